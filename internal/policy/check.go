@@ -1,0 +1,33 @@
+package policy
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+)
+
+// Check names the first parameter that is out of range.
+func (p Policy) Check() error {
+	const most = 1<<31 - 1
+	return cmp.Or(
+		within("network name length", len(p.Network), 1, MaxNetworkName),
+		within("fragment size", p.FragmentSize, MinFragmentSize, MaxFragmentSize),
+		within("largest transaction size", p.MaxTransactionSize, 1, LargestTransaction),
+		within("coding window", p.CodingWindow, 1, MaxDegree),
+		within("decoding timeout", p.DecodingTimeout, time.Millisecond, 10*time.Second),
+		within("target loss", p.TargetLoss, 0.001, 0.5),
+		within("initial rate", p.InitialRate, p.MinRate, p.MaxRate),
+		within("peeling window", p.PeelingWindow, MaxDegree, 1<<22),
+		within("retention", p.Retention, MinRetention, 24*time.Hour),
+		within("retention bytes", p.RetentionBytes, 4*max(p.MaxTransactionSize, 1<<16), most),
+		within("outbox bytes", p.OutboxBytes, p.MaxTransactionSize+OutboxOverhead, most),
+		within("validator concurrency", p.ValidatorConcurrency, 1, 1024),
+	)
+}
+
+func within[T cmp.Ordered](name string, value, low, high T) error {
+	if value >= low && value <= high {
+		return nil
+	}
+	return fmt.Errorf("%s is %v: it must be from %v to %v", name, value, low, high)
+}

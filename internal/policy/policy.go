@@ -1,0 +1,147 @@
+// Package policy holds the protocol's parameters. The two profiles are two
+// values of one type, read by the same code.
+package policy
+
+import (
+	"fmt"
+	"time"
+)
+
+// Policy is one node's protocol parameters.
+type Policy struct {
+	// Profile is "default" or "paper". It, Network, FragmentSize and
+	// MaxTransactionSize must be the same at both ends of a link.
+	Profile            string
+	Network            string
+	FragmentSize       int
+	MaxTransactionSize int
+
+	// Sweep paces each link by arrivals and builds a codeword from the
+	// fragments picked since the last one. Without it, a link sends windowed
+	// LT codewords at so many a second.
+	Sweep bool
+	// CodingWindow is the paper's k. Sweeping does not use it.
+	CodingWindow int
+	// Namings is how many of a node's peers should name each fragment to it.
+	Namings float64
+	// FlushAfter is the longest that a sweeping link sits on a picked fragment.
+	FlushAfter time.Duration
+	// BatchInterval is how long fragments gather before the encoders get them.
+	BatchInterval time.Duration
+	// UncodedFirstHop sends a node's own fragments uncoded to every peer.
+	UncodedFirstHop bool
+	// RelayWhole holds fragments until their transaction is complete. A
+	// validator implies it.
+	RelayWhole bool
+	// RelayLate relays a fragment although its codeword had timed out.
+	RelayLate bool
+
+	// DecodingTimeout, TargetLoss and Step are the paper's τ, γ and α.
+	DecodingTimeout  time.Duration
+	TargetLoss, Step float64
+	// The controller's first rate, floor and ceiling: codewords a picked
+	// fragment when sweeping, otherwise codewords a second.
+	InitialRate, MinRate, MaxRate float64
+
+	// PeelingWindow and PeelingAge bound the fragments kept for peeling.
+	PeelingWindow int
+	PeelingAge    time.Duration
+	// RepairAfter is how long a codeword is stuck before its sender is asked
+	// for a fragment. Zero turns repair off.
+	RepairAfter time.Duration
+
+	// Reconcile turns on reconciliation, and with it confirmation by peers.
+	Reconcile bool
+	// Retention and RetentionBytes bound the transactions kept for peers that
+	// lack them. A transaction is recognised for twice as long.
+	Retention      time.Duration
+	RetentionBytes int
+	// OutboxBytes bounds a node's own unconfirmed transactions, each counted
+	// as its size and OutboxOverhead.
+	OutboxBytes int
+	// ValidatorConcurrency is how many validator calls may run at once.
+	ValidatorConcurrency int
+}
+
+// Limits that no configuration moves.
+const (
+	// Version is the wire protocol's version.
+	Version = 1
+	// MinFragmentSize and MaxFragmentSize bound FragmentSize. A codeword
+	// states its payload's length in one byte.
+	MinFragmentSize, MaxFragmentSize = 64, 255
+	// MaxDegree is the most fragments in one codeword: it then fits a datagram.
+	MaxDegree = 200
+	// MaxNetworkName bounds the length of Network.
+	MaxNetworkName = 64
+	// LargestTransaction bounds MaxTransactionSize.
+	LargestTransaction = 8 << 20
+	// OutboxOverhead is charged against OutboxBytes for each transaction.
+	OutboxOverhead = 64
+	// PendingCodewords bounds one link's undecoded codewords.
+	PendingCodewords = 8192
+	// MinRetention is the shortest Retention: reconciliation must get round
+	// to every link within it.
+	MinRetention = 5 * time.Second
+)
+
+// Default returns the profile that delivers every transaction.
+func Default() Policy {
+	p := common()
+	p.Profile = "default"
+	p.Sweep, p.Namings, p.FlushAfter = true, 7, 150*time.Millisecond
+	p.UncodedFirstHop, p.RelayWhole, p.RelayLate = true, true, true
+	p.DecodingTimeout, p.TargetLoss, p.Step = 50*time.Millisecond, 0.1, 0.02
+	p.InitialRate, p.MinRate, p.MaxRate = 0.25, 1.0/48, 1
+	p.RepairAfter = 100 * time.Millisecond
+	p.Reconcile = true
+	return p
+}
+
+// Paper returns the protocol as its authors published it.
+func Paper() Policy {
+	p := common()
+	p.Profile = "paper"
+	p.DecodingTimeout, p.TargetLoss, p.Step = 500*time.Millisecond, 0.02, 0.1
+	p.InitialRate, p.MinRate, p.MaxRate = 100, 2, 20_000
+	p.PeelingAge = 5 * time.Second
+	return p
+}
+
+// Named returns the profile of that name.
+func Named(profile string) (Policy, error) {
+	switch profile {
+	case "default":
+		return Default(), nil
+	case "paper":
+		return Paper(), nil
+	}
+	return Policy{}, fmt.Errorf("profile %q is not known: use default or paper", profile)
+}
+
+func common() Policy {
+	return Policy{
+		Network:              "strokkur",
+		FragmentSize:         230,
+		MaxTransactionSize:   1 << 20,
+		CodingWindow:         50,
+		BatchInterval:        10 * time.Millisecond,
+		PeelingWindow:        100_000,
+		PeelingAge:           3 * time.Second,
+		Retention:            150 * time.Second,
+		RetentionBytes:       192 << 20,
+		OutboxBytes:          64 << 20,
+		ValidatorConcurrency: 16,
+	}
+}
+
+// MaxMessage bounds one message on a link's stream.
+func (p Policy) MaxMessage() int { return max(p.MaxTransactionSize, 1<<20) + 1024 }
+
+// LinkReassemblyBytes bounds the fragments that one link may have waiting for
+// the rest of their transactions.
+func (p Policy) LinkReassemblyBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+
+// LinkValidationBytes bounds the transactions that one link may have waiting
+// for the validator.
+func (p Policy) LinkValidationBytes() int { return 2 * max(p.MaxTransactionSize, 1<<20) }

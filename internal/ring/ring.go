@@ -1,0 +1,37 @@
+// Package ring is a first-in, first-out queue that reuses its memory.
+package ring
+
+// Queue grows by doubling and allocates nothing at a steady length. Its
+// owner bounds it. The zero value is empty.
+type Queue[T any] struct {
+	items      []T // a power of two long
+	head, size int
+}
+
+// Len is the number of items queued.
+func (q *Queue[T]) Len() int { return q.size }
+
+// At points at the i-th oldest item, until the next Push.
+func (q *Queue[T]) At(i int) *T { return &q.items[(q.head+i)&(len(q.items)-1)] }
+
+// Push adds the newest item.
+func (q *Queue[T]) Push(item T) {
+	if q.size == len(q.items) {
+		grown := make([]T, max(2, 2*q.size))
+		n := copy(grown, q.items[q.head:])
+		copy(grown[n:], q.items[:q.head])
+		q.items, q.head = grown, 0
+	}
+	*q.At(q.size) = item
+	q.size++
+}
+
+// Pop removes the oldest item. The queue must not be empty.
+func (q *Queue[T]) Pop() T {
+	var zero T
+	item := q.items[q.head]
+	q.items[q.head] = zero
+	q.head = (q.head + 1) & (len(q.items) - 1)
+	q.size--
+	return item
+}
