@@ -1,0 +1,100 @@
+package strokkur
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+
+	"github.com/strokkur/strokkur/internal/fanout"
+	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/policy"
+)
+
+// Check names the first setting that [New] would refuse. It touches neither
+// the network nor the disk.
+func (c Config) Check() error {
+	_, err := c.parse()
+	return err
+}
+
+// settings is a Config in the terms of the packages below.
+type settings struct {
+	policy       policy.Policy
+	peers, seeds []membership.Target
+}
+
+func (c Config) parse() (settings, error) {
+	p, policyErr := c.policy()
+	peers, peersErr := parseTargets(c.Peers)
+	seeds, seedsErr := parseTargets(c.Seeds)
+	return settings{p, peers, seeds}, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost())
+}
+
+func (c Config) policy() (policy.Policy, error) {
+	p, err := policy.Named(c.Profile)
+	if err != nil {
+		return p, err
+	}
+	p.Network, p.FragmentSize, p.MaxTransactionSize = c.Network, c.FragmentSize, c.MaxTransactionSize
+	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
+	p.UncodedFirstHop, p.ValidatorConcurrency = c.UncodedFirstHop, c.ValidatorConcurrency
+	if !p.Sweep {
+		p.InitialRate = c.InitialRate
+	}
+	return p, p.Check()
+}
+
+func parseTargets(texts []string) ([]membership.Target, error) {
+	targets := make([]membership.Target, len(texts))
+	for i, text := range texts {
+		var err error
+		if targets[i], err = membership.ParseTarget(text); err != nil {
+			return nil, err
+		}
+	}
+	return targets, nil
+}
+
+func (c Config) checkListen() error {
+	if c.PacketConn != nil {
+		return nil
+	}
+	_, port, err := net.SplitHostPort(c.Listen)
+	if err != nil {
+		return fmt.Errorf("listen address %q: write it as HOST:PORT, with an IPv6 host in brackets", c.Listen)
+	}
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return fmt.Errorf("listen address %q: port %q is not a number from 0 to 65535", c.Listen, port)
+	}
+	return nil
+}
+
+func (c Config) checkLinks() error {
+	switch {
+	case c.MaxLinks < 1:
+		return fmt.Errorf("link limit is %d: it must be at least 1", c.MaxLinks)
+	case c.MaxLinksPerAddress < 1:
+		return fmt.Errorf("link limit for one address is %d: it must be at least 1", c.MaxLinksPerAddress)
+	case c.Degree < 1:
+		return fmt.Errorf("degree is %d: it must be at least 1", c.Degree)
+	case c.Discovery && c.Degree > c.MaxLinks:
+		return fmt.Errorf("degree is %d: it must be at most the link limit, %d", c.Degree, c.MaxLinks)
+	case c.BanDuration <= 0:
+		return fmt.Errorf("ban duration is %v: it must be more than zero", c.BanDuration)
+	case len(c.Seeds) > 0 && !c.Discovery:
+		return errors.New("seeds are given but discovery is off")
+	}
+	return nil
+}
+
+func (c Config) checkHost() error {
+	if least := c.MaxTransactionSize + fanout.Overhead; c.SubscriberBytes < least {
+		return fmt.Errorf("subscriber bytes is %d: it must be at least %d, to hold the largest transaction", c.SubscriberBytes, least)
+	}
+	if c.DeliverTo != nil && c.ActorSystem == nil {
+		return errors.New("DeliverTo is set without the ActorSystem that it is in")
+	}
+	return nil
+}

@@ -1,0 +1,137 @@
+package strokkur
+
+import (
+	"net"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/policy"
+)
+
+// defaultSubscriberBytes holds a second of deliveries at the highest rates.
+const defaultSubscriberBytes = 32 << 20
+
+// Config describes a node. Start from [DefaultConfig] or [PaperConfig]: a
+// number left at zero is an error, not a request for its default.
+type Config struct {
+	// Listen is the UDP HOST:PORT on which the node accepts links, and from
+	// which it dials. An empty host means every interface, IPv4 and IPv6, and
+	// port 0 any free port. A node on a loopback address reaches only its own
+	// machine.
+	Listen string
+	// DataDir keeps the node's identity, its unconfirmed transactions, its
+	// bans and its address book across restarts. It is made if it is missing.
+	// Without one, the node has a new identity at each start and keeps nothing.
+	DataDir string
+
+	// Peers are nodes to stay linked to, each written [ID@]HOST:PORT. They are
+	// redialled for ever, and a name is resolved afresh each time. With ID@,
+	// the peer must prove that identity.
+	Peers []string
+	// Discovery lets the node learn addresses from its peers, tell them of
+	// others, and dial until it has Degree links. Without it, the node dials
+	// only Peers.
+	Discovery bool
+	// Seeds are asked for addresses when the node knows too few. They are
+	// written like Peers, and need Discovery.
+	Seeds []string
+	// Degree is how many links Discovery aims for.
+	Degree int
+	// MaxLinks bounds the node's links, and MaxLinksPerAddress those that one
+	// IP address may open. Room is kept for outbound links and for Peers.
+	MaxLinks, MaxLinksPerAddress int
+	// Allow, unless it is empty, lists the only identities that may link.
+	Allow []ID
+	// BanDuration is how long a peer that keeps misbehaving is kept out.
+	BanDuration time.Duration
+
+	// Network names the network, so that two chains never mix their
+	// transactions. It, Profile, FragmentSize and MaxTransactionSize must be
+	// the same at both ends of a link.
+	Network string
+	// Profile is "default", or "paper" for the protocol as it was published,
+	// which loses some transactions.
+	Profile string
+	// FragmentSize is the most bytes in a fragment, from 64 to 255.
+	FragmentSize int
+	// MaxTransactionSize is the largest transaction in bytes, at most 8 MiB.
+	MaxTransactionSize int
+
+	// Retention is how long a transaction is kept for peers that lack it, and
+	// so the longest partition that heals without loss. RetentionBytes bounds
+	// what is kept; the oldest transactions go first.
+	Retention      time.Duration
+	RetentionBytes int
+	// OutboxBytes bounds the node's own transactions that peers have not yet
+	// confirmed, each counted as its size and 64 bytes. At the bound, Submit waits.
+	OutboxBytes int
+	// UncodedFirstHop sends the node's own transactions uncoded to every peer.
+	// That saves time, but shows its peers where a transaction began.
+	UncodedFirstHop bool
+	// InitialRate is how many codewords a second a new link sends in the paper
+	// profile, whose controller moves slowly from there. The default profile
+	// follows arrivals, and does not use it.
+	InitialRate float64
+
+	// Validator, if set, judges each transaction before it is delivered or
+	// relayed, and each one given to Submit.
+	Validator Validator
+	// ValidatorConcurrency bounds the Validator calls that run at once for
+	// transactions from the network. Submit calls it on the caller's goroutine.
+	ValidatorConcurrency int
+
+	// SubscriberBytes bounds what waits for each Subscription, each
+	// transaction counted as its size and 64 bytes. Past it, the oldest are
+	// dropped and the subscriber is told.
+	SubscriberBytes int
+	// SubscribeAtStart opens the first Subscription before any link, so that
+	// it misses nothing that arrives between New and the first Subscribe.
+	SubscribeAtStart bool
+
+	// ActorSystem, if set, is the host's own, in which the node's actors run.
+	// Close stops those actors and leaves the system running.
+	ActorSystem *actor.ActorSystem
+	// DeliverTo, if set, is an actor of ActorSystem that is sent a
+	// *messages.Delivery for each batch of transactions from the network. It
+	// must not change their bytes, and its mailbox must not block a sender.
+	DeliverTo *actor.PID
+
+	// Logger takes the node's log, which never holds a transaction's bytes.
+	// Nil logs nothing.
+	Logger hclog.Logger
+	// PacketConn, if set, is used in place of a socket on Listen. It belongs
+	// to the node once New has succeeded, and Close closes it.
+	PacketConn net.PacketConn
+}
+
+// DefaultConfig returns the profile that delivers every transaction, on a free
+// port of every interface, with no peers and no data directory.
+func DefaultConfig() Config { return configOf(policy.Default()) }
+
+// PaperConfig is like [DefaultConfig], with the protocol as it was published.
+// It is for comparison: it loses some transactions for good.
+func PaperConfig() Config { return configOf(policy.Paper()) }
+
+func configOf(p policy.Policy) Config {
+	return Config{
+		Listen:               ":0",
+		Degree:               membership.DefaultDegree,
+		MaxLinks:             membership.DefaultMaxLinks,
+		MaxLinksPerAddress:   membership.DefaultMaxLinksPerAddress,
+		BanDuration:          membership.DefaultBanDuration,
+		Network:              p.Network,
+		Profile:              p.Profile,
+		FragmentSize:         p.FragmentSize,
+		MaxTransactionSize:   p.MaxTransactionSize,
+		Retention:            p.Retention,
+		RetentionBytes:       p.RetentionBytes,
+		OutboxBytes:          p.OutboxBytes,
+		UncodedFirstHop:      p.UncodedFirstHop,
+		InitialRate:          policy.Paper().InitialRate,
+		ValidatorConcurrency: p.ValidatorConcurrency,
+		SubscriberBytes:      defaultSubscriberBytes,
+	}
+}

@@ -1,0 +1,32 @@
+package strokkur
+
+import (
+	"errors"
+
+	"github.com/strokkur/strokkur/internal/engine"
+	"github.com/strokkur/strokkur/internal/intake"
+	"github.com/strokkur/strokkur/internal/membership"
+)
+
+// Errors to test for with [errors.Is].
+var (
+	// ErrEmpty refuses a transaction of no bytes.
+	ErrEmpty = engine.ErrEmpty
+	// ErrTooLarge refuses a transaction over Config.MaxTransactionSize.
+	ErrTooLarge = engine.ErrTooLarge
+	// ErrIgnored refuses a transaction for which the validator said Ignore.
+	ErrIgnored = errors.New("the validator ignored the transaction")
+	// ErrRejected refuses a transaction for which the validator said Reject.
+	ErrRejected = errors.New("the validator rejected the transaction")
+	// ErrFull says that the context ended while Submit waited for room. The
+	// error matches the context's too. The transaction may be submitted again.
+	ErrFull = intake.ErrFull
+	// ErrStore says that the data directory could not be written.
+	ErrStore = intake.ErrStore
+	// ErrClosed says that the node, or the subscription, has been closed.
+	ErrClosed = engine.ErrStopped
+	// ErrUnknownPeer says that RemovePeer found no such peer.
+	ErrUnknownPeer = membership.ErrUnknownPeer
+	// ErrNotBanned says that Unban found no such ban.
+	ErrNotBanned = membership.ErrNotBanned
+)

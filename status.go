@@ -1,0 +1,190 @@
+package strokkur
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/stats"
+)
+
+// Status is a snapshot of a node.
+type Status struct {
+	ID               ID
+	Addr             netip.AddrPort
+	Network, Profile string
+	Started          time.Time
+	// Subscribers is how many subscriptions are open.
+	Subscribers int
+	// Links are the working links, oldest first.
+	Links []Link
+	// Down lists the configured peers that have no link.
+	Down []DownPeer
+	// Bans are the bans in force.
+	Bans []Ban
+	// Standings lists the peers that have misbehaved of late, linked or not.
+	Standings []Standing
+	Counters
+	Sizes
+}
+
+// Counters count from the node's start.
+type Counters struct {
+	// Submitted counts the transactions that Submit accepted.
+	Submitted, SubmittedBytes uint64
+	// Delivered, Ignored and Rejected count transactions from the network.
+	Delivered, DeliveredBytes, Ignored, Rejected uint64
+	// Missed counts transactions dropped from subscriptions that fell behind.
+	Missed uint64
+
+	// FragmentsDecoded counts fragments that came out of codewords, and
+	// FragmentsRepaired those of them that came as a repair's answer.
+	// FragmentsFetched counts those that reconciliation brought instead.
+	FragmentsDecoded, FragmentsRepaired, FragmentsFetched uint64
+	// Codewords include uncoded and repair ones. A corrupt one failed its hash check.
+	CodewordsReceived, CodewordsSent, CodewordsCorrupt uint64
+
+	// BytesReceived and BytesSent count the protocol's own bytes.
+	BytesReceived, BytesSent uint64
+	// WireBytesReceived and WireBytesSent count whole packets at the socket,
+	// with their QUIC, UDP and IP headers.
+	WireBytesReceived, WireBytesSent uint64
+	// Datagrams that did not parse, and that came while their link's queue was full.
+	DatagramsMalformed, DatagramsDropped uint64
+
+	// Panics counts recoveries in actors and in the validator.
+	Panics uint64
+	// PeerRestarts, PeerBackoffs and PeerBans count the steps taken against
+	// misbehaving peers.
+	PeerRestarts, PeerBackoffs, PeerBans uint64
+}
+
+// Sizes are the present sizes of the node's bounded tables.
+type Sizes struct {
+	// OutboxCount and OutboxBytes measure the node's own unconfirmed transactions.
+	OutboxCount, OutboxBytes int
+	// RetainedBytes is what is kept for peers that may lack it.
+	RetainedBytes int
+	// PeelingWindow counts the fragments kept for decoding, and
+	// PendingCodewords the codewords that wait for more.
+	PeelingWindow, PendingCodewords int
+	// ReassemblyBytes wait for the rest of their transactions, and
+	// ValidationBytes for the validator.
+	ReassemblyBytes, ValidationBytes int
+	// KnownAddresses is the size of the address book.
+	KnownAddresses int
+}
+
+// Link describes the connection to one peer. Its counts start when it opens.
+type Link struct {
+	ID   ID
+	Addr netip.AddrPort
+	// Outbound says that this node dialled, and Configured that the peer is
+	// one of Config.Peers or was added since.
+	Outbound, Configured bool
+	Since                time.Time
+	RoundTrip            time.Duration
+	// Rate is how fast the link sends: codewords for each fragment picked in
+	// the default profile, and codewords a second in the paper profile.
+	Rate float64
+	// Loss is CodewordsLost as a share of CodewordsSent.
+	Loss float64
+	// CodewordsLost is how many of those sent the peer did not decode in time.
+	CodewordsSent, CodewordsReceived, CodewordsLost uint64
+	BytesSent, BytesReceived                        uint64
+	Standing                                        Standing
+}
+
+// DownPeer is a configured peer that is being redialled.
+type DownPeer struct {
+	// Target is its [ID@]HOST:PORT.
+	Target string
+	// LastError is empty until a dial has failed.
+	LastError string
+}
+
+// Standing is a peer's record.
+type Standing struct {
+	ID ID
+	// Step is "good", "restarted", "backed off" or "banned".
+	Step string
+	// Strikes counts its recent offences, and Reason names the last.
+	Strikes int
+	Reason  string
+	// Until is when a back-off or ban in force ends, and otherwise zero.
+	Until time.Time
+}
+
+// Ban keeps an identity out for a time.
+type Ban struct {
+	ID     ID
+	Until  time.Time
+	Reason string
+	// Operator tells a ban made by [Node.Ban] from one that the peer earned.
+	Operator bool
+}
+
+// Status returns a snapshot. It does not wait, and works after Close too.
+func (n *Node) Status() Status {
+	inner := n.engine.Status()
+	s := Status{
+		ID: n.ID(), Addr: n.Addr(), Started: n.started,
+		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
+		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats),
+	}
+	s.Subscribers, s.Missed = n.hub.Counts()
+	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
+	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
+	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = inner.OutboxCount, inner.OutboxBytes, inner.KnownAddresses
+	for _, link := range inner.Links {
+		s.Links = append(s.Links, linkOf(link))
+	}
+	for _, down := range inner.Down {
+		s.Down = append(s.Down, DownPeer{down.Target.String(), down.LastError})
+	}
+	for _, ban := range inner.Bans {
+		s.Bans = append(s.Bans, Ban{ban.ID, ban.Until, ban.Reason, ban.Operator})
+	}
+	for _, standing := range inner.Standings {
+		s.Standings = append(s.Standings, standingOf(standing))
+	}
+	return s
+}
+
+func countersOf(s *stats.Node) Counters {
+	return Counters{
+		Delivered: s.Delivered.Load(), DeliveredBytes: s.DeliveredBytes.Load(),
+		Ignored: s.Ignored.Load(), Rejected: s.Rejected.Load(),
+		FragmentsDecoded: s.FragmentsDecoded.Load(), FragmentsRepaired: s.FragmentsRepaired.Load(), FragmentsFetched: s.FragmentsFetched.Load(),
+		CodewordsReceived: s.CodewordsReceived.Load(), CodewordsSent: s.CodewordsSent.Load(), CodewordsCorrupt: s.CodewordsCorrupt.Load(),
+		BytesReceived: s.BytesReceived.Load(), BytesSent: s.BytesSent.Load(),
+		DatagramsMalformed: s.DatagramsMalformed.Load(), DatagramsDropped: s.DatagramsDropped.Load(),
+		Panics:       s.Panics.Load(),
+		PeerRestarts: s.Restarts.Load(), PeerBackoffs: s.Backoffs.Load(), PeerBans: s.Bans.Load(),
+	}
+}
+
+func sizesOf(s *stats.Node) Sizes {
+	return Sizes{
+		RetainedBytes: int(s.RetainedBytes.Load()),
+		PeelingWindow: int(s.PeelingWindow.Load()), PendingCodewords: int(s.PendingCodewords.Load()),
+		ReassemblyBytes: int(s.ReassemblyBytes.Load()), ValidationBytes: int(s.ValidationBytes.Load()),
+	}
+}
+
+func linkOf(l membership.LinkStatus) Link {
+	link := Link{
+		ID: l.ID, Addr: l.Address, Outbound: l.Outbound, Configured: l.Configured,
+		Since: l.Since, RoundTrip: l.RoundTrip, Rate: l.Stats.Rate.Load(), Standing: standingOf(l.Standing),
+		CodewordsLost: l.Stats.CodewordsLost.Load(), CodewordsSent: l.Stats.CodewordsSent.Load(), CodewordsReceived: l.Stats.CodewordsReceived.Load(),
+		BytesSent: l.Stats.BytesSent.Load(), BytesReceived: l.Stats.BytesReceived.Load(),
+	}
+	if link.CodewordsSent > 0 {
+		link.Loss = min(1, float64(link.CodewordsLost)/float64(link.CodewordsSent))
+	}
+	return link
+}
+
+func standingOf(s membership.Standing) Standing {
+	return Standing{s.ID, s.Step.String(), s.Strikes, s.Reason, s.Until}
+}
