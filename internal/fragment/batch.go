@@ -1,0 +1,120 @@
+package fragment
+
+import "iter"
+
+// Flags say how a fragment reached this node. They never leave it.
+type Flags uint8
+
+const (
+	// Late marks a fragment whose codeword had timed out.
+	Late Flags = 1 << iota
+)
+
+const recordHeader = 2 + DigestSize
+
+// Batch is well-formed fragments packed end to end, each as a Record.
+type Batch []byte
+
+// Record is a length byte, a flags byte, a digest and the fragment itself.
+type Record []byte
+
+// Digest returns the fragment's digest.
+func (r Record) Digest() *Digest { return (*Digest)(r[2:recordHeader]) }
+
+// Flags returns the fragment's flags.
+func (r Record) Flags() Flags { return Flags(r[1]) }
+
+// Bytes returns the fragment as it travels.
+func (r Record) Bytes() []byte { return r[recordHeader:] }
+
+// First reports whether the fragment begins a transaction.
+func (r Record) First() bool { return r[len(r)-1]&trailerFirst != 0 }
+
+// Last reports whether the fragment ends a transaction.
+func (r Record) Last() bool { return r[len(r)-1]&trailerLast != 0 }
+
+// Previous returns the digest of the fragment before one that is not First.
+func (r Record) Previous() *Digest { return (*Digest)(r[recordHeader:]) }
+
+// Data returns the fragment's share of its transaction.
+func (r Record) Data() []byte {
+	start, end := recordHeader, len(r)-1
+	if !r.First() {
+		start += DigestSize
+	}
+	return r[start:end:end]
+}
+
+// Append hashes a well-formed fragment and adds it.
+func (b Batch) Append(frag []byte, flags Flags) Batch {
+	digest := Sum(frag)
+	return b.AppendHashed(frag, &digest, flags)
+}
+
+// AppendHashed adds a well-formed fragment whose digest is known.
+func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags) Batch {
+	b = append(b, byte(len(frag)), byte(flags))
+	b = append(b, digest[:]...)
+	return append(b, frag...)
+}
+
+// AppendTransaction splits a transaction, which must not be empty, into
+// fragments of at most size bytes and adds them in order.
+func (b Batch) AppendTransaction(tx []byte, size int) Batch {
+	var digest Digest
+	for first := true; len(tx) > 0; first = false {
+		start := len(b)
+		b = append(b, make([]byte, recordHeader)...)
+		trailer, room := byte(trailerBase|trailerFirst), size-1
+		if !first {
+			trailer, room = trailerBase, room-DigestSize
+			b = append(b, digest[:]...)
+		}
+		if len(tx) <= room {
+			trailer, room = trailer|trailerLast, len(tx)
+		}
+		b = append(append(b, tx[:room]...), trailer)
+		tx = tx[room:]
+		record := Record(b[start:])
+		digest = Sum(record.Bytes())
+		record[0], *record.Digest() = byte(len(record.Bytes())), digest
+	}
+	return b
+}
+
+// Next splits a batch that is not empty into its first record and the rest.
+func (b Batch) Next() (Record, Batch) {
+	end := recordHeader + int(b[0])
+	return Record(b[:end:end]), b[end:]
+}
+
+// All yields the records in order.
+func (b Batch) All() iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		for len(b) > 0 {
+			var record Record
+			if record, b = b.Next(); !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// Transaction is a whole transaction with its fragments.
+type Transaction struct {
+	Key       Key
+	Bytes     []byte
+	Fragments Batch
+	// Count is the number of fragments.
+	Count int
+}
+
+// Split fragments a transaction, which must not be empty, over the memory of scratch.
+func Split(scratch Batch, tx []byte, size int) Transaction {
+	whole := Transaction{Bytes: tx, Fragments: scratch[:0].AppendTransaction(tx, size)}
+	for record := range whole.Fragments.All() {
+		whole.Key = *record.Digest().Key()
+		whole.Count++
+	}
+	return whole
+}

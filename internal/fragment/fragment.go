@@ -1,0 +1,51 @@
+// Package fragment defines the hash-chained pieces in which transactions travel.
+//
+// A fragment is the digest of the fragment before it (absent in the first),
+// some data, and a trailer byte that marks the first and the last. The trailer
+// is never zero, so a fragment survives being padded with zeros and trimmed.
+// Every fragment but the last is full, so a transaction has one encoding and
+// its last fragment's digest names it.
+package fragment
+
+import "crypto/sha256"
+
+// DigestSize is the length of a Digest.
+const DigestSize = 20
+
+// Digest is the start of a fragment's SHA-256.
+type Digest [DigestSize]byte
+
+// Key names a transaction: the start of its last fragment's digest.
+type Key [16]byte
+
+const (
+	trailerBase  = 0x80
+	trailerFirst = 0x01
+	trailerLast  = 0x02
+)
+
+// Sum returns a fragment's digest.
+func Sum(frag []byte) Digest {
+	sum := sha256.Sum256(frag)
+	return Digest(sum[:DigestSize])
+}
+
+// Key returns the part of the digest from which identifiers are made.
+func (d *Digest) Key() *Key { return (*Key)(d[:len(Key{})]) }
+
+// WellFormed reports whether frag could come from splitting a transaction
+// into fragments of the given size.
+func WellFormed(frag []byte, size int) bool {
+	if len(frag) < 2 || len(frag) > size {
+		return false
+	}
+	trailer := frag[len(frag)-1]
+	switch {
+	case trailer&^(trailerFirst|trailerLast) != trailerBase:
+		return false
+	case trailer&trailerLast == 0:
+		return len(frag) == size
+	default:
+		return trailer&trailerFirst != 0 || len(frag) > DigestSize+1
+	}
+}

@@ -1,0 +1,102 @@
+package peeling
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/ring"
+)
+
+const (
+	// repairPatience is how long a request may go unanswered before the
+	// fragment is asked for once more.
+	repairPatience = 500 * time.Millisecond
+	// repairPasses is how often one fragment of a codeword is asked for.
+	repairPasses = 2
+)
+
+// schedule holds each pending codeword's next appointment. All the waits in
+// one queue are equal, so each queue is in order of time.
+type schedule struct {
+	timeouts, firstVisits, laterVisits ring.Queue[appointment]
+}
+
+type appointment struct {
+	due time.Duration
+	ref
+}
+
+type repairState struct {
+	arrived, lastAsked time.Duration
+	asked              int // requests outstanding
+	visits, passes     int
+}
+
+// Due is when Advance is next needed, or zero.
+func (g *Graph) Due() (due time.Duration) {
+	s := &g.schedule
+	for _, queue := range [...]*ring.Queue[appointment]{&s.timeouts, &s.firstVisits, &s.laterVisits} {
+		for queue.Len() > 0 && g.live(queue.At(0).ref) == nil {
+			queue.Pop()
+		}
+		if queue.Len() > 0 && (due == 0 || queue.At(0).due < due) {
+			due = queue.At(0).due
+		}
+	}
+	return due
+}
+
+// Advance reports timeouts, asks for repairs and gives up on old codewords,
+// all through the links' tallies.
+func (g *Graph) Advance(now time.Duration) {
+	s, firstVisit := &g.schedule, g.policy.RepairAfter
+	if firstVisit == 0 {
+		firstVisit = g.policy.PeelingAge
+	}
+	for s.timeouts.Len() > 0 && s.timeouts.At(0).due <= now {
+		r := s.timeouts.Pop().ref
+		if cw := g.live(r); cw != nil {
+			cw.late = true
+			cw.link.Tally.Lost++
+			s.firstVisits.Push(appointment{cw.arrived + firstVisit, r})
+		}
+	}
+	for _, queue := range [...]*ring.Queue[appointment]{&s.firstVisits, &s.laterVisits} {
+		for queue.Len() > 0 && queue.At(0).due <= now {
+			g.visit(now, queue.Pop().ref)
+		}
+	}
+	for _, l := range g.links {
+		l.waiting.Shrink()
+	}
+}
+
+func (g *Graph) visit(now time.Duration, r ref) {
+	cw := g.live(r)
+	switch {
+	case cw == nil:
+	case now-cw.arrived >= g.policy.PeelingAge:
+		cw.link.Tally.Unsolved++
+		g.release(r.index)
+	default:
+		cw.repair(now)
+		g.schedule.laterVisits.Push(appointment{now + g.policy.RepairAfter, r})
+	}
+}
+
+// repair asks for one unknown fragment at first, since one often frees many
+// codewords, and then for more each time. The last one needs no asking.
+func (cw *codeword) repair(now time.Duration) {
+	needed := len(cw.unknown) - 1
+	if cw.asked >= needed {
+		if now-cw.lastAsked < repairPatience || cw.passes+1 == repairPasses {
+			return
+		}
+		cw.passes++
+		cw.asked = 0
+	}
+	more := min(needed-cw.asked, 1<<min(max(cw.visits-1, 0), 8))
+	cw.link.Tally.Wanted = append(cw.link.Tally.Wanted, cw.unknown[cw.asked:cw.asked+more]...)
+	cw.asked += more
+	cw.visits++
+	cw.lastAsked = now
+}
