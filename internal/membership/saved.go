@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/addressbook"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -21,24 +22,8 @@ type Saved struct {
 	Addresses []Known
 }
 
-// Ban keeps an identity out for a time.
-type Ban struct {
-	ID     transport.ID
-	Until  time.Time
-	Reason string
-	// Operator tells a ban that was asked for from one that was earned.
-	Operator bool
-}
-
 // Known is an entry of the address book.
-type Known struct {
-	ID      transport.ID
-	Address netip.AddrPort
-	// Source is the address of the peer that named it.
-	Source netip.Addr
-	// Tried says that a dial to it has succeeded.
-	Tried bool
-}
+type Known = addressbook.Known
 
 type savedFile struct {
 	Version   int            `json:"version"`
@@ -96,10 +81,12 @@ func ParseSaved(data []byte) (Saved, error) {
 	}
 	s := Saved{BookKey: file.BookKey}
 	for _, b := range file.Bans {
-		s.Bans = append(s.Bans, Ban{transport.ID(b.ID), time.UnixMilli(b.UntilMs).UTC(), b.Reason, b.Operator})
+		s.Bans = append(s.Bans, Ban{
+			ID: transport.ID(b.ID), Until: time.UnixMilli(b.UntilMs).UTC(), Reason: printable(b.Reason), Operator: b.Operator,
+		})
 	}
 	for _, k := range file.Addresses {
-		s.Addresses = append(s.Addresses, Known{transport.ID(k.ID), k.Address, k.Source, k.Tried})
+		s.Addresses = append(s.Addresses, Known{ID: transport.ID(k.ID), Address: k.Address, Source: k.Source, Tried: k.Tried})
 	}
 	return s, nil
 }

@@ -4,34 +4,27 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/standing"
 	"github.com/strokkur/strokkur/internal/stats"
 	"github.com/strokkur/strokkur/transport"
 )
 
-// Step is how far a peer has gone down the ladder of sanctions.
-type Step uint8
+type (
+	// Step is how far a peer has gone down the ladder of sanctions.
+	Step = standing.Step
+	// Standing is a peer's record.
+	Standing = standing.Standing
+	// Ban keeps an identity out for a time.
+	Ban = standing.Ban
+)
 
 // The steps, mildest first.
 const (
-	Good Step = iota
-	Restarted
-	BackedOff
-	Banned
+	Good      = standing.Good
+	Restarted = standing.Restarted
+	BackedOff = standing.BackedOff
+	Banned    = standing.Banned
 )
-
-// String returns "good", "restarted", "backed off" or "banned".
-func (s Step) String() string { return [...]string{"good", "restarted", "backed off", "banned"}[s] }
-
-// Standing is a peer's record. Without strikes, only its ID is set.
-type Standing struct {
-	ID      transport.ID
-	Step    Step
-	Strikes int
-	// Reason is the last offence.
-	Reason string
-	// Until is when a back-off or ban that is in force ends, and otherwise zero.
-	Until time.Time
-}
 
 // LinkStatus describes a working link.
 type LinkStatus struct {
@@ -60,4 +53,24 @@ type Status struct {
 	Standings []Standing
 	// KnownAddresses is the size of the address book.
 	KnownAddresses int
+}
+
+// Status returns a snapshot that shares nothing with the table but the links' counters.
+func (t *Table) Status(now time.Duration) Status {
+	status := Status{Bans: t.ledger.Bans(now), Standings: t.ledger.Standings(now), KnownAddresses: t.book.Len()}
+	for _, l := range t.links {
+		if l.phase == working {
+			status.Links = append(status.Links, LinkStatus{
+				ID: l.id, Address: l.address, Outbound: l.outbound, Configured: t.configured[l.id],
+				Since: time.Unix(0, int64(l.opened)).UTC(), RoundTrip: l.conn.RoundTrip(),
+				Standing: t.ledger.Of(now, l.id), Stats: l.stats,
+			})
+		}
+	}
+	for _, p := range t.peers {
+		if t.workingLink(p.id) == nil {
+			status.Down = append(status.Down, Down{Target: p.Target, LastError: p.lastError})
+		}
+	}
+	return status
 }
