@@ -1,7 +1,9 @@
 package strokkur
 
 import (
+	"context"
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -105,6 +107,9 @@ type Config struct {
 	// PacketConn, if set, is used in place of a socket on Listen. It belongs
 	// to the node once New has succeeded, and Close closes it.
 	PacketConn net.PacketConn
+
+	// resolve stands in for the system's resolver in tests.
+	resolve func(ctx context.Context, host string) ([]netip.Addr, error)
 }
 
 // DefaultConfig returns the profile that delivers every transaction, on a free

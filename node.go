@@ -4,37 +4,102 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/actorsystem"
 	"github.com/strokkur/strokkur/internal/engine"
 	"github.com/strokkur/strokkur/internal/env"
 	"github.com/strokkur/strokkur/internal/fanout"
 	"github.com/strokkur/strokkur/internal/intake"
+	"github.com/strokkur/strokkur/internal/store"
+	"github.com/strokkur/strokkur/transport/quic"
+)
+
+const (
+	// closeFlush is how long Close waits for peers to confirm transactions.
+	closeFlush = time.Second
+	// closePatience is how long Close waits for code that may be the host's: a
+	// validator call, or a send to its actor.
+	closePatience = 5 * time.Second
 )
 
 // Node is a running node. Its methods are safe for concurrent use.
 type Node struct {
-	env             *env.Env
-	engine          *engine.Node
-	intake          *intake.Intake
-	transport       interface{ WireBytes() (uint64, uint64) }
+	env       *env.Env
+	engine    *engine.Node
+	transport *quic.Transport
+	store     *store.Store // nil without a data directory
+	intake    *intake.Intake
+	started   time.Time
+
+	validator           Validator
+	actors, validations actorsystem.Workers
+
 	hub             fanout.Hub
-	early           atomic.Pointer[fanout.Queue]
-	validator       Validator
+	early           atomic.Pointer[fanout.Queue] // see Config.SubscribeAtStart
 	subscriberBytes int
-	started         time.Time
-	life            context.Context
+
+	life      context.Context // ends with Close
+	end       context.CancelFunc
+	closeOnce sync.Once
+	closeErr  error
 }
 
-// New starts a node.
-func New(c Config) (*Node, error) { return nil, errors.New("not wired yet") }
-
 // ID returns the node's identity.
-func (n *Node) ID() ID { return ID{} }
+func (n *Node) ID() ID { return n.transport.ID() }
 
-// Addr returns the address on which the node listens.
-func (n *Node) Addr() netip.AddrPort { return netip.AddrPort{} }
+// Addr returns the address on which the node listens, with the port that it
+// was given if Config.Listen asked for any.
+func (n *Node) Addr() netip.AddrPort { return n.transport.Addr() }
 
-// Close stops the node.
-func (n *Node) Close() error { return nil }
+// Close stops the node and frees its socket, its data directory and its
+// goroutines. If the node has a link, Close first gives its peers up to a
+// second to confirm what was submitted; [Node.Flush] can wait longer. What is
+// still unconfirmed is broadcast at the next start, or without a data directory
+// may be lost. Later calls wait for the first, and return the same.
+func (n *Node) Close() error {
+	n.closeOnce.Do(func() {
+		n.intake.Refuse()
+		if len(n.engine.Status().Links) > 0 {
+			ctx, cancel := context.WithTimeout(n.life, closeFlush)
+			_ = n.intake.Flush(ctx) // What is left is reported below.
+			cancel()
+		}
+		unconfirmed := n.engine.Status().OutboxCount
+		n.closeErr = n.stop()
+		if unconfirmed > 0 && n.store == nil {
+			n.env.Log.Warn("closed with unconfirmed transactions, and no data directory to keep them", "transactions", unconfirmed)
+		}
+		n.env.Log.Info("node stopped", "unconfirmed", unconfirmed)
+	})
+	return n.closeErr
+}
+
+// stop takes the node apart, each piece before those that it calls.
+func (n *Node) stop() error {
+	stopped := make(chan struct{})
+	n.engine.Stop(func() { close(stopped) })
+	select {
+	case <-stopped:
+	case <-time.After(closePatience):
+		n.env.Log.Warn("the node's actors have not stopped: does the mailbox of DeliverTo, or the logger, block?")
+	}
+	// Only now, so that a validator call cut short is never taken for a verdict.
+	n.end()
+	err := errors.Join(n.transport.Close(), n.intake.Close(), n.closeStore())
+	n.hub.Close()
+	if !n.validations.Wait(closePatience) {
+		n.env.Log.Warn("a validator call has not returned, although its context has ended")
+	}
+	n.actors.Wait(closePatience)
+	return err
+}
+
+func (n *Node) closeStore() error {
+	if n.store == nil {
+		return nil
+	}
+	return n.store.Close()
+}

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-
-	"github.com/strokkur/strokkur/internal/intake"
 )
 
 // Submit broadcasts a transaction. Once it has returned nil, the node holds a
@@ -28,31 +26,27 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 // the disk. It stops at the first error, and returns how many were accepted:
 // the error is that of txs[accepted].
 func (n *Node) SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err error) {
-	receipt := n.intake.NewReceipt()
+	copies := make([][]byte, 0, len(txs))
 	for _, tx := range txs {
-		if err = n.submit(ctx, &receipt, tx); err != nil {
+		if tx, err = n.prepare(ctx, tx); err != nil {
 			break
 		}
+		copies = append(copies, tx)
 	}
-	accepted, storeErr := receipt.Wait()
-	if storeErr != nil {
-		return accepted, storeErr
-	}
-	return accepted, err
+	accepted, intakeErr := n.intake.Submit(ctx, copies)
+	return accepted, cmp.Or(intakeErr, err)
 }
 
-func (n *Node) submit(ctx context.Context, receipt *intake.Receipt, tx []byte) error {
+// prepare returns a copy of a transaction that may be broadcast.
+func (n *Node) prepare(ctx context.Context, tx []byte) ([]byte, error) {
 	if n.life.Err() != nil {
-		return ErrClosed
+		return nil, ErrClosed
 	}
-	if err := cmp.Or(ctx.Err(), n.engine.Check(tx)); err != nil {
-		return err
+	if err := cmp.Or(n.engine.Check(tx), ctx.Err()); err != nil {
+		return nil, err
 	}
 	tx = bytes.Clone(tx)
-	if err := n.validateOwn(ctx, tx); err != nil {
-		return err
-	}
-	return receipt.Add(ctx, tx)
+	return tx, n.validateOwn(ctx, tx)
 }
 
 // Flush waits until peers have confirmed every transaction submitted so far,

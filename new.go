@@ -1,0 +1,144 @@
+package strokkur
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/actorsystem"
+	"github.com/strokkur/strokkur/internal/engine"
+	"github.com/strokkur/strokkur/internal/env"
+	"github.com/strokkur/strokkur/internal/host"
+	"github.com/strokkur/strokkur/internal/intake"
+	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/internal/store"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport/quic"
+)
+
+// New starts a node: it opens the data directory, listens, begins to dial
+// Config.Peers, and broadcasts what an earlier run left unconfirmed. The caller
+// must Close it.
+func New(c Config) (*Node, error) {
+	parsed, err := c.parse()
+	if err != nil {
+		return nil, err
+	}
+	if c.Logger == nil {
+		c.Logger = hclog.NewNullLogger()
+	}
+	n := &Node{started: time.Now(), validator: c.Validator, subscriberBytes: c.SubscriberBytes}
+	n.life, n.end = context.WithCancel(context.Background())
+	if c.SubscribeAtStart {
+		n.early.Store(n.hub.Subscribe(c.SubscriberBytes))
+	}
+	if err := n.start(c, parsed); err != nil {
+		n.end()
+		if n.transport != nil {
+			_ = n.transport.Close() // The first error is the one to report.
+		}
+		_ = n.closeStore()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Node) start(c Config, parsed settings) error {
+	kept, saved, err := n.openStore(c)
+	if err != nil {
+		return err
+	}
+	n.env = &env.Env{
+		System: c.ActorSystem, Dispatcher: &n.actors, Clock: env.RealClock(),
+		Log: c.Logger, Policy: parsed.policy, Stats: &stats.Node{},
+	}
+	_, _ = rand.Read(n.env.Seed[:]) // It cannot fail.
+	if n.env.System == nil {
+		n.env.System = actorsystem.New(c.Logger.Named("actors"))
+	}
+
+	// The engine needs the transport, whose handshakes need the engine.
+	settled := make(chan struct{})
+	defer close(settled)
+	n.transport, err = quic.New(quic.Config{
+		Key: kept.Key, Listen: c.Listen, Conn: c.PacketConn, MaxMessage: parsed.policy.MaxMessage(),
+		Resolve: c.resolve, Logger: c.Logger,
+		Admit: func(id ID) bool {
+			<-settled
+			return n.engine != nil && n.engine.Admits(id)
+		},
+	})
+	if err != nil {
+		return err
+	}
+	n.engine, err = engine.Start(engine.Config{
+		Env: n.env, Transport: n.transport, Hooks: n.hooks(c),
+		Peers: parsed.peers, Seeds: parsed.seeds, Discovery: c.Discovery,
+		Degree: c.Degree, MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
+		Allow: slices.Clone(c.Allow), BanDuration: c.BanDuration,
+		Saved: saved, Save: n.savePeers,
+	})
+	if err != nil {
+		return err
+	}
+	n.intake.Start(n.engine, kept.Submissions)
+	c.Logger.Info("node started", "id", n.ID().String(), "address", n.Addr().String(),
+		"network", c.Network, "profile", c.Profile, "unconfirmed", n.engine.Status().OutboxCount)
+	return nil
+}
+
+// openStore sets n.store and n.intake, and returns what an earlier run kept.
+func (n *Node) openStore(c Config) (kept store.Contents, saved membership.Saved, err error) {
+	if c.DataDir == "" {
+		n.intake = intake.New(nil, c.Logger)
+		_, kept.Key, err = ed25519.GenerateKey(nil)
+		return kept, saved, err
+	}
+	if n.store, kept, err = store.Open(c.DataDir); err != nil {
+		return kept, saved, err
+	}
+	n.intake = intake.New(n.store, c.Logger)
+	if kept.Peers != nil {
+		if saved, err = membership.ParseSaved(kept.Peers); err != nil {
+			return kept, saved, fmt.Errorf("data directory %s: %w", c.DataDir, err)
+		}
+	}
+	for _, submission := range kept.Submissions {
+		for _, tx := range submission.Transactions {
+			if len(tx) > c.MaxTransactionSize {
+				return kept, saved, fmt.Errorf("data directory %s holds an unconfirmed transaction of %d bytes, over the limit of %d: run with the earlier limit until it is confirmed",
+					c.DataDir, len(tx), c.MaxTransactionSize)
+			}
+		}
+	}
+	return kept, saved, nil
+}
+
+func (n *Node) savePeers(saved membership.Saved) {
+	if n.store != nil {
+		n.intake.SavePeers(saved.Marshal())
+	}
+}
+
+func (n *Node) hooks(c Config) host.Hooks {
+	hooks := host.Hooks{
+		Confirmed: n.intake.Confirmed,
+		Execute:   n.validations.Schedule,
+		Deliver: func(delivery *messages.Delivery) {
+			n.hub.Publish(delivery.Transactions)
+			if c.DeliverTo != nil {
+				c.ActorSystem.Root.Send(c.DeliverTo, delivery)
+			}
+		},
+	}
+	if n.validator != nil {
+		hooks.Validate = func(tx []byte, from ID) host.Verdict { return n.validator.judge(n.life, tx, Origin{Peer: from}) }
+	}
+	return hooks
+}

@@ -1,0 +1,73 @@
+package quic
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/strokkur/strokkur/transport"
+)
+
+const (
+	// congestedAt is how many waiting datagrams make a link congested.
+	congestedAt = 32
+	// datagramQueue bounds them. It leaves room for what a sender had already
+	// made when it heard of the congestion.
+	datagramQueue = 160
+	// datagramTurn is how many datagrams go before waiting stream data has a
+	// turn. QUIC itself always puts datagrams first.
+	datagramTurn = 32
+)
+
+func (l *link) SendDatagram(data []byte) {
+	if len(data) > transport.MaxDatagram {
+		return
+	}
+	select {
+	case l.datagrams <- data:
+	default:
+	}
+}
+
+func (l *link) Congested() bool {
+	if len(l.datagrams) < congestedAt {
+		return false
+	}
+	l.owesDrained.Store(true)
+	// The writer may have emptied the queue before it could see the debt.
+	return len(l.datagrams) > 0 || !l.owesDrained.Swap(false)
+}
+
+func (l *link) writeDatagrams() error {
+	for sent := 1; ; sent++ {
+		select {
+		case data := <-l.datagrams:
+			if err := l.conn.SendDatagram(data); err != nil {
+				return err
+			}
+		case <-l.life.Done():
+			return nil
+		}
+		if len(l.datagrams) == 0 && l.owesDrained.Swap(false) {
+			if handler := l.startedHandler(); handler != nil {
+				handler.Drained()
+			}
+		}
+		if sent%datagramTurn == 0 {
+			l.messages.awaitTurn(l.life.Done())
+		}
+	}
+}
+
+// readDatagrams does nothing else, since QUIC holds only 128 unread.
+func (l *link) readDatagrams() error {
+	for {
+		data, err := l.conn.ReceiveDatagram(context.Background())
+		if err != nil {
+			return err
+		}
+		l.datagramsGot.Add(1)
+		if !bytes.Equal(data, probe) {
+			l.handler.Datagram(data)
+		}
+	}
+}

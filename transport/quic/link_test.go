@@ -1,0 +1,78 @@
+package quic
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/transport"
+)
+
+func TestCloseReasonReachesThePeerAsText(t *testing.T) {
+	for reason, want := range map[string]string{
+		`network "a" is not "b"`:  "peer closed the link: `network \"a\" is not \"b\"`",
+		"two\nlines \x1b[2J":      `peer closed the link: "two\nlines \x1b[2J"`,
+		"turned\u202eround":       `peer closed the link: "turned\u202eround"`,
+		strings.Repeat("x", 5000): "peer closed the link: `" + strings.Repeat("x", maxReason) + "`",
+	} {
+		simulate(t, func(t *testing.T, wan *simwan.Network) {
+			a, b := pair(t, wan)
+			out, in := dialed(t, a, b)
+			in.Close(reason) // It was never started.
+			in.Close("a later reason")
+			time.Sleep(time.Second)
+			late := start(out)
+			if got := next(t, late.closed).Error(); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+			if a.Close(); len(late.closed) > 0 {
+				t.Error("Closed was called twice")
+			}
+		})
+	}
+}
+
+func TestASenderThatHeedsCongestionLosesNothing(t *testing.T) {
+	simulate(t, func(t *testing.T, wan *simwan.Network) {
+		a, b := pair(t, wan)
+		out, in := connect(t, a, b)
+		data, sent := make([]byte, transport.MaxDatagram), int64(0)
+		for range 2 {
+			for ; !out.Congested(); sent++ {
+				out.SendDatagram(data)
+			}
+			for range 64 {
+				out.SendDatagram(data)
+				sent++
+			}
+			next(t, out.drained)
+		}
+		time.Sleep(time.Second)
+		if got := in.datagramCount.Load(); got != sent || out.Congested() {
+			t.Errorf("%d of %d arrived; congested: %v", got, sent, out.Congested())
+		}
+	})
+}
+
+func TestDatagramsAndTheStreamShareASlowLink(t *testing.T) {
+	// Two datagrams of 610 bytes leave no room in a packet for stream data.
+	for _, size := range []int{610, transport.MaxDatagram} {
+		simulate(t, func(t *testing.T, wan *simwan.Network) {
+			wan.Bandwidth = 2_000_000
+			a, b := pair(t, wan)
+			out, in := connect(t, a, b)
+			go saturate(out.Link, out.drained, size)
+			time.Sleep(time.Second)
+			for length, limit := range map[int]time.Duration{20: 750 * time.Millisecond, 200_000: 5 * time.Second} {
+				began, before := time.Now(), in.datagramCount.Load()
+				out.SendMessage(make([]byte, length))
+				next(t, in.messages)
+				took, beside := time.Since(began), int(in.datagramCount.Load()-before)*size
+				if took > limit || beside < length {
+					t.Errorf("a message of %d bytes took %v, beside %d bytes of datagrams of %d", length, took, beside, size)
+				}
+			}
+		})
+	}
+}

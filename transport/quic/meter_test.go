@@ -1,0 +1,46 @@
+package quic
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/transport"
+)
+
+// The sender writes many packets a call where the kernel can cut them up, and
+// the receiver reads them one by one: both must match QUIC's own counts.
+func TestWireBytesCountEveryPacketsHeaders(t *testing.T) {
+	a, b := open(t, 'a', Config{Listen: "127.0.0.1:0"}), open(t, 'b', Config{Listen: "127.0.0.1:0"})
+	out, in := connect(t, a, b)
+	out.SendMessage(make([]byte, testMaxMessage))
+	next(t, in.messages)
+	a.Close()
+	next(t, in.closed)
+
+	_, sent := a.WireBytes()
+	received, _ := b.WireBytes()
+	left, came := out.Link.(*link).conn.ConnectionStats(), in.Link.(*link).conn.ConnectionStats()
+	for name, c := range map[string][2]uint64{
+		"sent":     {sent, left.BytesSent + headersIPv4*left.PacketsSent},
+		"received": {received, came.BytesReceived + headersIPv4*came.PacketsReceived},
+	} {
+		if ratio := float64(c[0]) / float64(c[1]); ratio < 0.995 || ratio > 1.005 {
+			t.Errorf("%s: the socket counted %d, and QUIC %d with headers", name, c[0], c[1])
+		}
+	}
+}
+
+func BenchmarkDatagrams(b *testing.B) {
+	out, in := connect(b, open(b, 'a', Config{Listen: "127.0.0.1:0"}), open(b, 'b', Config{Listen: "127.0.0.1:0"}))
+	data := make([]byte, transport.MaxDatagram)
+	b.SetBytes(int64(len(data)))
+	b.ReportAllocs()
+	for b.Loop() {
+		for out.Congested() {
+			<-out.drained
+		}
+		out.SendDatagram(data)
+	}
+	time.Sleep(100 * time.Millisecond)
+	b.ReportMetric(100*(1-float64(in.datagramCount.Load())/float64(b.N)), "%lost")
+}

@@ -1,0 +1,76 @@
+package quic
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/simwan"
+)
+
+func TestAnIdleLinkStaysUpCheaply(t *testing.T) {
+	for _, addresses := range [][2]string{{"10.0.0.1:1", "10.0.0.2:1"}, {"[fd00::1]:1", "[fd00::2]:1"}} {
+		simulate(t, func(t *testing.T, wan *simwan.Network) {
+			a, b := open(t, 'a', Config{Conn: wan.Listen(addresses[0])}), open(t, 'b', Config{Conn: wan.Listen(addresses[1])})
+			out, in := connect(t, a, b)
+			time.Sleep(time.Second)
+			receivedBefore, sentBefore := a.WireBytes()
+			time.Sleep(10 * time.Minute)
+			received, sent := a.WireBytes()
+			perSecond := (received + sent - receivedBefore - sentBefore) / 600
+			t.Logf("%s: %d bytes a second, both ways together", addresses[0], perSecond)
+			if perSecond >= 100 {
+				t.Error("that is not under 100")
+			}
+			wan.SetLoss(0.1)
+			time.Sleep(10 * time.Minute)
+			if len(out.closed)+len(in.closed)+len(out.datagrams)+len(in.datagrams) > 0 {
+				t.Error("the link closed, or a probe reached its handler")
+			}
+		})
+	}
+}
+
+func TestARestartedPeerIsNoticed(t *testing.T) {
+	for _, busy := range []bool{false, true} {
+		for _, survivorDialled := range []bool{false, true} {
+			for down := time.Duration(0); down < idleTimeout; down += 1700 * time.Millisecond {
+				simulate(t, func(t *testing.T, wan *simwan.Network) {
+					wan.Bandwidth = 1_000_000
+					a, b := pair(t, wan)
+					var survivor *side
+					if survivorDialled {
+						survivor, _ = connect(t, a, b)
+					} else {
+						_, survivor = connect(t, b, a)
+					}
+					if busy {
+						go saturate(survivor.Link, survivor.drained, 1000)
+					}
+					time.Sleep(2100 * time.Millisecond)
+					b.config.Conn.Close()
+					time.Sleep(down)
+					open(t, 'b', Config{Conn: wan.Listen("10.0.0.2:1")})
+					back := time.Now()
+					err := next(t, survivor.closed)
+					if took := time.Since(back); took > 3600*time.Millisecond || (!errors.Is(err, errRestarted) && !errors.Is(err, errSilent)) {
+						t.Errorf("busy %v, dialled %v, down for %v: %v after %v", busy, survivorDialled, down, err, took)
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestADeadPeerTimesOut(t *testing.T) {
+	simulate(t, func(t *testing.T, wan *simwan.Network) {
+		a, b := pair(t, wan)
+		out, _ := connect(t, a, b)
+		time.Sleep(time.Second)
+		b.config.Conn.Close()
+		died := time.Now()
+		if err, took := next(t, out.closed), time.Since(died); !errors.Is(err, errSilent) || took < 10*time.Second || took > idleTimeout+2*time.Second {
+			t.Errorf("%v after %v", err, took)
+		}
+	})
+}
