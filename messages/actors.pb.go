@@ -496,8 +496,10 @@ type LinkUp struct {
 	PeerId []byte                 `protobuf:"bytes,2,opt,name=peer_id,json=peerId,proto3" json:"peer_id,omitempty"`
 	Secret []byte                 `protobuf:"bytes,3,opt,name=secret,proto3" json:"secret,omitempty"`
 	// Actor names.
-	Peer          string `protobuf:"bytes,4,opt,name=peer,proto3" json:"peer,omitempty"`
-	Encoder       string `protobuf:"bytes,5,opt,name=encoder,proto3" json:"encoder,omitempty"`
+	Peer    string `protobuf:"bytes,4,opt,name=peer,proto3" json:"peer,omitempty"`
+	Encoder string `protobuf:"bytes,5,opt,name=encoder,proto3" json:"encoder,omitempty"`
+	// The link has been introduced before, to an actor that may have restarted.
+	Again         bool `protobuf:"varint,6,opt,name=again,proto3" json:"again,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -565,6 +567,13 @@ func (x *LinkUp) GetEncoder() string {
 		return x.Encoder
 	}
 	return ""
+}
+
+func (x *LinkUp) GetAgain() bool {
+	if x != nil {
+		return x.Again
+	}
+	return false
 }
 
 // LinkDown withdraws a link.
@@ -1051,7 +1060,7 @@ type Outbound struct {
 	Codewords uint32   `protobuf:"varint,2,opt,name=codewords,proto3" json:"codewords,omitempty"`
 	// How many of them have a degree above one.
 	Coded uint32 `protobuf:"varint,3,opt,name=coded,proto3" json:"coded,omitempty"`
-	// The sum of their degrees.
+	// The sum of those ones' degrees.
 	Identifiers uint32 `protobuf:"varint,4,opt,name=identifiers,proto3" json:"identifiers,omitempty"`
 	// How many of them the rate controller paid for.
 	Paced         uint32 `protobuf:"varint,5,opt,name=paced,proto3" json:"paced,omitempty"`
@@ -1510,13 +1519,14 @@ const file_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"{\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x91\x01\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
 	"\x06secret\x18\x03 \x01(\fR\x06secret\x12\x12\n" +
 	"\x04peer\x18\x04 \x01(\tR\x04peer\x12\x18\n" +
-	"\aencoder\x18\x05 \x01(\tR\aencoder\"\x1e\n" +
+	"\aencoder\x18\x05 \x01(\tR\aencoder\x12\x14\n" +
+	"\x05again\x18\x06 \x01(\bR\x05again\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +

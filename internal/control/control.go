@@ -11,12 +11,12 @@ import (
 // Controller raises the rate by a step for each loss, and lowers it by the
 // step times the target loss for each codeword sent.
 type Controller struct {
-	policy policy.Policy
+	policy *policy.Policy
 	rate   float64
 }
 
 // New returns a controller at the policy's initial rate.
-func New(p policy.Policy) *Controller { return &Controller{policy: p, rate: p.InitialRate} }
+func New(p *policy.Policy) *Controller { return &Controller{policy: p, rate: p.InitialRate} }
 
 // Rate is the present rate, between the policy's floor and ceiling.
 func (c *Controller) Rate() float64 { return c.rate }
@@ -25,7 +25,7 @@ func (c *Controller) Rate() float64 { return c.rate }
 // call. The paper's steps are in codewords a second. A sweeping link's rate is
 // a ratio, and its steps are relative.
 func (c *Controller) Observe(sent, lost uint32) {
-	p := &c.policy
+	p := c.policy
 	change := p.Step * (float64(lost) - p.TargetLoss*float64(sent))
 	if p.Sweep {
 		c.rate *= math.Exp(change)

@@ -36,6 +36,7 @@ type Graph struct {
 	free      []uint32 // indices into codewords
 	ripple    []ref    // codewords with one unknown fragment left
 	schedule  schedule
+	uncoded   uint64
 
 	// Scratch for one call.
 	peeled [][]byte
@@ -66,6 +67,9 @@ func (g *Graph) WindowLen() int { return g.window.count }
 
 // Pending is the number of codewords not yet decoded.
 func (g *Graph) Pending() int { return len(g.codewords) - len(g.free) }
+
+// Uncoded counts the new fragments that came in codewords of degree one.
+func (g *Graph) Uncoded() uint64 { return g.uncoded }
 
 // Receive decodes packed codewords from a link. It stops at a malformed one.
 func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
@@ -101,7 +105,9 @@ func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
 		l.Tally.Redundant++
 		return
 	}
+	before := len(g.Sources)
 	g.accept(l, c.ID(0), frag, 0)
+	g.uncoded += uint64(len(g.Sources) - before)
 }
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {

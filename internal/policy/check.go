@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"fmt"
 	"time"
+	"unicode/utf8"
 )
 
 // Check names the first parameter that is out of range.
 func (p Policy) Check() error {
 	const most = 1<<31 - 1
+	if !utf8.ValidString(p.Network) {
+		return fmt.Errorf("network name %q is not valid UTF-8", p.Network)
+	}
 	return cmp.Or(
 		within("network name length", len(p.Network), 1, MaxNetworkName),
 		within("fragment size", p.FragmentSize, MinFragmentSize, MaxFragmentSize),

@@ -144,4 +144,4 @@ func (p Policy) LinkReassemblyBytes() int { return 4 * max(p.MaxTransactionSize,
 
 // LinkValidationBytes bounds the transactions that one link may have waiting
 // for the validator.
-func (p Policy) LinkValidationBytes() int { return 2 * max(p.MaxTransactionSize, 1<<20) }
+func (p Policy) LinkValidationBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }

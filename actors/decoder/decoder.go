@@ -1,0 +1,162 @@
+// Package decoder is the actor that peels the codewords of all of a node's
+// links together. It is part of a node, not an API for hosts.
+package decoder
+
+import (
+	"slices"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/internal/env"
+	"github.com/strokkur/strokkur/internal/fragment"
+	"github.com/strokkur/strokkur/internal/peeling"
+	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// tickGrain groups timeouts, so that feedback comes in batches.
+const tickGrain = 5 * time.Millisecond
+
+type decoder struct {
+	env        *env.Env
+	fragmenter func() *actor.PID
+	alarm      *env.Alarm
+	graph      *peeling.Graph
+	links      []*link
+	numbers    []uint64 // the links' numbers, to search without touching them
+	review
+}
+
+type link struct {
+	*peeling.Link
+	peer     *actor.PID
+	reviewed uint32 // review.fresh at the link's last Evidence
+	sending  bool
+	told     int // the count of senders that its peer has
+}
+
+// Props describes a node's decoder.
+func Props(e *env.Env, fragmenter func() *actor.PID) *actor.Props {
+	return e.Props(env.Decoder, func() actor.Actor {
+		return &decoder{env: e, fragmenter: fragmenter, graph: peeling.New(e.Policy, e.NewRand())}
+	})
+}
+
+func (d *decoder) Receive(ctx actor.Context) {
+	switch m := ctx.Message().(type) {
+	case *messages.Inbound:
+		if l := d.link(m.GetLink()); l != nil {
+			d.decode(ctx, l, m.GetDatagram())
+		}
+	case *messages.Fragments:
+		d.learn(ctx, m)
+	case *messages.Tick:
+		d.tick(ctx)
+	case *messages.Receipt:
+		ctx.Send(d.fragmenter(), m)
+	case *messages.LinkUp:
+		if d.link(m.GetLink()) == nil {
+			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
+			d.links = append(d.links, &link{Link: added, peer: d.env.PID(m.GetPeer()), reviewed: d.fresh, sending: true})
+			d.numbers = append(d.numbers, m.GetLink())
+			d.reviewIn(d.env.Clock.Now(), tickGrain)
+		}
+	case *messages.LinkDown:
+		if i := slices.Index(d.numbers, m.GetLink()); i >= 0 {
+			d.graph.RemoveLink(d.links[i].Link)
+			d.links, d.numbers = slices.Delete(d.links, i, i+1), slices.Delete(d.numbers, i, i+1)
+			d.reviewIn(d.env.Clock.Now(), tickGrain)
+		}
+	case *actor.Started:
+		d.alarm = d.env.NewAlarm(ctx.Self())
+	case *actor.Stopping, *actor.Restarting:
+		d.alarm.Stop()
+	}
+}
+
+func (d *decoder) link(number uint64) *link {
+	if i := slices.Index(d.numbers, number); i >= 0 {
+		return d.links[i]
+	}
+	return nil
+}
+
+func (d *decoder) decode(ctx actor.Context, l *link, datagram *messages.Datagram) {
+	now := d.env.Clock.Now()
+	d.graph.Receive(now, l.Link, datagram.GetCodewords())
+	if repairs := datagram.GetRepairs(); len(repairs) > 0 {
+		before := d.graph.Uncoded()
+		d.graph.Receive(now, l.Link, repairs)
+		d.env.Stats.FragmentsRepaired.Add(d.graph.Uncoded() - before)
+	}
+	if wanted := datagram.GetWanted(); len(wanted) > 0 {
+		d.answer(ctx, l, wanted)
+	}
+	d.pass(ctx, now)
+}
+
+// learn takes the fragments that did not come through the decoder.
+func (d *decoder) learn(ctx actor.Context, m *messages.Fragments) {
+	now, sources, i := d.env.Clock.Now(), m.GetSources(), 0
+	for record := range fragment.Batch(m.GetPacked()).All() {
+		if len(sources) == 0 || sources[i] == 0 {
+			d.graph.Learn(now, record)
+			d.fresh++
+		}
+		i++
+	}
+	d.pass(ctx, now)
+}
+
+func (d *decoder) answer(ctx actor.Context, l *link, wanted []uint32) {
+	repairs := &messages.Repairs{}
+	for i, id := range wanted {
+		if frag := d.graph.Lookup(l.Link, id); frag != nil {
+			repairs.Codewords = wire.AppendCodeword(repairs.Codewords, wanted[i:i+1], frag)
+			repairs.Count++
+		}
+	}
+	if repairs.GetCount() > 0 {
+		ctx.Send(l.peer, repairs)
+	}
+}
+
+// pass hands what was decoded to the fragmenter.
+func (d *decoder) pass(ctx actor.Context, now time.Duration) {
+	if g := d.graph; len(g.Sources) > 0 {
+		d.fresh += uint32(len(g.Sources))
+		d.env.Stats.FragmentsDecoded.Add(uint64(len(g.Sources)))
+		ctx.Send(d.fragmenter(), &messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
+		g.Decoded, g.Sources = g.Decoded[:0], g.Sources[:0]
+	}
+	d.reviewIn(now, reviewInterval)
+	d.wakeForGraph()
+}
+
+func (d *decoder) wakeForGraph() {
+	if due := d.graph.Due(); due != 0 {
+		d.alarm.By((due + tickGrain - 1).Truncate(tickGrain))
+	}
+}
+
+func (d *decoder) tick(ctx actor.Context) {
+	d.alarm.Rang()
+	now := d.env.Clock.Now()
+	d.graph.Advance(now)
+	for _, l := range d.links {
+		t := &l.Tally
+		if t.Lost > 0 || len(t.Wanted) > 0 {
+			ctx.Send(l.peer, &messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
+			t.Lost, t.Wanted = 0, nil
+		}
+		if t.Unsolved > 0 {
+			d.reviewIn(now, reviewInterval)
+		}
+	}
+	if d.reviewAt != 0 && now >= d.reviewAt {
+		d.reviewLinks(ctx)
+	}
+	d.alarm.By(d.reviewAt)
+	d.wakeForGraph()
+}

@@ -1,0 +1,68 @@
+package decoder
+
+import (
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// reviewInterval is how often a busy decoder reports on its links.
+	reviewInterval = 500 * time.Millisecond
+	// Senders are counted once censusFragments have been decoded. A link is one
+	// if it named at least one fragment in senderShare.
+	censusFragments = 256
+	senderShare     = 32
+)
+
+// review is the state of the decoder's periodic look at its links.
+type review struct {
+	reviewAt time.Duration // zero while nothing has happened
+	fresh    uint32        // fragments that have entered the window, wrapping
+	counted  uint32        // fresh at the last census
+}
+
+func (d *decoder) reviewIn(now, wait time.Duration) {
+	if d.reviewAt == 0 || now+wait < d.reviewAt {
+		d.reviewAt = now + wait
+		d.alarm.By(d.reviewAt)
+	}
+}
+
+func (d *decoder) reviewLinks(ctx actor.Context) {
+	d.reviewAt = 0
+	d.env.Stats.PeelingWindow.Store(int64(d.graph.WindowLen()))
+	d.env.Stats.PendingCodewords.Store(int64(d.graph.Pending()))
+	for _, l := range d.links {
+		t := &l.Tally
+		d.env.Stats.CodewordsCorrupt.Add(uint64(t.Corrupt))
+		ctx.Send(l.peer, &messages.Evidence{Corrupt: t.Corrupt, Redundant: t.Redundant, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed})
+		t.Corrupt, t.Redundant, t.Unsolved, l.reviewed = 0, 0, 0, d.fresh
+	}
+	d.countSenders(ctx)
+}
+
+// countSenders tells each peer how many share the work of naming fragments to
+// us, so that silent ones leave no gap.
+func (d *decoder) countSenders(ctx actor.Context) {
+	if fresh := d.fresh - d.counted; fresh >= censusFragments {
+		for _, l := range d.links {
+			l.sending, l.Tally.Named = l.Tally.Named >= fresh/senderShare, 0
+		}
+		d.counted = d.fresh
+	}
+	senders := 0
+	for _, l := range d.links {
+		if l.sending {
+			senders++
+		}
+	}
+	for _, l := range d.links {
+		if senders > 0 && l.told != senders {
+			l.told = senders
+			ctx.Send(l.peer, &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders)}}})
+		}
+	}
+}

@@ -1,0 +1,55 @@
+package fragmenter
+
+import (
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/fragment"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// fullBatch fragments go to the encoders without waiting for the interval.
+const fullBatch = 512
+
+// relay gathers fragments for the encoders, so that each link sends about one
+// datagram an interval.
+type relay struct {
+	batch     fragment.Batch
+	sources   []uint64
+	hasOwn    bool
+	lastBatch time.Duration
+	fetched   fragment.Batch // for the decoder alone
+}
+
+func (f *fragmenter) relayFragments(fragments fragment.Batch, source uint64) {
+	for record := range fragments.All() {
+		if record.Flags()&fragment.Late == 0 || f.env.Policy.RelayLate {
+			f.batch, f.sources = append(f.batch, record...), append(f.sources, source)
+		}
+	}
+	f.hasOwn = f.hasOwn || source == 0
+}
+
+// relayDue sends the batch if it is due, and otherwise returns when it will be.
+func (f *fragmenter) relayDue() time.Duration {
+	if len(f.fetched) > 0 {
+		f.ctx.Send(f.decoder(), &messages.Fragments{Packed: f.fetched})
+		f.fetched = nil
+	}
+	if len(f.sources) == 0 {
+		return 0
+	}
+	if due := f.lastBatch + f.env.Policy.BatchInterval; f.now < due && len(f.sources) < fullBatch {
+		return due
+	}
+	m := &messages.Fragments{Packed: slices.Clone(f.batch), Sources: slices.Clone(f.sources)}
+	if f.hasOwn {
+		m.Serial = f.serial()
+		f.ctx.Send(f.decoder(), m)
+	}
+	for _, l := range f.links {
+		f.ctx.Send(l.encoder, m)
+	}
+	f.batch, f.sources, f.hasOwn, f.lastBatch = f.batch[:0], f.sources[:0], false, f.now
+	return 0
+}

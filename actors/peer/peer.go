@@ -1,0 +1,181 @@
+// Package peer is the actor that owns one link: its hello, its framing and its
+// budgets. It is the parent of the link's encoder and rate controller. It is
+// part of a node, not an API for hosts.
+package peer
+
+import (
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/actors/encoder"
+	"github.com/strokkur/strokkur/actors/ratecontroller"
+	"github.com/strokkur/strokkur/internal/conduct"
+	"github.com/strokkur/strokkur/internal/env"
+	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// maxChildRestarts in childRestartSpan are borne before the link is given up.
+const (
+	maxChildRestarts = 8
+	childRestartSpan = 10 * time.Second
+)
+
+// Config ties a peer actor to its link and its node.
+type Config struct {
+	Number              uint64
+	Link                transport.Link
+	Boot                uint64
+	Discoverable        bool
+	Decoder, Fragmenter *actor.PID
+	Stats               *stats.Link
+}
+
+type phase uint8
+
+const (
+	awaitingHello phase = iota
+	awaitingAdmission
+	working
+	ended
+)
+
+type peer struct {
+	Config
+	env   *env.Env
+	phase phase
+	alarm *env.Alarm
+	receiver
+	sender
+
+	encoder, controller *actor.PID
+	ledger              conduct.Ledger
+	helloDue            time.Duration
+	restarts            int
+	restartsSince       time.Duration
+}
+
+// Props describes a link's peer actor. It must not be restarted: a link starts once.
+func Props(e *env.Env, c Config) *actor.Props {
+	return e.Props(env.Peer, func() actor.Actor { return &peer{Config: c, env: e} })
+}
+
+func (p *peer) Receive(ctx actor.Context) {
+	if _, stopping := ctx.Message().(*actor.Stopping); stopping {
+		p.withdraw(ctx)
+	}
+	if p.phase == ended {
+		return
+	}
+	switch m := ctx.Message().(type) {
+	case *messages.Received:
+		p.receive(ctx, m)
+	case *messages.Outbound:
+		p.sendCodewords(ctx, m)
+	case *messages.Feedback:
+		p.queueFeedback(m)
+	case *messages.Repairs:
+		p.queueRepairs(m)
+	case *messages.Tick:
+		p.tick(ctx)
+	case *messages.Drained:
+		p.resume(ctx)
+	case *messages.Control:
+		p.sendControl(ctx, m)
+	case *messages.Receipt:
+		p.inlet.done.Store(m.GetTaken())
+	case *messages.Evidence:
+		p.punish(ctx, p.ledger.Weigh(p.env.Clock.Now(), m))
+	case *messages.LinkAdmitted:
+		p.admit(ctx)
+	case *messages.Disconnected:
+		p.end(ctx, &messages.LinkEnded{Reason: m.GetReason(), Offence: m.GetOffence()})
+	case *actor.Started:
+		p.start(ctx)
+	}
+}
+
+func (p *peer) start(ctx actor.Context) {
+	now := p.env.Clock.Now()
+	p.alarm, p.ledger = p.env.NewAlarm(ctx.Self()), conduct.New(&p.env.Policy, now)
+	p.helloDue = now + helloTimeout
+	p.alarm.By(p.helloDue)
+	p.inlet = &inlet{env: p.env, peer: ctx.Self()}
+	p.Link.Start(p.inlet)
+	p.sendControl(ctx, &messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
+}
+
+func (p *peer) tick(ctx actor.Context) {
+	p.alarm.Rang()
+	now := p.env.Clock.Now()
+	if p.phase == awaitingHello {
+		if p.alarm.By(p.helloDue); now >= p.helloDue {
+			p.end(ctx, &messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
+		}
+		return
+	}
+	if p.feedbackDue != 0 && now >= p.feedbackDue {
+		p.sendFeedback()
+	}
+	p.alarm.By(p.feedbackDue)
+}
+
+// admit starts the link's work, or introduces the link to a restarted actor.
+func (p *peer) admit(ctx actor.Context) {
+	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
+	if !again {
+		p.phase = working
+		p.encoder = ctx.SpawnPrefix(encoder.Props(p.env, encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Fragmenter: p.Fragmenter}), "encoder")
+		p.controller = ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate")
+	}
+	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoder.GetId(), Again: again}
+	// The fragmenter first, so that it knows the link before the decoder's output names it.
+	ctx.Send(p.Fragmenter, up)
+	ctx.Send(p.Decoder, up)
+	p.replayEarly(ctx)
+	p.sendReceipt(ctx)
+}
+
+// HandleFailure restarts a child that panicked, with clean state.
+func (p *peer) HandleFailure(system *actor.ActorSystem, supervisor actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, _, _ any) {
+	if now := p.env.Clock.Now(); now-p.restartsSince > childRestartSpan {
+		p.restarts, p.restartsSince = 0, now
+	}
+	if p.restarts++; p.restarts > maxChildRestarts {
+		system.Root.Send(p.inlet.peer, &messages.Disconnected{Reason: "the link's actors keep failing"})
+		return
+	}
+	supervisor.RestartChildren(child)
+	if child.Equal(p.encoder) && p.senders != nil {
+		system.Root.Send(child, p.senders)
+	}
+}
+
+// punish ends the link if there is an offence, and reports whether there was.
+func (p *peer) punish(ctx actor.Context, offence *conduct.Offence) bool {
+	if offence != nil {
+		p.end(ctx, &messages.LinkEnded{Reason: offence.Reason, Offence: offence.Kind})
+	}
+	return offence != nil
+}
+
+func (p *peer) end(ctx actor.Context, why *messages.LinkEnded) {
+	if p.phase != ended {
+		why.Link = p.Number
+		ctx.Send(ctx.Parent(), why)
+		p.withdraw(ctx)
+	}
+}
+
+func (p *peer) withdraw(ctx actor.Context) {
+	if p.phase == working {
+		down := &messages.LinkDown{Link: p.Number}
+		ctx.Send(p.Decoder, down)
+		ctx.Send(p.Fragmenter, down)
+	}
+	p.phase = ended
+	p.alarm.Stop()
+}

@@ -1,0 +1,144 @@
+package peer
+
+import (
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/internal/conduct"
+	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// maxEarly bounds the messages held, and the datagrams, while a link
+	// waits to be admitted. Later datagrams are dropped.
+	maxEarly = 256
+	// maxHello bounds the first message, which comes from anyone at all.
+	maxHello = 1024
+	// addressMessages in addressSpan are passed on, and the rest dropped.
+	addressMessages = 16
+	addressSpan     = time.Minute
+)
+
+// receiver is the peer actor's state for input.
+type receiver struct {
+	inlet           *inlet
+	seen, receipted uint64 // the weight of input handled, and covered by a Receipt
+	earlyDatagrams  [][]byte
+	earlyControls   []*messages.Control
+	senders         *messages.Senders // the peer's last, for a restarted encoder
+	addresses       int
+	addressesSince  time.Duration
+}
+
+func (p *peer) receive(ctx actor.Context, m *messages.Received) {
+	data := m.GetData()
+	p.env.Stats.BytesReceived.Add(uint64(len(data)))
+	p.Stats.BytesReceived.Add(uint64(len(data)))
+	switch {
+	case m.GetStream():
+		p.receiveMessage(ctx, data)
+	case p.phase == working:
+		p.receiveDatagram(ctx, data)
+	case len(p.earlyDatagrams) < maxEarly:
+		p.earlyDatagrams = append(p.earlyDatagrams, data)
+	}
+	if p.seen += weight(data); p.seen-p.receipted >= receiptInterval && p.phase == working {
+		p.sendReceipt(ctx)
+	}
+}
+
+func (p *peer) sendReceipt(ctx actor.Context) {
+	p.receipted = p.seen
+	ctx.Send(p.Decoder, &messages.Receipt{Link: p.Number, Taken: p.seen})
+}
+
+func (p *peer) replayEarly(ctx actor.Context) {
+	for _, control := range p.earlyControls {
+		p.route(ctx, control)
+	}
+	for _, data := range p.earlyDatagrams {
+		p.receiveDatagram(ctx, data)
+	}
+	p.earlyControls, p.earlyDatagrams = nil, nil
+}
+
+func (p *peer) receiveDatagram(ctx actor.Context, data []byte) {
+	datagram, codewords, ok := wire.ParseDatagram(data, p.env.Policy.FragmentSize)
+	if !ok {
+		p.env.Stats.DatagramsMalformed.Add(1)
+		p.punish(ctx, p.ledger.Malformed(p.env.Clock.Now()))
+		return
+	}
+	p.env.Stats.CodewordsReceived.Add(uint64(codewords))
+	p.Stats.CodewordsReceived.Add(uint64(codewords))
+	p.ledger.Received(codewords)
+	lost, offence := p.ledger.Lost(datagram.GetLost())
+	if p.punish(ctx, offence) {
+		return
+	}
+	if lost > 0 {
+		p.Stats.CodewordsLost.Add(uint64(lost))
+		p.report(ctx, lost)
+	}
+	if asked := len(datagram.GetWanted()); asked > 0 {
+		granted, offence := p.ledger.Asked(p.env.Clock.Now(), asked)
+		if p.punish(ctx, offence) {
+			return
+		}
+		datagram.Wanted = datagram.Wanted[:granted]
+	}
+	if codewords > 0 || len(datagram.GetWanted()) > 0 {
+		ctx.Send(p.Decoder, &messages.Inbound{Link: p.Number, Datagram: datagram})
+	}
+}
+
+func (p *peer) receiveMessage(ctx actor.Context, data []byte) {
+	control, ok := wire.ParseControl(data)
+	hello, first := control.GetHello(), p.phase == awaitingHello
+	switch {
+	case !ok || first && len(data) > maxHello:
+		p.punish(ctx, conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a stream message of %d bytes does not parse", len(data)))
+	case first != (hello != nil):
+		p.punish(ctx, conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a hello must be the first stream message, and only that"))
+	case first:
+		p.greet(ctx, hello)
+	case control.GetAddressRequest() != nil || control.GetAddresses() != nil:
+		p.passAddresses(ctx, control)
+	case p.phase == working:
+		p.route(ctx, control)
+	case len(p.earlyControls) < maxEarly:
+		p.earlyControls = append(p.earlyControls, control)
+	default:
+		p.end(ctx, &messages.LinkEnded{Reason: "too many messages before the link was admitted"})
+	}
+}
+
+func (p *peer) greet(ctx actor.Context, hello *messages.Hello) {
+	if reason := mismatch(p.hello(), hello); reason != "" {
+		p.end(ctx, &messages.LinkEnded{Reason: reason, Mismatch: true})
+		return
+	}
+	p.phase = awaitingAdmission
+	p.alarm.Stop()
+	ctx.Send(ctx.Parent(), &messages.LinkGreeted{Link: p.Number, Hello: hello})
+}
+
+func (p *peer) passAddresses(ctx actor.Context, control *messages.Control) {
+	if now := p.env.Clock.Now(); now-p.addressesSince > addressSpan {
+		p.addresses, p.addressesSince = 0, now
+	}
+	if p.addresses++; p.addresses <= addressMessages {
+		ctx.Send(ctx.Parent(), &messages.Heard{Link: p.Number, Control: control})
+	}
+}
+
+func (p *peer) route(ctx actor.Context, control *messages.Control) {
+	if senders := control.GetSenders(); senders != nil {
+		p.senders = senders
+		ctx.Send(p.encoder, senders)
+	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
+		ctx.Send(p.Fragmenter, &messages.Heard{Link: p.Number, Control: control})
+	}
+}

@@ -1,0 +1,34 @@
+// Package ratecontroller is the actor that turns one link's loss reports into
+// its encoder's rate. It is part of a node, not an API for hosts.
+package ratecontroller
+
+import (
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/internal/control"
+	"github.com/strokkur/strokkur/internal/env"
+	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/messages"
+)
+
+type rateController struct {
+	controller *control.Controller
+	encoder    *actor.PID
+	stats      *stats.Link
+}
+
+// Props describes a link's rate controller.
+func Props(e *env.Env, encoder *actor.PID, link *stats.Link) *actor.Props {
+	return e.Props(env.RateController, func() actor.Actor {
+		link.Rate.Store(e.Policy.InitialRate)
+		return &rateController{control.New(&e.Policy), encoder, link}
+	})
+}
+
+func (r *rateController) Receive(ctx actor.Context) {
+	if report, ok := ctx.Message().(*messages.LossReport); ok {
+		r.controller.Observe(report.GetSent(), report.GetLost())
+		r.stats.Rate.Store(r.controller.Rate())
+		ctx.Send(r.encoder, &messages.Rate{Rate: r.controller.Rate()})
+	}
+}
