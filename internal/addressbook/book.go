@@ -113,14 +113,25 @@ func (b *Book) Meet(id transport.ID, address netip.AddrPort, dialled bool) {
 	}
 }
 
-// Part records that the link to address has ended: by accident if lost, and
-// otherwise because one end wanted no more of it.
-func (b *Book) Part(now time.Duration, address netip.AddrPort, lost bool) {
+// Parting is how a link ended.
+type Parting uint8
+
+// The partings.
+const (
+	// Lost is a link that broke.
+	Lost Parting = iota
+	// Spare is a link that one end did not need.
+	Spare
+	// Full is a link for which one end had no room.
+	Full
+)
+
+var restAfter = [...]time.Duration{Lost: firstRest, Spare: firstRest / 4, Full: longestRest}
+
+// Part records that the link to address has ended.
+func (b *Book) Part(now time.Duration, address netip.AddrPort, how Parting) {
 	if e := b.index[address]; e != nil {
-		e.linked, e.lost, e.parted, e.restTill = false, lost, now, now+longestRest
-		if lost {
-			e.restTill = now + firstRest
-		}
+		e.linked, e.lost, e.parted, e.restTill = false, how == Lost, now, now+restAfter[how]
 	}
 }
 

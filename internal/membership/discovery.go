@@ -30,6 +30,7 @@ type search struct {
 	nextDial, nextProbe, nextTrim time.Duration
 	nextAsk, askDelay             time.Duration
 	nextRefresh                   time.Duration
+	trims                         int // links closed since the node was last near its degree
 }
 
 // census counts links. Those to seeds are passing, and are left out.
@@ -150,19 +151,27 @@ func (t *Table) pursueSeeds(now time.Duration) {
 	}
 }
 
-// trim closes an outbound link of a node that is more than an eighth over its
-// degree. Newcomers dial all their links, so old nodes would gather ever more.
+// trim closes a link of a node that is over its degree: an outbound one from
+// an eighth over, and an inbound one from half over. Newcomers dial all their
+// links, so old nodes would otherwise gather ever more.
 func (t *Table) trim(now time.Duration, have census) {
-	over := have.all > t.config.Degree+t.config.Degree/8 && have.outbound > t.leastOutbound()
-	if !over || !t.reached(now, t.search.nextTrim) {
+	s, degree := &t.search, t.config.Degree
+	outbound := have.outbound > t.leastOutbound()
+	if have.all <= degree+degree/8 || (!outbound && have.all <= degree+degree/2) {
+		s.trims = 0
 		return
 	}
-	t.search.nextTrim = now + t.jitter(trimEvery)
-	t.reached(now, t.search.nextTrim)
+	if !t.reached(now, s.nextTrim) {
+		return
+	}
+	// Peers that keep coming back have nowhere else to go, so the pace slackens.
+	s.nextTrim = now + t.jitter(trimEvery<<min(s.trims/degree, 7))
+	t.reached(now, s.nextTrim)
 	spare := slices.DeleteFunc(slices.Clone(t.links), func(l *link) bool {
-		return !isWorking(l) || !l.outbound || t.configured[l.id] || now-l.greeted < trimAge
+		return !isWorking(l) || l.outbound != outbound || !l.discoverable || t.configured[l.id] || now-l.greeted < trimAge
 	})
 	if len(spare) > 0 {
+		s.trims++
 		t.close(now, spare[t.rng.IntN(len(spare))], reasonEnough)
 	}
 }

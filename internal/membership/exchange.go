@@ -36,10 +36,10 @@ func (t *Table) Heard(now time.Duration, number uint64, control *messages.Contro
 }
 
 // meet puts a new link's peer in the address book, if it agrees to that.
-func (t *Table) meet(now time.Duration, l *link, discoverable bool) {
+func (t *Table) meet(now time.Duration, l *link) {
 	switch {
 	case !t.config.Discovery:
-	case !discoverable:
+	case !l.discoverable:
 		l.nextAsk = never
 		t.book.Forget(l.address)
 		if t.toSeed(l) {

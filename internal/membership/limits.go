@@ -103,8 +103,8 @@ func (t *Table) shedExcess(now time.Duration) {
 
 // turnAway deals with a greeted link for which there is no room. A node that
 // is looking for peers is told of others first.
-func (t *Table) turnAway(now time.Duration, l *link, discoverable bool) {
-	if !t.config.Discovery || !discoverable {
+func (t *Table) turnAway(now time.Duration, l *link) {
+	if !t.config.Discovery || !l.discoverable {
 		t.close(now, l, reasonFull)
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/addressbook"
 	"github.com/strokkur/strokkur/internal/stats"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
@@ -32,9 +33,10 @@ type link struct {
 	stats    *stats.Link
 	dial     *dial // what made it, if outbound
 
-	phase   phase
-	greeted time.Duration
-	boot    uint64
+	phase        phase
+	greeted      time.Duration
+	boot         uint64
+	discoverable bool
 
 	asks    int  // address requests sent
 	asked   bool // one is unanswered
@@ -71,7 +73,7 @@ func (t *Table) Greeted(now time.Duration, number uint64, hello *messages.Hello)
 	if l == nil || l.phase != greeting {
 		return
 	}
-	l.greeted, l.boot = now, hello.GetBoot()
+	l.greeted, l.boot, l.discoverable = now, hello.GetBoot(), hello.GetDiscoverable()
 	if old := t.workingLink(l.id); old != nil {
 		if t.survivor(old, l) == old {
 			t.close(now, l, reasonDuplicate)
@@ -79,13 +81,13 @@ func (t *Table) Greeted(now time.Duration, number uint64, hello *messages.Hello)
 		}
 		t.close(now, old, reasonDuplicate)
 	} else if !l.outbound && !t.configured[l.id] && !t.hasInboundRoom(working) {
-		t.turnAway(now, l, hello.GetDiscoverable())
+		t.turnAway(now, l)
 		return
 	}
 	l.phase = working
 	t.do(Admit{l.number})
 	t.log.Info("link up", "peer", l.id.String(), "address", l.address.String(), "outbound", l.outbound)
-	t.meet(now, l, hello.GetDiscoverable())
+	t.meet(now, l)
 	t.shedExcess(now)
 }
 
@@ -152,10 +154,10 @@ func (t *Table) close(now time.Duration, l *link, reason string) {
 	switch {
 	case l.phase == working:
 		t.log.Info("link down", "peer", l.id.String(), "address", l.address.String(), "reason", reason)
-		t.book.Part(now, l.address, !says(reason, reasonEnough) && !says(reason, reasonFull))
+		t.book.Part(now, l.address, parting(reason))
 		t.redialAfter(now, l, reason)
 	case l.phase == visiting:
-		t.book.Part(now, l.address, false)
+		t.book.Part(now, l.address, addressbook.Full)
 	case l.dial != nil && len(t.byID[l.id]) == 0:
 		t.dialFailed(now, l.dial, errors.New(reason))
 	}

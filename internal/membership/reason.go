@@ -3,6 +3,8 @@ package membership
 import (
 	"strconv"
 	"strings"
+
+	"github.com/strokkur/strokkur/internal/addressbook"
 )
 
 // Reasons for closing a link that the other end acts on, so they are part of
@@ -18,6 +20,16 @@ const maxReason = 400
 
 // says looks for one of our reasons in the text of an error that may wrap it.
 func says(text, reason string) bool { return strings.Contains(text, reason) }
+
+func parting(reason string) addressbook.Parting {
+	switch {
+	case says(reason, reasonEnough):
+		return addressbook.Spare
+	case says(reason, reasonFull):
+		return addressbook.Full
+	}
+	return addressbook.Lost
+}
 
 // printable makes text that may come from a peer safe for a log or a terminal.
 func printable(text string) string {
