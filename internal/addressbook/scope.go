@@ -60,6 +60,9 @@ func scopeOf(ip netip.Addr) scope {
 	return public
 }
 
+// IsPublic reports whether ip is an ordinary address of the open internet.
+func IsPublic(ip netip.Addr) bool { return scopeOf(ip) == public }
+
 // mayKnow reports whether a peer may tell us of an address, or be told of it.
 // The address must lie no further inside than the peer does.
 func mayKnow(peer netip.Addr, address netip.AddrPort) bool {
@@ -72,7 +75,7 @@ func mayKnow(peer netip.Addr, address netip.AddrPort) bool {
 func Range(ip netip.Addr) netip.Prefix {
 	ip = ip.Unmap()
 	bits := ip.BitLen()
-	if scopeOf(ip) == public {
+	if IsPublic(ip) {
 		bits = rangeBits6
 		if ip.Is4() {
 			bits = rangeBits4

@@ -142,9 +142,8 @@ func (t *Table) connected(now time.Duration, d *dial, l *link) {
 		t.dialFailed(now, d, bar.err)
 	} else if t.needless(l) {
 		t.refuse(l, reasonDuplicate)
-		t.book.Forget(d.known.Address) // If it is not the linked address, it is a second name.
-		if linked := t.workingLink(l.id); linked != nil && linked.address == d.known.Address {
-			t.book.Meet(l.id, l.address, true)
+		if !slices.ContainsFunc(t.byID[l.id], func(other *link) bool { return other.address == d.known.Address }) {
+			t.book.Forget(d.known.Address) // It is a second address of a node that we have.
 		}
 	} else {
 		t.open(l)

@@ -100,6 +100,10 @@ func (t *Table) learn(from *link, addresses []*messages.Address) {
 		if !ok || len(a.GetId()) != len(transport.ID{}) || uint32(port) != a.GetPort() {
 			continue
 		}
+		// Behind a proxy, a public peer's inbound link has a private address.
+		if !from.outbound && !addressbook.IsPublic(ip) {
+			continue
+		}
 		id := transport.ID(a.GetId())
 		if id != t.config.Self && t.onAllowList(id) && t.book.Hear(id, netip.AddrPortFrom(ip, port), from.address.Addr()) {
 			t.search.askDelay = 0

@@ -42,6 +42,18 @@ func TestPublicPeerCannotAimUsInward(t *testing.T) {
 	}
 }
 
+func TestInboundPeerThatLooksPrivateCannotAimUsInward(t *testing.T) {
+	w := newWorld(1)
+	a := w.start(0, Config{Discovery: true})
+	w.startAt(idOf(1), netip.MustParseAddrPort("10.0.0.1:7000"), joining)
+	w.run(4 * delay) // The link is up, and a has asked.
+	answer := naming(netip.MustParseAddrPort("10.0.0.2:80"), addressOf(2))
+	a.step(func() { a.Heard(w.now, a.links[0].number, answer) })
+	if !slices.Equal(a.dialled, []string{addressOf(2).String()}) {
+		t.Errorf("it dialled %v", a.dialled)
+	}
+}
+
 func TestOnlyOneBoundedAnswerIsTakenForEachRequest(t *testing.T) {
 	var addresses []netip.AddrPort
 	for n := range 200 {
