@@ -131,7 +131,7 @@ func (a *Archive) Find(key *fragment.Key) (position uint64, found bool) {
 // old, its memory is renewed: it must outlast the offers.
 func (a *Archive) Seen(now time.Duration, key *fragment.Key) bool {
 	position, found := a.Find(key)
-	if found && position < a.retained {
+	if found && (position < a.retained || a.At(position).Age(now) > a.retention) {
 		a.Add(now, key, nil, 0)
 	}
 	return found

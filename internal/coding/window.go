@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 
 	"github.com/strokkur/strokkur/internal/fragment"
-	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/vector"
 	"github.com/strokkur/strokkur/internal/wire"
 )
@@ -14,14 +13,14 @@ import (
 // sum is a codeword being built.
 type sum struct {
 	ids     []uint32
-	payload [policy.MaxFragmentSize + 1]byte // zero past length
+	payload vector.Block // zero past length
 	length  int
 }
 
 func (s *sum) add(id uint32, frag []byte) {
 	s.ids = append(s.ids, id)
 	s.length = max(s.length, len(frag))
-	vector.XOR(s.payload[:], frag)
+	vector.XOR(&s.payload, frag)
 }
 
 func (s *sum) appendTo(dst []byte) []byte {

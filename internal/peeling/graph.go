@@ -5,7 +5,6 @@ package peeling
 import (
 	"bytes"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/fragment"
@@ -14,9 +13,9 @@ import (
 	"github.com/strokkur/strokkur/internal/wire"
 )
 
-// maxWaiters bounds the pending codewords that one link may hang on one
-// identifier, and with it the length of a probe.
-const maxWaiters = 256
+// maxProbe bounds a search of a link's waiting table, which a peer could
+// lengthen by hanging many codewords on one identifier.
+const maxProbe = 512
 
 // Graph decodes. No fragment enters its window, and so none touches another
 // codeword, before its identifier has been checked against its content.
@@ -31,6 +30,7 @@ type Graph struct {
 	window  window
 	buckets int // the length of every link's index
 	links   []*Link
+	keys    vector.Keys // the links' keys, in their order
 
 	codewords []codeword
 	free      []uint32 // indices into codewords
@@ -39,23 +39,9 @@ type Graph struct {
 	uncoded   uint64
 
 	// Scratch for one call.
-	peeled [][]byte
-	ids    []uint32
+	addresses, ids [policy.MaxDegree]uint32
+	sum            sum
 }
-
-// codeword is one that could not be decoded on arrival.
-type codeword struct {
-	payload [policy.MaxFragmentSize + 1]byte // zero past length
-	length  int
-	unknown []uint32 // identifiers; the first `asked` have been asked for
-	link    *Link    // nil while the slot is free
-	serial  uint32   // tells this use of the slot from earlier ones
-	late    bool
-	repairState
-}
-
-// ref points at a codeword that may have been released since.
-type ref struct{ index, serial uint32 }
 
 // New returns a graph with no links.
 func New(p policy.Policy, rng *rand.Rand) *Graph {
@@ -93,6 +79,7 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 // Learn adds a fragment that came some other way than in a codeword.
 func (g *Graph) Learn(now time.Duration, record fragment.Record) {
 	g.window.expire(now, g.policy.PeelingAge)
+	g.keys.Hash((*[16]byte)(record.Digest().Key()))
 	g.learn(record.Bytes(), record.Digest().Key())
 	g.peel()
 }
@@ -111,64 +98,55 @@ func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
 }
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
-	g.peeled, g.ids = g.peeled[:0], g.ids[:0]
-	for i := range c.Degree() {
-		id := c.ID(i)
-		if known := g.Lookup(l, id); known != nil {
-			g.peeled = append(g.peeled, known)
-		} else {
-			g.ids = append(g.ids, id)
+	addresses := g.addresses[:c.Degree()]
+	l.known.FindAll(c.IDs(), addresses)
+	// Sorted without a branch, which could not be predicted.
+	known, unknown := 0, 0
+	for i, address := range addresses {
+		addresses[known], g.ids[unknown] = address, c.ID(i)
+		held := 0
+		if g.window.holds(address) {
+			held = 1
 		}
+		known, unknown = known+held, unknown+1-held
 	}
-	switch {
-	case len(g.ids) == 0:
+	switch unknown {
+	case 0:
 		l.Tally.Redundant++
-		return
-	case len(g.ids) > 1 && l.pending == policy.PendingCodewords:
-		l.Tally.Lost++
-		l.Tally.Unsolved++
-		return
+	case 1:
+		g.start(&g.sum, c.Payload, addresses[:known])
+		g.accept(l, g.ids[0], g.sum.bytes(), 0)
+	default:
+		g.hold(now, l, c.Payload, addresses[:known], g.ids[:unknown])
 	}
+}
 
+// hold keeps a codeword until its fragments come. A link that is full gives up its oldest.
+func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) {
+	if l.pending == policy.PendingCodewords {
+		g.giveUp(l.oldest)
+	}
 	index := g.allocate(l)
 	cw := &g.codewords[index]
-	cw.length = copy(cw.payload[:], c.Payload)
-	for _, known := range g.peeled {
-		cw.xor(known)
-	}
-	if len(g.ids) == 1 {
-		g.accept(l, g.ids[0], wire.Trim(cw.payload[:cw.length]), 0)
-		g.release(index)
-		return
-	}
-	for _, id := range g.ids {
-		if crowded(l, id) {
-			l.Tally.Unsolved++
-			g.release(index)
+	g.start(&cw.sum, payload, known)
+	for _, id := range unknown {
+		if l.waiting.Add(id, index) > maxProbe {
+			l.waiting.Remove(id, index)
+			g.giveUp(index)
 			return
 		}
-		l.waiting.Add(id, index)
 		cw.unknown = append(cw.unknown, id)
 	}
 	cw.arrived = now
 	g.schedule.timeouts.Push(appointment{now + g.policy.DecodingTimeout, ref{index, cw.serial}})
 }
 
-func crowded(l *Link, id uint32) bool {
-	at, found := l.waiting.Seek(id), true
-	for range maxWaiters {
-		if _, at, found = l.waiting.Next(id, at); !found {
-			return false
-		}
-	}
-	return true
-}
-
 // accept makes the hash check. What fails it, through a collision or a lie,
 // is dropped and affects nothing else.
 func (g *Graph) accept(l *Link, id uint32, frag []byte, flags fragment.Flags) {
 	digest := fragment.Sum(frag)
-	if l.key.Identifier(&digest) != id || !fragment.WellFormed(frag, g.policy.FragmentSize) {
+	g.keys.Hash((*[16]byte)(digest.Key()))
+	if g.keys.At(l.lane) != id || !fragment.WellFormed(frag, g.policy.FragmentSize) {
 		l.Tally.Corrupt++
 		return
 	}
@@ -178,42 +156,37 @@ func (g *Graph) accept(l *Link, id uint32, frag []byte, flags fragment.Flags) {
 }
 
 // learn puts a fragment in the window and peels it off every pending codeword.
+// Its key must be the last that g.keys hashed.
 func (g *Graph) learn(frag []byte, key *fragment.Key) {
-	if g.window.count >= g.buckets*fragmentsPerBucket {
-		g.buckets *= 2
+	if full := g.window.count >= g.buckets*fragmentsPerBucket; full || g.window.head >= rebaseAt {
+		if g.window.rebase(); full {
+			g.buckets *= 2
+		}
 		for _, l := range g.links {
 			g.reindex(l)
 		}
 	}
 	address := g.window.add(frag, key, g.policy.PeelingWindow)
-	g.ids = g.ids[:0]
-	for _, l := range g.links {
-		g.ids = append(g.ids, l.key.Hash(key))
+	// A loop of its own, so that the cache misses overlap.
+	for lane, l := range g.links {
+		id := g.keys.At(lane)
+		l.known.Bucket(id).Push(id, address)
 	}
-	// Apart from the hashing, so that the cache misses overlap.
-	for i, l := range g.links {
-		l.known.bucket(g.ids[i]).push(g.ids[i], address)
-	}
-	for i, l := range g.links {
-		if l.waiting.Len() > 0 {
-			g.wake(l, g.ids[i], frag)
+	for lane, l := range g.links {
+		if l.pending > 0 {
+			g.wake(l, g.keys.At(lane), frag)
 		}
 	}
 }
 
 func (g *Graph) wake(l *Link, id uint32, frag []byte) {
 	for {
-		index, _, found := l.waiting.Next(id, l.waiting.Seek(id))
+		index, found := l.waiting.Take(id)
 		if !found {
 			return
 		}
-		l.waiting.Remove(id, index)
 		cw := &g.codewords[index]
-		at := slices.Index(cw.unknown, id)
-		cw.unknown = slices.Delete(cw.unknown, at, at+1)
-		if at < cw.asked {
-			cw.asked--
-		}
+		cw.forget(id)
 		if len(cw.unknown) == 0 {
 			l.Tally.Redundant++
 			g.release(index)
@@ -241,43 +214,8 @@ func (g *Graph) peel() {
 		id := cw.unknown[0]
 		cw.link.waiting.Remove(id, r.index)
 		cw.unknown = cw.unknown[:0]
-		g.accept(cw.link, id, wire.Trim(cw.payload[:cw.length]), flags)
+		g.accept(cw.link, id, cw.bytes(), flags)
 		g.release(r.index)
 	}
 	g.ripple = g.ripple[:0]
-}
-
-func (cw *codeword) xor(frag []byte) {
-	cw.length = max(cw.length, len(frag))
-	vector.XOR(cw.payload[:], frag)
-}
-
-func (g *Graph) live(r ref) *codeword {
-	if cw := &g.codewords[r.index]; cw.serial == r.serial {
-		return cw
-	}
-	return nil
-}
-
-func (g *Graph) allocate(l *Link) (index uint32) {
-	if last := len(g.free) - 1; last >= 0 {
-		index, g.free = g.free[last], g.free[:last]
-	} else {
-		index, g.codewords = uint32(len(g.codewords)), append(g.codewords, codeword{})
-	}
-	g.codewords[index].link = l
-	l.pending++
-	return index
-}
-
-func (g *Graph) release(index uint32) {
-	cw := &g.codewords[index]
-	for _, id := range cw.unknown {
-		cw.link.waiting.Remove(id, index)
-	}
-	cw.link.pending--
-	clear(cw.payload[:cw.length])
-	cw.unknown, cw.link, cw.late, cw.repairState = cw.unknown[:0], nil, false, repairState{}
-	cw.serial++
-	g.free = append(g.free, index)
 }

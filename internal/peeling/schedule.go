@@ -75,8 +75,7 @@ func (g *Graph) visit(now time.Duration, r ref) {
 	switch {
 	case cw == nil:
 	case now-cw.arrived >= g.policy.PeelingAge:
-		cw.link.Tally.Unsolved++
-		g.release(r.index)
+		g.giveUp(r.index)
 	default:
 		cw.repair(now)
 		g.schedule.laterVisits.Push(appointment{now + g.policy.RepairAfter, r})

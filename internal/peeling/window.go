@@ -20,11 +20,13 @@ const (
 	// slack past the ring's end lets the last entry run on unbroken.
 	slack        = entryHeader + policy.MaxFragmentSize + 1
 	initialBytes = 1 << 12
+	// rebaseAt is the address past which all are lowered, so that none wraps.
+	rebaseAt = 1 << 31
 )
 
 // window is the peeling window: recent fragments in a ring of bytes. An entry
 // is a length byte, the key and the fragment. Its address is the count of
-// bytes written before it, which wraps.
+// bytes written before it, and never zero, which an index gives for "unknown".
 type window struct {
 	bytes      []byte
 	mask       uint32
@@ -40,11 +42,10 @@ type mark struct {
 }
 
 func newWindow() window {
-	// Addresses start at one, so that an empty index slot points at nothing.
 	return window{bytes: make([]byte, initialBytes+slack), mask: initialBytes - 1, tail: 1, head: 1}
 }
 
-func (w *window) holds(address uint32) bool { return address-w.tail < w.head-w.tail }
+func (w *window) holds(address uint32) bool { return address >= w.tail }
 
 func (w *window) entry(address uint32) []byte {
 	rest := w.bytes[address&w.mask:]
@@ -88,6 +89,15 @@ func (w *window) grow() {
 	w.bytes, w.mask = bytes, mask
 }
 
+// rebase lowers every address without moving an entry.
+func (w *window) rebase() {
+	by := (w.tail - 1) &^ w.mask
+	for i := range w.marks.Len() {
+		w.marks.At(i).address = max(w.marks.At(i).address, w.tail) - by
+	}
+	w.tail, w.head = w.tail-by, w.head-by
+}
+
 func (w *window) addresses() iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
 		for address := w.tail; address != w.head && yield(address); {
@@ -104,7 +114,7 @@ func (w *window) expire(now, age time.Duration) {
 	w.marks.Push(mark{now, w.head})
 	for now-w.marks.At(0).at > age {
 		old := w.marks.Pop()
-		for w.count > keptWhenQuiet && int32(old.address-w.tail) > 0 {
+		for w.count > keptWhenQuiet && old.address > w.tail {
 			w.dropOldest()
 		}
 	}

@@ -21,7 +21,7 @@ func (p Policy) Check() error {
 		within("decoding timeout", p.DecodingTimeout, time.Millisecond, 10*time.Second),
 		within("target loss", p.TargetLoss, 0.001, 0.5),
 		within("initial rate", p.InitialRate, p.MinRate, p.MaxRate),
-		within("peeling window", p.PeelingWindow, MaxDegree, 1<<22),
+		within("peeling window", p.PeelingWindow, MaxDegree, 1<<20),
 		within("retention", p.Retention, MinRetention, 24*time.Hour),
 		within("retention bytes", p.RetentionBytes, 4*max(p.MaxTransactionSize, 1<<16), most),
 		within("outbox bytes", p.OutboxBytes, p.MaxTransactionSize+OutboxOverhead, most),

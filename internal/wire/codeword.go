@@ -31,6 +31,9 @@ func (c Codeword) Degree() int { return len(c.ids) / idSize }
 // ID returns the identifier of its i-th fragment.
 func (c Codeword) ID(i int) uint32 { return binary.LittleEndian.Uint32(c.ids[i*idSize:]) }
 
+// IDs returns all the identifiers as they are packed.
+func (c Codeword) IDs() []byte { return c.ids }
+
 // Size is the length of a packed codeword.
 func Size(degree, payload int) int { return headerSize + degree*idSize + payload }
 

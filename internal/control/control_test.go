@@ -1,0 +1,33 @@
+package control
+
+import (
+	"math"
+	"testing"
+
+	"github.com/strokkur/strokkur/internal/policy"
+)
+
+func TestPaperStepsAreInCodewordsASecond(t *testing.T) {
+	p := policy.Paper()
+	c := New(&p)
+	c.Observe(0, 10)
+	c.Observe(250, 0)
+	if want := p.InitialRate + 10*0.1 - 250*0.1*0.02; math.Abs(c.Rate()-want) > 1e-9 {
+		t.Fatalf("rate %v, want %v", c.Rate(), want)
+	}
+}
+
+func TestRateHoldsAtTheTargetLossAndStaysWithinItsBounds(t *testing.T) {
+	for _, p := range []policy.Policy{policy.Paper(), policy.Default()} {
+		c := New(&p)
+		if c.Observe(1000, uint32(math.Round(1000*p.TargetLoss))); math.Abs(c.Rate()-p.InitialRate) > 1e-9 {
+			t.Errorf("%s: the rate moved to %v at the target loss", p.Profile, c.Rate())
+		}
+		if c.Observe(0, math.MaxUint32); c.Rate() != p.MaxRate {
+			t.Errorf("%s: rate %v, want the ceiling", p.Profile, c.Rate())
+		}
+		if c.Observe(math.MaxUint32, 0); c.Rate() != p.MinRate {
+			t.Errorf("%s: rate %v, want the floor", p.Profile, c.Rate())
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package peeling
+
+import (
+	"slices"
+
+	"github.com/strokkur/strokkur/internal/vector"
+	"github.com/strokkur/strokkur/internal/wire"
+)
+
+// sum is a payload from which fragments are being peeled.
+type sum struct {
+	payload vector.Block // zero past length
+	length  int
+}
+
+// start sets a sum to a payload less the fragments at some addresses.
+func (g *Graph) start(s *sum, payload []byte, known []uint32) {
+	n := copy(s.payload[:], payload)
+	if n < s.length {
+		clear(s.payload[n:s.length])
+	}
+	s.length = n
+	for _, address := range known {
+		s.xor(g.window.fragment(address))
+	}
+}
+
+func (s *sum) xor(frag []byte) {
+	s.length = max(s.length, len(frag))
+	vector.XOR(&s.payload, frag)
+}
+
+func (s *sum) bytes() []byte { return wire.Trim(s.payload[:s.length]) }
+
+// codeword is one that could not be decoded on arrival.
+type codeword struct {
+	unknown      []uint32 // identifiers; the first `asked` have been asked for
+	link         *Link    // nil while the slot is free
+	serial       uint32   // tells this use of the slot from earlier ones
+	older, newer uint32   // its neighbours among the link's pending codewords
+	late         bool
+	repairState
+	sum
+}
+
+// forget takes an identifier out of unknown, and keeps those asked for in front.
+func (cw *codeword) forget(id uint32) {
+	at, last := slices.Index(cw.unknown, id), len(cw.unknown)-1
+	if at < cw.asked {
+		cw.asked--
+		cw.unknown[at], at = cw.unknown[cw.asked], cw.asked
+	}
+	cw.unknown[at], cw.unknown = cw.unknown[last], cw.unknown[:last]
+}
+
+// ref points at a codeword that may have been released since.
+type ref struct{ index, serial uint32 }
+
+func (g *Graph) live(r ref) *codeword {
+	if cw := &g.codewords[r.index]; cw.serial == r.serial {
+		return cw
+	}
+	return nil
+}
+
+func (g *Graph) allocate(l *Link) (index uint32) {
+	if last := len(g.free) - 1; last >= 0 {
+		index, g.free = g.free[last], g.free[:last]
+	} else {
+		index, g.codewords = uint32(len(g.codewords)), append(g.codewords, codeword{})
+	}
+	if l.pending == 0 {
+		l.oldest = index
+	} else {
+		g.codewords[l.newest].newer = index
+	}
+	g.codewords[index].link, g.codewords[index].older, l.newest = l, l.newest, index
+	l.pending++
+	return index
+}
+
+func (g *Graph) release(index uint32) {
+	cw := &g.codewords[index]
+	l := cw.link
+	for _, id := range cw.unknown {
+		l.waiting.Remove(id, index)
+	}
+	switch l.pending--; index {
+	case l.oldest:
+		l.oldest = cw.newer
+	case l.newest:
+		l.newest = cw.older
+	default:
+		g.codewords[cw.older].newer, g.codewords[cw.newer].older = cw.newer, cw.older
+	}
+	cw.unknown, cw.link, cw.late, cw.repairState = cw.unknown[:0], nil, false, repairState{}
+	cw.serial++
+	g.free = append(g.free, index)
+}
+
+// giveUp drops a codeword that was never decoded.
+func (g *Graph) giveUp(index uint32) {
+	cw := &g.codewords[index]
+	if !cw.late {
+		cw.link.Tally.Lost++
+	}
+	cw.link.Tally.Unsolved++
+	g.release(index)
+}

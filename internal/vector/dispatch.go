@@ -1,0 +1,41 @@
+package vector
+
+// XOR folds src, which must fit, into the front of dst.
+func XOR(dst *Block, src []byte) {
+	if accelerated && len(src) < len(dst) {
+		xorFast(dst, src)
+	} else {
+		xorPortable(dst, src)
+	}
+}
+
+// Hash hashes a message under every key. At returns the results.
+func (k *Keys) Hash(message *[16]byte) {
+	// Below three keys, most lanes would be wasted.
+	if !accelerated || k.n < 3 {
+		k.hashPortable(message)
+		return
+	}
+	for i := range k.groups {
+		hashFast(&k.groups[i], message)
+	}
+}
+
+// Push adds an entry in place of the oldest.
+func (b *Bucket) Push(id, value uint32) {
+	if accelerated {
+		pushFast(b, id, value)
+	} else {
+		b.pushPortable(id, value)
+	}
+}
+
+// FindAll sets each of values to the newest value under the matching one of
+// ids, which are little-endian, or to zero if there is none.
+func (t Table) FindAll(ids []byte, values []uint32) {
+	if accelerated && len(t) > 0 && len(ids) >= 4*len(values) {
+		findAllFast(t, ids, values)
+	} else {
+		t.findAllPortable(ids, values)
+	}
+}

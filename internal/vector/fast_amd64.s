@@ -1,0 +1,179 @@
+//go:build !purego
+
+#include "textflag.h"
+
+// 32 bytes read at offset 32-n keep the first n of a vector.
+DATA keep<>+0(SB)/8, $-1
+DATA keep<>+8(SB)/8, $-1
+DATA keep<>+16(SB)/8, $-1
+DATA keep<>+24(SB)/8, $-1
+GLOBL keep<>(SB), RODATA|NOPTR, $64
+
+// func xorFast(dst *Block, src []byte)
+TEXT ·xorFast(SB), NOSPLIT, $0-32
+	MOVQ dst+0(FP), DI
+	MOVQ src_base+8(FP), SI
+	MOVQ src_len+16(FP), CX
+	SUBQ $32, CX
+	JLT  tail
+
+whole:
+	VMOVDQU (SI), Y0
+	VPXOR   (DI), Y0, Y0
+	VMOVDQU Y0, (DI)
+	ADDQ    $32, SI
+	ADDQ    $32, DI
+	SUBQ    $32, CX
+	JGE     whole
+
+tail:
+	// CX+32 bytes are left. Reading a whole vector is safe within a page.
+	CMPQ    CX, $-32
+	JEQ     done
+	MOVL    SI, AX
+	ANDL    $4095, AX
+	CMPL    AX, $4064
+	JHI     bytes
+	LEAQ    keep<>(SB), AX
+	SUBQ    CX, AX
+	VMOVDQU (SI), Y0
+	VPAND   (AX), Y0, Y0
+	VPXOR   (DI), Y0, Y0
+	VMOVDQU Y0, (DI)
+
+done:
+	VZEROUPPER
+	RET
+
+bytes:
+	MOVB 31(SI)(CX*1), AX
+	XORB AX, 31(DI)(CX*1)
+	DECQ CX
+	CMPQ CX, $-32
+	JNE  bytes
+	JMP  done
+
+// SipHash's four constants, the block that ends a 16-byte message, and the
+// mark that starts finalization.
+DATA sip<>+0(SB)/8, $0x736f6d6570736575
+DATA sip<>+8(SB)/8, $0x646f72616e646f6d
+DATA sip<>+16(SB)/8, $0x6c7967656e657261
+DATA sip<>+24(SB)/8, $0x7465646279746573
+DATA sip<>+32(SB)/8, $0x1000000000000000
+DATA sip<>+40(SB)/8, $0xff
+GLOBL sip<>(SB), RODATA|NOPTR, $48
+
+// A byte shuffle that rotates each 64-bit lane left by 16.
+DATA rotate16<>+0(SB)/8, $0x0504030201000706
+DATA rotate16<>+8(SB)/8, $0x0d0c0b0a09080f0e
+GLOBL rotate16<>(SB), RODATA|NOPTR, $16
+
+#define ROTATE(v, n, t) VPSLLQ $n, v, t; VPSRLQ $(64-n), v, v; VPOR t, v, v
+
+#define SIPROUND(v0, v1, v2, v3, t) \
+	VPADDQ v1, v0, v0; ROTATE(v1, 13, t); VPXOR v0, v1, v1; VPSHUFD $0xb1, v0, v0; \
+	VPADDQ v3, v2, v2; VPSHUFB Y15, v3, v3; VPXOR v2, v3, v3;                      \
+	VPADDQ v3, v0, v0; ROTATE(v3, 21, t); VPXOR v0, v3, v3;                        \
+	VPADDQ v1, v2, v2; ROTATE(v1, 17, t); VPXOR v2, v1, v1; VPSHUFD $0xb1, v2, v2
+
+// Two states of four lanes each, in Y0-Y3 and Y4-Y7, hide each other's latency.
+#define ROUND SIPROUND(Y0, Y1, Y2, Y3, Y8); SIPROUND(Y4, Y5, Y6, Y7, Y9)
+
+#define START(constant, key, a, b) \
+	VPBROADCASTQ sip<>+constant(SB), Y10; VPXOR key(DI), Y10, a; VPXOR (key+32)(DI), Y10, b
+
+#define ABSORB(word) \
+	VPBROADCASTQ word, Y10; VPXOR Y10, Y3, Y3; VPXOR Y10, Y7, Y7; \
+	ROUND; ROUND;                                                 \
+	VPXOR Y10, Y0, Y0; VPXOR Y10, Y4, Y4
+
+// func hashFast(group *keyGroup, message *[16]byte)
+TEXT ·hashFast(SB), NOSPLIT, $0-16
+	MOVQ           group+0(FP), DI
+	MOVQ           message+8(FP), SI
+	VBROADCASTI128 rotate16<>(SB), Y15
+	START(0, 0, Y0, Y4)
+	START(8, 64, Y1, Y5)
+	START(16, 0, Y2, Y6)
+	START(24, 64, Y3, Y7)
+	ABSORB(0(SI))
+	ABSORB(8(SI))
+	ABSORB(sip<>+32(SB))
+	VPBROADCASTQ   sip<>+40(SB), Y10
+	VPXOR          Y10, Y2, Y2
+	VPXOR          Y10, Y6, Y6
+	ROUND
+	ROUND
+	ROUND
+	ROUND
+	VPXOR          Y1, Y0, Y0
+	VPXOR          Y3, Y2, Y2
+	VPXOR          Y2, Y0, Y0
+	VPXOR          Y5, Y4, Y4
+	VPXOR          Y7, Y6, Y6
+	VPXOR          Y6, Y4, Y4
+
+	// Gather the low halves of the eight lanes, in order.
+	VSHUFPS $0x88, Y4, Y0, Y0
+	VPERMQ  $0xd8, Y0, Y0
+	VMOVDQU Y0, 128(DI)
+	VZEROUPPER
+	RET
+
+// A permutation that moves each of eight words up by one.
+DATA shift<>+0(SB)/8, $0x0000000000000000
+DATA shift<>+8(SB)/8, $0x0000000200000001
+DATA shift<>+16(SB)/8, $0x0000000400000003
+DATA shift<>+24(SB)/8, $0x0000000600000005
+GLOBL shift<>(SB), RODATA|NOPTR, $32
+
+// func pushFast(b *Bucket, id, value uint32)
+TEXT ·pushFast(SB), NOSPLIT, $0-16
+	MOVQ         b+0(FP), DI
+	VBROADCASTSS id+8(FP), Y2
+	VBROADCASTSS value+12(FP), Y3
+	VMOVDQU      shift<>(SB), Y4
+	VPERMD       (DI), Y4, Y0
+	VPERMD       32(DI), Y4, Y1
+	VPBLENDD     $1, Y2, Y0, Y0
+	VPBLENDD     $1, Y3, Y1, Y1
+	VMOVDQU      Y0, (DI)
+	VMOVDQU      Y1, 32(DI)
+	VZEROUPPER
+	RET
+
+// func findAllFast(t Table, ids []byte, values []uint32)
+//
+// No branch depends on a bucket, so the cache misses of all the probes overlap.
+TEXT ·findAllFast(SB), NOSPLIT, $0-72
+	MOVQ t_base+0(FP), R8
+	MOVQ t_len+8(FP), R9
+	MOVQ ids_base+24(FP), SI
+	MOVQ values_base+48(FP), DI
+	MOVQ values_len+56(FP), CX
+	DECQ R9
+	XORL R10, R10
+	JMP  test
+
+probe:
+	MOVL         (SI), AX
+	VPBROADCASTD (SI), Y0
+	ANDQ         R9, AX
+	SHLQ         $6, AX
+	ADDQ         R8, AX
+	VPCMPEQD     (AX), Y0, Y0
+	VMOVMSKPS    Y0, BX
+	TZCNTL       BX, DX
+	ANDL         $7, DX
+	MOVL         32(AX)(DX*4), DX
+	TESTL        BX, BX
+	CMOVLEQ      R10, DX
+	MOVL         DX, (DI)
+	ADDQ         $4, SI
+	ADDQ         $4, DI
+
+test:
+	DECQ CX
+	JGE  probe
+	VZEROUPPER
+	RET

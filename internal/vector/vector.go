@@ -1,0 +1,89 @@
+// Package vector holds the codec's inner loops. On amd64 with AVX2 they run
+// in assembly. The portable versions here define what that must compute, and
+// the build tag purego selects them everywhere.
+package vector
+
+import (
+	"crypto/subtle"
+	"encoding/binary"
+
+	"github.com/dchest/siphash"
+)
+
+// Block is a payload with room for the longest fragment.
+type Block [256]byte
+
+func xorPortable(dst *Block, src []byte) { subtle.XORBytes(dst[:], dst[:len(src)], src) }
+
+// lanes is how many keys are hashed at once.
+const lanes = 8
+
+// Keys is a list of SipHash keys, laid out for hashing one message under all.
+type Keys struct {
+	groups []keyGroup
+	n      int
+}
+
+type keyGroup struct {
+	k0, k1 [lanes]uint64
+	hashes [lanes]uint32
+}
+
+// Reset empties the list.
+func (k *Keys) Reset() { k.groups, k.n = k.groups[:0], 0 }
+
+// Add appends a key.
+func (k *Keys) Add(k0, k1 uint64) {
+	if k.n%lanes == 0 {
+		k.groups = append(k.groups, keyGroup{})
+	}
+	g := &k.groups[k.n/lanes]
+	g.k0[k.n%lanes], g.k1[k.n%lanes] = k0, k1
+	k.n++
+}
+
+// At returns the low half of the last message's SipHash-2-4 under the i-th key.
+func (k *Keys) At(i int) uint32 { return k.groups[uint(i)/lanes].hashes[uint(i)%lanes] }
+
+func (k *Keys) hashPortable(message *[16]byte) {
+	for i := range k.n {
+		g := &k.groups[i/lanes]
+		g.hashes[i%lanes] = uint32(siphash.Hash(g.k0[i%lanes], g.k1[i%lanes], message[:]))
+	}
+}
+
+// Ways is the number of entries in a Bucket.
+const Ways = 8
+
+// Bucket is one cache line of a hash table: its newest entries, newest first.
+type Bucket struct {
+	ids, values [Ways]uint32
+}
+
+func (b *Bucket) pushPortable(id, value uint32) {
+	copy(b.ids[1:], b.ids[:])
+	copy(b.values[1:], b.values[:])
+	b.ids[0], b.values[0] = id, value
+}
+
+func (b *Bucket) findPortable(id uint32) uint32 {
+	for i := range b.ids {
+		if b.ids[i] == id {
+			return b.values[i]
+		}
+	}
+	return 0
+}
+
+// Table is a power of two of buckets. An identifier's low bits choose its own.
+type Table []Bucket
+
+// Bucket returns the bucket of an identifier.
+func (t Table) Bucket(id uint32) *Bucket { return &t[id&uint32(len(t)-1)] }
+
+func (t Table) findAllPortable(ids []byte, values []uint32) {
+	for i := range values {
+		id := binary.LittleEndian.Uint32(ids[4*i:])
+		values[i] = t.Bucket(id).findPortable(id)
+	}
+}

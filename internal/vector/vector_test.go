@@ -1,0 +1,61 @@
+package vector
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func TestXORAgreesAtEveryLengthAndAcrossPages(t *testing.T) {
+	source := rand.NewChaCha8([32]byte{})
+	memory := make([]byte, 3*4096)
+	_, _ = source.Read(memory)
+	var got, want Block
+	for length := range len(got) + 1 {
+		for start := 0; start < 4200; start += 1 + length%7 {
+			XOR(&got, memory[start:start+length])
+			if xorPortable(&want, memory[start:start+length]); got != want {
+				t.Fatalf("%d bytes at %d", length, start)
+			}
+		}
+	}
+}
+
+func TestHashAgreesForAnyNumberOfKeys(t *testing.T) {
+	source := rand.NewChaCha8([32]byte{})
+	var fast, portable Keys
+	for n := 1; n <= 40; n++ {
+		k0, k1 := source.Uint64(), source.Uint64()
+		fast.Add(k0, k1)
+		portable.Add(k0, k1)
+		var message [16]byte
+		_, _ = source.Read(message[:])
+		fast.Hash(&message)
+		portable.hashPortable(&message)
+		for i := range n {
+			if fast.At(i) != portable.At(i) {
+				t.Fatalf("key %d of %d: %08x, want %08x", i, n, fast.At(i), portable.At(i))
+			}
+		}
+	}
+}
+
+func TestTableAgrees(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	fast, portable := make(Table, 4), make(Table, 4)
+	for value := range uint32(2000) {
+		id := rng.Uint32N(64) * 0x9e3779b1
+		fast.Bucket(id).Push(id, value)
+		portable.Bucket(id).pushPortable(id, value)
+		var ids []byte
+		for range rng.IntN(20) {
+			ids = binary.LittleEndian.AppendUint32(ids, rng.Uint32N(64)*0x9e3779b1)
+		}
+		got, want := make([]uint32, len(ids)/4), make([]uint32, len(ids)/4)
+		fast.FindAll(ids, got)
+		if portable.findAllPortable(ids, want); !slices.Equal(got, want) || !slices.Equal(fast, portable) {
+			t.Fatalf("after %d entries: %v, want %v", value, got, want)
+		}
+	}
+}
