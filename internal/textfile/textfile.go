@@ -1,0 +1,144 @@
+// Package textfile reads text a line at a time, however it was saved: as UTF-8,
+// UTF-16 or UTF-32, with or without a byte-order mark, with any line ending.
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"unicode"
+
+	utf16 "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const bufferBytes = 64 << 10
+
+// ErrTooLong is the cause of a LineError for a line over the reader's bound.
+var ErrTooLong = errors.New("the line is too long")
+
+// LineError says which line is at fault.
+type LineError struct {
+	Line int // from 1
+	Err  error
+}
+
+func (e *LineError) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+func (e *LineError) Unwrap() error { return e.Err }
+
+// Reader yields the lines that hold something. It never waits for input beyond
+// the end of the line that it returns, so it suits a pipe.
+type Reader struct {
+	in       *bufio.Reader
+	maxLine  int
+	decoding bool // the encoding has been detected
+	afterCR  bool // a line feed that comes next ends no line
+	number   int
+	line     []byte
+	err      error // once set, the answer to every call
+}
+
+// NewReader refuses a line of more than maxLine bytes, counted as UTF-8,
+// without reading the rest of it.
+func NewReader(r io.Reader, maxLine int) *Reader {
+	return &Reader{in: bufio.NewReaderSize(r, bufferBytes), maxLine: maxLine}
+}
+
+// Next returns the next line that is neither blank nor begins with #, trimmed
+// and valid until the next call. Its error is io.EOF or a *LineError.
+func (r *Reader) Next() ([]byte, error) {
+	if !r.decoding {
+		r.decoding = true
+		r.err = r.detect()
+	}
+	for r.err == nil {
+		if r.err = r.readLine(); r.err != nil && !errors.Is(r.err, io.EOF) {
+			break
+		}
+		if line := Trim(r.line); len(line) > 0 && line[0] != '#' {
+			return line, nil
+		}
+	}
+	return nil, r.err
+}
+
+// Line is the number of the line that Next returned last, counting every line from 1.
+func (r *Reader) Line() int { return r.number }
+
+// Errorf returns a *LineError for the line that Next returned last.
+func (r *Reader) Errorf(format string, args ...any) error {
+	return &LineError{r.number, fmt.Errorf(format, args...)}
+}
+
+// Trim removes white space from both ends, with the marks that show as nothing:
+// byte-order marks, zero-width spaces and the end-of-file mark of DOS.
+func Trim(text []byte) []byte {
+	return bytes.TrimFunc(text, func(c rune) bool {
+		return unicode.IsSpace(c) || c == '\ufeff' || c == '\u200b' || c == '\x1a'
+	})
+}
+
+// detect puts a decoder in front of input that is not UTF-8. Without a
+// byte-order mark, it goes by the zeros of a first character that is ASCII.
+func (r *Reader) detect() error {
+	head, err := r.in.Peek(2)
+	if len(head) == 2 && (head[0] == 0 || head[1] == 0 || head[0] >= 0xfe) {
+		head, err = r.in.Peek(4)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return &LineError{1, err}
+	}
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	var decoded io.Reader
+	switch {
+	case len(head) < 2:
+		return nil
+	case starts("\xff\xfe\x00\x00"):
+		decoded = utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM).NewDecoder().Reader(r.in)
+	case starts("\x00\x00\xfe\xff"):
+		decoded = utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM).NewDecoder().Reader(r.in)
+	case starts("\xff\xfe"), head[0] != 0 && head[1] == 0:
+		decoded = utf16.UTF16(utf16.LittleEndian, utf16.IgnoreBOM).NewDecoder().Reader(r.in)
+	case starts("\xfe\xff"), head[0] == 0 && head[1] != 0:
+		decoded = utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM).NewDecoder().Reader(r.in)
+	default:
+		return nil
+	}
+	r.in = bufio.NewReaderSize(decoded, bufferBytes)
+	return nil
+}
+
+// readLine fills r.line. With io.EOF, that is a last line which had no ending.
+func (r *Reader) readLine() error {
+	r.line = r.line[:0]
+	r.number++
+	for {
+		if _, err := r.in.Peek(1); errors.Is(err, io.EOF) {
+			return io.EOF
+		} else if err != nil {
+			return &LineError{r.number, err}
+		}
+		chunk, _ := r.in.Peek(r.in.Buffered()) // What is buffered cannot fail.
+		from := 0
+		if r.afterCR && chunk[0] == '\n' {
+			from = 1
+		}
+		length := bytes.IndexAny(chunk[from:], "\r\n")
+		ended := length >= 0
+		if !ended {
+			length = len(chunk) - from
+		}
+		if len(r.line)+length > r.maxLine {
+			return r.Errorf("%w: the limit is %d bytes", ErrTooLong, r.maxLine)
+		}
+		end := from + length
+		r.line = append(r.line, chunk[from:end]...)
+		r.afterCR = ended && chunk[end] == '\r'
+		_, _ = r.in.Discard(min(end+1, len(chunk)))
+		if ended {
+			return nil
+		}
+	}
+}
