@@ -33,6 +33,9 @@ func (c Config) parse() (settings, error) {
 }
 
 func (c Config) policy() (policy.Policy, error) {
+	if c.Profile == "" {
+		return policy.Policy{}, errors.New("no profile is set: start from DefaultConfig or PaperConfig")
+	}
 	p, err := policy.Named(c.Profile)
 	if err != nil {
 		return p, err
@@ -77,6 +80,8 @@ func (c Config) checkLinks() error {
 		return fmt.Errorf("link limit is %d: it must be at least 1", c.MaxLinks)
 	case c.MaxLinksPerAddress < 1:
 		return fmt.Errorf("link limit for one address is %d: it must be at least 1", c.MaxLinksPerAddress)
+	case len(c.Peers) > c.MaxLinks:
+		return fmt.Errorf("%d peers are given: the link limit is %d", len(c.Peers), c.MaxLinks)
 	case c.Degree < 1:
 		return fmt.Errorf("degree is %d: it must be at least 1", c.Degree)
 	case c.Discovery && c.Degree > c.MaxLinks:

@@ -33,7 +33,7 @@ func New(c Config) (*Node, error) {
 	if c.Logger == nil {
 		c.Logger = hclog.NewNullLogger()
 	}
-	n := &Node{started: time.Now(), validator: c.Validator, subscriberBytes: c.SubscriberBytes}
+	n := &Node{started: time.Now(), validator: c.Validator, subscriberBytes: c.SubscriberBytes, closed: make(chan struct{})}
 	n.life, n.end = context.WithCancel(context.Background())
 	if c.SubscribeAtStart {
 		n.early.Store(n.hub.Subscribe(c.SubscriberBytes))

@@ -41,10 +41,11 @@ type Node struct {
 	early           atomic.Pointer[fanout.Queue] // see Config.SubscribeAtStart
 	subscriberBytes int
 
-	life      context.Context // ends with Close
-	end       context.CancelFunc
-	closeOnce sync.Once
-	closeErr  error
+	life     context.Context // ends with Close
+	end      context.CancelFunc
+	closing  atomic.Bool
+	closed   chan struct{}
+	closeErr error // set before closed is
 }
 
 // ID returns the node's identity.
@@ -60,21 +61,39 @@ func (n *Node) Addr() netip.AddrPort { return n.transport.Addr() }
 // still unconfirmed is broadcast at the next start, or without a data directory
 // may be lost. Later calls wait for the first, and return the same.
 func (n *Node) Close() error {
-	n.closeOnce.Do(func() {
-		n.intake.Refuse()
-		if len(n.engine.Status().Links) > 0 {
-			ctx, cancel := context.WithTimeout(n.life, closeFlush)
-			_ = n.intake.Flush(ctx) // What is left is reported below.
-			cancel()
-		}
-		unconfirmed := n.engine.Status().OutboxCount
-		n.closeErr = n.stop()
-		if unconfirmed > 0 && n.store == nil {
-			n.env.Log.Warn("closed with unconfirmed transactions, and no data directory to keep them", "transactions", unconfirmed)
-		}
-		n.env.Log.Info("node stopped", "unconfirmed", unconfirmed)
-	})
+	if n.closing.Swap(true) {
+		<-n.closed
+		return n.closeErr
+	}
+	defer close(n.closed)
+	n.intake.Refuse()
+	n.flushBriefly()
+	unconfirmed := n.engine.Status().OutboxCount
+	n.closeErr = n.stop()
+	if unconfirmed > 0 && n.store == nil {
+		n.env.Log.Warn("closed with unconfirmed transactions, and no data directory to keep them", "transactions", unconfirmed)
+	}
+	n.env.Log.Info("node stopped", "unconfirmed", unconfirmed)
 	return n.closeErr
+}
+
+// flushBriefly gives up early if the last peer leaves, as it does when a host
+// closes several nodes.
+func (n *Node) flushBriefly() {
+	ctx, giveUp := context.WithTimeout(n.life, closeFlush)
+	var watcher sync.WaitGroup
+	watcher.Go(func() {
+		defer giveUp()
+		for ctx.Err() == nil && len(n.engine.Status().Links) > 0 {
+			select {
+			case <-ctx.Done():
+			case <-time.After(closeFlush / 100):
+			}
+		}
+	})
+	_ = n.intake.Flush(ctx) // Close reports what is left.
+	giveUp()
+	watcher.Wait()
 }
 
 // stop takes the node apart, each piece before those that it calls.

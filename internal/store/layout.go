@@ -93,37 +93,12 @@ func (s *Store) read(tx *bolt.Tx) (found snapshot, err error) {
 	if err := cmp.Or(ownerErr, peersErr, outboxErr); err != nil {
 		return found, s.damaged(err)
 	}
-	// Check runs on a goroutine that guard does not cover, so it comes last.
+	// Check runs on a goroutine that guard does not cover, so it comes last,
+	// when all that it will read is known to lie within the file.
 	for problem := range tx.Check() {
 		err = cmp.Or(err, s.damaged(fmt.Errorf("%.200q", problem.Error())))
 	}
 	return found, err
-}
-
-// checkPages rules out the lengths that would send bbolt past the file's end.
-func (s *Store) checkPages(tx *bolt.Tx) error {
-	file, err := s.file.Stat()
-	if err != nil {
-		return err
-	}
-	if file.Size() < tx.Size() {
-		return fmt.Errorf("it is cut short at %d of %d bytes", file.Size(), tx.Size())
-	}
-	pages := int(tx.Size() / int64(s.db.Info().PageSize))
-	for id := 2; id < pages; id++ {
-		page, err := tx.Page(id)
-		if err != nil {
-			return err
-		}
-		if page.Type == "free" {
-			continue
-		}
-		if page.OverflowCount < 0 || page.OverflowCount >= pages-id {
-			return fmt.Errorf("page %d runs past the end", id)
-		}
-		id += page.OverflowCount
-	}
-	return nil
 }
 
 func readOutbox(outbox *bolt.Bucket) (submissions []Submission, err error) {

@@ -24,7 +24,7 @@ var (
 	errShutdown   = errors.New("node is shutting down")
 	errNoAnswer   = errors.New("no answer: is a node listening there, and is UDP let through?")
 	errSilent     = errors.New("peer stopped answering")
-	errRestarted  = errors.New("peer has restarted")
+	errRestarted  = errors.New("peer has forgotten the link, as after a restart")
 	errBusy       = errors.New("peer refused the handshake: it is busy or shutting down")
 	errNotWelcome = errors.New("peer refused this node's identity: it is banned there, or not on the allow-list")
 )

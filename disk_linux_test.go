@@ -1,0 +1,35 @@
+package strokkur
+
+import (
+	"errors"
+	"syscall"
+	"testing"
+)
+
+// A limit on this process's file sizes stands in for a full disk.
+func TestAFullDiskRefusesSubmissionsUntilThereIsRoom(t *testing.T) {
+	simulate(t, func(w world) {
+		a, txs := w.start(1, dataDir(w.TempDir())), transactions(1, 12, 500_000)
+		var usual syscall.Rlimit
+		w.must(syscall.Getrlimit(syscall.RLIMIT_FSIZE, &usual))
+		w.must(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 2 << 20, Max: usual.Max}))
+		var err error
+		accepted := 0
+		for ; accepted < len(txs); accepted++ {
+			if err = a.Submit(w.within(patience), txs[accepted]); err != nil {
+				break
+			}
+		}
+		w.must(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &usual))
+		if held := a.Status().OutboxCount; !errors.Is(err, ErrStore) || accepted == 0 || held != accepted {
+			w.Fatalf("%d were accepted and %d are held: %v", accepted, held, err)
+		}
+		w.wantError(err, "store.db", "file too large")
+
+		b := w.start(2, peers(at(1)))
+		w.expect(b, txs[:accepted]...)
+		w.expectNothing(b)
+		w.submit(a, txs[accepted])
+		w.expect(b, txs[accepted])
+	})
+}

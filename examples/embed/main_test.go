@@ -1,0 +1,6 @@
+package main
+
+func Example() {
+	main()
+	// Output: received "pay 5 coins"
+}
