@@ -39,7 +39,7 @@ type link struct {
 // Props describes a node's decoder.
 func Props(e *env.Env, fragmenter func() *actor.PID) *actor.Props {
 	return e.Props(env.Decoder, func() actor.Actor {
-		return &decoder{env: e, fragmenter: fragmenter, graph: peeling.New(e.Policy, e.NewRand())}
+		return &decoder{env: e, fragmenter: fragmenter, graph: peeling.New(e.Policy)}
 	})
 }
 

@@ -127,7 +127,7 @@ type receiver struct {
 }
 
 func newReceiver(links int) *receiver {
-	r := &receiver{graph: peeling.New(policy.Paper(), rand.New(rand.NewPCG(2, 2))), now: time.Hour}
+	r := &receiver{graph: peeling.New(policy.Paper()), now: time.Hour}
 	for link := range links {
 		r.links = append(r.links, r.graph.AddLink(uint64(link+1), linkKey(link)))
 	}

@@ -7,7 +7,7 @@
 // its last fragment's digest names it.
 package fragment
 
-import "crypto/sha256"
+import "github.com/strokkur/strokkur/internal/vector"
 
 // DigestSize is the length of a Digest.
 const DigestSize = 20
@@ -26,7 +26,8 @@ const (
 
 // Sum returns a fragment's digest.
 func Sum(frag []byte) Digest {
-	sum := sha256.Sum256(frag)
+	var sum [32]byte
+	vector.SHA256(&sum, frag)
 	return Digest(sum[:DigestSize])
 }
 

@@ -1,8 +1,6 @@
 package peeling
 
 import (
-	"slices"
-
 	"github.com/strokkur/strokkur/internal/vector"
 	"github.com/strokkur/strokkur/internal/wire"
 )
@@ -34,23 +32,15 @@ func (s *sum) bytes() []byte { return wire.Trim(s.payload[:s.length]) }
 
 // codeword is one that could not be decoded on arrival.
 type codeword struct {
-	unknown      []uint32 // identifiers; the first `asked` have been asked for
-	link         *Link    // nil while the slot is free
-	serial       uint32   // tells this use of the slot from earlier ones
-	older, newer uint32   // its neighbours among the link's pending codewords
-	late         bool
+	link               *Link
+	serial             uint32 // tells this use of the slot from earlier ones
+	older, newer       uint32 // its neighbours among the link's pending codewords
+	firstEdge, endEdge uint32
+	unknown            int    // edges that are not settled
+	ids                uint32 // the XOR of their identifiers
+	late               bool
 	repairState
 	sum
-}
-
-// forget takes an identifier out of unknown, and keeps those asked for in front.
-func (cw *codeword) forget(id uint32) {
-	at, last := slices.Index(cw.unknown, id), len(cw.unknown)-1
-	if at < cw.asked {
-		cw.asked--
-		cw.unknown[at], at = cw.unknown[cw.asked], cw.asked
-	}
-	cw.unknown[at], cw.unknown = cw.unknown[last], cw.unknown[:last]
 }
 
 // ref points at a codeword that may have been released since.
@@ -79,23 +69,32 @@ func (g *Graph) allocate(l *Link) (index uint32) {
 	return index
 }
 
+// release frees a codeword whose edges are all settled.
 func (g *Graph) release(index uint32) {
 	cw := &g.codewords[index]
 	l := cw.link
-	for _, id := range cw.unknown {
-		l.waiting.Remove(id, index)
-	}
-	switch l.pending--; index {
-	case l.oldest:
-		l.oldest = cw.newer
-	case l.newest:
+	switch l.pending--; {
+	case l.pending == 0:
+		l.edges.tail = l.edges.head
+	case index == l.oldest:
+		l.oldest, l.edges.tail = cw.newer, g.codewords[cw.newer].firstEdge
+	case index == l.newest:
 		l.newest = cw.older
 	default:
 		g.codewords[cw.older].newer, g.codewords[cw.newer].older = cw.newer, cw.older
 	}
-	cw.unknown, cw.link, cw.late, cw.repairState = cw.unknown[:0], nil, false, repairState{}
 	cw.serial++
 	g.free = append(g.free, index)
+}
+
+// discard frees a codeword that still waits on something.
+func (g *Graph) discard(index uint32) {
+	cw := &g.codewords[index]
+	for number := cw.firstEdge; number != cw.endEdge; number++ {
+		cw.link.edges.at(number).codeword = settled
+	}
+	cw.link.waiting -= cw.unknown
+	g.release(index)
 }
 
 // giveUp drops a codeword that was never decoded.
@@ -105,5 +104,5 @@ func (g *Graph) giveUp(index uint32) {
 		cw.link.Tally.Lost++
 	}
 	cw.link.Tally.Unsolved++
-	g.release(index)
+	g.discard(index)
 }

@@ -4,7 +4,6 @@ package peeling
 
 import (
 	"bytes"
-	"math/rand/v2"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/fragment"
@@ -12,10 +11,6 @@ import (
 	"github.com/strokkur/strokkur/internal/vector"
 	"github.com/strokkur/strokkur/internal/wire"
 )
-
-// maxProbe bounds a search of a link's waiting table, which a peer could
-// lengthen by hanging many codewords on one identifier.
-const maxProbe = 512
 
 // Graph decodes. No fragment enters its window, and so none touches another
 // codeword, before its identifier has been checked against its content.
@@ -25,12 +20,10 @@ type Graph struct {
 	Decoded fragment.Batch
 	Sources []uint64
 
-	policy  policy.Policy
-	rng     *rand.Rand
-	window  window
-	buckets int // the length of every link's index
-	links   []*Link
-	keys    vector.Keys // the links' keys, in their order
+	policy policy.Policy
+	window window
+	links  []*Link
+	keys   vector.Keys // the links' keys, in their order
 
 	codewords []codeword
 	free      []uint32 // indices into codewords
@@ -44,9 +37,7 @@ type Graph struct {
 }
 
 // New returns a graph with no links.
-func New(p policy.Policy, rng *rand.Rand) *Graph {
-	return &Graph{policy: p, rng: rng, window: newWindow(), buckets: initialBuckets}
-}
+func New(p policy.Policy) *Graph { return &Graph{policy: p, window: newWindow()} }
 
 // WindowLen is the number of fragments in the peeling window.
 func (g *Graph) WindowLen() int { return g.window.count }
@@ -60,12 +51,12 @@ func (g *Graph) Uncoded() uint64 { return g.uncoded }
 // Receive decodes packed codewords from a link. It stops at a malformed one.
 func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 	g.window.expire(now, g.policy.PeelingAge)
-	for {
-		c, rest, ok := wire.NextCodeword(packed)
-		if !ok {
-			return
+	next, rest, ok := wire.NextCodeword(packed)
+	for ok {
+		c := next
+		if next, rest, ok = wire.NextCodeword(rest); ok {
+			l.index.Prefetch(next.IDs())
 		}
-		packed = rest
 		l.Tally.Named += uint32(c.Degree())
 		if c.Degree() == 1 {
 			g.receiveUncoded(l, c)
@@ -79,7 +70,7 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 // Learn adds a fragment that came some other way than in a codeword.
 func (g *Graph) Learn(now time.Duration, record fragment.Record) {
 	g.window.expire(now, g.policy.PeelingAge)
-	g.keys.Hash((*[16]byte)(record.Digest().Key()))
+	g.identify(record.Digest().Key())
 	g.learn(record.Bytes(), record.Digest().Key())
 	g.peel()
 }
@@ -99,7 +90,7 @@ func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
 	addresses := g.addresses[:c.Degree()]
-	l.known.FindAll(c.IDs(), addresses)
+	l.index.FindAll(c.IDs(), addresses)
 	// Sorted without a branch, which could not be predicted.
 	known, unknown := 0, 0
 	for i, address := range addresses {
@@ -123,21 +114,24 @@ func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
 
 // hold keeps a codeword until its fragments come. A link that is full gives up its oldest.
 func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) {
-	if l.pending == policy.PendingCodewords {
+	for l.pending == policy.PendingCodewords || l.edges.len()+len(unknown) > maxEdges {
 		g.giveUp(l.oldest)
 	}
+	if g.crowded(l) || l.edges.head >= lastEdge {
+		g.reindex(l)
+	}
+	l.edges.makeRoom(len(unknown))
 	index := g.allocate(l)
 	cw := &g.codewords[index]
-	g.start(&cw.sum, payload, known)
+	cw.firstEdge, cw.unknown, cw.ids, cw.late = l.edges.head, len(unknown), 0, false
+	cw.repairState = repairState{arrived: now, unasked: cw.firstEdge}
 	for _, id := range unknown {
-		if l.waiting.Add(id, index) > maxProbe {
-			l.waiting.Remove(id, index)
-			g.giveUp(index)
-			return
-		}
-		cw.unknown = append(cw.unknown, id)
+		l.wait(id, index)
+		cw.ids ^= id
 	}
-	cw.arrived = now
+	cw.endEdge = l.edges.head
+	l.waiting += len(unknown)
+	g.start(&cw.sum, payload, known)
 	g.schedule.timeouts.Push(appointment{now + g.policy.DecodingTimeout, ref{index, cw.serial}})
 }
 
@@ -145,8 +139,7 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 // is dropped and affects nothing else.
 func (g *Graph) accept(l *Link, id uint32, frag []byte, flags fragment.Flags) {
 	digest := fragment.Sum(frag)
-	g.keys.Hash((*[16]byte)(digest.Key()))
-	if g.keys.At(l.lane) != id || !fragment.WellFormed(frag, g.policy.FragmentSize) {
+	if g.identify(digest.Key()); g.keys.At(l.lane) != id || !fragment.WellFormed(frag, g.policy.FragmentSize) {
 		l.Tally.Corrupt++
 		return
 	}
@@ -155,45 +148,51 @@ func (g *Graph) accept(l *Link, id uint32, frag []byte, flags fragment.Flags) {
 	g.learn(frag, digest.Key())
 }
 
-// learn puts a fragment in the window and peels it off every pending codeword.
-// Its key must be the last that g.keys hashed.
+// identify leaves a fragment's identifier on every link in g.keys, and starts
+// loading their buckets, so that the cache misses overlap.
+func (g *Graph) identify(key *fragment.Key) {
+	g.keys.Hash((*[16]byte)(key))
+	for lane, l := range g.links {
+		l.index.Bucket(g.keys.At(lane)).Prefetch()
+	}
+}
+
+// learn puts the fragment last identified in the window, and peels it off
+// every pending codeword.
 func (g *Graph) learn(frag []byte, key *fragment.Key) {
-	if full := g.window.count >= g.buckets*fragmentsPerBucket; full || g.window.head >= rebaseAt {
-		if g.window.rebase(); full {
-			g.buckets *= 2
-		}
-		for _, l := range g.links {
-			g.reindex(l)
-		}
+	rebasing := g.window.head >= rebaseAt
+	if rebasing {
+		g.window.rebase()
 	}
 	address := g.window.add(frag, key, g.policy.PeelingWindow)
-	// A loop of its own, so that the cache misses overlap.
 	for lane, l := range g.links {
+		if rebasing || g.crowded(l) {
+			g.reindex(l)
+		}
 		id := g.keys.At(lane)
-		l.known.Bucket(id).Push(id, address)
-	}
-	for lane, l := range g.links {
-		if l.pending > 0 {
-			g.wake(l, g.keys.At(lane), frag)
+		if newest := l.index.Bucket(id).Exchange(id, address); newest >= l.edges.tail {
+			g.wake(l, newest, frag)
 		}
 	}
 }
 
-func (g *Graph) wake(l *Link, id uint32, frag []byte) {
-	for {
-		index, found := l.waiting.Take(id)
-		if !found {
-			return
+// wake peels a fragment off the codewords of one list of edges.
+func (g *Graph) wake(l *Link, number uint32, frag []byte) {
+	for number >= l.edges.tail {
+		e := l.edges.at(number)
+		index := e.codeword
+		if number, e.codeword = e.earlier, settled; index == settled {
+			continue
 		}
 		cw := &g.codewords[index]
-		cw.forget(id)
-		if len(cw.unknown) == 0 {
+		cw.ids ^= e.id
+		l.waiting--
+		if cw.unknown--; cw.unknown == 0 {
 			l.Tally.Redundant++
 			g.release(index)
 			continue
 		}
-		cw.xor(frag)
-		if len(cw.unknown) == 1 {
+		if cw.xor(frag); cw.unknown == 1 {
 			g.ripple = append(g.ripple, ref{index, cw.serial})
 		}
 	}
@@ -211,11 +210,13 @@ func (g *Graph) peel() {
 		if cw.late {
 			flags = fragment.Late
 		}
-		id := cw.unknown[0]
-		cw.link.waiting.Remove(id, r.index)
-		cw.unknown = cw.unknown[:0]
-		g.accept(cw.link, id, cw.bytes(), flags)
-		g.release(r.index)
+		g.accept(cw.link, cw.ids, cw.bytes(), flags)
+		if g.live(r) != nil {
+			g.discard(r.index)
+		} else {
+			// Its own fragment woke it, which is no sign of a useless codeword.
+			cw.link.Tally.Redundant--
+		}
 	}
 	g.ripple = g.ripple[:0]
 }

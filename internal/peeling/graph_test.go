@@ -33,7 +33,7 @@ func combine(l *Link, records ...fragment.Record) []byte {
 }
 
 func twoLinks(p policy.Policy) (g *Graph, a, b *Link) {
-	g = New(p, rand.New(rand.NewPCG(1, 2)))
+	g = New(p)
 	return g, g.AddLink(1, wire.Key{K0: 1}), g.AddLink(2, wire.Key{K0: 2})
 }
 
@@ -215,7 +215,7 @@ func FuzzGraph(f *testing.F) {
 		for due := g.Due(); due != 0; due = g.Due() {
 			g.Advance(due)
 		}
-		if g.Pending() != 0 || links[0].waiting.Len() != 0 || links[1].waiting.Len() != 0 || g.WindowLen() > 16 {
+		if g.Pending() != 0 || links[0].waiting != 0 || links[1].waiting != 0 || g.WindowLen() > 16 {
 			t.Fatalf("%d codewords outlived every appointment", g.Pending())
 		}
 	})

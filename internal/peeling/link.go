@@ -4,15 +4,15 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/strokkur/strokkur/internal/table"
+	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/vector"
 	"github.com/strokkur/strokkur/internal/wire"
 )
 
 const (
-	// fragmentsPerBucket is the most that a link's index is loaded before it doubles.
-	fragmentsPerBucket = vector.Ways / 2
-	initialBuckets     = 256
+	// entriesPerBucket is the most that a link's index is loaded before it doubles.
+	entriesPerBucket = vector.Ways / 2
+	initialBuckets   = 256
 )
 
 // Link is one link's share of the graph.
@@ -24,13 +24,16 @@ type Link struct {
 
 	key  wire.Key
 	lane int // its place in the graph's links and keys
-	// known finds a fragment's address in the window by its identifier.
-	// Nothing is deleted from it: a bucket keeps its newest entries, and the
-	// window tells which are stale. An entry may thus be pushed out early, but
-	// only once it is old, and the cost is a codeword that needs repair.
-	known   vector.Table
-	waiting table.Table // unknown identifier → each pending codeword that names it
-	pending int         // at most policy.PendingCodewords
+	// index gives, for an identifier, its fragment's address in the window or
+	// the newest edge that waits on it. Nothing is deleted from it: a bucket
+	// keeps its newest entries, and the window and the ring tell which are
+	// stale. An entry may thus be pushed out early, but only once it is old,
+	// and the cost is one codeword.
+	index vector.Table
+	edges edges
+	// waiting counts the edges that are not settled, and pending the codewords,
+	// which are at most policy.PendingCodewords.
+	waiting, pending int
 	// oldest and newest end the list of its pending codewords.
 	oldest, newest uint32
 }
@@ -50,7 +53,7 @@ type Tally struct {
 
 // AddLink starts decoding for a link.
 func (g *Graph) AddLink(number uint64, key wire.Key) *Link {
-	l := &Link{Number: number, key: key, waiting: table.New(g.rng.Uint32())}
+	l := &Link{Number: number, key: key, edges: newEdges()}
 	g.reindex(l)
 	l.lane, g.links = len(g.links), append(g.links, l)
 	g.keys.Add(key.K0, key.K1)
@@ -60,7 +63,7 @@ func (g *Graph) AddLink(number uint64, key wire.Key) *Link {
 // RemoveLink forgets a link and its pending codewords.
 func (g *Graph) RemoveLink(l *Link) {
 	for l.pending > 0 {
-		g.release(l.oldest)
+		g.discard(l.oldest)
 	}
 	g.links = slices.DeleteFunc(g.links, func(other *Link) bool { return other == l })
 	g.keys.Reset()
@@ -76,16 +79,42 @@ func (g *Graph) Lookup(l *Link, id uint32) []byte {
 	var packed [4]byte
 	var address [1]uint32
 	binary.LittleEndian.PutUint32(packed[:], id)
-	if l.known.FindAll(packed[:], address[:]); g.window.holds(address[0]) {
+	if l.index.FindAll(packed[:], address[:]); g.window.holds(address[0]) {
 		return g.window.fragment(address[0])
 	}
 	return nil
 }
 
+// crowded reports whether the link's index needs to grow.
+func (g *Graph) crowded(l *Link) bool {
+	return g.window.count+l.waiting > len(l.index)*entriesPerBucket
+}
+
+// reindex builds the link's index afresh, and numbers its edges from the start.
 func (g *Graph) reindex(l *Link) {
-	l.known = make(vector.Table, g.buckets)
+	buckets := initialBuckets
+	for g.window.count+l.waiting+policy.MaxDegree > buckets*entriesPerBucket {
+		buckets *= 2
+	}
+	l.index = make(vector.Table, buckets)
 	for address := range g.window.addresses() {
 		id := l.key.Hash(g.window.key(address))
-		l.known.Bucket(id).Push(id, address)
+		l.index.Bucket(id).Exchange(id, address)
+	}
+	old := l.edges
+	l.edges = newEdges()
+	l.edges.makeRoom(l.waiting + policy.MaxDegree)
+	for i, index := 0, l.oldest; i < l.pending; i, index = i+1, g.codewords[index].newer {
+		cw := &g.codewords[index]
+		first, end, unasked := cw.firstEdge, cw.endEdge, cw.unasked
+		cw.firstEdge, cw.unasked = l.edges.head, l.edges.head
+		for number := first; number != end; number++ {
+			if e := old.at(number); e.codeword != settled {
+				if l.wait(e.id, index); number < unasked {
+					cw.unasked++
+				}
+			}
+		}
+		cw.endEdge = l.edges.head
 	}
 }

@@ -27,7 +27,7 @@ type appointment struct {
 
 type repairState struct {
 	arrived, lastAsked time.Duration
-	asked              int // requests outstanding
+	unasked            uint32 // the first edge not yet asked for in this pass
 	visits, passes     int
 }
 
@@ -65,9 +65,6 @@ func (g *Graph) Advance(now time.Duration) {
 			g.visit(now, queue.Pop().ref)
 		}
 	}
-	for _, l := range g.links {
-		l.waiting.Shrink()
-	}
 }
 
 func (g *Graph) visit(now time.Duration, r ref) {
@@ -85,17 +82,26 @@ func (g *Graph) visit(now time.Duration, r ref) {
 // repair asks for one unknown fragment at first, since one often frees many
 // codewords, and then for more each time. The last one needs no asking.
 func (cw *codeword) repair(now time.Duration) {
-	needed := len(cw.unknown) - 1
-	if cw.asked >= needed {
+	edges, tally := &cw.link.edges, &cw.link.Tally
+	needed := -1
+	for number := cw.unasked; number != cw.endEdge; number++ {
+		if edges.at(number).codeword != settled {
+			needed++
+		}
+	}
+	if needed <= 0 {
 		if now-cw.lastAsked < repairPatience || cw.passes+1 == repairPasses {
 			return
 		}
 		cw.passes++
-		cw.asked = 0
+		cw.unasked, needed = cw.firstEdge, cw.unknown-1
 	}
-	more := min(needed-cw.asked, 1<<min(max(cw.visits-1, 0), 8))
-	cw.link.Tally.Wanted = append(cw.link.Tally.Wanted, cw.unknown[cw.asked:cw.asked+more]...)
-	cw.asked += more
+	for more := min(needed, 1<<min(max(cw.visits-1, 0), 8)); more > 0; cw.unasked++ {
+		if e := edges.at(cw.unasked); e.codeword != settled {
+			tally.Wanted = append(tally.Wanted, e.id)
+			more--
+		}
+	}
 	cw.visits++
 	cw.lastAsked = now
 }

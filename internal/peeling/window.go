@@ -7,6 +7,7 @@ import (
 	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/ring"
+	"github.com/strokkur/strokkur/internal/vector"
 )
 
 const (
@@ -20,8 +21,11 @@ const (
 	// slack past the ring's end lets the last entry run on unbroken.
 	slack        = entryHeader + policy.MaxFragmentSize + 1
 	initialBytes = 1 << 12
-	// rebaseAt is the address past which all are lowered, so that none wraps.
-	rebaseAt = 1 << 31
+	// rebaseAt is the address past which all are lowered, so that none is
+	// taken for an edge's number.
+	rebaseAt = firstEdge - 1<<10
+	// lookAhead is how far in front of its two ends the ring is prefetched.
+	lookAhead = 1024
 )
 
 // window is the peeling window: recent fragments in a ring of bytes. An entry
@@ -45,7 +49,7 @@ func newWindow() window {
 	return window{bytes: make([]byte, initialBytes+slack), mask: initialBytes - 1, tail: 1, head: 1}
 }
 
-func (w *window) holds(address uint32) bool { return address >= w.tail }
+func (w *window) holds(address uint32) bool { return address-w.tail < w.head-w.tail }
 
 func (w *window) entry(address uint32) []byte {
 	rest := w.bytes[address&w.mask:]
@@ -72,12 +76,14 @@ func (w *window) add(frag []byte, key *fragment.Key, limit int) (address uint32)
 	copy(entry[entryHeader:], frag)
 	w.head += uint32(entryHeader + len(frag))
 	w.count++
+	vector.Prefetch(&w.bytes[(w.head+lookAhead)&w.mask])
 	return address
 }
 
 func (w *window) dropOldest() {
 	w.tail += uint32(len(w.entry(w.tail)))
 	w.count--
+	vector.Prefetch(&w.bytes[(w.tail+lookAhead)&w.mask])
 }
 
 func (w *window) grow() {

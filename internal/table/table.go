@@ -45,14 +45,13 @@ func (t *Table) Next(key uint32, at Cursor) (value uint32, next Cursor, ok bool)
 	}
 }
 
-// Add stores a value, which must be below the largest uint32. It returns how
-// many entries it had to step over.
-func (t *Table) Add(key, value uint32) (probes int) {
+// Add stores a value, which must be below the largest uint32.
+func (t *Table) Add(key, value uint32) {
 	if 3*t.size >= 2*len(t.slots) {
 		t.resize(len(t.slots) * 3 / 2)
 	}
 	t.size++
-	return t.place(slot{key, value + 1})
+	t.place(slot{key, value + 1})
 }
 
 // Remove takes out one entry with this key and value, if there is one.
@@ -64,22 +63,6 @@ func (t *Table) Remove(key, value uint32) {
 		}
 		hole = t.after(hole)
 	}
-	t.free(hole)
-}
-
-// Take removes one entry with this key, and returns its value.
-func (t *Table) Take(key uint32) (value uint32, ok bool) {
-	for at := t.Seek(key); t.slots[at].value != 0; at = t.after(at) {
-		if s := t.slots[at]; s.key == key {
-			t.free(at)
-			return s.value - 1, true
-		}
-	}
-	return 0, false
-}
-
-// free empties a slot, and moves back the entries that had stepped over it.
-func (t *Table) free(hole Cursor) {
 	for at := t.after(hole); t.slots[at].value != 0; at = t.after(at) {
 		if t.distance(t.Seek(t.slots[at].key), at) >= t.distance(hole, at) {
 			t.slots[hole], hole = t.slots[at], at
@@ -110,13 +93,12 @@ func (t *Table) distance(from, to Cursor) Cursor {
 	return to - from
 }
 
-func (t *Table) place(s slot) (probes int) {
+func (t *Table) place(s slot) {
 	at := t.Seek(s.key)
-	for ; t.slots[at].value != 0; probes++ {
+	for t.slots[at].value != 0 {
 		at = t.after(at)
 	}
 	t.slots[at] = s
-	return probes
 }
 
 func (t *Table) resize(slots int) {

@@ -21,14 +21,23 @@ func (k *Keys) Hash(message *[16]byte) {
 	}
 }
 
-// Push adds an entry in place of the oldest.
-func (b *Bucket) Push(id, value uint32) {
+// Exchange makes an entry the bucket's newest. It takes the place of one with
+// the same identifier, whose value is returned, or else of the oldest.
+func (b *Bucket) Exchange(id, value uint32) (old uint32) {
 	if accelerated {
-		pushFast(b, id, value)
-	} else {
-		b.pushPortable(id, value)
+		return exchangeFast(b, id, value)
 	}
+	return b.exchangePortable(id, value)
 }
+
+// Prefetch starts loading the buckets of some little-endian identifiers.
+func (t Table) Prefetch(ids []byte) { prefetchAll(t, ids) }
+
+// Prefetch starts loading the bucket.
+func (b *Bucket) Prefetch() { prefetchBucket(b) }
+
+// Prefetch starts loading the 192 bytes from an address on, whoever owns them.
+func Prefetch(first *byte) { prefetchBytes(first) }
 
 // FindAll sets each of values to the newest value under the matching one of
 // ids, which are little-endian, or to zero if there is none.

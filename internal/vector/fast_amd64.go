@@ -15,7 +15,16 @@ func xorFast(dst *Block, src []byte)
 func hashFast(group *keyGroup, message *[16]byte)
 
 //go:noescape
-func pushFast(b *Bucket, id, value uint32)
+func exchangeFast(b *Bucket, id, value uint32) (old uint32)
+
+//go:noescape
+func prefetchAll(t Table, ids []byte)
+
+//go:noescape
+func prefetchBucket(b *Bucket)
+
+//go:noescape
+func prefetchBytes(first *byte)
 
 //go:noescape
 func findAllFast(t Table, ids []byte, values []uint32)

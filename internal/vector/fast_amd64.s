@@ -120,19 +120,33 @@ TEXT ·hashFast(SB), NOSPLIT, $0-16
 	VZEROUPPER
 	RET
 
-// A permutation that moves each of eight words up by one.
-DATA shift<>+0(SB)/8, $0x0000000000000000
-DATA shift<>+8(SB)/8, $0x0000000200000001
-DATA shift<>+16(SB)/8, $0x0000000400000003
-DATA shift<>+24(SB)/8, $0x0000000600000005
-GLOBL shift<>(SB), RODATA|NOPTR, $32
+// Row i is a permutation that moves the first i of eight words up by one.
+DATA shifts<>+0(SB)/8, $0x0706050403020100
+DATA shifts<>+8(SB)/8, $0x0706050403020000
+DATA shifts<>+16(SB)/8, $0x0706050403010000
+DATA shifts<>+24(SB)/8, $0x0706050402010000
+DATA shifts<>+32(SB)/8, $0x0706050302010000
+DATA shifts<>+40(SB)/8, $0x0706040302010000
+DATA shifts<>+48(SB)/8, $0x0705040302010000
+DATA shifts<>+56(SB)/8, $0x0605040302010000
+GLOBL shifts<>(SB), RODATA|NOPTR, $64
 
-// func pushFast(b *Bucket, id, value uint32)
-TEXT ·pushFast(SB), NOSPLIT, $0-16
+// func exchangeFast(b *Bucket, id, value uint32) (old uint32)
+TEXT ·exchangeFast(SB), NOSPLIT, $0-20
 	MOVQ         b+0(FP), DI
 	VBROADCASTSS id+8(FP), Y2
 	VBROADCASTSS value+12(FP), Y3
-	VMOVDQU      shift<>(SB), Y4
+	VPCMPEQD     (DI), Y2, Y0
+	VMOVMSKPS    Y0, BX
+	MOVL         BX, DX
+	ORL          $0x80, DX
+	TZCNTL       DX, DX
+	MOVL         32(DI)(DX*4), AX
+	TESTL        BX, BX
+	CMOVLEQ      BX, AX
+	MOVL         AX, old+16(FP)
+	LEAQ         shifts<>(SB), SI
+	VPMOVZXBD    (SI)(DX*8), Y4
 	VPERMD       (DI), Y4, Y0
 	VPERMD       32(DI), Y4, Y1
 	VPBLENDD     $1, Y2, Y0, Y0
@@ -140,6 +154,40 @@ TEXT ·pushFast(SB), NOSPLIT, $0-16
 	VMOVDQU      Y0, (DI)
 	VMOVDQU      Y1, 32(DI)
 	VZEROUPPER
+	RET
+
+// func prefetchAll(t Table, ids []byte)
+TEXT ·prefetchAll(SB), NOSPLIT, $0-48
+	MOVQ t_base+0(FP), R8
+	MOVQ t_len+8(FP), R9
+	MOVQ ids_base+24(FP), SI
+	MOVQ ids_len+32(FP), CX
+	DECQ R9
+	JMP  test
+
+next:
+	MOVL       (SI)(CX*1), AX
+	ANDQ       R9, AX
+	SHLQ       $6, AX
+	PREFETCHT0 (R8)(AX*1)
+
+test:
+	SUBQ $4, CX
+	JGE  next
+	RET
+
+// func prefetchBucket(b *Bucket)
+TEXT ·prefetchBucket(SB), NOSPLIT, $0-8
+	MOVQ       b+0(FP), AX
+	PREFETCHT0 (AX)
+	RET
+
+// func prefetchBytes(first *byte)
+TEXT ·prefetchBytes(SB), NOSPLIT, $0-8
+	MOVQ       first+0(FP), AX
+	PREFETCHT0 (AX)
+	PREFETCHT0 64(AX)
+	PREFETCHT0 128(AX)
 	RET
 
 // func findAllFast(t Table, ids []byte, values []uint32)

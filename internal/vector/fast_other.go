@@ -2,9 +2,18 @@
 
 package vector
 
+import "crypto/sha256"
+
+// With accelerated false, only the prefetches below are ever called.
 const accelerated = false
 
-func xorFast(dst *Block, src []byte)                   { xorPortable(dst, src) }
-func pushFast(b *Bucket, id, value uint32)             { b.pushPortable(id, value) }
-func findAllFast(t Table, ids []byte, values []uint32) { t.findAllPortable(ids, values) }
-func hashFast(*keyGroup, *[16]byte)                    { panic("vector: no fast path on this platform") }
+func xorFast(*Block, []byte)                      {}
+func exchangeFast(*Bucket, uint32, uint32) uint32 { return 0 }
+func findAllFast(Table, []byte, []uint32)         {}
+func hashFast(*keyGroup, *[16]byte)               {}
+func prefetchAll(Table, []byte)                   {}
+func prefetchBucket(*Bucket)                      {}
+func prefetchBytes(*byte)                         {}
+
+// SHA256 hashes data into sum.
+func SHA256(sum *[32]byte, data []byte) { *sum = sha256.Sum256(data) }

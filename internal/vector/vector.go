@@ -6,6 +6,7 @@ package vector
 import (
 	"crypto/subtle"
 	"encoding/binary"
+	"slices"
 
 	"github.com/dchest/siphash"
 )
@@ -60,10 +61,17 @@ type Bucket struct {
 	ids, values [Ways]uint32
 }
 
-func (b *Bucket) pushPortable(id, value uint32) {
-	copy(b.ids[1:], b.ids[:])
-	copy(b.values[1:], b.values[:])
+func (b *Bucket) exchangePortable(id, value uint32) (old uint32) {
+	at := slices.Index(b.ids[:], id)
+	if at < 0 {
+		at = Ways - 1
+	} else {
+		old = b.values[at]
+	}
+	copy(b.ids[1:], b.ids[:at])
+	copy(b.values[1:], b.values[:at])
 	b.ids[0], b.values[0] = id, value
+	return old
 }
 
 func (b *Bucket) findPortable(id uint32) uint32 {

@@ -1,6 +1,7 @@
 package vector
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"math/rand/v2"
 	"slices"
@@ -46,8 +47,9 @@ func TestTableAgrees(t *testing.T) {
 	fast, portable := make(Table, 4), make(Table, 4)
 	for value := range uint32(2000) {
 		id := rng.Uint32N(64) * 0x9e3779b1
-		fast.Bucket(id).Push(id, value)
-		portable.Bucket(id).pushPortable(id, value)
+		if got, want := fast.Bucket(id).Exchange(id, value), portable.Bucket(id).exchangePortable(id, value); got != want {
+			t.Fatalf("entry %d replaced %d, want %d", value, got, want)
+		}
 		var ids []byte
 		for range rng.IntN(20) {
 			ids = binary.LittleEndian.AppendUint32(ids, rng.Uint32N(64)*0x9e3779b1)
@@ -56,6 +58,17 @@ func TestTableAgrees(t *testing.T) {
 		fast.FindAll(ids, got)
 		if portable.findAllPortable(ids, want); !slices.Equal(got, want) || !slices.Equal(fast, portable) {
 			t.Fatalf("after %d entries: %v, want %v", value, got, want)
+		}
+	}
+}
+
+func TestSHA256AgreesAtEveryLength(t *testing.T) {
+	data := make([]byte, 600)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	for n := range data {
+		var got [32]byte
+		if SHA256(&got, data[:n]); got != sha256.Sum256(data[:n]) {
+			t.Fatalf("%d bytes: %x", n, got)
 		}
 	}
 }
