@@ -131,7 +131,9 @@ func (h *Handle) Stop(done func()) {
 
 func (h *Handle) accept(link transport.Link) {
 	err := h.post(&h.links, maxQueuedLinks, func(s *supervisor, ctx actor.Context) {
-		s.step(ctx, func(now time.Duration) { h.table.Accepted(now, link) })
+		if !s.step(ctx, func(now time.Duration) { h.table.Accepted(now, link) }) {
+			link.Close(errPanicked.Error())
+		}
 	})
 	if err != nil {
 		link.Close(err.Error())
@@ -140,7 +142,9 @@ func (h *Handle) accept(link transport.Link) {
 
 func (h *Handle) dialled(number uint64, link transport.Link, dialErr error) {
 	err := h.post(nil, 0, func(s *supervisor, ctx actor.Context) {
-		s.step(ctx, func(now time.Duration) { h.table.Dialled(now, number, link, dialErr) })
+		if !s.step(ctx, func(now time.Duration) { h.table.Dialled(now, number, link, dialErr) }) && dialErr == nil {
+			link.Close(errPanicked.Error())
+		}
 	})
 	if err != nil && dialErr == nil {
 		link.Close(err.Error())

@@ -28,7 +28,7 @@ type child struct {
 }
 
 func (c *child) fail(now time.Duration, message any) {
-	if now-c.restarted >= calm {
+	if c.due == 0 && now-c.restarted >= calm {
 		c.failures = 0
 	}
 	c.failures++

@@ -55,7 +55,7 @@ func (s *supervisor) receive(ctx actor.Context) {
 	case *messages.Tick:
 		s.alarm.Rang()
 		for _, work := range s.takeInbox() {
-			work(s, ctx)
+			s.guard(string(env.Supervisor), func() { work(s, ctx) })
 		}
 		s.restartDue(ctx)
 		s.step(ctx, func(time.Duration) {})
@@ -87,15 +87,15 @@ func (s *supervisor) start(ctx actor.Context) {
 
 // step gives the table one event, and does what it asks. After a panic the
 // links may be in any state, so they are closed, to be dialled afresh.
-func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) {
+func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) (taken bool) {
 	if s.stopping {
-		return
+		return false
 	}
 	now := s.env.Clock.Now()
 	var actions []membership.Action
 	deadline := now + slowestRestart
 	advance := func() { actions, deadline = s.table.Advance(now) }
-	if !s.change(func() { event(now); advance() }) {
+	if taken = s.change(func() { event(now); advance() }); !taken {
 		s.change(func() { s.table.CloseAll(now, errPanicked.Error()); advance() })
 	}
 	s.perform(ctx, actions)
@@ -105,6 +105,7 @@ func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) {
 	s.alarm.By(deadline)
 	s.alarm.By(s.decoder.due)
 	s.alarm.By(s.fragmenter.due)
+	return taken
 }
 
 func (s *supervisor) change(table func()) (returned bool) {
