@@ -32,7 +32,7 @@ type Graph struct {
 	uncoded   uint64
 
 	// Scratch for one call.
-	addresses, ids [policy.MaxDegree]uint32
+	addresses, ids vector.Sifted
 	sum            sum
 }
 
@@ -89,26 +89,16 @@ func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
 }
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
-	addresses := g.addresses[:c.Degree()]
-	l.index.FindAll(c.IDs(), addresses)
-	// Sorted without a branch, which could not be predicted.
-	known, unknown := 0, 0
-	for i, address := range addresses {
-		addresses[known], g.ids[unknown] = address, c.ID(i)
-		held := 0
-		if g.window.holds(address) {
-			held = 1
-		}
-		known, unknown = known+held, unknown+1-held
-	}
+	known := l.index.Sift(c.IDs(), g.window.tail, g.window.head-g.window.tail, &g.addresses, &g.ids)
+	unknown := c.Degree() - known
 	switch unknown {
 	case 0:
 		l.Tally.Redundant++
 	case 1:
-		g.start(&g.sum, c.Payload, addresses[:known])
+		g.start(&g.sum, c.Payload, g.addresses[:known])
 		g.accept(l, g.ids[0], g.sum.bytes(), 0)
 	default:
-		g.hold(now, l, c.Payload, addresses[:known], g.ids[:unknown])
+		g.hold(now, l, c.Payload, g.addresses[:known], g.ids[:unknown])
 	}
 }
 

@@ -1,7 +1,6 @@
 package peeling
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"github.com/strokkur/strokkur/internal/policy"
@@ -76,11 +75,8 @@ func (g *Graph) RemoveLink(l *Link) {
 // Lookup returns the fragment with this identifier on the link, or nil. The
 // bytes are good until the graph next changes.
 func (g *Graph) Lookup(l *Link, id uint32) []byte {
-	var packed [4]byte
-	var address [1]uint32
-	binary.LittleEndian.PutUint32(packed[:], id)
-	if l.index.FindAll(packed[:], address[:]); g.window.holds(address[0]) {
-		return g.window.fragment(address[0])
+	if address := l.index.Bucket(id).Find(id); g.window.holds(address) {
+		return g.window.fragment(address)
 	}
 	return nil
 }

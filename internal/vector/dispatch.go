@@ -39,12 +39,12 @@ func (b *Bucket) Prefetch() { prefetchBucket(b) }
 // Prefetch starts loading the 192 bytes from an address on, whoever owns them.
 func Prefetch(first *byte) { prefetchBytes(first) }
 
-// FindAll sets each of values to the newest value under the matching one of
-// ids, which are little-endian, or to zero if there is none.
-func (t Table) FindAll(ids []byte, values []uint32) {
-	if accelerated && len(t) > 0 && len(ids) >= 4*len(values) {
-		findAllFast(t, ids, values)
-	} else {
-		t.findAllPortable(ids, values)
+// Sift looks up little-endian identifiers. It lists the values that are among
+// the span from low on, and returns how many they are. The identifiers that
+// have no such value go in rest. The span must not hold zero.
+func (t Table) Sift(ids []byte, low, span uint32, values, rest *Sifted) (found int) {
+	if accelerated && len(t) > 0 && len(ids) <= 4*len(values) {
+		return siftFast(t, ids, low, span, values, rest)
 	}
+	return t.siftPortable(ids, low, span, values, rest)
 }

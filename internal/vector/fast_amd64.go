@@ -27,4 +27,4 @@ func prefetchBucket(b *Bucket)
 func prefetchBytes(first *byte)
 
 //go:noescape
-func findAllFast(t Table, ids []byte, values []uint32)
+func siftFast(t Table, ids []byte, low, span uint32, values, rest *Sifted) (found int)

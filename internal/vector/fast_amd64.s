@@ -190,21 +190,26 @@ TEXT ·prefetchBytes(SB), NOSPLIT, $0-8
 	PREFETCHT0 128(AX)
 	RET
 
-// func findAllFast(t Table, ids []byte, values []uint32)
+// func siftFast(t Table, ids []byte, low, span uint32, values, rest *Sifted) (found int)
 //
-// No branch depends on a bucket, so the cache misses of all the probes overlap.
-TEXT ·findAllFast(SB), NOSPLIT, $0-72
+// No branch depends on a bucket: none could be predicted, and without them
+// the cache misses of all the probes overlap.
+TEXT ·siftFast(SB), NOSPLIT, $0-80
 	MOVQ t_base+0(FP), R8
 	MOVQ t_len+8(FP), R9
 	MOVQ ids_base+24(FP), SI
-	MOVQ values_base+48(FP), DI
-	MOVQ values_len+56(FP), CX
+	MOVQ ids_len+32(FP), CX
+	MOVL low+48(FP), R10
+	MOVQ values+56(FP), DI
+	MOVQ rest+64(FP), R11
 	DECQ R9
-	XORL R10, R10
+	XORL R12, R12 // found
+	XORL R13, R13 // not found
 	JMP  test
 
 probe:
 	MOVL         (SI), AX
+	MOVL         AX, (R11)(R13*4)
 	VPBROADCASTD (SI), Y0
 	ANDQ         R9, AX
 	SHLQ         $6, AX
@@ -215,13 +220,18 @@ probe:
 	ANDL         $7, DX
 	MOVL         32(AX)(DX*4), DX
 	TESTL        BX, BX
-	CMOVLEQ      R10, DX
-	MOVL         DX, (DI)
+	CMOVLEQ      BX, DX
+	MOVL         DX, (DI)(R12*4)
+	SUBL         R10, DX
+	CMPL         DX, span+52(FP)
+	SBBQ         AX, AX // -1 if it is in the span
+	SUBQ         AX, R12
+	LEAQ         1(R13)(AX*1), R13
 	ADDQ         $4, SI
-	ADDQ         $4, DI
 
 test:
-	DECQ CX
+	SUBQ $4, CX
 	JGE  probe
+	MOVQ R12, found+72(FP)
 	VZEROUPPER
 	RET

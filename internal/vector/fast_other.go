@@ -7,13 +7,13 @@ import "crypto/sha256"
 // With accelerated false, only the prefetches below are ever called.
 const accelerated = false
 
-func xorFast(*Block, []byte)                      {}
-func exchangeFast(*Bucket, uint32, uint32) uint32 { return 0 }
-func findAllFast(Table, []byte, []uint32)         {}
-func hashFast(*keyGroup, *[16]byte)               {}
-func prefetchAll(Table, []byte)                   {}
-func prefetchBucket(*Bucket)                      {}
-func prefetchBytes(*byte)                         {}
+func xorFast(*Block, []byte)                                       {}
+func exchangeFast(*Bucket, uint32, uint32) uint32                  { return 0 }
+func siftFast(Table, []byte, uint32, uint32, *Sifted, *Sifted) int { return 0 }
+func hashFast(*keyGroup, *[16]byte)                                {}
+func prefetchAll(Table, []byte)                                    {}
+func prefetchBucket(*Bucket)                                       {}
+func prefetchBytes(*byte)                                          {}
 
 // SHA256 hashes data into sum.
 func SHA256(sum *[32]byte, data []byte) { *sum = sha256.Sum256(data) }

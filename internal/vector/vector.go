@@ -74,7 +74,8 @@ func (b *Bucket) exchangePortable(id, value uint32) (old uint32) {
 	return old
 }
 
-func (b *Bucket) findPortable(id uint32) uint32 {
+// Find returns the value under an identifier, or zero.
+func (b *Bucket) Find(id uint32) uint32 {
 	for i := range b.ids {
 		if b.ids[i] == id {
 			return b.values[i]
@@ -83,15 +84,24 @@ func (b *Bucket) findPortable(id uint32) uint32 {
 	return 0
 }
 
+// Sifted has room for the identifiers of any codeword.
+type Sifted [256]uint32
+
 // Table is a power of two of buckets. An identifier's low bits choose its own.
 type Table []Bucket
 
 // Bucket returns the bucket of an identifier.
 func (t Table) Bucket(id uint32) *Bucket { return &t[id&uint32(len(t)-1)] }
 
-func (t Table) findAllPortable(ids []byte, values []uint32) {
-	for i := range values {
+func (t Table) siftPortable(ids []byte, low, span uint32, values, rest *Sifted) (found int) {
+	for i := range len(ids) / 4 {
 		id := binary.LittleEndian.Uint32(ids[4*i:])
-		values[i] = t.Bucket(id).findPortable(id)
+		if value := t.Bucket(id).Find(id); value-low < span {
+			values[found] = value
+			found++
+		} else {
+			rest[i-found] = id
+		}
 	}
+	return found
 }

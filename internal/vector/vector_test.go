@@ -54,9 +54,11 @@ func TestTableAgrees(t *testing.T) {
 		for range rng.IntN(20) {
 			ids = binary.LittleEndian.AppendUint32(ids, rng.Uint32N(64)*0x9e3779b1)
 		}
-		got, want := make([]uint32, len(ids)/4), make([]uint32, len(ids)/4)
-		fast.FindAll(ids, got)
-		if portable.findAllPortable(ids, want); !slices.Equal(got, want) || !slices.Equal(fast, portable) {
+		var got, want [2]Sifted
+		n := fast.Sift(ids, 1+value/2, value/2, &got[0], &got[1])
+		rest := len(ids)/4 - n
+		if n != portable.siftPortable(ids, 1+value/2, value/2, &want[0], &want[1]) || !slices.Equal(fast, portable) ||
+			!slices.Equal(got[0][:n], want[0][:n]) || !slices.Equal(got[1][:rest], want[1][:rest]) {
 			t.Fatalf("after %d entries: %v, want %v", value, got, want)
 		}
 	}
