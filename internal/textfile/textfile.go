@@ -9,9 +9,6 @@ import (
 	"fmt"
 	"io"
 	"unicode"
-
-	utf16 "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 const bufferBytes = 64 << 10
@@ -51,7 +48,7 @@ func NewReader(r io.Reader, maxLine int) *Reader {
 func (r *Reader) Next() ([]byte, error) {
 	if !r.decoding {
 		r.decoding = true
-		r.err = r.detect()
+		r.in = bufio.NewReaderSize(Decode(r.in), bufferBytes)
 	}
 	for r.err == nil {
 		if r.err = r.readLine(); r.err != nil && !errors.Is(r.err, io.EOF) {
@@ -78,36 +75,6 @@ func Trim(text []byte) []byte {
 	return bytes.TrimFunc(text, func(c rune) bool {
 		return unicode.IsSpace(c) || c == '\ufeff' || c == '\u200b' || c == '\x1a'
 	})
-}
-
-// detect puts a decoder in front of input that is not UTF-8. Without a
-// byte-order mark, it goes by the zeros of a first character that is ASCII.
-func (r *Reader) detect() error {
-	head, err := r.in.Peek(2)
-	if len(head) == 2 && (head[0] == 0 || head[1] == 0 || head[0] >= 0xfe) {
-		head, err = r.in.Peek(4)
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return &LineError{1, err}
-	}
-	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
-	var decoded io.Reader
-	switch {
-	case len(head) < 2:
-		return nil
-	case starts("\xff\xfe\x00\x00"):
-		decoded = utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM).NewDecoder().Reader(r.in)
-	case starts("\x00\x00\xfe\xff"):
-		decoded = utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM).NewDecoder().Reader(r.in)
-	case starts("\xff\xfe"), head[0] != 0 && head[1] == 0:
-		decoded = utf16.UTF16(utf16.LittleEndian, utf16.IgnoreBOM).NewDecoder().Reader(r.in)
-	case starts("\xfe\xff"), head[0] == 0 && head[1] != 0:
-		decoded = utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM).NewDecoder().Reader(r.in)
-	default:
-		return nil
-	}
-	r.in = bufio.NewReaderSize(decoded, bufferBytes)
-	return nil
 }
 
 // readLine fills r.line. With io.EOF, that is a last line which had no ending.

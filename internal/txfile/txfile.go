@@ -42,7 +42,7 @@ func (r *Reader) Next() ([]byte, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	tx, err := parse(line)
+	tx, err := Parse(line)
 	if err != nil {
 		return nil, r.lines.Errorf("%w", err)
 	}
@@ -97,7 +97,8 @@ func Open(path string) (*os.File, error) {
 	return os.Open(path)
 }
 
-func parse(line []byte) ([]byte, error) {
+// Parse reads one value, which has been trimmed.
+func Parse(line []byte) ([]byte, error) {
 	digits := unquote(line)
 	if len(digits) >= 2 && digits[0] == '0' && digits[1]|0x20 == 'x' {
 		digits = digits[2:]

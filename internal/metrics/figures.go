@@ -1,0 +1,79 @@
+// Package metrics names a node's figures, once for the API and for Prometheus.
+package metrics
+
+import "github.com/strokkur/strokkur"
+
+// Figure is one number of a node or of a link.
+type Figure struct {
+	Name, Help string
+	Value      float64
+}
+
+func figure[N int | uint64 | float64](name string, value N, help string) Figure {
+	return Figure{name, help, float64(value)}
+}
+
+// Counters returns the figures that count from the node's start.
+func Counters(s *strokkur.Status) []Figure {
+	return []Figure{
+		figure("transactions_submitted", s.Submitted, "Transactions that Submit accepted."),
+		figure("submitted_bytes", s.SubmittedBytes, "Bytes of the transactions that Submit accepted."),
+		figure("transactions_delivered", s.Delivered, "Transactions delivered from the network."),
+		figure("delivered_bytes", s.DeliveredBytes, "Bytes of the transactions delivered from the network."),
+		figure("transactions_ignored", s.Ignored, "Transactions from the network that the validator ignored."),
+		figure("transactions_rejected", s.Rejected, "Transactions from the network that the validator rejected."),
+		figure("transactions_missed", s.Missed, "Transactions dropped from subscriptions that fell behind."),
+		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came out of codewords."),
+		figure("fragments_repaired", s.FragmentsRepaired, "Decoded fragments that came by repair."),
+		figure("fragments_fetched", s.FragmentsFetched, "Fragments that came by reconciliation."),
+		figure("codewords_received", s.CodewordsReceived, "Codewords received, uncoded and repair ones included."),
+		figure("codewords_sent", s.CodewordsSent, "Codewords sent, uncoded and repair ones included."),
+		figure("codewords_corrupt", s.CodewordsCorrupt, "Codewords that failed their hash check."),
+		figure("received_bytes", s.BytesReceived, "Protocol bytes received."),
+		figure("sent_bytes", s.BytesSent, "Protocol bytes sent."),
+		figure("wire_received_bytes", s.WireBytesReceived, "Bytes received, with QUIC, UDP and IP headers."),
+		figure("wire_sent_bytes", s.WireBytesSent, "Bytes sent, with QUIC, UDP and IP headers."),
+		figure("datagrams_malformed", s.DatagramsMalformed, "Datagrams that did not parse."),
+		figure("datagrams_dropped", s.DatagramsDropped, "Datagrams that came while their link's queue was full."),
+		figure("panics", s.Panics, "Panics recovered from."),
+		figure("peer_restarts", s.PeerRestarts, "Links restarted for misbehaviour."),
+		figure("peer_backoffs", s.PeerBackoffs, "Peers backed off from for misbehaviour."),
+		figure("peer_bans", s.PeerBans, "Peers banned."),
+	}
+}
+
+// Sizes returns the figures that rise and fall.
+func Sizes(s *strokkur.Status) []Figure {
+	return []Figure{
+		figure("links", len(s.Links), "Live links."),
+		figure("peers_down", len(s.Down), "Configured peers that have no link."),
+		figure("bans", len(s.Bans), "Bans in force."),
+		figure("subscribers", s.Subscribers, "Open subscriptions."),
+		figure("known_addresses", s.KnownAddresses, "Addresses in the address book."),
+		figure("outbox_transactions", s.OutboxCount, "The node's own transactions that peers have not confirmed."),
+		figure("outbox_bytes", s.OutboxBytes, "Bytes charged for those transactions."),
+		figure("retained_bytes", s.RetainedBytes, "Bytes kept for peers that may lack them."),
+		figure("peeling_window_fragments", s.PeelingWindow, "Fragments kept for decoding."),
+		figure("pending_codewords", s.PendingCodewords, "Codewords that wait for more fragments."),
+		figure("reassembly_bytes", s.ReassemblyBytes, "Bytes that wait for the rest of their transactions."),
+		figure("validation_bytes", s.ValidationBytes, "Bytes that wait for the validator."),
+	}
+}
+
+func linkCounters(l *strokkur.Link) []Figure {
+	return []Figure{
+		figure("link_codewords_sent", l.CodewordsSent, "Codewords sent on the link."),
+		figure("link_codewords_received", l.CodewordsReceived, "Codewords received on the link."),
+		figure("link_codewords_lost", l.CodewordsLost, "Codewords sent that the peer did not decode in time."),
+		figure("link_sent_bytes", l.BytesSent, "Protocol bytes sent on the link."),
+		figure("link_received_bytes", l.BytesReceived, "Protocol bytes received on the link."),
+	}
+}
+
+func linkSizes(l *strokkur.Link) []Figure {
+	return []Figure{
+		figure("link_rate", l.Rate, "Codewords for each fragment picked, or in the paper profile codewords a second."),
+		figure("link_round_trip_seconds", l.RoundTrip.Seconds(), "The link's round trip."),
+		figure("link_strikes", l.Standing.Strikes, "The peer's recent offences."),
+	}
+}

@@ -1,0 +1,142 @@
+// Polls the node's Status and draws it. Every string from the node goes into
+// the page as a text node, never as markup: some of them come from peers.
+"use strict";
+
+const SMOOTHING = 5; // samples over which a ratio is taken
+const byId = (id) => document.getElementById(id);
+let samples = []; // recent answers, oldest first
+let token = "";
+
+function element(name, className, ...children) {
+  const node = document.createElement(name);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function number(value, digits = 0, unit = "") {
+  if (!Number.isFinite(value)) return "–";
+  return value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) + unit;
+}
+
+function between(from, to) {
+  const seconds = Math.max(0, (Date.parse(to) - Date.parse(from)) / 1000);
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+// A reading takes one number from a sample. These three make series of readings.
+const clock = (sample) => Date.parse(sample.time) / 1000;
+const counter = (name, scale = 1) => (sample) => sample.counters[name] * scale;
+const level = (read) => samples.map((sample, i) => ({ age: clock(samples.at(-1)) - clock(sample), value: read(sample, i) }));
+const ratio = (part, whole, back = SMOOTHING) => level((sample, i) => {
+  const before = samples[Math.max(0, i - back)];
+  return (part(sample) - part(before)) / (whole(sample) - whole(before));
+});
+const perSecond = (read) => ratio(read, clock, 1);
+const latest = (series) => series.at(-1).value;
+
+function drawFigure(id, digits, named) {
+  const caption = byId(id).firstElementChild;
+  const legend = Object.entries(named).map(([name, series], i) => element("span", `series${i}`, `${name} ${number(latest(series), digits)}`));
+  byId(id).replaceChildren(caption, element("div", "legend", ...legend), chart(Object.values(named), caption.textContent));
+}
+
+function drawNode(now) {
+  const delivered = perSecond(counter("transactions_delivered"));
+  const overhead = ratio(counter("received_bytes"), counter("delivered_bytes"));
+  byId("identity").textContent = now.id;
+  byId("about").textContent = [now.address, `network ${now.network}`, `${now.profile} profile`, `up ${between(now.started, now.time)}`, now.version].join(" · ");
+  byId("tiles").replaceChildren(...Object.entries({
+    "Delivered a second": number(latest(delivered)),
+    "Overhead": number(latest(overhead), 2, "×"),
+    "Links": number(now.peers.length),
+    "Delivered in all": number(now.counters.transactions_delivered),
+    "Awaiting confirmation": number(now.sizes.outbox_transactions),
+    "Retained": number(now.sizes.retained_bytes / 2 ** 20, 1, " MiB"),
+  }).map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
+  drawFigure("transactions", 0, { delivered, submitted: perSecond(counter("transactions_submitted")) });
+  drawFigure("overhead", 2, { "protocol": overhead, "on the wire": ratio(counter("wire_received_bytes"), counter("delivered_bytes")) });
+  drawFigure("traffic", 0, { received: perSecond(counter("wire_received_bytes", 1e-3)), sent: perSecond(counter("wire_sent_bytes", 1e-3)) });
+}
+
+function identity(id) {
+  const code = element("code", "", id.slice(0, 12));
+  code.title = id;
+  return code;
+}
+
+// A link's counts start again when it reopens, so its history is kept by its start too.
+const linkKey = (link) => link.id + link.since;
+
+function drawLinks(now) {
+  const field = (link, name, scale = 1) => (sample) => parseFloat(sample.links.get(linkKey(link))?.[name]) * scale;
+  const columns = [
+    [(link) => perSecond(field(link, "codewords_sent")), 0, ""],
+    [(link) => level(field(link, "rate")), now.profile === "paper" ? 0 : 2, ""],
+    [(link) => ratio(field(link, "codewords_lost", 100), field(link, "codewords_sent")), 1, "%"],
+    [(link) => level(field(link, "round_trip", 1000)), 1, " ms"],
+  ].map(([seriesOf, digits, unit]) => {
+    const all = now.peers.map(seriesOf);
+    const top = all.reduce((most, series) => Math.max(most, ceiling(series)), 0); // One scale a column, so that links compare.
+    return all.map((series) => element("td", "number", number(latest(series), digits, unit), sparkline(series, top)));
+  });
+  const rows = now.peers.map((link, i) => element("tr", "",
+    ...[identity(link.id), element("code", "", link.address), link.outbound ? "outbound" : "inbound", between(link.since, now.time)].map((cell) => element("td", "", cell)),
+    ...columns.map((cells) => cells[i]),
+    element("td", "", element("span", `badge ${link.standing.step === "good" ? "good" : "bad"}`, link.standing.step), ` ${link.standing.reason}`)));
+  byId("links").tBodies[0].replaceChildren(...rows);
+  byId("links").hidden = rows.length === 0;
+  byId("no-links").hidden = rows.length > 0;
+}
+
+function drawTrouble(now) {
+  const shown = new Set([...now.peers, ...now.bans].map((peer) => peer.id));
+  const left = (until) => (until ? between(now.time, until) : "");
+  const rows = [
+    ...now.down.map((peer) => [element("code", "", peer.target), "redialling", "", peer.last_error]),
+    ...now.bans.map((ban) => [identity(ban.id), "banned", left(ban.until), ban.reason]),
+    ...now.standings.filter((peer) => !shown.has(peer.id)).map((peer) => [identity(peer.id), peer.step, left(peer.until), peer.reason]),
+  ];
+  byId("trouble").querySelector("tbody").replaceChildren(...rows.map((cells) => element("tr", "", ...cells.map((cell) => element("td", "", cell)))));
+  byId("trouble").hidden = rows.length === 0;
+}
+
+function show(state) {
+  byId("state").textContent = state;
+  byId("state").className = `badge ${state === "live" ? "good" : "bad"}`;
+  byId("node").classList.toggle("stale", state !== "live");
+}
+
+async function refresh() {
+  const response = await fetch("strokkur.v1.NodeService/Status", {
+    method: "POST",
+    headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
+    body: "{}",
+    signal: AbortSignal.timeout(30000),
+  });
+  byId("login").hidden = response.status !== 401;
+  if (response.status === 401) return show(token ? "wrong token" : "locked");
+  if (!response.ok) return show(`error ${response.status}`);
+  const now = await response.json();
+  now.links = new Map(now.peers.map((link) => [linkKey(link), link]));
+  samples = [...samples.filter((old) => old.started === now.started).slice(-SPAN - SMOOTHING), now];
+  drawNode(now);
+  drawLinks(now);
+  drawTrouble(now);
+  byId("node").hidden = false;
+  show("live");
+}
+
+function poll() {
+  refresh().catch((error) => {
+    console.error(error);
+    show("no answer from the node");
+  }).finally(() => setTimeout(poll, 1000));
+}
+
+byId("login").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token = byId("token").value;
+});
+poll();
