@@ -112,6 +112,17 @@ func TestRestoredSubmissionsMayOverfillTheOutbox(t *testing.T) {
 	})
 }
 
+func TestKeepPeerAnswersBeforeAnyDialHas(t *testing.T) {
+	alone(t, func(c *engine.Config) { c.MaxLinks = 1 }, func(t *testing.T, r rig) {
+		results := make(chan error, 2)
+		r.KeepPeer(somePeer, func(err error) { results <- err })
+		r.KeepPeer(membership.Target{Address: "127.0.0.1:2"}, func(err error) { results <- err })
+		if first, second := <-results, <-results; first != nil || !errors.Is(second, membership.ErrFull) {
+			t.Errorf("got %v and %v", first, second)
+		}
+	})
+}
+
 func TestStopFinishesEarlierCommandsAndRefusesLaterOnes(t *testing.T) {
 	var saved membership.Saved
 	alone(t, func(c *engine.Config) { c.Save = func(s membership.Saved) { saved = s } }, func(t *testing.T, r rig) {

@@ -19,6 +19,11 @@ func (n *Node) AddPeer(peer membership.Target, done func(transport.ID, error)) {
 		})
 }
 
+// KeepPeer is like AddPeer, but calls done as soon as the peer is configured.
+func (n *Node) KeepPeer(peer membership.Target, done func(error)) {
+	n.command(done, func(now time.Duration, t *membership.Table) error { return t.AddPeer(now, peer, nil) })
+}
+
 // RemovePeer forgets a configured peer and closes its link.
 func (n *Node) RemovePeer(idOrAddress string, done func(error)) {
 	n.command(done, func(now time.Duration, t *membership.Table) error { return t.RemovePeer(now, idOrAddress) })
