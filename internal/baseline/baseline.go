@@ -36,7 +36,6 @@ const (
 // Config is what all of a run's nodes share.
 type Config struct {
 	Scheme string
-	Clock  *virtual.Clock
 	Rand   *rand.Rand
 	// A node sends each peer at most one message in each BatchInterval.
 	BatchInterval time.Duration
@@ -57,6 +56,7 @@ type Node struct {
 	Withholds func(tx int) bool
 
 	config   *Config
+	clock    *virtual.Lane
 	endpoint *memnet.Endpoint
 	peers    []*peer
 	has      bitset
@@ -70,8 +70,8 @@ type Node struct {
 
 // Start starts a node that keeps links to the given addresses.
 func (n *Node) Start(c *Config, host *memnet.Host, addresses []string) {
-	n.config, n.endpoint = c, host.Listen(transport.ID{}, maxMessage)
-	n.flushTimer, n.jitterTimer, n.requestTimer = c.Clock.NewTimer(n.flush), c.Clock.NewTimer(n.announceDue), c.Clock.NewTimer(n.retry)
+	n.config, n.clock, n.endpoint = c, host.Lane, host.Listen(transport.ID{}, maxMessage)
+	n.flushTimer, n.jitterTimer, n.requestTimer = n.clock.NewTimer(n.flush), n.clock.NewTimer(n.announceDue), n.clock.NewTimer(n.retry)
 	n.endpoint.Accept(func(link transport.Link) { n.add(link, "") })
 	for _, address := range addresses {
 		n.dial(address)
@@ -146,12 +146,12 @@ func (n *Node) relay(tx int, from *peer) {
 func (n *Node) flushSoon() {
 	if !n.flushing {
 		n.flushing = true
-		n.flushTimer.Reset(max(0, n.lastFlush+n.config.BatchInterval-n.config.Clock.Now()))
+		n.flushTimer.Reset(max(0, n.lastFlush+n.config.BatchInterval-n.clock.Now()))
 	}
 }
 
 func (n *Node) flush() {
-	n.flushing, n.lastFlush = false, n.config.Clock.Now()
+	n.flushing, n.lastFlush = false, n.clock.Now()
 	for _, p := range n.peers {
 		p.flush()
 	}

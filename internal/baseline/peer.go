@@ -63,6 +63,6 @@ func (p *peer) Closed(error) {
 	n := p.node
 	n.peers = slices.DeleteFunc(n.peers, func(other *peer) bool { return other == p })
 	if p.address != "" {
-		n.config.Clock.After(redialWait, func() { n.dial(p.address) })
+		n.clock.After(redialWait, func() { n.dial(p.address) })
 	}
 }

@@ -67,7 +67,7 @@ func (n *Node) request(p *peer, tx int) {
 	if c := n.config; c.Scheme == Shrec {
 		p.asked.set(tx)
 		n.requested.set(tx)
-		if n.deadlines.Push(deadline{c.Clock.Now() + c.RequestTimeout, tx}); n.deadlines.Len() == 1 {
+		if n.deadlines.Push(deadline{n.clock.Now() + c.RequestTimeout, tx}); n.deadlines.Len() == 1 {
 			n.requestTimer.Reset(c.RequestTimeout)
 		}
 	}
@@ -76,7 +76,7 @@ func (n *Node) request(p *peer, tx int) {
 // retry turns each overdue request to the nearest announcer not yet asked, or
 // to the next one to come.
 func (n *Node) retry() {
-	now := n.config.Clock.Now()
+	now := n.clock.Now()
 	for n.deadlines.Len() > 0 {
 		first := *n.deadlines.At(0)
 		if !n.has.get(first.tx) && first.at > now {

@@ -103,7 +103,7 @@ func (n *Node) Start() error {
 	n.runs++
 	n.Stats, n.endpoint = &stats.Node{}, n.Host.Listen(n.ID, n.Policy.MaxMessage())
 	c.Env = &env.Env{
-		System: w.system, Dispatcher: w.Clock, Clock: w.Clock, Log: n.Log, Policy: n.Policy, Stats: n.Stats, Probe: n.Probe,
+		System: w.system, Dispatcher: w.Clock, Clock: n.Host.Lane, Log: n.Log, Policy: n.Policy, Stats: n.Stats, Probe: n.Probe,
 		Seed: virtual.Derive(w.Seed, fmt.Sprint("node ", n.Host.Index, " run ", n.runs)),
 	}
 	if c.Transport = n.endpoint; n.Wrap != nil {
@@ -149,7 +149,7 @@ func (n *Node) hook(c *engine.Config) {
 			if n.ValidateTime == 0 {
 				clock.Schedule(job)
 			} else {
-				clock.After(n.ValidateTime, job)
+				n.Host.Lane.After(n.ValidateTime, job)
 			}
 		},
 	}

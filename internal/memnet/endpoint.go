@@ -78,10 +78,10 @@ func (e *Endpoint) Dial(address string, done func(transport.Link, error)) {
 	d := &dial{from: e, done: done}
 	to, err := n.resolve(address)
 	if err != nil {
-		n.clock.After(0, func() { d.finish(nil, err) })
+		e.host.Lane.After(0, func() { d.finish(nil, err) })
 		return
 	}
-	n.clock.After(dialTimeout, func() { d.finish(nil, fmt.Errorf("no answer from %s within %v", address, dialTimeout)) })
+	e.host.Lane.After(dialTimeout, func() { d.finish(nil, fmt.Errorf("no answer from %s within %v", address, dialTimeout)) })
 	if to != nil {
 		d.out, d.back = n.Path(e.host, to), n.Path(to, e.host)
 		d.try(firstRetry)
@@ -108,7 +108,7 @@ func (d *dial) try(retry time.Duration) {
 	if d.over() {
 		return
 	}
-	clock := d.out.network.clock
+	clock := d.from.host.Lane
 	clock.After(retry, func() { d.try(2 * retry) })
 	if !d.out.loses() && !d.back.loses() {
 		clock.After(d.out.travel()+d.back.travel(), d.connect)
@@ -130,7 +130,7 @@ func (d *dial) connect() {
 	}
 	near, far := newLink(from, d.out, secret, true), newLink(to, d.back, secret, false)
 	near.peer, far.peer = far, near
-	n.clock.After(d.out.travel(), func() {
+	to.host.Lane.After(d.out.travel(), func() {
 		switch {
 		case far.ended != nil:
 		case to.admits(from.id):

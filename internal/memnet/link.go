@@ -49,7 +49,7 @@ type Link struct {
 	ended   error // why, once the link has ended
 	out     *Path
 	peer    *Link
-	clock   *virtual.Clock
+	clock   *virtual.Lane
 	host    *Host
 	active  bool // a datagram has passed since the last beat
 
@@ -67,7 +67,7 @@ type Link struct {
 }
 
 func newLink(e *Endpoint, out *Path, secret [32]byte, outbound bool) *Link {
-	clock := out.network.clock
+	clock := e.host.Lane
 	l := &Link{clock: clock, host: e.host, endpoint: e, out: out, secret: secret, outbound: outbound, contact: clock.Now()}
 	e.links = append(e.links, l)
 	l.nextBeat()
@@ -118,9 +118,9 @@ func (l *Link) send(kind uint64, data []byte, size int) {
 	if p.chance(p.conditions.Reordering) {
 		at += p.upTo(p.conditions.Delay + time.Millisecond)
 	}
-	l.clock.Post(at, l.peer, kind, data)
+	l.peer.post(at, kind, data)
 	if p.chance(p.conditions.Duplication) {
-		l.clock.Post(at+p.upTo(time.Millisecond), l.peer, kind, data)
+		l.peer.post(at+p.upTo(time.Millisecond), kind, data)
 	}
 }
 

@@ -37,6 +37,8 @@ type Host struct {
 	// Index counts the network's hosts from zero.
 	Index int
 	Addr  netip.AddrPort
+	// Lane runs all that happens on the host.
+	Lane *virtual.Lane
 	// Received counts the bytes of datagrams and of framed stream messages
 	// that arrived. WireReceived adds keep-alives and PacketOverhead, and
 	// WireSent counts likewise what left, lost or not.
@@ -65,7 +67,7 @@ func (n *Network) AddHost(ip netip.Addr) (*Host, error) {
 	if n.hosts[ip] != nil {
 		return nil, fmt.Errorf("address %v is already in use", ip)
 	}
-	h := &Host{Index: index, Addr: netip.AddrPortFrom(ip, Port), network: n}
+	h := &Host{Index: index, Addr: netip.AddrPortFrom(ip, Port), Lane: n.clock.NewLane(), network: n}
 	n.hosts[ip] = h
 	return h, nil
 }

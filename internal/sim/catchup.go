@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"sort"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/report"
@@ -38,10 +39,11 @@ type catchUp struct {
 
 func (m *meter) beginCatchUp(nodes []int) {
 	r := m.run
-	c := &catchUp{run: r, behind: make([]bool, len(r.nodes)), before: r.submitted, began: r.now(), last: r.now()}
+	c := &catchUp{run: r, behind: make([]bool, len(r.nodes)), began: r.now(), last: r.now()}
+	c.before = sort.Search(len(r.txs), func(i int) bool { return r.txs[i].at >= c.began })
 	for _, node := range nodes {
 		c.behind[node] = true
-		for number, tx := range r.txs[:r.submitted] {
+		for number, tx := range r.txs[:c.before] {
 			if !m.has(node, number) {
 				c.missing += uint64(len(tx.bytes))
 			}
@@ -64,7 +66,7 @@ func (c *catchUp) deliver(node, number, size int, now time.Duration) {
 	if number >= c.before || !c.behind[node] {
 		return
 	}
-	if c.owed, c.last = c.owed-uint64(size), now; c.owed == 0 {
+	if c.owed, c.last = c.owed-uint64(size), max(c.last, now); c.owed == 0 {
 		c.run.world.Clock.After(afterglow, func() { c.to, c.over = c.received(), true })
 	}
 }

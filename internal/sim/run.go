@@ -16,7 +16,7 @@ const (
 	// Load begins when all links are up, or after longestLinking without some.
 	longestLinking = time.Minute
 	// stride is how much virtual time passes between two looks at the context.
-	stride = 50 * time.Millisecond
+	stride = 125 * time.Millisecond
 )
 
 // run is one simulation under way.
@@ -32,9 +32,7 @@ type run struct {
 	needed  float64 // the paper profile's first rate
 	err     error
 
-	zero      time.Duration // the end of the warm-up, by the clock
-	submitted int
-	arrivals  env.Timer
+	zero time.Duration // the end of the warm-up, by the clock
 }
 
 // Run simulates a network. Equal configurations give equal results.
@@ -53,9 +51,8 @@ func Run(ctx context.Context, c Config) (Result, error) {
 	r.link(ctx)
 	idle := r.idle(ctx)
 
-	clock := r.world.Clock
-	r.zero, r.arrivals = clock.Now()+c.Warmup, clock.NewTimer(r.submitDue)
-	r.arrivals.Reset(c.Warmup + r.txs[0].at)
+	r.zero = r.world.Clock.Now() + c.Warmup
+	r.startLoad()
 	r.advance(ctx, "warming up", c.Warmup, nil)
 	r.meter.begin()
 	r.disrupt()
@@ -87,6 +84,12 @@ func (r *run) build() error {
 			return err
 		}
 		r.nodes = append(r.nodes, n)
+	}
+	for _, e := range r.edges {
+		for side, to := range e {
+			from := e[1-side]
+			r.nodes[to].Host.Lane.Hears(r.nodes[from].Host.Lane, r.delays[topology.Edge{from, to}])
+		}
 	}
 	if r.scheme = (coded{r}); r.config.Scheme != Coded {
 		r.scheme = newModelled(r)
@@ -148,16 +151,27 @@ func (r *run) advance(ctx context.Context, phase string, span time.Duration, don
 
 func (r *run) now() time.Duration { return r.world.Clock.Now() - r.zero }
 
-// submitDue hands over the next transaction, or all of a burst.
-func (r *run) submitDue() {
-	first := r.txs[r.submitted]
-	var numbers []int
-	for ; r.submitted < len(r.txs) && r.txs[r.submitted].at == first.at && r.txs[r.submitted].origin == first.origin; r.submitted++ {
-		numbers = append(numbers, r.submitted)
+// startLoad has each node submit its transactions, those of one time together.
+func (r *run) startLoad() {
+	own := make([][]int, len(r.nodes))
+	for number, tx := range r.txs {
+		own[tx.origin] = append(own[tx.origin], number)
 	}
-	r.scheme.submit(int(first.origin), numbers)
-	if r.submitted < len(r.txs) {
-		r.arrivals.Reset(r.txs[r.submitted].at - r.now())
+	for node, numbers := range own {
+		var timer env.Timer
+		timer = r.nodes[node].Host.Lane.NewTimer(func() {
+			due := 0
+			for due < len(numbers) && r.txs[numbers[due]].at <= r.now() {
+				due++
+			}
+			if due > 0 {
+				r.scheme.submit(node, numbers[:due])
+			}
+			if numbers = numbers[due:]; len(numbers) > 0 {
+				timer.Reset(r.txs[numbers[0]].at - r.now())
+			}
+		})
+		timer.Reset(0)
 	}
 }
 

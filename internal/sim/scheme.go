@@ -98,7 +98,7 @@ func (s coded) submit(node int, numbers []int) {
 		s.submit(node, numbers[:len(numbers)/2])
 		s.submit(node, numbers[len(numbers)/2:])
 	default:
-		s.world.Clock.After(fullWait, func() { s.submit(node, numbers) })
+		s.nodes[node].Host.Lane.After(fullWait, func() { s.submit(node, numbers) })
 	}
 }
 
@@ -114,7 +114,7 @@ type modelled struct {
 func newModelled(r *run) *modelled {
 	c := r.config
 	s := &modelled{run: r, models: make([]baseline.Node, len(r.roles)), shared: baseline.Config{
-		Scheme: c.Scheme, Clock: r.world.Clock, Rand: virtual.NewRand(c.Seed, "baseline"),
+		Scheme: c.Scheme, Rand: virtual.NewRand(c.Seed, "baseline"),
 		BatchInterval: c.Policy.BatchInterval, MaxJitter: c.MaxJitter, RequestTimeout: c.RequestTimeout,
 	}}
 	for _, tx := range r.txs {

@@ -3,47 +3,42 @@
 package virtual
 
 import (
+	"container/heap"
 	"crypto/sha256"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/env"
 	"github.com/strokkur/strokkur/internal/ring"
 )
 
 // Epoch is when every clock starts: 2030-01-01, as time since the Unix epoch.
 const Epoch = 1_893_456_000 * time.Second
 
-// Target takes events. One target serves any number of them, so that
-// scheduling allocates nothing.
-type Target interface {
-	Fire(tag uint64, data []byte)
-}
-
-// Clock is an env.Clock and an actor.Dispatcher. It is not safe for concurrent use.
+// Clock runs lanes, and is their actor.Dispatcher. It is not safe for concurrent use.
 type Clock struct {
-	now    time.Duration
-	events queue
-	ready  ring.Queue[func()]
+	// Lane is the clock's own. No other runs past its next event, which may
+	// therefore touch any machine.
+	*Lane
+	now   time.Duration
+	lanes lanes
+	ready ring.Queue[func()]
 }
 
 // NewClock returns a clock that stands at Epoch.
 func NewClock() *Clock {
-	return &Clock{now: Epoch, events: queue{slot: int64(Epoch >> slotBits)}}
+	c := &Clock{now: Epoch}
+	c.Lane = &Lane{clock: c, next: never, index: -1}
+	return c
 }
 
-// Now is the time since the Unix epoch.
-func (c *Clock) Now() time.Duration { return c.now }
-
-// Post has the target fired at a time, or now if that has passed.
-func (c *Clock) Post(at time.Duration, target Target, tag uint64, data []byte) {
-	c.events.push(event{max(at, c.now), target, tag, data})
+// NewLane adds a lane.
+func (c *Clock) NewLane() *Lane {
+	l := &Lane{clock: c, next: never, index: len(c.lanes)}
+	heap.Push(&c.lanes, l)
+	return l
 }
-
-// After calls a function once, later. It allocates: hot paths use Post or a timer.
-func (c *Clock) After(wait time.Duration, call func()) { c.NewTimer(call).Reset(wait) }
 
 // Schedule runs work before the next event.
 func (c *Clock) Schedule(work func()) { c.ready.Push(work) }
@@ -55,44 +50,35 @@ func (c *Clock) Throughput() int { return math.MaxInt }
 // does. Done may be nil, and is asked whenever the actors have come to rest.
 func (c *Clock) Run(until time.Duration, done func() bool) bool {
 	until = max(until, c.now)
-	for {
-		for c.ready.Len() > 0 {
-			c.ready.Pop()()
+	stopped := c.rest(done)
+	for !stopped {
+		l := c.Lane
+		if len(c.lanes) > 0 && c.lanes[0].next < l.next {
+			l = c.lanes[0]
 		}
-		if done != nil && done() {
-			return true
-		}
-		e, due := c.events.pop(until)
-		if !due {
+		if l.next > until {
 			c.now = until
 			return false
 		}
-		c.now = e.at
-		e.target.Fire(e.tag, e.data)
+		horizon := min(l.horizon(l.next), until)
+		for l.events.sweep(); !stopped && l.events.first() <= min(horizon, c.next); stopped = c.rest(done) {
+			c.now = l.events.first()
+			e := l.events.pop()
+			e.target.Fire(e.tag, e.data)
+		}
+		if l.reached = min(horizon, c.next); stopped {
+			l.reached = c.now
+		}
+		l.reorder(l.events.first())
 	}
+	return true
 }
 
-// NewTimer returns a stopped timer that calls fire.
-func (c *Clock) NewTimer(fire func()) env.Timer { return &timer{clock: c, fire: fire} }
-
-// timer leaves overtaken events in the queue, and knows them by their tag.
-type timer struct {
-	clock      *Clock
-	fire       func()
-	generation uint64
-}
-
-func (t *timer) Reset(after time.Duration) {
-	t.generation++
-	t.clock.Post(t.clock.now+min(after, math.MaxInt64-t.clock.now), t, t.generation, nil)
-}
-
-func (t *timer) Stop() { t.generation++ }
-
-func (t *timer) Fire(generation uint64, _ []byte) {
-	if generation == t.generation {
-		t.fire()
+func (c *Clock) rest(done func() bool) bool {
+	for c.ready.Len() > 0 {
+		c.ready.Pop()()
 	}
+	return done != nil && done()
 }
 
 // Derive turns a run's seed into an independent one for some purpose.
