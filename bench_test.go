@@ -1,9 +1,13 @@
+//go:build unix
+
 package strokkur
 
 import (
 	"context"
 	"encoding/binary"
+	"syscall"
 	"testing"
+	"time"
 )
 
 // BenchmarkTwoNodes carries 128-byte transactions from Submit to a subscriber,
@@ -24,6 +28,7 @@ func BenchmarkTwoNodes(b *testing.B) {
 			defer fail(nil)
 			b.ReportAllocs()
 			b.ResetTimer()
+			before := processorTime(b)
 			go func() {
 				for sent := 0; sent < b.N; sent += c.batch {
 					for _, tx := range txs {
@@ -41,7 +46,32 @@ func BenchmarkTwoNodes(b *testing.B) {
 				}
 			}
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "tx/s")
+			b.ReportMetric(float64(processorTime(b)-before)/float64(b.N), "cpu-ns/tx")
 			b.ReportMetric(float64(line[1].Status().WireBytesReceived)/float64(128*b.N), "wire-overhead")
 		})
 	}
+}
+
+// BenchmarkIdle reports the processor time of a hub with 16 idle links and of
+// its 16 peers, which share the process, so the hub's part is about half.
+func BenchmarkIdle(b *testing.B) {
+	w := loopback(b)
+	hub := w.start(0)
+	for number := range 16 {
+		w.must(hub.Connect(w.within(patience), w.start(1+number).Addr().String()))
+	}
+	time.Sleep(3 * time.Second)
+	before := processorTime(b)
+	for b.Loop() {
+		time.Sleep(10 * time.Second)
+	}
+	b.ReportMetric(100*float64(processorTime(b)-before)/float64(b.Elapsed()), "%core")
+}
+
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

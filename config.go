@@ -104,8 +104,7 @@ type Config struct {
 	// Logger takes the node's log, which never holds a transaction's bytes.
 	// Nil logs nothing.
 	Logger hclog.Logger
-	// PacketConn, if set, is used in place of a socket on Listen. It belongs
-	// to the node once New has succeeded, and Close closes it.
+	// PacketConn, if set, is used in place of a socket on Listen. Close closes it.
 	PacketConn net.PacketConn
 
 	// resolve stands in for the system's resolver in tests.

@@ -25,6 +25,9 @@ var (
 	ErrStore = intake.ErrStore
 	// ErrClosed says that the node, or the subscription, has been closed.
 	ErrClosed = engine.ErrStopped
+	// ErrNoRoom says that a peer was not added, or a ban not made, because the
+	// node already has as many as it can keep.
+	ErrNoRoom = membership.ErrFull
 	// ErrUnknownPeer says that RemovePeer found no such peer.
 	ErrUnknownPeer = membership.ErrUnknownPeer
 	// ErrNotBanned says that Unban found no such ban.

@@ -16,8 +16,8 @@ type ID = transport.ID
 func ParseID(text string) (ID, error) { return transport.ParseID(text) }
 
 // Connect adds a peer, written [ID@]HOST:PORT, and waits until its link works
-// or the first attempt has failed. Either way the peer is now one of
-// Config.Peers, and is redialled until RemovePeer.
+// or the first attempt has failed. Either way, unless the error is
+// [ErrNoRoom], the peer is now one of Config.Peers, redialled until RemovePeer.
 func (n *Node) Connect(ctx context.Context, target string) error {
 	parsed, err := n.parseTarget(target)
 	if err != nil {
@@ -32,14 +32,14 @@ func (n *Node) Connect(ctx context.Context, target string) error {
 	return nil
 }
 
-// AddPeer is like Connect, but does not wait. A peer that cannot be reached
-// shows in Status.Down.
+// AddPeer is like Connect, but does not wait for the dial. A peer that cannot
+// be reached shows in Status.Down.
 func (n *Node) AddPeer(target string) error {
 	parsed, err := n.parseTarget(target)
-	if err == nil {
-		n.engine.AddPeer(parsed, nil)
+	if err != nil {
+		return err
 	}
-	return err
+	return n.await(context.Background(), func(done func(error)) { n.engine.KeepPeer(parsed, done) })
 }
 
 // RemovePeer stops redialling a peer, named by its identity or its address,

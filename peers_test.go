@@ -153,6 +153,16 @@ func TestConnectSaysWhyItFailed(t *testing.T) {
 	})
 }
 
+func TestAddPeerDoesNotWaitButSaysWhenThereIsNoRoom(t *testing.T) {
+	simulate(t, func(w world) {
+		a, began := w.start(1, func(c *Config) { c.MaxLinks = 1 }), time.Now()
+		w.must(a.AddPeer(at(2)))
+		if err := a.AddPeer(at(3)); !errors.Is(err, ErrNoRoom) || time.Since(began) > 0 || len(a.Status().Down) != 1 {
+			w.Errorf("got %v after %v, with %v down", err, time.Since(began), a.Status().Down)
+		}
+	})
+}
+
 func TestRemovePeer(t *testing.T) {
 	simulate(t, func(w world) {
 		line := w.line(nil, nil)

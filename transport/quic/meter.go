@@ -2,6 +2,7 @@ package quic
 
 import (
 	"net"
+	"runtime"
 	"sync/atomic"
 
 	quicgo "github.com/quic-go/quic-go"
@@ -14,13 +15,18 @@ const (
 	headersIPv6 = 8 + 40
 )
 
+// maxBurst is how many packets are read before the links get a turn to take
+// them. A backlog is better left in the socket's large buffer than handed to
+// QUIC, which acknowledges a datagram and then drops it if 128 are unread.
+const maxBurst = 32
+
 // meter counts whole packets as they cross a socket.
 type meter struct{ received, sent atomic.Uint64 }
 
 func (m *meter) wrap(conn net.PacketConn) net.PacketConn {
 	plain := meteredConn{conn, m}
 	if udp, ok := conn.(*net.UDPConn); ok {
-		return &meteredUDP{udp, plain, ipv4.NewPacketConn(udp)}
+		return &meteredUDP{UDPConn: udp, plain: plain, batches: ipv4.NewPacketConn(udp)}
 	}
 	return plain
 }
@@ -77,6 +83,7 @@ type meteredUDP struct {
 	*net.UDPConn
 	plain   meteredConn
 	batches *ipv4.PacketConn
+	burst   int // packets read since the socket was last empty, or the reader yielded
 }
 
 var _ quicgo.OOBCapablePacketConn = (*meteredUDP)(nil)
@@ -85,7 +92,14 @@ func (c *meteredUDP) ReadFrom(p []byte) (int, net.Addr, error)   { return c.plai
 func (c *meteredUDP) WriteTo(p []byte, to net.Addr) (int, error) { return c.plain.WriteTo(p, to) }
 
 func (c *meteredUDP) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
+	if c.burst >= maxBurst {
+		c.burst = 0
+		runtime.Gosched()
+	}
 	n, err := c.batches.ReadBatch(messages, flags)
+	if c.burst += n; n < len(messages) {
+		c.burst = 0
+	}
 	for i := range n {
 		c.plain.meter.received.Add(wireSize(messages[i].N, 1, messages[i].Addr))
 	}

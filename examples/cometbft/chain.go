@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/cometbft/cometbft/crypto/ed25519"
+	"github.com/cometbft/cometbft/types"
+)
+
+const (
+	validators = 4
+	// patience bounds each wait for the chain.
+	patience = 2 * time.Minute
+)
+
+// scheme is how transactions get from node to node.
+type scheme string
+
+const (
+	coded    scheme = "Strokkur"
+	flooding scheme = "CometBFT flooding"
+)
+
+// chain is a full mesh on loopback. Its first members are the validators.
+type chain struct{ members []*member }
+
+// withChain calls use once every node is making or following blocks, and then
+// removes the chain.
+func withChain(ctx context.Context, s scheme, nodes int, use func(*chain) error) (err error) {
+	dir, err := os.MkdirTemp("", "strokkur-cometbft-")
+	if err != nil {
+		return err
+	}
+	c := &chain{}
+	defer func() { err = errors.Join(err, c.stop(), os.RemoveAll(dir)) }()
+
+	keys := make([]ed25519.PrivKey, nodes)
+	genesis := types.GenesisDoc{ChainID: "strokkur-example", GenesisTime: time.Now()}
+	for i := range keys {
+		if keys[i] = ed25519.GenPrivKey(); i < validators {
+			genesis.Validators = append(genesis.Validators, types.GenesisValidator{PubKey: keys[i].PubKey(), Power: 1})
+		}
+	}
+	if err := genesis.ValidateAndComplete(); err != nil {
+		return err
+	}
+	for i, key := range keys {
+		m := &member{}
+		c.members = append(c.members, m)
+		if err := m.start(filepath.Join(dir, strconv.Itoa(i)), s, genesis, key); err != nil {
+			return fmt.Errorf("start node %d: %w", i, err)
+		}
+	}
+	for i, m := range c.members {
+		for _, other := range c.members[:i] {
+			if err := m.connect(ctx, other); err != nil {
+				return fmt.Errorf("connect node %d: %w", i, err)
+			}
+		}
+	}
+	err = c.awaitAll(ctx, "the first block", func(m *member) bool {
+		return m.comet.BlockStore().Height() > 0 && !m.comet.ConsensusReactor().WaitSync()
+	})
+	if err != nil {
+		return err
+	}
+	return use(c)
+}
+
+func (c *chain) awaitAll(ctx context.Context, what string, ready func(*member) bool) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for i, m := range c.members {
+		for !ready(m) {
+			select {
+			case <-time.After(20 * time.Millisecond):
+			case <-ctx.Done():
+				return fmt.Errorf("node %d is still waiting for %s: %w", i, what, ctx.Err())
+			}
+		}
+	}
+	return nil
+}
+
+func (c *chain) stop() (err error) {
+	for _, m := range c.members {
+		err = errors.Join(err, m.stop())
+	}
+	// CometBFT's routines for a peer outlive Stop by one of their sleeps, and
+	// may write to the directory until then.
+	time.Sleep(200 * time.Millisecond)
+	return err
+}
