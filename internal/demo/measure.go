@@ -17,6 +17,9 @@ const (
 	settle = 300 * time.Millisecond
 	// pollInterval is how often the end of the run is looked for.
 	pollInterval = 20 * time.Millisecond
+	// maxLag is how much lost time the load makes up. After a longer stall it
+	// resumes at its rate, since a burst would not be steady load.
+	maxLag = 20 * time.Millisecond
 )
 
 // Progress counts measured transactions, and pairs of one and a node other than its origin.
@@ -42,7 +45,7 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 	if err := n.fill(ctx, n.options.Warmup); err != nil {
 		return report.Report{}, err
 	}
-	before := n.totals()
+	before, start := n.totals(), time.Now()
 	for i := range n.Progress().Transactions {
 		var tx []byte
 		if given := n.workload.given; len(given) > 0 {
@@ -53,6 +56,10 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 		if err := n.submit(ctx, tx, true); err != nil {
 			return report.Report{}, err
 		}
+	}
+	o := n.options
+	if reached := float64(n.Progress().Transactions) / time.Since(start).Seconds(); reached < 0.9*o.TPS && time.Since(start) > time.Second {
+		o.Logger.Warn("this machine did not keep up with the load", "asked_tps", o.TPS, "reached_tps", math.Round(reached))
 	}
 	if err := n.drain(ctx); err != nil {
 		return report.Report{}, err
@@ -67,7 +74,7 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 
 // KeepLoaded goes on submitting after Measure, until ctx ends.
 func (n *Network) KeepLoaded(ctx context.Context) error {
-	for n.paced = time.Now(); ctx.Err() == nil; {
+	for ctx.Err() == nil {
 		if err := n.submit(ctx, n.workload.generate(), false); err != nil && ctx.Err() == nil {
 			return err
 		}
@@ -80,7 +87,7 @@ func (n *Network) KeepLoaded(ctx context.Context) error {
 func (n *Network) drain(ctx context.Context) error {
 	pass := sleep
 	if n.options.paper() {
-		n.paced, pass = time.Now(), n.fill
+		pass = n.fill
 	}
 	for deadline := time.Now().Add(n.options.Drain); time.Now().Before(deadline); {
 		if p := n.Progress(); p.Delivered == p.Pairs {
@@ -108,6 +115,9 @@ func (n *Network) fill(ctx context.Context, d time.Duration) error {
 func (n *Network) submit(ctx context.Context, tx []byte, measured bool) error {
 	if err := sleep(ctx, time.Until(n.paced)); err != nil {
 		return err
+	}
+	if earliest := time.Now().Add(-maxLag); n.paced.Before(earliest) {
+		n.paced = earliest
 	}
 	n.paced = n.paced.Add(time.Duration(float64(time.Second) / n.options.TPS))
 	origin := n.workload.random.IntN(len(n.nodes))

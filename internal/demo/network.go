@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -103,25 +101,4 @@ func (n *Network) Close() error {
 	err := closing.Wait()
 	n.readers.Wait()
 	return err
-}
-
-// graph returns the links of a ring with random chords. It is connected, and
-// all but a few nodes have the full degree.
-func graph(nodes, degree int, random *rand.Rand) (links [][2]int) {
-	peers := make([][]int, nodes)
-	join := func(a, b int) {
-		if a != b && len(peers[a]) < degree && len(peers[b]) < degree && !slices.Contains(peers[a], b) {
-			peers[a], peers[b] = append(peers[a], b), append(peers[b], a)
-			links = append(links, [2]int{a, b})
-		}
-	}
-	for a := range nodes {
-		join(a, (a+1)%nodes)
-	}
-	for a := range nodes {
-		for _, b := range random.Perm(nodes) {
-			join(a, b)
-		}
-	}
-	return links
 }
