@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"sync"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur/bench/internal/harness"
+)
+
+const (
+	// topicName is in every message, so a short one favours gossipsub.
+	topicName = "tx"
+	// identifierBytes of a message's SHA-256 identify it, as in Ethereum.
+	identifierBytes = 20
+	// queueLength holds all that any benchmark has in flight.
+	queueLength = 1 << 17
+)
+
+// node is gossipsub with its default mesh, on one topic.
+type node struct {
+	host    host.Host
+	pubsub  *pubsub.PubSub
+	topic   *pubsub.Topic
+	tracer  tracer
+	stop    context.CancelFunc
+	reading sync.WaitGroup
+}
+
+func start(o harness.Options) (harness.Node, error) {
+	h, err := newHost(o.Conn)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	n := &node{host: h, stop: stop}
+	subscription, err := n.join(ctx, o.Silent)
+	if err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	n.reading.Go(func() {
+		for {
+			message, err := subscription.Next(ctx)
+			if err != nil {
+				return
+			}
+			o.Deliver(message.Data)
+		}
+	})
+	return n, nil
+}
+
+func (n *node) join(ctx context.Context, silent bool) (_ *pubsub.Subscription, err error) {
+	options := []pubsub.Option{
+		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(),
+		pubsub.WithMessageIdFn(func(m *pb.Message) string {
+			sum := sha256.Sum256(m.Data)
+			return string(sum[:identifierBytes])
+		}),
+		pubsub.WithPeerOutboundQueueSize(queueLength), pubsub.WithValidateQueueSize(queueLength),
+		pubsub.WithRawTracer(&n.tracer),
+	}
+	if silent {
+		ignore := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			return pubsub.ValidationIgnore
+		}
+		options = append(options, pubsub.WithDefaultValidator(ignore, pubsub.WithValidatorInline(true)))
+	}
+	if n.pubsub, err = pubsub.NewGossipSub(ctx, n.host, options...); err != nil {
+		return nil, err
+	}
+	if n.topic, err = n.pubsub.Join(topicName); err != nil {
+		return nil, err
+	}
+	self := n.host.ID()
+	return n.topic.Subscribe(pubsub.WithBufferSize(queueLength),
+		pubsub.WithMessageFilter(func(m *pubsub.Message) bool { return m.ReceivedFrom != self }))
+}
+
+func (n *node) Address() string {
+	return n.host.Network().ListenAddresses()[0].String() + "/p2p/" + n.host.ID().String()
+}
+
+func (n *node) Connect(ctx context.Context, address string) error {
+	info, err := peer.AddrInfoFromString(address)
+	if err != nil {
+		return err
+	}
+	return n.host.Connect(ctx, *info)
+}
+
+func (n *node) Submit(ctx context.Context, txs [][]byte) error {
+	if len(txs) == 1 {
+		return n.topic.Publish(ctx, txs[0])
+	}
+	var batch pubsub.MessageBatch
+	for _, tx := range txs {
+		if err := n.topic.AddToBatch(ctx, &batch, tx); err != nil {
+			return err
+		}
+	}
+	return n.pubsub.PublishBatch(&batch)
+}
+
+func (n *node) Dropped() uint64 { return n.tracer.dropped.Load() }
+
+func (n *node) Counters() map[string]float64 {
+	return map[string]float64{
+		"links":      float64(len(n.topic.ListPeers())),
+		"mesh":       float64(n.tracer.mesh.Load()),
+		"delivered":  float64(n.tracer.delivered.Load()),
+		"duplicates": float64(n.tracer.duplicates.Load()),
+	}
+}
+
+func (n *node) Close() error {
+	n.stop()
+	n.reading.Wait()
+	return n.host.Close()
+}

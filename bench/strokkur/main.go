@@ -1,0 +1,8 @@
+// Command strokkur is Strokkur's side of the benchmarks. bench/run starts it.
+package main
+
+import "github.com/strokkur/strokkur/bench/internal/harness"
+
+var system = harness.System{Name: "strokkur", Start: start}
+
+func main() { harness.Main(system, map[string]harness.Part{"agreement": agreement}) }
