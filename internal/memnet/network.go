@@ -30,6 +30,7 @@ type Network struct {
 	hosts map[netip.Addr]*Host
 	names map[string]*Host
 	paths map[[2]*Host]*Path
+	used  []*Path // the same, in a fixed order
 }
 
 // Host is a machine, which outlives the transports that run on it.
@@ -80,9 +81,16 @@ func (n *Network) Path(from, to *Host) *Path {
 	p := n.paths[[2]*Host{from, to}]
 	if p == nil {
 		p = &Path{network: n, from: from, to: to, conditions: n.Conditions(from, to)}
-		n.paths[[2]*Host{from, to}] = p
+		n.paths[[2]*Host{from, to}], n.used = p, append(n.used, p)
 	}
 	return p
+}
+
+// SetAll changes the conditions of every path used so far.
+func (n *Network) SetAll(c Conditions) {
+	for _, p := range n.used {
+		p.Set(c)
+	}
 }
 
 // resolve returns no host and no error for an address at which nothing answers.

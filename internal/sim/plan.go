@@ -46,9 +46,14 @@ type transaction struct {
 	censored bool
 }
 
+// Edges is the graph of a configuration that has passed Check, without its hubs.
+func (c *Config) Edges() []topology.Edge {
+	return topology.New(c.Topology, c.Nodes, c.Degree, virtual.NewRand(c.Seed, "graph"))
+}
+
 func newPlan(c *Config) *plan {
 	p := &plan{roles: make([]role, c.Nodes), delays: map[topology.Edge]time.Duration{}, joiner: -1}
-	p.edges = topology.New(c.Topology, c.Nodes, c.Degree, virtual.NewRand(c.Seed, "graph"))
+	p.edges = c.Edges()
 	rng := virtual.NewRand(c.Seed, "delays")
 	for _, e := range p.edges {
 		there := time.Duration(float64(medianDelay) * math.Exp(delaySigma*rng.NormFloat64()))

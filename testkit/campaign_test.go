@@ -1,0 +1,171 @@
+package testkit_test
+
+import (
+	"cmp"
+	"context"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+var (
+	firstSeed = flag.Uint64("campaign.first", 1, "the fault campaign's first seed")
+	seeds     = flag.Uint64("campaign.seeds", 50, "how many seeds the fault campaign runs")
+)
+
+// TestCampaign makes a random network suffer random faults under load, heals
+// it, and requires that everything arrives and that no honest peer was blamed.
+func TestCampaign(t *testing.T) {
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			c := &campaign{t: t, net: testkit.New(t, seed)}
+			c.run()
+		})
+	}
+}
+
+type campaign struct {
+	t       *testing.T
+	net     *testkit.Network
+	rng     *rand.Rand
+	honest  []*testkit.Node
+	faulty  []*testkit.Node
+	fragile *testkit.Node
+}
+
+func (c *campaign) run() {
+	c.rng = c.net.Rand()
+	c.net.SetConditions(c.weather())
+	for range 2 + c.rng.IntN(9) {
+		c.join()
+	}
+	for range c.rng.IntN(3) {
+		fault := pick(c.rng, testkit.Faults())
+		node := c.net.AddFaulty(strokkur.DefaultConfig(), fault)
+		c.connect(node, 1+c.rng.IntN(2))
+		c.faulty = append(c.faulty, node)
+		c.note("%v is %v", node, fault)
+	}
+	for range 3 + c.rng.IntN(6) {
+		span := c.upTo(3 * time.Second)
+		for range 1 + c.rng.IntN(2) {
+			c.net.After(c.upTo(span), c.mishap)
+		}
+		size := pick(c.rng, []int{8, 128, 128, 229, 230, 700, 5000, 60_000})
+		count := 1 + c.rng.IntN(min(120, 100_000/size))
+		c.note("%d transactions of %d bytes in %v", count, size, span)
+		c.net.Load(count, size, span, c.honest...)
+		if c.rng.IntN(10) == 0 {
+			c.net.Run(17 * time.Second) // Cut links time out.
+		}
+	}
+
+	c.note("healing")
+	c.net.Heal()
+	c.net.SetConditions(testkit.Conditions{Delay: c.upTo(100 * time.Millisecond)})
+	for _, node := range c.honest {
+		node.Start()
+	}
+	c.net.RequireDelivery(time.Minute)
+	for _, node := range c.faulty {
+		node.Stop()
+	}
+	c.net.Run(15 * time.Second) // for late duplicates and verdicts
+	c.net.RequireNoHonestPunished()
+}
+
+// join links a new node to honest ones, so that those stay connected.
+func (c *campaign) join() {
+	config := strokkur.DefaultConfig()
+	config.UncodedFirstHop = c.rng.IntN(4) > 0
+	if c.rng.IntN(3) == 0 {
+		config.Validator = func(context.Context, []byte, strokkur.Origin) strokkur.Verdict { return strokkur.Accept }
+	}
+	node := c.net.AddNode(config)
+	node.SetValidationTime(c.upTo(50 * time.Millisecond))
+	c.connect(node, 1+c.rng.IntN(4))
+	c.honest = append(c.honest, node)
+}
+
+func (c *campaign) connect(node *testkit.Node, degree int) {
+	for _, i := range c.rng.Perm(len(c.honest))[:min(degree, len(c.honest))] {
+		c.note("%v dials %v", node, c.honest[i])
+		if c.net.Connect(node, c.honest[i]); c.rng.IntN(4) == 0 {
+			c.net.Connect(c.honest[i], node)
+		}
+	}
+}
+
+func (c *campaign) mishap() {
+	a, b := pick(c.rng, c.honest), pick(c.rng, c.honest)
+	switch c.rng.IntN(9) {
+	case 0:
+		weather := c.weather()
+		c.note("all paths: %+v", weather)
+		c.net.SetConditions(weather)
+	case 1:
+		weather := c.weather()
+		c.note("%v to %v: %+v", a, b, weather)
+		c.net.SetPath(a, b, weather)
+	case 2:
+		c.note("%v to %v is cut", a, b)
+		c.net.Cut(a, b)
+	case 3:
+		side := slices.DeleteFunc(slices.Clone(c.honest), func(*testkit.Node) bool { return c.rng.IntN(2) == 0 })
+		c.note("%v are cut off", side)
+		c.net.Partition(side...)
+	case 4:
+		c.note("cuts heal")
+		c.net.Heal()
+	case 5:
+		c.note("a node joins")
+		c.join()
+	case 6:
+		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter})
+		c.note("%v's %v panics", a, kind)
+		a.Panic(kind)
+	default:
+		c.restart(a)
+	}
+}
+
+// restart always takes down the node that it first took. A transaction is let
+// go once peers hold it, so wiping the memory of all who do loses it by design.
+func (c *campaign) restart(candidate *testkit.Node) {
+	c.fragile = cmp.Or(c.fragile, candidate)
+	node, away := c.fragile, c.upTo(4*time.Second)
+	if c.rng.IntN(2) == 0 {
+		c.note("%v crashes for %v", node, away)
+		node.Crash()
+	} else {
+		c.note("%v leaves for %v", node, away)
+		node.Stop()
+	}
+	c.net.After(away, node.Start)
+}
+
+func (c *campaign) weather() testkit.Conditions {
+	return testkit.Conditions{
+		Delay: c.upTo(150 * time.Millisecond), Jitter: pick(c.rng, []time.Duration{0, 5 * time.Millisecond, 80 * time.Millisecond}),
+		Loss: pick(c.rng, []float64{0, 0, 0.01, 0.05, 0.3}), Duplication: pick(c.rng, []float64{0, 0, 0.05, 0.5}),
+		Reordering: pick(c.rng, []float64{0, 0, 0.3}), Bandwidth: pick(c.rng, []int{0, 0, 0, 200_000, 5_000_000}),
+	}
+}
+
+func (c *campaign) upTo(most time.Duration) time.Duration {
+	return time.Duration(c.rng.Int64N(int64(most) + 1)).Truncate(time.Millisecond)
+}
+
+// note tells the story of a run, which a failure prints.
+func (c *campaign) note(format string, args ...any) {
+	c.t.Helper()
+	c.t.Logf("%v: %s", c.net.Now(), fmt.Sprintf(format, args...))
+}
+
+func pick[T any](rng *rand.Rand, choices []T) T { return choices[rng.IntN(len(choices))] }

@@ -1,0 +1,81 @@
+package testkit
+
+import (
+	"github.com/strokkur/strokkur/internal/policy"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// watch is what the checks remember of a node.
+type watch struct {
+	mostLinks int
+	bidden    uint64 // panics of this run that are the scenario's own
+	sanctions uint64 // of this run, at the last check
+	punished  map[transport.ID]string
+	lastError lastEntry
+}
+
+// lastEntry keeps the newest entry of a log.
+type lastEntry struct{ text string }
+
+func (l *lastEntry) Write(entry []byte) (int, error) {
+	l.text = string(entry)
+	return len(entry), nil
+}
+
+// check holds a running node to its bounds, and notes whom it has punished.
+func (n *Node) check() {
+	m := n.machine
+	if m.Engine == nil {
+		return
+	}
+	status, s, p := m.Engine.Status(), m.Stats, &m.Policy
+	// A table's size is reported late, so a link that has gone may still be in it.
+	n.mostLinks = max(n.mostLinks, len(status.Links), 1)
+	for _, bound := range [...]struct {
+		name       string
+		size, most int
+	}{
+		{"links", len(status.Links), m.Config.MaxLinks},
+		{"outbox bytes", status.OutboxBytes, p.OutboxBytes},
+		{"retained bytes", int(s.RetainedBytes.Load()), p.RetentionBytes},
+		{"fragments in its peeling window", int(s.PeelingWindow.Load()), p.PeelingWindow},
+		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * policy.PendingCodewords},
+		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
+		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},
+	} {
+		if bound.size < 0 || bound.size > bound.most {
+			n.network.fail("%v has %d %s, and the bound is %d", n, bound.size, bound.name, bound.most)
+		}
+	}
+	if s.Panics.Load() > n.bidden {
+		n.network.fail("%v panicked\n%s", n, n.lastError.text)
+	}
+	if sanctions := s.Restarts.Load() + s.Backoffs.Load() + s.Bans.Load(); sanctions > n.sanctions {
+		n.sanctions = sanctions
+		for _, standing := range status.Standings {
+			n.punished[standing.ID] = standing.Reason
+		}
+	}
+}
+
+// Punished reports whether any run of the node has taken a step against a
+// peer, and gives the last reason.
+func (n *Node) Punished(peer *Node) (reason string, punished bool) {
+	n.check()
+	reason, punished = n.punished[peer.machine.ID]
+	return reason, punished
+}
+
+// RequireNoHonestPunished fails the test if one honest node has ever taken a
+// step against another.
+func (n *Network) RequireNoHonestPunished() {
+	n.t.Helper()
+	for _, judge := range n.nodes {
+		judge.check()
+		for _, peer := range n.nodes {
+			if reason, punished := judge.punished[peer.machine.ID]; punished && judge.honest() && peer.honest() {
+				n.t.Fatalf("%v punished the honest %v: %s", judge, peer, reason)
+			}
+		}
+	}
+}

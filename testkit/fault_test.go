@@ -1,0 +1,50 @@
+package testkit_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// siege gives a node 16 peers, of which 4 have the fault, and returns it once
+// a load has arrived everywhere.
+func siege(t *testing.T, fault testkit.Fault) (victim *testkit.Node, offenders []*testkit.Node) {
+	net, config := testkit.New(t, 1), strokkur.DefaultConfig()
+	net.SetConditions(testkit.Conditions{Delay: 30 * time.Millisecond, Jitter: 5 * time.Millisecond})
+	victim = net.AddNode(config)
+	honest := net.AddNodes(12, config)
+	net.ConnectRandomly(honest, 3)
+	net.Connect(victim, honest...)
+	for i := range 4 {
+		offender := net.AddFaulty(config, fault)
+		net.Connect(offender, victim, honest[i])
+		offenders = append(offenders, offender)
+	}
+	net.Run(time.Second)
+	net.Load(400, 300, 8*time.Second, honest...)
+	net.RequireDelivery(10 * time.Second)
+	net.Run(8 * time.Second) // What dangles must first expire.
+	net.RequireNoHonestPunished()
+	return victim, offenders
+}
+
+func TestFourOfSixteenPeersMisbehave(t *testing.T) {
+	calm, _ := siege(t, 0)
+	for _, fault := range testkit.Faults() {
+		t.Run(fault.String(), func(t *testing.T) {
+			victim, offenders := siege(t, fault)
+			t.Logf("latency %v, against %v among honest peers", victim.MeanLatency(), calm.MeanLatency())
+			if victim.MeanLatency() > calm.MeanLatency()*3/2 {
+				t.Error("that is over 1.5 times as long")
+			}
+			active := fault != testkit.Silent && fault != testkit.Censoring
+			for _, offender := range offenders {
+				if reason, punished := victim.Punished(offender); punished != active {
+					t.Errorf("%v: punished is %v (%q), want %v", offender, punished, reason, active)
+				}
+			}
+		})
+	}
+}
