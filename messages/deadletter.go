@@ -1,22 +1,17 @@
 package messages
 
-// A message that reaches a link's actors after they have stopped is routine.
-// protoactor would log its payload, and start a goroutine to throttle that.
+// The supervisor may send these to an actor that has just stopped. That is
+// routine, but protoactor would log the payload and start a goroutine to
+// throttle its logging.
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Tick) IgnoreDeadLetterLogging() {}
+func (*Control) IgnoreDeadLetterLogging() {}
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Received) IgnoreDeadLetterLogging() {}
+func (*ExpectedPeers) IgnoreDeadLetterLogging() {}
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Drained) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Disconnected) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*LinkGreeted) IgnoreDeadLetterLogging() {}
+func (*Flush) IgnoreDeadLetterLogging() {}
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
 func (*LinkAdmitted) IgnoreDeadLetterLogging() {}
@@ -25,58 +20,7 @@ func (*LinkAdmitted) IgnoreDeadLetterLogging() {}
 func (*LinkEnded) IgnoreDeadLetterLogging() {}
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Heard) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*LinkUp) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*LinkDown) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Inbound) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Receipt) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Fragments) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Encoded) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Feedback) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Repairs) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Evidence) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Outbound) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Credit) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*LossReport) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Rate) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
 func (*Submission) IgnoreDeadLetterLogging() {}
 
 // IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Flush) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*ExpectedPeers) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Judged) IgnoreDeadLetterLogging() {}
-
-// IgnoreDeadLetterLogging implements actor.IgnoreDeadLetterLogging.
-func (*Control) IgnoreDeadLetterLogging() {}
+func (*Tick) IgnoreDeadLetterLogging() {}

@@ -19,18 +19,19 @@ import (
 const tickGrain = 5 * time.Millisecond
 
 type decoder struct {
-	env        *env.Env
-	fragmenter func() *actor.PID
-	alarm      *env.Alarm
-	graph      *peeling.Graph
-	links      []*link
-	numbers    []uint64 // the links' numbers, to search without touching them
+	env            *env.Env
+	findFragmenter func() *actor.PID
+	fragmenter     env.Address // known from the first link on
+	alarm          *env.Alarm
+	graph          *peeling.Graph
+	links          []*link
+	numbers        []uint64 // the links' numbers, to search without touching them
 	review
 }
 
 type link struct {
 	*peeling.Link
-	peer     *actor.PID
+	peer     env.Address
 	reviewed uint32 // review.fresh at the link's last Evidence
 	sending  bool
 	told     int // the count of senders that its peer has
@@ -39,7 +40,7 @@ type link struct {
 // Props describes a node's decoder.
 func Props(e *env.Env, fragmenter func() *actor.PID) *actor.Props {
 	return e.Props(env.Decoder, func() actor.Actor {
-		return &decoder{env: e, fragmenter: fragmenter, graph: peeling.New(e.Policy)}
+		return &decoder{env: e, findFragmenter: fragmenter, graph: peeling.New(e.Policy)}
 	})
 }
 
@@ -47,18 +48,19 @@ func (d *decoder) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *messages.Inbound:
 		if l := d.link(m.GetLink()); l != nil {
-			d.decode(ctx, l, m.GetDatagram())
+			d.decode(l, m.GetDatagram())
 		}
 	case *messages.Fragments:
-		d.learn(ctx, m)
+		d.learn(m)
 	case *messages.Tick:
-		d.tick(ctx)
+		d.tick()
 	case *messages.Receipt:
-		ctx.Send(d.fragmenter(), m)
+		d.fragmenter.Send(m)
 	case *messages.LinkUp:
 		if d.link(m.GetLink()) == nil {
+			d.fragmenter = d.env.Address(d.findFragmenter().GetId())
 			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
-			d.links = append(d.links, &link{Link: added, peer: d.env.PID(m.GetPeer()), reviewed: d.fresh, sending: true})
+			d.links = append(d.links, &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: d.fresh, sending: true})
 			d.numbers = append(d.numbers, m.GetLink())
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
@@ -82,7 +84,7 @@ func (d *decoder) link(number uint64) *link {
 	return nil
 }
 
-func (d *decoder) decode(ctx actor.Context, l *link, datagram *messages.Datagram) {
+func (d *decoder) decode(l *link, datagram *messages.Datagram) {
 	now := d.env.Clock.Now()
 	d.graph.Receive(now, l.Link, datagram.GetCodewords())
 	if repairs := datagram.GetRepairs(); len(repairs) > 0 {
@@ -91,13 +93,13 @@ func (d *decoder) decode(ctx actor.Context, l *link, datagram *messages.Datagram
 		d.env.Stats.FragmentsRepaired.Add(d.graph.Uncoded() - before)
 	}
 	if wanted := datagram.GetWanted(); len(wanted) > 0 {
-		d.answer(ctx, l, wanted)
+		d.answer(l, wanted)
 	}
-	d.pass(ctx, now)
+	d.pass(now)
 }
 
 // learn takes the fragments that did not come through the decoder.
-func (d *decoder) learn(ctx actor.Context, m *messages.Fragments) {
+func (d *decoder) learn(m *messages.Fragments) {
 	now, sources, i := d.env.Clock.Now(), m.GetSources(), 0
 	for record := range fragment.Batch(m.GetPacked()).All() {
 		if len(sources) == 0 || sources[i] == 0 {
@@ -106,10 +108,10 @@ func (d *decoder) learn(ctx actor.Context, m *messages.Fragments) {
 		}
 		i++
 	}
-	d.pass(ctx, now)
+	d.pass(now)
 }
 
-func (d *decoder) answer(ctx actor.Context, l *link, wanted []uint32) {
+func (d *decoder) answer(l *link, wanted []uint32) {
 	repairs := &messages.Repairs{}
 	for i, id := range wanted {
 		if frag := d.graph.Lookup(l.Link, id); frag != nil {
@@ -118,16 +120,16 @@ func (d *decoder) answer(ctx actor.Context, l *link, wanted []uint32) {
 		}
 	}
 	if repairs.GetCount() > 0 {
-		ctx.Send(l.peer, repairs)
+		l.peer.Send(repairs)
 	}
 }
 
 // pass hands what was decoded to the fragmenter.
-func (d *decoder) pass(ctx actor.Context, now time.Duration) {
+func (d *decoder) pass(now time.Duration) {
 	if g := d.graph; len(g.Sources) > 0 {
 		d.fresh += uint32(len(g.Sources))
 		d.env.Stats.FragmentsDecoded.Add(uint64(len(g.Sources)))
-		ctx.Send(d.fragmenter(), &messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
+		d.fragmenter.Send(&messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
 		g.Decoded, g.Sources = g.Decoded[:0], g.Sources[:0]
 	}
 	d.reviewIn(now, reviewInterval)
@@ -140,14 +142,14 @@ func (d *decoder) wakeForGraph() {
 	}
 }
 
-func (d *decoder) tick(ctx actor.Context) {
+func (d *decoder) tick() {
 	d.alarm.Rang()
 	now := d.env.Clock.Now()
 	d.graph.Advance(now)
 	for _, l := range d.links {
 		t := &l.Tally
 		if t.Lost > 0 || len(t.Wanted) > 0 {
-			ctx.Send(l.peer, &messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
+			l.peer.Send(&messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
 			t.Lost, t.Wanted = 0, nil
 		}
 		if t.Unsolved > 0 {
@@ -155,7 +157,7 @@ func (d *decoder) tick(ctx actor.Context) {
 		}
 	}
 	if d.reviewAt != 0 && now >= d.reviewAt {
-		d.reviewLinks(ctx)
+		d.reviewLinks()
 	}
 	d.alarm.By(d.reviewAt)
 	d.wakeForGraph()

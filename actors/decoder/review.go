@@ -3,8 +3,6 @@ package decoder
 import (
 	"time"
 
-	"github.com/asynkron/protoactor-go/actor"
-
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -31,22 +29,22 @@ func (d *decoder) reviewIn(now, wait time.Duration) {
 	}
 }
 
-func (d *decoder) reviewLinks(ctx actor.Context) {
+func (d *decoder) reviewLinks() {
 	d.reviewAt = 0
 	d.env.Stats.PeelingWindow.Store(int64(d.graph.WindowLen()))
 	d.env.Stats.PendingCodewords.Store(int64(d.graph.Pending()))
 	for _, l := range d.links {
 		t := &l.Tally
 		d.env.Stats.CodewordsCorrupt.Add(uint64(t.Corrupt))
-		ctx.Send(l.peer, &messages.Evidence{Corrupt: t.Corrupt, Redundant: t.Redundant, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed})
+		l.peer.Send(&messages.Evidence{Corrupt: t.Corrupt, Redundant: t.Redundant, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed})
 		t.Corrupt, t.Redundant, t.Unsolved, l.reviewed = 0, 0, 0, d.fresh
 	}
-	d.countSenders(ctx)
+	d.countSenders()
 }
 
 // countSenders tells each peer how many share the work of naming fragments to
 // us, so that silent ones leave no gap.
-func (d *decoder) countSenders(ctx actor.Context) {
+func (d *decoder) countSenders() {
 	if fresh := d.fresh - d.counted; fresh >= censusFragments {
 		for _, l := range d.links {
 			l.sending, l.Tally.Named = l.Tally.Named >= fresh/senderShare, 0
@@ -62,7 +60,7 @@ func (d *decoder) countSenders(ctx actor.Context) {
 	for _, l := range d.links {
 		if senders > 0 && l.told != senders {
 			l.told = senders
-			ctx.Send(l.peer, &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders)}}})
+			l.peer.Send(&messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders)}}})
 		}
 	}
 }

@@ -27,9 +27,9 @@ const (
 
 // Config ties an encoder to its link.
 type Config struct {
-	Number     uint64
-	Key        wire.Key
-	Fragmenter *actor.PID
+	Number           uint64
+	Key              wire.Key
+	Peer, Fragmenter env.Address
 }
 
 type encoder struct {
@@ -65,17 +65,17 @@ func (e *encoder) Receive(ctx actor.Context) {
 		now := e.env.Clock.Now()
 		e.backlog.Push(batch{Fragments: m, arrived: now, rest: m.GetPacked()})
 		e.bytes += len(m.GetPacked())
-		e.encode(ctx, now)
+		e.encode(now)
 	case *messages.Rate:
 		e.coder.SetRate(m.GetRate())
 	case *messages.Senders:
 		e.coder.SetSenders(int(min(m.GetCount(), 1<<16)))
 	case *messages.Credit:
 		e.credit += int(m.GetDatagrams())
-		e.encode(ctx, e.env.Clock.Now())
+		e.encode(e.env.Clock.Now())
 	case *messages.Tick:
 		e.alarm.Rang()
-		e.encode(ctx, e.env.Clock.Now())
+		e.encode(e.env.Clock.Now())
 	case *actor.Started:
 		e.alarm = e.env.NewAlarm(ctx.Self())
 	case *actor.Stopping, *actor.Restarting:
@@ -83,9 +83,9 @@ func (e *encoder) Receive(ctx actor.Context) {
 	}
 }
 
-func (e *encoder) encode(ctx actor.Context, now time.Duration) {
+func (e *encoder) encode(now time.Duration) {
 	for e.backlog.Len() > 0 && (now-e.backlog.At(0).arrived > backlogAge || e.bytes > backlogBytes && e.backlog.Len() > 1) {
-		e.finishBatch(ctx)
+		e.finishBatch()
 	}
 	room := e.credit * wire.DatagramRoom
 	for e.backlog.Len() > 0 && len(e.out.Packed) < room {
@@ -100,12 +100,12 @@ func (e *encoder) encode(ctx actor.Context, now time.Duration) {
 			e.coder.Add(now, record, e.source(sources[b.next]), &e.out)
 		}
 		if len(b.rest) == 0 {
-			e.finishBatch(ctx)
+			e.finishBatch()
 		}
 	}
 	if room > 0 {
 		e.coder.Advance(now, &e.out)
-		e.send(ctx)
+		e.send()
 		e.alarm.By(e.coder.Due())
 	}
 }
@@ -129,16 +129,16 @@ func countOwn(sources []uint64) (own int) {
 	return own
 }
 
-func (e *encoder) finishBatch(ctx actor.Context) {
+func (e *encoder) finishBatch() {
 	b := e.backlog.Pop()
 	e.bytes -= len(b.GetPacked())
 	if b.GetSerial() != 0 {
-		ctx.Send(e.Fragmenter, &messages.Encoded{Serial: b.GetSerial()})
+		e.Fragmenter.Send(&messages.Encoded{Serial: b.GetSerial()})
 	}
 }
 
 // send may overdraw the credit by the space that datagrams leave unfilled.
-func (e *encoder) send(ctx actor.Context) {
+func (e *encoder) send() {
 	out := &e.out
 	if out.Codewords == 0 {
 		return
@@ -150,5 +150,5 @@ func (e *encoder) send(ctx actor.Context) {
 		m.Datagrams = append(m.Datagrams, datagram)
 	}
 	out.Reset()
-	ctx.Send(ctx.Parent(), m)
+	e.Peer.Send(m)
 }

@@ -118,7 +118,7 @@ func (f *fragmenter) review() {
 }
 
 func (f *fragmenter) testify(l *link, reconciled bool) {
-	f.ctx.Send(l.peer, &messages.Evidence{
+	l.peer.Send(&messages.Evidence{
 		Unclaimed: l.pool.Unclaimed, Rejected: l.rejected, Completed: f.completed - l.reviewed, Reconciled: reconciled,
 	})
 	l.pool.Unclaimed, l.rejected, l.reviewed = 0, 0, f.completed

@@ -35,13 +35,12 @@ type lasting struct {
 
 type fragmenter struct {
 	*lasting
-	env     *env.Env
-	hooks   host.Hooks
-	decoder func() *actor.PID
-	alarm   *env.Alarm
-	// ctx and now belong to the message being handled.
-	ctx actor.Context
-	now time.Duration
+	env         *env.Env
+	hooks       host.Hooks
+	findDecoder func() *actor.PID
+	decoder     env.Address // known from the first link on
+	alarm       *env.Alarm
+	now         time.Duration // when the present message was taken
 
 	pool       *reassembly.Pool
 	reconciler *reconcile.Reconciler // nil if the profile has none
@@ -59,7 +58,7 @@ type fragmenter struct {
 type link struct {
 	number        uint64
 	id            transport.ID
-	peer, encoder *actor.PID
+	peer, encoder env.Address
 	pool          *reassembly.Link
 	reconcile     *reconcile.Link
 	rejected      uint32 // since the last Evidence
@@ -70,7 +69,7 @@ type link struct {
 func Props(e *env.Env, hooks host.Hooks, decoder func() *actor.PID) *actor.Props {
 	kept := &lasting{archive: archive.New(e.Policy.Retention, e.Policy.RetentionBytes, e.NewRand())}
 	return e.Props(env.Fragmenter, func() actor.Actor {
-		f := &fragmenter{lasting: kept, env: e, hooks: hooks, decoder: decoder, pool: reassembly.New(e.Policy)}
+		f := &fragmenter{lasting: kept, env: e, hooks: hooks, findDecoder: decoder, pool: reassembly.New(e.Policy)}
 		if e.Policy.Reconcile {
 			f.reconciler = reconcile.New(e.Policy, f.archive, (*reconciling)(f))
 		}
@@ -79,7 +78,7 @@ func Props(e *env.Env, hooks host.Hooks, decoder func() *actor.PID) *actor.Props
 }
 
 func (f *fragmenter) Receive(ctx actor.Context) {
-	f.ctx, f.now = ctx, f.env.Clock.Now()
+	f.now = f.env.Clock.Now()
 	switch m := ctx.Message().(type) {
 	case *messages.Fragments:
 		f.join(m)
@@ -95,7 +94,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		f.hear(m)
 	case *messages.Receipt:
 		if l := f.link(m.GetLink()); l != nil {
-			ctx.Send(l.peer, m)
+			l.peer.Send(m)
 		}
 	case *messages.LinkUp:
 		f.addLink(m)
@@ -106,7 +105,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 	case *messages.ExpectedPeers:
 		f.expected = int(m.GetCount())
 	case *actor.Started:
-		f.start()
+		f.start(ctx.Self())
 	case *actor.Stopping, *actor.Restarting:
 		f.alarm.Stop()
 		return
@@ -119,11 +118,11 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 	}
 }
 
-func (f *fragmenter) start() {
-	self := f.ctx.Self()
+func (f *fragmenter) start(self *actor.PID) {
 	f.alarm = f.env.NewAlarm(self)
 	if f.hooks.Validate != nil {
-		f.validation = validation.New(f.env, f.hooks, func() { f.env.System.Root.Send(self, &messages.Judged{}) })
+		address := f.env.Address(self.GetId())
+		f.validation = validation.New(f.env, f.hooks, func() { address.Send(&messages.Judged{}) })
 	}
 }
 
@@ -163,11 +162,12 @@ func (f *fragmenter) addLink(m *messages.LinkUp) {
 	case f.link(number) != nil:
 	case m.GetAgain():
 		// The peer may be waiting for answers that the last fragmenter owed.
-		f.ctx.Send(f.env.PID(m.GetPeer()), &messages.Disconnected{Reason: "the link's state was lost in a restart"})
+		f.env.Address(m.GetPeer()).Send(&messages.Disconnected{Reason: "the link's state was lost in a restart"})
 	default:
+		f.decoder = f.env.Address(f.findDecoder().GetId())
 		l := &link{
 			number: number, id: transport.ID(m.GetPeerId()), reviewed: f.completed,
-			peer: f.env.PID(m.GetPeer()), encoder: f.env.PID(m.GetEncoder()), pool: f.pool.AddLink(number),
+			peer: f.env.Address(m.GetPeer()), encoder: f.env.Address(m.GetEncoder()), pool: f.pool.AddLink(number),
 		}
 		f.links, f.numbers = append(f.links, l), append(f.numbers, number)
 		if f.reconciler != nil {

@@ -17,7 +17,7 @@ func (f *fragmenter) hear(m *messages.Heard) {
 	}
 	f.reconcileAt = f.now
 	if offence := f.reconciler.Handle(f.now, l.reconcile, m.GetControl()); offence != nil {
-		f.ctx.Send(l.peer, &messages.Disconnected{Reason: offence.Reason, Offence: offence.Kind})
+		l.peer.Send(&messages.Disconnected{Reason: offence.Reason, Offence: offence.Kind})
 		f.removeLink(l.number)
 	}
 }
@@ -26,7 +26,7 @@ func (f *fragmenter) hear(m *messages.Heard) {
 type reconciling fragmenter
 
 func (r *reconciling) Send(link uint64, m *messages.Control) {
-	r.ctx.Send((*fragmenter)(r).link(link).peer, m)
+	(*fragmenter)(r).link(link).peer.Send(m)
 }
 
 func (r *reconciling) Take(link uint64, tx fragment.Transaction, age time.Duration) {

@@ -33,7 +33,7 @@ func (f *fragmenter) relayFragments(fragments fragment.Batch, source uint64) {
 // relayDue sends the batch if it is due, and otherwise returns when it will be.
 func (f *fragmenter) relayDue() time.Duration {
 	if len(f.fetched) > 0 {
-		f.ctx.Send(f.decoder(), &messages.Fragments{Packed: f.fetched})
+		f.decoder.Send(&messages.Fragments{Packed: f.fetched})
 		f.fetched = nil
 	}
 	if len(f.sources) == 0 {
@@ -45,10 +45,10 @@ func (f *fragmenter) relayDue() time.Duration {
 	m := &messages.Fragments{Packed: slices.Clone(f.batch), Sources: slices.Clone(f.sources)}
 	if f.hasOwn {
 		m.Serial = f.serial()
-		f.ctx.Send(f.decoder(), m)
+		f.decoder.Send(m)
 	}
 	for _, l := range f.links {
-		f.ctx.Send(l.encoder, m)
+		l.encoder.Send(m)
 	}
 	f.batch, f.sources, f.hasOwn, f.lastBatch = f.batch[:0], f.sources[:0], false, f.now
 	return 0

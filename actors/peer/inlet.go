@@ -4,8 +4,6 @@ import (
 	"errors"
 	"sync/atomic"
 
-	"github.com/asynkron/protoactor-go/actor"
-
 	"github.com/strokkur/strokkur/internal/env"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
@@ -27,7 +25,7 @@ const (
 // node's mailboxes. It runs on the transport's goroutines.
 type inlet struct {
 	env  *env.Env
-	peer *actor.PID
+	peer env.Address
 	// taken counts the input posted, and done that which the node is through with.
 	taken, done atomic.Uint64
 }
@@ -39,7 +37,7 @@ func (in *inlet) post(data []byte, stream bool, limit int) bool {
 		return false
 	}
 	in.taken.Add(weight(data))
-	in.env.System.Root.Send(in.peer, &messages.Received{Data: data, Stream: stream})
+	in.peer.Send(&messages.Received{Data: data, Stream: stream})
 	return true
 }
 
@@ -55,7 +53,7 @@ func (in *inlet) Message(data []byte) {
 	}
 }
 
-func (in *inlet) Drained() { in.env.System.Root.Send(in.peer, &messages.Drained{}) }
+func (in *inlet) Drained() { in.peer.Send(&messages.Drained{}) }
 
 func (in *inlet) Closed(err error) {
 	m := &messages.Disconnected{Reason: "the link was closed"}
@@ -65,5 +63,5 @@ func (in *inlet) Closed(err error) {
 	if _, framing := errors.AsType[*transport.FramingError](err); framing {
 		m.Offence = messages.Offence_OFFENCE_MALFORMED
 	}
-	in.env.System.Root.Send(in.peer, m)
+	in.peer.Send(m)
 }

@@ -51,11 +51,12 @@ type peer struct {
 	receiver
 	sender
 
-	encoder, controller *actor.PID
-	ledger              conduct.Ledger
-	helloDue            time.Duration
-	restarts            int
-	restartsSince       time.Duration
+	parent, decoder, fragmenter, encoder, controller env.Address
+	ledger                                           conduct.Ledger
+	encoderName                                      string
+	helloDue                                         time.Duration
+	restarts                                         int
+	restartsSince                                    time.Duration
 }
 
 // Props describes a link's peer actor. It must not be restarted: a link starts once.
@@ -65,34 +66,34 @@ func Props(e *env.Env, c Config) *actor.Props {
 
 func (p *peer) Receive(ctx actor.Context) {
 	if _, stopping := ctx.Message().(*actor.Stopping); stopping {
-		p.withdraw(ctx)
+		p.withdraw()
 	}
 	if p.phase == ended {
 		return
 	}
 	switch m := ctx.Message().(type) {
 	case *messages.Received:
-		p.receive(ctx, m)
+		p.receive(m)
 	case *messages.Outbound:
-		p.sendCodewords(ctx, m)
+		p.sendCodewords(m)
 	case *messages.Feedback:
 		p.queueFeedback(m)
 	case *messages.Repairs:
 		p.queueRepairs(m)
 	case *messages.Tick:
-		p.tick(ctx)
+		p.tick()
 	case *messages.Drained:
-		p.resume(ctx)
+		p.resume()
 	case *messages.Control:
-		p.sendControl(ctx, m)
+		p.sendControl(m)
 	case *messages.Receipt:
 		p.inlet.done.Store(m.GetTaken())
 	case *messages.Evidence:
-		p.punish(ctx, p.ledger.Weigh(p.env.Clock.Now(), m))
+		p.punish(p.ledger.Weigh(p.env.Clock.Now(), m))
 	case *messages.LinkAdmitted:
 		p.admit(ctx)
 	case *messages.Disconnected:
-		p.end(ctx, &messages.LinkEnded{Reason: m.GetReason(), Offence: m.GetOffence()})
+		p.end(&messages.LinkEnded{Reason: m.GetReason(), Offence: m.GetOffence()})
 	case *actor.Started:
 		p.start(ctx)
 	}
@@ -101,19 +102,21 @@ func (p *peer) Receive(ctx actor.Context) {
 func (p *peer) start(ctx actor.Context) {
 	now := p.env.Clock.Now()
 	p.alarm, p.ledger = p.env.NewAlarm(ctx.Self()), conduct.New(&p.env.Policy, now)
+	p.parent = p.env.Address(ctx.Parent().GetId())
+	p.decoder, p.fragmenter = p.env.Address(p.Decoder.GetId()), p.env.Address(p.Fragmenter.GetId())
 	p.helloDue = now + helloTimeout
 	p.alarm.By(p.helloDue)
-	p.inlet = &inlet{env: p.env, peer: ctx.Self()}
+	p.inlet = &inlet{env: p.env, peer: p.env.Address(ctx.Self().GetId())}
 	p.Link.Start(p.inlet)
-	p.sendControl(ctx, &messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
+	p.sendControl(&messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
 }
 
-func (p *peer) tick(ctx actor.Context) {
+func (p *peer) tick() {
 	p.alarm.Rang()
 	now := p.env.Clock.Now()
 	if p.phase == awaitingHello {
 		if p.alarm.By(p.helloDue); now >= p.helloDue {
-			p.end(ctx, &messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
+			p.end(&messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
 		}
 		return
 	}
@@ -128,53 +131,55 @@ func (p *peer) admit(ctx actor.Context) {
 	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
 	if !again {
 		p.phase = working
-		p.encoder = ctx.SpawnPrefix(encoder.Props(p.env, encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Fragmenter: p.Fragmenter}), "encoder")
-		p.controller = ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate")
+		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Peer: p.inlet.peer, Fragmenter: p.fragmenter}
+		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, c), "encoder").GetId()
+		p.encoder = p.env.Address(p.encoderName)
+		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
-	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoder.GetId(), Again: again}
+	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
 	// The fragmenter first, so that it knows the link before the decoder's output names it.
-	ctx.Send(p.Fragmenter, up)
-	ctx.Send(p.Decoder, up)
-	p.replayEarly(ctx)
-	p.sendReceipt(ctx)
+	p.fragmenter.Send(up)
+	p.decoder.Send(up)
+	p.replayEarly()
+	p.sendReceipt()
 }
 
 // HandleFailure restarts a child that panicked, with clean state.
-func (p *peer) HandleFailure(system *actor.ActorSystem, supervisor actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, _, _ any) {
+func (p *peer) HandleFailure(_ *actor.ActorSystem, supervisor actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, _, _ any) {
 	if now := p.env.Clock.Now(); now-p.restartsSince > childRestartSpan {
 		p.restarts, p.restartsSince = 0, now
 	}
 	if p.restarts++; p.restarts > maxChildRestarts {
-		system.Root.Send(p.inlet.peer, &messages.Disconnected{Reason: "the link's actors keep failing"})
+		p.inlet.peer.Send(&messages.Disconnected{Reason: "the link's actors keep failing"})
 		return
 	}
 	supervisor.RestartChildren(child)
-	if child.Equal(p.encoder) && p.senders != nil {
-		system.Root.Send(child, p.senders)
+	if child.GetId() == p.encoderName && p.senders != nil {
+		p.encoder.Send(p.senders)
 	}
 }
 
 // punish ends the link if there is an offence, and reports whether there was.
-func (p *peer) punish(ctx actor.Context, offence *conduct.Offence) bool {
+func (p *peer) punish(offence *conduct.Offence) bool {
 	if offence != nil {
-		p.end(ctx, &messages.LinkEnded{Reason: offence.Reason, Offence: offence.Kind})
+		p.end(&messages.LinkEnded{Reason: offence.Reason, Offence: offence.Kind})
 	}
 	return offence != nil
 }
 
-func (p *peer) end(ctx actor.Context, why *messages.LinkEnded) {
+func (p *peer) end(why *messages.LinkEnded) {
 	if p.phase != ended {
 		why.Link = p.Number
-		ctx.Send(ctx.Parent(), why)
-		p.withdraw(ctx)
+		p.parent.Send(why)
+		p.withdraw()
 	}
 }
 
-func (p *peer) withdraw(ctx actor.Context) {
+func (p *peer) withdraw() {
 	if p.phase == working {
 		down := &messages.LinkDown{Link: p.Number}
-		ctx.Send(p.Decoder, down)
-		ctx.Send(p.Fragmenter, down)
+		p.decoder.Send(down)
+		p.fragmenter.Send(down)
 	}
 	p.phase = ended
 	p.alarm.Stop()

@@ -3,8 +3,6 @@ package peer
 import (
 	"time"
 
-	"github.com/asynkron/protoactor-go/actor"
-
 	"github.com/strokkur/strokkur/internal/conduct"
 	"github.com/strokkur/strokkur/internal/wire"
 	"github.com/strokkur/strokkur/messages"
@@ -32,113 +30,113 @@ type receiver struct {
 	addressesSince  time.Duration
 }
 
-func (p *peer) receive(ctx actor.Context, m *messages.Received) {
+func (p *peer) receive(m *messages.Received) {
 	data := m.GetData()
 	p.env.Stats.BytesReceived.Add(uint64(len(data)))
 	p.Stats.BytesReceived.Add(uint64(len(data)))
 	switch {
 	case m.GetStream():
-		p.receiveMessage(ctx, data)
+		p.receiveMessage(data)
 	case p.phase == working:
-		p.receiveDatagram(ctx, data)
+		p.receiveDatagram(data)
 	case len(p.earlyDatagrams) < maxEarly:
 		p.earlyDatagrams = append(p.earlyDatagrams, data)
 	}
 	if p.seen += weight(data); p.seen-p.receipted >= receiptInterval && p.phase == working {
-		p.sendReceipt(ctx)
+		p.sendReceipt()
 	}
 }
 
-func (p *peer) sendReceipt(ctx actor.Context) {
+func (p *peer) sendReceipt() {
 	p.receipted = p.seen
-	ctx.Send(p.Decoder, &messages.Receipt{Link: p.Number, Taken: p.seen})
+	p.decoder.Send(&messages.Receipt{Link: p.Number, Taken: p.seen})
 }
 
-func (p *peer) replayEarly(ctx actor.Context) {
+func (p *peer) replayEarly() {
 	for _, control := range p.earlyControls {
-		p.route(ctx, control)
+		p.route(control)
 	}
 	for _, data := range p.earlyDatagrams {
-		p.receiveDatagram(ctx, data)
+		p.receiveDatagram(data)
 	}
 	p.earlyControls, p.earlyDatagrams = nil, nil
 }
 
-func (p *peer) receiveDatagram(ctx actor.Context, data []byte) {
+func (p *peer) receiveDatagram(data []byte) {
 	datagram, codewords, ok := wire.ParseDatagram(data, p.env.Policy.FragmentSize)
 	if !ok {
 		p.env.Stats.DatagramsMalformed.Add(1)
-		p.punish(ctx, p.ledger.Malformed(p.env.Clock.Now()))
+		p.punish(p.ledger.Malformed(p.env.Clock.Now()))
 		return
 	}
 	p.env.Stats.CodewordsReceived.Add(uint64(codewords))
 	p.Stats.CodewordsReceived.Add(uint64(codewords))
 	p.ledger.Received(codewords)
 	lost, offence := p.ledger.Lost(datagram.GetLost())
-	if p.punish(ctx, offence) {
+	if p.punish(offence) {
 		return
 	}
 	if lost > 0 {
 		p.Stats.CodewordsLost.Add(uint64(lost))
-		p.report(ctx, lost)
+		p.report(lost)
 	}
 	if asked := len(datagram.GetWanted()); asked > 0 {
 		granted, offence := p.ledger.Asked(p.env.Clock.Now(), asked)
-		if p.punish(ctx, offence) {
+		if p.punish(offence) {
 			return
 		}
 		datagram.Wanted = datagram.Wanted[:granted]
 	}
 	if codewords > 0 || len(datagram.GetWanted()) > 0 {
-		ctx.Send(p.Decoder, &messages.Inbound{Link: p.Number, Datagram: datagram})
+		p.decoder.Send(&messages.Inbound{Link: p.Number, Datagram: datagram})
 	}
 }
 
-func (p *peer) receiveMessage(ctx actor.Context, data []byte) {
+func (p *peer) receiveMessage(data []byte) {
 	control, ok := wire.ParseControl(data)
 	hello, first := control.GetHello(), p.phase == awaitingHello
 	switch {
 	case !ok || first && len(data) > maxHello:
-		p.punish(ctx, conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a stream message of %d bytes does not parse", len(data)))
+		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a stream message of %d bytes does not parse", len(data)))
 	case first != (hello != nil):
-		p.punish(ctx, conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a hello must be the first stream message, and only that"))
+		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a hello must be the first stream message, and only that"))
 	case first:
-		p.greet(ctx, hello)
+		p.greet(hello)
 	case control.GetAddressRequest() != nil || control.GetAddresses() != nil:
-		p.passAddresses(ctx, control)
+		p.passAddresses(control)
 	case p.phase == working:
-		p.route(ctx, control)
+		p.route(control)
 	case len(p.earlyControls) < maxEarly:
 		p.earlyControls = append(p.earlyControls, control)
 	default:
-		p.end(ctx, &messages.LinkEnded{Reason: "too many messages before the link was admitted"})
+		p.end(&messages.LinkEnded{Reason: "too many messages before the link was admitted"})
 	}
 }
 
-func (p *peer) greet(ctx actor.Context, hello *messages.Hello) {
+func (p *peer) greet(hello *messages.Hello) {
 	if reason := mismatch(p.hello(), hello); reason != "" {
-		p.end(ctx, &messages.LinkEnded{Reason: reason, Mismatch: true})
+		p.end(&messages.LinkEnded{Reason: reason, Mismatch: true})
 		return
 	}
 	p.phase = awaitingAdmission
 	p.alarm.Stop()
-	ctx.Send(ctx.Parent(), &messages.LinkGreeted{Link: p.Number, Hello: hello})
+	p.parent.Send(&messages.LinkGreeted{Link: p.Number, Hello: hello})
 }
 
-func (p *peer) passAddresses(ctx actor.Context, control *messages.Control) {
+func (p *peer) passAddresses(control *messages.Control) {
 	if now := p.env.Clock.Now(); now-p.addressesSince > addressSpan {
 		p.addresses, p.addressesSince = 0, now
 	}
 	if p.addresses++; p.addresses <= addressMessages {
-		ctx.Send(ctx.Parent(), &messages.Heard{Link: p.Number, Control: control})
+		p.parent.Send(&messages.Heard{Link: p.Number, Control: control})
 	}
 }
 
-func (p *peer) route(ctx actor.Context, control *messages.Control) {
+func (p *peer) route(control *messages.Control) {
 	if senders := control.GetSenders(); senders != nil {
 		p.senders = senders
-		ctx.Send(p.encoder, senders)
+		p.encoder.Send(senders)
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
-		ctx.Send(p.Fragmenter, &messages.Heard{Link: p.Number, Control: control})
+		p.fragmenter.Send(&messages.Heard{Link: p.Number, Control: control})
 	}
 }

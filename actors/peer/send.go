@@ -3,7 +3,6 @@ package peer
 import (
 	"time"
 
-	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/encoder"
@@ -37,17 +36,17 @@ type sender struct {
 	datagram       messages.Datagram // reused for marshalling
 }
 
-func (p *peer) sendCodewords(ctx actor.Context, m *messages.Outbound) {
+func (p *peer) sendCodewords(m *messages.Outbound) {
 	for _, codewords := range m.GetDatagrams() {
 		p.sendDatagram(codewords)
 	}
 	p.countSent(m.GetCodewords())
 	p.ledger.Sent(p.env.Clock.Now(), m.GetCoded(), m.GetIdentifiers())
 	if p.unreported += m.GetPaced(); p.unreported >= reportInterval {
-		p.report(ctx, 0)
+		p.report(0)
 	}
 	p.spent += uint32(len(m.GetDatagrams()))
-	p.resume(ctx)
+	p.resume()
 }
 
 func (p *peer) countSent(codewords uint32) {
@@ -55,17 +54,17 @@ func (p *peer) countSent(codewords uint32) {
 	p.Stats.CodewordsSent.Add(uint64(codewords))
 }
 
-func (p *peer) report(ctx actor.Context, lost uint32) {
-	ctx.Send(p.controller, &messages.LossReport{Sent: p.unreported, Lost: lost})
+func (p *peer) report(lost uint32) {
+	p.controller.Send(&messages.LossReport{Sent: p.unreported, Lost: lost})
 	p.unreported = 0
 }
 
 // resume sends what congestion held back, and renews the encoder's credit.
 // This is how back-pressure from the transport reaches the encoder.
-func (p *peer) resume(ctx actor.Context) {
+func (p *peer) resume() {
 	p.sendFeedback()
 	if p.spent >= encoder.Window/2 && !p.Link.Congested() {
-		ctx.Send(p.encoder, &messages.Credit{Datagrams: p.spent})
+		p.encoder.Send(&messages.Credit{Datagrams: p.spent})
 		p.spent = 0
 	}
 }
@@ -123,9 +122,9 @@ func (p *peer) sendDatagram(codewords []byte) {
 	p.Link.SendDatagram(p.marshal(d))
 }
 
-func (p *peer) sendControl(ctx actor.Context, m *messages.Control) {
+func (p *peer) sendControl(m *messages.Control) {
 	if !p.Link.SendMessage(p.marshal(m)) {
-		p.end(ctx, &messages.LinkEnded{Reason: "the peer has left too much of its stream unread"})
+		p.end(&messages.LinkEnded{Reason: "the peer has left too much of its stream unread"})
 	}
 }
 

@@ -13,12 +13,12 @@ import (
 
 type rateController struct {
 	controller *control.Controller
-	encoder    *actor.PID
+	encoder    env.Address
 	stats      *stats.Link
 }
 
 // Props describes a link's rate controller.
-func Props(e *env.Env, encoder *actor.PID, link *stats.Link) *actor.Props {
+func Props(e *env.Env, encoder env.Address, link *stats.Link) *actor.Props {
 	return e.Props(env.RateController, func() actor.Actor {
 		link.Rate.Store(e.Policy.InitialRate)
 		return &rateController{control.New(&e.Policy), encoder, link}
@@ -29,6 +29,6 @@ func (r *rateController) Receive(ctx actor.Context) {
 	if report, ok := ctx.Message().(*messages.LossReport); ok {
 		r.controller.Observe(report.GetSent(), report.GetLost())
 		r.stats.Rate.Store(r.controller.Rate())
-		ctx.Send(r.encoder, &messages.Rate{Rate: r.controller.Rate()})
+		r.encoder.Send(&messages.Rate{Rate: r.controller.Rate()})
 	}
 }

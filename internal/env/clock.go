@@ -66,7 +66,8 @@ type Alarm struct {
 // NewAlarm returns an alarm for the actor self, which must Stop it when it
 // stops or restarts.
 func (e *Env) NewAlarm(self *actor.PID) *Alarm {
-	return &Alarm{clock: e.Clock, timer: e.Clock.NewTimer(func() { e.System.Root.Send(self, tick) })}
+	address := e.Address(self.GetId())
+	return &Alarm{clock: e.Clock, timer: e.Clock.NewTimer(func() { address.Send(tick) })}
 }
 
 // By asks for a Tick at the given time or before. Zero asks for nothing.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/hashicorp/go-hclog"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/stats"
@@ -68,5 +69,21 @@ func (e *Env) Props(role Role, produce actor.Producer) *actor.Props {
 		actor.WithMailbox(func() actor.Mailbox { return newMailbox(e, role) }))
 }
 
-// PID returns the address of the local actor that a message named.
-func (e *Env) PID(name string) *actor.PID { return e.System.NewLocalPID(name) }
+// Address is a local actor, looked up once. Sending to a PID follows three
+// more pointers, which in a large simulation are three cache misses.
+type Address struct{ process *actor.ActorProcess }
+
+// Address looks up an actor by its name, which is its PID's Id.
+func (e *Env) Address(name string) Address {
+	process, _ := e.System.ProcessRegistry.GetLocal(name)
+	live, _ := process.(*actor.ActorProcess)
+	return Address{live}
+}
+
+// Send posts a message. One for an actor that has stopped is dropped in
+// silence: that is routine when a link ends.
+func (a Address) Send(message proto.Message) {
+	if a.process != nil {
+		a.process.SendUserMessage(nil, message)
+	}
+}
