@@ -18,7 +18,7 @@ const (
 	linksAtOnce = 4
 	// paperNeed is about how many codewords a node of the paper's protocol
 	// must receive for each fragment.
-	paperNeed = 1.6
+	paperNeed = 1.7
 )
 
 // Network is a running demonstration.
