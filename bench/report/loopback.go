@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/strokkur/strokkur/bench/internal/results"
+	"github.com/strokkur/strokkur/bench/internal/scenario"
+)
+
+const mebibyte = 1 << 20
+
+// core is the percentage of one core that a process used.
+func core(c results.Cost) float64 { return 100 * c.CPU / c.Seconds }
+
+func (s *store) nodeTable() table {
+	t := table{name: "node", words: 1, head: []string{"benchmark", "Strokkur", "gossipsub", "ratio"}}
+	for _, batch := range scenario.Batches {
+		if ours, theirs, ok := loadBoth[results.Rate](s, "rate", fmt.Sprint("batch-", batch)); ok {
+			t.add(fmt.Sprintf("2 nodes, %d a call: transactions a second", batch), whole(ours.PerSecond), whole(theirs.PerSecond),
+				boldIf(ours.PerSecond < theirs.PerSecond, hundredths(ours.PerSecond/theirs.PerSecond)))
+		}
+	}
+	for _, load := range scenario.Mesh {
+		ours, theirs, ok := loadBoth[results.Cost](s, "mesh", load.ID)
+		if !ok {
+			continue
+		}
+		name := fmt.Sprintf("%d nodes, %s/s: ", load.Nodes, whole(load.Rate))
+		each := func(c results.Cost) float64 { return 1e6 * c.CPU / float64(c.Transactions*load.Nodes) }
+		t.add(name+"µs of CPU a transaction and node", whole(each(ours)), whole(each(theirs)), costRatio(each(ours), each(theirs)))
+		t.add(name+"mean latency, ms", fmt.Sprintf("%.1f", 1e3*ours.LatencyMean), fmt.Sprintf("%.1f", 1e3*theirs.LatencyMean),
+			costRatio(ours.LatencyMean, theirs.LatencyMean))
+		if ours.Delivery < 1 || theirs.Delivery < 1 {
+			t.add(name+"delivery", delivery(ours.Delivery), delivery(theirs.Delivery), "")
+		}
+	}
+	for _, load := range scenario.Idle {
+		if ours, theirs, ok := loadBoth[results.Cost](s, "idle", load.ID); ok {
+			name := fmt.Sprintf("idle with %d links: ", load.Nodes)
+			t.add(name+"% of a core", hundredths(core(ours)), hundredths(core(theirs)), costRatio(core(ours), core(theirs)))
+		}
+	}
+	return t
+}
+
+func (s *store) hubTable() table {
+	t := table{name: "hub", head: []string{
+		"links", "transactions a second", "size, B", "length, s", "% of a core", "peak resident, MiB", "delivery",
+	}}
+	add := func(load scenario.Loopback, c results.Cost, cpuGrowth, memoryGrowth string) {
+		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(c.Seconds),
+			fmt.Sprintf("%.1f", core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, delivery(c.Delivery))
+	}
+	base, haveBase := loadOurs[results.Cost](s, "scaling", scenario.Scaling[0].ID)
+	for i, load := range scenario.Scaling {
+		switch c, ok := loadOurs[results.Cost](s, "scaling", load.ID); {
+		case ok && haveBase && i > 0:
+			add(load, c, fmt.Sprintf(" (×%.1f)", core(c)/core(base)), fmt.Sprintf(" (×%.1f)", float64(c.PeakBytes)/float64(base.PeakBytes)))
+		case ok:
+			add(load, c, "", "")
+		}
+	}
+	for _, load := range scenario.Memory {
+		if c, ok := loadOurs[results.Cost](s, "memory", load.ID); ok {
+			add(load, c, "", "")
+		}
+	}
+	return t
+}

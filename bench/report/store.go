@@ -1,0 +1,33 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+
+	"github.com/strokkur/strokkur/bench/internal/results"
+)
+
+// store reads results. One that is missing only leaves its row out; any other
+// failure is kept in err.
+type store struct {
+	dir string
+	err error
+}
+
+func (s *store) found(err error) bool {
+	if !errors.Is(err, fs.ErrNotExist) {
+		s.err = errors.Join(s.err, err)
+	}
+	return err == nil
+}
+
+func loadOurs[F results.Figures](s *store, part, id string) (F, bool) {
+	figures, err := results.Load[F](s.dir, results.Key{Part: part, Case: id, System: "strokkur"})
+	return figures, s.found(err)
+}
+
+func loadBoth[F results.Figures](s *store, part, id string) (ours, theirs F, ok bool) {
+	ours, ok = loadOurs[F](s, part, id)
+	theirs, err := results.Load[F](s.dir, results.Key{Part: part, Case: id, System: "gossipsub"})
+	return ours, theirs, s.found(err) && ok
+}
