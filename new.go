@@ -44,6 +44,7 @@ func New(c Config) (*Node, error) {
 			_ = n.transport.Close() // The first error is the one to report.
 		}
 		_ = n.closeStore()
+		n.actors.Close(closePatience)
 		return nil, err
 	}
 	return n, nil

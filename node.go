@@ -109,10 +109,10 @@ func (n *Node) stop() error {
 	n.end()
 	err := errors.Join(n.transport.Close(), n.intake.Close(), n.closeStore())
 	n.hub.Close()
-	if !n.validations.Wait(closePatience) {
+	if !n.validations.Close(closePatience) {
 		n.env.Log.Warn("a validator call has not returned, although its context has ended")
 	}
-	n.actors.Wait(closePatience)
+	n.actors.Close(closePatience)
 	return err
 }
 

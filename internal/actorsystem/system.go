@@ -1,5 +1,6 @@
 // Package actorsystem makes the protoactor system of a node whose host has
-// none: one that logs through hclog and owns no goroutine.
+// none, one that logs through hclog and owns no goroutine, and runs the node's
+// actors on goroutines that Close can wait for.
 package actorsystem
 
 import (

@@ -51,8 +51,27 @@ func TestWorkersWaitForJobsThatJobsStart(t *testing.T) {
 			time.Sleep(2 * time.Second)
 			w.Schedule(func() { time.Sleep(2 * time.Second) })
 		})
-		if w.Wait(time.Second) || !w.Wait(time.Minute) || time.Since(began) != 4*time.Second {
+		if w.Close(time.Second) || !w.Close(time.Minute) || time.Since(began) != 4*time.Second {
 			t.Errorf("the waits ended after %v", time.Since(began))
+		}
+	})
+}
+
+func TestWorkersAreReusedWithinABound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var w Workers
+		defer w.Close(0)
+		for range 2 {
+			for range 2 * maxParked {
+				w.Schedule(func() { time.Sleep(time.Second) })
+			}
+			if len(w.parked) > 0 {
+				t.Error("a goroutine was started while another was parked")
+			}
+			time.Sleep(time.Second)
+			if synctest.Wait(); w.running > 0 || len(w.parked) != maxParked {
+				t.Errorf("%d are running and %d parked", w.running, len(w.parked))
+			}
 		}
 	})
 }

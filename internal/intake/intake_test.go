@@ -122,6 +122,13 @@ func (r *rig) submit(size int) chan error {
 	return result
 }
 
+func (r *rig) accept(size int) {
+	r.t.Helper()
+	if err := <-r.submit(size); err != nil {
+		r.t.Fatal(err)
+	}
+}
+
 func TestCallersShareAWriteAndWaitForIt(t *testing.T) {
 	run(t, nil, func(t *testing.T, r *rig) {
 		var results []chan error
@@ -155,7 +162,7 @@ func TestABatchStopsWhereTheRoomEnds(t *testing.T) {
 
 func TestALargeTransactionIsNotOvertaken(t *testing.T) {
 	run(t, nil, func(t *testing.T, r *rig) {
-		<-r.submit(50)
+		r.accept(50)
 		large, small := r.submit(100), r.submit(1)
 		if r.confirmOldest(); len(large) != 1 || len(small) != 0 {
 			t.Error("the small one went first")
@@ -169,11 +176,11 @@ func TestALargeTransactionIsNotOvertaken(t *testing.T) {
 
 func TestFlushWaitsForEarlierSubmissionsOnly(t *testing.T) {
 	run(t, []store.Submission{{Ticket: 7, Transactions: [][]byte{{1}}}}, func(t *testing.T, r *rig) {
-		<-r.submit(1)
+		r.accept(1)
 		flushed := make(chan error, 1)
 		go func() { flushed <- r.Flush(t.Context()) }()
 		synctest.Wait()
-		<-r.submit(1)
+		r.accept(1)
 		if r.confirmOldest(); len(flushed) > 0 {
 			t.Error("Flush returned with one submission unconfirmed")
 		}
@@ -188,7 +195,7 @@ func TestFlushWaitsForEarlierSubmissionsOnly(t *testing.T) {
 
 func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 	run(t, nil, func(t *testing.T, r *rig) {
-		<-r.submit(10)
+		r.accept(10)
 		r.with(func() { r.refuse = func(store.Change) bool { return true } })
 		r.confirmOldest()
 		r.SavePeers([]byte("bans"))

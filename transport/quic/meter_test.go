@@ -15,7 +15,7 @@ func TestWireBytesCountEveryPacketsHeaders(t *testing.T) {
 	out.SendMessage(make([]byte, testMaxMessage))
 	next(t, in.messages)
 	a.Close()
-	next(t, in.closed)
+	wantError(t, next(t, in.closed), "shutting down")
 
 	_, sent := a.WireBytes()
 	received, _ := b.WireBytes()
