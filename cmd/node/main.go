@@ -12,10 +12,11 @@ import (
 	"syscall"
 
 	"github.com/strokkur/strokkur/internal/cli"
+	"github.com/strokkur/strokkur/internal/simcli"
 )
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	os.Exit(cli.Execute(ctx, cli.Root(), os.Args[1:]))
+	os.Exit(cli.Execute(ctx, cli.Root(simcli.Commands()...), os.Args[1:]))
 }

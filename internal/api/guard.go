@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -27,6 +28,7 @@ func newGuard(c Config) guard { return guard{c.Token, hostOf(c.Address)} }
 // screen refuses what a browser sends for any page but our own.
 func (g guard) screen(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		readWithin(w, callTimeout) // A stranger cannot hold a connection with a body that never ends.
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		switch {
@@ -52,6 +54,7 @@ func (g guard) private(next http.Handler) http.Handler {
 			refuse(w, r, connect.CodeUnauthenticated, errors.New("the API token is missing or wrong"))
 			return
 		}
+		readWithin(w, 0) // A subscription or a profile lasts.
 		next.ServeHTTP(w, r)
 	})
 }
@@ -78,6 +81,15 @@ func fromWebPage(r *http.Request) bool {
 		return false
 	}
 	return r.URL.Path != "/" || r.Header.Get("Sec-Fetch-Dest") != "document"
+}
+
+// readWithin cuts a request off after a time, or with 0 never.
+func readWithin(w http.ResponseWriter, d time.Duration) {
+	var deadline time.Time
+	if d > 0 {
+		deadline = time.Now().Add(d)
+	}
+	_ = http.NewResponseController(w).SetReadDeadline(deadline) // Both HTTP versions have it.
 }
 
 func hostOf(hostPort string) string { return (&url.URL{Host: hostPort}).Hostname() }

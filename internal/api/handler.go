@@ -22,7 +22,7 @@ const (
 	smallRequestBytes = 64 << 10
 	// inFlightBytes bounds the submissions being served. More wait their turn.
 	inFlightBytes = 256 << 20
-	// callTimeout bounds the reading of a request, and its wait for a turn.
+	// callTimeout bounds the reading of a request, and a client's wait for an answer.
 	callTimeout = 30 * time.Second
 )
 
@@ -60,7 +60,7 @@ func (s *service) handler() http.Handler {
 		}
 		r.Body = http.MaxBytesReader(w, r.Body, limit)
 		if r.URL.Path != messagesconnect.NodeServiceSubscribeProcedure {
-			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(callTimeout)) // Both HTTP versions have it.
+			readWithin(w, callTimeout)
 		} else if media == "application/json" {
 			s.subscribeAsLines(w, r)
 			return

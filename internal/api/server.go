@@ -30,6 +30,9 @@ const (
 	closePatience = 2 * time.Second
 )
 
+// ErrNotLoopback refuses to serve beyond loopback without a token.
+var ErrNotLoopback = errors.New("not loopback")
+
 // Config describes a server.
 type Config struct {
 	// Address is the TCP HOST:PORT to listen on.
@@ -61,7 +64,7 @@ func Listen(c Config) (*Server, error) {
 		return nil, fmt.Errorf("API address %q: %w", c.Address, err)
 	}
 	if c.Token == "" && !address.IP.IsLoopback() {
-		return nil, usage.Errorf("API address %q is not loopback, so it needs a token: set --api-token-file or STROKKUR_API_TOKEN", c.Address)
+		return nil, usage.Errorf("API address %q is %w, so it needs a token: set --api-token-file or STROKKUR_API_TOKEN", c.Address, ErrNotLoopback)
 	}
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/membership"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -44,7 +43,7 @@ func (s *service) AddPeer(ctx context.Context, r *connect.Request[messages.AddPe
 	switch err := s.node.Connect(ctx, r.Msg.Target); {
 	case err == nil:
 		return connect.NewResponse(&messages.AddPeerResponse{Linked: true}), nil
-	case errors.Is(err, strokkur.ErrClosed), errors.Is(err, membership.ErrFull):
+	case errors.Is(err, strokkur.ErrClosed), errors.Is(err, strokkur.ErrNoRoom):
 		return nil, failure(err)
 	default:
 		return connect.NewResponse(&messages.AddPeerResponse{Error: err.Error()}), nil
@@ -84,7 +83,7 @@ func done[Response any](err error) (*connect.Response[Response], error) {
 func failure(err error) *connect.Error {
 	code := connect.CodeInvalidArgument
 	switch {
-	case errors.Is(err, strokkur.ErrFull), errors.Is(err, membership.ErrFull):
+	case errors.Is(err, strokkur.ErrFull), errors.Is(err, strokkur.ErrNoRoom):
 		code = connect.CodeResourceExhausted
 	case errors.Is(err, strokkur.ErrClosed):
 		code, err = connect.CodeUnavailable, errors.New("the node is stopping")

@@ -2,11 +2,15 @@ package cli
 
 import (
 	"bufio"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -119,4 +123,16 @@ func TestPeersAndBans(t *testing.T) {
 	do("unban " + id)
 	execute(t.Context(), nil, "unban "+id+at).fails(t, exitFailed, "not banned")
 	execute(t.Context(), nil, "ban abc"+at).fails(t, exitUsage, "identity")
+}
+
+func TestABlockedWriteEndsWithItsContext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		unread, out := io.Pipe()
+		defer unread.Close()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		if _, err := (impatient{ctx, out}).Write([]byte("x")); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("got %v", err)
+		}
+	})
 }

@@ -93,7 +93,10 @@ func (d *demoFlags) run(ctx context.Context, stdout io.Writer, stderr *console) 
 	o.Logger = hclog.New(&hclog.LoggerOptions{Output: stderr, Level: hclog.Warn})
 	var server *api.Server
 	if d.keepRunning {
-		if server, err = api.Listen(api.Config{Address: d.address, MaxTransactionSize: o.NodeConfig().MaxTransactionSize, Logger: o.Logger}); err != nil {
+		server, err = api.Listen(api.Config{Address: d.address, MaxTransactionSize: o.NodeConfig().MaxTransactionSize, Logger: o.Logger})
+		if errors.Is(err, api.ErrNotLoopback) {
+			return usage.Errorf("--api is %s: the demo's page must be on loopback", d.address)
+		} else if err != nil {
 			return err
 		}
 		defer server.Close()

@@ -59,6 +59,7 @@ func TestWrongUsageIsOneLineAndStatusTwo(t *testing.T) {
 		"watch --count -1":                 "must not be negative",
 		"submit a b":                       "strokkur submit [FILE]",
 		"demo --nodes 1":                   "from 2 to 256",
+		"demo --keep-running --api :0":     "must be on loopback",
 		"demo --tps NaN":                   "--tps is NaN",
 		"demo --size 2":                    "from 8 to 1048576",
 		"demo --profile fast":              "use default or paper",

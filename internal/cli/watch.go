@@ -43,7 +43,7 @@ too slow misses some, and standard error says how many.`,
 		if timeout > 0 {
 			defer time.AfterFunc(timeout, cancel).Stop()
 		}
-		printed, err := watch(ctx, client, count, command.OutOrStdout(), command.ErrOrStderr())
+		printed, err := watch(ctx, client, count, impatient{ctx, command.OutOrStdout()}, command.ErrOrStderr())
 		switch interrupted := command.Context().Err() != nil; {
 		case err == nil, interrupted && count == 0:
 			return nil
@@ -73,12 +73,40 @@ func watch(ctx context.Context, client *api.Client, count int, stdout, stderr io
 			line = append(hex.AppendEncode(line[:0], tx), '\n')
 			_, _ = out.Write(line) // Flush reports it.
 			if printed++; printed == count {
-				return printed, out.Flush()
+				break
 			}
 		}
-		if err := out.Flush(); err != nil {
+		if err := out.Flush(); err != nil || printed == count && count > 0 {
 			return printed, err
 		}
 	}
 	return printed, cmp.Or(client.Explain(stream.Err()), errors.New("the node ended the subscription"))
+}
+
+// impatient gives up a write that is still blocked a second after ctx ends, so
+// that a reader which has stopped cannot hold off a timeout or a signal.
+type impatient struct {
+	ctx context.Context
+	out io.Writer
+}
+
+func (w impatient) Write(text []byte) (int, error) {
+	var n int
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		n, err = w.out.Write(text)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return n, err
+	case <-w.ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return n, err
+	case <-time.After(time.Second):
+		return 0, w.ctx.Err()
+	}
 }
