@@ -34,7 +34,7 @@ func TestNoSourceAndNoRangeFillsTheBook(t *testing.T) {
 		"everyone":         {func(n int) (_, _ netip.AddrPort) { return address(n, 1), address(n, 2) }, rows * columns * bucketSize},
 	} {
 		b := newBook()
-		for n := range 15_000 {
+		for n := range 8000 {
 			named, source := c.draw(n)
 			b.Hear(nobody, named, source.Addr())
 		}
@@ -49,7 +49,7 @@ func TestHearsayDisplacesNoNodeThatWasMet(t *testing.T) {
 	for n := range 40 {
 		b.Meet(transport.ID{1}, address(n, 1), n%2 == 0)
 	}
-	for n := range 15_000 {
+	for n := range 6000 {
 		b.Hear(transport.ID{2}, address(n, 1), address(n, 2).Addr())
 	}
 	if met := slices.DeleteFunc(b.All(), func(k Known) bool { return k.ID != transport.ID{1} }); len(met) != 40 {

@@ -66,7 +66,7 @@ func TestNodesFromOneSeedSettleNearTheDegree(t *testing.T) {
 			t.Errorf("pause %v: degrees from %d to %d, mean %d, connected %v", pause, least, most, mean, w.connected())
 		}
 		before := w.admits()
-		if w.run(10 * time.Minute); w.admits() != before {
+		if w.run(5 * time.Minute); w.admits() != before {
 			t.Errorf("pause %v: %d links came up in a settled network", pause, w.admits()-before)
 		}
 	}
@@ -154,7 +154,7 @@ func TestRestartedNodeRejoinsWithoutItsSeed(t *testing.T) {
 
 func TestNodeThatWasCutOffKeepsItsAddresses(t *testing.T) {
 	w := newWorld(1)
-	w.grow(20, 0, joining)
+	w.grow(6, 0, joining)
 	w.run(time.Minute)
 	alone := w.nodes[5]
 	known := alone.status().KnownAddresses

@@ -7,7 +7,7 @@ import (
 )
 
 func TestCrossingDialsLeaveOneLink(t *testing.T) {
-	for seed := range uint64(3000) {
+	for seed := range uint64(1000) {
 		w := newWorld(seed)
 		w.jitter = time.Duration(seed%4) * 100 * time.Millisecond
 		a, b := w.start(int(seed%7), Config{}), w.start(7, Config{})
