@@ -9,23 +9,24 @@ import (
 )
 
 // siege gives a node 16 peers, of which 4 have the fault, and returns it once
-// a load has arrived everywhere.
+// a load from behind those peers has arrived everywhere.
 func siege(t *testing.T, fault testkit.Fault) (victim *testkit.Node, offenders []*testkit.Node) {
 	net, config := testkit.New(t, 1), strokkur.DefaultConfig()
 	net.SetConditions(testkit.Conditions{Delay: 30 * time.Millisecond, Jitter: 5 * time.Millisecond})
 	victim = net.AddNode(config)
-	honest := net.AddNodes(12, config)
-	net.ConnectRandomly(honest, 3)
+	honest, origins := net.AddNodes(12, config), net.AddNodes(4, config)
 	net.Connect(victim, honest...)
-	for i := range 4 {
+	net.ConnectRandomly(honest, 2)
+	for i, origin := range origins {
 		offender := net.AddFaulty(config, fault)
-		net.Connect(offender, victim, honest[i])
+		net.Connect(offender, victim)
+		net.Connect(origin, offender, honest[i], honest[i+4], honest[i+8])
 		offenders = append(offenders, offender)
 	}
-	net.Run(time.Second)
-	net.Load(400, 300, 8*time.Second, honest...)
+	net.Run(500 * time.Millisecond)
+	net.Load(500, 300, 10*time.Second, origins...)
 	net.RequireDelivery(10 * time.Second)
-	net.Run(8 * time.Second) // What dangles must first expire.
+	net.Run(2 * time.Second)
 	net.RequireNoHonestPunished()
 	return victim, offenders
 }

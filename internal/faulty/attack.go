@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/policy"
@@ -23,12 +24,13 @@ const (
 	sketchCells    = 2000
 	// One malformed frame in so many goes on the stream.
 	streamShare = 8
-	// Each real transaction is answered with so many conflicting fragments.
-	conflictsEach = 8
+	// Each real transaction is answered with so many conflicting fragments,
+	// and one in endingShare with a rival ending.
+	conflictsEach, endingShare = 24, 8
 )
 
-// strike sends what the fault adds, and reports whether it has more to send later.
-func (l *link) strike() bool {
+// strike sends what the fault adds, and returns the wait until the next, or zero.
+func (l *link) strike() time.Duration {
 	s := l.saboteur
 	switch s.Fault {
 	case Flooding:
@@ -52,12 +54,12 @@ func (l *link) strike() bool {
 	case DanglingIdentifiers, DanglingFragments:
 		l.dangle()
 	case Colliding:
-		l.plantTwin()
-		return false
+		l.plantDecoy()
+		return s.Policy.PeelingAge / 2
 	default:
-		return false
+		return 0
 	}
-	return true
+	return strikeInterval
 }
 
 func (s *Saboteur) identifiers(count int) []uint32 {
@@ -120,17 +122,18 @@ func (l *link) tamper(d *messages.Datagram) {
 	}
 }
 
-// plantTwin gives the peer one of two fragments with the same identifier. The
+// plantDecoy gives the peer one of two fragments with the same identifier. The
 // other goes into every later codeword, from which the peer peels the wrong one.
-func (l *link) plantTwin() {
-	s := l.saboteur
-	var frags [2][]byte
-	for i, tx := range Collision(l.key, s.Rand) {
-		s.Forged(tx)
-		frags[i] = fragment.Record(fragment.Split(nil, tx, s.Policy.FragmentSize).Fragments).Bytes()
+func (l *link) plantDecoy() {
+	if s := l.saboteur; l.twin == nil {
+		var frags [2][]byte
+		for i, tx := range Collision(l.key, s.Rand) {
+			s.Forged(tx)
+			frags[i] = fragment.Record(fragment.Split(nil, tx, s.Policy.FragmentSize).Fragments).Bytes()
+		}
+		l.decoy, l.twin = frags[0], frags[1]
 	}
-	l.sendCodewords(l.appendUncoded(nil, frags[0]))
-	l.twin = frags[1]
+	l.sendCodewords(l.appendUncoded(nil, l.decoy))
 }
 
 // Collision finds two short transactions that have the same identifier under a key.
@@ -153,7 +156,7 @@ func Collision(key wire.Key, rng *rand.Rand) [2][]byte {
 }
 
 // Saw tells the saboteur of a real transaction. A conflicting one hangs rival
-// continuations on its first fragment, and one rival ending if it has a second.
+// continuations on its first fragment, and now and then a rival ending.
 func (s *Saboteur) Saw(tx []byte) {
 	if s.Fault != Conflicting {
 		return
@@ -164,7 +167,7 @@ func (s *Saboteur) Saw(tx []byte) {
 	for range conflictsEach {
 		rivals = append(rivals, slices.Concat(first.Digest()[:], s.random(size-fragment.DigestSize-1), []byte{middleTrailer}))
 	}
-	if len(rest) > 0 {
+	if len(rest) > 0 && s.Rand.IntN(endingShare) == 0 {
 		ending := s.random(1)
 		s.Forged(slices.Concat(first.Data(), ending))
 		rivals = append(rivals, slices.Concat(first.Digest()[:], ending, []byte{lastTrailer}))

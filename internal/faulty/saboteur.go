@@ -1,6 +1,7 @@
 package faulty
 
 import (
+	"encoding/binary"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -77,11 +78,11 @@ func (s *Saboteur) Key(peer transport.ID) (wire.Key, bool) {
 }
 
 func (s *Saboteur) random(size int) []byte {
-	data := make([]byte, size)
-	for i := range data {
-		data[i] = byte(s.Rand.Uint32())
+	data := make([]byte, 0, size+8)
+	for len(data) < size {
+		data = binary.LittleEndian.AppendUint64(data, s.Rand.Uint64())
 	}
-	return data
+	return data[:size]
 }
 
 // link is both what the node sends on and what hears for it.
@@ -95,15 +96,16 @@ type link struct {
 
 	last []byte // the codewords of the node's last datagram
 	lost uint64
-	twin []byte // a fragment whose identifier the peer takes for another's
+	// Two fragments with one identifier. The peer is given the decoy.
+	decoy, twin []byte
 }
 
 func (l *link) Start(h transport.Handler) {
 	s := l.saboteur
 	l.Handler, s.links = h, append(s.links, l)
 	l.timer = s.Clock.NewTimer(func() {
-		if l.strike() {
-			l.timer.Reset(strikeInterval)
+		if wait := l.strike(); wait > 0 {
+			l.timer.Reset(wait)
 		}
 	})
 	if s.Fault != None {
@@ -127,6 +129,18 @@ func (l *link) Message(data []byte) {
 		}
 	}
 	l.Handler.Message(data)
+}
+
+// Datagram hides feedback on codewords that the node never sent, for which it
+// would blame the peer.
+func (l *link) Datagram(data []byte) {
+	if fault := l.saboteur.Fault; fault == DanglingIdentifiers || fault == Flooding || fault == Colliding {
+		if d, _, ok := wire.ParseDatagram(data, l.saboteur.Policy.FragmentSize); ok {
+			d.Lost, d.Wanted = 0, nil
+			data = marshal(d)
+		}
+	}
+	l.Handler.Datagram(data)
 }
 
 func (l *link) SendMessage(data []byte) bool {
