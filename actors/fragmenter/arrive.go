@@ -13,12 +13,9 @@ import (
 // reviewInterval is how often a busy fragmenter reports on its links.
 const reviewInterval = 500 * time.Millisecond
 
-// relaysWhole reports whether fragments wait for their transaction.
-func (f *fragmenter) relaysWhole() bool { return f.env.Policy.RelayWhole || f.validation != nil }
-
 // join takes fragments from the decoder.
 func (f *fragmenter) join(m *messages.Fragments) {
-	rest := fragment.Batch(m.GetPacked())
+	rest, early := fragment.Batch(m.GetPacked()), !f.env.Policy.RelayWhole && f.validation == nil
 	for _, source := range m.GetSources() {
 		var record fragment.Record
 		record, rest = rest.Next()
@@ -26,8 +23,7 @@ func (f *fragmenter) join(m *messages.Fragments) {
 		if l == nil {
 			continue
 		}
-		fresh := f.pool.Add(f.now, l.pool, record, f.assembled)
-		if single := record.First() && record.Last(); fresh && !single && !f.relaysWhole() {
+		if f.pool.Add(f.now, l.pool, record, early, f.assembled) {
 			f.relayFragments(fragment.Batch(record), source)
 		}
 	}
@@ -78,14 +74,24 @@ func (f *fragmenter) accept(a validation.Arrival) {
 	f.delivery = append(f.delivery, a.Bytes)
 	f.env.Stats.Delivered.Add(1)
 	f.env.Stats.DeliveredBytes.Add(uint64(len(a.Bytes)))
-	switch {
-	case a.Fetched:
-		// A codeword would lose its age, and most peers have it already.
-		f.reconciler.Fetched(a.Link, &a.Key)
+	// A fetched transaction would lose its age in codewords, and most peers
+	// have it already. A long one that was held cannot be pushed cheaply: a
+	// peer needs all of it from the few that have it, or the rest wait in turn.
+	if a.Fetched || f.reconciler != nil && unrelayed(a.Fragments) > f.env.Policy.OfferAbove {
+		f.reconciler.Offer(a.Link, &a.Key)
 		f.reconcileAt = f.now
-	case a.Count == 1 || f.relaysWhole():
+	} else {
 		f.relayFragments(a.Fragments, a.Link)
 	}
+}
+
+func unrelayed(fragments fragment.Batch) (n int) {
+	for record := range fragments.All() {
+		if record.Flags()&fragment.Relayed == 0 {
+			n++
+		}
+	}
+	return n
 }
 
 // log keeps a transaction's bytes only if a peer could ask for them.

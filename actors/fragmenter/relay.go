@@ -21,10 +21,19 @@ type relay struct {
 	fetched   fragment.Batch // for the decoder alone
 }
 
+// relayFragments queues one transaction's fragments, or one fragment, less
+// those that have gone ahead.
 func (f *fragmenter) relayFragments(fragments fragment.Batch, source uint64) {
+	skip := fragment.Relayed
+	if !f.env.Policy.RelayLate {
+		skip |= fragment.Late
+	}
+	var follows fragment.Flags
 	for record := range fragments.All() {
-		if record.Flags()&fragment.Late == 0 || f.env.Policy.RelayLate {
+		if start := len(f.batch); record.Flags()&skip == 0 {
 			f.batch, f.sources = append(f.batch, record...), append(f.sources, source)
+			fragment.Record(f.batch[start:]).Mark(follows)
+			follows = fragment.Follows
 		}
 	}
 	f.hasOwn = f.hasOwn || source == 0

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/deadline"
 	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/wire"
@@ -21,6 +22,16 @@ const (
 	// Between these rates the chance of a pick rises to one. A rate so high
 	// means that the peer gets little of this link's news from elsewhere.
 	scarceRate, soleRate = 0.5, 0.75
+
+	// A payload is as long as its longest fragment, so a busy link builds
+	// separate codewords for fragments up to shortShare and middleShare of the
+	// full size. Longer ones take turns among longLanes, since those of one
+	// transaction come together and are all new to a peer or none is.
+	shortShare, middleShare = 0.57, 0.83
+	longLanes               = 4
+	// A link is busy when it picks busyPicks in a flush interval. Below that,
+	// separate codewords would be flushed half empty.
+	busyPicks = 32
 )
 
 // sweep picks some of the fragments that pass, and sends the XOR of those
@@ -33,11 +44,21 @@ type sweep struct {
 	senders int
 	pick    uint32 // a fragment is picked when a uniform uint32 is at most this
 
-	sum      sum
-	credit   float64
-	free     int // fragments still to send uncoded after an idle time
-	lastAdd  time.Duration
-	lastSent time.Duration
+	lanes  [2 + longLanes]lane
+	turn   int  // among the long lanes
+	picked bool // the last fragment was
+	// Picks in the flush interval that began at counted, and in the one before.
+	picks, earlierPicks int
+	counted             time.Duration
+	free                int // fragments still to send uncoded after an idle time
+	lastAdd, lastSent   time.Duration
+}
+
+// lane is a codeword being built.
+type lane struct {
+	credit float64
+	due    time.Duration // when to flush it; zero while it is empty
+	*sum                 // nil until it is first used
 }
 
 func newSweep(p *policy.Policy, key wire.Key, rng *rand.Rand) *sweep {
@@ -58,6 +79,9 @@ func (s *sweep) SetSenders(senders int) {
 func (s *sweep) Begin(now time.Duration, _, _ int) {
 	s.free = int(min((now-s.lastAdd)/idleStep, idleFragments))
 	s.lastAdd = now
+	if now-s.counted >= s.policy.FlushAfter {
+		s.picks, s.earlierPicks, s.counted = 0, s.picks, now
+	}
 }
 
 func (s *sweep) Add(now time.Duration, record fragment.Record, source Source, out *Output) {
@@ -68,31 +92,62 @@ func (s *sweep) Add(now time.Duration, record fragment.Record, source Source, ou
 	case s.free > 0:
 		s.free--
 		appendUncoded(s.key, record, out)
-	case s.rng.Uint32() <= s.pick:
-		// Transactions may share fragments, and a fragment cancels itself.
-		if id := s.key.Identifier(record.Digest()); !slices.Contains(s.sum.ids, id) {
-			s.sum.add(id, record.Bytes())
+	default:
+		// Part of a transaction is no use to a peer that must have it whole to relay it.
+		if record.Flags()&fragment.Follows == 0 {
+			s.picked = s.rng.Uint32() <= s.pick
 		}
-		if s.credit += s.rate; s.credit >= 1 || len(s.sum.ids) == policy.MaxDegree {
-			s.send(now, true, out)
+		if s.picked {
+			s.sweep(now, record, out)
 		}
+	}
+}
+
+func (s *sweep) laneFor(length int) *lane {
+	s.picks++
+	switch share := float64(length) / float64(s.policy.FragmentSize); {
+	case share <= shortShare || max(s.picks, s.earlierPicks) < busyPicks:
+		return &s.lanes[0]
+	case share <= middleShare:
+		return &s.lanes[1]
+	}
+	s.turn = (s.turn + 1) % longLanes
+	return &s.lanes[2+s.turn]
+}
+
+func (s *sweep) sweep(now time.Duration, record fragment.Record, out *Output) {
+	l := s.laneFor(len(record.Bytes()))
+	if l.sum == nil {
+		l.sum = &sum{}
+	}
+	if l.due == 0 {
+		l.due = s.lastSent + s.policy.FlushAfter
+	}
+	// Transactions may share fragments, and a fragment cancels itself.
+	if id := s.key.Identifier(record.Digest()); !slices.Contains(l.ids, id) {
+		l.add(id, record.Bytes())
+	}
+	if l.credit += s.rate; l.credit >= 1 || len(l.ids) == policy.MaxDegree {
+		s.send(now, l, true, out)
 	}
 }
 
 func (s *sweep) Advance(now time.Duration, out *Output) {
-	if due := s.Due(); due != 0 && now >= due {
-		s.send(now, false, out)
+	for i := range s.lanes {
+		if l := &s.lanes[i]; l.due != 0 && now >= l.due {
+			s.send(now, l, false, out)
+		}
 	}
 }
 
-func (s *sweep) Due() time.Duration {
-	if len(s.sum.ids) == 0 {
-		return 0
+func (s *sweep) Due() (due time.Duration) {
+	for i := range s.lanes {
+		due = deadline.Earliest(due, s.lanes[i].due)
 	}
-	return s.lastSent + s.policy.FlushAfter
+	return due
 }
 
-func (s *sweep) send(now time.Duration, paced bool, out *Output) {
-	s.credit, s.lastSent = max(0, s.credit-1), now
-	out.record(s.sum.appendTo(out.Packed), paced)
+func (s *sweep) send(now time.Duration, l *lane, paced bool, out *Output) {
+	l.credit, l.due, s.lastSent = max(0, l.credit-1), 0, now
+	out.record(l.appendTo(out.Packed), paced)
 }

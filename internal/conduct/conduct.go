@@ -25,10 +25,11 @@ const (
 	// network may double it.
 	redundantPerFragment, redundantAllowed = 2, 1000
 	// An honest peer names only fragments of transactions that it holds, so
-	// once we hold all that it does, all it named is accounted for. A peer
+	// once we hold all that it does, all it named is accounted for, but for
+	// the few that it relays on trust, each of which may count twice. A peer
 	// that never lets us get that far is given much more room: it may just not
 	// hear us.
-	strayPerFragment, strayAllowed                    = 2, 1000
+	strayPerFragment, strayAllowed                    = 2, 2*policy.UnfinishedRelays + 1000
 	unreconciledPerFragment, unreconciledStrayAllowed = 4, 100_000
 	// Validators of honest nodes may differ now and then.
 	rejectedAllowed = 16

@@ -24,7 +24,7 @@ func TestEachOffenceIsNamedAndItsHonestTwinIsNot(t *testing.T) {
 	}{
 		messages.Offence_OFFENCE_CORRUPT:       {weigh(&messages.Evidence{Corrupt: 1}), weigh(&messages.Evidence{Corrupt: 10})},
 		messages.Offence_OFFENCE_FLOODING:      {weigh(&messages.Evidence{Redundant: 2500, Decoded: 2500}), weigh(&messages.Evidence{Redundant: 8000, Decoded: 2500})},
-		messages.Offence_OFFENCE_INCOMPLETE:    {weigh(&messages.Evidence{Unsolved: 2000}), weigh(&messages.Evidence{Unclaimed: 500, Completed: 100, Reconciled: true})},
+		messages.Offence_OFFENCE_INCOMPLETE:    {weigh(&messages.Evidence{Unsolved: 2000}), weigh(&messages.Evidence{Unclaimed: 800, Completed: 100, Reconciled: true})},
 		messages.Offence_OFFENCE_REJECTED:      {weigh(&messages.Evidence{}), weigh(&messages.Evidence{Rejected: 2})},
 		messages.Offence_OFFENCE_REPAIR_ABUSE:  {asks(4000), asks(8000)},
 		messages.Offence_OFFENCE_INVENTED_LOSS: {loses(400), loses(500)},

@@ -8,6 +8,10 @@ type Flags uint8
 const (
 	// Late marks a fragment whose codeword had timed out.
 	Late Flags = 1 << iota
+	// Relayed marks a fragment that was passed on before its transaction was whole.
+	Relayed
+	// Follows marks a fragment that is relayed together with the one before it.
+	Follows
 )
 
 const recordHeader = 2 + DigestSize
@@ -23,6 +27,9 @@ func (r Record) Digest() *Digest { return (*Digest)(r[2:recordHeader]) }
 
 // Flags returns the fragment's flags.
 func (r Record) Flags() Flags { return Flags(r[1]) }
+
+// Mark adds flags, to a record that has not been shared.
+func (r Record) Mark(flags Flags) { r[1] |= byte(flags) }
 
 // Bytes returns the fragment as it travels.
 func (r Record) Bytes() []byte { return r[recordHeader:] }

@@ -107,9 +107,10 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 	for l.pending == policy.PendingCodewords || l.edges.len()+len(unknown) > maxEdges {
 		g.giveUp(l.oldest)
 	}
-	if g.crowded(l) || l.edges.head >= lastEdge {
+	if l.edges.head >= lastEdge {
 		g.reindex(l)
 	}
+	g.spread(l)
 	l.edges.makeRoom(len(unknown))
 	index := g.allocate(l)
 	cw := &g.codewords[index]
@@ -156,9 +157,10 @@ func (g *Graph) learn(frag []byte, key *fragment.Key) {
 	}
 	address := g.window.add(frag, key, g.policy.PeelingWindow)
 	for lane, l := range g.links {
-		if rebasing || g.crowded(l) {
+		if rebasing {
 			g.reindex(l)
 		}
+		g.spread(l)
 		id := g.keys.At(lane)
 		if newest := l.index.Bucket(id).Exchange(id, address); newest >= l.edges.tail {
 			g.wake(l, newest, frag)

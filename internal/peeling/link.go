@@ -81,9 +81,11 @@ func (g *Graph) Lookup(l *Link, id uint32) []byte {
 	return nil
 }
 
-// crowded reports whether the link's index needs to grow.
-func (g *Graph) crowded(l *Link) bool {
-	return g.window.count+l.waiting > len(l.index)*entriesPerBucket
+// spread grows the link's index if it is crowded.
+func (g *Graph) spread(l *Link) {
+	if g.window.count+l.waiting > len(l.index)*entriesPerBucket {
+		l.index = l.index.Doubled()
+	}
 }
 
 // reindex builds the link's index afresh, and numbers its edges from the start.

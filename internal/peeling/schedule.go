@@ -3,6 +3,7 @@ package peeling
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/deadline"
 	"github.com/strokkur/strokkur/internal/ring"
 )
 
@@ -38,8 +39,8 @@ func (g *Graph) Due() (due time.Duration) {
 		for queue.Len() > 0 && g.live(queue.At(0).ref) == nil {
 			queue.Pop()
 		}
-		if queue.Len() > 0 && (due == 0 || queue.At(0).due < due) {
-			due = queue.At(0).due
+		if queue.Len() > 0 {
+			due = deadline.Earliest(due, queue.At(0).due)
 		}
 	}
 	return due

@@ -33,6 +33,9 @@ type Policy struct {
 	// RelayWhole holds fragments until their transaction is complete. A
 	// validator implies it.
 	RelayWhole bool
+	// OfferAbove is the most fragments that are coded for a transaction that
+	// was held. A longer one is offered by its key, if the profile reconciles.
+	OfferAbove int
 	// RelayLate relays a fragment although its codeword had timed out.
 	RelayLate bool
 
@@ -80,6 +83,10 @@ const (
 	OutboxOverhead = 64
 	// PendingCodewords bounds one link's undecoded codewords.
 	PendingCodewords = 8192
+	// UnfinishedRelays bounds the fragments that a node has relayed, within
+	// about UnfinishedMemory, without seeing their transactions complete. Past
+	// it, the node relays only whole transactions.
+	UnfinishedRelays, UnfinishedMemory = 4096, 30 * time.Second
 	// MinRetention is the shortest Retention: reconciliation must get round
 	// to every link within it.
 	MinRetention = 5 * time.Second
@@ -90,9 +97,10 @@ func Default() Policy {
 	p := common()
 	p.Profile = "default"
 	p.Sweep, p.Namings, p.FlushAfter = true, 7, 150*time.Millisecond
-	p.UncodedFirstHop, p.RelayWhole, p.RelayLate = true, true, true
-	p.DecodingTimeout, p.TargetLoss, p.Step = 50*time.Millisecond, 0.1, 0.02
-	p.InitialRate, p.MinRate, p.MaxRate = 0.25, 1.0/48, 1
+	p.UncodedFirstHop, p.RelayLate = true, true
+	p.OfferAbove = 4
+	p.DecodingTimeout, p.TargetLoss, p.Step = 50*time.Millisecond, 0.13, 0.02
+	p.InitialRate, p.MinRate, p.MaxRate = 0.22, 1.0/48, 1
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
 	return p

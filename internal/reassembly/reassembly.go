@@ -3,6 +3,7 @@
 package reassembly
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -33,8 +34,13 @@ type Pool struct {
 	waiting map[fragment.Digest]*piece // by the digest of the fragment before; a list
 	links   []*Link
 	bytes   int
-	stack   []*piece
-	chain   []*piece
+	// Of the fragments marked Relayed and never claimed, onTrust counts those
+	// in the pool, and betrayed those that have left it, fading with time.
+	onTrust  int
+	betrayed float64
+	faded    time.Duration
+	stack    []*piece
+	chain    []*piece
 }
 
 // Link is one link's share of the pool. A link that is over its share loses
@@ -86,14 +92,15 @@ func (p *Pool) RemoveLink(l *Link) {
 }
 
 // Add takes a fragment, and calls whole with each transaction that it
-// completes and the link of that one's last fragment. It reports whether the
-// fragment was new to the pool, which does not hold one-fragment transactions.
-func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, whole func(*Link, fragment.Transaction)) bool {
+// completes and the link of that one's last fragment. If early is set, and the
+// fragment is new and part of a longer transaction, and few enough have come to
+// nothing, it is marked Relayed and Add tells the caller to relay it.
+func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, early bool, whole func(*Link, fragment.Transaction)) (relay bool) {
 	if record.First() && record.Last() {
 		if len(record.Data()) <= p.policy.MaxTransactionSize {
 			whole(l, fragment.Transaction{Key: *record.Digest().Key(), Bytes: record.Data(), Fragments: fragment.Batch(record), Count: 1})
 		}
-		return true
+		return false
 	}
 	if p.pieces[*record.Digest()] != nil {
 		return false
@@ -103,6 +110,10 @@ func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, whole fun
 		p.dropOldest(l)
 	}
 	added := &piece{record: slices.Clone(record), link: l, arrived: now}
+	if relay = early && p.trusts(now); relay {
+		added.record.Mark(fragment.Relayed)
+		p.onTrust++
+	}
 	p.pieces[*record.Digest()] = added
 	l.pieces.Push(added)
 	l.bytes += cost
@@ -116,14 +127,32 @@ func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, whole fun
 	} else {
 		p.wait(added)
 	}
-	return true
+	return relay
+}
+
+// trusts keeps what an honest node relays in vain within a bound, by which its
+// peers can tell it from the source of such fragments. The paper's protocol
+// leaves transactions unfinished by design, and has no bound.
+func (p *Pool) trusts(now time.Duration) bool {
+	if now-p.faded > policy.UnfinishedMemory/30 {
+		p.betrayed *= math.Exp(-float64(now-p.faded) / float64(policy.UnfinishedMemory))
+		p.faded = now
+	}
+	return !p.policy.Reconcile || p.onTrust+int(p.betrayed) < policy.UnfinishedRelays
+}
+
+func (p *Pool) claim(held *piece) {
+	if !held.claimed && held.record.Flags()&fragment.Relayed != 0 {
+		p.onTrust--
+	}
+	held.claimed = true
 }
 
 // Claim marks the fragments of a transaction that came whole some other way.
 func (p *Pool) Claim(fragments fragment.Batch) {
 	for record := range fragments.All() {
 		if held := p.pieces[*record.Digest()]; held != nil {
-			held.claimed = true
+			p.claim(held)
 		}
 	}
 }
@@ -174,7 +203,7 @@ func (p *Pool) assemble(last *piece, whole func(*Link, fragment.Transaction)) {
 			}
 			last.link.reuse -= len(at.record.Bytes())
 		}
-		at.claimed = true
+		p.claim(at)
 		p.chain = append(p.chain, at)
 		if packed += len(at.record); at.record.First() {
 			break
@@ -221,6 +250,9 @@ func (p *Pool) dropOldest(l *Link) {
 	}
 	if !old.claimed {
 		l.Unclaimed++
+		if p.claim(old); old.record.Flags()&fragment.Relayed != 0 {
+			p.betrayed++
+		}
 	}
 	delete(p.pieces, *old.record.Digest())
 	l.bytes -= len(old.record) + pieceOverhead

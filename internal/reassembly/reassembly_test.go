@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/policy"
@@ -17,7 +18,7 @@ type harness struct {
 
 func (h *harness) feed(l *Link, records ...fragment.Record) {
 	for _, record := range records {
-		h.Add(1, l, record, func(_ *Link, tx fragment.Transaction) { h.whole = append(h.whole, tx.Bytes) })
+		h.Add(1, l, record, true, func(_ *Link, tx fragment.Transaction) { h.whole = append(h.whole, tx.Bytes) })
 	}
 }
 
@@ -113,7 +114,7 @@ func FuzzPool(f *testing.F) {
 			case 2:
 				frag = slices.Concat(parent.Digest()[:], fill[:1+op%43], []byte{0x82})
 			case 3:
-				pool.Add(1, links[op%2], parent, func(_ *Link, tx fragment.Transaction) {
+				pool.Add(1, links[op%2], parent, op&8 != 0, func(_ *Link, tx fragment.Transaction) {
 					if again := fragment.Split(nil, tx.Bytes, 64); again.Key != tx.Key || again.Count != tx.Count || len(tx.Bytes) > 400 {
 						t.Fatalf("%x is not the transaction that its key names", tx.Bytes)
 					}
@@ -128,8 +129,33 @@ func FuzzPool(f *testing.F) {
 			}
 		}
 		pool.RemoveLink(links[0])
-		if pool.RemoveLink(links[1]); pool.Bytes() != 0 || len(pool.pieces) != 0 || len(pool.waiting) != 0 {
+		if pool.RemoveLink(links[1]); pool.Bytes() != 0 || len(pool.pieces) != 0 || len(pool.waiting) != 0 || pool.onTrust != 0 {
 			t.Fatalf("with no links: %d bytes, %d pieces, %d lists", pool.Bytes(), len(pool.pieces), len(pool.waiting))
 		}
 	})
+}
+
+func TestFewFragmentsAreRelayedInVain(t *testing.T) {
+	pool := New(policy.Default())
+	l := pool.AddLink(1)
+	relayed := func(now time.Duration, records []fragment.Record) (n int) {
+		for _, record := range records {
+			if pool.Add(now, l, record, true, func(*Link, fragment.Transaction) {}) {
+				n++
+			}
+		}
+		return n
+	}
+	for seed := range byte(5) {
+		if records := split(random(seed, 500_000)); relayed(1, records) != len(records) {
+			t.Fatal("a real transaction's fragments were held")
+		}
+	}
+	junk := 0
+	for seed := range byte(5) {
+		junk += relayed(1, split(random(10+seed, 1<<20))[1:])
+	}
+	if pool.Expire(time.Minute); junk != policy.UnfinishedRelays || relayed(10*time.Minute, split(random(20, 1000))) != 5 {
+		t.Fatalf("%d unfinished fragments were relayed, or trust did not return", junk)
+	}
 }

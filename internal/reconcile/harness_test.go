@@ -121,7 +121,7 @@ func (n *node) Take(link uint64, tx fragment.Transaction, age time.Duration) {
 	n.taken++
 	n.archive.Add(n.world.now, &tx.Key, tx.Bytes, age)
 	n.Grew(n.world.now)
-	n.Fetched(link, &tx.Key)
+	n.Offer(link, &tx.Key)
 }
 
 func (n *node) Confirmed(_, _, to uint64, _ time.Duration) { n.confirmed = to }

@@ -30,9 +30,9 @@ func (r *Reconciler) Grew(now time.Duration) {
 	}
 }
 
-// Fetched notes a fetched transaction that the node has accepted. Codewords
-// will not carry it on, so it is offered to the other peers.
-func (r *Reconciler) Fetched(link uint64, key *fragment.Key) {
+// Offer queues an accepted transaction, which codewords will not carry on, to
+// be offered to all peers but the one it came from.
+func (r *Reconciler) Offer(link uint64, key *fragment.Key) {
 	if len(r.offers) == 0 {
 		r.offersFrom = link
 	} else if r.offersFrom != link {
@@ -55,7 +55,7 @@ func (r *Reconciler) urge(now time.Duration, except uint64) bool {
 	return true
 }
 
-// passOn offers a few fetched transactions by their keys, and many by a call
+// passOn offers a few transactions by their keys, and many by a call
 // for a round.
 func (r *Reconciler) passOn(now time.Duration) (due time.Duration) {
 	switch {

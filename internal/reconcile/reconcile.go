@@ -15,6 +15,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/archive"
 	"github.com/strokkur/strokkur/internal/conduct"
+	"github.com/strokkur/strokkur/internal/deadline"
 	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/messages"
@@ -132,19 +133,9 @@ func (r *Reconciler) Handle(now time.Duration, l *Link, m *messages.Control) *co
 func (r *Reconciler) Advance(now time.Duration) time.Duration {
 	var due time.Duration
 	for _, l := range r.links {
-		due = earliest(due, r.pump(now, l))
+		due = deadline.Earliest(due, r.pump(now, l))
 	}
-	return earliest(due, r.passOn(now), r.nextRound(now))
-}
-
-// earliest returns the least of the times that are not zero.
-func earliest(times ...time.Duration) (least time.Duration) {
-	for _, t := range times {
-		if t != 0 && (least == 0 || t < least) {
-			least = t
-		}
-	}
-	return least
+	return deadline.Earliest(deadline.Earliest(due, r.passOn(now)), r.nextRound(now))
 }
 
 func abuse(what string) *conduct.Offence {

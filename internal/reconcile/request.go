@@ -244,7 +244,8 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	if round.more && !l.stale {
 		l.stale, l.staleAt = true, round.began
 	}
-	if round.more && round.fetched > maxOfferKeys && l.urgentAt == 0 {
+	// A link's first round leaves out the moments before it opened, which no codeword brings.
+	if round.more && (round.fetched > maxOfferKeys || l.ended == 0) && l.urgentAt == 0 {
 		l.urgentAt = now
 	}
 	r.endRound(now, l)

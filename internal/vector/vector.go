@@ -93,6 +93,21 @@ type Table []Bucket
 // Bucket returns the bucket of an identifier.
 func (t Table) Bucket(id uint32) *Bucket { return &t[id&uint32(len(t)-1)] }
 
+// Doubled returns a table of twice the size with the same entries.
+func (t Table) Doubled() Table {
+	doubled := make(Table, 2*len(t))
+	for i := range t {
+		var filled [2]int
+		for way, id := range t[i].ids {
+			half := min(int(id)&len(t), 1)
+			into := &doubled[i+half*len(t)]
+			into.ids[filled[half]], into.values[filled[half]] = id, t[i].values[way]
+			filled[half]++
+		}
+	}
+	return doubled
+}
+
 func (t Table) siftPortable(ids []byte, low, span uint32, values, rest *Sifted) (found int) {
 	for i := range len(ids) / 4 {
 		id := binary.LittleEndian.Uint32(ids[4*i:])

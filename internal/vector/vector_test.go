@@ -74,3 +74,16 @@ func TestSHA256AgreesAtEveryLength(t *testing.T) {
 		}
 	}
 }
+
+func TestDoublingKeepsEveryEntry(t *testing.T) {
+	table := make(Table, 16)
+	for id := range uint32(200) {
+		table.Bucket(id*0x9e3779b1).Exchange(id*0x9e3779b1, id)
+	}
+	doubled := table.Doubled()
+	for id := range uint32(200) {
+		if id *= 0x9e3779b1; doubled.Bucket(id).Find(id) != table.Bucket(id).Find(id) {
+			t.Fatalf("%08x was lost", id)
+		}
+	}
+}
