@@ -28,10 +28,11 @@ var faults = []fault{
 func (s *soak) injectFaults(ctx, busy context.Context) error {
 	random := rand.New(rand.NewPCG(s.seed, 0))
 	span := func(most time.Duration) time.Duration { return most/8 + time.Duration(random.Int64N(int64(most*7/8))) }
-	for round := 0; ; round++ {
-		if pause(busy, 5*time.Second+span(s.retention/10)); busy.Err() != nil {
-			return nil
-		}
+	calm := func() bool {
+		pause(busy, 5*time.Second+span(s.retention/10))
+		return busy.Err() == nil
+	}
+	for round := 0; calm(); round++ {
 		f, length := faults[round%len(faults)], span(s.retention/4)
 		s.faults[f.name]++
 		var err error
@@ -44,6 +45,7 @@ func (s *soak) injectFaults(ctx, busy context.Context) error {
 			return err
 		}
 	}
+	return nil
 }
 
 // split cuts off the nodes whose rank is under size.

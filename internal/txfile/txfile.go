@@ -17,8 +17,8 @@ import (
 const (
 	// lineSlack is the room on a line for what surrounds the largest value.
 	lineSlack = 1024
-	// MaxFileBytes and MaxFileTransactions bound what ReadAll holds.
-	MaxFileBytes, MaxFileTransactions = 256 << 20, 2_000_000
+	// maxFileBytes and maxFileTransactions bound what ReadAll holds.
+	maxFileBytes, maxFileTransactions = 256 << 20, 2_000_000
 )
 
 // Reader yields a file's transactions in order.
@@ -68,8 +68,8 @@ func ReadAll(in io.Reader, maxSize int) ([][]byte, error) {
 		case err != nil:
 			return nil, err
 		}
-		if total += len(tx); total > MaxFileBytes || len(txs) == MaxFileTransactions {
-			return nil, r.lines.Errorf("the file is over the limit of %d transactions or %d MiB", MaxFileTransactions, MaxFileBytes>>20)
+		if total += len(tx); total > maxFileBytes || len(txs) == maxFileTransactions {
+			return nil, r.lines.Errorf("the file is over the limit of %d transactions or %d MiB", maxFileTransactions, maxFileBytes>>20)
 		}
 		txs = append(txs, tx)
 	}
