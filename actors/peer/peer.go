@@ -154,9 +154,7 @@ func (p *peer) HandleFailure(_ *actor.ActorSystem, supervisor actor.Supervisor, 
 		return
 	}
 	supervisor.RestartChildren(child)
-	if child.GetId() == p.encoderName && p.senders != nil {
-		p.encoder.Send(p.senders)
-	}
+	p.shareSenders()
 }
 
 // punish ends the link if there is an offence, and reports whether there was.

@@ -25,7 +25,7 @@ type receiver struct {
 	seen, receipted uint64 // the weight of input handled, and covered by a Receipt
 	earlyDatagrams  [][]byte
 	earlyControls   []*messages.Control
-	senders         *messages.Senders // the peer's last, for a restarted encoder
+	senders         *messages.Senders // the peer's last, for a restarted child
 	addresses       int
 	addressesSince  time.Duration
 }
@@ -135,8 +135,15 @@ func (p *peer) passAddresses(control *messages.Control) {
 func (p *peer) route(control *messages.Control) {
 	if senders := control.GetSenders(); senders != nil {
 		p.senders = senders
-		p.encoder.Send(senders)
+		p.shareSenders()
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
 		p.fragmenter.Send(&messages.Heard{Link: p.Number, Control: control})
+	}
+}
+
+func (p *peer) shareSenders() {
+	if p.senders != nil {
+		p.encoder.Send(p.senders)
+		p.controller.Send(p.senders)
 	}
 }

@@ -26,8 +26,11 @@ func Props(e *env.Env, encoder env.Address, link *stats.Link) *actor.Props {
 }
 
 func (r *rateController) Receive(ctx actor.Context) {
-	if report, ok := ctx.Message().(*messages.LossReport); ok {
-		r.controller.Observe(report.GetSent(), report.GetLost())
+	switch m := ctx.Message().(type) {
+	case *messages.Senders:
+		r.controller.SetSenders(m.GetCount())
+	case *messages.LossReport:
+		r.controller.Observe(m.GetSent(), m.GetLost())
 		r.stats.Rate.Store(r.controller.Rate())
 		r.encoder.Send(&messages.Rate{Rate: r.controller.Rate()})
 	}

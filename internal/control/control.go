@@ -8,25 +8,38 @@ import (
 	"github.com/strokkur/strokkur/internal/policy"
 )
 
+// A peer with at most fewSenders has nobody else to free a stuck codeword, so
+// each loss costs a repair and saves nothing. A sweeping link then aims for
+// scarceShare of the target loss.
+const fewSenders, scarceShare = 2, 0.1
+
 // Controller raises the rate by a step for each loss, and lowers it by the
 // step times the target loss for each codeword sent.
 type Controller struct {
 	policy *policy.Policy
 	rate   float64
+	target float64
 }
 
 // New returns a controller at the policy's initial rate.
-func New(p *policy.Policy) *Controller { return &Controller{policy: p, rate: p.InitialRate} }
+func New(p *policy.Policy) *Controller { return &Controller{policy: p, rate: p.InitialRate, target: p.TargetLoss} }
 
 // Rate is the present rate, between the policy's floor and ceiling.
 func (c *Controller) Rate() float64 { return c.rate }
+
+// SetSenders takes the number of links that bring the peer codewords.
+func (c *Controller) SetSenders(senders uint32) {
+	if c.target = c.policy.TargetLoss; c.policy.Sweep && senders <= fewSenders {
+		c.target *= scarceShare
+	}
+}
 
 // Observe takes the codewords sent and the losses reported since the last
 // call. The paper's steps are in codewords a second. A sweeping link's rate is
 // a ratio, and its steps are relative.
 func (c *Controller) Observe(sent, lost uint32) {
 	p := c.policy
-	change := p.Step * (float64(lost) - p.TargetLoss*float64(sent))
+	change := p.Step * (float64(lost) - c.target*float64(sent))
 	if p.Sweep {
 		c.rate *= math.Exp(change)
 	} else {

@@ -31,3 +31,14 @@ func TestRateHoldsAtTheTargetLossAndStaysWithinItsBounds(t *testing.T) {
 		}
 	}
 }
+
+func TestALinkToAPeerWithFewSendersAimsLower(t *testing.T) {
+	p := policy.Default()
+	few, many := New(&p), New(&p)
+	few.SetSenders(2)
+	many.SetSenders(3)
+	few.Observe(100, 5)
+	if many.Observe(100, 5); few.Rate() <= p.InitialRate || many.Rate() >= p.InitialRate {
+		t.Fatalf("at 5%% loss the rates went from %v to %v and %v", p.InitialRate, few.Rate(), many.Rate())
+	}
+}

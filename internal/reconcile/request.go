@@ -26,6 +26,8 @@ const (
 	// listing what it lacks would tell us nothing.
 	largeDifference = 1024
 	maxDelays       = 4
+	// A round that fetches more than one transaction in lossyShare is followed by another at once.
+	lossyShare = 200
 	// Bounds on the corrections that one round leaves for the next.
 	maxAhead  = 1 << 14
 	maxBehind = 1 << 19
@@ -244,8 +246,9 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	if round.more && !l.stale {
 		l.stale, l.staleAt = true, round.began
 	}
-	// A link's first round leaves out the moments before it opened, which no codeword brings.
-	if round.more && (round.fetched > maxOfferKeys || l.ended == 0) && l.urgentAt == 0 {
+	// The rest cannot wait if codewords are missing much of it. They miss all of
+	// the moments before the link opened, which its first round leaves out.
+	if round.more && (round.fetched*lossyShare > round.count || l.ended == 0) && l.urgentAt == 0 {
 		l.urgentAt = now
 	}
 	r.endRound(now, l)
