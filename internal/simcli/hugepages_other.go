@@ -2,4 +2,4 @@
 
 package simcli
 
-func wantHugePages() {}
+func wantHugePages(int) {}

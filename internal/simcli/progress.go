@@ -6,7 +6,6 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/metrics"
-	"sync"
 	"time"
 
 	"golang.org/x/term"
@@ -29,10 +28,7 @@ type progress struct {
 	shown    time.Time
 }
 
-var hugePages sync.Once
-
 func newProgress(w io.Writer) *progress {
-	hugePages.Do(wantHugePages)
 	p := &progress{began: time.Now()}
 	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		p.terminal = w

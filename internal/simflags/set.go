@@ -1,4 +1,4 @@
-package simcli
+package simflags
 
 import (
 	"fmt"
