@@ -78,7 +78,7 @@ func regular(nodes, degree int, rng *rand.Rand) []Edge {
 	for _, e := range edges {
 		present[e.sorted()] = true
 	}
-	for shuffled := false; !shuffled; shuffled = Connected(nodes, edges, nil) {
+	for shuffled := false; !shuffled; shuffled = connected(nodes, edges) {
 		for range swapsPerEdge * len(edges) {
 			a, b, side := &edges[rng.IntN(len(edges))], &edges[rng.IntN(len(edges))], rng.IntN(2)
 			c, d := Edge{a[0], b[side]}, Edge{b[1-side], a[1]}
@@ -96,15 +96,10 @@ func regular(nodes, degree int, rng *rand.Rand) []Edge {
 
 func (e Edge) sorted() Edge { return Edge{min(e[0], e[1]), max(e[0], e[1])} }
 
-// Connected reports whether the nodes that are not excluded reach each other
-// among themselves. Excluded may be nil.
-func Connected(nodes int, edges []Edge, excluded func(node int) bool) bool {
-	out := func(node int) bool { return excluded != nil && excluded(node) }
-	parent, parts := make([]int, nodes), 0
+func connected(nodes int, edges []Edge) bool {
+	parent, parts := make([]int, nodes), nodes
 	for i := range parent {
-		if parent[i] = i; !out(i) {
-			parts++
-		}
+		parent[i] = i
 	}
 	root := func(i int) int {
 		for ; parent[i] != i; i = parent[i] {
@@ -113,7 +108,7 @@ func Connected(nodes int, edges []Edge, excluded func(node int) bool) bool {
 		return i
 	}
 	for _, e := range edges {
-		if a, b := root(e[0]), root(e[1]); a != b && !out(e[0]) && !out(e[1]) {
+		if a, b := root(e[0]), root(e[1]); a != b {
 			parent[a] = b
 			parts--
 		}
