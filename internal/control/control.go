@@ -13,16 +13,24 @@ import (
 // scarceShare of the target loss.
 const fewSenders, scarceShare = 2, 0.1
 
+// A long transaction makes a run of losses that is over before a higher rate
+// could help, and repair deals with it. A sweeping link therefore counts
+// countedAtOnce losses, and then no more than countedShare of its codewords.
+const countedAtOnce, countedShare = 6, 0.22
+
 // Controller raises the rate by a step for each loss, and lowers it by the
 // step times the target loss for each codeword sent.
 type Controller struct {
 	policy *policy.Policy
 	rate   float64
 	target float64
+	credit float64 // losses that may still be counted
 }
 
 // New returns a controller at the policy's initial rate.
-func New(p *policy.Policy) *Controller { return &Controller{policy: p, rate: p.InitialRate, target: p.TargetLoss} }
+func New(p *policy.Policy) *Controller {
+	return &Controller{policy: p, rate: p.InitialRate, target: p.TargetLoss}
+}
 
 // Rate is the present rate, between the policy's floor and ceiling.
 func (c *Controller) Rate() float64 { return c.rate }
@@ -39,11 +47,13 @@ func (c *Controller) SetSenders(senders uint32) {
 // a ratio, and its steps are relative.
 func (c *Controller) Observe(sent, lost uint32) {
 	p := c.policy
-	change := p.Step * (float64(lost) - c.target*float64(sent))
 	if p.Sweep {
-		c.rate *= math.Exp(change)
+		c.credit = min(c.credit+countedShare*float64(max(sent, lost)), countedAtOnce)
+		counted := min(float64(lost), c.credit)
+		c.credit -= counted
+		c.rate *= math.Exp(p.Step * (counted - c.target*float64(sent)))
 	} else {
-		c.rate += change
+		c.rate += p.Step * (float64(lost) - c.target*float64(sent))
 	}
 	c.rate = min(max(c.rate, p.MinRate), p.MaxRate)
 }

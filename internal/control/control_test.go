@@ -20,10 +20,16 @@ func TestPaperStepsAreInCodewordsASecond(t *testing.T) {
 func TestRateHoldsAtTheTargetLossAndStaysWithinItsBounds(t *testing.T) {
 	for _, p := range []policy.Policy{policy.Paper(), policy.Default()} {
 		c := New(&p)
-		if c.Observe(1000, uint32(math.Round(1000*p.TargetLoss))); math.Abs(c.Rate()-p.InitialRate) > 1e-9 {
+		for i := 0.0; i < 1000; i++ {
+			c.Observe(1, uint32((i+1)*p.TargetLoss+1e-9)-uint32(i*p.TargetLoss+1e-9))
+		}
+		if math.Abs(c.Rate()-p.InitialRate) > 1e-9 {
 			t.Errorf("%s: the rate moved to %v at the target loss", p.Profile, c.Rate())
 		}
-		if c.Observe(0, math.MaxUint32); c.Rate() != p.MaxRate {
+		for range 1000 {
+			c.Observe(0, math.MaxUint32)
+		}
+		if c.Rate() != p.MaxRate {
 			t.Errorf("%s: rate %v, want the ceiling", p.Profile, c.Rate())
 		}
 		if c.Observe(math.MaxUint32, 0); c.Rate() != p.MinRate {
@@ -37,8 +43,16 @@ func TestALinkToAPeerWithFewSendersAimsLower(t *testing.T) {
 	few, many := New(&p), New(&p)
 	few.SetSenders(2)
 	many.SetSenders(3)
-	few.Observe(100, 5)
-	if many.Observe(100, 5); few.Rate() <= p.InitialRate || many.Rate() >= p.InitialRate {
+	few.Observe(40, 2)
+	if many.Observe(40, 2); few.Rate() <= p.InitialRate || many.Rate() >= p.InitialRate {
 		t.Fatalf("at 5%% loss the rates went from %v to %v and %v", p.InitialRate, few.Rate(), many.Rate())
+	}
+}
+
+func TestARunOfLossesMovesASweepingLinkLittle(t *testing.T) {
+	p := policy.Default()
+	c := New(&p)
+	if c.Observe(16, 100); c.Rate() <= p.InitialRate || c.Rate() > 1.1*p.InitialRate {
+		t.Fatalf("the rate went from %v to %v", p.InitialRate, c.Rate())
 	}
 }

@@ -19,7 +19,7 @@ func (p Policy) Check() error {
 		within("largest transaction size", p.MaxTransactionSize, 1, LargestTransaction),
 		within("coding window", p.CodingWindow, 1, MaxDegree),
 		within("decoding timeout", p.DecodingTimeout, time.Millisecond, 10*time.Second),
-		within("target loss", p.TargetLoss, 0.001, 0.5),
+		within("target loss", p.TargetLoss, 0.001, 0.2),
 		within("initial rate", p.InitialRate, p.MinRate, p.MaxRate),
 		within("peeling window", p.PeelingWindow, MaxDegree, 1<<20),
 		within("retention", p.Retention, MinRetention, 24*time.Hour),

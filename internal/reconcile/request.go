@@ -28,6 +28,7 @@ const (
 	maxDelays       = 4
 	// A round that fetches more than one transaction in lossyShare is followed by another at once.
 	lossyShare = 200
+	fewLinks   = 2
 	// Bounds on the corrections that one round leaves for the next.
 	maxAhead  = 1 << 14
 	maxBehind = 1 << 19
@@ -246,9 +247,10 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	if round.more && !l.stale {
 		l.stale, l.staleAt = true, round.began
 	}
-	// The rest cannot wait if codewords are missing much of it. They miss all of
-	// the moments before the link opened, which its first round leaves out.
-	if round.more && (round.fetched*lossyShare > round.count || l.ended == 0) && l.urgentAt == 0 {
+	// The rest cannot wait if codewords are missing much of it. With few links,
+	// nothing else brings the last moments before this one opened either.
+	opening := l.ended == 0 && len(r.links) <= fewLinks
+	if round.more && (round.fetched*lossyShare > round.count || opening) && l.urgentAt == 0 {
 		l.urgentAt = now
 	}
 	r.endRound(now, l)
