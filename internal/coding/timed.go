@@ -13,7 +13,7 @@ const (
 	soleSourceRate = 1.6
 	// A window that has stopped moving is worth staleWindows codewords a
 	// fragment over all of the peer's links, and fewestStale on each.
-	staleWindows, fewestStale = 8, 32
+	staleWindows, fewestStale = 4, 16
 	// longestCredit bounds the time for which unsent codewords are owed.
 	longestCredit = 500 * time.Millisecond
 )

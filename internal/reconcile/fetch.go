@@ -13,10 +13,12 @@ const (
 	// maxFetches bounds the fetches outstanding on a link.
 	maxFetches       = 4
 	initialFetchKeys = 4096
-	// A transaction that is being fetched from one peer is not asked of another
-	// for fetchPatience. It is looked at again each recheckInterval, as is one
-	// that is with the validator.
-	fetchPatience   = time.Second
+	// A transaction that is being fetched is asked of one more peer after
+	// fetchPatience, and of another after twice as long each time. No link waits
+	// longer than longestDeferral, however often the others start again.
+	fetchPatience   = 500 * time.Millisecond
+	longestDeferral = 16 * time.Second
+	// A deferred transaction is looked at again each recheckInterval.
 	recheckInterval = 50 * time.Millisecond
 	// ageGrace is taken off a fetched transaction's age. Whatever age a peer
 	// claims, we then offer it for long enough that our other peers get it.
@@ -35,8 +37,13 @@ type fetcher struct {
 
 type want struct {
 	key      fragment.Key
-	patience time.Duration // when to stop waiting for another link's fetch
+	deferred time.Duration // when it first came up for fetching
 	round    *round        // the round that found it; nil for an offer
+}
+
+// flight is a transaction that has been asked of some peers.
+type flight struct {
+	patience, until time.Duration
 }
 
 func (f *fetcher) unresolved() int { return f.wanted.Len() + f.deferred.Len() + f.fetching }
@@ -94,15 +101,16 @@ func (r *Reconciler) fetch(now time.Duration, l *Link) {
 		if r.resolve(w) {
 			continue
 		}
-		_, elsewhere := r.inFlight[w.key]
-		if elsewhere && w.patience == 0 {
-			w.patience = now + fetchPatience
+		other := r.inFlight[w.key]
+		if w.deferred == 0 {
+			w.deferred = now
 		}
-		if elsewhere && now < w.patience || r.node.Judging(&w.key) {
+		if now < min(other.until, w.deferred+longestDeferral) || r.node.Judging(&w.key) {
 			l.postpone(now, w)
 			continue
 		}
-		r.inFlight[w.key] = struct{}{}
+		patience := min(max(fetchPatience, 2*other.patience), longestDeferral)
+		r.inFlight[w.key] = flight{patience, now + patience}
 		asked, keys = append(asked, w), append(keys, w.key[:]...)
 	}
 	if len(asked) > 0 {

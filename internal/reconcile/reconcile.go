@@ -62,10 +62,10 @@ type Reconciler struct {
 	links   []*Link
 
 	turns    turns
-	inFlight map[fragment.Key]struct{} // asked of some peer; bounded by the links' fetches
+	inFlight map[fragment.Key]flight // bounded by the links' fetches
 	scratch  fragment.Batch
 
-	offers        []byte // keys fetched and not yet offered on; more than maxOfferKeys says "many"
+	offers        []byte // keys not yet offered; more than maxOfferKeys says "many"
 	offersFrom    uint64 // the link that they all came by, or zero
 	lastUrged     time.Duration
 	lastGrowth    time.Duration
@@ -83,7 +83,7 @@ type Link struct {
 
 // New returns a reconciler over the archive, which the node adds to.
 func New(p policy.Policy, a *archive.Archive, node Node) *Reconciler {
-	return &Reconciler{policy: p, archive: a, node: node, inFlight: map[fragment.Key]struct{}{}}
+	return &Reconciler{policy: p, archive: a, node: node, inFlight: map[fragment.Key]flight{}}
 }
 
 // AddLink starts reconciling with a peer, beginning with all that it retains.

@@ -178,3 +178,25 @@ func FuzzHandle(f *testing.F) {
 		}
 	})
 }
+
+func TestAStalledFetchGoesToOneMorePeerAtATime(t *testing.T) {
+	w := newWorld(t, policy.Default(), 9)
+	asker, tx := w.nodes[0], transaction(0)
+	for _, n := range w.nodes[1:] {
+		w.join(asker, n)
+	}
+	w.run(10 * time.Second)
+	for i, n := range w.nodes[1:] {
+		n.archive.Add(w.now, &tx.Key, tx.Bytes, 0)
+		n.Offer(0, &tx.Key)
+		n.Advance(w.now)
+		n.mute = i == 0
+	}
+	w.run(fetchPatience + delay + recheckInterval + step)
+	if asked := w.letters.Len(); asker.taken != 0 || len(asker.inFlight) != 1 || asked > 2 {
+		t.Fatalf("took %d, with %d messages on their way", asker.taken, asked)
+	}
+	if w.run(3 * delay); asker.taken != 1 {
+		t.Fatal("the second peer did not bring it")
+	}
+}
