@@ -1,12 +1,16 @@
 package demo
 
 import (
+	"fmt"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/report"
+	"github.com/strokkur/strokkur/internal/simwan"
 )
 
 func TestTheGraphIsRegularAndHoldsARing(t *testing.T) {
@@ -83,10 +87,17 @@ func TestGivenTransactionsAreMeasuredOnceEach(t *testing.T) {
 	}
 }
 
+// In virtual time, since on a machine short of CPU the paper's protocol loses more.
 func TestThePaperProfileDeliversMostOfASteadyLoad(t *testing.T) {
-	o := Defaults("paper")
-	o.TPS, o.Warmup, o.Duration, o.Drain = 200, time.Second, 2*time.Second, 1500*time.Millisecond
-	if r := measure(t, o); r.Transactions != 400 || r.Delivery < 0.95 {
-		t.Errorf("got %+v", r)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		wan := simwan.New(t)
+		wan.Delay = time.Millisecond
+		o := Defaults("paper")
+		o.Warmup, o.Duration, o.Drain = time.Second, 2*time.Second, time.Second
+		o.socket = func(node int) net.PacketConn { return wan.Listen(fmt.Sprintf("127.0.0.1:%d", 7000+node)) }
+		r := measure(t, o)
+		if t.Logf("%+v", r); r.Transactions != 1000 || r.Delivery < 0.95 {
+			t.Error("want at least 95% of 1,000")
+		}
+	})
 }

@@ -53,6 +53,9 @@ func (n *Network) start(ctx context.Context) error {
 	}
 	for i := range o.Nodes {
 		c.Logger = o.Logger.With("node", i)
+		if o.socket != nil {
+			c.PacketConn = o.socket(i)
+		}
 		node, err := strokkur.New(c)
 		if err != nil {
 			return err

@@ -4,6 +4,7 @@ package demo
 
 import (
 	"fmt"
+	"net"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -40,6 +41,9 @@ type Options struct {
 	// Seed chooses the graph, the origins and what is made.
 	Seed   uint64
 	Logger hclog.Logger
+
+	// socket stands in for loopback in tests that need virtual time.
+	socket func(node int) net.PacketConn
 }
 
 // Defaults returns the options that suit a profile. The paper's protocol needs
