@@ -31,6 +31,13 @@ func Sum(frag []byte) Digest {
 	return Digest(sum[:DigestSize])
 }
 
+// SumPair returns two fragments' digests, sooner than two calls of Sum.
+func SumPair(a, b []byte) (Digest, Digest) {
+	var sums [2][32]byte
+	vector.SHA256Pair(&sums, a, b)
+	return Digest(sums[0][:DigestSize]), Digest(sums[1][:DigestSize])
+}
+
 // Key returns the part of the digest from which identifiers are made.
 func (d *Digest) Key() *Key { return (*Key)(d[:len(Key{})]) }
 

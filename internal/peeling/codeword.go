@@ -1,6 +1,7 @@
 package peeling
 
 import (
+	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/vector"
 	"github.com/strokkur/strokkur/internal/wire"
 )
@@ -36,9 +37,9 @@ type codeword struct {
 	serial             uint32 // tells this use of the slot from earlier ones
 	older, newer       uint32 // its neighbours among the link's pending codewords
 	firstEdge, endEdge uint32
-	unknown            int    // edges that are not settled
-	ids                uint32 // the XOR of their identifiers
-	late               bool
+	unknown            int            // edges that are not settled
+	ids                uint32         // the XOR of their identifiers
+	flags              fragment.Flags // for its fragment
 	repairState
 	sum
 }
@@ -100,7 +101,7 @@ func (g *Graph) discard(index uint32) {
 // giveUp drops a codeword that was never decoded.
 func (g *Graph) giveUp(index uint32) {
 	cw := &g.codewords[index]
-	if !cw.late {
+	if cw.flags&fragment.Late == 0 {
 		cw.link.Tally.Lost++
 	}
 	cw.link.Tally.Unsolved++

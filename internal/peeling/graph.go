@@ -27,13 +27,12 @@ type Graph struct {
 
 	codewords []codeword
 	free      []uint32 // indices into codewords
-	ripple    []ref    // codewords with one unknown fragment left
+	ripple    ripple
 	schedule  schedule
 	uncoded   uint64
 
 	// Scratch for one call.
 	addresses, ids vector.Sifted
-	sum            sum
 }
 
 // New returns a graph with no links.
@@ -63,8 +62,9 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 		} else {
 			g.receiveCoded(now, l, c)
 		}
-		g.peel()
+		g.peelPairs()
 	}
+	g.peel()
 }
 
 // Learn adds a fragment that came some other way than in a codeword.
@@ -83,9 +83,7 @@ func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
 		l.Tally.Redundant++
 		return
 	}
-	before := len(g.Sources)
-	g.accept(l, c.ID(0), frag, 0)
-	g.uncoded += uint64(len(g.Sources) - before)
+	g.ripple.push(candidate{link: l, id: c.ID(0), frag: frag, uncoded: true})
 }
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
@@ -95,8 +93,9 @@ func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
 	case 0:
 		l.Tally.Redundant++
 	case 1:
-		g.start(&g.sum, c.Payload, g.addresses[:known])
-		g.accept(l, g.ids[0], g.sum.bytes(), 0)
+		s := g.ripple.scratch()
+		g.start(s, c.Payload, g.addresses[:known])
+		g.ripple.push(candidate{link: l, id: g.ids[0], frag: s.bytes()})
 	default:
 		g.hold(now, l, c.Payload, g.addresses[:known], g.ids[:unknown])
 	}
@@ -105,6 +104,9 @@ func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
 // hold keeps a codeword until its fragments come. A link that is full gives up its oldest.
 func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) {
 	for l.pending == policy.PendingCodewords || l.edges.len()+len(unknown) > maxEdges {
+		if r := &g.ripple; r.n == 1 && r.pair[0].pending && r.pair[0].ref.index == l.oldest {
+			r.n = 0 // Its slot is about to be used again.
+		}
 		g.giveUp(l.oldest)
 	}
 	if l.edges.head >= lastEdge {
@@ -114,7 +116,7 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 	l.edges.makeRoom(len(unknown))
 	index := g.allocate(l)
 	cw := &g.codewords[index]
-	cw.firstEdge, cw.unknown, cw.ids, cw.late = l.edges.head, len(unknown), 0, false
+	cw.firstEdge, cw.unknown, cw.ids, cw.flags = l.edges.head, len(unknown), 0, 0
 	cw.repairState = repairState{arrived: now, unasked: cw.firstEdge}
 	for _, id := range unknown {
 		l.wait(id, index)
@@ -124,19 +126,6 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 	l.waiting += len(unknown)
 	g.start(&cw.sum, payload, known)
 	g.schedule.timeouts.Push(appointment{now + g.policy.DecodingTimeout, ref{index, cw.serial}})
-}
-
-// accept makes the hash check. What fails it, through a collision or a lie,
-// is dropped and affects nothing else.
-func (g *Graph) accept(l *Link, id uint32, frag []byte, flags fragment.Flags) {
-	digest := fragment.Sum(frag)
-	if g.identify(digest.Key()); g.keys.At(l.lane) != id || !fragment.WellFormed(frag, g.policy.FragmentSize) {
-		l.Tally.Corrupt++
-		return
-	}
-	g.Decoded = g.Decoded.AppendHashed(frag, &digest, flags)
-	g.Sources = append(g.Sources, l.Number)
-	g.learn(frag, digest.Key())
 }
 
 // identify leaves a fragment's identifier on every link in g.keys, and starts
@@ -185,30 +174,7 @@ func (g *Graph) wake(l *Link, number uint32, frag []byte) {
 			continue
 		}
 		if cw.xor(frag); cw.unknown == 1 {
-			g.ripple = append(g.ripple, ref{index, cw.serial})
+			g.ripple.held = append(g.ripple.held, ref{index, cw.serial})
 		}
 	}
-}
-
-// peel decodes codewords until none has a single unknown fragment.
-func (g *Graph) peel() {
-	for i := 0; i < len(g.ripple); i++ {
-		r := g.ripple[i]
-		cw := g.live(r)
-		if cw == nil {
-			continue
-		}
-		var flags fragment.Flags
-		if cw.late {
-			flags = fragment.Late
-		}
-		g.accept(cw.link, cw.ids, cw.bytes(), flags)
-		if g.live(r) != nil {
-			g.discard(r.index)
-		} else {
-			// Its own fragment woke it, which is no sign of a useless codeword.
-			cw.link.Tally.Redundant--
-		}
-	}
-	g.ripple = g.ripple[:0]
 }

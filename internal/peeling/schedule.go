@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/deadline"
+	"github.com/strokkur/strokkur/internal/fragment"
 	"github.com/strokkur/strokkur/internal/ring"
 )
 
@@ -56,7 +57,7 @@ func (g *Graph) Advance(now time.Duration) {
 	for s.timeouts.Len() > 0 && s.timeouts.At(0).due <= now {
 		r := s.timeouts.Pop().ref
 		if cw := g.live(r); cw != nil {
-			cw.late = true
+			cw.flags = fragment.Late
 			cw.link.Tally.Lost++
 			s.firstVisits.Push(appointment{cw.arrived + firstVisit, r})
 		}

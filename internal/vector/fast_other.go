@@ -17,3 +17,8 @@ func prefetchBytes(*byte)                                          {}
 
 // SHA256 hashes data into sum.
 func SHA256(sum *[32]byte, data []byte) { *sum = sha256.Sum256(data) }
+
+// SHA256Pair hashes two messages.
+func SHA256Pair(sums *[2][32]byte, a, b []byte) {
+	sums[0], sums[1] = sha256.Sum256(a), sha256.Sum256(b)
+}

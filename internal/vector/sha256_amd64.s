@@ -58,26 +58,45 @@ TEXT ·hasSHA(SB), NOSPLIT, $0-1
 	SETCS ret+0(FP)
 	RET
 
-#define LOAD(offset, w) VMOVDQU offset(SI), w; VPSHUFB X8, w, w
-
 // Of the last sixteen words of the schedule, the oldest four become the next four.
 #define EXTEND(w0, w1, w2, w3) \
 	SHA256MSG1 w1, w0; VPALIGNR $4, w2, w3, X7; VPADDD X7, w0, w0; SHA256MSG2 w3, w0
 
-#define ROUNDS(offset, w) \
-	VPADDD offset(AX), w, X0; SHA256RNDS2 X0, X1, X2; VPSHUFD $0x0e, X0, X0; SHA256RNDS2 X0, X2, X1
+#define ROUNDS(offset, w, abef, cdgh) \
+	VPADDD offset(AX), w, X0; SHA256RNDS2 X0, abef, cdgh; VPSHUFD $0x0e, X0, X0; SHA256RNDS2 X0, cdgh, abef
+
+// The first message has its state in X1 and X2, its schedule in X3 to X6 and its
+// blocks at SI. The second has X9 and X10, X11 to X14, and DI.
+#define FIRST(offset, w) VMOVDQU offset(SI), w; VPSHUFB X8, w, w; ROUNDS(offset, w, X1, X2)
+#define SECOND(offset, w) VMOVDQU offset(DI), w; VPSHUFB X8, w, w; ROUNDS(offset, w, X9, X10)
+
+#define FIRST0(offset) EXTEND(X3, X4, X5, X6); ROUNDS(offset, X3, X1, X2)
+#define FIRST1(offset) EXTEND(X4, X5, X6, X3); ROUNDS(offset, X4, X1, X2)
+#define FIRST2(offset) EXTEND(X5, X6, X3, X4); ROUNDS(offset, X5, X1, X2)
+#define FIRST3(offset) EXTEND(X6, X3, X4, X5); ROUNDS(offset, X6, X1, X2)
+#define SIXTEEN(at) FIRST0(at); FIRST1((at+16)); FIRST2((at+32)); FIRST3((at+48))
+
+#define SIXTEEN_OF_BOTH(at) \
+	FIRST0(at); EXTEND(X11, X12, X13, X14); ROUNDS(at, X11, X9, X10);           \
+	FIRST1((at+16)); EXTEND(X12, X13, X14, X11); ROUNDS((at+16), X12, X9, X10); \
+	FIRST2((at+32)); EXTEND(X13, X14, X11, X12); ROUNDS((at+32), X13, X9, X10); \
+	FIRST3((at+48)); EXTEND(X14, X11, X12, X13); ROUNDS((at+48), X14, X9, X10)
+
+#define STORE(abef, cdgh, offset) \
+	VPUNPCKHQDQ abef, cdgh, X3; VPSHUFD $0x1b, X3, X3; VPSHUFB X8, X3, X3; VMOVDQU X3, offset(DI); \
+	VPUNPCKLQDQ abef, cdgh, X4; VPSHUFD $0x1b, X4, X4; VPSHUFB X8, X4, X4; VMOVDQU X4, (offset+16)(DI)
+
+#define BEGIN \
+	LEAQ rounds<>(SB), AX; VMOVDQU swap<>(SB), X8; VMOVDQU initial<>+0(SB), X1; VMOVDQU initial<>+16(SB), X2
 
 // func shaFast(sum *[32]byte, body, tail []byte)
 TEXT ·shaFast(SB), NOSPLIT, $0-56
-	MOVQ    body_base+8(FP), SI
-	MOVQ    body_len+16(FP), CX
-	MOVQ    tail_len+40(FP), DX
-	LEAQ    rounds<>(SB), AX
-	VMOVDQU initial<>+0(SB), X1
-	VMOVDQU initial<>+16(SB), X2
-	VMOVDQU swap<>(SB), X8
-	TESTQ   CX, CX
-	JNE     block
+	BEGIN
+	MOVQ  body_base+8(FP), SI
+	MOVQ  body_len+16(FP), CX
+	MOVQ  tail_len+40(FP), DX
+	TESTQ CX, CX
+	JNE   block
 
 tail:
 	MOVQ tail_base+32(FP), SI
@@ -87,53 +106,58 @@ tail:
 block:
 	VMOVDQA X1, X9
 	VMOVDQA X2, X10
-	LOAD(0, X3)
-	LOAD(16, X4)
-	LOAD(32, X5)
-	LOAD(48, X6)
-	ROUNDS(0, X3)
-	ROUNDS(16, X4)
-	ROUNDS(32, X5)
-	ROUNDS(48, X6)
-	EXTEND(X3, X4, X5, X6)
-	ROUNDS(64, X3)
-	EXTEND(X4, X5, X6, X3)
-	ROUNDS(80, X4)
-	EXTEND(X5, X6, X3, X4)
-	ROUNDS(96, X5)
-	EXTEND(X6, X3, X4, X5)
-	ROUNDS(112, X6)
-	EXTEND(X3, X4, X5, X6)
-	ROUNDS(128, X3)
-	EXTEND(X4, X5, X6, X3)
-	ROUNDS(144, X4)
-	EXTEND(X5, X6, X3, X4)
-	ROUNDS(160, X5)
-	EXTEND(X6, X3, X4, X5)
-	ROUNDS(176, X6)
-	EXTEND(X3, X4, X5, X6)
-	ROUNDS(192, X3)
-	EXTEND(X4, X5, X6, X3)
-	ROUNDS(208, X4)
-	EXTEND(X5, X6, X3, X4)
-	ROUNDS(224, X5)
-	EXTEND(X6, X3, X4, X5)
-	ROUNDS(240, X6)
-	VPADDD X9, X1, X1
-	VPADDD X10, X2, X2
-	ADDQ   $64, SI
-	SUBQ   $64, CX
-	JNE    block
-	TESTQ  DX, DX
-	JNE    tail
+	FIRST(0, X3); FIRST(16, X4); FIRST(32, X5); FIRST(48, X6)
+	SIXTEEN(64); SIXTEEN(128); SIXTEEN(192)
+	VPADDD  X9, X1, X1
+	VPADDD  X10, X2, X2
+	ADDQ    $64, SI
+	SUBQ    $64, CX
+	JNE     block
+	TESTQ   DX, DX
+	JNE     tail
 
-	MOVQ        sum+0(FP), DI
-	VPUNPCKHQDQ X1, X2, X3
-	VPUNPCKLQDQ X1, X2, X4
-	VPSHUFD     $0x1b, X3, X3
-	VPSHUFD     $0x1b, X4, X4
-	VPSHUFB     X8, X3, X3
-	VPSHUFB     X8, X4, X4
-	VMOVDQU     X3, (DI)
-	VMOVDQU     X4, 16(DI)
+	MOVQ sum+0(FP), DI
+	STORE(X1, X2, 0)
+	RET
+
+// func shaPairFast(sums *[2][32]byte, bodyA, tailA, bodyB, tailB []byte)
+TEXT ·shaPairFast(SB), NOSPLIT, $64-104
+	BEGIN
+	VMOVDQA X1, X9
+	VMOVDQA X2, X10
+	MOVQ    bodyA_base+8(FP), SI
+	MOVQ    bodyB_base+56(FP), DI
+	MOVQ    bodyA_len+16(FP), CX
+	MOVQ    tailA_len+40(FP), DX
+	TESTQ   CX, CX
+	JNE     block
+
+tail:
+	MOVQ tailA_base+32(FP), SI
+	MOVQ tailB_base+80(FP), DI
+	MOVQ DX, CX
+	XORL DX, DX
+
+block:
+	VMOVDQU X1, 0(SP)
+	VMOVDQU X2, 16(SP)
+	VMOVDQU X9, 32(SP)
+	VMOVDQU X10, 48(SP)
+	FIRST(0, X3); SECOND(0, X11); FIRST(16, X4); SECOND(16, X12)
+	FIRST(32, X5); SECOND(32, X13); FIRST(48, X6); SECOND(48, X14)
+	SIXTEEN_OF_BOTH(64); SIXTEEN_OF_BOTH(128); SIXTEEN_OF_BOTH(192)
+	VPADDD  0(SP), X1, X1
+	VPADDD  16(SP), X2, X2
+	VPADDD  32(SP), X9, X9
+	VPADDD  48(SP), X10, X10
+	ADDQ    $64, SI
+	ADDQ    $64, DI
+	SUBQ    $64, CX
+	JNE     block
+	TESTQ   DX, DX
+	JNE     tail
+
+	MOVQ sums+0(FP), DI
+	STORE(X1, X2, 0)
+	STORE(X9, X10, 32)
 	RET

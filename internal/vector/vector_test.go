@@ -72,6 +72,12 @@ func TestSHA256AgreesAtEveryLength(t *testing.T) {
 		if SHA256(&got, data[:n]); got != sha256.Sum256(data[:n]) {
 			t.Fatalf("%d bytes: %x", n, got)
 		}
+		for _, other := range []int{n, max(0, n-1), max(0, n-9), n / 2} {
+			var pair [2][32]byte
+			if SHA256Pair(&pair, data[:n], data[1:1+other]); pair != [2][32]byte{got, sha256.Sum256(data[1 : 1+other])} {
+				t.Fatalf("%d and %d bytes: %x", n, other, pair)
+			}
+		}
 	}
 }
 
