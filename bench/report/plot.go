@@ -21,8 +21,8 @@ const (
 	plotWidth, plotHeight = 660, 400
 	margin                = 8
 	barWidth              = 10
-	// loadGap separates the loads, in rows.
-	loadGap = 0.4
+	// In rows: what separates the loads, and what is left below the last.
+	loadGap, legendRoom = 0.4, 1.5
 )
 
 var (
@@ -53,7 +53,7 @@ func drawRace(path string, races []race) error {
 	}
 	canvas := draw.New(image)
 	canvas.SetColor(color.White)
-	canvas.Fill(canvas.Rectangle.Path())
+	canvas.Fill(canvas.Path())
 	const split = 0.6 * plotWidth
 	bytes.Draw(draw.Crop(canvas, margin, split-plotWidth-margin, margin, -margin))
 	latency.Draw(draw.Crop(canvas, split+margin, -margin, margin, -margin))
@@ -101,7 +101,7 @@ func panel(races []race, title string, first bool, figure func(results.Race) flo
 	}
 	p.HideX()
 	p.X.Min, p.X.Max = 0, 1.1*p.X.Max
-	p.Y.Min, p.Y.Max = row-0.5, -0.5
+	p.Y.Min, p.Y.Max = row-legendRoom, -0.5
 	p.Y.Tick.Marker, p.Y.Tick.Length, p.Y.Width = ticks, 0, 0
 	if !first {
 		p.HideY()

@@ -15,8 +15,6 @@ import (
 	"github.com/strokkur/strokkur/internal/delayfile"
 	"github.com/strokkur/strokkur/internal/policy"
 	"github.com/strokkur/strokkur/internal/sim"
-	"github.com/strokkur/strokkur/internal/topology"
-	"github.com/strokkur/strokkur/internal/virtual"
 )
 
 // agreement checks sim, which has no QUIC, against nodes that have.
@@ -52,7 +50,7 @@ func compare(t *testing.T, c sim.Config) (a results.Agreement, err error) {
 		Seed: c.Seed, Delays: scenario.Delays(c.Nodes, c.Delays.Delay), Loss: c.Link.Loss,
 		Silent: make([]bool, c.Nodes), Workload: scenario.Random(c.Sizes[0]), Warmup: c.Warmup,
 	}
-	for _, e := range topology.New(c.Topology, c.Nodes, c.Degree, virtual.NewRand(c.Seed, "graph")) {
+	for _, e := range c.Edges() {
 		s.Edges = append(s.Edges, scenario.Edge(e))
 	}
 	s.Arrivals = scenario.Poisson(c.TPS, c.Warmup+c.Duration, scenario.Honest(s.Silent), rand.New(rand.NewPCG(c.Seed, 0)))
