@@ -112,7 +112,8 @@ func Paper() Policy {
 	p.Profile = "paper"
 	p.DecodingTimeout, p.TargetLoss, p.Step = 500*time.Millisecond, 0.02, 0.1
 	p.InitialRate, p.MinRate, p.MaxRate = 100, 2, 20_000
-	p.PeelingAge = 5 * time.Second
+	// Its latency is hundreds of milliseconds, so fuller datagrams cost little.
+	p.BatchInterval, p.PeelingAge = 25*time.Millisecond, 5*time.Second
 	return p
 }
 
