@@ -22,7 +22,11 @@ var (
 // TestCampaign makes a random network suffer random faults under load, heals
 // it, and requires that everything arrives and that no honest peer was blamed.
 func TestCampaign(t *testing.T) {
-	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+	count := *seeds
+	if testing.Short() {
+		count = min(count, 8)
+	}
+	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			c := &campaign{t: t, net: testkit.New(t, seed)}
 			c.run()

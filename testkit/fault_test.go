@@ -32,6 +32,9 @@ func siege(t *testing.T, fault testkit.Fault) (victim *testkit.Node, offenders [
 }
 
 func TestFourOfSixteenPeersMisbehave(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
 	calm, _ := siege(t, 0)
 	for _, fault := range testkit.Faults() {
 		t.Run(fault.String(), func(t *testing.T) {

@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// paperNeed is about how many codewords a fragment a node of the paper
-	// profile receives once its peers' controllers have settled.
-	paperNeed = 1.37
+	// paperNeed is the codewords for each fragment submitted at which a large
+	// network of the paper profile is near its target loss.
+	paperNeed = 1.31
 	// fullWait is how long a submission waits before it tries a full node again.
 	fullWait = 10 * time.Millisecond
 )

@@ -14,8 +14,8 @@ const (
 )
 
 const (
-	// MaxNodes and MaxEdges bound a graph.
-	MaxNodes, MaxEdges = 20_000, 500_000
+	// maxNodes and maxEdges bound a graph.
+	maxNodes, maxEdges = 20_000, 500_000
 	// swapsPerEdge is how well a regular graph is shuffled.
 	swapsPerEdge = 20
 )
@@ -28,8 +28,8 @@ func Check(shape string, nodes, degree int) error {
 	switch {
 	case shape != Regular && shape != Line && shape != Star:
 		return fmt.Errorf("topology %q is not known: use regular, line or star", shape)
-	case nodes < 2 || nodes > MaxNodes:
-		return fmt.Errorf("the number of nodes is %d: it must be from 2 to %d", nodes, MaxNodes)
+	case nodes < 2 || nodes > maxNodes:
+		return fmt.Errorf("the number of nodes is %d: it must be from 2 to %d", nodes, maxNodes)
 	case shape != Regular:
 		return nil
 	case degree < 1 || degree >= nodes:
@@ -38,8 +38,8 @@ func Check(shape string, nodes, degree int) error {
 		return fmt.Errorf("no graph has %d nodes of degree %d: one of the two must be even", nodes, degree)
 	case degree == 1 && nodes > 2:
 		return fmt.Errorf("%d nodes of degree 1 cannot be connected", nodes)
-	case nodes*degree/2 > MaxEdges:
-		return fmt.Errorf("%d nodes of degree %d make %d links, and the limit is %d", nodes, degree, nodes*degree/2, MaxEdges)
+	case nodes*degree/2 > maxEdges:
+		return fmt.Errorf("%d nodes of degree %d make %d links, and the limit is %d", nodes, degree, nodes*degree/2, maxEdges)
 	}
 	return nil
 }
