@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	// paperNeed is the codewords for each fragment submitted at which a large
-	// network of the paper profile is near its target loss.
+	// paperNeed is the codewords for each fragment submitted with which the
+	// paper profile starts. It is a little under what a network settles at,
+	// since the controller rises much faster than it falls.
 	paperNeed = 1.31
 	// fullWait is how long a submission waits before it tries a full node again.
 	fullWait = 10 * time.Millisecond

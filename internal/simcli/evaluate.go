@@ -19,8 +19,8 @@ func evaluateCommand() *cobra.Command {
 		Short: "Rerun the paper's evaluation, and write an HTML report",
 		Long: `Reruns each experiment of the paper with both profiles and the baselines, and writes
 one HTML file with the plots, the paper's figures beside ours, and each run's command.
-The quick size takes a few minutes. The full size, which is the paper's, takes about a
-day and 16 GiB of memory.`,
+The quick size takes a few minutes. The full size, which is the paper's, is a job for a
+day and a machine with 24 GiB of memory.`,
 		Example: "  strokkur evaluate --out evaluation.html\n  strokkur evaluate --size full --delays city-delays.csv --only silent",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -19,7 +19,7 @@ func targetsCommand() *cobra.Command {
 		Short: "Measure the default profile against its targets",
 		Long: `Simulates each case for which the default profile has a target, prints the figures
 beside their limits as they come, and fails if one is missed. The limits are meant
-for 250 nodes on city delays, which takes about an hour for each seed.`,
+for 250 nodes on city delays, where one seed takes an hour or more.`,
 		Example: `  strokkur targets --delays city-delays.csv --transactions ethereum.hex --transactions bitcoin.hex
   strokkur targets --nodes 50 --only loss,silent`,
 		Args: noArguments,
