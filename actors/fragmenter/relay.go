@@ -8,17 +8,22 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// fullBatch fragments go to the encoders without waiting for the interval.
-const fullBatch = 512
+const (
+	// fullBatch fragments go to the encoders without waiting for the interval.
+	fullBatch = 512
+	// So does the node's own transaction, if it has had none for rareIntervals.
+	// That is seldom enough to add few datagrams.
+	rareIntervals = 2
+)
 
 // relay gathers fragments for the encoders, so that each link sends about one
 // datagram an interval.
 type relay struct {
-	batch     fragment.Batch
-	sources   []uint64
-	hasOwn    bool
-	lastBatch time.Duration
-	fetched   fragment.Batch // for the decoder alone
+	batch              fragment.Batch
+	sources            []uint64
+	hasOwn             bool
+	lastBatch, lastOwn time.Duration
+	fetched            fragment.Batch // for the decoder alone
 }
 
 // relayFragments queues one transaction's fragments, or one fragment, less
@@ -36,7 +41,12 @@ func (f *fragmenter) relayFragments(fragments fragment.Batch, source uint64) {
 			follows = fragment.Follows
 		}
 	}
-	f.hasOwn = f.hasOwn || source == 0
+	if source == 0 {
+		if f.now-f.lastOwn >= rareIntervals*f.env.Policy.BatchInterval && f.env.Policy.UncodedFirstHop {
+			f.lastBatch = 0
+		}
+		f.hasOwn, f.lastOwn = true, f.now
+	}
 }
 
 // relayDue sends the batch if it is due, and otherwise returns when it will be.
