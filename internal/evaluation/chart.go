@@ -128,10 +128,26 @@ func frame(axis *plot.Axis, logarithmic bool) {
 		axis.Min, axis.Max = axis.Min/1.25, axis.Max*1.25
 		return
 	}
+	axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	margin := max(axis.Max-axis.Min, axis.Max/50) / 15
 	if axis.Min, axis.Max = axis.Min-margin, axis.Max+margin; axis.Min < axis.Max/2 {
 		axis.Min = 0
 	}
+}
+
+// roundTicks gives up to mostTicks, at a step of 1, 2 or 5 times a power of ten.
+func roundTicks(low, high float64) (ticks []plot.Tick) {
+	const mostTicks = 7
+	least := (high - low) / mostTicks
+	if !(least > 0) {
+		return nil
+	}
+	step := logTicks(least, 3*least)[0]
+	_, decimals, _ := strings.Cut(step.Label, ".")
+	for i := math.Ceil(low / step.Value); i*step.Value <= high; i++ {
+		ticks = append(ticks, plot.Tick{Value: i * step.Value, Label: strconv.FormatFloat(i*step.Value, 'f', len(decimals), 64)})
+	}
+	return ticks
 }
 
 func logTicks(low, high float64) (ticks []plot.Tick) {

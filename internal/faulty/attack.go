@@ -26,7 +26,7 @@ const (
 	streamShare = 8
 	// Each real transaction is answered with so many conflicting fragments,
 	// and one in endingShare with a rival ending.
-	conflictsEach, endingShare = 24, 8
+	conflictsEach, endingShare = 64, 8
 )
 
 // strike sends what the fault adds, and returns the wait until the next, or zero.
