@@ -63,9 +63,11 @@ type rig struct {
 func alone(t *testing.T, adjust func(*engine.Config), test func(*testing.T, rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
+		workers := &actorsystem.Workers{}
+		defer workers.Close(time.Minute)
 		log := hclog.NewNullLogger()
 		r := rig{network: &void{}, env: &env.Env{
-			System: actorsystem.New(log), Dispatcher: &actorsystem.Workers{}, Clock: env.RealClock(),
+			System: actorsystem.New(log), Dispatcher: workers, Clock: env.RealClock(),
 			Log: log, Policy: policy.Default(), Stats: &stats.Node{},
 		}}
 		config := engine.Config{Env: r.env, Transport: r.network}
