@@ -65,9 +65,11 @@ func TestWorkersAreReusedWithinABound(t *testing.T) {
 			for range 2 * maxParked {
 				w.Schedule(func() { time.Sleep(time.Second) })
 			}
+			w.mu.Lock()
 			if len(w.parked) > 0 {
 				t.Error("a goroutine was started while another was parked")
 			}
+			w.mu.Unlock()
 			time.Sleep(time.Second)
 			if synctest.Wait(); w.running > 0 || len(w.parked) != maxParked {
 				t.Errorf("%d are running and %d parked", w.running, len(w.parked))
