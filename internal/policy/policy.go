@@ -70,9 +70,10 @@ type Policy struct {
 const (
 	// Version is the wire protocol's version.
 	Version = 1
-	// MinFragmentSize and MaxFragmentSize bound FragmentSize. A codeword
-	// states its payload's length in one byte.
-	MinFragmentSize, MaxFragmentSize = 64, 255
+	// MinFragmentSize is the least FragmentSize.
+	MinFragmentSize = 64
+	// MaxFragmentSize is the greatest: a codeword states its payload's length in one byte.
+	MaxFragmentSize = 255
 	// MaxDegree is the most fragments in one codeword: it then fits a datagram.
 	MaxDegree = 200
 	// MaxNetworkName bounds the length of Network.
@@ -86,7 +87,9 @@ const (
 	// UnfinishedRelays bounds the fragments that a node has relayed, within
 	// about UnfinishedMemory, without seeing their transactions complete. Past
 	// it, the node relays only whole transactions.
-	UnfinishedRelays, UnfinishedMemory = 4096, 30 * time.Second
+	UnfinishedRelays = 4096
+	// UnfinishedMemory is how long such a fragment counts.
+	UnfinishedMemory = 30 * time.Second
 	// MinRetention is the shortest Retention: reconciliation must get round
 	// to every link within it.
 	MinRetention = 5 * time.Second

@@ -105,8 +105,8 @@ func (n *node) give(first, end int) {
 	n.Grew(n.world.now)
 }
 
-func (n *node) has(i int) bool {
-	tx := transaction(i)
+func (n *node) hasFirst() bool {
+	tx := transaction(0)
 	_, found := n.archive.Find(&tx.Key)
 	return found
 }

@@ -82,14 +82,14 @@ func TestATransactionDoesNotGoRoundForEver(t *testing.T) {
 	reached := false
 	for i := 1; i < len(w.nodes); i++ {
 		w.run(10 * time.Second)
-		reached = reached || w.nodes[2].has(0)
+		reached = reached || w.nodes[2].hasFirst()
 		first.give(1000*i, 1000*(i+1))
 		w.join(w.nodes[i-1], w.nodes[i])
 	}
 	last := w.nodes[len(w.nodes)-1]
 	w.join(last, first)
-	if w.run(time.Minute); !reached || last.has(0) || first.has(0) || first.taken != 0 {
-		t.Fatalf("the last node has it: %v; the first took %d", last.has(0), first.taken)
+	if w.run(time.Minute); !reached || last.hasFirst() || first.hasFirst() || first.taken != 0 {
+		t.Fatalf("the last node has it: %v; the first took %d", last.hasFirst(), first.taken)
 	}
 }
 
