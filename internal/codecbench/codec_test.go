@@ -89,7 +89,8 @@ func linkKey(link int) wire.Key { return wire.Key{K0: uint64(link), K1: 7} }
 type sender struct {
 	windows   []*coding.Window
 	packed    []byte
-	ends      []int // of each codeword in packed
+	codewords int      // in packed
+	datagrams [][]byte // packed, cut up: by size for one link, and else a codeword each
 	owed      float64
 	turn      int
 	firstTurn int // the link of packed's first codeword
@@ -104,18 +105,28 @@ func newSender(links int) *sender {
 }
 
 func (s *sender) encode(records []fragment.Record) {
-	s.packed, s.ends, s.firstTurn = s.packed[:0], s.ends[:0], s.turn
+	s.packed, s.codewords, s.firstTurn = s.packed[:0], 0, s.turn
 	for _, record := range records {
 		for _, w := range s.windows {
 			w.Add(record)
 		}
 		for s.owed += codewordsPer; s.owed >= 1; s.owed-- {
 			s.packed = s.windows[s.turn].AppendCodeword(s.packed)
-			s.ends = append(s.ends, len(s.packed))
+			s.codewords++
 			if s.turn++; s.turn == len(s.windows) {
 				s.turn = 0
 			}
 		}
+	}
+	s.datagrams = s.datagrams[:0]
+	for rest := s.packed; len(rest) > 0; {
+		var datagram []byte
+		if len(s.windows) == 1 {
+			datagram, rest = wire.Cut(rest, wire.DatagramRoom)
+		} else {
+			datagram, rest, _ = wire.NextCodeword(rest)
+		}
+		s.datagrams = append(s.datagrams, datagram)
 	}
 }
 
@@ -136,18 +147,8 @@ func newReceiver(links int) *receiver {
 
 func (r *receiver) decode(s *sender) {
 	r.now += sliceLen * txInterval
-	if len(r.links) == 1 {
-		for rest := s.packed; len(rest) > 0; {
-			var datagram []byte
-			datagram, rest = wire.Cut(rest, wire.DatagramRoom)
-			r.graph.Receive(r.now, r.links[0], datagram)
-		}
-	} else {
-		start := 0
-		for i, end := range s.ends {
-			r.graph.Receive(r.now, r.links[(s.firstTurn+i)%len(r.links)], s.packed[start:end])
-			start = end
-		}
+	for i, datagram := range s.datagrams {
+		r.graph.Receive(r.now, r.links[(s.firstTurn+i)%len(r.links)], datagram)
 	}
 	r.graph.Advance(r.now)
 }
@@ -189,7 +190,7 @@ func run(b *testing.B, links int, timeEncoder bool) {
 				encode()
 				m.time(decode)
 			}
-			codewords += len(s.ends)
+			codewords += s.codewords
 			decoded += r.check(b, seen)
 		}
 	}

@@ -42,7 +42,7 @@ func (s *stream) members(packed []byte) (all [][]int) {
 			members = append(members, s.index[c.ID(i)])
 			vector.XOR(&sum, s.made[members[i]].Bytes())
 		}
-		if !bytes.Equal(wire.Trim(sum[:]), c.Payload) {
+		if !bytes.Equal(wire.Trim(sum[:]), c.Payload()) {
 			s.t.Fatalf("the payload of %v is not their XOR", members)
 		}
 		all = append(all, members)

@@ -104,7 +104,7 @@ func (l *link) tamper(d *messages.Datagram) {
 		for i := range ids {
 			ids[i] = c.ID(i)
 		}
-		copy(payload, c.Payload)
+		copy(payload, c.Payload())
 		if l.saboteur.Fault == Corrupting {
 			payload[0] ^= byte(1 + l.saboteur.Rand.IntN(255))
 		} else if l.twin != nil && len(ids) < policy.MaxDegree {

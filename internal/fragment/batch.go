@@ -1,6 +1,9 @@
 package fragment
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // Flags say how a fragment reached this node. They never leave it.
 type Flags uint8
@@ -60,9 +63,15 @@ func (b Batch) Append(frag []byte, flags Flags) Batch {
 
 // AppendHashed adds a well-formed fragment whose digest is known.
 func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags) Batch {
-	b = append(b, byte(len(frag)), byte(flags))
-	b = append(b, digest[:]...)
-	return append(b, frag...)
+	start, size := len(b), recordHeader+len(frag)
+	b = slices.Grow(b, size)[:start+size]
+	record := Record(b[start:])
+	record[0], record[1] = byte(len(frag)), byte(flags)
+	// Two moves that do not overlap can take their bytes from the hash's stores.
+	*record.Digest().Key() = *digest.Key()
+	*(*[4]byte)(record.Digest()[len(Key{}):]) = [4]byte(digest[len(Key{}):])
+	copy(record.Bytes(), frag)
+	return b
 }
 
 // AppendTransaction splits a transaction, which must not be empty, into

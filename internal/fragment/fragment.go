@@ -31,12 +31,14 @@ func Sum(frag []byte) Digest {
 	return Digest(sum[:DigestSize])
 }
 
-// SumPair returns two fragments' digests, sooner than two calls of Sum.
-func SumPair(a, b []byte) (Digest, Digest) {
-	var sums [2][32]byte
-	vector.SHA256Pair(&sums, a, b)
-	return Digest(sums[0][:DigestSize]), Digest(sums[1][:DigestSize])
-}
+// Pair holds two fragments' digests.
+type Pair [2][32]byte
+
+// Sum hashes two fragments, sooner than two calls of the function Sum.
+func (p *Pair) Sum(a, b []byte) { vector.SHA256Pair((*[2][32]byte)(p), a, b) }
+
+// At returns the first or the second digest.
+func (p *Pair) At(i int) *Digest { return (*Digest)(p[i][:]) }
 
 // Key returns the part of the digest from which identifiers are made.
 func (d *Digest) Key() *Key { return (*Key)(d[:len(Key{})]) }

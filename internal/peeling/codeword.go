@@ -9,39 +9,33 @@ import (
 // sum is a payload from which fragments are being peeled.
 type sum struct {
 	payload vector.Block // zero past length
-	length  int
+	length  uint8
 }
 
 // start sets a sum to a payload less the fragments at some addresses.
 func (g *Graph) start(s *sum, payload []byte, known []uint32) {
-	n := copy(s.payload[:], payload)
-	if n < s.length {
-		clear(s.payload[n:s.length])
-	}
-	s.length = n
-	for _, address := range known {
-		s.xor(g.window.fragment(address))
-	}
+	s.length = uint8(g.window.ring.Combine(&s.payload, payload, known))
 }
 
 func (s *sum) xor(frag []byte) {
-	s.length = max(s.length, len(frag))
+	s.length = max(s.length, uint8(len(frag)))
 	vector.XOR(&s.payload, frag)
 }
 
 func (s *sum) bytes() []byte { return wire.Trim(s.payload[:s.length]) }
 
-// codeword is one that could not be decoded on arrival.
+// codeword is one that could not be decoded on arrival. Its payload takes four
+// cache lines, and the rest of it one.
 type codeword struct {
-	link               *Link
-	serial             uint32 // tells this use of the slot from earlier ones
-	older, newer       uint32 // its neighbours among the link's pending codewords
-	firstEdge, endEdge uint32
-	unknown            int            // edges that are not settled
-	ids                uint32         // the XOR of their identifiers
-	flags              fragment.Flags // for its fragment
-	repairState
 	sum
+	flags              fragment.Flags // for its fragment
+	unknown            int32          // edges that are not settled
+	ids                uint32         // the XOR of their identifiers
+	serial             uint32         // tells this use of the slot from earlier ones
+	older, newer       uint32         // its neighbours among the link's pending codewords
+	firstEdge, endEdge uint32
+	link               *Link
+	repairState
 }
 
 // ref points at a codeword that may have been released since.
@@ -94,7 +88,7 @@ func (g *Graph) discard(index uint32) {
 	for number := cw.firstEdge; number != cw.endEdge; number++ {
 		cw.link.edges.at(number).codeword = settled
 	}
-	cw.link.waiting -= cw.unknown
+	cw.link.waiting -= int(cw.unknown)
 	g.release(index)
 }
 

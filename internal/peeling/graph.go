@@ -50,12 +50,10 @@ func (g *Graph) Uncoded() uint64 { return g.uncoded }
 // Receive decodes packed codewords from a link. It stops at a malformed one.
 func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 	g.window.expire(now, g.policy.PeelingAge)
-	next, rest, ok := wire.NextCodeword(packed)
-	for ok {
-		c := next
-		if next, rest, ok = wire.NextCodeword(rest); ok {
-			l.index.Prefetch(next.IDs())
-		}
+	for c, rest, ok := wire.NextCodeword(packed); ok; c, rest, ok = wire.NextCodeword(rest) {
+		l.index.Prefetch(c.IDs())
+	}
+	for c, rest, ok := wire.NextCodeword(packed); ok; c, rest, ok = wire.NextCodeword(rest) {
 		l.Tally.Named += uint32(c.Degree())
 		if c.Degree() == 1 {
 			g.receiveUncoded(l, c)
@@ -78,12 +76,12 @@ func (g *Graph) Learn(now time.Duration, record fragment.Record) {
 // receiveUncoded compares contents, so that a fragment sent alone gets
 // through even when its identifier collides with a known one's.
 func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
-	frag := wire.Trim(c.Payload)
+	frag := wire.Trim(c.Payload())
 	if known := g.Lookup(l, c.ID(0)); known != nil && bytes.Equal(known, frag) {
 		l.Tally.Redundant++
 		return
 	}
-	g.ripple.push(candidate{link: l, id: c.ID(0), frag: frag, uncoded: true})
+	g.ripple.push(l, c.ID(0), frag, true)
 }
 
 func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
@@ -94,10 +92,10 @@ func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
 		l.Tally.Redundant++
 	case 1:
 		s := g.ripple.scratch()
-		g.start(s, c.Payload, g.addresses[:known])
-		g.ripple.push(candidate{link: l, id: g.ids[0], frag: s.bytes()})
+		g.start(s, c.Payload(), g.addresses[:known])
+		g.ripple.push(l, g.ids[0], s.bytes(), false)
 	default:
-		g.hold(now, l, c.Payload, g.addresses[:known], g.ids[:unknown])
+		g.hold(now, l, c.Payload(), g.addresses[:known], g.ids[:unknown])
 	}
 }
 
@@ -116,7 +114,7 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 	l.edges.makeRoom(len(unknown))
 	index := g.allocate(l)
 	cw := &g.codewords[index]
-	cw.firstEdge, cw.unknown, cw.ids, cw.flags = l.edges.head, len(unknown), 0, 0
+	cw.firstEdge, cw.unknown, cw.ids, cw.flags = l.edges.head, int32(len(unknown)), 0, 0
 	cw.repairState = repairState{arrived: now, unasked: cw.firstEdge}
 	for _, id := range unknown {
 		l.wait(id, index)
@@ -131,7 +129,9 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 // identify leaves a fragment's identifier on every link in g.keys, and starts
 // loading their buckets, so that the cache misses overlap.
 func (g *Graph) identify(key *fragment.Key) {
-	g.keys.Hash((*[16]byte)(key))
+	if g.keys.Hash((*[16]byte)(key)); len(g.links) == 1 {
+		return
+	}
 	for lane, l := range g.links {
 		l.index.Bucket(g.keys.At(lane)).Prefetch()
 	}

@@ -136,11 +136,11 @@ func TestTheWindowIsBoundedByCountAndAge(t *testing.T) {
 			t.Fatalf("a recent fragment was missing after %d", n)
 		}
 	}
-	if g.WindowLen() != 5000 || held(14_999) {
+	if g.WindowLen() > 5000 || g.WindowLen() < 5000-runLength || held(14_999) {
 		t.Fatalf("the window holds %d", g.WindowLen())
 	}
 	g.Receive(start+time.Second, a, nil)
-	if g.Receive(start+time.Minute, a, nil); g.WindowLen() != keptWhenQuiet || !held(19_999) {
+	if g.Receive(start+time.Minute, a, nil); g.WindowLen()/runLength != keptWhenQuiet/runLength || !held(19_999) {
 		t.Fatalf("the quiet window holds %d", g.WindowLen())
 	}
 }

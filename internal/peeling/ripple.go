@@ -17,15 +17,18 @@ type candidate struct {
 // at a time, so one may wait for the next codeword of its datagram. Nothing
 // is learned while it waits.
 type ripple struct {
-	pair [2]candidate
-	n    int   // of pair
-	held []ref // pending codewords, from next on
-	next int
-	sums [2]sum
+	pair    [2]candidate
+	n       int   // of pair
+	held    []ref // pending codewords, from next on
+	next    int
+	sums    [2]sum
+	digests fragment.Pair
 }
 
-func (r *ripple) push(c candidate) {
-	r.pair[r.n] = c
+// push adds a candidate that has just arrived.
+func (r *ripple) push(l *Link, id uint32, frag []byte, uncoded bool) {
+	c := &r.pair[r.n]
+	c.link, c.id, c.frag, c.flags, c.uncoded, c.pending = l, id, frag, 0, uncoded, false
 	r.n++
 }
 
@@ -49,11 +52,11 @@ func (g *Graph) peelPairs() {
 		}
 		r.n = 0
 		a, b := &r.pair[0], &r.pair[1]
-		first, second := fragment.SumPair(a.frag, b.frag)
-		if g.accept(a, &first) && first == second {
+		r.digests.Sum(a.frag, b.frag)
+		if g.accept(a, r.digests.At(0)) && *r.digests.At(0) == *r.digests.At(1) {
 			g.redundant(b)
 		} else {
-			g.accept(b, &second)
+			g.accept(b, r.digests.At(1))
 		}
 	}
 }

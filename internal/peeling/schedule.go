@@ -30,7 +30,7 @@ type appointment struct {
 type repairState struct {
 	arrived, lastAsked time.Duration
 	unasked            uint32 // the first edge not yet asked for in this pass
-	visits, passes     int
+	visits, passes     uint16
 }
 
 // Due is when Advance is next needed, or zero.
@@ -96,9 +96,9 @@ func (cw *codeword) repair(now time.Duration) {
 			return
 		}
 		cw.passes++
-		cw.unasked, needed = cw.firstEdge, cw.unknown-1
+		cw.unasked, needed = cw.firstEdge, int(cw.unknown)-1
 	}
-	for more := min(needed, 1<<min(max(cw.visits-1, 0), 8)); more > 0; cw.unasked++ {
+	for more := min(needed, 1<<min(max(int(cw.visits)-1, 0), 8)); more > 0; cw.unasked++ {
 		if e := edges.at(cw.unasked); e.codeword != settled {
 			tally.Wanted = append(tally.Wanted, e.id)
 			more--

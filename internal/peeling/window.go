@@ -14,92 +14,103 @@ const (
 	// keptWhenQuiet fragments stay in the window whatever their age: on a
 	// quiet network a coding window holds old fragments.
 	keptWhenQuiet = 2048
-	// markInterval is the precision of a fragment's age.
-	markInterval = 100 * time.Millisecond
+	// Fragments leave the window in runs, which saves reading each one's
+	// length. A run spans at most runInterval and holds at most runLength.
+	runInterval = 100 * time.Millisecond
+	runLength   = 64
 
-	entryHeader = 1 + len(fragment.Key{})
-	// slack past the ring's end lets the last entry run on unbroken.
-	slack        = entryHeader + policy.MaxFragmentSize + 1
-	initialBytes = 1 << 12
+	entryOverhead = 1 + len(fragment.Key{})
+	longestEntry  = entryOverhead + policy.MaxFragmentSize
+	initialBytes  = 1 << 12
 	// rebaseAt is the address past which all are lowered, so that none is
 	// taken for an edge's number.
 	rebaseAt = firstEdge - 1<<10
-	// lookAhead is how far in front of its two ends the ring is prefetched.
+	// lookAhead is how far in front of its head the ring is prefetched.
 	lookAhead = 1024
 )
 
 // window is the peeling window: recent fragments in a ring of bytes. An entry
-// is a length byte, the key and the fragment. Its address is the count of
+// is a length byte, the fragment and its key. Its address is the count of
 // bytes written before it, and never zero, which an index gives for "unknown".
 type window struct {
-	bytes      []byte
-	mask       uint32
+	ring       vector.Ring
 	tail, head uint32 // addresses of the oldest entry and of the next
 	count      int
-	marks      ring.Queue[mark]
+	runs       ring.Queue[run]
+	newest     run // the entries after those runs; its end is not yet known
 }
 
-// mark says that every entry before an address was there by a time.
-type mark struct {
-	at      time.Duration
-	address uint32
+// run is some entries in a row.
+type run struct {
+	last  time.Duration // they were all there by then
+	end   uint32        // the address after them
+	count int
 }
 
 func newWindow() window {
-	return window{bytes: make([]byte, initialBytes+slack), mask: initialBytes - 1, tail: 1, head: 1}
+	return window{ring: vector.NewRing(initialBytes), tail: 1, head: 1}
 }
 
 func (w *window) holds(address uint32) bool { return address-w.tail < w.head-w.tail }
 
 func (w *window) entry(address uint32) []byte {
-	rest := w.bytes[address&w.mask:]
-	return rest[:entryHeader+int(rest[0])]
+	rest := w.ring.From(address)
+	return rest[:entryOverhead+int(rest[0])]
 }
 
-func (w *window) fragment(address uint32) []byte { return w.entry(address)[entryHeader:] }
+func (w *window) fragment(address uint32) []byte { return w.ring.String(address) }
 
 func (w *window) key(address uint32) *fragment.Key {
-	return (*fragment.Key)(w.bytes[address&w.mask+1:])
+	rest := w.ring.From(address)
+	return (*fragment.Key)(rest[1+int(rest[0]):])
 }
 
 // add stores a fragment, and drops the oldest if there are limit already.
 func (w *window) add(frag []byte, key *fragment.Key, limit int) (address uint32) {
+	if w.newest.count == min(runLength, limit) {
+		w.endRun()
+	}
 	if w.count >= limit {
 		w.dropOldest()
 	}
-	if w.head-w.tail+uint32(slack) > w.mask {
+	if w.head-w.tail+uint32(longestEntry) >= w.ring.Size() {
 		w.grow()
 	}
 	address = w.head
-	entry := w.bytes[address&w.mask:]
-	entry[0], *(*fragment.Key)(entry[1:]) = byte(len(frag)), *key
-	copy(entry[entryHeader:], frag)
-	w.head += uint32(entryHeader + len(frag))
+	entry := w.ring.From(address)
+	copy(entry[1:], frag)
+	entry[0], *(*fragment.Key)(entry[1+len(frag):]) = byte(len(frag)), *key
+	w.head += uint32(entryOverhead + len(frag))
 	w.count++
-	vector.Prefetch(&w.bytes[(w.head+lookAhead)&w.mask])
+	w.newest.count++
+	vector.Prefetch(&w.ring.From(w.head + lookAhead)[0])
 	return address
 }
 
+func (w *window) endRun() {
+	w.newest.end = w.head
+	w.runs.Push(w.newest)
+	w.newest.count = 0
+}
+
 func (w *window) dropOldest() {
-	w.tail += uint32(len(w.entry(w.tail)))
-	w.count--
-	vector.Prefetch(&w.bytes[(w.tail+lookAhead)&w.mask])
+	oldest := w.runs.Pop()
+	w.tail, w.count = oldest.end, w.count-oldest.count
 }
 
 func (w *window) grow() {
-	mask := 2*w.mask + 1
-	bytes := make([]byte, int(mask)+1+slack)
+	grown := vector.NewRing(2 * w.ring.Size())
 	for address := range w.addresses() {
-		copy(bytes[address&mask:], w.entry(address))
+		copy(grown.From(address), w.entry(address))
 	}
-	w.bytes, w.mask = bytes, mask
+	w.ring = grown
 }
 
 // rebase lowers every address without moving an entry.
 func (w *window) rebase() {
-	by := (w.tail - 1) &^ w.mask
-	for i := range w.marks.Len() {
-		w.marks.At(i).address = max(w.marks.At(i).address, w.tail) - by
+	by := (w.tail - 1) &^ (w.ring.Size() - 1)
+	for i := range w.runs.Len() {
+		w.runs.At(i).end -= by
 	}
 	w.tail, w.head = w.tail-by, w.head-by
 }
@@ -112,16 +123,14 @@ func (w *window) addresses() iter.Seq[uint32] {
 	}
 }
 
-// expire drops the fragments that are older than age.
+// expire drops the fragments that are older than age. It must come before
+// those that are added at this time.
 func (w *window) expire(now, age time.Duration) {
-	if n := w.marks.Len(); n > 0 && now-w.marks.At(n-1).at < markInterval {
-		return
+	if w.newest.count > 0 && now/runInterval != w.newest.last/runInterval {
+		w.endRun()
 	}
-	w.marks.Push(mark{now, w.head})
-	for now-w.marks.At(0).at > age {
-		old := w.marks.Pop()
-		for w.count > keptWhenQuiet && old.address > w.tail {
-			w.dropOldest()
-		}
+	w.newest.last = now
+	for w.count >= keptWhenQuiet+runLength && now-w.runs.At(0).last > age {
+		w.dropOldest()
 	}
 }

@@ -9,6 +9,18 @@ func XOR(dst *Block, src []byte) {
 	}
 }
 
+// Combine sets dst to the XOR of first and the strings at some addresses, all
+// padded with zeros. It returns the length of the longest.
+func (r *Ring) Combine(dst *Block, first []byte, addresses []uint32) (length int) {
+	if !accelerated || len(first) >= len(dst) {
+		return r.combinePortable(dst, first, addresses)
+	}
+	if cap(first) < len(dst) {
+		first = dst[:copy(dst[:], first)]
+	}
+	return combineFast(dst, first, addresses, &r.bytes[0], r.mask)
+}
+
 // Hash hashes a message under every key. At returns the results.
 func (k *Keys) Hash(message *[16]byte) {
 	// Below three keys, most lanes would be wasted.

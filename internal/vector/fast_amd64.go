@@ -11,6 +11,11 @@ var accelerated = cpu.X86.HasAVX2 && cpu.X86.HasBMI1
 //go:noescape
 func xorFast(dst *Block, src []byte)
 
+// combineFast reads a whole Block from first, and from each string.
+//
+//go:noescape
+func combineFast(dst *Block, first []byte, addresses []uint32, ring *byte, mask uint32) (length int)
+
 //go:noescape
 func hashFast(group *keyGroup, message *[16]byte)
 

@@ -2,12 +2,12 @@
 
 #include "textflag.h"
 
-// 32 bytes read at offset 32-n keep the first n of a vector.
-DATA keep<>+0(SB)/8, $-1
-DATA keep<>+8(SB)/8, $-1
-DATA keep<>+16(SB)/8, $-1
-DATA keep<>+24(SB)/8, $-1
-GLOBL keep<>(SB), RODATA|NOPTR, $64
+#define ONES(at) \
+	DATA keep<>+(at)(SB)/8, $-1; DATA keep<>+(at+8)(SB)/8, $-1; DATA keep<>+(at+16)(SB)/8, $-1; DATA keep<>+(at+24)(SB)/8, $-1
+
+// Read from offset 256-n, this masks all but the first n bytes of a Block.
+ONES(0); ONES(32); ONES(64); ONES(96); ONES(128); ONES(160); ONES(192); ONES(224)
+GLOBL keep<>(SB), RODATA|NOPTR, $512
 
 // func xorFast(dst *Block, src []byte)
 TEXT ·xorFast(SB), NOSPLIT, $0-32
@@ -34,7 +34,7 @@ tail:
 	ANDL    $4095, AX
 	CMPL    AX, $4064
 	JHI     bytes
-	LEAQ    keep<>(SB), AX
+	LEAQ    keep<>+224(SB), AX
 	SUBQ    CX, AX
 	VMOVDQU (SI), Y0
 	VPAND   (AX), Y0, Y0
@@ -52,6 +52,49 @@ bytes:
 	CMPQ CX, $-32
 	JNE  bytes
 	JMP  done
+
+#define FOLD(offset, sum) VMOVDQU offset(SI), Y8; VPAND offset(AX), Y8, Y8; VPXOR Y8, sum, sum
+
+// func combineFast(dst *Block, first []byte, addresses []uint32, ring *byte, mask uint32) (length int)
+TEXT ·combineFast(SB), NOSPLIT, $0-80
+	MOVQ  first_base+8(FP), SI
+	MOVQ  first_len+16(FP), CX
+	MOVQ  addresses_base+32(FP), BX
+	MOVQ  addresses_len+40(FP), DX
+	MOVQ  ring+56(FP), R8
+	MOVL  mask+64(FP), R9
+	LEAQ  keep<>+256(SB), R10
+	XORL  R11, R11 // the longest length
+	VPXOR Y0, Y0, Y0; VPXOR Y1, Y1, Y1; VPXOR Y2, Y2, Y2; VPXOR Y3, Y3, Y3
+	VPXOR Y4, Y4, Y4; VPXOR Y5, Y5, Y5; VPXOR Y6, Y6, Y6; VPXOR Y7, Y7, Y7
+
+fold:
+	CMPQ    CX, R11
+	CMOVQGT CX, R11
+	MOVQ    R10, AX
+	SUBQ    CX, AX
+	FOLD(0, Y0); FOLD(32, Y1); FOLD(64, Y2); FOLD(96, Y3); FOLD(128, Y4)
+	CMPQ    CX, $160
+	JLE     next
+	FOLD(160, Y5); FOLD(192, Y6); FOLD(224, Y7)
+
+next:
+	DECQ    DX
+	JLT     store
+	MOVL    (BX), SI
+	ADDQ    $4, BX
+	ANDL    R9, SI
+	MOVBLZX (R8)(SI*1), CX
+	LEAQ    1(R8)(SI*1), SI
+	JMP     fold
+
+store:
+	MOVQ    dst+0(FP), DI
+	VMOVDQU Y0, (DI); VMOVDQU Y1, 32(DI); VMOVDQU Y2, 64(DI); VMOVDQU Y3, 96(DI)
+	VMOVDQU Y4, 128(DI); VMOVDQU Y5, 160(DI); VMOVDQU Y6, 192(DI); VMOVDQU Y7, 224(DI)
+	MOVQ    R11, length+72(FP)
+	VZEROUPPER
+	RET
 
 // SipHash's four constants, the block that ends a 16-byte message, and the
 // mark that starts finalization.

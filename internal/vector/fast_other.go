@@ -8,6 +8,7 @@ import "crypto/sha256"
 const accelerated = false
 
 func xorFast(*Block, []byte)                                       {}
+func combineFast(*Block, []byte, []uint32, *byte, uint32) int      { return 0 }
 func exchangeFast(*Bucket, uint32, uint32) uint32                  { return 0 }
 func siftFast(Table, []byte, uint32, uint32, *Sifted, *Sifted) int { return 0 }
 func hashFast(*keyGroup, *[16]byte)                                {}

@@ -23,6 +23,27 @@ func TestXORAgreesAtEveryLengthAndAcrossPages(t *testing.T) {
 	}
 }
 
+func TestCombineAgrees(t *testing.T) {
+	source := rand.NewChaCha8([32]byte{})
+	rng, ring, first := rand.New(source), NewRing(1024), make([]byte, 600)
+	_, _ = source.Read(ring.bytes)
+	_, _ = source.Read(first)
+	var got, want Block
+	for trial := range 5000 {
+		addresses := make([]uint32, rng.IntN(4))
+		for i := range addresses {
+			addresses[i] = rng.Uint32()
+		}
+		part := first[rng.IntN(len(first)-len(got)):][:trial%len(got)]
+		if trial%3 == 0 {
+			part = slices.Clip(part)
+		}
+		if ring.Combine(&got, part, addresses) != ring.combinePortable(&want, part, addresses) || got != want {
+			t.Fatalf("%d bytes and the strings at %v", len(part), addresses)
+		}
+	}
+}
+
 func TestHashAgreesForAnyNumberOfKeys(t *testing.T) {
 	source := rand.NewChaCha8([32]byte{})
 	var fast, portable Keys

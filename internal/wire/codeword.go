@@ -19,20 +19,19 @@ const (
 )
 
 // Codeword is a view of one packed codeword.
-type Codeword struct {
-	ids []byte
-	// Payload is the XOR of the fragments, perhaps without its trailing zeros.
-	Payload []byte
-}
+type Codeword []byte
 
 // Degree is the number of fragments in the codeword.
-func (c Codeword) Degree() int { return len(c.ids) / idSize }
+func (c Codeword) Degree() int { return int(c[0]) }
 
 // ID returns the identifier of its i-th fragment.
-func (c Codeword) ID(i int) uint32 { return binary.LittleEndian.Uint32(c.ids[i*idSize:]) }
+func (c Codeword) ID(i int) uint32 { return binary.LittleEndian.Uint32(c[headerSize+i*idSize:]) }
 
 // IDs returns all the identifiers as they are packed.
-func (c Codeword) IDs() []byte { return c.ids }
+func (c Codeword) IDs() []byte { return c[headerSize:Size(c.Degree(), 0)] }
+
+// Payload is the XOR of the fragments, perhaps without its trailing zeros.
+func (c Codeword) Payload() []byte { return c[Size(c.Degree(), 0):] }
 
 // Size is the length of a packed codeword.
 func Size(degree, payload int) int { return headerSize + degree*idSize + payload }
@@ -64,14 +63,14 @@ func AppendCodeword(dst []byte, ids []uint32, payload []byte) []byte {
 // NextCodeword splits off the first codeword. It fails if there is no whole one.
 func NextCodeword(packed []byte) (c Codeword, rest []byte, ok bool) {
 	if len(packed) < headerSize {
-		return Codeword{}, nil, false
+		return nil, nil, false
 	}
 	degree, length := int(packed[0]), int(packed[1])
 	end := Size(degree, length)
 	if degree == 0 || degree > policy.MaxDegree || end > len(packed) {
-		return Codeword{}, nil, false
+		return nil, nil, false
 	}
-	return Codeword{ids: packed[headerSize : end-length], Payload: packed[end-length : end]}, packed[end:], true
+	return packed[:end], packed[end:], true
 }
 
 // Count checks that packed is whole codewords within the given degree and
@@ -79,7 +78,7 @@ func NextCodeword(packed []byte) (c Codeword, rest []byte, ok bool) {
 func Count(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 	for ; len(packed) > 0; n++ {
 		var c Codeword
-		if c, packed, ok = NextCodeword(packed); !ok || c.Degree() > maxDegree || len(c.Payload) > maxPayload {
+		if c, packed, ok = NextCodeword(packed); !ok || c.Degree() > maxDegree || len(c.Payload()) > maxPayload {
 			return 0, false
 		}
 	}
