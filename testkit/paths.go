@@ -19,6 +19,9 @@ type Conditions struct {
 	Loss, Duplication, Reordering float64
 	// Bandwidth is in bits a second. Zero is unlimited.
 	Bandwidth int
+	// CongestionControl holds each link to a Reno window, as QUIC does, so
+	// that loss and delay limit its rate. Turn it on for realistic figures.
+	CongestionControl bool
 }
 
 // SetConditions changes every path, and those of nodes still to come.

@@ -27,6 +27,7 @@ func agreement(r *harness.Run) error {
 	for _, rate := range scenario.AgreementRates {
 		c := sim.DefaultConfig(policy.Default())
 		c.Nodes, c.Degree, c.Seed, c.Delays, c.Link.Loss = 19, 4, r.Seed, delays, 0.01
+		c.Link.CongestionControl = true
 		c.TPS, c.Warmup, c.Duration = rate, 3*time.Second, r.Stretch(10*time.Second)
 		if err := harness.Measure(r, fmt.Sprint(rate), func() (results.Agreement, error) { return compare(r.T, c) }); err != nil {
 			return err

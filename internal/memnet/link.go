@@ -21,7 +21,7 @@ const (
 	idleTimeout = 15 * time.Second
 	// With congestedAt datagrams waiting for the path a link is congested, and
 	// with maxWaiting it drops them.
-	congestedAt, maxWaiting = 32, 512
+	congestedAt, maxWaiting = 64, 192
 	// maxEarly datagrams are kept for a link that has not been started.
 	maxEarly = 128
 )
@@ -55,6 +55,7 @@ type Link struct {
 
 	waiting  ring.Queue[time.Duration] // when each queued datagram leaves
 	draining bool
+	reno     *reno // nil until the path has congestion control
 	stream
 
 	endpoint *Endpoint
@@ -107,11 +108,11 @@ func (l *Link) SendDatagram(data []byte) {
 
 func (l *Link) send(kind uint64, data []byte, size int) {
 	p, now := l.out, l.clock.Now()
-	left := p.transmit(now, size)
+	left, lost := l.transmit(now, size)
 	if l.active = true; left > now {
 		l.waiting.Push(left)
 	}
-	if p.loses() {
+	if lost {
 		return
 	}
 	at := left + p.travel()
@@ -124,6 +125,18 @@ func (l *Link) send(kind uint64, data []byte, size int) {
 	}
 }
 
+// transmit sends one packet, and returns when it has left.
+func (l *Link) transmit(now time.Duration, size int) (left time.Duration, lost bool) {
+	p := l.out
+	if lost = p.loses(); p.conditions.CongestionControl {
+		if l.reno == nil {
+			l.reno = newReno()
+		}
+		now = l.reno.admit(now, l.RoundTrip(), size+quicOverhead, lost)
+	}
+	return p.transmit(now, size), lost
+}
+
 func (l *Link) backlog() int {
 	for l.waiting.Len() > 0 && *l.waiting.At(0) <= l.clock.Now() {
 		l.waiting.Pop()
@@ -131,7 +144,7 @@ func (l *Link) backlog() int {
 	return l.waiting.Len()
 }
 
-// Congested reports whether datagrams are waiting for the path's bandwidth.
+// Congested reports whether datagrams are waiting for the path or the congestion window.
 func (l *Link) Congested() bool {
 	n := l.backlog()
 	if n >= congestedAt && !l.draining {

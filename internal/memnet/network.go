@@ -1,6 +1,5 @@
 // Package memnet is a network in memory and in virtual time, whose links
-// behave as QUIC connections do. It has no congestion control: a path carries
-// whatever its bandwidth allows.
+// behave as QUIC connections do.
 package memnet
 
 import (
@@ -16,6 +15,8 @@ import (
 const (
 	// PacketOverhead is what QUIC, UDP and IP add to each packet.
 	PacketOverhead = 60
+	// quicOverhead is the part of it that a congestion window counts.
+	quicOverhead = PacketOverhead - 28
 	// Port is where every host listens.
 	Port = 7400
 )

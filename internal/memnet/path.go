@@ -18,6 +18,8 @@ type Conditions struct {
 	Loss, Duplication, Reordering float64
 	// Bandwidth is in bits a second. Zero is unlimited.
 	Bandwidth int
+	// CongestionControl holds each link to a Reno window, as QUIC does.
+	CongestionControl bool
 }
 
 // Check names the first value that is out of range.

@@ -62,9 +62,10 @@ func (l *Link) pump() {
 		}
 		total := l.queue.At(l.launched).framed()
 		size := min(packetPayload, total-l.offset)
-		left, late := p.transmit(now, size), time.Duration(0)
-		for late < idleTimeout && p.loses() {
-			left = p.transmit(now, size)
+		left, lost := l.transmit(now, size)
+		var late time.Duration
+		for lost && late < idleTimeout {
+			left, lost = l.transmit(now, size)
 			late += l.RoundTrip()*9/8 + time.Millisecond
 		}
 		l.arrival = max(l.arrival, left+late+p.travel())

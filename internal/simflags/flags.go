@@ -89,6 +89,7 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.Float64Var(&c.Link.Loss, "loss", 0, "the chance that a packet is lost")
 	flags.DurationVar(&c.Link.Jitter, "jitter", 0, "the most that is added to a packet's delay")
 	flags.IntVar(&c.Link.Bandwidth, "bandwidth", 0, "bits a second in each direction of a link (default: unlimited)")
+	flags.BoolVar(&c.Link.CongestionControl, "congestion-control", false, "hold each link to QUIC's Reno window, under which loss limits its rate")
 
 	flags.Float64Var(&c.TPS, "tps", c.TPS, "transactions a second in the whole network")
 	flags.StringVar(&f.transactions, "transactions", "", "take sizes from this `file` of hex transactions (default: 128 bytes each)")
