@@ -1178,6 +1178,51 @@ func (x *Credit) GetDatagrams() uint32 {
 	return 0
 }
 
+// Strain tells an encoder how far its link is beyond its capacity, from 0 to 1.
+type Strain struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Level         float64                `protobuf:"fixed64,1,opt,name=level,proto3" json:"level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Strain) Reset() {
+	*x = Strain{}
+	mi := &file_actors_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Strain) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Strain) ProtoMessage() {}
+
+func (x *Strain) ProtoReflect() protoreflect.Message {
+	mi := &file_actors_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Strain.ProtoReflect.Descriptor instead.
+func (*Strain) Descriptor() ([]byte, []int) {
+	return file_actors_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *Strain) GetLevel() float64 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
 // LossReport is a rate controller's input since the last one.
 type LossReport struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1189,7 +1234,7 @@ type LossReport struct {
 
 func (x *LossReport) Reset() {
 	*x = LossReport{}
-	mi := &file_actors_proto_msgTypes[19]
+	mi := &file_actors_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1246,7 @@ func (x *LossReport) String() string {
 func (*LossReport) ProtoMessage() {}
 
 func (x *LossReport) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[19]
+	mi := &file_actors_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1259,7 @@ func (x *LossReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LossReport.ProtoReflect.Descriptor instead.
 func (*LossReport) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{19}
+	return file_actors_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LossReport) GetSent() uint32 {
@@ -1241,7 +1286,7 @@ type Rate struct {
 
 func (x *Rate) Reset() {
 	*x = Rate{}
-	mi := &file_actors_proto_msgTypes[20]
+	mi := &file_actors_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1253,7 +1298,7 @@ func (x *Rate) String() string {
 func (*Rate) ProtoMessage() {}
 
 func (x *Rate) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[20]
+	mi := &file_actors_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1266,7 +1311,7 @@ func (x *Rate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rate.ProtoReflect.Descriptor instead.
 func (*Rate) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{20}
+	return file_actors_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Rate) GetRate() float64 {
@@ -1287,7 +1332,7 @@ type Submission struct {
 
 func (x *Submission) Reset() {
 	*x = Submission{}
-	mi := &file_actors_proto_msgTypes[21]
+	mi := &file_actors_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1344,7 @@ func (x *Submission) String() string {
 func (*Submission) ProtoMessage() {}
 
 func (x *Submission) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[21]
+	mi := &file_actors_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1357,7 @@ func (x *Submission) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Submission.ProtoReflect.Descriptor instead.
 func (*Submission) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{21}
+	return file_actors_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Submission) GetTicket() uint64 {
@@ -1338,7 +1383,7 @@ type Flush struct {
 
 func (x *Flush) Reset() {
 	*x = Flush{}
-	mi := &file_actors_proto_msgTypes[22]
+	mi := &file_actors_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +1395,7 @@ func (x *Flush) String() string {
 func (*Flush) ProtoMessage() {}
 
 func (x *Flush) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[22]
+	mi := &file_actors_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1363,7 +1408,7 @@ func (x *Flush) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flush.ProtoReflect.Descriptor instead.
 func (*Flush) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{22}
+	return file_actors_proto_rawDescGZIP(), []int{23}
 }
 
 // ExpectedPeers tells the fragmenter how many peers are configured, so that
@@ -1377,7 +1422,7 @@ type ExpectedPeers struct {
 
 func (x *ExpectedPeers) Reset() {
 	*x = ExpectedPeers{}
-	mi := &file_actors_proto_msgTypes[23]
+	mi := &file_actors_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1389,7 +1434,7 @@ func (x *ExpectedPeers) String() string {
 func (*ExpectedPeers) ProtoMessage() {}
 
 func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[23]
+	mi := &file_actors_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1402,7 +1447,7 @@ func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpectedPeers.ProtoReflect.Descriptor instead.
 func (*ExpectedPeers) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{23}
+	return file_actors_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ExpectedPeers) GetCount() uint32 {
@@ -1421,7 +1466,7 @@ type Judged struct {
 
 func (x *Judged) Reset() {
 	*x = Judged{}
-	mi := &file_actors_proto_msgTypes[24]
+	mi := &file_actors_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1433,7 +1478,7 @@ func (x *Judged) String() string {
 func (*Judged) ProtoMessage() {}
 
 func (x *Judged) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[24]
+	mi := &file_actors_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1446,7 +1491,7 @@ func (x *Judged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Judged.ProtoReflect.Descriptor instead.
 func (*Judged) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{24}
+	return file_actors_proto_rawDescGZIP(), []int{25}
 }
 
 // Delivery is a batch of transactions from the network, for the host.
@@ -1459,7 +1504,7 @@ type Delivery struct {
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_actors_proto_msgTypes[25]
+	mi := &file_actors_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1471,7 +1516,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[25]
+	mi := &file_actors_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1484,7 +1529,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{25}
+	return file_actors_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Delivery) GetTransactions() [][]byte {
@@ -1565,7 +1610,9 @@ const file_actors_proto_rawDesc = "" +
 	"\videntifiers\x18\x04 \x01(\rR\videntifiers\x12\x14\n" +
 	"\x05paced\x18\x05 \x01(\rR\x05paced\"&\n" +
 	"\x06Credit\x12\x1c\n" +
-	"\tdatagrams\x18\x01 \x01(\rR\tdatagrams\"4\n" +
+	"\tdatagrams\x18\x01 \x01(\rR\tdatagrams\"\x1e\n" +
+	"\x06Strain\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\x01R\x05level\"4\n" +
 	"\n" +
 	"LossReport\x12\x12\n" +
 	"\x04sent\x18\x01 \x01(\rR\x04sent\x12\x12\n" +
@@ -1606,7 +1653,7 @@ func file_actors_proto_rawDescGZIP() []byte {
 }
 
 var file_actors_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_actors_proto_goTypes = []any{
 	(Offence)(0),          // 0: strokkur.v1.Offence
 	(*Tick)(nil),          // 1: strokkur.v1.Tick
@@ -1628,23 +1675,24 @@ var file_actors_proto_goTypes = []any{
 	(*Evidence)(nil),      // 17: strokkur.v1.Evidence
 	(*Outbound)(nil),      // 18: strokkur.v1.Outbound
 	(*Credit)(nil),        // 19: strokkur.v1.Credit
-	(*LossReport)(nil),    // 20: strokkur.v1.LossReport
-	(*Rate)(nil),          // 21: strokkur.v1.Rate
-	(*Submission)(nil),    // 22: strokkur.v1.Submission
-	(*Flush)(nil),         // 23: strokkur.v1.Flush
-	(*ExpectedPeers)(nil), // 24: strokkur.v1.ExpectedPeers
-	(*Judged)(nil),        // 25: strokkur.v1.Judged
-	(*Delivery)(nil),      // 26: strokkur.v1.Delivery
-	(*Hello)(nil),         // 27: strokkur.v1.Hello
-	(*Control)(nil),       // 28: strokkur.v1.Control
-	(*Datagram)(nil),      // 29: strokkur.v1.Datagram
+	(*Strain)(nil),        // 20: strokkur.v1.Strain
+	(*LossReport)(nil),    // 21: strokkur.v1.LossReport
+	(*Rate)(nil),          // 22: strokkur.v1.Rate
+	(*Submission)(nil),    // 23: strokkur.v1.Submission
+	(*Flush)(nil),         // 24: strokkur.v1.Flush
+	(*ExpectedPeers)(nil), // 25: strokkur.v1.ExpectedPeers
+	(*Judged)(nil),        // 26: strokkur.v1.Judged
+	(*Delivery)(nil),      // 27: strokkur.v1.Delivery
+	(*Hello)(nil),         // 28: strokkur.v1.Hello
+	(*Control)(nil),       // 29: strokkur.v1.Control
+	(*Datagram)(nil),      // 30: strokkur.v1.Datagram
 }
 var file_actors_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.Disconnected.offence:type_name -> strokkur.v1.Offence
-	27, // 1: strokkur.v1.LinkGreeted.hello:type_name -> strokkur.v1.Hello
+	28, // 1: strokkur.v1.LinkGreeted.hello:type_name -> strokkur.v1.Hello
 	0,  // 2: strokkur.v1.LinkEnded.offence:type_name -> strokkur.v1.Offence
-	28, // 3: strokkur.v1.Heard.control:type_name -> strokkur.v1.Control
-	29, // 4: strokkur.v1.Inbound.datagram:type_name -> strokkur.v1.Datagram
+	29, // 3: strokkur.v1.Heard.control:type_name -> strokkur.v1.Control
+	30, // 4: strokkur.v1.Inbound.datagram:type_name -> strokkur.v1.Datagram
 	5,  // [5:5] is the sub-list for method output_type
 	5,  // [5:5] is the sub-list for method input_type
 	5,  // [5:5] is the sub-list for extension type_name
@@ -1664,7 +1712,7 @@ func file_actors_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_actors_proto_rawDesc), len(file_actors_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   26,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -159,6 +159,7 @@ func (c *campaign) weather() testkit.Conditions {
 		Delay: c.upTo(150 * time.Millisecond), Jitter: pick(c.rng, []time.Duration{0, 5 * time.Millisecond, 80 * time.Millisecond}),
 		Loss: pick(c.rng, []float64{0, 0, 0.01, 0.05, 0.3}), Duplication: pick(c.rng, []float64{0, 0, 0.05, 0.5}),
 		Reordering: pick(c.rng, []float64{0, 0, 0.3}), Bandwidth: pick(c.rng, []int{0, 0, 0, 200_000, 5_000_000}),
+		CongestionControl: c.rng.IntN(2) == 0,
 	}
 }
 

@@ -59,6 +59,9 @@ type Link interface {
 	Secret() [32]byte
 	// RoundTrip is the smoothed round-trip time.
 	RoundTrip() time.Duration
+	// Capacity is the bytes a second that congestion control now allows, or
+	// zero if there is no limit.
+	Capacity() float64
 	// Start begins the calls to the handler. It is called at most once.
 	Start(Handler)
 	// SendDatagram queues at most MaxDatagram bytes. A full queue drops them;

@@ -70,6 +70,8 @@ func (e *encoder) Receive(ctx actor.Context) {
 		e.coder.SetRate(m.GetRate())
 	case *messages.Senders:
 		e.coder.SetSenders(int(min(m.GetCount(), 1<<16)))
+	case *messages.Strain:
+		e.coder.SetStrain(m.GetLevel())
 	case *messages.Credit:
 		e.credit += int(m.GetDatagrams())
 		e.encode(e.env.Clock.Now())

@@ -154,7 +154,7 @@ func (p *peer) HandleFailure(_ *actor.ActorSystem, supervisor actor.Supervisor, 
 		return
 	}
 	supervisor.RestartChildren(child)
-	p.shareSenders()
+	p.briefChildren()
 }
 
 // punish ends the link if there is an offence, and reports whether there was.

@@ -135,15 +135,16 @@ func (p *peer) passAddresses(control *messages.Control) {
 func (p *peer) route(control *messages.Control) {
 	if senders := control.GetSenders(); senders != nil {
 		p.senders = senders
-		p.shareSenders()
+		p.briefChildren()
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
 		p.fragmenter.Send(&messages.Heard{Link: p.Number, Control: control})
 	}
 }
 
-func (p *peer) shareSenders() {
+func (p *peer) briefChildren() {
 	if p.senders != nil {
 		p.encoder.Send(p.senders)
 		p.controller.Send(p.senders)
+		p.encoder.Send(&messages.Strain{Level: p.strain})
 	}
 }

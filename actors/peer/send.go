@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/encoder"
+	"github.com/strokkur/strokkur/internal/control"
 	"github.com/strokkur/strokkur/internal/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -28,6 +29,9 @@ const (
 type sender struct {
 	spent      uint32 // datagrams that the encoder has not been credited
 	unreported uint32 // paced codewords that the rate controller has not heard of
+
+	queue  control.Queue
+	strain float64 // as the encoder last heard it
 
 	feedbackDue    time.Duration
 	lost, lostSent uint64
@@ -63,6 +67,10 @@ func (p *peer) report(lost uint32) {
 // This is how back-pressure from the transport reaches the encoder.
 func (p *peer) resume() {
 	p.sendFeedback()
+	if strain := p.strainNow(); strain != p.strain {
+		p.strain = strain
+		p.encoder.Send(&messages.Strain{Level: strain})
+	}
 	if p.spent >= encoder.Window/2 && !p.Link.Congested() {
 		p.encoder.Send(&messages.Credit{Datagrams: p.spent})
 		p.spent = 0
@@ -80,8 +88,11 @@ func (p *peer) queueFeedback(m *messages.Feedback) {
 	}
 }
 
+func (p *peer) strainNow() float64 { return p.queue.Strain(p.env.Clock.Now(), p.senders.GetCount()) }
+
+// queueRepairs drops them on a fully strained link: they would come after another link's.
 func (p *peer) queueRepairs(m *messages.Repairs) {
-	if len(p.repairs)+len(m.GetCodewords()) <= maxRepairBytes {
+	if len(p.repairs)+len(m.GetCodewords()) <= maxRepairBytes && p.strainNow() < 1 {
 		p.repairs = append(p.repairs, m.GetCodewords()...)
 		p.countSent(m.GetCount())
 		p.feedbackIn(p.env.Policy.BatchInterval)
@@ -136,5 +147,6 @@ func (p *peer) marshal(m proto.Message) []byte {
 	}
 	p.env.Stats.BytesSent.Add(uint64(len(data)))
 	p.Stats.BytesSent.Add(uint64(len(data)))
+	p.queue.Add(p.env.Clock.Now(), len(data), p.Link.Capacity())
 	return data
 }

@@ -60,6 +60,8 @@ type Coder interface {
 	SetRate(rate float64)
 	// SetSenders takes the number of links that bring the peer codewords.
 	SetSenders(senders int)
+	// SetStrain takes how far the link is beyond its capacity, from 0 to 1.
+	SetStrain(level float64)
 }
 
 // New returns the coder that the policy asks for.

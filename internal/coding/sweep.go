@@ -23,6 +23,10 @@ const (
 	// means that the peer gets little of this link's news from elsewhere.
 	scarceRate, soleRate = 0.5, 0.75
 
+	// A fully strained link leaves strainThins of its relayed picks to the
+	// peer's other links, and sends strainSlows fewer codewords for the rest.
+	strainThins, strainSlows = 0.85, 0.4
+
 	// A payload is as long as its longest fragment, so a busy link builds
 	// separate codewords for fragments up to shortShare and middleShare of the
 	// full size. Longer ones take turns among longLanes, since those of one
@@ -42,6 +46,7 @@ type sweep struct {
 	rng     *rand.Rand
 	rate    float64 // codewords a picked fragment
 	senders int
+	strain  float64
 	pick    uint32 // a fragment is picked when a uniform uint32 is at most this
 
 	lanes  [2 + longLanes]lane
@@ -76,6 +81,8 @@ func (s *sweep) SetSenders(senders int) {
 	s.SetRate(s.rate)
 }
 
+func (s *sweep) SetStrain(level float64) { s.strain = level }
+
 func (s *sweep) Begin(now time.Duration, _, _ int) {
 	s.free = int(min((now-s.lastAdd)/idleStep, idleFragments))
 	s.lastAdd = now
@@ -95,12 +102,19 @@ func (s *sweep) Add(now time.Duration, record fragment.Record, source Source, ou
 	default:
 		// Part of a transaction is no use to a peer that must have it whole to relay it.
 		if record.Flags()&fragment.Follows == 0 {
-			s.picked = s.rng.Uint32() <= s.pick
+			s.picked = s.rng.Uint32() <= s.pickFor(source)
 		}
 		if s.picked {
 			s.sweep(now, record, out)
 		}
 	}
+}
+
+func (s *sweep) pickFor(source Source) uint32 {
+	if source == Own {
+		return s.pick
+	}
+	return s.pick - uint32(float64(s.pick)*strainThins*s.strain)
 }
 
 func (s *sweep) laneFor(length int) *lane {
@@ -127,7 +141,7 @@ func (s *sweep) sweep(now time.Duration, record fragment.Record, out *Output) {
 	if id := s.key.Identifier(record.Digest()); !slices.Contains(l.ids, id) {
 		l.add(id, record.Bytes())
 	}
-	if l.credit += s.rate; l.credit >= 1 || len(l.ids) == policy.MaxDegree {
+	if l.credit += s.rate - float64(s.rate*strainSlows*s.strain); l.credit >= 1 || len(l.ids) == policy.MaxDegree {
 		s.send(now, l, true, out)
 	}
 }

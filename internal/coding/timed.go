@@ -34,7 +34,11 @@ type timed struct {
 	released float64
 }
 
-func (t *timed) SetRate(rate float64)   { t.rate = rate }
+func (t *timed) SetRate(rate float64) { t.rate = rate }
+
+// SetStrain does nothing: the paper's rate follows losses alone.
+func (t *timed) SetStrain(float64) {}
+
 func (t *timed) SetSenders(senders int) { t.senders = senders }
 
 func (t *timed) accrue(now time.Duration) {

@@ -73,6 +73,7 @@ type end struct {
 func (e *end) Peer() transport.ID         { return e.other.node.id }
 func (e *end) RemoteAddr() netip.AddrPort { return e.other.node.address }
 func (e *end) Outbound() bool             { return e.outbound }
+func (e *end) Capacity() float64          { return 0 }
 func (e *end) RoundTrip() time.Duration   { return 2 * delay }
 
 func newWorld(seed uint64) *world {

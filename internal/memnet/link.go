@@ -93,6 +93,14 @@ func (l *Link) RoundTrip() time.Duration {
 	return there.Delay + back.Delay + (there.Jitter+back.Jitter)/2
 }
 
+// Capacity is the congestion window each round trip, if the path has one.
+func (l *Link) Capacity() float64 {
+	if l.reno == nil || !l.out.conditions.CongestionControl {
+		return 0
+	}
+	return float64(l.reno.window) / (l.RoundTrip() + ackDelay).Seconds()
+}
+
 // Start begins the calls to the handler, with what has come so far.
 func (l *Link) Start(h transport.Handler) {
 	l.handler = h

@@ -182,3 +182,16 @@ func TestARunEndsWithItsContext(t *testing.T) {
 		t.Fatal(err)
 	}
 }
+
+// Links that queued what their windows cannot carry would bring stale
+// codewords, and drown in the repair of them.
+func TestLinksAtTheirCongestionWindowsShareTheLoad(t *testing.T) {
+	skipIfShort(t)
+	r := simulate(t, func(c *Config) {
+		c.Nodes, c.Degree, c.TPS, c.Warmup = 16, 8, 2200, 3*time.Second
+		c.Link.Loss, c.Link.CongestionControl = 0.05, true
+	})
+	between(t, "delivery", r.Delivery, 1, 1)
+	between(t, "latency", r.LatencyMean, 0, 0.5)
+	between(t, "overhead", r.Overhead, 1, 2.1)
+}

@@ -66,6 +66,11 @@ func (l *link) Outbound() bool             { return l.outbound }
 func (l *link) Secret() [32]byte           { return l.secret }
 func (l *link) RoundTrip() time.Duration   { return l.conn.ConnectionStats().SmoothedRTT }
 
+func (l *link) Capacity() float64 {
+	stats := l.conn.ConnectionStats()
+	return float64(stats.CongestionWindow) / max(stats.SmoothedRTT, time.Microsecond).Seconds()
+}
+
 func (l *link) Start(handler transport.Handler) {
 	l.handler = handler
 	close(l.started)
