@@ -8,23 +8,23 @@ import (
 const capacity = 100_000
 
 // offer sends a share of the capacity for a time, and returns the greatest strain.
-func offer(q *Queue, share float64, span time.Duration, senders uint32) (most float64) {
+func offer(q *Queue, share float64, span time.Duration) (most float64) {
 	for now, end := q.at, q.at+span; now < end; now += 10 * time.Millisecond {
 		q.Add(now, int(share*capacity/100)-packetCost, capacity)
-		most = max(most, q.Strain(now, senders))
+		most = max(most, q.Strain(now, 16))
 	}
 	return most
 }
 
 func TestOnlyALastingExcessStrains(t *testing.T) {
 	var q Queue
-	if strain := offer(&q, 0.9, time.Minute, 16); strain != 0 {
+	if strain := offer(&q, 0.9, time.Minute); strain != 0 {
 		t.Errorf("within the capacity: %v", strain)
 	}
-	if strain := max(offer(&q, 5, 100*time.Millisecond, 16), offer(&q, 0.1, 10*time.Second, 16)); strain != 0 {
+	if strain := max(offer(&q, 5, 100*time.Millisecond), offer(&q, 0.1, 10*time.Second)); strain != 0 {
 		t.Errorf("in a burst: %v", strain)
 	}
-	if strain := offer(&q, 1.5, time.Hour, 16); strain != 1 {
+	if strain := offer(&q, 1.5, time.Hour); strain != 1 {
 		t.Errorf("beyond the capacity: %v", strain)
 	}
 	if strain := q.Strain(q.at, fewSenders); strain != 0 {
