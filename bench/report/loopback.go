@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/strokkur/strokkur/bench/internal/results"
@@ -45,10 +46,10 @@ func (s *store) nodeTable() table {
 
 func (s *store) hubTable() table {
 	t := table{name: "hub", head: []string{
-		"links", "transactions a second", "size, B", "length, s", "% of a core", "peak resident, MiB", "delivery",
+		"links", "transactions a second", "size, B", "length, s", "`GOGC`", "% of a core", "peak resident, MiB", "delivery",
 	}}
 	add := func(load scenario.Loopback, c results.Cost, cpuGrowth, memoryGrowth string) {
-		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(c.Seconds),
+		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(c.Seconds), cmp.Or(load.GOGC, "as `run`"),
 			fmt.Sprintf("%.1f", core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, delivery(c.Delivery))
 	}
 	base, haveBase := loadOurs[results.Cost](s, "scaling", scenario.Scaling[0].ID)

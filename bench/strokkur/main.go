@@ -1,8 +1,11 @@
 // Command strokkur is Strokkur's side of the benchmarks. bench/run starts it.
 package main
 
-import "github.com/strokkur/strokkur/bench/internal/harness"
+import (
+	"github.com/strokkur/strokkur/bench/internal/harness"
+	"github.com/strokkur/strokkur/internal/gctune"
+)
 
-var system = harness.System{Name: "strokkur", Start: start}
+var system = harness.System{Name: "strokkur", Start: start, Prepare: gctune.Start}
 
 func main() { harness.Main(system, map[string]harness.Part{"agreement": agreement}) }

@@ -21,7 +21,7 @@ func mesh(system System, load scenario.Loopback) (results.Cost, error) {
 // star measures a hub in a process of its own. The nodes round it run in this
 // one and have no other link, so the hub must relay everything to all of them.
 func star(system System, load scenario.Loopback, profile string) (cost results.Cost, err error) {
-	h, err := startHub(profile)
+	h, err := startHub(profile, load.GOGC)
 	if err != nil {
 		return cost, err
 	}

@@ -51,13 +51,13 @@ type hub struct {
 	answers *json.Decoder
 }
 
-func startHub(profile string) (*hub, error) {
+func startHub(profile, gogc string) (*hub, error) {
 	program, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
 	h := &hub{command: exec.Command(program)}
-	h.command.Env, h.command.Stderr = append(os.Environ(), hubVariable+"="+profile), os.Stderr
+	h.command.Env, h.command.Stderr = append(os.Environ(), hubVariable+"="+profile, "GOGC="+gogc), os.Stderr
 	if h.asks, err = h.command.StdinPipe(); err != nil {
 		return nil, err
 	}
@@ -96,6 +96,9 @@ func BeHub(system System) {
 }
 
 func serveHub(system System) (err error) {
+	if system.Prepare != nil {
+		system.Prepare()
+	}
 	node, err := system.Start(Options{Deliver: func([]byte) {}})
 	if err != nil {
 		return err

@@ -25,6 +25,8 @@ const (
 type System struct {
 	Name  string
 	Start func(Options) (Node, error)
+	// Prepare, if set, does to a hub's process what the system's own program does to its.
+	Prepare func()
 }
 
 // Options describe one node.
