@@ -117,6 +117,10 @@ func (l *Link) SendDatagram(data []byte) {
 func (l *Link) send(kind uint64, data []byte, size int) {
 	p, now := l.out, l.clock.Now()
 	left, lost := l.transmit(now, size)
+	if n := l.waiting.Len(); n > 0 {
+		// The path may have become faster, but a queue is not overtaken.
+		left = max(left, *l.waiting.At(n - 1))
+	}
 	if l.active = true; left > now {
 		l.waiting.Push(left)
 	}

@@ -98,6 +98,26 @@ func TestBandwidthCongestsAndDrains(t *testing.T) {
 	}
 }
 
+func TestAQueueKeepsItsOrderWhenThePathSpeedsUp(t *testing.T) {
+	p := connect(t, Conditions{Bandwidth: 800_000})
+	for sent := range congestedAt {
+		if sent == congestedAt/2 {
+			p.Path(p.a.host, p.b.host).Set(Conditions{Delay: testDelay, CongestionControl: true})
+		}
+		p.a.SendDatagram(numbered(sent, 1000-PacketOverhead))
+	}
+	if !p.a.Congested() {
+		t.Fatal("the link is not congested")
+	}
+	p.clock.Run(p.clock.Now()+time.Second, func() bool { return p.a.drained > 0 })
+	if p.a.drained != 1 || p.a.Congested() {
+		t.Errorf("drained %d times, and congested is %v", p.a.drained, p.a.Congested())
+	}
+	if p.run(time.Second); len(p.b.datagrams) != congestedAt || !slices.IsSorted(p.b.datagrams) {
+		t.Errorf("datagrams came as %v", p.b.datagrams)
+	}
+}
+
 func TestACutHoldsTheStreamUpToItsBound(t *testing.T) {
 	p, queued := connect(t, Conditions{}), 0
 	p.Path(p.a.host, p.b.host).SetCut(true)

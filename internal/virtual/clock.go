@@ -16,6 +16,9 @@ import (
 // Epoch is when every clock starts: 2030-01-01, as time since the Unix epoch.
 const Epoch = 1_893_456_000 * time.Second
 
+// mostAtOnce events at one instant are taken for a loop that would never end.
+const mostAtOnce = 1 << 25
+
 // Clock runs lanes, and is their actor.Dispatcher. It is not safe for concurrent use.
 type Clock struct {
 	// Lane is the clock's own. No other runs past its next event, which may
@@ -24,6 +27,8 @@ type Clock struct {
 	now   time.Duration
 	lanes lanes
 	ready ring.Queue[func()]
+	// atOnce counts the events in a row at the present instant.
+	atOnce int
 }
 
 // NewClock returns a clock that stands at Epoch.
@@ -62,7 +67,7 @@ func (c *Clock) Run(until time.Duration, done func() bool) bool {
 		}
 		horizon := min(l.horizon(l.next), until)
 		for l.events.sweep(); !stopped && l.events.first() <= min(horizon, c.next); stopped = c.rest(done) {
-			c.now = l.events.first()
+			c.advance(l.events.first())
 			e := l.events.pop()
 			e.target.Fire(e.tag, e.data)
 		}
@@ -72,6 +77,16 @@ func (c *Clock) Run(until time.Duration, done func() bool) bool {
 		l.reorder(l.events.first())
 	}
 	return true
+}
+
+// advance moves to an event's time. It panics if time has stopped, so that a
+// run fails with its seed and does not hang.
+func (c *Clock) advance(to time.Duration) {
+	if c.atOnce++; to != c.now {
+		c.now, c.atOnce = to, 0
+	} else if c.atOnce > mostAtOnce {
+		panic(fmt.Sprintf("virtual time stands still at %v: an event keeps causing another with no delay", to-Epoch))
+	}
 }
 
 func (c *Clock) rest(done func() bool) bool {

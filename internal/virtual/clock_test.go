@@ -3,6 +3,7 @@ package virtual
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -41,6 +42,24 @@ func TestRunStopsAtItsLimitOrItsCondition(t *testing.T) {
 	if !clock.Run(Epoch+time.Hour, func() bool { return fired == 2 }) || clock.Now() != Epoch+2*time.Second {
 		t.Fatalf("stopped at %v, want 2s", clock.Now()-Epoch)
 	}
+}
+
+func TestALoopWithNoDelayPanics(t *testing.T) {
+	clock, fired := NewClock(), 0
+	var again func()
+	again = func() {
+		if fired++; fired == 1 {
+			clock.atOnce = mostAtOnce - 100
+		}
+		clock.After(0, again)
+	}
+	clock.After(time.Second, again)
+	defer func() {
+		if text, _ := recover().(string); !strings.Contains(text, "stands still at 1s") || fired != 101 {
+			t.Errorf("panicked with %q after %d events", text, fired)
+		}
+	}()
+	clock.Run(Epoch+time.Hour, nil)
 }
 
 func TestOvertakenTimersAreSweptAway(t *testing.T) {
