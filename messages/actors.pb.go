@@ -1411,7 +1411,7 @@ func (*Flush) Descriptor() ([]byte, []int) {
 	return file_actors_proto_rawDescGZIP(), []int{23}
 }
 
-// ExpectedPeers tells the fragmenter how many peers are configured, so that
+// ExpectedPeers tells the fragmenter how many peers the node should have, so that
 // it waits for a second confirmation although only one is linked.
 type ExpectedPeers struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`

@@ -60,7 +60,9 @@ func (d *decoder) Receive(ctx actor.Context) {
 		if d.link(m.GetLink()) == nil {
 			d.fragmenter = d.env.Address(d.findFragmenter().GetId())
 			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
-			d.links = append(d.links, &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: d.fresh, sending: true})
+			// The peer may send again what is in the window, so that counts as decoded in its time.
+			reviewed := d.fresh - uint32(d.graph.WindowLen())
+			d.links = append(d.links, &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true})
 			d.numbers = append(d.numbers, m.GetLink())
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}

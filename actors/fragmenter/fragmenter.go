@@ -103,7 +103,9 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 	case *messages.Flush:
 		f.flushing = true
 	case *messages.ExpectedPeers:
-		f.expected = int(m.GetCount())
+		if f.expected = int(m.GetCount()); f.hasOnePeer() {
+			f.outbox.Trust(f.links[0].id)
+		}
 	case *actor.Started:
 		f.start(ctx.Self())
 	case *actor.Stopping, *actor.Restarting:

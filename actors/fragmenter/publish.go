@@ -84,6 +84,8 @@ func (f *fragmenter) expireOutbox() {
 	}
 }
 
+func (f *fragmenter) hasOnePeer() bool { return len(f.links) == 1 && f.expected <= 1 }
+
 // serial returns the number to put on a batch that holds own fragments.
 func (f *fragmenter) serial() uint64 {
 	if f.published-f.encoded < ackAfter {

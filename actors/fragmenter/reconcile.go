@@ -62,7 +62,7 @@ func (r *reconciling) Unconfirmed() bool { return r.outbox.Unconfirmed() > 0 }
 
 func (r *reconciling) Confirmed(link, from, to uint64, since time.Duration) {
 	c := outbox.Confirmation{Peer: (*fragmenter)(r).link(link).id, From: from, To: to, Since: since}
-	r.outbox.Confirm(c, max(len(r.links), r.expected) <= 1)
+	r.outbox.Confirm(c, (*fragmenter)(r).hasOnePeer())
 }
 
 func (r *reconciling) Reconciled(link uint64) {

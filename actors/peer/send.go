@@ -124,6 +124,7 @@ func (p *peer) sendDatagram(codewords []byte) {
 	if n := min(len(p.wanted), (room-fieldHeader)/4); n > 0 {
 		d.Wanted, p.wanted = p.wanted[:n], p.wanted[n:]
 		room -= fieldHeader + 4*n
+		p.ledger.Wanted(n)
 	}
 	if len(p.repairs) > 0 {
 		if head, rest := wire.Cut(p.repairs, room-fieldHeader); len(head) > 0 {

@@ -21,9 +21,10 @@ const (
 	// An honest codeword is corrupt when one of its identifiers collides with
 	// one in the peeling window. Ten times that chance is allowed.
 	collisionMargin, corruptAllowed = 10, 8
-	// An honest sweep sends at most one codeword for each fragment, and the
-	// network may double it.
-	redundantPerFragment, redundantAllowed = 2, 1000
+	// An honest peer sends at most one codeword for each fragment and one for
+	// each repair that we ask for, and the network may double them. That goes
+	// too for the old fragments that a quiet node still knows.
+	redundantPerFragment, redundantAllowed = 2, 2*policy.QuietPeelingWindow + 1000
 	// An honest peer names only fragments of transactions that it holds, so
 	// once we hold all that it does, all it named is accounted for, but for
 	// the few that it relays on trust, each of which may count twice. A peer
@@ -74,6 +75,7 @@ const (
 	completed
 	named
 	asked
+	wanted
 	kinds
 )
 
@@ -98,6 +100,9 @@ func (l *Ledger) Sent(now time.Duration, coded, identifiers uint32) {
 	l.recent[named] += float64(identifiers)
 	l.repairCredit = min(l.repairCredit+repairsPerName*int(identifiers), repairCreditLimit)
 }
+
+// Wanted records our requests for repair.
+func (l *Ledger) Wanted(requests int) { l.recent[wanted] += float64(requests) }
 
 // Received records the peer's codewords.
 func (l *Ledger) Received(codewords int) { l.recent[received] += float64(codewords) }
@@ -148,7 +153,7 @@ func (l *Ledger) Weigh(now time.Duration, e *messages.Evidence) *Offence {
 
 	p := l.policy
 	collision := float64(p.CodingWindow) * float64(p.PeelingWindow) / (1 << 32)
-	allowed := redundantPerFragment*max(r[decoded], r[completed]) + redundantAllowed
+	allowed := redundantPerFragment*(max(r[decoded], r[completed])+r[wanted]) + redundantAllowed
 	if !p.Sweep {
 		allowed += p.MaxRate * memory.Seconds()
 	}

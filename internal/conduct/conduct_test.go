@@ -50,6 +50,17 @@ func TestEachOffenceIsNamedAndItsHonestTwinIsNot(t *testing.T) {
 	}
 }
 
+func TestAnswersThatWeAskedForAreNotFlooding(t *testing.T) {
+	p := policy.Default()
+	l := New(&p, 0)
+	for now := time.Second; now < 10*time.Minute; now += time.Second {
+		l.Wanted(500)
+		if offence := l.Weigh(now, &messages.Evidence{Redundant: 1000, Decoded: 100}); offence != nil {
+			t.Fatalf("at %v: %s", now, offence.Reason)
+		}
+	}
+}
+
 func TestRepairsAreLimitedToWhatWasNamed(t *testing.T) {
 	p := policy.Default()
 	l := New(&p, 0)

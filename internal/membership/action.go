@@ -38,7 +38,8 @@ type Close struct {
 	Reason string
 }
 
-// Expect announces how many distinct peers are configured.
+// Expect announces how many peers the node should have: those configured, or
+// two if it has lately had several.
 type Expect struct{ Peers int }
 
 // Save asks for the state to be stored.

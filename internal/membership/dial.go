@@ -227,8 +227,5 @@ func (t *Table) recount() {
 			t.configured[p.id] = true
 		}
 	}
-	if expected := len(t.configured) + unknown; expected != t.expected {
-		t.expected = expected
-		t.do(Expect{expected})
-	}
+	t.company.configured = len(t.configured) + unknown
 }

@@ -105,7 +105,7 @@ func (t *Table) discover(now time.Duration) {
 func (t *Table) mayDial(now time.Duration) bool {
 	searches := count(t.dials, func(d *dial) bool { return d.target == nil })
 	strangers := count(t.links, func(l *link) bool { return !t.configured[l.id] && (l.outbound || isWorking(l)) })
-	return searches < maxSearches && searches+strangers+t.expected < t.config.MaxLinks && t.reached(now, t.search.nextDial)
+	return searches < maxSearches && searches+strangers+t.company.configured < t.config.MaxLinks && t.reached(now, t.search.nextDial)
 }
 
 func (t *Table) dialFromBook(now time.Duration, onlyLost bool) bool {

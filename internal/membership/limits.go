@@ -81,7 +81,7 @@ func (t *Table) hasInboundRoom(from phase) bool {
 	if t.config.Discovery {
 		outbound = max(outbound, t.leastOutbound())
 	}
-	return inbound+outbound+t.expected < t.config.MaxLinks
+	return inbound+outbound+t.company.configured < t.config.MaxLinks
 }
 
 // shedExcess closes a stranger's link when a configured peer or a dial has

@@ -33,12 +33,15 @@ func TestOffencesLeadFromRestartToBan(t *testing.T) {
 		if w.run(max(0, want.out-time.Millisecond)); a.workingLink(bad.id) != nil {
 			t.Fatalf("offence %d: linked before %v", i+1, want.out)
 		}
+		if (len(a.saved.Bans) == 1) != (want.step == Banned) {
+			t.Fatalf("offence %d: saved %v", i+1, a.saved.Bans)
+		}
 		if w.run(4 * time.Second); !linked(a, bad) {
 			t.Fatalf("offence %d: not linked again after %v", i+1, want.out)
 		}
 	}
-	if a.stats.Restarts.Load() != 1 || a.stats.Backoffs.Load() != 2 || a.stats.Bans.Load() != 1 || len(a.saved.Bans) != 1 {
-		t.Errorf("counted %d, %d and %d; saved %v", a.stats.Restarts.Load(), a.stats.Backoffs.Load(), a.stats.Bans.Load(), a.saved.Bans)
+	if a.stats.Restarts.Load() != 1 || a.stats.Backoffs.Load() != 2 || a.stats.Bans.Load() != 1 {
+		t.Errorf("counted %d, %d and %d", a.stats.Restarts.Load(), a.stats.Backoffs.Load(), a.stats.Bans.Load())
 	}
 	if a.logged("restarted a peer") != 1 || a.logged("backed off from") != 2 || a.logged("banned a peer") != 1 || honest.admits != 1 {
 		t.Errorf("the honest peer had %d links, and the log is:\n%s", honest.admits, &a.output)

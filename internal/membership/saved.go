@@ -20,16 +20,19 @@ type Saved struct {
 	BookKey [16]byte
 	// Addresses is the address book.
 	Addresses []Known
+	// SeveralPeers says that the node had lately had more than one peer.
+	SeveralPeers bool
 }
 
 // Known is an entry of the address book.
 type Known = addressbook.Known
 
 type savedFile struct {
-	Version   int            `json:"version"`
-	Bans      []savedBan     `json:"bans"`
-	BookKey   [16]byte       `json:"book_key"`
-	Addresses []savedAddress `json:"addresses"`
+	Version      int            `json:"version"`
+	Bans         []savedBan     `json:"bans"`
+	BookKey      [16]byte       `json:"book_key"`
+	Addresses    []savedAddress `json:"addresses"`
+	SeveralPeers bool           `json:"several_peers,omitempty"`
 }
 
 type savedBan struct {
@@ -58,7 +61,7 @@ func (id *savedID) UnmarshalText(text []byte) error {
 
 // Marshal writes the state in a versioned format that ParseSaved reads.
 func (s Saved) Marshal() []byte {
-	file := savedFile{Version: savedVersion, BookKey: s.BookKey}
+	file := savedFile{Version: savedVersion, BookKey: s.BookKey, SeveralPeers: s.SeveralPeers}
 	for _, b := range s.Bans {
 		file.Bans = append(file.Bans, savedBan{savedID(b.ID), b.Until.UnixMilli(), b.Reason, b.Operator})
 	}
@@ -79,7 +82,7 @@ func ParseSaved(data []byte) (Saved, error) {
 	if err != nil {
 		return Saved{}, fmt.Errorf("bans and addresses are damaged: %w", err)
 	}
-	s := Saved{BookKey: file.BookKey}
+	s := Saved{BookKey: file.BookKey, SeveralPeers: file.SeveralPeers}
 	for _, b := range file.Bans {
 		s.Bans = append(s.Bans, Ban{
 			ID: transport.ID(b.ID), Until: time.UnixMilli(b.UntilMs).UTC(), Reason: printable(b.Reason), Operator: b.Operator,

@@ -8,9 +8,10 @@ import (
 )
 
 var someSaved = Saved{
-	Bans:      []Ban{{ID: idOf(1), Until: time.UnixMilli(2e12).UTC(), Reason: "spam", Operator: true}},
-	BookKey:   [16]byte{1, 2, 3},
-	Addresses: []Known{{ID: idOf(2), Address: addressOf(2), Source: addressOf(3).Addr(), Tried: true}},
+	SeveralPeers: true,
+	Bans:         []Ban{{ID: idOf(1), Until: time.UnixMilli(2e12).UTC(), Reason: "spam", Operator: true}},
+	BookKey:      [16]byte{1, 2, 3},
+	Addresses:    []Known{{ID: idOf(2), Address: addressOf(2), Source: addressOf(3).Addr(), Tried: true}},
 }
 
 func TestSavedStateIsReadBack(t *testing.T) {

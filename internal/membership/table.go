@@ -45,7 +45,7 @@ type Table struct {
 	peers      []*target
 	seeds      []*target
 	configured map[transport.ID]bool // the identities of peers, where known
-	expected   int
+	company    company
 	search     search
 	mismatched map[transport.ID]bool // whose mismatch has been logged
 
@@ -64,7 +64,7 @@ func New(now time.Duration, c Config, log hclog.Logger, counters *stats.Node, ne
 		log: log, stats: counters, rng: newRand(), bookKey: c.Saved.BookKey,
 		ledger:  standing.New(now, c.BanDuration, c.Saved.Bans),
 		allowed: map[transport.ID]bool{}, byID: map[transport.ID][]*link{}, mismatched: map[transport.ID]bool{},
-		saveDue: never, saveDelay: firstSave,
+		saveDue: never, saveDelay: firstSave, company: company{several: c.Saved.SeveralPeers},
 	}
 	if t.bookKey == [16]byte{} {
 		secret := newRand() // Nothing else that it draws is ever seen.
@@ -98,6 +98,7 @@ func (t *Table) Advance(now time.Duration) (actions []Action, deadline time.Dura
 	if t.config.Discovery {
 		t.discover(now)
 	}
+	t.countCompany(now)
 	if t.book.Changed() && t.saveDue == never {
 		t.saveDue, t.saveDelay = now+t.saveDelay, min(2*t.saveDelay, slowestSave)
 	}
@@ -141,5 +142,5 @@ func (t *Table) do(a Action) { t.actions = append(t.actions, a) }
 
 func (t *Table) save(now time.Duration) {
 	t.saveDue = never
-	t.do(Save{Saved{Bans: t.ledger.Bans(now), BookKey: t.bookKey, Addresses: t.book.All()}})
+	t.do(Save{Saved{Bans: t.ledger.Bans(now), BookKey: t.bookKey, Addresses: t.book.All(), SeveralPeers: t.company.several}})
 }

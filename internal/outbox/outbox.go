@@ -101,6 +101,20 @@ func (o *Outbox) Confirm(c Confirmation, only bool) {
 			p.witnessed, p.witness = true, c.Peer
 		}
 	}
+	o.dropConfirmed()
+}
+
+// Trust lets go of all that a peer has confirmed, now that it is the only one.
+func (o *Outbox) Trust(peer transport.ID) {
+	for i := range o.sent.Len() {
+		if p := o.sent.At(i); p.txs != nil && p.witnessed && p.witness == peer {
+			o.finish(p)
+		}
+	}
+	o.dropConfirmed()
+}
+
+func (o *Outbox) dropConfirmed() {
 	for o.sent.Len() > 0 && o.sent.At(0).txs == nil {
 		o.sent.Pop()
 	}

@@ -140,7 +140,7 @@ func TestTheWindowIsBoundedByCountAndAge(t *testing.T) {
 		t.Fatalf("the window holds %d", g.WindowLen())
 	}
 	g.Receive(start+time.Second, a, nil)
-	if g.Receive(start+time.Minute, a, nil); g.WindowLen()/runLength != keptWhenQuiet/runLength || !held(19_999) {
+	if g.Receive(start+time.Minute, a, nil); g.WindowLen()/runLength != policy.QuietPeelingWindow/runLength || !held(19_999) {
 		t.Fatalf("the quiet window holds %d", g.WindowLen())
 	}
 }

@@ -11,9 +11,6 @@ import (
 )
 
 const (
-	// keptWhenQuiet fragments stay in the window whatever their age: on a
-	// quiet network a coding window holds old fragments.
-	keptWhenQuiet = 2048
 	// Fragments leave the window in runs, which saves reading each one's
 	// length. A run spans at most runInterval and holds at most runLength.
 	runInterval = 100 * time.Millisecond
@@ -130,7 +127,7 @@ func (w *window) expire(now, age time.Duration) {
 		w.endRun()
 	}
 	w.newest.last = now
-	for w.count >= keptWhenQuiet+runLength && now-w.runs.At(0).last > age {
+	for w.count >= policy.QuietPeelingWindow+runLength && now-w.runs.At(0).last > age {
 		w.dropOldest()
 	}
 }

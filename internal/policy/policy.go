@@ -84,6 +84,9 @@ const (
 	OutboxOverhead = 64
 	// PendingCodewords bounds one link's undecoded codewords.
 	PendingCodewords = 8192
+	// QuietPeelingWindow fragments stay in the peeling window whatever their
+	// age: on a quiet network a coding window holds old fragments.
+	QuietPeelingWindow = 2048
 	// UnfinishedRelays bounds the fragments that a node has relayed, within
 	// about UnfinishedMemory, without seeing their transactions complete. Past
 	// it, the node relays only whole transactions.
