@@ -53,6 +53,7 @@ type campaign struct {
 	honest  []*testkit.Node
 	faulty  []*testkit.Node
 	fragile *testkit.Node
+	censors int
 }
 
 func (c *campaign) run() {
@@ -66,7 +67,9 @@ func (c *campaign) run() {
 		node := c.net.AddFaulty(strokkur.DefaultConfig(), fault)
 		c.connect(node, 1+c.rng.IntN(2))
 		c.faulty = append(c.faulty, node)
-		c.note("%v is %v", node, fault)
+		if c.note("%v is %v", node, fault); fault == testkit.Censoring {
+			c.censors++
+		}
 	}
 	for range 3 + c.rng.IntN(6) {
 		span := c.upTo(3 * time.Second)
@@ -153,7 +156,11 @@ func (c *campaign) mishap() {
 
 // restart always takes down the node that it first took. A transaction is let
 // go once peers hold it, so wiping the memory of all who do loses it by design.
+// So does wiping its origin's after two censors have confirmed it.
 func (c *campaign) restart(candidate *testkit.Node) {
+	if c.censors > 1 {
+		return
+	}
 	c.fragile = cmp.Or(c.fragile, candidate)
 	node, away := c.fragile, c.upTo(4*time.Second)
 	if c.rng.IntN(2) == 0 {
