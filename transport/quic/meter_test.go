@@ -12,8 +12,11 @@ import (
 func TestWireBytesCountEveryPacketsHeaders(t *testing.T) {
 	a, b := open(t, 'a', Config{Listen: "127.0.0.1:0"}), open(t, 'b', Config{Listen: "127.0.0.1:0"})
 	out, in := connect(t, a, b)
-	out.SendMessage(make([]byte, testMaxMessage))
-	next(t, in.messages)
+	// QUIC does not count packets that overflow its queue, so few are in flight at once.
+	for range 128 {
+		out.SendMessage(make([]byte, 16<<10))
+		next(t, in.messages)
+	}
 	a.Close()
 	wantError(t, next(t, in.closed), "shutting down")
 
