@@ -19,10 +19,6 @@ var (
 	seeds     = flag.Uint64("campaign.seeds", 50, "how many seeds the fault campaign runs")
 )
 
-// hardSeeds reach cases that the first seeds do not: a path that speeds up under
-// a full queue, a censor that links first after a restart, and a storm of repairs.
-var hardSeeds = []uint64{345, 760, 873, 4332, 1597, 2510, 4025}
-
 // TestCampaign makes a random network suffer random faults under load, heals
 // it, and requires that everything arrives and that no honest peer was blamed.
 func TestCampaign(t *testing.T) {
@@ -30,20 +26,24 @@ func TestCampaign(t *testing.T) {
 	if testing.Short() {
 		count = min(count, 8)
 	}
-	chosen := slices.Clone(hardSeeds)
-	if *firstSeed != 1 {
-		chosen = nil
-	}
 	for i := range count {
-		chosen = append(chosen, *firstSeed+i)
+		runCampaign(t, *firstSeed+i)
 	}
-	slices.Sort(chosen)
-	for _, seed := range slices.Compact(chosen) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			c := &campaign{t: t, net: testkit.New(t, seed)}
-			c.run()
-		})
+}
+
+// These seeds reach cases that the first ones do not: a path that speeds up under
+// a full queue, a censor that links first after a restart, and a storm of repairs.
+func TestHardSeeds(t *testing.T) {
+	for _, seed := range []uint64{345, 760, 873, 4332, 1597, 2510, 4025} {
+		runCampaign(t, seed)
 	}
+}
+
+func runCampaign(t *testing.T, seed uint64) {
+	t.Run(fmt.Sprint(seed), func(t *testing.T) {
+		c := &campaign{t: t, net: testkit.New(t, seed)}
+		c.run()
+	})
 }
 
 type campaign struct {
