@@ -7,9 +7,9 @@ import (
 	"net"
 	"strconv"
 
-	"github.com/strokkur/strokkur/internal/fanout"
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/policy"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/node/fanout"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
 // Check names the first setting that [New] would refuse. It touches neither

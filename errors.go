@@ -3,9 +3,9 @@ package strokkur
 import (
 	"errors"
 
-	"github.com/strokkur/strokkur/internal/engine"
-	"github.com/strokkur/strokkur/internal/intake"
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/intake"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
 // Errors to test for with [errors.Is].

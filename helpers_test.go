@@ -16,7 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"go.uber.org/goleak"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
 // patience bounds each wait, in virtual or real time.

@@ -10,14 +10,14 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/strokkur/strokkur/internal/actorsystem"
-	"github.com/strokkur/strokkur/internal/engine"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/intake"
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/stats"
-	"github.com/strokkur/strokkur/internal/store"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/node/actorsystem"
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/intake"
+	"github.com/strokkur/strokkur/internal/node/store"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport/quic"
 )

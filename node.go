@@ -8,12 +8,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/actorsystem"
-	"github.com/strokkur/strokkur/internal/engine"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/fanout"
-	"github.com/strokkur/strokkur/internal/intake"
-	"github.com/strokkur/strokkur/internal/store"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/node/actorsystem"
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/fanout"
+	"github.com/strokkur/strokkur/internal/node/intake"
+	"github.com/strokkur/strokkur/internal/node/store"
 	"github.com/strokkur/strokkur/transport/quic"
 )
 

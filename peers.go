@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
 // Status is a snapshot of a node.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/internal/base/stats"
 )
 
 func TestStatusDescribesTheNodeAndItsLink(t *testing.T) {

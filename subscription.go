@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/strokkur/strokkur/internal/fanout"
+	"github.com/strokkur/strokkur/internal/node/fanout"
 )
 
 // maxBatch is the most transactions that NextBatch returns at once.

@@ -3,7 +3,7 @@ package strokkur
 import (
 	"context"
 
-	"github.com/strokkur/strokkur/internal/host"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // Validator judges one transaction. It is called from several goroutines at

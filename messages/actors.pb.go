@@ -5,7 +5,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: actors.proto
+// source: strokkur/v1/actors.proto
 
 package messages
 
@@ -76,11 +76,11 @@ func (x Offence) String() string {
 }
 
 func (Offence) Descriptor() protoreflect.EnumDescriptor {
-	return file_actors_proto_enumTypes[0].Descriptor()
+	return file_strokkur_v1_actors_proto_enumTypes[0].Descriptor()
 }
 
 func (Offence) Type() protoreflect.EnumType {
-	return &file_actors_proto_enumTypes[0]
+	return &file_strokkur_v1_actors_proto_enumTypes[0]
 }
 
 func (x Offence) Number() protoreflect.EnumNumber {
@@ -89,7 +89,7 @@ func (x Offence) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Offence.Descriptor instead.
 func (Offence) EnumDescriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{0}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{0}
 }
 
 // Tick is an actor's alarm.
@@ -101,7 +101,7 @@ type Tick struct {
 
 func (x *Tick) Reset() {
 	*x = Tick{}
-	mi := &file_actors_proto_msgTypes[0]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -113,7 +113,7 @@ func (x *Tick) String() string {
 func (*Tick) ProtoMessage() {}
 
 func (x *Tick) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[0]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -126,7 +126,7 @@ func (x *Tick) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tick.ProtoReflect.Descriptor instead.
 func (*Tick) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{0}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{0}
 }
 
 // Received brings a peer actor bytes from its link.
@@ -141,7 +141,7 @@ type Received struct {
 
 func (x *Received) Reset() {
 	*x = Received{}
-	mi := &file_actors_proto_msgTypes[1]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -153,7 +153,7 @@ func (x *Received) String() string {
 func (*Received) ProtoMessage() {}
 
 func (x *Received) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[1]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -166,7 +166,7 @@ func (x *Received) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Received.ProtoReflect.Descriptor instead.
 func (*Received) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{1}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *Received) GetData() []byte {
@@ -192,7 +192,7 @@ type Drained struct {
 
 func (x *Drained) Reset() {
 	*x = Drained{}
-	mi := &file_actors_proto_msgTypes[2]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -204,7 +204,7 @@ func (x *Drained) String() string {
 func (*Drained) ProtoMessage() {}
 
 func (x *Drained) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[2]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -217,7 +217,7 @@ func (x *Drained) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drained.ProtoReflect.Descriptor instead.
 func (*Drained) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{2}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{2}
 }
 
 // Disconnected tells a peer actor that its link has ended.
@@ -231,7 +231,7 @@ type Disconnected struct {
 
 func (x *Disconnected) Reset() {
 	*x = Disconnected{}
-	mi := &file_actors_proto_msgTypes[3]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -243,7 +243,7 @@ func (x *Disconnected) String() string {
 func (*Disconnected) ProtoMessage() {}
 
 func (x *Disconnected) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[3]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -256,7 +256,7 @@ func (x *Disconnected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disconnected.ProtoReflect.Descriptor instead.
 func (*Disconnected) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{3}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Disconnected) GetReason() string {
@@ -284,7 +284,7 @@ type LinkGreeted struct {
 
 func (x *LinkGreeted) Reset() {
 	*x = LinkGreeted{}
-	mi := &file_actors_proto_msgTypes[4]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -296,7 +296,7 @@ func (x *LinkGreeted) String() string {
 func (*LinkGreeted) ProtoMessage() {}
 
 func (x *LinkGreeted) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[4]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -309,7 +309,7 @@ func (x *LinkGreeted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkGreeted.ProtoReflect.Descriptor instead.
 func (*LinkGreeted) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *LinkGreeted) GetLink() uint64 {
@@ -336,7 +336,7 @@ type LinkAdmitted struct {
 
 func (x *LinkAdmitted) Reset() {
 	*x = LinkAdmitted{}
-	mi := &file_actors_proto_msgTypes[5]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -348,7 +348,7 @@ func (x *LinkAdmitted) String() string {
 func (*LinkAdmitted) ProtoMessage() {}
 
 func (x *LinkAdmitted) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[5]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -361,7 +361,7 @@ func (x *LinkAdmitted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkAdmitted.ProtoReflect.Descriptor instead.
 func (*LinkAdmitted) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{5}
 }
 
 // LinkEnded asks the supervisor to close a link and stop its actors.
@@ -378,7 +378,7 @@ type LinkEnded struct {
 
 func (x *LinkEnded) Reset() {
 	*x = LinkEnded{}
-	mi := &file_actors_proto_msgTypes[6]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -390,7 +390,7 @@ func (x *LinkEnded) String() string {
 func (*LinkEnded) ProtoMessage() {}
 
 func (x *LinkEnded) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[6]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -403,7 +403,7 @@ func (x *LinkEnded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkEnded.ProtoReflect.Descriptor instead.
 func (*LinkEnded) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *LinkEnded) GetLink() uint64 {
@@ -447,7 +447,7 @@ type Heard struct {
 
 func (x *Heard) Reset() {
 	*x = Heard{}
-	mi := &file_actors_proto_msgTypes[7]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -459,7 +459,7 @@ func (x *Heard) String() string {
 func (*Heard) ProtoMessage() {}
 
 func (x *Heard) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[7]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -472,7 +472,7 @@ func (x *Heard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heard.ProtoReflect.Descriptor instead.
 func (*Heard) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Heard) GetLink() uint64 {
@@ -506,7 +506,7 @@ type LinkUp struct {
 
 func (x *LinkUp) Reset() {
 	*x = LinkUp{}
-	mi := &file_actors_proto_msgTypes[8]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +518,7 @@ func (x *LinkUp) String() string {
 func (*LinkUp) ProtoMessage() {}
 
 func (x *LinkUp) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[8]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +531,7 @@ func (x *LinkUp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkUp.ProtoReflect.Descriptor instead.
 func (*LinkUp) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LinkUp) GetLink() uint64 {
@@ -586,7 +586,7 @@ type LinkDown struct {
 
 func (x *LinkDown) Reset() {
 	*x = LinkDown{}
-	mi := &file_actors_proto_msgTypes[9]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -598,7 +598,7 @@ func (x *LinkDown) String() string {
 func (*LinkDown) ProtoMessage() {}
 
 func (x *LinkDown) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[9]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -611,7 +611,7 @@ func (x *LinkDown) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkDown.ProtoReflect.Descriptor instead.
 func (*LinkDown) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *LinkDown) GetLink() uint64 {
@@ -632,7 +632,7 @@ type Inbound struct {
 
 func (x *Inbound) Reset() {
 	*x = Inbound{}
-	mi := &file_actors_proto_msgTypes[10]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -644,7 +644,7 @@ func (x *Inbound) String() string {
 func (*Inbound) ProtoMessage() {}
 
 func (x *Inbound) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[10]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -657,7 +657,7 @@ func (x *Inbound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inbound.ProtoReflect.Descriptor instead.
 func (*Inbound) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Inbound) GetLink() uint64 {
@@ -687,7 +687,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_actors_proto_msgTypes[11]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -699,7 +699,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[11]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -712,7 +712,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Receipt) GetLink() uint64 {
@@ -744,7 +744,7 @@ type Fragments struct {
 
 func (x *Fragments) Reset() {
 	*x = Fragments{}
-	mi := &file_actors_proto_msgTypes[12]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -756,7 +756,7 @@ func (x *Fragments) String() string {
 func (*Fragments) ProtoMessage() {}
 
 func (x *Fragments) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[12]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -769,7 +769,7 @@ func (x *Fragments) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fragments.ProtoReflect.Descriptor instead.
 func (*Fragments) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Fragments) GetPacked() []byte {
@@ -803,7 +803,7 @@ type Encoded struct {
 
 func (x *Encoded) Reset() {
 	*x = Encoded{}
-	mi := &file_actors_proto_msgTypes[13]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -815,7 +815,7 @@ func (x *Encoded) String() string {
 func (*Encoded) ProtoMessage() {}
 
 func (x *Encoded) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[13]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -828,7 +828,7 @@ func (x *Encoded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Encoded.ProtoReflect.Descriptor instead.
 func (*Encoded) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Encoded) GetSerial() uint64 {
@@ -850,7 +850,7 @@ type Feedback struct {
 
 func (x *Feedback) Reset() {
 	*x = Feedback{}
-	mi := &file_actors_proto_msgTypes[14]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -862,7 +862,7 @@ func (x *Feedback) String() string {
 func (*Feedback) ProtoMessage() {}
 
 func (x *Feedback) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[14]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -875,7 +875,7 @@ func (x *Feedback) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feedback.ProtoReflect.Descriptor instead.
 func (*Feedback) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Feedback) GetLost() uint32 {
@@ -903,7 +903,7 @@ type Repairs struct {
 
 func (x *Repairs) Reset() {
 	*x = Repairs{}
-	mi := &file_actors_proto_msgTypes[15]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +915,7 @@ func (x *Repairs) String() string {
 func (*Repairs) ProtoMessage() {}
 
 func (x *Repairs) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[15]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +928,7 @@ func (x *Repairs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Repairs.ProtoReflect.Descriptor instead.
 func (*Repairs) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Repairs) GetCodewords() []byte {
@@ -968,7 +968,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_actors_proto_msgTypes[16]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -980,7 +980,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[16]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -993,7 +993,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Evidence) GetCorrupt() uint32 {
@@ -1070,7 +1070,7 @@ type Outbound struct {
 
 func (x *Outbound) Reset() {
 	*x = Outbound{}
-	mi := &file_actors_proto_msgTypes[17]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1082,7 +1082,7 @@ func (x *Outbound) String() string {
 func (*Outbound) ProtoMessage() {}
 
 func (x *Outbound) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[17]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1095,7 +1095,7 @@ func (x *Outbound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbound.ProtoReflect.Descriptor instead.
 func (*Outbound) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Outbound) GetDatagrams() [][]byte {
@@ -1143,7 +1143,7 @@ type Credit struct {
 
 func (x *Credit) Reset() {
 	*x = Credit{}
-	mi := &file_actors_proto_msgTypes[18]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1155,7 +1155,7 @@ func (x *Credit) String() string {
 func (*Credit) ProtoMessage() {}
 
 func (x *Credit) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[18]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1168,7 +1168,7 @@ func (x *Credit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Credit.ProtoReflect.Descriptor instead.
 func (*Credit) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Credit) GetDatagrams() uint32 {
@@ -1188,7 +1188,7 @@ type Strain struct {
 
 func (x *Strain) Reset() {
 	*x = Strain{}
-	mi := &file_actors_proto_msgTypes[19]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1200,7 @@ func (x *Strain) String() string {
 func (*Strain) ProtoMessage() {}
 
 func (x *Strain) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[19]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1213,7 @@ func (x *Strain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Strain.ProtoReflect.Descriptor instead.
 func (*Strain) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Strain) GetLevel() float64 {
@@ -1234,7 +1234,7 @@ type LossReport struct {
 
 func (x *LossReport) Reset() {
 	*x = LossReport{}
-	mi := &file_actors_proto_msgTypes[20]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1246,7 +1246,7 @@ func (x *LossReport) String() string {
 func (*LossReport) ProtoMessage() {}
 
 func (x *LossReport) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[20]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1259,7 +1259,7 @@ func (x *LossReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LossReport.ProtoReflect.Descriptor instead.
 func (*LossReport) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LossReport) GetSent() uint32 {
@@ -1286,7 +1286,7 @@ type Rate struct {
 
 func (x *Rate) Reset() {
 	*x = Rate{}
-	mi := &file_actors_proto_msgTypes[21]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1298,7 +1298,7 @@ func (x *Rate) String() string {
 func (*Rate) ProtoMessage() {}
 
 func (x *Rate) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[21]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1311,7 +1311,7 @@ func (x *Rate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rate.ProtoReflect.Descriptor instead.
 func (*Rate) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Rate) GetRate() float64 {
@@ -1332,7 +1332,7 @@ type Submission struct {
 
 func (x *Submission) Reset() {
 	*x = Submission{}
-	mi := &file_actors_proto_msgTypes[22]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1344,7 +1344,7 @@ func (x *Submission) String() string {
 func (*Submission) ProtoMessage() {}
 
 func (x *Submission) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[22]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1357,7 +1357,7 @@ func (x *Submission) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Submission.ProtoReflect.Descriptor instead.
 func (*Submission) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{22}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Submission) GetTicket() uint64 {
@@ -1383,7 +1383,7 @@ type Flush struct {
 
 func (x *Flush) Reset() {
 	*x = Flush{}
-	mi := &file_actors_proto_msgTypes[23]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1395,7 +1395,7 @@ func (x *Flush) String() string {
 func (*Flush) ProtoMessage() {}
 
 func (x *Flush) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[23]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1408,7 +1408,7 @@ func (x *Flush) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flush.ProtoReflect.Descriptor instead.
 func (*Flush) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{23}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{23}
 }
 
 // ExpectedPeers tells the fragmenter how many peers the node should have, so that
@@ -1422,7 +1422,7 @@ type ExpectedPeers struct {
 
 func (x *ExpectedPeers) Reset() {
 	*x = ExpectedPeers{}
-	mi := &file_actors_proto_msgTypes[24]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1434,7 +1434,7 @@ func (x *ExpectedPeers) String() string {
 func (*ExpectedPeers) ProtoMessage() {}
 
 func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[24]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1447,7 +1447,7 @@ func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpectedPeers.ProtoReflect.Descriptor instead.
 func (*ExpectedPeers) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{24}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ExpectedPeers) GetCount() uint32 {
@@ -1466,7 +1466,7 @@ type Judged struct {
 
 func (x *Judged) Reset() {
 	*x = Judged{}
-	mi := &file_actors_proto_msgTypes[25]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1478,7 +1478,7 @@ func (x *Judged) String() string {
 func (*Judged) ProtoMessage() {}
 
 func (x *Judged) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[25]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1491,7 +1491,7 @@ func (x *Judged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Judged.ProtoReflect.Descriptor instead.
 func (*Judged) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{25}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{25}
 }
 
 // Delivery is a batch of transactions from the network, for the host.
@@ -1504,7 +1504,7 @@ type Delivery struct {
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_actors_proto_msgTypes[26]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1516,7 +1516,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_actors_proto_msgTypes[26]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1529,7 +1529,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_actors_proto_rawDescGZIP(), []int{26}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Delivery) GetTransactions() [][]byte {
@@ -1539,12 +1539,11 @@ func (x *Delivery) GetTransactions() [][]byte {
 	return nil
 }
 
-var File_actors_proto protoreflect.FileDescriptor
+var File_strokkur_v1_actors_proto protoreflect.FileDescriptor
 
-const file_actors_proto_rawDesc = "" +
+const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\n" +
-	"\factors.proto\x12\vstrokkur.v1\x1a\n" +
-	"wire.proto\"\x06\n" +
+	"\x18strokkur/v1/actors.proto\x12\vstrokkur.v1\x1a\x16strokkur/v1/wire.proto\"\x06\n" +
 	"\x04Tick\"6\n" +
 	"\bReceived\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x16\n" +
@@ -1641,20 +1640,20 @@ const file_actors_proto_rawDesc = "" +
 	"\x10OFFENCE_REJECTED\x10\bB'Z%github.com/strokkur/strokkur/messagesb\x06proto3"
 
 var (
-	file_actors_proto_rawDescOnce sync.Once
-	file_actors_proto_rawDescData []byte
+	file_strokkur_v1_actors_proto_rawDescOnce sync.Once
+	file_strokkur_v1_actors_proto_rawDescData []byte
 )
 
-func file_actors_proto_rawDescGZIP() []byte {
-	file_actors_proto_rawDescOnce.Do(func() {
-		file_actors_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_actors_proto_rawDesc), len(file_actors_proto_rawDesc)))
+func file_strokkur_v1_actors_proto_rawDescGZIP() []byte {
+	file_strokkur_v1_actors_proto_rawDescOnce.Do(func() {
+		file_strokkur_v1_actors_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_strokkur_v1_actors_proto_rawDesc), len(file_strokkur_v1_actors_proto_rawDesc)))
 	})
-	return file_actors_proto_rawDescData
+	return file_strokkur_v1_actors_proto_rawDescData
 }
 
-var file_actors_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
-var file_actors_proto_goTypes = []any{
+var file_strokkur_v1_actors_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_strokkur_v1_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_strokkur_v1_actors_proto_goTypes = []any{
 	(Offence)(0),          // 0: strokkur.v1.Offence
 	(*Tick)(nil),          // 1: strokkur.v1.Tick
 	(*Received)(nil),      // 2: strokkur.v1.Received
@@ -1687,7 +1686,7 @@ var file_actors_proto_goTypes = []any{
 	(*Control)(nil),       // 29: strokkur.v1.Control
 	(*Datagram)(nil),      // 30: strokkur.v1.Datagram
 }
-var file_actors_proto_depIdxs = []int32{
+var file_strokkur_v1_actors_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.Disconnected.offence:type_name -> strokkur.v1.Offence
 	28, // 1: strokkur.v1.LinkGreeted.hello:type_name -> strokkur.v1.Hello
 	0,  // 2: strokkur.v1.LinkEnded.offence:type_name -> strokkur.v1.Offence
@@ -1700,28 +1699,28 @@ var file_actors_proto_depIdxs = []int32{
 	0,  // [0:5] is the sub-list for field type_name
 }
 
-func init() { file_actors_proto_init() }
-func file_actors_proto_init() {
-	if File_actors_proto != nil {
+func init() { file_strokkur_v1_actors_proto_init() }
+func file_strokkur_v1_actors_proto_init() {
+	if File_strokkur_v1_actors_proto != nil {
 		return
 	}
-	file_wire_proto_init()
+	file_strokkur_v1_wire_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_actors_proto_rawDesc), len(file_actors_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_actors_proto_rawDesc), len(file_strokkur_v1_actors_proto_rawDesc)),
 			NumEnums:      1,
 			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_actors_proto_goTypes,
-		DependencyIndexes: file_actors_proto_depIdxs,
-		EnumInfos:         file_actors_proto_enumTypes,
-		MessageInfos:      file_actors_proto_msgTypes,
+		GoTypes:           file_strokkur_v1_actors_proto_goTypes,
+		DependencyIndexes: file_strokkur_v1_actors_proto_depIdxs,
+		EnumInfos:         file_strokkur_v1_actors_proto_enumTypes,
+		MessageInfos:      file_strokkur_v1_actors_proto_msgTypes,
 	}.Build()
-	File_actors_proto = out.File
-	file_actors_proto_goTypes = nil
-	file_actors_proto_depIdxs = nil
+	File_strokkur_v1_actors_proto = out.File
+	file_strokkur_v1_actors_proto_goTypes = nil
+	file_strokkur_v1_actors_proto_depIdxs = nil
 }

@@ -1,7 +1,7 @@
 package testkit
 
 import (
-	"github.com/strokkur/strokkur/internal/policy"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -10,13 +10,13 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/engine"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/faulty"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/policy"
-	"github.com/strokkur/strokkur/internal/virtual"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/lab/faulty"
+	"github.com/strokkur/strokkur/internal/lab/virtual"
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 

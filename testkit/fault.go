@@ -3,8 +3,8 @@ package testkit
 import (
 	"fmt"
 
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/faulty"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/lab/faulty"
 )
 
 // Fault is a way in which a node misbehaves on all its links. In every other

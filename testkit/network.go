@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/cluster"
-	"github.com/strokkur/strokkur/internal/memnet"
-	"github.com/strokkur/strokkur/internal/virtual"
+	"github.com/strokkur/strokkur/internal/lab/cluster"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/lab/virtual"
 )
 
 const (

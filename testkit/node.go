@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/cluster"
-	"github.com/strokkur/strokkur/internal/faulty"
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/lab/cluster"
+	"github.com/strokkur/strokkur/internal/lab/faulty"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/memnet"
-	"github.com/strokkur/strokkur/internal/topology"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/lab/topology"
 	"github.com/strokkur/strokkur/transport"
 )
 

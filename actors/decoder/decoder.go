@@ -8,10 +8,10 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/fragment"
-	"github.com/strokkur/strokkur/internal/peeling"
-	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/peeling"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -8,11 +8,11 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/strokkur/strokkur/internal/coding"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/fragment"
-	"github.com/strokkur/strokkur/internal/ring"
-	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/coding"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -3,10 +3,10 @@ package fragmenter
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/fragment"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/reassembly"
-	"github.com/strokkur/strokkur/internal/validation"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/reassembly"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -10,13 +10,13 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/strokkur/strokkur/internal/archive"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/outbox"
-	"github.com/strokkur/strokkur/internal/reassembly"
-	"github.com/strokkur/strokkur/internal/reconcile"
-	"github.com/strokkur/strokkur/internal/validation"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/codec/reassembly"
+	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/reconcile"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )

@@ -3,7 +3,7 @@ package fragmenter
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/fragment"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -4,9 +4,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/fragment"
-	"github.com/strokkur/strokkur/internal/outbox"
-	"github.com/strokkur/strokkur/internal/validation"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/fragment"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/policy"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"sync/atomic"
 
-	"github.com/strokkur/strokkur/internal/env"
+	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )

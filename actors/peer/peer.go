@@ -10,10 +10,10 @@ import (
 
 	"github.com/strokkur/strokkur/actors/encoder"
 	"github.com/strokkur/strokkur/actors/ratecontroller"
-	"github.com/strokkur/strokkur/internal/conduct"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/stats"
-	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )

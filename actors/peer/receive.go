@@ -3,8 +3,8 @@ package peer
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/conduct"
-	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
 

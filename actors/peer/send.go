@@ -6,8 +6,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/encoder"
-	"github.com/strokkur/strokkur/internal/control"
-	"github.com/strokkur/strokkur/internal/wire"
+	"github.com/strokkur/strokkur/internal/codec/control"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 

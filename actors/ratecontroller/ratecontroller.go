@@ -5,9 +5,9 @@ package ratecontroller
 import (
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/strokkur/strokkur/internal/control"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/stats"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/messages"
 )
 

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/virtual"
+	"github.com/strokkur/strokkur/internal/lab/virtual"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/virtual"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/lab/virtual"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -11,10 +11,10 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/strokkur/strokkur/internal/cluster"
-	"github.com/strokkur/strokkur/internal/membership"
-	"github.com/strokkur/strokkur/internal/memnet"
-	"github.com/strokkur/strokkur/internal/policy"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/lab/cluster"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
 // scene is a few real nodes in virtual time.

@@ -13,9 +13,9 @@ import (
 	"github.com/strokkur/strokkur/actors/decoder"
 	"github.com/strokkur/strokkur/actors/fragmenter"
 	"github.com/strokkur/strokkur/actors/peer"
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )

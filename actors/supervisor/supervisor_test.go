@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/env"
-	"github.com/strokkur/strokkur/internal/host"
-	"github.com/strokkur/strokkur/internal/membership"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -12,9 +12,9 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/harness"
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
-	"github.com/strokkur/strokkur/internal/delayfile"
-	"github.com/strokkur/strokkur/internal/policy"
-	"github.com/strokkur/strokkur/internal/sim"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/format/delayfile"
+	"github.com/strokkur/strokkur/internal/lab/sim"
 )
 
 // agreement checks sim, which has no QUIC, against nodes that have.

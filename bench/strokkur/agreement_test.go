@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/delayfile"
-	"github.com/strokkur/strokkur/internal/policy"
-	"github.com/strokkur/strokkur/internal/sim"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/format/delayfile"
+	"github.com/strokkur/strokkur/internal/lab/sim"
 )
 
 func TestSimAgreesWithQUIC(t *testing.T) {

@@ -3,9 +3,9 @@ package main
 
 import (
 	"github.com/strokkur/strokkur/bench/internal/harness"
-	"github.com/strokkur/strokkur/internal/gctune"
+	"github.com/strokkur/strokkur/internal/base/process"
 )
 
-var system = harness.System{Name: "strokkur", Start: start, Prepare: gctune.Start}
+var system = harness.System{Name: "strokkur", Start: start, Prepare: process.TuneCollector}
 
 func main() { harness.Main(system, map[string]harness.Part{"agreement": agreement}) }

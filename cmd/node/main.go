@@ -11,8 +11,8 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/strokkur/strokkur/internal/cli"
-	"github.com/strokkur/strokkur/internal/simcli"
+	"github.com/strokkur/strokkur/internal/app/cli"
+	"github.com/strokkur/strokkur/internal/app/simcli"
 )
 
 func main() {

@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/strokkur/strokkur/internal/report"
+	"github.com/strokkur/strokkur/internal/format/report"
 )
 
 // hexFile makes a file of random transactions of these sizes.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
 func resolver(names map[string][]string) func(context.Context, string) ([]netip.Addr, error) {

@@ -12,7 +12,7 @@ import (
 
 	quicgo "github.com/quic-go/quic-go"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 	"github.com/strokkur/strokkur/transport"
 )
 

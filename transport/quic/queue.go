@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/ring"
+	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 	"github.com/strokkur/strokkur/transport"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/simwan"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
 func TestAnIdleLinkStaysUpCheaply(t *testing.T) {

@@ -1,0 +1,144 @@
+// Package api serves one node over HTTP: the NodeService of messages/strokkur/v1/api.proto,
+// metrics, health checks and the status page. It holds that service's client too.
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"golang.org/x/net/netutil"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/app/metrics"
+	"github.com/strokkur/strokkur/internal/base/process"
+)
+
+const (
+	// maxConnections bounds open connections. More wait to be accepted.
+	maxConnections = 1024
+	maxHeaderBytes = 16 << 10
+	headerTimeout  = 10 * time.Second
+	idleTimeout    = time.Minute
+	// closePatience is how long Close lets calls finish.
+	closePatience = 2 * time.Second
+)
+
+// ErrNotLoopback refuses to serve beyond loopback without a token.
+var ErrNotLoopback = errors.New("not loopback")
+
+// Config describes a server.
+type Config struct {
+	// Address is the TCP HOST:PORT to listen on.
+	Address string
+	// Token, if set, must come with each call. Without one, Address must be loopback.
+	Token string
+	// Pprof serves Go's profiles under /debug/pprof/.
+	Pprof bool
+	// MaxTransactionSize is the node's.
+	MaxTransactionSize int
+	Logger             hclog.Logger
+}
+
+// Server is the HTTP server of one node.
+type Server struct {
+	config   Config
+	listener net.Listener
+	http     *http.Server
+	service  *service
+}
+
+// Listen takes the address, so that a mistake in it shows before the node starts.
+func Listen(c Config) (*Server, error) {
+	if err := checkAddress(c.Address); err != nil {
+		return nil, err
+	}
+	address, err := net.ResolveTCPAddr("tcp", c.Address)
+	if err != nil {
+		return nil, fmt.Errorf("API address %q: %w", c.Address, err)
+	}
+	if c.Token == "" && !address.IP.IsLoopback() {
+		return nil, process.Usagef("API address %q is %w, so it needs a token: set --api-token-file or STROKKUR_API_TOKEN", c.Address, ErrNotLoopback)
+	}
+	listener, err := net.ListenTCP("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve the API on %s: %w", c.Address, rootCause(err))
+	}
+	return &Server{config: c, listener: netutil.LimitListener(listener, maxConnections)}, nil
+}
+
+// Addr is the HOST:PORT on which the server listens.
+func (s *Server) Addr() string { return s.listener.Addr().String() }
+
+// Serve starts to answer for a node. The channel gets an error if that ends before Close.
+func (s *Server) Serve(node *strokkur.Node) <-chan error {
+	s.service = newService(node, s.config.MaxTransactionSize)
+	s.http = &http.Server{
+		Handler:           s.routes(),
+		Protocols:         new(http.Protocols),
+		MaxHeaderBytes:    maxHeaderBytes,
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
+		ErrorLog:          s.config.Logger.StandardLogger(&hclog.StandardLoggerOptions{ForceLevel: hclog.Warn}),
+	}
+	s.http.Protocols.SetHTTP1(true)
+	s.http.Protocols.SetUnencryptedHTTP2(true)
+	failed := make(chan error, 1)
+	go func() {
+		if err := s.http.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+			failed <- fmt.Errorf("the API stopped: %w", err)
+		}
+	}()
+	return failed
+}
+
+// Drain refuses further submissions and makes the node report that it is not ready.
+func (s *Server) Drain() { s.service.draining.Store(true) }
+
+// Close frees the address. Close the node first: that ends each subscription
+// once its subscriber has read what arrived.
+func (s *Server) Close() {
+	if s.http != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+		defer cancel()
+		if s.http.Shutdown(ctx) != nil {
+			_ = s.http.Close() // It cuts the calls that are left.
+		}
+	}
+	_ = s.listener.Close() // Shutdown has closed it, unless Serve never ran.
+}
+
+func (s *Server) routes() http.Handler {
+	g := newGuard(s.config)
+	mux := http.NewServeMux()
+	mux.Handle(servicePath, g.private(s.service.handler()))
+	mux.Handle("GET /metrics", g.private(metrics.Handler(s.service.node.Status)))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", s.readiness)
+	page := pageHandler()
+	mux.Handle("GET /{$}", page)
+	mux.Handle("GET /page/", http.StripPrefix("/page", page))
+	if s.config.Pprof {
+		// Not pprof.Cmdline: the command line may hold the token.
+		mux.Handle("GET /debug/pprof/", g.private(http.HandlerFunc(pprof.Index)))
+		mux.Handle("GET /debug/pprof/profile", g.private(http.HandlerFunc(pprof.Profile)))
+		mux.Handle("GET /debug/pprof/trace", g.private(http.HandlerFunc(pprof.Trace)))
+	}
+	return g.screen(mux)
+}
+
+func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) {
+	switch {
+	case s.service.draining.Load():
+		http.Error(w, "not ready: the node is stopping", http.StatusServiceUnavailable)
+	case len(s.service.node.Status().Links) == 0:
+		http.Error(w, "not ready: the node has no link", http.StatusServiceUnavailable)
+	default:
+		fmt.Fprintln(w, "ready")
+	}
+}

@@ -1,0 +1,67 @@
+package api
+
+import (
+	"context"
+	"strings"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/app/metrics"
+	"github.com/strokkur/strokkur/internal/base/process"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func (s *service) Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error) {
+	status := s.node.Status()
+	out := &messages.StatusResponse{
+		Id: status.ID.String(), Address: status.Addr.String(), Network: status.Network, Profile: status.Profile,
+		Version: process.Version(), Started: timestamppb.New(status.Started), Time: timestamppb.Now(),
+		MaxTransactionSize: uint32(s.maxTransactionSize), Subscribers: uint32(status.Subscribers),
+		Counters: byName(metrics.Counters(&status)), Sizes: byName(metrics.Sizes(&status)),
+	}
+	for _, link := range status.Links {
+		out.Peers = append(out.Peers, linkOf(link))
+	}
+	for _, down := range status.Down {
+		out.Down = append(out.Down, &messages.DownPeer{Target: down.Target, LastError: validText(down.LastError)})
+	}
+	for _, ban := range status.Bans {
+		out.Bans = append(out.Bans, &messages.BanStatus{Id: ban.ID.String(), Until: timestamppb.New(ban.Until), Reason: validText(ban.Reason), Operator: ban.Operator})
+	}
+	for _, standing := range status.Standings {
+		out.Standings = append(out.Standings, standingOf(standing.ID, standing))
+	}
+	return connect.NewResponse(out), nil
+}
+
+func byName(figures []metrics.Figure) map[string]float64 {
+	values := make(map[string]float64, len(figures))
+	for _, figure := range figures {
+		values[figure.Name] = figure.Value
+	}
+	return values
+}
+
+func linkOf(l strokkur.Link) *messages.LinkStatus {
+	return &messages.LinkStatus{
+		Id: l.ID.String(), Address: l.Addr.String(), Outbound: l.Outbound, Configured: l.Configured,
+		Since: timestamppb.New(l.Since), RoundTrip: durationpb.New(l.RoundTrip), Rate: l.Rate, Loss: l.Loss,
+		CodewordsSent: l.CodewordsSent, CodewordsReceived: l.CodewordsReceived, CodewordsLost: l.CodewordsLost,
+		BytesSent: l.BytesSent, BytesReceived: l.BytesReceived, Standing: standingOf(l.ID, l.Standing),
+	}
+}
+
+func standingOf(id strokkur.ID, s strokkur.Standing) *messages.PeerStanding {
+	out := &messages.PeerStanding{Id: id.String(), Step: s.Step, Strikes: uint32(s.Strikes), Reason: validText(s.Reason)}
+	if !s.Until.IsZero() {
+		out.Until = timestamppb.New(s.Until)
+	}
+	return out
+}
+
+// validText keeps a peer's words from failing the whole answer: protobuf
+// refuses a string that is not UTF-8.
+func validText(text string) string { return strings.ToValidUTF8(text, "\ufffd") }

@@ -1,0 +1,97 @@
+package simcli
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/strokkur/strokkur/internal/base/process"
+)
+
+const tiny = "sim --nodes 4 --tps 50 --warmup 0s --duration 1s "
+
+func execute(t *testing.T, line string, more ...string) (string, error) {
+	t.Helper()
+	var out strings.Builder
+	root := &cobra.Command{SilenceUsage: true, SilenceErrors: true}
+	root.AddCommand(Commands()...)
+	root.SetArgs(append(strings.Fields(line), more...))
+	root.SetOut(&out)
+	err := root.ExecuteContext(t.Context())
+	return out.String(), err
+}
+
+func file(t *testing.T, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "input")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestTheReportHasItsKeys(t *testing.T) {
+	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
+	var keys map[string]json.RawMessage
+	if err != nil || json.Unmarshal([]byte(out), &keys) != nil {
+		t.Fatal(out, err)
+	}
+	for key := range strings.FieldsSeq(`transactions delivery wrong duplicates latency_mean_s latency_p95_node_s latency_p99_s
+		codewords_per_fragment overhead wire_overhead censored_delivery censored_latency_mean_s trace_hash`) {
+		if keys[key] == nil {
+			t.Errorf("%s is missing from %s", key, out)
+		}
+	}
+}
+
+func TestUnbatchedFloodingTakesTheFilesDelay(t *testing.T) {
+	out, err := execute(t, tiny+"--nodes 2 --scheme flood --set batchinterval=0s", "--delays", file(t, "0,1,123"))
+	if err != nil || !strings.Contains(strings.Join(strings.Fields(out), " "), "latency, mean 123.0 ms") {
+		t.Fatal(out, err)
+	}
+}
+
+func TestWrongUsage(t *testing.T) {
+	for line, want := range map[string]string{
+		tiny + "--degree 4":            "degree is 4",
+		tiny + "--profile fast":        `profile "fast"`,
+		tiny + "--tps NaN":             "tps is NaN",
+		tiny + "--step 5":              `step "5"`,
+		tiny + "--set Speed=1":         "use one of FragmentSize",
+		tiny + "--set Sweep=maybe":     "true or false",
+		tiny + "--set Namings=-1":      "not negative",
+		tiny + "--set CodingWindow=0":  "coding window is 0",
+		tiny + "extra":                 "extra",
+		"evaluate --size huge":         `size "huge"`,
+		"evaluate --only everything":   `experiment "everything"`,
+		"targets --only everything":    `case "everything"`,
+		"targets --only sizes":         "needs --transactions",
+		"targets --set FragmentSize=1": "fragment size is 1",
+	} {
+		if _, err := execute(t, line); !process.IsUsage(err) || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, want wrong usage with %s", line, err, want)
+		}
+	}
+}
+
+func TestBadDelayFiles(t *testing.T) {
+	for text, want := range map[string]string{"0,1,5\n0,2,soon": "line 2", "0,1,5": "only 2 cities"} {
+		if _, err := execute(t, tiny, "--delays", file(t, text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestTargetsFailWhenOneIsMissed(t *testing.T) {
+	const line = "targets --nodes 4 --only idle,joiner --warmup 0s --duration 1s"
+	if out, err := execute(t, line); err != nil || !strings.Contains(out, "idle: strokkur sim --nodes 4") {
+		t.Error(out, err)
+	}
+	if out, err := execute(t, line+" --set Reconcile=false"); err == nil || !strings.Contains(out, "MISSED") {
+		t.Error(out, err)
+	}
+}

@@ -1,0 +1,74 @@
+package simcli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/strokkur/strokkur/internal/lab/targets"
+)
+
+func targetsCommand() *cobra.Command {
+	var o targets.Options
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "targets",
+		Short: "Measure the default profile against its targets",
+		Long: `Simulates each case for which the default profile has a target, prints the figures
+beside their limits as they come, and fails if one is missed. The limits are meant
+for 250 nodes on city delays, where one seed takes an hour or more.`,
+		Example: `  strokkur targets --delays city-delays.csv --transactions ethereum.hex --transactions bitcoin.hex
+  strokkur targets --nodes 50 --only loss,silent`,
+		Args: noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			wantHugePages(o.Nodes)
+			progress, missed, runs := newProgress(cmd.ErrOrStderr()), 0, 0
+			o.Progress = progress.show
+			for outcome, err := range targets.Run(cmd.Context(), o) {
+				if progress.clear(); err != nil {
+					return err
+				}
+				if runs++; !outcome.Met {
+					missed++
+				}
+				if err := writeOutcome(cmd.OutOrStdout(), outcome, asJSON); err != nil {
+					return err
+				}
+			}
+			if missed > 0 {
+				return fmt.Errorf("%d of %d runs missed a target", missed, runs)
+			}
+			return nil
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.Delays, "delays", "", "a `file` of city delays (default: log-normal, median 70 ms)")
+	flags.StringArrayVar(&o.Transactions, "transactions", nil, "add a case with the sizes of this `file`; may be repeated")
+	flags.StringSliceVar(&o.Only, "only", nil, "run only these cases: "+targets.Names())
+	flags.IntVar(&o.Nodes, "nodes", 250, "the usual number of nodes; the large case has 16 times as many")
+	flags.Uint64Var(&o.Seeds, "seeds", 1, "run each case with the seeds from 1 to this")
+	flags.DurationVar(&o.Warmup, "warmup", 5*time.Second, "each run's time under load before measuring")
+	flags.DurationVar(&o.Duration, "duration", 10*time.Second, "each run's measured time, where the case does not fix it")
+	flags.StringArrayVar(&o.Settings, "set", nil, "change a protocol parameter, as `Name=value`; may be repeated")
+	flags.BoolVar(&asJSON, "json", false, "print one JSON object a line")
+	return cmd
+}
+
+func writeOutcome(w io.Writer, o targets.Outcome, asJSON bool) error {
+	if asJSON {
+		return json.NewEncoder(w).Encode(o)
+	}
+	text := fmt.Sprintf("%s: %s\n", o.Case, o.Command)
+	for _, f := range o.Figures {
+		verdict := "met"
+		if !f.Met() {
+			verdict = "MISSED"
+		}
+		text += fmt.Sprintf("  %-34s %10.4g  at most %-6.4g %s\n", f.Name, f.Value, f.Limit, verdict)
+	}
+	_, err := io.WriteString(w, text)
+	return err
+}

@@ -1,0 +1,113 @@
+package env
+
+import (
+	"fmt"
+	"runtime/debug"
+	"sync"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/internal/base/ring"
+)
+
+// mailbox replaces protoactor's, which allocates for every message and loses
+// a panic's stack. It never refuses a message: senders bound it with credits.
+type mailbox struct {
+	mu        sync.Mutex
+	running   bool
+	suspended bool
+	user      ring.Queue[any]
+	system    ring.Queue[any]
+
+	invoker    actor.MessageInvoker
+	dispatcher actor.Dispatcher
+	drain      func() // m.run, bound once
+	env        *Env
+	role       Role
+}
+
+func newMailbox(e *Env, role Role) *mailbox {
+	m := &mailbox{env: e, role: role}
+	m.drain = m.run
+	return m
+}
+
+func (m *mailbox) PostUserMessage(message any)   { m.post(&m.user, message) }
+func (m *mailbox) PostSystemMessage(message any) { m.post(&m.system, message) }
+
+func (m *mailbox) RegisterHandlers(invoker actor.MessageInvoker, dispatcher actor.Dispatcher) {
+	m.invoker, m.dispatcher = invoker, dispatcher
+}
+
+func (m *mailbox) Start() {}
+
+func (m *mailbox) UserMessageCount() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.user.Len()
+}
+
+func (m *mailbox) post(queue *ring.Queue[any], message any) {
+	m.mu.Lock()
+	queue.Push(message)
+	idle := !m.running
+	m.running = true
+	m.mu.Unlock()
+	if idle {
+		m.dispatcher.Schedule(m.drain)
+	}
+}
+
+func (m *mailbox) run() {
+	for {
+		m.mu.Lock()
+		switch {
+		case m.system.Len() > 0:
+			message := m.system.Pop()
+			m.mu.Unlock()
+			m.invokeSystem(message)
+		case m.user.Len() > 0 && !m.suspended:
+			message := m.user.Pop()
+			m.mu.Unlock()
+			m.invokeUser(message)
+		default:
+			m.running = false
+			m.mu.Unlock()
+			return
+		}
+	}
+}
+
+func (m *mailbox) invokeSystem(message any) {
+	defer m.escalatePanic(message)
+	switch message.(type) {
+	case *actor.SuspendMailbox:
+		m.suspended = true
+	case *actor.ResumeMailbox:
+		m.suspended = false
+	default:
+		m.invoker.InvokeSystemMessage(message)
+	}
+}
+
+func (m *mailbox) invokeUser(message any) {
+	defer m.escalatePanic(message)
+	if m.env.Probe != nil {
+		m.env.Probe(m.role)
+	}
+	m.invoker.InvokeUserMessage(message)
+}
+
+func (m *mailbox) escalatePanic(message any) {
+	if reason := recover(); reason != nil {
+		m.env.ReportPanic(string(m.role), fmt.Sprint(reason))
+		m.invoker.EscalateFailure(reason, message)
+	}
+}
+
+// ReportPanic counts a recovered panic and logs it with its stack. It must be
+// called from the deferred function that recovered.
+func (e *Env) ReportPanic(where, reason string) {
+	e.Stats.Panics.Add(1)
+	e.Log.Error("recovered from a panic", "in", where, "panic", reason, "stack", string(debug.Stack()))
+}

@@ -1,0 +1,67 @@
+package archive
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+const start = 1000 * time.Hour
+
+func key(n int) *fragment.Key {
+	digest := fragment.Sum(binary.AppendUvarint(nil, uint64(n)))
+	return digest.Key()
+}
+
+func TestKeysOutlastBytes(t *testing.T) {
+	a := New(time.Minute, 1<<30, rand.New(rand.NewPCG(1, 1)))
+	const perSecond, seconds = 1000, 200
+	for n := range perSecond * seconds {
+		a.Add(start+time.Duration(n)*time.Second/perSecond, key(n), bytes.Repeat(key(n)[:], 8), 0)
+	}
+	for _, c := range []struct {
+		age               int
+		known, retrieving bool
+	}{{1, true, true}, {59, true, true}, {62, true, false}, {119, true, false}, {122, false, false}} {
+		k := key(perSecond * (seconds - c.age))
+		position, known := a.Find(k)
+		if known != c.known || known && bytes.Equal(a.Transaction(position), bytes.Repeat(k[:], 8)) != c.retrieving {
+			t.Errorf("%+v: known is %v", c, known)
+		}
+	}
+	now := start + seconds*time.Second
+	if got := a.Head() - a.PositionAt(now-time.Second); got < perSecond-3 || got > perSecond {
+		t.Errorf("%d entries came in the last second, want %d", got, perSecond)
+	}
+
+	old := key(perSecond * (seconds - 119))
+	a.Seen(now, old)
+	a.Expire(now + time.Minute)
+	if _, known := a.Find(old); !known {
+		t.Error("a key that a peer offered a minute ago was forgotten")
+	}
+}
+
+func TestBoundsHoldAndBytesStayExact(t *testing.T) {
+	for _, largest := range []int{2, 300, 200_000} {
+		const limit = 1 << 20
+		rng := rand.New(rand.NewPCG(uint64(largest), 1))
+		a := New(time.Minute, limit, rng)
+		var txs [][]byte
+		for n := range 60_000 / (1 + largest/1000) {
+			txs = append(txs, bytes.Repeat([]byte{byte(n)}, 1+rng.IntN(largest)))
+			a.Add(start, key(n), txs[n], 0)
+			at := a.Retained() + rng.Uint64N(a.Head()-a.Retained())
+			if position, _ := a.Find(key(int(at))); position != at || !bytes.Equal(a.Transaction(at), txs[at]) {
+				t.Fatalf("largest %d: transaction %d came back wrong", largest, at)
+			}
+			if a.Bytes() > limit || a.Head()-a.Remembered() > limit/BytesPerKey || a.index.Len() != int(a.Head()-a.Remembered()) {
+				t.Fatalf("largest %d: %d bytes, %d keys, %d indexed", largest, a.Bytes(), a.Head()-a.Remembered(), a.index.Len())
+			}
+		}
+	}
+}

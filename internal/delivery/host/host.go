@@ -1,0 +1,59 @@
+// Package host is what the fragmenter calls in the program that runs it.
+package host
+
+import (
+	"fmt"
+
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// Verdict is a validator's decision on one transaction.
+type Verdict uint8
+
+// The verdicts.
+const (
+	// Accept delivers and relays the transaction.
+	Accept Verdict = iota
+	// Ignore drops it.
+	Ignore
+	// Reject drops it and counts it against the peer that sent it.
+	Reject
+)
+
+// validatorAttempts is how often a panicking validator is tried on one
+// transaction before that transaction is ignored.
+const validatorAttempts = 3
+
+// Hooks are the host's functions. All but Validate run inside an actor and
+// must not block.
+type Hooks struct {
+	// Deliver takes each transaction from the network once.
+	Deliver func(*messages.Delivery)
+	// Confirmed reports submissions that the node need hold no longer.
+	Confirmed func(tickets []uint64)
+	// Validate, if set, judges each transaction from the network.
+	Validate func(tx []byte, from transport.ID) Verdict
+	// Execute runs a call of Validate, in a real node on a goroutine of its own.
+	Execute func(job func())
+}
+
+// Judge calls validate, and survives its panics.
+func Judge(e *env.Env, validate func() Verdict) Verdict {
+	for range validatorAttempts {
+		if verdict, returned := attempt(e, validate); returned {
+			return verdict
+		}
+	}
+	return Ignore
+}
+
+func attempt(e *env.Env, validate func() Verdict) (verdict Verdict, returned bool) {
+	defer func() {
+		if reason := recover(); reason != nil {
+			e.ReportPanic("validator", fmt.Sprint(reason))
+		}
+	}()
+	return validate(), true
+}

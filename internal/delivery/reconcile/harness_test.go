@@ -1,0 +1,131 @@
+package reconcile
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	step   = 10 * time.Millisecond
+	delay  = 50 * time.Millisecond
+	txSize = 128
+)
+
+// world is some reconcilers with no codewords between them. A node's number
+// is also the number of every link to it.
+type world struct {
+	t       testing.TB
+	now     time.Duration
+	policy  policy.Policy
+	nodes   []*node
+	letters ring.Queue[letter]
+}
+
+type letter struct {
+	due      time.Duration
+	from, to uint64
+	message  *messages.Control
+}
+
+type node struct {
+	*Reconciler
+	world  *world
+	number uint64
+	links  map[uint64]*Link
+	mute   bool
+	due    time.Duration
+
+	received, taken int // bytes, and fetched transactions
+	confirmed       uint64
+	offence         *conduct.Offence
+}
+
+func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
+	w := &world{t: t, now: 1000 * time.Hour, policy: p}
+	for i := range uint64(nodes) {
+		n := &node{world: w, number: i + 1, links: map[uint64]*Link{}}
+		n.Reconciler = New(p, archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), n)
+		w.nodes = append(w.nodes, n)
+	}
+	return w
+}
+
+func (w *world) join(a, b *node) {
+	var secret [32]byte
+	_, _ = rand.NewChaCha8([32]byte{byte(a.number), byte(b.number)}).Read(secret[:])
+	a.links[b.number], b.links[a.number] = a.AddLink(w.now, b.number, secret), b.AddLink(w.now, a.number, secret)
+	a.due, b.due = w.now, w.now
+}
+
+// run lets time pass, and fails on any offence.
+func (w *world) run(d time.Duration) {
+	w.t.Helper()
+	for end := w.now + d; w.now < end; w.now += step {
+		for w.letters.Len() > 0 && w.letters.At(0).due <= w.now {
+			l := w.letters.Pop()
+			to := w.nodes[l.to-1]
+			if to.received += proto.Size(l.message); to.mute {
+				continue
+			}
+			if to.offence, to.due = to.Handle(w.now, to.links[l.from], l.message), w.now; to.offence != nil {
+				w.t.Fatalf("node %d blames node %d: %s", l.to, l.from, to.offence.Reason)
+			}
+		}
+		for _, n := range w.nodes {
+			if n.due != 0 && n.due <= w.now {
+				n.due = n.Advance(w.now)
+			}
+		}
+	}
+}
+
+func transaction(n int) fragment.Transaction {
+	tx := make([]byte, txSize)
+	binary.LittleEndian.PutUint64(tx, uint64(n))
+	return fragment.Split(nil, tx, 230)
+}
+
+// give logs the transactions numbered from first to before end, as if codewords had brought them.
+func (n *node) give(first, end int) {
+	for i := first; i < end; i++ {
+		tx := transaction(i)
+		n.archive.Add(n.world.now, &tx.Key, tx.Bytes, 0)
+	}
+	n.Grew(n.world.now)
+}
+
+func (n *node) hasFirst() bool {
+	tx := transaction(0)
+	_, found := n.archive.Find(&tx.Key)
+	return found
+}
+
+func (n *node) Send(link uint64, m *messages.Control) {
+	if !n.mute {
+		n.world.letters.Push(letter{n.world.now + delay, n.number, link, m})
+	}
+}
+
+func (n *node) Take(link uint64, tx fragment.Transaction, age time.Duration) {
+	n.taken++
+	n.archive.Add(n.world.now, &tx.Key, tx.Bytes, age)
+	n.Grew(n.world.now)
+	n.Offer(link, &tx.Key)
+}
+
+func (n *node) Confirmed(_, _, to uint64, _ time.Duration) { n.confirmed = to }
+func (*node) Judging(*fragment.Key) bool                   { return false }
+func (*node) FetchRoom(uint64) int                         { return maxFetches }
+func (*node) Unconfirmed() bool                            { return true }
+func (*node) Reconciled(uint64)                            {}

@@ -1,0 +1,64 @@
+package reconcile
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/delivery/archive"
+)
+
+// span is a range of our log, fixed for a round, less what was not accepted
+// and what was older than maxAge when the round began.
+type span struct {
+	from, to uint64
+	began    time.Duration
+	maxAge   time.Duration
+}
+
+func (s span) len() int { return int(s.to - s.from) }
+
+// each visits the span's entries in order, until visit returns false.
+func (s span) each(a *archive.Archive, visit func(position uint64, e *archive.Entry) bool) {
+	for position := max(s.from, a.Remembered()); position < s.to; {
+		run := a.Run(position, s.to)
+		for i := range run {
+			if e := &run[i]; e.Accepted() && e.Age(s.began) <= s.maxAge && !visit(position, e) {
+				return
+			}
+			position++
+		}
+	}
+}
+
+// Work is counted in visits of one log entry for one layer, which a link earns
+// as the log grows. A byte of a sketch or a list costs as much as a visit.
+const (
+	// workPerEntry covers a few rounds over each new entry.
+	workPerEntry = 32
+	// workLimitPerEntry, for each retained entry, is the most that a link saves up,
+	// and what it starts with: a few sketches and a list of the whole log.
+	workLimitPerEntry = 64
+	workLimitFloor    = 1 << 18
+	// workRefill is how long an idle link takes to earn its limit.
+	workRefill = 4 * time.Minute
+	// workPerSecond lets a link with a short log run small rounds at will.
+	workPerSecond = 1 << 14
+)
+
+// budget is a bucket of work.
+type budget struct {
+	spent float64 // not yet earned back
+	at    time.Duration
+	head  uint64
+}
+
+// spend reports whether the work is affordable, and if so charges it.
+func (b *budget) spend(now time.Duration, a *archive.Archive, work int) bool {
+	limit := float64(workLimitPerEntry*(a.Head()-a.Retained()) + workLimitFloor)
+	earned := float64(workPerEntry*(a.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
+	b.spent, b.at, b.head = max(0, b.spent-earned), now, a.Head()
+	if b.spent+float64(work) > limit {
+		return false
+	}
+	b.spent += float64(work)
+	return true
+}

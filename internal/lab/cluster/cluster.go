@@ -1,0 +1,198 @@
+// Package cluster runs real nodes on a virtual clock and an in-memory network.
+// It stands in for the machine round each node: its disk, and its crashes.
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/lab/virtual"
+	"github.com/strokkur/strokkur/internal/node/actorsystem"
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/peers/membership"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// Why a submission is refused.
+var (
+	ErrFull = errors.New("the node's outbox is full")
+	ErrDown = errors.New("the node is not running")
+)
+
+// World is what a run's nodes share.
+type World struct {
+	Clock   *virtual.Clock
+	Network *memnet.Network
+	Seed    uint64
+	system  *actor.ActorSystem
+}
+
+// NewWorld returns a world without nodes.
+func NewWorld(seed uint64) *World {
+	clock := virtual.NewClock()
+	return &World{
+		Clock: clock, Network: memnet.New(clock, virtual.NewRand(seed, "network")),
+		Seed: seed, system: actorsystem.New(hclog.NewNullLogger()),
+	}
+}
+
+// Node is a machine with an identity. Start reads its settings.
+type Node struct {
+	Host *memnet.Host
+	ID   transport.ID
+
+	Policy policy.Policy
+	// Config gives the choice of peers and limits, and keeps what is Saved.
+	Config engine.Config
+	Log    hclog.Logger
+	// Deliver must be set. Each call of Validate, if that is, takes ValidateTime.
+	Deliver      func(txs [][]byte)
+	Validate     func(tx []byte, from transport.ID) host.Verdict
+	ValidateTime time.Duration
+	Probe        func(env.Role)
+	// Wrap, if set, stands between the node and its network.
+	Wrap func(transport.Transport) transport.Transport
+
+	// Engine is nil while the node is down. Stats are those of its last run.
+	Engine *engine.Node
+	Stats  *stats.Node
+
+	world    *World
+	endpoint *memnet.Endpoint
+	runs     int
+	ticket   uint64
+	outbox   map[uint64][][]byte // as on disk
+}
+
+// AddNode adds a node that is down. The address may be zero.
+func (w *World) AddNode(ip netip.Addr, p policy.Policy) (*Node, error) {
+	h, err := w.Network.AddHost(ip)
+	if err != nil {
+		return nil, err
+	}
+	return &Node{
+		Host: h, ID: virtual.Derive(w.Seed, fmt.Sprint("identity ", h.Index)), Policy: p,
+		Log: hclog.NewNullLogger(), Stats: &stats.Node{}, world: w, outbox: map[uint64][][]byte{},
+	}, nil
+}
+
+// Target is how another node names this one as its peer.
+func (n *Node) Target() membership.Target {
+	return membership.Target{ID: n.ID, Address: n.Host.Addr.String()}
+}
+
+// Start starts the node, with what its earlier runs left on disk.
+func (n *Node) Start() error {
+	if n.Engine != nil {
+		return errors.New("the node is already running")
+	}
+	w, c := n.world, n.Config
+	n.runs++
+	n.Stats, n.endpoint = &stats.Node{}, n.Host.Listen(n.ID, n.Policy.MaxMessage())
+	c.Env = &env.Env{
+		System: w.system, Dispatcher: w.Clock, Clock: n.Host.Lane, Log: n.Log, Policy: n.Policy, Stats: n.Stats, Probe: n.Probe,
+		Seed: virtual.Derive(w.Seed, fmt.Sprint("node ", n.Host.Index, " run ", n.runs)),
+	}
+	if c.Transport = n.endpoint; n.Wrap != nil {
+		c.Transport = n.Wrap(n.endpoint)
+	}
+	n.hook(&c)
+	started, err := engine.Start(c)
+	if err != nil {
+		n.endpoint.Crash()
+		n.endpoint = nil
+		return err
+	}
+	n.Engine, n.endpoint.Admits = started, started.Admits
+	for _, ticket := range slices.Sorted(maps.Keys(n.outbox)) {
+		started.Restore(ticket, n.outbox[ticket])
+	}
+	return nil
+}
+
+// hook ties a run to the host and the disk, which it cannot reach once it is over.
+func (n *Node) hook(c *engine.Config) {
+	run, clock := n.endpoint, n.world.Clock
+	c.Save = func(saved membership.Saved) {
+		if n.endpoint == run {
+			n.Config.Saved = saved
+		}
+	}
+	c.Hooks = host.Hooks{
+		Validate: n.Validate,
+		Deliver: func(m *messages.Delivery) {
+			if n.endpoint == run {
+				n.Deliver(m.GetTransactions())
+			}
+		},
+		Confirmed: func(tickets []uint64) {
+			if n.endpoint == run {
+				for _, ticket := range tickets {
+					delete(n.outbox, ticket)
+				}
+			}
+		},
+		Execute: func(job func()) {
+			if n.ValidateTime == 0 {
+				clock.Schedule(job)
+			} else {
+				n.Host.Lane.After(n.ValidateTime, job)
+			}
+		},
+	}
+}
+
+// Submit accepts all of the transactions, and keeps their slices, or none.
+func (n *Node) Submit(txs [][]byte) error {
+	if n.Engine == nil {
+		return ErrDown
+	}
+	for _, tx := range txs {
+		if err := n.Engine.Check(tx); err != nil {
+			return err
+		}
+	}
+	if !n.Engine.Reserve(txs) {
+		return ErrFull
+	}
+	n.ticket++
+	n.outbox[n.ticket] = txs
+	n.Engine.Submit(n.ticket, txs)
+	return nil
+}
+
+// Crash stops the node at once. Its peers are told nothing.
+func (n *Node) Crash() {
+	if n.Engine != nil {
+		n.endpoint.Crash()
+		n.Engine.Stop(nil)
+		n.Engine, n.endpoint = nil, nil
+	}
+}
+
+// Stop closes the node's links and saves its state. It takes no virtual time,
+// but the clock must run for it to happen.
+func (n *Node) Stop() {
+	if run := n.endpoint; n.Engine != nil {
+		n.Engine.Stop(func() {
+			_ = run.Close() // It cannot fail.
+			if n.endpoint == run {
+				n.endpoint = nil
+			}
+		})
+		n.Engine = nil
+	}
+}

@@ -1,0 +1,184 @@
+package faulty
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// Fault is a way to misbehave. Package testkit describes each.
+type Fault uint8
+
+// The faults.
+const (
+	None Fault = iota
+	Silent
+	Censoring
+	Corrupting
+	Flooding
+	LyingAboutLoss
+	Colliding
+	Conflicting
+	Malformed
+	AbusingRepair
+	AbusingReconciliation
+	DanglingIdentifiers
+	DanglingFragments
+)
+
+// strikeInterval is how often a saboteur sends something of its own on each link.
+const strikeInterval = 20 * time.Millisecond
+
+// Saboteur applies a fault to all of one node's links. Censoring is not its
+// work, but a validator's.
+type Saboteur struct {
+	Fault  Fault
+	Clock  env.Clock
+	Rand   *rand.Rand
+	Policy policy.Policy
+	// Forged is told of each whole transaction that the saboteur makes up.
+	Forged func(tx []byte)
+
+	links []*link
+}
+
+// Wrap puts the saboteur between a run of the node and its transport.
+func (s *Saboteur) Wrap(t transport.Transport) transport.Transport {
+	s.Stop()
+	return wrapped{t, func(l transport.Link) transport.Link {
+		return &link{Link: l, saboteur: s, key: wire.NewKey(l.Secret())}
+	}}
+}
+
+// Stop forgets the links of a run that has ended.
+func (s *Saboteur) Stop() {
+	for _, l := range s.links {
+		l.timer.Stop()
+	}
+	s.links = nil
+}
+
+// Key returns that of the newest live link to a peer.
+func (s *Saboteur) Key(peer transport.ID) (wire.Key, bool) {
+	for _, l := range slices.Backward(s.links) {
+		if l.Peer() == peer {
+			return l.key, true
+		}
+	}
+	return wire.Key{}, false
+}
+
+func (s *Saboteur) random(size int) []byte {
+	data := make([]byte, 0, size+8)
+	for len(data) < size {
+		data = binary.LittleEndian.AppendUint64(data, s.Rand.Uint64())
+	}
+	return data[:size]
+}
+
+// link is both what the node sends on and what hears for it.
+type link struct {
+	transport.Link
+	transport.Handler
+	saboteur *Saboteur
+	key      wire.Key
+	timer    env.Timer
+	greeted  bool
+
+	last []byte // the codewords of the node's last datagram
+	lost uint64
+	// Two fragments with one identifier. The peer is given the decoy.
+	decoy, twin []byte
+}
+
+func (l *link) Start(h transport.Handler) {
+	s := l.saboteur
+	l.Handler, s.links = h, append(s.links, l)
+	l.timer = s.Clock.NewTimer(func() {
+		if wait := l.strike(); wait > 0 {
+			l.timer.Reset(wait)
+		}
+	})
+	if s.Fault != None {
+		l.timer.Reset(strikeInterval)
+	}
+	l.Link.Start(l)
+}
+
+func (l *link) Closed(err error) {
+	l.timer.Stop()
+	l.saboteur.links = slices.DeleteFunc(l.saboteur.links, func(other *link) bool { return other == l })
+	l.Handler.Closed(err)
+}
+
+// Message hides sketches from a node that would blame the peer for answering
+// the saboteur's requests.
+func (l *link) Message(data []byte) {
+	if l.saboteur.Fault == AbusingReconciliation {
+		if m, _ := wire.ParseControl(data); m.GetSketch() != nil {
+			return
+		}
+	}
+	l.Handler.Message(data)
+}
+
+// Datagram hides feedback on codewords that the node never sent, for which it
+// would blame the peer.
+func (l *link) Datagram(data []byte) {
+	if fault := l.saboteur.Fault; fault == DanglingIdentifiers || fault == Flooding || fault == Colliding {
+		if d, _, ok := wire.ParseDatagram(data, l.saboteur.Policy.FragmentSize); ok {
+			d.Lost, d.Wanted = 0, nil
+			data = marshal(d)
+		}
+	}
+	l.Handler.Datagram(data)
+}
+
+func (l *link) SendMessage(data []byte) bool {
+	if l.greeted && l.saboteur.Fault == Silent {
+		return true
+	}
+	l.greeted = true
+	return l.Link.SendMessage(data)
+}
+
+func (l *link) SendDatagram(data []byte) {
+	switch fault := l.saboteur.Fault; fault {
+	case Silent:
+	case Corrupting, Colliding, Flooding:
+		d, _, ok := wire.ParseDatagram(data, l.saboteur.Policy.FragmentSize)
+		if !ok {
+			panic("the node's own datagram does not parse")
+		}
+		l.tamper(d)
+	default:
+		l.Link.SendDatagram(data)
+	}
+}
+
+func (l *link) send(d *messages.Datagram) { l.Link.SendDatagram(marshal(d)) }
+
+func (l *link) sendCodewords(packed []byte) {
+	for len(packed) > 0 {
+		var head []byte
+		head, packed = wire.Cut(packed, wire.DatagramRoom)
+		l.send(&messages.Datagram{Codewords: head})
+	}
+}
+
+func marshal(m proto.Message) []byte {
+	data, err := proto.Marshal(m)
+	if err != nil {
+		panic(err) // Only text can fail, and these messages hold none.
+	}
+	return data
+}

@@ -1,0 +1,181 @@
+// Package sim measures a network of real nodes, or of a baseline's, under load
+// in virtual time.
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/format/delayfile"
+	"github.com/strokkur/strokkur/internal/lab/baseline"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/lab/topology"
+)
+
+// Coded is our own scheme. Package baseline names the others.
+const Coded = "coded"
+
+// Bounds on a run.
+const (
+	maxTransactions = 10_000_000
+	maxLoadBytes    = 4 << 30
+	maxPairs        = 8 << 30
+	maxHubs         = 16
+	maxPoints       = 2000
+	longestSpan     = 24 * time.Hour
+)
+
+// Config describes a run. The times of its events count from the end of the warm-up.
+type Config struct {
+	Scheme string
+	// Policy is the coded scheme's. The baselines take its BatchInterval. In
+	// the paper profile, an InitialRate of zero is set near what the load needs.
+	Policy policy.Policy
+	// MaxJitter is Bitcoin's. RequestTimeout is Shrec's, and if zero is tuned
+	// to the slowest link.
+	MaxJitter, RequestTimeout time.Duration
+
+	Topology      string
+	Nodes, Degree int
+	Seed          uint64
+	// Delays, if nil, are drawn from a log-normal distribution.
+	Delays *delayfile.Table
+	// Link gives every link's conditions but its delay.
+	Link memnet.Conditions
+
+	TPS float64
+	// Sizes are taken in turn.
+	Sizes []int
+	// Idle passes between linking and the warm-up.
+	Idle, Warmup, Duration, Drain time.Duration
+	Steps                         []Step
+	// Burst transactions are submitted at one node at BurstAt.
+	Burst   int
+	BurstAt time.Duration
+
+	// The shares of nodes that are silent and that censor, and of transactions
+	// that are censored. Hubs more censors are linked to every node without delay.
+	Silent, Censors, Censored float64
+	Hubs                      int
+	// The lower half of the nodes is cut off from the rest for PartitionFor.
+	PartitionAt, PartitionFor time.Duration
+	// JoinAt, unless zero, is when the last honest node starts.
+	JoinAt time.Duration
+
+	// Series, unless zero, is the interval of the result's time series.
+	Series time.Duration
+	// Progress, if set, is called many times in each virtual second.
+	Progress func(phase string, done float64)
+}
+
+// Step changes the load.
+type Step struct {
+	At  time.Duration
+	TPS float64
+}
+
+// DefaultConfig returns a small run of the coded scheme with the given policy.
+func DefaultConfig(p policy.Policy) Config {
+	if !p.Sweep {
+		p.InitialRate = 0
+	}
+	return Config{
+		Scheme: Coded, Policy: p, MaxJitter: 2 * time.Second,
+		Topology: topology.Regular, Nodes: 50, Degree: 16, Seed: 1, TPS: 1000, Sizes: []int{128},
+		Warmup: 5 * time.Second, Duration: 10 * time.Second, Drain: 30 * time.Second,
+	}
+}
+
+// Check names the first setting that cannot work.
+func (c *Config) Check() error {
+	if !slices.Contains([]string{Coded, baseline.Flood, baseline.Bitcoin, baseline.Shrec}, c.Scheme) {
+		return fmt.Errorf("scheme %q is not known: use coded, flood, bitcoin or shrec", c.Scheme)
+	}
+	if len(c.Sizes) == 0 {
+		return errors.New("there are no transaction sizes")
+	}
+	p := c.Policy
+	p.InitialRate = cmp.Or(p.InitialRate, p.MinRate)
+	err := cmp.Or(
+		topology.Check(c.Topology, c.Nodes, c.Degree), p.Check(), c.Link.Check(),
+		memnet.Within("tps", c.TPS, 0, maxTransactions),
+		memnet.Within("the largest transaction's size", slices.Max(c.Sizes), 1, p.MaxTransactionSize),
+		memnet.Within("idle", c.Idle, 0, longestSpan), memnet.Within("warmup", c.Warmup, 0, longestSpan),
+		memnet.Within("duration", c.Duration, time.Millisecond, longestSpan), memnet.Within("drain", c.Drain, 0, longestSpan),
+		memnet.Within("max-jitter", c.MaxJitter, 0, time.Hour), memnet.Within("request-timeout", c.RequestTimeout, 0, time.Hour),
+		memnet.Within("silent", c.Silent, 0, 1), memnet.Within("censors", c.Censors, 0, 1), memnet.Within("censored", c.Censored, 0, 1),
+		memnet.Within("zero-delay-censors", c.Hubs, 0, maxHubs), memnet.Within("burst", c.Burst, 0, maxTransactions),
+		memnet.Within("burst-at", c.BurstAt, 0, c.Duration), memnet.Within("join-at", c.JoinAt, 0, c.Duration),
+		memnet.Within("partition-at", c.PartitionAt, 0, c.Duration), memnet.Within("partition-for", c.PartitionFor, 0, c.Duration-c.PartitionAt))
+	if err != nil {
+		return err
+	}
+	return cmp.Or(c.checkCast(), c.checkLoad())
+}
+
+func (c *Config) checkCast() error {
+	switch honest := c.Nodes - c.count(c.Silent) - c.count(c.Censors); {
+	case c.Delays != nil && c.Delays.Cities() < c.Nodes:
+		return fmt.Errorf("there are %d nodes, but the delay file has only %d cities", c.Nodes, c.Delays.Cities())
+	case honest < 2:
+		return fmt.Errorf("silent nodes and censors leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
+	case c.JoinAt > 0 && c.PartitionFor > 0:
+		return errors.New("a run measures one catch-up: give a partition or a late joiner, not both")
+	case c.Link.Loss == 1:
+		return errors.New("loss is 1: no link could open")
+	}
+	return nil
+}
+
+func (c *Config) checkLoad() error {
+	previous := time.Duration(0)
+	for _, s := range c.Steps {
+		if err := cmp.Or(memnet.Within("a step's time", s.At, previous, c.Duration), memnet.Within("a step's tps", s.TPS, 0, maxTransactions)); err != nil {
+			return err
+		}
+		previous = s.At
+	}
+	if c.Series != 0 {
+		if err := memnet.Within("series", c.Series, c.Duration/maxPoints, c.Duration); err != nil {
+			return err
+		}
+	}
+	count, bytes := float64(c.Burst), 0.0
+	for _, s := range c.spans() {
+		count += s.tps * (s.to - s.from).Seconds()
+	}
+	for _, size := range c.Sizes {
+		bytes += count * float64(size) / float64(len(c.Sizes))
+	}
+	switch {
+	case count == 0:
+		return errors.New("there is no load: tps is 0, without a step or a burst")
+	case count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes) > maxPairs:
+		return fmt.Errorf("the load is %.0f transactions of %.0f bytes in all: a run takes at most %d, %d bytes, and %d deliveries",
+			count, bytes, maxTransactions, int64(maxLoadBytes), int64(maxPairs))
+	}
+	return nil
+}
+
+// count turns a share of the nodes into a number.
+func (c *Config) count(share float64) int { return int(math.Round(share * float64(c.Nodes))) }
+
+// span is a time of steady load.
+type span struct {
+	from, to time.Duration
+	tps      float64
+}
+
+func (c *Config) spans() []span {
+	spans := []span{{-c.Warmup, c.Duration, c.TPS}}
+	for _, s := range c.Steps {
+		spans[len(spans)-1].to = s.At
+		spans = append(spans, span{s.At, c.Duration, s.TPS})
+	}
+	return spans
+}

@@ -1,0 +1,176 @@
+package sim
+
+import (
+	"fmt"
+	"math/bits"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/format/report"
+)
+
+// meter records deliveries, and turns them into a Result.
+type meter struct {
+	run *run
+	// seen has a row for each transaction, with a bit for each node that has it.
+	seen   []uint64
+	stride int
+
+	wrong, duplicates int
+	trace             uint64
+	// Transactions and their bytes delivered to honest nodes, measured or not.
+	delivered, deliveredBytes uint64
+	measured, censored        int
+	all, withheld             report.Latencies
+
+	start   totals // at the end of the warm-up
+	series  []interval
+	catchUp *catchUp
+}
+
+// totals are counters, summed over honest nodes.
+type totals struct {
+	received, wire, delivered, deliveredBytes uint64
+	codewords, decoded, repaired, fetched     uint64
+	// The codewords that live links sent to honest peers, and that timed out there.
+	sent, lost uint64
+}
+
+func newMeter(r *run) *meter {
+	m := &meter{run: r, stride: (len(r.roles) + 63) / 64}
+	m.seen = make([]uint64, m.stride*len(r.txs))
+	if every := r.config.Series; every > 0 {
+		m.series = make([]interval, (r.config.Duration+every-1)/every)
+	}
+	for i, tx := range r.txs {
+		m.mark(int(tx.origin), i)
+		if tx.at < 0 {
+			continue
+		}
+		if m.measured++; tx.censored {
+			m.censored++
+		}
+		if m.series != nil {
+			m.intervalOf(tx.at).submitted++
+		}
+	}
+	return m
+}
+
+func (m *meter) has(node, tx int) bool { return m.seen[tx*m.stride+node>>6]>>(node&63)&1 != 0 }
+func (m *meter) mark(node, tx int)     { m.seen[tx*m.stride+node>>6] |= 1 << (node & 63) }
+
+func (m *meter) deliver(node, number int) {
+	r, now := m.run, m.run.now()
+	m.hash(uint64(node)<<32 | uint64(number))
+	m.hash(uint64(now))
+	if m.has(node, number) {
+		m.duplicates++
+		return
+	}
+	if m.mark(node, number); r.roles[node] != honest {
+		return
+	}
+	tx := &r.txs[number]
+	m.delivered++
+	m.deliveredBytes += uint64(len(tx.bytes))
+	if m.catchUp != nil {
+		m.catchUp.deliver(node, number, len(tx.bytes), now)
+	}
+	if tx.at < 0 {
+		return
+	}
+	if m.all.Add(node, now-tx.at); tx.censored {
+		m.withheld.Add(node, now-tx.at)
+	}
+	if m.series != nil {
+		m.intervalOf(tx.at).latencies.Add(0, now-tx.at)
+	}
+}
+
+// hash mixes a word into the trace. It tells runs apart, and resists nobody.
+func (m *meter) hash(word uint64) {
+	const odd = 0x9e3779b97f4a7c15
+	m.trace = bits.RotateLeft64((m.trace^word)*odd, 29)*odd + 1
+}
+
+func (m *meter) pairs(transactions int) int { return transactions * (len(m.run.honest) - 1) }
+
+func (m *meter) finished() bool {
+	return m.all.Pairs() == m.pairs(m.measured) && (m.catchUp == nil || m.catchUp.over)
+}
+
+func (m *meter) totals() totals {
+	r, t := m.run, totals{delivered: m.delivered, deliveredBytes: m.deliveredBytes}
+	silentPeers := map[[32]byte]bool{}
+	for i, n := range r.nodes {
+		silentPeers[n.ID] = r.roles[i] == silent
+	}
+	for _, i := range r.honest {
+		n := r.nodes[i]
+		t.received += n.Host.Received
+		t.wire += n.Host.WireReceived
+		t.codewords += n.Stats.CodewordsReceived.Load()
+		t.decoded += n.Stats.FragmentsDecoded.Load()
+		t.repaired += n.Stats.FragmentsRepaired.Load()
+		t.fetched += n.Stats.FragmentsFetched.Load()
+		if n.Engine == nil {
+			continue
+		}
+		for _, l := range n.Engine.Status().Links {
+			if !silentPeers[l.ID] {
+				t.sent += l.Stats.CodewordsSent.Load()
+				t.lost += l.Stats.CodewordsLost.Load()
+			}
+		}
+	}
+	return t
+}
+
+// since gives zero for a counter that fell, as those of links can.
+func (t totals) since(earlier totals) totals {
+	less := func(a, b uint64) uint64 { return a - min(a, b) }
+	return totals{
+		t.received - earlier.received, t.wire - earlier.wire, t.delivered - earlier.delivered, t.deliveredBytes - earlier.deliveredBytes,
+		t.codewords - earlier.codewords, t.decoded - earlier.decoded, t.repaired - earlier.repaired, t.fetched - earlier.fetched,
+		less(t.sent, earlier.sent), less(t.lost, earlier.lost),
+	}
+}
+
+// begin is called at the end of the warm-up.
+func (m *meter) begin() {
+	m.start = m.totals()
+	previous, c := m.start, m.run.config
+	for i := range m.series {
+		m.run.world.Clock.After(min(time.Duration(i+1)*c.Series, c.Duration), func() {
+			present := m.totals()
+			m.series[i].totals, previous = present.since(previous), present
+		})
+	}
+}
+
+func (m *meter) result() Result {
+	r, t := m.run, m.totals().since(m.start)
+	result := Result{
+		Report: report.Report{
+			Transactions: m.measured, Wrong: m.wrong, Duplicates: m.duplicates, TraceHash: fmt.Sprintf("%016x", m.trace),
+			CodewordsPerFragment: report.Ratio(t.codewords, t.decoded),
+			Overhead:             report.Ratio(t.received, t.deliveredBytes), WireOverhead: report.Ratio(t.wire, t.deliveredBytes),
+		},
+		LatencyMax: m.all.Quantile(1), CodewordLoss: report.Ratio(t.lost, t.sent),
+		RepairShare: report.Ratio(t.repaired, t.decoded+t.fetched), ReconcileShare: report.Ratio(t.fetched, t.decoded+t.fetched),
+		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(),
+	}
+	m.all.Fill(&result.Report, m.pairs(m.measured))
+	if m.censored > 0 && (r.config.Hubs > 0 || r.config.Censors > 0) {
+		result.CensoredDelivery = new(report.Ratio(m.withheld.Pairs(), m.pairs(m.censored)))
+		result.CensoredLatencyMean = new(m.withheld.Mean())
+	}
+	for _, n := range r.nodes {
+		result.Sanctions += n.Stats.Restarts.Load() + n.Stats.Backoffs.Load() + n.Stats.Bans.Load()
+		result.Panics += n.Stats.Panics.Load()
+	}
+	if m.catchUp != nil {
+		result.CatchUp = m.catchUp.result()
+	}
+	return result
+}

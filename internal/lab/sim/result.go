@@ -1,0 +1,72 @@
+package sim
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/strokkur/strokkur/internal/format/report"
+)
+
+// Result is the common report, with what only a simulation knows.
+type Result struct {
+	report.Report
+	// LatencyMax is the longest of all pairs.
+	LatencyMax float64 `json:"latency_max_s"`
+	// The shares of fragments that came as a repair's answer, and by reconciliation.
+	RepairShare    float64 `json:"repair_share"`
+	ReconcileShare float64 `json:"reconcile_share"`
+	// CodewordLoss is the share of codewords that missed the decoding timeout.
+	CodewordLoss float64 `json:"codeword_loss"`
+	// Steps taken against peers, and panics recovered from, in the whole run.
+	Sanctions uint64 `json:"sanctions"`
+	Panics    uint64 `json:"panics"`
+	// Simulated runs from the start of the warm-up to the end of the drain.
+	Simulated float64 `json:"simulated_s"`
+	// IdleBytes is what a link sent each second while idle, on the wire and both ways.
+	IdleBytes float64  `json:"idle_bytes_per_link_s,omitempty"`
+	CatchUp   *CatchUp `json:"catch_up,omitempty"`
+	Series    []Point  `json:"series,omitempty"`
+}
+
+// Write prints the result as one JSON object, or as a table for people.
+func (r Result) Write(w io.Writer, asJSON bool) error {
+	if asJSON {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(r)
+	}
+	var table strings.Builder
+	if err := r.Report.Write(&table, false); err != nil {
+		return err
+	}
+	row := func(shown bool, name, format string, values ...any) {
+		if shown {
+			fmt.Fprintf(&table, "%-24s%s\n", name, fmt.Sprintf(format, values...))
+		}
+	}
+	coded := r.CodewordsPerFragment > 0
+	row(true, "latency, longest", "%.1f ms", 1e3*r.LatencyMax)
+	row(coded, "codewords timed out", "%.2f%%", 100*r.CodewordLoss)
+	row(coded, "fragments by repair", "%.2f%%", 100*r.RepairShare)
+	row(coded, "fragments reconciled", "%.2f%%", 100*r.ReconcileShare)
+	row(r.Sanctions > 0, "sanctions", "%d", r.Sanctions)
+	row(r.Panics > 0, "panics", "%d", r.Panics)
+	row(r.IdleBytes > 0, "idle link", "%.1f bytes a second", r.IdleBytes)
+	if c := r.CatchUp; c != nil {
+		row(c.Complete, "caught up in", "%.2f s", c.Seconds)
+		row(!c.Complete, "caught up in", "never")
+		row(true, "catch-up overhead", "%.2f of %d missing bytes", c.Overhead, c.MissingBytes)
+	}
+	row(true, "simulated", "%.1f s", r.Simulated)
+	if len(r.Series) > 0 {
+		table.WriteString("\n  from s  submitted/s  delivered/s  codewords/s  delivery   mean ms    p99 ms\n")
+	}
+	for _, p := range r.Series {
+		fmt.Fprintf(&table, "%8.2f %12.0f %12.0f %12.0f %9s %9.0f %9.0f\n",
+			p.Start, p.Submitted, p.Delivered, p.Codewords, report.Percent(p.Delivery), 1e3*p.LatencyMean, 1e3*p.LatencyP99)
+	}
+	_, err := io.WriteString(w, table.String())
+	return err
+}

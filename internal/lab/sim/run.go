@@ -1,0 +1,204 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/lab/cluster"
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+	"github.com/strokkur/strokkur/internal/lab/topology"
+)
+
+const (
+	// Load begins when all links are up, or after longestLinking without some.
+	longestLinking = time.Minute
+	// stride is how much virtual time passes between two looks at the context.
+	stride = 125 * time.Millisecond
+)
+
+// run is one simulation under way.
+type run struct {
+	*plan
+	config  *Config
+	world   *cluster.World
+	nodes   []*cluster.Node // a baseline uses only their hosts
+	dials   [][]int
+	degrees []int
+	scheme  scheme
+	meter   *meter
+	needed  float64 // the paper profile's first rate
+	err     error
+
+	zero time.Duration // the end of the warm-up, by the clock
+}
+
+// Run simulates a network. Equal configurations give equal results.
+func Run(ctx context.Context, c Config) (Result, error) {
+	if err := c.Check(); err != nil {
+		return Result{}, err
+	}
+	r := &run{plan: newPlan(&c), config: &c, world: cluster.NewWorld(c.Seed)}
+	if len(r.txs) == 0 || r.txs[len(r.txs)-1].at < 0 {
+		return Result{}, errors.New("no transaction falls in the measured time: raise tps or duration")
+	}
+	r.meter = newMeter(r)
+	if err := r.build(); err != nil {
+		return Result{}, err
+	}
+	r.link(ctx)
+	idle := r.idle(ctx)
+
+	r.zero = r.world.Clock.Now() + c.Warmup
+	r.startLoad()
+	r.advance(ctx, "warming up", c.Warmup, nil)
+	r.meter.begin()
+	r.disrupt()
+	r.advance(ctx, "measuring", c.Duration, nil)
+	r.advance(ctx, "draining", c.Drain, r.meter.finished)
+	if r.err != nil {
+		return Result{}, r.err
+	}
+	result := r.meter.result()
+	result.IdleBytes = idle
+	return result, nil
+}
+
+func (r *run) build() error {
+	r.world.Network.Conditions = func(from, to *memnet.Host) memnet.Conditions {
+		conditions := r.config.Link
+		conditions.Delay = r.delays[topology.Edge{from.Index, to.Index}]
+		return conditions
+	}
+	r.dials, r.degrees = make([][]int, len(r.roles)), make([]int, len(r.roles))
+	for _, e := range r.edges {
+		r.dials[e[0]] = append(r.dials[e[0]], e[1])
+		r.degrees[e[0]]++
+		r.degrees[e[1]]++
+	}
+	for range r.roles {
+		n, err := r.world.AddNode(netip.Addr{}, r.config.Policy)
+		if err != nil {
+			return err
+		}
+		r.nodes = append(r.nodes, n)
+	}
+	for _, e := range r.edges {
+		for side, to := range e {
+			from := e[1-side]
+			r.nodes[to].Host.Lane.Hears(r.nodes[from].Host.Lane, r.delays[topology.Edge{from, to}])
+		}
+	}
+	if r.scheme = (coded{r}); r.config.Scheme != Coded {
+		r.scheme = newModelled(r)
+	}
+	for node := range r.nodes {
+		if node != r.joiner {
+			if err := r.scheme.start(node, r.dials[node]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *run) link(ctx context.Context) {
+	wanted := 2 * len(r.edges)
+	if r.joiner >= 0 {
+		wanted -= 2 * r.degrees[r.joiner]
+	}
+	for waited, ends := time.Duration(0), 0; ends < wanted && waited < longestLinking; waited += time.Second {
+		r.advance(ctx, "linking", time.Second, nil)
+		ends = 0
+		for node := range r.nodes {
+			if node != r.joiner {
+				ends += r.scheme.links(node)
+			}
+		}
+	}
+}
+
+// idle returns the wire bytes a second that a link carried, both ways together.
+func (r *run) idle(ctx context.Context) float64 {
+	if r.config.Idle == 0 {
+		return 0
+	}
+	sent := func() (bytes uint64) {
+		for _, n := range r.nodes {
+			bytes += n.Host.WireSent
+		}
+		return bytes
+	}
+	before := sent()
+	r.advance(ctx, "idling", r.config.Idle, nil)
+	return float64(sent()-before) / float64(len(r.edges)) / r.config.Idle.Seconds()
+}
+
+// advance runs for a time, or until done.
+func (r *run) advance(ctx context.Context, phase string, span time.Duration, done func() bool) {
+	clock := r.world.Clock
+	for end := clock.Now() + span; r.err == nil; r.err = errors.Join(r.err, ctx.Err()) {
+		if clock.Run(min(clock.Now()+stride, end), done) || clock.Now() == end {
+			return
+		}
+		if r.config.Progress != nil {
+			r.config.Progress(phase, 1-float64(end-clock.Now())/float64(span))
+		}
+	}
+}
+
+func (r *run) now() time.Duration { return r.world.Clock.Now() - r.zero }
+
+// startLoad has each node submit its transactions, those of one time together.
+func (r *run) startLoad() {
+	own := make([][]int, len(r.nodes))
+	for number, tx := range r.txs {
+		own[tx.origin] = append(own[tx.origin], number)
+	}
+	for node, numbers := range own {
+		var timer env.Timer
+		timer = r.nodes[node].Host.Lane.NewTimer(func() {
+			due := 0
+			for due < len(numbers) && r.txs[numbers[due]].at <= r.now() {
+				due++
+			}
+			if due > 0 {
+				r.scheme.submit(node, numbers[:due])
+			}
+			if numbers = numbers[due:]; len(numbers) > 0 {
+				timer.Reset(r.txs[numbers[0]].at - r.now())
+			}
+		})
+		timer.Reset(0)
+	}
+}
+
+// disrupt schedules the partition or the late start.
+func (r *run) disrupt() {
+	c, clock := r.config, r.world.Clock
+	if r.joiner >= 0 {
+		clock.After(c.JoinAt, func() {
+			r.meter.beginCatchUp([]int{r.joiner})
+			r.err = errors.Join(r.err, r.scheme.start(r.joiner, r.dials[r.joiner]))
+		})
+	}
+	if c.PartitionFor > 0 {
+		clock.After(c.PartitionAt, func() { r.partition(true) })
+		clock.After(c.PartitionAt+c.PartitionFor, func() {
+			r.meter.beginCatchUp(r.honest)
+			r.partition(false)
+		})
+	}
+}
+
+func (r *run) partition(cut bool) {
+	for _, e := range r.edges {
+		if half := r.config.Nodes / 2; (e[0] < half) != (e[1] < half) {
+			a, b := r.nodes[e[0]].Host, r.nodes[e[1]].Host
+			r.world.Network.Path(a, b).SetCut(cut)
+			r.world.Network.Path(b, a).SetCut(cut)
+		}
+	}
+}

@@ -1,0 +1,73 @@
+package intake
+
+import (
+	"context"
+
+	"github.com/strokkur/strokkur/internal/node/engine"
+)
+
+// flush is one caller's wait for the submissions up to a ticket.
+type flush struct {
+	upTo      uint64
+	remaining int
+	done      chan struct{}
+}
+
+// Confirmed takes the submissions whose room the outbox has just freed. It
+// does not block.
+func (in *Intake) Confirmed(tickets []uint64) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, ticket := range tickets {
+		in.settle(ticket)
+	}
+	signal(in.room)
+	if in.disk != nil {
+		in.next.Delete = append(in.next.Delete, tickets...)
+		signal(in.work)
+	}
+}
+
+// Flush waits until every submission so far is confirmed.
+func (in *Intake) Flush(ctx context.Context) error {
+	in.mu.Lock()
+	f := &flush{upTo: in.lastTicket, remaining: len(in.unconfirmed), done: make(chan struct{})}
+	if f.remaining == 0 {
+		in.mu.Unlock()
+		return nil
+	}
+	in.flushes[f] = struct{}{}
+	in.next.flush = true
+	in.mu.Unlock()
+	signal(in.work)
+
+	defer func() {
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		delete(in.flushes, f)
+	}()
+	select {
+	case <-f.done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-in.stopped:
+		return engine.ErrStopped
+	}
+}
+
+// settle forgets a submission that was confirmed, or never accepted. The
+// caller holds the lock.
+func (in *Intake) settle(ticket uint64) {
+	if _, ok := in.unconfirmed[ticket]; !ok {
+		return
+	}
+	delete(in.unconfirmed, ticket)
+	for f := range in.flushes {
+		if ticket <= f.upTo {
+			if f.remaining--; f.remaining == 0 {
+				close(f.done)
+			}
+		}
+	}
+}

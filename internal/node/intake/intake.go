@@ -1,0 +1,194 @@
+// Package intake stands between Submit and the engine. It waits for room in the
+// outbox, gathers the transactions of many callers into one submission and one
+// write to disk, and follows each submission until peers have confirmed it.
+package intake
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/store"
+)
+
+const (
+	// submissionBytes is where a submission stops growing. Its room is freed
+	// only when all of it is confirmed.
+	submissionBytes = 256 << 10
+	// callBytes is about the most that one caller adds to one write.
+	callBytes = 4 << 20
+)
+
+// Errors that a caller may want to tell apart.
+var (
+	ErrFull  = errors.New("node is full of transactions that peers have not confirmed")
+	ErrStore = errors.New("cannot write to the store")
+)
+
+// Outbox is the part of the engine that takes the node's own transactions.
+type Outbox interface {
+	Reserve(txs [][]byte) bool
+	Release(txs [][]byte)
+	Submit(ticket uint64, txs [][]byte)
+	Restore(ticket uint64, txs [][]byte)
+	Flush()
+}
+
+// Disk is the part of the store that is written while a node runs.
+type Disk interface {
+	Commit(store.Change) error
+}
+
+// Intake is safe for concurrent use. The outbox's bound is also its own, since
+// it queues nothing without a reservation.
+type Intake struct {
+	outbox Outbox
+	disk   Disk // nil without a data directory
+	log    hclog.Logger
+
+	// Callers that wait for room queue at the turnstile, so that a large
+	// transaction is not overtaken for ever by small ones.
+	turnstile chan struct{}
+	waiting   atomic.Int32
+	room      chan struct{}
+
+	work             chan struct{}
+	refusing         chan struct{} // closed by Refuse
+	closing, stopped chan struct{}
+	count, bytes     atomic.Uint64
+
+	mu          sync.Mutex
+	next        *write
+	refused     bool
+	closed      bool
+	lastTicket  uint64
+	unconfirmed map[uint64]struct{}
+	flushes     map[*flush]struct{}
+
+	// Only the writer uses these until it has stopped.
+	owed    store.Change // deletions and peers that could not be written yet
+	failing error
+}
+
+// New returns an intake that only collects Confirmed and SavePeers until Start.
+func New(disk Disk, log hclog.Logger) *Intake {
+	return &Intake{
+		disk: disk, log: log, next: &write{},
+		turnstile: make(chan struct{}, 1), room: make(chan struct{}, 1), work: make(chan struct{}, 1),
+		refusing: make(chan struct{}), closing: make(chan struct{}), stopped: make(chan struct{}),
+		unconfirmed: map[uint64]struct{}{}, flushes: map[*flush]struct{}{},
+	}
+}
+
+// Start submits again what an earlier run left unconfirmed, and begins work.
+func (in *Intake) Start(outbox Outbox, stored []store.Submission) {
+	in.outbox = outbox
+	for _, submission := range stored {
+		in.mu.Lock()
+		in.unconfirmed[submission.Ticket] = struct{}{}
+		in.lastTicket = max(in.lastTicket, submission.Ticket)
+		in.mu.Unlock()
+		outbox.Restore(submission.Ticket, submission.Transactions)
+	}
+	go in.run()
+}
+
+// Submit accepts the transactions in order, and keeps their bytes. It returns
+// how many it accepted, and why not the next.
+func (in *Intake) Submit(ctx context.Context, txs [][]byte) (accepted int, err error) {
+	for accepted < len(txs) {
+		some, err := in.reserve(ctx, txs[accepted:])
+		if err != nil {
+			return accepted, err
+		}
+		size, err := in.enqueue(some)
+		if err != nil {
+			in.release(some)
+			return accepted, err
+		}
+		accepted += len(some)
+		in.count.Add(uint64(len(some)))
+		in.bytes.Add(uint64(size))
+	}
+	return accepted, nil
+}
+
+// Accepted counts what Submit has accepted.
+func (in *Intake) Accepted() (count, bytes uint64) { return in.count.Load(), in.bytes.Load() }
+
+// reserve takes room for the first of txs, and for as many more as fit at once.
+func (in *Intake) reserve(ctx context.Context, txs [][]byte) ([][]byte, error) {
+	if in.waiting.Load() > 0 || !in.outbox.Reserve(txs[:1]) {
+		if err := in.awaitRoom(ctx, txs[:1]); err != nil {
+			return nil, err
+		}
+	}
+	n := 1
+	for size := len(txs[0]); n < len(txs) && size < callBytes && in.outbox.Reserve(txs[n:n+1]); n++ {
+		size += len(txs[n])
+	}
+	return txs[:n], nil
+}
+
+func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
+	in.waiting.Add(1)
+	defer in.waiting.Add(-1)
+	select {
+	case in.turnstile <- struct{}{}:
+		defer func() { <-in.turnstile }()
+	case <-ctx.Done():
+		return fmt.Errorf("%w: %w", ErrFull, ctx.Err())
+	case <-in.refusing:
+		return engine.ErrStopped
+	}
+	for !in.outbox.Reserve(txs) {
+		select {
+		case <-in.room:
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", ErrFull, ctx.Err())
+		case <-in.refusing:
+			return engine.ErrStopped
+		}
+	}
+	return nil
+}
+
+func (in *Intake) release(txs [][]byte) {
+	in.outbox.Release(txs)
+	signal(in.room)
+}
+
+// enqueue adds reserved transactions to the next write and, if there is a
+// disk, waits for it.
+func (in *Intake) enqueue(txs [][]byte) (size int, err error) {
+	in.mu.Lock()
+	if in.refused {
+		in.mu.Unlock()
+		return 0, engine.ErrStopped
+	}
+	w := in.next
+	for _, tx := range txs {
+		if len(w.Put) == 0 || w.lastBytes >= submissionBytes {
+			in.lastTicket++
+			in.unconfirmed[in.lastTicket] = struct{}{}
+			w.Put, w.lastBytes = append(w.Put, store.Submission{Ticket: in.lastTicket}), 0
+		}
+		last := &w.Put[len(w.Put)-1]
+		last.Transactions = append(last.Transactions, tx)
+		w.lastBytes += len(tx)
+		size += len(tx)
+	}
+	return size, in.unlockAndAwait(w)
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

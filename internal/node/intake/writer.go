@@ -1,0 +1,142 @@
+package intake
+
+import (
+	"fmt"
+
+	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/store"
+)
+
+// write is all that gathers while the write before it is under way.
+type write struct {
+	store.Change
+	lastBytes int           // the size of the last of Put
+	flush     bool          // the outbox is to be flushed after it
+	done      chan struct{} // nil until someone waits
+	err       error         // set before done is closed
+}
+
+// SavePeers queues the bans and the address book for the disk. It does not block.
+func (in *Intake) SavePeers(peers []byte) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.next.Peers = peers
+	signal(in.work)
+}
+
+// Sync waits until all that has been queued is on disk.
+func (in *Intake) Sync() error {
+	in.mu.Lock()
+	if in.closed {
+		in.mu.Unlock()
+		return engine.ErrStopped
+	}
+	return in.unlockAndAwait(in.next)
+}
+
+// Refuse makes Submit fail from now on, the calls that wait for room included.
+func (in *Intake) Refuse() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if !in.refused {
+		in.refused = true
+		close(in.refusing)
+	}
+}
+
+// Close makes the last write. It is called once, after Start.
+func (in *Intake) Close() error {
+	in.Refuse()
+	in.mu.Lock()
+	in.closed = true
+	in.mu.Unlock()
+	close(in.closing)
+	<-in.stopped
+	if in.owed.Peers != nil || len(in.owed.Delete) > 0 {
+		return in.failing
+	}
+	return nil
+}
+
+func (in *Intake) unlockAndAwait(w *write) error {
+	if in.disk != nil && w.done == nil {
+		w.done = make(chan struct{})
+	}
+	done := w.done
+	in.mu.Unlock()
+	signal(in.work)
+	if done == nil {
+		return nil
+	}
+	<-done
+	return w.err
+}
+
+func (in *Intake) run() {
+	defer close(in.stopped)
+	for {
+		select {
+		case <-in.work:
+			in.writeNext()
+		case <-in.closing:
+			in.writeNext()
+			return
+		}
+	}
+}
+
+func (in *Intake) writeNext() {
+	in.mu.Lock()
+	w := in.next
+	in.next = &write{}
+	in.mu.Unlock()
+
+	if in.disk != nil {
+		w.err = in.commit(w.Change)
+	}
+	for _, submission := range w.Put {
+		if w.err == nil {
+			in.outbox.Submit(submission.Ticket, submission.Transactions)
+			continue
+		}
+		in.mu.Lock()
+		in.settle(submission.Ticket)
+		in.mu.Unlock()
+	}
+	if w.flush {
+		in.outbox.Flush()
+	}
+	if w.done != nil {
+		close(w.done)
+	}
+}
+
+// commit writes the change along with what earlier ones still owe.
+func (in *Intake) commit(change store.Change) error {
+	in.owed.Delete = append(in.owed.Delete, change.Delete...)
+	if change.Peers != nil {
+		in.owed.Peers = change.Peers
+	}
+	change.Delete, change.Peers = in.owed.Delete, in.owed.Peers
+	housekeeping := len(change.Delete) > 0 || change.Peers != nil
+	if len(change.Put) == 0 && !housekeeping {
+		return nil
+	}
+	err := in.disk.Commit(change)
+	// On a full disk, deletions alone may fit, and make room for the next write.
+	if err == nil || (housekeeping && len(change.Put) > 0 && in.disk.Commit(in.owed) == nil) {
+		in.owed = store.Change{}
+	}
+	switch {
+	case err != nil:
+		if in.failing == nil {
+			in.log.Error("cannot write to the store: submissions fail until that is mended", "error", err)
+		}
+		in.failing = fmt.Errorf("%w: %w", ErrStore, err)
+		return in.failing
+	case in.failing != nil && len(change.Put) > 0:
+		in.log.Info("the store can be written again")
+		in.failing = nil
+	}
+	return nil
+}

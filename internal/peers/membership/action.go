@@ -1,0 +1,58 @@
+package membership
+
+import (
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// Action is something that a Table wants done: one of the types in this file.
+type Action interface{ action() }
+
+// Dial asks for a dial, whose result goes to Table.Dialled with its Number.
+type Dial struct {
+	Number  uint64
+	Address string
+}
+
+// Open asks for a link to be started, and the hellos exchanged.
+type Open struct {
+	Number uint64
+	Link   transport.Link
+	Stats  *stats.Link
+}
+
+// Admit sets an open link to work.
+type Admit struct{ Number uint64 }
+
+// Send puts a message on an open link's stream.
+type Send struct {
+	Number  uint64
+	Control *messages.Control
+}
+
+// Close ends a link, which may never have been opened.
+type Close struct {
+	Number uint64
+	Link   transport.Link
+	Reason string
+}
+
+// Expect announces how many peers the node should have: those configured, or
+// two if it has lately had several.
+type Expect struct{ Peers int }
+
+// Save asks for the state to be stored.
+type Save struct{ Saved Saved }
+
+// Answer calls back whoever gave a command.
+type Answer func()
+
+func (Dial) action()   {}
+func (Open) action()   {}
+func (Admit) action()  {}
+func (Send) action()   {}
+func (Close) action()  {}
+func (Expect) action() {}
+func (Save) action()   {}
+func (Answer) action() {}
