@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/fanout"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 )
@@ -19,17 +21,18 @@ func (c Config) Check() error {
 	return err
 }
 
-// settings is a Config in the terms of the packages below.
-type settings struct {
-	policy       policy.Policy
-	peers, seeds []membership.Target
-}
+func init() { engine.RegisterParser(Config.parse) }
 
-func (c Config) parse() (settings, error) {
+func (c Config) parse() (engine.Settings, error) {
 	p, policyErr := c.policy()
 	peers, peersErr := parseTargets(c.Peers)
 	seeds, seedsErr := parseTargets(c.Seeds)
-	return settings{p, peers, seeds}, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost())
+	settings := engine.Settings{Policy: p, Membership: membership.Config{
+		Peers: peers, Seeds: seeds, Discovery: c.Discovery, Degree: c.Degree,
+		MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
+		Allow: slices.Clone(c.Allow), BanDuration: c.BanDuration,
+	}}
+	return settings, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost())
 }
 
 func (c Config) policy() (policy.Policy, error) {

@@ -5,7 +5,6 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -50,14 +49,14 @@ func New(c Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) start(c Config, parsed settings) error {
+func (n *Node) start(c Config, parsed engine.Settings) error {
 	kept, saved, err := n.openStore(c)
 	if err != nil {
 		return err
 	}
 	n.env = &env.Env{
 		System: c.ActorSystem, Dispatcher: &n.actors, Clock: env.RealClock(),
-		Log: c.Logger, Policy: parsed.policy, Stats: &stats.Node{},
+		Log: c.Logger, Policy: parsed.Policy, Stats: &stats.Node{},
 	}
 	_, _ = rand.Read(n.env.Seed[:]) // It cannot fail.
 	if n.env.System == nil {
@@ -68,7 +67,7 @@ func (n *Node) start(c Config, parsed settings) error {
 	settled := make(chan struct{})
 	defer close(settled)
 	n.transport, err = quic.New(quic.Config{
-		Key: kept.Key, Listen: c.Listen, Conn: c.PacketConn, MaxMessage: parsed.policy.MaxMessage(),
+		Key: kept.Key, Listen: c.Listen, Conn: c.PacketConn, MaxMessage: parsed.Policy.MaxMessage(),
 		Resolve: c.resolve, Logger: c.Logger,
 		Admit: func(id ID) bool {
 			<-settled
@@ -78,33 +77,30 @@ func (n *Node) start(c Config, parsed settings) error {
 	if err != nil {
 		return err
 	}
+	parsed.Membership.Saved = saved
 	n.engine, err = engine.Start(engine.Config{
-		Env: n.env, Transport: n.transport, Hooks: n.hooks(c),
-		Peers: parsed.peers, Seeds: parsed.seeds, Discovery: c.Discovery,
-		Degree: c.Degree, MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
-		Allow: slices.Clone(c.Allow), BanDuration: c.BanDuration,
-		Saved: saved, Save: n.savePeers,
+		Env: n.env, Transport: n.transport, Hooks: n.hooks(c), Config: parsed.Membership, Save: n.savePeers,
 	})
 	if err != nil {
 		return err
 	}
 	n.intake.Start(n.engine, kept.Submissions)
 	c.Logger.Info("node started", "id", n.ID().String(), "address", n.Addr().String(),
-		"network", c.Network, "profile", c.Profile, "unconfirmed", n.engine.Status().OutboxCount)
+		"network", c.Network, "profile", c.Profile, "unconfirmed", n.intake.Unconfirmed().Count)
 	return nil
 }
 
 // openStore sets n.store and n.intake, and returns what an earlier run kept.
 func (n *Node) openStore(c Config) (kept store.Contents, saved membership.Saved, err error) {
 	if c.DataDir == "" {
-		n.intake = intake.New(nil, c.Logger)
+		n.intake = intake.New(c.OutboxBytes, nil, c.Logger)
 		_, kept.Key, err = ed25519.GenerateKey(nil)
 		return kept, saved, err
 	}
 	if n.store, kept, err = store.Open(c.DataDir); err != nil {
 		return kept, saved, err
 	}
-	n.intake = intake.New(n.store, c.Logger)
+	n.intake = intake.New(c.OutboxBytes, n.store, c.Logger)
 	if kept.Peers != nil {
 		if saved, err = membership.ParseSaved(kept.Peers); err != nil {
 			return kept, saved, fmt.Errorf("data directory %s: %w", c.DataDir, err)

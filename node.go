@@ -68,7 +68,7 @@ func (n *Node) Close() error {
 	defer close(n.closed)
 	n.intake.Refuse()
 	n.flushBriefly()
-	unconfirmed := n.engine.Status().OutboxCount
+	unconfirmed := n.intake.Unconfirmed().Count
 	n.closeErr = n.stop()
 	if unconfirmed > 0 && n.store == nil {
 		n.env.Log.Warn("closed with unconfirmed transactions, and no data directory to keep them", "transactions", unconfirmed)

@@ -48,6 +48,32 @@ func (n *Node) RemovePeer(idOrAddress string) error {
 	return n.await(context.Background(), func(done func(error)) { n.engine.RemovePeer(idOrAddress, done) })
 }
 
+// Peers lists the configured peers, each as [ID@]HOST:PORT: Config.Peers, with
+// the changes made since.
+func (n *Node) Peers() []string {
+	var targets []string
+	for _, peer := range n.engine.Peers() {
+		targets = append(targets, peer.String())
+	}
+	return targets
+}
+
+// SetPeers replaces the configured peers in one step, or after an error changes
+// nothing. A peer that stays keeps its link, and one that goes loses it.
+func (n *Node) SetPeers(targets []string) error {
+	parsed, err := parseTargets(targets)
+	if err != nil {
+		return err
+	}
+	return n.await(context.Background(), func(done func(error)) { n.engine.SetPeers(parsed, done) })
+}
+
+// SetAllow replaces Config.Allow, and closes the links of identities that are
+// not on the new list. An empty list admits everyone.
+func (n *Node) SetAllow(ids []ID) error {
+	return n.await(context.Background(), func(done func(error)) { n.engine.SetAllow(ids, done) })
+}
+
 // Ban closes any link to an identity and keeps it out for the duration, or for
 // Config.BanDuration if that is zero. With a data directory, the ban is on
 // disk when Ban returns; after [ErrStore] it is in force but not yet stored.

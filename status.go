@@ -126,7 +126,7 @@ type Ban struct {
 
 // Status returns a snapshot. It does not wait, and works after Close too.
 func (n *Node) Status() Status {
-	inner := n.engine.Status()
+	inner, outbox := n.engine.Status(), n.intake.Unconfirmed()
 	s := Status{
 		ID: n.ID(), Addr: n.Addr(), Started: n.started,
 		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
@@ -135,7 +135,7 @@ func (n *Node) Status() Status {
 	s.Subscribers, s.Missed = n.hub.Counts()
 	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
 	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
-	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = inner.OutboxCount, inner.OutboxBytes, inner.KnownAddresses
+	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses
 	for _, link := range inner.Links {
 		s.Links = append(s.Links, linkOf(link))
 	}

@@ -11,12 +11,10 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/base/env"
-	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
 	"github.com/strokkur/strokkur/internal/node/engine"
-	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -45,17 +43,16 @@ func (n *Network) AddFaulty(c strokkur.Config, fault Fault) *Node {
 	if int(fault) >= len(faultNames) {
 		n.t.Fatalf("%v is not known", fault)
 	}
-	n.must(c.Check())
-	p, err := policyOf(c)
+	settings, err := engine.Parse(c)
 	n.must(err)
+	p := settings.Policy
 	var ip netip.Addr
 	if listen, err := netip.ParseAddrPort(c.Listen); err == nil && !listen.Addr().IsUnspecified() {
 		ip = listen.Addr()
 	}
 	m, err := n.world.AddNode(ip, p)
 	n.must(err)
-	m.Config, err = peersOf(c)
-	n.must(err)
+	m.Config.Config = settings.Membership
 
 	node := &Node{network: n, machine: m, fault: fault, validator: c.Validator, watch: watch{punished: map[transport.ID]string{}}}
 	node.saboteur = faulty.Saboteur{
@@ -74,35 +71,6 @@ func (n *Network) AddFaulty(c strokkur.Config, fault Fault) *Node {
 	n.nodes = append(n.nodes, node)
 	node.Start()
 	return node
-}
-
-func policyOf(c strokkur.Config) (policy.Policy, error) {
-	p, err := policy.Named(c.Profile)
-	p.Network, p.FragmentSize, p.MaxTransactionSize = c.Network, c.FragmentSize, c.MaxTransactionSize
-	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
-	p.UncodedFirstHop, p.ValidatorConcurrency = c.UncodedFirstHop, c.ValidatorConcurrency
-	if !p.Sweep {
-		p.InitialRate = c.InitialRate
-	}
-	return p, err
-}
-
-func peersOf(c strokkur.Config) (engine.Config, error) {
-	e := engine.Config{
-		Discovery: c.Discovery, Degree: c.Degree, Allow: c.Allow, BanDuration: c.BanDuration,
-		MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
-	}
-	for i, text := range slices.Concat(c.Peers, c.Seeds) {
-		switch target, err := membership.ParseTarget(text); {
-		case err != nil:
-			return e, err
-		case i < len(c.Peers):
-			e.Peers = append(e.Peers, target)
-		default:
-			e.Seeds = append(e.Seeds, target)
-		}
-	}
-	return e, nil
 }
 
 // judge runs the validator. What a node turns down, it is no longer owed.

@@ -4,28 +4,27 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
-	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
 
-// Bounds on the inbox. Results of dials need none: there is one for each dial.
+// Bounds on the supervisor's mailbox. Outcomes of dials need none: there is
+// one for each dial.
 const (
-	maxQueuedLinks    = 1024
-	maxQueuedCommands = 8192
+	maxUnclaimedLinks     = 1024
+	maxUnansweredCommands = 8192
 )
 
 // ErrStopped is the answer to a command that comes after Stop.
 var ErrStopped = errors.New("node is closed")
-
-var wake = &messages.Tick{}
 
 // Config is what a supervisor is made from.
 type Config struct {
@@ -37,22 +36,35 @@ type Config struct {
 	Save func(membership.Saved)
 }
 
-// Handle is the way to a supervisor from outside the actor system. Its methods
-// are safe from any goroutine, and do not wait for the actor.
+// Handle is the way to a supervisor from outside the actor system. It turns
+// calls into messages, and keeps by number what a message cannot hold: a
+// caller's callback, and a new connection. Its methods are safe from any
+// goroutine, and do not wait for the actor.
 type Handle struct {
-	env *env.Env
-	pid *actor.PID
-
-	tableMu sync.RWMutex // never held while calling the host or the transport's Dial or Close
-	table   *membership.Table
+	env  *env.Env
+	pid  *actor.PID
+	view atomic.Pointer[membership.View]
 
 	mu              sync.Mutex
-	inbox           []func(*supervisor, actor.Context)
-	links, commands int // of the inbox's entries
+	serial          uint64
+	unanswered      map[uint64]func(error)
+	unclaimed       map[uint64]connection
 	fragmenter      *actor.PID
 	early           []proto.Message // for the fragmenter, until it is spawned
 	closed, stopped bool
 	onStopped       []func()
+}
+
+// connection is a new link, or why a dial made none.
+type connection struct {
+	link transport.Link
+	err  error
+}
+
+func (c connection) refuse(why error) {
+	if c.err == nil {
+		c.link.Close(why.Error())
+	}
 }
 
 // Start spawns a supervisor, and has it take the transport's inbound links.
@@ -62,9 +74,10 @@ func Start(c Config) (*Handle, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Handle{env: e, table: table}
+	h := &Handle{env: e, unanswered: map[uint64]func(error){}, unclaimed: map[uint64]connection{}}
+	h.view.Store(table.View())
 	s := &supervisor{
-		Handle: h, transport: c.Transport, hooks: c.Hooks, save: c.Save,
+		env: e, table: table, handle: h, transport: c.Transport, hooks: c.Hooks, save: c.Save,
 		discoverable: c.Membership.Discovery, boot: e.NewRand().Uint64(), peers: map[uint64]*actor.PID{},
 	}
 	// Not e.Props, whose mailbox hands a panic to the parent: there is none,
@@ -73,30 +86,32 @@ func Start(c Config) (*Handle, error) {
 	h.mu.Lock()
 	h.pid = e.System.Root.SpawnPrefix(props, "strokkur")
 	h.mu.Unlock()
-	c.Transport.Accept(h.accept)
+	c.Transport.Accept(func(link transport.Link) { h.connected(0, connection{link: link}) })
 	return h, nil
 }
 
-// Command runs apply inside the supervisor, and calls done with its result once
-// the actions that it caused are carried out. Neither may block. A command
-// that is refused has done called before Command returns.
-func (h *Handle) Command(apply func(now time.Duration, t *membership.Table) error, done func(error)) {
-	err := h.post(&h.commands, maxQueuedCommands, func(s *supervisor, ctx actor.Context) {
-		err := errPanicked
-		s.step(ctx, func(now time.Duration) { err = apply(now, h.table) })
-		s.guard("callback", func() { done(err) })
-	})
+// Command numbers a command and sends it. The supervisor calls done, unless it
+// is nil, once the actions that the command caused are carried out; done must
+// not block. A command that is refused has done called before Command returns.
+func (h *Handle) Command(command *mail.Command, done func(error)) {
+	if done == nil {
+		done = func(error) {}
+	}
+	h.mu.Lock()
+	err := h.refusal(len(h.unanswered) >= maxUnansweredCommands, maxUnansweredCommands)
+	if err == nil {
+		h.serial++
+		command.Number, h.unanswered[h.serial] = h.serial, done
+		h.env.System.Root.Send(h.pid, command)
+	}
+	h.mu.Unlock()
 	if err != nil {
 		done(err)
 	}
 }
 
-// View lets look read the table.
-func (h *Handle) View(look func(now time.Duration, t *membership.Table)) {
-	h.tableMu.RLock()
-	defer h.tableMu.RUnlock()
-	look(h.env.Clock.Now(), h.table)
-}
+// View returns the supervisor's last snapshot of its table.
+func (h *Handle) View() *membership.View { return h.view.Load() }
 
 // Tell sends the fragmenter a message, unless Stop has been called.
 func (h *Handle) Tell(message proto.Message) {
@@ -121,7 +136,7 @@ func (h *Handle) Stop(done func()) {
 	}
 	if !h.closed {
 		h.closed = true
-		h.push((*supervisor).shut)
+		h.env.System.Root.Send(h.pid, &mail.Shut{})
 	}
 	h.mu.Unlock()
 	if stopped {
@@ -129,57 +144,49 @@ func (h *Handle) Stop(done func()) {
 	}
 }
 
-func (h *Handle) accept(link transport.Link) {
-	err := h.post(&h.links, maxQueuedLinks, func(s *supervisor, ctx actor.Context) {
-		if !s.step(ctx, func(now time.Duration) { h.table.Accepted(now, link) }) {
-			link.Close(errPanicked.Error())
-		}
-	})
-	if err != nil {
-		link.Close(err.Error())
-	}
-}
-
-func (h *Handle) dialled(number uint64, link transport.Link, dialErr error) {
-	err := h.post(nil, 0, func(s *supervisor, ctx actor.Context) {
-		if !s.step(ctx, func(now time.Duration) { h.table.Dialled(now, number, link, dialErr) }) && dialErr == nil {
-			link.Close(errPanicked.Error())
-		}
-	})
-	if err != nil && dialErr == nil {
-		link.Close(err.Error())
-	}
-}
-
-// post queues work, and counts it against a limit if queued is not nil.
-func (h *Handle) post(queued *int, limit int, work func(*supervisor, actor.Context)) error {
+// connected passes on the outcome of a dial, or with dial zero an inbound link.
+func (h *Handle) connected(dial uint64, c connection) {
 	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.closed {
+	err := h.refusal(dial == 0 && len(h.unclaimed) >= maxUnclaimedLinks, maxUnclaimedLinks)
+	if err == nil {
+		h.serial++
+		h.unclaimed[h.serial] = c
+		h.env.System.Root.Send(h.pid, &mail.Connected{Claim: h.serial, Dial: dial})
+	}
+	h.mu.Unlock()
+	if err != nil {
+		c.refuse(err)
+	}
+}
+
+// refusal says why no more may be sent. The caller holds the lock.
+func (h *Handle) refusal(full bool, limit int) error {
+	switch {
+	case h.closed:
 		return ErrStopped
+	case full:
+		return fmt.Errorf("%w: the node is busy with %d earlier requests", membership.ErrFull, limit)
 	}
-	if queued != nil {
-		if *queued >= limit {
-			return fmt.Errorf("%w: the node is busy with %d earlier requests", membership.ErrFull, limit)
-		}
-		*queued++
-	}
-	h.push(work)
 	return nil
 }
 
-func (h *Handle) push(work func(*supervisor, actor.Context)) {
-	if h.inbox = append(h.inbox, work); len(h.inbox) == 1 {
-		h.env.System.Root.Send(h.pid, wake)
-	}
-}
-
-func (h *Handle) takeInbox() []func(*supervisor, actor.Context) {
+func (h *Handle) claim(number uint64) connection {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	inbox := h.inbox
-	h.inbox, h.links, h.commands = nil, 0, 0
-	return inbox
+	c := h.unclaimed[number]
+	delete(h.unclaimed, number)
+	return c
+}
+
+// answer calls back whoever gave a command, unless that has been done.
+func (h *Handle) answer(command uint64, err error) {
+	h.mu.Lock()
+	done := h.unanswered[command]
+	delete(h.unanswered, command)
+	h.mu.Unlock()
+	if done != nil {
+		done(err)
+	}
 }
 
 func (h *Handle) introduce(fragmenter *actor.PID) {

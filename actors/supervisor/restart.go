@@ -6,7 +6,6 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -87,10 +86,8 @@ func (s *supervisor) restartDue(ctx actor.Context) {
 			ctx.Send(c.pid, c.unhandled)
 		}
 		c.restarted, c.due, c.unhandled = now, 0, nil
-		s.View(func(_ time.Duration, t *membership.Table) {
-			for _, link := range t.Working() {
-				ctx.Send(s.peers[link], admitted)
-			}
-		})
+		for _, link := range s.table.Working() {
+			ctx.Send(s.peers[link], admitted)
+		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/strokkur/strokkur/actors/fragmenter"
 	"github.com/strokkur/strokkur/actors/peer"
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
@@ -26,7 +27,9 @@ var (
 )
 
 type supervisor struct {
-	*Handle
+	env          *env.Env
+	table        *membership.Table
+	handle       *Handle
 	transport    transport.Transport
 	hooks        host.Hooks
 	save         func(membership.Saved)
@@ -54,11 +57,14 @@ func (s *supervisor) receive(ctx actor.Context) {
 		s.start(ctx)
 	case *messages.Tick:
 		s.alarm.Rang()
-		for _, work := range s.takeInbox() {
-			s.guard(string(env.Supervisor), func() { work(s, ctx) })
-		}
 		s.restartDue(ctx)
 		s.step(ctx, func(time.Duration) {})
+	case *mail.Command:
+		s.obey(ctx, m)
+	case *mail.Connected:
+		s.connect(ctx, m)
+	case *mail.Shut:
+		s.shut(ctx)
 	case *messages.LinkGreeted:
 		s.step(ctx, func(now time.Duration) { s.table.Greeted(now, m.GetLink(), m.GetHello()) })
 	case *messages.LinkEnded:
@@ -69,7 +75,7 @@ func (s *supervisor) receive(ctx actor.Context) {
 		s.stopWhenPeersHave(ctx)
 	case *actor.Stopped:
 		s.alarm.Stop()
-		for _, done := range s.markStopped() {
+		for _, done := range s.handle.markStopped() {
 			s.guard("callback", done)
 		}
 	}
@@ -82,7 +88,7 @@ func (s *supervisor) start(ctx actor.Context) {
 	s.decoder.pid = ctx.SpawnPrefix(decoder.Props(s.env, func() *actor.PID { return s.fragmenter.pid }), "decoder")
 	s.fragmenter.pid = ctx.SpawnPrefix(fragmenter.Props(s.env, s.hooks, func() *actor.PID { return s.decoder.pid }), "fragmenter")
 	s.step(ctx, func(time.Duration) {})
-	s.introduce(s.fragmenter.pid)
+	s.handle.introduce(s.fragmenter.pid)
 }
 
 // step gives the table one event, and does what it asks. After a panic the
@@ -108,10 +114,12 @@ func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) (tak
 	return taken
 }
 
+// change works on the table, and publishes the result.
 func (s *supervisor) change(table func()) (returned bool) {
-	s.tableMu.Lock()
-	defer s.tableMu.Unlock()
-	return s.guard(string(env.Supervisor), table)
+	return s.guard(string(env.Supervisor), func() {
+		table()
+		s.handle.view.Store(s.table.View())
+	})
 }
 
 func (s *supervisor) guard(where string, f func()) (returned bool) {
@@ -131,7 +139,7 @@ func (s *supervisor) perform(ctx actor.Context, actions []membership.Action) {
 		}
 		switch a := action.(type) { // The table is waiting to hear how these two went.
 		case membership.Dial:
-			s.dialled(a.Number, nil, errPanicked)
+			s.handle.connected(a.Number, connection{err: errPanicked})
 		case membership.Open:
 			ctx.Send(ctx.Self(), &messages.LinkEnded{Link: a.Number, Reason: errPanicked.Error()})
 		}
@@ -141,7 +149,7 @@ func (s *supervisor) perform(ctx actor.Context, actions []membership.Action) {
 func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 	switch a := action.(type) {
 	case membership.Dial:
-		s.transport.Dial(a.Address, func(link transport.Link, err error) { s.dialled(a.Number, link, err) })
+		s.transport.Dial(a.Address, func(link transport.Link, err error) { s.handle.connected(a.Number, connection{link, err}) })
 	case membership.Open:
 		s.peers[a.Number] = ctx.SpawnPrefix(peer.Props(s.env, peer.Config{
 			Number: a.Number, Link: a.Link, Boot: s.boot, Discoverable: s.discoverable,
@@ -163,7 +171,7 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 	case membership.Save:
 		s.save(a.Saved)
 	case membership.Answer:
-		a()
+		s.handle.answer(a.Waiter, a.Err)
 	}
 }
 

@@ -5,9 +5,7 @@ package cluster
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -21,6 +19,7 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/virtual"
 	"github.com/strokkur/strokkur/internal/node/actorsystem"
 	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/intake"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
@@ -67,14 +66,32 @@ type Node struct {
 	Wrap func(transport.Transport) transport.Transport
 
 	// Engine is nil while the node is down. Stats are those of its last run.
-	Engine *engine.Node
+	Engine *Engine
 	Stats  *stats.Node
 
 	world    *World
 	endpoint *memnet.Endpoint
 	runs     int
-	ticket   uint64
-	outbox   map[uint64][][]byte // as on disk
+	backlog  intake.Backlog // as on disk
+}
+
+// Engine is one run of a node.
+type Engine struct {
+	*engine.Node
+	backlog *intake.Backlog
+}
+
+// Status is a snapshot of a running node.
+type Status struct {
+	membership.Status
+	// OutboxBytes and OutboxCount measure its own unconfirmed transactions.
+	OutboxBytes, OutboxCount int
+}
+
+// Status returns a snapshot.
+func (e *Engine) Status() Status {
+	used := e.backlog.Used()
+	return Status{Status: e.Node.Status(), OutboxBytes: used.Bytes, OutboxCount: used.Count}
 }
 
 // AddNode adds a node that is down. The address may be zero.
@@ -85,7 +102,7 @@ func (w *World) AddNode(ip netip.Addr, p policy.Policy) (*Node, error) {
 	}
 	return &Node{
 		Host: h, ID: virtual.Derive(w.Seed, fmt.Sprint("identity ", h.Index)), Policy: p,
-		Log: hclog.NewNullLogger(), Stats: &stats.Node{}, world: w, outbox: map[uint64][][]byte{},
+		Log: hclog.NewNullLogger(), Stats: &stats.Node{}, world: w,
 	}, nil
 }
 
@@ -116,9 +133,10 @@ func (n *Node) Start() error {
 		n.endpoint = nil
 		return err
 	}
-	n.Engine, n.endpoint.Admits = started, started.Admits
-	for _, ticket := range slices.Sorted(maps.Keys(n.outbox)) {
-		started.Restore(ticket, n.outbox[ticket])
+	n.Engine, n.endpoint.Admits = &Engine{started, &n.backlog}, started.Admits
+	n.backlog.Limit = n.Policy.OutboxBytes
+	for _, submission := range n.backlog.Open() {
+		started.Submit(submission.Ticket, submission.Transactions)
 	}
 	return nil
 }
@@ -141,7 +159,7 @@ func (n *Node) hook(c *engine.Config) {
 		Confirmed: func(tickets []uint64) {
 			if n.endpoint == run {
 				for _, ticket := range tickets {
-					delete(n.outbox, ticket)
+					n.backlog.Settle(ticket)
 				}
 			}
 		},
@@ -165,12 +183,10 @@ func (n *Node) Submit(txs [][]byte) error {
 			return err
 		}
 	}
-	if !n.Engine.Reserve(txs) {
+	if !n.backlog.Reserve(txs) {
 		return ErrFull
 	}
-	n.ticket++
-	n.outbox[n.ticket] = txs
-	n.Engine.Submit(n.ticket, txs)
+	n.Engine.Submit(n.backlog.Issue(txs), txs)
 	return nil
 }
 

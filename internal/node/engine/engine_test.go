@@ -3,7 +3,6 @@ package engine_test
 import (
 	"errors"
 	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -104,16 +103,6 @@ func TestSizesAreChecked(t *testing.T) {
 	})
 }
 
-func TestRestoredSubmissionsMayOverfillTheOutbox(t *testing.T) {
-	small := func(c *engine.Config) { c.Env.Policy.MaxTransactionSize, c.Env.Policy.OutboxBytes = 100, 200 }
-	alone(t, small, func(t *testing.T, r rig) {
-		r.Restore(1, [][]byte{make([]byte, 100), make([]byte, 99)})
-		if s := r.Status(); s.OutboxCount != 2 || s.OutboxBytes != 199+2*policy.OutboxOverhead || r.Reserve([][]byte{{1}}) {
-			t.Errorf("status is %+v", r.Status())
-		}
-	})
-}
-
 func TestKeepPeerAnswersBeforeAnyDialHas(t *testing.T) {
 	alone(t, func(c *engine.Config) { c.MaxLinks = 1 }, func(t *testing.T, r rig) {
 		results := make(chan error, 2)
@@ -200,7 +189,7 @@ func TestFragmenterThatKeepsFailingIsRestartedSlowlyForEver(t *testing.T) {
 		}
 	}
 	alone(t, failing, func(t *testing.T, r rig) {
-		r.Restore(1, [][]byte{{1}})
+		r.Submit(1, [][]byte{{1}})
 		time.Sleep(time.Minute)
 		broken.Store(false)
 		if panics := r.env.Stats.Panics.Load(); panics < 60 || panics > 75 {
@@ -216,10 +205,7 @@ func TestMethodsAreSafeTogether(t *testing.T) {
 		for worker := range 8 {
 			callers.Go(func() {
 				for i := range 50 {
-					txs := [][]byte{{byte(worker), byte(i)}}
-					if r.Reserve(txs) {
-						r.Submit(uint64(worker*50+i), txs)
-					}
+					r.Submit(uint64(worker*50+i), [][]byte{{byte(worker), byte(i)}})
 					r.AddPeer(somePeer, func(transport.ID, error) { r.Status(); answers.Add(1) })
 					r.Ban(someID, 0, "", func(error) { r.Admits(someID); answers.Add(1) })
 					r.RemovePeer(somePeer.Address, func(error) { r.Flush(); answers.Add(1) })
@@ -228,8 +214,8 @@ func TestMethodsAreSafeTogether(t *testing.T) {
 			})
 		}
 		callers.Wait()
-		if got := []int{int(answers.Load()), r.Status().OutboxCount}; !slices.Equal(got, []int{3 * 400, 400}) {
-			t.Errorf("answers and transactions are %v", got)
+		if answers.Load() != 3*400 {
+			t.Errorf("%d commands were answered", answers.Load())
 		}
 	})
 }

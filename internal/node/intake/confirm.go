@@ -13,15 +13,14 @@ type flush struct {
 	done      chan struct{}
 }
 
-// Confirmed takes the submissions whose room the outbox has just freed. It
-// does not block.
+// Confirmed takes the submissions that the node need hold no longer. It does
+// not block.
 func (in *Intake) Confirmed(tickets []uint64) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for _, ticket := range tickets {
 		in.settle(ticket)
 	}
-	signal(in.room)
 	if in.disk != nil {
 		in.next.Delete = append(in.next.Delete, tickets...)
 		signal(in.work)
@@ -31,7 +30,7 @@ func (in *Intake) Confirmed(tickets []uint64) {
 // Flush waits until every submission so far is confirmed.
 func (in *Intake) Flush(ctx context.Context) error {
 	in.mu.Lock()
-	f := &flush{upTo: in.lastTicket, remaining: len(in.unconfirmed), done: make(chan struct{})}
+	f := &flush{upTo: in.backlog.last, remaining: len(in.backlog.tickets), done: make(chan struct{})}
 	if f.remaining == 0 {
 		in.mu.Unlock()
 		return nil
@@ -59,10 +58,10 @@ func (in *Intake) Flush(ctx context.Context) error {
 // settle forgets a submission that was confirmed, or never accepted. The
 // caller holds the lock.
 func (in *Intake) settle(ticket uint64) {
-	if _, ok := in.unconfirmed[ticket]; !ok {
+	if !in.backlog.Settle(ticket) {
 		return
 	}
-	delete(in.unconfirmed, ticket)
+	signal(in.room)
 	for f := range in.flushes {
 		if ticket <= f.upTo {
 			if f.remaining--; f.remaining == 0 {

@@ -32,10 +32,7 @@ var (
 
 // Outbox is the part of the engine that takes the node's own transactions.
 type Outbox interface {
-	Reserve(txs [][]byte) bool
-	Release(txs [][]byte)
 	Submit(ticket uint64, txs [][]byte)
-	Restore(ticket uint64, txs [][]byte)
 	Flush()
 }
 
@@ -44,7 +41,7 @@ type Disk interface {
 	Commit(store.Change) error
 }
 
-// Intake is safe for concurrent use. The outbox's bound is also its own, since
+// Intake is safe for concurrent use. The backlog's limit is also its own, since
 // it queues nothing without a reservation.
 type Intake struct {
 	outbox Outbox
@@ -62,13 +59,12 @@ type Intake struct {
 	closing, stopped chan struct{}
 	count, bytes     atomic.Uint64
 
-	mu          sync.Mutex
-	next        *write
-	refused     bool
-	closed      bool
-	lastTicket  uint64
-	unconfirmed map[uint64]struct{}
-	flushes     map[*flush]struct{}
+	mu      sync.Mutex
+	next    *write
+	refused bool
+	closed  bool
+	backlog Backlog
+	flushes map[*flush]struct{}
 
 	// Only the writer uses these until it has stopped.
 	owed    store.Change // deletions and peers that could not be written yet
@@ -76,12 +72,12 @@ type Intake struct {
 }
 
 // New returns an intake that only collects Confirmed and SavePeers until Start.
-func New(disk Disk, log hclog.Logger) *Intake {
+func New(outboxBytes int, disk Disk, log hclog.Logger) *Intake {
 	return &Intake{
 		disk: disk, log: log, next: &write{},
 		turnstile: make(chan struct{}, 1), room: make(chan struct{}, 1), work: make(chan struct{}, 1),
 		refusing: make(chan struct{}), closing: make(chan struct{}), stopped: make(chan struct{}),
-		unconfirmed: map[uint64]struct{}{}, flushes: map[*flush]struct{}{},
+		backlog: Backlog{Limit: outboxBytes}, flushes: map[*flush]struct{}{},
 	}
 }
 
@@ -90,10 +86,9 @@ func (in *Intake) Start(outbox Outbox, stored []store.Submission) {
 	in.outbox = outbox
 	for _, submission := range stored {
 		in.mu.Lock()
-		in.unconfirmed[submission.Ticket] = struct{}{}
-		in.lastTicket = max(in.lastTicket, submission.Ticket)
+		in.backlog.Restore(submission)
 		in.mu.Unlock()
-		outbox.Restore(submission.Ticket, submission.Transactions)
+		outbox.Submit(submission.Ticket, submission.Transactions)
 	}
 	go in.run()
 }
@@ -108,7 +103,6 @@ func (in *Intake) Submit(ctx context.Context, txs [][]byte) (accepted int, err e
 		}
 		size, err := in.enqueue(some)
 		if err != nil {
-			in.release(some)
 			return accepted, err
 		}
 		accepted += len(some)
@@ -121,15 +115,24 @@ func (in *Intake) Submit(ctx context.Context, txs [][]byte) (accepted int, err e
 // Accepted counts what Submit has accepted.
 func (in *Intake) Accepted() (count, bytes uint64) { return in.count.Load(), in.bytes.Load() }
 
+// Unconfirmed measures what has been accepted, or is about to be, and is not confirmed.
+func (in *Intake) Unconfirmed() Load {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.backlog.Used()
+}
+
 // reserve takes room for the first of txs, and for as many more as fit at once.
 func (in *Intake) reserve(ctx context.Context, txs [][]byte) ([][]byte, error) {
-	if in.waiting.Load() > 0 || !in.outbox.Reserve(txs[:1]) {
+	if in.waiting.Load() > 0 || !in.tryReserve(txs[:1]) {
 		if err := in.awaitRoom(ctx, txs[:1]); err != nil {
 			return nil, err
 		}
 	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
 	n := 1
-	for size := len(txs[0]); n < len(txs) && size < callBytes && in.outbox.Reserve(txs[n:n+1]); n++ {
+	for size := len(txs[0]); n < len(txs) && size < callBytes && in.backlog.Reserve(txs[n:n+1]); n++ {
 		size += len(txs[n])
 	}
 	return txs[:n], nil
@@ -146,7 +149,7 @@ func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
 	case <-in.refusing:
 		return engine.ErrStopped
 	}
-	for !in.outbox.Reserve(txs) {
+	for !in.tryReserve(txs) {
 		select {
 		case <-in.room:
 		case <-ctx.Done():
@@ -158,28 +161,28 @@ func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
 	return nil
 }
 
-func (in *Intake) release(txs [][]byte) {
-	in.outbox.Release(txs)
-	signal(in.room)
+func (in *Intake) tryReserve(txs [][]byte) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.backlog.Reserve(txs)
 }
 
 // enqueue adds reserved transactions to the next write and, if there is a
-// disk, waits for it.
+// disk, waits for it. After an error, their room is free again.
 func (in *Intake) enqueue(txs [][]byte) (size int, err error) {
 	in.mu.Lock()
 	if in.refused {
+		in.backlog.Release(txs)
 		in.mu.Unlock()
 		return 0, engine.ErrStopped
 	}
 	w := in.next
-	for _, tx := range txs {
+	for i, tx := range txs {
 		if len(w.Put) == 0 || w.lastBytes >= submissionBytes {
-			in.lastTicket++
-			in.unconfirmed[in.lastTicket] = struct{}{}
-			w.Put, w.lastBytes = append(w.Put, store.Submission{Ticket: in.lastTicket}), 0
+			w.Put, w.lastBytes = append(w.Put, store.Submission{Ticket: in.backlog.Issue(nil)}), 0
 		}
 		last := &w.Put[len(w.Put)-1]
-		last.Transactions = append(last.Transactions, tx)
+		last.Transactions = in.backlog.Extend(last.Ticket, txs[i:i+1])
 		w.lastBytes += len(tx)
 		size += len(tx)
 	}

@@ -13,19 +13,22 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
 )
 
 const writeTime = 10 * time.Millisecond
 
-// rig is an outbox of 100 bytes and a slow disk round an intake.
+// unit makes the charge for each transaction small beside its size.
+const unit = 1000
+
+// rig is an outbox of 100 units and a slow disk round an intake.
 type rig struct {
 	*Intake
 	t *testing.T
 
 	mu              sync.Mutex
-	used            int
 	held, stored    map[uint64][][]byte
 	peers           []byte
 	writes, flushed int
@@ -40,7 +43,10 @@ type (
 func run(t *testing.T, stored []store.Submission, scenario func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, held: map[uint64][][]byte{}, stored: map[uint64][][]byte{}}
-		r.Intake = New(rigDisk{r}, hclog.NewNullLogger())
+		r.Intake = New(100*unit+policy.OutboxOverhead, rigDisk{r}, hclog.NewNullLogger())
+		for _, submission := range stored {
+			r.stored[submission.Ticket] = submission.Transactions
+		}
 		r.Start(rigOutbox{r}, stored)
 		scenario(t, r)
 		if err := r.Close(); err != nil {
@@ -55,21 +61,7 @@ func (r *rig) with(use func()) {
 	use()
 }
 
-func sizeOf(txs [][]byte) int { return len(slices.Concat(txs...)) }
-
-func (o rigOutbox) Reserve(txs [][]byte) (ok bool) {
-	o.with(func() {
-		if ok = o.used+sizeOf(txs) <= 100; ok {
-			o.used += sizeOf(txs)
-		}
-	})
-	return ok
-}
-func (o rigOutbox) Release(txs [][]byte) { o.with(func() { o.used -= sizeOf(txs) }) }
-func (o rigOutbox) Flush()               { o.with(func() { o.flushed++ }) }
-func (o rigOutbox) Restore(ticket uint64, txs [][]byte) {
-	o.with(func() { o.used, o.held[ticket], o.stored[ticket] = o.used+sizeOf(txs), txs, txs })
-}
+func (o rigOutbox) Flush() { o.with(func() { o.flushed++ }) }
 
 func (o rigOutbox) Submit(ticket uint64, txs [][]byte) {
 	o.with(func() {
@@ -104,7 +96,6 @@ func (r *rig) confirmOldest() {
 	var ticket uint64
 	r.with(func() {
 		ticket = slices.Min(slices.Collect(maps.Keys(r.held)))
-		r.used -= sizeOf(r.held[ticket])
 		delete(r.held, ticket)
 	})
 	r.Confirmed([]uint64{ticket})
@@ -115,7 +106,7 @@ func (r *rig) confirmOldest() {
 func (r *rig) submit(size int) chan error {
 	result := make(chan error, 1)
 	go func() {
-		_, err := r.Submit(r.t.Context(), [][]byte{make([]byte, size)})
+		_, err := r.Submit(r.t.Context(), [][]byte{make([]byte, size*unit)})
 		result <- err
 	}()
 	synctest.Wait()
@@ -153,9 +144,9 @@ func TestABatchStopsWhereTheRoomEnds(t *testing.T) {
 	run(t, nil, func(t *testing.T, r *rig) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		n, err := r.Submit(ctx, [][]byte{make([]byte, 40), make([]byte, 40), make([]byte, 40), {1}})
-		if n != 2 || !errors.Is(err, ErrFull) || !errors.Is(err, context.DeadlineExceeded) || r.used != 80 {
-			t.Errorf("%d accepted, %d bytes used: %v", n, r.used, err)
+		n, err := r.Submit(ctx, [][]byte{make([]byte, 40*unit), make([]byte, 40*unit), make([]byte, 40*unit), {1}})
+		if n != 2 || !errors.Is(err, ErrFull) || !errors.Is(err, context.DeadlineExceeded) || r.Unconfirmed().Count != 2 {
+			t.Errorf("%d accepted, %+v used: %v", n, r.Unconfirmed(), err)
 		}
 	})
 }
@@ -204,8 +195,8 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 				t.Errorf("got %v", err)
 			}
 		}
-		if err := r.Flush(t.Context()); err != nil || r.used != 0 {
-			t.Errorf("a refused transaction still takes %d bytes: %v", r.used, err)
+		if err := r.Flush(t.Context()); err != nil || r.Unconfirmed() != (Load{}) {
+			t.Errorf("a refused transaction still takes %+v: %v", r.Unconfirmed(), err)
 		}
 		// Now only the deletion that is owed makes room for more.
 		r.with(func() { r.refuse = func(c store.Change) bool { return len(c.Put) > 0 && len(r.stored) > 0 } })

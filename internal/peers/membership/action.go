@@ -45,8 +45,11 @@ type Expect struct{ Peers int }
 // Save asks for the state to be stored.
 type Save struct{ Saved Saved }
 
-// Answer calls back whoever gave a command.
-type Answer func()
+// Answer tells one who waits for a peer's link that it works, or why it does not.
+type Answer struct {
+	Waiter uint64
+	Err    error
+}
 
 func (Dial) action()   {}
 func (Open) action()   {}

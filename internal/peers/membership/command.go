@@ -17,9 +17,9 @@ const (
 	maxWaiters = 1024
 )
 
-// AddPeer configures a peer. Unless it returns an error, an Answer calls done,
-// if that is not nil, when the peer is linked or its dial has failed.
-func (t *Table) AddPeer(now time.Duration, peer Target, done func(transport.ID, error)) error {
+// AddPeer configures a peer. Unless it returns an error, an Answer names the
+// waiter, if that is not zero, when the peer is linked or its dial has failed.
+func (t *Table) AddPeer(now time.Duration, peer Target, waiter uint64) error {
 	if len(t.peers) >= t.config.MaxLinks && !slices.ContainsFunc(t.peers, func(p *target) bool { return p.Target == peer }) {
 		return fmt.Errorf("%w: %d peers are configured, which is the link limit", ErrFull, len(t.peers))
 	}
@@ -27,8 +27,8 @@ func (t *Table) AddPeer(now time.Duration, peer Target, done func(transport.ID, 
 	if len(p.waiters) >= maxWaiters {
 		return fmt.Errorf("%w: %d callers are waiting for this peer", ErrFull, len(p.waiters))
 	}
-	if done != nil {
-		p.waiters = append(p.waiters, done)
+	if waiter != 0 {
+		p.waiters = append(p.waiters, waiter)
 	}
 	p.due = min(p.due, now)
 	if l := first(t.links, func(l *link) bool { return l.address.String() == peer.Address }); l != nil {
@@ -48,15 +48,7 @@ func (t *Table) RemovePeer(now time.Duration, idOrAddress string) error {
 	matches := func(id transport.ID, address string) bool {
 		return (wanted.ID == transport.ID{} || wanted.ID == id) && (wanted.Address == "" || wanted.Address == address)
 	}
-	var ids []transport.ID
-	t.peers = slices.DeleteFunc(t.peers, func(p *target) bool {
-		if !matches(p.id, p.Address) {
-			return false
-		}
-		ids = append(ids, p.id)
-		t.answerWaiters(p, errors.New(reasonRemoved))
-		return true
-	})
+	ids := t.forgetPeers(func(p *target) bool { return matches(p.id, p.Address) })
 	for _, l := range t.links {
 		if matches(l.id, l.address.String()) {
 			ids = append(ids, l.id)
@@ -65,6 +57,47 @@ func (t *Table) RemovePeer(now time.Duration, idOrAddress string) error {
 	if len(ids) == 0 {
 		return fmt.Errorf("%w: %s is neither configured nor linked", ErrUnknownPeer, idOrAddress)
 	}
+	t.closeUnwanted(now, ids)
+	return nil
+}
+
+// SetPeers makes these the configured peers. One that was configured already
+// keeps its link, even if its identity is now pinned or no longer is.
+func (t *Table) SetPeers(now time.Duration, peers []Target) error {
+	if len(peers) > t.config.MaxLinks {
+		return fmt.Errorf("%w: %d peers are given, and the link limit is %d", ErrFull, len(peers), t.config.MaxLinks)
+	}
+	met := map[string]transport.ID{}
+	for _, p := range t.peers {
+		met[p.Address] = p.id
+	}
+	ids := t.forgetPeers(func(p *target) bool { return !slices.Contains(peers, p.Target) })
+	for _, peer := range peers {
+		if p := include(&t.peers, peer); p.id == (transport.ID{}) {
+			p.id = met[p.Address]
+		}
+	}
+	for _, l := range t.links {
+		t.recognise(l)
+	}
+	t.closeUnwanted(now, ids)
+	return nil
+}
+
+// forgetPeers removes configured peers, and returns their identities.
+func (t *Table) forgetPeers(unwanted func(*target) bool) (ids []transport.ID) {
+	t.peers = slices.DeleteFunc(t.peers, func(p *target) bool {
+		if !unwanted(p) {
+			return false
+		}
+		ids = append(ids, p.id)
+		t.answerWaiters(p, errors.New(reasonRemoved))
+		return true
+	})
+	return ids
+}
+
+func (t *Table) closeUnwanted(now time.Duration, ids []transport.ID) {
 	t.recount()
 	for _, id := range ids {
 		if t.configured[id] { // It is wanted under another address too.
@@ -76,7 +109,6 @@ func (t *Table) RemovePeer(now time.Duration, idOrAddress string) error {
 			t.book.Forget(l.address)
 		}
 	}
-	return nil
 }
 
 func parseIDOrTarget(text string) (Target, error) {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"testing"
 	"time"
+
+	"github.com/strokkur/strokkur/transport"
 )
 
 func TestRemovedPeerIsClosedAndNotRedialled(t *testing.T) {
@@ -61,7 +63,7 @@ func TestOperatorsBanHoldsAcrossARestartUntilItIsLifted(t *testing.T) {
 	a = w.start(1, config)
 	w.run(time.Minute)
 	bans := a.status().Bans
-	if a.admits+len(a.dialled) != 0 || a.Admits(w.now, b.id) || len(bans) != 1 || !bans[0].Operator || b.logged("private") != 0 {
+	if a.admits+len(a.dialled) != 0 || a.View().Admits(w.now, b.id) || len(bans) != 1 || !bans[0].Operator || b.logged("private") != 0 {
 		t.Fatalf("%d links came up, dials are %v and bans %v", a.admits, a.dialled, bans)
 	}
 
@@ -99,5 +101,41 @@ func TestShutFailsThoseWhoWait(t *testing.T) {
 	}
 	if !errors.Is(*outcome, cause) {
 		t.Errorf("the caller was told %v", *outcome)
+	}
+}
+
+func TestSetPeersKeepsTheLinksThatAreStillWanted(t *testing.T) {
+	w := newWorld(1)
+	kept, pinned, dropped, added := w.start(2, Config{}), w.start(3, Config{}), w.start(4, Config{}), w.start(5, Config{})
+	a := w.start(1, Config{Peers: at(2, 3, 4), MaxLinks: 3})
+	w.run(time.Second)
+	set := func(peers []Target) error {
+		return a.command(func(now time.Duration) error { return a.SetPeers(now, peers) })
+	}
+	if err := set(at(2, 3, 4, 5)); !errors.Is(err, ErrFull) || len(a.View().Peers()) != 3 {
+		t.Errorf("too many peers gave %v, and left %v", err, a.View().Peers())
+	}
+	for _, third := range []Target{{ID: pinned.id, Address: pinned.address.String()}, at(3)[0]} {
+		err := set(append(at(2, 5), third))
+		w.run(time.Minute)
+		if err != nil || !linked(a, kept) || !linked(a, pinned) || !linked(a, added) || dropped.degree() != 0 || len(a.dialled) != 4 {
+			t.Errorf("got %v, with status %+v after dials %v", err, a.status(), a.dialled)
+		}
+	}
+}
+
+func TestSetAllowClosesAndOpensLinks(t *testing.T) {
+	w := newWorld(1)
+	b, c := w.start(2, Config{}), w.start(3, Config{})
+	a := w.start(1, Config{Peers: []Target{{ID: b.id, Address: b.address.String()}, {ID: c.id, Address: c.address.String()}}})
+	w.run(time.Second)
+	before := a.View()
+	a.step(func() { a.SetAllow(w.now, []transport.ID{b.id}) })
+	if w.run(time.Minute); !linked(a, b) || c.degree() != 0 || a.View().Admits(w.now, c.id) || !before.Admits(w.now, c.id) {
+		t.Errorf("with one allowed, status is %+v", a.status())
+	}
+	a.step(func() { a.SetAllow(w.now, nil) })
+	if w.run(time.Second); !linked(a, b) || !linked(a, c) || a.admits != 3 {
+		t.Errorf("with all allowed, status is %+v", a.status())
 	}
 }

@@ -36,7 +36,7 @@ type target struct {
 
 	lastError string
 	logged    []string
-	waiters   []func(transport.ID, error)
+	waiters   []uint64
 }
 
 func (p *target) pinned() bool { return p.ID != transport.ID{} }
@@ -186,12 +186,8 @@ func (t *Table) redialAfter(now time.Duration, l *link, reason string) {
 }
 
 func (t *Table) answerWaiters(p *target, err error) {
-	id := p.id
-	if err != nil {
-		id = transport.ID{}
-	}
-	for _, done := range p.waiters {
-		t.do(Answer(func() { done(id, err) }))
+	for _, waiter := range p.waiters {
+		t.do(Answer{waiter, err})
 	}
 	p.waiters = nil
 }

@@ -105,7 +105,7 @@ func (t *Table) learn(from *link, addresses []*messages.Address) {
 			continue
 		}
 		id := transport.ID(a.GetId())
-		if id != t.config.Self && t.onAllowList(id) && t.book.Hear(id, netip.AddrPortFrom(ip, port), from.address.Addr()) {
+		if id != t.config.Self && t.allowed.has(id) && t.book.Hear(id, netip.AddrPortFrom(ip, port), from.address.Addr()) {
 			t.search.askDelay = 0
 		}
 	}

@@ -45,11 +45,12 @@ type link struct {
 
 func (t *Table) newLink(now time.Duration, conn transport.Link) *link {
 	t.serial++
+	return &link{number: t.serial, conn: conn, id: conn.Peer(), address: remoteOf(conn), outbound: conn.Outbound(), opened: now}
+}
+
+func remoteOf(conn transport.Link) netip.AddrPort {
 	remote := conn.RemoteAddr()
-	return &link{
-		number: t.serial, conn: conn, id: conn.Peer(), outbound: conn.Outbound(), opened: now,
-		address: netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port()),
-	}
+	return netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())
 }
 
 // Accepted takes an inbound link.

@@ -1,7 +1,6 @@
 package membership
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -11,8 +10,6 @@ import (
 )
 
 const reasonBanned = "banned"
-
-var errNotAllowed = errors.New("its identity is not on the allow-list")
 
 // bar is why an identity may have no link now.
 type bar struct {
@@ -26,8 +23,8 @@ func (t *Table) barred(now time.Duration, id transport.ID) *bar {
 	if id == t.config.Self {
 		return &bar{err: ErrSelf, told: ErrSelf.Error(), until: never}
 	}
-	if !t.onAllowList(id) {
-		return &bar{err: errNotAllowed, told: "not on the allow-list", until: never}
+	if !t.allowed.has(id) {
+		return &bar{err: errNotAllowed, told: reasonNotAllowed, until: never}
 	}
 	s := t.ledger.Of(now, id)
 	if s.Until.IsZero() {
@@ -38,14 +35,6 @@ func (t *Table) barred(now time.Duration, id transport.ID) *bar {
 		told: s.Step.String(), until: time.Duration(s.Until.UnixNano()), sanction: true,
 	}
 }
-
-// Admits reports whether a handshake with id is worth finishing. It admits the
-// node itself and a peer that is backed off, so that the dialler learns why not.
-func (t *Table) Admits(now time.Duration, id transport.ID) bool {
-	return id == t.config.Self || (t.onAllowList(id) && t.ledger.Of(now, id).Step != Banned)
-}
-
-func (t *Table) onAllowList(id transport.ID) bool { return len(t.allowed) == 0 || t.allowed[id] }
 
 // punish takes a peer one step down the ladder, and closes its links.
 func (t *Table) punish(now time.Duration, id transport.ID, offence messages.Offence, detail string) {

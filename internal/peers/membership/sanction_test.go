@@ -55,7 +55,7 @@ func TestAllowListHoldsInBothDirections(t *testing.T) {
 	w.start(4, Config{})
 	a := w.start(1, Config{Allow: allow(2), Peers: at(4)})
 	w.run(time.Minute)
-	if !linked(a, friend) || a.admits != 1 || !a.Admits(w.now, friend.id) || a.Admits(w.now, idOf(3)) {
+	if !linked(a, friend) || a.admits != 1 || !a.View().Admits(w.now, friend.id) || a.View().Admits(w.now, idOf(3)) {
 		t.Errorf("%d links came up: %v", a.admits, a.status().Links)
 	}
 	if down := a.status().Down; len(down) != 1 || down[0].LastError != errNotAllowed.Error() {

@@ -54,23 +54,3 @@ type Status struct {
 	// KnownAddresses is the size of the address book.
 	KnownAddresses int
 }
-
-// Status returns a snapshot that shares nothing with the table but the links' counters.
-func (t *Table) Status(now time.Duration) Status {
-	status := Status{Bans: t.ledger.Bans(now), Standings: t.ledger.Standings(now), KnownAddresses: t.book.Len()}
-	for _, l := range t.links {
-		if l.phase == working {
-			status.Links = append(status.Links, LinkStatus{
-				ID: l.id, Address: l.address, Outbound: l.outbound, Configured: t.configured[l.id],
-				Since: time.Unix(0, int64(l.opened)).UTC(), RoundTrip: l.conn.RoundTrip(),
-				Standing: t.ledger.Of(now, l.id), Stats: l.stats,
-			})
-		}
-	}
-	for _, p := range t.peers {
-		if t.workingLink(p.id) == nil {
-			status.Down = append(status.Down, Down{Target: p.Target, LastError: p.lastError})
-		}
-	}
-	return status
-}

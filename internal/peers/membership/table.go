@@ -36,7 +36,7 @@ type Table struct {
 	ledger  *standing.Ledger
 	book    *addressbook.Book
 	bookKey [16]byte
-	allowed map[transport.ID]bool // empty: everyone
+	allowed allowList
 
 	serial     uint64                   // the last number given to a link or a dial
 	links      []*link                  // by number
@@ -63,7 +63,7 @@ func New(now time.Duration, c Config, log hclog.Logger, counters *stats.Node, ne
 	t := &Table{
 		log: log, stats: counters, rng: newRand(), bookKey: c.Saved.BookKey,
 		ledger:  standing.New(now, c.BanDuration, c.Saved.Bans),
-		allowed: map[transport.ID]bool{}, byID: map[transport.ID][]*link{}, mismatched: map[transport.ID]bool{},
+		allowed: newAllowList(c.Allow), byID: map[transport.ID][]*link{}, mismatched: map[transport.ID]bool{},
 		saveDue: never, saveDelay: firstSave, company: company{several: c.Saved.SeveralPeers},
 	}
 	if t.bookKey == [16]byte{} {
@@ -72,9 +72,6 @@ func New(now time.Duration, c Config, log hclog.Logger, counters *stats.Node, ne
 		binary.LittleEndian.PutUint64(t.bookKey[8:], secret.Uint64())
 	}
 	t.book = addressbook.New(t.bookKey, t.rng, c.Saved.Addresses)
-	for _, id := range c.Allow {
-		t.allowed[id] = true
-	}
 	for _, peer := range c.Peers {
 		include(&t.peers, peer)
 	}

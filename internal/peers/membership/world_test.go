@@ -52,6 +52,7 @@ type node struct {
 	alarm   time.Duration
 	output  bytes.Buffer
 
+	outcomes  []*error // by waiter, from 1
 	saved     Saved
 	dialled   []string
 	admits    int
@@ -194,7 +195,7 @@ func (n *node) act(action Action) {
 	case Save:
 		n.saved = a.Saved
 	case Answer:
-		a()
+		*n.outcomes[a.Waiter-1] = a.Err
 	}
 }
 
@@ -230,7 +231,7 @@ func (e *end) send(receive func(to *end)) {
 	})
 }
 
-func (n *node) status() Status { return n.Status(n.world.now) }
+func (n *node) status() Status { return n.View().Status(n.world.now) }
 
 func (n *node) degree() int { return len(n.Working()) }
 
@@ -245,8 +246,9 @@ func linked(a, b *node) bool {
 // add configures a peer, and returns where the outcome will be put.
 func (n *node) add(peer Target) *error {
 	outcome := errors.New("no outcome yet")
+	n.outcomes = append(n.outcomes, &outcome)
 	n.step(func() {
-		if err := n.AddPeer(n.world.now, peer, func(_ transport.ID, err error) { outcome = err }); err != nil {
+		if err := n.AddPeer(n.world.now, peer, uint64(len(n.outcomes))); err != nil {
 			outcome = err
 		}
 	})

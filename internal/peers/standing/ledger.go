@@ -89,6 +89,7 @@ func (t table) put(id transport.ID, r record) {
 type Ledger struct {
 	banDuration               time.Duration
 	strikes, earned, operator table
+	frozen                    *Ledger // a copy, until the next change
 }
 
 // New returns a ledger that bans for banDuration, and holds those of the saved
@@ -108,8 +109,17 @@ func New(now, banDuration time.Duration, saved []Ban) *Ledger {
 	return l
 }
 
+// Frozen returns a copy that is only to be read. It makes a new one only after a change.
+func (l *Ledger) Frozen() *Ledger {
+	if l.frozen == nil {
+		l.frozen = &Ledger{strikes: maps.Clone(l.strikes), earned: maps.Clone(l.earned), operator: maps.Clone(l.operator)}
+	}
+	return l.frozen
+}
+
 // Strike records an offence, and returns the standing that it leads to.
 func (l *Ledger) Strike(now time.Duration, id transport.ID, reason string) Standing {
+	l.frozen = nil
 	r := record{strikes: min(l.Of(now, id).Strikes+1, strikesToBan), reason: reason}
 	if r.strikes == strikesToBan {
 		r.until = now + l.banDuration
@@ -125,6 +135,7 @@ func (l *Ledger) Strike(now time.Duration, id transport.ID, reason string) Stand
 
 // Ban sets the operator's ban on id. It returns false if that table is full.
 func (l *Ledger) Ban(now time.Duration, id transport.ID, d time.Duration, reason string) bool {
+	l.frozen = nil
 	maps.DeleteFunc(l.operator, func(other transport.ID, r record) bool { return other == id || r.until <= now })
 	if len(l.operator) >= TableSize {
 		return false
@@ -135,6 +146,7 @@ func (l *Ledger) Ban(now time.Duration, id transport.ID, d time.Duration, reason
 
 // Pardon wipes id's record, and reports whether there was anything in it.
 func (l *Ledger) Pardon(now time.Duration, id transport.ID) bool {
+	l.frozen = nil
 	marked := l.Of(now, id).Step != Good
 	delete(l.strikes, id)
 	delete(l.earned, id)
