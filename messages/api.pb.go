@@ -25,6 +25,68 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type SubmitRefusal_Reason int32
+
+const (
+	// The error's code and message say what else went wrong.
+	SubmitRefusal_REASON_UNSPECIFIED SubmitRefusal_Reason = 0
+	// The transaction or the request is over a limit. Do not send it again as it is.
+	SubmitRefusal_REASON_TOO_LARGE SubmitRefusal_Reason = 1
+	// The node has no room now. Try again.
+	SubmitRefusal_REASON_FULL SubmitRefusal_Reason = 2
+	// The validator cannot judge the transaction yet. Try again.
+	SubmitRefusal_REASON_LATER    SubmitRefusal_Reason = 3
+	SubmitRefusal_REASON_IGNORED  SubmitRefusal_Reason = 4
+	SubmitRefusal_REASON_REJECTED SubmitRefusal_Reason = 5
+)
+
+// Enum value maps for SubmitRefusal_Reason.
+var (
+	SubmitRefusal_Reason_name = map[int32]string{
+		0: "REASON_UNSPECIFIED",
+		1: "REASON_TOO_LARGE",
+		2: "REASON_FULL",
+		3: "REASON_LATER",
+		4: "REASON_IGNORED",
+		5: "REASON_REJECTED",
+	}
+	SubmitRefusal_Reason_value = map[string]int32{
+		"REASON_UNSPECIFIED": 0,
+		"REASON_TOO_LARGE":   1,
+		"REASON_FULL":        2,
+		"REASON_LATER":       3,
+		"REASON_IGNORED":     4,
+		"REASON_REJECTED":    5,
+	}
+)
+
+func (x SubmitRefusal_Reason) Enum() *SubmitRefusal_Reason {
+	p := new(SubmitRefusal_Reason)
+	*p = x
+	return p
+}
+
+func (x SubmitRefusal_Reason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (SubmitRefusal_Reason) Descriptor() protoreflect.EnumDescriptor {
+	return file_strokkur_v1_api_proto_enumTypes[0].Descriptor()
+}
+
+func (SubmitRefusal_Reason) Type() protoreflect.EnumType {
+	return &file_strokkur_v1_api_proto_enumTypes[0]
+}
+
+func (x SubmitRefusal_Reason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use SubmitRefusal_Reason.Descriptor instead.
+func (SubmitRefusal_Reason) EnumDescriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{4, 0}
+}
+
 type SubmitRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Form:
@@ -155,8 +217,11 @@ func (x *SubmitResponse) GetHash() string {
 }
 
 type SubmitBatchRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Transactions  [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In JSON, bytes are written in base64.
+	Transactions [][]byte `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// The transactions in hex, with or without 0x. Set only one of the two fields.
+	Hex           []string `protobuf:"bytes,2,rep,name=hex,proto3" json:"hex,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -194,6 +259,13 @@ func (*SubmitBatchRequest) Descriptor() ([]byte, []int) {
 func (x *SubmitBatchRequest) GetTransactions() [][]byte {
 	if x != nil {
 		return x.Transactions
+	}
+	return nil
+}
+
+func (x *SubmitBatchRequest) GetHex() []string {
+	if x != nil {
+		return x.Hex
 	}
 	return nil
 }
@@ -243,11 +315,12 @@ func (x *SubmitBatchResponse) GetHashes() []string {
 	return nil
 }
 
-// SubmitRefusal is the detail of a SubmitBatch error.
+// SubmitRefusal is the detail of an error from Submit or SubmitBatch.
 type SubmitRefusal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many were accepted, and so the index of the one that was refused.
-	Accepted      uint32 `protobuf:"varint,1,opt,name=accepted,proto3" json:"accepted,omitempty"`
+	Accepted      uint32               `protobuf:"varint,1,opt,name=accepted,proto3" json:"accepted,omitempty"`
+	Reason        SubmitRefusal_Reason `protobuf:"varint,2,opt,name=reason,proto3,enum=strokkur.v1.SubmitRefusal_Reason" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -287,6 +360,13 @@ func (x *SubmitRefusal) GetAccepted() uint32 {
 		return x.Accepted
 	}
 	return 0
+}
+
+func (x *SubmitRefusal) GetReason() SubmitRefusal_Reason {
+	if x != nil {
+		return x.Reason
+	}
+	return SubmitRefusal_REASON_UNSPECIFIED
 }
 
 type SubscribeRequest struct {
@@ -1299,13 +1379,22 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\x03hex\x18\x02 \x01(\tH\x00R\x03hexB\x06\n" +
 	"\x04form\"$\n" +
 	"\x0eSubmitResponse\x12\x12\n" +
-	"\x04hash\x18\x01 \x01(\tR\x04hash\"8\n" +
+	"\x04hash\x18\x01 \x01(\tR\x04hash\"J\n" +
 	"\x12SubmitBatchRequest\x12\"\n" +
-	"\ftransactions\x18\x01 \x03(\fR\ftransactions\"-\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x10\n" +
+	"\x03hex\x18\x02 \x03(\tR\x03hex\"-\n" +
 	"\x13SubmitBatchResponse\x12\x16\n" +
-	"\x06hashes\x18\x01 \x03(\tR\x06hashes\"+\n" +
+	"\x06hashes\x18\x01 \x03(\tR\x06hashes\"\xeb\x01\n" +
 	"\rSubmitRefusal\x12\x1a\n" +
-	"\baccepted\x18\x01 \x01(\rR\baccepted\"\x12\n" +
+	"\baccepted\x18\x01 \x01(\rR\baccepted\x129\n" +
+	"\x06reason\x18\x02 \x01(\x0e2!.strokkur.v1.SubmitRefusal.ReasonR\x06reason\"\x82\x01\n" +
+	"\x06Reason\x12\x16\n" +
+	"\x12REASON_UNSPECIFIED\x10\x00\x12\x14\n" +
+	"\x10REASON_TOO_LARGE\x10\x01\x12\x0f\n" +
+	"\vREASON_FULL\x10\x02\x12\x10\n" +
+	"\fREASON_LATER\x10\x03\x12\x12\n" +
+	"\x0eREASON_IGNORED\x10\x04\x12\x13\n" +
+	"\x0fREASON_REJECTED\x10\x05\"\x12\n" +
 	"\x10SubscribeRequest\"O\n" +
 	"\x11SubscribeResponse\x12\"\n" +
 	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x16\n" +
@@ -1411,70 +1500,73 @@ func file_strokkur_v1_api_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_api_proto_rawDescData
 }
 
+var file_strokkur_v1_api_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_strokkur_v1_api_proto_goTypes = []any{
-	(*SubmitRequest)(nil),         // 0: strokkur.v1.SubmitRequest
-	(*SubmitResponse)(nil),        // 1: strokkur.v1.SubmitResponse
-	(*SubmitBatchRequest)(nil),    // 2: strokkur.v1.SubmitBatchRequest
-	(*SubmitBatchResponse)(nil),   // 3: strokkur.v1.SubmitBatchResponse
-	(*SubmitRefusal)(nil),         // 4: strokkur.v1.SubmitRefusal
-	(*SubscribeRequest)(nil),      // 5: strokkur.v1.SubscribeRequest
-	(*SubscribeResponse)(nil),     // 6: strokkur.v1.SubscribeResponse
-	(*StatusRequest)(nil),         // 7: strokkur.v1.StatusRequest
-	(*StatusResponse)(nil),        // 8: strokkur.v1.StatusResponse
-	(*LinkStatus)(nil),            // 9: strokkur.v1.LinkStatus
-	(*DownPeer)(nil),              // 10: strokkur.v1.DownPeer
-	(*BanStatus)(nil),             // 11: strokkur.v1.BanStatus
-	(*PeerStanding)(nil),          // 12: strokkur.v1.PeerStanding
-	(*AddPeerRequest)(nil),        // 13: strokkur.v1.AddPeerRequest
-	(*AddPeerResponse)(nil),       // 14: strokkur.v1.AddPeerResponse
-	(*RemovePeerRequest)(nil),     // 15: strokkur.v1.RemovePeerRequest
-	(*RemovePeerResponse)(nil),    // 16: strokkur.v1.RemovePeerResponse
-	(*BanRequest)(nil),            // 17: strokkur.v1.BanRequest
-	(*BanResponse)(nil),           // 18: strokkur.v1.BanResponse
-	(*UnbanRequest)(nil),          // 19: strokkur.v1.UnbanRequest
-	(*UnbanResponse)(nil),         // 20: strokkur.v1.UnbanResponse
-	nil,                           // 21: strokkur.v1.StatusResponse.CountersEntry
-	nil,                           // 22: strokkur.v1.StatusResponse.SizesEntry
-	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 24: google.protobuf.Duration
+	(SubmitRefusal_Reason)(0),     // 0: strokkur.v1.SubmitRefusal.Reason
+	(*SubmitRequest)(nil),         // 1: strokkur.v1.SubmitRequest
+	(*SubmitResponse)(nil),        // 2: strokkur.v1.SubmitResponse
+	(*SubmitBatchRequest)(nil),    // 3: strokkur.v1.SubmitBatchRequest
+	(*SubmitBatchResponse)(nil),   // 4: strokkur.v1.SubmitBatchResponse
+	(*SubmitRefusal)(nil),         // 5: strokkur.v1.SubmitRefusal
+	(*SubscribeRequest)(nil),      // 6: strokkur.v1.SubscribeRequest
+	(*SubscribeResponse)(nil),     // 7: strokkur.v1.SubscribeResponse
+	(*StatusRequest)(nil),         // 8: strokkur.v1.StatusRequest
+	(*StatusResponse)(nil),        // 9: strokkur.v1.StatusResponse
+	(*LinkStatus)(nil),            // 10: strokkur.v1.LinkStatus
+	(*DownPeer)(nil),              // 11: strokkur.v1.DownPeer
+	(*BanStatus)(nil),             // 12: strokkur.v1.BanStatus
+	(*PeerStanding)(nil),          // 13: strokkur.v1.PeerStanding
+	(*AddPeerRequest)(nil),        // 14: strokkur.v1.AddPeerRequest
+	(*AddPeerResponse)(nil),       // 15: strokkur.v1.AddPeerResponse
+	(*RemovePeerRequest)(nil),     // 16: strokkur.v1.RemovePeerRequest
+	(*RemovePeerResponse)(nil),    // 17: strokkur.v1.RemovePeerResponse
+	(*BanRequest)(nil),            // 18: strokkur.v1.BanRequest
+	(*BanResponse)(nil),           // 19: strokkur.v1.BanResponse
+	(*UnbanRequest)(nil),          // 20: strokkur.v1.UnbanRequest
+	(*UnbanResponse)(nil),         // 21: strokkur.v1.UnbanResponse
+	nil,                           // 22: strokkur.v1.StatusResponse.CountersEntry
+	nil,                           // 23: strokkur.v1.StatusResponse.SizesEntry
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 25: google.protobuf.Duration
 }
 var file_strokkur_v1_api_proto_depIdxs = []int32{
-	23, // 0: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
-	23, // 1: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
-	9,  // 2: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
-	10, // 3: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
-	11, // 4: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
-	12, // 5: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
-	21, // 6: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
-	22, // 7: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
-	23, // 8: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
-	24, // 9: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
-	12, // 10: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
-	23, // 11: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
-	23, // 12: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
-	24, // 13: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
-	0,  // 14: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
-	2,  // 15: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
-	5,  // 16: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
-	7,  // 17: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
-	13, // 18: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
-	15, // 19: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
-	17, // 20: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
-	19, // 21: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
-	1,  // 22: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
-	3,  // 23: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
-	6,  // 24: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
-	8,  // 25: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
-	14, // 26: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
-	16, // 27: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
-	18, // 28: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
-	20, // 29: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
-	22, // [22:30] is the sub-list for method output_type
-	14, // [14:22] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	0,  // 0: strokkur.v1.SubmitRefusal.reason:type_name -> strokkur.v1.SubmitRefusal.Reason
+	24, // 1: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
+	24, // 2: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
+	10, // 3: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
+	11, // 4: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
+	12, // 5: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
+	13, // 6: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
+	22, // 7: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
+	23, // 8: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
+	24, // 9: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
+	25, // 10: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
+	13, // 11: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
+	24, // 12: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
+	24, // 13: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
+	25, // 14: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
+	1,  // 15: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
+	3,  // 16: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
+	6,  // 17: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
+	8,  // 18: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
+	14, // 19: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
+	16, // 20: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
+	18, // 21: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
+	20, // 22: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
+	2,  // 23: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
+	4,  // 24: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
+	7,  // 25: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
+	9,  // 26: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
+	15, // 27: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
+	17, // 28: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
+	19, // 29: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
+	21, // 30: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
+	23, // [23:31] is the sub-list for method output_type
+	15, // [15:23] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_api_proto_init() }
@@ -1491,13 +1583,14 @@ func file_strokkur_v1_api_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_api_proto_rawDesc), len(file_strokkur_v1_api_proto_rawDesc)),
-			NumEnums:      0,
+			NumEnums:      1,
 			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_strokkur_v1_api_proto_goTypes,
 		DependencyIndexes: file_strokkur_v1_api_proto_depIdxs,
+		EnumInfos:         file_strokkur_v1_api_proto_enumTypes,
 		MessageInfos:      file_strokkur_v1_api_proto_msgTypes,
 	}.Build()
 	File_strokkur_v1_api_proto = out.File

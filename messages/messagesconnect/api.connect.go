@@ -59,7 +59,7 @@ type NodeServiceClient interface {
 	// before the answer. One that the node already has is no error.
 	Submit(context.Context, *connect.Request[messages.SubmitRequest]) (*connect.Response[messages.SubmitResponse], error)
 	// SubmitBatch submits each transaction in turn and stops at the first that
-	// is refused. That error has a SubmitRefusal as its detail.
+	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
 	// message is empty, and says that the subscription is open.
@@ -196,7 +196,7 @@ type NodeServiceHandler interface {
 	// before the answer. One that the node already has is no error.
 	Submit(context.Context, *connect.Request[messages.SubmitRequest]) (*connect.Response[messages.SubmitResponse], error)
 	// SubmitBatch submits each transaction in turn and stops at the first that
-	// is refused. That error has a SubmitRefusal as its detail.
+	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
 	// message is empty, and says that the subscription is open.

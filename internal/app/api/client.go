@@ -66,6 +66,8 @@ type Outcome struct {
 	Accepted int
 	// Full says that the next was refused for want of room, and may be sent again.
 	Full bool
+	// Later says that the validator cannot judge the next yet. It too may be sent again.
+	Later bool
 	// Unknown says that no answer came, so that any of the batch may have been accepted.
 	Unknown bool
 }
@@ -80,7 +82,11 @@ func (c *Client) SubmitAll(ctx context.Context, txs [][]byte) (Outcome, error) {
 		for _, detail := range failed.Details() {
 			value, _ := detail.Value() // A detail that cannot be read is not ours.
 			if refusal, ok := value.(*messages.SubmitRefusal); ok && int64(refusal.Accepted) < int64(len(txs)) {
-				outcome := Outcome{Accepted: int(refusal.Accepted), Full: failed.Code() == connect.CodeResourceExhausted}
+				outcome := Outcome{
+					Accepted: int(refusal.Accepted),
+					Full:     failed.Code() == connect.CodeResourceExhausted, // An older node gives no reason.
+					Later:    refusal.Reason == messages.SubmitRefusal_REASON_LATER,
+				}
 				return outcome, errors.New(strings.TrimPrefix(failed.Message(), refusalPrefix(outcome.Accepted)))
 			}
 		}

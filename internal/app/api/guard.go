@@ -96,7 +96,11 @@ func hostOf(hostPort string) string { return (&url.URL{Host: hostPort}).Hostname
 
 // refuse answers in the caller's protocol.
 func refuse(w http.ResponseWriter, r *http.Request, code connect.Code, err error) {
-	_ = errorWriter.Write(w, r, connect.NewError(code, err)) // The caller has gone.
+	answer(w, r, connect.NewError(code, err))
+}
+
+func answer(w http.ResponseWriter, r *http.Request, err *connect.Error) {
+	_ = errorWriter.Write(w, r, err) // The caller has gone.
 }
 
 var errorWriter = connect.NewErrorWriter()

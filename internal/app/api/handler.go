@@ -1,8 +1,6 @@
 package api
 
 import (
-	"errors"
-	"fmt"
 	"mime"
 	"net/http"
 	"strings"
@@ -10,15 +8,13 @@ import (
 
 	"connectrpc.com/connect"
 	"golang.org/x/sync/semaphore"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
 const (
 	servicePath = "/" + messagesconnect.NodeServiceName + "/"
-	// smallRequestBytes bounds a request that is not a submission.
+	// smallRequestBytes bounds a request that carries no transactions.
 	smallRequestBytes = 64 << 10
 	// inFlightBytes bounds the submissions being served. More wait their turn.
 	inFlightBytes = 256 << 20
@@ -31,91 +27,58 @@ func submissionBytes(maxTransactionSize int) int64 {
 	return int64(max(4<<20, 2*maxTransactionSize+smallRequestBytes))
 }
 
+// handlerOptions are those of every service, given the bound on its requests.
+func handlerOptions(limit int64) connect.HandlerOption {
+	return connect.WithHandlerOptions(gzipWithin(limit), connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")))
+}
+
 // handler serves NodeService within the bounds on requests.
 func (s *service) handler() http.Handler {
-	largest := submissionBytes(s.maxTransactionSize)
-	_, calls := messagesconnect.NewNodeServiceHandler(s,
-		connect.WithReadMaxBytes(int(largest)),
-		connect.WithCompression("gzip", nil, nil), // A small request must not inflate to a large one.
-		connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")))
-	room := semaphore.NewWeighted(inFlightBytes)
+	largest := submissionBytes(s.config.MaxTransactionSize)
+	_, smallCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(smallRequestBytes))
+	_, largeCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(largest))
+	small, large := within(smallRequestBytes, smallCalls), within(largest, inTurn(largest, largeCalls))
+	asLines := within(smallRequestBytes, http.HandlerFunc(s.subscribeAsLines))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		limit := int64(smallRequestBytes)
-		submits := strings.HasPrefix(r.URL.Path, messagesconnect.NodeServiceSubmitProcedure)
-		if submits {
-			limit = largest
-		}
 		media, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-		switch {
+		switch path := r.URL.Path; {
 		case r.Method != http.MethodPost:
 			w.Header().Set("Allow", http.MethodPost)
 			http.Error(w, "a call is a POST, with Content-Type: application/json", http.StatusMethodNotAllowed)
-			return
 		case !strings.HasPrefix(media, "application/") || media == "application/x-www-form-urlencoded":
 			http.Error(w, "set Content-Type: application/json", http.StatusUnsupportedMediaType)
-			return
-		case r.ContentLength > limit:
-			refuse(w, r, connect.CodeResourceExhausted, fmt.Errorf("the request has %d bytes: the limit is %d", r.ContentLength, limit))
-			return
-		}
-		r.Body = http.MaxBytesReader(w, r.Body, limit)
-		if r.URL.Path != messagesconnect.NodeServiceSubscribeProcedure {
+		case path == messagesconnect.NodeServiceSubscribeProcedure && media == "application/json":
+			asLines.ServeHTTP(w, r)
+		case path == messagesconnect.NodeServiceSubscribeProcedure:
+			small.ServeHTTP(w, r)
+		case strings.HasPrefix(path, messagesconnect.NodeServiceSubmitProcedure):
+			large.ServeHTTP(w, r)
+		default:
 			readWithin(w, callTimeout)
-		} else if media == "application/json" {
-			s.subscribeAsLines(w, r)
-			return
+			small.ServeHTTP(w, r)
 		}
-		if submits {
-			if r.ContentLength >= 0 {
-				limit = max(r.ContentLength, smallRequestBytes)
-			}
-			if room.Acquire(r.Context(), limit) != nil {
-				return
-			}
-			defer room.Release(limit)
-		}
-		calls.ServeHTTP(w, r)
 	})
 }
 
-// JSON writes a message with every field, under the names of the .proto file.
-func JSON(message proto.Message) ([]byte, error) {
-	return protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
-}
-
-// jsonCodec differs from Connect's own in writing as JSON does, and in
-// refusing a field that it does not know.
-type jsonCodec string
-
-var errNotProtobuf = errors.New("not a protobuf message")
-
-func (c jsonCodec) Name() string { return string(c) }
-
-func (jsonCodec) Marshal(value any) ([]byte, error) {
-	if message, ok := value.(proto.Message); ok {
-		return JSON(message)
-	}
-	return nil, errNotProtobuf
-}
-
-func (jsonCodec) Unmarshal(data []byte, value any) error {
-	message, ok := value.(proto.Message)
-	if !ok {
-		return errNotProtobuf
-	}
-	if len(data) == 0 {
-		return nil
-	}
-	if err := protojson.Unmarshal(data, message); err != nil {
-		return errors.New(shorten(err.Error())) // It quotes the value, however long.
-	}
-	return nil
-}
-
-func shorten(text string) string {
-	const most = 200
-	if len(text) <= most {
-		return text
-	}
-	return strings.ToValidUTF8(text[:most], "") + "..."
+// inTurn holds a request back until there is room for what it may come to.
+func inTurn(limit int64, next http.Handler) http.Handler {
+	room := semaphore.NewWeighted(inFlightBytes)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		readWithin(w, callTimeout)
+		size, known := messageSize(r)
+		if !known {
+			size = limit
+		} else if size > limit {
+			refuseAsTooLarge(w, r, size, limit)
+			return
+		}
+		readWithin(w, 0) // The wait is ours, and does not count against the caller.
+		size = max(size, smallRequestBytes)
+		if room.Acquire(r.Context(), size) != nil {
+			return
+		}
+		defer room.Release(size)
+		readWithin(w, callTimeout)
+		next.ServeHTTP(w, r)
+	})
 }

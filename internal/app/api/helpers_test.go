@@ -7,9 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"connectrpc.com/connect"
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
 const (
@@ -25,12 +27,15 @@ type fixture struct {
 }
 
 // serve starts a node on loopback with small bounds, and its API.
-func serve(t *testing.T, c Config) fixture {
+func serve(t *testing.T, c Config, changes ...func(*strokkur.Config)) fixture {
 	t.Helper()
 	config := strokkur.DefaultConfig()
 	config.Listen, config.MaxTransactionSize = "127.0.0.1:0", testSize
 	config.OutboxBytes, config.SubscriberBytes = 16*testSize, 2*testSize
-	c.Address, c.MaxTransactionSize, c.Logger = "127.0.0.1:0", testSize, hclog.NewNullLogger()
+	for _, change := range changes {
+		change(&config)
+	}
+	c.Address, c.MaxTransactionSize, c.Logger = "127.0.0.1:0", config.MaxTransactionSize, hclog.NewNullLogger()
 	f := fixture{T: t}
 	var err error
 	f.server, err = Listen(c)
@@ -94,4 +99,17 @@ func (f fixture) await(what string, done func() bool) {
 			f.Fatalf("gave up waiting for %s", what)
 		}
 	}
+}
+
+// http2 returns a client with a connection of its own, and the server's URL.
+func (f fixture) http2() (*http.Client, string) {
+	transport := &http.Transport{Protocols: new(http.Protocols), MaxConnsPerHost: 1}
+	transport.Protocols.SetUnencryptedHTTP2(true)
+	f.Cleanup(transport.CloseIdleConnections)
+	return &http.Client{Transport: transport}, "http://" + f.server.Addr()
+}
+
+func (f fixture) grpc(options ...connect.ClientOption) messagesconnect.NodeServiceClient {
+	client, url := f.http2()
+	return messagesconnect.NewNodeServiceClient(client, url, append(options, connect.WithGRPC())...)
 }

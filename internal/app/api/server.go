@@ -1,5 +1,5 @@
 // Package api serves one node over HTTP: the NodeService of messages/strokkur/v1/api.proto,
-// metrics, health checks and the status page. It holds that service's client too.
+// metrics, health checks, gRPC reflection and the status page. It holds that service's client too.
 package api
 
 import (
@@ -11,20 +11,33 @@ import (
 	"net/http/pprof"
 	"time"
 
+	"connectrpc.com/connect"
+	"connectrpc.com/grpchealth"
+	"connectrpc.com/grpcreflect"
 	"github.com/hashicorp/go-hclog"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/app/metrics"
 	"github.com/strokkur/strokkur/internal/base/process"
+	"github.com/strokkur/strokkur/messages/messagesconnect"
+	"github.com/strokkur/strokkur/metrics"
 )
 
 const (
 	// maxConnections bounds open connections. More wait to be accepted.
 	maxConnections = 1024
 	maxHeaderBytes = 16 << 10
-	headerTimeout  = 10 * time.Second
-	idleTimeout    = time.Minute
+	// maxStreams bounds the calls on one HTTP/2 connection, and streamWindow what
+	// each may send before it is read. The connection's window exceeds their
+	// product, so that calls which wait their turn cannot starve those being read.
+	maxStreams, streamWindow = 250, 128 << 10
+	headerTimeout            = 10 * time.Second
+	idleTimeout              = time.Minute
+	// maxScrapes bounds the scrapes served at once. Past it, the answer is 503.
+	maxScrapes = 8
 	// closePatience is how long Close lets calls finish.
 	closePatience = 2 * time.Second
 )
@@ -42,7 +55,11 @@ type Config struct {
 	Pprof bool
 	// MaxTransactionSize is the node's.
 	MaxTransactionSize int
-	Logger             hclog.Logger
+	// Ready, if set, says why the node's validator cannot judge, or else nil.
+	Ready func() error
+	// LogLinesDropped, if set, counts what the program's own log has dropped.
+	LogLinesDropped func() uint64
+	Logger          hclog.Logger
 }
 
 // Server is the HTTP server of one node.
@@ -77,10 +94,13 @@ func (s *Server) Addr() string { return s.listener.Addr().String() }
 
 // Serve starts to answer for a node. The channel gets an error if that ends before Close.
 func (s *Server) Serve(node *strokkur.Node) <-chan error {
-	s.service = newService(node, s.config.MaxTransactionSize)
+	s.service = newService(node, s.config)
 	s.http = &http.Server{
-		Handler:           s.routes(),
-		Protocols:         new(http.Protocols),
+		Handler:   s.routes(),
+		Protocols: new(http.Protocols),
+		HTTP2: &http.HTTP2Config{
+			MaxConcurrentStreams: maxStreams, MaxReceiveBufferPerStream: streamWindow, MaxReceiveBufferPerConnection: (maxStreams + 1) * streamWindow,
+		},
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
@@ -117,9 +137,15 @@ func (s *Server) routes() http.Handler {
 	g := newGuard(s.config)
 	mux := http.NewServeMux()
 	mux.Handle(servicePath, g.private(s.service.handler()))
-	mux.Handle("GET /metrics", g.private(metrics.Handler(s.service.node.Status)))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", s.readiness)
+	mux.Handle("GET /metrics", g.private(metricsHandler(s.service.status)))
+	mux.Handle("GET /healthz", probe(s.service.alive, "ok", "not healthy"))
+	mux.Handle("GET /readyz", probe(s.service.ready, "ready", "not ready"))
+	mux.Handle(s.service.grpcHealth())
+	reflector := grpcreflect.NewStaticReflector(messagesconnect.NodeServiceName, grpchealth.HealthV1ServiceName)
+	for _, version := range []func(*grpcreflect.Reflector, ...connect.HandlerOption) (string, http.Handler){grpcreflect.NewHandlerV1, grpcreflect.NewHandlerV1Alpha} {
+		path, handler := version(reflector, handlerOptions(smallRequestBytes), connect.WithReadMaxBytes(smallRequestBytes))
+		mux.Handle(path, g.private(handler))
+	}
 	page := pageHandler()
 	mux.Handle("GET /{$}", page)
 	mux.Handle("GET /page/", http.StripPrefix("/page", page))
@@ -132,13 +158,9 @@ func (s *Server) routes() http.Handler {
 	return g.screen(mux)
 }
 
-func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) {
-	switch {
-	case s.service.draining.Load():
-		http.Error(w, "not ready: the node is stopping", http.StatusServiceUnavailable)
-	case len(s.service.node.Status().Links) == 0:
-		http.Error(w, "not ready: the node has no link", http.StatusServiceUnavailable)
-	default:
-		fmt.Fprintln(w, "ready")
-	}
+// metricsHandler serves the node's figures, the process's and the Go runtime's.
+func metricsHandler(status func() strokkur.Status) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(metrics.NewCollector(status), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }

@@ -18,18 +18,14 @@ const linkPatience = 15 * time.Second
 
 // service implements NodeService.
 type service struct {
-	node               *strokkur.Node
-	maxTransactionSize int
-	roomPatience       time.Duration
-	subscriptions      *semaphore.Weighted
-	draining           atomic.Bool
+	node          *strokkur.Node
+	config        Config
+	subscriptions *semaphore.Weighted
+	draining      atomic.Bool
 }
 
-func newService(node *strokkur.Node, maxTransactionSize int) *service {
-	return &service{
-		node: node, maxTransactionSize: maxTransactionSize,
-		roomPatience: roomPatience, subscriptions: semaphore.NewWeighted(maxSubscriptions),
-	}
+func newService(node *strokkur.Node, c Config) *service {
+	return &service{node: node, config: c, subscriptions: semaphore.NewWeighted(maxSubscriptions)}
 }
 
 func (s *service) AddPeer(ctx context.Context, r *connect.Request[messages.AddPeerRequest]) (*connect.Response[messages.AddPeerResponse], error) {
@@ -86,7 +82,7 @@ func failure(err error) *connect.Error {
 	case errors.Is(err, strokkur.ErrFull), errors.Is(err, strokkur.ErrNoRoom):
 		code = connect.CodeResourceExhausted
 	case errors.Is(err, strokkur.ErrClosed):
-		code, err = connect.CodeUnavailable, errors.New("the node is stopping")
+		code, err = connect.CodeUnavailable, errStopping
 	case errors.Is(err, strokkur.ErrStore):
 		code = connect.CodeInternal
 	case errors.Is(err, strokkur.ErrUnknownPeer), errors.Is(err, strokkur.ErrNotBanned):

@@ -16,7 +16,6 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/messages"
-	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
 func pair(t *testing.T) (a, b fixture) {
@@ -53,22 +52,17 @@ func TestPlainHTTPSubmitsAndSubscribes(t *testing.T) {
 
 func TestGRPCSubscribersAreBoundedAndToldOfAStop(t *testing.T) {
 	a, b := pair(t)
-	transport := &http.Transport{Protocols: new(http.Protocols)}
-	transport.Protocols.SetUnencryptedHTTP2(true)
-	defer transport.CloseIdleConnections()
-	grpc := func(f fixture) messagesconnect.NodeServiceClient {
-		return messagesconnect.NewNodeServiceClient(&http.Client{Transport: transport}, "http://"+f.server.Addr(), connect.WithGRPC())
-	}
+	subscriber := b.grpc()
 	var streams []*connect.ServerStreamForClient[messages.SubscribeResponse]
 	for range maxSubscriptions {
-		stream, err := grpc(b).Subscribe(t.Context(), connect.NewRequest(&messages.SubscribeRequest{}))
+		stream, err := subscriber.Subscribe(t.Context(), connect.NewRequest(&messages.SubscribeRequest{}))
 		if b.must(err); !stream.Receive() {
 			t.Fatal(stream.Err())
 		}
 		streams = append(streams, stream)
 	}
 	b.expect(http.StatusTooManyRequests, "which is the limit", "Subscribe", "{}")
-	_, err := grpc(a).SubmitBatch(t.Context(), connect.NewRequest(&messages.SubmitBatchRequest{Transactions: [][]byte{{7}}}))
+	_, err := a.grpc().SubmitBatch(t.Context(), connect.NewRequest(&messages.SubmitBatchRequest{Transactions: [][]byte{{7}}}))
 	a.must(err)
 	b.await("the delivery", func() bool { return b.node.Status().Delivered == 1 })
 	b.must(b.node.Close())
@@ -128,7 +122,11 @@ func TestBadRequestsAreRefusedWithTheirCause(t *testing.T) {
 		{400, "unknown field", "Submit", `{"tx":"AQ=="}`},
 		{400, "65536", "Submit", `{"hex":"` + strings.Repeat("00", testSize+1) + `"}`},
 		{400, "the limit is 10000", "SubmitBatch", `{"transactions":[` + strings.Repeat(`"AQ==",`, MaxBatch) + `"AQ=="]}`},
-		{429, "the limit is 65536", "Ban", strings.Repeat(" ", smallRequestBytes+1)},
+		{400, `it as \"hex\"`, "Submit", `{"transaction":"0x02f901"}`},
+		{400, `it as \"hex\"`, "SubmitBatch", `{"transactions":["wP/u","02f8730182015685"]}`},
+		{400, "hex[1]: bad hex", "SubmitBatch", `{"hex":["0x01","zz"]}`},
+		{400, "keep one", "SubmitBatch", `{"hex":["01"],"transactions":["AQ=="]}`},
+		{400, "the limit is 65536", "Ban", strings.Repeat(" ", smallRequestBytes+1)},
 		{400, "HOST:PORT", "AddPeer", `{"target":"nowhere"}`},
 		{404, "no such peer", "RemovePeer", `{"peer":"` + id + `"}`},
 		{400, "identity", "Ban", `{"id":"abc"}`},
@@ -137,6 +135,10 @@ func TestBadRequestsAreRefusedWithTheirCause(t *testing.T) {
 	} {
 		f.expect(c.status, c.want, c.what, c.body)
 	}
+	if n := f.node.Status().Submitted; n != 0 {
+		t.Errorf("%d transactions got through", n)
+	}
+	f.expect(200, Hash([]byte{1})+`","`+Hash([]byte{0xc0, 0xff, 0xee}), "SubmitBatch", `{"hex":["01","0xC0FFEE"]}`)
 	f.server.Drain()
 	f.expect(503, "stopping", "Submit", `{"hex":"01"}`)
 	f.expect(503, "stopping", "/readyz", "")
@@ -153,7 +155,7 @@ func TestALargeRequestIsNotReadToItsEnd(t *testing.T) {
 		}
 		response := httptest.NewRecorder()
 		f.server.http.Handler.ServeHTTP(response, r)
-		if read := body.Size() - int64(body.Len()); response.Code != http.StatusTooManyRequests || read > limit+1 || declared && read > 0 {
+		if read := body.Size() - int64(body.Len()); response.Code != http.StatusBadRequest || read > limit+1 || declared && read > 0 {
 			t.Errorf("declared %v: read %d bytes, and answered %d %s", declared, read, response.Code, response.Body)
 		}
 	}

@@ -9,18 +9,18 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/app/metrics"
+	"github.com/strokkur/strokkur/internal/app/figures"
 	"github.com/strokkur/strokkur/internal/base/process"
 	"github.com/strokkur/strokkur/messages"
 )
 
 func (s *service) Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error) {
-	status := s.node.Status()
+	status := s.status()
 	out := &messages.StatusResponse{
 		Id: status.ID.String(), Address: status.Addr.String(), Network: status.Network, Profile: status.Profile,
 		Version: process.Version(), Started: timestamppb.New(status.Started), Time: timestamppb.Now(),
-		MaxTransactionSize: uint32(s.maxTransactionSize), Subscribers: uint32(status.Subscribers),
-		Counters: byName(metrics.Counters(&status)), Sizes: byName(metrics.Sizes(&status)),
+		MaxTransactionSize: uint32(s.config.MaxTransactionSize), Subscribers: uint32(status.Subscribers),
+		Counters: byName(figures.Counters(&status)), Sizes: byName(figures.Sizes(&status)),
 	}
 	for _, link := range status.Links {
 		out.Peers = append(out.Peers, linkOf(link))
@@ -37,9 +37,15 @@ func (s *service) Status(context.Context, *connect.Request[messages.StatusReques
 	return connect.NewResponse(out), nil
 }
 
-func byName(figures []metrics.Figure) map[string]float64 {
-	values := make(map[string]float64, len(figures))
-	for _, figure := range figures {
+// status is the node's, with what only the program knows.
+func (s *service) status() strokkur.Status {
+	status := s.node.Status()
+	return status
+}
+
+func byName(list []figures.Figure) map[string]float64 {
+	values := make(map[string]float64, len(list))
+	for _, figure := range list {
 		values[figure.Name] = figure.Value
 	}
 	return values

@@ -4,13 +4,13 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"time"
 
 	"connectrpc.com/connect"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/format/textfile"
 	"github.com/strokkur/strokkur/internal/format/txfile"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -32,34 +32,74 @@ func (s *service) Submit(ctx context.Context, r *connect.Request[messages.Submit
 	tx := r.Msg.GetTransaction()
 	var err error
 	if text := r.Msg.GetHex(); text != "" {
-		tx, err = txfile.Parse(textfile.Trim([]byte(text)))
+		tx, err = txfile.ParseHex(text)
 	}
 	if err == nil {
 		_, err = s.submit(ctx, [][]byte{tx})
 	}
 	if err != nil {
-		return nil, failure(err)
+		return nil, refusal(0, err)
 	}
 	return connect.NewResponse(&messages.SubmitResponse{Hash: Hash(tx)}), nil
 }
 
 func (s *service) SubmitBatch(ctx context.Context, r *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error) {
-	txs := r.Msg.Transactions
-	if len(txs) > MaxBatch {
-		return nil, failure(fmt.Errorf("the batch has %d transactions: the limit is %d", len(txs), MaxBatch))
+	txs, err := batchOf(r.Msg.Transactions, r.Msg.Hex)
+	if err != nil {
+		return nil, refusal(0, err)
 	}
 	if accepted, err := s.submit(ctx, txs); err != nil {
-		refusal := failure(fmt.Errorf("%s%w", refusalPrefix(accepted), err))
-		if detail, err := connect.NewErrorDetail(&messages.SubmitRefusal{Accepted: uint32(accepted)}); err == nil {
-			refusal.AddDetail(detail)
-		}
-		return nil, refusal
+		return nil, refusal(accepted, fmt.Errorf("%s%w", refusalPrefix(accepted), err))
 	}
 	hashes := make([]string, len(txs))
 	for i, tx := range txs {
 		hashes[i] = Hash(tx)
 	}
 	return connect.NewResponse(&messages.SubmitBatchResponse{Hashes: hashes}), nil
+}
+
+// batchOf returns the transactions of a request that has them as bytes or in hex.
+func batchOf(txs [][]byte, inHex []string) ([][]byte, error) {
+	switch n := len(txs) + len(inHex); {
+	case len(txs) > 0 && len(inHex) > 0:
+		return nil, errors.New(`both "transactions" and "hex" are set: keep one`)
+	case n > MaxBatch:
+		return nil, oversize{fmt.Errorf("the batch has %d transactions: the limit is %d", n, MaxBatch)}
+	}
+	for i, text := range inHex {
+		tx, err := txfile.ParseHex(text)
+		if err != nil {
+			return nil, fmt.Errorf("hex[%d]: %w", i, err)
+		}
+		txs = append(txs, tx)
+	}
+	return txs, nil
+}
+
+// refusal is the error of a submission, with its reason in a form that a program can read.
+func refusal(accepted int, err error) *connect.Error {
+	refused, detail := failure(err), &messages.SubmitRefusal{Accepted: uint32(accepted)}
+	switch {
+	case errors.Is(err, strokkur.ErrTooLarge), errors.As(err, new(oversize)):
+		detail.Reason = messages.SubmitRefusal_REASON_TOO_LARGE
+	case errors.Is(err, strokkur.ErrFull):
+		detail.Reason = messages.SubmitRefusal_REASON_FULL
+	case errors.Is(err, strokkur.ErrIgnored):
+		detail.Reason = messages.SubmitRefusal_REASON_IGNORED
+	case errors.Is(err, strokkur.ErrRejected):
+		detail.Reason = messages.SubmitRefusal_REASON_REJECTED
+	}
+	if mayRetry(detail.Reason) {
+		refused.Meta().Set("Retry-After", "1")
+	}
+	if detail, err := connect.NewErrorDetail(detail); err == nil {
+		refused.AddDetail(detail)
+	}
+	return refused
+}
+
+func mayRetry(reason messages.SubmitRefusal_Reason) bool {
+	return reason == messages.SubmitRefusal_REASON_FULL || reason == messages.SubmitRefusal_REASON_LATER
 }
 
 // refusalPrefix says in words what SubmitRefusal holds, for a caller with curl.
@@ -69,7 +109,7 @@ func (s *service) submit(ctx context.Context, txs [][]byte) (accepted int, err e
 	if s.draining.Load() {
 		return 0, strokkur.ErrClosed
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.roomPatience)
+	ctx, cancel := context.WithTimeout(ctx, roomPatience)
 	defer cancel()
 	return s.node.SubmitBatch(ctx, txs)
 }

@@ -19,6 +19,7 @@ import (
 
 type demoFlags struct {
 	options           demo.Options
+	form              txfile.Options
 	file, address     string
 	json, keepRunning bool
 }
@@ -47,9 +48,10 @@ unmeasured load goes on during the drain.`,
 	f.SortFlags = false
 	f.IntVar(&o.Nodes, "nodes", o.Nodes, "how many nodes")
 	f.IntVar(&o.Degree, "degree", o.Degree, "links of each node")
-	f.StringVar(&d.file, "transactions", "", "`FILE` of hex transactions to broadcast, in place of generated ones")
+	f.StringVar(&d.file, "transactions", "", "`FILE` of transactions to broadcast, in place of generated ones")
+	d.form.AddFlags(f)
 	f.StringVar(&o.Profile, "profile", o.Profile, "`default|paper`")
-	f.Float64Var(&o.TPS, "tps", o.TPS, "transactions a second, for the whole network")
+	f.Float64Var(&o.TPS, "tps", o.TPS, "transactions per second, for the whole network")
 	f.DurationVar(&o.Duration, "duration", o.Duration, "how long generated transactions are measured")
 	f.IntVar(&o.Size, "size", o.Size, "`BYTES` in each generated transaction (default: realistic sizes)")
 	f.DurationVar(&o.Warmup, "warmup", o.Warmup, "how long unmeasured load runs first")
@@ -82,7 +84,7 @@ func (d *demoFlags) settle(f *pflag.FlagSet) error {
 	case f.Changed("api") && !d.keepRunning:
 		return process.Usagef("--api needs --keep-running")
 	case f.Changed("transactions"):
-		o.Transactions, err = txfile.ReadFile(d.file, o.NodeConfig().MaxTransactionSize)
+		o.Transactions, err = d.form.ReadFile(d.file, o.NodeConfig().MaxTransactionSize)
 		return err
 	}
 	return nil
@@ -109,7 +111,7 @@ func (d *demoFlags) run(ctx context.Context, stdout io.Writer, stderr *console) 
 		o.Logger.SetLevel(hclog.Error) // Nodes that stop together would warn of each other's going.
 		err = errors.Join(err, network.Close())
 	}()
-	fmt.Fprintf(stderr, "%d nodes are linked over QUIC on loopback: %s profile, %v transactions a second\n", o.Nodes, o.Profile, o.TPS)
+	fmt.Fprintf(stderr, "%d nodes are linked over QUIC on loopback: %s profile, %v transactions per second\n", o.Nodes, o.Profile, o.TPS)
 	if repeats := len(o.Transactions) - network.Progress().Transactions; repeats > 0 {
 		fmt.Fprintf(stderr, "left out %d repeats of transactions in %s\n", repeats, printable(d.file))
 	}

@@ -58,6 +58,7 @@ func TestWrongUsageIsOneLineAndStatusTwo(t *testing.T) {
 		"watch --timeout 5":                `--timeout: "5" is not a duration`,
 		"watch --count -1":                 "must not be negative",
 		"submit a b":                       "strokkur submit [FILE]",
+		"submit --format xml":              "is not one of lines, wrapped, csv, json",
 		"demo --nodes 1":                   "from 2 to 256",
 		"demo --keep-running --api :0":     "must be on loopback",
 		"demo --tps NaN":                   "--tps is NaN",

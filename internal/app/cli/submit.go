@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,18 +21,26 @@ import (
 // a single transaction is larger.
 const batchBytes = 1 << 20
 
+// laterPause is the wait before a transaction that could not be judged is sent again.
+const laterPause = 200 * time.Millisecond
+
 func submitCommand() *cobra.Command {
-	var patience time.Duration
+	var (
+		patience time.Duration
+		form     txfile.Options
+	)
 	command := &cobra.Command{
 		Use:   "submit [FILE]",
-		Short: "Submit hex transactions, one a line, and print each one's SHA-256",
-		Long: `Submit one hex transaction a line from the file or standard input, and print each
-one's SHA-256 once the node has accepted it. A transaction that the node already
-has is no error, so after a failure the same file can be submitted again.`,
-		Example: "  echo 0xc0ffee | strokkur submit\n  strokkur submit --api 127.0.0.1:7481 block.hex",
+		Short: "Submit a file of transactions, and print each one's SHA-256",
+		Long: `Submit the transactions in a file or on standard input, and print each one's
+SHA-256 once the node has accepted it. They may be in hex or base64; one on each
+line, in a CSV file or in JSON; plain or in gzip. A transaction that the node
+already has is no error, so after a failure the same file can be submitted again.`,
+		Example: "  echo 0xc0ffee | strokkur submit\n  strokkur submit --api 127.0.0.1:7481 block.hex\n  strokkur submit --field raw export.csv.gz",
 		Args:    takes(0, 1),
 	}
-	command.Flags().DurationVar(&patience, "timeout", 30*time.Second, "give up when the node has been full for this long; 0 waits for ever")
+	command.Flags().DurationVar(&patience, "timeout", 30*time.Second, "give up when the node has taken nothing for this long; 0 waits for ever")
+	form.AddFlags(command.Flags())
 	return calling(command, func(command *cobra.Command, client *api.Client, args []string) error {
 		if err := notNegative("timeout", patience); err != nil {
 			return err
@@ -50,7 +59,8 @@ has is no error, so after a failure the same file can be submitted again.`,
 			return err
 		}
 		s := submitter{client: client, out: bufio.NewWriter(command.OutOrStdout()), patience: patience}
-		switch err := s.submitAll(command.Context(), txfile.NewReader(in, int(status.MaxTransactionSize))); {
+		read := func(use func([]byte, int) error) error { return form.Each(in, int(status.MaxTransactionSize), use) }
+		switch err := s.submitAll(command.Context(), read); {
 		case err != nil:
 			return fmt.Errorf("%s: %w (%s)", name, err, s.tally())
 		case s.submitted == 0:
@@ -79,11 +89,14 @@ type parsed struct {
 
 func (p parsed) weight() int64 { return int64(min(len(p.tx), batchBytes)) }
 
-func (s *submitter) submitAll(ctx context.Context, reader *txfile.Reader) error {
+// source gives use each transaction and its line.
+type source func(use func(tx []byte, line int) error) error
+
+func (s *submitter) submitAll(ctx context.Context, read source) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	queue, room := make(chan parsed, api.MaxBatch-1), semaphore.NewWeighted(batchBytes)
-	go readAhead(ctx, reader, queue, room)
+	go readAhead(ctx, read, queue, room)
 	for {
 		var batch []parsed
 		select {
@@ -110,22 +123,23 @@ func (s *submitter) submitAll(ctx context.Context, reader *txfile.Reader) error 
 	}
 }
 
-func readAhead(ctx context.Context, reader *txfile.Reader, queue chan<- parsed, room *semaphore.Weighted) {
-	for item := (parsed{}); item.err == nil; {
-		item.tx, item.err = reader.Next()
-		item.line = reader.Line()
-		if room.Acquire(ctx, item.weight()) != nil {
-			return
+func readAhead(ctx context.Context, read source, queue chan<- parsed, room *semaphore.Weighted) {
+	put := func(item parsed) error {
+		if err := room.Acquire(ctx, item.weight()); err != nil {
+			return err
 		}
 		select {
 		case queue <- item:
+			return nil
 		case <-ctx.Done():
-			return
+			return ctx.Err()
 		}
 	}
+	ended := read(func(tx []byte, line int) error { return put(parsed{tx: tx, line: line}) })
+	_ = put(parsed{err: cmp.Or(ended, io.EOF)}) // Nobody is left to tell.
 }
 
-// send submits a batch, and tries again while the node is full.
+// send submits a batch, and tries again while the node is full or its validator cannot judge.
 func (s *submitter) send(ctx context.Context, batch []parsed) error {
 	txs := make([][]byte, len(batch))
 	for i, item := range batch {
@@ -142,9 +156,14 @@ func (s *submitter) send(ctx context.Context, batch []parsed) error {
 			return err
 		}
 		batch, txs = batch[outcome.Accepted:], txs[outcome.Accepted:]
-		switch {
-		case err == nil, outcome.Full && (s.patience == 0 || time.Since(progressed) < s.patience):
+		switch patient := s.patience == 0 || time.Since(progressed) < s.patience; {
+		case err == nil, outcome.Full && patient:
 			continue
+		case outcome.Later && patient:
+			time.Sleep(laterPause) // Unlike a full node, this one answered at once.
+			continue
+		case outcome.Later:
+			err = fmt.Errorf("gave up after %v: %w", s.patience, err)
 		case outcome.Full:
 			err = fmt.Errorf("the node has been full for %v: its peers, if it has any, are not confirming its transactions", s.patience)
 		case outcome.Unknown:

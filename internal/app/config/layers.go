@@ -171,6 +171,9 @@ func Expected(flag *pflag.Flag) string {
 	case "uint", "uint64":
 		return "a whole number, 0 or more"
 	}
+	if strings.HasPrefix(flag.Value.Type(), "one of ") {
+		return flag.Value.Type()
+	}
 	return "a valid value"
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/format/textfile"
@@ -57,21 +58,13 @@ func ReadFile(path string) (*Table, error) {
 	return table, nil
 }
 
-// Read takes a table however it was saved: with a header row, quotes, and
-// commas, semicolons, tabs or spaces between the values.
+// Read takes a table however it was saved: with a header row, quotes, further
+// columns, and commas, semicolons, tabs or spaces between the values.
 func Read(in io.Reader) (*Table, error) {
 	t := &Table{delays: map[[2]int]time.Duration{}}
-	lines, columns := textfile.NewReader(in, maxLine), layout{0, 1, 2}
-	for {
-		line, err := lines.Next()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		if err := t.add(split(string(line)), &columns); err != nil {
-			return nil, lines.Errorf("%w", err)
-		}
+	r := reader{table: t, lines: textfile.NewReader(in, maxLine)}
+	if err := r.readAll(); err != nil {
+		return nil, err
 	}
 	between := maps.Clone(t.delays)
 	maps.DeleteFunc(between, func(pair [2]int, _ time.Duration) bool { return pair[0] == pair[1] })
@@ -82,17 +75,68 @@ func Read(in io.Reader) (*Table, error) {
 	return t, nil
 }
 
-func (t *Table) add(fields []string, columns *layout) error {
-	if len(fields) == 0 || isRemark(fields[0]) {
+// reader fills a table.
+type reader struct {
+	table      *Table
+	lines      *textfile.Reader
+	header     []string
+	headerLine int
+	columns    *layout // nil until the first row
+	// Without a header, a fourth number may be the delay behind a row number, or
+	// its decimals behind a comma. A fraction in any third value rules both out.
+	doubt      error
+	fractional bool
+}
+
+func (r *reader) readAll() error {
+	for {
+		line, err := r.lines.Next()
+		switch {
+		case errors.Is(err, io.EOF) && r.fractional:
+			return nil
+		case errors.Is(err, io.EOF):
+			return r.doubt
+		case err != nil:
+			return err
+		}
+		fields := textfile.Cells(string(line), separator(string(line)))
+		if err := r.take(fields); err != nil {
+			return err
+		}
+	}
+}
+
+func (r *reader) take(fields []string) error {
+	switch {
+	case textfile.IsEmptyRow(fields):
 		return nil
+	case r.columns == nil && !slices.ContainsFunc(fields, startsAsNumber):
+		r.header, r.headerLine = fields, r.lines.Line()
+		return nil
+	case r.columns == nil:
+		columns, err := layoutOf(r.header, fields)
+		if err != nil {
+			return &textfile.LineError{Line: r.headerLine, Err: err}
+		}
+		r.columns = &columns
 	}
-	if len(t.delays) == 0 && !slices.ContainsFunc(fields, startsAsNumber) {
-		return columns.readHeader(fields)
+	pair, delay, err := r.columns.readRow(fields)
+	if err == nil {
+		err = r.table.add(pair, delay)
 	}
-	pair, delay, err := columns.readRow(fields)
 	if err != nil {
-		return err
+		return r.lines.Errorf("%w", err)
 	}
+	r.fractional = r.fractional || strings.ContainsAny(fields[r.columns.delay], ".,")
+	if r.doubt == nil && len(r.header) <= 3 && len(fields) > 3 {
+		if _, isNumber := number(fields[3]); isNumber {
+			r.doubt = r.lines.Errorf("found %d values, of which the third or the fourth may be the delay: add a header that names each, such as from,to,milliseconds,samples", len(fields))
+		}
+	}
+	return nil
+}
+
+func (t *Table) add(pair [2]int, delay time.Duration) error {
 	if earlier, given := t.delays[pair]; given && earlier != delay {
 		return fmt.Errorf("the delay from city %d to %d is %v here, but %v on an earlier line", pair[0], pair[1], delay, earlier)
 	}

@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 
@@ -10,11 +11,25 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// Decode returns the text as UTF-8, with its byte-order mark if it had one. It
-// first reads up to four bytes. Without a mark, it goes by the zeros of a first
-// character that is ASCII.
+const gzipMagic = "\x1f\x8b"
+
+// Decode returns the text as UTF-8, with its byte-order mark if it had one, and
+// undoes gzip. It first reads up to four bytes. Without a mark, it goes by the
+// zeros of a first character that is ASCII.
 func Decode(r io.Reader) io.Reader {
-	head := make([]byte, 4)
+	head, whole := peek(r)
+	if string(head) == gzipMagic {
+		head, whole = peek(gunzip(whole))
+	}
+	if wide := encodingOf(head); wide != nil {
+		return wide.NewDecoder().Reader(whole)
+	}
+	return whole
+}
+
+// peek returns as many first bytes as tell an encoding, and all the bytes.
+func peek(r io.Reader) (head []byte, whole io.Reader) {
+	head = make([]byte, 4)
 	n, err := io.ReadFull(r, head[:2])
 	if err == nil && (head[0] == 0 || head[1] == 0 || head[0] >= 0xfe) {
 		n, err = io.ReadFull(r, head[2:])
@@ -27,11 +42,26 @@ func Decode(r io.Reader) io.Reader {
 	if err != nil {
 		r = failing{err}
 	}
-	whole := io.MultiReader(bytes.NewReader(head), r)
-	if wide := encodingOf(head); wide != nil {
-		return wide.NewDecoder().Reader(whole)
+	return head, io.MultiReader(bytes.NewReader(head), r)
+}
+
+func gunzip(r io.Reader) io.Reader {
+	unpacked, err := gzip.NewReader(r)
+	if err != nil {
+		return unpacking{failing{err}}
 	}
-	return whole
+	return unpacking{unpacked}
+}
+
+// unpacking keeps a gzip file that was cut short from passing for a short text.
+type unpacking struct{ io.Reader }
+
+func (u unpacking) Read(p []byte) (int, error) {
+	n, err := u.Reader.Read(p)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errors.New("the gzip data is cut short")
+	}
+	return n, err
 }
 
 // encodingOf returns nil for UTF-8.

@@ -1,5 +1,6 @@
 // Package textfile reads text a line at a time, however it was saved: as UTF-8,
-// UTF-16 or UTF-32, with or without a byte-order mark, with any line ending.
+// UTF-16 or UTF-32, with or without a byte-order mark, with any line ending,
+// and plain or in gzip.
 package textfile
 
 import (
@@ -46,19 +47,32 @@ func NewReader(r io.Reader, maxLine int) *Reader {
 // Next returns the next line that is neither blank nor begins with #, trimmed
 // and valid until the next call. Its error is io.EOF or a *LineError.
 func (r *Reader) Next() ([]byte, error) {
+	for {
+		line, err := r.NextRaw()
+		if err != nil || !IsRemark(line) {
+			return Trim(line), err
+		}
+	}
+}
+
+// NextRaw is like Next, but skips nothing and removes only the line's ending.
+func (r *Reader) NextRaw() ([]byte, error) {
 	if !r.decoding {
 		r.decoding = true
 		r.in = bufio.NewReaderSize(Decode(r.in), bufferBytes)
 	}
-	for r.err == nil {
-		if r.err = r.readLine(); r.err != nil && !errors.Is(r.err, io.EOF) {
-			break
-		}
-		if line := Trim(r.line); len(line) > 0 && line[0] != '#' {
-			return line, nil
+	if r.err == nil {
+		if r.err = r.readLine(); r.err == nil || errors.Is(r.err, io.EOF) && len(r.line) > 0 {
+			return r.line, nil
 		}
 	}
 	return nil, r.err
+}
+
+// IsRemark reports whether a line is blank or begins with #.
+func IsRemark(line []byte) bool {
+	line = Trim(line)
+	return len(line) == 0 || line[0] == '#'
 }
 
 // Line is the number of the line that Next returned last, counting every line from 1.
@@ -69,12 +83,13 @@ func (r *Reader) Errorf(format string, args ...any) error {
 	return &LineError{r.number, fmt.Errorf(format, args...)}
 }
 
-// Trim removes white space from both ends, with the marks that show as nothing:
+// Trim removes what is blank from both ends.
+func Trim(text []byte) []byte { return bytes.TrimFunc(text, IsBlank) }
+
+// IsBlank is true of white space, and of the marks that show as nothing:
 // byte-order marks, zero-width spaces and the end-of-file mark of DOS.
-func Trim(text []byte) []byte {
-	return bytes.TrimFunc(text, func(c rune) bool {
-		return unicode.IsSpace(c) || c == '\ufeff' || c == '\u200b' || c == '\x1a'
-	})
+func IsBlank(c rune) bool {
+	return unicode.IsSpace(c) || c == '\ufeff' || c == '\u200b' || c == '\x1a'
 }
 
 // readLine fills r.line. With io.EOF, that is a last line which had no ending.

@@ -1,10 +1,11 @@
-// Package txfile reads files of transactions, one a line in hex. A line may
-// have a 0x prefix, either case, and spaces or quotes round its value.
+// Package txfile reads files of transactions as people and programs write
+// them: one on each line, in a column of a table, or in JSON; in hex or base64.
+// It tells these apart itself, and where it cannot, its error names the flag
+// that settles the matter.
 package txfile
 
 import (
-	"bytes"
-	"encoding/hex"
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -15,130 +16,151 @@ import (
 )
 
 const (
-	// lineSlack is the room on a line for what surrounds the largest value.
-	lineSlack = 1024
 	// maxFileBytes and maxFileTransactions bound what ReadAll holds.
 	maxFileBytes, maxFileTransactions = 256 << 20, 2_000_000
+	// rowSlack is the room in a row for what is not its transaction.
+	rowSlack = 64 << 10
 )
 
-// Reader yields a file's transactions in order.
-type Reader struct {
-	lines   *textfile.Reader
-	maxSize int
+// Each gives use the transactions in order, each with the line on which it
+// begins, and each use's to keep. It stops at the first error, which is use's
+// own or a *textfile.LineError. It refuses a transaction of more than maxSize
+// bytes without reading all of it, and does not wait for more input than it
+// needs, so it suits a pipe.
+func (o Options) Each(in io.Reader, maxSize int, use func(tx []byte, line int) error) error {
+	text := bufio.NewReader(textfile.Decode(in))
+	out := &output{encoding: o.encoding, told: o.encoding != "", maxSize: maxSize, use: use}
+	if o.format == formatJSON || o.format == "" && beginsAsJSON(text) {
+		return readJSON(text, o.field, out)
+	}
+	rows := newRows(text, out)
+	switch o.format {
+	case formatLines:
+		return readLines(rows, out)
+	case formatWrapped:
+		return readWrapped(rows, out)
+	}
+	table, err := findTable(rows, o)
+	switch {
+	case err != nil:
+		return err
+	case table != nil:
+		return table.read(rows, o.field, out)
+	}
+	if err := checkNotWrapped(rows); err != nil {
+		return err
+	}
+	return readLines(rows, out)
 }
 
-// NewReader refuses a transaction of more than maxSize bytes, without reading
-// much more of it than that.
-func NewReader(r io.Reader, maxSize int) *Reader {
-	return &Reader{textfile.NewReader(r, 2*maxSize+lineSlack), maxSize}
+// beginsAsJSON looks at the first character that shows.
+func beginsAsJSON(text *bufio.Reader) bool {
+	for n := 1; ; n++ {
+		head, err := text.Peek(n)
+		if err != nil {
+			return false
+		}
+		if head = textfile.Trim(head); utf8.FullRune(head) {
+			return head[0] == '[' || head[0] == '{'
+		}
+	}
 }
-
-// Next returns a transaction that is the caller's to keep. Its error is io.EOF
-// or a *textfile.LineError.
-func (r *Reader) Next() ([]byte, error) {
-	line, err := r.lines.Next()
-	if errors.Is(err, textfile.ErrTooLong) {
-		return nil, r.lines.Errorf("the transaction is too large: the limit is %d bytes", r.maxSize)
-	} else if err != nil {
-		return nil, err
-	}
-	tx, err := Parse(line)
-	if err != nil {
-		return nil, r.lines.Errorf("%w", err)
-	}
-	if len(tx) > r.maxSize {
-		return nil, r.lines.Errorf("the transaction is too large: it has %d bytes and the limit is %d", len(tx), r.maxSize)
-	}
-	return tx, nil
-}
-
-// Line is the number of the line that Next read last.
-func (r *Reader) Line() int { return r.lines.Line() }
 
 // ReadAll returns every transaction, repeats included. Having none is an error.
-func ReadAll(in io.Reader, maxSize int) ([][]byte, error) {
+func (o Options) ReadAll(in io.Reader, maxSize int) ([][]byte, error) {
 	var txs [][]byte
-	for r, total := NewReader(in, maxSize), 0; ; {
-		tx, err := r.Next()
-		switch {
-		case errors.Is(err, io.EOF) && len(txs) == 0:
-			return nil, errors.New("it holds no transactions")
-		case errors.Is(err, io.EOF):
-			return txs, nil
-		case err != nil:
-			return nil, err
-		}
+	total := 0
+	err := o.Each(in, maxSize, func(tx []byte, line int) error {
 		if total += len(tx); total > maxFileBytes || len(txs) == maxFileTransactions {
-			return nil, r.lines.Errorf("the file is over the limit of %d transactions or %d MiB", maxFileTransactions, maxFileBytes>>20)
+			return errorAt(line, "the file is over the limit of %d transactions or %d MiB", maxFileTransactions, maxFileBytes>>20)
 		}
 		txs = append(txs, tx)
+		return nil
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case len(txs) == 0:
+		return nil, errors.New("it holds no transactions")
 	}
+	return txs, nil
 }
 
 // ReadFile is ReadAll on a named file, whose name its errors give.
-func ReadFile(path string, maxSize int) ([][]byte, error) {
+func (o Options) ReadFile(path string, maxSize int) ([][]byte, error) {
 	file, err := Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	txs, err := ReadAll(file, maxSize)
+	txs, err := o.ReadAll(file, maxSize)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return txs, nil
 }
 
+// ReadFile reads with no options.
+func ReadFile(path string, maxSize int) ([][]byte, error) { return Options{}.ReadFile(path, maxSize) }
+
 // Open is os.Open, but refuses a directory.
 func Open(path string) (*os.File, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return nil, fmt.Errorf("%s is a directory, not a file of transactions", path)
+		return nil, fmt.Errorf("%s is a directory, not a file", path)
 	}
 	return os.Open(path)
 }
 
-// Parse reads one value, which has been trimmed.
-func Parse(line []byte) ([]byte, error) {
-	digits := unquote(line)
-	if len(digits) >= 2 && digits[0] == '0' && digits[1]|0x20 == 'x' {
-		digits = digits[2:]
-	}
-	if len(digits) == 0 {
-		return nil, errors.New("the transaction is empty")
-	}
-	tx := make([]byte, len(digits)/2)
-	_, err := hex.Decode(tx, digits)
-	var invalid hex.InvalidByteError
-	switch {
-	case errors.As(err, &invalid):
-		return nil, notHex(digits, bytes.IndexByte(digits, byte(invalid)))
-	case err != nil:
-		return nil, fmt.Errorf("bad hex: an odd number of digits (%d)", len(digits))
-	}
-	return tx, nil
+func errorAt(line int, format string, args ...any) error {
+	return &textfile.LineError{Line: line, Err: fmt.Errorf(format, args...)}
 }
 
-func unquote(line []byte) []byte {
-	for _, pair := range [...][2]string{{`"`, `"`}, {"'", "'"}, {"“", "”"}, {"‘", "’"}} {
-		if rest, opened := bytes.CutPrefix(line, []byte(pair[0])); opened {
-			if inner, closed := bytes.CutSuffix(rest, []byte(pair[1])); closed {
-				return textfile.Trim(inner)
-			}
+// output turns a file's values into transactions. The first value settles the
+// encoding of all, so that damaged hex further on never passes for base64.
+type output struct {
+	encoding string
+	told     bool // the encoding is the user's word
+	maxSize  int
+	use      func(tx []byte, line int) error
+}
+
+func (o *output) put(value string, line int) error {
+	tx, err := o.decode(value)
+	switch {
+	case err != nil:
+		return errorAt(line, "%w", err)
+	case len(tx) > o.maxSize:
+		return errorAt(line, "the transaction is too large: it has %d bytes and the limit is %d", len(tx), o.maxSize)
+	}
+	return o.use(tx, line)
+}
+
+func (o *output) decode(value string) ([]byte, error) {
+	value = unquote(value)
+	first := o.encoding == ""
+	if first {
+		o.encoding = encodingHex
+		if looksLikeBase64(value) {
+			o.encoding = encodingBase64
 		}
 	}
-	return line
+	if o.encoding == encodingBase64 {
+		if !o.told && LooksLikeHex(value) {
+			return nil, errors.New("this looks like hex, but the first transaction is in base64: keep to one, or give --encoding base64")
+		}
+		return parseBase64(value)
+	}
+	tx, err := ParseHex(value)
+	if err != nil && first && isBase64(value) {
+		err = fmt.Errorf("%w; if it is base64, give --encoding base64", err)
+	}
+	return tx, err
 }
 
-func notHex(value []byte, at int) error {
-	c, size := utf8.DecodeRune(value[at:])
-	hint := ""
-	switch c {
-	case ' ', '\t', ',', ';':
-		hint = ": put one transaction on each line, and nothing else"
-	case '"', '\'':
-		hint = ": quotes must come as a pair, round one transaction"
-	case 0, utf8.RuneError:
-		hint = ": the input must be text, in UTF-8 or UTF-16"
-	}
-	return fmt.Errorf("bad hex: character %d of the value is %+q%s", at+1, value[at:at+size], hint)
+// maxText bounds a row or a JSON string. An export may hold a transaction's
+// data a second time beside it.
+func (o *output) maxText() int { return 4*o.maxSize + rowSlack }
+
+func (o *output) tooLarge(line int) error {
+	return errorAt(line, "the transaction is too large: the limit is %d bytes", o.maxSize)
 }

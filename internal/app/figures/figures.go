@@ -1,5 +1,5 @@
-// Package metrics names a node's figures, once for the API and for Prometheus.
-package metrics
+// Package figures names a node's figures, once for the API and for Prometheus.
+package figures
 
 import "github.com/strokkur/strokkur"
 
@@ -60,7 +60,8 @@ func Sizes(s *strokkur.Status) []Figure {
 	}
 }
 
-func linkCounters(l *strokkur.Link) []Figure {
+// LinkCounters returns the figures that count from a link's opening.
+func LinkCounters(l *strokkur.Link) []Figure {
 	return []Figure{
 		figure("link_codewords_sent", l.CodewordsSent, "Codewords sent on the link."),
 		figure("link_codewords_received", l.CodewordsReceived, "Codewords received on the link."),
@@ -70,9 +71,10 @@ func linkCounters(l *strokkur.Link) []Figure {
 	}
 }
 
-func linkSizes(l *strokkur.Link) []Figure {
+// LinkSizes returns the figures of a link that rise and fall.
+func LinkSizes(l *strokkur.Link) []Figure {
 	return []Figure{
-		figure("link_rate", l.Rate, "Codewords for each fragment picked, or in the paper profile codewords a second."),
+		figure("link_rate", l.Rate, "Codewords per fragment picked, or in the paper profile codewords per second."),
 		figure("link_round_trip_seconds", l.RoundTrip.Seconds(), "The link's round trip."),
 		figure("link_strikes", l.Standing.Strikes, "The peer's recent offences."),
 	}

@@ -1,0 +1,46 @@
+package metrics
+
+import (
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"github.com/strokkur/strokkur"
+)
+
+// scrape checks that a registry follows Prometheus's conventions, and gives each of wants.
+func scrape(t *testing.T, registry *prometheus.Registry, wants ...string) {
+	t.Helper()
+	response := httptest.NewRecorder()
+	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(response, httptest.NewRequest("GET", "/metrics", nil))
+	for _, want := range wants {
+		if !strings.Contains(response.Body.String(), want+"\n") {
+			t.Errorf("the scrape lacks %q", want)
+		}
+	}
+	if problems, err := promlint.New(response.Body).Lint(); err != nil || len(problems) > 0 {
+		t.Error(problems, err)
+	}
+}
+
+func TestAScrapeHasTheNodeAndItsLinks(t *testing.T) {
+	status := strokkur.Status{Links: []strokkur.Link{{ID: strokkur.ID{1}, RoundTrip: time.Second / 4}, {ID: strokkur.ID{2}}}}
+	status.Delivered = 7
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(NewCollector(func() strokkur.Status { return status }))
+	scrape(t, registry, "strokkur_transactions_delivered_total 7", "strokkur_links 2",
+		`strokkur_link_round_trip_seconds{peer="`+strokkur.ID{1}.String()+`"} 0.25`)
+}
+
+func TestTwoNodesShareARegistry(t *testing.T) {
+	registry := prometheus.NewRegistry()
+	for _, name := range []string{"a", "b"} {
+		prometheus.WrapRegistererWith(prometheus.Labels{"node": name}, registry).MustRegister(NewCollector(func() strokkur.Status { return strokkur.Status{} }))
+	}
+	scrape(t, registry, `strokkur_links{node="a"} 0`, `strokkur_links{node="b"} 0`)
+}
