@@ -327,7 +327,7 @@ func (x *LinkGreeted) GetHello() *Hello {
 }
 
 // LinkAdmitted lets a greeted peer actor start work. It is sent again after
-// the decoder or the fragmenter has restarted, to introduce the link anew.
+// a stage has restarted, to introduce the link anew.
 type LinkAdmitted struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -435,7 +435,7 @@ func (x *LinkEnded) GetMismatch() bool {
 }
 
 // Heard passes on a stream message: addresses to the supervisor,
-// reconciliation to the fragmenter. A bare Control sent to a peer actor goes
+// reconciliation to the reconciler. A bare Control sent to a peer actor goes
 // out on its stream.
 type Heard struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -489,7 +489,7 @@ func (x *Heard) GetControl() *Control {
 	return nil
 }
 
-// LinkUp introduces a link to the decoder and the fragmenter.
+// LinkUp introduces a link to the stages.
 type LinkUp struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Link   uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
@@ -674,7 +674,7 @@ func (x *Inbound) GetDatagram() *Datagram {
 	return nil
 }
 
-// Receipt follows a link's input through the decoder and the fragmenter and
+// Receipt follows a link's input through the stages and
 // back, which bounds what the link has in their mailboxes.
 type Receipt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -793,7 +793,7 @@ func (x *Fragments) GetSerial() uint64 {
 	return 0
 }
 
-// Encoded tells the fragmenter that a link has taken a batch.
+// Encoded tells the reconciler that a link has taken a batch.
 type Encoded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
@@ -1374,7 +1374,7 @@ func (x *Submission) GetTransactions() [][]byte {
 	return nil
 }
 
-// Flush asks the fragmenter to get its own transactions confirmed now.
+// Flush asks the reconciler to get its own transactions confirmed now.
 type Flush struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1411,7 +1411,7 @@ func (*Flush) Descriptor() ([]byte, []int) {
 	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{23}
 }
 
-// ExpectedPeers tells the fragmenter how many peers the node should have, so that
+// ExpectedPeers tells the reconciler how many peers the node should have, so that
 // it waits for a second confirmation although only one is linked.
 type ExpectedPeers struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1457,7 +1457,7 @@ func (x *ExpectedPeers) GetCount() uint32 {
 	return 0
 }
 
-// Judged tells the fragmenter that validator calls have returned.
+// Judged is not sent. It stays because its Go type was released.
 type Judged struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1496,8 +1496,10 @@ func (*Judged) Descriptor() ([]byte, []int) {
 
 // Delivery is a batch of transactions from the network, for the host.
 type Delivery struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Transactions  [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Transactions [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// For each transaction, the identity of the peer that passed it on.
+	Peers         [][]byte `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1535,6 +1537,13 @@ func (*Delivery) Descriptor() ([]byte, []int) {
 func (x *Delivery) GetTransactions() [][]byte {
 	if x != nil {
 		return x.Transactions
+	}
+	return nil
+}
+
+func (x *Delivery) GetPeers() [][]byte {
+	if x != nil {
+		return x.Peers
 	}
 	return nil
 }
@@ -1625,9 +1634,10 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\x05Flush\"%\n" +
 	"\rExpectedPeers\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\"\b\n" +
-	"\x06Judged\".\n" +
+	"\x06Judged\"D\n" +
 	"\bDelivery\x12\"\n" +
-	"\ftransactions\x18\x01 \x03(\fR\ftransactions*\xdd\x01\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x14\n" +
+	"\x05peers\x18\x02 \x03(\fR\x05peers*\xdd\x01\n" +
 	"\aOffence\x12\x10\n" +
 	"\fOFFENCE_NONE\x10\x00\x12\x15\n" +
 	"\x11OFFENCE_MALFORMED\x10\x01\x12\x13\n" +

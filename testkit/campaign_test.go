@@ -146,7 +146,7 @@ func (c *campaign) mishap() {
 		c.note("a node joins")
 		c.join()
 	case 6:
-		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter})
+		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Router})
 		c.note("%v's %v panics", a, kind)
 		a.Panic(kind)
 	default:

@@ -73,6 +73,10 @@ const (
 	RateController = Actor(env.RateController)
 	Decoder        = Actor(env.Decoder)
 	Fragmenter     = Actor(env.Fragmenter)
+	Reconciler     = Actor(env.Reconciler)
+	Router         = Actor(env.Router)
+	// Only a node with a validator has this actor.
+	Validator = Actor(env.Validator)
 )
 
 // Panic makes the node's next actor of that kind to get a message panic on it.

@@ -88,7 +88,7 @@ func TestNodesFindEachOtherThroughANamedSeed(t *testing.T) {
 }
 
 func TestEveryKindOfActorRecoversFromAPanic(t *testing.T) {
-	for _, kind := range []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter} {
+	for _, kind := range []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Router} {
 		net, nodes := line(t, 3, strokkur.DefaultConfig())
 		nodes[1].Panic(kind)
 		net.Connect(nodes[1], net.AddNode(strokkur.DefaultConfig()))

@@ -9,6 +9,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/peeling"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -19,13 +20,11 @@ import (
 const tickGrain = 5 * time.Millisecond
 
 type decoder struct {
-	env            *env.Env
-	findFragmenter func() *actor.PID
-	fragmenter     env.Address // known from the first link on
-	alarm          *env.Alarm
-	graph          *peeling.Graph
-	links          []*link
-	numbers        []uint64 // the links' numbers, to search without touching them
+	env    *env.Env
+	stages env.Stages
+	alarm  *env.Alarm
+	graph  *peeling.Graph
+	links  table.Links[link]
 	review
 }
 
@@ -38,16 +37,16 @@ type link struct {
 }
 
 // Props describes a node's decoder.
-func Props(e *env.Env, fragmenter func() *actor.PID) *actor.Props {
+func Props(e *env.Env) *actor.Props {
 	return e.Props(env.Decoder, func() actor.Actor {
-		return &decoder{env: e, findFragmenter: fragmenter, graph: peeling.New(e.Policy)}
+		return &decoder{env: e, graph: peeling.New(e.Policy)}
 	})
 }
 
 func (d *decoder) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *messages.Inbound:
-		if l := d.link(m.GetLink()); l != nil {
+		if l := d.links.Get(m.GetLink()); l != nil {
 			d.decode(l, m.GetDatagram())
 		}
 	case *messages.Fragments:
@@ -55,21 +54,19 @@ func (d *decoder) Receive(ctx actor.Context) {
 	case *messages.Tick:
 		d.tick()
 	case *messages.Receipt:
-		d.fragmenter.Send(m)
+		d.stages.Fragmenter.Send(m)
 	case *messages.LinkUp:
-		if d.link(m.GetLink()) == nil {
-			d.fragmenter = d.env.Address(d.findFragmenter().GetId())
+		if d.links.Get(m.GetLink()) == nil {
+			d.stages.Find(d.env, ctx)
 			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
 			// The peer may send again what is in the window, so that counts as decoded in its time.
 			reviewed := d.fresh - uint32(d.graph.WindowLen())
-			d.links = append(d.links, &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true})
-			d.numbers = append(d.numbers, m.GetLink())
+			d.links.Add(m.GetLink(), &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true})
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
 	case *messages.LinkDown:
-		if i := slices.Index(d.numbers, m.GetLink()); i >= 0 {
-			d.graph.RemoveLink(d.links[i].Link)
-			d.links, d.numbers = slices.Delete(d.links, i, i+1), slices.Delete(d.numbers, i, i+1)
+		if l := d.links.Remove(m.GetLink()); l != nil {
+			d.graph.RemoveLink(l.Link)
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
 	case *actor.Started:
@@ -77,13 +74,6 @@ func (d *decoder) Receive(ctx actor.Context) {
 	case *actor.Stopping, *actor.Restarting:
 		d.alarm.Stop()
 	}
-}
-
-func (d *decoder) link(number uint64) *link {
-	if i := slices.Index(d.numbers, number); i >= 0 {
-		return d.links[i]
-	}
-	return nil
 }
 
 func (d *decoder) decode(l *link, datagram *messages.Datagram) {
@@ -131,7 +121,7 @@ func (d *decoder) pass(now time.Duration) {
 	if g := d.graph; len(g.Sources) > 0 {
 		d.fresh += uint32(len(g.Sources))
 		d.env.Stats.FragmentsDecoded.Add(uint64(len(g.Sources)))
-		d.fragmenter.Send(&messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
+		d.stages.Fragmenter.Send(&messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
 		g.Decoded, g.Sources = g.Decoded[:0], g.Sources[:0]
 	}
 	d.reviewIn(now, reviewInterval)
@@ -148,7 +138,7 @@ func (d *decoder) tick() {
 	d.alarm.Rang()
 	now := d.env.Clock.Now()
 	d.graph.Advance(now)
-	for _, l := range d.links {
+	for _, l := range d.links.All {
 		t := &l.Tally
 		if t.Lost > 0 || len(t.Wanted) > 0 {
 			l.peer.Send(&messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})

@@ -33,7 +33,7 @@ func (d *decoder) reviewLinks() {
 	d.reviewAt = 0
 	d.env.Stats.PeelingWindow.Store(int64(d.graph.WindowLen()))
 	d.env.Stats.PendingCodewords.Store(int64(d.graph.Pending()))
-	for _, l := range d.links {
+	for _, l := range d.links.All {
 		t := &l.Tally
 		d.env.Stats.CodewordsCorrupt.Add(uint64(t.Corrupt))
 		l.peer.Send(&messages.Evidence{Corrupt: t.Corrupt, Redundant: t.Redundant, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed})
@@ -46,18 +46,18 @@ func (d *decoder) reviewLinks() {
 // us, so that silent ones leave no gap.
 func (d *decoder) countSenders() {
 	if fresh := d.fresh - d.counted; fresh >= censusFragments {
-		for _, l := range d.links {
+		for _, l := range d.links.All {
 			l.sending, l.Tally.Named = l.Tally.Named >= fresh/senderShare, 0
 		}
 		d.counted = d.fresh
 	}
 	senders := 0
-	for _, l := range d.links {
+	for _, l := range d.links.All {
 		if l.sending {
 			senders++
 		}
 	}
-	for _, l := range d.links {
+	for _, l := range d.links.All {
 		if senders > 0 && l.told != senders {
 			l.told = senders
 			l.peer.Send(&messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders)}}})

@@ -29,7 +29,7 @@ const (
 type Config struct {
 	Number           uint64
 	Key              wire.Key
-	Peer, Fragmenter env.Address
+	Peer, Reconciler env.Address
 }
 
 type encoder struct {
@@ -135,7 +135,7 @@ func (e *encoder) finishBatch() {
 	b := e.backlog.Pop()
 	e.bytes -= len(b.GetPacked())
 	if b.GetSerial() != 0 {
-		e.Fragmenter.Send(&messages.Encoded{Serial: b.GetSerial()})
+		e.Reconciler.Send(&messages.Encoded{Serial: b.GetSerial()})
 	}
 }
 

@@ -2,54 +2,50 @@ package peer
 
 import (
 	"errors"
-	"sync/atomic"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
 
 const (
-	// inputOverhead is charged for each datagram and message beside its length.
-	inputOverhead = 256
-	// With inputLimit of a link's input in the node's mailboxes, its datagrams
-	// are dropped. Stream messages cannot be: with streamSlack of the largest
-	// more, which is more than we ever ask for, the link is closed.
+	// With inputLimit of a link's input in the peer actor's mailbox, or in those
+	// of the stages, its datagrams are dropped. Stream messages cannot be: with
+	// streamSlack of the largest more, which is more than we ever ask for, the
+	// link is closed.
 	inputLimit  = 4 << 20
 	streamSlack = 8
 	// receiptInterval is how much input passes between two Receipts.
 	receiptInterval = 64 << 10
+
+	streamTooFast = "the peer sends stream messages faster than we can take them"
 )
 
-// inlet turns a link's events into messages, within the link's share of the
-// node's mailboxes. It runs on the transport's goroutines.
-type inlet struct {
-	env  *env.Env
-	peer env.Address
-	// taken counts the input posted, and done that which the node is through with.
-	taken, done atomic.Uint64
+func inputRoom(p *policy.Policy, stream bool) int64 {
+	if stream {
+		return inputLimit + streamSlack*int64(p.MaxMessage())
+	}
+	return inputLimit
 }
 
-func weight(data []byte) uint64 { return uint64(len(data) + inputOverhead) }
-
-func (in *inlet) post(data []byte, stream bool, limit int) bool {
-	if done := in.done.Load(); in.taken.Load()-done > uint64(limit) {
-		return false
-	}
-	in.taken.Add(weight(data))
-	in.peer.Send(&messages.Received{Data: data, Stream: stream})
-	return true
+// inlet turns a link's events into messages. It runs on the transport's
+// goroutines, and has no state.
+type inlet struct {
+	env  *env.Env
+	gate *env.Gate
+	peer env.Address
 }
 
 func (in *inlet) Datagram(data []byte) {
-	if !in.post(data, false, inputLimit) {
+	if !in.gate.Post(&messages.Received{Data: data}, inputRoom(&in.env.Policy, false)) {
 		in.env.Stats.DatagramsDropped.Add(1)
 	}
 }
 
 func (in *inlet) Message(data []byte) {
-	if !in.post(data, true, inputLimit+streamSlack*in.env.Policy.MaxMessage()) {
-		in.Closed(errors.New("the peer sends stream messages faster than we can take them"))
+	if !in.gate.Post(&messages.Received{Data: data, Stream: true}, inputRoom(&in.env.Policy, true)) {
+		in.Closed(errors.New(streamTooFast))
 	}
 }
 

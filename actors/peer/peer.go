@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/encoder"
 	"github.com/strokkur/strokkur/actors/ratecontroller"
@@ -26,12 +27,11 @@ const (
 
 // Config ties a peer actor to its link and its node.
 type Config struct {
-	Number              uint64
-	Link                transport.Link
-	Boot                uint64
-	Discoverable        bool
-	Decoder, Fragmenter *actor.PID
-	Stats               *stats.Link
+	Number       uint64
+	Link         transport.Link
+	Boot         uint64
+	Discoverable bool
+	Stats        *stats.Link
 }
 
 type phase uint8
@@ -51,17 +51,20 @@ type peer struct {
 	receiver
 	sender
 
-	parent, decoder, fragmenter, encoder, controller env.Address
-	ledger                                           conduct.Ledger
-	encoderName                                      string
-	helloDue                                         time.Duration
-	restarts                                         int
-	restartsSince                                    time.Duration
+	stages                      env.Stages
+	parent, encoder, controller env.Address
+	ledger                      conduct.Ledger
+	encoderName                 string
+	helloDue                    time.Duration
+	restarts                    int
+	restartsSince               time.Duration
 }
 
 // Props describes a link's peer actor. It must not be restarted: a link starts once.
 func Props(e *env.Env, c Config) *actor.Props {
-	return e.Props(env.Peer, func() actor.Actor { return &peer{Config: c, env: e} })
+	return e.GatedProps(env.Peer, func(gate *env.Gate) actor.Actor {
+		return &peer{Config: c, env: e, receiver: receiver{inlet: &inlet{env: e, gate: gate}}}
+	})
 }
 
 func (p *peer) Receive(ctx actor.Context) {
@@ -87,7 +90,7 @@ func (p *peer) Receive(ctx actor.Context) {
 	case *messages.Control:
 		p.sendControl(m)
 	case *messages.Receipt:
-		p.inlet.done.Store(m.GetTaken())
+		p.done = int64(m.GetTaken())
 	case *messages.Evidence:
 		p.punish(p.ledger.Weigh(p.env.Clock.Now(), m))
 	case *messages.LinkAdmitted:
@@ -103,10 +106,10 @@ func (p *peer) start(ctx actor.Context) {
 	now := p.env.Clock.Now()
 	p.alarm, p.ledger = p.env.NewAlarm(ctx.Self()), conduct.New(&p.env.Policy, now)
 	p.parent = p.env.Address(ctx.Parent().GetId())
-	p.decoder, p.fragmenter = p.env.Address(p.Decoder.GetId()), p.env.Address(p.Fragmenter.GetId())
+	p.stages.Find(p.env, ctx)
 	p.helloDue = now + helloTimeout
 	p.alarm.By(p.helloDue)
-	p.inlet = &inlet{env: p.env, peer: p.env.Address(ctx.Self().GetId())}
+	p.inlet.peer = p.env.Address(ctx.Self().GetId())
 	p.Link.Start(p.inlet)
 	p.sendControl(&messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
 }
@@ -131,17 +134,24 @@ func (p *peer) admit(ctx actor.Context) {
 	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
 	if !again {
 		p.phase = working
-		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Peer: p.inlet.peer, Fragmenter: p.fragmenter}
+		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Peer: p.inlet.peer, Reconciler: p.stages.Reconciler}
 		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, c), "encoder").GetId()
 		p.encoder = p.env.Address(p.encoderName)
 		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
-	// The fragmenter first, so that it knows the link before the decoder's output names it.
-	p.fragmenter.Send(up)
-	p.decoder.Send(up)
+	p.tellStages(up)
 	p.replayEarly()
 	p.sendReceipt()
+}
+
+// tellStages begins with the last, so that each knows of a link before the
+// output of an earlier one names it.
+func (p *peer) tellStages(m proto.Message) {
+	s := &p.stages
+	for _, stage := range [...]env.Address{s.Router, s.Reconciler, s.Fragmenter, s.Decoder} {
+		stage.Send(m)
+	}
 }
 
 // HandleFailure restarts a child that panicked, with clean state.
@@ -175,9 +185,7 @@ func (p *peer) end(why *messages.LinkEnded) {
 
 func (p *peer) withdraw() {
 	if p.phase == working {
-		down := &messages.LinkDown{Link: p.Number}
-		p.decoder.Send(down)
-		p.fragmenter.Send(down)
+		p.tellStages(&messages.LinkDown{Link: p.Number})
 	}
 	p.phase = ended
 	p.alarm.Stop()

@@ -3,6 +3,7 @@ package peer
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -21,20 +22,28 @@ const (
 
 // receiver is the peer actor's state for input.
 type receiver struct {
-	inlet           *inlet
-	seen, receipted uint64 // the weight of input handled, and covered by a Receipt
-	earlyDatagrams  [][]byte
-	earlyControls   []*messages.Control
-	senders         *messages.Senders // the peer's last, for a restarted child
-	addresses       int
-	addressesSince  time.Duration
+	inlet *inlet
+	// The weight of input that has been passed on, that a Receipt has followed,
+	// and that the stages are through with.
+	seen, receipted, done int64
+	earlyDatagrams        [][]byte
+	earlyControls         []*messages.Control
+	senders               *messages.Senders // the peer's last, for a restarted child
+	addresses             int
+	addressesSince        time.Duration
 }
 
 func (p *peer) receive(m *messages.Received) {
 	data := m.GetData()
 	p.env.Stats.BytesReceived.Add(uint64(len(data)))
 	p.Stats.BytesReceived.Add(uint64(len(data)))
+	full := p.seen-p.done > inputRoom(&p.env.Policy, m.GetStream())
 	switch {
+	case full && m.GetStream():
+		p.end(&messages.LinkEnded{Reason: streamTooFast})
+	case full:
+		p.env.Stats.DatagramsDropped.Add(1)
+		return
 	case m.GetStream():
 		p.receiveMessage(data)
 	case p.phase == working:
@@ -42,14 +51,14 @@ func (p *peer) receive(m *messages.Received) {
 	case len(p.earlyDatagrams) < maxEarly:
 		p.earlyDatagrams = append(p.earlyDatagrams, data)
 	}
-	if p.seen += weight(data); p.seen-p.receipted >= receiptInterval && p.phase == working {
+	if p.seen += env.Weight(data); p.seen-p.receipted >= receiptInterval && p.phase == working {
 		p.sendReceipt()
 	}
 }
 
 func (p *peer) sendReceipt() {
 	p.receipted = p.seen
-	p.decoder.Send(&messages.Receipt{Link: p.Number, Taken: p.seen})
+	p.stages.Decoder.Send(&messages.Receipt{Link: p.Number, Taken: uint64(p.seen)})
 }
 
 func (p *peer) replayEarly() {
@@ -88,7 +97,7 @@ func (p *peer) receiveDatagram(data []byte) {
 		datagram.Wanted = datagram.Wanted[:granted]
 	}
 	if codewords > 0 || len(datagram.GetWanted()) > 0 {
-		p.decoder.Send(&messages.Inbound{Link: p.Number, Datagram: datagram})
+		p.stages.Decoder.Send(&messages.Inbound{Link: p.Number, Datagram: datagram})
 	}
 }
 
@@ -137,7 +146,7 @@ func (p *peer) route(control *messages.Control) {
 		p.senders = senders
 		p.briefChildren()
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
-		p.fragmenter.Send(&messages.Heard{Link: p.Number, Control: control})
+		p.stages.Reconciler.Send(&messages.Heard{Link: p.Number, Control: control})
 	}
 }
 

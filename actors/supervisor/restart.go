@@ -1,15 +1,23 @@
 package supervisor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/strokkur/strokkur/actors/decoder"
+	"github.com/strokkur/strokkur/actors/fragmenter"
+	"github.com/strokkur/strokkur/actors/reconciler"
+	"github.com/strokkur/strokkur/actors/router"
+	"github.com/strokkur/strokkur/actors/validator"
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/messages"
 )
 
-// The decoder and the fragmenter are restarted for ever: at once the first few
+// The stages are restarted for ever: at once the first few
 // times, and then after a pause that doubles, until one has stayed up for calm.
 const (
 	promptRestarts               = 3
@@ -17,13 +25,14 @@ const (
 	calm                         = time.Second
 )
 
-// child is the decoder or the fragmenter.
+// child is one of the stages.
 type child struct {
+	role      env.Role
 	pid       *actor.PID
 	failures  int // in a row
 	restarted time.Duration
 	due       time.Duration // when to restart it; zero while it runs
-	unhandled proto.Message // the host's message that it failed on
+	unhandled proto.Message // the message that it failed on, if that must not be lost
 }
 
 func (c *child) fail(now time.Duration, message any) {
@@ -35,11 +44,9 @@ func (c *child) fail(now time.Duration, message any) {
 	if c.failures > promptRestarts {
 		c.due += min(firstRestart<<min(c.failures-promptRestarts-1, 10), slowestRestart)
 	}
-	switch m := message.(type) {
-	case *messages.Submission:
-		c.unhandled = m
-	case *messages.Flush:
-		c.unhandled = m
+	switch message.(type) {
+	case *messages.Submission, *messages.Flush, *mail.Whole, *mail.Cases, *mail.Returned, *mail.Rulings:
+		c.unhandled, _ = message.(proto.Message)
 	}
 }
 
@@ -56,7 +63,7 @@ func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor
 			link = number
 		}
 	}
-	for _, c := range s.children() {
+	for _, c := range s.stages {
 		if c.pid.Equal(failed) {
 			c.fail(s.env.Clock.Now(), message)
 		}
@@ -67,19 +74,36 @@ func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor
 	})
 }
 
-func (s *supervisor) children() [2]*child { return [2]*child{&s.decoder, &s.fragmenter} }
+func (s *supervisor) spawnStages(ctx actor.Context) {
+	spawn := func(role env.Role, props *actor.Props) {
+		pid, _ := ctx.SpawnNamed(props, string(role)) // The name is ours alone, so it is free.
+		s.stages = append(s.stages, &child{role: role, pid: pid})
+	}
+	validated := s.hooks.Validate != nil
+	spawn(env.Decoder, decoder.Props(s.env))
+	spawn(env.Fragmenter, fragmenter.Props(s.env, validated))
+	spawn(env.Reconciler, reconciler.Props(s.env, s.hooks))
+	if validated {
+		spawn(env.Validator, validator.Props(s.env, s.hooks))
+	}
+	spawn(env.Router, router.Props(s.env))
+}
+
+func (s *supervisor) stage(role env.Role) *actor.PID {
+	return s.stages[slices.IndexFunc(s.stages, func(c *child) bool { return c.role == role })].pid
+}
 
 // restartDue restarts the children whose pause is over, and tells them again
 // what they have forgotten.
 func (s *supervisor) restartDue(ctx actor.Context) {
 	parent, ok := ctx.(actor.Supervisor)
 	now := s.env.Clock.Now()
-	for _, c := range s.children() {
+	for _, c := range s.stages {
 		if !ok || s.stopping || c.due == 0 || c.due > now {
 			continue
 		}
 		parent.RestartChildren(c.pid)
-		if c == &s.fragmenter && s.expected != nil {
+		if c.role == env.Reconciler && s.expected != nil {
 			ctx.Send(c.pid, s.expected)
 		}
 		if c.unhandled != nil {

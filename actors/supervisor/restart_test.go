@@ -56,7 +56,7 @@ func TestPanicInOnePeerActorLeavesTheOtherLinksAlone(t *testing.T) {
 }
 
 func TestEverythingIsDeliveredThroughPanicsInAnyActor(t *testing.T) {
-	for _, role := range []env.Role{env.Peer, env.Encoder, env.RateController, env.Decoder, env.Fragmenter} {
+	for _, role := range []env.Role{env.Peer, env.Encoder, env.RateController, env.Decoder, env.Fragmenter, env.Reconciler, env.Router} {
 		t.Run(string(role), func(t *testing.T) {
 			seeded(t, 8, func(t *testing.T, s *scene) {
 				left, right := s.add(), s.add()

@@ -1,4 +1,4 @@
-// Package supervisor is the parent of a node's decoder, its fragmenter and the
+// Package supervisor is the parent of a node's stages and of the
 // peer actor of each link. It is a shell round the table that decides which
 // links the node has, and it restarts the actors that panic.
 package supervisor
@@ -10,8 +10,6 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/strokkur/strokkur/actors/decoder"
-	"github.com/strokkur/strokkur/actors/fragmenter"
 	"github.com/strokkur/strokkur/actors/peer"
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/mail"
@@ -36,11 +34,11 @@ type supervisor struct {
 	discoverable bool
 	boot         uint64
 
-	alarm               *env.Alarm
-	decoder, fragmenter child
-	peers               map[uint64]*actor.PID // by link
-	expected            *messages.ExpectedPeers
-	stopping, leaving   bool // the links are closed; the actor has been told to stop
+	alarm             *env.Alarm
+	stages            []*child
+	peers             map[uint64]*actor.PID // by link
+	expected          *messages.ExpectedPeers
+	stopping, leaving bool // the links are closed; the actor has been told to stop
 }
 
 // Receive never panics, so the supervisor keeps its state and its children.
@@ -83,12 +81,9 @@ func (s *supervisor) receive(ctx actor.Context) {
 
 func (s *supervisor) start(ctx actor.Context) {
 	s.alarm = s.env.NewAlarm(ctx.Self())
-	// Either child may look the other up as soon as it has a message, and none
-	// is sent before both are spawned.
-	s.decoder.pid = ctx.SpawnPrefix(decoder.Props(s.env, func() *actor.PID { return s.fragmenter.pid }), "decoder")
-	s.fragmenter.pid = ctx.SpawnPrefix(fragmenter.Props(s.env, s.hooks, func() *actor.PID { return s.decoder.pid }), "fragmenter")
+	s.spawnStages(ctx)
 	s.step(ctx, func(time.Duration) {})
-	s.handle.introduce(s.fragmenter.pid)
+	s.handle.introduce(s.stage(env.Fragmenter))
 }
 
 // step gives the table one event, and does what it asks. After a panic the
@@ -105,12 +100,13 @@ func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) (tak
 		s.change(func() { s.table.CloseAll(now, errPanicked.Error()); advance() })
 	}
 	s.perform(ctx, actions)
-	if deadline == 0 && s.decoder.due == 0 && s.fragmenter.due == 0 {
+	for _, c := range s.stages {
+		deadline = env.Earliest(deadline, c.due)
+	}
+	if deadline == 0 {
 		s.alarm.Stop()
 	}
 	s.alarm.By(deadline)
-	s.alarm.By(s.decoder.due)
-	s.alarm.By(s.fragmenter.due)
 	return taken
 }
 
@@ -153,7 +149,7 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 	case membership.Open:
 		s.peers[a.Number] = ctx.SpawnPrefix(peer.Props(s.env, peer.Config{
 			Number: a.Number, Link: a.Link, Boot: s.boot, Discoverable: s.discoverable,
-			Decoder: s.decoder.pid, Fragmenter: s.fragmenter.pid, Stats: a.Stats,
+			Stats: a.Stats,
 		}), "peer")
 	case membership.Admit:
 		ctx.Send(s.peers[a.Number], admitted)
@@ -167,7 +163,7 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 		a.Link.Close(a.Reason)
 	case membership.Expect:
 		s.expected = &messages.ExpectedPeers{Count: uint32(a.Peers)}
-		ctx.Send(s.fragmenter.pid, s.expected)
+		ctx.Send(s.stage(env.Reconciler), s.expected)
 	case membership.Save:
 		s.save(a.Saved)
 	case membership.Answer:
@@ -184,11 +180,10 @@ func (s *supervisor) shut(ctx actor.Context) {
 	s.stopWhenPeersHave(ctx)
 }
 
-// stopWhenPeersHave keeps the decoder and the fragmenter until the last peer
+// stopWhenPeersHave keeps the stages until the last peer
 // actor has withdrawn from them.
 func (s *supervisor) stopWhenPeersHave(ctx actor.Context) {
-	const decoderAndFragmenter = 2
-	if s.stopping && !s.leaving && len(ctx.Children()) <= decoderAndFragmenter+len(s.peers) {
+	if s.stopping && !s.leaving && len(ctx.Children()) <= len(s.stages)+len(s.peers) {
 		s.leaving = true
 		ctx.Stop(ctx.Self())
 	}

@@ -27,6 +27,9 @@ const (
 	RateController Role = "ratecontroller"
 	Decoder        Role = "decoder"
 	Fragmenter     Role = "fragmenter"
+	Validator      Role = "validator"
+	Reconciler     Role = "reconciler"
+	Router         Role = "router"
 )
 
 // Env is one node's surroundings. Its fields are set before the first actor

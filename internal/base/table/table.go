@@ -1,11 +1,11 @@
-// Package table is a compact multimap from 32-bit keys to 32-bit values. It
-// holds no pointers, so the collector never walks it.
+// Package table holds the look-up tables that actors need to be fast.
 package table
 
 const minSlots = 16
 
-// Table uses linear probing, and closes the gap when an entry leaves. Its
-// owner bounds it.
+// Table is a compact multimap from 32-bit keys to 32-bit values. It holds no
+// pointers, so the collector never walks it. It uses linear probing, and closes
+// the gap when an entry leaves. Its owner bounds it.
 type Table struct {
 	slots []slot
 	size  int

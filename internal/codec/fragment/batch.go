@@ -134,3 +134,21 @@ func Split(scratch Batch, tx []byte, size int) Transaction {
 	}
 	return whole
 }
+
+// NextTransaction splits a batch of whole transactions into the first, whose
+// bytes the caller gives, and the rest.
+func (b Batch) NextTransaction(bytes []byte) (tx Transaction, rest Batch) {
+	for rest = b; ; {
+		var record Record
+		record, rest = rest.Next()
+		if tx.Count++; record.Last() {
+			tx.Key, tx.Bytes, tx.Fragments = *record.Digest().Key(), bytes, slices.Clip(b[:len(b)-len(rest)])
+			return tx, rest
+		}
+	}
+}
+
+// Room is the most that the batch of a transaction of this length takes.
+func Room(length, size int) int {
+	return length + (length/(size-DigestSize-1)+1)*(recordHeader+1) + length/(size-DigestSize-1)*DigestSize
+}

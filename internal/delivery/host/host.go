@@ -1,4 +1,4 @@
-// Package host is what the fragmenter calls in the program that runs it.
+// Package host is what a node's actors call in the program that runs them.
 package host
 
 import (
@@ -20,6 +20,8 @@ const (
 	Ignore
 	// Reject drops it and counts it against the peer that sent it.
 	Reject
+	// Later keeps it, to be judged again.
+	Later
 )
 
 // validatorAttempts is how often a panicking validator is tried on one

@@ -8,6 +8,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -25,7 +26,8 @@ type Outbox struct {
 type part struct {
 	of         *submission
 	txs        [][]byte
-	again      bool // they were logged before, and nobody confirmed them
+	packed     fragment.Batch // their fragments, until they are first logged
+	again      bool           // they were logged before, and nobody confirmed them
 	start, end uint64
 	logged     time.Duration
 	witnessed  bool
@@ -43,12 +45,12 @@ type Log interface {
 	Head() uint64
 	// Publish logs and sends a transaction, unless it is known and not to be
 	// sent again. It reports whether there is room for another.
-	Publish(tx []byte, again bool) bool
+	Publish(tx []byte, fragments fragment.Batch, again bool) bool
 }
 
 // Add queues a submission.
-func (o *Outbox) Add(ticket uint64, txs [][]byte) {
-	o.waiting.Push(part{of: &submission{ticket: ticket, parts: 1}, txs: txs})
+func (o *Outbox) Add(ticket uint64, txs [][]byte, packed fragment.Batch) {
+	o.waiting.Push(part{of: &submission{ticket: ticket, parts: 1}, txs: txs, packed: packed})
 }
 
 // Waiting reports whether Release has work.
@@ -64,7 +66,11 @@ func (o *Outbox) Release(now time.Duration, log Log) {
 		sent := part{of: next.of, start: log.Head(), logged: now}
 		n := 0
 		for ; room && n < len(next.txs); n++ {
-			room = log.Publish(next.txs[n], next.again)
+			var tx fragment.Transaction
+			if !next.again {
+				tx, next.packed = next.packed.NextTransaction(nil)
+			}
+			room = log.Publish(next.txs[n], tx.Fragments, next.again)
 		}
 		sent.txs, sent.end = next.txs[:n], log.Head()
 		if next.txs = next.txs[n:]; len(next.txs) == 0 {

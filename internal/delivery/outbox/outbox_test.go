@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -13,7 +14,7 @@ type log struct{ published, again int }
 
 func (l *log) Head() uint64 { return uint64(l.published) }
 
-func (l *log) Publish(_ []byte, again bool) bool {
+func (l *log) Publish(_ []byte, _ fragment.Batch, again bool) bool {
 	if l.published++; again {
 		l.again++
 	}
@@ -22,7 +23,7 @@ func (l *log) Publish(_ []byte, again bool) bool {
 
 func released(txs int) (*Outbox, *log) {
 	o, l := &Outbox{}, &log{}
-	o.Add(7, slices.Repeat([][]byte{{1}}, txs))
+	o.Add(7, slices.Repeat([][]byte{{1}}, txs), slices.Repeat(fragment.Split(nil, []byte{1}, 64).Fragments, txs))
 	for o.Waiting() {
 		o.Release(time.Minute, l)
 	}

@@ -3,162 +3,83 @@
 package validation
 
 import (
-	"slices"
-	"sync"
-	"time"
-
-	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
-	"github.com/strokkur/strokkur/transport"
 )
 
-// overhead is charged against a link's bytes for each transaction.
-const overhead = 64
-
-// Arrival is a whole transaction and how it came.
-type Arrival struct {
-	fragment.Transaction
-	Link uint64
-	// Fetched says that reconciliation brought it, with an Age and no Fragments.
-	Fetched bool
-	Age     time.Duration
-}
-
-// Judged is an arrival with its verdict.
-type Judged struct {
-	Arrival
-	Verdict host.Verdict
-}
-
-// Queue belongs to one actor. Only finished calls reach it from elsewhere.
+// Queue holds what the reconciler has admitted within each link's bound.
 type Queue struct {
-	env    *env.Env
-	hooks  host.Hooks
-	notify func()
-
-	lanes   map[uint64]*lane
-	turns   ring.Queue[*lane] // those that have transactions waiting
-	held    map[fragment.Key]struct{}
-	running int // at most Policy.ValidatorConcurrency
-	bytes   int
-
-	mu       sync.Mutex
-	finished []Judged
+	places  int
+	lanes   map[uint64]*ring.Queue[*mail.Case]
+	turns   ring.Queue[*ring.Queue[*mail.Case]] // the lanes that are not empty
+	running map[uint64]struct{}
+	rulings *mail.Rulings
 }
 
-// lane is one link's transactions. Its bytes count those being judged too.
-type lane struct {
-	peer    transport.ID
-	waiting ring.Queue[Arrival]
-	bytes   int
+// New returns an empty queue.
+func New(p policy.Policy) *Queue {
+	return &Queue{places: p.ValidatorConcurrency, lanes: map[uint64]*ring.Queue[*mail.Case]{}, running: map[uint64]struct{}{}}
 }
 
-// New returns an empty queue. It calls notify, from any goroutine, when
-// Verdicts has something to return.
-func New(e *env.Env, hooks host.Hooks, notify func()) *Queue {
-	return &Queue{env: e, hooks: hooks, notify: notify, lanes: map[uint64]*lane{}, held: map[fragment.Key]struct{}{}}
-}
-
-// Bytes is the queue's size, as charged to its links.
-func (q *Queue) Bytes() int { return q.bytes }
-
-// Holds reports whether a transaction is waiting or being judged.
-func (q *Queue) Holds(key *fragment.Key) bool {
-	_, held := q.held[*key]
-	return held
-}
-
-// RoomToFetch reports whether a link's lane would take one fetch's answer.
-// Codewords fill only the first quarter of a lane and one transaction more, and
-// an answer takes less than its second half.
-func (q *Queue) RoomToFetch(link uint64) bool {
-	l := q.lanes[link]
-	return l == nil || l.bytes < q.env.Policy.LinkValidationBytes()/2
-}
-
-// Add queues a transaction. If its lane is full it is dropped unseen, and
-// reconciliation brings it again.
-func (q *Queue) Add(a Arrival, peer transport.ID) {
-	l, limit := q.lanes[a.Link], q.env.Policy.LinkValidationBytes()
-	if l == nil {
-		l = &lane{peer: peer}
-		q.lanes[a.Link] = l
+// Add queues a case.
+func (q *Queue) Add(c *mail.Case) {
+	lane := q.lanes[c.GetLink()]
+	if lane == nil {
+		lane = &ring.Queue[*mail.Case]{}
+		q.lanes[c.GetLink()] = lane
 	}
-	if q.Holds(&a.Key) || l.bytes+a.cost() > limit || !a.Fetched && l.bytes >= limit/4 {
-		return
+	if lane.Len() == 0 {
+		q.turns.Push(lane)
 	}
-	if a.Count == 1 && !a.Fetched {
-		// It lies in a batch of the decoder's, which it must not keep alive.
-		a.Fragments = slices.Clone(a.Fragments)
-		a.Bytes = fragment.Record(a.Fragments).Data()
-	}
-	if l.waiting.Len() == 0 {
-		q.turns.Push(l)
-	}
-	l.waiting.Push(a)
-	l.bytes += a.cost()
-	q.bytes += a.cost()
-	q.held[a.Key] = struct{}{}
-	q.start()
+	lane.Push(c)
 }
 
-// RemoveLink drops a link's transactions. Calls under way still finish.
+// RemoveLink drops a link's cases. Calls under way still finish.
 func (q *Queue) RemoveLink(link uint64) {
-	if l := q.lanes[link]; l != nil {
-		for l.waiting.Len() > 0 {
-			a := l.waiting.Pop()
-			delete(q.held, a.Key)
+	for lane := q.lanes[link]; lane != nil && lane.Len() > 0; {
+		q.rule(lane.Pop().GetNumber(), mail.Outcome_OUTCOME_DROPPED)
+	}
+	delete(q.lanes, link)
+}
+
+// Next returns a case for which to call the validator now, or nil.
+func (q *Queue) Next() *mail.Case {
+	for len(q.running) < q.places && q.turns.Len() > 0 {
+		if lane := q.turns.Pop(); lane.Len() > 0 {
+			c := lane.Pop()
+			if q.running[c.GetNumber()] = struct{}{}; lane.Len() > 0 {
+				q.turns.Push(lane)
+			}
+			return c
 		}
-		q.bytes -= l.bytes
-		delete(q.lanes, link)
+	}
+	return nil
+}
+
+// Returned takes a verdict.
+func (q *Queue) Returned(m *mail.Returned) {
+	delete(q.running, m.GetCall())
+	switch host.Verdict(m.GetVerdict()) {
+	case host.Accept:
+		q.rule(m.GetCall(), mail.Outcome_OUTCOME_ACCEPTED)
+	case host.Reject:
+		q.rule(m.GetCall(), mail.Outcome_OUTCOME_REJECTED)
+	default:
+		q.rule(m.GetCall(), mail.Outcome_OUTCOME_IGNORED)
 	}
 }
 
-// Verdicts returns the calls that have finished, and starts more.
-func (q *Queue) Verdicts() []Judged {
-	q.mu.Lock()
-	finished := q.finished
-	q.finished = nil
-	q.mu.Unlock()
-	for i := range finished {
-		a := &finished[i].Arrival
-		delete(q.held, a.Key)
-		if l := q.lanes[a.Link]; l != nil {
-			l.bytes -= a.cost()
-			q.bytes -= a.cost()
-		}
-	}
-	q.running -= len(finished)
-	q.start()
-	return finished
+// Rulings takes out those made since the last call, or returns nil.
+func (q *Queue) Rulings() (rulings *mail.Rulings) {
+	rulings, q.rulings = q.rulings, nil
+	return rulings
 }
 
-func (q *Queue) start() {
-	for q.running < q.env.Policy.ValidatorConcurrency && q.turns.Len() > 0 {
-		l := q.turns.Pop()
-		if l.waiting.Len() == 0 {
-			continue // Its link has gone.
-		}
-		a, peer := l.waiting.Pop(), l.peer
-		if l.waiting.Len() > 0 {
-			q.turns.Push(l)
-		}
-		q.running++
-		q.hooks.Execute(func() { q.judge(a, peer) })
+func (q *Queue) rule(number uint64, outcome mail.Outcome) {
+	if q.rulings == nil {
+		q.rulings = &mail.Rulings{}
 	}
+	q.rulings.Numbers, q.rulings.Outcomes = append(q.rulings.Numbers, number), append(q.rulings.Outcomes, outcome)
 }
-
-func (q *Queue) judge(a Arrival, peer transport.ID) {
-	verdict := host.Judge(q.env, func() host.Verdict { return q.hooks.Validate(a.Bytes, peer) })
-	q.mu.Lock()
-	q.finished = append(q.finished, Judged{a, verdict})
-	first := len(q.finished) == 1
-	q.mu.Unlock()
-	if first {
-		q.notify()
-	}
-}
-
-func (a *Arrival) cost() int { return len(a.Bytes) + overhead }

@@ -1,4 +1,4 @@
-package fragmenter_test
+package reconciler_test
 
 import (
 	"bytes"
