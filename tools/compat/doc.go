@@ -1,0 +1,7 @@
+// Package compat holds the tests that keep the release working: its Go API, its
+// .proto files, its binary and its data directory. The release is the commit
+// that .ci/released names, taken from the repository's history.
+//
+// It is a module of its own, so that users never download what it needs. Its
+// tests read files that go test does not track, so run them with -count=1.
+package compat
