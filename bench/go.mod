@@ -12,5 +12,9 @@ require (
 	github.com/ajstarks/svgo v0.0.0-20211024235047-1546f124cd8b // indirect
 	github.com/golang/freetype v0.0.0-20170609003504-e2365dfdc4a0 // indirect
 	golang.org/x/image v0.30.0 // indirect
-	golang.org/x/text v0.40.0
+	golang.org/x/text v0.42.0
 )
+
+require github.com/strokkur/strokkur v0.0.0
+
+replace github.com/strokkur/strokkur => ..

@@ -1,8 +1,24 @@
 // Command gossipsub is gossipsub's side of the benchmarks. bench/run starts it.
 package main
 
-import "github.com/strokkur/strokkur/bench/internal/harness"
+import (
+	"strings"
 
-var system = harness.System{Name: "gossipsub", Start: start}
+	"github.com/strokkur/strokkur/bench/internal/course"
+	"github.com/strokkur/strokkur/bench/internal/harness"
+	"github.com/strokkur/strokkur/bench/internal/scenario"
+)
 
-func main() { harness.Main(system, nil) }
+var system = tuned(scenario.Tuning{})
+
+func tuned(t scenario.Tuning) harness.System {
+	return harness.System{Name: t.System(), Start: func(o harness.Options) (harness.Node, error) { return start(o, t) }}
+}
+
+func main() {
+	races := map[string]harness.Part{}
+	for _, t := range scenario.Tunings {
+		races[strings.TrimSuffix("race-"+t.Name, "-")] = harness.Races(tuned(t), course.Build)
+	}
+	harness.Main(system, races)
+}

@@ -2,26 +2,19 @@ package main
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"sync"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur/bench/internal/harness"
+	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
 
-const (
-	// topicName is in every message, so a short one favours gossipsub.
-	topicName = "tx"
-	// identifierBytes of a message's SHA-256 identify it, as in Ethereum.
-	identifierBytes = 20
-	// queueLength holds all that any benchmark has in flight.
-	queueLength = 1 << 17
-)
+// topicName is in every message, so a short one favours gossipsub.
+const topicName = "tx"
 
 // node is gossipsub with its default mesh, on one topic.
 type node struct {
@@ -33,14 +26,14 @@ type node struct {
 	reading sync.WaitGroup
 }
 
-func start(o harness.Options) (harness.Node, error) {
+func start(o harness.Options, t scenario.Tuning) (harness.Node, error) {
 	h, err := newHost(o.Conn)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n := &node{host: h, stop: stop}
-	subscription, err := n.join(ctx, o.Silent)
+	subscription, err := n.join(ctx, append(options(o, t), pubsub.WithRawTracer(&n.tracer)))
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -56,22 +49,7 @@ func start(o harness.Options) (harness.Node, error) {
 	return n, nil
 }
 
-func (n *node) join(ctx context.Context, silent bool) (_ *pubsub.Subscription, err error) {
-	options := []pubsub.Option{
-		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(),
-		pubsub.WithMessageIdFn(func(m *pb.Message) string {
-			sum := sha256.Sum256(m.Data)
-			return string(sum[:identifierBytes])
-		}),
-		pubsub.WithPeerOutboundQueueSize(queueLength), pubsub.WithValidateQueueSize(queueLength),
-		pubsub.WithRawTracer(&n.tracer),
-	}
-	if silent {
-		ignore := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			return pubsub.ValidationIgnore
-		}
-		options = append(options, pubsub.WithDefaultValidator(ignore, pubsub.WithValidatorInline(true)))
-	}
+func (n *node) join(ctx context.Context, options []pubsub.Option) (_ *pubsub.Subscription, err error) {
 	if n.pubsub, err = pubsub.NewGossipSub(ctx, n.host, options...); err != nil {
 		return nil, err
 	}

@@ -8,7 +8,7 @@ import (
 
 // codecTable reads the output of go test -bench.
 func (s *store) codecTable() table {
-	t := table{name: "codec", words: 2, head: []string{"benchmark", "for each", "units", "ns", "allocations", "one unit, ns"}}
+	t := table{name: "codec", words: 2, head: []string{"benchmark", "per", "units", "ns", "allocations", "one unit, ns"}}
 	text, err := os.ReadFile(filepath.Join(s.dir, "codec.txt"))
 	if !s.found(err) {
 		return t

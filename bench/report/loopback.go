@@ -17,8 +17,12 @@ func (s *store) nodeTable() table {
 	t := table{name: "node", words: 1, head: []string{"benchmark", "Strokkur", "gossipsub", "ratio"}}
 	for _, batch := range scenario.Batches {
 		if ours, theirs, ok := loadBoth[results.Rate](s, "rate", fmt.Sprint("batch-", batch)); ok {
-			t.add(fmt.Sprintf("2 nodes, %d a call: transactions a second", batch), whole(ours.PerSecond), whole(theirs.PerSecond),
+			t.add(fmt.Sprintf("2 nodes, %d per call: transactions per second", batch), whole(ours.PerSecond), whole(theirs.PerSecond),
 				boldIf(ours.PerSecond < theirs.PerSecond, hundredths(ours.PerSecond/theirs.PerSecond)))
+			if ours.CPU > 0 && theirs.CPU > 0 {
+				t.add(fmt.Sprintf("2 nodes, %d per call: µs of CPU per transaction", batch),
+					hundredths(1e6*ours.CPU), hundredths(1e6*theirs.CPU), costRatio(ours.CPU, theirs.CPU))
+			}
 		}
 	}
 	for _, load := range scenario.Mesh {
@@ -28,7 +32,7 @@ func (s *store) nodeTable() table {
 		}
 		name := fmt.Sprintf("%d nodes, %s/s: ", load.Nodes, whole(load.Rate))
 		each := func(c results.Cost) float64 { return 1e6 * c.CPU / float64(c.Transactions*load.Nodes) }
-		t.add(name+"µs of CPU a transaction and node", whole(each(ours)), whole(each(theirs)), costRatio(each(ours), each(theirs)))
+		t.add(name+"µs of CPU per transaction and node", whole(each(ours)), whole(each(theirs)), costRatio(each(ours), each(theirs)))
 		t.add(name+"mean latency, ms", fmt.Sprintf("%.1f", 1e3*ours.LatencyMean), fmt.Sprintf("%.1f", 1e3*theirs.LatencyMean),
 			costRatio(ours.LatencyMean, theirs.LatencyMean))
 		if ours.Delivery < 1 || theirs.Delivery < 1 {
@@ -46,11 +50,16 @@ func (s *store) nodeTable() table {
 
 func (s *store) hubTable() table {
 	t := table{name: "hub", head: []string{
-		"links", "transactions a second", "size, B", "length, s", "`GOGC`", "% of a core", "peak resident, MiB", "delivery",
+		"links", "transactions per second", "size, B", "loss", "length, s", "`GOGC`", "% of a core", "peak resident, MiB",
+		"p99 latency, ms", "delivery",
 	}}
 	add := func(load scenario.Loopback, c results.Cost, cpuGrowth, memoryGrowth string) {
-		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(c.Seconds), cmp.Or(load.GOGC, "as `run`"),
-			fmt.Sprintf("%.1f", core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, delivery(c.Delivery))
+		tail := milliseconds(c.LatencyP99)
+		if c.Early.LatencyP99 > 0 {
+			tail += fmt.Sprintf(" (×%.1f of the first %s s)", c.LatencyP99/c.Early.LatencyP99, whole(c.Early.Seconds))
+		}
+		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(100*load.Loss)+"%", whole(load.Duration.Seconds()), cmp.Or(load.GOGC, "as `run`"),
+			fmt.Sprintf("%.1f", core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, tail, delivery(c.Delivery))
 	}
 	base, haveBase := loadOurs[results.Cost](s, "scaling", scenario.Scaling[0].ID)
 	for i, load := range scenario.Scaling {
@@ -61,10 +70,14 @@ func (s *store) hubTable() table {
 			add(load, c, "", "")
 		}
 	}
-	for _, load := range scenario.Memory {
-		if c, ok := loadOurs[results.Cost](s, "memory", load.ID); ok {
-			add(load, c, "", "")
+	addAll := func(part string, loads []scenario.Loopback) {
+		for _, load := range loads {
+			if c, ok := loadOurs[results.Cost](s, part, load.ID); ok {
+				add(load, c, "", "")
+			}
 		}
 	}
+	addAll("memory", scenario.Memory)
+	addAll("lossy", scenario.Lossy)
 	return t
 }

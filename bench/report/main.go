@@ -6,6 +6,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 )
 
@@ -13,22 +14,29 @@ func main() {
 	dir := flag.String("results", "results", "the `directory` of stored results")
 	page := flag.String("page", "", "rewrite the marked tables in this Markdown `file`")
 	picture := flag.String("plot", "", "draw the race in this .svg or .png `file`")
+	turns := flag.Int("turns", 0, "only compare this `number` of turns of the release and of today's code, stored as release-N and today-N")
 	flag.Parse()
-	if err := report(*dir, *page, *picture); err != nil {
+	var err error
+	if *turns > 0 {
+		err = reportTurns(os.Stdout, *dir, *turns)
+	} else {
+		err = report(os.Stdout, *dir, *page, *picture)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "error:", err)
 		os.Exit(1)
 	}
 }
 
-func report(dir, page, picture string) error {
+func report(out io.Writer, dir, page, picture string) error {
 	s := &store{dir: dir}
 	races := s.races()
-	tables := []table{s.raceTable(races), s.agreementTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
+	tables := []table{raceTable(races), s.agreementTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
 	if s.err != nil {
 		return s.err
 	}
 	for _, t := range tables {
-		fmt.Printf("## %s\n\n%s\n", t.name, t)
+		fmt.Fprintf(out, "## %s\n\n%s\n", t.name, t)
 	}
 	var pageErr, plotErr error
 	if page != "" {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,16 +18,16 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func saveRace(t *testing.T, dir, system, scenario string, wire, latency, delivery float64) {
-	must(t, results.Save(dir, results.Key{Part: "race", Case: "128-high-loss", System: system}, results.Race{
-		Scenario: scenario, WireOverhead: wire, Deliveries: results.Deliveries{Delivery: delivery, LatencyMean: latency},
+func saveRace(t *testing.T, dir, system string, seed int, scenario string, wire, latency, delivery float64) {
+	must(t, results.Save(dir, results.Key{Part: "race", Case: fmt.Sprint("128-high-loss-seed", seed), System: system}, results.Race{
+		Scenario: scenario, WireOverhead: wire, Deliveries: results.Deliveries{Delivery: delivery, LatencyMean: latency, LatencyP99: 2 * latency},
 	}))
 }
 
 func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	dir := t.TempDir()
-	saveRace(t, dir, "strokkur", "same", 2, 0.15, 1)
-	saveRace(t, dir, "gossipsub", "same", 8, 0.1, 0.9999999)
+	saveRace(t, dir, "strokkur", 1, "same", 2, 0.15, 1)
+	saveRace(t, dir, "gossipsub", 1, "same", 8, 0.1, 0.9999999)
 	codec := "BenchmarkDecode-2 1 0 allocs/tx 50 ns/siphash 300 ns/tx 6 siphashes/tx\nPASS\n"
 	must(t, os.WriteFile(filepath.Join(dir, "codec.txt"), []byte(codec), 0o600))
 	page, picture, text := filepath.Join(dir, "page.md"), filepath.Join(dir, "race.svg"), ""
@@ -34,11 +36,11 @@ func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	}
 	must(t, os.WriteFile(page, []byte(text), 0o600))
 
-	must(t, report(dir, page, picture))
+	must(t, report(io.Discard, dir, page, picture))
 	got, err := os.ReadFile(page)
 	must(t, err)
 	for _, want := range []string{
-		"| 1% loss | 2.00 / 8.00 | 0.25 | 150 / 100 | **1.50** | 0 / 0 | 100% / 99.999% |",
+		"| 1% loss | 1 | 1 | 2.00 / 8.00 | 0.25 | 150 / 100 | **1.50** | **300 / 200** | 100% / 99.999% |",
 		"| `BenchmarkDecode` | transaction decoded | 6 | 300 | 0 | 50 |",
 		"prose\n<!-- hub -->\n\nNot measured.",
 	} {
@@ -50,13 +52,82 @@ func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	if must(t, err); !strings.Contains(string(svg), ">150<") {
 		t.Error("the plot lacks Strokkur's latency")
 	}
+	if texts := strings.Count(string(svg), "<text "); strings.Count(string(svg), "textLength=") != texts || strings.Count(string(svg), "sans-serif") != texts {
+		t.Error("some of the plot's text depends on the viewer's fonts")
+	}
 }
 
 func TestReportRefusesSidesThatRanDifferentScenarios(t *testing.T) {
 	dir := t.TempDir()
-	saveRace(t, dir, "strokkur", "one", 2, 0.1, 1)
-	saveRace(t, dir, "gossipsub", "another", 8, 0.1, 1)
-	if err := report(dir, "", ""); err == nil || !strings.Contains(err.Error(), "128-high-loss") {
+	saveRace(t, dir, "strokkur", 1, "one", 2, 0.1, 1)
+	saveRace(t, dir, "gossipsub", 1, "another", 8, 0.1, 1)
+	if err := report(io.Discard, dir, "", ""); err == nil || !strings.Contains(err.Error(), "128-high-loss") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestEachFigureIsComparedWithGossipsubsBest(t *testing.T) {
+	dir := t.TempDir()
+	for seed, scale := range map[int]float64{1: 0.5, 2: 1.5, 3: 100} {
+		saveRace(t, dir, "strokkur", seed, fmt.Sprint(seed), 2*scale, 0.1*scale, 1)
+		saveRace(t, dir, "gossipsub", seed, fmt.Sprint(seed), 10*scale, 0.2*scale, 0.9)
+		saveRace(t, dir, "gossipsub-flood", seed, fmt.Sprint(seed), 12*scale, 0.08*scale, 1)
+		if seed < 3 { // So the third seed counts for nobody.
+			saveRace(t, dir, "gossipsub-batch", seed, fmt.Sprint(seed), 8*scale, 0.3*scale, 0.9)
+		}
+	}
+	s := &store{dir: dir}
+	got := raceTable(s.races()).String()
+	want := "| 1% loss | 2 | 3 | 2.00 / 8.00 (batch) | 0.25 | 100 / 80 (flood) | **1.25** | **200 / 160 (flood)** | 100% / 100% |\n"
+	if must(t, s.err); !strings.HasSuffix(got, want) {
+		t.Errorf("got\n%swant\n%s", got, want)
+	}
+}
+
+func TestResultsWithoutValidatorsAreMarkedUntilBothSidesReplaceThem(t *testing.T) {
+	s := &store{dir: t.TempDir()}
+	for _, system := range []string{"strokkur", "gossipsub"} {
+		must(t, results.Save(s.dir, results.Key{Part: "race-unvalidated", Case: "128-high-loss", System: system}, results.Race{WireOverhead: 7}))
+	}
+	for _, system := range []string{"strokkur", "gossipsub"} {
+		if got := raceTable(s.races()).String(); !strings.Contains(got, "1% loss † | 1 | 1 | 7.00 / 7.00") || !strings.Contains(got, "no validators") {
+			t.Errorf("before %s has run:\n%s", system, got)
+		}
+		saveRace(t, s.dir, system, 1, "same", 2, 0.1, 1)
+	}
+	if got := raceTable(s.races()).String(); strings.Contains(got, "†") || !strings.Contains(got, "2.00 / 2.00") {
+		t.Errorf("after both have run:\n%s", got)
+	}
+}
+
+func TestThePageShowsTheStoredResults(t *testing.T) {
+	want, err := os.ReadFile("../../docs/performance.md")
+	must(t, err)
+	page := filepath.Join(t.TempDir(), "page.md")
+	must(t, os.WriteFile(page, want, 0o600))
+	must(t, report(io.Discard, "../results", page, ""))
+	got, err := os.ReadFile(page)
+	if must(t, err); string(got) != string(want) {
+		t.Error("the tables of docs/performance.md are not those of bench/results: run bench/run report")
+	}
+}
+
+func TestTurnsAreComparedByTheirMedians(t *testing.T) {
+	dir := t.TempDir()
+	for version, rates := range map[string][]float64{"release": {100, 400, 200}, "today": {90, 200, 220}} {
+		for turn, rate := range rates {
+			key := results.Key{Part: "rate", Case: "batch-1", System: "strokkur"}
+			must(t, results.Save(filepath.Join(dir, fmt.Sprint(version, "-", turn+1)), key, results.Rate{PerSecond: rate, CPU: 1e-3 / rate}))
+		}
+	}
+	var got strings.Builder
+	must(t, reportTurns(&got, dir, 3))
+	for _, want := range []string{"per second | 200 | 200 | 0.90 | 0.50 to 1.10 |", "per transaction | 5.00 | 5.00 | 1.11 | 0.91 to 2.00 |"} {
+		if !strings.Contains(got.String(), want) {
+			t.Errorf("want %q in:\n%s", want, &got)
+		}
+	}
+	if reportTurns(&got, t.TempDir(), 3) == nil {
+		t.Error("no results were no error")
 	}
 }

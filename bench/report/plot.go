@@ -1,11 +1,13 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"image/color"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/plot"
@@ -13,8 +15,6 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-
-	"github.com/strokkur/strokkur/bench/internal/results"
 )
 
 const (
@@ -37,12 +37,11 @@ func drawRace(path string, races []race) error {
 	}
 	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
 	plotter.DefaultFont = plot.DefaultFont
-	bytes, err := panel(races, "Wire bytes for each byte delivered", true,
-		func(r results.Race) float64 { return r.WireOverhead }, func(x float64) string { return fmt.Sprintf("%.1f", x) })
+	overheads, err := panel(races, "Wire bytes per byte delivered", true, wire, func(x float64) string { return fmt.Sprintf("%.1f", x) })
 	if err != nil {
 		return err
 	}
-	latency, err := panel(races, "Mean latency, ms", false, func(r results.Race) float64 { return 1e3 * r.LatencyMean }, whole)
+	times, err := panel(races, "Mean latency, ms", false, latency, milliseconds)
 	if err != nil {
 		return err
 	}
@@ -55,19 +54,18 @@ func drawRace(path string, races []race) error {
 	canvas.SetColor(color.White)
 	canvas.Fill(canvas.Path())
 	const split = 0.6 * plotWidth
-	bytes.Draw(draw.Crop(canvas, margin, split-plotWidth-margin, margin, -margin))
-	latency.Draw(draw.Crop(canvas, split+margin, -margin, margin, -margin))
-	file, err := os.Create(path)
-	if err != nil {
+	overheads.Draw(draw.Crop(canvas, margin, split-plotWidth-margin, margin, -margin))
+	times.Draw(draw.Crop(canvas, split+margin, -margin, margin, -margin))
+	var file bytes.Buffer
+	if _, err := image.WriteTo(&file); err != nil {
 		return err
 	}
-	_, err = image.WriteTo(file)
-	return errors.Join(err, file.Close())
+	return os.WriteFile(path, fitText(file.Bytes()), 0o644)
 }
 
 // panel has a pair of bars for each race. The first panel names the races, and
 // the other has the legend.
-func panel(races []race, title string, first bool, figure func(results.Race) float64, format func(float64) string) (*plot.Plot, error) {
+func panel(races []race, title string, first bool, figure func(side) float64, format func(float64) string) (*plot.Plot, error) {
 	p := plot.New()
 	p.Title.Text, p.Title.Padding = title, margin
 	var ticks plot.ConstantTicks
@@ -76,26 +74,26 @@ func panel(races []race, title string, first bool, figure func(results.Race) flo
 		if row--; i > 0 && r.Load != races[i-1].Load {
 			row -= loadGap
 		}
-		ticks = append(ticks, plot.Tick{Value: row, Label: r.load() + ", " + r.network()})
-		for _, side := range []struct {
+		ticks = append(ticks, plot.Tick{Value: row, Label: r.load() + ", " + r.network() + r.mark()})
+		for _, b := range []struct {
 			name   string
 			value  float64
 			color  color.Color
 			offset vg.Length
-		}{{"Strokkur", figure(r.ours), ourColor, barWidth / 2}, {"gossipsub", figure(r.theirs), theirColor, -barWidth / 2}} {
-			bar, err := plotter.NewBarChart(plotter.Values{side.value}, barWidth)
+		}{{"Strokkur", figure(r.ours), ourColor, barWidth / 2}, {"gossipsub", figure(r.best(figure)), theirColor, -barWidth / 2}} {
+			bar, err := plotter.NewBarChart(plotter.Values{b.value}, barWidth)
 			if err != nil {
 				return nil, err
 			}
-			bar.Horizontal, bar.XMin, bar.Offset, bar.Color, bar.LineStyle.Width = true, row, side.offset, side.color, 0
-			label, err := plotter.NewLabels(plotter.XYLabels{XYs: plotter.XYs{{X: side.value, Y: row}}, Labels: []string{format(side.value)}})
+			bar.Horizontal, bar.XMin, bar.Offset, bar.Color, bar.LineStyle.Width = true, row, b.offset, b.color, 0
+			label, err := plotter.NewLabels(plotter.XYLabels{XYs: plotter.XYs{{X: b.value, Y: row}}, Labels: []string{format(b.value)}})
 			if err != nil {
 				return nil, err
 			}
-			label.Offset, label.TextStyle[0].Font.Size = vg.Point{X: 3, Y: side.offset - 3}, 9
+			label.Offset, label.TextStyle[0].Font.Size = vg.Point{X: 3, Y: b.offset - 3}, 9
 			p.Add(bar, label)
 			if i == 0 && !first {
-				p.Legend.Add(side.name, bar)
+				p.Legend.Add(b.name, bar)
 			}
 		}
 	}
@@ -105,6 +103,9 @@ func panel(races []race, title string, first bool, figure func(results.Race) flo
 	p.Y.Tick.Marker, p.Y.Tick.Length, p.Y.Width = ticks, 0, 0
 	if !first {
 		p.HideY()
+	} else if slices.ContainsFunc(races, func(r race) bool { return r.unvalidated }) {
+		p.Legend.Add("† first release, no validators, gossipsub untuned")
+		p.Legend.TextStyle.Font.Size = 9
 	}
 	return p, nil
 }

@@ -1,31 +1,108 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
 
+// side is one system's figures in a case, as means over the seeds.
+type side struct {
+	// tuning is empty for Strokkur, and for gossipsub as it comes.
+	tuning             string
+	wire, latency, p99 float64
+	// delivery is that of the worst seed.
+	delivery float64
+}
+
+func wire(s side) float64    { return s.wire }
+func latency(s side) float64 { return s.latency }
+func p99(s side) float64     { return s.p99 }
+
+func summarise(tuning string, runs []results.Race) side {
+	s, n := side{tuning: tuning, delivery: 1}, float64(len(runs))
+	for _, r := range runs {
+		s.wire += r.WireOverhead / n
+		s.latency += r.LatencyMean / n
+		s.p99 += r.LatencyP99 / n
+		s.delivery = min(s.delivery, r.Delivery)
+	}
+	return s
+}
+
 // race is a case that both systems have run.
 type race struct {
 	scenario.Case
-	ours, theirs results.Race
+	seeds int
+	// unvalidated marks the results of an earlier form of the race.
+	unvalidated bool
+	ours        side
+	theirs      []side
+}
+
+// best returns the tuning of gossipsub in which a cost is lowest.
+func (r race) best(cost func(side) float64) side {
+	return slices.MinFunc(r.theirs, func(a, b side) int { return cmp.Compare(cost(a), cost(b)) })
 }
 
 func (s *store) races() (races []race) {
 	for _, c := range scenario.Cases() {
-		ours, theirs, ok := loadBoth[results.Race](s, "race", c.ID())
-		if !ok {
-			continue
+		var runs []string
+		for seed := range uint64(scenario.Seeds) {
+			runs = append(runs, c.Run(seed+1))
 		}
-		if ours.Scenario != theirs.Scenario {
-			s.err = errors.Join(s.err, fmt.Errorf("the two sides of race %s had different seeds, lengths or data: run both again", c.ID()))
+		r := s.race(c, "race", runs)
+		if r.seeds == 0 {
+			r = s.race(c, "race-unvalidated", []string{c.ID()})
+			r.unvalidated = true
 		}
-		races = append(races, race{c, ours, theirs})
+		if r.seeds > 0 {
+			races = append(races, r)
+		}
 	}
 	return races
+}
+
+// race takes every tuning that has any result, and the runs that all have made.
+// So a tuning that is behind with its seeds is never left out.
+func (s *store) race(c scenario.Case, part string, runs []string) race {
+	stored := func(system string) map[string]results.Race {
+		found := map[string]results.Race{}
+		for _, run := range runs {
+			if r, ok := load[results.Race](s, part, run, system); ok {
+				found[run] = r
+			}
+		}
+		return found
+	}
+	ours, common := stored("strokkur"), slices.Clone(runs)
+	all, names := []map[string]results.Race{ours}, []string{""}
+	for _, tuning := range scenario.Tunings {
+		if found := stored(tuning.System()); len(found) > 0 {
+			all, names = append(all, found), append(names, tuning.Name)
+		}
+	}
+	for _, found := range all {
+		common = slices.DeleteFunc(common, func(run string) bool { _, made := found[run]; return !made })
+	}
+	if len(all) == 1 || len(common) == 0 {
+		return race{}
+	}
+	var sides []side
+	for i, found := range all {
+		var made []results.Race
+		for _, run := range common {
+			if made = append(made, found[run]); found[run].Scenario != ours[run].Scenario {
+				s.err = errors.Join(s.err, fmt.Errorf("the sides of race %s had different graphs, lengths or data: run them all again", run))
+			}
+		}
+		sides = append(sides, summarise(names[i], made))
+	}
+	return race{Case: c, seeds: len(common), ours: sides[0], theirs: sides[1:]}
 }
 
 func (r race) load() string {
@@ -45,35 +122,37 @@ func (r race) network() string {
 	return "no loss"
 }
 
-func (*store) raceTable(races []race) table {
-	t := table{name: "race", words: 2, head: []string{
-		"load", "network", "wire overhead", "ratio", "mean latency, ms", "ratio", "p99 latency, ms", "delivery",
-	}}
-	for _, r := range races {
-		both := func(format func(float64) string, ours, theirs float64) string {
-			return format(ours) + " / " + format(theirs)
-		}
-		a, b := r.ours, r.theirs
-		t.add(r.load(), r.network(),
-			both(hundredths, a.WireOverhead, b.WireOverhead), costRatio(a.WireOverhead, b.WireOverhead),
-			both(milliseconds, a.LatencyMean, b.LatencyMean), costRatio(a.LatencyMean, b.LatencyMean),
-			boldIf(a.LatencyP99 > b.LatencyP99, both(milliseconds, a.LatencyP99, b.LatencyP99)),
-			boldIf(a.Delivery < b.Delivery, both(delivery, a.Delivery, b.Delivery)))
+const unvalidatedNote = `† Measured on the first release, with no validators, and against gossipsub only as it comes. These runs were
+shorter: 1 s of warm-up and then 2 s at high load (Ethereum: 1.5 s), and 2 s and then 10 s at low load.`
+
+func (r race) mark() string {
+	if r.unvalidated {
+		return " †"
 	}
-	return t
+	return ""
 }
 
-func (s *store) agreementTable() table {
-	t := table{name: "agreement", head: []string{
-		"transactions a second", "mean latency, ms", "difference", "wire overhead", "difference", "delivery",
+func raceTable(races []race) table {
+	t := table{name: "race", words: 2, head: []string{
+		"load", "network", "seeds", "tunings", "wire overhead", "ratio", "mean latency, ms", "ratio", "p99 latency, ms", "delivery",
 	}}
-	difference := func(sim, quic float64) string { return fmt.Sprintf("%+.0f%%", 100*(sim-quic)/quic) }
-	for _, rate := range scenario.AgreementRates {
-		if a, ok := loadOurs[results.Agreement](s, "agreement", fmt.Sprint(rate)); ok {
-			t.add(whole(rate),
-				milliseconds(a.Sim.LatencyMean)+" / "+milliseconds(a.QUIC.LatencyMean), difference(a.Sim.LatencyMean, a.QUIC.LatencyMean),
-				hundredths(a.SimWireOverhead)+" / "+hundredths(a.QUIC.WireOverheadWarm), difference(a.SimWireOverhead, a.QUIC.WireOverheadWarm),
-				delivery(a.Sim.Delivery)+" / "+delivery(a.QUIC.Delivery))
+	for _, r := range races {
+		pair := func(cost func(side) float64, format func(float64) string) string {
+			best := r.best(cost)
+			text := format(cost(r.ours)) + " / " + format(cost(best))
+			if best.tuning != "" {
+				text += " (" + best.tuning + ")"
+			}
+			return text
+		}
+		ratio := func(cost func(side) float64) string { return costRatio(cost(r.ours), cost(r.best(cost))) }
+		fullest := r.best(func(s side) float64 { return -s.delivery })
+		t.add(r.load(), r.network()+r.mark(), fmt.Sprint(r.seeds), fmt.Sprint(len(r.theirs)),
+			pair(wire, hundredths), ratio(wire), pair(latency, milliseconds), ratio(latency),
+			boldIf(r.ours.p99 > r.best(p99).p99, pair(p99, milliseconds)),
+			boldIf(r.ours.delivery < fullest.delivery, delivery(r.ours.delivery)+" / "+delivery(fullest.delivery)))
+		if r.unvalidated {
+			t.note = unvalidatedNote
 		}
 	}
 	return t

@@ -21,13 +21,17 @@ func (s *store) found(err error) bool {
 	return err == nil
 }
 
-func loadOurs[F results.Figures](s *store, part, id string) (F, bool) {
-	figures, err := results.Load[F](s.dir, results.Key{Part: part, Case: id, System: "strokkur"})
+func load[F results.Figures](s *store, part, id, system string) (F, bool) {
+	figures, err := results.Load[F](s.dir, results.Key{Part: part, Case: id, System: system})
 	return figures, s.found(err)
 }
 
+func loadOurs[F results.Figures](s *store, part, id string) (F, bool) {
+	return load[F](s, part, id, "strokkur")
+}
+
 func loadBoth[F results.Figures](s *store, part, id string) (ours, theirs F, ok bool) {
-	ours, ok = loadOurs[F](s, part, id)
-	theirs, err := results.Load[F](s.dir, results.Key{Part: part, Case: id, System: "gossipsub"})
-	return ours, theirs, s.found(err) && ok
+	ours, haveOurs := loadOurs[F](s, part, id)
+	theirs, haveTheirs := load[F](s, part, id, "gossipsub")
+	return ours, theirs, haveOurs && haveTheirs
 }

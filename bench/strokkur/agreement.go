@@ -4,23 +4,22 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"path/filepath"
 	"runtime"
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/bench/internal/course"
 	"github.com/strokkur/strokkur/bench/internal/harness"
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/format/delayfile"
 	"github.com/strokkur/strokkur/internal/lab/sim"
 )
 
 // agreement checks sim, which has no QUIC, against nodes that have.
 func agreement(r *harness.Run) error {
 	runtime.GOMAXPROCS(1) // As in the race.
-	delays, err := delayfile.ReadFile(filepath.Join(r.Data, "city-delays.csv"))
+	delays, err := course.Delays(r.Data)
 	if err != nil {
 		return err
 	}
@@ -48,11 +47,8 @@ func compare(t *testing.T, c sim.Config) (a results.Agreement, err error) {
 		LatencyMean: simulated.LatencyMean, LatencyP99: simulated.LatencyP99,
 	}
 	s := scenario.Scenario{
-		Seed: c.Seed, Delays: scenario.Delays(c.Nodes, c.Delays.Delay), Loss: c.Link.Loss,
+		Seed: c.Seed, Edges: course.Edges(c.Edges()), Delays: scenario.Delays(c.Nodes, c.Delays.Delay), Loss: c.Link.Loss,
 		Silent: make([]bool, c.Nodes), Workload: scenario.Random(c.Sizes[0]), Warmup: c.Warmup,
-	}
-	for _, e := range c.Edges() {
-		s.Edges = append(s.Edges, scenario.Edge(e))
 	}
 	s.Arrivals = scenario.Poisson(c.TPS, c.Warmup+c.Duration, scenario.Honest(s.Silent), rand.New(rand.NewPCG(c.Seed, 0)))
 	a.QUIC, err = harness.Race(t, system, s)

@@ -2,10 +2,14 @@
 package main
 
 import (
+	"github.com/strokkur/strokkur/bench/internal/course"
 	"github.com/strokkur/strokkur/bench/internal/harness"
+	"github.com/strokkur/strokkur/bench/strokkur/contestant"
 	"github.com/strokkur/strokkur/internal/base/process"
 )
 
-var system = harness.System{Name: "strokkur", Start: start, Prepare: process.TuneCollector}
+var system = harness.System{Name: "strokkur", Start: contestant.Start, Prepare: process.TuneCollector}
 
-func main() { harness.Main(system, map[string]harness.Part{"agreement": agreement}) }
+func main() {
+	harness.Main(system, map[string]harness.Part{"race": harness.Races(system, course.Build), "agreement": agreement})
+}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"github.com/strokkur/strokkur/bench/internal/results"
@@ -39,12 +40,18 @@ func star(system System, load scenario.Loopback, profile string) (cost results.C
 // spend offers a load, and reads a meter when the warm-up ends and when the last
 // transaction has arrived. Its Transactions are those after the warm-up.
 func spend(system System, load scenario.Loopback, meter func() (usage, error), link func(cluster) error) (cost results.Cost, err error) {
-	l := &ledger{workload: scenario.Random(load.Size), warmup: load.Warmup}
+	l := &ledger{workload: scenario.Random(load.Size), warmup: load.Warmup, early: load.Early}
 	if load.Rate > 0 {
 		origins := scenario.Honest(make([]bool, load.Nodes))
 		l.arrivals = scenario.Poisson(load.Rate, load.Warmup+load.Duration, origins, rand.New(rand.NewPCG(1, 1)))
 	}
-	nodes, err := startCluster(system, load.Nodes, func(node int) Options { return Options{Deliver: l.subscriber(node)} })
+	var lost atomic.Int64
+	nodes, err := startCluster(system, load.Nodes, func(node int) (o Options, err error) {
+		if o.Deliver = l.subscriber(node); load.Loss > 0 {
+			o.Conn, err = listenLossy(load.Loss, &lost)
+		}
+		return o, err
+	})
 	if err != nil {
 		return cost, err
 	}
@@ -58,7 +65,7 @@ func spend(system System, load scenario.Loopback, meter func() (usage, error), l
 	var began time.Time
 	var beforeErr error
 	l.begin()
-	if err := nodes.offer(l, func() { began = time.Now(); before, beforeErr = meter() }); err != nil {
+	if err := nodes.offer(l, false, func() { began = time.Now(); before, beforeErr = meter() }); err != nil {
 		return cost, err
 	}
 	l.sleepUntil(load.Warmup + load.Duration)
@@ -67,6 +74,7 @@ func spend(system System, load scenario.Loopback, meter func() (usage, error), l
 	cost = results.Cost{
 		Deliveries: l.deliveries(load.Nodes - 1),
 		CPU:        (after.CPU - before.CPU).Seconds(), Seconds: time.Since(began).Seconds(), PeakBytes: after.PeakBytes,
+		PacketsLost: lost.Load(),
 	}
 	for _, arrival := range l.arrivals {
 		if arrival.At < load.Warmup {

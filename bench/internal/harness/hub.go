@@ -23,12 +23,16 @@ type usage struct {
 	PeakBytes uint64
 }
 
-func ownUsage() (u usage, err error) {
+func ownCPU() (time.Duration, error) {
 	var r syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &r); err != nil {
+	err := syscall.Getrusage(syscall.RUSAGE_SELF, &r)
+	return time.Duration(r.Utime.Nano() + r.Stime.Nano()), err
+}
+
+func ownUsage() (u usage, err error) {
+	if u.CPU, err = ownCPU(); err != nil {
 		return u, err
 	}
-	u.CPU = time.Duration(r.Utime.Nano() + r.Stime.Nano())
 	// Rusage's own peak would include the parent's, from before the exec.
 	status, err := os.ReadFile("/proc/self/status")
 	if err != nil {

@@ -10,25 +10,21 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
 
-// The latency histogram. Its last bucket takes everything beyond.
-const (
-	bucketWidth = time.Millisecond
-	buckets     = 1 << 17
-	// maxNumber bounds the transactions of a run that has no list of arrivals.
-	maxNumber = 1 << 27
-)
+// maxNumber bounds the transactions of a run that has no list of arrivals.
+const maxNumber = 1 << 27
 
 // ledger checks every delivery of a run against what was submitted.
 type ledger struct {
 	workload scenario.Workload
 	// arrivals is nil where the load is not planned, and no latency is kept.
 	arrivals []scenario.Arrival
-	warmup   time.Duration
-	start    atomic.Pointer[time.Time]
+	// What is submitted after warmup is timed, and its first part, of length
+	// early, also by itself.
+	warmup, early time.Duration
+	start         atomic.Pointer[time.Time]
 
 	pairs, bytes, wrong, duplicates atomic.Int64
-	latencySum                      atomic.Int64
-	latencies                       [buckets]atomic.Int64
+	latencies, earlyLatencies       histogram
 }
 
 func (l *ledger) begin() { l.start.Store(new(time.Now())) }
@@ -69,8 +65,10 @@ func (l *ledger) subscriber(node int) func(tx []byte) {
 func (l *ledger) record(number, size int) {
 	if l.arrivals != nil && l.arrivals[number].At >= l.warmup {
 		latency := l.elapsed() - l.arrivals[number].At
-		l.latencySum.Add(int64(latency))
-		l.latencies[min(latency/bucketWidth, buckets-1)].Add(1)
+		l.latencies.add(latency)
+		if l.arrivals[number].At < l.warmup+l.early {
+			l.earlyLatencies.add(latency)
+		}
 	}
 	l.bytes.Add(int64(size))
 	l.pairs.Add(1)
@@ -92,21 +90,11 @@ func (l *ledger) check() error {
 
 // deliveries sums up a run in which each transaction was owed to so many nodes.
 func (l *ledger) deliveries(receivers int) results.Deliveries {
-	var timed, below int64
-	for i := range l.latencies {
-		timed += l.latencies[i].Load()
-	}
-	p99 := time.Duration(0)
-	for i := 0; below*100 < timed*99; i++ {
-		below += l.latencies[i].Load()
-		p99 += bucketWidth
-	}
-	return results.Deliveries{
-		Transactions: len(l.arrivals),
-		Delivery:     ratio(l.pairs.Load(), int64(len(l.arrivals)*receivers)),
-		LatencyMean:  ratio(l.latencySum.Load(), timed) / float64(time.Second),
-		LatencyP99:   p99.Seconds(),
-	}
+	d := results.Deliveries{Transactions: len(l.arrivals), Delivery: ratio(l.pairs.Load(), int64(len(l.arrivals)*receivers))}
+	d.LatencyMean, d.LatencyP99 = l.latencies.summary()
+	d.Early.Seconds = l.early.Seconds()
+	d.Early.LatencyMean, d.Early.LatencyP99 = l.earlyLatencies.summary()
+	return d
 }
 
 // ratio gives 0 for a share of nothing, since JSON has no NaN.

@@ -38,3 +38,19 @@ func TestLedgerCountsOnlyFirstCorrectDeliveries(t *testing.T) {
 		}
 	})
 }
+
+func TestLedgerTimesTheEarlyPartByItself(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tx := scenario.Random(16)
+		l := &ledger{workload: tx, warmup: time.Second, early: time.Second, arrivals: []scenario.Arrival{{At: 0}, {At: time.Second}, {At: 2 * time.Second}}}
+		deliver := l.subscriber(1)
+		l.begin()
+		l.sleepUntil(2500 * time.Millisecond)
+		for number := range l.arrivals {
+			deliver(tx(nil, number))
+		}
+		if got := l.deliveries(1); got.LatencyMean != 1 || got.Early != (results.Early{Seconds: 1, LatencyMean: 1.5, LatencyP99: 1.501}) {
+			t.Errorf("got %+v", got)
+		}
+	})
+}

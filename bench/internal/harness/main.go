@@ -43,7 +43,7 @@ func Main(system System, own map[string]Part) {
 	flags.StringVar(&r.Data, "data", "", "the `directory` of city-delays.csv and ethereum-a.hex")
 	flags.StringVar(&r.out, "out", "", "the `directory` in which to store results; without it they are only printed")
 	flags.StringVar(&r.profile, "cpuprofile", "", "write a CPU profile to this `file`; where a part has a hub, of its last hub")
-	flags.Uint64Var(&r.Seed, "seed", 1, "decides the simulated graph, workload and losses")
+	flags.Uint64Var(&r.Seed, "seed", 1, "decides the simulated graph, workload and losses; the race also runs the next two")
 	flags.Float64Var(&r.stretch, "stretch", 1, "multiply how long each load is measured by this `factor`")
 	flags.Func("only", "run only the cases that match this `regexp`", func(pattern string) (err error) {
 		r.only, err = regexp.Compile(pattern)

@@ -14,29 +14,43 @@ const rateTime = 3 * time.Second
 
 func commonParts() map[string]Part {
 	return map[string]Part{
-		"race":    func(r *Run) error { return r.Profiled(r.races) },
 		"rate":    func(r *Run) error { return r.Profiled(r.rates) },
 		"mesh":    func(r *Run) error { return r.Profiled(r.meshes) },
 		"idle":    func(r *Run) error { return r.stars(scenario.Idle) },
 		"memory":  func(r *Run) error { return r.stars(scenario.Memory) },
+		"lossy":   func(r *Run) error { return r.stars(scenario.Lossy) },
 		"scaling": func(r *Run) error { return r.stars(scenario.Scaling) },
 	}
 }
 
-func (r *Run) races() error {
-	// Virtual time moves only when every goroutine waits, so a second core
-	// would do little but spin.
-	runtime.GOMAXPROCS(1)
-	for _, c := range scenario.Cases() {
-		c.Duration = r.Stretch(c.Duration)
-		if err := Measure(r, c.ID(), func() (results.Race, error) {
-			s, err := c.Build(r.Data, r.Seed)
-			if err != nil {
-				return results.Race{}, err
+// Builder makes the scenario of a case from a data directory and a seed.
+type Builder func(c scenario.Case, data string, seed uint64) (scenario.Scenario, error)
+
+// Races is the part that runs one system's side of the race. It runs every case
+// with one seed before any with the next.
+func Races(system System, build Builder) Part {
+	return func(r *Run) error {
+		// Virtual time moves only when every goroutine waits, so a second core
+		// would do little but spin.
+		runtime.GOMAXPROCS(1)
+		r.System, r.part = system, "race"
+		return r.Profiled(func() error { return r.races(build) })
+	}
+}
+
+func (r *Run) races(build Builder) error {
+	for seed := r.Seed; seed < r.Seed+scenario.Seeds; seed++ {
+		for _, c := range scenario.Cases() {
+			c.Duration = r.Stretch(c.Duration)
+			if err := Measure(r, c.Run(seed), func() (results.Race, error) {
+				s, err := build(c, r.Data, seed)
+				if err != nil {
+					return results.Race{}, err
+				}
+				return Race(r.T, r.System, s)
+			}); err != nil {
+				return err
 			}
-			return Race(r.T, r.System, s)
-		}); err != nil {
-			return err
 		}
 	}
 	return nil
@@ -63,7 +77,7 @@ func (r *Run) stars(loads []scenario.Loopback) error {
 
 func (r *Run) costs(loads []scenario.Loopback, measure func(System, scenario.Loopback) (results.Cost, error)) error {
 	for _, load := range loads {
-		load.Duration = r.Stretch(load.Duration)
+		load.Duration, load.Early = r.Stretch(load.Duration), r.Stretch(load.Early)
 		if err := Measure(r, load.ID, func() (results.Cost, error) { return measure(r.System, load) }); err != nil {
 			return err
 		}

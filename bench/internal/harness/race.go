@@ -34,9 +34,12 @@ func Race(t *testing.T, system System, s scenario.Scenario) (result results.Race
 func race(system System, s scenario.Scenario) (result results.Race, err error) {
 	network, honest := wan.New(s.Delays, s.Seed), scenario.Honest(s.Silent)
 	l := &ledger{workload: s.Workload, arrivals: s.Arrivals, warmup: s.Warmup}
-	nodes, err := startCluster(system, len(s.Delays), func(node int) Options {
+	if len(s.Arrivals) > 0 {
+		l.early = (s.Arrivals[len(s.Arrivals)-1].At - s.Warmup) / 2
+	}
+	nodes, err := startCluster(system, len(s.Delays), func(node int) (Options, error) {
 		time.Sleep(startSpread / time.Duration(len(s.Delays)))
-		return Options{Conn: network.Socket(node), Silent: s.Silent[node], Deliver: l.subscriber(node)}
+		return Options{Conn: network.Socket(node), Silent: s.Silent[node], Validation: s.Validation, Deliver: l.subscriber(node)}, nil
 	})
 	if err != nil {
 		return result, err
@@ -60,7 +63,7 @@ func race(system System, s scenario.Scenario) (result results.Race, err error) {
 	network.SetLoss(s.Loss)
 	first, warm := count(), totals{}
 	l.begin()
-	if err := nodes.offer(l, func() { warm = count() }); err != nil {
+	if err := nodes.offer(l, s.Validation > 0, func() { warm = count() }); err != nil {
 		return result, err
 	}
 	time.Sleep(s.Tail)

@@ -3,19 +3,21 @@ package harness
 import (
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
 
 // Smoke tests a system on a small version of each kind of benchmark.
 func Smoke(t *testing.T, system System) {
-	t.Run("race", func(t *testing.T) { smokeRace(t, system) })
+	t.Run("race", func(t *testing.T) { SmokeRace(t, system, 4) })
 	t.Run("rate", func(t *testing.T) {
 		t.Parallel()
-		if perSecond, err := rate(system, 100, windows[0], 50*time.Millisecond); err != nil || perSecond <= 0 {
-			t.Errorf("%v a second, error %v", perSecond, err)
+		if r, err := rate(system, 100, windows[0], 50*time.Millisecond); err != nil || r.PerSecond <= 0 || r.CPU <= 0 {
+			t.Errorf("%+v, error %v", r, err)
 		}
 	})
 	t.Run("star", func(t *testing.T) {
@@ -30,17 +32,25 @@ func Smoke(t *testing.T, system System) {
 	})
 }
 
-func smokeRace(t *testing.T, system System) {
-	const nodes, degree, delay = 8, 4, 20 * time.Millisecond
-	rng := rand.New(rand.NewPCG(1, 1))
+// SmokeRace tests a system on a small race with validators, loss and a silent
+// node, and returns its figures.
+func SmokeRace(t *testing.T, system System, degree int) results.Race {
+	nodes := 2 * degree
+	const delay, validation = 20 * time.Millisecond, 50 * time.Millisecond
 	s := scenario.Scenario{
-		Edges: scenario.Regular(nodes, degree, rng), Delays: scenario.Delays(nodes, func(int, int) time.Duration { return delay }),
-		Loss: 0.01, Silent: make([]bool, nodes), Workload: scenario.Random(500),
+		// Each even node is linked to each odd one.
+		Edges:  slices.DeleteFunc(scenario.Complete(nodes), func(e scenario.Edge) bool { return e[0]%2 == e[1]%2 }),
+		Delays: scenario.Delays(nodes, func(int, int) time.Duration { return delay }),
+		Loss:   0.01, Silent: make([]bool, nodes), Validation: validation, Workload: scenario.Random(500),
 	}
 	s.Silent[0] = true
-	s.Arrivals = scenario.Poisson(100, time.Second, scenario.Honest(s.Silent), rng)
+	s.Arrivals = scenario.Poisson(100, time.Second, scenario.Honest(s.Silent), rand.New(rand.NewPCG(1, 1)))
 	r, err := Race(t, system, s)
-	if err != nil || r.Delivery != 1 || r.LatencyMean < delay.Seconds() || r.WireOverhead < 1 || r.Counters["links"] != degree {
+	// The origin and the receiver both validate. Were the submissions made in
+	// turn, the last would be four seconds late.
+	soonest, latest := (delay + 2*validation).Seconds(), 1.0
+	if err != nil || r.Delivery != 1 || r.LatencyMean < soonest || r.LatencyMean > latest || r.WireOverhead < 1 || r.Counters["links"] != float64(degree) {
 		t.Errorf("%+v, error %v", r, err)
 	}
+	return r
 }

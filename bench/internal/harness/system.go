@@ -35,6 +35,9 @@ type Options struct {
 	Conn net.PacketConn
 	// Silent gives the node a validator that ignores every transaction.
 	Silent bool
+	// Validation, unless zero, gives any other node a validator that takes so
+	// long to accept a transaction.
+	Validation time.Duration
 	// Deliver is called, from one goroutine, for each transaction that the
 	// node's subscriber gets from the network.
 	Deliver func(tx []byte)
@@ -58,9 +61,13 @@ type Node interface {
 // cluster is the nodes of one run.
 type cluster []Node
 
-func startCluster(system System, nodes int, options func(node int) Options) (c cluster, err error) {
+func startCluster(system System, nodes int, options func(node int) (Options, error)) (c cluster, err error) {
 	for i := range nodes {
-		node, err := system.Start(options(i))
+		var node Node
+		o, err := options(i)
+		if err == nil {
+			node, err = system.Start(o)
+		}
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("start node %d: %w", i, err), c.close())
 		}
@@ -88,22 +95,35 @@ func (c cluster) link(edges []scenario.Edge) error {
 }
 
 // offer submits each transaction at its time, counted from the ledger's start.
-// It calls warm once, when the warm-up ends.
-func (c cluster) offer(l *ledger, warm func()) error {
+// It calls warm once, when the warm-up ends. Submit runs a node's validator, so
+// with validators each call is made apart, where it cannot hold up the next.
+func (c cluster) offer(l *ledger, apart bool, warm func()) error {
 	warm = sync.OnceFunc(warm)
-	for number, arrival := range l.arrivals {
+	ctx, fail := context.WithCancelCause(context.Background())
+	defer fail(nil)
+	var calls sync.WaitGroup
+	for number := 0; number < len(l.arrivals) && ctx.Err() == nil; number++ {
+		arrival := l.arrivals[number]
 		if arrival.At >= l.warmup {
 			l.sleepUntil(l.warmup)
 			warm()
 		}
 		l.sleepUntil(arrival.At)
-		if err := c[arrival.Origin].Submit(context.Background(), [][]byte{l.workload(nil, number)}); err != nil {
-			return fmt.Errorf("submit at node %d: %w", arrival.Origin, err)
+		submit := func() {
+			if err := c[arrival.Origin].Submit(context.Background(), [][]byte{l.workload(nil, number)}); err != nil {
+				fail(fmt.Errorf("submit at node %d: %w", arrival.Origin, err))
+			}
+		}
+		if apart {
+			calls.Go(submit)
+		} else {
+			submit()
 		}
 	}
 	l.sleepUntil(l.warmup)
 	warm()
-	return nil
+	calls.Wait()
+	return context.Cause(ctx)
 }
 
 // check fails a run whose figures would blame a protocol for a short queue.

@@ -21,6 +21,16 @@ type Deliveries struct {
 	// Latencies are in seconds, over the delivered pairs after the warm-up.
 	LatencyMean float64 `json:"latency_mean_s"`
 	LatencyP99  float64 `json:"latency_p99_s"`
+	// Early, where it was measured, is the same for the first part of the run.
+	Early Early `json:"early,omitzero"`
+}
+
+// Early is the latency of what was submitted in the first Seconds after the
+// warm-up. If it is far from the whole run's, the system had not settled.
+type Early struct {
+	Seconds     float64 `json:"seconds"`
+	LatencyMean float64 `json:"latency_mean_s"`
+	LatencyP99  float64 `json:"latency_p99_s"`
 }
 
 // Race is a run on the simulated network.
@@ -49,6 +59,8 @@ type Agreement struct {
 // Rate is the best loss-free rate between two nodes.
 type Rate struct {
 	PerSecond float64 `json:"per_second"`
+	// CPU is the seconds that both nodes and the harness took per transaction, at that rate.
+	CPU float64 `json:"cpu_s_per_transaction,omitempty"`
 	// ByWindow is the rate at each bound on the transactions in flight.
 	ByWindow map[int]float64 `json:"by_window"`
 }
@@ -61,6 +73,8 @@ type Cost struct {
 	Seconds float64 `json:"seconds"`
 	// PeakBytes is the most that was ever resident.
 	PeakBytes uint64 `json:"peak_bytes,omitempty"`
+	// PacketsLost counts those that the harness lost on purpose.
+	PacketsLost int64 `json:"packets_lost,omitempty"`
 }
 
 // Figures is any of the stored kinds.

@@ -9,7 +9,7 @@ import (
 // measured by different programs, ran the same one.
 func (s Scenario) Hash() string {
 	h := sha256.New()
-	fmt.Fprint(h, s.Seed, s.Edges, s.Delays, s.Loss, s.Silent, s.Arrivals, s.Warmup, s.Tail)
+	fmt.Fprint(h, s.Seed, s.Edges, s.Delays, s.Loss, s.Silent, s.Validation, s.Arrivals, s.Warmup, s.Tail)
 	for number := range s.Arrivals {
 		h.Write(s.Workload(nil, number))
 	}

@@ -1,9 +1,12 @@
-package main
+// Package contestant adapts Strokkur to the harness. It is also built against
+// the release, so it may use only the released API.
+package contestant
 
 import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/bench/internal/harness"
@@ -15,12 +18,18 @@ type node struct {
 	reading sync.WaitGroup
 }
 
-func start(o harness.Options) (harness.Node, error) {
+// Start runs a node.
+func Start(o harness.Options) (harness.Node, error) {
 	c := strokkur.DefaultConfig()
 	c.Listen, c.PacketConn = "127.0.0.1:0", o.Conn
 	c.MaxLinksPerAddress = c.MaxLinks // On loopback, all peers share an address.
 	if o.Silent {
 		c.Validator = func(context.Context, []byte, strokkur.Origin) strokkur.Verdict { return strokkur.Ignore }
+	} else if o.Validation > 0 {
+		c.Validator = func(context.Context, []byte, strokkur.Origin) strokkur.Verdict {
+			time.Sleep(o.Validation)
+			return strokkur.Accept
+		}
 	}
 	inner, err := strokkur.New(c)
 	if err != nil {
