@@ -17,4 +17,6 @@ require (
 
 require github.com/strokkur/strokkur v0.0.0
 
+require github.com/spf13/pflag v1.0.10 // indirect
+
 replace github.com/strokkur/strokkur => ..
