@@ -10,7 +10,6 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/node/engine"
-	"github.com/strokkur/strokkur/internal/node/fanout"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
@@ -32,7 +31,7 @@ func (c Config) parse() (engine.Settings, error) {
 		MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
 		Allow: slices.Clone(c.Allow), BanDuration: c.BanDuration,
 	}}
-	return settings, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost())
+	return settings, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost(), c.checkKey())
 }
 
 func (c Config) policy() (policy.Policy, error) {
@@ -98,7 +97,7 @@ func (c Config) checkLinks() error {
 }
 
 func (c Config) checkHost() error {
-	if least := c.MaxTransactionSize + fanout.Overhead; c.SubscriberBytes < least {
+	if least := c.MaxTransactionSize + arrivalOverhead; c.SubscriberBytes < least {
 		return fmt.Errorf("subscriber bytes is %d: it must be at least %d, to hold the largest transaction", c.SubscriberBytes, least)
 	}
 	if c.DeliverTo != nil && c.ActorSystem == nil {

@@ -2,6 +2,7 @@ package strokkur
 
 import (
 	"context"
+	"crypto/ed25519"
 	"net"
 	"net/netip"
 	"time"
@@ -28,6 +29,9 @@ type Config struct {
 	// bans and its address book across restarts. It is made if it is missing.
 	// Without one, the node has a new identity at each start and keeps nothing.
 	DataDir string
+	// Key, if set, is the node's identity, for a host that keeps its own keys.
+	// It is never written to DataDir.
+	Key ed25519.PrivateKey
 
 	// Peers are nodes to stay linked to, each written [ID@]HOST:PORT. They are
 	// redialled for ever, and a name is resolved afresh each time. With ID@,
@@ -85,9 +89,9 @@ type Config struct {
 	// transactions from the network. Submit calls it on the caller's goroutine.
 	ValidatorConcurrency int
 
-	// SubscriberBytes bounds what waits for each Subscription, each
-	// transaction counted as its size and 64 bytes. Past it, the oldest are
-	// dropped and the subscriber is told.
+	// SubscriberBytes bounds the deliveries that are retained for subscribers,
+	// each counted as its size and 64 bytes. Past it, the oldest are dropped,
+	// and a subscriber that had not read them is told.
 	SubscriberBytes int
 	// SubscribeAtStart opens the first Subscription before any link, so that
 	// it misses nothing that arrives between New and the first Subscribe.
@@ -98,11 +102,13 @@ type Config struct {
 	ActorSystem *actor.ActorSystem
 	// DeliverTo, if set, is an actor of ActorSystem that is sent a
 	// *messages.Delivery for each batch of transactions from the network. It
-	// must not change their bytes, and its mailbox must not block a sender.
+	// must not change their bytes. If its mailbox blocks, up to 64 MiB wait,
+	// and the rest count as Missed.
 	DeliverTo *actor.PID
 
 	// Logger takes the node's log, which never holds a transaction's bytes.
-	// Nil logs nothing.
+	// Nil logs nothing. Lines are written on another goroutine; while 4,096
+	// wait, more are dropped and counted.
 	Logger hclog.Logger
 	// PacketConn, if set, is used in place of a socket on Listen. Close closes it.
 	PacketConn net.PacketConn

@@ -25,6 +25,9 @@ var (
 	ErrStore = intake.ErrStore
 	// ErrClosed says that the node, or the subscription, has been closed.
 	ErrClosed = engine.ErrStopped
+	// ErrMissedEvents says that a [LinkWatch] left over 4,096 events unread, and
+	// lost the oldest. A new watch begins with the links that are up.
+	ErrMissedEvents = errors.New("the watch fell behind and missed link events")
 	// ErrNoRoom says that a peer was not added, or a ban not made, because the
 	// node already has as many as it can keep.
 	ErrNoRoom = membership.ErrFull

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"fmt"
+	mathrand "math/rand/v2"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -13,7 +14,9 @@ import (
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/actorsystem"
+	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
+	"github.com/strokkur/strokkur/internal/node/fanout"
 	"github.com/strokkur/strokkur/internal/node/intake"
 	"github.com/strokkur/strokkur/internal/node/store"
 	"github.com/strokkur/strokkur/internal/peers/membership"
@@ -32,10 +35,15 @@ func New(c Config) (*Node, error) {
 	if c.Logger == nil {
 		c.Logger = hclog.NewNullLogger()
 	}
-	n := &Node{started: time.Now(), validator: c.Validator, subscriberBytes: c.SubscriberBytes, closed: make(chan struct{})}
+	n := &Node{
+		started: time.Now(), validator: c.Validator, closed: make(chan struct{}),
+		log: detach.NewLog(c.Logger), callbacks: detach.Pump{Limit: callbackBytes},
+		run: max(1, mathrand.Uint64()), arrivals: fanout.New(c.SubscriberBytes, arrival.weight), links: newLinkHistory(),
+	}
+	c.Logger, n.watch.Dispatcher = n.log.Logger(), &n.actors
 	n.life, n.end = context.WithCancel(context.Background())
 	if c.SubscribeAtStart {
-		n.early.Store(n.hub.Subscribe(c.SubscriberBytes))
+		n.early.Store(n.arrivals.FromNow())
 	}
 	if err := n.start(c, parsed); err != nil {
 		n.end()
@@ -44,6 +52,7 @@ func New(c Config) (*Node, error) {
 		}
 		_ = n.closeStore()
 		n.actors.Close(closePatience)
+		n.log.Drain(logPatience)
 		return nil, err
 	}
 	return n, nil
@@ -55,7 +64,7 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 		return err
 	}
 	n.env = &env.Env{
-		System: c.ActorSystem, Dispatcher: &n.actors, Clock: env.RealClock(),
+		System: c.ActorSystem, Dispatcher: &n.watch, Clock: env.RealClock(),
 		Log: c.Logger, Policy: parsed.Policy, Stats: &stats.Node{},
 	}
 	_, _ = rand.Read(n.env.Seed[:]) // It cannot fail.
@@ -79,7 +88,8 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 	}
 	parsed.Membership.Saved = saved
 	n.engine, err = engine.Start(engine.Config{
-		Env: n.env, Transport: n.transport, Hooks: n.hooks(c), Config: parsed.Membership, Save: n.savePeers,
+		Env: n.env, Transport: n.transport, Hooks: n.hooks(c), Config: parsed.Membership,
+		Save: n.savePeers, Report: n.links.record,
 	})
 	if err != nil {
 		return err
@@ -92,12 +102,15 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 
 // openStore sets n.store and n.intake, and returns what an earlier run kept.
 func (n *Node) openStore(c Config) (kept store.Contents, saved membership.Saved, err error) {
+	kept.Key = append(kept.Key, c.Key...)
 	if c.DataDir == "" {
 		n.intake = intake.New(c.OutboxBytes, nil, c.Logger)
-		_, kept.Key, err = ed25519.GenerateKey(nil)
+		if kept.Key == nil {
+			_, kept.Key, err = ed25519.GenerateKey(nil)
+		}
 		return kept, saved, err
 	}
-	if n.store, kept, err = store.Open(c.DataDir); err != nil {
+	if n.store, kept, err = store.Open(c.DataDir, kept.Key); err != nil {
 		return kept, saved, err
 	}
 	n.intake = intake.New(c.OutboxBytes, n.store, c.Logger)
@@ -128,9 +141,9 @@ func (n *Node) hooks(c Config) host.Hooks {
 		Confirmed: n.intake.Confirmed,
 		Execute:   n.validations.Schedule,
 		Deliver: func(delivery *messages.Delivery) {
-			n.hub.Publish(delivery.Transactions)
+			n.publish(delivery)
 			if c.DeliverTo != nil {
-				c.ActorSystem.Root.Send(c.DeliverTo, delivery)
+				n.forward(delivery, c.DeliverTo)
 			}
 		},
 	}

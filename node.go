@@ -3,6 +3,7 @@ package strokkur
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/node/actorsystem"
+	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/fanout"
 	"github.com/strokkur/strokkur/internal/node/intake"
@@ -20,9 +22,11 @@ import (
 const (
 	// closeFlush is how long Close waits for peers to confirm transactions.
 	closeFlush = time.Second
-	// closePatience is how long Close waits for code that may be the host's: a
-	// validator call, or a send to its actor.
+	// closePatience is how long Close waits for each thing that the host or the
+	// system supplies: a validator call, a callback, the socket, the disk.
 	closePatience = 5 * time.Second
+	// logPatience is how long Close waits for the last lines to be logged.
+	logPatience = time.Second
 )
 
 // Node is a running node. Its methods are safe for concurrent use.
@@ -36,10 +40,16 @@ type Node struct {
 
 	validator           Validator
 	actors, validations actorsystem.Workers
+	watch               env.Watch // round actors
 
-	hub             fanout.Hub
-	early           atomic.Pointer[fanout.Queue] // see Config.SubscribeAtStart
-	subscriberBytes int
+	log         *detach.Log
+	callbacks   detach.Pump
+	unforwarded atomic.Uint64 // transactions that Config.DeliverTo has missed
+
+	run      uint64 // see Cursor
+	arrivals *fanout.Log[arrival]
+	early    atomic.Pointer[fanout.Reader[arrival]] // see Config.SubscribeAtStart
+	links    *linkHistory
 
 	life     context.Context // ends with Close
 	end      context.CancelFunc
@@ -74,6 +84,7 @@ func (n *Node) Close() error {
 		n.env.Log.Warn("closed with unconfirmed transactions, and no data directory to keep them", "transactions", unconfirmed)
 	}
 	n.env.Log.Info("node stopped", "unconfirmed", unconfirmed)
+	n.log.Drain(logPatience)
 	return n.closeErr
 }
 
@@ -100,20 +111,36 @@ func (n *Node) flushBriefly() {
 func (n *Node) stop() error {
 	stopped := make(chan struct{})
 	n.engine.Stop(func() { close(stopped) })
-	select {
-	case <-stopped:
-	case <-time.After(closePatience):
-		n.env.Log.Warn("the node's actors have not stopped: does the mailbox of DeliverTo, or the logger, block?")
+	if !detach.Await(stopped, closePatience) {
+		n.env.Log.Warn("the node's actors have not stopped", "health", n.Health())
 	}
 	// Only now, so that a validator call cut short is never taken for a verdict.
 	n.end()
-	err := errors.Join(n.transport.Close(), n.intake.Close(), n.closeStore())
-	n.hub.Close()
+	err := errors.Join(
+		closeInTime("the socket", n.transport.Close),
+		closeInTime("the data directory", func() error { return errors.Join(n.intake.Close(), n.closeStore()) }))
+	n.arrivals.Close()
+	n.links.events.Close()
 	if !n.validations.Close(closePatience) {
 		n.env.Log.Warn("a validator call has not returned, although its context has ended")
 	}
+	if !n.callbacks.Drain(closePatience) {
+		n.env.Log.Warn("a callback has not returned, or the mailbox of DeliverTo blocks")
+	}
 	n.actors.Close(closePatience)
 	return err
+}
+
+// closeInTime leaves what does not close within closePatience to close by itself.
+func closeInTime(what string, closeIt func() error) error {
+	result := make(chan error, 1)
+	go func() { result <- closeIt() }()
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(closePatience):
+		return fmt.Errorf("%s has not answered for %v, and stays open until it does", what, closePatience)
+	}
 }
 
 func (n *Node) closeStore() error {

@@ -90,7 +90,9 @@ func (n *Node) changeBans(change func(done func(error))) error {
 	if err := n.await(context.Background(), change); err != nil {
 		return err
 	}
-	return n.intake.Sync()
+	ctx, cancel := context.WithTimeout(n.life, stallLimit)
+	defer cancel()
+	return n.intake.Sync(ctx)
 }
 
 func (n *Node) parseTarget(target string) (membership.Target, error) {

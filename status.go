@@ -34,8 +34,10 @@ type Counters struct {
 	Submitted, SubmittedBytes uint64
 	// Delivered, Ignored and Rejected count transactions from the network.
 	Delivered, DeliveredBytes, Ignored, Rejected uint64
-	// Missed counts transactions dropped from subscriptions that fell behind.
+	// Missed counts transactions that subscriptions, or Config.DeliverTo, fell too far behind to get.
 	Missed uint64
+	// LogLinesDropped counts the lines that Config.Logger was too slow to take.
+	LogLinesDropped uint64
 
 	// FragmentsDecoded counts fragments that came out of codewords, and
 	// FragmentsRepaired those of them that came as a repair's answer.
@@ -132,7 +134,9 @@ func (n *Node) Status() Status {
 		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
 		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats),
 	}
-	s.Subscribers, s.Missed = n.hub.Counts()
+	s.Subscribers, s.Missed = n.arrivals.Counts()
+	s.Missed += n.unforwarded.Load()
+	s.LogLinesDropped = n.log.Dropped()
 	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
 	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
 	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses

@@ -2,6 +2,7 @@ package strokkur
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 )
@@ -53,4 +54,87 @@ func TestWhereASubscriptionBeginsAndEnds(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestDeliveriesNameTheirPeerAndTime(t *testing.T) {
+	simulate(t, func(w world) {
+		line := w.line(nil, nil, nil)
+		sent := time.Now()
+		w.submit(line[0], []byte("one"))
+		got, err := line[2].sub.NextDeliveries(w.within(patience))
+		w.must(err)
+		if d := got[0]; string(d.Transaction) != "one" || d.Peer != line[1].ID() || !d.Time.After(sent) || d.Time.After(time.Now()) {
+			w.Errorf("got %+v", d)
+		}
+	})
+}
+
+func TestACursorResumesOrReportsTheGap(t *testing.T) {
+	simulate(t, func(w world) {
+		small := func(c *Config) { c.MaxTransactionSize, c.SubscriberBytes = 1000, 100*(200+64) }
+		line := w.line(small, small)
+		a, b := line[0], line[1]
+		send := func(seed uint64, count int) [][]byte {
+			txs := transactions(seed, count, 200)
+			w.submit(a, txs...)
+			w.expect(b, txs...)
+			return txs
+		}
+		first := send(1, 60)
+		w.expect(member{sub: b.SubscribeFrom(Cursor{})}, first...)
+		got, err := b.SubscribeFrom(Cursor{}).NextDeliveries(w.within(patience))
+		w.must(err)
+		cursor, err := ParseCursor(got[59].Cursor.String())
+		if err != nil || cursor != b.sub.Cursor() {
+			w.Fatalf("the last delivery's cursor is %v, and its reader's %v: %v", cursor, b.sub.Cursor(), err)
+		}
+		second := send(2, 60)
+		w.expect(member{sub: b.SubscribeFrom(cursor)}, second...)
+
+		third := send(3, 40)
+		late := member{sub: b.SubscribeFrom(got[9].Cursor)}
+		w.wantGap(late.sub, FellBehindError{Missed: 50})
+		w.expect(late, slices.Concat(second, third)...)
+		w.expect(member{sub: b.SubscribeFrom(Cursor{})}, slices.Concat(second, third)...)
+		w.wantGap(b.SubscribeFrom(Cursor{cursor.run, 161}), FellBehindError{Restarted: true})
+	})
+}
+
+func TestWhatARestartedNodeCaughtUpOnCanBeReadLater(t *testing.T) {
+	simulate(t, func(w world) {
+		line := w.line(nil, nil)
+		cursor, txs := line[1].sub.Cursor(), transactions(1, 200, 100)
+		w.must(line[1].Close())
+		w.submit(line[0], txs...)
+		back := w.start(2, peers(at(1)))
+		time.Sleep(10 * time.Second)
+		resumed := member{sub: back.SubscribeFrom(cursor)}
+		if resumed.sub.Cursor() != cursor {
+			w.Error("the cursor has passed a gap that was not reported")
+		}
+		w.wantGap(resumed.sub, FellBehindError{Restarted: true})
+		w.expect(resumed, txs...)
+	})
+}
+
+func TestOnlyWhatANodeWroteIsACursor(t *testing.T) {
+	for _, text := range []string{"", "7", "1-1", "0000000000000000-1", "00000000000000ab-", "00000000000000ab-+1", "00000000000000ab-1-1"} {
+		if c, err := ParseCursor(text); err == nil {
+			t.Errorf("%q was read as %v", text, c)
+		}
+	}
+	for _, want := range []Cursor{{}, {1, 0}, {1 << 63, 1<<64 - 1}} {
+		var got Cursor
+		if text, _ := want.MarshalText(); got.UnmarshalText(text) != nil || got != want {
+			t.Errorf("%v came back as %v", want, got)
+		}
+	}
+}
+
+func (w world) wantGap(s *Subscription, want FellBehindError) {
+	w.Helper()
+	_, err := s.Next(w.within(patience))
+	if gap, ok := errors.AsType[*FellBehindError](err); !ok || *gap != want {
+		w.Fatalf("got %v, want a gap of %+v", err, want)
+	}
 }

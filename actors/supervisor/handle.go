@@ -34,6 +34,8 @@ type Config struct {
 	Membership membership.Config
 	// Save stores bans and addresses, and must not block.
 	Save func(membership.Saved)
+	// Report hears of each link that comes up or goes down, and must not block.
+	Report func(membership.Report)
 }
 
 // Handle is the way to a supervisor from outside the actor system. It turns
@@ -77,14 +79,11 @@ func Start(c Config) (*Handle, error) {
 	h := &Handle{env: e, unanswered: map[uint64]func(error){}, unclaimed: map[uint64]connection{}}
 	h.view.Store(table.View())
 	s := &supervisor{
-		env: e, table: table, handle: h, transport: c.Transport, hooks: c.Hooks, save: c.Save,
+		env: e, table: table, handle: h, transport: c.Transport, hooks: c.Hooks, save: c.Save, report: c.Report,
 		discoverable: c.Membership.Discovery, boot: e.NewRand().Uint64(), peers: map[uint64]*actor.PID{},
 	}
-	// Not e.Props, whose mailbox hands a panic to the parent: there is none,
-	// and protoactor's stand-in counts on the real clock and soon gives up.
-	props := actor.PropsFromProducer(func() actor.Actor { return s }, actor.WithDispatcher(e.Dispatcher))
 	h.mu.Lock()
-	h.pid = e.System.Root.SpawnPrefix(props, "strokkur")
+	h.pid = e.System.Root.SpawnPrefix(e.RootProps(env.Supervisor, func() actor.Actor { return s }), "strokkur")
 	h.mu.Unlock()
 	c.Transport.Accept(func(link transport.Link) { h.connected(0, connection{link: link}) })
 	return h, nil

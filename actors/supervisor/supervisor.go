@@ -31,6 +31,7 @@ type supervisor struct {
 	transport    transport.Transport
 	hooks        host.Hooks
 	save         func(membership.Saved)
+	report       func(membership.Report)
 	discoverable bool
 	boot         uint64
 
@@ -164,6 +165,8 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 	case membership.Expect:
 		s.expected = &messages.ExpectedPeers{Count: uint32(a.Peers)}
 		ctx.Send(s.stage(env.Reconciler), s.expected)
+	case membership.Report:
+		s.report(a)
 	case membership.Save:
 		s.save(a.Saved)
 	case membership.Answer:

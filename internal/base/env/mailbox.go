@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 
@@ -24,10 +25,27 @@ type mailbox struct {
 	drain      func() // m.run, bound once
 	env        *Env
 	role       Role
+	probe      func(Role)
+
+	watch *Watch // nil unless the dispatcher is one
+	// busySince is when a watched actor took its last message. It is zero while
+	// the actor is idle, but not while it waits to be restarted.
+	busySince atomic.Int64
+}
+
+// RootProps describes an actor without a parent, which must recover from its own
+// panics: protoactor's stand-in for a parent counts on the real clock, and soon
+// gives up. So Probe is left for the actor to call.
+func (e *Env) RootProps(role Role, produce actor.Producer) *actor.Props {
+	return e.Props(role, produce).Configure(actor.WithMailbox(func() actor.Mailbox {
+		m := newMailbox(e, role)
+		m.probe = nil
+		return m
+	}))
 }
 
 func newMailbox(e *Env, role Role) *mailbox {
-	m := &mailbox{env: e, role: role}
+	m := &mailbox{env: e, role: role, probe: e.Probe}
 	m.drain = m.run
 	return m
 }
@@ -37,6 +55,9 @@ func (m *mailbox) PostSystemMessage(message any) { m.post(&m.system, message) }
 
 func (m *mailbox) RegisterHandlers(invoker actor.MessageInvoker, dispatcher actor.Dispatcher) {
 	m.invoker, m.dispatcher = invoker, dispatcher
+	if m.watch, _ = dispatcher.(*Watch); m.watch != nil {
+		m.watch.add(m)
+	}
 }
 
 func (m *mailbox) Start() {}
@@ -71,6 +92,9 @@ func (m *mailbox) run() {
 			m.mu.Unlock()
 			m.invokeUser(message)
 		default:
+			if m.watch != nil && !m.suspended {
+				m.busySince.Store(0)
+			}
 			m.running = false
 			m.mu.Unlock()
 			return
@@ -78,7 +102,17 @@ func (m *mailbox) run() {
 	}
 }
 
+func (m *mailbox) noteTurn() {
+	if m.watch != nil {
+		m.busySince.Store(int64(m.env.Clock.Now()))
+	}
+}
+
 func (m *mailbox) invokeSystem(message any) {
+	m.noteTurn()
+	if _, stop := message.(*actor.Stop); stop && m.watch != nil {
+		defer m.watch.remove(m)
+	}
 	defer m.escalatePanic(message)
 	switch message.(type) {
 	case *actor.SuspendMailbox:
@@ -91,9 +125,10 @@ func (m *mailbox) invokeSystem(message any) {
 }
 
 func (m *mailbox) invokeUser(message any) {
+	m.noteTurn()
 	defer m.escalatePanic(message)
-	if m.env.Probe != nil {
-		m.env.Probe(m.role)
+	if m.probe != nil {
+		m.probe(m.role)
 	}
 	m.invoker.InvokeUserMessage(message)
 }

@@ -35,6 +35,8 @@ type Config struct {
 	membership.Config
 	// Save, if set, stores bans and addresses. It must not block.
 	Save func(membership.Saved)
+	// Report, if set, hears of each link that comes up or goes down. It must not block.
+	Report func(membership.Report)
 }
 
 // Node is a running node.
@@ -54,9 +56,12 @@ func Start(c Config) (*Node, error) {
 	if c.Save == nil {
 		c.Save = func(membership.Saved) {}
 	}
+	if c.Report == nil {
+		c.Report = func(membership.Report) {}
+	}
 	c.Self = c.Transport.ID()
 	handle, err := supervisor.Start(supervisor.Config{
-		Env: c.Env, Transport: c.Transport, Hooks: c.Hooks, Save: c.Save, Membership: c.Config,
+		Env: c.Env, Transport: c.Transport, Hooks: c.Hooks, Save: c.Save, Report: c.Report, Membership: c.Config,
 	})
 	if err != nil {
 		return nil, err

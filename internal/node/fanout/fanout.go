@@ -1,68 +1,116 @@
-// Package fanout hands each delivery to every subscriber without ever waiting
-// for one. A subscriber that falls behind loses its oldest transactions.
+// Package fanout keeps the newest of a series of items for any number of
+// readers, without ever waiting for one. Items are numbered from zero, and a
+// reader that falls behind is told how many it has missed.
 package fanout
 
 import (
-	"maps"
-	"slices"
 	"sync"
+
+	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
-// Hub is a set of queues. The zero value is open and empty.
-type Hub struct {
-	mu     sync.Mutex
-	queues map[*Queue]struct{}
-	closed bool
-	missed uint64
+// Log is a bounded series of items. It is safe for concurrent use.
+type Log[T any] struct {
+	limit int
+	weigh func(T) int
+
+	mu      sync.Mutex
+	items   ring.Queue[T]
+	oldest  uint64 // the number of the first of items
+	weight  int
+	readers map[*Reader[T]]struct{}
+	missed  uint64
+	closed  bool
+	changed chan struct{} // nil unless a reader waits
 }
 
-// Subscribe opens a queue that holds at most limit bytes.
-func (h *Hub) Subscribe(limit int) *Queue {
-	q := &Queue{hub: h, limit: limit, ready: make(chan struct{}, 1), ended: make(chan struct{})}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.closed {
-		q.end()
-		return q
+// New returns a log that drops its oldest items to keep their weight within limit.
+func New[T any](limit int, weigh func(T) int) *Log[T] {
+	return &Log[T]{limit: limit, weigh: weigh, readers: map[*Reader[T]]struct{}{}}
+}
+
+// Publish adds count items, which it gets from item.
+func (l *Log[T]) Publish(count int, item func(i int) T) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
 	}
-	if h.queues == nil {
-		h.queues = map[*Queue]struct{}{}
+	for i := range count {
+		next := item(i)
+		l.items.Push(next)
+		for l.weight += l.weigh(next); l.weight > l.limit; l.oldest++ {
+			l.weight -= l.weigh(l.items.Pop())
+		}
 	}
-	h.queues[q] = struct{}{}
-	return q
+	for r := range l.readers {
+		l.countMissed(r)
+	}
+	l.wake()
 }
 
-// Publish adds the transactions to every queue. Their bytes are shared, and
-// never written.
-func (h *Hub) Publish(txs [][]byte) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	for q := range h.queues {
-		h.missed += q.push(txs)
+// FromNow opens a reader of the items that are yet to come.
+func (l *Log[T]) FromNow() *Reader[T] {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.open(l.end())
+}
+
+// FromOldest opens a reader at the oldest item that is kept.
+func (l *Log[T]) FromOldest() *Reader[T] {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.open(l.oldest)
+}
+
+// From opens a reader at an item's number. It returns nil if the log has not got so far.
+func (l *Log[T]) From(number uint64) *Reader[T] {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if number > l.end() {
+		return nil
+	}
+	return l.open(number)
+}
+
+// Counts returns how many readers are open, and how many items readers have
+// missed since the start.
+func (l *Log[T]) Counts() (readers int, missed uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.readers), l.missed
+}
+
+// Close ends the series. What it keeps can still be read.
+func (l *Log[T]) Close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.closed = true
+	clear(l.readers)
+	l.wake()
+}
+
+func (l *Log[T]) end() uint64 { return l.oldest + uint64(l.items.Len()) }
+
+func (l *Log[T]) open(next uint64) *Reader[T] {
+	r := &Reader[T]{log: l, next: next}
+	if !l.closed {
+		l.readers[r] = struct{}{}
+		l.countMissed(r)
+	}
+	return r
+}
+
+func (l *Log[T]) countMissed(r *Reader[T]) {
+	if from := max(r.next, r.counted); from < l.oldest {
+		l.missed += l.oldest - from
+		r.counted = l.oldest
 	}
 }
 
-// Counts returns how many queues are open, and how many transactions have been
-// dropped from any since the start.
-func (h *Hub) Counts() (subscribers int, missed uint64) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return len(h.queues), h.missed
-}
-
-// Close ends every queue. What they hold can still be read.
-func (h *Hub) Close() {
-	h.mu.Lock()
-	queues := slices.Collect(maps.Keys(h.queues))
-	h.queues, h.closed = nil, true
-	h.mu.Unlock()
-	for _, q := range queues {
-		q.end()
+func (l *Log[T]) wake() {
+	if l.changed != nil {
+		close(l.changed)
+		l.changed = nil
 	}
-}
-
-func (h *Hub) remove(q *Queue) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	delete(h.queues, q)
 }

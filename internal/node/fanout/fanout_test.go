@@ -9,18 +9,24 @@ import (
 	"testing/synctest"
 )
 
+func weigh(tx []byte) int { return len(tx) + 64 }
+
+func publish(log *Log[[]byte], txs ...[]byte) {
+	log.Publish(len(txs), func(i int) []byte { return txs[i] })
+}
+
 func TestEveryTransactionIsReadInOrderOrCountedAsMissed(t *testing.T) {
 	for seed := range uint64(50) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		var hub Hub
-		q := hub.Subscribe(2000)
+		hub := New(2000, weigh)
+		q, resumes := hub.FromNow(), seed%2 == 0
 		var published, expected, missedInAll uint64
 		take := func() error {
-			txs, missed, err := q.Take(t.Context(), make([][]byte, 0, 1+rng.IntN(8)))
-			expected, missedInAll = expected+missed, missedInAll+missed
-			for _, tx := range txs {
-				if got := binary.BigEndian.Uint64(tx); got != expected {
-					t.Fatalf("seed %d: read %d, want %d", seed, got, expected)
+			got, err := q.Take(t.Context(), make([][]byte, 0, 1+rng.IntN(8)))
+			expected, missedInAll = expected+got.Missed, missedInAll+got.Missed
+			for i, tx := range got.Items {
+				if number := binary.BigEndian.Uint64(tx); number != expected || number != got.First+uint64(i) {
+					t.Fatalf("seed %d: read %d as number %d, want %d", seed, number, got.First+uint64(i), expected)
 				}
 				expected++
 			}
@@ -31,8 +37,12 @@ func TestEveryTransactionIsReadInOrderOrCountedAsMissed(t *testing.T) {
 			for ; len(batch) == 0 || rng.IntN(4) > 0; published++ {
 				batch = append(batch, append(binary.BigEndian.AppendUint64(nil, published), make([]byte, rng.IntN(100))...))
 			}
-			if hub.Publish(batch); q.bytes > q.limit {
-				t.Fatalf("seed %d: the queue holds %d bytes", seed, q.bytes)
+			if publish(hub, batch...); hub.weight > hub.limit {
+				t.Fatalf("seed %d: the log holds %d bytes", seed, hub.weight)
+			}
+			if resumes && rng.IntN(4) == 0 { // A reader that resumes is as one that stayed.
+				q.Close()
+				q = hub.From(q.Position())
 			}
 			if err := take(); err != nil {
 				t.Fatal(err)
@@ -42,7 +52,7 @@ func TestEveryTransactionIsReadInOrderOrCountedAsMissed(t *testing.T) {
 		for take() == nil {
 			continue
 		}
-		if open, missed := hub.Counts(); expected != published || missed != missedInAll || missed == 0 || open != 0 {
+		if open, missed := hub.Counts(); expected != published || (missed != missedInAll && !resumes) || missed == 0 || open != 0 {
 			t.Errorf("seed %d: %d of %d accounted for; %d and %d missed; %d open", seed, expected, published, missed, missedInAll, open)
 		}
 	}
@@ -50,11 +60,11 @@ func TestEveryTransactionIsReadInOrderOrCountedAsMissed(t *testing.T) {
 
 func TestWaitingReadersAreWoken(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var hub Hub
-		q, results := hub.Subscribe(1000), make(chan error, 5)
+		hub := New(1000, weigh)
+		q, results := hub.FromNow(), make(chan error, 5)
 		ctx, cancel := context.WithCancel(t.Context())
 		reader := func(ctx context.Context) {
-			_, _, err := q.Take(ctx, make([][]byte, 0, 1))
+			_, err := q.Take(ctx, make([][]byte, 0, 1))
 			results <- err
 		}
 		expect := func(want ...error) {
@@ -75,12 +85,12 @@ func TestWaitingReadersAreWoken(t *testing.T) {
 		expect()
 		cancel()
 		expect(context.Canceled)
-		hub.Publish([][]byte{{1}, {2}})
+		publish(hub, []byte{1}, []byte{2})
 		expect(nil, nil)
 		q.Close()
 		expect(ErrEnded, ErrEnded)
 		if open, _ := hub.Counts(); open != 0 {
-			t.Errorf("%d queues are open", open)
+			t.Errorf("%d readers are open", open)
 		}
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -58,6 +59,7 @@ type Intake struct {
 	refusing         chan struct{} // closed by Refuse
 	closing, stopped chan struct{}
 	count, bytes     atomic.Uint64
+	writingSince     atomic.Pointer[time.Time] // nil between writes
 
 	mu      sync.Mutex
 	next    *write
@@ -101,7 +103,7 @@ func (in *Intake) Submit(ctx context.Context, txs [][]byte) (accepted int, err e
 		if err != nil {
 			return accepted, err
 		}
-		size, err := in.enqueue(some)
+		size, err := in.enqueue(ctx, some)
 		if err != nil {
 			return accepted, err
 		}
@@ -168,8 +170,8 @@ func (in *Intake) tryReserve(txs [][]byte) bool {
 }
 
 // enqueue adds reserved transactions to the next write and, if there is a
-// disk, waits for it. After an error, their room is free again.
-func (in *Intake) enqueue(txs [][]byte) (size int, err error) {
+// disk, waits for it. If they are not written, their room is freed.
+func (in *Intake) enqueue(ctx context.Context, txs [][]byte) (size int, err error) {
 	in.mu.Lock()
 	if in.refused {
 		in.backlog.Release(txs)
@@ -186,7 +188,7 @@ func (in *Intake) enqueue(txs [][]byte) (size int, err error) {
 		w.lastBytes += len(tx)
 		size += len(tx)
 	}
-	return size, in.unlockAndAwait(w)
+	return size, in.unlockAndAwait(ctx, w)
 }
 
 func signal(c chan<- struct{}) {

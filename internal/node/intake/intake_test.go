@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -26,7 +27,8 @@ const unit = 1000
 // rig is an outbox of 100 units and a slow disk round an intake.
 type rig struct {
 	*Intake
-	t *testing.T
+	t    *testing.T
+	hang atomic.Int64 // added to the next write's time
 
 	mu              sync.Mutex
 	held, stored    map[uint64][][]byte
@@ -73,7 +75,7 @@ func (o rigOutbox) Submit(ticket uint64, txs [][]byte) {
 }
 
 func (d rigDisk) Commit(change store.Change) (err error) {
-	time.Sleep(writeTime)
+	time.Sleep(writeTime + time.Duration(d.hang.Swap(0)))
 	d.with(func() {
 		if d.writes++; d.refuse != nil && d.refuse(change) {
 			err = syscall.ENOSPC
@@ -190,7 +192,7 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 		r.with(func() { r.refuse = func(store.Change) bool { return true } })
 		r.confirmOldest()
 		r.SavePeers([]byte("bans"))
-		for _, err := range []error{r.Sync(), <-r.submit(100)} {
+		for _, err := range []error{r.Sync(t.Context()), <-r.submit(100)} {
 			if !errors.Is(err, ErrStore) || !errors.Is(err, syscall.ENOSPC) {
 				t.Errorf("got %v", err)
 			}
@@ -202,6 +204,22 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 		r.with(func() { r.refuse = func(c store.Change) bool { return len(c.Put) > 0 && len(r.stored) > 0 } })
 		if first, second := <-r.submit(100), <-r.submit(100); first == nil || second != nil || string(r.peers) != "bans" {
 			t.Errorf("got %v, then %v, with peers %q", first, second, r.peers)
+		}
+	})
+}
+
+func TestADiskThatHangsHoldsNoCallerForEver(t *testing.T) {
+	run(t, nil, func(t *testing.T, r *rig) {
+		r.hang.Store(int64(time.Hour))
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if n, err := r.Submit(ctx, [][]byte{{1}}); n != 0 || !errors.Is(err, ErrStore) || r.Writing() != time.Second+diskPatience {
+			t.Errorf("%d accepted after %v: %v", n, r.Writing(), err)
+		}
+		patient := r.submit(1)
+		r.Refuse()
+		if err := <-patient; !errors.Is(err, ErrStore) || r.Writing() > time.Minute {
+			t.Errorf("at the close, a caller got %v after %v", err, r.Writing())
 		}
 	})
 }

@@ -1,11 +1,20 @@
 package intake
 
 import (
+	"context"
 	"fmt"
+	"time"
 
+	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
 )
+
+// diskPatience is how long a caller who would leave still waits for a write,
+// so as to know whether it was made.
+const diskPatience = 5 * time.Second
+
+var errDiskSilent = fmt.Errorf("%w: the disk has not answered, and the write may yet be made", ErrStore)
 
 // write is all that gathers while the write before it is under way.
 type write struct {
@@ -25,13 +34,13 @@ func (in *Intake) SavePeers(peers []byte) {
 }
 
 // Sync waits until all that has been queued is on disk.
-func (in *Intake) Sync() error {
+func (in *Intake) Sync(ctx context.Context) error {
 	in.mu.Lock()
 	if in.closed {
 		in.mu.Unlock()
 		return engine.ErrStopped
 	}
-	return in.unlockAndAwait(in.next)
+	return in.unlockAndAwait(ctx, in.next)
 }
 
 // Refuse makes Submit fail from now on, the calls that wait for room included.
@@ -58,7 +67,7 @@ func (in *Intake) Close() error {
 	return nil
 }
 
-func (in *Intake) unlockAndAwait(w *write) error {
+func (in *Intake) unlockAndAwait(ctx context.Context, w *write) error {
 	if in.disk != nil && w.done == nil {
 		w.done = make(chan struct{})
 	}
@@ -68,8 +77,24 @@ func (in *Intake) unlockAndAwait(w *write) error {
 	if done == nil {
 		return nil
 	}
-	<-done
+	select {
+	case <-done:
+		return w.err
+	case <-ctx.Done():
+	case <-in.refusing:
+	}
+	if !detach.Await(done, diskPatience) {
+		return errDiskSilent
+	}
 	return w.err
+}
+
+// Writing returns how long the disk has been on the present write, or zero.
+func (in *Intake) Writing() time.Duration {
+	if since := in.writingSince.Load(); since != nil {
+		return time.Since(*since)
+	}
+	return 0
 }
 
 func (in *Intake) run() {
@@ -92,7 +117,9 @@ func (in *Intake) writeNext() {
 	in.mu.Unlock()
 
 	if in.disk != nil {
+		in.writingSince.Store(new(time.Now()))
 		w.err = in.commit(w.Change)
+		in.writingSince.Store(nil)
 	}
 	for _, submission := range w.Put {
 		if w.err == nil {

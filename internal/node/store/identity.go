@@ -26,6 +26,33 @@ type identity struct {
 	Seed    string `json:"seed"`
 }
 
+// Identity returns a data directory's key, and makes it if need be. It takes
+// the directory's lock only to make one.
+func Identity(dir string) (ed25519.PrivateKey, error) {
+	path := filepath.Join(dir, identityFile)
+	if data, err := readPrivate(path); err == nil {
+		return parseIdentity(path, data)
+	}
+	s, contents, err := Open(dir, nil)
+	if err != nil {
+		return nil, err
+	}
+	return contents.Key, s.Close()
+}
+
+// checkGivenKey refuses a host's key for a store that another identity has used.
+func checkGivenKey(key ed25519.PrivateKey, path, storePath string, owner ed25519.PublicKey) error {
+	if owner != nil && !owner.Equal(key.Public()) {
+		return fmt.Errorf("the given key is for %x, but store %s belongs to %x: give that identity's key, or use a new data directory", key.Public(), storePath, owner)
+	}
+	if data, err := readPrivate(path); err == nil {
+		if kept, err := parseIdentity(path, data); err == nil && !kept.Equal(key) {
+			return fmt.Errorf("the given key is for %x, but identity file %s is for %x: give no key, or use a new data directory", key.Public(), path, kept.Public())
+		}
+	}
+	return nil
+}
+
 // loadIdentity makes a key only where there is neither a file nor a store that
 // has had an owner.
 func loadIdentity(path, storePath string, owner ed25519.PublicKey) (ed25519.PrivateKey, error) {
@@ -35,7 +62,7 @@ func loadIdentity(path, storePath string, owner ed25519.PublicKey) (ed25519.Priv
 	case errors.Is(linkErr, fs.ErrNotExist) && owner == nil:
 		return createIdentity(path)
 	case errors.Is(linkErr, fs.ErrNotExist):
-		return nil, fmt.Errorf("identity file %s is missing, but the store beside it belongs to %x: restore the file, or use a new data directory for a new identity", path, owner)
+		return nil, fmt.Errorf("identity file %s is missing, but the store beside it belongs to %x: restore the file, give the key that it was used with, or use a new data directory for a new identity", path, owner)
 	case err != nil:
 		return nil, fmt.Errorf("read the identity file: %w", err)
 	}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -56,16 +57,17 @@ type Change struct {
 }
 
 // Open opens a data directory, and makes what a first start needs. It never
-// replaces a file that it cannot read.
-func Open(dir string) (*Store, Contents, error) {
+// replaces a file that it cannot read. A key, unless it is nil, stands in for
+// the identity file, and is not stored.
+func Open(dir string, key ed25519.PrivateKey) (*Store, Contents, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, Contents{}, fmt.Errorf("data directory: %w", err)
 	}
 	s := &Store{path: filepath.Join(dir, storeFile)}
-	if err := s.open(dir); err != nil {
+	if err := s.open(dir, bolt.Options{OpenFile: os.OpenFile}); err != nil {
 		return nil, Contents{}, err
 	}
-	contents, err := s.load(filepath.Join(dir, identityFile))
+	contents, err := s.load(filepath.Join(dir, identityFile), key)
 	if err != nil {
 		_ = s.Close() // The first error is the one to report.
 		return nil, Contents{}, err
@@ -74,15 +76,15 @@ func Open(dir string) (*Store, Contents, error) {
 }
 
 // open takes the database's lock, which guards the identity file too.
-func (s *Store) open(dir string) error {
+func (s *Store) open(dir string, system bolt.Options) error {
 	before, statErr := os.Stat(s.path)
 	if _, err := os.Stat(filepath.Join(dir, identityFile)); err == nil && statErr == nil && before.Size() == 0 {
 		return s.damaged(errors.New("it is empty"))
 	}
 	options := &bolt.Options{
-		Timeout: lockWait, FreelistType: bolt.FreelistMapType, NoStatistics: true,
+		Timeout: lockWait, FreelistType: bolt.FreelistMapType, NoStatistics: true, MmapFlags: system.MmapFlags,
 		OpenFile: func(path string, flag int, mode os.FileMode) (file *os.File, err error) {
-			s.file, err = os.OpenFile(path, flag, mode)
+			s.file, err = system.OpenFile(path, flag, mode)
 			return s.file, err
 		},
 	}
@@ -90,7 +92,6 @@ func (s *Store) open(dir string) error {
 		s.db, err = bolt.Open(s.path, 0o600, options)
 		return err
 	})
-	_, system := errors.AsType[*fs.PathError](err)
 	switch {
 	case err == nil:
 		return nil
@@ -102,13 +103,23 @@ func (s *Store) open(dir string) error {
 	case errors.Is(statErr, fs.ErrNotExist):
 		_ = os.Remove(s.path) // Half a new database would pass for a damaged one.
 		return fmt.Errorf("make the store: %w", err)
-	case system:
+	case showsDamage(err):
+		return s.damaged(err)
+	}
+	if _, named := errors.AsType[*fs.PathError](err); named {
 		return fmt.Errorf("open the store: %w", err)
 	}
-	return s.damaged(err)
+	return fmt.Errorf("the system cannot lock or map store %s (%w): keep the file, and check the limits on memory, and that its file system supports flock and mmap", s.path, err)
 }
 
-func (s *Store) load(identityPath string) (Contents, error) {
+// showsDamage tells bbolt's complaints about a file's contents from the
+// system's errors, which it returns bare or as text.
+func showsDamage(err error) bool {
+	return errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) ||
+		errors.Is(err, bolterrors.ErrVersionMismatch) || strings.HasPrefix(err.Error(), "file size too small")
+}
+
+func (s *Store) load(identityPath string, key ed25519.PrivateKey) (Contents, error) {
 	var found snapshot
 	err := s.guard(func() error {
 		return s.db.View(func(tx *bolt.Tx) (err error) {
@@ -119,7 +130,12 @@ func (s *Store) load(identityPath string) (Contents, error) {
 	if err != nil {
 		return Contents{}, err
 	}
-	if found.Key, err = loadIdentity(identityPath, s.path, found.owner); err != nil {
+	if key == nil {
+		found.Key, err = loadIdentity(identityPath, s.path, found.owner)
+	} else {
+		found.Key, err = key, checkGivenKey(key, identityPath, s.path, found.owner)
+	}
+	if err != nil {
 		return Contents{}, err
 	}
 	if found.owner == nil {

@@ -18,7 +18,7 @@ import (
 
 func mustOpen(t *testing.T, dir string) (*Store, Contents) {
 	t.Helper()
-	s, contents, err := Open(dir)
+	s, contents, err := Open(dir, nil)
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 	return s, contents
@@ -102,7 +102,7 @@ func TestFilesArePrivate(t *testing.T) {
 func TestOneNodeAtATime(t *testing.T) {
 	dir := t.TempDir()
 	first, _ := mustOpen(t, dir)
-	if _, _, err := Open(dir); err == nil || !strings.Contains(err.Error(), "is in use by another node") {
+	if _, _, err := Open(dir, nil); err == nil || !strings.Contains(err.Error(), "is in use by another node") {
 		t.Fatalf("got %v", err)
 	}
 	must(t, first.Close())
@@ -163,7 +163,7 @@ func TestFaultsAreNamedAndNothingIsReplaced(t *testing.T) {
 				must(t, os.WriteFile(path, left, 0o600))
 			}
 			for range 2 { // The first try must not keep the lock.
-				if _, _, err := Open(dir); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "\n") {
+				if _, _, err := Open(dir, nil); err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "\n") {
 					t.Fatalf("got %v, want one line with %q", err, c.want)
 				}
 			}
@@ -189,7 +189,7 @@ func TestRandomDamageIsReportedOrHarmless(t *testing.T) {
 			data[at+i] = byte(rng.Uint32())
 		}
 		must(t, os.WriteFile(filepath.Join(dir, storeFile), data, 0o600))
-		s, got, err := Open(dir)
+		s, got, err := Open(dir, nil)
 		switch {
 		case err == nil && reflect.DeepEqual(got, want):
 			must(t, s.Close())

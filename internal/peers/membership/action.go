@@ -1,6 +1,8 @@
 package membership
 
 import (
+	"net/netip"
+
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
@@ -38,6 +40,16 @@ type Close struct {
 	Reason string
 }
 
+// Report tells the host that a link has begun to work, or that one that worked has ended.
+type Report struct {
+	Up       bool
+	ID       transport.ID
+	Address  netip.AddrPort
+	Outbound bool
+	// Reason is why it ended.
+	Reason string
+}
+
 // Expect announces how many peers the node should have: those configured, or
 // two if it has lately had several.
 type Expect struct{ Peers int }
@@ -56,6 +68,7 @@ func (Open) action()   {}
 func (Admit) action()  {}
 func (Send) action()   {}
 func (Close) action()  {}
+func (Report) action() {}
 func (Expect) action() {}
 func (Save) action()   {}
 func (Answer) action() {}

@@ -87,6 +87,7 @@ func (t *Table) Greeted(now time.Duration, number uint64, hello *messages.Hello)
 	}
 	l.phase = working
 	t.do(Admit{l.number})
+	t.do(Report{Up: true, ID: l.id, Address: l.address, Outbound: l.outbound})
 	t.log.Info("link up", "peer", l.id.String(), "address", l.address.String(), "outbound", l.outbound)
 	t.meet(now, l)
 	t.shedExcess(now)
@@ -154,6 +155,7 @@ func (t *Table) close(now time.Duration, l *link, reason string) {
 	t.do(Close{l.number, l.conn, reason})
 	switch {
 	case l.phase == working:
+		t.do(Report{ID: l.id, Address: remoteOf(l.conn), Outbound: l.outbound, Reason: reason})
 		t.log.Info("link down", "peer", l.id.String(), "address", l.address.String(), "reason", reason)
 		t.book.Part(now, l.address, parting(reason))
 		t.redialAfter(now, l, reason)

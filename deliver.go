@@ -1,0 +1,66 @@
+package strokkur
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// arrivalOverhead is charged for each transaction that waits for the host,
+	// beside its size.
+	arrivalOverhead = 64
+	// callbackBytes bounds what waits for Config.DeliverTo and the host's callbacks.
+	callbackBytes = 64 << 20
+)
+
+// arrival is a retained delivery. Its bytes are shared, and never written.
+type arrival struct {
+	tx       []byte
+	peer     ID
+	unixNano int64
+}
+
+func (a arrival) weight() int { return len(a.tx) + arrivalOverhead }
+
+// publish gives subscribers a batch from the network. It runs in an actor.
+func (n *Node) publish(delivery *messages.Delivery) {
+	txs, peers, now := delivery.GetTransactions(), delivery.GetPeers(), time.Now().UnixNano()
+	n.arrivals.Publish(len(txs), func(i int) arrival {
+		a := arrival{tx: txs[i], unixNano: now}
+		if i < len(peers) {
+			copy(a.peer[:], peers[i])
+		}
+		return a
+	})
+}
+
+// forward sends a batch to the host's actor, whose mailbox may block.
+func (n *Node) forward(delivery *messages.Delivery, to *actor.PID) {
+	weight := 0
+	for _, tx := range delivery.GetTransactions() {
+		weight += arrival{tx: tx}.weight()
+	}
+	if n.callHost(weight, func() { n.env.System.Root.Send(to, delivery) }) {
+		return
+	}
+	if count := uint64(len(delivery.GetTransactions())); n.unforwarded.Add(count) == count {
+		n.env.Log.Warn("the mailbox of DeliverTo blocks, so it is missing transactions")
+	}
+}
+
+// callHost has a call made outside the actors, after those before it. It
+// reports false if callbackBytes are waiting already.
+func (n *Node) callHost(weight int, call func()) bool {
+	return n.callbacks.Push(weight, func() {
+		defer func() {
+			if reason := recover(); reason != nil {
+				n.env.ReportPanic("callback", fmt.Sprint(reason))
+			}
+		}()
+		call()
+	})
+}

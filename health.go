@@ -1,0 +1,25 @@
+package strokkur
+
+import (
+	"fmt"
+	"time"
+)
+
+// stallLimit is how long an actor may spend on one message, or the disk on one write.
+const stallLimit = 10 * time.Second
+
+// Health returns nil while the node is turning, whether or not it has links.
+// Otherwise it names an actor that has spent over 10 s on one message, or says
+// that the disk has spent as long on one write, or is [ErrClosed]. It does not wait.
+func (n *Node) Health() error {
+	if n.life.Err() != nil {
+		return ErrClosed
+	}
+	if role, busy := n.watch.Slowest(n.env.Clock.Now()); busy > stallLimit {
+		return fmt.Errorf("the %s actor has stopped turning: it has been on one message for %v", role, busy.Round(time.Second))
+	}
+	if busy := n.intake.Writing(); busy > stallLimit {
+		return fmt.Errorf("%w: the disk has not answered for %v", ErrStore, busy.Round(time.Second))
+	}
+	return nil
+}
