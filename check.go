@@ -26,12 +26,13 @@ func (c Config) parse() (engine.Settings, error) {
 	p, policyErr := c.policy()
 	peers, peersErr := parseTargets(c.Peers)
 	seeds, seedsErr := parseTargets(c.Seeds)
+	advertise, _, advertiseErr := c.parseAdvertise()
 	settings := engine.Settings{Policy: p, Membership: membership.Config{
-		Peers: peers, Seeds: seeds, Discovery: c.Discovery, Degree: c.Degree,
+		Peers: peers, Seeds: seeds, Discovery: c.Discovery, Degree: c.Degree, Advertise: advertise,
 		MaxLinks: c.MaxLinks, MaxLinksPerAddress: c.MaxLinksPerAddress,
 		Allow: slices.Clone(c.Allow), BanDuration: c.BanDuration,
 	}}
-	return settings, cmp.Or(policyErr, peersErr, seedsErr, c.checkListen(), c.checkLinks(), c.checkHost(), c.checkKey())
+	return settings, cmp.Or(policyErr, peersErr, seedsErr, advertiseErr, c.checkListen(), c.checkLinks(), c.checkHost(), c.checkKey())
 }
 
 func (c Config) policy() (policy.Policy, error) {

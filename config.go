@@ -44,6 +44,11 @@ type Config struct {
 	// Seeds are asked for addresses when the node knows too few. They are
 	// written like Peers, and need Discovery.
 	Seeds []string
+	// Advertise, with Discovery, is the HOST:PORT at which other nodes are to
+	// dial this one, where that is not where its packets come from: behind port
+	// forwarding, or in a container. ":PORT" changes only the port. A name is
+	// resolved once, by New.
+	Advertise string
 	// Degree is how many links Discovery aims for.
 	Degree int
 	// MaxLinks bounds the node's links, and MaxLinksPerAddress those that one

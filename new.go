@@ -59,6 +59,10 @@ func New(c Config) (*Node, error) {
 }
 
 func (n *Node) start(c Config, parsed engine.Settings) error {
+	advertise, err := c.resolveAdvertise()
+	if err != nil {
+		return err
+	}
 	kept, saved, err := n.openStore(c)
 	if err != nil {
 		return err
@@ -86,7 +90,7 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 	if err != nil {
 		return err
 	}
-	parsed.Membership.Saved = saved
+	parsed.Membership.Saved, parsed.Membership.Advertise = saved, advertise
 	n.engine, err = engine.Start(engine.Config{
 		Env: n.env, Transport: n.transport, Hooks: n.hooks(c), Config: parsed.Membership,
 		Save: n.savePeers, Report: n.links.record,

@@ -353,7 +353,10 @@ type Hello struct {
 	Boot uint64 `protobuf:"fixed64,6,opt,name=boot,proto3" json:"boot,omitempty"`
 	// Whether the sender may be named to other nodes, at the address that its
 	// packets come from.
-	Discoverable  bool `protobuf:"varint,7,opt,name=discoverable,proto3" json:"discoverable,omitempty"`
+	Discoverable bool `protobuf:"varint,7,opt,name=discoverable,proto3" json:"discoverable,omitempty"`
+	// If set, the sender is to be named at this address instead. It has no `id`.
+	// Without `ip`, it is that port wherever the sender's packets come from.
+	Advertised    *Address `protobuf:"bytes,8,opt,name=advertised,proto3" json:"advertised,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -435,6 +438,13 @@ func (x *Hello) GetDiscoverable() bool {
 		return x.Discoverable
 	}
 	return false
+}
+
+func (x *Hello) GetAdvertised() *Address {
+	if x != nil {
+		return x.Advertised
+	}
+	return nil
 }
 
 // Senders tells a peer how many links bring the sender codewords.
@@ -1194,7 +1204,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	" \x01(\v2\x14.strokkur.v1.SettledH\x00R\asettled\x12F\n" +
 	"\x0faddress_request\x18\v \x01(\v2\x1b.strokkur.v1.AddressRequestH\x00R\x0eaddressRequest\x126\n" +
 	"\taddresses\x18\f \x01(\v2\x16.strokkur.v1.AddressesH\x00R\taddressesB\x06\n" +
-	"\x04kind\"\xe4\x01\n" +
+	"\x04kind\"\x9a\x02\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -1202,7 +1212,10 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\aprofile\x18\x04 \x01(\tR\aprofile\x120\n" +
 	"\x14max_transaction_size\x18\x05 \x01(\rR\x12maxTransactionSize\x12\x12\n" +
 	"\x04boot\x18\x06 \x01(\x06R\x04boot\x12\"\n" +
-	"\fdiscoverable\x18\a \x01(\bR\fdiscoverable\"\x1f\n" +
+	"\fdiscoverable\x18\a \x01(\bR\fdiscoverable\x124\n" +
+	"\n" +
+	"advertised\x18\b \x01(\v2\x14.strokkur.v1.AddressR\n" +
+	"advertised\"\x1f\n" +
 	"\aSenders\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\"3\n" +
 	"\x05Offer\x12\x12\n" +
@@ -1292,13 +1305,14 @@ var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	12, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
 	13, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
 	14, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
-	5,  // 12: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	15, // 13: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	15, // 12: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	5,  // 13: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	15, // 14: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }

@@ -51,7 +51,7 @@ type Transport interface {
 type Link interface {
 	// Peer is the identity that the other end proved.
 	Peer() ID
-	// RemoteAddr is where the other end's packets come from.
+	// RemoteAddr is where the other end's packets now come from.
 	RemoteAddr() netip.AddrPort
 	// Outbound reports whether this end dialled.
 	Outbound() bool

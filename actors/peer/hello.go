@@ -17,7 +17,7 @@ func (p *peer) hello() *messages.Hello {
 	return &messages.Hello{
 		Version: policy.Version, Network: own.Network, Profile: own.Profile,
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
-		Boot: p.Boot, Discoverable: p.Discoverable,
+		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised,
 	}
 }
 

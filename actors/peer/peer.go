@@ -31,6 +31,7 @@ type Config struct {
 	Link         transport.Link
 	Boot         uint64
 	Discoverable bool
+	Advertised   *messages.Address
 	Stats        *stats.Link
 }
 

@@ -80,7 +80,8 @@ func Start(c Config) (*Handle, error) {
 	h.view.Store(table.View())
 	s := &supervisor{
 		env: e, table: table, handle: h, transport: c.Transport, hooks: c.Hooks, save: c.Save, report: c.Report,
-		discoverable: c.Membership.Discovery, boot: e.NewRand().Uint64(), peers: map[uint64]*actor.PID{},
+		discoverable: c.Membership.Discovery, advertised: c.Membership.Advertised(),
+		boot: e.NewRand().Uint64(), peers: map[uint64]*actor.PID{},
 	}
 	h.mu.Lock()
 	h.pid = e.System.Root.SpawnPrefix(e.RootProps(env.Supervisor, func() actor.Actor { return s }), "strokkur")

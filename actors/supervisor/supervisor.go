@@ -33,6 +33,7 @@ type supervisor struct {
 	save         func(membership.Saved)
 	report       func(membership.Report)
 	discoverable bool
+	advertised   *messages.Address
 	boot         uint64
 
 	alarm             *env.Alarm
@@ -150,7 +151,7 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 	case membership.Open:
 		s.peers[a.Number] = ctx.SpawnPrefix(peer.Props(s.env, peer.Config{
 			Number: a.Number, Link: a.Link, Boot: s.boot, Discoverable: s.discoverable,
-			Stats: a.Stats,
+			Advertised: s.advertised, Stats: a.Stats,
 		}), "peer")
 	case membership.Admit:
 		ctx.Send(s.peers[a.Number], admitted)

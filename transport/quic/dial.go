@@ -15,8 +15,12 @@ import (
 	"github.com/strokkur/strokkur/transport"
 )
 
-// maxCandidates bounds how many of a name's addresses one dial tries.
-const maxCandidates = 3
+const (
+	// maxCandidates bounds how many of a name's addresses one dial tries.
+	maxCandidates = 3
+	// maxLookups bounds the calls of the resolver that are under way.
+	maxLookups = 256
+)
 
 // Dial resolves a HOST:PORT afresh and connects to it. The peer may yet refuse
 // this end's identity, which closes the link.
@@ -96,7 +100,27 @@ func (t *Transport) resolve(ctx context.Context, host string) ([]netip.Addr, err
 	if ip, err := netip.ParseAddr(host); err == nil {
 		return []netip.Addr{ip}, nil
 	}
-	return t.config.Resolve(ctx, host)
+	// The resolver may not heed its context, so only a spare goroutine waits for it.
+	type answer struct {
+		ips []netip.Addr
+		err error
+	}
+	answered := make(chan answer, 1)
+	for lookups := t.lookups; ; {
+		select {
+		case lookups <- struct{}{}:
+			lookups = nil
+			go func() {
+				ips, err := t.config.Resolve(ctx, host)
+				<-t.lookups
+				answered <- answer{ips, err}
+			}()
+		case a := <-answered:
+			return a.ips, a.err
+		case <-ctx.Done():
+			return nil, &net.DNSError{Err: "the resolver has not answered: " + ctx.Err().Error(), Name: host, IsTimeout: true, UnwrapErr: ctx.Err()}
+		}
+	}
 }
 
 func systemResolve(ctx context.Context, host string) ([]netip.Addr, error) {

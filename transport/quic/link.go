@@ -19,7 +19,7 @@ import (
 type link struct {
 	conn       *quicgo.Conn
 	peer       transport.ID
-	remote     netip.AddrPort
+	socket     *meter
 	outbound   bool
 	secret     [32]byte
 	maxMessage int
@@ -37,7 +37,7 @@ type link struct {
 	messages     *messageQueue
 }
 
-func newLink(conn *quicgo.Conn, outbound bool, maxMessage int) (*link, error) {
+func newLink(conn *quicgo.Conn, outbound bool, maxMessage int, socket *meter) (*link, error) {
 	state := conn.ConnectionState()
 	if !state.SupportsDatagrams.Remote {
 		return nil, errors.New("QUIC datagrams are not supported at both ends")
@@ -51,7 +51,7 @@ func newLink(conn *quicgo.Conn, outbound bool, maxMessage int) (*link, error) {
 		return nil, fmt.Errorf("derive the link's secret: %w", err)
 	}
 	l := &link{
-		conn: conn, peer: peer, remote: addrPort(conn.RemoteAddr()), outbound: outbound,
+		conn: conn, peer: peer, socket: socket, outbound: outbound,
 		secret: [32]byte(secret), maxMessage: maxMessage,
 		started: make(chan struct{}), dropped: make(chan struct{}),
 		datagrams: make(chan []byte, datagramQueue), messages: newMessageQueue(maxMessage),
@@ -61,7 +61,7 @@ func newLink(conn *quicgo.Conn, outbound bool, maxMessage int) (*link, error) {
 }
 
 func (l *link) Peer() transport.ID         { return l.peer }
-func (l *link) RemoteAddr() netip.AddrPort { return l.remote }
+func (l *link) RemoteAddr() netip.AddrPort { return addrPort(l.conn.RemoteAddr()) }
 func (l *link) Outbound() bool             { return l.outbound }
 func (l *link) Secret() [32]byte           { return l.secret }
 func (l *link) RoundTrip() time.Duration   { return l.conn.ConnectionStats().SmoothedRTT }
@@ -109,20 +109,15 @@ func (l *link) run(shutdown <-chan struct{}) {
 func (l *link) watch(shutdown <-chan struct{}, read func()) {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
-	dog := watchdog{outbound: l.outbound}
+	dog := watchdog{link: l}
+	defer dog.stop()
 	for started := l.started; l.life.Err() == nil; {
 		select {
 		case <-started:
 			started = nil
 			read()
 		case <-ticker.C:
-			stats := l.conn.ConnectionStats()
-			switch dog.tick(l.datagramsGot.Load(), stats.PacketsReceived+stats.PacketsSent) {
-			case sendProbe:
-				l.SendDatagram(probe)
-			case giveUp:
-				l.end(errSilent)
-			}
+			dog.tick()
 		case <-l.conn.Context().Done():
 			l.end(explain(context.Cause(l.conn.Context())))
 		case <-shutdown:

@@ -1,6 +1,8 @@
 package quic
 
 import (
+	"context"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -11,10 +13,12 @@ import (
 
 func TestCloseReasonReachesThePeerAsText(t *testing.T) {
 	for reason, want := range map[string]string{
-		`network "a" is not "b"`:  "peer closed the link: `network \"a\" is not \"b\"`",
-		"two\nlines \x1b[2J":      `peer closed the link: "two\nlines \x1b[2J"`,
-		"turned\u202eround":       `peer closed the link: "turned\u202eround"`,
-		strings.Repeat("x", 5000): "peer closed the link: `" + strings.Repeat("x", maxReason) + "`",
+		`network "a" is not "b"`:                                              "peer closed the link: `network \"a\" is not \"b\"`",
+		`fragment size differs: ours is 100, the peer's is 230`:               "peer closed the link: `fragment size differs: the peer's is 100, ours is 230`",
+		`network name differs: ours is ", the peer's is ", the peer's is "b"`: "peer closed the link: `network name differs: the peer's is \", the peer's is \", ours is \"b\"`",
+		"two\nlines \x1b[2J":                                                  `peer closed the link: "two\nlines \x1b[2J"`,
+		"turned\u202eround":                                                   `peer closed the link: "turned\u202eround"`,
+		strings.Repeat("x", 5000):                                             "peer closed the link: `" + strings.Repeat("x", maxReason) + "`",
 	} {
 		simulate(t, func(t *testing.T, wan *simwan.Network) {
 			a, b := pair(t, wan)
@@ -75,4 +79,42 @@ func TestDatagramsAndTheStreamShareASlowLink(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestTheNarrowestPathThatCarriesQUICCarriesEverything(t *testing.T) {
+	for _, addresses := range [][2]string{{"10.0.0.1:1", "10.0.0.2:1"}, {"[fd00::1]:1", "[fd00::2]:1"}} {
+		simulate(t, func(t *testing.T, wan *simwan.Network) {
+			wan.MaxPayload = 1200
+			out, in := connect(t, open(t, 'a', Config{Conn: wan.Listen(addresses[0])}), open(t, 'b', Config{Conn: wan.Listen(addresses[1])}))
+			for _, s := range []*side{out, in} {
+				s.SendMessage(make([]byte, testMaxMessage))
+				for range 100 {
+					s.SendDatagram(make([]byte, transport.MaxDatagram))
+				}
+			}
+			for _, s := range []*side{out, in} {
+				if message := next(t, s.messages); len(message) != testMaxMessage || s.datagramCount.Load() != 100 {
+					t.Errorf("a message of %d bytes and %d datagrams arrived", len(message), s.datagramCount.Load())
+				}
+			}
+		})
+	}
+}
+
+func TestAResolverThatHangsHoldsUpNeitherADialNorClose(t *testing.T) {
+	simulate(t, func(t *testing.T, wan *simwan.Network) {
+		jam := make(chan struct{})
+		defer close(jam)
+		a := open(t, 'a', Config{Conn: wan.Listen("10.0.0.1:1"), Resolve: func(context.Context, string) ([]netip.Addr, error) {
+			<-jam
+			return nil, nil
+		}})
+		began := time.Now()
+		_, err := a.dialNow("peer.test:1")
+		wantError(t, err, "the resolver has not answered")
+		a.Dial("peer.test:1", func(transport.Link, error) {})
+		if a.Close(); time.Since(began) != dialTimeout {
+			t.Errorf("that took %v", time.Since(began))
+		}
+	})
 }

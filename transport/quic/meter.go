@@ -20,11 +20,16 @@ const (
 // QUIC, which acknowledges a datagram and then drops it if 128 are unread.
 const maxBurst = 32
 
-// meter counts whole packets as they cross a socket.
-type meter struct{ received, sent atomic.Uint64 }
+// meter counts whole packets as they cross a socket, and shows knocks those that leave.
+type meter struct {
+	conn           net.PacketConn // counts what is written to it
+	received, sent atomic.Uint64
+	knocks         knocks
+}
 
 func (m *meter) wrap(conn net.PacketConn) net.PacketConn {
 	plain := meteredConn{conn, m}
+	m.conn = plain
 	if udp, ok := conn.(*net.UDPConn); ok {
 		return &meteredUDP{UDPConn: udp, plain: plain, batches: ipv4.NewPacketConn(udp)}
 	}
@@ -53,6 +58,7 @@ func (c meteredConn) ReadFrom(p []byte) (int, net.Addr, error) {
 }
 
 func (c meteredConn) WriteTo(p []byte, to net.Addr) (int, error) {
+	c.meter.knocks.note(p, to)
 	n, err := c.PacketConn.WriteTo(p, to)
 	if err == nil {
 		c.meter.sent.Add(wireSize(n, 1, to))
@@ -107,6 +113,7 @@ func (c *meteredUDP) ReadBatch(messages []ipv4.Message, flags int) (int, error) 
 }
 
 func (c *meteredUDP) WriteMsgUDP(p, control []byte, to *net.UDPAddr) (n, controlN int, err error) {
+	c.plain.meter.knocks.note(p, to)
 	n, controlN, err = c.UDPConn.WriteMsgUDP(p, control, to)
 	if err == nil {
 		c.plain.meter.sent.Add(wireSize(n, packetsIn(n, control), to))

@@ -42,7 +42,7 @@ func explain(err error) error {
 		return refused
 	}
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
-		return fmt.Errorf("peer closed the link: %s", quote(closed.ErrorMessage))
+		return fmt.Errorf("peer closed the link: %s", quote(turnRound(closed.ErrorMessage)))
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok {
 		return explainTransport(failed)
@@ -67,6 +67,19 @@ func explainTransport(err *quicgo.TransportError) error {
 		return errBusy
 	}
 	return fmt.Errorf("QUIC failed: %s", quote(err.Error()))
+}
+
+// turnRound rewords a peer's complaint about a setting in the hello, so that
+// "ours" is this node's value wherever it is read.
+func turnRound(reason string) string {
+	const ours, theirs = "ours is ", "the peer's is "
+	setting, values, found := strings.Cut(reason, ": "+ours)
+	if !found {
+		return reason
+	}
+	// The first value may be a quoted name, which can hold anything.
+	name, _ := strconv.QuotedPrefix(values)
+	return setting + ": " + theirs + name + strings.Replace(values[len(name):], ", "+theirs, ", "+ours, 1)
 }
 
 // quote uses backquotes where it can, since reasons hold quoted names.

@@ -25,6 +25,9 @@ const (
 	dialTimeout = 4 * time.Second
 	// idleTimeout ends a link on which nothing has arrived.
 	idleTimeout = 15 * time.Second
+	// packetSize is the UDP payload that every path must carry for QUIC to
+	// work on it. quic-go would send more, and never learn of a narrow hop.
+	packetSize = 1200
 	// streamWindow bounds the stream data that QUIC holds unread for one link.
 	streamWindow = 2 << 20
 )
@@ -54,6 +57,7 @@ type Transport struct {
 	addr       netip.AddrPort
 	meter      meter
 	handshakes handshakes
+	lookups    chan struct{} // a token for each call of Resolve that has not returned
 	tls        *tls.Config
 	quic       *quicgo.Transport
 	listener   *quicgo.Listener
@@ -79,7 +83,7 @@ func New(c Config) (*Transport, error) {
 	if c.Resolve == nil {
 		c.Resolve = systemResolve
 	}
-	t := &Transport{config: c, id: transport.ID(c.Key.Public().(ed25519.PublicKey))}
+	t := &Transport{config: c, id: transport.ID(c.Key.Public().(ed25519.PublicKey)), lookups: make(chan struct{}, maxLookups)}
 	var err error
 	if t.tls, err = tlsConfig(c.Key, c.Admit); err != nil {
 		return nil, err
@@ -128,6 +132,7 @@ func quicConfig() *quicgo.Config {
 		MaxConnectionReceiveWindow: streamWindow,
 		// A datagram fits the smallest packet, so probing for larger ones is waste.
 		DisablePathMTUDiscovery: true,
+		InitialPacketSize:       packetSize,
 	}
 }
 
@@ -179,7 +184,7 @@ func (t *Transport) Close() error {
 
 // adopt makes a link of a connection, or closes the connection.
 func (t *Transport) adopt(conn *quicgo.Conn, outbound bool) (*link, error) {
-	l, err := newLink(conn, outbound, t.config.MaxMessage)
+	l, err := newLink(conn, outbound, t.config.MaxMessage, &t.meter)
 	if err == nil && !t.spawn(func() { l.run(t.life.Done()) }) {
 		err = errShutdown
 	}

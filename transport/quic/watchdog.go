@@ -1,6 +1,9 @@
 package quic
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 // A peer that has restarted ends its old links with a stateless reset, but
 // only in answer to a packet of more than 42 bytes, which QUIC's own keep-alive
@@ -10,48 +13,60 @@ const (
 	watchInterval      = 500 * time.Millisecond
 	diallerProbeTicks  = 4
 	accepterProbeTicks = 5
-	// muteTicks without a packet either way mean that the last probe could not
-	// leave: the congestion window is full of packets that nobody acknowledged,
-	// and QUIC's next try may be many seconds off.
-	muteTicks = 6
+	// knockTicks without a packet either way mean that the last probe could not
+	// leave, and the link knocks instead.
+	knockTicks = 6
 )
 
 // probe is a protobuf message with only a field 15, of 18 zero bytes.
 var probe = append([]byte{15<<3 | 2, 18}, make([]byte, 18)...)
 
-type action uint8
-
-const (
-	wait action = iota
-	sendProbe
-	giveUp
-)
-
-// watchdog counts ticks, not time, so a stall of this process is not held
-// against the peer.
+// watchdog keeps a link's peer hearing from it. Giving up on a silent peer is
+// left to QUIC's idle timeout.
 type watchdog struct {
-	outbound           bool
-	datagrams, packets uint64
-	quiet, mute        int
+	*link
+	datagrams, received, sent uint64         // at the last tick
+	quiet, mute               int            // ticks without a datagram, and without any packet
+	silent                    netip.AddrPort // where knocks are being kept for, if anywhere
 }
 
-// tick takes how many datagrams have been received, and how many packets have
-// gone either way, since the link opened.
-func (w *watchdog) tick(datagrams, packets uint64) action {
+func (w *watchdog) tick() {
+	stats := w.conn.ConnectionStats()
+	heard := stats.PacketsReceived != w.received
+	if w.mute++; heard || stats.PacketsSent != w.sent {
+		w.mute = 0
+	}
+	w.received, w.sent = stats.PacketsReceived, stats.PacketsSent
 	w.quiet++
-	w.mute++
-	if datagrams != w.datagrams {
-		w.datagrams, w.quiet = datagrams, 0
+	if got := w.datagramsGot.Load(); got != w.datagrams {
+		w.datagrams, w.quiet = got, 0
 	}
-	if packets != w.packets {
-		w.packets, w.mute = packets, 0
+
+	if heard {
+		w.stop()
+	} else if !w.silent.IsValid() {
+		w.silent = w.RemoteAddr()
+		w.socket.knocks.keep(w.silent, true)
 	}
-	switch {
-	case w.mute >= muteTicks:
-		return giveUp
-	case w.quiet >= accepterProbeTicks || (w.outbound && w.quiet >= diallerProbeTicks):
+	if w.mute >= knockTicks {
+		w.mute = 0
+		w.knock()
+	}
+	if w.quiet >= accepterProbeTicks || (w.outbound && w.quiet >= diallerProbeTicks) {
 		w.quiet = 0
-		return sendProbe
+		w.SendDatagram(probe)
 	}
-	return wait
+}
+
+func (w *watchdog) knock() {
+	if packet := w.socket.knocks.last(w.silent); packet != nil {
+		_, _ = w.socket.conn.WriteTo(packet, w.conn.RemoteAddr()) // It is as if the packet were lost.
+	}
+}
+
+func (w *watchdog) stop() {
+	if w.silent.IsValid() {
+		w.socket.knocks.keep(w.silent, false)
+		w.silent = netip.AddrPort{}
+	}
 }

@@ -2,6 +2,7 @@ package quic
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -62,15 +63,47 @@ func TestARestartedPeerIsNoticed(t *testing.T) {
 	}
 }
 
-func TestADeadPeerTimesOut(t *testing.T) {
-	simulate(t, func(t *testing.T, wan *simwan.Network) {
-		a, b := pair(t, wan)
-		out, _ := connect(t, a, b)
-		time.Sleep(time.Second)
-		b.config.Conn.Close()
+// withLoad runs a scenario on an idle link and on a saturated one, with a
+// short round trip and a long one.
+func withLoad(t *testing.T, scenario func(t *testing.T, wan *simwan.Network, out, in *side)) {
+	for _, busy := range []bool{false, true} {
+		for _, delay := range []time.Duration{time.Millisecond, 100 * time.Millisecond} {
+			t.Run(fmt.Sprintf("busy %v, delay %v", busy, delay), func(t *testing.T) {
+				simulate(t, func(t *testing.T, wan *simwan.Network) {
+					wan.Bandwidth, wan.Delay = 1_000_000, delay
+					a, b := pair(t, wan)
+					out, in := connect(t, a, b)
+					if busy {
+						go saturate(out.Link, out.drained, 1000)
+						go saturate(in.Link, in.drained, 1000)
+					}
+					time.Sleep(time.Second)
+					scenario(t, wan, out, in)
+				})
+			})
+		}
+	}
+}
+
+func TestASilentPeerIsGivenTheWholeTimeout(t *testing.T) {
+	withLoad(t, func(t *testing.T, wan *simwan.Network, out, _ *side) {
+		wan.SetLoss(1)
 		died := time.Now()
-		if err, took := next(t, out.closed), time.Since(died); !errors.Is(err, errSilent) || took < 10*time.Second || took > idleTimeout+2*time.Second {
+		if err, took := next(t, out.closed), time.Since(died); !errors.Is(err, errSilent) || took < idleTimeout-time.Second || took > idleTimeout+2*time.Second {
 			t.Errorf("%v after %v", err, took)
+		}
+	})
+}
+
+func TestALinkOutlastsAShorterSilence(t *testing.T) {
+	withLoad(t, func(t *testing.T, wan *simwan.Network, out, in *side) {
+		wan.SetLoss(1)
+		time.Sleep(11 * time.Second)
+		wan.SetLoss(0)
+		time.Sleep(idleTimeout)
+		out.SendMessage([]byte("again"))
+		if next(t, in.messages); len(out.closed)+len(in.closed) > 0 {
+			t.Error("the link closed")
 		}
 	})
 }

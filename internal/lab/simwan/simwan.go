@@ -20,6 +20,8 @@ type Network struct {
 	// each socket sends unless it is zero. Both are read by Listen.
 	Delay     time.Duration
 	Bandwidth int
+	// MaxPayload, unless it is zero, is the largest UDP payload that gets through.
+	MaxPayload int
 
 	sim    simnet.Simnet
 	router simnet.PerfectRouter
@@ -64,7 +66,7 @@ func (l lossy) AddNode(addr net.Addr, receiver simnet.PacketReceiver) {
 
 func (l lossy) SendPacket(packet simnet.Packet) error {
 	l.mu.Lock()
-	lost := l.rng.Float64() < l.loss
+	lost := l.rng.Float64() < l.loss || (l.MaxPayload > 0 && len(packet.Data) > l.MaxPayload)
 	l.mu.Unlock()
 	if lost {
 		return nil

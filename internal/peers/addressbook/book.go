@@ -113,6 +113,22 @@ func (b *Book) Meet(id transport.ID, address netip.AddrPort, dialled bool) {
 	}
 }
 
+// Claim records that a linked peer, whose packets come from source, says that it
+// listens at address. It reports whether the book has taken that. A claim never
+// displaces another identity's, and counts against the source like hearsay.
+func (b *Book) Claim(id transport.ID, address netip.AddrPort, source netip.Addr) bool {
+	old := b.index[address]
+	switch {
+	case !mayKnow(source, address):
+		return false
+	case old == nil:
+		return b.add(&entry{Known: Known{ID: id, Address: address, Source: source}, met: true, linked: true})
+	case old.ID == id:
+		*old = entry{Known: old.Known, met: true, linked: true}
+	}
+	return old.ID == id
+}
+
 // Parting is how a link ended.
 type Parting uint8
 

@@ -45,6 +45,7 @@ func (t *Table) RemovePeer(now time.Duration, idOrAddress string) error {
 	if err != nil {
 		return err
 	}
+	t.followMoves(now)
 	matches := func(id transport.ID, address string) bool {
 		return (wanted.ID == transport.ID{} || wanted.ID == id) && (wanted.Address == "" || wanted.Address == address)
 	}
@@ -106,7 +107,7 @@ func (t *Table) closeUnwanted(now time.Duration, ids []transport.ID) {
 		for _, l := range slices.Clone(t.byID[id]) {
 			l.dial = nil
 			t.close(now, l, reasonRemoved)
-			t.book.Forget(l.address)
+			t.book.Forget(l.listed)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/strokkur/strokkur/transport"
@@ -41,6 +42,9 @@ type Config struct {
 	// Discovery finds Degree peers, and lets other nodes find this one.
 	Discovery bool
 	Degree    int
+	// Advertise, unless its port is zero, is where other nodes are to dial this
+	// one. Without an IP address, it is that port wherever its packets come from.
+	Advertise netip.AddrPort
 	// MaxLinks bounds working links, and MaxLinksPerAddress the inbound links
 	// of one IPv4 address or IPv6 /64 other than loopback.
 	MaxLinks, MaxLinksPerAddress int

@@ -142,7 +142,7 @@ func (t *Table) connected(now time.Duration, d *dial, l *link) {
 		t.dialFailed(now, d, bar.err)
 	} else if t.needless(l) {
 		t.refuse(l, reasonDuplicate)
-		if !slices.ContainsFunc(t.byID[l.id], func(other *link) bool { return other.address == d.known.Address }) {
+		if !slices.ContainsFunc(t.byID[l.id], func(other *link) bool { return other.listed == d.known.Address }) {
 			t.book.Forget(d.known.Address) // It is a second address of a node that we have.
 		}
 	} else {

@@ -27,6 +27,7 @@ func (t *Table) Heard(now time.Duration, number uint64, control *messages.Contro
 		return
 	}
 	if control.GetAddressRequest() != nil {
+		t.followMoves(now)
 		t.share(now, l)
 	}
 	if answer := control.GetAddresses(); answer != nil && l.asked {
@@ -46,10 +47,10 @@ func (t *Table) meet(now time.Duration, l *link) {
 			t.log.Warn("a seed has discovery off, and gives no addresses", "seed", l.dial.target.String())
 		}
 	case l.outbound:
-		t.book.Meet(l.id, l.address, true)
+		t.list(l)
 		t.ask(now, l)
 	default:
-		t.book.Meet(l.id, l.address, false)
+		t.list(l)
 	}
 }
 
@@ -87,6 +88,9 @@ func (t *Table) ask(now time.Duration, l *link) {
 func (t *Table) share(now time.Duration, l *link) {
 	answer := &messages.Addresses{}
 	for _, k := range t.book.Share(now, l.address) {
+		if k.Address == l.listed {
+			continue
+		}
 		answer.Addresses = append(answer.Addresses,
 			&messages.Address{Id: k.ID[:], Ip: k.Address.Addr().AsSlice(), Port: uint32(k.Address.Port())})
 	}
@@ -95,17 +99,16 @@ func (t *Table) share(now time.Duration, l *link) {
 
 func (t *Table) learn(from *link, addresses []*messages.Address) {
 	for _, a := range addresses[:min(len(addresses), addressbook.MaxShared)] {
-		ip, ok := netip.AddrFromSlice(a.GetIp())
-		port := uint16(a.GetPort())
-		if !ok || len(a.GetId()) != len(transport.ID{}) || uint32(port) != a.GetPort() {
+		address := addressIn(a, netip.Addr{})
+		if !address.IsValid() || len(a.GetId()) != len(transport.ID{}) {
 			continue
 		}
 		// Behind a proxy, a public peer's inbound link has a private address.
-		if !from.outbound && !addressbook.IsPublic(ip) {
+		if !from.outbound && !addressbook.IsPublic(address.Addr()) {
 			continue
 		}
 		id := transport.ID(a.GetId())
-		if id != t.config.Self && t.allowed.has(id) && t.book.Hear(id, netip.AddrPortFrom(ip, port), from.address.Addr()) {
+		if id != t.config.Self && t.allowed.has(id) && t.book.Hear(id, address, from.address.Addr()) {
 			t.search.askDelay = 0
 		}
 	}

@@ -109,7 +109,7 @@ func (t *Table) turnAway(now time.Duration, l *link) {
 		return
 	}
 	l.phase = visiting
-	t.book.Meet(l.id, l.address, false)
+	t.list(l)
 	t.share(now, l)
 }
 

@@ -27,7 +27,8 @@ type link struct {
 	number   uint64
 	conn     transport.Link
 	id       transport.ID
-	address  netip.AddrPort
+	address  netip.AddrPort // where its packets come from
+	listed   netip.AddrPort // its entry in the address book, if it has one
 	outbound bool
 	opened   time.Duration
 	stats    *stats.Link
@@ -36,7 +37,9 @@ type link struct {
 	phase        phase
 	greeted      time.Duration
 	boot         uint64
+	ousted       []uint64 // the boots of this identity whose links it has replaced
 	discoverable bool
+	advertised   *messages.Address
 
 	asks    int  // address requests sent
 	asked   bool // one is unanswered
@@ -45,12 +48,8 @@ type link struct {
 
 func (t *Table) newLink(now time.Duration, conn transport.Link) *link {
 	t.serial++
-	return &link{number: t.serial, conn: conn, id: conn.Peer(), address: remoteOf(conn), outbound: conn.Outbound(), opened: now}
-}
-
-func remoteOf(conn transport.Link) netip.AddrPort {
-	remote := conn.RemoteAddr()
-	return netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())
+	address := remoteOf(conn)
+	return &link{number: t.serial, conn: conn, id: conn.Peer(), address: address, listed: address, outbound: conn.Outbound(), opened: now}
 }
 
 // Accepted takes an inbound link.
@@ -74,13 +73,15 @@ func (t *Table) Greeted(now time.Duration, number uint64, hello *messages.Hello)
 	if l == nil || l.phase != greeting {
 		return
 	}
-	l.greeted, l.boot, l.discoverable = now, hello.GetBoot(), hello.GetDiscoverable()
+	l.greeted, l.boot, l.discoverable, l.advertised = now, hello.GetBoot(), hello.GetDiscoverable(), hello.GetAdvertised()
 	if old := t.workingLink(l.id); old != nil {
 		if t.survivor(old, l) == old {
 			t.close(now, l, reasonDuplicate)
 			return
 		}
-		t.close(now, old, reasonDuplicate)
+		if !t.oust(now, old, l) {
+			return
+		}
 	} else if !l.outbound && !t.configured[l.id] && !t.hasInboundRoom(working) {
 		t.turnAway(now, l)
 		return
@@ -99,6 +100,7 @@ func (t *Table) Ended(now time.Duration, ended *messages.LinkEnded) {
 	if l == nil {
 		return
 	}
+	t.followMoves(now)
 	reason := printable(ended.GetReason())
 	if ended.GetOffence() != messages.Offence_OFFENCE_NONE {
 		t.punish(now, l.id, ended.GetOffence(), reason)
@@ -112,6 +114,9 @@ func (t *Table) Ended(now time.Duration, ended *messages.LinkEnded) {
 		t.log.Warn("refused a link", "peer", l.id.String(), "address", l.address.String(), "reason", reason)
 	}
 	t.close(now, l, reason)
+	if says(reason, reasonShared) {
+		t.yieldToTwin(now, l)
+	}
 }
 
 // CloseAll ends every link without blame. Peers are dialled again as usual.
@@ -155,12 +160,12 @@ func (t *Table) close(now time.Duration, l *link, reason string) {
 	t.do(Close{l.number, l.conn, reason})
 	switch {
 	case l.phase == working:
-		t.do(Report{ID: l.id, Address: remoteOf(l.conn), Outbound: l.outbound, Reason: reason})
+		t.do(Report{ID: l.id, Address: l.address, Outbound: l.outbound, Reason: reason})
 		t.log.Info("link down", "peer", l.id.String(), "address", l.address.String(), "reason", reason)
-		t.book.Part(now, l.address, parting(reason))
+		t.book.Part(now, l.listed, parting(reason))
 		t.redialAfter(now, l, reason)
 	case l.phase == visiting:
-		t.book.Part(now, l.address, addressbook.Full)
+		t.book.Part(now, l.listed, addressbook.Full)
 	case l.dial != nil && len(t.byID[l.id]) == 0:
 		t.dialFailed(now, l.dial, errors.New(reason))
 	}

@@ -13,6 +13,7 @@ const (
 	reasonDuplicate = "duplicate link"
 	reasonFull      = "no room for another link"
 	reasonEnough    = "enough links"
+	reasonShared    = "another node with the same identity is linked"
 )
 
 // maxReason bounds the bytes of a reason that is kept or logged.
@@ -25,7 +26,7 @@ func parting(reason string) addressbook.Parting {
 	switch {
 	case says(reason, reasonEnough):
 		return addressbook.Spare
-	case says(reason, reasonFull):
+	case says(reason, reasonFull), says(reason, reasonShared):
 		return addressbook.Full
 	}
 	return addressbook.Lost

@@ -21,7 +21,7 @@ type bar struct {
 
 func (t *Table) barred(now time.Duration, id transport.ID) *bar {
 	if id == t.config.Self {
-		return &bar{err: ErrSelf, told: ErrSelf.Error(), until: never}
+		return &bar{err: fmt.Errorf("%w, or another that shares its identity", ErrSelf), told: ErrSelf.Error(), until: never}
 	}
 	if !t.allowed.has(id) {
 		return &bar{err: errNotAllowed, told: reasonNotAllowed, until: never}

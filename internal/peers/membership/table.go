@@ -47,6 +47,7 @@ type Table struct {
 	configured map[transport.ID]bool // the identities of peers, where known
 	company    company
 	search     search
+	twins      twins
 	mismatched map[transport.ID]bool // whose mismatch has been logged
 
 	saveDue, saveDelay time.Duration
@@ -88,6 +89,7 @@ func New(now time.Duration, c Config, log hclog.Logger, counters *stats.Node, ne
 // order, and the time at which to call it again, or zero if nothing is waiting.
 func (t *Table) Advance(now time.Duration) (actions []Action, deadline time.Duration) {
 	t.deadline = never
+	t.followMoves(now)
 	t.dismissVisitors(now)
 	for _, p := range t.peers {
 		t.pursue(now, p)

@@ -173,7 +173,7 @@ func (n *node) act(action Action) {
 		e := a.Link.(*end)
 		e.number, n.ends[a.Number] = a.Number, e
 		if !n.mute {
-			hello := &messages.Hello{Boot: n.boot, Discoverable: n.config.Discovery}
+			hello := &messages.Hello{Boot: n.boot, Discoverable: n.config.Discovery, Advertised: n.config.Advertised()}
 			e.send(func(to *end) { to.node.Greeted(w.now, to.number, hello) })
 		}
 		for _, do := range e.held {
