@@ -370,7 +370,12 @@ func (x *SubmitRefusal) GetReason() SubmitRefusal_Reason {
 }
 
 type SubscribeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Where to begin: "start" for the oldest delivery that the node retains, or a
+	// cursor from an earlier stream. Empty means from now on.
+	From string `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	// Whether to fill in SubscribeResponse.arrivals.
+	Arrivals      bool `protobuf:"varint,2,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -405,12 +410,33 @@ func (*SubscribeRequest) Descriptor() ([]byte, []int) {
 	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{5}
 }
 
+func (x *SubscribeRequest) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *SubscribeRequest) GetArrivals() bool {
+	if x != nil {
+		return x.Arrivals
+	}
+	return false
+}
+
 type SubscribeResponse struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Transactions [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
-	// How many transactions were dropped at this point of the stream, because
-	// the subscriber read too slowly. The stream goes on.
-	Missed        uint64 `protobuf:"varint,2,opt,name=missed,proto3" json:"missed,omitempty"`
+	// How many transactions are missing at this point of the stream, because the
+	// node no longer retains them. The stream goes on.
+	Missed uint64 `protobuf:"varint,2,opt,name=missed,proto3" json:"missed,omitempty"`
+	// The place after this message, from which another stream can go on.
+	Cursor string `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// A gap of unknown size: the cursor in the request is from before a restart,
+	// or from another node. The stream goes on from the oldest retained delivery.
+	Restarted bool `protobuf:"varint,4,opt,name=restarted,proto3" json:"restarted,omitempty"`
+	// One for each transaction, if the request asked for them.
+	Arrivals      []*Arrival `protobuf:"bytes,5,rep,name=arrivals,proto3" json:"arrivals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -459,6 +485,90 @@ func (x *SubscribeResponse) GetMissed() uint64 {
 	return 0
 }
 
+func (x *SubscribeResponse) GetCursor() string {
+	if x != nil {
+		return x.Cursor
+	}
+	return ""
+}
+
+func (x *SubscribeResponse) GetRestarted() bool {
+	if x != nil {
+		return x.Restarted
+	}
+	return false
+}
+
+func (x *SubscribeResponse) GetArrivals() []*Arrival {
+	if x != nil {
+		return x.Arrivals
+	}
+	return nil
+}
+
+// Arrival says how one transaction came.
+type Arrival struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The peer that passed it on, which need not be where it began.
+	Peer string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// The place just after it.
+	Cursor        string `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Arrival) Reset() {
+	*x = Arrival{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Arrival) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Arrival) ProtoMessage() {}
+
+func (x *Arrival) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
+func (*Arrival) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Arrival) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Arrival) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Arrival) GetCursor() string {
+	if x != nil {
+		return x.Cursor
+	}
+	return ""
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -467,7 +577,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	mi := &file_strokkur_v1_api_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -479,7 +589,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	mi := &file_strokkur_v1_api_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -492,7 +602,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{8}
 }
 
 type StatusResponse struct {
@@ -520,14 +630,18 @@ type StatusResponse struct {
 	// Counts since the node started, by the names of docs/operations.md.
 	Counters map[string]float64 `protobuf:"bytes,14,rep,name=counters,proto3" json:"counters,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// Present sizes of the node's bounded tables, likewise.
-	Sizes         map[string]float64 `protobuf:"bytes,15,rep,name=sizes,proto3" json:"sizes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	Sizes map[string]float64 `protobuf:"bytes,15,rep,name=sizes,proto3" json:"sizes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// Why /readyz fails. It is empty while the node is ready.
+	NotReady string `protobuf:"bytes,16,opt,name=not_ready,json=notReady,proto3" json:"not_ready,omitempty"`
+	// The configured seeds, each as [ID@]HOST:PORT.
+	Seeds         []string `protobuf:"bytes,17,rep,name=seeds,proto3" json:"seeds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	mi := &file_strokkur_v1_api_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -539,7 +653,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	mi := &file_strokkur_v1_api_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -552,7 +666,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *StatusResponse) GetId() string {
@@ -660,6 +774,20 @@ func (x *StatusResponse) GetSizes() map[string]float64 {
 	return nil
 }
 
+func (x *StatusResponse) GetNotReady() string {
+	if x != nil {
+		return x.NotReady
+	}
+	return ""
+}
+
+func (x *StatusResponse) GetSeeds() []string {
+	if x != nil {
+		return x.Seeds
+	}
+	return nil
+}
+
 // LinkStatus describes the link to one peer. Its counts start when it opens.
 type LinkStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -670,9 +798,9 @@ type LinkStatus struct {
 	Configured bool                   `protobuf:"varint,4,opt,name=configured,proto3" json:"configured,omitempty"`
 	Since      *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
 	RoundTrip  *durationpb.Duration   `protobuf:"bytes,6,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
-	// Codewords for each fragment picked, or in the paper profile codewords a second.
+	// Codewords per fragment picked, or in the paper profile codewords per second.
 	Rate float64 `protobuf:"fixed64,7,opt,name=rate,proto3" json:"rate,omitempty"`
-	// The share of codewords sent that the peer did not decode in time.
+	// The share of codewords sent that the peer did not decode in time. It is not packet loss.
 	Loss              float64       `protobuf:"fixed64,8,opt,name=loss,proto3" json:"loss,omitempty"`
 	CodewordsSent     uint64        `protobuf:"varint,9,opt,name=codewords_sent,json=codewordsSent,proto3" json:"codewords_sent,omitempty"`
 	CodewordsReceived uint64        `protobuf:"varint,10,opt,name=codewords_received,json=codewordsReceived,proto3" json:"codewords_received,omitempty"`
@@ -686,7 +814,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	mi := &file_strokkur_v1_api_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -698,7 +826,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	mi := &file_strokkur_v1_api_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -711,7 +839,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *LinkStatus) GetId() string {
@@ -823,7 +951,7 @@ type DownPeer struct {
 
 func (x *DownPeer) Reset() {
 	*x = DownPeer{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	mi := &file_strokkur_v1_api_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -835,7 +963,7 @@ func (x *DownPeer) String() string {
 func (*DownPeer) ProtoMessage() {}
 
 func (x *DownPeer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	mi := &file_strokkur_v1_api_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -848,7 +976,7 @@ func (x *DownPeer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DownPeer.ProtoReflect.Descriptor instead.
 func (*DownPeer) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DownPeer) GetTarget() string {
@@ -878,7 +1006,7 @@ type BanStatus struct {
 
 func (x *BanStatus) Reset() {
 	*x = BanStatus{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[11]
+	mi := &file_strokkur_v1_api_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -890,7 +1018,7 @@ func (x *BanStatus) String() string {
 func (*BanStatus) ProtoMessage() {}
 
 func (x *BanStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[11]
+	mi := &file_strokkur_v1_api_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1031,7 @@ func (x *BanStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanStatus.ProtoReflect.Descriptor instead.
 func (*BanStatus) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *BanStatus) GetId() string {
@@ -949,7 +1077,7 @@ type PeerStanding struct {
 
 func (x *PeerStanding) Reset() {
 	*x = PeerStanding{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[12]
+	mi := &file_strokkur_v1_api_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -961,7 +1089,7 @@ func (x *PeerStanding) String() string {
 func (*PeerStanding) ProtoMessage() {}
 
 func (x *PeerStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[12]
+	mi := &file_strokkur_v1_api_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -974,7 +1102,7 @@ func (x *PeerStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PeerStanding.ProtoReflect.Descriptor instead.
 func (*PeerStanding) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PeerStanding) GetId() string {
@@ -1022,7 +1150,7 @@ type AddPeerRequest struct {
 
 func (x *AddPeerRequest) Reset() {
 	*x = AddPeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[13]
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1162,7 @@ func (x *AddPeerRequest) String() string {
 func (*AddPeerRequest) ProtoMessage() {}
 
 func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[13]
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1175,7 @@ func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerRequest.ProtoReflect.Descriptor instead.
 func (*AddPeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *AddPeerRequest) GetTarget() string {
@@ -1069,7 +1197,7 @@ type AddPeerResponse struct {
 
 func (x *AddPeerResponse) Reset() {
 	*x = AddPeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1081,7 +1209,7 @@ func (x *AddPeerResponse) String() string {
 func (*AddPeerResponse) ProtoMessage() {}
 
 func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1094,7 +1222,7 @@ func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerResponse.ProtoReflect.Descriptor instead.
 func (*AddPeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *AddPeerResponse) GetLinked() bool {
@@ -1121,7 +1249,7 @@ type RemovePeerRequest struct {
 
 func (x *RemovePeerRequest) Reset() {
 	*x = RemovePeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1133,7 +1261,7 @@ func (x *RemovePeerRequest) String() string {
 func (*RemovePeerRequest) ProtoMessage() {}
 
 func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1146,7 +1274,7 @@ func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerRequest.ProtoReflect.Descriptor instead.
 func (*RemovePeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RemovePeerRequest) GetPeer() string {
@@ -1164,7 +1292,7 @@ type RemovePeerResponse struct {
 
 func (x *RemovePeerResponse) Reset() {
 	*x = RemovePeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1176,7 +1304,7 @@ func (x *RemovePeerResponse) String() string {
 func (*RemovePeerResponse) ProtoMessage() {}
 
 func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1189,7 +1317,7 @@ func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerResponse.ProtoReflect.Descriptor instead.
 func (*RemovePeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
 }
 
 type BanRequest struct {
@@ -1204,7 +1332,7 @@ type BanRequest struct {
 
 func (x *BanRequest) Reset() {
 	*x = BanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1216,7 +1344,7 @@ func (x *BanRequest) String() string {
 func (*BanRequest) ProtoMessage() {}
 
 func (x *BanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1229,7 +1357,7 @@ func (x *BanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanRequest.ProtoReflect.Descriptor instead.
 func (*BanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BanRequest) GetId() string {
@@ -1261,7 +1389,7 @@ type BanResponse struct {
 
 func (x *BanResponse) Reset() {
 	*x = BanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1273,7 +1401,7 @@ func (x *BanResponse) String() string {
 func (*BanResponse) ProtoMessage() {}
 
 func (x *BanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1286,7 +1414,7 @@ func (x *BanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanResponse.ProtoReflect.Descriptor instead.
 func (*BanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 type UnbanRequest struct {
@@ -1298,7 +1426,7 @@ type UnbanRequest struct {
 
 func (x *UnbanRequest) Reset() {
 	*x = UnbanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1310,7 +1438,7 @@ func (x *UnbanRequest) String() string {
 func (*UnbanRequest) ProtoMessage() {}
 
 func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1323,7 +1451,7 @@ func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanRequest.ProtoReflect.Descriptor instead.
 func (*UnbanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *UnbanRequest) GetId() string {
@@ -1341,7 +1469,7 @@ type UnbanResponse struct {
 
 func (x *UnbanResponse) Reset() {
 	*x = UnbanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1353,7 +1481,7 @@ func (x *UnbanResponse) String() string {
 func (*UnbanResponse) ProtoMessage() {}
 
 func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1366,7 +1494,7 @@ func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanResponse.ProtoReflect.Descriptor instead.
 func (*UnbanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 var File_strokkur_v1_api_proto protoreflect.FileDescriptor
@@ -1394,12 +1522,21 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\vREASON_FULL\x10\x02\x12\x10\n" +
 	"\fREASON_LATER\x10\x03\x12\x12\n" +
 	"\x0eREASON_IGNORED\x10\x04\x12\x13\n" +
-	"\x0fREASON_REJECTED\x10\x05\"\x12\n" +
-	"\x10SubscribeRequest\"O\n" +
+	"\x0fREASON_REJECTED\x10\x05\"B\n" +
+	"\x10SubscribeRequest\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\tR\x04from\x12\x1a\n" +
+	"\barrivals\x18\x02 \x01(\bR\barrivals\"\xb7\x01\n" +
 	"\x11SubscribeResponse\x12\"\n" +
 	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x16\n" +
-	"\x06missed\x18\x02 \x01(\x04R\x06missed\"\x0f\n" +
-	"\rStatusRequest\"\xfd\x05\n" +
+	"\x06missed\x18\x02 \x01(\x04R\x06missed\x12\x16\n" +
+	"\x06cursor\x18\x03 \x01(\tR\x06cursor\x12\x1c\n" +
+	"\trestarted\x18\x04 \x01(\bR\trestarted\x120\n" +
+	"\barrivals\x18\x05 \x03(\v2\x14.strokkur.v1.ArrivalR\barrivals\"e\n" +
+	"\aArrival\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
+	"\x06cursor\x18\x03 \x01(\tR\x06cursor\"\x0f\n" +
+	"\rStatusRequest\"\xb0\x06\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x18\n" +
@@ -1416,7 +1553,9 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\x04bans\x18\f \x03(\v2\x16.strokkur.v1.BanStatusR\x04bans\x127\n" +
 	"\tstandings\x18\r \x03(\v2\x19.strokkur.v1.PeerStandingR\tstandings\x12E\n" +
 	"\bcounters\x18\x0e \x03(\v2).strokkur.v1.StatusResponse.CountersEntryR\bcounters\x12<\n" +
-	"\x05sizes\x18\x0f \x03(\v2&.strokkur.v1.StatusResponse.SizesEntryR\x05sizes\x1a;\n" +
+	"\x05sizes\x18\x0f \x03(\v2&.strokkur.v1.StatusResponse.SizesEntryR\x05sizes\x12\x1b\n" +
+	"\tnot_ready\x18\x10 \x01(\tR\bnotReady\x12\x14\n" +
+	"\x05seeds\x18\x11 \x03(\tR\x05seeds\x1a;\n" +
 	"\rCountersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a8\n" +
@@ -1501,7 +1640,7 @@ func file_strokkur_v1_api_proto_rawDescGZIP() []byte {
 }
 
 var file_strokkur_v1_api_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_strokkur_v1_api_proto_goTypes = []any{
 	(SubmitRefusal_Reason)(0),     // 0: strokkur.v1.SubmitRefusal.Reason
 	(*SubmitRequest)(nil),         // 1: strokkur.v1.SubmitRequest
@@ -1511,62 +1650,65 @@ var file_strokkur_v1_api_proto_goTypes = []any{
 	(*SubmitRefusal)(nil),         // 5: strokkur.v1.SubmitRefusal
 	(*SubscribeRequest)(nil),      // 6: strokkur.v1.SubscribeRequest
 	(*SubscribeResponse)(nil),     // 7: strokkur.v1.SubscribeResponse
-	(*StatusRequest)(nil),         // 8: strokkur.v1.StatusRequest
-	(*StatusResponse)(nil),        // 9: strokkur.v1.StatusResponse
-	(*LinkStatus)(nil),            // 10: strokkur.v1.LinkStatus
-	(*DownPeer)(nil),              // 11: strokkur.v1.DownPeer
-	(*BanStatus)(nil),             // 12: strokkur.v1.BanStatus
-	(*PeerStanding)(nil),          // 13: strokkur.v1.PeerStanding
-	(*AddPeerRequest)(nil),        // 14: strokkur.v1.AddPeerRequest
-	(*AddPeerResponse)(nil),       // 15: strokkur.v1.AddPeerResponse
-	(*RemovePeerRequest)(nil),     // 16: strokkur.v1.RemovePeerRequest
-	(*RemovePeerResponse)(nil),    // 17: strokkur.v1.RemovePeerResponse
-	(*BanRequest)(nil),            // 18: strokkur.v1.BanRequest
-	(*BanResponse)(nil),           // 19: strokkur.v1.BanResponse
-	(*UnbanRequest)(nil),          // 20: strokkur.v1.UnbanRequest
-	(*UnbanResponse)(nil),         // 21: strokkur.v1.UnbanResponse
-	nil,                           // 22: strokkur.v1.StatusResponse.CountersEntry
-	nil,                           // 23: strokkur.v1.StatusResponse.SizesEntry
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 25: google.protobuf.Duration
+	(*Arrival)(nil),               // 8: strokkur.v1.Arrival
+	(*StatusRequest)(nil),         // 9: strokkur.v1.StatusRequest
+	(*StatusResponse)(nil),        // 10: strokkur.v1.StatusResponse
+	(*LinkStatus)(nil),            // 11: strokkur.v1.LinkStatus
+	(*DownPeer)(nil),              // 12: strokkur.v1.DownPeer
+	(*BanStatus)(nil),             // 13: strokkur.v1.BanStatus
+	(*PeerStanding)(nil),          // 14: strokkur.v1.PeerStanding
+	(*AddPeerRequest)(nil),        // 15: strokkur.v1.AddPeerRequest
+	(*AddPeerResponse)(nil),       // 16: strokkur.v1.AddPeerResponse
+	(*RemovePeerRequest)(nil),     // 17: strokkur.v1.RemovePeerRequest
+	(*RemovePeerResponse)(nil),    // 18: strokkur.v1.RemovePeerResponse
+	(*BanRequest)(nil),            // 19: strokkur.v1.BanRequest
+	(*BanResponse)(nil),           // 20: strokkur.v1.BanResponse
+	(*UnbanRequest)(nil),          // 21: strokkur.v1.UnbanRequest
+	(*UnbanResponse)(nil),         // 22: strokkur.v1.UnbanResponse
+	nil,                           // 23: strokkur.v1.StatusResponse.CountersEntry
+	nil,                           // 24: strokkur.v1.StatusResponse.SizesEntry
+	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
 }
 var file_strokkur_v1_api_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.SubmitRefusal.reason:type_name -> strokkur.v1.SubmitRefusal.Reason
-	24, // 1: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
-	24, // 2: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
-	10, // 3: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
-	11, // 4: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
-	12, // 5: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
-	13, // 6: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
-	22, // 7: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
-	23, // 8: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
-	24, // 9: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
-	25, // 10: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
-	13, // 11: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
-	24, // 12: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
-	24, // 13: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
-	25, // 14: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
-	1,  // 15: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
-	3,  // 16: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
-	6,  // 17: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
-	8,  // 18: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
-	14, // 19: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
-	16, // 20: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
-	18, // 21: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
-	20, // 22: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
-	2,  // 23: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
-	4,  // 24: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
-	7,  // 25: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
-	9,  // 26: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
-	15, // 27: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
-	17, // 28: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
-	19, // 29: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
-	21, // 30: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
-	23, // [23:31] is the sub-list for method output_type
-	15, // [15:23] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	8,  // 1: strokkur.v1.SubscribeResponse.arrivals:type_name -> strokkur.v1.Arrival
+	25, // 2: strokkur.v1.Arrival.time:type_name -> google.protobuf.Timestamp
+	25, // 3: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
+	25, // 4: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
+	11, // 5: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
+	12, // 6: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
+	13, // 7: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
+	14, // 8: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
+	23, // 9: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
+	24, // 10: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
+	25, // 11: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
+	26, // 12: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
+	14, // 13: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
+	25, // 14: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
+	25, // 15: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
+	26, // 16: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
+	1,  // 17: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
+	3,  // 18: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
+	6,  // 19: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
+	9,  // 20: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
+	15, // 21: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
+	17, // 22: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
+	19, // 23: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
+	21, // 24: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
+	2,  // 25: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
+	4,  // 26: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
+	7,  // 27: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
+	10, // 28: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
+	16, // 29: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
+	18, // 30: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
+	20, // 31: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
+	22, // 32: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
+	25, // [25:33] is the sub-list for method output_type
+	17, // [17:25] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_api_proto_init() }
@@ -1584,7 +1726,7 @@ func file_strokkur_v1_api_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_api_proto_rawDesc), len(file_strokkur_v1_api_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -49,13 +49,22 @@ type process struct {
 // start runs a command that ends with the test at the latest.
 func start(t *testing.T, stdin string, args ...string) *process {
 	t.Helper()
+	return prepare(t, stdin, args...).begin()
+}
+
+func prepare(t *testing.T, stdin string, args ...string) *process {
 	p := &process{t: t, command: exec.CommandContext(t.Context(), os.Args[0], args...)}
 	p.command.Env = append(os.Environ(), "RUN_AS_STROKKUR=1", "GORACE=atexit_sleep_ms=0 halt_on_error=1")
 	p.command.Stdin, p.command.Stdout, p.command.Stderr = strings.NewReader(stdin), &p.stdout, &p.stderr
+	return p
+}
+
+func (p *process) begin() *process {
+	p.t.Helper()
 	if err := p.command.Start(); err != nil {
-		t.Fatal(err)
+		p.t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = p.command.Wait() })
+	p.t.Cleanup(func() { _ = p.command.Wait() })
 	return p
 }
 
@@ -96,6 +105,7 @@ type status struct {
 	ID, Address string
 	Subscribers int
 	Peers, Bans []struct{ ID string }
+	Counters    map[string]float64
 }
 
 func runArgs(dir string, more ...string) []string {
@@ -105,7 +115,12 @@ func runArgs(dir string, more ...string) []string {
 // runNode starts a node on free ports, which it learns from the JSON log.
 func runNode(t *testing.T, dir string, more ...string) *node {
 	t.Helper()
-	n := &node{process: start(t, "", runArgs(dir, more...)...)}
+	return asNode(start(t, "", runArgs(dir, more...)...))
+}
+
+func asNode(p *process) *node {
+	p.t.Helper()
+	n := &node{process: p}
 	n.await("the API", func() bool {
 		for line := range strings.Lines(n.stderr.String()) {
 			var entry struct{ Page, Address string }

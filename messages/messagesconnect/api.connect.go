@@ -62,7 +62,7 @@ type NodeServiceClient interface {
 	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
-	// message is empty, and says that the subscription is open.
+	// message has only a cursor, and says that the subscription is open.
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest]) (*connect.ServerStreamForClient[messages.SubscribeResponse], error)
 	// Status describes the node, its links and its bans.
 	Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error)
@@ -199,7 +199,7 @@ type NodeServiceHandler interface {
 	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
-	// message is empty, and says that the subscription is open.
+	// message has only a cursor, and says that the subscription is open.
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest], *connect.ServerStream[messages.SubscribeResponse]) error
 	// Status describes the node, its links and its bans.
 	Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error)

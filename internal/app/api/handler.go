@@ -29,7 +29,7 @@ func submissionBytes(maxTransactionSize int) int64 {
 
 // handlerOptions are those of every service, given the bound on its requests.
 func handlerOptions(limit int64) connect.HandlerOption {
-	return connect.WithHandlerOptions(gzipWithin(limit), connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")))
+	return connect.WithHandlerOptions(gzipWithin(limit), connect.WithCodec(JSONCodec), connect.WithCodec(jsonCodec("json; charset=utf-8")))
 }
 
 // handler serves NodeService within the bounds on requests.

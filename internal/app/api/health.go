@@ -11,6 +11,7 @@ import (
 	"connectrpc.com/grpchealth"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
@@ -25,7 +26,12 @@ const (
 var errStopping = errors.New("the node is stopping")
 
 // alive says why the process should be restarted, or else nil.
-func (s *service) alive() error { return nil }
+func (s *service) alive() error {
+	if err := s.node.Health(); !errors.Is(err, strokkur.ErrClosed) {
+		return err
+	}
+	return errStopping
+}
 
 // serving says why the node takes no calls, or else nil.
 func (s *service) serving() error {

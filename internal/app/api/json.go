@@ -18,8 +18,10 @@ func JSON(message proto.Message) ([]byte, error) {
 	return protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
 }
 
-// jsonCodec differs from Connect's own in writing as JSON does, and in
+// JSONCodec differs from Connect's own in writing as JSON does, and in
 // refusing a field that it does not know, and hex where base64 belongs.
+const JSONCodec = jsonCodec("json")
+
 type jsonCodec string
 
 var errNotProtobuf = errors.New("not a protobuf message")

@@ -53,8 +53,9 @@ type Config struct {
 	Token string
 	// Pprof serves Go's profiles under /debug/pprof/.
 	Pprof bool
-	// MaxTransactionSize is the node's.
+	// MaxTransactionSize and Seeds are the node's.
 	MaxTransactionSize int
+	Seeds              []string
 	// Ready, if set, says why the node's validator cannot judge, or else nil.
 	Ready func() error
 	// LogLinesDropped, if set, counts what the program's own log has dropped.

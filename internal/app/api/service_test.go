@@ -77,7 +77,7 @@ func TestASlowSubscriberIsToldHowManyItMissed(t *testing.T) {
 	const total = 8
 	a, b := pair(t)
 	var read, missed int
-	ended := b.server.service.follow(t.Context(), func(m *messages.SubscribeResponse) error {
+	ended := b.server.service.follow(t.Context(), &messages.SubscribeRequest{}, func(m *messages.SubscribeResponse) error {
 		read, missed = read+len(m.Transactions), missed+int(m.Missed)
 		switch read + missed {
 		case 0: // Stall on the opening message until all have arrived.
@@ -92,6 +92,38 @@ func TestASlowSubscriberIsToldHowManyItMissed(t *testing.T) {
 	})
 	if !errors.Is(ended, io.EOF) || missed == 0 || read == 0 {
 		t.Errorf("read %d and missed %d: %v", read, missed, ended)
+	}
+}
+
+func TestASubscriberResumesAndIsToldOfTheGap(t *testing.T) {
+	a, b := pair(t)
+	// after returns the message that follows the opening one.
+	after := func(from string) (got *messages.SubscribeResponse) {
+		t.Helper()
+		stream, err := b.grpc().Subscribe(t.Context(), connect.NewRequest(&messages.SubscribeRequest{From: from, Arrivals: true}))
+		if b.must(err); !stream.Receive() || !stream.Receive() {
+			t.Fatal(stream.Err())
+		}
+		return stream.Msg()
+	}
+	deliver := func(txs ...[]byte) {
+		want := b.node.Status().Delivered + uint64(len(txs))
+		_, err := a.node.SubmitBatch(t.Context(), txs)
+		a.must(err)
+		b.await("the deliveries", func() bool { return b.node.Status().Delivered == want })
+	}
+	deliver([]byte{1})
+	first := after("start")
+	if len(first.Arrivals) != 1 || first.Arrivals[0].Peer != a.node.ID().String() || first.Arrivals[0].Cursor != first.Cursor {
+		t.Fatalf("got %v", first)
+	}
+	deliver([]byte{2})
+	if next := after(first.Cursor); len(next.Transactions) != 1 || next.Transactions[0][0] != 2 {
+		t.Errorf("got %v", next)
+	}
+	deliver(large(1), large(2), large(3))
+	if next := after(first.Cursor); next.Missed == 0 || next.Restarted {
+		t.Errorf("got %.100v", next)
 	}
 }
 
@@ -127,6 +159,8 @@ func TestBadRequestsAreRefusedWithTheirCause(t *testing.T) {
 		{400, "hex[1]: bad hex", "SubmitBatch", `{"hex":["0x01","zz"]}`},
 		{400, "keep one", "SubmitBatch", `{"hex":["01"],"transactions":["AQ=="]}`},
 		{400, "the limit is 65536", "Ban", strings.Repeat(" ", smallRequestBytes+1)},
+		{400, "is neither", "Subscribe", `{"from":"yesterday"}`},
+		{400, "unknown field", "Subscribe", `{"form":"start"}`},
 		{400, "HOST:PORT", "AddPeer", `{"target":"nowhere"}`},
 		{404, "no such peer", "RemovePeer", `{"peer":"` + id + `"}`},
 		{400, "identity", "Ban", `{"id":"abc"}`},
@@ -142,6 +176,9 @@ func TestBadRequestsAreRefusedWithTheirCause(t *testing.T) {
 	f.server.Drain()
 	f.expect(503, "stopping", "Submit", `{"hex":"01"}`)
 	f.expect(503, "stopping", "/readyz", "")
+	f.expect(200, "ok", "/healthz", "")
+	f.must(f.node.Close())
+	f.expect(503, "not healthy", "/healthz", "")
 }
 
 func TestALargeRequestIsNotReadToItsEnd(t *testing.T) {

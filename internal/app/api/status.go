@@ -20,7 +20,10 @@ func (s *service) Status(context.Context, *connect.Request[messages.StatusReques
 		Id: status.ID.String(), Address: status.Addr.String(), Network: status.Network, Profile: status.Profile,
 		Version: process.Version(), Started: timestamppb.New(status.Started), Time: timestamppb.Now(),
 		MaxTransactionSize: uint32(s.config.MaxTransactionSize), Subscribers: uint32(status.Subscribers),
-		Counters: byName(figures.Counters(&status)), Sizes: byName(figures.Sizes(&status)),
+		Counters: byName(figures.Counters(&status)), Sizes: byName(figures.Sizes(&status)), Seeds: s.config.Seeds,
+	}
+	if err := s.ready(); err != nil {
+		out.NotReady = validText(err.Error())
 	}
 	for _, link := range status.Links {
 		out.Peers = append(out.Peers, linkOf(link))
@@ -40,6 +43,9 @@ func (s *service) Status(context.Context, *connect.Request[messages.StatusReques
 // status is the node's, with what only the program knows.
 func (s *service) status() strokkur.Status {
 	status := s.node.Status()
+	if s.config.LogLinesDropped != nil {
+		status.LogLinesDropped += s.config.LogLinesDropped()
+	}
 	return status
 }
 

@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"time"
 
 	"connectrpc.com/connect"
 
@@ -15,12 +14,8 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-const (
-	// MaxBatch bounds the transactions in one SubmitBatch.
-	MaxBatch = 10_000
-	// roomPatience is how long a submission waits at a full node before it is refused.
-	roomPatience = 2 * time.Second
-)
+// MaxBatch bounds the transactions in one SubmitBatch.
+const MaxBatch = 10_000
 
 // Hash names a transaction as the API does: by its SHA-256 in hex.
 func Hash(tx []byte) string {
@@ -109,7 +104,11 @@ func (s *service) submit(ctx context.Context, txs [][]byte) (accepted int, err e
 	if s.draining.Load() {
 		return 0, strokkur.ErrClosed
 	}
-	ctx, cancel := context.WithTimeout(ctx, roomPatience)
+	ctx, cancel := withPatience(ctx)
 	defer cancel()
-	return s.node.SubmitBatch(ctx, txs)
+	accepted, err = s.node.SubmitBatch(ctx, txs)
+	if errors.Is(err, strokkur.ErrFull) {
+		err = strokkur.ErrFull // How the wait was ended is no concern of the caller's.
+	}
+	return accepted, err
 }

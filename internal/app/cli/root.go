@@ -44,7 +44,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 			root.AddCommand(command)
 		}
 	}
-	group("Run a node:", runCommand(), configCommand())
+	group("Run a node:", runCommand(), configCommand(), identityCommand())
 	group("Use a running node:", submitCommand(), watchCommand(), statusCommand(), peerCommand(), banCommand(), unbanCommand(), bansCommand())
 	group("Try and measure:", append([]*cobra.Command{demoCommand()}, measuring...)...)
 	root.AddCommand(versionCommand())
@@ -65,7 +65,7 @@ func Execute(ctx context.Context, root *cobra.Command, args []string) int {
 	if ctx.Err() != nil {
 		text = strings.Replace(text, context.Canceled.Error(), "interrupted", 1)
 	}
-	fmt.Fprintln(root.ErrOrStderr(), "strokkur:", printable(text))
+	fmt.Fprintln(impatient{ctx, root.ErrOrStderr()}, "strokkur:", printable(text))
 	if process.IsUsage(err) {
 		return exitUsage
 	}

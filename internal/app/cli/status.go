@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -97,6 +98,7 @@ func (p *page) node(s *messages.StatusResponse) {
 	p.row("network", fmt.Sprintf("%s, %s profile", s.Network, s.Profile))
 	p.row("version", s.Version)
 	p.row("up", between(s.Started, s.Time))
+	p.row("state", cmp.Or(s.NotReady, "ready"))
 	p.row("links", fmt.Sprint(len(s.Peers)))
 	p.row("subscribers", fmt.Sprint(s.Subscribers))
 	p.row("submitted", fmt.Sprintf("%.0f, of which %.0f await confirmation", counts["transactions_submitted"], s.Sizes["outbox_transactions"]))
@@ -107,7 +109,7 @@ func (p *page) node(s *messages.StatusResponse) {
 }
 
 func (p *page) links(s *messages.StatusResponse) {
-	table(p, s.Peers, "PEER|ADDRESS|DIRECTION|AGE|RATE|LOSS|ROUND TRIP|STANDING", func(l *messages.LinkStatus) []string {
+	table(p, s.Peers, "PEER|ADDRESS|DIRECTION|AGE|RATE|UNDECODED|ROUND TRIP|STANDING", func(l *messages.LinkStatus) []string {
 		direction := "in"
 		if l.Outbound {
 			direction = "out"

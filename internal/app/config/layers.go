@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -32,11 +33,30 @@ type layers struct {
 
 func newLayers(given *pflag.FlagSet) layers {
 	v := viper.New()
+	v.AllowEmptyEnv(true)
 	given.VisitAll(func(f *pflag.Flag) {
 		_ = v.BindPFlag(f.Name, f) // Both fail only for a missing argument.
-		_ = v.BindEnv(f.Name, variable(f.Name))
+		if inEnvironment(f.Name) {
+			_ = v.BindEnv(f.Name, variable(f.Name))
+		}
 	})
 	return layers{v, given}
+}
+
+// emptyMeansNone lists the settings that an empty variable clears. For the rest
+// it counts as unset, so that a blank in a template never lifts a protection
+// such as the token or the allow-list.
+var emptyMeansNone = []string{"data-dir", "peer", "seed", "advertise"}
+
+// inEnvironment reports whether a variable gives a key its value.
+func inEnvironment(key string) bool {
+	value, set := os.LookupEnv(variable(key))
+	if value == "" {
+		return set && slices.Contains(emptyMeansNone, key)
+	}
+	// A number in STROKKUR_SEED is the test kit's seed: no address is one.
+	_, err := strconv.ParseUint(value, 10, 64)
+	return key != "seed" || err != nil
 }
 
 // variable names the environment variable of a key.
@@ -123,7 +143,7 @@ func (l layers) source(key string) string {
 	switch {
 	case l.given.Changed(key):
 		return "--" + key
-	case os.Getenv(variable(key)) != "":
+	case inEnvironment(key):
 		return variable(key)
 	}
 	return l.viper.GetString("config") + ": " + key

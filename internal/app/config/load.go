@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/go-hclog"
@@ -36,6 +38,17 @@ func LoadAPI(given *pflag.FlagSet) (API, error) {
 	return a, process.Usage(err)
 }
 
+// LoadDataDir is like Load for the data directory alone, given the parsed DataDirFlags.
+func LoadDataDir(given *pflag.FlagSet) (string, error) {
+	layers := newLayers(given)
+	if err := cmp.Or(checkEnvironment(), layers.readFile()); err != nil {
+		return "", process.Usage(err)
+	}
+	flags := DataDirFlags()
+	err := layers.apply(flags)
+	return expandHome(flags.Lookup("data-dir").Value.String()), process.Usage(err)
+}
+
 func load(given *pflag.FlagSet) (*Settings, error) {
 	layers := newLayers(given)
 	if err := cmp.Or(checkEnvironment(), layers.readFile()); err != nil {
@@ -60,7 +73,15 @@ func load(given *pflag.FlagSet) (*Settings, error) {
 		}
 		s.Node.Allow = append(s.Node.Allow, id)
 	}
-	return s, cmp.Or(s.check(), s.Node.Check(), s.API.readToken(given))
+	err := cmp.Or(s.check(), s.Node.Check(), s.API.readToken(given))
+	s.values = map[string]string{}
+	flags.VisitAll(func(f *pflag.Flag) { s.values[f.Name] = f.Value.String() })
+	return s, err
+}
+
+// Differences names, in order, the settings that two results of Load do not share.
+func (s *Settings) Differences(other *Settings) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.values)), func(key string) bool { return s.values[key] == other.values[key] })
 }
 
 func (s *Settings) check() error {

@@ -52,6 +52,29 @@ func TestFlagsOverrideTheEnvironmentWhichOverridesTheFile(t *testing.T) {
 	}
 }
 
+func TestAnEmptyVariableClearsASettingButLiftsNoProtection(t *testing.T) {
+	for _, name := range []string{"DATA_DIR", "PEER", "DEGREE", "ALLOW", "API_TOKEN", "NETWORK"} {
+		t.Setenv("STROKKUR_"+name, "")
+	}
+	s := mustLoad(t, "data-dir = 'd'\npeer = ['localhost:1']\ndegree = 3\napi-token = 'sixteen-letters-'\nallow = ['"+strings.Repeat("ab", 32)+"']")
+	if n := s.Node; n.DataDir != "" || len(n.Peers) != 0 || n.Degree != 3 || len(n.Allow) != 1 || s.API.Token == "" || n.Network == "" {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestTheSeedVariableKeepsBothItsMeanings(t *testing.T) {
+	for value, want := range map[string]string{"48211": "localhost:1", "localhost:2": "localhost:2"} {
+		t.Setenv("STROKKUR_SEED", value)
+		if got := mustLoad(t, "seed = ['localhost:1']").Node.Seeds; !slices.Equal(got, []string{want}) {
+			t.Errorf("%s: the seeds are %v", value, got)
+		}
+	}
+	t.Setenv("STROKKUR_SEED", "48211")
+	if n := mustLoad(t, "").Node; n.Discovery || len(n.Seeds) > 0 {
+		t.Errorf("got %+v", n)
+	}
+}
+
 func TestDiscoveryFollowsSeedsUnlessItIsSet(t *testing.T) {
 	for args, want := range map[string]bool{"": false, "--peer localhost:1": false, "--seed localhost:1": true, "--discovery": true} {
 		if got := mustLoad(t, "", strings.Fields(args)...).Node.Discovery; got != want {

@@ -30,7 +30,8 @@ type Settings struct {
 	// FlushTimeout is how long a stopping node waits for confirmations.
 	FlushTimeout time.Duration
 
-	allow []string
+	allow  []string
+	values map[string]string // each setting as its flag writes it
 }
 
 // API says where a node's API is, to the node and to its clients.
@@ -45,6 +46,15 @@ type API struct {
 func Flags() *pflag.FlagSet {
 	f := (&Settings{Node: strokkur.DefaultConfig()}).flags()
 	f.String("config", "", "TOML `FILE` of settings (the config command prints one)")
+	return f
+}
+
+// DataDirFlags returns the flags that find a node's data directory, to be
+// parsed and given to LoadDataDir.
+func DataDirFlags() *pflag.FlagSet {
+	f, all := newFlagSet(), Flags()
+	f.AddFlag(all.Lookup("data-dir"))
+	f.AddFlag(all.Lookup("config"))
 	return f
 }
 
@@ -69,6 +79,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.StringSliceVar(&n.Peers, "peer", nil, "`[ID@]HOST:PORT` of a peer to stay linked to; may be repeated")
 	f.StringSliceVar(&n.Seeds, "seed", nil, "`[ID@]HOST:PORT` of a node to learn addresses from; may be repeated")
 	f.BoolVar(&n.Discovery, "discovery", false, "find peers and tell others of them; on if a seed is given, and needed by a seed")
+	f.StringVar(&n.Advertise, "advertise", "", "`[HOST]:PORT` that discovery tells others to dial, behind port forwarding or in a container")
 	f.IntVar(&n.Degree, "degree", n.Degree, "links that discovery aims for")
 	f.IntVar(&n.MaxLinks, "max-links", n.MaxLinks, "most links")
 	f.IntVar(&n.MaxLinksPerAddress, "max-links-per-address", n.MaxLinksPerAddress, "most links from one IP address")
@@ -82,9 +93,9 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.DurationVar(&n.Retention, "retention", n.Retention, "how long a transaction is kept for peers that lack it")
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")
-	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most that waits for one subscriber, past which it falls behind")
+	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")
 	f.BoolVar(&n.UncodedFirstHop, "uncoded-first-hop", n.UncodedFirstHop, "send own transactions uncoded: faster, but shows peers the origin; off in the paper profile")
-	f.Float64Var(&n.InitialRate, "initial-rate", n.InitialRate, "codewords a second on a new link, in the paper profile")
+	f.Float64Var(&n.InitialRate, "initial-rate", n.InitialRate, "codewords per second on a new link, in the paper profile")
 
 	f.StringVar(&s.LogLevel, "log-level", "info", "`LEVEL` of the log: trace, debug, info, warn, error or off")
 	f.StringVar(&s.LogFormat, "log-format", "text", "`text|json` lines on standard error")

@@ -36,6 +36,7 @@ func Counters(s *strokkur.Status) []Figure {
 		figure("datagrams_malformed", s.DatagramsMalformed, "Datagrams that did not parse."),
 		figure("datagrams_dropped", s.DatagramsDropped, "Datagrams that came while their link's queue was full."),
 		figure("panics", s.Panics, "Panics recovered from."),
+		figure("log_lines_dropped", s.LogLinesDropped, "Lines that the log was too slow to take."),
 		figure("peer_restarts", s.PeerRestarts, "Links restarted for misbehaviour."),
 		figure("peer_backoffs", s.PeerBackoffs, "Peers backed off from for misbehaviour."),
 		figure("peer_bans", s.PeerBans, "Peers banned."),
