@@ -54,7 +54,7 @@ day and a machine with 24 GiB of memory.`,
 	flags := cmd.Flags()
 	flags.StringVar(&out, "out", "evaluation.html", "the `file` to write")
 	flags.StringVar(&o.Size, "size", "quick", "quick, or full for the paper's")
-	flags.StringVar(&o.Delays, "delays", "", "a `file` of city delays (default: log-normal, median 70 ms)")
+	flags.StringVar(&o.Delays, "delays", "", delaysUsage)
 	flags.StringSliceVar(&o.Only, "only", nil, "run only these experiments: "+strings.Join(evaluation.Names(), ", "))
 	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of every run")
 	flags.DurationVar(&o.Duration, "duration", 0, "the measured time of each run (default: the size's)")

@@ -9,9 +9,11 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/simflags"
 )
 
+const delaysUsage = "a `file` of city delays (default: log-normal, median 70 ms)"
+
 // Commands returns the commands, for the root to add.
 func Commands() []*cobra.Command {
-	return []*cobra.Command{simCommand(), evaluateCommand(), targetsCommand()}
+	return []*cobra.Command{simCommand(), evaluateCommand(), targetsCommand(), compareCommand()}
 }
 
 func simCommand() *cobra.Command {

@@ -35,13 +35,14 @@ func file(t *testing.T, text string) string {
 }
 
 func TestTheReportHasItsKeys(t *testing.T) {
-	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
+	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1 --validation-time 1ms", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
 	var keys map[string]json.RawMessage
 	if err != nil || json.Unmarshal([]byte(out), &keys) != nil {
 		t.Fatal(out, err)
 	}
 	for key := range strings.FieldsSeq(`transactions delivery wrong duplicates latency_mean_s latency_p95_node_s latency_p99_s
-		codewords_per_fragment overhead wire_overhead censored_delivery censored_latency_mean_s trace_hash`) {
+		codewords_per_fragment overhead wire_overhead censored_delivery censored_latency_mean_s trace_hash
+		validator_calls busiest_upload wrongly_punished`) {
 		if keys[key] == nil {
 			t.Errorf("%s is missing from %s", key, out)
 		}
@@ -57,20 +58,32 @@ func TestUnbatchedFloodingTakesTheFilesDelay(t *testing.T) {
 
 func TestWrongUsage(t *testing.T) {
 	for line, want := range map[string]string{
-		tiny + "--degree 4":            "degree is 4",
-		tiny + "--profile fast":        `profile "fast"`,
-		tiny + "--tps NaN":             "tps is NaN",
-		tiny + "--step 5":              `step "5"`,
-		tiny + "--set Speed=1":         "use one of FragmentSize",
-		tiny + "--set Sweep=maybe":     "true or false",
-		tiny + "--set Namings=-1":      "not negative",
-		tiny + "--set CodingWindow=0":  "coding window is 0",
-		tiny + "extra":                 "extra",
-		"evaluate --size huge":         `size "huge"`,
-		"evaluate --only everything":   `experiment "everything"`,
-		"targets --only everything":    `case "everything"`,
-		"targets --only sizes":         "needs --transactions",
-		"targets --set FragmentSize=1": "fragment size is 1",
+		tiny + "--degree 4":                      "degree is 4",
+		tiny + "--profile fast":                  `profile "fast"`,
+		tiny + "--tps NaN":                       "tps is NaN",
+		tiny + "--step 5":                        `step "5"`,
+		tiny + "--set Speed=1":                   "use one of FragmentSize",
+		tiny + "--set Sweep=maybe":               "true or false",
+		tiny + "--set Namings=-1":                "not negative",
+		tiny + "--set CodingWindow=0":            "coding window is 0",
+		tiny + "--thin 0.5":                      "without --uplink",
+		tiny + "--flap 1s":                       "without --turncoats",
+		tiny + "--faulty rude":                   `"rude" is not known`,
+		tiny + "--faulty-share 0.5":              "without --faulty",
+		tiny + "--faulty flooding --scheme geth": "cannot run under geth",
+		tiny + "--uplink -1":                     "uplink is -1",
+		tiny + "--origins 5":                     "origins is 5",
+		tiny + "--chain -1":                      "chain is -1",
+		tiny + "--turncoats 0.75":                "leave 1 of 4",
+		tiny + "--churn 0.1 --join-at 1s":        "under churn",
+		"targets --seeds 0":                      "seeds is 0",
+		"targets --only routing/ba":              `case "routing/ba"`,
+		tiny + "extra":                           "extra",
+		"evaluate --size huge":                   `size "huge"`,
+		"evaluate --only everything":             `experiment "everything"`,
+		"targets --only everything":              `case "everything"`,
+		"targets --only sizes":                   "needs --transactions",
+		"targets --set FragmentSize=1":           "fragment size is 1",
 	} {
 		if _, err := execute(t, line); !process.IsUsage(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v, want wrong usage with %s", line, err, want)
@@ -83,6 +96,15 @@ func TestBadDelayFiles(t *testing.T) {
 		if _, err := execute(t, tiny, "--delays", file(t, text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestTargetsChooseRowsAndSeeds(t *testing.T) {
+	out, err := execute(t, "targets --list --only routing/loss,censors/0.5 --seed 7,9")
+	lines := strings.Split(strings.TrimSpace(out), "\n")
+	const last = "routing/loss/0.05: strokkur sim --nodes 250 --degree 16 --seed 9 --tps 2500 --duration 10s --warmup 5s --validation-time 1ms --loss 0.05 --congestion-control=true"
+	if err != nil || len(lines) != 6 || !strings.HasPrefix(lines[0], "censors/0.5: ") || lines[5] != last {
+		t.Error(out, err)
 	}
 }
 

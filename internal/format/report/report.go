@@ -33,6 +33,11 @@ type Report struct {
 	// WireOverhead adds QUIC, UDP and IP.
 	Overhead     float64 `json:"overhead"`
 	WireOverhead float64 `json:"wire_overhead"`
+	// BusiestUpload is the most protocol bytes that one node sent, over the
+	// bytes of the measured transactions.
+	BusiestUpload float64 `json:"busiest_upload"`
+	// ValidatorCalls is calls per delivery, where all nodes have a validator.
+	ValidatorCalls *float64 `json:"validator_calls,omitempty"`
 
 	// A simulation with censors gives these for the withheld transactions.
 	CensoredDelivery    *float64 `json:"censored_delivery,omitempty"`
@@ -65,9 +70,13 @@ func (r Report) Write(w io.Writer, asJSON bool) error {
 	row("latency, mean", milliseconds(r.LatencyMean))
 	row("latency, p95 node", milliseconds(r.LatencyP95Node))
 	row("latency, p99", milliseconds(r.LatencyP99))
-	row("codewords a fragment", fmt.Sprintf("%.2f", r.CodewordsPerFragment))
+	row("codewords per fragment", fmt.Sprintf("%.2f", r.CodewordsPerFragment))
 	row("overhead", fmt.Sprintf("%.2f", r.Overhead))
 	row("wire overhead", fmt.Sprintf("%.2f", r.WireOverhead))
+	row("busiest upload", fmt.Sprintf("%.2f", r.BusiestUpload))
+	if r.ValidatorCalls != nil {
+		row("validator calls", fmt.Sprintf("%.2f per delivery", *r.ValidatorCalls))
+	}
 	if r.CensoredDelivery != nil {
 		row("censored delivery", Percent(*r.CensoredDelivery))
 	}

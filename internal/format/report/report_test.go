@@ -19,11 +19,11 @@ func TestTheJSONHasThePromisedKeys(t *testing.T) {
 		return strings.Join(slices.Sorted(maps.Keys(fields)), " ")
 	}
 	const always = "codewords_per_fragment delivery duplicates latency_mean_s latency_p95_node_s latency_p99_s overhead "
-	if got := keys(Report{Overhead: Ratio(1, 0)}); got != always+"transactions wire_overhead wrong" {
+	if got := keys(Report{Overhead: Ratio(1, 0)}); got != "busiest_upload "+always+"transactions wire_overhead wrong" {
 		t.Error(got)
 	}
-	got := keys(Report{CensoredDelivery: new(0.0), CensoredLatencyMean: new(0.0), TraceHash: "ab"})
-	if got != "censored_delivery censored_latency_mean_s "+always+"trace_hash transactions wire_overhead wrong" {
+	got := keys(Report{CensoredDelivery: new(0.0), CensoredLatencyMean: new(0.0), TraceHash: "ab", ValidatorCalls: new(1.0)})
+	if got != "busiest_upload censored_delivery censored_latency_mean_s "+always+"trace_hash transactions validator_calls wire_overhead wrong" {
 		t.Error(got)
 	}
 }

@@ -1,14 +1,15 @@
-// Package baseline models the schemes that the paper compares with: flooding,
-// Bitcoin's announce-and-request, and Shrec. They run on the same network as
-// real nodes. A transaction travels as its number and is charged its bytes.
+// Package baseline models the schemes that ours is compared with: flooding,
+// Bitcoin's announce-and-request, Shrec, go-ethereum's and CometBFT's DOG. They
+// run on the same network as real nodes. A transaction travels as its number
+// and is charged its bytes.
 package baseline
 
 import (
-	"encoding/binary"
 	"math/rand/v2"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
 	"github.com/strokkur/strokkur/transport"
@@ -23,11 +24,16 @@ const (
 	Bitcoin = "bitcoin"
 	// Shrec announces at once, and has one request at a time for a transaction.
 	Shrec = "shrec"
+	// Geth pushes to the square root of its peers, and announces to the rest.
+	Geth = "geth"
+	// DOG floods, and cuts the routes that bring duplicates.
+	DOG = "dog"
 )
 
+// Schemes lists them all.
+func Schemes() []string { return []string{Flood, Bitcoin, Shrec, Geth, DOG} }
+
 const (
-	// hashSize is that of a keyed short hash. Collisions are not modelled.
-	hashSize = 4
 	// maxMessage is roomy enough that a baseline never drops for want of it.
 	maxMessage = 1 << 28
 	redialWait = time.Second
@@ -37,45 +43,92 @@ const (
 type Config struct {
 	Scheme string
 	Rand   *rand.Rand
-	// A node sends each peer at most one message in each BatchInterval.
+	// A node sends each peer at most one message in each BatchInterval. Geth,
+	// which has no such timer, does not heed it.
 	BatchInterval time.Duration
 	// MaxJitter is Bitcoin's longest wait, and RequestTimeout is Shrec's.
 	MaxJitter, RequestTimeout time.Duration
-	// Sizes lists the transactions' lengths.
-	Sizes []int
+	// Redundancy is the duplicates per first arrival at which DOG aims.
+	Redundancy float64
+	// A node runs up to Concurrency calls of its validator, of ValidationTime each.
+	ValidationTime time.Duration
+	Concurrency    int
+	Transactions   []Transaction
+}
+
+// Transaction is what a model knows of one.
+type Transaction struct {
+	Size int32
+	// Account is the same for the transactions of one chain.
+	Account int32
+	// Next is the one that is valid only after this one, or zero.
+	Next int32
+}
+
+// rules are what sets one scheme apart.
+type rules interface {
+	// relay passes on an accepted transaction. The node's own come from nil.
+	relay(tx int, from *peer)
+	// hear takes each item from a peer, before the node judges a new body.
+	hear(from *peer, what kind, tx int)
+	// size is the bytes charged for an item other than a body.
+	size(what kind) int
 }
 
 // Node is one participant.
 type Node struct {
-	// Deliver takes each transaction from the network once.
+	// Deliver takes each accepted transaction from the network once.
 	Deliver func(tx int)
-	// Silent makes the node send no transaction. It still announces them, as
-	// the paper's adversary does.
+	// Validate, if set, judges each transaction from the network.
+	Validate func(tx int) host.Verdict
+	// Silent makes the node send no transaction. Under Bitcoin and Shrec it
+	// still announces them, as the paper's adversary does.
 	Silent bool
-	// Withholds, if set, picks transactions that the node never mentions.
-	Withholds func(tx int) bool
 
 	config   *Config
+	rules    rules
 	clock    *virtual.Lane
 	endpoint *memnet.Endpoint
 	peers    []*peer
-	has      bitset
+	linked   int    // links so far
+	has      bitset // whatever the verdict
+	stopped  bool
+	judge
 
-	flushTimer env.Timer
-	flushing   bool
-	lastFlush  time.Duration
-	jitter
-	requests
+	batchInterval time.Duration
+	flushTimer    env.Timer
+	flushing      bool
+	lastFlush     time.Duration
+	slab          []byte // from which messages are cut
 }
 
 // Start starts a node that keeps links to the given addresses.
-func (n *Node) Start(c *Config, host *memnet.Host, addresses []string) {
-	n.config, n.clock, n.endpoint = c, host.Lane, host.Listen(transport.ID{}, maxMessage)
-	n.flushTimer, n.jitterTimer, n.requestTimer = n.clock.NewTimer(n.flush), n.clock.NewTimer(n.announceDue), n.clock.NewTimer(n.retry)
+func (n *Node) Start(c *Config, machine *memnet.Host, addresses []string) {
+	n.config, n.clock, n.endpoint = c, machine.Lane, machine.Listen(transport.ID{}, maxMessage)
+	n.flushTimer, n.verdictTimer, n.batchInterval = n.clock.NewTimer(n.flush), n.clock.NewTimer(n.finishCalls), c.BatchInterval
+	switch c.Scheme {
+	case Flood:
+		n.rules = flood{n}
+	case Bitcoin:
+		n.rules = newBitcoin(n)
+	case Shrec:
+		n.rules = shrec{newFetcher(n, c.RequestTimeout)}
+	case Geth:
+		n.rules, n.batchInterval = newGeth(n), 0
+	case DOG:
+		n.rules = newDOG(n)
+	}
 	n.endpoint.Accept(func(link transport.Link) { n.add(link, "") })
 	for _, address := range addresses {
 		n.dial(address)
 	}
+}
+
+// Crash stops the node for good. Its peers are told nothing.
+func (n *Node) Crash() {
+	n.endpoint.Crash()
+	n.verdictTimer.Stop()
+	n.peers, n.stopped = nil, true
 }
 
 // Links counts the node's live links.
@@ -84,7 +137,7 @@ func (n *Node) Links() int { return len(n.peers) }
 // Submit broadcasts one of the node's own transactions.
 func (n *Node) Submit(tx int) {
 	n.has.set(tx)
-	n.relay(tx, nil)
+	n.rules.relay(tx, nil)
 }
 
 func (n *Node) dial(address string) {
@@ -98,55 +151,26 @@ func (n *Node) dial(address string) {
 }
 
 func (n *Node) add(link transport.Link, address string) {
-	p := &peer{node: n, link: link.(*memnet.Link), address: address}
-	n.peers = append(n.peers, p)
+	p := &peer{node: n, link: link.(*memnet.Link), address: address, serial: n.linked}
+	n.peers, n.linked = append(n.peers, p), n.linked+1
 	link.Start(p)
 }
 
-func (n *Node) withholds(tx int) bool { return n.Withholds != nil && n.Withholds(tx) }
-
 func (n *Node) hear(from *peer, what kind, tx int) {
-	switch what {
-	case body:
-		if !n.has.get(tx) {
-			n.has.set(tx)
-			n.Deliver(tx)
-			n.relay(tx, from)
-		}
-	case announcement:
-		from.holds.set(tx)
-		if !n.has.get(tx) && !n.requested.get(tx) {
-			n.request(from, tx)
-		}
-	case request:
-		if !n.Silent {
-			from.queue(body, tx)
-		}
-	}
-}
-
-func (n *Node) relay(tx int, from *peer) {
-	scheme := n.config.Scheme
-	if n.withholds(tx) || scheme == Flood && n.Silent {
-		return
-	}
-	for _, p := range n.peers {
-		switch {
-		case p == from:
-		case scheme == Flood:
-			p.queue(body, tx)
-		case scheme == Bitcoin && n.config.MaxJitter > 0:
-			n.announceLater(p, tx)
-		default:
-			p.queue(announcement, tx)
-		}
+	n.rules.hear(from, what, tx)
+	switch {
+	case what == body && !n.has.get(tx):
+		n.has.set(tx)
+		n.admit(arrival{tx, from})
+	case what == request && !n.Silent:
+		from.queue(body, tx)
 	}
 }
 
 func (n *Node) flushSoon() {
 	if !n.flushing {
 		n.flushing = true
-		n.flushTimer.Reset(max(0, n.lastFlush+n.config.BatchInterval-n.clock.Now()))
+		n.flushTimer.Reset(max(0, n.lastFlush+n.batchInterval-n.clock.Now()))
 	}
 }
 
@@ -157,35 +181,16 @@ func (n *Node) flush() {
 	}
 }
 
-// kind is what a message's item says of a transaction.
-type kind uint32
+// flood is the simplest of the schemes.
+type flood struct{ *Node }
 
-const (
-	body kind = iota
-	announcement
-	request
-)
+func (flood) hear(*peer, kind, int) {}
+func (flood) size(kind) int         { return 0 }
 
-const itemSize = 4
-
-func appendItem(items []byte, what kind, tx int) []byte {
-	return binary.LittleEndian.AppendUint32(items, uint32(tx)<<2|uint32(what))
-}
-
-func readItem(items []byte) (what kind, tx int) {
-	item := binary.LittleEndian.Uint32(items)
-	return kind(item & 3), int(item >> 2)
-}
-
-// bitset grows as it is set.
-type bitset []uint64
-
-func (b bitset) get(i int) bool { return i>>6 < len(b) && b[i>>6]>>(i&63)&1 != 0 }
-func (b bitset) clear(i int)    { b[i>>6] &^= 1 << (i & 63) }
-
-func (b *bitset) set(i int) {
-	for i>>6 >= len(*b) {
-		*b = append(*b, 0)
+func (f flood) relay(tx int, from *peer) {
+	for _, p := range f.peers {
+		if p != from && !f.Silent {
+			p.queue(body, tx)
+		}
 	}
-	(*b)[i>>6] |= 1 << (i & 63)
 }

@@ -8,42 +8,57 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 )
 
+// slabSize is how many bytes of messages are allocated at once.
+const slabSize = 4096
+
 // peer is a node's end of one link, and that link's handler.
 type peer struct {
 	node    *Node
 	link    *memnet.Link
 	address string // empty if the peer dialled
+	serial  int    // among the node's links
 	items   []byte // for the next message
-	// The transactions that the peer has announced, and been asked for.
+	// The transactions that the peer is known to have, and has been asked for.
 	holds, asked bitset
+	// cut is DOG's: the serials of the links that do not get what this one brings.
+	cut bitset
 }
 
 func (p *peer) queue(what kind, tx int) {
-	if what != announcement || !p.holds.get(tx) {
+	if !p.needless(what, tx) {
 		p.items = appendItem(p.items, what, tx)
 		p.node.flushSoon()
 	}
 }
 
-// flush leaves out announcements of what the peer has announced meanwhile, and
-// requests for what has come.
+// needless is true of news that the peer has, and of a request for what has come.
+func (p *peer) needless(what kind, tx int) bool {
+	return what <= announcement && p.holds.get(tx) || what == request && p.node.has.get(tx)
+}
+
+// flush leaves out what has become needless while it waited.
 func (p *peer) flush() {
 	if len(p.items) == 0 {
 		return
 	}
-	message, size := make([]byte, 0, len(p.items)), 0
+	n := p.node
+	if cap(n.slab) < len(p.items) {
+		n.slab = make([]byte, 0, max(slabSize, len(p.items)))
+	}
+	message, size := n.slab, 0
 	for items := p.items; len(items) > 0; items = items[itemSize:] {
 		switch what, tx := readItem(items); {
-		case what == body:
-			length := p.node.config.Sizes[tx]
-			size += length + protowire.SizeVarint(uint64(length))
-		case what == announcement && p.holds.get(tx), what == request && p.node.has.get(tx):
+		case p.needless(what, tx):
 			continue
+		case what == body:
+			length := n.config.Transactions[tx].Size
+			size += int(length) + protowire.SizeVarint(uint64(length))
 		default:
-			size += hashSize
+			size += n.rules.size(what)
 		}
 		message = append(message, items[:itemSize]...)
 	}
+	n.slab = message[len(message):]
 	if p.items = p.items[:0]; size > 0 && !p.link.SendStandIn(message, size) {
 		p.link.Close("the peer has left too much of its stream unread")
 	}

@@ -41,6 +41,7 @@ const (
 	drained
 	beat
 	catchUp
+	sendMore
 )
 
 // Link is one end of a connection, and a transport.Link.
@@ -55,7 +56,8 @@ type Link struct {
 
 	waiting  ring.Queue[time.Duration] // when each queued datagram leaves
 	draining bool
-	reno     *reno // nil until the path has congestion control
+	reno     *reno   // nil until the path has congestion control
+	sender   *sender // nil until the host has an uplink
 	stream
 
 	endpoint *Endpoint
@@ -87,15 +89,35 @@ func (l *Link) Outbound() bool { return l.outbound }
 // Secret is the same at both ends.
 func (l *Link) Secret() [32]byte { return l.secret }
 
-// RoundTrip is the mean time there and back, without queueing.
+// RoundTrip is the mean time there and back. The only queueing in it is that at
+// this host's uplink.
 func (l *Link) RoundTrip() time.Duration {
+	if l.sender != nil {
+		return l.propagation() + l.sender.queueing
+	}
+	return l.propagation()
+}
+
+func (l *Link) propagation() time.Duration {
 	there, back := &l.out.conditions, &l.peer.out.conditions
 	return there.Delay + back.Delay + (there.Jitter+back.Jitter)/2
 }
 
-// Capacity is the congestion window each round trip, if the path has one.
+// controlled reports whether a congestion window holds the link back.
+func (l *Link) controlled() bool {
+	return l.out.conditions.CongestionControl || l.host.uplink.bits > 0
+}
+
+func (l *Link) window() *reno {
+	if l.reno == nil {
+		l.reno = newReno()
+	}
+	return l.reno
+}
+
+// Capacity is the congestion window each round trip, if the link has one.
 func (l *Link) Capacity() float64 {
-	if l.reno == nil || !l.out.conditions.CongestionControl {
+	if l.reno == nil || !l.controlled() {
 		return 0
 	}
 	return float64(l.reno.window) / (l.RoundTrip() + ackDelay).Seconds()
@@ -110,20 +132,32 @@ func (l *Link) Start(h transport.Handler) {
 // SendDatagram sends a datagram, unless it is too long or too many are waiting.
 func (l *Link) SendDatagram(data []byte) {
 	if l.ended == nil && len(data) <= transport.MaxDatagram && l.backlog() < maxWaiting {
-		l.send(datagramArrives, data, len(data))
+		l.send(datagram{datagramArrives, data, len(data)})
 	}
 }
 
-func (l *Link) send(kind uint64, data []byte, size int) {
-	p, now := l.out, l.clock.Now()
-	left, lost := l.transmit(now, size)
+func (l *Link) send(d datagram) {
+	if l.active = true; l.throttled() {
+		l.sender.datagrams.Push(d)
+		l.sender.flush()
+		return
+	}
+	now := l.clock.Now()
+	left, lost := l.transmit(now, d.size)
+	l.host.Sent += uint64(len(d.data))
 	if n := l.waiting.Len(); n > 0 {
 		// The path may have become faster, but a queue is not overtaken.
 		left = max(left, *l.waiting.At(n - 1))
 	}
-	if l.active = true; left > now {
+	if left > now {
 		l.waiting.Push(left)
 	}
+	l.launch(d, left, lost)
+}
+
+// launch puts a datagram that has left on its way.
+func (l *Link) launch(d datagram, left time.Duration, lost bool) {
+	p := l.out
 	if lost {
 		return
 	}
@@ -131,9 +165,9 @@ func (l *Link) send(kind uint64, data []byte, size int) {
 	if p.chance(p.conditions.Reordering) {
 		at += p.upTo(p.conditions.Delay + time.Millisecond)
 	}
-	l.peer.post(at, kind, data)
+	l.peer.post(at, d.kind, d.data)
 	if p.chance(p.conditions.Duplication) {
-		l.peer.post(at+p.upTo(time.Millisecond), kind, data)
+		l.peer.post(at+p.upTo(time.Millisecond), d.kind, d.data)
 	}
 }
 
@@ -141,10 +175,7 @@ func (l *Link) send(kind uint64, data []byte, size int) {
 func (l *Link) transmit(now time.Duration, size int) (left time.Duration, lost bool) {
 	p := l.out
 	if lost = p.loses(); p.conditions.CongestionControl {
-		if l.reno == nil {
-			l.reno = newReno()
-		}
-		now = l.reno.admit(now, l.RoundTrip(), size+quicOverhead, lost)
+		now = l.window().admit(now, l.RoundTrip(), size+quicOverhead, lost)
 	}
 	return p.transmit(now, size), lost
 }
@@ -153,6 +184,9 @@ func (l *Link) backlog() int {
 	for l.waiting.Len() > 0 && *l.waiting.At(0) <= l.clock.Now() {
 		l.waiting.Pop()
 	}
+	if l.sender != nil {
+		return l.waiting.Len() + l.sender.datagrams.Len()
+	}
 	return l.waiting.Len()
 }
 
@@ -160,8 +194,10 @@ func (l *Link) backlog() int {
 func (l *Link) Congested() bool {
 	n := l.backlog()
 	if n >= congestedAt && !l.draining {
-		l.draining = true
-		l.post(*l.waiting.At(n - 1), drained, nil)
+		// A sender that holds datagrams says itself when they have left.
+		if l.draining = true; n == l.waiting.Len() {
+			l.post(*l.waiting.At(n - 1), drained, nil)
+		}
 	}
 	return n >= congestedAt
 }
@@ -212,8 +248,11 @@ func (l *Link) Fire(kind uint64, data []byte) {
 	case pumpStream:
 		l.pumping = false
 		l.pump()
+	case sendMore:
+		l.sender.woken()
 	case drained:
-		if l.draining = false; l.handler != nil {
+		owed := l.draining
+		if l.draining = false; owed && l.handler != nil {
 			l.handler.Drained()
 		}
 	case beat:
@@ -259,7 +298,7 @@ func (l *Link) beat() {
 		return
 	}
 	if !l.active {
-		l.send(keepAliveArrives, nil, keepAliveSize)
+		l.send(datagram{keepAliveArrives, nil, keepAliveSize})
 	}
 	l.active = false
 	l.nextBeat()

@@ -45,7 +45,11 @@ type Host struct {
 	// that arrived. WireReceived adds keep-alives and PacketOverhead, and
 	// WireSent counts likewise what left, lost or not.
 	Received, WireReceived, WireSent uint64
+	// Sent counts what Received does, of what left. A packet sent again counts
+	// once, and one that the uplink drops has not left.
+	Sent uint64
 
+	uplink   uplink
 	network  *Network
 	endpoint *Endpoint // nil while nothing listens
 }

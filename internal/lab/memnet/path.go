@@ -91,6 +91,6 @@ func (p *Path) transmit(now time.Duration, payload int) time.Duration {
 	if p.conditions.Bandwidth == 0 {
 		return now
 	}
-	p.busyUntil = max(p.busyUntil, now) + time.Duration(8*size)*time.Second/time.Duration(p.conditions.Bandwidth)
+	p.busyUntil = max(p.busyUntil, now) + timeToSend(size, p.conditions.Bandwidth)
 	return p.busyUntil
 }

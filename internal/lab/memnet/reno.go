@@ -22,15 +22,14 @@ const (
 // ackDelay is how long a receiver holds an acknowledgement, on average.
 const ackDelay = 5 * time.Millisecond
 
-// reno is one direction's congestion control. A packet's fate is drawn when it
-// is queued, so the time at which it leaves is known then, and needs no event.
+// reno is one direction's congestion control.
 type reno struct {
 	window, threshold int
 	acked             int // packets since the window last changed
 	inFlight          int
 	flights           ring.Queue[flight] // bounded by the window and the link's queue
 	recovering        int                // of the flights left before the last cut
-	last              time.Duration      // when the last packet left
+	last              time.Duration      // when the last packet left, or the next may
 	budget            float64            // the pacer's, at that time
 }
 
@@ -44,21 +43,33 @@ func newReno() *reno {
 	return &reno{window: initialWindow, threshold: math.MaxInt, budget: pacedBurst}
 }
 
-// admit queues a packet, and returns when it may leave.
+// admit queues a packet whose fate is already drawn, and returns when it may
+// leave. That needs no event.
 func (r *reno) admit(now, roundTrip time.Duration, size int, lost bool) time.Duration {
+	at := r.opens(now, roundTrip)
+	r.depart(at, at+roundTrip, size, lost)
+	return at
+}
+
+// opens returns the first time from now on at which a packet may leave.
+func (r *reno) opens(now, roundTrip time.Duration) time.Duration {
 	at := max(now, r.last)
 	for r.flights.Len() > 0 && (r.flights.At(0).known <= at || r.inFlight >= r.window) {
 		f := r.flights.Pop()
 		at = max(at, f.known)
 		r.learn(f)
 	}
-	at = r.pace(at, max(roundTrip, time.Millisecond), size)
-	r.flights.Push(flight{at + roundTrip + ackDelay, int32(size), lost})
-	r.inFlight += size
-	return at
+	return r.pace(at, max(roundTrip, time.Millisecond))
 }
 
-func (r *reno) pace(at, roundTrip time.Duration, size int) time.Duration {
+// depart records a packet that leaves at the time that opens gave.
+func (r *reno) depart(at, answered time.Duration, size int, lost bool) {
+	r.flights.Push(flight{answered + ackDelay, int32(size), lost})
+	r.inFlight += size
+	r.last, r.budget = at, r.budget-float64(size)
+}
+
+func (r *reno) pace(at, roundTrip time.Duration) time.Duration {
 	gain := 1.25
 	if r.window < r.threshold {
 		gain = 2
@@ -69,7 +80,7 @@ func (r *reno) pace(at, roundTrip time.Duration, size int) time.Duration {
 		at += time.Duration((fullPacket - r.budget) / perNanosecond)
 		r.budget = fullPacket
 	}
-	r.last, r.budget = at, r.budget-float64(size)
+	r.last = at
 	return at
 }
 

@@ -54,30 +54,58 @@ func (l *Link) SendStandIn(data []byte, size int) bool {
 // pump sends packets. Where bandwidth is short, they queue one at a time among
 // the datagrams. A lost one is sent again after 9/8 of a round trip.
 func (l *Link) pump() {
+	if l.throttled() {
+		l.sender.flush()
+		return
+	}
 	p, now := l.out, l.clock.Now()
 	for l.launched < l.queue.Len() {
 		if !p.open() {
-			l.pumping, p.stalled = true, append(p.stalled, l)
+			l.stall()
 			return
 		}
-		total := l.queue.At(l.launched).framed()
-		size := min(packetPayload, total-l.offset)
+		size, last := l.cut()
+		l.host.Sent += uint64(size)
 		left, lost := l.transmit(now, size)
 		var late time.Duration
 		for lost && late < idleTimeout {
 			left, lost = l.transmit(now, size)
-			late += l.RoundTrip()*9/8 + time.Millisecond
+			late += l.lossDelay()
 		}
-		l.arrival = max(l.arrival, left+late+p.travel())
-		if l.offset += size; l.offset == total {
-			l.launched, l.offset = l.launched+1, 0
-			l.peer.post(l.arrival, messageArrives, nil)
-		}
+		l.arrives(left+late+p.travel(), last)
 		if left > now {
 			l.pumping = true
 			l.post(left, pumpStream, nil)
 			return
 		}
+	}
+}
+
+// stall has the path pump the stream when it opens.
+func (l *Link) stall() {
+	if !l.pumping {
+		l.pumping, l.out.stalled = true, append(l.out.stalled, l)
+	}
+}
+
+// cut takes the next packet's worth from the queue, and says whether it ends a message.
+func (l *Link) cut() (size int, last bool) {
+	total := l.queue.At(l.launched).framed()
+	size = min(packetPayload, total-l.offset)
+	if l.offset += size; l.offset < total {
+		return size, false
+	}
+	l.launched, l.offset = l.launched+1, 0
+	return size, true
+}
+
+// lossDelay is how long a sender takes to learn that a packet was lost.
+func (l *Link) lossDelay() time.Duration { return l.RoundTrip()*9/8 + time.Millisecond }
+
+// arrives takes the packets in order. Each is read only after those before it.
+func (l *Link) arrives(at time.Duration, last bool) {
+	if l.arrival = max(l.arrival, at); last {
+		l.peer.post(l.arrival, messageArrives, nil)
 	}
 }
 

@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/format/delayfile"
 	"github.com/strokkur/strokkur/internal/lab/baseline"
+	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 	"github.com/strokkur/strokkur/internal/lab/topology"
 )
@@ -25,6 +27,9 @@ const (
 	maxTransactions = 10_000_000
 	maxLoadBytes    = 4 << 30
 	maxPairs        = 8 << 30
+	maxChain        = 100_000
+	maxReplacements = 10_000
+	maxUplink       = 1 << 40
 	maxHubs         = 16
 	maxPoints       = 2000
 	longestSpan     = 24 * time.Hour
@@ -39,6 +44,8 @@ type Config struct {
 	// MaxJitter is Bitcoin's. RequestTimeout is Shrec's, and if zero is tuned
 	// to the slowest link.
 	MaxJitter, RequestTimeout time.Duration
+	// Redundancy is the duplicates per first arrival at which DOG aims.
+	Redundancy float64
 
 	Topology      string
 	Nodes, Degree int
@@ -47,10 +54,21 @@ type Config struct {
 	Delays *delayfile.Table
 	// Link gives every link's conditions but its delay.
 	Link memnet.Conditions
+	// Uplink, unless zero, is the bits per second that a share Thin of the nodes can send.
+	Uplink int
+	Thin   float64
+	// Churn is the share of the nodes that is replaced each minute.
+	Churn float64
 
 	TPS float64
 	// Sizes are taken in turn.
 	Sizes []int
+	// Origins, unless zero, is how many nodes submit.
+	Origins int
+	// Transactions come in runs of Chain, each valid only after the one before.
+	Chain int
+	// ValidationTime is the length of each call of a node's validator.
+	ValidationTime time.Duration
 	// Idle passes between linking and the warm-up.
 	Idle, Warmup, Duration, Drain time.Duration
 	Steps                         []Step
@@ -62,6 +80,13 @@ type Config struct {
 	// that are censored. Hubs more censors are linked to every node without delay.
 	Silent, Censors, Censored float64
 	Hubs                      int
+	// The share of nodes that withhold everything after the warm-up, by turns
+	// of Flap unless that is zero.
+	Turncoats float64
+	Flap      time.Duration
+	// The share of nodes that have the Fault.
+	Faulty float64
+	Fault  faulty.Fault
 	// The lower half of the nodes is cut off from the rest for PartitionFor.
 	PartitionAt, PartitionFor time.Duration
 	// JoinAt, unless zero, is when the last honest node starts.
@@ -85,7 +110,7 @@ func DefaultConfig(p policy.Policy) Config {
 		p.InitialRate = 0
 	}
 	return Config{
-		Scheme: Coded, Policy: p, MaxJitter: 2 * time.Second,
+		Scheme: Coded, Policy: p, MaxJitter: 2 * time.Second, Redundancy: 1, Thin: 1,
 		Topology: topology.Regular, Nodes: 50, Degree: 16, Seed: 1, TPS: 1000, Sizes: []int{128},
 		Warmup: 5 * time.Second, Duration: 10 * time.Second, Drain: 30 * time.Second,
 	}
@@ -93,8 +118,8 @@ func DefaultConfig(p policy.Policy) Config {
 
 // Check names the first setting that cannot work.
 func (c *Config) Check() error {
-	if !slices.Contains([]string{Coded, baseline.Flood, baseline.Bitcoin, baseline.Shrec}, c.Scheme) {
-		return fmt.Errorf("scheme %q is not known: use coded, flood, bitcoin or shrec", c.Scheme)
+	if c.Scheme != Coded && !slices.Contains(baseline.Schemes(), c.Scheme) {
+		return fmt.Errorf("scheme %q is not known: use %s, %s", c.Scheme, Coded, strings.Join(baseline.Schemes(), ", "))
 	}
 	if len(c.Sizes) == 0 {
 		return errors.New("there are no transaction sizes")
@@ -109,6 +134,10 @@ func (c *Config) Check() error {
 		memnet.Within("duration", c.Duration, time.Millisecond, longestSpan), memnet.Within("drain", c.Drain, 0, longestSpan),
 		memnet.Within("max-jitter", c.MaxJitter, 0, time.Hour), memnet.Within("request-timeout", c.RequestTimeout, 0, time.Hour),
 		memnet.Within("silent", c.Silent, 0, 1), memnet.Within("censors", c.Censors, 0, 1), memnet.Within("censored", c.Censored, 0, 1),
+		memnet.Within("turncoats", c.Turncoats, 0, 1), memnet.Within("flap", c.Flap, 0, longestSpan), memnet.Within("faulty-share", c.Faulty, 0, 1),
+		memnet.Within("uplink", int64(c.Uplink), 0, maxUplink), memnet.Within("thin", c.Thin, 0, 1), memnet.Within("churn", c.Churn, 0, 1),
+		memnet.Within("chain", c.Chain, 0, maxChain), memnet.Within("validation-time", c.ValidationTime, 0, time.Hour),
+		memnet.Within("redundancy", c.Redundancy, 0, float64(c.Nodes)),
 		memnet.Within("zero-delay-censors", c.Hubs, 0, maxHubs), memnet.Within("burst", c.Burst, 0, maxTransactions),
 		memnet.Within("burst-at", c.BurstAt, 0, c.Duration), memnet.Within("join-at", c.JoinAt, 0, c.Duration),
 		memnet.Within("partition-at", c.PartitionAt, 0, c.Duration), memnet.Within("partition-for", c.PartitionFor, 0, c.Duration-c.PartitionAt))
@@ -119,17 +148,30 @@ func (c *Config) Check() error {
 }
 
 func (c *Config) checkCast() error {
-	switch honest := c.Nodes - c.count(c.Silent) - c.count(c.Censors); {
+	honest := c.Nodes
+	for _, s := range c.shares() {
+		honest -= s.nodes
+	}
+	switch {
 	case c.Delays != nil && c.Delays.Cities() < c.Nodes:
 		return fmt.Errorf("there are %d nodes, but the delay file has only %d cities", c.Nodes, c.Delays.Cities())
 	case honest < 2:
-		return fmt.Errorf("silent nodes and censors leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
+		return fmt.Errorf("silent nodes, censors, turncoats and faulty nodes leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
 	case c.JoinAt > 0 && c.PartitionFor > 0:
 		return errors.New("a run measures one catch-up: give a partition or a late joiner, not both")
+	case c.Churn > 0 && c.JoinAt+c.PartitionFor > 0:
+		return errors.New("a catch-up cannot be measured under churn")
+	case c.replacements() > maxReplacements:
+		return fmt.Errorf("churn would replace %d nodes, and the limit is %d", c.replacements(), maxReplacements)
+	case c.Faulty > 0 && c.Scheme != Coded:
+		return fmt.Errorf("faulty nodes attack the coded scheme, and cannot run under %s", c.Scheme)
 	case c.Link.Loss == 1:
 		return errors.New("loss is 1: no link could open")
 	}
-	return nil
+	if c.JoinAt > 0 {
+		honest--
+	}
+	return memnet.Within("origins", c.Origins, 0, honest)
 }
 
 func (c *Config) checkLoad() error {
@@ -155,7 +197,7 @@ func (c *Config) checkLoad() error {
 	switch {
 	case count == 0:
 		return errors.New("there is no load: tps is 0, without a step or a burst")
-	case count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes) > maxPairs:
+	case count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes+c.replacements()) > maxPairs:
 		return fmt.Errorf("the load is %.0f transactions of %.0f bytes in all: a run takes at most %d, %d bytes, and %d deliveries",
 			count, bytes, maxTransactions, int64(maxLoadBytes), int64(maxPairs))
 	}

@@ -10,19 +10,24 @@ import (
 
 // meter records deliveries, and turns them into a Result.
 type meter struct {
-	run *run
-	// seen has a row for each transaction, with a bit for each node that has it.
-	seen   []uint64
-	stride int
+	run  *run
+	seen holdings
 
 	wrong, duplicates int
 	trace             uint64
 	// Transactions and their bytes delivered to honest nodes, measured or not.
 	delivered, deliveredBytes uint64
-	measured, censored        int
+	measured                  int
+	measuredBytes             uint64
+	pairs, censoredPairs      int
 	all, withheld             report.Latencies
 
-	start   totals // at the end of the warm-up
+	punished identities
+
+	// These are from the end of the warm-up.
+	start    totals
+	uploaded []uint64 // by node
+
 	series  []interval
 	catchUp *catchUp
 }
@@ -31,43 +36,61 @@ type meter struct {
 type totals struct {
 	received, wire, delivered, deliveredBytes uint64
 	codewords, decoded, repaired, fetched     uint64
+	calls                                     uint64
 	// The codewords that live links sent to honest peers, and that timed out there.
 	sent, lost uint64
 }
 
 func newMeter(r *run) *meter {
-	m := &meter{run: r, stride: (len(r.roles) + 63) / 64}
-	m.seen = make([]uint64, m.stride*len(r.txs))
+	m := &meter{run: r, seen: newHoldings(r.plan), punished: identities{}}
 	if every := r.config.Series; every > 0 {
 		m.series = make([]interval, (r.config.Duration+every-1)/every)
 	}
-	for i, tx := range r.txs {
-		m.mark(int(tx.origin), i)
+	for i := range r.txs {
+		tx := &r.txs[i]
 		if tx.at < 0 {
 			continue
 		}
-		if m.measured++; tx.censored {
-			m.censored++
+		pairs := m.pairsOf(tx)
+		m.measured, m.measuredBytes, m.pairs = m.measured+1, m.measuredBytes+uint64(len(tx.bytes)), m.pairs+pairs
+		if tx.censored {
+			m.censoredPairs += pairs
 		}
 		if m.series != nil {
-			m.intervalOf(tx.at).submitted++
+			in := m.intervalOf(tx.at)
+			in.submitted, in.pairs = in.submitted+1, in.pairs+pairs
 		}
 	}
 	return m
 }
 
-func (m *meter) has(node, tx int) bool { return m.seen[tx*m.stride+node>>6]>>(node&63)&1 != 0 }
-func (m *meter) mark(node, tx int)     { m.seen[tx*m.stride+node>>6] |= 1 << (node & 63) }
+// owed reports whether an honest node makes a pair with a transaction. Under
+// churn it must be up from the submission until the drain's length later.
+func (m *meter) owed(node int, tx *transaction) bool {
+	return node != int(tx.origin) && m.run.members[node].up(tx.at, tx.at+m.run.config.Drain)
+}
+
+func (m *meter) pairsOf(tx *transaction) (pairs int) {
+	if m.run.config.Churn == 0 {
+		return len(m.run.honest) - 1
+	}
+	for _, node := range m.run.honest {
+		if m.owed(node, tx) {
+			pairs++
+		}
+	}
+	return pairs
+}
 
 func (m *meter) deliver(node, number int) {
 	r, now := m.run, m.run.now()
 	m.hash(uint64(node)<<32 | uint64(number))
 	m.hash(uint64(now))
-	if m.has(node, number) {
+	if m.seen.has(node, number) {
 		m.duplicates++
 		return
 	}
-	if m.mark(node, number); r.roles[node] != honest {
+	if m.seen.mark(node, number); r.members[node].role != honest {
 		return
 	}
 	tx := &r.txs[number]
@@ -76,7 +99,7 @@ func (m *meter) deliver(node, number int) {
 	if m.catchUp != nil {
 		m.catchUp.deliver(node, number, len(tx.bytes), now)
 	}
-	if tx.at < 0 {
+	if tx.at < 0 || !m.owed(node, tx) {
 		return
 	}
 	if m.all.Add(node, now-tx.at); tx.censored {
@@ -93,17 +116,15 @@ func (m *meter) hash(word uint64) {
 	m.trace = bits.RotateLeft64((m.trace^word)*odd, 29)*odd + 1
 }
 
-func (m *meter) pairs(transactions int) int { return transactions * (len(m.run.honest) - 1) }
-
 func (m *meter) finished() bool {
-	return m.all.Pairs() == m.pairs(m.measured) && (m.catchUp == nil || m.catchUp.over)
+	return m.all.Pairs() == m.pairs && (m.catchUp == nil || m.catchUp.over)
 }
 
 func (m *meter) totals() totals {
-	r, t := m.run, totals{delivered: m.delivered, deliveredBytes: m.deliveredBytes}
-	silentPeers := map[[32]byte]bool{}
+	r, t := m.run, totals{delivered: m.delivered, deliveredBytes: m.deliveredBytes, calls: m.run.validators.calls}
+	silentPeers := identities{}
 	for i, n := range r.nodes {
-		silentPeers[n.ID] = r.roles[i] == silent
+		silentPeers[n.ID] = r.members[i].role == silent
 	}
 	for _, i := range r.honest {
 		n := r.nodes[i]
@@ -132,6 +153,7 @@ func (t totals) since(earlier totals) totals {
 	return totals{
 		t.received - earlier.received, t.wire - earlier.wire, t.delivered - earlier.delivered, t.deliveredBytes - earlier.deliveredBytes,
 		t.codewords - earlier.codewords, t.decoded - earlier.decoded, t.repaired - earlier.repaired, t.fetched - earlier.fetched,
+		t.calls - earlier.calls,
 		less(t.sent, earlier.sent), less(t.lost, earlier.lost),
 	}
 }
@@ -139,6 +161,9 @@ func (t totals) since(earlier totals) totals {
 // begin is called at the end of the warm-up.
 func (m *meter) begin() {
 	m.start = m.totals()
+	for _, n := range m.run.nodes {
+		m.uploaded = append(m.uploaded, n.Host.Sent)
+	}
 	previous, c := m.start, m.run.config
 	for i := range m.series {
 		m.run.world.Clock.After(min(time.Duration(i+1)*c.Series, c.Duration), func() {
@@ -158,15 +183,19 @@ func (m *meter) result() Result {
 		},
 		LatencyMax: m.all.Quantile(1), CodewordLoss: report.Ratio(t.lost, t.sent),
 		RepairShare: report.Ratio(t.repaired, t.decoded+t.fetched), ReconcileShare: report.Ratio(t.fetched, t.decoded+t.fetched),
-		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(),
+		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(), WronglyPunished: m.wronglyPunished(),
 	}
-	m.all.Fill(&result.Report, m.pairs(m.measured))
-	if m.censored > 0 && (r.config.Hubs > 0 || r.config.Censors > 0) {
-		result.CensoredDelivery = new(report.Ratio(m.withheld.Pairs(), m.pairs(m.censored)))
+	m.all.Fill(&result.Report, m.pairs)
+	if m.censoredPairs > 0 && (r.config.Hubs > 0 || r.config.Censors > 0) {
+		result.CensoredDelivery = new(report.Ratio(m.withheld.Pairs(), m.censoredPairs))
 		result.CensoredLatencyMean = new(m.withheld.Mean())
 	}
-	for _, n := range r.nodes {
-		result.Sanctions += n.Stats.Restarts.Load() + n.Stats.Backoffs.Load() + n.Stats.Bans.Load()
+	if r.config.validates() {
+		result.ValidatorCalls = new(report.Ratio(t.calls, t.delivered))
+	}
+	for node, n := range r.nodes {
+		result.BusiestUpload = max(result.BusiestUpload, report.Ratio(n.Host.Sent-m.uploaded[node], m.measuredBytes))
+		result.Sanctions += sanctions(n)
 		result.Panics += n.Stats.Panics.Load()
 	}
 	if m.catchUp != nil {

@@ -3,17 +3,15 @@ package sim
 import (
 	"slices"
 	"testing"
-
-	"github.com/strokkur/strokkur/internal/lab/cluster"
 )
 
 func TestWrongAndRepeatedDeliveriesAreCounted(t *testing.T) {
 	c := small()
-	r := &run{plan: newPlan(&c), config: &c, world: cluster.NewWorld(c.Seed)}
-	r.meter = newMeter(r)
+	r := newRun(&c)
 	if err := r.build(); err != nil {
 		t.Fatal(err)
 	}
+	r.meter.begin()
 	last := r.txs[len(r.txs)-1]
 	altered := slices.Clone(last.bytes)
 	altered[len(altered)-1]++

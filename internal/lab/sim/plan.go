@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"math"
@@ -19,31 +20,30 @@ const (
 	// numberSize is the start of a transaction that holds its number, and so
 	// the least size of one.
 	numberSize = 4
-)
-
-type role uint8
-
-const (
-	honest role = iota
-	silent
-	censor
+	// chainGap lies between two transactions of a chain.
+	chainGap = time.Millisecond
+	// Under churn, a node submits nothing within churnMargin of its start or its crash.
+	churnMargin = 2 * time.Second
 )
 
 // plan is the graph and the workload. It does not depend on the scheme.
 type plan struct {
-	edges  []topology.Edge // each is dialled by its first node
-	delays map[topology.Edge]time.Duration
-	roles  []role // the hubs come last
-	honest []int
-	joiner int // or -1
-	txs    []transaction
+	edges   []topology.Edge // each is dialled by its first node
+	delays  map[topology.Edge]time.Duration
+	members []member // the hubs follow the first nodes, and newcomers follow them
+	honest  []int
+	joiner  int // or -1
+	txs     []transaction
 }
 
 type transaction struct {
-	bytes    []byte
-	at       time.Duration // from the end of the warm-up: it is measured unless negative
-	origin   int32
-	censored bool
+	bytes  []byte
+	at     time.Duration // from the end of the warm-up: it is measured unless negative
+	origin int32
+	// chain is the same for the transactions of one chain, and after is the
+	// number of the one before in it, or -1.
+	chain, after int32
+	censored     bool
 }
 
 // Edges is the graph of a configuration that has passed Check, without its hubs.
@@ -52,7 +52,7 @@ func (c *Config) Edges() []topology.Edge {
 }
 
 func newPlan(c *Config) *plan {
-	p := &plan{roles: make([]role, c.Nodes), delays: map[topology.Edge]time.Duration{}, joiner: -1}
+	p := &plan{delays: map[topology.Edge]time.Duration{}, joiner: -1}
 	p.edges = c.Edges()
 	rng := virtual.NewRand(c.Seed, "delays")
 	for _, e := range p.edges {
@@ -64,56 +64,71 @@ func newPlan(c *Config) *plan {
 		p.delays[e], p.delays[topology.Edge{e[1], e[0]}] = there, back
 	}
 	p.cast(c)
-	p.load(c)
+	p.churn(c)
+	p.schedule(c)
+	p.fill(c)
 	return p
 }
 
-func (p *plan) cast(c *Config) {
-	for rank, node := range virtual.NewRand(c.Seed, "roles").Perm(c.Nodes) {
-		if rank < c.count(c.Silent) {
-			p.roles[node] = silent
-		} else if rank < c.count(c.Silent)+c.count(c.Censors) {
-			p.roles[node] = censor
+// origins lists the nodes that submit: the honest ones, or those in some of their places.
+func (p *plan) origins(c *Config) []int {
+	origins := slices.DeleteFunc(slices.Clone(p.honest), func(node int) bool { return node == p.joiner })
+	if c.Origins == 0 {
+		return origins
+	}
+	chosen := map[int]bool{}
+	for _, i := range virtual.NewRand(c.Seed, "origins").Perm(len(origins)) {
+		if len(chosen) < c.Origins {
+			chosen[p.members[origins[i]].place] = true
 		}
 	}
-	for node, r := range p.roles {
-		if r == honest {
-			p.honest = append(p.honest, node)
+	return slices.DeleteFunc(origins, func(node int) bool { return !chosen[p.members[node].place] })
+}
+
+// schedule gives each transaction its time and its origin. Chains arrive as a
+// Poisson process, and one that would outlast the load is cut short.
+func (p *plan) schedule(c *Config) {
+	origins, rng := p.origins(c), virtual.NewRand(c.Seed, "arrivals")
+	length, chains := max(c.Chain, 1), int32(0)
+	add := func(at time.Duration, origin, length int) {
+		for i := 0; i < length && (i == 0 || at < c.Duration); i, at = i+1, at+chainGap {
+			p.txs = append(p.txs, transaction{at: at, origin: int32(origin), chain: chains})
 		}
+		chains++
 	}
-	for hub := c.Nodes; hub < c.Nodes+c.Hubs; hub++ {
-		p.roles = append(p.roles, censor)
-		for _, node := range p.honest {
-			p.edges = append(p.edges, topology.Edge{node, hub})
+	steady := func(at time.Duration) []int {
+		if c.Churn == 0 {
+			return origins
 		}
+		return slices.DeleteFunc(slices.Clone(origins), func(node int) bool {
+			return !p.members[node].up(at-churnMargin, at+time.Duration(length)*chainGap+churnMargin)
+		})
 	}
-	if c.JoinAt > 0 {
-		p.joiner = p.honest[len(p.honest)-1]
-		for i, e := range p.edges {
-			if e[1] == p.joiner {
-				p.edges[i] = topology.Edge{e[1], e[0]}
+	for _, s := range c.spans() {
+		rate := s.tps / float64(length)
+		for seconds := s.from.Seconds() + rng.ExpFloat64()/rate; seconds < s.to.Seconds(); seconds += rng.ExpFloat64() / rate {
+			at := time.Duration(seconds * float64(time.Second))
+			if nodes := steady(at); len(nodes) > 0 {
+				add(at, nodes[rng.IntN(len(nodes))], length)
 			}
 		}
 	}
-}
-
-func (p *plan) load(c *Config) {
-	origins := p.honest
-	if p.joiner >= 0 {
-		origins = origins[:len(origins)-1]
-	}
-	rng := virtual.NewRand(c.Seed, "arrivals")
-	for _, s := range c.spans() {
-		for at := s.from.Seconds() + rng.ExpFloat64()/s.tps; at < s.to.Seconds(); at += rng.ExpFloat64() / s.tps {
-			p.txs = append(p.txs, transaction{at: time.Duration(at * float64(time.Second)), origin: int32(origins[rng.IntN(len(origins))])})
+	if nodes := steady(c.BurstAt); len(nodes) > 0 {
+		for range c.Burst {
+			add(c.BurstAt, nodes[0], 1)
 		}
 	}
-	for range c.Burst {
-		p.txs = append(p.txs, transaction{at: c.BurstAt, origin: int32(origins[0])})
-	}
 	slices.SortStableFunc(p.txs, func(a, b transaction) int { return cmp.Compare(a.at, b.at) })
+	latest := slices.Repeat([]int32{-1}, int(chains))
+	for i := range p.txs {
+		tx := &p.txs[i]
+		tx.after, latest[tx.chain] = latest[tx.chain], int32(i)
+	}
+}
 
-	// Censored transactions are evenly spaced, so that a short run has its share.
+// fill makes the transactions' bytes. Censored ones are evenly spaced, so that
+// a short run has its share.
+func (p *plan) fill(c *Config) {
 	contents, owed := rand.NewChaCha8(virtual.Derive(c.Seed, "contents")), 0.5
 	for i := range p.txs {
 		tx := &p.txs[i]
@@ -126,11 +141,11 @@ func (p *plan) load(c *Config) {
 	}
 }
 
-// number finds the transaction that some bytes claim to be.
-func (p *plan) number(bytes []byte) (int, bool) {
-	if len(bytes) < numberSize {
+// number finds the transaction that has these bytes.
+func (p *plan) number(tx []byte) (int, bool) {
+	if len(tx) < numberSize {
 		return 0, false
 	}
-	number := binary.LittleEndian.Uint32(bytes)
-	return int(number), number < uint32(len(p.txs))
+	number := binary.LittleEndian.Uint32(tx)
+	return int(number), number < uint32(len(p.txs)) && bytes.Equal(tx, p.txs[number].bytes)
 }

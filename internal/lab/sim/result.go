@@ -22,12 +22,19 @@ type Result struct {
 	// Steps taken against peers, and panics recovered from, in the whole run.
 	Sanctions uint64 `json:"sanctions"`
 	Panics    uint64 `json:"panics"`
+	// WronglyPunished counts the honest nodes against which an honest one took a step.
+	WronglyPunished int `json:"wrongly_punished"`
 	// Simulated runs from the start of the warm-up to the end of the drain.
 	Simulated float64 `json:"simulated_s"`
 	// IdleBytes is what a link sent each second while idle, on the wire and both ways.
 	IdleBytes float64  `json:"idle_bytes_per_link_s,omitempty"`
 	CatchUp   *CatchUp `json:"catch_up,omitempty"`
 	Series    []Point  `json:"series,omitempty"`
+}
+
+// Ways says in a few words how the fragments came.
+func (r Result) Ways() string {
+	return fmt.Sprintf("%.2f%% by repair, %.2f%% reconciled", 100*r.RepairShare, 100*r.ReconcileShare)
 }
 
 // Write prints the result as one JSON object, or as a table for people.
@@ -52,8 +59,9 @@ func (r Result) Write(w io.Writer, asJSON bool) error {
 	row(coded, "fragments by repair", "%.2f%%", 100*r.RepairShare)
 	row(coded, "fragments reconciled", "%.2f%%", 100*r.ReconcileShare)
 	row(r.Sanctions > 0, "sanctions", "%d", r.Sanctions)
+	row(r.Sanctions > 0, "honest nodes punished", "%d", r.WronglyPunished)
 	row(r.Panics > 0, "panics", "%d", r.Panics)
-	row(r.IdleBytes > 0, "idle link", "%.1f bytes a second", r.IdleBytes)
+	row(r.IdleBytes > 0, "idle link", "%.1f bytes per second", r.IdleBytes)
 	if c := r.CatchUp; c != nil {
 		row(c.Complete, "caught up in", "%.2f s", c.Seconds)
 		row(!c.Complete, "caught up in", "never")

@@ -9,7 +9,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
-	"github.com/strokkur/strokkur/internal/lab/topology"
 )
 
 const (
@@ -19,18 +18,26 @@ const (
 	stride = 125 * time.Millisecond
 )
 
+// scheme is a protocol as a run drives it.
+type scheme interface {
+	start(node int) error
+	crash(node int)
+	submit(node int, txs []int)
+	links(node int) int
+}
+
 // run is one simulation under way.
 type run struct {
 	*plan
-	config  *Config
-	world   *cluster.World
-	nodes   []*cluster.Node // a baseline uses only their hosts
-	dials   [][]int
-	degrees []int
-	scheme  scheme
-	meter   *meter
-	needed  float64 // the paper profile's first rate
-	err     error
+	config     *Config
+	world      *cluster.World
+	nodes      []*cluster.Node // a baseline uses only their hosts
+	dials      [][]int
+	degrees    []int
+	scheme     scheme
+	meter      *meter
+	validators validators
+	err        error
 
 	zero time.Duration // the end of the warm-up, by the clock
 }
@@ -40,11 +47,10 @@ func Run(ctx context.Context, c Config) (Result, error) {
 	if err := c.Check(); err != nil {
 		return Result{}, err
 	}
-	r := &run{plan: newPlan(&c), config: &c, world: cluster.NewWorld(c.Seed)}
+	r := newRun(&c)
 	if len(r.txs) == 0 || r.txs[len(r.txs)-1].at < 0 {
 		return Result{}, errors.New("no transaction falls in the measured time: raise tps or duration")
 	}
-	r.meter = newMeter(r)
 	if err := r.build(); err != nil {
 		return Result{}, err
 	}
@@ -53,6 +59,7 @@ func Run(ctx context.Context, c Config) (Result, error) {
 
 	r.zero = r.world.Clock.Now() + c.Warmup
 	r.startLoad()
+	r.startChurn()
 	r.advance(ctx, "warming up", c.Warmup, nil)
 	r.meter.begin()
 	r.disrupt()
@@ -66,37 +73,45 @@ func Run(ctx context.Context, c Config) (Result, error) {
 	return result, nil
 }
 
+func newRun(c *Config) *run {
+	r := &run{plan: newPlan(c), config: c, world: cluster.NewWorld(c.Seed)}
+	r.meter, r.validators = newMeter(r), validators{run: r, accepted: newHoldings(r.plan)}
+	return r
+}
+
 func (r *run) build() error {
 	r.world.Network.Conditions = func(from, to *memnet.Host) memnet.Conditions {
 		conditions := r.config.Link
-		conditions.Delay = r.delays[topology.Edge{from.Index, to.Index}]
+		conditions.Delay = r.delay(from.Index, to.Index)
 		return conditions
 	}
-	r.dials, r.degrees = make([][]int, len(r.roles)), make([]int, len(r.roles))
+	r.dials, r.degrees = make([][]int, len(r.members)), make([]int, len(r.members))
 	for _, e := range r.edges {
 		r.dials[e[0]] = append(r.dials[e[0]], e[1])
 		r.degrees[e[0]]++
 		r.degrees[e[1]]++
 	}
-	for range r.roles {
+	for _, m := range r.members {
 		n, err := r.world.AddNode(netip.Addr{}, r.config.Policy)
 		if err != nil {
 			return err
 		}
-		r.nodes = append(r.nodes, n)
+		if r.nodes = append(r.nodes, n); m.thin {
+			n.Host.SetUplink(r.config.Uplink)
+		}
 	}
 	for _, e := range r.edges {
 		for side, to := range e {
 			from := e[1-side]
-			r.nodes[to].Host.Lane.Hears(r.nodes[from].Host.Lane, r.delays[topology.Edge{from, to}])
+			r.nodes[to].Host.Lane.Hears(r.nodes[from].Host.Lane, r.delay(from, to))
 		}
 	}
-	if r.scheme = (coded{r}); r.config.Scheme != Coded {
+	if r.scheme = (&coded{run: r, forged: map[string]bool{}}); r.config.Scheme != Coded {
 		r.scheme = newModelled(r)
 	}
 	for node := range r.nodes {
-		if node != r.joiner {
-			if err := r.scheme.start(node, r.dials[node]); err != nil {
+		if r.first(node) {
+			if err := r.scheme.start(node); err != nil {
 				return err
 			}
 		}
@@ -104,16 +119,21 @@ func (r *run) build() error {
 	return nil
 }
 
+// first reports whether a node is there from the beginning.
+func (r *run) first(node int) bool { return node != r.joiner && r.members[node].from == always }
+
 func (r *run) link(ctx context.Context) {
-	wanted := 2 * len(r.edges)
-	if r.joiner >= 0 {
-		wanted -= 2 * r.degrees[r.joiner]
+	wanted := 0
+	for _, e := range r.edges {
+		if r.first(e[0]) && r.first(e[1]) {
+			wanted += 2
+		}
 	}
 	for waited, ends := time.Duration(0), 0; ends < wanted && waited < longestLinking; waited += time.Second {
 		r.advance(ctx, "linking", time.Second, nil)
 		ends = 0
 		for node := range r.nodes {
-			if node != r.joiner {
+			if r.first(node) {
 				ends += r.scheme.links(node)
 			}
 		}
@@ -143,7 +163,7 @@ func (r *run) advance(ctx context.Context, phase string, span time.Duration, don
 		if clock.Run(min(clock.Now()+stride, end), done) || clock.Now() == end {
 			return
 		}
-		if r.config.Progress != nil {
+		if r.meter.notePunished(); r.config.Progress != nil {
 			r.config.Progress(phase, 1-float64(end-clock.Now())/float64(span))
 		}
 	}
@@ -175,13 +195,28 @@ func (r *run) startLoad() {
 	}
 }
 
+// startChurn schedules the crashes, and the starts of the nodes that follow.
+func (r *run) startChurn() {
+	for node, m := range r.members {
+		if m.from != always {
+			r.world.Clock.After(m.from-r.now(), func() { r.err = errors.Join(r.err, r.scheme.start(node)) })
+		}
+		if m.until != never {
+			r.world.Clock.After(m.until-r.now(), func() {
+				r.meter.notePunished()
+				r.scheme.crash(node)
+			})
+		}
+	}
+}
+
 // disrupt schedules the partition or the late start.
 func (r *run) disrupt() {
 	c, clock := r.config, r.world.Clock
 	if r.joiner >= 0 {
 		clock.After(c.JoinAt, func() {
 			r.meter.beginCatchUp([]int{r.joiner})
-			r.err = errors.Join(r.err, r.scheme.start(r.joiner, r.dials[r.joiner]))
+			r.err = errors.Join(r.err, r.scheme.start(r.joiner))
 		})
 	}
 	if c.PartitionFor > 0 {

@@ -28,8 +28,9 @@ func paper(c *Config) { c.Policy = DefaultConfig(policy.Paper()).Policy }
 
 func simulate(t *testing.T, changes ...func(*Config)) Result {
 	t.Helper()
-	r, err := Run(t.Context(), small(changes...))
-	if err != nil || r.Wrong+r.Duplicates > 0 || r.Sanctions+r.Panics > 0 {
+	c := small(changes...)
+	r, err := Run(t.Context(), c)
+	if err != nil || r.Wrong+r.Duplicates+r.WronglyPunished > 0 || r.Panics > 0 || r.Sanctions > 0 && c.Faulty == 0 {
 		t.Fatalf("%+v, %v", r, err)
 	}
 	return r

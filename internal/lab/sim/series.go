@@ -22,9 +22,9 @@ type Point struct {
 }
 
 type interval struct {
-	submitted int
-	latencies report.Latencies
-	totals    totals
+	submitted, pairs int
+	latencies        report.Latencies
+	totals           totals
 }
 
 func (m *meter) intervalOf(at time.Duration) *interval {
@@ -32,14 +32,14 @@ func (m *meter) intervalOf(at time.Duration) *interval {
 }
 
 func (m *meter) points() (points []Point) {
-	c, nodes := m.run.config, float64(len(m.run.honest))
+	c, nodes := m.run.config, float64(len(m.run.honest)-m.run.config.replacements())
 	for i := range m.series {
 		in, start := &m.series[i], time.Duration(i)*c.Series
 		seconds := min(c.Series, c.Duration-start).Seconds()
 		points = append(points, Point{
 			Start: start.Seconds(), Submitted: float64(in.submitted) / seconds,
 			Delivered: float64(in.totals.delivered) / nodes / seconds, Codewords: float64(in.totals.codewords) / nodes / seconds,
-			Delivery:    report.Ratio(in.latencies.Pairs(), m.pairs(in.submitted)),
+			Delivery:    report.Ratio(in.latencies.Pairs(), in.pairs),
 			LatencyMean: in.latencies.Mean(), LatencyP99: in.latencies.Quantile(0.99),
 		})
 	}

@@ -23,7 +23,12 @@ type Flags struct {
 	config                        sim.Config
 	profile, delays, transactions string
 	steps, settings               []string
+	fault                         string
+	faultyShare                   float64
 }
+
+// companions are flags, each with one that it needs.
+var companions = [][2]string{{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}}
 
 // Args are a command line of sim. A later flag overrides an earlier one.
 type Args []string
@@ -42,18 +47,23 @@ func (a Args) WithFile(flag, path string) Args {
 }
 
 // String is the command that repeats the run, without the overridden flags.
-// Every flag must have its value in the next argument.
+// Every flag must have its value in the next argument, or after an equals sign.
 func (a Args) String() string {
 	command := "strokkur sim"
-	for i := 0; i+1 < len(a); i += 2 {
-		if a[i] != "--set" && a[i] != "--step" && slices.Contains(a[i+2:], a[i]) {
+	for rest := a; len(rest) > 0; {
+		flag := rest[0]
+		if rest = rest[1:]; strings.Contains(flag, "=") {
+			command += " " + flag
 			continue
 		}
-		value := a[i+1]
+		value := rest[0]
+		if rest = rest[1:]; flag != "--set" && flag != "--step" && slices.Contains(rest, flag) {
+			continue
+		}
 		if strings.ContainsAny(value, " \t'\"\\$&;|<>()*?") {
 			value = "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
 		}
-		command += " " + a[i] + " " + value
+		command += " " + flag + " " + value
 	}
 	return command
 }
@@ -75,11 +85,12 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	f.config = sim.DefaultConfig(policy.Default())
 	c := &f.config
 	flags.SortFlags = false
-	flags.StringVar(&c.Scheme, "scheme", c.Scheme, "the protocol: coded (ours), flood, bitcoin or shrec")
+	flags.StringVar(&c.Scheme, "scheme", c.Scheme, "the protocol: coded (ours), or a model of flood, bitcoin, shrec, geth or dog")
 	flags.StringVar(&f.profile, "profile", "default", "the coded scheme's profile: default or paper")
 	flags.StringArrayVar(&f.settings, "set", nil, "change a protocol parameter, as `Name=value`; may be repeated")
 	flags.DurationVar(&c.MaxJitter, "max-jitter", c.MaxJitter, "bitcoin's longest wait before an announcement")
 	flags.DurationVar(&c.RequestTimeout, "request-timeout", 0, "shrec's request timeout (default: tuned to the slowest link)")
+	flags.Float64Var(&c.Redundancy, "redundancy", c.Redundancy, "the duplicates per first arrival at which dog aims")
 
 	flags.StringVar(&c.Topology, "topology", c.Topology, "the graph: regular (random), line or star")
 	flags.IntVar(&c.Nodes, "nodes", c.Nodes, "how many nodes")
@@ -88,11 +99,17 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.StringVar(&f.delays, "delays", "", "a `file` of from,to,milliseconds; node i sits in city i (default: log-normal, median 70 ms)")
 	flags.Float64Var(&c.Link.Loss, "loss", 0, "the chance that a packet is lost")
 	flags.DurationVar(&c.Link.Jitter, "jitter", 0, "the most that is added to a packet's delay")
-	flags.IntVar(&c.Link.Bandwidth, "bandwidth", 0, "bits a second in each direction of a link (default: unlimited)")
+	flags.IntVar(&c.Link.Bandwidth, "bandwidth", 0, "bits per second in each direction of a link (default: unlimited)")
 	flags.BoolVar(&c.Link.CongestionControl, "congestion-control", false, "hold each link to QUIC's Reno window, under which loss limits its rate")
+	flags.IntVar(&c.Uplink, "uplink", 0, "the `bits` per second that a thin node can send over all its links (default: unlimited)")
+	flags.Float64Var(&c.Thin, "thin", c.Thin, "the share of nodes that --uplink limits")
+	flags.Float64Var(&c.Churn, "churn", 0, "the share of nodes that crash each minute, each replaced by a new one")
 
-	flags.Float64Var(&c.TPS, "tps", c.TPS, "transactions a second in the whole network")
+	flags.Float64Var(&c.TPS, "tps", c.TPS, "transactions per second in the whole network")
 	flags.StringVar(&f.transactions, "transactions", "", "take sizes from this `file` of hex transactions (default: 128 bytes each)")
+	flags.IntVar(&c.Origins, "origins", 0, "how many nodes submit (default: all honest ones)")
+	flags.IntVar(&c.Chain, "chain", 0, "submit in runs of this many, 1 ms apart, each valid only after the one before")
+	flags.DurationVar(&c.ValidationTime, "validation-time", 0, "how long a node judges a transaction before it delivers or relays it")
 	flags.DurationVar(&c.Idle, "idle", 0, "time without load before the warm-up")
 	flags.DurationVar(&c.Warmup, "warmup", c.Warmup, "time under load before measuring")
 	flags.DurationVar(&c.Duration, "duration", c.Duration, "time in which the measured transactions are made")
@@ -105,6 +122,10 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.Float64Var(&c.Censors, "censors", 0, "the share of nodes that withhold the censored transactions")
 	flags.IntVar(&c.Hubs, "zero-delay-censors", 0, "how many more censors are linked to every honest node without delay")
 	flags.Float64Var(&c.Censored, "censored", 0, "the share of transactions that censors withhold")
+	flags.Float64Var(&c.Turncoats, "turncoats", 0, "the share of nodes that behave through the warm-up, and then withhold everything")
+	flags.DurationVar(&c.Flap, "flap", 0, "have turncoats withhold and behave by turns of this length")
+	flags.StringVar(&f.fault, "faulty", "", "have some nodes play the attack of this `name`; an unknown name lists them all")
+	flags.Float64Var(&f.faultyShare, "faulty-share", 0.2, "the share of nodes that play it")
 	flags.DurationVar(&c.PartitionAt, "partition-at", 0, "when the network splits in halves")
 	flags.DurationVar(&c.PartitionFor, "partition-for", 0, "how long it stays split")
 	flags.DurationVar(&c.JoinAt, "join-at", 0, "start one node this late")
@@ -115,6 +136,11 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 // Resolve reads the files, and checks the whole.
 func (f *Flags) Resolve(flags *pflag.FlagSet) (sim.Config, error) {
 	c := f.config
+	for _, pair := range companions {
+		if flags.Changed(pair[0]) && !flags.Changed(pair[1]) {
+			return c, process.Usagef("--%s does nothing without --%s", pair[0], pair[1])
+		}
+	}
 	named, err := policy.Named(f.profile)
 	if err != nil {
 		return c, process.Usage(err)
@@ -131,6 +157,12 @@ func (f *Flags) Resolve(flags *pflag.FlagSet) (sim.Config, error) {
 			return c, process.Usage(err)
 		}
 		c.Steps = append(c.Steps, step)
+	}
+	if f.fault != "" {
+		if c.Fault, err = namedFault(f.fault); err != nil {
+			return c, process.Usage(err)
+		}
+		c.Faulty = f.faultyShare
 	}
 	if !flags.Changed("degree") {
 		c.Degree = min(c.Degree, c.Nodes-1)

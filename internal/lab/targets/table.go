@@ -1,6 +1,7 @@
 package targets
 
 import (
+	"path/filepath"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/lab/sim"
@@ -24,11 +25,17 @@ func overhead(most float64) limit {
 	return func(r sim.Result) Figure { return Figure{"overhead", r.Overhead, most} }
 }
 
-func censoredLatency(r sim.Result) Figure {
-	if r.CensoredLatencyMean == nil {
-		return Figure{"runs too short to censor anything", 1, 0}
+func wireOverhead(most float64) limit {
+	return func(r sim.Result) Figure { return Figure{"wire overhead", r.WireOverhead, most} }
+}
+
+func censoredLatency(most float64) limit {
+	return func(r sim.Result) Figure {
+		if r.CensoredLatencyMean == nil {
+			return Figure{"runs too short to censor anything", 1, 0}
+		}
+		return Figure{"censored mean latency, s", *r.CensoredLatencyMean, most}
 	}
-	return Figure{"censored mean latency, s", *r.CensoredLatencyMean, 1}
 }
 
 // recovery runs from the surge to the end of the last interval whose
@@ -49,44 +56,60 @@ func catchUpBytes(r sim.Result) Figure {
 	return Figure{"bytes over missing bytes", r.CatchUp.Overhead, 2.5}
 }
 
-func table(o Options, seed uint64) (rows []target) {
-	row := func(name string, args simflags.Args, limits ...limit) {
-		rows = append(rows, target{name: name, args: args, judge: func(r sim.Result, _ []sim.Result) (figures []Figure) {
-			for _, l := range limits {
-				figures = append(figures, l(r))
-			}
-			return figures
-		}})
-	}
+// table holds the rows. A name's parts are split by slashes, and the first is its case.
+type table []target
+
+func (t *table) add(name string, args simflags.Args, limits ...limit) {
+	t.compare(name, args, nil, func(r sim.Result, _ []sim.Result) (figures []Figure) {
+		for _, l := range limits {
+			figures = append(figures, l(r))
+		}
+		return figures
+	})
+}
+
+func (t *table) compare(name string, args simflags.Args, references []simflags.Args, j judge) {
+	*t = append(*t, target{name, args, references, j})
+}
+
+func newTable(o Options, seed uint) (t table) {
 	drawn := simflags.Args{}.With("--nodes %d --degree %d --seed %d --tps 2500 --warmup %v --duration %v", o.Nodes, min(16, o.Nodes-1), seed, o.Warmup, o.Duration)
 	for _, setting := range o.Settings {
 		drawn = append(drawn, "--set", setting)
 	}
-	base := drawn.WithFile("--delays", o.Delays)
+	t.unvalidated(o, drawn)
+	t.routing(o, drawn)
+	return t
+}
 
-	row("base", base, meanLatency(0.22), overhead(1.75),
+// unvalidated adds the rows in which honest nodes have no validator.
+func (t *table) unvalidated(o Options, drawn simflags.Args) {
+	base, row := drawn.WithFile("--delays", o.Delays), t.add
+
+	row("base", base, meanLatency(0.22), overhead(1.75), wireOverhead(2.05),
 		func(r sim.Result) Figure { return Figure{"p95 node latency, s", r.LatencyP95Node, 0.29} },
-		func(r sim.Result) Figure { return Figure{"wire overhead", r.WireOverhead, 2.05} },
 		func(r sim.Result) Figure {
 			return Figure{"share by repair and reconciliation", r.RepairShare + r.ReconcileShare, 0.1}
 		})
 	for _, path := range o.Transactions {
-		row("sizes", base.With("--tps 800").WithFile("--transactions", path), meanLatency(0.35), overhead(2.05))
+		row("sizes/"+filepath.Base(path), base.With("--tps 800").WithFile("--transactions", path), meanLatency(0.35), overhead(2.05))
 	}
 	row("loss", base.With("--loss 0.05"), meanLatency(0.26), overhead(1.9))
 	row("silent", base.With("--silent 0.5"), meanLatency(0.4))
-	for _, censors := range []string{"--censors 0.2", "--censors 0.5", "--zero-delay-censors 3"} {
-		row("censors", base.With("%s --censored 0.001", censors), censoredLatency)
+	for _, censors := range [][2]string{{"0.2", "--censors 0.2"}, {"0.5", "--censors 0.5"}, {"zero-delay", "--zero-delay-censors 3"}} {
+		row("censors/"+censors[0], base.With("%s --censored 0.001", censors[1]), censoredLatency(1))
 	}
 	row("quiet", base.With("--tps 100"), meanLatency(0.3), overhead(2.4))
 	row("idle", base.With("--idle 1h --tps 0 --burst 1"),
 		func(r sim.Result) Figure { return Figure{"longest latency, s", r.LatencyMax, 1} },
-		func(r sim.Result) Figure { return Figure{"idle link, bytes a second", r.IdleBytes, 100} })
+		func(r sim.Result) Figure { return Figure{"idle link, bytes per second", r.IdleBytes, 100} })
 	surge := base.With("--duration %v --series %v", surgeAt+5*time.Second, surgeInterval)
 	row("step", surge.With("--tps 250 --step %v=2500", surgeAt), recovery)
 	row("burst", surge.With("--burst 20000 --burst-at %v", surgeAt), recovery)
-	for _, shape := range []string{"--nodes 2 --degree 1", "--topology line --nodes 10", "--nodes 19 --degree 4", "--topology star --nodes 50"} {
-		row("shapes", base.With("%s", shape), overhead(2))
+	for _, shape := range [][2]string{
+		{"pair", "--nodes 2 --degree 1"}, {"line", "--topology line --nodes 10"}, {"sparse", "--nodes 19 --degree 4"}, {"star", "--topology star --nodes 50"},
+	} {
+		row("shapes/"+shape[0], base.With("%s", shape[1]), overhead(2))
 	}
 	// The load ends as the catch-up begins, so that all later bytes are the catch-up's.
 	row("partition", base.With("--warmup 0s --duration 60s --partition-for 60s"), catchUpTime, catchUpBytes)
@@ -94,10 +117,10 @@ func table(o Options, seed uint64) (rows []target) {
 
 	small := drawn.With("--tps 400")
 	large := small.With("--nodes %d", 16*o.Nodes)
-	return append(rows, target{"scale", large, []simflags.Args{small, large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
+	t.compare("scale", large, []simflags.Args{small, large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
 		return []Figure{
 			{"overhead over a 16th of the nodes'", r.Overhead / references[0].Overhead, 1.1},
 			{"mean latency over flooding's", r.LatencyMean / references[1].LatencyMean, 2.5},
 		}
-	}})
+	})
 }

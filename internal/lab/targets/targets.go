@@ -3,6 +3,7 @@ package targets
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"slices"
 	"strings"
@@ -19,7 +20,7 @@ type Options struct {
 	Delays                       string
 	Transactions, Settings, Only []string
 	Nodes                        int
-	Seeds                        uint64
+	Seeds                        []uint
 	Warmup, Duration             time.Duration
 	Progress                     func(phase string, done float64)
 }
@@ -34,31 +35,53 @@ type Figure struct {
 // Met reports whether the figure is within its limit.
 func (f Figure) Met() bool { return f.Value <= f.Limit }
 
-// Outcome is one run of one case.
+// Outcome is one run of one row.
 type Outcome struct {
 	Case    string     `json:"case"`
+	Row     string     `json:"row"`
 	Command string     `json:"command"`
 	Met     bool       `json:"met"`
 	Figures []Figure   `json:"figures"`
 	Result  sim.Result `json:"result"`
 }
 
-// target is a case. Its judge gets the results of its own run and then of its references.
+// judge gets the results of a row's own run and of its references.
+type judge func(r sim.Result, references []sim.Result) []Figure
+
+// target is a row.
 type target struct {
 	name       string
 	args       simflags.Args
 	references []simflags.Args
-	judge      func(r sim.Result, references []sim.Result) []Figure
+	judge      judge
+}
+
+// under reports whether a name is the row's, or its first parts.
+func (t target) under(name string) bool { return strings.HasPrefix(t.name+"/", name+"/") }
+
+func (t target) outcome() Outcome {
+	name, _, _ := strings.Cut(t.name, "/")
+	return Outcome{Case: name, Row: t.name, Command: t.args.String()}
 }
 
 // Names lists the cases.
-func Names() string { return strings.Join(names(), ", ") }
-
-func names() (names []string) {
-	for _, t := range table(Options{Transactions: []string{""}}, 1) {
-		names = append(names, t.name)
+func Names() string {
+	var names []string
+	for _, t := range newTable(Options{Transactions: []string{""}}, 1) {
+		names = append(names, t.outcome().Case)
 	}
-	return slices.Compact(names)
+	return strings.Join(slices.Compact(names), ", ")
+}
+
+// List returns the runs that Run would make, without their figures.
+func List(o Options) (runs []Outcome, err error) {
+	if err := o.checkNames(); err != nil {
+		return nil, err
+	}
+	for _, t := range o.chosen() {
+		runs = append(runs, t.outcome())
+	}
+	return runs, nil
 }
 
 // Run yields each run's outcome in turn. An error is the last thing yielded.
@@ -68,36 +91,47 @@ func Run(ctx context.Context, o Options) iter.Seq2[Outcome, error] {
 			yield(Outcome{}, err)
 			return
 		}
-		for seed := range o.Seeds {
-			for _, t := range o.chosen(seed + 1) {
-				if outcome, err := o.run(ctx, t); !yield(outcome, err) || err != nil {
-					return
-				}
+		for _, t := range o.chosen() {
+			if outcome, err := o.run(ctx, t); !yield(outcome, err) || err != nil {
+				return
 			}
 		}
 	}
 }
 
-func (o Options) chosen(seed uint64) []target {
-	return slices.DeleteFunc(table(o, seed), func(t target) bool { return len(o.Only) > 0 && !slices.Contains(o.Only, t.name) })
+func (o Options) chosen() (rows []target) {
+	for _, seed := range o.Seeds {
+		for _, t := range newTable(o, seed) {
+			if len(o.Only) == 0 || slices.ContainsFunc(o.Only, t.under) {
+				rows = append(rows, t)
+			}
+		}
+	}
+	return rows
+}
+
+func (o Options) checkNames() error {
+	for _, name := range o.Only {
+		switch {
+		case slices.ContainsFunc(newTable(o, 1), func(t target) bool { return t.under(name) }):
+		case strings.HasSuffix(name, "sizes") && len(o.Transactions) == 0:
+			return process.Usagef("the case %s needs --transactions", name)
+		default:
+			return process.Usagef("case %q is not known: use %s, or a row that --list shows", name, Names())
+		}
+	}
+	return nil
 }
 
 // check finds in a moment what would otherwise end the last run.
 func (o Options) check() error {
-	for _, name := range o.Only {
-		if !slices.Contains(names(), name) {
-			return process.Usagef("case %q is not known: use %s", name, Names())
-		}
+	if err := o.checkNames(); err != nil {
+		return err
 	}
-	switch {
-	case o.Seeds == 0:
-		return process.Usagef("seeds is 0: it must be at least 1")
-	case slices.Contains(o.Only, "sizes") && len(o.Transactions) == 0:
-		return process.Usagef("the case sizes needs --transactions")
-	}
-	for _, t := range o.chosen(1) {
+	o.Seeds = []uint{1}
+	for _, t := range o.chosen() {
 		if _, err := t.args.Config(); err != nil {
-			return err
+			return fmt.Errorf("%s: %w", t.name, err)
 		}
 	}
 	return nil
@@ -119,11 +153,12 @@ func (o Options) run(ctx context.Context, t target) (Outcome, error) {
 		}
 		results = append(results, result)
 	}
-	r := results[0]
-	figures := append([]Figure{
-		{"share undelivered", 1 - r.Delivery, 0},
-		{"wrong, duplicates and sanctions", float64(r.Wrong+r.Duplicates) + float64(r.Sanctions), 0},
-	}, t.judge(r, results[1:])...)
-	met := !slices.ContainsFunc(figures, func(f Figure) bool { return !f.Met() })
-	return Outcome{Case: t.name, Command: t.args.String(), Met: met, Figures: figures, Result: r}, nil
+	r, outcome := results[0], t.outcome()
+	faults := Figure{"wrong, duplicates and sanctions", float64(r.Wrong+r.Duplicates) + float64(r.Sanctions), 0}
+	if t.under("routing/faulty") || t.under("routing/turncoats") {
+		faults = Figure{"wrong, duplicates, wrongly punished", float64(r.Wrong + r.Duplicates + r.WronglyPunished), 0}
+	}
+	outcome.Result, outcome.Figures = r, append([]Figure{{"share undelivered", 1 - r.Delivery, 0}, faults}, t.judge(r, results[1:])...)
+	outcome.Met = !slices.ContainsFunc(outcome.Figures, func(f Figure) bool { return !f.Met() })
+	return outcome, nil
 }

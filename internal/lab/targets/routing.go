@@ -1,0 +1,53 @@
+package targets
+
+import (
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/lab/sim"
+	"github.com/strokkur/strokkur/internal/lab/simflags"
+)
+
+const (
+	// Routes must form within longestWarmup, or within longestQuietWarmup at
+	// 100 transactions per second or fewer.
+	longestWarmup, longestQuietWarmup = 10 * time.Second, 30 * time.Second
+	// streamBits is the usual load in bits per second.
+	streamBits = 2500 * 128 * 8
+)
+
+// routing adds the rows in which every node has a validator.
+func (t *table) routing(o Options, drawn simflags.Args) {
+	drawn = drawn.With("--warmup %v --validation-time 1ms", min(o.Warmup, longestWarmup))
+	base := drawn.WithFile("--delays", o.Delays)
+	row := func(name string, args simflags.Args, latency, bytes float64, more ...limit) {
+		t.add("routing/"+name, args, append([]limit{meanLatency(latency), overhead(bytes)}, more...)...)
+	}
+
+	row("base", base, 0.12, 1.3, wireOverhead(1.55), func(r sim.Result) Figure { return Figure{"busiest upload", r.BusiestUpload, 6.5} })
+	for _, path := range o.Transactions {
+		row("sizes/"+filepath.Base(path), base.With("--tps 800").WithFile("--transactions", path), 0.13, 1.35)
+	}
+	row("chain", base.With("--chain 50"), 0.14, 1.35, func(r sim.Result) Figure { return Figure{"validator calls per delivery", *r.ValidatorCalls, 2} })
+	row("loss/0.01", base.With("--loss 0.01 --congestion-control=true"), 0.135, 1.4)
+	row("loss/0.05", base.With("--loss 0.05 --congestion-control=true"), 0.22, 1.7)
+	quiet := base.With("--warmup %v", min(6*o.Warmup, longestQuietWarmup))
+	row("quiet/100", quiet.With("--tps 100"), 0.115, 1.45)
+	row("quiet/20", quiet.With("--nodes 50 --tps 20"), 0.115, 1.45)
+	for _, turn := range []struct{ share, latency, overhead float64 }{{0.2, 0.15, 1.75}, {0.5, 0.26, 2}} {
+		turncoats := base.With("--turncoats %v", turn.share)
+		row(fmt.Sprint("turncoats/", turn.share), turncoats, turn.latency, turn.overhead)
+		row(fmt.Sprint("turncoats/", turn.share, "-flap"), turncoats.With("--flap 1500ms"), turn.latency, turn.overhead)
+	}
+	t.add("routing/censors/0.5", base.With("--censors 0.5 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
+	t.add("routing/censors/zero-delay", base.With("--zero-delay-censors 3 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
+	row("uplink", base.With("--uplink %d --thin 0.3", 2*streamBits), 0.16, 1.5)
+	// A crashed peer's link lingers for 15 s, so a short run would see too little of it.
+	row("churn", base.With("--churn 0.1 --duration %v", 3*o.Duration), 0.14, 1.4)
+
+	large := drawn.With("--nodes %d --tps 400 --origins %d", 16*o.Nodes, 4*o.Nodes/5)
+	t.compare("routing/scale", large, []simflags.Args{large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
+		return []Figure{{"mean latency over flooding's", r.LatencyMean / references[0].LatencyMean, 1.2}, overhead(1.4)(r)}
+	})
+}
