@@ -60,8 +60,8 @@ type Config struct {
 	BanDuration time.Duration
 
 	// Network names the network, so that two chains never mix their
-	// transactions. It, Profile, FragmentSize and MaxTransactionSize must be
-	// the same at both ends of a link.
+	// transactions. It, Profile and FragmentSize must be the same at both ends
+	// of a link.
 	Network string
 	// Profile is "default", or "paper" for the protocol as it was published,
 	// which loses some transactions.
@@ -69,6 +69,7 @@ type Config struct {
 	// FragmentSize is the most bytes in a fragment, from 64 to 255.
 	FragmentSize int
 	// MaxTransactionSize is the largest transaction in bytes, at most 8 MiB.
+	// A link carries transactions up to the smaller of its two ends' limits.
 	MaxTransactionSize int
 
 	// Retention is how long a transaction is kept for peers that lack it, and

@@ -122,10 +122,9 @@ func TestAMismatchNamesBothValues(t *testing.T) {
 		change option
 		values []string
 	}{
-		"network":             {func(c *Config) { c.Network = "testnet" }, []string{"network", `"strokkur"`, `"testnet"`}},
-		"fragment size":       {func(c *Config) { c.FragmentSize = 199 }, []string{"fragment size", "230", "199"}},
-		"profile":             {func(c *Config) { c.Profile = "paper" }, []string{"profile", "default", "paper"}},
-		"largest transaction": {func(c *Config) { c.MaxTransactionSize = 5000 }, []string{"transaction", "1048576", "5000"}},
+		"network":       {func(c *Config) { c.Network = "testnet" }, []string{"network", `"strokkur"`, `"testnet"`}},
+		"fragment size": {func(c *Config) { c.FragmentSize = 199 }, []string{"fragment size", "230", "199"}},
+		"profile":       {func(c *Config) { c.Profile = "paper" }, []string{"profile", "default", "paper"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(w world) {

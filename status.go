@@ -86,6 +86,9 @@ type Link struct {
 	Outbound, Configured bool
 	Since                time.Time
 	RoundTrip            time.Duration
+	// MaxTransactionSize is the largest transaction that crosses the link: the
+	// smaller of the two nodes' limits.
+	MaxTransactionSize int
 	// Rate is how fast the link sends: codewords for each fragment picked in
 	// the default profile, and codewords a second in the paper profile.
 	Rate float64
@@ -141,7 +144,7 @@ func (n *Node) Status() Status {
 	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
 	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses
 	for _, link := range inner.Links {
-		s.Links = append(s.Links, linkOf(link))
+		s.Links = append(s.Links, n.linkOf(link))
 	}
 	for _, down := range inner.Down {
 		s.Down = append(s.Down, DownPeer{down.Target.String(), down.LastError})
@@ -176,12 +179,13 @@ func sizesOf(s *stats.Node) Sizes {
 	}
 }
 
-func linkOf(l membership.LinkStatus) Link {
+func (n *Node) linkOf(l membership.LinkStatus) Link {
 	link := Link{
 		ID: l.ID, Addr: l.Address, Outbound: l.Outbound, Configured: l.Configured,
 		Since: l.Since, RoundTrip: l.RoundTrip, Rate: l.Stats.Rate.Load(), Standing: standingOf(l.Standing),
 		CodewordsLost: l.Stats.CodewordsLost.Load(), CodewordsSent: l.Stats.CodewordsSent.Load(), CodewordsReceived: l.Stats.CodewordsReceived.Load(),
 		BytesSent: l.Stats.BytesSent.Load(), BytesReceived: l.Stats.BytesReceived.Load(),
+		MaxTransactionSize: min(l.MaxTransactionSize, n.env.Policy.MaxTransactionSize),
 	}
 	if link.CodewordsSent > 0 {
 		link.Loss = min(1, float64(link.CodewordsLost)/float64(link.CodewordsSent))

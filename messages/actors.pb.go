@@ -499,9 +499,11 @@ type LinkUp struct {
 	Peer    string `protobuf:"bytes,4,opt,name=peer,proto3" json:"peer,omitempty"`
 	Encoder string `protobuf:"bytes,5,opt,name=encoder,proto3" json:"encoder,omitempty"`
 	// The link has been introduced before, to an actor that may have restarted.
-	Again         bool `protobuf:"varint,6,opt,name=again,proto3" json:"again,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Again bool `protobuf:"varint,6,opt,name=again,proto3" json:"again,omitempty"`
+	// The largest transaction that the link carries: the smaller of its ends' limits.
+	MaxTransactionSize uint32 `protobuf:"varint,10,opt,name=max_transaction_size,json=maxTransactionSize,proto3" json:"max_transaction_size,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *LinkUp) Reset() {
@@ -574,6 +576,13 @@ func (x *LinkUp) GetAgain() bool {
 		return x.Again
 	}
 	return false
+}
+
+func (x *LinkUp) GetMaxTransactionSize() uint32 {
+	if x != nil {
+		return x.MaxTransactionSize
+	}
+	return 0
 }
 
 // LinkDown withdraws a link.
@@ -1572,14 +1581,16 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x91\x01\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xc3\x01\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
 	"\x06secret\x18\x03 \x01(\fR\x06secret\x12\x12\n" +
 	"\x04peer\x18\x04 \x01(\tR\x04peer\x12\x18\n" +
 	"\aencoder\x18\x05 \x01(\tR\aencoder\x12\x14\n" +
-	"\x05again\x18\x06 \x01(\bR\x05again\"\x1e\n" +
+	"\x05again\x18\x06 \x01(\bR\x05again\x120\n" +
+	"\x14max_transaction_size\x18\n" +
+	" \x01(\rR\x12maxTransactionSize\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +

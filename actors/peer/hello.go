@@ -21,16 +21,38 @@ func (p *peer) hello() *messages.Hello {
 	}
 }
 
-// mismatch names the first setting on which two hellos differ, with both
-// values, or returns nothing. The peer's text is cut short and quoted.
+// mismatch says why two hellos cannot make a link, or returns nothing. The
+// peer's text is cut short and quoted.
+//
+// A link takes the lower of two versions, and of two size limits. The other
+// settings have no middle: the network's name is there to keep nodes apart,
+// the fragment size decides every transaction's key, and the paper profile
+// neither reconciles nor keeps the rules by which the default one judges a peer.
 func mismatch(ours, theirs *messages.Hello) string {
 	return cmp.Or(
-		differ("protocol version", "%d", ours.GetVersion(), theirs.GetVersion()),
+		differ("protocol version", "%d", ours.GetVersion(), min(ours.GetVersion(), theirs.GetVersion())),
 		differ("network name", "%.80q", ours.GetNetwork(), theirs.GetNetwork()),
 		differ("fragment size", "%d", ours.GetFragmentSize(), theirs.GetFragmentSize()),
 		differ("profile", "%.80q", ours.GetProfile(), theirs.GetProfile()),
-		differ("largest transaction size", "%d", ours.GetMaxTransactionSize(), theirs.GetMaxTransactionSize()),
+		takesNothing(ours, theirs),
 	)
+}
+
+func takesNothing(ours, theirs *messages.Hello) string {
+	if theirs.GetMaxTransactionSize() > 0 {
+		return ""
+	}
+	return differ("largest transaction size", "%d", ours.GetMaxTransactionSize(), 0)
+}
+
+// agree settles what the link carries, once the hellos are known to match.
+func (p *peer) agree(theirs *messages.Hello) {
+	ours, peers := uint32(p.env.Policy.MaxTransactionSize), theirs.GetMaxTransactionSize()
+	p.maxTransactionSize = min(ours, peers)
+	if ours != peers {
+		p.env.Log.Info("largest transaction size differs: the link carries the smaller",
+			"peer", p.Link.Peer().String(), "ours", ours, "theirs", peers)
+	}
 }
 
 func differ[T comparable](setting, verb string, ours, theirs T) string {

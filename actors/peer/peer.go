@@ -56,6 +56,7 @@ type peer struct {
 	parent, encoder, controller env.Address
 	ledger                      conduct.Ledger
 	encoderName                 string
+	maxTransactionSize          uint32 // the smaller of the two ends' limits
 	helloDue                    time.Duration
 	restarts                    int
 	restartsSince               time.Duration
@@ -141,6 +142,7 @@ func (p *peer) admit(ctx actor.Context) {
 		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
+	up.MaxTransactionSize = p.maxTransactionSize
 	p.tellStages(up)
 	p.replayEarly()
 	p.sendReceipt()

@@ -127,6 +127,7 @@ func (p *peer) greet(hello *messages.Hello) {
 		p.end(&messages.LinkEnded{Reason: reason, Mismatch: true})
 		return
 	}
+	p.agree(hello)
 	p.phase = awaitingAdmission
 	p.alarm.Stop()
 	p.parent.Send(&messages.LinkGreeted{Link: p.Number, Hello: hello})

@@ -89,7 +89,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.StringVar(&n.Network, "network", n.Network, "the network's `NAME`, the same on every node")
 	f.StringVar(&n.Profile, "profile", n.Profile, "`default|paper`, the same on every node; paper loses some transactions")
 	f.Var((*size)(&n.FragmentSize), "fragment-size", "most bytes in a fragment, the same on every node")
-	f.Var((*size)(&n.MaxTransactionSize), "max-transaction-size", "largest transaction, the same on every node")
+	f.Var((*size)(&n.MaxTransactionSize), "max-transaction-size", "largest transaction; a link carries the smaller of its two ends' limits")
 	f.DurationVar(&n.Retention, "retention", n.Retention, "how long a transaction is kept for peers that lack it")
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")

@@ -9,8 +9,8 @@ import (
 
 // Policy is one node's protocol parameters.
 type Policy struct {
-	// Profile is "default" or "paper". It, Network, FragmentSize and
-	// MaxTransactionSize must be the same at both ends of a link.
+	// Profile is "default" or "paper". It, Network and FragmentSize must be
+	// the same at both ends of a link.
 	Profile            string
 	Network            string
 	FragmentSize       int

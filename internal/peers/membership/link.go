@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/peers/addressbook"
 	"github.com/strokkur/strokkur/messages"
@@ -40,6 +41,7 @@ type link struct {
 	ousted       []uint64 // the boots of this identity whose links it has replaced
 	discoverable bool
 	advertised   *messages.Address
+	largest      int // transaction that the peer takes
 
 	asks    int  // address requests sent
 	asked   bool // one is unanswered
@@ -74,6 +76,7 @@ func (t *Table) Greeted(now time.Duration, number uint64, hello *messages.Hello)
 		return
 	}
 	l.greeted, l.boot, l.discoverable, l.advertised = now, hello.GetBoot(), hello.GetDiscoverable(), hello.GetAdvertised()
+	l.largest = int(min(hello.GetMaxTransactionSize(), policy.LargestTransaction))
 	if old := t.workingLink(l.id); old != nil {
 		if t.survivor(old, l) == old {
 			t.close(now, l, reasonDuplicate)

@@ -35,6 +35,8 @@ type LinkStatus struct {
 	RoundTrip            time.Duration
 	Standing             Standing
 	Stats                *stats.Link
+	// MaxTransactionSize is the peer's own limit.
+	MaxTransactionSize int
 }
 
 // Down is a configured peer without a link.

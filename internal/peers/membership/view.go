@@ -37,6 +37,7 @@ func (t *Table) View() *View {
 		if isWorking(l) {
 			v.links = append(v.links, linkView{conn: l.conn, status: LinkStatus{
 				ID: l.id, Outbound: l.outbound, Configured: t.configured[l.id], Since: wall(l.opened), Stats: l.stats,
+				MaxTransactionSize: l.largest,
 			}})
 		}
 	}
