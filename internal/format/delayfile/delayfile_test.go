@@ -32,6 +32,8 @@ var variants = map[string]string{
 	"a note":         "0,0,0.01,here\n0,1,10.5,\"far, away\"\n0,2,20\n1,3,70,x,y\n",
 	"a count":        "0,0,0.01,9\n0,1,10.5,9\n0,2,20,9\n1,3,70,9\n",
 	"named columns":  ",from_name,from,to,rtt_ms,jitter_ms,delayMs\n0,Oslo,0,0,1,1,0.01\n1,Oslo,0,1,21,1,10.5\n2,Oslo,0,2,40,1,20\n3,Rome,1,3,140,1,70\n",
+	"units":          "0,0,0.01 ms\n0,1,10.5ms\n0,2,20 ms\n1,3,70 ms\n",
+	"a code fence":   "```csv\n" + clean + "```\n",
 	"a repeated row": clean + "0,1,10.5\n",
 }
 
@@ -46,20 +48,24 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                               "no delay between two cities",
-		"from,to,ms\n0,0,1":              "no delay between two cities",
-		"0,1,5\n0,2":                     "line 2: found 2 values",
-		"0,1,5,5":                        "line 1: found 4 values",
-		"from,to,min_ms,max_ms\n0,1,5,6": `line 1: columns "min_ms" and "max_ms"`,
-		"0,1,5\nOslo,Rome,far":           `line 2: city "Oslo"`,
-		"0,1.5,5":                        `city "1.5"`,
-		"0,20000,5":                      `city "20000"`,
-		"0,1,-5":                         `delay "-5"`,
-		"0,1,NaN":                        `delay "NaN"`,
-		"0,1,1e9":                        `delay "1e9"`,
-		"0,1,5\n\n0,1,6":                 "line 3: the delay from city 0 to 1 is 6ms here, but 5ms",
-		"from,to,seconds\n0,1,5":         `line 1: column "seconds"`,
-		strings.Repeat("1", 9000):        "too long",
+		"":                                       "no delay between two cities",
+		"from,to,ms\n0,0,1":                      "no delay between two cities",
+		"0,1,5\n0,2":                             "line 2: found 2 values",
+		"0,1,5,5":                                "line 1: found 4 values",
+		"from,to,min_ms,max_ms\n0,1,5,6":         `line 1: columns "min_ms" and "max_ms"`,
+		"0,1,5\nOslo,Rome,far":                   `line 2: city "Oslo"`,
+		"from,to,ms,samples\n0,1,n/a,9":          `line 2: delay "n/a"`,
+		"from,to,ms,samples\n,1,5,9":             `line 2: city ""`,
+		"a,b,c,d\n0,1,,9\n0,2,5,9":               "line 3: column 3 has a number here",
+		"from,to,min_ms,max_ms\n0,1,,6\n0,2,5,6": "line 3: column 3 has a number here",
+		"0,1.5,5":                                `city "1.5"`,
+		"0,20000,5":                              `city "20000"`,
+		"0,1,-5":                                 `delay "-5"`,
+		"0,1,NaN":                                `delay "NaN"`,
+		"0,1,1e9":                                `delay "1e9"`,
+		"0,1,5\n\n0,1,6":                         "line 3: the delay from city 0 to 1 is 6ms here, but 5ms",
+		"from,to,seconds\n0,1,5":                 `line 1: column "seconds"`,
+		strings.Repeat("1", 9000):                "too long",
 	} {
 		if _, err := Read(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30q: %v, want %s", text, err, want)

@@ -8,20 +8,26 @@ import (
 )
 
 // layout gives the columns of the two cities and of the delay. Others are ignored.
-type layout struct{ from, to, delay int }
+type layout struct {
+	from, to, delay int
+	// passedOver are the columns that would have been taken for one of the
+	// three, had their first value been a number.
+	passedOver []int
+}
 
 // layoutOf goes by the header's names, if there is a header. What it does not
-// name takes the remaining columns in order. Beyond three columns, only those
-// with a number in the first row count.
+// name takes the remaining columns in order, leaving out those that hold text.
 func layoutOf(names, firstRow []string) (layout, error) {
 	var free []int
 	for column := range max(len(names), 3) {
-		if len(names) > 3 && (column >= len(firstRow) || !startsAsNumber(firstRow[column]) || isRowNumber(names[column])) {
-			continue
+		if len(names) <= 3 || !isRowNumber(names[column]) {
+			free = append(free, column)
 		}
-		free = append(free, column)
 	}
-	l, wordsOf := layout{-1, -1, -1}, func(column int) textfile.Words {
+	isText := func(column int) bool {
+		return len(names) > 3 && (column >= len(firstRow) || !startsAsNumber(firstRow[column]))
+	}
+	l, wordsOf := layout{from: -1, to: -1, delay: -1}, func(column int) textfile.Words {
 		if column >= len(names) {
 			return nil
 		}
@@ -37,22 +43,26 @@ func layoutOf(names, firstRow []string) (layout, error) {
 		found := slices.DeleteFunc(slices.Clone(free), func(column int) bool {
 			return !wordsOf(column).Has(role.words...) || !isOneWayMilliseconds(wordsOf(column))
 		})
-		switch {
-		case *role.column >= 0 || len(found) == 0:
+		if *role.column >= 0 || len(found) == 0 {
 			continue
-		case len(found) > 1:
-			return l, fmt.Errorf("columns %.40q and %.40q seem to hold the same thing: rename the one that is not wanted", names[found[0]], names[found[1]])
 		}
-		*role.column, free = found[0], slices.DeleteFunc(free, func(column int) bool { return column == found[0] })
+		numeric := slices.DeleteFunc(slices.Clone(found), isText)
+		if len(numeric) > 1 {
+			return l, fmt.Errorf("columns %.40q and %.40q seem to hold the same thing: rename the one that is not wanted", names[numeric[0]], names[numeric[1]])
+		}
+		*role.column = append(numeric, found...)[0] // Reading a column of text names its bad value.
+		free = slices.DeleteFunc(free, func(column int) bool { return slices.Contains(found, column) })
+		l.passedOver = append(l.passedOver, slices.DeleteFunc(found, func(column int) bool { return column == *role.column })...)
 	}
 	for _, column := range [...]*int{&l.from, &l.to, &l.delay} {
 		if *column >= 0 {
 			continue
 		}
-		if len(free) == 0 {
+		next := slices.IndexFunc(free, func(column int) bool { return !isText(column) })
+		if next < 0 {
 			return l, fmt.Errorf("no three columns of %.200q hold numbers for from, to and milliseconds", names)
 		}
-		*column, free = free[0], free[1:]
+		*column, l.passedOver, free = free[next], append(l.passedOver, free[:next]...), free[next+1:]
 	}
 	if !isOneWayMilliseconds(wordsOf(l.delay)) {
 		return l, fmt.Errorf("column %.40q is not one-way milliseconds", names[l.delay])

@@ -31,6 +31,14 @@ func (l layout) readRow(fields []string) (pair [2]int, delay time.Duration, err 
 	if needed := max(l.from, l.to, l.delay) + 1; len(fields) < needed {
 		return pair, 0, fmt.Errorf("found %d values, and from, to and milliseconds need %d", len(fields), needed)
 	}
+	for _, column := range l.passedOver {
+		if column >= len(fields) {
+			continue
+		}
+		if _, isNumber := number(fields[column]); isNumber {
+			return pair, 0, fmt.Errorf("column %d has a number here, but none in the first row: mend that row, or remove the column", column+1)
+		}
+	}
 	for i, field := range [...]string{fields[l.from], fields[l.to]} {
 		city, ok := number(field)
 		if !ok || city != math.Trunc(city) || city >= maxCities {
@@ -38,7 +46,7 @@ func (l layout) readRow(fields []string) (pair [2]int, delay time.Duration, err 
 		}
 		pair[i] = int(city)
 	}
-	ms, ok := number(fields[l.delay])
+	ms, ok := number(strings.TrimSpace(strings.TrimSuffix(fields[l.delay], "ms")))
 	if most := longestDelay.Milliseconds(); !ok || ms > float64(most) {
 		return pair, 0, fmt.Errorf("delay %.40q is not a number of milliseconds from 0 to %d", fields[l.delay], most)
 	}

@@ -44,7 +44,7 @@ func NewReader(r io.Reader, maxLine int) *Reader {
 	return &Reader{in: bufio.NewReaderSize(r, bufferBytes), maxLine: maxLine}
 }
 
-// Next returns the next line that is neither blank nor begins with #, trimmed
+// Next returns the next line that is not a remark, trimmed
 // and valid until the next call. Its error is io.EOF or a *LineError.
 func (r *Reader) Next() ([]byte, error) {
 	for {
@@ -69,10 +69,11 @@ func (r *Reader) NextRaw() ([]byte, error) {
 	return nil, r.err
 }
 
-// IsRemark reports whether a line is blank or begins with #.
+// IsRemark reports whether a line is blank, a comment, or a Markdown code fence.
+// A comment's slashes need a space after them, since base64 may begin with two.
 func IsRemark(line []byte) bool {
 	line = Trim(line)
-	return len(line) == 0 || line[0] == '#'
+	return len(line) == 0 || line[0] == '#' || bytes.HasPrefix(line, []byte("// ")) || bytes.HasPrefix(line, []byte("```"))
 }
 
 // Line is the number of the line that Next returned last, counting every line from 1.

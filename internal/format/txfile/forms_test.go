@@ -42,6 +42,7 @@ var exports = map[string]string{
 	"CSV":               "block,tx_hash,from,Raw Tx,note\n1234,0xHASH,0xabab,@1,\"a, \"\"b\"\"\n\n# c\"\n1235,0xHASH,,\"@2\",5\" disk\n",
 	"unfamiliar names":  "n;hash;body\n10;HASH;@1\n;;\nn;hash;body\n11;HASH;@2;\n",
 	"a title":           "sep=;\nPool export, Monday;;\n\nid;fee;signedTx\n1;0,5;@1\n2;0,7;@2\n",
+	"a code fence":      "```csv\n// exported\nid,raw\n1,@1\n2,@2\n```\n",
 	"an index column":   "\ttx\tsize\n0\t@1\t70\n1\t@2\t41\n",
 }
 
@@ -121,6 +122,7 @@ func TestNothingIsSkippedOrMisreadInSilence(t *testing.T) {
 		"note,raw\nx,ab\nab,cd,ef":                       "line 3: it has 3 values, but the header has 2",
 		"{\"raw\":\"ab\"}\n{\"raw\":null}":               `line 2: a record has no string in field "raw"`,
 		`{"all":[{"raw":"ab"},{"other":"cd"}]}`:          `no string in field "all.raw"`,
+		"```json\n{\"raw\":\"ab\"}\n```":                 "line 2: this looks like JSON",
 		"[\"ab\",\n7]":                                   "line 2: a transaction must be a string",
 		`[["` + hash + `","ab"]]`:                        "an array holds arrays",
 		"[\"ab\",\n\"cd\"":                               "line 2: bad JSON: it is cut short",

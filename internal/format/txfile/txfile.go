@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/strokkur/strokkur/internal/format/textfile"
@@ -39,6 +40,9 @@ func (o Options) Each(in io.Reader, maxSize int, use func(tx []byte, line int) e
 		return readLines(rows, out)
 	case formatWrapped:
 		return readWrapped(rows, out)
+	}
+	if first, _ := rows.peek(0, 0); o.format == "" && beginsAsJSON(bufio.NewReader(strings.NewReader(first.text))) {
+		return errorAt(first.line, "this looks like JSON, which may have no comment or code fence: remove those, or give --format csv")
 	}
 	table, err := findTable(rows, o)
 	switch {
