@@ -61,6 +61,21 @@ func TestTheStatusPageShowsTheNodeInABrowser(t *testing.T) {
 	}
 }
 
+func TestTheStatusPageSaysWhyThereIsNoLink(t *testing.T) {
+	other := serve(t, Config{}, func(c *strokkur.Config) { c.Network = "there" })
+	f := serve(t, Config{}, func(c *strokkur.Config) { c.Network, c.Peers = "here", []string{other.node.Addr().String()} })
+	f.await("the refusal", func() bool { down := f.node.Status().Down; return len(down) == 1 && down[0].LastError != "" })
+	dom := f.browse()
+	for text, want := range map[string]bool{
+		`class="badge bad" role="status">no link<`: true, "No configured peer is linked": true, `ours is "here", the peer's is "there"`: true,
+		">live<": false, "--peer": false, ">Loss<": false,
+	} {
+		if strings.Contains(dom, text) != want {
+			t.Errorf("that the page has %q is %v", text, !want)
+		}
+	}
+}
+
 func TestTheStatusPageAsksForTheToken(t *testing.T) {
 	f := serve(t, Config{Token: testToken})
 	if dom := f.browse(); !strings.Contains(dom, `<form id="login">`) || strings.Contains(dom, f.node.ID().String()) {

@@ -36,6 +36,16 @@ const ratio = (part, whole, back = SMOOTHING) => level((sample, i) => {
 const perSecond = (read) => ratio(read, clock, 1);
 const latest = (series) => series.at(-1).value;
 
+// fill gives a table its rows. A cell takes its heading's class, and its text for narrow screens.
+function fill(table, rows) {
+  const headings = table.tHead.rows[0].cells;
+  table.tBodies[0].replaceChildren(...rows.map((cells) => element("tr", "", ...cells.map((content, i) => {
+    const cell = element("td", headings[i].className, content);
+    cell.dataset.label = headings[i].textContent;
+    return cell;
+  }))));
+}
+
 function drawFigure(id, digits, named) {
   const caption = byId(id).firstElementChild;
   const legend = Object.entries(named).map(([name, series], i) => element("span", `series${i}`, `${name} ${number(latest(series), digits)}`));
@@ -48,7 +58,7 @@ function drawNode(now) {
   byId("identity").textContent = now.id;
   byId("about").textContent = [now.address, `network ${now.network}`, `${now.profile} profile`, `up ${between(now.started, now.time)}`, now.version].join(" · ");
   byId("tiles").replaceChildren(...Object.entries({
-    "Delivered a second": number(latest(delivered)),
+    "Delivered per second": number(latest(delivered)),
     "Overhead": number(latest(overhead), 2, "×"),
     "Links": number(now.peers.length),
     "Delivered in all": number(now.counters.transactions_delivered),
@@ -79,33 +89,42 @@ function drawLinks(now) {
   ].map(([seriesOf, digits, unit]) => {
     const all = now.peers.map(seriesOf);
     const top = all.reduce((most, series) => Math.max(most, ceiling(series)), 0); // One scale a column, so that links compare.
-    return all.map((series) => element("td", "number", number(latest(series), digits, unit), sparkline(series, top)));
+    return all.map((series) => element("span", "", sparkline(series, top), element("span", "value", number(latest(series), digits, unit))));
   });
-  const rows = now.peers.map((link, i) => element("tr", "",
-    ...[identity(link.id), element("code", "", link.address), link.outbound ? "outbound" : "inbound", between(link.since, now.time)].map((cell) => element("td", "", cell)),
+  fill(byId("links"), now.peers.map((link, i) => [
+    identity(link.id), element("code", "", link.address), link.outbound ? "outbound" : "inbound", between(link.since, now.time),
     ...columns.map((cells) => cells[i]),
-    element("td", "", element("span", `badge ${link.standing.step === "good" ? "good" : "bad"}`, link.standing.step), ` ${link.standing.reason}`)));
-  byId("links").tBodies[0].replaceChildren(...rows);
-  byId("links").hidden = rows.length === 0;
-  byId("no-links").hidden = rows.length > 0;
+    element("span", "", element("span", `badge ${link.standing.step === "good" ? "good" : "bad"}`, link.standing.step), ` ${link.standing.reason}`),
+  ]));
+  byId("rate-unit").textContent = now.profile === "paper" ? "second" : "fragment picked for the link";
+  byId("linked").hidden = now.peers.length === 0;
+  byId("no-links").hidden = now.peers.length > 0;
+  byId("no-links").replaceChildren(...(now.peers.length > 0 ? [] : adviseOnLinks(now)));
+}
+
+function adviseOnLinks(now) {
+  const code = (text) => element("code", "", text);
+  if (now.down.length > 0) return ["No configured peer is linked. The node keeps dialling, and the reasons are below."];
+  if (now.seeds.length > 0) return ["No link yet. The node keeps asking its seeds: ", code(now.seeds.join(", ")), "."];
+  return ["No peer is configured. Wait for another node to dial in, or give this one ", code("--peer"), " or ", code("--seed"), ", or use ", code("strokkur peer add"), "."];
 }
 
 function drawTrouble(now) {
   const shown = new Set([...now.peers, ...now.bans].map((peer) => peer.id));
   const left = (until) => (until ? between(now.time, until) : "");
   const rows = [
-    ...now.down.map((peer) => [element("code", "", peer.target), "redialling", "", peer.last_error]),
+    ...now.down.map((peer) => [element("code", "", peer.target), "redialling", "", peer.last_error || "the first dial has not ended"]),
     ...now.bans.map((ban) => [identity(ban.id), "banned", left(ban.until), ban.reason]),
     ...now.standings.filter((peer) => !shown.has(peer.id)).map((peer) => [identity(peer.id), peer.step, left(peer.until), peer.reason]),
   ];
-  byId("trouble").querySelector("tbody").replaceChildren(...rows.map((cells) => element("tr", "", ...cells.map((cell) => element("td", "", cell)))));
+  fill(byId("trouble").querySelector("table"), rows);
   byId("trouble").hidden = rows.length === 0;
 }
 
-function show(state) {
+function show(state, answered = false) {
   byId("state").textContent = state;
   byId("state").className = `badge ${state === "live" ? "good" : "bad"}`;
-  byId("node").classList.toggle("stale", state !== "live");
+  byId("node").classList.toggle("stale", !answered);
 }
 
 async function refresh() {
@@ -125,7 +144,9 @@ async function refresh() {
   drawLinks(now);
   drawTrouble(now);
   byId("node").hidden = false;
-  show("live");
+  byId("problem").textContent = `Not ready: ${now.not_ready}.`;
+  byId("problem").hidden = !now.not_ready;
+  show(now.peers.length === 0 ? "no link" : now.not_ready ? "not ready" : "live", true);
 }
 
 function poll() {
