@@ -73,7 +73,7 @@ func measure(t *testing.T, o Options) report.Report {
 	}
 	defer network.Close()
 	r, err := network.Measure(t.Context())
-	if err != nil || r.Wrong != 0 || r.Duplicates != 0 || r.Overhead <= 1 || r.WireOverhead <= r.Overhead || r.LatencyMean <= 0 {
+	if err != nil || r.Wrong != 0 || r.Duplicates != 0 || r.Overhead <= 1 || r.WireOverhead <= r.Overhead || r.LatencyMean <= 0 || r.BusiestUpload < 0.5 {
 		t.Fatalf("got %+v, %v", r, err)
 	}
 	return r

@@ -45,7 +45,7 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 	if err := n.fill(ctx, n.options.Warmup); err != nil {
 		return report.Report{}, err
 	}
-	before, start := n.totals(), time.Now()
+	before, start, measuredBytes := n.counters(), time.Now(), uint64(0)
 	for i := range n.Progress().Transactions {
 		var tx []byte
 		if given := n.workload.given; len(given) > 0 {
@@ -53,6 +53,7 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 		} else {
 			tx = n.workload.generate()
 		}
+		measuredBytes += uint64(len(tx))
 		if err := n.submit(ctx, tx, true); err != nil {
 			return report.Report{}, err
 		}
@@ -64,11 +65,19 @@ func (n *Network) Measure(ctx context.Context) (report.Report, error) {
 	if err := n.drain(ctx); err != nil {
 		return report.Report{}, err
 	}
-	r, after := n.ledger.close(), n.totals()
-	delivered := after.DeliveredBytes - before.DeliveredBytes
-	r.CodewordsPerFragment = report.Ratio(after.CodewordsReceived-before.CodewordsReceived, after.FragmentsDecoded-before.FragmentsDecoded)
-	r.Overhead = report.Ratio(after.BytesReceived-before.BytesReceived, delivered)
-	r.WireOverhead = report.Ratio(after.WireBytesReceived-before.WireBytesReceived, delivered)
+	r := n.ledger.close()
+	var sum strokkur.Counters
+	for i, after := range n.counters() {
+		sum.DeliveredBytes += after.DeliveredBytes - before[i].DeliveredBytes
+		sum.BytesReceived += after.BytesReceived - before[i].BytesReceived
+		sum.WireBytesReceived += after.WireBytesReceived - before[i].WireBytesReceived
+		sum.CodewordsReceived += after.CodewordsReceived - before[i].CodewordsReceived
+		sum.FragmentsDecoded += after.FragmentsDecoded - before[i].FragmentsDecoded
+		r.BusiestUpload = max(r.BusiestUpload, report.Ratio(after.BytesSent-before[i].BytesSent, measuredBytes))
+	}
+	r.CodewordsPerFragment = report.Ratio(sum.CodewordsReceived, sum.FragmentsDecoded)
+	r.Overhead = report.Ratio(sum.BytesReceived, sum.DeliveredBytes)
+	r.WireOverhead = report.Ratio(sum.WireBytesReceived, sum.DeliveredBytes)
 	return r, nil
 }
 
@@ -131,17 +140,11 @@ func (n *Network) submit(ctx context.Context, tx []byte, measured bool) error {
 	return err
 }
 
-// totals adds up, over the nodes, the counters that the overheads need.
-func (n *Network) totals() (sum strokkur.Counters) {
+func (n *Network) counters() (each []strokkur.Counters) {
 	for _, node := range n.nodes {
-		s := node.Status()
-		sum.DeliveredBytes += s.DeliveredBytes
-		sum.BytesReceived += s.BytesReceived
-		sum.WireBytesReceived += s.WireBytesReceived
-		sum.CodewordsReceived += s.CodewordsReceived
-		sum.FragmentsDecoded += s.FragmentsDecoded
+		each = append(each, node.Status().Counters)
 	}
-	return sum
+	return each
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
