@@ -65,9 +65,11 @@ func (l *link) readDatagrams() error {
 		if err != nil {
 			return err
 		}
-		l.datagramsGot.Add(1)
 		if !bytes.Equal(data, probe) {
+			l.datagramsGot.Add(1)
 			l.handler.Datagram(data)
+		} else if !l.outbound {
+			signal(l.probed)
 		}
 	}
 }

@@ -33,7 +33,8 @@ type link struct {
 
 	datagrams    chan []byte
 	owesDrained  atomic.Bool
-	datagramsGot atomic.Uint64
+	datagramsGot atomic.Uint64 // other than probes
+	probed       chan struct{} // the dialler's probe has come
 	messages     *messageQueue
 }
 
@@ -53,7 +54,7 @@ func newLink(conn *quicgo.Conn, outbound bool, maxMessage int, socket *meter) (*
 	l := &link{
 		conn: conn, peer: peer, socket: socket, outbound: outbound,
 		secret: [32]byte(secret), maxMessage: maxMessage,
-		started: make(chan struct{}), dropped: make(chan struct{}),
+		started: make(chan struct{}), dropped: make(chan struct{}), probed: make(chan struct{}, 1),
 		datagrams: make(chan []byte, datagramQueue), messages: newMessageQueue(maxMessage),
 	}
 	l.life, l.end = context.WithCancelCause(context.Background())
@@ -107,17 +108,20 @@ func (l *link) run(shutdown <-chan struct{}) {
 
 // watch returns once the link has ended. It calls read when the link is started.
 func (l *link) watch(shutdown <-chan struct{}, read func()) {
-	ticker := time.NewTicker(watchInterval)
-	defer ticker.Stop()
-	dog := watchdog{link: l}
+	timer := time.NewTimer(watchInterval)
+	defer timer.Stop()
+	dog := newWatchdog(l)
 	defer dog.stop()
 	for started := l.started; l.life.Err() == nil; {
 		select {
 		case <-started:
 			started = nil
 			read()
-		case <-ticker.C:
-			dog.tick()
+		case <-timer.C:
+			timer.Reset(dog.look(time.Now()))
+		case <-l.probed:
+			dog.putOffProbe(time.Now())
+			timer.Reset(dog.look(time.Now()))
 		case <-l.conn.Context().Done():
 			l.end(explain(context.Cause(l.conn.Context())))
 		case <-shutdown:

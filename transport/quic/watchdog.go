@@ -10,12 +10,16 @@ import (
 // is not. So a quiet link sends a probe. The end that accepted waits longer,
 // and so sends none while the other's arrive.
 const (
-	watchInterval      = 500 * time.Millisecond
-	diallerProbeTicks  = 4
-	accepterProbeTicks = 5
-	// knockTicks without a packet either way mean that the last probe could not
+	diallerPatience  = 2 * time.Second
+	accepterPatience = 2500 * time.Millisecond
+	// watchInterval is how often a link is looked at while it is busy, or its
+	// peer silent. An idle link is looked at only when a probe is due or comes.
+	watchInterval = 500 * time.Millisecond
+	// idlePackets is the most that an idle link sends between two looks.
+	idlePackets = 2
+	// knockAfter without a packet either way means that the last probe could not
 	// leave, and the link knocks instead.
-	knockTicks = 6
+	knockAfter = 3 * time.Second
 )
 
 // probe is a protobuf message with only a field 15, of 18 zero bytes.
@@ -25,36 +29,64 @@ var probe = append([]byte{15<<3 | 2, 18}, make([]byte, 18)...)
 // left to QUIC's idle timeout.
 type watchdog struct {
 	*link
-	datagrams, received, sent uint64         // at the last tick
-	quiet, mute               int            // ticks without a datagram, and without any packet
+	datagrams, received, sent uint64 // at the last look
+	probeAt, knockAt          time.Time
 	silent                    netip.AddrPort // where knocks are being kept for, if anywhere
 }
 
-func (w *watchdog) tick() {
-	stats := w.conn.ConnectionStats()
-	heard := stats.PacketsReceived != w.received
-	if w.mute++; heard || stats.PacketsSent != w.sent {
-		w.mute = 0
-	}
-	w.received, w.sent = stats.PacketsReceived, stats.PacketsSent
-	w.quiet++
-	if got := w.datagramsGot.Load(); got != w.datagrams {
-		w.datagrams, w.quiet = got, 0
-	}
+func newWatchdog(l *link) *watchdog {
+	w, now := &watchdog{link: l}, time.Now()
+	w.knockAt = now.Add(knockAfter)
+	w.putOffProbe(now)
+	return w
+}
 
+// look does what is due, and returns how soon to look again.
+func (w *watchdog) look(now time.Time) time.Duration {
+	stats := w.conn.ConnectionStats()
+	heard, sent := stats.PacketsReceived != w.received, stats.PacketsSent-w.sent
+	w.received, w.sent = stats.PacketsReceived, stats.PacketsSent
 	if heard {
 		w.stop()
 	} else if !w.silent.IsValid() {
 		w.silent = w.RemoteAddr()
 		w.socket.knocks.keep(w.silent, true)
 	}
-	if w.mute >= knockTicks {
-		w.mute = 0
+	if heard || sent > 0 {
+		w.knockAt = now.Add(knockAfter)
+	} else if !now.Before(w.knockAt) {
+		w.knockAt = now.Add(knockAfter)
 		w.knock()
 	}
-	if w.quiet >= accepterProbeTicks || (w.outbound && w.quiet >= diallerProbeTicks) {
-		w.quiet = 0
-		w.SendDatagram(probe)
+
+	if got := w.datagramsGot.Load(); got != w.datagrams {
+		w.datagrams = got
+		w.putOffProbe(now)
+	} else if !now.Before(w.probeAt) {
+		w.sendProbe(now)
+	}
+	if heard && sent <= idlePackets {
+		return w.probeAt.Sub(now)
+	}
+	return min(w.probeAt.Sub(now), watchInterval)
+}
+
+func (w *watchdog) putOffProbe(now time.Time) {
+	if w.outbound {
+		w.probeAt = now.Add(diallerPatience)
+	} else {
+		w.probeAt = now.Add(accepterPatience)
+	}
+}
+
+// sendProbe puts a dialler's next probe on an even second of the wall clock.
+// Waking a process costs far more than a packet does, and this way it wakes
+// once for all of its idle links.
+func (w *watchdog) sendProbe(now time.Time) {
+	w.SendDatagram(probe)
+	if w.putOffProbe(now); w.outbound {
+		const early = 100 * time.Millisecond // The two clocks drift, so a timer may fire just before that second.
+		w.probeAt = now.Add(w.probeAt.Add(early).Truncate(diallerPatience).Sub(now))
 	}
 }
 

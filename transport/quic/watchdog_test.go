@@ -32,6 +32,34 @@ func TestAnIdleLinkStaysUpCheaply(t *testing.T) {
 	}
 }
 
+func TestIdleLinksAreProbedTogether(t *testing.T) {
+	simulate(t, func(t *testing.T, wan *simwan.Network) {
+		wan.Delay = time.Millisecond
+		hub := open(t, 'a', Config{Conn: wan.Listen("10.0.0.1:1")})
+		for i := range byte(8) {
+			spoke := open(t, 'b'+i, Config{Conn: wan.Listen(fmt.Sprintf("10.0.1.%d:1", i+1))})
+			if i%2 == 0 {
+				connect(t, hub, spoke)
+			} else {
+				connect(t, spoke, hub)
+			}
+			time.Sleep(230 * time.Millisecond)
+		}
+		time.Sleep(time.Until(time.Now().Add(10 * time.Second).Truncate(diallerPatience).Add(-50 * time.Millisecond)))
+		stirred := 0
+		for range 200 {
+			receivedBefore, sentBefore := hub.WireBytes()
+			time.Sleep(100 * time.Millisecond)
+			if received, sent := hub.WireBytes(); received != receivedBefore || sent != sentBefore {
+				stirred++
+			}
+		}
+		if stirred != 10 {
+			t.Errorf("packets crossed the hub's socket in %d tenths of 20 s, want one for each 2 s", stirred)
+		}
+	})
+}
+
 func TestARestartedPeerIsNoticed(t *testing.T) {
 	for _, busy := range []bool{false, true} {
 		for _, survivorDialled := range []bool{false, true} {
