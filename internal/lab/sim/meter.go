@@ -17,10 +17,9 @@ type meter struct {
 	trace             uint64
 	// Transactions and their bytes delivered to honest nodes, measured or not.
 	delivered, deliveredBytes uint64
-	measured                  int
-	measuredBytes             uint64
-	pairs, censoredPairs      int
-	all, withheld             report.Latencies
+	// cohort is the measured transactions.
+	cohort
+	measuredBytes uint64
 
 	punished identities
 
@@ -52,13 +51,9 @@ func newMeter(r *run) *meter {
 			continue
 		}
 		pairs := m.pairsOf(tx)
-		m.measured, m.measuredBytes, m.pairs = m.measured+1, m.measuredBytes+uint64(len(tx.bytes)), m.pairs+pairs
-		if tx.censored {
-			m.censoredPairs += pairs
-		}
-		if m.series != nil {
-			in := m.intervalOf(tx.at)
-			in.submitted, in.pairs = in.submitted+1, in.pairs+pairs
+		m.measuredBytes += uint64(len(tx.bytes))
+		if m.expect(tx, pairs); m.series != nil {
+			m.intervalOf(tx.at).expect(tx, pairs)
 		}
 	}
 	return m
@@ -102,11 +97,8 @@ func (m *meter) deliver(node, number int) {
 	if tx.at < 0 || !m.owed(node, tx) {
 		return
 	}
-	if m.all.Add(node, now-tx.at); tx.censored {
-		m.withheld.Add(node, now-tx.at)
-	}
-	if m.series != nil {
-		m.intervalOf(tx.at).latencies.Add(0, now-tx.at)
+	if m.record(node, tx, now); m.series != nil {
+		m.intervalOf(tx.at).record(node, tx, now)
 	}
 }
 
@@ -177,7 +169,7 @@ func (m *meter) result() Result {
 	r, t := m.run, m.totals().since(m.start)
 	result := Result{
 		Report: report.Report{
-			Transactions: m.measured, Wrong: m.wrong, Duplicates: m.duplicates, TraceHash: fmt.Sprintf("%016x", m.trace),
+			Transactions: m.submitted, Wrong: m.wrong, Duplicates: m.duplicates, TraceHash: fmt.Sprintf("%016x", m.trace),
 			CodewordsPerFragment: report.Ratio(t.codewords, t.decoded),
 			Overhead:             report.Ratio(t.received, t.deliveredBytes), WireOverhead: report.Ratio(t.wire, t.deliveredBytes),
 		},
@@ -186,10 +178,7 @@ func (m *meter) result() Result {
 		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(), WronglyPunished: m.wronglyPunished(),
 	}
 	m.all.Fill(&result.Report, m.pairs)
-	if m.censoredPairs > 0 && (r.config.Hubs > 0 || r.config.Censors > 0) {
-		result.CensoredDelivery = new(report.Ratio(m.withheld.Pairs(), m.censoredPairs))
-		result.CensoredLatencyMean = new(m.withheld.Mean())
-	}
+	result.CensoredDelivery, result.CensoredLatencyMean = m.censorship()
 	if r.config.validates() {
 		result.ValidatorCalls = new(report.Ratio(t.calls, t.delivered))
 	}

@@ -135,7 +135,7 @@ func (p *plan) fill(c *Config) {
 		tx.bytes = make([]byte, max(numberSize, c.Sizes[i%len(c.Sizes)]))
 		_, _ = contents.Read(tx.bytes) // ChaCha8 cannot fail.
 		binary.LittleEndian.PutUint32(tx.bytes, uint32(i))
-		if owed += c.Censored; owed >= 1 {
+		if owed += c.Censored; owed >= 1 && (c.Censors > 0 || c.Hubs > 0) {
 			tx.censored, owed = true, owed-1
 		}
 	}

@@ -1,0 +1,35 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/format/report"
+)
+
+// cohort is the transactions submitted in one span of time, and what became of them.
+type cohort struct {
+	submitted            int
+	pairs, censoredPairs int
+	all, withheld        report.Latencies
+}
+
+func (c *cohort) expect(tx *transaction, pairs int) {
+	c.submitted, c.pairs = c.submitted+1, c.pairs+pairs
+	if tx.censored {
+		c.censoredPairs += pairs
+	}
+}
+
+func (c *cohort) record(node int, tx *transaction, now time.Duration) {
+	if c.all.Add(node, now-tx.at); tx.censored {
+		c.withheld.Add(node, now-tx.at)
+	}
+}
+
+// censorship gives the figures of the withheld transactions, or nil if there are none.
+func (c *cohort) censorship() (delivery, latency *float64) {
+	if c.censoredPairs == 0 {
+		return nil, nil
+	}
+	return new(report.Ratio(c.withheld.Pairs(), c.censoredPairs)), new(c.withheld.Mean())
+}
