@@ -18,7 +18,7 @@ import (
 const defaultSubscriberBytes = 32 << 20
 
 // Config describes a node. Start from [DefaultConfig] or [PaperConfig]: a
-// number left at zero is an error, not a request for its default.
+// number left at zero is an error, unless its comment gives zero a meaning.
 type Config struct {
 	// Listen is the UDP HOST:PORT on which the node accepts links, and from
 	// which it dials. An empty host means every interface, IPv4 and IPv6, and
@@ -94,6 +94,17 @@ type Config struct {
 	// ValidatorConcurrency bounds the Validator calls that run at once for
 	// transactions from the network. Submit calls it on the caller's goroutine.
 	ValidatorConcurrency int
+	// ValidatorTimeout is how long a Validator call may take before it counts
+	// as Later. Zero means 30 seconds.
+	ValidatorTimeout time.Duration
+	// LaterAge is how long a transaction is tried again after its first Later,
+	// before it counts as ignored. Zero means the Retention.
+	LaterAge time.Duration
+	// OnAbandoned, if set, is told of each submitted transaction that the node
+	// gives up because no peer accepts it: after four retention periods, or
+	// sooner if the node's own Validator no longer accepts it, the host evicts
+	// it, or the outbox needs its room. It is called on one goroutine, in order.
+	OnAbandoned func(tx []byte, why error)
 
 	// SubscriberBytes bounds the deliveries that are retained for subscribers,
 	// each counted as its size and 64 bytes. Past it, the oldest are dropped,

@@ -3,6 +3,7 @@ package strokkur
 import (
 	"errors"
 
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/intake"
 	"github.com/strokkur/strokkur/internal/peers/membership"
@@ -18,6 +19,11 @@ var (
 	ErrIgnored = errors.New("the validator ignored the transaction")
 	// ErrRejected refuses a transaction for which the validator said Reject.
 	ErrRejected = errors.New("the validator rejected the transaction")
+	// ErrLater refuses a transaction for which the validator said Later, or ran
+	// out of time. It may be submitted again.
+	ErrLater = errors.New("the validator cannot judge the transaction yet")
+	// ErrAbandoned says that the node gave up a transaction that no peer accepted.
+	ErrAbandoned = outbox.ErrAbandoned
 	// ErrFull says that the context ended while Submit waited for room. The
 	// error matches the context's too. The transaction may be submitted again.
 	ErrFull = intake.ErrFull

@@ -143,6 +143,7 @@ func (n *Node) savePeers(saved membership.Saved) {
 func (n *Node) hooks(c Config) host.Hooks {
 	hooks := host.Hooks{
 		Confirmed: n.intake.Confirmed,
+		Abandoned: func(tx []byte, why error) { n.abandon(tx, why, c.OnAbandoned) },
 		Execute:   n.validations.Schedule,
 		Deliver: func(delivery *messages.Delivery) {
 			n.publish(delivery)
@@ -152,7 +153,7 @@ func (n *Node) hooks(c Config) host.Hooks {
 		},
 	}
 	if n.validator != nil {
-		hooks.Validate = func(tx []byte, from ID) host.Verdict { return n.validator.judge(n.life, tx, Origin{Peer: from}) }
+		hooks.Validate = func(call *host.Call) host.Verdict { return n.judge(n.life, call) }
 	}
 	return hooks
 }

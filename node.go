@@ -39,6 +39,7 @@ type Node struct {
 	started   time.Time
 
 	validator           Validator
+	abandoned           atomic.Uint64 // since the last Flush
 	actors, validations actorsystem.Workers
 	watch               env.Watch // round actors
 

@@ -34,6 +34,11 @@ type Counters struct {
 	Submitted, SubmittedBytes uint64
 	// Delivered, Ignored and Rejected count transactions from the network.
 	Delivered, DeliveredBytes, Ignored, Rejected uint64
+	// Postponed counts transactions from the network that have had to wait to be
+	// judged again, and ValidatorTimeouts the calls that passed their deadline.
+	Postponed, ValidatorTimeouts uint64
+	// Abandoned counts submitted transactions that the node gave up.
+	Abandoned uint64
 	// Missed counts transactions that subscriptions, or Config.DeliverTo, fell too far behind to get.
 	Missed uint64
 	// LogLinesDropped counts the lines that Config.Logger was too slow to take.
@@ -73,6 +78,8 @@ type Sizes struct {
 	// ReassemblyBytes wait for the rest of their transactions, and
 	// ValidationBytes for the validator.
 	ReassemblyBytes, ValidationBytes int
+	// WaitingBytes wait to be judged again.
+	WaitingBytes int
 	// KnownAddresses is the size of the address book.
 	KnownAddresses int
 }
@@ -162,6 +169,7 @@ func countersOf(s *stats.Node) Counters {
 	return Counters{
 		Delivered: s.Delivered.Load(), DeliveredBytes: s.DeliveredBytes.Load(),
 		Ignored: s.Ignored.Load(), Rejected: s.Rejected.Load(),
+		Postponed: s.Postponed.Load(), ValidatorTimeouts: s.ValidatorTimeouts.Load(), Abandoned: s.Abandoned.Load(),
 		FragmentsDecoded: s.FragmentsDecoded.Load(), FragmentsRepaired: s.FragmentsRepaired.Load(), FragmentsFetched: s.FragmentsFetched.Load(),
 		CodewordsReceived: s.CodewordsReceived.Load(), CodewordsSent: s.CodewordsSent.Load(), CodewordsCorrupt: s.CodewordsCorrupt.Load(),
 		BytesReceived: s.BytesReceived.Load(), BytesSent: s.BytesSent.Load(),
@@ -176,6 +184,7 @@ func sizesOf(s *stats.Node) Sizes {
 		RetainedBytes: int(s.RetainedBytes.Load()),
 		PeelingWindow: int(s.PeelingWindow.Load()), PendingCodewords: int(s.PendingCodewords.Load()),
 		ReassemblyBytes: int(s.ReassemblyBytes.Load()), ValidationBytes: int(s.ValidationBytes.Load()),
+		WaitingBytes: int(s.WaitingBytes.Load()),
 	}
 }
 

@@ -4,12 +4,16 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 )
 
 // Submit broadcasts a transaction. Once it has returned nil, the node holds a
 // copy until peers have confirmed it, however long it must wait for a first
-// peer; with a data directory, that copy is on disk. A transaction that the
-// node already has is no error.
+// peer; with a data directory, that copy is on disk. Only a peer that accepts the
+// transaction confirms it; for one that none accepts, see Config.OnAbandoned.
+//
+// A transaction that the node already has is no error. It is offered again,
+// and each node that has not accepted it judges it afresh.
 //
 // When Config.OutboxBytes are unconfirmed, Submit waits for room, and fails
 // with [ErrFull] if ctx ends first. After any error, the transaction has not
@@ -50,5 +54,25 @@ func (n *Node) prepare(ctx context.Context, tx []byte) ([]byte, error) {
 }
 
 // Flush waits until peers have confirmed every transaction submitted so far,
-// and asks them to do so at once. With no peer, it waits until ctx ends.
-func (n *Node) Flush(ctx context.Context) error { return n.intake.Flush(ctx) }
+// and asks them to do so at once. With no peer, it waits until ctx ends. If the
+// node has given up any since the last Flush returned, the error is [ErrAbandoned].
+func (n *Node) Flush(ctx context.Context) error {
+	if err := n.intake.Flush(ctx); err != nil {
+		return err
+	}
+	if count := n.abandoned.Swap(0); count > 0 {
+		return fmt.Errorf("%w: %d were given up", ErrAbandoned, count)
+	}
+	return nil
+}
+
+// abandon tells the host of a transaction that was given up. It runs in an actor.
+func (n *Node) abandon(tx []byte, why error, tell func([]byte, error)) {
+	// Only when the count is a power of two, so that many do not fill the log.
+	if count := n.env.Stats.Abandoned.Load(); count&(count-1) == 0 {
+		n.env.Log.Warn("gave up a submitted transaction", "reason", why.Error(), "given_up_so_far", count)
+	}
+	if n.abandoned.Add(1); tell != nil {
+		n.callHost(len(tx)+arrivalOverhead, func() { tell(bytes.Clone(tx), why) })
+	}
+}

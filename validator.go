@@ -2,15 +2,18 @@ package strokkur
 
 import (
 	"context"
+	"fmt"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // Validator judges one transaction. It is called from several goroutines at
-// once, and must not change tx. For a transaction from the network, ctx ends
-// when the node closes; for a submitted one, it is the context given to Submit.
+// once, and must not change tx. Its ctx ends after Config.ValidatorTimeout, and
+// before that if the node closes or the context given to Submit ends.
 //
-// A call that is slow holds up no other, within Config.ValidatorConcurrency.
+// It should not wait for another transaction, but return [Later]. A call that
+// passes its deadline counts as Later too, unless it goes on to return Accept.
 // A panic is logged with its stack and the call is made again; after three,
 // the transaction is ignored.
 type Validator func(ctx context.Context, tx []byte, from Origin) Verdict
@@ -36,14 +39,42 @@ const (
 	// Reject drops it and counts it against the peer, which is banned if it
 	// goes on. It suits only what no honest peer accepts: a bad signature.
 	Reject = Verdict(host.Reject)
+	// Later keeps it, to be judged again, and blames nobody. It suits a nonce
+	// that is ahead, a parent that is missing, and a host that is syncing.
+	Later = Verdict(host.Later)
 )
 
-// judge takes a verdict that is none of the three for Ignore.
-func (v Validator) judge(ctx context.Context, tx []byte, from Origin) host.Verdict {
-	if verdict := v(ctx, tx, from); verdict == Accept || verdict == Reject {
-		return host.Verdict(verdict)
+// WaitsFor, called by a validator with its ctx before it returns [Later], names
+// something that the transaction lacks, such as its sender's previous nonce.
+// The transaction is judged again as soon as any of its names is provided.
+// Up to 16 names count. Without any, the node guesses when to try again.
+func WaitsFor(ctx context.Context, name string) { host.WaitsFor(ctx, name) }
+
+// Provides, called by a validator with its ctx before it returns [Accept],
+// names something that others may wait for. Up to 1,024 names count.
+func Provides(ctx context.Context, name string) { host.Provides(ctx, name) }
+
+// Provide is [Provides] for what reaches the host some other way, as in a block.
+func (n *Node) Provide(name string) { n.engine.Provide([]uint64{host.Hash(name)}) }
+
+// StateChanged has every transaction that waits after [Later] judged again.
+// Call it after a new block, or when the host has caught up.
+func (n *Node) StateChanged() { n.engine.StateChanged() }
+
+// Evict says that the host has dropped a transaction that it had accepted. The
+// node stops offering it, and will judge and deliver it again if it is
+// submitted again anywhere.
+func (n *Node) Evict(tx []byte) { n.engine.Evict(tx) }
+
+// judge calls the validator. It takes a verdict that is not known for Ignore.
+func (n *Node) judge(ctx context.Context, call *host.Call) host.Verdict {
+	ctx, cancel := context.WithTimeout(ctx, n.env.Policy.ValidatorTimeout)
+	defer cancel()
+	verdict := n.validator(call.Context(ctx), call.Transaction, Origin{Local: call.Local, Peer: call.Peer})
+	if verdict > Later {
+		return host.Ignore
 	}
-	return host.Ignore
+	return host.Verdict(verdict)
 }
 
 // validateOwn runs the validator, if there is one, on a submitted transaction.
@@ -51,12 +82,19 @@ func (n *Node) validateOwn(ctx context.Context, tx []byte) error {
 	if n.validator == nil {
 		return nil
 	}
-	switch host.Judge(n.env, func() host.Verdict { return n.validator.judge(ctx, tx, Origin{Local: true}) }) {
-	case host.Accept:
+	call, began, timeout := &host.Call{Transaction: tx, Local: true}, time.Now(), n.env.Policy.ValidatorTimeout
+	switch verdict := host.Judge(n.env, func() host.Verdict { return n.judge(ctx, call) }); {
+	case verdict == host.Accept:
+		_, provides := call.Names()
+		n.engine.Provide(provides)
 		return nil
-	case host.Reject:
+	case time.Since(began) >= timeout:
+		n.env.Stats.ValidatorTimeouts.Add(1)
+		return fmt.Errorf("%w: it did not answer within %v", ErrLater, timeout)
+	case verdict == host.Later:
+		return ErrLater
+	case verdict == host.Reject:
 		return ErrRejected
-	default:
-		return ErrIgnored
 	}
+	return ErrIgnored
 }

@@ -741,7 +741,8 @@ func (x *Receipt) GetTaken() uint64 {
 // Fragments is a batch of fragments.
 type Fragments struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// For each fragment: a length byte, a flags byte, its 20-byte digest, and itself.
+	// For each fragment: a length byte, a flags byte, its 20-byte digest, its
+	// 6-byte tag, and itself.
 	Packed []byte `protobuf:"bytes,1,opt,name=packed,proto3" json:"packed,omitempty"`
 	// For each fragment, the link that it came by. Empty if all are the node's own.
 	Sources []uint64 `protobuf:"varint,2,rep,packed,name=sources,proto3" json:"sources,omitempty"`

@@ -498,7 +498,15 @@ type Offer struct {
 	// Keys, 16 bytes each, of transactions that codewords will not carry.
 	Keys []byte `protobuf:"bytes,1,opt,name=keys,proto3" json:"keys,omitempty"`
 	// Asks for a round at once.
-	Urgent        bool `protobuf:"varint,2,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	Urgent bool `protobuf:"varint,2,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	// Asks a receiver that has refused one of the keys to judge it afresh.
+	Again bool `protobuf:"varint,3,opt,name=again,proto3" json:"again,omitempty"`
+	// With `again`: asks for an Offer of the keys that the receiver has accepted,
+	// and a Settled of those that it has refused.
+	Confirm bool `protobuf:"varint,4,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	// With `again`, and not zero: a host has submitted the keys again. Each node
+	// passes each key on once under this random number.
+	Resubmission  uint64 `protobuf:"fixed64,5,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -545,6 +553,27 @@ func (x *Offer) GetUrgent() bool {
 		return x.Urgent
 	}
 	return false
+}
+
+func (x *Offer) GetAgain() bool {
+	if x != nil {
+		return x.Again
+	}
+	return false
+}
+
+func (x *Offer) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+func (x *Offer) GetResubmission() uint64 {
+	if x != nil {
+		return x.Resubmission
+	}
+	return 0
 }
 
 // Round opens a reconciliation round over a range of the responder's log.
@@ -884,8 +913,10 @@ func (x *List) GetBusy() bool {
 
 // Fetch asks for whole transactions by their keys.
 type Fetch struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Keys          []byte                 `protobuf:"bytes,1,opt,name=keys,proto3" json:"keys,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Keys  []byte                 `protobuf:"bytes,1,opt,name=keys,proto3" json:"keys,omitempty"`
+	// If not zero, the answer ends once it has this many bytes.
+	MaxBytes      uint32 `protobuf:"varint,2,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -927,6 +958,13 @@ func (x *Fetch) GetKeys() []byte {
 	return nil
 }
 
+func (x *Fetch) GetMaxBytes() uint32 {
+	if x != nil {
+		return x.MaxBytes
+	}
+	return 0
+}
+
 // Fetched answers a Fetch.
 type Fetched struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -935,7 +973,11 @@ type Fetched struct {
 	// Those of them that the responder still holds, in order.
 	Transactions [][]byte `protobuf:"bytes,2,rep,name=transactions,proto3" json:"transactions,omitempty"`
 	// Each one's age.
-	AgesMs        []uint32 `protobuf:"varint,3,rep,packed,name=ages_ms,json=agesMs,proto3" json:"ages_ms,omitempty"`
+	AgesMs []uint32 `protobuf:"varint,3,rep,packed,name=ages_ms,json=agesMs,proto3" json:"ages_ms,omitempty"`
+	// Each one's 6-byte tag. Empty if none has one.
+	Tags []byte `protobuf:"bytes,4,opt,name=tags,proto3" json:"tags,omitempty"`
+	// Each one's rank in the responder's log. Empty if they are in that order.
+	Ranks         []uint32 `protobuf:"varint,5,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -991,10 +1033,31 @@ func (x *Fetched) GetAgesMs() []uint32 {
 	return nil
 }
 
-// Settled says that the sender has all of the receiver's log before a position.
+func (x *Fetched) GetTags() []byte {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Fetched) GetRanks() []uint32 {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
+}
+
+// Settled says that the sender has accepted the receiver's log before a position.
 type Settled struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Position      uint64                 `protobuf:"varint,1,opt,name=position,proto3" json:"position,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Position uint64                 `protobuf:"varint,1,opt,name=position,proto3" json:"position,omitempty"`
+	// The exceptions: keys that it has turned down or postponed, and keys that
+	// still await their first verdict. With position zero, `refused` answers an
+	// Offer with `confirm`.
+	Refused   []byte `protobuf:"bytes,2,opt,name=refused,proto3" json:"refused,omitempty"`
+	Undecided []byte `protobuf:"bytes,3,opt,name=undecided,proto3" json:"undecided,omitempty"`
+	// There are more exceptions than it lists, so nothing is confirmed.
+	Incomplete    bool `protobuf:"varint,4,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1034,6 +1097,27 @@ func (x *Settled) GetPosition() uint64 {
 		return x.Position
 	}
 	return 0
+}
+
+func (x *Settled) GetRefused() []byte {
+	if x != nil {
+		return x.Refused
+	}
+	return nil
+}
+
+func (x *Settled) GetUndecided() []byte {
+	if x != nil {
+		return x.Undecided
+	}
+	return nil
+}
+
+func (x *Settled) GetIncomplete() bool {
+	if x != nil {
+		return x.Incomplete
+	}
+	return false
 }
 
 // AddressRequest asks for the addresses of other nodes.
@@ -1217,10 +1301,13 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"advertised\x18\b \x01(\v2\x14.strokkur.v1.AddressR\n" +
 	"advertised\"\x1f\n" +
 	"\aSenders\x12\x14\n" +
-	"\x05count\x18\x01 \x01(\rR\x05count\"3\n" +
+	"\x05count\x18\x01 \x01(\rR\x05count\"\x87\x01\n" +
 	"\x05Offer\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x16\n" +
-	"\x06urgent\x18\x02 \x01(\bR\x06urgent\"V\n" +
+	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12\x14\n" +
+	"\x05again\x18\x03 \x01(\bR\x05again\x12\x18\n" +
+	"\aconfirm\x18\x04 \x01(\bR\aconfirm\x12\"\n" +
+	"\fresubmission\x18\x05 \x01(\x06R\fresubmission\"V\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
@@ -1244,15 +1331,23 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04List\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x12\n" +
-	"\x04busy\x18\x03 \x01(\bR\x04busy\"\x1b\n" +
+	"\x04busy\x18\x03 \x01(\bR\x04busy\"8\n" +
 	"\x05Fetch\x12\x12\n" +
-	"\x04keys\x18\x01 \x01(\fR\x04keys\"b\n" +
+	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x1b\n" +
+	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\x8c\x01\n" +
 	"\aFetched\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\rR\banswered\x12\"\n" +
 	"\ftransactions\x18\x02 \x03(\fR\ftransactions\x12\x17\n" +
-	"\aages_ms\x18\x03 \x03(\rR\x06agesMs\"%\n" +
+	"\aages_ms\x18\x03 \x03(\rR\x06agesMs\x12\x12\n" +
+	"\x04tags\x18\x04 \x01(\fR\x04tags\x12\x14\n" +
+	"\x05ranks\x18\x05 \x03(\rR\x05ranks\"}\n" +
 	"\aSettled\x12\x1a\n" +
-	"\bposition\x18\x01 \x01(\x04R\bposition\"\x10\n" +
+	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x18\n" +
+	"\arefused\x18\x02 \x01(\fR\arefused\x12\x1c\n" +
+	"\tundecided\x18\x03 \x01(\fR\tundecided\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x04 \x01(\bR\n" +
+	"incomplete\"\x10\n" +
 	"\x0eAddressRequest\"?\n" +
 	"\tAddresses\x122\n" +
 	"\taddresses\x18\x01 \x03(\v2\x14.strokkur.v1.AddressR\taddresses\"=\n" +

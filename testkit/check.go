@@ -42,6 +42,7 @@ func (n *Node) check() {
 		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * policy.PendingCodewords},
 		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
 		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},
+		{"bytes waiting to be judged again", int(s.WaitingBytes.Load()), n.mostLinks * p.LinkWaitingBytes()},
 	} {
 		if bound.size < 0 || bound.size > bound.most {
 			n.network.fail("%v has %d %s, and the bound is %d", n, bound.size, bound.name, bound.most)

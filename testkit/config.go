@@ -64,17 +64,20 @@ func (n *Network) AddFaulty(c strokkur.Config, fault Fault) *Node {
 		m.Log = hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: &node.lastError, DisableTime: true})
 	}
 	if c.Validator != nil || fault == Censoring {
-		m.Validate = func(tx []byte, from transport.ID) host.Verdict {
-			return host.Verdict(node.judge(tx, strokkur.Origin{Peer: from}))
-		}
+		m.Validate = func(call *host.Call) host.Verdict { return host.Verdict(node.judge(call)) }
+	}
+	if c.OnAbandoned != nil {
+		// Outside the actor, whose recovery would swallow a test's panic.
+		m.Abandoned = func(tx []byte, why error) { m.Host.Lane.After(0, func() { c.OnAbandoned(tx, why) }) }
 	}
 	n.nodes = append(n.nodes, node)
 	node.Start()
 	return node
 }
 
-// judge runs the validator. What a node turns down, it is no longer owed.
-func (n *Node) judge(tx []byte, from strokkur.Origin) strokkur.Verdict {
+// judge runs the validator, and notes what the node turns down.
+func (n *Node) judge(call *host.Call) strokkur.Verdict {
+	tx, from := call.Transaction, strokkur.Origin{Local: call.Local, Peer: call.Peer}
 	if n.fault == Censoring && crc32.ChecksumIEEE(tx)%2 == 0 {
 		return strokkur.Ignore
 	}
@@ -82,13 +85,13 @@ func (n *Node) judge(tx []byte, from strokkur.Origin) strokkur.Verdict {
 		return strokkur.Accept
 	}
 	n.bidden++ // unless it returns
-	verdict := n.validator(context.Background(), tx, from)
+	verdict := n.validator(call.Context(context.Background()), tx, from)
 	n.bidden--
-	if verdict == strokkur.Accept {
+	if verdict == strokkur.Accept || verdict == strokkur.Later {
 		return verdict
 	}
 	if e := n.network.entries[string(tx)]; e != nil && !from.Local {
-		n.receipt(e).settled = true
+		n.receipt(e).refused = true
 	}
 	if verdict != strokkur.Reject {
 		return strokkur.Ignore

@@ -19,16 +19,19 @@ type ledger struct {
 type entry struct {
 	tx     string
 	number int
-	at     time.Duration
+	// When it was first submitted, and last.
+	at, lastSubmitted time.Duration
 	// A saboteur's forgery is not submitted, and only an honest node's submission is owed.
 	submitted, owed bool
 }
 
 // receipt is what one node has had of one entry.
 type receipt struct {
-	run     int // the last that delivered it, from 1
-	settled bool
-	latency time.Duration // of the first delivery
+	run int // the last that delivered it, from 1
+	// The host holds it, by delivery or submission; the host has turned it down.
+	held, refused bool
+	latency       time.Duration // of the first delivery
+	at            time.Duration // of the last
 }
 
 func newLedger() ledger { return ledger{entries: map[string]*entry{}, trace: sha256.New()} }
@@ -58,13 +61,15 @@ func (n *Node) deliver(txs [][]byte) {
 			continue
 		}
 		r := n.receipt(e)
-		if r.run == n.run {
+		// A submission is new to a node that has had time to forget the last one.
+		forgotten := e.lastSubmitted > r.at && network.Now()-r.at >= 2*n.machine.Policy.Retention-time.Millisecond
+		if r.run == n.run && r.held && !forgotten {
 			network.fail("%v delivered transaction %.32x twice", n, tx)
 		}
 		if r.run == 0 {
 			r.latency = network.Now() - e.at
 		}
-		r.run, r.settled = n.run, true
+		r.run, r.held, r.at = n.run, true, network.Now()
 		var record [16]byte
 		binary.LittleEndian.PutUint64(record[:], uint64(n.machine.Host.Index)<<32|uint64(e.number))
 		binary.LittleEndian.PutUint64(record[8:], uint64(network.Now()))

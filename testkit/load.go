@@ -41,9 +41,21 @@ func (n *Network) Load(count, size int, span time.Duration, origins ...*Node) (a
 // fails if that takes longer than limit.
 func (n *Network) RequireDelivery(limit time.Duration) {
 	n.t.Helper()
+	n.require(limit, func(r *receipt) bool { return r.held || r.refused })
+}
+
+// RequireAcceptance is like RequireDelivery, but only acceptance counts: a
+// node that has ignored or rejected a transaction is still owed it.
+func (n *Network) RequireAcceptance(limit time.Duration) {
+	n.t.Helper()
+	n.require(limit, func(r *receipt) bool { return r.held })
+}
+
+func (n *Network) require(limit time.Duration, settled func(*receipt) bool) {
+	n.t.Helper()
 	complete := 0 // entries, which need no second look
 	if n.RunUntil(limit, func() bool {
-		for complete < len(n.order) && n.lacking(n.order[complete]) == nil {
+		for complete < len(n.order) && n.lacking(n.order[complete], settled) == nil {
 			complete++
 		}
 		return complete == len(n.order)
@@ -53,19 +65,19 @@ func (n *Network) RequireDelivery(limit time.Duration) {
 	}
 	missing := 0
 	for _, e := range n.order {
-		if n.lacking(e) != nil {
+		if n.lacking(e, settled) != nil {
 			missing++
 		}
 	}
 	first := n.order[complete]
 	n.t.Fatalf("at %v: %d transactions have not reached every honest node within %v; the first is %.16x, of %d bytes and submitted at %v, which %v lacks",
-		n.Now(), missing, limit, first.tx, len(first.tx), first.at, n.lacking(first))
+		n.Now(), missing, limit, first.tx, len(first.tx), first.at, n.lacking(first, settled))
 }
 
 // lacking returns a node that is still owed a transaction, or nil.
-func (n *Network) lacking(e *entry) *Node {
+func (n *Network) lacking(e *entry, settled func(*receipt) bool) *Node {
 	for _, node := range n.nodes {
-		if e.owed && node.honest() && node.machine.Engine != nil && !node.receipt(e).settled {
+		if e.owed && node.honest() && node.machine.Engine != nil && !settled(node.receipt(e)) {
 			return node
 		}
 	}

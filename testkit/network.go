@@ -4,7 +4,9 @@
 //
 // Throughout every run it checks that nothing is delivered that was not
 // submitted, that nothing is delivered twice to one run of a node, that every
-// table keeps its bound, and that no actor panics unbidden.
+// table keeps its bound, and that no actor panics unbidden. A second delivery
+// is allowed only after Evict, or for a new submission of what a node has
+// had time to forget.
 //
 // A Network and its nodes belong to the test's goroutine, on which validators
 // and callbacks run too. Nothing happens outside Run and its kin.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/peers/membership"
@@ -51,7 +52,10 @@ func (n *Node) Submit(tx []byte) error {
 	if err := m.Engine.Check(tx); err != nil {
 		return err
 	}
-	switch n.judge(tx, strokkur.Origin{Local: true}) {
+	call := &host.Call{Transaction: tx, Local: true}
+	switch n.judge(call) {
+	case strokkur.Later:
+		return strokkur.ErrLater
 	case strokkur.Reject:
 		return strokkur.ErrRejected
 	case strokkur.Ignore:
@@ -60,10 +64,36 @@ func (n *Node) Submit(tx []byte) error {
 	if err := m.Submit([][]byte{slices.Clone(tx)}); err != nil {
 		return err
 	}
+	_, provides := call.Names()
+	m.Engine.Provide(provides)
 	e := n.network.enter(tx)
-	e.submitted, e.owed = true, e.owed || n.honest()
-	n.receipt(e).settled = true
+	e.submitted, e.owed, e.lastSubmitted = true, e.owed || n.honest(), n.network.Now()
+	n.receipt(e).held = true
 	return nil
+}
+
+// StateChanged is [strokkur.Node.StateChanged]. It does nothing to a node that is down.
+func (n *Node) StateChanged() {
+	if n.machine.Engine != nil {
+		n.machine.Engine.StateChanged()
+	}
+}
+
+// Provide is [strokkur.Node.Provide]. It does nothing to a node that is down.
+func (n *Node) Provide(name string) {
+	if n.machine.Engine != nil {
+		n.machine.Engine.Provide([]uint64{host.Hash(name)})
+	}
+}
+
+// Evict is [strokkur.Node.Evict]. The transaction then counts as turned down,
+// and may be delivered once more. It does nothing to a node that is down.
+func (n *Node) Evict(tx []byte) {
+	if e := n.network.entries[string(tx)]; e != nil && n.machine.Engine != nil {
+		n.machine.Engine.Evict(tx)
+		r := n.receipt(e)
+		r.held, r.refused = false, true
+	}
 }
 
 // OnDeliver names a function that gets each transaction from the network, as
@@ -78,6 +108,7 @@ func (n *Node) Delivered(tx []byte) bool {
 }
 
 // SetValidationTime makes each later call of the validator take virtual time.
+// A time beyond Config.ValidatorTimeout stands for a call that hangs.
 func (n *Node) SetValidationTime(each time.Duration) { n.machine.ValidateTime = each }
 
 // Crash stops the node as kill -9 would. It does nothing to one that is down.
@@ -134,6 +165,8 @@ type Status struct {
 	// Delivered counts transactions, and Panics the recoveries in actors and
 	// in the validator.
 	Delivered, Panics uint64
+	// ValidatorTimeouts counts calls that passed their deadline.
+	ValidatorTimeouts uint64
 	// Bytes of the protocol's own.
 	BytesReceived, BytesSent uint64
 }
@@ -147,7 +180,8 @@ func (n *Node) Status() Status {
 	inner := m.Engine.Status()
 	status := Status{
 		Unconfirmed: inner.OutboxCount, Delivered: m.Stats.Delivered.Load(), Panics: m.Stats.Panics.Load(),
-		BytesReceived: m.Stats.BytesReceived.Load(), BytesSent: m.Stats.BytesSent.Load(),
+		ValidatorTimeouts: m.Stats.ValidatorTimeouts.Load(),
+		BytesReceived:     m.Stats.BytesReceived.Load(), BytesSent: m.Stats.BytesSent.Load(),
 	}
 	for _, l := range inner.Links {
 		status.Peers = append(status.Peers, n.network.find(l.ID))

@@ -4,6 +4,7 @@
 package fragmenter
 
 import (
+	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -32,6 +33,9 @@ type fragmenter struct {
 type link struct {
 	*reassembly.Link
 	peer env.Address
+	// narrow says that the peer does not take our largest transactions. A
+	// fragment does not show how long its transaction is, so none goes early.
+	narrow bool
 }
 
 // Props describes a node's fragmenter.
@@ -52,12 +56,17 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		f.stages.Reconciler.Send(m)
 	case *messages.Flush:
 		f.stages.Reconciler.Send(m)
+	case *mail.Changed:
+		f.stages.Reconciler.Send(m)
+	case *mail.Evicted:
+		f.stages.Reconciler.Send(m)
 	case *messages.Tick:
 		f.alarm.Rang()
 		f.review()
 	case *messages.LinkUp:
 		if f.links.Get(m.GetLink()) == nil {
-			f.links.Add(m.GetLink(), &link{f.pool.AddLink(m.GetLink()), f.env.Address(m.GetPeer())})
+			narrow := int(m.GetMaxTransactionSize()) < f.env.Policy.MaxTransactionSize
+			f.links.Add(m.GetLink(), &link{f.pool.AddLink(m.GetLink()), f.env.Address(m.GetPeer()), narrow})
 		}
 	case *messages.LinkDown:
 		if l := f.links.Remove(m.GetLink()); l != nil {
@@ -93,6 +102,7 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	}
 	now := f.env.Clock.Now()
 	var early *messages.Fragments
+	mayRelay := f.early && !slices.ContainsFunc(f.links.All, func(l *link) bool { return l.narrow })
 	whole := &mail.Whole{Transactions: make([][]byte, 0, n), Sources: make([]uint64, 0, n), Packed: make([]byte, 0, len(rest))}
 	assembled := func(from *reassembly.Link, tx fragment.Transaction) {
 		whole.Transactions, whole.Sources = append(whole.Transactions, tx.Bytes), append(whole.Sources, from.Number)
@@ -101,7 +111,7 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	for _, source := range m.GetSources() {
 		var record fragment.Record
 		record, rest = rest.Next()
-		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, f.early, assembled) {
+		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, mayRelay, assembled) {
 			if record.Flags()&fragment.Late != 0 && !f.env.Policy.RelayLate {
 				continue
 			}

@@ -9,13 +9,18 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// reviewInterval is how often a busy reconciler reports on its links.
-const reviewInterval = 500 * time.Millisecond
+const (
+	// reviewInterval is how often a busy reconciler reports on its links.
+	reviewInterval = 500 * time.Millisecond
+	// Codewords carry no age, so they carry no transaction that has been here
+	// for longer than codedAge, or a codedShare of the retention.
+	codedAge, codedShare = 2 * time.Second, 8
+)
 
 func (r *reconciler) takeJoined(m *mail.Whole) {
 	rest := fragment.Batch(m.GetPacked())
 	for i, source := range m.GetSources() {
-		a := validation.Arrival{Link: source}
+		a := validation.Arrival{Link: source, Born: r.now}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
 		r.arrive(a)
 	}
@@ -25,61 +30,60 @@ func (r *reconciler) takeJoined(m *mail.Whole) {
 // arrive takes a whole transaction from the network.
 func (r *reconciler) arrive(a validation.Arrival) {
 	r.completed += uint32(a.Count)
-	switch l := r.links.Get(a.Link); {
-	case l == nil || r.archive.Seen(r.now, &a.Key):
-	case r.docket == nil:
-		a.Peer = l.id[:]
-		r.accept(&a)
-	default:
-		a.Peer = l.id[:]
-		if c := r.docket.Open(a); c != nil {
-			r.cases = append(r.cases, c)
+	l := r.links.Get(a.Link)
+	if l == nil || !a.Again.Asked && r.archive.Seen(r.now, &a.Key) {
+		return
+	}
+	if a.Peer = l.id[:]; a.Again.Asked {
+		position, known := r.archive.Find(&a.Key)
+		if a.Blameless = known; known && r.holds(position) {
+			// Only its bytes were gone, which the peers behind us may need.
+			r.archive.Restock(r.now, &a.Transaction, a.Born, position)
+			r.rounds.OfferAgain(&a.Key, a.Again)
+			return
 		}
+	}
+	if r.docket == nil {
+		r.accept(&a)
+	} else if c := r.docket.Open(a); c != nil {
+		r.cases = append(r.cases, c)
 	}
 }
 
-func (r *reconciler) takeRulings(m *mail.Rulings) {
-	for i, number := range m.GetNumbers() {
-		a := r.docket.Close(number)
-		if a == nil {
-			continue
-		}
-		if _, submittedMeanwhile := r.archive.Find(&a.Key); submittedMeanwhile {
-			continue
-		}
-		switch m.GetOutcomes()[i] {
-		case mail.Outcome_OUTCOME_ACCEPTED:
-			r.accept(a)
-		case mail.Outcome_OUTCOME_IGNORED:
-			r.archive.Add(r.now, &a.Key, nil, 0)
-			r.env.Stats.Ignored.Add(1)
-		case mail.Outcome_OUTCOME_REJECTED:
-			r.archive.Add(r.now, &a.Key, nil, 0)
-			r.env.Stats.Rejected.Add(1)
-			if l := r.links.Get(a.Link); l != nil {
-				l.rejected++
-			}
-		}
-	}
-	r.reviewSoon()
+// holds reports whether the host has accepted a transaction of the log, and
+// not so long ago that it would count as new.
+func (r *reconciler) holds(position uint64) bool {
+	return !r.archive.At(position).Refused() && !r.archive.Lapsed(r.now, position)
 }
 
 // accept logs, delivers and passes on a transaction that is new.
 func (r *reconciler) accept(a *validation.Arrival) {
-	r.log(&a.Transaction, a.Age)
+	r.log(a.Transaction, a.Born)
 	if r.delivery == nil {
 		r.delivery = &messages.Delivery{}
 	}
 	r.delivery.Transactions, r.delivery.Peers = append(r.delivery.Transactions, a.Bytes), append(r.delivery.Peers, a.Peer)
 	r.env.Stats.Delivered.Add(1)
 	r.env.Stats.DeliveredBytes.Add(uint64(len(a.Bytes)))
-	// A fetched transaction would lose its age in codewords, and most peers
-	// have it already. A long one that was held cannot be pushed cheaply: a
-	// peer needs all of it from the few that have it, or the rest wait in turn.
-	if a.Fetched || r.rounds != nil && unrelayed(a.Fragments) > r.env.Policy.OfferAbove {
+	r.passOn(a)
+}
+
+// passOn codes an accepted transaction, or offers it by its key. A fetched one
+// is offered since most peers have it already. A long one that was held cannot
+// be coded cheaply: a peer needs all of it from the few that have it.
+func (r *reconciler) passOn(a *validation.Arrival) {
+	p, age := &r.env.Policy, r.now-a.Born
+	switch {
+	case r.rounds == nil:
+		r.relayFragments(a.Fragments, a.Link)
+	case a.Again.Asked:
+		r.rounds.OfferAgain(&a.Key, a.Again)
+		r.reconcileAt = r.now
+	case age > p.Retention:
+	case a.Fetched || age > min(codedAge, p.Retention/codedShare) || len(a.Bytes) > r.largest || unrelayed(a.Fragments) > p.OfferAbove:
 		r.rounds.Offer(a.Link, &a.Key)
 		r.reconcileAt = r.now
-	} else {
+	default:
 		r.relayFragments(a.Fragments, a.Link)
 	}
 }
@@ -110,13 +114,13 @@ func unrelayed(fragments fragment.Batch) (n int) {
 }
 
 // log keeps a transaction's bytes only if a peer could ask for them.
-func (r *reconciler) log(tx *fragment.Transaction, age time.Duration) {
+func (r *reconciler) log(tx fragment.Transaction, born time.Duration) {
 	if r.rounds == nil {
-		r.archive.Add(r.now, &tx.Key, nil, 0)
-		return
+		tx.Bytes = nil
+	} else {
+		r.rounds.Grew(r.now)
 	}
-	r.archive.Add(r.now, &tx.Key, tx.Bytes, age)
-	r.rounds.Grew(r.now)
+	r.archive.Accept(r.now, &tx, born)
 }
 
 func (r *reconciler) reviewSoon() {
@@ -129,7 +133,9 @@ func (r *reconciler) review() {
 	r.reviewAt = 0
 	r.env.Stats.RetainedBytes.Store(int64(r.archive.Bytes()))
 	if r.docket != nil {
-		r.env.Stats.ValidationBytes.Store(int64(r.docket.Bytes()))
+		queued, waiting := r.docket.Bytes()
+		r.env.Stats.ValidationBytes.Store(int64(queued))
+		r.env.Stats.WaitingBytes.Store(int64(waiting))
 	}
 	for _, l := range r.links.All {
 		r.testify(l, false)

@@ -2,10 +2,10 @@ package reconciler
 
 import (
 	"math"
-	"time"
 
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/reconcile"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -29,40 +29,57 @@ func (g *reconciling) Send(link uint64, m *messages.Control) {
 	g.links.Get(link).peer.Send(m)
 }
 
-func (g *reconciling) Take(link uint64, tx fragment.Transaction, age time.Duration) {
+func (g *reconciling) Take(link uint64, tx *reconcile.Fetched) {
 	r := (*reconciler)(g)
 	r.env.Stats.FragmentsFetched.Add(uint64(tx.Count))
 	if tx.Count > 1 {
 		r.claimed = append(r.claimed, tx.Fragments...)
 	}
-	if age == 0 {
+	if r.now-tx.Born <= r.env.Policy.PeelingAge && !tx.Asked {
 		// It is recent, so codewords may be stuck on it.
 		r.fetched = append(r.fetched, tx.Fragments...)
 	}
-	tx.Fragments = nil
-	r.arrive(validation.Arrival{Transaction: tx, Link: link, Fetched: true, Age: age})
+	a := validation.Arrival{Transaction: tx.Transaction, Link: link, Fetched: true, Born: tx.Born, Again: tx.Again}
+	a.Fragments = nil
+	r.arrive(a)
 	r.reviewSoon()
 }
 
-func (g *reconciling) Judging(key *fragment.Key) bool {
-	return g.docket != nil && g.docket.Holds(key)
+func (g *reconciling) Standing(key *fragment.Key) reconcile.Standing {
+	if g.docket == nil {
+		return reconcile.Absent
+	}
+	switch a := g.docket.Find(key); {
+	case a == nil:
+		return reconcile.Absent
+	case a.Waiting:
+		return reconcile.Waiting
+	}
+	return reconcile.Queued
+}
+
+func (g *reconciling) Hurry(key *fragment.Key, again reconcile.Again) {
+	a := g.docket.Find(key)
+	if g.hurried = append(g.hurried, a.Number); again.Resubmission != 0 {
+		a.Again = again
+	}
+}
+
+func (g *reconciling) RoomToWait(link uint64) bool {
+	return g.docket == nil || g.docket.RoomToWait(link)
 }
 
 func (g *reconciling) FetchRoom(link uint64) int {
-	switch {
-	case g.docket == nil:
+	if g.docket == nil {
 		return math.MaxInt
-	case g.docket.RoomToFetch(link):
-		return 1
 	}
-	return 0
+	return g.docket.FetchRoom(link)
 }
 
-func (g *reconciling) Unconfirmed() bool { return g.outbox.Unconfirmed() > 0 }
+func (g *reconciling) Unconfirmed() bool { return g.outbox.Unconfirmed() }
 
-func (g *reconciling) Confirmed(link, from, to uint64, since time.Duration) {
-	c := outbox.Confirmation{Peer: g.links.Get(link).id, From: from, To: to, Since: since}
-	g.outbox.Confirm(c, (*reconciler)(g).hasOnePeer())
+func (g *reconciling) Confirmed(link uint64, word outbox.Word) {
+	g.outbox.Confirm(g.now, outbox.PeerOf(g.links.Get(link).id), word, (*reconciler)(g).hasOnePeer())
 }
 
 func (g *reconciling) Reconciled(link uint64) {

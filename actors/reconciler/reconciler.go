@@ -30,6 +30,7 @@ type lasting struct {
 	outbox   outbox.Outbox
 	docket   *validation.Docket // nil without a validator
 	cases    []*mail.Case       // on the docket and not yet sent
+	hurried  []uint64           // cases that should wait no longer, not yet sent
 	delivery *messages.Delivery // logged and not yet given to the host
 	// interrupted is the submission being handled. After a panic the
 	// supervisor sends it again, although it is already in the outbox.
@@ -46,6 +47,8 @@ type reconciler struct {
 	now    time.Duration         // when the present message was taken
 	rounds *reconcile.Reconciler // nil if the profile has none
 	links  table.Links[link]
+	// largest is the largest transaction that every peer takes.
+	largest int
 
 	publisher
 	relayed     fragment.Batch // for the router
@@ -60,6 +63,7 @@ type reconciler struct {
 type link struct {
 	number    uint64
 	id        transport.ID
+	largest   int // the largest transaction that the peer takes
 	peer      env.Address
 	reconcile *reconcile.Link
 	rejected  uint32 // since the last Evidence
@@ -70,12 +74,12 @@ type link struct {
 func Props(e *env.Env, hooks host.Hooks) *actor.Props {
 	kept := &lasting{archive: archive.New(e.Policy.Retention, e.Policy.RetentionBytes, e.NewRand())}
 	if hooks.Validate != nil {
-		kept.docket = validation.NewDocket(e.Policy)
+		kept.docket = validation.NewDocket(&e.Policy)
 	}
 	return e.Props(env.Reconciler, func() actor.Actor {
 		r := &reconciler{lasting: kept, env: e, hooks: hooks}
 		if e.Policy.Reconcile {
-			r.rounds = reconcile.New(e.Policy, r.archive, (*reconciling)(r))
+			r.rounds = reconcile.New(e.Policy, r.archive, (*reconciling)(r), e.NewRand())
 		}
 		return r
 	})
@@ -84,6 +88,7 @@ func Props(e *env.Env, hooks host.Hooks) *actor.Props {
 func (r *reconciler) Receive(ctx actor.Context) {
 	r.stages.Find(r.env, ctx)
 	r.now = r.env.Clock.Now()
+	r.archive.Expire(r.now)
 	switch m := ctx.Message().(type) {
 	case *mail.Whole:
 		if len(m.GetSources()) == 0 {
@@ -93,8 +98,13 @@ func (r *reconciler) Receive(ctx actor.Context) {
 		}
 	case *mail.Rulings:
 		r.takeRulings(m)
+	case *mail.Evicted:
+		r.evict((*fragment.Key)(m.GetKey()))
+	case *mail.Changed:
+		r.stages.Validator.Send(m)
 	case *messages.Tick:
 		r.alarm.Rang()
+		r.env.Stats.RetainedBytes.Store(int64(r.archive.Bytes()))
 	case *messages.Encoded:
 		r.encoded = max(r.encoded, m.GetSerial())
 	case *messages.Heard:
@@ -109,7 +119,7 @@ func (r *reconciler) Receive(ctx actor.Context) {
 		r.flushing = true
 	case *messages.ExpectedPeers:
 		if r.expected = int(m.GetCount()); r.hasOnePeer() {
-			r.outbox.Trust(r.links.All[0].id)
+			r.outbox.Trust(outbox.PeerOf(r.links.All[0].id))
 		}
 	case *actor.Started:
 		r.alarm = r.env.NewAlarm(ctx.Self())
@@ -136,6 +146,7 @@ func (r *reconciler) advance() {
 	}
 	r.alarm.By(r.reconcileAt)
 	r.alarm.By(r.reviewAt)
+	r.alarm.By(r.archive.Expire(r.now))
 	r.dispatch()
 }
 
@@ -145,9 +156,9 @@ func (r *reconciler) dispatch() {
 		r.stages.Router.Send(&messages.Fragments{Packed: slices.Clone(r.relayed), Sources: slices.Clone(r.sources), Serial: r.serial()})
 		r.relayed, r.sources = r.relayed[:0], r.sources[:0]
 	}
-	if len(r.cases) > 0 {
-		r.stages.Validator.Send(&mail.Cases{Cases: r.cases})
-		r.cases = nil
+	if len(r.cases) > 0 || len(r.hurried) > 0 {
+		r.stages.Validator.Send(&mail.Cases{Cases: r.cases, Hurried: r.hurried})
+		r.cases, r.hurried = nil, nil
 	}
 	if len(r.fetched) > 0 {
 		r.stages.Decoder.Send(&messages.Fragments{Packed: r.fetched})
@@ -160,6 +171,12 @@ func (r *reconciler) dispatch() {
 	if delivery := r.delivery; delivery != nil {
 		r.delivery = nil
 		r.hooks.Deliver(delivery)
+	}
+	for len(r.outbox.Abandoned) > 0 {
+		given := r.outbox.Abandoned[0]
+		r.outbox.Abandoned = r.outbox.Abandoned[1:]
+		r.env.Stats.Abandoned.Add(1)
+		r.hooks.Abandoned(given.Transaction, given.Why)
 	}
 	if tickets := r.outbox.Done; len(tickets) > 0 {
 		r.outbox.Done = nil
@@ -176,9 +193,11 @@ func (r *reconciler) addLink(m *messages.LinkUp) {
 		r.env.Address(m.GetPeer()).Send(&messages.Disconnected{Reason: "the link's state was lost in a restart"})
 	default:
 		l := &link{number: number, id: transport.ID(m.GetPeerId()), reviewed: r.completed, peer: r.env.Address(m.GetPeer())}
+		l.largest = int(m.GetMaxTransactionSize())
 		if r.links.Add(number, l); r.rounds != nil {
-			l.reconcile, r.reconcileAt = r.rounds.AddLink(r.now, number, [32]byte(m.GetSecret())), r.now
+			l.reconcile, r.reconcileAt = r.rounds.AddLink(r.now, number, [32]byte(m.GetSecret()), l.largest), r.now
 		}
+		r.findLargest()
 	}
 }
 
@@ -187,5 +206,13 @@ func (r *reconciler) removeLink(number uint64) {
 	if l := r.links.Remove(number); l != nil && r.rounds != nil {
 		r.rounds.RemoveLink(l.reconcile)
 		r.reconcileAt = r.now
+	}
+	r.findLargest()
+}
+
+func (r *reconciler) findLargest() {
+	r.largest = r.env.Policy.MaxTransactionSize
+	for _, l := range r.links.All {
+		r.largest = min(r.largest, l.largest)
 	}
 }

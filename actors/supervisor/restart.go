@@ -45,7 +45,7 @@ func (c *child) fail(now time.Duration, message any) {
 		c.due += min(firstRestart<<min(c.failures-promptRestarts-1, 10), slowestRestart)
 	}
 	switch message.(type) {
-	case *messages.Submission, *messages.Flush, *mail.Whole, *mail.Cases, *mail.Returned, *mail.Rulings:
+	case *messages.Submission, *messages.Flush, *mail.Whole, *mail.Cases, *mail.Returned, *mail.Rulings, *mail.Changed, *mail.Evicted:
 		c.unhandled, _ = message.(proto.Message)
 	}
 }

@@ -110,8 +110,8 @@ func TestSpammerIsRestartedBackedOffAndBannedAcrossACrash(t *testing.T) {
 	seeded(t, 3, func(t *testing.T, s *scene) {
 		a := s.add()
 		spammer, honest := s.add(a), s.add(a)
-		a.Validate = func(_ []byte, from transport.ID) host.Verdict {
-			if from == spammer.ID {
+		a.Validate = func(call *host.Call) host.Verdict {
+			if call.Peer == spammer.ID {
 				return host.Reject
 			}
 			return host.Accept

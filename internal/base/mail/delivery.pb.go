@@ -33,6 +33,8 @@ const (
 	Outcome_OUTCOME_ACCEPTED Outcome = 1
 	Outcome_OUTCOME_IGNORED  Outcome = 2
 	Outcome_OUTCOME_REJECTED Outcome = 3
+	// It waits to be judged again. Another ruling will follow.
+	Outcome_OUTCOME_POSTPONED Outcome = 4
 )
 
 // Enum value maps for Outcome.
@@ -42,12 +44,14 @@ var (
 		1: "OUTCOME_ACCEPTED",
 		2: "OUTCOME_IGNORED",
 		3: "OUTCOME_REJECTED",
+		4: "OUTCOME_POSTPONED",
 	}
 	Outcome_value = map[string]int32{
-		"OUTCOME_DROPPED":  0,
-		"OUTCOME_ACCEPTED": 1,
-		"OUTCOME_IGNORED":  2,
-		"OUTCOME_REJECTED": 3,
+		"OUTCOME_DROPPED":   0,
+		"OUTCOME_ACCEPTED":  1,
+		"OUTCOME_IGNORED":   2,
+		"OUTCOME_REJECTED":  3,
+		"OUTCOME_POSTPONED": 4,
 	}
 )
 
@@ -152,8 +156,10 @@ func (x *Whole) GetTicket() uint64 {
 
 // Cases asks the validator actor for verdicts.
 type Cases struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cases         []*Case                `protobuf:"bytes,1,rep,name=cases,proto3" json:"cases,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cases []*Case                `protobuf:"bytes,1,rep,name=cases,proto3" json:"cases,omitempty"`
+	// Earlier cases, which should wait no longer.
+	Hurried       []uint64 `protobuf:"varint,2,rep,packed,name=hurried,proto3" json:"hurried,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -195,6 +201,13 @@ func (x *Cases) GetCases() []*Case {
 	return nil
 }
 
+func (x *Cases) GetHurried() []uint64 {
+	if x != nil {
+		return x.Hurried
+	}
+	return nil
+}
+
 // Case is one transaction to judge.
 type Case struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -203,6 +216,7 @@ type Case struct {
 	Link          uint64 `protobuf:"varint,2,opt,name=link,proto3" json:"link,omitempty"`
 	PeerId        []byte `protobuf:"bytes,3,opt,name=peer_id,json=peerId,proto3" json:"peer_id,omitempty"`
 	Transaction   []byte `protobuf:"bytes,4,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Tag           uint64 `protobuf:"varint,5,opt,name=tag,proto3" json:"tag,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -265,11 +279,21 @@ func (x *Case) GetTransaction() []byte {
 	return nil
 }
 
+func (x *Case) GetTag() uint64 {
+	if x != nil {
+		return x.Tag
+	}
+	return 0
+}
+
 // Returned tells the validator actor that a call of the host's validator has returned.
 type Returned struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Call          uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
-	Verdict       uint32                 `protobuf:"varint,2,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Call    uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
+	Verdict uint32                 `protobuf:"varint,2,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	// Hashes of the names that the host gave during the call.
+	WaitsFor      []uint64 `protobuf:"varint,3,rep,packed,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
+	Provides      []uint64 `protobuf:"varint,4,rep,packed,name=provides,proto3" json:"provides,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -318,6 +342,120 @@ func (x *Returned) GetVerdict() uint32 {
 	return 0
 }
 
+func (x *Returned) GetWaitsFor() []uint64 {
+	if x != nil {
+		return x.WaitsFor
+	}
+	return nil
+}
+
+func (x *Returned) GetProvides() []uint64 {
+	if x != nil {
+		return x.Provides
+	}
+	return nil
+}
+
+// Changed tells the validator actor that the host's state has changed.
+type Changed struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Anything may have.
+	All bool `protobuf:"varint,1,opt,name=all,proto3" json:"all,omitempty"`
+	// Otherwise one transaction was accepted, or these hashed names are provided.
+	Provides      []uint64 `protobuf:"varint,2,rep,packed,name=provides,proto3" json:"provides,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Changed) Reset() {
+	*x = Changed{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Changed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Changed) ProtoMessage() {}
+
+func (x *Changed) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Changed.ProtoReflect.Descriptor instead.
+func (*Changed) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Changed) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
+}
+
+func (x *Changed) GetProvides() []uint64 {
+	if x != nil {
+		return x.Provides
+	}
+	return nil
+}
+
+// Evicted tells the reconciler that the host has dropped a transaction.
+type Evicted struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Evicted) Reset() {
+	*x = Evicted{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Evicted) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Evicted) ProtoMessage() {}
+
+func (x *Evicted) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Evicted.ProtoReflect.Descriptor instead.
+func (*Evicted) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Evicted) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
 // Rulings answers Cases.
 type Rulings struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -330,7 +468,7 @@ type Rulings struct {
 
 func (x *Rulings) Reset() {
 	*x = Rulings{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[4]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -342,7 +480,7 @@ func (x *Rulings) String() string {
 func (*Rulings) ProtoMessage() {}
 
 func (x *Rulings) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[4]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -355,7 +493,7 @@ func (x *Rulings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rulings.ProtoReflect.Descriptor instead.
 func (*Rulings) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Rulings) GetNumbers() []uint64 {
@@ -381,25 +519,35 @@ const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x16\n" +
 	"\x06packed\x18\x02 \x01(\fR\x06packed\x12\x18\n" +
 	"\asources\x18\x03 \x03(\x04R\asources\x12\x16\n" +
-	"\x06ticket\x18\x04 \x01(\x04R\x06ticket\"2\n" +
+	"\x06ticket\x18\x04 \x01(\x04R\x06ticket\"L\n" +
 	"\x05Cases\x12)\n" +
-	"\x05cases\x18\x01 \x03(\v2\x13.strokkur.mail.CaseR\x05cases\"m\n" +
+	"\x05cases\x18\x01 \x03(\v2\x13.strokkur.mail.CaseR\x05cases\x12\x18\n" +
+	"\ahurried\x18\x02 \x03(\x04R\ahurried\"\x7f\n" +
 	"\x04Case\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x03 \x01(\fR\x06peerId\x12 \n" +
-	"\vtransaction\x18\x04 \x01(\fR\vtransaction\"8\n" +
+	"\vtransaction\x18\x04 \x01(\fR\vtransaction\x12\x10\n" +
+	"\x03tag\x18\x05 \x01(\x04R\x03tag\"q\n" +
 	"\bReturned\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x18\n" +
-	"\averdict\x18\x02 \x01(\rR\averdict\"W\n" +
+	"\averdict\x18\x02 \x01(\rR\averdict\x12\x1b\n" +
+	"\twaits_for\x18\x03 \x03(\x04R\bwaitsFor\x12\x1a\n" +
+	"\bprovides\x18\x04 \x03(\x04R\bprovides\"7\n" +
+	"\aChanged\x12\x10\n" +
+	"\x03all\x18\x01 \x01(\bR\x03all\x12\x1a\n" +
+	"\bprovides\x18\x02 \x03(\x04R\bprovides\"\x1b\n" +
+	"\aEvicted\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\"W\n" +
 	"\aRulings\x12\x18\n" +
 	"\anumbers\x18\x01 \x03(\x04R\anumbers\x122\n" +
-	"\boutcomes\x18\x02 \x03(\x0e2\x16.strokkur.mail.OutcomeR\boutcomes*_\n" +
+	"\boutcomes\x18\x02 \x03(\x0e2\x16.strokkur.mail.OutcomeR\boutcomes*v\n" +
 	"\aOutcome\x12\x13\n" +
 	"\x0fOUTCOME_DROPPED\x10\x00\x12\x14\n" +
 	"\x10OUTCOME_ACCEPTED\x10\x01\x12\x13\n" +
 	"\x0fOUTCOME_IGNORED\x10\x02\x12\x14\n" +
-	"\x10OUTCOME_REJECTED\x10\x03B1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
+	"\x10OUTCOME_REJECTED\x10\x03\x12\x15\n" +
+	"\x11OUTCOME_POSTPONED\x10\x04B1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
 
 var (
 	file_strokkur_mail_delivery_proto_rawDescOnce sync.Once
@@ -414,14 +562,16 @@ func file_strokkur_mail_delivery_proto_rawDescGZIP() []byte {
 }
 
 var file_strokkur_mail_delivery_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_strokkur_mail_delivery_proto_goTypes = []any{
 	(Outcome)(0),     // 0: strokkur.mail.Outcome
 	(*Whole)(nil),    // 1: strokkur.mail.Whole
 	(*Cases)(nil),    // 2: strokkur.mail.Cases
 	(*Case)(nil),     // 3: strokkur.mail.Case
 	(*Returned)(nil), // 4: strokkur.mail.Returned
-	(*Rulings)(nil),  // 5: strokkur.mail.Rulings
+	(*Changed)(nil),  // 5: strokkur.mail.Changed
+	(*Evicted)(nil),  // 6: strokkur.mail.Evicted
+	(*Rulings)(nil),  // 7: strokkur.mail.Rulings
 }
 var file_strokkur_mail_delivery_proto_depIdxs = []int32{
 	3, // 0: strokkur.mail.Cases.cases:type_name -> strokkur.mail.Case
@@ -444,7 +594,7 @@ func file_strokkur_mail_delivery_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_delivery_proto_rawDesc), len(file_strokkur_mail_delivery_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

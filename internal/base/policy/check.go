@@ -26,6 +26,8 @@ func (p Policy) Check() error {
 		within("retention bytes", p.RetentionBytes, 4*max(p.MaxTransactionSize, 1<<16), most),
 		within("outbox bytes", p.OutboxBytes, p.MaxTransactionSize+OutboxOverhead, most),
 		within("validator concurrency", p.ValidatorConcurrency, 1, 1024),
+		within("validator timeout", p.ValidatorTimeout, time.Millisecond, 24*time.Hour),
+		within("later age", p.LaterAge, 0, 24*time.Hour),
 	)
 }
 

@@ -64,6 +64,11 @@ type Policy struct {
 	OutboxBytes int
 	// ValidatorConcurrency is how many validator calls may run at once.
 	ValidatorConcurrency int
+	// ValidatorTimeout is how long a call may take before it counts as Later.
+	ValidatorTimeout time.Duration
+	// LaterAge is how long a transaction may wait after its first Later. Zero
+	// means the Retention.
+	LaterAge time.Duration
 }
 
 // Limits that no configuration moves.
@@ -147,11 +152,15 @@ func common() Policy {
 		RetentionBytes:       192 << 20,
 		OutboxBytes:          64 << 20,
 		ValidatorConcurrency: 16,
+		ValidatorTimeout:     30 * time.Second,
 	}
 }
 
 // MaxMessage bounds one message on a link's stream.
-func (p Policy) MaxMessage() int { return max(p.MaxTransactionSize, 1<<20) + 1024 }
+func (p Policy) MaxMessage() int { return MaxMessage(p.MaxTransactionSize) }
+
+// MaxMessage is that bound for a node with the given largest transaction.
+func MaxMessage(largest int) int { return max(largest, 1<<20) + 1024 }
 
 // LinkReassemblyBytes bounds the fragments that one link may have waiting for
 // the rest of their transactions.
@@ -160,3 +169,10 @@ func (p Policy) LinkReassemblyBytes() int { return 4 * max(p.MaxTransactionSize,
 // LinkValidationBytes bounds the transactions that one link may have waiting
 // for the validator.
 func (p Policy) LinkValidationBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+
+// LinkWaitingBytes bounds the transactions from one link that wait to be judged again.
+func (p Policy) LinkWaitingBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+
+// PassedOnUntil is the greatest age at which a transaction is taken from a
+// peer. The margin below twice the retention is what keeps delivery to once.
+func PassedOnUntil(retention time.Duration) time.Duration { return retention + retention/4 }

@@ -11,6 +11,10 @@ import (
 type Node struct {
 	// Transactions from the network, by their fate.
 	Delivered, Ignored, Rejected atomic.Uint64
+	// Postponed counts transactions that have had to wait to be judged again,
+	// ValidatorTimeouts the calls that passed their deadline, and Abandoned the
+	// node's own transactions that it gave up.
+	Postponed, ValidatorTimeouts, Abandoned atomic.Uint64
 	// DeliveredBytes is the size of the delivered transactions.
 	DeliveredBytes atomic.Uint64
 
@@ -33,7 +37,7 @@ type Node struct {
 	Restarts, Backoffs, Bans atomic.Uint64
 
 	// Present sizes of the bounded tables. Policy names each bound.
-	RetainedBytes, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes atomic.Int64
+	RetainedBytes, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes, WaitingBytes atomic.Int64
 }
 
 // Link counts for one link since it opened.

@@ -1,6 +1,7 @@
 package fragment
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 )
@@ -17,16 +18,25 @@ const (
 	Follows
 )
 
-const recordHeader = 2 + DigestSize
+const (
+	tagOffset    = 2 + DigestSize
+	recordHeader = tagOffset + TagSize
+)
 
 // Batch is well-formed fragments packed end to end, each as a Record.
 type Batch []byte
 
-// Record is a length byte, a flags byte, a digest and the fragment itself.
+// Record is a length byte, a flags byte, a digest, a tag and the fragment itself.
 type Record []byte
 
 // Digest returns the fragment's digest.
-func (r Record) Digest() *Digest { return (*Digest)(r[2:recordHeader]) }
+func (r Record) Digest() *Digest { return (*Digest)(r[2:tagOffset]) }
+
+// Tag returns the tag that came with the fragment.
+func (r Record) Tag() Tag { return ReadTag(r[tagOffset:]) }
+
+// SetTag changes the tag of a record that has not been shared.
+func (r Record) SetTag(tag Tag) { tag.Append(r[:tagOffset]) }
 
 // Flags returns the fragment's flags.
 func (r Record) Flags() Flags { return Flags(r[1]) }
@@ -58,11 +68,11 @@ func (r Record) Data() []byte {
 // Append hashes a well-formed fragment and adds it.
 func (b Batch) Append(frag []byte, flags Flags) Batch {
 	digest := Sum(frag)
-	return b.AppendHashed(frag, &digest, flags)
+	return b.AppendHashed(frag, &digest, flags, 0)
 }
 
 // AppendHashed adds a well-formed fragment whose digest is known.
-func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags) Batch {
+func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags, tag Tag) Batch {
 	start, size := len(b), recordHeader+len(frag)
 	b = slices.Grow(b, size)[:start+size]
 	record := Record(b[start:])
@@ -70,6 +80,7 @@ func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags) Batch {
 	// Two moves that do not overlap can take their bytes from the hash's stores.
 	*record.Digest().Key() = *digest.Key()
 	*(*[4]byte)(record.Digest()[len(Key{}):]) = [4]byte(digest[len(Key{}):])
+	record.SetTag(tag)
 	copy(record.Bytes(), frag)
 	return b
 }
@@ -119,6 +130,7 @@ func (b Batch) All() iter.Seq[Record] {
 // Transaction is a whole transaction with its fragments.
 type Transaction struct {
 	Key       Key
+	Tag       Tag
 	Bytes     []byte
 	Fragments Batch
 	// Count is the number of fragments.
@@ -141,6 +153,7 @@ func (b Batch) NextTransaction(bytes []byte) (tx Transaction, rest Batch) {
 	for rest = b; ; {
 		var record Record
 		record, rest = rest.Next()
+		tx.Tag = cmp.Or(tx.Tag, record.Tag())
 		if tx.Count++; record.Last() {
 			tx.Key, tx.Bytes, tx.Fragments = *record.Digest().Key(), bytes, slices.Clip(b[:len(b)-len(rest)])
 			return tx, rest

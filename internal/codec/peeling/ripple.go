@@ -77,7 +77,7 @@ func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 	g.identify(digest.Key())
 	sound := g.keys.At(l.lane) == c.id && fragment.WellFormed(c.frag, g.policy.FragmentSize)
 	if sound {
-		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags)
+		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags, 0)
 		g.Sources = append(g.Sources, l.Number)
 		g.learn(c.frag, digest.Key())
 		if c.uncoded {

@@ -17,11 +17,40 @@ func key(n int) *fragment.Key {
 	return digest.Key()
 }
 
+func add(a *Archive, now time.Duration, n int, tx []byte) {
+	a.Expire(now)
+	a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: tx}, now)
+}
+
+func held(a *Archive, position uint64) []byte {
+	tx, _ := a.Transaction(position)
+	return tx
+}
+
+func indexed(a *Archive) (n int) {
+	for i := range a.index {
+		n += a.index[i].Len()
+	}
+	return n
+}
+
+func TestAQuietLogForgetsByTheClock(t *testing.T) {
+	a := New(time.Minute, 1<<30, rand.New(rand.NewPCG(1, 1)))
+	add(a, start, 0, []byte("only"))
+	now := start
+	for due := a.Expire(now); due != 0; due = a.Expire(now) {
+		now = due
+	}
+	if _, known := a.Find(key(0)); known || a.Bytes() != 0 || now != start+2*time.Minute {
+		t.Fatalf("after %v: known is %v, with %d bytes", now-start, known, a.Bytes())
+	}
+}
+
 func TestKeysOutlastBytes(t *testing.T) {
 	a := New(time.Minute, 1<<30, rand.New(rand.NewPCG(1, 1)))
 	const perSecond, seconds = 1000, 200
 	for n := range perSecond * seconds {
-		a.Add(start+time.Duration(n)*time.Second/perSecond, key(n), bytes.Repeat(key(n)[:], 8), 0)
+		add(a, start+time.Duration(n)*time.Second/perSecond, n, bytes.Repeat(key(n)[:], 8))
 	}
 	for _, c := range []struct {
 		age               int
@@ -29,7 +58,7 @@ func TestKeysOutlastBytes(t *testing.T) {
 	}{{1, true, true}, {59, true, true}, {62, true, false}, {119, true, false}, {122, false, false}} {
 		k := key(perSecond * (seconds - c.age))
 		position, known := a.Find(k)
-		if known != c.known || known && bytes.Equal(a.Transaction(position), bytes.Repeat(k[:], 8)) != c.retrieving {
+		if known != c.known || known && bytes.Equal(held(a, position), bytes.Repeat(k[:], 8)) != c.retrieving {
 			t.Errorf("%+v: known is %v", c, known)
 		}
 	}
@@ -54,13 +83,13 @@ func TestBoundsHoldAndBytesStayExact(t *testing.T) {
 		var txs [][]byte
 		for n := range 60_000 / (1 + largest/1000) {
 			txs = append(txs, bytes.Repeat([]byte{byte(n)}, 1+rng.IntN(largest)))
-			a.Add(start, key(n), txs[n], 0)
+			add(a, start, n, txs[n])
 			at := a.Retained() + rng.Uint64N(a.Head()-a.Retained())
-			if position, _ := a.Find(key(int(at))); position != at || !bytes.Equal(a.Transaction(at), txs[at]) {
+			if position, _ := a.Find(key(int(at))); position != at || !bytes.Equal(held(a, at), txs[at]) {
 				t.Fatalf("largest %d: transaction %d came back wrong", largest, at)
 			}
-			if a.Bytes() > limit || a.Head()-a.Remembered() > limit/BytesPerKey || a.index.Len() != int(a.Head()-a.Remembered()) {
-				t.Fatalf("largest %d: %d bytes, %d keys, %d indexed", largest, a.Bytes(), a.Head()-a.Remembered(), a.index.Len())
+			if a.Bytes() > limit || a.Head()-a.Remembered() > limit/BytesPerKey || indexed(a) != int(a.Head()-a.Remembered()) {
+				t.Fatalf("largest %d: %d bytes, %d keys, %d indexed", largest, a.Bytes(), a.Head()-a.Remembered(), indexed(a))
 			}
 		}
 	}

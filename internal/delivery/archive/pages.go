@@ -2,9 +2,9 @@ package archive
 
 import (
 	"encoding/binary"
-	"time"
 
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
@@ -17,10 +17,11 @@ const (
 // place is a page's number, modulo maxPages, and an offset in it.
 type place uint32
 
-// nowhere is the place of a transaction whose bytes were not kept.
-const nowhere place = 1<<32 - 1
+// The places of an accepted transaction whose bytes are not kept, and of one
+// that the host does not hold.
+const nowhere, refused place = 1<<32 - 1, 1<<32 - 2
 
-// pages holds the retained transactions, each behind its length. One too large
+// pages holds the retained transactions, each behind its tag and length. One too large
 // for a page has its own. What is written is never moved or written again.
 type pages struct {
 	queue ring.Queue[page]
@@ -30,12 +31,11 @@ type pages struct {
 
 type page struct {
 	data []byte
-	last time.Duration // when the newest transaction came
-	end  uint64        // the log position after it
+	end  uint64 // the log position after the newest transaction
 }
 
-func (p *pages) add(now time.Duration, position uint64, tx []byte) place {
-	size := binary.MaxVarintLen32 + len(tx)
+func (p *pages) add(position uint64, tx []byte, tag fragment.Tag) place {
+	size := fragment.TagSize + binary.MaxVarintLen32 + len(tx)
 	n := p.queue.Len()
 	if n == 0 || len(p.queue.At(n-1).data)+size > pageSize {
 		data := make([]byte, 0, max(size, pageSize))
@@ -45,20 +45,20 @@ func (p *pages) add(now time.Duration, position uint64, tx []byte) place {
 	}
 	last := p.queue.At(n - 1)
 	at := place((p.first+n-1)%maxPages<<pageBits | len(last.data))
-	last.data = append(binary.AppendUvarint(last.data, uint64(len(tx))), tx...)
-	last.last, last.end = now, position+1
+	last.data = append(binary.AppendUvarint(tag.Append(last.data), uint64(len(tx))), tx...)
+	last.end = position + 1
 	return at
 }
 
-func (p *pages) get(at place) []byte {
+func (p *pages) get(at place) ([]byte, fragment.Tag) {
 	data := p.queue.At((int(at>>pageBits) - p.first + maxPages) % maxPages).data[at&(pageSize-1):]
+	tag, data := fragment.ReadTag(data), data[fragment.TagSize:]
 	size, n := binary.Uvarint(data)
-	return data[n : n+int(size) : n+int(size)]
+	return data[n : n+int(size) : n+int(size)], tag
 }
 
-func (p *pages) dropOldest() (end uint64) {
+func (p *pages) dropOldest() {
 	old := p.queue.Pop()
 	p.first = (p.first + 1) % maxPages
 	p.bytes -= cap(old.data)
-	return old.end
 }

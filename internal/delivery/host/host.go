@@ -6,7 +6,6 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/messages"
-	"github.com/strokkur/strokkur/transport"
 )
 
 // Verdict is a validator's decision on one transaction.
@@ -35,8 +34,11 @@ type Hooks struct {
 	Deliver func(*messages.Delivery)
 	// Confirmed reports submissions that the node need hold no longer.
 	Confirmed func(tickets []uint64)
+	// Abandoned reports an own transaction that no peer accepted. Its ticket is
+	// reported afterwards like any other.
+	Abandoned func(tx []byte, why error)
 	// Validate, if set, judges each transaction from the network.
-	Validate func(tx []byte, from transport.ID) Verdict
+	Validate func(*Call) Verdict
 	// Execute runs a call of Validate, in a real node on a goroutine of its own.
 	Execute func(job func())
 }

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"encoding/binary"
+	"math"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -55,7 +57,7 @@ func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
 	w := &world{t: t, now: 1000 * time.Hour, policy: p}
 	for i := range uint64(nodes) {
 		n := &node{world: w, number: i + 1, links: map[uint64]*Link{}}
-		n.Reconciler = New(p, archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), n)
+		n.Reconciler = New(p, archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), n, rand.New(rand.NewPCG(i, 2)))
 		w.nodes = append(w.nodes, n)
 	}
 	return w
@@ -64,7 +66,7 @@ func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
 func (w *world) join(a, b *node) {
 	var secret [32]byte
 	_, _ = rand.NewChaCha8([32]byte{byte(a.number), byte(b.number)}).Read(secret[:])
-	a.links[b.number], b.links[a.number] = a.AddLink(w.now, b.number, secret), b.AddLink(w.now, a.number, secret)
+	a.links[b.number], b.links[a.number] = a.AddLink(w.now, b.number, secret, 1<<20), b.AddLink(w.now, a.number, secret, 1<<20)
 	a.due, b.due = w.now, w.now
 }
 
@@ -83,7 +85,7 @@ func (w *world) run(d time.Duration) {
 			}
 		}
 		for _, n := range w.nodes {
-			if n.due != 0 && n.due <= w.now {
+			if n.archive.Expire(w.now); n.due != 0 && n.due <= w.now {
 				n.due = n.Advance(w.now)
 			}
 		}
@@ -100,7 +102,7 @@ func transaction(n int) fragment.Transaction {
 func (n *node) give(first, end int) {
 	for i := first; i < end; i++ {
 		tx := transaction(i)
-		n.archive.Add(n.world.now, &tx.Key, tx.Bytes, 0)
+		n.archive.Accept(n.world.now, &tx, n.world.now)
 	}
 	n.Grew(n.world.now)
 }
@@ -117,15 +119,17 @@ func (n *node) Send(link uint64, m *messages.Control) {
 	}
 }
 
-func (n *node) Take(link uint64, tx fragment.Transaction, age time.Duration) {
+func (n *node) Take(link uint64, tx *Fetched) {
 	n.taken++
-	n.archive.Add(n.world.now, &tx.Key, tx.Bytes, age)
+	n.archive.Accept(n.world.now, &tx.Transaction, tx.Born)
 	n.Grew(n.world.now)
 	n.Offer(link, &tx.Key)
 }
 
-func (n *node) Confirmed(_, _, to uint64, _ time.Duration) { n.confirmed = to }
-func (*node) Judging(*fragment.Key) bool                   { return false }
-func (*node) FetchRoom(uint64) int                         { return maxFetches }
-func (*node) Unconfirmed() bool                            { return true }
-func (*node) Reconciled(uint64)                            {}
+func (n *node) Confirmed(_ uint64, w outbox.Word) { n.confirmed = max(n.confirmed, w.To) }
+func (*node) Standing(*fragment.Key) Standing     { return Absent }
+func (*node) Hurry(*fragment.Key, Again)          {}
+func (*node) RoomToWait(uint64) bool              { return true }
+func (*node) FetchRoom(uint64) int                { return math.MaxInt }
+func (*node) Unconfirmed() bool                   { return true }
+func (*node) Reconciled(uint64)                   {}

@@ -44,14 +44,15 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 		return nil
 	}
 	list, keys := round.listing, page.GetKeys()
-	if len(keys)%keySize != 0 || len(keys) > maxListKeys*keySize || page.GetNext() <= list.next || page.GetNext() > round.to {
+	if !wholeKeys(keys, maxListKeys) || page.GetNext() <= list.next || page.GetNext() > round.to {
 		return abuse("sent a list that is cut short, too long or out of its range")
 	}
 	list.next, list.asked = page.GetNext(), false
 	r.turns.progress(now, l)
 	for ; len(keys) > 0; keys = keys[keySize:] {
 		key := (*fragment.Key)(keys)
-		if position, found := r.archive.Find(key); found && position >= round.own.from && position < round.own.to {
+		position, found := r.archive.Find(key)
+		if found && position >= round.own.from && position < round.own.to && r.archive.At(position).Listed() {
 			list.listed[(position-round.own.from)/64] |= 1 << ((position - round.own.from) % 64)
 		} else {
 			r.theyHave(now, l, key)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -12,7 +13,7 @@ const (
 	// urgeInterval is the least time between two calls for a round at once.
 	urgeInterval = 500 * time.Millisecond
 	// maxOffered bounds the offered keys that one link may have waiting.
-	maxOffered = 4 * maxOfferKeys
+	maxOffered = 1 << 15
 )
 
 // Grew tells the peers that have seen the log's end that it has moved. It is
@@ -85,7 +86,7 @@ func (r *Reconciler) offer(l *Link, offer *messages.Offer) {
 
 func (r *Reconciler) takeOffer(now time.Duration, l *Link, offer *messages.Offer) *conduct.Offence {
 	keys := offer.GetKeys()
-	if len(keys)%keySize != 0 || len(keys) > maxOfferKeys*keySize {
+	if !wholeKeys(keys, maxOfferKeys) {
 		return abuse("an offer's keys are cut short or too many")
 	}
 	if !l.stale {
@@ -93,6 +94,13 @@ func (r *Reconciler) takeOffer(now time.Duration, l *Link, offer *messages.Offer
 	}
 	if offer.GetUrgent() && l.urgentAt == 0 {
 		l.urgentAt = now + urgentSettle
+	}
+	if len(keys) > 0 && r.node.Unconfirmed() {
+		r.node.Confirmed(l.number, outbox.Word{Accepted: r.positions(keys)})
+	}
+	if offer.GetAgain() {
+		r.takeAgain(now, l, offer)
+		return nil
 	}
 	for ; len(keys) > 0 && l.unresolved() < maxOffered; keys = keys[keySize:] {
 		if key := (*fragment.Key)(keys); !r.archive.Seen(now, key) {

@@ -187,7 +187,7 @@ func TestAStalledFetchGoesToOneMorePeerAtATime(t *testing.T) {
 	}
 	w.run(10 * time.Second)
 	for i, n := range w.nodes[1:] {
-		n.archive.Add(w.now, &tx.Key, tx.Bytes, 0)
+		n.archive.Accept(w.now, &tx, w.now)
 		n.Offer(0, &tx.Key)
 		n.Advance(w.now)
 		n.mute = i == 0

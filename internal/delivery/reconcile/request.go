@@ -67,8 +67,10 @@ type round struct {
 
 	ahead, behind []uint64
 	overflowed    bool // ahead is incomplete
-	differing     int
-	fetched       int
+	open          int  // its wants that the fetcher still has
+	exceptions
+	differing int
+	fetched   int
 }
 
 func (r *Reconciler) beginRound(now time.Duration, l *Link) {
@@ -78,7 +80,7 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 	}
 	l.stale, l.urgentAt = false, 0
 	request := &messages.SketchRequest{Layers: 1, Cells: 1, Round: &messages.Round{
-		From: l.cursor, SettleMs: uint32(l.round.settle.Milliseconds()), MaxAgeMs: uint32(r.policy.Retention.Milliseconds()),
+		From: l.cursor, SettleMs: uint32(l.round.settle.Milliseconds()), MaxAgeMs: uint32(r.archive.Horizon(now).Milliseconds()),
 	}}
 	if l.expected > 0 && now < r.lastGrowth+quietAfter {
 		request.Layers, request.Cells = maxLayers, uint32(cellsFor(l.expected))
@@ -105,7 +107,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 		// The peer cut its log about half a round trip ago.
 		from := max(l.ownCursor, r.archive.Retained())
 		to := max(from, r.archive.PositionAt((round.began+now)/2-round.settle))
-		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.policy.Retention}
+		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now)}
 		round.to, round.count, round.more = sketch.GetTo(), int(min(sketch.GetCount(), 1<<30)), sketch.GetMore()
 	}
 	round.confirm = round.confirm || sketch.GetConfirm()
@@ -134,7 +136,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 // eachOwn visits our best guess at what the peer's range holds.
 func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *archive.Entry)) {
 	for _, position := range l.ahead {
-		if position >= r.archive.Remembered() {
+		if position >= r.archive.Remembered() && r.archive.At(position).Listed() {
 			visit(position, r.archive.At(position))
 		}
 	}
@@ -220,11 +222,11 @@ func (r *Reconciler) putOff(now time.Duration, l *Link) {
 	r.endRound(now, l)
 }
 
-// finishRound runs once we hold all of the peer's range.
+// finishRound runs once we have dealt with all of the peer's range.
 func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	round := l.round
 	if round.confirm {
-		r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Settled{Settled: &messages.Settled{Position: round.to}}})
+		r.settle(l, &messages.Settled{Position: round.to, Refused: round.refused, Undecided: round.undecided, Incomplete: round.incomplete})
 	}
 	if now-round.began < r.policy.PeelingAge {
 		r.node.Reconciled(l.number)

@@ -1,8 +1,12 @@
 package reconcile
 
 import (
+	"cmp"
+	"math"
+	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
@@ -17,9 +21,11 @@ const (
 	refusalsAllowed = 32
 	// fetchOverhead is charged for each key of a fetch, and bounds the framing
 	// of each transaction in the answer.
-	fetchOverhead = 16
+	fetchOverhead = 24
 	// A link may fetch fetchPerLogged times what the log held when it opened
-	// and has taken in since. An honest peer needs each transaction once.
+	// and has taken in since, and fetchPerSecond beside. An honest peer needs
+	// each transaction once, unless it has had to drop it or is asked again.
+	fetchPerSecond = 512 << 10
 	fetchPerLogged = 2
 	fetchAllowed   = 1 << 20
 )
@@ -33,6 +39,7 @@ type responder struct {
 	fetchDebt    int // bytes served and not yet earned back
 	fetchLogged  uint64
 	fetchEntries uint64
+	fetchAt      time.Duration
 	refusedUntil time.Duration // each refusal pushes it on by refusalInterval
 }
 
@@ -85,45 +92,58 @@ func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.Lis
 	return l.refused(now, list.GetBusy())
 }
 
-// serveFetch answers as many keys as fit in a message, or none if the link has
-// had all that it could need.
+// serveFetch answers as many keys as fit in a message and in the size asked
+// for, or none if the link has had all that it could need.
 func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetch) *conduct.Offence {
 	keys := fetch.GetKeys()
-	if len(keys) == 0 || len(keys)%keySize != 0 || len(keys) > maxFetchKeys*keySize {
+	if len(keys) == 0 || !wholeKeys(keys, maxFetchKeys) {
 		return abuse("a fetch's keys are cut short or too many")
 	}
-	a := r.archive
-	earned := a.Logged() - l.fetchLogged + fetchOverhead*(a.Head()-l.fetchEntries)
-	l.fetchDebt -= int(min(fetchPerLogged*earned, uint64(l.fetchDebt)))
-	l.fetchLogged, l.fetchEntries = a.Logged(), a.Head()
-	limit := fetchPerLogged*(a.Bytes()+fetchOverhead*int(a.Head()-a.Retained())) + fetchAllowed
-
-	answer := &messages.Fetched{}
-	room := r.policy.MaxMessage() - 64
-	for ; len(keys) > 0 && l.fetchDebt < limit; keys = keys[keySize:] {
-		position, found := a.Find((*fragment.Key)(keys))
-		if found {
-			if tx := a.Transaction(position); tx != nil {
+	a, limit := r.archive, l.fetchLimit(now, r.archive)
+	answer, tagged := &messages.Fetched{}, false
+	var positions []uint64
+	room, wanted := policy.MaxMessage(l.largest)-64, int64(cmp.Or(fetch.GetMaxBytes(), math.MaxUint32))
+	for ; len(keys) > 0 && l.fetchDebt < limit && wanted > 0; keys = keys[keySize:] {
+		if position, found := a.Find((*fragment.Key)(keys)); found {
+			if tx, tag := a.Transaction(position); tx != nil && len(tx) <= l.largest {
 				if room -= len(tx) + fetchOverhead; room < 0 {
 					break
 				}
-				answer.Transactions = append(answer.Transactions, tx)
+				answer.Transactions, positions = append(answer.Transactions, tx), append(positions, position)
 				answer.AgesMs = append(answer.AgesMs, uint32(max(0, a.At(position).Age(now).Milliseconds())))
-				l.fetchDebt += len(tx) + fetchOverhead
+				answer.Tags, tagged = tag.Append(answer.Tags), tagged || tag != 0
+				l.fetchDebt, wanted = l.fetchDebt+len(tx)+fetchOverhead, wanted-int64(len(tx))
 			}
 		}
 		answer.Answered++
+	}
+	if answer.Ranks = ranks(positions); !tagged {
+		answer.Tags = nil
 	}
 	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}})
 	return l.refused(now, answer.GetAnswered() == 0)
 }
 
-// takeSettled believes a peer only about the range that it was last shown.
-func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) {
-	if s := l.serving; settled.GetPosition() == s.to && s.len() > 0 {
-		r.node.Confirmed(l.number, s.from, s.to, s.began-s.maxAge)
-		l.serving.from = s.to
+// fetchLimit brings the link's debt up to date, and returns the most that it may be.
+func (l *responder) fetchLimit(now time.Duration, a *archive.Archive) int {
+	earned := fetchPerLogged * (a.Logged() - l.fetchLogged + fetchOverhead*(a.Head()-l.fetchEntries))
+	earned += uint64((now - l.fetchAt).Seconds() * fetchPerSecond)
+	l.fetchDebt -= int(min(earned, uint64(l.fetchDebt)))
+	l.fetchLogged, l.fetchEntries, l.fetchAt = a.Logged(), a.Head(), now
+	return fetchPerLogged*(a.Bytes()+fetchOverhead*int(a.Head()-a.Retained())) + fetchAllowed
+}
+
+// ranks returns each position's place in order, or nil if they are in order.
+func ranks(positions []uint64) (ranks []uint32) {
+	if slices.IsSorted(positions) {
+		return nil
 	}
+	sorted := slices.Sorted(slices.Values(positions))
+	for _, position := range positions {
+		rank, _ := slices.BinarySearch(sorted, position)
+		ranks = append(ranks, uint32(rank))
+	}
+	return ranks
 }
 
 func (l *responder) refused(now time.Duration, refused bool) *conduct.Offence {

@@ -21,7 +21,7 @@ func (s span) each(a *archive.Archive, visit func(position uint64, e *archive.En
 	for position := max(s.from, a.Remembered()); position < s.to; {
 		run := a.Run(position, s.to)
 		for i := range run {
-			if e := &run[i]; e.Accepted() && e.Age(s.began) <= s.maxAge && !visit(position, e) {
+			if e := &run[i]; e.Listed() && e.Age(s.began) <= s.maxAge && !visit(position, e) {
 				return
 			}
 			position++

@@ -59,8 +59,9 @@ type Node struct {
 	Log    hclog.Logger
 	// Deliver must be set. Each call of Validate, if that is, takes ValidateTime.
 	Deliver      func(txs [][]byte)
-	Validate     func(tx []byte, from transport.ID) host.Verdict
+	Validate     func(*host.Call) host.Verdict
 	ValidateTime time.Duration
+	Abandoned    func(tx []byte, why error)
 	Probe        func(env.Role)
 	// Wrap, if set, stands between the node and its network.
 	Wrap func(transport.Transport) transport.Transport
@@ -154,6 +155,11 @@ func (n *Node) hook(c *engine.Config) {
 		Deliver: func(m *messages.Delivery) {
 			if n.endpoint == run {
 				n.Deliver(m.GetTransactions())
+			}
+		},
+		Abandoned: func(tx []byte, why error) {
+			if n.endpoint == run && n.Abandoned != nil {
+				n.Abandoned(tx, why)
 			}
 		},
 		Confirmed: func(tickets []uint64) {

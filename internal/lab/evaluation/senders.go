@@ -15,7 +15,6 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
-	"github.com/strokkur/strokkur/transport"
 )
 
 const (
@@ -101,7 +100,7 @@ func twoSenders(ctx context.Context, seed uint64, p policy.Policy, start [2]floa
 		}
 		if nodes[i], n.Deliver = n, func([][]byte) {}; i < len(start) {
 			n.Policy.InitialRate, n.Config.Peers = start[i], append(n.Config.Peers, nodes[2].Target())
-			n.Validate = func([]byte, transport.ID) host.Verdict { return host.Ignore }
+			n.Validate = func(*host.Call) host.Verdict { return host.Ignore }
 		}
 		if err := n.Start(); err != nil {
 			return nil, err

@@ -10,7 +10,6 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
-	"github.com/strokkur/strokkur/transport"
 )
 
 const (
@@ -50,8 +49,8 @@ func (s *coded) start(index int) error {
 	}
 	if validate := s.validators.of(index); validate != nil {
 		n.ValidateTime = s.config.ValidationTime
-		n.Validate = func(tx []byte, _ transport.ID) host.Verdict {
-			if number, known := s.number(tx); known {
+		n.Validate = func(call *host.Call) host.Verdict {
+			if number, known := s.number(call.Transaction); known {
 				return validate(number)
 			}
 			return host.Accept // A validator must not hide a wrong delivery.

@@ -12,6 +12,8 @@ import (
 
 	"github.com/strokkur/strokkur/actors/supervisor"
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
@@ -53,6 +55,9 @@ func Start(c Config) (*Node, error) {
 	if c.Hooks.Confirmed == nil {
 		c.Hooks.Confirmed = func([]uint64) {}
 	}
+	if c.Hooks.Abandoned == nil {
+		c.Hooks.Abandoned = func([]byte, error) {}
+	}
 	if c.Save == nil {
 		c.Save = func(membership.Saved) {}
 	}
@@ -89,6 +94,24 @@ func (n *Node) Submit(ticket uint64, txs [][]byte) {
 
 // Flush asks peers to confirm the node's own transactions now.
 func (n *Node) Flush() { n.supervisor.Tell(&messages.Flush{}) }
+
+// StateChanged has every waiting transaction judged again.
+func (n *Node) StateChanged() { n.supervisor.Tell(&mail.Changed{All: true}) }
+
+// Provide has those judged again that wait for one of these hashed names.
+func (n *Node) Provide(names []uint64) {
+	if len(names) > 0 {
+		n.supervisor.Tell(&mail.Changed{Provides: names})
+	}
+}
+
+// Evict notes that the host has dropped a transaction.
+func (n *Node) Evict(tx []byte) {
+	if n.Check(tx) == nil {
+		key := fragment.Split(nil, tx, n.env.Policy.FragmentSize).Key
+		n.supervisor.Tell(&mail.Evicted{Key: key[:]})
+	}
+}
 
 // Status describes the node's links and peers.
 func (n *Node) Status() membership.Status { return n.supervisor.View().Status(n.env.Clock.Now()) }

@@ -1,0 +1,69 @@
+package host
+
+import (
+	"context"
+	"hash/fnv"
+	"slices"
+	"sync"
+
+	"github.com/strokkur/strokkur/transport"
+)
+
+// Bounds on the names that one call may give. Later ones are left out, and
+// what depends on them is retried by back-off.
+const maxWaitsFor, maxProvides = 16, 1024
+
+// Call is one call of the validator.
+type Call struct {
+	Transaction []byte
+	// Local says that the transaction is the node's own. If not, Peer passed it on.
+	Local bool
+	Peer  transport.ID
+
+	// The validator may give names from any goroutine.
+	mu                 sync.Mutex
+	waitsFor, provides []uint64
+}
+
+type callKey struct{}
+
+// Context returns a context through which the validator reaches the call.
+func (c *Call) Context(parent context.Context) context.Context {
+	return context.WithValue(parent, callKey{}, c)
+}
+
+// Names returns the hashes of the names given so far.
+func (c *Call) Names() (waitsFor, provides []uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clip(c.waitsFor), slices.Clip(c.provides)
+}
+
+// WaitsFor notes what the transaction of a context's call lacks.
+func WaitsFor(ctx context.Context, name string) {
+	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+		c.note(&c.waitsFor, maxWaitsFor, name)
+	}
+}
+
+// Provides notes what the transaction of a context's call supplies.
+func Provides(ctx context.Context, name string) {
+	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+		c.note(&c.provides, maxProvides, name)
+	}
+}
+
+func (c *Call) note(names *[]uint64, most int, name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(*names) < most {
+		*names = append(*names, Hash(name))
+	}
+}
+
+// Hash shortens a name. A collision costs one call of the validator.
+func Hash(name string) uint64 {
+	h := fnv.New64a()
+	_, _ = h.Write([]byte(name)) // It cannot fail.
+	return h.Sum64()
+}
