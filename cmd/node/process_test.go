@@ -102,10 +102,11 @@ type node struct {
 }
 
 type status struct {
-	ID, Address string
-	Subscribers int
-	Peers, Bans []struct{ ID string }
-	Counters    map[string]float64
+	ID, Address     string
+	Subscribers     int
+	Peers, Bans     []struct{ ID string }
+	Counters, Sizes map[string]float64
+	NotReady        string `json:"not_ready"`
 }
 
 func runArgs(dir string, more ...string) []string {

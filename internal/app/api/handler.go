@@ -14,6 +14,7 @@ import (
 
 const (
 	servicePath = "/" + messagesconnect.NodeServiceName + "/"
+	hostPath    = "/" + messagesconnect.HostServiceName + "/"
 	// smallRequestBytes bounds a request that carries no transactions.
 	smallRequestBytes = 64 << 10
 	// inFlightBytes bounds the submissions being served. More wait their turn.
@@ -32,12 +33,14 @@ func handlerOptions(limit int64) connect.HandlerOption {
 	return connect.WithHandlerOptions(gzipWithin(limit), connect.WithCodec(JSONCodec), connect.WithCodec(jsonCodec("json; charset=utf-8")))
 }
 
-// handler serves NodeService within the bounds on requests.
+// handler serves NodeService and HostService within the bounds on requests.
 func (s *service) handler() http.Handler {
 	largest := submissionBytes(s.config.MaxTransactionSize)
 	_, smallCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(smallRequestBytes))
 	_, largeCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(largest))
 	small, large := within(smallRequestBytes, smallCalls), within(largest, inTurn(largest, largeCalls))
+	_, hostCalls := messagesconnect.NewHostServiceHandler(s, handlerOptions(largest))
+	host := within(largest, inTurn(largest, hostCalls)) // With room of its own, so that a host never waits behind submissions that wait for it.
 	asLines := within(smallRequestBytes, http.HandlerFunc(s.subscribeAsLines))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		media, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
@@ -53,6 +56,8 @@ func (s *service) handler() http.Handler {
 			small.ServeHTTP(w, r)
 		case strings.HasPrefix(path, messagesconnect.NodeServiceSubmitProcedure):
 			large.ServeHTTP(w, r)
+		case strings.HasPrefix(path, hostPath):
+			host.ServeHTTP(w, r)
 		default:
 			readWithin(w, callTimeout)
 			small.ServeHTTP(w, r)

@@ -78,7 +78,7 @@ type checker struct {
 func (c checker) Check(_ context.Context, r *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
 	var err error
 	switch r.Service {
-	case "", messagesconnect.NodeServiceName:
+	case "", messagesconnect.NodeServiceName, messagesconnect.HostServiceName:
 		err = c.serving()
 	case readinessService:
 		err = c.ready()

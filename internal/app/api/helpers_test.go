@@ -62,7 +62,9 @@ func (f fixture) must(err error) {
 func (f fixture) request(what string, body io.Reader, headers ...string) *http.Request {
 	f.Helper()
 	method, path := http.MethodPost, servicePath+what
-	if strings.HasPrefix(what, "/") {
+	if strings.HasPrefix(what, hostPath) {
+		path = what
+	} else if strings.HasPrefix(what, "/") {
 		method, path, body = http.MethodGet, what, nil
 	}
 	r, err := http.NewRequestWithContext(f.Context(), method, "http://"+f.server.Addr()+path, body)

@@ -67,7 +67,7 @@ func TestTheStatusPageSaysWhyThereIsNoLink(t *testing.T) {
 	f.await("the refusal", func() bool { down := f.node.Status().Down; return len(down) == 1 && down[0].LastError != "" })
 	dom := f.browse()
 	for text, want := range map[string]bool{
-		`class="badge bad" role="status">no link<`: true, "No configured peer is linked": true, `ours is "here", the peer's is "there"`: true,
+		`class="badge bad" role="status">no link<`: true, "No configured peer is linked": true, `ours is "here"`: true, `the peer's is "there"`: true,
 		">live<": false, "--peer": false, ">Loss<": false,
 	} {
 		if strings.Contains(dom, text) != want {

@@ -1,5 +1,5 @@
-// Package api serves one node over HTTP: the NodeService of messages/strokkur/v1/api.proto,
-// metrics, health checks, gRPC reflection and the status page. It holds that service's client too.
+// Package api serves one node over HTTP: the NodeService and HostService of messages/strokkur/v1,
+// metrics, health checks, gRPC reflection and the status page. It holds NodeService's client too.
 package api
 
 import (
@@ -137,12 +137,14 @@ func (s *Server) Close() {
 func (s *Server) routes() http.Handler {
 	g := newGuard(s.config)
 	mux := http.NewServeMux()
-	mux.Handle(servicePath, g.private(s.service.handler()))
+	calls := g.private(s.service.handler())
+	mux.Handle(servicePath, calls)
+	mux.Handle(hostPath, calls)
 	mux.Handle("GET /metrics", g.private(metricsHandler(s.service.status)))
 	mux.Handle("GET /healthz", probe(s.service.alive, "ok", "not healthy"))
 	mux.Handle("GET /readyz", probe(s.service.ready, "ready", "not ready"))
 	mux.Handle(s.service.grpcHealth())
-	reflector := grpcreflect.NewStaticReflector(messagesconnect.NodeServiceName, grpchealth.HealthV1ServiceName)
+	reflector := grpcreflect.NewStaticReflector(messagesconnect.NodeServiceName, messagesconnect.HostServiceName, grpchealth.HealthV1ServiceName)
 	for _, version := range []func(*grpcreflect.Reflector, ...connect.HandlerOption) (string, http.Handler){grpcreflect.NewHandlerV1, grpcreflect.NewHandlerV1Alpha} {
 		path, handler := version(reflector, handlerOptions(smallRequestBytes), connect.WithReadMaxBytes(smallRequestBytes))
 		mux.Handle(path, g.private(handler))

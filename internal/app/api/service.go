@@ -16,7 +16,7 @@ import (
 // linkPatience is how long AddPeer waits to say whether the link works.
 const linkPatience = 15 * time.Second
 
-// service implements NodeService.
+// service implements NodeService and HostService.
 type service struct {
 	node          *strokkur.Node
 	config        Config
@@ -83,6 +83,8 @@ func failure(err error) *connect.Error {
 		code = connect.CodeResourceExhausted
 	case errors.Is(err, strokkur.ErrClosed):
 		code, err = connect.CodeUnavailable, errStopping
+	case errors.Is(err, strokkur.ErrLater):
+		code = connect.CodeUnavailable
 	case errors.Is(err, strokkur.ErrStore):
 		code = connect.CodeInternal
 	case errors.Is(err, strokkur.ErrUnknownPeer), errors.Is(err, strokkur.ErrNotBanned):

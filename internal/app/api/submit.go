@@ -79,6 +79,8 @@ func refusal(accepted int, err error) *connect.Error {
 		detail.Reason = messages.SubmitRefusal_REASON_TOO_LARGE
 	case errors.Is(err, strokkur.ErrFull):
 		detail.Reason = messages.SubmitRefusal_REASON_FULL
+	case errors.Is(err, strokkur.ErrLater):
+		detail.Reason = messages.SubmitRefusal_REASON_LATER
 	case errors.Is(err, strokkur.ErrIgnored):
 		detail.Reason = messages.SubmitRefusal_REASON_IGNORED
 	case errors.Is(err, strokkur.ErrRejected):
@@ -109,6 +111,11 @@ func (s *service) submit(ctx context.Context, txs [][]byte) (accepted int, err e
 	accepted, err = s.node.SubmitBatch(ctx, txs)
 	if errors.Is(err, strokkur.ErrFull) {
 		err = strokkur.ErrFull // How the wait was ended is no concern of the caller's.
+	}
+	if errors.Is(err, strokkur.ErrLater) && s.config.Ready != nil {
+		if why := s.config.Ready(); why != nil {
+			err = fmt.Errorf("%w: %s", strokkur.ErrLater, validText(why.Error()))
+		}
 	}
 	return accepted, err
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/app/config"
+	"github.com/strokkur/strokkur/internal/app/remote"
 )
 
 // host is a program beside the node that judges its transactions.
@@ -22,5 +23,9 @@ type host interface {
 // openHost returns the host that the settings name, or nil for none. It may
 // change s.Node, from which the node has yet to be made.
 func openHost(ctx context.Context, s *config.Settings, log hclog.Logger) (host, error) {
-	return nil, nil
+	if s.Validator == "" {
+		return nil, nil
+	}
+	s.Node.ValidatorConcurrency = remote.MaxBatch
+	return remote.New(s.Validator, s.Node.ValidatorTimeout, log.Named("host"))
 }

@@ -60,6 +60,7 @@ func TestWrongUsageIsOneLineAndStatusTwo(t *testing.T) {
 		"watch --from yesterday":           `--from: cursor "yesterday"`,
 		"identity --data-dir=":             "no data directory",
 		"run --advertise 7470":             "HOST:PORT",
+		"run --validator 7472":             "HOST:PORT for gRPC",
 		"submit a b":                       "strokkur submit [FILE]",
 		"submit --format xml":              "is not one of lines, wrapped, csv, json",
 		"demo --nodes 1":                   "from 2 to 256",

@@ -90,6 +90,8 @@ func (s *Settings) check() error {
 		return fmt.Errorf("log level %q is not known: use trace, debug, info, warn, error or off", s.LogLevel)
 	case s.LogFormat != "text" && s.LogFormat != "json":
 		return fmt.Errorf("log format %q is not known: use text or json", s.LogFormat)
+	case s.Node.ValidatorTimeout <= 0:
+		return fmt.Errorf("validator timeout is %v: it must be positive", s.Node.ValidatorTimeout)
 	case s.FlushTimeout < 0:
 		return fmt.Errorf("flush timeout is %v: it must not be negative", s.FlushTimeout)
 	}

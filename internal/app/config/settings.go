@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/base/policy"
 )
 
 // The ports that a node takes unless told otherwise.
@@ -23,6 +24,8 @@ const (
 type Settings struct {
 	Node strokkur.Config
 	API  API
+	// Validator is the address of a host's ValidatorService, or empty for none.
+	Validator string
 	// Pprof serves Go's profiles at the API's address.
 	Pprof bool
 	// LogLevel is one that hclog knows, and LogFormat is "text" or "json".
@@ -96,6 +99,10 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")
 	f.BoolVar(&n.UncodedFirstHop, "uncoded-first-hop", n.UncodedFirstHop, "send own transactions uncoded: faster, but shows peers the origin; off in the paper profile")
 	f.Float64Var(&n.InitialRate, "initial-rate", n.InitialRate, "codewords per second on a new link, in the paper profile")
+
+	f.StringVar(&s.Validator, "validator", "", "`ADDRESS` of a host that judges transactions: HOST:PORT for gRPC, or http://HOST:PORT for JSON")
+	f.DurationVar(&n.ValidatorTimeout, "validator-timeout", policy.Default().ValidatorTimeout, "how long the host may take over a transaction before its verdict counts as \"later\"")
+	f.DurationVar(&n.LaterAge, "later-age", 0, "how long a transaction is tried again after \"later\"; 0 means the retention")
 
 	f.StringVar(&s.LogLevel, "log-level", "info", "`LEVEL` of the log: trace, debug, info, warn, error or off")
 	f.StringVar(&s.LogFormat, "log-format", "text", "`text|json` lines on standard error")

@@ -22,6 +22,9 @@ func Counters(s *strokkur.Status) []Figure {
 		figure("delivered_bytes", s.DeliveredBytes, "Bytes of the transactions delivered from the network."),
 		figure("transactions_ignored", s.Ignored, "Transactions from the network that the validator ignored."),
 		figure("transactions_rejected", s.Rejected, "Transactions from the network that the validator rejected."),
+		figure("transactions_postponed", s.Postponed, "Transactions from the network that had to wait to be judged again."),
+		figure("transactions_abandoned", s.Abandoned, "The node's own transactions that it gave up, because no peer accepted them."),
+		figure("validator_timeouts", s.ValidatorTimeouts, "Validator calls that passed their deadline."),
 		figure("transactions_missed", s.Missed, "Transactions dropped from subscriptions that fell behind."),
 		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came out of codewords."),
 		figure("fragments_repaired", s.FragmentsRepaired, "Decoded fragments that came by repair."),
@@ -58,6 +61,7 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("pending_codewords", s.PendingCodewords, "Codewords that wait for more fragments."),
 		figure("reassembly_bytes", s.ReassemblyBytes, "Bytes that wait for the rest of their transactions."),
 		figure("validation_bytes", s.ValidationBytes, "Bytes that wait for the validator."),
+		figure("waiting_bytes", s.WaitingBytes, "Bytes that wait to be judged again."),
 	}
 }
 
