@@ -51,9 +51,9 @@ func wrapper(line string) (name string) {
 }
 
 // checkNotWrapped refuses a file that begins as wrapped text does: most lines
-// are as wide as some program wraps at, and none is wider. If all are equally
-// wide, they are more likely transactions of one size, unless that is xxd's 30
-// bytes, which is too little for any chain.
+// are as wide as some program wraps at, and none is wider. No chain has
+// transactions that small. Only for basenc, which is rare, does it also take a
+// short line to refuse the file.
 func checkNotWrapped(in *rows) error {
 	first, _ := in.peek(0, 0)
 	width, program := len(trim(first.text)), wrapper(trim(first.text))
@@ -75,7 +75,7 @@ func checkNotWrapped(in *rows) error {
 			full++
 		}
 	}
-	if full+short == 1 || short > full || short == 0 && width != 60 {
+	if full+short == 1 || short > full || short == 0 && program == "basenc" {
 		return nil
 	}
 	return errorAt(first.line, "the lines are cut at %d characters, as %s wraps one value: give --format wrapped to join them into one transaction, or --format lines if each is a transaction", width, program)

@@ -41,7 +41,11 @@ func (o Options) Each(in io.Reader, maxSize int, use func(tx []byte, line int) e
 	case formatWrapped:
 		return readWrapped(rows, out)
 	}
-	if first, _ := rows.peek(0, 0); o.format == "" && beginsAsJSON(bufio.NewReader(strings.NewReader(first.text))) {
+	switch first, _ := rows.peek(0, 0); {
+	case o.format != "":
+	case strings.ContainsFunc(trim(first.text), isBinary):
+		return errorAt(first.line, "this is not text: write each transaction in hex or base64, as xxd -p -c 0 does")
+	case beginsAsJSON(bufio.NewReader(strings.NewReader(first.text))):
 		return errorAt(first.line, "this looks like JSON, which may have no comment or code fence: remove those, or give --format csv")
 	}
 	table, err := findTable(rows, o)
@@ -56,6 +60,9 @@ func (o Options) Each(in io.Reader, maxSize int, use func(tx []byte, line int) e
 	}
 	return readLines(rows, out)
 }
+
+// isBinary reports whether c is a control character that no text file holds.
+func isBinary(c rune) bool { return c < '\t' || c > '\r' && c < '\x1a' }
 
 // beginsAsJSON looks at the first character that shows.
 func beginsAsJSON(text *bufio.Reader) bool {
