@@ -73,6 +73,9 @@ func TestThePythonHostGuardsARelayThroughItsOwnOutage(t *testing.T) {
 	relay.await("both refusals", func() bool {
 		return relay.refresh().Counters["transactions_ignored"] > 0 && relay.Counters["transactions_rejected"] > 0
 	})
+	if got := relay.call("", "status").ends(0); !strings.Contains(got, "1 ignored, 1 rejected") {
+		t.Errorf("status says\n%s", got)
+	}
 	relay.call(inHex("bob 0 hello"), "submit").ends(0)
 	last.await("bob's transaction", func() bool { return last.refresh().Counters["transactions_delivered"] == 301 })
 	if refused := last.Counters["transactions_ignored"] + last.Counters["transactions_rejected"]; refused > 0 {

@@ -102,7 +102,16 @@ func (p *page) node(s *messages.StatusResponse) {
 	p.row("links", fmt.Sprint(len(s.Peers)))
 	p.row("subscribers", fmt.Sprint(s.Subscribers))
 	p.row("submitted", fmt.Sprintf("%.0f, of which %.0f await confirmation", counts["transactions_submitted"], s.Sizes["outbox_transactions"]))
+	if abandoned := counts["transactions_abandoned"]; abandoned > 0 {
+		p.row("given up", fmt.Sprintf("%.0f, which no peer accepted", abandoned))
+	}
 	p.row("delivered", fmt.Sprintf("%.0f", counts["transactions_delivered"]))
+	if ignored, rejected := counts["transactions_ignored"], counts["transactions_rejected"]; ignored+rejected > 0 {
+		p.row("refused", fmt.Sprintf("%.0f ignored, %.0f rejected", ignored, rejected))
+	}
+	if fresh, again := s.Sizes["validation_bytes"], s.Sizes["waiting_bytes"]; fresh+again > 0 {
+		p.row("waiting", fmt.Sprintf("%.0f bytes for the validator, %.0f bytes to be judged again", fresh, again))
+	}
 	if delivered := counts["delivered_bytes"]; delivered > 0 {
 		p.row("overhead", fmt.Sprintf("%.2f, and %.2f on the wire", counts["received_bytes"]/delivered, counts["wire_received_bytes"]/delivered))
 	}
