@@ -65,7 +65,7 @@ func load(given *pflag.FlagSet) (*Settings, error) {
 	if !flags.Changed("discovery") {
 		s.Node.Discovery = len(s.Node.Seeds) > 0
 	}
-	s.Node.DataDir = expandHome(s.Node.DataDir)
+	s.Node.DataDir, s.Chain.CredentialsFile = expandHome(s.Node.DataDir), expandHome(s.Chain.CredentialsFile)
 	for _, text := range s.allow {
 		id, err := strokkur.ParseID(text)
 		if err != nil {
@@ -73,7 +73,7 @@ func load(given *pflag.FlagSet) (*Settings, error) {
 		}
 		s.Node.Allow = append(s.Node.Allow, id)
 	}
-	err := cmp.Or(s.check(), s.Node.Check(), s.API.readToken(given))
+	err := cmp.Or(s.check(), s.Chain.check(), s.Node.Check(), s.API.readToken(given))
 	s.values = map[string]string{}
 	flags.VisitAll(func(f *pflag.Flag) { s.values[f.Name] = f.Value.String() })
 	return s, err
@@ -92,6 +92,8 @@ func (s *Settings) check() error {
 		return fmt.Errorf("log format %q is not known: use text or json", s.LogFormat)
 	case s.Node.ValidatorTimeout <= 0:
 		return fmt.Errorf("validator timeout is %v: it must be positive", s.Node.ValidatorTimeout)
+	case s.Validator != "" && s.Chain.URL() != "":
+		return errors.New("both a validator and a chain node are set: keep one, since the chain node's pool is the validator")
 	case s.FlushTimeout < 0:
 		return fmt.Errorf("flush timeout is %v: it must not be negative", s.FlushTimeout)
 	}

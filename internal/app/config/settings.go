@@ -26,6 +26,7 @@ type Settings struct {
 	API  API
 	// Validator is the address of a host's ValidatorService, or empty for none.
 	Validator string
+	Chain     Chain
 	// Pprof serves Go's profiles at the API's address.
 	Pprof bool
 	// LogLevel is one that hclog knows, and LogFormat is "text" or "json".
@@ -103,6 +104,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.StringVar(&s.Validator, "validator", "", "`ADDRESS` of a host that judges transactions: HOST:PORT for gRPC, or http://HOST:PORT for JSON")
 	f.DurationVar(&n.ValidatorTimeout, "validator-timeout", policy.Default().ValidatorTimeout, "how long the host may take over a transaction before its verdict counts as \"later\"")
 	f.DurationVar(&n.LaterAge, "later-age", 0, "how long a transaction is tried again after \"later\"; 0 means the retention")
+	s.Chain.addFlags(f)
 
 	f.StringVar(&s.LogLevel, "log-level", "info", "`LEVEL` of the log: trace, debug, info, warn, error or off")
 	f.StringVar(&s.LogFormat, "log-format", "text", "`text|json` lines on standard error")

@@ -1,0 +1,37 @@
+package cli
+
+import (
+	"context"
+	"os"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/app/config"
+	"github.com/strokkur/strokkur/internal/app/sidecar"
+	"github.com/strokkur/strokkur/internal/app/sidecar/bitcoin"
+	"github.com/strokkur/strokkur/internal/app/sidecar/ethereum"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+	"github.com/strokkur/strokkur/internal/base/process"
+)
+
+// chainHost is the pool of a chain node, as a host.
+type chainHost struct{ *sidecar.Sidecar }
+
+func (h chainHost) Run(ctx context.Context, node *strokkur.Node) error {
+	return h.Sidecar.Run(ctx, node)
+}
+
+// openSidecar returns the host for settings that name a chain node.
+func openSidecar(c config.Chain, log hclog.Logger) (host, error) {
+	chain, socketPath := sidecar.Chain(ethereum.Chain{}), ""
+	if c.Bitcoin != "" {
+		chain, socketPath = bitcoin.Chain{}, bitcoin.SocketPath
+	}
+	// No flag gives them, since other users of the machine could see it.
+	endpoint, err := jsonrpc.NewEndpoint(c.URL(), socketPath, os.Getenv("STROKKUR_CHAIN_CREDENTIALS"), c.CredentialsFile)
+	if err != nil {
+		return nil, process.Usage(err)
+	}
+	return chainHost{sidecar.New(chain, endpoint, log.Named("sidecar"))}, nil
+}

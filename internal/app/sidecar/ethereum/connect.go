@@ -1,0 +1,81 @@
+// Package ethereum reads Ethereum's transactions, and speaks to the pool of an
+// execution client such as geth.
+package ethereum
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/app/sidecar"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+)
+
+// Chain implements sidecar.Chain.
+type Chain struct{}
+
+// Connect subscribes over WebSocket, and makes a filter over HTTP.
+func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(id string), log hclog.Logger) (sidecar.Pool, error) {
+	client, err := at.Dial(ctx, func(n jsonrpc.Notification) {
+		var news struct{ Result string }
+		if json.Unmarshal(n.Params, &news) == nil && news.Result != "" {
+			entered(news.Result)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	p := &pool{client: client, entered: entered, log: log}
+	if err := p.subscribe(ctx); err != nil {
+		client.Close()
+		return nil, p.explain(err)
+	}
+	p.warnOfLimits(ctx)
+	return p, nil
+}
+
+func (p *pool) subscribe(ctx context.Context) (err error) {
+	if _, err = jsonrpc.Call[json.RawMessage](ctx, p.client, "txpool_status"); err != nil {
+		return err
+	}
+	if p.client.Notifies {
+		_, err = jsonrpc.Call[string](ctx, p.client, "eth_subscribe", "newPendingTransactions")
+	} else {
+		p.filter, err = jsonrpc.Call[string](ctx, p.client, "eth_newPendingTransactionFilter")
+	}
+	return err
+}
+
+func (p *pool) explain(err error) error {
+	if refused, ok := errors.AsType[*jsonrpc.Error](err); !ok || refused.Code != jsonrpc.CodeNoMethod {
+		return err
+	}
+	flag := "--http.api"
+	if p.client.Notifies {
+		flag = "--ws.api"
+	}
+	return jsonrpc.Setting(err.Error() + ": it must be an Ethereum node that serves eth and txpool; start geth with " + flag + " eth,txpool")
+}
+
+// warnOfLimits names the settings by which geth's RPC refuses what its own
+// gossip would take. It finds them by offering transactions with no signature,
+// which no pool can accept.
+func (p *pool) warnOfLimits(ctx context.Context) {
+	const hundredEther = 1e10 // as both the gas and its price, in wei
+	for _, probe := range []struct {
+		gas                   uint64
+		refusal, what, remedy string
+	}{
+		{hundredEther, "exceeds the configured cap", "with a high fee", "--rpc.txfeecap 0"},
+		{0, "replay-protected", "without a chain ID", "--rpc.allow-unprotected-txs"},
+	} {
+		none, gas := encodeNumber(0), encodeNumber(probe.gas)
+		unsigned := encodeList(none, gas, gas, none, none, none, encodeNumber(unprotectedV), none, none)
+		if err := p.send(ctx, unsigned); err != nil && strings.Contains(err.Error(), probe.refusal) {
+			p.log.Warn("the chain node refuses transactions "+probe.what+", so they are not relayed", "geth_needs", probe.remedy)
+		}
+	}
+}

@@ -1,0 +1,144 @@
+package jsonrpc
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxMessage bounds one answer. The largest is the listing of a full pool.
+	maxMessage = 256 << 20
+	// maxPosts bounds the HTTP requests in progress. btcd takes 10 by default.
+	maxPosts = 4
+	// callTimeout bounds a call, and with it the silence of a hung chain node.
+	callTimeout = 20 * time.Second
+)
+
+// CodeNoMethod says that the server does not have a method, or has it turned off.
+const CodeNoMethod = -32601
+
+// Error is a call's refusal by the chain node. Any other error from Call leaves
+// it unknown whether the call was carried out.
+type Error struct {
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%.300s (code %d)", e.Message, e.Code) }
+
+// Temporary reports whether the server failed, timed out or was too busy, and
+// so says nothing about what it was asked.
+func (e *Error) Temporary() bool {
+	const internal, timedOut, overLimit = -32603, -32002, -32005
+	return e.Code == internal || e.Code == timedOut || e.Code == overLimit
+}
+
+// Refused reports whether a call's error is an Error.
+func Refused(err error) bool {
+	_, refused := errors.AsType[*Error](err)
+	return refused
+}
+
+// Notification is a message that answers no call.
+type Notification struct {
+	Method string          `json:"method"`
+	Params json.RawMessage `json:"params"`
+}
+
+type request struct {
+	Version string `json:"jsonrpc"`
+	ID      uint64 `json:"id"`
+	Method  string `json:"method"`
+	Params  []any  `json:"params"`
+}
+
+type message struct {
+	Notification
+	ID     uint64          `json:"id"`
+	Result json.RawMessage `json:"result"`
+	Error  *Error          `json:"error"`
+}
+
+type carrier interface {
+	exchange(ctx context.Context, id uint64, request []byte) (message, error)
+	close()
+}
+
+// Client is safe for concurrent use.
+type Client struct {
+	// Notifies is true over WebSocket.
+	Notifies bool
+
+	carrier carrier
+	lastID  atomic.Uint64
+}
+
+// Close ends the calls in progress on a WebSocket, and frees the connections.
+func (c *Client) Close() { c.carrier.close() }
+
+// Call returns a method's result. A null one is T's zero value.
+func Call[T any](ctx context.Context, c *Client, method string, params ...any) (result T, err error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	id := c.lastID.Add(1)
+	body, err := json.Marshal(request{"2.0", id, method, append([]any{}, params...)})
+	if err != nil {
+		return result, err
+	}
+	switch answer, failure := c.carrier.exchange(ctx, id, body); {
+	case failure != nil:
+		err = failure
+	case answer.Error != nil:
+		err = answer.Error
+	case answer.Result != nil:
+		err = json.Unmarshal(answer.Result, &result)
+	}
+	if err != nil {
+		err = fmt.Errorf("%s: %w", method, err)
+	}
+	return result, err
+}
+
+// poster makes each call as an HTTP request.
+type poster struct {
+	url    string
+	header http.Header
+	web    *http.Client
+}
+
+func (p *poster) exchange(ctx context.Context, _ uint64, body []byte) (answer message, err error) {
+	post, err := http.NewRequestWithContext(ctx, http.MethodPost, p.url, bytes.NewReader(body))
+	if err != nil {
+		return answer, explainFailure(err)
+	}
+	post.Header = p.header.Clone()
+	post.Header.Set("Content-Type", "application/json")
+	response, err := p.web.Do(post)
+	if err != nil {
+		return answer, explainFailure(err)
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(io.LimitReader(response.Body, maxMessage+1))
+	switch {
+	case err != nil:
+		return answer, err
+	case len(text) > maxMessage:
+		return answer, fmt.Errorf("the answer is over %d MiB", maxMessage>>20)
+	case response.StatusCode == http.StatusRequestEntityTooLarge:
+		return message{Error: &Error{Code: response.StatusCode, Message: "request too large"}}, nil
+	}
+	// Bitcoin nodes may give a refusal a status of 404 or 500.
+	if json.Unmarshal(text, &answer) == nil && (answer.Result != nil || answer.Error != nil) && response.StatusCode != http.StatusUnauthorized {
+		return answer, nil
+	}
+	return message{}, explainStatus(response.StatusCode)
+}
+
+func (p *poster) close() { p.web.CloseIdleConnections() }

@@ -1,0 +1,191 @@
+package sidecar
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// maxMirrored bounds the mirror's entries, give or take the offers in progress.
+	maxMirrored = 1 << 20
+	// maxCopyBytes bounds its copies. Past it, an entry only stops an echo.
+	maxCopyBytes = 128 << 20
+	// needBytes is charged for each name that a copy needs.
+	needBytes = 64
+)
+
+// mirror is the transactions that are in the pool, or lately were, and that the node has too.
+type mirror struct {
+	mu       sync.Mutex
+	entries  map[string]*entry // by ID
+	provided map[string]int    // how many entries that are not missing provide each name
+	offering map[string]int    // offers in progress, by ID
+	bytes    int
+	// clock counts puts and sweeps, to tell which came first.
+	clock uint64
+}
+
+type entry struct {
+	Transaction
+	// seen is the clock when it was last known to be in the pool.
+	seen    uint64
+	missing bool
+	// left is when it was first missing. It stays set, so that what a pool
+	// drops again and again is given up in the end.
+	left time.Time
+}
+
+func (e *entry) cost() int { return len(e.Raw) + needBytes*len(e.Needs) }
+
+func newMirror() *mirror {
+	return &mirror{entries: map[string]*entry{}, provided: map[string]int{}, offering: map[string]int{}}
+}
+
+func (m *mirror) full() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.entries) >= maxMirrored
+}
+
+// has counts a transaction that is being offered.
+func (m *mirror) has(id string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.entries[id] != nil || m.offering[id] > 0
+}
+
+// lacking returns the names that nothing in the pool is known to provide.
+func (m *mirror) lacking(names []string) []string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return m.provided[name] > 0 })
+}
+
+func (m *mirror) beginOffer(id string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	count(m.offering, id, 1)
+}
+
+func (m *mirror) endOffer(id string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	count(m.offering, id, -1)
+}
+
+func count(counts map[string]int, key string, change int) {
+	if counts[key] += change; counts[key] == 0 {
+		delete(counts, key)
+	}
+}
+
+// put notes that the pool has taken a transaction.
+func (m *mirror) put(tx Transaction) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.insert(tx)
+}
+
+// putNew is like put, but reports false and does nothing if the mirror has it.
+func (m *mirror) putNew(tx Transaction) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.entries[tx.ID] != nil || m.offering[tx.ID] > 0 {
+		return false
+	}
+	m.insert(tx)
+	return true
+}
+
+func (m *mirror) insert(tx Transaction) {
+	e := m.entries[tx.ID]
+	if e == nil {
+		e = &entry{Transaction: tx, missing: true}
+		if m.bytes+e.cost() > maxCopyBytes {
+			e.Raw, e.Needs = nil, nil
+		}
+		m.entries[tx.ID], m.bytes = e, m.bytes+e.cost()
+	}
+	m.clock++
+	e.seen = m.clock
+	m.setMissing(e, false)
+}
+
+func (m *mirror) setMissing(e *entry, missing bool) {
+	switch {
+	case e.missing == missing:
+	case missing:
+		count(m.provided, e.Provides, -1)
+	default:
+		count(m.provided, e.Provides, 1)
+	}
+	e.missing = missing
+}
+
+func (m *mirror) remove(id string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e := m.entries[id]; e != nil {
+		m.drop(e)
+	}
+}
+
+func (m *mirror) drop(e *entry) {
+	m.setMissing(e, true)
+	m.bytes -= e.cost()
+	delete(m.entries, e.ID)
+}
+
+// missingFor returns the time since a transaction first left the pool, or zero.
+func (m *mirror) missingFor(id string) time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e := m.entries[id]; e != nil && e.missing {
+		return time.Since(e.left)
+	}
+	return 0
+}
+
+// beginSweep is called before the pool is listed. What is put after its mark
+// may be too new for that listing.
+func (m *mirror) beginSweep() (mark uint64, unlisted []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for id, e := range m.entries {
+		if e.Unlisted {
+			unlisted = append(unlisted, id)
+		}
+	}
+	m.clock++
+	return m.clock, unlisted
+}
+
+// endSweep returns the copies of what the listing lacks, the longest unseen
+// first. afresh forgets when they left, since the chain node has been away.
+func (m *mirror) endSweep(mark uint64, listing Listing, afresh bool) []Transaction {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, id := range slices.Concat(listing.Ready, listing.Held) {
+		if e := m.entries[id]; e != nil {
+			e.seen = max(e.seen, mark)
+			m.setMissing(e, false)
+		}
+	}
+	var missing []Transaction
+	for _, e := range m.entries {
+		switch {
+		case e.seen >= mark:
+		case e.Raw == nil:
+			m.drop(e)
+		default:
+			if m.setMissing(e, true); afresh || e.left.IsZero() {
+				e.left = time.Now()
+			}
+			missing = append(missing, e.Transaction)
+		}
+	}
+	slices.SortFunc(missing, func(a, b Transaction) int { return cmp.Compare(m.entries[a.ID].seen, m.entries[b.ID].seen) })
+	return missing
+}

@@ -1,0 +1,143 @@
+// Package sidecar joins a node to the pool of an unmodified chain node. What
+// enters the pool is broadcast (outbound.go), and what arrives is judged by
+// offering it to the pool (inbound.go). A mirror of the pool stops echoes, and
+// lets the sidecar put back what the pool loses (sweep.go).
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+)
+
+const (
+	// The chain node is polled every pollInterval, and dialled every redialInterval.
+	pollInterval, redialInterval = 250 * time.Millisecond, 500 * time.Millisecond
+	// Its pool is listed after each block, and otherwise every sweepInterval.
+	sweepInterval = 5 * time.Second
+	// A poll or a sweep is followed by a rest of restFactor times as long as
+	// it took, up to longestRest, so that a large pool is not kept busy.
+	restFactor, longestRest = 10, 30 * time.Second
+)
+
+// Node is the part of a strokkur.Node that a sidecar uses.
+type Node interface {
+	SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err error)
+	StateChanged()
+	Provide(name string)
+	Evict(tx []byte)
+}
+
+// Sidecar is a node's validator, and the source of its own transactions.
+type Sidecar struct {
+	chain    Chain
+	endpoint jsonrpc.Endpoint
+	log      hclog.Logger
+
+	mirror  *mirror
+	entered chan string
+	state   atomic.Pointer[state]
+}
+
+// state has a pool that is fit to judge, or else the reason that there is none.
+type state struct {
+	pool Pool
+	why  error
+}
+
+// New returns a sidecar that is not ready until Run has reached the chain node.
+func New(chain Chain, endpoint jsonrpc.Endpoint, log hclog.Logger) *Sidecar {
+	s := &Sidecar{chain: chain, endpoint: endpoint, log: log, mirror: newMirror(), entered: make(chan string, maxEntered)}
+	s.state.Store(&state{why: s.explain(errors.New("it has not answered yet"))})
+	return s
+}
+
+// Ready says why the pool cannot judge now, or else nil.
+func (s *Sidecar) Ready() error { return s.state.Load().why }
+
+func (s *Sidecar) explain(err error) error {
+	return fmt.Errorf("the chain node at %v: %w", s.endpoint, err)
+}
+
+// Run follows the pool until ctx ends, through any restarts of the chain node.
+// It fails only for a wrong setting, found before the first connection.
+func (s *Sidecar) Run(ctx context.Context, node Node) error {
+	var broadcaster sync.WaitGroup
+	defer broadcaster.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	broadcaster.Go(func() { s.broadcast(ctx, node) })
+
+	for connected := false; ; {
+		pool, err := s.chain.Connect(ctx, s.endpoint, s.enter, s.log)
+		if err == nil {
+			connected, err = true, s.follow(ctx, pool, node)
+			pool.Close()
+		}
+		if _, wrong := errors.AsType[jsonrpc.SettingError](err); wrong && !connected {
+			return s.explain(err)
+		}
+		if ctx.Err() == nil {
+			s.suspend(err)
+		}
+		if !pause(ctx, redialInterval) {
+			return nil
+		}
+	}
+}
+
+// suspend makes transactions wait. It logs each new reason once.
+func (s *Sidecar) suspend(err error) {
+	why := s.explain(err)
+	if old := s.state.Swap(&state{why: why}); old.why == nil || old.why.Error() != why.Error() {
+		s.log.Warn("transactions wait for the chain node", "error", why)
+	}
+}
+
+// follow works with one connection until it fails.
+func (s *Sidecar) follow(ctx context.Context, pool Pool, node Node) error {
+	var sweptAt string // the head at the last sweep
+	var earliest, due time.Time
+	for lastHead := ""; ; {
+		began := time.Now()
+		head, err := pool.Poll(ctx)
+		now, resuming := time.Now(), s.Ready() != nil
+		switch {
+		case errors.Is(err, ErrSyncing):
+			s.suspend(err)
+		case err != nil:
+			return err
+		case resuming || now.After(earliest) && (head != sweptAt || now.After(due)):
+			if err := s.sweep(ctx, pool, node, resuming); err != nil {
+				return err
+			}
+			sweptAt, earliest, due = head, time.Now().Add(rest(time.Since(now))), time.Now().Add(sweepInterval)
+		}
+		if err == nil && (resuming || head != lastHead) {
+			lastHead = head
+			node.StateChanged()
+		}
+		if !pause(ctx, max(pollInterval, min(rest(now.Sub(began)), sweepInterval))) {
+			return ctx.Err()
+		}
+	}
+}
+
+func rest(took time.Duration) time.Duration { return min(restFactor*took, longestRest) }
+
+// pause reports false if ctx ends first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
