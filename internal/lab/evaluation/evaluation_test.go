@@ -22,7 +22,7 @@ func TestWindowedCodesNeedWhatTheAuthorsFound(t *testing.T) {
 	rng := virtual.NewRand(1, "test")
 	for k, want := range map[int]float64{50: 1.55, 100: 1.27, 200: 1.14} {
 		if got := windowedNeed(k, 3, rng); math.Abs(got-want) > 0.12 {
-			t.Errorf("k = %d needs %.2f codewords a fragment, want about %.2f", k, got, want)
+			t.Errorf("k = %d needs %.2f codewords per fragment, want about %.2f", k, got, want)
 		}
 	}
 	if short, long := blockNeed(20, 100, rng), blockNeed(200, 20, rng); long < 1 || long >= short {
@@ -37,7 +37,7 @@ func TestTwoSendersSettleAtTheTargetLoss(t *testing.T) {
 		t.Fatal(err)
 	}
 	end := settled(samples)
-	t.Logf("A sends %.0f a second and loses %.3f; B sends %.0f and loses %.3f", end.rate(0), end.loss(0), end.rate(1), end.loss(1))
+	t.Logf("A sends %.0f per second and loses %.3f; B sends %.0f and loses %.3f", end.rate(0), end.loss(0), end.rate(1), end.loss(1))
 	if math.Abs(end.loss(0)-0.02) > 0.01 || math.Abs(end.loss(1)-0.02) > 0.01 || end.rate(0) < 1.5*end.rate(1) {
 		t.Fatal("both should lose about 2%, and A send much the faster")
 	}

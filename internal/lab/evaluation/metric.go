@@ -17,7 +17,7 @@ type metric struct {
 var (
 	latency   = metric{"latency at the p95 node (s)", func(r sim.Result) float64 { return r.LatencyP95Node }, seconds}
 	overhead  = metric{"overhead", func(r sim.Result) float64 { return r.Overhead }, ratio}
-	codewords = metric{"codewords a fragment", func(r sim.Result) float64 { return r.CodewordsPerFragment }, ratio}
+	codewords = metric{"codewords per fragment", func(r sim.Result) float64 { return r.CodewordsPerFragment }, ratio}
 	delivery  = metric{"delivery", func(r sim.Result) float64 { return r.Delivery }, report.Percent}
 
 	censoredDelivery = metric{"censored delivery", func(r sim.Result) float64 { return orZero(r.CensoredDelivery) }, report.Percent}

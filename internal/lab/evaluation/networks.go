@@ -10,14 +10,14 @@ import (
 
 func byLoad(s *section) {
 	s.Note = "19 nodes of degree 4. The paper's figures hold for every node of its own testbed, at every load."
-	p := s.panel("transactions a second", latency, overhead, delivery)
+	p := s.panel("transactions per second", latency, overhead, delivery)
 	for i, tps := range s.loads {
 		results := s.both(s.base.With("--nodes 19 --degree 4 --tps %v --warmup %v", tps, 2*s.warmup))
 		p.add("", tps, results)
 		for m, figure := range []float64{0.5, 1.8, 0.95} {
 			p.charts[m].add(published, tps, figure)
 			if i == 0 || i == len(s.loads)-1 {
-				s.compare(fmt.Sprintf("%s, %v a second", p.metrics[m].axis, tps), p.metrics[m].show(figure), results, p.metrics[m])
+				s.compare(fmt.Sprintf("%s, %v per second", p.metrics[m].axis, tps), p.metrics[m].show(figure), results, p.metrics[m])
 			}
 		}
 	}
@@ -43,7 +43,7 @@ func schemes(s *section) {
 	ours[1] = add(profiles[1], s.simulate(s.base))
 	s.compare("delivery", "97%", ours, delivery)
 	s.compare("latency at the p95 node", "0.76 s", ours, latency)
-	s.compare("codewords a fragment", "1.37", ours, codewords)
+	s.compare("codewords per fragment", "1.37", ours, codewords)
 
 	s.note("flooding's overhead", "16.0", "%.1f", add("flooding", s.simulate(s.base.With("--scheme flood"))).Overhead)
 	for _, jitter := range []string{"0s", "250ms", "500ms", "1s", "2s", "4s"} {
@@ -119,8 +119,8 @@ func censorship(s *section, adversaries ...adversary) {
 }
 
 func scale(s *section) {
-	s.Note = fmt.Sprintf("Log-normal delays and %v transactions a second. The paper profile's decoding timeout is 1 s. "+
-		"The paper's figures are for 250 and 4,000 nodes, and 400 a second.", s.scaleTPS)
+	s.Note = fmt.Sprintf("Log-normal delays and %v transactions per second. The paper profile's decoding timeout is 1 s. "+
+		"The paper's figures are for 250 and 4,000 nodes, and 400 per second.", s.scaleTPS)
 	p := s.panel("nodes", latency, overhead, delivery)
 	for _, degree := range []int{16, 32} {
 		for i, nodes := range s.scales {
@@ -167,6 +167,6 @@ func steps(s *section) {
 		}
 	}
 	s.compare("delivery", "97%", results, delivery)
-	s.compare("codewords a fragment", "1.37", results, codewords)
+	s.compare("codewords per fragment", "1.37", results, codewords)
 	s.compare("latency at the p95 node", "0.75 s", results, latency)
 }

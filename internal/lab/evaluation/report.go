@@ -39,7 +39,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		Quick    bool
 		Sections []*section
 	}{
-		fmt.Sprintf("%d nodes of degree %d, %s, and %v transactions of 128 bytes a second", s.nodes, s.degree, delays, s.tps),
+		fmt.Sprintf("%d nodes of degree %d, %s, and %v transactions of 128 bytes per second", s.nodes, s.degree, delays, s.tps),
 		r.options.Size == "quick", r.sections,
 	})
 }

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// New transactions a second: at A alone, at B alone, and at both.
+	// New transactions per second: at A alone, at B alone, and at both.
 	onlyA, onlyB, shared = 600, 100, 400
 	sampleInterval       = 5 * time.Second
 )
@@ -46,8 +46,8 @@ func settled(samples []sample) (mean sample) {
 func senders(s *section) {
 	s.Note = "A and B send to a common peer. Each second, 600 transactions are new at A, 100 at B, and 400 at both. " +
 		"The default profile sends a node's own transactions uncoded, so it needs no time to settle and loses none."
-	rates, losses := s.chart("time (s)", "codewords a second"), s.chart("time (s)", "share of codewords timed out")
-	trace := s.chart("A's codewords a second", "B's codewords a second")
+	rates, losses := s.chart("time (s)", "codewords per second"), s.chart("time (s)", "share of codewords timed out")
+	trace := s.chart("A's codewords per second", "B's codewords per second")
 	run := func(p policy.Policy, start [2]float64, span time.Duration) (samples []sample) {
 		if s.err == nil {
 			samples, s.err = twoSenders(s.ctx, s.seed, p, start, span, s.progress)
@@ -82,7 +82,7 @@ func senders(s *section) {
 		percent := func(s sample) string { return fmt.Sprintf("%.1f%%", 100*s.loss(sender)) }
 		s.Comparisons = append(s.Comparisons,
 			comparison{name + "'s codewords timed out", "2%", percent(paper), percent(ours)},
-			comparison{name + "'s codewords a second", [...]string{"the higher", "the lower"}[sender], fmt.Sprintf("%.0f", paper.rate(sender)), fmt.Sprintf("%.0f", ours.rate(sender))})
+			comparison{name + "'s codewords per second", [...]string{"the higher", "the lower"}[sender], fmt.Sprintf("%.0f", paper.rate(sender)), fmt.Sprintf("%.0f", ours.rate(sender))})
 	}
 	losses.add(published, s.settling.Seconds(), 0.02)
 }

@@ -16,7 +16,7 @@ type Conditions struct {
 	// The chances that a packet is lost, that a datagram comes twice, and that
 	// one is held back by up to another Delay.
 	Loss, Duplication, Reordering float64
-	// Bandwidth is in bits a second. Zero is unlimited.
+	// Bandwidth is in bits per second. Zero is unlimited.
 	Bandwidth int
 	// CongestionControl holds each link to a Reno window, as QUIC does.
 	CongestionControl bool

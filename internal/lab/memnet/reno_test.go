@@ -16,7 +16,7 @@ func TestRenoCarriesWhatQUICDoes(t *testing.T) {
 			bytes += size
 		}
 		if got := 8 * float64(bytes) / span.Seconds(); got < 0.8*want || got > want {
-			t.Errorf("%.3g bits a second at a loss of %v, want %.3g", got, loss, want)
+			t.Errorf("%.3g bits per second at a loss of %v, want %.3g", got, loss, want)
 		}
 	}
 }

@@ -83,7 +83,7 @@ func (s *coded) sabotage(n *cluster.Node) {
 
 func (s *coded) crash(node int) { s.nodes[node].Crash() }
 
-// neededRate is the codewords a second that the first load asks of a link.
+// neededRate is the codewords per second that the first load asks of a link.
 func (s *coded) neededRate() float64 {
 	if s.needed == 0 {
 		c, fragments, senders := s.config, 0, 0

@@ -140,7 +140,7 @@ func (r *run) link(ctx context.Context) {
 	}
 }
 
-// idle returns the wire bytes a second that a link carried, both ways together.
+// idle returns the wire bytes per second that a link carried, both ways together.
 func (r *run) idle(ctx context.Context) float64 {
 	if r.config.Idle == 0 {
 		return 0

@@ -78,7 +78,7 @@ func TestThePaperProfileAtDegree16(t *testing.T) {
 	skipIfShort(t)
 	r := simulate(t, paper, func(c *Config) { c.Nodes, c.Degree, c.TPS, c.Duration = 24, 16, 1500, 6*time.Second })
 	between(t, "delivery", r.Delivery, 0.95, 0.995)
-	between(t, "codewords a fragment", r.CodewordsPerFragment, 1.25, 1.5)
+	between(t, "codewords per fragment", r.CodewordsPerFragment, 1.25, 1.5)
 	between(t, "p95 node's latency", r.LatencyP95Node, 0.3, 1)
 }
 

@@ -16,7 +16,7 @@ import (
 
 // Network is a set of sockets with the same settings.
 type Network struct {
-	// Delay is the one-way delay. Bandwidth, in bits a second, bounds what
+	// Delay is the one-way delay. Bandwidth, in bits per second, bounds what
 	// each socket sends unless it is zero. Both are read by Listen.
 	Delay     time.Duration
 	Bandwidth int
