@@ -101,7 +101,8 @@ func TestASubscriberResumesAndIsToldOfTheGap(t *testing.T) {
 	after := func(from string) (got *messages.SubscribeResponse) {
 		t.Helper()
 		stream, err := b.grpc().Subscribe(t.Context(), connect.NewRequest(&messages.SubscribeRequest{From: from, Arrivals: true}))
-		if b.must(err); !stream.Receive() || !stream.Receive() {
+		b.must(err)
+		if opened := stream.Receive(); !opened || !stream.Receive() {
 			t.Fatal(stream.Err())
 		}
 		return stream.Msg()

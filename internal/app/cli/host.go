@@ -22,7 +22,7 @@ type host interface {
 
 // openHost returns the host that the settings name, or nil for none. It may
 // change s.Node, from which the node has yet to be made.
-func openHost(ctx context.Context, s *config.Settings, log hclog.Logger) (host, error) {
+func openHost(s *config.Settings, log hclog.Logger) (host, error) {
 	if s.Chain.URL() != "" {
 		return openSidecar(s.Chain, log)
 	}

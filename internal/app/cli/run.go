@@ -68,7 +68,7 @@ func run(ctx context.Context, s *config.Settings, log *processLog, reload reload
 		Address: s.API.Address, Token: s.API.Token, Pprof: s.Pprof, Seeds: s.Node.Seeds,
 		MaxTransactionSize: s.Node.MaxTransactionSize, Logger: log.Named("api"), LogLinesDropped: log.dropped,
 	}
-	host, err := openHost(ctx, s, log.Logger)
+	host, err := openHost(s, log.Logger)
 	if err != nil {
 		return err
 	} else if host != nil {

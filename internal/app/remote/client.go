@@ -84,11 +84,11 @@ func explain(err error, grpc bool) error {
 	case network != nil && network.Op == "dial":
 		return fmt.Errorf("cannot be reached: %w", network.Err)
 	case grpc && !connect.IsWireError(err):
-		return fmt.Errorf("gave no answer in gRPC: %.200s (for JSON, write the address with http://)", err)
+		return fmt.Errorf("gave no answer in gRPC: %.200s (for JSON, write the address with http://)", err.Error())
 	case broken != nil:
-		return fmt.Errorf("gave no answer: %.200s (for gRPC, write the address without http://)", broken.Err)
+		return fmt.Errorf("gave no answer: %.200s (for gRPC, write the address without http://)", broken.Err.Error())
 	default:
-		return fmt.Errorf("failed: %.200s", err)
+		return fmt.Errorf("failed: %.200s", err.Error())
 	}
 }
 
