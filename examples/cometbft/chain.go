@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/cometbft/cometbft/abci/example/kvstore"
+	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/types"
 )
@@ -30,9 +32,11 @@ const (
 // chain is a full mesh on loopback. Its first members are the validators.
 type chain struct{ members []*member }
 
+func keyValue() abci.Application { return kvstore.NewInMemoryApplication() }
+
 // withChain calls use once every node is making or following blocks, and then
 // removes the chain.
-func withChain(ctx context.Context, s scheme, nodes int, use func(*chain) error) (err error) {
+func withChain(ctx context.Context, s scheme, nodes int, newApp func() abci.Application, use func(*chain) error) (err error) {
 	dir, err := os.MkdirTemp("", "strokkur-cometbft-")
 	if err != nil {
 		return err
@@ -53,7 +57,7 @@ func withChain(ctx context.Context, s scheme, nodes int, use func(*chain) error)
 	for i, key := range keys {
 		m := &member{}
 		c.members = append(c.members, m)
-		if err := m.start(filepath.Join(dir, strconv.Itoa(i)), s, genesis, key); err != nil {
+		if err := m.start(filepath.Join(dir, strconv.Itoa(i)), s, genesis, key, newApp()); err != nil {
 			return fmt.Errorf("start node %d: %w", i, err)
 		}
 	}

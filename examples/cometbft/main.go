@@ -82,7 +82,7 @@ func run(ctx context.Context, o options, out, progress io.Writer) error {
 	fmt.Fprintln(table, "gossip\tcommitted\tbytes received\toverhead\twith QUIC, UDP and IP")
 	for _, s := range schemes {
 		fmt.Fprintf(progress, "%s: starting %d nodes, %d of them validators\n", s, o.nodes, validators)
-		err := withChain(ctx, s, o.nodes, func(c *chain) error {
+		err := withChain(ctx, s, o.nodes, keyValue, func(c *chain) error {
 			fmt.Fprintf(progress, "%s: sending %d transactions of %d bytes to the others\n", s, o.load.count, o.load.size)
 			r, err := c.measure(ctx, o.load)
 			if err != nil {

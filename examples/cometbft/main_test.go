@@ -7,7 +7,7 @@ import (
 )
 
 func TestTransactionsSentToANonValidatorAreAllCommitted(t *testing.T) {
-	err := withChain(t.Context(), coded, validators+1, func(c *chain) error {
+	err := withChain(t.Context(), coded, validators+1, keyValue, func(c *chain) error {
 		r, err := c.measure(t.Context(), load{count: 300, size: 250, rate: 1000})
 		if err != nil {
 			return err
@@ -43,7 +43,7 @@ func checkTxIsTheValidator(t *testing.T, c *chain) error {
 func TestEightNodesReceiveLessThanByFlooding(t *testing.T) {
 	results := map[scheme]result{}
 	for _, s := range []scheme{coded, flooding} {
-		err := withChain(t.Context(), s, 8, func(c *chain) (err error) {
+		err := withChain(t.Context(), s, 8, keyValue, func(c *chain) (err error) {
 			results[s], err = c.measure(t.Context(), load{count: 400, size: 250, rate: 400})
 			return err
 		})

@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/cometbft/cometbft/abci/example/kvstore"
+	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/libs/log"
@@ -19,26 +19,26 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/examples/cometbft/gossip"
+	"github.com/strokkur/strokkur/adapters/cometbft"
 )
 
-// member is one CometBFT node with the key-value application.
+// member is one CometBFT node.
 type member struct {
 	comet    *node.Node
-	gossip   *gossip.Gossip // nil when CometBFT floods
+	gossip   *cometbft.Gossip // nil when CometBFT floods
 	p2p, rpc string
 	flooded  mempoolBytes
 }
 
-func (m *member) start(dir string, s scheme, genesis types.GenesisDoc, key ed25519.PrivKey) error {
+func (m *member) start(dir string, s scheme, genesis types.GenesisDoc, key ed25519.PrivKey, app abci.Application) error {
 	c, err := m.configure(dir)
 	if err != nil {
 		return err
 	}
-	application := proxy.NewLocalClientCreator(kvstore.NewInMemoryApplication())
+	application := proxy.NewLocalClientCreator(app)
 	if s == coded {
 		c.Mempool.Broadcast = false
-		m.gossip = gossip.New()
+		m.gossip = cometbft.New()
 		application = m.gossip.Wrap(application)
 	}
 	m.comet, err = node.NewNode(c,

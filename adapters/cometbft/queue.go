@@ -1,4 +1,4 @@
-package gossip
+package cometbft
 
 import (
 	"context"
@@ -38,10 +38,18 @@ func newQueue() *queue {
 	return q
 }
 
+// fits is asked before the application checks a transaction, and push after.
+// Those checked at once may pass the bound together, by at most a mempool.
+func (q *queue) fits(tx []byte) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return !q.closed && (q.bytes == 0 || q.bytes+len(tx)+queueOverhead <= queueBytes)
+}
+
 func (q *queue) push(tx []byte) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.closed || q.bytes+len(tx)+queueOverhead > queueBytes {
+	if q.closed {
 		return false
 	}
 	q.txs, q.bytes = append(q.txs, tx), q.bytes+len(tx)+queueOverhead

@@ -1,0 +1,125 @@
+package cometbft
+
+import (
+	"context"
+
+	abciclient "github.com/cometbft/cometbft/abci/client"
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/mempool"
+	"github.com/cometbft/cometbft/proxy"
+	"github.com/cometbft/cometbft/types"
+)
+
+// The CheckTx answers that the adapter gives in the application's place.
+const (
+	Codespace = "strokkur"
+	// CodeFull says that the mempool or Strokkur has no room. Try again later.
+	CodeFull uint32 = 1
+	// CodeGas says that the transaction wants more gas than a block has.
+	CodeGas uint32 = 2
+)
+
+func full(what string) abci.ResponseCheckTx {
+	return abci.ResponseCheckTx{Code: CodeFull, Codespace: Codespace, Log: what + ": try again later"}
+}
+
+// Wrap returns the client creator to give CometBFT. Through it the adapter
+// sees the transactions that the application accepts from the node's RPC, as
+// the mempool tells nobody of them, and makes sure that OK means kept.
+func (g *Gossip) Wrap(inner proxy.ClientCreator) proxy.ClientCreator { return creator{inner, g} }
+
+type creator struct {
+	inner  proxy.ClientCreator
+	gossip *Gossip
+}
+
+func (c creator) NewABCIClient() (abciclient.Client, error) {
+	inner, err := c.inner.NewABCIClient()
+	if err != nil {
+		return nil, err
+	}
+	return client{inner, c.gossip}, nil
+}
+
+// client must never wait for Strokkur: consensus shares the application's lock.
+type client struct {
+	abciclient.Client
+	gossip *Gossip
+}
+
+// CheckTxAsync keeps from the application what there is no room for.
+func (c client) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*abciclient.ReqRes, error) {
+	switch g := c.gossip; {
+	case asked.Type != abci.CheckTxType_New:
+	case g.isOwn(asked.Tx) && !g.own.fits(asked.Tx):
+		return answered(asked, full("transaction gossip is full or stopped")), nil
+	case !g.room.reserve(asked.Tx):
+		return answered(asked, full("mempool is full")), nil
+	}
+	return c.Client.CheckTxAsync(ctx, asked)
+}
+
+func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclient.ReqRes {
+	call := abciclient.NewReqRes(abci.ToRequestCheckTx(asked))
+	call.Response = abci.ToResponseCheckTx(&answer)
+	call.Done()
+	call.InvokeCallback() // So that a callback set later is called at once.
+	return call
+}
+
+// SetResponseCallback is called by the mempool. Its callback gets each CheckTx
+// answer before the mempool acts on it.
+func (c client) SetResponseCallback(next abciclient.Callback) {
+	c.Client.SetResponseCallback(func(request *abci.Request, response *abci.Response) {
+		switch asked, answer := request.GetCheckTx(), response.GetCheckTx(); {
+		case asked == nil || answer == nil:
+		case asked.Type == abci.CheckTxType_New:
+			c.gossip.checked(asked.Tx, answer)
+		case !answer.IsOK():
+			select {
+			case c.gossip.evicted <- asked.Tx:
+			default:
+			}
+		}
+		next(request, response)
+	})
+}
+
+func (c client) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	result, err := c.Client.FinalizeBlock(ctx, block)
+	if limits := result.GetConsensusParamUpdates().GetBlock(); limits != nil {
+		c.gossip.room.setNextGasLimit(limits.MaxGas)
+	}
+	return result, err
+}
+
+// Commit is called with the mempool locked, and it stays so until it has
+// dropped the block's transactions.
+func (c client) Commit(ctx context.Context, request *abci.RequestCommit) (*abci.ResponseCommit, error) {
+	c.gossip.room.commit()
+	c.gossip.hasCommitted.Store(true)
+	select {
+	case c.gossip.committed <- struct{}{}:
+	default:
+	}
+	return c.Client.Commit(ctx, request)
+}
+
+func (g *Gossip) isOwn(tx types.Tx) bool {
+	_, arriving := g.arriving.Load(tx.Key())
+	return !arriving
+}
+
+// checked turns an OK into a refusal if the transaction would be lost.
+func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
+	if answer.IsOK() {
+		if err := mempool.PostCheckMaxGas(g.room.gasLimit())(tx, answer); err != nil {
+			*answer = abci.ResponseCheckTx{Code: CodeGas, Codespace: Codespace, Log: err.Error()}
+		} else if g.isOwn(tx) && !g.own.push(tx) {
+			*answer = full("transaction gossip has stopped")
+		}
+	}
+	if !answer.IsOK() {
+		g.room.release(tx)
+	}
+}

@@ -1,0 +1,130 @@
+// Package cometbft makes Strokkur the transaction gossip of a CometBFT v0.38
+// node. Blocks and votes stay on CometBFT's own network.
+//
+//	config.Mempool.Broadcast = false
+//	g := cometbft.New()
+//	n, err := node.NewNode(config, ..., g.Wrap(clientCreator), ...)
+//	err = g.Start(n, strokkurConfig)
+//	defer g.Close()
+//	err = n.Start()
+package cometbft
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/mempool"
+	"github.com/cometbft/cometbft/node"
+
+	"github.com/strokkur/strokkur"
+)
+
+// maxEvictions bounds the evicted transactions that Strokkur has yet to hear
+// of. It forgets the others by itself, in twice its retention.
+const maxEvictions = 1024
+
+// Gossip joins one CometBFT node to one Strokkur node.
+type Gossip struct {
+	// Early says whether a transaction that failed CheckTx may pass later, so
+	// that it should wait. If it is nil, the Cosmos SDK's codes are understood.
+	// Set it before Start.
+	Early func(*abci.ResponseCheckTx) bool
+
+	node    *strokkur.Node
+	mempool mempool.Mempool
+	syncing func() bool
+	room    room
+	// hasCommitted says that the application has committed a block since it started.
+	hasCommitted atomic.Bool
+	// arriving holds the key of each transaction from the network while the
+	// application checks it. Any other that it checks is the node's own.
+	arriving sync.Map
+	own      *queue
+	// These carry news out from under the application's lock.
+	committed chan struct{}
+	evicted   chan []byte
+
+	stop               context.CancelFunc
+	submitting, others sync.WaitGroup
+}
+
+// New returns an adapter that is ready for Wrap.
+func New() *Gossip {
+	return &Gossip{own: newQueue(), committed: make(chan struct{}, 1), evicted: make(chan []byte, maxEvictions)}
+}
+
+// Start starts Strokkur for a CometBFT node that was made with Wrap. It sets
+// the network's name to the chain's, the size limit to the mempool's, and the
+// validator to CheckTx.
+func (g *Gossip) Start(comet *node.Node, c strokkur.Config) error {
+	settings := comet.Config().Mempool
+	if err := check(settings); err != nil {
+		return err
+	}
+	inside, err := comet.ConfigureRPC() // It only gathers the node's parts.
+	if err != nil {
+		return fmt.Errorf("read the chain's state: %w", err)
+	}
+	g.mempool, g.syncing = comet.Mempool(), comet.ConsensusReactor().WaitSync
+	g.room.watch(g.mempool, settings, inside.ConsensusState.GetState().ConsensusParams.Block.MaxGas)
+	c.Network, c.MaxTransactionSize, c.Validator = comet.GenesisDoc().ChainID, settings.MaxTxBytes, g.validate
+	if g.node, err = strokkur.New(c); err != nil {
+		return fmt.Errorf("start Strokkur: %w", err)
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g.stop = stop
+	g.submitting.Go(func() { g.own.submitTo(ctx, g.node, comet.Logger.With("module", "strokkur")) })
+	g.others.Go(func() { g.report(ctx) })
+	return nil
+}
+
+// report tells Strokkur of each block, and of what the mempool then drops.
+func (g *Gossip) report(ctx context.Context) {
+	for {
+		select {
+		case <-g.committed:
+			g.node.StateChanged()
+		case tx := <-g.evicted:
+			g.node.Evict(tx)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func check(settings *config.MempoolConfig) error {
+	switch {
+	case cmp.Or(settings.Type, config.MempoolTypeFlood) != config.MempoolTypeFlood:
+		return fmt.Errorf("mempool.type is %q: it must be %q, which keeps transactions", settings.Type, config.MempoolTypeFlood)
+	case settings.Broadcast:
+		return errors.New("mempool.broadcast must be false, or every transaction is sent both ways")
+	case settings.KeepInvalidTxsInCache:
+		return errors.New("mempool.keep-invalid-txs-in-cache must be false, or an invalid transaction is relayed as a known one")
+	}
+	return nil
+}
+
+// Node returns the Strokkur node, for its status and its peers.
+func (g *Gossip) Node() *strokkur.Node { return g.node }
+
+// Close hands Strokkur what is waiting, and stops it. Call it before stopping
+// CometBFT, whose mempool it uses.
+func (g *Gossip) Close() error {
+	if g.node == nil {
+		return nil
+	}
+	g.own.close()
+	deadline := time.AfterFunc(drainTime, g.stop)
+	g.submitting.Wait()
+	deadline.Stop()
+	g.stop()
+	g.others.Wait()
+	return g.node.Close()
+}

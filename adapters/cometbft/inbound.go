@@ -1,0 +1,79 @@
+package cometbft
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/mempool"
+	"github.com/cometbft/cometbft/types"
+
+	"github.com/strokkur/strokkur"
+)
+
+// validate puts a transaction from the network into the mempool, and so needs
+// no subscription. It never says Reject: CheckTx depends on the chain's state,
+// and an honest peer may be a block ahead or behind.
+func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
+	verdict := strokkur.Accept // One of the node's own has just passed CheckTx.
+	if !from.Local {
+		verdict = g.offer(ctx, bytes.Clone(tx))
+	}
+	if verdict == strokkur.Accept {
+		for _, s := range signers(tx) {
+			strokkur.Provides(ctx, s.name())
+		}
+	}
+	return verdict
+}
+
+func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
+	key := tx.Key()
+	g.arriving.Store(key, struct{}{})
+	defer g.arriving.Delete(key)
+
+	syncing, fresh := g.syncing(), !g.hasCommitted.Load()
+	answer, err := g.checkTx(ctx, tx)
+	_, tooLarge := errors.AsType[mempool.ErrTxTooLarge](err)
+	switch {
+	case errors.Is(err, mempool.ErrTxInCache): // Pooled or committed here, but a peer may lack it.
+		return strokkur.Accept
+	case tooLarge || mempool.IsPreCheckError(err):
+		return strokkur.Ignore
+	case err != nil: // The mempool is full, or the application is out of reach.
+		return strokkur.Later
+	case answer.IsOK():
+		return strokkur.Accept
+	case answer.Codespace == Codespace && answer.Code == CodeFull, g.early(ctx, tx, answer), syncing:
+		return strokkur.Later
+	case answer.Codespace == sdkCodespace && fresh:
+		// From its start until its next block, the SDK checks signatures as at genesis.
+		return strokkur.Later
+	}
+	return strokkur.Ignore
+}
+
+func (g *Gossip) early(ctx context.Context, tx types.Tx, answer *abci.ResponseCheckTx) bool {
+	if g.Early != nil {
+		return g.Early(answer)
+	}
+	early, predecessor := earlyForSDK(tx, answer)
+	if predecessor != "" {
+		strokkur.WaitsFor(ctx, predecessor)
+	}
+	return early
+}
+
+func (g *Gossip) checkTx(ctx context.Context, tx types.Tx) (*abci.ResponseCheckTx, error) {
+	answers := make(chan *abci.ResponseCheckTx, 1)
+	if err := g.mempool.CheckTx(tx, func(answer *abci.ResponseCheckTx) { answers <- answer }, mempool.TxInfo{}); err != nil {
+		return nil, err
+	}
+	select {
+	case answer := <-answers:
+		return answer, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}

@@ -1,0 +1,109 @@
+package cometbft
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"iter"
+	"strings"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+// The Cosmos SDK's codes for what may pass later.
+const (
+	sdkCodespace         = "sdk"
+	sdkInsufficientFunds = 5
+	sdkUnknownAddress    = 9
+	sdkMempoolIsFull     = 20
+	sdkWrongSequence     = 32
+)
+
+// Fields of the SDK's TxRaw, AuthInfo and SignerInfo.
+const (
+	fieldAuthInfo    = 2
+	fieldSignerInfos = 1
+	fieldPublicKey   = 1
+	fieldSequence    = 3
+)
+
+// maxSigners bounds those read from one transaction. The SDK allows 7 by default.
+const maxSigners = 16
+
+// earlyForSDK says whether a Cosmos SDK application may accept later what it
+// has refused, and names the transaction that must come first, if one must.
+func earlyForSDK(tx []byte, answer *abci.ResponseCheckTx) (early bool, predecessor string) {
+	if answer.Codespace != sdkCodespace {
+		return false, ""
+	}
+	if answer.Code != sdkWrongSequence {
+		return answer.Code == sdkInsufficientFunds || answer.Code == sdkUnknownAddress || answer.Code == sdkMempoolIsFull, ""
+	}
+	// The code is the same for an early number as for a stale one.
+	var expected, got uint64
+	_, numbers, _ := strings.Cut(answer.Log, "expected ")
+	if _, err := fmt.Sscanf(numbers, "%d, got %d", &expected, &got); err != nil {
+		return true, "" // Waiting has an end, and a loss has none.
+	}
+	if got <= expected {
+		return false, ""
+	}
+	for _, s := range signers(tx) {
+		if s.sequence == got {
+			return true, signer{s.key, got - 1}.name()
+		}
+	}
+	return true, ""
+}
+
+// signer is one signature's public key and sequence number.
+type signer struct {
+	key      []byte
+	sequence uint64
+}
+
+func (s signer) name() string {
+	account := sha256.Sum256(s.key)
+	return string(binary.BigEndian.AppendUint64(account[:], s.sequence))
+}
+
+// signers reads a Cosmos SDK transaction without the SDK. What it finds only
+// speeds a retry, so it may be wrong about any other bytes.
+func signers(tx []byte) (found []signer) {
+	for auth := range fields(tx, fieldAuthInfo) {
+		for info := range fields(auth, fieldSignerInfos) {
+			var s signer
+			for key := range fields(info, fieldPublicKey) {
+				s.key = key
+			}
+			for number := range fields(info, fieldSequence) {
+				s.sequence, _ = protowire.ConsumeVarint(number)
+			}
+			if found = append(found, s); len(found) == maxSigners {
+				return found
+			}
+		}
+	}
+	return found
+}
+
+// fields yields each value of one field of a protobuf message.
+func fields(message []byte, wanted protowire.Number) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for rest := message; len(rest) > 0; {
+			number, kind, size := protowire.ConsumeField(rest)
+			if size < 0 {
+				return
+			}
+			_, _, tag := protowire.ConsumeTag(rest)
+			value := rest[tag:size]
+			if kind == protowire.BytesType {
+				value, _ = protowire.ConsumeBytes(value)
+			}
+			if rest = rest[size:]; number == wanted && !yield(value) {
+				return
+			}
+		}
+	}
+}
