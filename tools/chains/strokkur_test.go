@@ -1,0 +1,120 @@
+//go:build linux
+
+package chains
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// node is a `strokkur run`.
+type node struct {
+	*process
+	api string
+}
+
+func newNode(t *testing.T, name string, port int, arguments ...string) node {
+	common := []string{"run", "--listen", local(port), "--api", local(port), "--data-dir", t.TempDir()}
+	return node{newProcess(t, name, "strokkur", append(common, arguments...)...), local(port)}
+}
+
+type status struct {
+	NotReady string `json:"not_ready"`
+	Peers    []struct{}
+	Counters map[string]float64
+}
+
+func (n node) status() (s status, err error) {
+	response, err := web.Post("http://"+n.api+"/strokkur.v1.NodeService/Status", "application/json", strings.NewReader("{}"))
+	if err != nil {
+		return s, err
+	}
+	defer response.Body.Close()
+	err = json.NewDecoder(response.Body).Decode(&s)
+	return s, err
+}
+
+func (n node) count(t *testing.T, counter string) int {
+	t.Helper()
+	s, err := n.status()
+	check(t, err)
+	count, known := s.Counters[counter]
+	if !known {
+		t.Fatalf("there is no counter %q", counter)
+	}
+	return int(count)
+}
+
+func (n node) awaitCount(t *testing.T, counter string, least int) {
+	t.Helper()
+	await(t, func() error {
+		if count := n.count(t, counter); count < least {
+			return fmt.Errorf("%s counts %d %s, not %d", n.api, count, counter, least)
+		}
+		return nil
+	})
+}
+
+func (n node) awaitReady(t *testing.T, links int) {
+	t.Helper()
+	await(t, func() error {
+		s, err := n.status()
+		if err == nil && (s.NotReady != "" || len(s.Peers) < links) {
+			err = fmt.Errorf("%s has %d links, and says %q", n.api, len(s.Peers), s.NotReady)
+		}
+		return err
+	})
+}
+
+func (n node) submit(t *testing.T, txs ...transaction) {
+	t.Helper()
+	var lines strings.Builder
+	for _, tx := range txs {
+		lines.WriteString(hex.EncodeToString(tx.raw) + "\n")
+	}
+	c := command("strokkur", "submit", "--api", n.api)
+	c.Stdin = strings.NewReader(lines.String())
+	output(t, c)
+}
+
+// got reports whether the transaction has been delivered to the node.
+func (n node) got(t *testing.T, tx transaction) bool {
+	t.Helper()
+	count := n.count(t, "transactions_delivered")
+	watch := command("strokkur", "watch", "--api", n.api, "--from", "start", "--count", strconv.Itoa(count), "--timeout", patience.String())
+	return count > 0 && strings.Contains(string(output(t, watch)), hex.EncodeToString(tx.raw))
+}
+
+// relaysOnly gives transactions to the node at an address, from a peer that has
+// no validator. A second such peer must then get the good one, and no other.
+// settle waits for the node to deal with them.
+func relaysOnly(t *testing.T, address string, flags []string, good transaction, bad []transaction, settle func()) {
+	sender, witness := stranger(t, 7480, address, flags...), stranger(t, 7481, address, flags...)
+	sender.submit(t, append(slices.Clone(bad), good)...)
+	settle()
+	await(t, func() error {
+		if !witness.got(t, good) {
+			return errors.New("the good transaction was not relayed")
+		}
+		return nil
+	})
+	for _, tx := range bad {
+		if witness.got(t, tx) {
+			t.Errorf("%s was relayed", tx.id)
+		}
+	}
+}
+
+// stranger starts a node that has one peer and no validator.
+func stranger(t *testing.T, port int, peer string, flags ...string) node {
+	n := newNode(t, fmt.Sprint("stranger at ", port), port, append([]string{"--peer", peer}, flags...)...)
+	n.start(t)
+	n.awaitReady(t, 1)
+	return n
+}
