@@ -47,7 +47,7 @@ func (c Config) policy() (policy.Policy, error) {
 	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
 	p.UncodedFirstHop, p.ValidatorConcurrency = c.UncodedFirstHop, c.ValidatorConcurrency
 	p.ValidatorTimeout, p.LaterAge = cmp.Or(c.ValidatorTimeout, p.ValidatorTimeout), c.LaterAge
-	if !p.Sweep {
+	if p.Routing = p.Routing && !c.DisableRouting; !p.Sweep {
 		p.InitialRate = c.InitialRate
 	}
 	return p, p.Check()

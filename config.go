@@ -83,6 +83,11 @@ type Config struct {
 	// UncodedFirstHop sends the node's own transactions uncoded to every peer.
 	// That saves time, but shows its peers where a transaction began.
 	UncodedFirstHop bool
+	// DisableRouting keeps the node out of routing, so that it sends and asks for
+	// codewords alone. With routing, a label lets every node tell which
+	// transactions share an origin. A node without UncodedFirstHop routes
+	// others' transactions, and puts no label on its own.
+	DisableRouting bool
 	// InitialRate is how many codewords a second a new link sends in the paper
 	// profile, whose controller moves slowly from there. The default profile
 	// follows arrivals, and does not use it.

@@ -2,8 +2,10 @@ package strokkur
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 )
@@ -26,6 +28,21 @@ type Status struct {
 	Standings []Standing
 	Counters
 	Sizes
+	// Delays has a histogram for each kind of actor.
+	Delays []StageDelay
+}
+
+// StageDelay is a histogram of how long one kind of actor's messages have
+// taken, from being sent to being dealt with.
+type StageDelay struct {
+	// Stage names the actor, such as "decoder".
+	Stage string
+	// Counts[i] messages took at most Bounds[i], and longer than the bound before.
+	// Counts has one more element, for those that took longer than all.
+	Bounds []time.Duration
+	Counts []uint64
+	// Sum is the time that they took together.
+	Sum time.Duration
 }
 
 // Counters count from the node's start.
@@ -44,10 +61,11 @@ type Counters struct {
 	// LogLinesDropped counts the lines that Config.Logger was too slow to take.
 	LogLinesDropped uint64
 
-	// FragmentsDecoded counts fragments that came out of codewords, and
-	// FragmentsRepaired those of them that came as a repair's answer.
+	// FragmentsDecoded counts fragments that came in datagrams. Of them,
+	// FragmentsRouted came by route, FragmentsRepaired as a repair's answer, and
+	// the rest in codewords.
 	// FragmentsFetched counts those that reconciliation brought instead.
-	FragmentsDecoded, FragmentsRepaired, FragmentsFetched uint64
+	FragmentsDecoded, FragmentsRouted, FragmentsRepaired, FragmentsFetched uint64
 	// Codewords include uncoded and repair ones. A corrupt one failed its hash check.
 	CodewordsReceived, CodewordsSent, CodewordsCorrupt uint64
 
@@ -80,6 +98,8 @@ type Sizes struct {
 	ReassemblyBytes, ValidationBytes int
 	// WaitingBytes wait to be judged again.
 	WaitingBytes int
+	// Routes counts the origins' labels that the node knows.
+	Routes int
 	// KnownAddresses is the size of the address book.
 	KnownAddresses int
 }
@@ -150,6 +170,10 @@ func (n *Node) Status() Status {
 	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
 	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
 	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses
+	for i, role := range env.Roles {
+		counts, sum := n.env.Delays[i].Load()
+		s.Delays = append(s.Delays, StageDelay{string(role), slices.Clone(stats.DelayBounds[:]), counts, sum})
+	}
 	for _, link := range inner.Links {
 		s.Links = append(s.Links, n.linkOf(link))
 	}
@@ -171,6 +195,7 @@ func countersOf(s *stats.Node) Counters {
 		Ignored: s.Ignored.Load(), Rejected: s.Rejected.Load(),
 		Postponed: s.Postponed.Load(), ValidatorTimeouts: s.ValidatorTimeouts.Load(), Abandoned: s.Abandoned.Load(),
 		FragmentsDecoded: s.FragmentsDecoded.Load(), FragmentsRepaired: s.FragmentsRepaired.Load(), FragmentsFetched: s.FragmentsFetched.Load(),
+		FragmentsRouted:   s.FragmentsRouted.Load(),
 		CodewordsReceived: s.CodewordsReceived.Load(), CodewordsSent: s.CodewordsSent.Load(), CodewordsCorrupt: s.CodewordsCorrupt.Load(),
 		BytesReceived: s.BytesReceived.Load(), BytesSent: s.BytesSent.Load(),
 		DatagramsMalformed: s.DatagramsMalformed.Load(), DatagramsDropped: s.DatagramsDropped.Load(),
@@ -184,7 +209,7 @@ func sizesOf(s *stats.Node) Sizes {
 		RetainedBytes: int(s.RetainedBytes.Load()),
 		PeelingWindow: int(s.PeelingWindow.Load()), PendingCodewords: int(s.PendingCodewords.Load()),
 		ReassemblyBytes: int(s.ReassemblyBytes.Load()), ValidationBytes: int(s.ValidationBytes.Load()),
-		WaitingBytes: int(s.WaitingBytes.Load()),
+		WaitingBytes: int(s.WaitingBytes.Load()), Routes: int(s.Routes.Load()),
 	}
 }
 

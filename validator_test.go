@@ -91,9 +91,10 @@ func TestAValidatorSlowerThanTheLoadLosesNothing(t *testing.T) {
 
 func TestAPanickingValidatorIsLoggedAndSurvived(t *testing.T) {
 	simulate(t, func(w world) {
-		var calls atomic.Int32
+		var calls, panics atomic.Uint64
 		line := w.line(nil, validator(func(_ context.Context, tx []byte, _ Origin) Verdict {
 			if string(tx) == "poison" || calls.Add(1) == 1 {
+				panics.Add(1)
 				panic("out of order")
 			}
 			return Accept
@@ -105,8 +106,8 @@ func TestAPanickingValidatorIsLoggedAndSurvived(t *testing.T) {
 			w.Errorf("Submit gave %v", err)
 		}
 		log := line[1].log.String()
-		if !strings.Contains(log, "out of order") || !strings.Contains(log, "validator_test.go") || line[1].Status().Panics != 7 {
-			w.Errorf("%d panics were counted", line[1].Status().Panics)
+		if !strings.Contains(log, "out of order") || !strings.Contains(log, "validator_test.go") || line[1].Status().Panics != panics.Load() {
+			w.Errorf("%d of %d panics were counted", line[1].Status().Panics, panics.Load())
 		}
 		if strings.Contains(log, "poison") || strings.Contains(log, fmt.Sprintf("%x", "poison")) {
 			w.Error("the log holds a transaction")

@@ -435,8 +435,8 @@ func (x *LinkEnded) GetMismatch() bool {
 }
 
 // Heard passes on a stream message: addresses to the supervisor,
-// reconciliation to the reconciler. A bare Control sent to a peer actor goes
-// out on its stream.
+// routes to the router, and reconciliation to the reconciler. A bare Control
+// sent to a peer actor goes out on its stream.
 type Heard struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Link          uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
@@ -502,8 +502,12 @@ type LinkUp struct {
 	Again bool `protobuf:"varint,6,opt,name=again,proto3" json:"again,omitempty"`
 	// The largest transaction that the link carries: the smaller of its ends' limits.
 	MaxTransactionSize uint32 `protobuf:"varint,10,opt,name=max_transaction_size,json=maxTransactionSize,proto3" json:"max_transaction_size,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Both ends take part in routing.
+	Routing bool `protobuf:"varint,11,opt,name=routing,proto3" json:"routing,omitempty"`
+	// As in the peer's Hello.
+	RetentionMs   uint32 `protobuf:"varint,12,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LinkUp) Reset() {
@@ -581,6 +585,20 @@ func (x *LinkUp) GetAgain() bool {
 func (x *LinkUp) GetMaxTransactionSize() uint32 {
 	if x != nil {
 		return x.MaxTransactionSize
+	}
+	return 0
+}
+
+func (x *LinkUp) GetRouting() bool {
+	if x != nil {
+		return x.Routing
+	}
+	return false
+}
+
+func (x *LinkUp) GetRetentionMs() uint32 {
+	if x != nil {
+		return x.RetentionMs
 	}
 	return 0
 }
@@ -852,8 +870,10 @@ func (x *Encoded) GetSerial() uint64 {
 type Feedback struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Codewords that have timed out since the last Feedback.
-	Lost          uint32   `protobuf:"varint,1,opt,name=lost,proto3" json:"lost,omitempty"`
-	Wanted        []uint32 `protobuf:"fixed32,2,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
+	Lost   uint32   `protobuf:"varint,1,opt,name=lost,proto3" json:"lost,omitempty"`
+	Wanted []uint32 `protobuf:"fixed32,2,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
+	// As in Datagram.
+	Need          uint32 `protobuf:"varint,3,opt,name=need,proto3" json:"need,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -902,11 +922,20 @@ func (x *Feedback) GetWanted() []uint32 {
 	return nil
 }
 
+func (x *Feedback) GetNeed() uint32 {
+	if x != nil {
+		return x.Need
+	}
+	return 0
+}
+
 // Repairs gives a peer actor the packed codewords that its peer asked for.
 type Repairs struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Codewords     []byte                 `protobuf:"bytes,1,opt,name=codewords,proto3" json:"codewords,omitempty"`
-	Count         uint32                 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Codewords []byte                 `protobuf:"bytes,1,opt,name=codewords,proto3" json:"codewords,omitempty"`
+	Count     uint32                 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// Those that have tags.
+	Tagged        []byte `protobuf:"bytes,3,opt,name=tagged,proto3" json:"tagged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -955,6 +984,13 @@ func (x *Repairs) GetCount() uint32 {
 	return 0
 }
 
+func (x *Repairs) GetTagged() []byte {
+	if x != nil {
+		return x.Tagged
+	}
+	return nil
+}
+
 // Evidence tells a peer actor how its peer has behaved since the last one.
 type Evidence struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -971,7 +1007,9 @@ type Evidence struct {
 	// Fragments of transactions that the node has judged, from any link.
 	Completed uint32 `protobuf:"varint,7,opt,name=completed,proto3" json:"completed,omitempty"`
 	// The node has just been found to hold all that the peer does.
-	Reconciled    bool `protobuf:"varint,8,opt,name=reconciled,proto3" json:"reconciled,omitempty"`
+	Reconciled bool `protobuf:"varint,8,opt,name=reconciled,proto3" json:"reconciled,omitempty"`
+	// Pushes that brought nothing new.
+	Overtaken     uint32 `protobuf:"varint,9,opt,name=overtaken,proto3" json:"overtaken,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1062,6 +1100,13 @@ func (x *Evidence) GetReconciled() bool {
 	return false
 }
 
+func (x *Evidence) GetOvertaken() uint32 {
+	if x != nil {
+		return x.Overtaken
+	}
+	return 0
+}
+
 // Outbound is an encoder's output.
 type Outbound struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1073,7 +1118,9 @@ type Outbound struct {
 	// The sum of those ones' degrees.
 	Identifiers uint32 `protobuf:"varint,4,opt,name=identifiers,proto3" json:"identifiers,omitempty"`
 	// How many of them the rate controller paid for.
-	Paced         uint32 `protobuf:"varint,5,opt,name=paced,proto3" json:"paced,omitempty"`
+	Paced uint32 `protobuf:"varint,5,opt,name=paced,proto3" json:"paced,omitempty"`
+	// Datagrams with routing's fields, to send before the others.
+	Routed        []*Datagram `protobuf:"bytes,6,rep,name=routed,proto3" json:"routed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1141,6 +1188,13 @@ func (x *Outbound) GetPaced() uint32 {
 		return x.Paced
 	}
 	return 0
+}
+
+func (x *Outbound) GetRouted() []*Datagram {
+	if x != nil {
+		return x.Routed
+	}
+	return nil
 }
 
 // Credit lets an encoder send more datagrams.
@@ -1582,7 +1636,7 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xc3\x01\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x80\x02\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
@@ -1591,7 +1645,9 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\aencoder\x18\x05 \x01(\tR\aencoder\x12\x14\n" +
 	"\x05again\x18\x06 \x01(\bR\x05again\x120\n" +
 	"\x14max_transaction_size\x18\n" +
-	" \x01(\rR\x12maxTransactionSize\"\x1e\n" +
+	" \x01(\rR\x12maxTransactionSize\x12\x18\n" +
+	"\arouting\x18\v \x01(\bR\arouting\x12!\n" +
+	"\fretention_ms\x18\f \x01(\rR\vretentionMs\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +
@@ -1605,13 +1661,15 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\asources\x18\x02 \x03(\x04R\asources\x12\x16\n" +
 	"\x06serial\x18\x03 \x01(\x04R\x06serial\"!\n" +
 	"\aEncoded\x12\x16\n" +
-	"\x06serial\x18\x01 \x01(\x04R\x06serial\"6\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\"J\n" +
 	"\bFeedback\x12\x12\n" +
 	"\x04lost\x18\x01 \x01(\rR\x04lost\x12\x16\n" +
-	"\x06wanted\x18\x02 \x03(\aR\x06wanted\"=\n" +
+	"\x06wanted\x18\x02 \x03(\aR\x06wanted\x12\x12\n" +
+	"\x04need\x18\x03 \x01(\rR\x04need\"U\n" +
 	"\aRepairs\x12\x1c\n" +
 	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x14\n" +
-	"\x05count\x18\x02 \x01(\rR\x05count\"\xf0\x01\n" +
+	"\x05count\x18\x02 \x01(\rR\x05count\x12\x16\n" +
+	"\x06tagged\x18\x03 \x01(\fR\x06tagged\"\x8e\x02\n" +
 	"\bEvidence\x12\x18\n" +
 	"\acorrupt\x18\x01 \x01(\rR\acorrupt\x12\x1c\n" +
 	"\tredundant\x18\x02 \x01(\rR\tredundant\x12\x1a\n" +
@@ -1622,13 +1680,15 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\tcompleted\x18\a \x01(\rR\tcompleted\x12\x1e\n" +
 	"\n" +
 	"reconciled\x18\b \x01(\bR\n" +
-	"reconciled\"\x94\x01\n" +
+	"reconciled\x12\x1c\n" +
+	"\tovertaken\x18\t \x01(\rR\tovertaken\"\xc3\x01\n" +
 	"\bOutbound\x12\x1c\n" +
 	"\tdatagrams\x18\x01 \x03(\fR\tdatagrams\x12\x1c\n" +
 	"\tcodewords\x18\x02 \x01(\rR\tcodewords\x12\x14\n" +
 	"\x05coded\x18\x03 \x01(\rR\x05coded\x12 \n" +
 	"\videntifiers\x18\x04 \x01(\rR\videntifiers\x12\x14\n" +
-	"\x05paced\x18\x05 \x01(\rR\x05paced\"&\n" +
+	"\x05paced\x18\x05 \x01(\rR\x05paced\x12-\n" +
+	"\x06routed\x18\x06 \x03(\v2\x15.strokkur.v1.DatagramR\x06routed\"&\n" +
 	"\x06Credit\x12\x1c\n" +
 	"\tdatagrams\x18\x01 \x01(\rR\tdatagrams\"\x1e\n" +
 	"\x06Strain\x12\x14\n" +
@@ -1714,11 +1774,12 @@ var file_strokkur_v1_actors_proto_depIdxs = []int32{
 	0,  // 2: strokkur.v1.LinkEnded.offence:type_name -> strokkur.v1.Offence
 	29, // 3: strokkur.v1.Heard.control:type_name -> strokkur.v1.Control
 	30, // 4: strokkur.v1.Inbound.datagram:type_name -> strokkur.v1.Datagram
-	5,  // [5:5] is the sub-list for method output_type
-	5,  // [5:5] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	30, // 5: strokkur.v1.Outbound.routed:type_name -> strokkur.v1.Datagram
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_actors_proto_init() }

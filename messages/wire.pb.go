@@ -35,7 +35,22 @@ type Datagram struct {
 	// Identifiers of fragments to send back uncoded.
 	Wanted []uint32 `protobuf:"fixed32,3,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
 	// Packed codewords of degree one that answer `wanted`.
-	Repairs       []byte `protobuf:"bytes,4,opt,name=repairs,proto3" json:"repairs,omitempty"`
+	Repairs []byte `protobuf:"bytes,4,opt,name=repairs,proto3" json:"repairs,omitempty"`
+	// Fragments on their route. Each is a length byte, a 6-byte tag and itself.
+	// One that continues the one before it is a zero byte, a length byte and
+	// itself without its leading digest.
+	Pushed []byte `protobuf:"bytes,5,opt,name=pushed,proto3" json:"pushed,omitempty"`
+	// Packed codewords of routed fragments, each followed by the XOR of their tags.
+	Net []byte `protobuf:"bytes,6,opt,name=net,proto3" json:"net,omitempty"`
+	// Identifiers of routed fragments that the sender has, without a payload.
+	Named []uint32 `protobuf:"fixed32,7,rep,packed,name=named,proto3" json:"named,omitempty"`
+	// Like `repairs`, with each fragment's tag after its codeword.
+	TaggedRepairs []byte `protobuf:"bytes,8,opt,name=tagged_repairs,json=taggedRepairs,proto3" json:"tagged_repairs,omitempty"`
+	// Beacons: each a 4-byte label, a 2-byte index and an 8-byte proof.
+	Beacons []byte `protobuf:"bytes,9,opt,name=beacons,proto3" json:"beacons,omitempty"`
+	// How many in 64 routed fragments the sender misses. It holds for 1.5
+	// seconds. Zero says nothing.
+	Need          uint32 `protobuf:"varint,10,opt,name=need,proto3" json:"need,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -98,6 +113,48 @@ func (x *Datagram) GetRepairs() []byte {
 	return nil
 }
 
+func (x *Datagram) GetPushed() []byte {
+	if x != nil {
+		return x.Pushed
+	}
+	return nil
+}
+
+func (x *Datagram) GetNet() []byte {
+	if x != nil {
+		return x.Net
+	}
+	return nil
+}
+
+func (x *Datagram) GetNamed() []uint32 {
+	if x != nil {
+		return x.Named
+	}
+	return nil
+}
+
+func (x *Datagram) GetTaggedRepairs() []byte {
+	if x != nil {
+		return x.TaggedRepairs
+	}
+	return nil
+}
+
+func (x *Datagram) GetBeacons() []byte {
+	if x != nil {
+		return x.Beacons
+	}
+	return nil
+}
+
+func (x *Datagram) GetNeed() uint32 {
+	if x != nil {
+		return x.Need
+	}
+	return 0
+}
+
 // Control is one message on a link's stream. A kind that is not known is skipped.
 type Control struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -115,6 +172,7 @@ type Control struct {
 	//	*Control_Settled
 	//	*Control_AddressRequest
 	//	*Control_Addresses
+	//	*Control_Routes
 	Kind          isControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -265,6 +323,15 @@ func (x *Control) GetAddresses() *Addresses {
 	return nil
 }
 
+func (x *Control) GetRoutes() *Routes {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Routes); ok {
+			return x.Routes
+		}
+	}
+	return nil
+}
+
 type isControl_Kind interface {
 	isControl_Kind()
 }
@@ -317,6 +384,10 @@ type Control_Addresses struct {
 	Addresses *Addresses `protobuf:"bytes,12,opt,name=addresses,proto3,oneof"`
 }
 
+type Control_Routes struct {
+	Routes *Routes `protobuf:"bytes,13,opt,name=routes,proto3,oneof"`
+}
+
 func (*Control_Hello) isControl_Kind() {}
 
 func (*Control_Senders) isControl_Kind() {}
@@ -341,6 +412,8 @@ func (*Control_AddressRequest) isControl_Kind() {}
 
 func (*Control_Addresses) isControl_Kind() {}
 
+func (*Control_Routes) isControl_Kind() {}
+
 // Hello is the first message in each direction.
 type Hello struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -356,7 +429,11 @@ type Hello struct {
 	Discoverable bool `protobuf:"varint,7,opt,name=discoverable,proto3" json:"discoverable,omitempty"`
 	// If set, the sender is to be named at this address instead. It has no `id`.
 	// Without `ip`, it is that port wherever the sender's packets come from.
-	Advertised    *Address `protobuf:"bytes,8,opt,name=advertised,proto3" json:"advertised,omitempty"`
+	Advertised *Address `protobuf:"bytes,8,opt,name=advertised,proto3" json:"advertised,omitempty"`
+	// Whether the sender takes part in routing.
+	Routing bool `protobuf:"varint,12,opt,name=routing,proto3" json:"routing,omitempty"`
+	// The sender's retention, after which it sends again what is unconfirmed.
+	RetentionMs   uint32 `protobuf:"varint,13,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -447,10 +524,26 @@ func (x *Hello) GetAdvertised() *Address {
 	return nil
 }
 
+func (x *Hello) GetRouting() bool {
+	if x != nil {
+		return x.Routing
+	}
+	return false
+}
+
+func (x *Hello) GetRetentionMs() uint32 {
+	if x != nil {
+		return x.RetentionMs
+	}
+	return 0
+}
+
 // Senders tells a peer how many links bring the sender codewords.
 type Senders struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Count         uint32                 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Count uint32                 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	// With routing: where the peer's share of the digests to name begins.
+	Slot          uint32 `protobuf:"fixed32,2,opt,name=slot,proto3" json:"slot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -492,6 +585,84 @@ func (x *Senders) GetCount() uint32 {
 	return 0
 }
 
+func (x *Senders) GetSlot() uint32 {
+	if x != nil {
+		return x.Slot
+	}
+	return 0
+}
+
+// Routes changes which labels the receiver pushes to the sender.
+type Routes struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Join  []uint32               `protobuf:"fixed32,1,rep,packed,name=join,proto3" json:"join,omitempty"`
+	Leave []uint32               `protobuf:"fixed32,2,rep,packed,name=leave,proto3" json:"leave,omitempty"`
+	// The sender cannot keep up, and asks the receiver to choose other parents.
+	Shed bool `protobuf:"varint,3,opt,name=shed,proto3" json:"shed,omitempty"`
+	// The sender has forgotten all joins, in both directions.
+	Restarted     bool `protobuf:"varint,4,opt,name=restarted,proto3" json:"restarted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Routes) Reset() {
+	*x = Routes{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Routes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Routes) ProtoMessage() {}
+
+func (x *Routes) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Routes.ProtoReflect.Descriptor instead.
+func (*Routes) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Routes) GetJoin() []uint32 {
+	if x != nil {
+		return x.Join
+	}
+	return nil
+}
+
+func (x *Routes) GetLeave() []uint32 {
+	if x != nil {
+		return x.Leave
+	}
+	return nil
+}
+
+func (x *Routes) GetShed() bool {
+	if x != nil {
+		return x.Shed
+	}
+	return false
+}
+
+func (x *Routes) GetRestarted() bool {
+	if x != nil {
+		return x.Restarted
+	}
+	return false
+}
+
 // Offer says that the sender's log has grown.
 type Offer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -513,7 +684,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -525,7 +696,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -538,7 +709,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Offer) GetKeys() []byte {
@@ -591,7 +762,7 @@ type Round struct {
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -603,7 +774,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -616,7 +787,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Round) GetFrom() uint64 {
@@ -655,7 +826,7 @@ type SketchRequest struct {
 
 func (x *SketchRequest) Reset() {
 	*x = SketchRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -667,7 +838,7 @@ func (x *SketchRequest) String() string {
 func (*SketchRequest) ProtoMessage() {}
 
 func (x *SketchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -680,7 +851,7 @@ func (x *SketchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SketchRequest.ProtoReflect.Descriptor instead.
 func (*SketchRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SketchRequest) GetRound() *Round {
@@ -733,7 +904,7 @@ type Sketch struct {
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -745,7 +916,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -758,7 +929,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Sketch) GetTo() uint64 {
@@ -813,7 +984,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -825,7 +996,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -838,7 +1009,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListRequest) GetFrom() uint64 {
@@ -862,7 +1033,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -874,7 +1045,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -887,7 +1058,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *List) GetKeys() []byte {
@@ -923,7 +1094,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1106,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1119,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Fetch) GetKeys() []byte {
@@ -984,7 +1155,7 @@ type Fetched struct {
 
 func (x *Fetched) Reset() {
 	*x = Fetched{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -996,7 +1167,7 @@ func (x *Fetched) String() string {
 func (*Fetched) ProtoMessage() {}
 
 func (x *Fetched) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1009,7 +1180,7 @@ func (x *Fetched) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetched.ProtoReflect.Descriptor instead.
 func (*Fetched) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Fetched) GetAnswered() uint32 {
@@ -1064,7 +1235,7 @@ type Settled struct {
 
 func (x *Settled) Reset() {
 	*x = Settled{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1076,7 +1247,7 @@ func (x *Settled) String() string {
 func (*Settled) ProtoMessage() {}
 
 func (x *Settled) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1089,7 +1260,7 @@ func (x *Settled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settled.ProtoReflect.Descriptor instead.
 func (*Settled) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Settled) GetPosition() uint64 {
@@ -1129,7 +1300,7 @@ type AddressRequest struct {
 
 func (x *AddressRequest) Reset() {
 	*x = AddressRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1312,7 @@ func (x *AddressRequest) String() string {
 func (*AddressRequest) ProtoMessage() {}
 
 func (x *AddressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1325,7 @@ func (x *AddressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressRequest.ProtoReflect.Descriptor instead.
 func (*AddressRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
 }
 
 // Addresses answers an AddressRequest.
@@ -1167,7 +1338,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1179,7 +1350,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1192,7 +1363,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Addresses) GetAddresses() []*Address {
@@ -1215,7 +1386,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1227,7 +1398,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1240,7 +1411,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Address) GetId() []byte {
@@ -1268,12 +1439,19 @@ var File_strokkur_v1_wire_proto protoreflect.FileDescriptor
 
 const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\n" +
-	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"n\n" +
+	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\x83\x02\n" +
 	"\bDatagram\x12\x1c\n" +
 	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\x04R\x04lost\x12\x16\n" +
 	"\x06wanted\x18\x03 \x03(\aR\x06wanted\x12\x18\n" +
-	"\arepairs\x18\x04 \x01(\fR\arepairs\"\x87\x05\n" +
+	"\arepairs\x18\x04 \x01(\fR\arepairs\x12\x16\n" +
+	"\x06pushed\x18\x05 \x01(\fR\x06pushed\x12\x10\n" +
+	"\x03net\x18\x06 \x01(\fR\x03net\x12\x14\n" +
+	"\x05named\x18\a \x03(\aR\x05named\x12%\n" +
+	"\x0etagged_repairs\x18\b \x01(\fR\rtaggedRepairs\x12\x18\n" +
+	"\abeacons\x18\t \x01(\fR\abeacons\x12\x12\n" +
+	"\x04need\x18\n" +
+	" \x01(\rR\x04need\"\xb6\x05\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -1287,8 +1465,9 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\asettled\x18\n" +
 	" \x01(\v2\x14.strokkur.v1.SettledH\x00R\asettled\x12F\n" +
 	"\x0faddress_request\x18\v \x01(\v2\x1b.strokkur.v1.AddressRequestH\x00R\x0eaddressRequest\x126\n" +
-	"\taddresses\x18\f \x01(\v2\x16.strokkur.v1.AddressesH\x00R\taddressesB\x06\n" +
-	"\x04kind\"\x9a\x02\n" +
+	"\taddresses\x18\f \x01(\v2\x16.strokkur.v1.AddressesH\x00R\taddresses\x12-\n" +
+	"\x06routes\x18\r \x01(\v2\x13.strokkur.v1.RoutesH\x00R\x06routesB\x06\n" +
+	"\x04kind\"\xd7\x02\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -1299,9 +1478,17 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\fdiscoverable\x18\a \x01(\bR\fdiscoverable\x124\n" +
 	"\n" +
 	"advertised\x18\b \x01(\v2\x14.strokkur.v1.AddressR\n" +
-	"advertised\"\x1f\n" +
+	"advertised\x12\x18\n" +
+	"\arouting\x18\f \x01(\bR\arouting\x12!\n" +
+	"\fretention_ms\x18\r \x01(\rR\vretentionMs\"3\n" +
 	"\aSenders\x12\x14\n" +
-	"\x05count\x18\x01 \x01(\rR\x05count\"\x87\x01\n" +
+	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
+	"\x04slot\x18\x02 \x01(\aR\x04slot\"d\n" +
+	"\x06Routes\x12\x12\n" +
+	"\x04join\x18\x01 \x03(\aR\x04join\x12\x14\n" +
+	"\x05leave\x18\x02 \x03(\aR\x05leave\x12\x12\n" +
+	"\x04shed\x18\x03 \x01(\bR\x04shed\x12\x1c\n" +
+	"\trestarted\x18\x04 \x01(\bR\trestarted\"\x87\x01\n" +
 	"\x05Offer\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x16\n" +
 	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12\x14\n" +
@@ -1368,46 +1555,48 @@ func file_strokkur_v1_wire_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_wire_proto_rawDescData
 }
 
-var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_strokkur_v1_wire_proto_goTypes = []any{
 	(*Datagram)(nil),       // 0: strokkur.v1.Datagram
 	(*Control)(nil),        // 1: strokkur.v1.Control
 	(*Hello)(nil),          // 2: strokkur.v1.Hello
 	(*Senders)(nil),        // 3: strokkur.v1.Senders
-	(*Offer)(nil),          // 4: strokkur.v1.Offer
-	(*Round)(nil),          // 5: strokkur.v1.Round
-	(*SketchRequest)(nil),  // 6: strokkur.v1.SketchRequest
-	(*Sketch)(nil),         // 7: strokkur.v1.Sketch
-	(*ListRequest)(nil),    // 8: strokkur.v1.ListRequest
-	(*List)(nil),           // 9: strokkur.v1.List
-	(*Fetch)(nil),          // 10: strokkur.v1.Fetch
-	(*Fetched)(nil),        // 11: strokkur.v1.Fetched
-	(*Settled)(nil),        // 12: strokkur.v1.Settled
-	(*AddressRequest)(nil), // 13: strokkur.v1.AddressRequest
-	(*Addresses)(nil),      // 14: strokkur.v1.Addresses
-	(*Address)(nil),        // 15: strokkur.v1.Address
+	(*Routes)(nil),         // 4: strokkur.v1.Routes
+	(*Offer)(nil),          // 5: strokkur.v1.Offer
+	(*Round)(nil),          // 6: strokkur.v1.Round
+	(*SketchRequest)(nil),  // 7: strokkur.v1.SketchRequest
+	(*Sketch)(nil),         // 8: strokkur.v1.Sketch
+	(*ListRequest)(nil),    // 9: strokkur.v1.ListRequest
+	(*List)(nil),           // 10: strokkur.v1.List
+	(*Fetch)(nil),          // 11: strokkur.v1.Fetch
+	(*Fetched)(nil),        // 12: strokkur.v1.Fetched
+	(*Settled)(nil),        // 13: strokkur.v1.Settled
+	(*AddressRequest)(nil), // 14: strokkur.v1.AddressRequest
+	(*Addresses)(nil),      // 15: strokkur.v1.Addresses
+	(*Address)(nil),        // 16: strokkur.v1.Address
 }
 var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.Control.hello:type_name -> strokkur.v1.Hello
 	3,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
-	4,  // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
-	6,  // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
-	7,  // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
-	8,  // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
-	9,  // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
-	10, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
-	11, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
-	12, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
-	13, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
-	14, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
-	15, // 12: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
-	5,  // 13: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	15, // 14: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	5,  // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
+	7,  // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
+	8,  // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
+	9,  // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
+	10, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
+	11, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
+	12, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
+	13, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
+	14, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
+	15, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
+	4,  // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
+	16, // 13: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	6,  // 14: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	16, // 15: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }
@@ -1428,6 +1617,7 @@ func file_strokkur_v1_wire_proto_init() {
 		(*Control_Settled)(nil),
 		(*Control_AddressRequest)(nil),
 		(*Control_Addresses)(nil),
+		(*Control_Routes)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1435,7 +1625,7 @@ func file_strokkur_v1_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_wire_proto_rawDesc), len(file_strokkur_v1_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

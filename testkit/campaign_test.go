@@ -2,7 +2,6 @@ package testkit_test
 
 import (
 	"cmp"
-	"context"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -47,11 +46,14 @@ func runCampaign(t *testing.T, seed uint64) {
 }
 
 type campaign struct {
-	t       *testing.T
-	net     *testkit.Network
-	rng     *rand.Rand
-	honest  []*testkit.Node
-	faulty  []*testkit.Node
+	t      *testing.T
+	net    *testkit.Network
+	rng    *rand.Rand
+	honest []*testkit.Node
+	faulty []*testkit.Node
+	pools  []*mempool
+	chains int
+	// fragile is the node that may restart, until the network has next caught up.
 	fragile *testkit.Node
 	censors int
 }
@@ -76,37 +78,75 @@ func (c *campaign) run() {
 		for range 1 + c.rng.IntN(2) {
 			c.net.After(c.upTo(span), c.mishap)
 		}
-		size := pick(c.rng, []int{8, 128, 128, 229, 230, 700, 5000, 60_000})
-		count := 1 + c.rng.IntN(min(120, 100_000/size))
-		c.note("%d transactions of %d bytes in %v", count, size, span)
-		c.net.Load(count, size, span, c.honest...)
-		if c.rng.IntN(10) == 0 {
+		if c.load(span); c.rng.IntN(10) == 0 {
 			c.net.Run(17 * time.Second) // Cut links time out.
 		}
+		if c.fragile != nil && c.rng.IntN(3) == 0 {
+			c.catchUp()
+			c.fragile = nil
+		}
 	}
+	c.catchUp()
+	for _, node := range c.faulty {
+		node.Stop()
+	}
+	c.net.Run(pick(c.rng, []time.Duration{15 * time.Second, 11 * time.Minute})) // for late duplicates and verdicts
+	c.net.RequireNoHonestPunished()
+}
 
+func (c *campaign) catchUp() {
+	c.net.Run(4 * time.Second) // Mishaps and chains end.
 	c.note("healing")
 	c.net.Heal()
 	c.net.SetConditions(testkit.Conditions{Delay: c.upTo(100 * time.Millisecond)})
 	for _, node := range c.honest {
 		node.Start()
 	}
-	c.net.RequireDelivery(time.Minute)
-	for _, node := range c.faulty {
-		node.Stop()
+	c.net.RequireAcceptance(90 * time.Second)
+}
+
+// load submits independent transactions, in a burst now and then, and perhaps a chain.
+func (c *campaign) load(span time.Duration) {
+	size := pick(c.rng, []int{8, 128, 128, 229, 230, 700, 5000, 60_000})
+	count := 1 + c.rng.IntN(min(120, 100_000/size))
+	if c.rng.IntN(20) == 0 {
+		count, span = 5*count, span/20
 	}
-	c.net.Run(15 * time.Second) // for late duplicates and verdicts
-	c.net.RequireNoHonestPunished()
+	if len(c.pools) > 0 && c.rng.IntN(3) == 0 {
+		c.chain(pick(c.rng, c.pools).Node, min(size, 5000))
+	}
+	c.note("%d transactions of %d bytes in %v", count, size, span)
+	c.net.Load(count, size, span, c.honest...)
+}
+
+func (c *campaign) chain(origin *testkit.Node, size int) {
+	c.chains++
+	sender, length, gap := c.chains, 2+c.rng.IntN(20), c.upTo(20*time.Millisecond)
+	c.note("%v submits a chain of %d", origin, length)
+	var next func(number int)
+	next = func(number int) {
+		if origin.Submit(numberedBy(sender, number, size)) == nil && number+1 < length {
+			c.net.After(gap, func() { next(number + 1) })
+		}
+	}
+	next(0)
 }
 
 // join links a new node to honest ones, so that those stay connected.
 func (c *campaign) join() {
 	config := strokkur.DefaultConfig()
 	config.UncodedFirstHop = c.rng.IntN(4) > 0
-	if c.rng.IntN(3) == 0 {
-		config.Validator = func(context.Context, []byte, strokkur.Origin) strokkur.Verdict { return strokkur.Accept }
+	config.DisableRouting = c.rng.IntN(6) == 0
+	config.Retention = pick(c.rng, []time.Duration{config.Retention, config.Retention, 5 * time.Minute})
+	config.MaxTransactionSize = pick(c.rng, []int{config.MaxTransactionSize, 100_000})
+	config.ValidatorConcurrency, config.ValidatorTimeout = pick(c.rng, []int{4, 16, 16}), pick(c.rng, []time.Duration{2 * time.Second, 0})
+	var node *testkit.Node
+	if c.rng.IntN(3) > 0 {
+		pool := addMempool(c.net, config)
+		pool.names, c.pools, node = c.rng.IntN(3) == 0, append(c.pools, pool), pool.Node
+	} else {
+		node = c.net.AddNode(config)
 	}
-	node := c.net.AddNode(config)
 	node.SetValidationTime(c.upTo(50 * time.Millisecond))
 	c.connect(node, 1+c.rng.IntN(4))
 	c.honest = append(c.honest, node)
@@ -123,7 +163,7 @@ func (c *campaign) connect(node *testkit.Node, degree int) {
 
 func (c *campaign) mishap() {
 	a, b := pick(c.rng, c.honest), pick(c.rng, c.honest)
-	switch c.rng.IntN(9) {
+	switch c.rng.IntN(11) {
 	case 0:
 		weather := c.weather()
 		c.note("all paths: %+v", weather)
@@ -146,17 +186,42 @@ func (c *campaign) mishap() {
 		c.note("a node joins")
 		c.join()
 	case 6:
-		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Router})
+		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Validator, testkit.Router})
 		c.note("%v's %v panics", a, kind)
 		a.Panic(kind)
+	case 7, 8:
+		if len(c.pools) > 0 {
+			c.trouble(pick(c.rng, c.pools), c.upTo(4*time.Second))
+		}
 	default:
 		c.restart(a)
 	}
 }
 
-// restart always takes down the node that it first took. A transaction is let
-// go once peers hold it, so wiping the memory of all who do loses it by design.
-// So does wiping its origin's after two censors have confirmed it.
+// trouble makes a validator sync, lag or hang for a while. A syncing one answers
+// Later: Ignore is final wherever the origin is not a peer.
+func (c *campaign) trouble(m *mempool, span time.Duration) {
+	if c.rng.IntN(2) == 0 {
+		c.note("%v syncs for %v", m, span)
+		tells := c.rng.IntN(2) == 0
+		m.syncing = strokkur.Later
+		c.net.After(span, func() {
+			if m.syncing = strokkur.Accept; tells {
+				m.StateChanged()
+			}
+		})
+		return
+	}
+	each := pick(c.rng, []time.Duration{250 * time.Millisecond, 3 * time.Second, time.Hour})
+	c.note("%v's calls take %v for %v", m, each, span)
+	m.SetValidationTime(each)
+	c.net.After(span, func() { m.SetValidationTime(time.Millisecond) })
+}
+
+// restart takes down another node than the last only once the network has
+// healed and caught up. A transaction is let go when peers hold it, so wiping
+// the memory of all who do loses it by design. So does wiping its origin's
+// after two censors have confirmed it.
 func (c *campaign) restart(candidate *testkit.Node) {
 	if c.censors > 1 {
 		return

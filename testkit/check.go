@@ -39,6 +39,7 @@ func (n *Node) check() {
 		{"outbox bytes", status.OutboxBytes, p.OutboxBytes},
 		{"retained bytes", int(s.RetainedBytes.Load()), p.RetentionBytes},
 		{"fragments in its peeling window", int(s.PeelingWindow.Load()), p.PeelingWindow},
+		{"routes", int(s.Routes.Load()), policy.Routes},
 		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * policy.PendingCodewords},
 		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
 		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},

@@ -38,11 +38,26 @@ const (
 	DanglingIdentifiers = Fault(faulty.DanglingIdentifiers)
 	// DanglingFragments sends fragments that can never join a transaction.
 	DanglingFragments = Fault(faulty.DanglingFragments)
+	// ForgingBeacons passes on others' beacons with false proofs, and makes up their next ones.
+	ForgingBeacons = Fault(faulty.ForgingBeacons)
+	// ReplayingBeacons keeps sending beacons that it has heard.
+	ReplayingBeacons = Fault(faulty.ReplayingBeacons)
+	// Relabelling pushes each fragment under another origin's label.
+	Relabelling = Fault(faulty.Relabelling)
+	// MintingLabels announces 80 new labels per second.
+	MintingLabels = Fault(faulty.MintingLabels)
+	// Clinging asks every peer to push it every label.
+	Clinging = Fault(faulty.Clinging)
+	// Delaying passes beacons on at once, to win routes, and all other datagrams 400 ms late.
+	Delaying = Fault(faulty.Delaying)
+	// CryingAlarm says for ever that its routes bring it nothing.
+	CryingAlarm = Fault(faulty.CryingAlarm)
 )
 
 var faultNames = [...]string{
 	"honest", "silent", "censoring", "corrupting", "flooding", "lying about loss", "colliding", "conflicting", "malformed",
 	"abusing repair", "abusing reconciliation", "dangling identifiers", "dangling fragments",
+	"forging beacons", "replaying beacons", "relabelling", "minting labels", "clinging", "delaying", "crying alarm",
 }
 
 // Faults lists them all.

@@ -26,14 +26,19 @@ type decoder struct {
 	graph  *peeling.Graph
 	links  table.Links[link]
 	review
+	watch
 }
 
 type link struct {
 	*peeling.Link
-	peer     env.Address
-	reviewed uint32 // review.fresh at the link's last Evidence
-	sending  bool
-	told     int // the count of senders that its peer has
+	peer      env.Address
+	reviewed  uint32 // review.fresh at the link's last Evidence
+	sending   bool
+	routing   bool
+	overtaken uint32 // pushes since the last Evidence
+	// The count of senders that its peer has, and its slot among them.
+	told int
+	slot uint32
 }
 
 // Props describes a node's decoder.
@@ -61,7 +66,7 @@ func (d *decoder) Receive(ctx actor.Context) {
 			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
 			// The peer may send again what is in the window, so that counts as decoded in its time.
 			reviewed := d.fresh - uint32(d.graph.WindowLen())
-			d.links.Add(m.GetLink(), &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true})
+			d.links.Add(m.GetLink(), &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true, routing: m.GetRouting()})
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
 	case *messages.LinkDown:
@@ -78,10 +83,13 @@ func (d *decoder) Receive(ctx actor.Context) {
 
 func (d *decoder) decode(l *link, datagram *messages.Datagram) {
 	now := d.env.Clock.Now()
-	d.graph.Receive(now, l.Link, datagram.GetCodewords())
-	if repairs := datagram.GetRepairs(); len(repairs) > 0 {
+	if d.graph.Receive(now, l.Link, datagram.GetCodewords()); l.routing {
+		d.decodeRouted(now, l, datagram)
+	}
+	if len(datagram.GetRepairs())+len(datagram.GetTaggedRepairs()) > 0 {
 		before := d.graph.Uncoded()
-		d.graph.Receive(now, l.Link, repairs)
+		d.graph.Receive(now, l.Link, datagram.GetRepairs())
+		d.graph.ReceiveNet(now, l.Link, datagram.GetTaggedRepairs())
 		d.env.Stats.FragmentsRepaired.Add(d.graph.Uncoded() - before)
 	}
 	if wanted := datagram.GetWanted(); len(wanted) > 0 {
@@ -106,10 +114,16 @@ func (d *decoder) learn(m *messages.Fragments) {
 func (d *decoder) answer(l *link, wanted []uint32) {
 	repairs := &messages.Repairs{}
 	for i, id := range wanted {
-		if frag := d.graph.Lookup(l.Link, id); frag != nil {
-			repairs.Codewords = wire.AppendCodeword(repairs.Codewords, wanted[i:i+1], frag)
-			repairs.Count++
+		frag := d.graph.Lookup(l.Link, id)
+		if frag == nil {
+			continue
 		}
+		if tag := d.graph.Tag(l.Link, id); l.routing && tag != 0 {
+			repairs.Tagged = tag.Append(wire.AppendCodeword(repairs.Tagged, wanted[i:i+1], frag))
+		} else {
+			repairs.Codewords = wire.AppendCodeword(repairs.Codewords, wanted[i:i+1], frag)
+		}
+		repairs.Count++
 	}
 	if repairs.GetCount() > 0 {
 		l.peer.Send(repairs)

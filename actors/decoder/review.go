@@ -36,8 +36,10 @@ func (d *decoder) reviewLinks() {
 	for _, l := range d.links.All {
 		t := &l.Tally
 		d.env.Stats.CodewordsCorrupt.Add(uint64(t.Corrupt))
-		l.peer.Send(&messages.Evidence{Corrupt: t.Corrupt, Redundant: t.Redundant, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed})
-		t.Corrupt, t.Redundant, t.Unsolved, l.reviewed = 0, 0, 0, d.fresh
+		l.peer.Send(&messages.Evidence{
+			Corrupt: t.Corrupt, Redundant: t.Redundant, Overtaken: l.overtaken, Unsolved: t.Unsolved, Decoded: d.fresh - l.reviewed,
+		})
+		t.Corrupt, t.Redundant, t.Unsolved, l.overtaken, l.reviewed = 0, 0, 0, 0, d.fresh
 	}
 	d.countSenders()
 }
@@ -57,10 +59,18 @@ func (d *decoder) countSenders() {
 			senders++
 		}
 	}
+	var rank uint64
 	for _, l := range d.links.All {
-		if senders > 0 && l.told != senders {
-			l.told = senders
-			l.peer.Send(&messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders)}}})
+		var slot uint32
+		if l.routing {
+			slot = uint32(rank << 32 / uint64(max(senders, 1)))
+		}
+		if l.sending {
+			rank++
+		}
+		if senders > 0 && (l.told != senders || l.slot != slot) {
+			l.told, l.slot = senders, slot
+			l.peer.Send(&messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders), Slot: slot}}})
 		}
 	}
 }

@@ -9,8 +9,10 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/coding"
+	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
@@ -29,15 +31,18 @@ const (
 type Config struct {
 	Number           uint64
 	Key              wire.Key
+	Routing          bool
 	Peer, Reconciler env.Address
 }
 
 type encoder struct {
 	Config
-	env   *env.Env
-	alarm *env.Alarm
-	coder coding.Coder
-	out   coding.Output
+	env    *env.Env
+	alarm  *env.Alarm
+	coder  coding.Coder
+	net    *coding.Net
+	out    coding.Output
+	routed packer
 
 	credit  int
 	backlog ring.Queue[batch]
@@ -46,7 +51,10 @@ type encoder struct {
 
 // batch is a message, and how far the coder has got in it.
 type batch struct {
-	*messages.Fragments
+	sources []uint64 // nil if the fragments are to be pushed
+	beacons []byte
+	serial  uint64
+	size    int
 	arrived time.Duration
 	rest    fragment.Batch
 	next    int
@@ -55,23 +63,27 @@ type batch struct {
 // Props describes a link's encoder, a child of its peer actor.
 func Props(e *env.Env, c Config) *actor.Props {
 	return e.Props(env.Encoder, func() actor.Actor {
-		return &encoder{Config: c, env: e, coder: coding.New(&e.Policy, c.Key, e.NewRand()), credit: Window}
+		return &encoder{Config: c, env: e, coder: coding.New(&e.Policy, c.Key, e.NewRand()), net: coding.NewNet(&e.Policy, c.Key), credit: Window}
 	})
 }
 
 func (e *encoder) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *messages.Fragments:
-		now := e.env.Clock.Now()
-		e.backlog.Push(batch{Fragments: m, arrived: now, rest: m.GetPacked()})
-		e.bytes += len(m.GetPacked())
-		e.encode(now)
+		e.take(batch{rest: m.GetPacked(), sources: m.GetSources(), serial: m.GetSerial()})
+	case *mail.Push:
+		e.take(batch{rest: m.GetPacked(), beacons: m.GetBeacons(), serial: m.GetSerial()})
+	case *mail.Need:
+		e.net.SetNeed(float64(min(m.GetLevel(), control.FullNeed))/control.FullNeed, e.env.Clock.Now()+control.NeedLasts)
 	case *messages.Rate:
 		e.coder.SetRate(m.GetRate())
 	case *messages.Senders:
-		e.coder.SetSenders(int(min(m.GetCount(), 1<<16)))
+		senders := int(min(m.GetCount(), 1<<16))
+		e.coder.SetSenders(senders)
+		e.net.SetSenders(senders, m.GetSlot())
 	case *messages.Strain:
 		e.coder.SetStrain(m.GetLevel())
+		e.net.SetStrain(m.GetLevel())
 	case *messages.Credit:
 		e.credit += int(m.GetDatagrams())
 		e.encode(e.env.Clock.Now())
@@ -85,30 +97,64 @@ func (e *encoder) Receive(ctx actor.Context) {
 	}
 }
 
+func (e *encoder) take(b batch) {
+	b.arrived, b.size = e.env.Clock.Now(), len(b.rest)+len(b.beacons)
+	e.backlog.Push(b)
+	e.bytes += b.size
+	e.encode(b.arrived)
+}
+
 func (e *encoder) encode(now time.Duration) {
 	for e.backlog.Len() > 0 && (now-e.backlog.At(0).arrived > backlogAge || e.bytes > backlogBytes && e.backlog.Len() > 1) {
 		e.finishBatch()
 	}
-	room := e.credit * wire.DatagramRoom
-	for e.backlog.Len() > 0 && len(e.out.Packed) < room {
+	for e.backlog.Len() > 0 && e.hasRoom() {
 		b := e.backlog.At(0)
-		sources := b.GetSources()
-		if b.next == 0 {
-			e.coder.Begin(now, len(sources), countOwn(sources))
-		}
-		for ; len(b.rest) > 0 && len(e.out.Packed) < room; b.next++ {
-			var record fragment.Record
-			record, b.rest = b.rest.Next()
-			e.coder.Add(now, record, e.source(sources[b.next]), &e.out)
+		if b.sources == nil {
+			e.push(b)
+		} else {
+			e.code(now, b)
 		}
 		if len(b.rest) == 0 {
 			e.finishBatch()
 		}
 	}
-	if room > 0 {
+	if e.credit > 0 {
 		e.coder.Advance(now, &e.out)
+		e.net.Advance(now, &e.out)
 		e.send()
-		e.alarm.By(e.coder.Due())
+		e.alarm.By(env.Earliest(e.coder.Due(), e.net.Due()))
+	}
+}
+
+func (e *encoder) hasRoom() bool {
+	return e.out.Size() < (e.credit-len(e.routed.datagrams))*wire.DatagramRoom
+}
+
+func (e *encoder) push(b *batch) {
+	e.routed.addBeacons(b.beacons)
+	for b.beacons = nil; len(b.rest) > 0 && e.hasRoom(); {
+		var count int
+		b.rest, count = e.routed.addPushes(b.rest)
+		e.out.Codewords += uint32(count)
+	}
+}
+
+func (e *encoder) code(now time.Duration, b *batch) {
+	if b.next == 0 {
+		e.coder.Begin(now, len(b.sources), countOwn(b.sources))
+	}
+	for ; len(b.rest) > 0 && e.hasRoom(); b.next++ {
+		var record fragment.Record
+		record, b.rest = b.rest.Next()
+		switch flags, source := record.Flags(), e.source(b.sources[b.next]); {
+		case flags&fragment.Routed != 0 && e.Routing:
+			e.net.Add(now, record, source, &e.out)
+		case flags&fragment.Long == 0 || source == coding.Own: // The router offers the other long ones.
+			if e.coder.Add(now, record, source, &e.out); e.Routing {
+				e.net.Back(now, record, source, &e.out)
+			}
+		}
 	}
 }
 
@@ -133,19 +179,21 @@ func countOwn(sources []uint64) (own int) {
 
 func (e *encoder) finishBatch() {
 	b := e.backlog.Pop()
-	e.bytes -= len(b.GetPacked())
-	if b.GetSerial() != 0 {
-		e.Reconciler.Send(&messages.Encoded{Serial: b.GetSerial()})
+	e.bytes -= b.size
+	if b.serial != 0 {
+		e.Reconciler.Send(&messages.Encoded{Serial: b.serial})
 	}
 }
 
 // send may overdraw the credit by the space that datagrams leave unfilled.
 func (e *encoder) send() {
 	out := &e.out
-	if out.Codewords == 0 {
+	if e.routed.addNet(out.Net, out.Named); out.Codewords == 0 && len(e.routed.datagrams) == 0 {
 		return
 	}
 	m := &messages.Outbound{Codewords: out.Codewords, Coded: out.Coded, Identifiers: out.Identifiers, Paced: out.Paced}
+	m.Routed, e.routed = e.routed.datagrams, packer{}
+	e.credit -= len(m.GetRouted())
 	for rest := slices.Clone(out.Packed); len(rest) > 0; e.credit-- {
 		var datagram []byte
 		datagram, rest = wire.Cut(rest, wire.DatagramRoom)

@@ -17,7 +17,8 @@ func (p *peer) hello() *messages.Hello {
 	return &messages.Hello{
 		Version: policy.Version, Network: own.Network, Profile: own.Profile,
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
-		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised,
+		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised, Routing: own.Routing,
+		RetentionMs: uint32(own.Retention.Milliseconds()),
 	}
 }
 
@@ -48,8 +49,8 @@ func takesNothing(ours, theirs *messages.Hello) string {
 // agree settles what the link carries, once the hellos are known to match.
 func (p *peer) agree(theirs *messages.Hello) {
 	ours, peers := uint32(p.env.Policy.MaxTransactionSize), theirs.GetMaxTransactionSize()
-	p.maxTransactionSize = min(ours, peers)
-	if ours != peers {
+	p.maxTransactionSize, p.retention = min(ours, peers), theirs.GetRetentionMs()
+	if p.routing = p.env.Policy.Routing && theirs.GetRouting(); ours != peers {
 		p.env.Log.Info("largest transaction size differs: the link carries the smaller",
 			"peer", p.Link.Peer().String(), "ours", ours, "theirs", peers)
 	}

@@ -57,6 +57,8 @@ type peer struct {
 	ledger                      conduct.Ledger
 	encoderName                 string
 	maxTransactionSize          uint32 // the smaller of the two ends' limits
+	routing                     bool   // both ends take part
+	retention                   uint32 // the peer's, in milliseconds
 	helloDue                    time.Duration
 	restarts                    int
 	restartsSince               time.Duration
@@ -136,13 +138,13 @@ func (p *peer) admit(ctx actor.Context) {
 	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
 	if !again {
 		p.phase = working
-		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Peer: p.inlet.peer, Reconciler: p.stages.Reconciler}
+		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Routing: p.routing, Peer: p.inlet.peer, Reconciler: p.stages.Reconciler}
 		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, c), "encoder").GetId()
 		p.encoder = p.env.Address(p.encoderName)
 		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
-	up.MaxTransactionSize = p.maxTransactionSize
+	up.MaxTransactionSize, up.Routing, up.RetentionMs = p.maxTransactionSize, p.routing, p.retention
 	p.tellStages(up)
 	p.replayEarly()
 	p.sendReceipt()

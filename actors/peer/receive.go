@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -96,8 +97,20 @@ func (p *peer) receiveDatagram(data []byte) {
 		}
 		datagram.Wanted = datagram.Wanted[:granted]
 	}
-	if codewords > 0 || len(datagram.GetWanted()) > 0 {
+	if p.receiveRouting(datagram); codewords > 0 || len(datagram.GetWanted()) > 0 || len(datagram.GetNamed()) > 0 {
 		p.stages.Decoder.Send(&messages.Inbound{Link: p.Number, Datagram: datagram})
+	}
+}
+
+func (p *peer) receiveRouting(datagram *messages.Datagram) {
+	if !p.routing {
+		wire.DropRouting(datagram)
+	}
+	if beacons := datagram.GetBeacons(); len(beacons) > 0 {
+		p.stages.Router.Send(&mail.Beacons{Link: p.Number, Packed: beacons})
+	}
+	if need := datagram.GetNeed(); need > 0 {
+		p.encoder.Send(&mail.Need{Level: need})
 	}
 }
 
@@ -146,6 +159,8 @@ func (p *peer) route(control *messages.Control) {
 	if senders := control.GetSenders(); senders != nil {
 		p.senders = senders
 		p.briefChildren()
+	} else if control.GetRoutes() != nil {
+		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
 		p.stages.Reconciler.Send(&messages.Heard{Link: p.Number, Control: control})
 	}

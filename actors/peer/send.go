@@ -1,11 +1,13 @@
 package peer
 
 import (
+	"cmp"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/encoder"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
@@ -23,6 +25,8 @@ const (
 	reportInterval = 16
 	// fieldHeader is the most that a datagram's field takes beside its content.
 	fieldHeader = 3
+	// From shedStrain on, the peer is asked to find other parents, once in shedInterval.
+	shedStrain, shedInterval = 0.5, 5 * time.Second
 )
 
 // sender is the peer actor's state for output.
@@ -32,24 +36,29 @@ type sender struct {
 
 	queue  control.Queue
 	strain float64 // as the encoder last heard it
+	shedAt time.Duration
 
-	feedbackDue    time.Duration
-	lost, lostSent uint64
-	wanted         []uint32
-	repairs        []byte
-	datagram       messages.Datagram // reused for marshalling
+	feedbackDue     time.Duration
+	lost, lostSent  uint64
+	wanted          []uint32
+	need            uint32
+	repairs, tagged []byte
+	datagram        messages.Datagram // reused for marshalling
 }
 
 func (p *peer) sendCodewords(m *messages.Outbound) {
+	for _, routed := range m.GetRouted() {
+		p.sendDatagram(nil, routed)
+	}
 	for _, codewords := range m.GetDatagrams() {
-		p.sendDatagram(codewords)
+		p.sendDatagram(codewords, nil)
 	}
 	p.countSent(m.GetCodewords())
 	p.ledger.Sent(p.env.Clock.Now(), m.GetCoded(), m.GetIdentifiers())
 	if p.unreported += m.GetPaced(); p.unreported >= reportInterval {
 		p.report(0)
 	}
-	p.spent += uint32(len(m.GetDatagrams()))
+	p.spent += uint32(len(m.GetDatagrams()) + len(m.GetRouted()))
 	p.resume()
 }
 
@@ -71,6 +80,10 @@ func (p *peer) resume() {
 		p.strain = strain
 		p.encoder.Send(&messages.Strain{Level: strain})
 	}
+	if p.routing && p.strain >= shedStrain && p.env.Clock.Now() >= p.shedAt {
+		p.shedAt = p.env.Clock.Now() + shedInterval
+		p.stages.Router.Send(&mail.Strained{Link: p.Number})
+	}
 	if p.spent >= encoder.Window/2 && !p.Link.Congested() {
 		p.encoder.Send(&messages.Credit{Datagrams: p.spent})
 		p.spent = 0
@@ -81,7 +94,7 @@ func (p *peer) queueFeedback(m *messages.Feedback) {
 	p.lost += uint64(m.GetLost())
 	wanted := m.GetWanted()
 	p.wanted = append(p.wanted, wanted[:min(len(wanted), maxWanted-len(p.wanted))]...)
-	if len(wanted) > 0 {
+	if p.need = cmp.Or(m.GetNeed(), p.need); len(wanted) > 0 || m.GetNeed() > 0 {
 		p.feedbackIn(p.env.Policy.BatchInterval)
 	} else {
 		p.feedbackIn(lossWait)
@@ -92,8 +105,8 @@ func (p *peer) strainNow() float64 { return p.queue.Strain(p.env.Clock.Now(), p.
 
 // queueRepairs drops them on a fully strained link: they would come after another link's.
 func (p *peer) queueRepairs(m *messages.Repairs) {
-	if len(p.repairs)+len(m.GetCodewords()) <= maxRepairBytes && p.strainNow() < 1 {
-		p.repairs = append(p.repairs, m.GetCodewords()...)
+	if len(p.repairs)+len(p.tagged)+len(m.GetCodewords())+len(m.GetTagged()) <= maxRepairBytes && p.strainNow() < 1 {
+		p.repairs, p.tagged = append(p.repairs, m.GetCodewords()...), append(p.tagged, m.GetTagged()...)
 		p.countSent(m.GetCount())
 		p.feedbackIn(p.env.Policy.BatchInterval)
 	}
@@ -109,15 +122,21 @@ func (p *peer) feedbackIn(wait time.Duration) {
 // sendFeedback sends what found no room beside codewords.
 func (p *peer) sendFeedback() {
 	p.feedbackDue = 0
-	for (p.lost != p.lostSent || len(p.wanted) > 0 || len(p.repairs) > 0) && !p.Link.Congested() {
-		p.sendDatagram(nil)
+	for (p.lost != p.lostSent || p.need > 0 || len(p.wanted)+len(p.repairs)+len(p.tagged) > 0) && !p.Link.Congested() {
+		p.sendDatagram(nil, nil)
 	}
 }
 
-// sendDatagram sends codewords, if any, with as much feedback as fits.
-func (p *peer) sendDatagram(codewords []byte) {
-	d, room := &p.datagram, wire.DatagramRoom-len(codewords)
-	d.Codewords, d.Lost, d.Wanted, d.Repairs = codewords, 0, nil, nil
+// sendDatagram sends codewords or routing's fields, if any, with as much feedback as fits.
+func (p *peer) sendDatagram(codewords []byte, routed *messages.Datagram) {
+	d := &p.datagram
+	d.Codewords, d.Lost, d.Wanted, d.Repairs, d.TaggedRepairs = codewords, 0, nil, nil, nil
+	d.Pushed, d.Net, d.Named, d.Beacons = routed.GetPushed(), routed.GetNet(), routed.GetNamed(), routed.GetBeacons()
+	room := wire.DatagramRoom - len(codewords) - len(d.GetPushed()) - len(d.GetNet()) - 4*len(d.GetNamed()) - len(d.GetBeacons())
+	if routed != nil {
+		room -= 2 * fieldHeader
+	}
+	d.Need, p.need = p.need, 0
 	if p.lost != p.lostSent {
 		d.Lost, p.lostSent = p.lost, p.lost
 	}
@@ -130,6 +149,8 @@ func (p *peer) sendDatagram(codewords []byte) {
 		if head, rest := wire.Cut(p.repairs, room-fieldHeader); len(head) > 0 {
 			d.Repairs, p.repairs = head, rest
 		}
+	} else if len(p.tagged) > 0 {
+		d.TaggedRepairs, p.tagged = wire.CutTagged(p.tagged, room-fieldHeader)
 	}
 	p.Link.SendDatagram(p.marshal(d))
 }

@@ -70,7 +70,8 @@ func (r *reconciler) accept(a *validation.Arrival) {
 
 // passOn codes an accepted transaction, or offers it by its key. A fetched one
 // is offered since most peers have it already. A long one that was held cannot
-// be coded cheaply: a peer needs all of it from the few that have it.
+// be coded cheaply: a peer needs all of it from the few that have it. If it has
+// a tag, the router pushes or offers it.
 func (r *reconciler) passOn(a *validation.Arrival) {
 	p, age := &r.env.Policy, r.now-a.Born
 	switch {
@@ -80,7 +81,7 @@ func (r *reconciler) passOn(a *validation.Arrival) {
 		r.rounds.OfferAgain(&a.Key, a.Again)
 		r.reconcileAt = r.now
 	case age > p.Retention:
-	case a.Fetched || age > min(codedAge, p.Retention/codedShare) || len(a.Bytes) > r.largest || unrelayed(a.Fragments) > p.OfferAbove:
+	case a.Fetched || age > min(codedAge, p.Retention/codedShare) || len(a.Bytes) > r.largest || a.Tag == 0 && r.long(a.Fragments):
 		r.rounds.Offer(a.Link, &a.Key)
 		r.reconcileAt = r.now
 	default:
@@ -94,23 +95,28 @@ func (r *reconciler) relayFragments(fragments fragment.Batch, source uint64) {
 	if !r.env.Policy.RelayLate {
 		skip |= fragment.Late
 	}
-	var follows fragment.Flags
+	var marks fragment.Flags
+	if r.rounds != nil && r.long(fragments) {
+		marks = fragment.Long
+	}
 	for record := range fragments.All() {
 		if start := len(r.relayed); record.Flags()&skip == 0 {
 			r.relayed, r.sources = append(r.relayed, record...), append(r.sources, source)
-			fragment.Record(r.relayed[start:]).Mark(follows)
-			follows = fragment.Follows
+			fragment.Record(r.relayed[start:]).Mark(marks)
+			marks |= fragment.Follows
 		}
 	}
 }
 
-func unrelayed(fragments fragment.Batch) (n int) {
+// long reports whether too many fragments to code are left of a transaction.
+func (r *reconciler) long(fragments fragment.Batch) bool {
+	left := 0
 	for record := range fragments.All() {
 		if record.Flags()&fragment.Relayed == 0 {
-			n++
+			left++
 		}
 	}
-	return n
+	return left > r.env.Policy.OfferAbove
 }
 
 // log keeps a transaction's bytes only if a peer could ask for them.

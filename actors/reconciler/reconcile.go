@@ -37,6 +37,9 @@ func (g *reconciling) Take(link uint64, tx *reconcile.Fetched) {
 	}
 	if r.now-tx.Born <= r.env.Policy.PeelingAge && !tx.Asked {
 		// It is recent, so codewords may be stuck on it.
+		for record := range tx.Fragments.All() {
+			record.SetTag(tx.Tag)
+		}
 		r.fetched = append(r.fetched, tx.Fragments...)
 	}
 	a := validation.Arrival{Transaction: tx.Transaction, Link: link, Fetched: true, Born: tx.Born, Again: tx.Again}

@@ -193,6 +193,7 @@ func (r *reconciler) addLink(m *messages.LinkUp) {
 		r.env.Address(m.GetPeer()).Send(&messages.Disconnected{Reason: "the link's state was lost in a restart"})
 	default:
 		l := &link{number: number, id: transport.ID(m.GetPeerId()), reviewed: r.completed, peer: r.env.Address(m.GetPeer())}
+		r.archive.Outlast(time.Duration(m.GetRetentionMs()) * time.Millisecond)
 		l.largest = int(m.GetMaxTransactionSize())
 		if r.links.Add(number, l); r.rounds != nil {
 			l.reconcile, r.reconcileAt = r.rounds.AddLink(r.now, number, [32]byte(m.GetSecret()), l.largest), r.now

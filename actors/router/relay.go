@@ -14,6 +14,8 @@ const (
 	// So does the node's own transaction, if it has had none for rareIntervals.
 	// That is seldom enough to add few datagrams.
 	rareIntervals = 2
+	// A batch that has only followed its routes gathers for calmIntervals.
+	calmIntervals = 3
 )
 
 // relay gathers fragments for the encoders, so that each link sends about one
@@ -22,19 +24,44 @@ type relay struct {
 	batch              fragment.Batch
 	sources            []uint64
 	hasOwn             bool
+	hurried            bool // it holds something that routes may not deliver
 	lastBatch, lastOwn time.Duration
-	serial             uint64 // the last that the reconciler gave
+	serial             uint64 // to put on the batch, if own fragments are in it and not routed
 }
 
-// gather adds fragments to the next batch.
+// gather routes fragments, and adds them to the next batch.
 func (r *router) gather(m *messages.Fragments) {
-	r.batch, r.sources = append(r.batch, m.GetPacked()...), append(r.sources, m.GetSources()...)
-	if slices.Contains(m.GetSources(), 0) {
-		if r.now-r.lastOwn >= rareIntervals*r.env.Policy.BatchInterval && r.env.Policy.UncodedFirstHop {
-			r.lastBatch = 0
+	for rest, sources := fragment.Batch(m.GetPacked()), m.GetSources(); len(sources) > 0; {
+		run, count := nextRun(rest)
+		start, source := len(r.batch), sources[0]
+		if r.batch = append(r.batch, run...); r.route(r.batch[start:], source) {
+			r.sources = append(r.sources, sources[:count]...)
+		} else {
+			r.batch = r.batch[:start]
 		}
-		r.hasOwn, r.lastOwn, r.serial = true, r.now, m.GetSerial()
+		if source == 0 {
+			r.gatherOwn(fragment.Record(r.batch[start:]).Flags()&fragment.Routed != 0, m.GetSerial())
+		}
+		rest, sources = rest[len(run):], sources[count:]
 	}
+}
+
+// nextRun returns the first fragment and those that follow it.
+func nextRun(batch fragment.Batch) (run fragment.Batch, count int) {
+	_, rest := batch.Next()
+	for count = 1; len(rest) > 0 && fragment.Record(rest).Flags()&fragment.Follows != 0; count++ {
+		_, rest = rest.Next()
+	}
+	return batch[:len(batch)-len(rest)], count
+}
+
+func (r *router) gatherOwn(routed bool, serial uint64) {
+	if routed {
+		r.pushSerial = serial
+	} else if r.serial = serial; r.now-r.lastOwn >= rareIntervals*r.env.Policy.BatchInterval && r.env.Policy.UncodedFirstHop {
+		r.lastBatch = 0
+	}
+	r.hasOwn, r.lastOwn = true, r.now
 }
 
 // relayDue sends the batch if it is due, and otherwise returns when it will be.
@@ -42,17 +69,21 @@ func (r *router) relayDue() time.Duration {
 	if len(r.sources) == 0 {
 		return 0
 	}
-	if due := r.lastBatch + r.env.Policy.BatchInterval; r.now < due && len(r.sources) < fullBatch {
+	interval := r.env.Policy.BatchInterval
+	if !r.hurried && !r.hasOwn {
+		interval *= calmIntervals
+	}
+	if due := r.lastBatch + interval; r.now < due && len(r.sources) < fullBatch {
 		return due
 	}
-	m := &messages.Fragments{Packed: slices.Clone(r.batch), Sources: slices.Clone(r.sources)}
+	r.push() // No fragment is named before it is pushed.
+	m := &messages.Fragments{Packed: slices.Clone(r.batch), Sources: slices.Clone(r.sources), Serial: r.serial}
 	if r.hasOwn {
-		m.Serial = r.serial
 		r.stages.Decoder.Send(m)
 	}
 	for _, l := range r.links.All {
 		l.encoder.Send(m)
 	}
-	r.batch, r.sources, r.hasOwn, r.lastBatch = r.batch[:0], r.sources[:0], false, r.now
+	r.batch, r.sources, r.hasOwn, r.hurried, r.serial, r.lastBatch = r.batch[:0], r.sources[:0], false, false, 0, r.now
 	return 0
 }

@@ -62,7 +62,7 @@ func TestEverythingIsDeliveredThroughPanicsInAnyActor(t *testing.T) {
 				left, right := s.add(), s.add()
 				middle, failing, rng := s.add(left, right), true, virtual.NewRand(s.Seed, "panics")
 				middle.Probe = func(r env.Role) {
-					if r == role && failing && rng.IntN(8) == 0 {
+					if r == role && failing && (rng.IntN(8) == 0 || middle.Stats.Panics.Load() == 0) {
 						panic("probe")
 					}
 				}

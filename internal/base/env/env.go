@@ -32,6 +32,9 @@ const (
 	Router         Role = "router"
 )
 
+// Roles lists them all.
+var Roles = [...]Role{Supervisor, Peer, Decoder, Fragmenter, Reconciler, Validator, Router, Encoder, RateController}
+
 // Env is one node's surroundings. Its fields are set before the first actor
 // starts and never change.
 type Env struct {
@@ -46,6 +49,10 @@ type Env struct {
 	// Probe, if set, runs inside an actor before each of its messages. Tests
 	// panic in it.
 	Probe func(Role)
+
+	// Delays has, for each of the Roles, how long its messages waited and ran.
+	// Only actors whose dispatcher is a Watch are timed.
+	Delays [len(Roles)]stats.Histogram
 
 	mu     sync.Mutex
 	source *rand.ChaCha8

@@ -3,12 +3,15 @@ package env
 import (
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/stats"
 )
 
 // mailbox replaces protoactor's, which allocates for every message and loses
@@ -19,6 +22,7 @@ type mailbox struct {
 	suspended bool
 	user      ring.Queue[any]
 	system    ring.Queue[any]
+	posted    ring.Queue[time.Duration] // when each user message was, if the actor is watched
 
 	invoker    actor.MessageInvoker
 	dispatcher actor.Dispatcher
@@ -27,7 +31,8 @@ type mailbox struct {
 	role       Role
 	probe      func(Role)
 
-	watch *Watch // nil unless the dispatcher is one
+	watch  *Watch // nil unless the dispatcher is one
+	delays *stats.Histogram
 	// busySince is when a watched actor took its last message. It is zero while
 	// the actor is idle, but not while it waits to be restarted.
 	busySince atomic.Int64
@@ -56,6 +61,7 @@ func (m *mailbox) PostSystemMessage(message any) { m.post(&m.system, message) }
 func (m *mailbox) RegisterHandlers(invoker actor.MessageInvoker, dispatcher actor.Dispatcher) {
 	m.invoker, m.dispatcher = invoker, dispatcher
 	if m.watch, _ = dispatcher.(*Watch); m.watch != nil {
+		m.delays = &m.env.Delays[max(0, slices.Index(Roles[:], m.role))]
 		m.watch.add(m)
 	}
 }
@@ -70,7 +76,9 @@ func (m *mailbox) UserMessageCount() int {
 
 func (m *mailbox) post(queue *ring.Queue[any], message any) {
 	m.mu.Lock()
-	queue.Push(message)
+	if queue.Push(message); m.watch != nil && queue == &m.user {
+		m.posted.Push(m.env.Clock.Now())
+	}
 	idle := !m.running
 	m.running = true
 	m.mu.Unlock()
@@ -80,6 +88,9 @@ func (m *mailbox) post(queue *ring.Queue[any], message any) {
 }
 
 func (m *mailbox) run() {
+	if !m.suspended {
+		m.noteTurn()
+	}
 	for {
 		m.mu.Lock()
 		switch {
@@ -87,6 +98,12 @@ func (m *mailbox) run() {
 			message := m.system.Pop()
 			m.mu.Unlock()
 			m.invokeSystem(message)
+			m.noteTurn()
+		case m.posted.Len() > 0 && !m.suspended:
+			message, posted := m.user.Pop(), m.posted.Pop()
+			m.mu.Unlock()
+			m.invokeUser(message)
+			m.delays.Add(m.noteTurn() - posted)
 		case m.user.Len() > 0 && !m.suspended:
 			message := m.user.Pop()
 			m.mu.Unlock()
@@ -102,14 +119,16 @@ func (m *mailbox) run() {
 	}
 }
 
-func (m *mailbox) noteTurn() {
+// noteTurn returns the time, if the actor is watched.
+func (m *mailbox) noteTurn() (now time.Duration) {
 	if m.watch != nil {
-		m.busySince.Store(int64(m.env.Clock.Now()))
+		now = m.env.Clock.Now()
+		m.busySince.Store(int64(now))
 	}
+	return now
 }
 
 func (m *mailbox) invokeSystem(message any) {
-	m.noteTurn()
 	if _, stop := message.(*actor.Stop); stop && m.watch != nil {
 		defer m.watch.remove(m)
 	}
@@ -125,7 +144,6 @@ func (m *mailbox) invokeSystem(message any) {
 }
 
 func (m *mailbox) invokeUser(message any) {
-	m.noteTurn()
 	defer m.escalatePanic(message)
 	if m.probe != nil {
 		m.probe(m.role)

@@ -39,6 +39,15 @@ type Policy struct {
 	// RelayLate relays a fragment although its codeword had timed out.
 	RelayLate bool
 
+	// Routing pushes each origin's fragments down its fastest tree, and leaves
+	// codewords only what that misses. It needs Sweep and Reconcile.
+	Routing bool
+	// PushInterval is how long pushed fragments and beacons gather.
+	PushInterval time.Duration
+	// LabelLife, if not zero, is after how many transactions an origin starts
+	// afresh, as if it were another.
+	LabelLife int
+
 	// DecodingTimeout, TargetLoss and Step are the paper's τ, γ and α.
 	DecodingTimeout  time.Duration
 	TargetLoss, Step float64
@@ -98,6 +107,8 @@ const (
 	UnfinishedRelays = 4096
 	// UnfinishedMemory is how long such a fragment counts.
 	UnfinishedMemory = 30 * time.Second
+	// Routes bounds the labels that a node knows.
+	Routes = 8192
 	// MinRetention is the shortest Retention: reconciliation must get round
 	// to every link within it.
 	MinRetention = 5 * time.Second
@@ -114,6 +125,7 @@ func Default() Policy {
 	p.InitialRate, p.MinRate, p.MaxRate = 0.22, 1.0/48, 1
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
+	p.Routing, p.PushInterval = true, 5*time.Millisecond
 	return p
 }
 

@@ -18,11 +18,11 @@ type Node struct {
 	// DeliveredBytes is the size of the delivered transactions.
 	DeliveredBytes atomic.Uint64
 
-	// FragmentsDecoded counts fragments that came out of codewords, and
-	// FragmentsRepaired those of them that came as a repair's answer.
+	// FragmentsDecoded counts fragments that came in datagrams. Of them,
+	// FragmentsRouted were pushed, and FragmentsRepaired answered a repair.
 	// FragmentsFetched counts the fragments of transactions that
 	// reconciliation brought, which are not among the decoded.
-	FragmentsDecoded, FragmentsRepaired, FragmentsFetched atomic.Uint64
+	FragmentsDecoded, FragmentsRouted, FragmentsRepaired, FragmentsFetched atomic.Uint64
 
 	// Codewords, uncoded and repair ones included.
 	CodewordsReceived, CodewordsSent, CodewordsCorrupt atomic.Uint64
@@ -37,7 +37,7 @@ type Node struct {
 	Restarts, Backoffs, Bans atomic.Uint64
 
 	// Present sizes of the bounded tables. Policy names each bound.
-	RetainedBytes, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes, WaitingBytes atomic.Int64
+	RetainedBytes, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes, WaitingBytes, Routes atomic.Int64
 }
 
 // Link counts for one link since it opened.

@@ -25,9 +25,13 @@ func (s *sum) add(id uint32, frag []byte) {
 
 func (s *sum) appendTo(dst []byte) []byte {
 	dst = wire.AppendCodeword(dst, s.ids, s.payload[:s.length])
+	s.reset()
+	return dst
+}
+
+func (s *sum) reset() {
 	clear(s.payload[:s.length])
 	s.ids, s.length = s.ids[:0], 0
-	return dst
 }
 
 // Window is the windowed LT encoder: the last k fragments, sampled with

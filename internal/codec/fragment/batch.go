@@ -16,6 +16,16 @@ const (
 	Relayed
 	// Follows marks a fragment that is relayed together with the one before it.
 	Follows
+	// Pushed marks a fragment that came uncoded on a route.
+	Pushed
+	// Long marks the fragments of a whole transaction that is too long to code.
+	Long
+	// Routed marks a fragment that this node pushes to its label's children.
+	Routed
+	// Astray marks a routed fragment that its route did not bring first.
+	Astray
+	// Young marks a routed fragment whose tree may not have formed yet.
+	Young
 )
 
 const (

@@ -29,6 +29,8 @@ func (s *sum) bytes() []byte { return wire.Trim(s.payload[:s.length]) }
 type codeword struct {
 	sum
 	flags              fragment.Flags // for its fragment
+	net                bool           // its fragments are routed ones, so its delay is no loss
+	tag                fragment.Tag   // if so, the XOR of the tags that are left
 	unknown            int32          // edges that are not settled
 	ids                uint32         // the XOR of their identifiers
 	serial             uint32         // tells this use of the slot from earlier ones
@@ -95,7 +97,7 @@ func (g *Graph) discard(index uint32) {
 // giveUp drops a codeword that was never decoded.
 func (g *Graph) giveUp(index uint32) {
 	cw := &g.codewords[index]
-	if cw.flags&fragment.Late == 0 {
+	if cw.flags&fragment.Late == 0 && !cw.net {
 		cw.link.Tally.Lost++
 	}
 	cw.link.Tally.Unsolved++

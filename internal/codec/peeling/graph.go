@@ -20,6 +20,9 @@ type Graph struct {
 	Decoded fragment.Batch
 	Sources []uint64
 
+	// Routing grows until the caller resets it.
+	Routing RoutingTally
+
 	policy policy.Policy
 	window window
 	links  []*Link
@@ -29,10 +32,12 @@ type Graph struct {
 	free      []uint32 // indices into codewords
 	ripple    ripple
 	schedule  schedule
+	names     names
 	uncoded   uint64
 
 	// Scratch for one call.
 	addresses, ids vector.Sifted
+	continued      []byte
 }
 
 // New returns a graph with no links.
@@ -56,9 +61,9 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 	for c, rest, ok := wire.NextCodeword(packed); ok; c, rest, ok = wire.NextCodeword(rest) {
 		l.Tally.Named += uint32(c.Degree())
 		if c.Degree() == 1 {
-			g.receiveUncoded(l, c)
+			g.receiveUncoded(l, c, 0)
 		} else {
-			g.receiveCoded(now, l, c)
+			g.receiveCoded(now, l, c, false, 0)
 		}
 		g.peelPairs()
 	}
@@ -69,38 +74,50 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 func (g *Graph) Learn(now time.Duration, record fragment.Record) {
 	g.window.expire(now, g.policy.PeelingAge)
 	g.identify(record.Digest().Key())
-	g.learn(record.Bytes(), record.Digest().Key())
+	g.learn(record.Bytes(), record.Digest().Key(), record.Tag())
 	g.peel()
 }
 
 // receiveUncoded compares contents, so that a fragment sent alone gets
 // through even when its identifier collides with a known one's.
-func (g *Graph) receiveUncoded(l *Link, c wire.Codeword) {
+func (g *Graph) receiveUncoded(l *Link, c wire.Codeword, tag fragment.Tag) {
 	frag := wire.Trim(c.Payload())
-	if known := g.Lookup(l, c.ID(0)); known != nil && bytes.Equal(known, frag) {
+	if g.knows(l, c.ID(0), frag) {
 		l.Tally.Redundant++
 		return
 	}
-	g.ripple.push(l, c.ID(0), frag, true)
+	g.ripple.push(candidate{link: l, id: c.ID(0), frag: frag, tag: tag, uncoded: true})
 }
 
-func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword) {
+func (g *Graph) knows(l *Link, id uint32, frag []byte) bool {
+	known := g.Lookup(l, id)
+	return known != nil && bytes.Equal(known, frag)
+}
+
+func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword, net bool, tag fragment.Tag) {
 	known := l.index.Sift(c.IDs(), g.window.tail, g.window.head-g.window.tail, &g.addresses, &g.ids)
 	unknown := c.Degree() - known
+	if net {
+		g.Routing.Named, g.Routing.Unknown = g.Routing.Named+c.Degree(), g.Routing.Unknown+unknown
+		for i := 0; unknown > 0 && i < known; i++ {
+			tag ^= g.window.tag(g.addresses[i])
+		}
+	}
 	switch unknown {
 	case 0:
 		l.Tally.Redundant++
 	case 1:
 		s := g.ripple.scratch()
 		g.start(s, c.Payload(), g.addresses[:known])
-		g.ripple.push(l, g.ids[0], s.bytes(), false)
+		g.ripple.push(candidate{link: l, id: g.ids[0], frag: s.bytes(), tag: tag})
 	default:
-		g.hold(now, l, c.Payload(), g.addresses[:known], g.ids[:unknown])
+		cw := g.hold(now, l, c.Payload(), g.addresses[:known], g.ids[:unknown])
+		cw.net, cw.tag = net, tag
 	}
 }
 
 // hold keeps a codeword until its fragments come. A link that is full gives up its oldest.
-func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) {
+func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) *codeword {
 	for l.pending == policy.PendingCodewords || l.edges.len()+len(unknown) > maxEdges {
 		if r := &g.ripple; r.n == 1 && r.pair[0].pending && r.pair[0].ref.index == l.oldest {
 			r.n = 0 // Its slot is about to be used again.
@@ -124,6 +141,7 @@ func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown 
 	l.waiting += len(unknown)
 	g.start(&cw.sum, payload, known)
 	g.schedule.timeouts.Push(appointment{now + g.policy.DecodingTimeout, ref{index, cw.serial}})
+	return cw
 }
 
 // identify leaves a fragment's identifier on every link in g.keys, and starts
@@ -139,12 +157,12 @@ func (g *Graph) identify(key *fragment.Key) {
 
 // learn puts the fragment last identified in the window, and peels it off
 // every pending codeword.
-func (g *Graph) learn(frag []byte, key *fragment.Key) {
+func (g *Graph) learn(frag []byte, key *fragment.Key, tag fragment.Tag) {
 	rebasing := g.window.head >= rebaseAt
 	if rebasing {
 		g.window.rebase()
 	}
-	address := g.window.add(frag, key, g.policy.PeelingWindow)
+	address := g.window.add(frag, key, tag, g.policy.PeelingWindow)
 	for lane, l := range g.links {
 		if rebasing {
 			g.reindex(l)
@@ -152,13 +170,13 @@ func (g *Graph) learn(frag []byte, key *fragment.Key) {
 		g.spread(l)
 		id := g.keys.At(lane)
 		if newest := l.index.Bucket(id).Exchange(id, address); newest >= l.edges.tail {
-			g.wake(l, newest, frag)
+			g.wake(l, newest, frag, tag)
 		}
 	}
 }
 
 // wake peels a fragment off the codewords of one list of edges.
-func (g *Graph) wake(l *Link, number uint32, frag []byte) {
+func (g *Graph) wake(l *Link, number uint32, frag []byte, tag fragment.Tag) {
 	for number >= l.edges.tail {
 		e := l.edges.at(number)
 		index := e.codeword
@@ -172,6 +190,9 @@ func (g *Graph) wake(l *Link, number uint32, frag []byte) {
 			l.Tally.Redundant++
 			g.release(index)
 			continue
+		}
+		if cw.net {
+			cw.tag ^= tag
 		}
 		if cw.xor(frag); cw.unknown == 1 {
 			g.ripple.held = append(g.ripple.held, ref{index, cw.serial})

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/vector"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
@@ -33,6 +34,9 @@ type Link struct {
 	// waiting counts the edges that are not settled, and pending the codewords,
 	// which are at most policy.PendingCodewords.
 	waiting, pending int
+	// named counts its identifiers that are missing, and came without a payload.
+	named   int
+	removed bool
 	// oldest and newest end the list of its pending codewords.
 	oldest, newest uint32
 }
@@ -41,6 +45,8 @@ type Link struct {
 type Tally struct {
 	// Named counts identifiers received.
 	Named uint32
+	// Overtaken counts pushed fragments that were known already.
+	Overtaken uint32
 	// Lost counts codewords that missed the decoding timeout.
 	Lost uint32
 	// Codewords that failed the hash check, that held nothing new, and that
@@ -64,6 +70,7 @@ func (g *Graph) RemoveLink(l *Link) {
 	for l.pending > 0 {
 		g.discard(l.oldest)
 	}
+	l.removed = true
 	g.links = slices.DeleteFunc(g.links, func(other *Link) bool { return other == l })
 	g.keys.Reset()
 	for lane, other := range g.links {
@@ -79,6 +86,11 @@ func (g *Graph) Lookup(l *Link, id uint32) []byte {
 		return g.window.fragment(address)
 	}
 	return nil
+}
+
+// Tag returns the tag of a fragment that Lookup has found.
+func (g *Graph) Tag(l *Link, id uint32) fragment.Tag {
+	return g.window.tag(l.index.Bucket(id).Find(id))
 }
 
 // spread grows the link's index if it is crowded.

@@ -7,6 +7,7 @@ type candidate struct {
 	link    *Link
 	id      uint32
 	frag    []byte
+	tag     fragment.Tag
 	flags   fragment.Flags
 	uncoded bool
 	pending bool // it is the pending codeword that ref names
@@ -25,10 +26,8 @@ type ripple struct {
 	digests fragment.Pair
 }
 
-// push adds a candidate that has just arrived.
-func (r *ripple) push(l *Link, id uint32, frag []byte, uncoded bool) {
-	c := &r.pair[r.n]
-	c.link, c.id, c.frag, c.flags, c.uncoded, c.pending = l, id, frag, 0, uncoded, false
+func (r *ripple) push(c candidate) {
+	r.pair[r.n] = c
 	r.n++
 }
 
@@ -41,9 +40,7 @@ func (g *Graph) peelPairs() {
 	for {
 		for ; r.n < 2 && r.next < len(r.held); r.next++ {
 			if cw := g.live(r.held[r.next]); cw != nil {
-				c := &r.pair[r.n]
-				c.link, c.id, c.frag, c.flags, c.uncoded, c.pending, c.ref = cw.link, cw.ids, cw.bytes(), cw.flags, false, true, r.held[r.next]
-				r.n++
+				r.push(candidate{link: cw.link, id: cw.ids, frag: cw.bytes(), tag: cw.tag, flags: cw.flags, pending: true, ref: r.held[r.next]})
 			}
 		}
 		if r.n < 2 {
@@ -75,11 +72,18 @@ func (g *Graph) peel() {
 func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 	l, held := c.link, c.pending && g.live(c.ref) != nil
 	g.identify(digest.Key())
+	if c.flags&fragment.Pushed != 0 {
+		if c.id = g.keys.At(l.lane); g.knows(l, c.id, c.frag) {
+			g.redundant(c)
+			return false
+		}
+	}
 	sound := g.keys.At(l.lane) == c.id && fragment.WellFormed(c.frag, g.policy.FragmentSize)
 	if sound {
-		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags, 0)
+		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags, c.tag)
 		g.Sources = append(g.Sources, l.Number)
-		g.learn(c.frag, digest.Key())
+		g.learn(c.frag, digest.Key(), c.tag)
+		g.Routing.count(c)
 		if c.uncoded {
 			g.uncoded++
 		}
@@ -99,7 +103,9 @@ func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 
 // redundant drops a candidate whose fragment has just been learned.
 func (g *Graph) redundant(c *candidate) {
-	if !c.pending {
+	if c.flags&fragment.Pushed != 0 {
+		c.link.Tally.Overtaken++
+	} else if !c.pending {
 		c.link.Tally.Redundant++
 	} else if g.live(c.ref) != nil {
 		g.discard(c.ref.index)

@@ -44,12 +44,13 @@ func (g *Graph) Due() (due time.Duration) {
 			due = env.Earliest(due, queue.At(0).due)
 		}
 	}
-	return due
+	return env.Earliest(due, g.names.due())
 }
 
 // Advance reports timeouts, asks for repairs and gives up on old codewords,
 // all through the links' tallies.
 func (g *Graph) Advance(now time.Duration) {
+	g.askForNamed(now)
 	s, firstVisit := &g.schedule, g.policy.RepairAfter
 	if firstVisit == 0 {
 		firstVisit = g.policy.PeelingAge
@@ -57,8 +58,9 @@ func (g *Graph) Advance(now time.Duration) {
 	for s.timeouts.Len() > 0 && s.timeouts.At(0).due <= now {
 		r := s.timeouts.Pop().ref
 		if cw := g.live(r); cw != nil {
-			cw.flags = fragment.Late
-			cw.link.Tally.Lost++
+			if cw.flags = fragment.Late; !cw.net {
+				cw.link.Tally.Lost++
+			}
 			s.firstVisits.Push(appointment{cw.arrived + firstVisit, r})
 		}
 	}

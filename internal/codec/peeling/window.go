@@ -16,7 +16,7 @@ const (
 	runInterval = 100 * time.Millisecond
 	runLength   = 64
 
-	entryOverhead = 1 + len(fragment.Key{})
+	entryOverhead = 1 + len(fragment.Key{}) + fragment.TagSize
 	longestEntry  = entryOverhead + policy.MaxFragmentSize
 	initialBytes  = 1 << 12
 	// rebaseAt is the address past which all are lowered, so that none is
@@ -27,7 +27,7 @@ const (
 )
 
 // window is the peeling window: recent fragments in a ring of bytes. An entry
-// is a length byte, the fragment and its key. Its address is the count of
+// is a length byte, the fragment, its key and its tag. Its address is the count of
 // bytes written before it, and never zero, which an index gives for "unknown".
 type window struct {
 	ring       vector.Ring
@@ -62,8 +62,13 @@ func (w *window) key(address uint32) *fragment.Key {
 	return (*fragment.Key)(rest[1+int(rest[0]):])
 }
 
+func (w *window) tag(address uint32) fragment.Tag {
+	rest := w.ring.From(address)
+	return fragment.ReadTag(rest[entryOverhead-fragment.TagSize+int(rest[0]):])
+}
+
 // add stores a fragment, and drops the oldest if there are limit already.
-func (w *window) add(frag []byte, key *fragment.Key, limit int) (address uint32) {
+func (w *window) add(frag []byte, key *fragment.Key, tag fragment.Tag, limit int) (address uint32) {
 	if w.newest.count == min(runLength, limit) {
 		w.endRun()
 	}
@@ -77,6 +82,7 @@ func (w *window) add(frag []byte, key *fragment.Key, limit int) (address uint32)
 	entry := w.ring.From(address)
 	copy(entry[1:], frag)
 	entry[0], *(*fragment.Key)(entry[1+len(frag):]) = byte(len(frag)), *key
+	tag.Append(entry[:entryOverhead-fragment.TagSize+len(frag)])
 	w.head += uint32(entryOverhead + len(frag))
 	w.count++
 	w.newest.count++

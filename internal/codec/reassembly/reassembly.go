@@ -98,7 +98,7 @@ func (p *Pool) RemoveLink(l *Link) {
 func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, early bool, whole func(*Link, fragment.Transaction)) (relay bool) {
 	if record.First() && record.Last() {
 		if len(record.Data()) <= p.policy.MaxTransactionSize {
-			whole(l, fragment.Transaction{Key: *record.Digest().Key(), Bytes: record.Data(), Fragments: fragment.Batch(record), Count: 1})
+			whole(l, fragment.Transaction{Key: *record.Digest().Key(), Tag: record.Tag(), Bytes: record.Data(), Fragments: fragment.Batch(record), Count: 1})
 		}
 		return false
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // DatagramRoom is the most packed codewords that one datagram takes, which
-// leaves space for their field's header and a loss report.
+// leaves space for their field's header, a loss report and a need.
 const DatagramRoom = transport.MaxDatagram - 16
 
 const (
@@ -86,13 +86,15 @@ func Count(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 }
 
 // Cut splits packed codewords after as many whole ones as fit in room.
-func Cut(packed []byte, room int) (head, rest []byte) {
+func Cut(packed []byte, room int) (head, rest []byte) { return cut(packed, room, 0) }
+
+func cut(packed []byte, room, suffix int) (head, rest []byte) {
 	if len(packed) <= room {
 		return packed, nil
 	}
 	end := 0
 	for {
-		next := end + Size(int(packed[end]), int(packed[end+1]))
+		next := end + Size(int(packed[end]), int(packed[end+1])) + suffix
 		if next > room {
 			return packed[:end:end], packed[end:]
 		}

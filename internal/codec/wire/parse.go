@@ -23,7 +23,11 @@ func ParseDatagram(data []byte, fragmentSize int) (d *messages.Datagram, codewor
 	}
 	coded, codedOK := Count(d.GetCodewords(), policy.MaxDegree, fragmentSize)
 	repairs, repairsOK := Count(d.GetRepairs(), 1, fragmentSize)
-	return d, coded + repairs, codedOK && repairsOK
+	pushed, pushedOK := countPushes(d.GetPushed(), fragmentSize)
+	net, netOK := countTagged(d.GetNet(), policy.MaxDegree, fragmentSize)
+	tagged, taggedOK := countTagged(d.GetTaggedRepairs(), 1, fragmentSize)
+	ok = codedOK && repairsOK && pushedOK && netOK && taggedOK && len(d.GetBeacons())%BeaconSize == 0
+	return d, coded + repairs + pushed + net + tagged, ok
 }
 
 // ParseControl parses a peer's stream message.

@@ -30,11 +30,14 @@ const (
 	epochShare = 128
 	// The index is in so many parts, so that none takes long to grow.
 	shards = 64
+	// longestOutlasted bounds how far a peer can lengthen the memory of keys.
+	longestOutlasted = time.Hour
 )
 
 // Archive is the log. A position counts the entries ever added before it.
 type Archive struct {
 	retention         time.Duration
+	memory            time.Duration // for how long a key is remembered
 	maxBytes, maxKeys int
 
 	// remembered ≤ retained ≤ head. Entries from remembered on are in chunks
@@ -88,11 +91,17 @@ func (e *Entry) Refused() bool { return e.place == refused }
 
 // New returns an empty archive.
 func New(retention time.Duration, maxBytes int, rng *rand.Rand) *Archive {
-	a := &Archive{retention: retention, maxBytes: maxBytes, maxKeys: maxBytes / BytesPerKey, seed: [2]uint64{rng.Uint64(), rng.Uint64()}}
+	a := &Archive{retention: retention, memory: 2 * retention, maxBytes: maxBytes, maxKeys: maxBytes / BytesPerKey, seed: [2]uint64{rng.Uint64(), rng.Uint64()}}
 	for i := range a.index {
 		a.index[i] = table.New(rng.Uint32())
 	}
 	return a
+}
+
+// Outlast makes the memory of keys long enough for a peer with another
+// retention, which sends its own transactions again after that long.
+func (a *Archive) Outlast(retention time.Duration) {
+	a.memory = max(a.memory, 2*min(retention, longestOutlasted))
 }
 
 // Head is the next position.
@@ -241,14 +250,14 @@ func (a *Archive) Expire(now time.Duration) (due time.Duration) {
 		a.retainFrom(a.recent.At(0).end)
 		a.old.Push(a.recent.Pop())
 	}
-	for a.old.Len() > 0 && now-a.old.At(0).last >= 2*a.retention {
+	for a.old.Len() > 0 && now-a.old.At(0).last >= a.memory {
 		a.rememberFrom(a.old.Pop().end)
 	}
 	if a.recent.Len() > 0 {
 		due = a.recent.At(0).last + a.retention
 	}
 	if a.old.Len() > 0 {
-		due = env.Earliest(due, a.old.At(0).last+2*a.retention)
+		due = env.Earliest(due, a.old.At(0).last+a.memory)
 	}
 	return due
 }

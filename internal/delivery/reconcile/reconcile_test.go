@@ -75,7 +75,7 @@ func TestRoundsStayCheapUnderLoadAndFindWhatWasLost(t *testing.T) {
 // the first node, which has forgotten it by then, joins at the end.
 func TestATransactionDoesNotGoRoundForEver(t *testing.T) {
 	p := policy.Default()
-	p.Retention = 20 * time.Second
+	p.Retention = 25 * time.Second
 	w := newWorld(t, p, 8)
 	first := w.nodes[0]
 	first.give(0, 1)

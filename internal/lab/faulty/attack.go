@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -56,8 +58,10 @@ func (l *link) strike() time.Duration {
 	case Colliding:
 		l.plantDecoy()
 		return s.Policy.PeelingAge / 2
-	default:
+	case None, Silent, Censoring, Corrupting, Conflicting:
 		return 0
+	default:
+		return l.strikeRoutes()
 	}
 	return strikeInterval
 }
@@ -99,7 +103,7 @@ func (l *link) appendUncoded(packed, frag []byte) []byte {
 // tamper sends one of the node's datagrams with its codewords changed.
 func (l *link) tamper(d *messages.Datagram) {
 	var packed []byte
-	for c, rest, ok := wire.NextCodeword(d.GetCodewords()); ok; c, rest, ok = wire.NextCodeword(rest) {
+	for c, rest, ok := wire.NextCodeword(l.plain(d)); ok; c, rest, ok = wire.NextCodeword(rest) {
 		ids, payload := make([]uint32, c.Degree()), make([]byte, l.saboteur.Policy.FragmentSize)
 		for i := range ids {
 			ids[i] = c.ID(i)
@@ -117,9 +121,25 @@ func (l *link) tamper(d *messages.Datagram) {
 		l.last = packed
 		l.sendCodewords(packed)
 	}
-	if d.Codewords = nil; d.GetLost() > 0 || len(d.GetWanted()) > 0 || len(d.GetRepairs()) > 0 {
+	if d.Codewords, d.Pushed, d.Net = nil, nil, nil; proto.Size(d) > 0 {
 		l.send(d)
 	}
+}
+
+// plain returns a datagram's codewords, with its pushes and its net made into more.
+func (l *link) plain(d *messages.Datagram) []byte {
+	packed := slices.Clone(d.GetCodewords())
+	for c, _, rest, ok := wire.NextTagged(d.GetNet()); ok; c, _, rest, ok = wire.NextTagged(rest) {
+		packed = append(packed, c...)
+	}
+	var digest fragment.Digest
+	for p, rest, ok := wire.NextPush(d.GetPushed()); ok; p, rest, ok = wire.NextPush(rest) {
+		if p.Continues {
+			p.Bytes = slices.Concat(digest[:], p.Bytes)
+		}
+		digest, packed = fragment.Sum(p.Bytes), l.appendUncoded(packed, p.Bytes)
+	}
+	return packed
 }
 
 // plantDecoy gives the peer one of two fragments with the same identifier. The

@@ -10,6 +10,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
@@ -33,7 +34,20 @@ const (
 	AbusingReconciliation
 	DanglingIdentifiers
 	DanglingFragments
+	ForgingBeacons
+	ReplayingBeacons
+	Relabelling
+	MintingLabels
+	Clinging
+	Delaying
+	CryingAlarm
 )
+
+// Named gives the faults that attack routing, by their names on a command line.
+var Named = map[string]Fault{
+	"forging-beacons": ForgingBeacons, "replaying-beacons": ReplayingBeacons, "relabelling": Relabelling,
+	"minting-labels": MintingLabels, "clinging": Clinging, "delaying": Delaying, "crying-alarm": CryingAlarm,
+}
 
 // strikeInterval is how often a saboteur sends something of its own on each link.
 const strikeInterval = 20 * time.Millisecond
@@ -49,6 +63,7 @@ type Saboteur struct {
 	Forged func(tx []byte)
 
 	links []*link
+	heard
 }
 
 // Wrap puts the saboteur between a run of the node and its transport.
@@ -98,6 +113,8 @@ type link struct {
 	lost uint64
 	// Two fragments with one identifier. The peer is given the decoy.
 	decoy, twin []byte
+	delayed     ring.Queue[delayed]
+	joined      int // of the labels heard
 }
 
 func (l *link) Start(h transport.Handler) {
@@ -140,12 +157,18 @@ func (l *link) Datagram(data []byte) {
 			data = marshal(d)
 		}
 	}
+	if l.saboteur.Fault >= ForgingBeacons {
+		l.overhear(data)
+	}
 	l.Handler.Datagram(data)
 }
 
 func (l *link) SendMessage(data []byte) bool {
 	if l.greeted && l.saboteur.Fault == Silent {
 		return true
+	}
+	if l.saboteur.Fault == Clinging {
+		data = withoutLeaves(data)
 	}
 	l.greeted = true
 	return l.Link.SendMessage(data)
@@ -155,14 +178,20 @@ func (l *link) SendDatagram(data []byte) {
 	switch fault := l.saboteur.Fault; fault {
 	case Silent:
 	case Corrupting, Colliding, Flooding:
-		d, _, ok := wire.ParseDatagram(data, l.saboteur.Policy.FragmentSize)
-		if !ok {
-			panic("the node's own datagram does not parse")
-		}
-		l.tamper(d)
+		l.tamper(l.parseOwn(data))
+	case ForgingBeacons, Relabelling, Delaying:
+		l.misroute(l.parseOwn(data))
 	default:
 		l.Link.SendDatagram(data)
 	}
+}
+
+func (l *link) parseOwn(data []byte) *messages.Datagram {
+	d, _, ok := wire.ParseDatagram(data, l.saboteur.Policy.FragmentSize)
+	if !ok {
+		panic("the node's own datagram does not parse")
+	}
+	return d
 }
 
 func (l *link) send(d *messages.Datagram) { l.Link.SendDatagram(marshal(d)) }

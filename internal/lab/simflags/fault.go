@@ -13,6 +13,8 @@ var faults = map[string]faulty.Fault{
 	"corrupting": faulty.Corrupting, "flooding": faulty.Flooding, "lying-about-loss": faulty.LyingAboutLoss, "malformed": faulty.Malformed,
 }
 
+func init() { maps.Copy(faults, faulty.Named) }
+
 func namedFault(name string) (faulty.Fault, error) {
 	fault, known := faults[name]
 	if !known {

@@ -23,7 +23,7 @@ const (
 	collisionMargin, corruptAllowed = 10, 8
 	// An honest peer sends at most one codeword for each fragment and one for
 	// each repair that we ask for, and the network may double them. That goes
-	// too for the old fragments that a quiet node still knows.
+	// too for the old fragments that a quiet node still knows, and for pushes.
 	redundantPerFragment, redundantAllowed = 2, 2*policy.QuietPeelingWindow + 1000
 	// An honest peer names only fragments of transactions that it holds, so
 	// once we hold all that it does, all it named is accounted for, but for
@@ -69,6 +69,7 @@ const (
 	received
 	corrupt
 	redundant
+	overtaken
 	stray
 	rejected
 	decoded
@@ -146,6 +147,7 @@ func (l *Ledger) Weigh(now time.Duration, e *messages.Evidence) *Offence {
 	r := &l.recent
 	r[corrupt] += float64(e.GetCorrupt())
 	r[redundant] += float64(e.GetRedundant())
+	r[overtaken] += float64(e.GetOvertaken())
 	r[stray] += float64(e.GetUnsolved()) + float64(e.GetUnclaimed())
 	r[rejected] += float64(e.GetRejected())
 	r[decoded] += float64(e.GetDecoded())
@@ -164,6 +166,8 @@ func (l *Ledger) Weigh(now time.Duration, e *messages.Evidence) *Offence {
 		return Offend(messages.Offence_OFFENCE_REJECTED, "the validator rejected %.0f of its transactions", r[rejected])
 	case r[redundant] > allowed:
 		return Offend(messages.Offence_OFFENCE_FLOODING, "%.0f useless codewords for %.0f new fragments", r[redundant], r[decoded])
+	case r[overtaken] > allowed:
+		return Offend(messages.Offence_OFFENCE_FLOODING, "%.0f useless pushes for %.0f new fragments", r[overtaken], r[decoded])
 	case e.GetReconciled() && r[stray] > strayPerFragment*r[completed]+strayAllowed,
 		p.Reconcile && r[stray] > unreconciledPerFragment*r[completed]+unreconciledStrayAllowed:
 		return Offend(messages.Offence_OFFENCE_INCOMPLETE, "%.0f codewords and fragments came to nothing, beside %.0f fragments of real transactions", r[stray], r[completed])

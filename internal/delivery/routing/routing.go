@@ -1,0 +1,236 @@
+// Package routing keeps a node's routes: for each origin's label, the link that
+// should bring its fragments, and the links to push them on.
+//
+// All of it rests on peers' claims, so it is only ever a short cut. Whatever a
+// route fails to bring, codewords and reconciliation do.
+package routing
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// routeLife is how long a route lasts after its last beacon. Old ones are
+	// looked for each sweepInterval.
+	routeLife, sweepInterval = 5 * time.Minute, time.Minute
+	// A route is young until ripeAfter its first beacon, when the tree has formed.
+	ripeAfter = 800 * time.Millisecond
+	// A full table looks at so many routes for one that no transaction has used.
+	evictionReach = 64
+	// MaxChanges bounds the joins, and the leaves, in one message.
+	MaxChanges = policy.Routes
+)
+
+// Table is a node's routes.
+type Table struct {
+	policy  *policy.Policy
+	rng     *rand.Rand
+	links   []*Link
+	byLabel map[fragment.Label]*route
+	routes  []*route
+	hand    int // where the search for an unused route goes on
+	sweepAt time.Duration
+
+	origin  origin
+	choices choices
+	missed  float64 // the recent share of routed fragments that came astray
+}
+
+type route struct {
+	beacon      // the newest
+	heard, ripe time.Duration
+	place       int // in Table.routes; negative once it has left
+	own         bool
+	// used says that a transaction has followed the newest beacon, and proven any.
+	used, proven bool
+	// earned says that the newest beacon is to be passed on.
+	earned, decided bool
+
+	bearers        []*Link // those that brought the newest beacon, in order
+	parent, former *Link
+	since          time.Duration // when the parent was chosen
+	children       []*Link
+}
+
+// Link is one link's part in the routes.
+type Link struct {
+	Number uint64
+	// What the link is to send. These grow until the caller empties them.
+	Beacons []byte
+	Changes *messages.Routes
+	Pushes  fragment.Batch
+
+	unearned budget
+	trust
+}
+
+// New returns an empty table.
+func New(p *policy.Policy, rng *rand.Rand) *Table {
+	return &Table{policy: p, rng: rng, byLabel: map[fragment.Label]*route{}}
+}
+
+// Len is the number of routes.
+func (t *Table) Len() int { return len(t.routes) }
+
+// AddLink takes a link whose peer routes. With again, the peer is told that
+// this node has forgotten what they had agreed.
+func (t *Table) AddLink(number uint64, again bool) *Link {
+	l := &Link{Number: number}
+	if t.links = append(t.links, l); again {
+		l.changes().Restarted = true
+	}
+	return l
+}
+
+// RemoveLink gives the link's routes to their runners-up.
+func (t *Table) RemoveLink(now time.Duration, l *Link) {
+	t.links = without(t.links, l)
+	t.detach(now, l)
+}
+
+func (t *Table) detach(now time.Duration, l *Link) {
+	for _, r := range t.routes {
+		if r.bearers, r.children = without(r.bearers, l), without(r.children, l); r.former == l {
+			r.former = nil
+		}
+		if r.parent == l {
+			r.parent = nil
+			t.adopt(now, r, r.best(now))
+		}
+	}
+}
+
+func without(links []*Link, l *Link) []*Link {
+	return slices.DeleteFunc(links, func(other *Link) bool { return other == l })
+}
+
+func (l *Link) changes() *messages.Routes {
+	if l.Changes == nil {
+		l.Changes = &messages.Routes{}
+	}
+	return l.Changes
+}
+
+// A label is in one list at most, so that their order does not matter and neither outgrows the table.
+func (l *Link) join(label fragment.Label) {
+	c := l.changes()
+	c.Join, c.Leave = move(uint32(label), c.Join, c.Leave)
+}
+
+func (l *Link) leave(label fragment.Label) {
+	c := l.changes()
+	c.Leave, c.Join = move(uint32(label), c.Leave, c.Join)
+}
+
+func move(label uint32, to, from []uint32) (grown, shrunk []uint32) {
+	if len(to) < MaxChanges {
+		to = append(to, label)
+	}
+	return to, slices.DeleteFunc(from, func(other uint32) bool { return other == label })
+}
+
+// Change takes a peer's joins and leaves. Those of labels that are not known do nothing.
+func (t *Table) Change(now time.Duration, l *Link, m *messages.Routes) {
+	// These two walk the table, so a link may ask for that only now and then.
+	if (m.GetRestarted() || m.GetShed()) && now >= l.walkAt {
+		if l.walkAt = now + walkInterval; m.GetRestarted() {
+			t.detach(now, l)
+		} else {
+			t.distrust(now, l)
+		}
+	}
+	for _, label := range m.GetLeave()[:min(len(m.GetLeave()), MaxChanges)] {
+		if r := t.byLabel[fragment.Label(label)]; r != nil {
+			r.children = without(r.children, l)
+		}
+	}
+	for _, label := range m.GetJoin()[:min(len(m.GetJoin()), MaxChanges)] {
+		if r := t.byLabel[fragment.Label(label)]; r != nil && !slices.Contains(r.children, l) {
+			r.children = append(r.children, l)
+		}
+	}
+}
+
+// Follow takes a transaction, or a fragment that goes ahead of one, that came
+// by a link or by none. It returns the links to push it on, and its marks:
+// none if its label has no route.
+func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, pushed bool) (children []*Link, marks fragment.Flags) {
+	r := t.byLabel[label]
+	if r == nil {
+		if pushed && from != nil {
+			t.score(now, from, false)
+		}
+		return nil, 0
+	}
+	switch r.used, r.proven = true, true; {
+	case now < r.ripe && r.own:
+		return t.links, fragment.Routed
+	case now < r.ripe:
+		return r.children, fragment.Routed | fragment.Young
+	case r.own:
+		return r.children, fragment.Routed
+	case r.parent == nil || now-r.since < handover || now-r.ripe < handover:
+	case pushed && from != nil && from != r.parent && from != r.former:
+		t.score(now, from, false) // We have not asked it for this label.
+	default:
+		t.score(now, r.parent, pushed)
+	}
+	if pushed {
+		return r.children, fragment.Routed
+	}
+	return r.children, fragment.Routed | fragment.Astray
+}
+
+// add returns nil if the table is full of routes in use, unless it must make room.
+func (t *Table) add(now time.Duration, label fragment.Label, must bool) *route {
+	for tried := 0; len(t.routes) == policy.Routes; tried++ {
+		if tried >= evictionReach && !must {
+			return nil
+		}
+		t.hand = (t.hand + 1) % len(t.routes)
+		if r := t.routes[t.hand]; !r.proven || tried >= evictionReach {
+			t.remove(r)
+		}
+	}
+	r := &route{beacon: beacon{label: label}, ripe: now + ripeAfter, place: len(t.routes)}
+	t.routes, t.byLabel[label] = append(t.routes, r), r
+	t.sweepAt = cmp.Or(t.sweepAt, now+sweepInterval)
+	return r
+}
+
+func (t *Table) remove(r *route) {
+	for _, l := range [...]*Link{r.parent, r.former} {
+		if l != nil {
+			l.leave(r.label)
+		}
+	}
+	last := len(t.routes) - 1
+	t.routes[r.place], t.routes[last].place = t.routes[last], r.place
+	t.routes[last], t.routes = nil, t.routes[:last]
+	delete(t.byLabel, r.label)
+	*r = route{place: -1}
+}
+
+// Advance does what time has made due, and returns when to call it again, or zero.
+func (t *Table) Advance(now time.Duration) time.Duration {
+	if t.sweepAt != 0 && now >= t.sweepAt {
+		for _, r := range slices.Backward(t.routes) {
+			if now-r.heard > routeLife {
+				r.parent, r.former = nil, nil // They forget it too, so an idle link stays silent.
+				t.remove(r)
+			}
+		}
+		if t.sweepAt = now + sweepInterval; len(t.routes) == 0 {
+			t.sweepAt = 0
+		}
+	}
+	return env.Earliest(t.sweepAt, t.settleChoices(now))
+}
