@@ -64,7 +64,7 @@ function drawNode(now) {
     "Delivered in all": number(now.counters.transactions_delivered),
     "Awaiting confirmation": number(now.sizes.outbox_transactions),
     "Awaiting the validator": number((now.sizes.validation_bytes + now.sizes.waiting_bytes) / 2 ** 10, 0, " KiB"),
-    "Refused by the validator": number(now.counters.transactions_ignored + now.counters.transactions_rejected),
+    "Ignored or rejected": number(now.counters.transactions_ignored + now.counters.transactions_rejected),
     "Retained": number(now.sizes.retained_bytes / 2 ** 20, 1, " MiB"),
   }).map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
   drawFigure("transactions", 0, { delivered, submitted: perSecond(counter("transactions_submitted")) });
