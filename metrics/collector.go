@@ -38,9 +38,26 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	emit(prometheus.GaugeValue, about, figures.Figure{Name: "info", Value: 1, Help: "The node's identity and build."})
 	emit(prometheus.CounterValue, nil, figures.Counters(&s)...)
 	emit(prometheus.GaugeValue, nil, figures.Sizes(&s)...)
+	for _, delay := range s.Delays {
+		out <- histogram(delay)
+	}
 	for _, link := range s.Links {
 		peer := prometheus.Labels{"peer": link.ID.String()}
 		emit(prometheus.CounterValue, peer, figures.LinkCounters(&link)...)
 		emit(prometheus.GaugeValue, peer, figures.LinkSizes(&link)...)
 	}
+}
+
+var stageDelay = prometheus.NewDesc("strokkur_stage_delay_seconds", "How long a stage's messages took, from being sent to being dealt with.", []string{"stage"}, nil)
+
+// histogram adds up the counts, since each of Prometheus's buckets includes those below it.
+func histogram(delay strokkur.StageDelay) prometheus.Metric {
+	var total uint64
+	buckets := make(map[float64]uint64, len(delay.Bounds))
+	for i, count := range delay.Counts {
+		if total += count; i < len(delay.Bounds) {
+			buckets[delay.Bounds[i].Seconds()] = total
+		}
+	}
+	return prometheus.MustNewConstHistogram(stageDelay, total, delay.Sum.Seconds(), buckets, delay.Stage)
 }

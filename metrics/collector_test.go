@@ -37,6 +37,19 @@ func TestAScrapeHasTheNodeAndItsLinks(t *testing.T) {
 		`strokkur_link_round_trip_seconds{peer="`+strokkur.ID{1}.String()+`"} 0.25`)
 }
 
+func TestEachStageHasAHistogramOfItsDelay(t *testing.T) {
+	bounds := []time.Duration{time.Millisecond, time.Second}
+	status := strokkur.Status{Delays: []strokkur.StageDelay{
+		{Stage: "decoder", Bounds: bounds, Counts: []uint64{5, 2, 1}, Sum: 2500 * time.Millisecond},
+		{Stage: "peer", Bounds: bounds, Counts: []uint64{0, 0, 0}},
+	}}
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(NewCollector(func() strokkur.Status { return status }))
+	const name = "strokkur_stage_delay_seconds"
+	scrape(t, registry, name+`_bucket{stage="decoder",le="0.001"} 5`, name+`_bucket{stage="decoder",le="1"} 7`,
+		name+`_bucket{stage="decoder",le="+Inf"} 8`, name+`_sum{stage="decoder"} 2.5`, name+`_count{stage="peer"} 0`)
+}
+
 func TestTwoNodesShareARegistry(t *testing.T) {
 	registry := prometheus.NewRegistry()
 	for _, name := range []string{"a", "b"} {

@@ -138,3 +138,21 @@ func TestTheUnitRestartsACrashedNode(t *testing.T) {
 		}
 	}
 }
+
+func TestStatusSaysWhatCameByRoute(t *testing.T) {
+	origin := runNode(t, "")
+	with, without := runNode(t, "", "--peer", origin.Address), runNode(t, "", "--peer", origin.Address, "--routing=false")
+	origin.awaitLinks(with, without)
+	var sent float64
+	with.await("fragments by route", func() bool {
+		sent++
+		origin.call(inHex(fmt.Sprint(sent)), "submit").ends(0)
+		return with.refresh().Counters["fragments_routed"] >= 3
+	})
+	without.await("every delivery", func() bool { return without.refresh().Counters["transactions_delivered"] == sent })
+	for n, routed := range map[*node]bool{with: true, without: false} {
+		if got := n.call("", "status").ends(0); !strings.Contains(got, "% by route") || strings.Contains(got, " 0.0% by route") == routed {
+			t.Errorf("with routing %v, status says\n%s", routed, got)
+		}
+	}
+}

@@ -75,6 +75,15 @@ func TestTheSeedVariableKeepsBothItsMeanings(t *testing.T) {
 	}
 }
 
+func TestRoutingIsOnUnlessTurnedOff(t *testing.T) {
+	if mustLoad(t, "").Node.DisableRouting || mustLoad(t, "routing = false", "--routing").Node.DisableRouting {
+		t.Error("routing is off")
+	}
+	if !mustLoad(t, "routing = false").Node.DisableRouting || !mustLoad(t, "", "--routing=false").Node.DisableRouting {
+		t.Error("routing is on")
+	}
+}
+
 func TestDiscoveryFollowsSeedsUnlessItIsSet(t *testing.T) {
 	for args, want := range map[string]bool{"": false, "--peer localhost:1": false, "--seed localhost:1": true, "--discovery": true} {
 		if got := mustLoad(t, "", strings.Fields(args)...).Node.Discovery; got != want {

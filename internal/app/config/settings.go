@@ -34,8 +34,9 @@ type Settings struct {
 	// FlushTimeout is how long a stopping node waits for confirmations.
 	FlushTimeout time.Duration
 
-	allow  []string
-	values map[string]string // each setting as its flag writes it
+	allow   []string
+	routing bool
+	values  map[string]string // each setting as its flag writes it
 }
 
 // API says where a node's API is, to the node and to its clients.
@@ -98,6 +99,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")
 	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")
+	f.BoolVar(&s.routing, "routing", !n.DisableRouting, "in the default profile, send transactions down the fastest routes; their labels show which share an origin")
 	f.BoolVar(&n.UncodedFirstHop, "uncoded-first-hop", n.UncodedFirstHop, "send own transactions uncoded: faster, but shows peers the origin; off in the paper profile")
 	f.Float64Var(&n.InitialRate, "initial-rate", n.InitialRate, "codewords per second on a new link, in the paper profile")
 

@@ -26,7 +26,8 @@ func Counters(s *strokkur.Status) []Figure {
 		figure("transactions_abandoned", s.Abandoned, "The node's own transactions that it gave up, because no peer accepted them."),
 		figure("validator_timeouts", s.ValidatorTimeouts, "Validator calls that passed their deadline."),
 		figure("transactions_missed", s.Missed, "Transactions dropped from subscriptions that fell behind."),
-		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came out of codewords."),
+		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came by route, by codeword or by repair."),
+		figure("fragments_routed", s.FragmentsRouted, "Decoded fragments that came by route."),
 		figure("fragments_repaired", s.FragmentsRepaired, "Decoded fragments that came by repair."),
 		figure("fragments_fetched", s.FragmentsFetched, "Fragments that came by reconciliation."),
 		figure("codewords_received", s.CodewordsReceived, "Codewords received, uncoded and repair ones included."),
@@ -48,12 +49,13 @@ func Counters(s *strokkur.Status) []Figure {
 
 // Sizes returns the figures that rise and fall.
 func Sizes(s *strokkur.Status) []Figure {
-	return []Figure{
+	return append(shares(&s.Counters),
 		figure("links", len(s.Links), "Live links."),
 		figure("peers_down", len(s.Down), "Configured peers that have no link."),
 		figure("bans", len(s.Bans), "Bans in force."),
 		figure("subscribers", s.Subscribers, "Open subscriptions."),
 		figure("known_addresses", s.KnownAddresses, "Addresses in the address book."),
+		figure("routes", s.Routes, "Origins' labels that the node knows."),
 		figure("outbox_transactions", s.OutboxCount, "The node's own transactions that peers have not confirmed."),
 		figure("outbox_bytes", s.OutboxBytes, "Bytes charged for those transactions."),
 		figure("retained_bytes", s.RetainedBytes, "Bytes kept for peers that may lack them."),
@@ -62,6 +64,19 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("reassembly_bytes", s.ReassemblyBytes, "Bytes that wait for the rest of their transactions."),
 		figure("validation_bytes", s.ValidationBytes, "Bytes that wait for the validator."),
 		figure("waiting_bytes", s.WaitingBytes, "Bytes that wait to be judged again."),
+	)
+}
+
+// shares says how fragments have come. They add up to 1, once any has.
+func shares(c *strokkur.Counters) []Figure {
+	// The counters are read one by one, so the parts may be ahead of the whole.
+	decoded := max(c.FragmentsDecoded, c.FragmentsRouted+c.FragmentsRepaired)
+	share := func(way string, count uint64) Figure {
+		return figure("share_by_"+way, float64(count)/float64(max(1, decoded+c.FragmentsFetched)), "The share of fragments since the start that came by "+way+".")
+	}
+	return []Figure{
+		share("route", c.FragmentsRouted), share("codeword", decoded-c.FragmentsRouted-c.FragmentsRepaired),
+		share("repair", c.FragmentsRepaired), share("reconciliation", c.FragmentsFetched),
 	}
 }
 

@@ -22,6 +22,18 @@ func TestEveryCounterOfTheNodeIsAFigureOnce(t *testing.T) {
 	}
 }
 
+func TestEachFragmentIsInOneShare(t *testing.T) {
+	for counters, want := range map[strokkur.Counters][]float64{
+		{}: {0, 0, 0, 0},
+		{FragmentsDecoded: 90, FragmentsRouted: 65, FragmentsRepaired: 5, FragmentsFetched: 10}: {0.65, 0.2, 0.05, 0.1},
+		{FragmentsDecoded: 3, FragmentsRouted: 3, FragmentsRepaired: 1}:                         {0.75, 0, 0.25, 0},
+	} {
+		if got := shares(&counters); !slices.EqualFunc(got, want, func(f Figure, share float64) bool { return f.Value == share }) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+	}
+}
+
 func TestEveryFigureIsDocumented(t *testing.T) {
 	page, err := os.ReadFile("../../../docs/operations.md")
 	if err != nil {

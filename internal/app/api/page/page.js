@@ -52,6 +52,17 @@ function drawFigure(id, digits, named) {
   byId(id).replaceChildren(caption, element("div", "legend", ...legend), chart(Object.values(named), caption.textContent));
 }
 
+function drawWays() {
+  const share = (part) => ratio(({ counters }) => 100 * part(counters), ({ counters }) => counters.fragments_decoded + counters.fragments_fetched)
+    .map((point) => ({ ...point, value: Math.min(100, Math.max(0, point.value)) })); // The node reads its counters one by one.
+  drawFigure("ways", 0, {
+    route: share((c) => c.fragments_routed),
+    codeword: share((c) => c.fragments_decoded - c.fragments_routed - c.fragments_repaired),
+    repair: share((c) => c.fragments_repaired),
+    reconciliation: share((c) => c.fragments_fetched),
+  });
+}
+
 function drawNode(now) {
   const delivered = perSecond(counter("transactions_delivered"));
   const overhead = ratio(counter("received_bytes"), counter("delivered_bytes"));
@@ -68,6 +79,7 @@ function drawNode(now) {
     "Retained": number(now.sizes.retained_bytes / 2 ** 20, 1, " MiB"),
   }).map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
   drawFigure("transactions", 0, { delivered, submitted: perSecond(counter("transactions_submitted")) });
+  drawWays();
   drawFigure("overhead", 2, { "protocol": overhead, "on the wire": ratio(counter("wire_received_bytes"), counter("delivered_bytes")) });
   drawFigure("traffic", 0, { received: perSecond(counter("wire_received_bytes", 1e-3)), sent: perSecond(counter("wire_sent_bytes", 1e-3)) });
 }
