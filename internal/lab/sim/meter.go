@@ -34,8 +34,8 @@ type meter struct {
 // totals are counters, summed over honest nodes.
 type totals struct {
 	received, wire, delivered, deliveredBytes uint64
-	codewords, decoded, repaired, fetched     uint64
-	calls                                     uint64
+	decoded, routed, repaired, fetched        uint64
+	codewords, calls                          uint64
 	// The codewords that live links sent to honest peers, and that timed out there.
 	sent, lost uint64
 }
@@ -124,6 +124,7 @@ func (m *meter) totals() totals {
 		t.wire += n.Host.WireReceived
 		t.codewords += n.Stats.CodewordsReceived.Load()
 		t.decoded += n.Stats.FragmentsDecoded.Load()
+		t.routed += n.Stats.FragmentsRouted.Load()
 		t.repaired += n.Stats.FragmentsRepaired.Load()
 		t.fetched += n.Stats.FragmentsFetched.Load()
 		if n.Engine == nil {
@@ -144,8 +145,8 @@ func (t totals) since(earlier totals) totals {
 	less := func(a, b uint64) uint64 { return a - min(a, b) }
 	return totals{
 		t.received - earlier.received, t.wire - earlier.wire, t.delivered - earlier.delivered, t.deliveredBytes - earlier.deliveredBytes,
-		t.codewords - earlier.codewords, t.decoded - earlier.decoded, t.repaired - earlier.repaired, t.fetched - earlier.fetched,
-		t.calls - earlier.calls,
+		t.decoded - earlier.decoded, t.routed - earlier.routed, t.repaired - earlier.repaired, t.fetched - earlier.fetched,
+		t.codewords - earlier.codewords, t.calls - earlier.calls,
 		less(t.sent, earlier.sent), less(t.lost, earlier.lost),
 	}
 }
@@ -173,7 +174,7 @@ func (m *meter) result() Result {
 			CodewordsPerFragment: report.Ratio(t.codewords, t.decoded),
 			Overhead:             report.Ratio(t.received, t.deliveredBytes), WireOverhead: report.Ratio(t.wire, t.deliveredBytes),
 		},
-		LatencyMax: m.all.Quantile(1), CodewordLoss: report.Ratio(t.lost, t.sent),
+		LatencyMax: m.all.Quantile(1), CodewordLoss: report.Ratio(t.lost, t.sent), RouteShare: report.Ratio(t.routed, t.decoded+t.fetched),
 		RepairShare: report.Ratio(t.repaired, t.decoded+t.fetched), ReconcileShare: report.Ratio(t.fetched, t.decoded+t.fetched),
 		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(), WronglyPunished: m.wronglyPunished(),
 	}

@@ -2,9 +2,12 @@ package targets
 
 import (
 	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/sim"
 	"github.com/strokkur/strokkur/internal/lab/simflags"
 )
@@ -42,9 +45,19 @@ func (t *table) routing(o Options, drawn simflags.Args) {
 	}
 	t.add("routing/censors/0.5", base.With("--censors 0.5 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
 	t.add("routing/censors/zero-delay", base.With("--zero-delay-censors 3 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
+	for _, name := range slices.Sorted(maps.Keys(faulty.Named)) {
+		row("faulty/"+name, base.With("--faulty %s --faulty-share 0.2", name), 0.22, 2)
+	}
 	row("uplink", base.With("--uplink %d --thin 0.3", 2*streamBits), 0.16, 1.5)
 	// A crashed peer's link lingers for 15 s, so a short run would see too little of it.
 	row("churn", base.With("--churn 0.1 --duration %v", 3*o.Duration), 0.14, 1.4)
+
+	t.compare("routing/no-route", base.With("--set LabelLife=1"), []simflags.Args{base.With("--set Routing=false")}, func(r sim.Result, references []sim.Result) []Figure {
+		return []Figure{
+			{"mean latency over no routing's", r.LatencyMean / references[0].LatencyMean, 1.05},
+			{"overhead over no routing's", r.Overhead / references[0].Overhead, 1.05},
+		}
+	})
 
 	large := drawn.With("--nodes %d --tps 400 --origins %d", 16*o.Nodes, 4*o.Nodes/5)
 	t.compare("routing/scale", large, []simflags.Args{large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
