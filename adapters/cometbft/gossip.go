@@ -46,6 +46,7 @@ type Gossip struct {
 	// arriving holds the key of each transaction from the network while the
 	// application checks it. Any other that it checks is the node's own.
 	arriving sync.Map
+	asking   sync.Mutex
 	own      *queue
 	// These carry news out from under the application's lock.
 	committed chan struct{}

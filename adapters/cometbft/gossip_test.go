@@ -113,13 +113,48 @@ func TestWhatTheApplicationAcceptsIsKeptWhenCallsRaceForTheLastPlaces(t *testing
 	var callers sync.WaitGroup
 	for i := range calls {
 		callers.Go(func() {
-			if g.validate(t.Context(), fmt.Append(nil, i), strokkur.Origin{}) == strokkur.Accept {
-				accepted.Add(1)
-			}
+			_ = g.mempool.CheckTx(fmt.Append(nil, i), func(answer *abci.ResponseCheckTx) { // An error is a refusal.
+				if answer.IsOK() {
+					accepted.Add(1)
+				}
+			}, mempool.TxInfo{})
 		})
 	}
 	if callers.Wait(); asked.Load() != size || accepted.Load() != size || g.mempool.Size() != size {
 		t.Errorf("%d were checked, %d accepted and %d kept", asked.Load(), accepted.Load(), g.mempool.Size())
+	}
+}
+
+// stumbling pauses after every other answer, before the mempool can act on it.
+type stumbling struct {
+	abciclient.Client
+	checked []types.Tx
+	mu      sync.Mutex
+}
+
+func (s *stumbling) NewABCIClient() (abciclient.Client, error) { return s, nil }
+
+func (s *stumbling) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*abciclient.ReqRes, error) {
+	s.mu.Lock()
+	s.checked = append(s.checked, asked.Tx)
+	stumble := len(s.checked)%2 == 0
+	if s.mu.Unlock(); stumble {
+		defer runtime.Gosched()
+	}
+	return s.Client.CheckTxAsync(ctx, asked)
+}
+
+// A block in any other order would break a sender's sequence.
+func TestTheMempoolKeepsTheOrderInWhichTheApplicationAccepted(t *testing.T) {
+	const calls = 400
+	app := &stumbling{Client: abciclient.NewLocalClient(nil, abci.BaseApplication{})}
+	g := pooledFor(t, calls, app)
+	var callers sync.WaitGroup
+	for i := range calls {
+		callers.Go(func() { judge(t, g, fmt.Sprint(i), strokkur.Accept) })
+	}
+	if callers.Wait(); fmt.Sprint(g.mempool.ReapMaxTxs(-1)) != fmt.Sprint(app.checked) {
+		t.Error("the order differs")
 	}
 }
 

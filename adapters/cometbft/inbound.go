@@ -67,7 +67,7 @@ func (g *Gossip) early(ctx context.Context, tx types.Tx, answer *abci.ResponseCh
 
 func (g *Gossip) checkTx(ctx context.Context, tx types.Tx) (*abci.ResponseCheckTx, error) {
 	answers := make(chan *abci.ResponseCheckTx, 1)
-	if err := g.mempool.CheckTx(tx, func(answer *abci.ResponseCheckTx) { answers <- answer }, mempool.TxInfo{}); err != nil {
+	if err := g.ask(tx, func(answer *abci.ResponseCheckTx) { answers <- answer }); err != nil {
 		return nil, err
 	}
 	select {
@@ -76,4 +76,13 @@ func (g *Gossip) checkTx(ctx context.Context, tx types.Tx) (*abci.ResponseCheckT
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+}
+
+// ask makes one call at a time. The mempool adds a transaction only after the
+// application's lock is released, so calls side by side could change places. A
+// sender's later transaction would then fail in its block, with all that follow.
+func (g *Gossip) ask(tx types.Tx, answered func(*abci.ResponseCheckTx)) error {
+	g.asking.Lock()
+	defer g.asking.Unlock()
+	return g.mempool.CheckTx(tx, answered, mempool.TxInfo{})
 }
