@@ -597,7 +597,7 @@ type Routes struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Join  []uint32               `protobuf:"fixed32,1,rep,packed,name=join,proto3" json:"join,omitempty"`
 	Leave []uint32               `protobuf:"fixed32,2,rep,packed,name=leave,proto3" json:"leave,omitempty"`
-	// The sender cannot keep up, and asks the receiver to choose other parents.
+	// The sender cannot keep up, and asks the receiver to move some routes to other parents.
 	Shed bool `protobuf:"varint,3,opt,name=shed,proto3" json:"shed,omitempty"`
 	// The sender has forgotten all joins, in both directions.
 	Restarted     bool `protobuf:"varint,4,opt,name=restarted,proto3" json:"restarted,omitempty"`

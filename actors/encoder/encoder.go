@@ -73,6 +73,8 @@ func (e *encoder) Receive(ctx actor.Context) {
 		e.take(batch{rest: m.GetPacked(), sources: m.GetSources(), serial: m.GetSerial()})
 	case *mail.Push:
 		e.take(batch{rest: m.GetPacked(), beacons: m.GetBeacons(), serial: m.GetSerial()})
+	case *mail.Backlog:
+		e.net.SetBacklog(time.Duration(m.GetUntil()))
 	case *mail.Need:
 		e.net.SetNeed(float64(min(m.GetLevel(), control.FullNeed))/control.FullNeed, e.env.Clock.Now()+control.NeedLasts)
 	case *messages.Rate:
@@ -111,7 +113,7 @@ func (e *encoder) encode(now time.Duration) {
 	for e.backlog.Len() > 0 && e.hasRoom() {
 		b := e.backlog.At(0)
 		if b.sources == nil {
-			e.push(b)
+			e.push(now, b)
 		} else {
 			e.code(now, b)
 		}
@@ -121,23 +123,45 @@ func (e *encoder) encode(now time.Duration) {
 	}
 	if e.credit > 0 {
 		e.coder.Advance(now, &e.out)
-		e.net.Advance(now, &e.out)
+		e.net.Advance(now)
+		e.routed.seal() // A lost datagram must not take both a fragment and its name.
+		e.routed.addNet(e.net.Take(now, false, &e.out))
 		e.send()
 		e.alarm.By(env.Earliest(e.coder.Due(), e.net.Due()))
 	}
 }
 
 func (e *encoder) hasRoom() bool {
-	return e.out.Size() < (e.credit-len(e.routed.datagrams))*wire.DatagramRoom
+	return len(e.out.Packed)+e.net.Size() < (e.credit-len(e.routed.datagrams))*wire.DatagramRoom
 }
 
-func (e *encoder) push(b *batch) {
+func (e *encoder) push(now time.Duration, b *batch) {
+	if e.net.Size() > 0 {
+		e.routed.seal()
+		e.routed.addNet(e.net.Take(now, true, &e.out))
+	}
 	e.routed.addBeacons(b.beacons)
-	for b.beacons = nil; len(b.rest) > 0 && e.hasRoom(); {
+	if b.beacons = nil; e.net.Outruns(now) {
+		b.rest = onlyLong(b.rest)
+	}
+	for len(b.rest) > 0 && e.hasRoom() {
 		var count int
 		b.rest, count = e.routed.addPushes(b.rest)
 		e.out.Codewords += uint32(count)
 	}
+}
+
+// onlyLong leaves out the fragments that codewords could carry as well.
+func onlyLong(batch fragment.Batch) (long fragment.Batch) {
+	if len(batch) > 0 && fragment.Record(batch).Flags()&fragment.Long != 0 {
+		return batch
+	}
+	for record := range batch.All() {
+		if record.Flags()&fragment.Long != 0 {
+			long = append(long, record...)
+		}
+	}
+	return long
 }
 
 func (e *encoder) code(now time.Duration, b *batch) {
@@ -149,10 +173,10 @@ func (e *encoder) code(now time.Duration, b *batch) {
 		record, b.rest = b.rest.Next()
 		switch flags, source := record.Flags(), e.source(b.sources[b.next]); {
 		case flags&fragment.Routed != 0 && e.Routing:
-			e.net.Add(now, record, source, &e.out)
+			e.net.Add(now, record, source)
 		case flags&fragment.Long == 0 || source == coding.Own: // The router offers the other long ones.
 			if e.coder.Add(now, record, source, &e.out); e.Routing {
-				e.net.Back(now, record, source, &e.out)
+				e.net.Back(now, record, source)
 			}
 		}
 	}
@@ -188,7 +212,7 @@ func (e *encoder) finishBatch() {
 // send may overdraw the credit by the space that datagrams leave unfilled.
 func (e *encoder) send() {
 	out := &e.out
-	if e.routed.addNet(out.Net, out.Named); out.Codewords == 0 && len(e.routed.datagrams) == 0 {
+	if out.Codewords == 0 && len(e.routed.datagrams) == 0 {
 		return
 	}
 	m := &messages.Outbound{Codewords: out.Codewords, Coded: out.Coded, Identifiers: out.Identifiers, Paced: out.Paced}

@@ -44,9 +44,11 @@ func (p *packer) addPushes(batch fragment.Batch) (rest fragment.Batch, count int
 	return rest, count
 }
 
-// addNet begins a new datagram, since one that is lost must not take both a fragment and its name.
+// seal makes what follows begin a new datagram.
+func (p *packer) seal() { p.room = 0 }
+
 func (p *packer) addNet(codewords []byte, names []uint32) {
-	for p.room = 0; len(codewords) > 0; {
+	for len(codewords) > 0 {
 		first, _, _ := wire.NextCodeword(codewords)
 		d := p.reserve(len(first) + fragment.TagSize)
 		head, rest := wire.CutTagged(codewords, p.room)

@@ -103,10 +103,15 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	now := f.env.Clock.Now()
 	var early *messages.Fragments
 	mayRelay := f.early && !slices.ContainsFunc(f.links.All, func(l *link) bool { return l.narrow })
-	whole := &mail.Whole{Transactions: make([][]byte, 0, n), Sources: make([]uint64, 0, n), Packed: make([]byte, 0, len(rest))}
+	whole := &mail.Whole{Transactions: make([][]byte, 0, n), Sources: make([]uint64, 0, n)}
+	shared := 0 // While each fragment is a transaction, the batch itself serves.
 	assembled := func(from *reassembly.Link, tx fragment.Transaction) {
 		whole.Transactions, whole.Sources = append(whole.Transactions, tx.Bytes), append(whole.Sources, from.Number)
-		whole.Packed = append(whole.Packed, tx.Fragments...)
+		if end := shared + len(tx.Fragments); tx.Count == 1 && shared == len(whole.GetPacked()) && end+len(rest) == len(m.GetPacked()) {
+			whole.Packed, shared = m.GetPacked()[:end:end], end
+		} else {
+			whole.Packed = append(whole.Packed, tx.Fragments...)
+		}
 	}
 	for _, source := range m.GetSources() {
 		var record fragment.Record

@@ -25,8 +25,10 @@ const (
 	reportInterval = 16
 	// fieldHeader is the most that a datagram's field takes beside its content.
 	fieldHeader = 3
-	// From shedStrain on, the peer is asked to find other parents, once in shedInterval.
-	shedStrain, shedInterval = 0.5, 5 * time.Second
+	// routedFields is how many of routing's fields an encoder may fill.
+	routedFields = 4
+	// While the link's queue is long, the peer is asked once in shedInterval to move routes off it.
+	shedInterval = 700 * time.Millisecond
 )
 
 // sender is the peer actor's state for output.
@@ -80,13 +82,25 @@ func (p *peer) resume() {
 		p.strain = strain
 		p.encoder.Send(&messages.Strain{Level: strain})
 	}
-	if p.routing && p.strain >= shedStrain && p.env.Clock.Now() >= p.shedAt {
-		p.shedAt = p.env.Clock.Now() + shedInterval
-		p.stages.Router.Send(&mail.Strained{Link: p.Number})
+	if p.routing {
+		p.shed(p.env.Clock.Now())
 	}
 	if p.spent >= encoder.Window/2 && !p.Link.Congested() {
 		p.encoder.Send(&messages.Credit{Datagrams: p.spent})
 		p.spent = 0
+	}
+}
+
+// shed takes routes off a link that has a standing queue.
+func (p *peer) shed(now time.Duration) {
+	backlog := p.queue.Backlog(now)
+	if backlog == 0 {
+		return
+	}
+	p.encoder.Send(&mail.Backlog{Until: int64(now + backlog)})
+	if now >= p.shedAt {
+		p.shedAt = now + shedInterval
+		p.stages.Router.Send(&mail.Strained{Link: p.Number})
 	}
 }
 
@@ -134,7 +148,7 @@ func (p *peer) sendDatagram(codewords []byte, routed *messages.Datagram) {
 	d.Pushed, d.Net, d.Named, d.Beacons = routed.GetPushed(), routed.GetNet(), routed.GetNamed(), routed.GetBeacons()
 	room := wire.DatagramRoom - len(codewords) - len(d.GetPushed()) - len(d.GetNet()) - 4*len(d.GetNamed()) - len(d.GetBeacons())
 	if routed != nil {
-		room -= 2 * fieldHeader
+		room -= routedFields * fieldHeader
 	}
 	d.Need, p.need = p.need, 0
 	if p.lost != p.lostSent {

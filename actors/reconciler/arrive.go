@@ -80,7 +80,7 @@ func (r *reconciler) passOn(a *validation.Arrival) {
 	case a.Again.Asked:
 		r.rounds.OfferAgain(&a.Key, a.Again)
 		r.reconcileAt = r.now
-	case age > p.Retention:
+	case age > p.Retention, len(r.links.All) == 1 && r.links.All[0].number == a.Link:
 	case a.Fetched || age > min(codedAge, p.Retention/codedShare) || len(a.Bytes) > r.largest || a.Tag == 0 && r.long(a.Fragments):
 		r.rounds.Offer(a.Link, &a.Key)
 		r.reconcileAt = r.now

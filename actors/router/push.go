@@ -10,8 +10,12 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// maxOfferKeys is the most that one Offer may hold.
-const maxOfferKeys = 256
+const (
+	// maxOfferKeys is the most that one Offer may hold.
+	maxOfferKeys = 256
+	// A link's buffer for pushes is used again if it is no larger than keptBytes.
+	keptBytes = 256 << 10
+)
 
 // pusher gathers what goes down the routes, and what changes them.
 type pusher struct {
@@ -103,9 +107,11 @@ func (r *router) pushOn(l *link, out *routing.Link) {
 		l.peer.Send(&messages.Control{Kind: &messages.Control_Routes{Routes: out.Changes}})
 	}
 	if len(out.Pushes) > 0 {
-		l.encoder.Send(&mail.Push{Packed: out.Pushes, Beacons: out.Beacons, Serial: r.pushSerial})
+		l.encoder.Send(&mail.Push{Packed: slices.Clone(out.Pushes), Beacons: out.Beacons, Serial: r.pushSerial})
 	} else if len(out.Beacons) > 0 {
 		l.encoder.Send(&mail.Push{Beacons: out.Beacons})
 	}
-	out.Pushes, out.Beacons, out.Changes = nil, nil, nil
+	if out.Pushes, out.Beacons, out.Changes = out.Pushes[:0], nil, nil; cap(out.Pushes) > keptBytes {
+		out.Pushes = nil
+	}
 }

@@ -15,7 +15,7 @@ const (
 	// That is seldom enough to add few datagrams.
 	rareIntervals = 2
 	// A batch that has only followed its routes gathers for calmIntervals.
-	calmIntervals = 3
+	calmIntervals = 4
 )
 
 // relay gathers fragments for the encoders, so that each link sends about one
@@ -70,7 +70,7 @@ func (r *router) relayDue() time.Duration {
 		return 0
 	}
 	interval := r.env.Policy.BatchInterval
-	if !r.hurried && !r.hasOwn {
+	if !r.hurried {
 		interval *= calmIntervals
 	}
 	if due := r.lastBatch + interval; r.now < due && len(r.sources) < fullBatch {
@@ -82,7 +82,9 @@ func (r *router) relayDue() time.Duration {
 		r.stages.Decoder.Send(m)
 	}
 	for _, l := range r.links.All {
-		l.encoder.Send(m)
+		if slices.ContainsFunc(r.sources, func(source uint64) bool { return source != l.number }) || !r.env.Policy.Sweep {
+			l.encoder.Send(m)
+		}
 	}
 	r.batch, r.sources, r.hasOwn, r.hurried, r.serial, r.lastBatch = r.batch[:0], r.sources[:0], false, false, 0, r.now
 	return 0

@@ -82,7 +82,7 @@ func (r *router) learn(ctx actor.Context) {
 		}
 	case *mail.Strained:
 		if l := r.routing(m.GetLink()); l != nil {
-			l.Shed()
+			r.routes.Shed(r.now, l)
 		}
 	case *mail.Overtaken:
 		for i, number := range m.GetLinks() {

@@ -283,6 +283,51 @@ func (x *Strained) GetLink() uint64 {
 	return 0
 }
 
+// Backlog tells an encoder until when, on the node's clock, its link's queue is long.
+type Backlog struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Until         int64                  `protobuf:"varint,1,opt,name=until,proto3" json:"until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Backlog) Reset() {
+	*x = Backlog{}
+	mi := &file_strokkur_mail_routing_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Backlog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Backlog) ProtoMessage() {}
+
+func (x *Backlog) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_routing_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
+func (*Backlog) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_routing_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Backlog) GetUntil() int64 {
+	if x != nil {
+		return x.Until
+	}
+	return 0
+}
+
 var File_strokkur_mail_routing_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_routing_proto_rawDesc = "" +
@@ -301,7 +346,9 @@ const file_strokkur_mail_routing_proto_rawDesc = "" +
 	"\x05links\x18\x01 \x03(\x04R\x05links\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\"\x1e\n" +
 	"\bStrained\x12\x12\n" +
-	"\x04link\x18\x01 \x01(\x04R\x04linkB1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
+	"\x04link\x18\x01 \x01(\x04R\x04link\"\x1f\n" +
+	"\aBacklog\x12\x14\n" +
+	"\x05until\x18\x01 \x01(\x03R\x05untilB1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
 
 var (
 	file_strokkur_mail_routing_proto_rawDescOnce sync.Once
@@ -315,13 +362,14 @@ func file_strokkur_mail_routing_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_routing_proto_rawDescData
 }
 
-var file_strokkur_mail_routing_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_strokkur_mail_routing_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_strokkur_mail_routing_proto_goTypes = []any{
 	(*Push)(nil),      // 0: strokkur.mail.Push
 	(*Beacons)(nil),   // 1: strokkur.mail.Beacons
 	(*Need)(nil),      // 2: strokkur.mail.Need
 	(*Overtaken)(nil), // 3: strokkur.mail.Overtaken
 	(*Strained)(nil),  // 4: strokkur.mail.Strained
+	(*Backlog)(nil),   // 5: strokkur.mail.Backlog
 }
 var file_strokkur_mail_routing_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -342,7 +390,7 @@ func file_strokkur_mail_routing_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_routing_proto_rawDesc), len(file_strokkur_mail_routing_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -125,7 +125,7 @@ func Default() Policy {
 	p.InitialRate, p.MinRate, p.MaxRate = 0.22, 1.0/48, 1
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
-	p.Routing, p.PushInterval = true, 5*time.Millisecond
+	p.Routing, p.PushInterval = true, 8*time.Millisecond
 	return p
 }
 

@@ -25,20 +25,14 @@ const (
 // Output gathers packed codewords.
 type Output struct {
 	Packed []byte
-	// Net is codewords with tags, and Named identifiers without a payload.
-	Net   []byte
-	Named []uint32
 	// Codewords counts them all, Coded those of a degree above one, and Paced
-	// those that the rate paid for. Identifiers sums the degrees of the Coded
-	// and of the Net, and counts the Named.
+	// those that the rate paid for. Identifiers sums the degrees of the Coded,
+	// and counts those that a Net has sent.
 	Codewords, Coded, Paced, Identifiers uint32
 }
 
 // Reset empties the output and keeps its memory.
-func (o *Output) Reset() { *o = Output{Packed: o.Packed[:0], Net: o.Net[:0], Named: o.Named[:0]} }
-
-// Size is about how many bytes the output takes on the wire.
-func (o *Output) Size() int { return len(o.Packed) + len(o.Net) + 4*len(o.Named) }
+func (o *Output) Reset() { *o = Output{Packed: o.Packed[:0]} }
 
 // record counts the codeword that grew Packed into packed.
 func (o *Output) record(packed []byte, paced bool) {

@@ -25,22 +25,24 @@ const (
 	// A peer with so few senders gets names alone while it misses little: a lost
 	// datagram would leave several gaps in one codeword.
 	fewSenders = 2
-	// A fragment that went astray waits for astrayFlush at most, and a name for
-	// namesFlush, or until there are namesAtOnce.
-	astrayFlush, namesFlush = 50 * time.Millisecond, 40 * time.Millisecond
-	namesAtOnce             = 256
+	// A fragment that went astray waits for astrayFlush at most.
+	astrayFlush = 50 * time.Millisecond
+	// While the peer misses nothing, what is ready waits up to rideWait for a
+	// datagram of pushes to ride in, unless it is enough for one of its own.
+	rideWait, rideBytes = 60 * time.Millisecond, wire.DatagramRoom - 64
 )
 
 // Net makes one link's share of the sparse codewords beneath the routes. Its
 // peer gives each link a slot among the digests, so that no fragment goes unnamed.
 type Net struct {
-	policy    *policy.Policy
-	key       wire.Key
-	senders   float64
-	slot      uint32
-	strain    float64
-	need      float64
-	needUntil time.Duration
+	policy       *policy.Policy
+	key          wire.Key
+	senders      float64
+	slot         uint32
+	strain       float64
+	need         float64
+	needUntil    time.Duration
+	backlogUntil time.Duration
 
 	sum
 	tag    fragment.Tag
@@ -49,8 +51,11 @@ type Net struct {
 	astray bool          // it holds a fragment that others may lack too
 	picked bool          // the last fragment was
 
-	names    []uint32
-	namesDue time.Duration
+	// What is ready, and when it must leave.
+	codewords          []byte
+	names              []uint32
+	count, identifiers uint32
+	readyDue           time.Duration
 }
 
 // NewNet returns an empty net.
@@ -67,8 +72,14 @@ func (n *Net) SetStrain(level float64) { n.strain = level }
 // SetNeed takes the share of routed fragments that the peer misses, until a time.
 func (n *Net) SetNeed(share float64, until time.Duration) { n.need, n.needUntil = share, until }
 
+// SetBacklog takes the time until which the link's queue is long.
+func (n *Net) SetBacklog(until time.Duration) { n.backlogUntil = until }
+
+// Outruns reports whether the peer's other links would bring a fragment sooner than a push on this one.
+func (n *Net) Outruns(now time.Duration) bool { return now < n.backlogUntil && n.senders > fewSenders }
+
 // Add takes a routed fragment.
-func (n *Net) Add(now time.Duration, record fragment.Record, source Source, out *Output) {
+func (n *Net) Add(now time.Duration, record fragment.Record, source Source) {
 	if source == Returning {
 		return
 	}
@@ -84,7 +95,7 @@ func (n *Net) Add(now time.Duration, record fragment.Record, source Source, out 
 	}
 	if flags&fragment.Long != 0 || n.senders <= fewSenders && need < payloadNeed {
 		if n.picked {
-			n.name(now, n.key.Identifier(record.Digest()), out)
+			n.name(now, n.key.Identifier(record.Digest()))
 		}
 		return
 	}
@@ -94,15 +105,15 @@ func (n *Net) Add(now time.Duration, record fragment.Record, source Source, out 
 		n.mix(now, record)
 	}
 	if len(n.ids) > 0 && n.credit >= 1 || len(n.ids) == policy.MaxDegree {
-		n.send(out)
+		n.finish(now)
 	}
 }
 
 // Back names a fragment that is not routed, if nothing else may show the peer
 // that the datagram with it was lost.
-func (n *Net) Back(now time.Duration, record fragment.Record, source Source, out *Output) {
+func (n *Net) Back(now time.Duration, record fragment.Record, source Source) {
 	if source == Own && n.policy.UncodedFirstHop || source != Returning && n.senders <= fewSenders {
-		n.name(now, n.key.Identifier(record.Digest()), out)
+		n.name(now, n.key.Identifier(record.Digest()))
 	}
 }
 
@@ -132,43 +143,54 @@ func (n *Net) mix(now time.Duration, record fragment.Record) {
 	}
 }
 
-func (n *Net) name(now time.Duration, id uint32, out *Output) {
-	if n.names = append(n.names, id); n.namesDue == 0 {
-		n.namesDue = now + namesFlush
-	}
-	if len(n.names) == namesAtOnce {
-		n.sendNames(out)
-	}
+func (n *Net) name(now time.Duration, id uint32) {
+	n.names = append(n.names, id)
+	n.ready(now+rideWait, 1)
 }
 
-func (n *Net) send(out *Output) {
-	out.Codewords++
-	out.Identifiers += uint32(len(n.ids))
-	out.Net = n.tag.Append(n.appendTo(out.Net))
+func (n *Net) finish(now time.Duration) {
+	identifiers, due := len(n.ids), now
+	if !n.astray && n.need == 0 {
+		due += rideWait
+	}
+	n.codewords, n.count = n.tag.Append(n.appendTo(n.codewords)), n.count+1
 	n.tag, n.credit, n.due, n.astray = 0, max(0, n.credit-1), 0, false
+	n.ready(due, identifiers)
 }
 
-func (n *Net) sendNames(out *Output) {
-	out.Identifiers += uint32(len(n.names))
-	out.Named, n.names, n.namesDue = append(out.Named, n.names...), n.names[:0], 0
+func (n *Net) ready(due time.Duration, identifiers int) {
+	n.readyDue, n.identifiers = env.Earliest(n.readyDue, due), n.identifiers+uint32(identifiers)
 }
 
-// Advance sends what time alone has made due. A codeword that has not earned
-// its payload goes as names.
-func (n *Net) Advance(now time.Duration, out *Output) {
+// Size is how many bytes are ready.
+func (n *Net) Size() int { return len(n.codewords) + 4*len(n.names) }
+
+// Take returns the codewords with tags, and the names, that are ready, and counts
+// them in out. Unless they can ride with pushes, it returns none before they are
+// due. They are good until the next call of another method.
+func (n *Net) Take(now time.Duration, ride bool, out *Output) (codewords []byte, names []uint32) {
+	if n.readyDue == 0 || !ride && now < n.readyDue && n.Size() < rideBytes {
+		return nil, nil
+	}
+	out.Codewords, out.Identifiers = out.Codewords+n.count, out.Identifiers+n.identifiers
+	codewords, names = n.codewords, n.names
+	n.codewords, n.names, n.count, n.identifiers, n.readyDue = codewords[:0], names[:0], 0, 0, 0
+	return codewords, names
+}
+
+// Advance flushes a codeword that is due. One that has not earned its payload goes as names.
+func (n *Net) Advance(now time.Duration) {
 	switch {
 	case n.due == 0 || now < n.due:
 	case n.astray || n.need >= payloadNeed:
-		n.send(out)
+		n.finish(now)
 	default:
-		n.names, n.namesDue = append(n.names, n.ids...), now
+		n.names = append(n.names, n.ids...)
+		n.ready(now+rideWait, len(n.ids))
 		n.reset()
 		n.tag, n.credit, n.due = 0, 0, 0
 	}
-	if n.namesDue != 0 && (now >= n.namesDue || len(out.Net) > 0) {
-		n.sendNames(out)
-	}
 }
 
-// Due is when Advance is next needed, or zero.
-func (n *Net) Due() time.Duration { return env.Earliest(n.due, n.namesDue) }
+// Due is when Advance and Take are next needed, or zero.
+func (n *Net) Due() time.Duration { return env.Earliest(n.due, n.readyDue) }

@@ -13,6 +13,7 @@ const (
 	// A burst may keep the queue longer than strainFrom for burstPatience
 	// without strain. The link earns that back in patienceReturn times as long.
 	burstPatience, patienceReturn = time.Second, 10
+	backedAfter                   = 200 * time.Millisecond
 	// longestQueue bounds the estimate, and so how long an error in it lasts.
 	longestQueue = time.Second
 	// usable is the share of a link's capacity that is counted on.
@@ -49,6 +50,15 @@ func (q *Queue) advance(now time.Duration) {
 	long := min(max(q.wait()-strainFrom, 0), elapsed)
 	q.overdue = max(0, min(q.overdue+long, burstPatience)-(elapsed-long)/patienceReturn)
 	q.bytes, q.at = max(0, q.bytes-float64(q.speed*elapsed.Seconds())), now
+}
+
+// Backlog is for how much longer the queue will be long, if it has been for
+// more than a short burst's time. Otherwise it is zero.
+func (q *Queue) Backlog(now time.Duration) time.Duration {
+	if q.advance(now); q.overdue < backedAfter {
+		return 0
+	}
+	return max(0, q.wait()-strainFrom)
 }
 
 // Strain says how far the link should cut back, from 0 to 1. Towards a peer

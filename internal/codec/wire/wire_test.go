@@ -76,6 +76,9 @@ func TestControlOfManyEmptyFieldsIsRefused(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(marshal(f, &messages.Datagram{Codewords: AppendCodeword(nil, []uint32{1, 2}, []byte{1, 2, 3}), Lost: 4, Wanted: []uint32{5}}))
 	f.Add(marshal(f, &messages.Control{Kind: &messages.Control_Hello{Hello: &messages.Hello{Version: 1, Network: "n"}}}))
+	pushed, _, _ := PackPushes(nil, fragment.Split(nil, make([]byte, 500), 230).Fragments, DatagramRoom)
+	tagged := fragment.NewTag(1, 2).Append(AppendCodeword(nil, []uint32{1}, []byte{1}))
+	f.Add(marshal(f, &messages.Datagram{Pushed: pushed, Net: tagged, TaggedRepairs: tagged, Named: []uint32{3}, Beacons: make([]byte, BeaconSize)}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, ok := ParseControl(data); ok {
 			if again, ok := ParseControl(marshal(t, m)); !ok || !proto.Equal(m, again) {
@@ -94,6 +97,12 @@ func FuzzParse(f *testing.F) {
 				t.Fatalf("cut %x", head)
 			}
 			count -= n
+		}
+		for _, rest, ok := NextPush(d.GetPushed()); ok; _, rest, ok = NextPush(rest) {
+			count--
+		}
+		for _, _, rest, ok := NextTagged(append(d.GetNet(), d.GetTaggedRepairs()...)); ok; _, _, rest, ok = NextTagged(rest) {
+			count--
 		}
 		if count != 0 {
 			t.Fatalf("the count is out by %d", count)

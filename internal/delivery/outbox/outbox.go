@@ -109,6 +109,9 @@ func (o *Outbox) Release(now time.Duration, log Log) {
 		o.open++
 		var logged bool
 		if e.position, logged, room = log.Publish(e.tx, tx.Fragments); logged {
+			if len(o.sent) == cap(o.sent) {
+				o.sent = slices.Grow(o.sent, len(o.sent)) // Append alone would copy it four times as often.
+			}
 			o.sent = append(o.sent, e)
 		} else {
 			o.finish(&e)

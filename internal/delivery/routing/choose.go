@@ -12,7 +12,7 @@ import (
 
 const (
 	// A parent is kept if its copy of a beacon comes within loyalty of the first.
-	loyalty = 5 * time.Millisecond
+	loyalty = 6 * time.Millisecond
 	// A distrusted link is chosen only if no other brings the beacon within reluctance.
 	reluctance = 200 * time.Millisecond
 	// A former parent goes on pushing for handover, until the new one has begun.
@@ -88,10 +88,10 @@ func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 func (t *Table) consider(now time.Duration, r *route, l *Link) {
 	switch c := &t.choices; {
 	case r.decided:
-		if l.trusted(now) && (r.parent == nil || !r.parent.trusted(now)) {
+		if r.suits(now, l) && (r.parent == nil || !r.parent.trusted(now)) {
 			t.adopt(now, r, l)
 		}
-	case !l.trusted(now):
+	case !r.suits(now, l):
 		if len(r.bearers) == 1 {
 			c.reluctant.Push(appointment{now + reluctance, r, r.index})
 		}
@@ -102,10 +102,10 @@ func (t *Table) consider(now time.Duration, r *route, l *Link) {
 	}
 }
 
-// best returns the first trusted bearer. Failing that, it keeps the parent or takes any.
+// best returns the first bearer that suits. Failing that, it keeps the parent or takes any.
 func (r *route) best(now time.Duration) *Link {
 	for _, l := range r.bearers {
-		if l.trusted(now) {
+		if r.suits(now, l) {
 			return l
 		}
 	}

@@ -15,6 +15,8 @@ const (
 	shortestGap, quietGap   = 2 * time.Second, time.Minute
 	firstGapBytes, gapBytes = 2 << 10, 16 << 10
 	quietCount              = 8
+	// It leaves beaconLag later, so that parents do not change during the burst that earned it.
+	beaconLag = 500 * time.Millisecond
 	// A label whose last beacon is this old is given up, before others forget it.
 	staleAfter = routeLife - time.Minute
 )
@@ -24,6 +26,7 @@ type origin struct {
 	chain        *Chain
 	route        *route
 	serial       uint16
+	due          time.Duration // of the next beacon, once it is earned
 	last         time.Duration
 	total        int // transactions since it started afresh
 	count, bytes int // since the last beacon
@@ -33,6 +36,9 @@ type origin struct {
 // Stamp takes an own transaction of a size. It returns its tag, or zero if it is not to be routed.
 func (t *Table) Stamp(now time.Duration, size int) fragment.Tag {
 	o := &t.origin
+	if now < t.crowdedUntil {
+		return 0
+	}
 	if o.route != nil && now-o.route.heard > staleAfter || t.policy.LabelLife != 0 && o.total == t.policy.LabelLife {
 		*o = origin{}
 	}
@@ -42,12 +48,11 @@ func (t *Table) Stamp(now time.Duration, size int) fragment.Tag {
 		if active {
 			t.takeLabel(now)
 		}
-	} else if since := now - o.route.heard; since >= shortestGap && o.bytes >= o.gap || since >= quietGap && o.count >= quietCount {
+	} else if o.earned(now) {
 		if o.chain.spent() {
 			t.takeLabel(now)
 		} else {
-			o.gap = min(2*o.gap, gapBytes)
-			t.signal(now)
+			o.gap, o.due = min(2*o.gap, gapBytes), now+beaconLag
 		}
 	}
 	if o.route == nil || now >= o.route.ripe && len(o.route.children) == 0 {
@@ -55,6 +60,11 @@ func (t *Table) Stamp(now time.Duration, size int) fragment.Tag {
 	}
 	o.serial++
 	return fragment.NewTag(o.chain.label, o.serial)
+}
+
+func (o *origin) earned(now time.Duration) bool {
+	since := now - o.route.heard
+	return o.due == 0 && (since >= shortestGap && o.bytes >= o.gap || since >= quietGap && o.count >= quietCount)
 }
 
 func (t *Table) takeLabel(now time.Duration) {
@@ -69,6 +79,6 @@ func (t *Table) takeLabel(now time.Duration) {
 
 func (t *Table) signal(now time.Duration) {
 	o := &t.origin
-	o.route.beacon, o.route.heard, o.count, o.bytes = o.chain.next(), now, 0, 0
+	o.route.beacon, o.route.heard, o.count, o.bytes, o.due = o.chain.next(), now, 0, 0, 0
 	t.forward(o.route)
 }

@@ -39,9 +39,10 @@ type Table struct {
 	hand    int // where the search for an unused route goes on
 	sweepAt time.Duration
 
-	origin  origin
-	choices choices
-	missed  float64 // the recent share of routed fragments that came astray
+	origin       origin
+	choices      choices
+	crowdedUntil time.Duration
+	missed       float64 // the recent share of routed fragments that came astray
 }
 
 type route struct {
@@ -144,7 +145,7 @@ func (t *Table) Change(now time.Duration, l *Link, m *messages.Routes) {
 		if l.walkAt = now + walkInterval; m.GetRestarted() {
 			t.detach(now, l)
 		} else {
-			t.distrust(now, l)
+			t.relieve(now, l)
 		}
 	}
 	for _, label := range m.GetLeave()[:min(len(m.GetLeave()), MaxChanges)] {
@@ -232,5 +233,8 @@ func (t *Table) Advance(now time.Duration) time.Duration {
 			t.sweepAt = 0
 		}
 	}
-	return env.Earliest(t.sweepAt, t.settleChoices(now))
+	if due := t.origin.due; due != 0 && now >= due {
+		t.signal(now)
+	}
+	return env.Earliest(env.Earliest(t.sweepAt, t.origin.due), t.settleChoices(now))
 }

@@ -1,6 +1,9 @@
 package routing
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	// A link is judged each time it has been due fewestDue transactions over at
@@ -17,15 +20,22 @@ const (
 	// Distrust lasts firstDistrust, and twice as long each time that it recurs
 	// within longestDistrust.
 	firstDistrust, longestDistrust = 20 * time.Second, 10 * time.Minute
-	// walkInterval is the least time between two changes of all of a link's routes.
-	walkInterval = time.Second
+	// A link that cannot keep up loses one route in reliefShare, and gets no
+	// new one for fullFor.
+	reliefShare, fullFor = 3, 30 * time.Second
+	// The network counts as crowded for crowdedFor once one link in crowdedShare
+	// has had a standing queue within crowdedSpan, in each direction.
+	crowdedShare, crowdedSpan, crowdedFor = 4, 3 * time.Second, 30 * time.Second
+	// walkInterval is the least time between two changes that a peer asks for in all its routes.
+	walkInterval = 200 * time.Millisecond
 )
 
 // trust is what a link has brought of what it was due to.
 type trust struct {
-	short, long   record
-	until, length time.Duration // of the last distrust
-	walkAt        time.Duration
+	short, long       record
+	until, length     time.Duration // of the last distrust
+	walkAt, fullUntil time.Duration
+	shedIn, shedOut   time.Duration // when each direction last had a standing queue
 }
 
 type record struct {
@@ -44,6 +54,11 @@ func (r *record) add(now time.Duration, first bool) {
 }
 
 func (s *trust) trusted(now time.Duration) bool { return now >= s.until }
+
+// suits reports whether a link may be a route's parent.
+func (r *route) suits(now time.Duration, l *Link) bool {
+	return l.trusted(now) && (now >= l.fullUntil || l == r.parent)
+}
 
 // Overtaken takes a count of the link's pushes that came after their fragments were known.
 func (l *Link) Overtaken(count int) { l.short.pushed += count }
@@ -82,5 +97,39 @@ func (t *Table) distrust(now time.Duration, l *Link) {
 	}
 }
 
-// Shed asks a link's peer to choose other parents.
-func (l *Link) Shed() { l.changes().Shed = true }
+// relieve gives some of a link's routes to their runners-up.
+func (t *Table) relieve(now time.Duration, l *Link) {
+	l.fullUntil, l.shedIn = now+fullFor, now
+	t.weighCrowding(now)
+	for _, r := range t.routes {
+		if r.parent != l || t.rng.IntN(reliefShare) != 0 {
+			continue
+		}
+		if i := slices.IndexFunc(r.bearers, func(other *Link) bool { return other != l && r.suits(now, other) }); i >= 0 {
+			t.adopt(now, r, r.bearers[i])
+		}
+	}
+}
+
+// Shed asks a link's peer to choose other parents for some routes.
+func (t *Table) Shed(now time.Duration, l *Link) {
+	l.changes().Shed, l.shedOut = true, now
+	t.weighCrowding(now)
+}
+
+// weighCrowding stops the node's own label where the network has no room for
+// trees. Sweeping spreads the same load over all links.
+func (t *Table) weighCrowding(now time.Duration) {
+	in, out := 0, 0
+	for _, l := range t.links {
+		if now-l.shedIn < crowdedSpan {
+			in++
+		}
+		if now-l.shedOut < crowdedSpan {
+			out++
+		}
+	}
+	if min(in, out)*crowdedShare >= len(t.links) {
+		t.crowdedUntil = now + crowdedFor
+	}
+}

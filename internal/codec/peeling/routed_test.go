@@ -1,0 +1,86 @@
+package peeling
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func tagged(n int) fragment.Record {
+	record := numbered(n)
+	record.SetTag(fragment.NewTag(fragment.Label(n), uint16(7*n)))
+	return record
+}
+
+func push(g *Graph, l *Link, batch fragment.Batch) {
+	for len(batch) > 0 {
+		var packed []byte
+		packed, batch, _ = wire.PackPushes(nil, batch, wire.DatagramRoom)
+		g.ReceivePushed(start, l, packed)
+	}
+}
+
+func TestPushedFragmentsComeOutWholeAndOnce(t *testing.T) {
+	for size := 1; size < 3000; size += 97 {
+		g, a, b := twoLinks(policy.Default())
+		tx := fragment.Split(nil, bytes.Repeat([]byte{byte(size)}, size), 230)
+		batch := slices.Concat(fragment.Batch(tagged(1)), tx.Fragments, fragment.Batch(tagged(2)))
+		push(g, a, batch)
+		push(g, b, batch)
+		if expect(t, g, slices.Collect(batch.All())...); int(b.Tally.Overtaken) != tx.Count+2 || g.Routing.Pushed != tx.Count+2 {
+			t.Fatalf("%d bytes: %+v, %+v", size, b.Tally, g.Routing)
+		}
+	}
+}
+
+func TestTheNetGivesBackAFragmentWithItsTag(t *testing.T) {
+	g, a, b := twoLinks(policy.Default())
+	x, y, z := tagged(1), tagged(50), tagged(99)
+	push(g, a, fragment.Batch(x))
+	g.ReceiveNet(start, b, (x.Tag() ^ y.Tag() ^ z.Tag()).Append(combine(b, x, y, z)))
+	g.Advance(start + 60*time.Millisecond)
+	push(g, a, fragment.Batch(y))
+	if got := slices.Collect(g.Decoded.All()); len(got) != 3 || got[2].Tag() != z.Tag() || b.Tally.Lost != 0 || g.Routing.Caught != 1 {
+		t.Fatalf("decoded %x; %+v", got, b.Tally)
+	}
+}
+
+func TestANameIsAskedForTwiceUnlessItsFragmentComes(t *testing.T) {
+	g, a, b := twoLinks(policy.Default())
+	late, never := b.key.Identifier(tagged(1).Digest()), b.key.Identifier(tagged(2).Digest())
+	g.ReceiveNamed(start, b, []uint32{late, never})
+	for push(g, a, fragment.Batch(tagged(1))); g.Due() != 0; {
+		g.Advance(g.Due())
+	}
+	if !slices.Equal(b.Tally.Wanted, []uint32{never, never}) || b.Tally.Unsolved != 1 || b.named != 0 {
+		t.Fatalf("%+v", b.Tally)
+	}
+}
+
+func FuzzRouted(f *testing.F) {
+	pushed, _, _ := wire.PackPushes(nil, fragment.Split(nil, make([]byte, 500), 230).Fragments, wire.DatagramRoom)
+	f.Add(pushed, fragment.NewTag(1, 2).Append(wire.AppendCodeword(nil, []uint32{1, 2}, []byte{1})))
+	f.Fuzz(func(t *testing.T, pushed, net []byte) {
+		data, _ := proto.Marshal(&messages.Datagram{Pushed: pushed, Net: net})
+		d, _, ok := wire.ParseDatagram(data, 230)
+		if !ok {
+			return
+		}
+		g, a, _ := twoLinks(policy.Default())
+		g.ReceiveNet(start, a, d.GetNet())
+		g.ReceivePushed(start, a, d.GetPushed())
+		for record := range g.Decoded.All() {
+			if *record.Digest() != fragment.Sum(record.Bytes()) || !fragment.WellFormed(record.Bytes(), 230) {
+				t.Fatalf("decoded %x", record)
+			}
+		}
+	})
+}

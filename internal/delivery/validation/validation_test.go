@@ -1,0 +1,97 @@
+package validation
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
+
+// Chains come shuffled over several links, with or without tags and names, and
+// calls return in any order or never. Each case must be accepted exactly once,
+// and nothing may be left behind.
+func TestEveryCaseIsAcceptedOnceWhateverTheOrder(t *testing.T) {
+	for seed := range uint64(40) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		p := policy.Default()
+		p.ValidatorConcurrency, p.ValidatorTimeout, p.LaterAge = 1+rng.IntN(16), time.Second, time.Hour
+		h := &chainHost{t: t, rng: rng, queue: New(p), now: time.Hour, names: seed&1 != 0, accepted: map[uint64]int{}}
+		const senders, length = 3, 30
+		for number, i := range rng.Perm(senders * length) {
+			c := &mail.Case{Number: uint64(number + 1), Link: 1 + rng.Uint64N(3), Transaction: []byte{byte(i / length), byte(i % length)}}
+			if seed&2 != 0 {
+				c.Tag = uint64(fragment.NewTag(fragment.Label(1+i/length), uint16(i%length)))
+			}
+			h.queue.Add(c)
+			h.step(p.ValidatorConcurrency)
+		}
+		for steps := 0; len(h.accepted) < senders*length; steps++ {
+			if h.step(p.ValidatorConcurrency); steps == 1e6 {
+				t.Fatalf("seed %d: %d were accepted", seed, len(h.accepted))
+			}
+		}
+		if q := h.queue; len(q.entries)+len(q.byName)+len(q.byArrival.entries)+len(q.byTag.entries)+q.parked > 0 || q.Due(h.now) != 0 {
+			t.Fatalf("seed %d: left over: %+v", seed, q)
+		}
+	}
+}
+
+type chainHost struct {
+	t        *testing.T
+	rng      *rand.Rand
+	queue    *Queue
+	now      time.Duration
+	names    bool
+	next     [3]byte
+	calls    []pendingCall
+	accepted map[uint64]int
+}
+
+type pendingCall struct {
+	number uint64
+	tx     []byte
+}
+
+func (h *chainHost) step(places int) {
+	h.now += time.Duration(h.rng.IntN(3)) * time.Millisecond
+	h.queue.Advance(h.now)
+	for c, call := h.queue.Next(h.now); c != nil; c, call = h.queue.Next(h.now) {
+		if h.rng.IntN(100) > 0 { // The others never return.
+			h.calls = append(h.calls, pendingCall{call, c.GetTransaction()})
+		}
+	}
+	if len(h.queue.running) > places {
+		h.t.Fatalf("%d calls run at once", len(h.queue.running))
+	}
+	if len(h.calls) > 0 {
+		i := h.rng.IntN(len(h.calls))
+		h.answer(h.calls[i])
+		h.calls = slices.Delete(h.calls, i, i+1)
+	}
+	rulings := h.queue.Rulings()
+	for i, outcome := range rulings.GetOutcomes() {
+		if number := rulings.GetNumbers()[i]; outcome != mail.Outcome_OUTCOME_POSTPONED {
+			if h.accepted[number]++; outcome != mail.Outcome_OUTCOME_ACCEPTED || h.accepted[number] > 1 {
+				h.t.Fatalf("case %d was ruled %v", number, outcome)
+			}
+		}
+	}
+}
+
+func (h *chainHost) answer(c pendingCall) {
+	m, next, name := &mail.Returned{Call: c.number}, &h.next[c.tx[0]], uint64(c.tx[0])<<8|uint64(c.tx[1])
+	if c.tx[1] > *next {
+		m.Verdict = uint32(host.Later)
+	} else {
+		*next = max(*next, c.tx[1]+1)
+	}
+	if h.names {
+		m.WaitsFor, m.Provides = []uint64{name - 1}, []uint64{name}
+	}
+	h.queue.Returned(h.now, m)
+}
