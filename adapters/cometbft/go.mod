@@ -4,7 +4,7 @@ go 1.26.0
 
 require (
 	github.com/cometbft/cometbft v0.38.27
-	github.com/strokkur/strokkur v0.0.0
+	github.com/strokkur/strokkur v0.0.0-20261224120320-d15a6b07cf4e
 	google.golang.org/protobuf v1.36.12
 )
 
@@ -98,4 +98,6 @@ require (
 	google.golang.org/grpc v1.83.2 // indirect
 )
 
+// Importers do not get this replace, so the version required above must be a
+// commit that has all that the adapter uses.
 replace github.com/strokkur/strokkur => ../..
