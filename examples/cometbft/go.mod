@@ -76,7 +76,7 @@ require (
 	github.com/rs/cors v1.11.1 // indirect
 	github.com/sasha-s/go-deadlock v0.3.9 // indirect
 	github.com/stretchr/testify v1.12.1 // indirect
-	github.com/strokkur/strokkur/adapters/cometbft v0.0.0
+	github.com/strokkur/strokkur/adapters/cometbft v0.0.0-20261224121157-3ed68244e078
 	github.com/syndtr/goleveldb v1.0.1-0.20210819022825-2ae1ddf74ef7 // indirect
 	github.com/twmb/murmur3 v1.1.8 // indirect
 	go.etcd.io/bbolt v1.5.0 // indirect
