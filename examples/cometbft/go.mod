@@ -5,7 +5,7 @@ go 1.26.0
 require (
 	github.com/cometbft/cometbft v0.38.27
 	github.com/go-kit/kit v0.13.0
-	github.com/strokkur/strokkur v0.0.0
+	github.com/strokkur/strokkur v0.0.0-20261224120320-d15a6b07cf4e
 )
 
 require github.com/prometheus/otlptranslator v1.0.0 // indirect

@@ -12,7 +12,7 @@ require (
 	github.com/cosmos/cosmos-sdk v0.53.9
 	github.com/cosmos/gogoproto v1.7.2
 	github.com/hashicorp/go-hclog v1.6.3
-	github.com/strokkur/strokkur v0.0.0
+	github.com/strokkur/strokkur v0.0.0-20261224120320-d15a6b07cf4e
 	github.com/strokkur/strokkur/adapters/cometbft v0.0.0-20261224121157-3ed68244e078
 )
 
