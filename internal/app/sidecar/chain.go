@@ -17,7 +17,7 @@ type Chain interface {
 	Read(raw []byte) Transaction
 	// Connect checks the chain node's settings, and has it report the ID of
 	// each transaction that enters its pool. entered does not wait.
-	Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(id string), log hclog.Logger) (Pool, error)
+	Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids ...string), log hclog.Logger) (Pool, error)
 }
 
 // Pool is one connection to a chain node's pool. It is safe for concurrent use.

@@ -30,7 +30,7 @@ type toy struct {
 	blocks  int
 	room    int
 	trouble error // what Connect and Poll return
-	entered func(id string)
+	entered func(ids ...string)
 
 	submitted, evicted []string
 	refusals           []error // for the next submissions
@@ -42,7 +42,7 @@ func newToy(t *testing.T, backlog ...string) *toy {
 	if err != nil {
 		t.Fatal(err)
 	}
-	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(string) {}}
+	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(...string) {}}
 	c.Sidecar = New(c, endpoint, hclog.NewNullLogger())
 	c.add(backlog...)
 	return c
@@ -113,7 +113,7 @@ func (c *toy) Read(raw []byte) Transaction {
 	return tx
 }
 
-func (c *toy) Connect(_ context.Context, _ jsonrpc.Endpoint, entered func(string), _ hclog.Logger) (Pool, error) {
+func (c *toy) Connect(_ context.Context, _ jsonrpc.Endpoint, entered func(...string), _ hclog.Logger) (Pool, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.entered = entered

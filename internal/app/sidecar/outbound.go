@@ -21,9 +21,14 @@ const (
 	storeRetry = time.Second
 )
 
-// enter notes that a transaction is in the pool. It does not wait.
-func (s *Sidecar) enter(id string) {
-	if !s.mirror.has(id) {
+// enter notes that transactions are in the pool. It does not wait for room.
+func (s *Sidecar) enter(ids ...string) {
+	s.entering.Lock()
+	defer s.entering.Unlock()
+	for _, id := range ids {
+		if s.mirror.has(id) {
+			continue
+		}
 		select {
 		case s.entered <- id:
 		default:
@@ -37,9 +42,11 @@ func (s *Sidecar) broadcast(ctx context.Context, node Node) {
 		select {
 		case id := <-s.entered:
 			ids := []string{id}
+			s.entering.Lock()
 			for range len(s.entered) {
 				ids = append(ids, <-s.entered)
 			}
+			s.entering.Unlock()
 			s.broadcastAll(ctx, node, ids)
 		case <-ctx.Done():
 			return

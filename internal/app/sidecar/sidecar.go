@@ -43,7 +43,9 @@ type Sidecar struct {
 
 	mirror  *mirror
 	entered chan string
-	state   atomic.Pointer[state]
+	// entering keeps a listing together, so that all of it is put in order.
+	entering sync.Mutex
+	state    atomic.Pointer[state]
 }
 
 // state has a pool that is fit to judge, or else the reason that there is none.

@@ -21,9 +21,7 @@ func (s *Sidecar) sweep(ctx context.Context, pool Pool, node Node, resuming bool
 		s.state.Store(&state{pool: pool})
 		s.log.Info("following the chain node", "url", s.endpoint.String(), "pooled", len(listing.Ready)+len(listing.Held))
 	}
-	for _, id := range listing.Ready {
-		s.enter(id)
-	}
+	s.enter(listing.Ready...)
 	if restored := s.restore(ctx, pool, node, missing); restored > 0 {
 		s.log.Info("put back transactions that the pool had lost", "count", restored)
 		node.StateChanged()

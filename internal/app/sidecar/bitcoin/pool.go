@@ -49,7 +49,7 @@ var refusals = []sidecar.Refusal{
 type Chain struct{}
 
 // Connect subscribes over WebSocket. Over HTTP, each poll lists the pool.
-func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(id string), _ hclog.Logger) (sidecar.Pool, error) {
+func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids ...string), _ hclog.Logger) (sidecar.Pool, error) {
 	client, err := at.Dial(ctx, func(n jsonrpc.Notification) {
 		var params []json.RawMessage
 		var id string
@@ -80,7 +80,7 @@ func hasCode(err error, code int) bool {
 
 type pool struct {
 	client  *jsonrpc.Client
-	entered func(id string)
+	entered func(ids ...string)
 }
 
 func (p *pool) Close() { p.client.Close() }
@@ -93,9 +93,7 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		for _, id := range listing.Ready {
-			p.entered(id)
-		}
+		p.entered(listing.Ready...)
 	}
 	return jsonrpc.Call[string](ctx, p.client, "getbestblockhash")
 }

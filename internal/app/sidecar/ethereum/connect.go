@@ -18,7 +18,7 @@ import (
 type Chain struct{}
 
 // Connect subscribes over WebSocket, and makes a filter over HTTP.
-func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(id string), log hclog.Logger) (sidecar.Pool, error) {
+func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids ...string), log hclog.Logger) (sidecar.Pool, error) {
 	client, err := at.Dial(ctx, func(n jsonrpc.Notification) {
 		var news struct{ Result string }
 		if json.Unmarshal(n.Params, &news) == nil && news.Result != "" {

@@ -53,7 +53,7 @@ func FuzzRead(f *testing.F) {
 func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Buffer) {
 	answers["txpool_status"], answers["eth_newPendingTransactionFilter"], answers["eth_getFilterChanges"] = `{"pending": "0x4"}`, `"0x1"`, "[]"
 	log := &bytes.Buffer{}
-	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), nil, hclog.New(&hclog.LoggerOptions{Output: log}))
+	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: log}))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -47,7 +47,7 @@ var refusals = []sidecar.Refusal{
 
 type pool struct {
 	client  *jsonrpc.Client
-	entered func(id string)
+	entered func(ids ...string)
 	filter  string // only over HTTP
 	log     hclog.Logger
 	warned  sync.Once
@@ -70,9 +70,7 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		for _, id := range ids {
-			p.entered(id)
-		}
+		p.entered(ids...)
 	}
 	answer, err := jsonrpc.Call[json.RawMessage](ctx, p.client, "eth_syncing")
 	if err != nil {
