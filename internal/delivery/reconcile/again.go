@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
@@ -38,7 +39,8 @@ type resubmissions struct {
 	unannounced     map[fragment.Key]struct{}
 	ownDue, ownLast time.Duration
 
-	passing     []passing // for the next Advance
+	passing     []passing // for the next batch
+	lastPassed  time.Duration
 	passed      map[passing]struct{}
 	passedOrder ring.Queue[passing]
 }
@@ -110,6 +112,13 @@ func (r *Reconciler) passOnAgain(now time.Duration) time.Duration {
 		}
 		r.own, r.unannounced, r.ownDue, r.ownLast = nil, nil, 0, now
 	}
+	if len(r.passing) == 0 {
+		return r.ownDue
+	}
+	if due := r.lastPassed + r.policy.BatchInterval; now < due {
+		return env.Earliest(due, r.ownDue)
+	}
+	r.lastPassed = now
 	for rest := r.passing; len(rest) > 0; {
 		offer := &messages.Offer{Again: true, Resubmission: rest[0].resubmission}
 		for ; len(rest) > 0 && rest[0].resubmission == offer.GetResubmission() && len(offer.GetKeys()) < maxOfferKeys*keySize; rest = rest[1:] {

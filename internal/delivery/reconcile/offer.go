@@ -63,6 +63,10 @@ func (r *Reconciler) passOn(now time.Duration) (due time.Duration) {
 	case len(r.offers) == 0:
 		return 0
 	case len(r.offers) <= maxOfferKeys*keySize:
+		if due := r.lastOffered + r.policy.BatchInterval; now < due && len(r.offers) < maxOfferKeys*keySize/2 {
+			return due // Verdicts come one at a time.
+		}
+		r.lastOffered = now
 		r.offerAll(&messages.Offer{Keys: r.offers}, r.offersFrom)
 	case !r.urge(now, r.offersFrom):
 		return r.lastUrged + urgeInterval

@@ -92,6 +92,7 @@ type Reconciler struct {
 
 	offers        []byte // keys not yet offered; more than maxOfferKeys says "many"
 	offersFrom    uint64 // the link that they all came by, or zero
+	lastOffered   time.Duration
 	lastUrged     time.Duration
 	lastGrowth    time.Duration
 	someoneUntold bool
