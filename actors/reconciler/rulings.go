@@ -1,6 +1,8 @@
 package reconciler
 
 import (
+	"sync/atomic"
+
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
@@ -34,11 +36,9 @@ func (r *reconciler) obey(a *validation.Arrival, outcome mail.Outcome) {
 	case outcome == mail.Outcome_OUTCOME_ACCEPTED:
 		r.accept(a)
 	case outcome == mail.Outcome_OUTCOME_IGNORED:
-		r.archive.Refuse(r.now, &a.Key)
-		r.env.Stats.Ignored.Add(1)
+		r.refuse(&a.Key, &r.env.Stats.Ignored)
 	case outcome == mail.Outcome_OUTCOME_REJECTED:
-		r.archive.Refuse(r.now, &a.Key)
-		r.env.Stats.Rejected.Add(1)
+		r.refuse(&a.Key, &r.env.Stats.Rejected)
 		// What the host has had to wait with was not plainly invalid.
 		if l != nil && !a.Blameless && !a.Waiting {
 			l.rejected++
@@ -51,6 +51,14 @@ func (r *reconciler) obey(a *validation.Arrival, outcome mail.Outcome) {
 		r.rounds.Dropped(from, &a.Key, len(a.Bytes))
 		r.reconcileAt = r.now
 	}
+}
+
+// refuse counts a transaction once, however often its origin offers it.
+func (r *reconciler) refuse(key *fragment.Key, count *atomic.Uint64) {
+	if position, known := r.archive.Find(key); !known || !r.archive.At(position).Refused() {
+		count.Add(1)
+	}
+	r.archive.Refuse(r.now, key)
 }
 
 // evict lets a transaction be judged and delivered again when it is next submitted.
