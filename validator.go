@@ -44,13 +44,13 @@ const (
 	Later = Verdict(host.Later)
 )
 
-// WaitsFor, called by a validator with its ctx before it returns [Later], names
+// WaitsFor is for a validator to call with its ctx before it returns [Later]. It names
 // something that the transaction lacks, such as its sender's previous nonce.
 // The transaction is judged again as soon as any of its names is provided.
 // Up to 16 names count. Without any, the node guesses when to try again.
 func WaitsFor(ctx context.Context, name string) { host.WaitsFor(ctx, name) }
 
-// Provides, called by a validator with its ctx before it returns [Accept],
+// Provides is for a validator to call with its ctx before it returns [Accept]. It
 // names something that others may wait for. Up to 1,024 names count.
 func Provides(ctx context.Context, name string) { host.Provides(ctx, name) }
 

@@ -2,6 +2,7 @@ package testkit_test
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -96,4 +97,31 @@ func TestNodesWithAndWithoutRoutingMix(t *testing.T) {
 		t.Errorf("the mean latency is %v", meanLatency(nodes))
 	}
 	net.RequireNoHonestPunished()
+}
+
+func TestAnOriginsOccasionalTransactionWaitsForNoBatch(t *testing.T) {
+	const delay = 20 * time.Millisecond
+	net := testkit.New(t, 1)
+	net.SetConditions(testkit.Conditions{Delay: delay})
+	nodes := net.AddNodes(3, strokkur.DefaultConfig())
+	busy, origin, watcher := nodes[0], nodes[1], nodes[2]
+	net.Connect(origin, busy, watcher)
+	net.Run(time.Second)
+	submit := func(node *testkit.Node, tx []byte) {
+		if err := node.Submit(tx); err != nil {
+			t.Error(err)
+		}
+	}
+	for i := range 4000 {
+		net.After(time.Duration(i)*time.Millisecond, func() { submit(busy, fmt.Append(nil, "busy ", i)) })
+	}
+	for i := range byte(30) {
+		tx, began := []byte{i}, net.Now()
+		submit(origin, tx)
+		net.RunUntil(time.Second, func() bool { return watcher.Delivered(tx) })
+		if took := net.Now() - began; i > 0 && took > delay+time.Millisecond {
+			t.Errorf("transaction %d took %v", i, took)
+		}
+		net.Run(83 * time.Millisecond)
+	}
 }

@@ -57,7 +57,10 @@ func nextRun(batch fragment.Batch) (run fragment.Batch, count int) {
 
 func (r *router) gatherOwn(routed bool, serial uint64) {
 	if routed {
-		r.pushSerial = serial
+		// Every node gains what the first hop saves, and few links pay for it.
+		if r.pushSerial = serial; r.now-r.lastOwn >= r.env.Policy.PushInterval {
+			r.lastPush = 0
+		}
 	} else if r.serial = serial; r.now-r.lastOwn >= rareIntervals*r.env.Policy.BatchInterval && r.env.Policy.UncodedFirstHop {
 		r.lastBatch = 0
 	}

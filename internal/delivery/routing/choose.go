@@ -15,6 +15,9 @@ const (
 	loyalty = 6 * time.Millisecond
 	// A distrusted link is chosen only if no other brings the beacon within reluctance.
 	reluctance = 200 * time.Millisecond
+	// A node that pushes each transaction to more than fairFanout children, on
+	// average, passes beacons on after modesty. Children with a near choice then take it.
+	fairFanout, fanoutMemory, modesty = 4.5, 256, 20 * time.Millisecond
 	// A former parent goes on pushing for handover, until the new one has begun.
 	handover = 400 * time.Millisecond
 	// A beacon is earned if a transaction has followed the one before. Of others,
@@ -29,8 +32,8 @@ const (
 
 // choices is the routes that wait for something. All the waits in one queue are equal.
 type choices struct {
-	loyal, reluctant, leaving ring.Queue[appointment]
-	unearned                  budget
+	loyal, reluctant, modest, leaving ring.Queue[appointment]
+	unearned                          budget
 }
 
 type appointment struct {
@@ -118,7 +121,11 @@ func (r *route) best(now time.Duration) *Link {
 // decide passes the beacon on only now, so that its time tells of the route that fragments will take.
 func (t *Table) decide(now time.Duration, r *route, parent *Link) {
 	r.decided = true
-	if t.adopt(now, r, parent); r.earned {
+	switch t.adopt(now, r, parent); {
+	case !r.earned:
+	case t.fanout > fairFanout:
+		t.choices.modest.Push(appointment{now + modesty, r, r.index})
+	default:
 		t.forward(r)
 	}
 }
@@ -147,10 +154,14 @@ func (t *Table) adopt(now time.Duration, r *route, parent *Link) {
 
 func (t *Table) settleChoices(now time.Duration) (due time.Duration) {
 	c := &t.choices
-	for _, queue := range [...]*ring.Queue[appointment]{&c.loyal, &c.reluctant, &c.leaving} {
+	for _, queue := range [...]*ring.Queue[appointment]{&c.loyal, &c.reluctant, &c.modest, &c.leaving} {
 		for queue.Len() > 0 && queue.At(0).due <= now {
 			switch a := queue.Pop(); {
 			case a.route.place < 0:
+			case queue == &c.modest:
+				if a.route.index == a.index {
+					t.forward(a.route)
+				}
 			case queue != &c.leaving:
 				if !a.route.decided && a.route.index == a.index {
 					t.decide(now, a.route, a.route.best(now))

@@ -43,6 +43,7 @@ type Table struct {
 	choices      choices
 	crowdedUntil time.Duration
 	missed       float64 // the recent share of routed fragments that came astray
+	fanout       float64 // the recent number of children per relayed transaction
 }
 
 type route struct {
@@ -184,7 +185,7 @@ func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, push
 	default:
 		t.score(now, r.parent, pushed)
 	}
-	if pushed {
+	if t.fanout += (float64(len(r.children)) - t.fanout) / fanoutMemory; pushed {
 		return r.children, fragment.Routed
 	}
 	return r.children, fragment.Routed | fragment.Astray

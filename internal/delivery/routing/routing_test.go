@@ -155,3 +155,26 @@ func FuzzTable(f *testing.F) {
 		}
 	})
 }
+
+func TestANodeWithManyChildrenPassesBeaconsOnLate(t *testing.T) {
+	for children, lag := range map[int]time.Duration{4: 0, 8: modesty} {
+		b := newBench()
+		b.race(start, b.a, b.b, time.Millisecond)
+		for i := range children {
+			b.Change(start, b.AddLink(uint64(3+i), false), &messages.Routes{Join: []uint32{uint32(b.chain.label)}})
+		}
+		for range 2 * fanoutMemory {
+			b.Follow(start+2*time.Second, b.chain.label, b.a, true)
+		}
+		heard := start + time.Minute
+		b.b.Beacons = nil
+		b.Hear(heard, b.a, b.chain.AppendNext(nil))
+		passed := heard
+		for ; len(b.b.Beacons) == 0 && passed < heard+time.Second; b.Advance(passed) {
+			passed += time.Millisecond
+		}
+		if passed-heard != lag {
+			t.Errorf("with %d children, the beacon waited %v", children, passed-heard)
+		}
+	}
+}
