@@ -19,6 +19,9 @@ const (
 
 func (r *reconciler) takeJoined(m *mail.Whole) {
 	rest := fragment.Batch(m.GetPacked())
+	if count := len(m.GetSources()); r.docket == nil && r.delivery == nil {
+		r.delivery = &messages.Delivery{Transactions: make([][]byte, 0, count), Peers: make([][]byte, 0, count)}
+	}
 	for i, source := range m.GetSources() {
 		a := validation.Arrival{Link: source, Born: r.now}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])

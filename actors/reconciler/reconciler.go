@@ -168,7 +168,7 @@ func (r *reconciler) dispatch() {
 		r.stages.Fragmenter.Send(&messages.Fragments{Packed: r.claimed})
 		r.claimed = nil
 	}
-	if delivery := r.delivery; delivery != nil {
+	if delivery := r.delivery; len(delivery.GetTransactions()) > 0 {
 		r.delivery = nil
 		r.hooks.Deliver(delivery)
 	}

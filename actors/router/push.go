@@ -10,12 +10,8 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-const (
-	// maxOfferKeys is the most that one Offer may hold.
-	maxOfferKeys = 256
-	// A link's buffer for pushes is used again if it is no larger than keptBytes.
-	keptBytes = 256 << 10
-)
+// maxOfferKeys is the most that one Offer may hold.
+const maxOfferKeys = 256
 
 // pusher gathers what goes down the routes, and what changes them.
 type pusher struct {
@@ -24,10 +20,11 @@ type pusher struct {
 	pushSerial uint64 // to put on them, if some are the node's own
 }
 
-// route sends the fragments of one transaction, or one that goes ahead, on
-// their way. It marks them, so they must be the router's own copy. It reports
-// whether encoders are to have them.
-func (r *router) route(run fragment.Batch, source uint64) bool {
+// route marks the fragments that end the batch, and sends them on their way.
+// They are one transaction, or one fragment that goes ahead. It reports whether
+// encoders are to have them.
+func (r *router) route(start int, source uint64) bool {
+	run := r.batch[start:]
 	first, _ := run.Next()
 	tag, long := first.Tag(), first.Flags()&fragment.Long != 0
 	if p := &r.env.Policy; source == 0 && p.Routing && p.UncodedFirstHop {
@@ -54,7 +51,7 @@ func (r *router) route(run fragment.Batch, source uint64) bool {
 	}
 	for _, child := range children {
 		if child.Number != source {
-			child.Pushes = append(child.Pushes, run...)
+			child.Pushes = child.Pushes.Add(start, len(r.batch))
 		}
 	}
 	return true
@@ -107,11 +104,9 @@ func (r *router) pushOn(l *link, out *routing.Link) {
 		l.peer.Send(&messages.Control{Kind: &messages.Control_Routes{Routes: out.Changes}})
 	}
 	if len(out.Pushes) > 0 {
-		l.encoder.Send(&mail.Push{Packed: slices.Clone(out.Pushes), Beacons: out.Beacons, Serial: r.pushSerial})
+		l.encoder.Send(&mail.Push{Packed: out.Pushes.Of(r.batch), Beacons: out.Beacons, Serial: r.pushSerial})
 	} else if len(out.Beacons) > 0 {
 		l.encoder.Send(&mail.Push{Beacons: out.Beacons})
 	}
-	if out.Pushes, out.Beacons, out.Changes = out.Pushes[:0], nil, nil; cap(out.Pushes) > keptBytes {
-		out.Pushes = nil
-	}
+	out.Pushes, out.Beacons, out.Changes = out.Pushes[:0], nil, nil
 }

@@ -21,7 +21,8 @@ const (
 // relay gathers fragments for the encoders, so that each link sends about one
 // datagram an interval.
 type relay struct {
-	batch              fragment.Batch
+	batch              fragment.Batch // encoders share what is in it, so it only grows
+	lastSize           int
 	sources            []uint64
 	hasOwn             bool
 	hurried            bool // it holds something that routes may not deliver
@@ -29,12 +30,16 @@ type relay struct {
 	serial             uint64 // to put on the batch, if own fragments are in it and not routed
 }
 
-// gather routes fragments, and adds them to the next batch.
+// gather routes fragments, and adds them to the next batch. The sender has given
+// up the message's bytes, so a batch begins in them if they are enough.
 func (r *router) gather(m *messages.Fragments) {
+	if len(r.batch) == 0 {
+		r.batch = slices.Grow(m.GetPacked()[:0], r.lastSize)
+	}
 	for rest, sources := fragment.Batch(m.GetPacked()), m.GetSources(); len(sources) > 0; {
 		run, count := nextRun(rest)
 		start, source := len(r.batch), sources[0]
-		if r.batch = append(r.batch, run...); r.route(r.batch[start:], source) {
+		if r.batch = append(r.batch, run...); r.route(start, source) {
 			r.sources = append(r.sources, sources[:count]...)
 		} else {
 			r.batch = r.batch[:start]
@@ -80,7 +85,7 @@ func (r *router) relayDue() time.Duration {
 		return due
 	}
 	r.push() // No fragment is named before it is pushed.
-	m := &messages.Fragments{Packed: slices.Clone(r.batch), Sources: slices.Clone(r.sources), Serial: r.serial}
+	m := &messages.Fragments{Packed: slices.Clip(r.batch), Sources: slices.Clone(r.sources), Serial: r.serial}
 	if r.hasOwn {
 		r.stages.Decoder.Send(m)
 	}
@@ -89,6 +94,7 @@ func (r *router) relayDue() time.Duration {
 			l.encoder.Send(m)
 		}
 	}
-	r.batch, r.sources, r.hasOwn, r.hurried, r.serial, r.lastBatch = r.batch[:0], r.sources[:0], false, false, 0, r.now
+	r.lastSize = len(r.batch)
+	r.batch, r.sources, r.hasOwn, r.hurried, r.serial, r.lastBatch = nil, r.sources[:0], false, false, 0, r.now
 	return 0
 }

@@ -68,7 +68,7 @@ type Link struct {
 	// What the link is to send. These grow until the caller empties them.
 	Beacons []byte
 	Changes *messages.Routes
-	Pushes  fragment.Batch
+	Pushes  fragment.Selection
 
 	unearned budget
 	trust
