@@ -897,7 +897,9 @@ type Sketch struct {
 	// The responder has unconfirmed transactions, and wants a Settled.
 	Confirm bool `protobuf:"varint,5,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	// The link's work budget is spent: nothing else is set, and the round is over.
-	Busy          bool `protobuf:"varint,6,opt,name=busy,proto3" json:"busy,omitempty"`
+	Busy bool `protobuf:"varint,6,opt,name=busy,proto3" json:"busy,omitempty"`
+	// With `confirm`, how many unconfirmed transactions the responder has.
+	Unconfirmed   uint32 `protobuf:"varint,7,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -972,6 +974,13 @@ func (x *Sketch) GetBusy() bool {
 		return x.Busy
 	}
 	return false
+}
+
+func (x *Sketch) GetUnconfirmed() uint32 {
+	if x != nil {
+		return x.Unconfirmed
+	}
+	return 0
 }
 
 // ListRequest asks for the keys of the round's range, from a position on.
@@ -1505,14 +1514,15 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\vfirst_layer\x18\x02 \x01(\rR\n" +
 	"firstLayer\x12\x16\n" +
 	"\x06layers\x18\x03 \x01(\rR\x06layers\x12\x14\n" +
-	"\x05cells\x18\x04 \x01(\rR\x05cells\"\x86\x01\n" +
+	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xa8\x01\n" +
 	"\x06Sketch\x12\x0e\n" +
 	"\x02to\x18\x01 \x01(\x04R\x02to\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05cells\x18\x03 \x01(\fR\x05cells\x12\x12\n" +
 	"\x04more\x18\x04 \x01(\bR\x04more\x12\x18\n" +
 	"\aconfirm\x18\x05 \x01(\bR\aconfirm\x12\x12\n" +
-	"\x04busy\x18\x06 \x01(\bR\x04busy\"!\n" +
+	"\x04busy\x18\x06 \x01(\bR\x04busy\x12 \n" +
+	"\vunconfirmed\x18\a \x01(\rR\vunconfirmed\"!\n" +
 	"\vListRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\"B\n" +
 	"\x04List\x12\x12\n" +

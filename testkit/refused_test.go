@@ -110,3 +110,19 @@ func TestUnwantedTransactionsDoNotBlockSubmit(t *testing.T) {
 		t.Fatalf("%d were taken", got)
 	}
 }
+
+func TestASyncingNodeDoesNotListAllThatItIgnores(t *testing.T) {
+	const count = 10_000
+	net, pools := row(t, 3, strokkur.DefaultConfig())
+	pools[2].syncing = strokkur.Ignore
+	own := net.Load(3, 128, time.Second, pools[1].Node)
+	net.Load(count, 128, 10*time.Second, pools[0].Node)
+	net.Run(5 * time.Second)
+	if sent := pools[2].Status().BytesSent; sent > 8*count {
+		t.Errorf("it sent %d bytes about %d transactions", sent, count)
+	}
+	pools[2].syncing = strokkur.Accept
+	if !net.RunUntil(time.Minute, func() bool { return pools[2].Delivered(own[0]) && pools[2].Delivered(own[2]) }) {
+		t.Error("its peer's own transactions were not offered again")
+	}
+}

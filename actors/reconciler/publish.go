@@ -67,7 +67,7 @@ func (r *reconciler) publish() (due time.Duration) {
 			r.alarm.By(r.ackDue)
 		}
 	}
-	if !r.outbox.Unconfirmed() {
+	if r.outbox.Unconfirmed() == 0 {
 		r.flushing = r.flushing && r.outbox.Waiting()
 		return 0
 	}
@@ -88,7 +88,7 @@ func (r *reconciler) publish() (due time.Duration) {
 // confirmed. One peer's word will then do if a second was there to contradict
 // it and did not, or if waiting for a second would soon stop submissions.
 func (r *reconciler) expireOutbox() {
-	if !r.outbox.Unconfirmed() {
+	if r.outbox.Unconfirmed() == 0 {
 		return
 	}
 	p, links := &r.env.Policy, len(r.links.All)

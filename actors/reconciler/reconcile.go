@@ -79,7 +79,7 @@ func (g *reconciling) FetchRoom(link uint64) int {
 	return g.docket.FetchRoom(link)
 }
 
-func (g *reconciling) Unconfirmed() bool { return g.outbox.Unconfirmed() }
+func (g *reconciling) Unconfirmed() int { return g.outbox.Unconfirmed() }
 
 func (g *reconciling) Confirmed(link uint64, word outbox.Word) {
 	g.outbox.Confirm(g.now, outbox.PeerOf(g.links.Get(link).id), word, (*reconciler)(g).hasOnePeer())

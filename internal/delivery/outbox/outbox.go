@@ -85,8 +85,8 @@ func (o *Outbox) Add(ticket uint64, txs [][]byte, packed fragment.Batch) {
 // Waiting reports whether Release has work.
 func (o *Outbox) Waiting() bool { return o.waiting.Len() > 0 }
 
-// Unconfirmed reports whether something has been sent and not confirmed.
-func (o *Outbox) Unconfirmed() bool { return o.open > 0 }
+// Unconfirmed counts the transactions that have been sent and not confirmed.
+func (o *Outbox) Unconfirmed() int { return o.open }
 
 // Charged is the room that unfinished submissions take.
 func (o *Outbox) Charged() int { return o.charged }

@@ -131,5 +131,5 @@ func (*node) Standing(*fragment.Key) Standing     { return Absent }
 func (*node) Hurry(*fragment.Key, Again)          {}
 func (*node) RoomToWait(uint64) bool              { return true }
 func (*node) FetchRoom(uint64) int                { return math.MaxInt }
-func (*node) Unconfirmed() bool                   { return true }
+func (*node) Unconfirmed() int                    { return 1 << 20 }
 func (*node) Reconciled(uint64)                   {}

@@ -99,7 +99,7 @@ func (r *Reconciler) takeOffer(now time.Duration, l *Link, offer *messages.Offer
 	if offer.GetUrgent() && l.urgentAt == 0 {
 		l.urgentAt = now + urgentSettle
 	}
-	if len(keys) > 0 && r.node.Unconfirmed() {
+	if len(keys) > 0 && r.node.Unconfirmed() > 0 {
 		r.node.Confirmed(l.number, outbox.Word{Accepted: r.positions(keys)})
 	}
 	if offer.GetAgain() {

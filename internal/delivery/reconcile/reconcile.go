@@ -69,8 +69,8 @@ type Node interface {
 	FetchRoom(link uint64) int
 	// RoomToWait reports whether more of the link's transactions could be postponed.
 	RoomToWait(link uint64) bool
-	// Unconfirmed reports whether the node wants its peers' confirmations.
-	Unconfirmed() bool
+	// Unconfirmed counts the node's own transactions that await confirmation.
+	Unconfirmed() int
 	// Confirmed passes on what a peer says of our log.
 	Confirmed(link uint64, word outbox.Word)
 	// Reconciled reports that we hold all that a peer did when a round began,

@@ -60,6 +60,7 @@ type round struct {
 	to            uint64 // the end of the peer's range
 	count         int    // transactions in it
 	more, confirm bool
+	unconfirmed   int // the peer's own transactions
 	own           span
 	difference    difference
 	listing       *listing
@@ -110,7 +111,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now)}
 		round.to, round.count, round.more = sketch.GetTo(), int(min(sketch.GetCount(), 1<<30)), sketch.GetMore()
 	}
-	round.confirm = round.confirm || sketch.GetConfirm()
+	round.confirm, round.unconfirmed = round.confirm || sketch.GetConfirm(), max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
 	if sketch.GetBusy() || !l.ownWork.spend(now, r.archive, int(asked.GetLayers())*round.own.len()) {
 		r.putOff(now, l)
 		return nil
@@ -226,7 +227,7 @@ func (r *Reconciler) putOff(now time.Duration, l *Link) {
 func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	round := l.round
 	if round.confirm {
-		r.settle(l, &messages.Settled{Position: round.to, Refused: round.refused, Undecided: round.undecided, Incomplete: round.incomplete})
+		r.settle(l, round.settled())
 	}
 	if now-round.began < r.policy.PeelingAge {
 		r.node.Reconciled(l.number)

@@ -66,7 +66,8 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 			return true
 		})
 		sketch.To, sketch.Cells = l.serving.to, marshal(out)
-		sketch.More, sketch.Confirm = a.Head() > l.serving.to, r.node.Unconfirmed()
+		sketch.Unconfirmed = uint32(r.node.Unconfirmed())
+		sketch.More, sketch.Confirm = a.Head() > l.serving.to, sketch.GetUnconfirmed() > 0
 		if request.GetRound() != nil {
 			l.told = sketch.GetMore()
 			r.someoneUntold = r.someoneUntold || !l.told

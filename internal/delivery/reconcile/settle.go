@@ -10,7 +10,10 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-const verdictPatience = time.Second // how long a round waits for the validator, once all else is done
+const (
+	verdictPatience = time.Second // how long a round waits for the validator, once all else is done
+	fewRefusals     = 16          // are always listed
+)
 
 // exceptions is what a round has found in the peer's range and the node has not accepted.
 type exceptions struct {
@@ -82,6 +85,15 @@ func (r *Reconciler) awaitVerdicts(now time.Duration, l *Link) time.Duration {
 		}
 	}
 	return 0
+}
+
+// settled lists the exceptions, unless the peer can more cheaply ask about each of
+// its own transactions. A node that is syncing would list the whole stream on every link.
+func (round *round) settled() *messages.Settled {
+	if len(round.refused)/keySize > fewRefusals+2*round.unconfirmed {
+		return &messages.Settled{Position: round.to, Incomplete: true}
+	}
+	return &messages.Settled{Position: round.to, Refused: round.refused, Undecided: round.undecided, Incomplete: round.incomplete}
 }
 
 func (r *Reconciler) settle(l *Link, settled *messages.Settled) {
