@@ -40,7 +40,7 @@ func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	got, err := os.ReadFile(page)
 	must(t, err)
 	for _, want := range []string{
-		"| 1% loss | 1 | 1 | 2.00 / 8.00 | 0.25 | 150 / 100 | **1.50** | **300 / 200** | 100% / 99.999% |",
+		"| 1% loss | none | 1 | 2.00 / 8.00 | 0.25 | 150 / 100 | **1.50** | **300 / 200** | 100% / 99.999% |",
 		"| `BenchmarkDecode` | transaction decoded | 6 | 300 | 0 | 50 |",
 		"prose\n<!-- hub -->\n\nNot measured.",
 	} {
@@ -78,25 +78,9 @@ func TestEachFigureIsComparedWithGossipsubsBest(t *testing.T) {
 	}
 	s := &store{dir: dir}
 	got := raceTable(s.races()).String()
-	want := "| 1% loss | 2 | 3 | 2.00 / 8.00 (batch) | 0.25 | 100 / 80 (flood) | **1.25** | **200 / 160 (flood)** | 100% / 100% |\n"
+	want := "| 1% loss | none, flood, batch | 2 | 2.00 / 8.00 (batch) | 0.25 | 100 / 80 (flood) | **1.25** | **200 / 160 (flood)** | 100% / 100% |\n"
 	if must(t, s.err); !strings.HasSuffix(got, want) {
 		t.Errorf("got\n%swant\n%s", got, want)
-	}
-}
-
-func TestResultsWithoutValidatorsAreMarkedUntilBothSidesReplaceThem(t *testing.T) {
-	s := &store{dir: t.TempDir()}
-	for _, system := range []string{"strokkur", "gossipsub"} {
-		must(t, results.Save(s.dir, results.Key{Part: "race-unvalidated", Case: "128-high-loss", System: system}, results.Race{WireOverhead: 7}))
-	}
-	for _, system := range []string{"strokkur", "gossipsub"} {
-		if got := raceTable(s.races()).String(); !strings.Contains(got, "1% loss † | 1 | 1 | 7.00 / 7.00") || !strings.Contains(got, "no validators") {
-			t.Errorf("before %s has run:\n%s", system, got)
-		}
-		saveRace(t, s.dir, system, 1, "same", 2, 0.1, 1)
-	}
-	if got := raceTable(s.races()).String(); strings.Contains(got, "†") || !strings.Contains(got, "2.00 / 2.00") {
-		t.Errorf("after both have run:\n%s", got)
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"image/color"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"gonum.org/v1/plot"
@@ -74,7 +73,7 @@ func panel(races []race, title string, first bool, figure func(side) float64, fo
 		if row--; i > 0 && r.Load != races[i-1].Load {
 			row -= loadGap
 		}
-		ticks = append(ticks, plot.Tick{Value: row, Label: r.load() + ", " + r.network() + r.mark()})
+		ticks = append(ticks, plot.Tick{Value: row, Label: r.load() + ", " + r.network()})
 		for _, b := range []struct {
 			name   string
 			value  float64
@@ -103,9 +102,6 @@ func panel(races []race, title string, first bool, figure func(side) float64, fo
 	p.Y.Tick.Marker, p.Y.Tick.Length, p.Y.Width = ticks, 0, 0
 	if !first {
 		p.HideY()
-	} else if slices.ContainsFunc(races, func(r race) bool { return r.unvalidated }) {
-		p.Legend.Add("† first release, no validators, gossipsub untuned")
-		p.Legend.TextStyle.Font.Size = 9
 	}
 	return p, nil
 }

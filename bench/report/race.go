@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
@@ -37,11 +38,9 @@ func summarise(tuning string, runs []results.Race) side {
 // race is a case that both systems have run.
 type race struct {
 	scenario.Case
-	seeds int
-	// unvalidated marks the results of an earlier form of the race.
-	unvalidated bool
-	ours        side
-	theirs      []side
+	seeds  int
+	ours   side
+	theirs []side
 }
 
 // best returns the tuning of gossipsub in which a cost is lowest.
@@ -55,12 +54,7 @@ func (s *store) races() (races []race) {
 		for seed := range uint64(scenario.Seeds) {
 			runs = append(runs, c.Run(seed+1))
 		}
-		r := s.race(c, "race", runs)
-		if r.seeds == 0 {
-			r = s.race(c, "race-unvalidated", []string{c.ID()})
-			r.unvalidated = true
-		}
-		if r.seeds > 0 {
+		if r := s.race(c, runs); r.seeds > 0 {
 			races = append(races, r)
 		}
 	}
@@ -69,11 +63,11 @@ func (s *store) races() (races []race) {
 
 // race takes every tuning that has any result, and the runs that all have made.
 // So a tuning that is behind with its seeds is never left out.
-func (s *store) race(c scenario.Case, part string, runs []string) race {
+func (s *store) race(c scenario.Case, runs []string) race {
 	stored := func(system string) map[string]results.Race {
 		found := map[string]results.Race{}
 		for _, run := range runs {
-			if r, ok := load[results.Race](s, part, run, system); ok {
+			if r, ok := load[results.Race](s, "race", run, system); ok {
 				found[run] = r
 			}
 		}
@@ -122,38 +116,34 @@ func (r race) network() string {
 	return "no loss"
 }
 
-const unvalidatedNote = `† Measured on the first release, with no validators, and against gossipsub only as it comes. These runs were
-shorter: 1 s of warm-up and then 2 s at high load (Ethereum: 1.5 s), and 2 s and then 10 s at low load.`
-
-func (r race) mark() string {
-	if r.unvalidated {
-		return " †"
+// tunings names those that ran.
+func (r race) tunings() string {
+	var names []string
+	for _, s := range r.theirs {
+		names = append(names, cmp.Or(s.tuning, "none"))
 	}
-	return ""
+	return strings.Join(names, ", ")
 }
 
 func raceTable(races []race) table {
-	t := table{name: "race", words: 2, head: []string{
-		"load", "network", "seeds", "tunings", "wire overhead", "ratio", "mean latency, ms", "ratio", "p99 latency, ms", "delivery",
+	t := table{name: "race", words: 3, head: []string{
+		"load", "network", "tunings run", "seeds", "wire overhead", "ratio", "mean latency, ms", "ratio", "p99 latency, ms", "delivery",
 	}}
 	for _, r := range races {
 		pair := func(cost func(side) float64, format func(float64) string) string {
 			best := r.best(cost)
 			text := format(cost(r.ours)) + " / " + format(cost(best))
-			if best.tuning != "" {
+			if len(r.theirs) > 1 && best.tuning != "" {
 				text += " (" + best.tuning + ")"
 			}
 			return text
 		}
 		ratio := func(cost func(side) float64) string { return costRatio(cost(r.ours), cost(r.best(cost))) }
 		fullest := r.best(func(s side) float64 { return -s.delivery })
-		t.add(r.load(), r.network()+r.mark(), fmt.Sprint(r.seeds), fmt.Sprint(len(r.theirs)),
+		t.add(r.load(), r.network(), r.tunings(), fmt.Sprint(r.seeds),
 			pair(wire, hundredths), ratio(wire), pair(latency, milliseconds), ratio(latency),
 			boldIf(r.ours.p99 > r.best(p99).p99, pair(p99, milliseconds)),
 			boldIf(r.ours.delivery < fullest.delivery, delivery(r.ours.delivery)+" / "+delivery(fullest.delivery)))
-		if r.unvalidated {
-			t.note = unvalidatedNote
-		}
 	}
 	return t
 }

@@ -17,8 +17,6 @@ type table struct {
 	words int
 	head  []string
 	rows  [][]string
-	// note, if there is one, follows the table.
-	note string
 }
 
 func (t *table) add(cells ...string) { t.rows = append(t.rows, cells) }
@@ -31,9 +29,6 @@ func (t table) String() string {
 		strings.Repeat("---|", t.words) + strings.Repeat("--:|", len(t.head)-t.words) + "\n"
 	for _, row := range t.rows {
 		text += "| " + strings.Join(row, " | ") + " |\n"
-	}
-	if t.note != "" {
-		text += "\n" + t.note + "\n"
 	}
 	return text
 }

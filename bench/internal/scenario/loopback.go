@@ -32,6 +32,7 @@ var (
 	Idle = []Loopback{{ID: "idle", Nodes: 16, Size: 128, Warmup: 5 * time.Second, Duration: 20 * time.Second}}
 	// Memory outlasts twice the default retention, for which a transaction is recognised.
 	Memory = []Loopback{
+		{ID: "small", Nodes: 4, Rate: 10_000, Size: 128, Warmup: 5 * time.Second, Duration: 325 * time.Second, Early: time.Minute},
 		{ID: "run", Nodes: 16, Rate: 10_000, Size: 128, Warmup: 5 * time.Second, Duration: 325 * time.Second, Early: time.Minute},
 		{ID: "embedded", Nodes: 16, Rate: 10_000, Size: 128, Warmup: 5 * time.Second, Duration: 325 * time.Second, Early: time.Minute, GOGC: "100"},
 	}
