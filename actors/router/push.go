@@ -35,6 +35,9 @@ func (r *router) route(start int, source uint64) bool {
 	if tag != 0 {
 		children, marks = r.routes.Follow(r.now, tag.Label(), r.routing(source), first.Flags()&fragment.Pushed != 0)
 	}
+	if marks&fragment.Young != 0 && r.routes.Keep(r.now, tag, run) {
+		marks &^= fragment.Young
+	}
 	if long && source != 0 {
 		routed := marks != 0 && marks&fragment.Young == 0
 		if r.offer(run, source, routed); !routed {
@@ -83,7 +86,7 @@ func (r *router) pushDue() time.Duration {
 }
 
 func (l *link) waiting() bool {
-	return len(l.offers) > 0 || l.route != nil && (len(l.route.Pushes) > 0 || len(l.route.Beacons) > 0 || l.route.Changes != nil)
+	return len(l.offers) > 0 || l.route != nil && (len(l.route.Pushes) > 0 || len(l.route.Replays) > 0 || len(l.route.Beacons) > 0 || l.route.Changes != nil)
 }
 
 func (r *router) push() {
@@ -103,10 +106,13 @@ func (r *router) pushOn(l *link, out *routing.Link) {
 	if out.Changes != nil {
 		l.peer.Send(&messages.Control{Kind: &messages.Control_Routes{Routes: out.Changes}})
 	}
+	for _, replay := range out.Replays {
+		l.encoder.Send(&mail.Push{Packed: replay})
+	}
 	if len(out.Pushes) > 0 {
 		l.encoder.Send(&mail.Push{Packed: out.Pushes.Of(r.batch), Beacons: out.Beacons, Serial: r.pushSerial})
 	} else if len(out.Beacons) > 0 {
 		l.encoder.Send(&mail.Push{Beacons: out.Beacons})
 	}
-	out.Pushes, out.Beacons, out.Changes = out.Pushes[:0], nil, nil
+	out.Pushes, out.Replays, out.Beacons, out.Changes = out.Pushes[:0], nil, nil, nil
 }

@@ -32,8 +32,8 @@ const (
 
 // choices is the routes that wait for something. All the waits in one queue are equal.
 type choices struct {
-	loyal, reluctant, modest, leaving ring.Queue[appointment]
-	unearned                          budget
+	loyal, reluctant, modest, ripening, leaving ring.Queue[appointment]
+	unearned                                    budget
 }
 
 type appointment struct {
@@ -154,10 +154,12 @@ func (t *Table) adopt(now time.Duration, r *route, parent *Link) {
 
 func (t *Table) settleChoices(now time.Duration) (due time.Duration) {
 	c := &t.choices
-	for _, queue := range [...]*ring.Queue[appointment]{&c.loyal, &c.reluctant, &c.modest, &c.leaving} {
+	for _, queue := range [...]*ring.Queue[appointment]{&c.loyal, &c.reluctant, &c.modest, &c.ripening, &c.leaving} {
 		for queue.Len() > 0 && queue.At(0).due <= now {
 			switch a := queue.Pop(); {
 			case a.route.place < 0:
+			case queue == &c.ripening:
+				t.dropEarly(a.route)
 			case queue == &c.modest:
 				if a.route.index == a.index {
 					t.forward(a.route)

@@ -31,13 +31,14 @@ const (
 
 // Table is a node's routes.
 type Table struct {
-	policy  *policy.Policy
-	rng     *rand.Rand
-	links   []*Link
-	byLabel map[fragment.Label]*route
-	routes  []*route
-	hand    int // where the search for an unused route goes on
-	sweepAt time.Duration
+	policy     *policy.Policy
+	rng        *rand.Rand
+	links      []*Link
+	byLabel    map[fragment.Label]*route
+	routes     []*route
+	hand       int // where the search for an unused route goes on
+	sweepAt    time.Duration
+	earlyBytes int // that all routes keep
 
 	origin       origin
 	choices      choices
@@ -60,6 +61,7 @@ type route struct {
 	parent, former *Link
 	since          time.Duration // when the parent was chosen
 	children       []*Link
+	early
 }
 
 // Link is one link's part in the routes.
@@ -68,6 +70,7 @@ type Link struct {
 	// What the link is to send. These grow until the caller empties them.
 	Beacons []byte
 	Changes *messages.Routes
+	Replays []fragment.Batch
 	Pushes  fragment.Selection
 
 	unearned budget
@@ -157,6 +160,7 @@ func (t *Table) Change(now time.Duration, l *Link, m *messages.Routes) {
 	for _, label := range m.GetJoin()[:min(len(m.GetJoin()), MaxChanges)] {
 		if r := t.byLabel[fragment.Label(label)]; r != nil && !slices.Contains(r.children, l) {
 			r.children = append(r.children, l)
+			r.replay(l)
 		}
 	}
 }
@@ -214,6 +218,7 @@ func (t *Table) remove(r *route) {
 			l.leave(r.label)
 		}
 	}
+	t.dropEarly(r)
 	last := len(t.routes) - 1
 	t.routes[r.place], t.routes[last].place = t.routes[last], r.place
 	t.routes[last], t.routes = nil, t.routes[:last]

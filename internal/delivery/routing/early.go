@@ -1,0 +1,54 @@
+package routing
+
+import (
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+const (
+	// Codewords carry a label's first codedAtFirst transactions, since they are
+	// faster than a tree that has yet to form.
+	codedAtFirst = 2
+	// Later ones are kept for children that are yet to join, up to earlyBytes
+	// for one label and allEarlyBytes for all.
+	earlyBytes, allEarlyBytes = 64 << 10, 4 << 20
+)
+
+// early is what a young route has relayed.
+type early struct {
+	seen     int
+	kept     fragment.Batch // links share it, so it only grows
+	replayed []*Link
+}
+
+// Keep takes a transaction that Follow has called young. It reports whether
+// children that join soon will be pushed it, so that codewords need not carry it.
+func (t *Table) Keep(now time.Duration, tag fragment.Tag, run fragment.Batch) bool {
+	r := t.byLabel[tag.Label()]
+	start := len(r.kept)
+	if r.seen++; r.seen <= codedAtFirst || start+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
+		return false
+	}
+	if start == 0 {
+		t.choices.ripening.Push(appointment{due: now + ripeAfter, route: r})
+	}
+	r.kept, t.earlyBytes = append(r.kept, run...), t.earlyBytes+len(run)
+	for record := range r.kept[start:].All() {
+		record.SetTag(tag)
+	}
+	return true
+}
+
+// replay gives a new child what it has missed, once.
+func (e *early) replay(l *Link) {
+	if len(e.kept) > 0 && !slices.Contains(e.replayed, l) {
+		l.Replays, e.replayed = append(l.Replays, slices.Clip(e.kept)), append(e.replayed, l)
+	}
+}
+
+func (t *Table) dropEarly(r *route) {
+	t.earlyBytes -= len(r.kept)
+	r.early = early{}
+}

@@ -1,0 +1,55 @@
+package routing
+
+import (
+	"bytes"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func TestALateChildIsPushedWhatItMissedOnce(t *testing.T) {
+	b := newBench()
+	b.Hear(start, b.a, b.chain.AppendNext(nil))
+	var want fragment.Batch
+	for i := range uint16(10) {
+		tag, run := fragment.NewTag(b.chain.label, i), fragment.Split(nil, []byte{byte(i)}, 230).Fragments
+		if kept := b.Keep(start, tag, run); kept != (i >= codedAtFirst) {
+			t.Fatalf("transaction %d: kept is %v", i, kept)
+		} else if kept {
+			fragment.Record(run).SetTag(tag)
+			want = append(want, run...)
+		}
+	}
+	label := []uint32{uint32(b.chain.label)}
+	for range 3 {
+		b.Change(start, b.b, &messages.Routes{Leave: label, Join: label})
+	}
+	if len(b.b.Replays) != 1 || !bytes.Equal(b.b.Replays[0], want) {
+		t.Fatalf("it was given %x", b.b.Replays)
+	}
+	b.Advance(start + ripeAfter)
+	if b.Change(start+ripeAfter, b.a, &messages.Routes{Join: label}); len(b.a.Replays) > 0 || b.earlyBytes != 0 {
+		t.Fatalf("%d bytes are kept after the tree has formed", b.earlyBytes)
+	}
+}
+
+func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
+	b := newBench()
+	run := fragment.Split(nil, make([]byte, 5000), 230).Fragments
+	for seed := range uint64(200) {
+		chain, before := NewChain(100+seed, 1), b.earlyBytes
+		b.Hear(start, b.a, chain.AppendNext(nil))
+		for i := range uint16(50) {
+			b.Keep(start, fragment.NewTag(chain.label, i), run)
+		}
+		if b.earlyBytes-before > earlyBytes || b.earlyBytes > allEarlyBytes {
+			t.Fatalf("%d bytes are kept, and %d were before", b.earlyBytes, before)
+		}
+	}
+	full := b.earlyBytes
+	if b.Advance(start + time.Second); full < allEarlyBytes-len(run) || b.earlyBytes != 0 {
+		t.Fatalf("%d bytes were kept, and then %d", full, b.earlyBytes)
+	}
+}
