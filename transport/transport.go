@@ -12,7 +12,7 @@ import (
 )
 
 // MaxDatagram is the largest datagram a link carries. It leaves room in a
-// minimal QUIC packet for acknowledgements and a little stream data.
+// minimal QUIC packet for acknowledgements.
 const MaxDatagram = 1100
 
 // ID is a node's identity: its Ed25519 public key.

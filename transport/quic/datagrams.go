@@ -16,6 +16,10 @@ const (
 	// datagramTurn is how many datagrams go before waiting stream data has a
 	// turn. QUIC itself always puts datagrams first.
 	datagramTurn = 32
+	// gapProbes in a row keep the next large datagram out of their packet.
+	gapProbes = 8
+	// maxGaps bounds the lost packets for which gaps are still to be left.
+	maxGaps = 64
 )
 
 func (l *link) SendDatagram(data []byte) {
@@ -38,6 +42,7 @@ func (l *link) Congested() bool {
 }
 
 func (l *link) writeDatagrams() error {
+	var mended uint64
 	for sent := 1; ; sent++ {
 		select {
 		case data := <-l.datagrams:
@@ -54,8 +59,23 @@ func (l *link) writeDatagrams() error {
 		}
 		if sent%datagramTurn == 0 {
 			l.messages.awaitTurn(l.life.Done())
+			mended = l.leaveGap(mended)
 		}
 	}
+}
+
+// leaveGap makes room in a packet if more than so many are lost, and returns
+// the new count. Large datagrams leave none, so on a full link QUIC could never
+// send lost stream data again.
+func (l *link) leaveGap(mended uint64) uint64 {
+	lost := l.conn.ConnectionStats().PacketsLost
+	if lost <= mended || len(l.datagrams) == 0 {
+		return mended
+	}
+	for range gapProbes {
+		_ = l.conn.SendDatagram(probe) // The next datagram meets any error.
+	}
+	return max(mended+1, lost-min(lost, maxGaps))
 }
 
 // readDatagrams does nothing else, since QUIC holds only 128 unread.
