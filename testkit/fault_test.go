@@ -10,8 +10,8 @@ import (
 
 // siege gives a node 16 peers, of which 4 have the fault, and returns it once
 // a load from behind those peers has arrived everywhere.
-func siege(t *testing.T, fault testkit.Fault) (victim *testkit.Node, offenders []*testkit.Node) {
-	net, config := testkit.New(t, 1), strokkur.DefaultConfig()
+func siege(t *testing.T, config strokkur.Config, fault testkit.Fault) (victim *testkit.Node, offenders []*testkit.Node) {
+	net := testkit.New(t, 1)
 	net.SetConditions(testkit.Conditions{Delay: 30 * time.Millisecond, Jitter: 5 * time.Millisecond})
 	victim = net.AddNode(config)
 	honest, origins := net.AddNodes(12, config), net.AddNodes(4, config)
@@ -35,20 +35,27 @@ func TestFourOfSixteenPeersMisbehave(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a long simulation")
 	}
-	calm, _ := siege(t, 0)
-	for _, fault := range testkit.Faults() {
-		t.Run(fault.String(), func(t *testing.T) {
-			victim, offenders := siege(t, fault)
-			t.Logf("latency %v, against %v among honest peers", victim.MeanLatency(), calm.MeanLatency())
-			if victim.MeanLatency() > calm.MeanLatency()*3/2 {
-				t.Error("that is over 1.5 times as long")
-			}
-			active := fault != testkit.Silent && fault != testkit.Censoring
-			for _, offender := range offenders {
-				if reason, punished := victim.Punished(offender); punished != active {
-					t.Errorf("%v: punished is %v (%q), want %v", offender, punished, reason, active)
+	for name, routing := range map[string]bool{"swept": false, "routed": true} {
+		config := strokkur.DefaultConfig()
+		config.DisableRouting = !routing
+		calm, _ := siege(t, config, 0)
+		for _, fault := range testkit.Faults() {
+			t.Run(name+"/"+fault.String(), func(t *testing.T) {
+				victim, offenders := siege(t, config, fault)
+				t.Logf("latency %v, against %v among honest peers", victim.MeanLatency(), calm.MeanLatency())
+				if victim.MeanLatency() > calm.MeanLatency()*3/2 {
+					t.Error("that is over 1.5 times as long")
 				}
-			}
-		})
+				// Withholding, and lying about routes, cost a peer only its routes.
+				offence := fault != testkit.Silent && fault != testkit.Censoring && fault < testkit.ForgingBeacons
+				// These spoil what they relay, and a peer with no route relays next to nothing.
+				mayPass := routing && (fault == testkit.Corrupting || fault == testkit.Colliding || fault == testkit.Conflicting)
+				for _, offender := range offenders {
+					if reason, punished := victim.Punished(offender); punished != offence && !mayPass {
+						t.Errorf("%v: punished is %v (%q), want %v", offender, punished, reason, offence)
+					}
+				}
+			})
+		}
 	}
 }
