@@ -142,7 +142,7 @@ func (p *peer) greet(hello *messages.Hello) {
 	}
 	p.agree(hello)
 	p.phase = awaitingAdmission
-	p.alarm.Stop()
+	p.alarm.Cancel()
 	p.parent.Send(&messages.LinkGreeted{Link: p.Number, Hello: hello})
 }
 

@@ -106,7 +106,7 @@ func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) (tak
 		deadline = env.Earliest(deadline, c.due)
 	}
 	if deadline == 0 {
-		s.alarm.Stop()
+		s.alarm.Cancel()
 	}
 	s.alarm.By(deadline)
 	return taken
@@ -177,7 +177,7 @@ func (s *supervisor) act(ctx actor.Context, action membership.Action) {
 
 func (s *supervisor) shut(ctx actor.Context) {
 	s.stopping = true
-	s.alarm.Stop()
+	s.alarm.Cancel()
 	var actions []membership.Action
 	s.change(func() { actions = s.table.Shut(s.env.Clock.Now(), ErrStopped) })
 	s.perform(ctx, actions)

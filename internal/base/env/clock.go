@@ -66,9 +66,10 @@ var tick = &messages.Tick{}
 // Alarm sends its actor a Tick no later than the earliest time asked for.
 // A Tick may come early, so the actor checks its own deadlines and asks again.
 type Alarm struct {
-	clock Clock
-	timer Timer
-	due   time.Duration // zero while no Tick is on its way
+	clock   Clock
+	timer   Timer
+	due     time.Duration // zero while no Tick is on its way
+	stopped bool
 }
 
 // NewAlarm returns an alarm for the actor self, which must Stop it when it
@@ -80,7 +81,7 @@ func (e *Env) NewAlarm(self *actor.PID) *Alarm {
 
 // By asks for a Tick at the given time or before. Zero asks for nothing.
 func (a *Alarm) By(due time.Duration) {
-	if due == 0 || (a.due != 0 && a.due <= due) {
+	if due == 0 || a.stopped || (a.due != 0 && a.due <= due) {
 		return
 	}
 	a.due = due
@@ -90,10 +91,17 @@ func (a *Alarm) By(due time.Duration) {
 // Rang records that the Tick has arrived.
 func (a *Alarm) Rang() { a.due = 0 }
 
-// Stop cancels the alarm. A nil alarm is already stopped.
+// Cancel takes back what By has asked for.
+func (a *Alarm) Cancel() {
+	a.timer.Stop()
+	a.due = 0
+}
+
+// Stop cancels the alarm for good: a timer that was set later would keep a
+// closed node in memory. A nil alarm is already stopped.
 func (a *Alarm) Stop() {
 	if a != nil {
-		a.timer.Stop()
-		a.due = 0
+		a.Cancel()
+		a.stopped = true
 	}
 }

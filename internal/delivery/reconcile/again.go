@@ -50,18 +50,6 @@ type passing struct {
 	resubmission uint64
 }
 
-// bucket is a link's budget of keys. The zero value is full.
-type bucket struct{ fullAt time.Duration }
-
-func (b *bucket) take(now time.Duration) bool {
-	const cost = time.Second / againPerSecond
-	if b.fullAt-now >= againAtOnce*cost {
-		return false
-	}
-	b.fullAt = max(b.fullAt, now) + cost
-	return true
-}
-
 // Resubmit has every node that refused a transaction judge it afresh.
 func (r *Reconciler) Resubmit(now time.Duration, key *fragment.Key) {
 	if _, there := r.unannounced[*key]; there || len(r.own) == againAtOnce {
@@ -157,7 +145,7 @@ func (r *Reconciler) takeAgain(now time.Duration, l *Link, offer *messages.Offer
 		}
 		switch {
 		case holds && !r.stillWanted(position, again):
-		case (standing != Absent || again.Resubmission != 0) && !l.again.take(now):
+		case (standing != Absent || again.Resubmission != 0) && !l.again.Take(now, againPerSecond, againAtOnce):
 		case standing != Absent:
 			r.node.Hurry(key, again)
 		case holds && r.serves(position) && !r.archive.Lapsed(now, position):

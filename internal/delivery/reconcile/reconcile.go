@@ -103,7 +103,7 @@ type Link struct {
 	number  uint64
 	largest int // the largest transaction that the peer takes
 	hasher  hasher
-	again   bucket
+	again   env.Budget
 	parking parking
 	responder
 	requester

@@ -33,25 +33,13 @@ const (
 // choices is the routes that wait for something. All the waits in one queue are equal.
 type choices struct {
 	loyal, reluctant, modest, ripening, leaving ring.Queue[appointment]
-	unearned                                    budget
+	unearned                                    env.Budget
 }
 
 type appointment struct {
 	due   time.Duration
 	route *route
 	index uint16
-}
-
-// budget counts unearned beacons. The zero value is full.
-type budget struct{ fullAt time.Duration }
-
-func (b *budget) take(now time.Duration) bool {
-	const cost = time.Second / unearnedPerSecond
-	if b.fullAt-now >= unearnedAtOnce*cost {
-		return false
-	}
-	b.fullAt = max(b.fullAt, now) + cost
-	return true
 }
 
 // Hear takes whole beacons from a link.
@@ -73,7 +61,7 @@ func (t *Table) Hear(now time.Duration, l *Link, packed []byte) {
 func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 	earned := r != nil && r.used && now-r.heard >= earnedGap
 	switch cheap := earned && b.index-r.index <= freeSteps; {
-	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !l.unearned.take(now):
+	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !l.unearned.Take(now, unearnedPerSecond, unearnedAtOnce):
 		return nil
 	case r != nil && b.back(r.index) != r.proof, r == nil && fragment.Label(b.back(0)) != b.label:
 		return nil
@@ -83,7 +71,7 @@ func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 		}
 	}
 	r.beacon, r.heard, r.bearers, r.used, r.decided = b, now, r.bearers[:0], false, false
-	r.earned = earned || t.choices.unearned.take(now)
+	r.earned = earned || t.choices.unearned.Take(now, unearnedPerSecond, unearnedAtOnce)
 	return r
 }
 

@@ -73,7 +73,7 @@ type Link struct {
 	Replays []fragment.Batch
 	Pushes  fragment.Selection
 
-	unearned budget
+	unearned env.Budget
 	trust
 }
 
