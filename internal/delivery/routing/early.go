@@ -7,18 +7,12 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-const (
-	// Codewords carry a label's first codedAtFirst transactions, since they are
-	// faster than a tree that has yet to form.
-	codedAtFirst = 2
-	// Later ones are kept for children that are yet to join, up to earlyBytes
-	// for one label and allEarlyBytes for all.
-	earlyBytes, allEarlyBytes = 64 << 10, 4 << 20
-)
+// A young label's transactions are kept for children that are yet to join, up
+// to earlyBytes for one label and allEarlyBytes for all.
+const earlyBytes, allEarlyBytes = 64 << 10, 4 << 20
 
 // early is what a young route has relayed.
 type early struct {
-	seen     int
 	kept     fragment.Batch // links share it, so it only grows
 	replayed []*Link
 }
@@ -28,7 +22,7 @@ type early struct {
 func (t *Table) Keep(now time.Duration, tag fragment.Tag, run fragment.Batch) bool {
 	r := t.byLabel[tag.Label()]
 	start := len(r.kept)
-	if r.seen++; r.seen <= codedAtFirst || start+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
+	if start+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
 		return false
 	}
 	if start == 0 {

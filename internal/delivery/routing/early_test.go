@@ -15,12 +15,11 @@ func TestALateChildIsPushedWhatItMissedOnce(t *testing.T) {
 	var want fragment.Batch
 	for i := range uint16(10) {
 		tag, run := fragment.NewTag(b.chain.label, i), fragment.Split(nil, []byte{byte(i)}, 230).Fragments
-		if kept := b.Keep(start, tag, run); kept != (i >= codedAtFirst) {
-			t.Fatalf("transaction %d: kept is %v", i, kept)
-		} else if kept {
-			fragment.Record(run).SetTag(tag)
-			want = append(want, run...)
+		if !b.Keep(start, tag, run) {
+			t.Fatalf("transaction %d was not kept", i)
 		}
+		fragment.Record(run).SetTag(tag)
+		want = append(want, run...)
 	}
 	label := []uint32{uint32(b.chain.label)}
 	for range 3 {

@@ -25,7 +25,7 @@ const (
 	reliefShare, fullFor = 3, 30 * time.Second
 	// The network counts as crowded for crowdedFor once one link in crowdedShare
 	// has had a standing queue within crowdedSpan, in each direction.
-	crowdedShare, crowdedSpan, crowdedFor = 4, 3 * time.Second, 30 * time.Second
+	crowdedShare, crowdedSpan, crowdedFor = 2, 3 * time.Second, 30 * time.Second
 	// walkInterval is the least time between two changes that a peer asks for in all its routes.
 	walkInterval = 200 * time.Millisecond
 )
