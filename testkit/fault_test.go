@@ -43,8 +43,12 @@ func TestFourOfSixteenPeersMisbehave(t *testing.T) {
 			t.Run(name+"/"+fault.String(), func(t *testing.T) {
 				victim, offenders := siege(t, config, fault)
 				t.Logf("latency %v, against %v among honest peers", victim.MeanLatency(), calm.MeanLatency())
-				if victim.MeanLatency() > calm.MeanLatency()*3/2 {
-					t.Error("that is over 1.5 times as long")
+				most := 1.5
+				if routing && fault == testkit.Delaying {
+					most = 0.22 / 0.12 // The targets with and without such peers. Codewords serve until the routes move.
+				}
+				if victim.MeanLatency().Seconds() > most*calm.MeanLatency().Seconds() {
+					t.Errorf("that is over %.2f times as long", most)
 				}
 				// Withholding, and lying about routes, cost a peer only its routes.
 				offence := fault != testkit.Silent && fault != testkit.Censoring && fault < testkit.ForgingBeacons

@@ -159,6 +159,7 @@ func (p *peer) route(control *messages.Control) {
 	if senders := control.GetSenders(); senders != nil {
 		p.senders = senders
 		p.briefChildren()
+		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
 	} else if control.GetRoutes() != nil {
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {

@@ -77,7 +77,11 @@ func (r *router) learn(ctx actor.Context) {
 			r.routes.Hear(r.now, l, m.GetPacked())
 		}
 	case *messages.Heard:
-		if l := r.routing(m.GetLink()); l != nil {
+		switch l, senders := r.routing(m.GetLink()), m.GetControl().GetSenders(); {
+		case l == nil:
+		case senders != nil:
+			l.Leaf = senders.GetCount() == 1
+		default:
 			r.routes.Change(r.now, l, m.GetControl().GetRoutes())
 		}
 	case *mail.Strained:

@@ -35,6 +35,20 @@ func (t *Table) Keep(now time.Duration, tag fragment.Tag, run fragment.Batch) bo
 	return true
 }
 
+// withLeaves returns a young route's children, and the peers that have no other
+// parent to choose. Waiting for those to join would only have them ask for repairs.
+func (t *Table) withLeaves(r *route) []*Link {
+	links := slices.Clip(r.children)
+	for _, l := range t.links {
+		if l.Leaf && !slices.Contains(r.children, l) && !slices.Contains(r.bearers, l) {
+			if links = append(links, l); len(r.kept) == 0 && !slices.Contains(r.replayed, l) {
+				r.replayed = append(r.replayed, l)
+			}
+		}
+	}
+	return links
+}
+
 // replay gives a new child what it has missed, once.
 func (e *early) replay(l *Link) {
 	if len(e.kept) > 0 && !slices.Contains(e.replayed, l) {

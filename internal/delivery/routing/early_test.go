@@ -52,3 +52,16 @@ func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
 		t.Fatalf("%d bytes were kept, and then %d", full, b.earlyBytes)
 	}
 }
+
+func TestALeafIsPushedAYoungLabelAtOnceAndNotAgain(t *testing.T) {
+	b := newBench()
+	b.a.Leaf, b.b.Leaf = true, true
+	b.Hear(start, b.a, b.chain.AppendNext(nil))
+	if links, _ := b.Follow(start, b.chain.label, b.a, true); len(links) != 1 || links[0] != b.b {
+		t.Fatalf("it goes to %d links", len(links))
+	}
+	b.Keep(start, fragment.NewTag(b.chain.label, 1), fragment.Split(nil, []byte{1}, 230).Fragments)
+	if b.Change(start, b.b, &messages.Routes{Join: []uint32{uint32(b.chain.label)}}); len(b.b.Replays) > 0 {
+		t.Fatal("it was pushed twice")
+	}
+}

@@ -67,6 +67,8 @@ type route struct {
 // Link is one link's part in the routes.
 type Link struct {
 	Number uint64
+	// Leaf says that the peer hears from no other link.
+	Leaf bool
 	// What the link is to send. These grow until the caller empties them.
 	Beacons []byte
 	Changes *messages.Routes
@@ -180,7 +182,7 @@ func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, push
 	case now < r.ripe && r.own:
 		return t.links, fragment.Routed
 	case now < r.ripe:
-		return r.children, fragment.Routed | fragment.Young
+		return t.withLeaves(r), fragment.Routed | fragment.Young
 	case r.own:
 		return r.children, fragment.Routed
 	case r.parent == nil || now-r.since < handover || now-r.ripe < handover:
