@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -77,7 +78,11 @@ func dial(address string) (service, error) {
 // explain completes a sentence that begins "the validator".
 func explain(err error, grpc bool) error {
 	network, _ := errors.AsType[*net.OpError](err)
-	broken, _ := errors.AsType[*url.Error](err)
+	// Which error a broken connection gives depends on when it broke.
+	broken := network != nil || errors.Is(err, io.ErrUnexpectedEOF)
+	if call, found := errors.AsType[*url.Error](err); found {
+		err, broken = connect.NewError(connect.CodeOf(err), call.Err), true
+	}
 	switch {
 	case connect.CodeOf(err) == connect.CodeDeadlineExceeded:
 		return errors.New("did not answer in time")
@@ -85,8 +90,8 @@ func explain(err error, grpc bool) error {
 		return fmt.Errorf("cannot be reached: %w", network.Err)
 	case grpc && !connect.IsWireError(err):
 		return fmt.Errorf("gave no answer in gRPC: %.200s (for JSON, write the address with http://)", err.Error())
-	case broken != nil:
-		return fmt.Errorf("gave no answer: %.200s (for gRPC, write the address without http://)", broken.Err.Error())
+	case broken:
+		return fmt.Errorf("gave no answer: %.200s (for gRPC, write the address without http://)", err.Error())
 	default:
 		return fmt.Errorf("failed: %.200s", err.Error())
 	}

@@ -2,10 +2,13 @@ package remote
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -90,6 +93,20 @@ func TestAHostsMistakeIsNamed(t *testing.T) {
 		}
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %q, want %q", err, want)
+		}
+	}
+}
+
+func TestABrokenConnectionGetsTheSameAdviceWheneverItBreaks(t *testing.T) {
+	for _, cause := range []error{
+		&url.Error{Op: "Post", Err: errors.New("malformed HTTP response")},
+		&net.OpError{Op: "readfrom", Net: "tcp", Err: net.ErrClosed},
+		io.ErrUnexpectedEOF,
+	} {
+		for grpc, want := range map[bool]string{false: "for gRPC, write", true: "for JSON, write"} {
+			if err := explain(connect.NewError(connect.CodeUnavailable, cause), grpc); !strings.Contains(err.Error(), want) {
+				t.Errorf("got %q, want %q", err, want)
+			}
 		}
 	}
 }
