@@ -16,7 +16,7 @@ import (
 const usage = `usage:
   cosmos node [flags]   run one of the four nodes until interrupted
   cosmos sign [flags]   print signed transfers in hex, one per line
-Give either -h for its flags.`
+  cosmos COMMAND -h     list a command's flags`
 
 var errUsage = errors.New(usage)
 
