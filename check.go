@@ -45,7 +45,7 @@ func (c Config) policy() (policy.Policy, error) {
 	}
 	p.Network, p.FragmentSize, p.MaxTransactionSize = c.Network, c.FragmentSize, c.MaxTransactionSize
 	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
-	p.UncodedFirstHop, p.ValidatorConcurrency = c.UncodedFirstHop, c.ValidatorConcurrency
+	p.UncodedFirstHop, p.ValidatorConcurrency, p.MaxUpload = c.UncodedFirstHop, c.ValidatorConcurrency, c.MaxUpload
 	p.ValidatorTimeout, p.LaterAge = cmp.Or(c.ValidatorTimeout, p.ValidatorTimeout), c.LaterAge
 	if p.Routing = p.Routing && !c.DisableRouting; !p.Sweep {
 		p.InitialRate = c.InitialRate

@@ -80,6 +80,9 @@ type Config struct {
 	// OutboxBytes bounds the node's own transactions that peers have not yet
 	// confirmed, each counted as its size and 64 bytes. At the bound, Submit waits.
 	OutboxBytes int
+	// MaxUpload caps what the node sends over all its links, in bits per second,
+	// packet headers included. Zero is no cap.
+	MaxUpload int
 	// UncodedFirstHop sends the node's own transactions uncoded to every peer.
 	// That saves time, but shows its peers where a transaction began.
 	UncodedFirstHop bool

@@ -54,6 +54,11 @@ func WaitsFor(ctx context.Context, name string) { host.WaitsFor(ctx, name) }
 // names something that others may wait for. Up to 1,024 names count.
 func Provides(ctx context.Context, name string) { host.Provides(ctx, name) }
 
+// Prioritize is for a validator to call with its ctx before it returns [Accept] or
+// [Later]. When links or validators are full, a higher priority goes first.
+// Without the call, the priority is 0.
+func Prioritize(ctx context.Context, priority uint64) { host.Prioritize(ctx, priority) }
+
 // Provide is [Provides] for what reaches the host some other way, as in a block.
 func (n *Node) Provide(name string) { n.engine.Provide([]uint64{host.Hash(name)}) }
 

@@ -13,6 +13,9 @@ func (p Policy) Check() error {
 	if !utf8.ValidString(p.Network) {
 		return fmt.Errorf("network name %q is not valid UTF-8", p.Network)
 	}
+	if p.MaxUpload != 0 && p.MaxUpload < MinUpload {
+		return fmt.Errorf("upload cap is %d bits per second: it must be 0 for none, or at least %d", p.MaxUpload, MinUpload)
+	}
 	return cmp.Or(
 		within("network name length", len(p.Network), 1, MaxNetworkName),
 		within("fragment size", p.FragmentSize, MinFragmentSize, MaxFragmentSize),

@@ -71,6 +71,8 @@ type Policy struct {
 	// OutboxBytes bounds a node's own unconfirmed transactions, each counted
 	// as its size and OutboxOverhead.
 	OutboxBytes int
+	// MaxUpload caps all links together, in bits per second. Zero is no cap.
+	MaxUpload int
 	// ValidatorConcurrency is how many validator calls may run at once.
 	ValidatorConcurrency int
 	// ValidatorTimeout is how long a call may take before it counts as Later.
@@ -109,6 +111,8 @@ const (
 	UnfinishedMemory = 30 * time.Second
 	// Routes bounds the labels that a node knows.
 	Routes = 8192
+	// MinUpload is the lowest MaxUpload: keep-alives and acknowledgements need room.
+	MinUpload = 64_000
 	// MinRetention is the shortest Retention: reconciliation must get round
 	// to every link within it.
 	MinRetention = 5 * time.Second

@@ -23,6 +23,7 @@ type Call struct {
 	// The validator may give names from any goroutine.
 	mu                 sync.Mutex
 	waitsFor, provides []uint64
+	priority           uint64
 }
 
 type callKey struct{}
@@ -37,6 +38,27 @@ func (c *Call) Names() (waitsFor, provides []uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return slices.Clip(c.waitsFor), slices.Clip(c.provides)
+}
+
+// Priority returns the last priority given, or zero.
+func (c *Call) Priority() uint64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.priority
+}
+
+// Prioritize ranks the call's transaction.
+func (c *Call) Prioritize(priority uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.priority = priority
+}
+
+// Prioritize ranks the transaction of a context's call.
+func Prioritize(ctx context.Context, priority uint64) {
+	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+		c.Prioritize(priority)
+	}
 }
 
 // WaitsFor notes what the transaction of a context's call lacks.
