@@ -106,7 +106,7 @@ func (s *service) submit(ctx context.Context, txs [][]byte) (accepted int, err e
 	if s.draining.Load() {
 		return 0, strokkur.ErrClosed
 	}
-	ctx, cancel := withPatience(ctx)
+	ctx, cancel := withPatience(withSubmission(ctx, txs, s.config.MaxTransactionSize))
 	defer cancel()
 	accepted, err = s.node.SubmitBatch(ctx, txs)
 	if errors.Is(err, strokkur.ErrFull) {

@@ -4,12 +4,14 @@ package remote
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/app/api"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -43,11 +45,11 @@ type Validator struct {
 	timeout   time.Duration
 	condition *condition
 	// questions has no buffer: what waits is the node's calls, which the node bounds.
-	questions chan question
+	questions chan []question
 	stopped   chan struct{}
 }
 
-// question is one call of Validate.
+// question asks about one transaction.
 type question struct {
 	candidate *messages.Candidate
 	ctx       context.Context
@@ -65,7 +67,7 @@ func New(address string, timeout time.Duration, log hclog.Logger) (*Validator, e
 }
 
 func newValidator(service service, address string, timeout time.Duration, log hclog.Logger) *Validator {
-	return &Validator{service, timeout, newCondition(address, log), make(chan question), make(chan struct{})}
+	return &Validator{service, timeout, newCondition(address, log), make(chan []question), make(chan struct{})}
 }
 
 // Ready says why the host cannot judge now, or else nil.
@@ -75,34 +77,48 @@ func (v *Validator) Ready() error { return v.condition.problem() }
 // transaction waits here until ctx ends, and so keeps its place in the order.
 // A submitted one gets Later at once, so that the submitter is told.
 func (v *Validator) Validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
+	judgement := api.JudgeAhead(ctx, tx, func(txs [][]byte) []*messages.Judgement { return v.ask(ctx, txs, from) })
+	for _, name := range judgement.WaitsFor {
+		strokkur.WaitsFor(ctx, name)
+	}
+	for _, name := range judgement.Provides {
+		strokkur.Provides(ctx, name)
+	}
+	return verdicts[judgement.Verdict]
+}
+
+// ask returns the judgements of the first transactions, as many as one batch
+// holds. If the wait is cut short, the last judgement is LATER.
+func (v *Validator) ask(ctx context.Context, txs [][]byte, from strokkur.Origin) (judgements []*messages.Judgement) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	q := question{&messages.Candidate{Transaction: tx}, ctx, make(chan *messages.Judgement, 1)}
 	var outage <-chan struct{}
+	var peer string
 	if from.Local {
 		outage = v.condition.outage()
 	} else {
-		q.candidate.Peer = from.Peer.String()
+		peer = from.Peer.String()
 	}
-	for questions := v.questions; ; {
+	asked := make([]question, min(len(txs), MaxBatch))
+	for i := range asked {
+		asked[i] = question{&messages.Candidate{Transaction: txs[i], Peer: peer}, ctx, make(chan *messages.Judgement, 1)}
+	}
+	asked = asked[:fit(asked)]
+	for questions := v.questions; len(judgements) < len(asked); {
 		select {
-		case questions <- q:
+		case questions <- asked:
 			questions = nil
 			continue
-		case judgement := <-q.answer:
-			for _, name := range judgement.WaitsFor {
-				strokkur.WaitsFor(ctx, name)
-			}
-			for _, name := range judgement.Provides {
-				strokkur.Provides(ctx, name)
-			}
-			return verdicts[judgement.Verdict]
+		case judgement := <-asked[len(judgements)].answer:
+			judgements = append(judgements, judgement)
+			continue
 		case <-outage:
 		case <-ctx.Done():
 		case <-v.stopped:
 		}
-		return strokkur.Later
+		return append(judgements, &messages.Judgement{Verdict: messages.Judgement_LATER})
 	}
+	return judgements
 }
 
 // Run serves Validate until ctx ends.
@@ -137,26 +153,35 @@ func (v *Validator) run(ctx context.Context, recovered func()) {
 }
 
 // gather adds to a batch the questions that wait, and waits only if it would
-// be empty. A question that did not fit begins the next batch.
+// be empty. Questions that did not fit begin the next batch.
 func (v *Validator) gather(ctx context.Context, batch []question) (full, next []question) {
 	if len(batch) == 0 {
 		select {
-		case q := <-v.questions:
-			batch = append(batch, q)
+		case asked := <-v.questions:
+			batch = slices.Clone(asked)
 		case <-ctx.Done():
 			return nil, nil
 		}
 	}
-	for size := len(batch[0].candidate.Transaction); len(batch) < MaxBatch; {
+	for len(batch) < MaxBatch && len(batch) == fit(batch) {
 		select {
-		case q := <-v.questions:
-			if size += len(q.candidate.Transaction); size > batchBytes {
-				return batch, []question{q}
-			}
-			batch = append(batch, q)
+		case asked := <-v.questions:
+			batch = append(batch, asked...)
 		default:
 			return batch, nil
 		}
 	}
-	return batch, nil
+	n := fit(batch)
+	return batch[:n:n], batch[n:]
+}
+
+// fit returns how many of the first questions one batch holds.
+func fit(questions []question) int {
+	size := 0
+	for i, q := range questions {
+		if size += len(q.candidate.Transaction); i == MaxBatch || i > 0 && size > batchBytes {
+			return i
+		}
+	}
+	return len(questions)
 }
