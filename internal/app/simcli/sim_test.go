@@ -35,14 +35,14 @@ func file(t *testing.T, text string) string {
 }
 
 func TestTheReportHasItsKeys(t *testing.T) {
-	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1 --validation-time 1ms", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
+	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1 --validation-time 1ms --urgent 0.1 --uplink 1000000", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
 	var keys map[string]json.RawMessage
 	if err != nil || json.Unmarshal([]byte(out), &keys) != nil {
 		t.Fatal(out, err)
 	}
 	for key := range strings.FieldsSeq(`transactions delivery wrong duplicates latency_mean_s latency_p95_node_s latency_p99_s
 		codewords_per_fragment overhead wire_overhead censored_delivery censored_latency_mean_s trace_hash
-		validator_calls busiest_upload wrongly_punished`) {
+		validator_calls busiest_upload wrongly_punished urgent_delivery urgent_latency_mean_s urgent_latency_p99_s goodput`) {
 		if keys[key] == nil {
 			t.Errorf("%s is missing from %s", key, out)
 		}
@@ -72,6 +72,14 @@ func TestWrongUsage(t *testing.T) {
 		tiny + "--faulty-share 0.5":              "without --faulty",
 		tiny + "--faulty flooding --scheme geth": "cannot run under geth",
 		tiny + "--uplink -1":                     "uplink is -1",
+		tiny + "--max-upload 5":                  "upload cap is 5",
+		tiny + "--size 0":                        "size is 0",
+		tiny + "--size 9 --transactions x":       "not both",
+		tiny + "--entries 4":                     "entries is 4",
+		tiny + "--urgent 2":                      "urgent is 2",
+		tiny + "--loss-burst 1s":                 "without --loss",
+		tiny + "--spammers 2":                    "without --spam-tps",
+		tiny + "--spammers 0 --spam-tps 5":       "at least one spammer",
 		tiny + "--origins 5":                     "origins is 5",
 		tiny + "--chain -1":                      "chain is -1",
 		tiny + "--turncoats 0.75":                "leave 1 of 4",
@@ -100,7 +108,7 @@ func TestBadDelayFiles(t *testing.T) {
 }
 
 func TestTargetsChooseRowsAndSeeds(t *testing.T) {
-	out, err := execute(t, "targets --list --only routing/loss,censors/0.5 --seed 7,9")
+	out, err := execute(t, "targets --list --only routing/loss/0.01,routing/loss/0.05,censors/0.5 --seed 7,9")
 	lines := strings.Split(strings.TrimSpace(out), "\n")
 	const last = "routing/loss/0.05: strokkur sim --nodes 250 --degree 16 --seed 9 --tps 2500 --duration 10s --warmup 5s --validation-time 1ms --loss 0.05 --congestion-control=true"
 	if err != nil || len(lines) != 6 || !strings.HasPrefix(lines[0], "censors/0.5: ") || lines[5] != last {

@@ -97,7 +97,11 @@ func writeOutcome(w io.Writer, o targets.Outcome, asJSON bool) error {
 		if !f.Met() {
 			verdict = "MISSED"
 		}
-		text += fmt.Sprintf("  %-36s %10.4g  at most %-6.4g %s\n", f.Name, f.Value, f.Limit, verdict)
+		bound := "at most"
+		if f.AtLeast {
+			bound = "at least"
+		}
+		text += fmt.Sprintf("  %-36s %10.4g  %-8s %-6.4g %s\n", f.Name, f.Value, bound, f.Limit, verdict)
 	}
 	if r := o.Result; r.Transactions > 0 {
 		text += fmt.Sprintf("  p99 %.3g s, wire overhead %.3g, busiest upload %.3g; %s\n", r.LatencyP99, r.WireOverhead, r.BusiestUpload, r.Ways())

@@ -42,6 +42,13 @@ type Report struct {
 	// A simulation with censors gives these for the withheld transactions.
 	CensoredDelivery    *float64 `json:"censored_delivery,omitempty"`
 	CensoredLatencyMean *float64 `json:"censored_latency_mean_s,omitempty"`
+	// A simulation with ranks gives these for the urgent transactions.
+	UrgentDelivery    *float64 `json:"urgent_delivery,omitempty"`
+	UrgentLatencyMean *float64 `json:"urgent_latency_mean_s,omitempty"`
+	UrgentLatencyP99  *float64 `json:"urgent_latency_p99_s,omitempty"`
+	// Goodput, where uplinks are limited, is the transaction bits that a node
+	// was delivered each second of the measured time, over the uplink.
+	Goodput *float64 `json:"goodput,omitempty"`
 	// TraceHash is a simulation's hash of every delivery and its time.
 	TraceHash string `json:"trace_hash,omitempty"`
 }
@@ -82,6 +89,14 @@ func (r Report) Write(w io.Writer, asJSON bool) error {
 	}
 	if r.CensoredLatencyMean != nil {
 		row("censored latency, mean", milliseconds(*r.CensoredLatencyMean))
+	}
+	if r.UrgentDelivery != nil {
+		row("urgent delivery", Percent(*r.UrgentDelivery))
+		row("urgent latency, mean", milliseconds(*r.UrgentLatencyMean))
+		row("urgent latency, p99", milliseconds(*r.UrgentLatencyP99))
+	}
+	if r.Goodput != nil {
+		row("goodput", fmt.Sprintf("%.3f", *r.Goodput))
 	}
 	if r.TraceHash != "" {
 		row("trace hash", r.TraceHash)

@@ -134,10 +134,12 @@ func (n *Node) Crash() {
 // Links counts the node's live links.
 func (n *Node) Links() int { return len(n.peers) }
 
-// Submit broadcasts one of the node's own transactions.
+// Submit broadcasts one of the node's own transactions, unless it has come already.
 func (n *Node) Submit(tx int) {
-	n.has.set(tx)
-	n.rules.relay(tx, nil)
+	if !n.has.get(tx) {
+		n.has.set(tx)
+		n.rules.relay(tx, nil)
+	}
 }
 
 func (n *Node) dial(address string) {

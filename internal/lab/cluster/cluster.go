@@ -180,7 +180,8 @@ func (n *Node) hook(c *engine.Config) {
 }
 
 // Submit accepts all of the transactions, and keeps their slices, or none.
-func (n *Node) Submit(txs [][]byte) error {
+// The priorities, if given, are those of the node's validator, one for each.
+func (n *Node) Submit(txs [][]byte, priorities ...uint64) error {
 	if n.Engine == nil {
 		return ErrDown
 	}

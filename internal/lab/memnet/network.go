@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/lab/virtual"
 )
@@ -25,6 +26,9 @@ const (
 type Network struct {
 	// Conditions describes a path when it is first used.
 	Conditions func(from, to *Host) Conditions
+	// LossBurst, unless zero, makes each path's Loss come in outages of this
+	// mean length. It must be set before any path is used.
+	LossBurst time.Duration
 
 	clock *virtual.Clock
 	rng   *rand.Rand
@@ -85,7 +89,8 @@ func (n *Network) SetName(name string, h *Host) { n.names[name] = h }
 func (n *Network) Path(from, to *Host) *Path {
 	p := n.paths[[2]*Host{from, to}]
 	if p == nil {
-		p = &Path{network: n, from: from, to: to, conditions: n.Conditions(from, to)}
+		p = &Path{network: n, from: from, to: to}
+		p.Set(n.Conditions(from, to))
 		n.paths[[2]*Host{from, to}], n.used = p, append(n.used, p)
 	}
 	return p

@@ -3,7 +3,10 @@ package memnet
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/base/env"
 )
 
 // longestDelay bounds a path's delay, and its jitter.
@@ -42,6 +45,8 @@ func Within[T cmp.Ordered](name string, value, low, high T) error {
 type Path struct {
 	conditions Conditions
 	cut        bool
+	out        bool      // an outage is under way
+	outages    env.Timer // nil until the path has had any
 	busyUntil  time.Duration
 	network    *Network
 	from, to   *Host
@@ -50,7 +55,24 @@ type Path struct {
 
 // Set changes the conditions for packets sent from now on.
 func (p *Path) Set(c Conditions) {
-	p.conditions = c
+	if p.conditions, p.out = c, false; p.outages != nil {
+		p.outages.Stop()
+	}
+	if p.network.LossBurst > 0 && c.Loss > 0 && c.Loss < 1 {
+		p.outages = p.from.Lane.NewTimer(func() { p.setOut(!p.out) })
+		p.setOut(p.chance(c.Loss))
+	}
+	p.wake()
+}
+
+// setOut begins an outage or the time between two. Both have exponential
+// lengths, and outages take a share Loss of all time.
+func (p *Path) setOut(out bool) {
+	mean := float64(p.network.LossBurst)
+	if p.out = out; !out {
+		mean *= (1 - p.conditions.Loss) / p.conditions.Loss
+	}
+	p.outages.Reset(time.Duration(min(mean*p.network.rng.ExpFloat64(), math.MaxInt64/2)))
 	p.wake()
 }
 
@@ -60,7 +82,7 @@ func (p *Path) SetCut(cut bool) {
 	p.wake()
 }
 
-func (p *Path) open() bool { return !p.cut && p.conditions.Loss < 1 }
+func (p *Path) open() bool { return !p.cut && !p.out && p.conditions.Loss < 1 }
 
 func (p *Path) wake() {
 	if p.open() {
@@ -80,7 +102,12 @@ func (p *Path) upTo(most time.Duration) time.Duration {
 	return time.Duration(p.network.rng.Int64N(int64(most)))
 }
 
-func (p *Path) loses() bool { return p.cut || p.chance(p.conditions.Loss) }
+func (p *Path) loses() bool {
+	if p.network.LossBurst > 0 {
+		return !p.open()
+	}
+	return p.cut || p.chance(p.conditions.Loss)
+}
 
 func (p *Path) travel() time.Duration { return p.conditions.Delay + p.upTo(p.conditions.Jitter) }
 

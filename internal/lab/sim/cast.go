@@ -26,6 +26,8 @@ const always, never = time.Duration(math.MinInt64), time.Duration(math.MaxInt64)
 type member struct {
 	role role
 	thin bool
+	// A spammer is honest, and submits only what is not measured.
+	spammer bool
 	// place is the node's city and its place in the graph: its own number, or
 	// that of the first node there.
 	place int
@@ -46,9 +48,9 @@ func (c *Config) shares() []share {
 	return []share{{silent, c.count(c.Silent)}, {censor, c.count(c.Censors)}, {turncoat, c.count(c.Turncoats)}, {saboteur, c.count(c.Faulty)}}
 }
 
-// cast gives the nodes their parts, and adds the hubs.
+// cast gives the nodes their parts, and adds the spammers and the hubs.
 func (p *plan) cast(c *Config) {
-	for node := range c.Nodes + c.Hubs {
+	for node := range c.Nodes + c.Spammers + c.Hubs {
 		p.members = append(p.members, member{place: node, from: always, until: never})
 	}
 	ranks := virtual.NewRand(c.Seed, "roles").Perm(c.Nodes)
@@ -62,20 +64,35 @@ func (p *plan) cast(c *Config) {
 	for _, node := range virtual.NewRand(c.Seed, "thin").Perm(c.Nodes)[:c.count(c.Thin)] {
 		p.members[node].thin = true
 	}
-	for hub := c.Nodes; hub < c.Nodes+c.Hubs; hub++ {
+	if c.JoinAt > 0 {
+		p.joiner = p.honest[len(p.honest)-1]
+	}
+	for i := range c.Spammers {
+		p.members[c.Nodes+i].spammer, p.members[c.Nodes+i].thin = true, float64(i)+0.5 <= c.Thin*float64(c.Spammers)
+		p.honest = append(p.honest, c.Nodes+i)
+	}
+	for hub := c.Nodes + c.Spammers; hub < len(p.members); hub++ {
 		p.members[hub].role = censor
 		for _, node := range p.honest {
 			p.edges = append(p.edges, topology.Edge{node, hub})
 		}
 	}
-	if c.JoinAt > 0 {
-		p.joiner = p.honest[len(p.honest)-1]
-		for i, e := range p.edges {
-			if e[1] == p.joiner {
-				p.edges[i] = topology.Edge{e[1], e[0]}
-			}
+	for i, e := range p.edges {
+		if e[1] == p.joiner {
+			p.edges[i] = topology.Edge{e[1], e[0]}
 		}
 	}
+}
+
+// spammerEdges link each spammer to as many random nodes as the degree.
+func (c *Config) spammerEdges() (edges []topology.Edge) {
+	rng := virtual.NewRand(c.Seed, "spammers")
+	for i := range c.Spammers {
+		for _, node := range rng.Perm(c.Nodes)[:min(max(c.Degree, 1), c.Nodes)] {
+			edges = append(edges, topology.Edge{c.Nodes + i, node})
+		}
+	}
+	return edges
 }
 
 // replacements is how many nodes churn replaces in the warm-up and the measured time.
@@ -86,7 +103,7 @@ func (c *Config) replacements() int {
 // churn replaces honest nodes at even intervals. The old one crashes, and one
 // with a new identity and an empty store dials its neighbours.
 func (p *plan) churn(c *Config) {
-	places, rng := slices.Clone(p.honest), virtual.NewRand(c.Seed, "churn")
+	places, rng := slices.Clone(p.honest[:len(p.honest)-c.Spammers]), virtual.NewRand(c.Seed, "churn")
 	for i := range c.replacements() {
 		at := time.Duration((float64(i)+0.5)/(c.Churn*float64(c.Nodes))*float64(time.Minute)) - c.Warmup
 		place := &places[rng.IntN(len(places))]

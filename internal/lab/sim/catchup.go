@@ -44,7 +44,7 @@ func (m *meter) beginCatchUp(nodes []int) {
 	for _, node := range nodes {
 		c.behind[node] = true
 		for number, tx := range r.txs[:c.before] {
-			if !m.seen.has(node, number) {
+			if !m.seen.has(node, number) && !r.enters(node, &tx) {
 				c.missing += uint64(len(tx.bytes))
 			}
 		}

@@ -3,7 +3,6 @@ package sim
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
@@ -12,14 +11,10 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/virtual"
 )
 
-const (
-	// paperNeed is the codewords for each fragment submitted with which the
-	// paper profile starts. It is a little under what a network settles at,
-	// since the controller rises much faster than it falls.
-	paperNeed = 1.31
-	// fullWait is how long a submission waits before it tries a full node again.
-	fullWait = 10 * time.Millisecond
-)
+// paperNeed is the codewords for each fragment submitted with which the paper
+// profile starts. It is a little under what a network settles at, since the
+// controller rises much faster than it falls.
+const paperNeed = 1.31
 
 // coded runs real nodes.
 type coded struct {
@@ -51,6 +46,7 @@ func (s *coded) start(index int) error {
 		n.ValidateTime = s.config.ValidationTime
 		n.Validate = func(call *host.Call) host.Verdict {
 			if number, known := s.number(call.Transaction); known {
+				call.Prioritize(s.txs[number].priority)
 				return validate(number)
 			}
 			return host.Accept // A validator must not hide a wrong delivery.
@@ -97,27 +93,23 @@ func (s *coded) neededRate() float64 {
 				}
 			}
 		}
-		perNode := paperNeed * c.TPS * float64(fragments) / float64(len(c.Sizes))
+		perNode := paperNeed * (c.TPS + c.SpamTPS) * float64(fragments) / float64(len(c.Sizes))
 		s.needed = perNode * float64(len(s.honest)) / float64(max(senders, 1))
 	}
 	return s.needed
 }
 
-// submit waits for room as a client would, and that wait counts as latency.
-func (s *coded) submit(node int, numbers []int) {
-	txs := make([][]byte, len(numbers))
+func (s *coded) submit(node int, numbers []int) bool {
+	txs, priorities := make([][]byte, len(numbers)), make([]uint64, len(numbers))
 	for i, number := range numbers {
-		txs[i] = s.txs[number].bytes
+		txs[i], priorities[i] = s.txs[number].bytes, s.txs[number].priority
 	}
-	switch err := s.nodes[node].Submit(txs); {
-	case !errors.Is(err, cluster.ErrFull):
-		s.err = errors.Join(s.err, err)
-	case len(numbers) > 1:
-		s.submit(node, numbers[:len(numbers)/2])
-		s.submit(node, numbers[len(numbers)/2:])
-	default:
-		s.nodes[node].Host.Lane.After(fullWait, func() { s.submit(node, numbers) })
+	err := s.nodes[node].Submit(txs, priorities...)
+	if errors.Is(err, cluster.ErrFull) {
+		return false
 	}
+	s.err = errors.Join(s.err, err)
+	return true
 }
 
 func (s *coded) links(node int) int { return len(s.nodes[node].Engine.Status().Links) }

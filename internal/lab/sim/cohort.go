@@ -8,9 +8,9 @@ import (
 
 // cohort is the transactions submitted in one span of time, and what became of them.
 type cohort struct {
-	submitted            int
-	pairs, censoredPairs int
-	all, withheld        report.Latencies
+	submitted                         int
+	pairs, censoredPairs, urgentPairs int
+	all, withheld, urgent             report.Latencies
 }
 
 func (c *cohort) expect(tx *transaction, pairs int) {
@@ -18,12 +18,26 @@ func (c *cohort) expect(tx *transaction, pairs int) {
 	if tx.censored {
 		c.censoredPairs += pairs
 	}
+	if tx.urgent() {
+		c.urgentPairs += pairs
+	}
 }
 
 func (c *cohort) record(node int, tx *transaction, now time.Duration) {
 	if c.all.Add(node, now-tx.at); tx.censored {
 		c.withheld.Add(node, now-tx.at)
 	}
+	if tx.urgent() {
+		c.urgent.Add(node, now-tx.at)
+	}
+}
+
+// urgency gives the figures of the urgent transactions, or nil if there are none.
+func (c *cohort) urgency() (delivery, mean, p99 *float64) {
+	if c.urgentPairs == 0 {
+		return nil, nil, nil
+	}
+	return new(report.Ratio(c.urgent.Pairs(), c.urgentPairs)), new(c.urgent.Mean()), new(c.urgent.Quantile(0.99))
 }
 
 // censorship gives the figures of the withheld transactions, or nil if there are none.

@@ -30,6 +30,8 @@ const (
 	maxChain        = 100_000
 	maxReplacements = 10_000
 	maxUplink       = 1 << 40
+	maxSpammers     = 1000
+	maxEntries      = 64
 	maxHubs         = 16
 	maxPoints       = 2000
 	longestSpan     = 24 * time.Hour
@@ -54,6 +56,8 @@ type Config struct {
 	Delays *delayfile.Table
 	// Link gives every link's conditions but its delay.
 	Link memnet.Conditions
+	// LossBurst, unless zero, is the mean length of the outages in which Link.Loss comes.
+	LossBurst time.Duration
 	// Uplink, unless zero, is the bits per second that a share Thin of the nodes can send.
 	Uplink int
 	Thin   float64
@@ -65,6 +69,13 @@ type Config struct {
 	Sizes []int
 	// Origins, unless zero, is how many nodes submit.
 	Origins int
+	// Entries, if over one, is at how many nodes each transaction is submitted.
+	Entries int
+	// Urgent is the share of transactions that validators rank above all others.
+	Urgent float64
+	// Spammers more honest nodes submit SpamTPS in all, which is not measured.
+	Spammers int
+	SpamTPS  float64
 	// Transactions come in runs of Chain, each valid only after the one before.
 	Chain int
 	// ValidationTime is the length of each call of a node's validator.
@@ -137,7 +148,9 @@ func (c *Config) Check() error {
 		memnet.Within("turncoats", c.Turncoats, 0, 1), memnet.Within("flap", c.Flap, 0, longestSpan), memnet.Within("faulty-share", c.Faulty, 0, 1),
 		memnet.Within("uplink", int64(c.Uplink), 0, maxUplink), memnet.Within("thin", c.Thin, 0, 1), memnet.Within("churn", c.Churn, 0, 1),
 		memnet.Within("chain", c.Chain, 0, maxChain), memnet.Within("validation-time", c.ValidationTime, 0, time.Hour),
-		memnet.Within("redundancy", c.Redundancy, 0, float64(c.Nodes)),
+		memnet.Within("urgent", c.Urgent, 0, 1), memnet.Within("entries", c.Entries, 0, maxEntries),
+		memnet.Within("spammers", c.Spammers, 0, maxSpammers), memnet.Within("spam-tps", c.SpamTPS, 0, maxTransactions),
+		memnet.Within("loss-burst", c.LossBurst, 0, time.Minute), memnet.Within("redundancy", c.Redundancy, 0, float64(c.Nodes)),
 		memnet.Within("zero-delay-censors", c.Hubs, 0, maxHubs), memnet.Within("burst", c.Burst, 0, maxTransactions),
 		memnet.Within("burst-at", c.BurstAt, 0, c.Duration), memnet.Within("join-at", c.JoinAt, 0, c.Duration),
 		memnet.Within("partition-at", c.PartitionAt, 0, c.Duration), memnet.Within("partition-for", c.PartitionFor, 0, c.Duration-c.PartitionAt))
@@ -153,8 +166,8 @@ func (c *Config) checkCast() error {
 		honest -= s.nodes
 	}
 	switch {
-	case c.Delays != nil && c.Delays.Cities() < c.Nodes:
-		return fmt.Errorf("there are %d nodes, but the delay file has only %d cities", c.Nodes, c.Delays.Cities())
+	case c.Delays != nil && c.Delays.Cities() < c.Nodes+c.Spammers:
+		return fmt.Errorf("there are %d nodes, but the delay file has only %d cities", c.Nodes+c.Spammers, c.Delays.Cities())
 	case honest < 2:
 		return fmt.Errorf("silent nodes, censors, turncoats and faulty nodes leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
 	case c.JoinAt > 0 && c.PartitionFor > 0:
@@ -165,13 +178,15 @@ func (c *Config) checkCast() error {
 		return fmt.Errorf("churn would replace %d nodes, and the limit is %d", c.replacements(), maxReplacements)
 	case c.Faulty > 0 && c.Scheme != Coded:
 		return fmt.Errorf("faulty nodes attack the coded scheme, and cannot run under %s", c.Scheme)
+	case c.SpamTPS > 0 && c.Spammers == 0:
+		return errors.New("spam-tps needs at least one spammer")
 	case c.Link.Loss == 1:
 		return errors.New("loss is 1: no link could open")
 	}
 	if c.JoinAt > 0 {
 		honest--
 	}
-	return memnet.Within("origins", c.Origins, 0, honest)
+	return cmp.Or(memnet.Within("origins", c.Origins, 0, honest), memnet.Within("entries", c.Entries, 0, min(cmp.Or(c.Origins, honest), max(1, honest-1))))
 }
 
 func (c *Config) checkLoad() error {
@@ -191,13 +206,14 @@ func (c *Config) checkLoad() error {
 	for _, s := range c.spans() {
 		count += s.tps * (s.to - s.from).Seconds()
 	}
+	if count == 0 {
+		return errors.New("there is no load: tps is 0, without a step or a burst")
+	}
+	count += c.SpamTPS * (c.Warmup + c.Duration).Seconds()
 	for _, size := range c.Sizes {
 		bytes += count * float64(size) / float64(len(c.Sizes))
 	}
-	switch {
-	case count == 0:
-		return errors.New("there is no load: tps is 0, without a step or a burst")
-	case count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes+c.replacements()) > maxPairs:
+	if count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes+c.Spammers+c.replacements()) > maxPairs {
 		return fmt.Errorf("the load is %.0f transactions of %.0f bytes in all: a run takes at most %d, %d bytes, and %d deliveries",
 			count, bytes, maxTransactions, int64(maxLoadBytes), int64(maxPairs))
 	}

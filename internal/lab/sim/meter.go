@@ -17,6 +17,10 @@ type meter struct {
 	trace             uint64
 	// Transactions and their bytes delivered to honest nodes, measured or not.
 	delivered, deliveredBytes uint64
+	// timelyBytes are those of them that came in the measured time.
+	timelyBytes uint64
+	// refused counts the urgent submissions for which a node had no room.
+	refused int
 	// cohort is the measured transactions.
 	cohort
 	measuredBytes uint64
@@ -47,7 +51,7 @@ func newMeter(r *run) *meter {
 	}
 	for i := range r.txs {
 		tx := &r.txs[i]
-		if tx.at < 0 {
+		if !tx.measured() {
 			continue
 		}
 		pairs := m.pairsOf(tx)
@@ -62,12 +66,12 @@ func newMeter(r *run) *meter {
 // owed reports whether an honest node makes a pair with a transaction. Under
 // churn it must be up from the submission until the drain's length later.
 func (m *meter) owed(node int, tx *transaction) bool {
-	return node != int(tx.origin) && m.run.members[node].up(tx.at, tx.at+m.run.config.Drain)
+	return !m.run.enters(node, tx) && m.run.members[node].up(tx.at, tx.at+m.run.config.Drain)
 }
 
 func (m *meter) pairsOf(tx *transaction) (pairs int) {
 	if m.run.config.Churn == 0 {
-		return len(m.run.honest) - 1
+		return len(m.run.honest) - 1 - len(m.run.entries[tx.chain])
 	}
 	for _, node := range m.run.honest {
 		if m.owed(node, tx) {
@@ -91,10 +95,13 @@ func (m *meter) deliver(node, number int) {
 	tx := &r.txs[number]
 	m.delivered++
 	m.deliveredBytes += uint64(len(tx.bytes))
-	if m.catchUp != nil {
+	if now >= 0 && now < r.config.Duration {
+		m.timelyBytes += uint64(len(tx.bytes))
+	}
+	if m.catchUp != nil && !r.enters(node, tx) {
 		m.catchUp.deliver(node, number, len(tx.bytes), now)
 	}
-	if tx.at < 0 || !m.owed(node, tx) {
+	if !tx.measured() || !m.owed(node, tx) {
 		return
 	}
 	if m.record(node, tx, now); m.series != nil {
@@ -177,15 +184,21 @@ func (m *meter) result() Result {
 		LatencyMax: m.all.Quantile(1), CodewordLoss: report.Ratio(t.lost, t.sent), RouteShare: report.Ratio(t.routed, t.decoded+t.fetched),
 		RepairShare: report.Ratio(t.repaired, t.decoded+t.fetched), ReconcileShare: report.Ratio(t.fetched, t.decoded+t.fetched),
 		Simulated: (r.now() + r.config.Warmup).Seconds(), Series: m.points(), WronglyPunished: m.wronglyPunished(),
+		Refused: m.refused,
 	}
 	m.all.Fill(&result.Report, m.pairs)
 	result.CensoredDelivery, result.CensoredLatencyMean = m.censorship()
+	result.UrgentDelivery, result.UrgentLatencyMean, result.UrgentLatencyP99 = m.urgency()
+	if c := r.config; c.Uplink > 0 {
+		result.Goodput = new(8 * float64(m.timelyBytes) / float64(len(r.honest)-c.replacements()) / c.Duration.Seconds() / float64(c.Uplink))
+	}
 	if r.config.validates() {
 		result.ValidatorCalls = new(report.Ratio(t.calls, t.delivered))
 	}
 	for node, n := range r.nodes {
 		result.BusiestUpload = max(result.BusiestUpload, report.Ratio(n.Host.Sent-m.uploaded[node], m.measuredBytes))
 		result.Sanctions += sanctions(n)
+		result.Abandoned += n.Stats.Abandoned.Load()
 		result.Panics += n.Stats.Panics.Load()
 	}
 	if m.catchUp != nil {

@@ -52,10 +52,11 @@ func (s *modelled) start(index int) error {
 
 func (s *modelled) crash(node int) { s.models[node].Crash() }
 
-func (s *modelled) submit(node int, txs []int) {
+func (s *modelled) submit(node int, txs []int) bool {
 	for _, tx := range txs {
 		s.models[node].Submit(tx)
 	}
+	return true
 }
 
 func (s *modelled) links(node int) int { return s.models[node].Links() }

@@ -22,6 +22,10 @@ const (
 	numberSize = 4
 	// chainGap lies between two transactions of a chain.
 	chainGap = time.Millisecond
+	// A transaction reaches all its entries within entrySpread.
+	entrySpread = 50 * time.Millisecond
+	// urgentRank is the least priority of an urgent transaction, and above all others.
+	urgentRank = 1 << 32
 	// Under churn, a node submits nothing within churnMargin of its start or its crash.
 	churnMargin = 2 * time.Second
 )
@@ -30,10 +34,18 @@ const (
 type plan struct {
 	edges   []topology.Edge // each is dialled by its first node
 	delays  map[topology.Edge]time.Duration
-	members []member // the hubs follow the first nodes, and newcomers follow them
+	members []member // the first nodes, then spammers, hubs and newcomers
 	honest  []int
 	joiner  int // or -1
 	txs     []transaction
+	// entries are, by chain, the nodes other than its origin at which it is submitted.
+	entries map[int32][]entry
+}
+
+// entry is a node that is given a transaction some time after its origin is.
+type entry struct {
+	node int
+	lag  time.Duration
 }
 
 type transaction struct {
@@ -42,18 +54,27 @@ type transaction struct {
 	origin int32
 	// chain is the same for the transactions of one chain, and after is the
 	// number of the one before in it, or -1.
-	chain, after int32
-	censored     bool
+	chain, after   int32
+	priority       uint64
+	censored, spam bool
 }
 
-// Edges is the graph of a configuration that has passed Check, without its hubs.
+func (tx *transaction) measured() bool { return tx.at >= 0 && !tx.spam }
+func (tx *transaction) urgent() bool   { return tx.priority >= urgentRank }
+
+// enters reports whether a transaction is submitted at a node.
+func (p *plan) enters(node int, tx *transaction) bool {
+	return node == int(tx.origin) || slices.ContainsFunc(p.entries[tx.chain], func(e entry) bool { return e.node == node })
+}
+
+// Edges is the graph of a configuration that has passed Check, without its spammers and hubs.
 func (c *Config) Edges() []topology.Edge {
 	return topology.New(c.Topology, c.Nodes, c.Degree, virtual.NewRand(c.Seed, "graph"))
 }
 
 func newPlan(c *Config) *plan {
-	p := &plan{delays: map[topology.Edge]time.Duration{}, joiner: -1}
-	p.edges = c.Edges()
+	p := &plan{delays: map[topology.Edge]time.Duration{}, entries: map[int32][]entry{}, joiner: -1}
+	p.edges = append(c.Edges(), c.spammerEdges()...)
 	rng := virtual.NewRand(c.Seed, "delays")
 	for _, e := range p.edges {
 		there := time.Duration(float64(medianDelay) * math.Exp(delaySigma*rng.NormFloat64()))
@@ -67,12 +88,13 @@ func newPlan(c *Config) *plan {
 	p.churn(c)
 	p.schedule(c)
 	p.fill(c)
+	p.rank(c)
 	return p
 }
 
 // origins lists the nodes that submit: the honest ones, or those in some of their places.
 func (p *plan) origins(c *Config) []int {
-	origins := slices.DeleteFunc(slices.Clone(p.honest), func(node int) bool { return node == p.joiner })
+	origins := slices.DeleteFunc(slices.Clone(p.honest), func(node int) bool { return node == p.joiner || p.members[node].spammer })
 	if c.Origins == 0 {
 		return origins
 	}
@@ -89,8 +111,13 @@ func (p *plan) origins(c *Config) []int {
 // Poisson process, and one that would outlast the load is cut short.
 func (p *plan) schedule(c *Config) {
 	origins, rng := p.origins(c), virtual.NewRand(c.Seed, "arrivals")
-	length, chains := max(c.Chain, 1), int32(0)
-	add := func(at time.Duration, origin, length int) {
+	length, chains, wallets := max(c.Chain, 1), int32(0), virtual.NewRand(c.Seed, "entries")
+	add := func(at time.Duration, origin, length int, nodes []int) {
+		for len(p.entries[chains]) < min(c.Entries, len(nodes))-1 {
+			if node := nodes[wallets.IntN(len(nodes))]; !p.enters(node, &transaction{origin: int32(origin), chain: chains}) {
+				p.entries[chains] = append(p.entries[chains], entry{node, time.Duration(wallets.Int64N(int64(entrySpread)))})
+			}
+		}
 		for i := 0; i < length && (i == 0 || at < c.Duration); i, at = i+1, at+chainGap {
 			p.txs = append(p.txs, transaction{at: at, origin: int32(origin), chain: chains})
 		}
@@ -109,14 +136,19 @@ func (p *plan) schedule(c *Config) {
 		for seconds := s.from.Seconds() + rng.ExpFloat64()/rate; seconds < s.to.Seconds(); seconds += rng.ExpFloat64() / rate {
 			at := time.Duration(seconds * float64(time.Second))
 			if nodes := steady(at); len(nodes) > 0 {
-				add(at, nodes[rng.IntN(len(nodes))], length)
+				add(at, nodes[rng.IntN(len(nodes))], length, nodes)
 			}
 		}
 	}
 	if nodes := steady(c.BurstAt); len(nodes) > 0 {
 		for range c.Burst {
-			add(c.BurstAt, nodes[0], 1)
+			add(c.BurstAt, nodes[0], 1, nodes)
 		}
+	}
+	spam := virtual.NewRand(c.Seed, "spam")
+	for seconds := spam.ExpFloat64()/c.SpamTPS - c.Warmup.Seconds(); seconds < c.Duration.Seconds(); seconds += spam.ExpFloat64() / c.SpamTPS {
+		add(time.Duration(seconds*float64(time.Second)), c.Nodes+spam.IntN(c.Spammers), 1, nil)
+		p.txs[len(p.txs)-1].spam = true
 	}
 	slices.SortStableFunc(p.txs, func(a, b transaction) int { return cmp.Compare(a.at, b.at) })
 	latest := slices.Repeat([]int32{-1}, int(chains))
@@ -135,8 +167,29 @@ func (p *plan) fill(c *Config) {
 		tx.bytes = make([]byte, max(numberSize, c.Sizes[i%len(c.Sizes)]))
 		_, _ = contents.Read(tx.bytes) // ChaCha8 cannot fail.
 		binary.LittleEndian.PutUint32(tx.bytes, uint32(i))
+		if tx.spam {
+			continue
+		}
 		if owed += c.Censored; owed >= 1 && (c.Censors > 0 || c.Hubs > 0) {
 			tx.censored, owed = true, owed-1
+		}
+	}
+}
+
+// rank gives the priorities that every validator will. Urgent transactions are
+// evenly spaced, like censored ones.
+func (p *plan) rank(c *Config) {
+	if c.Urgent == 0 {
+		return
+	}
+	rng, owed := virtual.NewRand(c.Seed, "ranks"), 0.25
+	for i := range p.txs {
+		tx := &p.txs[i]
+		if tx.priority = rng.Uint64N(urgentRank); tx.spam {
+			continue
+		}
+		if owed += c.Urgent; owed >= 1 {
+			tx.priority, owed = tx.priority+urgentRank, owed-1
 		}
 	}
 }

@@ -26,6 +26,10 @@ type Result struct {
 	Panics    uint64 `json:"panics"`
 	// WronglyPunished counts the honest nodes against which an honest one took a step.
 	WronglyPunished int `json:"wrongly_punished"`
+	// Refused counts the urgent submissions that found a node full, and Abandoned
+	// the submissions that a node took and then gave up. Both cover the whole run.
+	Refused   int    `json:"refused,omitempty"`
+	Abandoned uint64 `json:"abandoned,omitempty"`
 	// Simulated runs from the start of the warm-up to the end of the drain.
 	Simulated float64 `json:"simulated_s"`
 	// IdleBytes is what a link sent each second while idle, on the wire and both ways.
@@ -63,6 +67,8 @@ func (r Result) Write(w io.Writer, asJSON bool) error {
 	row(coded, "fragments reconciled", "%.2f%%", 100*r.ReconcileShare)
 	row(r.Sanctions > 0, "sanctions", "%d", r.Sanctions)
 	row(r.Sanctions > 0, "honest nodes punished", "%d", r.WronglyPunished)
+	row(r.Refused > 0, "urgent ones refused", "%d", r.Refused)
+	row(r.Abandoned > 0, "given up by origins", "%d", r.Abandoned)
 	row(r.Panics > 0, "panics", "%d", r.Panics)
 	row(r.IdleBytes > 0, "idle link", "%.1f bytes per second", r.IdleBytes)
 	if c := r.CatchUp; c != nil {

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 )
@@ -22,7 +21,8 @@ const (
 type scheme interface {
 	start(node int) error
 	crash(node int)
-	submit(node int, txs []int)
+	// submit gives a node all of the transactions, unless it has no room for them.
+	submit(node int, txs []int) (taken bool)
 	links(node int) int
 }
 
@@ -48,7 +48,7 @@ func Run(ctx context.Context, c Config) (Result, error) {
 		return Result{}, err
 	}
 	r := newRun(&c)
-	if len(r.txs) == 0 || r.txs[len(r.txs)-1].at < 0 {
+	if r.meter.submitted == 0 {
 		return Result{}, errors.New("no transaction falls in the measured time: raise tps or duration")
 	}
 	if err := r.build(); err != nil {
@@ -80,6 +80,7 @@ func newRun(c *Config) *run {
 }
 
 func (r *run) build() error {
+	r.world.Network.LossBurst = r.config.LossBurst
 	r.world.Network.Conditions = func(from, to *memnet.Host) memnet.Conditions {
 		conditions := r.config.Link
 		conditions.Delay = r.delay(from.Index, to.Index)
@@ -170,30 +171,6 @@ func (r *run) advance(ctx context.Context, phase string, span time.Duration, don
 }
 
 func (r *run) now() time.Duration { return r.world.Clock.Now() - r.zero }
-
-// startLoad has each node submit its transactions, those of one time together.
-func (r *run) startLoad() {
-	own := make([][]int, len(r.nodes))
-	for number, tx := range r.txs {
-		own[tx.origin] = append(own[tx.origin], number)
-	}
-	for node, numbers := range own {
-		var timer env.Timer
-		timer = r.nodes[node].Host.Lane.NewTimer(func() {
-			due := 0
-			for due < len(numbers) && r.txs[numbers[due]].at <= r.now() {
-				due++
-			}
-			if due > 0 {
-				r.scheme.submit(node, numbers[:due])
-			}
-			if numbers = numbers[due:]; len(numbers) > 0 {
-				timer.Reset(r.txs[numbers[0]].at - r.now())
-			}
-		})
-		timer.Reset(0)
-	}
-}
 
 // startChurn schedules the crashes, and the starts of the nodes that follow.
 func (r *run) startChurn() {

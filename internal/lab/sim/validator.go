@@ -11,7 +11,7 @@ type validators struct {
 }
 
 // validates reports whether every node has a validator.
-func (c *Config) validates() bool { return c.ValidationTime > 0 || c.Chain > 1 }
+func (c *Config) validates() bool { return c.ValidationTime > 0 || c.Chain > 1 || c.Urgent > 0 }
 
 // of returns a node's validator, or nil if it needs none.
 func (v *validators) of(node int) func(tx int) host.Verdict {

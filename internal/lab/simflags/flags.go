@@ -24,11 +24,14 @@ type Flags struct {
 	profile, delays, transactions string
 	steps, settings               []string
 	fault                         string
+	size, maxUpload               int
 	faultyShare                   float64
 }
 
 // companions are flags, each with one that it needs.
-var companions = [][2]string{{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}}
+var companions = [][2]string{
+	{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}, {"loss-burst", "loss"}, {"spammers", "spam-tps"}, {"spam-tps", "spammers"},
+}
 
 // Args are a command line of sim. A later flag overrides an earlier one.
 type Args []string
@@ -98,16 +101,23 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.Uint64Var(&c.Seed, "seed", c.Seed, "the seed of the graph, the workload and all else")
 	flags.StringVar(&f.delays, "delays", "", "a `file` of from,to,milliseconds; node i sits in city i (default: log-normal, median 70 ms)")
 	flags.Float64Var(&c.Link.Loss, "loss", 0, "the chance that a packet is lost")
+	flags.DurationVar(&c.LossBurst, "loss-burst", 0, "have --loss come in outages of a path, of this mean length")
 	flags.DurationVar(&c.Link.Jitter, "jitter", 0, "the most that is added to a packet's delay")
 	flags.IntVar(&c.Link.Bandwidth, "bandwidth", 0, "bits per second in each direction of a link (default: unlimited)")
 	flags.BoolVar(&c.Link.CongestionControl, "congestion-control", false, "hold each link to QUIC's Reno window, under which loss limits its rate")
 	flags.IntVar(&c.Uplink, "uplink", 0, "the `bits` per second that a thin node can send over all its links (default: unlimited)")
 	flags.Float64Var(&c.Thin, "thin", c.Thin, "the share of nodes that --uplink limits")
+	flags.IntVar(&f.maxUpload, "max-upload", 0, "configure every node with this cap, in `bits` per second (default: none)")
 	flags.Float64Var(&c.Churn, "churn", 0, "the share of nodes that crash each minute, each replaced by a new one")
 
 	flags.Float64Var(&c.TPS, "tps", c.TPS, "transactions per second in the whole network")
-	flags.StringVar(&f.transactions, "transactions", "", "take sizes from this `file` of hex transactions (default: 128 bytes each)")
+	flags.StringVar(&f.transactions, "transactions", "", "take sizes from this `file` of hex transactions, and not from --size")
+	flags.IntVar(&f.size, "size", c.Sizes[0], "the `bytes` of every transaction")
 	flags.IntVar(&c.Origins, "origins", 0, "how many nodes submit (default: all honest ones)")
+	flags.IntVar(&c.Entries, "entries", 1, "submit each transaction at this many nodes within 50 ms")
+	flags.Float64Var(&c.Urgent, "urgent", 0, "the share of transactions that validators rank above the others, which they rank at random")
+	flags.IntVar(&c.Spammers, "spammers", 0, "how many more honest nodes submit transactions that are not measured")
+	flags.Float64Var(&c.SpamTPS, "spam-tps", 0, "transactions per second from all spammers together")
 	flags.IntVar(&c.Chain, "chain", 0, "submit in runs of this many, 1 ms apart, each valid only after the one before")
 	flags.DurationVar(&c.ValidationTime, "validation-time", 0, "how long a node judges a transaction before it delivers or relays it")
 	flags.DurationVar(&c.Idle, "idle", 0, "time without load before the warm-up")
@@ -141,11 +151,15 @@ func (f *Flags) Resolve(flags *pflag.FlagSet) (sim.Config, error) {
 			return c, process.Usagef("--%s does nothing without --%s", pair[0], pair[1])
 		}
 	}
+	if flags.Changed("size") && f.transactions != "" {
+		return c, process.Usagef("give --size or --transactions, not both")
+	}
 	named, err := policy.Named(f.profile)
 	if err != nil {
 		return c, process.Usage(err)
 	}
 	c.Policy = sim.DefaultConfig(named).Policy
+	c.Policy.MaxUpload, c.Sizes = f.maxUpload, []int{f.size}
 	for _, setting := range f.settings {
 		if err := set(&c.Policy, setting); err != nil {
 			return c, process.Usage(err)

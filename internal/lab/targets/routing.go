@@ -28,13 +28,14 @@ func (t *table) routing(o Options, drawn simflags.Args) {
 		t.add("routing/"+name, args, append([]limit{meanLatency(latency), overhead(bytes)}, more...)...)
 	}
 
-	row("base", base, 0.12, 1.3, wireOverhead(1.55), func(r sim.Result) Figure { return Figure{"busiest upload", r.BusiestUpload, 6.5} })
+	row("base", base, 0.12, 1.3, wireOverhead(1.55), func(r sim.Result) Figure { return atMost("busiest upload", r.BusiestUpload, 6.5) })
 	for _, path := range o.Transactions {
 		row("sizes/"+filepath.Base(path), base.With("--tps 800").WithFile("--transactions", path), 0.13, 1.35)
 	}
-	row("chain", base.With("--chain 50"), 0.14, 1.35, func(r sim.Result) Figure { return Figure{"validator calls per delivery", *r.ValidatorCalls, 2} })
+	row("chain", base.With("--chain 50"), 0.14, 1.35, func(r sim.Result) Figure { return atMost("validator calls per delivery", *r.ValidatorCalls, 2) })
 	row("loss/0.01", base.With("--loss 0.01 --congestion-control=true"), 0.135, 1.4)
-	row("loss/0.05", base.With("--loss 0.05 --congestion-control=true"), 0.22, 1.7)
+	row("loss/0.05", base.With("--loss 0.05 --congestion-control=true"), 0.2, 1.7, p99Latency(1))
+	t.add("routing/loss/burst", base.With("--loss 0.02 --loss-burst 300ms"), meanLatency(0.14), p99Latency(0.7))
 	quiet := base.With("--warmup %v", min(6*o.Warmup, longestQuietWarmup))
 	row("quiet/100", quiet.With("--tps 100"), 0.115, 1.45)
 	row("quiet/20", quiet.With("--nodes 50 --tps 20"), 0.115, 1.45)
@@ -54,13 +55,13 @@ func (t *table) routing(o Options, drawn simflags.Args) {
 
 	t.compare("routing/no-route", base.With("--set LabelLife=1"), []simflags.Args{base.With("--set Routing=false")}, func(r sim.Result, references []sim.Result) []Figure {
 		return []Figure{
-			{"mean latency over no routing's", r.LatencyMean / references[0].LatencyMean, 1.05},
-			{"overhead over no routing's", r.Overhead / references[0].Overhead, 1.05},
+			atMost("mean latency over no routing's", r.LatencyMean/references[0].LatencyMean, 1.05),
+			atMost("overhead over no routing's", r.Overhead/references[0].Overhead, 1.05),
 		}
 	})
 
 	large := drawn.With("--nodes %d --tps 400 --origins %d", 16*o.Nodes, 4*o.Nodes/5)
 	t.compare("routing/scale", large, []simflags.Args{large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
-		return []Figure{{"mean latency over flooding's", r.LatencyMean / references[0].LatencyMean, 1.2}, overhead(1.4)(r)}
+		return []Figure{atMost("mean latency over flooding's", r.LatencyMean/references[0].LatencyMean, 1.2), overhead(1.4)(r)}
 	})
 }

@@ -18,30 +18,34 @@ const (
 type limit func(sim.Result) Figure
 
 func meanLatency(most float64) limit {
-	return func(r sim.Result) Figure { return Figure{"mean latency, s", r.LatencyMean, most} }
+	return func(r sim.Result) Figure { return atMost("mean latency, s", r.LatencyMean, most) }
+}
+
+func p99Latency(most float64) limit {
+	return func(r sim.Result) Figure { return atMost("p99 latency, s", r.LatencyP99, most) }
 }
 
 func overhead(most float64) limit {
-	return func(r sim.Result) Figure { return Figure{"overhead", r.Overhead, most} }
+	return func(r sim.Result) Figure { return atMost("overhead", r.Overhead, most) }
 }
 
 func wireOverhead(most float64) limit {
-	return func(r sim.Result) Figure { return Figure{"wire overhead", r.WireOverhead, most} }
+	return func(r sim.Result) Figure { return atMost("wire overhead", r.WireOverhead, most) }
 }
 
 func censoredLatency(most float64) limit {
 	return func(r sim.Result) Figure {
 		if r.CensoredLatencyMean == nil {
-			return Figure{"runs too short to censor anything", 1, 0}
+			return atMost("runs too short to censor anything", 1, 0)
 		}
-		return Figure{"censored mean latency, s", *r.CensoredLatencyMean, most}
+		return atMost("censored mean latency, s", *r.CensoredLatencyMean, most)
 	}
 }
 
 // recovery runs from the surge to the end of the last interval whose
 // transactions had a p99 latency of a second or more.
 func recovery(r sim.Result) Figure {
-	f := Figure{"p99 back under 1 s after, s", 0, 3}
+	f := atMost("p99 back under 1 s after, s", 0, 3)
 	for _, p := range r.Series {
 		if p.LatencyP99 >= 1 {
 			f.Value = max(0, p.Start+(surgeInterval-surgeAt).Seconds())
@@ -50,10 +54,10 @@ func recovery(r sim.Result) Figure {
 	return f
 }
 
-func catchUpTime(r sim.Result) Figure { return Figure{"caught up after, s", r.CatchUp.Seconds, 10} }
+func catchUpTime(r sim.Result) Figure { return atMost("caught up after, s", r.CatchUp.Seconds, 10) }
 
 func catchUpBytes(r sim.Result) Figure {
-	return Figure{"bytes over missing bytes", r.CatchUp.Overhead, 2.5}
+	return atMost("bytes over missing bytes", r.CatchUp.Overhead, 2.5)
 }
 
 // table holds the rows. A name's parts are split by slashes, and the first is its case.
@@ -69,7 +73,7 @@ func (t *table) add(name string, args simflags.Args, limits ...limit) {
 }
 
 func (t *table) compare(name string, args simflags.Args, references []simflags.Args, j judge) {
-	*t = append(*t, target{name, args, references, j})
+	*t = append(*t, target{name: name, args: args, references: references, judge: j})
 }
 
 func newTable(o Options, seed uint) (t table) {
@@ -79,6 +83,7 @@ func newTable(o Options, seed uint) (t table) {
 	}
 	t.unvalidated(o, drawn)
 	t.routing(o, drawn)
+	t.overload(o, drawn)
 	return t
 }
 
@@ -87,9 +92,9 @@ func (t *table) unvalidated(o Options, drawn simflags.Args) {
 	base, row := drawn.WithFile("--delays", o.Delays), t.add
 
 	row("base", base, meanLatency(0.22), overhead(1.75), wireOverhead(2.05),
-		func(r sim.Result) Figure { return Figure{"p95 node latency, s", r.LatencyP95Node, 0.29} },
+		func(r sim.Result) Figure { return atMost("p95 node latency, s", r.LatencyP95Node, 0.29) },
 		func(r sim.Result) Figure {
-			return Figure{"share by repair and reconciliation", r.RepairShare + r.ReconcileShare, 0.1}
+			return atMost("share by repair and reconciliation", r.RepairShare+r.ReconcileShare, 0.1)
 		})
 	for _, path := range o.Transactions {
 		row("sizes/"+filepath.Base(path), base.With("--tps 800").WithFile("--transactions", path), meanLatency(0.35), overhead(2.05))
@@ -101,8 +106,8 @@ func (t *table) unvalidated(o Options, drawn simflags.Args) {
 	}
 	row("quiet", base.With("--tps 100"), meanLatency(0.3), overhead(2.4))
 	row("idle", base.With("--idle 1h --tps 0 --burst 1"),
-		func(r sim.Result) Figure { return Figure{"longest latency, s", r.LatencyMax, 1} },
-		func(r sim.Result) Figure { return Figure{"idle link, bytes per second", r.IdleBytes, 100} })
+		func(r sim.Result) Figure { return atMost("longest latency, s", r.LatencyMax, 1) },
+		func(r sim.Result) Figure { return atMost("idle link, bytes per second", r.IdleBytes, 100) })
 	surge := base.With("--duration %v --series %v", surgeAt+5*time.Second, surgeInterval)
 	row("step", surge.With("--tps 250 --step %v=2500", surgeAt), recovery)
 	row("burst", surge.With("--burst 20000 --burst-at %v", surgeAt), recovery)
@@ -119,8 +124,8 @@ func (t *table) unvalidated(o Options, drawn simflags.Args) {
 	large := small.With("--nodes %d", 16*o.Nodes)
 	t.compare("scale", large, []simflags.Args{small, large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
 		return []Figure{
-			{"overhead over a 16th of the nodes'", r.Overhead / references[0].Overhead, 1.1},
-			{"mean latency over flooding's", r.LatencyMean / references[1].LatencyMean, 2.5},
+			atMost("overhead over a 16th of the nodes'", r.Overhead/references[0].Overhead, 1.1),
+			atMost("mean latency over flooding's", r.LatencyMean/references[1].LatencyMean, 2.5),
 		}
 	})
 }

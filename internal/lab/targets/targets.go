@@ -25,15 +25,25 @@ type Options struct {
 	Progress                     func(phase string, done float64)
 }
 
-// Figure is a measurement and the most that it may be.
+// Figure is a measurement and the most that it may be, or the least.
 type Figure struct {
-	Name  string  `json:"name"`
-	Value float64 `json:"value"`
-	Limit float64 `json:"limit"`
+	Name    string  `json:"name"`
+	Value   float64 `json:"value"`
+	Limit   float64 `json:"limit"`
+	AtLeast bool    `json:"at_least,omitempty"`
 }
 
 // Met reports whether the figure is within its limit.
-func (f Figure) Met() bool { return f.Value <= f.Limit }
+func (f Figure) Met() bool {
+	if f.AtLeast {
+		return f.Value >= f.Limit
+	}
+	return f.Value <= f.Limit
+}
+
+func atMost(name string, value, limit float64) Figure {
+	return Figure{Name: name, Value: value, Limit: limit}
+}
 
 // Outcome is one run of one row.
 type Outcome struct {
@@ -54,6 +64,8 @@ type target struct {
 	args       simflags.Args
 	references []simflags.Args
 	judge      judge
+	// sheds is true where the load is more than can be delivered.
+	sheds bool
 }
 
 // under reports whether a name is the row's, or its first parts.
@@ -139,7 +151,8 @@ func (o Options) check() error {
 
 func (o Options) run(ctx context.Context, t target) (Outcome, error) {
 	var results []sim.Result
-	for _, args := range append([]simflags.Args{t.args}, t.references...) {
+	var faults Figure
+	for i, args := range append([]simflags.Args{t.args}, t.references...) {
 		c, err := args.Config()
 		if err != nil {
 			return Outcome{}, err
@@ -151,14 +164,23 @@ func (o Options) run(ctx context.Context, t target) (Outcome, error) {
 		if err != nil {
 			return Outcome{}, err
 		}
-		results = append(results, result)
+		if results = append(results, result); i == 0 {
+			faults = countFaults(&c, result)
+		}
 	}
 	r, outcome := results[0], t.outcome()
-	faults := Figure{"wrong, duplicates and sanctions", float64(r.Wrong+r.Duplicates) + float64(r.Sanctions), 0}
-	if t.under("routing/faulty") || t.under("routing/turncoats") {
-		faults = Figure{"wrong, duplicates, wrongly punished", float64(r.Wrong + r.Duplicates + r.WronglyPunished), 0}
+	if outcome.Result = r; !t.sheds {
+		outcome.Figures = []Figure{atMost("share undelivered", 1-r.Delivery, 0)}
 	}
-	outcome.Result, outcome.Figures = r, append([]Figure{{"share undelivered", 1 - r.Delivery, 0}, faults}, t.judge(r, results[1:])...)
+	outcome.Figures = slices.Concat(outcome.Figures, []Figure{faults}, t.judge(r, results[1:]))
 	outcome.Met = !slices.ContainsFunc(outcome.Figures, func(f Figure) bool { return !f.Met() })
 	return outcome, nil
+}
+
+// countFaults allows a sanction only in a run with nodes that may deserve one.
+func countFaults(c *sim.Config, r sim.Result) Figure {
+	if c.Faulty > 0 || c.Turncoats > 0 {
+		return atMost("wrong, duplicates, wrongly punished", float64(r.Wrong+r.Duplicates+r.WronglyPunished), 0)
+	}
+	return atMost("wrong, duplicates and sanctions", float64(r.Wrong+r.Duplicates)+float64(r.Sanctions), 0)
 }
