@@ -52,39 +52,60 @@ func (p *process) requireLines(want []string) {
 // Today's nodes also relay for each other, so that what they alone agree on must
 // stop at a released node.
 func TestReleasedNodesRunInALineWithTodays(t *testing.T) {
-	const rounds, perRound = 3, 24
-	var line []*node
-	for i, v := range []version{release, today, release, today, today} {
-		var flags []string
-		if i > 0 {
-			before := line[i-1].status()
-			flags = []string{"--peer", before.ID + "@" + before.Address}
-		}
-		n := v.run(t, t.TempDir(), flags...)
-		n.await("it had linked", func() bool { return i == 0 || len(n.status().Peers) == 1 })
-		line = append(line, n)
+	eachRelease(t, func(t *testing.T, release version) {
+		exchange(t, network(t, release, 1, release, today, release, today, today))
+	})
+}
+
+// Here a node has a choice of routes, and hears of a transaction from several peers.
+func TestAllVersionsRunInOneMesh(t *testing.T) {
+	versions := []version{today}
+	for _, release := range releases {
+		versions = append(versions, release, today)
 	}
+	exchange(t, network(t, releases[len(releases)-1], 3, versions...))
+}
+
+// network starts a node of each version, linked to so many of those just before it.
+func network(t *testing.T, client version, dials int, versions ...version) (nodes []*node) {
+	for i, v := range versions {
+		var flags []string
+		for _, peer := range nodes[max(0, i-dials):] {
+			s := peer.status()
+			flags = append(flags, "--peer", s.ID+"@"+s.Address)
+		}
+		n := v.run(t, client, t.TempDir(), flags...)
+		n.await("it had linked", func() bool { return len(n.status().Peers) == min(i, dials) })
+		nodes = append(nodes, n)
+	}
+	return nodes
+}
+
+// exchange requires that what each node submits reaches all others, with no link
+// lost and no peer punished.
+func exchange(t *testing.T, nodes []*node) {
+	const rounds, perRound = 3, 24
 	var watchers []*process
 	var atStart []status
-	for _, n := range line {
-		watchers = append(watchers, n.watch("--count", fmt.Sprint((len(line)-1)*rounds*perRound)))
+	for _, n := range nodes {
+		watchers = append(watchers, n.watch("--count", fmt.Sprint((len(nodes)-1)*rounds*perRound)))
 		atStart = append(atStart, n.status())
 	}
 
-	submitted := make([][]string, len(line))
+	submitted := make([][]string, len(nodes))
 	for round := range rounds {
-		for i, n := range line {
-			txs := transactions(round*len(line)+i, perRound)
+		for i, n := range nodes {
+			txs := transactions(round*len(nodes)+i, perRound)
 			n.submit(txs)
 			submitted[i] = append(submitted[i], txs...)
 		}
 		time.Sleep(time.Second) // Later rounds meet links that have been running.
 	}
-	for i, n := range line {
+	for i, n := range nodes {
 		watchers[i].requireLines(slices.Concat(slices.Concat(submitted[:i]...), slices.Concat(submitted[i+1:]...)))
 		n.await("its peers had confirmed everything", func() bool { return n.metric("outbox_transactions") == 0 })
 	}
-	for i, n := range line {
+	for i, n := range nodes {
 		s := n.status()
 		if len(s.Bans)+len(s.Standings) > 0 || n.metric("peer_restarts")+n.metric("peer_backoffs")+n.metric("peer_bans") > 0 {
 			t.Errorf("node %d punished a peer: %+v", i, s)
@@ -113,22 +134,24 @@ func (s status) metrics() map[string]float64 {
 	return all
 }
 
-func TestTheReleasedDataDirectoryOpens(t *testing.T) {
+func TestTheReleasedDataDirectoryOpens(t *testing.T) { eachRelease(t, theReleasedDataDirectoryOpens) }
+
+func theReleasedDataDirectoryOpens(t *testing.T, release version) {
 	for name, end := range map[string]func(*node){
 		"stopped": (*node).stop,
 		"killed":  func(n *node) { must(n.t, n.command.Process.Kill()); <-n.ended },
 	} {
 		t.Run(name, func(t *testing.T) {
-			dir, txs, banned := t.TempDir(), transactions(0, 12), release.run(t, "").status().ID
-			old := release.run(t, dir, "--flush-timeout", "1ms")
+			dir, txs, banned := t.TempDir(), transactions(0, 12), release.run(t, release, "").status().ID
+			old := release.run(t, release, dir, "--flush-timeout", "1ms")
 			old.submit(txs) // It has no peer, so they stay in its outbox.
 			old.call("", "ban", "--reason", "a test", banned).result()
 			before := old.status()
 			end(old)
 
-			peer := release.run(t, "")
+			peer := release.run(t, release, "")
 			watcher := peer.watch("--count", fmt.Sprint(len(txs)))
-			after := today.run(t, dir, "--peer", peer.status().Address).status()
+			after := today.run(t, release, dir, "--peer", peer.status().Address).status()
 			if after.ID != before.ID || len(after.Bans) != 1 || after.Bans[0] != before.Bans[0] {
 				t.Errorf("the node was %s with bans %v, and is now %s with %v", before.ID, before.Bans, after.ID, after.Bans)
 			}
@@ -138,36 +161,71 @@ func TestTheReleasedDataDirectoryOpens(t *testing.T) {
 }
 
 func TestTheReleasedConfigFileAndMetricsAreKept(t *testing.T) {
+	eachRelease(t, theReleasedConfigFileAndMetricsAreKept)
+}
+
+func theReleasedConfigFileAndMetricsAreKept(t *testing.T, release version) {
 	// The file's settings are comments until a user removes the mark.
 	settings := regexp.MustCompile(`(?m)^# ?([a-z-]+ = )`).ReplaceAllString(release.start(t, "", "config").result(), "$1")
 	file := filepath.Join(t.TempDir(), "strokkur.toml")
 	must(t, os.WriteFile(file, []byte(settings), 0o600))
-	now := today.run(t, "", "--config", file).status().metrics()
-	for name := range release.run(t, "", "--config", file).status().metrics() {
+	now := today.run(t, release, "", "--config", file).status().metrics()
+	for name := range release.run(t, release, "", "--config", file).status().metrics() {
 		if _, kept := now[name]; !kept {
 			t.Errorf("the status no longer has %q", name)
 		}
 	}
 }
 
-func TestTheReleasedFlagsAreKept(t *testing.T) {
-	flag := regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[a-z-]+)`)
-	flags := func(v version, command string) (names []string) {
-		for _, match := range flag.FindAllStringSubmatch(v.start(t, "", append(strings.Fields(command), "--help")...).result(), -1) {
+func TestTheReleasedCommandsAndFlagsAreKept(t *testing.T) {
+	eachRelease(t, func(t *testing.T, release version) {
+		const fewest = 15 // that any release has
+		if count := compareFlags(t, release); count < fewest {
+			t.Errorf("found only %d commands in the released help", count)
+		}
+	})
+}
+
+var (
+	flagLine    = regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[a-z-]+)`)
+	commandLine = regexp.MustCompile(`(?m)^  ([a-z-]+) +[A-Z]`)
+)
+
+// compareFlags checks a command and those beneath it, and returns how many that is.
+func compareFlags(t *testing.T, release version, command ...string) int {
+	help := func(v version) string { return v.start(t, "", append(slices.Clone(command), "--help")...).result() }
+	names := func(line *regexp.Regexp, text string) (names []string) {
+		for _, match := range line.FindAllStringSubmatch(text, -1) {
 			names = append(names, match[1])
 		}
 		return names
 	}
-	for _, command := range []string{
-		"demo", "run", "config", "submit", "watch", "status", "peer list", "peer add", "peer remove",
-		"ban", "unban", "bans", "sim", "evaluate", "targets", "version",
-	} {
-		old, now := flags(release, command), flags(today, command)
-		if len(old) == 0 {
-			t.Errorf("found no flag in the help of the released %s", command)
-		}
-		if gone := slices.DeleteFunc(old, func(name string) bool { return slices.Contains(now, name) }); len(gone) > 0 {
-			t.Errorf("%s no longer has %v", command, gone)
+	old, now, count := help(release), help(today), 1
+	if len(names(flagLine, old)) == 0 {
+		t.Errorf("found no flag in the help of the released %v", command)
+	}
+	for _, line := range []*regexp.Regexp{flagLine, commandLine} {
+		kept := names(line, now)
+		if gone := slices.DeleteFunc(names(line, old), func(name string) bool { return slices.Contains(kept, name) }); len(gone) > 0 {
+			t.Errorf("%v no longer has %v", command, gone)
 		}
 	}
+	for _, name := range names(commandLine, old) {
+		count += compareFlags(t, release, append(slices.Clone(command), name)...)
+	}
+	return count
+}
+
+func TestTheReleasedResultsOfAComparisonOpen(t *testing.T) {
+	eachRelease(t, func(t *testing.T, release version) {
+		if !strings.Contains(release.start(t, "", "--help").result(), "\n  compare ") {
+			t.Skip("this release cannot compare")
+		}
+		args := append(strings.Fields("compare --nodes 6 --tps 20 --warmup 0s --duration 1s --results"), filepath.Join(t.TempDir(), "results.json"), "--only")
+		old := release.start(t, "", append(args, "geth")...).result()
+		row := regexp.MustCompile(`(?m)^.*geth.*$`).FindString(old)
+		if now := today.start(t, "", append(args, "shrec")...).result(); row == "" || !strings.Contains(now, row) {
+			t.Errorf("the release printed\n%s\nand today's binary, with its results,\n%s", old, now)
+		}
+	})
 }

@@ -1,13 +1,31 @@
 package compat
 
 import (
+	"io/fs"
+	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 )
 
 func TestTheReleasedGoAPIIsKept(t *testing.T) {
-	breaks, err := goBreaks(release.dir, today.dir, "./...")
-	requireNoBreaks(t, breaks, err)
+	eachRelease(t, func(t *testing.T, release version) {
+		breaks, err := goBreaks(release.dir, today.dir, "./...")
+		requireNoBreaks(t, breaks, err)
+	})
+}
+
+func TestTheReleasedAdaptersAreKept(t *testing.T) {
+	eachRelease(t, func(t *testing.T, release version) {
+		adapters, err := fs.Glob(os.DirFS(release.dir), "adapters/*")
+		if must(t, err); len(adapters) == 0 {
+			t.Skip("this release has no adapter")
+		}
+		for _, adapter := range adapters {
+			breaks, err := goBreaks(filepath.Join(release.dir, adapter), filepath.Join(today.dir, adapter), "./...")
+			requireNoBreaks(t, breaks, err)
+		}
+	})
 }
 
 func TestOnlyIncompatibleGoChangesFail(t *testing.T) {
@@ -49,11 +67,11 @@ func TestOnlyIncompatibleGoChangesFail(t *testing.T) {
 	}, func(oldDir, newDir string) ([]string, error) { return goBreaks(oldDir, newDir, "./...") })
 }
 
-// The program is built against the release too, which shows that it uses nothing newer.
+// The program is built against each release too, which shows that it uses nothing newer.
 func TestAConfigFilledInByHandWorks(t *testing.T) {
 	program, err := filepath.Abs("testdata/host/main.go")
 	must(t, err)
-	for _, v := range []version{release, today} {
+	for _, v := range append(slices.Clone(releases), today) {
 		t.Run(v.name, func(t *testing.T) { must(t, runIn(v.dir, "go", "run", program, t.TempDir())) })
 	}
 }

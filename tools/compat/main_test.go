@@ -18,7 +18,16 @@ type version struct {
 	build func() (string, error)
 }
 
-var release, today version
+var (
+	releases []version // oldest first
+	today    version
+)
+
+func eachRelease(t *testing.T, test func(t *testing.T, release version)) {
+	for _, release := range releases {
+		t.Run(release.name, func(t *testing.T) { test(t, release) })
+	}
+}
 
 func TestMain(m *testing.M) {
 	if err := withVersions(func() { m.Run() }); err != nil {
@@ -40,10 +49,21 @@ func withVersions(run func()) error {
 			return binary, runIn(dir, "go", "build", "-o", binary, "./cmd/node")
 		})}
 	}
-	release, today = newVersion("release", filepath.Join(work, "release")), newVersion("today", root)
-	if err := runIn(root, filepath.Join(root, "scripts/released"), release.dir); err != nil {
+	commits, err := os.ReadFile(filepath.Join(root, ".ci/released"))
+	if err != nil {
 		return err
 	}
+	for commit := range strings.FieldsSeq(string(commits)) {
+		release := newVersion(fmt.Sprintf("%.7s", commit), filepath.Join(work, commit))
+		if err := runIn(root, filepath.Join(root, "scripts/released"), release.dir, commit); err != nil {
+			return err
+		}
+		releases = append(releases, release)
+	}
+	if len(releases) == 0 {
+		return errors.New(".ci/released lists no commit")
+	}
+	today = newVersion("today", root)
 	run()
 	return nil
 }

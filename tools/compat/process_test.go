@@ -73,11 +73,12 @@ func (p *process) await(what string, done func() bool) {
 	}
 }
 
-// node is a running node of either version. All calls to it are made by the
-// released commands.
+// node is a running node of any version. All calls to it are made by the
+// commands of a release.
 type node struct {
 	*process
-	api string
+	client version
+	api    string
 }
 
 type status struct {
@@ -89,10 +90,10 @@ type status struct {
 }
 
 // run starts a node on free ports of loopback, and learns its API's from the log.
-func (v version) run(t *testing.T, dataDir string, flags ...string) *node {
+func (v version) run(t *testing.T, client version, dataDir string, flags ...string) *node {
 	t.Helper()
 	args := []string{"run", "--listen", "127.0.0.1:0", "--api", "127.0.0.1:0", "--data-dir", dataDir, "--log-format", "json"}
-	n := &node{process: v.start(t, "", append(args, flags...)...)}
+	n := &node{process: v.start(t, "", append(args, flags...)...), client: client}
 	n.await("its API was up", func() bool {
 		for line := range strings.Lines(n.printed("err")) {
 			var entry struct{ Page, Address string }
@@ -107,7 +108,7 @@ func (v version) run(t *testing.T, dataDir string, flags ...string) *node {
 
 func (n *node) call(stdin string, args ...string) *process {
 	n.t.Helper()
-	return release.start(n.t, stdin, append(args, "--api", n.api)...)
+	return n.client.start(n.t, stdin, append(args, "--api", n.api)...)
 }
 
 func (n *node) status() (s status) {

@@ -6,8 +6,10 @@ import (
 )
 
 func TestTheReleasedProtoFilesAreKept(t *testing.T) {
-	breaks, err := protoBreaks(filepath.Join(release.dir, "messages"), filepath.Join(today.dir, "messages"))
-	requireNoBreaks(t, breaks, err)
+	eachRelease(t, func(t *testing.T, release version) {
+		breaks, err := protoBreaks(filepath.Join(release.dir, "messages"), filepath.Join(today.dir, "messages"))
+		requireNoBreaks(t, breaks, err)
+	})
 }
 
 func TestOnlyIncompatibleProtoChangesFail(t *testing.T) {
