@@ -65,7 +65,7 @@ func parseTargets(texts []string) ([]membership.Target, error) {
 }
 
 func (c Config) checkListen() error {
-	if c.PacketConn != nil {
+	if c.PacketConn != nil || c.Transport != nil {
 		return nil
 	}
 	_, port, err := net.SplitHostPort(c.Listen)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/peers/membership"
+	"github.com/strokkur/strokkur/transport"
 )
 
 // defaultSubscriberBytes holds a second of deliveries at the highest rates.
@@ -25,6 +26,9 @@ type Config struct {
 	// port 0 any free port. A node on a loopback address reaches only its own
 	// machine.
 	Listen string
+	// DisableTCP keeps the node to UDP. Otherwise it also listens on the TCP port
+	// of the same number, if that is free, and dials TCP when UDP does not answer.
+	DisableTCP bool
 	// DataDir keeps the node's identity, its unconfirmed transactions, its
 	// bans and its address book across restarts. It is made if it is missing.
 	// Without one, the node has a new identity at each start and keeps nothing.
@@ -135,8 +139,13 @@ type Config struct {
 	// Nil logs nothing. Lines are written on another goroutine; while 4,096
 	// wait, more are dropped and counted.
 	Logger hclog.Logger
-	// PacketConn, if set, is used in place of a socket on Listen. Close closes it.
+	// PacketConn, if set, is used in place of a socket on Listen, and the
+	// node does without TCP. Close closes it.
 	PacketConn net.PacketConn
+	// Transport, if set, is called once by New for a transport to use in place of
+	// QUIC and TCP. Its links must carry messages of maxMessage bytes. It gives
+	// the node its identity, and counts no wire bytes. Close closes it.
+	Transport func(maxMessage int) (transport.Transport, error)
 
 	// resolve stands in for the system's resolver in tests.
 	resolve func(ctx context.Context, host string) ([]netip.Addr, error)

@@ -21,6 +21,7 @@ import (
 	"github.com/strokkur/strokkur/internal/node/store"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
 	"github.com/strokkur/strokkur/transport/quic"
 )
 
@@ -79,9 +80,9 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 	// The engine needs the transport, whose handshakes need the engine.
 	settled := make(chan struct{})
 	defer close(settled)
-	n.transport, err = quic.New(quic.Config{
+	err = n.openTransport(c.Transport, quic.Config{
 		Key: kept.Key, Listen: c.Listen, Conn: c.PacketConn, MaxMessage: parsed.Policy.MaxMessage(),
-		Resolve: c.resolve, Logger: c.Logger,
+		TCP: c.PacketConn == nil && !c.DisableTCP, Resolve: c.resolve, Logger: c.Logger,
 		Admit: func(id ID) bool {
 			<-settled
 			return n.engine != nil && n.engine.Admits(id)
@@ -102,6 +103,18 @@ func (n *Node) start(c Config, parsed engine.Settings) error {
 	c.Logger.Info("node started", "id", n.ID().String(), "address", n.Addr().String(),
 		"network", c.Network, "profile", c.Profile, "unconfirmed", n.intake.Unconfirmed().Count)
 	return nil
+}
+
+// openTransport sets n.transport, to the host's own if it has one.
+func (n *Node) openTransport(open func(maxMessage int) (transport.Transport, error), c quic.Config) error {
+	if open == nil {
+		open = func(int) (transport.Transport, error) { return quic.New(c) }
+	}
+	opened, err := open(c.MaxMessage)
+	if err == nil {
+		n.transport = opened
+	}
+	return err
 }
 
 // openStore sets n.store and n.intake, and returns what an earlier run kept.

@@ -16,7 +16,7 @@ import (
 	"github.com/strokkur/strokkur/internal/node/fanout"
 	"github.com/strokkur/strokkur/internal/node/intake"
 	"github.com/strokkur/strokkur/internal/node/store"
-	"github.com/strokkur/strokkur/transport/quic"
+	"github.com/strokkur/strokkur/transport"
 )
 
 const (
@@ -33,7 +33,7 @@ const (
 type Node struct {
 	env       *env.Env
 	engine    *engine.Node
-	transport *quic.Transport
+	transport transport.Transport
 	store     *store.Store // nil without a data directory
 	intake    *intake.Intake
 	started   time.Time

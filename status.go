@@ -8,6 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/peers/membership"
+	"github.com/strokkur/strokkur/transport/quic"
 )
 
 // Status is a snapshot of a node.
@@ -113,6 +114,8 @@ type Link struct {
 	Outbound, Configured bool
 	Since                time.Time
 	RoundTrip            time.Duration
+	// Transport is "quic", or "tcp" while UDP does not get through.
+	Transport string
 	// MaxTransactionSize is the largest transaction that crosses the link: the
 	// smaller of the two nodes' limits.
 	MaxTransactionSize int
@@ -168,7 +171,9 @@ func (n *Node) Status() Status {
 	s.Missed += n.unforwarded.Load()
 	s.LogLinesDropped = n.log.Dropped()
 	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
-	s.WireBytesReceived, s.WireBytesSent = n.transport.WireBytes()
+	if metered, ok := n.transport.(*quic.Transport); ok {
+		s.WireBytesReceived, s.WireBytesSent = metered.WireBytes()
+	}
 	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses
 	for i, role := range env.Roles {
 		counts, sum := n.env.Delays[i].Load()
@@ -215,7 +220,7 @@ func sizesOf(s *stats.Node) Sizes {
 
 func (n *Node) linkOf(l membership.LinkStatus) Link {
 	link := Link{
-		ID: l.ID, Addr: l.Address, Outbound: l.Outbound, Configured: l.Configured,
+		ID: l.ID, Addr: l.Address, Outbound: l.Outbound, Configured: l.Configured, Transport: l.Carrier,
 		Since: l.Since, RoundTrip: l.RoundTrip, Rate: l.Stats.Rate.Load(), Standing: standingOf(l.Standing),
 		CodewordsLost: l.Stats.CodewordsLost.Load(), CodewordsSent: l.Stats.CodewordsSent.Load(), CodewordsReceived: l.Stats.CodewordsReceived.Load(),
 		BytesSent: l.Stats.BytesSent.Load(), BytesReceived: l.Stats.BytesReceived.Load(),

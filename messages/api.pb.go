@@ -808,8 +808,10 @@ type LinkStatus struct {
 	BytesSent         uint64        `protobuf:"varint,12,opt,name=bytes_sent,json=bytesSent,proto3" json:"bytes_sent,omitempty"`
 	BytesReceived     uint64        `protobuf:"varint,13,opt,name=bytes_received,json=bytesReceived,proto3" json:"bytes_received,omitempty"`
 	Standing          *PeerStanding `protobuf:"bytes,14,opt,name=standing,proto3" json:"standing,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// "quic", or "tcp" while UDP does not get through.
+	Transport     string `protobuf:"bytes,15,opt,name=transport,proto3" json:"transport,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LinkStatus) Reset() {
@@ -938,6 +940,13 @@ func (x *LinkStatus) GetStanding() *PeerStanding {
 		return x.Standing
 	}
 	return nil
+}
+
+func (x *LinkStatus) GetTransport() string {
+	if x != nil {
+		return x.Transport
+	}
+	return ""
 }
 
 type DownPeer struct {
@@ -1562,7 +1571,7 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x80\x04\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x9e\x04\n" +
 	"\n" +
 	"LinkStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1583,7 +1592,8 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\n" +
 	"bytes_sent\x18\f \x01(\x04R\tbytesSent\x12%\n" +
 	"\x0ebytes_received\x18\r \x01(\x04R\rbytesReceived\x125\n" +
-	"\bstanding\x18\x0e \x01(\v2\x19.strokkur.v1.PeerStandingR\bstanding\"A\n" +
+	"\bstanding\x18\x0e \x01(\v2\x19.strokkur.v1.PeerStandingR\bstanding\x12\x1c\n" +
+	"\ttransport\x18\x0f \x01(\tR\ttransport\"A\n" +
 	"\bDownPeer\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x1d\n" +
 	"\n" +

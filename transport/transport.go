@@ -77,6 +77,12 @@ type Link interface {
 	Close(reason string)
 }
 
+// Carried is a Link that can say what it runs on.
+type Carried interface {
+	// Carrier is a short name for a node's status, such as "quic" or "tcp".
+	Carrier() string
+}
+
 // Handler receives what happens on a link. Its methods do not block, and may
 // be called from several goroutines.
 type Handler interface {

@@ -41,7 +41,7 @@ func (t *Transport) dial(ctx context.Context, address string) (transport.Link, e
 	deadline, _ := ctx.Deadline()
 	for i, candidate := range candidates {
 		share, cancel := context.WithTimeout(ctx, time.Until(deadline)/time.Duration(len(candidates)-i))
-		l, failure := t.connect(share, candidate)
+		l, failure := t.connectEither(share, candidate)
 		cancel()
 		if failure == nil {
 			return l, nil
@@ -53,19 +53,19 @@ func (t *Transport) dial(ctx context.Context, address string) (transport.Link, e
 	return nil, err
 }
 
-func (t *Transport) connect(ctx context.Context, to netip.AddrPort) (*link, error) {
+func (t *Transport) connect(ctx context.Context, to netip.AddrPort) (transport.Link, error) {
 	remote := net.UDPAddrFromAddrPort(to)
 	if local, ok := t.config.Conn.LocalAddr().(*net.UDPAddr); ok && len(local.IP) == net.IPv6len {
 		remote.IP = remote.IP.To16() // A simulated network may compare addresses byte for byte.
 	}
 	conn, err := t.quic.Dial(ctx, remote, t.tls, quicConfig())
-	if err == nil {
-		return t.adopt(conn, true)
+	if err != nil {
+		if err = explain(err); errors.Is(err, errSilent) {
+			err = errNoAnswer
+		}
+		return nil, err
 	}
-	if err = explain(err); errors.Is(err, errSilent) {
-		err = errNoAnswer
-	}
-	return nil, err
+	return t.adopt(conn, true)
 }
 
 // candidates returns the addresses worth trying, IPv4 first.

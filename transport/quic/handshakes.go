@@ -54,15 +54,24 @@ func (h *handshakes) suspicious(remote net.Addr) bool {
 
 // begin gives a handshake a place, or refuses it.
 func (h *handshakes) begin(conn context.Context, client *quicgo.ClientInfo) (context.Context, error) {
-	from := rangeOf(client.RemoteAddr)
+	p := h.enter(conn, client.RemoteAddr)
+	if p == nil {
+		return nil, errTooManyHandshakes
+	}
+	return context.WithValue(conn, placeKey{}, p), nil
+}
+
+// enter returns a place for a handshake that lasts as long as conn, or nil.
+func (h *handshakes) enter(conn context.Context, remote net.Addr) *place {
+	from := rangeOf(remote)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if total, same := h.count(from); total >= maxHandshakes || same >= maxHandshakesPerAddress {
-		return nil, errTooManyHandshakes
+		return nil
 	}
 	p := &place{from: from, started: time.Now(), conn: conn}
 	h.places = append(h.places, p)
-	return context.WithValue(conn, placeKey{}, p), nil
+	return p
 }
 
 // finishHandshake takes the context of a connection that begin let in.

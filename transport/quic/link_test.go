@@ -9,6 +9,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/lab/simwan"
 	"github.com/strokkur/strokkur/transport"
+	"github.com/strokkur/strokkur/transport/internal/reason"
 )
 
 func TestCloseReasonReachesThePeerAsText(t *testing.T) {
@@ -18,7 +19,7 @@ func TestCloseReasonReachesThePeerAsText(t *testing.T) {
 		`network name differs: ours is ", the peer's is ", the peer's is "b"`: "peer closed the link: `network name differs: the peer's is \", the peer's is \", ours is \"b\"`",
 		"two\nlines \x1b[2J":                                                  `peer closed the link: "two\nlines \x1b[2J"`,
 		"turned\u202eround":                                                   `peer closed the link: "turned\u202eround"`,
-		strings.Repeat("x", 5000):                                             "peer closed the link: `" + strings.Repeat("x", maxReason) + "`",
+		strings.Repeat("x", 5000):                                             "peer closed the link: `" + strings.Repeat("x", reason.Max) + "`",
 	} {
 		simulate(t, func(t *testing.T, wan *simwan.Network) {
 			a, b := pair(t, wan)

@@ -4,21 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 
 	quicgo "github.com/quic-go/quic-go"
 
 	"github.com/strokkur/strokkur/transport"
+	"github.com/strokkur/strokkur/transport/internal/reason"
 )
 
-const (
-	// maxReason bounds a close reason, sent or received, so that it fits a packet.
-	maxReason = 512
-	// badCertificate is QUIC's code for the TLS alert that a failed
-	// VerifyConnection sends.
-	badCertificate = 0x100 + 42
-)
+// badCertificate is QUIC's code for the TLS alert that a failed
+// VerifyConnection sends.
+const badCertificate = 0x100 + 42
 
 var (
 	errShutdown   = errors.New("node is shutting down")
@@ -42,7 +37,7 @@ func explain(err error) error {
 		return refused
 	}
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
-		return fmt.Errorf("peer closed the link: %s", quote(turnRound(closed.ErrorMessage)))
+		return reason.FromPeer(closed.ErrorMessage)
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok {
 		return explainTransport(failed)
@@ -66,31 +61,7 @@ func explainTransport(err *quicgo.TransportError) error {
 	case err.Remote && err.ErrorCode == quicgo.ConnectionRefused:
 		return errBusy
 	}
-	return fmt.Errorf("QUIC failed: %s", quote(err.Error()))
+	return fmt.Errorf("QUIC failed: %s", reason.Quote(err.Error()))
 }
 
-// turnRound rewords a peer's complaint about a setting in the hello, so that
-// "ours" is this node's value wherever it is read.
-func turnRound(reason string) string {
-	const ours, theirs = "ours is ", "the peer's is "
-	setting, values, found := strings.Cut(reason, ": "+ours)
-	if !found {
-		return reason
-	}
-	// The first value may be a quoted name, which can hold anything.
-	name, _ := strconv.QuotedPrefix(values)
-	return setting + ": " + theirs + name + strings.Replace(values[len(name):], ", "+theirs, ", "+ours, 1)
-}
-
-// quote uses backquotes where it can, since reasons hold quoted names.
-func quote(text string) string {
-	text = clip(text)
-	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
-		return strconv.Quote(text)
-	}
-	return fmt.Sprintf("%#q", text)
-}
-
-func clip(reason string) string {
-	return strings.ToValidUTF8(reason[:min(len(reason), maxReason)], "")
-}
+func clip(text string) string { return reason.Clip(text) }

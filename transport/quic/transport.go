@@ -1,6 +1,7 @@
 // Package quic implements the transport on QUIC: one UDP socket for listening
 // and dialling, mutual TLS with Ed25519 identities, datagrams for codewords,
-// and one unidirectional stream each way for messages.
+// and one unidirectional stream each way for messages. Where UDP is blocked, it
+// can fall back on TLS over TCP.
 package quic
 
 import (
@@ -12,6 +13,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -40,6 +42,10 @@ type Config struct {
 	Listen string
 	// Conn, if set, is the socket. Once New has succeeded, Close closes it.
 	Conn net.PacketConn
+	// TCP also listens on the TCP port of the same number, if that is free, and
+	// dials TCP when UDP does not answer. Such a link's dialler goes on trying
+	// QUIC, and gives the link that it gets to Accept's function.
+	TCP bool
 	// MaxMessage bounds one stream message, in both directions.
 	MaxMessage int
 	// Admit, if set, says during each handshake whether an identity may link.
@@ -50,20 +56,24 @@ type Config struct {
 	Logger hclog.Logger
 }
 
-// Transport is a [transport.Transport] on one UDP socket.
+// Transport is a [transport.Transport] on one UDP socket, and perhaps a TCP port.
 type Transport struct {
-	config     Config
-	id         transport.ID
-	addr       netip.AddrPort
-	meter      meter
-	handshakes handshakes
-	lookups    chan struct{} // a token for each call of Resolve that has not returned
-	tls        *tls.Config
-	quic       *quicgo.Transport
-	listener   *quicgo.Listener
+	config        Config
+	id            transport.ID
+	addr          netip.AddrPort
+	meter         meter
+	handshakes    handshakes
+	lookups       chan struct{} // a token for each call of Resolve that has not returned
+	tls           *tls.Config
+	quic          *quicgo.Transport
+	listener      *quicgo.Listener
+	tcp           *net.TCPListener // nil unless it listens
+	tcpMeter      tcpMeter
+	tcpHandshakes handshakes // apart, so that idle connections cannot keep QUIC out
+	accept        atomic.Pointer[func(transport.Link)]
 
 	life      context.Context // ends with Close
-	end       context.CancelFunc
+	end       context.CancelCauseFunc
 	mu        sync.Mutex // orders the start of a goroutine against Close
 	running   sync.WaitGroup
 	closeOnce sync.Once
@@ -88,23 +98,21 @@ func New(c Config) (*Transport, error) {
 	if t.tls, err = tlsConfig(c.Key, c.Admit); err != nil {
 		return nil, err
 	}
-	if c.Conn == nil {
-		if t.config.Conn, err = bind(c.Listen); err != nil {
-			return nil, err
-		}
+	if err := t.bindBoth(); err != nil {
+		return nil, err
 	}
 	if err := t.listen(); err != nil {
+		t.closeTCP()
 		if c.Conn == nil {
 			_ = t.config.Conn.Close() // The first error is the one to report.
 		}
 		return nil, fmt.Errorf("start QUIC: %w", err)
 	}
-	t.life, t.end = context.WithCancel(context.Background())
+	t.life, t.end = context.WithCancelCause(context.Background())
 	return t, nil
 }
 
 func (t *Transport) listen() (err error) {
-	t.addr = addrPort(t.config.Conn.LocalAddr())
 	t.quic = &quicgo.Transport{
 		Conn:                t.meter.wrap(t.config.Conn),
 		StatelessResetKey:   resetKey(t.config.Key),
@@ -143,13 +151,16 @@ func (t *Transport) ID() transport.ID { return t.id }
 func (t *Transport) Addr() netip.AddrPort { return t.addr }
 
 // WireBytes counts the packets that have crossed the socket, with their UDP
-// and IP headers.
+// and IP headers, and adds an estimate for TCP.
 func (t *Transport) WireBytes() (received, sent uint64) {
-	return t.meter.received.Load(), t.meter.sent.Load()
+	return t.meter.received.Load() + t.tcpMeter.received.Load(), t.meter.sent.Load() + t.tcpMeter.sent.Load()
 }
 
 // Accept names the function that takes each inbound link.
 func (t *Transport) Accept(take func(transport.Link)) {
+	if t.accept.Store(&take); t.tcp != nil {
+		t.spawn(t.acceptTCP)
+	}
 	t.spawn(func() {
 		for {
 			conn, err := t.listener.Accept(t.life)
@@ -167,12 +178,22 @@ func (t *Transport) Accept(take func(transport.Link)) {
 	})
 }
 
+// take hands over a link that no Dial has asked for.
+func (t *Transport) take(l transport.Link) {
+	if take := t.accept.Load(); take != nil {
+		(*take)(l)
+	} else {
+		l.Close("node takes no links")
+	}
+}
+
 // Close tells every peer that this end is going, and closes the socket.
 func (t *Transport) Close() error {
 	t.closeOnce.Do(func() {
 		t.mu.Lock()
-		t.end()
+		t.end(errShutdown)
 		t.mu.Unlock()
+		t.closeTCP()
 		t.running.Wait()
 		t.closeErr = t.quic.Close()
 		if err := t.config.Conn.Close(); !errors.Is(err, net.ErrClosed) {
@@ -183,7 +204,7 @@ func (t *Transport) Close() error {
 }
 
 // adopt makes a link of a connection, or closes the connection.
-func (t *Transport) adopt(conn *quicgo.Conn, outbound bool) (*link, error) {
+func (t *Transport) adopt(conn *quicgo.Conn, outbound bool) (transport.Link, error) {
 	l, err := newLink(conn, outbound, t.config.MaxMessage, &t.meter)
 	if err == nil && !t.spawn(func() { l.run(t.life.Done()) }) {
 		err = errShutdown

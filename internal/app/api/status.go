@@ -59,7 +59,7 @@ func byName(list []figures.Figure) map[string]float64 {
 
 func linkOf(l strokkur.Link) *messages.LinkStatus {
 	return &messages.LinkStatus{
-		Id: l.ID.String(), Address: l.Addr.String(), Outbound: l.Outbound, Configured: l.Configured,
+		Id: l.ID.String(), Address: l.Addr.String(), Outbound: l.Outbound, Configured: l.Configured, Transport: l.Transport,
 		Since: timestamppb.New(l.Since), RoundTrip: durationpb.New(l.RoundTrip), Rate: l.Rate, Loss: l.Loss,
 		CodewordsSent: l.CodewordsSent, CodewordsReceived: l.CodewordsReceived, CodewordsLost: l.CodewordsLost,
 		BytesSent: l.BytesSent, BytesReceived: l.BytesReceived, Standing: standingOf(l.ID, l.Standing),

@@ -122,14 +122,14 @@ func (p *page) node(s *messages.StatusResponse) {
 }
 
 func (p *page) links(s *messages.StatusResponse) {
-	table(p, s.Peers, "PEER|ADDRESS|DIRECTION|AGE|RATE|UNDECODED|ROUND TRIP|STANDING", func(l *messages.LinkStatus) []string {
+	table(p, s.Peers, "PEER|ADDRESS|DIRECTION|AGE|RATE|UNDECODED|ROUND TRIP|STANDING|TRANSPORT", func(l *messages.LinkStatus) []string {
 		direction := "in"
 		if l.Outbound {
 			direction = "out"
 		}
 		return []string{
 			l.Id, l.Address, direction, between(l.Since, s.Time), fmt.Sprintf("%.2f", l.Rate), fmt.Sprintf("%.1f%%", 100*l.Loss),
-			fmt.Sprintf("%.1fms", 1e3*l.RoundTrip.AsDuration().Seconds()), l.Standing.GetStep(),
+			fmt.Sprintf("%.1fms", 1e3*l.RoundTrip.AsDuration().Seconds()), l.Standing.GetStep(), l.Transport,
 		}
 	})
 	table(p, s.Down, "REDIALLING|LAST ERROR", func(d *messages.DownPeer) []string { return []string{d.Target, d.LastError} })

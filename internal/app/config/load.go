@@ -65,7 +65,7 @@ func load(given *pflag.FlagSet) (*Settings, error) {
 	if !flags.Changed("discovery") {
 		s.Node.Discovery = len(s.Node.Seeds) > 0
 	}
-	s.Node.DisableRouting = !s.routing
+	s.Node.DisableRouting, s.Node.DisableTCP = !s.routing, !s.tcp
 	s.Node.DataDir, s.Chain.CredentialsFile = expandHome(s.Node.DataDir), expandHome(s.Chain.CredentialsFile)
 	for _, text := range s.allow {
 		id, err := strokkur.ParseID(text)

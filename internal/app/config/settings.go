@@ -36,6 +36,7 @@ type Settings struct {
 
 	allow   []string
 	routing bool
+	tcp     bool
 	values  map[string]string // each setting as its flag writes it
 }
 
@@ -77,7 +78,8 @@ func (a *API) flags() *pflag.FlagSet {
 // flags binds a flag to each setting, with the profile in s.Node for defaults.
 func (s *Settings) flags() *pflag.FlagSet {
 	f, n := newFlagSet(), &s.Node
-	f.StringVar(&n.Listen, "listen", DefaultListen, "UDP `HOST:PORT` for links; an empty host means every interface")
+	f.StringVar(&n.Listen, "listen", DefaultListen, "UDP and TCP `HOST:PORT` for links; an empty host means every interface")
+	f.BoolVar(&s.tcp, "tcp", true, "also listen on TCP, and dial it when UDP does not answer")
 	f.AddFlagSet(s.API.flags())
 	f.StringVar(&n.DataDir, "data-dir", defaultDataDir(), "`DIR` for the identity, unconfirmed transactions, bans and addresses; \"\" keeps nothing")
 

@@ -37,6 +37,8 @@ type LinkStatus struct {
 	Stats                *stats.Link
 	// MaxTransactionSize is the peer's own limit.
 	MaxTransactionSize int
+	// Carrier is what the link runs on, if the link says.
+	Carrier string
 }
 
 // Down is a configured peer without a link.

@@ -56,6 +56,9 @@ func (v *View) Status(now time.Duration) Status {
 	for _, l := range v.links {
 		s := l.status
 		s.Address, s.RoundTrip, s.Standing = remoteOf(l.conn), l.conn.RoundTrip(), v.ledger.Of(now, s.ID)
+		if named, ok := l.conn.(transport.Carried); ok {
+			s.Carrier = named.Carrier()
+		}
 		status.Links = append(status.Links, s)
 	}
 	for _, p := range v.peers {

@@ -106,7 +106,7 @@ function drawLinks(now) {
     return all.map((series) => element("span", "", sparkline(series, top), element("span", "value", number(latest(series), digits, unit))));
   });
   fill(byId("links"), now.peers.map((link, i) => [
-    identity(link.id), element("code", "", link.address), link.outbound ? "outbound" : "inbound", between(link.since, now.time),
+    identity(link.id), element("code", "", link.transport === "tcp" ? `${link.address} (TCP)` : link.address), link.outbound ? "outbound" : "inbound", between(link.since, now.time),
     ...columns.map((cells) => cells[i]),
     element("span", "", element("span", `badge ${link.standing.step === "good" ? "good" : "bad"}`, link.standing.step), ` ${link.standing.reason}`),
   ]));
