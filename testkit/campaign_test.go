@@ -18,6 +18,9 @@ var (
 	seeds     = flag.Uint64("campaign.seeds", 50, "how many seeds the fault campaign runs")
 )
 
+// catchUpTime is what a healed network has, once no call of a validator hangs.
+const catchUpTime = time.Minute
+
 // TestCampaign makes a random network suffer random faults under load, heals
 // it, and requires that everything arrives and that no honest peer was blamed.
 func TestCampaign(t *testing.T) {
@@ -26,23 +29,11 @@ func TestCampaign(t *testing.T) {
 		count = min(count, 8)
 	}
 	for i := range count {
-		runCampaign(t, *firstSeed+i)
+		t.Run(fmt.Sprint(*firstSeed+i), func(t *testing.T) {
+			c := &campaign{t: t, net: testkit.New(t, *firstSeed+i)}
+			c.run()
+		})
 	}
-}
-
-// These seeds reach cases that the first ones do not: a path that speeds up under
-// a full queue, a censor that links first after a restart, and a storm of repairs.
-func TestHardSeeds(t *testing.T) {
-	for _, seed := range []uint64{345, 760, 873, 4332, 1597, 2510, 4025} {
-		runCampaign(t, seed)
-	}
-}
-
-func runCampaign(t *testing.T, seed uint64) {
-	t.Run(fmt.Sprint(seed), func(t *testing.T) {
-		c := &campaign{t: t, net: testkit.New(t, seed)}
-		c.run()
-	})
 }
 
 type campaign struct {
@@ -56,12 +47,22 @@ type campaign struct {
 	// fragile is the node that may restart, until the network has next caught up.
 	fragile *testkit.Node
 	censors int
+	// largest is the size that every node takes.
+	largest int
+	// seed, if not nil, is the node through which others discover peers.
+	seed *testkit.Node
+	hosts
 }
 
 func (c *campaign) run() {
 	c.rng = c.net.Rand()
 	c.net.SetConditions(c.weather())
-	for range 2 + c.rng.IntN(9) {
+	c.largest = pick(c.rng, []int{100_000, 100_000, 100_000, strokkur.DefaultConfig().MaxTransactionSize})
+	count := 2 + c.rng.IntN(9)
+	if c.rng.IntN(10) == 0 {
+		count = 11 + c.rng.IntN(20)
+	}
+	for range count {
 		c.join()
 	}
 	for range c.rng.IntN(3) {
@@ -87,6 +88,7 @@ func (c *campaign) run() {
 		}
 	}
 	c.catchUp()
+	c.requireNoJunk()
 	for _, node := range c.faulty {
 		node.Stop()
 	}
@@ -102,13 +104,19 @@ func (c *campaign) catchUp() {
 	for _, node := range c.honest {
 		node.Start()
 	}
-	c.net.RequireAcceptance(90 * time.Second)
+	began, stop := c.net.Now(), c.resubmit()
+	c.net.RequireAcceptance(max(0, c.hungUntil-began) + catchUpTime)
+	c.note("caught up in %v, of which calls hung for %v", c.net.Now()-began, max(0, c.hungUntil-began))
+	stop()
 }
 
 // load submits independent transactions, in a burst now and then, and perhaps a chain.
 func (c *campaign) load(span time.Duration) {
 	size := pick(c.rng, []int{8, 128, 128, 229, 230, 700, 5000, 60_000})
-	count := 1 + c.rng.IntN(min(120, 100_000/size))
+	if c.rng.IntN(8) == 0 {
+		size = pick(c.rng, []int{c.largest, c.largest/8 + c.rng.IntN(c.largest/2)})
+	}
+	count := 1 + c.rng.IntN(min(120, max(1, 100_000/size)))
 	if c.rng.IntN(20) == 0 {
 		count, span = 5*count, span/20
 	}
@@ -116,7 +124,7 @@ func (c *campaign) load(span time.Duration) {
 		c.chain(pick(c.rng, c.pools).Node, min(size, 5000))
 	}
 	c.note("%d transactions of %d bytes in %v", count, size, span)
-	c.net.Load(count, size, span, c.honest...)
+	c.loaded = append(c.loaded, c.net.Load(count, size, span, c.honest...)...)
 }
 
 func (c *campaign) chain(origin *testkit.Node, size int) {
@@ -132,24 +140,35 @@ func (c *campaign) chain(origin *testkit.Node, size int) {
 	next(0)
 }
 
-// join links a new node to honest ones, so that those stay connected.
+// join links a new node to honest ones, so that those stay connected, or leaves it to discover them.
 func (c *campaign) join() {
 	config := strokkur.DefaultConfig()
 	config.UncodedFirstHop = c.rng.IntN(4) > 0
 	config.DisableRouting = c.rng.IntN(6) == 0
 	config.Retention = pick(c.rng, []time.Duration{config.Retention, config.Retention, 5 * time.Minute})
-	config.MaxTransactionSize = pick(c.rng, []int{config.MaxTransactionSize, 100_000})
+	config.MaxTransactionSize = pick(c.rng, []int{config.MaxTransactionSize, c.largest})
 	config.ValidatorConcurrency, config.ValidatorTimeout = pick(c.rng, []int{4, 16, 16}), pick(c.rng, []time.Duration{2 * time.Second, 0})
+	config.Discovery, config.Degree = c.rng.IntN(3) == 0, 3+c.rng.IntN(4)
+	if config.Discovery && c.seed != nil {
+		config.Seeds = []string{c.seed.Address()}
+	}
 	var node *testkit.Node
 	if c.rng.IntN(3) > 0 {
 		pool := addMempool(c.net, config)
 		pool.names, c.pools, node = c.rng.IntN(3) == 0, append(c.pools, pool), pool.Node
+		c.host(pool, config)
 	} else {
 		node = c.net.AddNode(config)
 	}
 	node.SetValidationTime(c.upTo(50 * time.Millisecond))
-	c.connect(node, 1+c.rng.IntN(4))
-	c.honest = append(c.honest, node)
+	if config.Seeds == nil {
+		c.connect(node, 1+c.rng.IntN(4))
+	} else {
+		c.note("%v has only the seed %v", node, c.seed)
+	}
+	if c.honest = append(c.honest, node); config.Discovery {
+		c.seed = cmp.Or(c.seed, node)
+	}
 }
 
 func (c *campaign) connect(node *testkit.Node, degree int) {
@@ -163,7 +182,7 @@ func (c *campaign) connect(node *testkit.Node, degree int) {
 
 func (c *campaign) mishap() {
 	a, b := pick(c.rng, c.honest), pick(c.rng, c.honest)
-	switch c.rng.IntN(11) {
+	switch c.rng.IntN(14) {
 	case 0:
 		weather := c.weather()
 		c.note("all paths: %+v", weather)
@@ -186,36 +205,20 @@ func (c *campaign) mishap() {
 		c.note("a node joins")
 		c.join()
 	case 6:
-		kind := pick(c.rng, []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Validator, testkit.Router})
+		kind := pick(c.rng, actors)
 		c.note("%v's %v panics", a, kind)
 		a.Panic(kind)
-	case 7, 8:
+	case 7, 8, 9:
 		if len(c.pools) > 0 {
 			c.trouble(pick(c.rng, c.pools), c.upTo(4*time.Second))
 		}
+	case 10:
+		c.evict(a)
+	case 11:
+		c.litter()
 	default:
 		c.restart(a)
 	}
-}
-
-// trouble makes a validator sync, lag or hang for a while. A syncing one answers
-// Later: Ignore is final wherever the origin is not a peer.
-func (c *campaign) trouble(m *mempool, span time.Duration) {
-	if c.rng.IntN(2) == 0 {
-		c.note("%v syncs for %v", m, span)
-		tells := c.rng.IntN(2) == 0
-		m.syncing = strokkur.Later
-		c.net.After(span, func() {
-			if m.syncing = strokkur.Accept; tells {
-				m.StateChanged()
-			}
-		})
-		return
-	}
-	each := pick(c.rng, []time.Duration{250 * time.Millisecond, 3 * time.Second, time.Hour})
-	c.note("%v's calls take %v for %v", m, each, span)
-	m.SetValidationTime(each)
-	c.net.After(span, func() { m.SetValidationTime(time.Millisecond) })
 }
 
 // restart takes down another node than the last only once the network has

@@ -9,8 +9,9 @@ import (
 )
 
 // siege gives a node 16 peers, of which 4 have the fault, and returns it once
-// a load from behind those peers has arrived everywhere.
-func siege(t *testing.T, config strokkur.Config, fault testkit.Fault) (victim *testkit.Node, offenders []*testkit.Node) {
+// a load from behind those peers has arrived everywhere. Each hop takes 30 ms,
+// less the lead on those through the four.
+func siege(t *testing.T, config strokkur.Config, fault testkit.Fault, lead time.Duration) (victim *testkit.Node, offenders []*testkit.Node) {
 	net := testkit.New(t, 1)
 	net.SetConditions(testkit.Conditions{Delay: 30 * time.Millisecond, Jitter: 5 * time.Millisecond})
 	victim = net.AddNode(config)
@@ -21,6 +22,9 @@ func siege(t *testing.T, config strokkur.Config, fault testkit.Fault) (victim *t
 		offender := net.AddFaulty(config, fault)
 		net.Connect(offender, victim)
 		net.Connect(origin, offender, honest[i], honest[i+4], honest[i+8])
+		shortcut := testkit.Conditions{Delay: 30*time.Millisecond - lead, Jitter: 5 * time.Millisecond}
+		net.SetPath(origin, offender, shortcut)
+		net.SetPath(offender, victim, shortcut)
 		offenders = append(offenders, offender)
 	}
 	net.Run(500 * time.Millisecond)
@@ -31,35 +35,46 @@ func siege(t *testing.T, config strokkur.Config, fault testkit.Fault) (victim *t
 	return victim, offenders
 }
 
-func TestFourOfSixteenPeersMisbehave(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a long simulation")
-	}
-	for name, routing := range map[string]bool{"swept": false, "routed": true} {
-		config := strokkur.DefaultConfig()
-		config.DisableRouting = !routing
-		calm, _ := siege(t, config, 0)
+func TestFourOfSixteenPeersCostLittleTime(t *testing.T) {
+	long(t)
+	for name, config := range sweptAndRouted() {
+		calm, _ := siege(t, config, 0, 0)
 		for _, fault := range testkit.Faults() {
 			t.Run(name+"/"+fault.String(), func(t *testing.T) {
-				victim, offenders := siege(t, config, fault)
-				t.Logf("latency %v, against %v among honest peers", victim.MeanLatency(), calm.MeanLatency())
+				victim, _ := siege(t, config, fault, 0)
 				most := 1.5
-				if routing && fault == testkit.Delaying {
+				if !config.DisableRouting && fault == testkit.Delaying {
 					most = 0.22 / 0.12 // The targets with and without such peers. Codewords serve until the routes move.
 				}
 				if victim.MeanLatency().Seconds() > most*calm.MeanLatency().Seconds() {
-					t.Errorf("that is over %.2f times as long", most)
+					t.Errorf("the latency is %v, over %.2f times the %v among honest peers", victim.MeanLatency(), most, calm.MeanLatency())
 				}
+			})
+		}
+	}
+}
+
+// Some faults spoil only what a peer relays. The lead wins the four every route.
+func TestExactlyTheOffendersArePunished(t *testing.T) {
+	long(t)
+	for name, config := range sweptAndRouted() {
+		for _, fault := range testkit.Faults() {
+			t.Run(name+"/"+fault.String(), func(t *testing.T) {
+				victim, offenders := siege(t, config, fault, 5*time.Millisecond)
 				// Withholding, and lying about routes, cost a peer only its routes.
 				offence := fault != testkit.Silent && fault != testkit.Censoring && fault < testkit.ForgingBeacons
-				// These spoil what they relay, and a peer with no route relays next to nothing.
-				mayPass := routing && (fault == testkit.Corrupting || fault == testkit.Colliding || fault == testkit.Conflicting)
 				for _, offender := range offenders {
-					if reason, punished := victim.Punished(offender); punished != offence && !mayPass {
+					if reason, punished := victim.Punished(offender); punished != offence {
 						t.Errorf("%v: punished is %v (%q), want %v", offender, punished, reason, offence)
 					}
 				}
 			})
 		}
 	}
+}
+
+func sweptAndRouted() map[string]strokkur.Config {
+	swept := strokkur.DefaultConfig()
+	swept.DisableRouting = true
+	return map[string]strokkur.Config{"swept": swept, "routed": strokkur.DefaultConfig()}
 }

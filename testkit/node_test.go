@@ -3,6 +3,7 @@ package testkit_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -87,16 +88,37 @@ func TestNodesFindEachOtherThroughANamedSeed(t *testing.T) {
 	net.RequireDelivery(5 * time.Second)
 }
 
+// actors are the kinds that a node with a validator has.
+var actors = []testkit.Actor{
+	testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder,
+	testkit.Fragmenter, testkit.Reconciler, testkit.Router, testkit.Validator,
+}
+
 func TestEveryKindOfActorRecoversFromAPanic(t *testing.T) {
-	for _, kind := range []testkit.Actor{testkit.Supervisor, testkit.Peer, testkit.Encoder, testkit.RateController, testkit.Decoder, testkit.Fragmenter, testkit.Reconciler, testkit.Router} {
-		net, nodes := line(t, 3, strokkur.DefaultConfig())
-		nodes[1].Panic(kind)
-		net.Connect(nodes[1], net.AddNode(strokkur.DefaultConfig()))
-		net.Load(200, 500, 2*time.Second, nodes...)
-		if net.RequireDelivery(20 * time.Second); nodes[1].Status().Panics != 1 {
-			t.Errorf("%s: %d panics, want 1", kind, nodes[1].Status().Panics)
+	validating := strokkur.DefaultConfig()
+	validating.Validator = func(context.Context, []byte, strokkur.Origin) strokkur.Verdict { return strokkur.Accept }
+	for name, config := range map[string]strokkur.Config{"plain": strokkur.DefaultConfig(), "validating": validating} {
+		for _, kind := range actors {
+			if kind == testkit.Validator && config.Validator == nil {
+				continue
+			}
+			// One panic meets an idle node, and one a node with calls under way.
+			for _, at := range []time.Duration{0, time.Second} {
+				t.Run(fmt.Sprint(name, "/", kind, "/", at), func(t *testing.T) {
+					net, nodes := line(t, 3, config)
+					nodes[1].SetValidationTime(50 * time.Millisecond)
+					net.After(at, func() {
+						nodes[1].Panic(kind)
+						net.Connect(nodes[1], net.AddNode(config))
+					})
+					net.Load(200, 500, 2*time.Second, nodes...)
+					if net.RequireAcceptance(20 * time.Second); nodes[1].Status().Panics != 1 {
+						t.Errorf("%d panics, want 1", nodes[1].Status().Panics)
+					}
+					net.RequireNoHonestPunished()
+				})
+			}
 		}
-		net.RequireNoHonestPunished()
 	}
 }
 
