@@ -35,14 +35,14 @@ func file(t *testing.T, text string) string {
 }
 
 func TestTheReportHasItsKeys(t *testing.T) {
-	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1 --validation-time 1ms --urgent 0.1 --uplink 1000000", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
+	out, err := execute(t, tiny+"--json --censors 0.25 --censored 0.1 --validation-time 1ms --spies 0.25 --urgent 0.1 --uplink 1000000", "--transactions", file(t, "01\n"+strings.Repeat("ab", 500)))
 	var keys map[string]json.RawMessage
 	if err != nil || json.Unmarshal([]byte(out), &keys) != nil {
 		t.Fatal(out, err)
 	}
 	for key := range strings.FieldsSeq(`transactions delivery wrong duplicates latency_mean_s latency_p95_node_s latency_p99_s
 		codewords_per_fragment overhead wire_overhead censored_delivery censored_latency_mean_s trace_hash
-		validator_calls busiest_upload wrongly_punished urgent_delivery urgent_latency_mean_s urgent_latency_p99_s goodput`) {
+		validator_calls busiest_upload wrongly_punished urgent_delivery urgent_latency_mean_s urgent_latency_p99_s goodput spy_recall`) {
 		if keys[key] == nil {
 			t.Errorf("%s is missing from %s", key, out)
 		}

@@ -49,6 +49,8 @@ type Report struct {
 	// Goodput, where uplinks are limited, is the transaction bits that a node
 	// was delivered each second of the measured time, over the uplink.
 	Goodput *float64 `json:"goodput,omitempty"`
+	// SpyRecall is the share of transactions whose origin the best of the spies' estimators names.
+	SpyRecall *float64 `json:"spy_recall,omitempty"`
 	// TraceHash is a simulation's hash of every delivery and its time.
 	TraceHash string `json:"trace_hash,omitempty"`
 }
@@ -97,6 +99,9 @@ func (r Report) Write(w io.Writer, asJSON bool) error {
 	}
 	if r.Goodput != nil {
 		row("goodput", fmt.Sprintf("%.3f", *r.Goodput))
+	}
+	if r.SpyRecall != nil {
+		row("spy recall", fmt.Sprintf("%.3f", *r.SpyRecall))
 	}
 	if r.TraceHash != "" {
 		row("trace hash", r.TraceHash)

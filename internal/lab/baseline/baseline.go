@@ -6,6 +6,7 @@ package baseline
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/env"
@@ -81,6 +82,8 @@ type Node struct {
 	Deliver func(tx int)
 	// Validate, if set, judges each transaction from the network.
 	Validate func(tx int) host.Verdict
+	// Overhear, if set, is told of each transaction that a peer sends or announces.
+	Overhear func(from netip.AddrPort, tx int)
 	// Silent makes the node send no transaction. Under Bitcoin and Shrec it
 	// still announces them, as the paper's adversary does.
 	Silent bool
@@ -159,7 +162,9 @@ func (n *Node) add(link transport.Link, address string) {
 }
 
 func (n *Node) hear(from *peer, what kind, tx int) {
-	n.rules.hear(from, what, tx)
+	if n.rules.hear(from, what, tx); n.Overhear != nil && what <= announcement {
+		n.Overhear(from.link.RemoteAddr(), tx)
+	}
 	switch {
 	case what == body && !n.has.get(tx):
 		n.has.set(tx)

@@ -10,6 +10,11 @@ type wrapped struct {
 	wrap func(transport.Link) transport.Link
 }
 
+// WrapLinks passes each link of a transport through a function.
+func WrapLinks(t transport.Transport, wrap func(transport.Link) transport.Link) transport.Transport {
+	return wrapped{t, wrap}
+}
+
 func (w wrapped) Accept(accept func(transport.Link)) {
 	w.Transport.Accept(func(l transport.Link) { accept(w.wrap(l)) })
 }

@@ -17,6 +17,7 @@ const (
 	censor
 	turncoat
 	saboteur
+	observer // a spy
 )
 
 // The times of a node that is up for the whole run.
@@ -45,7 +46,10 @@ type share struct {
 }
 
 func (c *Config) shares() []share {
-	return []share{{silent, c.count(c.Silent)}, {censor, c.count(c.Censors)}, {turncoat, c.count(c.Turncoats)}, {saboteur, c.count(c.Faulty)}}
+	return []share{
+		{silent, c.count(c.Silent)}, {censor, c.count(c.Censors)}, {turncoat, c.count(c.Turncoats)}, {saboteur, c.count(c.Faulty)},
+		{observer, c.count(c.Spies)},
+	}
 }
 
 // cast gives the nodes their parts, and adds the spammers and the hubs.

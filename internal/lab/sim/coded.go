@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/cluster"
 	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
+	"github.com/strokkur/strokkur/transport"
 )
 
 // paperNeed is the codewords for each fragment submitted with which the paper
@@ -57,6 +58,8 @@ func (s *coded) start(index int) error {
 		n.Wrap = faulty.Deaf
 	case saboteur:
 		s.sabotage(n)
+	case observer:
+		n.Wrap = func(t transport.Transport) transport.Transport { return s.spies.Tap(index, s.spies.nodes, t) }
 	}
 	return n.Start()
 }

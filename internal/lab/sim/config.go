@@ -76,6 +76,9 @@ type Config struct {
 	// Spammers more honest nodes submit SpamTPS in all, which is not measured.
 	Spammers int
 	SpamTPS  float64
+	// The origins also submit BackgroundTPS of BackgroundSize, which is not measured.
+	BackgroundTPS  float64
+	BackgroundSize int
 	// Transactions come in runs of Chain, each valid only after the one before.
 	Chain int
 	// ValidationTime is the length of each call of a node's validator.
@@ -98,6 +101,8 @@ type Config struct {
 	// The share of nodes that have the Fault.
 	Faulty float64
 	Fault  faulty.Fault
+	// Spies is the share of nodes that follow the protocol, and guess at origins.
+	Spies float64
 	// The lower half of the nodes is cut off from the rest for PartitionFor.
 	PartitionAt, PartitionFor time.Duration
 	// JoinAt, unless zero, is when the last honest node starts.
@@ -150,6 +155,8 @@ func (c *Config) Check() error {
 		memnet.Within("chain", c.Chain, 0, maxChain), memnet.Within("validation-time", c.ValidationTime, 0, time.Hour),
 		memnet.Within("urgent", c.Urgent, 0, 1), memnet.Within("entries", c.Entries, 0, maxEntries),
 		memnet.Within("spammers", c.Spammers, 0, maxSpammers), memnet.Within("spam-tps", c.SpamTPS, 0, maxTransactions),
+		memnet.Within("background-tps", c.BackgroundTPS, 0, maxTransactions), memnet.Within("spies", c.Spies, 0, 1),
+		memnet.Within("background-size", c.BackgroundSize, 0, p.MaxTransactionSize),
 		memnet.Within("loss-burst", c.LossBurst, 0, time.Minute), memnet.Within("redundancy", c.Redundancy, 0, float64(c.Nodes)),
 		memnet.Within("zero-delay-censors", c.Hubs, 0, maxHubs), memnet.Within("burst", c.Burst, 0, maxTransactions),
 		memnet.Within("burst-at", c.BurstAt, 0, c.Duration), memnet.Within("join-at", c.JoinAt, 0, c.Duration),
@@ -169,7 +176,7 @@ func (c *Config) checkCast() error {
 	case c.Delays != nil && c.Delays.Cities() < c.Nodes+c.Spammers:
 		return fmt.Errorf("there are %d nodes, but the delay file has only %d cities", c.Nodes+c.Spammers, c.Delays.Cities())
 	case honest < 2:
-		return fmt.Errorf("silent nodes, censors, turncoats and faulty nodes leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
+		return fmt.Errorf("silent nodes, censors, turncoats, spies and faulty nodes leave %d of %d nodes honest: at least 2 must be", max(honest, 0), c.Nodes)
 	case c.JoinAt > 0 && c.PartitionFor > 0:
 		return errors.New("a run measures one catch-up: give a partition or a late joiner, not both")
 	case c.Churn > 0 && c.JoinAt+c.PartitionFor > 0:
@@ -213,6 +220,8 @@ func (c *Config) checkLoad() error {
 	for _, size := range c.Sizes {
 		bytes += count * float64(size) / float64(len(c.Sizes))
 	}
+	background := c.BackgroundTPS * (c.Warmup + c.Duration).Seconds()
+	count, bytes = count+background, bytes+background*float64(c.BackgroundSize)
 	if count > maxTransactions || bytes > maxLoadBytes || count*float64(c.Nodes+c.Spammers+c.replacements()) > maxPairs {
 		return fmt.Errorf("the load is %.0f transactions of %.0f bytes in all: a run takes at most %d, %d bytes, and %d deliveries",
 			count, bytes, maxTransactions, int64(maxLoadBytes), int64(maxPairs))

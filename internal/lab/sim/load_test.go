@@ -14,9 +14,9 @@ func TestUrgentTransactionsOutrankAllOthersAndSpam(t *testing.T) {
 	ranks := map[uint64]bool{}
 	for _, tx := range newPlan(&c).txs {
 		switch ranks[tx.priority] = true; {
-		case tx.spam != (int(tx.origin) >= c.Nodes), tx.spam && (tx.urgent() || tx.measured()):
+		case tx.background != (int(tx.origin) >= c.Nodes), tx.background && (tx.urgent() || tx.measured()):
 			t.Fatalf("%+v is out of place", tx)
-		case tx.spam:
+		case tx.background:
 			spam++
 		case tx.urgent():
 			urgent++
@@ -39,6 +39,17 @@ func TestSpamTakesTheLinksButIsNotMeasured(t *testing.T) {
 		between(t, "goodput, in transactions per second", *plain.Goodput*uplink/8/128, 80, 105)
 		between(t, "the same with spam", *r.Goodput*uplink/8/128, 330, 410)
 	})
+}
+
+func TestBackgroundLoadHasItsOwnSize(t *testing.T) {
+	c := small(func(c *Config) { c.BackgroundTPS, c.BackgroundSize = 100, 1000 })
+	sizes := map[int]float64{}
+	for _, tx := range newPlan(&c).txs {
+		if sizes[len(tx.bytes)]++; tx.background != (len(tx.bytes) == 1000) {
+			t.Fatalf("%+v has the wrong size", tx)
+		}
+	}
+	between(t, "long ones for each short one", sizes[1000]/sizes[128], 0.8, 1.25)
 }
 
 func TestARefusedUrgentTransactionIsNotDelivered(t *testing.T) {

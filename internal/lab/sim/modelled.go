@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/lab/baseline"
@@ -42,6 +43,9 @@ func (s *modelled) start(index int) error {
 	n := &s.models[index]
 	n.Deliver = func(tx int) { s.meter.deliver(index, tx) }
 	n.Validate, n.Silent = s.validators.of(index), s.members[index].role == silent
+	if s.members[index].role == observer {
+		n.Overhear = func(from netip.AddrPort, tx int) { s.spies.Saw(index, s.spies.nodes[from], tx) }
+	}
 	var addresses []string
 	for _, peer := range s.dials[index] {
 		addresses = append(addresses, s.nodes[peer].Target().Address)

@@ -54,12 +54,15 @@ type transaction struct {
 	origin int32
 	// chain is the same for the transactions of one chain, and after is the
 	// number of the one before in it, or -1.
-	chain, after   int32
-	priority       uint64
-	censored, spam bool
+	chain, after int32
+	size         int32 // zero for the next of the run's sizes
+	priority     uint64
+	censored     bool
+	// background is true of spam, and of other load that is not measured.
+	background bool
 }
 
-func (tx *transaction) measured() bool { return tx.at >= 0 && !tx.spam }
+func (tx *transaction) measured() bool { return tx.at >= 0 && !tx.background }
 func (tx *transaction) urgent() bool   { return tx.priority >= urgentRank }
 
 // enters reports whether a transaction is submitted at a node.
@@ -145,11 +148,19 @@ func (p *plan) schedule(c *Config) {
 			add(c.BurstAt, nodes[0], 1, nodes)
 		}
 	}
-	spam := virtual.NewRand(c.Seed, "spam")
-	for seconds := spam.ExpFloat64()/c.SpamTPS - c.Warmup.Seconds(); seconds < c.Duration.Seconds(); seconds += spam.ExpFloat64() / c.SpamTPS {
-		add(time.Duration(seconds*float64(time.Second)), c.Nodes+spam.IntN(c.Spammers), 1, nil)
-		p.txs[len(p.txs)-1].spam = true
+	background := func(purpose string, tps float64, size int, origins func(time.Duration) []int) {
+		rng := virtual.NewRand(c.Seed, purpose)
+		for seconds := rng.ExpFloat64()/tps - c.Warmup.Seconds(); seconds < c.Duration.Seconds(); seconds += rng.ExpFloat64() / tps {
+			at := time.Duration(seconds * float64(time.Second))
+			if nodes := origins(at); len(nodes) > 0 {
+				p.txs = append(p.txs, transaction{at: at, origin: int32(nodes[rng.IntN(len(nodes))]), chain: chains, size: int32(size), background: true})
+				chains++
+			}
+		}
 	}
+	spammers := slices.DeleteFunc(slices.Clone(p.honest), func(node int) bool { return !p.members[node].spammer })
+	background("spam", c.SpamTPS, 0, func(time.Duration) []int { return spammers })
+	background("background", c.BackgroundTPS, c.BackgroundSize, steady)
 	slices.SortStableFunc(p.txs, func(a, b transaction) int { return cmp.Compare(a.at, b.at) })
 	latest := slices.Repeat([]int32{-1}, int(chains))
 	for i := range p.txs {
@@ -164,10 +175,10 @@ func (p *plan) fill(c *Config) {
 	contents, owed := rand.NewChaCha8(virtual.Derive(c.Seed, "contents")), 0.5
 	for i := range p.txs {
 		tx := &p.txs[i]
-		tx.bytes = make([]byte, max(numberSize, c.Sizes[i%len(c.Sizes)]))
+		tx.bytes = make([]byte, max(numberSize, cmp.Or(int(tx.size), c.Sizes[i%len(c.Sizes)])))
 		_, _ = contents.Read(tx.bytes) // ChaCha8 cannot fail.
 		binary.LittleEndian.PutUint32(tx.bytes, uint32(i))
-		if tx.spam {
+		if tx.background {
 			continue
 		}
 		if owed += c.Censored; owed >= 1 && (c.Censors > 0 || c.Hubs > 0) {
@@ -185,7 +196,7 @@ func (p *plan) rank(c *Config) {
 	rng, owed := virtual.NewRand(c.Seed, "ranks"), 0.25
 	for i := range p.txs {
 		tx := &p.txs[i]
-		if tx.priority = rng.Uint64N(urgentRank); tx.spam {
+		if tx.priority = rng.Uint64N(urgentRank); tx.background {
 			continue
 		}
 		if owed += c.Urgent; owed >= 1 {

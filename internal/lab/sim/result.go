@@ -4,9 +4,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/strokkur/strokkur/internal/format/report"
+	"github.com/strokkur/strokkur/internal/lab/spy"
 )
 
 // Result is the common report, with what only a simulation knows.
@@ -30,6 +33,8 @@ type Result struct {
 	// the submissions that a node took and then gave up. Both cover the whole run.
 	Refused   int    `json:"refused,omitempty"`
 	Abandoned uint64 `json:"abandoned,omitempty"`
+	// SpyEstimators has the recall of each of the spies' ways to guess.
+	SpyEstimators map[spy.Estimator]float64 `json:"spy_estimators,omitempty"`
 	// Simulated runs from the start of the warm-up to the end of the drain.
 	Simulated float64 `json:"simulated_s"`
 	// IdleBytes is what a link sent each second while idle, on the wire and both ways.
@@ -67,6 +72,9 @@ func (r Result) Write(w io.Writer, asJSON bool) error {
 	row(coded, "fragments reconciled", "%.2f%%", 100*r.ReconcileShare)
 	row(r.Sanctions > 0, "sanctions", "%d", r.Sanctions)
 	row(r.Sanctions > 0, "honest nodes punished", "%d", r.WronglyPunished)
+	for _, estimator := range slices.Sorted(maps.Keys(r.SpyEstimators)) {
+		row(true, "spy recall, "+strings.ReplaceAll(string(estimator), "_", " "), "%.3f", r.SpyEstimators[estimator])
+	}
 	row(r.Refused > 0, "urgent ones refused", "%d", r.Refused)
 	row(r.Abandoned > 0, "given up by origins", "%d", r.Abandoned)
 	row(r.Panics > 0, "panics", "%d", r.Panics)

@@ -37,6 +37,7 @@ type run struct {
 	scheme     scheme
 	meter      *meter
 	validators validators
+	spies      *spies
 	err        error
 
 	zero time.Duration // the end of the warm-up, by the clock
@@ -69,7 +70,10 @@ func Run(ctx context.Context, c Config) (Result, error) {
 		return Result{}, r.err
 	}
 	result := r.meter.result()
-	result.IdleBytes = idle
+	if result.IdleBytes = idle; r.spies != nil {
+		best, all := r.recall()
+		result.SpyRecall, result.SpyEstimators = &best, all
+	}
 	return result, nil
 }
 
@@ -107,6 +111,7 @@ func (r *run) build() error {
 			r.nodes[to].Host.Lane.Hears(r.nodes[from].Host.Lane, r.delay(from, to))
 		}
 	}
+	r.spies = newSpies(r)
 	if r.scheme = (&coded{run: r, forged: map[string]bool{}}); r.config.Scheme != Coded {
 		r.scheme = newModelled(r)
 	}

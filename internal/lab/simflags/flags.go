@@ -31,6 +31,7 @@ type Flags struct {
 // companions are flags, each with one that it needs.
 var companions = [][2]string{
 	{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}, {"loss-burst", "loss"}, {"spammers", "spam-tps"}, {"spam-tps", "spammers"},
+	{"background-size", "background-tps"},
 }
 
 // Args are a command line of sim. A later flag overrides an earlier one.
@@ -118,6 +119,8 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.Float64Var(&c.Urgent, "urgent", 0, "the share of transactions that validators rank above the others, which they rank at random")
 	flags.IntVar(&c.Spammers, "spammers", 0, "how many more honest nodes submit transactions that are not measured")
 	flags.Float64Var(&c.SpamTPS, "spam-tps", 0, "transactions per second from all spammers together")
+	flags.Float64Var(&c.BackgroundTPS, "background-tps", 0, "more transactions per second from the same origins, which are not measured")
+	flags.IntVar(&c.BackgroundSize, "background-size", 0, "the `bytes` of each of those (default: as for the others)")
 	flags.IntVar(&c.Chain, "chain", 0, "submit in runs of this many, 1 ms apart, each valid only after the one before")
 	flags.DurationVar(&c.ValidationTime, "validation-time", 0, "how long a node judges a transaction before it delivers or relays it")
 	flags.DurationVar(&c.Idle, "idle", 0, "time without load before the warm-up")
@@ -136,6 +139,7 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&c.Flap, "flap", 0, "have turncoats withhold and behave by turns of this length")
 	flags.StringVar(&f.fault, "faulty", "", "have some nodes play the attack of this `name`; an unknown name lists them all")
 	flags.Float64Var(&f.faultyShare, "faulty-share", 0.2, "the share of nodes that play it")
+	flags.Float64Var(&c.Spies, "spies", 0, "the share of nodes that follow the protocol, and pool what they see to guess origins")
 	flags.DurationVar(&c.PartitionAt, "partition-at", 0, "when the network splits in halves")
 	flags.DurationVar(&c.PartitionFor, "partition-for", 0, "how long it stays split")
 	flags.DurationVar(&c.JoinAt, "join-at", 0, "start one node this late")

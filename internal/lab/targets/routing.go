@@ -55,13 +55,13 @@ func (t *table) routing(o Options, drawn simflags.Args) {
 
 	t.compare("routing/no-route", base.With("--set LabelLife=1"), []simflags.Args{base.With("--set Routing=false")}, func(r sim.Result, references []sim.Result) []Figure {
 		return []Figure{
-			atMost("mean latency over no routing's", r.LatencyMean/references[0].LatencyMean, 1.05),
+			latencyOver("no routing's", r, references[0], 1.05),
 			atMost("overhead over no routing's", r.Overhead/references[0].Overhead, 1.05),
 		}
 	})
 
 	large := drawn.With("--nodes %d --tps 400 --origins %d", 16*o.Nodes, 4*o.Nodes/5)
 	t.compare("routing/scale", large, []simflags.Args{large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
-		return []Figure{atMost("mean latency over flooding's", r.LatencyMean/references[0].LatencyMean, 1.2), overhead(1.4)(r)}
+		return []Figure{latencyOver("flooding's", r, references[0], 1.2), overhead(1.4)(r)}
 	})
 }

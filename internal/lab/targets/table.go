@@ -84,6 +84,7 @@ func newTable(o Options, seed uint) (t table) {
 	t.unvalidated(o, drawn)
 	t.routing(o, drawn)
 	t.overload(o, drawn)
+	t.workloads(o, drawn)
 	return t
 }
 
@@ -125,7 +126,7 @@ func (t *table) unvalidated(o Options, drawn simflags.Args) {
 	t.compare("scale", large, []simflags.Args{small, large.With("--scheme flood")}, func(r sim.Result, references []sim.Result) []Figure {
 		return []Figure{
 			atMost("overhead over a 16th of the nodes'", r.Overhead/references[0].Overhead, 1.1),
-			atMost("mean latency over flooding's", r.LatencyMean/references[1].LatencyMean, 2.5),
+			latencyOver("flooding's", r, references[1], 2.5),
 		}
 	})
 }
