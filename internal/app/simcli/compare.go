@@ -1,6 +1,7 @@
 package simcli
 
 import (
+	"context"
 	"io"
 	"os"
 	"strings"
@@ -10,6 +11,33 @@ import (
 
 	"github.com/strokkur/strokkur/internal/lab/evaluation"
 )
+
+const resultsUsage = "keep the runs in this JSON `file`, and show those it holds of schemes that --only leaves out"
+
+// comparison is a set of runs that makes a table and a plot.
+type comparison interface {
+	Run(ctx context.Context, results evaluation.Results, keep func() error) error
+	Table(evaluation.Results) string
+	Plot(evaluation.Results) []byte
+}
+
+func runComparison(cmd *cobra.Command, c comparison, progress *progress, resultsPath, plotPath string) (err error) {
+	results, keep := evaluation.Results{}, func() error { return nil }
+	if resultsPath != "" {
+		if results, err = evaluation.ReadResults(resultsPath); err != nil {
+			return err
+		}
+		keep = func() error { return results.Write(resultsPath) }
+	}
+	err = c.Run(cmd.Context(), results, keep)
+	if progress.clear(); err != nil {
+		return err
+	}
+	if _, err := io.WriteString(cmd.OutOrStdout(), c.Table(results)); err != nil || plotPath == "" {
+		return err
+	}
+	return os.WriteFile(plotPath, c.Plot(results), 0o666)
+}
 
 func compareCommand() *cobra.Command {
 	var c evaluation.Comparison
@@ -23,25 +51,11 @@ latency and wire overhead. Each node takes 1 ms to validate a transaction.`,
 		Example: `  strokkur compare --delays city-delays.csv --transactions ethereum.hex --plot schemes.svg
   strokkur compare --nodes 30 --only strokkur,geth,shrec`,
 		Args: noArguments,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			results, keep := evaluation.Results{}, func() error { return nil }
-			if resultsPath != "" {
-				if results, err = evaluation.ReadResults(resultsPath); err != nil {
-					return err
-				}
-				keep = func() error { return results.Write(resultsPath) }
-			}
+		RunE: func(cmd *cobra.Command, _ []string) error {
 			wantHugePages(c.Nodes)
 			progress := newProgress(cmd.ErrOrStderr())
 			c.Progress = progress.show
-			err = c.Run(cmd.Context(), results, keep)
-			if progress.clear(); err != nil {
-				return err
-			}
-			if _, err := io.WriteString(cmd.OutOrStdout(), c.Table(results)); err != nil || plotPath == "" {
-				return err
-			}
-			return os.WriteFile(plotPath, c.Plot(results), 0o666)
+			return runComparison(cmd, c, progress, resultsPath, plotPath)
 		},
 	}
 	flags := cmd.Flags()
@@ -54,7 +68,7 @@ latency and wire overhead. Each node takes 1 ms to validate a transaction.`,
 	flags.DurationVar(&c.Settling, "dog-warmup", 10*time.Minute, "the same for DOG, which settles slowly")
 	flags.DurationVar(&c.Duration, "duration", 20*time.Second, "the measured time of each run")
 	flags.StringSliceVar(&c.Only, "only", nil, "run only these schemes: "+strings.Join(evaluation.Entrants(), ", "))
-	flags.StringVar(&resultsPath, "results", "", "keep the runs in this JSON `file`, and show those it holds of schemes that --only leaves out")
+	flags.StringVar(&resultsPath, "results", "", resultsUsage)
 	flags.StringVar(&plotPath, "plot", "", "draw latency against wire bytes in this SVG `file`")
 	return cmd
 }

@@ -13,7 +13,7 @@ const delaysUsage = "a `file` of city delays (default: log-normal, median 70 ms)
 
 // Commands returns the commands, for the root to add.
 func Commands() []*cobra.Command {
-	return []*cobra.Command{simCommand(), evaluateCommand(), targetsCommand(), compareCommand()}
+	return []*cobra.Command{simCommand(), evaluateCommand(), targetsCommand(), compareCommand(), overloadCommand()}
 }
 
 func simCommand() *cobra.Command {

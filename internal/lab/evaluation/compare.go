@@ -10,7 +10,6 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/process"
 	"github.com/strokkur/strokkur/internal/format/report"
-	"github.com/strokkur/strokkur/internal/lab/sim"
 	"github.com/strokkur/strokkur/internal/lab/simflags"
 )
 
@@ -29,8 +28,8 @@ var entrants = []entrant{
 	{"strokkur", "Strokkur", "", false, false},
 	{"paper", "Strokkur, paper profile", "--profile paper", false, false},
 	{"flood", "flooding", "--scheme flood" + batched, true, false},
-	{"dog", "DOG, target 1", "--scheme dog" + batched, true, true},
-	{"dog-0.5", "DOG, target 0.5", "--scheme dog --redundancy 0.5" + batched, true, true},
+	{"dog", "DOG without blocks, target 1", "--scheme dog" + batched, true, true},
+	{"dog-0.5", "DOG without blocks, target 0.5", "--scheme dog --redundancy 0.5" + batched, true, true},
 	{"geth", "geth", "--scheme geth", true, false},
 	{"shrec", "Shrec", "--scheme shrec" + batched, true, false},
 	{"bitcoin", "Bitcoin", "--scheme bitcoin" + batched, true, false},
@@ -62,15 +61,24 @@ type Comparison struct {
 	Progress func(phase string, done float64)
 }
 
-// Results are a comparison's runs, by their commands. Files appear there without their directories.
-type Results map[string]report.Report
-
 // Entrants lists the schemes of a comparison.
-func Entrants() (names []string) {
-	for _, e := range entrants {
+func Entrants() []string { return names(entrants) }
+
+func names(schemes []entrant) (names []string) {
+	for _, e := range schemes {
 		names = append(names, e.name)
 	}
 	return names
+}
+
+// choose returns the schemes that are named, or all if none is.
+func choose(schemes []entrant, only []string) ([]entrant, error) {
+	for _, name := range only {
+		if !slices.Contains(names(schemes), name) {
+			return nil, process.Usagef("scheme %q is not known: use %s", name, strings.Join(names(schemes), ", "))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(schemes), func(e entrant) bool { return len(only) > 0 && !slices.Contains(only, e.name) }), nil
 }
 
 func (c Comparison) args(e entrant, condition int) simflags.Args {
@@ -89,39 +97,17 @@ func (c Comparison) command(e entrant, condition int) string {
 
 // Run adds the chosen schemes' runs to the results, and calls keep after each.
 func (c Comparison) Run(ctx context.Context, results Results, keep func() error) error {
-	for _, name := range c.Only {
-		if !slices.Contains(Entrants(), name) {
-			return process.Usagef("scheme %q is not known: use %s", name, strings.Join(Entrants(), ", "))
-		}
-	}
-	type job struct {
-		command, phase string
-		config         sim.Config
+	chosen, err := choose(entrants, c.Only)
+	if err != nil {
+		return err
 	}
 	var jobs []job
-	for _, e := range entrants {
-		for i := 0; i < len(conditions) && (len(c.Only) == 0 || slices.Contains(c.Only, e.name)); i++ {
-			config, err := c.args(e, i).Config()
-			if err != nil {
-				return err
-			}
-			jobs = append(jobs, job{c.command(e, i), e.name + ", " + conditions[i].title + ": ", config})
+	for _, e := range chosen {
+		for i, condition := range conditions {
+			jobs = append(jobs, job{c.args(e, i), c.command(e, i), e.name + ", " + condition.title})
 		}
 	}
-	for _, j := range jobs {
-		if c.Progress != nil {
-			j.config.Progress = func(phase string, done float64) { c.Progress(j.phase+phase, done) }
-		}
-		result, err := sim.Run(ctx, j.config)
-		if err != nil {
-			return err
-		}
-		results[j.command] = result.Report
-		if err := keep(); err != nil {
-			return err
-		}
-	}
-	return nil
+	return results.add(ctx, jobs, c.Progress, keep)
 }
 
 // Table returns, in Markdown, the results that have this comparison's settings.

@@ -1,14 +1,52 @@
 package evaluation
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+
+	"github.com/strokkur/strokkur/internal/format/report"
+	"github.com/strokkur/strokkur/internal/lab/sim"
+	"github.com/strokkur/strokkur/internal/lab/simflags"
 )
 
 const resultsVersion = 1
+
+// Results are a comparison's runs, by their commands. Files appear there without their directories.
+type Results map[string]report.Report
+
+// job is a run, with its name in the results and in the progress line.
+type job struct {
+	args           simflags.Args
+	command, title string
+}
+
+// add checks all the jobs, and then runs each and calls keep.
+func (r Results) add(ctx context.Context, jobs []job, progress func(phase string, done float64), keep func() error) (err error) {
+	configs := make([]sim.Config, len(jobs))
+	for i, j := range jobs {
+		if configs[i], err = j.args.Config(); err != nil {
+			return err
+		}
+	}
+	for i, j := range jobs {
+		if progress != nil {
+			configs[i].Progress = func(phase string, done float64) { progress(j.title+": "+phase, done) }
+		}
+		result, err := sim.Run(ctx, configs[i])
+		if err != nil {
+			return err
+		}
+		r[j.command] = result.Report
+		if err := keep(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 type resultsFile struct {
 	Version int     `json:"version"`
