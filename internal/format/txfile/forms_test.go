@@ -140,8 +140,24 @@ func TestNothingIsSkippedOrMisreadInSilence(t *testing.T) {
 	}
 }
 
+func TestHexWrappedAtAnyCommonWidthIsNotSplit(t *testing.T) {
+	const maxSize = 1 << 16
+	for width := range hexWrappers {
+		for _, size := range []int{65, 251, 2001, maxSize - 1} {
+			tx := random(1, size)
+			text := wrap(hex.EncodeToString(tx), width)
+			if got, err := (Options{}).ReadAll(strings.NewReader(text), maxSize); err == nil || !strings.Contains(err.Error(), "--format wrapped") {
+				t.Errorf("%d bytes at width %d: got %d transactions and %v", size, width, len(got), err)
+			}
+			if got, err := (Options{format: formatWrapped}).ReadAll(strings.NewReader(text), maxSize); err != nil || len(got) != 1 || string(got[0]) != string(tx) {
+				t.Errorf("%d bytes at width %d, told: got %d transactions and %v", size, width, len(got), err)
+			}
+		}
+	}
+}
+
 func TestTransactionsOfAWrappingSizeAreNotTakenForWrapped(t *testing.T) {
-	for _, sizes := range [][]int{{30}, {30, 30, 31}, {30, 1, 2, 3}, {38, 38, 38}, {32, 32, 1}} {
+	for _, sizes := range [][]int{{30}, {30, 30, 31}, {30, 1, 2, 3}, {38, 38, 38}, {32, 32, 32}, {16, 16}, {32, 32, 1, 33}, {33, 33, 1}} {
 		var text strings.Builder
 		for i, size := range sizes {
 			fmt.Fprintf(&text, "%x\n", random(byte(i), size))

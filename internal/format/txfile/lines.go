@@ -1,9 +1,17 @@
 package txfile
 
-import "strings"
+import (
+	"strings"
+	"time"
+)
 
-// wrapSample is how many lines are looked at to tell wrapped text.
-const wrapSample = 32
+const (
+	// wrapSample is how many lines are looked at to tell wrapped text, unless
+	// it takes more to reach a short one.
+	wrapSample = 32
+	// linePatience is added to patience for each line that is looked at.
+	linePatience = 100 * time.Microsecond
+)
 
 // readLines takes each line for a transaction. A spreadsheet may have put empty cells after it.
 func readLines(in *rows, out *output) error {
@@ -33,36 +41,45 @@ func readWrapped(in *rows, out *output) error {
 	return out.put(whole.String(), first.line)
 }
 
-// wrapper names the program that cuts its output into lines like this one, if any does.
-func wrapper(line string) (name string) {
-	switch hex := count(line, isHexDigit) == len(line); {
-	case hex && len(line) == 60:
-		return "xxd -p"
-	case hex && len(line) == 76:
-		return "basenc"
-	case hex || strings.HasSuffix(line, "=") || !looksLikeBase64(line):
-		return ""
-	case len(line) == 76:
-		return "base64"
-	case len(line) == 64:
-		return "openssl base64"
+// wrapper is a program that cuts its output into lines of one width.
+type wrapper struct {
+	name string
+	// doubtful says that whole transactions may well have this width.
+	doubtful bool
+}
+
+// The wrappers, by their width in characters.
+var (
+	hexWrappers = map[int]wrapper{
+		32: {"xxd -p -c 16", true}, 60: {"xxd -p", false}, 64: {"xxd -p -c 32", true}, 76: {"basenc", true}, 80: {"fold", true},
 	}
-	return ""
+	base64Wrappers = map[int]wrapper{64: {"openssl base64", false}, 76: {"base64", false}}
+)
+
+func wrapperOf(line string) (w wrapper, found bool) {
+	if count(line, isHexDigit) == len(line) {
+		w, found = hexWrappers[len(line)]
+	} else if !strings.HasSuffix(line, "=") && looksLikeBase64(line) {
+		w, found = base64Wrappers[len(line)]
+	}
+	return w, found
 }
 
 // checkNotWrapped refuses a file that begins as wrapped text does: most lines
 // are as wide as some program wraps at, and none is wider. No chain has
-// transactions that small. Only for basenc, which is rare, does it also take a
-// short line to refuse the file.
+// transactions that small. At a doubtful width it also takes a short line,
+// which is looked for as far as the largest transaction would reach.
 func checkNotWrapped(in *rows) error {
 	first, _ := in.peek(0, 0)
-	width, program := len(trim(first.text)), wrapper(trim(first.text))
-	if program == "" {
+	width := len(trim(first.text))
+	program, found := wrapperOf(trim(first.text))
+	if !found {
 		return nil
 	}
-	full, short := 1, 0
-	for full+short < wrapSample {
-		next, ok := in.peek(full+short, patience)
+	full, short, deadline := 1, 0, time.Now().Add(patience)
+	for full+short < wrapSample || program.doubtful && short == 0 && full*width < 2*in.out.maxSize {
+		deadline = deadline.Add(linePatience)
+		next, ok := in.peek(full+short, max(time.Until(deadline), linePatience))
 		if !ok || next.err != nil {
 			break
 		}
@@ -75,8 +92,8 @@ func checkNotWrapped(in *rows) error {
 			full++
 		}
 	}
-	if full+short == 1 || short > full || short == 0 && program == "basenc" {
+	if full+short == 1 || short > full || short == 0 && program.doubtful {
 		return nil
 	}
-	return errorAt(first.line, "the lines are cut at %d characters, as %s wraps one value: give --format wrapped to join them into one transaction, or --format lines if each is a transaction", width, program)
+	return errorAt(first.line, "the lines are cut at %d characters, as %s wraps one value: give --format wrapped to join them into one transaction, or --format lines if each is a transaction", width, program.name)
 }
