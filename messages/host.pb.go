@@ -235,7 +235,10 @@ type Judgement struct {
 	// With LATER, optionally: names, of the host's choosing, for what it lacks.
 	WaitsFor []string `protobuf:"bytes,2,rep,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
 	// With ACCEPT, optionally: the names that it supplies to those that wait.
-	Provides      []string `protobuf:"bytes,3,rep,name=provides,proto3" json:"provides,omitempty"`
+	Provides []string `protobuf:"bytes,3,rep,name=provides,proto3" json:"provides,omitempty"`
+	// With ACCEPT or LATER, optionally: its rank, such as its fee per byte. When
+	// links or validators are full, a higher one goes first.
+	Priority      uint64 `protobuf:"varint,4,opt,name=priority,proto3" json:"priority,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -289,6 +292,13 @@ func (x *Judgement) GetProvides() []string {
 		return x.Provides
 	}
 	return nil
+}
+
+func (x *Judgement) GetPriority() uint64 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
 }
 
 type StateChangedRequest struct {
@@ -549,11 +559,12 @@ const file_strokkur_v1_host_proto_rawDesc = "" +
 	"\x10ValidateResponse\x126\n" +
 	"\n" +
 	"judgements\x18\x01 \x03(\v2\x16.strokkur.v1.JudgementR\n" +
-	"judgements\"\xc9\x01\n" +
+	"judgements\"\xe5\x01\n" +
 	"\tJudgement\x128\n" +
 	"\averdict\x18\x01 \x01(\x0e2\x1e.strokkur.v1.Judgement.VerdictR\averdict\x12\x1b\n" +
 	"\twaits_for\x18\x02 \x03(\tR\bwaitsFor\x12\x1a\n" +
-	"\bprovides\x18\x03 \x03(\tR\bprovides\"I\n" +
+	"\bprovides\x18\x03 \x03(\tR\bprovides\x12\x1a\n" +
+	"\bpriority\x18\x04 \x01(\x04R\bpriority\"I\n" +
 	"\aVerdict\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\n" +
 	"\n" +

@@ -2,7 +2,8 @@
 """A host for "strokkur run --validator http://HOST:PORT", on the standard library alone.
 
 A transaction is the text "SENDER NUMBER MEMO", and each sender's numbers must
-come in order from 0. The host prints each transaction that it accepts.
+come in order from 0. A memo that begins "fee=N" ranks it by its fee per 1,000
+bytes. The host prints each transaction that it accepts.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-TRANSACTION = re.compile(rb"(\w{1,32}) (0|[1-9]\d{0,8}) [ -~]*")
+TRANSACTION = re.compile(rb"(\w{1,32}) (0|[1-9]\d{0,8}) (?:fee=(\d{1,12}))?[ -~]*")
 
 
 class Pool:
@@ -28,16 +29,17 @@ class Pool:
         if not parts:
             return {"verdict": "REJECT"}  # No honest node passes this on.
         sender, number = parts[1].decode(), int(parts[2])
+        priority = int(parts[3] or 0) * 1000 // len(tx)
         with self.lock:
             earlier = self.accepted.setdefault(sender, [])
             if number > len(earlier):
-                return {"verdict": "LATER", "waits_for": [f"{sender}/{number - 1}"]}
+                return {"verdict": "LATER", "waits_for": [f"{sender}/{number - 1}"], "priority": priority}
             if number == len(earlier):
                 earlier.append(tx)
                 print(tx.decode(), flush=True)
             elif earlier[number] != tx:
                 return {"verdict": "IGNORE"}  # Another transaction took the number first.
-        return {"verdict": "ACCEPT", "provides": [f"{sender}/{number}"]}
+        return {"verdict": "ACCEPT", "provides": [f"{sender}/{number}"], "priority": priority}
 
 
 class Handler(BaseHTTPRequestHandler):

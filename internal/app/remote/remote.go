@@ -84,6 +84,7 @@ func (v *Validator) Validate(ctx context.Context, tx []byte, from strokkur.Origi
 	for _, name := range judgement.Provides {
 		strokkur.Provides(ctx, name)
 	}
+	strokkur.Prioritize(ctx, judgement.Priority)
 	return verdicts[judgement.Verdict]
 }
 
