@@ -3,7 +3,7 @@ package sidecar
 import (
 	"context"
 	"errors"
-	"strings"
+	"fmt"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -25,17 +25,29 @@ type Pool interface {
 	// Poll returns a name for the newest block, or ErrSyncing. If the
 	// connection carries no notifications, it also reports what has entered.
 	Poll(ctx context.Context) (head string, err error)
-	// List returns what the pool holds, asking one by one about unlisted.
-	List(ctx context.Context, unlisted []string) (Listing, error)
-	// Fetch returns nil for a transaction that has left the pool.
+	// List returns what the pool holds. With an error, it may return a part.
+	// Calls of it come one at a time.
+	List(ctx context.Context) (Listing, error)
+	// Has is for a transaction that a listing does not cover.
+	Has(ctx context.Context, id string) (bool, error)
+	// Fetch returns nothing for a transaction that the pool does not hold whole.
 	Fetch(ctx context.Context, id string) ([]byte, error)
 	// Offer puts a transaction in. follows says that the pool has accepted all that it Needs.
 	Offer(ctx context.Context, tx Transaction, follows bool) (Outcome, error)
+	// Priority is a fee per unit of size or gas, or 0 if that cannot be told.
+	// pooled says that the pool has taken the transaction.
+	Priority(ctx context.Context, tx Transaction, pooled bool) uint64
 	Close()
 }
 
 // ErrSyncing says that the chain node is behind, and would judge by an old state.
 var ErrSyncing = errors.New("it is syncing")
+
+// MaxListed bounds a Listing. Past it, List returns ErrTooMany.
+const MaxListed = maxMirrored
+
+// ErrTooMany says that a listing was cut short.
+var ErrTooMany = fmt.Errorf("the pool holds over %d transactions", MaxListed)
 
 // Transaction is what the sidecar knows of one.
 type Transaction struct {
@@ -63,11 +75,14 @@ type Outcome uint8
 const (
 	// Unanswered leaves it unknown whether the pool took the transaction.
 	Unanswered Outcome = iota
+	// Taken says that the pool has these very bytes.
 	Taken
-	// Known says that the pool has a transaction with this ID.
+	// Known says that the pool has a transaction with this ID, whose bytes may differ.
 	Known
 	// Early says that something it Needs is missing.
 	Early
+	// Underpaid says that it may pass together with a child that pays for it.
+	Underpaid
 	// NotNow says that it may pass after a block: the pool is full, or the sender poor.
 	NotNow
 	// Unwanted says that it is stale, or against this chain node's policy.
@@ -75,31 +90,3 @@ const (
 	// Invalid says that no pool on this chain would take it.
 	Invalid
 )
-
-// Refusal gives the outcome of a refusal whose message holds Text, in lower case.
-type Refusal struct {
-	Text    string
-	Outcome Outcome
-}
-
-// Classify returns the outcome of a call that offered a transaction, by the
-// first refusal that matches. One that is not known blames nobody.
-func Classify(err error, refusals []Refusal) Outcome {
-	refused, answered := errors.AsType[*jsonrpc.Error](err)
-	switch {
-	case err == nil:
-		return Taken
-	case !answered:
-		return Unanswered
-	}
-	message := strings.ToLower(refused.Message)
-	for _, r := range refusals {
-		if strings.Contains(message, r.Text) {
-			return r.Outcome
-		}
-	}
-	if refused.Temporary() {
-		return Unanswered
-	}
-	return Unwanted
-}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // toy is a chain node, and the Strokkur node beside it. A transaction is a
@@ -31,7 +32,15 @@ type toy struct {
 	room    int
 	trouble error // what Connect and Poll return
 	entered func(ids ...string)
+	// listing and offering, if set, come first in those calls, and may fail them.
+	listing  func() error
+	offering func(id string) error
+	// fetching is likewise, but is called without the lock.
+	fetching func(ctx context.Context, id string) error
+	logging  sync.Mutex
+	log      strings.Builder
 
+	priorities         map[string]uint64 // of what was submitted
 	submitted, evicted []string
 	refusals           []error // for the next submissions
 	changes            int
@@ -43,7 +52,8 @@ func newToy(t *testing.T, backlog ...string) *toy {
 		t.Fatal(err)
 	}
 	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(...string) {}}
-	c.Sidecar = New(c, endpoint, hclog.NewNullLogger())
+	c.Sidecar = New(c, endpoint, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
+	c.priorities = map[string]uint64{}
 	c.add(backlog...)
 	return c
 }
@@ -129,15 +139,38 @@ func (c *toy) Poll(context.Context) (string, error) {
 }
 
 // List puts children before their parents.
-func (c *toy) List(context.Context, []string) (Listing, error) {
+func (c *toy) List(context.Context) (Listing, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.listing != nil {
+		return Listing{}, c.listing()
+	}
 	ids := slices.Sorted(maps.Keys(c.pool))
 	slices.Reverse(ids)
 	return Listing{Ready: ids}, nil
 }
 
-func (c *toy) Fetch(_ context.Context, id string) ([]byte, error) {
+func (c *toy) Has(_ context.Context, id string) (bool, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.pool[id] != "", nil
+}
+
+// Priority is the sender's letter.
+func (c *toy) Priority(_ context.Context, tx Transaction, _ bool) uint64 { return uint64(tx.Raw[0]) }
+
+func (c *toy) warnings(text string) int {
+	c.logging.Lock()
+	defer c.logging.Unlock()
+	return strings.Count(c.log.String(), text)
+}
+
+func (c *toy) Fetch(ctx context.Context, id string) ([]byte, error) {
+	if c.fetching != nil {
+		if err := c.fetching(ctx, id); err != nil {
+			return nil, err
+		}
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return []byte(c.pool[id]), nil
@@ -146,6 +179,11 @@ func (c *toy) Fetch(_ context.Context, id string) ([]byte, error) {
 func (c *toy) Offer(_ context.Context, tx Transaction, _ bool) (Outcome, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.offering != nil {
+		if err := c.offering(tx.ID); err != nil {
+			return Classify(err, []Refusal{{"no fee", Underpaid}, {"too cheap", Unwanted}})
+		}
+	}
 	refused := errors.New("refused")
 	switch {
 	case c.trouble != nil:
@@ -175,10 +213,11 @@ func (c *toy) SubmitBatch(ctx context.Context, txs [][]byte) (int, error) {
 		return 0, err
 	}
 	for i, tx := range txs {
-		if c.Validate(ctx, tx, strokkur.Origin{Local: true}) != strokkur.Accept {
+		var call host.Call
+		if c.Validate(call.Context(ctx), tx, strokkur.Origin{Local: true}) != strokkur.Accept {
 			return i, strokkur.ErrIgnored
 		}
-		c.submitted = append(c.submitted, string(tx))
+		c.submitted, c.priorities[string(tx)] = append(c.submitted, string(tx)), call.Priority()
 	}
 	return len(txs), nil
 }

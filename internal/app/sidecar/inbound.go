@@ -8,12 +8,14 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// pooledKey marks the context of a submission that was read from the pool.
+// pooledKey marks the context of a submission that was read from the pool. Its
+// value is the priority of each transaction, by its bytes.
 type pooledKey struct{}
 
 // Validate offers a transaction to the pool, and so needs no subscription.
 func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) strokkur.Verdict {
-	if ctx.Value(pooledKey{}) != nil {
+	if priorities, pooled := ctx.Value(pooledKey{}).(map[string]uint64); pooled {
+		strokkur.Prioritize(ctx, priorities[string(raw)])
 		return strokkur.Accept
 	}
 	pool := s.state.Load().pool
@@ -22,10 +24,14 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 	}
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
-	case Taken, Known:
+	case Taken:
 		if tx.Provides != "" {
 			strokkur.Provides(ctx, tx.Provides)
 		}
+		for _, name := range s.mirror.lacking(tx.Needs) { // An underpaid one may have entered with it.
+			strokkur.Provides(ctx, name)
+		}
+		strokkur.Prioritize(ctx, pool.Priority(ctx, tx, true))
 		return strokkur.Accept
 	case Unwanted:
 		return strokkur.Ignore
@@ -35,30 +41,47 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 		for _, name := range s.mirror.lacking(tx.Needs) {
 			strokkur.WaitsFor(ctx, name)
 		}
+		strokkur.Prioritize(ctx, pool.Priority(ctx, tx, false))
+	case Underpaid:
+		strokkur.WaitsFor(ctx, tx.Provides)
 	}
 	return strokkur.Later
 }
 
-// offer answers Known only if the pool has these very bytes. A Bitcoin ID
-// leaves out the witness, so a forged one would otherwise pass for known.
+// offer answers Taken only if the pool has these very bytes, and never Known.
 func (s *Sidecar) offer(ctx context.Context, pool Pool, tx Transaction) Outcome {
-	// The pool may announce the transaction before it answers.
-	s.mirror.beginOffer(tx.ID)
-	defer s.mirror.endOffer(tx.ID)
-
+	s.mirror.beginOffer(tx)
 	outcome, err := pool.Offer(ctx, tx, len(tx.Needs) > 0 && len(s.mirror.lacking(tx.Needs)) == 0)
 	if outcome == Known {
-		var pooled []byte
-		if pooled, err = pool.Fetch(ctx, tx.ID); err != nil {
-			outcome = Unanswered
-		} else if !bytes.Equal(pooled, tx.Raw) {
-			outcome, err = Unwanted, errors.New("the pool does not hold these bytes under this ID")
+		outcome, err = Verify(ctx, pool, tx)
+	}
+	if s.mirror.endOffer(tx, outcome == Taken) {
+		s.queue(tx.ID)
+	}
+	if _, unknown := errors.AsType[unknownRefusal](err); unknown {
+		if s.unknownAnswers.Add(1); s.logged.isNew(err) {
+			s.log.Warn("the chain node refused a transaction in words that are not known here, so nobody is blamed", "answer", err)
 		}
 	}
-	if outcome == Taken || outcome == Known {
-		s.mirror.put(tx)
-	} else {
+	if outcome != Taken {
 		s.log.Debug("the pool did not take a transaction", "id", tx.ID, "reason", err)
 	}
 	return outcome
+}
+
+// UnknownAnswers counts the refusals whose words were not known.
+func (s *Sidecar) UnknownAnswers() uint64 { return s.unknownAnswers.Load() }
+
+// Verify settles an outcome of Known, by comparing the pool's bytes. An ID may
+// leave out a witness or blobs, so forged ones would otherwise pass.
+func Verify(ctx context.Context, pool Pool, tx Transaction) (Outcome, error) {
+	switch pooled, err := pool.Fetch(ctx, tx.ID); {
+	case err != nil:
+		return Unanswered, err
+	case len(pooled) == 0:
+		return NotNow, errors.New("the pool does not show it")
+	case !bytes.Equal(pooled, tx.Raw):
+		return Unwanted, errors.New("the pool holds other bytes under this ID")
+	}
+	return Taken, nil
 }

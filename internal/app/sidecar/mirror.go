@@ -1,6 +1,7 @@
 package sidecar
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"sync"
@@ -19,9 +20,9 @@ const (
 // mirror is the transactions that are in the pool, or lately were, and that the node has too.
 type mirror struct {
 	mu       sync.Mutex
-	entries  map[string]*entry // by ID
-	provided map[string]int    // how many entries that are not missing provide each name
-	offering map[string]int    // offers in progress, by ID
+	entries  map[string]*entry  // by ID
+	provided map[string]int     // how many entries that are not missing provide each name
+	offering map[string]*offers // offers in progress, by ID
 	bytes    int
 	// clock counts puts and sweeps, to tell which came first.
 	clock uint64
@@ -37,10 +38,21 @@ type entry struct {
 	left time.Time
 }
 
+// offers are those in progress for one ID. The pool may announce a transaction
+// before it answers, so only their end shows whether the news was an echo.
+type offers struct {
+	raws      [][]byte
+	announced bool
+}
+
+func (o *offers) index(raw []byte) int {
+	return slices.IndexFunc(o.raws, func(offered []byte) bool { return bytes.Equal(offered, raw) })
+}
+
 func (e *entry) cost() int { return len(e.Raw) + needBytes*len(e.Needs) }
 
 func newMirror() *mirror {
-	return &mirror{entries: map[string]*entry{}, provided: map[string]int{}, offering: map[string]int{}}
+	return &mirror{entries: map[string]*entry{}, provided: map[string]int{}, offering: map[string]*offers{}}
 }
 
 func (m *mirror) full() bool {
@@ -49,11 +61,22 @@ func (m *mirror) full() bool {
 	return len(m.entries) >= maxMirrored
 }
 
-// has counts a transaction that is being offered.
 func (m *mirror) has(id string) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.entries[id] != nil || m.offering[id] > 0
+	return m.entries[id] != nil
+}
+
+// isNews reports whether a transaction that the pool announces should be
+// fetched now. If it is being offered, endOffer decides.
+func (m *mirror) isNews(id string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if o := m.offering[id]; o != nil {
+		o.announced = true
+		return false
+	}
+	return m.entries[id] == nil
 }
 
 // lacking returns the names that nothing in the pool is known to provide.
@@ -63,16 +86,30 @@ func (m *mirror) lacking(names []string) []string {
 	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return m.provided[name] > 0 })
 }
 
-func (m *mirror) beginOffer(id string) {
+func (m *mirror) beginOffer(tx Transaction) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	count(m.offering, id, 1)
+	if m.offering[tx.ID] == nil {
+		m.offering[tx.ID] = &offers{}
+	}
+	m.offering[tx.ID].raws = append(m.offering[tx.ID].raws, tx.Raw)
 }
 
-func (m *mirror) endOffer(id string) {
+// endOffer reports whether the pool announced the ID meanwhile, although it
+// did not take this offer.
+func (m *mirror) endOffer(tx Transaction, taken bool) (news bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	count(m.offering, id, -1)
+	o := m.offering[tx.ID]
+	at := o.index(tx.Raw)
+	if o.raws = slices.Delete(o.raws, at, at+1); len(o.raws) == 0 {
+		delete(m.offering, tx.ID)
+	}
+	if taken {
+		m.insert(tx)
+	}
+	news, o.announced = o.announced && m.entries[tx.ID] == nil, false
+	return news
 }
 
 func count(counts map[string]int, key string, change int) {
@@ -81,18 +118,16 @@ func count(counts map[string]int, key string, change int) {
 	}
 }
 
-// put notes that the pool has taken a transaction.
-func (m *mirror) put(tx Transaction) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.insert(tx)
-}
-
-// putNew is like put, but reports false and does nothing if the mirror has it.
+// putNew notes a transaction that was read from the pool. It reports false, and
+// does nothing, if the mirror has it or these bytes are being offered.
 func (m *mirror) putNew(tx Transaction) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.entries[tx.ID] != nil || m.offering[tx.ID] > 0 {
+	if o := m.offering[tx.ID]; o != nil && o.index(tx.Raw) >= 0 {
+		o.announced = true
+		return false
+	}
+	if m.entries[tx.ID] != nil {
 		return false
 	}
 	m.insert(tx)
@@ -101,6 +136,10 @@ func (m *mirror) putNew(tx Transaction) bool {
 
 func (m *mirror) insert(tx Transaction) {
 	e := m.entries[tx.ID]
+	if e != nil && e.Raw != nil && !bytes.Equal(e.Raw, tx.Raw) {
+		m.drop(e)
+		e = nil
+	}
 	if e == nil {
 		e = &entry{Transaction: tx, missing: true}
 		if m.bytes+e.cost() > maxCopyBytes {
@@ -142,29 +181,46 @@ func (m *mirror) drop(e *entry) {
 func (m *mirror) missingFor(id string) time.Duration {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e := m.entries[id]; e != nil && e.missing {
+	if e := m.entries[id]; e != nil && e.missing && !e.left.IsZero() {
 		return time.Since(e.left)
 	}
 	return 0
 }
 
+// doubt is called when the chain node has been away. It may have lost anything,
+// and the time without it does not count.
+func (m *mirror) doubt() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range m.entries {
+		m.setMissing(e, true)
+		e.left = time.Time{}
+	}
+}
+
 // beginSweep is called before the pool is listed. What is put after its mark
 // may be too new for that listing.
-func (m *mirror) beginSweep() (mark uint64, unlisted []string) {
+func (m *mirror) beginSweep() (mark uint64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.clock++
+	return m.clock
+}
+
+// unlisted returns what a listing does not cover: everything, unless it is whole.
+func (m *mirror) unlisted(whole bool) (ids []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for id, e := range m.entries {
-		if e.Unlisted {
-			unlisted = append(unlisted, id)
+		if e.Unlisted || !whole {
+			ids = append(ids, id)
 		}
 	}
-	m.clock++
-	return m.clock, unlisted
+	return ids
 }
 
-// endSweep returns the copies of what the listing lacks, the longest unseen
-// first. afresh forgets when they left, since the chain node has been away.
-func (m *mirror) endSweep(mark uint64, listing Listing, afresh bool) []Transaction {
+// endSweep returns the copies of what the listing lacks, the longest unseen first.
+func (m *mirror) endSweep(mark uint64, listing Listing) []Transaction {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, id := range slices.Concat(listing.Ready, listing.Held) {
@@ -180,7 +236,7 @@ func (m *mirror) endSweep(mark uint64, listing Listing, afresh bool) []Transacti
 		case e.Raw == nil:
 			m.drop(e)
 		default:
-			if m.setMissing(e, true); afresh || e.left.IsZero() {
+			if m.setMissing(e, true); e.left.IsZero() {
 				e.left = time.Now()
 			}
 			missing = append(missing, e.Transaction)

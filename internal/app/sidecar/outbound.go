@@ -3,20 +3,22 @@ package sidecar
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/strokkur/strokkur"
 )
 
 const (
-	// maxEntered bounds the IDs that wait to be fetched. A sweep finds the rest.
+	// maxEntered bounds the IDs that wait to be fetched, and those that rest
+	// after a failed fetch. A sweep finds the others.
 	maxEntered = 1 << 16
 	// Transactions are fetched fetchesAtOnce at a time, and gathered up to
 	// batchBytes before they are put in order and submitted.
 	fetchesAtOnce, batchBytes = 16, 16 << 20
+	// fetchPatience is how long a batch waits while no fetch ends.
+	fetchPatience = time.Second
+	// A fetch that fails is left for twice as long each time, within these bounds.
+	firstFetchPause, longestFetchPause = time.Second, time.Minute
 	// storeRetry is the pause after the node could not write to its disk.
 	storeRetry = time.Second
 )
@@ -26,124 +28,162 @@ func (s *Sidecar) enter(ids ...string) {
 	s.entering.Lock()
 	defer s.entering.Unlock()
 	for _, id := range ids {
-		if s.mirror.has(id) {
-			continue
-		}
-		select {
-		case s.entered <- id:
-		default:
+		if s.mirror.isNews(id) {
+			s.queue(id)
 		}
 	}
 }
 
-// broadcast submits what has entered the pool by any way but this sidecar.
-func (s *Sidecar) broadcast(ctx context.Context, node Node) {
+func (s *Sidecar) queue(id string) {
+	select {
+	case s.entered <- id:
+	default:
+	}
+}
+
+// broadcaster submits what has entered the pool by any way but this sidecar,
+// whatever the node made of it before. It leaves to the next sweep whatever it
+// cannot fetch.
+type broadcaster struct {
+	*Sidecar
+	node Node
+
+	fetching map[string]bool
+	fetched  chan fetched // with room for all that are being fetched
+	failed   map[string]backOff
+
+	batch      []Transaction
+	priorities map[string]uint64 // of the batch, by bytes
+	size       int
+}
+
+// fetched has no bytes if the pool did not give them.
+type fetched struct {
+	Transaction
+	priority uint64
+	err      error
+}
+
+func newBroadcaster(s *Sidecar, node Node) *broadcaster {
+	return &broadcaster{
+		Sidecar: s, node: node, fetching: map[string]bool{}, fetched: make(chan fetched, fetchesAtOnce),
+		failed: map[string]backOff{}, priorities: map[string]uint64{},
+	}
+}
+
+func (b *broadcaster) run(ctx context.Context) {
 	for {
 		select {
-		case id := <-s.entered:
+		case id := <-b.entered:
 			ids := []string{id}
-			s.entering.Lock()
-			for range len(s.entered) {
-				ids = append(ids, <-s.entered)
+			b.entering.Lock()
+			for range len(b.entered) {
+				ids = append(ids, <-b.entered)
 			}
-			s.entering.Unlock()
-			s.broadcastAll(ctx, node, ids)
+			b.entering.Unlock()
+			b.gather(ctx, ids)
+		case late := <-b.fetched:
+			b.add(late)
+		case <-ctx.Done():
+			for range len(b.fetching) {
+				<-b.fetched
+			}
+			return
+		}
+		b.submit(ctx)
+	}
+}
+
+// gather fetches transactions into the batch. It does not wait for a slow one.
+func (b *broadcaster) gather(ctx context.Context, ids []string) {
+	for awaited := map[string]bool{}; len(ids)+len(awaited) > 0; {
+		if len(ids) > 0 && len(b.fetching) < fetchesAtOnce {
+			if b.begin(ctx, ids[0]) {
+				awaited[ids[0]] = true
+			}
+			ids = ids[1:]
+			continue
+		}
+		select {
+		case tx := <-b.fetched:
+			delete(awaited, tx.ID)
+			if b.add(tx); b.size >= batchBytes {
+				b.submit(ctx)
+			}
+		case <-time.After(fetchPatience):
+			clear(awaited)
+			b.submit(ctx)
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// broadcastAll leaves to the next sweep whatever it cannot fetch.
-func (s *Sidecar) broadcastAll(ctx context.Context, node Node, ids []string) {
-	var batch []Transaction
-	size := 0
-	for some := range slices.Chunk(ids, fetchesAtOnce) {
-		pool := s.state.Load().pool
-		if pool == nil || s.mirror.full() || ctx.Err() != nil {
-			break
-		}
-		for _, tx := range s.fetch(ctx, pool, some) {
-			if tx.Raw != nil && s.mirror.putNew(tx) {
-				batch, size = append(batch, tx), size+len(tx.Raw)
-			}
-		}
-		if size >= batchBytes {
-			s.submit(ctx, node, batch)
-			batch, size = nil, 0
-		}
+// begin reports whether it has begun a fetch.
+func (b *broadcaster) begin(ctx context.Context, id string) bool {
+	pool := b.state.Load().pool
+	if pool == nil || b.fetching[id] || b.failed[id].resting() || b.mirror.full() || b.mirror.has(id) {
+		return false
 	}
-	s.submit(ctx, node, batch)
+	b.fetching[id] = true
+	go func() {
+		raw, err := pool.Fetch(ctx, id)
+		if err != nil || len(raw) == 0 {
+			b.fetched <- fetched{Transaction: Transaction{ID: id}, err: err}
+			return
+		}
+		tx := b.chain.Read(raw)
+		tx.ID = id // The pool knows best, for a kind that Read does not.
+		b.fetched <- fetched{Transaction: tx, priority: pool.Priority(ctx, tx, true)}
+	}()
+	return true
 }
 
-// fetch returns an empty Transaction for each that is mirrored or could not be had.
-func (s *Sidecar) fetch(ctx context.Context, pool Pool, ids []string) []Transaction {
-	txs := make([]Transaction, len(ids))
-	var calls errgroup.Group
-	for i, id := range ids {
-		if s.mirror.has(id) {
-			continue
-		}
-		calls.Go(func() error {
-			raw, err := pool.Fetch(ctx, id)
-			if err == nil && len(raw) > 0 {
-				txs[i] = s.chain.Read(raw)
-				txs[i].ID = id // The pool knows best, for a kind that Read does not.
-			}
-			return err
-		})
+func (b *broadcaster) add(tx fetched) {
+	delete(b.fetching, tx.ID)
+	if tx.err != nil {
+		b.fail(tx.ID, tx.err)
+		return
 	}
-	if err := calls.Wait(); err != nil {
-		s.log.Debug("a transaction could not be fetched", "error", err)
+	delete(b.failed, tx.ID)
+	if tx.Raw != nil && b.mirror.putNew(tx.Transaction) {
+		b.batch, b.size = append(b.batch, tx.Transaction), b.size+len(tx.Raw)
+		b.priorities[string(tx.Raw)] = tx.priority
 	}
-	return txs
 }
 
-// submit waits while the node is full.
-func (s *Sidecar) submit(ctx context.Context, node Node, batch []Transaction) {
-	batch = inOrder(batch)
+func (b *broadcaster) fail(id string, err error) {
+	if len(b.failed) == maxEntered {
+		clear(b.failed)
+	}
+	rest := b.failed[id]
+	rest.fail(firstFetchPause, longestFetchPause)
+	b.failed[id] = rest
+	if !errors.Is(err, context.Canceled) && b.logged.isNew(err) {
+		b.log.Warn("a transaction in the pool could not be fetched, and will be tried again", "id", id, "error", err)
+	}
+}
+
+// submit empties the batch. It waits while the node is full.
+func (b *broadcaster) submit(ctx context.Context) {
+	batch := inOrder(b.batch)
 	raws := make([][]byte, len(batch))
 	for i, tx := range batch {
 		raws[i] = tx.Raw
-		node.Provide(tx.Provides)
+		b.node.Provide(tx.Provides)
 	}
-	ctx = context.WithValue(ctx, pooledKey{}, true)
+	ctx = context.WithValue(ctx, pooledKey{}, b.priorities)
+	b.batch, b.priorities, b.size = nil, map[string]uint64{}, 0
 	for done := 0; done < len(raws); {
-		accepted, err := node.SubmitBatch(ctx, raws[done:])
+		accepted, err := b.node.SubmitBatch(ctx, raws[done:])
 		switch done += accepted; {
 		case err == nil, ctx.Err() != nil, errors.Is(err, strokkur.ErrClosed):
 			return // The next run finds the rest in the pool.
 		case errors.Is(err, strokkur.ErrStore):
 			pause(ctx, storeRetry)
 		default:
-			s.log.Warn("a transaction in the pool cannot be broadcast", "id", batch[done].ID, "error", err)
+			b.log.Warn("a transaction in the pool cannot be broadcast", "id", batch[done].ID, "error", err)
 			done++
 		}
 	}
-}
-
-// inOrder moves each transaction behind those that it needs.
-func inOrder(txs []Transaction) []Transaction {
-	providers := make(map[string]int, len(txs))
-	for i, tx := range txs {
-		providers[tx.Provides] = i
-	}
-	ordered, seen := make([]Transaction, 0, len(txs)), make([]bool, len(txs))
-	var place func(i int)
-	place = func(i int) {
-		if seen[i] {
-			return
-		}
-		seen[i] = true
-		for _, name := range txs[i].Needs {
-			if provider, ok := providers[name]; ok {
-				place(provider)
-			}
-		}
-		ordered = append(ordered, txs[i])
-	}
-	for i := range txs {
-		place(i)
-	}
-	return ordered
 }

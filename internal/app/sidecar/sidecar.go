@@ -20,8 +20,6 @@ import (
 const (
 	// The chain node is polled every pollInterval, and dialled every redialInterval.
 	pollInterval, redialInterval = 250 * time.Millisecond, 500 * time.Millisecond
-	// Its pool is listed after each block, and otherwise every sweepInterval.
-	sweepInterval = 5 * time.Second
 	// A poll or a sweep is followed by a rest of restFactor times as long as
 	// it took, up to longestRest, so that a large pool is not kept busy.
 	restFactor, longestRest = 10, 30 * time.Second
@@ -46,6 +44,10 @@ type Sidecar struct {
 	// entering keeps a listing together, so that all of it is put in order.
 	entering sync.Mutex
 	state    atomic.Pointer[state]
+
+	unknownAnswers atomic.Uint64
+	// logged keeps each kind of failure to one warning.
+	logged wordings
 }
 
 // state has a pool that is fit to judge, or else the reason that there is none.
@@ -57,6 +59,7 @@ type state struct {
 // New returns a sidecar that is not ready until Run has reached the chain node.
 func New(chain Chain, endpoint jsonrpc.Endpoint, log hclog.Logger) *Sidecar {
 	s := &Sidecar{chain: chain, endpoint: endpoint, log: log, mirror: newMirror(), entered: make(chan string, maxEntered)}
+	s.logged.seen = map[string]bool{}
 	s.state.Store(&state{why: s.explain(errors.New("it has not answered yet"))})
 	return s
 }
@@ -71,11 +74,11 @@ func (s *Sidecar) explain(err error) error {
 // Run follows the pool until ctx ends, through any restarts of the chain node.
 // It fails only for a wrong setting, found before the first connection.
 func (s *Sidecar) Run(ctx context.Context, node Node) error {
-	var broadcaster sync.WaitGroup
-	defer broadcaster.Wait()
+	var broadcasting sync.WaitGroup
+	defer broadcasting.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	broadcaster.Go(func() { s.broadcast(ctx, node) })
+	broadcasting.Go(func() { newBroadcaster(s, node).run(ctx) })
 
 	for connected := false; ; {
 		pool, err := s.chain.Connect(ctx, s.endpoint, s.enter, s.log)
@@ -105,28 +108,37 @@ func (s *Sidecar) suspend(err error) {
 
 // follow works with one connection until it fails.
 func (s *Sidecar) follow(ctx context.Context, pool Pool, node Node) error {
-	var sweptAt string // the head at the last sweep
-	var earliest, due time.Time
+	var sweeping sync.WaitGroup
+	defer sweeping.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	heads := make(chan string, 1) // holds the newest
+	sweeping.Go(func() { (&sweeper{Sidecar: s, pool: pool, node: node}).run(ctx, heads) })
+
 	for lastHead := ""; ; {
 		began := time.Now()
 		head, err := pool.Poll(ctx)
-		now, resuming := time.Now(), s.Ready() != nil
+		took, resuming := time.Since(began), s.Ready() != nil
 		switch {
 		case errors.Is(err, ErrSyncing):
 			s.suspend(err)
 		case err != nil:
 			return err
-		case resuming || now.After(earliest) && (head != sweptAt || now.After(due)):
-			if err := s.sweep(ctx, pool, node, resuming); err != nil {
-				return err
-			}
-			sweptAt, earliest, due = head, time.Now().Add(rest(time.Since(now))), time.Now().Add(sweepInterval)
+		case resuming:
+			s.mirror.doubt()
+			s.state.Store(&state{pool: pool})
+			s.log.Info("following the chain node", "url", s.endpoint.String())
 		}
 		if err == nil && (resuming || head != lastHead) {
 			lastHead = head
 			node.StateChanged()
+			select {
+			case <-heads:
+			default:
+			}
+			heads <- head
 		}
-		if !pause(ctx, max(pollInterval, min(rest(now.Sub(began)), sweepInterval))) {
+		if !pause(ctx, max(pollInterval, min(rest(took), sweepInterval))) {
 			return ctx.Err()
 		}
 	}

@@ -131,13 +131,13 @@ func TestAFailedWriteIsRepeatedAndAnOversizedTransactionSkipped(t *testing.T) {
 func TestTheMirrorKeepsNoCopyPastItsBound(t *testing.T) {
 	m, half := newMirror(), make([]byte, maxCopyBytes/2)
 	for _, id := range []string{"a", "b", "c"} {
-		m.put(Transaction{ID: id, Raw: half})
+		m.putNew(Transaction{ID: id, Raw: half})
 	}
 	if !m.has("c") || m.bytes != maxCopyBytes {
 		t.Errorf("it holds %d bytes", m.bytes)
 	}
-	mark, _ := m.beginSweep()
-	if missing := m.endSweep(mark, Listing{}, false); len(missing) != 2 || m.has("c") {
+	mark := m.beginSweep()
+	if missing := m.endSweep(mark, Listing{}); len(missing) != 2 || m.has("c") {
 		t.Errorf("%d are to be put back", len(missing))
 	}
 }

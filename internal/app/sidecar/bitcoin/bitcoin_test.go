@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/strokkur/strokkur/internal/app/sidecar"
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc/jsonrpctest"
 )
@@ -43,19 +45,56 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
-func TestOnlyWhatNoPoolTakesIsInvalid(t *testing.T) {
-	answers := jsonrpctest.Answers{"getbestblockhash": `"00"`}
-	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), nil, nil)
+func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Buffer) {
+	answers["getbestblockhash"] = `"00"`
+	log := &bytes.Buffer{}
+	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: log}))
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer p.Close()
+	t.Cleanup(p.Close)
+	return p, log
+}
+
+func TestBtcdIsNamedAndRanksByItsInputs(t *testing.T) {
+	p, log := connect(t, jsonrpctest.Answers{"version": `{"btcdjsonrpcapi": {}}`, "gettxout": `{"value": 0.00001}`})
+	// Its two inputs bring 2,000 satoshis and its output takes 1,000, in 360 bytes and a witness of 6.
+	if got := p.Priority(t.Context(), Chain{}.Read(spend("0001", "0101aa"+"00")), true); got != 1000*1000/362 {
+		t.Errorf("the priority is %d", got)
+	}
+	if !strings.Contains(log.String(), "btcd takes what is relayed for its own") {
+		t.Errorf("the log says %q", log)
+	}
+}
+
+func TestAFailedListingDoesNotFailAPoll(t *testing.T) {
+	p, _ := connect(t, jsonrpctest.Answers{"getrawmempool": "!busy"})
+	if head, err := p.Poll(t.Context()); head != "00" {
+		t.Errorf("got %q and %v", head, err)
+	}
+}
+
+func TestOnlyWhatNoPoolTakesIsInvalid(t *testing.T) {
+	answers := jsonrpctest.Answers{}
+	p, _ := connect(t, answers)
 	for refusal, want := range map[string]sidecar.Outcome{
-		"already have transaction in mempool 00":                                sidecar.Known,
-		"orphan transaction 00 references outputs of unknown or fully-spent 01": sidecar.Early,
-		"failed to validate input 00:0: signature not empty on failed checksig": sidecar.Invalid,
-		"failed to validate input 00:0: signature is not canonical":             sidecar.Unwanted,
-		"transaction 00 is not standard: payment is dust":                       sidecar.Unwanted,
+		"already have transaction in mempool 00":                                            sidecar.Known,
+		"orphan transaction 00 references outputs of unknown or fully-spent 01":             sidecar.Early,
+		"failed to validate input 00:0: signature not empty on failed checksig":             sidecar.Invalid,
+		"failed to validate input 00:0: signature is not canonical":                         sidecar.Unwanted,
+		"transaction 00 is not standard: payment is dust":                                   sidecar.Unwanted,
+		"failed to validate input 00:0 which references output 01:0 -  (input witness [aa]": sidecar.Invalid,
+		badSignature: sidecar.Invalid,
+		"mempool-script-verify-flag-failed (Invalid Schnorr signature)":                             sidecar.Invalid,
+		"mandatory-script-verify-flag-failed (Invalid Schnorr signature)":                           sidecar.Invalid,
+		"mempool-script-verify-flag-failed (Witness version reserved for soft-fork upgrades)":       sidecar.Unwanted,
+		"non-mandatory-script-verify-flag (Non-canonical signature: S value is unnecessarily high)": sidecar.Unwanted,
+		"txn-same-nonwitness-data-in-mempool":                                                       sidecar.Known,
+		"too-large-cluster":                                                                         sidecar.NotNow,
+		"TRUC-violation, tx 00 would exceed descendant count limit":                                 sidecar.NotNow,
+		"non-BIP68-final":                sidecar.NotNow,
+		"mempool min fee not met, 1 < 2": sidecar.Underpaid,
+		"words of another node":          sidecar.Unwanted,
 	} {
 		answers["sendrawtransaction"] = "!TX rejected: " + refusal
 		if got, _ := p.Offer(t.Context(), Chain{}.Read(spend("", "")), false); got != want {

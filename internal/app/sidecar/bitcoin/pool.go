@@ -1,12 +1,11 @@
-// Package bitcoin reads Bitcoin's transactions, and speaks to the pool of a
-// node such as btcd.
 package bitcoin
 
 import (
 	"context"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
+	"slices"
+	"sync"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -14,73 +13,26 @@ import (
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 )
 
-// SocketPath is where btcd serves WebSocket.
-const SocketPath = "/ws"
-
 // Codes of Bitcoin's RPC.
 const codeNoTransaction, codeWarmingUp = -5, -28
 
-// refusals go by text, since one code covers both a missing parent and a bad
-// signature. Those with hyphens or "mempool" are Bitcoin Core's words. Other
-// failures of a script blame nobody: they may be this node's policy.
-var refusals = []sidecar.Refusal{
-	{Text: "already have transaction", Outcome: sidecar.Known},
-	{Text: "txn-already-in-mempool", Outcome: sidecar.Known},
-
-	{Text: "orphan transaction", Outcome: sidecar.Early},
-	{Text: "missingorspent", Outcome: sidecar.Early},
-	{Text: "missing-inputs", Outcome: sidecar.Early},
-	{Text: "before required maturity", Outcome: sidecar.NotNow},
-	{Text: "not finalized", Outcome: sidecar.NotNow},
-	{Text: "sequence locks", Outcome: sidecar.NotNow},
-	{Text: "rate limiter", Outcome: sidecar.NotNow},
-	{Text: "premature-spend", Outcome: sidecar.NotNow},
-	{Text: "-final", Outcome: sidecar.NotNow},
-	{Text: "too-long-mempool-chain", Outcome: sidecar.NotNow},
-	{Text: "mempool full", Outcome: sidecar.NotNow},
-	{Text: "mempool min fee", Outcome: sidecar.NotNow},
-
-	{Text: "tx decode failed", Outcome: sidecar.Invalid},
-	{Text: "signature not empty on failed checksig", Outcome: sidecar.Invalid},
-	{Text: "false stack entry at end", Outcome: sidecar.Invalid},
-}
-
-// Chain implements sidecar.Chain.
-type Chain struct{}
-
-// Connect subscribes over WebSocket. Over HTTP, each poll lists the pool.
-func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids ...string), _ hclog.Logger) (sidecar.Pool, error) {
-	client, err := at.Dial(ctx, func(n jsonrpc.Notification) {
-		var params []json.RawMessage
-		var id string
-		if n.Method == "txaccepted" && json.Unmarshal(n.Params, &params) == nil && len(params) > 0 && json.Unmarshal(params[0], &id) == nil {
-			entered(id)
-		}
-	})
-	if err != nil {
-		return nil, err
-	}
-	if _, err = jsonrpc.Call[string](ctx, client, "getbestblockhash"); err == nil && client.Notifies {
-		_, err = jsonrpc.Call[json.RawMessage](ctx, client, "notifynewtransactions", false)
-	}
-	if err == nil {
-		return &pool{client, entered}, nil
-	}
-	client.Close()
-	if hasCode(err, jsonrpc.CodeNoMethod) {
-		err = jsonrpc.Setting(err.Error() + ": it must be a Bitcoin node, and btcd if the URL is a WebSocket")
-	}
-	return nil, err
-}
-
-func hasCode(err error, code int) bool {
-	refused, ok := errors.AsType[*jsonrpc.Error](err)
-	return ok && refused.Code == code
-}
+// Core's RPC has limits on fees and on burnt coins, which its relay has not.
+// These values lift them, from these versions of Core on.
+const (
+	anyFeeRate, anyBurn                     = 0, 21_000_000
+	feeVersion, burnVersion, packageVersion = 19_00_00, 25_00_00, 28_00_00
+)
 
 type pool struct {
 	client  *jsonrpc.Client
 	entered func(ids ...string)
+	// coreVersion is 0 for any other node.
+	coreVersion int
+	log         hclog.Logger
+	warned      sync.Once
+
+	blocks blocks
+	halves halves
 }
 
 func (p *pool) Close() { p.client.Close() }
@@ -89,18 +41,43 @@ func (p *pool) Close() { p.client.Close() }
 // are orphans, and wait.
 func (p *pool) Poll(ctx context.Context) (string, error) {
 	if !p.client.Notifies {
-		listing, err := p.List(ctx, nil)
-		if err != nil {
-			return "", err
-		}
-		p.entered(listing.Ready...)
+		ids, _ := p.ids(ctx) // A sweep reports the failure.
+		p.entered(p.unmined(ids)...)
 	}
 	return jsonrpc.Call[string](ctx, p.client, "getbestblockhash")
 }
 
-func (p *pool) List(ctx context.Context, _ []string) (sidecar.Listing, error) {
-	ids, err := jsonrpc.Call[[]string](ctx, p.client, "getrawmempool")
-	return sidecar.Listing{Ready: ids}, err
+// List reads the new blocks second, so that it knows of all that was mined
+// before the listing.
+func (p *pool) List(ctx context.Context) (sidecar.Listing, error) {
+	ids, err := p.ids(ctx)
+	if err := p.blocks.update(ctx, p.client); err != nil {
+		p.log.Debug("a block could not be read", "error", err)
+	}
+	return sidecar.Listing{Ready: p.unmined(ids)}, err
+}
+
+func (p *pool) ids(ctx context.Context) (ids []string, err error) {
+	err = jsonrpc.CallStream(ctx, p.client, "getrawmempool", func(s *jsonrpc.Stream) error {
+		return s.Elements(func() error {
+			if len(ids) == sidecar.MaxListed {
+				return sidecar.ErrTooMany
+			}
+			id, err := jsonrpc.Next[string](s)
+			if err == nil {
+				ids = append(ids, id)
+			}
+			return err
+		})
+	})
+	return ids, err
+}
+
+func (p *pool) unmined(ids []string) []string { return slices.DeleteFunc(ids, p.blocks.have) }
+
+func (p *pool) Has(ctx context.Context, id string) (bool, error) {
+	raw, err := p.Fetch(ctx, id)
+	return len(raw) > 0 && !p.blocks.have(id), err
 }
 
 func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
@@ -114,9 +91,37 @@ func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
 }
 
 func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, _ bool) (sidecar.Outcome, error) {
-	_, err := jsonrpc.Call[string](ctx, p.client, "sendrawtransaction", hex.EncodeToString(tx.Raw))
+	if p.blocks.have(tx.ID) { // The pool would take it for an orphan, once its outputs are spent.
+		return sidecar.Unwanted, errors.New("it is in a block")
+	}
+	outcome, err := p.send(ctx, tx)
+	if p.coreVersion >= packageVersion && (outcome == sidecar.Underpaid || outcome == sidecar.Early) {
+		outcome, err = p.offerInPackage(ctx, tx, outcome, err)
+	}
+	if outcome != sidecar.Taken {
+		return outcome, err
+	}
+	// Core reports success for any bytes whose ID is in its pool.
+	if outcome, err = sidecar.Verify(ctx, p, tx); outcome == sidecar.NotNow {
+		p.warned.Do(func() {
+			p.log.Warn("the chain node reported success for a transaction that its pool lacks", "core_needs", "-privatebroadcast=0")
+		})
+	}
+	return outcome, err
+}
+
+func (p *pool) send(ctx context.Context, tx sidecar.Transaction) (sidecar.Outcome, error) {
+	var err error
+	switch text := hex.EncodeToString(tx.Raw); {
+	case p.coreVersion >= burnVersion:
+		_, err = jsonrpc.Call[string](ctx, p.client, "sendrawtransaction", text, anyFeeRate, anyBurn)
+	case p.coreVersion >= feeVersion:
+		_, err = jsonrpc.Call[string](ctx, p.client, "sendrawtransaction", text, anyFeeRate)
+	default:
+		_, err = jsonrpc.Call[string](ctx, p.client, "sendrawtransaction", text)
+	}
 	if hasCode(err, codeWarmingUp) {
 		return sidecar.Unanswered, err
 	}
-	return sidecar.Classify(err, refusals), err
+	return sidecar.Classify(err, refusals)
 }

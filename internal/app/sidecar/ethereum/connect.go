@@ -34,6 +34,7 @@ func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids 
 		return nil, p.explain(err)
 	}
 	p.warnOfLimits(ctx)
+	p.warnOfLocals(ctx)
 	return p, nil
 }
 
@@ -77,5 +78,18 @@ func (p *pool) warnOfLimits(ctx context.Context) {
 		if err := p.send(ctx, unsigned); err != nil && strings.Contains(err.Error(), probe.refusal) {
 			p.log.Warn("the chain node refuses transactions "+probe.what+", so they are not relayed", "geth_needs", probe.remedy)
 		}
+	}
+}
+
+// localsFlags names the clients that exempt from eviction what comes by RPC,
+// and the flag that ends it.
+var localsFlags = map[string]string{"geth": "--txpool.nolocals", "reth": "--txpool.nolocals"}
+
+// warnOfLocals goes by the client's name, since no call shows the flag.
+func (p *pool) warnOfLocals(ctx context.Context) {
+	version, _ := jsonrpc.Call[string](ctx, p.client, "web3_clientVersion") // Its namespace may be off.
+	name, _, _ := strings.Cut(strings.ToLower(version), "/")
+	if flag, known := localsFlags[name]; known {
+		p.log.Warn("unless it has this flag, the chain node takes what is relayed for its own, and never evicts it", "client", name, "flag", flag)
 	}
 }

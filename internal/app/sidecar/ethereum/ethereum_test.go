@@ -4,6 +4,10 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
+	"fmt"
+	"io"
+	"math"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -62,7 +66,7 @@ func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Bu
 }
 
 func TestOnlyWhatNoPoolTakesIsInvalid(t *testing.T) {
-	answers := jsonrpctest.Answers{"eth_getTransactionCount": `"0x9"`}
+	answers := jsonrpctest.Answers{"eth_getTransactionCount": `"0x9"`, "eth_getTransactionByHash": "null"}
 	p, _ := connect(t, answers)
 	for refusal, want := range map[string]sidecar.Outcome{
 		"already known": sidecar.Known,
@@ -73,6 +77,17 @@ func TestOnlyWhatNoPoolTakesIsInvalid(t *testing.T) {
 		"invalid sender: invalid chain id for signer":       sidecar.Unwanted,
 		"invalid sender: invalid transaction v, r, s value": sidecar.Invalid,
 		"words of another client":                           sidecar.Unwanted,
+		"pending sub-pool is full":                          sidecar.NotNow,
+		"underpriced":                                       sidecar.NotNow,
+		"Upfront cost exceeds account balance":              sidecar.NotNow,
+		"Known transaction":                                 sidecar.Known,
+		"unknown transaction type":                          sidecar.Unwanted,
+		"-32002 Invalid signature":                          sidecar.Invalid,
+		"-32002 request timed out":                          sidecar.Unanswered,
+		"pending transaction type conflict":                 sidecar.NotNow,
+		"node is syncing":                                   sidecar.NotNow,
+		"invalid transaction signature":                     sidecar.Invalid,
+		"failed to decode signed transaction":               sidecar.Invalid,
 	} {
 		answers["eth_sendRawTransaction"] = "!" + refusal
 		if got, _ := p.Offer(t.Context(), Chain{}.Read(example), false); got != want {
@@ -98,12 +113,11 @@ func TestSuccessIsNotTakenOnTrust(t *testing.T) {
 
 func TestTheListingIsInNonceOrderAndFindsBlobTransactions(t *testing.T) {
 	p, _ := connect(t, jsonrpctest.Answers{
-		"txpool_content":           `{"pending": {"a": {"10": {"hash": "ten"}, "9": {"hash": "nine"}}}, "queued": {"a": {"12": {"hash": "twelve"}}}}`,
-		"eth_getTransactionByHash": `{"blockHash": null}`,
-		"eth_getBlockByNumber":     `{"transactions": ["new blob"]}`,
+		"txpool_content":       `{"pending": {"a": {"10": {"hash": "ten"}, "9": {"hash": "nine"}}}, "queued": {"a": {"12": {"hash": "twelve"}}}}`,
+		"eth_getBlockByNumber": `{"transactions": ["new blob"]}`,
 	})
-	l, err := p.List(t.Context(), []string{"old blob"})
-	if !slices.Equal(l.Ready, []string{"nine", "ten", "old blob", "new blob"}) || !slices.Equal(l.Held, []string{"twelve"}) {
+	l, err := p.List(t.Context())
+	if !slices.Equal(l.Ready, []string{"nine", "ten", "new blob"}) || !slices.Equal(l.Held, []string{"twelve"}) {
 		t.Errorf("got %q and %v", l, err)
 	}
 }
@@ -127,5 +141,123 @@ func TestAMissingNamespaceIsAWrongSetting(t *testing.T) {
 	_, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, nil), nil, hclog.NewNullLogger())
 	if _, wrong := errors.AsType[jsonrpc.SettingError](err); !wrong || !strings.Contains(err.Error(), "--http.api eth,txpool") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestATypeThatIsNewToTheClientBlamesNobody(t *testing.T) {
+	p, _ := connect(t, jsonrpctest.Answers{"eth_sendRawTransaction": "!failed to decode signed transaction"})
+	if got, _ := p.Offer(t.Context(), Chain{}.Read(append([]byte{lastType + 1}, example...)), false); got != sidecar.Unwanted {
+		t.Errorf("got outcome %d", got)
+	}
+}
+
+func withBlobs(blobs ...[]byte) []byte {
+	return append([]byte{blobType}, encodeList(example, encodeNumber(1), encodeList(blobs...), encodeList(), encodeList())...)
+}
+
+func TestABlobTransactionIsFetchedOnlyWithItsBlobs(t *testing.T) {
+	answers := jsonrpctest.Answers{}
+	p, _ := connect(t, answers)
+	whole := withBlobs(encodeNumber(7))
+	for answer, want := range map[string][]byte{
+		"null": nil, `"0x"`: nil, `""`: nil, fmt.Sprintf(`"0x03%x"`, example): nil, fmt.Sprintf(`"0x%x"`, withBlobs()): nil, fmt.Sprintf(`"0x%x"`, whole): whole,
+	} {
+		answers["eth_getRawTransactionByHash"] = answer
+		if got, err := p.Fetch(t.Context(), "id"); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("%.20s: got %x and %v", answer, got, err)
+		}
+	}
+}
+
+func TestSuccessForAPooledHashDoesNotVouchForBlobs(t *testing.T) {
+	p, _ := connect(t, jsonrpctest.Answers{
+		"eth_getTransactionCount": `"0xffffffffffff"`, "eth_getTransactionByHash": `{"blockHash": null}`, "eth_sendRawTransaction": `"0x"`,
+	})
+	if got, err := p.Offer(t.Context(), Chain{}.Read(withBlobs(encodeNumber(7))), false); got != sidecar.Known {
+		t.Errorf("got outcome %d and %v", got, err)
+	}
+}
+
+func TestAClientWithNoListingShowsItsNextBlock(t *testing.T) {
+	answers := jsonrpctest.Answers{"eth_getBlockByNumber": `{"transactions": ["next"]}`}
+	p, _ := connect(t, answers)
+	if l, err := p.List(t.Context()); err == nil || !slices.Equal(l.Ready, []string{"next"}) {
+		t.Errorf("got %q and %v", l, err)
+	}
+	answers["txpool_status"], answers["txpool_content"] = `{"pending": 1}`, `{"pending": {}, "baseFee": {"a": {"1": {"hash": "cheap"}}}, "queued": null}`
+	if l, err := p.List(t.Context()); err != nil || fmt.Sprint(l) != "{[next] [cheap]}" {
+		t.Errorf("with a plain number for the count, got %q and %v", l, err)
+	}
+}
+
+func TestAListingOfAnySizeTakesLittleMemory(t *testing.T) {
+	const txs, mostHeap = 1200, 64 << 20
+	input := []byte(strings.Repeat("00", 128<<10)) // 300 MiB in all
+	for _, scheme := range []string{"http", "ws"} {
+		peaks := make(chan uint64, 1)
+		p, err := Chain{}.Connect(t.Context(), jsonrpctest.ServeFunc(t, scheme, func(w io.Writer, call jsonrpctest.Call) {
+			if call.Method != "txpool_content" {
+				jsonrpctest.Write(w, call, "null")
+				return
+			}
+			var peak uint64
+			fmt.Fprint(w, `{"result": {"pending": {"a": {"0": {}`)
+			for nonce := 1; nonce <= txs; nonce++ {
+				if fmt.Fprintf(w, `, "%d": {"input": "%s", "hash": "%d"}`, nonce, input, nonce); nonce%100 == 0 {
+					var memory runtime.MemStats
+					runtime.ReadMemStats(&memory)
+					peak = max(peak, memory.HeapAlloc)
+				}
+			}
+			fmt.Fprint(w, `}}}}`)
+			peaks <- peak
+		}), func(...string) {}, hclog.NewNullLogger())
+		if err != nil {
+			t.Fatal(err)
+		}
+		l, err := p.List(t.Context())
+		if p.Close(); err != nil || len(l.Ready) != txs {
+			t.Fatalf("%s: got %d and %v", scheme, len(l.Ready), err)
+		}
+		peak := <-peaks
+		if t.Logf("%s: the heap reached %d MiB", scheme, peak>>20); peak > mostHeap {
+			t.Fail()
+		}
+	}
+}
+
+func TestPriorityIsTheTipThatABlockWouldGet(t *testing.T) {
+	p, _ := connect(t, jsonrpctest.Answers{"eth_blockNumber": `"0x1"`, "eth_getBlockByNumber": `{"baseFeePerGas": "0x64"}`})
+	if _, err := p.Poll(t.Context()); err != nil { // Nor does it need eth_syncing.
+		t.Fatal(err)
+	}
+	typed := func(kind byte, first, second []byte) []byte {
+		none := encodeNumber(0)
+		return append([]byte{kind}, encodeList(encodeNumber(1), none, first, second, none, none, none, none, none, none, none)...)
+	}
+	vast := append([]byte{stringBase + 9}, bytes.Repeat([]byte{1}, 9)...)
+	for i, c := range []struct {
+		raw  []byte
+		want uint64
+	}{
+		{example, 20e9 - 100},
+		{typed(1, encodeNumber(150), encodeNumber(21000)), 50},
+		{typed(2, encodeNumber(7), encodeNumber(1e12)), 7},
+		{typed(2, encodeNumber(70), encodeNumber(130)), 30},
+		{typed(4, encodeNumber(70), encodeNumber(99)), 0},
+		{typed(2, vast, vast), math.MaxUint64 - 100},
+		{[]byte("junk"), 0},
+	} {
+		if got := p.Priority(t.Context(), Chain{}.Read(c.raw), true); got != c.want {
+			t.Errorf("case %d: got %d, want %d", i, got, c.want)
+		}
+	}
+}
+
+func TestAClientThatNeverEvictsItsOwnIsNamed(t *testing.T) {
+	for version, warned := range map[string]bool{`"reth/v1.9.0"`: true, `"Geth/v1.17.8"`: true, `"erigon/3.0"`: false, "": false} {
+		if _, log := connect(t, jsonrpctest.Answers{"web3_clientVersion": version}); strings.Contains(log.String(), "--txpool.nolocals") != warned {
+			t.Errorf("%s: the log says %q", version, log)
+		}
 	}
 }

@@ -6,11 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -23,41 +22,24 @@ import (
 // behind a gap, and geth keeps 64 of those.
 const maxLead = 32
 
-// refusals are geth's. They all have the same code.
-var refusals = []sidecar.Refusal{
-	{Text: "already known", Outcome: sidecar.Known},
-	{Text: "replacement transaction underpriced", Outcome: sidecar.Unwanted},
-	{Text: "invalid chain id", Outcome: sidecar.Unwanted}, // It may be our chain node that is astray.
-
-	{Text: "nonce too high", Outcome: sidecar.Early},
-	{Text: "gapped-nonce", Outcome: sidecar.Early},
-	{Text: "txpool is full", Outcome: sidecar.NotNow},
-	{Text: "out of capacity", Outcome: sidecar.NotNow},
-	{Text: "transaction underpriced", Outcome: sidecar.NotNow},
-	{Text: "insufficient funds", Outcome: sidecar.NotNow},
-	{Text: "account limit exceeded", Outcome: sidecar.NotNow},
-	{Text: "already reserved", Outcome: sidecar.NotNow},
-	{Text: "in-flight transaction limit", Outcome: sidecar.NotNow},
-	{Text: "future transaction tries to replace pending", Outcome: sidecar.NotNow},
-
-	{Text: "invalid sender", Outcome: sidecar.Invalid},
-	{Text: "rlp: ", Outcome: sidecar.Invalid},
-	{Text: "typed transaction too short", Outcome: sidecar.Invalid},
-}
-
 type pool struct {
 	client  *jsonrpc.Client
 	entered func(ids ...string)
 	filter  string // only over HTTP
 	log     hclog.Logger
 	warned  sync.Once
+	head    string // at the last poll
+	baseFee atomic.Uint64
 }
 
-// quantity is a number as Ethereum's JSON writes it.
+// quantity is a number in hex within a string or, from Besu, a plain one.
 type quantity uint64
 
-func (q *quantity) UnmarshalText(text []byte) error {
-	n, err := strconv.ParseUint(string(text), 0, 64)
+func (q *quantity) UnmarshalJSON(text []byte) error {
+	if string(text) == "null" {
+		return nil
+	}
+	n, err := strconv.ParseUint(strings.Trim(string(text), `"`), 0, 64)
 	*q = quantity(n)
 	return err
 }
@@ -73,7 +55,7 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 		p.entered(ids...)
 	}
 	answer, err := jsonrpc.Call[json.RawMessage](ctx, p.client, "eth_syncing")
-	if err != nil {
+	if err != nil && !jsonrpc.Refused(err) {
 		return "", err
 	}
 	// The answer is false, or else progress, which geth also gives while it only builds an index.
@@ -81,48 +63,17 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 	if json.Unmarshal(answer, &progress) == nil && progress.CurrentBlock < progress.HighestBlock {
 		return "", sidecar.ErrSyncing
 	}
-	return jsonrpc.Call[string](ctx, p.client, "eth_blockNumber")
+	head, err := jsonrpc.Call[string](ctx, p.client, "eth_blockNumber")
+	if err == nil && head != p.head {
+		p.head = head
+		p.readBaseFee(ctx)
+	}
+	return head, err
 }
 
-// bySender is a part of txpool_content.
-type bySender map[string]map[uint64]struct{ Hash string }
-
-func (b bySender) ids() (ids []string) {
-	for _, byNonce := range b {
-		for _, nonce := range slices.Sorted(maps.Keys(byNonce)) {
-			ids = append(ids, byNonce[nonce].Hash)
-		}
-	}
-	return ids
-}
-
-// List makes up for geth's leaving out blob transactions. It counts them, and
-// shows those that it would put in its next block.
-func (p *pool) List(ctx context.Context, unlisted []string) (l sidecar.Listing, err error) {
-	counts, err := jsonrpc.Call[struct{ Pending quantity }](ctx, p.client, "txpool_status")
-	if err != nil {
-		return l, err
-	}
-	content, err := jsonrpc.Call[struct{ Pending, Queued bySender }](ctx, p.client, "txpool_content")
-	if err != nil {
-		return l, err
-	}
-	l = sidecar.Listing{Ready: content.Pending.ids(), Held: content.Queued.ids()}
-	for _, id := range unlisted {
-		if found, err := p.find(ctx, id); err != nil {
-			return l, err
-		} else if found != nil && found.BlockHash == "" {
-			l.Ready = append(l.Ready, id)
-		}
-	}
-	if int(counts.Pending) > len(l.Ready) {
-		next, err := jsonrpc.Call[struct{ Transactions []string }](ctx, p.client, "eth_getBlockByNumber", "pending", false)
-		if err != nil && !jsonrpc.Refused(err) {
-			return l, err
-		}
-		l.Ready = append(l.Ready, next.Transactions...)
-	}
-	return l, nil
+func (p *pool) Has(ctx context.Context, id string) (bool, error) {
+	found, err := p.find(ctx, id)
+	return found != nil && found.BlockHash == "", err
 }
 
 func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
@@ -131,7 +82,7 @@ func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
 		return nil, err
 	}
 	raw, err := hex.DecodeString(strings.TrimPrefix(text, "0x"))
-	if e := open(raw); err != nil || e.isBlob() && !e.hasBlobs { // It came from a block.
+	if e := open(raw); err != nil || e.isBlob() && !e.hasBlobs { // It came from a block, or from a pool that keeps only parts of blobs.
 		return nil, err
 	}
 	return raw, nil
@@ -151,13 +102,23 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 			}
 		}
 	}
-	err := p.send(ctx, tx.Raw)
-	if err == nil {
-		return p.confirm(ctx, tx.ID)
+	if tx.Unlisted { // Its hash leaves out the blobs, so no answer about a pooled one vouches for them.
+		if pooled, err := p.Has(ctx, tx.ID); err != nil {
+			return sidecar.Unanswered, err
+		} else if pooled {
+			return sidecar.Known, nil
+		}
 	}
-	outcome := sidecar.Classify(err, refusals)
-	if outcome == sidecar.Invalid && tx.Unlisted && tx.Provides != "" {
-		outcome = sidecar.Unwanted // The blobs' wrapping changes with forks, and our chain node may be behind.
+	outcome, err := sidecar.Classify(p.send(ctx, tx.Raw), refusals)
+	switch {
+	case outcome == sidecar.Taken:
+		return p.confirm(ctx, tx.ID)
+	case outcome == sidecar.Known && !tx.Unlisted: // Its hash covers every byte.
+		if pooled, _ := p.Has(ctx, tx.ID); pooled {
+			return sidecar.Taken, nil
+		}
+	case outcome == sidecar.Invalid && (tx.Unlisted && tx.Provides != "" || open(tx.Raw).isOfNewType()):
+		outcome = sidecar.Unwanted // Types and the blobs' wrapping change with forks, and our chain node may be behind.
 	}
 	return outcome, err
 }

@@ -3,6 +3,7 @@ package ethereum
 import (
 	"encoding/binary"
 	"encoding/hex"
+	"slices"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4/ecdsa"
 	"golang.org/x/crypto/sha3"
@@ -37,12 +38,19 @@ func open(raw []byte) (e envelope) {
 	}
 	e.fields = fields(e.body)
 	if e.isBlob() && len(e.fields) > 0 && e.fields[0].list {
-		e.body, e.fields, e.hasBlobs = e.fields[0].whole, fields(e.fields[0].whole), true
+		// The blobs are the first list that follows, and a version may come before them.
+		blobs := slices.IndexFunc(e.fields[1:], func(i item) bool { return i.list })
+		e.hasBlobs = blobs >= 0 && len(e.fields[1+blobs].content) > 0
+		e.body, e.fields = e.fields[0].whole, fields(e.fields[0].whole)
 	}
 	return e
 }
 
 func (e envelope) isBlob() bool { return len(e.prefix) > 0 && e.prefix[0] == blobType }
+
+func (e envelope) isOfNewType() bool {
+	return len(e.prefix) > 0 && lastType < e.prefix[0] && e.prefix[0] < stringBase
+}
 
 // Read finds a transaction's hash, and its place among its sender's.
 func (Chain) Read(raw []byte) sidecar.Transaction {

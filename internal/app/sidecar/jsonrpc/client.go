@@ -1,22 +1,18 @@
 package jsonrpc
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"sync/atomic"
 	"time"
 )
 
 const (
-	// maxMessage bounds one answer. The largest is the listing of a full pool.
-	maxMessage = 256 << 20
-	// maxPosts bounds the HTTP requests in progress. btcd takes 10 by default.
-	maxPosts = 4
+	// maxMessage bounds one answer, or one value of an answer that is read as a stream.
+	maxMessage = 32 << 20
 	// callTimeout bounds a call, and with it the silence of a hung chain node.
 	callTimeout = 20 * time.Second
 )
@@ -68,6 +64,8 @@ type message struct {
 
 type carrier interface {
 	exchange(ctx context.Context, id uint64, request []byte) (message, error)
+	// stream has read take in the answer as it arrives.
+	stream(ctx context.Context, request []byte, read func(io.Reader) error) error
 	close()
 }
 
@@ -87,8 +85,7 @@ func (c *Client) Close() { c.carrier.close() }
 func Call[T any](ctx context.Context, c *Client, method string, params ...any) (result T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	id := c.lastID.Add(1)
-	body, err := json.Marshal(request{"2.0", id, method, append([]any{}, params...)})
+	id, body, err := c.encode(method, params)
 	if err != nil {
 		return result, err
 	}
@@ -106,39 +103,19 @@ func Call[T any](ctx context.Context, c *Client, method string, params ...any) (
 	return result, err
 }
 
-// poster makes each call as an HTTP request.
-type poster struct {
-	url    string
-	header http.Header
-	web    *http.Client
+func (c *Client) encode(method string, params []any) (id uint64, body []byte, err error) {
+	id = c.lastID.Add(1)
+	body, err = json.Marshal(request{"2.0", id, method, append([]any{}, params...)})
+	return id, body, err
 }
 
-func (p *poster) exchange(ctx context.Context, _ uint64, body []byte) (answer message, err error) {
-	post, err := http.NewRequestWithContext(ctx, http.MethodPost, p.url, bytes.NewReader(body))
-	if err != nil {
-		return answer, explainFailure(err)
-	}
-	post.Header = p.header.Clone()
-	post.Header.Set("Content-Type", "application/json")
-	response, err := p.web.Do(post)
-	if err != nil {
-		return answer, explainFailure(err)
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(io.LimitReader(response.Body, maxMessage+1))
-	switch {
-	case err != nil:
-		return answer, err
-	case len(text) > maxMessage:
-		return answer, fmt.Errorf("the answer is over %d MiB", maxMessage>>20)
-	case response.StatusCode == http.StatusRequestEntityTooLarge:
-		return message{Error: &Error{Code: response.StatusCode, Message: "request too large"}}, nil
-	}
-	// Bitcoin nodes may give a refusal a status of 404 or 500.
-	if json.Unmarshal(text, &answer) == nil && (answer.Result != nil || answer.Error != nil) && response.StatusCode != http.StatusUnauthorized {
-		return answer, nil
-	}
-	return message{}, explainStatus(response.StatusCode)
+// exchangeByStream is exchange for a carrier that has no other calls to tell apart.
+func exchangeByStream(ctx context.Context, c carrier, request []byte) (answer message, err error) {
+	err = c.stream(ctx, request, func(text io.Reader) error {
+		return readAnswer(text, func(s *Stream) (err error) {
+			answer.Result, err = Next[json.RawMessage](s)
+			return err
+		})
+	})
+	return answer, err
 }
-
-func (p *poster) close() { p.web.CloseIdleConnections() }

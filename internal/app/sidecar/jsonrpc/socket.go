@@ -13,6 +13,7 @@ import (
 // socket makes calls side by side on one WebSocket.
 type socket struct {
 	conn *websocket.Conn
+	*aside
 
 	mu      sync.Mutex
 	waiting map[uint64]chan message // one for each call in progress
@@ -22,18 +23,24 @@ type socket struct {
 }
 
 func dialSocket(ctx context.Context, url string, header http.Header, web *http.Client, notify func(Notification)) (*socket, error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	conn, response, err := websocket.Dial(ctx, url, &websocket.DialOptions{HTTPClient: web, HTTPHeader: header}) //nolint:bodyclose // Dial closes it.
-	if err != nil {
-		web.CloseIdleConnections()
-		if response != nil {
+	dial := func(ctx context.Context) (*websocket.Conn, error) {
+		ctx, cancel := context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+		conn, response, err := websocket.Dial(ctx, url, &websocket.DialOptions{HTTPClient: web, HTTPHeader: header}) //nolint:bodyclose // Dial closes it.
+		if err == nil {
+			return conn, nil
+		}
+		if web.CloseIdleConnections(); response != nil {
 			return nil, explainStatus(response.StatusCode)
 		}
 		return nil, explainFailure(err)
 	}
+	conn, err := dial(ctx)
+	if err != nil {
+		return nil, err
+	}
 	conn.SetReadLimit(maxMessage)
-	s := &socket{conn: conn, waiting: map[uint64]chan message{}, ended: make(chan struct{})}
+	s := &socket{conn: conn, aside: newAside(dial), waiting: map[uint64]chan message{}, ended: make(chan struct{})}
 	go func() {
 		defer close(s.ended)
 		s.err = fmt.Errorf("the connection ended: %w", s.read(notify))
@@ -68,6 +75,9 @@ func (s *socket) take(id uint64) chan<- message {
 }
 
 func (s *socket) exchange(ctx context.Context, id uint64, request []byte) (message, error) {
+	if len(request) > frameBytes {
+		return exchangeByStream(ctx, s, request)
+	}
 	answer := make(chan message, 1)
 	s.mu.Lock()
 	s.waiting[id] = answer
@@ -91,6 +101,7 @@ func (s *socket) exchange(ctx context.Context, id uint64, request []byte) (messa
 }
 
 func (s *socket) close() {
-	_ = s.conn.CloseNow() // It fails only if it is closed already.
+	hangUp(s.conn)
 	<-s.ended
+	s.aside.close()
 }

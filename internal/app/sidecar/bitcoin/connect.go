@@ -1,0 +1,70 @@
+// Package bitcoin reads Bitcoin's transactions, and speaks to the pool of
+// Bitcoin Core or btcd.
+package bitcoin
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/app/sidecar"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+)
+
+// SocketPath is where btcd serves WebSocket.
+const SocketPath = "/ws"
+
+// Chain implements sidecar.Chain.
+type Chain struct{}
+
+// Connect subscribes over WebSocket. Over HTTP, each poll lists the pool.
+func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids ...string), log hclog.Logger) (sidecar.Pool, error) {
+	client, err := at.Dial(ctx, func(n jsonrpc.Notification) {
+		var params []json.RawMessage
+		var id string
+		if n.Method == "txaccepted" && json.Unmarshal(n.Params, &params) == nil && len(params) > 0 && json.Unmarshal(params[0], &id) == nil {
+			entered(id)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	p := &pool{client: client, entered: entered, log: log}
+	if _, err = jsonrpc.Call[string](ctx, client, "getbestblockhash"); err == nil && client.Notifies {
+		_, err = jsonrpc.Call[json.RawMessage](ctx, client, "notifynewtransactions", false)
+	}
+	if err == nil {
+		err = p.identify(ctx)
+	}
+	if err == nil {
+		return p, nil
+	}
+	client.Close()
+	if hasCode(err, jsonrpc.CodeNoMethod) {
+		err = jsonrpc.Setting(err.Error() + ": it must be a Bitcoin node, and btcd if the URL is a WebSocket")
+	}
+	return nil, err
+}
+
+// identify learns Core's version, or else warns if the node is btcd.
+func (p *pool) identify(ctx context.Context) error {
+	network, err := jsonrpc.Call[struct{ Version int }](ctx, p.client, "getnetworkinfo")
+	if p.coreVersion = network.Version; err == nil {
+		return nil
+	}
+	// A user who may not make the call gets what looks like a wrong setting.
+	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); !forbidden && !jsonrpc.Refused(err) {
+		return err
+	}
+	if parts, _ := jsonrpc.Call[map[string]json.RawMessage](ctx, p.client, "version"); parts["btcdjsonrpcapi"] != nil {
+		p.log.Warn("btcd takes what is relayed for its own, and announces it to its peers again until it is mined; no flag ends that")
+	}
+	return nil
+}
+
+func hasCode(err error, code int) bool {
+	refused, ok := errors.AsType[*jsonrpc.Error](err)
+	return ok && refused.Code == code
+}
