@@ -5,7 +5,6 @@ import (
 
 	abciclient "github.com/cometbft/cometbft/abci/client"
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/mempool"
 	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 )
@@ -51,12 +50,14 @@ type client struct {
 func (c client) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*abciclient.ReqRes, error) {
 	switch g := c.gossip; {
 	case asked.Type != abci.CheckTxType_New:
+		return c.Client.CheckTxAsync(ctx, asked)
 	case g.isOwn(asked.Tx) && !g.own.fits(asked.Tx):
 		return answered(asked, full("transaction gossip is full or stopped")), nil
 	case !g.room.reserve(asked.Tx):
 		return answered(asked, full("mempool is full")), nil
 	}
-	return c.Client.CheckTxAsync(ctx, asked)
+	c.gossip.checking.Store(types.Tx(asked.Tx).Key(), asked)
+	return c.Client.CheckTxAsync(ctx, asked) // The mempool panics on an error.
 }
 
 func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclient.ReqRes {
@@ -68,14 +69,17 @@ func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclie
 }
 
 // SetResponseCallback is called by the mempool. Its callback gets each CheckTx
-// answer before the mempool acts on it.
+// answer before the mempool acts on it. Over a socket it also gets the answers
+// to dry runs by /check_tx, which never reach the mempool.
 func (c client) SetResponseCallback(next abciclient.Callback) {
 	c.Client.SetResponseCallback(func(request *abci.Request, response *abci.Response) {
 		switch asked, answer := request.GetCheckTx(), response.GetCheckTx(); {
 		case asked == nil || answer == nil:
 		case asked.Type == abci.CheckTxType_New:
-			c.gossip.checked(asked.Tx, answer)
-		case !answer.IsOK():
+			if c.gossip.checking.CompareAndDelete(types.Tx(asked.Tx).Key(), asked) {
+				c.gossip.checked(asked.Tx, answer)
+			}
+		case !answer.IsOK() || c.gossip.room.checkGas(asked.Tx, answer) != nil:
 			select {
 			case c.gossip.evicted <- asked.Tx:
 			default:
@@ -87,9 +91,7 @@ func (c client) SetResponseCallback(next abciclient.Callback) {
 
 func (c client) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
 	result, err := c.Client.FinalizeBlock(ctx, block)
-	if limits := result.GetConsensusParamUpdates().GetBlock(); limits != nil {
-		c.gossip.room.setNextGasLimit(limits.MaxGas)
-	}
+	c.gossip.room.finalize(result.GetConsensusParamUpdates().GetBlock())
 	return result, err
 }
 
@@ -113,7 +115,7 @@ func (g *Gossip) isOwn(tx types.Tx) bool {
 // checked turns an OK into a refusal if the transaction would be lost.
 func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 	if answer.IsOK() {
-		if err := mempool.PostCheckMaxGas(g.room.gasLimit())(tx, answer); err != nil {
+		if err := g.room.checkGas(tx, answer); err != nil {
 			*answer = abci.ResponseCheckTx{Code: CodeGas, Codespace: Codespace, Log: err.Error()}
 		} else if g.isOwn(tx) && !g.own.push(tx) {
 			*answer = full("transaction gossip has stopped")

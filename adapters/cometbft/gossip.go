@@ -36,6 +36,10 @@ type Gossip struct {
 	// that it should wait. If it is nil, the Cosmos SDK's codes are understood.
 	// Set it before Start.
 	Early func(*abci.ResponseCheckTx) bool
+	// Priority ranks a transaction: when links are full, a higher one goes
+	// first. If it is nil, a Cosmos SDK transaction ranks by its fee per million
+	// gas. It is called from several goroutines at once. Set it before Start.
+	Priority func(tx []byte) uint64
 
 	node    *strokkur.Node
 	mempool mempool.Mempool
@@ -46,6 +50,9 @@ type Gossip struct {
 	// arriving holds the key of each transaction from the network while the
 	// application checks it. Any other that it checks is the node's own.
 	arriving sync.Map
+	// checking holds, by key, each request of the mempool's that the application
+	// has yet to answer. Each has a place reserved.
+	checking sync.Map
 	asking   sync.Mutex
 	own      *queue
 	// These carry news out from under the application's lock.
@@ -70,11 +77,13 @@ func (g *Gossip) Start(comet *node.Node, c strokkur.Config) error {
 		return err
 	}
 	inside, err := comet.ConfigureRPC() // It only gathers the node's parts.
+	if err == nil {
+		err = g.room.watch(comet.Mempool(), settings, inside.StateStore)
+	}
 	if err != nil {
 		return fmt.Errorf("read the chain's state: %w", err)
 	}
 	g.mempool, g.syncing = comet.Mempool(), comet.ConsensusReactor().WaitSync
-	g.room.watch(g.mempool, settings, inside.ConsensusState.GetState().ConsensusParams.Block.MaxGas)
 	c.Network, c.MaxTransactionSize, c.Validator = comet.GenesisDoc().ChainID, settings.MaxTxBytes, g.validate
 	if g.node, err = strokkur.New(c); err != nil {
 		return fmt.Errorf("start Strokkur: %w", err)

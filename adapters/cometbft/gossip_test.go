@@ -15,8 +15,11 @@ import (
 	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/mempool"
+	protocol "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/cometbft/cometbft/proxy"
+	"github.com/cometbft/cometbft/state"
 	"github.com/cometbft/cometbft/types"
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -29,17 +32,50 @@ func pooled(t *testing.T, size int) *Gossip {
 }
 
 func pooledFor(t *testing.T, size int, app proxy.ClientCreator) *Gossip {
+	g, _ := pooledWithClient(t, size, app)
+	return g
+}
+
+func pooledWithClient(t *testing.T, size int, app proxy.ClientCreator) (*Gossip, abciclient.Client) {
 	t.Helper()
 	g, settings := New(), config.DefaultMempoolConfig()
 	client, err := g.Wrap(app).NewABCIClient()
 	if err != nil {
 		t.Fatal(err)
 	}
+	if err := client.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = client.Stop() })
 	settings.Size = size
 	g.mempool = mempool.NewCListMempool(settings, proxy.NewAppConnMempool(client, proxy.NopMetrics()), 0)
 	g.syncing = func() bool { return false }
-	g.room.watch(g.mempool, settings, -1)
-	return g
+	db, err := config.DefaultDBProvider(&config.DBContext{Config: &config.Config{BaseConfig: config.BaseConfig{DBBackend: "memdb"}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	states := state.NewStore(db, state.StoreOptions{})
+	bootstrap(t, states, -1)
+	if err := g.room.watch(g.mempool, settings, states); err != nil {
+		t.Fatal(err)
+	}
+	return g, client
+}
+
+// bootstrap stores a state as state sync does.
+func bootstrap(t *testing.T, states state.Store, maxGas int64) {
+	t.Helper()
+	limits := types.DefaultConsensusParams()
+	limits.Block.MaxGas = maxGas
+	synced, err := state.MakeGenesisState(&types.GenesisDoc{
+		ChainID: "test", ConsensusParams: limits, Validators: []types.GenesisValidator{{PubKey: ed25519.GenPrivKey().PubKey(), Power: 1}},
+	})
+	if err == nil {
+		err = states.Bootstrap(synced)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 // scripted is an application that has only CheckTx.
@@ -160,7 +196,7 @@ func TestTheMempoolKeepsTheOrderInWhichTheApplicationAccepted(t *testing.T) {
 
 func TestMoreGasThanABlockHasIsNotReportedAsOK(t *testing.T) {
 	g := pooledFor(t, 1, script(func() abci.ResponseCheckTx { return abci.ResponseCheckTx{GasWanted: 11} }))
-	g.room.setNextGasLimit(10)
+	g.room.finalize(&protocol.BlockParams{MaxGas: 10})
 	commit(t, g)
 	if answer, err := g.checkTx(t.Context(), types.Tx("own")); err != nil || answer.Code != CodeGas || len(g.own.txs) > 0 {
 		t.Errorf("got %v and %v, with %d to submit", answer, err, len(g.own.txs))
@@ -191,6 +227,8 @@ func TestWhichRefusalsWait(t *testing.T) {
 	refuse("sdk", 5, "insufficient funds", strokkur.Later)
 	refuse("sdk", 32, "account sequence mismatch, expected 3, got 4: incorrect account sequence", strokkur.Later)
 	refuse("sdk", 32, "account sequence mismatch, expected 3, got 2: incorrect account sequence", strokkur.Ignore)
+	refuse("undefined", 1, "pool reached max tx capacity", strokkur.Later)
+	refuse("undefined", 1, "some other trouble", strokkur.Ignore)
 	refuse("mine", 5, "a code of the application's own", strokkur.Ignore)
 	g.Early = func(answer *abci.ResponseCheckTx) bool { return answer.Code == 5 }
 	refuse("mine", 5, "one that Early knows", strokkur.Later)
@@ -198,10 +236,11 @@ func TestWhichRefusalsWait(t *testing.T) {
 	refuse("mine", 6, "any, while the node syncs", strokkur.Later)
 }
 
+func nest(number protowire.Number, value []byte) []byte {
+	return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), value)
+}
+
 func TestAnEarlyTransactionNamesItsSignersPreviousOne(t *testing.T) {
-	nest := func(number protowire.Number, value []byte) []byte {
-		return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), value)
-	}
 	signed := func(sequence uint64) []byte {
 		info := protowire.AppendTag(nest(fieldPublicKey, []byte("key")), fieldSequence, protowire.VarintType)
 		return nest(fieldAuthInfo, nest(fieldSignerInfos, protowire.AppendVarint(info, sequence)))

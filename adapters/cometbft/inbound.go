@@ -24,8 +24,17 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 		for _, s := range signers(tx) {
 			strokkur.Provides(ctx, s.name())
 		}
+		g.prioritize(ctx, tx)
 	}
 	return verdict
+}
+
+func (g *Gossip) prioritize(ctx context.Context, tx []byte) {
+	if g.Priority != nil {
+		strokkur.Prioritize(ctx, g.Priority(tx))
+	} else {
+		strokkur.Prioritize(ctx, feePerGas(tx))
+	}
 }
 
 func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
@@ -36,7 +45,10 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	syncing, fresh := g.syncing(), !g.hasCommitted.Load()
 	answer, err := g.checkTx(ctx, tx)
 	_, tooLarge := errors.AsType[mempool.ErrTxTooLarge](err)
+	_, undecided := g.checking.Load(key)
 	switch {
+	case errors.Is(err, mempool.ErrTxInCache) && undecided: // The cache also has what the application may yet refuse.
+		return strokkur.Later
 	case errors.Is(err, mempool.ErrTxInCache): // Pooled or committed here, but a peer may lack it.
 		return strokkur.Accept
 	case tooLarge || mempool.IsPreCheckError(err):
@@ -61,6 +73,7 @@ func (g *Gossip) early(ctx context.Context, tx types.Tx, answer *abci.ResponseCh
 	early, predecessor := earlyForSDK(tx, answer)
 	if predecessor != "" {
 		strokkur.WaitsFor(ctx, predecessor)
+		g.prioritize(ctx, tx)
 	}
 	return early
 }

@@ -3,8 +3,11 @@ package cometbft
 import (
 	"sync"
 
+	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/mempool"
+	protocol "github.com/cometbft/cometbft/proto/tendermint/types"
+	"github.com/cometbft/cometbft/state"
 )
 
 // room foresees what the mempool will keep. CometBFT tests its limits again
@@ -18,6 +21,7 @@ type room struct {
 	mu       sync.Mutex
 	mempool  mempool.Mempool // nil until Start
 	settings *config.MempoolConfig
+	states   state.Store
 
 	counted bool // false from a block until the next reservation
 	txs     int
@@ -28,10 +32,16 @@ type room struct {
 	maxGas, nextMaxGas int64
 }
 
-func (r *room) watch(pool mempool.Mempool, settings *config.MempoolConfig, maxGas int64) {
+func (r *room) watch(pool mempool.Mempool, settings *config.MempoolConfig, states state.Store) error {
+	now, err := states.Load()
+	if err != nil {
+		return err
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.mempool, r.settings, r.maxGas, r.nextMaxGas = pool, settings, maxGas, maxGas
+	r.mempool, r.settings, r.states = pool, settings, states
+	r.maxGas, r.nextMaxGas = now.ConsensusParams.Block.MaxGas, now.ConsensusParams.Block.MaxGas
+	return nil
 }
 
 func (r *room) reserve(tx []byte) bool {
@@ -56,17 +66,25 @@ func (r *room) release(tx []byte) {
 	r.txs, r.bytes = r.txs-1, r.bytes-int64(len(tx))
 }
 
-// gasLimit returns the most gas that the mempool lets a transaction want, or -1.
-func (r *room) gasLimit() int64 {
+// checkGas is the test that the mempool makes of an application's OK.
+func (r *room) checkGas(tx []byte, answer *abci.ResponseCheckTx) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.maxGas
+	return mempool.PostCheckMaxGas(r.maxGas)(tx, answer)
 }
 
-func (r *room) setNextGasLimit(maxGas int64) {
+// finalize is called for each block, with its new limits if it sets any. The
+// stored ones are read each time, since state sync changes them with no block.
+func (r *room) finalize(update *protocol.BlockParams) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.nextMaxGas = maxGas
+	if update != nil {
+		r.nextMaxGas = update.MaxGas
+	} else if r.states != nil { // Blocks may be replayed before Start.
+		if before, err := r.states.Load(); err == nil { // CometBFT itself stops if its store fails.
+			r.nextMaxGas = before.ConsensusParams.Block.MaxGas
+		}
+	}
 }
 
 // commit is called with the mempool locked and every check answered.

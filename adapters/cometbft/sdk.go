@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"iter"
+	"math"
+	"strconv"
 	"strings"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -20,12 +22,22 @@ const (
 	sdkWrongSequence     = 32
 )
 
-// Fields of the SDK's TxRaw, AuthInfo and SignerInfo.
+// An application's own mempool says that it is full with no code of its own.
+const (
+	undefinedCodespace = "undefined"
+	applicationIsFull  = "pool reached max tx capacity"
+)
+
+// Fields of the SDK's TxRaw, AuthInfo, SignerInfo, Fee and Coin.
 const (
 	fieldAuthInfo    = 2
 	fieldSignerInfos = 1
 	fieldPublicKey   = 1
 	fieldSequence    = 3
+	fieldFee         = 2
+	fieldCoins       = 1
+	fieldGasLimit    = 2
+	fieldAmount      = 2
 )
 
 // maxSigners bounds those read from one transaction. The SDK allows 7 by default.
@@ -35,7 +47,7 @@ const maxSigners = 16
 // has refused, and names the transaction that must come first, if one must.
 func earlyForSDK(tx []byte, answer *abci.ResponseCheckTx) (early bool, predecessor string) {
 	if answer.Codespace != sdkCodespace {
-		return false, ""
+		return answer.Codespace == undefinedCodespace && strings.Contains(answer.Log, applicationIsFull), ""
 	}
 	if answer.Code != sdkWrongSequence {
 		return answer.Code == sdkInsufficientFunds || answer.Code == sdkUnknownAddress || answer.Code == sdkMempoolIsFull, ""
@@ -86,6 +98,35 @@ func signers(tx []byte) (found []signer) {
 		}
 	}
 	return found
+}
+
+// feePerGas returns the fee for a million gas, or 0 for other bytes than an SDK
+// transaction. Of several coins the least counts, so a worthless one adds nothing.
+func feePerGas(tx []byte) uint64 {
+	var gas uint64
+	least := math.Inf(1)
+	for auth := range fields(tx, fieldAuthInfo) {
+		for fee := range fields(auth, fieldFee) {
+			for limit := range fields(fee, fieldGasLimit) {
+				gas, _ = protowire.ConsumeVarint(limit)
+			}
+			for coin := range fields(fee, fieldCoins) {
+				var amount float64
+				for digits := range fields(coin, fieldAmount) {
+					amount, _ = strconv.ParseFloat(string(digits), 64) // It may have up to 256 bits.
+				}
+				least = min(least, amount)
+			}
+		}
+	}
+	switch price := least * 1e6 / float64(gas); {
+	case math.IsInf(price, 0) || math.IsNaN(price) || price < 0:
+		return 0
+	case price >= math.MaxUint64:
+		return math.MaxUint64
+	default:
+		return uint64(price)
+	}
 }
 
 // fields yields each value of one field of a protobuf message.
