@@ -60,7 +60,9 @@ type Config struct {
 	Ready func() error
 	// LogLinesDropped, if set, counts what the program's own log has dropped.
 	LogLinesDropped func() uint64
-	Logger          hclog.Logger
+	// UnknownAnswers, if set, counts a chain node's refusals that its sidecar does not know.
+	UnknownAnswers func() uint64
+	Logger         hclog.Logger
 }
 
 // Server is the HTTP server of one node.
@@ -140,7 +142,7 @@ func (s *Server) routes() http.Handler {
 	calls := g.private(s.service.handler())
 	mux.Handle(servicePath, calls)
 	mux.Handle(hostPath, calls)
-	mux.Handle("GET /metrics", g.private(metricsHandler(s.service.status)))
+	mux.Handle("GET /metrics", g.private(metricsHandler(s.service.status, s.service.hostMetrics())))
 	mux.Handle("GET /healthz", probe(s.service.alive, "ok", "not healthy"))
 	mux.Handle("GET /readyz", probe(s.service.ready, "ready", "not ready"))
 	mux.Handle(s.service.grpcHealth())
@@ -162,8 +164,9 @@ func (s *Server) routes() http.Handler {
 }
 
 // metricsHandler serves the node's figures, the process's and the Go runtime's.
-func metricsHandler(status func() strokkur.Status) http.Handler {
+func metricsHandler(status func() strokkur.Status, more []prometheus.Collector) http.Handler {
 	registry := prometheus.NewRegistry()
+	registry.MustRegister(more...)
 	registry.MustRegister(metrics.NewCollector(status), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }

@@ -22,6 +22,7 @@ func (s *service) Status(context.Context, *connect.Request[messages.StatusReques
 		MaxTransactionSize: uint32(s.config.MaxTransactionSize), Subscribers: uint32(status.Subscribers),
 		Counters: byName(figures.Counters(&status)), Sizes: byName(figures.Sizes(&status)), Seeds: s.config.Seeds,
 	}
+	s.addHostCounters(out.Counters)
 	if err := s.ready(); err != nil {
 		out.NotReady = validText(err.Error())
 	}

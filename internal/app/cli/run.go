@@ -74,6 +74,9 @@ func run(ctx context.Context, s *config.Settings, log *processLog, reload reload
 	} else if host != nil {
 		s.Node.Validator, served.Ready = api.Unhurried(host.Validate), host.Ready
 	}
+	if chain, ok := host.(chainHost); ok {
+		served.UnknownAnswers = chain.UnknownAnswers
+	}
 	server, err := api.Listen(served)
 	if err != nil {
 		return err
