@@ -16,6 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur/internal/app/sidecar"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc/jsonrpctest"
 )
 
@@ -45,7 +46,8 @@ func pay(kept uint64, witness string, parents ...string) sidecar.Transaction {
 type core struct {
 	t *testing.T
 	sidecar.Pool
-	log bytes.Buffer
+	endpoint jsonrpc.Endpoint
+	log      bytes.Buffer
 
 	mu      sync.Mutex
 	pool    map[string][]byte
@@ -56,13 +58,13 @@ type core struct {
 
 func newCore(t *testing.T) *core {
 	c := &core{t: t, pool: map[string][]byte{}, blocks: [][]string{nil}}
-	endpoint := jsonrpctest.ServeFunc(t, "http", func(w io.Writer, call jsonrpctest.Call) {
+	c.endpoint = jsonrpctest.ServeFunc(t, "http", func(w io.Writer, call jsonrpctest.Call) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		jsonrpctest.Write(w, call, c.answer(call))
 	})
 	var err error
-	if c.Pool, err = (Chain{}).Connect(t.Context(), endpoint, func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: &c.log})); err != nil {
+	if c.Pool, err = (Chain{}).Connect(t.Context(), c.endpoint, func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: &c.log})); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.Close)
