@@ -29,7 +29,7 @@ func Cells(row string, separator rune) []string {
 // IsEmptyRow reports whether cells hold nothing, a comment that a spreadsheet
 // has quoted, or the first line with which one names its separator.
 func IsEmptyRow(cells []string) bool {
-	return len(cells) == 0 || strings.HasPrefix(cells[0], "#") || strings.HasPrefix(strings.ToLower(cells[0]), "sep=")
+	return len(cells) == 0 || isComment([]byte(cells[0])) || strings.HasPrefix(strings.ToLower(cells[0]), "sep=")
 }
 
 // Words are those of a column's name, in lower case.

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"unicode"
 )
 
@@ -73,8 +74,13 @@ func (r *Reader) NextRaw() ([]byte, error) {
 // A comment's slashes need a space after them, since base64 may begin with two.
 func IsRemark(line []byte) bool {
 	line = Trim(line)
-	return len(line) == 0 || line[0] == '#' || bytes.HasPrefix(line, []byte("// ")) || bytes.HasPrefix(line, []byte("```"))
+	return len(line) == 0 || isComment(line) || bytes.HasPrefix(line, []byte("// ")) || bytes.HasPrefix(line, []byte("```"))
 }
+
+// errorCell is a spreadsheet's error, such as #N/A or #REF!, as the first of a row's cells.
+var errorCell = regexp.MustCompile(`^#(N/A|[\p{Lu}/0]+[!?])($|[,;\t])`)
+
+func isComment(text []byte) bool { return bytes.HasPrefix(text, []byte("#")) && !errorCell.Match(text) }
 
 // Line is the number of the line that Next returned last, counting every line from 1.
 func (r *Reader) Line() int { return r.number }

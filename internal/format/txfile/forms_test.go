@@ -156,6 +156,13 @@ func TestHexWrappedAtAnyCommonWidthIsNotSplit(t *testing.T) {
 	}
 }
 
+func TestARowThatBeginsWithASpreadsheetsErrorIsNoComment(t *testing.T) {
+	text := "block,raw\n#N/A,01\n# 7,ff\n#DIV/0!,02\n#8,ff\n#NAME?,03\n"
+	if got, err := (Options{}).ReadAll(strings.NewReader(text), 100); err != nil || fmt.Sprintf("%x", got) != "[01 02 03]" {
+		t.Errorf("got %x, %v", got, err)
+	}
+}
+
 func TestTransactionsOfAWrappingSizeAreNotTakenForWrapped(t *testing.T) {
 	for _, sizes := range [][]int{{30}, {30, 30, 31}, {30, 1, 2, 3}, {38, 38, 38}, {32, 32, 32}, {16, 16}, {32, 32, 1, 33}, {33, 33, 1}} {
 		var text strings.Builder
