@@ -98,6 +98,5 @@ require (
 	google.golang.org/grpc v1.83.2 // indirect
 )
 
-// Importers do not get this replace, so the version required above must be a
-// commit that has all that the adapter uses.
+// Importers do not get this replace, and need one of their own: see docs/cometbft.md.
 replace github.com/strokkur/strokkur => ../..
