@@ -17,9 +17,14 @@ const (
 	callbackBytes = 64 << 20
 )
 
-// arrival is a retained delivery. Its bytes are shared, and never written.
+// arrival is a retained delivery. Its bytes are the log's, and never written.
 type arrival struct {
-	tx       []byte
+	tx []byte
+	*passage
+}
+
+// passage is what the transactions share that came together from one peer.
+type passage struct {
 	peer     ID
 	unixNano int64
 }
@@ -29,12 +34,12 @@ func (a arrival) weight() int { return len(a.tx) + arrivalOverhead }
 // publish gives subscribers a batch from the network. It runs in an actor.
 func (n *Node) publish(delivery *messages.Delivery) {
 	txs, peers, now := delivery.GetTransactions(), delivery.GetPeers(), time.Now().UnixNano()
+	var last *passage
 	n.arrivals.Publish(len(txs), func(i int) arrival {
-		a := arrival{tx: txs[i], unixNano: now}
-		if i < len(peers) {
-			copy(a.peer[:], peers[i])
+		if peer := ID(peers[i]); last == nil || last.peer != peer {
+			last = &passage{peer, now}
 		}
-		return a
+		return arrival{txs[i], last}
 	})
 }
 

@@ -156,7 +156,7 @@ func (n *Node) savePeers(saved membership.Saved) {
 func (n *Node) hooks(c Config) host.Hooks {
 	hooks := host.Hooks{
 		Confirmed: n.intake.Confirmed,
-		Abandoned: func(tx []byte, why error) { n.abandon(tx, why, c.OnAbandoned) },
+		Abandoned: func(given host.Abandoned) { n.abandon(given, c.OnAbandoned) },
 		Execute:   n.validations.Schedule,
 		Deliver: func(delivery *messages.Delivery) {
 			n.publish(delivery)

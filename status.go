@@ -7,8 +7,8 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/peers/membership"
-	"github.com/strokkur/strokkur/transport/quic"
 )
 
 // Status is a snapshot of a node.
@@ -29,6 +29,7 @@ type Status struct {
 	Standings []Standing
 	Counters
 	Sizes
+	Pressure
 	// Delays has a histogram for each kind of actor.
 	Delays []StageDelay
 }
@@ -57,6 +58,9 @@ type Counters struct {
 	Postponed, ValidatorTimeouts uint64
 	// Abandoned counts submitted transactions that the node gave up.
 	Abandoned uint64
+	// Shed counts the sends that a full link put off, and Deferred the transactions
+	// that a full validator did. Both come later, within the retention.
+	Shed, Deferred uint64
 	// Missed counts transactions that subscriptions, or Config.DeliverTo, fell too far behind to get.
 	Missed uint64
 	// LogLinesDropped counts the lines that Config.Logger was too slow to take.
@@ -103,6 +107,19 @@ type Sizes struct {
 	Routes int
 	// KnownAddresses is the size of the address book.
 	KnownAddresses int
+}
+
+// Pressure says which of the node's resources are full. All zero is none.
+type Pressure struct {
+	// FullLinks cannot carry all that the node has to send on them. FullLanes
+	// counts the links that bring more than the validator can judge.
+	FullLinks, FullLanes int
+	// A transaction of a priority under LinkFloor has to wait for a full link, and
+	// one under ValidatorFloor for the validator. Both are rounded down.
+	LinkFloor, ValidatorFloor uint64
+	// UploadLimit is the rate, in bits per second, to which the node holds itself:
+	// Config.MaxUpload, or less if it has found its uplink full. Zero is none.
+	UploadLimit int
 }
 
 // Link describes the connection to one peer. Its counts start when it opens.
@@ -165,13 +182,13 @@ func (n *Node) Status() Status {
 	s := Status{
 		ID: n.ID(), Addr: n.Addr(), Started: n.started,
 		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
-		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats),
+		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats), Pressure: pressureOf(n.env.Stats),
 	}
 	s.Subscribers, s.Missed = n.arrivals.Counts()
 	s.Missed += n.unforwarded.Load()
 	s.LogLinesDropped = n.log.Dropped()
 	s.Submitted, s.SubmittedBytes = n.intake.Accepted()
-	if metered, ok := n.transport.(*quic.Transport); ok {
+	if metered, ok := n.transport.(engine.Metered); ok {
 		s.WireBytesReceived, s.WireBytesSent = metered.WireBytes()
 	}
 	s.OutboxCount, s.OutboxBytes, s.KnownAddresses = outbox.Count, outbox.Bytes, inner.KnownAddresses
@@ -204,6 +221,7 @@ func countersOf(s *stats.Node) Counters {
 		CodewordsReceived: s.CodewordsReceived.Load(), CodewordsSent: s.CodewordsSent.Load(), CodewordsCorrupt: s.CodewordsCorrupt.Load(),
 		BytesReceived: s.BytesReceived.Load(), BytesSent: s.BytesSent.Load(),
 		DatagramsMalformed: s.DatagramsMalformed.Load(), DatagramsDropped: s.DatagramsDropped.Load(),
+		Shed: s.Shed.Load(), Deferred: s.Deferred.Load(),
 		Panics:       s.Panics.Load(),
 		PeerRestarts: s.Restarts.Load(), PeerBackoffs: s.Backoffs.Load(), PeerBans: s.Bans.Load(),
 	}
@@ -215,6 +233,13 @@ func sizesOf(s *stats.Node) Sizes {
 		PeelingWindow: int(s.PeelingWindow.Load()), PendingCodewords: int(s.PendingCodewords.Load()),
 		ReassemblyBytes: int(s.ReassemblyBytes.Load()), ValidationBytes: int(s.ValidationBytes.Load()),
 		WaitingBytes: int(s.WaitingBytes.Load()), Routes: int(s.Routes.Load()),
+	}
+}
+
+func pressureOf(s *stats.Node) Pressure {
+	return Pressure{
+		FullLinks: int(s.FullLinks.Load()), FullLanes: int(s.FullLanes.Load()), UploadLimit: int(s.UploadLimit.Load()),
+		LinkFloor: s.LinkFloor.Load(), ValidatorFloor: s.ValidatorFloor.Load(),
 	}
 }
 

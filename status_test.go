@@ -50,7 +50,8 @@ func TestEveryCounterIsInStatusOnce(t *testing.T) {
 	for _, value := range reflect.ValueOf(sizesOf(&counters)).Fields() {
 		got += uint64(value.Int())
 	}
-	if got != want {
+	p := pressureOf(&counters)
+	if got += uint64(p.FullLinks+p.FullLanes+p.UploadLimit) + p.LinkFloor + p.ValidatorFloor; got != want {
 		t.Errorf("the fields shown are %b, want %b", got, want)
 	}
 }

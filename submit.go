@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // Submit broadcasts a transaction. Once it has returned nil, the node holds a
@@ -16,8 +18,8 @@ import (
 // and each node that has not accepted it judges it afresh.
 //
 // When Config.OutboxBytes are unconfirmed, Submit waits for room, and fails
-// with [ErrFull] if ctx ends first. After any error, the transaction has not
-// been accepted.
+// with [ErrFull] if ctx ends first. A higher priority does not wait: the node gives
+// up its lowest instead. After any error, the transaction has not been accepted.
 //
 // Each call waits for the disk, and calls made at once share a write. For speed
 // from one goroutine, use [Node.SubmitBatch].
@@ -32,26 +34,31 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 // order, and its context has the values of ctx.
 func (n *Node) SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err error) {
 	copies := make([][]byte, 0, len(txs))
+	var notes []host.Notes
 	for _, tx := range txs {
-		if tx, err = n.prepare(ctx, tx); err != nil {
+		var said host.Notes
+		if tx, said, err = n.prepare(ctx, tx); err != nil {
 			break
 		}
-		copies = append(copies, tx)
+		if copies = append(copies, tx); n.validator != nil {
+			notes = append(notes, said)
+		}
 	}
-	accepted, intakeErr := n.intake.Submit(ctx, copies)
+	accepted, intakeErr := n.intake.Submit(ctx, copies, notes...)
 	return accepted, cmp.Or(intakeErr, err)
 }
 
-// prepare returns a copy of a transaction that may be broadcast.
-func (n *Node) prepare(ctx context.Context, tx []byte) ([]byte, error) {
+// prepare returns a copy of a transaction that may be broadcast, and what the validator said of it.
+func (n *Node) prepare(ctx context.Context, tx []byte) ([]byte, host.Notes, error) {
 	if n.life.Err() != nil {
-		return nil, ErrClosed
+		return nil, host.Notes{}, ErrClosed
 	}
 	if err := cmp.Or(n.engine.Check(tx), ctx.Err()); err != nil {
-		return nil, err
+		return nil, host.Notes{}, err
 	}
 	tx = bytes.Clone(tx)
-	return tx, n.validateOwn(ctx, tx)
+	notes, err := n.validateOwn(ctx, tx)
+	return tx, notes, err
 }
 
 // Flush waits until peers have confirmed every transaction submitted so far,
@@ -68,7 +75,9 @@ func (n *Node) Flush(ctx context.Context) error {
 }
 
 // abandon tells the host of a transaction that was given up. It runs in an actor.
-func (n *Node) abandon(tx []byte, why error, tell func([]byte, error)) {
+func (n *Node) abandon(given host.Abandoned, tell func([]byte, error)) {
+	tx, why := given.Transaction, given.Why
+	n.intake.Abandoned(given)
 	// Only when the count is a power of two, so that many do not fill the log.
 	if count := n.env.Stats.Abandoned.Load(); count&(count-1) == 0 {
 		n.env.Log.Warn("gave up a submitted transaction", "reason", why.Error(), "given_up_so_far", count)

@@ -1,6 +1,7 @@
 package strokkur
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"time"
@@ -48,6 +49,9 @@ const (
 // something that the transaction lacks, such as its sender's previous nonce.
 // The transaction is judged again as soon as any of its names is provided.
 // Up to 16 names count. Without any, the node guesses when to try again.
+//
+// Before [Accept], it names what the transaction builds on. Whatever has provided
+// those names then travels with at least this transaction's priority.
 func WaitsFor(ctx context.Context, name string) { host.WaitsFor(ctx, name) }
 
 // Provides is for a validator to call with its ctx before it returns [Accept]. It
@@ -66,10 +70,14 @@ func (n *Node) Provide(name string) { n.engine.Provide([]uint64{host.Hash(name)}
 // Call it after a new block, or when the host has caught up.
 func (n *Node) StateChanged() { n.engine.StateChanged() }
 
-// Evict says that the host has dropped a transaction that it had accepted. The
-// node stops offering it, and will judge and deliver it again if it is
+// Evict says that the host has dropped a transaction. The node stops judging and
+// sending it, wherever it waits, and will judge and deliver it again if it is
 // submitted again anywhere.
-func (n *Node) Evict(tx []byte) { n.engine.Evict(tx) }
+func (n *Node) Evict(tx []byte) {
+	if n.engine.Check(tx) == nil {
+		n.intake.Evict(bytes.Clone(tx))
+	}
+}
 
 // judge calls the validator. It takes a verdict that is not known for Ignore.
 func (n *Node) judge(ctx context.Context, call *host.Call) host.Verdict {
@@ -83,23 +91,23 @@ func (n *Node) judge(ctx context.Context, call *host.Call) host.Verdict {
 }
 
 // validateOwn runs the validator, if there is one, on a submitted transaction.
-func (n *Node) validateOwn(ctx context.Context, tx []byte) error {
+func (n *Node) validateOwn(ctx context.Context, tx []byte) (notes host.Notes, err error) {
 	if n.validator == nil {
-		return nil
+		return notes, nil
 	}
 	call, began, timeout := &host.Call{Transaction: tx, Local: true}, time.Now(), n.env.Policy.ValidatorTimeout
-	switch verdict := host.Judge(n.env, func() host.Verdict { return n.judge(ctx, call) }); {
+	switch verdict := host.Judge(n.env.ReportPanic, func() host.Verdict { return n.judge(ctx, call) }); {
 	case verdict == host.Accept:
-		_, provides := call.Names()
-		n.engine.Provide(provides)
-		return nil
+		notes = call.Notes()
+		n.engine.Provide(notes.Provides)
+		return notes, nil
 	case time.Since(began) >= timeout:
 		n.env.Stats.ValidatorTimeouts.Add(1)
-		return fmt.Errorf("%w: it did not answer within %v", ErrLater, timeout)
+		return notes, fmt.Errorf("%w: it did not answer within %v", ErrLater, timeout)
 	case verdict == host.Later:
-		return ErrLater
+		return notes, ErrLater
 	case verdict == host.Reject:
-		return ErrRejected
+		return notes, ErrRejected
 	}
-	return ErrIgnored
+	return notes, ErrIgnored
 }

@@ -505,7 +505,9 @@ type LinkUp struct {
 	// Both ends take part in routing.
 	Routing bool `protobuf:"varint,11,opt,name=routing,proto3" json:"routing,omitempty"`
 	// As in the peer's Hello.
-	RetentionMs   uint32 `protobuf:"varint,12,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
+	RetentionMs uint32 `protobuf:"varint,12,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
+	// Both hellos said `pacing`.
+	Pacing        bool `protobuf:"varint,13,opt,name=pacing,proto3" json:"pacing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -601,6 +603,13 @@ func (x *LinkUp) GetRetentionMs() uint32 {
 		return x.RetentionMs
 	}
 	return 0
+}
+
+func (x *LinkUp) GetPacing() bool {
+	if x != nil {
+		return x.Pacing
+	}
+	return false
 }
 
 // LinkDown withdraws a link.
@@ -756,15 +765,15 @@ func (x *Receipt) GetTaken() uint64 {
 	return 0
 }
 
-// Fragments is a batch of fragments.
+// Fragments is a batch of decoded fragments.
 type Fragments struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For each fragment: a length byte, a flags byte, its 20-byte digest, its
-	// 6-byte tag, and itself.
+	// 6-byte tag, its 2-byte rank, and itself.
 	Packed []byte `protobuf:"bytes,1,opt,name=packed,proto3" json:"packed,omitempty"`
-	// For each fragment, the link that it came by. Empty if all are the node's own.
+	// For each fragment, the link that it came by.
 	Sources []uint64 `protobuf:"varint,2,rep,packed,name=sources,proto3" json:"sources,omitempty"`
-	// If not zero, an encoder answers with Encoded when it is through.
+	// Not used.
 	Serial        uint64 `protobuf:"varint,3,opt,name=serial,proto3" json:"serial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -821,52 +830,7 @@ func (x *Fragments) GetSerial() uint64 {
 	return 0
 }
 
-// Encoded tells the reconciler that a link has taken a batch.
-type Encoded struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Encoded) Reset() {
-	*x = Encoded{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Encoded) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Encoded) ProtoMessage() {}
-
-func (x *Encoded) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Encoded.ProtoReflect.Descriptor instead.
-func (*Encoded) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{13}
-}
-
-func (x *Encoded) GetSerial() uint64 {
-	if x != nil {
-		return x.Serial
-	}
-	return 0
-}
-
-// Feedback tells a peer actor what the decoder wants of its link.
+// Feedback tells an encoder what the decoder wants of its link.
 type Feedback struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Codewords that have timed out since the last Feedback.
@@ -880,7 +844,7 @@ type Feedback struct {
 
 func (x *Feedback) Reset() {
 	*x = Feedback{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -892,7 +856,7 @@ func (x *Feedback) String() string {
 func (*Feedback) ProtoMessage() {}
 
 func (x *Feedback) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -905,7 +869,7 @@ func (x *Feedback) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feedback.ProtoReflect.Descriptor instead.
 func (*Feedback) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Feedback) GetLost() uint32 {
@@ -927,68 +891,6 @@ func (x *Feedback) GetNeed() uint32 {
 		return x.Need
 	}
 	return 0
-}
-
-// Repairs gives a peer actor the packed codewords that its peer asked for.
-type Repairs struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Codewords []byte                 `protobuf:"bytes,1,opt,name=codewords,proto3" json:"codewords,omitempty"`
-	Count     uint32                 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
-	// Those that have tags.
-	Tagged        []byte `protobuf:"bytes,3,opt,name=tagged,proto3" json:"tagged,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Repairs) Reset() {
-	*x = Repairs{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Repairs) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Repairs) ProtoMessage() {}
-
-func (x *Repairs) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Repairs.ProtoReflect.Descriptor instead.
-func (*Repairs) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{15}
-}
-
-func (x *Repairs) GetCodewords() []byte {
-	if x != nil {
-		return x.Codewords
-	}
-	return nil
-}
-
-func (x *Repairs) GetCount() uint32 {
-	if x != nil {
-		return x.Count
-	}
-	return 0
-}
-
-func (x *Repairs) GetTagged() []byte {
-	if x != nil {
-		return x.Tagged
-	}
-	return nil
 }
 
 // Evidence tells a peer actor how its peer has behaved since the last one.
@@ -1016,7 +918,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1028,7 +930,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1041,7 +943,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Evidence) GetCorrupt() uint32 {
@@ -1107,186 +1009,6 @@ func (x *Evidence) GetOvertaken() uint32 {
 	return 0
 }
 
-// Outbound is an encoder's output.
-type Outbound struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Packed codewords, one element for each datagram.
-	Datagrams [][]byte `protobuf:"bytes,1,rep,name=datagrams,proto3" json:"datagrams,omitempty"`
-	Codewords uint32   `protobuf:"varint,2,opt,name=codewords,proto3" json:"codewords,omitempty"`
-	// How many of them have a degree above one.
-	Coded uint32 `protobuf:"varint,3,opt,name=coded,proto3" json:"coded,omitempty"`
-	// The sum of those ones' degrees.
-	Identifiers uint32 `protobuf:"varint,4,opt,name=identifiers,proto3" json:"identifiers,omitempty"`
-	// How many of them the rate controller paid for.
-	Paced uint32 `protobuf:"varint,5,opt,name=paced,proto3" json:"paced,omitempty"`
-	// Datagrams with routing's fields, to send before the others.
-	Routed        []*Datagram `protobuf:"bytes,6,rep,name=routed,proto3" json:"routed,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Outbound) Reset() {
-	*x = Outbound{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Outbound) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Outbound) ProtoMessage() {}
-
-func (x *Outbound) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Outbound.ProtoReflect.Descriptor instead.
-func (*Outbound) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{17}
-}
-
-func (x *Outbound) GetDatagrams() [][]byte {
-	if x != nil {
-		return x.Datagrams
-	}
-	return nil
-}
-
-func (x *Outbound) GetCodewords() uint32 {
-	if x != nil {
-		return x.Codewords
-	}
-	return 0
-}
-
-func (x *Outbound) GetCoded() uint32 {
-	if x != nil {
-		return x.Coded
-	}
-	return 0
-}
-
-func (x *Outbound) GetIdentifiers() uint32 {
-	if x != nil {
-		return x.Identifiers
-	}
-	return 0
-}
-
-func (x *Outbound) GetPaced() uint32 {
-	if x != nil {
-		return x.Paced
-	}
-	return 0
-}
-
-func (x *Outbound) GetRouted() []*Datagram {
-	if x != nil {
-		return x.Routed
-	}
-	return nil
-}
-
-// Credit lets an encoder send more datagrams.
-type Credit struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Datagrams     uint32                 `protobuf:"varint,1,opt,name=datagrams,proto3" json:"datagrams,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Credit) Reset() {
-	*x = Credit{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Credit) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Credit) ProtoMessage() {}
-
-func (x *Credit) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Credit.ProtoReflect.Descriptor instead.
-func (*Credit) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{18}
-}
-
-func (x *Credit) GetDatagrams() uint32 {
-	if x != nil {
-		return x.Datagrams
-	}
-	return 0
-}
-
-// Strain tells an encoder how far its link is beyond its capacity, from 0 to 1.
-type Strain struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Level         float64                `protobuf:"fixed64,1,opt,name=level,proto3" json:"level,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Strain) Reset() {
-	*x = Strain{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Strain) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Strain) ProtoMessage() {}
-
-func (x *Strain) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Strain.ProtoReflect.Descriptor instead.
-func (*Strain) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{19}
-}
-
-func (x *Strain) GetLevel() float64 {
-	if x != nil {
-		return x.Level
-	}
-	return 0
-}
-
 // LossReport is a rate controller's input since the last one.
 type LossReport struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1298,7 +1020,7 @@ type LossReport struct {
 
 func (x *LossReport) Reset() {
 	*x = LossReport{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[20]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1310,7 +1032,7 @@ func (x *LossReport) String() string {
 func (*LossReport) ProtoMessage() {}
 
 func (x *LossReport) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[20]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1323,7 +1045,7 @@ func (x *LossReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LossReport.ProtoReflect.Descriptor instead.
 func (*LossReport) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *LossReport) GetSent() uint32 {
@@ -1350,7 +1072,7 @@ type Rate struct {
 
 func (x *Rate) Reset() {
 	*x = Rate{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[21]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1362,7 +1084,7 @@ func (x *Rate) String() string {
 func (*Rate) ProtoMessage() {}
 
 func (x *Rate) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[21]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1375,7 +1097,7 @@ func (x *Rate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rate.ProtoReflect.Descriptor instead.
 func (*Rate) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Rate) GetRate() float64 {
@@ -1383,59 +1105,6 @@ func (x *Rate) GetRate() float64 {
 		return x.Rate
 	}
 	return 0
-}
-
-// Submission gives the fragmenter some of the node's own transactions.
-type Submission struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Ticket        uint64                 `protobuf:"varint,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
-	Transactions  [][]byte               `protobuf:"bytes,2,rep,name=transactions,proto3" json:"transactions,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Submission) Reset() {
-	*x = Submission{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[22]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Submission) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Submission) ProtoMessage() {}
-
-func (x *Submission) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[22]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Submission.ProtoReflect.Descriptor instead.
-func (*Submission) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{22}
-}
-
-func (x *Submission) GetTicket() uint64 {
-	if x != nil {
-		return x.Ticket
-	}
-	return 0
-}
-
-func (x *Submission) GetTransactions() [][]byte {
-	if x != nil {
-		return x.Transactions
-	}
-	return nil
 }
 
 // Flush asks the reconciler to get its own transactions confirmed now.
@@ -1447,7 +1116,7 @@ type Flush struct {
 
 func (x *Flush) Reset() {
 	*x = Flush{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[23]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1459,7 +1128,7 @@ func (x *Flush) String() string {
 func (*Flush) ProtoMessage() {}
 
 func (x *Flush) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[23]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1472,7 +1141,7 @@ func (x *Flush) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flush.ProtoReflect.Descriptor instead.
 func (*Flush) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{23}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{17}
 }
 
 // ExpectedPeers tells the reconciler how many peers the node should have, so that
@@ -1486,7 +1155,7 @@ type ExpectedPeers struct {
 
 func (x *ExpectedPeers) Reset() {
 	*x = ExpectedPeers{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[24]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1498,7 +1167,7 @@ func (x *ExpectedPeers) String() string {
 func (*ExpectedPeers) ProtoMessage() {}
 
 func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[24]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1511,7 +1180,7 @@ func (x *ExpectedPeers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpectedPeers.ProtoReflect.Descriptor instead.
 func (*ExpectedPeers) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{24}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ExpectedPeers) GetCount() uint32 {
@@ -1519,43 +1188,6 @@ func (x *ExpectedPeers) GetCount() uint32 {
 		return x.Count
 	}
 	return 0
-}
-
-// Judged is not sent. It stays because its Go type was released.
-type Judged struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Judged) Reset() {
-	*x = Judged{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[25]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Judged) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Judged) ProtoMessage() {}
-
-func (x *Judged) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[25]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Judged.ProtoReflect.Descriptor instead.
-func (*Judged) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{25}
 }
 
 // Delivery is a batch of transactions from the network, for the host.
@@ -1570,7 +1202,7 @@ type Delivery struct {
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_strokkur_v1_actors_proto_msgTypes[26]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1582,7 +1214,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_actors_proto_msgTypes[26]
+	mi := &file_strokkur_v1_actors_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1595,7 +1227,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{26}
+	return file_strokkur_v1_actors_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Delivery) GetTransactions() [][]byte {
@@ -1636,7 +1268,7 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x80\x02\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x98\x02\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
@@ -1647,7 +1279,8 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\x14max_transaction_size\x18\n" +
 	" \x01(\rR\x12maxTransactionSize\x12\x18\n" +
 	"\arouting\x18\v \x01(\bR\arouting\x12!\n" +
-	"\fretention_ms\x18\f \x01(\rR\vretentionMs\"\x1e\n" +
+	"\fretention_ms\x18\f \x01(\rR\vretentionMs\x12\x16\n" +
+	"\x06pacing\x18\r \x01(\bR\x06pacing\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +
@@ -1659,17 +1292,11 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\tFragments\x12\x16\n" +
 	"\x06packed\x18\x01 \x01(\fR\x06packed\x12\x18\n" +
 	"\asources\x18\x02 \x03(\x04R\asources\x12\x16\n" +
-	"\x06serial\x18\x03 \x01(\x04R\x06serial\"!\n" +
-	"\aEncoded\x12\x16\n" +
-	"\x06serial\x18\x01 \x01(\x04R\x06serial\"J\n" +
+	"\x06serial\x18\x03 \x01(\x04R\x06serial\"J\n" +
 	"\bFeedback\x12\x12\n" +
 	"\x04lost\x18\x01 \x01(\rR\x04lost\x12\x16\n" +
 	"\x06wanted\x18\x02 \x03(\aR\x06wanted\x12\x12\n" +
-	"\x04need\x18\x03 \x01(\rR\x04need\"U\n" +
-	"\aRepairs\x12\x1c\n" +
-	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x14\n" +
-	"\x05count\x18\x02 \x01(\rR\x05count\x12\x16\n" +
-	"\x06tagged\x18\x03 \x01(\fR\x06tagged\"\x8e\x02\n" +
+	"\x04need\x18\x03 \x01(\rR\x04need\"\x8e\x02\n" +
 	"\bEvidence\x12\x18\n" +
 	"\acorrupt\x18\x01 \x01(\rR\acorrupt\x12\x1c\n" +
 	"\tredundant\x18\x02 \x01(\rR\tredundant\x12\x1a\n" +
@@ -1681,32 +1308,16 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\n" +
 	"reconciled\x18\b \x01(\bR\n" +
 	"reconciled\x12\x1c\n" +
-	"\tovertaken\x18\t \x01(\rR\tovertaken\"\xc3\x01\n" +
-	"\bOutbound\x12\x1c\n" +
-	"\tdatagrams\x18\x01 \x03(\fR\tdatagrams\x12\x1c\n" +
-	"\tcodewords\x18\x02 \x01(\rR\tcodewords\x12\x14\n" +
-	"\x05coded\x18\x03 \x01(\rR\x05coded\x12 \n" +
-	"\videntifiers\x18\x04 \x01(\rR\videntifiers\x12\x14\n" +
-	"\x05paced\x18\x05 \x01(\rR\x05paced\x12-\n" +
-	"\x06routed\x18\x06 \x03(\v2\x15.strokkur.v1.DatagramR\x06routed\"&\n" +
-	"\x06Credit\x12\x1c\n" +
-	"\tdatagrams\x18\x01 \x01(\rR\tdatagrams\"\x1e\n" +
-	"\x06Strain\x12\x14\n" +
-	"\x05level\x18\x01 \x01(\x01R\x05level\"4\n" +
+	"\tovertaken\x18\t \x01(\rR\tovertaken\"4\n" +
 	"\n" +
 	"LossReport\x12\x12\n" +
 	"\x04sent\x18\x01 \x01(\rR\x04sent\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\rR\x04lost\"\x1a\n" +
 	"\x04Rate\x12\x12\n" +
-	"\x04rate\x18\x01 \x01(\x01R\x04rate\"H\n" +
-	"\n" +
-	"Submission\x12\x16\n" +
-	"\x06ticket\x18\x01 \x01(\x04R\x06ticket\x12\"\n" +
-	"\ftransactions\x18\x02 \x03(\fR\ftransactions\"\a\n" +
+	"\x04rate\x18\x01 \x01(\x01R\x04rate\"\a\n" +
 	"\x05Flush\"%\n" +
 	"\rExpectedPeers\x12\x14\n" +
-	"\x05count\x18\x01 \x01(\rR\x05count\"\b\n" +
-	"\x06Judged\"D\n" +
+	"\x05count\x18\x01 \x01(\rR\x05count\"D\n" +
 	"\bDelivery\x12\"\n" +
 	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x14\n" +
 	"\x05peers\x18\x02 \x03(\fR\x05peers*\xdd\x01\n" +
@@ -1734,7 +1345,7 @@ func file_strokkur_v1_actors_proto_rawDescGZIP() []byte {
 }
 
 var file_strokkur_v1_actors_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_v1_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_strokkur_v1_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_strokkur_v1_actors_proto_goTypes = []any{
 	(Offence)(0),          // 0: strokkur.v1.Offence
 	(*Tick)(nil),          // 1: strokkur.v1.Tick
@@ -1750,36 +1361,28 @@ var file_strokkur_v1_actors_proto_goTypes = []any{
 	(*Inbound)(nil),       // 11: strokkur.v1.Inbound
 	(*Receipt)(nil),       // 12: strokkur.v1.Receipt
 	(*Fragments)(nil),     // 13: strokkur.v1.Fragments
-	(*Encoded)(nil),       // 14: strokkur.v1.Encoded
-	(*Feedback)(nil),      // 15: strokkur.v1.Feedback
-	(*Repairs)(nil),       // 16: strokkur.v1.Repairs
-	(*Evidence)(nil),      // 17: strokkur.v1.Evidence
-	(*Outbound)(nil),      // 18: strokkur.v1.Outbound
-	(*Credit)(nil),        // 19: strokkur.v1.Credit
-	(*Strain)(nil),        // 20: strokkur.v1.Strain
-	(*LossReport)(nil),    // 21: strokkur.v1.LossReport
-	(*Rate)(nil),          // 22: strokkur.v1.Rate
-	(*Submission)(nil),    // 23: strokkur.v1.Submission
-	(*Flush)(nil),         // 24: strokkur.v1.Flush
-	(*ExpectedPeers)(nil), // 25: strokkur.v1.ExpectedPeers
-	(*Judged)(nil),        // 26: strokkur.v1.Judged
-	(*Delivery)(nil),      // 27: strokkur.v1.Delivery
-	(*Hello)(nil),         // 28: strokkur.v1.Hello
-	(*Control)(nil),       // 29: strokkur.v1.Control
-	(*Datagram)(nil),      // 30: strokkur.v1.Datagram
+	(*Feedback)(nil),      // 14: strokkur.v1.Feedback
+	(*Evidence)(nil),      // 15: strokkur.v1.Evidence
+	(*LossReport)(nil),    // 16: strokkur.v1.LossReport
+	(*Rate)(nil),          // 17: strokkur.v1.Rate
+	(*Flush)(nil),         // 18: strokkur.v1.Flush
+	(*ExpectedPeers)(nil), // 19: strokkur.v1.ExpectedPeers
+	(*Delivery)(nil),      // 20: strokkur.v1.Delivery
+	(*Hello)(nil),         // 21: strokkur.v1.Hello
+	(*Control)(nil),       // 22: strokkur.v1.Control
+	(*Datagram)(nil),      // 23: strokkur.v1.Datagram
 }
 var file_strokkur_v1_actors_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.Disconnected.offence:type_name -> strokkur.v1.Offence
-	28, // 1: strokkur.v1.LinkGreeted.hello:type_name -> strokkur.v1.Hello
+	21, // 1: strokkur.v1.LinkGreeted.hello:type_name -> strokkur.v1.Hello
 	0,  // 2: strokkur.v1.LinkEnded.offence:type_name -> strokkur.v1.Offence
-	29, // 3: strokkur.v1.Heard.control:type_name -> strokkur.v1.Control
-	30, // 4: strokkur.v1.Inbound.datagram:type_name -> strokkur.v1.Datagram
-	30, // 5: strokkur.v1.Outbound.routed:type_name -> strokkur.v1.Datagram
-	6,  // [6:6] is the sub-list for method output_type
-	6,  // [6:6] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	22, // 3: strokkur.v1.Heard.control:type_name -> strokkur.v1.Control
+	23, // 4: strokkur.v1.Inbound.datagram:type_name -> strokkur.v1.Datagram
+	5,  // [5:5] is the sub-list for method output_type
+	5,  // [5:5] is the sub-list for method input_type
+	5,  // [5:5] is the sub-list for extension type_name
+	5,  // [5:5] is the sub-list for extension extendee
+	0,  // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_actors_proto_init() }
@@ -1794,7 +1397,7 @@ func file_strokkur_v1_actors_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_actors_proto_rawDesc), len(file_strokkur_v1_actors_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   27,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -50,7 +50,10 @@ type Datagram struct {
 	Beacons []byte `protobuf:"bytes,9,opt,name=beacons,proto3" json:"beacons,omitempty"`
 	// How many in 64 routed fragments the sender misses. It holds for 1.5
 	// seconds. Zero says nothing.
-	Need          uint32 `protobuf:"varint,10,opt,name=need,proto3" json:"need,omitempty"`
+	Need uint32 `protobuf:"varint,10,opt,name=need,proto3" json:"need,omitempty"`
+	// The sender's 2-byte rank for each fragment in `pushed` that has a tag of its own.
+	// Empty if all are zero.
+	Ranks         []byte `protobuf:"bytes,11,opt,name=ranks,proto3" json:"ranks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -155,6 +158,13 @@ func (x *Datagram) GetNeed() uint32 {
 	return 0
 }
 
+func (x *Datagram) GetRanks() []byte {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
+}
+
 // Control is one message on a link's stream. A kind that is not known is skipped.
 type Control struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -173,6 +183,8 @@ type Control struct {
 	//	*Control_AddressRequest
 	//	*Control_Addresses
 	//	*Control_Routes
+	//	*Control_Floor
+	//	*Control_Part
 	Kind          isControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -332,6 +344,24 @@ func (x *Control) GetRoutes() *Routes {
 	return nil
 }
 
+func (x *Control) GetFloor() *Floor {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Floor); ok {
+			return x.Floor
+		}
+	}
+	return nil
+}
+
+func (x *Control) GetPart() *Part {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Part); ok {
+			return x.Part
+		}
+	}
+	return nil
+}
+
 type isControl_Kind interface {
 	isControl_Kind()
 }
@@ -388,6 +418,14 @@ type Control_Routes struct {
 	Routes *Routes `protobuf:"bytes,13,opt,name=routes,proto3,oneof"`
 }
 
+type Control_Floor struct {
+	Floor *Floor `protobuf:"bytes,14,opt,name=floor,proto3,oneof"`
+}
+
+type Control_Part struct {
+	Part *Part `protobuf:"bytes,15,opt,name=part,proto3,oneof"`
+}
+
 func (*Control_Hello) isControl_Kind() {}
 
 func (*Control_Senders) isControl_Kind() {}
@@ -414,6 +452,10 @@ func (*Control_Addresses) isControl_Kind() {}
 
 func (*Control_Routes) isControl_Kind() {}
 
+func (*Control_Floor) isControl_Kind() {}
+
+func (*Control_Part) isControl_Kind() {}
+
 // Hello is the first message in each direction.
 type Hello struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -433,7 +475,9 @@ type Hello struct {
 	// Whether the sender takes part in routing.
 	Routing bool `protobuf:"varint,12,opt,name=routing,proto3" json:"routing,omitempty"`
 	// The sender's retention, after which it sends again what is unconfirmed.
-	RetentionMs   uint32 `protobuf:"varint,13,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
+	RetentionMs uint32 `protobuf:"varint,13,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
+	// Whether the sender understands Floor, Part, and the floor of a round.
+	Pacing        bool `protobuf:"varint,14,opt,name=pacing,proto3" json:"pacing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -538,6 +582,111 @@ func (x *Hello) GetRetentionMs() uint32 {
 	return 0
 }
 
+func (x *Hello) GetPacing() bool {
+	if x != nil {
+		return x.Pacing
+	}
+	return false
+}
+
+// Floor asks the receiver to keep back what ranks lower, until the next Floor.
+type Floor struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rank          uint32                 `protobuf:"varint,1,opt,name=rank,proto3" json:"rank,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Floor) Reset() {
+	*x = Floor{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Floor) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Floor) ProtoMessage() {}
+
+func (x *Floor) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Floor.ProtoReflect.Descriptor instead.
+func (*Floor) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Floor) GetRank() uint32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
+// Part is some of the bytes of a Control that answers a request.
+type Part struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	Last          bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Part) Reset() {
+	*x = Part{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Part) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Part) ProtoMessage() {}
+
+func (x *Part) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Part.ProtoReflect.Descriptor instead.
+func (*Part) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Part) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *Part) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
 // Senders tells a peer how many links bring the sender codewords.
 type Senders struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -550,7 +699,7 @@ type Senders struct {
 
 func (x *Senders) Reset() {
 	*x = Senders{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -562,7 +711,7 @@ func (x *Senders) String() string {
 func (*Senders) ProtoMessage() {}
 
 func (x *Senders) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -575,7 +724,7 @@ func (x *Senders) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Senders.ProtoReflect.Descriptor instead.
 func (*Senders) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{3}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Senders) GetCount() uint32 {
@@ -607,7 +756,7 @@ type Routes struct {
 
 func (x *Routes) Reset() {
 	*x = Routes{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -619,7 +768,7 @@ func (x *Routes) String() string {
 func (*Routes) ProtoMessage() {}
 
 func (x *Routes) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -632,7 +781,7 @@ func (x *Routes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Routes.ProtoReflect.Descriptor instead.
 func (*Routes) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Routes) GetJoin() []uint32 {
@@ -684,7 +833,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -696,7 +845,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -709,7 +858,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Offer) GetKeys() []byte {
@@ -755,14 +904,16 @@ type Round struct {
 	// The range ends this long before now.
 	SettleMs uint32 `protobuf:"varint,2,opt,name=settle_ms,json=settleMs,proto3" json:"settle_ms,omitempty"`
 	// Older transactions are left out.
-	MaxAgeMs      uint32 `protobuf:"varint,3,opt,name=max_age_ms,json=maxAgeMs,proto3" json:"max_age_ms,omitempty"`
+	MaxAgeMs uint32 `protobuf:"varint,3,opt,name=max_age_ms,json=maxAgeMs,proto3" json:"max_age_ms,omitempty"`
+	// So are those that rank lower.
+	Floor         uint32 `protobuf:"varint,4,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -774,7 +925,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -787,7 +938,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Round) GetFrom() uint64 {
@@ -811,6 +962,13 @@ func (x *Round) GetMaxAgeMs() uint32 {
 	return 0
 }
 
+func (x *Round) GetFloor() uint32 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
 // SketchRequest asks for layers of a sketch of the round's range.
 type SketchRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -826,7 +984,7 @@ type SketchRequest struct {
 
 func (x *SketchRequest) Reset() {
 	*x = SketchRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -838,7 +996,7 @@ func (x *SketchRequest) String() string {
 func (*SketchRequest) ProtoMessage() {}
 
 func (x *SketchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -851,7 +1009,7 @@ func (x *SketchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SketchRequest.ProtoReflect.Descriptor instead.
 func (*SketchRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SketchRequest) GetRound() *Round {
@@ -899,14 +1057,16 @@ type Sketch struct {
 	// The link's work budget is spent: nothing else is set, and the round is over.
 	Busy bool `protobuf:"varint,6,opt,name=busy,proto3" json:"busy,omitempty"`
 	// With `confirm`, how many unconfirmed transactions the responder has.
-	Unconfirmed   uint32 `protobuf:"varint,7,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
+	Unconfirmed uint32 `protobuf:"varint,7,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
+	// The range leaves out what ranks lower. It is at least the round's floor.
+	Floor         uint32 `protobuf:"varint,8,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1078,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1091,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Sketch) GetTo() uint64 {
@@ -983,6 +1143,13 @@ func (x *Sketch) GetUnconfirmed() uint32 {
 	return 0
 }
 
+func (x *Sketch) GetFloor() uint32 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
 // ListRequest asks for the keys of the round's range, from a position on.
 type ListRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -993,7 +1160,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1005,7 +1172,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1018,7 +1185,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListRequest) GetFrom() uint64 {
@@ -1042,7 +1209,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1054,7 +1221,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1067,7 +1234,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *List) GetKeys() []byte {
@@ -1103,7 +1270,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1115,7 +1282,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1128,7 +1295,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Fetch) GetKeys() []byte {
@@ -1157,14 +1324,16 @@ type Fetched struct {
 	// Each one's 6-byte tag. Empty if none has one.
 	Tags []byte `protobuf:"bytes,4,opt,name=tags,proto3" json:"tags,omitempty"`
 	// Each one's rank in the responder's log. Empty if they are in that order.
-	Ranks         []uint32 `protobuf:"varint,5,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
+	Ranks []uint32 `protobuf:"varint,5,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
+	// The rank of each one's priority, in 2 bytes. Empty if all are zero.
+	Priorities    []byte `protobuf:"bytes,6,opt,name=priorities,proto3" json:"priorities,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetched) Reset() {
 	*x = Fetched{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1176,7 +1345,7 @@ func (x *Fetched) String() string {
 func (*Fetched) ProtoMessage() {}
 
 func (x *Fetched) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1189,7 +1358,7 @@ func (x *Fetched) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetched.ProtoReflect.Descriptor instead.
 func (*Fetched) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Fetched) GetAnswered() uint32 {
@@ -1227,6 +1396,13 @@ func (x *Fetched) GetRanks() []uint32 {
 	return nil
 }
 
+func (x *Fetched) GetPriorities() []byte {
+	if x != nil {
+		return x.Priorities
+	}
+	return nil
+}
+
 // Settled says that the sender has accepted the receiver's log before a position.
 type Settled struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1244,7 +1420,7 @@ type Settled struct {
 
 func (x *Settled) Reset() {
 	*x = Settled{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1256,7 +1432,7 @@ func (x *Settled) String() string {
 func (*Settled) ProtoMessage() {}
 
 func (x *Settled) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1269,7 +1445,7 @@ func (x *Settled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settled.ProtoReflect.Descriptor instead.
 func (*Settled) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Settled) GetPosition() uint64 {
@@ -1309,7 +1485,7 @@ type AddressRequest struct {
 
 func (x *AddressRequest) Reset() {
 	*x = AddressRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1321,7 +1497,7 @@ func (x *AddressRequest) String() string {
 func (*AddressRequest) ProtoMessage() {}
 
 func (x *AddressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1334,7 +1510,7 @@ func (x *AddressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressRequest.ProtoReflect.Descriptor instead.
 func (*AddressRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
 }
 
 // Addresses answers an AddressRequest.
@@ -1347,7 +1523,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1359,7 +1535,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1372,7 +1548,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Addresses) GetAddresses() []*Address {
@@ -1395,7 +1571,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1407,7 +1583,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1420,7 +1596,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Address) GetId() []byte {
@@ -1448,7 +1624,7 @@ var File_strokkur_v1_wire_proto protoreflect.FileDescriptor
 
 const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\n" +
-	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\x83\x02\n" +
+	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\x99\x02\n" +
 	"\bDatagram\x12\x1c\n" +
 	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\x04R\x04lost\x12\x16\n" +
@@ -1460,7 +1636,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x0etagged_repairs\x18\b \x01(\fR\rtaggedRepairs\x12\x18\n" +
 	"\abeacons\x18\t \x01(\fR\abeacons\x12\x12\n" +
 	"\x04need\x18\n" +
-	" \x01(\rR\x04need\"\xb6\x05\n" +
+	" \x01(\rR\x04need\x12\x14\n" +
+	"\x05ranks\x18\v \x01(\fR\x05ranks\"\x8b\x06\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -1475,8 +1652,10 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	" \x01(\v2\x14.strokkur.v1.SettledH\x00R\asettled\x12F\n" +
 	"\x0faddress_request\x18\v \x01(\v2\x1b.strokkur.v1.AddressRequestH\x00R\x0eaddressRequest\x126\n" +
 	"\taddresses\x18\f \x01(\v2\x16.strokkur.v1.AddressesH\x00R\taddresses\x12-\n" +
-	"\x06routes\x18\r \x01(\v2\x13.strokkur.v1.RoutesH\x00R\x06routesB\x06\n" +
-	"\x04kind\"\xd7\x02\n" +
+	"\x06routes\x18\r \x01(\v2\x13.strokkur.v1.RoutesH\x00R\x06routes\x12*\n" +
+	"\x05floor\x18\x0e \x01(\v2\x12.strokkur.v1.FloorH\x00R\x05floor\x12'\n" +
+	"\x04part\x18\x0f \x01(\v2\x11.strokkur.v1.PartH\x00R\x04partB\x06\n" +
+	"\x04kind\"\xef\x02\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -1489,7 +1668,13 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"advertised\x18\b \x01(\v2\x14.strokkur.v1.AddressR\n" +
 	"advertised\x12\x18\n" +
 	"\arouting\x18\f \x01(\bR\arouting\x12!\n" +
-	"\fretention_ms\x18\r \x01(\rR\vretentionMs\"3\n" +
+	"\fretention_ms\x18\r \x01(\rR\vretentionMs\x12\x16\n" +
+	"\x06pacing\x18\x0e \x01(\bR\x06pacing\"\x1b\n" +
+	"\x05Floor\x12\x12\n" +
+	"\x04rank\x18\x01 \x01(\rR\x04rank\".\n" +
+	"\x04Part\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"3\n" +
 	"\aSenders\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\aR\x04slot\"d\n" +
@@ -1503,18 +1688,19 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12\x14\n" +
 	"\x05again\x18\x03 \x01(\bR\x05again\x12\x18\n" +
 	"\aconfirm\x18\x04 \x01(\bR\aconfirm\x12\"\n" +
-	"\fresubmission\x18\x05 \x01(\x06R\fresubmission\"V\n" +
+	"\fresubmission\x18\x05 \x01(\x06R\fresubmission\"l\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
 	"\n" +
-	"max_age_ms\x18\x03 \x01(\rR\bmaxAgeMs\"\x88\x01\n" +
+	"max_age_ms\x18\x03 \x01(\rR\bmaxAgeMs\x12\x14\n" +
+	"\x05floor\x18\x04 \x01(\rR\x05floor\"\x88\x01\n" +
 	"\rSketchRequest\x12(\n" +
 	"\x05round\x18\x01 \x01(\v2\x12.strokkur.v1.RoundR\x05round\x12\x1f\n" +
 	"\vfirst_layer\x18\x02 \x01(\rR\n" +
 	"firstLayer\x12\x16\n" +
 	"\x06layers\x18\x03 \x01(\rR\x06layers\x12\x14\n" +
-	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xa8\x01\n" +
+	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xbe\x01\n" +
 	"\x06Sketch\x12\x0e\n" +
 	"\x02to\x18\x01 \x01(\x04R\x02to\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x14\n" +
@@ -1522,7 +1708,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04more\x18\x04 \x01(\bR\x04more\x12\x18\n" +
 	"\aconfirm\x18\x05 \x01(\bR\aconfirm\x12\x12\n" +
 	"\x04busy\x18\x06 \x01(\bR\x04busy\x12 \n" +
-	"\vunconfirmed\x18\a \x01(\rR\vunconfirmed\"!\n" +
+	"\vunconfirmed\x18\a \x01(\rR\vunconfirmed\x12\x14\n" +
+	"\x05floor\x18\b \x01(\rR\x05floor\"!\n" +
 	"\vListRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\"B\n" +
 	"\x04List\x12\x12\n" +
@@ -1531,13 +1718,16 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04busy\x18\x03 \x01(\bR\x04busy\"8\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x1b\n" +
-	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\x8c\x01\n" +
+	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\xac\x01\n" +
 	"\aFetched\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\rR\banswered\x12\"\n" +
 	"\ftransactions\x18\x02 \x03(\fR\ftransactions\x12\x17\n" +
 	"\aages_ms\x18\x03 \x03(\rR\x06agesMs\x12\x12\n" +
 	"\x04tags\x18\x04 \x01(\fR\x04tags\x12\x14\n" +
-	"\x05ranks\x18\x05 \x03(\rR\x05ranks\"}\n" +
+	"\x05ranks\x18\x05 \x03(\rR\x05ranks\x12\x1e\n" +
+	"\n" +
+	"priorities\x18\x06 \x01(\fR\n" +
+	"priorities\"}\n" +
 	"\aSettled\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x18\n" +
 	"\arefused\x18\x02 \x01(\fR\arefused\x12\x1c\n" +
@@ -1565,48 +1755,52 @@ func file_strokkur_v1_wire_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_wire_proto_rawDescData
 }
 
-var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_strokkur_v1_wire_proto_goTypes = []any{
 	(*Datagram)(nil),       // 0: strokkur.v1.Datagram
 	(*Control)(nil),        // 1: strokkur.v1.Control
 	(*Hello)(nil),          // 2: strokkur.v1.Hello
-	(*Senders)(nil),        // 3: strokkur.v1.Senders
-	(*Routes)(nil),         // 4: strokkur.v1.Routes
-	(*Offer)(nil),          // 5: strokkur.v1.Offer
-	(*Round)(nil),          // 6: strokkur.v1.Round
-	(*SketchRequest)(nil),  // 7: strokkur.v1.SketchRequest
-	(*Sketch)(nil),         // 8: strokkur.v1.Sketch
-	(*ListRequest)(nil),    // 9: strokkur.v1.ListRequest
-	(*List)(nil),           // 10: strokkur.v1.List
-	(*Fetch)(nil),          // 11: strokkur.v1.Fetch
-	(*Fetched)(nil),        // 12: strokkur.v1.Fetched
-	(*Settled)(nil),        // 13: strokkur.v1.Settled
-	(*AddressRequest)(nil), // 14: strokkur.v1.AddressRequest
-	(*Addresses)(nil),      // 15: strokkur.v1.Addresses
-	(*Address)(nil),        // 16: strokkur.v1.Address
+	(*Floor)(nil),          // 3: strokkur.v1.Floor
+	(*Part)(nil),           // 4: strokkur.v1.Part
+	(*Senders)(nil),        // 5: strokkur.v1.Senders
+	(*Routes)(nil),         // 6: strokkur.v1.Routes
+	(*Offer)(nil),          // 7: strokkur.v1.Offer
+	(*Round)(nil),          // 8: strokkur.v1.Round
+	(*SketchRequest)(nil),  // 9: strokkur.v1.SketchRequest
+	(*Sketch)(nil),         // 10: strokkur.v1.Sketch
+	(*ListRequest)(nil),    // 11: strokkur.v1.ListRequest
+	(*List)(nil),           // 12: strokkur.v1.List
+	(*Fetch)(nil),          // 13: strokkur.v1.Fetch
+	(*Fetched)(nil),        // 14: strokkur.v1.Fetched
+	(*Settled)(nil),        // 15: strokkur.v1.Settled
+	(*AddressRequest)(nil), // 16: strokkur.v1.AddressRequest
+	(*Addresses)(nil),      // 17: strokkur.v1.Addresses
+	(*Address)(nil),        // 18: strokkur.v1.Address
 }
 var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.Control.hello:type_name -> strokkur.v1.Hello
-	3,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
-	5,  // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
-	7,  // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
-	8,  // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
-	9,  // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
-	10, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
-	11, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
-	12, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
-	13, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
-	14, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
-	15, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
-	4,  // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
-	16, // 13: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
-	6,  // 14: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	16, // 15: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	5,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
+	7,  // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
+	9,  // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
+	10, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
+	11, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
+	12, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
+	13, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
+	14, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
+	15, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
+	16, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
+	17, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
+	6,  // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
+	3,  // 13: strokkur.v1.Control.floor:type_name -> strokkur.v1.Floor
+	4,  // 14: strokkur.v1.Control.part:type_name -> strokkur.v1.Part
+	18, // 15: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	8,  // 16: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	18, // 17: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }
@@ -1628,6 +1822,8 @@ func file_strokkur_v1_wire_proto_init() {
 		(*Control_AddressRequest)(nil),
 		(*Control_Addresses)(nil),
 		(*Control_Routes)(nil),
+		(*Control_Floor)(nil),
+		(*Control_Part)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1635,7 +1831,7 @@ func file_strokkur_v1_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_wire_proto_rawDesc), len(file_strokkur_v1_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -61,11 +61,10 @@ func (n *Node) Submit(tx []byte) error {
 	case strokkur.Ignore:
 		return strokkur.ErrIgnored
 	}
-	if err := m.Submit([][]byte{slices.Clone(tx)}); err != nil {
+	if err := m.Submit([][]byte{slices.Clone(tx)}, call.Notes()); err != nil {
 		return err
 	}
-	_, provides := call.Names()
-	m.Engine.Provide(provides)
+	m.Engine.Provide(call.Notes().Provides)
 	e := n.network.enter(tx)
 	e.submitted, e.owed, e.lastSubmitted = true, e.owed || n.honest(), n.network.Now()
 	n.receipt(e).held = true

@@ -9,6 +9,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/peeling"
@@ -31,11 +32,11 @@ type decoder struct {
 
 type link struct {
 	*peeling.Link
-	peer      env.Address
-	reviewed  uint32 // review.fresh at the link's last Evidence
-	sending   bool
-	routing   bool
-	overtaken uint32 // pushes since the last Evidence
+	peer, encoder env.Address
+	reviewed      uint32 // review.fresh at the link's last Evidence
+	sending       bool
+	routing       bool
+	overtaken     uint32 // pushes since the last Evidence
 	// The count of senders that its peer has, and its slot among them.
 	told int
 	slot uint32
@@ -54,8 +55,13 @@ func (d *decoder) Receive(ctx actor.Context) {
 		if l := d.links.Get(m.GetLink()); l != nil {
 			d.decode(l, m.GetDatagram())
 		}
-	case *messages.Fragments:
+	case *mail.Known:
+		d.stages.Find(d.env, ctx)
 		d.learn(m)
+	case *mail.RoundTrip:
+		if l := d.links.Get(m.GetLink()); l != nil {
+			l.RoundTrip = time.Duration(m.GetNanoseconds())
+		}
 	case *messages.Tick:
 		d.tick()
 	case *messages.Receipt:
@@ -66,7 +72,10 @@ func (d *decoder) Receive(ctx actor.Context) {
 			added := d.graph.AddLink(m.GetLink(), wire.NewKey([32]byte(m.GetSecret())))
 			// The peer may send again what is in the window, so that counts as decoded in its time.
 			reviewed := d.fresh - uint32(d.graph.WindowLen())
-			d.links.Add(m.GetLink(), &link{Link: added, peer: d.env.Address(m.GetPeer()), reviewed: reviewed, sending: true, routing: m.GetRouting()})
+			d.links.Add(m.GetLink(), &link{
+				Link: added, peer: d.env.Address(m.GetPeer()), encoder: d.env.Address(m.GetEncoder()),
+				reviewed: reviewed, sending: true, routing: m.GetRouting(),
+			})
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
 	case *messages.LinkDown:
@@ -99,34 +108,29 @@ func (d *decoder) decode(l *link, datagram *messages.Datagram) {
 }
 
 // learn takes the fragments that did not come through the decoder.
-func (d *decoder) learn(m *messages.Fragments) {
-	now, sources, i := d.env.Clock.Now(), m.GetSources(), 0
-	for record := range fragment.Batch(m.GetPacked()).All() {
-		if len(sources) == 0 || sources[i] == 0 {
+func (d *decoder) learn(m *mail.Known) {
+	now, pieces := d.env.Clock.Now(), false
+	for _, run := range m.GetRuns() {
+		for record := range fragment.Batch(run).All() {
 			d.graph.Learn(now, record)
-			d.fresh++
+			d.fresh, pieces = d.fresh+1, pieces || !record.Last()
 		}
-		i++
 	}
-	d.pass(now)
+	if d.pass(now); pieces {
+		d.stages.Fragmenter.Send(m)
+	}
 }
 
 func (d *decoder) answer(l *link, wanted []uint32) {
-	repairs := &messages.Repairs{}
+	var repairs [][]byte
 	for i, id := range wanted {
-		frag := d.graph.Lookup(l.Link, id)
-		if frag == nil {
-			continue
+		if frag := d.graph.Lookup(l.Link, id); frag != nil {
+			repair := wire.AppendCodeword(make([]byte, 0, wire.Size(1, len(frag))+fragment.TagSize), wanted[i:i+1], frag)
+			repairs = append(repairs, d.graph.Tag(l.Link, id).Append(repair))
 		}
-		if tag := d.graph.Tag(l.Link, id); l.routing && tag != 0 {
-			repairs.Tagged = tag.Append(wire.AppendCodeword(repairs.Tagged, wanted[i:i+1], frag))
-		} else {
-			repairs.Codewords = wire.AppendCodeword(repairs.Codewords, wanted[i:i+1], frag)
-		}
-		repairs.Count++
 	}
-	if repairs.GetCount() > 0 {
-		l.peer.Send(repairs)
+	if len(repairs) > 0 {
+		d.stages.Router.Send(&mail.Repair{Link: l.Number, Repairs: repairs})
 	}
 }
 
@@ -155,7 +159,7 @@ func (d *decoder) tick() {
 	for _, l := range d.links.All {
 		t := &l.Tally
 		if t.Lost > 0 || len(t.Wanted) > 0 {
-			l.peer.Send(&messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
+			l.encoder.Send(&messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
 			t.Lost, t.Wanted = 0, nil
 		}
 		if t.Unsolved > 0 {

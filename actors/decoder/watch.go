@@ -22,7 +22,7 @@ func (d *decoder) decodeRouted(now time.Duration, l *link, datagram *messages.Da
 	g := d.graph
 	if pushed := datagram.GetPushed(); len(pushed) > 0 {
 		before := g.Routing.Pushed
-		g.ReceivePushed(now, l.Link, pushed)
+		g.ReceivePushed(now, l.Link, pushed, datagram.GetRanks())
 		d.env.Stats.FragmentsRouted.Add(uint64(g.Routing.Pushed - before))
 	}
 	if net := datagram.GetNet(); len(net) > 0 {
@@ -40,7 +40,7 @@ func (d *decoder) watchRoutes(now time.Duration) {
 	var overtaken *mail.Overtaken
 	for _, l := range d.links.All {
 		if level > 0 && l.routing {
-			l.peer.Send(&messages.Feedback{Need: level})
+			l.encoder.Send(&messages.Feedback{Need: level})
 		}
 		if count := l.Tally.Overtaken; count > 0 {
 			overtaken = &mail.Overtaken{Links: append(overtaken.GetLinks(), l.Number), Counts: append(overtaken.GetCounts(), count)}

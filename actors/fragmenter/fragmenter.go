@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/mail"
@@ -50,16 +51,14 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *messages.Fragments:
 		f.join(m)
-	case *messages.Submission:
+	case *mail.Known:
+		for _, run := range m.GetRuns() {
+			f.pool.Claim(run)
+		}
+	case *mail.Submission:
 		f.split(m)
-	case *messages.Receipt:
-		f.stages.Reconciler.Send(m)
-	case *messages.Flush:
-		f.stages.Reconciler.Send(m)
-	case *mail.Changed:
-		f.stages.Reconciler.Send(m)
-	case *mail.Evicted:
-		f.stages.Reconciler.Send(m)
+	case *messages.Receipt, *messages.Flush, *mail.Changed, *mail.Evicted, *mail.Cap:
+		f.stages.Reconciler.Send(m.(proto.Message)) // They keep their place among the transactions.
 	case *messages.Tick:
 		f.alarm.Rang()
 		f.review()
@@ -80,7 +79,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 	}
 }
 
-func (f *fragmenter) split(m *messages.Submission) {
+func (f *fragmenter) split(m *mail.Submission) {
 	size, room := f.env.Policy.FragmentSize, 0
 	for _, tx := range m.GetTransactions() {
 		room += fragment.Room(len(tx), size)
@@ -89,17 +88,13 @@ func (f *fragmenter) split(m *messages.Submission) {
 	for _, tx := range m.GetTransactions() {
 		packed = packed.AppendTransaction(tx, size)
 	}
-	f.stages.Reconciler.Send(&mail.Whole{Ticket: m.GetTicket(), Transactions: m.GetTransactions(), Packed: packed})
+	f.stages.Reconciler.Send(&mail.Submission{
+		Ticket: m.GetTicket(), Transactions: m.GetTransactions(), Ranks: m.GetRanks(), Names: m.GetNames(), Displaces: m.GetDisplaces(), Packed: packed,
+	})
 }
 
-// join takes fragments from the decoder. Those without sources are from the
-// reconciler, and belong to transactions that it has fetched whole.
 func (f *fragmenter) join(m *messages.Fragments) {
 	rest, n := fragment.Batch(m.GetPacked()), len(m.GetSources())
-	if n == 0 {
-		f.pool.Claim(rest)
-		return
-	}
 	now := f.env.Clock.Now()
 	var early *messages.Fragments
 	mayRelay := f.early && !slices.ContainsFunc(f.links.All, func(l *link) bool { return l.narrow })

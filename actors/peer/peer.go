@@ -12,7 +12,9 @@ import (
 	"github.com/strokkur/strokkur/actors/encoder"
 	"github.com/strokkur/strokkur/actors/ratecontroller"
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/codec/coding"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -57,7 +59,7 @@ type peer struct {
 	ledger                      conduct.Ledger
 	encoderName                 string
 	maxTransactionSize          uint32 // the smaller of the two ends' limits
-	routing                     bool   // both ends take part
+	routing, pacing             bool   // both ends take part
 	retention                   uint32 // the peer's, in milliseconds
 	helloDue                    time.Duration
 	restarts                    int
@@ -81,16 +83,12 @@ func (p *peer) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *messages.Received:
 		p.receive(m)
-	case *messages.Outbound:
-		p.sendCodewords(m)
-	case *messages.Feedback:
-		p.queueFeedback(m)
-	case *messages.Repairs:
-		p.queueRepairs(m)
+	case *mail.Packed:
+		p.sendDatagrams(m)
 	case *messages.Tick:
 		p.tick()
 	case *messages.Drained:
-		p.resume()
+		p.acknowledge()
 	case *messages.Control:
 		p.sendControl(m)
 	case *messages.Receipt:
@@ -120,17 +118,12 @@ func (p *peer) start(ctx actor.Context) {
 
 func (p *peer) tick() {
 	p.alarm.Rang()
-	now := p.env.Clock.Now()
-	if p.phase == awaitingHello {
-		if p.alarm.By(p.helloDue); now >= p.helloDue {
-			p.end(&messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
-		}
+	if p.phase != awaitingHello {
 		return
 	}
-	if p.feedbackDue != 0 && now >= p.feedbackDue {
-		p.sendFeedback()
+	if p.alarm.By(p.helloDue); p.env.Clock.Now() >= p.helloDue {
+		p.end(&messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
 	}
-	p.alarm.By(p.feedbackDue)
 }
 
 // admit starts the link's work, or introduces the link to a restarted actor.
@@ -138,14 +131,18 @@ func (p *peer) admit(ctx actor.Context) {
 	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
 	if !again {
 		p.phase = working
-		c := encoder.Config{Number: p.Number, Key: wire.NewKey(secret), Routing: p.routing, Peer: p.inlet.peer, Reconciler: p.stages.Reconciler}
-		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, c), "encoder").GetId()
+		link := coding.Link{Number: p.Number, Key: wire.NewKey(secret), Routing: p.routing}
+		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, link, p.inlet.peer), "encoder").GetId()
 		p.encoder = p.env.Address(p.encoderName)
 		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
-	up.MaxTransactionSize, up.Routing, up.RetentionMs = p.maxTransactionSize, p.routing, p.retention
-	p.tellStages(up)
+	up.MaxTransactionSize, up.Routing, up.Pacing, up.RetentionMs = p.maxTransactionSize, p.routing, p.pacing, p.retention
+	if p.tellStages(up); p.senders != nil {
+		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: &messages.Control{Kind: &messages.Control_Senders{Senders: p.senders}}})
+	}
+	p.sentAt, p.roundTrip = 0, 0
+	p.acknowledge()
 	p.replayEarly()
 	p.sendReceipt()
 }

@@ -30,6 +30,7 @@ type receiver struct {
 	earlyDatagrams        [][]byte
 	earlyControls         []*messages.Control
 	senders               *messages.Senders // the peer's last, for a restarted child
+	parts                 wire.Parts
 	addresses             int
 	addressesSince        time.Duration
 }
@@ -124,6 +125,8 @@ func (p *peer) receiveMessage(data []byte) {
 		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "a hello must be the first stream message, and only that"))
 	case first:
 		p.greet(hello)
+	case control.GetPart() != nil:
+		p.receivePart(control.GetPart())
 	case control.GetAddressRequest() != nil || control.GetAddresses() != nil:
 		p.passAddresses(control)
 	case p.phase == working:
@@ -132,6 +135,16 @@ func (p *peer) receiveMessage(data []byte) {
 		p.earlyControls = append(p.earlyControls, control)
 	default:
 		p.end(&messages.LinkEnded{Reason: "too many messages before the link was admitted"})
+	}
+}
+
+func (p *peer) receivePart(part *messages.Part) {
+	whole, ok := p.parts.Add(part, p.env.Policy.MaxMessage())
+	switch {
+	case !ok:
+		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are not an answer"))
+	case whole != nil && p.phase == working:
+		p.route(whole)
 	}
 }
 
@@ -160,7 +173,7 @@ func (p *peer) route(control *messages.Control) {
 		p.senders = senders
 		p.briefChildren()
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
-	} else if control.GetRoutes() != nil {
+	} else if control.GetRoutes() != nil || control.GetFloor() != nil {
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
 		p.stages.Reconciler.Send(&messages.Heard{Link: p.Number, Control: control})
@@ -171,6 +184,5 @@ func (p *peer) briefChildren() {
 	if p.senders != nil {
 		p.encoder.Send(p.senders)
 		p.controller.Send(p.senders)
-		p.encoder.Send(&messages.Strain{Level: p.strain})
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/strokkur/strokkur/actors/peer"
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 	"github.com/strokkur/strokkur/messages"
@@ -103,7 +104,7 @@ func (s *supervisor) step(ctx actor.Context, event func(now time.Duration)) (tak
 	}
 	s.perform(ctx, actions)
 	for _, c := range s.stages {
-		deadline = env.Earliest(deadline, c.due)
+		deadline = when.Earliest(deadline, c.due)
 	}
 	if deadline == 0 {
 		s.alarm.Cancel()

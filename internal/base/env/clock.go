@@ -23,14 +23,6 @@ type Timer interface {
 	Stop()
 }
 
-// Earliest returns the sooner of two deadlines, of which zero means never.
-func Earliest(a, b time.Duration) time.Duration {
-	if a == 0 || b != 0 && b < a {
-		return b
-	}
-	return a
-}
-
 // RealClock returns the system's monotonic clock.
 func RealClock() Clock { return realClock{start: time.Now()} }
 

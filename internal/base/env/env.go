@@ -46,6 +46,8 @@ type Env struct {
 	Stats      *stats.Node
 	// Seed is the root of all the node's randomness.
 	Seed [32]byte
+	// SocketBytes, if set, counts what the node's sockets have sent, headers included.
+	SocketBytes func() uint64
 	// Probe, if set, runs inside an actor before each of its messages. Tests
 	// panic in it.
 	Probe func(Role)

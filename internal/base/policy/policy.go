@@ -42,11 +42,37 @@ type Policy struct {
 	// Routing pushes each origin's fragments down its fastest tree, and leaves
 	// codewords only what that misses. It needs Sweep and Reconcile.
 	Routing bool
+	// While its routes work, a node's peers together name each routed fragment
+	// NetNamings times, and send NetPayloads codewords for it. Both grow with the
+	// share that the routes miss, by NamingsPerNeed and PayloadsPerNeed.
+	NetNamings, NetPayloads, NamingsPerNeed, PayloadsPerNeed float64
+	// RideWait is how long the net may wait for a datagram of pushes to ride in.
+	RideWait time.Duration
+	// NamePatience is how long a named fragment may still come by its route.
+	NamePatience time.Duration
+	// A parent is kept if its copy of a beacon comes within Loyalty of the first.
+	Loyalty time.Duration
+	// A node that averages over FairFanout children passes beacons on after
+	// Modesty, so that children with a near choice take it.
+	FairFanout float64
+	Modesty    time.Duration
+	// BeaconBytes is how much an origin sends between two beacons.
+	BeaconBytes int
 	// PushInterval is how long pushed fragments and beacons gather.
 	PushInterval time.Duration
 	// LabelLife, if not zero, is after how many transactions an origin starts
 	// afresh, as if it were another.
 	LabelLife int
+
+	// SendPatience is how long a transaction may wait for a full link before
+	// only its key does.
+	SendPatience time.Duration
+	// Thinning is the share of its redundancy that a link gives up at full pressure.
+	Thinning float64
+	// From a pressure of ShedAt, a link asks its peer to move routes off it.
+	ShedAt float64
+	// UplinkDelay is the queue, on most links at once, that shows the uplink to be full.
+	UplinkDelay time.Duration
 
 	// DecodingTimeout, TargetLoss and Step are the paper's τ, γ and α.
 	DecodingTimeout  time.Duration
@@ -111,6 +137,15 @@ const (
 	UnfinishedMemory = 30 * time.Second
 	// Routes bounds the labels that a node knows.
 	Routes = 8192
+	// FewSenders is the most links that a node can hear from and still have none
+	// to make up for another.
+	FewSenders = 2
+	// MaxOfferKeys bounds the keys in one Offer.
+	MaxOfferKeys = 256
+	// LinkWindow bounds the bytes that a link has been handed and has not taken.
+	LinkWindow = 96 << 10
+	// PacketOverhead is about what QUIC, UDP and IP add to a packet.
+	PacketOverhead = 60
 	// MinUpload is the lowest MaxUpload: keep-alives and acknowledgements need room.
 	MinUpload = 64_000
 	// MinRetention is the shortest Retention: reconciliation must get round
@@ -130,6 +165,9 @@ func Default() Policy {
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
 	p.Routing, p.PushInterval = true, 8*time.Millisecond
+	p.NetNamings, p.NetPayloads, p.NamingsPerNeed, p.PayloadsPerNeed = 2, 1.0/16, 8, 1.7
+	p.RideWait, p.NamePatience = 60*time.Millisecond, 40*time.Millisecond
+	p.Loyalty, p.FairFanout, p.Modesty, p.BeaconBytes = 6*time.Millisecond, 4.5, 20*time.Millisecond, 16<<10
 	return p
 }
 
@@ -162,6 +200,10 @@ func common() Policy {
 		MaxTransactionSize:   1 << 20,
 		CodingWindow:         50,
 		BatchInterval:        10 * time.Millisecond,
+		SendPatience:         150 * time.Millisecond,
+		Thinning:             0.85,
+		ShedAt:               0.3,
+		UplinkDelay:          25 * time.Millisecond,
 		PeelingWindow:        100_000,
 		PeelingAge:           3 * time.Second,
 		Retention:            150 * time.Second,
@@ -177,6 +219,12 @@ func (p Policy) MaxMessage() int { return MaxMessage(p.MaxTransactionSize) }
 
 // MaxMessage is that bound for a node with the given largest transaction.
 func MaxMessage(largest int) int { return max(largest, 1<<20) + 1024 }
+
+// OnWire is about what so many bytes take with the headers of their packets.
+func OnWire(bytes int) int {
+	const payload = 1100
+	return bytes + (bytes+payload-1)/payload*PacketOverhead
+}
 
 // LinkReassemblyBytes bounds the fragments that one link may have waiting for
 // the rest of their transactions.

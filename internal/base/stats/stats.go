@@ -31,6 +31,16 @@ type Node struct {
 	// Datagrams that did not parse, and that came while their link's queue was full.
 	DatagramsMalformed, DatagramsDropped atomic.Uint64
 
+	// Shed counts the pushes that a full link has dropped, and Deferred the
+	// transactions that a full validator has. Both come again later.
+	Shed, Deferred atomic.Uint64
+	// How many links are full, and how many have more waiting than the validator can take.
+	FullLinks, FullLanes atomic.Int64
+	// The best priority that waits for a full link, and for the validator.
+	LinkFloor, ValidatorFloor atomic.Uint64
+	// UploadLimit is in bits per second, or zero.
+	UploadLimit atomic.Int64
+
 	// Panics counts recoveries in actors and in the validator.
 	Panics atomic.Uint64
 	// The steps taken against misbehaving peers.

@@ -1,79 +1,153 @@
 package coding
 
 import (
-	"math/rand/v2"
+	"encoding/binary"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
-// Source says where a fragment came from, as one link sees it.
-type Source uint8
-
-// The sources.
 const (
-	// Relayed fragments came by another link.
-	Relayed Source = iota
-	// Own fragments were submitted at this node.
-	Own
-	// Returning fragments came from this link's peer.
-	Returning
+	// A payload is as long as its longest fragment, so a busy link builds
+	// separate codewords for fragments up to shortShare and middleShare of the
+	// full size. Longer ones take turns among longLanes, since those of one
+	// transaction come together and are all new to a peer or none is.
+	shortShare, middleShare = 0.57, 0.83
+	longLanes               = 4
+	// A link is busy when it picks busyPicks in a flush interval. Below that,
+	// separate codewords would be flushed half empty.
+	busyPicks = 32
 )
 
-// Output gathers packed codewords.
-type Output struct {
-	Packed []byte
-	// Codewords counts them all, Coded those of a degree above one, and Paced
-	// those that the rate paid for. Identifiers sums the degrees of the Coded,
-	// and counts those that a Net has sent.
-	Codewords, Coded, Paced, Identifiers uint32
+// weight says what a link spends on a fragment.
+type weight struct {
+	// chance is how likely the link is to pick it.
+	chance float64
+	// codewords is how many a pick earns. With none, the fragment is named alone.
+	codewords float64
+	// flush is the longest that it waits for its codeword to be earned. If it is
+	// wanted, that codeword then keeps its payload and leaves at once.
+	flush  time.Duration
+	wanted bool
+	// routed fragments are mixed with their tags, and picked by the link's slot.
+	routed bool
 }
 
-// Reset empties the output and keeps its memory.
-func (o *Output) Reset() { *o = Output{Packed: o.Packed[:0]} }
+// coder picks some of the fragments that pass, and sends the XOR of those picked
+// since its last codeword.
+type coder struct {
+	policy *policy.Policy
+	key    wire.Key
+	// slot is where the link's share of the digests begins. The peer gives each
+	// link its own, so that no routed fragment goes unnamed.
+	slot uint32
+	out  *output
 
-// record counts the codeword that grew Packed into packed.
-func (o *Output) record(packed []byte, paced bool) {
-	if degree := uint32(packed[len(o.Packed)]); degree > 1 {
-		o.Coded++
-		o.Identifiers += degree
+	lanes [3 + longLanes]*lane // the first is for routed fragments; nil until used
+	turn  int                  // among the long lanes
+	// Picks in the flush interval that began at counted, and in the one before.
+	picks, earlierPicks int
+	counted             time.Duration
+}
+
+// lane is a codeword being built.
+type lane struct {
+	sum
+	tag    fragment.Tag
+	credit float64
+	due    time.Duration // when to flush it; zero while it is empty
+	wanted bool
+}
+
+// add takes all of a transaction's fragments or none, since part of one is no
+// use to a peer that must have it whole to relay it.
+func (c *coder) add(now time.Duration, run fragment.Batch, w *weight) {
+	digest := run.First().Digest()
+	place := binary.LittleEndian.Uint32(digest[len(fragment.Key{}):])
+	if w.routed {
+		place -= c.slot
+	} else {
+		place = (place ^ uint32(c.key.K0)) * 0x9e3779b1 // Links must pick independently.
 	}
-	if paced {
-		o.Paced++
+	if float64(place) >= w.chance*(math.MaxUint32+1) {
+		return
 	}
-	o.Codewords++
-	o.Packed = packed
-}
-
-// Coder decides what one link sends, and when.
-type Coder interface {
-	// Begin announces a batch of so many fragments, of which so many are Own.
-	Begin(now time.Duration, fragments, own int)
-	// Add takes the batch's next fragment.
-	Add(now time.Duration, record fragment.Record, source Source, out *Output)
-	// Advance sends what time alone has made due.
-	Advance(now time.Duration, out *Output)
-	// Due is when Advance is next needed, or zero.
-	Due() time.Duration
-	// SetRate takes the rate controller's output.
-	SetRate(rate float64)
-	// SetSenders takes the number of links that bring the peer codewords.
-	SetSenders(senders int)
-	// SetStrain takes how far the link is beyond its capacity, from 0 to 1.
-	SetStrain(level float64)
-}
-
-// New returns the coder that the policy asks for.
-func New(p *policy.Policy, key wire.Key, rng *rand.Rand) Coder {
-	if p.Sweep {
-		return newSweep(p, key, rng)
+	for record := range run.All() {
+		if id := c.key.Identifier(record.Digest()); w.codewords == 0 {
+			c.out.name(now, id)
+		} else {
+			c.mix(now, id, record, w)
+		}
 	}
-	return &timed{policy: p, window: NewWindow(p.CodingWindow, key, rng), rate: p.InitialRate}
 }
 
-func appendUncoded(key wire.Key, record fragment.Record, out *Output) {
-	ids := [1]uint32{key.Identifier(record.Digest())}
-	out.record(wire.AppendCodeword(out.Packed, ids[:], record.Bytes()), false)
+func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *weight) {
+	i := 0
+	if !w.routed {
+		i = c.laneFor(now, len(record.Bytes()))
+	}
+	if c.lanes[i] == nil {
+		c.lanes[i] = &lane{}
+	}
+	l := c.lanes[i]
+	l.due, l.wanted = when.Earliest(l.due, now+w.flush), l.wanted || w.wanted
+	// Transactions may share fragments, and a fragment cancels itself.
+	if !slices.Contains(l.ids, id) {
+		l.add(id, record.Bytes())
+		l.tag ^= record.Tag()
+	}
+	if l.credit += w.codewords; l.credit >= 1 || len(l.ids) == policy.MaxDegree {
+		c.finish(now, i, true)
+	}
+}
+
+func (c *coder) laneFor(now time.Duration, length int) int {
+	if now-c.counted >= c.policy.FlushAfter {
+		c.picks, c.earlierPicks, c.counted = 0, c.picks, now
+	}
+	c.picks++
+	switch share := float64(length) / float64(c.policy.FragmentSize); {
+	case share <= shortShare || max(c.picks, c.earlierPicks) < busyPicks:
+		return 1
+	case share <= middleShare:
+		return 2
+	}
+	c.turn = (c.turn + 1) % longLanes
+	return 3 + c.turn
+}
+
+func (c *coder) finish(now time.Duration, i int, earned bool) {
+	l := c.lanes[i]
+	switch {
+	case i > 0:
+		c.out.record(l.appendTo(c.out.swept), earned)
+	case earned || l.wanted:
+		c.out.counts.Codewords++
+		c.out.counts.Named += uint32(len(l.ids))
+		c.out.net = l.tag.Append(l.appendTo(c.out.net))
+		c.out.ready(now, l.wanted)
+	default:
+		for _, id := range l.ids {
+			c.out.name(now, id)
+		}
+		l.reset()
+	}
+	l.tag, l.credit, l.due, l.wanted = 0, min(max(0, l.credit-1), 1), 0, false
+}
+
+// advance flushes the codewords that are due, and returns when more will be, or zero.
+func (c *coder) advance(now time.Duration) (due time.Duration) {
+	for i, l := range c.lanes {
+		if l != nil && l.due != 0 && now >= l.due {
+			c.finish(now, i, false)
+		} else if l != nil {
+			due = when.Earliest(due, l.due)
+		}
+	}
+	return due
 }

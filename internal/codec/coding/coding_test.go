@@ -8,10 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/vector"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
 )
 
 var key = wire.Key{K0: 1, K1: 2}
@@ -50,17 +52,44 @@ func (s *stream) members(packed []byte) (all [][]int) {
 	return all
 }
 
-// feed gives a coder batches ten milliseconds apart.
-func (s *stream) feed(c Coder, batches, size int, source Source) (out Output) {
+// sent is what an encoder has sent.
+type sent struct {
+	Codewords, Coded, Identifiers uint32
+	datagrams                     []*messages.Datagram
+}
+
+// The links that a fragment may have come by.
+const own, returning, relayed = 0, 1, 2
+
+func newEncoder(p *policy.Policy, senders, slot uint32) *Encoder {
+	e := NewEncoder(p, Link{Number: returning, Key: key, Routing: p.Routing}, newRand())
+	e.SetSenders(&messages.Senders{Count: senders, Slot: slot})
+	return e
+}
+
+// collect returns when the encoder is next due.
+func (s *stream) collect(e *Encoder, now time.Duration, out *sent) time.Duration {
+	m, due := e.Ready(now)
+	out.Codewords, out.Coded, out.Identifiers = out.Codewords+m.GetCodewords(), out.Coded+m.GetCoded(), out.Identifiers+m.GetNamed()
+	for _, data := range m.GetDatagrams() {
+		d, _, _ := wire.ParseDatagram(data, 230)
+		s.members(d.GetCodewords())
+		out.datagrams = append(out.datagrams, d)
+	}
+	return due
+}
+
+// feed has an encoder sweep batches ten milliseconds apart.
+func (s *stream) feed(e *Encoder, batches, size int, source uint64) (out sent) {
 	for range batches {
 		s.now += 10 * time.Millisecond
-		c.Begin(s.now, size, map[Source]int{Own: size}[source])
+		var runs *mail.Runs
 		for range size {
-			c.Add(s.now, s.next(), source, &out)
+			runs = runs.Add(s.next(), source)
 		}
-		c.Advance(s.now, &out)
+		e.Take(s.now, &mail.Parcel{Swept: []*mail.Runs{runs}})
+		s.collect(e, s.now, &out)
 	}
-	s.members(out.Packed)
 	return out
 }
 
@@ -97,17 +126,17 @@ func TestWindowSamplesDistinctRecentFragments(t *testing.T) {
 
 func TestTimedLinkKeepsItsRateAndThenFallsSilent(t *testing.T) {
 	p := policy.Paper()
-	s, c := newStream(t), New(&p, key, newRand())
+	s, c := newStream(t), newEncoder(&p, 2, 0)
 	c.SetRate(300)
-	if out := s.feed(c, 1000, 10, Relayed); out.Codewords < 2990 || out.Codewords > 3000 {
+	if out := s.feed(c, 1000, 10, relayed); out.Codewords < 2990 || out.Codewords > 3000 {
 		t.Fatalf("%d codewords in 10 s at 300 a second", out.Codewords)
 	}
-	if out := s.feed(c, 1, 1000, Own); out.Codewords < 1599 {
+	if out := s.feed(c, 1, 1000, own); out.Codewords < 1599 {
 		t.Fatalf("%d codewords for a burst of 1,000", out.Codewords)
 	}
-	var out Output
-	for due := c.Due(); due != 0; due = c.Due() {
-		if c.Advance(due, &out); due > s.now+2*p.PeelingAge {
+	var out sent
+	for due := s.now; due != 0; due = s.collect(c, due, &out) {
+		if due > s.now+2*p.PeelingAge {
 			t.Fatal("an idle link keeps sending")
 		}
 	}
@@ -115,26 +144,22 @@ func TestTimedLinkKeepsItsRateAndThenFallsSilent(t *testing.T) {
 
 func TestSweepFollowsArrivals(t *testing.T) {
 	p := policy.Default()
-	s, c := newStream(t), New(&p, key, newRand())
-	c.SetSenders(16)
+	s, c := newStream(t), newEncoder(&p, 16, 0)
 	c.SetRate(0.2)
-	if out := s.feed(c, 1, 1, Relayed); out.Codewords != 1 || out.Coded != 0 {
+	if out := s.feed(c, 1, 1, relayed); out.Codewords != 1 || out.Coded != 0 {
 		t.Fatalf("after an idle time: %+v", out)
 	}
-	out := s.feed(c, 400, 25, Relayed)
+	out := s.feed(c, 400, 25, relayed)
 	if picked := 10_000 * p.Namings / 16; math.Abs(float64(out.Identifiers)/picked-1) > 0.05 || math.Abs(float64(out.Codewords)/picked-0.2) > 0.01 {
 		t.Fatalf("%d identifiers in %d codewords, for about %v picks", out.Identifiers, out.Codewords, picked)
 	}
-	if c.Advance(s.now+p.FlushAfter, &out); c.Due() != 0 {
+	if s.collect(c, s.now+p.FlushAfter, &out) != 0 {
 		t.Fatal("a picked fragment was not flushed")
 	}
-	if out := s.feed(c, 10, 10, Returning); out.Codewords != 0 {
+	if out := s.feed(c, 10, 10, returning); out.Codewords != 0 {
 		t.Fatalf("%d codewords went back to their source", out.Codewords)
 	}
-	if out := s.feed(c, 10, 10, Own); out.Codewords != 100 || out.Coded != 0 {
-		t.Fatalf("own fragments: %+v", out)
-	}
-	if p.UncodedFirstHop = false; s.feed(c, 10, 10, Own).Coded == 0 {
-		t.Fatal("own fragments stayed uncoded with the switch off")
+	if s.feed(c, 10, 10, own).Coded == 0 {
+		t.Fatal("own fragments were not coded")
 	}
 }

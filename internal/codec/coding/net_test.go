@@ -1,41 +1,70 @@
 package coding
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
-func TestAPeersLinksNameEachRoutedFragmentTwice(t *testing.T) {
-	const senders, fragments = 16, 4096
-	p, key := policy.Default(), wire.Key{K0: 1}
-	namings, payloads := map[uint32]int{}, 0
-	for rank := range uint32(senders) {
-		n := NewNet(&p, key)
-		n.SetSenders(senders, rank<<28)
-		for i := range fragments {
-			n.Add(time.Hour, fragment.Record(fragment.Split(nil, fmt.Append(nil, i), 230).Fragments), Relayed)
+const netSenders, netFragments = 16, 4096
+
+// weave has all of a peer's links make the net for fragments of which every
+// second one has rank 1. It returns how often each was named, and the payloads.
+func weave(t *testing.T, need uint32, pressure float64) (namings [2]map[uint32]int, payloads int) {
+	p, s := policy.Default(), newStream(t)
+	var runs *mail.Runs
+	for i := range netFragments {
+		record := s.next()
+		record.SetRank(fair.Rank(i % 2))
+		runs = runs.Add(record, relayed)
+	}
+	namings = [2]map[uint32]int{{}, {}}
+	for slot := range uint32(netSenders) {
+		e, out := newEncoder(&p, netSenders, slot<<28), sent{}
+		e.SetNeed(s.now, need)
+		e.Take(s.now, &mail.Parcel{Net: []*mail.Runs{runs}, Pressure: pressure, Bar: 1})
+		for due := s.now; due != 0 && due < s.now+time.Second; {
+			due = s.collect(e, due, &out)
 		}
-		n.Advance(2 * time.Hour)
-		codewords, names := n.Take(2*time.Hour, true, &Output{})
-		for c, _, rest, ok := wire.NextTagged(codewords); ok; c, _, rest, ok = wire.NextTagged(rest) {
-			for i := range c.Degree() {
-				namings[c.ID(i)]++
+		for _, d := range out.datagrams {
+			ids := d.GetNamed()
+			for c, _, rest, ok := wire.NextTagged(d.GetNet()); ok; c, _, rest, ok = wire.NextTagged(rest) {
+				for i := range c.Degree() {
+					ids = append(ids, c.ID(i))
+				}
+				payloads++
 			}
-			payloads++
-		}
-		for _, id := range names {
-			namings[id]++
+			for _, id := range ids {
+				namings[s.index[id]%2][id]++
+			}
 		}
 	}
+	return namings, payloads
+}
+
+func namedExactly(namings map[uint32]int, times int) bool {
 	counts := slices.Collect(maps.Values(namings))
-	if len(counts) != fragments || slices.Min(counts) != 2 || slices.Max(counts) != 2 || payloads > fragments/16 || payloads < fragments/20 {
-		t.Fatalf("%d fragments were named %d to %d times, with %d payloads", len(counts), slices.Min(counts), slices.Max(counts), payloads)
+	return len(counts) == netFragments/2 && slices.Min(counts) == times && slices.Max(counts) == times
+}
+
+func TestAPeersLinksNameEachRoutedFragmentTwice(t *testing.T) {
+	namings, payloads := weave(t, 0, 0)
+	if !namedExactly(namings[0], 2) || !namedExactly(namings[1], 2) || payloads > netFragments/16 || payloads < netFragments/20 {
+		t.Fatalf("%d and %d fragments were named, with %d payloads", len(namings[0]), len(namings[1]), payloads)
+	}
+}
+
+func TestAnAlarmThickensTheNetUnlessTheLinkIsFull(t *testing.T) {
+	if namings, payloads := weave(t, 64, 0); !namedExactly(namings[0], 7) || payloads < netFragments {
+		t.Fatalf("on links with room, %d payloads", payloads)
+	}
+	if namings, payloads := weave(t, 64, 1); !namedExactly(namings[1], 2) || len(namings[0]) > netFragments/5 || payloads > 0 {
+		t.Fatalf("on full links, %d of the lower rank were named, with %d payloads", len(namings[0]), payloads)
 	}
 }

@@ -1,8 +1,10 @@
 package coding
 
 import (
+	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
@@ -28,65 +30,68 @@ type timed struct {
 	owed     float64       // codewords due and not yet sent
 	accrued  time.Duration // when owed was last brought up to date
 	lastAdd  time.Duration
-	stale    int     // codewords sent since then
-	share    float64 // codewords that each fragment of this batch releases
-	paidFor  bool    // the share comes from the rate, not from the floor
+	stale    int // codewords sent since then
 	released float64
+	out      *output
 }
 
-func (t *timed) SetRate(rate float64) { t.rate = rate }
-
-// SetStrain does nothing: the paper's rate follows losses alone.
-func (t *timed) SetStrain(float64) {}
-
-func (t *timed) SetSenders(senders int) { t.senders = senders }
-
 func (t *timed) accrue(now time.Duration) {
-	if t.Due() != 0 {
+	if t.due() != 0 {
 		t.owed += t.rate * min(now-t.accrued, longestCredit).Seconds()
 	}
 	t.accrued = now
 }
 
-// Begin spreads the codewords due over the batch, whose fragments arrived
+// take spreads the codewords due over the batches, whose fragments arrived
 // over the same time. The rate cannot follow a burst, which would rush through
 // the window unsent, so a link that is its only source has a floor.
-func (t *timed) Begin(now time.Duration, fragments, own int) {
+func (t *timed) take(now time.Duration, batches []*mail.Runs) {
+	var records []fragment.Record
+	own := 0
+	for _, batch := range batches {
+		for i, run := range batch.GetRuns() {
+			before := len(records)
+			if records = slices.AppendSeq(records, fragment.Batch(run).All()); batch.GetSources()[i] == 0 {
+				own += len(records) - before
+			}
+		}
+	}
+	if len(records) == 0 {
+		return
+	}
 	t.accrue(now)
-	t.share, t.paidFor, t.owed = t.owed/float64(fragments), true, 0
-	if (t.senders == 1 || own >= t.policy.CodingWindow) && t.share < soleSourceRate {
-		t.share, t.paidFor = soleSourceRate, false
+	share, paced := t.owed/float64(len(records)), true
+	if t.owed = 0; (t.senders == 1 || own >= t.policy.CodingWindow) && share < soleSourceRate {
+		share, paced = soleSourceRate, false
+	}
+	for _, record := range records {
+		t.lastAdd, t.stale = now, 0
+		t.window.Add(record)
+		t.release(share, paced)
 	}
 }
 
-func (t *timed) Add(now time.Duration, record fragment.Record, source Source, out *Output) {
-	t.lastAdd, t.stale = now, 0
-	if source == Own && t.policy.UncodedFirstHop {
-		appendUncoded(t.window.key, record, out)
-	}
-	t.window.Add(record)
-	t.release(t.share, t.paidFor, out)
-}
-
-func (t *timed) Advance(now time.Duration, out *Output) {
-	if due := t.Due(); due != 0 && now >= due {
+// advance sends what time alone has made due, and returns when more will be, or zero.
+func (t *timed) advance(now time.Duration) time.Duration {
+	if due := t.due(); due != 0 && now >= due {
 		t.accrue(now)
-		t.release(t.owed, true, out)
+		t.release(t.owed, true)
 		t.owed = 0
 	}
+	return t.due()
 }
 
-func (t *timed) release(codewords float64, paced bool, out *Output) {
+func (t *timed) release(codewords float64, paced bool) {
 	for t.released += codewords; t.released >= 1; t.released-- {
-		out.record(t.window.AppendCodeword(out.Packed), paced)
+		t.out.record(t.window.AppendCodeword(t.out.swept), paced)
 		t.stale++
 	}
 }
 
-// Due waits a little over a batch interval, so that a busy link needs no
+// due waits a little over a batch interval, so that a busy link needs no
 // alarm. A window that has stopped moving is sent until the peer must have
 // decoded it, or for the peeling age.
-func (t *timed) Due() time.Duration {
+func (t *timed) due() time.Duration {
 	enough := max(fewestStale, staleWindows*t.window.k/max(t.senders, 1))
 	if t.window.Len() == 0 || t.stale > enough || t.accrued-t.lastAdd > t.policy.PeelingAge {
 		return 0

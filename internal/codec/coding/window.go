@@ -1,5 +1,5 @@
-// Package coding makes codewords from a stream of fragments: by sampling a
-// window, as the paper does, or by sweeping.
+// Package coding makes one link's datagrams. Its codewords mix the fragments that
+// pass, each by its weight, or in the paper profile sample a window of them.
 package coding
 
 import (

@@ -8,10 +8,10 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 )
 
-// A peer with at most fewSenders has nobody else to free a stuck codeword, so
+// A peer with at most policy.FewSenders has nobody else to free a stuck codeword, so
 // each loss costs a repair and saves nothing. A sweeping link then aims for
 // scarceShare of the target loss.
-const fewSenders, scarceShare = 2, 0.1
+const scarceShare = 0.1
 
 // A long transaction makes a run of losses that is over before a higher rate
 // could help, and repair deals with it. A sweeping link therefore counts
@@ -37,7 +37,7 @@ func (c *Controller) Rate() float64 { return c.rate }
 
 // SetSenders takes the number of links that bring the peer codewords.
 func (c *Controller) SetSenders(senders uint32) {
-	if c.target = c.policy.TargetLoss; c.policy.Sweep && senders <= fewSenders {
+	if c.target = c.policy.TargetLoss; c.policy.Sweep && senders <= policy.FewSenders {
 		c.target *= scarceShare
 	}
 }

@@ -2,8 +2,11 @@ package fragment
 
 import (
 	"cmp"
+	"encoding/binary"
 	"iter"
 	"slices"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
 )
 
 // Flags say how a fragment reached this node. They never leave it.
@@ -14,14 +17,8 @@ const (
 	Late Flags = 1 << iota
 	// Relayed marks a fragment that was passed on before its transaction was whole.
 	Relayed
-	// Follows marks a fragment that is relayed together with the one before it.
-	Follows
 	// Pushed marks a fragment that came uncoded on a route.
 	Pushed
-	// Long marks the fragments of a whole transaction that is too long to code.
-	Long
-	// Routed marks a fragment that this node pushes to its label's children.
-	Routed
 	// Astray marks a routed fragment that its route did not bring first.
 	Astray
 	// Young marks a routed fragment whose tree may not have formed yet.
@@ -30,13 +27,14 @@ const (
 
 const (
 	tagOffset    = 2 + DigestSize
-	recordHeader = tagOffset + TagSize
+	rankOffset   = tagOffset + TagSize
+	recordHeader = rankOffset + 2
 )
 
 // Batch is well-formed fragments packed end to end, each as a Record.
 type Batch []byte
 
-// Record is a length byte, a flags byte, a digest, a tag and the fragment itself.
+// Record is a length byte, a flags byte, a digest, a tag, a rank and the fragment itself.
 type Record []byte
 
 // Digest returns the fragment's digest.
@@ -47,6 +45,12 @@ func (r Record) Tag() Tag { return ReadTag(r[tagOffset:]) }
 
 // SetTag changes the tag of a record that has not been shared.
 func (r Record) SetTag(tag Tag) { tag.Append(r[:tagOffset]) }
+
+// Rank returns the peer's claim until the transaction is accepted, and the node's own after that.
+func (r Record) Rank() fair.Rank { return fair.Rank(binary.LittleEndian.Uint16(r[rankOffset:])) }
+
+// SetRank changes the rank of a record that has not been shared.
+func (r Record) SetRank(rank fair.Rank) { binary.LittleEndian.PutUint16(r[rankOffset:], uint16(rank)) }
 
 // Flags returns the fragment's flags.
 func (r Record) Flags() Flags { return Flags(r[1]) }
@@ -78,11 +82,11 @@ func (r Record) Data() []byte {
 // Append hashes a well-formed fragment and adds it.
 func (b Batch) Append(frag []byte, flags Flags) Batch {
 	digest := Sum(frag)
-	return b.AppendHashed(frag, &digest, flags, 0)
+	return b.AppendHashed(frag, &digest, flags, 0, 0)
 }
 
 // AppendHashed adds a well-formed fragment whose digest is known.
-func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags, tag Tag) Batch {
+func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags, tag Tag, rank fair.Rank) Batch {
 	start, size := len(b), recordHeader+len(frag)
 	b = slices.Grow(b, size)[:start+size]
 	record := Record(b[start:])
@@ -91,6 +95,7 @@ func (b Batch) AppendHashed(frag []byte, digest *Digest, flags Flags, tag Tag) B
 	*record.Digest().Key() = *digest.Key()
 	*(*[4]byte)(record.Digest()[len(Key{}):]) = [4]byte(digest[len(Key{}):])
 	record.SetTag(tag)
+	record.SetRank(rank)
 	copy(record.Bytes(), frag)
 	return b
 }
@@ -125,6 +130,9 @@ func (b Batch) Next() (Record, Batch) {
 	return Record(b[:end:end]), b[end:]
 }
 
+// First returns the first record of a batch that is not empty.
+func (b Batch) First() Record { return Record(b[:recordHeader+int(b[0])]) }
+
 // All yields the records in order.
 func (b Batch) All() iter.Seq[Record] {
 	return func(yield func(Record) bool) {
@@ -141,6 +149,7 @@ func (b Batch) All() iter.Seq[Record] {
 type Transaction struct {
 	Key       Key
 	Tag       Tag
+	Rank      fair.Rank
 	Bytes     []byte
 	Fragments Batch
 	// Count is the number of fragments.
@@ -163,12 +172,38 @@ func (b Batch) NextTransaction(bytes []byte) (tx Transaction, rest Batch) {
 	for rest = b; ; {
 		var record Record
 		record, rest = rest.Next()
-		tx.Tag = cmp.Or(tx.Tag, record.Tag())
+		tx.Tag, tx.Rank = cmp.Or(tx.Tag, record.Tag()), max(tx.Rank, record.Rank())
 		if tx.Count++; record.Last() {
 			tx.Key, tx.Bytes, tx.Fragments = *record.Digest().Key(), bytes, slices.Clip(b[:len(b)-len(rest)])
 			return tx, rest
 		}
 	}
+}
+
+// PushSize is about how many bytes a run of one transaction's fragments takes on a link.
+func (b Batch) PushSize() (size int) {
+	for record := range b.All() {
+		size += 2 + len(record.Data()) + 1
+	}
+	return size + TagSize + 1
+}
+
+// Cut splits a batch after as many fragments as a push of a size holds, and at least one.
+func (b Batch) Cut(size int) (head, rest Batch) {
+	var record Record
+	for rest = b; len(rest) > 0 && (len(rest) == len(b) || size >= len(rest.First().Data())); {
+		record, rest = rest.Next()
+		size -= 3 + len(record.Data())
+	}
+	return b[:len(b)-len(rest)], rest
+}
+
+// Key returns the key of the transaction that a batch ends, if it ends one.
+func (b Batch) Key() (key *Key, whole bool) {
+	var last Record
+	for last = range b.All() {
+	}
+	return last.Digest().Key(), last.Last()
 }
 
 // Room is the most that the batch of a transaction of this length takes.

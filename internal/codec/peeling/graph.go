@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/vector"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -32,7 +33,7 @@ type Graph struct {
 	free      []uint32 // indices into codewords
 	ripple    ripple
 	schedule  schedule
-	names     names
+	names     when.Agenda[name]
 	uncoded   uint64
 
 	// Scratch for one call.

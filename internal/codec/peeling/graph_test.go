@@ -108,7 +108,7 @@ func TestTimeoutThenRepairThenExpiry(t *testing.T) {
 		}
 		a.Tally.Wanted = nil
 	}
-	if len(asked) != 2*repairPasses || asked[0] != p.RepairAfter || asked[2]-asked[1] < repairPatience || a.Tally.Unsolved != 1 || g.Pending() != 0 {
+	if len(asked) != 2*repairPasses || asked[0] != p.RepairAfter || asked[2]-asked[1] < g.repairPatience(a) || a.Tally.Unsolved != 1 || g.Pending() != 0 {
 		t.Fatalf("asked at %v; %d unsolved, %d pending", asked, a.Tally.Unsolved, g.Pending())
 	}
 }

@@ -2,6 +2,7 @@ package peeling
 
 import (
 	"slices"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -21,6 +22,8 @@ type Link struct {
 	Number uint64
 	// Tally grows until the caller resets it.
 	Tally Tally
+	// RoundTrip is how long the peer takes to answer. The caller sets it.
+	RoundTrip time.Duration
 
 	key  wire.Key
 	lane int // its place in the graph's links and keys

@@ -1,6 +1,9 @@
 package peeling
 
-import "github.com/strokkur/strokkur/internal/codec/fragment"
+import (
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
 
 // candidate is a payload that should now be one fragment.
 type candidate struct {
@@ -8,6 +11,7 @@ type candidate struct {
 	id      uint32
 	frag    []byte
 	tag     fragment.Tag
+	rank    fair.Rank
 	flags   fragment.Flags
 	uncoded bool
 	pending bool // it is the pending codeword that ref names
@@ -80,7 +84,7 @@ func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 	}
 	sound := g.keys.At(l.lane) == c.id && fragment.WellFormed(c.frag, g.policy.FragmentSize)
 	if sound {
-		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags, c.tag)
+		g.Decoded = g.Decoded.AppendHashed(c.frag, digest, c.flags, c.tag, c.rank)
 		g.Sources = append(g.Sources, l.Number)
 		g.learn(c.frag, digest.Key(), c.tag)
 		g.Routing.count(c)

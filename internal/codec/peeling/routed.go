@@ -1,8 +1,10 @@
 package peeling
 
 import (
+	"encoding/binary"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
@@ -23,8 +25,8 @@ func (t *RoutingTally) count(c *candidate) {
 	}
 }
 
-// ReceivePushed takes well-formed pushed fragments from a link.
-func (g *Graph) ReceivePushed(now time.Duration, l *Link, packed []byte) {
+// ReceivePushed takes well-formed pushed fragments from a link, and the peer's ranks for them.
+func (g *Graph) ReceivePushed(now time.Duration, l *Link, packed, ranks []byte) {
 	g.window.expire(now, g.policy.PeelingAge)
 	var digest fragment.Digest
 	c := candidate{link: l, flags: fragment.Pushed}
@@ -33,7 +35,9 @@ func (g *Graph) ReceivePushed(now time.Duration, l *Link, packed []byte) {
 			g.continued = append(append(g.continued[:0], digest[:]...), p.Bytes...)
 			c.frag = g.continued
 		} else {
-			c.frag, c.tag = p.Bytes, p.Tag
+			if c.frag, c.tag, c.rank = p.Bytes, p.Tag, 0; len(ranks) >= wire.RankSize {
+				c.rank, ranks = fair.Rank(binary.LittleEndian.Uint16(ranks)), ranks[wire.RankSize:]
+			}
 		}
 		if continued := len(rest) > 0 && rest[0] == 0; continued || p.Continues {
 			// The next one needs this digest, so it cannot wait for a pair.

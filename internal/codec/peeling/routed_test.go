@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -20,11 +21,39 @@ func tagged(n int) fragment.Record {
 	return record
 }
 
+// pushes packs a batch as a link would.
+func pushes(batch fragment.Batch) (datagrams []*messages.Datagram) {
+	var p wire.Packer
+	for record := range batch.All() {
+		p.Push(record)
+	}
+	for _, data := range p.Take() {
+		d, _, _ := wire.ParseDatagram(data, 230)
+		datagrams = append(datagrams, d)
+	}
+	return datagrams
+}
+
 func push(g *Graph, l *Link, batch fragment.Batch) {
-	for len(batch) > 0 {
-		var packed []byte
-		packed, batch, _ = wire.PackPushes(nil, batch, wire.DatagramRoom)
-		g.ReceivePushed(start, l, packed)
+	for _, d := range pushes(batch) {
+		g.ReceivePushed(start, l, d.GetPushed(), d.GetRanks())
+	}
+}
+
+func TestAPeersRanksComeOutWithTheirFragments(t *testing.T) {
+	g, a, _ := twoLinks(policy.Default())
+	var batch fragment.Batch
+	for n := range 500 {
+		record := tagged(n)
+		record.SetRank(fair.Rank(n / 7 % 3 * n))
+		batch = append(batch, record...)
+	}
+	push(g, a, batch)
+	got := slices.Collect(g.Decoded.All())
+	for n := range 500 {
+		if want := fair.Rank(n / 7 % 3 * n); got[n].Rank() != want {
+			t.Fatalf("fragment %d has rank %d, want %d", n, got[n].Rank(), want)
+		}
 	}
 }
 
@@ -66,7 +95,7 @@ func TestANameIsAskedForTwiceUnlessItsFragmentComes(t *testing.T) {
 }
 
 func FuzzRouted(f *testing.F) {
-	pushed, _, _ := wire.PackPushes(nil, fragment.Split(nil, make([]byte, 500), 230).Fragments, wire.DatagramRoom)
+	pushed := pushes(fragment.Split(nil, make([]byte, 500), 230).Fragments)[0].GetPushed()
 	f.Add(pushed, fragment.NewTag(1, 2).Append(wire.AppendCodeword(nil, []uint32{1, 2}, []byte{1})))
 	f.Fuzz(func(t *testing.T, pushed, net []byte) {
 		data, _ := proto.Marshal(&messages.Datagram{Pushed: pushed, Net: net})
@@ -76,7 +105,7 @@ func FuzzRouted(f *testing.F) {
 		}
 		g, a, _ := twoLinks(policy.Default())
 		g.ReceiveNet(start, a, d.GetNet())
-		g.ReceivePushed(start, a, d.GetPushed())
+		g.ReceivePushed(start, a, d.GetPushed(), net)
 		for record := range g.Decoded.All() {
 			if *record.Digest() != fragment.Sum(record.Bytes()) || !fragment.WellFormed(record.Bytes(), 230) {
 				t.Fatalf("decoded %x", record)

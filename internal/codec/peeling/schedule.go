@@ -3,18 +3,16 @@ package peeling
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-const (
-	// repairPatience is how long a request may go unanswered before the
-	// fragment is asked for once more.
-	repairPatience = 500 * time.Millisecond
-	// repairPasses is how often one fragment of a codeword is asked for.
-	repairPasses = 2
-)
+// repairPasses is how often one fragment is asked for.
+const repairPasses = 2
+
+// repairPatience is how long a request may go unanswered before it is made once more.
+func (g *Graph) repairPatience(l *Link) time.Duration { return l.RoundTrip*3/2 + g.policy.RepairAfter }
 
 // schedule holds each pending codeword's next appointment. All the waits in
 // one queue are equal, so each queue is in order of time.
@@ -41,10 +39,10 @@ func (g *Graph) Due() (due time.Duration) {
 			queue.Pop()
 		}
 		if queue.Len() > 0 {
-			due = env.Earliest(due, queue.At(0).due)
+			due = when.Earliest(due, queue.At(0).due)
 		}
 	}
-	return env.Earliest(due, g.names.due())
+	return when.Earliest(due, g.names.Due())
 }
 
 // Advance reports timeouts, asks for repairs and gives up on old codewords,
@@ -78,14 +76,14 @@ func (g *Graph) visit(now time.Duration, r ref) {
 	case now-cw.arrived >= g.policy.PeelingAge:
 		g.giveUp(r.index)
 	default:
-		cw.repair(now)
+		cw.repair(now, g.repairPatience(cw.link))
 		g.schedule.laterVisits.Push(appointment{now + g.policy.RepairAfter, r})
 	}
 }
 
 // repair asks for one unknown fragment at first, since one often frees many
 // codewords, and then for more each time. The last one needs no asking.
-func (cw *codeword) repair(now time.Duration) {
+func (cw *codeword) repair(now, patience time.Duration) {
 	edges, tally := &cw.link.edges, &cw.link.Tally
 	needed := -1
 	for number := cw.unasked; number != cw.endEdge; number++ {
@@ -94,7 +92,7 @@ func (cw *codeword) repair(now time.Duration) {
 		}
 	}
 	if needed <= 0 {
-		if now-cw.lastAsked < repairPatience || cw.passes+1 == repairPasses {
+		if now-cw.lastAsked < patience || cw.passes+1 == repairPasses {
 			return
 		}
 		cw.passes++

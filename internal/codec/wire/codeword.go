@@ -86,15 +86,13 @@ func Count(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 }
 
 // Cut splits packed codewords after as many whole ones as fit in room.
-func Cut(packed []byte, room int) (head, rest []byte) { return cut(packed, room, 0) }
-
-func cut(packed []byte, room, suffix int) (head, rest []byte) {
+func Cut(packed []byte, room int) (head, rest []byte) {
 	if len(packed) <= room {
 		return packed, nil
 	}
 	end := 0
 	for {
-		next := end + Size(int(packed[end]), int(packed[end+1])) + suffix
+		next := end + Size(int(packed[end]), int(packed[end+1]))
 		if next > room {
 			return packed[:end:end], packed[end:]
 		}

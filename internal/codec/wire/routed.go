@@ -16,11 +16,6 @@ func NextTagged(packed []byte) (c Codeword, tag fragment.Tag, rest []byte, ok bo
 	return c, fragment.ReadTag(rest), rest[fragment.TagSize:], true
 }
 
-// CutTagged is Cut for codewords with tags.
-func CutTagged(packed []byte, room int) (head, rest []byte) {
-	return cut(packed, room, fragment.TagSize)
-}
-
 // Push is a view of one pushed fragment.
 type Push struct {
 	Tag fragment.Tag
@@ -48,26 +43,6 @@ func NextPush(packed []byte) (p Push, rest []byte, ok bool) {
 	return p, packed[header+length:], true
 }
 
-// PackPushes appends as many fragments as fit in room, and returns the others.
-func PackPushes(dst []byte, batch fragment.Batch, room int) (packed []byte, rest fragment.Batch, count int) {
-	var last fragment.Record
-	for end := len(dst) + room; len(batch) > 0; count++ {
-		record, after := batch.Next()
-		frag := record.Bytes()
-		continues := last != nil && !record.First() && *record.Previous() == *last.Digest() && record.Tag() == last.Tag()
-		switch tail := len(frag) - fragment.DigestSize; {
-		case continues && len(dst)+2+tail <= end:
-			dst = append(append(dst, 0, byte(tail)), frag[fragment.DigestSize:]...)
-		case len(dst)+1+fragment.TagSize+len(frag) <= end:
-			dst = append(record.Tag().Append(append(dst, byte(len(frag)))), frag...)
-		default:
-			return dst, batch, count
-		}
-		last, batch = record, after
-	}
-	return dst, nil, count
-}
-
 // countPushes checks that packed is whole pushes of at most a size, and counts them.
 func countPushes(packed []byte, fragmentSize int) (n int, ok bool) {
 	for ; len(packed) > 0; n++ {
@@ -93,5 +68,5 @@ func countTagged(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 
 // DropRouting clears the fields that a link without routing does not know.
 func DropRouting(d *messages.Datagram) {
-	d.Pushed, d.Net, d.Named, d.TaggedRepairs, d.Beacons, d.Need = nil, nil, nil, nil, nil, 0
+	d.Pushed, d.Net, d.Named, d.TaggedRepairs, d.Beacons, d.Ranks, d.Need = nil, nil, nil, nil, nil, nil, 0
 }

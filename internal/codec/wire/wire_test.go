@@ -76,13 +76,21 @@ func TestControlOfManyEmptyFieldsIsRefused(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(marshal(f, &messages.Datagram{Codewords: AppendCodeword(nil, []uint32{1, 2}, []byte{1, 2, 3}), Lost: 4, Wanted: []uint32{5}}))
 	f.Add(marshal(f, &messages.Control{Kind: &messages.Control_Hello{Hello: &messages.Hello{Version: 1, Network: "n"}}}))
-	pushed, _, _ := PackPushes(nil, fragment.Split(nil, make([]byte, 500), 230).Fragments, DatagramRoom)
+	var packer Packer
+	for record := range fragment.Split(nil, make([]byte, 500), 230).Fragments.All() {
+		packer.Push(record)
+	}
+	f.Add(packer.Take()[0])
+	f.Add(marshal(f, &messages.Control{Kind: &messages.Control_Part{Part: &messages.Part{Data: []byte{9<<3 | 2, 0}, Last: true}}}))
 	tagged := fragment.NewTag(1, 2).Append(AppendCodeword(nil, []uint32{1}, []byte{1}))
-	f.Add(marshal(f, &messages.Datagram{Pushed: pushed, Net: tagged, TaggedRepairs: tagged, Named: []uint32{3}, Beacons: make([]byte, BeaconSize)}))
+	f.Add(marshal(f, &messages.Datagram{Net: tagged, TaggedRepairs: tagged, Named: []uint32{3}, Beacons: make([]byte, BeaconSize)}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, ok := ParseControl(data); ok {
 			if again, ok := ParseControl(marshal(t, m)); !ok || !proto.Equal(m, again) {
 				t.Fatalf("%v came back as %v", m, again)
+			}
+			if whole, ok := new(Parts).Add(m.GetPart(), 100); ok && whole != nil && !IsAnswer(whole) {
+				t.Fatalf("%v came in parts", whole)
 			}
 		}
 		d, count, ok := ParseDatagram(data, 230)

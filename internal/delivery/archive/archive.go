@@ -11,9 +11,10 @@ import (
 	"sort"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/table"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
@@ -52,7 +53,8 @@ type Archive struct {
 	// The epochs whose entries are retained, and the older ones.
 	recent, old ring.Queue[epoch]
 	// squeezed is when the last entry came that the bound made us forget early.
-	squeezed time.Duration
+	squeezed   time.Duration
+	candidates []candidate // scratch
 }
 
 // epoch is the entries before a position that came within a short time.
@@ -74,6 +76,7 @@ type Entry struct {
 	// in milliseconds, and wrap after 49 days.
 	born, first uint32
 	place       place
+	Rank        fair.Rank
 }
 
 func since(now time.Duration, milliseconds uint32) time.Duration {
@@ -164,6 +167,7 @@ func (a *Archive) Seen(now time.Duration, key *fragment.Key) bool {
 			entry.place = nowhere
 		}
 		a.append(now, entry)
+		a.bound(now)
 	}
 	return found
 }
@@ -182,9 +186,10 @@ func (a *Archive) Horizon(now time.Duration) time.Duration {
 }
 
 // Accept logs a transaction that entered the network at a time, and copies its
-// bytes if it has any. An earlier entry of the key is superseded.
-func (a *Archive) Accept(now time.Duration, tx *fragment.Transaction, born time.Duration) {
-	a.store(now, tx, born, uint32(now.Milliseconds()))
+// bytes if it has any. It returns the copy, which is never written again. An
+// earlier entry of the key is superseded.
+func (a *Archive) Accept(now time.Duration, tx *fragment.Transaction, born time.Duration) []byte {
+	return a.store(now, tx, born, uint32(now.Milliseconds()))
 }
 
 // Restock is Accept for a transaction that the node has accepted before, at a
@@ -196,15 +201,18 @@ func (a *Archive) Restock(now time.Duration, tx *fragment.Transaction, born time
 // Refuse remembers a key that the host does not hold.
 func (a *Archive) Refuse(now time.Duration, key *fragment.Key) {
 	a.append(now, Entry{Key: *key, born: uint32(now.Milliseconds()), first: uint32(now.Milliseconds()), place: refused})
+	a.bound(now)
 }
 
-func (a *Archive) store(now time.Duration, tx *fragment.Transaction, born time.Duration, first uint32) {
-	entry := Entry{Key: tx.Key, born: uint32(born.Milliseconds()), first: first, place: nowhere}
+func (a *Archive) store(now time.Duration, tx *fragment.Transaction, born time.Duration, first uint32) (kept []byte) {
+	entry := Entry{Key: tx.Key, Rank: tx.Rank, born: uint32(born.Milliseconds()), first: first, place: nowhere}
 	if tx.Bytes != nil {
-		entry.place = a.pages.add(a.head, tx.Bytes, tx.Tag)
+		entry.place, kept = a.pages.add(a.head, tx.Bytes, tx.Tag)
 		a.logged += uint64(len(tx.Bytes))
 	}
 	a.append(now, entry)
+	a.bound(now)
+	return kept
 }
 
 func (a *Archive) append(now time.Duration, entry Entry) {
@@ -229,7 +237,6 @@ func (a *Archive) append(now time.Duration, entry Entry) {
 	a.head++
 	newest := a.recent.At(a.recent.Len() - 1)
 	newest.last, newest.end = now, a.head
-	a.bound()
 }
 
 // PositionAt returns the position that the log had reached at a recent time.
@@ -257,7 +264,7 @@ func (a *Archive) Expire(now time.Duration) (due time.Duration) {
 		due = a.recent.At(0).last + a.retention
 	}
 	if a.old.Len() > 0 {
-		due = env.Earliest(due, a.old.At(0).last+a.memory)
+		due = when.Earliest(due, a.old.At(0).last+a.memory)
 	}
 	return due
 }
@@ -269,9 +276,9 @@ func (a *Archive) retainFrom(position uint64) {
 	}
 }
 
-func (a *Archive) bound() {
-	for a.pages.bytes > a.maxBytes || a.pages.queue.Len() >= maxPages {
-		a.retainFrom(a.pages.queue.At(0).end)
+func (a *Archive) bound(now time.Duration) {
+	for a.pages.bytes > a.maxBytes || a.pages.queue.Len() >= maxPages || a.head-a.retained > uint64(a.maxKeys/2) && a.pages.queue.Len() > 1 {
+		a.dropPage(now)
 	}
 	if most := uint64(a.maxKeys / 2); a.head-a.retained > most {
 		a.retainFrom(a.head - most)

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -34,7 +35,7 @@ type page struct {
 	end  uint64 // the log position after the newest transaction
 }
 
-func (p *pages) add(position uint64, tx []byte, tag fragment.Tag) place {
+func (p *pages) add(position uint64, tx []byte, tag fragment.Tag) (at place, kept []byte) {
 	size := fragment.TagSize + binary.MaxVarintLen32 + len(tx)
 	n := p.queue.Len()
 	if n == 0 || len(p.queue.At(n-1).data)+size > pageSize {
@@ -44,10 +45,10 @@ func (p *pages) add(position uint64, tx []byte, tag fragment.Tag) place {
 		n++
 	}
 	last := p.queue.At(n - 1)
-	at := place((p.first+n-1)%maxPages<<pageBits | len(last.data))
+	at = place((p.first+n-1)%maxPages<<pageBits | len(last.data))
 	last.data = append(binary.AppendUvarint(tag.Append(last.data), uint64(len(tx))), tx...)
 	last.end = position + 1
-	return at
+	return at, slices.Clip(last.data[len(last.data)-len(tx):])
 }
 
 func (p *pages) get(at place) ([]byte, fragment.Tag) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -33,6 +34,13 @@ func (c *Call) Context(parent context.Context) context.Context {
 	return context.WithValue(parent, callKey{}, c)
 }
 
+// Notes is what a validator has said of a transaction beside its verdict. The
+// names are hashed.
+type Notes struct {
+	WaitsFor, Provides []uint64
+	Rank               fair.Rank
+}
+
 // Names returns the hashes of the names given so far.
 func (c *Call) Names() (waitsFor, provides []uint64) {
 	c.mu.Lock()
@@ -45,6 +53,12 @@ func (c *Call) Priority() uint64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.priority
+}
+
+// Notes returns all that has been said so far.
+func (c *Call) Notes() Notes {
+	waitsFor, provides := c.Names()
+	return Notes{waitsFor, provides, fair.RankOf(c.Priority())}
 }
 
 // Prioritize ranks the call's transaction.

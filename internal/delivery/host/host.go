@@ -4,7 +4,6 @@ package host
 import (
 	"fmt"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -27,6 +26,15 @@ const (
 // transaction before that transaction is ignored.
 const validatorAttempts = 3
 
+// Abandoned is an own transaction that was given up, and why.
+type Abandoned struct {
+	Transaction []byte
+	Why         error
+	// It is the one at Index in the submission with this Ticket.
+	Ticket uint64
+	Index  int
+}
+
 // Hooks are the host's functions. All but Validate run inside an actor and
 // must not block.
 type Hooks struct {
@@ -36,27 +44,28 @@ type Hooks struct {
 	Confirmed func(tickets []uint64)
 	// Abandoned reports an own transaction that no peer accepted. Its ticket is
 	// reported afterwards like any other.
-	Abandoned func(tx []byte, why error)
+	Abandoned func(Abandoned)
 	// Validate, if set, judges each transaction from the network.
 	Validate func(*Call) Verdict
 	// Execute runs a call of Validate, in a real node on a goroutine of its own.
 	Execute func(job func())
 }
 
-// Judge calls validate, and survives its panics.
-func Judge(e *env.Env, validate func() Verdict) Verdict {
+// Judge calls validate, and survives its panics. It calls report from the
+// function that has recovered from one.
+func Judge(report func(where, reason string), validate func() Verdict) Verdict {
 	for range validatorAttempts {
-		if verdict, returned := attempt(e, validate); returned {
+		if verdict, returned := attempt(report, validate); returned {
 			return verdict
 		}
 	}
 	return Ignore
 }
 
-func attempt(e *env.Env, validate func() Verdict) (verdict Verdict, returned bool) {
+func attempt(report func(where, reason string), validate func() Verdict) (verdict Verdict, returned bool) {
 	defer func() {
 		if reason := recover(); reason != nil {
-			e.ReportPanic("validator", fmt.Sprint(reason))
+			report("validator", fmt.Sprint(reason))
 		}
 	}()
 	return validate(), true

@@ -1,9 +1,16 @@
 package outbox
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 const (
@@ -19,6 +26,8 @@ var (
 	ErrWithdrawn = fmt.Errorf("%w, and the node's own validator no longer does", ErrAbandoned)
 	ErrEvicted   = fmt.Errorf("%w before the host evicted it", ErrAbandoned)
 	errExpired   = fmt.Errorf("%w in %d retention periods", ErrAbandoned, maxLaps)
+	errOutranked = fmt.Errorf("%w before a higher priority needed its room in the outbox", ErrAbandoned)
+	errStarved   = fmt.Errorf("%w, because higher priorities filled the links for a retention period", ErrAbandoned)
 	errCrowded   = fmt.Errorf("%w, and the outbox needed its room", ErrAbandoned)
 )
 
@@ -32,9 +41,48 @@ func (o *Outbox) Abandon(position uint64, why error) {
 
 func (o *Outbox) abandon(e *entry, why error) {
 	if e.witness == 0 {
-		o.Abandoned = append(o.Abandoned, Abandoned{e.tx, why})
+		o.report(e.member, why)
 	}
 	o.finish(e)
+}
+
+// report frees a transaction's room at once.
+func (o *Outbox) report(m member, why error) {
+	o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: m.tx(), Why: why, Ticket: m.of.ticket, Index: int(m.index)})
+	size := len(m.tx()) + policy.OutboxOverhead
+	m.of.size, o.charged = m.of.size-size, o.charged-size
+}
+
+// Displace gives up transactions below a rank until the outbox is within its
+// limit: the lowest first, and the newest first among equals.
+func (o *Outbox) Displace(rank fair.Rank) {
+	type victim struct {
+		waiter
+		sent *entry
+	}
+	var victims []victim
+	for _, w := range o.all(func(w *waiter) bool { return w.rank() < rank }) {
+		victims = append(victims, victim{waiter: w})
+	}
+	for i := range o.sent {
+		if e := &o.sent[i]; e.of != nil && e.rank() < rank {
+			victims = append(victims, victim{waiter{member: e.member}, e})
+		}
+	}
+	slices.SortFunc(victims, func(a, b victim) int {
+		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.of.ticket, a.of.ticket), cmp.Compare(b.index, a.index))
+	})
+	for _, v := range victims {
+		switch {
+		case o.charged <= o.policy.OutboxBytes:
+		case v.sent == nil:
+			o.giveUp([]waiter{v.waiter}, errOutranked)
+		default:
+			o.report(v.member, errOutranked)
+			o.finish(v.sent)
+		}
+	}
+	o.tidy()
 }
 
 // Oldest is when the oldest unconfirmed transaction was logged, or zero.
@@ -62,17 +110,18 @@ func (o *Outbox) Expire(x Expiry) (doubted [][]byte) {
 		e := &o.sent[i]
 		refused := e.witness == 0 && e.refusals > 0 && x.Attended && e.logged <= x.Until
 		switch {
-		case e.tx == nil:
+		case e.of == nil:
 		case e.witness != 0 && x.OneSuffices:
 			o.finish(e)
 		case refused && e.laps+1 == maxLaps:
 			o.abandon(e, errExpired)
 		default:
 			if refused {
-				e.laps, doubted = e.laps+1, append(doubted, e.tx)
+				e.laps, doubted = e.laps+1, append(doubted, e.tx())
 			}
-			o.waiting.Push(part{of: e.of, txs: [][]byte{e.tx}, laps: e.laps})
-			e.tx = nil
+			e.again = true
+			o.wait(waiter{e.member, fragment.Split(nil, e.tx(), o.policy.FragmentSize).Fragments}, e.rank())
+			e.of = nil
 			o.open--
 		}
 	}
@@ -87,7 +136,7 @@ func (o *Outbox) Expire(x Expiry) (doubted [][]byte) {
 func (o *Outbox) MakeRoom(now time.Duration, limit, links int) {
 	for i := 0; i < len(o.sent) && o.charged > limit/2; i++ {
 		switch e := &o.sent[i]; {
-		case e.tx == nil:
+		case e.of == nil:
 		case e.witness != 0:
 			if links > 1 {
 				o.finish(e)

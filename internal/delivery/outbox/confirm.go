@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -20,6 +21,8 @@ type Word struct {
 	// at Since or later, but for the exceptions below.
 	From, To uint64
 	Since    time.Duration
+	// The range leaves out what ranks below Floor.
+	Floor fair.Rank
 	// Incomplete says that the range has more exceptions than are listed.
 	Incomplete bool
 	// These are in order, and need not be in the range.
@@ -27,21 +30,21 @@ type Word struct {
 }
 
 // Confirm takes a peer's word. Unless the peer is the only one, it takes two.
-func (o *Outbox) Confirm(now time.Duration, peer Peer, w Word, only bool) {
+func (o *Outbox) Confirm(now time.Duration, peer Peer, w Word) {
 	for i := o.from(w.From); i < len(o.sent) && o.sent[i].position < w.To; i++ {
 		e := &o.sent[i]
 		_, refused := slices.BinarySearch(w.Refused, e.position)
 		switch _, undecided := slices.BinarySearch(w.Undecided, e.position); {
-		case e.tx == nil || refused:
+		case e.of == nil || refused || e.rank() < w.Floor:
 		case undecided || w.Incomplete || e.logged < w.Since:
 			o.insistOn(now, e)
 		default:
-			o.accepted(e, peer, only)
+			o.accepted(e, peer)
 		}
 	}
 	for _, position := range w.Accepted {
 		if e := o.find(position); e != nil {
-			o.accepted(e, peer, only)
+			o.accepted(e, peer)
 		}
 	}
 	for _, position := range w.Refused {
@@ -56,18 +59,21 @@ func (o *Outbox) Confirm(now time.Duration, peer Peer, w Word, only bool) {
 	o.tidy()
 }
 
-func (o *Outbox) accepted(e *entry, peer Peer, only bool) {
-	if only || e.witness != 0 && e.witness != peer {
+func (o *Outbox) accepted(e *entry, peer Peer) {
+	if peer == o.only || e.witness != 0 && e.witness != peer {
 		o.finish(e)
 	} else {
 		e.witness = peer
 	}
 }
 
-// Trust lets go of all that a peer has accepted, now that it is the only one.
-func (o *Outbox) Trust(peer Peer) {
+// SetOnly names the node's only peer, or nobody. With trust, it lets go of all that one has accepted so far.
+func (o *Outbox) SetOnly(peer Peer, trust bool) {
+	if o.only = peer; peer == 0 || !trust {
+		return
+	}
 	for i := range o.sent {
-		if e := &o.sent[i]; e.tx != nil && e.witness == peer {
+		if e := &o.sent[i]; e.of != nil && e.witness == peer {
 			o.finish(e)
 		}
 	}

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 )
 
 const (
@@ -47,12 +47,12 @@ func (o *Outbox) Insist(now time.Duration) (positions []uint64, due time.Duratio
 			if e := o.find(queue.Pop().position); e != nil {
 				next := min(level+1, levels-1)
 				o.levels[next].Push(appointment{now + firstInsist<<next, e.position})
-				o.fullAt = max(o.fullAt, now) + time.Duration(len(e.tx)+policy.OutboxOverhead)*perByte
+				o.fullAt = max(o.fullAt, now) + time.Duration(len(e.tx())+policy.OutboxOverhead)*perByte
 				positions = append(positions, e.position)
 			}
 		}
 		if queue.Len() > 0 {
-			due = env.Earliest(due, max(queue.At(0).due, now+insistGrain))
+			due = when.Earliest(due, max(queue.At(0).due, now+insistGrain))
 		}
 	}
 	slices.Sort(positions)

@@ -5,9 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -22,13 +23,6 @@ const (
 	// maxPassed bounds the resubmissions that are remembered as passed on.
 	maxPassed = 1 << 16
 )
-
-// Again is a peer's request that a transaction be judged afresh.
-type Again struct {
-	Asked bool
-	// Resubmission, if not zero, says that a host has submitted it again.
-	Resubmission uint64
-}
 
 // resubmissions is the state of the offers that ask for a fresh verdict.
 type resubmissions struct {
@@ -62,7 +56,7 @@ func (r *Reconciler) Resubmit(now time.Duration, key *fragment.Key) {
 }
 
 // OfferAgain passes on a request for a fresh verdict, once we have accepted the transaction.
-func (r *Reconciler) OfferAgain(key *fragment.Key, again Again) {
+func (r *Reconciler) OfferAgain(key *fragment.Key, again validation.Again) {
 	p := passing{*key, again.Resubmission}
 	if _, done := r.passed[p]; done {
 		return
@@ -85,14 +79,14 @@ func (r *Reconciler) OfferAgain(key *fragment.Key, again Again) {
 // Insist offers own transactions that peers have not accepted, and asks for their answers.
 func (r *Reconciler) Insist(keys []byte) {
 	for some := range slices.Chunk(keys, maxOfferKeys*keySize) {
-		r.offerAll(&messages.Offer{Keys: some, Again: true, Confirm: true}, 0)
+		r.offerAll(&messages.Offer{Keys: some, Again: true, Confirm: true})
 	}
 }
 
 // passOnAgain returns when to call it again.
 func (r *Reconciler) passOnAgain(now time.Duration) time.Duration {
 	if r.ownDue != 0 && now >= r.ownDue {
-		again := Again{Asked: true, Resubmission: max(1, r.rng.Uint64())}
+		again := validation.Again{Asked: true, Resubmission: max(1, r.rng.Uint64())}
 		for _, key := range r.own {
 			if _, there := r.unannounced[key]; there {
 				r.OfferAgain(&key, again)
@@ -104,7 +98,7 @@ func (r *Reconciler) passOnAgain(now time.Duration) time.Duration {
 		return r.ownDue
 	}
 	if due := r.lastPassed + r.policy.BatchInterval; now < due {
-		return env.Earliest(due, r.ownDue)
+		return when.Earliest(due, r.ownDue)
 	}
 	r.lastPassed = now
 	for rest := r.passing; len(rest) > 0; {
@@ -112,7 +106,7 @@ func (r *Reconciler) passOnAgain(now time.Duration) time.Duration {
 		for ; len(rest) > 0 && rest[0].resubmission == offer.GetResubmission() && len(offer.GetKeys()) < maxOfferKeys*keySize; rest = rest[1:] {
 			offer.Keys = append(offer.Keys, rest[0].key[:]...)
 		}
-		r.offerAll(offer, 0)
+		r.offerAll(offer)
 	}
 	r.passing = nil
 	return r.ownDue
@@ -120,7 +114,7 @@ func (r *Reconciler) passOnAgain(now time.Duration) time.Duration {
 
 // stillWanted reports whether a request for a fresh verdict needs the bytes of
 // a transaction that the log knows.
-func (r *Reconciler) stillWanted(position uint64, again Again) bool {
+func (r *Reconciler) stillWanted(position uint64, again validation.Again) bool {
 	entry := r.archive.At(position)
 	if entry.Refused() || again.Resubmission == 0 {
 		return entry.Refused()
@@ -131,23 +125,23 @@ func (r *Reconciler) stillWanted(position uint64, again Again) bool {
 
 func (r *Reconciler) takeAgain(now time.Duration, l *Link, offer *messages.Offer) {
 	var accepted, refused []byte
-	again := Again{Asked: true, Resubmission: offer.GetResubmission()}
+	again := validation.Again{Asked: true, Resubmission: offer.GetResubmission()}
 	for keys := offer.GetKeys(); len(keys) > 0; keys = keys[keySize:] {
 		key := (*fragment.Key)(keys)
 		r.archive.Seen(now, key)
 		position, found := r.archive.Find(key)
-		standing := r.node.Standing(key)
+		standing := r.node.Cases.Standing(key)
 		holds := found && !r.archive.At(position).Refused()
 		if holds {
 			accepted = append(accepted, key[:]...)
-		} else if found || standing == Waiting {
+		} else if found || standing == validation.Waiting {
 			refused = append(refused, key[:]...)
 		}
 		switch {
 		case holds && !r.stillWanted(position, again):
-		case (standing != Absent || again.Resubmission != 0) && !l.again.Take(now, againPerSecond, againAtOnce):
-		case standing != Absent:
-			r.node.Hurry(key, again)
+		case (standing != validation.Absent || again.Resubmission != 0) && !l.again.Take(now, againPerSecond, againAtOnce):
+		case standing != validation.Absent:
+			r.node.Cases.Hurry(now, key, again)
 		case holds && r.serves(position) && !r.archive.Lapsed(now, position):
 			r.OfferAgain(key, again)
 		case l.unresolved() < maxOffered:

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -18,11 +19,11 @@ const (
 	leastFetchBytes, firstFetchBytes, mostFetchBytes = 4 << 10, 16 << 10, 1 << 20
 	promptAnswer, slowAnswer                         = 400 * time.Millisecond, time.Second
 	firstSize                                        = 256 // the guess at a transaction's
-	// A transaction that is being fetched is asked of one more peer after
-	// fetchPatience, and of another after twice as long each time. A slow link
+	// A transaction that is being fetched is asked of one more peer after two round
+	// trips and fetchPatience, and of another after twice as long each time. A slow link
 	// waits patientAnswers times as long as its own answers take on top of that,
 	// and none longer than longestDeferral, however often the others start again.
-	fetchPatience, patientAnswers = 500 * time.Millisecond, 3
+	fetchPatience, patientAnswers = 250 * time.Millisecond, 3
 	longestDeferral               = 16 * time.Second
 	// Deferred transactions are looked at again each recheckInterval, and
 	// recheckEach later for each of them.
@@ -54,7 +55,7 @@ type want struct {
 	key      fragment.Key
 	deferred time.Duration // when it first came up for fetching
 	round    *round        // the round that found it, if one did
-	again    Again
+	again    validation.Again
 }
 
 // flight is a transaction that has been asked of some peers.
@@ -90,7 +91,7 @@ func (r *Reconciler) pump(now time.Duration, l *Link) (due time.Duration) {
 			l.wanted.Push(l.deferred.Pop())
 		}
 	}
-	for l.wanted.Len() > 0 && now >= l.pausedUntil && l.fetches.Len() < maxFetches && l.coming < r.node.FetchRoom(l.number) {
+	for l.wanted.Len() > 0 && now >= l.pausedUntil && l.fetches.Len() < maxFetches && l.coming < r.node.Cases.FetchRoom(l.number) {
 		r.fetch(now, l)
 	}
 	if l.round != nil {
@@ -103,11 +104,11 @@ func (r *Reconciler) pump(now time.Duration, l *Link) (due time.Duration) {
 	}
 	switch {
 	case l.deferred.Len() > 0:
-		return env.Earliest(due, l.recheckAt)
+		return when.Earliest(due, l.recheckAt)
 	case l.wanted.Len() > 0 && l.fetches.Len() == 0:
-		return env.Earliest(due, max(l.pausedUntil, now+recheckInterval))
+		return when.Earliest(due, max(l.pausedUntil, now+recheckInterval))
 	case l.parking.queue.Len() > 0 || l.parking.overflowed:
-		return env.Earliest(due, now+recheckInterval)
+		return when.Earliest(due, now+recheckInterval)
 	case l.unresolved() == 0 && l.round == nil:
 		l.wanted, l.deferred = ring.Queue[want]{}, ring.Queue[want]{}
 	}
@@ -115,7 +116,7 @@ func (r *Reconciler) pump(now time.Duration, l *Link) (due time.Duration) {
 }
 
 func (r *Reconciler) fetch(now time.Duration, l *Link) {
-	f := fetch{sent: now, bytes: min(l.bytes, r.node.FetchRoom(l.number)-l.coming)}
+	f := fetch{sent: now, bytes: min(l.bytes, r.node.Cases.FetchRoom(l.number)-l.coming)}
 	var keys []byte
 	for most := min(f.bytes/l.size+1, maxFetchKeys); l.wanted.Len() > 0 && len(f.asked) < most; {
 		w := l.wanted.Pop()
@@ -125,18 +126,18 @@ func (r *Reconciler) fetch(now time.Duration, l *Link) {
 		}
 		w.deferred = cmp.Or(w.deferred, now)
 		other, flying := r.inFlight[w.key]
-		if flying && now < min(other.until+patientAnswers*max(l.took-l.fastest, l.took-fetchPatience), w.deferred+longestDeferral) {
+		if flying && now < min(other.until+patientAnswers*max(l.took-l.fastest, l.took-2*fetchPatience), w.deferred+longestDeferral) {
 			l.postpone(now, w)
 			continue
 		}
-		patience := min(max(fetchPatience, 2*other.patience), longestDeferral)
+		patience := min(max(2*l.RoundTrip+fetchPatience, 2*other.patience), longestDeferral)
 		r.inFlight[w.key] = flight{patience, now + patience}
 		f.asked, keys = append(f.asked, w), append(keys, w.key[:]...)
 	}
 	if len(f.asked) > 0 {
 		l.fetches.Push(f)
 		l.fetching, l.coming = l.fetching+len(f.asked), l.coming+f.bytes
-		r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Fetch{Fetch: &messages.Fetch{Keys: keys, MaxBytes: uint32(f.bytes)}}})
+		r.say(l, &messages.Control{Kind: &messages.Control_Fetch{Fetch: &messages.Fetch{Keys: keys, MaxBytes: uint32(f.bytes)}}})
 	}
 }
 
@@ -156,7 +157,7 @@ func (r *Reconciler) landed(asked []want) {
 
 // measure fits the size of fetches to the link, by an answer of so many transactions and bytes.
 func (f *fetcher) measure(took time.Duration, txs, bytes int) {
-	f.fastest = env.Earliest(f.fastest, took)
+	f.fastest = when.Earliest(f.fastest, took)
 	f.took = max(took, f.took-(f.took-took)/4)
 	if txs > 0 {
 		f.size = max(1, (f.size+bytes/txs)/2)

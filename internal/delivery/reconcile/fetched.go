@@ -2,11 +2,15 @@ package reconcile
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -19,9 +23,10 @@ func (r *Reconciler) takeFetched(now time.Duration, l *Link, answer *messages.Fe
 	l.fetching, l.coming = l.fetching-len(f.asked), l.coming-f.bytes
 	r.landed(f.asked)
 	answered, txs := int(answer.GetAnswered()), answer.GetTransactions()
-	tags, ranks := answer.GetTags(), answer.GetRanks()
+	tags, ranks, priorities := answer.GetTags(), answer.GetRanks(), answer.GetPriorities()
 	if answered < 0 || answered > len(f.asked) || len(txs) > answered || len(answer.GetAgesMs()) != len(txs) ||
-		len(tags) > 0 && len(tags) != len(txs)*fragment.TagSize || len(ranks) > 0 && len(ranks) != len(txs) {
+		len(tags) > 0 && len(tags) != len(txs)*fragment.TagSize || len(ranks) > 0 && len(ranks) != len(txs) ||
+		len(priorities) > 0 && len(priorities) != len(txs)*wire.RankSize {
 		return abuse("answered a fetch with the wrong counts")
 	}
 	if answered == 0 {
@@ -42,11 +47,14 @@ func (r *Reconciler) takeFetched(now time.Duration, l *Link, answer *messages.Fe
 			got[i].Tag = fragment.ReadTag(tags[i*fragment.TagSize:])
 		}
 		if len(ranks) > 0 {
-			got[i].rank = ranks[i]
+			got[i].order = ranks[i]
+		}
+		if len(priorities) > 0 {
+			got[i].Rank = fair.Rank(binary.LittleEndian.Uint16(priorities[i*wire.RankSize:]))
 		}
 	}
 	l.measure(now-f.sent, len(txs), bytes)
-	slices.SortStableFunc(got, func(a, b brought) int { return cmp.Compare(a.rank, b.rank) })
+	slices.SortStableFunc(got, func(a, b brought) int { return cmp.Compare(a.order, b.order) })
 	for i := range got {
 		r.take(now, l, &got[i])
 	}
@@ -58,9 +66,9 @@ func (r *Reconciler) takeFetched(now time.Duration, l *Link, answer *messages.Fe
 
 // brought is one transaction of an answer, with the want that it meets.
 type brought struct {
-	Fetched
-	want *want
-	rank uint32
+	validation.Arrival
+	want  *want
+	order uint32
 }
 
 // match pairs transactions with the wants that they answer. A want with none
@@ -84,7 +92,7 @@ func (r *Reconciler) match(asked []want, txs [][]byte) ([]brought, *conduct.Offe
 		if len(asked) == 0 {
 			return nil, abuse("sent a transaction other than those asked for")
 		}
-		got, asked = append(got, brought{Fetched: Fetched{Transaction: tx, Again: asked[0].again}, want: &asked[0]}), asked[1:]
+		got, asked = append(got, brought{Arrival: validation.Arrival{Transaction: tx, Fetched: true, Again: asked[0].again}, want: &asked[0]}), asked[1:]
 	}
 	for i := range asked {
 		asked[i].refuse()
@@ -99,7 +107,7 @@ func (r *Reconciler) take(now time.Duration, l *Link, got *brought) {
 	if r.resolve(l, w) {
 		return
 	}
-	if got.Resubmission != 0 {
+	if got.Again.Resubmission != 0 {
 		got.Born = now
 	}
 	if _, known := r.archive.Find(&w.key); !known && now-got.Born > policy.PassedOnUntil(r.archive.Horizon(now)) {
@@ -111,7 +119,8 @@ func (r *Reconciler) take(now time.Duration, l *Link, got *brought) {
 	}
 	retention := r.policy.Retention
 	got.Born = max(got.Born, now-retention+min(ageGrace, retention/graceShare))
-	r.node.Take(l.number, &got.Fetched)
+	got.Link = l.number
+	r.node.Take(&got.Arrival)
 	if !r.resolve(l, w) {
 		l.leaveUndecided(w)
 	}

@@ -9,11 +9,14 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -47,6 +50,8 @@ type node struct {
 	links  map[uint64]*Link
 	mute   bool
 	due    time.Duration
+	tray   mail.Tray
+	offers []byte // keys that it has taken and not yet offered
 
 	received, taken int // bytes, and fetched transactions
 	confirmed       uint64
@@ -57,7 +62,13 @@ func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
 	w := &world{t: t, now: 1000 * time.Hour, policy: p}
 	for i := range uint64(nodes) {
 		n := &node{world: w, number: i + 1, links: map[uint64]*Link{}}
-		n.Reconciler = New(p, archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), n, rand.New(rand.NewPCG(i, 2)))
+		own := outbox.New(&p) // Its one transaction is never confirmed, so peers always settle.
+		tx := transaction(-1)
+		own.Add(w.now, &mail.Submission{Transactions: [][]byte{tx.Bytes}, Packed: tx.Fragments}, func(int, *fragment.Transaction) {})
+		own.Release(w.now, farAhead{})
+		n.Reconciler = New(p, Node{
+			Archive: archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), Outbox: own, Ranks: &fair.Recent{}, Tray: &n.tray, Take: n.take,
+		}, rand.New(rand.NewPCG(i, 2)))
 		w.nodes = append(w.nodes, n)
 	}
 	return w
@@ -66,7 +77,11 @@ func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
 func (w *world) join(a, b *node) {
 	var secret [32]byte
 	_, _ = rand.NewChaCha8([32]byte{byte(a.number), byte(b.number)}).Read(secret[:])
-	a.links[b.number], b.links[a.number] = a.AddLink(w.now, b.number, secret, 1<<20), b.AddLink(w.now, a.number, secret, 1<<20)
+	for from, to := range map[*node]*node{a: b, b: a} {
+		up := &messages.LinkUp{Link: to.number, PeerId: make([]byte, 32), Secret: secret[:], MaxTransactionSize: 1 << 20, Pacing: true}
+		from.links[to.number] = from.AddLink(w.now, up)
+		from.links[to.number].RoundTrip = 2 * delay
+	}
 	a.due, b.due = w.now, w.now
 }
 
@@ -80,6 +95,7 @@ func (w *world) run(d time.Duration) {
 			if to.received += proto.Size(l.message); to.mute {
 				continue
 			}
+			to.confirmed = max(to.confirmed, min(l.message.GetSettled().GetPosition(), to.links[l.from].serving.to))
 			if to.offence, to.due = to.Handle(w.now, to.links[l.from], l.message), w.now; to.offence != nil {
 				w.t.Fatalf("node %d blames node %d: %s", l.to, l.from, to.offence.Reason)
 			}
@@ -88,6 +104,7 @@ func (w *world) run(d time.Duration) {
 			if n.archive.Expire(w.now); n.due != 0 && n.due <= w.now {
 				n.due = n.Advance(w.now)
 			}
+			n.post()
 		}
 	}
 }
@@ -113,23 +130,36 @@ func (n *node) hasFirst() bool {
 	return found
 }
 
-func (n *node) Send(link uint64, m *messages.Control) {
-	if !n.mute {
-		n.world.letters.Push(letter{n.world.now + delay, n.number, link, m})
+// post stands in for the router and the links.
+func (n *node) post() {
+	if len(n.offers) > maxOfferKeys*keySize {
+		n.Urge(n.world.now)
+	} else if len(n.offers) > 0 {
+		n.offerAll(&messages.Offer{Keys: n.offers})
 	}
+	for _, l := range n.tray.Letters {
+		link, m := l.Link, l.Message
+		if answer, ok := m.(*mail.Answer); ok {
+			link, m = answer.GetLink(), answer.GetControl()
+		}
+		if !n.mute {
+			n.world.letters.Push(letter{n.world.now + delay, n.number, link, m.(*messages.Control)})
+		}
+	}
+	n.tray.Letters, n.offers = nil, nil
 }
 
-func (n *node) Take(link uint64, tx *Fetched) {
+func (n *node) take(tx *validation.Arrival) {
 	n.taken++
 	n.archive.Accept(n.world.now, &tx.Transaction, tx.Born)
 	n.Grew(n.world.now)
-	n.Offer(link, &tx.Key)
+	if len(n.links) > 1 {
+		n.offers = append(n.offers, tx.Key[:]...)
+	}
 }
 
-func (n *node) Confirmed(_ uint64, w outbox.Word) { n.confirmed = max(n.confirmed, w.To) }
-func (*node) Standing(*fragment.Key) Standing     { return Absent }
-func (*node) Hurry(*fragment.Key, Again)          {}
-func (*node) RoomToWait(uint64) bool              { return true }
-func (*node) FetchRoom(uint64) int                { return math.MaxInt }
-func (*node) Unconfirmed() int                    { return 1 << 20 }
-func (*node) Reconciled(uint64)                   {}
+// farAhead logs a transaction where no round reaches.
+type farAhead struct{}
+
+func (farAhead) Room(fair.Rank) bool                                { return true }
+func (farAhead) Publish(*fragment.Transaction, bool) (uint64, bool) { return math.MaxUint64, true }

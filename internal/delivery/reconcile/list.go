@@ -30,7 +30,7 @@ func (r *Reconciler) beginListing(l *Link) {
 func (r *Reconciler) askList(l *Link) {
 	if list := l.round.listing; list != nil && !list.asked && l.unresolved() <= maxListKeys {
 		list.asked = true
-		r.node.Send(l.number, &messages.Control{Kind: &messages.Control_ListRequest{ListRequest: &messages.ListRequest{From: list.next}}})
+		r.say(l, &messages.Control{Kind: &messages.Control_ListRequest{ListRequest: &messages.ListRequest{From: list.next}}})
 	}
 }
 

@@ -69,7 +69,7 @@ func (r *Reconciler) unpark(now time.Duration, l *Link) time.Duration {
 	if now < p.last+recheckInterval {
 		return p.last + recheckInterval
 	}
-	if l.unresolved() >= maxOffered || now < p.last+retryAfter && !r.node.RoomToWait(l.number) {
+	if l.unresolved() >= maxOffered || now < p.last+retryAfter && !r.node.Cases.RoomToWait(l.number) {
 		return now + 5*recheckInterval
 	}
 	p.last = now

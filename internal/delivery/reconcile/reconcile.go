@@ -14,13 +14,17 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/transport"
 )
 
 const (
@@ -31,51 +35,21 @@ const (
 	maxCells      = 45_000 // over all layers
 	maxListKeys   = 32_768
 	maxFetchKeys  = 8192
-	maxOfferKeys  = 256
+	maxOfferKeys  = policy.MaxOfferKeys
 	maxExceptions = 32_768
 	maxSettleTime = 2 * time.Second
 )
 
-// Standing is where a transaction is with the validator.
-type Standing uint8
-
-// The standings.
-const (
-	Absent Standing = iota
-	Queued
-	Waiting
-)
-
-// Fetched is a transaction that a peer has sent on request. Its Fragments are
-// good only during the call that it is given to.
-type Fetched struct {
-	fragment.Transaction
-	// Born is when it entered the network.
-	Born time.Duration
-	Again
-}
-
-// Node is what reconciliation needs of the rest of the node.
-type Node interface {
-	// Send queues a message on a link's stream.
-	Send(link uint64, m *messages.Control)
-	// Take gives the node a fetched transaction.
-	Take(link uint64, tx *Fetched)
-	// Standing says whether a transaction is with the validator.
-	Standing(key *fragment.Key) Standing
-	// Hurry ends the wait of a transaction that is with the validator.
-	Hurry(key *fragment.Key, again Again)
-	// FetchRoom is how many bytes may be on their way from the link.
-	FetchRoom(link uint64) int
-	// RoomToWait reports whether more of the link's transactions could be postponed.
-	RoomToWait(link uint64) bool
-	// Unconfirmed counts the node's own transactions that await confirmation.
-	Unconfirmed() int
-	// Confirmed passes on what a peer says of our log.
-	Confirmed(link uint64, word outbox.Word)
-	// Reconciled reports that we hold all that a peer did when a round began,
-	// less than the peeling age ago.
-	Reconciled(link uint64)
+// Node is what reconciliation shares with the rest of the ledger.
+type Node struct {
+	Archive *archive.Archive
+	Outbox  *outbox.Outbox
+	Cases   *validation.Queue // nil without a validator
+	Ranks   *fair.Recent
+	// Tray takes the messages for peers.
+	Tray *mail.Tray
+	// Take is given each fetched transaction. Its Fragments are good only during the call.
+	Take func(*validation.Arrival)
 }
 
 // Reconciler plays both parts, for all links.
@@ -90,9 +64,6 @@ type Reconciler struct {
 	scratch  fragment.Batch
 	resubmissions
 
-	offers        []byte // keys not yet offered; more than maxOfferKeys says "many"
-	offersFrom    uint64 // the link that they all came by, or zero
-	lastOffered   time.Duration
 	lastUrged     time.Duration
 	lastGrowth    time.Duration
 	someoneUntold bool
@@ -100,25 +71,37 @@ type Reconciler struct {
 
 // Link is reconciliation's state for one link.
 type Link struct {
+	// The caller keeps these true. Full says that the link cannot carry all that it is
+	// given, and Swamped that the validator cannot judge all that it brings.
+	Full, Swamped bool
+	RoundTrip     time.Duration
+	// Reconciled is set when we come to hold all that the peer did less than the
+	// peeling age ago. The caller resets it.
+	Reconciled bool
+
 	number  uint64
-	largest int // the largest transaction that the peer takes
+	peer    outbox.Peer
+	largest int  // the largest transaction that the peer takes
+	floors  bool // the peer knows of a round's floor
 	hasher  hasher
-	again   env.Budget
+	again   when.Budget
 	parking parking
 	responder
 	requester
 	fetcher
 }
 
-// New returns a reconciler over the archive, which the node adds to.
-func New(p policy.Policy, a *archive.Archive, node Node, rng *rand.Rand) *Reconciler {
-	return &Reconciler{policy: p, archive: a, node: node, inFlight: map[fragment.Key]flight{}, resubmissions: resubmissions{rng: rng}}
+// New returns a reconciler over a node's archive, which the node adds to.
+func New(p policy.Policy, node Node, rng *rand.Rand) *Reconciler {
+	return &Reconciler{policy: p, archive: node.Archive, node: node, inFlight: map[fragment.Key]flight{}, resubmissions: resubmissions{rng: rng}}
 }
 
 // AddLink starts reconciling with a peer, beginning with all that it retains.
-// The peer is sent no transaction above the largest size.
-func (r *Reconciler) AddLink(now time.Duration, number uint64, secret [32]byte, largest int) *Link {
-	l := &Link{number: number, largest: largest, hasher: newHasher(secret), fetcher: newFetcher()}
+func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
+	l := &Link{
+		number: m.GetLink(), peer: outbox.PeerOf(transport.ID(m.GetPeerId())), largest: int(m.GetMaxTransactionSize()),
+		floors: m.GetPacing(), hasher: newHasher([32]byte(m.GetSecret())), fetcher: newFetcher(),
+	}
 	l.told, l.expected = true, initialDifference
 	l.stale, l.urgentAt = true, now
 	r.links = append(r.links, l)
@@ -144,7 +127,7 @@ func (r *Reconciler) Handle(now time.Duration, l *Link, m *messages.Control) *co
 	case *messages.Control_Fetch:
 		return r.serveFetch(now, l, kind.Fetch)
 	case *messages.Control_Settled:
-		return r.takeSettled(l, kind.Settled)
+		return r.takeSettled(now, l, kind.Settled)
 	case *messages.Control_Offer:
 		return r.takeOffer(now, l, kind.Offer)
 	case *messages.Control_Sketch:
@@ -162,11 +145,30 @@ func (r *Reconciler) Handle(now time.Duration, l *Link, m *messages.Control) *co
 func (r *Reconciler) Advance(now time.Duration) time.Duration {
 	due := r.passOnAgain(now)
 	for _, l := range r.links {
-		due = env.Earliest(due, r.unpark(now, l))
-		due = env.Earliest(due, r.pump(now, l))
+		due = when.Earliest(due, r.unpark(now, l))
+		due = when.Earliest(due, r.pump(now, l))
 	}
-	return env.Earliest(env.Earliest(due, r.passOn(now)), r.nextRound(now))
+	return when.Earliest(due, r.nextRound(now))
 }
+
+// say sends a request or a notice, which never waits.
+func (r *Reconciler) say(l *Link, m *messages.Control) { r.node.Tray.SendOn(l.number, mail.Peer, m) }
+
+// answer sends what the peer has asked for, when the link's scheduler finds room.
+func (r *Reconciler) answer(l *Link, m *messages.Control) {
+	r.node.Tray.Send(mail.Router, &mail.Answer{Link: l.number, Control: m})
+}
+
+// floor is the lowest rank to reconcile while one end of a link cannot keep up. The
+// two logs then differ much below it, and finding that out would only add to the load.
+func (r *Reconciler) floor(l *Link, overloaded bool) fair.Rank {
+	if overloaded && l.floors {
+		return r.node.Ranks.Bar()
+	}
+	return 0
+}
+
+func rankOf(claimed uint32) fair.Rank { return fair.Rank(min(claimed, uint32(fair.Top))) }
 
 func abuse(what string) *conduct.Offence {
 	return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "%s", what)

@@ -188,11 +188,11 @@ func TestAStalledFetchGoesToOneMorePeerAtATime(t *testing.T) {
 	w.run(10 * time.Second)
 	for i, n := range w.nodes[1:] {
 		n.archive.Accept(w.now, &tx, w.now)
-		n.Offer(0, &tx.Key)
-		n.Advance(w.now)
+		n.offers = append(n.offers, tx.Key[:]...)
+		n.post()
 		n.mute = i == 0
 	}
-	w.run(fetchPatience + delay + recheckInterval + step)
+	w.run(4*delay + fetchPatience + delay + recheckInterval + step)
 	if asked := w.letters.Len(); asker.taken != 0 || len(asker.inFlight) != 1 || asked > 2 {
 		t.Fatalf("took %d, with %d messages on their way", asker.taken, asked)
 	}

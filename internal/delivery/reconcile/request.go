@@ -82,6 +82,7 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 	l.stale, l.urgentAt = false, 0
 	request := &messages.SketchRequest{Layers: 1, Cells: 1, Round: &messages.Round{
 		From: l.cursor, SettleMs: uint32(l.round.settle.Milliseconds()), MaxAgeMs: uint32(r.archive.Horizon(now).Milliseconds()),
+		Floor: uint32(r.floor(l, l.Swamped)),
 	}}
 	if l.expected > 0 && now < r.lastGrowth+quietAfter {
 		request.Layers, request.Cells = maxLayers, uint32(cellsFor(l.expected))
@@ -94,7 +95,7 @@ func cellsFor(keys int) int { return int(cellsPerKey*float64(keys)) + 2 }
 func (r *Reconciler) askSketch(l *Link, request *messages.SketchRequest) {
 	request.FirstLayer = uint32(len(l.round.difference.layers))
 	l.round.asked = request
-	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}})
+	r.say(l, &messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}})
 }
 
 func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Sketch) *conduct.Offence {
@@ -108,7 +109,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 		// The peer cut its log about half a round trip ago.
 		from := max(l.ownCursor, r.archive.Retained())
 		to := max(from, r.archive.PositionAt((round.began+now)/2-round.settle))
-		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now)}
+		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now), floor: rankOf(sketch.GetFloor())}
 		round.to, round.count, round.more = sketch.GetTo(), int(min(sketch.GetCount(), 1<<30)), sketch.GetMore()
 	}
 	round.confirm, round.unconfirmed = round.confirm || sketch.GetConfirm(), max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
@@ -137,7 +138,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 // eachOwn visits our best guess at what the peer's range holds.
 func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *archive.Entry)) {
 	for _, position := range l.ahead {
-		if position >= r.archive.Remembered() && r.archive.At(position).Listed() {
+		if position >= r.archive.Remembered() && r.archive.At(position).Listed() && r.archive.At(position).Rank >= l.round.own.floor {
 			visit(position, r.archive.At(position))
 		}
 	}
@@ -229,9 +230,13 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link) {
 	if round.confirm {
 		r.settle(l, round.settled())
 	}
-	if now-round.began < r.policy.PeelingAge {
-		r.node.Reconciled(l.number)
+	if round.own.floor > 0 {
+		// The cursors stay, so that a later round covers what this one left out.
+		l.stale, l.staleAt, l.delays, l.expected = true, round.began, 0, min(round.differing, maxExpected)
+		r.endRound(now, l)
+		return
 	}
+	l.Reconciled = l.Reconciled || now-round.began < r.policy.PeelingAge
 	// A peer that lacks more than we can list will soon have it, and the two
 	// logs will then match better from the old cursors than from the new.
 	if round.overflowed && l.repeats < maxDelays {

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
 	"slices"
 	"time"
@@ -55,6 +56,7 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		l.serving = span{
 			from: min(max(round.GetFrom(), a.Retained()), to), to: to,
 			began: now, maxAge: min(milliseconds(round.GetMaxAgeMs()), r.policy.Retention),
+			floor: max(rankOf(round.GetFloor()), r.floor(l, l.Full)),
 		}
 	}
 	sketch := &messages.Sketch{Busy: !l.work.spend(now, a, layers*(l.serving.len()+cells*cellSize))}
@@ -65,15 +67,15 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 			sketch.Count++
 			return true
 		})
-		sketch.To, sketch.Cells = l.serving.to, marshal(out)
-		sketch.Unconfirmed = uint32(r.node.Unconfirmed())
+		sketch.To, sketch.Cells, sketch.Floor = l.serving.to, marshal(out), uint32(l.serving.floor)
+		sketch.Unconfirmed = uint32(r.node.Outbox.Unconfirmed())
 		sketch.More, sketch.Confirm = a.Head() > l.serving.to, sketch.GetUnconfirmed() > 0
 		if request.GetRound() != nil {
 			l.told = sketch.GetMore()
 			r.someoneUntold = r.someoneUntold || !l.told
 		}
 	}
-	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}})
+	r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}})
 	return l.refused(now, sketch.GetBusy())
 }
 
@@ -89,7 +91,7 @@ func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.Lis
 			return true
 		})
 	}
-	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_List{List: list}})
+	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}})
 	return l.refused(now, list.GetBusy())
 }
 
@@ -101,7 +103,7 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 		return abuse("a fetch's keys are cut short or too many")
 	}
 	a, limit := r.archive, l.fetchLimit(now, r.archive)
-	answer, tagged := &messages.Fetched{}, false
+	answer, tagged, ranked := &messages.Fetched{}, false, false
 	var positions []uint64
 	room, wanted := policy.MaxMessage(l.largest)-64, int64(cmp.Or(fetch.GetMaxBytes(), math.MaxUint32))
 	for ; len(keys) > 0 && l.fetchDebt < limit && wanted > 0; keys = keys[keySize:] {
@@ -113,6 +115,8 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 				answer.Transactions, positions = append(answer.Transactions, tx), append(positions, position)
 				answer.AgesMs = append(answer.AgesMs, uint32(max(0, a.At(position).Age(now).Milliseconds())))
 				answer.Tags, tagged = tag.Append(answer.Tags), tagged || tag != 0
+				rank := a.At(position).Rank
+				answer.Priorities, ranked = binary.LittleEndian.AppendUint16(answer.Priorities, uint16(rank)), ranked || rank != 0
 				l.fetchDebt, wanted = l.fetchDebt+len(tx)+fetchOverhead, wanted-int64(len(tx))
 			}
 		}
@@ -121,7 +125,10 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 	if answer.Ranks = ranks(positions); !tagged {
 		answer.Tags = nil
 	}
-	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}})
+	if !ranked {
+		answer.Priorities = nil
+	}
+	r.answer(l, &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}})
 	return l.refused(now, answer.GetAnswered() == 0)
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -42,10 +43,10 @@ func (r *Reconciler) resolve(l *Link, w *want) bool {
 		}
 		return true
 	}
-	switch standing := r.node.Standing(&w.key); {
-	case standing == Absent:
+	switch standing := r.node.Cases.Standing(&w.key); {
+	case standing == validation.Absent:
 		return false
-	case standing == Waiting:
+	case standing == validation.Waiting:
 		w.refuse()
 	case w.round != nil && w.round.verdictsDue == 0 && len(w.round.judging) < maxExceptions:
 		w.round.judging = append(w.round.judging, w.key)
@@ -76,7 +77,7 @@ func (r *Reconciler) awaitVerdicts(now time.Duration, l *Link) time.Duration {
 	}
 	for ; len(round.judging) > 0; round.judging = round.judging[1:] {
 		w := want{key: round.judging[0], round: round}
-		if now < round.verdictsDue && r.node.Standing(&w.key) == Queued {
+		if now < round.verdictsDue && r.node.Cases.Standing(&w.key) == validation.Queued {
 			return now + recheckInterval
 		}
 		if !r.resolve(l, &w) {
@@ -97,20 +98,20 @@ func (round *round) settled() *messages.Settled {
 }
 
 func (r *Reconciler) settle(l *Link, settled *messages.Settled) {
-	r.node.Send(l.number, &messages.Control{Kind: &messages.Control_Settled{Settled: settled}})
+	r.say(l, &messages.Control{Kind: &messages.Control_Settled{Settled: settled}})
 }
 
 // takeSettled believes a peer only about the range that it was last shown.
-func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) *conduct.Offence {
+func (r *Reconciler) takeSettled(now time.Duration, l *Link, settled *messages.Settled) *conduct.Offence {
 	if !wholeKeys(settled.GetRefused(), maxExceptions) || !wholeKeys(settled.GetUndecided(), maxExceptions) {
 		return abuse("a confirmation's keys are cut short or too many")
 	}
 	word := outbox.Word{Refused: r.positions(settled.GetRefused()), Undecided: r.positions(settled.GetUndecided())}
 	if s := l.serving; settled.GetPosition() == s.to && s.len() > 0 {
 		word.From, word.To, word.Since, word.Incomplete = s.from, s.to, s.began-s.maxAge, settled.GetIncomplete()
-		l.serving.from = s.to
+		word.Floor, l.serving.from = s.floor, s.to
 	}
-	r.node.Confirmed(l.number, word)
+	r.node.Outbox.Confirm(now, l.peer, word)
 	return nil
 }
 

@@ -3,15 +3,17 @@ package reconcile
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
 )
 
-// span is a range of our log, fixed for a round, less what was not accepted
-// and what was older than maxAge when the round began.
+// span is a range of our log, fixed for a round, less what was not accepted,
+// what was older than maxAge when the round began, and what ranks below the floor.
 type span struct {
 	from, to uint64
 	began    time.Duration
 	maxAge   time.Duration
+	floor    fair.Rank
 }
 
 func (s span) len() int { return int(s.to - s.from) }
@@ -21,7 +23,7 @@ func (s span) each(a *archive.Archive, visit func(position uint64, e *archive.En
 	for position := max(s.from, a.Remembered()); position < s.to; {
 		run := a.Run(position, s.to)
 		for i := range run {
-			if e := &run[i]; e.Listed() && e.Age(s.began) <= s.maxAge && !visit(position, e) {
+			if e := &run[i]; e.Listed() && e.Rank >= s.floor && e.Age(s.began) <= s.maxAge && !visit(position, e) {
 				return
 			}
 			position++

@@ -4,22 +4,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
 const (
-	// A parent is kept if its copy of a beacon comes within loyalty of the first.
-	loyalty = 6 * time.Millisecond
 	// A distrusted link is chosen only if no other brings the beacon within reluctance.
 	reluctance = 200 * time.Millisecond
-	// A node that pushes each transaction to more than fairFanout children, on
-	// average, passes beacons on after modesty. Children with a near choice then take it.
-	fairFanout, fanoutMemory, modesty = 4.5, 256, 20 * time.Millisecond
-	// A former parent goes on pushing for handover, until the new one has begun.
-	handover = 400 * time.Millisecond
+	// fanoutMemory is over how many transactions the node's children are averaged.
+	fanoutMemory = 256
 	// A beacon is earned if a transaction has followed the one before. Of others,
 	// a link may bring so many a second and at once, and the node passes on as many.
 	unearnedPerSecond, unearnedAtOnce = 16, 1024
@@ -30,17 +23,25 @@ const (
 	earnedGap = shortestGap / 2
 )
 
-// choices is the routes that wait for something. All the waits in one queue are equal.
-type choices struct {
-	loyal, reluctant, modest, ripening, leaving ring.Queue[appointment]
-	unearned                                    env.Budget
+// appointment is something to do for a route at a later time.
+type appointment struct {
+	route *route
+	index uint16 // of the beacon that it is about
+	task  task
 }
 
-type appointment struct {
-	due   time.Duration
-	route *route
-	index uint16
-}
+type task uint8
+
+const (
+	chooseParent task = iota
+	forwardBeacon
+	dropEarly
+	leaveFormer
+)
+
+// handover is how long a former parent must go on pushing, until this link has
+// heard of a join and begun. The margin is for the two paths' difference.
+func (l *Link) handover() time.Duration { return l.RoundTrip + 200*time.Millisecond }
 
 // Hear takes whole beacons from a link.
 func (t *Table) Hear(now time.Duration, l *Link, packed []byte) {
@@ -71,25 +72,25 @@ func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 		}
 	}
 	r.beacon, r.heard, r.bearers, r.used, r.decided = b, now, r.bearers[:0], false, false
-	r.earned = earned || t.choices.unearned.Take(now, unearnedPerSecond, unearnedAtOnce)
+	r.earned = earned || t.unearned.Take(now, unearnedPerSecond, unearnedAtOnce)
 	return r
 }
 
 // consider takes one more bearer of the newest beacon.
 func (t *Table) consider(now time.Duration, r *route, l *Link) {
-	switch c := &t.choices; {
+	switch {
 	case r.decided:
 		if r.suits(now, l) && (r.parent == nil || !r.parent.trusted(now)) {
 			t.adopt(now, r, l)
 		}
 	case !r.suits(now, l):
 		if len(r.bearers) == 1 {
-			c.reluctant.Push(appointment{now + reluctance, r, r.index})
+			t.agenda.Push(now+reluctance, appointment{r, r.index, chooseParent})
 		}
 	case r.parent == nil || r.parent == l || !r.parent.trusted(now):
 		t.decide(now, r, l)
 	case r.best(now) == l:
-		c.loyal.Push(appointment{now + loyalty, r, r.index})
+		t.agenda.Push(now+t.policy.Loyalty, appointment{r, r.index, chooseParent})
 	}
 }
 
@@ -111,8 +112,8 @@ func (t *Table) decide(now time.Duration, r *route, parent *Link) {
 	r.decided = true
 	switch t.adopt(now, r, parent); {
 	case !r.earned:
-	case t.fanout > fairFanout:
-		t.choices.modest.Push(appointment{now + modesty, r, r.index})
+	case t.fanout > t.policy.FairFanout:
+		t.agenda.Push(now+t.policy.Modesty, appointment{r, r.index, forwardBeacon})
 	default:
 		t.forward(r)
 	}
@@ -121,7 +122,7 @@ func (t *Table) decide(now time.Duration, r *route, parent *Link) {
 func (t *Table) forward(r *route) {
 	for _, l := range t.links {
 		if !slices.Contains(r.bearers, l) {
-			l.Beacons = r.append(l.Beacons)
+			l.Beacons, t.changed = r.append(l.Beacons), true
 		}
 	}
 }
@@ -135,35 +136,24 @@ func (t *Table) adopt(now time.Duration, r *route, parent *Link) {
 			r.former.leave(r.label)
 		}
 	}
-	if r.former, r.parent, r.since = r.parent, parent, now; r.former != nil {
-		t.choices.leaving.Push(appointment{due: now + handover, route: r})
+	if r.former, r.parent, r.handedOver = r.parent, parent, now+parent.handover(); r.former != nil {
+		t.agenda.Push(r.handedOver, appointment{route: r, task: leaveFormer})
 	}
 }
 
-func (t *Table) settleChoices(now time.Duration) (due time.Duration) {
-	c := &t.choices
-	for _, queue := range [...]*ring.Queue[appointment]{&c.loyal, &c.reluctant, &c.modest, &c.ripening, &c.leaving} {
-		for queue.Len() > 0 && queue.At(0).due <= now {
-			switch a := queue.Pop(); {
-			case a.route.place < 0:
-			case queue == &c.ripening:
-				t.dropEarly(a.route)
-			case queue == &c.modest:
-				if a.route.index == a.index {
-					t.forward(a.route)
-				}
-			case queue != &c.leaving:
-				if !a.route.decided && a.route.index == a.index {
-					t.decide(now, a.route, a.route.best(now))
-				}
-			case a.route.former != nil && now-a.route.since >= handover:
-				a.route.former.leave(a.route.label)
-				a.route.former = nil
-			}
-		}
-		if queue.Len() > 0 {
-			due = env.Earliest(due, queue.At(0).due)
+func (t *Table) keepAppointments(now time.Duration) {
+	for a := range t.agenda.Until(now) {
+		switch r := a.route; {
+		case r.place < 0:
+		case a.task == dropEarly:
+			t.dropEarly(r)
+		case a.task == forwardBeacon && r.index == a.index:
+			t.forward(r)
+		case a.task == chooseParent && r.index == a.index && !r.decided:
+			t.decide(now, r, r.best(now))
+		case a.task == leaveFormer && r.former != nil && now >= r.handedOver:
+			r.former.leave(r.label)
+			r.former = nil
 		}
 	}
-	return due
 }

@@ -13,25 +13,22 @@ const earlyBytes, allEarlyBytes = 64 << 10, 4 << 20
 
 // early is what a young route has relayed.
 type early struct {
-	kept     fragment.Batch // links share it, so it only grows
-	replayed []*Link
+	kept      []fragment.Batch
+	keptBytes int
+	replayed  []*Link
 }
 
 // Keep takes a transaction that Follow has called young. It reports whether
 // children that join soon will be pushed it, so that codewords need not carry it.
-func (t *Table) Keep(now time.Duration, tag fragment.Tag, run fragment.Batch) bool {
-	r := t.byLabel[tag.Label()]
-	start := len(r.kept)
-	if start+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
+func (t *Table) Keep(now time.Duration, label fragment.Label, run fragment.Batch) bool {
+	r := t.byLabel[label]
+	if r.keptBytes+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
 		return false
 	}
-	if start == 0 {
-		t.choices.ripening.Push(appointment{due: now + ripeAfter, route: r})
+	if len(r.kept) == 0 {
+		t.agenda.Push(now+ripeAfter, appointment{route: r, task: dropEarly})
 	}
-	r.kept, t.earlyBytes = append(r.kept, run...), t.earlyBytes+len(run)
-	for record := range r.kept[start:].All() {
-		record.SetTag(tag)
-	}
+	r.kept, r.keptBytes, t.earlyBytes = append(r.kept, run), r.keptBytes+len(run), t.earlyBytes+len(run)
 	return true
 }
 
@@ -52,11 +49,12 @@ func (t *Table) withLeaves(r *route) []*Link {
 // replay gives a new child what it has missed, once.
 func (e *early) replay(l *Link) {
 	if len(e.kept) > 0 && !slices.Contains(e.replayed, l) {
-		l.Replays, e.replayed = append(l.Replays, slices.Clip(e.kept)), append(e.replayed, l)
+		l.table.changed = true
+		l.Replays, e.replayed = append(l.Replays, e.kept...), append(e.replayed, l)
 	}
 }
 
 func (t *Table) dropEarly(r *route) {
-	t.earlyBytes -= len(r.kept)
+	t.earlyBytes -= r.keptBytes
 	r.early = early{}
 }

@@ -1,7 +1,7 @@
 package routing
 
 import (
-	"bytes"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,20 +12,19 @@ import (
 func TestALateChildIsPushedWhatItMissedOnce(t *testing.T) {
 	b := newBench()
 	b.Hear(start, b.a, b.chain.AppendNext(nil))
-	var want fragment.Batch
+	var want []fragment.Batch
 	for i := range uint16(10) {
-		tag, run := fragment.NewTag(b.chain.label, i), fragment.Split(nil, []byte{byte(i)}, 230).Fragments
-		if !b.Keep(start, tag, run) {
+		run := fragment.Split(nil, []byte{byte(i)}, 230).Fragments
+		if !b.Keep(start, b.chain.label, run) {
 			t.Fatalf("transaction %d was not kept", i)
 		}
-		fragment.Record(run).SetTag(tag)
-		want = append(want, run...)
+		want = append(want, run)
 	}
 	label := []uint32{uint32(b.chain.label)}
 	for range 3 {
 		b.Change(start, b.b, &messages.Routes{Leave: label, Join: label})
 	}
-	if len(b.b.Replays) != 1 || !bytes.Equal(b.b.Replays[0], want) {
+	if !slices.EqualFunc(b.b.Replays, want, slices.Equal) {
 		t.Fatalf("it was given %x", b.b.Replays)
 	}
 	b.Advance(start + ripeAfter)
@@ -40,8 +39,8 @@ func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
 	for seed := range uint64(200) {
 		chain, before := NewChain(100+seed, 1), b.earlyBytes
 		b.Hear(start, b.a, chain.AppendNext(nil))
-		for i := range uint16(50) {
-			b.Keep(start, fragment.NewTag(chain.label, i), run)
+		for range 50 {
+			b.Keep(start, chain.label, run)
 		}
 		if b.earlyBytes-before > earlyBytes || b.earlyBytes > allEarlyBytes {
 			t.Fatalf("%d bytes are kept, and %d were before", b.earlyBytes, before)
@@ -57,10 +56,10 @@ func TestALeafIsPushedAYoungLabelAtOnceAndNotAgain(t *testing.T) {
 	b := newBench()
 	b.a.Leaf, b.b.Leaf = true, true
 	b.Hear(start, b.a, b.chain.AppendNext(nil))
-	if links, _ := b.Follow(start, b.chain.label, b.a, true); len(links) != 1 || links[0] != b.b {
+	if links := b.Follow(start, b.chain.label, b.a, true).Children; len(links) != 1 || links[0] != b.b {
 		t.Fatalf("it goes to %d links", len(links))
 	}
-	b.Keep(start, fragment.NewTag(b.chain.label, 1), fragment.Split(nil, []byte{1}, 230).Fragments)
+	b.Keep(start, b.chain.label, fragment.Split(nil, []byte{1}, 230).Fragments)
 	if b.Change(start, b.b, &messages.Routes{Join: []uint32{uint32(b.chain.label)}}); len(b.b.Replays) > 0 {
 		t.Fatal("it was pushed twice")
 	}

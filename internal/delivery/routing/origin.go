@@ -11,10 +11,10 @@ const (
 	activeSpan = 30 * time.Second
 	// A beacon costs every node about 180 bytes. The next follows after
 	// shortestGap, once the origin has sent firstGapBytes, and then twice as
-	// many each time up to gapBytes; or after quietGap and quietCount transactions.
-	shortestGap, quietGap   = 2 * time.Second, time.Minute
-	firstGapBytes, gapBytes = 2 << 10, 16 << 10
-	quietCount              = 8
+	// many each time up to the policy's BeaconBytes; or after quietGap and quietCount transactions.
+	shortestGap, quietGap = 2 * time.Second, time.Minute
+	firstGapBytes         = 2 << 10
+	quietCount            = 8
 	// It leaves beaconLag later, so that parents do not change during the burst that earned it.
 	beaconLag = 500 * time.Millisecond
 	// A label whose last beacon is this old is given up, before others forget it.
@@ -36,9 +36,6 @@ type origin struct {
 // Stamp takes an own transaction of a size. It returns its tag, or zero if it is not to be routed.
 func (t *Table) Stamp(now time.Duration, size int) fragment.Tag {
 	o := &t.origin
-	if now < t.crowdedUntil {
-		return 0
-	}
 	if o.route != nil && now-o.route.heard > staleAfter || t.policy.LabelLife != 0 && o.total == t.policy.LabelLife {
 		*o = origin{}
 	}
@@ -52,7 +49,7 @@ func (t *Table) Stamp(now time.Duration, size int) fragment.Tag {
 		if o.chain.spent() {
 			t.takeLabel(now)
 		} else {
-			o.gap, o.due = min(2*o.gap, gapBytes), now+beaconLag
+			o.gap, o.due = min(2*o.gap, t.policy.BeaconBytes), now+beaconLag
 		}
 	}
 	if o.route == nil || now >= o.route.ripe && len(o.route.children) == 0 {

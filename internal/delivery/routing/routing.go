@@ -11,8 +11,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -40,11 +40,12 @@ type Table struct {
 	sweepAt    time.Duration
 	earlyBytes int // that all routes keep
 
-	origin       origin
-	choices      choices
-	crowdedUntil time.Duration
-	missed       float64 // the recent share of routed fragments that came astray
-	fanout       float64 // the recent number of children per relayed transaction
+	changed  bool
+	origin   origin
+	agenda   when.Agenda[appointment]
+	unearned when.Budget // the beacons that the node passes on without their being earned
+	missed   float64     // the recent share of routed fragments that came astray
+	fanout   float64     // the recent number of children per relayed transaction
 }
 
 type route struct {
@@ -59,7 +60,7 @@ type route struct {
 
 	bearers        []*Link // those that brought the newest beacon, in order
 	parent, former *Link
-	since          time.Duration // when the parent was chosen
+	handedOver     time.Duration // when the parent should have begun to push
 	children       []*Link
 	early
 }
@@ -69,13 +70,15 @@ type Link struct {
 	Number uint64
 	// Leaf says that the peer hears from no other link.
 	Leaf bool
+	// RoundTrip is how long the peer takes to answer.
+	RoundTrip time.Duration
 	// What the link is to send. These grow until the caller empties them.
 	Beacons []byte
 	Changes *messages.Routes
 	Replays []fragment.Batch
-	Pushes  fragment.Selection
 
-	unearned env.Budget
+	table    *Table
+	unearned when.Budget
 	trust
 }
 
@@ -87,10 +90,16 @@ func New(p *policy.Policy, rng *rand.Rand) *Table {
 // Len is the number of routes.
 func (t *Table) Len() int { return len(t.routes) }
 
+// Changed reports whether some link has had something to send since the last Told.
+func (t *Table) Changed() bool { return t.changed }
+
+// Told says that the caller is emptying the links.
+func (t *Table) Told() { t.changed = false }
+
 // AddLink takes a link whose peer routes. With again, the peer is told that
 // this node has forgotten what they had agreed.
 func (t *Table) AddLink(number uint64, again bool) *Link {
-	l := &Link{Number: number}
+	l := &Link{Number: number, table: t}
 	if t.links = append(t.links, l); again {
 		l.changes().Restarted = true
 	}
@@ -120,7 +129,7 @@ func without(links []*Link, l *Link) []*Link {
 }
 
 func (l *Link) changes() *messages.Routes {
-	if l.Changes == nil {
+	if l.table.changed = true; l.Changes == nil {
 		l.Changes = &messages.Routes{}
 	}
 	return l.Changes
@@ -167,34 +176,49 @@ func (t *Table) Change(now time.Duration, l *Link, m *messages.Routes) {
 	}
 }
 
+// Path is the way on for one transaction.
+type Path struct {
+	// Routed says that its label has a route. If not, nothing else is set.
+	Routed   bool
+	Children []*Link
+	Marks    fragment.Flags
+}
+
 // Follow takes a transaction, or a fragment that goes ahead of one, that came
-// by a link or by none. It returns the links to push it on, and its marks:
-// none if its label has no route.
-func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, pushed bool) (children []*Link, marks fragment.Flags) {
+// by a link or by none.
+func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, pushed bool) Path {
 	r := t.byLabel[label]
 	if r == nil {
 		if pushed && from != nil {
 			t.score(now, from, false)
 		}
-		return nil, 0
+		return Path{}
 	}
 	switch r.used, r.proven = true, true; {
 	case now < r.ripe && r.own:
-		return t.links, fragment.Routed
+		return Path{true, t.links, 0}
 	case now < r.ripe:
-		return t.withLeaves(r), fragment.Routed | fragment.Young
+		return Path{true, t.withLeaves(r), fragment.Young}
 	case r.own:
-		return r.children, fragment.Routed
-	case r.parent == nil || now-r.since < handover || now-r.ripe < handover:
+		return Path{true, r.children, 0}
+	case r.parent == nil || now < r.handedOver || now < r.ripe+r.parent.handover():
 	case pushed && from != nil && from != r.parent && from != r.former:
 		t.score(now, from, false) // We have not asked it for this label.
 	default:
 		t.score(now, r.parent, pushed)
 	}
 	if t.fanout += (float64(len(r.children)) - t.fanout) / fanoutMemory; pushed {
-		return r.children, fragment.Routed
+		return Path{true, r.children, 0}
 	}
-	return r.children, fragment.Routed | fragment.Astray
+	return Path{true, r.children, fragment.Astray}
+}
+
+// Children returns the links that have joined a label.
+func (t *Table) Children(label fragment.Label) []*Link {
+	if r := t.byLabel[label]; r != nil {
+		return r.children
+	}
+	return nil
 }
 
 // add returns nil if the table is full of routes in use, unless it must make room.
@@ -244,5 +268,6 @@ func (t *Table) Advance(now time.Duration) time.Duration {
 	if due := t.origin.due; due != 0 && now >= due {
 		t.signal(now)
 	}
-	return env.Earliest(env.Earliest(t.sweepAt, t.origin.due), t.settleChoices(now))
+	t.keepAppointments(now)
+	return when.Earliest(when.Earliest(t.sweepAt, t.origin.due), t.agenda.Due())
 }

@@ -41,10 +41,10 @@ func TestTheFirstBearerWinsUnlessTheParentIsClose(t *testing.T) {
 	if b.race(start, b.a, b.b, time.Millisecond) != b.a || !slices.Equal(b.a.Changes.GetJoin(), label) || len(b.a.Beacons) > 0 || len(b.b.Beacons) == 0 {
 		t.Fatal("the first bearer was not joined, or the beacon went the wrong way")
 	}
-	if b.race(start+time.Minute, b.b, b.a, loyalty/2) != b.a {
+	if b.race(start+time.Minute, b.b, b.a, b.policy.Loyalty/2) != b.a {
 		t.Fatal("a close parent was dropped")
 	}
-	if b.race(start+2*time.Minute, b.b, b.a, 2*loyalty) != b.b || !slices.Equal(b.a.Changes.GetLeave(), label) {
+	if b.race(start+2*time.Minute, b.b, b.a, 2*b.policy.Loyalty) != b.b || !slices.Equal(b.a.Changes.GetLeave(), label) {
 		t.Fatal("a slow parent was kept")
 	}
 	if due := b.Advance(start + time.Hour); b.Len() != 0 || due != 0 {
@@ -109,10 +109,6 @@ func TestAnOriginLabelsFromItsSecondTransactionWhileItHasChildren(t *testing.T) 
 	if b.Stamp(start+time.Second, 100) != second.Plus(2) {
 		t.Fatal("a label with a child was not used")
 	}
-	b.Shed(start, b.a)
-	if b.Change(start, b.b, &messages.Routes{Shed: true}); b.Stamp(start+time.Second, 100) != 0 {
-		t.Fatal("a label was used on a crowded network")
-	}
 }
 
 func FuzzTable(f *testing.F) {
@@ -157,7 +153,7 @@ func FuzzTable(f *testing.F) {
 }
 
 func TestANodeWithManyChildrenPassesBeaconsOnLate(t *testing.T) {
-	for children, lag := range map[int]time.Duration{4: 0, 8: modesty} {
+	for children, lag := range map[int]time.Duration{4: 0, 8: policy.Default().Modesty} {
 		b := newBench()
 		b.race(start, b.a, b.b, time.Millisecond)
 		for i := range children {

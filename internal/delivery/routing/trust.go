@@ -23,9 +23,6 @@ const (
 	// A link that cannot keep up loses one route in reliefShare, and gets no
 	// new one for fullFor.
 	reliefShare, fullFor = 3, 30 * time.Second
-	// The network counts as crowded for crowdedFor once one link in crowdedShare
-	// has had a standing queue within crowdedSpan, in each direction.
-	crowdedShare, crowdedSpan, crowdedFor = 2, 3 * time.Second, 30 * time.Second
 	// walkInterval is the least time between two changes that a peer asks for in all its routes.
 	walkInterval = 200 * time.Millisecond
 )
@@ -35,7 +32,6 @@ type trust struct {
 	short, long       record
 	until, length     time.Duration // of the last distrust
 	walkAt, fullUntil time.Duration
-	shedIn, shedOut   time.Duration // when each direction last had a standing queue
 }
 
 type record struct {
@@ -99,8 +95,7 @@ func (t *Table) distrust(now time.Duration, l *Link) {
 
 // relieve gives some of a link's routes to their runners-up.
 func (t *Table) relieve(now time.Duration, l *Link) {
-	l.fullUntil, l.shedIn = now+fullFor, now
-	t.weighCrowding(now)
+	l.fullUntil = now + fullFor
 	for _, r := range t.routes {
 		if r.parent != l || t.rng.IntN(reliefShare) != 0 {
 			continue
@@ -111,25 +106,5 @@ func (t *Table) relieve(now time.Duration, l *Link) {
 	}
 }
 
-// Shed asks a link's peer to choose other parents for some routes.
-func (t *Table) Shed(now time.Duration, l *Link) {
-	l.changes().Shed, l.shedOut = true, now
-	t.weighCrowding(now)
-}
-
-// weighCrowding stops the node's own label where the network has no room for
-// trees. Sweeping spreads the same load over all links.
-func (t *Table) weighCrowding(now time.Duration) {
-	in, out := 0, 0
-	for _, l := range t.links {
-		if now-l.shedIn < crowdedSpan {
-			in++
-		}
-		if now-l.shedOut < crowdedSpan {
-			out++
-		}
-	}
-	if min(in, out)*crowdedShare >= len(t.links) {
-		t.crowdedUntil = now + crowdedFor
-	}
-}
+// Shed asks the link's peer to choose other parents for some routes.
+func (l *Link) Shed() { l.changes().Shed = true }

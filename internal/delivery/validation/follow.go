@@ -29,82 +29,82 @@ func (q *Queue) follow(now time.Duration, accepted *entry) {
 	}
 	if next := q.nextOfOrigin(accepted); next != nil {
 		next.since = now
-		if q.nudge(next, true); next.tag() == accepted.tag().Plus(1) {
+		if q.nudge(now, next, true); next.Tag == accepted.Tag.Plus(1) {
 			next.reach = labelReach
 			return
 		}
 	}
-	number := accepted.GetNumber()
-	if i := slices.IndexFunc(q.running, func(e *entry) bool { return e.GetNumber() == number+1 }); i >= 0 {
+	number := accepted.number
+	if i := slices.IndexFunc(q.running, func(e *entry) bool { return e.number == number+1 }); i >= 0 {
 		q.running[i].stale = true
 	}
 	switch {
 	case accepted.postponed != 0 && q.search.current == nil:
 		q.search = search{low: number, high: number, left: searchReach}
-		q.searchOn()
+		q.searchOn(now)
 	default:
 		if next := q.byArrival.at(q.byArrival.from(number)); next != nil && !q.follows(next) {
-			q.nudge(next, false)
+			q.nudge(now, next, false)
 		}
 	}
 }
 
 // followFailure goes on with a guess that was wrong.
-func (q *Queue) followFailure(e *entry) {
+func (q *Queue) followFailure(now time.Duration, e *entry) {
 	if q.search.current == e {
-		q.searchOn()
+		q.searchOn(now)
 	}
 	if reach := e.reach; reach > 0 {
 		if next := q.nextOfOrigin(e); next != nil && next.epoch < q.epoch {
 			next.reach = reach - 1
-			q.nudge(next, false)
+			q.nudge(now, next, false)
 		}
 		e.reach = 0
 	}
 }
 
-func (q *Queue) searchOn() {
+func (q *Queue) searchOn(now time.Duration) {
 	s, all := &q.search, &q.byArrival
 	for s.current = nil; s.left > 0 && s.current == nil; s.left-- {
 		before, e := all.at(all.from(s.low)-1), all.at(all.from(s.high+1))
 		switch {
 		case e != nil && (s.left%2 == 0 || before == nil):
-			s.high = e.GetNumber()
+			s.high = e.number
 		case before != nil:
-			e, s.low = before, before.GetNumber()
+			e, s.low = before, before.number
 		default:
 			return
 		}
 		if e.guessed() && !q.follows(e) && (e.state != waiting || e.epoch < q.epoch) {
 			s.current = e
-			q.nudge(e, false)
+			q.nudge(now, e, false)
 		}
 	}
 }
 
 // nudge makes sure that a case has a call that begins after now.
-func (q *Queue) nudge(e *entry, urgent bool) {
+func (q *Queue) nudge(now time.Duration, e *entry, urgent bool) {
 	switch {
 	case e.state == running:
 		e.stale = true
 	case e.state == waiting && e.guessed():
-		q.wake(e, urgent)
+		q.wake(now, e, urgent)
 	}
 }
 
 // nextOfOrigin returns the postponed or running case with the same label and
 // the nearest greater serial number, or nil.
 func (q *Queue) nextOfOrigin(e *entry) *entry {
-	label, from := e.tag().Label(), e.tag().Plus(1)
+	label, from := e.Tag.Label(), e.Tag.Plus(1)
 	if label == 0 {
 		return nil
 	}
 	next := q.byTag.at(q.byTag.from(uint64(from)))
-	if next != nil && next.tag().Label() != label {
+	if next != nil && next.Tag.Label() != label {
 		next = nil
 	}
 	for _, other := range q.running {
-		if tag := other.tag(); tag.Label() == label && tag >= from && (next == nil || tag < next.tag()) {
+		if tag := other.Tag; tag.Label() == label && tag >= from && (next == nil || tag < next.Tag) {
 			next = other
 		}
 	}
@@ -113,7 +113,7 @@ func (q *Queue) nextOfOrigin(e *entry) *entry {
 
 // follows reports whether the origin's transaction just before this one has been postponed too.
 func (q *Queue) follows(e *entry) bool {
-	before := e.tag().Plus(-1)
+	before := e.Tag.Plus(-1)
 	other := q.byTag.at(q.byTag.from(uint64(before)))
-	return other != nil && other.tag() == before
+	return other != nil && other.Tag == before
 }

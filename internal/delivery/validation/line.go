@@ -35,13 +35,13 @@ type line struct {
 
 // enterLine reports whether a case may be called now, and parks it if not.
 func (q *Queue) enterLine(e *entry) bool {
-	label := e.tag().Label()
+	label := e.Tag.Label()
 	if label == 0 {
 		return true
 	}
 	l := q.byLabel[label]
 	if l == nil {
-		l = &line{behind: sorted{key: (*entry).GetTag}, wasted: q.wasted}
+		l = &line{behind: sorted{key: byTag}, wasted: q.wasted}
 		q.byLabel[label] = l
 	}
 	if e.overlapped = l.calls > 0; e.overlapped && l.wasted > serialAbove {
@@ -60,7 +60,7 @@ func (q *Queue) leaveLine(now time.Duration, e *entry, verdict host.Verdict) {
 	if !e.timedOut {
 		q.usual += (now - e.began - q.usual) / 16
 	}
-	l := q.byLabel[e.tag().Label()]
+	l := q.byLabel[e.Tag.Label()]
 	if l == nil {
 		return
 	}
@@ -75,7 +75,7 @@ func (q *Queue) leaveLine(now time.Duration, e *entry, verdict host.Verdict) {
 }
 
 // advanceLine lets an origin's next case go, or all of them if they may overlap.
-func (q *Queue) advanceLine(label fragment.Label) {
+func (q *Queue) advanceLine(now time.Duration, label fragment.Label) {
 	l := q.byLabel[label]
 	if l == nil {
 		return
@@ -95,7 +95,7 @@ func (q *Queue) advanceLine(label fragment.Label) {
 			e.state, free = queued, false
 			q.urgent.Push(e)
 		default:
-			q.enqueue(e, &e.lane.retries)
+			q.enqueue(now, e)
 		}
 	}
 }
@@ -106,9 +106,9 @@ func (q *Queue) releaseSlowLines(now time.Duration) {
 		return
 	}
 	for _, e := range q.running {
-		if l := q.byLabel[e.tag().Label()]; l != nil && now-e.began >= linePatience+slowFactor*q.usual {
+		if l := q.byLabel[e.Tag.Label()]; l != nil && now-e.began >= linePatience+slowFactor*q.usual {
 			l.wasted = 0
-			q.advanceLine(e.tag().Label())
+			q.advanceLine(now, e.Tag.Label())
 		}
 	}
 }

@@ -14,6 +14,9 @@ type sorted struct {
 	entries []*entry
 }
 
+func byNumber(e *entry) uint64 { return e.number }
+func byTag(e *entry) uint64    { return uint64(e.Tag) }
+
 // from returns the index of the first entry whose key is not less.
 func (s *sorted) from(key uint64) int {
 	return sort.Search(len(s.entries), func(i int) bool { return s.key(s.entries[i]) >= key })
@@ -29,7 +32,7 @@ func (s *sorted) at(i int) *entry {
 
 func (s *sorted) find(e *entry) (int, bool) {
 	return slices.BinarySearchFunc(s.entries, e, func(a, b *entry) int {
-		return cmp.Or(cmp.Compare(s.key(a), s.key(b)), cmp.Compare(a.GetNumber(), b.GetNumber()))
+		return cmp.Or(cmp.Compare(s.key(a), s.key(b)), cmp.Compare(a.number, b.number))
 	})
 }
 
@@ -86,7 +89,7 @@ func (a *agenda) Len() int { return len(a.entries) }
 
 func (a *agenda) Less(i, j int) bool {
 	x, y := a.entries[i], a.entries[j]
-	return cmp.Or(cmp.Compare(a.slot(x).due, a.slot(y).due), cmp.Compare(x.GetNumber(), y.GetNumber())) < 0
+	return cmp.Or(cmp.Compare(a.slot(x).due, a.slot(y).due), cmp.Compare(x.number, y.number)) < 0
 }
 
 func (a *agenda) Swap(i, j int) {

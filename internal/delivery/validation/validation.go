@@ -1,10 +1,10 @@
 // Package validation decides when to call a host's validator, which may be slow
 // or stuck, and may answer that it cannot judge a transaction yet.
 //
-// Links take turns at the validator's places. A transaction that has to wait is
-// tried again when it is most likely to pass: see wait.go for the timers,
-// follow.go for the guesses at what an acceptance has freed, and line.go for
-// how an origin's dependent transactions are kept from overtaking each other.
+// Links take turns at the validator's places, and each link's cases go by the
+// rank that its peer claims. A transaction that has to wait is tried again by
+// one rule, which is in wait.go. Line.go keeps an origin's dependent
+// transactions from overtaking each other.
 package validation
 
 import (
@@ -12,10 +12,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
@@ -29,36 +30,27 @@ const (
 	suspectShare, suspectWait = 4, time.Second
 )
 
-// Queue holds what the reconciler has admitted within each link's bound.
+// Queue holds every transaction that is queued, being judged or waiting, within each link's bounds.
 type Queue struct {
-	// Timeouts counts calls that passed their deadline, until the caller resets it.
-	Timeouts int
+	// Rulings gathers, and Timeouts and Postponed count, until the caller empties them.
+	Rulings             []Ruling
+	Timeouts, Postponed int
 
 	policy  policy.Policy
-	entries map[uint64]*entry // by case number
+	entries map[fragment.Key]*entry
 	lanes   map[uint64]*lane
-	turns   ring.Queue[*lane]  // the lanes that are not empty
+	turns   fair.Queue[*entry]
 	urgent  ring.Queue[*entry] // each takes the place that its predecessor has freed
 
-	running  []*entry          // in order of their calls
-	suspects int               // of those, how many have timed out before
-	stuck    map[uint64]uint64 // call number → case number
-	lastCall uint64
-	rulings  *mail.Rulings
+	running            []*entry // in order of their calls
+	suspects           int      // of those, how many have timed out before
+	stuck              map[uint64]*entry
+	lastCase, lastCall uint64
 
 	waiters
 	lines
 	search search
 }
-
-// lane is one link's share. New cases and retries take turns in it.
-type lane struct {
-	fresh, retries ring.Queue[*entry]
-	retryNext      bool
-	waiting        int // bytes charged for its postponed cases
-}
-
-func (l *lane) len() int { return l.fresh.Len() + l.retries.Len() }
 
 type state uint8
 
@@ -71,14 +63,15 @@ const (
 )
 
 type entry struct {
-	*mail.Case
-	lane  *lane
-	state state
+	Arrival
+	number uint64 // in order of arrival
+	lane   *lane
+	state  state
 
 	// Of the present call, or the last.
 	call, epoch uint64
-	began       time.Duration
-	overlapped  bool // another for the same origin was running
+	began       time.Duration // or when it was queued
+	overlapped  bool          // another for the same origin was running
 
 	timedOut bool
 	// stale says that what it may wait for was accepted during its call.
@@ -88,37 +81,13 @@ type entry struct {
 	waiter
 }
 
-func (e *entry) tag() fragment.Tag { return fragment.Tag(e.GetTag()) }
-
 // New returns an empty queue.
 func New(p policy.Policy) *Queue {
 	p.LaterAge = cmp.Or(p.LaterAge, p.Retention)
 	return &Queue{
-		policy: p, entries: map[uint64]*entry{}, lanes: map[uint64]*lane{}, stuck: map[uint64]uint64{},
-		waiters: newWaiters(), lines: lines{byLabel: map[fragment.Label]*line{}},
+		policy: p, entries: map[fragment.Key]*entry{}, lanes: map[uint64]*lane{}, stuck: map[uint64]*entry{},
+		turns: fair.Queue[*entry]{InTurn: true}, waiters: newWaiters(), lines: lines{byLabel: map[fragment.Label]*line{}},
 	}
-}
-
-// Add queues a case, unless it has been added before.
-func (q *Queue) Add(c *mail.Case) {
-	if q.entries[c.GetNumber()] != nil {
-		return
-	}
-	l := q.lanes[c.GetLink()]
-	if l == nil {
-		l = &lane{}
-		q.lanes[c.GetLink()] = l
-	}
-	e := &entry{Case: c, lane: l}
-	q.entries[c.GetNumber()] = e
-	q.enqueue(e, &l.fresh)
-}
-
-func (q *Queue) enqueue(e *entry, queue *ring.Queue[*entry]) {
-	if e.state = queued; e.lane.len() == 0 {
-		q.turns.Push(e.lane)
-	}
-	queue.Push(e)
 }
 
 // RemoveLink drops a link's cases. Calls under way still finish.
@@ -134,26 +103,25 @@ func (q *Queue) RemoveLink(link uint64) {
 			dropped = append(dropped, e)
 		}
 	}
-	slices.SortFunc(dropped, func(a, b *entry) int { return cmp.Compare(a.GetNumber(), b.GetNumber()) })
+	slices.SortFunc(dropped, func(a, b *entry) int { return cmp.Compare(a.number, b.number) })
 	for _, e := range dropped {
-		q.close(e, mail.Outcome_OUTCOME_DROPPED)
+		q.close(e, Dropped)
 	}
 }
 
-// Next returns a case for which to call the validator now, with a number for
-// the call, or nil.
-func (q *Queue) Next(now time.Duration) (*mail.Case, uint64) {
+// Next returns a call of the validator to make now, or nil.
+func (q *Queue) Next(now time.Duration) *mail.Call {
 	for len(q.running) < q.policy.ValidatorConcurrency && len(q.stuck) < maxStuck {
 		e := q.pop()
 		switch {
 		case e == nil:
-			return nil, 0
+			return nil
 		case e.state != queued:
-			q.advanceLine(e.tag().Label())
+			q.advanceLine(now, e.Tag.Label())
 		case e.timedOut && q.suspects >= max(1, q.policy.ValidatorConcurrency/suspectShare):
 			e.state = waiting
 			q.timers.push(e, now+suspectWait)
-			q.advanceLine(e.tag().Label())
+			q.advanceLine(now, e.Tag.Label())
 		case q.enterLine(e):
 			if e.timedOut {
 				q.suspects++
@@ -161,10 +129,10 @@ func (q *Queue) Next(now time.Duration) (*mail.Case, uint64) {
 			q.lastCall++
 			e.state, e.call, e.epoch, e.began, e.stale = running, q.lastCall, q.epoch, now, false
 			q.running = append(q.running, e)
-			return e.Case, e.call
+			return &mail.Call{Number: e.call, PeerId: e.Peer, Transaction: e.Bytes}
 		}
 	}
-	return nil, 0
+	return nil
 }
 
 func (q *Queue) pop() (e *entry) {
@@ -174,15 +142,7 @@ func (q *Queue) pop() (e *entry) {
 	if q.turns.Len() == 0 {
 		return nil
 	}
-	l := q.turns.Pop()
-	if l.retryNext = !l.retryNext; l.fresh.Len() == 0 || l.retryNext && l.retries.Len() > 0 {
-		e = l.retries.Pop()
-	} else {
-		e = l.fresh.Pop()
-	}
-	if l.len() > 0 {
-		q.turns.Push(l)
-	}
+	e, _ = q.turns.Pop()
 	return e
 }
 
@@ -195,22 +155,22 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 		q.finishCall(now, q.running[i], verdict, m)
 		return
 	}
-	e := q.entries[q.stuck[m.GetCall()]]
+	e := q.stuck[m.GetCall()]
 	delete(q.stuck, m.GetCall())
 	switch {
-	case e == nil || verdict != host.Accept:
+	case e == nil || e.state == closed || verdict != host.Accept:
 	case e.state == running:
-		q.stuck[e.call] = e.GetNumber()
+		q.stuck[e.call] = e
 		q.finishCall(now, e, verdict, m)
 	default:
-		q.accept(now, e, m.GetProvides())
+		q.accept(now, e, m)
 	}
 }
 
 func (q *Queue) timeOut(now time.Duration) {
 	for len(q.running) > 0 && now >= q.running[0].began+q.policy.ValidatorTimeout {
 		e := q.running[0]
-		q.stuck[e.call] = e.GetNumber()
+		q.stuck[e.call] = e
 		q.Timeouts++
 		q.finishCall(now, e, host.Later, nil)
 	}
@@ -224,26 +184,39 @@ func (q *Queue) finishCall(now time.Duration, e *entry, verdict host.Verdict, an
 	}
 	e.timedOut = answer == nil
 	q.leaveLine(now, e, verdict)
-	switch verdict {
-	case host.Accept:
-		q.accept(now, e, answer.GetProvides())
-	case host.Later:
-		q.postpone(now, e, answer.GetWaitsFor())
-	case host.Reject:
-		q.close(e, mail.Outcome_OUTCOME_REJECTED)
+	switch {
+	case e.state == closed: // The host has evicted it meanwhile.
+	case verdict == host.Accept:
+		q.accept(now, e, answer)
+	case verdict == host.Later:
+		q.postpone(now, e, answer)
+	case verdict == host.Reject:
+		q.close(e, Rejected)
 	default:
-		q.close(e, mail.Outcome_OUTCOME_IGNORED)
+		q.close(e, Ignored)
 	}
 	if verdict != host.Accept && e.state != queued {
-		q.followFailure(e)
+		q.followFailure(now, e)
 	}
-	q.advanceLine(e.tag().Label())
+	q.advanceLine(now, e.Tag.Label())
 }
 
-func (q *Queue) accept(now time.Duration, e *entry, provides []uint64) {
-	q.close(e, mail.Outcome_OUTCOME_ACCEPTED)
-	q.Provide(provides)
+func (q *Queue) accept(now time.Duration, e *entry, answer *mail.Returned) {
+	e.Rank, e.Provides = fair.Rank(answer.GetRank()), answer.GetProvides()
+	e.need(answer.GetWaitsFor())
+	q.close(e, Accepted)
+	q.Provide(now, e.Provides)
 	q.follow(now, e)
+}
+
+// need keeps the last maxNeeds names.
+func (e *entry) need(names []uint64) {
+	const maxNeeds = 32
+	for _, name := range names {
+		if !slices.Contains(e.Needs, name) {
+			e.Needs = append(e.Needs[max(0, len(e.Needs)+1-maxNeeds):], name)
+		}
+	}
 }
 
 // Advance does what time has made due.
@@ -257,37 +230,34 @@ func (q *Queue) Advance(now time.Duration) {
 func (q *Queue) Due(now time.Duration) time.Duration {
 	due := q.timers.due()
 	if q.stirs > 0 {
-		due = env.Earliest(due, q.stirred.due())
+		due = when.Earliest(due, q.stirred.due())
 	}
 	if len(q.running) > 0 {
-		due = env.Earliest(due, q.running[0].began+q.policy.ValidatorTimeout)
+		due = when.Earliest(due, q.running[0].began+q.policy.ValidatorTimeout)
 	}
 	if q.parked > 0 {
-		due = env.Earliest(due, now+linePatience)
+		due = when.Earliest(due, now+linePatience)
 	}
 	return due
 }
 
-// Rulings takes out those made since the last call, or returns nil.
-func (q *Queue) Rulings() (rulings *mail.Rulings) {
-	rulings, q.rulings = q.rulings, nil
-	return rulings
+// close gives a case its ruling. What the host has had to wait with was not plainly invalid.
+func (q *Queue) close(e *entry, outcome Outcome) {
+	q.remove(e)
+	e.Blameless = e.Blameless || e.postponed != 0
+	q.Rulings = append(q.Rulings, Ruling{&e.Arrival, outcome})
 }
 
-// close gives a case its last ruling. Queues and lines skip it from then on.
-func (q *Queue) close(e *entry, outcome mail.Outcome) {
-	q.forget(e)
-	delete(q.entries, e.GetNumber())
+// remove ends a case. Queues and lines skip it from then on.
+func (q *Queue) remove(e *entry) {
+	if e.postponed == 0 {
+		e.lane.queued -= len(e.Bytes) + overhead
+	} else {
+		q.forget(e)
+	}
+	delete(q.entries, e.Key)
 	if e.state != running && q.search.current == e {
 		q.search.current = nil
 	}
 	e.state = closed
-	q.rule(e, outcome)
-}
-
-func (q *Queue) rule(e *entry, outcome mail.Outcome) {
-	if q.rulings == nil {
-		q.rulings = &mail.Rulings{}
-	}
-	q.rulings.Numbers, q.rulings.Outcomes = append(q.rulings.Numbers, e.GetNumber()), append(q.rulings.Outcomes, outcome)
 }

@@ -20,14 +20,14 @@ func TestEveryCaseIsAcceptedOnceWhateverTheOrder(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		p := policy.Default()
 		p.ValidatorConcurrency, p.ValidatorTimeout, p.LaterAge = 1+rng.IntN(16), time.Second, time.Hour
-		h := &chainHost{t: t, rng: rng, queue: New(p), now: time.Hour, names: seed&1 != 0, accepted: map[uint64]int{}}
+		h := &chainHost{t: t, rng: rng, queue: New(p), now: time.Hour, names: seed&1 != 0, accepted: map[fragment.Key]int{}}
 		const senders, length = 3, 30
-		for number, i := range rng.Perm(senders * length) {
-			c := &mail.Case{Number: uint64(number + 1), Link: 1 + rng.Uint64N(3), Transaction: []byte{byte(i / length), byte(i % length)}}
+		for _, i := range rng.Perm(senders * length) {
+			a := &Arrival{Link: 1 + rng.Uint64N(3), Transaction: fragment.Split(nil, []byte{byte(i / length), byte(i % length)}, 64)}
 			if seed&2 != 0 {
-				c.Tag = uint64(fragment.NewTag(fragment.Label(1+i/length), uint16(i%length)))
+				a.Tag = fragment.NewTag(fragment.Label(1+i/length), uint16(i%length))
 			}
-			h.queue.Add(c)
+			h.queue.Open(h.now, a)
 			h.step(p.ValidatorConcurrency)
 		}
 		for steps := 0; len(h.accepted) < senders*length; steps++ {
@@ -49,7 +49,7 @@ type chainHost struct {
 	names    bool
 	next     [3]byte
 	calls    []pendingCall
-	accepted map[uint64]int
+	accepted map[fragment.Key]int
 }
 
 type pendingCall struct {
@@ -60,9 +60,9 @@ type pendingCall struct {
 func (h *chainHost) step(places int) {
 	h.now += time.Duration(h.rng.IntN(3)) * time.Millisecond
 	h.queue.Advance(h.now)
-	for c, call := h.queue.Next(h.now); c != nil; c, call = h.queue.Next(h.now) {
+	for c := h.queue.Next(h.now); c != nil; c = h.queue.Next(h.now) {
 		if h.rng.IntN(100) > 0 { // The others never return.
-			h.calls = append(h.calls, pendingCall{call, c.GetTransaction()})
+			h.calls = append(h.calls, pendingCall{c.GetNumber(), c.GetTransaction()})
 		}
 	}
 	if len(h.queue.running) > places {
@@ -73,14 +73,12 @@ func (h *chainHost) step(places int) {
 		h.answer(h.calls[i])
 		h.calls = slices.Delete(h.calls, i, i+1)
 	}
-	rulings := h.queue.Rulings()
-	for i, outcome := range rulings.GetOutcomes() {
-		if number := rulings.GetNumbers()[i]; outcome != mail.Outcome_OUTCOME_POSTPONED {
-			if h.accepted[number]++; outcome != mail.Outcome_OUTCOME_ACCEPTED || h.accepted[number] > 1 {
-				h.t.Fatalf("case %d was ruled %v", number, outcome)
-			}
+	for _, r := range h.queue.Rulings {
+		if h.accepted[r.Key]++; r.Outcome != Accepted || h.accepted[r.Key] > 1 {
+			h.t.Fatalf("%v was ruled %v", r.Bytes, r.Outcome)
 		}
 	}
+	h.queue.Rulings = nil
 }
 
 func (h *chainHost) answer(c pendingCall) {

@@ -4,8 +4,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
@@ -53,7 +55,7 @@ type provision struct{ name, epoch uint64 }
 func newWaiters() waiters {
 	stir := func(e *entry) *slot { return &e.stir }
 	return waiters{
-		byArrival: sorted{key: (*entry).GetNumber}, byTag: sorted{key: (*entry).GetTag}, byName: map[uint64]*sorted{},
+		byArrival: sorted{key: byNumber}, byTag: sorted{key: byTag}, byName: map[uint64]*sorted{},
 		timers: &agenda{slot: func(e *entry) *slot { return &e.timer }}, stirred: &agenda{slot: stir}, calm: &agenda{slot: stir},
 		stirs: stirsSaved,
 	}
@@ -61,30 +63,47 @@ func newWaiters() waiters {
 
 func waitingCost(tx []byte) int { return len(tx) + waitingOverhead }
 
-// postpone keeps a case to be judged again, if its link has room.
-func (q *Queue) postpone(now time.Duration, e *entry, names []uint64) {
-	cost := waitingCost(e.GetTransaction())
+// postpone keeps a case to be judged again.
+func (q *Queue) postpone(now time.Duration, e *entry, answer *mail.Returned) {
 	switch {
-	case e.GetLink() == 0 || q.lanes[e.GetLink()] != e.lane,
-		e.postponed == 0 && e.lane.waiting+cost > q.policy.LinkWaitingBytes():
-		q.close(e, mail.Outcome_OUTCOME_DROPPED)
+	case e.Link == 0 || q.lanes[e.Link] != e.lane:
+		q.close(e, Dropped)
 		return
 	case e.postponed == 0:
 		e.postponed, e.since = now, now
-		e.lane.waiting += cost
-		if q.byArrival.add(e); e.tag().Label() != 0 {
+		e.lane.queued, e.lane.waiting = e.lane.queued-len(e.Bytes)-overhead, e.lane.waiting+waitingCost(e.Bytes)
+		if q.byArrival.add(e); e.Tag.Label() != 0 {
 			q.byTag.add(e)
 		}
-		q.rule(e, mail.Outcome_OUTCOME_POSTPONED)
+		q.Postponed++
 	case now >= e.postponed+q.policy.LaterAge:
-		q.close(e, mail.Outcome_OUTCOME_IGNORED)
+		q.close(e, Ignored)
 		return
 	}
-	e.state, e.names = waiting, slices.Compact(slices.Sorted(slices.Values(names)))
-	q.schedule(now, e)
-	if !e.timedOut && (e.stale && len(names) == 0 || q.changed > e.epoch || q.providedSince(e)) {
-		q.wake(e, e.stale)
+	if rank := answer.GetRank(); rank != 0 || e.Rank == fair.Top {
+		e.Rank = fair.Rank(rank)
 	}
+	e.state, e.names = waiting, slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
+	e.need(e.names)
+	q.schedule(now, e)
+	if !e.timedOut && (e.stale && len(e.names) == 0 || q.changed > e.epoch || q.providedSince(e)) {
+		q.wake(now, e, e.stale)
+	}
+	if e.lane.waiting > q.policy.LinkWaitingBytes() {
+		q.makeRoomToWait(e.lane)
+	}
+}
+
+// makeRoomToWait keeps a link's best ranks, and among equals the same number of
+// bytes of each origin, oldest first.
+func (q *Queue) makeRoomToWait(l *lane) {
+	var room fair.Queue[*entry]
+	for _, e := range q.byArrival.entries {
+		if e.lane == l && e.state != running {
+			room.Push(e, fair.Claim{Origin: uint32(e.Tag.Label()), Rank: e.Rank, Bytes: int32(waitingCost(e.Bytes))})
+		}
+	}
+	room.Trim(0, room.Bytes()-(l.waiting-q.policy.LinkWaitingBytes()/8*keptEighths), func(e *entry) { q.close(e, Dropped) })
 }
 
 func (q *Queue) schedule(now time.Duration, e *entry) {
@@ -98,7 +117,7 @@ func (q *Queue) schedule(now time.Duration, e *entry) {
 	q.timers.push(e, min(now+min(max(now-e.since, backoff), longestBackoff), e.postponed+q.policy.LaterAge))
 	for _, name := range e.names {
 		if q.byName[name] == nil {
-			q.byName[name] = &sorted{key: (*entry).GetNumber}
+			q.byName[name] = &sorted{key: byNumber}
 		}
 		q.byName[name].add(e)
 	}
@@ -125,12 +144,12 @@ func (q *Queue) providedSince(e *entry) bool {
 }
 
 // wake queues a waiting case, in its link's turn unless it is urgent.
-func (q *Queue) wake(e *entry, urgent bool) {
+func (q *Queue) wake(now time.Duration, e *entry, urgent bool) {
 	if q.unschedule(e); urgent {
 		e.state = queued
 		q.urgent.Push(e)
 	} else {
-		q.enqueue(e, &e.lane.retries)
+		q.enqueue(now, e)
 	}
 }
 
@@ -146,16 +165,14 @@ func (q *Queue) unschedule(e *entry) {
 }
 
 func (q *Queue) forget(e *entry) {
-	if e.postponed != 0 {
-		q.unschedule(e)
-		q.byArrival.remove(e)
-		q.byTag.remove(e)
-		e.lane.waiting -= waitingCost(e.GetTransaction())
-	}
+	q.unschedule(e)
+	q.byArrival.remove(e)
+	q.byTag.remove(e)
+	e.lane.waiting -= waitingCost(e.Bytes)
 }
 
 // Provide takes an acceptance, or the host's word, with the names that it supplies.
-func (q *Queue) Provide(names []uint64) {
+func (q *Queue) Provide(now time.Duration, names []uint64) {
 	q.epoch++
 	q.stirs = min(q.stirs+stirsEarned, stirsSaved)
 	for q.calm.Len() > 0 {
@@ -169,35 +186,39 @@ func (q *Queue) Provide(names []uint64) {
 		}
 		q.provided.Push(provision{name, q.epoch})
 		for q.byName[name] != nil {
-			q.wake(q.byName[name].entries[0], false)
+			q.wake(now, q.byName[name].entries[0], false)
 		}
 	}
 }
 
 // StateChanged tries every waiting case again, in order of arrival.
-func (q *Queue) StateChanged() {
+func (q *Queue) StateChanged(now time.Duration) {
 	q.epoch++
 	q.changed = q.epoch
 	for i := 0; q.timers.Len() > 0; i++ {
 		if e := q.byArrival.entries[i]; e.state == waiting {
-			q.wake(e, false)
+			q.wake(now, e, false)
 		}
 	}
 }
 
-// Hurry tries one case again, if it is waiting.
-func (q *Queue) Hurry(number uint64) {
-	if e := q.entries[number]; e != nil && e.state == waiting {
-		q.wake(e, false)
+// Hurry tries a case again if it is waiting, because a peer has asked for that.
+func (q *Queue) Hurry(now time.Duration, key *fragment.Key, again Again) {
+	e := q.entries[*key]
+	if again.Resubmission != 0 {
+		e.Again = again
+	}
+	if e.state == waiting {
+		q.wake(now, e, false)
 	}
 }
 
 // retry wakes the cases whose time has come.
 func (q *Queue) retry(now time.Duration) {
 	for q.timers.Len() > 0 && q.timers.due() <= now {
-		q.wake(q.timers.entries[0], false)
+		q.wake(now, q.timers.entries[0], false)
 	}
 	for ; q.stirs > 0 && q.stirred.Len() > 0 && q.stirred.due() <= now; q.stirs-- {
-		q.wake(q.stirred.entries[0], false)
+		q.wake(now, q.stirred.entries[0], false)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/delivery/host"
@@ -135,9 +136,10 @@ func (n *Node) Start() error {
 		return err
 	}
 	n.Engine, n.endpoint.Admits = &Engine{started, &n.backlog}, started.Admits
-	n.backlog.Limit = n.Policy.OutboxBytes
-	for _, submission := range n.backlog.Open() {
-		started.Submit(submission.Ticket, submission.Transactions)
+	stored := n.backlog.Open()
+	n.backlog = intake.Backlog{Limit: n.Policy.OutboxBytes}
+	for _, submission := range stored {
+		started.Submit(n.backlog.Restore(submission))
 	}
 	return nil
 }
@@ -157,9 +159,12 @@ func (n *Node) hook(c *engine.Config) {
 				n.Deliver(m.GetTransactions())
 			}
 		},
-		Abandoned: func(tx []byte, why error) {
-			if n.endpoint == run && n.Abandoned != nil {
-				n.Abandoned(tx, why)
+		Abandoned: func(given host.Abandoned) {
+			if n.endpoint != run {
+				return
+			}
+			if n.backlog.Drop(given.Ticket, given.Index); n.Abandoned != nil {
+				n.Abandoned(given.Transaction, given.Why)
 			}
 		},
 		Confirmed: func(tickets []uint64) {
@@ -180,8 +185,8 @@ func (n *Node) hook(c *engine.Config) {
 }
 
 // Submit accepts all of the transactions, and keeps their slices, or none.
-// The priorities, if given, are those of the node's validator, one for each.
-func (n *Node) Submit(txs [][]byte, priorities ...uint64) error {
+// The notes, if given, are those of the node's validator, one for each.
+func (n *Node) Submit(txs [][]byte, notes ...host.Notes) error {
 	if n.Engine == nil {
 		return ErrDown
 	}
@@ -190,11 +195,26 @@ func (n *Node) Submit(txs [][]byte, priorities ...uint64) error {
 			return err
 		}
 	}
-	if !n.backlog.Reserve(txs) {
+	notes = append(notes, make([]host.Notes, len(txs)-len(notes))...)
+	lowest := fair.Top
+	for _, said := range notes {
+		lowest = min(lowest, said.Rank)
+	}
+	if !n.backlog.Reserve(txs, lowest) {
 		return ErrFull
 	}
-	n.Engine.Submit(n.backlog.Issue(txs), txs)
+	ticket := n.backlog.Issue()
+	for i, tx := range txs {
+		n.backlog.Extend(ticket, tx, notes[i])
+	}
+	n.Engine.Submit(n.backlog.Submission(ticket))
 	return nil
+}
+
+// Evict takes a transaction off the disk and out of the node.
+func (e *Engine) Evict(tx []byte) {
+	e.backlog.Evict(tx)
+	e.Node.Evict(tx)
 }
 
 // Crash stops the node at once. Its peers are told nothing.

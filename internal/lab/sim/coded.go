@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/cluster"
@@ -103,11 +104,11 @@ func (s *coded) neededRate() float64 {
 }
 
 func (s *coded) submit(node int, numbers []int) bool {
-	txs, priorities := make([][]byte, len(numbers)), make([]uint64, len(numbers))
+	txs, notes := make([][]byte, len(numbers)), make([]host.Notes, len(numbers))
 	for i, number := range numbers {
-		txs[i], priorities[i] = s.txs[number].bytes, s.txs[number].priority
+		txs[i], notes[i].Rank = s.txs[number].bytes, fair.RankOf(s.txs[number].priority)
 	}
-	err := s.nodes[node].Submit(txs, priorities...)
+	err := s.nodes[node].Submit(txs, notes...)
 	if errors.Is(err, cluster.ErrFull) {
 		return false
 	}

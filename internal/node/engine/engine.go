@@ -41,6 +41,11 @@ type Config struct {
 	Report func(membership.Report)
 }
 
+// Metered is a transport that counts whole packets at its sockets.
+type Metered interface {
+	WireBytes() (received, sent uint64)
+}
+
 // Node is a running node.
 type Node struct {
 	env        *env.Env
@@ -56,13 +61,19 @@ func Start(c Config) (*Node, error) {
 		c.Hooks.Confirmed = func([]uint64) {}
 	}
 	if c.Hooks.Abandoned == nil {
-		c.Hooks.Abandoned = func([]byte, error) {}
+		c.Hooks.Abandoned = func(host.Abandoned) {}
 	}
 	if c.Save == nil {
 		c.Save = func(membership.Saved) {}
 	}
 	if c.Report == nil {
 		c.Report = func(membership.Report) {}
+	}
+	if metered, ok := c.Transport.(Metered); ok {
+		c.Env.SocketBytes = func() uint64 {
+			_, sent := metered.WireBytes()
+			return sent
+		}
 	}
 	c.Self = c.Transport.ID()
 	handle, err := supervisor.Start(supervisor.Config{
@@ -85,11 +96,14 @@ func (n *Node) Check(tx []byte) error {
 	return nil
 }
 
-// Submit broadcasts transactions that have passed Check, and keeps their slices.
-// Hooks.Confirmed names the ticket when peers hold them all. The caller keeps
+// Submit broadcasts transactions that have passed Check, and keeps the message.
+// Hooks.Confirmed names its ticket when peers hold them all. The caller keeps
 // what is unconfirmed within the policy's OutboxBytes.
-func (n *Node) Submit(ticket uint64, txs [][]byte) {
-	n.supervisor.Tell(&messages.Submission{Ticket: ticket, Transactions: txs})
+func (n *Node) Submit(m *mail.Submission) { n.supervisor.Tell(m) }
+
+// SetMaxUpload replaces the policy's MaxUpload.
+func (n *Node) SetMaxUpload(bitsPerSecond int) {
+	n.supervisor.Tell(&mail.Cap{BitsPerSecond: uint64(max(bitsPerSecond, 0))})
 }
 
 // Flush asks peers to confirm the node's own transactions now.

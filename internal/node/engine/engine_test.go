@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur/internal/base/env"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/node/actorsystem"
@@ -189,7 +190,7 @@ func TestFragmenterThatKeepsFailingIsRestartedSlowlyForEver(t *testing.T) {
 		}
 	}
 	alone(t, failing, func(t *testing.T, r rig) {
-		r.Submit(1, [][]byte{{1}})
+		r.Submit(&mail.Submission{Ticket: 1, Transactions: [][]byte{{1}}})
 		time.Sleep(time.Minute)
 		broken.Store(false)
 		if panics := r.env.Stats.Panics.Load(); panics < 60 || panics > 75 {
@@ -205,7 +206,7 @@ func TestMethodsAreSafeTogether(t *testing.T) {
 		for worker := range 8 {
 			callers.Go(func() {
 				for i := range 50 {
-					r.Submit(uint64(worker*50+i), [][]byte{{byte(worker), byte(i)}})
+					r.Submit(&mail.Submission{Ticket: uint64(1 + worker*50 + i), Transactions: [][]byte{{byte(worker), byte(i)}}})
 					r.AddPeer(somePeer, func(transport.ID, error) { r.Status(); answers.Add(1) })
 					r.Ban(someID, 0, "", func(error) { r.Admits(someID); answers.Add(1) })
 					r.RemovePeer(somePeer.Address, func(error) { r.Flush(); answers.Add(1) })

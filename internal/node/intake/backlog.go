@@ -1,10 +1,15 @@
 package intake
 
 import (
+	"bytes"
+	"hash/maphash"
 	"maps"
 	"slices"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/store"
 )
 
@@ -33,63 +38,214 @@ type Backlog struct {
 
 	used    Load // by tickets, and by reservations that have none yet
 	last    uint64
-	tickets map[uint64][][]byte
+	tickets map[uint64]*ticket
+	// ranked counts the tickets' transactions by rank, but for rank zero.
+	ranked             map[fair.Rank]int
+	lowest             fair.Rank // of those; zero if it must be looked for
+	count, rankedCount int
+	// byContent is built for the first eviction, and lasts while any ticket is open.
+	byContent map[uint64][]place
 }
 
-// Reserve takes room for all of the transactions, or for none.
-func (b *Backlog) Reserve(txs [][]byte) bool {
+// overdraftShare bounds how far higher priorities may overfill the outbox while lower ones make room.
+const overdraftShare = 8
+
+type ticket struct {
+	*mail.Submission
+	dropped map[int]bool // those that have been given up, by index
+}
+
+type place struct {
+	ticket uint64
+	index  int
+}
+
+var contentSeed = maphash.MakeSeed()
+
+func (t *ticket) rank(index int) fair.Rank {
+	if index < len(t.GetRanks()) {
+		return fair.Rank(t.GetRanks()[index])
+	}
+	return 0
+}
+
+// Reserve takes room for all of the transactions, or for none. If their rank is
+// above that of some in the outbox, they may overfill it.
+func (b *Backlog) Reserve(txs [][]byte, rank fair.Rank) bool {
 	after := b.used.plus(measure(txs))
-	if after.Bytes > b.Limit {
+	if after.Bytes > b.Limit && (b.used.Bytes > b.Limit+b.Limit/overdraftShare || measure(txs).Bytes > b.Limit || !b.outranks(rank)) {
 		return false
 	}
 	b.used = after
 	return true
 }
 
+func (b *Backlog) outranks(rank fair.Rank) bool {
+	if rank == 0 || b.count == 0 || b.count > b.rankedCount {
+		return rank > 0 && b.count > 0
+	}
+	if b.lowest == 0 {
+		b.lowest = slices.Min(slices.Collect(maps.Keys(b.ranked)))
+	}
+	return rank > b.lowest
+}
+
 // Release gives back a reservation that was not used.
 func (b *Backlog) Release(txs [][]byte) { b.used = b.used.minus(measure(txs)) }
 
-// Issue puts reserved transactions under a new ticket, and keeps their slice.
-func (b *Backlog) Issue(txs [][]byte) (ticket uint64) {
-	b.keep(b.last+1, txs)
+// Issue opens a ticket.
+func (b *Backlog) Issue() uint64 {
+	b.open(b.last + 1)
 	return b.last
 }
 
-// Extend adds reserved transactions to a ticket, and returns all that it has.
-func (b *Backlog) Extend(ticket uint64, txs [][]byte) [][]byte {
-	b.keep(ticket, append(b.tickets[ticket], txs...))
-	return b.tickets[ticket]
+func (b *Backlog) open(number uint64) {
+	if b.tickets == nil {
+		b.tickets, b.ranked = map[uint64]*ticket{}, map[fair.Rank]int{}
+	}
+	b.tickets[number], b.last = &ticket{Submission: &mail.Submission{Ticket: number}}, max(b.last, number)
+}
+
+// Extend adds a reserved transaction to a ticket, and keeps its bytes.
+func (b *Backlog) Extend(number uint64, tx []byte, notes host.Notes) {
+	t := b.tickets[number]
+	index := len(t.GetTransactions())
+	t.Transactions = append(t.Transactions, tx)
+	if notes.Rank > 0 || len(t.GetRanks()) > 0 {
+		t.Ranks = append(append(t.Ranks, make([]uint32, index-len(t.GetRanks()))...), uint32(notes.Rank))
+	}
+	if len(notes.WaitsFor)+len(notes.Provides) > 0 {
+		t.Names = append(t.Names, &mail.Names{Index: uint32(index), WaitsFor: notes.WaitsFor, Provides: notes.Provides})
+	}
+	if b.count++; notes.Rank > 0 {
+		b.ranked[notes.Rank]++
+		b.rankedCount, b.lowest = b.rankedCount+1, min(b.lowest, notes.Rank)
+		t.Displaces = t.GetDisplaces() || b.used.Bytes > b.Limit
+	}
+	b.index(place{number, index}, tx)
+}
+
+func (b *Backlog) index(p place, tx []byte) {
+	if b.byContent != nil {
+		hash := maphash.Bytes(contentSeed, tx)
+		b.byContent[hash] = append(b.byContent[hash], p)
+	}
+}
+
+// Submission returns all that an open ticket has been given, which must not be extended after this.
+func (b *Backlog) Submission(number uint64) *mail.Submission { return b.tickets[number].Submission }
+
+// Stored returns what a ticket still holds, if it is open.
+func (b *Backlog) Stored(number uint64) (s store.Submission, open bool) {
+	t := b.tickets[number]
+	if t == nil {
+		return s, false
+	}
+	if s.Ticket = number; len(t.dropped) == 0 {
+		s.Transactions, s.Ranks = t.GetTransactions(), t.GetRanks()
+		return s, true
+	}
+	for i, tx := range t.GetTransactions() {
+		if t.dropped[i] {
+			continue
+		}
+		if s.Transactions = append(s.Transactions, tx); len(t.GetRanks()) > 0 {
+			s.Ranks = append(s.Ranks, t.GetRanks()[i])
+		}
+	}
+	return s, true
 }
 
 // Restore takes a submission that an earlier run accepted, even past the limit.
-func (b *Backlog) Restore(s store.Submission) {
+func (b *Backlog) Restore(s store.Submission) *mail.Submission {
+	b.open(s.Ticket)
+	for i, tx := range s.Transactions {
+		var notes host.Notes
+		if i < len(s.Ranks) {
+			notes.Rank = fair.Rank(s.Ranks[i])
+		}
+		b.Extend(s.Ticket, tx, notes)
+	}
 	b.used = b.used.plus(measure(s.Transactions))
-	b.keep(s.Ticket, s.Transactions)
+	m := b.Submission(s.Ticket)
+	m.Displaces = false
+	return m
 }
 
-func (b *Backlog) keep(ticket uint64, txs [][]byte) {
-	if b.tickets == nil {
-		b.tickets = map[uint64][][]byte{}
+// Drop frees the room of one of a ticket's transactions. It reports whether that was still held.
+func (b *Backlog) Drop(number uint64, index int) bool {
+	t := b.tickets[number]
+	if t == nil || t.dropped[index] {
+		return false
 	}
-	b.tickets[ticket], b.last = txs, max(b.last, ticket)
+	if t.dropped == nil {
+		t.dropped = map[int]bool{}
+	}
+	t.dropped[index] = true
+	b.forget(t, index)
+	return true
+}
+
+func (b *Backlog) forget(t *ticket, index int) {
+	b.Release(t.GetTransactions()[index : index+1])
+	b.count--
+	if rank := t.rank(index); rank > 0 {
+		b.rankedCount--
+		if b.ranked[rank]--; b.ranked[rank] == 0 {
+			delete(b.ranked, rank)
+			b.lowest = 0
+		}
+	}
+	if b.byContent != nil {
+		hash := maphash.Bytes(contentSeed, t.GetTransactions()[index])
+		if b.byContent[hash] = slices.DeleteFunc(b.byContent[hash], func(p place) bool { return p == place{t.GetTicket(), index} }); len(b.byContent[hash]) == 0 {
+			delete(b.byContent, hash)
+		}
+	}
+}
+
+// Evict drops every copy of a transaction, and returns the tickets that held one.
+func (b *Backlog) Evict(tx []byte) (changed []uint64) {
+	if b.byContent == nil && len(b.tickets) > 0 {
+		b.byContent = map[uint64][]place{}
+		for number, t := range b.tickets {
+			for i, held := range t.GetTransactions() {
+				if !t.dropped[i] {
+					b.index(place{number, i}, held)
+				}
+			}
+		}
+	}
+	for _, p := range slices.Clone(b.byContent[maphash.Bytes(contentSeed, tx)]) {
+		if bytes.Equal(b.tickets[p.ticket].GetTransactions()[p.index], tx) && b.Drop(p.ticket, p.index) {
+			changed = append(changed, p.ticket)
+		}
+	}
+	return changed
 }
 
 // Settle forgets a ticket and frees its room. It reports whether the ticket was open.
-func (b *Backlog) Settle(ticket uint64) bool {
-	txs, open := b.tickets[ticket]
-	delete(b.tickets, ticket)
-	b.Release(txs)
-	return open
+func (b *Backlog) Settle(number uint64) bool {
+	t := b.tickets[number]
+	for i := 0; t != nil && i < len(t.GetTransactions()); i++ {
+		if !t.dropped[i] {
+			b.forget(t, i)
+		}
+	}
+	if delete(b.tickets, number); len(b.tickets) == 0 {
+		b.byContent = nil
+	}
+	return t != nil
 }
 
 // Used measures the transactions that are unconfirmed or reserved.
 func (b *Backlog) Used() Load { return b.used }
 
 // Open lists the unconfirmed submissions, oldest first.
-func (b *Backlog) Open() []store.Submission {
-	var open []store.Submission
-	for _, ticket := range slices.Sorted(maps.Keys(b.tickets)) {
-		open = append(open, store.Submission{Ticket: ticket, Transactions: b.tickets[ticket]})
+func (b *Backlog) Open() (open []store.Submission) {
+	for _, number := range slices.Sorted(maps.Keys(b.tickets)) {
+		s, _ := b.Stored(number)
+		open = append(open, s)
 	}
 	return open
 }

@@ -3,6 +3,7 @@ package intake
 import (
 	"context"
 
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/engine"
 )
 
@@ -23,6 +24,36 @@ func (in *Intake) Confirmed(tickets []uint64) {
 	}
 	if in.disk != nil {
 		in.next.Delete = append(in.next.Delete, tickets...)
+		signal(in.work)
+	}
+}
+
+// Abandoned frees the room of a transaction that the node has given up, and takes it off the disk. It does not block.
+func (in *Intake) Abandoned(given host.Abandoned) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.backlog.Drop(given.Ticket, given.Index) {
+		in.dropped(given.Ticket)
+	}
+}
+
+// Evict takes a transaction off the disk, and tells the outbox after all that has
+// been submitted so far. It keeps the bytes, and does not block.
+func (in *Intake) Evict(tx []byte) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, ticket := range in.backlog.Evict(tx) {
+		in.dropped(ticket)
+	}
+	if !in.closed {
+		in.next.steps = append(in.next.steps, step{evicted: tx})
+		signal(in.work)
+	}
+}
+
+func (in *Intake) dropped(ticket uint64) {
+	if signal(in.room); in.disk != nil {
+		in.changed[ticket] = struct{}{}
 		signal(in.work)
 	}
 }

@@ -13,6 +13,9 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
 )
@@ -33,7 +36,8 @@ var (
 
 // Outbox is the part of the engine that takes the node's own transactions.
 type Outbox interface {
-	Submit(ticket uint64, txs [][]byte)
+	Submit(*mail.Submission)
+	Evict(tx []byte)
 	Flush()
 }
 
@@ -67,6 +71,7 @@ type Intake struct {
 	closed  bool
 	backlog Backlog
 	flushes map[*flush]struct{}
+	changed map[uint64]struct{} // the tickets that have lost a transaction since they were written
 
 	// Only the writer uses these until it has stopped.
 	owed    store.Change // deletions and peers that could not be written yet
@@ -79,7 +84,7 @@ func New(outboxBytes int, disk Disk, log hclog.Logger) *Intake {
 		disk: disk, log: log, next: &write{},
 		turnstile: make(chan struct{}, 1), room: make(chan struct{}, 1), work: make(chan struct{}, 1),
 		refusing: make(chan struct{}), closing: make(chan struct{}), stopped: make(chan struct{}),
-		backlog: Backlog{Limit: outboxBytes}, flushes: map[*flush]struct{}{},
+		backlog: Backlog{Limit: outboxBytes}, flushes: map[*flush]struct{}{}, changed: map[uint64]struct{}{},
 	}
 }
 
@@ -88,22 +93,23 @@ func (in *Intake) Start(outbox Outbox, stored []store.Submission) {
 	in.outbox = outbox
 	for _, submission := range stored {
 		in.mu.Lock()
-		in.backlog.Restore(submission)
+		m := in.backlog.Restore(submission)
 		in.mu.Unlock()
-		outbox.Submit(submission.Ticket, submission.Transactions)
+		outbox.Submit(m)
 	}
 	go in.run()
 }
 
 // Submit accepts the transactions in order, and keeps their bytes. It returns
-// how many it accepted, and why not the next.
-func (in *Intake) Submit(ctx context.Context, txs [][]byte) (accepted int, err error) {
+// how many it accepted, and why not the next. There are notes for each, or none.
+func (in *Intake) Submit(ctx context.Context, txs [][]byte, notes ...host.Notes) (accepted int, err error) {
 	for accepted < len(txs) {
-		some, err := in.reserve(ctx, txs[accepted:])
+		rest := notes[min(accepted, len(notes)):]
+		some, err := in.reserve(ctx, txs[accepted:], rest)
 		if err != nil {
 			return accepted, err
 		}
-		size, err := in.enqueue(ctx, some)
+		size, err := in.enqueue(ctx, some, rest)
 		if err != nil {
 			return accepted, err
 		}
@@ -124,23 +130,31 @@ func (in *Intake) Unconfirmed() Load {
 	return in.backlog.Used()
 }
 
+func noteAt(notes []host.Notes, i int) host.Notes {
+	if i < len(notes) {
+		return notes[i]
+	}
+	return host.Notes{}
+}
+
 // reserve takes room for the first of txs, and for as many more as fit at once.
-func (in *Intake) reserve(ctx context.Context, txs [][]byte) ([][]byte, error) {
-	if in.waiting.Load() > 0 || !in.tryReserve(txs[:1]) {
-		if err := in.awaitRoom(ctx, txs[:1]); err != nil {
+// One that outranks some in the outbox does not queue behind other callers.
+func (in *Intake) reserve(ctx context.Context, txs [][]byte, notes []host.Notes) ([][]byte, error) {
+	if rank := noteAt(notes, 0).Rank; !in.tryReserve(txs[:1], rank, in.waiting.Load() > 0) {
+		if err := in.awaitRoom(ctx, txs[:1], rank); err != nil {
 			return nil, err
 		}
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	n := 1
-	for size := len(txs[0]); n < len(txs) && size < callBytes && in.backlog.Reserve(txs[n:n+1]); n++ {
+	for size := len(txs[0]); n < len(txs) && size < callBytes && in.backlog.Reserve(txs[n:n+1], noteAt(notes, n).Rank); n++ {
 		size += len(txs[n])
 	}
 	return txs[:n], nil
 }
 
-func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
+func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte, rank fair.Rank) error {
 	in.waiting.Add(1)
 	defer in.waiting.Add(-1)
 	select {
@@ -151,7 +165,7 @@ func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
 	case <-in.refusing:
 		return engine.ErrStopped
 	}
-	for !in.tryReserve(txs) {
+	for !in.tryReserve(txs, rank, false) {
 		select {
 		case <-in.room:
 		case <-ctx.Done():
@@ -163,15 +177,15 @@ func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte) error {
 	return nil
 }
 
-func (in *Intake) tryReserve(txs [][]byte) bool {
+func (in *Intake) tryReserve(txs [][]byte, rank fair.Rank, overtaking bool) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.backlog.Reserve(txs)
+	return (!overtaking || in.backlog.outranks(rank)) && in.backlog.Reserve(txs, rank)
 }
 
 // enqueue adds reserved transactions to the next write and, if there is a
 // disk, waits for it. If they are not written, their room is freed.
-func (in *Intake) enqueue(ctx context.Context, txs [][]byte) (size int, err error) {
+func (in *Intake) enqueue(ctx context.Context, txs [][]byte, notes []host.Notes) (size int, err error) {
 	in.mu.Lock()
 	if in.refused {
 		in.backlog.Release(txs)
@@ -180,11 +194,10 @@ func (in *Intake) enqueue(ctx context.Context, txs [][]byte) (size int, err erro
 	}
 	w := in.next
 	for i, tx := range txs {
-		if len(w.Put) == 0 || w.lastBytes >= submissionBytes {
-			w.Put, w.lastBytes = append(w.Put, store.Submission{Ticket: in.backlog.Issue(nil)}), 0
+		if n := len(w.steps); n == 0 || w.steps[n-1].ticket == 0 || w.lastBytes >= submissionBytes {
+			w.steps, w.lastBytes = append(w.steps, step{ticket: in.backlog.Issue()}), 0
 		}
-		last := &w.Put[len(w.Put)-1]
-		last.Transactions = in.backlog.Extend(last.Ticket, txs[i:i+1])
+		in.backlog.Extend(w.steps[len(w.steps)-1].ticket, tx, noteAt(notes, i))
 		w.lastBytes += len(tx)
 		size += len(tx)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
@@ -65,7 +66,10 @@ func (r *rig) with(use func()) {
 
 func (o rigOutbox) Flush() { o.with(func() { o.flushed++ }) }
 
-func (o rigOutbox) Submit(ticket uint64, txs [][]byte) {
+func (rigOutbox) Evict([]byte) {}
+
+func (o rigOutbox) Submit(m *mail.Submission) {
+	ticket, txs := m.GetTicket(), m.GetTransactions()
 	o.with(func() {
 		if o.held[ticket] != nil || o.stored[ticket] == nil {
 			o.t.Errorf("ticket %d is in use, or was broadcast before it was on disk", ticket)

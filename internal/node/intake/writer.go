@@ -3,8 +3,10 @@ package intake
 import (
 	"context"
 	"fmt"
+	"maps"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
@@ -19,10 +21,18 @@ var errDiskSilent = fmt.Errorf("%w: the disk has not answered, and the write may
 // write is all that gathers while the write before it is under way.
 type write struct {
 	store.Change
-	lastBytes int           // the size of the last of Put
+	steps     []step
+	lastBytes int           // the size of the last submission
 	flush     bool          // the outbox is to be flushed after it
 	done      chan struct{} // nil until someone waits
 	err       error         // set before done is closed
+}
+
+// step is a submission or an eviction, which the outbox must have in their order.
+type step struct {
+	ticket     uint64
+	submission *mail.Submission // set when the write begins
+	evicted    []byte
 }
 
 // SavePeers queues the bans and the address book for the disk. It does not block.
@@ -61,7 +71,9 @@ func (in *Intake) Close() error {
 	in.mu.Unlock()
 	close(in.closing)
 	<-in.stopped
-	if in.owed.Peers != nil || len(in.owed.Delete) > 0 {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.owed.Peers != nil || len(in.owed.Delete)+len(in.changed) > 0 {
 		return in.failing
 	}
 	return nil
@@ -110,25 +122,52 @@ func (in *Intake) run() {
 	}
 }
 
-func (in *Intake) writeNext() {
+// takeNext returns the next write, and the changed tickets that it writes again.
+func (in *Intake) takeNext() (w *write, changed map[uint64]struct{}) {
 	in.mu.Lock()
-	w := in.next
-	in.next = &write{}
-	in.mu.Unlock()
+	defer in.mu.Unlock()
+	if w, in.next = in.next, (&write{}); len(in.changed) > 0 {
+		changed, in.changed = in.changed, map[uint64]struct{}{}
+	}
+	put := func(ticket uint64) {
+		if s, open := in.backlog.Stored(ticket); open && in.disk != nil {
+			w.Put = append(w.Put, s)
+		}
+	}
+	for i, s := range w.steps {
+		if s.ticket != 0 {
+			delete(changed, s.ticket)
+			put(s.ticket)
+			w.steps[i].submission = in.backlog.Submission(s.ticket)
+		}
+	}
+	for ticket := range changed {
+		put(ticket)
+	}
+	return w, changed
+}
 
+func (in *Intake) writeNext() {
+	w, changed := in.takeNext()
 	if in.disk != nil {
 		in.writingSince.Store(new(time.Now()))
 		w.err = in.commit(w.Change)
 		in.writingSince.Store(nil)
 	}
-	for _, submission := range w.Put {
-		if w.err == nil {
-			in.outbox.Submit(submission.Ticket, submission.Transactions)
-			continue
-		}
+	if w.err != nil {
 		in.mu.Lock()
-		in.settle(submission.Ticket)
+		maps.Copy(in.changed, changed)
+		for _, s := range w.steps {
+			in.settle(s.ticket)
+		}
 		in.mu.Unlock()
+	}
+	for _, s := range w.steps {
+		if s.ticket == 0 {
+			in.outbox.Evict(s.evicted)
+		} else if w.err == nil {
+			in.outbox.Submit(s.submission)
+		}
 	}
 	if w.flush {
 		in.outbox.Flush()

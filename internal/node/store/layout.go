@@ -14,6 +14,7 @@ import (
 // storeVersion is the database's format. Version 1 has two buckets. "node"
 // holds "version", "owner" (the identity) and "peers". "outbox" holds each
 // submission under its big-endian ticket, and their count as its sequence.
+// A third bucket, "ranks", is optional: see ranks.go.
 // Every value is sealed with a checksum, as bbolt has none for its pages.
 const storeVersion = 1
 
@@ -51,6 +52,9 @@ func apply(tx *bolt.Tx, change Change) error {
 			}
 			count--
 		}
+	}
+	if err := applyRanks(tx, change); err != nil {
+		return err
 	}
 	for _, submission := range change.Put {
 		key := ticketKey(submission.Ticket)
@@ -93,6 +97,7 @@ func (s *Store) read(tx *bolt.Tx) (found snapshot, err error) {
 	if err := cmp.Or(ownerErr, peersErr, outboxErr); err != nil {
 		return found, s.damaged(err)
 	}
+	readRanks(tx, found.Submissions)
 	// Check runs on a goroutine that guard does not cover, so it comes last,
 	// when all that it will read is known to lie within the file.
 	for problem := range tx.Check() {
@@ -111,7 +116,7 @@ func readOutbox(outbox *bolt.Bucket) (submissions []Submission, err error) {
 			return errors.New("a submission fails its checksum")
 		}
 		txs, err := unpackTransactions(bytes.Clone(body))
-		submissions = append(submissions, Submission{binary.BigEndian.Uint64(key), txs})
+		submissions = append(submissions, Submission{Ticket: binary.BigEndian.Uint64(key), Transactions: txs})
 		return err
 	})
 	if err == nil && uint64(len(submissions)) != outbox.Sequence() {

@@ -37,6 +37,8 @@ type Store struct {
 type Submission struct {
 	Ticket       uint64
 	Transactions [][]byte
+	// Ranks has one for each transaction, or none if all are zero.
+	Ranks []uint32
 }
 
 // Contents is what a data directory held when it was opened.

@@ -17,7 +17,7 @@ func TestAFailureToLockOrMapIsNotDamage(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := errors.Join(s.Commit(Change{Put: []Submission{{1, [][]byte{{1}}}}}), s.Close()); err != nil {
+	if err := errors.Join(s.Commit(Change{Put: []Submission{{Ticket: 1, Transactions: [][]byte{{1}}}}}), s.Close()); err != nil {
 		t.Fatal(err)
 	}
 	unlockable := func(path string, _ int, mode os.FileMode) (*os.File, error) {

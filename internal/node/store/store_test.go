@@ -54,7 +54,7 @@ func used(t *testing.T, seed uint64) (string, Contents) {
 			for range 1 + rng.IntN(3) {
 				held[ticket] = append(held[ticket], bytes.Repeat([]byte{byte(rng.Uint32())}, 1+rng.IntN(1<<rng.IntN(13))))
 			}
-			change.Put = append(change.Put, Submission{ticket, held[ticket]})
+			change.Put = append(change.Put, Submission{Ticket: ticket, Transactions: held[ticket]})
 			ticket++
 		}
 		if rng.IntN(2) == 0 {
@@ -64,7 +64,7 @@ func used(t *testing.T, seed uint64) (string, Contents) {
 		must(t, s.Commit(change))
 	}
 	for _, ticket := range slices.Sorted(maps.Keys(held)) {
-		want.Submissions = append(want.Submissions, Submission{ticket, held[ticket]})
+		want.Submissions = append(want.Submissions, Submission{Ticket: ticket, Transactions: held[ticket]})
 	}
 	must(t, s.Close())
 	return dir, want

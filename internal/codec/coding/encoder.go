@@ -1,0 +1,239 @@
+package coding
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/control"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// A link that has been idle sends one transaction uncoded for each idleStep
+	// of it, up to idleRuns: there is nothing to code them with.
+	idleStep, idleRuns = time.Second, 8
+	// A loss report waits for a ride for lossWait. Other feedback waits for a batch interval.
+	lossWait = 100 * time.Millisecond
+)
+
+// Link is what an encoder knows of its link from the start.
+type Link struct {
+	Number uint64
+	Key    wire.Key
+	// Routing says that the peer knows routing's fields.
+	Routing bool
+}
+
+// Encoder turns what one link is to send into datagrams. It holds nothing back
+// for want of room: the scheduler has already chosen.
+type Encoder struct {
+	link   Link
+	policy *policy.Policy
+	scales scales
+	coder  coder
+	timed  *timed // in the paper profile, in place of sweeping
+	out    output
+	packer wire.Packer
+
+	needUntil, lastSwept time.Duration
+	handed, passed       uint64 // of the last parcel, and the last that Ready passed on
+
+	// Feedback for the peer, and when it must leave.
+	lost, lostSent uint64
+	need           uint32
+	wanted         []byte
+	feedbackDue    time.Duration
+}
+
+// NewEncoder returns an encoder that has nothing to send.
+func NewEncoder(p *policy.Policy, link Link, rng *rand.Rand) *Encoder {
+	e := &Encoder{link: link, policy: p, scales: scales{policy: p, senders: 1, rate: p.InitialRate}, out: output{rideWait: p.RideWait}}
+	if e.coder = (coder{policy: p, key: link.Key, out: &e.out}); !p.Sweep {
+		e.timed = &timed{policy: p, window: NewWindow(p.CodingWindow, link.Key, rng), rate: p.InitialRate, out: &e.out}
+	}
+	return e
+}
+
+// SetRate takes the rate controller's output.
+func (e *Encoder) SetRate(rate float64) {
+	if e.scales.rate = rate; e.timed != nil {
+		e.timed.rate = rate
+	}
+}
+
+// SetSenders takes the number of links that bring the peer codewords, and this one's slot.
+func (e *Encoder) SetSenders(m *messages.Senders) {
+	senders := int(min(max(m.GetCount(), 1), 1<<16))
+	if e.scales.senders, e.coder.slot = float64(senders), m.GetSlot(); e.timed != nil {
+		e.timed.senders = senders
+	}
+}
+
+// SetNeed takes the peer's alarm.
+func (e *Encoder) SetNeed(now time.Duration, level uint32) {
+	e.scales.need, e.needUntil = float64(min(level, control.FullNeed))/control.FullNeed, now+control.NeedLasts
+}
+
+// Feedback takes what the decoder has to tell the peer.
+func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
+	e.lost, e.need = e.lost+uint64(m.GetLost()), max(e.need, m.GetNeed())
+	for _, id := range m.GetWanted() {
+		e.wanted = binary.LittleEndian.AppendUint32(e.wanted, id)
+	}
+	wait := lossWait
+	if len(e.wanted) > 0 || e.need > 0 {
+		wait = e.policy.BatchInterval
+	}
+	e.feedbackDue = when.Earliest(e.feedbackDue, now+wait)
+}
+
+// Take takes a parcel. Ready must follow.
+func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
+	if e.handed = m.GetHanded(); now > e.needUntil {
+		e.scales.need = 0
+	}
+	if len(m.GetPushes())+len(m.GetRepairs())+len(m.GetBeacons()) > 0 {
+		e.out.packNet(&e.packer)
+		e.packer.AddEach(wire.Beacons, m.GetBeacons(), wire.BeaconSize)
+		e.repair(m.GetRepairs())
+		for _, run := range m.GetPushes() {
+			e.push(run)
+		}
+	}
+	pressure := m.GetPressure()
+	if e.scales.few() {
+		pressure = 0 // No other link would make up for this one.
+	}
+	calm, relayed := e.scales.net(0, false, pressure), e.scales.named(false)
+	e.each(m, m.GetNet(), func(run fragment.Batch, own bool, thin float64) {
+		w := calm
+		if marks := run.First().Flags() & (fragment.Astray | fragment.Young); marks != 0 || own {
+			w = e.scales.net(marks, own, pressure)
+		}
+		w.chance *= 1 - thin*pressure
+		e.coder.add(now, run, &w)
+	})
+	e.each(m, m.GetNamed(), func(run fragment.Batch, own bool, thin float64) {
+		w := relayed
+		if own {
+			w = e.scales.named(true)
+		}
+		w.chance *= 1 - thin*pressure
+		e.coder.add(now, run, &w)
+	})
+	if e.timed != nil {
+		e.timed.take(now, m.GetSwept())
+	} else if len(m.GetSwept()) > 0 {
+		e.sweep(now, m, pressure)
+	}
+}
+
+// each visits the runs that did not come from the peer, with the share of their
+// picks that full pressure takes away.
+func (e *Encoder) each(m *mail.Parcel, batches []*mail.Runs, visit func(run fragment.Batch, own bool, thin float64)) {
+	bar := m.GetBar()
+	for _, batch := range batches {
+		for i, source := range batch.GetSources() {
+			run, thin := fragment.Batch(batch.GetRuns()[i]), e.policy.Thinning
+			if bar != 0 && uint32(run.First().Rank()) >= bar {
+				thin = 0
+			}
+			if source != e.link.Number {
+				visit(run, source == 0, thin)
+			}
+		}
+	}
+}
+
+func (e *Encoder) sweep(now time.Duration, m *mail.Parcel, pressure float64) {
+	uncoded, usual, name := min((now-e.lastSwept)/idleStep, idleRuns), e.scales.swept(), e.scales.named(true)
+	e.lastSwept = now
+	e.each(m, m.GetSwept(), func(run fragment.Batch, own bool, thin float64) {
+		w := usual
+		if uncoded > 0 {
+			uncoded--
+			e.uncoded(run)
+		} else {
+			if !own {
+				w.chance *= 1 - thin*pressure
+			}
+			e.coder.add(now, run, &w)
+		}
+		if e.link.Routing && e.scales.few() {
+			e.coder.add(now, run, &name) // Nothing else would show the peer that a datagram was lost.
+		}
+	})
+}
+
+func (e *Encoder) push(run fragment.Batch) {
+	if !e.link.Routing {
+		e.uncoded(run)
+		return
+	}
+	for record := range run.All() {
+		e.packer.Push(record)
+		e.out.counts.Codewords++
+	}
+}
+
+func (e *Encoder) uncoded(run fragment.Batch) {
+	for record := range run.All() {
+		ids := [1]uint32{e.link.Key.Identifier(record.Digest())}
+		e.out.record(wire.AppendCodeword(e.out.swept, ids[:], record.Bytes()), false)
+	}
+}
+
+func (e *Encoder) repair(repairs [][]byte) {
+	for _, tagged := range repairs {
+		if bare := len(tagged) - fragment.TagSize; e.link.Routing && fragment.ReadTag(tagged[bare:]) != 0 {
+			e.packer.Add(wire.TaggedRepairs, tagged)
+		} else {
+			e.packer.Add(wire.Repairs, tagged[:bare])
+		}
+		e.out.counts.Codewords++
+	}
+}
+
+// Ready returns what is to leave now, or nil, and when to call it again, or zero.
+func (e *Encoder) Ready(now time.Duration) (m *mail.Packed, due time.Duration) {
+	if due = e.coder.advance(now); e.timed != nil {
+		due = e.timed.advance(now)
+	}
+	e.packer.AddCodewords(wire.Codewords, e.out.swept)
+	if e.out.swept = e.out.swept[:0]; !e.packer.Empty() {
+		e.packFeedback()
+	}
+	if e.out.due != 0 && now >= e.out.due || e.feedbackDue != 0 && now >= e.feedbackDue {
+		e.packer.Seal() // A lost datagram must not take both a fragment and its name.
+		e.out.packNet(&e.packer)
+		e.packFeedback()
+	}
+	due = when.Earliest(due, when.Earliest(e.out.due, e.feedbackDue))
+	if e.packer.Empty() && e.handed-e.passed < policy.LinkWindow/4 {
+		return nil, due
+	}
+	c := e.out.counts
+	e.out.counts, e.passed = counts{}, e.handed
+	return &mail.Packed{
+		Datagrams: e.packer.Take(), Handed: e.handed,
+		Codewords: c.Codewords, Coded: c.Coded, Paced: c.Paced, Named: c.Named, Wanted: c.Wanted,
+	}, due
+}
+
+func (e *Encoder) packFeedback() {
+	if e.lost != e.lostSent {
+		e.packer.SetNumber(wire.Lost, e.lost)
+	}
+	if e.need > 0 {
+		e.packer.SetNumber(wire.Need, uint64(e.need))
+	}
+	e.packer.AddEach(wire.Wanted, e.wanted, 4)
+	e.out.counts.Wanted += uint32(len(e.wanted) / 4)
+	e.lostSent, e.need, e.wanted, e.feedbackDue = e.lost, 0, e.wanted[:0], 0
+}

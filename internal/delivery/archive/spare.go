@@ -1,0 +1,64 @@
+package archive
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+// When a page must go early, at most one part in sparedShare of it is kept.
+// An origin is light if it has no more than that share, squared, of the heaviest one's bytes.
+const sparedShare = 4
+
+type candidate struct {
+	position uint64
+	label    fragment.Label
+	size     int
+}
+
+// dropPage makes room. What outranks most of the oldest page, or is a light origin's
+// among its equals, is logged again, so that a flood cannot push it out.
+func (a *Archive) dropPage(now time.Duration) {
+	end := a.pages.queue.At(0).end
+	for _, c := range a.deserving(end) {
+		if entry := *a.At(c.position); entry.Age(now) < a.retention {
+			tx, tag := a.Transaction(c.position)
+			entry.place, _ = a.pages.add(a.head, tx, tag)
+			a.append(now, entry)
+		}
+	}
+	a.retainFrom(end)
+}
+
+// deserving returns the transactions to keep of those before a position, in order.
+func (a *Archive) deserving(end uint64) []candidate {
+	all, alike := a.candidates[:0], true
+	for position := a.retained; position < end; position++ {
+		if tx, tag := a.Transaction(position); tx != nil {
+			all = append(all, candidate{position, tag.Label(), len(tx)})
+			alike = alike && tag.Label() == all[0].label && a.At(position).Rank == a.At(all[0].position).Rank
+		}
+	}
+	if a.candidates = all; alike {
+		return nil
+	}
+	weights, heaviest := map[fragment.Label]int{}, 0
+	for _, c := range all {
+		weights[c.label] += c.size
+		heaviest = max(heaviest, weights[c.label])
+	}
+	slices.SortStableFunc(all, func(x, y candidate) int {
+		return cmp.Or(cmp.Compare(a.At(y.position).Rank, a.At(x.position).Rank), cmp.Compare(weights[x.label], weights[y.label]))
+	})
+	usual, room, kept := a.At(all[len(all)/2].position).Rank, pageSize/sparedShare, 0
+	for _, c := range all[:len(all)/sparedShare] {
+		if room -= c.size; room < 0 || a.At(c.position).Rank == usual && weights[c.label] > heaviest/(sparedShare*sparedShare) {
+			break
+		}
+		kept++
+	}
+	slices.SortFunc(all[:kept], func(x, y candidate) int { return cmp.Compare(x.position, y.position) })
+	return all[:kept]
+}

@@ -1,0 +1,195 @@
+package schedule
+
+import (
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/transport"
+)
+
+const (
+	// A link may run ahead of its congestion window by burstTime and burstDatagrams.
+	// All beyond that would wait in the transport, where nothing can overtake it.
+	burstTime, burstDatagrams = 30 * time.Millisecond, 4
+	// takenPatience is how long a link may say nothing of its parcels before it is handed another.
+	takenPatience = time.Second
+)
+
+// Way is how a link carries a transaction.
+type Way uint8
+
+// The ways. They are the fields of mail.Parcel.
+const (
+	Push Way = iota
+	Net
+	Name
+	Sweep
+)
+
+// Link is one link's schedule.
+type Link struct {
+	Number uint64
+	// Senders is how many links the peer hears from.
+	Senders   int
+	RoundTrip time.Duration
+
+	scheduler *Scheduler
+	parts     bool
+	floor     fair.Rank // the peer wants nothing that ranks lower
+
+	// What it has been given since the last flush, and about how many bytes that will take.
+	given      [Sweep + 1][]*mail.Runs
+	pushes     mail.Runs
+	givenBytes int
+	beacons    []byte
+	beaconsAt  time.Duration // when they may leave
+
+	backlog
+	requests
+	pressure
+	delay
+
+	window        when.Bucket
+	handed, taken uint64
+	handedAt      time.Duration
+	// What has been charged since the last report.
+	datagramBytes, streamBytes int
+	parcel                     *mail.Parcel
+	chosen                     [Sweep + 1]*mail.Runs // its runs that came from the backlog
+	parcelBytes                int
+	turn, answerTurn           uint64
+}
+
+// Push gives the link a transaction to send uncoded.
+func (l *Link) Push(run fragment.Batch, source uint64) {
+	l.pushes.Add(run, source)
+	l.givenBytes += run.PushSize()
+}
+
+// Code gives the link transactions of so many bytes in all, which other links may share.
+func (l *Link) Code(way Way, runs *mail.Runs, bytes int) {
+	if slices.ContainsFunc(runs.GetSources(), func(source uint64) bool { return source != l.Number || !l.scheduler.policy.Sweep }) {
+		l.given[way] = append(l.given[way], runs)
+		l.givenBytes += l.cost(way, len(runs.GetRuns()), bytes)
+	}
+}
+
+// cost estimates what the link will spend on so many transactions and bytes.
+func (l *Link) cost(way Way, count, bytes int) int {
+	switch way {
+	case Push:
+		return bytes
+	case Sweep:
+		return 1 + bytes*7/4/l.Senders
+	}
+	return 1 + (8*count+bytes/16)/l.Senders
+}
+
+// Beacon gives the link beacons. They wait as long as its pushes do, so that a
+// full link loses the race for a route.
+func (l *Link) Beacon(now time.Duration, beacons []byte) {
+	const most = policy.Routes * 14
+	if len(l.beacons) == 0 {
+		l.beaconsAt = now + time.Duration(l.level*float64(l.scheduler.policy.SendPatience))
+	}
+	if len(l.beacons) < most {
+		l.beacons = append(l.beacons, beacons...)
+	}
+}
+
+// SetFloor takes the rank below which the peer wants nothing for now.
+func (l *Link) SetFloor(floor fair.Rank) { l.floor, l.scheduler.waiting = floor, true }
+
+// room is how many bytes of datagrams the link itself can take now.
+func (l *Link) room(now time.Duration) int {
+	if now-l.handedAt >= takenPatience {
+		l.taken = max(l.taken, l.handed-min(l.handed, policy.LinkWindow-1))
+	}
+	return min(l.window.Room(now), policy.LinkWindow-int(l.handed-min(l.taken, l.handed)))
+}
+
+func (l *Link) flush(now time.Duration) {
+	s := l.scheduler
+	if l.givenBytes+len(l.beacons) == 0 {
+		return
+	}
+	if l.givenBytes > 0 && (l.fresh.Len() > 0 || l.floor > 0 || len(s.withdrawn) > 0 || l.givenBytes > min(l.room(now), s.uplink.Room(now))) {
+		l.queueGiven(now)
+	} else if l.givenBytes > 0 {
+		p := l.open()
+		p.Pushes, p.Net, p.Named, p.Swept = l.pushes.GetRuns(), l.given[Net], l.given[Name], l.given[Sweep]
+		l.charge(now, l.givenBytes)
+	}
+	l.given, l.givenBytes, l.pushes.Runs, l.pushes.Sources = [Sweep + 1][]*mail.Runs{}, 0, nil, l.pushes.GetSources()[:0]
+	s.waiting = true
+}
+
+func (l *Link) open() *mail.Parcel {
+	if l.parcel == nil {
+		l.parcel = &mail.Parcel{Pressure: l.Pressure(), Bar: uint32(l.scheduler.Bar)}
+	}
+	return l.parcel
+}
+
+// charge counts bytes that have been put in the parcel.
+func (l *Link) charge(now time.Duration, bytes int) {
+	if p := l.parcel; len(p.GetPushes())+len(p.GetRepairs())+len(p.GetBeacons()) > 0 {
+		before := l.parcelBytes
+		l.parcelBytes += bytes
+		bytes = policy.OnWire(l.parcelBytes) - policy.OnWire(before)
+	}
+	l.window.Spend(now, bytes)
+	l.scheduler.uplink.spend(now, bytes)
+	l.handed, l.handedAt, l.datagramBytes = l.handed+uint64(bytes), now, l.datagramBytes+bytes
+}
+
+// hand sends the parcel, if there is one.
+func (l *Link) hand(now time.Duration) {
+	if len(l.beacons) > 0 && now >= l.beaconsAt {
+		l.open().Beacons, l.beacons = l.beacons, nil
+		l.charge(now, len(l.parcel.GetBeacons()))
+	}
+	if l.parcel != nil {
+		l.parcel.Handed = l.handed
+		l.scheduler.tray.SendOn(l.Number, mail.Encoder, l.parcel)
+		l.parcel, l.chosen, l.parcelBytes = nil, [Sweep + 1]*mail.Runs{}, 0
+	}
+}
+
+// opens is when the link could next send, or zero if it has nothing to.
+func (l *Link) opens(now time.Duration) (due time.Duration) {
+	if len(l.beacons) > 0 {
+		due = l.beaconsAt
+	}
+	ready := now
+	switch {
+	case l.answers.Len() > 0:
+		return now
+	case l.fresh.Len()+l.repairs.Len() > 0:
+	case l.hasOffer():
+		ready = l.scheduler.offerAt(now)
+	default:
+		return due
+	}
+	if ready = max(ready, l.window.Opens(now)); l.handed >= l.taken+policy.LinkWindow {
+		ready = l.handedAt + takenPatience
+	}
+	return when.Earliest(due, ready)
+}
+
+// sent takes a report, and returns how many more bytes the link has sent than were charged.
+func (l *Link) sent(now time.Duration, m *mail.Sent) int {
+	l.RoundTrip, l.taken = time.Duration(m.GetRoundTrip()), max(l.taken, m.GetTaken())
+	l.handed = max(l.handed, l.taken) // The link may be older than this schedule.
+	l.observe(now, l.RoundTrip)
+	l.window.SetRate(now, m.GetCapacity(), m.GetCapacity()*burstTime.Seconds()+burstDatagrams*transport.MaxDatagram)
+	datagrams, stream := int(m.GetDatagramBytes())-l.datagramBytes, int(m.GetStreamBytes())-l.streamBytes
+	l.window.Spend(now, datagrams)
+	l.datagramBytes, l.streamBytes = 0, 0
+	return datagrams + stream
+}
