@@ -60,6 +60,8 @@ type Policy struct {
 	BeaconBytes int
 	// PushInterval is how long pushed fragments and beacons gather.
 	PushInterval time.Duration
+	// Private hides which transactions are the node's own.
+	Private bool
 	// LabelLife, if not zero, is after how many transactions an origin starts
 	// afresh, as if it were another.
 	LabelLife int

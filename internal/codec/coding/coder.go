@@ -31,9 +31,10 @@ type weight struct {
 	// codewords is how many a pick earns. With none, the fragment is named alone.
 	codewords float64
 	// flush is the longest that it waits for its codeword to be earned. If it is
-	// wanted, that codeword then keeps its payload and leaves at once.
-	flush  time.Duration
-	wanted bool
+	// wanted, that codeword then keeps its payload. If it is prompt, the
+	// codeword does not wait for a ride.
+	flush          time.Duration
+	wanted, prompt bool
 	// routed fragments are mixed with their tags, and picked by the link's slot.
 	routed bool
 }
@@ -58,10 +59,10 @@ type coder struct {
 // lane is a codeword being built.
 type lane struct {
 	sum
-	tag    fragment.Tag
-	credit float64
-	due    time.Duration // when to flush it; zero while it is empty
-	wanted bool
+	tag            fragment.Tag
+	credit         float64
+	due            time.Duration // when to flush it; zero while it is empty
+	wanted, prompt bool
 }
 
 // add takes all of a transaction's fragments or none, since part of one is no
@@ -95,7 +96,7 @@ func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *wei
 		c.lanes[i] = &lane{}
 	}
 	l := c.lanes[i]
-	l.due, l.wanted = when.Earliest(l.due, now+w.flush), l.wanted || w.wanted
+	l.due, l.wanted, l.prompt = when.Earliest(l.due, now+w.flush), l.wanted || w.wanted, l.prompt || w.prompt
 	// Transactions may share fragments, and a fragment cancels itself.
 	if !slices.Contains(l.ids, id) {
 		l.add(id, record.Bytes())
@@ -130,14 +131,14 @@ func (c *coder) finish(now time.Duration, i int, earned bool) {
 		c.out.counts.Codewords++
 		c.out.counts.Named += uint32(len(l.ids))
 		c.out.net = l.tag.Append(l.appendTo(c.out.net))
-		c.out.ready(now, l.wanted)
+		c.out.ready(now, l.prompt)
 	default:
 		for _, id := range l.ids {
 			c.out.name(now, id)
 		}
 		l.reset()
 	}
-	l.tag, l.credit, l.due, l.wanted = 0, min(max(0, l.credit-1), 1), 0, false
+	l.tag, l.credit, l.due, l.wanted, l.prompt = 0, min(max(0, l.credit-1), 1), 0, false, false
 }
 
 // advance flushes the codewords that are due, and returns when more will be, or zero.

@@ -64,14 +64,14 @@ func (s *scales) net(marks fragment.Flags, own bool, pressure float64) weight {
 	if marks&fragment.Astray != 0 {
 		namings += float64((p.Namings - namings) * (1 - pressure))
 	}
-	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, routed: true}
+	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0, routed: true}
 	if p.NetNamings == 0 {
 		w.chance = 0
 	} else if own {
 		w.chance = 1
 	}
 	if marks != 0 && pressure == 0 {
-		w.flush, w.wanted = astrayFlush, true
+		w.flush, w.wanted, w.prompt = astrayFlush, true, true
 	}
 	// With few senders, a lost datagram would leave several gaps in one codeword.
 	if !s.few() || need >= wantedNeed {
