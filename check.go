@@ -46,6 +46,7 @@ func (c Config) policy() (policy.Policy, error) {
 	p.Network, p.FragmentSize, p.MaxTransactionSize = c.Network, c.FragmentSize, c.MaxTransactionSize
 	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
 	p.UncodedFirstHop, p.ValidatorConcurrency, p.MaxUpload = c.UncodedFirstHop, c.ValidatorConcurrency, c.MaxUpload
+	p.Private = c.Private
 	p.ValidatorTimeout, p.LaterAge = cmp.Or(c.ValidatorTimeout, p.ValidatorTimeout), c.LaterAge
 	if p.Routing = p.Routing && !c.DisableRouting; !p.Sweep {
 		p.InitialRate = c.InitialRate
@@ -101,6 +102,9 @@ func (c Config) checkLinks() error {
 func (c Config) checkHost() error {
 	if least := c.MaxTransactionSize + arrivalOverhead; c.SubscriberBytes < least {
 		return fmt.Errorf("subscriber bytes is %d: it must be at least %d, to hold the largest transaction", c.SubscriberBytes, least)
+	}
+	if c.Logger != nil && c.Slog != nil {
+		return errors.New("both Logger and Slog are set: keep one")
 	}
 	if c.DeliverTo != nil && c.ActorSystem == nil {
 		return errors.New("DeliverTo is set without the ActorSystem that it is in")

@@ -3,6 +3,7 @@ package strokkur
 import (
 	"context"
 	"crypto/ed25519"
+	"log/slog"
 	"net"
 	"net/netip"
 	"time"
@@ -78,15 +79,19 @@ type Config struct {
 
 	// Retention is how long a transaction is kept for peers that lack it, and
 	// so the longest partition that heals without loss. RetentionBytes bounds
-	// what is kept; the oldest transactions go first.
+	// what is kept; the oldest go first, but for those that outrank the rest.
 	Retention      time.Duration
 	RetentionBytes int
 	// OutboxBytes bounds the node's own transactions that peers have not yet
 	// confirmed, each counted as its size and 64 bytes. At the bound, Submit waits.
 	OutboxBytes int
 	// MaxUpload caps what the node sends over all its links, in bits per second,
-	// packet headers included. Zero is no cap.
+	// packet headers included. Zero is no cap. Either way, the node sends less if
+	// it finds its uplink full.
 	MaxUpload int
+	// Private hides which transactions are the node's own, at some cost in
+	// latency. It overrides UncodedFirstHop.
+	Private bool
 	// UncodedFirstHop sends the node's own transactions uncoded to every peer.
 	// That saves time, but shows its peers where a transaction began.
 	UncodedFirstHop bool
@@ -139,6 +144,9 @@ type Config struct {
 	// Nil logs nothing. Lines are written on another goroutine; while 4,096
 	// wait, more are dropped and counted.
 	Logger hclog.Logger
+	// Slog is Logger for a host that uses log/slog. Set at most one of the two.
+	// The trace level is four below [slog.LevelDebug].
+	Slog *slog.Logger
 	// PacketConn, if set, is used in place of a socket on Listen, and the
 	// node does without TCP. Close closes it.
 	PacketConn net.PacketConn

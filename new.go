@@ -33,7 +33,9 @@ func New(c Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.Logger == nil {
+	if c.Slog != nil {
+		c.Logger = detach.FromSlog(c.Slog)
+	} else if c.Logger == nil {
 		c.Logger = hclog.NewNullLogger()
 	}
 	n := &Node{

@@ -109,13 +109,19 @@ type Sizes struct {
 	KnownAddresses int
 }
 
-// Pressure says which of the node's resources are full. All zero is none.
+// Pressure says which of the node's resources are full.
 type Pressure struct {
 	// FullLinks cannot carry all that the node has to send on them. FullLanes
 	// counts the links that bring more than the validator can judge.
 	FullLinks, FullLanes int
-	// A transaction of a priority under LinkFloor has to wait for a full link, and
-	// one under ValidatorFloor for the validator. Both are rounded down.
+	// FullUplink says that the node sends at its UploadLimit, and has more to send.
+	FullUplink bool
+	// FullOutbox says that a Submit waits for room, or that under an eighth is left.
+	FullOutbox bool
+	// LinkFloor is the highest priority that a full link has put off and not yet
+	// offered. ValidatorFloor is the highest that a peer claims for a transaction
+	// that has waited 250 ms for the validator. What ranks higher is not held up.
+	// Both are rounded down by up to 0.1%, and are zero if nothing waits so.
 	LinkFloor, ValidatorFloor uint64
 	// UploadLimit is the rate, in bits per second, to which the node holds itself:
 	// Config.MaxUpload, or less if it has found its uplink full. Zero is none.
@@ -184,6 +190,7 @@ func (n *Node) Status() Status {
 		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
 		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats), Pressure: pressureOf(n.env.Stats),
 	}
+	s.FullOutbox = n.intake.Full()
 	s.Subscribers, s.Missed = n.arrivals.Counts()
 	s.Missed += n.unforwarded.Load()
 	s.LogLinesDropped = n.log.Dropped()
@@ -239,7 +246,7 @@ func sizesOf(s *stats.Node) Sizes {
 func pressureOf(s *stats.Node) Pressure {
 	return Pressure{
 		FullLinks: int(s.FullLinks.Load()), FullLanes: int(s.FullLanes.Load()), UploadLimit: int(s.UploadLimit.Load()),
-		LinkFloor: s.LinkFloor.Load(), ValidatorFloor: s.ValidatorFloor.Load(),
+		FullUplink: s.FullUplink.Load(), LinkFloor: s.LinkFloor.Load(), ValidatorFloor: s.ValidatorFloor.Load(),
 	}
 }
 

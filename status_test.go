@@ -42,6 +42,10 @@ func TestEveryCounterIsInStatusOnce(t *testing.T) {
 			counter.Store(bit)
 		case *atomic.Int64:
 			counter.Store(int64(bit))
+		case *atomic.Bool:
+			if counter.Store(true); pressureOf(&counters).FullUplink {
+				got += bit
+			}
 		}
 	}
 	for _, value := range reflect.ValueOf(countersOf(&counters)).Fields() {

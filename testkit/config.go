@@ -14,6 +14,7 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/virtual"
+	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/transport"
 )
@@ -60,7 +61,9 @@ func (n *Network) AddFaulty(c strokkur.Config, fault Fault) *Node {
 		Rand: virtual.NewRand(n.world.Seed, fmt.Sprint("saboteur ", m.Host.Index)),
 	}
 	m.Wrap, m.Deliver, m.Probe = node.saboteur.Wrap, node.deliver, node.probe
-	if m.Log = c.Logger; m.Log == nil {
+	if m.Log = c.Logger; c.Slog != nil {
+		m.Log = detach.FromSlog(c.Slog)
+	} else if m.Log == nil {
 		m.Log = hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: &node.lastError, DisableTime: true})
 	}
 	if c.Validator != nil || fault == Censoring {

@@ -99,6 +99,7 @@ func (p *page) node(s *messages.StatusResponse) {
 	p.row("version", s.Version)
 	p.row("up", between(s.Started, s.Time))
 	p.row("state", cmp.Or(s.NotReady, "ready"))
+	p.pressure(s)
 	p.row("links", fmt.Sprint(len(s.Peers)))
 	p.row("subscribers", fmt.Sprint(s.Subscribers))
 	p.row("submitted", fmt.Sprintf("%.0f, of which %.0f await confirmation", counts["transactions_submitted"], s.Sizes["outbox_transactions"]))
@@ -118,6 +119,34 @@ func (p *page) node(s *messages.StatusResponse) {
 	}
 	if delivered := counts["delivered_bytes"]; delivered > 0 {
 		p.row("overhead", fmt.Sprintf("%.2f, and %.2f on the wire", counts["received_bytes"]/delivered, counts["wire_received_bytes"]/delivered))
+	}
+}
+
+func (p *page) pressure(s *messages.StatusResponse) {
+	var full, floors []string
+	if links := s.Sizes["full_links"]; links > 0 {
+		full = append(full, fmt.Sprintf("%.0f of %d links", links, len(s.Peers)))
+		floors = append(floors, fmt.Sprintf("priority %.0f on the links", s.Sizes["priority_floor_links"]))
+	}
+	for _, resource := range []string{"uplink", "validator", "outbox"} {
+		if s.Sizes["full_"+resource] > 0 {
+			full = append(full, resource)
+		}
+	}
+	if s.Sizes["full_validator"] > 0 {
+		floors = append(floors, fmt.Sprintf("priority %.0f at the validator", s.Sizes["priority_floor_validator"]))
+	}
+	if _, reported := s.Sizes["full_links"]; reported { // An older node does not say.
+		p.row("full", cmp.Or(strings.Join(full, ", "), "nothing"))
+	}
+	if len(floors) > 0 {
+		p.row("floor", strings.Join(floors, ", "))
+	}
+	if shed, deferred := s.Counters["sends_shed"], s.Counters["transactions_deferred"]; shed+deferred > 0 {
+		p.row("shed", fmt.Sprintf("%.0f sends by full links, %.0f transactions by the validator", shed, deferred))
+	}
+	if limit := s.Sizes["upload_limit_bits_per_second"]; limit > 0 {
+		p.row("upload limit", fmt.Sprintf("%.2f Mbit/s", limit/1e6))
 	}
 }
 

@@ -184,6 +184,8 @@ func Expected(flag *pflag.Flag) string {
 		return "a duration, such as 500ms or 30s"
 	case "size":
 		return "a size under 2GiB, such as 4096, 64KiB or 192MiB"
+	case "rate":
+		return "a number of bits per second, such as 950000, 500kbit or 2.5Mbit"
 	case "float64":
 		return "a number"
 	case "int", "int64":

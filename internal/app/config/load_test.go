@@ -84,6 +84,25 @@ func TestRoutingIsOnUnlessTurnedOff(t *testing.T) {
 	}
 }
 
+func TestTheUploadCapAndPrivacyComeFromEverySource(t *testing.T) {
+	if n := mustLoad(t, "").Node; n.MaxUpload != 0 || n.Private {
+		t.Errorf("by default: %+v", n)
+	}
+	for text, want := range map[string]int{"950000": 950_000, "1e6": 1e6, "'500kbit'": 500_000, "'2.01 Mbit/s'": 2_010_000, "'1Gbps'": 1e9} {
+		if n := mustLoad(t, "private = true\nmax-upload = "+text).Node; n.MaxUpload != want || !n.Private {
+			t.Errorf("%s: got %d, and private is %v", text, n.MaxUpload, n.Private)
+		}
+	}
+	t.Setenv("STROKKUR_MAX_UPLOAD", "3Mbit")
+	t.Setenv("STROKKUR_PRIVATE", "true")
+	if n := mustLoad(t, "max-upload = '1Mbit'").Node; n.MaxUpload != 3e6 || !n.Private {
+		t.Errorf("from the environment: %+v", n)
+	}
+	if n := mustLoad(t, "", "--max-upload", "0", "--private=false").Node; n.MaxUpload != 0 || n.Private {
+		t.Errorf("from flags: %+v", n)
+	}
+}
+
 func TestDiscoveryFollowsSeedsUnlessItIsSet(t *testing.T) {
 	for args, want := range map[string]bool{"": false, "--peer localhost:1": false, "--seed localhost:1": true, "--discovery": true} {
 		if got := mustLoad(t, "", strings.Fields(args)...).Node.Discovery; got != want {
@@ -118,6 +137,11 @@ func TestAMistakeIsNamed(t *testing.T) {
 		"pprof = 'yes'":                       "is not true or false",
 		"listen = [':1']":                     "one value, not a list",
 		"outbox-bytes = '9GiB'":               "is not a size under 2GiB",
+		"max-upload = '5MB'":                  `max-upload: "5MB" is not a number of bits per second`,
+		"max-upload = -1":                     "is not a number of bits per second",
+		"max-upload = 'nan'":                  "is not a number of bits per second",
+		"max-upload = 0.4":                    "is not a number of bits per second",
+		"max-upload = 100":                    "upload cap is 100 bits per second",
 		"profile = 'fast'":                    `profile "fast" is not known`,
 		"log-level = 'loud'":                  `log level "loud" is not known`,
 		"allow = ['abc']":                     "allow: ",

@@ -26,7 +26,7 @@ func Sample() string {
 		switch {
 		case f.Name == "data-dir":
 			value = `"~/.strokkur"`
-		case f.Value.Type() == "string", f.Value.Type() == "duration", f.Value.Type() == "size":
+		case f.Value.Type() == "string", f.Value.Type() == "duration", f.Value.Type() == "size", f.Value.Type() == "rate":
 			value = strconv.Quote(value)
 		}
 		fmt.Fprintf(&file, "\n## %s\n# %s = %s\n", help, f.Name, value)

@@ -101,6 +101,8 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")
 	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")
+	f.Var((*rate)(&n.MaxUpload), "max-upload", "most `BITS` per second sent over all links, such as 950000 or 20Mbit; 0 is no cap")
+	f.BoolVar(&n.Private, "private", false, "hide which transactions are this node's own, at some cost in latency")
 	f.BoolVar(&s.routing, "routing", !n.DisableRouting, "in the default profile, send transactions down the fastest routes; their labels show which share an origin")
 	f.BoolVar(&n.UncodedFirstHop, "uncoded-first-hop", n.UncodedFirstHop, "send own transactions uncoded: faster, but shows peers the origin; off in the paper profile")
 	f.Float64Var(&n.InitialRate, "initial-rate", n.InitialRate, "codewords per second on a new link, in the paper profile")

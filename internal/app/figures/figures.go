@@ -24,6 +24,8 @@ func Counters(s *strokkur.Status) []Figure {
 		figure("transactions_rejected", s.Rejected, "Transactions from the network that the validator rejected."),
 		figure("transactions_postponed", s.Postponed, "Transactions from the network that had to wait to be judged again."),
 		figure("transactions_abandoned", s.Abandoned, "The node's own transactions that it gave up, because no peer accepted them."),
+		figure("sends_shed", s.Shed, "Sends of a transaction that a full link put off."),
+		figure("transactions_deferred", s.Deferred, "Transactions from the network that a full validator put off."),
 		figure("validator_timeouts", s.ValidatorTimeouts, "Validator calls that passed their deadline."),
 		figure("transactions_missed", s.Missed, "Transactions dropped from subscriptions that fell behind."),
 		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came by route, by codeword or by repair."),
@@ -49,7 +51,7 @@ func Counters(s *strokkur.Status) []Figure {
 
 // Sizes returns the figures that rise and fall.
 func Sizes(s *strokkur.Status) []Figure {
-	return append(shares(&s.Counters),
+	return append(append(shares(&s.Counters), pressure(&s.Pressure)...),
 		figure("links", len(s.Links), "Live links."),
 		figure("peers_down", len(s.Down), "Configured peers that have no link."),
 		figure("bans", len(s.Bans), "Bans in force."),
@@ -65,6 +67,20 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("validation_bytes", s.ValidationBytes, "Bytes that wait for the validator."),
 		figure("waiting_bytes", s.WaitingBytes, "Bytes that wait to be judged again."),
 	)
+}
+
+// pressure says which resources are full.
+func pressure(p *strokkur.Pressure) []Figure {
+	oneIf := map[bool]int{true: 1}
+	return []Figure{
+		figure("full_links", p.FullLinks, "Links that cannot carry all that the node has for them."),
+		figure("full_uplink", oneIf[p.FullUplink], "1 while the node sends at its upload limit, and has more to send."),
+		figure("full_validator", oneIf[p.FullLanes > 0], "1 while some link brings more than the validator can judge."),
+		figure("full_outbox", oneIf[p.FullOutbox], "1 while a submission waits for room, or under an eighth of the outbox is left."),
+		figure("priority_floor_links", p.LinkFloor, "The highest priority that a full link is putting off."),
+		figure("priority_floor_validator", p.ValidatorFloor, "The highest priority, as a peer claims it, that the validator is putting off."),
+		figure("upload_limit_bits_per_second", p.UploadLimit, "The rate to which the node holds itself, or 0 for none."),
+	}
 }
 
 // shares says how fragments have come. They add up to 1, once any has.

@@ -38,6 +38,8 @@ type Node struct {
 	FullLinks, FullLanes atomic.Int64
 	// The best priority that waits for a full link, and for the validator.
 	LinkFloor, ValidatorFloor atomic.Uint64
+	// FullUplink says that UploadLimit is what holds the links back.
+	FullUplink atomic.Bool
 	// UploadLimit is in bits per second, or zero.
 	UploadLimit atomic.Int64
 

@@ -178,6 +178,7 @@ func (s *Scheduler) review(now time.Duration) {
 		idle = idle && l.fresh.Len()+l.late.Len() == 0
 	}
 	s.stats.FullLinks.Store(int64(full))
+	s.stats.FullUplink.Store(s.uplink.full && !idle)
 	s.stats.LinkFloor.Store(floor.Priority())
 	s.reviewAt = when.Earliest(s.reviewAt, s.forget(now, idle))
 }

@@ -11,6 +11,8 @@ import (
 const (
 	// The uplink is judged each probeInterval, by the links that have reported within twice that.
 	probeInterval = 200 * time.Millisecond
+	// The uplink is reported as full while fullShare of its limit is used.
+	fullShare = 0.75
 	// A link's shortest round trip is that of the last one or two baseSpans.
 	baseSpan = 20 * time.Second
 	// A queue cuts the limit to backOff of what was sent. Without one, the limit
@@ -32,6 +34,7 @@ type uplink struct {
 
 	spent             int // since probed
 	probed, congested time.Duration
+	full              bool // at the last probe
 
 	// The sockets' last count, when it came, and what has been charged since.
 	socket   uint64
@@ -85,7 +88,7 @@ func (u *uplink) review(now time.Duration, links []*Link) bool {
 		return false
 	}
 	sent := float64(u.spent) / elapsed.Seconds()
-	u.spent, u.probed = 0, now
+	u.spent, u.probed, u.full = 0, now, u.rate() != 0 && sent > u.rate()*fullShare
 	switch queue := commonQueue(now, links); {
 	case queue > u.policy.UplinkDelay && sent > policy.MinUpload/8*deepestCut:
 		if u.before == 0 {

@@ -130,6 +130,13 @@ func (in *Intake) Unconfirmed() Load {
 	return in.backlog.Used()
 }
 
+// Full reports whether a caller waits for room, or under an eighth of the outbox is left.
+func (in *Intake) Full() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.waiting.Load() > 0 || in.backlog.Used().Bytes > in.backlog.Limit/8*7
+}
+
 func noteAt(notes []host.Notes, i int) host.Notes {
 	if i < len(notes) {
 		return notes[i]
