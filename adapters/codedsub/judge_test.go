@@ -1,0 +1,78 @@
+package codedsub
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+
+	"github.com/strokkur/strokkur"
+)
+
+func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
+	a, b := start(t, newHost(t, overTCP)), start(t, newHost(t, overTCP))
+	genuine := must(a.coded.author.write("tx", []byte("genuine"), nil))
+	vote := must(a.coded.author.write("votes", genuine.Data, nil))
+	judge := func(n *node, change func(*pb.Message)) strokkur.Verdict {
+		m := shallow(genuine)
+		change(m)
+		return n.topic.(*Topic).judgeCoded(within(t), must(encode(m)), a.ID())
+	}
+	for name, change := range map[string]func(*pb.Message){
+		"other data":   func(m *pb.Message) { m.Data = []byte("forged") },
+		"no signature": func(m *pb.Message) { m.Signature = nil },
+		"other author": func(m *pb.Message) { m.From = []byte(b.ID()) },
+		"bad key":      func(m *pb.Message) { m.Key = []byte("key") },
+		"other topic":  func(m *pb.Message) { m.Seqno, m.Signature = vote.Seqno, vote.Signature },
+	} {
+		if verdict := judge(b, change); verdict != strokkur.Reject {
+			t.Errorf("with %s, the verdict is %d", name, verdict)
+		}
+	}
+	same := func(*pb.Message) {}
+	if judge(b, same) != strokkur.Accept || judge(b, same) != strokkur.Accept || b.callsFor("genuine") != 1 || judge(a, same) != strokkur.Ignore {
+		t.Errorf("the genuine message was misjudged, in %d calls", b.callsFor("genuine"))
+	}
+}
+
+func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLedger(time.Minute)
+		k := l.keyOf("id")
+		claim := func(retry bool) bool { _, claimed, _ := l.claim(t.Context(), k, retry); return claimed }
+		claim(false)
+		second := make(chan bool)
+		go func() { second <- claim(false) }()
+		synctest.Wait()
+		if l.settle(k, ruling{verdict: strokkur.Ignore}); <-second {
+			t.Error("it was claimed twice")
+		}
+		if time.Sleep(30 * time.Second); !claim(true) {
+			t.Error("a refusal could not be retried")
+		}
+		l.settle(k, ruling{verdict: strokkur.Accept})
+		if time.Sleep(59 * time.Second); claim(true) {
+			t.Error("it was forgotten early")
+		}
+		if time.Sleep(time.Second); !claim(false) || len(l.order)+len(l.rulings) > 0 {
+			t.Error("it was not forgotten")
+		}
+	})
+}
+
+func FuzzMessage(f *testing.F) {
+	f.Add(must(encode(&pb.Message{From: []byte("from"), Data: []byte("data"), Signature: []byte("signature"), Key: []byte("key")})))
+	f.Fuzz(func(t *testing.T, tx []byte) {
+		m, err := decode(new("tx"), tx)
+		if err != nil {
+			return
+		}
+		if defaultSettings().messages.fault(m) == "" && !forged(m) {
+			t.Errorf("%v passed as signed", m)
+		}
+		if again := must(decode(m.Topic, must(encode(m)))); string(again.Data) != string(m.Data) {
+			t.Errorf("%v became %v", m, again)
+		}
+	})
+}

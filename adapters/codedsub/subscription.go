@@ -1,0 +1,145 @@
+package codedsub
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+)
+
+const (
+	// subscriptionBytes bounds the messages that a subscription has not read,
+	// each counted as its data and messageOverhead. pubsub.WithBufferSize can raise it.
+	subscriptionBytes = 32 << 20
+	messageOverhead   = 512
+)
+
+// Subscription is one reader of a topic's messages, the host's own among them.
+type Subscription struct {
+	topic  *Topic
+	filter func(*pubsub.Message) bool // nil takes all
+	buffer int                        // messages that may wait, whatever their size
+	leave  pubsub.RelayCancelFunc
+
+	life  context.Context
+	end   context.CancelCauseFunc
+	ready chan struct{}
+
+	mu     sync.Mutex
+	queue  []*pubsub.Message
+	bytes  int
+	missed uint64
+}
+
+// Subscribe returns a subscription to the messages that are accepted from now on.
+func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
+	r := readOptions(options)
+	s := &Subscription{
+		topic: t, ready: make(chan struct{}, 1),
+		filter: read[func(*pubsub.Message) bool](r, "filter"), buffer: cap(read[chan *pubsub.Message](r, "ch")),
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	s.life, s.end = context.WithCancelCause(t.pubsub.life)
+	t.mu.Lock()
+	t.subscriptions = append(slices.Clip(t.subscriptions), s)
+	t.mu.Unlock()
+	var err error
+	if s.leave, err = t.Relay(); err != nil {
+		s.detach()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (t *Topic) deliver(m *pubsub.Message) {
+	t.mu.RLock()
+	subscriptions := t.subscriptions
+	t.mu.RUnlock()
+	for _, s := range subscriptions {
+		if s.filter == nil || s.filter(m) {
+			s.push(m)
+		}
+	}
+}
+
+// Topic returns the topic's name.
+func (s *Subscription) Topic() string { return s.topic.name }
+
+// Next waits for a message, which other subscriptions share. After Cancel, it
+// returns those that were waiting, and then pubsub.ErrSubscriptionCancelled.
+func (s *Subscription) Next(ctx context.Context) (*pubsub.Message, error) {
+	for {
+		ended := context.Cause(s.life)
+		if m := s.pop(); m != nil {
+			return m, nil
+		} else if ended != nil {
+			return nil, ended
+		}
+		select {
+		case <-s.ready:
+		case <-s.life.Done():
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// Missed counts the messages that were dropped because too many were unread.
+func (s *Subscription) Missed() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.missed
+}
+
+// Cancel ends the subscription. With the last one, the host leaves the topic,
+// unless it relays or has published.
+func (s *Subscription) Cancel() {
+	s.detach()
+	s.leave()
+}
+
+func (s *Subscription) detach() {
+	s.end(pubsub.ErrSubscriptionCancelled)
+	t := s.topic
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.subscriptions = slices.DeleteFunc(slices.Clone(t.subscriptions), func(other *Subscription) bool { return other == s })
+}
+
+func weight(m *pubsub.Message) int { return len(m.Data) + messageOverhead }
+
+func (s *Subscription) push(m *pubsub.Message) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.bytes+weight(m) <= subscriptionBytes || len(s.queue) < s.buffer {
+		s.queue, s.bytes = append(s.queue, m), s.bytes+weight(m)
+		signal(s.ready)
+	} else if s.missed++; s.missed&(s.missed-1) == 0 { // At powers of two, so that the log stays short.
+		s.topic.log.Warn("a subscription is too slow, and is missing messages", "missed", s.missed)
+	}
+}
+
+func (s *Subscription) pop() (m *pubsub.Message) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.queue) == 0 {
+		return nil
+	}
+	m, s.queue[0], s.queue = s.queue[0], nil, s.queue[1:]
+	if s.bytes -= weight(m); len(s.queue) > 0 {
+		signal(s.ready) // Another caller may be waiting.
+	} else {
+		s.bytes = 0 // A reader may have changed the size of a message that it shares.
+	}
+	return m
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
