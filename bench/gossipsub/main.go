@@ -2,6 +2,7 @@
 package main
 
 import (
+	"maps"
 	"strings"
 
 	"github.com/strokkur/strokkur/bench/internal/course"
@@ -12,7 +13,7 @@ import (
 var system = tuned(scenario.Tuning{})
 
 func tuned(t scenario.Tuning) harness.System {
-	return harness.System{Name: t.System(), Start: func(o harness.Options) (harness.Node, error) { return start(o, t) }}
+	return harness.System{Name: t.System(), Start: func(o harness.Options) (harness.Node, error) { return start(o, t, false) }}
 }
 
 func main() {
@@ -20,5 +21,6 @@ func main() {
 	for _, t := range scenario.Tunings {
 		races[strings.TrimSuffix("race-"+t.Name, "-")] = harness.Races(tuned(t), course.Build)
 	}
+	maps.Copy(races, migrationParts())
 	harness.Main(system, races)
 }

@@ -6,8 +6,6 @@ import (
 	"sync"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur/bench/internal/harness"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
@@ -18,7 +16,7 @@ const topicName = "tx"
 
 // node is gossipsub with its default mesh, on one topic.
 type node struct {
-	host    host.Host
+	member
 	pubsub  *pubsub.PubSub
 	topic   *pubsub.Topic
 	tracer  tracer
@@ -26,13 +24,13 @@ type node struct {
 	reading sync.WaitGroup
 }
 
-func start(o harness.Options, t scenario.Tuning) (harness.Node, error) {
-	h, err := newHost(o.Conn)
+func start(o harness.Options, t scenario.Tuning, overTCP bool) (harness.Node, error) {
+	h, err := newHost(o.Conn, overTCP)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	n := &node{host: h, stop: stop}
+	n := &node{member: member{h}, stop: stop}
 	subscription, err := n.join(ctx, append(options(o, t), pubsub.WithRawTracer(&n.tracer)))
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -61,18 +59,6 @@ func (n *node) join(ctx context.Context, options []pubsub.Option) (_ *pubsub.Sub
 		pubsub.WithMessageFilter(func(m *pubsub.Message) bool { return m.ReceivedFrom != self }))
 }
 
-func (n *node) Address() string {
-	return n.host.Network().ListenAddresses()[0].String() + "/p2p/" + n.host.ID().String()
-}
-
-func (n *node) Connect(ctx context.Context, address string) error {
-	info, err := peer.AddrInfoFromString(address)
-	if err != nil {
-		return err
-	}
-	return n.host.Connect(ctx, *info)
-}
-
 func (n *node) Submit(ctx context.Context, txs [][]byte) error {
 	if len(txs) == 1 {
 		return n.topic.Publish(ctx, txs[0])
@@ -91,7 +77,7 @@ func (n *node) Dropped() uint64 { return n.tracer.dropped.Load() }
 func (n *node) Counters() map[string]float64 {
 	return map[string]float64{
 		"links":      float64(len(n.topic.ListPeers())),
-		"mesh":       float64(n.tracer.mesh.Load()),
+		"mesh":       n.tracer.meshSize(),
 		"delivered":  float64(n.tracer.delivered.Load()),
 		"duplicates": float64(n.tracer.duplicates.Load()),
 	}

@@ -20,13 +20,14 @@ const (
 	queueLength = 1 << 17
 )
 
-func options(o harness.Options, t scenario.Tuning) []pubsub.Option {
+// routerOptions are all but the validator.
+func routerOptions(t scenario.Tuning) []pubsub.Option {
 	params := pubsub.DefaultGossipSubParams()
 	if t.DontWant {
 		// By default, a node also heeds only a few of them per heartbeat.
 		params.IDontWantMessageThreshold, params.MaxIDontWantMessages, params.MaxIDontWantLength = 0, queueLength, queueLength
 	}
-	all := []pubsub.Option{
+	return []pubsub.Option{
 		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(),
 		pubsub.WithMessageIdFn(func(m *pb.Message) string {
 			sum := sha256.Sum256(m.Data)
@@ -35,6 +36,10 @@ func options(o harness.Options, t scenario.Tuning) []pubsub.Option {
 		pubsub.WithPeerOutboundQueueSize(queueLength), pubsub.WithValidateQueueSize(queueLength), pubsub.WithValidateThrottle(queueLength),
 		pubsub.WithGossipSubParams(params), pubsub.WithFloodPublish(t.Flood),
 	}
+}
+
+func options(o harness.Options, t scenario.Tuning) []pubsub.Option {
+	all := routerOptions(t)
 	switch {
 	case o.Silent:
 		return append(all, pubsub.WithDefaultValidator(ignore, pubsub.WithValidatorInline(true)))

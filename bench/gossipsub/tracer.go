@@ -1,6 +1,7 @@
 package main
 
 import (
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -11,17 +12,24 @@ import (
 
 // tracer counts what shows whether gossipsub had a fair run.
 type tracer struct {
-	mesh                           atomic.Int64
+	mesh                           sync.Map // its keys are peers
 	dropped, delivered, duplicates atomic.Uint64
 }
 
-func (t *tracer) Graft(peer.ID, string)                { t.mesh.Add(1) }
-func (t *tracer) Prune(peer.ID, string)                { t.mesh.Add(-1) }
+func (t *tracer) Graft(p peer.ID, _ string)            { t.mesh.Store(p, nil) }
+func (t *tracer) Prune(p peer.ID, _ string)            { t.mesh.Delete(p) }
 func (t *tracer) DeliverMessage(*pubsub.Message)       { t.delivered.Add(1) }
 func (t *tracer) DuplicateMessage(*pubsub.Message)     { t.duplicates.Add(1) }
 func (t *tracer) DropRPC(*pubsub.RPC, peer.ID)         { t.dropped.Add(1) }
 func (t *tracer) UndeliverableMessage(*pubsub.Message) { t.dropped.Add(1) }
 func (t *tracer) ThrottlePeer(peer.ID)                 { t.dropped.Add(1) }
+
+func (t *tracer) meshSize() (size float64) {
+	for range t.mesh.Range {
+		size++
+	}
+	return size
+}
 
 func (t *tracer) RejectMessage(_ *pubsub.Message, reason string) {
 	if reason != pubsub.RejectValidationIgnored {

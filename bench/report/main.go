@@ -15,16 +15,26 @@ func main() {
 	page := flag.String("page", "", "rewrite the marked tables in this Markdown `file`")
 	picture := flag.String("plot", "", "draw the race in this .svg or .png `file`")
 	turns := flag.Int("turns", 0, "only compare this `number` of turns of the release and of today's code, stored as release-N and today-N")
+	migration := flag.String("migration", "", "only rewrite codedsub's tables, in this Markdown `file`")
 	flag.Parse()
 	var err error
-	if *turns > 0 {
+	switch {
+	case *turns > 0:
 		err = reportTurns(os.Stdout, *dir, *turns)
-	} else {
+	case *migration != "":
+		err = reportMigration(os.Stdout, *dir, *migration)
+	default:
 		err = report(os.Stdout, *dir, *page, *picture)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "error:", err)
 		os.Exit(1)
+	}
+}
+
+func printTables(out io.Writer, tables []table) {
+	for _, t := range tables {
+		fmt.Fprintf(out, "## %s\n\n%s\n", t.name, t)
 	}
 }
 
@@ -35,9 +45,7 @@ func report(out io.Writer, dir, page, picture string) error {
 	if s.err != nil {
 		return s.err
 	}
-	for _, t := range tables {
-		fmt.Fprintf(out, "## %s\n\n%s\n", t.name, t)
-	}
+	printTables(out, tables)
 	var pageErr, plotErr error
 	if page != "" {
 		pageErr = rewrite(page, tables)

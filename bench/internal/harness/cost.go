@@ -11,8 +11,8 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
 
-// mesh measures this process while it runs nodes that are all linked to each other.
-func mesh(system System, load scenario.Loopback) (results.Cost, error) {
+// Mesh measures this process while it runs nodes that are all linked to each other.
+func Mesh(system System, load scenario.Loopback) (results.Cost, error) {
 	runtime.GC()
 	cost, err := spend(system, load, ownUsage, func(nodes cluster) error { return nodes.link(scenario.Complete(load.Nodes)) })
 	cost.PeakBytes = 0 // Earlier loads have set this process's peak.
@@ -43,7 +43,7 @@ func spend(system System, load scenario.Loopback, meter func() (usage, error), l
 	l := &ledger{workload: scenario.Random(load.Size), warmup: load.Warmup, early: load.Early}
 	if load.Rate > 0 {
 		origins := scenario.Honest(make([]bool, load.Nodes))
-		l.arrivals = scenario.Poisson(load.Rate, load.Warmup+load.Duration, origins, rand.New(rand.NewPCG(1, 1)))
+		l.arrivals = scenario.Poisson(load.Rate, load.Warmup+load.Duration, origins, rand.New(rand.NewPCG(1+load.Seed, 1)))
 	}
 	var lost atomic.Int64
 	nodes, err := startCluster(system, load.Nodes, func(node int) (o Options, err error) {

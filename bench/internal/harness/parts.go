@@ -67,7 +67,7 @@ func (r *Run) rates() error {
 	return nil
 }
 
-func (r *Run) meshes() error { return r.costs(scenario.Mesh, mesh) }
+func (r *Run) meshes() error { return r.costs(scenario.Mesh, Mesh) }
 
 func (r *Run) stars(loads []scenario.Loopback) error {
 	return r.costs(loads, func(system System, load scenario.Loopback) (results.Cost, error) {

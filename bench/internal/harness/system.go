@@ -1,6 +1,5 @@
-// Package harness measures a broadcast system. Strokkur and gossipsub need
-// different versions of quic-go, so each is a program of its own that hands
-// this package a System.
+// Package harness measures a broadcast system. Strokkur and gossipsub are each a
+// program of its own, which hands this package a System.
 package harness
 
 import (
@@ -31,6 +30,8 @@ type System struct {
 
 // Options describe one node.
 type Options struct {
+	// Number counts the nodes of a run from zero.
+	Number int
 	// Conn is the node's socket. If it is nil, the node opens one on 127.0.0.1.
 	Conn net.PacketConn
 	// Silent gives the node a validator that ignores every transaction.
@@ -65,7 +66,7 @@ func startCluster(system System, nodes int, options func(node int) (Options, err
 	for i := range nodes {
 		var node Node
 		o, err := options(i)
-		if err == nil {
+		if o.Number = i; err == nil {
 			node, err = system.Start(o)
 		}
 		if err != nil {

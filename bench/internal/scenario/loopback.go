@@ -15,6 +15,8 @@ type Loopback struct {
 	Early time.Duration
 	// Loss is the share of packets lost in each direction of a hub's links.
 	Loss float64
+	// Seed decides the arrivals.
+	Seed uint64
 	// GOGC is that variable's value in a hub's process. Empty leaves the
 	// collector to the system.
 	GOGC string

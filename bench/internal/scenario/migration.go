@@ -22,21 +22,24 @@ type Migration struct {
 var MigrationCase = Case{Load{"ethereum", "high", 800, 2 * time.Second, 2 * time.Second}, Fault{Name: "clean"}}
 
 // Migrations returns those that are raced. The tunings of the rival are the two
-// that win the race, and none.
+// that win the race. A mixed network is compared with gossipsub as it comes.
 func Migrations() (all []Migration) {
 	for _, transport := range []string{"quic", "tcp"} {
 		all = append(all, Migration{Transport: transport, Upgraded: 100})
 		for _, t := range Tunings {
-			if t.Name == "" || t.Name == "flood" || t.Name == "batch" {
+			if t.Name == "flood" || t.Name == "batch" {
 				all = append(all, Migration{Transport: transport, Tuning: t})
 			}
 		}
 	}
-	for _, upgraded := range []int{10, 50, 90} {
+	for _, upgraded := range []int{0, 10, 50, 90} {
 		all = append(all, Migration{Transport: "quic", Upgraded: upgraded})
 	}
 	return all
 }
+
+// MeshMigrations are measured on loopback.
+var MeshMigrations = []Migration{{Transport: "quic"}, {Transport: "quic", Upgraded: 100}, {Transport: "tcp"}, {Transport: "tcp", Upgraded: 100}}
 
 // Run names the migration with one seed, as in "quic-50-seed2" or "tcp-0-flood-seed1".
 func (m Migration) Run(seed uint64) string {

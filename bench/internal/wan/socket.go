@@ -19,6 +19,8 @@ type Socket struct {
 	wake    chan struct{} // tells the reader to look again
 	timer   *time.Timer   // the reader's
 
+	listener *Listener
+
 	mu       sync.Mutex
 	rng      *rand.Rand
 	coming   []packet // in order of arrival
@@ -27,7 +29,7 @@ type Socket struct {
 	received Traffic
 }
 
-// Traffic counts whole packets, with their UDP and IP headers.
+// Traffic counts whole packets, with their UDP or TCP headers and their IP headers.
 type Traffic struct{ Packets, Bytes uint64 }
 
 type packet struct {
@@ -36,11 +38,18 @@ type packet struct {
 	payload []byte
 }
 
-// Received returns what has been read from the socket.
+// Received returns what has been read from the socket and its streams.
 func (s *Socket) Received() Traffic {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.received
+}
+
+func (s *Socket) count(packets, size int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.received.Packets += uint64(packets)
+	s.received.Bytes += uint64(size)
 }
 
 // WriteTo never blocks. As with UDP, a lost packet is no error.
@@ -66,14 +75,7 @@ func (s *Socket) expect(p packet) {
 	at := sort.Search(len(s.coming), func(i int) bool { return s.coming[i].arrives.After(p.arrives) })
 	s.coming = slices.Insert(s.coming, at, p)
 	if at == 0 {
-		s.wakeReader()
-	}
-}
-
-func (s *Socket) wakeReader() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
+		signal(s.wake)
 	}
 }
 
@@ -86,15 +88,8 @@ func (s *Socket) ReadFrom(buffer []byte) (int, net.Addr, error) {
 			return 0, nil, err
 		case p.from != nil:
 			return copy(buffer, p.payload), p.from, nil
-		case until.IsZero():
-			<-s.wake
-		default:
-			s.timer.Reset(time.Until(until))
-			select {
-			case <-s.wake:
-			case <-s.timer.C:
-			}
 		}
+		await(s.wake, s.timer, until)
 	}
 }
 
@@ -111,11 +106,8 @@ func (s *Socket) poll() (p packet, until time.Time, err error) {
 	case len(s.coming) == 0:
 		return p, s.deadline, nil
 	}
-	if until = s.coming[0].arrives; until.After(now) {
-		if !s.deadline.IsZero() && s.deadline.Before(until) {
-			until = s.deadline
-		}
-		return p, until, nil
+	if next := s.coming[0].arrives; next.After(now) {
+		return p, sooner(next, s.deadline), nil
 	}
 	p, s.coming[0], s.coming = s.coming[0], packet{}, s.coming[1:]
 	s.received.Packets++
@@ -128,7 +120,7 @@ func (s *Socket) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed, s.coming = true, nil
-	s.wakeReader()
+	signal(s.wake)
 	return nil
 }
 
@@ -140,7 +132,7 @@ func (s *Socket) SetReadDeadline(t time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.deadline = t
-	s.wakeReader()
+	signal(s.wake)
 	return nil
 }
 

@@ -32,9 +32,9 @@ type Network struct {
 func New(delays [][]time.Duration, seed uint64) *Network {
 	n := &Network{delays: delays}
 	for i := range delays {
+		addr := &net.UDPAddr{IP: net.IPv4(127, byte(i>>8), byte(i), 1).To4(), Port: port}
 		n.sockets = append(n.sockets, &Socket{
-			network: n, node: i,
-			addr: &net.UDPAddr{IP: net.IPv4(127, byte(i>>8), byte(i), 1).To4(), Port: port},
+			network: n, node: i, addr: addr, listener: newListener(addr),
 			rng:  rand.New(rand.NewPCG(seed, uint64(i))),
 			wake: make(chan struct{}, 1), timer: time.NewTimer(0),
 		})
