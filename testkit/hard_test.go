@@ -42,3 +42,17 @@ func TestAStormOfRepairsIsNotFlooding(t *testing.T) {
 	net.Run(5 * time.Second)
 	net.RequireNoHonestPunished()
 }
+
+// The newcomer cannot have had the transaction, because its only peer has evicted it.
+func TestSubmittingAgainAtANewcomerReachesADistantNodeThatEvicted(t *testing.T) {
+	net, pools := row(t, 3, strokkur.DefaultConfig())
+	tx := net.Load(1, 200, time.Second, pools[1].Node)[0]
+	net.Run(10 * time.Second)
+	pools[0].Evict(tx)
+	pools[2].Evict(tx)
+	newcomer := addMempool(net, strokkur.DefaultConfig())
+	net.Connect(newcomer.Node, pools[0].Node)
+	net.Run(5 * time.Second)
+	submit(t, newcomer.Node, tx)
+	net.RequireAcceptance(30 * time.Second)
+}
