@@ -83,7 +83,9 @@ type Config struct {
 	Retention      time.Duration
 	RetentionBytes int
 	// OutboxBytes bounds the node's own transactions that peers have not yet
-	// confirmed, each counted as its size and 64 bytes. At the bound, Submit waits.
+	// confirmed, each counted as its size and 64 bytes. At the bound, Submit
+	// waits, unless its priority is higher: that may overfill the outbox by an
+	// eighth, and one transaction, while the lowest are given up.
 	OutboxBytes int
 	// MaxUpload caps what the node sends over all its links, in bits per second,
 	// packet headers included. Zero is no cap. Either way, the node sends less if

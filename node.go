@@ -93,6 +93,7 @@ func (n *Node) Close() error {
 // closes several nodes.
 func (n *Node) flushBriefly() {
 	ctx, giveUp := context.WithTimeout(n.life, closeFlush)
+	_ = n.intake.AwaitEvictions(ctx) // They hold even if OnAbandoned is not told in time.
 	var watcher sync.WaitGroup
 	watcher.Go(func() {
 		defer giveUp()

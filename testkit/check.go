@@ -8,6 +8,7 @@ import (
 // watch is what the checks remember of a node.
 type watch struct {
 	mostLinks int
+	ranks     bool   // it has submitted a transaction with a priority
 	bidden    uint64 // panics of this run that are the scenario's own
 	sanctions uint64 // of this run, at the last check
 	punished  map[transport.ID]string
@@ -36,7 +37,8 @@ func (n *Node) check() {
 		size, most int
 	}{
 		{"links", len(status.Links), m.Config.MaxLinks},
-		{"outbox bytes", status.OutboxBytes, p.OutboxBytes},
+		// Higher priorities may overfill it by an eighth, and one transaction, while lower ones make room.
+		{"outbox bytes", status.OutboxBytes, p.OutboxBytes + n.overdraft()},
 		{"retained bytes", int(s.RetainedBytes.Load()), p.RetentionBytes},
 		{"fragments in its peeling window", int(s.PeelingWindow.Load()), p.PeelingWindow},
 		{"routes", int(s.Routes.Load()), policy.Routes},
@@ -80,4 +82,12 @@ func (n *Network) RequireNoHonestPunished() {
 			}
 		}
 	}
+}
+
+func (n *Node) overdraft() int {
+	if !n.ranks {
+		return 0
+	}
+	p := &n.machine.Policy
+	return p.OutboxBytes/8 + p.MaxTransactionSize + policy.OutboxOverhead
 }

@@ -65,6 +65,7 @@ func (n *Node) Submit(tx []byte) error {
 		return err
 	}
 	m.Engine.Provide(call.Notes().Provides)
+	n.ranks = n.ranks || call.Priority() > 0
 	e := n.network.enter(tx)
 	e.submitted, e.owed, e.lastSubmitted = true, e.owed || n.honest(), n.network.Now()
 	n.receipt(e).held = true
@@ -166,6 +167,9 @@ type Status struct {
 	Delivered, Panics uint64
 	// ValidatorTimeouts counts calls that passed their deadline.
 	ValidatorTimeouts uint64
+	// Shed counts the sends that a full link put off, and Deferred the
+	// transactions that a full validator did.
+	Shed, Deferred uint64
 	// Bytes of the protocol's own.
 	BytesReceived, BytesSent uint64
 }
@@ -180,7 +184,8 @@ func (n *Node) Status() Status {
 	status := Status{
 		Unconfirmed: inner.OutboxCount, Delivered: m.Stats.Delivered.Load(), Panics: m.Stats.Panics.Load(),
 		ValidatorTimeouts: m.Stats.ValidatorTimeouts.Load(),
-		BytesReceived:     m.Stats.BytesReceived.Load(), BytesSent: m.Stats.BytesSent.Load(),
+		Shed:              m.Stats.Shed.Load(), Deferred: m.Stats.Deferred.Load(),
+		BytesReceived: m.Stats.BytesReceived.Load(), BytesSent: m.Stats.BytesSent.Load(),
 	}
 	for _, l := range inner.Links {
 		status.Peers = append(status.Peers, n.network.find(l.ID))

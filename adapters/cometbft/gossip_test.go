@@ -24,6 +24,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // pooled returns an adapter round a real mempool of that size, with no network.
@@ -240,11 +241,26 @@ func nest(number protowire.Number, value []byte) []byte {
 	return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), value)
 }
 
-func TestAnEarlyTransactionNamesItsSignersPreviousOne(t *testing.T) {
-	signed := func(sequence uint64) []byte {
-		info := protowire.AppendTag(nest(fieldPublicKey, []byte("key")), fieldSequence, protowire.VarintType)
-		return nest(fieldAuthInfo, nest(fieldSignerInfos, protowire.AppendVarint(info, sequence)))
+func signed(sequence uint64) []byte {
+	info := protowire.AppendTag(nest(fieldPublicKey, []byte("key")), fieldSequence, protowire.VarintType)
+	return nest(fieldAuthInfo, nest(fieldSignerInfos, protowire.AppendVarint(info, sequence)))
+}
+
+func TestAnAcceptedTransactionNamesItsSignersPreviousOne(t *testing.T) {
+	g := pooledFor(t, 10, script(func() abci.ResponseCheckTx { return abci.ResponseCheckTx{} }))
+	var previous []uint64
+	for sequence := range uint64(3) {
+		var call host.Call
+		verdict := g.validate(call.Context(t.Context()), signed(sequence), strokkur.Origin{Local: sequence == 1})
+		waitsFor, provides := call.Names()
+		if verdict != strokkur.Accept || len(provides) != 1 || !slices.Equal(waitsFor, previous) {
+			t.Errorf("%d: verdict %d, waiting for %v after %v", sequence, verdict, waitsFor, previous)
+		}
+		previous = provides
 	}
+}
+
+func TestAnEarlyTransactionNamesItsSignersPreviousOne(t *testing.T) {
 	_, predecessor := earlyForSDK(signed(300), &abci.ResponseCheckTx{Codespace: "sdk", Code: 32, Log: "expected 7, got 300"})
 	if predecessor != signers(signed(299))[0].name() || predecessor == signers(signed(298))[0].name() {
 		t.Errorf("it waits for %x", predecessor)

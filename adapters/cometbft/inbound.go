@@ -22,7 +22,9 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 	}
 	if verdict == strokkur.Accept {
 		for _, s := range signers(tx) {
-			strokkur.Provides(ctx, s.name())
+			if strokkur.Provides(ctx, s.name()); s.sequence > 0 {
+				strokkur.WaitsFor(ctx, signer{s.key, s.sequence - 1}.name()) // That one then travels with this one's priority.
+			}
 		}
 		g.prioritize(ctx, tx)
 	}

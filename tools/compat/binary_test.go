@@ -160,6 +160,21 @@ func theReleasedDataDirectoryOpens(t *testing.T, release version) {
 	}
 }
 
+func TestAReleaseOpensADataDirectoryWithPriorities(t *testing.T) {
+	eachRelease(t, func(t *testing.T, release version) {
+		dir, txs := t.TempDir(), transactions(0, 5)
+		must(t, runIn(today.dir, "go", append([]string{"run", "tools/compat/testdata/ranked/main.go", dir}, txs...)...))
+		// The release then writes to it, and knows nothing of the priorities.
+		old, more := release.run(t, release, dir, "--flush-timeout", "1ms"), transactions(1, 5)
+		old.submit(more)
+		old.stop()
+		peer := release.run(t, release, "")
+		watcher := peer.watch("--count", fmt.Sprint(len(txs)+len(more)))
+		today.run(t, release, dir, "--peer", peer.status().Address)
+		watcher.requireLines(append(txs, more...))
+	})
+}
+
 func TestTheReleasedConfigFileAndMetricsAreKept(t *testing.T) {
 	eachRelease(t, theReleasedConfigFileAndMetricsAreKept)
 }

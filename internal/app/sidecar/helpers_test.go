@@ -40,7 +40,8 @@ type toy struct {
 	logging  sync.Mutex
 	log      strings.Builder
 
-	priorities         map[string]uint64 // of what was submitted
+	priorities         map[string]uint64     // of what was submitted
+	notes              map[string]host.Notes // likewise
 	submitted, evicted []string
 	refusals           []error // for the next submissions
 	changes            int
@@ -53,7 +54,7 @@ func newToy(t *testing.T, backlog ...string) *toy {
 	}
 	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(...string) {}}
 	c.Sidecar = New(c, endpoint, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
-	c.priorities = map[string]uint64{}
+	c.priorities, c.notes = map[string]uint64{}, map[string]host.Notes{}
 	c.add(backlog...)
 	return c
 }
@@ -218,6 +219,7 @@ func (c *toy) SubmitBatch(ctx context.Context, txs [][]byte) (int, error) {
 			return i, strokkur.ErrIgnored
 		}
 		c.submitted, c.priorities[string(tx)] = append(c.submitted, string(tx)), call.Priority()
+		c.notes[string(tx)] = call.Notes()
 	}
 	return len(txs), nil
 }

@@ -9,13 +9,13 @@ import (
 )
 
 // pooledKey marks the context of a submission that was read from the pool. Its
-// value is the priority of each transaction, by its bytes.
+// value is what is known of each transaction, by its bytes.
 type pooledKey struct{}
 
 // Validate offers a transaction to the pool, and so needs no subscription.
 func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) strokkur.Verdict {
-	if priorities, pooled := ctx.Value(pooledKey{}).(map[string]uint64); pooled {
-		strokkur.Prioritize(ctx, priorities[string(raw)])
+	if pooled, ok := ctx.Value(pooledKey{}).(map[string]fetched); ok {
+		noteAccepted(ctx, pooled[string(raw)].Transaction, pooled[string(raw)].priority)
 		return strokkur.Accept
 	}
 	pool := s.state.Load().pool
@@ -25,13 +25,10 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
 	case Taken:
-		if tx.Provides != "" {
-			strokkur.Provides(ctx, tx.Provides)
-		}
+		noteAccepted(ctx, tx, pool.Priority(ctx, tx, true))
 		for _, name := range s.mirror.lacking(tx.Needs) { // An underpaid one may have entered with it.
 			strokkur.Provides(ctx, name)
 		}
-		strokkur.Prioritize(ctx, pool.Priority(ctx, tx, true))
 		return strokkur.Accept
 	case Unwanted:
 		return strokkur.Ignore
@@ -46,6 +43,17 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 		strokkur.WaitsFor(ctx, tx.Provides)
 	}
 	return strokkur.Later
+}
+
+// noteAccepted names a transaction's parents too, so that they travel with its priority.
+func noteAccepted(ctx context.Context, tx Transaction, priority uint64) {
+	if tx.Provides != "" {
+		strokkur.Provides(ctx, tx.Provides)
+	}
+	for _, name := range tx.Needs {
+		strokkur.WaitsFor(ctx, name)
+	}
+	strokkur.Prioritize(ctx, priority)
 }
 
 // offer answers Taken only if the pool has these very bytes, and never Known.

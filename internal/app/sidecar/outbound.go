@@ -52,9 +52,9 @@ type broadcaster struct {
 	fetched  chan fetched // with room for all that are being fetched
 	failed   map[string]backOff
 
-	batch      []Transaction
-	priorities map[string]uint64 // of the batch, by bytes
-	size       int
+	batch   []Transaction
+	byBytes map[string]fetched // the batch
+	size    int
 }
 
 // fetched has no bytes if the pool did not give them.
@@ -67,7 +67,7 @@ type fetched struct {
 func newBroadcaster(s *Sidecar, node Node) *broadcaster {
 	return &broadcaster{
 		Sidecar: s, node: node, fetching: map[string]bool{}, fetched: make(chan fetched, fetchesAtOnce),
-		failed: map[string]backOff{}, priorities: map[string]uint64{},
+		failed: map[string]backOff{}, byBytes: map[string]fetched{},
 	}
 }
 
@@ -148,7 +148,7 @@ func (b *broadcaster) add(tx fetched) {
 	delete(b.failed, tx.ID)
 	if tx.Raw != nil && b.mirror.putNew(tx.Transaction) {
 		b.batch, b.size = append(b.batch, tx.Transaction), b.size+len(tx.Raw)
-		b.priorities[string(tx.Raw)] = tx.priority
+		b.byBytes[string(tx.Raw)] = tx
 	}
 }
 
@@ -172,8 +172,8 @@ func (b *broadcaster) submit(ctx context.Context) {
 		raws[i] = tx.Raw
 		b.node.Provide(tx.Provides)
 	}
-	ctx = context.WithValue(ctx, pooledKey{}, b.priorities)
-	b.batch, b.priorities, b.size = nil, map[string]uint64{}, 0
+	ctx = context.WithValue(ctx, pooledKey{}, b.byBytes)
+	b.batch, b.byBytes, b.size = nil, map[string]fetched{}, 0
 	for done := 0; done < len(raws); {
 		accepted, err := b.node.SubmitBatch(ctx, raws[done:])
 		switch done += accepted; {

@@ -141,3 +141,20 @@ func TestTheMirrorKeepsNoCopyPastItsBound(t *testing.T) {
 		t.Errorf("%d are to be put back", len(missing))
 	}
 }
+
+func TestAnAcceptedChildNamesItsParent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t, "a0", "a1").run()
+		c.expect("a0 a1", "a0 a1")
+		var call host.Call
+		if verdict := c.Validate(call.Context(t.Context()), []byte("a2"), strokkur.Origin{}); verdict != strokkur.Accept {
+			t.Fatalf("got verdict %d", verdict)
+		}
+		chain := []host.Notes{c.notes["a0"], c.notes["a1"], call.Notes()}
+		for i, child := range chain[1:] {
+			if len(child.WaitsFor) != 1 || !slices.Equal(child.WaitsFor, chain[i].Provides) {
+				t.Errorf("a%d waits for %v, and its parent provides %v", i+1, child.WaitsFor, chain[i].Provides)
+			}
+		}
+	})
+}

@@ -9,7 +9,8 @@ import (
 )
 
 // When a page must go early, at most one part in sparedShare of it is kept.
-// An origin is light if it has no more than that share, squared, of the heaviest one's bytes.
+// An origin is light if it has no more than that share of the heaviest one's bytes.
+// Unless that one has most of the page, which chance seldom gives it, the share is squared.
 const sparedShare = 4
 
 type candidate struct {
@@ -44,17 +45,21 @@ func (a *Archive) deserving(end uint64) []candidate {
 	if a.candidates = all; alike {
 		return nil
 	}
-	weights, heaviest := map[fragment.Label]int{}, 0
+	weights, heaviest, total := map[fragment.Label]int{}, 0, 0
 	for _, c := range all {
 		weights[c.label] += c.size
-		heaviest = max(heaviest, weights[c.label])
+		heaviest, total = max(heaviest, weights[c.label]), total+c.size
+	}
+	light := heaviest / sparedShare
+	if heaviest <= total/2 {
+		light /= sparedShare
 	}
 	slices.SortStableFunc(all, func(x, y candidate) int {
 		return cmp.Or(cmp.Compare(a.At(y.position).Rank, a.At(x.position).Rank), cmp.Compare(weights[x.label], weights[y.label]))
 	})
 	usual, room, kept := a.At(all[len(all)/2].position).Rank, pageSize/sparedShare, 0
 	for _, c := range all[:len(all)/sparedShare] {
-		if room -= c.size; room < 0 || a.At(c.position).Rank == usual && weights[c.label] > heaviest/(sparedShare*sparedShare) {
+		if room -= c.size; room < 0 || a.At(c.position).Rank == usual && weights[c.label] > light {
 			break
 		}
 		kept++

@@ -76,7 +76,11 @@ func (l *Ledger) holds(position uint64) bool {
 
 // accept logs, delivers and passes on a transaction that is new.
 func (l *Ledger) accept(a *validation.Arrival) {
-	l.inherit(&a.Transaction, a.Needs, a.Provides)
+	l.inherit(&a.Transaction, a.Link, a.Needs, a.Provides)
+	if a.Again.ByOrigin && l.refused(&a.Key) {
+		// Its origin may be new to it, and so not know that it is submitting it again.
+		l.rounds.Resubmit(l.now, &a.Key)
+	}
 	if l.delivery == nil {
 		l.delivery = &messages.Delivery{}
 	}

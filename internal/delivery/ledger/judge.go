@@ -85,10 +85,16 @@ func (l *Ledger) obey(a *validation.Arrival, outcome validation.Outcome) {
 
 // refuse counts a transaction once, however often its origin offers it.
 func (l *Ledger) refuse(key *fragment.Key, count *atomic.Uint64) {
-	if position, known := l.archive.Find(key); !known || !l.archive.At(position).Refused() {
+	if !l.refused(key) {
 		count.Add(1)
 	}
 	l.archive.Refuse(l.now, key)
+}
+
+// refused reports whether the host has turned a transaction down, or evicted it.
+func (l *Ledger) refused(key *fragment.Key) bool {
+	position, known := l.archive.Find(key)
+	return known && l.archive.At(position).Refused()
 }
 
 func (l *Ledger) changed(m *mail.Changed) {

@@ -19,9 +19,11 @@ type lineage struct {
 }
 
 type provider struct {
-	key   fragment.Key
-	rank  fair.Rank
-	needs []uint64
+	key    fragment.Key
+	rank   fair.Rank
+	needs  []uint64
+	source uint64 // the link that brought it, or zero
+	resent bool
 }
 
 type provision struct {
@@ -30,12 +32,12 @@ type provision struct {
 }
 
 // inherit takes an accepted transaction, and gives its rank to those that it needs.
-func (l *Ledger) inherit(tx *fragment.Transaction, needs, provides []uint64) {
+func (l *Ledger) inherit(tx *fragment.Transaction, source uint64, needs, provides []uint64) {
 	l.raise(needs, tx.Rank, new(maxRaised))
 	if len(provides) == 0 {
 		return
 	}
-	g, p := &l.lineage, &provider{tx.Key, tx.Rank, needs}
+	g, p := &l.lineage, &provider{key: tx.Key, rank: tx.Rank, needs: needs, source: source}
 	if g.providers == nil {
 		g.providers = map[uint64]*provider{}
 	}
@@ -50,24 +52,40 @@ func (l *Ledger) inherit(tx *fragment.Transaction, needs, provides []uint64) {
 	}
 }
 
-// raise goes to the ancestors first, so that they leave first. One that has been
-// relayed may have been shed, so a node with a full link offers it anew.
+// raise goes to the ancestors first, so that they leave first.
 func (l *Ledger) raise(needs []uint64, rank fair.Rank, left *int) {
 	for _, name := range needs {
 		p := l.lineage.providers[name]
 		if p == nil || p.rank >= rank || *left == 0 {
 			continue
 		}
+		bar := l.ranks.Bar()
+		madeUrgent := rank >= bar && (bar == 0 || p.rank < bar)
 		p.rank, *left = rank, *left-1
 		l.raise(p.needs, rank, left)
 		l.outbox.Raise(&p.key, rank)
-		position, known := l.archive.Find(&p.key)
-		if !known {
-			continue
+		if position, known := l.archive.Find(&p.key); known {
+			l.archive.At(position).Rank = rank
+			l.resend(p, position, madeUrgent)
 		}
-		l.archive.At(position).Rank = rank
-		if bytes, tag := l.archive.Transaction(position); bytes != nil && slices.ContainsFunc(l.links.All, func(k *link) bool { return k.rounds.Full }) {
-			l.relayAged(&fragment.Transaction{Key: p.key, Tag: tag, Rank: rank, Bytes: bytes}, 0)
+	}
+}
+
+// resend is for a raised transaction that a full link may have shed. A peer fetches
+// what it is offered in turn, behind all that it lacks, so one that has become
+// urgent is relayed afresh too: once, and only while it is young.
+func (l *Ledger) resend(p *provider, position uint64, madeUrgent bool) {
+	bytes, tag := l.archive.Transaction(position)
+	if bytes == nil || !slices.ContainsFunc(l.links.All, func(k *link) bool { return k.rounds.Full }) {
+		return
+	}
+	l.relayAged(&fragment.Transaction{Key: p.key, Tag: tag, Rank: p.rank, Bytes: bytes}, p.source)
+	if madeUrgent && !p.resent && l.archive.At(position).Age(l.now) < l.policy.Retention/freshShare {
+		tx := fragment.Split(nil, bytes, l.policy.FragmentSize)
+		for record := range tx.Fragments.All() {
+			record.SetTag(tag)
 		}
+		tx.Rank, p.resent = p.rank, true
+		l.relayFresh(&tx, p.source)
 	}
 }

@@ -46,7 +46,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 	names := m.GetNames()
 	l.outbox.Add(l.now, m, func(index int, tx *fragment.Transaction) {
 		if len(names) > 0 && int(names[0].GetIndex()) == index {
-			l.inherit(tx, names[0].GetWaitsFor(), names[0].GetProvides())
+			l.inherit(tx, 0, names[0].GetWaitsFor(), names[0].GetProvides())
 			names = names[1:]
 		}
 		if m.GetDisplaces() {

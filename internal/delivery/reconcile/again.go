@@ -125,7 +125,7 @@ func (r *Reconciler) stillWanted(position uint64, again validation.Again) bool {
 
 func (r *Reconciler) takeAgain(now time.Duration, l *Link, offer *messages.Offer) {
 	var accepted, refused []byte
-	again := validation.Again{Asked: true, Resubmission: offer.GetResubmission()}
+	again := validation.Again{Asked: true, ByOrigin: offer.GetConfirm(), Resubmission: offer.GetResubmission()}
 	for keys := offer.GetKeys(); len(keys) > 0; keys = keys[keySize:] {
 		key := (*fragment.Key)(keys)
 		r.archive.Seen(now, key)

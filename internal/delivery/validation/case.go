@@ -20,6 +20,8 @@ const (
 // Again is a peer's request that a transaction be judged afresh.
 type Again struct {
 	Asked bool
+	// ByOrigin says that the peer asks for a transaction of its own.
+	ByOrigin bool
 	// Resubmission, if not zero, says that a host has submitted it again.
 	Resubmission uint64
 }

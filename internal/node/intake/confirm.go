@@ -7,11 +7,11 @@ import (
 	"github.com/strokkur/strokkur/internal/node/engine"
 )
 
-// flush is one caller's wait for the submissions up to a ticket.
+// flush is one caller's wait for the submissions in a range of tickets.
 type flush struct {
-	upTo      uint64
-	remaining int
-	done      chan struct{}
+	from, upTo uint64
+	remaining  int
+	done       chan struct{}
 }
 
 // Confirmed takes the submissions that the node need hold no longer. It does
@@ -46,7 +46,7 @@ func (in *Intake) Evict(tx []byte) {
 		in.dropped(ticket)
 	}
 	if !in.closed {
-		in.next.steps = append(in.next.steps, step{evicted: tx})
+		in.next.steps, in.evicted = append(in.next.steps, step{evicted: tx}), true
 		signal(in.work)
 	}
 }
@@ -66,8 +66,25 @@ func (in *Intake) Flush(ctx context.Context) error {
 		in.mu.Unlock()
 		return nil
 	}
-	in.flushes[f] = struct{}{}
 	in.next.flush = true
+	return in.unlockAndFollow(ctx, f)
+}
+
+// AwaitEvictions waits until the outbox has reported what was evicted so far. It
+// is for after Refuse. An empty submission follows them, and is confirmed at once.
+func (in *Intake) AwaitEvictions(ctx context.Context) error {
+	in.mu.Lock()
+	if !in.evicted {
+		in.mu.Unlock()
+		return nil
+	}
+	ticket := in.backlog.Issue()
+	in.next.steps = append(in.next.steps, step{ticket: ticket})
+	return in.unlockAndFollow(ctx, &flush{from: ticket, upTo: ticket, remaining: 1, done: make(chan struct{})})
+}
+
+func (in *Intake) unlockAndFollow(ctx context.Context, f *flush) error {
+	in.flushes[f] = struct{}{}
 	in.mu.Unlock()
 	signal(in.work)
 
@@ -94,7 +111,7 @@ func (in *Intake) settle(ticket uint64) {
 	}
 	signal(in.room)
 	for f := range in.flushes {
-		if ticket <= f.upTo {
+		if f.from <= ticket && ticket <= f.upTo {
 			if f.remaining--; f.remaining == 0 {
 				close(f.done)
 			}

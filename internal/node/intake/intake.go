@@ -69,6 +69,7 @@ type Intake struct {
 	next    *write
 	refused bool
 	closed  bool
+	evicted bool // Evict has been called
 	backlog Backlog
 	flushes map[*flush]struct{}
 	changed map[uint64]struct{} // the tickets that have lost a transaction since they were written

@@ -130,7 +130,11 @@ func (in *Intake) takeNext() (w *write, changed map[uint64]struct{}) {
 		changed, in.changed = in.changed, map[uint64]struct{}{}
 	}
 	put := func(ticket uint64) {
-		if s, open := in.backlog.Stored(ticket); open && in.disk != nil {
+		switch s, open := in.backlog.Stored(ticket); {
+		case !open || in.disk == nil:
+		case len(s.Transactions) == 0:
+			w.Delete = append(w.Delete, ticket)
+		default:
 			w.Put = append(w.Put, s)
 		}
 	}
