@@ -17,7 +17,7 @@ func tuned(t scenario.Tuning) harness.System {
 }
 
 func main() {
-	races := map[string]harness.Part{}
+	races := map[string]harness.Part{"overload": overloaded}
 	for _, t := range scenario.Tunings {
 		races[strings.TrimSuffix("race-"+t.Name, "-")] = harness.Races(tuned(t), course.Build)
 	}

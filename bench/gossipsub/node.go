@@ -24,14 +24,14 @@ type node struct {
 	reading sync.WaitGroup
 }
 
-func start(o harness.Options, t scenario.Tuning, overTCP bool) (harness.Node, error) {
+func start(o harness.Options, t scenario.Tuning, overTCP bool, extra ...pubsub.Option) (harness.Node, error) {
 	h, err := newHost(o.Conn, overTCP)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n := &node{member: member{h}, stop: stop}
-	subscription, err := n.join(ctx, append(options(o, t), pubsub.WithRawTracer(&n.tracer)))
+	subscription, err := n.join(ctx, append(append(options(o, t), extra...), pubsub.WithRawTracer(&n.tracer)))
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}

@@ -11,5 +11,5 @@ import (
 var system = harness.System{Name: "strokkur", Start: contestant.Start, Prepare: process.TuneCollector}
 
 func main() {
-	harness.Main(system, map[string]harness.Part{"race": harness.Races(system, course.Build), "agreement": agreement})
+	harness.Main(system, map[string]harness.Part{"race": harness.Races(system, course.Build), "agreement": agreement, "overload": overloaded})
 }

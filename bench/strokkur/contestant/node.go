@@ -19,7 +19,10 @@ type node struct {
 }
 
 // Start runs a node.
-func Start(o harness.Options) (harness.Node, error) {
+func Start(o harness.Options) (harness.Node, error) { return StartWith(o, func(*strokkur.Config) {}) }
+
+// StartWith runs a node with other settings.
+func StartWith(o harness.Options, change func(*strokkur.Config)) (harness.Node, error) {
 	c := strokkur.DefaultConfig()
 	c.Listen, c.PacketConn = "127.0.0.1:0", o.Conn
 	c.MaxLinksPerAddress = c.MaxLinks // On loopback, all peers share an address.
@@ -31,6 +34,7 @@ func Start(o harness.Options) (harness.Node, error) {
 			return strokkur.Accept
 		}
 	}
+	change(&c)
 	inner, err := strokkur.New(c)
 	if err != nil {
 		return nil, err
