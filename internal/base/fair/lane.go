@@ -15,15 +15,10 @@ type lane[T any] struct {
 	// Items that come in their order, as most do, skip the heap.
 	ordered ring.Queue[item[T]]
 	heap    []item[T]
-	flows   map[uint32]flow // the origins that have items
-	clock   uint64          // the latest start that has been served
+	flows   flows
+	clock   uint64 // the latest start that has been served
 	bytes   int
 	longest int
-}
-
-type flow struct {
-	finish uint64
-	items  int
 }
 
 type item[T any] struct {
@@ -69,14 +64,14 @@ func (l *lane[T]) empty() {
 		l.ordered.Pop()
 	}
 	clear(l.heap)
-	clear(l.flows)
+	l.flows.clear()
 	l.heap, l.bytes = l.heap[:0], 0
 }
 
 func (l *lane[T]) push(it item[T]) {
-	f := l.flows[it.origin]
+	f := l.flows.get(it.origin)
 	it.start = max(l.clock, f.finish)
-	l.flows[it.origin] = flow{it.start + uint64(it.bytes), f.items + 1}
+	l.flows.set(it.origin, flow{it.start + uint64(it.bytes), f.items + 1})
 	l.bytes, l.longest = l.bytes+int(it.bytes), max(l.longest, l.len())
 	if n := l.ordered.Len(); n == 0 || l.ordered.At(n-1).before(&it) {
 		l.ordered.Push(it)
@@ -105,11 +100,8 @@ func (l *lane[T]) pop() (it item[T]) {
 	} else {
 		it = l.ordered.Pop()
 	}
-	if f := l.flows[it.origin]; f.items > 1 {
-		l.flows[it.origin] = flow{f.finish, f.items - 1}
-	} else {
-		delete(l.flows, it.origin)
-	}
+	f := l.flows.get(it.origin)
+	l.flows.set(it.origin, flow{f.finish, f.items - 1})
 	l.clock, l.bytes = max(l.clock, it.start), l.bytes-int(it.bytes)
 	return it
 }

@@ -60,7 +60,7 @@ func (q *Queue[T]) Push(value T, c Claim) {
 		if last := len(q.spare) - 1; last >= 0 {
 			l, q.spare = q.spare[last], q.spare[:last]
 		} else {
-			l = &lane[T]{flows: map[uint32]flow{}}
+			l = &lane[T]{}
 		}
 		l.peer, l.served, q.lanes = c.Peer, q.clock, append(q.lanes, l)
 	}

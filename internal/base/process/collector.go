@@ -10,7 +10,7 @@ import (
 const (
 	// headroom is how far the heap may grow between collections, as long as
 	// that is between minPercent and maxPercent of what is live.
-	headroom               = 80 << 20
+	headroom               = 32 << 20
 	minPercent, maxPercent = 25, 100
 )
 

@@ -9,19 +9,22 @@ import (
 	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
+// Items lie in chunks, so that a growing log is never copied and has little to spare.
+const chunkLen = 128
+
 // Log is a bounded series of items. It is safe for concurrent use.
 type Log[T any] struct {
 	limit int
 	weigh func(T) int
 
-	mu      sync.Mutex
-	items   ring.Queue[T]
-	oldest  uint64 // the number of the first of items
-	weight  int
-	readers map[*Reader[T]]struct{}
-	missed  uint64
-	closed  bool
-	changed chan struct{} // nil unless a reader waits
+	mu          sync.Mutex
+	chunks      ring.Queue[*[chunkLen]T] // from that of the oldest item
+	oldest, end uint64                   // the numbers of the first item that is kept, and of the next
+	weight      int
+	readers     map[*Reader[T]]struct{}
+	missed      uint64
+	closed      bool
+	changed     chan struct{} // nil unless a reader waits
 }
 
 // New returns a log that drops its oldest items to keep their weight within limit.
@@ -38,9 +41,12 @@ func (l *Log[T]) Publish(count int, item func(i int) T) {
 	}
 	for i := range count {
 		next := item(i)
-		l.items.Push(next)
-		for l.weight += l.weigh(next); l.weight > l.limit; l.oldest++ {
-			l.weight -= l.weigh(l.items.Pop())
+		if l.end%chunkLen == 0 {
+			l.chunks.Push(new([chunkLen]T))
+		}
+		*l.at(l.end) = next
+		for l.end, l.weight = l.end+1, l.weight+l.weigh(next); l.weight > l.limit; {
+			l.dropOldest()
 		}
 	}
 	for r := range l.readers {
@@ -53,7 +59,7 @@ func (l *Log[T]) Publish(count int, item func(i int) T) {
 func (l *Log[T]) FromNow() *Reader[T] {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.open(l.end())
+	return l.open(l.end)
 }
 
 // FromOldest opens a reader at the oldest item that is kept.
@@ -67,7 +73,7 @@ func (l *Log[T]) FromOldest() *Reader[T] {
 func (l *Log[T]) From(number uint64) *Reader[T] {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if number > l.end() {
+	if number > l.end {
 		return nil
 	}
 	return l.open(number)
@@ -90,7 +96,18 @@ func (l *Log[T]) Close() {
 	l.wake()
 }
 
-func (l *Log[T]) end() uint64 { return l.oldest + uint64(l.items.Len()) }
+func (l *Log[T]) at(number uint64) *T {
+	return &(*l.chunks.At(int(number/chunkLen - l.oldest/chunkLen)))[number%chunkLen]
+}
+
+func (l *Log[T]) dropOldest() {
+	var zero T
+	item := l.at(l.oldest)
+	l.weight, *item = l.weight-l.weigh(*item), zero
+	if l.oldest++; l.oldest%chunkLen == 0 {
+		l.chunks.Pop()
+	}
+}
 
 func (l *Log[T]) open(next uint64) *Reader[T] {
 	r := &Reader[T]{log: l, next: next}

@@ -50,20 +50,20 @@ func (r *Reader[T]) poll(dst []T) (batch Batch[T], changed <-chan struct{}, err 
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
-	case r.closed || (l.closed && r.next == l.end()):
+	case r.closed || (l.closed && r.next == l.end):
 		return batch, nil, ErrEnded
 	case r.next < l.oldest:
 		batch.Missed, r.next = l.oldest-r.next, l.oldest
 		return batch, nil, nil
-	case r.next == l.end():
+	case r.next == l.end:
 		if l.changed == nil {
 			l.changed = make(chan struct{})
 		}
 		return batch, l.changed, nil
 	}
 	batch.First = r.next
-	for weight := 0; r.next < l.end() && len(dst) < cap(dst) && weight < takeWeight; r.next++ {
-		item := *l.items.At(int(r.next - l.oldest))
+	for weight := 0; r.next < l.end && len(dst) < cap(dst) && weight < takeWeight; r.next++ {
+		item := *l.at(r.next)
 		dst, weight = append(dst, item), weight+l.weigh(item)
 	}
 	batch.Items = dst
