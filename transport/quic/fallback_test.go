@@ -93,7 +93,9 @@ func TestTCPOutlastsWhatIsNotTLS(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer conn.Close()
-		conn.Write([]byte(sent))
+		if _, err := conn.Write([]byte(sent)); err != nil {
+			t.Fatal(err)
+		}
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), dialTimeout)
 	defer cancel()

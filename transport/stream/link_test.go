@@ -131,7 +131,7 @@ func TestBadFramesEndTheLink(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			near, far := pipe(delay, 1e9)
 			a := start(t, near)
-			far.Write(input)
+			_, _ = far.Write(input) // The link may hang up before it has read it all.
 			if err := <-a.closed; !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v, want %q", err, want)
 			}

@@ -43,7 +43,10 @@ func (a *Agenda[T]) Push(due time.Duration, item T) {
 // Until takes out the items whose time has come. More may be added meanwhile.
 func (a *Agenda[T]) Until(now time.Duration) iter.Seq[T] {
 	return func(yield func(T) bool) {
-		for len(a.heap) > 0 && a.heap[0].due <= now && yield(a.pop()) {
+		for len(a.heap) > 0 && a.heap[0].due <= now {
+			if !yield(a.pop()) {
+				return
+			}
 		}
 	}
 }

@@ -51,7 +51,8 @@ func (a *aside) stream(ctx context.Context, request []byte, read func(io.Reader)
 	var answer io.Reader
 	if conn != nil {
 		if answer, err = ask(ctx, conn, request); err != nil { // The server may have ended it while it was idle.
-			conn = hangUp(conn)
+			hangUp(conn)
+			conn = nil
 		}
 	}
 	if conn == nil {
@@ -65,7 +66,8 @@ func (a *aside) stream(ctx context.Context, request []byte, read func(io.Reader)
 		err = read(answer)
 	}
 	if err != nil && !Refused(err) || !drained(answer) {
-		conn = hangUp(conn)
+		hangUp(conn)
+		conn = nil
 	}
 	return err
 }
@@ -87,11 +89,10 @@ func ask(ctx context.Context, conn *websocket.Conn, request []byte) (io.Reader, 
 	return &ending{message: answer}, err
 }
 
-func hangUp(conn *websocket.Conn) *websocket.Conn {
+func hangUp(conn *websocket.Conn) {
 	if conn != nil {
 		_ = conn.CloseNow() // It fails only if it is closed already.
 	}
-	return nil
 }
 
 // close ends the calls in progress, and waits for them.
