@@ -167,8 +167,8 @@ func (n *node) expect(t *testing.T, texts ...string) map[string]*pubsub.Message 
 }
 
 // pair returns two nodes that are linked.
-func pair(t *testing.T, options ...Option) (a, b *node) {
-	a, b = start(t, newHost(t, overTCP), options...), start(t, newHost(t, overTCP), options...)
+func pair(t *testing.T) (a, b *node) {
+	a, b = start(t, newHost(t, overTCP)), start(t, newHost(t, overTCP))
 	connect(t, a, b)
 	eventually(t, "the two were linked", func() bool { return a.links() == 1 && b.links() == 1 })
 	return a, b

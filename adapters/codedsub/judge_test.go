@@ -31,7 +31,7 @@ func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
 		}
 	}
 	same := func(*pb.Message) {}
-	if judge(b, same) != strokkur.Accept || judge(b, same) != strokkur.Accept || b.callsFor("genuine") != 1 || judge(a, same) != strokkur.Ignore {
+	if first, again := judge(b, same), judge(b, same); first != strokkur.Accept || again != strokkur.Accept || b.callsFor("genuine") != 1 || judge(a, same) != strokkur.Ignore {
 		t.Errorf("the genuine message was misjudged, in %d calls", b.callsFor("genuine"))
 	}
 }
