@@ -506,8 +506,13 @@ type LinkUp struct {
 	Routing bool `protobuf:"varint,11,opt,name=routing,proto3" json:"routing,omitempty"`
 	// As in the peer's Hello.
 	RetentionMs uint32 `protobuf:"varint,12,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
-	// Both hellos said `pacing`.
-	Pacing        bool `protobuf:"varint,13,opt,name=pacing,proto3" json:"pacing,omitempty"`
+	// What both hellos said.
+	Pacing  bool `protobuf:"varint,13,opt,name=pacing,proto3" json:"pacing,omitempty"`
+	Sharing bool `protobuf:"varint,14,opt,name=sharing,proto3" json:"sharing,omitempty"`
+	Chunks  bool `protobuf:"varint,15,opt,name=chunks,proto3" json:"chunks,omitempty"`
+	Stems   bool `protobuf:"varint,16,opt,name=stems,proto3" json:"stems,omitempty"`
+	// This node dialled.
+	Outbound      bool `protobuf:"varint,17,opt,name=outbound,proto3" json:"outbound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -608,6 +613,34 @@ func (x *LinkUp) GetRetentionMs() uint32 {
 func (x *LinkUp) GetPacing() bool {
 	if x != nil {
 		return x.Pacing
+	}
+	return false
+}
+
+func (x *LinkUp) GetSharing() bool {
+	if x != nil {
+		return x.Sharing
+	}
+	return false
+}
+
+func (x *LinkUp) GetChunks() bool {
+	if x != nil {
+		return x.Chunks
+	}
+	return false
+}
+
+func (x *LinkUp) GetStems() bool {
+	if x != nil {
+		return x.Stems
+	}
+	return false
+}
+
+func (x *LinkUp) GetOutbound() bool {
+	if x != nil {
+		return x.Outbound
 	}
 	return false
 }
@@ -1268,7 +1301,7 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\x98\x02\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xfc\x02\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
@@ -1280,7 +1313,11 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	" \x01(\rR\x12maxTransactionSize\x12\x18\n" +
 	"\arouting\x18\v \x01(\bR\arouting\x12!\n" +
 	"\fretention_ms\x18\f \x01(\rR\vretentionMs\x12\x16\n" +
-	"\x06pacing\x18\r \x01(\bR\x06pacing\"\x1e\n" +
+	"\x06pacing\x18\r \x01(\bR\x06pacing\x12\x18\n" +
+	"\asharing\x18\x0e \x01(\bR\asharing\x12\x16\n" +
+	"\x06chunks\x18\x0f \x01(\bR\x06chunks\x12\x14\n" +
+	"\x05stems\x18\x10 \x01(\bR\x05stems\x12\x1a\n" +
+	"\boutbound\x18\x11 \x01(\bR\boutbound\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +

@@ -53,7 +53,10 @@ type Datagram struct {
 	Need uint32 `protobuf:"varint,10,opt,name=need,proto3" json:"need,omitempty"`
 	// The sender's 2-byte rank for each fragment in `pushed` that has a tag of its own.
 	// Empty if all are zero.
-	Ranks         []byte `protobuf:"bytes,11,opt,name=ranks,proto3" json:"ranks,omitempty"`
+	Ranks []byte `protobuf:"bytes,11,opt,name=ranks,proto3" json:"ranks,omitempty"`
+	// If both hellos said `sharing`: for each beacon, the sender's 2-byte distance from
+	// its root in milliseconds. 65,535 says that the tree is not to be shared.
+	Distances     []byte `protobuf:"bytes,12,opt,name=distances,proto3" json:"distances,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -165,6 +168,13 @@ func (x *Datagram) GetRanks() []byte {
 	return nil
 }
 
+func (x *Datagram) GetDistances() []byte {
+	if x != nil {
+		return x.Distances
+	}
+	return nil
+}
+
 // Control is one message on a link's stream. A kind that is not known is skipped.
 type Control struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -185,6 +195,10 @@ type Control struct {
 	//	*Control_Routes
 	//	*Control_Floor
 	//	*Control_Part
+	//	*Control_Have
+	//	*Control_ChunkRequest
+	//	*Control_Chunk
+	//	*Control_Stem
 	Kind          isControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -362,6 +376,42 @@ func (x *Control) GetPart() *Part {
 	return nil
 }
 
+func (x *Control) GetHave() *Have {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Have); ok {
+			return x.Have
+		}
+	}
+	return nil
+}
+
+func (x *Control) GetChunkRequest() *ChunkRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_ChunkRequest); ok {
+			return x.ChunkRequest
+		}
+	}
+	return nil
+}
+
+func (x *Control) GetChunk() *Chunk {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Chunk); ok {
+			return x.Chunk
+		}
+	}
+	return nil
+}
+
+func (x *Control) GetStem() *Stem {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Stem); ok {
+			return x.Stem
+		}
+	}
+	return nil
+}
+
 type isControl_Kind interface {
 	isControl_Kind()
 }
@@ -426,6 +476,22 @@ type Control_Part struct {
 	Part *Part `protobuf:"bytes,15,opt,name=part,proto3,oneof"`
 }
 
+type Control_Have struct {
+	Have *Have `protobuf:"bytes,16,opt,name=have,proto3,oneof"`
+}
+
+type Control_ChunkRequest struct {
+	ChunkRequest *ChunkRequest `protobuf:"bytes,17,opt,name=chunk_request,json=chunkRequest,proto3,oneof"`
+}
+
+type Control_Chunk struct {
+	Chunk *Chunk `protobuf:"bytes,18,opt,name=chunk,proto3,oneof"`
+}
+
+type Control_Stem struct {
+	Stem *Stem `protobuf:"bytes,19,opt,name=stem,proto3,oneof"`
+}
+
 func (*Control_Hello) isControl_Kind() {}
 
 func (*Control_Senders) isControl_Kind() {}
@@ -456,6 +522,14 @@ func (*Control_Floor) isControl_Kind() {}
 
 func (*Control_Part) isControl_Kind() {}
 
+func (*Control_Have) isControl_Kind() {}
+
+func (*Control_ChunkRequest) isControl_Kind() {}
+
+func (*Control_Chunk) isControl_Kind() {}
+
+func (*Control_Stem) isControl_Kind() {}
+
 // Hello is the first message in each direction.
 type Hello struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -477,7 +551,13 @@ type Hello struct {
 	// The sender's retention, after which it sends again what is unconfirmed.
 	RetentionMs uint32 `protobuf:"varint,13,opt,name=retention_ms,json=retentionMs,proto3" json:"retention_ms,omitempty"`
 	// Whether the sender understands Floor, Part, and the floor of a round.
-	Pacing        bool `protobuf:"varint,14,opt,name=pacing,proto3" json:"pacing,omitempty"`
+	Pacing bool `protobuf:"varint,14,opt,name=pacing,proto3" json:"pacing,omitempty"`
+	// Whether it passes a transaction with serial number zero both ways along a tree.
+	Sharing bool `protobuf:"varint,15,opt,name=sharing,proto3" json:"sharing,omitempty"`
+	// Whether it understands Have, ChunkRequest and Chunk.
+	Chunks bool `protobuf:"varint,16,opt,name=chunks,proto3" json:"chunks,omitempty"`
+	// Whether it passes Stem on.
+	Stems         bool `protobuf:"varint,17,opt,name=stems,proto3" json:"stems,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -589,6 +669,275 @@ func (x *Hello) GetPacing() bool {
 	return false
 }
 
+func (x *Hello) GetSharing() bool {
+	if x != nil {
+		return x.Sharing
+	}
+	return false
+}
+
+func (x *Hello) GetChunks() bool {
+	if x != nil {
+		return x.Chunks
+	}
+	return false
+}
+
+func (x *Hello) GetStems() bool {
+	if x != nil {
+		return x.Stems
+	}
+	return false
+}
+
+// Have offers a long transaction, to be asked for in chunks.
+type Have struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Size  uint32                 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
+	Rank  uint32                 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
+	// All its chunks follow, as if they had been asked for.
+	Sending       bool `protobuf:"varint,4,opt,name=sending,proto3" json:"sending,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Have) Reset() {
+	*x = Have{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Have) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Have) ProtoMessage() {}
+
+func (x *Have) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Have.ProtoReflect.Descriptor instead.
+func (*Have) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Have) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Have) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Have) GetRank() uint32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
+func (x *Have) GetSending() bool {
+	if x != nil {
+		return x.Sending
+	}
+	return false
+}
+
+// ChunkRequest asks for some of a transaction's chunks, which count from zero.
+type ChunkRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Indexes       []uint32               `protobuf:"varint,2,rep,packed,name=indexes,proto3" json:"indexes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChunkRequest) Reset() {
+	*x = ChunkRequest{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChunkRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChunkRequest) ProtoMessage() {}
+
+func (x *ChunkRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChunkRequest.ProtoReflect.Descriptor instead.
+func (*ChunkRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ChunkRequest) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *ChunkRequest) GetIndexes() []uint32 {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
+// Chunk is the data of some fragments in a row.
+type Chunk struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Index uint32                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	// The digest of the fragment before them. The first chunk has none.
+	Previous []byte `protobuf:"bytes,3,opt,name=previous,proto3" json:"previous,omitempty"`
+	// Empty if the sender no longer holds the transaction.
+	Data []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	// The transaction's age.
+	AgeMs         uint32 `protobuf:"varint,5,opt,name=age_ms,json=ageMs,proto3" json:"age_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Chunk) Reset() {
+	*x = Chunk{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Chunk) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Chunk) ProtoMessage() {}
+
+func (x *Chunk) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Chunk.ProtoReflect.Descriptor instead.
+func (*Chunk) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Chunk) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Chunk) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *Chunk) GetPrevious() []byte {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
+func (x *Chunk) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *Chunk) GetAgeMs() uint32 {
+	if x != nil {
+		return x.AgeMs
+	}
+	return 0
+}
+
+// Stem hands on a transaction that is not yet to be broadcast.
+type Stem struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Transaction   []byte                 `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Stem) Reset() {
+	*x = Stem{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Stem) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Stem) ProtoMessage() {}
+
+func (x *Stem) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Stem.ProtoReflect.Descriptor instead.
+func (*Stem) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Stem) GetTransaction() []byte {
+	if x != nil {
+		return x.Transaction
+	}
+	return nil
+}
+
 // Floor asks the receiver to keep back what ranks lower, until the next Floor.
 type Floor struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -599,7 +948,7 @@ type Floor struct {
 
 func (x *Floor) Reset() {
 	*x = Floor{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -611,7 +960,7 @@ func (x *Floor) String() string {
 func (*Floor) ProtoMessage() {}
 
 func (x *Floor) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[3]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -624,7 +973,7 @@ func (x *Floor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floor.ProtoReflect.Descriptor instead.
 func (*Floor) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{3}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Floor) GetRank() uint32 {
@@ -645,7 +994,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -657,7 +1006,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[4]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -670,7 +1019,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Part) GetData() []byte {
@@ -699,7 +1048,7 @@ type Senders struct {
 
 func (x *Senders) Reset() {
 	*x = Senders{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +1060,7 @@ func (x *Senders) String() string {
 func (*Senders) ProtoMessage() {}
 
 func (x *Senders) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[5]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +1073,7 @@ func (x *Senders) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Senders.ProtoReflect.Descriptor instead.
 func (*Senders) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Senders) GetCount() uint32 {
@@ -756,7 +1105,7 @@ type Routes struct {
 
 func (x *Routes) Reset() {
 	*x = Routes{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -768,7 +1117,7 @@ func (x *Routes) String() string {
 func (*Routes) ProtoMessage() {}
 
 func (x *Routes) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[6]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -781,7 +1130,7 @@ func (x *Routes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Routes.ProtoReflect.Descriptor instead.
 func (*Routes) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Routes) GetJoin() []uint32 {
@@ -833,7 +1182,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -845,7 +1194,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[7]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -858,7 +1207,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Offer) GetKeys() []byte {
@@ -913,7 +1262,7 @@ type Round struct {
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -925,7 +1274,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[8]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -938,7 +1287,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Round) GetFrom() uint64 {
@@ -984,7 +1333,7 @@ type SketchRequest struct {
 
 func (x *SketchRequest) Reset() {
 	*x = SketchRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -996,7 +1345,7 @@ func (x *SketchRequest) String() string {
 func (*SketchRequest) ProtoMessage() {}
 
 func (x *SketchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[9]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1009,7 +1358,7 @@ func (x *SketchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SketchRequest.ProtoReflect.Descriptor instead.
 func (*SketchRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *SketchRequest) GetRound() *Round {
@@ -1066,7 +1415,7 @@ type Sketch struct {
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1078,7 +1427,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[10]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1091,7 +1440,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Sketch) GetTo() uint64 {
@@ -1160,7 +1509,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1521,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[11]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1534,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListRequest) GetFrom() uint64 {
@@ -1209,7 +1558,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1221,7 +1570,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1234,7 +1583,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *List) GetKeys() []byte {
@@ -1270,7 +1619,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1282,7 +1631,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1295,7 +1644,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Fetch) GetKeys() []byte {
@@ -1333,7 +1682,7 @@ type Fetched struct {
 
 func (x *Fetched) Reset() {
 	*x = Fetched{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1345,7 +1694,7 @@ func (x *Fetched) String() string {
 func (*Fetched) ProtoMessage() {}
 
 func (x *Fetched) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1358,7 +1707,7 @@ func (x *Fetched) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetched.ProtoReflect.Descriptor instead.
 func (*Fetched) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Fetched) GetAnswered() uint32 {
@@ -1420,7 +1769,7 @@ type Settled struct {
 
 func (x *Settled) Reset() {
 	*x = Settled{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1432,7 +1781,7 @@ func (x *Settled) String() string {
 func (*Settled) ProtoMessage() {}
 
 func (x *Settled) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1445,7 +1794,7 @@ func (x *Settled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settled.ProtoReflect.Descriptor instead.
 func (*Settled) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Settled) GetPosition() uint64 {
@@ -1485,7 +1834,7 @@ type AddressRequest struct {
 
 func (x *AddressRequest) Reset() {
 	*x = AddressRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1846,7 @@ func (x *AddressRequest) String() string {
 func (*AddressRequest) ProtoMessage() {}
 
 func (x *AddressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1859,7 @@ func (x *AddressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressRequest.ProtoReflect.Descriptor instead.
 func (*AddressRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{20}
 }
 
 // Addresses answers an AddressRequest.
@@ -1523,7 +1872,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1535,7 +1884,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1548,7 +1897,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Addresses) GetAddresses() []*Address {
@@ -1571,7 +1920,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1583,7 +1932,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1596,7 +1945,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Address) GetId() []byte {
@@ -1624,7 +1973,7 @@ var File_strokkur_v1_wire_proto protoreflect.FileDescriptor
 
 const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\n" +
-	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\x99\x02\n" +
+	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\xb7\x02\n" +
 	"\bDatagram\x12\x1c\n" +
 	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\x04R\x04lost\x12\x16\n" +
@@ -1637,7 +1986,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\abeacons\x18\t \x01(\fR\abeacons\x12\x12\n" +
 	"\x04need\x18\n" +
 	" \x01(\rR\x04need\x12\x14\n" +
-	"\x05ranks\x18\v \x01(\fR\x05ranks\"\x8b\x06\n" +
+	"\x05ranks\x18\v \x01(\fR\x05ranks\x12\x1c\n" +
+	"\tdistances\x18\f \x01(\fR\tdistances\"\xcb\a\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -1654,8 +2004,12 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\taddresses\x18\f \x01(\v2\x16.strokkur.v1.AddressesH\x00R\taddresses\x12-\n" +
 	"\x06routes\x18\r \x01(\v2\x13.strokkur.v1.RoutesH\x00R\x06routes\x12*\n" +
 	"\x05floor\x18\x0e \x01(\v2\x12.strokkur.v1.FloorH\x00R\x05floor\x12'\n" +
-	"\x04part\x18\x0f \x01(\v2\x11.strokkur.v1.PartH\x00R\x04partB\x06\n" +
-	"\x04kind\"\xef\x02\n" +
+	"\x04part\x18\x0f \x01(\v2\x11.strokkur.v1.PartH\x00R\x04part\x12'\n" +
+	"\x04have\x18\x10 \x01(\v2\x11.strokkur.v1.HaveH\x00R\x04have\x12@\n" +
+	"\rchunk_request\x18\x11 \x01(\v2\x19.strokkur.v1.ChunkRequestH\x00R\fchunkRequest\x12*\n" +
+	"\x05chunk\x18\x12 \x01(\v2\x12.strokkur.v1.ChunkH\x00R\x05chunk\x12'\n" +
+	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stemB\x06\n" +
+	"\x04kind\"\xb7\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -1669,7 +2023,26 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"advertised\x12\x18\n" +
 	"\arouting\x18\f \x01(\bR\arouting\x12!\n" +
 	"\fretention_ms\x18\r \x01(\rR\vretentionMs\x12\x16\n" +
-	"\x06pacing\x18\x0e \x01(\bR\x06pacing\"\x1b\n" +
+	"\x06pacing\x18\x0e \x01(\bR\x06pacing\x12\x18\n" +
+	"\asharing\x18\x0f \x01(\bR\asharing\x12\x16\n" +
+	"\x06chunks\x18\x10 \x01(\bR\x06chunks\x12\x14\n" +
+	"\x05stems\x18\x11 \x01(\bR\x05stems\"Z\n" +
+	"\x04Have\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\rR\x04size\x12\x12\n" +
+	"\x04rank\x18\x03 \x01(\rR\x04rank\x12\x18\n" +
+	"\asending\x18\x04 \x01(\bR\asending\":\n" +
+	"\fChunkRequest\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x18\n" +
+	"\aindexes\x18\x02 \x03(\rR\aindexes\"v\n" +
+	"\x05Chunk\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\x12\x1a\n" +
+	"\bprevious\x18\x03 \x01(\fR\bprevious\x12\x12\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\x12\x15\n" +
+	"\x06age_ms\x18\x05 \x01(\rR\x05ageMs\"(\n" +
+	"\x04Stem\x12 \n" +
+	"\vtransaction\x18\x01 \x01(\fR\vtransaction\"\x1b\n" +
 	"\x05Floor\x12\x12\n" +
 	"\x04rank\x18\x01 \x01(\rR\x04rank\".\n" +
 	"\x04Part\x12\x12\n" +
@@ -1755,52 +2128,60 @@ func file_strokkur_v1_wire_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_wire_proto_rawDescData
 }
 
-var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_strokkur_v1_wire_proto_goTypes = []any{
 	(*Datagram)(nil),       // 0: strokkur.v1.Datagram
 	(*Control)(nil),        // 1: strokkur.v1.Control
 	(*Hello)(nil),          // 2: strokkur.v1.Hello
-	(*Floor)(nil),          // 3: strokkur.v1.Floor
-	(*Part)(nil),           // 4: strokkur.v1.Part
-	(*Senders)(nil),        // 5: strokkur.v1.Senders
-	(*Routes)(nil),         // 6: strokkur.v1.Routes
-	(*Offer)(nil),          // 7: strokkur.v1.Offer
-	(*Round)(nil),          // 8: strokkur.v1.Round
-	(*SketchRequest)(nil),  // 9: strokkur.v1.SketchRequest
-	(*Sketch)(nil),         // 10: strokkur.v1.Sketch
-	(*ListRequest)(nil),    // 11: strokkur.v1.ListRequest
-	(*List)(nil),           // 12: strokkur.v1.List
-	(*Fetch)(nil),          // 13: strokkur.v1.Fetch
-	(*Fetched)(nil),        // 14: strokkur.v1.Fetched
-	(*Settled)(nil),        // 15: strokkur.v1.Settled
-	(*AddressRequest)(nil), // 16: strokkur.v1.AddressRequest
-	(*Addresses)(nil),      // 17: strokkur.v1.Addresses
-	(*Address)(nil),        // 18: strokkur.v1.Address
+	(*Have)(nil),           // 3: strokkur.v1.Have
+	(*ChunkRequest)(nil),   // 4: strokkur.v1.ChunkRequest
+	(*Chunk)(nil),          // 5: strokkur.v1.Chunk
+	(*Stem)(nil),           // 6: strokkur.v1.Stem
+	(*Floor)(nil),          // 7: strokkur.v1.Floor
+	(*Part)(nil),           // 8: strokkur.v1.Part
+	(*Senders)(nil),        // 9: strokkur.v1.Senders
+	(*Routes)(nil),         // 10: strokkur.v1.Routes
+	(*Offer)(nil),          // 11: strokkur.v1.Offer
+	(*Round)(nil),          // 12: strokkur.v1.Round
+	(*SketchRequest)(nil),  // 13: strokkur.v1.SketchRequest
+	(*Sketch)(nil),         // 14: strokkur.v1.Sketch
+	(*ListRequest)(nil),    // 15: strokkur.v1.ListRequest
+	(*List)(nil),           // 16: strokkur.v1.List
+	(*Fetch)(nil),          // 17: strokkur.v1.Fetch
+	(*Fetched)(nil),        // 18: strokkur.v1.Fetched
+	(*Settled)(nil),        // 19: strokkur.v1.Settled
+	(*AddressRequest)(nil), // 20: strokkur.v1.AddressRequest
+	(*Addresses)(nil),      // 21: strokkur.v1.Addresses
+	(*Address)(nil),        // 22: strokkur.v1.Address
 }
 var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.Control.hello:type_name -> strokkur.v1.Hello
-	5,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
-	7,  // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
-	9,  // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
-	10, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
-	11, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
-	12, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
-	13, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
-	14, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
-	15, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
-	16, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
-	17, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
-	6,  // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
-	3,  // 13: strokkur.v1.Control.floor:type_name -> strokkur.v1.Floor
-	4,  // 14: strokkur.v1.Control.part:type_name -> strokkur.v1.Part
-	18, // 15: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
-	8,  // 16: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	18, // 17: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	9,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
+	11, // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
+	13, // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
+	14, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
+	15, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
+	16, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
+	17, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
+	18, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
+	19, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
+	20, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
+	21, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
+	10, // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
+	7,  // 13: strokkur.v1.Control.floor:type_name -> strokkur.v1.Floor
+	8,  // 14: strokkur.v1.Control.part:type_name -> strokkur.v1.Part
+	3,  // 15: strokkur.v1.Control.have:type_name -> strokkur.v1.Have
+	4,  // 16: strokkur.v1.Control.chunk_request:type_name -> strokkur.v1.ChunkRequest
+	5,  // 17: strokkur.v1.Control.chunk:type_name -> strokkur.v1.Chunk
+	6,  // 18: strokkur.v1.Control.stem:type_name -> strokkur.v1.Stem
+	22, // 19: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	12, // 20: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	22, // 21: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }
@@ -1824,6 +2205,10 @@ func file_strokkur_v1_wire_proto_init() {
 		(*Control_Routes)(nil),
 		(*Control_Floor)(nil),
 		(*Control_Part)(nil),
+		(*Control_Have)(nil),
+		(*Control_ChunkRequest)(nil),
+		(*Control_Chunk)(nil),
+		(*Control_Stem)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1831,7 +2216,7 @@ func file_strokkur_v1_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_wire_proto_rawDesc), len(file_strokkur_v1_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

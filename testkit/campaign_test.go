@@ -144,7 +144,7 @@ func (c *campaign) chain(origin *testkit.Node, size int) {
 func (c *campaign) join() {
 	config := strokkur.DefaultConfig()
 	config.UncodedFirstHop = c.rng.IntN(4) > 0
-	config.DisableRouting = c.rng.IntN(6) == 0
+	config.DisableRouting, config.Private = c.rng.IntN(6) == 0, c.rng.IntN(6) == 0
 	config.Retention = pick(c.rng, []time.Duration{config.Retention, config.Retention, 5 * time.Minute})
 	config.MaxTransactionSize = pick(c.rng, []int{config.MaxTransactionSize, c.largest})
 	config.ValidatorConcurrency, config.ValidatorTimeout = pick(c.rng, []int{4, 16, 16}), pick(c.rng, []time.Duration{2 * time.Second, 0})

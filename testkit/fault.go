@@ -52,12 +52,21 @@ const (
 	Delaying = Fault(faulty.Delaying)
 	// CryingAlarm says for ever that its routes bring it nothing.
 	CryingAlarm = Fault(faulty.CryingAlarm)
+	// OwningRoots announces trees for others to share, claims to be next to every root, and withholds everything.
+	OwningRoots = Fault(faulty.OwningRoots)
+	// StallingChunks offers long transactions, and never sends them.
+	StallingChunks = Fault(faulty.StallingChunks)
+	// CorruptingChunks changes a byte in each chunk of a long transaction.
+	CorruptingChunks = Fault(faulty.CorruptingChunks)
+	// SwallowingStems drops the private transactions that it is handed.
+	SwallowingStems = Fault(faulty.SwallowingStems)
 )
 
 var faultNames = [...]string{
 	"honest", "silent", "censoring", "corrupting", "flooding", "lying about loss", "colliding", "conflicting", "malformed",
 	"abusing repair", "abusing reconciliation", "dangling identifiers", "dangling fragments",
 	"forging beacons", "replaying beacons", "relabelling", "minting labels", "clinging", "delaying", "crying alarm",
+	"owning roots", "stalling chunks", "corrupting chunks", "swallowing stems",
 }
 
 // Faults lists them all.

@@ -43,7 +43,7 @@ func TestFourOfSixteenPeersCostLittleTime(t *testing.T) {
 			t.Run(name+"/"+fault.String(), func(t *testing.T) {
 				victim, _ := siege(t, config, fault, 0)
 				most := 1.5
-				if !config.DisableRouting && fault == testkit.Delaying {
+				if !config.DisableRouting && (fault == testkit.Delaying || fault == testkit.OwningRoots) {
 					most = 0.22 / 0.12 // The targets with and without such peers. Codewords serve until the routes move.
 				}
 				if victim.MeanLatency().Seconds() > most*calm.MeanLatency().Seconds() {

@@ -18,7 +18,7 @@ func (p *peer) hello() *messages.Hello {
 		Version: policy.Version, Network: own.Network, Profile: own.Profile,
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
 		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised, Routing: own.Routing,
-		RetentionMs: uint32(own.Retention.Milliseconds()), Pacing: true,
+		RetentionMs: uint32(own.Retention.Milliseconds()), Pacing: true, Sharing: own.Routing, Chunks: own.Reconcile, Stems: own.Reconcile,
 	}
 }
 
@@ -48,9 +48,14 @@ func takesNothing(ours, theirs *messages.Hello) string {
 
 // agree settles what the link carries, once the hellos are known to match.
 func (p *peer) agree(theirs *messages.Hello) {
-	ours, peers := uint32(p.env.Policy.MaxTransactionSize), theirs.GetMaxTransactionSize()
-	p.maxTransactionSize, p.retention, p.pacing = min(ours, peers), theirs.GetRetentionMs(), theirs.GetPacing()
-	if p.routing = p.env.Policy.Routing && theirs.GetRouting(); ours != peers {
+	own := p.hello()
+	ours, peers := own.GetMaxTransactionSize(), theirs.GetMaxTransactionSize()
+	p.agreed = &messages.LinkUp{
+		MaxTransactionSize: min(ours, peers), RetentionMs: theirs.GetRetentionMs(), Pacing: theirs.GetPacing(), Outbound: p.Link.Outbound(),
+		Routing: own.GetRouting() && theirs.GetRouting(), Sharing: own.GetSharing() && theirs.GetSharing() && theirs.GetRouting(),
+		Chunks: own.GetChunks() && theirs.GetChunks(), Stems: own.GetStems() && theirs.GetStems(),
+	}
+	if ours != peers {
 		p.env.Log.Info("largest transaction size differs: the link carries the smaller",
 			"peer", p.Link.Peer().String(), "ours", ours, "theirs", peers)
 	}

@@ -58,9 +58,7 @@ type peer struct {
 	parent, encoder, controller env.Address
 	ledger                      conduct.Ledger
 	encoderName                 string
-	maxTransactionSize          uint32 // the smaller of the two ends' limits
-	routing, pacing             bool   // both ends take part
-	retention                   uint32 // the peer's, in milliseconds
+	agreed                      *messages.LinkUp // what the hellos have settled
 	helloDue                    time.Duration
 	restarts                    int
 	restartsSince               time.Duration
@@ -131,13 +129,13 @@ func (p *peer) admit(ctx actor.Context) {
 	secret, id, again := p.Link.Secret(), p.Link.Peer(), p.phase == working
 	if !again {
 		p.phase = working
-		link := coding.Link{Number: p.Number, Key: wire.NewKey(secret), Routing: p.routing}
+		link := coding.Link{Number: p.Number, Key: wire.NewKey(secret), Routing: p.agreed.GetRouting(), Sharing: p.agreed.GetSharing()}
 		p.encoderName = ctx.SpawnPrefix(encoder.Props(p.env, link, p.inlet.peer), "encoder").GetId()
 		p.encoder = p.env.Address(p.encoderName)
 		p.controller = p.env.Address(ctx.SpawnPrefix(ratecontroller.Props(p.env, p.encoder, p.Stats), "rate").GetId())
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
-	up.MaxTransactionSize, up.Routing, up.Pacing, up.RetentionMs = p.maxTransactionSize, p.routing, p.pacing, p.retention
+	proto.Merge(up, p.agreed)
 	if p.tellStages(up); p.senders != nil {
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: &messages.Control{Kind: &messages.Control_Senders{Senders: p.senders}}})
 	}

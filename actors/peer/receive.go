@@ -104,11 +104,11 @@ func (p *peer) receiveDatagram(data []byte) {
 }
 
 func (p *peer) receiveRouting(datagram *messages.Datagram) {
-	if !p.routing {
+	if !p.agreed.GetRouting() {
 		wire.DropRouting(datagram)
 	}
 	if beacons := datagram.GetBeacons(); len(beacons) > 0 {
-		p.stages.Router.Send(&mail.Beacons{Link: p.Number, Packed: beacons})
+		p.stages.Router.Send(&mail.Beacons{Link: p.Number, Packed: beacons, Distances: datagram.GetDistances()})
 	}
 	if need := datagram.GetNeed(); need > 0 {
 		p.encoder.Send(&mail.Need{Level: need})
@@ -142,7 +142,7 @@ func (p *peer) receivePart(part *messages.Part) {
 	whole, ok := p.parts.Add(part, p.env.Policy.MaxMessage())
 	switch {
 	case !ok:
-		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are not an answer"))
+		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are of the wrong kind"))
 	case whole != nil && p.phase == working:
 		p.route(whole)
 	}
@@ -173,7 +173,7 @@ func (p *peer) route(control *messages.Control) {
 		p.senders = senders
 		p.briefChildren()
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
-	} else if control.GetRoutes() != nil || control.GetFloor() != nil {
+	} else if control.GetRoutes() != nil || control.GetFloor() != nil || control.GetStem() != nil {
 		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: control})
 	} else if p.env.Policy.Reconcile && control.GetKind() != nil {
 		p.stages.Reconciler.Send(&messages.Heard{Link: p.Number, Control: control})

@@ -33,7 +33,8 @@ type Relay struct {
 	// The rank from which transactions keep their redundancy on a full link. Zero is none.
 	Bar uint32 `protobuf:"varint,3,opt,name=bar,proto3" json:"bar,omitempty"`
 	// The size of all the own transactions that the ledger has ever released.
-	Released      uint64 `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
+	Released      uint64    `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
+	Hidden        []*Hidden `protobuf:"bytes,5,rep,name=hidden,proto3" json:"hidden,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -96,6 +97,75 @@ func (x *Relay) GetReleased() uint64 {
 	return 0
 }
 
+func (x *Relay) GetHidden() []*Hidden {
+	if x != nil {
+		return x.Hidden
+	}
+	return nil
+}
+
+// Hidden is an own transaction that is to go by a stem.
+type Hidden struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Transaction []byte                 `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Rank        uint32                 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
+	// How many stems have failed it.
+	Failures      uint32 `protobuf:"varint,3,opt,name=failures,proto3" json:"failures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hidden) Reset() {
+	*x = Hidden{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hidden) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hidden) ProtoMessage() {}
+
+func (x *Hidden) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hidden.ProtoReflect.Descriptor instead.
+func (*Hidden) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Hidden) GetTransaction() []byte {
+	if x != nil {
+		return x.Transaction
+	}
+	return nil
+}
+
+func (x *Hidden) GetRank() uint32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
+func (x *Hidden) GetFailures() uint32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
 // Runs are some transactions' fragments.
 type Runs struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -109,7 +179,7 @@ type Runs struct {
 
 func (x *Runs) Reset() {
 	*x = Runs{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -121,7 +191,7 @@ func (x *Runs) String() string {
 func (*Runs) ProtoMessage() {}
 
 func (x *Runs) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -134,7 +204,7 @@ func (x *Runs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Runs.ProtoReflect.Descriptor instead.
 func (*Runs) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{1}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Runs) GetRuns() [][]byte {
@@ -165,7 +235,7 @@ type Aged struct {
 
 func (x *Aged) Reset() {
 	*x = Aged{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -177,7 +247,7 @@ func (x *Aged) String() string {
 func (*Aged) ProtoMessage() {}
 
 func (x *Aged) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -190,7 +260,7 @@ func (x *Aged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Aged.ProtoReflect.Descriptor instead.
 func (*Aged) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{2}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Aged) GetKey() []byte {
@@ -230,16 +300,18 @@ func (x *Aged) GetRank() uint32 {
 
 // Answer gives the router a stream message that a link's peer has asked for.
 type Answer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Link          uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
-	Control       *messages.Control      `protobuf:"bytes,2,opt,name=control,proto3" json:"control,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Link    uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
+	Control *messages.Control      `protobuf:"bytes,2,opt,name=control,proto3" json:"control,omitempty"`
+	// The best rank of the transactions in it.
+	Rank          uint32 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -251,7 +323,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -264,7 +336,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{3}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Answer) GetLink() uint64 {
@@ -281,6 +353,13 @@ func (x *Answer) GetControl() *messages.Control {
 	return nil
 }
 
+func (x *Answer) GetRank() uint32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
 // Repair gives the router the fragments that a link's peer has asked for.
 type Repair struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -293,7 +372,7 @@ type Repair struct {
 
 func (x *Repair) Reset() {
 	*x = Repair{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +384,7 @@ func (x *Repair) String() string {
 func (*Repair) ProtoMessage() {}
 
 func (x *Repair) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +397,7 @@ func (x *Repair) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Repair.ProtoReflect.Descriptor instead.
 func (*Repair) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{4}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Repair) GetLink() uint64 {
@@ -342,7 +421,8 @@ type Parcel struct {
 	Pushes [][]byte `protobuf:"bytes,1,rep,name=pushes,proto3" json:"pushes,omitempty"`
 	// As in Repair.
 	Repairs [][]byte `protobuf:"bytes,2,rep,name=repairs,proto3" json:"repairs,omitempty"`
-	Beacons []byte   `protobuf:"bytes,3,opt,name=beacons,proto3" json:"beacons,omitempty"`
+	// Each followed by its distance.
+	Beacons []byte `protobuf:"bytes,3,opt,name=beacons,proto3" json:"beacons,omitempty"`
 	// To code as the net, to name without a payload, and to code because no route carries them.
 	Net   []*Runs `protobuf:"bytes,4,rep,name=net,proto3" json:"net,omitempty"`
 	Named []*Runs `protobuf:"bytes,5,rep,name=named,proto3" json:"named,omitempty"`
@@ -358,7 +438,7 @@ type Parcel struct {
 
 func (x *Parcel) Reset() {
 	*x = Parcel{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -370,7 +450,7 @@ func (x *Parcel) String() string {
 func (*Parcel) ProtoMessage() {}
 
 func (x *Parcel) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -383,7 +463,7 @@ func (x *Parcel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
 func (*Parcel) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Parcel) GetPushes() [][]byte {
@@ -469,7 +549,7 @@ type Packed struct {
 
 func (x *Packed) Reset() {
 	*x = Packed{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -481,7 +561,7 @@ func (x *Packed) String() string {
 func (*Packed) ProtoMessage() {}
 
 func (x *Packed) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -494,7 +574,7 @@ func (x *Packed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Packed.ProtoReflect.Descriptor instead.
 func (*Packed) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Packed) GetDatagrams() [][]byte {
@@ -566,7 +646,7 @@ type Sent struct {
 
 func (x *Sent) Reset() {
 	*x = Sent{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -578,7 +658,7 @@ func (x *Sent) String() string {
 func (*Sent) ProtoMessage() {}
 
 func (x *Sent) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -591,7 +671,7 @@ func (x *Sent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sent.ProtoReflect.Descriptor instead.
 func (*Sent) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Sent) GetLink() uint64 {
@@ -659,7 +739,7 @@ type Room struct {
 
 func (x *Room) Reset() {
 	*x = Room{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -671,7 +751,7 @@ func (x *Room) String() string {
 func (*Room) ProtoMessage() {}
 
 func (x *Room) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -684,7 +764,7 @@ func (x *Room) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Room.ProtoReflect.Descriptor instead.
 func (*Room) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Room) GetReleased() uint64 {
@@ -726,7 +806,7 @@ type Full struct {
 
 func (x *Full) Reset() {
 	*x = Full{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -738,7 +818,7 @@ func (x *Full) String() string {
 func (*Full) ProtoMessage() {}
 
 func (x *Full) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -751,7 +831,7 @@ func (x *Full) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Full.ProtoReflect.Descriptor instead.
 func (*Full) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Full) GetLink() uint64 {
@@ -779,7 +859,7 @@ type Cap struct {
 
 func (x *Cap) Reset() {
 	*x = Cap{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -791,7 +871,7 @@ func (x *Cap) String() string {
 func (*Cap) ProtoMessage() {}
 
 func (x *Cap) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -804,7 +884,7 @@ func (x *Cap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cap.ProtoReflect.Descriptor instead.
 func (*Cap) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Cap) GetBitsPerSecond() uint64 {
@@ -819,13 +899,14 @@ type Beacons struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Link          uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
 	Packed        []byte                 `protobuf:"bytes,2,opt,name=packed,proto3" json:"packed,omitempty"`
+	Distances     []byte                 `protobuf:"bytes,3,opt,name=distances,proto3" json:"distances,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Beacons) Reset() {
 	*x = Beacons{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +918,7 @@ func (x *Beacons) String() string {
 func (*Beacons) ProtoMessage() {}
 
 func (x *Beacons) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +931,7 @@ func (x *Beacons) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Beacons.ProtoReflect.Descriptor instead.
 func (*Beacons) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Beacons) GetLink() uint64 {
@@ -867,6 +948,13 @@ func (x *Beacons) GetPacked() []byte {
 	return nil
 }
 
+func (x *Beacons) GetDistances() []byte {
+	if x != nil {
+		return x.Distances
+	}
+	return nil
+}
+
 // Need tells an encoder how many in 64 routed fragments its peer misses.
 type Need struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -877,7 +965,7 @@ type Need struct {
 
 func (x *Need) Reset() {
 	*x = Need{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -889,7 +977,7 @@ func (x *Need) String() string {
 func (*Need) ProtoMessage() {}
 
 func (x *Need) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -902,7 +990,7 @@ func (x *Need) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Need.ProtoReflect.Descriptor instead.
 func (*Need) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Need) GetLevel() uint32 {
@@ -924,7 +1012,7 @@ type Overtaken struct {
 
 func (x *Overtaken) Reset() {
 	*x = Overtaken{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -936,7 +1024,7 @@ func (x *Overtaken) String() string {
 func (*Overtaken) ProtoMessage() {}
 
 func (x *Overtaken) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -949,7 +1037,7 @@ func (x *Overtaken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Overtaken.ProtoReflect.Descriptor instead.
 func (*Overtaken) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Overtaken) GetLinks() []uint64 {
@@ -970,12 +1058,17 @@ var File_strokkur_mail_sending_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
-	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\x89\x01\n" +
+	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xb8\x01\n" +
 	"\x05Relay\x12)\n" +
 	"\x05fresh\x18\x01 \x01(\v2\x13.strokkur.mail.RunsR\x05fresh\x12'\n" +
 	"\x04aged\x18\x02 \x03(\v2\x13.strokkur.mail.AgedR\x04aged\x12\x10\n" +
 	"\x03bar\x18\x03 \x01(\rR\x03bar\x12\x1a\n" +
-	"\breleased\x18\x04 \x01(\x04R\breleased\"4\n" +
+	"\breleased\x18\x04 \x01(\x04R\breleased\x12-\n" +
+	"\x06hidden\x18\x05 \x03(\v2\x15.strokkur.mail.HiddenR\x06hidden\"Z\n" +
+	"\x06Hidden\x12 \n" +
+	"\vtransaction\x18\x01 \x01(\fR\vtransaction\x12\x12\n" +
+	"\x04rank\x18\x02 \x01(\rR\x04rank\x12\x1a\n" +
+	"\bfailures\x18\x03 \x01(\rR\bfailures\"4\n" +
 	"\x04Runs\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\x12\x18\n" +
 	"\asources\x18\x02 \x03(\x04R\asources\"n\n" +
@@ -984,10 +1077,11 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x16\n" +
 	"\x06source\x18\x03 \x01(\x04R\x06source\x12\x14\n" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12\x12\n" +
-	"\x04rank\x18\x05 \x01(\rR\x04rank\"L\n" +
+	"\x04rank\x18\x05 \x01(\rR\x04rank\"`\n" +
 	"\x06Answer\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"6\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\x12\x12\n" +
+	"\x04rank\x18\x03 \x01(\rR\x04rank\"6\n" +
 	"\x06Repair\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x18\n" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\"\x97\x02\n" +
@@ -1027,10 +1121,11 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x12\n" +
 	"\x04full\x18\x02 \x01(\bR\x04full\"-\n" +
 	"\x03Cap\x12&\n" +
-	"\x0fbits_per_second\x18\x01 \x01(\x04R\rbitsPerSecond\"5\n" +
+	"\x0fbits_per_second\x18\x01 \x01(\x04R\rbitsPerSecond\"S\n" +
 	"\aBeacons\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x16\n" +
-	"\x06packed\x18\x02 \x01(\fR\x06packed\"\x1c\n" +
+	"\x06packed\x18\x02 \x01(\fR\x06packed\x12\x1c\n" +
+	"\tdistances\x18\x03 \x01(\fR\tdistances\"\x1c\n" +
 	"\x04Need\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\rR\x05level\"9\n" +
 	"\tOvertaken\x12\x14\n" +
@@ -1049,36 +1144,38 @@ func file_strokkur_mail_sending_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_sending_proto_rawDescData
 }
 
-var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Relay)(nil),            // 0: strokkur.mail.Relay
-	(*Runs)(nil),             // 1: strokkur.mail.Runs
-	(*Aged)(nil),             // 2: strokkur.mail.Aged
-	(*Answer)(nil),           // 3: strokkur.mail.Answer
-	(*Repair)(nil),           // 4: strokkur.mail.Repair
-	(*Parcel)(nil),           // 5: strokkur.mail.Parcel
-	(*Packed)(nil),           // 6: strokkur.mail.Packed
-	(*Sent)(nil),             // 7: strokkur.mail.Sent
-	(*Room)(nil),             // 8: strokkur.mail.Room
-	(*Full)(nil),             // 9: strokkur.mail.Full
-	(*Cap)(nil),              // 10: strokkur.mail.Cap
-	(*Beacons)(nil),          // 11: strokkur.mail.Beacons
-	(*Need)(nil),             // 12: strokkur.mail.Need
-	(*Overtaken)(nil),        // 13: strokkur.mail.Overtaken
-	(*messages.Control)(nil), // 14: strokkur.v1.Control
+	(*Hidden)(nil),           // 1: strokkur.mail.Hidden
+	(*Runs)(nil),             // 2: strokkur.mail.Runs
+	(*Aged)(nil),             // 3: strokkur.mail.Aged
+	(*Answer)(nil),           // 4: strokkur.mail.Answer
+	(*Repair)(nil),           // 5: strokkur.mail.Repair
+	(*Parcel)(nil),           // 6: strokkur.mail.Parcel
+	(*Packed)(nil),           // 7: strokkur.mail.Packed
+	(*Sent)(nil),             // 8: strokkur.mail.Sent
+	(*Room)(nil),             // 9: strokkur.mail.Room
+	(*Full)(nil),             // 10: strokkur.mail.Full
+	(*Cap)(nil),              // 11: strokkur.mail.Cap
+	(*Beacons)(nil),          // 12: strokkur.mail.Beacons
+	(*Need)(nil),             // 13: strokkur.mail.Need
+	(*Overtaken)(nil),        // 14: strokkur.mail.Overtaken
+	(*messages.Control)(nil), // 15: strokkur.v1.Control
 }
 var file_strokkur_mail_sending_proto_depIdxs = []int32{
-	1,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
-	2,  // 1: strokkur.mail.Relay.aged:type_name -> strokkur.mail.Aged
-	14, // 2: strokkur.mail.Answer.control:type_name -> strokkur.v1.Control
-	1,  // 3: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
-	1,  // 4: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
-	1,  // 5: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
-	6,  // [6:6] is the sub-list for method output_type
-	6,  // [6:6] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	2,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
+	3,  // 1: strokkur.mail.Relay.aged:type_name -> strokkur.mail.Aged
+	1,  // 2: strokkur.mail.Relay.hidden:type_name -> strokkur.mail.Hidden
+	15, // 3: strokkur.mail.Answer.control:type_name -> strokkur.v1.Control
+	2,  // 4: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
+	2,  // 5: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
+	2,  // 6: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_mail_sending_proto_init() }
@@ -1092,7 +1189,7 @@ func file_strokkur_mail_sending_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_sending_proto_rawDesc), len(file_strokkur_mail_sending_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

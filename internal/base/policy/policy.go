@@ -36,6 +36,13 @@ type Policy struct {
 	// OfferAbove is the most fragments that are coded for a transaction that
 	// was held. A longer one is offered by its key, if the profile reconciles.
 	OfferAbove int
+	// A transaction of over ChunkAbove bytes travels in chunks, if the profile reconciles.
+	// Its origin sends it unasked to ChunkPushes peers.
+	ChunkAbove, ChunkPushes int
+	// A link is first asked for ChunkWindow chunks at once, and for more while they come within
+	// ChunkDelay of a round trip. It has stalled after two round trips and ChunkPatience.
+	ChunkWindow               int
+	ChunkDelay, ChunkPatience time.Duration
 	// RelayLate relays a fragment although its codeword had timed out.
 	RelayLate bool
 
@@ -58,10 +65,14 @@ type Policy struct {
 	Modesty    time.Duration
 	// BeaconBytes is how much an origin sends between two beacons.
 	BeaconBytes int
+	// Roots is how many trees a network keeps, at least, for origins that have none of their own.
+	Roots int
 	// PushInterval is how long pushed fragments and beacons gather.
 	PushInterval time.Duration
 	// Private hides which transactions are the node's own.
 	Private bool
+	// StemEnd is the chance that a private transaction is broadcast at each hop.
+	StemEnd float64
 	// LabelLife, if not zero, is after how many transactions an origin starts
 	// afresh, as if it were another.
 	LabelLife int
@@ -71,8 +82,21 @@ type Policy struct {
 	SendPatience time.Duration
 	// Thinning is the share of its redundancy that a link gives up at full pressure.
 	Thinning float64
-	// From a pressure of ShedAt, a link asks its peer to move routes off it.
-	ShedAt float64
+	// A link asks its peer to move routes off it once its waits come to a pressure
+	// of ShedAt. It gets none back for FullFor.
+	ShedAt  float64
+	FullFor time.Duration
+	// Where pushes ask for over TollFrom of the uplink, beacons are held back,
+	// by Toll for a whole uplink more, so that routes form around the node.
+	TollFrom float64
+	Toll     time.Duration
+	// Pushes that fill the uplink gather for up to Gather more intervals, which saves headers.
+	Gather float64
+	// Redundancy begins to give way once StrainFrom of the uplink is used.
+	StrainFrom float64
+	// While both wait, what peers have asked for gets one byte for every RelayedShare
+	// that are relayed, or for every RelayedShareAbove if it ranks above the bar.
+	RelayedShare, RelayedShareAbove int
 	// UplinkDelay is the queue, on most links at once, that shows the uplink to be full.
 	UplinkDelay time.Duration
 
@@ -161,12 +185,14 @@ func Default() Policy {
 	p.Profile = "default"
 	p.Sweep, p.Namings, p.FlushAfter = true, 7, 150*time.Millisecond
 	p.UncodedFirstHop, p.RelayLate = true, true
-	p.OfferAbove = 4
+	p.OfferAbove, p.StemEnd = 4, 0.3
+	p.ChunkAbove, p.ChunkPushes, p.ChunkWindow = 32<<10, 3, 9
+	p.ChunkDelay, p.ChunkPatience = 40*time.Millisecond, 150*time.Millisecond
 	p.DecodingTimeout, p.TargetLoss, p.Step = 50*time.Millisecond, 0.13, 0.02
 	p.InitialRate, p.MinRate, p.MaxRate = 0.22, 1.0/48, 1
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
-	p.Routing, p.PushInterval = true, 8*time.Millisecond
+	p.Routing, p.PushInterval, p.Roots = true, 8*time.Millisecond, 128
 	p.NetNamings, p.NetPayloads, p.NamingsPerNeed, p.PayloadsPerNeed = 2, 1.0/16, 8, 1.7
 	p.RideWait, p.NamePatience = 60*time.Millisecond, 40*time.Millisecond
 	p.Loyalty, p.FairFanout, p.Modesty, p.BeaconBytes = 6*time.Millisecond, 4.5, 20*time.Millisecond, 16<<10
@@ -205,6 +231,13 @@ func common() Policy {
 		SendPatience:         150 * time.Millisecond,
 		Thinning:             0.85,
 		ShedAt:               0.3,
+		FullFor:              3 * time.Second,
+		TollFrom:             0.5,
+		Toll:                 400 * time.Millisecond,
+		Gather:               4,
+		StrainFrom:           0.7,
+		RelayedShare:         8,
+		RelayedShareAbove:    2,
 		UplinkDelay:          25 * time.Millisecond,
 		PeelingWindow:        100_000,
 		PeelingAge:           3 * time.Second,
@@ -215,6 +248,9 @@ func common() Policy {
 		ValidatorTimeout:     30 * time.Second,
 	}
 }
+
+// Chunked reports whether a transaction of a size travels in chunks.
+func (p *Policy) Chunked(size int) bool { return p.Reconcile && size > p.ChunkAbove }
 
 // MaxMessage bounds one message on a link's stream.
 func (p Policy) MaxMessage() int { return MaxMessage(p.MaxTransactionSize) }

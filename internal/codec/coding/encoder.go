@@ -26,8 +26,8 @@ const (
 type Link struct {
 	Number uint64
 	Key    wire.Key
-	// Routing says that the peer knows routing's fields.
-	Routing bool
+	// Routing says that the peer knows routing's fields, and Sharing that it knows distances.
+	Routing, Sharing bool
 }
 
 // Encoder turns what one link is to send into datagrams. It holds nothing back
@@ -41,6 +41,7 @@ type Encoder struct {
 	out    output
 	packer wire.Packer
 
+	strain               float64
 	needUntil, lastSwept time.Duration
 	handed, passed       uint64 // of the last parcel, and the last that Ready passed on
 
@@ -88,7 +89,7 @@ func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
 	}
 	wait := lossWait
 	if len(e.wanted) > 0 || e.need > 0 {
-		wait = e.policy.BatchInterval
+		wait = e.policy.BatchInterval + time.Duration(e.strain*float64(lossWait))
 	}
 	e.feedbackDue = when.Earliest(e.feedbackDue, now+wait)
 }
@@ -100,21 +101,23 @@ func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
 	}
 	if len(m.GetPushes())+len(m.GetRepairs())+len(m.GetBeacons()) > 0 {
 		e.out.packNet(&e.packer)
-		e.packer.AddEach(wire.Beacons, m.GetBeacons(), wire.BeaconSize)
+		e.packer.AddBeacons(m.GetBeacons(), e.link.Sharing)
 		e.repair(m.GetRepairs())
 		for _, run := range m.GetPushes() {
 			e.push(run)
 		}
 	}
-	pressure := m.GetPressure()
+	// Payloads and the peer's alarm are gone at half the pressure. Names give way more slowly.
+	strain, pressure := min(2*m.GetPressure(), 1), m.GetPressure()
 	if e.scales.few() {
-		pressure = 0 // No other link would make up for this one.
+		strain, pressure = 0, 0 // No other link would make up for this one.
 	}
-	calm, relayed := e.scales.net(0, false, pressure), e.scales.named(false)
+	e.strain, e.out.rideWait = strain, time.Duration((1+3*pressure)*float64(e.policy.RideWait))
+	calm, relayed := e.scales.net(0, false, strain), e.scales.named(false)
 	e.each(m, m.GetNet(), func(run fragment.Batch, own bool, thin float64) {
 		w := calm
-		if marks := run.First().Flags() & (fragment.Astray | fragment.Young); marks != 0 || own {
-			w = e.scales.net(marks, own, pressure)
+		if marks := run.First().Flags() & (fragment.Astray | fragment.Young | fragment.Garbled); marks != 0 || own {
+			w = e.scales.net(marks, own, strain)
 		}
 		w.chance *= 1 - thin*pressure
 		e.coder.add(now, run, &w)

@@ -52,31 +52,31 @@ func (s *scales) named(own bool) weight {
 	return weight{chance: s.share(s.policy.NetNamings), routed: true}
 }
 
-// net weighs a routed fragment. Under pressure, the peer's alarm counts for less:
+// net weighs a routed fragment. Under strain, the peer's alarm counts for less:
 // more codewords would only fill the link further.
-func (s *scales) net(marks fragment.Flags, own bool, pressure float64) weight {
+func (s *scales) net(marks fragment.Flags, own bool, strain float64) weight {
 	p, need := s.policy, s.need
 	if marks&fragment.Young != 0 {
 		need = 1
 	}
-	need *= 1 - pressure
+	need *= 1 - strain
 	namings := min(p.NetNamings+float64(p.NamingsPerNeed*need), p.Namings)
 	if marks&fragment.Astray != 0 {
-		namings += float64((p.Namings - namings) * (1 - pressure))
+		namings += float64((p.Namings - namings) * (1 - strain))
 	}
-	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0, routed: true}
+	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0 && strain == 0, routed: true}
 	if p.NetNamings == 0 {
 		w.chance = 0
 	} else if own {
 		w.chance = 1
 	}
-	if marks != 0 && pressure == 0 {
+	if marks != 0 && strain == 0 {
 		w.flush, w.wanted, w.prompt = astrayFlush, true, true
 	}
 	// With few senders, a lost datagram would leave several gaps in one codeword.
-	if !s.few() || need >= wantedNeed {
+	if marks&fragment.Garbled == 0 && (!s.few() || need >= wantedNeed) {
 		payloads := min(p.NetPayloads+float64(p.PayloadsPerNeed*need), mostPayloads)
-		w.codewords = payloads * (1 - pressure) / (s.senders * w.chance)
+		w.codewords = payloads * (1 - strain) / (s.senders * w.chance)
 	}
 	return w
 }

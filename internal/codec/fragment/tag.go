@@ -25,6 +25,9 @@ func ReadTag(data []byte) Tag {
 // Label returns the origin's label.
 func (t Tag) Label() Label { return Label(t >> 16) }
 
+// Shared reports whether the tag names a tree that is not its origin's. It then has no serial number.
+func (t Tag) Shared() bool { return t != 0 && uint16(t) == 0 }
+
 // Plus returns the tag that the same origin gives so many transactions later.
 func (t Tag) Plus(steps int) Tag { return NewTag(t.Label(), uint16(int(t)+steps)) }
 

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -22,9 +23,10 @@ const (
 	Net
 	Named
 	TaggedRepairs
-	Beacons
+	beacons
 	Need
 	ranks
+	distances
 	fields
 )
 
@@ -81,6 +83,18 @@ func (p *Packer) AddCodewords(f Field, packed []byte) {
 		}
 		p.Add(f, packed[:end])
 		packed = packed[end:]
+	}
+}
+
+// AddBeacons adds beacons, each of which is followed by its distance. Those are sent only if asked.
+func (p *Packer) AddBeacons(packed []byte, withDistances bool) {
+	for entry := range slices.Chunk(packed, BeaconSize+DistanceSize) {
+		if !p.fits(beacons, BeaconSize+p.cost(distances, DistanceSize)) {
+			p.Seal()
+		}
+		if p.Add(beacons, entry[:BeaconSize]); withDistances {
+			p.Add(distances, entry[BeaconSize:])
+		}
 	}
 }
 

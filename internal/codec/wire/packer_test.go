@@ -31,9 +31,9 @@ func TestWhateverIsPackedParsesAndLosesNothing(t *testing.T) {
 				codewords, count = append(codewords, c...), count+1
 			},
 			"signal": func(t *rapid.T) {
-				some := bytes.Repeat([]byte{byte(count)}, BeaconSize*rapid.IntRange(1, 100).Draw(t, "beacons"))
-				p.AddEach(Beacons, some, BeaconSize)
-				beacons = append(beacons, some...)
+				count := rapid.IntRange(1, 100).Draw(t, "beacons")
+				p.AddBeacons(bytes.Repeat([]byte{byte(count)}, (BeaconSize+DistanceSize)*count), true)
+				beacons = append(beacons, bytes.Repeat([]byte{byte(count)}, BeaconSize*count)...)
 			},
 		})
 		p.SetNumber(Lost, 1<<40)
@@ -41,7 +41,7 @@ func TestWhateverIsPackedParsesAndLosesNothing(t *testing.T) {
 		var lost uint64
 		for _, data := range p.Take() {
 			d, n, ok := ParseDatagram(data, 230)
-			if !ok {
+			if !ok || len(d.GetBeacons())/BeaconSize != len(d.GetDistances())/DistanceSize {
 				t.Fatalf("%d bytes do not parse", len(data))
 			}
 			gotCodewords, gotBeacons = append(gotCodewords, d.GetCodewords()...), append(gotBeacons, d.GetBeacons()...)

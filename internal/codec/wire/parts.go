@@ -2,16 +2,16 @@ package wire
 
 import "github.com/strokkur/strokkur/messages"
 
-// IsAnswer reports whether a stream message answers a request. Only those may come in parts.
-func IsAnswer(m *messages.Control) bool {
-	return m.GetSketch() != nil || m.GetList() != nil || m.GetFetched() != nil
+// long reports whether a stream message is of a kind that may come in parts.
+func long(m *messages.Control) bool {
+	return m.GetSketch() != nil || m.GetList() != nil || m.GetFetched() != nil || m.GetChunk() != nil || m.GetStem() != nil
 }
 
 // Parts joins the parts of one stream message after another. The zero value is empty.
 type Parts struct{ data []byte }
 
 // Add takes the next part, and returns the message once it is whole. It fails if
-// that is longer than the limit, or is not an answer.
+// that is longer than the limit, or is of a kind that is always short.
 func (p *Parts) Add(part *messages.Part, limit int) (whole *messages.Control, ok bool) {
 	if len(p.data)+len(part.GetData()) > limit {
 		return nil, false
@@ -21,5 +21,5 @@ func (p *Parts) Add(part *messages.Part, limit int) (whole *messages.Control, ok
 	}
 	whole, ok = ParseControl(p.data)
 	p.data = nil
-	return whole, ok && IsAnswer(whole)
+	return whole, ok && long(whole)
 }

@@ -5,8 +5,8 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// BeaconSize is the length of a packed beacon.
-const BeaconSize = 14
+// The lengths of a packed beacon, and of the distance that goes with it.
+const BeaconSize, DistanceSize = 14, 2
 
 // NextTagged splits off the first codeword and the tag after it. It fails if they are not whole.
 func NextTagged(packed []byte) (c Codeword, tag fragment.Tag, rest []byte, ok bool) {
@@ -68,5 +68,5 @@ func countTagged(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 
 // DropRouting clears the fields that a link without routing does not know.
 func DropRouting(d *messages.Datagram) {
-	d.Pushed, d.Net, d.Named, d.TaggedRepairs, d.Beacons, d.Ranks, d.Need = nil, nil, nil, nil, nil, nil, 0
+	d.Pushed, d.Net, d.Named, d.TaggedRepairs, d.Beacons, d.Ranks, d.Distances, d.Need = nil, nil, nil, nil, nil, nil, nil, 0
 }

@@ -89,7 +89,7 @@ func FuzzParse(f *testing.F) {
 			if again, ok := ParseControl(marshal(t, m)); !ok || !proto.Equal(m, again) {
 				t.Fatalf("%v came back as %v", m, again)
 			}
-			if whole, ok := new(Parts).Add(m.GetPart(), 100); ok && whole != nil && !IsAnswer(whole) {
+			if whole, ok := new(Parts).Add(m.GetPart(), 100); ok && whole != nil && !long(whole) {
 				t.Fatalf("%v came in parts", whole)
 			}
 		}

@@ -31,7 +31,7 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 
 func (l *Ledger) takeFetched(a *validation.Arrival) {
 	l.stats.FragmentsFetched.Add(uint64(a.Count))
-	if l.now-a.Born <= l.policy.PeelingAge && !a.Again.Asked {
+	if l.now-a.Born <= l.policy.PeelingAge && !a.Again.Asked && a.Fragments != nil {
 		// It is recent, so codewords may be stuck on it, and some of its fragments waiting.
 		for record := range a.Fragments.All() {
 			record.SetTag(a.Tag)
@@ -40,6 +40,16 @@ func (l *Ledger) takeFetched(a *validation.Arrival) {
 	}
 	a.Fragments = nil
 	l.arrive(a)
+}
+
+func (l *Ledger) takeChunked(a *validation.Arrival) {
+	if !l.rounds.Date(l.now, a) {
+		return
+	}
+	if slices.ContainsFunc(l.links.All, func(k *link) bool { return k.chunks == nil }) {
+		a.Fragments = fragment.Batch{}.AppendTransaction(a.Bytes, l.policy.FragmentSize) // Those peers may name them.
+	}
+	l.takeFetched(a)
 }
 
 // arrive takes a whole transaction from the network.
@@ -61,6 +71,9 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		}
 	}
 	if l.cases != nil {
+		if len(a.Fragments) > 0 && a.Fragments.First().Flags()&fragment.Pushed == 0 {
+			a.Rank = l.ranks.Bar() // Only pushes carry a claim. Codewords bring what a route has missed, so they go early.
+		}
 		l.cases.Open(l.now, a)
 		return
 	}
@@ -77,17 +90,16 @@ func (l *Ledger) holds(position uint64) bool {
 // accept logs, delivers and passes on a transaction that is new.
 func (l *Ledger) accept(a *validation.Arrival) {
 	l.inherit(&a.Transaction, a.Link, a.Needs, a.Provides)
-	if a.Again.ByOrigin && l.refused(&a.Key) {
-		// Its origin may be new to it, and so not know that it is submitting it again.
+	if a.Again.ByOrigin && l.refusedBefore(&a.Key, a.Born) {
+		// It was refused before this origin sent it, so it has been submitted again at a node that did not know.
 		l.rounds.Resubmit(l.now, &a.Key)
 	}
-	if l.delivery == nil {
-		l.delivery = &messages.Delivery{}
+	if kept := l.enter(a.Transaction, a.Born); !l.outbox.Surface(l.now, &a.Key, l.archive.Find) {
+		l.deliver(kept, a.Peer)
 	}
-	l.delivery.Transactions, l.delivery.Peers = append(l.delivery.Transactions, l.enter(a.Transaction, a.Born)), append(l.delivery.Peers, a.Peer)
-	l.stats.Delivered.Add(1)
-	l.stats.DeliveredBytes.Add(uint64(len(a.Bytes)))
 	switch age := l.now - a.Born; {
+	case a.Stemmed:
+		l.relayFresh(&a.Transaction, 0)
 	case l.rounds == nil:
 		l.relayFresh(&a.Transaction, a.Link)
 	case a.Again.Asked:
@@ -101,11 +113,22 @@ func (l *Ledger) accept(a *validation.Arrival) {
 	}
 }
 
+func (l *Ledger) deliver(tx, peer []byte) {
+	if l.delivery == nil {
+		l.delivery = &messages.Delivery{}
+	}
+	l.delivery.Transactions, l.delivery.Peers = append(l.delivery.Transactions, tx), append(l.delivery.Peers, peer)
+	l.stats.Delivered.Add(1)
+	l.stats.DeliveredBytes.Add(uint64(len(tx)))
+}
+
 // enter puts a transaction in the log, and returns the bytes to keep for the host.
 // The log has its own only if a peer could ask for them.
 func (l *Ledger) enter(tx fragment.Transaction, born time.Duration) []byte {
 	if l.ranks.Add(tx.Rank); l.rounds != nil {
-		l.rounds.Grew(l.now)
+		if l.rounds.Grew(l.now); l.policy.Chunked(len(tx.Bytes)) {
+			l.chunks.Stock(&tx.Key)
+		}
 		return l.archive.Accept(l.now, &tx, born)
 	}
 	bytes := tx.Bytes

@@ -63,7 +63,7 @@ func (l *Ledger) obey(a *validation.Arrival, outcome validation.Outcome) {
 			l.outbox.Abandon(position, outbox.ErrWithdrawn)
 		}
 	case known && l.holds(position): // The host has submitted it meanwhile.
-	case outcome == validation.Accepted:
+	case outcome == validation.Accepted, l.outbox.Hides(&a.Key): // A host may call its own a duplicate.
 		l.accept(a)
 	case outcome == validation.Ignored:
 		l.refuse(&a.Key, &l.stats.Ignored)
@@ -85,16 +85,16 @@ func (l *Ledger) obey(a *validation.Arrival, outcome validation.Outcome) {
 
 // refuse counts a transaction once, however often its origin offers it.
 func (l *Ledger) refuse(key *fragment.Key, count *atomic.Uint64) {
-	if !l.refused(key) {
+	if position, known := l.archive.Find(key); !known || !l.archive.At(position).Refused() {
 		count.Add(1)
 	}
 	l.archive.Refuse(l.now, key)
 }
 
-// refused reports whether the host has turned a transaction down, or evicted it.
-func (l *Ledger) refused(key *fragment.Key) bool {
+// refusedBefore reports whether the host last turned a transaction down, or evicted it, before a time.
+func (l *Ledger) refusedBefore(key *fragment.Key, at time.Duration) bool {
 	position, known := l.archive.Find(key)
-	return known && l.archive.At(position).Refused()
+	return known && l.archive.At(position).Refused() && l.archive.At(position).Age(l.now) > l.now-at
 }
 
 func (l *Ledger) changed(m *mail.Changed) {

@@ -19,6 +19,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/delivery/chunks"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
@@ -41,6 +42,7 @@ type Ledger struct {
 	outbox  *outbox.Outbox
 	cases   *validation.Queue     // nil without a validator
 	rounds  *reconcile.Reconciler // nil if the profile has none
+	chunks  *chunks.Exchange
 	ranks   fair.Recent
 	lineage lineage
 
@@ -50,7 +52,7 @@ type Ledger struct {
 	publisher
 	reviewer
 
-	reconcileAt time.Duration
+	reconcileAt, chunksAt time.Duration
 	// Output that has gathered since the last Ready.
 	delivery *messages.Delivery
 	relay    *mail.Relay
@@ -74,7 +76,9 @@ func New(p *policy.Policy, validated bool, counters *stats.Node, log hclog.Logge
 	if validated {
 		l.cases = validation.New(*p)
 	}
-	l.ForgetLinks()
+	if l.ForgetLinks(); p.Private {
+		l.outbox.Stem = l.stem
+	}
 	return l
 }
 
@@ -120,11 +124,15 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.now = now
 	l.obeyRulings()
 	due := l.publish()
+	if l.chunksAt != 0 && now >= l.chunksAt {
+		l.chunksAt = l.chunks.Advance(now)
+	}
 	if l.rounds != nil && l.reconcileAt != 0 && now >= l.reconcileAt {
 		l.reconcileAt = l.rounds.Advance(now)
 		l.testifyReconciled()
 	}
 	due = when.Earliest(when.Earliest(due, l.judge()), when.Earliest(l.reconcileAt, l.review()))
+	due = when.Earliest(due, l.chunksAt)
 	if l.sendRelay(); len(l.known) > 0 {
 		l.Send(mail.Decoder, &mail.Known{Runs: l.known})
 	}

@@ -8,8 +8,10 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/table"
+	"github.com/strokkur/strokkur/internal/delivery/chunks"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
@@ -18,13 +20,14 @@ import (
 const reviewInterval = 250 * time.Millisecond
 
 type link struct {
-	number   uint64
-	id       transport.ID
-	rounds   *reconcile.Link // nil if the profile has none
-	pacing   bool
-	floor    fair.Rank // as the peer last heard it
-	rejected uint32    // since the last Evidence
-	reviewed uint32    // reviewer.completed at the last Evidence
+	number        uint64
+	id            transport.ID
+	rounds        *reconcile.Link // nil if the profile has none
+	chunks        *chunks.Link    // nil if the link has none
+	pacing, stems bool
+	floor         fair.Rank // as the peer last heard it
+	rejected      uint32    // since the last Evidence
+	reviewed      uint32    // reviewer.completed at the last Evidence
 }
 
 // reviewer is the state of the ledger's periodic look at its links.
@@ -36,8 +39,9 @@ type reviewer struct {
 
 // ForgetLinks drops all that a panic may have left half done. The links must then be opened again.
 func (l *Ledger) ForgetLinks() {
+	l.chunks = chunks.New(l.policy, chunks.Node{Archive: l.archive, Cases: l.cases, Tray: &l.Tray, Take: l.takeChunked})
 	if l.links, l.interrupted = (table.Links[link]{}), max(l.interrupted, l.taking); l.policy.Reconcile {
-		node := reconcile.Node{Archive: l.archive, Outbox: l.outbox, Cases: l.cases, Ranks: &l.ranks, Tray: &l.Tray, Take: l.takeFetched}
+		node := reconcile.Node{Archive: l.archive, Outbox: l.outbox, Cases: l.cases, Ranks: &l.ranks, Tray: &l.Tray, Coming: l.chunks.Coming, Take: l.takeFetched}
 		l.rounds = reconcile.New(*l.policy, node, l.rng)
 	}
 }
@@ -49,7 +53,10 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		// The peer may be waiting for answers that were owed before the panic.
 		l.SendOn(number, mail.Peer, &messages.Disconnected{Reason: "the link's state was lost in a restart"})
 	default:
-		added := &link{number: number, id: transport.ID(m.GetPeerId()), pacing: m.GetPacing(), reviewed: l.completed}
+		added := &link{number: number, id: transport.ID(m.GetPeerId()), pacing: m.GetPacing(), stems: m.GetStems(), reviewed: l.completed}
+		if m.GetChunks() {
+			added.chunks = l.chunks.AddLink(m)
+		}
 		l.archive.Outlast(time.Duration(m.GetRetentionMs()) * time.Millisecond)
 		if len(l.links.All) == 0 {
 			l.linkedAt = l.now
@@ -64,7 +71,9 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 func (l *Ledger) removeLink(number uint64) {
 	if gone := l.links.Remove(number); gone != nil && l.rounds != nil {
 		l.rounds.RemoveLink(gone.rounds)
-		l.reconcileAt = l.now
+		if l.reconcileAt, l.chunksAt = l.now, l.now; gone.chunks != nil {
+			l.chunks.RemoveLink(gone.chunks)
+		}
 	}
 	if l.outbox.SetOnly(l.onlyPeer(), false); l.cases != nil {
 		l.cases.RemoveLink(number)
@@ -83,14 +92,34 @@ func (l *Ledger) stepLink(from *link, message proto.Message) {
 	case *mail.Full:
 		from.rounds.Full = m.GetFull()
 	case *mail.RoundTrip:
-		from.rounds.RoundTrip = time.Duration(m.GetNanoseconds())
+		if from.rounds.RoundTrip = time.Duration(m.GetNanoseconds()); from.chunks != nil {
+			from.chunks.RoundTrip = from.rounds.RoundTrip
+		}
 	case *messages.Heard:
+		l.hear(from, m.GetControl())
+	}
+}
+
+func (l *Ledger) hear(from *link, m *messages.Control) {
+	switch {
+	case m.GetStem() != nil:
+		l.takeStem(from, m.GetStem())
+	case from.chunks != nil && l.chunks.Handle(l.now, from.chunks, m):
+		for _, o := range l.chunks.Offences {
+			l.punish(o.Link, o.Offence)
+		}
+		l.chunks.Offences, l.chunksAt = nil, l.now
+	default:
 		l.reconcileAt = l.now
-		if offence := l.rounds.Handle(l.now, from.rounds, m.GetControl()); offence != nil {
-			l.SendOn(from.number, mail.Peer, &messages.Disconnected{Reason: offence.Reason, Offence: offence.Kind})
-			l.removeLink(from.number)
+		if offence := l.rounds.Handle(l.now, from.rounds, m); offence != nil {
+			l.punish(from.number, offence)
 		}
 	}
+}
+
+func (l *Ledger) punish(link uint64, offence *conduct.Offence) {
+	l.SendOn(link, mail.Peer, &messages.Disconnected{Reason: offence.Reason, Offence: offence.Kind})
+	l.removeLink(link)
 }
 
 func (l *Ledger) reviewSoon() {

@@ -33,6 +33,7 @@ type publisher struct {
 	displacing                      fair.Rank
 	askAt, urgeAt, roomAt, starveAt time.Duration
 	flushing                        bool
+	exposed                         uint64 // private transactions that the node has broadcast itself
 	// taking is the ticket that is being added. If a panic interrupts that, the
 	// supervisor sends the submission again, although it is already in the outbox.
 	taking, interrupted uint64
@@ -60,11 +61,12 @@ func (l *Ledger) submit(m *mail.Submission) {
 // publish moves the outbox on, and returns when to call it again, or zero.
 func (l *Ledger) publish() (due time.Duration) {
 	l.expireOutbox()
+	l.outbox.Retry(l.now)
 	if due = l.makeRoom(); l.outbox.Waiting() && len(l.links.All) > 0 {
 		due = when.Earliest(due, l.release())
 	}
-	if l.outbox.Unconfirmed() == 0 {
-		l.flushing = l.flushing && l.outbox.Waiting()
+	if due = when.Earliest(due, l.outbox.RetryAt()); l.outbox.Unconfirmed() == 0 {
+		l.flushing = l.flushing && l.outbox.Charged() > 0
 		return due
 	}
 	if len(l.links.All) > 0 {
@@ -123,12 +125,12 @@ func (l *Ledger) makeRoom() time.Duration {
 	return l.roomAt
 }
 
-// insist offers again what peers have not accepted.
+// insist offers again what peers have not accepted. A private node does not: the keys would give it away.
 func (l *Ledger) insist() time.Duration {
 	positions, due := l.outbox.Insist(l.now)
 	var keys []byte
 	for _, position := range positions {
-		if position >= l.archive.Retained() {
+		if position >= l.archive.Retained() && !l.policy.Private {
 			keys = append(keys, l.archive.At(position).Key[:]...)
 		}
 	}
@@ -162,6 +164,9 @@ func (p *publishing) Room(rank fair.Rank) bool {
 func (p *publishing) Publish(tx *fragment.Transaction, again bool) (position uint64, logged bool) {
 	l := (*Ledger)(p)
 	position, known := l.archive.Find(&tx.Key)
+	if known && !again && l.rounds != nil && l.holds(position) && !l.outbox.Holds(position) && l.archive.At(position).Age(l.now) < freshAge {
+		return 0, false // It is on its way already, and needs no confirmation here.
+	}
 	if known && !again && l.rounds != nil {
 		l.rounds.Resubmit(l.now, &tx.Key)
 		l.reconcileAt = l.now
@@ -173,8 +178,6 @@ func (p *publishing) Publish(tx *fragment.Transaction, again bool) (position uin
 		l.enter(*tx, l.now)
 		l.completed, l.released = l.completed+uint32(tx.Count), l.released+uint64(len(tx.Fragments))
 		l.relayFresh(tx, 0)
-	case l.archive.At(position).Age(l.now) < freshAge:
-		return 0, false // It is on its way already, and needs no confirmation here.
 	default:
 		l.archive.Restock(l.now, tx, l.now, position)
 		l.rounds.Grew(l.now)

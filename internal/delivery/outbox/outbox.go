@@ -31,6 +31,7 @@ type Outbox struct {
 	charged int
 	waiters
 	insister
+	hiding
 }
 
 // member is one transaction of a submission.
@@ -110,7 +111,7 @@ func (o *Outbox) Holds(position uint64) bool { return o.find(position) != nil }
 // Release publishes waiting transactions, best rank first, while the log has room.
 func (o *Outbox) Release(now time.Duration, log Log) {
 	var tx fragment.Transaction
-	for o.Waiting() && log.Room(o.waiting.Peek().Rank) {
+	for o.Waiting() && o.hiddenBytes < hiddenWindow && log.Room(o.waiting.Peek().Rank) {
 		w, c := o.waiting.Pop()
 		if !w.live(c) {
 			continue
@@ -118,6 +119,9 @@ func (o *Outbox) Release(now time.Duration, log Log) {
 		o.stopWaiting(w)
 		tx, _ = w.run.NextTransaction(w.tx())
 		tx.Rank, o.bestReleased = c.Rank, max(o.bestReleased, c.Rank)
+		if o.hide(w, &tx) {
+			continue
+		}
 		position, logged := log.Publish(&tx, w.again)
 		if !logged {
 			o.settle(w.member)

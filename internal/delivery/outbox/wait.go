@@ -97,9 +97,14 @@ func (o *Outbox) Raise(key *fragment.Key, rank fair.Rank) {
 
 // Evict gives up a waiting transaction, and reports whether there was one.
 func (o *Outbox) Evict(key *fragment.Key) bool {
+	h := o.unhide(key)
+	if h != nil {
+		o.report(h.member, ErrEvicted)
+		o.settle(h.member)
+	}
 	found := o.withKey(key)
 	o.giveUp(found, ErrEvicted)
-	return len(found) > 0
+	return len(found) > 0 || h != nil
 }
 
 // Starve gives up those that have waited since a time, and that better ranks are still passing.
@@ -110,6 +115,11 @@ func (o *Outbox) Starve(since time.Duration) {
 
 func (o *Outbox) giveUp(some []waiter, why error) {
 	for _, w := range some {
+		if len(o.hidden) > 0 {
+			if h := o.hidden[w.key()]; h != nil && h.member == w.member {
+				delete(o.hidden, w.key())
+			}
+		}
 		o.stopWaiting(w)
 		o.report(w.member, why)
 		o.settle(w.member)

@@ -126,7 +126,8 @@ func (r *Reconciler) fetch(now time.Duration, l *Link) {
 		}
 		w.deferred = cmp.Or(w.deferred, now)
 		other, flying := r.inFlight[w.key]
-		if flying && now < min(other.until+patientAnswers*max(l.took-l.fastest, l.took-2*fetchPatience), w.deferred+longestDeferral) {
+		flying = flying && now < other.until+patientAnswers*max(l.took-l.fastest, l.took-2*fetchPatience)
+		if (flying || r.node.Coming(now, &w.key)) && now < w.deferred+longestDeferral {
 			l.postpone(now, w)
 			continue
 		}

@@ -110,18 +110,26 @@ func (r *Reconciler) take(now time.Duration, l *Link, got *brought) {
 	if got.Again.Resubmission != 0 {
 		got.Born = now
 	}
-	if _, known := r.archive.Find(&w.key); !known && now-got.Born > policy.PassedOnUntil(r.archive.Horizon(now)) {
+	if !r.Date(now, &got.Arrival) {
 		w.refuse()
 		return
 	}
 	if r.turns.progress(now, l); w.round != nil {
 		w.round.fetched++
 	}
-	retention := r.policy.Retention
-	got.Born = max(got.Born, now-retention+min(ageGrace, retention/graceShare))
 	got.Link = l.number
 	r.node.Take(&got.Arrival)
 	if !r.resolve(l, w) {
 		l.leaveUndecided(w)
 	}
+}
+
+// Date reports whether a transaction is young enough to take, and leaves it time to be passed on.
+func (r *Reconciler) Date(now time.Duration, a *validation.Arrival) bool {
+	if _, known := r.archive.Find(&a.Key); !known && now-a.Born > policy.PassedOnUntil(r.archive.Horizon(now)) {
+		return false
+	}
+	retention := r.policy.Retention
+	a.Born = max(a.Born, now-retention+min(ageGrace, retention/graceShare))
+	return true
 }

@@ -68,6 +68,7 @@ func newWorld(t testing.TB, p policy.Policy, nodes int) *world {
 		own.Release(w.now, farAhead{})
 		n.Reconciler = New(p, Node{
 			Archive: archive.New(p.Retention, p.RetentionBytes, rand.New(rand.NewPCG(i, 1))), Outbox: own, Ranks: &fair.Recent{}, Tray: &n.tray, Take: n.take,
+			Coming: func(time.Duration, *fragment.Key) bool { return false },
 		}, rand.New(rand.NewPCG(i, 2)))
 		w.nodes = append(w.nodes, n)
 	}

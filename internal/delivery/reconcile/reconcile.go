@@ -48,6 +48,8 @@ type Node struct {
 	Ranks   *fair.Recent
 	// Tray takes the messages for peers.
 	Tray *mail.Tray
+	// Coming reports whether a transaction is on its way in chunks.
+	Coming func(time.Duration, *fragment.Key) bool
 	// Take is given each fetched transaction. Its Fragments are good only during the call.
 	Take func(*validation.Arrival)
 }
@@ -155,8 +157,8 @@ func (r *Reconciler) Advance(now time.Duration) time.Duration {
 func (r *Reconciler) say(l *Link, m *messages.Control) { r.node.Tray.SendOn(l.number, mail.Peer, m) }
 
 // answer sends what the peer has asked for, when the link's scheduler finds room.
-func (r *Reconciler) answer(l *Link, m *messages.Control) {
-	r.node.Tray.Send(mail.Router, &mail.Answer{Link: l.number, Control: m})
+func (r *Reconciler) answer(l *Link, m *messages.Control, best fair.Rank) {
+	r.node.Tray.Send(mail.Router, &mail.Answer{Link: l.number, Control: m, Rank: uint32(best)})
 }
 
 // floor is the lowest rank to reconcile while one end of a link cannot keep up. The

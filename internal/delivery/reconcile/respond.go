@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
@@ -20,6 +21,10 @@ const (
 	// of a refusal each refusalInterval is abusing us.
 	refusalInterval = retryAfter / (2 * maxFetches)
 	refusalsAllowed = 32
+	// A full link serves no sketch of over fullCells.
+	fullCells = 128
+	// A private node always claims to have so many unconfirmed transactions.
+	privateUnconfirmed = 1024
 	// fetchOverhead is charged for each key of a fetch, and bounds the framing
 	// of each transaction in the answer.
 	fetchOverhead = 24
@@ -59,6 +64,10 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 			floor: max(rankOf(round.GetFloor()), r.floor(l, l.Full)),
 		}
 	}
+	if layers*cells > fullCells && r.declines(l) {
+		r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: &messages.Sketch{Busy: true}}}, 0)
+		return nil
+	}
 	sketch := &messages.Sketch{Busy: !l.work.spend(now, a, layers*(l.serving.len()+cells*cellSize))}
 	if !sketch.GetBusy() {
 		out := newLayers(int(request.GetFirstLayer()), layers, cells)
@@ -68,18 +77,30 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 			return true
 		})
 		sketch.To, sketch.Cells, sketch.Floor = l.serving.to, marshal(out), uint32(l.serving.floor)
-		sketch.Unconfirmed = uint32(r.node.Outbox.Unconfirmed())
+		if sketch.Unconfirmed = uint32(r.node.Outbox.Unconfirmed()); r.policy.Private {
+			sketch.Unconfirmed = privateUnconfirmed
+		}
 		sketch.More, sketch.Confirm = a.Head() > l.serving.to, sketch.GetUnconfirmed() > 0
 		if request.GetRound() != nil {
 			l.told = sketch.GetMore()
 			r.someoneUntold = r.someoneUntold || !l.told
 		}
 	}
-	r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}})
+	r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}}, l.serving.floor)
 	return l.refused(now, sketch.GetBusy())
 }
 
+// declines leaves a large difference to the peer's other links while this one is full.
+// What lies above a floor is always served. A refusal of this kind is no mark against the peer.
+func (r *Reconciler) declines(l *Link) bool {
+	return l.Full && l.serving.floor == 0 && len(r.links) > fewLinks
+}
+
 func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.ListRequest) *conduct.Offence {
+	if r.declines(l) {
+		r.answer(l, &messages.Control{Kind: &messages.Control_List{List: &messages.List{Busy: true}}}, 0)
+		return nil
+	}
 	page := l.serving
 	page.from = min(max(request.GetFrom(), page.from), page.to)
 	page.to = min(page.to, page.from+maxListKeys)
@@ -91,7 +112,7 @@ func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.Lis
 			return true
 		})
 	}
-	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}})
+	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}}, l.serving.floor)
 	return l.refused(now, list.GetBusy())
 }
 
@@ -103,7 +124,7 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 		return abuse("a fetch's keys are cut short or too many")
 	}
 	a, limit := r.archive, l.fetchLimit(now, r.archive)
-	answer, tagged, ranked := &messages.Fetched{}, false, false
+	answer, tagged, best := &messages.Fetched{}, false, fair.Rank(0)
 	var positions []uint64
 	room, wanted := policy.MaxMessage(l.largest)-64, int64(cmp.Or(fetch.GetMaxBytes(), math.MaxUint32))
 	for ; len(keys) > 0 && l.fetchDebt < limit && wanted > 0; keys = keys[keySize:] {
@@ -116,7 +137,7 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 				answer.AgesMs = append(answer.AgesMs, uint32(max(0, a.At(position).Age(now).Milliseconds())))
 				answer.Tags, tagged = tag.Append(answer.Tags), tagged || tag != 0
 				rank := a.At(position).Rank
-				answer.Priorities, ranked = binary.LittleEndian.AppendUint16(answer.Priorities, uint16(rank)), ranked || rank != 0
+				answer.Priorities, best = binary.LittleEndian.AppendUint16(answer.Priorities, uint16(rank)), max(best, rank)
 				l.fetchDebt, wanted = l.fetchDebt+len(tx)+fetchOverhead, wanted-int64(len(tx))
 			}
 		}
@@ -125,10 +146,10 @@ func (r *Reconciler) serveFetch(now time.Duration, l *Link, fetch *messages.Fetc
 	if answer.Ranks = ranks(positions); !tagged {
 		answer.Tags = nil
 	}
-	if !ranked {
+	if best == 0 {
 		answer.Priorities = nil
 	}
-	r.answer(l, &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}})
+	r.answer(l, &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}}, best)
 	return l.refused(now, answer.GetAnswered() == 0)
 }
 

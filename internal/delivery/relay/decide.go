@@ -15,12 +15,15 @@ func (r *Router) relay(m *mail.Relay) {
 	var own [][]byte
 	for i, source := range m.GetFresh().GetSources() {
 		run := m.GetFresh().GetRuns()[i]
-		if r.decide(run, source); source == 0 {
+		if coded := r.decide(run, source); coded && source == 0 {
 			own = append(own, run)
 		}
 	}
 	if len(own) > 0 {
 		r.Send(mail.Decoder, &mail.Known{Runs: own})
+	}
+	for _, hidden := range m.GetHidden() {
+		r.startStem(hidden)
 	}
 	for _, aged := range m.GetAged() {
 		r.scheduler.Restore((*fragment.Key)(aged.GetKey()))
@@ -47,27 +50,32 @@ func (r *Router) relayAhead(m *messages.Fragments) {
 //	no route                 swept            swept
 //	no route, long           offered          offered
 //
-// An own transaction is pushed wherever this would sweep or offer it.
-func (r *Router) decide(whole fragment.Batch, source uint64) {
+// An own transaction is pushed wherever this would sweep or offer it. One that
+// travels in chunks is only offered, and decide then reports false.
+func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 	if r.scheduler.Withdrawing() {
 		key, _ := whole.Key()
 		r.scheduler.Restore(key)
 	}
 	run, count, size := r.unsent(whole)
 	p, own := r.policy, source == 0
-	if size > r.largest && p.Reconcile {
-		r.offerWhere(whole, source, func(*link) bool { return true })
-		return
+	if size > r.largest && p.Reconcile || p.Chunked(size) {
+		var pushed []*link
+		if own && p.Chunked(size) {
+			pushed = r.pushChunks(whole, size)
+		}
+		r.offerWhere(whole, size, source, func(l *link) bool { return !slices.Contains(pushed, l) })
+		return false
 	}
 	if count == 0 {
-		return
+		return false
 	}
 	long, uncoded := count > p.OfferAbove && p.Reconcile, own && p.UncodedFirstHop
 	path := r.follow(run, source, long)
 	if own {
 		r.gatherOwn(path.Routed || uncoded)
 	}
-	for _, child := range path.Children {
+	for _, child := range path.Links {
 		if child.Number != source {
 			r.push(r.links.Get(child.Number), run, source)
 		}
@@ -81,7 +89,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) {
 			}
 		}
 	case long && !own:
-		r.offerWhere(whole, source, bare)
+		r.offerWhere(whole, size, source, bare)
 	case path.Routed:
 		r.gather(sweptIfBare, run, source, size)
 	}
@@ -94,6 +102,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) {
 		r.gather(named, run, source, size)
 	}
 	r.hurried = r.hurried || !path.Routed || path.Marks != 0
+	return true
 }
 
 // unsent leaves out the fragments that have gone ahead, and counts the rest.
@@ -124,12 +133,13 @@ func (r *Router) follow(run fragment.Batch, source uint64, long bool) (path rout
 	first := run.First()
 	tag := first.Tag()
 	if source == 0 && r.policy.Routing && r.policy.UncodedFirstHop {
-		tag = r.routes.Stamp(r.now, len(run))
+		tag, path = r.routes.Start(r.now, len(run))
+	} else {
+		path = r.routes.Follow(r.now, tag, len(run), r.routing(source), first.Flags()&fragment.Pushed != 0)
 	}
 	if tag == 0 {
 		return path
 	}
-	path = r.routes.Follow(r.now, tag.Label(), r.routing(source), first.Flags()&fragment.Pushed != 0)
 	if path.Marks&fragment.Young != 0 && r.routes.Keep(r.now, tag.Label(), run) {
 		path.Marks = 0
 	}
@@ -148,36 +158,4 @@ func (r *Router) push(l *link, run fragment.Batch, source uint64) {
 	if r.pushed += len(run); source == 0 {
 		r.carriers = append(r.carriers, l.Link)
 	}
-}
-
-func (r *Router) offerWhere(whole fragment.Batch, source uint64, chosen func(*link) bool) {
-	key, ends := whole.Key()
-	first := whole.First()
-	c := fair.Claim{Peer: source, Origin: uint32(first.Tag().Label()), Rank: first.Rank(), Bytes: int32(whole.PushSize())}
-	for _, l := range r.links.All {
-		if ends && l.Number != source && chosen(l) {
-			r.offer(l, key, c, false)
-		}
-	}
-}
-
-// offerAged offers a transaction to all peers. Its route's children count on
-// that. For any other peer it is redundancy, which a full link keeps only above the bar.
-func (r *Router) offerAged(aged *mail.Aged) {
-	c := fair.Claim{Peer: aged.GetSource(), Origin: aged.GetLabel(), Rank: fair.Rank(aged.GetRank()), Bytes: int32(aged.GetSize())}
-	children, bar := r.routes.Children(fragment.Label(c.Origin)), r.scheduler.Bar
-	for _, l := range r.links.All {
-		child := l.route != nil && slices.Contains(children, l.route)
-		if l.Number != c.Peer && (child || !l.Full() || bar != 0 && c.Rank >= bar) {
-			r.offer(l, (*fragment.Key)(aged.GetKey()), c, child)
-		}
-	}
-}
-
-// offer charges a key for the share of its transaction that the link will probably be asked for.
-func (r *Router) offer(l *link, key *fragment.Key, c fair.Claim, child bool) {
-	if !child {
-		c.Bytes = int32(len(key)) + c.Bytes/int32(l.Senders)
-	}
-	r.offers = append(r.offers, offer{l, *key, c})
 }

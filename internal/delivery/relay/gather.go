@@ -49,7 +49,7 @@ type gathering struct {
 
 type offer struct {
 	link  *link
-	key   fragment.Key
+	name  schedule.Offered
 	claim fair.Claim
 }
 
@@ -98,7 +98,7 @@ func (r *Router) flushDue() (due time.Duration) {
 		if r.pushed+len(r.offers)+len(r.aged) == 0 && !r.routes.Changed() {
 			return when.Earliest(due, r.urgeDue())
 		}
-		if at := r.lastFlush + r.policy.PushInterval; r.now < at && r.pushed < fullBatch {
+		if at := r.lastFlush + r.scheduler.Interval(r.now); r.now < at && r.pushed < fullBatch {
 			return when.Earliest(due, at)
 		}
 	} else {
@@ -146,7 +146,7 @@ func (r *Router) flush() {
 	}
 	for i := range r.offers {
 		o := &r.offers[i]
-		o.link.Offer(r.now, &o.key, o.claim)
+		o.link.Offer(o.name, o.claim)
 	}
 	if r.routes.Changed() {
 		r.routes.Told()
@@ -158,6 +158,7 @@ func (r *Router) flush() {
 		r.stats.Routes.Store(int64(r.routes.Len()))
 	}
 	r.scheduler.Flush(r.now)
+	r.routes.Load = r.scheduler.Load(r.now)
 	r.unflushedOwn = r.runs[swept] != nil && slices.Contains(r.runs[swept].GetSources(), 0)
 	r.offers, r.aged, r.pushed, r.lastFlush = nil, nil, 0, r.now
 }

@@ -35,6 +35,7 @@ type Router struct {
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
+	stems
 	own
 }
 
@@ -43,6 +44,8 @@ type link struct {
 	up     *messages.LinkUp
 	route  *routing.Link // nil if the link does not route
 	shedAt time.Duration
+	// stemBytes paces the stems that are passed on for the peer.
+	stemBytes when.Bucket
 }
 
 // own is what the ledger must know to release the node's own transactions.
@@ -54,7 +57,7 @@ type own struct {
 
 // New returns a router without links, whose upload is capped at so many bits per second, or not at all.
 func New(now time.Duration, p *policy.Policy, bits int, counters *stats.Node, rng *rand.Rand) *Router {
-	r := &Router{policy: p, stats: counters, routes: routing.New(p, rng), largest: p.MaxTransactionSize}
+	r := &Router{policy: p, stats: counters, routes: routing.New(p, rng), largest: p.MaxTransactionSize, stems: stems{rng: rng}}
 	r.scheduler = schedule.New(p, counters, &r.Tray)
 	r.scheduler.SetCap(now, bits)
 	return r
@@ -101,13 +104,13 @@ func (r *Router) stepLink(l *link, message proto.Message) {
 	case *mail.Repair:
 		l.Repair(r.now, m.GetRepairs())
 	case *mail.Answer:
-		if !l.Answer(m.GetControl()) {
+		if !l.Answer(r.now, m.GetControl(), fair.Rank(m.GetRank())) {
 			r.SendOn(l.Number, mail.Peer, &messages.Disconnected{Reason: "the peer has asked for more than its link can carry"})
 			r.removeLink(l)
 		}
 	case *mail.Beacons:
 		if l.route != nil {
-			r.routes.Hear(r.now, l.route, m.GetPacked())
+			r.routes.Hear(r.now, l.route, m.GetPacked(), m.GetDistances())
 		}
 	case *messages.Heard:
 		r.hear(l, m.GetControl())
@@ -122,6 +125,8 @@ func (r *Router) hear(l *link, m *messages.Control) {
 	switch {
 	case m.GetFloor() != nil:
 		l.SetFloor(fair.Rank(min(m.GetFloor().GetRank(), uint32(fair.Top))))
+	case m.GetStem() != nil:
+		r.continueStem(l, m)
 	case m.GetSenders() != nil:
 		if l.Senders = int(min(max(m.GetSenders().GetCount(), 1), 1<<16)); l.route != nil {
 			l.route.Leaf = m.GetSenders().GetCount() == 1
@@ -134,7 +139,7 @@ func (r *Router) hear(l *link, m *messages.Control) {
 // shed asks a full link's peer to move routes off it. It asks again once the
 // last move has had time to tell.
 func (r *Router) shed(l *link) {
-	if l.Pressure() >= r.policy.ShedAt && r.now >= l.shedAt {
+	if l.Stuck() && r.now >= l.shedAt {
 		l.shedAt = r.now + 2*l.RoundTrip + 3*r.policy.SendPatience
 		l.route.Shed()
 	}
@@ -185,6 +190,7 @@ func (r *Router) addLink(m *messages.LinkUp) {
 	l := &link{Link: r.scheduler.AddLink(m.GetLink(), m.GetPacing()), up: m}
 	if r.links.Add(l.Number, l); m.GetRouting() {
 		l.route = r.routes.AddLink(l.Number, m.GetAgain())
+		l.route.Shares = m.GetSharing()
 	} else {
 		r.bare++
 	}

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"encoding/binary"
 	"slices"
 	"time"
 
@@ -13,8 +14,8 @@ const (
 	reluctance = 200 * time.Millisecond
 	// fanoutMemory is over how many transactions the node's children are averaged.
 	fanoutMemory = 256
-	// A beacon is earned if a transaction has followed the one before. Of others,
-	// a link may bring so many a second and at once, and the node passes on as many.
+	// A beacon is earned if a transaction has followed the one before. Of others, the
+	// node passes on so many a second and at once. A link may bring twice as many.
 	unearnedPerSecond, unearnedAtOnce = 16, 1024
 	// Checking a beacon costs a hash for each index that it skips. So many are free.
 	freeSteps = 8
@@ -43,16 +44,31 @@ const (
 // heard of a join and begun. The margin is for the two paths' difference.
 func (l *Link) handover() time.Duration { return l.RoundTrip + 200*time.Millisecond }
 
-// Hear takes whole beacons from a link.
-func (t *Table) Hear(now time.Duration, l *Link, packed []byte) {
+// bearer is a link that has brought a route's newest beacon, and how far its peer is from the root.
+type bearer struct {
+	*Link
+	distance distance
+}
+
+func (r *route) bearer(l *Link) int {
+	return slices.IndexFunc(r.bearers, func(b bearer) bool { return b.Link == l })
+}
+
+func (r *route) borneBy(l *Link) bool { return r.bearer(l) >= 0 }
+
+// Hear takes whole beacons from a link, and the distances that came with them.
+func (t *Table) Hear(now time.Duration, l *Link, packed, distances []byte) {
 	for ; len(packed) >= wire.BeaconSize; packed = packed[wire.BeaconSize:] {
-		b := readBeacon(packed)
+		b, d := readBeacon(packed), unknown
+		if l.Shares && len(distances) >= wire.DistanceSize {
+			d, distances = distance(binary.LittleEndian.Uint16(distances)), distances[wire.DistanceSize:]
+		}
 		r := t.byLabel[b.label]
 		if r == nil || !r.own && b.index > r.index {
 			r = t.renew(now, l, r, b)
 		}
-		if r != nil && !r.own && r.beacon == b && !slices.Contains(r.bearers, l) {
-			r.bearers = append(r.bearers, l)
+		if r != nil && !r.own && r.beacon == b && !r.borneBy(l) {
+			r.bearers = append(r.bearers, bearer{l, d})
 			t.consider(now, r, l)
 		}
 	}
@@ -62,14 +78,12 @@ func (t *Table) Hear(now time.Duration, l *Link, packed []byte) {
 func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 	earned := r != nil && r.used && now-r.heard >= earnedGap
 	switch cheap := earned && b.index-r.index <= freeSteps; {
-	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !l.unearned.Take(now, unearnedPerSecond, unearnedAtOnce):
+	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !l.unearned.Take(now, 2*unearnedPerSecond, 2*unearnedAtOnce):
 		return nil
 	case r != nil && b.back(r.index) != r.proof, r == nil && fragment.Label(b.back(0)) != b.label:
 		return nil
 	case r == nil:
-		if r = t.add(now, b.label, false); r == nil {
-			return nil
-		}
+		r = t.add(now, b.label)
 	}
 	r.beacon, r.heard, r.bearers, r.used, r.decided = b, now, r.bearers[:0], false, false
 	r.earned = earned || t.unearned.Take(now, unearnedPerSecond, unearnedAtOnce)
@@ -80,10 +94,10 @@ func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 func (t *Table) consider(now time.Duration, r *route, l *Link) {
 	switch {
 	case r.decided:
-		if r.suits(now, l) && (r.parent == nil || !r.parent.trusted(now)) {
+		if l.trusted(now) && (r.parent == nil || !r.parent.trusted(now)) {
 			t.adopt(now, r, l)
 		}
-	case !r.suits(now, l):
+	case !l.trusted(now):
 		if len(r.bearers) == 1 {
 			t.agenda.Push(now+reluctance, appointment{r, r.index, chooseParent})
 		}
@@ -94,35 +108,66 @@ func (t *Table) consider(now time.Duration, r *route, l *Link) {
 	}
 }
 
-// best returns the first bearer that suits. Failing that, it keeps the parent or takes any.
+// best returns the first bearer that is trusted, and prefers one that cannot make a
+// loop. Failing that, it keeps the parent or takes any.
 func (r *route) best(now time.Duration) *Link {
-	for _, l := range r.bearers {
-		if r.suits(now, l) {
-			return l
+	if l := r.nearer(func(l *Link) bool { return l.trusted(now) }); l != nil {
+		return l
+	}
+	for _, b := range r.bearers {
+		if b.trusted(now) {
+			return b.Link
 		}
 	}
-	if len(r.bearers) == 0 || slices.Contains(r.bearers, r.parent) {
+	if len(r.bearers) == 0 || r.borneBy(r.parent) {
 		return r.parent
 	}
-	return r.bearers[0]
+	return r.bearers[0].Link
+}
+
+// nearer returns the first bearer that suits and is nearer to the root
+// than this node has said it is. No loop can form among such parents.
+func (r *route) nearer(suits func(*Link) bool) *Link {
+	for _, b := range r.bearers {
+		if suits(b.Link) && (!r.decided || b.distance < r.distance || b.distance == unknown) {
+			return b.Link
+		}
+	}
+	return nil
 }
 
 // decide passes the beacon on only now, so that its time tells of the route that fragments will take.
 func (t *Table) decide(now time.Duration, r *route, parent *Link) {
-	r.decided = true
+	r.decided, r.distance = true, unknown
+	if i := r.bearer(parent); i >= 0 {
+		r.distance = r.bearers[i].distance.plus(parent.RoundTrip / 2)
+	}
 	switch t.adopt(now, r, parent); {
 	case !r.earned:
-	case t.fanout > t.policy.FairFanout:
-		t.agenda.Push(now+t.policy.Modesty, appointment{r, r.index, forwardBeacon})
+	case t.toll(r) > 0:
+		t.agenda.Push(now+t.toll(r), appointment{r, r.index, forwardBeacon})
 	default:
 		t.forward(r)
 	}
 }
 
+// toll is how long a node that pushes too much holds a beacon back, so that routes
+// form around it. A first beacon is not held for long, since its label must arrive before its fragments.
+func (t *Table) toll(r *route) (toll time.Duration) {
+	p := t.policy
+	if t.fanout > p.FairFanout {
+		toll = p.Modesty
+	}
+	if r.index > 1 {
+		toll = max(toll, time.Duration(min(t.Load-p.TollFrom, 1)*float64(p.Toll)))
+	}
+	return toll
+}
+
 func (t *Table) forward(r *route) {
 	for _, l := range t.links {
-		if !slices.Contains(r.bearers, l) {
-			l.Beacons, t.changed = r.append(l.Beacons), true
+		if !r.borneBy(l) {
+			l.Beacons, t.changed = binary.LittleEndian.AppendUint16(r.append(l.Beacons), uint16(r.distance)), true
 		}
 	}
 }

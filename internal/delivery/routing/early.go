@@ -37,7 +37,7 @@ func (t *Table) Keep(now time.Duration, label fragment.Label, run fragment.Batch
 func (t *Table) withLeaves(r *route) []*Link {
 	links := slices.Clip(r.children)
 	for _, l := range t.links {
-		if l.Leaf && !slices.Contains(r.children, l) && !slices.Contains(r.bearers, l) {
+		if l.Leaf && !slices.Contains(r.children, l) && !r.borneBy(l) {
 			if links = append(links, l); len(r.kept) == 0 && !slices.Contains(r.replayed, l) {
 				r.replayed = append(r.replayed, l)
 			}

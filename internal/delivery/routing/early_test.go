@@ -11,7 +11,7 @@ import (
 
 func TestALateChildIsPushedWhatItMissedOnce(t *testing.T) {
 	b := newBench()
-	b.Hear(start, b.a, b.chain.AppendNext(nil))
+	b.Hear(start, b.a, b.chain.AppendNext(nil), nil)
 	var want []fragment.Batch
 	for i := range uint16(10) {
 		run := fragment.Split(nil, []byte{byte(i)}, 230).Fragments
@@ -38,7 +38,7 @@ func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
 	run := fragment.Split(nil, make([]byte, 5000), 230).Fragments
 	for seed := range uint64(200) {
 		chain, before := NewChain(100+seed, 1), b.earlyBytes
-		b.Hear(start, b.a, chain.AppendNext(nil))
+		b.Hear(start, b.a, chain.AppendNext(nil), nil)
 		for range 50 {
 			b.Keep(start, chain.label, run)
 		}
@@ -55,8 +55,8 @@ func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
 func TestALeafIsPushedAYoungLabelAtOnceAndNotAgain(t *testing.T) {
 	b := newBench()
 	b.a.Leaf, b.b.Leaf = true, true
-	b.Hear(start, b.a, b.chain.AppendNext(nil))
-	if links := b.Follow(start, b.chain.label, b.a, true).Children; len(links) != 1 || links[0] != b.b {
+	b.Hear(start, b.a, b.chain.AppendNext(nil), nil)
+	if links := b.Follow(start, b.tag(1), 100, b.a, true).Links; len(links) != 1 || links[0] != b.b {
 		t.Fatalf("it goes to %d links", len(links))
 	}
 	b.Keep(start, b.chain.label, fragment.Split(nil, []byte{1}, 230).Fragments)

@@ -1,5 +1,6 @@
-// Package routing keeps a node's routes: for each origin's label, the link that
-// should bring its fragments, and the links to push them on.
+// Package routing keeps a node's routes: for each label, the link that should
+// bring its fragments, and the links to push them on. A busy origin is the root
+// of a tree of its own. Any other shares the tree of the nearest root.
 //
 // All of it rests on peers' claims, so it is only ever a short cut. Whatever a
 // route fails to bring, codewords and reconciliation do.
@@ -23,7 +24,7 @@ const (
 	routeLife, sweepInterval = 5 * time.Minute, time.Minute
 	// A route is young until ripeAfter its first beacon, when the tree has formed.
 	ripeAfter = 800 * time.Millisecond
-	// A full table looks at so many routes for one that no transaction has used.
+	// A full table looks at so many routes for the one that has been unused longest.
 	evictionReach = 64
 	// MaxChanges bounds the joins, and the leaves, in one message.
 	MaxChanges = policy.Routes
@@ -31,6 +32,9 @@ const (
 
 // Table is a node's routes.
 type Table struct {
+	// Load is the share of the uplink that the node's pushes ask for. The caller sets it.
+	Load float64
+
 	policy     *policy.Policy
 	rng        *rand.Rand
 	links      []*Link
@@ -40,8 +44,10 @@ type Table struct {
 	sweepAt    time.Duration
 	earlyBytes int // that all routes keep
 
+	path     []*Link // scratch
 	changed  bool
 	origin   origin
+	carried  int // transactions, ever
 	agenda   when.Agenda[appointment]
 	unearned when.Budget // the beacons that the node passes on without their being earned
 	missed   float64     // the recent share of routed fragments that came astray
@@ -53,12 +59,14 @@ type route struct {
 	heard, ripe time.Duration
 	place       int // in Table.routes; negative once it has left
 	own         bool
-	// used says that a transaction has followed the newest beacon, and proven any.
-	used, proven bool
+	// used says that a transaction has followed the newest beacon. usedAt is when the last did, or zero.
+	used   bool
+	usedAt time.Duration
+	sharing
 	// earned says that the newest beacon is to be passed on.
 	earned, decided bool
 
-	bearers        []*Link // those that brought the newest beacon, in order
+	bearers        []bearer // those that brought the newest beacon, in order
 	parent, former *Link
 	handedOver     time.Duration // when the parent should have begun to push
 	children       []*Link
@@ -68,11 +76,12 @@ type route struct {
 // Link is one link's part in the routes.
 type Link struct {
 	Number uint64
-	// Leaf says that the peer hears from no other link.
-	Leaf bool
+	// Leaf says that the peer hears from no other link, and Shares that it knows shared trees.
+	Leaf, Shares bool
 	// RoundTrip is how long the peer takes to answer.
 	RoundTrip time.Duration
-	// What the link is to send. These grow until the caller empties them.
+	// What the link is to send. Each beacon is followed by its distance.
+	// These grow until the caller empties them.
 	Beacons []byte
 	Changes *messages.Routes
 	Replays []fragment.Batch
@@ -114,7 +123,8 @@ func (t *Table) RemoveLink(now time.Duration, l *Link) {
 
 func (t *Table) detach(now time.Duration, l *Link) {
 	for _, r := range t.routes {
-		if r.bearers, r.children = without(r.bearers, l), without(r.children, l); r.former == l {
+		r.bearers = slices.DeleteFunc(r.bearers, func(b bearer) bool { return b.Link == l })
+		if r.children = without(r.children, l); r.former == l {
 			r.former = nil
 		}
 		if r.parent == l {
@@ -176,43 +186,6 @@ func (t *Table) Change(now time.Duration, l *Link, m *messages.Routes) {
 	}
 }
 
-// Path is the way on for one transaction.
-type Path struct {
-	// Routed says that its label has a route. If not, nothing else is set.
-	Routed   bool
-	Children []*Link
-	Marks    fragment.Flags
-}
-
-// Follow takes a transaction, or a fragment that goes ahead of one, that came
-// by a link or by none.
-func (t *Table) Follow(now time.Duration, label fragment.Label, from *Link, pushed bool) Path {
-	r := t.byLabel[label]
-	if r == nil {
-		if pushed && from != nil {
-			t.score(now, from, false)
-		}
-		return Path{}
-	}
-	switch r.used, r.proven = true, true; {
-	case now < r.ripe && r.own:
-		return Path{true, t.links, 0}
-	case now < r.ripe:
-		return Path{true, t.withLeaves(r), fragment.Young}
-	case r.own:
-		return Path{true, r.children, 0}
-	case r.parent == nil || now < r.handedOver || now < r.ripe+r.parent.handover():
-	case pushed && from != nil && from != r.parent && from != r.former:
-		t.score(now, from, false) // We have not asked it for this label.
-	default:
-		t.score(now, r.parent, pushed)
-	}
-	if t.fanout += (float64(len(r.children)) - t.fanout) / fanoutMemory; pushed {
-		return Path{true, r.children, 0}
-	}
-	return Path{true, r.children, fragment.Astray}
-}
-
 // Children returns the links that have joined a label.
 func (t *Table) Children(label fragment.Label) []*Link {
 	if r := t.byLabel[label]; r != nil {
@@ -221,16 +194,19 @@ func (t *Table) Children(label fragment.Label) []*Link {
 	return nil
 }
 
-// add returns nil if the table is full of routes in use, unless it must make room.
-func (t *Table) add(now time.Duration, label fragment.Label, must bool) *route {
-	for tried := 0; len(t.routes) == policy.Routes; tried++ {
-		if tried >= evictionReach && !must {
-			return nil
+// add makes room if it must. Labels that carry nothing go first, so minting them crowds out none that do.
+func (t *Table) add(now time.Duration, label fragment.Label) *route {
+	if len(t.routes) == policy.Routes {
+		var idlest *route
+		for range evictionReach {
+			t.hand = (t.hand + 1) % len(t.routes)
+			if r := t.routes[t.hand]; r != t.origin.route && (idlest == nil || r.usedAt < idlest.usedAt) {
+				if idlest = r; r.usedAt == 0 {
+					break
+				}
+			}
 		}
-		t.hand = (t.hand + 1) % len(t.routes)
-		if r := t.routes[t.hand]; !r.proven || tried >= evictionReach {
-			t.remove(r)
-		}
+		t.remove(idlest)
 	}
 	r := &route{beacon: beacon{label: label}, ripe: now + ripeAfter, place: len(t.routes)}
 	t.routes, t.byLabel[label] = append(t.routes, r), r

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -22,15 +23,24 @@ type bench struct {
 func newBench() bench {
 	p := policy.Default()
 	t := New(&p, rand.New(rand.NewPCG(1, 2)))
-	return bench{t, t.AddLink(1, false), t.AddLink(2, false), NewChain(7, chainLength)}
+	b := bench{t, t.AddLink(1, false), t.AddLink(2, false), NewChain(7, chainLength)}
+	b.a.Shares, b.b.Shares = true, true
+	return b
+}
+
+func (b bench) tag(serial uint16) fragment.Tag { return fragment.NewTag(b.chain.label, serial) }
+
+func (b bench) stamp(now time.Duration) fragment.Tag {
+	tag, _ := b.Start(now, 100)
+	return tag
 }
 
 // race has both links bring the next beacon, and returns the parent afterwards.
 func (b bench) race(now time.Duration, first, second *Link, behind time.Duration) *Link {
 	beacon := b.chain.AppendNext(nil)
-	b.Hear(now, first, beacon)
+	b.Hear(now, first, beacon, nil)
 	b.Advance(now + behind)
-	b.Hear(now+behind, second, beacon)
+	b.Hear(now+behind, second, beacon, nil)
 	b.Advance(now + time.Second)
 	return b.byLabel[b.chain.label].parent
 }
@@ -55,9 +65,9 @@ func TestTheFirstBearerWinsUnlessTheParentIsClose(t *testing.T) {
 func TestForgedAndReplayedBeaconsChangeNothing(t *testing.T) {
 	b := newBench()
 	old := b.chain.next()
-	b.Hear(start, b.a, b.chain.AppendNext(nil))
+	b.Hear(start, b.a, b.chain.AppendNext(nil), nil)
 	for _, bad := range []beacon{old, {old.label, 3, 1}, {old.label, 2, 1}, {old.label + 1, 1, old.proof}, {old.label, chainLength + 1, 1}} {
-		b.Hear(start+time.Minute, b.b, bad.append(nil))
+		b.Hear(start+time.Minute, b.b, bad.append(nil), nil)
 	}
 	if r := b.byLabel[old.label]; b.Len() != 1 || r.index != 2 || len(r.bearers) != 1 || r.heard != start {
 		t.Fatalf("%+v", r)
@@ -77,7 +87,7 @@ func TestAParentThatMissesLosesItsRoutes(t *testing.T) {
 				from = b.a
 			}
 			b.a.Overtaken(c.overtaken)
-			b.Follow(start+2*time.Second+time.Duration(i)*10*time.Millisecond, b.chain.label, from, first)
+			b.Follow(start+2*time.Second+time.Duration(i)*10*time.Millisecond, b.tag(1), 100, from, first)
 		}
 		if kept := b.race(start+5*time.Second, b.a, b.b, 50*time.Millisecond) == b.a; kept != c.kept {
 			t.Errorf("%s: kept is %v", name, kept)
@@ -88,25 +98,25 @@ func TestAParentThatMissesLosesItsRoutes(t *testing.T) {
 func TestMintedLabelsKeepToTheirBudgetAndEvictNoRouteInUse(t *testing.T) {
 	b := newBench()
 	b.race(start, b.a, b.b, time.Millisecond)
-	b.Follow(start, b.chain.label, b.a, true)
+	b.Follow(start, b.tag(1), 100, b.a, true)
 	b.a.Beacons = nil
 	const seconds = 600
 	for i := range uint64(100 * seconds) {
-		b.Hear(start+time.Duration(i)*10*time.Millisecond, b.b, NewChain(i, 1).AppendNext(nil))
+		b.Hear(start+time.Duration(i)*10*time.Millisecond, b.b, NewChain(i, 1).AppendNext(nil), nil)
 	}
-	if passed := len(b.a.Beacons) / wire.BeaconSize; b.Len() != policy.Routes || b.byLabel[b.chain.label] == nil || passed > unearnedAtOnce+seconds*unearnedPerSecond {
+	if passed := len(b.a.Beacons) / (wire.BeaconSize + wire.DistanceSize); b.Len() != policy.Routes || b.byLabel[b.chain.label] == nil || passed > unearnedAtOnce+seconds*unearnedPerSecond {
 		t.Fatalf("%d routes, and %d beacons passed on", b.Len(), passed)
 	}
 }
 
-func TestAnOriginLabelsFromItsSecondTransactionWhileItHasChildren(t *testing.T) {
+func TestAnOriginLabelsFromItsFirstTransactionWhileItHasChildren(t *testing.T) {
 	b := newBench()
-	first, second := b.Stamp(start, 100), b.Stamp(start, 100)
-	if first != 0 || second == 0 || b.Stamp(start, 100) != second.Plus(1) || b.Stamp(start+time.Second, 100) != 0 {
-		t.Fatalf("the tags were %x and %x", first, second)
+	first := b.stamp(start)
+	if first == 0 || first.Shared() || b.stamp(start) != first.Plus(1) || b.stamp(start+time.Second) != 0 {
+		t.Fatalf("the first tag was %x", first)
 	}
-	b.Change(start, b.a, &messages.Routes{Join: []uint32{uint32(second.Label())}})
-	if b.Stamp(start+time.Second, 100) != second.Plus(2) {
+	b.Change(start, b.a, &messages.Routes{Join: []uint32{uint32(first.Label())}})
+	if b.stamp(start+time.Second) != first.Plus(2) {
 		t.Fatal("a label with a child was not used")
 	}
 }
@@ -123,17 +133,17 @@ func FuzzTable(f *testing.F) {
 				if op < 128 && !b.chain.spent() {
 					beacon = b.chain.AppendNext(nil)
 				}
-				b.Hear(now, *l, beacon)
+				b.Hear(now, *l, beacon, script[i:])
 			case 1:
-				b.Hear(now, *l, script[i:])
+				b.Hear(now, *l, script[i:], script)
 			case 2:
 				b.Change(now, *l, &messages.Routes{Join: labels, Shed: op&16 != 0})
 			case 3:
 				b.Change(now, *l, &messages.Routes{Leave: labels, Restarted: op&16 != 0})
 			case 4:
-				b.Follow(now, b.chain.label, *l, op&16 != 0)
+				b.Follow(now, b.tag(uint16(op>>5&1)), 100, *l, op&16 != 0)
 			case 5:
-				b.Stamp(now, int(op)<<6)
+				b.Start(now, int(op)<<6)
 			case 6:
 				now += time.Millisecond << (op >> 3 % 21)
 				b.Advance(now)
@@ -143,7 +153,11 @@ func FuzzTable(f *testing.F) {
 			}
 		}
 		for place, r := range b.routes {
-			for _, l := range slices.Concat(r.children, r.bearers, []*Link{r.parent, r.former}) {
+			known := append(slices.Clone(r.children), r.parent, r.former)
+			for _, bearer := range r.bearers {
+				known = append(known, bearer.Link)
+			}
+			for _, l := range known {
 				if l != nil && !slices.Contains(links[:], l) || r.place != place || b.byLabel[r.label] != r {
 					t.Fatalf("%+v", r)
 				}
@@ -160,11 +174,11 @@ func TestANodeWithManyChildrenPassesBeaconsOnLate(t *testing.T) {
 			b.Change(start, b.AddLink(uint64(3+i), false), &messages.Routes{Join: []uint32{uint32(b.chain.label)}})
 		}
 		for range 2 * fanoutMemory {
-			b.Follow(start+2*time.Second, b.chain.label, b.a, true)
+			b.Follow(start+2*time.Second, b.tag(1), 100, b.a, true)
 		}
 		heard := start + time.Minute
 		b.b.Beacons = nil
-		b.Hear(heard, b.a, b.chain.AppendNext(nil))
+		b.Hear(heard, b.a, b.chain.AppendNext(nil), nil)
 		passed := heard
 		for ; len(b.b.Beacons) == 0 && passed < heard+time.Second; b.Advance(passed) {
 			passed += time.Millisecond

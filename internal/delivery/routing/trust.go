@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"slices"
 	"time"
 )
 
@@ -20,9 +19,8 @@ const (
 	// Distrust lasts firstDistrust, and twice as long each time that it recurs
 	// within longestDistrust.
 	firstDistrust, longestDistrust = 20 * time.Second, 10 * time.Minute
-	// A link that cannot keep up loses one route in reliefShare, and gets no
-	// new one for fullFor.
-	reliefShare, fullFor = 3, 30 * time.Second
+	// A link that cannot keep up loses one route in reliefShare.
+	reliefShare = 3
 	// walkInterval is the least time between two changes that a peer asks for in all its routes.
 	walkInterval = 200 * time.Millisecond
 )
@@ -50,11 +48,6 @@ func (r *record) add(now time.Duration, first bool) {
 }
 
 func (s *trust) trusted(now time.Duration) bool { return now >= s.until }
-
-// suits reports whether a link may be a route's parent.
-func (r *route) suits(now time.Duration, l *Link) bool {
-	return l.trusted(now) && (now >= l.fullUntil || l == r.parent)
-}
 
 // Overtaken takes a count of the link's pushes that came after their fragments were known.
 func (l *Link) Overtaken(count int) { l.short.pushed += count }
@@ -95,14 +88,12 @@ func (t *Table) distrust(now time.Duration, l *Link) {
 
 // relieve gives some of a link's routes to their runners-up.
 func (t *Table) relieve(now time.Duration, l *Link) {
-	l.fullUntil = now + fullFor
+	l.fullUntil = now + t.policy.FullFor
 	for _, r := range t.routes {
 		if r.parent != l || t.rng.IntN(reliefShare) != 0 {
 			continue
 		}
-		if i := slices.IndexFunc(r.bearers, func(other *Link) bool { return other != l && r.suits(now, other) }); i >= 0 {
-			t.adopt(now, r, r.bearers[i])
-		}
+		t.adopt(now, r, r.nearer(func(other *Link) bool { return other.trusted(now) && now >= other.fullUntil }))
 	}
 }
 

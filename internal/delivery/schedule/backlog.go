@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
@@ -24,9 +25,14 @@ const (
 type backlog struct {
 	fresh fair.Queue[item]
 	// late holds the keys to offer. Each claims the bytes that it will probably be asked for.
-	late fair.Queue[fragment.Key]
-	// lateSince is when the link last had no key to offer.
-	lateSince time.Duration
+	late fair.Queue[Offered]
+}
+
+// Offered names a transaction.
+type Offered struct {
+	Key fragment.Key
+	// Size is set if the peer is to ask for it in chunks.
+	Size uint32
 }
 
 type item struct {
@@ -45,7 +51,7 @@ func (l *Link) queueGiven(now time.Duration) {
 	for l.fresh.Bytes() > maxFreshBytes {
 		peer := l.fresh.Heaviest()
 		bytes, _ := l.fresh.Of(peer)
-		l.fresh.Trim(peer, bytes/4*3, func(it item) { l.drop(now, &it, peer) })
+		l.fresh.Trim(peer, bytes/4*3, func(it item) { l.drop(&it, peer) })
 	}
 }
 
@@ -55,7 +61,7 @@ func (l *Link) queue(now time.Duration, way Way, runs *mail.Runs) {
 		switch {
 		case source == l.Number && way != Push && l.scheduler.policy.Sweep:
 		case it.run.First().Rank() < l.floor:
-			l.drop(now, &it, source)
+			l.drop(&it, source)
 		default:
 			l.fresh.Push(it, l.claimOf(&it, source))
 		}
@@ -68,25 +74,22 @@ func (l *Link) claimOf(it *item, source uint64) fair.Claim {
 }
 
 // drop keeps the key of a push. Any other way was one of several, so reconciliation will do.
-func (l *Link) drop(now time.Duration, it *item, source uint64) {
+func (l *Link) drop(it *item, source uint64) {
 	if it.way != Push {
 		return
 	}
 	l.scheduler.stats.Shed.Add(1)
 	if key, whole := it.run.Key(); whole && l.scheduler.policy.Reconcile {
-		l.Offer(now, key, l.claimOf(it, source))
+		l.Offer(Offered{Key: *key}, l.claimOf(it, source))
 	}
 }
 
 // Offer gives the link a key to offer.
-func (l *Link) Offer(now time.Duration, key *fragment.Key, c fair.Claim) {
-	if !l.hasOffer() {
-		l.lateSince = now
-	}
-	if l.late.Push(*key, c); l.late.Len() > maxLate {
+func (l *Link) Offer(name Offered, c fair.Claim) {
+	if l.late.Push(name, c); l.late.Len() > maxLate {
 		peer := l.late.Heaviest()
 		bytes, _ := l.late.Of(peer)
-		l.late.Trim(peer, bytes/4*3, func(fragment.Key) {})
+		l.late.Trim(peer, bytes/4*3, func(Offered) {})
 	}
 	l.scheduler.waiting = true
 }
@@ -108,12 +111,13 @@ func (l *Link) claim(now time.Duration, mayOffer bool) (claim int) {
 }
 
 // relay takes a turn of about so many bytes, and returns how many it sent.
-func (l *Link) relay(now time.Duration, size int, mayOffer bool) (bytes int) {
+// It fills the turn with nothing that ranks below least.
+func (l *Link) relay(now time.Duration, size int, mayOffer bool, least fair.Rank) (bytes int) {
 	if l.claim(now, mayOffer)%2 == 1 {
 		return l.offer(now, offerTurns*size)
 	}
 	size = min(size, max(l.room(now), policy.MaxFragmentSize*4))
-	for l.fresh.Len() > 0 && (bytes == 0 || bytes+min(int(l.fresh.Peek().Bytes), policy.MaxFragmentSize) <= size) {
+	for l.fresh.Len() > 0 && (bytes == 0 || bytes+min(int(l.fresh.Peek().Bytes), policy.MaxFragmentSize) <= size && l.fresh.Peek().Rank >= least) {
 		it, c := l.fresh.Pop()
 		if l.scheduler.Withdrawn(it.run) {
 			continue
@@ -126,7 +130,7 @@ func (l *Link) relay(now time.Duration, size int, mayOffer bool) (bytes int) {
 				it.run, c.Bytes = head, int32(head.PushSize())
 			}
 		}
-		l.put(&it, c.Peer)
+		l.put(now, &it, c.Peer)
 		bytes += int(c.Bytes)
 	}
 	if bytes > 0 {
@@ -135,8 +139,8 @@ func (l *Link) relay(now time.Duration, size int, mayOffer bool) (bytes int) {
 	return bytes
 }
 
-func (l *Link) put(it *item, source uint64) {
-	p := l.open()
+func (l *Link) put(now time.Duration, it *item, source uint64) {
+	p := l.open(now)
 	if it.way == Push {
 		p.Pushes = append(p.Pushes, it.run)
 		return
@@ -152,17 +156,24 @@ func (l *Link) put(it *item, source uint64) {
 func (l *Link) offer(now time.Duration, size int) int {
 	s := l.scheduler
 	var keys []byte
+	bytes := 0
 	for asked := 0; l.hasOffer() && asked < size && len(keys) < policy.MaxOfferKeys*len(fragment.Key{}); {
-		key, c := l.late.Pop()
-		if _, gone := s.withdrawn[key]; !gone {
-			keys, asked = append(keys, key[:]...), asked+int(c.Bytes)
-			s.offers.Spend(now, int(c.Bytes))
+		name, c := l.late.Pop()
+		if _, gone := s.withdrawn[name.Key]; gone {
+			continue
+		}
+		asked, bytes = asked+int(c.Bytes), bytes+len(name.Key)
+		if s.offers.Spend(now, int(c.Bytes)); name.Size == 0 {
+			keys = append(keys, name.Key[:]...)
+		} else {
+			have := &messages.Have{Key: slices.Clone(name.Key[:]), Size: name.Size, Rank: uint32(c.Rank)}
+			l.say(now, &messages.Control{Kind: &messages.Control_Have{Have: have}}, len(name.Key))
 		}
 	}
 	if len(keys) > 0 {
 		l.say(now, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{Keys: keys}}}, len(keys))
 	}
-	return len(keys)
+	return bytes
 }
 
 // expire drops what has waited too long, and returns the longest wait.
@@ -175,16 +186,13 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 	if longest > patience {
 		l.fresh.Remove(func(it *item, c fair.Claim) bool {
 			if now-it.since > patience {
-				l.drop(now, it, c.Peer)
+				l.drop(it, c.Peer)
 			}
 			return now-it.since > patience
 		})
 	}
 	for l.repairs.Len() > 0 && now-l.repairs.At(0).since > patience {
 		l.repairBytes -= len(l.repairs.Pop().data)
-	}
-	if l.hasOffer() {
-		longest = max(longest, now-l.lateSince)
 	}
 	return longest
 }

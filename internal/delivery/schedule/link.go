@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -43,11 +44,11 @@ type Link struct {
 	floor     fair.Rank // the peer wants nothing that ranks lower
 
 	// What it has been given since the last flush, and about how many bytes that will take.
-	given      [Sweep + 1][]*mail.Runs
-	pushes     mail.Runs
-	givenBytes int
-	beacons    []byte
-	beaconsAt  time.Duration // when they may leave
+	given                   [Sweep + 1][]*mail.Runs
+	pushes                  mail.Runs
+	givenBytes, pushedBytes int
+	beacons                 []byte
+	beaconsAt               time.Duration // when they may leave
 
 	backlog
 	requests
@@ -68,7 +69,8 @@ type Link struct {
 // Push gives the link a transaction to send uncoded.
 func (l *Link) Push(run fragment.Batch, source uint64) {
 	l.pushes.Add(run, source)
-	l.givenBytes += run.PushSize()
+	size := run.PushSize()
+	l.givenBytes, l.pushedBytes = l.givenBytes+size, l.pushedBytes+size
 }
 
 // Code gives the link transactions of so many bytes in all, which other links may share.
@@ -93,7 +95,7 @@ func (l *Link) cost(way Way, count, bytes int) int {
 // Beacon gives the link beacons. They wait as long as its pushes do, so that a
 // full link loses the race for a route.
 func (l *Link) Beacon(now time.Duration, beacons []byte) {
-	const most = policy.Routes * 14
+	const most = policy.Routes * (wire.BeaconSize + wire.DistanceSize)
 	if len(l.beacons) == 0 {
 		l.beaconsAt = now + time.Duration(l.level*float64(l.scheduler.policy.SendPatience))
 	}
@@ -118,10 +120,11 @@ func (l *Link) flush(now time.Duration) {
 	if l.givenBytes+len(l.beacons) == 0 {
 		return
 	}
-	if l.givenBytes > 0 && (l.fresh.Len() > 0 || l.floor > 0 || len(s.withdrawn) > 0 || l.givenBytes > min(l.room(now), s.uplink.Room(now))) {
+	s.uplink.demand.add(now, l.pushedBytes)
+	if l.pushedBytes = 0; l.givenBytes > 0 && (l.fresh.Len() > 0 || l.floor > 0 || len(s.withdrawn) > 0 || l.givenBytes > min(l.room(now), s.uplink.Room(now))) {
 		l.queueGiven(now)
 	} else if l.givenBytes > 0 {
-		p := l.open()
+		p := l.open(now)
 		p.Pushes, p.Net, p.Named, p.Swept = l.pushes.GetRuns(), l.given[Net], l.given[Name], l.given[Sweep]
 		l.charge(now, l.givenBytes)
 	}
@@ -129,9 +132,9 @@ func (l *Link) flush(now time.Duration) {
 	s.waiting = true
 }
 
-func (l *Link) open() *mail.Parcel {
+func (l *Link) open(now time.Duration) *mail.Parcel {
 	if l.parcel == nil {
-		l.parcel = &mail.Parcel{Pressure: l.Pressure(), Bar: uint32(l.scheduler.Bar)}
+		l.parcel = &mail.Parcel{Pressure: l.Pressure(now), Bar: uint32(l.scheduler.Bar)}
 	}
 	return l.parcel
 }
@@ -151,7 +154,7 @@ func (l *Link) charge(now time.Duration, bytes int) {
 // hand sends the parcel, if there is one.
 func (l *Link) hand(now time.Duration) {
 	if len(l.beacons) > 0 && now >= l.beaconsAt {
-		l.open().Beacons, l.beacons = l.beacons, nil
+		l.open(now).Beacons, l.beacons = l.beacons, nil
 		l.charge(now, len(l.parcel.GetBeacons()))
 	}
 	if l.parcel != nil {

@@ -9,7 +9,7 @@ import (
 const (
 	// Each review counts for one part in pressureMemory, so that a short burst is no pressure.
 	pressureMemory = 8
-	// Pressure rises from 0 to 1 while the usual wait rises between these shares of the patience.
+	// Waits count from 0 to 1 while the usual wait rises between these shares of the patience.
 	calmLevel, fullLevel = 0.2, 0.8
 )
 
@@ -19,12 +19,25 @@ type pressure struct {
 	full  bool
 }
 
-// Pressure is 0 for a link with room to spare, and 1 for one that is dropping transactions.
-func (p *pressure) Pressure() float64 {
-	return min(max((p.level-calmLevel)/(fullLevel-calmLevel), 0), 1)
+// Pressure is 0 for a link with room to spare. It rises to a half as the uplink fills, or once the
+// peer has set a floor. It rises to 1 as pushes alone fill the uplink, or wait and are dropped.
+func (l *Link) Pressure(now time.Duration) float64 {
+	s := l.scheduler
+	if l.floor > 0 {
+		return max(l.waits(), 0.5)
+	}
+	return max(l.waits(), ramp(s.Load(now), s.policy.TollFrom, s.policy.TollFrom+0.3), ramp(s.uplink.usage, s.policy.StrainFrom, 1)/2)
 }
 
-// Full reports whether the pressure has passed a half, and has not been zero since.
+// ramp rises from 0 to 1 as a value does between two others.
+func ramp(value, from, to float64) float64 { return min(max((value-from)/(to-from), 0), 1) }
+
+// Stuck reports whether the link has more to push than it can carry.
+func (l *Link) Stuck() bool { return l.waits() >= l.scheduler.policy.ShedAt }
+
+func (p *pressure) waits() float64 { return ramp(p.level, calmLevel, fullLevel) }
+
+// Full reports whether the link has been near to dropping transactions, and has not caught up since.
 func (p *pressure) Full() bool { return p.full }
 
 func (l *Link) review(now time.Duration) {
@@ -32,7 +45,7 @@ func (l *Link) review(now time.Duration) {
 	if l.level += (wait - l.level) / pressureMemory; wait == 0 && l.level < calmLevel/10 {
 		l.level = 0
 	}
-	if full := l.Pressure() > 0.5 || l.full && l.Pressure() > 0; full != l.full {
+	if full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer()); full != l.full {
 		l.full = full
 		l.scheduler.tray.Send(mail.Ledger, &mail.Full{Link: l.Number, Full: full})
 	}

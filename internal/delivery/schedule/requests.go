@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
@@ -13,13 +14,14 @@ import (
 
 // Bounds on what one link's peer may have waiting: bytes of repairs, and answers
 // in largest messages, which is more than an honest peer asks for.
-const maxRepairBytes, maxAnswers = 256 << 10, 6
+const maxRepairBytes, maxAnswers = 256 << 10, 10
 
 // requests is what a link's peer has asked for.
 type requests struct {
 	repairs                  ring.Queue[repair]
 	answers                  ring.Queue[answer]
 	repairBytes, answerBytes int
+	answerRank               fair.Rank // the best since there were none
 }
 
 type repair struct {
@@ -29,6 +31,7 @@ type repair struct {
 
 type answer struct {
 	control *messages.Control
+	since   time.Duration
 	size    int    // of what is left
 	rest    []byte // set once it has begun to leave in parts
 }
@@ -44,13 +47,19 @@ func (l *Link) Repair(now time.Duration, repairs [][]byte) {
 	l.scheduler.waiting = true
 }
 
-// Answer gives the link a stream message. It reports false if too many wait, and
+// Answer gives the link a stream message that holds nothing above a rank. It reports false if too many wait, and
 // the link must then be closed.
-func (l *Link) Answer(m *messages.Control) bool {
+func (l *Link) Answer(now time.Duration, m *messages.Control, rank fair.Rank) bool {
+	l.answerRank = max(l.answerRank, rank)
 	size := proto.Size(m) + 32
-	l.answers.Push(answer{control: m, size: size})
+	l.answers.Push(answer{control: m, since: now, size: size})
 	l.answerBytes, l.scheduler.waiting = l.answerBytes+size, true
 	return l.answerBytes <= maxAnswers*l.scheduler.policy.MaxMessage()
+}
+
+// Stem is Answer for a transaction on its stem. It reports false if the link has no room.
+func (l *Link) Stem(now time.Duration, m *messages.Control, rank fair.Rank) bool {
+	return l.answerBytes < 2*l.scheduler.policy.MaxMessage() && l.Answer(now, m, rank)
 }
 
 // Owes reports whether the peer is waiting for an answer that has not left.
@@ -63,7 +72,7 @@ func (l *Link) mayAnswer(now time.Duration) bool {
 // answer takes a turn of about so many bytes, and returns how many it sent.
 func (l *Link) answer(now time.Duration, size int) (bytes int) {
 	if size := min(size, l.room(now)); l.repairs.Len() > 0 && size > 0 {
-		for p := l.open(); l.repairs.Len() > 0 && (bytes == 0 || bytes+len(l.repairs.At(0).data) <= size); {
+		for p := l.open(now); l.repairs.Len() > 0 && (bytes == 0 || bytes+len(l.repairs.At(0).data) <= size); {
 			data := l.repairs.Pop().data
 			p.Repairs, bytes = append(p.Repairs, data), bytes+len(data)
 		}
@@ -85,7 +94,9 @@ func (l *Link) answer(now time.Duration, size int) (bytes int) {
 		}
 	}
 	if a.size, l.answerBytes = a.size-bytes, l.answerBytes-bytes; a.size == 0 {
-		l.answers.Pop()
+		if l.answers.Pop(); l.answers.Len() == 0 {
+			l.answerRank = 0
+		}
 	}
 	l.say(now, m, bytes)
 	return bytes

@@ -22,9 +22,6 @@ import (
 const (
 	// reviewInterval is how often waiting links are looked at.
 	reviewInterval = 50 * time.Millisecond
-	// While both wait, what peers have asked for gets one byte for every
-	// relayedShare that are relayed.
-	relayedShare = 2
 	// Under a limit, a link's turn lasts for one datagram, or for turnTime if that is more.
 	turnTime = 2 * time.Millisecond
 	// No more is offered while the answers that wait would take answerTime to leave.
@@ -53,7 +50,7 @@ type Scheduler struct {
 
 // New returns a scheduler without links, which puts its output in a tray.
 func New(p *policy.Policy, counters *stats.Node, tray *mail.Tray) *Scheduler {
-	return &Scheduler{policy: p, stats: counters, tray: tray, uplink: uplink{policy: p}}
+	return &Scheduler{policy: p, stats: counters, tray: tray, uplink: uplink{finder: finder{tolerated: p.UplinkDelay}}}
 }
 
 // AddLink starts a link's schedule. With parts, its peer takes answers in parts.
@@ -79,6 +76,12 @@ func (s *Scheduler) pace(now time.Duration) {
 	s.uplink.SetRate(now, rate, 2*transport.MaxDatagram+rate*5*turnTime.Seconds())
 	s.offers.SetRate(now, rate, rate*answerTime.Seconds())
 	s.stats.UploadLimit.Store(int64(8 * rate))
+}
+
+// Interval is how long pushes should gather.
+func (s *Scheduler) Interval(now time.Duration) time.Duration {
+	p := s.policy
+	return time.Duration(float64(p.PushInterval) * (1 + p.Gather*ramp(s.Load(now), p.TollFrom-0.2, p.TollFrom+0.3)))
 }
 
 // Sent takes a link's report.
@@ -123,10 +126,14 @@ func (s *Scheduler) Ready(now time.Duration) (due time.Duration) {
 // serve gives one link one turn, and reports whether any could take it.
 func (s *Scheduler) serve(now time.Duration) bool {
 	var relays, answers *Link
-	var best int
+	var best, pressing int // pressing counts the links with something above the bar, which no filler may delay
 	mayOffer := s.offerAt(now) <= now
 	for _, l := range s.links {
-		if claim := l.claim(now, mayOffer); claim > best || claim > 0 && claim == best && l.turn < relays.turn {
+		claim := l.claim(now, mayOffer)
+		if claim > 2*int(s.Bar) {
+			pressing++
+		}
+		if claim > best || claim > 0 && claim == best && l.turn < relays.turn {
 			relays, best = l, claim
 		}
 		if l.mayAnswer(now) && (answers == nil || l.answerTurn < answers.answerTurn) {
@@ -140,10 +147,17 @@ func (s *Scheduler) serve(now time.Duration) bool {
 	switch s.turns++; {
 	case answers != nil && (relays == nil || s.requested <= 0):
 		answers.answerTurn = s.turns
-		s.requested = min(max(s.requested, 0), size) + relayedShare*min(answers.answer(now, size), size)
+		share := s.policy.RelayedShare
+		if s.Bar != 0 && answers.answerRank >= s.Bar {
+			share = s.policy.RelayedShareAbove
+		}
+		s.requested = min(max(s.requested, 0), size) + share*min(answers.answer(now, size), size)
 	case relays != nil:
-		relays.turn = s.turns
-		s.requested = max(s.requested-relays.relay(now, size, mayOffer), 0)
+		var least fair.Rank
+		if relays.turn = s.turns; pressing > 1 {
+			least = s.Bar
+		}
+		s.requested = max(s.requested-relays.relay(now, size, mayOffer, least), 0)
 	}
 	return relays != nil || answers != nil
 }
@@ -166,10 +180,10 @@ func (s *Scheduler) review(now time.Duration) {
 	var floor fair.Rank
 	full, idle := 0, true
 	for _, l := range s.links {
-		if l.review(now); l.level > 0 {
+		if l.review(now); l.level > 0 || l.full || l.Owes() {
 			s.reviewAt = now + reviewInterval
 		}
-		if l.full {
+		if l.full || l.Owes() && now-l.answers.At(0).since > s.policy.SendPatience {
 			full++
 		}
 		if l.full && l.late.Len() > 0 {
@@ -178,7 +192,7 @@ func (s *Scheduler) review(now time.Duration) {
 		idle = idle && l.fresh.Len()+l.late.Len() == 0
 	}
 	s.stats.FullLinks.Store(int64(full))
-	s.stats.FullUplink.Store(s.uplink.full && !idle)
+	s.stats.FullUplink.Store(s.uplink.full() && !idle)
 	s.stats.LinkFloor.Store(floor.Priority())
 	s.reviewAt = when.Earliest(s.reviewAt, s.forget(now, idle))
 }

@@ -27,8 +27,8 @@ func (s *Scheduler) Withdraw(now time.Duration, key *fragment.Key) {
 	if len(s.withdrawn) == maxWithdrawn {
 		for _, l := range s.links {
 			l.fresh.Remove(func(it *item, _ fair.Claim) bool { return s.Withdrawn(it.run) })
-			l.late.Remove(func(key *fragment.Key, _ fair.Claim) bool {
-				_, gone := s.withdrawn[*key]
+			l.late.Remove(func(name *Offered, _ fair.Claim) bool {
+				_, gone := s.withdrawn[name.Key]
 				return gone
 			})
 		}

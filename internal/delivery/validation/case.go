@@ -38,8 +38,10 @@ type Arrival struct {
 	// Fetched says that reconciliation brought it, with no Fragments.
 	Fetched bool
 	Again   Again
-	// Blameless says that the node has judged it before.
+	// Blameless says that the node has judged it before, or that the peer has not.
 	Blameless bool
+	// Stemmed says that it ends a stem here, so the node is the first to broadcast it.
+	Stemmed bool
 	// The names that the validator has said it waits for, in all its calls, and provides.
 	Needs, Provides []uint64
 }
@@ -135,9 +137,6 @@ func (q *Queue) Open(now time.Duration, a *Arrival) {
 	if e.Fragments = slices.Clone(a.Fragments); a.Count == 1 && len(a.Fragments) > 0 {
 		e.Bytes = e.Fragments.First().Data()
 	}
-	if len(a.Fragments) > 0 && a.Fragments.First().Flags()&fragment.Pushed == 0 {
-		e.Rank = fair.Top // Codewords carry no claim, and bring what a route has missed.
-	}
 	q.entries[a.Key] = e
 	e.lane.queued += len(a.Bytes) + overhead
 	q.enqueue(now, e)
@@ -170,7 +169,7 @@ func (q *Queue) enqueue(now time.Duration, e *entry) {
 // the best rank that its peer has claimed for one that is stuck.
 func (q *Queue) Floors(now time.Duration) (floors map[uint64]fair.Rank) {
 	q.turns.Each(func(e **entry, c fair.Claim) {
-		if (*e).state == queued && (*e).call == 0 && now-(*e).began > stuckAfter && c.Rank != fair.Top {
+		if (*e).state == queued && (*e).call == 0 && now-(*e).began > stuckAfter {
 			if floors == nil {
 				floors = map[uint64]fair.Rank{}
 			}

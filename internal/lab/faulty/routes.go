@@ -70,12 +70,14 @@ func (l *link) strikeRoutes() time.Duration {
 		}
 		l.send(&messages.Datagram{Beacons: beacons})
 	case MintingLabels:
-		l.send(&messages.Datagram{Beacons: s.mint()})
+		l.send(&messages.Datagram{Beacons: s.mint(), Distances: make([]byte, beaconsAtOnce*wire.DistanceSize)})
 	case Clinging:
 		if l.joined < len(s.labels) || s.Rand.IntN(10) == 0 {
 			l.joined = len(s.labels)
 			l.Link.SendMessage(marshal(&messages.Control{Kind: &messages.Control_Routes{Routes: &messages.Routes{Join: s.labels}}}))
 		}
+	case OwningRoots:
+		l.announceRoots()
 	case CryingAlarm:
 		l.send(&messages.Datagram{Need: math.MaxUint32})
 	case Delaying:
@@ -121,8 +123,8 @@ func (l *link) misroute(d *messages.Datagram) {
 			packed = rest
 		}
 	default:
-		prompt := &messages.Datagram{Beacons: d.GetBeacons()}
-		d.Beacons = nil
+		prompt := &messages.Datagram{Beacons: d.GetBeacons(), Distances: d.GetDistances()}
+		d.Beacons, d.Distances = nil, nil
 		l.delayed.Push(delayed{s.Clock.Now() + holdBack, d})
 		if d = prompt; len(d.GetBeacons()) == 0 {
 			return

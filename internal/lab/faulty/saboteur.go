@@ -41,12 +41,17 @@ const (
 	Clinging
 	Delaying
 	CryingAlarm
+	OwningRoots
+	StallingChunks
+	CorruptingChunks
+	SwallowingStems
 )
 
-// Named gives the faults that attack routing, by their names on a command line.
+// Named gives the faults that attack routes, chunks and stems, by their names on a command line.
 var Named = map[string]Fault{
 	"forging-beacons": ForgingBeacons, "replaying-beacons": ReplayingBeacons, "relabelling": Relabelling,
 	"minting-labels": MintingLabels, "clinging": Clinging, "delaying": Delaying, "crying-alarm": CryingAlarm,
+	"owning-roots": OwningRoots, "stalling-chunks": StallingChunks, "corrupting-chunks": CorruptingChunks, "swallowing-stems": SwallowingStems,
 }
 
 // strikeInterval is how often a saboteur sends something of its own on each link.
@@ -64,6 +69,7 @@ type Saboteur struct {
 
 	links []*link
 	heard
+	roots
 }
 
 // Wrap puts the saboteur between a run of the node and its transport.
@@ -114,6 +120,7 @@ type link struct {
 	// Two fragments with one identifier. The peer is given the decoy.
 	decoy, twin []byte
 	delayed     ring.Queue[delayed]
+	rooted      int // of the rounds in which the saboteur has announced its roots
 	joined      int // of the labels heard
 }
 
@@ -138,10 +145,10 @@ func (l *link) Closed(err error) {
 }
 
 // Message hides sketches from a node that would blame the peer for answering
-// the saboteur's requests.
+// the saboteur's requests, and stems from one that swallows them.
 func (l *link) Message(data []byte) {
-	if l.saboteur.Fault == AbusingReconciliation {
-		if m, _ := wire.ParseControl(data); m.GetSketch() != nil {
+	if fault := l.saboteur.Fault; fault == AbusingReconciliation || fault == SwallowingStems {
+		if m, _ := wire.ParseControl(data); fault == AbusingReconciliation && m.GetSketch() != nil || fault == SwallowingStems && m.GetStem() != nil {
 			return
 		}
 	}
@@ -170,6 +177,11 @@ func (l *link) SendMessage(data []byte) bool {
 	if l.saboteur.Fault == Clinging {
 		data = withoutLeaves(data)
 	}
+	if l.greeted && l.saboteur.Fault >= OwningRoots {
+		if data = l.saboteur.spoil(data); data == nil {
+			return true
+		}
+	}
 	l.greeted = true
 	return l.Link.SendMessage(data)
 }
@@ -179,6 +191,10 @@ func (l *link) SendDatagram(data []byte) {
 	case Silent:
 	case Corrupting, Colliding, Flooding:
 		l.tamper(l.parseOwn(data))
+	case OwningRoots:
+		if d := l.parseOwn(data); len(d.GetBeacons()) > 0 {
+			l.send(&messages.Datagram{Beacons: d.GetBeacons(), Distances: make([]byte, len(d.GetDistances()))})
+		}
 	case ForgingBeacons, Relabelling, Delaying:
 		l.misroute(l.parseOwn(data))
 	default:

@@ -130,9 +130,9 @@ func TestChurnKeepsTheGraphAndCountsThoseWhoStay(t *testing.T) {
 	between(t, "flooding's delivery", simulate(t, churn, func(c *Config) { c.Scheme = baseline.Flood }).Delivery, 0.98, math.Nextafter(1, 0))
 }
 
-func TestFragmentsComeByRouteOnlyWhereRoutesAreKnown(t *testing.T) {
+func TestFragmentsComeByRouteUnlessRoutingIsOff(t *testing.T) {
 	routed := simulate(t, func(c *Config) { c.Warmup = 5 * time.Second })
 	between(t, "the share by route", routed.RouteShare, 0.8, 1-routed.RepairShare-routed.ReconcileShare+1e-9)
 	between(t, "the share without routing", simulate(t, func(c *Config) { c.Policy.Routing = false }).RouteShare, 0, 0)
-	between(t, "the share when every origin is new", simulate(t, func(c *Config) { c.Policy.LabelLife = 1 }).RouteShare, 0, routed.RouteShare/2)
+	between(t, "the share when every origin is new", simulate(t, func(c *Config) { c.Policy.LabelLife = 1 }).RouteShare, 0.8, 1)
 }

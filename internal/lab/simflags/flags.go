@@ -26,6 +26,7 @@ type Flags struct {
 	fault                         string
 	size, maxUpload               int
 	faultyShare                   float64
+	private                       bool
 }
 
 // companions are flags, each with one that it needs.
@@ -139,6 +140,7 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&c.Flap, "flap", 0, "have turncoats withhold and behave by turns of this length")
 	flags.StringVar(&f.fault, "faulty", "", "have some nodes play the attack of this `name`; an unknown name lists them all")
 	flags.Float64Var(&f.faultyShare, "faulty-share", 0.2, "the share of nodes that play it")
+	flags.BoolVar(&f.private, "private", false, "configure every node to hide which transactions are its own")
 	flags.Float64Var(&c.Spies, "spies", 0, "the share of nodes that follow the protocol, and pool what they see to guess origins")
 	flags.DurationVar(&c.PartitionAt, "partition-at", 0, "when the network splits in halves")
 	flags.DurationVar(&c.PartitionFor, "partition-for", 0, "how long it stays split")
@@ -163,7 +165,7 @@ func (f *Flags) Resolve(flags *pflag.FlagSet) (sim.Config, error) {
 		return c, process.Usage(err)
 	}
 	c.Policy = sim.DefaultConfig(named).Policy
-	c.Policy.MaxUpload, c.Sizes = f.maxUpload, []int{f.size}
+	c.Policy.MaxUpload, c.Policy.Private, c.Sizes = f.maxUpload, f.private, []int{f.size}
 	for _, setting := range f.settings {
 		if err := set(&c.Policy, setting); err != nil {
 			return c, process.Usage(err)

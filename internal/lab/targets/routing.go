@@ -47,7 +47,9 @@ func (t *table) routing(o Options, drawn simflags.Args) {
 	t.add("routing/censors/0.5", base.With("--censors 0.5 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
 	t.add("routing/censors/zero-delay", base.With("--zero-delay-censors 3 --censored 0.001"), censoredLatency(0.4), overhead(1.4))
 	for _, name := range slices.Sorted(maps.Keys(faulty.Named)) {
-		row("faulty/"+name, base.With("--faulty %s --faulty-share 0.2", name), 0.22, 2)
+		if faulty.Named[name] < faulty.OwningRoots { // The rest are among the workloads.
+			row("faulty/"+name, base.With("--faulty %s --faulty-share 0.2", name), 0.22, 2)
+		}
 	}
 	row("uplink", base.With("--uplink %d --thin 0.3", 2*streamBits), 0.16, 1.5)
 	// A crashed peer's link lingers for 15 s, so a short run would see too little of it.

@@ -33,6 +33,9 @@ func TestSmallRows(t *testing.T) {
 	row("turncoats/0.5", "--turncoats 0.5", meanLatency(0.24), p99Latency(1.7), overhead(1.84))
 	row("censors", "--censors 0.5 --censored 0.02", censoredLatency(0.48), overhead(1.33))
 	row("uplink", "--uplink 819200 --thin 0.3", meanLatency(0.117), overhead(1.32))
+	row("rare", "--set Roots=8 --tps 2 --warmup 20s --duration 30s", meanLatency(0.115), overhead(2.6))
+	row("blobs", "--size 131272 --tps 3 --uplink 50000000", meanLatency(0.6), wireOverhead(1.12))
+	row("private", "--private=true --spies 0.1 --tps 200", meanLatency(0.36), overhead(1.36))
 	row("joiner", "--join-at 3s", catchUpTime, catchUpBytes)
 	for _, r := range rows {
 		t.Run(r.name, func(t *testing.T) {

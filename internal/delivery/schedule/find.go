@@ -1,0 +1,110 @@
+package schedule
+
+import (
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
+)
+
+const (
+	// A link's shortest round trip is that of the last one or two baseSpans.
+	baseSpan = 20 * time.Second
+	// A first limit needs a queue that has stood for firstProbes, since a burst shows
+	// no rate. One that stands for lastProbes, whatever is cut, is not the node's.
+	firstProbes, lastProbes = 3, 30
+	// A queue cuts the limit by enough to empty it in drainTime, and to no less than backOff of it.
+	drainTime, backOff = 400 * time.Millisecond, 0.75
+	// Without one, the limit grows by quickGrowth up to safeShare of where the last
+	// began. It then grows by slowGrowth, and by as much again for each growthSpan.
+	quickGrowth, safeShare = 0.05, 0.85
+	slowGrowth, growthSpan = 0.005, 2 * time.Second
+	// A limit is forgotten liftAfter the last queue.
+	liftAfter = 30 * time.Second
+	// A node that sends under leastRate has not caused a queue.
+	leastRate = policy.MinUpload / 8 * 4
+)
+
+// finder finds the uplink's limit from the links' round trips: a queue that most
+// of them see at once lies where they all pass. Rates are in bytes per second.
+type finder struct {
+	tolerated time.Duration // the longest queue that is no sign of a full uplink
+
+	found, ceiling   float64 // the limit or zero, and the limit at which the last queue began
+	queue, congested time.Duration
+	// For so many probes in a row there has been a queue, and peak is the most that was sent in one.
+	standing int
+	peak     float64
+}
+
+// probe takes the rate of the last interval.
+func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
+	last := f.queue
+	if f.queue = commonQueue(now, links); f.queue <= f.tolerated || f.standing == 0 {
+		f.standing, f.peak = 0, 0
+	}
+	switch {
+	case f.standing == lastProbes:
+		f.found, f.ceiling, f.standing = 0, 0, 0
+		for _, l := range links {
+			l.shortest = [2]time.Duration{}
+		}
+	case f.queue > f.tolerated:
+		f.standing, f.peak = f.standing+1, max(f.peak, sent)
+		f.cut(now, sent, last)
+	case f.found == 0:
+	case now-f.congested > liftAfter:
+		f.found, f.ceiling = 0, 0
+	case f.queue > f.tolerated/2 || sent < f.found*backOff:
+	case f.ceiling == 0 || f.found < f.ceiling*safeShare:
+		f.found *= 1 + quickGrowth
+	default:
+		f.found *= 1 + slowGrowth*(1+float64((now-f.congested)/growthSpan))
+	}
+}
+
+// cut waits for a cut to tell, since a round trip is averaged over many packets.
+func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
+	switch {
+	case sent < leastRate, f.found == 0 && (f.standing < firstProbes || sent < f.peak/2):
+		return
+	case f.found == 0:
+		f.found = sent
+	case f.standing == 1:
+		f.ceiling = f.found
+	case f.queue < last-last/16, f.queue < 3*f.tolerated && now-f.congested < 3*probeInterval:
+		return
+	}
+	f.found = max(min(sent, f.found), f.found*backOff)
+	f.found, f.congested = f.found*max(backOff, 1-float64(f.queue)/float64(drainTime)), now
+}
+
+// delay is how much longer than its shortest a link's round trip is.
+type delay struct {
+	shortest [2]time.Duration // in this baseSpan and the one before
+	last     time.Duration
+	seenAt   time.Duration
+}
+
+func (d *delay) observe(now, roundTrip time.Duration) {
+	if now/baseSpan != d.seenAt/baseSpan {
+		d.shortest = [2]time.Duration{0, d.shortest[0]}
+	}
+	d.shortest[0], d.last, d.seenAt = when.Earliest(d.shortest[0], roundTrip), roundTrip, now
+}
+
+// commonQueue is the delay that more than half of the links, and at least two, have reported of late.
+func commonQueue(now time.Duration, links []*Link) time.Duration {
+	var queues []time.Duration
+	for _, l := range links {
+		if now-l.seenAt < 2*probeInterval {
+			queues = append(queues, l.last-when.Earliest(l.shortest[0], l.shortest[1]))
+		}
+	}
+	slices.Sort(queues)
+	if needed := max(len(links)/2+1, 2); len(queues) >= needed {
+		return queues[len(queues)-needed]
+	}
+	return 0
+}
