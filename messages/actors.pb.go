@@ -435,7 +435,7 @@ func (x *LinkEnded) GetMismatch() bool {
 }
 
 // Heard passes on a stream message: addresses to the supervisor,
-// routes to the router, and reconciliation to the reconciler. A bare Control
+// routes, floors and stems to the router, and the rest to the reconciler. A bare Control
 // sent to a peer actor goes out on its stream.
 type Heard struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`

@@ -1672,7 +1672,7 @@ type Fetched struct {
 	AgesMs []uint32 `protobuf:"varint,3,rep,packed,name=ages_ms,json=agesMs,proto3" json:"ages_ms,omitempty"`
 	// Each one's 6-byte tag. Empty if none has one.
 	Tags []byte `protobuf:"bytes,4,opt,name=tags,proto3" json:"tags,omitempty"`
-	// Each one's rank in the responder's log. Empty if they are in that order.
+	// Each one's place in the order of the responder's log. Empty if they are in that order.
 	Ranks []uint32 `protobuf:"varint,5,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
 	// The rank of each one's priority, in 2 bytes. Empty if all are zero.
 	Priorities    []byte `protobuf:"bytes,6,opt,name=priorities,proto3" json:"priorities,omitempty"`

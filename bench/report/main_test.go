@@ -85,14 +85,14 @@ func TestEachFigureIsComparedWithGossipsubsBest(t *testing.T) {
 }
 
 func TestThePageShowsTheStoredResults(t *testing.T) {
-	want, err := os.ReadFile("../../docs/performance.md")
+	want, err := os.ReadFile("../../docs/results.md")
 	must(t, err)
 	page := filepath.Join(t.TempDir(), "page.md")
 	must(t, os.WriteFile(page, want, 0o600))
 	must(t, report(io.Discard, "../results", page, ""))
 	got, err := os.ReadFile(page)
 	if must(t, err); string(got) != string(want) {
-		t.Error("the tables of docs/performance.md are not those of bench/results: run bench/run report")
+		t.Error("the tables of docs/results.md are not those of bench/results: run bench/run report")
 	}
 }
 
