@@ -49,3 +49,6 @@ func (b *Bucket) Opens(now time.Duration) time.Duration {
 	}
 	return now + time.Duration((2-b.bytes)/b.rate*float64(time.Second)) + 1
 }
+
+// Forgive cuts what the bucket is overdrawn by to so many bytes.
+func (b *Bucket) Forgive(most int) { b.bytes = max(b.bytes, -float64(most)) }

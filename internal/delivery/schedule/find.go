@@ -33,16 +33,15 @@ type finder struct {
 
 	found, ceiling   float64 // the limit or zero, and the limit at which the last queue began
 	queue, congested time.Duration
-	// For so many probes in a row there has been a queue, and peak is the most that was sent in one.
-	standing int
-	peak     float64
+	standing         int     // for so many probes in a row there has been a queue
+	sent             float64 // in the last
 }
 
 // probe takes the rate of the last interval.
 func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
-	last := f.queue
-	if f.queue = commonQueue(now, links); f.queue <= f.tolerated || f.standing == 0 {
-		f.standing, f.peak = 0, 0
+	last, steady := f.queue, sent > f.sent/2
+	if f.queue, f.sent = commonQueue(now, links), sent; f.queue <= f.tolerated {
+		f.standing = 0
 	}
 	switch {
 	case f.standing == lastProbes:
@@ -51,8 +50,9 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 			l.shortest = [2]time.Duration{}
 		}
 	case f.queue > f.tolerated:
-		f.standing, f.peak = f.standing+1, max(f.peak, sent)
-		f.cut(now, sent, last)
+		if f.standing++; f.found != 0 || f.standing >= firstProbes && steady {
+			f.cut(now, sent, last)
+		}
 	case f.found == 0:
 	case now-f.congested > liftAfter:
 		f.found, f.ceiling = 0, 0
@@ -67,10 +67,12 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 // cut waits for a cut to tell, since a round trip is averaged over many packets.
 func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 	switch {
-	case sent < leastRate, f.found == 0 && (f.standing < firstProbes || sent < f.peak/2):
+	case sent < leastRate:
 		return
 	case f.found == 0:
 		f.found = sent
+	case sent > f.found/backOff: // The transport is still sending what it had queued.
+		return
 	case f.standing == 1:
 		f.ceiling = f.found
 	case f.queue < last-last/16, f.queue < 3*f.tolerated && now-f.congested < 3*probeInterval:

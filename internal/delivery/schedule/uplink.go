@@ -52,7 +52,9 @@ func (u *uplink) correct(now time.Duration, missed int, socket uint64) {
 		}
 		u.socket, u.socketAt = max(socket, u.socket), now
 	}
-	u.spend(now, missed)
+	if u.spend(now, missed); u.rate() != u.cap {
+		u.Forgive(int(u.rate() * probeInterval.Seconds())) // A limit that was found is a guess, not a promise.
+	}
 	u.charged = 0
 }
 

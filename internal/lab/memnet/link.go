@@ -1,6 +1,7 @@
 package memnet
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -115,12 +116,15 @@ func (l *Link) window() *reno {
 	return l.reno
 }
 
-// Capacity is the congestion window each round trip, if the link has one.
+// Capacity is the congestion window each round trip, if the link has one. A real
+// window settles at what a narrow path carries, so it is no more than that.
 func (l *Link) Capacity() float64 {
+	path := float64(l.out.conditions.Bandwidth) / 8
 	if l.reno == nil || !l.controlled() {
-		return 0
+		return path
 	}
-	return float64(l.reno.window) / (l.RoundTrip() + ackDelay).Seconds()
+	window := float64(l.reno.window) / (l.RoundTrip() + ackDelay).Seconds()
+	return min(window, cmp.Or(path, window))
 }
 
 // Start begins the calls to the handler, with what has come so far.
