@@ -92,7 +92,7 @@ type Config struct {
 	// it finds its uplink full.
 	MaxUpload int
 	// Private hides which transactions are the node's own, at some cost in
-	// latency. It overrides UncodedFirstHop.
+	// latency. Each first passes from peer to peer, and another node broadcasts it.
 	Private bool
 	// UncodedFirstHop sends the node's own transactions uncoded to every peer.
 	// That saves time, but shows its peers where a transaction began.
@@ -122,7 +122,8 @@ type Config struct {
 	// OnAbandoned, if set, is told of each submitted transaction that the node
 	// gives up because no peer accepts it: after four retention periods, or
 	// sooner if the node's own Validator no longer accepts it, the host evicts
-	// it, or the outbox needs its room. It is called on one goroutine, in order.
+	// it, the outbox needs its room, or higher priorities keep it off the links
+	// for a retention period. It is called on one goroutine, in order.
 	OnAbandoned func(tx []byte, why error)
 
 	// SubscriberBytes bounds the deliveries that are retained for subscribers,

@@ -6,8 +6,8 @@ import (
 	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
-// spareItems is the most that an empty lane keeps memory for.
-const spareItems = 256
+// An empty lane keeps memory for spareItems at most, or for soleSpareItems if its queue has no other.
+const spareItems, soleSpareItems = 256, 8192
 
 // lane is one peer's items. Its origins share it by start-time fair queueing.
 type lane[T any] struct {

@@ -106,7 +106,7 @@ func (q *Queue[T]) Pop() (T, Claim) {
 func (q *Queue[T]) retire(l *lane[T]) {
 	if l.len() == 0 {
 		q.lanes = slices.DeleteFunc(q.lanes, func(other *lane[T]) bool { return other == l })
-		if l.small() {
+		if l.small() || len(q.lanes)+len(q.spare) == 0 && l.longest <= soleSpareItems {
 			q.spare = append(q.spare, l)
 		}
 	}

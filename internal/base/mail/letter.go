@@ -1,6 +1,10 @@
 package mail
 
-import "google.golang.org/protobuf/proto"
+import (
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+)
 
 // Addressee is one of a node's actors.
 type Addressee uint8
@@ -39,5 +43,14 @@ func (x *Runs) Add(run []byte, source uint64) *Runs {
 		x = &Runs{}
 	}
 	x.Runs, x.Sources = append(x.Runs, run), append(x.Sources, source)
+	return x
+}
+
+// Grow makes room for so many more runs, and returns the runs, which may have been nil.
+func (x *Runs) Grow(count int) *Runs {
+	if x == nil {
+		x = &Runs{}
+	}
+	x.Runs, x.Sources = slices.Grow(x.Runs, count), slices.Grow(x.Sources, count)
 	return x
 }

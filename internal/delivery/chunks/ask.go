@@ -1,9 +1,11 @@
 package chunks
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
@@ -91,6 +93,11 @@ func (l *Link) watch(now time.Duration, p *policy.Policy) time.Duration {
 	return 0
 }
 
+type turn struct {
+	download *download
+	rank     fair.Rank
+}
+
 // Advance asks for what links have room for, and returns when to call it again, or zero.
 func (x *Exchange) Advance(now time.Duration) (due time.Duration) {
 	if len(x.downloads) == 0 {
@@ -99,12 +106,20 @@ func (x *Exchange) Advance(now time.Duration) (due time.Duration) {
 	for _, l := range x.links {
 		l.watch(now, x.policy)
 	}
+	// Each link is asked in the order of its own peer's claims, so that none can move another's.
+	var turns []turn
 	for _, d := range slices.Clone(x.downloads) {
 		if len(d.holders) == 0 || now-d.moved >= idleLimit || !x.needs(now, &d.key) {
 			x.end(d)
-		} else {
-			due = when.Earliest(due, when.Earliest(x.ask(now, d), d.moved+idleLimit))
+			continue
 		}
+		for _, h := range d.holders {
+			turns = append(turns, turn{d, h.rank})
+		}
+	}
+	slices.SortStableFunc(turns, func(a, b turn) int { return cmp.Compare(b.rank, a.rank) })
+	for _, t := range slices.Compact(turns) {
+		due = when.Earliest(due, when.Earliest(x.ask(now, t.download, t.rank), t.download.moved+idleLimit))
 	}
 	for _, l := range x.links {
 		due = when.Earliest(due, l.watch(now, x.policy))
@@ -112,8 +127,9 @@ func (x *Exchange) Advance(now time.Duration) (due time.Duration) {
 	return due
 }
 
-// ask gives each chunk that nobody is bringing to the holder that should have it soonest.
-func (x *Exchange) ask(now time.Duration, d *download) (due time.Duration) {
+// ask gives each chunk that nobody is bringing to the holder that should have it
+// soonest, among those that claim a rank or more.
+func (x *Exchange) ask(now time.Duration, d *download, rank fair.Rank) (due time.Duration) {
 	requests := make([][]uint32, len(d.holders))
 	for index := range d.pieces {
 		p := &d.pieces[index]
@@ -124,7 +140,7 @@ func (x *Exchange) ask(now time.Duration, d *download) (due time.Duration) {
 		for i, l := range d.holders {
 			// A shunned link is asked only once others have had time to offer.
 			switch wait := d.began + 2*l.patience(x.policy); {
-			case l.stalled || len(l.asks)-l.pushed >= l.window:
+			case l.rank < rank || l.stalled || len(l.asks)-l.pushed >= l.window:
 			case l.held > x.policy.LinkReassemblyBytes()/2 && d.missing == len(d.pieces) || x.node.Cases.FetchRoom(l.number) <= 0, now < min(l.shunnedUntil, wait):
 				due = when.Earliest(due, now+x.policy.ChunkDelay)
 			case best < 0 || l.soonest(now) < d.holders[best].soonest(now):

@@ -33,7 +33,7 @@ type Exchange struct {
 	policy *policy.Policy
 	node   Node
 	links  []*Link
-	// downloads is in order of rank, and then of age. The links bound it.
+	// downloads is in order of age. The links bound it.
 	downloads []*download
 	stock
 }

@@ -163,3 +163,17 @@ func FuzzExchange(f *testing.F) {
 		}
 	})
 }
+
+func TestAClaimOrdersOnlyItsOwnPeersChunks(t *testing.T) {
+	b := newBench(1)
+	for _, o := range []struct{ peer, key, rank int }{{1, 1, 0}, {1, 2, 9}, {2, 1, 5}, {2, 2, 4}, {3, 1, 4}, {3, 2, 5}} {
+		have := &messages.Have{Key: bytes.Repeat([]byte{byte(o.key)}, 16), Size: 1 << 20, Rank: uint32(o.rank)}
+		b.Handle(b.now, b.peers[o.peer], &messages.Control{Kind: &messages.Control_Have{Have: have}})
+	}
+	b.Advance(b.now)
+	for peer, want := range map[int]byte{1: 2, 2: 1, 3: 2} {
+		if got := b.peers[peer].asks[0].download.key[0]; got != want {
+			t.Errorf("peer %d was first asked for %d", peer, got)
+		}
+	}
+}

@@ -18,15 +18,28 @@ const maxOpened = 64
 type download struct {
 	key fragment.Key
 	fragment.Layout
-	rank    fair.Rank // the first claim
 	opener  *Link
-	holders []*Link
+	holders []holder
 	pieces  []piece
 	missing int
 	// When it began, and when it last had a new holder or chunk.
 	began, moved time.Duration
 	born         time.Duration
 	ended        bool
+}
+
+// holder is a link that has offered a transaction, and the rank that its peer claims.
+type holder struct {
+	*Link
+	rank fair.Rank
+}
+
+func (d *download) holder(l *Link) int {
+	return slices.IndexFunc(d.holders, func(h holder) bool { return h.Link == l })
+}
+
+func (d *download) drop(l *Link) {
+	d.holders = slices.DeleteFunc(d.holders, func(h holder) bool { return h.Link == l })
 }
 
 type piece struct {
@@ -49,14 +62,13 @@ func (x *Exchange) takeHave(now time.Duration, l *Link, m *messages.Have) {
 	if i := slices.IndexFunc(x.downloads, func(d *download) bool { return d.key == key && d.Layout == layout }); i >= 0 {
 		d = x.downloads[i]
 	} else if l.opened < maxOpened && x.needs(now, &key) {
-		d.rank, d.opener, d.began, d.born, d.ended = fair.Rank(min(m.GetRank(), uint32(fair.Top))), l, now, now, false
+		d.opener, d.began, d.born, d.ended = l, now, now, false
 		d.pieces, d.missing = make([]piece, layout.Chunks()), layout.Chunks()
-		place, _ := slices.BinarySearchFunc(x.downloads, d.rank, func(other *download, rank fair.Rank) int { return 2*(int(rank)-int(other.rank)) - 1 })
-		x.downloads = slices.Insert(x.downloads, place, d)
+		x.downloads = append(x.downloads, d)
 		l.opened++
 	}
-	if !slices.Contains(d.holders, l) {
-		d.holders, d.moved = append(d.holders, l), now
+	if d.holder(l) < 0 {
+		d.holders, d.moved = append(d.holders, holder{l, fair.Rank(min(m.GetRank(), uint32(fair.Top)))}), now
 	}
 	if !m.GetSending() {
 		return
@@ -80,7 +92,7 @@ func (x *Exchange) takeChunk(now time.Duration, l *Link, m *messages.Chunk) {
 	from, to := d.Span(a.index)
 	switch {
 	case len(data) == 0:
-		d.holders = slices.DeleteFunc(d.holders, func(other *Link) bool { return other == l })
+		d.drop(l)
 		if !d.ended && d.pieces[a.index].data == nil {
 			d.pieces[a.index].from = nil
 		}
@@ -117,15 +129,18 @@ func (x *Exchange) finish(now time.Duration, d *download, last *Link) {
 	for i := range d.pieces {
 		tx = append(tx, d.pieces[i].data...)
 	}
+	whole := fragment.Transaction{Key: d.key, Bytes: tx, Count: d.Fragments()}
+	if i := d.holder(last); i >= 0 {
+		whole.Rank = d.holders[i].rank
+	}
 	if x.end(d); x.needs(now, &d.key) {
-		whole := fragment.Transaction{Key: d.key, Rank: d.rank, Bytes: tx, Count: d.Fragments()}
 		x.node.Take(&validation.Arrival{Transaction: whole, Link: last.number, Born: d.born, Fetched: true})
 	}
 }
 
 // dismiss forgets a holder, and all that it has brought.
 func (d *download) dismiss(l *Link) {
-	d.holders = slices.DeleteFunc(d.holders, func(other *Link) bool { return other == l })
+	d.drop(l)
 	for i := range d.pieces {
 		if p := &d.pieces[i]; p.from == l {
 			if l.held -= len(p.data); p.data != nil {
@@ -150,6 +165,6 @@ func (x *Exchange) end(d *download) {
 // Coming reports whether some peer that has not stalled is bringing a transaction.
 func (x *Exchange) Coming(now time.Duration, key *fragment.Key) bool {
 	return slices.ContainsFunc(x.downloads, func(d *download) bool {
-		return d.key == *key && slices.ContainsFunc(d.holders, func(l *Link) bool { return !l.stalled && now >= l.shunnedUntil })
+		return d.key == *key && slices.ContainsFunc(d.holders, func(h holder) bool { return !h.stalled && now >= h.shunnedUntil })
 	})
 }

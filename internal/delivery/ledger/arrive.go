@@ -19,8 +19,9 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 	if count := len(m.GetSources()); l.cases == nil && l.delivery == nil {
 		l.delivery = &messages.Delivery{Transactions: make([][]byte, 0, count), Peers: make([][]byte, 0, count)}
 	}
+	var a validation.Arrival // It escapes, so one serves for all.
 	for i, source := range m.GetSources() {
-		a := validation.Arrival{Link: source, Born: l.now}
+		a = validation.Arrival{Link: source, Born: l.now}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
 		l.arrive(&a)
 	}
@@ -143,6 +144,9 @@ func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
 		record.SetRank(tx.Rank)
 	}
 	m := l.relaying()
+	if m.GetFresh() == nil {
+		m.Fresh = m.GetFresh().Grow(l.lastFresh)
+	}
 	m.Fresh = m.GetFresh().Add(tx.Fragments, source)
 }
 

@@ -52,6 +52,7 @@ type Ledger struct {
 	publisher
 	reviewer
 
+	lastFresh             int // how many the last Relay held
 	reconcileAt, chunksAt time.Duration
 	// Output that has gathered since the last Ready.
 	delivery *messages.Delivery
@@ -150,6 +151,7 @@ func (l *Ledger) relaying() *mail.Relay {
 
 func (l *Ledger) sendRelay() {
 	if m := l.relay; m != nil {
+		l.lastFresh = len(m.GetFresh().GetRuns())
 		m.Bar, m.Released, l.relay = uint32(l.ranks.Bar()), l.released, nil
 		l.Send(mail.Router, m)
 	}

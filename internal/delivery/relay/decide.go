@@ -15,8 +15,9 @@ func (r *Router) relay(m *mail.Relay) {
 	var own [][]byte
 	for i, source := range m.GetFresh().GetSources() {
 		run := m.GetFresh().GetRuns()[i]
+		r.coming = len(m.GetFresh().GetRuns()) - i
 		if coded := r.decide(run, source); coded && source == 0 {
-			own = append(own, run)
+			own = append(slices.Grow(own, r.coming), run)
 		}
 	}
 	if len(own) > 0 {

@@ -37,6 +37,7 @@ const (
 type gathering struct {
 	runs         [batches]*mail.Runs
 	bytes        [batches]int
+	coming       int  // transactions that the present message has left, for which to make room
 	pushed       int  // bytes since the last flush
 	hurried      bool // something may not be delivered by its route
 	unflushedOwn bool
@@ -57,7 +58,7 @@ func (r *Router) gather(b batch, run fragment.Batch, source uint64, size int) {
 	if b == sweptIfBare && r.bare == 0 {
 		return
 	}
-	r.runs[b], r.bytes[b] = r.runs[b].Add(run, source), r.bytes[b]+size
+	r.runs[b], r.bytes[b] = r.runs[b].Grow(r.coming).Add(run, source), r.bytes[b]+size
 	if source == 0 && len(r.carriers) == 0 {
 		for _, l := range r.links.All {
 			r.carriers = append(r.carriers, l.Link)

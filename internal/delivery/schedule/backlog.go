@@ -130,7 +130,7 @@ func (l *Link) relay(now time.Duration, size int, mayOffer bool, least fair.Rank
 				it.run, c.Bytes = head, int32(head.PushSize())
 			}
 		}
-		l.put(now, &it, c.Peer)
+		l.put(now, &it, c.Peer, min(l.fresh.Len(), max(size-bytes, 0)/policy.MinFragmentSize/2))
 		bytes += int(c.Bytes)
 	}
 	if bytes > 0 {
@@ -139,15 +139,16 @@ func (l *Link) relay(now time.Duration, size int, mayOffer bool, least fair.Rank
 	return bytes
 }
 
-func (l *Link) put(now time.Duration, it *item, source uint64) {
+// put adds an item to the parcel. About so many more may follow.
+func (l *Link) put(now time.Duration, it *item, source uint64, more int) {
 	p := l.open(now)
 	if it.way == Push {
-		p.Pushes = append(p.Pushes, it.run)
+		p.Pushes = append(slices.Grow(p.Pushes, more), it.run)
 		return
 	}
 	batches := [...]*[]*mail.Runs{Net: &p.Net, Name: &p.Named, Sweep: &p.Swept}[it.way]
 	if l.chosen[it.way] == nil {
-		l.chosen[it.way] = &mail.Runs{}
+		l.chosen[it.way] = l.chosen[it.way].Grow(more)
 		*batches = append(*batches, l.chosen[it.way])
 	}
 	l.chosen[it.way].Add(it.run, source)

@@ -46,6 +46,7 @@ type Link struct {
 	// What it has been given since the last flush, and about how many bytes that will take.
 	given                   [Sweep + 1][]*mail.Runs
 	pushes                  mail.Runs
+	lastPushes              int // how many there were at the last flush
 	givenBytes, pushedBytes int
 	beacons                 []byte
 	beaconsAt               time.Duration // when they may leave
@@ -68,6 +69,9 @@ type Link struct {
 
 // Push gives the link a transaction to send uncoded.
 func (l *Link) Push(run fragment.Batch, source uint64) {
+	if len(l.pushes.GetRuns()) == 0 {
+		l.pushes.Grow(l.lastPushes)
+	}
 	l.pushes.Add(run, source)
 	size := run.PushSize()
 	l.givenBytes, l.pushedBytes = l.givenBytes+size, l.pushedBytes+size
@@ -128,6 +132,7 @@ func (l *Link) flush(now time.Duration) {
 		p.Pushes, p.Net, p.Named, p.Swept = l.pushes.GetRuns(), l.given[Net], l.given[Name], l.given[Sweep]
 		l.charge(now, l.givenBytes)
 	}
+	l.lastPushes = len(l.pushes.GetRuns())
 	l.given, l.givenBytes, l.pushes.Runs, l.pushes.Sources = [Sweep + 1][]*mail.Runs{}, 0, nil, l.pushes.GetSources()[:0]
 	s.waiting = true
 }
