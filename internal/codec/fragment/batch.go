@@ -203,7 +203,8 @@ func (b Batch) Cut(size int) (head, rest Batch) {
 // Key returns the key of the transaction that a batch ends, if it ends one.
 func (b Batch) Key() (key *Key, whole bool) {
 	var last Record
-	for last = range b.All() {
+	for record := range b.All() {
+		last = record
 	}
 	return last.Digest().Key(), last.Last()
 }

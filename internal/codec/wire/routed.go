@@ -6,7 +6,10 @@ import (
 )
 
 // The lengths of a packed beacon, and of the distance that goes with it.
-const BeaconSize, DistanceSize = 14, 2
+const (
+	BeaconSize   = 14
+	DistanceSize = 2
+)
 
 // NextTagged splits off the first codeword and the tag after it. It fails if they are not whole.
 func NextTagged(packed []byte) (c Codeword, tag fragment.Tag, rest []byte, ok bool) {

@@ -14,7 +14,7 @@ const (
 	// shortestGap, once the tree has carried firstGapBytes, and then twice as
 	// many each time up to the policy's BeaconBytes; or after quietGap and quietCount transactions.
 	shortestGap, quietGap = 2 * time.Second, time.Minute
-	firstGapBytes         = 2 << 10
+	firstGapBytes         = 4 << 10
 	quietCount            = 8
 	// It leaves beaconLag later, so that parents do not change during the burst that earned it.
 	beaconLag = 500 * time.Millisecond

@@ -107,7 +107,8 @@ func (s *Scheduler) Ready(now time.Duration) (due time.Duration) {
 	if !s.waiting {
 		return s.reviewAt
 	}
-	for s.uplink.Room(now) > 0 && s.serve(now) {
+	for served := true; served; {
+		served = s.uplink.Room(now) > 0 && s.serve(now)
 	}
 	s.waiting = false
 	for _, l := range s.links {

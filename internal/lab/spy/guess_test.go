@@ -12,7 +12,7 @@ import (
 // The nodes 0 to 6 stand in a line, with a spy at each end. Each hop takes 10 ms,
 // but that from 5 to 6 takes 35.
 func TestEachEstimatorSeesMoreThanTheLast(t *testing.T) {
-	g := &Graph{Suspects: []int{1, 2, 3, 4, 5}, Nodes: 7, Hop: func(from, to int) time.Duration {
+	g := &Graph{Suspects: []int{1, 2, 3, 4, 5}, Nodes: 7, Hop: func(_, to int) time.Duration {
 		if to == 6 {
 			return 35 * time.Millisecond
 		}
