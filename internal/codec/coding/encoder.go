@@ -116,7 +116,7 @@ func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
 	calm, relayed := e.scales.net(0, false, strain), e.scales.named(false)
 	e.each(m, m.GetNet(), func(run fragment.Batch, own bool, thin float64) {
 		w := calm
-		if marks := run.First().Flags() & (fragment.Astray | fragment.Young | fragment.Garbled); marks != 0 || own {
+		if marks := run.First().Flags() & (fragment.Astray | fragment.Young); marks != 0 || own {
 			w = e.scales.net(marks, own, strain)
 		}
 		w.chance *= 1 - thin*pressure

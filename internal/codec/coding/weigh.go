@@ -74,7 +74,7 @@ func (s *scales) net(marks fragment.Flags, own bool, strain float64) weight {
 		w.flush, w.wanted, w.prompt = astrayFlush, true, true
 	}
 	// With few senders, a lost datagram would leave several gaps in one codeword.
-	if marks&fragment.Garbled == 0 && (!s.few() || need >= wantedNeed) {
+	if !s.few() || need >= wantedNeed {
 		payloads := min(p.NetPayloads+float64(p.PayloadsPerNeed*need), mostPayloads)
 		w.codewords = payloads * (1 - strain) / (s.senders * w.chance)
 	}

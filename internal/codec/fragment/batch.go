@@ -23,8 +23,6 @@ const (
 	Astray
 	// Young marks a routed fragment whose tree may not have formed yet.
 	Young
-	// Garbled marks one whose tag is probably wrong. In a codeword it would spoil others' tags.
-	Garbled
 )
 
 const (

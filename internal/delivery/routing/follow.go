@@ -25,9 +25,6 @@ func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link
 		if pushed && from != nil && tag != 0 && !tag.Shared() {
 			t.score(now, from, false)
 		}
-		if !pushed && tag != 0 {
-			return Path{true, nil, fragment.Astray | fragment.Garbled}
-		}
 		return Path{}
 	}
 	t.use(now, r)
