@@ -22,6 +22,8 @@ const (
 	// A link is busy when it picks busyPicks in a flush interval. Below that,
 	// separate codewords would be flushed half empty.
 	busyPicks = 32
+	// The usual gap between picks is that of the last gapMemory.
+	gapMemory = 8
 )
 
 // weight says what a link spends on a fragment.
@@ -35,6 +37,8 @@ type weight struct {
 	// codeword does not wait for a ride.
 	flush          time.Duration
 	wanted, prompt bool
+	// wary says that the peer has missed some of late, so a name should not wait in vain.
+	wary bool
 	// routed fragments are mixed with their tags, and picked by the link's slot.
 	routed bool
 }
@@ -54,6 +58,8 @@ type coder struct {
 	// Picks in the flush interval that began at counted, and in the one before.
 	picks, earlierPicks int
 	counted             time.Duration
+	// When a routed fragment was last picked, and the usual gap before one.
+	lastPick, gap time.Duration
 }
 
 // lane is a codeword being built.
@@ -78,13 +84,23 @@ func (c *coder) add(now time.Duration, run fragment.Batch, w *weight) {
 	if float64(place) >= w.chance*(math.MaxUint32+1) {
 		return
 	}
+	alone := w.routed && c.sparse(now) && w.wary && !w.wanted
 	for record := range run.All() {
-		if id := c.key.Identifier(record.Digest()); w.codewords == 0 {
+		if id := c.key.Identifier(record.Digest()); w.codewords == 0 || alone {
 			c.out.name(now, id)
+			c.out.ready(now, alone)
 		} else {
 			c.mix(now, id, record, w)
 		}
 	}
+}
+
+// sparse takes a routed pick, and reports whether they have been so far apart of
+// late that it would probably wait for company in vain.
+func (c *coder) sparse(now time.Duration) bool {
+	c.gap += (min(now-c.lastPick, time.Second) - c.gap) / gapMemory
+	c.lastPick = now
+	return c.gap > c.policy.FlushAfter+c.policy.RideWait
 }
 
 func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *weight) {

@@ -19,6 +19,8 @@ const (
 	wantedNeed = 0.2
 	// A fragment that others may lack too waits for astrayFlush at most.
 	astrayFlush = 50 * time.Millisecond
+	// A link stays wary for waryFor after the peer's alarm has ended.
+	waryFor = 8 * time.Second
 )
 
 // scales is what a link knows of how much its peer needs from it.
@@ -27,6 +29,7 @@ type scales struct {
 	senders float64 // the links that bring the peer codewords
 	rate    float64 // the controller's
 	need    float64 // the share of routed fragments that the peer misses
+	wary    bool    // it has missed some within waryFor
 }
 
 func (s *scales) few() bool { return s.senders <= policy.FewSenders }
@@ -64,7 +67,7 @@ func (s *scales) net(marks fragment.Flags, own bool, strain float64) weight {
 	if marks&fragment.Astray != 0 {
 		namings += float64((p.Namings - namings) * (1 - strain))
 	}
-	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0 && strain == 0, routed: true}
+	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0 && strain == 0, wary: s.wary && strain == 0, routed: true}
 	if p.NetNamings == 0 {
 		w.chance = 0
 	} else if own {
