@@ -81,7 +81,8 @@ func measure(t *testing.T, o Options) report.Report {
 
 func TestGivenTransactionsAreMeasuredOnceEach(t *testing.T) {
 	o := Defaults("default")
-	o.Nodes, o.Warmup, o.Transactions = 3, 50*time.Millisecond, [][]byte{{0}, {0, 0}, {0}, newWorkload(Options{Size: 100_000}).generate()}
+	// With a warm-up, a long transaction could be half received when the count of bytes begins.
+	o.Nodes, o.Warmup, o.Transactions = 3, 0, [][]byte{{0}, {0, 0}, {0}, newWorkload(Options{Size: 100_000}).generate()}
 	if r := measure(t, o); r.Transactions != 3 || r.Delivery != 1 {
 		t.Errorf("got %+v", r)
 	}
