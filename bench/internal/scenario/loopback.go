@@ -30,6 +30,7 @@ var (
 	Mesh = []Loopback{
 		{ID: "500", Nodes: 8, Rate: 500, Size: 128, Warmup: 2 * time.Second, Duration: 8 * time.Second},
 		{ID: "2500", Nodes: 8, Rate: 2500, Size: 128, Warmup: 2 * time.Second, Duration: 8 * time.Second},
+		{ID: "blobs", Nodes: 8, Rate: 10, Size: 131_272, Warmup: 2 * time.Second, Duration: 8 * time.Second},
 	}
 	Idle = []Loopback{{ID: "idle", Nodes: 16, Size: 128, Warmup: 5 * time.Second, Duration: 20 * time.Second}}
 	// Memory outlasts twice the default retention, for which a transaction is recognised.

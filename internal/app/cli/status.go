@@ -145,8 +145,8 @@ func (p *page) pressure(s *messages.StatusResponse) {
 	if shed, deferred := s.Counters["sends_shed"], s.Counters["transactions_deferred"]; shed+deferred > 0 {
 		p.row("shed", fmt.Sprintf("%.0f sends by full links, %.0f transactions by the validator", shed, deferred))
 	}
-	if limit := s.Sizes["upload_limit_bits_per_second"]; limit > 0 {
-		p.row("upload limit", fmt.Sprintf("%.2f Mbit/s", limit/1e6))
+	if limit := s.Sizes["upload_limit_bytes_per_second"]; limit > 0 {
+		p.row("upload limit", fmt.Sprintf("%.2f Mbit/s", 8*limit/1e6))
 	}
 }
 

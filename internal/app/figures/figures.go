@@ -79,7 +79,7 @@ func pressure(p *strokkur.Pressure) []Figure {
 		figure("full_outbox", oneIf[p.FullOutbox], "1 while a submission waits for room, or under an eighth of the outbox is left."),
 		figure("priority_floor_links", p.LinkFloor, "The highest priority that a full link is putting off."),
 		figure("priority_floor_validator", p.ValidatorFloor, "The highest priority, as a peer claims it, that the validator is putting off."),
-		figure("upload_limit_bits_per_second", p.UploadLimit, "The rate to which the node holds itself, or 0 for none."),
+		figure("upload_limit_bytes_per_second", p.UploadLimit/8, "The rate to which the node holds itself, or 0 for none."),
 	}
 }
 

@@ -80,7 +80,7 @@ function drawNode(now) {
     "Full": ["links", "uplink", "validator", "outbox"].filter((name) => now.sizes[`full_${name}`] > 0).join(", ") || "nothing",
     "Priority floor": number(Math.max(now.sizes.priority_floor_links, now.sizes.priority_floor_validator)),
     "Shed in all": number(now.counters.sends_shed + now.counters.transactions_deferred),
-    "Upload limit": now.sizes.upload_limit_bits_per_second > 0 ? number(now.sizes.upload_limit_bits_per_second / 1e6, 2, " Mbit/s") : "none",
+    "Upload limit": now.sizes.upload_limit_bytes_per_second > 0 ? number(now.sizes.upload_limit_bytes_per_second * 8 / 1e6, 2, " Mbit/s") : "none",
   }).map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
   drawFigure("transactions", 0, { delivered, submitted: perSecond(counter("transactions_submitted")) });
   drawWays();
