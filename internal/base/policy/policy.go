@@ -37,7 +37,7 @@ type Policy struct {
 	// was held. A longer one is offered by its key, if the profile reconciles.
 	OfferAbove int
 	// A transaction of over ChunkAbove bytes travels in chunks, if the profile reconciles.
-	// Its origin sends it unasked to ChunkPushes peers.
+	// Its origin sends it unasked to its ChunkPushes nearest peers.
 	ChunkAbove, ChunkPushes int
 	// A link is first asked for ChunkWindow chunks at once, and for more while they come within
 	// ChunkDelay of a round trip. It has stalled after two round trips and ChunkPatience.

@@ -50,21 +50,16 @@ func (r *Router) offer(l *link, key *fragment.Key, c fair.Claim, child bool) {
 	r.offers = append(r.offers, offer{l, name, c})
 }
 
-// pushChunks sends an own long transaction to some peers that are owed nothing, from the
-// nearest to far ones. They cannot have it yet, so to ask would only cost time.
+// pushChunks sends an own long transaction to the nearest peers that are owed
+// nothing. They cannot have it yet, so to ask would only cost time.
 func (r *Router) pushChunks(whole fragment.Batch, size int) (pushed []*link) {
-	var free []*link
 	for _, l := range r.links.All {
 		if l.up.GetChunks() && !l.Owes() && size <= int(l.up.GetMaxTransactionSize()) {
-			free = append(free, l)
+			pushed = append(pushed, l)
 		}
 	}
-	slices.SortStableFunc(free, func(a, b *link) int { return cmp.Compare(a.RoundTrip, b.RoundTrip) })
-	count := min(len(free), r.policy.ChunkPushes)
-	for i := range count {
-		pushed = append(pushed, free[i*len(free)/count])
-	}
-	if count == 0 {
+	slices.SortStableFunc(pushed, func(a, b *link) int { return cmp.Compare(a.RoundTrip, b.RoundTrip) })
+	if pushed = pushed[:min(len(pushed), r.policy.ChunkPushes)]; len(pushed) == 0 {
 		return nil
 	}
 	tx := make([]byte, 0, size)

@@ -11,13 +11,13 @@ import (
 const (
 	// A link's shortest round trip is that of the last one or two baseSpans.
 	baseSpan = 20 * time.Second
-	// A first limit needs a queue that has stood for firstProbes, since a burst shows
-	// no rate. One that stands for lastProbes, whatever is cut, is not the node's.
+	// A first limit needs a queue that has stood for firstProbes at a steady rate, since a
+	// burst shows none. One that stands for lastProbes, whatever is cut, is not the node's.
 	firstProbes, lastProbes = 3, 30
 	// A queue cuts the limit by enough to empty it in drainTime, and to no less than backOff of it.
 	drainTime, backOff = 400 * time.Millisecond, 0.75
-	// Without one, the limit grows by quickGrowth up to safeShare of where the last
-	// began. It then grows by slowGrowth, and by as much again for each growthSpan.
+	// Without one, the limit grows by quickGrowth, or faster after some seconds, up to
+	// safeShare of where the last began. It then grows by slowGrowth, and by as much again for each growthSpan.
 	quickGrowth, safeShare = 0.05, 0.85
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
 	// A limit is forgotten liftAfter the last queue.
@@ -39,8 +39,8 @@ type finder struct {
 
 // probe takes the rate of the last interval.
 func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
-	last, steady := f.queue, sent > f.sent/2
-	if f.queue, f.sent = commonQueue(now, links), sent; f.queue <= f.tolerated {
+	last, steady := f.queue, sent > f.sent/3 && sent < f.sent*3
+	if f.queue, f.sent = commonQueue(now, links), sent; f.queue <= f.tolerated || f.found == 0 && !steady {
 		f.standing = 0
 	}
 	switch {
@@ -50,7 +50,7 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 			l.shortest = [2]time.Duration{}
 		}
 	case f.queue > f.tolerated:
-		if f.standing++; f.found != 0 || f.standing >= firstProbes && steady {
+		if f.standing++; f.found != 0 || f.standing >= firstProbes {
 			f.cut(now, sent, last)
 		}
 	case f.found == 0:
@@ -58,7 +58,7 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 		f.found, f.ceiling = 0, 0
 	case f.queue > f.tolerated/2 || sent < f.found*backOff:
 	case f.ceiling == 0 || f.found < f.ceiling*safeShare:
-		f.found *= 1 + quickGrowth
+		f.found *= 1 + quickGrowth*float64(max(1, (now-f.congested)/time.Second-1))
 	default:
 		f.found *= 1 + slowGrowth*(1+float64((now-f.congested)/growthSpan))
 	}

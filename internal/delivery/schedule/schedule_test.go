@@ -130,3 +130,18 @@ func TestTheUplinksLimitIsFoundAndForgotten(t *testing.T) {
 		t.Errorf("the limit is still %v", b.uplink.Rate())
 	}
 }
+
+// A round trip is an average, so it still shows a burst's queue when little is being sent.
+func TestABurstSetsNoLimit(t *testing.T) {
+	b := newBench(8, 0)
+	for _, sent := range []float64{1e4, 3e6, 1e4, 5e4, 4e4} {
+		b.now += probeInterval
+		for _, l := range b.links {
+			l.observe(b.now, 50*time.Millisecond+b.queue)
+		}
+		b.queue = 70 * time.Millisecond
+		if b.uplink.probe(b.now, sent, b.links); b.uplink.found != 0 {
+			t.Fatalf("the limit is %v", b.uplink.found)
+		}
+	}
+}
