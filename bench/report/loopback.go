@@ -31,6 +31,9 @@ func (s *store) nodeTable() table {
 			continue
 		}
 		name := fmt.Sprintf("%d nodes, %s/s: ", load.Nodes, whole(load.Rate))
+		if load.Size != scenario.Mesh[0].Size {
+			name = fmt.Sprintf("%d nodes, %s/s of %s bytes: ", load.Nodes, whole(load.Rate), whole(float64(load.Size)))
+		}
 		each := func(c results.Cost) float64 { return 1e6 * c.CPU / float64(c.Transactions*load.Nodes) }
 		t.add(name+"µs of CPU per transaction and node", whole(each(ours)), whole(each(theirs)), costRatio(each(ours), each(theirs)))
 		t.add(name+"mean latency, ms", fmt.Sprintf("%.1f", 1e3*ours.LatencyMean), fmt.Sprintf("%.1f", 1e3*theirs.LatencyMean),
