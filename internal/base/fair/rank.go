@@ -20,6 +20,9 @@ func RankOf(priority uint64) Rank {
 	return Rank(uint64(shift)<<mantissa + priority>>shift)
 }
 
+// Claimed is the rank that a peer has written in a wider field.
+func Claimed(rank uint32) Rank { return Rank(min(rank, uint32(Top))) }
+
 // Priority returns the lowest priority of the rank.
 func (r Rank) Priority() uint64 {
 	shift := max(int(r>>mantissa)-1, 0)

@@ -68,7 +68,7 @@ func (x *Exchange) takeHave(now time.Duration, l *Link, m *messages.Have) {
 		l.opened++
 	}
 	if d.holder(l) < 0 {
-		d.holders, d.moved = append(d.holders, holder{l, fair.Rank(min(m.GetRank(), uint32(fair.Top)))}), now
+		d.holders, d.moved = append(d.holders, holder{l, fair.Claimed(m.GetRank())}), now
 	}
 	if !m.GetSending() {
 		return
@@ -90,15 +90,18 @@ func (x *Exchange) takeChunk(now time.Duration, l *Link, m *messages.Chunk) {
 	}
 	d, data := a.download, m.GetData()
 	from, to := d.Span(a.index)
+	lacking := !d.ended && d.pieces[a.index].data == nil
 	switch {
 	case len(data) == 0:
-		d.drop(l)
-		if !d.ended && d.pieces[a.index].data == nil {
+		if d.drop(l); lacking {
 			d.pieces[a.index].from = nil
 		}
 	case len(data) != to-from || len(m.GetPrevious()) != min(a.index, 1)*fragment.DigestSize:
 		x.abuse(l, "sent a chunk of the wrong size")
-	case !d.ended && d.pieces[a.index].data == nil && l.held+len(data) <= x.policy.LinkReassemblyBytes():
+	case !lacking:
+	case l.held+len(data) > x.policy.LinkReassemblyBytes():
+		d.pieces[a.index].from = nil
+	default:
 		p := &d.pieces[a.index]
 		copy(p.previous[:], m.GetPrevious())
 		p.from, p.data, p.last = l, data, d.Sum(a.index, p.previous, data)
@@ -106,8 +109,6 @@ func (x *Exchange) takeChunk(now time.Duration, l *Link, m *messages.Chunk) {
 		if d.missing--; d.missing == 0 {
 			x.finish(now, d, l)
 		}
-	case !d.ended && d.pieces[a.index].data == nil:
-		d.pieces[a.index].from = nil
 	}
 }
 

@@ -170,8 +170,6 @@ func (r *Reconciler) floor(l *Link, overloaded bool) fair.Rank {
 	return 0
 }
 
-func rankOf(claimed uint32) fair.Rank { return fair.Rank(min(claimed, uint32(fair.Top))) }
-
 func abuse(what string) *conduct.Offence {
 	return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "%s", what)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/delivery/archive"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -109,7 +110,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 		// The peer cut its log about half a round trip ago.
 		from := max(l.ownCursor, r.archive.Retained())
 		to := max(from, r.archive.PositionAt((round.began+now)/2-round.settle))
-		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now), floor: rankOf(sketch.GetFloor())}
+		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now), floor: fair.Claimed(sketch.GetFloor())}
 		round.to, round.count, round.more = sketch.GetTo(), int(min(sketch.GetCount(), 1<<30)), sketch.GetMore()
 	}
 	round.confirm, round.unconfirmed = round.confirm || sketch.GetConfirm(), max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))

@@ -61,7 +61,7 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		l.serving = span{
 			from: min(max(round.GetFrom(), a.Retained()), to), to: to,
 			began: now, maxAge: min(milliseconds(round.GetMaxAgeMs()), r.policy.Retention),
-			floor: max(rankOf(round.GetFloor()), r.floor(l, l.Full)),
+			floor: max(fair.Claimed(round.GetFloor()), r.floor(l, l.Full)),
 		}
 	}
 	if layers*cells > fullCells && r.declines(l) {

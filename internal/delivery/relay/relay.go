@@ -124,7 +124,7 @@ func (r *Router) stepLink(l *link, message proto.Message) {
 func (r *Router) hear(l *link, m *messages.Control) {
 	switch {
 	case m.GetFloor() != nil:
-		l.SetFloor(fair.Rank(min(m.GetFloor().GetRank(), uint32(fair.Top))))
+		l.SetFloor(fair.Claimed(m.GetFloor().GetRank()))
 	case m.GetStem() != nil:
 		r.continueStem(l, m)
 	case m.GetSenders() != nil:

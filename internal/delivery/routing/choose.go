@@ -142,10 +142,11 @@ func (t *Table) decide(now time.Duration, r *route, parent *Link) {
 	if i := r.bearer(parent); i >= 0 {
 		r.distance = r.bearers[i].distance.plus(parent.RoundTrip / 2)
 	}
-	switch t.adopt(now, r, parent); {
+	t.adopt(now, r, parent)
+	switch toll := t.toll(r); {
 	case !r.earned:
-	case t.toll(r) > 0:
-		t.agenda.Push(now+t.toll(r), appointment{r, r.index, forwardBeacon})
+	case toll > 0:
+		t.agenda.Push(now+toll, appointment{r, r.index, forwardBeacon})
 	default:
 		t.forward(r)
 	}

@@ -19,15 +19,10 @@ func (d *demand) by(now time.Duration) float64 {
 	return float64(d.rate * max(0, 1-float64(now-d.at)/float64(demandMemory)))
 }
 
-// share is the demand as a share of a limit. It is zero if there is no limit.
-func (d *demand) share(now time.Duration, limit float64) float64 {
-	if limit == 0 {
+// Load is the share of the uplink that pushes ask for. It is zero if the uplink has no limit.
+func (s *Scheduler) Load(now time.Duration) float64 {
+	if s.uplink.Rate() == 0 {
 		return 0
 	}
-	return d.by(now) / limit
-}
-
-// Load is the share of the uplink that pushes ask for.
-func (s *Scheduler) Load(now time.Duration) float64 {
-	return s.uplink.demand.share(now, s.uplink.Rate())
+	return s.uplink.demand.by(now) / s.uplink.Rate()
 }
