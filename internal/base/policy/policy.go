@@ -5,6 +5,8 @@ package policy
 import (
 	"fmt"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
 )
 
 // Policy is one node's protocol parameters.
@@ -132,6 +134,9 @@ type Policy struct {
 	// LaterAge is how long a transaction may wait after its first Later. Zero
 	// means the Retention.
 	LaterAge time.Duration
+
+	// Bounds is nil but in the fault campaign.
+	Bounds *bound.Set
 }
 
 // Limits that no configuration moves.
@@ -266,14 +271,20 @@ func OnWire(bytes int) int {
 
 // LinkReassemblyBytes bounds the fragments that one link may have waiting for
 // the rest of their transactions.
-func (p Policy) LinkReassemblyBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+func (p *Policy) LinkReassemblyBytes() int { return p.roomFor(bound.UnjoinedBytes) }
+
+// LinkChunkBytes bounds the chunks that one link may have brought of unfinished transactions.
+func (p *Policy) LinkChunkBytes() int { return p.roomFor(bound.ChunkBytes) }
 
 // LinkValidationBytes bounds the transactions that one link may have waiting
 // for the validator.
-func (p Policy) LinkValidationBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+func (p *Policy) LinkValidationBytes() int { return p.roomFor(bound.UnjudgedBytes) }
 
 // LinkWaitingBytes bounds the transactions from one link that wait to be judged again.
-func (p Policy) LinkWaitingBytes() int { return 4 * max(p.MaxTransactionSize, 1<<20) }
+func (p *Policy) LinkWaitingBytes() int { return p.roomFor(bound.PostponedBytes) }
+
+// roomFor stretches a bound on bytes to hold four of the largest transactions.
+func (p *Policy) roomFor(b bound.Bound) int { return max(p.Bounds.Of(b), 4*p.MaxTransactionSize) }
 
 // PassedOnUntil is the greatest age at which a transaction is taken from a
 // peer. The margin below twice the retention is what keeps delivery to once.
