@@ -88,6 +88,23 @@ func TestOnlyWhatNoPoolTakesIsInvalid(t *testing.T) {
 		"node is syncing":                                   sidecar.NotNow,
 		"invalid transaction signature":                     sidecar.Invalid,
 		"failed to decode signed transaction":               sidecar.Invalid,
+		"Invalid RLP.":                                      sidecar.Invalid,
+
+		"Transaction nonce is too distant from current sender nonce": sidecar.Early,
+		"nonce too far in future":                                    sidecar.Early,
+		"delegation nonce gap":                                       sidecar.Early,
+		"-32002 Transaction pool not enabled. (Either txpool explicitly disabled, or node not yet in sync).": sidecar.NotNow,
+		"-32008 Initial sync is still in progress":                                                           sidecar.NotNow,
+		"-32009 Gas price below current base fee":                                                            sidecar.NotNow,
+		"-32009 blob gas price below current blob base fee":                                                  sidecar.NotNow,
+		"-32009 Gas price below configured minimum gas price":                                                sidecar.Unwanted,
+		"INTERNAL_ERROR: spammer":                                                                            sidecar.NotNow,
+		"INTERNAL_ERROR: blobs limit in txpool is full":                                                      sidecar.NotNow,
+		"INTERNAL_ERROR: existing txn with same hash":                                                        sidecar.Known,
+		"delegation authority has pending transaction":                                                       sidecar.NotNow,
+		"max fee per gas less than block base fee":                                                           sidecar.NotNow,
+		"-32005 Transaction gas limit cap exceeded":                                                          sidecar.Unwanted,
+		"-32603 blobs failed kzg validation":                                                                 sidecar.Unwanted,
 	} {
 		answers["eth_sendRawTransaction"] = "!" + refusal
 		if got, _ := p.Offer(t.Context(), Chain{}.Read(example), false); got != want {
