@@ -3,7 +3,6 @@
 package chains
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 )
@@ -49,16 +48,13 @@ func TestEthereum(t *testing.T) {
 		g.start(t, maker, "--http.api", "eth", "--rpc.txfeecap", "1", "--rpc.allow-unprotected-txs=false")
 		failsAtStart(t, "--http.api eth,txpool", g.sidecarFlags(maker, "http")...)
 		failsAtStart(t, "must be a Bitcoin node", "--bitcoin", "http://"+g.rpc(maker).address)
-		for _, flag := range []string{"--rpc.txfeecap 0", "--rpc.allow-unprotected-txs", "--txpool.nolocals"} {
-			await(t, func() error {
-				if !strings.Contains(n.sidecars[maker].log(), flag) {
-					return fmt.Errorf("the sidecar has not named %s", flag)
-				}
-				return nil
-			})
-			if strings.Contains(n.sidecars[between].log(), flag) {
-				t.Errorf("a sidecar names %s, which its node has", flag)
+		for _, warning := range []string{"--rpc.txfeecap 0", "--rpc.allow-unprotected-txs", "its pool lacks: geth_needs=--txpool.nolocals"} {
+			n.sidecars[maker].awaitLog(t, warning)
+			if strings.Contains(n.sidecars[between].log(), warning) {
+				t.Errorf("a sidecar whose node has the flag says %q", warning)
 			}
 		}
+		// No call shows this flag, so every sidecar names it, even without the web3 API.
+		n.sidecars[between].awaitLog(t, "geth_needs=--txpool.nolocals")
 	})
 }

@@ -3,6 +3,7 @@
 package chains
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -84,4 +85,14 @@ func (p *process) wait() error {
 func (p *process) log() string {
 	text, _ := os.ReadFile(p.logFile) // There is none before the first start.
 	return string(text)
+}
+
+func (p *process) awaitLog(t *testing.T, text string) {
+	t.Helper()
+	await(t, func() error {
+		if !strings.Contains(p.log(), text) {
+			return fmt.Errorf("the log lacks %q", text)
+		}
+		return nil
+	})
 }

@@ -6,6 +6,8 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/go-hclog"
@@ -81,15 +83,27 @@ func (p *pool) warnOfLimits(ctx context.Context) {
 	}
 }
 
-// localsFlags names the clients that exempt from eviction what comes by RPC,
+// localsFlags names the clients that favour what comes by RPC as their own,
 // and the flag that ends it.
-var localsFlags = map[string]string{"geth": "--txpool.nolocals", "reth": "--txpool.nolocals"}
+var localsFlags = map[string]string{
+	"besu":       "--tx-pool-no-local-priority",
+	"geth":       "--txpool.nolocals",
+	"nethermind": "--TxPool.PersistentBroadcastEnabled=false",
+	"reth":       "--txpool.nolocals",
+}
 
-// warnOfLocals goes by the client's name, since no call shows the flag.
+// warnOfLocals goes by the client's name, since no call shows the flag. If the
+// web3 API is off, there is no name, and it gives every client's flag.
 func (p *pool) warnOfLocals(ctx context.Context) {
-	version, _ := jsonrpc.Call[string](ctx, p.client, "web3_clientVersion") // Its namespace may be off.
+	version, _ := jsonrpc.Call[string](ctx, p.client, "web3_clientVersion")
 	name, _, _ := strings.Cut(strings.ToLower(version), "/")
-	if flag, known := localsFlags[name]; known {
-		p.log.Warn("unless it has this flag, the chain node takes what is relayed for its own, and never evicts it", "client", name, "flag", flag)
+	var remedies []any
+	for _, client := range slices.Sorted(maps.Keys(localsFlags)) {
+		if name == client || name == "" {
+			remedies = append(remedies, client+"_needs", localsFlags[client])
+		}
+	}
+	if len(remedies) > 0 {
+		p.log.Warn("without this flag, which the sidecar cannot check, the chain node favours what is relayed as its own", remedies...)
 	}
 }

@@ -122,7 +122,7 @@ func TestSuccessIsNotTakenOnTrust(t *testing.T) {
 	}{{`"0x8"`, "{}", sidecar.Early}, {`"0x9"`, "{}", sidecar.Taken}, {`"0x9"`, "null", sidecar.NotNow}} {
 		answers["eth_getTransactionCount"], answers["eth_getTransactionByHash"] = c.next, c.found
 		got, _ := p.Offer(t.Context(), Chain{}.Read(example), false)
-		if warned := strings.Contains(log.String(), "--txpool.nolocals"); got != c.want || warned != (got == sidecar.NotNow) {
+		if warned := strings.Contains(log.String(), "its pool lacks"); got != c.want || warned != (got == sidecar.NotNow) {
 			t.Errorf("%+v: got outcome %d, and the log says %q", c, got, log)
 		}
 	}
@@ -271,10 +271,21 @@ func TestPriorityIsTheTipThatABlockWouldGet(t *testing.T) {
 	}
 }
 
-func TestAClientThatNeverEvictsItsOwnIsNamed(t *testing.T) {
-	for version, warned := range map[string]bool{`"reth/v1.9.0"`: true, `"Geth/v1.17.8"`: true, `"erigon/3.0"`: false, "": false} {
-		if _, log := connect(t, jsonrpctest.Answers{"web3_clientVersion": version}); strings.Contains(log.String(), "--txpool.nolocals") != warned {
-			t.Errorf("%s: the log says %q", version, log)
+func TestAClientThatFavoursItsOwnIsToldItsFlag(t *testing.T) {
+	const geth, besu, nethermind = "--txpool.nolocals", "--tx-pool-no-local-priority", "--TxPool.PersistentBroadcastEnabled=false"
+	for version, want := range map[string][]string{
+		`"Geth/v1.17.8"`:    {geth},
+		`"reth/v2.5.1"`:     {geth},
+		`"besu/v26.8.0"`:    {besu},
+		`"Nethermind/v1.0"`: {nethermind},
+		`"erigon/3.0"`:      nil,
+		"":                  {geth, besu, nethermind}, // The web3 API is off.
+	} {
+		_, log := connect(t, jsonrpctest.Answers{"web3_clientVersion": version})
+		for _, flag := range []string{geth, besu, nethermind} {
+			if strings.Contains(log.String(), flag) != slices.Contains(want, flag) {
+				t.Errorf("%s: want %q, and the log says %q", version, want, log)
+			}
 		}
 	}
 }
