@@ -3,6 +3,8 @@ package bitcoin
 import (
 	"bytes"
 	"encoding/hex"
+	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/strokkur/strokkur/internal/app/sidecar"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc/jsonrpctest"
 )
 
@@ -45,8 +48,16 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
+// needed answers the calls without which a sidecar does not start.
+var needed = jsonrpctest.Answers{
+	"getbestblockhash":   `"00"`,
+	"getrawmempool":      "[]",
+	"getrawtransaction":  "!-5 No such mempool transaction",
+	"sendrawtransaction": "!-22 TX decode failed",
+}
+
 func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Buffer) {
-	answers["getbestblockhash"] = `"00"`
+	answers.Complete(needed)
 	log := &bytes.Buffer{}
 	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: log}))
 	if err != nil {
@@ -54,6 +65,17 @@ func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Bu
 	}
 	t.Cleanup(p.Close)
 	return p, log
+}
+
+func TestAPoolThatCannotBeReadOrAddedToIsAWrongSetting(t *testing.T) {
+	for method := range needed {
+		answers := maps.Clone(needed)
+		delete(answers, method)
+		_, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), nil, hclog.NewNullLogger())
+		if _, wrong := errors.AsType[jsonrpc.SettingError](err); !wrong || !strings.Contains(err.Error(), method) {
+			t.Errorf("%s: got %v", method, err)
+		}
+	}
 }
 
 func TestBtcdIsNamedAndRanksByItsInputs(t *testing.T) {

@@ -32,9 +32,7 @@ func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids 
 		return nil, err
 	}
 	p := &pool{client: client, entered: entered, log: log}
-	if _, err = jsonrpc.Call[string](ctx, client, "getbestblockhash"); err == nil && client.Notifies {
-		_, err = jsonrpc.Call[json.RawMessage](ctx, client, "notifynewtransactions", false)
-	}
+	err = p.subscribe(ctx)
 	if err == nil {
 		err = p.identify(ctx)
 	}
@@ -42,10 +40,23 @@ func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids 
 		return p, nil
 	}
 	client.Close()
-	if hasCode(err, jsonrpc.CodeNoMethod) {
+	if jsonrpc.NoMethod(err) {
 		err = jsonrpc.Setting(err.Error() + ": it must be a Bitcoin node, and btcd if the URL is a WebSocket")
 	}
 	return nil, err
+}
+
+// subscribe fails if the pool could not be read or added to.
+func (p *pool) subscribe(ctx context.Context) error {
+	// Core refuses this while it warms up, and would not yet tell its version.
+	if _, err := jsonrpc.Call[string](ctx, p.client, "getbestblockhash"); err != nil {
+		return err
+	}
+	err := p.client.Check(ctx, "getrawmempool", "getrawtransaction", "sendrawtransaction")
+	if err == nil && p.client.Notifies {
+		_, err = jsonrpc.Call[json.RawMessage](ctx, p.client, "notifynewtransactions", false)
+	}
+	return err
 }
 
 // identify learns Core's version, or else warns if the node is btcd.

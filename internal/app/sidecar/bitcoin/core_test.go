@@ -102,6 +102,9 @@ func (c *core) answer(call jsonrpctest.Call) string {
 		}
 		return fmt.Sprintf(`"%x"`, c.pool[first])
 	case "sendrawtransaction":
+		if first == "" {
+			return "!-22 TX decode failed"
+		}
 		if c.sent++; !unlimited {
 			return "!-25 Fee exceeds maximum configured by user (e.g. -maxtxfee, maxfeerate)"
 		}

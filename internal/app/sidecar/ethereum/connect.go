@@ -5,7 +5,6 @@ package ethereum
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -31,7 +30,11 @@ func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids 
 		return nil, err
 	}
 	p := &pool{client: client, entered: entered, log: log}
-	if err := p.subscribe(ctx); err != nil {
+	err = p.checkMethods(ctx)
+	if err == nil {
+		err = p.subscribe(ctx)
+	}
+	if err != nil {
 		client.Close()
 		return nil, p.explain(err)
 	}
@@ -40,10 +43,22 @@ func (Chain) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(ids 
 	return p, nil
 }
 
-func (p *pool) subscribe(ctx context.Context) (err error) {
-	if _, err = jsonrpc.Call[json.RawMessage](ctx, p.client, "txpool_status"); err != nil {
+// checkMethods fails if the pool could not be read or added to.
+func (p *pool) checkMethods(ctx context.Context) error {
+	err := p.client.Check(ctx, "txpool_status", "eth_getTransactionByHash", "eth_getTransactionCount", "eth_sendRawTransaction")
+	if err != nil {
 		return err
 	}
+	err = p.client.Check(ctx, "eth_getRawTransactionByHash")
+	p.givesBytes = err == nil
+	if jsonrpc.NoMethod(err) {
+		p.log.Info("the chain node has no eth_getRawTransactionByHash, so transactions are rebuilt from their fields")
+		return nil
+	}
+	return err
+}
+
+func (p *pool) subscribe(ctx context.Context) (err error) {
 	if p.client.Notifies {
 		_, err = jsonrpc.Call[string](ctx, p.client, "eth_subscribe", "newPendingTransactions")
 	} else {
@@ -53,7 +68,7 @@ func (p *pool) subscribe(ctx context.Context) (err error) {
 }
 
 func (p *pool) explain(err error) error {
-	if refused, ok := errors.AsType[*jsonrpc.Error](err); !ok || refused.Code != jsonrpc.CodeNoMethod {
+	if !jsonrpc.NoMethod(err) {
 		return err
 	}
 	flag := "--http.api"

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"runtime"
 	"slices"
@@ -54,8 +55,18 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
+// needed answers the calls without which a sidecar does not start.
+var needed = jsonrpctest.Answers{
+	"txpool_status":                   `{"pending": "0x4"}`,
+	"eth_newPendingTransactionFilter": `"0x1"`,
+	"eth_getTransactionByHash":        "null",
+	"eth_getTransactionCount":         `"0x0"`,
+	"eth_sendRawTransaction":          "!invalid sender",
+}
+
 func connect(t *testing.T, answers jsonrpctest.Answers) (sidecar.Pool, *bytes.Buffer) {
-	answers["txpool_status"], answers["eth_newPendingTransactionFilter"], answers["eth_getFilterChanges"] = `{"pending": "0x4"}`, `"0x1"`, "[]"
+	answers.Complete(needed)
+	answers["eth_getFilterChanges"] = "[]"
 	log := &bytes.Buffer{}
 	p, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), func(...string) {}, hclog.New(&hclog.LoggerOptions{Output: log}))
 	if err != nil {
@@ -154,10 +165,17 @@ func TestBuildingAnIndexIsNotSyncing(t *testing.T) {
 	}
 }
 
-func TestAMissingNamespaceIsAWrongSetting(t *testing.T) {
-	_, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, nil), nil, hclog.NewNullLogger())
-	if _, wrong := errors.AsType[jsonrpc.SettingError](err); !wrong || !strings.Contains(err.Error(), "--http.api eth,txpool") {
-		t.Errorf("got %v", err)
+func TestAPoolThatCannotBeReadOrAddedToIsAWrongSetting(t *testing.T) {
+	for method := range needed {
+		for _, answer := range []string{"", "!-32604 Method not enabled"} {
+			answers := maps.Clone(needed)
+			answers[method] = answer
+			_, err := Chain{}.Connect(t.Context(), jsonrpctest.Serve(t, answers), nil, hclog.NewNullLogger())
+			_, wrong := errors.AsType[jsonrpc.SettingError](err)
+			if !wrong || !strings.Contains(err.Error(), method) || !strings.Contains(err.Error(), "--http.api eth,txpool") {
+				t.Errorf("%s: got %v", method, err)
+			}
+		}
 	}
 }
 
@@ -173,7 +191,7 @@ func withBlobs(blobs ...[]byte) []byte {
 }
 
 func TestABlobTransactionIsFetchedOnlyWithItsBlobs(t *testing.T) {
-	answers := jsonrpctest.Answers{}
+	answers := jsonrpctest.Answers{"eth_getRawTransactionByHash": "null"}
 	p, _ := connect(t, answers)
 	whole := withBlobs(encodeNumber(7))
 	for answer, want := range map[string][]byte{

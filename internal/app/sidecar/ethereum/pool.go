@@ -2,12 +2,9 @@ package ethereum
 
 import (
 	"context"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -26,22 +23,12 @@ type pool struct {
 	client  *jsonrpc.Client
 	entered func(ids ...string)
 	filter  string // only over HTTP
-	log     hclog.Logger
-	warned  sync.Once
-	head    string // at the last poll
-	baseFee atomic.Uint64
-}
-
-// quantity is a number in hex within a string or, from Besu, a plain one.
-type quantity uint64
-
-func (q *quantity) UnmarshalJSON(text []byte) error {
-	if string(text) == "null" {
-		return nil
-	}
-	n, err := strconv.ParseUint(strings.Trim(string(text), `"`), 0, 64)
-	*q = quantity(n)
-	return err
+	// givesBytes says that the client has eth_getRawTransactionByHash.
+	givesBytes bool
+	log        hclog.Logger
+	warned     sync.Once
+	head       string // at the last poll
+	baseFee    atomic.Uint64
 }
 
 func (p *pool) Close() { p.client.Close() }
@@ -72,20 +59,8 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 }
 
 func (p *pool) Has(ctx context.Context, id string) (bool, error) {
-	found, err := p.find(ctx, id)
+	found, err := find[location](ctx, p.client, id)
 	return found != nil && found.BlockHash == "", err
-}
-
-func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
-	text, err := jsonrpc.Call[string](ctx, p.client, "eth_getRawTransactionByHash", id)
-	if err != nil {
-		return nil, err
-	}
-	raw, err := hex.DecodeString(strings.TrimPrefix(text, "0x"))
-	if e := open(raw); err != nil || e.isBlob() && !e.hasBlobs { // It came from a block, or from a pool that keeps only parts of blobs.
-		return nil, err
-	}
-	return raw, nil
 }
 
 // Offer holds back a transaction that would leave a gap in its sender's nonces.
@@ -126,7 +101,7 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 // confirm checks an answer of success, which geth by default gives even when
 // its pool is full. It then keeps the transaction aside, without any limit.
 func (p *pool) confirm(ctx context.Context, id string) (sidecar.Outcome, error) {
-	found, err := p.find(ctx, id)
+	found, err := find[location](ctx, p.client, id)
 	if err != nil {
 		return sidecar.Unanswered, err
 	} else if found != nil {
@@ -136,19 +111,6 @@ func (p *pool) confirm(ctx context.Context, id string) (sidecar.Outcome, error) 
 		p.log.Warn("the chain node reported success for a transaction that its pool lacks", "geth_needs", "--txpool.nolocals")
 	})
 	return sidecar.NotNow, errors.New("the pool did not keep it")
-}
-
-// location has no block for a transaction that is in the pool.
-type location struct{ BlockHash string }
-
-// find returns nil for a transaction that the chain node does not have. While
-// geth builds its index, it says so with a refusal.
-func (p *pool) find(ctx context.Context, id string) (*location, error) {
-	found, err := jsonrpc.Call[*location](ctx, p.client, "eth_getTransactionByHash", id)
-	if jsonrpc.Refused(err) {
-		return nil, nil
-	}
-	return found, err
 }
 
 func (p *pool) send(ctx context.Context, raw []byte) error {

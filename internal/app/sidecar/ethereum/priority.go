@@ -8,9 +8,6 @@ import (
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 )
 
-// firstTipType is the first whose transactions have a tip and a cap in place of one price.
-const firstTipType = 2
-
 // Priority is the wei per gas that a block's maker would get, at the newest
 // block's base fee. A high cap alone costs its sender nothing, and so counts for nothing.
 func (p *pool) Priority(_ context.Context, tx sidecar.Transaction, _ bool) uint64 {
@@ -20,7 +17,7 @@ func (p *pool) Priority(_ context.Context, tx sidecar.Transaction, _ bool) uint6
 	}
 	prices := e.fields[len(e.prefix)+1:] // They follow the nonce.
 	tip, limit := wei(prices[0]), wei(prices[0])
-	if len(e.prefix) > 0 && e.prefix[0] >= firstTipType {
+	if len(e.prefix) > 0 && e.prefix[0] >= tipType {
 		limit = wei(prices[1])
 	}
 	return min(tip, limit-min(limit, p.baseFee.Load()))

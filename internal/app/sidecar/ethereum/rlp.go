@@ -71,20 +71,22 @@ func bigEndian(n uint64) []byte {
 	return binary.BigEndian.AppendUint64(nil, n)[bits.LeadingZeros64(n)/8:]
 }
 
-func encodeNumber(n uint64) []byte {
-	if 0 < n && n < stringBase {
-		return []byte{byte(n)}
+func encodeNumber(n uint64) []byte { return encodeString(bigEndian(n)) }
+
+func encodeString(content []byte) []byte {
+	if len(content) == 1 && content[0] < stringBase {
+		return content
 	}
-	digits := bigEndian(n)
-	return append([]byte{stringBase + byte(len(digits))}, digits...)
+	return withHeader(stringBase, content)
 }
 
 // encodeList joins items that are encoded already.
-func encodeList(items ...[]byte) []byte {
-	content := slices.Concat(items...)
+func encodeList(items ...[]byte) []byte { return withHeader(listBase, slices.Concat(items...)) }
+
+func withHeader(base byte, content []byte) []byte {
 	if len(content) <= maxShort {
-		return append([]byte{listBase + byte(len(content))}, content...)
+		return append([]byte{base + byte(len(content))}, content...)
 	}
 	size := bigEndian(uint64(len(content)))
-	return slices.Concat([]byte{listBase + maxShort + byte(len(size))}, size, content)
+	return slices.Concat([]byte{base + maxShort + byte(len(size))}, size, content)
 }

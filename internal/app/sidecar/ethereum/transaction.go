@@ -2,7 +2,6 @@ package ethereum
 
 import (
 	"encoding/binary"
-	"encoding/hex"
 	"slices"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4/ecdsa"
@@ -12,10 +11,10 @@ import (
 )
 
 const (
-	blobType = 3
+	legacyType, accessListType, tipType, blobType, delegationType = 0, 1, 2, 3, 4
 	// lastType is the newest that is known to be a list of a chain ID, a nonce,
 	// other fields and a signature.
-	lastType     = 4
+	lastType     = delegationType
 	legacyFields = 9
 	addressSize  = 20
 	// A legacy signature's v is its parity added to 27, or to 35 and twice the chain ID.
@@ -46,6 +45,8 @@ func open(raw []byte) (e envelope) {
 	return e
 }
 
+func (e envelope) id() string { return encodeHex(keccak(e.prefix, e.body)) }
+
 func (e envelope) isBlob() bool { return len(e.prefix) > 0 && e.prefix[0] == blobType }
 
 func (e envelope) isOfNewType() bool {
@@ -55,7 +56,7 @@ func (e envelope) isOfNewType() bool {
 // Read finds a transaction's hash, and its place among its sender's.
 func (Chain) Read(raw []byte) sidecar.Transaction {
 	e := open(raw)
-	tx := sidecar.Transaction{Raw: raw, ID: encodeHex(keccak(e.prefix, e.body)), Unlisted: e.isBlob()}
+	tx := sidecar.Transaction{Raw: raw, ID: e.id(), Unlisted: e.isBlob()}
 	if p, ok := e.place(); ok {
 		if tx.Provides = p.name(); p.nonce > 0 {
 			tx.Needs = []string{place{p.sender, p.nonce - 1}.name()}
@@ -119,5 +120,3 @@ func keccak(parts ...[]byte) []byte {
 	}
 	return h.Sum(nil)
 }
-
-func encodeHex(data []byte) string { return "0x" + hex.EncodeToString(data) }

@@ -17,8 +17,12 @@ const (
 	callTimeout = 20 * time.Second
 )
 
-// CodeNoMethod says that the server does not have a method, or has it turned off.
-const CodeNoMethod = -32601
+const (
+	// CodeNoMethod says that the server does not have a method, or has it turned off.
+	CodeNoMethod = -32601
+	// codeNotEnabled is Besu's code for a method that is turned off.
+	codeNotEnabled = -32604
+)
 
 // Error is a call's refusal by the chain node. Any other error from Call leaves
 // it unknown whether the call was carried out.
@@ -40,6 +44,12 @@ func (e *Error) Temporary() bool {
 func Refused(err error) bool {
 	_, refused := errors.AsType[*Error](err)
 	return refused
+}
+
+// NoMethod reports whether a call's error says that the server does not offer the method.
+func NoMethod(err error) bool {
+	refused, ok := errors.AsType[*Error](err)
+	return ok && (refused.Code == CodeNoMethod || refused.Code == codeNotEnabled)
 }
 
 // Notification is a message that answers no call.
@@ -80,6 +90,18 @@ type Client struct {
 
 // Close ends the calls in progress on a WebSocket, and frees the connections.
 func (c *Client) Close() { c.carrier.close() }
+
+// Check fails unless the server offers every one of the methods. It calls each
+// with an empty string, which none can act on, and takes any other refusal as a yes.
+func (c *Client) Check(ctx context.Context, methods ...string) error {
+	for _, method := range methods {
+		_, err := Call[json.RawMessage](ctx, c, method, "")
+		if NoMethod(err) || err != nil && !Refused(err) {
+			return err
+		}
+	}
+	return nil
+}
 
 // Call returns a method's result. A null one is T's zero value.
 func Call[T any](ctx context.Context, c *Client, method string, params ...any) (result T, err error) {

@@ -26,6 +26,15 @@ type Call struct {
 // instead the message of a refusal, which may follow a code and a space.
 type Answers map[string]string
 
+// Complete adds the answers of defaults for the methods that a does not name.
+func (a Answers) Complete(defaults Answers) {
+	for method, answer := range defaults {
+		if _, named := a[method]; !named {
+			a[method] = answer
+		}
+	}
+}
+
 // Serve answers over HTTP until the test ends. Answers may change between calls.
 func Serve(t *testing.T, answers Answers) jsonrpc.Endpoint {
 	return ServeFunc(t, "http", func(w io.Writer, call Call) { Write(w, call, answers[call.Method]) })
