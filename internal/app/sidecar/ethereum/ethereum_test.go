@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/hashicorp/go-hclog"
@@ -210,6 +211,45 @@ func TestSuccessForAPooledHashDoesNotVouchForBlobs(t *testing.T) {
 	})
 	if got, err := p.Offer(t.Context(), Chain{}.Read(withBlobs(encodeNumber(7))), false); got != sidecar.Known {
 		t.Errorf("got outcome %d and %v", got, err)
+	}
+}
+
+func TestProofsThatThePoolReplacedAreNotAccepted(t *testing.T) {
+	blobs := encodeList(encodeNumber(7))
+	genuine := withBlobs(encodeNumber(7))
+	forged := append([]byte{blobType}, encodeList(example, blobs, encodeList(), encodeList(encodeNumber(666)))...)
+	for _, c := range []struct {
+		offered []byte
+		want    sidecar.Outcome
+	}{{genuine, sidecar.Taken}, {forged, sidecar.Unwanted}} {
+		var pooled atomic.Bool
+		endpoint := jsonrpctest.ServeFunc(t, "http", func(w io.Writer, call jsonrpctest.Call) {
+			answer := "null"
+			switch {
+			case call.Method == "eth_getTransactionCount":
+				answer = `"0xffffffffffff"`
+			case call.Method == "eth_sendRawTransaction" && string(call.Params[0]) == fmt.Sprintf(`"0x%x"`, c.offered):
+				pooled.Store(true)
+			case call.Method == "eth_getTransactionByHash" && pooled.Load():
+				answer = `{"type": "0x3"}`
+			case call.Method == "eth_getRawTransactionByHash" && pooled.Load():
+				answer = fmt.Sprintf(`"0x%x"`, genuine)
+			}
+			jsonrpctest.Write(w, call, answer)
+		})
+		p, err := Chain{}.Connect(t.Context(), endpoint, func(...string) {}, hclog.NewNullLogger())
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(p.Close)
+		tx := Chain{}.Read(c.offered)
+		got, err := p.Offer(t.Context(), tx, false)
+		if got == sidecar.Known { // The sidecar then compares the bytes.
+			got, err = sidecar.Verify(t.Context(), p, tx)
+		}
+		if got != c.want || !pooled.Load() {
+			t.Errorf("got outcome %d, want %d: %v", got, c.want, err)
+		}
 	}
 }
 

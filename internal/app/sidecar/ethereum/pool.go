@@ -87,7 +87,7 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 	outcome, err := sidecar.Classify(p.send(ctx, tx.Raw), refusals)
 	switch {
 	case outcome == sidecar.Taken:
-		return p.confirm(ctx, tx.ID)
+		return p.confirm(ctx, tx)
 	case outcome == sidecar.Known && !tx.Unlisted: // Its hash covers every byte.
 		if pooled, _ := p.Has(ctx, tx.ID); pooled {
 			return sidecar.Taken, nil
@@ -100,11 +100,16 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 
 // confirm checks an answer of success, which geth by default gives even when
 // its pool is full. It then keeps the transaction aside, without any limit.
-func (p *pool) confirm(ctx context.Context, id string) (sidecar.Outcome, error) {
-	found, err := find[location](ctx, p.client, id)
-	if err != nil {
+func (p *pool) confirm(ctx context.Context, tx sidecar.Transaction) (sidecar.Outcome, error) {
+	found, err := find[location](ctx, p.client, tx.ID)
+	switch {
+	case err != nil:
 		return sidecar.Unanswered, err
-	} else if found != nil {
+	case found != nil && tx.Unlisted:
+		// geth replaces blob proofs of the older form without checking them, so
+		// the bytes that it took may not be the bytes that it was given.
+		return sidecar.Known, nil
+	case found != nil:
 		return sidecar.Taken, nil
 	}
 	p.warned.Do(func() {
