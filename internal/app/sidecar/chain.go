@@ -34,11 +34,16 @@ type Pool interface {
 	Fetch(ctx context.Context, id string) ([]byte, error)
 	// Offer puts a transaction in. follows says that the pool has accepted all that it Needs.
 	Offer(ctx context.Context, tx Transaction, follows bool) (Outcome, error)
-	// Priority is a fee per unit of size or gas, or 0 if that cannot be told.
-	// pooled says that the pool has taken the transaction.
-	Priority(ctx context.Context, tx Transaction, pooled bool) uint64
+	// Priority is what a miner would be paid for a transaction that the pool
+	// has taken, per unit of size or gas, or 0 if that cannot be told. It allows
+	// for all that must be mined first, since the node raises those to it.
+	Priority(ctx context.Context, tx Transaction, pooled Providers) uint64
 	Close()
 }
+
+// Providers returns the bytes of the pooled transaction that provides a name,
+// or nil if the sidecar has no copy of one.
+type Providers func(name string) []byte
 
 // ErrSyncing says that the chain node is behind, and would judge by an old state.
 var ErrSyncing = errors.New("it is syncing")

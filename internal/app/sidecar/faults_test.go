@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -165,11 +166,53 @@ func TestOwnAndArrivingTransactionsAreRanked(t *testing.T) {
 		for _, step := range []struct {
 			tx   string
 			want uint64
-		}{{"c0", 'c'}, {"d1", 'd'}, {"e0", 0}} { // taken, early, and refused for now
+		}{{"c0", 'c'}, {"d1", 0}, {"e0", 0}} { // taken, early, and refused for now
 			var call host.Call
 			if c.Validate(call.Context(t.Context()), []byte(step.tx), strokkur.Origin{}); call.Priority() != step.want {
 				t.Errorf("%s has %d", step.tx, call.Priority())
 			}
 		}
 	})
+}
+
+func TestARankSeesTheParentThatWasFetchedAfterItsChild(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t, "a0", "a1")
+		c.fetching = func(_ context.Context, id string) error {
+			if id == "a0" {
+				time.Sleep(fetchPatience / 2)
+			}
+			return nil
+		}
+		c.run().change(func() {})
+		if got := c.priorities["a1"]; got != 'a'+uint64(len("a0")) {
+			t.Errorf("the child has %d", got)
+		}
+	})
+}
+
+func TestARankThatHangsHoldsUpItsBatchOnlyBriefly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t, "a0", "b0")
+		c.unrankable = "a0"
+		c.run()
+		time.Sleep(rankPatience)
+		synctest.Wait()
+		if want := map[string]uint64{"a0": 0, "b0": 'b'}; !maps.Equal(c.priorities, want) {
+			t.Errorf("got %v", c.priorities)
+		}
+	})
+}
+
+func TestAReplacementProvidesItsRivalsName(t *testing.T) {
+	m := newMirror()
+	for _, id := range []string{"cheap", "dear"} {
+		m.putNew(Transaction{ID: id, Raw: []byte(id), Provides: "a0"})
+	}
+	for _, want := range []string{"dear", "cheap", ""} {
+		if got := string(m.provider("a0")); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+		m.remove(want)
+	}
 }

@@ -37,8 +37,10 @@ type toy struct {
 	offering func(id string) error
 	// fetching is likewise, but is called without the lock.
 	fetching func(ctx context.Context, id string) error
-	logging  sync.Mutex
-	log      strings.Builder
+	// unrankable is an ID whose priority is never told.
+	unrankable string
+	logging    sync.Mutex
+	log        strings.Builder
 
 	priorities         map[string]uint64     // of what was submitted
 	notes              map[string]host.Notes // likewise
@@ -157,8 +159,18 @@ func (c *toy) Has(_ context.Context, id string) (bool, error) {
 	return c.pool[id] != "", nil
 }
 
-// Priority is the sender's letter.
-func (c *toy) Priority(_ context.Context, tx Transaction, _ bool) uint64 { return uint64(tx.Raw[0]) }
+// Priority is the sender's letter, with the size of the parent if the sidecar has it.
+func (c *toy) Priority(ctx context.Context, tx Transaction, pooled Providers) uint64 {
+	if tx.ID == c.unrankable {
+		<-ctx.Done()
+		return 0
+	}
+	priority := uint64(tx.Raw[0])
+	for _, name := range tx.Needs {
+		priority += uint64(len(pooled(name)))
+	}
+	return priority
+}
 
 func (c *toy) warnings(text string) int {
 	c.logging.Lock()

@@ -12,10 +12,16 @@ import (
 // value is what is known of each transaction, by its bytes.
 type pooledKey struct{}
 
+// ranked is a pooled transaction with its priority.
+type ranked struct {
+	Transaction
+	priority uint64
+}
+
 // Validate offers a transaction to the pool, and so needs no subscription.
 func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) strokkur.Verdict {
-	if pooled, ok := ctx.Value(pooledKey{}).(map[string]fetched); ok {
-		noteAccepted(ctx, pooled[string(raw)].Transaction, pooled[string(raw)].priority)
+	if pooled, ok := ctx.Value(pooledKey{}).(map[string]ranked); ok {
+		noteAccepted(ctx, pooled[string(raw)])
 		return strokkur.Accept
 	}
 	pool := s.state.Load().pool
@@ -25,7 +31,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
 	case Taken:
-		noteAccepted(ctx, tx, pool.Priority(ctx, tx, true))
+		noteAccepted(ctx, s.rank(ctx, pool, tx))
 		for _, name := range s.mirror.lacking(tx.Needs) { // An underpaid one may have entered with it.
 			strokkur.Provides(ctx, name)
 		}
@@ -34,26 +40,31 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 		return strokkur.Ignore
 	case Invalid:
 		return strokkur.Reject
-	case Early:
+	case Early: // It gets no priority: until it can be mined, its fee is only a claim.
 		for _, name := range s.mirror.lacking(tx.Needs) {
 			strokkur.WaitsFor(ctx, name)
 		}
-		strokkur.Prioritize(ctx, pool.Priority(ctx, tx, false))
 	case Underpaid:
 		strokkur.WaitsFor(ctx, tx.Provides)
 	}
 	return strokkur.Later
 }
 
+func (s *Sidecar) rank(ctx context.Context, pool Pool, tx Transaction) ranked {
+	priority := pool.Priority(ctx, tx, s.mirror.provider)
+	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority)
+	return ranked{tx, priority}
+}
+
 // noteAccepted names a transaction's parents too, so that they travel with its priority.
-func noteAccepted(ctx context.Context, tx Transaction, priority uint64) {
+func noteAccepted(ctx context.Context, tx ranked) {
 	if tx.Provides != "" {
 		strokkur.Provides(ctx, tx.Provides)
 	}
 	for _, name := range tx.Needs {
 		strokkur.WaitsFor(ctx, name)
 	}
-	strokkur.Prioritize(ctx, priority)
+	strokkur.Prioritize(ctx, tx.priority)
 }
 
 // offer answers Taken only if the pool has these very bytes, and never Known.

@@ -19,9 +19,11 @@ const (
 
 // mirror is the transactions that are in the pool, or lately were, and that the node has too.
 type mirror struct {
-	mu       sync.Mutex
-	entries  map[string]*entry  // by ID
-	provided map[string]int     // how many entries that are not missing provide each name
+	mu      sync.Mutex
+	entries map[string]*entry // by ID
+	// provided has the entries that are not missing, by the name that they
+	// provide. One that replaces another comes after it.
+	provided map[string][]*entry
 	offering map[string]*offers // offers in progress, by ID
 	bytes    int
 	// clock counts puts and sweeps, to tell which came first.
@@ -52,7 +54,7 @@ func (o *offers) index(raw []byte) int {
 func (e *entry) cost() int { return len(e.Raw) + needBytes*len(e.Needs) }
 
 func newMirror() *mirror {
-	return &mirror{entries: map[string]*entry{}, provided: map[string]int{}, offering: map[string]*offers{}}
+	return &mirror{entries: map[string]*entry{}, provided: map[string][]*entry{}, offering: map[string]*offers{}}
 }
 
 func (m *mirror) full() bool {
@@ -83,7 +85,18 @@ func (m *mirror) isNews(id string) bool {
 func (m *mirror) lacking(names []string) []string {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return m.provided[name] > 0 })
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return len(m.provided[name]) > 0 })
+}
+
+// provider implements Providers.
+func (m *mirror) provider(name string) []byte {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	rivals := m.provided[name]
+	if len(rivals) == 0 {
+		return nil
+	}
+	return rivals[len(rivals)-1].Raw
 }
 
 func (m *mirror) beginOffer(tx Transaction) {
@@ -110,12 +123,6 @@ func (m *mirror) endOffer(tx Transaction, taken bool) (news bool) {
 	}
 	news, o.announced = o.announced && m.entries[tx.ID] == nil, false
 	return news
-}
-
-func count(counts map[string]int, key string, change int) {
-	if counts[key] += change; counts[key] == 0 {
-		delete(counts, key)
-	}
 }
 
 // putNew notes a transaction that was read from the pool. It reports false, and
@@ -153,14 +160,20 @@ func (m *mirror) insert(tx Transaction) {
 }
 
 func (m *mirror) setMissing(e *entry, missing bool) {
-	switch {
-	case e.missing == missing:
-	case missing:
-		count(m.provided, e.Provides, -1)
-	default:
-		count(m.provided, e.Provides, 1)
+	if e.missing == missing {
+		return
 	}
 	e.missing = missing
+	rivals := m.provided[e.Provides]
+	switch {
+	case e.Provides == "":
+	case !missing:
+		m.provided[e.Provides] = append(rivals, e)
+	case len(rivals) == 1:
+		delete(m.provided, e.Provides)
+	default:
+		m.provided[e.Provides] = slices.DeleteFunc(rivals, func(rival *entry) bool { return rival == e })
+	}
 }
 
 func (m *mirror) remove(id string) {

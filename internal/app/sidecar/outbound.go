@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/strokkur/strokkur"
 )
 
@@ -12,11 +14,13 @@ const (
 	// maxEntered bounds the IDs that wait to be fetched, and those that rest
 	// after a failed fetch. A sweep finds the others.
 	maxEntered = 1 << 16
-	// Transactions are fetched fetchesAtOnce at a time, and gathered up to
-	// batchBytes before they are put in order and submitted.
+	// Transactions are fetched and ranked fetchesAtOnce at a time, and gathered
+	// up to batchBytes before they are put in order and submitted.
 	fetchesAtOnce, batchBytes = 16, 16 << 20
 	// fetchPatience is how long a batch waits while no fetch ends.
 	fetchPatience = time.Second
+	// rankPatience is how long it waits for one rank. The transaction then goes without.
+	rankPatience = 2 * time.Second
 	// A fetch that fails is left for twice as long each time, within these bounds.
 	firstFetchPause, longestFetchPause = time.Second, time.Minute
 	// storeRetry is the pause after the node could not write to its disk.
@@ -52,22 +56,20 @@ type broadcaster struct {
 	fetched  chan fetched // with room for all that are being fetched
 	failed   map[string]backOff
 
-	batch   []Transaction
-	byBytes map[string]fetched // the batch
-	size    int
+	batch []Transaction
+	size  int
 }
 
 // fetched has no bytes if the pool did not give them.
 type fetched struct {
 	Transaction
-	priority uint64
-	err      error
+	err error
 }
 
 func newBroadcaster(s *Sidecar, node Node) *broadcaster {
 	return &broadcaster{
 		Sidecar: s, node: node, fetching: map[string]bool{}, fetched: make(chan fetched, fetchesAtOnce),
-		failed: map[string]backOff{}, byBytes: map[string]fetched{},
+		failed: map[string]backOff{},
 	}
 }
 
@@ -134,7 +136,7 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 		}
 		tx := b.chain.Read(raw)
 		tx.ID = id // The pool knows best, for a kind that Read does not.
-		b.fetched <- fetched{Transaction: tx, priority: pool.Priority(ctx, tx, true)}
+		b.fetched <- fetched{Transaction: tx}
 	}()
 	return true
 }
@@ -148,7 +150,6 @@ func (b *broadcaster) add(tx fetched) {
 	delete(b.failed, tx.ID)
 	if tx.Raw != nil && b.mirror.putNew(tx.Transaction) {
 		b.batch, b.size = append(b.batch, tx.Transaction), b.size+len(tx.Raw)
-		b.byBytes[string(tx.Raw)] = tx
 	}
 }
 
@@ -164,6 +165,33 @@ func (b *broadcaster) fail(id string, err error) {
 	}
 }
 
+// rankAll returns a batch by its bytes. A rank depends on the transactions
+// that come first, so it is asked only once the whole batch is in the mirror.
+func (b *broadcaster) rankAll(ctx context.Context, batch []Transaction) map[string]ranked {
+	pool := b.state.Load().pool
+	txs := make([]ranked, len(batch))
+	var ranking errgroup.Group
+	ranking.SetLimit(fetchesAtOnce)
+	for i, tx := range batch {
+		txs[i].Transaction = tx
+		if pool == nil {
+			continue
+		}
+		ranking.Go(func() error {
+			ctx, cancel := context.WithTimeout(ctx, rankPatience)
+			defer cancel()
+			txs[i] = b.rank(ctx, pool, tx)
+			return nil
+		})
+	}
+	_ = ranking.Wait() // None fails.
+	byBytes := make(map[string]ranked, len(txs))
+	for _, tx := range txs {
+		byBytes[string(tx.Raw)] = tx
+	}
+	return byBytes
+}
+
 // submit empties the batch. It waits while the node is full.
 func (b *broadcaster) submit(ctx context.Context) {
 	batch := inOrder(b.batch)
@@ -172,8 +200,8 @@ func (b *broadcaster) submit(ctx context.Context) {
 		raws[i] = tx.Raw
 		b.node.Provide(tx.Provides)
 	}
-	ctx = context.WithValue(ctx, pooledKey{}, b.byBytes)
-	b.batch, b.byBytes, b.size = nil, map[string]fetched{}, 0
+	ctx = context.WithValue(ctx, pooledKey{}, b.rankAll(ctx, batch))
+	b.batch, b.size = nil, 0
 	for done := 0; done < len(raws); {
 		accepted, err := b.node.SubmitBatch(ctx, raws[done:])
 		switch done += accepted; {

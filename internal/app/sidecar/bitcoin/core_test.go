@@ -98,7 +98,7 @@ func (c *core) answer(call jsonrpctest.Call) string {
 		if c.pool[first] == nil {
 			return "!-5 No such mempool transaction"
 		} else if call.Method == "getmempoolentry" {
-			return `{"vsize": 100, "descendantsize": 250, "fees": {"base": 0.00000100, "descendant": 0.00001000}}`
+			return "{}"
 		}
 		return fmt.Sprintf(`"%x"`, c.pool[first])
 	case "sendrawtransaction":
@@ -282,13 +282,6 @@ func TestWhatIsMinedIsNotSentAgain(t *testing.T) {
 	})
 	list(t.Context())
 	c.offer(tx, sidecar.Taken)
-}
-
-func TestCoreRanksAParentWithItsDescendants(t *testing.T) {
-	c, tx := newCore(t), pay(90_000, signed, coin(1))
-	if c.offer(tx, sidecar.Taken); c.Priority(t.Context(), tx, true) != 4000 {
-		t.Errorf("got %d", c.Priority(t.Context(), tx, true))
-	}
 }
 
 func TestHalvesAreBounded(t *testing.T) {

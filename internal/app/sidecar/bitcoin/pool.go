@@ -33,6 +33,7 @@ type pool struct {
 
 	blocks blocks
 	halves halves
+	bids   bids
 }
 
 func (p *pool) Close() { p.client.Close() }
@@ -44,7 +45,9 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 		ids, _ := p.ids(ctx) // A sweep reports the failure.
 		p.entered(p.unmined(ids)...)
 	}
-	return jsonrpc.Call[string](ctx, p.client, "getbestblockhash")
+	head, err := jsonrpc.Call[string](ctx, p.client, "getbestblockhash")
+	p.bids.keepFor(head)
+	return head, err
 }
 
 // List reads the new blocks second, so that it knows of all that was mined

@@ -10,56 +10,59 @@ import (
 
 const (
 	satoshisPerCoin = 1e8
-	// maxInputsRead bounds the calls about one transaction's inputs.
-	maxInputsRead = 256
+	// weightPerByte is the weight of one virtual byte.
+	weightPerByte = 4
 )
+
+// Priority is in satoshis per 1,000 virtual bytes. A miner takes a child only
+// with its pooled ancestors, so it ranks no higher than they all do together.
+func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, _ sidecar.Providers) uint64 {
+	if p.coreVersion == 0 {
+		return p.priorityByInputs(ctx, tx)
+	}
+	e, _ := p.entry(ctx, tx.ID) // One that has just left the pool is not urgent.
+	if e.ChunkWeight > 0 {
+		return feeRate(satoshis(e.Fees.Chunk)*weightPerByte, e.ChunkWeight)
+	}
+	best := e.rate()
+	if len(e.SpentBy) == 0 {
+		return best
+	}
+	// The node raises a parent only to the children that it accepts later. One
+	// that entered in a package may have been accepted first.
+	const withEntries = true
+	descendants, _ := jsonrpc.Call[map[string]entry](ctx, p.client, "getmempooldescendants", tx.ID, withEntries)
+	for _, descendant := range descendants {
+		best = max(best, descendant.rate())
+	}
+	return best
+}
 
 // entry is what Core knows of a pooled transaction. Its fees are in coins.
 type entry struct {
-	VSize, DescendantSize int
-	Fees                  struct{ Base, Descendant float64 }
+	// The ancestors' size and fee include the transaction's own.
+	VSize, AncestorSize int
+	// A chunk is the transactions that Core would mine with this one. It is told from version 31 on.
+	ChunkWeight int
+	Fees        struct{ Base, Ancestor, Chunk float64 }
+	SpentBy     []string
 }
 
 func (p *pool) entry(ctx context.Context, id string) (entry, error) {
 	return jsonrpc.Call[entry](ctx, p.client, "getmempoolentry", id)
 }
 
-// Priority is the fee in satoshis per 1,000 virtual bytes. With Core, a parent
-// ranks as high as it does together with its descendants.
-func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, pooled bool) uint64 {
-	if !pooled { // The fee depends on the parent that is missing.
-		return 0
-	}
-	if p.coreVersion == 0 {
-		return p.priorityByInputs(ctx, tx)
-	}
-	e, _ := p.entry(ctx, tx.ID) // One that has just left the pool is not urgent.
-	return max(feeRate(e.Fees.Base*satoshisPerCoin, e.VSize), feeRate(e.Fees.Descendant*satoshisPerCoin, e.DescendantSize))
+// rate does not let a rich parent lift its child, since it can be mined alone.
+func (e entry) rate() uint64 {
+	return min(feeRate(satoshis(e.Fees.Base), e.VSize), feeRate(satoshis(e.Fees.Ancestor), e.AncestorSize))
 }
 
-// priorityByInputs is for btcd, which tells a fee only in a listing of its whole
-// pool. An input that is not read counts as empty.
-func (p *pool) priorityByInputs(ctx context.Context, tx sidecar.Transaction) uint64 {
-	parts, ok := parse(tx.Raw)
-	if !ok {
-		return 0
-	}
-	fee := -float64(parts.paid)
-	for _, in := range parts.inputs[:min(len(parts.inputs), maxInputsRead)] {
-		spent, err := jsonrpc.Call[struct{ Value float64 }](ctx, p.client, "gettxout", in.parent, in.index)
-		if err != nil {
-			break
-		}
-		fee += math.Round(spent.Value * satoshisPerCoin)
-	}
-	const witnessDiscount = 4
-	weight := (witnessDiscount-1)*len(parts.stripped) + len(tx.Raw)
-	return feeRate(fee, (weight+witnessDiscount-1)/witnessDiscount)
-}
+func satoshis(coins float64) int64 { return int64(math.Round(coins * satoshisPerCoin)) }
 
-func feeRate(satoshis float64, size int) uint64 {
-	if satoshis <= 0 || size <= 0 {
+// feeRate is the fee per 1,000 units of size.
+func feeRate(fee int64, size int) uint64 {
+	if fee <= 0 || size <= 0 {
 		return 0
 	}
-	return uint64(math.Round(satoshis) * 1000 / float64(size))
+	return uint64(float64(fee) * 1000 / float64(size))
 }

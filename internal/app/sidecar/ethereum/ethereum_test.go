@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"runtime"
 	"slices"
 	"strings"
@@ -297,34 +296,6 @@ func TestAListingOfAnySizeTakesLittleMemory(t *testing.T) {
 		peak := <-peaks
 		if t.Logf("%s: the heap reached %d MiB", scheme, peak>>20); peak > mostHeap {
 			t.Fail()
-		}
-	}
-}
-
-func TestPriorityIsTheTipThatABlockWouldGet(t *testing.T) {
-	p, _ := connect(t, jsonrpctest.Answers{"eth_blockNumber": `"0x1"`, "eth_getBlockByNumber": `{"baseFeePerGas": "0x64"}`})
-	if _, err := p.Poll(t.Context()); err != nil { // Nor does it need eth_syncing.
-		t.Fatal(err)
-	}
-	typed := func(kind byte, first, second []byte) []byte {
-		none := encodeNumber(0)
-		return append([]byte{kind}, encodeList(encodeNumber(1), none, first, second, none, none, none, none, none, none, none)...)
-	}
-	vast := append([]byte{stringBase + 9}, bytes.Repeat([]byte{1}, 9)...)
-	for i, c := range []struct {
-		raw  []byte
-		want uint64
-	}{
-		{example, 20e9 - 100},
-		{typed(1, encodeNumber(150), encodeNumber(21000)), 50},
-		{typed(2, encodeNumber(7), encodeNumber(1e12)), 7},
-		{typed(2, encodeNumber(70), encodeNumber(130)), 30},
-		{typed(4, encodeNumber(70), encodeNumber(99)), 0},
-		{typed(2, vast, vast), math.MaxUint64 - 100},
-		{[]byte("junk"), 0},
-	} {
-		if got := p.Priority(t.Context(), Chain{}.Read(c.raw), true); got != c.want {
-			t.Errorf("case %d: got %d, want %d", i, got, c.want)
 		}
 	}
 }

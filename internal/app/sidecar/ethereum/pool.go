@@ -28,7 +28,8 @@ type pool struct {
 	log        hclog.Logger
 	warned     sync.Once
 	head       string // at the last poll
-	baseFee    atomic.Uint64
+	// These are the newest block's, in wei.
+	baseFee, blobBaseFee atomic.Uint64
 }
 
 func (p *pool) Close() { p.client.Close() }
@@ -53,7 +54,7 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 	head, err := jsonrpc.Call[string](ctx, p.client, "eth_blockNumber")
 	if err == nil && head != p.head {
 		p.head = head
-		p.readBaseFee(ctx)
+		p.readBaseFees(ctx)
 	}
 	return head, err
 }
@@ -68,11 +69,11 @@ func (p *pool) Has(ctx context.Context, id string) (bool, error) {
 func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) (sidecar.Outcome, error) {
 	if len(tx.Needs) > 0 {
 		if at := placeNamed(tx.Provides); !follows || at.nonce%maxLead == 0 {
-			next, err := jsonrpc.Call[quantity](ctx, p.client, "eth_getTransactionCount", encodeHex(at.sender), "pending")
+			next, err := p.nextNonce(ctx, at.sender, "pending")
 			if err != nil {
 				return sidecar.Unanswered, err
 			}
-			if lead := at.nonce - min(at.nonce, uint64(next)); lead >= maxLead || lead > 0 && !follows {
+			if lead := at.nonce - min(at.nonce, next); lead >= maxLead || lead > 0 && !follows {
 				return sidecar.Early, fmt.Errorf("its nonce is %d, and the pool expects %d", at.nonce, next)
 			}
 		}
@@ -116,6 +117,12 @@ func (p *pool) confirm(ctx context.Context, tx sidecar.Transaction) (sidecar.Out
 		p.log.Warn("the chain node reported success for a transaction that its pool lacks", "geth_needs", "--txpool.nolocals")
 	})
 	return sidecar.NotNow, errors.New("the pool did not keep it")
+}
+
+// nextNonce counts a sender's transactions, as of the "latest" block or with those "pending".
+func (p *pool) nextNonce(ctx context.Context, sender []byte, asOf string) (uint64, error) {
+	count, err := jsonrpc.Call[quantity](ctx, p.client, "eth_getTransactionCount", encodeHex(sender), asOf)
+	return uint64(count), err
 }
 
 func (p *pool) send(ctx context.Context, raw []byte) error {
