@@ -213,14 +213,18 @@ func TestSuccessForAPooledHashDoesNotVouchForBlobs(t *testing.T) {
 	}
 }
 
-func TestProofsThatThePoolReplacedAreNotAccepted(t *testing.T) {
-	blobs := encodeList(encodeNumber(7))
+func TestOnlyProofsThatThePoolCheckedAreAccepted(t *testing.T) {
 	genuine := withBlobs(encodeNumber(7))
-	forged := append([]byte{blobType}, encodeList(example, blobs, encodeList(), encodeList(encodeNumber(666)))...)
-	for _, c := range []struct {
-		offered []byte
-		want    sidecar.Outcome
-	}{{genuine, sidecar.Taken}, {forged, sidecar.Unwanted}} {
+	older := append([]byte{blobType}, encodeList(example, encodeList(encodeNumber(7)), encodeList(), encodeList(encodeNumber(666)))...)
+	for name, c := range map[string]struct {
+		offered, shown []byte
+		want           sidecar.Outcome
+	}{
+		"kept":                      {genuine, genuine, sidecar.Taken},
+		"replaced":                  {older, genuine, sidecar.Unwanted},
+		"not shown":                 {genuine, nil, sidecar.Taken},
+		"not shown, the older form": {older, nil, sidecar.Unanswered},
+	} {
 		var pooled atomic.Bool
 		endpoint := jsonrpctest.ServeFunc(t, "http", func(w io.Writer, call jsonrpctest.Call) {
 			answer := "null"
@@ -232,7 +236,7 @@ func TestProofsThatThePoolReplacedAreNotAccepted(t *testing.T) {
 			case call.Method == "eth_getTransactionByHash" && pooled.Load():
 				answer = `{"type": "0x3"}`
 			case call.Method == "eth_getRawTransactionByHash" && pooled.Load():
-				answer = fmt.Sprintf(`"0x%x"`, genuine)
+				answer = fmt.Sprintf(`"0x%x"`, c.shown)
 			}
 			jsonrpctest.Write(w, call, answer)
 		})
@@ -241,13 +245,9 @@ func TestProofsThatThePoolReplacedAreNotAccepted(t *testing.T) {
 			t.Fatal(err)
 		}
 		t.Cleanup(p.Close)
-		tx := Chain{}.Read(c.offered)
-		got, err := p.Offer(t.Context(), tx, false)
-		if got == sidecar.Known { // The sidecar then compares the bytes.
-			got, err = sidecar.Verify(t.Context(), p, tx)
-		}
+		got, err := p.Offer(t.Context(), Chain{}.Read(c.offered), false)
 		if got != c.want || !pooled.Load() {
-			t.Errorf("got outcome %d, want %d: %v", got, c.want, err)
+			t.Errorf("%s: got outcome %d, want %d: %v", name, got, c.want, err)
 		}
 	}
 }

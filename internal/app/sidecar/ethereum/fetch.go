@@ -2,10 +2,13 @@ package ethereum
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 )
+
+var errNotShown = errors.New("the chain node does not show all of the transaction, such as its blobs")
 
 // Fetch tries three ways, since clients differ. Besu has no call for a
 // transaction's bytes, and Erigon's gives null for one that is not mined yet.
@@ -47,7 +50,7 @@ func (p *pool) fetchFromSender(ctx context.Context, tx *description, id string) 
 			}
 		}
 	}
-	return nil, fmt.Errorf("the chain node does not show all of a transaction of type %d, such as its blobs", tx.Type)
+	return nil, fmt.Errorf("%w (type %d)", errNotShown, tx.Type)
 }
 
 // isWhole reports false for a blob transaction without its blobs. A block has

@@ -107,9 +107,7 @@ func (p *pool) confirm(ctx context.Context, tx sidecar.Transaction) (sidecar.Out
 	case err != nil:
 		return sidecar.Unanswered, err
 	case found != nil && tx.Unlisted:
-		// geth replaces blob proofs of the older form without checking them, so
-		// the bytes that it took may not be the bytes that it was given.
-		return sidecar.Known, nil
+		return p.confirmBlobs(ctx, tx)
 	case found != nil:
 		return sidecar.Taken, nil
 	}
@@ -117,6 +115,17 @@ func (p *pool) confirm(ctx context.Context, tx sidecar.Transaction) (sidecar.Out
 		p.log.Warn("the chain node reported success for a transaction that its pool lacks", "geth_needs", "--txpool.nolocals")
 	})
 	return sidecar.NotNow, errors.New("the pool did not keep it")
+}
+
+// confirmBlobs compares the pool's bytes, since geth replaces proofs of the older
+// form without checking them. Erigon shows no blobs, so its success must do, but
+// only for the newer form, which no client is known to replace.
+func (p *pool) confirmBlobs(ctx context.Context, tx sidecar.Transaction) (sidecar.Outcome, error) {
+	outcome, err := sidecar.Verify(ctx, p, tx)
+	if errors.Is(err, errNotShown) && open(tx.Raw).hasCellProofs {
+		return sidecar.Taken, nil
+	}
+	return outcome, err
 }
 
 // nextNonce counts a sender's transactions, as of the "latest" block or with those "pending".

@@ -26,6 +26,8 @@ type envelope struct {
 	prefix, body []byte // its type, if it has one, and its list
 	fields       []item // nil if it could not be read
 	hasBlobs     bool
+	// hasCellProofs says that the blobs' proofs are of the newer form, from Osaka on.
+	hasCellProofs bool
 }
 
 func open(raw []byte) (e envelope) {
@@ -40,6 +42,7 @@ func open(raw []byte) (e envelope) {
 		// The blobs are the first list that follows, and a version may come before them.
 		blobs := slices.IndexFunc(e.fields[1:], func(i item) bool { return i.list })
 		e.hasBlobs = blobs >= 0 && len(e.fields[1+blobs].content) > 0
+		e.hasCellProofs = e.hasBlobs && blobs > 0
 		e.body, e.fields = e.fields[0].whole, fields(e.fields[0].whole)
 	}
 	return e
