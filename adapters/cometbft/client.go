@@ -60,6 +60,13 @@ func (c client) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*
 	return c.Client.CheckTxAsync(ctx, asked) // The mempool panics on an error.
 }
 
+// CheckTx is a dry run by /check_tx. The SDK counts what passes it, as if it were pooled.
+func (c client) CheckTx(ctx context.Context, asked *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
+	c.gossip.doubts.raise()
+	defer c.gossip.doubts.raise() // A block may have been committed meanwhile.
+	return c.Client.CheckTx(ctx, asked)
+}
+
 func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclient.ReqRes {
 	call := abciclient.NewReqRes(abci.ToRequestCheckTx(asked))
 	call.Response = abci.ToResponseCheckTx(&answer)
@@ -99,7 +106,7 @@ func (c client) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBl
 // dropped the block's transactions.
 func (c client) Commit(ctx context.Context, request *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	c.gossip.room.commit()
-	c.gossip.hasCommitted.Store(true)
+	c.gossip.doubts.settle()
 	select {
 	case c.gossip.committed <- struct{}{}:
 	default:
@@ -114,6 +121,10 @@ func (g *Gossip) isOwn(tx types.Tx) bool {
 
 // checked turns an OK into a refusal if the transaction would be lost.
 func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
+	counted := answer.IsOK() || hasNoRoom(answer)
+	if isFull(answer) {
+		g.room.close()
+	}
 	if answer.IsOK() {
 		if err := g.room.checkGas(tx, answer); err != nil {
 			*answer = abci.ResponseCheckTx{Code: CodeGas, Codespace: Codespace, Log: err.Error()}
@@ -121,7 +132,11 @@ func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 			*answer = full("transaction gossip has stopped")
 		}
 	}
-	if !answer.IsOK() {
-		g.room.release(tx)
+	if answer.IsOK() {
+		return
+	}
+	g.room.release(tx)
+	if counted {
+		g.doubts.raise()
 	}
 }

@@ -15,7 +15,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -45,8 +44,7 @@ type Gossip struct {
 	mempool mempool.Mempool
 	syncing func() bool
 	room    room
-	// hasCommitted says that the application has committed a block since it started.
-	hasCommitted atomic.Bool
+	doubts  doubts
 	// arriving holds the key of each transaction from the network while the
 	// application checks it. Any other that it checks is the node's own.
 	arriving sync.Map
@@ -65,7 +63,9 @@ type Gossip struct {
 
 // New returns an adapter that is ready for Wrap.
 func New() *Gossip {
-	return &Gossip{own: newQueue(), committed: make(chan struct{}, 1), evicted: make(chan []byte, maxEvictions)}
+	g := &Gossip{own: newQueue(), committed: make(chan struct{}, 1), evicted: make(chan []byte, maxEvictions)}
+	g.doubts.raise() // From its start until its next block, the SDK checks signatures as at genesis.
+	return g
 }
 
 // Start starts Strokkur for a CometBFT node that was made with Wrap. It sets

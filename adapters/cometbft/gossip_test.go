@@ -229,6 +229,8 @@ func TestWhichRefusalsWait(t *testing.T) {
 	refuse("sdk", 32, "account sequence mismatch, expected 3, got 4: incorrect account sequence", strokkur.Later)
 	refuse("sdk", 32, "account sequence mismatch, expected 3, got 2: incorrect account sequence", strokkur.Ignore)
 	refuse("undefined", 1, "pool reached max tx capacity", strokkur.Later)
+	commit(t, g)
+	refuse("sdk", 20, "mempool is full", strokkur.Later)
 	refuse("undefined", 1, "some other trouble", strokkur.Ignore)
 	refuse("mine", 5, "a code of the application's own", strokkur.Ignore)
 	g.Early = func(answer *abci.ResponseCheckTx) bool { return answer.Code == 5 }

@@ -44,7 +44,7 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	g.arriving.Store(key, struct{}{})
 	defer g.arriving.Delete(key)
 
-	syncing, fresh := g.syncing(), !g.hasCommitted.Load()
+	syncing, mark := g.syncing(), g.doubts.mark()
 	answer, err := g.checkTx(ctx, tx)
 	_, tooLarge := errors.AsType[mempool.ErrTxTooLarge](err)
 	_, undecided := g.checking.Load(key)
@@ -61,8 +61,7 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 		return strokkur.Accept
 	case answer.Codespace == Codespace && answer.Code == CodeFull, g.early(ctx, tx, answer), syncing:
 		return strokkur.Later
-	case answer.Codespace == sdkCodespace && fresh:
-		// From its start until its next block, the SDK checks signatures as at genesis.
+	case answer.Codespace == sdkCodespace && g.doubts.since(mark):
 		return strokkur.Later
 	}
 	return strokkur.Ignore
@@ -73,9 +72,8 @@ func (g *Gossip) early(ctx context.Context, tx types.Tx, answer *abci.ResponseCh
 		return g.Early(answer)
 	}
 	early, predecessor := earlyForSDK(tx, answer)
-	if predecessor != "" {
+	if predecessor != "" { // It gets no priority: the SDK has not yet checked its signature.
 		strokkur.WaitsFor(ctx, predecessor)
-		g.prioritize(ctx, tx)
 	}
 	return early
 }

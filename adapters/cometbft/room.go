@@ -26,6 +26,8 @@ type room struct {
 	counted bool // false from a block until the next reservation
 	txs     int
 	bytes   int64
+	// closed says that the application's own mempool has been full since the last block.
+	closed bool
 
 	// maxGas is the block's limit, or -1. The mempool takes up nextMaxGas when
 	// the block that set it is committed.
@@ -47,7 +49,7 @@ func (r *room) watch(pool mempool.Mempool, settings *config.MempoolConfig, state
 func (r *room) reserve(tx []byte) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.mempool == nil {
+	if r.mempool == nil || r.closed {
 		return false
 	}
 	if !r.counted {
@@ -64,6 +66,15 @@ func (r *room) release(tx []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.txs, r.bytes = r.txs-1, r.bytes-int64(len(tx))
+}
+
+// close refuses every reservation until the next block is committed. The SDK
+// makes room a little before it forgets what it counted and did not keep. A
+// successor of that would then pass, only to be dropped at the next recheck.
+func (r *room) close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.closed = true
 }
 
 // checkGas is the test that the mempool makes of an application's OK.
@@ -91,5 +102,7 @@ func (r *room) finalize(update *protocol.BlockParams) {
 func (r *room) commit() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.counted, r.maxGas = false, r.nextMaxGas
+	r.counted = false
+	r.closed = false
+	r.maxGas = r.nextMaxGas
 }

@@ -43,14 +43,28 @@ const (
 // maxSigners bounds those read from one transaction. The SDK allows 7 by default.
 const maxSigners = 16
 
+// hasNoRoom says that a Cosmos SDK application's own mempool had no room for
+// this transaction. One with lanes may still have room for others.
+func hasNoRoom(answer *abci.ResponseCheckTx) bool {
+	return isFull(answer) || answer.Codespace == sdkCodespace && answer.Code == sdkMempoolIsFull
+}
+
+// isFull says that one of the SDK's own kinds of mempool has no room for any transaction.
+func isFull(answer *abci.ResponseCheckTx) bool {
+	return answer.Codespace == undefinedCodespace && strings.Contains(answer.Log, applicationIsFull)
+}
+
 // earlyForSDK says whether a Cosmos SDK application may accept later what it
 // has refused, and names the transaction that must come first, if one must.
 func earlyForSDK(tx []byte, answer *abci.ResponseCheckTx) (early bool, predecessor string) {
+	if hasNoRoom(answer) {
+		return true, ""
+	}
 	if answer.Codespace != sdkCodespace {
-		return answer.Codespace == undefinedCodespace && strings.Contains(answer.Log, applicationIsFull), ""
+		return false, ""
 	}
 	if answer.Code != sdkWrongSequence {
-		return answer.Code == sdkInsufficientFunds || answer.Code == sdkUnknownAddress || answer.Code == sdkMempoolIsFull, ""
+		return answer.Code == sdkInsufficientFunds || answer.Code == sdkUnknownAddress, ""
 	}
 	// The code is the same for an early number as for a stale one.
 	var expected, got uint64

@@ -20,6 +20,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/runtime"
 	"github.com/cosmos/cosmos-sdk/std"
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	"github.com/cosmos/cosmos-sdk/types/mempool"
 	"github.com/cosmos/cosmos-sdk/x/auth/ante"
 	authkeeper "github.com/cosmos/cosmos-sdk/x/auth/keeper"
 	authtx "github.com/cosmos/cosmos-sdk/x/auth/tx"
@@ -66,14 +67,20 @@ func newCodec() (*codec.ProtoCodec, client.TxConfig, error) {
 
 // newApp returns an application of the auth and bank modules, with the SDK's
 // own ante handler, which takes only each account's next sequence number.
-func newApp(db dbm.DB) (*baseapp.BaseApp, error) {
+// With a capacity, it has a mempool of its own beside CometBFT's.
+func newApp(db dbm.DB, capacity int) (*baseapp.BaseApp, error) {
 	cdc, txConfig, err := newCodec()
 	if err != nil {
 		return nil, err
 	}
 	const consensusKey = "consensus"
 	keys := storetypes.NewKVStoreKeys(auth.StoreKey, bank.StoreKey, consensusKey)
-	app := baseapp.NewBaseApp(chainID, log.NewNopLogger(), db, txConfig.TxDecoder(), baseapp.SetChainID(chainID))
+	options := []func(*baseapp.BaseApp){baseapp.SetChainID(chainID)}
+	if capacity > 0 {
+		options = append(options, baseapp.SetMempool(mempool.NewSenderNonceMempool(mempool.SenderNonceMaxTxOpt(capacity))))
+	}
+	app := baseapp.NewBaseApp(chainID, log.NewNopLogger(), db, txConfig.TxDecoder(), options...)
+	app.SetTxEncoder(txConfig.TxEncoder())
 	app.SetInterfaceRegistry(cdc.InterfaceRegistry())
 	app.MountKVStores(keys)
 	app.SetParamStore(collections.NewItem(collections.NewSchemaBuilder(runtime.NewKVStoreService(keys[consensusKey])),

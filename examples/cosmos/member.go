@@ -41,6 +41,7 @@ type member struct {
 	index, basePort int
 	dir             string
 	peers           []string
+	capacity        int // of the application's own mempool, or 0 for none
 }
 
 func (m member) address(index, port int) string {
@@ -61,6 +62,9 @@ func (m member) run(ctx context.Context) (err error) {
 	if m.index < 0 || m.index >= members {
 		return fmt.Errorf("-index is %d: it must be from 0 to %d", m.index, members-1)
 	}
+	if m.capacity < 0 {
+		return fmt.Errorf("-max-txs is %d: it must not be negative", m.capacity)
+	}
 	c, settings, err := m.configure()
 	if err != nil {
 		return err
@@ -70,7 +74,7 @@ func (m member) run(ctx context.Context) (err error) {
 		return err
 	}
 	defer db.Close()
-	app, err := newApp(db)
+	app, err := newApp(db, m.capacity)
 	if err != nil {
 		return err
 	}

@@ -49,17 +49,28 @@ func TestCosmos(t *testing.T) {
 	})
 }
 
+// The validators' applications have room for a tenth of what is sent.
+func TestCosmosWithFullMempools(t *testing.T) {
+	c := newCosmos(t, "-max-txs", "10")
+	l, txs := newLedger(t, c), c.run(t, 100)
+	l.sendAll(t, entry, txs...)
+	l.awaitBlocks(t, txs...)
+}
+
 // cosmos is the four nodes of examples/cosmos. Node 0 makes no blocks.
 type cosmos struct {
 	nodes    [nodes]*process
 	accounts int // how many have been used
 }
 
-func newCosmos(t *testing.T) *cosmos {
+func newCosmos(t *testing.T, validatorFlags ...string) *cosmos {
 	c, dir := &cosmos{}, t.TempDir()
 	for i := range nodes {
-		c.nodes[i] = newProcess(t, fmt.Sprint("cosmos ", i), "cosmos",
-			"node", "-index", strconv.Itoa(i), "-dir", dir, "-peer", lossyLink(t, c.strokkur((i+1)%nodes)))
+		arguments := []string{"node", "-index", strconv.Itoa(i), "-dir", dir, "-peer", lossyLink(t, c.strokkur((i+1)%nodes))}
+		if i != entry {
+			arguments = append(arguments, validatorFlags...)
+		}
+		c.nodes[i] = newProcess(t, fmt.Sprint("cosmos ", i), "cosmos", arguments...)
 		c.nodes[i].start(t)
 	}
 	c.awaitRPC(t)
