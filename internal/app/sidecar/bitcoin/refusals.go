@@ -2,9 +2,6 @@ package bitcoin
 
 import "github.com/strokkur/strokkur/internal/app/sidecar"
 
-// scriptFailed begins Core's reason for any failure of a script, its policy included.
-const scriptFailed = "mempool-script-verify-flag-failed ("
-
 // refusals go by text, since one code covers both a missing parent and a bad
 // signature. A failure of a script is Invalid only for a reason that no node's
 // policy allows.
@@ -50,14 +47,15 @@ var refusals = []sidecar.Refusal{
 	{Text: "too-long-mempool-chain", Outcome: sidecar.NotNow},
 	{Text: "too-large-cluster", Outcome: sidecar.NotNow},
 	{Text: "truc-violation", Outcome: sidecar.NotNow},
+	// A script's reason comes before the words around it, which differ between versions.
+	{Text: "signature must be zero for failed check", Outcome: sidecar.Invalid},
+	{Text: "invalid schnorr signature", Outcome: sidecar.Invalid},
+	{Text: "script evaluated without error but finished with a false", Outcome: sidecar.Invalid},
+	{Text: "script failed an op_", Outcome: sidecar.Invalid},
+	{Text: "witness program hash mismatch", Outcome: sidecar.Invalid},
 	{Text: "non-mandatory-script-verify-flag", Outcome: sidecar.Unwanted},
+	{Text: "mempool-script-verify-flag-failed", Outcome: sidecar.Unwanted},
 	{Text: "mandatory-script-verify-flag-failed", Outcome: sidecar.Invalid},
-	{Text: scriptFailed + "signature must be zero for failed check", Outcome: sidecar.Invalid},
-	{Text: scriptFailed + "invalid schnorr signature", Outcome: sidecar.Invalid},
-	{Text: scriptFailed + "script evaluated without error but finished with a false", Outcome: sidecar.Invalid},
-	{Text: scriptFailed + "script failed an op_", Outcome: sidecar.Invalid},
-	{Text: scriptFailed + "witness program hash mismatch", Outcome: sidecar.Invalid},
-	{Text: scriptFailed, Outcome: sidecar.Unwanted},
 	{Text: "bad-txns-vin-empty", Outcome: sidecar.Invalid},
 	{Text: "bad-txns-vout-empty", Outcome: sidecar.Invalid},
 	{Text: "bad-txns-inputs-duplicate", Outcome: sidecar.Invalid},
