@@ -18,6 +18,7 @@ const (
 	chainID     = 1337
 	gwei        = 1_000_000_000
 	transferGas = 21_000
+	ampleGas    = 200_000
 )
 
 // account signs Ethereum transactions, without geth's libraries, which are LGPL.
@@ -54,25 +55,57 @@ func (a account) legacy(nonce, chain uint64) transaction {
 
 // typed offers a fee cap that rises with the tip, as a replacement must.
 func (a account) typed(kind byte, nonce, tip uint64, more ...[]byte) transaction {
-	fields := slices.Concat(rlpNumber(chainID), rlpNumber(nonce), rlpNumber(tip), rlpNumber(10*(gwei+tip)), a.payment(), rlpList(), slices.Concat(more...))
-	parity, r, s := a.sign(append([]byte{kind}, rlpList(fields)...))
-	raw := append([]byte{kind}, rlpList(fields, rlpNumber(parity), r, s)...)
+	return a.sealed(kind, rlpNumber(chainID), rlpNumber(nonce), rlpNumber(tip), rlpNumber(10*(gwei+tip)), a.payment(), rlpList(), slices.Concat(more...))
+}
+
+// sealed signs a typed transaction's fields.
+func (a account) sealed(kind byte, fields ...[]byte) transaction {
+	parity, r, s := a.sign(append([]byte{kind}, rlpList(fields...)...))
+	raw := append([]byte{kind}, rlpList(slices.Concat(fields...), rlpNumber(parity), r, s)...)
 	return transaction{hexOf(keccak(raw)), raw}
 }
 
 func (a account) transfer(nonce, tip uint64) transaction { return a.typed(2, nonce, tip) }
 
-// blob carries 128 KiB in which every field element is 1. That polynomial is
+// withAccessList is of type 1, and makes an empty contract.
+func (a account) withAccessList(nonce uint64) transaction {
+	accesses := rlpList(rlpList(rlpBytes(a.address()), rlpList(rlpBytes(make([]byte, 32)))))
+	return a.sealed(1, rlpNumber(chainID), rlpNumber(nonce), rlpNumber(10*gwei), rlpNumber(ampleGas), rlpBytes(nil), rlpNumber(0), rlpBytes([]byte{0}), accesses)
+}
+
+// delegation is of type 4, and has a new account hand its code to this one.
+func (a account) delegation(nonce uint64, authority account) transaction {
+	const kind, authorizationPrefix = 4, 5
+	authorization := authority.sealed(authorizationPrefix, rlpNumber(chainID), rlpBytes(a.address()), rlpNumber(0)).raw[1:]
+	call := slices.Concat(rlpNumber(ampleGas), rlpBytes(a.address()), rlpNumber(0), rlpBytes(nil))
+	return a.sealed(kind, rlpNumber(chainID), rlpNumber(nonce), rlpNumber(gwei), rlpNumber(10*gwei), call, rlpList(), rlpList(authorization))
+}
+
+// The one blob has 128 KiB in which every field element is 1. That polynomial is
 // constant, so its commitment is the curve's generator, and each of its proofs
 // is the point at infinity.
-func (a account) blob(nonce uint64) transaction {
-	const kind, wrapperVersion, elements, cells = 3, 1, 4096, 128
-	data := bytes.Repeat(append(make([]byte, 31), 1), elements)
-	commitment := unhex("97f1d3a73197d7942695638c4fa9ac0fc3688c4f9774b905a14e3a3f171bac586c55e83ff97a1aeffb3af00adb22c6bb")
-	proofs := bytes.Repeat(rlpBytes(append([]byte{0xc0}, make([]byte, 47)...)), cells)
+var (
+	blobData       = bytes.Repeat(append(make([]byte, 31), 1), 4096)
+	blobCommitment = unhex("97f1d3a73197d7942695638c4fa9ac0fc3688c4f9774b905a14e3a3f171bac586c55e83ff97a1aeffb3af00adb22c6bb")
+	blobProof      = append([]byte{0xc0}, make([]byte, 47)...)
+)
 
-	tx := a.typed(kind, nonce, gwei, rlpNumber(gwei), rlpList(rlpBytes(blobHash(commitment))))
-	wrapper := rlpList(tx.raw[1:], rlpNumber(wrapperVersion), rlpList(rlpBytes(data)), rlpList(rlpBytes(commitment)), rlpList(proofs))
+func (a account) blob(nonce uint64) transaction { return a.blobWithCap(nonce, gwei) }
+
+func (a account) blobWithCap(nonce, blobFeeCap uint64) transaction {
+	const wrapperVersion, cells = 1, 128
+	return a.wrapped(nonce, blobFeeCap, rlpNumber(wrapperVersion), bytes.Repeat(rlpBytes(blobProof), cells))
+}
+
+// forgedBlob has the ID of blob, and a wrong proof in the older form, which has no version.
+func (a account) forgedBlob(nonce uint64) transaction {
+	return a.wrapped(nonce, gwei, nil, rlpBytes(blobCommitment))
+}
+
+func (a account) wrapped(nonce, blobFeeCap uint64, version, proofs []byte) transaction {
+	const kind = 3
+	tx := a.typed(kind, nonce, gwei, rlpNumber(blobFeeCap), rlpList(rlpBytes(blobHash(blobCommitment))))
+	wrapper := rlpList(tx.raw[1:], version, rlpList(rlpBytes(blobData)), rlpList(rlpBytes(blobCommitment)), rlpList(proofs))
 	return transaction{tx.id, append([]byte{kind}, wrapper...)}
 }
 

@@ -67,6 +67,7 @@ func osakaGenesis(t *testing.T) []byte {
 		return text
 	}
 	genesis["config"], genesis["alloc"], genesis["gasLimit"] = encode(config), encode(alloc), json.RawMessage(`"0x3938700"`)
+	genesis["excessBlobGas"] = json.RawMessage(`"0x2000000"`) // The blob base fee then starts above its floor.
 	return encode(genesis)
 }
 

@@ -168,6 +168,14 @@ func (n *network) noBlame(t *testing.T) {
 	}
 }
 
+// observer starts one more sidecar beside the entry node. It has no peers, and logs everything.
+func (n *network) observer(t *testing.T) node {
+	s := newNode(t, "observer", 7490, append(n.chain.sidecarFlags(entry, "ws"), "--log-level", "debug")...)
+	s.start(t)
+	s.awaitLog(t, "following the chain node")
+	return s
+}
+
 // failsAtStart returns the log of a sidecar, which must exit and name the cause.
 func failsAtStart(t *testing.T, cause string, flags ...string) string {
 	t.Helper()

@@ -72,6 +72,17 @@ func (n node) awaitReady(t *testing.T, links int) {
 	})
 }
 
+// awaitPriority reads a log of the level debug.
+func (n node) awaitPriority(t *testing.T, tx transaction, want int) {
+	t.Helper()
+	prefix := "id=" + tx.id + " priority="
+	n.awaitLog(t, prefix)
+	_, rest, _ := strings.Cut(n.log(), prefix)
+	if got, _, _ := strings.Cut(rest, "\n"); got != strconv.Itoa(want) {
+		t.Errorf("%s has priority %s, want %d", tx.id, got, want)
+	}
+}
+
 func (n node) submit(t *testing.T, txs ...transaction) {
 	t.Helper()
 	var lines strings.Builder
