@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -84,10 +85,93 @@ func TestNodesWithoutUDPLinkOverTCPUntilItReturns(t *testing.T) {
 	}
 	n.broadcast(1, 20)
 	for _, wall := range n.walls {
-		wall.Open()
+		wall.Pass(firewall.All)
 	}
 	n.eventually("every link was on QUIC", func() bool { return n.count("quic") == 4*len(n.members) })
 	n.broadcast(2, 20)
+}
+
+// fewSeconds bounds a stall. It is about 3 s on a quiet machine, and a link's idle timeout is 15 s.
+const fewSeconds = 9 * time.Second
+
+// outage has one node submit ten transactions a second, before and after a
+// fault. It checks that they all arrive, with no long stall, on a link that is
+// then on TCP.
+func (w world) outage(from, to member, fault func()) {
+	const before, after = 10, 40
+	txs := transactions(1, before+after, 2000)
+	var submitter sync.WaitGroup
+	defer submitter.Wait()
+	submitter.Go(func() {
+		for i, tx := range txs {
+			if i == before {
+				fault()
+			}
+			if err := from.Submit(w.Context(), tx); err != nil {
+				w.Error(err)
+			}
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
+	var stall time.Duration
+	for range txs {
+		began := time.Now()
+		_, err := to.sub.Next(w.within(patience))
+		w.must(err)
+		stall = max(stall, time.Since(began))
+	}
+	w.Logf("the longest stall was %.1f s", stall.Seconds())
+	if stall > fewSeconds {
+		w.Errorf("that is over %v", fewSeconds)
+	}
+	w.eventually("the link was on TCP", func() bool {
+		links := to.Status().Links
+		return len(links) == 1 && links[0].Transport == "tcp"
+	})
+}
+
+// together runs subtests at once however few the processors, since they mostly wait.
+func together[Case any](t *testing.T, cases map[string]Case, test func(*testing.T, Case)) {
+	if testing.Short() {
+		t.Skip("it runs in real time")
+	}
+	t.Parallel()
+	var all sync.WaitGroup
+	for name, c := range cases {
+		all.Go(func() { t.Run(name, func(t *testing.T) { test(t, c) }) })
+	}
+	all.Wait()
+}
+
+func TestTrafficMovesToTCPWhenUDPFailsAfterTheHandshake(t *testing.T) {
+	type wall struct {
+		first, then     firewall.Rule // at the dialler
+		accepterSubmits bool
+	}
+	onlyIn := func(_ []byte, inward bool) bool { return inward }
+	onlyOut := func(_ []byte, inward bool) bool { return !inward }
+	together(t, map[string]wall{
+		"only handshakes pass":                      {first: firewall.AfterHandshake(0)},
+		"25 packets pass after a handshake":         {first: firewall.AfterHandshake(25)},
+		"UDP stops":                                 {first: firewall.All, then: firewall.None},
+		"UDP stops as the accepter sends":           {first: firewall.All, then: firewall.None, accepterSubmits: true},
+		"UDP stops coming in":                       {first: firewall.All, then: onlyOut},
+		"UDP stops going out as the accepter sends": {first: firewall.All, then: onlyIn, accepterSubmits: true},
+		"UDP stops going out":                       {first: firewall.All, then: onlyIn},
+	}, func(t *testing.T, c wall) {
+		w, socket := loopback(t), firewall.Listen(t)
+		socket.Pass(c.first)
+		to := w.start(1)
+		from := w.start(2, behind(socket), peers(to.Addr().String()))
+		if c.accepterSubmits {
+			from, to = to, from
+		}
+		w.outage(from, to, func() {
+			if c.then != nil {
+				socket.Pass(c.then)
+			}
+		})
+	})
 }
 
 // BenchmarkBlockedUDP fails unless everything arrives.

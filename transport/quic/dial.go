@@ -53,7 +53,7 @@ func (t *Transport) dial(ctx context.Context, address string) (transport.Link, e
 	return nil, err
 }
 
-func (t *Transport) connect(ctx context.Context, to netip.AddrPort) (transport.Link, error) {
+func (t *Transport) connect(ctx context.Context, to netip.AddrPort) (*link, error) {
 	remote := net.UDPAddrFromAddrPort(to)
 	if local, ok := t.config.Conn.LocalAddr().(*net.UDPAddr); ok && len(local.IP) == net.IPv6len {
 		remote.IP = remote.IP.To16() // A simulated network may compare addresses byte for byte.
@@ -101,11 +101,11 @@ func (t *Transport) resolve(ctx context.Context, host string) ([]netip.Addr, err
 		return []netip.Addr{ip}, nil
 	}
 	// The resolver may not heed its context, so only a spare goroutine waits for it.
-	type answer struct {
+	type result struct {
 		ips []netip.Addr
 		err error
 	}
-	answered := make(chan answer, 1)
+	answered := make(chan result, 1)
 	for lookups := t.lookups; ; {
 		select {
 		case lookups <- struct{}{}:
@@ -113,7 +113,7 @@ func (t *Transport) resolve(ctx context.Context, host string) ([]netip.Addr, err
 			go func() {
 				ips, err := t.config.Resolve(ctx, host)
 				<-t.lookups
-				answered <- answer{ips, err}
+				answered <- result{ips, err}
 			}()
 		case a := <-answered:
 			return a.ips, a.err

@@ -1,95 +1,91 @@
 package quic
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"time"
 
 	"github.com/strokkur/strokkur/transport"
 )
 
-const (
-	// headStart is how long QUIC has to itself before TCP is tried too. It lets
-	// QUIC repeat a lost packet twice.
-	headStart = time.Second
-	// The dialler of a TCP link tries QUIC again after firstRetry, and after
-	// twice as long each time.
-	firstRetry, slowestRetry = 2 * time.Second, 30 * time.Second
-)
+// headStart is how long the way that is dialled first has to itself. It lets
+// QUIC repeat a lost packet twice.
+const headStart = time.Second
 
-type attempt struct {
-	link *tcpLink
-	err  error
-}
-
-// connectEither returns the first link that QUIC or TCP makes.
+// connectEither returns the first link that QUIC or TCP makes. QUIC goes first,
+// unless it has failed on a link to that address of late.
 func (t *Transport) connectEither(ctx context.Context, to netip.AddrPort) (transport.Link, error) {
-	if !t.config.TCP {
-		return t.connect(ctx, to)
+	var overQUIC *link
+	var overTCP *tcpLink
+	var quicErr, tcpErr error
+	tryQUIC := func(ctx context.Context) bool {
+		overQUIC, quicErr = t.connect(ctx, to)
+		return quicErr == nil || isRefusal(quicErr)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	fallback := make(chan attempt, 1)
-	go func() {
-		a := t.fallBack(ctx, to)
-		if a.err == nil || isRefusal(a.err) {
-			cancel()
+	tryTCP := func(ctx context.Context) bool {
+		overTCP, tcpErr = t.connectTCP(ctx, to)
+		return tcpErr == nil || isRefusal(tcpErr)
+	}
+	switch {
+	case !t.config.TCP:
+		tryQUIC(ctx)
+	case t.failures.rest(to, time.Now()) > 0:
+		race(ctx, tryTCP, tryQUIC)
+	default:
+		race(ctx, tryQUIC, tryTCP)
+	}
+
+	switch {
+	case overQUIC != nil:
+		if overTCP != nil {
+			overTCP.Close(reasonDuplicate)
 		}
-		fallback <- a
-	}()
-	l, err := t.connect(ctx, to)
-	cancel()
-	switch tcp := <-fallback; {
-	case err == nil && tcp.err == nil:
-		tcp.link.Close("duplicate link")
-	case tcp.err == nil:
-		t.spawn(func() { t.returnToQUIC(tcp.link) })
-		return tcp.link, nil
-	case err != nil && isRefusal(tcp.err):
-		return nil, explain(tcp.err)
+		if t.config.TCP {
+			t.spawn(func() { t.leaveQUIC(overQUIC) })
+		}
+		return overQUIC, nil
+	case overTCP != nil:
+		t.spawn(func() { t.returnToQUIC(overTCP) })
+		return overTCP, nil
+	case isRefusal(tcpErr):
+		return nil, explain(tcpErr)
+	case tcpErr != nil && errors.Is(quicErr, errCannotSend):
+		return nil, fmt.Errorf("%w; and TCP failed too: %w", quicErr, tcpErr)
 	}
-	return l, err
+	return nil, cmp.Or(quicErr, errNoAnswer) // The time may be up before QUIC is tried.
 }
 
-// fallBack dials TCP once QUIC has had its head start, or half of the time.
-func (t *Transport) fallBack(ctx context.Context, to netip.AddrPort) (a attempt) {
-	deadline, _ := ctx.Deadline()
-	select {
-	case <-ctx.Done():
-		a.err = ctx.Err()
-	case <-time.After(min(headStart, time.Until(deadline)/2)):
-		a.link, a.err = t.connectTCP(ctx, to)
-	}
-	return a
-}
-
-// isRefusal reports whether one end has refused the other's identity.
+// isRefusal reports whether a dial has reached the peer, and one end has said no.
+// The other way is then not tried.
 func isRefusal(err error) bool {
 	_, refused := errors.AsType[*refusedError](err)
-	return refused || errors.Is(err, errNotWelcome)
+	return refused || errors.Is(err, errNotWelcome) || errors.Is(err, errBusy)
 }
 
-// returnToQUIC dials the peer of a TCP link for as long as that lasts. It hands
-// over a QUIC link as if it were inbound. Both ends then keep the newer of the
-// two, so the pair is never without a link.
-func (t *Transport) returnToQUIC(old *tcpLink) {
-	for wait := firstRetry; ; wait = min(2*wait, slowestRetry) {
-		select {
-		case <-old.ended.Done():
-			return
-		case <-time.After(wait):
+// race begins the second way once the first has failed, or has had its head start
+// or half of the time. A way that returns true stops the other. It waits for both.
+func race(ctx context.Context, first, second func(context.Context) (final bool)) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	firstEnded := make(chan struct{})
+	go func() {
+		defer close(firstEnded)
+		if first(ctx) {
+			stop()
 		}
-		ctx, cancel := context.WithTimeout(old.ended, dialTimeout)
-		l, err := t.connect(ctx, old.RemoteAddr())
-		cancel()
-		switch {
-		case err != nil:
-		case l.Peer() == old.Peer():
-			t.take(l)
-		default:
-			l.Close("not the identity that was dialled")
-			return
+	}()
+	deadline, _ := ctx.Deadline()
+	select {
+	case <-firstEnded:
+	case <-time.After(min(headStart, time.Until(deadline)/2)):
+	}
+	if ctx.Err() == nil {
+		if final := second(ctx); final {
+			stop()
 		}
 	}
+	<-firstEnded
 }

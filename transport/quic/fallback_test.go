@@ -40,7 +40,7 @@ func TestFallsBackOnTCPAndReturnsToQUIC(t *testing.T) {
 		t.Errorf("%d wire bytes were counted", received)
 	}
 
-	socket.Open()
+	socket.Pass(firewall.All)
 	if again := next(t, a.inbound); carrier(again) != "quic" || !again.Outbound() || again.Peer() != b.ID() {
 		t.Errorf("the new link is %+v", again)
 	}

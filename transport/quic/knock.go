@@ -56,3 +56,10 @@ func (k *knocks) last(to netip.AddrPort) []byte {
 	defer k.mu.Unlock()
 	return bytes.Clone(k.packets[to])
 }
+
+// knock sends the packet that has been kept for the link's peer, if there is one.
+func (l *link) knock() {
+	if packet := l.socket.knocks.last(l.RemoteAddr()); packet != nil {
+		_, _ = l.socket.conn.WriteTo(packet, l.conn.RemoteAddr()) // It is as if the packet were lost.
+	}
+}

@@ -36,6 +36,9 @@ type link struct {
 	datagramsGot atomic.Uint64 // other than probes
 	probed       chan struct{} // the dialler's probe has come
 	messages     *messageQueue
+	// stalled is offered the last answer at each look while the link has stalled.
+	// It is nil unless this end could move the link to TCP.
+	stalled chan answer
 }
 
 func newLink(conn *quicgo.Conn, outbound bool, maxMessage int, socket *meter) (*link, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	quicgo "github.com/quic-go/quic-go"
 
@@ -20,6 +21,7 @@ var (
 	errNoAnswer   = errors.New("no answer: is a node listening there, and is UDP let through?")
 	errSilent     = errors.New("peer stopped answering")
 	errRestarted  = errors.New("peer has forgotten the link, as after a restart")
+	errCannotSend = errors.New("this machine cannot send UDP there")
 	errBusy       = errors.New("peer refused the handshake: it is busy or shutting down")
 	errNotWelcome = errors.New("peer refused this node's identity: it is banned there, or not on the allow-list")
 )
@@ -35,6 +37,9 @@ func (e *refusedError) Error() string {
 func explain(err error) error {
 	if refused, ok := errors.AsType[*refusedError](err); ok {
 		return refused
+	}
+	if cause, failed := failedSend(err); failed {
+		return fmt.Errorf("%w (%s)", errCannotSend, cause)
 	}
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
 		return reason.FromPeer(closed.ErrorMessage)
@@ -52,6 +57,20 @@ func explain(err error) error {
 		return errNoAnswer
 	}
 	return err
+}
+
+// failedSend finds the system's error in that of a write to the UDP socket. It
+// goes by the text, since quic-go may pass on no more than that.
+func failedSend(err error) (cause string, failed bool) {
+	if err == nil {
+		return "", false
+	}
+	text := err.Error()
+	if own, ok := errors.AsType[*quicgo.TransportError](err); ok && !own.Remote {
+		text = own.ErrorMessage
+	}
+	_, cause, _ = strings.Cut(text, ": ")
+	return cause, strings.HasPrefix(text, "write udp")
 }
 
 func explainTransport(err *quicgo.TransportError) error {

@@ -43,8 +43,9 @@ type Config struct {
 	// Conn, if set, is the socket. Once New has succeeded, Close closes it.
 	Conn net.PacketConn
 	// TCP also listens on the TCP port of the same number, if that is free, and
-	// dials TCP when UDP does not answer. Such a link's dialler goes on trying
-	// QUIC, and gives the link that it gets to Accept's function.
+	// dials TCP when UDP does not get through. A link's dialler also replaces a
+	// QUIC link that has stalled, and a TCP link once QUIC works. It gives the
+	// new link to Accept's function, whose owner is to close the old one.
 	TCP bool
 	// MaxMessage bounds one stream message, in both directions.
 	MaxMessage int
@@ -70,6 +71,7 @@ type Transport struct {
 	tcp           *net.TCPListener // nil unless it listens
 	tcpMeter      tcpMeter
 	tcpHandshakes handshakes // apart, so that idle connections cannot keep QUIC out
+	failures      failures
 	accept        atomic.Pointer[func(transport.Link)]
 
 	life      context.Context // ends with Close
@@ -204,8 +206,11 @@ func (t *Transport) Close() error {
 }
 
 // adopt makes a link of a connection, or closes the connection.
-func (t *Transport) adopt(conn *quicgo.Conn, outbound bool) (transport.Link, error) {
+func (t *Transport) adopt(conn *quicgo.Conn, outbound bool) (*link, error) {
 	l, err := newLink(conn, outbound, t.config.MaxMessage, &t.meter)
+	if err == nil && outbound && t.config.TCP {
+		l.stalled = make(chan answer)
+	}
 	if err == nil && !t.spawn(func() { l.run(t.life.Done()) }) {
 		err = errShutdown
 	}

@@ -25,13 +25,14 @@ const (
 // probe is a protobuf message with only a field 15, of 18 zero bytes.
 var probe = append([]byte{15<<3 | 2, 18}, make([]byte, 18)...)
 
-// watchdog keeps a link's peer hearing from it. Giving up on a silent peer is
-// left to QUIC's idle timeout.
+// watchdog keeps a link's peer hearing from it, and reports a stall. Giving up
+// on a silent peer is left to QUIC's idle timeout.
 type watchdog struct {
 	*link
 	datagrams, received, sent uint64 // at the last look
 	probeAt, knockAt          time.Time
 	silent                    netip.AddrPort // where knocks are being kept for, if anywhere
+	stall                     stallWatch
 }
 
 func newWatchdog(l *link) *watchdog {
@@ -59,16 +60,36 @@ func (w *watchdog) look(now time.Time) time.Duration {
 		w.knock()
 	}
 
+	flowing := w.lookForStall(now)
 	if got := w.datagramsGot.Load(); got != w.datagrams {
 		w.datagrams = got
 		w.putOffProbe(now)
 	} else if !now.Before(w.probeAt) {
 		w.sendProbe(now)
 	}
-	if heard && sent <= idlePackets {
+	if heard && flowing && sent <= idlePackets {
 		return w.probeAt.Sub(now)
 	}
 	return min(w.probeAt.Sub(now), watchInterval)
+}
+
+// lookForStall reports whether the link has been answered since the last look.
+// That is taken on trust where a stall could not be mended.
+func (w *watchdog) lookForStall(now time.Time) bool {
+	if w.stalled == nil {
+		return true
+	}
+	progress := w.stall.look(now, w.lastAnswer())
+	switch progress {
+	case unasked:
+		w.sendProbe(now)
+	case stalled:
+		select {
+		case w.stalled <- w.stall.last:
+		default: // The last stall is still being dealt with.
+		}
+	}
+	return progress == answered
 }
 
 func (w *watchdog) putOffProbe(now time.Time) {
@@ -84,15 +105,11 @@ func (w *watchdog) putOffProbe(now time.Time) {
 // once for all of its idle links.
 func (w *watchdog) sendProbe(now time.Time) {
 	w.SendDatagram(probe)
-	if w.putOffProbe(now); w.outbound {
+	w.stall.probed(now)
+	w.putOffProbe(now)
+	if w.outbound {
 		const early = 100 * time.Millisecond // The two clocks drift, so a timer may fire just before that second.
 		w.probeAt = now.Add(w.probeAt.Add(early).Truncate(diallerPatience).Sub(now))
-	}
-}
-
-func (w *watchdog) knock() {
-	if packet := w.socket.knocks.last(w.silent); packet != nil {
-		_, _ = w.socket.conn.WriteTo(packet, w.conn.RemoteAddr()) // It is as if the packet were lost.
 	}
 }
 

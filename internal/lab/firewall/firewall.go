@@ -1,19 +1,45 @@
-// Package firewall gives tests a loopback socket whose UDP is blocked.
+// Package firewall gives tests a loopback socket whose UDP is filtered, and on
+// Linux a network namespace for the kernel's own firewall.
 package firewall
 
 import (
 	"net"
-	"sync/atomic"
+	"sync"
 	"testing"
 )
 
-// Socket drops every packet, both ways, until it is opened.
-type Socket struct {
-	net.PacketConn
-	open atomic.Bool
+// Rule says whether a packet passes. Its calls do not overlap.
+type Rule func(packet []byte, inward bool) bool
+
+// All passes every packet.
+func All([]byte, bool) bool { return true }
+
+// None passes no packet.
+func None([]byte, bool) bool { return false }
+
+// AfterHandshake passes each QUIC handshake, and so many packets after it.
+func AfterHandshake(packets int) Rule {
+	left := 0
+	return func(packet []byte, _ bool) bool {
+		if isHandshake(packet) {
+			left = packets
+			return true
+		}
+		left--
+		return left >= 0
+	}
 }
 
-// Listen returns a blocked socket, at a port that is free for TCP too.
+func isHandshake(packet []byte) bool { return len(packet) > 0 && packet[0]&0x80 != 0 }
+
+// Socket drops the packets that its rule does not pass.
+type Socket struct {
+	net.PacketConn
+	mu   sync.Mutex
+	rule Rule
+}
+
+// Listen returns a socket that passes nothing, at a port that is free for TCP too.
 func Listen(t testing.TB) *Socket {
 	t.Helper()
 	for {
@@ -22,20 +48,32 @@ func Listen(t testing.TB) *Socket {
 			t.Fatal(err)
 		}
 		udp, err := net.ListenPacket("udp4", tcp.Addr().String())
-		if tcp.Close(); err == nil {
+		tcp.Close()
+		if err == nil {
 			t.Cleanup(func() { udp.Close() })
-			return &Socket{PacketConn: udp}
+			return &Socket{PacketConn: udp, rule: None}
 		}
 	}
 }
 
-// Open lets packets through from now on.
-func (s *Socket) Open() { s.open.Store(true) }
+// Pass replaces the rule.
+func (s *Socket) Pass(rule Rule) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.rule = rule
+}
 
-// ReadFrom waits for a packet that came while the socket was open.
+func (s *Socket) passes(packet []byte, inward bool) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rule(packet, inward)
+}
+
+// ReadFrom waits for a packet that passes.
 func (s *Socket) ReadFrom(p []byte) (int, net.Addr, error) {
 	for {
-		if n, from, err := s.PacketConn.ReadFrom(p); err != nil || s.open.Load() {
+		n, from, err := s.PacketConn.ReadFrom(p)
+		if err != nil || s.passes(p[:n], true) {
 			return n, from, err
 		}
 	}
@@ -43,7 +81,7 @@ func (s *Socket) ReadFrom(p []byte) (int, net.Addr, error) {
 
 // WriteTo reports no error for a packet that it drops.
 func (s *Socket) WriteTo(p []byte, to net.Addr) (int, error) {
-	if !s.open.Load() {
+	if !s.passes(p, false) {
 		return len(p), nil
 	}
 	return s.PacketConn.WriteTo(p, to)
