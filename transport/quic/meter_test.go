@@ -1,6 +1,8 @@
 package quic
 
 import (
+	"io"
+	"net"
 	"testing"
 	"time"
 
@@ -46,4 +48,20 @@ func BenchmarkDatagrams(b *testing.B) {
 	}
 	time.Sleep(100 * time.Millisecond)
 	b.ReportMetric(100*(1-float64(in.datagramCount.Load())/float64(b.N)), "%lost")
+}
+
+func TestTCPsHeadersAreEstimatedWhereTheKernelSaysNothing(t *testing.T) {
+	var m tcpMeter
+	near, far := net.Pipe()
+	go func() {
+		defer near.Close()
+		_, _ = m.wrap(near).Write(make([]byte, tcpSegment+1)) // The count shows any failure.
+	}()
+	if _, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, m.wrap(far), make([]byte, 2*tcpSegment)); err != nil {
+		t.Fatal(err)
+	}
+	const want = tcpSegment + 1 + 2*tcpHeadersIPv4
+	if received, sent := m.totals(); received != want || sent != want {
+		t.Errorf("%d bytes were received and %d sent, want %d", received, sent, want)
+	}
 }

@@ -110,9 +110,10 @@ func (t *Transport) connectTCP(ctx context.Context, to netip.AddrPort) (*tcpLink
 
 // greetTCP makes a running link of a connection, or closes the connection.
 func (t *Transport) greetTCP(ctx context.Context, conn net.Conn, outbound bool) (*tcpLink, error) {
-	secure := tls.Server(countedConn{conn, &t.tcpMeter}, t.tls)
+	conn = t.tcpMeter.wrap(conn)
+	secure := tls.Server(conn, t.tls)
 	if outbound {
-		secure = tls.Client(countedConn{conn, &t.tcpMeter}, t.tls)
+		secure = tls.Client(conn, t.tls)
 	}
 	inTime := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	config, err := t.shakeHands(secure, outbound)

@@ -152,10 +152,11 @@ func (t *Transport) ID() transport.ID { return t.id }
 // Addr is the socket's address.
 func (t *Transport) Addr() netip.AddrPort { return t.addr }
 
-// WireBytes counts the packets that have crossed the socket, with their UDP
-// and IP headers, and adds an estimate for TCP.
+// WireBytes counts the packets that have crossed the sockets, with all their
+// headers from IP's on. Outside Linux, TCP's share is an estimate.
 func (t *Transport) WireBytes() (received, sent uint64) {
-	return t.meter.received.Load() + t.tcpMeter.received.Load(), t.meter.sent.Load() + t.tcpMeter.sent.Load()
+	received, sent = t.tcpMeter.totals()
+	return received + t.meter.received.Load(), sent + t.meter.sent.Load()
 }
 
 // Accept names the function that takes each inbound link.

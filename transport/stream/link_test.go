@@ -79,6 +79,25 @@ func TestLinkRecoversWhenItsPathGrowsLonger(t *testing.T) {
 	})
 }
 
+// The link sends far less than its window, as one of many on a thin uplink does.
+func TestASlowLinksRoundTripFollowsAQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := pipe(delay, 1e6)
+		a := start(t, near)
+		start(t, far)
+		for _, queue := range []time.Duration{0, 100 * time.Millisecond, 0, 40 * time.Millisecond, 0} {
+			near.out.delay.Store(int64(delay + queue))
+			for range 16 { // 20 kB/s, for 0.8 s
+				a.SendDatagram(make([]byte, 1000))
+				time.Sleep(50 * time.Millisecond)
+			}
+			if got := a.RoundTrip() - 2*delay; (got - queue).Abs() > 10*time.Millisecond {
+				t.Errorf("a queue of %v shows as %v", queue, got)
+			}
+		}
+	})
+}
+
 func TestPeerHearsWhyALinkWasClosed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := pipe(delay, 1e6)

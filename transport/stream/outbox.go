@@ -91,7 +91,7 @@ func (o *outbox) gather(batch []byte, now time.Time) []byte {
 }
 
 func (o *outbox) appendMark(batch []byte, now time.Time) []byte {
-	if !o.window.wantsMark() {
+	if !o.window.wantsMark() && !o.window.stale(now) {
 		return batch
 	}
 	o.window.mark(now)

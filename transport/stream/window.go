@@ -12,6 +12,13 @@ const (
 	// The sender asks how far its peer has read so many times in each window,
 	// and more often while it is using most of the window.
 	marksPerWindow, marksPerPressedWindow = 4, 16
+	// A node steers its uplink by its links' round trips, so a slow link must not
+	// report an old one. It asks after freshBytes, or after any bytes while it has
+	// seen a queue, but for this purpose only once in each freshInterval.
+	freshBytes, freshInterval = 4 << 10, 50 * time.Millisecond
+	// A round trip counts for an eighth of the smoothed one, or for more if it
+	// is long since the last. After smoothSpan it counts for all.
+	smoothSpan = 200 * time.Millisecond
 	// maxMarks bounds the marks that await their echo.
 	maxMarks = 64
 	// A round trip may exceed the path's own by leastSlack and a slackShare of
@@ -29,8 +36,9 @@ type window struct {
 	marks              ring.Queue[mark]
 	idle, owesMark     bool // no mark has left since the last keepAlive; one is to
 
-	smoothed, base time.Duration // of the round trips; base is the shortest
-	smallestSince  time.Time     // zero unless size is minWindow
+	smoothed, base     time.Duration // of the round trips; base is the shortest
+	markedAt, echoedAt time.Time
+	smallestSince      time.Time // zero unless size is minWindow
 }
 
 type mark struct {
@@ -55,6 +63,12 @@ func (w *window) capacity() float64 {
 // keepAlive asks for a mark if none has left since the last call.
 func (w *window) keepAlive() { w.owesMark, w.idle = w.owesMark || w.idle, true }
 
+// stale reports whether the round trip is to be measured again, however little of the window is used.
+func (w *window) stale(now time.Time) bool {
+	unmarked, queued := w.sent-w.marked, w.smoothed-w.base > leastSlack/2
+	return (unmarked >= freshBytes || queued && unmarked > 0) && now.Sub(w.markedAt) >= freshInterval && w.marks.Len() < maxMarks
+}
+
 func (w *window) wantsMark() bool {
 	gap := w.size / marksPerWindow
 	if w.pressed() {
@@ -65,7 +79,8 @@ func (w *window) wantsMark() bool {
 
 func (w *window) mark(now time.Time) {
 	w.marks.Push(mark{at: now, offset: w.sent, inFlight: w.sent - w.read, pressed: w.pressed()})
-	w.marked, w.idle, w.owesMark = w.sent, false, false
+	w.marked, w.markedAt = w.sent, now
+	w.idle, w.owesMark = false, false
 }
 
 // echoed takes the echo of the oldest mark. It returns false if there is none.
@@ -75,15 +90,22 @@ func (w *window) echoed(now time.Time) bool {
 	}
 	m := w.marks.Pop()
 	trip := max(now.Sub(m.at), time.Microsecond)
-	if w.smoothed == 0 {
-		w.smoothed, w.base = trip, trip
-	}
-	w.smoothed, w.base = w.smoothed+(trip-w.smoothed)/8, min(w.base, trip)
+	w.measure(now, trip)
 	if m.pressed {
 		w.resize(now, m, trip)
 	}
 	w.read = m.offset
 	return true
+}
+
+func (w *window) measure(now time.Time, trip time.Duration) {
+	if w.smoothed == 0 {
+		w.smoothed, w.base = trip, trip
+	}
+	weight := min(max(now.Sub(w.echoedAt).Seconds()/smoothSpan.Seconds(), 1.0/8), 1)
+	w.smoothed += time.Duration(weight * float64(trip-w.smoothed))
+	w.base = min(w.base, trip)
+	w.echoedAt = now
 }
 
 // resize doubles the window each round trip while there is no queue, and cuts

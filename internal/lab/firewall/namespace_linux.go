@@ -1,6 +1,7 @@
 package firewall
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -89,4 +90,16 @@ func (n Namespace) Filter(hook, rule string) {
 	n.Run("nft add table inet wall",
 		"nft add chain inet wall "+hook+" { type filter hook "+hook+" priority 0 ; }",
 		"nft add rule inet wall "+hook+" "+rule)
+}
+
+// Counted returns the bytes, from IP's header on, that have met the one rule with a counter.
+func (n Namespace) Counted() uint64 {
+	n.t.Helper()
+	rules := n.Run("nft list ruleset")
+	_, counter, _ := strings.Cut(rules, "counter ")
+	var packets, bytes uint64
+	if _, err := fmt.Sscanf(counter, "packets %d bytes %d", &packets, &bytes); err != nil {
+		n.t.Fatalf("no counter in %s: %v", rules, err)
+	}
+	return bytes
 }
