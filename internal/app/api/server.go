@@ -18,7 +18,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/base/process"
@@ -27,8 +26,6 @@ import (
 )
 
 const (
-	// maxConnections bounds open connections. More wait to be accepted.
-	maxConnections = 1024
 	maxHeaderBytes = 16 << 10
 	// maxStreams bounds the calls on one HTTP/2 connection, and streamWindow what
 	// each may send before it is read. The connection's window exceeds their
@@ -85,11 +82,11 @@ func Listen(c Config) (*Server, error) {
 	if c.Token == "" && !address.IP.IsLoopback() {
 		return nil, process.Usagef("API address %q is %w, so it needs a token: set --api-token-file or STROKKUR_API_TOKEN", c.Address, ErrNotLoopback)
 	}
-	listener, err := net.ListenTCP("tcp", address)
+	tcp, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve the API on %s: %w", c.Address, rootCause(err))
 	}
-	return &Server{config: c, listener: netutil.LimitListener(listener, maxConnections)}, nil
+	return &Server{config: c, listener: newListener(tcp, maxConnections)}, nil
 }
 
 // Addr is the HOST:PORT on which the server listens.

@@ -1,0 +1,80 @@
+package api
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+)
+
+const (
+	// maxConnections bounds open connections. More wait to be accepted.
+	maxConnections = 1024
+	// A connection that the server is done with stays open while its caller still
+	// sends, for lingerTime at most, and until a pause of lingerPause.
+	lingerTime, lingerPause = callTimeout, 2 * time.Second
+)
+
+// listener bounds its connections, and closes each without resetting it.
+type listener struct {
+	*net.TCPListener
+	places *semaphore.Weighted
+	life   context.Context // ends with Close
+	end    context.CancelFunc
+}
+
+func newListener(tcp *net.TCPListener, places int64) *listener {
+	l := &listener{TCPListener: tcp, places: semaphore.NewWeighted(places)}
+	l.life, l.end = context.WithCancel(context.Background())
+	return l
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	if l.places.Acquire(l.life, 1) != nil {
+		return nil, net.ErrClosed
+	}
+	conn, err := l.AcceptTCP()
+	if err != nil {
+		l.places.Release(1)
+		return nil, err
+	}
+	return &lingering{TCPConn: conn, listener: l}, nil
+}
+
+// Close also cuts the connections that linger.
+func (l *listener) Close() error {
+	l.end()
+	return l.TCPListener.Close()
+}
+
+// lingering is a connection whose Close lets the caller finish its request. Many
+// clients read no answer until they have, and closing a socket with unread bytes
+// resets it. They would see that in place of any refusal that came early.
+type lingering struct {
+	*net.TCPConn
+	listener *listener
+	once     sync.Once
+}
+
+func (c *lingering) Close() error {
+	c.once.Do(func() {
+		_ = c.CloseWrite() // If the caller has gone, the first read says so.
+		go c.discardAndClose()
+	})
+	return nil
+}
+
+func (c *lingering) discardAndClose() {
+	defer c.listener.places.Release(1)
+	ctx, stop := context.WithTimeout(c.listener.life, lingerTime)
+	defer stop()
+	context.AfterFunc(ctx, func() { _ = c.TCPConn.Close() }) // Nobody is left to tell of a failure.
+	unwanted := make([]byte, 16<<10)
+	var err error
+	for err == nil {
+		_ = c.SetReadDeadline(time.Now().Add(lingerPause)) // The read meets any error.
+		_, err = c.Read(unwanted)
+	}
+}
