@@ -4,6 +4,7 @@ import (
 	"errors"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // A limit on this process's file sizes stands in for a full disk.
@@ -20,7 +21,14 @@ func TestAFullDiskRefusesSubmissionsUntilThereIsRoom(t *testing.T) {
 				break
 			}
 		}
+		time.Sleep(time.Minute)
+		failing, health := a.Status().StoreError, a.Health()
 		w.must(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &usual))
+		if !errors.Is(failing, ErrStore) || health != nil {
+			w.Errorf("while the disk was full, the status had %v and the health was %v", failing, health)
+		}
+		time.Sleep(5 * time.Second)
+		w.must(a.Status().StoreError) // Nothing has been submitted since.
 		if held := a.Status().OutboxCount; !errors.Is(err, ErrStore) || accepted == 0 || held != accepted {
 			w.Fatalf("%d were accepted and %d are held: %v", accepted, held, err)
 		}

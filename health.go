@@ -23,3 +23,21 @@ func (n *Node) Health() error {
 	}
 	return nil
 }
+
+// storeError is no part of Health, since a restart would not mend it.
+func (n *Node) storeError() error {
+	if n.store == nil {
+		return nil
+	}
+	if err := n.store.Failing(); err != nil {
+		return fmt.Errorf("%w: %w", ErrStore, err)
+	}
+	return nil
+}
+
+// warnIfUnlinked follows a submission. It warns once for each time without a link.
+func (n *Node) warnIfUnlinked() {
+	if n.links.shouldWarn() {
+		n.env.Log.Warn("took a transaction, but has no link: the node keeps it, and no peer has it until a link is up")
+	}
+}

@@ -3,6 +3,7 @@ package strokkur
 import (
 	"errors"
 	"net"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -128,5 +129,30 @@ func TestHealthNamesAnActorThatHasStoppedTurning(t *testing.T) {
 		if w.must(n.Close()); !errors.Is(n.Health(), ErrClosed) {
 			w.Errorf("after Close, health is %v", n.Health())
 		}
+	})
+}
+
+func TestTheLogSaysOnceThatNoPeerHasASubmission(t *testing.T) {
+	simulate(t, func(w world) {
+		a, txs := w.start(1), transactions(1, 4, 100)
+		wantWarnings := func(want int) {
+			w.Helper()
+			time.Sleep(time.Second)
+			if got := strings.Count(a.log.String(), "has no link"); got != want {
+				w.Errorf("the log has %d warnings, want %d", got, want)
+			}
+		}
+		wantWarnings(0)
+		w.submit(a, txs[0])
+		w.submit(a, txs[1])
+		wantWarnings(1)
+		b := w.start(2, peers(at(1)))
+		w.expect(b, txs[:2]...)
+		w.submit(a, txs[2])
+		wantWarnings(1)
+		w.must(b.Close())
+		wantWarnings(1)
+		w.submit(a, txs[3])
+		wantWarnings(2)
 	})
 }

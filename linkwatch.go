@@ -83,6 +83,18 @@ type linkHistory struct {
 	mu     sync.Mutex
 	events *fanout.Log[LinkEvent]
 	up     []LinkEvent
+	warned bool // since a link was last up
+}
+
+// shouldWarn returns true once for each time without a link.
+func (h *linkHistory) shouldWarn() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(h.up) > 0 || h.warned {
+		return false
+	}
+	h.warned = true
+	return true
 }
 
 func newLinkHistory() *linkHistory {
@@ -95,6 +107,7 @@ func (h *linkHistory) record(r membership.Report) {
 	defer h.mu.Unlock()
 	if h.up = slices.DeleteFunc(h.up, func(e LinkEvent) bool { return e.Peer == r.ID }); r.Up {
 		h.up = append(h.up, event)
+		h.warned = false
 	}
 	h.events.Publish(1, func(int) LinkEvent { return event })
 }

@@ -27,6 +27,9 @@ type Status struct {
 	Bans []Ban
 	// Standings lists the peers that have misbehaved of late, linked or not.
 	Standings []Standing
+	// StoreError is an [ErrStore] while writes to the data directory fail, as on a
+	// full disk. It is nil again within seconds of their working.
+	StoreError error
 	Counters
 	Sizes
 	Pressure
@@ -190,6 +193,7 @@ func (n *Node) Status() Status {
 		Network: n.env.Policy.Network, Profile: n.env.Policy.Profile,
 		Counters: countersOf(n.env.Stats), Sizes: sizesOf(n.env.Stats), Pressure: pressureOf(n.env.Stats),
 	}
+	s.StoreError = n.storeError()
 	s.FullOutbox = n.intake.Full()
 	s.Subscribers, s.Missed = n.arrivals.Counts()
 	s.Missed += n.unforwarded.Load()

@@ -45,6 +45,9 @@ func (n *Node) SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err
 		}
 	}
 	accepted, intakeErr := n.intake.Submit(ctx, copies, notes...)
+	if accepted > 0 {
+		n.warnIfUnlinked()
+	}
 	return accepted, cmp.Or(intakeErr, err)
 }
 

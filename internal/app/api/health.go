@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,11 +44,12 @@ func (s *service) serving() error {
 
 // ready says why the node cannot carry transactions now, or else nil.
 func (s *service) ready() error {
-	err := s.serving()
+	status := s.node.Status()
+	err := cmp.Or(s.serving(), status.StoreError)
 	if err == nil && s.config.Ready != nil {
 		err = s.config.Ready()
 	}
-	if err == nil && len(s.node.Status().Links) == 0 {
+	if err == nil && len(status.Links) == 0 {
 		err = errors.New("the node has no link")
 	}
 	return err

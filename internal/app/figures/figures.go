@@ -13,6 +13,8 @@ func figure[N int | uint64 | float64](name string, value N, help string) Figure 
 	return Figure{name, help, float64(value)}
 }
 
+var oneIf = map[bool]int{true: 1}
+
 // Counters returns the figures that count from the node's start.
 func Counters(s *strokkur.Status) []Figure {
 	return []Figure{
@@ -55,6 +57,7 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("links", len(s.Links), "Live links."),
 		figure("peers_down", len(s.Down), "Configured peers that have no link."),
 		figure("bans", len(s.Bans), "Bans in force."),
+		figure("store_failing", oneIf[s.StoreError != nil], "1 while writes to the data directory fail, as on a full disk."),
 		figure("subscribers", s.Subscribers, "Open subscriptions."),
 		figure("known_addresses", s.KnownAddresses, "Addresses in the address book."),
 		figure("routes", s.Routes, "Origins' labels that the node knows."),
@@ -71,7 +74,6 @@ func Sizes(s *strokkur.Status) []Figure {
 
 // pressure says which resources are full.
 func pressure(p *strokkur.Pressure) []Figure {
-	oneIf := map[bool]int{true: 1}
 	return []Figure{
 		figure("full_links", p.FullLinks, "Links that cannot carry all that the node has for them."),
 		figure("full_uplink", oneIf[p.FullUplink], "1 while the node sends at its upload limit, and has more to send."),

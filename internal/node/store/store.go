@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -31,6 +33,13 @@ type Store struct {
 	// broken is set once bbolt has panicked, after which its locks may be held.
 	broken error
 	file   *os.File
+
+	failing atomic.Pointer[error]
+
+	mu         sync.Mutex  // held through each write
+	trial      *time.Timer // nil unless one is planned
+	trialBytes int
+	closed     bool
 }
 
 // Submission is some of the node's own transactions, kept and deleted together.
@@ -148,13 +157,23 @@ func (s *Store) load(identityPath string, key ed25519.PrivateKey) (Contents, err
 	return found.Contents, nil
 }
 
-// Commit returns once the change is on disk. Calls must not overlap.
+// Commit returns once the change is on disk.
 func (s *Store) Commit(change Change) error {
-	return s.update(func(tx *bolt.Tx) error { return apply(tx, change) })
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	err := s.update(func(tx *bolt.Tx) error { return apply(tx, change) })
+	s.noteOutcome(change, err)
+	return err
 }
 
 // Close releases the directory.
 func (s *Store) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	if s.trial != nil {
+		s.trial.Stop()
+	}
 	if s.broken != nil {
 		unlock(s.file)
 		return s.file.Close()
