@@ -49,6 +49,54 @@ func TestSubmitStopsAtABadLineAndSaysHowFarItGot(t *testing.T) {
 	execute(t.Context(), strings.NewReader("\n"), "submit"+at).fails(t, exitFailed, "no transactions")
 }
 
+func TestSubmitWarnsOfLinesThatMayBeOneTransaction(t *testing.T) {
+	_, at := startNode(t)
+	file := strings.Repeat(strings.Repeat("ab", 32)+"\n", 2)
+	for flags, want := range map[string]bool{"": true, " --format lines": false, " --format wrapped": false} {
+		r := execute(t.Context(), strings.NewReader(file), "submit"+at+flags)
+		if r.status != 0 || strings.Contains(r.stderr, "warning: standard input: its 2 lines") != want {
+			t.Errorf("with %q: got %+v", flags, r)
+		}
+	}
+}
+
+func TestSubmitSaysWhenNoPeerCanHaveATransaction(t *testing.T) {
+	node, at := startNode(t)
+	execute(t.Context(), strings.NewReader("01\n"), "submit"+at).fails(t, 0, "warning: the node has no link")
+	execute(t.Context(), strings.NewReader("02\nzz\n"), "submit"+at).fails(t, exitFailed, "bad hex", "the node has no link")
+	peer, _ := startNode(t)
+	if err := node.Connect(t.Context(), peer.Addr().String()); err != nil {
+		t.Fatal(err)
+	}
+	if r := execute(t.Context(), strings.NewReader("03\n"), "submit"+at); r.status != 0 || r.stderr != "" {
+		t.Errorf("with a link: got %+v", r)
+	}
+}
+
+func TestSubmitSaysSoOnceWhileItsPipeIsOpen(t *testing.T) {
+	t.Parallel()
+	_, at := startNode(t)
+	stdin, typed := io.Pipe()
+	printed, stderr := io.Pipe()
+	root := Root()
+	root.SetIn(stdin)
+	root.SetOut(io.Discard)
+	root.SetErr(stderr)
+	go func() {
+		defer stderr.Close()
+		Execute(t.Context(), root, strings.Fields("submit"+at))
+	}()
+	fmt.Fprintln(typed, "01")
+	warnings := bufio.NewScanner(printed)
+	if !warnings.Scan() || !strings.Contains(warnings.Text(), "the node has no link") {
+		t.Errorf("got %q", warnings.Text())
+	}
+	typed.Close()
+	if warnings.Scan() {
+		t.Errorf("then came %q", warnings.Text())
+	}
+}
+
 func TestSubmitAnswersEachLineOfAPipe(t *testing.T) {
 	_, at := startNode(t)
 	stdin, typed := io.Pipe()

@@ -38,6 +38,7 @@ unmeasured load goes on during the drain.`,
 		Example: "  strokkur demo\n  strokkur demo --transactions block.hex --json\n  strokkur demo --keep-running",
 		Args:    takes(0, 0),
 		RunE: func(command *cobra.Command, _ []string) error {
+			d.form.Warn = func(text string) { warner(command)(d.file + ": " + text) }
 			if err := d.settle(command.Flags()); err != nil {
 				return err
 			}

@@ -72,6 +72,13 @@ func Execute(ctx context.Context, root *cobra.Command, args []string) int {
 	return exitFailed
 }
 
+// warner returns a function that prints a warning as one line.
+func warner(command *cobra.Command) func(text string) {
+	return func(text string) {
+		fmt.Fprintln(impatient{command.Context(), command.ErrOrStderr()}, "strokkur: warning:", printable(text))
+	}
+}
+
 // markMisuse makes wrong usage of bad arguments, and of a command that only
 // groups others, for which cobra would print help and succeed.
 func markMisuse(command *cobra.Command) {

@@ -58,14 +58,20 @@ already has is no error, so after a failure the same file can be submitted again
 		if err != nil {
 			return err
 		}
-		s := submitter{client: client, out: bufio.NewWriter(command.OutOrStdout()), patience: patience}
+		s := submitter{client: client, out: bufio.NewWriter(command.OutOrStdout()), patience: patience, warn: warner(command)}
+		var doubt string // The reader sets it, before it ends the input.
+		form.Warn = func(text string) { doubt = text }
 		read := func(use func([]byte, int) error) error { return form.Each(in, int(status.MaxTransactionSize), use) }
 		switch err := s.submitAll(command.Context(), read); {
 		case err != nil:
-			return fmt.Errorf("%s: %w (%s)", name, err, s.tally())
+			return fmt.Errorf("%s: %w (%s)", name, err, s.tally(command.Context()))
 		case s.submitted == 0:
 			return fmt.Errorf("%s is empty: it holds no transactions", name)
 		}
+		if doubt != "" {
+			s.warn(name + ": " + doubt)
+		}
+		s.checkLink(command.Context())
 		return nil
 	})
 }
@@ -76,6 +82,8 @@ type submitter struct {
 	client    *api.Client
 	out       *bufio.Writer
 	patience  time.Duration
+	warn      func(string)
+	stranded  bool // at the last check
 	submitted int
 	unknown   int // sent, with no answer
 }
@@ -97,11 +105,15 @@ func (s *submitter) submitAll(ctx context.Context, read source) error {
 	defer cancel()
 	queue, room := make(chan parsed, api.MaxBatch-1), semaphore.NewWeighted(batchBytes)
 	go readAhead(ctx, read, queue, room)
+	linkChecks := time.Tick(linkCheckInterval)
 	for {
 		var batch []parsed
 		select {
 		case first := <-queue:
 			batch = append(batch, first)
+		case <-linkChecks:
+			s.checkLink(ctx)
+			continue
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -174,13 +186,16 @@ func (s *submitter) send(ctx context.Context, batch []parsed) error {
 	return nil
 }
 
-func (s *submitter) tally() string {
+func (s *submitter) tally(ctx context.Context) string {
 	text := fmt.Sprintf("%d transactions were already submitted", s.submitted)
 	if s.submitted == 1 {
 		text = "1 transaction was already submitted"
 	}
 	if s.unknown > 0 {
 		text += fmt.Sprintf(", and the next %d may have been", s.unknown)
+	}
+	if s.isStranded(ctx) {
+		text += "; " + strandedText
 	}
 	return text
 }

@@ -156,6 +156,42 @@ func TestHexWrappedAtAnyCommonWidthIsNotSplit(t *testing.T) {
 	}
 }
 
+func TestLinesThatMayBeOneValueDrawAWarning(t *testing.T) {
+	inHex := func(size, width int) string { return wrap(hex.EncodeToString(random(1, size)), width) }
+	line := hex.EncodeToString(random(1, 32)) + "\n"
+	for name, c := range map[string]struct {
+		text    string
+		options Options
+		count   int
+		warned  bool
+	}{
+		"xxd -p -c 32":        {text: inHex(256, 64), count: 8, warned: true},
+		"xxd -p -c 8":         {text: inHex(16, 16), count: 2, warned: true},
+		"xxd -p -c 24":        {text: inHex(50, 48), count: 3, warned: true},
+		"xxd -p -c 64":        {text: inHex(256, 128), count: 4, warned: true},
+		"xxd -p -c 256":       {text: inHex(1000, 512), count: 4, warned: true},
+		"with CRLF":           {text: strings.ReplaceAll(inHex(256, 64), "\n", "\r\n"), count: 8, warned: true},
+		"base64 -w 100":       {text: wrap(base64.StdEncoding.EncodeToString(random(1, 299)), 100), count: 4, warned: true},
+		"told to be lines":    {text: inHex(256, 64), options: Options{format: formatLines}, count: 8},
+		"told to be wrapped":  {text: inHex(256, 64), options: Options{format: formatWrapped}, count: 1},
+		"one line":            {text: line, count: 1},
+		"128 bytes each":      {text: inHex(1024, 256), count: 8},
+		"tiny":                {text: "01\n02\n03\n", count: 3},
+		"each with 0x":        {text: strings.Repeat("0x"+line, 3), count: 3},
+		"each padded":         {text: strings.Repeat(base64.StdEncoding.EncodeToString(random(1, 32))+"\n", 3), count: 3},
+		"a short line midway": {text: inHex(50, 48) + "\n" + inHex(24, 48), count: 4},
+		"a wider line":        {text: line + line + "ab" + line, count: 3},
+		"a table":             {text: "raw\n" + line + line, count: 2},
+	} {
+		var warning string
+		c.options.Warn = func(text string) { warning = text }
+		got, err := c.options.ReadAll(strings.NewReader(c.text), 1000)
+		if err != nil || len(got) != c.count || strings.Contains(warning, "--format wrapped") != c.warned {
+			t.Errorf("%s: got %d transactions, %v and the warning %q", name, len(got), err, warning)
+		}
+	}
+}
+
 func TestARowThatBeginsWithASpreadsheetsErrorIsNoComment(t *testing.T) {
 	text := "block,raw\n#N/A,01\n# 7,ff\n#DIV/0!,02\n#8,ff\n#NAME?,03\n"
 	if got, err := (Options{}).ReadAll(strings.NewReader(text), 100); err != nil || fmt.Sprintf("%x", got) != "[01 02 03]" {

@@ -17,6 +17,7 @@ const (
 func readLines(in *rows, out *output) error {
 	return in.each(func(r row) error {
 		if value := bare(r.text); value != "" {
+			out.shape.add(value)
 			return out.put(value, r.line)
 		}
 		return nil

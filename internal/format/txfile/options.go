@@ -14,7 +14,12 @@ const (
 )
 
 // Options settle what a file leaves open. The zero value goes by the file alone.
-type Options struct{ format, field, encoding string }
+type Options struct {
+	// Warn, if set, hears of a file that was read one way and may have been meant another.
+	Warn func(text string)
+
+	format, field, encoding string
+}
 
 // AddFlags binds the flags that this package's errors name.
 func (o *Options) AddFlags(f *pflag.FlagSet) {

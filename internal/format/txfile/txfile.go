@@ -58,7 +58,13 @@ func (o Options) Each(in io.Reader, maxSize int, use func(tx []byte, line int) e
 	if err := checkNotWrapped(rows); err != nil {
 		return err
 	}
-	return readLines(rows, out)
+	if err := readLines(rows, out); err != nil {
+		return err
+	}
+	if o.Warn != nil && out.shape.mayBeWrapped() {
+		o.Warn(out.shape.doubt())
+	}
+	return nil
 }
 
 // isBinary reports whether c is a control character that no text file holds.
@@ -133,6 +139,7 @@ type output struct {
 	told     bool // the encoding is the user's word
 	maxSize  int
 	use      func(tx []byte, line int) error
+	shape    shape // of the lines, if each was taken for a transaction
 }
 
 func (o *output) put(value string, line int) error {
