@@ -8,17 +8,18 @@ import (
 
 // A node whose store fails is not ready, so it may be sent nothing more to write.
 // The store therefore finds out by itself when it works again. Every trialInterval
-// it writes as much as failed, within these bounds, and deletes that.
+// it writes trialBytes, and deletes them. The size of what failed would be too
+// little: that may fit in a free page, where a submission rewrites its neighbours too.
 const (
-	trialInterval         = 2 * time.Second
-	leastTrial, mostTrial = 4 << 10, 4 << 20
+	trialInterval = 2 * time.Second
+	trialBytes    = 4 << 20
 )
 
 // trialKey is in the "node" bucket. Nothing reads it, so a crash may leave it there.
 var trialKey = []byte("trial")
 
-// Failing returns the error of the last write that failed, or nil if submissions
-// have fitted since, or would. It does not wait for the disk.
+// Failing returns the error of the last write that failed, or nil if a submission
+// or a trial has fitted since. It does not wait for the disk.
 func (s *Store) Failing() error {
 	if err := s.failing.Load(); err != nil {
 		return *err
@@ -31,7 +32,6 @@ func (s *Store) noteOutcome(change Change, err error) {
 	switch {
 	case err != nil:
 		s.failing.Store(&err)
-		s.trialBytes = min(max(change.size(), leastTrial), mostTrial)
 		s.planTrial()
 	case len(change.Put) > 0: // Deletions may fit where nothing else does.
 		s.failing.Store(nil)
@@ -51,7 +51,7 @@ func (s *Store) runTrial() {
 	if s.closed || s.Failing() == nil {
 		return
 	}
-	err := s.update(func(tx *bolt.Tx) error { return put(tx.Bucket(nodeBucket), trialKey, make([]byte, s.trialBytes)) })
+	err := s.update(func(tx *bolt.Tx) error { return put(tx.Bucket(nodeBucket), trialKey, make([]byte, trialBytes)) })
 	if err == nil {
 		err = s.update(func(tx *bolt.Tx) error { return tx.Bucket(nodeBucket).Delete(trialKey) })
 	}
@@ -60,14 +60,4 @@ func (s *Store) runTrial() {
 		return
 	}
 	s.failing.Store(nil)
-}
-
-func (c Change) size() int {
-	size := len(c.Peers)
-	for _, submission := range c.Put {
-		for _, tx := range submission.Transactions {
-			size += len(tx)
-		}
-	}
-	return size
 }

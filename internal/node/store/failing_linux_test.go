@@ -9,15 +9,8 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // A limit on this process's file sizes stands in for a full disk.
-func TestAStoreFailsUntilWhatFailedWouldFit(t *testing.T) {
+func TestAStoreFailsUntilThereIsRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var usual syscall.Rlimit
 		must(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &usual))
@@ -41,15 +34,15 @@ func TestAStoreFailsUntilWhatFailedWouldFit(t *testing.T) {
 		}
 
 		setRoom(1 << 20)
-		_ = s.Commit(putting(8 * mostTrial))
+		_ = s.Commit(putting(8 * trialBytes))
 		want(true, "after a write that failed")
 		must(t, s.Commit(Change{Delete: []uint64{1}}))
 		want(true, "after a deletion")
 		must(t, s.Commit(putting(1)))
 		want(false, "after a submission that fitted")
-		_ = s.Commit(putting(8 * mostTrial))
-		setRoom(4 * mostTrial)
-		want(false, "with room for the largest trial")
+		_ = s.Commit(putting(8 * trialBytes))
+		setRoom(6 * trialBytes) // bbolt grows its file by 16 MiB more than it needs.
+		want(false, "with room for a trial")
 		must(t, s.db.View(func(tx *bolt.Tx) error {
 			if tx.Bucket(nodeBucket).Get(trialKey) != nil {
 				t.Error("the trial's bytes were kept")
@@ -58,7 +51,7 @@ func TestAStoreFailsUntilWhatFailedWouldFit(t *testing.T) {
 		}))
 
 		// This is what a crash during a trial leaves.
-		must(t, s.update(func(tx *bolt.Tx) error { return put(tx.Bucket(nodeBucket), trialKey, make([]byte, leastTrial)) }))
+		must(t, s.update(func(tx *bolt.Tx) error { return put(tx.Bucket(nodeBucket), trialKey, make([]byte, trialBytes)) }))
 		must(t, s.Close())
 		s, kept, err := Open(dir, nil)
 		must(t, err)

@@ -36,10 +36,9 @@ type Store struct {
 
 	failing atomic.Pointer[error]
 
-	mu         sync.Mutex  // held through each write
-	trial      *time.Timer // nil unless one is planned
-	trialBytes int
-	closed     bool
+	mu     sync.Mutex  // held through each write
+	trial  *time.Timer // nil unless one is planned
+	closed bool
 }
 
 // Submission is some of the node's own transactions, kept and deleted together.
