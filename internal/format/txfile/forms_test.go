@@ -170,6 +170,8 @@ func TestLinesThatMayBeOneValueDrawAWarning(t *testing.T) {
 		"xxd -p -c 24":        {text: inHex(50, 48), count: 3, warned: true},
 		"xxd -p -c 64":        {text: inHex(256, 128), count: 4, warned: true},
 		"xxd -p -c 256":       {text: inHex(1000, 512), count: 4, warned: true},
+		"two lines of it":     {text: inHex(300, 512), count: 2, warned: true},
+		"two of unlike sizes": {text: inHex(300, 380), count: 2},
 		"with CRLF":           {text: strings.ReplaceAll(inHex(256, 64), "\n", "\r\n"), count: 8, warned: true},
 		"base64 -w 100":       {text: wrap(base64.StdEncoding.EncodeToString(random(1, 299)), 100), count: 4, warned: true},
 		"told to be lines":    {text: inHex(256, 64), options: Options{format: formatLines}, count: 8},

@@ -1,6 +1,9 @@
 package txfile
 
-import "fmt"
+import (
+	"fmt"
+	"math/bits"
+)
 
 const (
 	// Nobody wraps text at fewer than leastWrap characters.
@@ -36,10 +39,12 @@ func (s *shape) mayBeWrapped() bool {
 	switch {
 	case s.separate || s.lines < 2 || s.width < leastWrap:
 		return false
-	case s.shortLast && s.lines > 3: // Fewer may have the same size by chance.
+	case s.width <= mostEvenWrap:
 		return true
 	}
-	return s.width <= mostEvenWrap
+	// A few transactions may have this shape by chance, but seldom at a width that a person would choose.
+	roundWidth := bits.OnesCount(uint(s.width)) == 1
+	return s.shortLast && (s.lines > 3 || roundWidth)
 }
 
 func (s *shape) doubt() string {
