@@ -37,7 +37,8 @@ func (n *Node) storeError() error {
 
 // warnIfUnlinked follows a submission. It warns once for each time without a link.
 func (n *Node) warnIfUnlinked() {
-	if n.links.shouldWarn() {
+	due := n.links.takeWarning()
+	if due {
 		n.env.Log.Warn("took a transaction, but has no link: the node keeps it, and no peer has it until a link is up")
 	}
 }

@@ -86,8 +86,8 @@ type linkHistory struct {
 	warned bool // since a link was last up
 }
 
-// shouldWarn returns true once for each time without a link.
-func (h *linkHistory) shouldWarn() bool {
+// takeWarning returns true once for each time without a link.
+func (h *linkHistory) takeWarning() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(h.up) > 0 || h.warned {
@@ -105,7 +105,8 @@ func (h *linkHistory) record(r membership.Report) {
 	event := LinkEvent{Up: r.Up, Peer: r.ID, Addr: r.Address, Outbound: r.Outbound, Time: time.Now(), Reason: r.Reason}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.up = slices.DeleteFunc(h.up, func(e LinkEvent) bool { return e.Peer == r.ID }); r.Up {
+	h.up = slices.DeleteFunc(h.up, func(e LinkEvent) bool { return e.Peer == r.ID })
+	if r.Up {
 		h.up = append(h.up, event)
 		h.warned = false
 	}

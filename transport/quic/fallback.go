@@ -70,12 +70,16 @@ func isRefusal(err error) bool {
 func race(ctx context.Context, first, second func(context.Context) (final bool)) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
+	try := func(way func(context.Context) bool) {
+		final := way(ctx)
+		if final {
+			stop()
+		}
+	}
 	firstEnded := make(chan struct{})
 	go func() {
 		defer close(firstEnded)
-		if first(ctx) {
-			stop()
-		}
+		try(first)
 	}()
 	deadline, _ := ctx.Deadline()
 	select {
@@ -83,9 +87,7 @@ func race(ctx context.Context, first, second func(context.Context) (final bool))
 	case <-time.After(min(headStart, time.Until(deadline)/2)):
 	}
 	if ctx.Err() == nil {
-		if final := second(ctx); final {
-			stop()
-		}
+		try(second)
 	}
 	<-firstEnded
 }

@@ -65,8 +65,12 @@ func (w *window) keepAlive() { w.owesMark, w.idle = w.owesMark || w.idle, true }
 
 // stale reports whether the round trip is to be measured again, however little of the window is used.
 func (w *window) stale(now time.Time) bool {
-	unmarked, queued := w.sent-w.marked, w.smoothed-w.base > leastSlack/2
-	return (unmarked >= freshBytes || queued && unmarked > 0) && now.Sub(w.markedAt) >= freshInterval && w.marks.Len() < maxMarks
+	if now.Sub(w.markedAt) < freshInterval || w.marks.Len() >= maxMarks {
+		return false
+	}
+	unmarked := w.sent - w.marked
+	queued := w.smoothed-w.base > leastSlack/2
+	return unmarked >= freshBytes || queued && unmarked > 0
 }
 
 func (w *window) wantsMark() bool {

@@ -32,7 +32,8 @@ func newListener(tcp *net.TCPListener, places int64) *listener {
 }
 
 func (l *listener) Accept() (net.Conn, error) {
-	if l.places.Acquire(l.life, 1) != nil {
+	err := l.places.Acquire(l.life, 1)
+	if err != nil {
 		return nil, net.ErrClosed
 	}
 	conn, err := l.AcceptTCP()
