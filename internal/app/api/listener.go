@@ -4,18 +4,12 @@ import (
 	"context"
 	"net"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 )
 
-const (
-	// maxConnections bounds open connections. More wait to be accepted.
-	maxConnections = 1024
-	// A connection that the server is done with stays open while its caller still
-	// sends, for lingerTime at most, and until a pause of lingerPause.
-	lingerTime, lingerPause = callTimeout, 2 * time.Second
-)
+// maxConnections bounds open connections. More wait to be accepted.
+const maxConnections = 1024
 
 // listener bounds its connections, and closes each without resetting it.
 type listener struct {
@@ -69,13 +63,8 @@ func (c *lingering) Close() error {
 
 func (c *lingering) discardAndClose() {
 	defer c.listener.places.Release(1)
-	ctx, stop := context.WithTimeout(c.listener.life, lingerTime)
+	ctx, stop := context.WithCancel(c.listener.life)
 	defer stop()
 	context.AfterFunc(ctx, func() { _ = c.TCPConn.Close() }) // Nobody is left to tell of a failure.
-	unwanted := make([]byte, 16<<10)
-	var err error
-	for err == nil {
-		_ = c.SetReadDeadline(time.Now().Add(lingerPause)) // The read meets any error.
-		_, err = c.Read(unwanted)
-	}
+	discard(c.TCPConn, c.SetReadDeadline)
 }

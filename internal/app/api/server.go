@@ -157,7 +157,7 @@ func (s *Server) routes() http.Handler {
 		mux.Handle("GET /debug/pprof/profile", g.private(http.HandlerFunc(pprof.Profile)))
 		mux.Handle("GET /debug/pprof/trace", g.private(http.HandlerFunc(pprof.Trace)))
 	}
-	return g.screen(mux)
+	return finishing(g.screen(mux))
 }
 
 // metricsHandler serves the node's figures, the process's and the Go runtime's.

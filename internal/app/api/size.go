@@ -22,7 +22,7 @@ func refuseAsTooLarge(w http.ResponseWriter, r *http.Request, size, limit int64)
 	answer(w, r, refusal(0, oversize{fmt.Errorf("the request is too large: it has %d bytes and the limit is %d", size, limit)}))
 }
 
-// within refuses a body of more than limit bytes, and reads no further.
+// within refuses a body of more than limit bytes, and keeps no more of it.
 func within(limit int64, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ContentLength > limit {
