@@ -98,6 +98,25 @@ func TestASlowLinksRoundTripFollowsAQueue(t *testing.T) {
 	})
 }
 
+func TestOneLateEchoIsNoQueue(t *testing.T) {
+	const trip, late = 10 * time.Millisecond, 45 * time.Millisecond
+	w, now := newWindow(), time.Now()
+	echoAfter := func(d time.Duration) {
+		now = now.Add(freshInterval)
+		w.mark(now)
+		w.echoed(now.Add(d))
+	}
+	echoAfter(trip)
+	echoAfter(late)
+	if w.smoothed != trip {
+		t.Errorf("after one late echo, the round trip is %v", w.smoothed)
+	}
+	echoAfter(late)
+	if w.smoothed <= trip {
+		t.Errorf("after two, it is still %v", w.smoothed)
+	}
+}
+
 func TestPeerHearsWhyALinkWasClosed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := pipe(delay, 1e6)

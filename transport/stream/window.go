@@ -37,6 +37,7 @@ type window struct {
 	idle, owesMark     bool // no mark has left since the last keepAlive; one is to
 
 	smoothed, base     time.Duration // of the round trips; base is the shortest
+	latest             time.Duration // round trip
 	markedAt, echoedAt time.Time
 	smallestSince      time.Time // zero unless size is minWindow
 }
@@ -106,8 +107,14 @@ func (w *window) measure(now time.Time, trip time.Duration) {
 	if w.smoothed == 0 {
 		w.smoothed, w.base = trip, trip
 	}
-	weight := min(max(now.Sub(w.echoedAt).Seconds()/smoothSpan.Seconds(), 1.0/8), 1)
-	w.smoothed += time.Duration(weight * float64(trip-w.smoothed))
+	// One late echo may be a burst or a busy peer. A queue that stands delays the next too.
+	since, standing := now.Sub(w.echoedAt), trip
+	if since < smoothSpan {
+		standing = min(trip, w.latest)
+	}
+	weight := min(max(since.Seconds()/smoothSpan.Seconds(), 1.0/8), 1)
+	w.smoothed += time.Duration(weight * float64(standing-w.smoothed))
+	w.latest = trip
 	w.base = min(w.base, trip)
 	w.echoedAt = now
 }
