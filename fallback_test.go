@@ -91,8 +91,8 @@ func TestNodesWithoutUDPLinkOverTCPUntilItReturns(t *testing.T) {
 	n.broadcast(2, 20)
 }
 
-// fewSeconds bounds a stall. It is about 3 s on a quiet machine, and a link's idle timeout is 15 s.
-const fewSeconds = 9 * time.Second
+// longestStall bounds a stall. It is about 3 s on a quiet machine, and a link's idle timeout is 15 s.
+const longestStall = 9 * time.Second
 
 // outage has one node submit ten transactions a second, before and after a
 // fault. It checks that they all arrive, with no long stall, on a link that is
@@ -121,8 +121,8 @@ func (w world) outage(from, to member, fault func()) {
 		stall = max(stall, time.Since(began))
 	}
 	w.Logf("the longest stall was %.1f s", stall.Seconds())
-	if stall > fewSeconds {
-		w.Errorf("that is over %v", fewSeconds)
+	if stall > longestStall {
+		w.Errorf("that is over %v", longestStall)
 	}
 	w.eventually("the link was on TCP", func() bool {
 		links := to.Status().Links

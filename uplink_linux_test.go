@@ -42,7 +42,7 @@ func TestRealUplinkIsFound(t *testing.T) {
 			"tc qdisc add dev lo parent 1:1 tbf rate 2mbit burst 3000 limit 25000", // It queues 100 ms.
 			"tc filter add dev lo parent 1: protocol ip u32 match ip src "+walledAddress+" flowid 1:1")
 		w := loopback(t)
-		w.expectSteadyLimit(w.overloadedRelay(), 1.3)
+		w.expectSteadyLimit(w.overloadedRelay(), 1.5)
 	})
 }
 

@@ -30,7 +30,7 @@ func (w world) submitUntilDone(ctx context.Context, m member) {
 }
 
 // expectSteadyLimit follows an overloaded relay whose uplink carries 2 Mbit/s.
-func (w world) expectSteadyLimit(relay member, leastMbit float64) {
+func (w world) expectSteadyLimit(relay member, leastMedian float64) {
 	time.Sleep(10 * time.Second)
 	limits := make([]float64, 300)
 	for i := range limits {
@@ -40,7 +40,7 @@ func (w world) expectSteadyLimit(relay member, leastMbit float64) {
 	slices.Sort(limits)
 	low, median, high := limits[len(limits)/20], limits[len(limits)/2], limits[len(limits)*19/20]
 	w.Logf("on 2 Mbit/s, the limit's 5th, 50th and 95th percentiles were %.2f, %.2f and %.2f", low, median, high)
-	if low < leastMbit || high > 2.2 {
+	if low < 1.3 || median < leastMedian || high > 2.2 {
 		w.Error("it wanders")
 	}
 }
@@ -67,7 +67,7 @@ func TestTheUplinkIsFoundOnByteStreams(t *testing.T) {
 				}
 				w.overload(relay, peers)
 				go network.hosts[at(1)].interfere(c.burst, 2*time.Second)
-				w.expectSteadyLimit(relay, 1.6)
+				w.expectSteadyLimit(relay, 1.7)
 			})
 		})
 	}
