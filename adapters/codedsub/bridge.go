@@ -3,169 +3,229 @@ package codedsub
 import (
 	"context"
 	"errors"
-	"hash/maphash"
+	"slices"
 	"sync"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p-pubsub/timecache"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 )
 
-// gossipQueue replaces gossipsub's default of 32 RPCs waiting for a peer, which
-// one batch from a link could fill.
-const gossipQueue = 1024
-
-var (
-	errDefaultValidator = errors.New("pubsub.WithDefaultValidator would not see codedsub's messages: register a validator for each topic")
-	errOtherAuthor      = errors.New("pubsub.WithMessageAuthor is not supported: publish with pubsub.WithSecretKeyAndPeerId")
+const (
+	// gossipQueue replaces gossipsub's default of 32 RPCs waiting for a peer, and
+	// of 32 messages waiting for a validator. One batch from a link could fill those.
+	gossipQueue = 1024
+	// privateGossip is gossipsub's protocol without WithGossipSub. It leaves the
+	// usual ones to any gossipsub that the program runs itself.
+	privateGossip protocol.ID = "/strokkur/codedsub/gossip/1"
 )
 
-// bridge is a host's one gossipsub. Gossipsub runs as it would alone, but what
-// it hears of its peers' subscriptions to a joined topic is edited, so that it
-// never carries that topic between two upgraded nodes.
+// bridge is a host's one gossipsub. It sees every peer and keeps its mesh as it
+// would alone. Only what it writes to a linked peer is edited: see gossipStream.
 type bridge struct {
-	gossip   *pubsub.PubSub
-	life     context.Context
-	maxFrame int
-	meshSize int
-	seed     maphash.Seed
-	// Gossipsub's own memory of IDs, and its queue of messages that have passed validation.
-	seen      timecache.TimeCache
-	validated chan<- *pubsub.Message
+	gossip *pubsub.PubSub
+	self   peer.ID
+	life   context.Context
+	end    context.CancelFunc
 
-	ready chan struct{} // closed once the fields above are set
+	// These are gossipsub's own, and safe on any goroutine.
+	loop            chan<- func()
+	ids             messageIDs
+	tracer          messageTracer
+	seen, delivered timecache.TimeCache
 
-	mu        sync.Mutex
-	audiences map[string]*audience // by topic
-	streams   map[peer.ID]*gossipStream
+	// These are gossipsub's own, and only for functions that run in its loop.
+	router  *pubsub.GossipSubRouter
+	history *pubsub.MessageCache
+	mesh    map[string]map[peer.ID]struct{} // by topic
+
+	defences   defences
+	validators gossipValidators
 }
 
-// newBridge starts gossipsub, and changes the rules to those that it ends up with.
-func newBridge(ctx context.Context, h host.Host, s *settings) (*bridge, error) {
-	b := &bridge{
-		life: ctx, seed: maphash.MakeSeed(), ready: make(chan struct{}),
-		audiences: map[string]*audience{}, streams: map[peer.ID]*gossipStream{},
-	}
-	defer close(b.ready)
+type messageIDs interface {
+	ID(*pubsub.Message) string
+}
+
+// messageTracer tells gossipsub's scores, its connection tags and the host's tracers.
+type messageTracer interface {
+	PublishMessage(*pubsub.Message)
+	ValidateMessage(*pubsub.Message)
+	DeliverMessage(*pubsub.Message)
+	DuplicateMessage(*pubsub.Message)
+	RejectMessage(m *pubsub.Message, reason string)
+}
+
+// startBridge starts gossipsub, and changes the rules to those that it ends up with.
+func (p *PubSub) startBridge() error {
+	b := &bridge{self: p.host.ID()}
+	// Gossipsub outlives the topics, which use it as they close.
+	b.life, b.end = context.WithCancel(context.WithoutCancel(p.life))
+	p.bridge = b
 	// As the last option, adopt can fail before gossipsub touches the host.
-	adopt := func(gossip *pubsub.PubSub) error { return b.adopt(gossip, h.ID(), s) }
+	options := append(p.settings.gossipOptions(), p.adopt)
 	var err error
-	b.gossip, err = pubsub.NewGossipSub(ctx, editedHost{h, b}, append(append(s.messages.gossipOptions(), s.gossip...), adopt)...)
+	b.gossip, err = pubsub.NewGossipSub(b.life, editedHost{p.host, p}, options...)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	r := readerOf(b.gossip)
+	b.tracer = read[messageTracer](r, "tracer")
 	b.seen = read[timecache.TimeCache](r, "seenMessages")
-	return b, r.err
+	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")
+	return r.err
 }
 
-func (r rules) gossipOptions() []pubsub.Option {
+func (s *settings) gossipOptions() []pubsub.Option {
+	r := s.ownRules(defaultRules())
 	options := []pubsub.Option{
 		pubsub.WithMessageSignaturePolicy(r.policy), pubsub.WithMessageIdFn(r.id),
 		pubsub.WithMaxMessageSize(r.maxSize), pubsub.WithSeenMessagesTTL(r.seenFor),
-		pubsub.WithPeerOutboundQueueSize(gossipQueue),
+		pubsub.WithPeerOutboundQueueSize(gossipQueue), pubsub.WithValidateQueueSize(gossipQueue),
 	}
 	if r.anonymous {
 		options = append(options, pubsub.WithNoAuthor())
 	}
-	return options
-}
-
-func (b *bridge) adopt(gossip *pubsub.PubSub, self peer.ID, s *settings) error {
-	r := readerOf(gossip)
-	author := read[peer.ID](r, "signID")
-	s.messages = rules{
-		policy: read[pubsub.MessageSignaturePolicy](r, "signPolicy"), anonymous: author == "",
-		id:      read[pubsub.MsgIdFunction](r, "idGen", "Default"),
-		maxSize: read[int](r, "maxMessageSize"), seenFor: read[time.Duration](r, "seenMsgTTL"),
-	}
-	b.validated, b.maxFrame = read[chan *pubsub.Message](r, "sendMsg"), s.messages.maxSize
-	b.meshSize = read[int](r, "rt", "params", "D")
-	switch defaults := r.isSet("val", "defaultVals"); {
-	case r.err != nil:
-		return r.err
-	case defaults:
-		return errDefaultValidator
-	case author != "" && author != self:
-		return errOtherAuthor
-	}
-	return s.checkRules()
-}
-
-// send has gossipsub pass on a message, as it does one that it has validated.
-func (b *bridge) send(m *pubsub.Message) {
-	// A subscriber may change the message that it was given.
-	own := &pubsub.Message{Message: shallow(m.Message), ID: m.ID, ReceivedFrom: m.ReceivedFrom, Local: m.Local}
-	b.seen.Add(m.ID)
-	select {
-	case b.validated <- own:
-	case <-b.life.Done():
-	}
-}
-
-// editedHost is the host as gossipsub sees it.
-type editedHost struct {
-	host.Host
-	bridge *bridge
-}
-
-func (h editedHost) SetStreamHandler(id protocol.ID, handle network.StreamHandler) {
-	h.Host.SetStreamHandler(id, h.bridge.edited(handle))
-}
-
-func (h editedHost) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID) bool, handle network.StreamHandler) {
-	h.Host.SetStreamHandlerMatch(id, match, h.bridge.edited(handle))
-}
-
-func (b *bridge) edited(handle network.StreamHandler) network.StreamHandler {
-	return func(raw network.Stream) {
-		<-b.ready
-		s := b.attach(raw)
-		defer b.detach(s)
-		go s.pump()
-		handle(s)
-	}
-}
-
-func (b *bridge) attach(raw network.Stream) *gossipStream {
-	s := newGossipStream(b, raw, raw.Conn().RemotePeer())
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.streams[s.peer] = s // Gossipsub resets any older one, and forgets what that told it.
-	b.forget(s.peer)
-	return s
-}
-
-func (b *bridge) detach(s *gossipStream) {
-	close(s.done)
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.streams[s.peer] == s {
-		delete(b.streams, s.peer)
-		b.forget(s.peer)
-	}
-}
-
-func (b *bridge) forget(id peer.ID) {
-	for _, a := range b.audiences {
-		if a.forget(id); a.stale {
-			a.choose()
+	if !s.bridged {
+		features := func(feature pubsub.GossipSubFeature, id protocol.ID) bool {
+			return id == privateGossip && pubsub.GossipSubDefaultFeatures(feature, pubsub.GossipSubID_v12)
 		}
+		options = append(options, pubsub.WithGossipSubProtocols([]protocol.ID{privateGossip}, features))
+	}
+	return append(options, s.gossip...)
+}
+
+// adopt takes what the host's options have made of gossipsub.
+func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
+	r, b := readerOf(gossip), p.bridge
+	author := read[peer.ID](r, "signID")
+	p.settings.messages = rules{
+		policy:    read[pubsub.MessageSignaturePolicy](r, "signPolicy"),
+		anonymous: author == "",
+		id:        read[pubsub.MsgIdFunction](r, "idGen", "Default"),
+		maxSize:   read[int](r, "maxMessageSize"),
+		seenFor:   read[time.Duration](r, "seenMsgTTL"),
+	}
+	lastSeen := read[timecache.Strategy](r, "seenMsgStrategy") == timecache.Strategy_LastSeen
+	p.ledger = newLedger(p.settings.messages.seenFor, lastSeen)
+	b.loop = read[chan func()](r, "eval")
+	b.ids = read[messageIDs](r, "idGen")
+	b.history = read[*pubsub.MessageCache](r, "rt", "mcache")
+	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
+	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.
+	b.defences = defencesOf(r)
+	b.validators = gossipValidatorsOf(r)
+	p.defaults = p.takeDefaultValidators(r)
+	if r.err != nil {
+		return r.err
+	}
+	if err := p.settings.checkRules(); err != nil {
+		return err
+	}
+	var err error
+	p.author, err = newAuthor(p.host, author, p.settings.messages.policy)
+	return err
+}
+
+// post runs a function in gossipsub's loop, after all that were posted before.
+// It reports false, and runs nothing, if gossipsub has ended.
+func (b *bridge) post(work func()) bool {
+	select {
+	case b.loop <- work:
+		return true
+	case <-b.life.Done():
+		return false
 	}
 }
 
-// reconsider follows a change in a topic's upgraded peers.
-func (b *bridge) reconsider(topic string) {
-	if b == nil {
+// call is like post, and waits for the function.
+func (b *bridge) call(work func()) {
+	done := make(chan struct{})
+	posted := b.post(func() {
+		defer close(done)
+		work()
+	})
+	if posted {
+		<-done
+	}
+}
+
+// spread has gossipsub take a message that was accepted here, as it does one
+// that it has validated itself.
+func (t *Topic) spread(shared *pubsub.Message) {
+	b := t.pubsub.bridge
+	// A subscriber may change the message that it was given.
+	m := &pubsub.Message{Message: shallow(shared.Message), ID: shared.ID, ReceivedFrom: shared.ReceivedFrom, Local: shared.Local}
+	b.seen.Add(m.ID)
+	b.post(func() {
+		if b.delivered.Add(m.ID) {
+			b.creditMesh(m, func(peer.ID) bool { return true })
+			b.tracer.DeliverMessage(m)
+		}
+		switch {
+		case m.Local:
+		case t.roster.linksServeAll():
+			b.history.Put(m) // Every copy would be edited out, but a peer may come or lose its link.
+		default:
+			b.router.Publish(m)
+		}
+	})
+}
+
+// offerHistory names a topic's last few seconds of messages to those of the
+// peers that want them. They ask gossipsub for what they lack.
+func (b *bridge) offerHistory(topic string, peers []peer.ID, wants func(inMesh bool) bool) {
+	b.post(func() {
+		ids := b.history.GetGossipIDs(topic)
+		for _, id := range peers {
+			_, inMesh := b.mesh[topic][id]
+			if len(ids) > 0 && wants(inMesh) && b.defences.admits(id, topic) {
+				b.router.SendControl(id, &pb.ControlMessage{Ihave: []*pb.ControlIHave{{TopicID: &topic, MessageIDs: ids}}})
+			}
+		}
+	})
+}
+
+// request asks peers' gossipsubs for those messages that have not been seen.
+func (b *bridge) request(peers []peer.ID, ids []string) {
+	ids = slices.DeleteFunc(ids, b.seen.Has)
+	if len(ids) == 0 {
 		return
 	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if a := b.audiences[topic]; a != nil {
-		a.choose()
+	b.post(func() {
+		for _, id := range peers {
+			b.router.SendControl(id, &pb.ControlMessage{Iwant: []*pb.ControlIWant{{MessageIDs: ids}}})
+		}
+	})
+}
+
+var errTopicOption = errors.New("a topic with pubsub.FanoutOnly or partial messages must stay on gossipsub")
+
+// join opens a topic on gossipsub, and refuses options that links cannot follow.
+func (b *bridge) join(name string, options []pubsub.TopicOpt, messages rules) (*pubsub.Topic, error) {
+	topic, err := b.gossip.Join(name, options...)
+	if err != nil {
+		return nil, err
 	}
+	r := readerOf(topic)
+	if r.isSet("fanoutOnly") || r.isSet("supportsPartialMessages") {
+		err = errTopicOption
+	} else if messages.lackIDs() && !hasOwnIDs(r, name) {
+		err = errNoMessageID
+	}
+	if err := errors.Join(r.err, err); err != nil {
+		return nil, errors.Join(err, topic.Close())
+	}
+	return topic, nil
+}
+
+// hasOwnIDs reports whether the topic that r reads had pubsub.WithTopicMessageIdFn.
+func hasOwnIDs(r *privateReader, name string) bool {
+	lock := locate[sync.RWMutex](r, "p", "idGen", "topicGensLk")
+	lock.RLock()
+	defer lock.RUnlock()
+	return read[map[string]pubsub.MsgIdFunction](r, "p", "idGen", "topicGens")[name] != nil
 }

@@ -1,8 +1,6 @@
 package codedsub
 
 import (
-	"bytes"
-	"context"
 	"fmt"
 	"slices"
 	"sync"
@@ -12,14 +10,13 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 )
 
 const heartbeat = 100 * time.Millisecond
 
 func quickly(options ...pubsub.Option) []pubsub.Option {
 	params := pubsub.DefaultGossipSubParams()
+	params.UnsubscribeBackoff = time.Second
 	params.HeartbeatInterval, params.HistoryLength, params.HistoryGossip = heartbeat, 100, 50
 	return append(options, pubsub.WithGossipSubParams(params), pubsub.WithPeerOutboundQueueSize(1024), pubsub.WithValidateQueueSize(1024))
 }
@@ -61,15 +58,14 @@ func line(t *testing.T, kinds string, options func(node int) []pubsub.Option) (n
 	return nodes
 }
 
-// awaitEdge waits until two nodes are linked and in no mesh together, or if one
-// lacks codedsub, in each other's mesh.
+// awaitEdge waits until two nodes are in each other's mesh, and linked if both have codedsub.
 func awaitEdge(t *testing.T, a, b *node) {
 	t.Helper()
 	eventually(t, "two nodes had settled", func() bool {
-		if a.coded == nil || b.coded == nil {
-			return a.mesh.has(b) && b.mesh.has(a) && slices.Contains(a.topic.ListPeers(), b.ID())
+		if a.coded != nil && b.coded != nil && !a.topic.(*Topic).roster.shows(b.ID(), linked) {
+			return false
 		}
-		return a.topic.(*Topic).roster.with(linked)[b.ID()] && !a.mesh.has(b) && !b.mesh.has(a)
+		return a.mesh.has(b) && b.mesh.has(a) && slices.Contains(a.topic.ListPeers(), b.ID())
 	})
 }
 
@@ -95,7 +91,7 @@ func exchange(t *testing.T, round int, nodes ...*node) {
 func TestAHalfUpgradedNetworkGetsEachMessageOnce(t *testing.T) {
 	for name, options := range map[string][]pubsub.Option{
 		"signed":    nil,
-		"anonymous": {pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(), pubsub.WithMessageIdFn(contentID)},
+		"anonymous": anonymously(),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -123,7 +119,6 @@ func TestOtherTopicsStayOnGossipSubAndATopicCanGoBack(t *testing.T) {
 		t.Errorf("got %q", m.Data)
 	}
 	exchange(t, 0, a, b)
-	eventually(t, "gossipsub left the topic to codedsub", func() bool { return len(a.coded.GossipSub().ListPeers("tx")) == 0 })
 
 	b.sub.Cancel()
 	check(b.topic.(*Topic).Close())
@@ -184,36 +179,5 @@ func TestScoringDoesNotTurnAgainstTheBridge(t *testing.T) {
 		}
 		s := scores[0][nodes[1].ID()]
 		return s != nil && s.Topics["tx"] != nil && s.Topics["tx"].TimeInMesh > 4*time.Second
-	})
-}
-
-func FuzzEdit(f *testing.F) {
-	f.Add(must(proto.Marshal(&pb.RPC{
-		Subscriptions: []*pb.RPC_SubOpts{{Topicid: new("tx"), Subscribe: new(true)}, {Topicid: new("blocks"), Subscribe: new(true)}},
-		Publish:       []*pb.Message{{Data: []byte("data")}},
-		Control:       &pb.ControlMessage{Graft: []*pb.ControlGraft{{TopicID: new("tx")}}, Prune: []*pb.ControlPrune{{TopicID: new("tx")}}},
-	})), true)
-	f.Fuzz(func(t *testing.T, rpc []byte, isUpgraded bool) {
-		p := &PubSub{settings: defaultSettings(), life: context.Background()}
-		b := &bridge{meshSize: 6, seed: newLedger(0).seeds[0], audiences: map[string]*audience{}, streams: map[peer.ID]*gossipStream{}}
-		topic, s := newTopic(p, "tx"), newGossipStream(b, nil, "peer")
-		topic.roster.set(s.peer, announced, isUpgraded)
-		b.streams[s.peer] = s
-		b.watch(topic)
-		var before, after pb.RPC
-		frames := s.edit(bytes.Clone(rpc))
-		if proto.Unmarshal(rpc, &before) != nil {
-			return
-		}
-		for len(frames) > 0 {
-			frame, size := protowire.ConsumeBytes(frames)
-			check(proto.UnmarshalOptions{Merge: true}.Unmarshal(frame, &after))
-			frames = frames[size:]
-		}
-		leaked := slices.ContainsFunc(after.Subscriptions, func(s *pb.RPC_SubOpts) bool { return s.GetTopicid() == "tx" }) ||
-			slices.ContainsFunc(after.GetControl().GetGraft(), func(g *pb.ControlGraft) bool { return g.GetTopicID() == "tx" })
-		if isUpgraded && leaked || !proto.Equal(&pb.RPC{Publish: before.Publish}, &pb.RPC{Publish: after.Publish}) {
-			t.Errorf("%v became %v", &before, &after)
-		}
 	})
 }

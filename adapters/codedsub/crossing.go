@@ -2,214 +2,94 @@ package codedsub
 
 import (
 	"context"
-	"errors"
 	"math/rand/v2"
 	"sync"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/strokkur/strokkur"
 )
 
 const (
-	// crossingBytes bounds the messages from gossipsub that wait to be judged
-	// again or to go on the links, each counted as its data and crossingOverhead.
-	crossingBytes    = 32 << 20
-	crossingOverhead = 8 << 10
-	// A message from gossipsub waits a random part of a span before it goes on
-	// the links. These bound the span.
+	// A message from gossipsub is held for a random part of a span before it goes
+	// on the links. These bound the span.
 	leastHoldSpan, mostHoldSpan = 500 * time.Millisecond, time.Second
-	// announceTime is how long after its subscription a peer may still announce codedsub.
-	announceTime = time.Second
-	// After Later, a message is judged again after firstRetry, and after twice as long each time.
-	firstRetry, slowestRetry = 100 * time.Millisecond, 5 * time.Second
+	// holdTerm is how long a host keeps the part that it has drawn.
+	holdTerm = 30 * time.Second
 )
 
-// crossing is one topic's part of the bridge. A nil crossing does nothing.
-type crossing struct {
-	topic     *Topic
-	bridge    *bridge
-	audience  *audience
-	gossip    *pubsub.Topic
-	stopRelay pubsub.RelayCancelFunc // under the topic's phase lock
-	room      *semaphore.Weighted
-
-	mu      sync.Mutex
-	changed chan struct{} // closed and replaced by stateChanged
+// hold gives another host the chance to put a message on the links first. Many
+// get it from gossipsub at about the same time, and each that submits it adds
+// copies. All of a host's messages are held alike, which keeps their order and pace.
+type hold struct {
+	mu    sync.Mutex
+	part  float64
+	drawn time.Time
 }
 
-func (b *bridge) open(t *Topic) (c *crossing, err error) {
-	c = &crossing{topic: t, bridge: b, room: semaphore.NewWeighted(crossingBytes), changed: make(chan struct{})}
-	if c.gossip, err = b.gossip.Join(t.name); err != nil {
-		return nil, err
+// length is greater the more peers gossipsub serves: more hosts then get the
+// message that way, and fewer need the links to bring it.
+func (h *hold) length(unlinkedShare float64) time.Duration {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if time.Since(h.drawn) >= holdTerm {
+		h.part = rand.Float64()
+		h.drawn = time.Now()
 	}
-	if err = b.gossip.RegisterTopicValidator(t.name, c.receive); err != nil {
-		return nil, errors.Join(err, c.gossip.Close())
-	}
-	c.audience = b.watch(t)
-	return c, nil
+	return time.Duration(h.part * max(float64(leastHoldSpan), unlinkedShare*float64(mostHoldSpan)))
 }
 
-func (c *crossing) enter() (err error) {
-	if c != nil {
-		c.stopRelay, err = c.gossip.Relay()
+// receive judges a message for gossipsub, which relays it if it is accepted.
+func (t *Topic) receive(from *pubsub.Message) strokkur.Verdict {
+	here := t.presence.Load()
+	if here == nil {
+		return strokkur.Ignore
 	}
-	return err
-}
-
-func (c *crossing) leave() {
-	if c != nil && c.stopRelay != nil {
-		c.stopRelay()
-	}
-}
-
-func (c *crossing) close() {
-	if c != nil {
-		// These fail only if gossipsub has ended.
-		_, _ = c.bridge.gossip.UnregisterTopicValidator(c.topic.name), c.gossip.Close()
-		c.audience.release()
-	}
-}
-
-// suffices reports whether gossipsub reaches all of the topic's peers, and there are some.
-func (c *crossing) suffices() bool {
-	return c != nil && c.audience.legacyPeers.Load() > 0 && c.audience.upgradedPeers.Load() == 0
-}
-
-// submitLate gives the node an own message that it was spared, if an upgraded
-// peer soon turns up. That peer may have been taken for one on gossipsub alone.
-func (c *crossing) submitLate(tx []byte, priority uint64) {
-	cost := int64(len(tx) + crossingOverhead)
-	if !c.room.TryAcquire(cost) {
-		return
-	}
-	time.AfterFunc(announceTime, func() {
-		defer c.room.Release(cost)
-		if here := c.topic.presence.Load(); here != nil && c.audience.upgradedPeers.Load() > 0 {
-			// It fails only for a node that has closed.
-			_ = submit(c.bridge.life, here.node, tx, func(ctx context.Context) strokkur.Verdict {
-				strokkur.Prioritize(ctx, priority)
-				return strokkur.Accept
-			})
+	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
+	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
+	turn := here.waiting.turn()
+	verdict, said := here.carry(here.life, m, func() {
+		if b := t.pubsub.bridge; b.defences.scores != nil {
+			b.post(func() { b.creditMesh(from, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
 		}
 	})
+	if verdict == strokkur.Later {
+		here.judgeLater(m, said, turn)
+	}
+	return verdict
 }
 
-// forward gives gossipsub a message that was accepted here.
-func (c *crossing) forward(m *pubsub.Message) {
-	if c != nil && c.audience.legacyPeers.Load() > 0 {
-		c.bridge.send(m)
-	}
-}
-
-func (c *crossing) stateChanged() {
-	if c != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		close(c.changed)
-		c.changed = make(chan struct{})
-	}
-}
-
-// receive is gossipsub's validator. It returns the first verdict, while the
-// message goes on to the links, or waits to be judged again.
-func (c *crossing) receive(ctx context.Context, _ peer.ID, from *pubsub.Message) pubsub.ValidationResult {
-	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
-	first := make(chan strokkur.Verdict, 1)
-	if cost := int64(len(m.Data) + crossingOverhead); c.room.TryAcquire(cost) {
-		go func() {
-			defer c.room.Release(cost)
-			if c.carry(c.bridge.life, m, true, func(v strokkur.Verdict) { first <- v }) == strokkur.Later {
-				c.retry(m)
-			}
-		}()
-	} else {
-		c.carry(ctx, m, false, func(v strokkur.Verdict) { first <- v })
-	}
-	switch <-first {
-	case strokkur.Accept:
-		return pubsub.ValidationAccept
-	case strokkur.Reject:
-		return pubsub.ValidationReject
-	}
-	return pubsub.ValidationIgnore
-}
-
-// carry judges a message from gossipsub, unless that has been done, and tells the
-// verdict once. If it accepts the message, it delivers it, and submits it
-// unless a link brings it first. Only with patient does it wait for that.
-func (c *crossing) carry(ctx context.Context, m *pubsub.Message, patient bool, tell func(strokkur.Verdict)) strokkur.Verdict {
-	t := c.topic
+// carry judges a message from gossipsub, unless that has been done. If it accepts
+// the message, it calls accepted, delivers it, and holds it for the links.
+func (p *presence) carry(ctx context.Context, m *pubsub.Message, accepted func()) (strokkur.Verdict, notes) {
+	t, ledger := p.topic, p.topic.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
-	k, content := t.ledger.keyOf(m.ID), t.ledger.contentOf(tx)
-	earlier, claimed, err := t.ledger.claim(ctx, k, false)
+	k, content := t.keyOf(m), ledger.contentOf(tx)
+	earlier, claimed, err := ledger.claim(ctx, k, false)
+	if err != nil || !claimed && earlier.content != content {
+		return strokkur.Ignore, notes{}
+	}
 	if !claimed {
-		if err != nil || earlier.content != content {
-			earlier.verdict = strokkur.Ignore
-		}
-		tell(earlier.verdict)
-		return earlier.verdict
+		return earlier.verdict, notes{}
 	}
-	r, judged := undecided, false
-	judge := func(ctx context.Context) {
-		r, judged = t.rule(ctx, m, content), true
-		r.crossing = true
-		if t.ledger.settle(k, r); r.verdict == strokkur.Accept {
-			t.deliver(m)
-		}
-		tell(r.verdict)
+	verdict, said := t.validate(ctx, m)
+	ledger.settle(k, ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: said.priority, content: content})
+	if verdict != strokkur.Accept {
+		return verdict, said
 	}
-	if here := t.presence.Load(); here != nil && c.audience.upgradedPeers.Load() > 0 {
-		// It fails for a verdict, or for a node that has closed.
-		_ = submit(ctx, here.node, tx, func(ctx context.Context) strokkur.Verdict {
-			if judge(ctx); r.verdict == strokkur.Accept && patient {
-				c.hold(ctx)
-			}
-			if !t.ledger.endCrossing(k) {
-				return strokkur.Ignore
-			}
-			return r.verdict
-		})
+	if t.fitsLinks(tx) {
+		now := time.Now()
+		due := now.Add(p.hold.length(t.roster.unlinkedShare()))
+		p.crossing.add(&parcel{key: k, tx: tx, notes: said, due: due, expires: now.Add(gossipMemory)})
+	} else {
+		t.roster.bypassLinks()
 	}
-	if !judged {
-		judge(ctx)
-	}
-	return r.verdict
+	accepted()
+	t.deliver(m)
+	p.provide(said.provides)
+	return verdict, said
 }
 
-// hold gives another bridge the chance to go first. Many get each message at
-// about the same time, and each that submits it adds copies on the links. The
-// more peers are on gossipsub, the more bridges there are, and the fewer nodes
-// need the links to bring it. Even one such peer has a whole mesh of bridges.
-func (c *crossing) hold(ctx context.Context) {
-	span := max(leastHoldSpan, time.Duration(c.audience.legacyShare()*float64(mostHoldSpan)))
-	select {
-	case <-time.After(rand.N(span)):
-	case <-ctx.Done():
-	}
-}
-
-// retry judges a message again for as long as the node would.
-func (c *crossing) retry(m *pubsub.Message) {
-	ctx, cancel := context.WithTimeout(c.bridge.life, c.topic.pubsub.settings.nodeConfig().Retention)
-	defer cancel()
-	for wait, verdict := firstRetry, strokkur.Later; verdict == strokkur.Later && c.topic.presence.Load() != nil; wait = min(2*wait, slowestRetry) {
-		c.mu.Lock()
-		changed := c.changed
-		c.mu.Unlock()
-		select {
-		case <-changed:
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return
-		}
-		verdict = c.carry(ctx, m, true, func(v strokkur.Verdict) {
-			if v == strokkur.Accept {
-				c.forward(m) // Gossipsub has dropped its own copy.
-			}
-		})
-	}
-}
+func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }

@@ -33,7 +33,7 @@ func (t *Topic) EventHandler() (*TopicEventHandler, error) {
 	h.life, h.end = context.WithCancelCause(t.pubsub.life)
 	t.roster.mu.Lock()
 	defer t.roster.mu.Unlock()
-	for id := range t.roster.ways {
+	for id := range t.roster.signs {
 		h.add(id, pubsub.PeerJoin)
 	}
 	t.roster.handlers = append(t.roster.handlers, h)

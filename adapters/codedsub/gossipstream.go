@@ -1,226 +1,136 @@
 package codedsub
 
 import (
-	"bufio"
-	"encoding/binary"
-	"fmt"
-	"hash/maphash"
-	"io"
+	"context"
 
-	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 )
 
-// The numbers of the fields that are edited: of an RPC, and of its control message.
+// The numbers of the fields that are edited.
 const (
-	fieldSubscription, fieldControl protowire.Number = 1, 3
-	fieldGraft, fieldPrune          protowire.Number = 3, 4
+	rpcPublish, rpcControl protowire.Number = 2, 3
+	messageTopic           protowire.Number = 4
+	controlIHave           protowire.Number = 1
+	iHaveTopic             protowire.Number = 1
 )
 
-// maxSubscriptions bounds what is remembered of a peer's subscriptions to topics
-// that are not joined, in case they are later. Gossipsub keeps carrying any others.
-const maxSubscriptions = 4096
-
-// gossipStream is a peer's stream of RPCs, as gossipsub reads it.
-type gossipStream struct {
-	network.Stream
-	bridge *bridge
-	peer   peer.ID
-
-	rpcs    chan []byte // closed after err is set
-	err     error
-	changed chan struct{} // gossipsub may need to be told something
-	done    chan struct{} // gossipsub has stopped reading
-	unread  []byte
-
-	// These are under the bridge's lock.
-	subscribed map[uint64]bool // by the hash of the topic
-	told       map[string]bool // whether gossipsub thinks that the peer is in a joined topic
-	pruned     map[string]bool // it was told of a PRUNE, since the peer has upgraded
+// editedHost is the host as gossipsub sees it.
+type editedHost struct {
+	host.Host
+	pubsub *PubSub
 }
 
-func newGossipStream(b *bridge, raw network.Stream, from peer.ID) *gossipStream {
-	return &gossipStream{
-		Stream: raw, bridge: b, peer: from,
-		rpcs: make(chan []byte), changed: make(chan struct{}, 1), done: make(chan struct{}),
-		subscribed: map[uint64]bool{}, told: map[string]bool{}, pruned: map[string]bool{},
-	}
-}
-
-// pump reads on a goroutine of its own, so that Read can speak for a silent peer.
-func (s *gossipStream) pump() {
-	defer close(s.rpcs)
-	for in := bufio.NewReader(s.Stream); ; {
-		var rpc []byte
-		if rpc, s.err = readRPC(in, s.bridge.maxFrame); s.err != nil {
-			return
-		}
-		select {
-		case s.rpcs <- rpc:
-		case <-s.done:
-			return
-		}
-	}
-}
-
-func readRPC(in *bufio.Reader, limit int) ([]byte, error) {
-	size, err := binary.ReadUvarint(in)
+func (h editedHost) NewStream(ctx context.Context, id peer.ID, protocols ...protocol.ID) (network.Stream, error) {
+	raw, err := h.Host.NewStream(ctx, id, protocols...)
 	if err != nil {
 		return nil, err
 	}
-	if size > uint64(limit) {
-		return nil, fmt.Errorf("RPC of %d bytes is over the limit of %d", size, limit)
+	served := func(topic []byte) bool {
+		t := h.pubsub.topic(string(topic))
+		return t != nil && t.roster.linkServes(id)
 	}
-	rpc := make([]byte, size)
-	_, err = io.ReadFull(in, rpc)
-	return rpc, err
+	return &gossipStream{Stream: raw, served: served}, nil
 }
 
-func (s *gossipStream) Read(buffer []byte) (int, error) {
-	for len(s.unread) == 0 {
-		select {
-		case <-s.changed:
-			s.unread = s.edit(nil)
-		case rpc, open := <-s.rpcs:
-			if !open {
-				return 0, s.err
-			}
-			s.unread = s.edit(rpc)
+// gossipStream carries gossipsub's RPCs to a peer. It leaves out the messages,
+// and the IHAVEs, of each topic in which a link serves that peer at this moment.
+type gossipStream struct {
+	network.Stream
+	served func(topic []byte) bool
+	// unframed says that a Write was not one whole frame. Nothing more is edited.
+	unframed bool
+}
+
+func (s *gossipStream) Write(frame []byte) (int, error) {
+	rpc, size := protowire.ConsumeBytes(frame)
+	if size != len(frame) {
+		s.unframed = true
+	}
+	if s.unframed {
+		return s.Stream.Write(frame)
+	}
+	edited := editRPC(rpc, s.served)
+	if len(edited) == len(rpc) {
+		return s.Stream.Write(frame)
+	}
+	if len(edited) > 0 {
+		if _, err := s.Stream.Write(protowire.AppendBytes(nil, edited)); err != nil {
+			return 0, err
 		}
 	}
-	n := copy(buffer, s.unread)
-	s.unread = s.unread[n:]
-	return n, nil
+	return len(frame), nil
 }
 
-// edit returns the frames that gossipsub is to read in place of an RPC.
-func (s *gossipStream) edit(rpc []byte) (frames []byte) {
-	rpc = rewrite(rpc, func(number protowire.Number, value []byte) ([]byte, bool) {
+func editRPC(rpc []byte, served func(topic []byte) bool) []byte {
+	// Messages beside a control message answer an IWANT, and the peer waits for them.
+	_, isAnswer := fieldOf(rpc, rpcControl)
+	inServedTopic := func(encoded []byte, number protowire.Number) bool {
+		topic, _ := fieldOf(encoded, number)
+		return served(topic)
+	}
+	return rewrite(rpc, func(number protowire.Number, value []byte) ([]byte, bool) {
 		switch number {
-		case fieldSubscription:
-			return value, s.takeSubscription(value)
-		case fieldControl:
-			return rewrite(value, s.takeControl), true
+		case rpcPublish:
+			return value, isAnswer || !inServedTopic(value, messageTopic)
+		case rpcControl:
+			control := rewrite(value, func(number protowire.Number, value []byte) ([]byte, bool) {
+				return value, number != controlIHave || !inServedTopic(value, iHaveTopic)
+			})
+			return control, len(control) > 0 || len(value) == 0
 		}
 		return value, true
 	})
-	if frames = s.corrections(); len(rpc) > 0 {
-		frames = protowire.AppendBytes(frames, rpc)
-	}
-	return frames
 }
 
-// rewrite lets change shorten or drop each field that has a length. It keeps what
-// does not parse, for gossipsub to refuse. It works in place.
-func rewrite(message []byte, change func(protowire.Number, []byte) (value []byte, keep bool)) []byte {
-	out := message[:0]
+// nextField returns the size of an encoded message's first field, and its value
+// if it has a length. What does not parse counts as one field, of number zero.
+func nextField(message []byte) (number protowire.Number, value []byte, size int) {
+	number, kind, size := protowire.ConsumeField(message)
+	if size < 0 {
+		return 0, nil, len(message)
+	}
+	if kind != protowire.BytesType {
+		return 0, nil, size
+	}
+	_, _, tagSize := protowire.ConsumeTag(message)
+	value, _ = protowire.ConsumeBytes(message[tagSize:])
+	return number, value, size
+}
+
+func fieldOf(message []byte, wanted protowire.Number) (value []byte, found bool) {
 	for len(message) > 0 {
-		number, kind, size := protowire.ConsumeField(message)
-		if size < 0 {
-			return append(out, message...)
-		}
-		if kind != protowire.BytesType {
-			out = append(out, message[:size]...)
-		} else {
-			_, _, tagSize := protowire.ConsumeTag(message)
-			value, _ := protowire.ConsumeBytes(message[tagSize:])
-			if value, keep := change(number, value); keep {
-				out = protowire.AppendBytes(append(out, message[:tagSize]...), value)
-			}
+		number, value, size := nextField(message)
+		if number == wanted {
+			return value, true
 		}
 		message = message[size:]
 	}
-	return out
+	return nil, false
 }
 
-// takeSubscription reports whether gossipsub is to see it.
-func (s *gossipStream) takeSubscription(encoded []byte) bool {
-	var change pb.RPC_SubOpts
-	if proto.Unmarshal(encoded, &change) != nil {
-		return true
-	}
-	b := s.bridge
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	a, hash := b.audiences[change.GetTopicid()], maphash.String(b.seed, change.GetTopicid())
-	if !change.GetSubscribe() {
-		delete(s.subscribed, hash)
-	} else if a != nil || len(s.subscribed) < maxSubscriptions {
-		s.subscribed[hash] = true
-	}
-	switch {
-	case a == nil || b.streams[s.peer] != s:
-		return true
-	case !change.GetSubscribe():
-		a.forget(s.peer)
-	case !a.subscribers[s.peer]:
-		a.add(s.peer)
-	}
-	return false
-}
-
-// takeControl notes a GRAFT or a PRUNE, and drops an upgraded peer's GRAFT.
-func (s *gossipStream) takeControl(number protowire.Number, encoded []byte) ([]byte, bool) {
-	if number != fieldGraft && number != fieldPrune {
-		return encoded, true
-	}
-	var named pb.ControlGraft // A PRUNE has its topic in the same field.
-	if (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(encoded, &named) != nil {
-		return encoded, true
-	}
-	s.bridge.mu.Lock()
-	defer s.bridge.mu.Unlock()
-	a := s.bridge.audiences[named.GetTopicID()]
-	if a == nil {
-		return encoded, true
-	}
-	if a.upgraded[s.peer] {
-		return encoded, number == fieldPrune
-	}
-	a.meshed(s.peer, number == fieldGraft)
-	return encoded, true
-}
-
-// corrections returns the frames that bring gossipsub's view of the peer up to date.
-func (s *gossipStream) corrections() (frames []byte) {
-	b := s.bridge
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for topic, told := range s.told {
-		if b.audiences[topic] == nil {
-			if subscribed := s.subscribed[maphash.String(b.seed, topic)]; subscribed != told {
-				frames = appendSubscription(frames, topic, subscribed)
+// rewrite lets change shorten or drop each field of an encoded message. It
+// copies nothing unless one is changed.
+func rewrite(message []byte, change func(protowire.Number, []byte) (value []byte, keep bool)) []byte {
+	var out []byte
+	copied := 0 // out stands for this much of the message
+	for at := 0; at < len(message); {
+		number, value, size := nextField(message[at:])
+		changed, keep := change(number, value)
+		if !keep || len(changed) != len(value) {
+			out = append(out, message[copied:at]...)
+			copied = at + size
+			if keep {
+				out = protowire.AppendBytes(protowire.AppendTag(out, number, protowire.BytesType), changed)
 			}
-			delete(s.told, topic)
-			delete(s.pruned, topic)
 		}
+		at += size
 	}
-	for topic, a := range b.audiences {
-		if a.stale {
-			a.choose()
-		}
-		if visible := a.visible(s.peer); visible != s.told[topic] {
-			frames = appendSubscription(frames, topic, visible)
-		}
-		s.told[topic] = a.visible(s.peer)
-		// An upgraded peer takes this node out of its mesh in the same way. Any other
-		// stays in ours until it leaves by itself, or it would score us for our silence.
-		if a.upgraded[s.peer] && !s.pruned[topic] {
-			frames = appendRPC(frames, &pb.RPC{Control: &pb.ControlMessage{Prune: []*pb.ControlPrune{{TopicID: &topic, Backoff: new(uint64(1))}}}})
-		}
-		s.pruned[topic] = a.upgraded[s.peer]
+	if copied == 0 {
+		return message
 	}
-	return frames
-}
-
-func appendSubscription(frames []byte, topic string, subscribe bool) []byte {
-	return appendRPC(frames, &pb.RPC{Subscriptions: []*pb.RPC_SubOpts{{Topicid: &topic, Subscribe: &subscribe}}})
-}
-
-func appendRPC(frames []byte, rpc *pb.RPC) []byte {
-	encoded, _ := proto.Marshal(rpc) // No field is required, or checked for UTF-8.
-	return protowire.AppendBytes(frames, encoded)
+	return append(out, message[copied:]...)
 }

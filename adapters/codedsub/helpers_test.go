@@ -72,6 +72,10 @@ func connect(t *testing.T, a, b host.Host) {
 
 func contentID(m *pb.Message) string { return fmt.Sprintf("%x", sha256.Sum256(m.Data)) }
 
+func anonymously() []pubsub.Option {
+	return []pubsub.Option{pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(), pubsub.WithMessageIdFn(contentID)}
+}
+
 // node is a subscriber to the topic "tx", on codedsub or on gossipsub alone.
 type node struct {
 	host.Host

@@ -17,7 +17,7 @@ func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
 	judge := func(n *node, change func(*pb.Message)) strokkur.Verdict {
 		m := shallow(genuine)
 		change(m)
-		return n.topic.(*Topic).judgeCoded(within(t), must(encode(m)), a.ID())
+		return n.topic.(*Topic).presence.Load().judgeCoded(within(t), must(encode(m)), a.ID())
 	}
 	for name, change := range map[string]func(*pb.Message){
 		"other data":   func(m *pb.Message) { m.Data = []byte("forged") },
@@ -38,8 +38,8 @@ func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
 
 func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		l := newLedger(time.Minute)
-		k := l.keyOf("id")
+		l := newLedger(time.Minute, false)
+		k := l.keyOf("tx", "id")
 		claim := func(retry bool) bool { _, claimed, _ := l.claim(t.Context(), k, retry); return claimed }
 		claim(false)
 		second := make(chan bool)
@@ -68,7 +68,7 @@ func FuzzMessage(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if defaultSettings().messages.fault(m) == "" && !forged(m) {
+		if defaultRules().fault(m) == "" && !forged(m) {
 			t.Errorf("%v passed as signed", m)
 		}
 		if again := must(decode(m.Topic, must(encode(m)))); string(again.Data) != string(m.Data) {

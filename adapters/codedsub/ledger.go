@@ -6,18 +6,23 @@ import (
 	"sync"
 	"time"
 
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+
 	"github.com/strokkur/strokkur"
 )
 
-// maxRemembered bounds a topic's verdicts. Past it, the oldest are forgotten.
+// maxRemembered bounds a host's verdicts. Past it, the oldest are forgotten.
 const maxRemembered = 2 << 20
 
-// ledger keeps a topic's verdicts by message ID, so that a message is judged and
-// delivered once, by whichever ways it comes.
+// ledger keeps a host's verdicts by topic and message ID, so that a message is
+// judged and delivered once, by whichever ways it comes. It outlasts the topics,
+// since peers send their last minute again to a host that rejoins.
 type ledger struct {
-	keepFor time.Duration
-	started time.Time
-	seeds   [2]maphash.Seed
+	keepFor  time.Duration
+	lastSeen bool // keepFor counts from a message's last copy
+	limit    int
+	started  time.Time
+	seeds    [2]maphash.Seed
 
 	mu      sync.Mutex
 	rulings map[key]ruling
@@ -25,17 +30,17 @@ type ledger struct {
 	open    map[key]chan struct{} // being judged; the channel is nil until somebody waits
 }
 
-// key is a hash of a message's ID, which no peer can predict.
+// key is a hash of a message's topic and ID, which no peer can predict.
 type key [2]uint64
 
 type ruling struct {
-	verdict  strokkur.Verdict
+	verdict strokkur.Verdict
+	// unsent says that it was accepted, and that the topic's node does not have it yet.
+	unsent   bool
 	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
-	// crossing says that it came by gossipsub, and that no link has brought it since.
-	crossing bool
-	expires  time.Duration
+	expires time.Duration
 }
 
 // undecided ends a claim as if the message had never come.
@@ -46,15 +51,25 @@ type expiry struct {
 	at  time.Duration
 }
 
-func newLedger(keepFor time.Duration) *ledger {
+func newLedger(keepFor time.Duration, lastSeen bool) *ledger {
 	return &ledger{
-		keepFor: keepFor, started: time.Now(), seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
+		keepFor: keepFor, lastSeen: lastSeen, limit: maxRemembered,
+		started: time.Now(), seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
 		rulings: map[key]ruling{}, open: map[key]chan struct{}{},
 	}
 }
 
-func (l *ledger) keyOf(id string) key {
-	return key{maphash.String(l.seeds[0], id), maphash.String(l.seeds[1], id)}
+// keyOf also gives the message its ID, if it has none.
+func (t *Topic) keyOf(m *pubsub.Message) key {
+	if m.ID == "" {
+		m.ID = t.pubsub.bridge.ids.ID(m)
+	}
+	return t.pubsub.ledger.keyOf(t.name, m.ID)
+}
+
+func (l *ledger) keyOf(topic, id string) key {
+	both := [2]string{topic, id}
+	return key{maphash.Comparable(l.seeds[0], both), maphash.Comparable(l.seeds[1], both)}
 }
 
 func (l *ledger) contentOf(tx []byte) uint64 { return maphash.Bytes(l.seeds[0], tx) }
@@ -68,11 +83,7 @@ func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claime
 		settled, busy := l.open[k]
 		if !busy {
 			defer l.mu.Unlock()
-			l.forget()
-			r, known := l.rulings[k]
-			if claimed = !known || retry && r.verdict != strokkur.Accept; claimed {
-				l.open[k] = nil
-			}
+			r, claimed = l.take(k, retry)
 			return r, claimed, nil
 		}
 		if settled == nil {
@@ -88,6 +99,20 @@ func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claime
 	}
 }
 
+// take is claim, for a message that nobody is judging. It needs the lock.
+func (l *ledger) take(k key, retry bool) (r ruling, claimed bool) {
+	l.forget()
+	r, known := l.rulings[k]
+	if !known || retry && r.verdict != strokkur.Accept {
+		l.open[k] = nil
+		return r, true
+	}
+	if l.lastSeen {
+		l.keep(k, r)
+	}
+	return r, false
+}
+
 // settle ends a claim. A ruling of Later is not kept.
 func (l *ledger) settle(k key, r ruling) {
 	l.mu.Lock()
@@ -95,28 +120,64 @@ func (l *ledger) settle(k key, r ruling) {
 	if settled := l.open[k]; settled != nil {
 		close(settled)
 	}
-	if delete(l.open, k); r.verdict != strokkur.Later {
-		r.expires = time.Since(l.started) + l.keepFor
-		l.rulings[k], l.order = r, append(l.order, expiry{k, r.expires})
+	delete(l.open, k)
+	if r.verdict != strokkur.Later {
+		l.keep(k, r)
 	}
 }
 
-// endCrossing reports whether a message was still to be given to the links.
-func (l *ledger) endCrossing(k key) bool {
+func (l *ledger) keep(k key, r ruling) {
+	r.expires = time.Since(l.started) + l.keepFor
+	l.rulings[k] = r
+	l.order = append(l.order, expiry{k, r.expires})
+}
+
+// recent returns a message's ruling, if that was kept less than age ago.
+func (l *ledger) recent(k key, age time.Duration) (r ruling, found bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	r, found = l.rulings[k]
+	return r, found && time.Since(l.started)-(r.expires-l.keepFor) < age
+}
+
+// unsent reports whether a message is still to be given to its topic's node.
+func (l *ledger) unsent(k key) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.rulings[k].unsent
+}
+
+// markSent notes that the topic's node has a message.
+func (l *ledger) markSent(k key) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r := l.rulings[k]; r.unsent {
+		r.unsent = false
+		l.rulings[k] = r
+	}
+}
+
+// evict lets a message be judged again. If the node never had it, a link may yet
+// bring its first copy, so only the host itself can bring that one back.
+func (l *ledger) evict(k key) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	r := l.rulings[k]
-	if !r.crossing {
-		return false
+	if !r.unsent {
+		delete(l.rulings, k)
+		return
 	}
-	r.crossing = false
+	r.verdict = strokkur.Ignore
+	r.unsent = false
 	l.rulings[k] = r
-	return true
 }
 
 func (l *ledger) forget() {
-	for now := time.Since(l.started); len(l.order) > 0 && (l.order[0].at <= now || len(l.order) > maxRemembered); l.order = l.order[1:] {
-		if oldest := l.order[0]; l.rulings[oldest.key].expires == oldest.at { // Otherwise it was judged again.
+	now := time.Since(l.started)
+	for len(l.order) > 0 && (l.order[0].at <= now || len(l.order) > l.limit) {
+		oldest := l.order[0]
+		l.order = l.order[1:]
+		if l.rulings[oldest.key].expires == oldest.at { // Otherwise it was kept again.
 			delete(l.rulings, oldest.key)
 		}
 	}

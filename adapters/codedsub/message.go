@@ -29,16 +29,15 @@ type author struct {
 	sequence atomic.Uint64
 }
 
-func newAuthor(h host.Host, r rules) (*author, error) {
-	a := &author{}
+func newAuthor(h host.Host, id peer.ID, policy pubsub.MessageSignaturePolicy) (*author, error) {
+	a := &author{id: id}
 	a.sequence.Store(uint64(time.Now().UnixNano()))
-	if r.anonymous {
+	if policy != pubsub.StrictSign {
 		return a, nil
 	}
-	if a.id = h.ID(); r.policy == pubsub.StrictSign {
-		if a.key = h.Peerstore().PrivKey(a.id); a.key == nil {
-			return nil, fmt.Errorf("the peerstore has no private key for %s", a.id)
-		}
+	a.key = h.Peerstore().PrivKey(id)
+	if a.key == nil {
+		return nil, fmt.Errorf("the peerstore has no private key for %s", id)
 	}
 	return a, nil
 }
@@ -102,7 +101,13 @@ func decode(topic *string, tx []byte) (*pb.Message, error) {
 	return m, err
 }
 
-// fault returns why gossipsub would refuse a message's size or fields, or nothing.
+// decode makes the message of one of the topic's transactions. It has no ID yet.
+func (t *Topic) decode(tx []byte, from peer.ID) (*pubsub.Message, error) {
+	body, err := decode(&t.name, tx)
+	return &pubsub.Message{Message: body, ReceivedFrom: from}, err
+}
+
+// fault returns why gossipsub would refuse a message's fields, or nothing.
 func (r rules) fault(m *pb.Message) string {
 	switch signed := r.policy == pubsub.StrictSign; {
 	case signed && m.Signature == nil:
@@ -112,10 +117,16 @@ func (r rules) fault(m *pb.Message) string {
 	case r.anonymous && (m.From != nil || m.Seqno != nil || m.Key != nil):
 		return pubsub.RejectUnexpectedAuthInfo
 	}
-	if size := proto.Size(&pb.RPC{Publish: []*pb.Message{m}}); size > r.maxSize {
-		return fmt.Sprintf("message is too large: %d bytes when encoded, and the limit is %d", size, r.maxSize)
-	}
 	return ""
+}
+
+// checkSize counts a message as gossipsub does, with the RPC round it.
+func (r rules) checkSize(m *pb.Message) error {
+	size := proto.Size(&pb.RPC{Publish: []*pb.Message{m}})
+	if size > r.maxSize {
+		return pubsub.ValidationError{Reason: fmt.Sprintf("message is too large: %d bytes when encoded, and the limit is %d", size, r.maxSize)}
+	}
+	return nil
 }
 
 // forged reports whether a message has a signature that is not its author's.

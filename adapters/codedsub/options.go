@@ -19,13 +19,16 @@ const (
 	leastRetention, mostRetention = 5 * time.Second, 150 * time.Second
 	// leastUpload is the lowest cap that a node takes, so each topic needs that much.
 	leastUpload = policy.MinUpload
+	// longestValidation stands for no timeout, which a node does not offer.
+	longestValidation = 24 * time.Hour
 )
 
 // Option is a setting for [New].
 type Option func(*settings)
 
 type settings struct {
-	messages         rules
+	messages         rules          // those in force, once gossipsub has had its options
+	changes          []func(*rules) // what codedsub's own options ask of them
 	degree, maxLinks int
 	maxUpload        int
 	log              hclog.Logger
@@ -44,17 +47,38 @@ type rules struct {
 }
 
 func defaultSettings() settings {
-	return settings{
-		messages: rules{policy: pubsub.StrictSign, id: pubsub.DefaultMsgIdFn, maxSize: pubsub.DefaultMaxMessageSize, seenFor: pubsub.TimeCacheDuration},
-		degree:   defaultDegree, maxLinks: defaultMaxLinks, log: hclog.NewNullLogger(),
+	return settings{degree: defaultDegree, maxLinks: defaultMaxLinks, log: hclog.NewNullLogger()}
+}
+
+func defaultRules() rules {
+	return rules{policy: pubsub.StrictSign, id: pubsub.DefaultMsgIdFn, maxSize: pubsub.DefaultMaxMessageSize, seenFor: pubsub.TimeCacheDuration}
+}
+
+func ruleOption(change func(*rules)) Option {
+	return func(s *settings) { s.changes = append(s.changes, change) }
+}
+
+// ownRules returns r as codedsub's own options would have it.
+func (s *settings) ownRules(r rules) rules {
+	for _, change := range s.changes {
+		change(&r)
 	}
+	return r
+}
+
+// lackIDs reports whether all messages would have the same ID.
+func (r rules) lackIDs() bool { return r.anonymous && sameFunction(r.id, pubsub.DefaultMsgIdFn) }
+
+func sameFunction(a, b pubsub.MsgIdFunction) bool {
+	return reflect.ValueOf(a).Pointer() == reflect.ValueOf(b).Pointer()
 }
 
 // WithGossipSub starts gossipsub on the host, in place of the program's own call
 // of pubsub.NewGossipSub, with the options of that call. Every joined topic then
 // also reaches peers that lack codedsub. [PubSub.GossipSub] serves other topics.
 //
-// The options that describe messages apply to codedsub too, and override its own.
+// The options apply to codedsub's topics too. One that contradicts an option of
+// codedsub's is an error.
 func WithGossipSub(options ...pubsub.Option) Option {
 	return func(s *settings) { s.bridged, s.gossip = true, append(s.gossip, options...) }
 }
@@ -62,35 +86,40 @@ func WithGossipSub(options ...pubsub.Option) Option {
 // WithMessageSignaturePolicy takes pubsub.StrictSign, which is the default, or
 // pubsub.StrictNoSign.
 func WithMessageSignaturePolicy(policy pubsub.MessageSignaturePolicy) Option {
-	return func(s *settings) { s.messages.policy = policy }
+	return ruleOption(func(r *rules) { r.policy = policy })
 }
 
 // WithNoAuthor leaves the author, sequence number and signature out of messages.
 // It needs [WithMessageIdFn].
 func WithNoAuthor() Option {
-	return func(s *settings) { s.messages.anonymous, s.messages.policy = true, pubsub.StrictNoSign }
+	return ruleOption(func(r *rules) {
+		r.anonymous = true
+		r.policy = pubsub.StrictNoSign
+	})
 }
 
 // WithMessageIdFn says which messages are the same. By default, they are those
 // with the same author and sequence number.
 func WithMessageIdFn(id pubsub.MsgIdFunction) Option { //nolint:revive // It is the other library's name.
-	return func(s *settings) { s.messages.id = id }
+	return ruleOption(func(r *rules) { r.id = id })
 }
 
-// WithMaxMessageSize bounds an encoded message. It is 1 MiB by default, and at most 8 MiB.
+// WithMaxMessageSize bounds an encoded message. It is 1 MiB by default.
+// Gossipsub carries a message that is over 8 MiB.
 func WithMaxMessageSize(bytes int) Option {
-	return func(s *settings) { s.messages.maxSize = bytes }
+	return ruleOption(func(r *rules) { r.maxSize = bytes })
 }
 
 // WithSeenMessagesTTL is how long a message's ID is remembered: 2 minutes by
 // default, and at least 10 seconds. A peer that missed a message can get it for
 // half as long.
 func WithSeenMessagesTTL(ttl time.Duration) Option {
-	return func(s *settings) { s.messages.seenFor = ttl }
+	return ruleOption(func(r *rules) { r.seenFor = ttl })
 }
 
-// WithLinks sets how many links each topic aims for, and the most that it
-// accepts. They are 16 and 64 by default.
+// WithLinks sets the most links that each topic has, and how many of those it
+// dials at once. They are 64 and 16 by default. A host chooses at least half a
+// degree of its links itself. Gossipsub serves the peers that get none.
 func WithLinks(degree, most int) Option {
 	return func(s *settings) { s.degree, s.maxLinks = degree, most }
 }
@@ -121,30 +150,49 @@ func (s *settings) check() error {
 	return nil
 }
 
-// checkRules is apart from check, since gossipsub may change the rules.
+// checkRules is apart from check, since gossipsub's options may change the rules.
 func (s *settings) checkRules() error {
-	switch r := s.messages; {
+	r, asked := s.messages, s.ownRules(s.messages)
+	switch {
 	case r.policy != pubsub.StrictSign && r.policy != pubsub.StrictNoSign:
 		return errLaxPolicy
-	case r.anonymous && r.policy == pubsub.StrictSign:
+	case asked.anonymous && asked.policy == pubsub.StrictSign:
 		return errSignedWithoutAuthor
-	case r.id == nil || r.anonymous && reflect.ValueOf(r.id).Pointer() == reflect.ValueOf(pubsub.DefaultMsgIdFn).Pointer():
+	case r.id == nil || r.lackIDs() && s.ownRules(defaultRules()).anonymous:
 		return errNoMessageID
 	case r.seenFor < 2*leastRetention:
 		return fmt.Errorf("messages are remembered for %v: it must be at least %v", r.seenFor, 2*leastRetention)
+	case asked.policy != r.policy || asked.anonymous != r.anonymous:
+		return contradiction("signature policy or author")
+	case !sameFunction(asked.id, r.id):
+		return contradiction("message ID function")
+	case asked.maxSize != r.maxSize:
+		return contradiction("size limit")
+	case asked.seenFor != r.seenFor:
+		return contradiction("TTL of seen messages")
 	}
 	return s.nodeConfig().Check()
 }
 
+func contradiction(what string) error {
+	return fmt.Errorf("the options of codedsub and of gossipsub each give a different %s: keep one", what)
+}
+
+// retention is how long a node keeps a message for peers that lack it.
+func (s *settings) retention() time.Duration { return min(s.messages.seenFor/2, mostRetention) }
+
+// largestOnLinks bounds the transactions that links carry.
+func (s *settings) largestOnLinks() int { return min(s.messages.maxSize, policy.LargestTransaction) }
+
 // nodeConfig is what the nodes of all topics have in common.
 func (s *settings) nodeConfig() strokkur.Config {
 	c := strokkur.DefaultConfig()
-	c.Network, c.MaxTransactionSize = "codedsub", s.messages.maxSize
-	c.Retention = min(s.messages.seenFor/2, mostRetention)
+	c.Network, c.MaxTransactionSize = "codedsub", s.largestOnLinks()
+	c.Retention = s.retention()
 	// The host's own resource manager limits each address.
 	c.MaxLinks, c.MaxLinksPerAddress = s.maxLinks, s.maxLinks
-	c.ValidatorConcurrency = maxValidatorCalls
-	c.SubscriberBytes = s.messages.maxSize + 1<<10 // Nothing subscribes to the node.
+	c.ValidatorTimeout = longestValidation
+	c.SubscriberBytes = c.MaxTransactionSize + 1<<10 // Nothing subscribes to the node.
 	c.MaxUpload = s.maxUpload
 	return c
 }

@@ -2,9 +2,9 @@ package codedsub
 
 import (
 	"context"
-	"maps"
-	"math/rand/v2"
-	"slices"
+	"errors"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -14,101 +14,155 @@ import (
 )
 
 const (
-	// chooseInterval is how often the choice of peers is looked at, beside when peers come and go.
-	chooseInterval = 2 * time.Second
-	// restTime is how long a peer that gave no link is passed over for others.
-	restTime = 20 * time.Second
+	// gossipMemory is how long gossipsub keeps a message by default.
+	gossipMemory = 5 * time.Second
+	// leavePatience is how long a host that leaves waits to send what it holds.
+	// The node's own Close may take a second more.
+	leavePatience = 3 * time.Second
+	// pollInterval is how often a wait looks again at what gives no signal.
+	pollInterval = 50 * time.Millisecond
 )
 
-// presence is a host's stay in a topic: a node, and the choice of whom it dials.
+// presence is a host's stay in a topic: a node, and all that feeds it.
 type presence struct {
 	topic   *Topic
 	node    *strokkur.Node
-	end     context.CancelFunc
-	stopped chan struct{}
+	streams *streams
+	prober  *prober
+	// own has what was published while there was no link, and crossing what came by gossipsub.
+	own, crossing *backlog
+	hold          hold
+	waiting       *waitingRoom
+	refused       refusals
+	catchUp       catchUp
+	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
 
-	chosen  map[peer.ID]string // with their targets
-	resting map[peer.ID]time.Time
+	life    context.Context
+	end     context.CancelFunc
+	workers sync.WaitGroup
+	started chan struct{} // closed once node is set
+
+	mu        sync.Mutex
+	linkedCtx context.Context // lasts while there is a link; nil while there is none
+	endLinked context.CancelFunc
 }
 
-func appear(t *Topic) (*presence, error) {
+func newPresence(t *Topic) (*presence, error) {
+	p := &presence{topic: t, prober: newProber(t), started: make(chan struct{})}
+	p.life, p.end = context.WithCancel(context.Background())
+	p.own, p.crossing = newBacklog(p), newBacklog(p)
+	p.waiting = newWaitingRoom()
 	c := t.pubsub.settings.nodeConfig()
-	c.Validator, c.Logger = t.judge, t.log
-	c.Transport = func(maxMessage int) (transport.Transport, error) { return newStreams(t, maxMessage), nil }
-	node, err := strokkur.New(c)
+	c.Logger = t.log
+	c.Validator = p.judge
+	c.ValidatorConcurrency = t.pubsub.linkConcurrency(t.name)
+	c.Transport = func(maxMessage int) (transport.Transport, error) {
+		p.streams = newStreams(t, maxMessage)
+		return p.streams, nil
+	}
+	var err error
+	p.node, err = strokkur.New(c)
 	if err != nil {
+		p.end()
+		t.pubsub.host.RemoveStreamHandler(t.protocol)
 		return nil, err
 	}
-	ctx, end := context.WithCancel(context.Background())
-	p := &presence{topic: t, node: node, end: end, stopped: make(chan struct{}), chosen: map[peer.ID]string{}, resting: map[peer.ID]time.Time{}}
-	go p.run(ctx)
 	return p, nil
 }
 
+func (p *presence) start() {
+	close(p.started)
+	for _, work := range []func(context.Context){p.followLinks, p.tend, p.prober.run, p.own.run, p.crossing.run} {
+		p.workers.Go(func() { work(p.life) })
+	}
+}
+
 func (p *presence) stop() {
+	p.flush()
+	// First, so that a peer that loses its link and probes finds the host gone.
+	p.topic.pubsub.host.RemoveStreamHandler(p.topic.protocol)
 	p.end()
-	<-p.stopped
+	p.workers.Wait()
 	if err := p.node.Close(); err != nil {
 		p.topic.log.Warn("the topic's node did not close cleanly", "error", err)
 	}
+	p.unlinkAll()
 }
 
-func (p *presence) run(ctx context.Context) {
-	defer close(p.stopped)
-	ticker := time.NewTicker(chooseInterval)
-	defer ticker.Stop()
-	for {
-		before := maps.Clone(p.chosen)
-		if p.choose(time.Now()); !maps.Equal(before, p.chosen) {
-			if err := p.node.SetPeers(slices.Collect(maps.Values(p.chosen))); err != nil {
-				p.topic.log.Warn("cannot change the topic's peers", "error", err)
-				p.chosen = before
-			}
+// flush sends what the host has published or holds, if any peer may take it.
+func (p *presence) flush() {
+	ctx, cancel := context.WithTimeout(p.life, leavePatience)
+	defer cancel()
+	p.crossing.hurry()
+	for ctx.Err() == nil && p.owes() {
+		pause(ctx, pollInterval)
+	}
+	if linked := p.whileLinked(); linked != nil {
+		defer context.AfterFunc(linked, cancel)()
+		_ = p.node.Flush(ctx) // Gossipsub offers what is left, when the links close.
+	}
+}
+
+// owes reports whether a backlog is still to be sent. Own messages wait for a link that is on its way.
+func (p *presence) owes() bool {
+	if p.whileLinked() != nil {
+		return !p.own.idle() || !p.crossing.idle()
+	}
+	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
+}
+
+// whileLinked returns a context that ends with the last link, or nil if there is none.
+func (p *presence) whileLinked() context.Context {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.linkedCtx
+}
+
+// followLinks tells the roster which links work.
+func (p *presence) followLinks(ctx context.Context) {
+	for ctx.Err() == nil {
+		watch := p.node.WatchLinks()
+		event, err := watch.Next(ctx)
+		for err == nil {
+			p.setLinked(p.topic.names.peerOf(event.Peer), event.Up)
+			event, err = watch.Next(ctx)
 		}
-		select {
-		case <-ticker.C:
-		case <-p.topic.roster.changed:
-		case <-ctx.Done():
+		watch.Close()
+		if !errors.Is(err, strokkur.ErrMissedEvents) {
 			return
 		}
+		p.unlinkAll() // A new watch begins with the links that are up.
 	}
 }
 
-// choose aims for the degree, with at least half of it chosen here, so that
-// peers that dial in cannot be all of the host's links.
-func (p *presence) choose(now time.Time) {
-	members, links := p.topic.roster.with(upgraded), p.topic.roster.with(linked)
-	maps.DeleteFunc(p.chosen, func(id peer.ID, _ string) bool { return !members[id] })
-	maps.DeleteFunc(p.resting, func(id peer.ID, until time.Time) bool { return !members[id] || now.After(until) })
-	spare := slices.DeleteFunc(shuffled(members), func(id peer.ID) bool {
-		return p.chosen[id] != "" || links[id] || !p.resting[id].IsZero()
-	})
-	if len(spare) == 0 {
-		return
-	}
-	p.rest(now, len(spare))
-	for id := range p.chosen {
-		links[id] = true
-	}
-	for degree := p.topic.pubsub.settings.degree; len(spare) > 0 && len(p.chosen) < degree && (len(links) < degree || 2*len(p.chosen) < degree); spare = spare[1:] {
-		p.chosen[spare[0]], links[spare[0]] = p.topic.names.targetOf(spare[0]), true
+func (p *presence) unlinkAll() {
+	for id := range p.topic.roster.with(linked) {
+		p.setLinked(id, false)
 	}
 }
 
-// rest gives up as many failing peers as can be replaced.
-func (p *presence) rest(now time.Time, replacements int) {
-	for _, down := range p.node.Status().Down {
-		for id, target := range p.chosen {
-			if target == down.Target && down.LastError != "" && replacements > 0 {
-				delete(p.chosen, id)
-				p.resting[id], replacements = now.Add(restTime), replacements-1
-			}
-		}
+func (p *presence) setLinked(id peer.ID, up bool) {
+	t := p.topic
+	t.roster.set(id, linked, up)
+	if up {
+		p.catchUp.begin()
+	} else {
+		t.doubt(id)
 	}
-}
+	if !up && t.roster.shows(id, gossiping) {
+		// Gossipsub has left out messages that the link may not have delivered.
+		t.pubsub.bridge.offerHistory(t.name, []peer.ID{id}, func(bool) bool { return true })
+	}
 
-func shuffled[K comparable](set map[K]bool) []K {
-	keys := slices.Collect(maps.Keys(set))
-	rand.Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
-	return keys
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch anyLink := up || len(t.roster.with(linked)) > 0; {
+	case anyLink && p.linkedCtx == nil:
+		p.linkedCtx, p.endLinked = context.WithCancel(p.life)
+		signal(p.own.ready)
+		signal(p.crossing.ready)
+	case !anyLink && p.linkedCtx != nil:
+		p.endLinked()
+		p.linkedCtx = nil
+	}
 }

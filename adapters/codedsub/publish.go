@@ -1,88 +1,187 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"fmt"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
 	"github.com/strokkur/strokkur"
 )
 
-var errReadiness = errors.New("codedsub does not take pubsub.WithReadiness: a message is kept until there is a peer")
-
 // Publish validates a message, gives it to the topic's own subscriptions, and
 // broadcasts it. A refusal is a pubsub.ValidationError, or [strokkur.ErrLater].
 // A message that was delivered before is no error.
 //
-// The message is kept until peers have confirmed it. While 64 MiB are kept,
-// Publish waits, and fails with [strokkur.ErrFull] if ctx ends first.
+// While linked peers leave 64 MiB unconfirmed, Publish waits, and fails with
+// [strokkur.ErrFull] if ctx ends first. With no link it never waits. With no peer
+// at all, the last minute's messages are kept for the first link, up to 32 MiB.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
-	m, err := t.compose(data, options)
+	d, err := t.draft(ctx, data, options)
 	if err != nil {
 		return err
+	}
+	return d.publish(ctx)
+}
+
+// draft is an own message that has not been sent.
+type draft struct {
+	topic   *Topic
+	message *pubsub.Message
+	parcel
+	accepted bool // by the validators
+}
+
+func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt) (*draft, error) {
+	r := readOptions(options)
+	m := &pubsub.Message{ReceivedFrom: t.pubsub.host.ID()}
+	var other pubsub.ProvideKey
+	var ready pubsub.RouterReady
+	if len(options) > 0 {
+		m.Local = read[bool](r, "local")
+		m.ValidatorData = read[any](r, "validatorData")
+		other = read[pubsub.ProvideKey](r, "customKey")
+		ready = read[pubsub.RouterReady](r, "ready")
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	if err := t.compose(m, data, other); err != nil {
+		return nil, err
 	}
 	tx, err := encode(m.Message)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	node, err := t.enterToPublish()
+	if _, err := t.enterToPublish(); err != nil {
+		return nil, err
+	}
+	if err := t.awaitReadiness(ctx, ready); err != nil {
+		return nil, err
+	}
+	return &draft{topic: t, message: m, parcel: parcel{key: t.keyOf(m), tx: tx}}, nil
+}
+
+// compose gives a message its body. If other is not nil, it gives the author.
+func (t *Topic) compose(m *pubsub.Message, data []byte, other pubsub.ProvideKey) error {
+	body, err := t.pubsub.author.write(t.name, data, other)
 	if err != nil {
 		return err
 	}
-	k := t.ledger.keyOf(m.ID)
-	if _, claimed, err := t.ledger.claim(ctx, k, true); !claimed {
-		return err
+	m.Message = body
+	rules := t.pubsub.settings.messages
+	if fault := rules.fault(body); fault != "" {
+		return pubsub.ValidationError{Reason: fault}
 	}
-	r := undecided
-	judge := func(ctx context.Context) strokkur.Verdict {
-		r = t.rule(ctx, m, t.ledger.contentOf(tx))
-		return r.verdict
+	if other != nil && forged(body) {
+		return pubsub.ValidationError{Reason: pubsub.RejectInvalidSignature}
 	}
-	spared := !m.Local && t.crossing.suffices() // With no link, the node would keep it for ever.
-	if m.Local || spared {
-		judge(ctx)
-	} else if err = submit(ctx, node, tx, judge); err != nil && (r.verdict == strokkur.Accept || r.verdict == strokkur.Later) {
-		t.ledger.settle(k, undecided)
-		return err
-	}
-	switch t.ledger.settle(k, r); r.verdict {
-	case strokkur.Reject:
-		return pubsub.ValidationError{Reason: pubsub.RejectValidationFailed}
-	case strokkur.Ignore:
-		return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
-	case strokkur.Later:
-		return strokkur.ErrLater
-	}
-	t.deliver(m)
-	if t.crossing.forward(m); spared {
-		t.crossing.submitLate(tx, r.priority)
+	return rules.checkSize(body)
+}
+
+// awaitReadiness asks gossipsub's router, whose mesh is as it would be without links.
+func (t *Topic) awaitReadiness(ctx context.Context, ready pubsub.RouterReady) error {
+	b := t.pubsub.bridge
+	for ready != nil {
+		var isReady bool
+		b.call(func() { isReady, _ = ready(b.router, t.name) }) // Gossipsub too takes an error for "not yet".
+		if isReady {
+			return nil
+		}
+		pause(ctx, pollInterval)
+		if err := cmp.Or(ctx.Err(), context.Cause(t.pubsub.life)); err != nil {
+			return fmt.Errorf("router is not ready: %w", err)
+		}
 	}
 	return nil
 }
 
-func (t *Topic) compose(data []byte, options []pubsub.PubOpt) (*pubsub.Message, error) {
-	m, rules := &pubsub.Message{ReceivedFrom: t.pubsub.host.ID()}, t.pubsub.settings.messages
-	var other pubsub.ProvideKey
-	if len(options) > 0 {
-		r := readOptions(options)
-		m.Local, m.ValidatorData, other = read[bool](r, "local"), read[any](r, "validatorData"), read[pubsub.ProvideKey](r, "customKey")
-		if r.isSet("ready") {
-			return nil, errReadiness
-		} else if r.err != nil {
-			return nil, r.err
-		}
+// judge runs the validators, unless they have accepted the draft already.
+func (d *draft) judge(ctx context.Context) strokkur.Verdict {
+	if d.accepted {
+		return strokkur.Accept
 	}
-	var err error
-	if m.Message, err = t.pubsub.author.write(t.name, data, other); err != nil {
-		return nil, err
+	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
+	verdict, said := d.topic.validate(ctx, d.message)
+	d.notes = said
+	d.accepted = verdict == strokkur.Accept
+	return verdict
+}
+
+// refusal is the error of a verdict other than Accept.
+func refusal(verdict strokkur.Verdict) error {
+	switch verdict {
+	case strokkur.Reject:
+		return pubsub.ValidationError{Reason: pubsub.RejectValidationFailed}
+	case strokkur.Later:
+		return strokkur.ErrLater
 	}
-	if fault := rules.fault(m.Message); fault != "" {
-		return nil, pubsub.ValidationError{Reason: fault}
+	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
+}
+
+func (d *draft) publish(ctx context.Context) error {
+	t, ledger := d.topic, d.topic.pubsub.ledger
+	here, err := t.enterToPublish()
+	if err := cmp.Or(err, ctx.Err()); err != nil {
+		return err
 	}
-	if other != nil && forged(m.Message) {
-		return nil, pubsub.ValidationError{Reason: pubsub.RejectInvalidSignature}
+	_, claimed, err := ledger.claim(ctx, d.key, true)
+	if !claimed {
+		return err
 	}
-	m.ID = rules.id(m.Message)
-	return m, nil
+	r := ruling{verdict: d.judge(ctx), content: ledger.contentOf(d.tx)}
+	if r.verdict != strokkur.Accept {
+		ledger.settle(d.key, r)
+		return refusal(r.verdict)
+	}
+	r.priority = d.notes.priority
+	r.unsent, err = d.offer(ctx, here)
+	if err != nil {
+		ledger.settle(d.key, undecided)
+		return err
+	}
+	ledger.settle(d.key, r)
+	if r.unsent {
+		d.keep(here)
+	}
+	t.spread(d.message)
+	t.deliver(d.message)
+	here.provide(d.notes.provides)
+	return nil
+}
+
+// offer gives the node the draft, if it is for the links. It reports whether the
+// draft must wait instead, for a link or behind others that did.
+func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err error) {
+	if d.message.Local {
+		return false, nil
+	}
+	if !d.topic.fitsLinks(d.tx) {
+		d.topic.roster.bypassLinks()
+		return false, nil
+	}
+	linked := here.whileLinked()
+	if linked == nil || !here.own.idle() {
+		return true, nil
+	}
+	err = here.submit(ctx, linked, &d.parcel)
+	if err != nil && linked.Err() != nil {
+		return true, nil
+	}
+	return false, err
+}
+
+// keep has the draft wait for a link. If gossipsub sends it meanwhile, peers begin
+// to remember its ID, and it must not go on the links much later.
+func (d *draft) keep(here *presence) {
+	t := d.topic
+	patience := t.pubsub.settings.retention()
+	if len(t.roster.with(gossiping)) > 0 {
+		patience = gossipMemory
+	}
+	waiting := d.parcel
+	waiting.expires = time.Now().Add(patience)
+	here.own.add(&waiting)
 }

@@ -3,8 +3,8 @@
 // messages, validators and options. docs/libp2p.md says what differs.
 //
 // Each topic is a Strokkur node of its own, whose links are streams on the
-// host's connections. With [WithGossipSub], a topic also reaches the peers that
-// have only gossipsub.
+// host's connections. Gossipsub serves every peer that has no link. With
+// [WithGossipSub], that includes the peers that have only gossipsub.
 package codedsub
 
 import (
@@ -32,13 +32,18 @@ type PubSub struct {
 	host     host.Host
 	settings settings
 	author   *author
-	bridge   *bridge // nil without WithGossipSub
+	bridge   *bridge
+	ledger   *ledger
+	defaults []*validator // for every topic
 
 	life    context.Context
 	end     context.CancelCauseFunc
 	stopped chan struct{}
 
-	mu         sync.RWMutex
+	joining     sync.Mutex // makes one step of finding a topic and joining it
+	registering sync.Mutex // orders the changes to gossipsub's validators
+
+	mu         sync.RWMutex // never held during a call to gossipsub
 	topics     map[string]*Topic
 	validators map[string]*validator
 }
@@ -56,24 +61,19 @@ func New(ctx context.Context, h host.Host, options ...Option) (*PubSub, error) {
 	p.life, p.end = context.WithCancelCause(ctx)
 	if err := p.start(); err != nil {
 		p.end(err)
+		if p.bridge != nil {
+			p.bridge.end()
+		}
 		return nil, fmt.Errorf("codedsub: %w", err)
 	}
 	return p, nil
 }
 
-func (p *PubSub) start() (err error) {
+func (p *PubSub) start() error {
 	if err := p.settings.check(); err != nil {
 		return err
 	}
-	if p.settings.bridged {
-		p.bridge, err = newBridge(p.life, p.host, &p.settings)
-	} else {
-		err = p.settings.checkRules()
-	}
-	if err != nil {
-		return err
-	}
-	if p.author, err = newAuthor(p.host, p.settings.messages); err != nil {
+	if err := p.startBridge(); err != nil {
 		return err
 	}
 	// The types are EventBus's way to name several kinds of event.
@@ -88,6 +88,7 @@ func (p *PubSub) start() (err error) {
 
 func (p *PubSub) run(events event.Subscription) {
 	defer close(p.stopped)
+	defer p.bridge.end()
 	var workers sync.WaitGroup
 	if p.settings.maxUpload > 0 {
 		workers.Go(p.shareUpload)
@@ -124,8 +125,8 @@ func (p *PubSub) followPeers(events event.Subscription) {
 }
 
 // Close ends every topic, and the gossipsub of [WithGossipSub], and returns when
-// the topics have stopped. It leaves the host running. Peers get up to a second
-// to confirm what was published.
+// the topics have stopped. It leaves the host running. Each topic first sends
+// what was published, as in [Topic.Close].
 func (p *PubSub) Close() error {
 	p.end(errClosed)
 	<-p.stopped
@@ -135,7 +136,7 @@ func (p *PubSub) Close() error {
 // GossipSub returns the gossipsub of [WithGossipSub], for the topics that stay
 // there. Without that option it is nil.
 func (p *PubSub) GossipSub() *pubsub.PubSub {
-	if p.bridge == nil {
+	if !p.settings.bridged {
 		return nil
 	}
 	return p.bridge.gossip
@@ -143,59 +144,63 @@ func (p *PubSub) GossipSub() *pubsub.PubSub {
 
 // Join returns the one handle of a topic. Nothing is received until the first
 // Subscribe, Relay or Publish, so a validator can still be registered.
-func (p *PubSub) Join(topic string) (*Topic, error) {
+func (p *PubSub) Join(topic string, options ...pubsub.TopicOpt) (*Topic, error) {
+	p.joining.Lock()
+	defer p.joining.Unlock()
+	return p.join(topic, options)
+}
+
+func (p *PubSub) join(topic string, options []pubsub.TopicOpt) (*Topic, error) {
 	t := newTopic(p, topic)
 	t.phase.Lock()
 	defer t.phase.Unlock()
-	if err := p.add(t); err != nil {
+	if err := t.open(options); err != nil {
+		t.closed = true
 		return nil, fmt.Errorf("join topic %q: %w", topic, err)
-	}
-	for _, id := range p.host.Network().Peers() {
-		t.review(id)
-	}
-	if p.bridge != nil {
-		var err error
-		if t.crossing, err = p.bridge.open(t); err != nil {
-			t.closed = true
-			p.remove(t)
-			return nil, fmt.Errorf("join topic %q on gossipsub: %w", topic, err)
-		}
 	}
 	return t, nil
 }
 
-// ListPeers returns the connected peers that are in a joined topic.
-func (p *PubSub) ListPeers(topic string) []peer.ID {
+// topic returns nil for one that is not joined.
+func (p *PubSub) topic(name string) *Topic {
 	p.mu.RLock()
-	t := p.topics[topic]
-	p.mu.RUnlock()
-	if t == nil {
-		return nil
-	}
-	return t.ListPeers()
+	defer p.mu.RUnlock()
+	return p.topics[name]
 }
 
-func (p *PubSub) add(t *Topic) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+// hasRoomFor returns why a topic cannot be joined. It needs the joining lock.
+func (p *PubSub) hasRoomFor(topic string) error {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
 	switch {
 	case p.life.Err() != nil:
 		return context.Cause(p.life)
-	case p.topics[t.name] != nil:
+	case p.topics[topic] != nil:
 		return errors.New("topic already exists")
 	case len(p.topics) == maxTopics:
 		return fmt.Errorf("%d topics are joined, which is the limit", maxTopics)
 	case p.settings.maxUpload > 0 && p.settings.maxUpload/(len(p.topics)+1) < leastUpload:
 		return fmt.Errorf("upload cap is %d bits a second: each of %d topics needs %d", p.settings.maxUpload, len(p.topics)+1, leastUpload)
 	}
-	p.topics[t.name] = t
 	return nil
 }
 
-func (p *PubSub) remove(t *Topic) {
+func (p *PubSub) add(t *Topic) error {
+	p.registering.Lock()
+	defer p.registering.Unlock()
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.topics[t.name] = t
+	p.mu.Unlock()
+	return p.guard(t.name)
+}
+
+func (p *PubSub) remove(t *Topic) error {
+	p.registering.Lock()
+	defer p.registering.Unlock()
+	p.mu.Lock()
 	delete(p.topics, t.name)
+	p.mu.Unlock()
+	return p.unguard(t.name)
 }
 
 func (p *PubSub) joined() []*Topic {

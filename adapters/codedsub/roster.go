@@ -2,89 +2,92 @@ package codedsub
 
 import (
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// way is a set of the signs that a peer is in a topic.
-type way uint8
+// sign is a set of the signs that a peer is in a topic.
+type sign uint8
 
 const (
-	announced way = 1 << iota // it lists the topic's protocol
-	linked
-	gossiping // it subscribes on gossipsub
+	announced sign = 1 << iota // it serves the topic's protocol
+	linked                     // it has a working link
+	gossiping                  // it subscribes on gossipsub
 
-	upgraded = announced | linked
+	moved = announced | linked
 )
 
 // roster is the connected peers that are in a topic.
 type roster struct {
-	changed chan struct{} // signalled when an upgraded peer comes, goes, or loses its link
+	changed chan struct{} // signalled when a peer's signs change
 
 	mu       sync.Mutex
-	ways     map[peer.ID]way // none is zero
-	handlers []*TopicEventHandler
+	signs    map[peer.ID]sign // none is zero
+	unlinked int              // gossiping peers that have no link
+	// Before bypassUntil, gossipsub serves linked peers too.
+	bypassUntil time.Time
+	handlers    []*TopicEventHandler
 
 	reviewing sync.Mutex // keeps an older answer of the peerstore from following a newer
 }
 
-// ListPeers returns the connected peers that are in the topic, linked or not,
-// and with a bridge those that are in it on gossipsub.
-func (t *Topic) ListPeers() []peer.ID {
-	t.roster.mu.Lock()
-	defer t.roster.mu.Unlock()
-	return slices.Collect(maps.Keys(t.roster.ways))
+func newRoster() roster {
+	return roster{signs: map[peer.ID]sign{}, changed: make(chan struct{}, 1)}
 }
 
-// review asks the host whether a peer has announced the topic.
-func (t *Topic) review(id peer.ID) {
-	t.roster.reviewing.Lock()
-	defer t.roster.reviewing.Unlock()
-	h := t.pubsub.host
-	found, _ := h.Peerstore().FirstSupportedProtocol(id, t.protocol) // After an error, nothing is found.
-	t.note(id, announced, found != "" && h.Network().Connectedness(id) == network.Connected)
-}
+// ListPeers returns the connected peers that are in the topic, linked or not.
+func (t *Topic) ListPeers() []peer.ID { return t.roster.with(moved | gossiping).list() }
 
-// note records one sign of being upgraded, and has the bridge follow.
-func (t *Topic) note(id peer.ID, sign way, holds bool) {
-	if t.roster.set(id, sign, holds) {
-		signal(t.roster.changed)
-		t.pubsub.bridge.reconsider(t.name)
-	}
-}
-
-// set reports whether it has changed anything.
-func (r *roster) set(id peer.ID, sign way, holds bool) bool {
+// set records whether a peer shows a sign.
+func (r *roster) set(id peer.ID, s sign, shown bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	before := r.ways[id]
-	after := before &^ sign
-	if holds {
-		after |= sign
+	before := r.signs[id]
+	after := before &^ s
+	if shown {
+		after |= s
 	}
-	if r.ways[id] = after; after == 0 {
-		delete(r.ways, id)
+	if before == after {
+		return
+	}
+	r.signs[id] = after
+	if after == 0 {
+		delete(r.signs, id)
+	}
+	if before&(gossiping|linked) == gossiping {
+		r.unlinked--
+	}
+	if after&(gossiping|linked) == gossiping {
+		r.unlinked++
 	}
 	for _, h := range r.handlers {
-		if before == 0 && after != 0 {
+		if before == 0 {
 			h.add(id, pubsub.PeerJoin)
-		} else if before != 0 && after == 0 {
+		} else if after == 0 {
 			h.add(id, pubsub.PeerLeave)
 		}
 	}
-	return before != after
+	signal(r.changed)
+}
+
+// shows reports whether a peer shows any of the signs.
+func (r *roster) shows(id peer.ID, signs sign) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.signs[id]&signs != 0
 }
 
 // with returns the peers that show any of the signs.
-func (r *roster) with(signs way) map[peer.ID]bool {
+func (r *roster) with(signs sign) peerSet {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	peers := map[peer.ID]bool{}
-	for id, shown := range r.ways {
+	peers := peerSet{}
+	for id, shown := range r.signs {
 		if shown&signs != 0 {
 			peers[id] = true
 		}
@@ -92,8 +95,48 @@ func (r *roster) with(signs way) map[peer.ID]bool {
 	return peers
 }
 
+// linkServes reports whether gossipsub can leave a peer to its link.
+func (r *roster) linkServes(id peer.ID) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.signs[id]&linked != 0 && !time.Now().Before(r.bypassUntil)
+}
+
+// linksServeAll is linkServes for all of gossipsub's peers.
+func (r *roster) linksServeAll() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.unlinked == 0 && !time.Now().Before(r.bypassUntil)
+}
+
+// unlinkedShare is the share of the topic's peers that only gossipsub serves.
+func (r *roster) unlinkedShare() float64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return float64(r.unlinked) / float64(max(1, len(r.signs)))
+}
+
+// bypassLinks has gossipsub serve every peer, for as long as it remembers a message.
+func (r *roster) bypassLinks() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.bypassUntil = time.Now().Add(gossipMemory)
+}
+
 func (r *roster) clear() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	clear(r.ways)
+	clear(r.signs)
+	r.unlinked = 0
+}
+
+// peerSet has no false values.
+type peerSet map[peer.ID]bool
+
+func (s peerSet) list() []peer.ID { return slices.Collect(maps.Keys(s)) }
+
+func (s peerSet) shuffled() []peer.ID {
+	ids := s.list()
+	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
+	return ids
 }

@@ -41,12 +41,13 @@ type streams struct {
 	end     context.CancelCauseFunc
 	running sync.WaitGroup
 
-	mu             sync.Mutex // also orders the start of a job against Close
-	inbound, links map[peer.ID]int
+	mu      sync.Mutex // also orders the start of a job against Close
+	inbound map[peer.ID]int
+	links   map[*link]bool
 }
 
 func newStreams(t *Topic, maxMessage int) *streams {
-	s := &streams{topic: t, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[peer.ID]int{}}
+	s := &streams{topic: t, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[*link]bool{}}
 	s.life, s.end = context.WithCancelCause(context.Background())
 	return s
 }
@@ -59,14 +60,21 @@ func (s *streams) Accept(take func(transport.Link)) {
 	s.topic.pubsub.host.SetStreamHandler(s.topic.protocol, func(raw network.Stream) {
 		from := raw.Conn().RemotePeer()
 		defer s.countInbound(from, -1)
-		if s.countInbound(from, 1) > maxStreamsPerPeer || raw.Conn().Stat().Limited || !s.begin() {
+		crowded := s.countInbound(from, 1) > maxStreamsPerPeer
+		if crowded || raw.Conn().Stat().Limited || !s.topic.pubsub.bridge.admits(from, s.topic.name) {
 			_ = raw.Reset() // The dialler will try again.
 			return
 		}
+		if !s.begin() {
+			_ = raw.Reset()
+			return
+		}
 		defer s.running.Done()
-		if l, err := s.open(raw, false); err == nil {
+		s.topic.noteAnnounced(from, true) // Only a host in the topic opens such a stream.
+		l, err := s.open(raw, false)
+		if err == nil {
 			take(l)
-			l.run()
+			s.run(l)
 		}
 	})
 }
@@ -83,12 +91,11 @@ func (s *streams) Dial(address string, done func(transport.Link, error)) {
 			return
 		}
 		done(l, nil)
-		l.run()
+		s.run(l)
 	}()
 }
 
 func (s *streams) Close() error {
-	s.topic.pubsub.host.RemoveStreamHandler(s.topic.protocol)
 	s.mu.Lock()
 	s.end(errLeft)
 	s.mu.Unlock()
@@ -107,9 +114,9 @@ func (s *streams) begin() bool {
 }
 
 func (s *streams) dial(id peer.ID) (*link, error) {
-	ctx, cancel := context.WithTimeout(network.WithNoDial(s.life, "the program makes the connections"), handshakeTimeout)
+	ctx, cancel := context.WithTimeout(s.life, handshakeTimeout)
 	defer cancel()
-	raw, err := s.topic.pubsub.host.NewStream(ctx, id, s.topic.protocol)
+	raw, err := s.topic.newStream(ctx, id)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +141,7 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 		address, _ := netip.AddrFromSlice(ip)
 		config.RemoteAddr = netip.AddrPortFrom(address.Unmap(), 0)
 	}
-	return &link{Link: stream.New(abrupt{raw}, config), streams: s, peer: from}, nil
+	return &link{stream.New(abrupt{raw}, config), from}, nil
 }
 
 // shakeHands returns the link's secret, to which each end gives random bytes.
@@ -158,58 +165,41 @@ func shakeHands(raw network.Stream) (secret [32]byte, err error) {
 func (s *streams) countInbound(id peer.ID, change int) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return count(s.inbound, id, change)
+	s.inbound[id] += change
+	if s.inbound[id] == 0 {
+		delete(s.inbound, id)
+	}
+	return s.inbound[id]
 }
 
-// countLink keeps the connection manager from closing a linked peer's connection.
-func (s *streams) countLink(id peer.ID, change int) {
+// run carries a link until it ends.
+func (s *streams) run(l *link) {
+	s.mu.Lock()
+	s.links[l] = true
+	s.mu.Unlock()
+	l.Run(s.life)
+	s.mu.Lock()
+	delete(s.links, l)
+	s.mu.Unlock()
+}
+
+// drop closes a peer's links.
+func (s *streams) drop(id peer.ID, reason string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	manager, tag, up := s.topic.pubsub.host.ConnManager(), service+":"+s.topic.name, count(s.links, id, change) > 0
-	if up {
-		manager.Protect(id, tag)
-	} else {
-		manager.Unprotect(id, tag)
+	for l := range s.links {
+		if l.peer == id {
+			l.Close(reason)
+		}
 	}
-	s.topic.note(id, linked, up)
 }
 
-func count(counts map[peer.ID]int, id peer.ID, change int) int {
-	if counts[id] += change; counts[id] == 0 {
-		delete(counts, id)
-	}
-	return counts[id]
-}
-
-// link counts as one from when the node starts it.
 type link struct {
 	*stream.Link
-	streams *streams
-	peer    peer.ID
-
-	mu             sync.Mutex
-	counted, ended bool
+	peer peer.ID
 }
 
 func (*link) Carrier() string { return "libp2p" }
-
-func (l *link) Start(handler transport.Handler) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.counted = !l.ended; l.counted {
-		l.streams.countLink(l.peer, 1)
-	}
-	l.Link.Start(handler)
-}
-
-func (l *link) run() {
-	l.Run(l.streams.life)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.ended = true; l.counted {
-		l.streams.countLink(l.peer, -1)
-	}
-}
 
 // abrupt closes by a reset, which also ends a Write in progress.
 type abrupt struct{ network.Stream }

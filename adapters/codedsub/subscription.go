@@ -47,7 +47,8 @@ func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 	t.subscriptions = append(slices.Clip(t.subscriptions), s)
 	t.mu.Unlock()
 	var err error
-	if s.leave, err = t.Relay(); err != nil {
+	s.leave, err = t.Relay()
+	if err != nil {
 		s.detach()
 		return nil, err
 	}
@@ -63,6 +64,12 @@ func (t *Topic) deliver(m *pubsub.Message) {
 			s.push(m)
 		}
 	}
+}
+
+func (t *Topic) subscribed() bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return len(t.subscriptions) > 0
 }
 
 // Topic returns the topic's name.

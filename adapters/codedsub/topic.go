@@ -10,10 +10,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-
-	"github.com/strokkur/strokkur"
 )
 
 var errTopicInUse = errors.New("cannot close topic: outstanding event handlers or subscriptions")
@@ -24,18 +21,20 @@ type Topic struct {
 	name     string
 	protocol protocol.ID
 	log      hclog.Logger
-	ledger   *ledger
 	names    *names
-	crossing *crossing // nil without a bridge
+	roster   roster
+
+	gossip        *pubsub.Topic
+	stopFollowing func() // gossipsub's news of the topic's peers
 
 	// phase orders entering the topic, leaving it and closing it.
 	phase     sync.Mutex
-	users     int         // subscriptions and relays
-	published atomic.Bool // which counts as a user until the topic closes
 	closed    bool
+	users     int                      // subscriptions and relays
+	stopRelay pubsub.RelayCancelFunc   // gossipsub's, while there are users
+	relaying  atomic.Bool              // there are users
+	published atomic.Bool              // which keeps the host in the topic until it closes
 	presence  atomic.Pointer[presence] // nil while the host is not in the topic
-
-	roster roster
 
 	mu            sync.RWMutex
 	subscriptions []*Subscription // replaced, and never changed
@@ -45,9 +44,35 @@ func newTopic(p *PubSub, name string) *Topic {
 	hash := sha256.Sum256([]byte(name))
 	return &Topic{
 		pubsub: p, name: name, protocol: protocol.ID(fmt.Sprintf("/strokkur/codedsub/1/%x", hash[:16])),
-		log: p.settings.log.With("topic", name), ledger: newLedger(p.settings.messages.seenFor), names: newNames(),
-		roster: roster{ways: map[peer.ID]way{}, changed: make(chan struct{}, 1)},
+		log: p.settings.log.With("topic", name), names: newNames(), roster: newRoster(),
 	}
+}
+
+// open needs the phase lock, and the PubSub's joining lock.
+func (t *Topic) open(options []pubsub.TopicOpt) error {
+	p := t.pubsub
+	err := p.hasRoomFor(t.name)
+	if err != nil {
+		return err
+	}
+	t.gossip, err = p.bridge.join(t.name, options, p.settings.messages)
+	if err != nil {
+		return err
+	}
+	t.stopFollowing, err = t.followGossip()
+	if err != nil {
+		return errors.Join(err, t.gossip.Close())
+	}
+	// If the PubSub has just ended, it may have missed this topic.
+	err = errors.Join(p.add(t), context.Cause(p.life))
+	if err != nil {
+		t.close()
+		return err
+	}
+	for _, id := range p.host.Network().Peers() {
+		t.review(id)
+	}
+	return nil
 }
 
 // String returns the topic's name.
@@ -61,36 +86,29 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 	if err := t.enter(); err != nil {
 		return nil, err
 	}
+	if t.users == 0 {
+		t.relaying.Store(true)
+		stop, err := t.gossip.Relay()
+		if err != nil {
+			t.idle()
+			return nil, err
+		}
+		t.stopRelay = stop
+	}
 	t.users++
 	return sync.OnceFunc(func() {
 		t.phase.Lock()
 		defer t.phase.Unlock()
-		if t.users--; t.users == 0 && !t.published.Load() {
-			t.leave()
+		t.users--
+		if t.users == 0 {
+			t.idle()
 		}
 	}), nil
 }
 
-// StateChanged has every message that waits after [Later] judged again. Call it
-// after a new block, or when the program has caught up.
-func (t *Topic) StateChanged() {
-	if here := t.presence.Load(); here != nil {
-		here.node.StateChanged()
-	}
-	t.crossing.stateChanged()
-}
-
-// Status describes the topic's node: its links, its counters and its peers'
-// standing. It is zero while the host is not in the topic.
-func (t *Topic) Status() strokkur.Status {
-	if here := t.presence.Load(); here != nil {
-		return here.node.Status()
-	}
-	return strokkur.Status{}
-}
-
-// Close leaves the topic, which can then be joined again. It fails while there
-// is a subscription, a relay or an event handler. Later calls do nothing.
+// Close leaves the topic, which can then be joined again. It first waits up to
+// four seconds for peers to confirm what was published. It fails while there is a
+// subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()
 	defer t.phase.Unlock()
@@ -109,19 +127,23 @@ func (t *Topic) shut() {
 }
 
 func (t *Topic) close() {
-	if !t.closed {
-		t.closed = true
-		t.published.Store(false)
-		t.leave()
-		t.crossing.close()
-		t.pubsub.remove(t)
-		t.roster.clear()
+	if t.closed {
+		return
 	}
+	t.closed = true
+	t.published.Store(false)
+	t.idle()
+	t.stopFollowing()
+	// These fail only if gossipsub has ended, or the program has subscribed there too.
+	_ = t.gossip.Close()
+	_ = t.pubsub.remove(t)
+	t.roster.clear()
 }
 
-func (t *Topic) enterToPublish() (*strokkur.Node, error) {
-	if here := t.presence.Load(); here != nil && t.published.Load() {
-		return here.node, nil
+func (t *Topic) enterToPublish() (*presence, error) {
+	here := t.presence.Load()
+	if here != nil && t.published.Load() {
+		return here, nil
 	}
 	t.phase.Lock()
 	defer t.phase.Unlock()
@@ -129,10 +151,10 @@ func (t *Topic) enterToPublish() (*strokkur.Node, error) {
 		return nil, err
 	}
 	t.published.Store(true)
-	return t.presence.Load().node, nil
+	return t.presence.Load(), nil
 }
 
-// usable says why the topic is not. Like enter and leave, it needs the phase lock.
+// usable says why the topic is not. Like enter and idle, it needs the phase lock.
 func (t *Topic) usable() error {
 	if err := context.Cause(t.pubsub.life); err != nil || !t.closed {
 		return err
@@ -144,19 +166,25 @@ func (t *Topic) enter() error {
 	if err := t.usable(); err != nil || t.presence.Load() != nil {
 		return err
 	}
-	here, err := appear(t)
-	if err == nil {
-		t.presence.Store(here)
-		if err = t.crossing.enter(); err != nil {
-			t.leave()
-		}
+	here, err := newPresence(t)
+	if err != nil {
+		return err
 	}
-	return err
+	t.presence.Store(here)
+	here.start()
+	return nil
 }
 
-func (t *Topic) leave() {
-	if here := t.presence.Swap(nil); here != nil {
-		t.crossing.leave()
+// idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
+func (t *Topic) idle() {
+	t.relaying.Store(false)
+	if t.stopRelay != nil {
+		t.stopRelay()
+		t.stopRelay = nil
+	}
+	here := t.presence.Load()
+	if here != nil && !t.published.Load() {
 		here.stop()
+		t.presence.Store(nil)
 	}
 }

@@ -120,7 +120,6 @@ func TestPeersJoinAndLeave(t *testing.T) {
 		if event := must(events.NextPeerEvent(within(t))); event != (pubsub.PeerEvent{Type: kind, Peer: b.ID()}) || !slices.Equal(a.coded.ListPeers("tx"), peers) {
 			t.Fatalf("got %v, with the peers %v", event, a.topic.ListPeers())
 		}
-		eventually(t, "only a linked peer was protected", func() bool { return a.ConnManager().IsProtected(b.ID(), "") == (kind == pubsub.PeerJoin) })
 	}
 	expect(pubsub.PeerJoin, b.ID())
 	topic := b.topic.(*Topic)
@@ -210,24 +209,29 @@ func TestASlowSubscriptionIsBounded(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	h := newHost(t, overTCP)
 	n := start(t, h, WithMaxMessageSize(1000))
-	creating := func(option Option) error { _, err := New(t.Context(), h, option); return err }
+	creating := func(options ...Option) error { _, err := New(t.Context(), h, options...); return err }
 	_, joinErr := n.coded.Join("tx")
+	_, fanoutErr := n.coded.Join("other", pubsub.FanoutOnly())
+	_, idErr := must(New(t.Context(), newHost(t, overTCP), WithGossipSub(anonymously()[:2]...))).Join("tx")
 	_, capErr := start(t, newHost(t, overTCP), WithMaxUpload(100_000)).coded.Join("second")
 	for want, err := range map[string]error{
-		"use WithMessageIdFn":   creating(WithNoAuthor()),
-		"default gives none":    creating(WithGossipSub(pubsub.WithNoAuthor())),
-		"must be StrictSign":    creating(WithMessageSignaturePolicy(0)),
-		"degree is 9":           creating(WithLinks(9, 8)),
-		"upload cap is -1":      creating(WithMaxUpload(-1)),
-		"remembered for 1s":     creating(WithSeenMessagesTTL(time.Second)),
-		"WithDefaultValidator":  creating(WithGossipSub(pubsub.WithDefaultValidator(n.validate))),
-		"WithMessageAuthor":     creating(WithGossipSub(pubsub.WithMessageAuthor("other"))),
-		"already exists":        joinErr,
-		"each of 2 topics":      capErr,
-		"duplicate validator":   n.coded.RegisterTopicValidator("tx", n.validate),
-		"or a string":           n.coded.RegisterTopicValidator("other", "function"),
-		"and the limit is 1000": n.topic.Publish(within(t), make([]byte, 1000)),
-		"WithReadiness":         n.topic.Publish(within(t), nil, pubsub.WithReadiness(pubsub.MinTopicSize(1))),
+		"use WithMessageIdFn":    creating(WithNoAuthor()),
+		"must be StrictSign":     creating(WithMessageSignaturePolicy(0)),
+		"degree is 9":            creating(WithLinks(9, 8)),
+		"upload cap is -1":       creating(WithMaxUpload(-1)),
+		"remembered for 1s":      creating(WithSeenMessagesTTL(time.Second)),
+		"no private key":         creating(WithGossipSub(pubsub.WithMessageAuthor("other"))),
+		"different size limit":   creating(WithMaxMessageSize(1000), WithGossipSub(pubsub.WithMaxMessageSize(2000))),
+		"different signature":    creating(WithMessageSignaturePolicy(pubsub.StrictSign), WithGossipSub(pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign))),
+		"different message ID":   creating(WithMessageIdFn(contentID), WithGossipSub(pubsub.WithMessageIdFn(pubsub.DefaultMsgIdFn))),
+		"different TTL":          creating(WithSeenMessagesTTL(time.Minute), WithGossipSub(pubsub.WithSeenMessagesTTL(time.Hour))),
+		"default gives none":     idErr,
+		"must stay on gossipsub": fanoutErr,
+		"already exists":         joinErr,
+		"each of 2 topics":       capErr,
+		"duplicate validator":    n.coded.RegisterTopicValidator("tx", n.validate),
+		"or a string":            n.coded.RegisterTopicValidator("other", "function"),
+		"and the limit is 1000":  n.topic.Publish(within(t), make([]byte, 1000)),
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)

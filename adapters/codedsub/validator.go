@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
-	"sync/atomic"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -22,59 +22,82 @@ const maxValidatorCalls = 1024
 // it for pubsub.ValidationIgnore.
 const Later pubsub.ValidationResult = 3
 
-type priorityKey struct{}
-
-// Prioritize is for a validator to call with its ctx before it accepts a message.
-// On a full link, a higher priority goes first. Unlike [strokkur.Prioritize], it
-// also holds for a message that comes first by gossipsub and then on a link.
-func Prioritize(ctx context.Context, priority uint64) {
-	if noted, ok := ctx.Value(priorityKey{}).(*atomic.Uint64); ok {
-		noted.Store(priority)
-	}
-	strokkur.Prioritize(ctx, priority)
-}
-
 type validator struct {
 	validate pubsub.ValidatorEx
 	timeout  time.Duration // zero for none
+	inline   bool
 	calls    chan struct{} // a token for each that is running
 }
 
 // RegisterTopicValidator sets the validator of a topic, joined or not. As in
 // go-libp2p-pubsub, it is a pubsub.Validator, a pubsub.ValidatorEx, or a function
-// of the same form. At its concurrency limit, messages wait and are not dropped.
+// of the same form. It also judges a topic that is joined on [PubSub.GossipSub].
 func (p *PubSub) RegisterTopicValidator(topic string, function any, options ...pubsub.ValidatorOpt) error {
 	r := readOptions(options)
-	v := &validator{validate: extended(function), timeout: read[time.Duration](r, "timeout")}
+	v := &validator{validate: extended(function), timeout: read[time.Duration](r, "timeout"), inline: read[bool](r, "inline")}
 	concurrency := read[int](r, "throttle")
 	if concurrency <= 0 {
 		concurrency = maxValidatorCalls
 	}
 	v.calls = make(chan struct{}, concurrency)
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.registering.Lock()
+	defer p.registering.Unlock()
 	switch {
 	case r.err != nil:
 		return r.err
 	case v.validate == nil:
 		return fmt.Errorf("validator for topic %q is a nil function or a %T: it must be a pubsub.Validator or pubsub.ValidatorEx", topic, function)
-	case p.validators[topic] != nil:
+	case p.validator(topic) != nil:
 		return fmt.Errorf("duplicate validator for topic %q", topic)
 	}
-	p.validators[topic] = v
-	return nil
+	p.setValidator(topic, v)
+	err := p.guard(topic)
+	if err != nil {
+		p.setValidator(topic, nil)
+	}
+	return err
 }
 
 // UnregisterTopicValidator removes a topic's validator.
 func (p *PubSub) UnregisterTopicValidator(topic string) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.validators[topic] == nil {
+	p.registering.Lock()
+	defer p.registering.Unlock()
+	if p.validator(topic) == nil {
 		return fmt.Errorf("no validator for topic %q", topic)
 	}
-	delete(p.validators, topic)
-	return nil
+	p.setValidator(topic, nil)
+	if p.topic(topic) == nil {
+		return p.unguard(topic)
+	}
+	return p.guard(topic)
+}
+
+// validator returns nil if the topic has none.
+func (p *PubSub) validator(topic string) *validator {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.validators[topic]
+}
+
+func (p *PubSub) setValidator(topic string, v *validator) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if v == nil {
+		delete(p.validators, topic)
+	} else {
+		p.validators[topic] = v
+	}
+}
+
+// linkConcurrency is how many calls a topic's links may cause at once: as many
+// as gossipsub would. A topic that has no validator yet may be given a slow one.
+func (p *PubSub) linkConcurrency(topic string) int {
+	v := p.validator(topic)
+	if v != nil && p.judgesInline(v) {
+		return min(maxValidatorCalls, p.bridge.validators.workers)
+	}
+	return max(1, min(maxValidatorCalls, p.bridge.validators.throttle))
 }
 
 // extended returns nil for what is not a validator.
@@ -101,19 +124,20 @@ func extended(function any) pubsub.ValidatorEx {
 	}
 }
 
-// rule judges a message whose transaction has that hash.
-func (t *Topic) rule(ctx context.Context, m *pubsub.Message, content uint64) ruling {
-	var priority atomic.Uint64
-	verdict := t.validate(context.WithValue(ctx, priorityKey{}, &priority), m)
-	return ruling{verdict: verdict, priority: priority.Load(), content: content}
+// validate runs the default validators and then the topic's, until one does not accept.
+func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
+	ctx, said := takeNotes(ctx)
+	for _, v := range t.pubsub.defaults {
+		if verdict := v.judge(ctx, m, t.log); verdict != strokkur.Accept {
+			return verdict, said()
+		}
+	}
+	verdict := t.pubsub.validator(t.name).judge(ctx, m, t.log)
+	return verdict, said()
 }
 
-// validate runs the topic's validator, if it has one. A message on which it
-// panics is ignored.
-func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (verdict strokkur.Verdict) {
-	t.pubsub.mu.RLock()
-	v := t.pubsub.validators[t.name]
-	t.pubsub.mu.RUnlock()
+// judge ignores a message on which the validator panics. A nil validator accepts all.
+func (v *validator) judge(ctx context.Context, m *pubsub.Message, log hclog.Logger) (verdict strokkur.Verdict) {
 	if v == nil {
 		return strokkur.Accept
 	}
@@ -125,7 +149,7 @@ func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (verdict strokk
 	defer func() {
 		<-v.calls
 		if reason := recover(); reason != nil {
-			t.log.Error("the validator has panicked", "reason", fmt.Sprint(reason), "stack", string(debug.Stack()))
+			log.Error("the validator has panicked", "reason", fmt.Sprint(reason), "stack", string(debug.Stack()))
 			verdict = strokkur.Ignore
 		}
 	}()

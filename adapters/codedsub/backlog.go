@@ -1,0 +1,158 @@
+package codedsub
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/strokkur/strokkur"
+)
+
+// backlogBytes bounds a backlog, in which each message counts as its
+// transaction and messageOverhead. Past it, the oldest are dropped.
+const backlogBytes = 32 << 20
+
+// parcel is an accepted message on its way to the topic's node.
+type parcel struct {
+	key   key
+	tx    []byte
+	notes notes
+	// It is not submitted before due. It is dropped if there is no link by expires.
+	due, expires time.Time
+}
+
+func (c *parcel) weight() int { return len(c.tx) + messageOverhead }
+
+type parcelKey struct{}
+
+// submit gives the node a parcel. It waits for room in the outbox, until ctx
+// ends or the last link does.
+func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
+	ctx, cancel := context.WithCancel(context.WithValue(ctx, parcelKey{}, c))
+	defer cancel()
+	defer context.AfterFunc(linked, cancel)()
+	return p.node.Submit(ctx, c.tx)
+}
+
+// judgeOwn is the node's validator for what it was given here.
+func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
+	if c, ok := ctx.Value(parcelKey{}).(*parcel); ok {
+		c.notes.tell(ctx)
+		return strokkur.Accept
+	}
+	// No peer has confirmed it, and the node asks whether to send it again. Peers would
+	// keep it for another retention period, by when some have forgotten its ID.
+	t := p.topic
+	m, err := t.decode(tx, t.pubsub.host.ID())
+	if err != nil {
+		return strokkur.Ignore
+	}
+	r, recent := t.pubsub.ledger.recent(t.keyOf(m), t.pubsub.settings.retention()/2)
+	if !recent {
+		return strokkur.Ignore
+	}
+	strokkur.Prioritize(ctx, r.priority)
+	return r.verdict
+}
+
+// backlog gives the node parcels in the order in which they were added, while it has a link.
+type backlog struct {
+	presence *presence
+	ready    chan struct{}
+	hurried  context.Context // once it has ended, every parcel is due
+	hurry    context.CancelFunc
+
+	mu      sync.Mutex
+	parcels []*parcel // the first stays until the node has it
+	bytes   int
+	dropped uint64 // for want of room
+}
+
+func newBacklog(p *presence) *backlog {
+	b := &backlog{presence: p, ready: make(chan struct{}, 1)}
+	b.hurried, b.hurry = context.WithCancel(p.life)
+	return b
+}
+
+func (b *backlog) add(c *parcel) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.parcels = append(b.parcels, c)
+	b.bytes += c.weight()
+	for b.bytes > backlogBytes {
+		b.removeFirst()
+		b.dropped++
+		if b.dropped&(b.dropped-1) == 0 { // At powers of two, so that the log stays short.
+			b.presence.topic.log.Warn("too many messages wait for the links, and the oldest are dropped", "dropped", b.dropped)
+		}
+	}
+	signal(b.ready)
+}
+
+func (b *backlog) idle() bool { return b.first() == nil }
+
+func (b *backlog) first() *parcel {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.parcels) == 0 {
+		return nil
+	}
+	return b.parcels[0]
+}
+
+// finish removes what first returned, unless it has been dropped since.
+func (b *backlog) finish(c *parcel) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.parcels) > 0 && b.parcels[0] == c {
+		b.removeFirst()
+	}
+}
+
+func (b *backlog) removeFirst() {
+	b.bytes -= b.parcels[0].weight()
+	b.parcels[0] = nil
+	b.parcels = b.parcels[1:]
+}
+
+func (b *backlog) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		c, linked := b.first(), b.presence.whileLinked()
+		if c != nil && linked != nil && linked.Err() == nil {
+			b.send(linked, c)
+			continue
+		}
+		select {
+		case <-b.ready:
+		case <-ctx.Done():
+		}
+		b.dropExpired()
+	}
+}
+
+// dropExpired follows a time in which nothing could be sent.
+func (b *backlog) dropExpired() {
+	for c := b.first(); c != nil && time.Now().After(c.expires); c = b.first() {
+		b.finish(c)
+	}
+}
+
+// send leaves the parcel in its place if the last link ends first.
+func (b *backlog) send(linked context.Context, c *parcel) {
+	p := b.presence
+	ledger := p.topic.pubsub.ledger
+	if wait := time.Until(c.due); wait > 0 && ledger.unsent(c.key) {
+		pause(b.hurried, wait)
+	}
+	if ledger.unsent(c.key) {
+		err := p.submit(p.life, linked, c)
+		if err != nil && linked.Err() != nil {
+			return
+		}
+		if err != nil {
+			p.topic.log.Warn("cannot send a message on the links", "error", err)
+		}
+		ledger.markSent(c.key)
+	}
+	b.finish(c)
+}

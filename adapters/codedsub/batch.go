@@ -1,0 +1,65 @@
+package codedsub
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+
+	"github.com/strokkur/strokkur"
+)
+
+// AddToBatch validates a message, and keeps it for [PubSub.PublishBatch].
+func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data []byte, options ...pubsub.PubOpt) error {
+	d, err := t.draft(ctx, data, options)
+	if err != nil {
+		return err
+	}
+	r, known := t.pubsub.ledger.recent(d.key, t.pubsub.settings.messages.seenFor)
+	if known && r.verdict == strokkur.Accept {
+		return nil
+	}
+	if verdict := d.judge(ctx); verdict != strokkur.Accept {
+		return refusal(verdict)
+	}
+	// A batch holds only messages, so the draft rides in one.
+	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}
+	return editBatch(batch, func(messages []*pubsub.Message) []*pubsub.Message { return append(messages, carrier) })
+}
+
+// PublishBatch publishes a batch's messages in order, and empties it. The batch may
+// also have messages of topics on [PubSub.GossipSub], and the options are for those.
+func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {
+	var drafts []*draft
+	var others []*pubsub.Message
+	err := editBatch(batch, func(messages []*pubsub.Message) []*pubsub.Message {
+		for _, m := range messages {
+			if d, ours := m.ValidatorData.(*draft); ours {
+				drafts = append(drafts, d)
+			} else {
+				others = append(others, m)
+			}
+		}
+		return others
+	})
+	if err := errors.Join(err, context.Cause(p.life)); err != nil {
+		return err
+	}
+	if len(others) > 0 {
+		err = p.bridge.gossip.PublishBatch(batch, options...)
+	}
+	for _, d := range drafts {
+		err = errors.Join(err, d.publish(p.life))
+	}
+	return err
+}
+
+func editBatch(batch *pubsub.MessageBatch, edit func([]*pubsub.Message) []*pubsub.Message) error {
+	r := readerOf(batch)
+	lock, messages := locate[sync.Mutex](r, "mu"), locate[[]*pubsub.Message](r, "messages")
+	lock.Lock()
+	defer lock.Unlock()
+	*messages = edit(*messages)
+	return r.err
+}

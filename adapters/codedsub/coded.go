@@ -1,0 +1,131 @@
+package codedsub
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
+)
+
+// judge is the validator of the topic's node. It never returns Reject, for which
+// the node would ban the peer. Gossipsub's scores decide that, if the host has any.
+func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin) strokkur.Verdict {
+	if origin.Local {
+		return p.judgeOwn(ctx, tx)
+	}
+	<-p.started
+	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
+	if verdict == strokkur.Reject {
+		p.rejected.Add(1)
+		return strokkur.Ignore
+	}
+	return verdict
+}
+
+// judgeCoded takes a transaction from a link through gossipsub's steps, and
+// delivers its message if that is new and accepted.
+func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) strokkur.Verdict {
+	t, bridge, ledger := p.topic, p.topic.pubsub.bridge, p.topic.pubsub.ledger
+	m, err := t.decode(tx, from)
+	if err != nil {
+		_ = bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
+		return strokkur.Reject
+	}
+	if verdict := p.vet(m); verdict != strokkur.Accept {
+		return verdict
+	}
+	k, content := t.keyOf(m), ledger.contentOf(tx)
+	earlier, claimed, err := ledger.claim(ctx, k, false)
+	switch {
+	case err != nil:
+		return strokkur.Later
+	case !claimed && earlier.content != content:
+		return strokkur.Ignore
+	case !claimed:
+		ledger.markSent(k)
+		strokkur.Prioritize(ctx, earlier.priority)
+		if earlier.verdict != strokkur.Reject || !p.catchingUp() {
+			bridge.tracer.DuplicateMessage(m)
+		}
+		return earlier.verdict
+	case forged(m.Message):
+		ledger.settle(k, undecided) // The real message may yet come.
+		bridge.tracer.RejectMessage(m, pubsub.RejectInvalidSignature)
+		return strokkur.Reject
+	case m.GetFrom() == t.pubsub.host.ID():
+		// It is from before a restart, and the peer is not to blame.
+		ledger.settle(k, ruling{verdict: strokkur.Ignore, content: content})
+		return strokkur.Ignore
+	}
+
+	verdict, said := p.validateTraced(ctx, m)
+	said.tell(ctx)
+	ledger.settle(k, ruling{verdict: verdict, priority: said.priority, content: content})
+	if verdict != strokkur.Accept {
+		return verdict
+	}
+	if t.relaying.Load() {
+		t.spread(m)
+	}
+	t.deliver(m)
+	p.waiting.provide(said.provides)
+	return verdict
+}
+
+// vet returns Accept for a message that passes the host's defences and the topic's rules.
+func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
+	t, bridge, rules := p.topic, p.topic.pubsub.bridge, p.topic.pubsub.settings.messages
+	if rules.checkSize(m.Message) != nil {
+		return strokkur.Ignore
+	}
+	switch bridge.screen(m) {
+	case senderRefused:
+		p.refused.add(bridge.ids.ID(m))
+		signal(t.roster.changed) // Its link may have to go.
+		return strokkur.Ignore
+	case authorRefused:
+		return strokkur.Ignore
+	}
+	if fault := rules.fault(m.Message); fault != "" {
+		bridge.tracer.RejectMessage(m, fault)
+		return strokkur.Reject
+	}
+	return strokkur.Accept
+}
+
+// validateTraced tells gossipsub of the call, and of any verdict but Accept.
+func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
+	t, bridge := p.topic, p.topic.pubsub.bridge
+	if !t.relaying.Load() { // Gossipsub would not have been sent it.
+		return t.validate(ctx, m)
+	}
+	bridge.seen.Add(m.ID)
+	bridge.tracer.ValidateMessage(m)
+	verdict, said := t.validate(ctx, m)
+	if verdict == strokkur.Reject && !p.catchingUp() {
+		bridge.tracer.RejectMessage(m, pubsub.RejectValidationFailed)
+	} else if verdict != strokkur.Accept {
+		bridge.tracer.RejectMessage(m, pubsub.RejectValidationIgnored)
+	}
+	return verdict, said
+}
+
+// catchUpTime is how long after its first link a host may be fetching older messages.
+const catchUpTime = 5 * time.Second
+
+// catchUp holds the time of a stay's first link.
+type catchUp struct{ began atomic.Pointer[time.Time] }
+
+func (c *catchUp) begin() { c.began.CompareAndSwap(nil, new(time.Now())) }
+
+// catchingUp reports whether the host has just entered, and is fetching its peers'
+// last minute. Gossipsub would not have sent those messages, and some have gone
+// stale, so nobody is to blame for them.
+func (p *presence) catchingUp() bool {
+	began := p.catchUp.began.Load()
+	return (began == nil || time.Since(*began) < catchUpTime) && p.node.Status().FragmentsFetched > 0
+}

@@ -1,0 +1,275 @@
+package codedsub
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+var (
+	firstSeed = flag.Uint64("comparison.first", 1, "the first seed of the comparison with gossipsub")
+	seedCount = flag.Uint64("comparison.seeds", 20, "how many seeds it runs")
+)
+
+// A seed fixes the network and the script. Goroutines and gossipsub have chances of their own.
+func TestComparisonWithGossipSub(t *testing.T) {
+	owed := 0
+	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			p := drawPlan(seed)
+			before, after := perform(t, p, false), perform(t, p, true)
+			owed += len(before.deliveries)
+			compare(t, p, before, after)
+			if t.Failed() {
+				t.Logf("replay it with -comparison.first %d -comparison.seeds 1\n%v", seed, p)
+			}
+		})
+	}
+	t.Logf("gossipsub made %d deliveries", owed)
+	if owed == 0 {
+		t.Error("nothing was compared")
+	}
+}
+
+func compare(t *testing.T, p *plan, before, after *performance) {
+	for d := range before.deliveries {
+		if after.deliveries[d] == 0 {
+			t.Errorf("%+v is missing", d)
+		}
+	}
+	for d, count := range after.deliveries {
+		if count > 1 {
+			t.Errorf("%+v came %d times", d, count)
+		}
+	}
+	for host := range p.hosts {
+		if was, is := before.punishedBy(host), after.punishedBy(host); !slices.Equal(was, is) {
+			t.Errorf("host %d has punished %v, and on gossipsub %v", host, is, was)
+		}
+	}
+}
+
+// delivery names a message that a host was given, after so many restarts.
+type delivery struct {
+	host, restarts int
+	message        string
+}
+
+// performance is one run of a plan.
+type performance struct {
+	*world
+	plan         *plan
+	publications map[string]publication // by name
+	casts        []*cast
+
+	mu         sync.Mutex
+	deliveries map[delivery]int
+}
+
+// cast is one host's state in a performance.
+type cast struct {
+	*member
+	restarts int
+	scores   scoreboard
+	// blacklist has how many messages the inbox held when each peer was added.
+	blacklist map[peer.ID]int
+	deferred  sync.Map // when each message's Later ends, by name
+}
+
+func perform(t *testing.T, p *plan, moved bool) *performance {
+	f := &performance{plan: p, publications: map[string]publication{}, deliveries: map[delivery]int{}}
+	for _, r := range p.rounds {
+		for _, m := range r.publications {
+			f.publications[m.name] = m
+		}
+	}
+	inWorld(t, func(w *world) {
+		f.world = w
+		for host := range p.hosts {
+			c := &cast{blacklist: map[peer.ID]int{}}
+			c.member = w.add(f.setupOf(c, host, moved))
+			f.casts = append(f.casts, c)
+		}
+		for _, e := range p.edges {
+			f.casts[e[0]].connect(f.casts[e[1]].member)
+		}
+		for _, r := range p.rounds {
+			f.play(r)
+		}
+		for _, c := range f.casts {
+			f.collect(c)
+		}
+	})
+	return f
+}
+
+func (f *performance) setupOf(c *cast, host int, moved bool) setup {
+	h := f.plan.hosts[host]
+	s := setup{system: gossipOnly, subnet: h.subnet}
+	if moved && h.moved {
+		s.system = bridged
+	}
+	if h.maxLinks > 0 {
+		s.coded = []Option{WithLinks(1, h.maxLinks)}
+	}
+	s.gossip = []pubsub.Option{directPeers(h.direct...), pubsub.WithFloodPublish(h.floods)}
+	if f.plan.anonymous {
+		s.gossip = append(s.gossip, anonymously()...)
+	}
+	if f.plan.scored {
+		s.gossip = append(s.gossip, c.scores.options(strictScores())...)
+	}
+	s.validator = func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		switch f.publications[nameOf(m)].verdicts[host] {
+		case ignores:
+			return pubsub.ValidationIgnore
+		case rejects:
+			return pubsub.ValidationReject
+		case defers:
+			end, _ := c.deferred.LoadOrStore(nameOf(m), time.Now().Add(time.Second))
+			if time.Now().Before(end.(time.Time)) {
+				return Later
+			}
+		}
+		return pubsub.ValidationAccept
+	}
+	return s
+}
+
+func nameOf(m *pubsub.Message) string {
+	name, _, _ := strings.Cut(string(m.Data), " ")
+	return name
+}
+
+func (f *performance) play(r round) {
+	end := time.After(roundTime)
+	// Hosts go down and come up at one instant, which keeps their heartbeats in step.
+	for _, change := range r.changes {
+		if change.kind == restarts {
+			f.restart(f.casts[change.host])
+		}
+	}
+	var playing sync.WaitGroup
+	changed := map[int]chan struct{}{}
+	for _, change := range r.changes {
+		done := make(chan struct{})
+		changed[change.host] = done
+		playing.Go(func() {
+			defer close(done)
+			f.apply(change)
+		})
+	}
+	for _, m := range r.publications {
+		playing.Go(func() {
+			time.Sleep(m.at)
+			if done := changed[m.host]; done != nil {
+				<-done
+			}
+			f.publish(m)
+		})
+	}
+	playing.Wait()
+	<-end
+}
+
+// restart cuts a host off first, as a crash would.
+func (f *performance) restart(c *cast) {
+	peers := f.plan.peersOf(c.number)
+	for _, other := range peers {
+		c.disconnect(f.casts[other].member)
+	}
+	f.collect(c)
+	check(c.Host.Close())
+	c.end()
+	c.restarts++
+	clear(c.blacklist)
+	c.boot()
+	for _, other := range peers {
+		c.connect(f.casts[other].member)
+	}
+}
+
+func (f *performance) apply(change change) {
+	c := f.casts[change.host]
+	switch change.kind {
+	case joins, restarts:
+		c.exhaustIdentify()
+		c.inbox = c.subscribe("tx")
+	case leaves:
+		c.leave()
+		f.collect(c)
+	case rejoins:
+		c.leave()
+		f.collect(c)
+		c.inbox = c.subscribe("tx")
+	case blacklists:
+		id := idOfMember(change.other)
+		c.router.BlacklistPeer(id)
+		if _, listed := c.blacklist[id]; !listed {
+			c.blacklist[id] = len(c.received())
+		}
+	}
+}
+
+func (f *performance) publish(m publication) {
+	c := f.casts[m.host]
+	padding := make([]byte, m.padding)
+	_, _ = rand.NewChaCha8([32]byte([]byte(fmt.Sprintf("%32s", m.name)))).Read(padding)
+	text := m.name + " " + string(padding)
+	if c.inbox != nil {
+		c.say(text)
+		return
+	}
+	visit := c.join("tx")
+	visit.say(text)
+	visit.leave()
+}
+
+// collect counts what a host's inbox was given, checks it against the host's defences, and removes the inbox.
+func (f *performance) collect(c *cast) {
+	if c.inbox == nil {
+		return
+	}
+	for i, m := range c.received() {
+		d := delivery{c.number, c.restarts, nameOf(m)}
+		f.count(d)
+		if verdict := f.publications[d.message].verdicts[c.number]; verdict == ignores || verdict == rejects {
+			f.t.Errorf("%+v was refused by the validator", d)
+		}
+		for id, since := range c.blacklist {
+			if i >= since && (m.ReceivedFrom == id || m.GetFrom() == id) {
+				f.t.Errorf("%+v is from a blacklisted peer", d)
+			}
+		}
+	}
+	for id := range c.blacklist {
+		c.blacklist[id] = 0
+	}
+	c.inbox = nil
+}
+
+func (f *performance) count(d delivery) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.deliveries[d]++
+}
+
+// punishedBy returns the hosts to which one has given a negative score.
+func (f *performance) punishedBy(host int) (hosts []int) {
+	punished := f.casts[host].scores.punished()
+	for other := range f.casts {
+		if slices.Contains(punished, idOfMember(other)) {
+			hosts = append(hosts, other)
+		}
+	}
+	return hosts
+}

@@ -1,0 +1,126 @@
+package codedsub
+
+import (
+	"context"
+	"reflect"
+	"sync"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
+)
+
+// spareTopic is the name under which gossipsub builds a validator that is to replace another.
+const spareTopic = "\x00codedsub"
+
+// gossipValidators is gossipsub's table of validators. Codedsub has one there for
+// each topic that it has joined or was given a validator for, until that closes.
+type gossipValidators struct {
+	lock    *sync.Mutex
+	byTopic reflect.Value // a map
+	// workers is how many inline calls gossipsub makes at once, and throttle how many others.
+	workers, throttle int
+
+	ours map[string]bool // under the PubSub's registering lock
+}
+
+func gossipValidatorsOf(r *privateReader) gossipValidators {
+	return gossipValidators{
+		lock:     locate[sync.Mutex](r, "val", "mx"),
+		byTopic:  r.collection(reflect.Map, "val", "topicVals"),
+		workers:  read[int](r, "val", "validateWorkers"),
+		throttle: cap(read[chan struct{}](r, "val", "validateThrottle")),
+		ours:     map[string]bool{},
+	}
+}
+
+// unguard takes codedsub's validator of a topic from gossipsub. It needs the registering lock.
+func (p *PubSub) unguard(topic string) error {
+	table := &p.bridge.validators
+	if !table.ours[topic] {
+		return nil
+	}
+	delete(table.ours, topic)
+	return p.bridge.gossip.UnregisterTopicValidator(topic)
+}
+
+// guard gives gossipsub a validator of a topic, with the options of the host's.
+// It needs the registering lock.
+func (p *PubSub) guard(topic string) error {
+	gossip, table, v := p.bridge.gossip, &p.bridge.validators, p.validator(topic)
+	options := []pubsub.ValidatorOpt{pubsub.WithValidatorInline(p.judgesInline(v))}
+	if v != nil {
+		options = append(options, pubsub.WithValidatorConcurrency(max(maxValidatorCalls, cap(v.calls))))
+	}
+	if !table.ours[topic] {
+		if err := gossip.RegisterTopicValidator(topic, p.judgeGossip, options...); err != nil {
+			return err
+		}
+		table.ours[topic] = true
+		return nil
+	}
+	// Between an Unregister and a Register, gossipsub would relay without a verdict.
+	if err := gossip.RegisterTopicValidator(spareTopic, p.judgeGossip, options...); err != nil {
+		return err
+	}
+	table.lock.Lock()
+	defer table.lock.Unlock()
+	spare := reflect.ValueOf(spareTopic)
+	table.byTopic.SetMapIndex(reflect.ValueOf(topic), table.byTopic.MapIndex(spare))
+	table.byTopic.SetMapIndex(spare, reflect.Value{})
+	return nil
+}
+
+// judgesInline reports whether every validator of a topic is inline. Its own may be nil.
+func (p *PubSub) judgesInline(own *validator) bool {
+	for _, v := range p.defaults {
+		if !v.inline {
+			return false
+		}
+	}
+	return own == nil || own.inline
+}
+
+// judgeGossip is the validator that gossipsub calls.
+func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+	var verdict strokkur.Verdict
+	if t := p.topic(m.GetTopic()); t != nil {
+		verdict = t.receive(m)
+	} else {
+		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.settings.log) // The topic has stayed on gossipsub.
+	}
+	switch verdict {
+	case strokkur.Accept:
+		return pubsub.ValidationAccept
+	case strokkur.Reject:
+		return pubsub.ValidationReject
+	}
+	return pubsub.ValidationIgnore
+}
+
+// takeDefaultValidators returns those of pubsub.WithDefaultValidator, for codedsub
+// to call in its topics. Gossipsub goes on calling them in all others.
+func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
+	all := r.collection(reflect.Slice, "val", "defaultVals")
+	for i := 0; r.err == nil && i < all.Len(); i++ {
+		one := readerOf(all.Index(i).Interface())
+		slot := locate[pubsub.ValidatorEx](one, "validate")
+		v := &validator{
+			validate: *slot,
+			timeout:  read[time.Duration](one, "validateTimeout"),
+			inline:   read[bool](one, "validateInline"),
+			calls:    make(chan struct{}, cap(read[chan struct{}](one, "validateThrottle"))),
+		}
+		*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if p.topic(m.GetTopic()) != nil {
+				return pubsub.ValidationAccept
+			}
+			return v.validate(ctx, from, m)
+		}
+		taken = append(taken, v)
+		r.err = one.err
+	}
+	return taken
+}
