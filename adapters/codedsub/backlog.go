@@ -82,7 +82,7 @@ func (b *backlog) add(c *parcel) {
 	for b.bytes > backlogBytes {
 		b.removeFirst()
 		b.dropped++
-		if b.dropped&(b.dropped-1) == 0 { // At powers of two, so that the log stays short.
+		if worthLogging(b.dropped) {
 			b.presence.topic.log.Warn("too many messages wait for the links, and the oldest are dropped", "dropped", b.dropped)
 		}
 	}

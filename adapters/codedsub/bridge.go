@@ -109,6 +109,7 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 		maxSize:   read[int](r, "maxMessageSize"),
 		seenFor:   read[time.Duration](r, "seenMsgTTL"),
 	}
+	sequence := locate[uint64](r, "counter")
 	lastSeen := read[timecache.Strategy](r, "seenMsgStrategy") == timecache.Strategy_LastSeen
 	p.ledger = newLedger(p.settings.messages.seenFor, lastSeen)
 	b.loop = read[chan func()](r, "eval")
@@ -126,7 +127,7 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 		return err
 	}
 	var err error
-	p.author, err = newAuthor(p.host, author, p.settings.messages.policy)
+	p.author, err = newAuthor(p.host, author, p.settings.messages.policy, sequence)
 	return err
 }
 
@@ -161,7 +162,8 @@ func (t *Topic) spread(shared *pubsub.Message) {
 	m := &pubsub.Message{Message: shallow(shared.Message), ID: shared.ID, ReceivedFrom: shared.ReceivedFrom, Local: shared.Local}
 	b.seen.Add(m.ID)
 	b.post(func() {
-		if b.delivered.Add(m.ID) {
+		isNew := b.delivered.Add(m.ID)
+		if isNew {
 			b.creditMesh(m, func(peer.ID) bool { return true })
 			b.tracer.DeliverMessage(m)
 		}

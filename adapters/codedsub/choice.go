@@ -38,8 +38,13 @@ func (p *presence) tend(ctx context.Context) {
 		for _, id := range failed {
 			t.doubt(id)
 		}
-		if !maps.Equal(chosen, dialled) && p.dial(chosen) {
-			dialled = chosen
+		if !maps.Equal(chosen, dialled) {
+			err := p.dial(chosen)
+			if err == nil {
+				dialled = chosen
+			} else {
+				t.log.Warn("cannot change the topic's peers", "error", err)
+			}
 		}
 		select {
 		case <-ticker.C:
@@ -52,17 +57,13 @@ func (p *presence) tend(ctx context.Context) {
 	}
 }
 
-// dial makes these the node's configured peers, and reports whether it could.
-func (p *presence) dial(peers peerSet) bool {
+// dial makes these the node's configured peers.
+func (p *presence) dial(peers peerSet) error {
 	var targets []string
 	for id := range peers {
 		targets = append(targets, p.topic.names.targetOf(id))
 	}
-	err := p.node.SetPeers(targets)
-	if err != nil {
-		p.topic.log.Warn("cannot change the topic's peers", "error", err)
-	}
-	return err == nil
+	return p.node.SetPeers(targets)
 }
 
 // offerToUnlinked gives the moved peers that found no room some of the IHAVEs

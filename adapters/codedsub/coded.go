@@ -2,8 +2,6 @@ package codedsub
 
 import (
 	"context"
-	"sync/atomic"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -112,20 +110,4 @@ func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strok
 		bridge.tracer.RejectMessage(m, pubsub.RejectValidationIgnored)
 	}
 	return verdict, said
-}
-
-// catchUpTime is how long after its first link a host may be fetching older messages.
-const catchUpTime = 5 * time.Second
-
-// catchUp holds the time of a stay's first link.
-type catchUp struct{ began atomic.Pointer[time.Time] }
-
-func (c *catchUp) begin() { c.began.CompareAndSwap(nil, new(time.Now())) }
-
-// catchingUp reports whether the host has just entered, and is fetching its peers'
-// last minute. Gossipsub would not have sent those messages, and some have gone
-// stale, so nobody is to blame for them.
-func (p *presence) catchingUp() bool {
-	began := p.catchUp.began.Load()
-	return (began == nil || time.Since(*began) < catchUpTime) && p.node.Status().FragmentsFetched > 0
 }

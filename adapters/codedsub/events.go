@@ -44,7 +44,8 @@ func (t *Topic) EventHandler() (*TopicEventHandler, error) {
 // either is read causes no event.
 func (h *TopicEventHandler) NextPeerEvent(ctx context.Context) (pubsub.PeerEvent, error) {
 	for {
-		if event, ok := h.take(); ok {
+		event, ok := h.take()
+		if ok {
 			return event, nil
 		}
 		select {

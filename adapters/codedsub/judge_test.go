@@ -45,20 +45,43 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 		second := make(chan bool)
 		go func() { second <- claim(false) }()
 		synctest.Wait()
-		if l.settle(k, ruling{verdict: strokkur.Ignore}); <-second {
+		l.settle(k, ruling{verdict: strokkur.Ignore})
+		if <-second {
 			t.Error("it was claimed twice")
 		}
-		if time.Sleep(30 * time.Second); !claim(true) {
+		time.Sleep(30 * time.Second)
+		if !claim(true) {
 			t.Error("a refusal could not be retried")
 		}
 		l.settle(k, ruling{verdict: strokkur.Accept})
-		if time.Sleep(59 * time.Second); claim(true) {
+		time.Sleep(59 * time.Second)
+		if claim(true) {
 			t.Error("it was forgotten early")
 		}
-		if time.Sleep(time.Second); !claim(false) || len(l.order)+len(l.rulings) > 0 {
+		time.Sleep(time.Second)
+		if !claim(false) || len(l.order)+len(l.rulings) > 0 {
 			t.Error("it was not forgotten")
 		}
 	})
+}
+
+func TestLedgerForgetsTheOldestPastItsLimit(t *testing.T) {
+	l := newLedger(time.Hour, false)
+	l.limit = 2
+	claim := func(id string) bool {
+		k := l.keyOf("tx", id)
+		_, claimed, _ := l.claim(t.Context(), k, false)
+		if claimed {
+			l.settle(k, ruling{verdict: strokkur.Accept})
+		}
+		return claimed
+	}
+	for _, id := range []string{"first", "second", "third"} {
+		claim(id)
+	}
+	if claim("second") || !claim("first") {
+		t.Error("the ledger did not keep just the newest two")
+	}
 }
 
 func FuzzMessage(f *testing.F) {

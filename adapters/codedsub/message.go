@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
@@ -24,14 +23,15 @@ var (
 
 // author makes the messages that a host publishes, as gossipsub would.
 type author struct {
-	id       peer.ID        // empty if messages are anonymous
-	key      crypto.PrivKey // nil unless they are signed
-	sequence atomic.Uint64
+	id  peer.ID        // empty if messages are anonymous
+	key crypto.PrivKey // nil unless they are signed
+	// sequence is gossipsub's own counter. A default ID has no topic in it, so with two
+	// counters, peers would take a transaction for a copy of a block.
+	sequence *uint64
 }
 
-func newAuthor(h host.Host, id peer.ID, policy pubsub.MessageSignaturePolicy) (*author, error) {
-	a := &author{id: id}
-	a.sequence.Store(uint64(time.Now().UnixNano()))
+func newAuthor(h host.Host, id peer.ID, policy pubsub.MessageSignaturePolicy, sequence *uint64) (*author, error) {
+	a := &author{id: id, sequence: sequence}
 	if policy != pubsub.StrictSign {
 		return a, nil
 	}
@@ -46,15 +46,17 @@ func newAuthor(h host.Host, id peer.ID, policy pubsub.MessageSignaturePolicy) (*
 func (a *author) write(topic string, data []byte, other pubsub.ProvideKey) (*pb.Message, error) {
 	id, key := a.id, a.key
 	if other != nil {
-		if key, id = other(); key == nil {
+		key, id = other()
+		if key == nil {
 			return nil, pubsub.ErrNilSignKey
-		} else if id == "" {
+		}
+		if id == "" {
 			return nil, pubsub.ErrEmptyPeerID
 		}
 	}
 	m := &pb.Message{Data: bytes.Clone(data), Topic: &topic}
 	if id != "" {
-		m.From, m.Seqno = []byte(id), binary.BigEndian.AppendUint64(nil, a.sequence.Add(1))
+		m.From, m.Seqno = []byte(id), binary.BigEndian.AppendUint64(nil, atomic.AddUint64(a.sequence, 1))
 	}
 	if key == nil {
 		return m, nil
@@ -63,7 +65,8 @@ func (a *author) write(topic string, data []byte, other pubsub.ProvideKey) (*pb.
 	if err != nil {
 		return nil, err
 	}
-	if m.Signature, err = key.Sign(signed); err != nil {
+	m.Signature, err = key.Sign(signed)
+	if err != nil {
 		return nil, fmt.Errorf("sign a message: %w", err)
 	}
 	if inline, _ := id.ExtractPublicKey(); inline == nil { // The ID is only a hash of a long key.
@@ -88,7 +91,8 @@ func signedBytes(m *pb.Message) ([]byte, error) {
 // encode makes the transaction of a message. It leaves out the topic, which the link implies.
 func encode(m *pb.Message) ([]byte, error) {
 	bare := shallow(m)
-	if bare.Topic = nil; bare.Data == nil && bare.Signature == nil {
+	bare.Topic = nil
+	if bare.Data == nil && bare.Signature == nil {
 		bare.Data = []byte{} // A transaction may not be empty.
 	}
 	return proto.Marshal(bare)

@@ -41,6 +41,7 @@ func (t *Topic) StateChanged() {
 
 // Evict says that the host has dropped a message, which a validator or a
 // subscription was given. The topic stops judging it and sending it on links.
+// Its origin can bring it back, by sending it again.
 func (t *Topic) Evict(m *pubsub.Message) {
 	here := t.presence.Load()
 	tx, err := encode(m.Message)

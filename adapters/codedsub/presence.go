@@ -144,9 +144,7 @@ func (p *presence) unlinkAll() {
 func (p *presence) setLinked(id peer.ID, up bool) {
 	t := p.topic
 	t.roster.set(id, linked, up)
-	if up {
-		p.catchUp.begin()
-	} else {
+	if !up {
 		t.doubt(id)
 	}
 	if !up && t.roster.shows(id, gossiping) {
@@ -159,10 +157,12 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 	switch anyLink := up || len(t.roster.with(linked)) > 0; {
 	case anyLink && p.linkedCtx == nil:
 		p.linkedCtx, p.endLinked = context.WithCancel(p.life)
+		p.catchUp.firstLinkOpened()
 		signal(p.own.ready)
 		signal(p.crossing.ready)
 	case !anyLink && p.linkedCtx != nil:
 		p.endLinked()
 		p.linkedCtx = nil
+		p.catchUp.lastLinkClosed(p.node.Status().FragmentsFetched)
 	}
 }

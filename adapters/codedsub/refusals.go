@@ -47,7 +47,8 @@ func (r *refusals) take() []string {
 }
 
 func (p *presence) requestRefused() {
-	if ids := p.refused.take(); len(ids) > 0 {
+	ids := p.refused.take()
+	if len(ids) > 0 {
 		p.topic.pubsub.bridge.request(p.topic.roster.with(linked).list(), ids)
 	}
 }

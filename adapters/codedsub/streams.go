@@ -65,7 +65,8 @@ func (s *streams) Accept(take func(transport.Link)) {
 			_ = raw.Reset() // The dialler will try again.
 			return
 		}
-		if !s.begin() {
+		begun := s.begin()
+		if !begun {
 			_ = raw.Reset()
 			return
 		}
@@ -80,7 +81,8 @@ func (s *streams) Accept(take func(transport.Link)) {
 }
 
 func (s *streams) Dial(address string, done func(transport.Link, error)) {
-	if !s.begin() {
+	begun := s.begin()
+	if !begun {
 		return
 	}
 	go func() {
@@ -155,7 +157,8 @@ func shakeHands(raw network.Stream) (secret [32]byte, err error) {
 	}
 	var ours, theirs [32]byte
 	_, _ = rand.Read(ours[:]) // It cannot fail.
-	if _, err = raw.Write(ours[:]); err == nil {
+	_, err = raw.Write(ours[:])
+	if err == nil {
 		_, err = io.ReadFull(raw, theirs[:])
 	}
 	subtle.XORBytes(secret[:], ours[:], theirs[:])

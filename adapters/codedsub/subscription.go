@@ -80,9 +80,11 @@ func (s *Subscription) Topic() string { return s.topic.name }
 func (s *Subscription) Next(ctx context.Context) (*pubsub.Message, error) {
 	for {
 		ended := context.Cause(s.life)
-		if m := s.pop(); m != nil {
+		m := s.pop()
+		if m != nil {
 			return m, nil
-		} else if ended != nil {
+		}
+		if ended != nil {
 			return nil, ended
 		}
 		select {
@@ -122,21 +124,31 @@ func (s *Subscription) push(m *pubsub.Message) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.bytes+weight(m) <= subscriptionBytes || len(s.queue) < s.buffer {
-		s.queue, s.bytes = append(s.queue, m), s.bytes+weight(m)
+		s.queue = append(s.queue, m)
+		s.bytes += weight(m)
 		signal(s.ready)
-	} else if s.missed++; s.missed&(s.missed-1) == 0 { // At powers of two, so that the log stays short.
+		return
+	}
+	s.missed++
+	if worthLogging(s.missed) {
 		s.topic.log.Warn("a subscription is too slow, and is missing messages", "missed", s.missed)
 	}
 }
 
-func (s *Subscription) pop() (m *pubsub.Message) {
+// worthLogging picks the powers of two from a rising count, so that the log stays short.
+func worthLogging(count uint64) bool { return count&(count-1) == 0 }
+
+func (s *Subscription) pop() *pubsub.Message {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.queue) == 0 {
 		return nil
 	}
-	m, s.queue[0], s.queue = s.queue[0], nil, s.queue[1:]
-	if s.bytes -= weight(m); len(s.queue) > 0 {
+	m := s.queue[0]
+	s.queue[0] = nil
+	s.queue = s.queue[1:]
+	s.bytes -= weight(m)
+	if len(s.queue) > 0 {
 		signal(s.ready) // Another caller may be waiting.
 	} else {
 		s.bytes = 0 // A reader may have changed the size of a message that it shares.

@@ -55,7 +55,8 @@ func (p *PubSub) shareUpload() {
 func divide(total float64, usages []usage) {
 	wants := make([]float64, len(usages))
 	for i, u := range usages {
-		if wants[i] = u.rate; u.rate >= hungry*u.share {
+		wants[i] = u.rate
+		if u.rate >= hungry*u.share {
 			wants[i] = total
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -124,15 +125,20 @@ func extended(function any) pubsub.ValidatorEx {
 	}
 }
 
-// validate runs the default validators and then the topic's, until one does not accept.
+// validate runs the default validators and then the topic's. As in gossipsub,
+// Ignore does not stop them, since a later one may still reject.
 func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
 	ctx, said := takeNotes(ctx)
-	for _, v := range t.pubsub.defaults {
-		if verdict := v.judge(ctx, m, t.log); verdict != strokkur.Accept {
-			return verdict, said()
+	verdict := strokkur.Accept
+	for _, v := range append(slices.Clip(t.pubsub.defaults), t.pubsub.validator(t.name)) {
+		own := v.judge(ctx, m, t.log)
+		switch {
+		case own == strokkur.Reject, own == strokkur.Later && verdict == strokkur.Accept:
+			return own, said()
+		case own == strokkur.Ignore:
+			verdict = own
 		}
 	}
-	verdict := t.pubsub.validator(t.name).judge(ctx, m, t.log)
 	return verdict, said()
 }
 

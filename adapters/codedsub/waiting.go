@@ -31,7 +31,8 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 	t := p.topic
 	ctx, cancel := context.WithTimeout(p.life, t.pubsub.settings.retention())
 	w := &waiter{key: t.keyOf(m), author: m.GetFrom(), weight: len(m.Data) + waitingOverhead, woken: make(chan struct{}, 1), cancel: cancel}
-	if !p.waiting.enter(w) {
+	hadRoom := p.waiting.enter(w)
+	if !hadRoom {
 		cancel()
 		return
 	}

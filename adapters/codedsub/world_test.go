@@ -12,6 +12,7 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/connmgr"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -75,9 +76,18 @@ type setup struct {
 	subnet int
 	coded  []Option
 	gossip []pubsub.Option // unless it is unbridged
+	// manager is nil for none.
+	manager connmgr.ConnManager
 
 	validator        pubsub.ValidatorEx // of the topic "tx"; nil for none
 	validatorOptions []pubsub.ValidatorOpt
+}
+
+// serial returns a setup that validates one message at a time, in the order of arrival.
+func (s setup) serial() setup {
+	s.gossip = append(slices.Clone(s.gossip), pubsub.WithValidateWorkers(1))
+	s.validatorOptions = []pubsub.ValidatorOpt{pubsub.WithValidatorInline(true)}
+	return s
 }
 
 // member is a host, with what it has been given in the topic "tx".
@@ -130,10 +140,11 @@ func (w *world) subscriber(s setup, peers ...*member) *member {
 
 func (m *member) boot() {
 	address := ma.StringCast(fmt.Sprintf("/ip4/198.18.%d.%d/tcp/4001", m.subnet, m.number+1))
-	m.run(must(m.w.network.AddPeer(keyOfMember(m.number), address)))
-}
-
-func (m *member) run(h host.Host) {
+	h := must(m.w.network.AddPeer(keyOfMember(m.number), address))
+	if m.manager != nil {
+		h.Network().Notify(m.manager.Notifee())
+		h = managedHost{h, m.manager}
+	}
 	m.Host = h
 	m.life, m.end = context.WithCancel(context.Background())
 	var register func(string, any, ...pubsub.ValidatorOpt) error
@@ -188,6 +199,7 @@ type inbox struct {
 	handle interface {
 		Publish(context.Context, []byte, ...pubsub.PubOpt) error
 		ListPeers() []peer.ID
+		SetScoreParams(*pubsub.TopicScoreParams) error
 		Close() error
 	}
 	cancel func() // nil without a subscription
