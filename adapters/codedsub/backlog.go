@@ -31,7 +31,9 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	ctx, cancel := context.WithCancel(context.WithValue(ctx, parcelKey{}, c))
 	defer cancel()
 	defer context.AfterFunc(linked, cancel)()
-	return p.node.Submit(ctx, c.tx)
+	err := p.node.Submit(ctx, c.tx)
+	p.submitted.Store(new(time.Now()))
+	return err
 }
 
 // judgeOwn is the node's validator for what it was given here.

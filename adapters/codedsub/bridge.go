@@ -41,6 +41,7 @@ type bridge struct {
 	router  *pubsub.GossipSubRouter
 	history *pubsub.MessageCache
 	mesh    map[string]map[peer.ID]struct{} // by topic
+	answers map[string]map[peer.ID]int      // how often a peer has asked for each message in history
 
 	defences   defences
 	validators gossipValidators
@@ -115,6 +116,7 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	b.loop = read[chan func()](r, "eval")
 	b.ids = read[messageIDs](r, "idGen")
 	b.history = read[*pubsub.MessageCache](r, "rt", "mcache")
+	b.answers = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
 	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
 	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.
 	b.defences = defencesOf(r)
@@ -163,10 +165,11 @@ func (t *Topic) spread(shared *pubsub.Message) {
 	b.seen.Add(m.ID)
 	b.post(func() {
 		isNew := b.delivered.Add(m.ID)
-		if isNew {
-			b.creditMesh(m, func(peer.ID) bool { return true })
-			b.tracer.DeliverMessage(m)
+		if !isNew {
+			return
 		}
+		b.creditMesh(m, func(peer.ID) bool { return true })
+		b.tracer.DeliverMessage(m)
 		switch {
 		case m.Local:
 		case t.roster.linksServeAll():
@@ -185,10 +188,22 @@ func (b *bridge) offerHistory(topic string, peers []peer.ID, wants func(inMesh b
 		for _, id := range peers {
 			_, inMesh := b.mesh[topic][id]
 			if len(ids) > 0 && wants(inMesh) && b.defences.admits(id, topic) {
+				b.allowAnswers(id, ids)
 				b.router.SendControl(id, &pb.ControlMessage{Ihave: []*pb.ControlIHave{{TopicID: &topic, MessageIDs: ids}}})
 			}
 		}
 	})
+}
+
+// allowAnswers lets a peer ask once more for each message. Gossipsub answers only as
+// often as it offers, and a peer punishes an offer that is not kept. It runs in the loop.
+func (b *bridge) allowAnswers(to peer.ID, ids []string) {
+	for _, id := range ids {
+		if b.answers[id] == nil {
+			b.answers[id] = map[peer.ID]int{}
+		}
+		b.answers[id][to]--
+	}
 }
 
 // request asks peers' gossipsubs for those messages that have not been seen.

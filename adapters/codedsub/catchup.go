@@ -3,47 +3,69 @@ package codedsub
 import (
 	"sync"
 	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
+// A new link brings the peer's last minute, which gossipsub would not have sent.
+// Some of that has gone stale, and a host that has restarted would blame whoever
+// brought back its own messages. A link does not say how old a message is. So
+// what a new link brings is delivered, but is neither scored nor given to
+// gossipsub. The peer's gossipsub overlaps with the link, and brings what is fresh.
 const (
-	// catchUpTime is how long a host may be fetching older messages, from the link that ends a time with none.
-	catchUpTime = 5 * time.Second
-	// catchUpInterval is the least time between two of those. A peer that is the
-	// host's only link could otherwise escape all blame by breaking it often.
-	catchUpInterval = time.Minute
+	newLinkTime = 3 * time.Second
+	// overlapTime adds one of gossipsub's heartbeats, and the handshake.
+	overlapTime = newLinkTime + 1500*time.Millisecond
+	// excuseInterval is the least time between two links of a peer on which
+	// rejections are excused. It could otherwise escape all blame by relinking.
+	excuseInterval = time.Minute
 )
 
-// catchUp knows when a host is fetching its peers' last minute. Gossipsub would
-// not have sent those messages, and some have gone stale, so nobody is to blame for them.
-type catchUp struct {
-	mu      sync.Mutex
-	linked  bool
-	began   time.Time
-	fetched uint64 // the node's count of fragments, when it last lost all links
+// openings knows when peers' links opened. It forgets those past maxNames.
+type openings struct {
+	mu    sync.Mutex
+	peers *simplelru.LRU[peer.ID, opening]
 }
 
-func (c *catchUp) firstLinkOpened() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.linked = true
-	if time.Since(c.began) >= catchUpInterval {
-		c.began = time.Now()
+type opening struct {
+	opened time.Time
+	// overlaps is false for a peer of the first release, whose gossipsub stops at once.
+	overlaps bool
+	// excused is when the last link opened on which a rejection was excused.
+	excused time.Time
+}
+
+func newOpenings() *openings {
+	peers, _ := simplelru.NewLRU[peer.ID, opening](maxNames, nil) // The size is valid.
+	return &openings{peers: peers}
+}
+
+func (o *openings) open(id peer.ID, overlaps bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	last, _ := o.peers.Peek(id)
+	o.peers.Add(id, opening{opened: time.Now(), overlaps: overlaps, excused: last.excused})
+}
+
+// find reports whether a peer's link is new, and whether gossipsub overlaps with it.
+func (o *openings) find(id peer.ID) (isNew, overlaps bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	l, _ := o.peers.Peek(id)
+	isNew = time.Since(l.opened) < newLinkTime
+	return isNew, isNew && l.overlaps
+}
+
+// excuse reports whether a rejection on a peer's new link goes unscored.
+func (o *openings) excuse(id peer.ID) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	l, _ := o.peers.Peek(id)
+	if !l.excused.Equal(l.opened) && l.opened.Sub(l.excused) < excuseInterval {
+		return false
 	}
-}
-
-func (c *catchUp) lastLinkClosed(fetched uint64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.linked = false
-	c.fetched = fetched
-}
-
-func (p *presence) catchingUp() bool {
-	c := &p.catchUp
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	since := time.Since(c.began)
-	// A link's first messages can come before the news that it has opened.
-	opening := !c.linked && since >= catchUpInterval
-	return (opening || since < catchUpTime) && p.node.Status().FragmentsFetched > c.fetched
+	l.excused = l.opened
+	o.peers.Add(id, l)
+	return true
 }

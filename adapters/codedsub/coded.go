@@ -16,6 +16,9 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 		return p.judgeOwn(ctx, tx)
 	}
 	<-p.started
+	if p.leaving.Load() {
+		return strokkur.Later // A verdict would keep the message from the host's next subscription.
+	}
 	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
 	if verdict == strokkur.Reject {
 		p.rejected.Add(1)
@@ -36,6 +39,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if verdict := p.vet(m); verdict != strokkur.Accept {
 		return verdict
 	}
+	isNew, overlaps := p.openings.find(from)
 	k, content := t.keyOf(m), ledger.contentOf(tx)
 	earlier, claimed, err := ledger.claim(ctx, k, false)
 	switch {
@@ -46,7 +50,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case !claimed:
 		ledger.markSent(k)
 		strokkur.Prioritize(ctx, earlier.priority)
-		if earlier.verdict != strokkur.Reject || !p.catchingUp() {
+		if !isNew {
 			bridge.tracer.DuplicateMessage(m)
 		}
 		return earlier.verdict
@@ -60,13 +64,18 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		return strokkur.Ignore
 	}
 
-	verdict, said := p.validateTraced(ctx, m)
+	validate := p.validateTraced
+	if isNew {
+		validate = p.validateOnNewLink
+	}
+	verdict, said := validate(ctx, m)
 	said.tell(ctx)
 	ledger.settle(k, ruling{verdict: verdict, priority: said.priority, content: content})
 	if verdict != strokkur.Accept {
 		return verdict
 	}
-	if t.relaying.Load() {
+	gossipBringsIt := overlaps && t.roster.shows(from, gossiping)
+	if t.relaying.Load() && !gossipBringsIt {
 		t.spread(m)
 	}
 	t.deliver(m)
@@ -104,10 +113,23 @@ func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strok
 	bridge.seen.Add(m.ID)
 	bridge.tracer.ValidateMessage(m)
 	verdict, said := t.validate(ctx, m)
-	if verdict == strokkur.Reject && !p.catchingUp() {
+	if verdict == strokkur.Reject {
 		bridge.tracer.RejectMessage(m, pubsub.RejectValidationFailed)
 	} else if verdict != strokkur.Accept {
 		bridge.tracer.RejectMessage(m, pubsub.RejectValidationIgnored)
+	}
+	return verdict, said
+}
+
+// validateOnNewLink leaves the score to gossipsub's own copy, if one comes.
+func (p *presence) validateOnNewLink(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
+	verdict, said := p.topic.validate(ctx, m)
+	if verdict != strokkur.Reject {
+		return verdict, said
+	}
+	excused := p.openings.excuse(m.ReceivedFrom)
+	if !excused {
+		p.topic.pubsub.bridge.tracer.RejectMessage(m, pubsub.RejectValidationFailed)
 	}
 	return verdict, said
 }

@@ -102,7 +102,10 @@ func perform(t *testing.T, p *plan, moved bool) *performance {
 		for _, e := range p.edges {
 			f.casts[e[0]].connect(f.casts[e[1]].member)
 		}
-		for _, r := range p.rounds {
+		for i, r := range p.rounds {
+			if i > 0 {
+				f.restart(r)
+			}
 			f.play(r)
 		}
 		for _, c := range f.casts {
@@ -151,13 +154,7 @@ func nameOf(m *pubsub.Message) string {
 }
 
 func (f *performance) play(r round) {
-	end := time.After(roundTime)
-	// Hosts go down and come up at one instant, which keeps their heartbeats in step.
-	for _, change := range r.changes {
-		if change.kind == restarts {
-			f.restart(f.casts[change.host])
-		}
-	}
+	end := time.After(roundTime - downTime)
 	var playing sync.WaitGroup
 	changed := map[int]chan struct{}{}
 	for _, change := range r.changes {
@@ -181,20 +178,34 @@ func (f *performance) play(r round) {
 	<-end
 }
 
-// restart cuts a host off first, as a crash would.
-func (f *performance) restart(c *cast) {
-	peers := f.plan.peersOf(c.number)
-	for _, other := range peers {
-		c.disconnect(f.casts[other].member)
+// restart takes the time before a round. Hosts come up at its start, which keeps their heartbeats in step.
+func (f *performance) restart(r round) {
+	var down []*cast
+	for _, change := range r.changes {
+		if change.kind == restarts {
+			down = append(down, f.casts[change.host])
+		}
 	}
-	f.collect(c)
-	check(c.Host.Close())
-	c.end()
-	c.restarts++
-	clear(c.blacklist)
-	c.boot()
-	for _, other := range peers {
-		c.connect(f.casts[other].member)
+	edges := slices.DeleteFunc(slices.Clone(f.plan.edges), func(e [2]int) bool {
+		return !slices.Contains(down, f.casts[e[0]]) && !slices.Contains(down, f.casts[e[1]])
+	})
+	// The connections go first, as in a crash.
+	for _, e := range edges {
+		f.casts[e[0]].disconnect(f.casts[e[1]].member)
+	}
+	for _, c := range down {
+		f.collect(c)
+		check(c.Host.Close())
+		c.end()
+		c.restarts++
+		clear(c.blacklist)
+	}
+	time.Sleep(downTime)
+	for _, c := range down {
+		c.boot()
+	}
+	for _, e := range edges {
+		f.casts[e[0]].connect(f.casts[e[1]].member)
 	}
 }
 

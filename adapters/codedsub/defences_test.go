@@ -169,13 +169,49 @@ func TestAHostThatCatchesUpBlamesNobodyForStaleMessages(t *testing.T) {
 	})
 }
 
+// Gossipsub blames whoever sends a host a message of its own that it does not remember.
+func TestCatchingUpPutsNoOldMessageOnGossipSub(t *testing.T) {
+	inWorld(t, func(w *world) {
+		early := w.subscriber(setup{system: bridged})
+		w.subscriber(setup{system: bridged}, early)
+		time.Sleep(settle)
+		early.say("old")
+		time.Sleep(20 * time.Second)
+
+		late := w.subscriber(setup{system: bridged})
+		behind := w.subscriber(setup{system: gossipOnly}, late)
+		time.Sleep(settle)
+		late.connect(early)
+		time.Sleep(newLinkTime / 2) // The mesh forms.
+		fresh := numbered("fresh", 30)
+		early.sayEvery(2*overlapTime/30, fresh)
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, append(fresh, "old")...)
+		w.expect("its old peer", behind.inbox, fresh...)
+	})
+}
+
+func TestFreshSpamOnANewLinkIsScored(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		spammer := w.subscriber(setup{system: s}, to)
+		time.Sleep(newLinkTime / 2)
+		spammer.say("spam")
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) != 1 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
 func TestAnOutageExcusesStaleMessagesOnceAMinute(t *testing.T) {
 	inWorld(t, func(w *world) {
 		var board scoreboard
 		hub := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged}, hub)
 		flaky := w.subscriber(setup{system: bridged, gossip: board.options(strictScores()), validator: rejectSpam}, hub)
-		time.Sleep(catchUpInterval)
+		time.Sleep(settle)
 
 		for outage, punished := range []int{0, 1} {
 			flaky.disconnect(hub)

@@ -17,6 +17,9 @@ const (
 	// roundTime is gossipsub's period for ending back-offs. A round's changes come
 	// at its start, so grafts fall in its first two seconds and in its last.
 	roundTime = 15 * time.Second
+	// downTime is how long a host is down before it restarts. If its peers meet it
+	// again at once, their gossipsubs may take the new connection for the old.
+	downTime = time.Second
 	// Publications fall between these times in a round.
 	firstPublication, lastPublication = 3 * time.Second, 6 * time.Second
 	rounds                            = 4

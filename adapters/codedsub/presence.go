@@ -16,8 +16,7 @@ import (
 const (
 	// gossipMemory is how long gossipsub keeps a message by default.
 	gossipMemory = 5 * time.Second
-	// leavePatience is how long a host that leaves waits to send what it holds.
-	// The node's own Close may take a second more.
+	// leavePatience is the most that a host which leaves waits for a message to be confirmed.
 	leavePatience = 3 * time.Second
 	// pollInterval is how often a wait looks again at what gives no signal.
 	pollInterval = 50 * time.Millisecond
@@ -34,8 +33,11 @@ type presence struct {
 	hold          hold
 	waiting       *waitingRoom
 	refused       refusals
-	catchUp       catchUp
+	openings      *openings
 	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
+	// submitted is when the node was last given a message; nil if it never was.
+	submitted atomic.Pointer[time.Time]
+	leaving   atomic.Bool
 
 	life    context.Context
 	end     context.CancelFunc
@@ -48,7 +50,7 @@ type presence struct {
 }
 
 func newPresence(t *Topic) (*presence, error) {
-	p := &presence{topic: t, prober: newProber(t), started: make(chan struct{})}
+	p := &presence{topic: t, prober: newProber(t), openings: newOpenings(), started: make(chan struct{})}
 	p.life, p.end = context.WithCancel(context.Background())
 	p.own, p.crossing = newBacklog(p), newBacklog(p)
 	p.waiting = newWaitingRoom()
@@ -57,7 +59,7 @@ func newPresence(t *Topic) (*presence, error) {
 	c.Validator = p.judge
 	c.ValidatorConcurrency = t.pubsub.linkConcurrency(t.name)
 	c.Transport = func(maxMessage int) (transport.Transport, error) {
-		p.streams = newStreams(t, maxMessage)
+		p.streams = newStreams(t, p.openings, maxMessage)
 		return p.streams, nil
 	}
 	var err error
@@ -78,11 +80,13 @@ func (p *presence) start() {
 }
 
 func (p *presence) stop() {
+	p.leaving.Store(true)
 	p.flush()
 	// First, so that a peer that loses its link and probes finds the host gone.
 	p.topic.pubsub.host.RemoveStreamHandler(p.topic.protocol)
 	p.end()
 	p.workers.Wait()
+	_ = p.streams.Close() // It cannot fail. With a link, the node would wait for confirmations again.
 	if err := p.node.Close(); err != nil {
 		p.topic.log.Warn("the topic's node did not close cleanly", "error", err)
 	}
@@ -97,10 +101,16 @@ func (p *presence) flush() {
 	for ctx.Err() == nil && p.owes() {
 		pause(ctx, pollInterval)
 	}
-	if linked := p.whileLinked(); linked != nil {
-		defer context.AfterFunc(linked, cancel)()
-		_ = p.node.Flush(ctx) // Gossipsub offers what is left, when the links close.
+	linked, submitted := p.whileLinked(), p.submitted.Load()
+	if linked == nil || submitted == nil {
+		return
 	}
+	defer context.AfterFunc(linked, cancel)()
+	// Peers never confirm what they refuse. Unless a link is full, an older message has had its time.
+	if s := p.node.Status(); s.FullLinks == 0 && !s.FullUplink {
+		defer time.AfterFunc(leavePatience-time.Since(*submitted), cancel).Stop()
+	}
+	_ = p.node.Flush(ctx) // Gossipsub offers what is left, when the links close.
 }
 
 // owes reports whether a backlog is still to be sent. Own messages wait for a link that is on its way.
@@ -157,12 +167,10 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 	switch anyLink := up || len(t.roster.with(linked)) > 0; {
 	case anyLink && p.linkedCtx == nil:
 		p.linkedCtx, p.endLinked = context.WithCancel(p.life)
-		p.catchUp.firstLinkOpened()
 		signal(p.own.ready)
 		signal(p.crossing.ready)
 	case !anyLink && p.linkedCtx != nil:
 		p.endLinked()
 		p.linkedCtx = nil
-		p.catchUp.lastLinkClosed(p.node.Status().FragmentsFetched)
 	}
 }

@@ -31,13 +31,16 @@ type roster struct {
 	unlinked int              // gossiping peers that have no link
 	// Before bypassUntil, gossipsub serves linked peers too.
 	bypassUntil time.Time
+	// overlaps has the same for single peers, and lastOverlap the latest of those times.
+	overlaps    map[peer.ID]time.Time
+	lastOverlap time.Time
 	handlers    []*TopicEventHandler
 
 	reviewing sync.Mutex // keeps an older answer of the peerstore from following a newer
 }
 
 func newRoster() roster {
-	return roster{signs: map[peer.ID]sign{}, changed: make(chan struct{}, 1)}
+	return roster{signs: map[peer.ID]sign{}, overlaps: map[peer.ID]time.Time{}, changed: make(chan struct{}, 1)}
 }
 
 // ListPeers returns the connected peers that are in the topic, linked or not.
@@ -99,14 +102,16 @@ func (r *roster) with(signs sign) peerSet {
 func (r *roster) linkServes(id peer.ID) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.signs[id]&linked != 0 && !time.Now().Before(r.bypassUntil)
+	now := time.Now()
+	return r.signs[id]&linked != 0 && !now.Before(r.bypassUntil) && !now.Before(r.overlaps[id])
 }
 
 // linksServeAll is linkServes for all of gossipsub's peers.
 func (r *roster) linksServeAll() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.unlinked == 0 && !time.Now().Before(r.bypassUntil)
+	now := time.Now()
+	return r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
 }
 
 // unlinkedShare is the share of the topic's peers that only gossipsub serves.
@@ -121,6 +126,16 @@ func (r *roster) bypassLinks() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.bypassUntil = time.Now().Add(gossipMemory)
+}
+
+// overlap has gossipsub go on serving a peer while its link is new.
+func (r *roster) overlap(id peer.ID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(r.overlaps, func(_ peer.ID, until time.Time) bool { return until.Before(now) })
+	r.lastOverlap = now.Add(overlapTime)
+	r.overlaps[id] = r.lastOverlap
 }
 
 func (r *roster) clear() {

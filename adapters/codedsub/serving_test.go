@@ -207,19 +207,26 @@ func TestClosingATopicSendsWhatWasPublished(t *testing.T) {
 	})
 }
 
-func TestClosingGivesUpOnAPeerThatNeverConfirms(t *testing.T) {
-	inWorld(t, func(w *world) {
-		hub := w.subscriber(setup{system: bridged, validator: verdicts(map[string]pubsub.ValidationResult{"early": Later})})
-		visitor := w.subscriber(setup{system: bridged}, hub)
-		time.Sleep(settle)
+func TestClosingWaitsOnlyForRecentMessagesAndCostsTheNextSubscriptionNothing(t *testing.T) {
+	for age, want := range map[time.Duration]time.Duration{0: leavePatience, leavePatience: 0} {
+		inWorld(t, func(w *world) {
+			hub := w.subscriber(setup{system: bridged, validator: rejectSpam})
+			visitor := w.subscriber(setup{system: bridged}, hub)
+			time.Sleep(settle)
+			visitor.say("spam, which is never confirmed")
+			time.Sleep(age)
 
-		visitor.say("early")
-		began := time.Now()
-		visitor.leave()
-		if took := time.Since(began); took < leavePatience || took > leavePatience+time.Second {
-			w.t.Errorf("closing took %v", took)
-		}
-	})
+			time.AfterFunc(100*time.Millisecond, func() { hub.say("meanwhile") })
+			began := time.Now()
+			visitor.leave()
+			if took := time.Since(began); took.Round(100*time.Millisecond) != want {
+				w.t.Errorf("%v after a message, closing took %v", age, took)
+			}
+			visitor.inbox = visitor.subscribe("tx")
+			time.Sleep(settle)
+			w.expect("the next subscription", visitor.inbox, "meanwhile")
+		})
+	}
 }
 
 func TestALimitForBlocksStopsNothing(t *testing.T) {

@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
 	"io"
@@ -35,6 +36,7 @@ var errLeft = errors.New("node has left the topic")
 // stream of a topic's protocol.
 type streams struct {
 	topic      *Topic
+	openings   *openings
 	maxMessage int
 
 	life    context.Context
@@ -46,8 +48,8 @@ type streams struct {
 	links   map[*link]bool
 }
 
-func newStreams(t *Topic, maxMessage int) *streams {
-	s := &streams{topic: t, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[*link]bool{}}
+func newStreams(t *Topic, openings *openings, maxMessage int) *streams {
+	s := &streams{topic: t, openings: openings, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[*link]bool{}}
 	s.life, s.end = context.WithCancelCause(context.Background())
 	return s
 }
@@ -130,14 +132,16 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 	ctx, cancel := context.WithTimeout(s.life, handshakeTimeout)
 	defer cancel()
 	inTime := context.AfterFunc(ctx, func() { _ = raw.Reset() })
-	secret, err := shakeHands(raw)
+	from := raw.Conn().RemotePeer()
+	s.topic.roster.overlap(from) // First, since the peer relies on it once it has the greeting.
+	secret, overlaps, err := shakeHands(raw)
 	if !inTime() {
 		return nil, ctx.Err()
 	} else if err != nil {
 		_ = raw.Reset() // The first error is the one to report.
 		return nil, err
 	}
-	from := raw.Conn().RemotePeer()
+	s.openings.open(from, overlaps)
 	config := stream.Config{Peer: s.topic.names.learn(from), Outbound: outbound, Secret: secret, MaxMessage: s.maxMessage}
 	if ip, err := manet.ToIP(raw.Conn().RemoteMultiaddr()); err == nil {
 		address, _ := netip.AddrFromSlice(ip)
@@ -146,23 +150,37 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 	return &link{stream.New(abrupt{raw}, config), from}, nil
 }
 
-// shakeHands returns the link's secret, to which each end gives random bytes.
-func shakeHands(raw network.Stream) (secret [32]byte, err error) {
+// shakeHands returns the link's secret, to which each end gives its greeting, and
+// whether the peer's gossipsub overlaps with a new link.
+func shakeHands(raw network.Stream) (secret [32]byte, overlaps bool, err error) {
 	if err := raw.Scope().SetService(service); err != nil {
-		return secret, err
+		return secret, false, err
 	}
 	// It is released with the stream.
 	if err := raw.Scope().ReserveMemory(linkMemory, network.ReservationPriorityMedium); err != nil {
-		return secret, err
+		return secret, false, err
 	}
-	var ours, theirs [32]byte
+	var ours, theirs greeting
 	_, _ = rand.Read(ours[:]) // It cannot fail.
+	ours = ours.marked()
 	_, err = raw.Write(ours[:])
 	if err == nil {
 		_, err = io.ReadFull(raw, theirs[:])
 	}
 	subtle.XORBytes(secret[:], ours[:], theirs[:])
-	return secret, err
+	return secret, theirs == theirs.marked(), err
+}
+
+// greeting is random bytes.
+type greeting [32]byte
+
+// marked ends the greeting with a hash of its start. That promises an overlap, and
+// looks random to a peer that does not know of it.
+func (g greeting) marked() greeting {
+	const randomBytes = 24
+	hash := sha256.Sum256(g[:randomBytes])
+	copy(g[randomBytes:], hash[:])
+	return g
 }
 
 func (s *streams) countInbound(id peer.ID, change int) int {

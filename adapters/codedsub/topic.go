@@ -107,7 +107,7 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 }
 
 // Close leaves the topic, which can then be joined again. It first waits up to
-// four seconds for peers to confirm what was published. It fails while there is a
+// three seconds for peers to confirm what was published. It fails while there is a
 // subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()

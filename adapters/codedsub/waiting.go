@@ -38,6 +38,7 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 	}
 	go func() {
 		defer p.waiting.leave(w)
+		spread := sync.OnceFunc(func() { t.spread(m) }) // Gossipsub has dropped its own copy.
 		verdict, wait := strokkur.Later, firstRetry
 		for verdict == strokkur.Later {
 			p.waiting.await(w, said.waitsFor, turn)
@@ -49,9 +50,10 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 				return
 			}
 			turn = p.waiting.turn()
-			verdict, said = p.carry(ctx, m, func() { t.spread(m) }) // Gossipsub has dropped its own copy.
+			verdict, said = p.carry(ctx, m, spread)
 		}
 		if verdict == strokkur.Accept {
+			spread() // A new link's copy may have been accepted first.
 			p.waiting.guess(w)
 		}
 	}()

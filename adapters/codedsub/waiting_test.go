@@ -55,7 +55,7 @@ func TestAParentWakesItsChildWhicheverWayEachCame(t *testing.T) {
 		t.Run("parent on "+string(parentsSystem), func(t *testing.T) {
 			withWaitingChild(t, func(w *world, to *member, f *family) {
 				other := w.subscriber(setup{system: parentsSystem}, to)
-				time.Sleep(settle + 1500*time.Millisecond)
+				time.Sleep(settle)
 				other.say("parent")
 				eventually(w.t, "the parent came", f.hasParent.Load)
 				time.Sleep(promptly)

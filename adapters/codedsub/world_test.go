@@ -21,8 +21,9 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 )
 
-// settle is long enough for links and meshes to form, or for a message to arrive.
-const settle = 4 * time.Second
+// settle is long enough for links and meshes to form and for gossipsub to stop
+// overlapping, or for a message to arrive.
+const settle = 6 * time.Second
 
 // world is a network in memory and in virtual time. Its addresses are only labels.
 // They are not loopback, which identify's limits would spare.
