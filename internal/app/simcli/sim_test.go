@@ -81,6 +81,7 @@ func TestWrongUsage(t *testing.T) {
 		tiny + "--spammers 2":                    "without --spam-tps",
 		tiny + "--spammers 0 --spam-tps 5":       "at least one spammer",
 		tiny + "--origins 5":                     "origins is 5",
+		tiny + "--named":                         "without --chain",
 		tiny + "--chain -1":                      "chain is -1",
 		tiny + "--turncoats 0.75":                "leave 1 of 4",
 		tiny + "--churn 0.1 --join-at 1s":        "under churn",

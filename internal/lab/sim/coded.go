@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/cluster"
@@ -48,8 +47,9 @@ func (s *coded) start(index int) error {
 		n.ValidateTime = s.config.ValidationTime
 		n.Validate = func(call *host.Call) host.Verdict {
 			if number, known := s.number(call.Transaction); known {
-				call.Prioritize(s.txs[number].priority)
-				return validate(number)
+				verdict := validate(number)
+				s.annotate(call, number, verdict)
+				return verdict
 			}
 			return host.Accept // A validator must not hide a wrong delivery.
 		}
@@ -105,12 +105,21 @@ func (s *coded) neededRate() float64 {
 
 func (s *coded) submit(node int, numbers []int) bool {
 	txs, notes := make([][]byte, len(numbers)), make([]host.Notes, len(numbers))
+	var provided []uint64
 	for i, number := range numbers {
-		txs[i], notes[i].Rank = s.txs[number].bytes, fair.RankOf(s.txs[number].priority)
+		call := &host.Call{Transaction: s.txs[number].bytes, Local: true}
+		s.annotate(call, number, host.Accept)
+		txs[i] = call.Transaction
+		notes[i] = call.Notes()
+		provided = append(provided, notes[i].Provides...)
 	}
 	err := s.nodes[node].Submit(txs, notes...)
 	if errors.Is(err, cluster.ErrFull) {
 		return false
+	}
+	if err == nil {
+		// A child from another entry may already wait at this node's validator.
+		s.nodes[node].Engine.Provide(provided)
 	}
 	s.err = errors.Join(s.err, err)
 	return true

@@ -81,6 +81,8 @@ type Config struct {
 	BackgroundSize int
 	// Transactions come in runs of Chain, each valid only after the one before.
 	Chain int
+	// Named has validators name each transaction's parent. The baselines need no names.
+	Named bool
 	// ValidationTime is the length of each call of a node's validator.
 	ValidationTime time.Duration
 	// Idle passes between linking and the warm-up.

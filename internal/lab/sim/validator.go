@@ -1,6 +1,11 @@
 package sim
 
-import "github.com/strokkur/strokkur/internal/delivery/host"
+import (
+	"context"
+	"strconv"
+
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
 
 // validators are those of all nodes, whatever the scheme.
 type validators struct {
@@ -32,6 +37,23 @@ func (v *validators) of(node int) func(tx int) host.Verdict {
 		}
 		v.accepted.mark(node, number)
 		return host.Accept
+	}
+}
+
+// annotate says what a real node's validator says of a transaction beside its
+// verdict. A transaction's name is its number.
+func (r *run) annotate(call *host.Call, number int, verdict host.Verdict) {
+	tx := &r.txs[number]
+	call.Prioritize(tx.priority)
+	if !r.config.Named {
+		return
+	}
+	ctx := call.Context(context.Background())
+	if tx.after >= 0 {
+		host.WaitsFor(ctx, strconv.Itoa(int(tx.after)))
+	}
+	if verdict == host.Accept {
+		host.Provides(ctx, strconv.Itoa(number))
 	}
 }
 

@@ -32,7 +32,7 @@ type Flags struct {
 // companions are flags, each with one that it needs.
 var companions = [][2]string{
 	{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}, {"loss-burst", "loss"}, {"spammers", "spam-tps"}, {"spam-tps", "spammers"},
-	{"background-size", "background-tps"},
+	{"background-size", "background-tps"}, {"named", "chain"},
 }
 
 // Args are a command line of sim. A later flag overrides an earlier one.
@@ -123,6 +123,7 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.Float64Var(&c.BackgroundTPS, "background-tps", 0, "more transactions per second from the same origins, which are not measured")
 	flags.IntVar(&c.BackgroundSize, "background-size", 0, "the `bytes` of each of those (default: as for the others)")
 	flags.IntVar(&c.Chain, "chain", 0, "submit in runs of this many, 1 ms apart, each valid only after the one before")
+	flags.BoolVar(&c.Named, "named", false, "with --chain, have validators name each parent with WaitsFor and Provides")
 	flags.DurationVar(&c.ValidationTime, "validation-time", 0, "how long a node judges a transaction before it delivers or relays it")
 	flags.DurationVar(&c.Idle, "idle", 0, "time without load before the warm-up")
 	flags.DurationVar(&c.Warmup, "warmup", c.Warmup, "time under load before measuring")

@@ -34,13 +34,11 @@ func (t *table) overload(o Options, drawn simflags.Args) {
 	urgent := func(name string, network simflags.Args, flags string, most float64) {
 		args, idle := network.With("--tps %d --urgent 0.01 %s", flood, flags), network.With("--tps 100")
 		t.compare("overload/urgent/"+name, args, []simflags.Args{idle}, func(r sim.Result, references []sim.Result) []Figure {
-			if r.UrgentDelivery == nil {
-				return []Figure{atMost("runs too short for an urgent one", 1, 0)}
+			figures := []Figure{urgentArrive(r)}
+			if r.UrgentLatencyP99 != nil {
+				figures = append(figures, atMost("urgent p99 over idle's", *r.UrgentLatencyP99/references[0].LatencyP99, most))
 			}
-			return []Figure{
-				atMost("share of urgent undelivered", 1-*r.UrgentDelivery, 0),
-				atMost("urgent p99 over idle's", *r.UrgentLatencyP99/references[0].LatencyP99, most),
-			}
+			return figures
 		})
 		t.shed()
 	}
@@ -51,11 +49,22 @@ func (t *table) overload(o Options, drawn simflags.Args) {
 	// With calls of this length, a validator judges a fifth of the flood.
 	slow := 5 * time.Duration(policy.Default().ValidatorConcurrency) * time.Second / flood
 	urgent("validators", unlimited.With("--validation-time %v", slow), "", 2)
+	// Five times what an uplink carries. Four in five urgent transactions need parents of ordinary rank.
+	t.add("overload/urgent/named", base.With("--tps 5000 --urgent 0.01 --chain 5 --named=true"), urgentArrive)
+	t.shed()
 
 	t.add("overload/spam", base.With("--tps 100 --spammers 2 --spam-tps %d", flood), p99Latency(2))
 	t.add("overload/recovery", base.With("--tps 2000 --warmup 0s --drain 90s"), func(r sim.Result) Figure {
 		return atMost("longest latency, s", r.LatencyMax, 90)
 	})
+}
+
+// urgentArrive requires every urgent transaction at every honest node.
+func urgentArrive(r sim.Result) Figure {
+	if r.UrgentDelivery == nil {
+		return atMost("runs too short for an urgent one", 1, 0)
+	}
+	return atMost("share of urgent undelivered", 1-*r.UrgentDelivery, 0)
 }
 
 // shed says of the last row that it cannot deliver all of its load.
