@@ -141,19 +141,38 @@ func (b *Backlog) Stored(number uint64) (s store.Submission, open bool) {
 	if t == nil {
 		return s, false
 	}
-	if s.Ticket = number; len(t.dropped) == 0 {
-		s.Transactions, s.Ranks = t.GetTransactions(), t.GetRanks()
-		return s, true
+	return store.Submission{
+		Ticket:       number,
+		Transactions: without(t.dropped, t.GetTransactions()),
+		Ranks:        without(t.dropped, t.GetRanks()),
+		Names:        without(t.dropped, t.names()),
+	}, true
+}
+
+// names has one for each transaction, or none if no transaction has a name.
+func (t *ticket) names() []store.Names {
+	if len(t.GetNames()) == 0 {
+		return nil
 	}
-	for i, tx := range t.GetTransactions() {
-		if t.dropped[i] {
-			continue
-		}
-		if s.Transactions = append(s.Transactions, tx); len(t.GetRanks()) > 0 {
-			s.Ranks = append(s.Ranks, t.GetRanks()[i])
+	names := make([]store.Names, len(t.GetTransactions()))
+	for _, given := range t.GetNames() {
+		names[given.GetIndex()] = store.Names{WaitsFor: given.GetWaitsFor(), Provides: given.GetProvides()}
+	}
+	return names
+}
+
+// without leaves out the items at the dropped indexes. It does not change its argument.
+func without[T any](dropped map[int]bool, items []T) []T {
+	if len(dropped) == 0 {
+		return items
+	}
+	var kept []T
+	for i, item := range items {
+		if !dropped[i] {
+			kept = append(kept, item)
 		}
 	}
-	return s, true
+	return kept
 }
 
 // Restore takes a submission that an earlier run accepted, even past the limit.
@@ -163,6 +182,10 @@ func (b *Backlog) Restore(s store.Submission) *mail.Submission {
 		var notes host.Notes
 		if i < len(s.Ranks) {
 			notes.Rank = fair.Rank(s.Ranks[i])
+		}
+		if i < len(s.Names) {
+			notes.WaitsFor = s.Names[i].WaitsFor
+			notes.Provides = s.Names[i].Provides
 		}
 		b.Extend(s.Ticket, tx, notes)
 	}

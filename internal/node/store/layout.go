@@ -14,7 +14,7 @@ import (
 // storeVersion is the database's format. Version 1 has two buckets. "node"
 // holds "version", "owner" (the identity) and "peers". "outbox" holds each
 // submission under its big-endian ticket, and their count as its sequence.
-// A third bucket, "ranks", is optional: see ranks.go.
+// The buckets "ranks" and "names" are optional: see optional.go.
 // Every value is sealed with a checksum, as bbolt has none for its pages.
 const storeVersion = 1
 
@@ -53,7 +53,7 @@ func apply(tx *bolt.Tx, change Change) error {
 			count--
 		}
 	}
-	if err := applyRanks(tx, change); err != nil {
+	if err := applyOptional(tx, change); err != nil {
 		return err
 	}
 	for _, submission := range change.Put {
@@ -97,7 +97,7 @@ func (s *Store) read(tx *bolt.Tx) (found snapshot, err error) {
 	if err := cmp.Or(ownerErr, peersErr, outboxErr); err != nil {
 		return found, s.damaged(err)
 	}
-	readRanks(tx, found.Submissions)
+	readOptional(tx, found.Submissions)
 	// Check runs on a goroutine that guard does not cover, so it comes last,
 	// when all that it will read is known to lie within the file.
 	for problem := range tx.Check() {

@@ -51,7 +51,7 @@ func TestRanksThatAreStaleOrDamagedCountAsZero(t *testing.T) {
 		return cmp.Or(
 			put(tx.Bucket(outboxBucket), ticketKey(1), packTransactions(reused.Transactions)), // as a release without ranks would
 			tx.Bucket(ranksBucket).Put(ticketKey(2), []byte("x")),
-			tx.Bucket(ranksBucket).Put(ticketKey(3), seal(rankedKey(&short), []byte{0, 5})))
+			tx.Bucket(ranksBucket).Put(ticketKey(3), seal(contentKey(&short), []byte{0, 5})))
 	}))
 	requireAfterReopening(t, s, dir, reused, ranked(2, "b"), short, ranked(4, "d", 7, 8))
 }

@@ -47,6 +47,8 @@ type Submission struct {
 	Transactions [][]byte
 	// Ranks has one for each transaction, or none if all are zero.
 	Ranks []uint32
+	// Names has one for each transaction, or none if no transaction has a name.
+	Names []Names
 }
 
 // Contents is what a data directory held when it was opened.
