@@ -26,8 +26,11 @@ const (
 
 	// An address that fails rests for firstRest, and twice as long each time.
 	firstRest, longestRest = 2 * time.Second, time.Minute
-	// How many failures in a row remove an address.
-	hearsayPatience, lostPatience, triedPatience = 2, 10, 100
+	// How many failures in a row remove an address that no dial has reached.
+	hearsayPatience, lostPatience = 2, 10
+	// Failures never remove a tried address, which may be behind a partition.
+	// After dormantAfter in a row it is picked last, and rests for dormantRest.
+	dormantAfter, dormantRest = 30, 5 * time.Minute
 )
 
 // Known is an address and what is remembered of it across restarts.
@@ -38,6 +41,10 @@ type Known struct {
 	Source netip.Addr
 	// Tried says that a dial to it has succeeded.
 	Tried bool
+	// Missed says that the node is worth dialling even with enough links: its
+	// last link did not end by agreement, or it was tried and has failed since.
+	// It is true while there is a link, so that it also holds after a crash.
+	Missed bool
 }
 
 type entry struct {
@@ -49,6 +56,8 @@ type entry struct {
 	failures int           // dials in a row
 	restTill time.Duration
 }
+
+func (e *entry) dormant() bool { return e.failures >= dormantAfter }
 
 // Book is a bounded set of addresses.
 type Book struct {
@@ -98,10 +107,10 @@ func (b *Book) Hear(id transport.ID, address netip.AddrPort, source netip.Addr) 
 
 // Meet records that the node at address has proved id on a link.
 func (b *Book) Meet(id transport.ID, address netip.AddrPort, dialled bool) {
-	e := &entry{Known: Known{ID: id, Address: address, Source: address.Addr()}, met: true, linked: true}
+	e := &entry{Known: Known{ID: id, Address: address, Source: address.Addr(), Missed: true}, met: true, linked: true}
 	old := b.index[address]
 	if old != nil && old.Tried {
-		b.changed = b.changed || old.ID != id
+		b.changed = b.changed || old.ID != id || !old.Missed
 		e.Tried = true
 		*old = *e
 		return
@@ -122,9 +131,10 @@ func (b *Book) Claim(id transport.ID, address netip.AddrPort, source netip.Addr)
 	case !mayKnow(source, address):
 		return false
 	case old == nil:
-		return b.add(&entry{Known: Known{ID: id, Address: address, Source: source}, met: true, linked: true})
+		return b.add(&entry{Known: Known{ID: id, Address: address, Source: source, Missed: true}, met: true, linked: true})
 	case old.ID == id:
 		*old = entry{Known: old.Known, met: true, linked: true}
+		b.setMissed(old, true)
 	}
 	return old.ID == id
 }
@@ -148,7 +158,13 @@ var restAfter = [...]time.Duration{Lost: firstRest, Spare: firstRest / 4, Full: 
 func (b *Book) Part(now time.Duration, address netip.AddrPort, how Parting) {
 	if e := b.index[address]; e != nil {
 		e.linked, e.lost, e.parted, e.restTill = false, how == Lost, now, now+restAfter[how]
+		b.setMissed(e, how == Lost)
 	}
+}
+
+func (b *Book) setMissed(e *entry, missed bool) {
+	b.changed = b.changed || e.Missed != missed
+	e.Missed = missed
 }
 
 // Fail records a dial that gave no link. It removes no address while the node
@@ -160,10 +176,15 @@ func (b *Book) Fail(now time.Duration, address netip.AddrPort, cutOff bool) {
 	}
 	e.restTill = now + min(firstRest<<min(e.failures, 10), longestRest)
 	e.failures++
-	patience := hearsayPatience
 	if e.Tried {
-		patience = triedPatience
-	} else if e.lost {
+		b.setMissed(e, true)
+		if e.dormant() && !cutOff {
+			e.restTill = now + dormantRest
+		}
+		return
+	}
+	patience := hearsayPatience
+	if e.lost {
 		patience = lostPatience
 	}
 	if e.failures >= patience && !cutOff {

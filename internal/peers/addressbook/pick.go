@@ -20,8 +20,8 @@ type Query struct {
 	Usable func(Known) bool
 	// Outbound counts the node's outbound links and dials by their Range.
 	Outbound map[netip.Prefix]int
-	// OnlyLost takes only a node whose link broke.
-	OnlyLost bool
+	// OnlyMissed takes only an address that is Missed.
+	OnlyMissed bool
 }
 
 // Pick chooses an address to dial. It draws a bucket before an address, so that
@@ -36,7 +36,7 @@ func (b *Book) Pick(now time.Duration, q Query) (chosen Known, wake time.Duratio
 		for j := range bucket {
 			e := bucket[(start+j)%len(bucket)]
 			switch {
-			case (q.OnlyLost && !e.lost) || !q.Usable(e.Known):
+			case (q.OnlyMissed && !e.Missed) || !q.Usable(e.Known):
 			case e.restTill > now:
 				if wake == 0 || e.restTill < wake {
 					wake = e.restTill
@@ -56,8 +56,11 @@ func (e *entry) drawback(q Query) int {
 	if e.failures > 0 || e.lost {
 		drawback++
 	}
+	if e.dormant() {
+		drawback++
+	}
 	if ip := e.Address.Addr(); q.Outbound[Range(ip)] >= crowd && !ip.IsLoopback() {
-		drawback += 2
+		drawback += 3 // More than the others together.
 	}
 	return drawback
 }

@@ -33,6 +33,8 @@ type target struct {
 	due     time.Duration // no dial starts before
 	dials   int           // since the last steady link
 	waited  bool          // due was put off for an unwelcome identity
+	// consultAt is when a seed is next asked, even by a node with enough links.
+	consultAt time.Duration
 
 	lastError string
 	logged    []string
@@ -46,6 +48,8 @@ type dial struct {
 	number uint64
 	target *target
 	known  Known
+	// referred says that the node had enough links, and dials on a seed's word.
+	referred bool
 }
 
 func include(targets *[]*target, wanted Target) *target {

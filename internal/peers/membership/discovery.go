@@ -1,7 +1,6 @@
 package membership
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,10 +14,8 @@ const (
 	// third party's addresses gets little traffic sent there.
 	maxSearches  = 8
 	failurePause = 100 * time.Millisecond
-	// maxSeedsAtOnce bounds the seeds that are linked or being dialled.
-	maxSeedsAtOnce = 3
 	// probeEvery is how often a node with enough links dials a peer that it
-	// lost. Without that, the halves of a partition would never meet again.
+	// misses. Without that, the halves of a partition would never meet again.
 	probeEvery = 10 * time.Second
 	// A node with too many links closes one every trimEvery, and none that is
 	// younger than trimAge.
@@ -29,8 +26,10 @@ const (
 type search struct {
 	nextDial, nextProbe, nextTrim time.Duration
 	nextAsk, askDelay             time.Duration
-	nextRefresh                   time.Duration
+	nextRefresh, nextConsult      time.Duration
 	trims                         int // links closed since the node was last near its degree
+	// referrals are the addresses in a seed's first answer on a link, until one is dialled.
+	referrals []netip.AddrPort
 }
 
 // census counts links. Those to seeds are passing, and are left out.
@@ -75,6 +74,7 @@ func (t *Table) census() (have, hope census) {
 
 func (t *Table) discover(now time.Duration) {
 	have, hope := t.census()
+	t.followReferral(now, hope)
 	exhausted := false
 	for !exhausted && !t.enough(hope) && t.mayDial(now) {
 		exhausted = !t.dialFromBook(now, false)
@@ -83,15 +83,12 @@ func (t *Table) discover(now time.Duration) {
 	if exhausted || have.outbound == 0 {
 		t.pursueSeeds(now)
 	}
+	t.consultSeed(now)
 	t.askAround(now, exhausted)
 	if !t.enough(have) {
 		return
 	}
-	for _, l := range slices.Clone(t.links) {
-		if t.toSeed(l) && isWorking(l) {
-			t.close(now, l, reasonEnough)
-		}
-	}
+	t.leaveSeeds(now)
 	t.trim(now, have)
 	if t.reached(now, t.search.nextProbe) {
 		t.search.nextProbe = now + t.jitter(probeEvery)
@@ -108,8 +105,9 @@ func (t *Table) mayDial(now time.Duration) bool {
 	return searches < maxSearches && searches+strangers+t.company.configured < t.config.MaxLinks && t.reached(now, t.search.nextDial)
 }
 
-func (t *Table) dialFromBook(now time.Duration, onlyLost bool) bool {
-	query := addressbook.Query{OnlyLost: onlyLost, Outbound: map[netip.Prefix]int{}}
+// bookQuery allows any address that the node could dial now.
+func (t *Table) bookQuery(now time.Duration) addressbook.Query {
+	query := addressbook.Query{Outbound: map[netip.Prefix]int{}}
 	busy := map[netip.AddrPort]bool{}
 	for _, l := range t.links {
 		busy[l.address] = true
@@ -126,10 +124,16 @@ func (t *Table) dialFromBook(now time.Duration, onlyLost bool) bool {
 	query.Usable = func(k Known) bool {
 		return !busy[k.Address] && len(t.byID[k.ID]) == 0 && !t.configured[k.ID] && t.barred(now, k.ID) == nil
 	}
+	return query
+}
+
+func (t *Table) dialFromBook(now time.Duration, onlyMissed bool) bool {
+	query := t.bookQuery(now)
+	query.OnlyMissed = onlyMissed
 	known, wake, ok := t.book.Pick(now, query)
 	if ok {
 		t.startDial(&dial{known: known}, known.Address.String())
-	} else if wake != 0 && !onlyLost {
+	} else if wake != 0 && !onlyMissed {
 		t.reached(now, wake)
 	}
 	return ok
@@ -139,16 +143,6 @@ func (t *Table) searchFailed(now time.Duration, address netip.AddrPort, err erro
 	t.log.Debug("cannot link", "to", address.String(), "error", printable(err.Error()))
 	t.book.Fail(now, address, !slices.ContainsFunc(t.links, isWorking))
 	t.search.nextDial = max(t.search.nextDial, now) + failurePause
-}
-
-// pursueSeeds dials the seeds that have waited longest.
-func (t *Table) pursueSeeds(now time.Duration) {
-	slices.SortStableFunc(t.seeds, func(a, b *target) int { return cmp.Compare(a.due, b.due) })
-	for _, seed := range t.seeds {
-		if count(t.seeds, func(p *target) bool { return p.dialing })+count(t.links, t.toSeed) < maxSeedsAtOnce {
-			t.pursue(now, seed)
-		}
-	}
 }
 
 // trim closes a link of a node that is over its degree: an outbound one from

@@ -38,6 +38,7 @@ func (t *Table) Heard(now time.Duration, number uint64, control *messages.Contro
 
 // meet puts a new link's peer in the address book, if it agrees to that.
 func (t *Table) meet(now time.Duration, l *link) {
+	t.noteSeed(now, l)
 	switch {
 	case !t.config.Discovery:
 	case !l.discoverable:
@@ -98,6 +99,7 @@ func (t *Table) share(now time.Duration, l *link) {
 }
 
 func (t *Table) learn(from *link, addresses []*messages.Address) {
+	var named []netip.AddrPort
 	for _, a := range addresses[:min(len(addresses), addressbook.MaxShared)] {
 		address := addressIn(a, netip.Addr{})
 		if !address.IsValid() || len(a.GetId()) != len(transport.ID{}) {
@@ -107,9 +109,13 @@ func (t *Table) learn(from *link, addresses []*messages.Address) {
 		if !from.outbound && !addressbook.IsPublic(address.Addr()) {
 			continue
 		}
+		named = append(named, address)
 		id := transport.ID(a.GetId())
 		if id != t.config.Self && t.allowed.has(id) && t.book.Hear(id, address, from.address.Addr()) {
 			t.search.askDelay = 0
 		}
+	}
+	if t.toSeed(from) && from.asks == 1 {
+		t.search.referrals = named
 	}
 }

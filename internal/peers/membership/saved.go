@@ -47,6 +47,7 @@ type savedAddress struct {
 	Address netip.AddrPort `json:"address"`
 	Source  netip.Addr     `json:"source"`
 	Tried   bool           `json:"tried"`
+	Missed  bool           `json:"missed,omitempty"`
 }
 
 type savedID transport.ID
@@ -66,7 +67,7 @@ func (s Saved) Marshal() []byte {
 		file.Bans = append(file.Bans, savedBan{savedID(b.ID), b.Until.UnixMilli(), b.Reason, b.Operator})
 	}
 	for _, k := range s.Addresses {
-		file.Addresses = append(file.Addresses, savedAddress{savedID(k.ID), k.Address, k.Source, k.Tried})
+		file.Addresses = append(file.Addresses, savedAddress{savedID(k.ID), k.Address, k.Source, k.Tried, k.Missed})
 	}
 	data, _ := json.Marshal(file) // None of these types can fail.
 	return data
@@ -89,7 +90,7 @@ func ParseSaved(data []byte) (Saved, error) {
 		})
 	}
 	for _, k := range file.Addresses {
-		s.Addresses = append(s.Addresses, Known{ID: transport.ID(k.ID), Address: k.Address, Source: k.Source, Tried: k.Tried})
+		s.Addresses = append(s.Addresses, Known{ID: transport.ID(k.ID), Address: k.Address, Source: k.Source, Tried: k.Tried, Missed: k.Missed})
 	}
 	return s, nil
 }

@@ -11,7 +11,7 @@ var someSaved = Saved{
 	SeveralPeers: true,
 	Bans:         []Ban{{ID: idOf(1), Until: time.UnixMilli(2e12).UTC(), Reason: "spam", Operator: true}},
 	BookKey:      [16]byte{1, 2, 3},
-	Addresses:    []Known{{ID: idOf(2), Address: addressOf(2), Source: addressOf(3).Addr(), Tried: true}},
+	Addresses:    []Known{{ID: idOf(2), Address: addressOf(2), Source: addressOf(3).Addr(), Tried: true, Missed: true}},
 }
 
 func TestSavedStateIsReadBack(t *testing.T) {
