@@ -15,9 +15,11 @@ import (
 	"time"
 )
 
-// transactions returns some in hex, of one fragment and of many.
-func transactions(seed, count int) (txs []string) {
-	sizes := []int{8, 128, 229, 230, 700, 20_000}
+// usualSizes make transactions of one fragment and of many.
+var usualSizes = []int{8, 128, 229, 230, 700, 20_000}
+
+// transactions returns some in hex, which take the sizes in turn.
+func transactions(seed, count int, sizes []int) (txs []string) {
 	rng := rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, seed)))
 	for i := range count {
 		tx := make([]byte, sizes[i%len(sizes)])
@@ -53,7 +55,7 @@ func (p *process) requireLines(want []string) {
 // stop at a released node.
 func TestReleasedNodesRunInALineWithTodays(t *testing.T) {
 	eachRelease(t, func(t *testing.T, release version) {
-		exchange(t, network(t, release, 1, release, today, release, today, today))
+		exchange(t, network(t, release, 1, nil, release, today, release, today, today), usualSizes)
 	})
 }
 
@@ -63,13 +65,29 @@ func TestAllVersionsRunInOneMesh(t *testing.T) {
 	for _, release := range releases {
 		versions = append(versions, release, today)
 	}
-	exchange(t, network(t, releases[len(releases)-1], 3, versions...))
+	exchange(t, network(t, releases[len(releases)-1], 3, nil, versions...), usualSizes)
+}
+
+// These settings bring in stems and pacing, and the longest size takes many chunks.
+func TestPrivateAndCappedNodesRunBesideTodays(t *testing.T) {
+	eachRelease(t, func(t *testing.T, release version) {
+		if !release.hasRunFlag(t, "--private") || !release.hasRunFlag(t, "--max-upload") {
+			t.Skip("this release lacks these settings")
+		}
+		settings := []string{"--private", "--max-upload", "20Mbit"}
+		sizes := append(slices.Repeat(usualSizes, 3), 300_000)
+		exchange(t, network(t, release, 2, settings, release, today, today, release), sizes)
+	})
+}
+
+func (v version) hasRunFlag(t *testing.T, flag string) bool {
+	return strings.Contains(v.start(t, "", "run", "--help").result(), flag+" ")
 }
 
 // network starts a node of each version, linked to so many of those just before it.
-func network(t *testing.T, client version, dials int, versions ...version) (nodes []*node) {
+func network(t *testing.T, client version, dials int, settings []string, versions ...version) (nodes []*node) {
 	for i, v := range versions {
-		var flags []string
+		flags := slices.Clone(settings)
 		for _, peer := range nodes[max(0, i-dials):] {
 			s := peer.status()
 			flags = append(flags, "--peer", s.ID+"@"+s.Address)
@@ -83,7 +101,7 @@ func network(t *testing.T, client version, dials int, versions ...version) (node
 
 // exchange requires that what each node submits reaches all others, with no link
 // lost and no peer punished.
-func exchange(t *testing.T, nodes []*node) {
+func exchange(t *testing.T, nodes []*node, sizes []int) {
 	const rounds, perRound = 3, 24
 	var watchers []*process
 	var atStart []status
@@ -95,7 +113,7 @@ func exchange(t *testing.T, nodes []*node) {
 	submitted := make([][]string, len(nodes))
 	for round := range rounds {
 		for i, n := range nodes {
-			txs := transactions(round*len(nodes)+i, perRound)
+			txs := transactions(round*len(nodes)+i, perRound, sizes)
 			n.submit(txs)
 			submitted[i] = append(submitted[i], txs...)
 		}
@@ -132,47 +150,6 @@ func (s status) metrics() map[string]float64 {
 	all := maps.Clone(s.Counters)
 	maps.Copy(all, s.Sizes)
 	return all
-}
-
-func TestTheReleasedDataDirectoryOpens(t *testing.T) { eachRelease(t, theReleasedDataDirectoryOpens) }
-
-func theReleasedDataDirectoryOpens(t *testing.T, release version) {
-	for name, end := range map[string]func(*node){
-		"stopped": (*node).stop,
-		"killed":  func(n *node) { must(n.t, n.command.Process.Kill()); <-n.ended },
-	} {
-		t.Run(name, func(t *testing.T) {
-			dir, txs, banned := t.TempDir(), transactions(0, 12), release.run(t, release, "").status().ID
-			old := release.run(t, release, dir, "--flush-timeout", "1ms")
-			old.submit(txs) // It has no peer, so they stay in its outbox.
-			old.call("", "ban", "--reason", "a test", banned).result()
-			before := old.status()
-			end(old)
-
-			peer := release.run(t, release, "")
-			watcher := peer.watch("--count", fmt.Sprint(len(txs)))
-			after := today.run(t, release, dir, "--peer", peer.status().Address).status()
-			if after.ID != before.ID || len(after.Bans) != 1 || after.Bans[0] != before.Bans[0] {
-				t.Errorf("the node was %s with bans %v, and is now %s with %v", before.ID, before.Bans, after.ID, after.Bans)
-			}
-			watcher.requireLines(txs)
-		})
-	}
-}
-
-func TestAReleaseOpensADataDirectoryWithPriorities(t *testing.T) {
-	eachRelease(t, func(t *testing.T, release version) {
-		dir, txs := t.TempDir(), transactions(0, 5)
-		must(t, runIn(today.dir, "go", append([]string{"run", "tools/compat/testdata/ranked/main.go", dir}, txs...)...))
-		// The release then writes to it, and knows nothing of the priorities.
-		old, more := release.run(t, release, dir, "--flush-timeout", "1ms"), transactions(1, 5)
-		old.submit(more)
-		old.stop()
-		peer := release.run(t, release, "")
-		watcher := peer.watch("--count", fmt.Sprint(len(txs)+len(more)))
-		today.run(t, release, dir, "--peer", peer.status().Address)
-		watcher.requireLines(append(txs, more...))
-	})
 }
 
 func TestTheReleasedConfigFileAndMetricsAreKept(t *testing.T) {

@@ -1,4 +1,4 @@
-// This program leaves transactions with priorities in a data directory:
+// This program leaves transactions with priorities and names in a data directory:
 // ranked DIRECTORY HEX...
 package main
 
@@ -16,6 +16,8 @@ func main() {
 	c.Listen, c.DataDir = "127.0.0.1:0", os.Args[1]
 	c.Validator = func(ctx context.Context, tx []byte, _ strokkur.Origin) strokkur.Verdict {
 		strokkur.Prioritize(ctx, uint64(len(tx)))
+		strokkur.WaitsFor(ctx, "a parent")
+		strokkur.Provides(ctx, string(tx))
 		return strokkur.Accept
 	}
 	node, err := strokkur.New(c)
