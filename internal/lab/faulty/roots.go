@@ -53,6 +53,8 @@ func (s *Saboteur) spoil(data []byte) []byte {
 		m.GetHave().Sending = false
 	case s.Fault == CorruptingChunks && len(chunk.GetData()) > 0:
 		chunk.Data[0]++
+	case s.Fault == AgeingChunks && chunk != nil:
+		chunk.AgeMs = uint32((s.Policy.Retention - s.Policy.Retention/50).Milliseconds())
 	default:
 		return data
 	}

@@ -45,6 +45,8 @@ const (
 	StallingChunks
 	CorruptingChunks
 	SwallowingStems
+	// AgeingChunks claims that each chunk is nearly a retention period old. Only the kit's own tests use it.
+	AgeingChunks
 )
 
 // Named gives the faults that attack routes, chunks and stems, by their names on a command line.

@@ -1,0 +1,123 @@
+package testkit_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// The slow peer's floor holds back 800 transactions. While the healthy peer
+// restarts, the slow one is the only peer.
+func TestOnePeersFloorDoesNotStopAnOrigin(t *testing.T) {
+	withControl(t, "other peer restarts", func(t *testing.T, net *testkit.Network, hard bool) {
+		serial := defaults()
+		serial.ValidatorConcurrency = 1
+		origin, healthy, slow := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node, addPayee(net, serial).Node
+		slow.SetValidationTime(20 * time.Second)
+		net.Connect(origin, healthy, slow)
+		net.Run(linkTime)
+		submit(t, origin, payment{name: "high", fee: highFee, size: 100}.times(60)...)
+		net.Run(3 * time.Second)
+		trickle(t, net, origin, 5*time.Millisecond, payment{name: "low", fee: lowFee, size: 900}.times(800))
+		net.Run(5 * time.Second)
+		if hard {
+			healthy.Stop()
+			net.Run(time.Second)
+			healthy.Start()
+		}
+		net.Run(10 * time.Second)
+
+		pay(t, origin, payment{name: "next", fee: lowFee, size: 200})
+		net.Run(time.Second)
+		requireWithin(t, net, 5*time.Second, healthy, pay(t, origin, payment{name: "last", fee: lowFee, size: 200}))
+	})
+}
+
+func TestOnePeersSizeLimitSlowsNoOtherLink(t *testing.T) {
+	latencyBeside := func(extra strokkur.Config) time.Duration {
+		net := newStory(t)
+		nodes := net.AddNodes(16, defaults())
+		net.ConnectRandomly(nodes, 4)
+		linkStar(net, nodes[0], net.AddNode(extra))
+		net.Load(300, 200, 10*time.Second, nodes[0])
+		net.Run(5 * time.Second)
+		return meanLatency(nodes[1:])
+	}
+	tiny := defaults()
+	tiny.MaxTransactionSize = 1
+	usual, slowed := latencyBeside(defaults()), latencyBeside(tiny)
+	if slowed > usual*3/2 {
+		t.Fatalf("beside a peer with a limit of 1 byte, the others' latency is %v, up from %v", slowed, usual)
+	}
+}
+
+// The spammer leaves while its junk waits for the validator.
+func TestTheJunkOfAPeerThatLeavesCostsOtherLinksLittle(t *testing.T) {
+	net := newStory(t)
+	node, spammer := addPicky(net, defaults()).Node, net.AddNode(defaults())
+	node.SetValidationTime(100 * time.Millisecond)
+	net.Connect(node, addPayees(net, 16, defaults(), addPicky)...)
+	net.Connect(node, spammer)
+	net.Run(linkTime)
+	inBursts(t, net, spammer, 100, 10*time.Millisecond, payment{name: "junk"}.times(10_000))
+	net.Run(time.Second)
+
+	before, spam := node.Status().BytesSent, spammer.Status().BytesSent
+	spammer.Stop()
+	net.Run(30 * time.Second)
+	if cost := node.Status().BytesSent - before; cost > 2*spam {
+		t.Fatalf("the spammer sent %d bytes, and the node then sent %d to its other peers", spam, cost)
+	}
+}
+
+// A relay passes stems on unjudged. They must not be judged before its own traffic.
+func TestJunkOnStemsDoesNotPassARelaysOwnTransactions(t *testing.T) {
+	// Whether the relay passes stems on or ends them is a random choice.
+	for run := range uint64(3) {
+		t.Run(fmt.Sprint(run), func(t *testing.T) {
+			net := testkit.New(t, *storySeed*(run+1))
+			relay, judge, spammer := addPayee(net, defaults()), addPayee(net, defaults()), net.AddNode(private())
+			relay.screen = answering(strokkur.Reject, "junk")
+			judge.screen = relay.screen
+			net.Connect(relay.Node, judge.Node, spammer)
+			net.Run(linkTime)
+			for i := range 128 { // These put the bar above the usual fee.
+				pay(t, relay.Node, payment{name: "high", fee: highFee, size: 100}.nth(i))
+				pay(t, relay.Node, payment{name: "usual", fee: usualFee, size: 100}.nth(i))
+			}
+			net.Run(3 * time.Second)
+
+			judge.SetValidationTime(50 * time.Millisecond)
+			submit(t, spammer, payment{name: "junk", size: 16}.times(2000)...)
+			net.Run(time.Second)
+			requireWithin(t, net, 2*time.Second, judge.Node, pay(t, relay.Node, payment{name: "own", fee: usualFee, size: 100}))
+		})
+	}
+}
+
+// Six spammers and the node share a narrow link. The node's seventh of it is
+// 3.5 kB/s, and its own transactions need 1.6 kB/s.
+func TestStemsThatEndAtANodeDoNotTakeItsOwnTurn(t *testing.T) {
+	withControl(t, "private spammers", func(t *testing.T, net *testkit.Network, hard bool) {
+		node, peer := addNamingPayee(net, defaults()).Node, addNamingPayee(net, defaults()).Node
+		net.SetPath(node, peer, congested(200_000))
+		net.Connect(node, peer)
+		c := defaults()
+		c.Private = hard
+		spammers := addPayees(net, 6, c, addNamingPayee)
+		linkStar(net, node, spammers...)
+
+		own := payment{name: "own", fee: lowFee, size: 800}.times(30)
+		spread(t, net, node, 15*time.Second, own)
+		for i, tx := range (payment{name: "spam", fee: lowFee, size: 800}).times(4000) {
+			submit(t, spammers[i%len(spammers)], tx)
+			net.Run(5 * time.Millisecond)
+		}
+		if late := len(own) - arrived(peer, own); late > 2 {
+			t.Fatalf("%d of the node's own %d have not arrived after 5 s or more", late, len(own))
+		}
+	})
+}
