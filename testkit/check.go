@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/transport"
 )
@@ -32,7 +33,7 @@ func (n *Node) check() {
 	status, s, p := m.Engine.Status(), m.Stats, &m.Policy
 	// A table's size is reported late, so a link that has gone may still be in it.
 	n.mostLinks = max(n.mostLinks, len(status.Links), 1)
-	for _, bound := range [...]struct {
+	for _, table := range [...]struct {
 		name       string
 		size, most int
 	}{
@@ -41,14 +42,14 @@ func (n *Node) check() {
 		{"outbox bytes", status.OutboxBytes, p.OutboxBytes + n.overdraft()},
 		{"retained bytes", int(s.RetainedBytes.Load()), p.RetentionBytes},
 		{"fragments in its peeling window", int(s.PeelingWindow.Load()), p.PeelingWindow},
-		{"routes", int(s.Routes.Load()), policy.Routes},
-		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * policy.PendingCodewords},
+		{"routes", int(s.Routes.Load()), p.Bounds.Of(bound.Labels)},
+		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * p.Bounds.Of(bound.Codewords)},
 		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
 		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},
 		{"bytes waiting to be judged again", int(s.WaitingBytes.Load()), n.mostLinks * p.LinkWaitingBytes()},
 	} {
-		if bound.size < 0 || bound.size > bound.most {
-			n.network.fail("%v has %d %s, and the bound is %d", n, bound.size, bound.name, bound.most)
+		if table.size < 0 || table.size > table.most {
+			n.network.fail("%v has %d %s, and the bound is %d", n, table.size, table.name, table.most)
 		}
 	}
 	if s.Panics.Load() > n.bidden {

@@ -155,8 +155,6 @@ const (
 	LargestTransaction = 8 << 20
 	// OutboxOverhead is charged against OutboxBytes for each transaction.
 	OutboxOverhead = 64
-	// PendingCodewords bounds one link's undecoded codewords.
-	PendingCodewords = 8192
 	// QuietPeelingWindow fragments stay in the peeling window whatever their
 	// age: on a quiet network a coding window holds old fragments.
 	QuietPeelingWindow = 2048

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -119,7 +120,7 @@ func (g *Graph) receiveCoded(now time.Duration, l *Link, c wire.Codeword, net bo
 
 // hold keeps a codeword until its fragments come. A link that is full gives up its oldest.
 func (g *Graph) hold(now time.Duration, l *Link, payload []byte, known, unknown []uint32) *codeword {
-	for l.pending == policy.PendingCodewords || l.edges.len()+len(unknown) > maxEdges {
+	for g.policy.Bounds.Full(bound.Codewords, l.pending) || l.edges.len()+len(unknown) > maxEdges {
 		if r := &g.ripple; r.n == 1 && r.pair[0].pending && r.pair[0].ref.index == l.oldest {
 			r.n = 0 // Its slot is about to be used again.
 		}

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/coding"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -148,10 +149,11 @@ func TestTheWindowIsBoundedByCountAndAge(t *testing.T) {
 func TestOneLinkCannotCrowdOutAnother(t *testing.T) {
 	g, a, b := twoLinks(policy.Default())
 	g.Receive(start, a, combine(a, numbered(1), numbered(2)))
-	for n := range uint32(3 * policy.PendingCodewords) {
+	most := g.policy.Bounds.Of(bound.Codewords)
+	for n := range uint32(3 * most) {
 		g.Receive(start, b, wire.AppendCodeword(nil, []uint32{max(n, 1000) * 0x9e3779b1, n * 0x85ebca6b}, []byte{1}))
 	}
-	if g.Pending() != policy.PendingCodewords+1 {
+	if g.Pending() != most+1 {
 		t.Fatalf("%d pending", g.Pending())
 	}
 	g.RemoveLink(b)

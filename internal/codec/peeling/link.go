@@ -35,7 +35,7 @@ type Link struct {
 	index vector.Table
 	edges edges
 	// waiting counts the edges that are not settled, and pending the codewords,
-	// which are at most policy.PendingCodewords.
+	// which are at most bound.Codewords.
 	waiting, pending int
 	// named counts its identifiers that are missing, and came without a payload.
 	named   int

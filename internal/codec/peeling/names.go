@@ -2,11 +2,9 @@ package peeling
 
 import (
 	"time"
-)
 
-// maxNamed bounds the missing names that one link may have waiting. Later ones
-// are left to reconciliation.
-const maxNamed = 1 << 14
+	"github.com/strokkur/strokkur/internal/base/bound"
+)
 
 // name is a missing fragment that a link has named without a payload.
 type name struct {
@@ -16,11 +14,12 @@ type name struct {
 }
 
 // ReceiveNamed takes the identifiers of fragments that a link's peer has.
+// Missing ones past the link's bound are left to reconciliation.
 func (g *Graph) ReceiveNamed(now time.Duration, l *Link, ids []uint32) {
 	l.Tally.Named += uint32(len(ids))
 	g.Routing.Named += len(ids)
 	for _, id := range ids {
-		if g.lacks(l, id) && l.named < maxNamed {
+		if g.lacks(l, id) && !g.policy.Bounds.Full(bound.Names, l.named) {
 			l.named++
 			g.Routing.Unknown++
 			g.names.Push(now+g.policy.NamePatience, name{l, id, 0})

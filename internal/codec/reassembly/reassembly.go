@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -106,7 +107,7 @@ func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, early boo
 		return false
 	}
 	cost := len(record) + pieceOverhead
-	for l.bytes+cost > p.policy.LinkReassemblyBytes() {
+	for p.policy.Bounds.Reached(bound.UnjoinedBytes, l.bytes+cost > p.policy.LinkReassemblyBytes()) {
 		p.dropOldest(l)
 	}
 	added := &piece{record: slices.Clone(record), link: l, arrived: now}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
@@ -15,8 +17,8 @@ const (
 	// fanoutMemory is over how many transactions the node's children are averaged.
 	fanoutMemory = 256
 	// A beacon is earned if a transaction has followed the one before. Of others, the
-	// node passes on so many a second and at once. A link may bring twice as many.
-	unearnedPerSecond, unearnedAtOnce = 16, 1024
+	// node passes on so many a second. A link may bring twice as many.
+	unearnedPerSecond = 16
 	// Checking a beacon costs a hash for each index that it skips. So many are free.
 	freeSteps = 8
 	// An origin sends beacons no closer than shortestGap, so one that comes
@@ -78,7 +80,7 @@ func (t *Table) Hear(now time.Duration, l *Link, packed, distances []byte) {
 func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 	earned := r != nil && r.used && now-r.heard >= earnedGap
 	switch cheap := earned && b.index-r.index <= freeSteps; {
-	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !l.unearned.Take(now, 2*unearnedPerSecond, 2*unearnedAtOnce):
+	case b.label == 0 || b.index == 0 || b.index > chainLength, !cheap && !t.spend(now, &l.unearned, 2*unearnedPerSecond, bound.LinkBeacons):
 		return nil
 	case r != nil && b.back(r.index) != r.proof, r == nil && fragment.Label(b.back(0)) != b.label:
 		return nil
@@ -86,7 +88,7 @@ func (t *Table) renew(now time.Duration, l *Link, r *route, b beacon) *route {
 		r = t.add(now, b.label)
 	}
 	r.beacon, r.heard, r.bearers, r.used, r.decided = b, now, r.bearers[:0], false, false
-	r.earned = earned || t.unearned.Take(now, unearnedPerSecond, unearnedAtOnce)
+	r.earned = earned || t.spend(now, &t.unearned, unearnedPerSecond, bound.PassedBeacons)
 	return r
 }
 
@@ -202,4 +204,11 @@ func (t *Table) keepAppointments(now time.Duration) {
 			r.former = nil
 		}
 	}
+}
+
+// spend counts an unearned beacon against a budget, and reports whether there was room for it.
+func (t *Table) spend(now time.Duration, budget *when.Budget, perSecond int, atOnce bound.Bound) bool {
+	taken := budget.Take(now, perSecond, t.policy.Bounds.Of(atOnce))
+	t.policy.Bounds.Reached(atOnce, !taken)
+	return taken
 }

@@ -4,12 +4,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 // A young label's transactions are kept for children that are yet to join, up
-// to earlyBytes for one label and allEarlyBytes for all.
-const earlyBytes, allEarlyBytes = 64 << 10, 4 << 20
+// to bound.EarlyBytes for one label and allEarlyBytes for all.
+const allEarlyBytes = 4 << 20
 
 // early is what a young route has relayed.
 type early struct {
@@ -22,7 +23,9 @@ type early struct {
 // children that join soon will be pushed it, so that codewords need not carry it.
 func (t *Table) Keep(now time.Duration, label fragment.Label, run fragment.Batch) bool {
 	r := t.byLabel[label]
-	if r.keptBytes+len(run) > earlyBytes || t.earlyBytes+len(run) > allEarlyBytes {
+	bounds := t.policy.Bounds
+	full := r.keptBytes+len(run) > bounds.Of(bound.EarlyBytes) || t.earlyBytes+len(run) > allEarlyBytes
+	if bounds.Reached(bound.EarlyBytes, full) {
 		return false
 	}
 	if len(r.kept) == 0 {

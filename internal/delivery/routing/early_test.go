@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -42,7 +43,7 @@ func TestWhatYoungRoutesKeepIsBounded(t *testing.T) {
 		for range 50 {
 			b.Keep(start, chain.label, run)
 		}
-		if b.earlyBytes-before > earlyBytes || b.earlyBytes > allEarlyBytes {
+		if b.earlyBytes-before > b.policy.Bounds.Of(bound.EarlyBytes) || b.earlyBytes > allEarlyBytes {
 			t.Fatalf("%d bytes are kept, and %d were before", b.earlyBytes, before)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -196,7 +197,7 @@ func (t *Table) Children(label fragment.Label) []*Link {
 
 // add makes room if it must. Labels that carry nothing go first, so minting them crowds out none that do.
 func (t *Table) add(now time.Duration, label fragment.Label) *route {
-	if len(t.routes) == policy.Routes {
+	if t.policy.Bounds.Full(bound.Labels, len(t.routes)) {
 		var idlest *route
 		for range evictionReach {
 			t.hand = (t.hand + 1) % len(t.routes)

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -104,7 +105,7 @@ func TestMintedLabelsKeepToTheirBudgetAndEvictNoRouteInUse(t *testing.T) {
 	for i := range uint64(100 * seconds) {
 		b.Hear(start+time.Duration(i)*10*time.Millisecond, b.b, NewChain(i, 1).AppendNext(nil), nil)
 	}
-	if passed := len(b.a.Beacons) / (wire.BeaconSize + wire.DistanceSize); b.Len() != policy.Routes || b.byLabel[b.chain.label] == nil || passed > unearnedAtOnce+seconds*unearnedPerSecond {
+	if passed := len(b.a.Beacons) / (wire.BeaconSize + wire.DistanceSize); b.Len() != policy.Routes || b.byLabel[b.chain.label] == nil || passed > b.policy.Bounds.Of(bound.PassedBeacons)+seconds*unearnedPerSecond {
 		t.Fatalf("%d routes, and %d beacons passed on", b.Len(), passed)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -87,7 +88,7 @@ func TestAFullParentIsLeftOnlyForOneThatMakesNoLoop(t *testing.T) {
 
 func TestATransactionEarnsABeaconThatMintersHadHeldBack(t *testing.T) {
 	b := newBench()
-	b.plant(unearnedAtOnce+1, false)
+	b.plant(b.policy.Bounds.Of(bound.PassedBeacons)+1, false)
 	b.b.Beacons = nil
 	if b.Hear(start, b.a, b.chain.AppendNext(nil), nil); len(b.b.Beacons) > 0 {
 		t.Fatal("the budget let it pass")
