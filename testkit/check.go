@@ -1,14 +1,9 @@
 package testkit
 
-import (
-	"github.com/strokkur/strokkur/internal/base/bound"
-	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/transport"
-)
+import "github.com/strokkur/strokkur/transport"
 
 // watch is what the checks remember of a node.
 type watch struct {
-	mostLinks int
 	ranks     bool   // it has submitted a transaction with a priority
 	bidden    uint64 // panics of this run that are the scenario's own
 	sanctions uint64 // of this run, at the last check
@@ -30,34 +25,16 @@ func (n *Node) check() {
 	if m.Engine == nil {
 		return
 	}
-	status, s, p := m.Engine.Status(), m.Stats, &m.Policy
-	// A table's size is reported late, so a link that has gone may still be in it.
-	n.mostLinks = max(n.mostLinks, len(status.Links), 1)
-	for _, table := range [...]struct {
-		name       string
-		size, most int
-	}{
-		{"links", len(status.Links), m.Config.MaxLinks},
-		// Higher priorities may overfill it by an eighth, and one transaction, while lower ones make room.
-		{"outbox bytes", status.OutboxBytes, p.OutboxBytes + n.overdraft()},
-		{"retained bytes", int(s.RetainedBytes.Load()), p.RetentionBytes},
-		{"fragments in its peeling window", int(s.PeelingWindow.Load()), p.PeelingWindow},
-		{"routes", int(s.Routes.Load()), p.Bounds.Of(bound.Labels)},
-		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * p.Bounds.Of(bound.Codewords)},
-		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
-		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},
-		{"bytes waiting to be judged again", int(s.WaitingBytes.Load()), n.mostLinks * p.LinkWaitingBytes()},
-	} {
-		if table.size < 0 || table.size > table.most {
-			n.network.fail("%v has %d %s, and the bound is %d", n, table.size, table.name, table.most)
-		}
+	if err := m.CheckBounds(n.ranks); err != nil {
+		n.network.fail("%v %v", n, err)
 	}
+	s := m.Stats
 	if s.Panics.Load() > n.bidden {
 		n.network.fail("%v panicked\n%s", n, n.lastError.text)
 	}
 	if sanctions := s.Restarts.Load() + s.Backoffs.Load() + s.Bans.Load(); sanctions > n.sanctions {
 		n.sanctions = sanctions
-		for _, standing := range status.Standings {
+		for _, standing := range m.Engine.Status().Standings {
 			n.punished[standing.ID] = standing.Reason
 		}
 	}
@@ -83,12 +60,4 @@ func (n *Network) RequireNoHonestPunished() {
 			}
 		}
 	}
-}
-
-func (n *Node) overdraft() int {
-	if !n.ranks {
-		return 0
-	}
-	p := &n.machine.Policy
-	return p.OutboxBytes/8 + p.MaxTransactionSize + policy.OutboxOverhead
 }

@@ -31,8 +31,6 @@ type mempool struct {
 	names bool
 	// While syncing is not Accept, it is the answer to all from the network.
 	syncing strokkur.Verdict
-	// refuse, if set, is asked first about each transaction from the network.
-	refuse func(tx []byte) strokkur.Verdict
 }
 
 func addMempool(net *testkit.Network, c strokkur.Config) *mempool {
@@ -43,11 +41,7 @@ func addMempool(net *testkit.Network, c strokkur.Config) *mempool {
 }
 
 func (m *mempool) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
-	if m.calls++; m.refuse != nil && !from.Local {
-		if verdict := m.refuse(tx); verdict != strokkur.Accept {
-			return verdict
-		}
-	}
+	m.calls++
 	if m.syncing != strokkur.Accept && !from.Local {
 		return m.syncing
 	}

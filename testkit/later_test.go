@@ -79,7 +79,7 @@ func TestChildrenOfSeveralParentsFromAnyOrigins(t *testing.T) {
 	net.Run(3 * time.Second)
 	for number, rng := 1, net.Rand(); number <= count; number++ {
 		tx := []byte{byte(number), byte(max(0, number-1-rng.IntN(3))), byte(max(0, number-1-rng.IntN(9)))}
-		for tries := 0; pick(rng, nodes).Submit(tx) != nil; tries++ {
+		for tries := 0; nodes[rng.IntN(len(nodes))].Submit(tx) != nil; tries++ {
 			if net.Run(5 * time.Millisecond); tries == 10_000 {
 				t.Fatalf("no node can take transaction %d", number)
 			}

@@ -75,6 +75,8 @@ type Node struct {
 	endpoint *memnet.Endpoint
 	runs     int
 	backlog  intake.Backlog // as on disk
+	// mostLinks is the most that CheckBounds has seen at once.
+	mostLinks int
 }
 
 // Engine is one run of a node.

@@ -1,0 +1,129 @@
+package campaign_test
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/lab/campaign"
+)
+
+var (
+	first    = flag.Uint64("campaign.first", 1, "the first seed")
+	seeds    = flag.Uint64("campaign.seeds", 200, "how many seeds to run")
+	on       = flag.String("campaign.on", "", "features to switch on in every seed, with commas between them")
+	off      = flag.String("campaign.off", "", "features to switch off in every seed")
+	minimise = flag.Bool("campaign.minimise", false, "switch off each feature that a failure does not need")
+	brief    = flag.Bool("campaign.brief", false, "print one line for each breach, and no scenario")
+	story    = flag.Bool("campaign.story", false, "print the scenario of a seed that passes too, with -v")
+	logs     = flag.Bool("campaign.log", false, "print the nodes' debug logs")
+)
+
+func TestCampaign(t *testing.T) {
+	count := *seeds
+	if testing.Short() {
+		count = min(count, 8)
+	}
+	added, removed := parse(t, *on), parse(t, *off)
+	sum := summary{failed: map[campaign.Property][]uint64{}, reached: map[bound.Bound]bool{}}
+	t.Cleanup(func() { fmt.Print(sum.String()) })
+	for seed := *first; seed < *first+count; seed++ {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			s := campaign.Scenario{Seed: seed, Features: campaign.Draw(seed).With(added...).Without(removed...)}
+			if *logs {
+				s.Log = os.Stdout
+			}
+			result := campaign.Run(s)
+			sum.add(seed, result)
+			report(t, s, result)
+		})
+	}
+}
+
+func parse(t *testing.T, text string) campaign.Features {
+	features, err := campaign.ParseFeatures(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return features
+}
+
+func report(t *testing.T, s campaign.Scenario, result campaign.Result) {
+	if len(result.Breaches) == 0 {
+		if *story {
+			t.Log(result.Story)
+		}
+		return
+	}
+	if *minimise {
+		s = campaign.Minimise(s, result.Breaches[0].Property)
+		result = campaign.Run(s)
+	}
+	for _, b := range result.Breaches {
+		if *brief {
+			headline, _, _ := strings.Cut(b.Text, "\n")
+			t.Errorf("seed %d: %s: %s [%v]", s.Seed, b.Property, headline, s.Features)
+		} else {
+			t.Errorf("%s: %s", b.Property, b.Text)
+		}
+	}
+	if !*brief {
+		t.Logf("%sreplay: %s", result.Story, replay(s))
+	}
+}
+
+func replay(s campaign.Scenario) string {
+	command := fmt.Sprintf("go test ./internal/lab/campaign -run Campaign -campaign.first %d -campaign.seeds 1", s.Seed)
+	drawn := campaign.Draw(s.Seed)
+	if added := s.Features.Without(drawn...); len(added) > 0 {
+		command += fmt.Sprint(" -campaign.on ", added)
+	}
+	if removed := drawn.Without(s.Features...); len(removed) > 0 {
+		command += fmt.Sprint(" -campaign.off ", removed)
+	}
+	return command
+}
+
+// summary is what all the seeds showed together.
+type summary struct {
+	mu      sync.Mutex
+	seeds   int
+	failed  map[campaign.Property][]uint64
+	reached map[bound.Bound]bool
+}
+
+func (s *summary) add(seed uint64, result campaign.Result) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.seeds++
+	for _, b := range result.Breaches {
+		s.failed[b.Property] = append(s.failed[b.Property], seed)
+	}
+	for _, b := range result.Reached {
+		s.reached[b] = true
+	}
+}
+
+func (s *summary) String() string {
+	const mostListed = 10
+	var b strings.Builder
+	fmt.Fprintf(&b, "%d seeds reached %d of %d bounds\n", s.seeds, len(s.reached), len(bound.All()))
+	for _, limit := range bound.All() {
+		if !s.reached[limit] {
+			fmt.Fprintf(&b, "  not reached: %v\n", limit)
+		}
+	}
+	for _, p := range campaign.Properties {
+		failed := slices.Sorted(slices.Values(s.failed[p]))
+		if len(failed) > 0 {
+			fmt.Fprintf(&b, "%s failed in %d seeds, first in %v\n", p, len(failed), failed[:min(len(failed), mostListed)])
+		}
+	}
+	return b.String()
+}

@@ -1,0 +1,127 @@
+package campaign
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+)
+
+// grace is how long a link with room to spare may take over a transaction. It
+// covers a round of reconciliation with each of a few peers, or the longest
+// back-off after Later, and then a fetch.
+const grace = 13 * time.Second
+
+// checkDelivery holds Delivery and NoIdling. It asks them of each link and not
+// of the whole network: a path delivers if each of its links does, and a single
+// link's excuses can be measured.
+func (r *run) checkDelivery() {
+	for _, t := range r.transactions {
+		if t.junk || len(t.submissions) == 0 {
+			continue
+		}
+		r.checkFirstHop(t)
+		for _, n := range r.honest {
+			for _, peer := range r.honest {
+				r.edge(n, peer).checkHop(t)
+			}
+		}
+		for _, again := range t.submissions[1:] {
+			r.checkResubmission(t, again)
+		}
+	}
+}
+
+// checkFirstHop applies under any load and after any mishap, since the outbox is
+// on disk: a transaction leaves it only if a peer has it, or the host knows.
+func (r *run) checkFirstHop(t *transaction) {
+	origin := t.submissions[0].origin
+	if !origin.isUp() || origin.machine.Engine.Status().OutboxCount > 0 {
+		return // It may still be there, which is for Rest to judge.
+	}
+	if origin.record(t).first(givenUp, evicted) != never {
+		return
+	}
+	for _, n := range r.nodes {
+		if n != origin && n.record(t).valid || n != origin && n.record(t).first(delivered, submitted) != never {
+			return
+		}
+	}
+	r.failOver(Delivery, t, "%v let go of %v, which no other node has had, and did not tell its host", origin, t)
+}
+
+// checkHop requires a verdict from the receiver by the end of the first period of
+// grace in which the sender held the transaction, the receiver could judge it,
+// and the link had room to spare. Overload thus excuses a loss only if it lasted
+// until the transaction expired, or may have filled a log.
+func (e *edge) checkHop(t *transaction) {
+	from, until := e.from.holding(t)
+	from = max(from, e.to.wants(t))
+	settled := e.to.record(t).first(submitted, delivered, refused)
+	for ; from+grace <= min(until, settled); from += time.Second {
+		if !e.spare(from, from+grace) {
+			continue
+		}
+		if e.from.logMayOverflow(t.submissions[0].at, from+grace) || e.to.logMayOverflow(from, from+grace) {
+			return
+		}
+		property, outcome := NoIdling, "came only later"
+		if settled == never {
+			property, outcome = Delivery, "never came"
+		}
+		e.from.run.failOver(property, t, "%v held %v, and its link to %v had room to spare from %v to %v, but it %s",
+			e.from, t, e.to, brief(from), brief(from+grace), outcome)
+		return
+	}
+}
+
+// checkResubmission requires that a transaction that is submitted again is judged
+// afresh by every node that lacks it, even behind nodes that have long had it. Those
+// deliver nothing, so no single hop can be timed, and the whole path must have room.
+func (r *run) checkResubmission(t *transaction, s submission) {
+	until := s.at + grace + grace/2
+	if until > s.at+r.retention || t.parent != nil || s.origin.config.Private {
+		return
+	}
+	reached := map[*node]bool{s.origin: true}
+	for queue := []*node{s.origin}; len(queue) > 0; queue = queue[1:] {
+		n := queue[0]
+		if n.record(t).next(s.at, evicted, refused, givenUp) <= until || n.logMayOverflow(s.at, until) {
+			continue
+		}
+		for _, peer := range r.honest {
+			if reached[peer] || peer.wants(t) == never || !r.edge(n, peer).spare(s.at, until) {
+				continue
+			}
+			record := peer.record(t)
+			if !record.pooledAt(s.at) && record.next(s.at, submitted, delivered, refused) == never {
+				r.failOver(Delivery, t, "%v submitted %v again at %v, but %v, which lacked it, was never asked",
+					s.origin, t, brief(s.at), peer)
+				return
+			}
+			reached[peer] = true
+			queue = append(queue, peer)
+		}
+	}
+}
+
+// checkOnce runs before each delivery is recorded.
+func (n *node) checkOnce(t *transaction) {
+	r := n.run
+	before := n.record(t).last(r.now(), delivered, evicted)
+	// A host that has evicted it wants it again, and a node that has restarted has forgotten.
+	if !n.isHonest() || before.what != delivered || n.nextStop(before.at) != never {
+		return
+	}
+	if n.bounds.Count(bound.RememberedKeys) > 0 {
+		return
+	}
+	// A key is remembered for two retention periods. After that, a copy is young
+	// enough only if a host submitted it again, or a mishap kept its origin from
+	// hearing that it had arrived.
+	first := t.submissions[0]
+	renewed := len(t.submissions) > 1 || first.origin.lastUpset >= first.at
+	if renewed && r.now()-before.at >= 2*r.retention-time.Second {
+		return
+	}
+	r.failOver(Once, t, "%v delivered %v again at %v", n, t, brief(r.now()))
+}

@@ -1,0 +1,149 @@
+package campaign
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/lab/memnet"
+)
+
+// This file measures, once a second, what each node and link was able to do and
+// what it did. The checks excuse a delay only by what these measurements show.
+
+// usage counts from the start of the run.
+type usage struct {
+	sent   uint64 // bytes on the wire
+	calls  int    // of the validator, for honest transactions, less fruitless retries
+	logged int    // bytes accepted
+}
+
+// meters holds a node's measurements.
+type meters struct {
+	used    usage
+	history []usage // at each whole second
+	// Until stalledUntil, the host answers Later to everything, or not at all.
+	stalledUntil time.Duration
+	// lastUpset is when the last restart, panic or cut at this node was or will be over.
+	lastUpset time.Duration
+	// upsets counts those.
+	upsets int
+	hidden map[uint64]*transaction // see hide
+}
+
+// edge is one direction between two nodes, linked or not.
+type edge struct {
+	from, to *node
+	path     memnet.Conditions
+	// disturbedUntil is the end of the last mishap that may close the link.
+	disturbedUntil time.Duration
+	// links counts those that are open at the sender, and lastClosed is when one last closed.
+	links      int
+	lastClosed time.Duration
+	// working says that the sender's last status listed the link.
+	working bool
+	carried int          // bytes that have arrived, with their packets' headers
+	history []edgeSample // at each whole second
+}
+
+type edgeSample struct {
+	carried int
+	// outages counts the seconds so far in which the link was down or disturbed, or the receiver stalled.
+	outages int
+}
+
+func (e *edge) back() *edge { return e.to.edges[e.from.index] }
+
+// disturb notes a mishap that lasts for a span, and affects both directions.
+func (e *edge) disturb(span time.Duration) {
+	r := e.from.run
+	until := r.now() + span
+	for _, side := range []*edge{e, e.back()} {
+		side.disturbedUntil = max(side.disturbedUntil, until)
+		if side.links > 0 || side.configured() {
+			side.from.lastUpset = max(side.from.lastUpset, until)
+			side.from.upsets++
+		}
+	}
+	r.lastMishap = max(r.lastMishap, until)
+}
+
+func (n *node) disturb() {
+	for _, e := range n.edges {
+		e.disturb(0)
+	}
+}
+
+func (n *node) stall(span time.Duration) {
+	n.stalledUntil = max(n.stalledUntil, n.run.now()+span)
+	n.run.lastMishap = max(n.run.lastMishap, n.stalledUntil)
+}
+
+// measure runs at each whole second.
+func (r *run) measure() {
+	for _, n := range r.nodes {
+		n.inspect()
+		n.used.sent = n.machine.Host.WireSent
+		n.history = append(n.history, n.used)
+	}
+	for _, n := range r.honest {
+		for _, e := range n.edges {
+			e.measure(r.now())
+		}
+	}
+}
+
+func (e *edge) measure(now time.Duration) {
+	sample := edgeSample{carried: e.carried}
+	if len(e.history) > 0 {
+		sample.outages = e.history[len(e.history)-1].outages
+	}
+	trouble := max(e.disturbedUntil, e.lastClosed, e.back().lastClosed, e.to.stalledUntil)
+	if !e.working || !e.back().working || trouble >= now-time.Second {
+		sample.outages++
+	}
+	e.history = append(e.history, sample)
+}
+
+// seconds widens a period to whole seconds, as indices of a history.
+func seconds(from, until time.Duration) (first, last int) {
+	return max(0, int(from/time.Second)), int((until + time.Second - 1) / time.Second)
+}
+
+// open reports whether the link worked throughout a period, with a host that answered.
+func (e *edge) open(from, until time.Duration) bool {
+	first, last := seconds(from, until)
+	// The second before counts too, because a link may have come up at its very end.
+	return first > 0 && last < len(e.history) && e.history[last].outages == e.history[first-1].outages
+}
+
+// The shares of a resource below which it had room to spare.
+const (
+	// A node knows its cap. It must find the rate of an uplink or a path, and backs off meanwhile.
+	spareOfCap, spareOfPath = 0.4, 0.25
+	// Links take turns at the validator, and some of the others may bring junk.
+	spareOfValidator = 0.15
+)
+
+// spare reports whether the link was open throughout a period, and the sender's
+// uplink, the path and the receiver's validator were all mostly unused.
+func (e *edge) spare(from, until time.Duration) bool {
+	if !e.open(from, until) {
+		return false
+	}
+	first, last := seconds(from, until)
+	span := float64(last - first)
+	sent := float64(e.from.history[last].sent-e.from.history[first].sent) / span
+	carried := float64(e.history[last].carried-e.history[first].carried) / span
+	calls := float64(e.to.history[last].calls-e.to.history[first].calls) / span
+	return sent < spareOfCap*bytesPerSecond(e.from.config.MaxUpload) &&
+		sent < spareOfPath*bytesPerSecond(e.from.uplink) &&
+		carried < spareOfPath*e.rate() &&
+		calls < spareOfValidator*e.to.judgeRate()
+}
+
+// logMayOverflow reports whether what the node accepted could have filled its log
+// during a period. What it refused does not count, since that must not take the room.
+func (n *node) logMayOverflow(from, until time.Duration) bool {
+	first, last := seconds(from-2*n.run.retention, until)
+	last = min(last, len(n.history)-1)
+	return n.history[last].logged-n.history[first].logged > n.config.RetentionBytes/2
+}
