@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -17,7 +18,7 @@ var (
 	first    = flag.Uint64("campaign.first", 1, "the first seed")
 	seeds    = flag.Uint64("campaign.seeds", 200, "how many seeds to run")
 	on       = flag.String("campaign.on", "", "features to switch on in every seed, with commas between them")
-	off      = flag.String("campaign.off", "", "features to switch off in every seed")
+	off      = flag.String("campaign.off", "", "features to switch off in every seed, or all but those switched on")
 	minimise = flag.Bool("campaign.minimise", false, "switch off each feature that a failure does not need")
 	brief    = flag.Bool("campaign.brief", false, "print one line for each breach, and no scenario")
 	story    = flag.Bool("campaign.story", false, "print the scenario of a seed that passes too, with -v")
@@ -29,13 +30,16 @@ func TestCampaign(t *testing.T) {
 	if testing.Short() {
 		count = min(count, 8)
 	}
+	// A run's memory is small and soon dropped, so collecting less often saves time.
+	gcPercent := debug.SetGCPercent(400)
+	t.Cleanup(func() { debug.SetGCPercent(gcPercent) })
 	added, removed := parse(t, *on), parse(t, *off)
 	sum := summary{failed: map[campaign.Property][]uint64{}, reached: map[bound.Bound]bool{}}
 	t.Cleanup(func() { fmt.Print(sum.String()) })
 	for seed := *first; seed < *first+count; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
-			s := campaign.Scenario{Seed: seed, Features: campaign.Draw(seed).With(added...).Without(removed...)}
+			s := campaign.Scenario{Seed: seed, Features: campaign.Draw(seed).Without(removed...).With(added...)}
 			if *logs {
 				s.Log = os.Stdout
 			}
@@ -80,14 +84,10 @@ func report(t *testing.T, s campaign.Scenario, result campaign.Result) {
 
 func replay(s campaign.Scenario) string {
 	command := fmt.Sprintf("go test ./internal/lab/campaign -run Campaign -campaign.first %d -campaign.seeds 1", s.Seed)
-	drawn := campaign.Draw(s.Seed)
-	if added := s.Features.Without(drawn...); len(added) > 0 {
-		command += fmt.Sprint(" -campaign.on ", added)
+	if slices.Equal(s.Features, campaign.Draw(s.Seed)) {
+		return command
 	}
-	if removed := drawn.Without(s.Features...); len(removed) > 0 {
-		command += fmt.Sprint(" -campaign.off ", removed)
-	}
-	return command
+	return fmt.Sprintf("%s -campaign.off all -campaign.on=%v", command, s.Features)
 }
 
 // summary is what all the seeds showed together.

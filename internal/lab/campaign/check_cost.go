@@ -129,6 +129,32 @@ func (r *run) checkThrift() {
 			n.checkCalls()
 		}
 	}
+	// These could delay a verdict on what had left in time.
+	if r.lastMishap > 0 || r.features.has(slowHosts) || r.features.has(intruders...) {
+		return
+	}
+	for _, t := range r.transactions {
+		r.checkEviction(t)
+	}
+}
+
+// checkEviction requires that a transaction which only its origin has had stops
+// leaving once it is evicted. A stem may be anywhere by then, so private ones are exempt.
+func (r *run) checkEviction(t *transaction) {
+	evictedAt := t.origin.record(t).first(evicted)
+	if evictedAt == never || len(t.submissions) != 1 || t.origin.config.Private {
+		return
+	}
+	arrived, allowance := never, time.Duration(0)
+	for _, peer := range r.honest {
+		if peer != t.origin {
+			arrived = min(arrived, peer.record(t).first(delivered, postponed, refused))
+			allowance = max(allowance, r.edge(t.origin, peer).allowance())
+		}
+	}
+	if arrived != never && arrived > evictedAt+2*allowance {
+		r.failOver(Thrift, t, "%v went on sending %v after it was evicted", t.origin, t)
+	}
 }
 
 func (n *node) checkBytes() {

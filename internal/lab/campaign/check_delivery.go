@@ -42,7 +42,8 @@ func (r *run) checkFirstHop(t *transaction) {
 		return
 	}
 	for _, n := range r.nodes {
-		if n != origin && n.record(t).valid || n != origin && n.record(t).first(delivered, submitted) != never {
+		had := n.record(t).valid || n.record(t).first(delivered, submitted) != never
+		if had && n != origin {
 			return
 		}
 	}

@@ -125,7 +125,11 @@ func (r *run) checkIsolation() {
 // that no host's whim can prevent. The intruders' transactions are numbered last.
 func (r *run) latencies(twin *run) (with, without []time.Duration) {
 	for i, t := range twin.transactions {
-		if !t.plain() || len(t.submissions) != 1 || len(r.transactions[i].submissions) != 1 {
+		// A stem that meets an intruder is rightly tried again only after seconds.
+		if !t.plain() || t.origin.config.Private {
+			continue
+		}
+		if len(t.submissions) != 1 || len(r.transactions[i].submissions) != 1 {
 			continue
 		}
 		for j, n := range twin.honest {

@@ -54,7 +54,7 @@ func (n *node) inspect() {
 // fair only if the transaction is sure to be taken wherever its stem ends.
 func (n *node) hide(t *transaction) {
 	r := n.run
-	if !n.config.Private || !t.plain() || len(t.bytes) < markSize || r.features.has(intruders...) {
+	if !n.config.Private || n.bare || !t.plain() || len(t.bytes) < markSize || r.features.has(intruders...) {
 		return
 	}
 	for _, other := range r.honest {

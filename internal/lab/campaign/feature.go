@@ -75,12 +75,34 @@ var weights = map[Feature]float64{
 	private: 1, sizeLimits: 0.7, unrouted: 0.6, shrunken: 2.5, smallLogs: 0.7, smallOutbox: 0.7,
 	ranks: 2.5, parents: 1.3, guessing: 0.4, replacing: 0.8, evicting: 0.8, disagree: 0.8,
 	syncing: 1, hangs: 0.4, resubmit: 1, slowHosts: 1.2, bareHosts: 0.4,
-	overload: 1.2, bursts: 1, long: 0.8, giants: 0.015,
+	overload: 0.7, bursts: 1, long: 0.8, giants: 0.03,
 	partitions: 0.8, restarts: 0.8, churn: 0.8, panics: 0.8,
 	hostilePeer: 0.4, junkPeer: 0.5, slowPeer: 0.4, tinyPeer: 0.3,
 }
 
 var intruders = []Feature{hostilePeer, junkPeer, slowPeer, tinyPeer}
+
+// themes are features that strain the same part of a node, and that chance
+// would seldom bring together.
+var themes = [][]Feature{
+	{caps, overload},
+	{caps, overload, ranks, parents},
+	{caps, bursts, private},
+	{caps, long},
+	{caps, bursts, evicting, replacing},
+	{narrow, bursts, ranks, syncing},
+	{slowHosts, ranks, junkPeer},
+	{slowHosts, ranks, parents},
+	{slowHosts, evicting},
+	{slowPeer, ranks, bursts, restarts},
+	{syncing, shrunken, bursts, ranks},
+	{syncing, shrunken, bursts, restarts},
+	{churn, resubmit},
+	{churn, smallLogs, junkPeer},
+	{disagree, smallOutbox, shrunken},
+	{hostilePeer, shrunken},
+	{tinyPeer},
+}
 
 // Features is a set of features, in alphabetical order.
 type Features []Feature
@@ -98,18 +120,25 @@ func allFeatures() Features {
 // they have, since one feature can hide the fault that another would show.
 func Draw(seed uint64) Features {
 	rng := virtual.NewRand(seed, "features")
-	density := pick(rng, 0.1, 0.2, 0.2, 0.35)
+	density := pick(rng, 0.05, 0.1, 0.2, 0.3)
 	var on Features
+	if oneIn(rng, 2) {
+		on = on.With(pick(rng, themes...)...)
+		density /= 2
+	}
 	for _, f := range allFeatures() {
 		if rng.Float64() < density*weights[f] {
-			on = append(on, f)
+			on = on.With(f)
 		}
 	}
 	return on
 }
 
-// ParseFeatures reads names with commas between them.
+// ParseFeatures reads names with commas between them, or "all".
 func ParseFeatures(text string) (Features, error) {
+	if text == "all" {
+		return allFeatures(), nil
+	}
 	var set Features
 	for name := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == ',' }) {
 		if weights[Feature(name)] == 0 {

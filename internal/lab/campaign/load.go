@@ -115,7 +115,7 @@ func (r *run) duringLoad(rng *rand.Rand) time.Duration { return between(rng, loa
 // drawSteadyLoad is light enough for any network. Its sizes lie on both sides of
 // one fragment, and of the most that are coded.
 func (r *run) drawSteadyLoad(rng *rand.Rand, origins []*node) {
-	count := 20 + rng.IntN(40)
+	count := 15 + rng.IntN(30)
 	for range count {
 		size := pick(rng, 1, 2+rng.IntN(20), 128, 128, 197+rng.IntN(35), 400, 780+rng.IntN(160), 1500)
 		if oneIn(rng, 30) {
@@ -129,7 +129,7 @@ func (r *run) drawSteadyLoad(rng *rand.Rand, origins []*node) {
 // drawOverload offers a few times what the narrowest link or the slowest validator can take.
 func (r *run) drawOverload(rng *rand.Rand, origins []*node) {
 	// These keep a run short. A network that can take more is not overloaded.
-	const mostCount, mostBytes = 500, 1 << 20
+	const mostCount, mostBytes = 350, 600 << 10
 	span := r.loadEnd - loadStart
 	if oneIn(rng, 2) {
 		span = between(rng, r.retention/2, span)
@@ -166,10 +166,11 @@ func (r *run) drawBursts(rng *rand.Rand, origins []*node) {
 
 func (r *run) drawLong(rng *rand.Rand, origins []*node, count int) {
 	origin, at := pick(rng, origins...), r.duringLoad(rng)
+	size := r.longestInTime()
 	for range count {
-		r.plan(origin, at, r.largest-pick(rng, 0, 0, rng.IntN(r.largest/4)))
+		r.plan(origin, at, size-pick(rng, 0, 0, rng.IntN(size/4)))
 	}
-	r.describe("%d transactions of about %d bytes at %v, at %v", count, r.largest, origin, at)
+	r.describe("%d transactions of about %d bytes at %v, at %v", count, size, origin, at)
 }
 
 func (r *run) drawChains(rng *rand.Rand, origins []*node) {
@@ -266,6 +267,9 @@ func (r *run) drawJunk(rng *rand.Rand) {
 	span := pick(rng, time.Second, 3*r.retention/2)
 	from := between(rng, loadStart, r.loadEnd-span)
 	count := int(min(2*r.slowest()*r.retention.Seconds(), 400))
+	if r.features.has(smallLogs) && !r.features.has(slowHosts) {
+		count, span = 2000, time.Second // Enough to fill a small log, if it were kept there.
+	}
 	for i := range count {
 		t := r.plan(n, from+span*time.Duration(i)/time.Duration(count), 16)
 		t.junk = true

@@ -119,8 +119,8 @@ func (e *edge) open(from, until time.Duration) bool {
 const (
 	// A node knows its cap. It must find the rate of an uplink or a path, and backs off meanwhile.
 	spareOfCap, spareOfPath = 0.4, 0.25
-	// Links take turns at the validator, and some of the others may bring junk.
-	spareOfValidator = 0.15
+	// Links take turns at the validator, and the others may bring junk, so this is a share of one link's turns.
+	spareOfTurns = 0.6
 )
 
 // spare reports whether the link was open throughout a period, and the sender's
@@ -137,7 +137,17 @@ func (e *edge) spare(from, until time.Duration) bool {
 	return sent < spareOfCap*bytesPerSecond(e.from.config.MaxUpload) &&
 		sent < spareOfPath*bytesPerSecond(e.from.uplink) &&
 		carried < spareOfPath*e.rate() &&
-		calls < spareOfValidator*e.to.judgeRate()
+		calls < spareOfTurns*e.to.judgeRate()/float64(e.to.peers())
+}
+
+// peers counts the nodes that have ever sent to this one.
+func (n *node) peers() (count int) {
+	for _, e := range n.edges {
+		if e.back().carried > 0 {
+			count++
+		}
+	}
+	return count
 }
 
 // logMayOverflow reports whether what the node accepted could have filled its log

@@ -19,14 +19,14 @@ import (
 func (r *run) drawNetwork() {
 	rng := r.rand("network")
 	r.retention = pick(rng, 8*time.Second, 20*time.Second, 20*time.Second)
-	r.loadEnd = loadStart + between(rng, 5*r.retention/2, 7*r.retention/2)
+	r.loadEnd = loadStart + between(rng, 9*r.retention/4, 3*r.retention)
 	r.weather = memnet.Conditions{Delay: between(rng, 5*time.Millisecond, 60*time.Millisecond)}
 	r.drawLargest()
 	r.with(loss, r.drawLoss)
 
-	count := pick(rng, 2, 3, 3, 4, 4, 5, 5, 6)
-	if oneIn(rng, 25) {
-		count = 7 + rng.IntN(6)
+	count := pick(rng, 2, 3, 3, 3, 4, 4, 4, 5)
+	if oneIn(rng, 30) {
+		count = 6 + rng.IntN(7)
 	}
 	star := oneIn(rng, 5)
 	for i := range count {
@@ -59,6 +59,8 @@ func (r *run) drawLargest() {
 	r.with(long, func(rng *rand.Rand) { r.largest = pick(rng, 40<<10, 64<<10, 160<<10) })
 	if r.features.has(giants) {
 		r.largest = 1 << 20
+		r.weather.Bandwidth = 20_000_000 // On an unlimited path, even these would not queue.
+		r.weather.CongestionControl = true
 	}
 }
 
@@ -67,7 +69,7 @@ func (r *run) drawLoss(rng *rand.Rand) {
 	r.weather.Jitter = pick(rng, 0, 5*time.Millisecond, 80*time.Millisecond)
 	r.weather.Duplication = pick(rng, 0, 0, 0.05)
 	r.weather.Reordering = pick(rng, 0, 0, 0.3)
-	r.weather.CongestionControl = oneIn(rng, 2)
+	r.weather.CongestionControl = oneIn(rng, 2) || r.weather.Bandwidth > 0
 }
 
 func (r *run) drawJoiners(rng *rand.Rand) {
@@ -140,7 +142,7 @@ func (r *run) drawSettings() {
 func (r *run) drawHosts() {
 	r.forSome(slowHosts, func(rng *rand.Rand, n *node) {
 		n.config.ValidatorConcurrency = pick(rng, 1, 1, 2)
-		n.callTime = pick(rng, 50*time.Millisecond, 150*time.Millisecond, 250*time.Millisecond)
+		n.callTime = pick(rng, 50*time.Millisecond, 100*time.Millisecond, 150*time.Millisecond, 250*time.Millisecond)
 	})
 	r.forSome(disagree, func(rng *rand.Rand, n *node) { n.dislikes = 1 + rng.IntN(flavours) })
 	r.forSome(guessing, func(_ *rand.Rand, n *node) { n.guesses = true })
@@ -267,6 +269,18 @@ func (r *run) narrowest() float64 {
 		rate = min(rate, n.sendRate()/peers)
 	}
 	return rate
+}
+
+// longestInTime is the most bytes that every link can carry in half a retention period.
+func (r *run) longestInTime() int {
+	longest := float64(r.largest)
+	for _, n := range r.honest {
+		for _, peer := range r.honest {
+			rate := min(n.sendRate(), r.edge(n, peer).rate())
+			longest = min(longest, rate*r.retention.Seconds()/2)
+		}
+	}
+	return int(longest)
 }
 
 // slowest is the transactions per second that every honest node can judge.

@@ -57,7 +57,7 @@ func (n *node) traits() []string {
 	add(c.MaxUpload > 0, "capped at %d bit/s", c.MaxUpload)
 	add(n.uplink > 0, "uplink of %d bit/s", n.uplink)
 	for _, e := range n.edges {
-		add(e.path.Bandwidth > 0, "path of %d bit/s to %v", e.path.Bandwidth, e.to)
+		add(e.to != n && e.path.Bandwidth != n.run.weather.Bandwidth, "path of %d bit/s to %v", e.path.Bandwidth, e.to)
 	}
 	add(c.Private, "private")
 	add(c.DisableRouting, "no routing")
