@@ -83,6 +83,10 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 	if until > s.at+r.retention || t.parent != nil || s.origin.config.Private {
 		return
 	}
+	// Resubmissions past these bounds are not announced or passed on.
+	if r.reached(bound.Resubmissions) || r.reached(bound.ResubmittedKeys) {
+		return
+	}
 	reached := map[*node]bool{s.origin: true}
 	for queue := []*node{s.origin}; len(queue) > 0; queue = queue[1:] {
 		n := queue[0]

@@ -63,6 +63,7 @@ func (n *node) hide(t *transaction) {
 			return
 		}
 	}
+	t.hidden = true
 	if n.hidden == nil {
 		n.hidden = map[uint64]*transaction{}
 	}
@@ -85,6 +86,21 @@ func (n *node) unhide(t *transaction) {
 func (n *node) signs(t *transaction) [2]uint64 {
 	key := fragment.Split(nil, t.bytes, n.config.FragmentSize).Key
 	return [2]uint64{binary.LittleEndian.Uint64(t.bytes), binary.LittleEndian.Uint64(key[:])}
+}
+
+// checkStems holds NoIdling for a private origin, which checkHop cannot see into.
+// On idle, lossless links that no mishap has touched of late, no stem is lost,
+// so a transaction is accepted elsewhere before its origin would try again.
+func (r *run) checkStems() {
+	const firstRetry = 1500 * time.Millisecond
+	if r.features.has(caps, uplinks, narrow, loss, discovery, overload, bursts, long, giants, parents, resubmit) {
+		return
+	}
+	for _, t := range r.transactions {
+		if t.hidden && t.at > r.lastMishap+aftermath && t.spread > t.at+firstRetry {
+			r.failOver(NoIdling, t, "the first stem of %v was lost on an idle network", t)
+		}
+	}
 }
 
 // channel is how bytes leave a node.

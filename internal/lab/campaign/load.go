@@ -12,6 +12,8 @@ import (
 const (
 	// loadStart leaves time for the first links.
 	loadStart = 3 * time.Second
+	// climaxSpan is for how long after the climax mishaps gather.
+	climaxSpan = 5 * time.Second
 	// An ordinary fee is at most topFee. Only an urgent transaction pays urgentFee.
 	topFee, urgentFee = 1000, 1_000_000
 	// An urgent transaction is submitted every urgentInterval. It and its parent
@@ -32,8 +34,8 @@ type transaction struct {
 	parent, replaces, replacedBy *transaction
 	// flavour, unless it is zero, is disliked by some hosts.
 	flavour int
-	// stay, unless it is zero, is how long a pool keeps it.
-	stay time.Duration
+	// stay, unless it is zero, is how long a pool keeps it, but for its origin's.
+	stay, stayAtOrigin time.Duration
 	// junk is valid only for the peer that submits it.
 	junk bool
 
@@ -41,8 +43,10 @@ type transaction struct {
 	origin      *node
 	at          time.Duration
 	submissions []submission
-	// spread is true once a node other than its origin has accepted it.
-	spread bool
+	// spread is when a node other than its origin first accepted it, or zero.
+	spread time.Duration
+	// hidden says that a private origin submitted it, and that any node would take it.
+	hidden bool
 }
 
 // submission is one that a node took.
@@ -96,7 +100,7 @@ func (r *run) drawLoad() {
 	r.drawSteadyLoad(rng, origins)
 	r.with(overload, func(rng *rand.Rand) { r.drawOverload(rng, atMost(origins, 2)) })
 	r.with(bursts, func(rng *rand.Rand) { r.drawBursts(rng, origins) })
-	r.with(long, func(rng *rand.Rand) { r.drawLong(rng, origins, 1+rng.IntN(4)) })
+	r.with(long, func(rng *rand.Rand) { r.drawLong(rng, origins, pick(rng, 1, 1, 2, 3, 6)) })
 	r.with(giants, func(rng *rand.Rand) { r.drawLong(rng, origins, 8) })
 	r.with(parents, func(rng *rand.Rand) { r.drawChains(rng, origins) })
 
@@ -111,6 +115,24 @@ func (r *run) drawLoad() {
 }
 
 func (r *run) duringLoad(rng *rand.Rand) time.Duration { return between(rng, loadStart, r.loadEnd) }
+
+// nearClimax is mostly in a span that begins at some distance from the climax,
+// and otherwise at any time of the load.
+func (r *run) nearClimax(rng *rand.Rand, offset, span time.Duration) time.Duration {
+	if oneIn(rng, 3) {
+		return r.duringLoad(rng)
+	}
+	return r.climax + offset + between(rng, 0, span)
+}
+
+// Hosts begin to stall just before the climax, bursts come at it, and nodes come and go after it.
+func (r *run) justBeforeClimax(rng *rand.Rand) time.Duration {
+	return r.nearClimax(rng, -time.Second, time.Second)
+}
+
+func (r *run) atClimax(rng *rand.Rand) time.Duration { return r.nearClimax(rng, 0, time.Second) }
+
+func (r *run) soonAfterClimax(rng *rand.Rand) time.Duration { return r.nearClimax(rng, 0, climaxSpan) }
 
 // drawSteadyLoad is light enough for any network. Its sizes lie on both sides of
 // one fragment, and of the most that are coded.
@@ -154,7 +176,7 @@ func (r *run) drawOverload(rng *rand.Rand, origins []*node) {
 
 func (r *run) drawBursts(rng *rand.Rand, origins []*node) {
 	for range 1 + rng.IntN(2) {
-		origin, at := pick(rng, origins...), r.duringLoad(rng)
+		origin, at := pick(rng, origins...), r.atClimax(rng)
 		size := pick(rng, 16, 200, 900, 2000)
 		count := min(30+rng.IntN(200), 120_000/size)
 		for range count {
@@ -165,7 +187,7 @@ func (r *run) drawBursts(rng *rand.Rand, origins []*node) {
 }
 
 func (r *run) drawLong(rng *rand.Rand, origins []*node, count int) {
-	origin, at := pick(rng, origins...), r.duringLoad(rng)
+	origin, at := pick(rng, origins...), r.atClimax(rng)
 	size := r.longestInTime()
 	for range count {
 		r.plan(origin, at, size-pick(rng, 0, 0, rng.IntN(size/4)))
@@ -175,7 +197,7 @@ func (r *run) drawLong(rng *rand.Rand, origins []*node, count int) {
 
 func (r *run) drawChains(rng *rand.Rand, origins []*node) {
 	for range 1 + rng.IntN(3) {
-		origin, at := pick(rng, origins...), r.duringLoad(rng)
+		origin, at := pick(rng, origins...), r.atClimax(rng)
 		length := pick(rng, 2, 5, 20, 80)
 		gap := pick(rng, 0, time.Millisecond, 20*time.Millisecond)
 		size := pick(rng, 40, 200, 1200)
@@ -191,11 +213,17 @@ func (r *run) drawChains(rng *rand.Rand, origins []*node) {
 
 func (r *run) drawFees(rng *rand.Rand, all []*transaction) {
 	levels := pick(rng, 2, 10, topFee/2)
+	// Rich children may starve their parent. Otherwise one now and then raises a long line.
+	richChildren := oneIn(rng, 2)
 	for _, t := range all {
 		// Fee 1 is left for the parents of urgent transactions.
 		t.fee = uint64((1 + rng.IntN(levels)) * topFee / levels)
-		if t.parent != nil {
-			t.fee = topFee // Children that outrank their parent may starve it.
+		switch {
+		case t.parent == nil:
+		case richChildren || oneIn(rng, 15):
+			t.fee = topFee
+		default:
+			t.fee = 2
 		}
 	}
 }
@@ -210,8 +238,9 @@ func (r *run) drawFlavours(rng *rand.Rand, all []*transaction) {
 
 func (r *run) drawStays(rng *rand.Rand, all []*transaction) {
 	for _, t := range all {
-		if oneIn(rng, 10) {
-			t.stay = pick(rng, 10*time.Millisecond, 100*time.Millisecond, time.Second, 5*time.Second)
+		if oneIn(rng, 10) || len(t.bytes) > 8<<10 && oneIn(rng, 2) {
+			t.stay = pick(rng, 10*time.Millisecond, 100*time.Millisecond, 100*time.Millisecond, 5*time.Second)
+			t.stayAtOrigin = pick(rng, 100*time.Millisecond, time.Second, 10*time.Second)
 		}
 	}
 }
@@ -236,9 +265,35 @@ func (r *run) drawResubmissions(rng *rand.Rand, all []*transaction) {
 	for range 12 {
 		t, origin := pick(rng, all...), pick(rng, r.honest...)
 		at := t.at + pick(rng, time.Second, r.retention/2, 3*r.retention/2, 3*r.retention/2, 5*r.retention/2)
-		if at < r.loadEnd+r.retention/2 && len(t.bytes) <= origin.largestCarried() {
-			r.at(at, func() { origin.submit(t) })
+		if at < r.loadEnd+r.retention/2 {
+			r.planAgain(origin, at, t)
 		}
+	}
+	// A newcomer submits what it has never seen, and what its peers know only by key.
+	for _, n := range r.honest[len(r.founders):] {
+		for _, t := range all {
+			age := n.joins - t.at
+			if age > 5*r.retention/4 && age < 7*r.retention/4 && oneIn(rng, 4) {
+				r.planAgain(n, n.joins+4*time.Second, t)
+			}
+		}
+	}
+	// A host submits its whole pool again.
+	if oneIn(rng, 3) {
+		origin, at := pick(rng, r.founders...), r.soonAfterClimax(rng)
+		for _, t := range all {
+			if t.at < at {
+				r.planAgain(origin, at, t)
+			}
+		}
+		r.describe("all so far again at %v, at %v", origin, at)
+	}
+	r.describe("some transactions again, at any node")
+}
+
+func (r *run) planAgain(origin *node, at time.Duration, t *transaction) {
+	if len(t.bytes) <= origin.largestCarried() {
+		r.at(at, func() { origin.submit(t) })
 	}
 }
 
@@ -265,7 +320,7 @@ func (r *run) drawJunk(rng *rand.Rand) {
 	n := r.intruder(junkPeer)
 	r.rejectsJunk = oneIn(rng, 4)
 	span := pick(rng, time.Second, 3*r.retention/2)
-	from := between(rng, loadStart, r.loadEnd-span)
+	from := r.justBeforeClimax(rng)
 	count := int(min(2*r.slowest()*r.retention.Seconds(), 400))
 	if r.features.has(smallLogs) && !r.features.has(slowHosts) {
 		count, span = 2000, time.Second // Enough to fill a small log, if it were kept there.

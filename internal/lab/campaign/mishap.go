@@ -12,18 +12,18 @@ import (
 // This file draws what goes wrong during the load. All of it is over by r.healed.
 
 func (r *run) drawMishaps() {
-	r.repeat(partitions, 3, r.drawPartition)
-	r.repeat(restarts, 3, r.drawRestart)
-	r.repeat(panics, 6, r.drawPanic)
-	r.repeat(syncing, 2, r.drawSync)
-	r.repeat(hangs, 2, r.drawHang)
+	r.repeat(partitions, 3, r.soonAfterClimax, r.drawPartition)
+	r.repeat(restarts, 3, r.soonAfterClimax, r.drawRestart)
+	r.repeat(panics, 6, r.atClimax, r.drawPanic)
+	r.repeat(syncing, 2, r.justBeforeClimax, r.drawSync)
+	r.repeat(hangs, 2, r.justBeforeClimax, r.drawHang)
 }
 
 // repeat draws a kind of mishap at least once, if its feature is on.
-func (r *run) repeat(f Feature, most int, draw func(rng *rand.Rand, at time.Duration)) {
+func (r *run) repeat(f Feature, most int, when func(*rand.Rand) time.Duration, draw func(*rand.Rand, time.Duration)) {
 	r.with(f, func(rng *rand.Rand) {
 		for range 1 + rng.IntN(most) {
-			draw(rng, r.duringLoad(rng))
+			draw(rng, when(rng))
 		}
 	})
 }
@@ -97,10 +97,10 @@ func (r *run) drawPanic(rng *rand.Rand, at time.Duration) {
 		r.at(at, func() { n.fuse = probes })
 		return
 	}
-	role := pick(rng, env.Roles[:]...)
+	role := pick(rng, env.Router, env.Reconciler, pick(rng, env.Roles[:]...), pick(rng, env.Roles[:]...))
 	r.at(at, func() { n.doomed = role })
 	// The message that is lost in the panic may then be the news that a link has closed.
-	if oneIn(rng, 3) && len(n.dials) > 0 && n.dials[0].isHonest() {
+	if oneIn(rng, 2) && len(n.dials) > 0 && n.dials[0].isHonest() {
 		r.at(at, func() { n.dials[0].stop(leaves) })
 		r.at(at+time.Second, n.dials[0].start)
 	}

@@ -20,6 +20,7 @@ func (r *run) drawNetwork() {
 	rng := r.rand("network")
 	r.retention = pick(rng, 8*time.Second, 20*time.Second, 20*time.Second)
 	r.loadEnd = loadStart + between(rng, 9*r.retention/4, 3*r.retention)
+	r.climax = between(rng, loadStart+climaxSpan, r.loadEnd-climaxSpan)
 	r.weather = memnet.Conditions{Delay: between(rng, 5*time.Millisecond, 60*time.Millisecond)}
 	r.drawLargest()
 	r.with(loss, r.drawLoss)
@@ -28,13 +29,15 @@ func (r *run) drawNetwork() {
 	if oneIn(rng, 30) {
 		count = 6 + rng.IntN(7)
 	}
-	star := oneIn(rng, 5)
+	star, dense := oneIn(rng, 5), oneIn(rng, 4)
 	for i := range count {
 		n := r.addNode("")
 		switch {
 		case i == 0:
 		case star:
 			n.dials = []*node{r.founders[0]}
+		case dense:
+			n.dials = slices.Clone(atMost(r.founders, 3))
 		default:
 			n.dials = atMost(some(rng, r.founders), 2)
 		}
@@ -73,9 +76,11 @@ func (r *run) drawLoss(rng *rand.Rand) {
 }
 
 func (r *run) drawJoiners(rng *rand.Rand) {
-	for range 1 + rng.IntN(2) {
+	// Late joiners lack what has expired, and so can be owed it again.
+	joins := pick(rng, r.soonAfterClimax(rng), between(rng, r.loadEnd-r.retention/2, r.loadEnd))
+	for range pick(rng, 1, 2, 2) {
 		n := r.addNode("")
-		n.joins = between(rng, loadStart, r.loadEnd)
+		n.joins = joins + between(rng, 0, time.Second)
 		n.dials = atMost(some(rng, r.founders), 2)
 	}
 }
@@ -155,7 +160,7 @@ func (r *run) drawHosts() {
 // drawBounds favours the least values, which are the ones that a small run reaches.
 func (r *run) drawBounds(rng *rand.Rand) {
 	for _, n := range r.honest {
-		share := pick(rng, 0.1, 0.3, 0.8)
+		share := pick(rng, 0.1, 0.5, 0.9)
 		for _, b := range bound.All() {
 			least, usual := b.Range()
 			chosen := rng.Float64() < share

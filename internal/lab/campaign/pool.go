@@ -108,8 +108,8 @@ func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
 }
 
 func (n *node) noteSpread(t *transaction) {
-	if n != t.origin && !t.spread {
-		t.spread = true
+	if n != t.origin && t.spread == 0 {
+		t.spread = n.run.now()
 		t.origin.unhide(t)
 	}
 }
@@ -130,7 +130,6 @@ func (n *node) submit(t *transaction) {
 	}
 	t.submissions = append(t.submissions, submission{n, n.run.now()})
 	if len(t.submissions) > 1 {
-		n.run.note("%v submits %v again", n, t)
 		t.origin.unhide(t)
 	} else if n == t.origin {
 		n.hide(t)
@@ -171,7 +170,7 @@ func (n *node) keep(t *transaction) {
 	}
 	stay := t.stay
 	if n == t.origin {
-		stay *= 10 // Otherwise few of them would leave it.
+		stay = t.stayAtOrigin
 	}
 	clock.After(stay, func() { n.evict(t) })
 }

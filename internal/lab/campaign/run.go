@@ -44,7 +44,7 @@ func Run(s Scenario) Result {
 	r.checkIsolation()
 	result := Result{Breaches: r.breaches, Story: r.story()}
 	for _, b := range bound.All() {
-		if slices.ContainsFunc(r.honest, func(n *node) bool { return n.bounds.Count(b) > 0 }) {
+		if r.reached(b) {
 			result.Reached = append(result.Reached, b)
 		}
 	}
@@ -77,6 +77,8 @@ type run struct {
 	rejectsJunk bool
 	// The steady load ends at loadEnd, and all else that is planned by healed.
 	loadEnd, healed time.Duration
+	// climax is a time about which much of the plan gathers, so that its parts meet.
+	climax time.Duration
 	// The founders come first among the honest nodes, and those first among all.
 	founders, honest, nodes []*node
 	transactions            []*transaction
@@ -118,6 +120,7 @@ func play(s Scenario) (r *run) {
 	}
 	r.checkRest()
 	r.checkDelivery()
+	r.checkStems()
 	r.checkThrift()
 	r.checkPriority()
 	return r
@@ -169,6 +172,11 @@ func (r *run) with(f Feature, draw func(*rand.Rand)) {
 		r.draws[f]++
 		draw(r.rand(fmt.Sprint(f, r.draws[f])))
 	}
+}
+
+// reached reports whether an honest node has reached a bound.
+func (r *run) reached(b bound.Bound) bool {
+	return slices.ContainsFunc(r.honest, func(n *node) bool { return n.bounds.Count(b) > 0 })
 }
 
 func (r *run) intruder(role Feature) *node {
