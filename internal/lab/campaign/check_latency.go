@@ -112,7 +112,7 @@ func (r *run) checkIsolation() {
 	// An intruder may win a route and then fail it, which costs a few transactions
 	// their fast path. One that takes no transactions cannot even do that.
 	share, slack := 0.8, 2*time.Second
-	if !r.features.has(hostilePeer, junkPeer, slowPeer, private, loss) {
+	if !r.features.has(hostilePeer, junkPeer, slowPeer, ageingPeer, private, loss) {
 		share, slack = 0.5, 30*time.Millisecond
 	}
 	if quantile(with, share) > 2*quantile(without, share)+slack {

@@ -66,6 +66,7 @@ const (
 	junkPeer    Feature = "junk-peer"
 	slowPeer    Feature = "slow-peer"
 	tinyPeer    Feature = "tiny-peer"
+	ageingPeer  Feature = "ageing-peer"
 )
 
 // weights scales each feature's chance. Those that others need to bite are
@@ -77,10 +78,10 @@ var weights = map[Feature]float64{
 	syncing: 1, hangs: 0.4, resubmit: 1, slowHosts: 1.2, bareHosts: 0.4,
 	overload: 0.7, bursts: 1, long: 0.8, giants: 0.03,
 	partitions: 0.8, restarts: 0.8, churn: 0.8, panics: 0.8,
-	hostilePeer: 0.4, junkPeer: 0.5, slowPeer: 0.4, tinyPeer: 0.3,
+	hostilePeer: 0.4, junkPeer: 0.5, slowPeer: 0.4, tinyPeer: 0.3, ageingPeer: 0.05,
 }
 
-var intruders = []Feature{hostilePeer, junkPeer, slowPeer, tinyPeer}
+var intruders = []Feature{hostilePeer, junkPeer, slowPeer, tinyPeer, ageingPeer}
 
 // themes are features that strain the same part of a node, and that chance
 // would seldom bring together.
@@ -97,13 +98,14 @@ var themes = [][]Feature{
 	{private, panics},
 	{slowPeer, ranks, bursts, restarts},
 	{syncing, shrunken, bursts, ranks},
-	{syncing, shrunken, bursts, restarts},
+	{syncing, shrunken, bursts, ranks, restarts},
 	{churn, resubmit},
 	{resubmit, bursts, shrunken},
 	{churn, smallLogs, junkPeer},
 	{disagree, smallOutbox, shrunken},
 	{hostilePeer, shrunken},
 	{tinyPeer},
+	{ageingPeer, long, churn},
 }
 
 // Features is a set of features, in alphabetical order.

@@ -190,6 +190,10 @@ func (r *run) drawIntruders() {
 		n.callTime = pick(rng, time.Second, 20*time.Second)
 	})
 	r.intrude(tinyPeer, func(_ *rand.Rand, n *node) { n.config.MaxTransactionSize = 1 })
+	r.intrude(ageingPeer, func(_ *rand.Rand, n *node) {
+		// Its tap does the lying. That can harm only a node behind its peers, so it needs many.
+		n.dials = r.founders
+	})
 }
 
 // intrude adds an intruder on short paths, so that it wins routes and is the first with news.
@@ -197,11 +201,11 @@ func (r *run) intrude(f Feature, change func(*rand.Rand, *node)) {
 	r.with(f, func(rng *rand.Rand) {
 		n := r.addNode(f)
 		n.dials = atMost(some(rng, r.founders), 3)
+		change(rng, n)
 		for _, peer := range n.dials {
 			r.edge(n, peer).path.Delay = 2 * time.Millisecond
 			r.edge(peer, n).path.Delay = 2 * time.Millisecond
 		}
-		change(rng, n)
 	})
 }
 

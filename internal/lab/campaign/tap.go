@@ -1,7 +1,12 @@
 package campaign
 
 import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -32,7 +37,21 @@ func (t *tap) SendDatagram(data []byte) {
 
 func (t *tap) SendMessage(data []byte) bool {
 	t.out.from.checkPrivacy(data, onStream)
+	if t.out.from.role == ageingPeer {
+		data = aged(data, t.out.from.run.retention)
+	}
 	return t.Link.SendMessage(data)
+}
+
+// aged makes a chunk claim that its transaction is almost too old to take. Other messages stay as they are.
+func aged(data []byte, retention time.Duration) []byte {
+	var m messages.Control
+	if proto.Unmarshal(data, &m) != nil || m.GetChunk() == nil {
+		return data
+	}
+	m.GetChunk().AgeMs = uint32((policy.PassedOnUntil(retention) - time.Second).Milliseconds())
+	changed, _ := proto.Marshal(&m) // What parsed also marshals.
+	return changed
 }
 
 func (t *tap) Datagram(data []byte) {
