@@ -82,6 +82,16 @@ func (n *node) unhide(t *transaction) {
 	}
 }
 
+// unhideReturned reads a stream message that has come. A stem may run in a circle
+// and end at its origin, which may then do with it what any node would.
+func (n *node) unhideReturned(data []byte) {
+	for ; len(n.hidden) > 0 && len(data) >= markSize; data = data[1:] {
+		if t := n.hidden[binary.LittleEndian.Uint64(data)]; t != nil {
+			n.unhide(t)
+		}
+	}
+}
+
 // signs returns how a transaction and its key begin.
 func (n *node) signs(t *transaction) [2]uint64 {
 	key := fragment.Split(nil, t.bytes, n.config.FragmentSize).Key

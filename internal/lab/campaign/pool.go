@@ -89,10 +89,6 @@ func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
 	record := n.record(t)
 	record.calls++
 	n.run.lastWork = n.run.now()
-	if n == t.origin {
-		// A stem may run in a circle, and end at its origin as it might at any node.
-		n.unhide(t)
-	}
 	// A node chooses how much time goes to retries and to a peer's junk, so those excuse no delay.
 	if !t.junk && (record.calls == 1 || verdict != strokkur.Later) {
 		n.used.calls++

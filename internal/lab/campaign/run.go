@@ -86,6 +86,7 @@ type run struct {
 	byID                    map[transport.ID]*node
 
 	// What has happened.
+	events int
 	forged map[string]bool
 	// lastMishap is when the latest one was or will be over, and lastWork when a host last had a call.
 	lastMishap, lastWork time.Duration
@@ -158,9 +159,20 @@ func (r *run) at(when time.Duration, do func()) {
 // advance runs for at least a span, in whole seconds.
 func (r *run) advance(span time.Duration) {
 	for end := r.now() + span; r.now() < end; {
-		r.world.Clock.Run(r.world.Clock.Now()+time.Second, nil)
+		r.world.Clock.Run(r.world.Clock.Now()+time.Second, r.countEvent)
 		r.measure()
 	}
+}
+
+// countEvent ends a run that is caught in a storm, so that it fails and does not hang.
+// It never asks the clock to stop.
+func (r *run) countEvent() (stop bool) {
+	const mostEvents = 1_000_000
+	r.events++
+	if r.events > mostEvents {
+		panic(fmt.Sprintf("it has taken over %d events", mostEvents))
+	}
+	return false
 }
 
 func (r *run) rand(purpose string) *rand.Rand { return virtual.NewRand(r.seed, "campaign "+purpose) }

@@ -61,6 +61,7 @@ func (t *tap) Datagram(data []byte) {
 
 func (t *tap) Message(data []byte) {
 	t.out.back().carried += policy.OnWire(len(data))
+	t.out.from.unhideReturned(data)
 	t.Handler.Message(data)
 }
 
