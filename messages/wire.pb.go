@@ -199,6 +199,7 @@ type Control struct {
 	//	*Control_ChunkRequest
 	//	*Control_Chunk
 	//	*Control_Stem
+	//	*Control_Acknowledgement
 	Kind          isControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -412,6 +413,15 @@ func (x *Control) GetStem() *Stem {
 	return nil
 }
 
+func (x *Control) GetAcknowledgement() *Acknowledgement {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_Acknowledgement); ok {
+			return x.Acknowledgement
+		}
+	}
+	return nil
+}
+
 type isControl_Kind interface {
 	isControl_Kind()
 }
@@ -492,6 +502,10 @@ type Control_Stem struct {
 	Stem *Stem `protobuf:"bytes,19,opt,name=stem,proto3,oneof"`
 }
 
+type Control_Acknowledgement struct {
+	Acknowledgement *Acknowledgement `protobuf:"bytes,20,opt,name=acknowledgement,proto3,oneof"`
+}
+
 func (*Control_Hello) isControl_Kind() {}
 
 func (*Control_Senders) isControl_Kind() {}
@@ -530,6 +544,8 @@ func (*Control_Chunk) isControl_Kind() {}
 
 func (*Control_Stem) isControl_Kind() {}
 
+func (*Control_Acknowledgement) isControl_Kind() {}
+
 // Hello is the first message in each direction.
 type Hello struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -557,7 +573,9 @@ type Hello struct {
 	// Whether it understands Have, ChunkRequest and Chunk.
 	Chunks bool `protobuf:"varint,16,opt,name=chunks,proto3" json:"chunks,omitempty"`
 	// Whether it passes Stem on.
-	Stems         bool `protobuf:"varint,17,opt,name=stems,proto3" json:"stems,omitempty"`
+	Stems bool `protobuf:"varint,17,opt,name=stems,proto3" json:"stems,omitempty"`
+	// Whether it answers questions, reads ranks and ages in offers, and takes `long` in Fetched.
+	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -690,6 +708,13 @@ func (x *Hello) GetStems() bool {
 	return false
 }
 
+func (x *Hello) GetAcknowledging() bool {
+	if x != nil {
+		return x.Acknowledging
+	}
+	return false
+}
+
 // Have offers a long transaction, to be asked for in chunks.
 type Have struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -697,7 +722,9 @@ type Have struct {
 	Size  uint32                 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
 	Rank  uint32                 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
 	// All its chunks follow, as if they had been asked for.
-	Sending       bool `protobuf:"varint,4,opt,name=sending,proto3" json:"sending,omitempty"`
+	Sending bool `protobuf:"varint,4,opt,name=sending,proto3" json:"sending,omitempty"`
+	// The transaction's age.
+	AgeMs         uint32 `protobuf:"varint,5,opt,name=age_ms,json=ageMs,proto3" json:"age_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -758,6 +785,13 @@ func (x *Have) GetSending() bool {
 		return x.Sending
 	}
 	return false
+}
+
+func (x *Have) GetAgeMs() uint32 {
+	if x != nil {
+		return x.AgeMs
+	}
+	return 0
 }
 
 // ChunkRequest asks for some of a transaction's chunks, which count from zero.
@@ -940,8 +974,10 @@ func (x *Stem) GetTransaction() []byte {
 
 // Floor asks the receiver to keep back what ranks lower, until the next Floor.
 type Floor struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Rank          uint32                 `protobuf:"varint,1,opt,name=rank,proto3" json:"rank,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Rank  uint32                 `protobuf:"varint,1,opt,name=rank,proto3" json:"rank,omitempty"`
+	// The receiver's transactions are waiting for the sender's validator, even if `rank` is zero.
+	Behind        bool `protobuf:"varint,2,opt,name=behind,proto3" json:"behind,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -981,6 +1017,13 @@ func (x *Floor) GetRank() uint32 {
 		return x.Rank
 	}
 	return 0
+}
+
+func (x *Floor) GetBehind() bool {
+	if x != nil {
+		return x.Behind
+	}
+	return false
 }
 
 // Part is some of the bytes of a Control that answers a request.
@@ -1175,7 +1218,16 @@ type Offer struct {
 	Confirm bool `protobuf:"varint,4,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	// With `again`, and not zero: a host has submitted the keys again. Each node
 	// passes each key on once under this random number.
-	Resubmission  uint64 `protobuf:"fixed64,5,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
+	Resubmission uint64 `protobuf:"fixed64,5,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
+	// Each one's 2-byte rank. Empty if all are zero.
+	Ranks []byte `protobuf:"bytes,6,opt,name=ranks,proto3" json:"ranks,omitempty"`
+	// Each one's age, or in a question the time since it was submitted. Empty if all are young.
+	AgesMs []uint32 `protobuf:"varint,7,rep,packed,name=ages_ms,json=agesMs,proto3" json:"ages_ms,omitempty"`
+	// If not zero, the keys are the sender's own transactions, and each is a question for an
+	// Acknowledgement to answer. This is the first one's number, and the others follow it.
+	Question uint64 `protobuf:"varint,8,opt,name=question,proto3" json:"question,omitempty"`
+	// With `question`: they are on their way, so do not fetch them for this long.
+	WaitMs        uint32 `protobuf:"varint,9,opt,name=wait_ms,json=waitMs,proto3" json:"wait_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1245,6 +1297,99 @@ func (x *Offer) GetResubmission() uint64 {
 	return 0
 }
 
+func (x *Offer) GetRanks() []byte {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
+}
+
+func (x *Offer) GetAgesMs() []uint32 {
+	if x != nil {
+		return x.AgesMs
+	}
+	return nil
+}
+
+func (x *Offer) GetQuestion() uint64 {
+	if x != nil {
+		return x.Question
+	}
+	return 0
+}
+
+func (x *Offer) GetWaitMs() uint32 {
+	if x != nil {
+		return x.WaitMs
+	}
+	return 0
+}
+
+// Acknowledgement answers questions, each of them once. A list holds pairs: the number
+// of a question, and how many in a row have that answer.
+type Acknowledgement struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sender has accepted the transaction, and has offered it to its peers.
+	Accepted []uint64 `protobuf:"varint,1,rep,packed,name=accepted,proto3" json:"accepted,omitempty"`
+	// It has turned the transaction down, or postponed it.
+	Refused []uint64 `protobuf:"varint,2,rep,packed,name=refused,proto3" json:"refused,omitempty"`
+	// It has not judged the transaction, and must be asked again.
+	Dropped       []uint64 `protobuf:"varint,3,rep,packed,name=dropped,proto3" json:"dropped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Acknowledgement) Reset() {
+	*x = Acknowledgement{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Acknowledgement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Acknowledgement) ProtoMessage() {}
+
+func (x *Acknowledgement) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Acknowledgement.ProtoReflect.Descriptor instead.
+func (*Acknowledgement) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Acknowledgement) GetAccepted() []uint64 {
+	if x != nil {
+		return x.Accepted
+	}
+	return nil
+}
+
+func (x *Acknowledgement) GetRefused() []uint64 {
+	if x != nil {
+		return x.Refused
+	}
+	return nil
+}
+
+func (x *Acknowledgement) GetDropped() []uint64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return nil
+}
+
 // Round opens a reconciliation round over a range of the responder's log.
 type Round struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1262,7 +1407,7 @@ type Round struct {
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1274,7 +1419,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[12]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1287,7 +1432,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Round) GetFrom() uint64 {
@@ -1333,7 +1478,7 @@ type SketchRequest struct {
 
 func (x *SketchRequest) Reset() {
 	*x = SketchRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1345,7 +1490,7 @@ func (x *SketchRequest) String() string {
 func (*SketchRequest) ProtoMessage() {}
 
 func (x *SketchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1358,7 +1503,7 @@ func (x *SketchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SketchRequest.ProtoReflect.Descriptor instead.
 func (*SketchRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SketchRequest) GetRound() *Round {
@@ -1415,7 +1560,7 @@ type Sketch struct {
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1427,7 +1572,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1440,7 +1585,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Sketch) GetTo() uint64 {
@@ -1509,7 +1654,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1521,7 +1666,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1534,7 +1679,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListRequest) GetFrom() uint64 {
@@ -1558,7 +1703,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1570,7 +1715,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1583,7 +1728,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *List) GetKeys() []byte {
@@ -1619,7 +1764,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1631,7 +1776,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1644,7 +1789,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Fetch) GetKeys() []byte {
@@ -1675,14 +1820,16 @@ type Fetched struct {
 	// Each one's place in the order of the responder's log. Empty if they are in that order.
 	Ranks []uint32 `protobuf:"varint,5,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
 	// The rank of each one's priority, in 2 bytes. Empty if all are zero.
-	Priorities    []byte `protobuf:"bytes,6,opt,name=priorities,proto3" json:"priorities,omitempty"`
+	Priorities []byte `protobuf:"bytes,6,opt,name=priorities,proto3" json:"priorities,omitempty"`
+	// Those of them that are to be asked for in chunks instead.
+	Long          []*Have `protobuf:"bytes,7,rep,name=long,proto3" json:"long,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetched) Reset() {
 	*x = Fetched{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1694,7 +1841,7 @@ func (x *Fetched) String() string {
 func (*Fetched) ProtoMessage() {}
 
 func (x *Fetched) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1707,7 +1854,7 @@ func (x *Fetched) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetched.ProtoReflect.Descriptor instead.
 func (*Fetched) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Fetched) GetAnswered() uint32 {
@@ -1752,6 +1899,13 @@ func (x *Fetched) GetPriorities() []byte {
 	return nil
 }
 
+func (x *Fetched) GetLong() []*Have {
+	if x != nil {
+		return x.Long
+	}
+	return nil
+}
+
 // Settled says that the sender has accepted the receiver's log before a position.
 type Settled struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1769,7 +1923,7 @@ type Settled struct {
 
 func (x *Settled) Reset() {
 	*x = Settled{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1781,7 +1935,7 @@ func (x *Settled) String() string {
 func (*Settled) ProtoMessage() {}
 
 func (x *Settled) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1794,7 +1948,7 @@ func (x *Settled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settled.ProtoReflect.Descriptor instead.
 func (*Settled) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Settled) GetPosition() uint64 {
@@ -1834,7 +1988,7 @@ type AddressRequest struct {
 
 func (x *AddressRequest) Reset() {
 	*x = AddressRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1846,7 +2000,7 @@ func (x *AddressRequest) String() string {
 func (*AddressRequest) ProtoMessage() {}
 
 func (x *AddressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1859,7 +2013,7 @@ func (x *AddressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressRequest.ProtoReflect.Descriptor instead.
 func (*AddressRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{21}
 }
 
 // Addresses answers an AddressRequest.
@@ -1872,7 +2026,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1884,7 +2038,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1897,7 +2051,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Addresses) GetAddresses() []*Address {
@@ -1920,7 +2074,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1932,7 +2086,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1945,7 +2099,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{22}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Address) GetId() []byte {
@@ -1987,7 +2141,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04need\x18\n" +
 	" \x01(\rR\x04need\x12\x14\n" +
 	"\x05ranks\x18\v \x01(\fR\x05ranks\x12\x1c\n" +
-	"\tdistances\x18\f \x01(\fR\tdistances\"\xcb\a\n" +
+	"\tdistances\x18\f \x01(\fR\tdistances\"\x95\b\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -2008,8 +2162,9 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04have\x18\x10 \x01(\v2\x11.strokkur.v1.HaveH\x00R\x04have\x12@\n" +
 	"\rchunk_request\x18\x11 \x01(\v2\x19.strokkur.v1.ChunkRequestH\x00R\fchunkRequest\x12*\n" +
 	"\x05chunk\x18\x12 \x01(\v2\x12.strokkur.v1.ChunkH\x00R\x05chunk\x12'\n" +
-	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stemB\x06\n" +
-	"\x04kind\"\xb7\x03\n" +
+	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stem\x12H\n" +
+	"\x0facknowledgement\x18\x14 \x01(\v2\x1c.strokkur.v1.AcknowledgementH\x00R\x0facknowledgementB\x06\n" +
+	"\x04kind\"\xdd\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -2026,12 +2181,14 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x06pacing\x18\x0e \x01(\bR\x06pacing\x12\x18\n" +
 	"\asharing\x18\x0f \x01(\bR\asharing\x12\x16\n" +
 	"\x06chunks\x18\x10 \x01(\bR\x06chunks\x12\x14\n" +
-	"\x05stems\x18\x11 \x01(\bR\x05stems\"Z\n" +
+	"\x05stems\x18\x11 \x01(\bR\x05stems\x12$\n" +
+	"\racknowledging\x18\x12 \x01(\bR\racknowledging\"q\n" +
 	"\x04Have\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x12\n" +
 	"\x04rank\x18\x03 \x01(\rR\x04rank\x12\x18\n" +
-	"\asending\x18\x04 \x01(\bR\asending\":\n" +
+	"\asending\x18\x04 \x01(\bR\asending\x12\x15\n" +
+	"\x06age_ms\x18\x05 \x01(\rR\x05ageMs\":\n" +
 	"\fChunkRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x18\n" +
 	"\aindexes\x18\x02 \x03(\rR\aindexes\"v\n" +
@@ -2042,9 +2199,10 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04data\x18\x04 \x01(\fR\x04data\x12\x15\n" +
 	"\x06age_ms\x18\x05 \x01(\rR\x05ageMs\"(\n" +
 	"\x04Stem\x12 \n" +
-	"\vtransaction\x18\x01 \x01(\fR\vtransaction\"\x1b\n" +
+	"\vtransaction\x18\x01 \x01(\fR\vtransaction\"3\n" +
 	"\x05Floor\x12\x12\n" +
-	"\x04rank\x18\x01 \x01(\rR\x04rank\".\n" +
+	"\x04rank\x18\x01 \x01(\rR\x04rank\x12\x16\n" +
+	"\x06behind\x18\x02 \x01(\bR\x06behind\".\n" +
 	"\x04Part\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\"3\n" +
@@ -2055,13 +2213,21 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04join\x18\x01 \x03(\aR\x04join\x12\x14\n" +
 	"\x05leave\x18\x02 \x03(\aR\x05leave\x12\x12\n" +
 	"\x04shed\x18\x03 \x01(\bR\x04shed\x12\x1c\n" +
-	"\trestarted\x18\x04 \x01(\bR\trestarted\"\x87\x01\n" +
+	"\trestarted\x18\x04 \x01(\bR\trestarted\"\xeb\x01\n" +
 	"\x05Offer\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x16\n" +
 	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12\x14\n" +
 	"\x05again\x18\x03 \x01(\bR\x05again\x12\x18\n" +
 	"\aconfirm\x18\x04 \x01(\bR\aconfirm\x12\"\n" +
-	"\fresubmission\x18\x05 \x01(\x06R\fresubmission\"l\n" +
+	"\fresubmission\x18\x05 \x01(\x06R\fresubmission\x12\x14\n" +
+	"\x05ranks\x18\x06 \x01(\fR\x05ranks\x12\x17\n" +
+	"\aages_ms\x18\a \x03(\rR\x06agesMs\x12\x1a\n" +
+	"\bquestion\x18\b \x01(\x04R\bquestion\x12\x17\n" +
+	"\await_ms\x18\t \x01(\rR\x06waitMs\"a\n" +
+	"\x0fAcknowledgement\x12\x1a\n" +
+	"\baccepted\x18\x01 \x03(\x04R\baccepted\x12\x18\n" +
+	"\arefused\x18\x02 \x03(\x04R\arefused\x12\x18\n" +
+	"\adropped\x18\x03 \x03(\x04R\adropped\"l\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
@@ -2091,7 +2257,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04busy\x18\x03 \x01(\bR\x04busy\"8\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x1b\n" +
-	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\xac\x01\n" +
+	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\xd3\x01\n" +
 	"\aFetched\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\rR\banswered\x12\"\n" +
 	"\ftransactions\x18\x02 \x03(\fR\ftransactions\x12\x17\n" +
@@ -2100,7 +2266,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x05ranks\x18\x05 \x03(\rR\x05ranks\x12\x1e\n" +
 	"\n" +
 	"priorities\x18\x06 \x01(\fR\n" +
-	"priorities\"}\n" +
+	"priorities\x12%\n" +
+	"\x04long\x18\a \x03(\v2\x11.strokkur.v1.HaveR\x04long\"}\n" +
 	"\aSettled\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x18\n" +
 	"\arefused\x18\x02 \x01(\fR\arefused\x12\x1c\n" +
@@ -2128,45 +2295,46 @@ func file_strokkur_v1_wire_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_wire_proto_rawDescData
 }
 
-var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_strokkur_v1_wire_proto_goTypes = []any{
-	(*Datagram)(nil),       // 0: strokkur.v1.Datagram
-	(*Control)(nil),        // 1: strokkur.v1.Control
-	(*Hello)(nil),          // 2: strokkur.v1.Hello
-	(*Have)(nil),           // 3: strokkur.v1.Have
-	(*ChunkRequest)(nil),   // 4: strokkur.v1.ChunkRequest
-	(*Chunk)(nil),          // 5: strokkur.v1.Chunk
-	(*Stem)(nil),           // 6: strokkur.v1.Stem
-	(*Floor)(nil),          // 7: strokkur.v1.Floor
-	(*Part)(nil),           // 8: strokkur.v1.Part
-	(*Senders)(nil),        // 9: strokkur.v1.Senders
-	(*Routes)(nil),         // 10: strokkur.v1.Routes
-	(*Offer)(nil),          // 11: strokkur.v1.Offer
-	(*Round)(nil),          // 12: strokkur.v1.Round
-	(*SketchRequest)(nil),  // 13: strokkur.v1.SketchRequest
-	(*Sketch)(nil),         // 14: strokkur.v1.Sketch
-	(*ListRequest)(nil),    // 15: strokkur.v1.ListRequest
-	(*List)(nil),           // 16: strokkur.v1.List
-	(*Fetch)(nil),          // 17: strokkur.v1.Fetch
-	(*Fetched)(nil),        // 18: strokkur.v1.Fetched
-	(*Settled)(nil),        // 19: strokkur.v1.Settled
-	(*AddressRequest)(nil), // 20: strokkur.v1.AddressRequest
-	(*Addresses)(nil),      // 21: strokkur.v1.Addresses
-	(*Address)(nil),        // 22: strokkur.v1.Address
+	(*Datagram)(nil),        // 0: strokkur.v1.Datagram
+	(*Control)(nil),         // 1: strokkur.v1.Control
+	(*Hello)(nil),           // 2: strokkur.v1.Hello
+	(*Have)(nil),            // 3: strokkur.v1.Have
+	(*ChunkRequest)(nil),    // 4: strokkur.v1.ChunkRequest
+	(*Chunk)(nil),           // 5: strokkur.v1.Chunk
+	(*Stem)(nil),            // 6: strokkur.v1.Stem
+	(*Floor)(nil),           // 7: strokkur.v1.Floor
+	(*Part)(nil),            // 8: strokkur.v1.Part
+	(*Senders)(nil),         // 9: strokkur.v1.Senders
+	(*Routes)(nil),          // 10: strokkur.v1.Routes
+	(*Offer)(nil),           // 11: strokkur.v1.Offer
+	(*Acknowledgement)(nil), // 12: strokkur.v1.Acknowledgement
+	(*Round)(nil),           // 13: strokkur.v1.Round
+	(*SketchRequest)(nil),   // 14: strokkur.v1.SketchRequest
+	(*Sketch)(nil),          // 15: strokkur.v1.Sketch
+	(*ListRequest)(nil),     // 16: strokkur.v1.ListRequest
+	(*List)(nil),            // 17: strokkur.v1.List
+	(*Fetch)(nil),           // 18: strokkur.v1.Fetch
+	(*Fetched)(nil),         // 19: strokkur.v1.Fetched
+	(*Settled)(nil),         // 20: strokkur.v1.Settled
+	(*AddressRequest)(nil),  // 21: strokkur.v1.AddressRequest
+	(*Addresses)(nil),       // 22: strokkur.v1.Addresses
+	(*Address)(nil),         // 23: strokkur.v1.Address
 }
 var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.Control.hello:type_name -> strokkur.v1.Hello
 	9,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
 	11, // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
-	13, // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
-	14, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
-	15, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
-	16, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
-	17, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
-	18, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
-	19, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
-	20, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
-	21, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
+	14, // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
+	15, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
+	16, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
+	17, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
+	18, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
+	19, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
+	20, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
+	21, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
+	22, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
 	10, // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
 	7,  // 13: strokkur.v1.Control.floor:type_name -> strokkur.v1.Floor
 	8,  // 14: strokkur.v1.Control.part:type_name -> strokkur.v1.Part
@@ -2174,14 +2342,16 @@ var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	4,  // 16: strokkur.v1.Control.chunk_request:type_name -> strokkur.v1.ChunkRequest
 	5,  // 17: strokkur.v1.Control.chunk:type_name -> strokkur.v1.Chunk
 	6,  // 18: strokkur.v1.Control.stem:type_name -> strokkur.v1.Stem
-	22, // 19: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
-	12, // 20: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	22, // 21: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	12, // 19: strokkur.v1.Control.acknowledgement:type_name -> strokkur.v1.Acknowledgement
+	23, // 20: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	13, // 21: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	3,  // 22: strokkur.v1.Fetched.long:type_name -> strokkur.v1.Have
+	23, // 23: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }
@@ -2209,6 +2379,7 @@ func file_strokkur_v1_wire_proto_init() {
 		(*Control_ChunkRequest)(nil),
 		(*Control_Chunk)(nil),
 		(*Control_Stem)(nil),
+		(*Control_Acknowledgement)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2216,7 +2387,7 @@ func file_strokkur_v1_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_wire_proto_rawDesc), len(file_strokkur_v1_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   23,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

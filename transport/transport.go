@@ -71,7 +71,7 @@ type Link interface {
 	// it has returned true, the handler gets a Drained call once they have left.
 	Congested() bool
 	// SendMessage queues a message on the stream. It returns false, and
-	// queues nothing, when the peer has left too much unread.
+	// queues nothing, when too much is waiting. The node then tries again.
 	SendMessage([]byte) bool
 	// Close ends the link and tells the peer why. Later calls do nothing.
 	Close(reason string)
@@ -81,6 +81,13 @@ type Link interface {
 type Carried interface {
 	// Carrier is a short name for a node's status, such as "quic" or "tcp".
 	Carrier() string
+}
+
+// Buffered is a Link that can say how much of its stream waits. A node then keeps
+// that short, so that what is urgent does not queue behind it.
+type Buffered interface {
+	// Unsent is the size of the queued messages, less what has been sent of them.
+	Unsent() int
 }
 
 // Handler receives what happens on a link. Its methods do not block, and may

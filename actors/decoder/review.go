@@ -3,6 +3,7 @@ package decoder
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -69,8 +70,10 @@ func (d *decoder) countSenders() {
 			rank++
 		}
 		if senders > 0 && (l.told != senders || l.slot != slot) {
-			l.told, l.slot = senders, slot
-			l.peer.Send(&messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders), Slot: slot}}})
+			l.told = senders
+			l.slot = slot
+			control := &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: uint32(senders), Slot: slot}}}
+			d.stages.Router.Send(&mail.Outgoing{Link: l.Number, Control: control})
 		}
 	}
 }

@@ -4,7 +4,6 @@
 package fragmenter
 
 import (
-	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -34,9 +33,6 @@ type fragmenter struct {
 type link struct {
 	*reassembly.Link
 	peer env.Address
-	// narrow says that the peer does not take our largest transactions. A
-	// fragment does not show how long its transaction is, so none goes early.
-	narrow bool
 }
 
 // Props describes a node's fragmenter.
@@ -64,8 +60,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		f.review()
 	case *messages.LinkUp:
 		if f.links.Get(m.GetLink()) == nil {
-			narrow := int(m.GetMaxTransactionSize()) < f.env.Policy.MaxTransactionSize
-			f.links.Add(m.GetLink(), &link{f.pool.AddLink(m.GetLink()), f.env.Address(m.GetPeer()), narrow})
+			f.links.Add(m.GetLink(), &link{f.pool.AddLink(m.GetLink()), f.env.Address(m.GetPeer())})
 		}
 	case *messages.LinkDown:
 		if l := f.links.Remove(m.GetLink()); l != nil {
@@ -97,7 +92,6 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	rest, n := fragment.Batch(m.GetPacked()), len(m.GetSources())
 	now := f.env.Clock.Now()
 	var early *messages.Fragments
-	mayRelay := f.early && !slices.ContainsFunc(f.links.All, func(l *link) bool { return l.narrow })
 	whole := &mail.Whole{Transactions: make([][]byte, 0, n), Sources: make([]uint64, 0, n)}
 	shared := 0 // While each fragment is a transaction, the batch itself serves.
 	assembled := func(from *reassembly.Link, tx fragment.Transaction) {
@@ -111,7 +105,7 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	for _, source := range m.GetSources() {
 		var record fragment.Record
 		record, rest = rest.Next()
-		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, mayRelay, assembled) {
+		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, f.early, assembled) {
 			if record.Flags()&fragment.Late != 0 && !f.env.Policy.RelayLate {
 				continue
 			}

@@ -19,6 +19,7 @@ func (p *peer) hello() *messages.Hello {
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
 		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised, Routing: own.Routing,
 		RetentionMs: uint32(own.Retention.Milliseconds()), Pacing: true, Sharing: own.Routing, Chunks: own.Reconcile, Stems: own.Reconcile,
+		Acknowledging: own.Reconcile,
 	}
 }
 
@@ -54,6 +55,7 @@ func (p *peer) agree(theirs *messages.Hello) {
 		MaxTransactionSize: min(ours, peers), RetentionMs: theirs.GetRetentionMs(), Pacing: theirs.GetPacing(), Outbound: p.Link.Outbound(),
 		Routing: own.GetRouting() && theirs.GetRouting(), Sharing: own.GetSharing() && theirs.GetSharing() && theirs.GetRouting(),
 		Chunks: own.GetChunks() && theirs.GetChunks(), Stems: own.GetStems() && theirs.GetStems(),
+		Acknowledging: own.GetAcknowledging() && theirs.GetAcknowledging(),
 	}
 	if ours != peers {
 		p.env.Log.Info("largest transaction size differs: the link carries the smaller",

@@ -88,7 +88,10 @@ func (p *peer) Receive(ctx actor.Context) {
 	case *messages.Drained:
 		p.acknowledge()
 	case *messages.Control:
-		p.sendControl(m)
+		p.sendUnscheduled(m)
+	case *mail.Outgoing:
+		p.streamHanded += uint64(p.sendControl(m.GetControl()))
+		p.acknowledge()
 	case *messages.Receipt:
 		p.done = int64(m.GetTaken())
 	case *messages.Evidence:
@@ -111,15 +114,18 @@ func (p *peer) start(ctx actor.Context) {
 	p.alarm.By(p.helloDue)
 	p.inlet.peer = p.env.Address(ctx.Self().GetId())
 	p.Link.Start(p.inlet)
-	p.sendControl(&messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
+	p.sendUnscheduled(&messages.Control{Kind: &messages.Control_Hello{Hello: p.hello()}})
 }
 
 func (p *peer) tick() {
 	p.alarm.Rang()
+	p.sendHeld()
+	p.acknowledge()
 	if p.phase != awaitingHello {
 		return
 	}
-	if p.alarm.By(p.helloDue); p.env.Clock.Now() >= p.helloDue {
+	p.alarm.By(p.helloDue)
+	if p.env.Clock.Now() >= p.helloDue {
 		p.end(&messages.LinkEnded{Reason: "no hello within " + helloTimeout.String()})
 	}
 }
@@ -136,10 +142,9 @@ func (p *peer) admit(ctx actor.Context) {
 	}
 	up := &messages.LinkUp{Link: p.Number, PeerId: id[:], Secret: secret[:], Peer: ctx.Self().GetId(), Encoder: p.encoderName, Again: again}
 	proto.Merge(up, p.agreed)
-	if p.tellStages(up); p.senders != nil {
-		p.stages.Router.Send(&messages.Heard{Link: p.Number, Control: &messages.Control{Kind: &messages.Control_Senders{Senders: p.senders}}})
-	}
-	p.sentAt, p.roundTrip = 0, 0
+	p.tellStages(up)
+	p.sentAt = 0
+	p.roundTrip = 0
 	p.acknowledge()
 	p.replayEarly()
 	p.sendReceipt()
@@ -159,7 +164,8 @@ func (p *peer) HandleFailure(_ *actor.ActorSystem, supervisor actor.Supervisor, 
 	if now := p.env.Clock.Now(); now-p.restartsSince > childRestartSpan {
 		p.restarts, p.restartsSince = 0, now
 	}
-	if p.restarts++; p.restarts > maxChildRestarts {
+	p.restarts++
+	if p.restarts > maxChildRestarts {
 		p.inlet.peer.Send(&messages.Disconnected{Reason: "the link's actors keep failing"})
 		return
 	}

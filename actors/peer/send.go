@@ -3,8 +3,6 @@ package peer
 import (
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/messages"
@@ -17,8 +15,9 @@ const (
 	sentInterval = 100 * time.Millisecond
 )
 
-// sender is the peer actor's state for output. It has no queue.
+// sender is the peer actor's state for output.
 type sender struct {
+	streamer
 	unreported uint32 // paced codewords that the rate controller has not heard of
 
 	// What the router has not heard of.
@@ -39,25 +38,12 @@ func (p *peer) sendDatagrams(m *mail.Packed) {
 	p.Stats.CodewordsSent.Add(uint64(m.GetCodewords()))
 	p.ledger.Sent(p.env.Clock.Now(), m.GetCoded(), m.GetNamed())
 	p.ledger.Wanted(int(m.GetWanted()))
-	if p.unreported += m.GetPaced(); p.unreported >= reportInterval {
+	p.unreported += m.GetPaced()
+	if p.unreported >= reportInterval {
 		p.report(0)
 	}
 	p.datagramBytes += uint64(bytes + len(m.GetDatagrams())*policy.PacketOverhead)
 	p.handed = max(p.handed, m.GetHanded())
-	p.acknowledge()
-}
-
-func (p *peer) sendControl(m *messages.Control) {
-	data, err := proto.Marshal(m)
-	if err != nil {
-		panic(err) // Only invalid UTF-8 fails, and the policy's check has refused that.
-	}
-	if !p.Link.SendMessage(data) {
-		p.end(&messages.LinkEnded{Reason: "the peer has left too much of its stream unread"})
-		return
-	}
-	p.countSent(len(data))
-	p.streamBytes += uint64(policy.OnWire(len(data)))
 	p.acknowledge()
 }
 
@@ -71,28 +57,40 @@ func (p *peer) report(lost uint32) {
 	p.unreported = 0
 }
 
-// acknowledge tells the router what the link has sent. A congested link takes
-// nothing more, which is how back-pressure reaches its scheduler.
+// acknowledge tells the router what the link has sent, and what room it has. A congested
+// link takes nothing more, which is how back-pressure reaches its scheduler.
 func (p *peer) acknowledge() {
+	if p.phase != working {
+		return
+	}
 	now := p.env.Clock.Now()
-	if p.phase != working || now < p.sentAt+sentInterval && p.handed-p.taken < policy.LinkWindow/4 {
-		return
-	}
-	if !p.Link.Congested() {
+	due := now >= p.sentAt+sentInterval
+	if (due || p.handed-p.taken >= policy.LinkWindow/4) && !p.Link.Congested() {
 		p.taken = p.handed
-	} else if now < p.sentAt+sentInterval {
-		return
+		due = true
 	}
+	if due || p.streamTight() {
+		due = p.moveStreamLimit() || due
+	}
+	if due {
+		p.reportSent(now)
+	}
+	p.watchStream(now)
+}
+
+func (p *peer) reportSent(now time.Duration) {
 	roundTrip := p.Link.RoundTrip()
 	m := &mail.Sent{
 		Link: p.Number, DatagramBytes: p.datagramBytes, StreamBytes: p.streamBytes, Taken: p.taken,
-		Capacity: p.Link.Capacity(), RoundTrip: int64(roundTrip),
+		Capacity: p.Link.Capacity(), RoundTrip: int64(roundTrip), StreamLimit: p.streamLimit,
 	}
 	if p.env.SocketBytes != nil {
 		m.SocketBytes = p.env.SocketBytes()
 	}
 	p.stages.Router.Send(m)
-	p.datagramBytes, p.streamBytes, p.sentAt = 0, 0, now
+	p.datagramBytes = 0
+	p.streamBytes = 0
+	p.sentAt = now
 	if (roundTrip - p.roundTrip).Abs() > p.roundTrip/4+time.Millisecond {
 		p.roundTrip = roundTrip
 		changed := &mail.RoundTrip{Link: p.Number, Nanoseconds: int64(roundTrip)}

@@ -36,7 +36,7 @@ func (r *reconciler) Receive(ctx actor.Context) {
 		r.alarm = r.env.NewAlarm(ctx.Self())
 	case *actor.Restarting:
 		r.alarm.Stop()
-		r.ledger.ForgetLinks()
+		r.ledger.Recover(now)
 		return
 	case *actor.Stopping, *actor.Stopped:
 		r.alarm.Stop()

@@ -52,12 +52,12 @@ func (r *router) Receive(ctx actor.Context) {
 	r.post.Deliver(&r.router.Tray)
 }
 
-// start begins without routes.
+// start begins without links. After a panic, each is introduced again, and is then reopened.
 func (r *router) start(ctx actor.Context) {
-	failed := r.router
+	restarted := r.router != nil
 	r.alarm = r.env.NewAlarm(ctx.Self())
 	r.router = relay.New(r.env.Clock.Now(), &r.env.Policy, r.cap, r.env.Stats, r.env.NewRand())
-	if failed != nil {
-		r.router.Succeed(failed)
+	if restarted {
+		r.router.Send(mail.Ledger, &mail.StemsLeft{All: true})
 	}
 }

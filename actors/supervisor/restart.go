@@ -45,7 +45,7 @@ func (c *child) fail(now time.Duration, message any) {
 		c.due += min(firstRestart<<min(c.failures-promptRestarts-1, 10), slowestRestart)
 	}
 	switch message.(type) {
-	case *mail.Submission, *messages.Flush, *mail.Whole, *mail.Calls, *mail.Returned, *mail.Changed, *mail.Evicted, *mail.Cap:
+	case *mail.Submission, *mail.Whole, *mail.Calls, *mail.Returned, *mail.Changed, *mail.Evicted, *mail.Cap:
 		c.unhandled, _ = message.(proto.Message)
 	}
 }
@@ -58,9 +58,6 @@ func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor
 		return
 	}
 	var link uint64
-	if answer, lost := message.(*mail.Answer); lost {
-		link = answer.GetLink() // Sent again, it would come out of its order.
-	}
 	for number, pid := range s.peers {
 		if pid.Equal(failed) {
 			link = number

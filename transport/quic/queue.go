@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
@@ -25,7 +27,8 @@ type messageQueue struct {
 	bytes, limit int
 	ready        chan struct{}
 
-	writing   atomic.Bool // the writer is waiting for room in a packet
+	unsent    atomic.Int64 // bytes, with their frames, that are in no packet yet
+	writing   atomic.Bool  // the writer is waiting for room in a packet
 	turnEnded chan struct{}
 }
 
@@ -43,6 +46,7 @@ func (q *messageQueue) push(message []byte) bool {
 		return false
 	}
 	q.bytes += len(message) + messageOverhead
+	q.unsent.Add(int64(protowire.SizeBytes(len(message))))
 	q.messages.Push(message)
 	signal(q.ready)
 	return true

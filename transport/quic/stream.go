@@ -21,6 +21,8 @@ func (l *link) SendMessage(message []byte) bool {
 	return len(message) <= l.maxMessage && l.messages.push(message)
 }
 
+func (l *link) Unsent() int { return int(l.messages.unsent.Load()) }
+
 func (l *link) writeMessages() error {
 	stream, err := l.conn.OpenUniStreamSync(l.life)
 	if err != nil {
@@ -55,6 +57,7 @@ func (t turns) Write(data []byte) (written int, err error) {
 		// when they are in a buffer behind the datagrams.
 		n, err = t.stream.WriteWithLimit(data[written:min(len(data), written+streamTurn)], func(room int) int { return room })
 		written += n
+		t.queue.unsent.Add(-int64(n))
 		t.queue.endTurn(written < len(data) && err == nil)
 	}
 	return written, err

@@ -23,6 +23,13 @@ func (l *Link) SendMessage(message []byte) (queued bool) {
 	return queued
 }
 
+// Unsent implements transport.Buffered.
+func (l *Link) Unsent() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.out.messageBytes
+}
+
 // Congested reports whether datagrams are waiting for the network.
 func (l *Link) Congested() bool {
 	l.mu.Lock()

@@ -2,123 +2,159 @@ package fair
 
 import (
 	"cmp"
-
-	"github.com/strokkur/strokkur/internal/base/ring"
+	"container/heap"
+	"slices"
 )
 
-// An empty lane keeps memory for spareItems at most, or for soleSpareItems if its queue has no other.
-const spareItems, soleSpareItems = 256, 8192
+// An empty lane is kept for reuse only if it has never had more than spareFlows.
+const spareFlows = 256
 
-// lane is one peer's items. Its origins share it by start-time fair queueing.
+// lane is one peer's items.
 type lane[T any] struct {
 	peer, served uint64
-	// Items that come in their order, as most do, skip the heap.
-	ordered ring.Queue[item[T]]
-	heap    []item[T]
-	flows   flows
-	clock   uint64 // the latest start that has been served
-	bytes   int
-	longest int
+	bytes        int
+	passedOver   int // as in Queue, for one that is InTurn
+	byAge        chain[T]
+
+	flows flows[T]
+	// byKey is made when a second flow comes, since a busy lane often has only one.
+	byKey map[flowKey]*flow[T]
+	spare *flow[T]
+	clock uint64 // the served of the flow that was last taken from
 }
 
-type item[T any] struct {
-	value         T
-	start, serial uint64
-	origin        uint32
-	bytes         int32
-	rank          Rank
+// flow is one origin's items of one rank.
+type flow[T any] struct {
+	flowKey
+	lane   *lane[T]
+	items  chain[T]
+	served uint64
+	index  int // in the lane's heap
 }
 
-func (a *item[T]) before(b *item[T]) bool {
+type flowKey struct {
+	origin uint32
+	rank   Rank
+}
+
+func (l *lane[T]) best() *flow[T] { return l.flows[0] }
+
+func (l *lane[T]) small() bool { return cap(l.flows) <= spareFlows }
+
+func (l *lane[T]) add(it *Item[T]) {
+	key := flowKey{it.claim.Origin, it.claim.Rank}
+	l.byAge.add(it, inLane)
+	l.bytes += int(it.claim.Bytes)
+	it.flow = l.find(key)
+	if it.flow != nil {
+		it.flow.items.add(it, inFlow)
+		return
+	}
+	f := l.spare
+	if f == nil {
+		f = &flow[T]{lane: l}
+	}
+	l.spare = nil
+	f.flowKey = key
+	f.served = l.clock
+	f.items.add(it, inFlow)
+	it.flow = f
+	l.index(f)
+	heap.Push(&l.flows, f)
+}
+
+func (l *lane[T]) find(key flowKey) *flow[T] {
+	if len(l.flows) > 0 && l.best().flowKey == key {
+		return l.best()
+	}
+	return l.byKey[key]
+}
+
+func (l *lane[T]) index(added *flow[T]) {
+	if l.byKey == nil && len(l.flows) > 0 {
+		l.byKey = map[flowKey]*flow[T]{l.best().flowKey: l.best()}
+	}
+	if l.byKey != nil {
+		l.byKey[added.flowKey] = added
+	}
+}
+
+func (l *lane[T]) remove(it *Item[T]) {
+	f := it.flow
+	it.flow = nil
+	f.items.remove(it, inFlow)
+	l.byAge.remove(it, inLane)
+	l.bytes -= int(it.claim.Bytes)
+	if f.items.first != nil {
+		heap.Fix(&l.flows, f.index)
+		return
+	}
+	heap.Remove(&l.flows, f.index)
+	delete(l.byKey, f.flowKey)
+	l.spare = f
+}
+
+// charge counts an item that is being served against its flow. Its removal must follow.
+func (l *lane[T]) charge(it *Item[T]) {
+	l.clock = max(l.clock, it.flow.served)
+	it.flow.served = l.clock + uint64(it.claim.Bytes)
+}
+
+// inOrder returns the items in about the order in which they would be served.
+func (l *lane[T]) inOrder() []*Item[T] {
+	type turn struct {
+		*Item[T]
+		ahead int // bytes of its own flow
+	}
+	var turns []turn
+	for _, f := range l.flows {
+		ahead := 0
+		for it := f.items.first; it != nil; it = it.chains[inFlow].next {
+			turns = append(turns, turn{it, ahead})
+			ahead += int(it.claim.Bytes)
+		}
+	}
+	slices.SortFunc(turns, func(a, b turn) int {
+		return cmp.Or(cmp.Compare(b.claim.Rank, a.claim.Rank), cmp.Compare(a.ahead, b.ahead), cmp.Compare(a.serial, b.serial))
+	})
+	items := make([]*Item[T], len(turns))
+	for i, t := range turns {
+		items[i] = t.Item
+	}
+	return items
+}
+
+// flows is a heap, with the flow whose turn it is on top.
+type flows[T any] []*flow[T]
+
+func (h flows[T]) Len() int { return len(h) }
+
+func (h flows[T]) Less(i, j int) bool {
+	a, b := h[i], h[j]
 	if a.rank != b.rank {
 		return a.rank > b.rank
 	}
-	return a.start < b.start || a.start == b.start && a.serial < b.serial
+	if a.served != b.served {
+		return a.served < b.served
+	}
+	return a.items.first.serial < b.items.first.serial
 }
 
-func olderFirst[T any](a, b item[T]) int { return cmp.Compare(a.serial, b.serial) }
-
-func soonerFirst[T any](a, b item[T]) int {
-	if a.before(&b) {
-		return -1
-	}
-	return 1
+func (h flows[T]) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].index, h[j].index = i, j
 }
 
-func (l *lane[T]) len() int    { return l.ordered.Len() + len(l.heap) }
-func (l *lane[T]) small() bool { return l.longest <= spareItems }
-
-func (l *lane[T]) claim(it *item[T]) Claim { return Claim{l.peer, it.origin, it.bytes, it.rank} }
-
-func (l *lane[T]) each(visit func(*item[T])) {
-	for i := range l.ordered.Len() {
-		visit(l.ordered.At(i))
-	}
-	for i := range l.heap {
-		visit(&l.heap[i])
-	}
+func (h *flows[T]) Push(added any) {
+	f, _ := added.(*flow[T])
+	f.index = len(*h)
+	*h = append(*h, f)
 }
 
-func (l *lane[T]) empty() {
-	for l.ordered.Len() > 0 {
-		l.ordered.Pop()
-	}
-	clear(l.heap)
-	l.flows.clear()
-	l.heap, l.bytes = l.heap[:0], 0
-}
-
-func (l *lane[T]) push(it item[T]) {
-	f := l.flows.get(it.origin)
-	it.start = max(l.clock, f.finish)
-	l.flows.set(it.origin, flow{it.start + uint64(it.bytes), f.items + 1})
-	l.bytes, l.longest = l.bytes+int(it.bytes), max(l.longest, l.len())
-	if n := l.ordered.Len(); n == 0 || l.ordered.At(n-1).before(&it) {
-		l.ordered.Push(it)
-		return
-	}
-	l.heap = append(l.heap, it)
-	for i := len(l.heap) - 1; i > 0 && l.heap[i].before(&l.heap[(i-1)/2]); i = (i - 1) / 2 {
-		l.heap[i], l.heap[(i-1)/2] = l.heap[(i-1)/2], l.heap[i]
-	}
-}
-
-func (l *lane[T]) heapFirst() bool {
-	return len(l.heap) > 0 && (l.ordered.Len() == 0 || l.heap[0].before(l.ordered.At(0)))
-}
-
-func (l *lane[T]) first() *item[T] {
-	if l.heapFirst() {
-		return &l.heap[0]
-	}
-	return l.ordered.At(0)
-}
-
-func (l *lane[T]) pop() (it item[T]) {
-	if l.heapFirst() {
-		it = l.popHeap()
-	} else {
-		it = l.ordered.Pop()
-	}
-	f := l.flows.get(it.origin)
-	l.flows.set(it.origin, flow{f.finish, f.items - 1})
-	l.clock, l.bytes = max(l.clock, it.start), l.bytes-int(it.bytes)
-	return it
-}
-
-func (l *lane[T]) popHeap() item[T] {
-	h, last := l.heap, len(l.heap)-1
-	top := h[0]
-	h[0], h[last] = h[last], item[T]{}
-	l.heap = h[:last]
-	for i, child := 0, 1; child < last; i, child = child, 2*child+1 {
-		if child+1 < last && h[child+1].before(&h[child]) {
-			child++
-		}
-		if !h[child].before(&h[i]) {
-			break
-		}
-		h[i], h[child] = h[child], h[i]
-	}
-	return top
+func (h *flows[T]) Pop() any {
+	last := len(*h) - 1
+	f := (*h)[last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
+	return f
 }

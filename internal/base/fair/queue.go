@@ -4,8 +4,12 @@ package fair
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 )
+
+// With Aging, the oldest get one byte for every agingShare that go by rank.
+const agingShare = 15
 
 // Claim is an item's place in a queue.
 type Claim struct {
@@ -16,6 +20,23 @@ type Claim struct {
 	Rank   Rank
 }
 
+// Item is a value that can wait in one queue at a time. Its owner keeps it as a
+// handle, by which to take it out or move it.
+type Item[T any] struct {
+	Value T
+
+	claim  Claim
+	serial uint64
+	flow   *flow[T] // nil unless it is queued
+	chains [2]neighbours[T]
+}
+
+// Queued reports whether the item is in a queue.
+func (it *Item[T]) Queued() bool { return it.flow != nil }
+
+// Claim returns the claim with which the item was last queued.
+func (it *Item[T]) Claim() Claim { return it.claim }
+
 // Queue gives the highest rank first. Among equals, peers take turns by bytes,
 // and so do each peer's origins. One origin's equals stay in order. Its owner
 // bounds it. The zero value is empty.
@@ -23,11 +44,15 @@ type Queue[T any] struct {
 	// InTurn has peers take turns whatever their ranks, so that a rank orders
 	// only its own peer's items.
 	InTurn bool
+	// Aging gives some turns to the oldest items, so that no rank starves.
+	Aging bool
 
-	lanes, spare []*lane[T]
-	clock        uint64 // the served of the lane that was last taken from
-	serial       uint64
-	len, bytes   int
+	lanes      []*lane[T]
+	spare      *lane[T]
+	clock      uint64 // the served of the lane that was last taken from
+	passedOver int    // bytes that have gone by rank since the oldest last had a turn
+	serial     uint64
+	len, bytes int
 }
 
 // Len is the number of items.
@@ -39,7 +64,7 @@ func (q *Queue[T]) Bytes() int { return q.bytes }
 // Of returns the bytes that one peer has waiting, and the best rank among them.
 func (q *Queue[T]) Of(peer uint64) (bytes int, best Rank) {
 	if l := q.lane(peer); l != nil {
-		return l.bytes, l.first().rank
+		return l.bytes, l.best().rank
 	}
 	return 0, 0
 }
@@ -53,94 +78,138 @@ func (q *Queue[T]) lane(peer uint64) *lane[T] {
 	return nil
 }
 
-// Push adds an item.
-func (q *Queue[T]) Push(value T, c Claim) {
+// Push adds an item that is not queued.
+func (q *Queue[T]) Push(it *Item[T], c Claim) {
 	l := q.lane(c.Peer)
 	if l == nil {
-		if last := len(q.spare) - 1; last >= 0 {
-			l, q.spare = q.spare[last], q.spare[:last]
-		} else {
-			l = &lane[T]{}
-		}
-		l.peer, l.served, q.lanes = c.Peer, q.clock, append(q.lanes, l)
+		l = q.openLane(c.Peer)
 	}
 	q.serial++
-	l.push(item[T]{value: value, serial: q.serial, origin: c.Origin, bytes: c.Bytes, rank: c.Rank})
-	q.len, q.bytes = q.len+1, q.bytes+int(c.Bytes)
+	it.claim = c
+	it.serial = q.serial
+	l.add(it)
+	q.len++
+	q.bytes += int(c.Bytes)
 }
 
-func (q *Queue[T]) next() (best *lane[T]) {
-	var rank Rank
+func (q *Queue[T]) openLane(peer uint64) *lane[T] {
+	l := q.spare
+	if l == nil {
+		l = &lane[T]{}
+	}
+	q.spare = nil
+	l.peer = peer
+	l.served = q.clock
+	q.lanes = append(q.lanes, l)
+	return l
+}
+
+// Remove takes an item out, if it is queued.
+func (q *Queue[T]) Remove(it *Item[T]) {
+	if !it.Queued() {
+		return
+	}
+	l := it.flow.lane
+	l.remove(it)
+	q.len--
+	q.bytes -= int(it.claim.Bytes)
+	if l.byAge.first != nil {
+		return
+	}
+	q.lanes = slices.DeleteFunc(q.lanes, func(other *lane[T]) bool { return other == l })
+	if l.small() {
+		q.spare = l
+	}
+}
+
+// Raise gives a queued item at least a rank.
+func (q *Queue[T]) Raise(it *Item[T], rank Rank) {
+	if c := it.claim; it.Queued() && c.Rank < rank {
+		c.Rank = rank
+		q.Remove(it)
+		q.Push(it, c)
+	}
+}
+
+// next returns the lane whose turn it is, by rank or regardless of it.
+func (q *Queue[T]) next(byRank bool) (next *lane[T]) {
+	var nextRank Rank
 	for _, l := range q.lanes {
-		var r Rank
-		if !q.InTurn {
-			r = l.first().rank
+		var rank Rank
+		if byRank {
+			rank = l.best().rank
 		}
-		if best == nil || r > rank || r == rank && l.served < best.served {
-			best, rank = l, r
+		if next == nil || rank > nextRank || rank == nextRank && l.served < next.served {
+			next, nextRank = l, rank
 		}
 	}
+	return next
+}
+
+// Peek returns the item that Pop would, but for Aging. The queue must not be empty.
+func (q *Queue[T]) Peek() *Item[T] { return q.next(!q.InTurn).best().items.first }
+
+// PeekNewest is like Peek, but takes that origin's equals from the newest.
+func (q *Queue[T]) PeekNewest() *Item[T] { return q.next(!q.InTurn).best().items.last }
+
+// Pop removes the next item. The queue must not be empty.
+func (q *Queue[T]) Pop() *Item[T] {
+	it := q.Peek()
+	if q.Aging {
+		it = q.age(it)
+	}
+	l := it.flow.lane
+	l.charge(it)
+	// Turns that a peer has missed for want of rank are not saved up.
+	q.clock = max(q.clock, l.served)
+	l.served = q.clock + 1
+	if !q.InTurn {
+		l.served += uint64(it.claim.Bytes)
+	}
+	q.Remove(it)
+	return it
+}
+
+// age returns the oldest item in place of the best, if its turn has come.
+func (q *Queue[T]) age(best *Item[T]) *Item[T] {
+	l, passedOver := best.flow.lane, &best.flow.lane.passedOver
+	if !q.InTurn {
+		l, passedOver = q.next(false), &q.passedOver
+	}
+	oldest := l.byAge.first
+	if oldest.claim.Rank == best.claim.Rank {
+		return best // Equals already take turns.
+	}
+	if *passedOver >= agingShare*int(oldest.claim.Bytes) {
+		*passedOver = 0
+		return oldest
+	}
+	*passedOver += int(best.claim.Bytes)
 	return best
 }
 
-// Peek returns the claim of the item that Pop would. The queue must not be empty.
-func (q *Queue[T]) Peek() Claim {
-	l := q.next()
-	return l.claim(l.first())
-}
-
-// Pop removes the next item. The queue must not be empty.
-func (q *Queue[T]) Pop() (T, Claim) {
-	l := q.next()
-	it := l.pop()
-	q.clock = max(q.clock, l.served)
-	// Turns that a peer has missed for want of rank are not saved up.
-	if l.served = q.clock + 1; !q.InTurn {
-		l.served += uint64(it.bytes)
-	}
-	q.len, q.bytes = q.len-1, q.bytes-int(it.bytes)
-	q.retire(l)
-	return it.value, l.claim(&it)
-}
-
-func (q *Queue[T]) retire(l *lane[T]) {
-	if l.len() == 0 {
-		q.lanes = slices.DeleteFunc(q.lanes, func(other *lane[T]) bool { return other == l })
-		if l.small() || len(q.lanes)+len(q.spare) == 0 && l.longest <= soleSpareItems {
-			q.spare = append(q.spare, l)
+// Oldest returns the item that has been queued longest, or nil.
+func (q *Queue[T]) Oldest() (oldest *Item[T]) {
+	for _, l := range q.lanes {
+		if first := l.byAge.first; oldest == nil || first.serial < oldest.serial {
+			oldest = first
 		}
 	}
+	return oldest
 }
 
-// Each visits every item, in no order.
-func (q *Queue[T]) Each(visit func(*T, Claim)) {
-	for _, l := range q.lanes {
-		l.each(func(it *item[T]) { visit(&it.value, l.claim(it)) })
-	}
-}
-
-// Remove takes out the items for which drop is true. It asks about each peer's
-// from the oldest on, and drop must not change the queue.
-func (q *Queue[T]) Remove(drop func(*T, Claim) bool) {
-	for _, l := range slices.Clone(q.lanes) {
-		q.refill(l, slices.DeleteFunc(q.drain(l, olderFirst), func(it item[T]) bool { return drop(&it.value, l.claim(&it)) }))
-	}
-}
-
-// Trim takes out a peer's last items until it has at most so many bytes, and gives each to dropped.
-func (q *Queue[T]) Trim(peer uint64, bytes int, dropped func(T)) {
-	l := q.lane(peer)
-	if l == nil {
-		return
-	}
-	items, kept := q.drain(l, soonerFirst), 0
-	for ; kept < len(items) && int(items[kept].bytes) <= bytes; kept++ {
-		bytes -= int(items[kept].bytes)
-	}
-	slices.SortFunc(items[:kept], olderFirst)
-	q.refill(l, items[:kept])
-	for _, it := range items[kept:] {
-		dropped(it.value)
+// All yields each peer's items from the oldest on. The one in hand may be removed.
+func (q *Queue[T]) All() iter.Seq[*Item[T]] {
+	return func(yield func(*Item[T]) bool) {
+		for _, l := range slices.Clone(q.lanes) {
+			for it := l.byAge.first; it != nil; {
+				next := it.chains[inLane].next
+				if !yield(it) {
+					return
+				}
+				it = next
+			}
+		}
 	}
 }
 
@@ -149,20 +218,21 @@ func (q *Queue[T]) Heaviest() uint64 {
 	return slices.MaxFunc(q.lanes, func(a, b *lane[T]) int { return cmp.Compare(a.bytes, b.bytes) }).peer
 }
 
-func (q *Queue[T]) drain(l *lane[T], order func(a, b item[T]) int) []item[T] {
-	items := make([]item[T], 0, l.len())
-	l.each(func(it *item[T]) { items = append(items, *it) })
-	slices.SortFunc(items, order)
-	q.len, q.bytes = q.len-len(items), q.bytes-l.bytes
-	l.empty()
-	return items
-}
-
-// refill gives items new turns, so that an origin is not charged for what was dropped.
-func (q *Queue[T]) refill(l *lane[T], items []item[T]) {
-	for _, it := range items {
-		l.push(it)
+// Trim takes out the items that a peer would have had served last, until it has
+// at most so many bytes. It returns them, the last first.
+func (q *Queue[T]) Trim(peer uint64, bytes int) (dropped []*Item[T]) {
+	l := q.lane(peer)
+	if l == nil {
+		return nil
 	}
-	q.len, q.bytes = q.len+len(items), q.bytes+l.bytes
-	q.retire(l)
+	excess := l.bytes - bytes
+	for _, it := range slices.Backward(l.inOrder()) {
+		if excess <= 0 {
+			break
+		}
+		excess -= int(it.claim.Bytes)
+		q.Remove(it)
+		dropped = append(dropped, it)
+	}
+	return dropped
 }

@@ -20,9 +20,6 @@ func RankOf(priority uint64) Rank {
 	return Rank(uint64(shift)<<mantissa + priority>>shift)
 }
 
-// Claimed is the rank that a peer has written in a wider field.
-func Claimed(rank uint32) Rank { return Rank(min(rank, uint32(Top))) }
-
 // Priority returns the lowest priority of the rank.
 func (r Rank) Priority() uint64 {
 	shift := max(int(r>>mantissa)-1, 0)
@@ -33,7 +30,8 @@ func (r Rank) Priority() uint64 {
 type Recent struct {
 	ranks [256]Rank
 	count int
-	bar   Rank
+	// The lowest and the highest of them, and where their top quarter begins.
+	lowest, quarter, highest Rank
 }
 
 // Add takes one more rank.
@@ -43,16 +41,25 @@ func (r *Recent) Add(rank Rank) {
 		return // A host that gives no priorities pays nothing.
 	}
 	r.ranks[r.count%len(r.ranks)] = rank
-	if r.count++; r.count%refresh != 0 {
+	r.count++
+	if r.count%refresh != 0 {
 		return
 	}
 	sorted := r.ranks
 	slices.Sort(sorted[:])
-	if r.bar = max(sorted[len(sorted)*3/4], sorted[0]+1); r.bar > sorted[len(sorted)-1] {
-		r.bar = 0
-	}
+	r.lowest = sorted[0]
+	r.quarter = sorted[len(sorted)*3/4]
+	r.highest = sorted[len(sorted)-1]
 }
 
-// Bar is the lowest rank in the top quarter that is above some other rank.
-// It is zero if all are equal.
-func (r *Recent) Bar() Rank { return r.bar }
+// Bar is the lowest rank that is in the top quarter, and above some other rank.
+// If all are equal, it is the next rank up.
+func (r *Recent) Bar() Rank { return max(r.quarter, r.lowest+1) }
+
+// Floor is the bar if some recent rank reaches it, and otherwise zero.
+func (r *Recent) Floor() Rank {
+	if r.Bar() > r.highest {
+		return 0
+	}
+	return r.Bar()
+}

@@ -179,7 +179,7 @@ func (x *Names) GetProvides() []uint64 {
 type Whole struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Transactions [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
-	// The fragments of all of them, in order, packed as in Fragments.
+	// The fragments of all of them, in order, packed and handed over as in Fragments.
 	Packed []byte `protobuf:"bytes,2,opt,name=packed,proto3" json:"packed,omitempty"`
 	// For each transaction, the link that it came by.
 	Sources       []uint64 `protobuf:"varint,3,rep,packed,name=sources,proto3" json:"sources,omitempty"`

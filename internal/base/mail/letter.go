@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/messages"
 )
 
 // Addressee is one of a node's actors.
@@ -35,6 +37,21 @@ func (t *Tray) Send(to Addressee, m proto.Message) { t.SendOn(0, to, m) }
 // SendOn adds a letter for one of a link's actors.
 func (t *Tray) SendOn(link uint64, to Addressee, m proto.Message) {
 	t.Letters = append(t.Letters, Letter{to, link, m})
+}
+
+// StemEnd is added to the source of a transaction whose stem has ended at this node. The node
+// broadcasts that as if it were its own, but in the turn of the link that it came by.
+const StemEnd = 1 << 63
+
+// Own reports whether the node is the first to broadcast a transaction with this source.
+func Own(source uint64) bool { return source == 0 || source >= StemEnd }
+
+// Bringer returns the link that a transaction with this source came by, or zero.
+func Bringer(source uint64) uint64 { return source &^ StemEnd }
+
+// Say adds a stream message for a link. Like all that the link sends, it passes the router's scheduler.
+func (t *Tray) Say(link uint64, m *messages.Control) {
+	t.Send(Router, &Outgoing{Link: link, Control: m})
 }
 
 // Add adds a run, and returns the runs, which may have been nil.

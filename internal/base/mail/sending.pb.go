@@ -27,14 +27,18 @@ const (
 // Relay gives the router the transactions that the ledger has accepted.
 type Relay struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	Fresh *Runs                  `protobuf:"bytes,1,opt,name=fresh,proto3" json:"fresh,omitempty"`
+	// Their buffers are handed over, for the router to write tags in.
+	Fresh *Runs `protobuf:"bytes,1,opt,name=fresh,proto3" json:"fresh,omitempty"`
 	// Those whose age must travel with them.
 	Aged []*Aged `protobuf:"bytes,2,rep,name=aged,proto3" json:"aged,omitempty"`
-	// The rank from which transactions keep their redundancy on a full link. Zero is none.
+	// The rank from which transactions keep their redundancy on a full link.
 	Bar uint32 `protobuf:"varint,3,opt,name=bar,proto3" json:"bar,omitempty"`
 	// The size of all the own transactions that the ledger has ever released.
-	Released      uint64    `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
-	Hidden        []*Hidden `protobuf:"bytes,5,rep,name=hidden,proto3" json:"hidden,omitempty"`
+	Released uint64    `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
+	Hidden   []*Hidden `protobuf:"bytes,5,rep,name=hidden,proto3" json:"hidden,omitempty"`
+	// Those that have been relayed before, and have now been given a higher rank.
+	Raised        []*Aged      `protobuf:"bytes,6,rep,name=raised,proto3" json:"raised,omitempty"`
+	Unrelayed     []*Unrelayed `protobuf:"bytes,7,rep,name=unrelayed,proto3" json:"unrelayed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -104,6 +108,81 @@ func (x *Relay) GetHidden() []*Hidden {
 	return nil
 }
 
+func (x *Relay) GetRaised() []*Aged {
+	if x != nil {
+		return x.Raised
+	}
+	return nil
+}
+
+func (x *Relay) GetUnrelayed() []*Unrelayed {
+	if x != nil {
+		return x.Unrelayed
+	}
+	return nil
+}
+
+// Unrelayed is a routed transaction that the host has ignored or postponed. It still shows how well its route works.
+type Unrelayed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tag           uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"`
+	Source        uint64                 `protobuf:"varint,2,opt,name=source,proto3" json:"source,omitempty"`
+	Pushed        bool                   `protobuf:"varint,3,opt,name=pushed,proto3" json:"pushed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Unrelayed) Reset() {
+	*x = Unrelayed{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Unrelayed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Unrelayed) ProtoMessage() {}
+
+func (x *Unrelayed) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Unrelayed.ProtoReflect.Descriptor instead.
+func (*Unrelayed) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Unrelayed) GetTag() uint64 {
+	if x != nil {
+		return x.Tag
+	}
+	return 0
+}
+
+func (x *Unrelayed) GetSource() uint64 {
+	if x != nil {
+		return x.Source
+	}
+	return 0
+}
+
+func (x *Unrelayed) GetPushed() bool {
+	if x != nil {
+		return x.Pushed
+	}
+	return false
+}
+
 // Hidden is an own transaction that is to go by a stem.
 type Hidden struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -111,13 +190,14 @@ type Hidden struct {
 	Rank        uint32                 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
 	// How many stems have failed it.
 	Failures      uint32 `protobuf:"varint,3,opt,name=failures,proto3" json:"failures,omitempty"`
+	Key           []byte `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hidden) Reset() {
 	*x = Hidden{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -129,7 +209,7 @@ func (x *Hidden) String() string {
 func (*Hidden) ProtoMessage() {}
 
 func (x *Hidden) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[1]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -142,7 +222,7 @@ func (x *Hidden) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hidden.ProtoReflect.Descriptor instead.
 func (*Hidden) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{1}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Hidden) GetTransaction() []byte {
@@ -166,6 +246,67 @@ func (x *Hidden) GetFailures() uint32 {
 	return 0
 }
 
+func (x *Hidden) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+// StemsLeft tells the ledger that own transactions wait for their stems no longer.
+type StemsLeft struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Keys  [][]byte               `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	// The router has restarted, so none waits.
+	All           bool `protobuf:"varint,2,opt,name=all,proto3" json:"all,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StemsLeft) Reset() {
+	*x = StemsLeft{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StemsLeft) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StemsLeft) ProtoMessage() {}
+
+func (x *StemsLeft) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StemsLeft.ProtoReflect.Descriptor instead.
+func (*StemsLeft) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *StemsLeft) GetKeys() [][]byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *StemsLeft) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
+}
+
 // Runs are some transactions' fragments.
 type Runs struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -179,7 +320,7 @@ type Runs struct {
 
 func (x *Runs) Reset() {
 	*x = Runs{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -191,7 +332,7 @@ func (x *Runs) String() string {
 func (*Runs) ProtoMessage() {}
 
 func (x *Runs) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[2]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -204,7 +345,7 @@ func (x *Runs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Runs.ProtoReflect.Descriptor instead.
 func (*Runs) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{2}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Runs) GetRuns() [][]byte {
@@ -223,19 +364,23 @@ func (x *Runs) GetSources() []uint64 {
 
 // Aged names a transaction in the log.
 type Aged struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
-	Size          uint32                 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
-	Source        uint64                 `protobuf:"varint,3,opt,name=source,proto3" json:"source,omitempty"`
-	Label         uint32                 `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
-	Rank          uint32                 `protobuf:"varint,5,opt,name=rank,proto3" json:"rank,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Key    []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Size   uint32                 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
+	Source uint64                 `protobuf:"varint,3,opt,name=source,proto3" json:"source,omitempty"`
+	Label  uint32                 `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
+	Rank   uint32                 `protobuf:"varint,5,opt,name=rank,proto3" json:"rank,omitempty"`
+	// When it entered the network, in nanoseconds.
+	Born int64 `protobuf:"varint,6,opt,name=born,proto3" json:"born,omitempty"`
+	// As in Offer.
+	Resubmission  uint64 `protobuf:"fixed64,7,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Aged) Reset() {
 	*x = Aged{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -247,7 +392,7 @@ func (x *Aged) String() string {
 func (*Aged) ProtoMessage() {}
 
 func (x *Aged) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[3]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -260,7 +405,7 @@ func (x *Aged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Aged.ProtoReflect.Descriptor instead.
 func (*Aged) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{3}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Aged) GetKey() []byte {
@@ -298,32 +443,48 @@ func (x *Aged) GetRank() uint32 {
 	return 0
 }
 
-// Answer gives the router a stream message that a link's peer has asked for.
-type Answer struct {
+func (x *Aged) GetBorn() int64 {
+	if x != nil {
+		return x.Born
+	}
+	return 0
+}
+
+func (x *Aged) GetResubmission() uint64 {
+	if x != nil {
+		return x.Resubmission
+	}
+	return 0
+}
+
+// Outgoing gives the router a stream message for a link, and then gives it to the link's peer actor.
+type Outgoing struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Link    uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
 	Control *messages.Control      `protobuf:"bytes,2,opt,name=control,proto3" json:"control,omitempty"`
 	// The best rank of the transactions in it.
-	Rank          uint32 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
+	Rank uint32 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
+	// It is a chunk of the first copy of its transaction that the link is sent.
+	FirstCopy     bool `protobuf:"varint,4,opt,name=first_copy,json=firstCopy,proto3" json:"first_copy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Answer) Reset() {
-	*x = Answer{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
+func (x *Outgoing) Reset() {
+	*x = Outgoing{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Answer) String() string {
+func (x *Outgoing) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Answer) ProtoMessage() {}
+func (*Outgoing) ProtoMessage() {}
 
-func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[4]
+func (x *Outgoing) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -334,30 +495,37 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Answer.ProtoReflect.Descriptor instead.
-func (*Answer) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{4}
+// Deprecated: Use Outgoing.ProtoReflect.Descriptor instead.
+func (*Outgoing) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *Answer) GetLink() uint64 {
+func (x *Outgoing) GetLink() uint64 {
 	if x != nil {
 		return x.Link
 	}
 	return 0
 }
 
-func (x *Answer) GetControl() *messages.Control {
+func (x *Outgoing) GetControl() *messages.Control {
 	if x != nil {
 		return x.Control
 	}
 	return nil
 }
 
-func (x *Answer) GetRank() uint32 {
+func (x *Outgoing) GetRank() uint32 {
 	if x != nil {
 		return x.Rank
 	}
 	return 0
+}
+
+func (x *Outgoing) GetFirstCopy() bool {
+	if x != nil {
+		return x.FirstCopy
+	}
+	return false
 }
 
 // Repair gives the router the fragments that a link's peer has asked for.
@@ -372,7 +540,7 @@ type Repair struct {
 
 func (x *Repair) Reset() {
 	*x = Repair{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -384,7 +552,7 @@ func (x *Repair) String() string {
 func (*Repair) ProtoMessage() {}
 
 func (x *Repair) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[5]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -397,7 +565,7 @@ func (x *Repair) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Repair.ProtoReflect.Descriptor instead.
 func (*Repair) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Repair) GetLink() uint64 {
@@ -438,7 +606,7 @@ type Parcel struct {
 
 func (x *Parcel) Reset() {
 	*x = Parcel{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -450,7 +618,7 @@ func (x *Parcel) String() string {
 func (*Parcel) ProtoMessage() {}
 
 func (x *Parcel) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[6]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -463,7 +631,7 @@ func (x *Parcel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
 func (*Parcel) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Parcel) GetPushes() [][]byte {
@@ -549,7 +717,7 @@ type Packed struct {
 
 func (x *Packed) Reset() {
 	*x = Packed{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +729,7 @@ func (x *Packed) String() string {
 func (*Packed) ProtoMessage() {}
 
 func (x *Packed) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[7]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +742,7 @@ func (x *Packed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Packed.ProtoReflect.Descriptor instead.
 func (*Packed) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Packed) GetDatagrams() [][]byte {
@@ -639,14 +807,16 @@ type Sent struct {
 	Capacity  float64 `protobuf:"fixed64,5,opt,name=capacity,proto3" json:"capacity,omitempty"`
 	RoundTrip int64   `protobuf:"varint,6,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
 	// What the node's sockets have sent in all. Zero if they do not count.
-	SocketBytes   uint64 `protobuf:"varint,7,opt,name=socket_bytes,json=socketBytes,proto3" json:"socket_bytes,omitempty"`
+	SocketBytes uint64 `protobuf:"varint,7,opt,name=socket_bytes,json=socketBytes,proto3" json:"socket_bytes,omitempty"`
+	// How many bytes of Outgoing messages the link has room for, counted from its start.
+	StreamLimit   uint64 `protobuf:"varint,8,opt,name=stream_limit,json=streamLimit,proto3" json:"stream_limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Sent) Reset() {
 	*x = Sent{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -658,7 +828,7 @@ func (x *Sent) String() string {
 func (*Sent) ProtoMessage() {}
 
 func (x *Sent) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -671,7 +841,7 @@ func (x *Sent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sent.ProtoReflect.Descriptor instead.
 func (*Sent) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Sent) GetLink() uint64 {
@@ -723,6 +893,13 @@ func (x *Sent) GetSocketBytes() uint64 {
 	return 0
 }
 
+func (x *Sent) GetStreamLimit() uint64 {
+	if x != nil {
+		return x.StreamLimit
+	}
+	return 0
+}
+
 // Room tells the ledger how the node's own transactions are leaving.
 type Room struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -739,7 +916,7 @@ type Room struct {
 
 func (x *Room) Reset() {
 	*x = Room{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -751,7 +928,7 @@ func (x *Room) String() string {
 func (*Room) ProtoMessage() {}
 
 func (x *Room) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -764,7 +941,7 @@ func (x *Room) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Room.ProtoReflect.Descriptor instead.
 func (*Room) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Room) GetReleased() uint64 {
@@ -806,7 +983,7 @@ type Full struct {
 
 func (x *Full) Reset() {
 	*x = Full{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -818,7 +995,7 @@ func (x *Full) String() string {
 func (*Full) ProtoMessage() {}
 
 func (x *Full) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -831,7 +1008,7 @@ func (x *Full) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Full.ProtoReflect.Descriptor instead.
 func (*Full) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Full) GetLink() uint64 {
@@ -848,6 +1025,52 @@ func (x *Full) GetFull() bool {
 	return false
 }
 
+// Pace tells the ledger what the uplink can afford, when that has changed.
+type Pace struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long questions, and acknowledgements, are to gather on a link that has just sent some.
+	QuestionInterval int64 `protobuf:"varint,1,opt,name=question_interval,json=questionInterval,proto3" json:"question_interval,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *Pace) Reset() {
+	*x = Pace{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pace) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pace) ProtoMessage() {}
+
+func (x *Pace) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pace.ProtoReflect.Descriptor instead.
+func (*Pace) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Pace) GetQuestionInterval() int64 {
+	if x != nil {
+		return x.QuestionInterval
+	}
+	return 0
+}
+
 // Cap gives the router a new limit on the node's upload.
 type Cap struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -859,7 +1082,7 @@ type Cap struct {
 
 func (x *Cap) Reset() {
 	*x = Cap{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -871,7 +1094,7 @@ func (x *Cap) String() string {
 func (*Cap) ProtoMessage() {}
 
 func (x *Cap) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -884,7 +1107,7 @@ func (x *Cap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cap.ProtoReflect.Descriptor instead.
 func (*Cap) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Cap) GetBitsPerSecond() uint64 {
@@ -906,7 +1129,7 @@ type Beacons struct {
 
 func (x *Beacons) Reset() {
 	*x = Beacons{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1141,7 @@ func (x *Beacons) String() string {
 func (*Beacons) ProtoMessage() {}
 
 func (x *Beacons) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1154,7 @@ func (x *Beacons) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Beacons.ProtoReflect.Descriptor instead.
 func (*Beacons) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Beacons) GetLink() uint64 {
@@ -965,7 +1188,7 @@ type Need struct {
 
 func (x *Need) Reset() {
 	*x = Need{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1200,7 @@ func (x *Need) String() string {
 func (*Need) ProtoMessage() {}
 
 func (x *Need) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1213,7 @@ func (x *Need) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Need.ProtoReflect.Descriptor instead.
 func (*Need) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Need) GetLevel() uint32 {
@@ -1012,7 +1235,7 @@ type Overtaken struct {
 
 func (x *Overtaken) Reset() {
 	*x = Overtaken{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1247,7 @@ func (x *Overtaken) String() string {
 func (*Overtaken) ProtoMessage() {}
 
 func (x *Overtaken) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1260,7 @@ func (x *Overtaken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Overtaken.ProtoReflect.Descriptor instead.
 func (*Overtaken) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Overtaken) GetLinks() []uint64 {
@@ -1058,30 +1281,44 @@ var File_strokkur_mail_sending_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
-	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xb8\x01\n" +
+	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\x9d\x02\n" +
 	"\x05Relay\x12)\n" +
 	"\x05fresh\x18\x01 \x01(\v2\x13.strokkur.mail.RunsR\x05fresh\x12'\n" +
 	"\x04aged\x18\x02 \x03(\v2\x13.strokkur.mail.AgedR\x04aged\x12\x10\n" +
 	"\x03bar\x18\x03 \x01(\rR\x03bar\x12\x1a\n" +
 	"\breleased\x18\x04 \x01(\x04R\breleased\x12-\n" +
-	"\x06hidden\x18\x05 \x03(\v2\x15.strokkur.mail.HiddenR\x06hidden\"Z\n" +
+	"\x06hidden\x18\x05 \x03(\v2\x15.strokkur.mail.HiddenR\x06hidden\x12+\n" +
+	"\x06raised\x18\x06 \x03(\v2\x13.strokkur.mail.AgedR\x06raised\x126\n" +
+	"\tunrelayed\x18\a \x03(\v2\x18.strokkur.mail.UnrelayedR\tunrelayed\"M\n" +
+	"\tUnrelayed\x12\x10\n" +
+	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x16\n" +
+	"\x06source\x18\x02 \x01(\x04R\x06source\x12\x16\n" +
+	"\x06pushed\x18\x03 \x01(\bR\x06pushed\"l\n" +
 	"\x06Hidden\x12 \n" +
 	"\vtransaction\x18\x01 \x01(\fR\vtransaction\x12\x12\n" +
 	"\x04rank\x18\x02 \x01(\rR\x04rank\x12\x1a\n" +
-	"\bfailures\x18\x03 \x01(\rR\bfailures\"4\n" +
+	"\bfailures\x18\x03 \x01(\rR\bfailures\x12\x10\n" +
+	"\x03key\x18\x04 \x01(\fR\x03key\"1\n" +
+	"\tStemsLeft\x12\x12\n" +
+	"\x04keys\x18\x01 \x03(\fR\x04keys\x12\x10\n" +
+	"\x03all\x18\x02 \x01(\bR\x03all\"4\n" +
 	"\x04Runs\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\x12\x18\n" +
-	"\asources\x18\x02 \x03(\x04R\asources\"n\n" +
+	"\asources\x18\x02 \x03(\x04R\asources\"\xa6\x01\n" +
 	"\x04Aged\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x16\n" +
 	"\x06source\x18\x03 \x01(\x04R\x06source\x12\x14\n" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12\x12\n" +
-	"\x04rank\x18\x05 \x01(\rR\x04rank\"`\n" +
-	"\x06Answer\x12\x12\n" +
+	"\x04rank\x18\x05 \x01(\rR\x04rank\x12\x12\n" +
+	"\x04born\x18\x06 \x01(\x03R\x04born\x12\"\n" +
+	"\fresubmission\x18\a \x01(\x06R\fresubmission\"\x81\x01\n" +
+	"\bOutgoing\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
 	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\x12\x12\n" +
-	"\x04rank\x18\x03 \x01(\rR\x04rank\"6\n" +
+	"\x04rank\x18\x03 \x01(\rR\x04rank\x12\x1d\n" +
+	"\n" +
+	"first_copy\x18\x04 \x01(\bR\tfirstCopy\"6\n" +
 	"\x06Repair\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x18\n" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\"\x97\x02\n" +
@@ -1102,7 +1339,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05paced\x18\x04 \x01(\rR\x05paced\x12\x14\n" +
 	"\x05named\x18\x05 \x01(\rR\x05named\x12\x16\n" +
 	"\x06wanted\x18\x06 \x01(\rR\x06wanted\x12\x16\n" +
-	"\x06handed\x18\a \x01(\x04R\x06handed\"\xd8\x01\n" +
+	"\x06handed\x18\a \x01(\x04R\x06handed\"\xfb\x01\n" +
 	"\x04Sent\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12%\n" +
 	"\x0edatagram_bytes\x18\x02 \x01(\x04R\rdatagramBytes\x12!\n" +
@@ -1111,7 +1348,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\bcapacity\x18\x05 \x01(\x01R\bcapacity\x12\x1d\n" +
 	"\n" +
 	"round_trip\x18\x06 \x01(\x03R\troundTrip\x12!\n" +
-	"\fsocket_bytes\x18\a \x01(\x04R\vsocketBytes\"h\n" +
+	"\fsocket_bytes\x18\a \x01(\x04R\vsocketBytes\x12!\n" +
+	"\fstream_limit\x18\b \x01(\x04R\vstreamLimit\"h\n" +
 	"\x04Room\x12\x1a\n" +
 	"\breleased\x18\x01 \x01(\x04R\breleased\x12\x18\n" +
 	"\awaiting\x18\x02 \x01(\x04R\awaiting\x12\x12\n" +
@@ -1119,7 +1357,9 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x06window\x18\x04 \x01(\x04R\x06window\".\n" +
 	"\x04Full\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x12\n" +
-	"\x04full\x18\x02 \x01(\bR\x04full\"-\n" +
+	"\x04full\x18\x02 \x01(\bR\x04full\"3\n" +
+	"\x04Pace\x12+\n" +
+	"\x11question_interval\x18\x01 \x01(\x03R\x10questionInterval\"-\n" +
 	"\x03Cap\x12&\n" +
 	"\x0fbits_per_second\x18\x01 \x01(\x04R\rbitsPerSecond\"S\n" +
 	"\aBeacons\x12\x12\n" +
@@ -1144,38 +1384,43 @@ func file_strokkur_mail_sending_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_sending_proto_rawDescData
 }
 
-var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Relay)(nil),            // 0: strokkur.mail.Relay
-	(*Hidden)(nil),           // 1: strokkur.mail.Hidden
-	(*Runs)(nil),             // 2: strokkur.mail.Runs
-	(*Aged)(nil),             // 3: strokkur.mail.Aged
-	(*Answer)(nil),           // 4: strokkur.mail.Answer
-	(*Repair)(nil),           // 5: strokkur.mail.Repair
-	(*Parcel)(nil),           // 6: strokkur.mail.Parcel
-	(*Packed)(nil),           // 7: strokkur.mail.Packed
-	(*Sent)(nil),             // 8: strokkur.mail.Sent
-	(*Room)(nil),             // 9: strokkur.mail.Room
-	(*Full)(nil),             // 10: strokkur.mail.Full
-	(*Cap)(nil),              // 11: strokkur.mail.Cap
-	(*Beacons)(nil),          // 12: strokkur.mail.Beacons
-	(*Need)(nil),             // 13: strokkur.mail.Need
-	(*Overtaken)(nil),        // 14: strokkur.mail.Overtaken
-	(*messages.Control)(nil), // 15: strokkur.v1.Control
+	(*Unrelayed)(nil),        // 1: strokkur.mail.Unrelayed
+	(*Hidden)(nil),           // 2: strokkur.mail.Hidden
+	(*StemsLeft)(nil),        // 3: strokkur.mail.StemsLeft
+	(*Runs)(nil),             // 4: strokkur.mail.Runs
+	(*Aged)(nil),             // 5: strokkur.mail.Aged
+	(*Outgoing)(nil),         // 6: strokkur.mail.Outgoing
+	(*Repair)(nil),           // 7: strokkur.mail.Repair
+	(*Parcel)(nil),           // 8: strokkur.mail.Parcel
+	(*Packed)(nil),           // 9: strokkur.mail.Packed
+	(*Sent)(nil),             // 10: strokkur.mail.Sent
+	(*Room)(nil),             // 11: strokkur.mail.Room
+	(*Full)(nil),             // 12: strokkur.mail.Full
+	(*Pace)(nil),             // 13: strokkur.mail.Pace
+	(*Cap)(nil),              // 14: strokkur.mail.Cap
+	(*Beacons)(nil),          // 15: strokkur.mail.Beacons
+	(*Need)(nil),             // 16: strokkur.mail.Need
+	(*Overtaken)(nil),        // 17: strokkur.mail.Overtaken
+	(*messages.Control)(nil), // 18: strokkur.v1.Control
 }
 var file_strokkur_mail_sending_proto_depIdxs = []int32{
-	2,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
-	3,  // 1: strokkur.mail.Relay.aged:type_name -> strokkur.mail.Aged
-	1,  // 2: strokkur.mail.Relay.hidden:type_name -> strokkur.mail.Hidden
-	15, // 3: strokkur.mail.Answer.control:type_name -> strokkur.v1.Control
-	2,  // 4: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
-	2,  // 5: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
-	2,  // 6: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
-	7,  // [7:7] is the sub-list for method output_type
-	7,  // [7:7] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	4,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
+	5,  // 1: strokkur.mail.Relay.aged:type_name -> strokkur.mail.Aged
+	2,  // 2: strokkur.mail.Relay.hidden:type_name -> strokkur.mail.Hidden
+	5,  // 3: strokkur.mail.Relay.raised:type_name -> strokkur.mail.Aged
+	1,  // 4: strokkur.mail.Relay.unrelayed:type_name -> strokkur.mail.Unrelayed
+	18, // 5: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
+	4,  // 6: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
+	4,  // 7: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
+	4,  // 8: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_mail_sending_proto_init() }
@@ -1189,7 +1434,7 @@ func file_strokkur_mail_sending_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_sending_proto_rawDesc), len(file_strokkur_mail_sending_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -97,7 +97,7 @@ type Policy struct {
 	// Redundancy begins to give way once StrainFrom of the uplink is used.
 	StrainFrom float64
 	// While both wait, what peers have asked for gets one byte for every RelayedShare
-	// that are relayed, or for every RelayedShareAbove if it ranks above the bar.
+	// that are relayed, and one more for every RelayedShareAbove if it outranks those and the bar.
 	RelayedShare, RelayedShareAbove int
 	// UplinkDelay is the queue, on most links at once, that shows the uplink to be full.
 	UplinkDelay time.Duration
@@ -171,6 +171,20 @@ const (
 	FewSenders = 2
 	// MaxOfferKeys bounds the keys in one Offer.
 	MaxOfferKeys = 256
+	// MaxFetches bounds the fetches outstanding on a link, and MaxFetchKeys the keys in one.
+	MaxFetches, MaxFetchKeys = 4, 8192
+	// MaxChunkAsks bounds the chunks that a link is asked for at once.
+	MaxChunkAsks = 64
+	// QuestionInterval is the least time for which questions, and acknowledgements, gather on a link that has just sent some.
+	QuestionInterval = 20 * time.Millisecond
+	// YoungQuestion is the longest time since a submission that a question need not state.
+	YoungQuestion = 100 * time.Millisecond
+	// OwnWindowTime is how long the own transactions that wait on a link should take to leave.
+	OwnWindowTime = 100 * time.Millisecond
+	// RetryAfter is how long a node waits after a peer has refused a request.
+	RetryAfter = 2 * time.Second
+	// PostponedOverhead is charged against LinkWaitingBytes for each transaction.
+	PostponedOverhead = 512
 	// LinkWindow bounds the bytes that a link has been handed and has not taken.
 	LinkWindow = 96 << 10
 	// PacketOverhead is about what QUIC, UDP and IP add to a packet.
@@ -283,6 +297,9 @@ func (p *Policy) LinkWaitingBytes() int { return p.roomFor(bound.PostponedBytes)
 
 // roomFor stretches a bound on bytes to hold four of the largest transactions.
 func (p *Policy) roomFor(b bound.Bound) int { return max(p.Bounds.Of(b), 4*p.MaxTransactionSize) }
+
+// YoungUntil is the greatest age that need not travel with a transaction. Datagrams carry none.
+func (p *Policy) YoungUntil() time.Duration { return min(2*time.Second, p.Retention/8) }
 
 // PassedOnUntil is the greatest age at which a transaction is taken from a
 // peer. The margin below twice the retention is what keeps delivery to once.

@@ -145,11 +145,11 @@ func (e *Encoder) each(m *mail.Parcel, batches []*mail.Runs, visit func(run frag
 	for _, batch := range batches {
 		for i, source := range batch.GetSources() {
 			run, thin := fragment.Batch(batch.GetRuns()[i]), e.policy.Thinning
-			if bar != 0 && uint32(run.First().Rank()) >= bar {
+			if uint32(run.First().Rank()) >= bar {
 				thin = 0
 			}
 			if source != e.link.Number {
-				visit(run, source == 0, thin)
+				visit(run, mail.Own(source), thin)
 			}
 		}
 	}

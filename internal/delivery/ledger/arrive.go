@@ -5,24 +5,25 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 
-// Datagrams carry no age, so a transaction is fresh enough for them only while it
-// has been here for less than freshAge, and a freshShare of the retention.
-const freshAge, freshShare = 2 * time.Second, 8
-
 func (l *Ledger) takeJoined(m *mail.Whole) {
 	rest := fragment.Batch(m.GetPacked())
-	if count := len(m.GetSources()); l.cases == nil && l.delivery == nil {
+	if count := len(m.GetSources()); !l.validated && l.delivery == nil {
 		l.delivery = &messages.Delivery{Transactions: make([][]byte, 0, count), Peers: make([][]byte, 0, count)}
 	}
 	var a validation.Arrival // It escapes, so one serves for all.
 	for i, source := range m.GetSources() {
 		a = validation.Arrival{Link: source, Born: l.now}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
+		if !pushed(&a) {
+			// Only pushes carry a claim. Codewords bring what a route has missed, so they go early.
+			a.Rank = l.ranks.Floor()
+		}
 		l.arrive(&a)
 	}
 	if len(l.delivery.GetTransactions()) == 0 {
@@ -30,95 +31,105 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 	}
 }
 
-func (l *Ledger) takeFetched(a *validation.Arrival) {
-	l.stats.FragmentsFetched.Add(uint64(a.Count))
-	if l.now-a.Born <= l.policy.PeelingAge && !a.Again.Asked && a.Fragments != nil {
-		// It is recent, so codewords may be stuck on it, and some of its fragments waiting.
-		for record := range a.Fragments.All() {
-			record.SetTag(a.Tag)
-		}
-		l.known = append(l.known, slices.Clone(a.Fragments))
-	}
-	a.Fragments = nil
-	l.arrive(a)
-}
+func pushed(a *validation.Arrival) bool { return a.Fragments.First().Flags()&fragment.Pushed != 0 }
 
-func (l *Ledger) takeChunked(a *validation.Arrival) {
-	if !l.rounds.Date(l.now, a) {
-		return
-	}
-	if slices.ContainsFunc(l.links.All, func(k *link) bool { return k.chunks == nil }) {
-		a.Fragments = fragment.Batch{}.AppendTransaction(a.Bytes, l.policy.FragmentSize) // Those peers may name them.
-	}
-	l.takeFetched(a)
-}
-
-// arrive takes a whole transaction from the network.
+// arrive takes a whole transaction from the network, however it has come.
 func (l *Ledger) arrive(a *validation.Arrival) {
 	l.completed += uint32(a.Count)
 	l.reviewSoon()
 	from := l.links.Get(a.Link)
-	if from == nil || !a.Again.Asked && l.archive.Seen(l.now, &a.Key) {
+	if from == nil {
 		return
 	}
-	if a.Peer = from.id[:]; a.Again.Asked {
-		position, known := l.archive.Find(&a.Key)
-		if a.Blameless = known; known && l.holds(position) {
-			// Only its bytes were gone, which the peers behind us may need.
-			a.Rank = l.archive.At(position).Rank
-			l.archive.Restock(l.now, &a.Transaction, a.Born, position)
-			l.rounds.OfferAgain(&a.Key, a.Again)
-			return
-		}
+	a.Peer = from.id[:]
+	s := l.look(&a.Key)
+	switch {
+	case s.state == accepted || s.state == refused:
+	case s.state == judging || s.state == postponed:
+		l.cases.Second(l.now, s.record.trial, a.Link, a.Rank)
+	case l.holds(s.entry):
+		// Only its bytes were wanted, for the peers behind us.
+		a.Rank = s.entry.Rank
+		l.restock(&a.Transaction, a.Born)
+		l.passOn(s.record, a)
+	case l.validated:
+		a.Blameless = a.Blameless || s.entry != nil
+		c := l.cases.Open(l.now, a)
+		l.beginTrial(l.record(&a.Key), c)
+	default:
+		a.Rank = 0 // Nobody here has checked the peer's claim.
+		l.accept(s.record, a)
 	}
-	if l.cases != nil {
-		if len(a.Fragments) > 0 && a.Fragments.First().Flags()&fragment.Pushed == 0 {
-			a.Rank = l.ranks.Bar() // Only pushes carry a claim. Codewords bring what a route has missed, so they go early.
-		}
-		l.cases.Open(l.now, a)
-		return
-	}
-	a.Rank = 0 // Nobody here has checked the peer's claim.
-	l.accept(a)
 }
 
-// holds reports whether the host has accepted a transaction of the log, and
-// not so long ago that it would count as new.
-func (l *Ledger) holds(position uint64) bool {
-	return !l.archive.At(position).Refused() && !l.archive.Lapsed(l.now, position)
-}
-
-// accept logs, delivers and passes on a transaction that is new.
-func (l *Ledger) accept(a *validation.Arrival) {
-	l.inherit(&a.Transaction, a.Link, a.Needs, a.Provides)
-	if a.Again.ByOrigin && l.refusedBefore(&a.Key, a.Born) {
-		// It was refused before this origin sent it, so it has been submitted again at a node that did not know.
-		l.rounds.Resubmit(l.now, &a.Key)
+// accept logs, delivers and passes on a transaction that is new. It may have no record.
+func (l *Ledger) accept(r *record, a *validation.Arrival) {
+	own := r != nil && r.own != nil
+	if own {
+		a.Rank = max(a.Rank, r.own.Rank)
 	}
-	if kept := l.enter(a.Transaction, a.Born); !l.outbox.Surface(l.now, &a.Key, l.archive.Find) {
+	l.inherit(&a.Key, a.Rank, a.Link, a.Needs, a.Provides)
+	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
+	kept := l.enter(a.Transaction, a.Born)
+	if !own {
 		l.deliver(kept, a.Peer)
 	}
-	switch age := l.now - a.Born; {
+	l.passOn(r, a)
+	if !own {
+		return
+	}
+	e := r.own
+	l.outbox.Surface(l.now, e)
+	if from := l.links.Get(a.Link); from != nil && !a.Stemmed {
+		l.outbox.Accepted(l.now, e, from.outbox)
+	}
+}
+
+// passOn relays a transaction that has just been logged, and concludes its record if it has one.
+func (l *Ledger) passOn(r *record, a *validation.Arrival) {
+	var again again
+	if r != nil {
+		again = r.again
+		l.concludeAccepted(r)
+	}
+	age := l.now - a.Born
+	nobodyElse := len(l.links.All) == 1 && l.links.All[0].number == a.Link
+	switch {
 	case a.Stemmed:
-		l.relayFresh(&a.Transaction, 0)
-	case l.rounds == nil:
+		l.relayFresh(&a.Transaction, a.Link+mail.StemEnd)
+	case !l.policy.Reconcile:
 		l.relayFresh(&a.Transaction, a.Link)
-	case a.Again.Asked:
-		l.rounds.OfferAgain(&a.Key, a.Again)
-		l.reconcileAt = l.now
-	case age > l.policy.Retention, len(l.links.All) == 1 && l.links.All[0].number == a.Link:
-	case a.Fetched || age > min(freshAge, l.policy.Retention/freshShare):
-		l.relayAged(&a.Transaction, a.Link)
+	case again.resubmission != 0: // It has been offered under that number.
+	case nobodyElse || age > policy.PassedOnUntil(l.policy.Retention):
+	case a.Pulled || age > l.policy.YoungUntil():
+		l.relayAged(&a.Key, a.Link, 0)
 	default:
 		l.relayFresh(&a.Transaction, a.Link)
 	}
+}
+
+// concludeAccepted is for a transaction that has just been logged.
+func (l *Ledger) concludeAccepted(r *record) {
+	if r.want != nil {
+		for number := range r.want.Listers {
+			l.links.Get(number).rounds.Had(l.log.Head() - 1)
+		}
+	}
+	if r.again.resubmission != 0 {
+		l.passResubmission(&r.key, r.again.from, r.again.resubmission)
+	}
+	if r.again.announce {
+		l.resubmit(&r.key)
+	}
+	l.conclude(r, answerAccepted)
 }
 
 func (l *Ledger) deliver(tx, peer []byte) {
 	if l.delivery == nil {
 		l.delivery = &messages.Delivery{}
 	}
-	l.delivery.Transactions, l.delivery.Peers = append(l.delivery.Transactions, tx), append(l.delivery.Peers, peer)
+	l.delivery.Transactions = append(l.delivery.Transactions, tx)
+	l.delivery.Peers = append(l.delivery.Peers, peer)
 	l.stats.Delivered.Add(1)
 	l.stats.DeliveredBytes.Add(uint64(len(tx)))
 }
@@ -126,33 +137,39 @@ func (l *Ledger) deliver(tx, peer []byte) {
 // enter puts a transaction in the log, and returns the bytes to keep for the host.
 // The log has its own only if a peer could ask for them.
 func (l *Ledger) enter(tx fragment.Transaction, born time.Duration) []byte {
-	if l.ranks.Add(tx.Rank); l.rounds != nil {
-		if l.rounds.Grew(l.now); l.policy.Chunked(len(tx.Bytes)) {
-			l.chunks.Stock(&tx.Key)
-		}
-		return l.archive.Accept(l.now, &tx, born)
+	l.ranks.Add(tx.Rank)
+	if l.policy.Reconcile {
+		l.rounds.Grew(l.now)
+		return l.log.Accept(l.now, &tx, born)
 	}
 	bytes := tx.Bytes
 	tx.Bytes = nil
-	l.archive.Accept(l.now, &tx, born)
+	l.log.Accept(l.now, &tx, born)
 	return bytes
 }
 
-// relayFresh gives the router a transaction's fragments for good.
-func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
-	for record := range tx.Fragments.All() {
-		record.SetRank(tx.Rank)
+// restock logs a transaction again that the host has accepted before, so that it is retained from a new time.
+func (l *Ledger) restock(tx *fragment.Transaction, born time.Duration) {
+	l.rounds.Grew(l.now)
+	if before := l.log.Find(&tx.Key); before != nil {
+		l.log.Restock(l.now, tx, born, before)
+	} else {
+		l.log.Accept(l.now, tx, born)
 	}
-	m := l.relaying()
-	if m.GetFresh() == nil {
-		m.Fresh = m.GetFresh().Grow(l.lastFresh)
-	}
-	m.Fresh = m.GetFresh().Add(tx.Fragments, source)
 }
 
-func (l *Ledger) relayAged(tx *fragment.Transaction, source uint64) {
-	m := l.relaying()
-	m.Aged = append(m.Aged, &mail.Aged{
-		Key: slices.Clone(tx.Key[:]), Size: uint32(len(tx.Bytes)), Source: source, Label: uint32(tx.Tag.Label()), Rank: uint32(tx.Rank),
-	})
+// teachDecoder gives the decoder a pulled transaction that is so recent that codewords may be stuck on it.
+func (l *Ledger) teachDecoder(tx *fragment.Transaction) {
+	fragments := slices.Clone(tx.Fragments)
+	if fragments == nil {
+		// It came in chunks. Only a peer that has none names such fragments.
+		if !slices.ContainsFunc(l.links.All, func(k *link) bool { return !k.up.GetChunks() }) {
+			return
+		}
+		fragments = fragments.AppendTransaction(tx.Bytes, l.policy.FragmentSize)
+	}
+	for record := range fragments.All() {
+		record.SetTag(tx.Tag)
+	}
+	l.known = append(l.known, fragments)
 }

@@ -8,121 +8,125 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
-	"github.com/strokkur/strokkur/internal/delivery/reconcile"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
 // judge has the validator called for what it has places for. It returns when to call it again, or zero.
 func (l *Ledger) judge() time.Duration {
-	q := l.cases
-	if q == nil {
-		return 0
+	for call := l.cases.Next(l.now); call != nil; call = l.cases.Next(l.now) {
+		l.calls = append(l.calls, call)
 	}
-	q.Advance(l.now)
-	var calls []*mail.Call
-	for call := q.Next(l.now); call != nil; call = q.Next(l.now) {
-		calls = append(calls, call)
-	}
-	if l.obeyRulings(); len(calls) > 0 {
-		l.Send(mail.Validator, &mail.Calls{Calls: calls})
-	}
-	if q.Postponed > 0 {
-		l.stats.Postponed.Add(uint64(q.Postponed))
-		l.reviewSoon()
-	}
-	// Only when the count passes a power of two, so that many do not fill the log.
-	if count := uint64(q.Timeouts); count > 0 {
-		if total := l.stats.ValidatorTimeouts.Add(count); bits.Len64(total) > bits.Len64(total-count) {
-			l.log.Warn("the validator did not answer in time, so the transaction will be judged again",
+	if count := uint64(l.cases.Timeouts); count > 0 {
+		l.cases.Timeouts = 0
+		total := l.stats.ValidatorTimeouts.Add(count)
+		if passesPowerOfTwo(total-count, total) {
+			l.logger.Warn("the validator did not answer in time, so the transaction will be judged again",
 				"timeout", l.policy.ValidatorTimeout.String(), "timeouts_so_far", total)
 		}
 	}
-	q.Postponed, q.Timeouts = 0, 0
-	return q.Due(l.now)
+	return l.cases.Due(l.now)
 }
 
+// passesPowerOfTwo says when to log a count, so that many events do not fill the log.
+func passesPowerOfTwo(before, after uint64) bool { return bits.Len64(after) > bits.Len64(before) }
+
 func (l *Ledger) obeyRulings() {
-	if l.cases == nil || len(l.cases.Rulings) == 0 {
+	if len(l.cases.Rulings) == 0 {
 		return
 	}
-	rulings := l.cases.Rulings
-	l.cases.Rulings = rulings[:0]
-	for _, r := range rulings {
-		l.obey(r.Arrival, r.Outcome)
+	for _, ruling := range l.cases.Rulings {
+		switch r := l.records[ruling.Case.Key]; {
+		case r == nil:
+		case r.trial == ruling.Case:
+			l.obey(r, ruling.Outcome)
+		case r.doubt == ruling.Case:
+			l.settleDoubt(r, ruling.Outcome)
+		}
 	}
-	clear(rulings)
+	clear(l.cases.Rulings)
+	l.cases.Rulings = l.cases.Rulings[:0]
 	l.reviewSoon()
 }
 
-func (l *Ledger) obey(a *validation.Arrival, outcome validation.Outcome) {
-	position, known := l.archive.Find(&a.Key)
-	from := l.links.Get(a.Link)
+func (l *Ledger) obey(r *record, outcome validation.Outcome) {
+	a := &r.trial.Arrival
 	switch {
-	case a.Link == 0:
-		if known && (outcome == validation.Ignored || outcome == validation.Rejected) {
-			l.outbox.Abandon(position, outbox.ErrWithdrawn)
-		}
-	case known && l.holds(position): // The host has submitted it meanwhile.
-	case outcome == validation.Accepted, l.outbox.Hides(&a.Key): // A host may call its own a duplicate.
-		l.accept(a)
+	case outcome == validation.Accepted:
+		l.accept(r, a)
+	case r.own != nil:
+		// The host accepted it when it was submitted, and may now call it a duplicate.
+		a.Rank = 0
+		l.accept(r, a)
+	case outcome == validation.Postponed:
+		l.stats.Postponed.Add(1)
+		l.reportUnrelayed(a)
+		l.postpone(r)
 	case outcome == validation.Ignored:
-		l.refuse(&a.Key, &l.stats.Ignored)
+		if r.state == judging {
+			l.reportUnrelayed(a)
+		}
+		l.refuse(r, &l.stats.Ignored)
 	case outcome == validation.Rejected:
-		if l.refuse(&a.Key, &l.stats.Rejected); from != nil && !a.Blameless {
+		if from := l.links.Get(a.Link); from != nil && !a.Blameless {
 			from.rejected++
 		}
+		l.refuse(r, &l.stats.Rejected)
 	case outcome == validation.Deferred:
 		l.stats.Deferred.Add(1)
-	case l.rounds != nil:
-		var by *reconcile.Link
-		if from != nil {
-			by = from.rounds
-		}
-		l.rounds.Dropped(by, &a.Key, len(a.Bytes))
-		l.reconcileAt = l.now
+		l.wantAgain(r)
+	default:
+		l.wantAgain(r)
 	}
 }
 
 // refuse counts a transaction once, however often its origin offers it.
-func (l *Ledger) refuse(key *fragment.Key, count *atomic.Uint64) {
-	if position, known := l.archive.Find(key); !known || !l.archive.At(position).Refused() {
+func (l *Ledger) refuse(r *record, count *atomic.Uint64) {
+	if e := l.log.Find(&r.key); e == nil || !e.Refused() {
 		count.Add(1)
 	}
-	l.archive.Refuse(l.now, key)
+	l.concludeRefused(r)
 }
 
-// refusedBefore reports whether the host last turned a transaction down, or evicted it, before a time.
-func (l *Ledger) refusedBefore(key *fragment.Key, at time.Duration) bool {
-	position, known := l.archive.Find(key)
-	return known && l.archive.At(position).Refused() && l.archive.At(position).Age(l.now) > l.now-at
+func (l *Ledger) concludeRefused(r *record) {
+	l.log.Refuse(l.now, &r.key)
+	if r.again.resubmission != 0 {
+		l.notePassed(&r.key, r.again.resubmission)
+	}
+	l.conclude(r, answerRefused)
 }
 
 func (l *Ledger) changed(m *mail.Changed) {
-	if l.cases == nil {
-		return
-	}
-	if l.cases.Provide(l.now, m.GetProvides()); m.GetAll() {
+	l.cases.Provide(l.now, m.GetProvides())
+	if m.GetAll() {
 		l.cases.StateChanged(l.now)
 	}
 }
 
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key) {
-	l.outbox.Evict(key)
-	position, known := l.archive.Find(key)
-	if known {
-		l.outbox.Abandon(position, outbox.ErrEvicted)
+	if r := l.records[*key]; r != nil && r.own != nil {
+		l.outbox.Abandon(r.own, outbox.ErrEvicted)
 	}
-	if judging := l.cases != nil && l.cases.Withdraw(key); judging || known && !l.archive.At(position).Refused() {
-		l.archive.Refuse(l.now, key)
+	switch s := l.look(key); s.state {
+	case wanted, judging, postponed:
+		l.concludeRefused(s.record)
+	case accepted:
+		l.log.Refuse(l.now, key)
+	case unknown, refused:
 	}
 }
 
-// doubt asks the validator once more about an own transaction.
-func (l *Ledger) doubt(bytes []byte) {
-	if l.cases != nil {
-		a := validation.Arrival{Transaction: fragment.Split(nil, bytes, l.policy.FragmentSize)}
-		a.Fragments = nil
-		l.cases.Open(l.now, &a)
+// Doubt implements outbox.Node.
+func (p *publishing) Doubt(e *outbox.Entry) {
+	if r := p.records[e.Key]; p.validated && r.doubt == nil {
+		tx := fragment.Transaction{Key: e.Key, Bytes: e.Bytes}
+		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx})
+	}
+}
+
+func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
+	r.doubt = nil
+	if outcome == validation.Ignored || outcome == validation.Rejected {
+		l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	}
 }

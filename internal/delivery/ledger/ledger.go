@@ -1,11 +1,12 @@
-// Package ledger is all that a node knows of each transaction. A transaction is
-// in one place at a time: waiting in the outbox, with the validator, or in the
-// log as accepted or refused. So this is where each is delivered once, where
-// the node's own are confirmed, and what peers reconcile with.
+// Package ledger is all that a node knows of each transaction: one record, in one
+// state. So this is where each is delivered once, where the node's own are
+// confirmed, and what peers reconcile with. Record.go draws the states.
 package ledger
 
 import (
+	"cmp"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -18,12 +19,13 @@ import (
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/archive"
-	"github.com/strokkur/strokkur/internal/delivery/chunks"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
+	"github.com/strokkur/strokkur/internal/delivery/serving"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -32,32 +34,46 @@ import (
 type Ledger struct {
 	mail.Tray
 
-	policy *policy.Policy
-	stats  *stats.Node
-	log    hclog.Logger
-	rng    *rand.Rand
-	now    time.Duration
+	policy    *policy.Policy
+	validated bool // the host has a validator
+	stats     *stats.Node
+	logger    hclog.Logger
+	rng       *rand.Rand
+	now       time.Duration
 
-	archive *archive.Archive
-	outbox  *outbox.Outbox
-	cases   *validation.Queue     // nil without a validator
-	rounds  *reconcile.Reconciler // nil if the profile has none
-	chunks  *chunks.Exchange
-	ranks   fair.Recent
-	lineage lineage
-
-	links    table.Links[link]
-	expected int           // configured peers
-	linkedAt time.Duration // when the node last went from no link to one
+	log   *txlog.Log
+	ranks fair.Recent
+	// questionInterval is how long questions and acknowledgements gather.
+	questionInterval time.Duration
+	parts
+	lineage
+	resubmissions
 	publisher
 	reviewer
+	output
+}
 
-	lastFresh             int // how many the last Relay held
-	reconcileAt, chunksAt time.Duration
-	// Output that has gathered since the last Ready.
-	delivery *messages.Delivery
-	relay    *mail.Relay
-	known    [][]byte
+// parts is what Recover builds afresh.
+type parts struct {
+	// records has the transactions that some part below holds, and so is within their bounds.
+	records map[fragment.Key]*record
+	outbox  *outbox.Outbox
+	cases   *validation.Queue
+	wants   *wants.Table
+	rounds  *reconcile.Reconciler
+	server  *serving.Server
+	links   table.Links[link]
+	// When the wants and the rounds are next to be advanced, and answers to be sent. Zero is never.
+	wantsAt, roundsAt, acknowledgeAt time.Duration
+}
+
+// output is what has gathered since the last Ready.
+type output struct {
+	delivery  *messages.Delivery
+	relay     *mail.Relay
+	calls     []*mail.Call
+	known     [][]byte
+	lastFresh int // how many the last Relay held
 }
 
 // Ready is what the host must be told.
@@ -72,21 +88,54 @@ type Ready struct {
 }
 
 // New returns an empty ledger.
-func New(p *policy.Policy, validated bool, counters *stats.Node, log hclog.Logger, rng *rand.Rand) *Ledger {
-	l := &Ledger{policy: p, stats: counters, log: log, rng: rng, archive: archive.New(p.Retention, p.RetentionBytes, rng), outbox: outbox.New(p)}
-	if validated {
-		l.cases = validation.New(*p)
-	}
-	if l.ForgetLinks(); p.Private {
-		l.outbox.Stem = l.stem
-	}
+func New(p *policy.Policy, validated bool, counters *stats.Node, logger hclog.Logger, rng *rand.Rand) *Ledger {
+	l := &Ledger{policy: p, validated: validated, stats: counters, logger: logger, rng: rng, log: txlog.New(p, rng)}
+	l.questionInterval = policy.QuestionInterval
+	l.parts = l.newParts()
 	return l
+}
+
+func (l *Ledger) newParts() parts {
+	return parts{
+		records: map[fragment.Key]*record{},
+		outbox:  outbox.New(l.policy, (*publishing)(l), &l.Tray, l.rng),
+		cases:   validation.New(l.policy),
+		wants:   wants.New(l.policy, (*pulling)(l), &l.Tray),
+		rounds:  reconcile.New(l.policy, l.log, (*reconciling)(l), &l.Tray),
+		server:  serving.New(l.policy, l.log, l.servable, &l.Tray),
+	}
+}
+
+// Recover follows a panic, which may have left any queue half changed. It keeps what could not
+// be had again: the log, the own transactions and the validator's cases. The links must then
+// be opened again, and their rounds bring the rest.
+func (l *Ledger) Recover(now time.Duration) {
+	l.now = now
+	failed := l.parts
+	l.parts = l.newParts()
+	l.interrupted = cmp.Or(l.taking, l.interrupted)
+
+	var cases []*validation.Case
+	for _, r := range failed.records {
+		if r.trial != nil && !l.holds(l.log.Find(&r.key)) {
+			cases = append(cases, r.trial)
+		}
+	}
+	slices.SortFunc(cases, func(a, b *validation.Case) int { return cmp.Compare(a.Number(), b.Number()) })
+	for _, c := range l.cases.Succeed(now, failed.cases, cases) {
+		r := l.record(&c.Key)
+		r.again = failed.records[c.Key].again
+		l.beginTrial(r, c)
+	}
+	for e := range l.outbox.Succeed(failed.outbox) {
+		l.admit(e)
+	}
 }
 
 // Step takes one message.
 func (l *Ledger) Step(now time.Duration, message proto.Message) {
 	l.now = now
-	l.archive.Expire(now)
+	l.log.Expire(now)
 	switch m := message.(type) {
 	case *mail.Whole:
 		l.takeJoined(m)
@@ -96,25 +145,26 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 		l.submit(m)
 	case *mail.Room:
 		l.room = m
+	case *mail.Pace:
+		l.questionInterval = time.Duration(m.GetQuestionInterval())
+	case *mail.StemsLeft:
+		l.stemsLeft(m)
 	case *mail.Changed:
 		l.changed(m)
 	case *mail.Evicted:
 		l.evict((*fragment.Key)(m.GetKey()))
-		l.sendRelay()
+		l.sendRelay() // It may hold the transaction, which the router must have before it hears of this.
 		l.Send(mail.Router, m)
-	case *messages.Flush:
-		l.flushing = true
 	case *messages.Receipt, *mail.Cap:
 		l.Send(mail.Router, m)
 	case *messages.ExpectedPeers:
-		l.expected = int(m.GetCount())
-		l.outbox.SetOnly(l.onlyPeer(), true)
+		l.outbox.Expect(int(m.GetCount()))
 	case *messages.LinkUp:
 		l.addLink(m)
 	case *messages.LinkDown:
 		l.removeLink(m.GetLink())
 	case interface{ GetLink() uint64 }:
-		if from := l.links.Get(m.GetLink()); from != nil && from.rounds != nil {
+		if from := l.links.Get(m.GetLink()); from != nil {
 			l.stepLink(from, message)
 		}
 	}
@@ -123,36 +173,33 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 // Ready does what the last message, or the time, has made due.
 func (l *Ledger) Ready(now time.Duration) Ready {
 	l.now = now
+	l.cases.Advance(now)
 	l.obeyRulings()
+	l.pull()
 	due := l.publish()
-	if l.chunksAt != 0 && now >= l.chunksAt {
-		l.chunksAt = l.chunks.Advance(now)
+	due = when.Earliest(due, l.announce())
+	due = when.Earliest(due, l.judge())
+	due = when.Earliest(due, l.acknowledge())
+	due = when.Earliest(due, l.review())
+	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))
+	l.log.Trim(now)
+	due = when.Earliest(due, l.log.Expire(now))
+	l.stats.RetainedBytes.Store(int64(l.log.Bytes()))
+	return l.handOver(due)
+}
+
+func (l *Ledger) handOver(due time.Duration) Ready {
+	l.sendRelay()
+	if len(l.calls) > 0 {
+		l.Send(mail.Validator, &mail.Calls{Calls: l.calls})
 	}
-	if l.rounds != nil && l.reconcileAt != 0 && now >= l.reconcileAt {
-		l.reconcileAt = l.rounds.Advance(now)
-		l.testifyReconciled()
-	}
-	due = when.Earliest(when.Earliest(due, l.judge()), when.Earliest(l.reconcileAt, l.review()))
-	due = when.Earliest(due, l.chunksAt)
-	if l.sendRelay(); len(l.known) > 0 {
+	if len(l.known) > 0 {
 		l.Send(mail.Decoder, &mail.Known{Runs: l.known})
 	}
-	ready := Ready{l.delivery, l.outbox.Abandoned, l.outbox.Done, when.Earliest(due, l.archive.Expire(now))}
-	l.delivery, l.outbox.Abandoned, l.outbox.Done, l.known, l.taking = nil, nil, nil, nil, 0
+	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Confirmed: l.outbox.Done, Due: due}
+	l.output = output{lastFresh: l.lastFresh}
+	l.outbox.Abandoned = nil
+	l.outbox.Done = nil
+	l.taking = 0
 	return ready
-}
-
-func (l *Ledger) relaying() *mail.Relay {
-	if l.relay == nil {
-		l.relay = &mail.Relay{}
-	}
-	return l.relay
-}
-
-func (l *Ledger) sendRelay() {
-	if m := l.relay; m != nil {
-		l.lastFresh = len(m.GetFresh().GetRuns())
-		m.Bar, m.Released, l.relay = uint32(l.ranks.Bar()), l.released, nil
-		l.Send(mail.Router, m)
-	}
 }

@@ -1,21 +1,17 @@
 package ledger
 
 import (
-	"slices"
-
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-// So many provided names are remembered, and one transaction raises so many others.
-const maxLineage, maxRaised = 1 << 16, 1024
-
 // lineage remembers which accepted transaction provides each name, so that one
 // that an urgent transaction needs can travel with it.
 type lineage struct {
-	providers map[uint64]*provider
-	order     ring.Queue[provision]
+	providers  map[uint64]*provider
+	provisions ring.Queue[provision]
 }
 
 type provider struct {
@@ -23,7 +19,6 @@ type provider struct {
 	rank   fair.Rank
 	needs  []uint64
 	source uint64 // the link that brought it, or zero
-	resent bool
 }
 
 type provision struct {
@@ -32,60 +27,56 @@ type provision struct {
 }
 
 // inherit takes an accepted transaction, and gives its rank to those that it needs.
-func (l *Ledger) inherit(tx *fragment.Transaction, source uint64, needs, provides []uint64) {
-	l.raise(needs, tx.Rank, new(maxRaised))
+func (l *Ledger) inherit(key *fragment.Key, rank fair.Rank, source uint64, needs, provides []uint64) {
+	l.raiseAncestors(needs, rank, 0)
 	if len(provides) == 0 {
 		return
 	}
-	g, p := &l.lineage, &provider{key: tx.Key, rank: tx.Rank, needs: needs, source: source}
-	if g.providers == nil {
-		g.providers = map[uint64]*provider{}
+	if l.providers == nil {
+		l.providers = map[uint64]*provider{}
 	}
+	p := &provider{key: *key, rank: rank, needs: needs, source: source}
 	for _, name := range provides {
-		if g.order.Len() == maxLineage {
-			if old := g.order.Pop(); g.providers[old.name] == old.by {
-				delete(g.providers, old.name)
-			}
+		if l.policy.Bounds.Full(bound.Lineage, l.provisions.Len()) {
+			l.forgetOldestProvision()
 		}
-		g.providers[name] = p
-		g.order.Push(provision{name, p})
+		l.providers[name] = p
+		l.provisions.Push(provision{name, p})
 	}
 }
 
-// raise goes to the ancestors first, so that they leave first.
-func (l *Ledger) raise(needs []uint64, rank fair.Rank, left *int) {
+func (l *Ledger) forgetOldestProvision() {
+	old := l.provisions.Pop()
+	if l.providers[old.name] == old.by {
+		delete(l.providers, old.name)
+	}
+}
+
+// raiseAncestors takes how many have been raised so far, and returns that again.
+// It goes to the oldest first, so that they leave first.
+func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int {
 	for _, name := range needs {
-		p := l.lineage.providers[name]
-		if p == nil || p.rank >= rank || *left == 0 {
+		p := l.providers[name]
+		if p == nil || p.rank >= rank || l.policy.Bounds.Full(bound.Raised, raised) {
 			continue
 		}
-		bar := l.ranks.Bar()
-		madeUrgent := rank >= bar && (bar == 0 || p.rank < bar)
-		p.rank, *left = rank, *left-1
-		l.raise(p.needs, rank, left)
-		l.outbox.Raise(&p.key, rank)
-		if position, known := l.archive.Find(&p.key); known {
-			l.archive.At(position).Rank = rank
-			l.resend(p, position, madeUrgent)
-		}
+		p.rank = rank
+		raised = l.raiseAncestors(p.needs, rank, raised+1)
+		l.raise(&p.key, rank, p.source)
 	}
+	return raised
 }
 
-// resend is for a raised transaction that a full link may have shed. A peer fetches
-// what it is offered in turn, behind all that it lacks, so one that has become
-// urgent is relayed afresh too: once, and only while it is young.
-func (l *Ledger) resend(p *provider, position uint64, madeUrgent bool) {
-	bytes, tag := l.archive.Transaction(position)
-	if bytes == nil || !slices.ContainsFunc(l.links.All, func(k *link) bool { return k.rounds.Full }) {
-		return
+// raise gives an accepted transaction a higher rank, wherever it waits. The router tells the peers for which it may.
+func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
+	if r := l.records[*key]; r != nil && r.own != nil {
+		l.outbox.Raise(r.own, rank)
 	}
-	l.relayAged(&fragment.Transaction{Key: p.key, Tag: tag, Rank: p.rank, Bytes: bytes}, p.source)
-	if madeUrgent && !p.resent && l.archive.At(position).Age(l.now) < l.policy.Retention/freshShare {
-		tx := fragment.Split(nil, bytes, l.policy.FragmentSize)
-		for record := range tx.Fragments.All() {
-			record.SetTag(tag)
-		}
-		tx.Rank, p.resent = p.rank, true
-		l.relayFresh(&tx, p.source)
+	if e := l.log.Find(key); e != nil {
+		e.Rank = max(e.Rank, rank)
+	}
+	if aged := l.aged(key, source); aged != nil {
+		m := l.relaying()
+		m.Raised = append(m.Raised, aged)
 	}
 }

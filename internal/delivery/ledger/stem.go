@@ -2,38 +2,53 @@ package ledger
 
 import (
 	"slices"
-	"time"
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 
-// A private transaction that has not come back after one or two times stemPatience goes by
-// another stem. After mostStems, the node broadcasts it itself.
-const stemPatience, mostStems = 1500 * time.Millisecond, 6
+// After mostStems have failed, the node broadcasts a private transaction itself.
+const mostStems = 6
 
-// stem sends an own transaction off to be broadcast elsewhere. It stays out of
-// the log, so that the node treats it like any other when it comes back.
-func (l *Ledger) stem(tx *fragment.Transaction, failures int) (retry time.Duration) {
-	if _, known := l.archive.Find(&tx.Key); known {
-		return 0
+// Stem implements outbox.Node. The transaction stays out of the log, so that the
+// node treats it like any other when it comes back.
+func (p *publishing) Stem(e *outbox.Entry, failures int) bool {
+	if p.log.Find(&e.Key) != nil {
+		return false // Every node would drop its stem as known.
 	}
-	if failures == mostStems || !slices.ContainsFunc(l.links.All, func(k *link) bool { return k.stems }) {
-		if l.exposed++; l.exposed&(l.exposed-1) == 0 { // Only at each power of two, so that many do not fill the log.
-			l.log.Warn("no peer passed a private transaction on, so this node broadcasts it itself", "so_far", l.exposed)
+	takes := func(k *link) bool { return k.up.GetStems() && len(e.Bytes) <= int(k.up.GetMaxTransactionSize()) }
+	if failures == mostStems || !slices.ContainsFunc(p.links.All, takes) {
+		p.exposed++
+		if passesPowerOfTwo(p.exposed-1, p.exposed) {
+			p.logger.Warn("no peer passed a private transaction on, so this node broadcasts it itself", "so_far", p.exposed)
 		}
-		return 0
+		return false
 	}
-	m := l.relaying()
-	m.Hidden = append(m.Hidden, &mail.Hidden{Transaction: tx.Bytes, Rank: uint32(tx.Rank), Failures: uint32(failures)})
-	return l.now + stemPatience + time.Duration(l.rng.Int64N(int64(stemPatience)))
+	m := (*Ledger)(p).relaying()
+	m.Hidden = append(m.Hidden, &mail.Hidden{Key: slices.Clone(e.Key[:]), Transaction: e.Bytes, Rank: uint32(e.Rank), Failures: uint32(failures)})
+	return true
 }
 
-// takeStem takes a transaction whose stem the router has ended here. Nobody on a stem has judged it.
+// Returning implements outbox.Node.
+func (p *publishing) Returning(e *outbox.Entry) bool { return p.records[e.Key].state == judging }
+
+func (l *Ledger) stemsLeft(m *mail.StemsLeft) {
+	if m.GetAll() {
+		l.outbox.AllLeft(l.now)
+	}
+	for _, key := range m.GetKeys() {
+		if r := l.records[fragment.Key(key)]; r != nil && r.own != nil {
+			l.outbox.Left(l.now, r.own)
+		}
+	}
+}
+
+// takeStem takes a transaction whose stem the router has ended here. Nobody on a stem
+// has judged it, so it has no rank, and its peer is not to blame for it.
 func (l *Ledger) takeStem(from *link, m *messages.Stem) {
-	l.arrive(&validation.Arrival{
-		Transaction: fragment.Split(nil, m.GetTransaction(), l.policy.FragmentSize), Link: from.number, Born: l.now, Blameless: true, Stemmed: true,
-	})
+	tx := fragment.Split(nil, m.GetTransaction(), l.policy.FragmentSize)
+	l.arrive(&validation.Arrival{Transaction: tx, Link: from.number, Born: l.now, Blameless: true, Stemmed: true})
 }

@@ -2,22 +2,23 @@ package outbox
 
 import (
 	"cmp"
+	"container/heap"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 const (
 	// maxLaps is for how many retention periods a refused transaction is offered.
 	maxLaps = 4
-	// No transaction is given up for room before it has been offered for leastOffer.
+	// No published transaction is given up for room before peers have had leastOffer to accept it.
 	leastOffer = 3 * time.Second
+	// roomInterval is how often a crowded outbox looks for room.
+	roomInterval = 100 * time.Millisecond
 )
 
 // Why a transaction is given up. Each matches ErrAbandoned.
@@ -31,119 +32,141 @@ var (
 	errCrowded   = fmt.Errorf("%w, and the outbox needed its room", ErrAbandoned)
 )
 
-// Abandon stops offering the transaction at a position, if it is an own one.
-func (o *Outbox) Abandon(position uint64, why error) {
-	if e := o.find(position); e != nil {
-		o.abandon(e, why)
-		o.tidy()
-	}
+// room is what may be given up when the outbox is short of it.
+type room struct {
+	// refused holds the entries that two peers have refused, or the only one, oldest first.
+	refused fair.Queue[*Entry]
+	// displacing is the best rank that has been let into a full outbox, until there is room.
+	displacing fair.Rank
+	// victims is built when it is first needed. It also holds entries that are done, or have been raised.
+	victims *victims
+	roomAt  time.Duration
 }
 
-func (o *Outbox) abandon(e *entry, why error) {
+// Abandon gives an entry up. The host is told, unless some peer has accepted it.
+func (o *Outbox) Abandon(e *Entry, why error) {
 	if e.witness == 0 {
-		o.report(e.member, why)
+		o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: e.Bytes, Why: why, Ticket: e.of.ticket, Index: int(e.index)})
+		// Its room is free at once.
+		e.of.size -= e.size()
+		o.charged -= e.size()
 	}
 	o.finish(e)
 }
 
-// report frees a transaction's room at once.
-func (o *Outbox) report(m member, why error) {
-	o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: m.tx(), Why: why, Ticket: m.of.ticket, Index: int(m.index)})
-	size := len(m.tx()) + policy.OutboxOverhead
-	m.of.size, o.charged = m.of.size-size, o.charged-size
+// endLap counts the retention periods through which peers have only refused an entry.
+// It reports whether that has been given up.
+func (o *Outbox) endLap(now time.Duration, e *Entry) bool {
+	if e.witness != 0 || e.refusals == 0 || now < e.lapEnds {
+		return false
+	}
+	e.lapEnds = now + o.policy.Retention
+	if len(o.links) < witnesses && o.only(now) == 0 {
+		return false // A peer that is away might have accepted it.
+	}
+	e.laps++
+	if e.laps == maxLaps {
+		o.Abandon(e, errExpired)
+		return true
+	}
+	o.node.Doubt(e)
+	return false
 }
 
-// Displace gives up transactions below a rank until the outbox is within its
-// limit: the lowest first, and the newest first among equals.
-func (o *Outbox) Displace(rank fair.Rank) {
-	type victim struct {
-		waiter
-		sent *entry
+// makeRoom keeps transactions that nobody wants from stopping submissions, and low
+// ranks from stopping higher ones. It returns when to call it again, or zero.
+func (o *Outbox) makeRoom(now time.Duration) time.Duration {
+	limit, bounds := o.policy.OutboxBytes, o.policy.Bounds
+	if o.charged <= limit {
+		o.displacing = 0
 	}
-	var victims []victim
-	for _, w := range o.all(func(w *waiter) bool { return w.rank() < rank }) {
-		victims = append(victims, victim{waiter: w})
-	}
-	for i := range o.sent {
-		if e := &o.sent[i]; e.of != nil && e.rank() < rank {
-			victims = append(victims, victim{waiter{member: e.member}, e})
-		}
-	}
-	slices.SortFunc(victims, func(a, b victim) int {
-		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.of.ticket, a.of.ticket), cmp.Compare(b.index, a.index))
-	})
-	for _, v := range victims {
-		switch {
-		case o.charged <= o.policy.OutboxBytes:
-		case v.sent == nil:
-			o.giveUp([]waiter{v.waiter}, errOutranked)
-		default:
-			o.report(v.member, errOutranked)
-			o.finish(v.sent)
-		}
-	}
-	o.tidy()
-}
-
-// Oldest is when the oldest unconfirmed transaction was logged, or zero.
-func (o *Outbox) Oldest() time.Duration {
-	if len(o.sent) == 0 {
+	crowded := func() bool { return o.refused.Len() > 0 && o.charged > limit/4*3 }
+	if o.displacing == 0 && !crowded() {
 		return 0
 	}
-	return o.sent[0].logged
+	if now < o.roomAt {
+		return o.roomAt
+	}
+	o.roomAt = now + roomInterval
+	for crowded() && bounds.Reached(bound.Crowded, o.refused.Oldest().Value.offered(now)) {
+		o.Abandon(o.refused.Oldest().Value, errCrowded)
+	}
+	o.displace(now)
+	return o.roomAt
 }
 
-// Expiry describes what the log offers no more, and the node's peers.
-type Expiry struct {
-	// It is what was logged up to a time, or before a position.
-	Until    time.Duration
-	Retained uint64
-	// OneSuffices says that one peer's acceptance will now do, and Attended
-	// that enough peers are linked for their refusals to count.
-	OneSuffices, Attended bool
-}
+func (e *Entry) offered(now time.Duration) bool { return now >= max(e.since+leastOffer, e.arrives) }
 
-// Expire finishes expired transactions, or queues them to be sent again. Of
-// the latter, it returns those that peers have only refused.
-func (o *Outbox) Expire(x Expiry) (doubted [][]byte) {
-	for i := 0; i < len(o.sent) && (o.sent[i].logged <= x.Until || o.sent[i].position < x.Retained); i++ {
-		e := &o.sent[i]
-		refused := e.witness == 0 && e.refusals > 0 && x.Attended && e.logged <= x.Until
+// displace gives up lower ranks until the outbox is within its limit. It spares
+// those that peers may be accepting at this moment.
+func (o *Outbox) displace(now time.Duration) {
+	if o.displacing == 0 {
+		return
+	}
+	if o.victims == nil {
+		o.victims = &victims{}
+		for e := range o.all {
+			*o.victims = append(*o.victims, victim{e, e.Rank})
+		}
+		heap.Init(o.victims)
+	}
+	var spared []victim
+	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, o.charged > o.policy.OutboxBytes) {
+		v, _ := heap.Pop(o.victims).(victim)
 		switch {
-		case e.of == nil:
-		case e.witness != 0 && x.OneSuffices:
-			o.finish(e)
-		case refused && e.laps+1 == maxLaps:
-			o.abandon(e, errExpired)
+		case v.phase == done:
+		case v.rank < v.Rank:
+			heap.Push(o.victims, victim{v.Entry, v.Rank})
+		case v.phase != waiting && v.witness == 0 && !v.offered(now):
+			spared = append(spared, v)
 		default:
-			if refused {
-				e.laps, doubted = e.laps+1, append(doubted, e.tx())
-			}
-			e.again = true
-			o.wait(waiter{e.member, fragment.Split(nil, e.tx(), o.policy.FragmentSize).Fragments}, e.rank())
-			e.of = nil
-			o.open--
+			o.Abandon(v.Entry, errOutranked)
 		}
 	}
-	o.tidy()
-	return doubted
+	for _, v := range spared {
+		heap.Push(o.victims, v)
+	}
+	if len(spared) == 0 {
+		o.displacing = 0
+	}
 }
 
-// MakeRoom keeps slow peers, and transactions that nobody wants, from stopping
-// submissions. Oldest first, it lets go of those that one of several peers has
-// accepted while over half of the limit is charged, and gives up those that
-// peers refuse while over three quarters is.
-func (o *Outbox) MakeRoom(now time.Duration, limit, links int) {
-	for i := 0; i < len(o.sent) && o.charged > limit/2; i++ {
-		switch e := &o.sent[i]; {
-		case e.of == nil:
-		case e.witness != 0:
-			if links > 1 {
-				o.finish(e)
-			}
-		case o.charged > limit/4*3 && int(e.refusals) >= min(2, links) && (e.laps > 0 || now-e.logged >= leastOffer):
-			o.abandon(e, errCrowded)
-		}
+func (o *Outbox) addVictim(e *Entry) {
+	switch {
+	case o.victims == nil:
+	case o.victims.Len() > 2*o.open:
+		o.victims = nil
+	default:
+		heap.Push(o.victims, victim{e, e.Rank})
 	}
-	o.tidy()
+}
+
+// victim is an entry, and its rank when it was put in the heap.
+type victim struct {
+	*Entry
+	rank fair.Rank
+}
+
+// victims is a heap with the lowest rank on top, and the newest among equals.
+type victims []victim
+
+func (h victims) Len() int      { return len(h) }
+func (h victims) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+
+func (h victims) Less(i, j int) bool {
+	a, b := h[i], h[j]
+	return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(b.of.ticket, a.of.ticket), cmp.Compare(b.index, a.index)) < 0
+}
+
+func (h *victims) Push(added any) {
+	v, _ := added.(victim)
+	*h = append(*h, v)
+}
+
+func (h *victims) Pop() any {
+	last := len(*h) - 1
+	v := (*h)[last]
+	(*h)[last] = victim{}
+	*h = (*h)[:last]
+	return v
 }

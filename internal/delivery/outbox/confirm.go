@@ -6,76 +6,217 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/transport"
+	"github.com/strokkur/strokkur/messages"
 )
 
-// Peer tells one peer from another. Zero is nobody.
-type Peer uint64
+// witnesses is how many peers confirm a transaction.
+const witnesses = 2
 
-// PeerOf shortens an identity. Two that collide count as one peer.
-func PeerOf(id transport.ID) Peer { return Peer(binary.LittleEndian.Uint64(id[:]) | 1) }
+// peer tells one peer from another. Two identities that collide count as one. Zero is nobody.
+type peer uint64
 
-// Word is what a peer says of positions in the log.
-type Word struct {
-	// It has accepted those from From to before To, as far as they were logged
-	// at Since or later, but for the exceptions below.
-	From, To uint64
-	Since    time.Duration
-	// The range leaves out what ranks below Floor.
-	Floor fair.Rank
-	// Incomplete says that the range has more exceptions than are listed.
-	Incomplete bool
-	// These are in order, and need not be in the range.
-	Accepted, Refused, Undecided []uint64
+// confirmation is what peers have said of one entry.
+type confirmation struct {
+	questions []*question // at most one for each link
+	// The one peer that has accepted it so far, and the first that has refused it.
+	witness, refuser peer
+	// witnessed is when that peer did, if the entry was published by then, and otherwise when it was.
+	witnessed time.Duration
+	// arrives is until when it may still be on its way unasked.
+	arrives time.Duration
+	// lapEnds is when it will have been refused for one more retention period.
+	lapEnds  time.Duration
+	laps     uint8
+	refusals uint8 // by different peers, up to two
+	quiet    bool  // no peer has been asked about it, for privacy's sake
 }
 
-// Confirm takes a peer's word. Unless the peer is the only one, it takes two.
-func (o *Outbox) Confirm(now time.Duration, peer Peer, w Word) {
-	for i := o.from(w.From); i < len(o.sent) && o.sent[i].position < w.To; i++ {
-		e := &o.sent[i]
-		_, refused := slices.BinarySearch(w.Refused, e.position)
-		switch _, undecided := slices.BinarySearch(w.Undecided, e.position); {
-		case e.of == nil || refused || e.rank() < w.Floor:
-		case undecided || w.Incomplete || e.logged < w.Since:
-			o.insistOn(now, e)
-		default:
-			o.accepted(e, peer)
+// peers is the links on which entries are confirmed.
+type peers struct {
+	links    []*Link
+	expected int // how many peers the node should have
+	// When the node last went from no link to one, and when it last came to have just one.
+	linkedAt, aloneAt time.Duration
+	// witnessed holds the entries that one peer has accepted, oldest first.
+	witnessed fair.Queue[*Entry]
+	// trusted is the only peer, once all that it had accepted has been let go.
+	trusted peer
+	// insistAt is when the budget for asking again will be whole.
+	insistAt time.Duration
+}
+
+// Link is the outbox's state for one link.
+type Link struct {
+	// RoundTrip is how long the peer takes to answer. The caller sets it.
+	RoundTrip time.Duration
+
+	number  uint64
+	peer    peer
+	largest int
+	// answers says that the peer acknowledges. One of an older release confirms by its rounds.
+	answers bool
+	asker
+}
+
+// AddLink takes a new link, and asks it about the entries that have run out of peers to ask.
+func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
+	l := &Link{
+		number:  m.GetLink(),
+		peer:    peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
+		largest: int(m.GetMaxTransactionSize()),
+		answers: m.GetAcknowledging(),
+		asker:   newAsker(),
+	}
+	if len(o.links) == 0 {
+		o.linkedAt = now
+		o.aloneAt = now
+	}
+	o.links = append(o.links, l)
+	if o.unconfirmed > 0 {
+		for e := range o.all {
+			o.askEnough(now, e)
 		}
 	}
-	for _, position := range w.Accepted {
-		if e := o.find(position); e != nil {
-			o.accepted(e, peer)
+	return l
+}
+
+// RemoveLink asks other peers what a link has not answered.
+func (o *Outbox) RemoveLink(now time.Duration, l *Link) {
+	o.links = slices.DeleteFunc(o.links, func(other *Link) bool { return other == l })
+	o.aloneAt = now
+	if o.unconfirmed == 0 {
+		return
+	}
+	for e := range o.all {
+		if i := slices.IndexFunc(e.questions, func(q *question) bool { return q.link == l }); i >= 0 {
+			e.questions = slices.Delete(e.questions, i, i+1)
+			o.askEnough(now, e)
 		}
 	}
-	for _, position := range w.Refused {
-		if e := o.find(position); e != nil {
-			if o.insistOn(now, e); e.refusals == 0 {
-				e.refuser, e.refusals = peer, 1
-			} else if e.refuser != peer {
-				e.refusals = 2
+}
+
+// Expect takes how many peers the node should have.
+func (o *Outbox) Expect(peers int) { o.expected = peers }
+
+// only returns the peer whose word is enough: the node has no other, and has stopped waiting for one.
+func (o *Outbox) only(now time.Duration) peer {
+	if len(o.links) == 1 && (o.expected <= 1 || now-o.aloneAt >= o.policy.Retention) {
+		return o.links[0].peer
+	}
+	return 0
+}
+
+// Age is how long ago a published transaction is known to have entered the network.
+// Until a peer has it, it has not.
+func (e *Entry) Age(now time.Duration) time.Duration {
+	if e.witness == 0 {
+		return 0
+	}
+	return now - e.witnessed
+}
+
+// Waited is how long ago the transaction was published.
+func (e *Entry) Waited(now time.Duration) time.Duration { return now - e.since }
+
+// Asked reports whether peers may have been asked about the transaction, and so may fetch it.
+func (e *Entry) Asked() bool { return e.phase == published && !e.quiet }
+
+// publish begins to confirm a transaction that has entered the log, and may take so long to arrive.
+func (o *Outbox) publish(now time.Duration, e *Entry, takes time.Duration) {
+	o.enter(e, published)
+	e.run = nil
+	e.tries = 0
+	e.since = now
+	e.witnessed = now
+	e.arrives = now + takes
+	if !o.policy.Reconcile {
+		o.finish(e)
+		return
+	}
+	o.resume(now, e)
+}
+
+// resume asks about a published entry that has no questions.
+func (o *Outbox) resume(now time.Duration, e *Entry) {
+	if e.witness != 0 && e.witness == o.only(now) {
+		o.finish(e)
+		return
+	}
+	if e.witness != 0 {
+		e.enqueue(&o.witnessed, 0)
+	}
+	if e.quiet {
+		o.setTimer(e, e.since+o.policy.Retention)
+		return
+	}
+	o.setTimer(e, max(now, e.arrives)+firstBackoff)
+	o.askEnough(now, e)
+}
+
+// Accepted takes a peer's word that it holds an entry's transaction.
+func (o *Outbox) Accepted(now time.Duration, e *Entry, l *Link) {
+	first := e.witness == 0
+	if e.phase == done || e.witness == l.peer {
+		return
+	}
+	e.witness = l.peer
+	if e.phase != published {
+		return
+	}
+	if first {
+		e.witnessed = now
+		o.node.Witnessed(e)
+	}
+	if !first || l.peer == o.only(now) {
+		o.finish(e)
+		return
+	}
+	e.enqueue(&o.witnessed, 0)
+}
+
+// Refused takes a peer's word that it has turned an entry's transaction down, or postponed it.
+func (o *Outbox) Refused(now time.Duration, e *Entry, l *Link) {
+	if e.phase != published || e.witness != 0 {
+		return
+	}
+	switch {
+	case e.refusals == 0:
+		e.refuser = l.peer
+		e.refusals = 1
+		e.lapEnds = e.since + o.policy.Retention
+	case e.refuser != l.peer:
+		e.refusals = 2
+	}
+	if int(e.refusals) >= min(witnesses, len(o.links)) && e.queue == nil {
+		e.enqueue(&o.refused, 0)
+	}
+}
+
+// letGo finishes the entries for which one peer's word is now enough. That is so after a
+// retention period, or if waiting for a second would soon stop submissions although the
+// node has other links. It returns when to call it again.
+func (o *Outbox) letGo(now time.Duration) (due time.Duration) {
+	only := o.only(now)
+	if only != o.trusted {
+		o.trusted = only
+		for it := range o.witnessed.All() {
+			if it.Value.witness == only {
+				o.finish(it.Value)
 			}
 		}
 	}
-	o.tidy()
-}
-
-func (o *Outbox) accepted(e *entry, peer Peer) {
-	if peer == o.only || e.witness != 0 && e.witness != peer {
-		o.finish(e)
-	} else {
-		e.witness = peer
-	}
-}
-
-// SetOnly names the node's only peer, or nobody. With trust, it lets go of all that one has accepted so far.
-func (o *Outbox) SetOnly(peer Peer, trust bool) {
-	if o.only = peer; peer == 0 || !trust {
-		return
-	}
-	for i := range o.sent {
-		if e := &o.sent[i]; e.of != nil && e.witness == peer {
+	for o.witnessed.Len() > 0 {
+		e := o.witnessed.Oldest().Value
+		crowded := len(o.links) > 1 && o.charged > o.policy.OutboxBytes/2
+		due = e.witnessed + o.policy.Retention
+		if crowded || now >= due {
 			o.finish(e)
+			continue
 		}
+		if len(o.links) == 1 && only == 0 {
+			due = min(due, o.aloneAt+o.policy.Retention)
+		}
+		return due
 	}
-	o.tidy()
+	return 0
 }

@@ -1,105 +1,67 @@
 package outbox
 
-import (
-	"time"
+import "time"
 
-	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/when"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
+const (
+	// A stem has failed if its transaction is not back within one or two times stemPatience of
+	// leaving, beside what its bytes take at stemRate.
+	stemPatience, stemRate = 1500 * time.Millisecond, 256 << 10
+	// It is also given slowStems times what the slowest of late took, to leave or to come
+	// back. The peers set that, so it counts for at most a slowestShare of the retention.
+	slowStems, slowestShare = 4, 8
 )
 
-// No more transactions leave while hiddenWindow bytes are on stems.
-const hiddenWindow = 1 << 20
-
-// hiding is the private transactions that have left by a stem, and have not come back.
+// hiding is the private transactions that are on stems.
 type hiding struct {
-	// Stem, if set, is asked first about each new transaction. It returns when to
-	// try again, or zero to have the transaction published.
-	Stem func(tx *fragment.Transaction, failures int) (retry time.Duration)
-
-	hidden      map[fragment.Key]*hidden
 	hiddenBytes int
-	retries     when.Agenda[*hidden]
+	slowest     time.Duration
 }
 
-type hidden struct {
-	waiter
-	failures int
-	away     bool // on a stem, and not waiting for the next
-}
+func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(h.slowest-took)/16) }
 
-// hide reports whether the transaction needs no publishing now.
-func (o *Outbox) hide(w waiter, tx *fragment.Transaction) bool {
-	if o.Stem == nil || w.again {
-		return false
+// Left starts the timer of a transaction that waits for its stem no longer.
+func (o *Outbox) Left(now time.Duration, e *Entry) {
+	if e.phase != leaving {
+		return
 	}
-	h := o.hidden[tx.Key]
+	patience := stemPatience + time.Duration(o.rng.Int64N(int64(stemPatience)))
+	patience += time.Duration(len(e.Bytes)) * time.Second / stemRate
+	o.observe(now - e.since)
+	o.enter(e, hidden)
+	e.left = now
+	e.arrives = now + patience
+	o.setTimer(e, e.arrives)
+}
+
+// AllLeft is Left for every transaction that waits for its stem.
+func (o *Outbox) AllLeft(now time.Duration) {
+	for e := range o.all {
+		o.Left(now, e)
+	}
+}
+
+func (o *Outbox) failStem(now time.Duration, e *Entry) {
+	overdue := e.arrives + min(slowStems*o.slowest, o.policy.Retention/slowestShare)
 	switch {
-	case h == nil || !h.away && h.member != w.member:
-		h = &hidden{waiter: w}
-	case h.member != w.member:
-		o.settle(w.member) // It has been submitted twice.
-		return true
-	}
-	retry := o.Stem(tx, h.failures)
-	if delete(o.hidden, tx.Key); retry == 0 {
-		return false
-	}
-	if o.hidden == nil {
-		o.hidden = map[fragment.Key]*hidden{}
-	}
-	o.hidden[tx.Key] = h
-	o.setAway(h, true)
-	o.retries.Push(retry, h)
-	return true
-}
-
-func (o *Outbox) setAway(h *hidden, away bool) {
-	size := len(h.tx()) + policy.OutboxOverhead
-	if h.away = away; !away {
-		size = -size
-	}
-	o.hiddenBytes += size
-}
-
-// Retry has those that have not come back in time wait for another stem.
-func (o *Outbox) Retry(now time.Duration) {
-	for h := range o.retries.Until(now) {
-		if h.away {
-			o.setAway(h, false)
-			h.failures++
-			o.wait(h.waiter, h.rank())
-		}
+	case now < overdue:
+		o.setTimer(e, overdue)
+	case o.node.Returning(e):
+		o.setTimer(e, now+stemPatience)
+	default:
+		e.tries++
+		o.wait(e)
 	}
 }
 
-// RetryAt is when Retry is next needed, or zero.
-func (o *Outbox) RetryAt() time.Duration { return o.retries.Due() }
-
-// Hides reports whether a transaction is an own one that has left by a stem.
-func (o *Outbox) Hides(key *fragment.Key) bool { return len(o.hidden) > 0 && o.hidden[*key] != nil }
-
-// unhide takes a hidden transaction from wherever it is.
-func (o *Outbox) unhide(key *fragment.Key) (h *hidden) {
-	if !o.Hides(key) {
-		return nil
+// Surface takes an entry whose transaction has come from the network, and has been logged. A
+// private node asks no peer about it for a retention period, since that would give it away.
+func (o *Outbox) Surface(now time.Duration, e *Entry) {
+	if e.phase == published {
+		return
 	}
-	h = o.hidden[*key]
-	if delete(o.hidden, *key); h.away {
-		o.setAway(h, false)
-	} else {
-		o.stopWaiting(h.waiter)
+	if e.left != 0 {
+		o.observe(now - e.left)
 	}
-	return h
-}
-
-// Surface takes a transaction that has just been logged, and reports whether it
-// is a hidden one. It then awaits confirmation like any other.
-func (o *Outbox) Surface(now time.Duration, key *fragment.Key, find func(*fragment.Key) (uint64, bool)) bool {
-	h := o.unhide(key)
-	if h != nil {
-		position, _ := find(key)
-		o.sent, o.open = append(o.sent, entry{member: h.member, position: position, logged: now}), o.open+1
-	}
-	return h != nil
+	e.quiet = o.policy.Private
+	o.publish(now, e, o.policy.YoungUntil())
 }

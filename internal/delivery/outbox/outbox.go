@@ -3,17 +3,36 @@
 package outbox
 
 import (
-	"slices"
-	"sort"
+	"container/list"
+	"iter"
+	"math/rand/v2"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
+
+// Node is the rest of the ledger, as the outbox sees it.
+type Node interface {
+	// Room reports whether a transaction of a rank may leave now.
+	Room(fair.Rank) bool
+	// Stem sends a private transaction off to be broadcast elsewhere, or reports false if it cannot.
+	Stem(e *Entry, failures int) bool
+	// Returning reports whether a transaction that left by a stem is back, and with the validator.
+	Returning(*Entry) bool
+	// Publish logs and sends a transaction, and keeps its fragments. It returns how long that may take to arrive.
+	Publish(*Entry, *fragment.Transaction) time.Duration
+	// Witnessed is told when the first peer has accepted a published transaction.
+	Witnessed(*Entry)
+	// Doubt asks the validator again about a transaction that peers have only refused.
+	Doubt(*Entry)
+	// Forget is told of an entry that is done.
+	Forget(*Entry)
+}
 
 // Outbox holds what its caller admitted within policy.OutboxBytes.
 type Outbox struct {
@@ -23,152 +42,238 @@ type Outbox struct {
 	Abandoned []host.Abandoned
 
 	policy *policy.Policy
-	only   Peer    // whose word is enough
-	sent   []entry // in the log, in order; finished ones have no submission
-	open   int     // the entries that are not finished
+	node   Node
+	tray   *mail.Tray
+	rng    *rand.Rand
+
+	submissions list.List // of *submission, oldest first
 	// charged is the size of the submissions that are not finished. One transaction
 	// keeps the room of all that were submitted with it, but for those given up.
 	charged int
+	// open counts the entries that are not done, and unconfirmed those of them that are published.
+	open, unconfirmed int
+	// timers also holds entries that have moved on, until their times.
+	timers when.Agenda[*Entry]
+
 	waiters
-	insister
 	hiding
+	peers
+	room
 }
 
-// member is one transaction of a submission.
-type member struct {
+// phase is where an entry is. Any of the others may become done. One that comes
+// from the network before it has been published becomes published at once.
+//
+//	added ──► waiting ──► published
+//	           ▲   │
+//	           │   ▼
+//	       hidden ◄─ leaving
+type phase uint8
+
+const (
+	added   phase = iota
+	waiting       // for a link, or for room on one
+	leaving       // by a stem, which has yet to take it
+	hidden        // on a stem
+	published
+	done
+)
+
+// Entry is one own transaction.
+type Entry struct {
+	Key   fragment.Key
+	Bytes []byte
+	Rank  fair.Rank
+
+	phase phase
+	index int32 // in its submission
 	of    *submission
-	index int32
-	laps  uint8 // retention periods through which it has been refused
-	again bool  // it has been logged before
-}
-
-func (m member) tx() []byte      { return m.of.txs[m.index] }
-func (m member) rank() fair.Rank { return m.of.states[m.index].rank }
-
-// entry is one transaction in the log.
-type entry struct {
-	member
-	position uint64
-	logged   time.Duration
-	// The one peer that has accepted it so far, and the first that has refused it.
-	witness, refuser Peer
-	refusals         uint8 // by different peers, up to two
-	insisting        bool
+	run   fragment.Batch // until it is published
+	// item is its place in the queue of those that wait, or later of the witnessed or the refused.
+	item  fair.Item[*Entry]
+	queue *fair.Queue[*Entry]
+	// When it was last released, when its last stem took it, and when its timer ends.
+	since, left, due time.Duration
+	tries            uint8 // stems that have failed it, or timers that have ended since it was published
+	confirmation
 }
 
 type submission struct {
 	ticket     uint64
-	txs        [][]byte
-	states     []state
+	entries    []Entry
 	added      time.Duration
 	open, size int
+	element    *list.Element
 }
 
-type state struct {
-	rank    fair.Rank
-	waiting bool
+// New returns an empty outbox, which puts its questions in a tray.
+func New(p *policy.Policy, node Node, tray *mail.Tray, rng *rand.Rand) *Outbox {
+	return &Outbox{policy: p, node: node, tray: tray, rng: rng}
 }
 
-// Log is where the outbox sends transactions.
-type Log interface {
-	// Room reports whether a transaction of a rank may be published now.
-	Room(rank fair.Rank) bool
-	// Publish logs and sends a transaction, and keeps its fragments. With again,
-	// it has been published before. Unless logged is set, it needs no confirmation.
-	Publish(tx *fragment.Transaction, again bool) (position uint64, logged bool)
-}
-
-// New returns an empty outbox.
-func New(p *policy.Policy) *Outbox { return &Outbox{policy: p} }
-
-// Add queues a submission. It calls each before it queues a transaction.
-func (o *Outbox) Add(now time.Duration, m *mail.Submission, each func(index int, tx *fragment.Transaction)) {
-	txs, rest := m.GetTransactions(), fragment.Batch(m.GetPacked())
-	s := &submission{ticket: m.GetTicket(), txs: txs, states: make([]state, len(txs)), added: now, open: len(txs)}
-	var tx fragment.Transaction
-	for i, bytes := range txs {
-		if tx, rest = rest.NextTransaction(bytes); i < len(m.GetRanks()) {
-			tx.Rank = fair.Rank(m.GetRanks()[i])
-		}
-		each(i, &tx)
-		s.size += len(bytes) + policy.OutboxOverhead
-		o.wait(waiter{member{of: s, index: int32(i)}, tx.Fragments}, tx.Rank)
+// Add takes a submission. Each of its entries must then be given to Admit or to Merge.
+func (o *Outbox) Add(now time.Duration, m *mail.Submission) []Entry {
+	txs := m.GetTransactions()
+	if len(txs) == 0 {
+		o.Done = append(o.Done, m.GetTicket())
+		return nil
 	}
-	if o.charged += s.size; len(txs) == 0 {
+	s := &submission{ticket: m.GetTicket(), entries: make([]Entry, len(txs)), added: now, open: len(txs)}
+	rest := fragment.Batch(m.GetPacked())
+	for i, bytes := range txs {
+		var tx fragment.Transaction
+		tx, rest = rest.NextTransaction(bytes)
+		e := &s.entries[i]
+		*e = Entry{Key: tx.Key, Bytes: bytes, index: int32(i), of: s, run: tx.Fragments}
+		if i < len(m.GetRanks()) {
+			e.Rank = fair.Rank(m.GetRanks()[i])
+		}
+		if m.GetDisplaces() {
+			o.displacing = max(o.displacing, e.Rank)
+		}
+		s.size += e.size()
+	}
+	o.adopt(s)
+	return s.entries
+}
+
+func (o *Outbox) adopt(s *submission) {
+	s.element = o.submissions.PushBack(s)
+	o.charged += s.size
+	o.open += s.open
+}
+
+// Admit has a new entry wait for its turn.
+func (o *Outbox) Admit(now time.Duration, e *Entry) {
+	o.addVictim(e)
+	if e.phase == published {
+		o.unconfirmed++
+		o.resume(now, e)
+		return
+	}
+	o.wait(e)
+}
+
+// Merge finishes a new entry whose transaction is in the outbox already, as another.
+func (o *Outbox) Merge(e, other *Entry) {
+	o.Raise(other, e.Rank)
+	o.finish(e)
+}
+
+// Succeed takes over from an outbox whose work a panic has interrupted. Each of
+// its entries must then be given to Admit or to Merge again.
+func (o *Outbox) Succeed(failed *Outbox) iter.Seq[*Entry] {
+	o.Done = failed.Done
+	o.Abandoned = failed.Abandoned
+	o.displacing = failed.displacing
+	o.expected = failed.expected
+	for at := failed.submissions.Front(); at != nil; at = at.Next() {
+		s, _ := at.Value.(*submission)
+		o.adopt(s)
+	}
+	for e := range o.all {
+		e.item = fair.Item[*Entry]{}
+		e.queue = nil
+		e.questions = nil
+		if e.phase != published {
+			e.phase = added
+		}
+	}
+	return o.all
+}
+
+// all yields the entries that are not done, oldest first. The one in hand may be finished.
+func (o *Outbox) all(yield func(*Entry) bool) {
+	for at := o.submissions.Front(); at != nil; {
+		s, _ := at.Value.(*submission)
+		at = at.Next()
+		for i := range s.entries {
+			if e := &s.entries[i]; e.phase != done && !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+// Unconfirmed counts the transactions that have been published and not confirmed.
+func (o *Outbox) Unconfirmed() int { return o.unconfirmed }
+
+// Published reports whether the transaction has entered the log.
+func (e *Entry) Published() bool { return e.phase == published }
+
+func (e *Entry) size() int { return len(e.Bytes) + policy.OutboxOverhead }
+
+func (e *Entry) enqueue(q *fair.Queue[*Entry], rank fair.Rank) {
+	e.dequeue()
+	e.queue = q
+	e.item.Value = e
+	q.Push(&e.item, fair.Claim{Rank: rank, Bytes: 1})
+}
+
+func (e *Entry) dequeue() {
+	if e.queue != nil {
+		e.queue.Remove(&e.item)
+		e.queue = nil
+	}
+}
+
+// enter moves an entry to another phase, and out of its queue and its timer.
+func (o *Outbox) enter(e *Entry, to phase) {
+	o.count(e, -1)
+	e.dequeue()
+	e.phase = to
+	e.due = 0
+	o.count(e, 1)
+}
+
+func (o *Outbox) count(e *Entry, sign int) {
+	switch e.phase {
+	case leaving, hidden:
+		o.hiddenBytes += sign * e.size()
+	case published:
+		o.unconfirmed += sign
+	case added, waiting, done:
+	}
+}
+
+func (o *Outbox) finish(e *Entry) {
+	o.enter(e, done)
+	e.withdrawQuestions()
+	e.run = nil
+	o.open--
+	s := e.of
+	s.open--
+	if s.open == 0 {
+		o.submissions.Remove(s.element)
+		o.charged -= s.size
 		o.Done = append(o.Done, s.ticket)
 	}
+	o.node.Forget(e)
 }
 
-// Unconfirmed counts the transactions that have been sent and not confirmed.
-func (o *Outbox) Unconfirmed() int { return o.open }
+func (o *Outbox) setTimer(e *Entry, due time.Duration) {
+	e.due = due
+	o.timers.Push(due, e)
+}
 
-// Charged is the room that unfinished submissions take.
-func (o *Outbox) Charged() int { return o.charged }
-
-// Holds reports whether the transaction at a position of the log is an unconfirmed own one.
-func (o *Outbox) Holds(position uint64) bool { return o.find(position) != nil }
-
-// Release publishes waiting transactions, best rank first, while the log has room.
-func (o *Outbox) Release(now time.Duration, log Log) {
-	var tx fragment.Transaction
-	for o.Waiting() && o.hiddenBytes < hiddenWindow && log.Room(o.waiting.Peek().Rank) {
-		w, c := o.waiting.Pop()
-		if !w.live(c) {
-			continue
+// Advance moves the outbox on, and asks on each link at most once in an interval. It returns when to call it again, or zero.
+func (o *Outbox) Advance(now, interval time.Duration) (due time.Duration) {
+	if o.open == 0 {
+		o.timers = when.Agenda[*Entry]{}
+		o.room = room{}
+		return 0
+	}
+	for e := range o.timers.Until(now) {
+		switch {
+		case e.due == 0 || e.due > now:
+		case e.phase == hidden:
+			o.failStem(now, e)
+		default:
+			o.press(now, e)
 		}
-		o.stopWaiting(w)
-		tx, _ = w.run.NextTransaction(w.tx())
-		tx.Rank, o.bestReleased = c.Rank, max(o.bestReleased, c.Rank)
-		if o.hide(w, &tx) {
-			continue
-		}
-		position, logged := log.Publish(&tx, w.again)
-		if !logged {
-			o.settle(w.member)
-			continue
-		}
-		if len(o.sent) == cap(o.sent) {
-			o.sent = slices.Grow(o.sent, len(o.sent)) // Append alone would copy it four times as often.
-		}
-		o.sent, o.open = append(o.sent, entry{member: w.member, position: position, logged: now}), o.open+1
 	}
-}
-
-// from returns the index of the first entry at or after a position.
-func (o *Outbox) from(position uint64) int {
-	return sort.Search(len(o.sent), func(i int) bool { return o.sent[i].position >= position })
-}
-
-// find returns the unfinished entry at a position, or nil.
-func (o *Outbox) find(position uint64) *entry {
-	if i := o.from(position); i < len(o.sent) && o.sent[i].position == position && o.sent[i].of != nil {
-		return &o.sent[i]
-	}
-	return nil
-}
-
-func (o *Outbox) finish(e *entry) {
-	o.settle(e.member)
-	e.of = nil
-	o.open--
-}
-
-func (o *Outbox) settle(m member) {
-	if m.of.open--; m.of.open == 0 {
-		o.charged -= m.of.size
-		o.Done = append(o.Done, m.of.ticket)
-	}
-}
-
-// tidy drops finished entries: all at the front, and the rest once they are most.
-func (o *Outbox) tidy() {
-	for len(o.sent) > 0 && o.sent[0].of == nil {
-		o.sent = o.sent[1:]
-	}
-	switch {
-	case o.open == 0:
-		o.sent, o.levels = nil, [levels]ring.Queue[appointment]{}
-	case len(o.sent) > 2*o.open:
-		o.sent = slices.DeleteFunc(o.sent, func(e entry) bool { return e.of == nil })
-	}
+	due = when.Earliest(o.letGo(now), o.makeRoom(now))
+	due = when.Earliest(due, o.release(now))
+	due = when.Earliest(due, o.sendQuestions(now, interval))
+	return when.Earliest(due, o.timers.Due())
 }

@@ -1,128 +1,80 @@
 package outbox
 
 import (
-	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-// waiters is the transactions that are not yet in the log, for want of a peer or of room.
+// The outbox is searched for starved transactions starveChecks times in a retention period.
+const starveChecks = 8
+
+// waiters is the transactions that have yet to leave. They go strictly by rank:
+// one that starves can be given up and its host told, which no relay can do.
 type waiters struct {
-	// waiting also holds those that have since been given up or raised.
-	waiting fair.Queue[waiter]
-	count   int // of those that do wait
-	// byKey is built when it is first needed, and lasts while any waits.
-	byKey map[fragment.Key][]waiter
-	// bestReleased is the best rank that has left since the last call of Starve.
+	waiting fair.Queue[*Entry]
+	// bestReleased is the best rank that has left since the last search.
 	bestReleased fair.Rank
+	starveAt     time.Duration
 }
 
-type waiter struct {
-	member
-	run fragment.Batch
+// Waiting reports whether some transaction waits for room on a link.
+func (o *Outbox) Waiting() bool { return o.waiting.Len() > 0 && len(o.links) > 0 }
+
+func (o *Outbox) wait(e *Entry) {
+	o.enter(e, waiting)
+	e.enqueue(&o.waiting, e.Rank)
 }
 
-func (w *waiter) live(c fair.Claim) bool { return w.of.states[w.index] == state{c.Rank, true} }
-
-func (w *waiter) key() fragment.Key {
-	key, _ := w.run.Key()
-	return *key
-}
-
-// Waiting reports whether Release has work.
-func (ws *waiters) Waiting() bool { return ws.count > 0 }
-
-func (ws *waiters) wait(w waiter, rank fair.Rank) {
-	if !w.of.states[w.index].waiting {
-		if ws.count++; ws.byKey != nil {
-			ws.byKey[w.key()] = append(ws.byKey[w.key()], w)
-		}
+// Raise gives an entry at least a rank.
+func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
+	e.Rank = max(e.Rank, rank)
+	if e.phase == waiting {
+		o.waiting.Raise(&e.item, rank)
 	}
-	w.of.states[w.index] = state{rank, true}
-	ws.waiting.Push(w, fair.Claim{Rank: rank, Bytes: 1})
-}
-
-func (ws *waiters) stopWaiting(w waiter) {
-	w.of.states[w.index].waiting = false
-	if ws.count--; ws.count == 0 {
-		if ws.byKey = nil; ws.waiting.Len() > 0 {
-			ws.waiting = fair.Queue[waiter]{}
-		}
-	} else if ws.byKey != nil {
-		key := w.key()
-		if ws.byKey[key] = slices.DeleteFunc(ws.byKey[key], func(other waiter) bool { return other.member == w.member }); len(ws.byKey[key]) == 0 {
-			delete(ws.byKey, key)
-		}
+	for _, q := range e.questions {
+		q.link.unasked.Raise(&q.item, rank)
 	}
 }
 
-// all returns those that wait and pass a test.
-func (ws *waiters) all(test func(*waiter) bool) (found []waiter) {
-	ws.waiting.Each(func(w *waiter, c fair.Claim) {
-		if w.live(c) && test(w) {
-			found = append(found, *w)
+// release sends waiting transactions while the links have room. It returns when to call it again.
+func (o *Outbox) release(now time.Duration) (due time.Duration) {
+	for o.Waiting() && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
+		e := o.waiting.Peek().Value
+		if !o.node.Room(e.Rank) {
+			break
 		}
-	})
-	return found
-}
-
-// sweep frees the places of those that wait no longer, once they are most.
-func (ws *waiters) sweep() {
-	if ws.waiting.Len() > 2*ws.count {
-		ws.waiting.Remove(func(w *waiter, c fair.Claim) bool { return !w.live(c) })
+		o.bestReleased = max(o.bestReleased, e.Rank)
+		if o.policy.Private && o.node.Stem(e, int(e.tries)) {
+			o.enter(e, leaving)
+			e.since = now
+			continue
+		}
+		tx, _ := e.run.NextTransaction(e.Bytes)
+		tx.Rank = e.Rank
+		o.publish(now, e, o.node.Publish(e, &tx))
 	}
+	if !o.Waiting() {
+		return 0
+	}
+	if now >= o.starveAt {
+		o.starve(now)
+	}
+	return o.starveAt
 }
 
-func (ws *waiters) withKey(key *fragment.Key) []waiter {
-	if ws.byKey == nil && ws.count > 0 {
-		ws.byKey = map[fragment.Key][]waiter{}
-		for _, w := range ws.all(func(*waiter) bool { return true }) {
-			ws.byKey[w.key()] = append(ws.byKey[w.key()], w)
+// starve gives up those that have waited for a retention period with a link, and that better ranks are still passing.
+func (o *Outbox) starve(now time.Duration) {
+	since := now - o.policy.Retention
+	o.starveAt = now + o.policy.Retention/starveChecks
+	if o.linkedAt > since {
+		return
+	}
+	for it := range o.waiting.All() {
+		if e := it.Value; e.of.added <= since && o.policy.Bounds.Reached(bound.Starved, e.Rank < o.bestReleased) {
+			o.Abandon(e, errStarved)
 		}
 	}
-	return slices.Clone(ws.byKey[*key])
-}
-
-// Raise gives a waiting transaction at least a rank.
-func (o *Outbox) Raise(key *fragment.Key, rank fair.Rank) {
-	for _, w := range o.withKey(key) {
-		if w.rank() < rank {
-			o.wait(w, rank)
-		}
-	}
-	o.sweep()
-}
-
-// Evict gives up a waiting transaction, and reports whether there was one.
-func (o *Outbox) Evict(key *fragment.Key) bool {
-	h := o.unhide(key)
-	if h != nil {
-		o.report(h.member, ErrEvicted)
-		o.settle(h.member)
-	}
-	found := o.withKey(key)
-	o.giveUp(found, ErrEvicted)
-	return len(found) > 0 || h != nil
-}
-
-// Starve gives up those that have waited since a time, and that better ranks are still passing.
-func (o *Outbox) Starve(since time.Duration) {
-	o.giveUp(o.all(func(w *waiter) bool { return !w.again && w.of.added <= since && w.rank() < o.bestReleased }), errStarved)
 	o.bestReleased = 0
-}
-
-func (o *Outbox) giveUp(some []waiter, why error) {
-	for _, w := range some {
-		if len(o.hidden) > 0 {
-			if h := o.hidden[w.key()]; h != nil && h.member == w.member {
-				delete(o.hidden, w.key())
-			}
-		}
-		o.stopWaiting(w)
-		o.report(w.member, why)
-		o.settle(w.member)
-	}
-	o.sweep()
 }

@@ -3,8 +3,8 @@ package reconcile
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -12,53 +12,52 @@ import (
 // listing compares by reading all the keys of the peer's range, a page at a time.
 type listing struct {
 	next   uint64
-	asked  bool
 	listed []uint64 // a bit for each position of our own range
 }
 
 func (r *Reconciler) beginListing(l *Link) {
 	round := l.round
+	round.phase = betweenPages
 	round.difference = difference{}
-	round.listing = &listing{listed: make([]uint64, round.own.len()/64+1)}
-	round.compared = round.count == 0
-	if round.compared {
+	round.listing = listing{listed: make([]uint64, round.own.len()/64+1)}
+	if round.count == 0 {
 		r.endListing(l)
 	}
 }
 
-// askList keeps a page ahead of the fetcher, and no more.
+// askList asks for a page once the node has taken all of the last.
 func (r *Reconciler) askList(l *Link) {
-	if list := l.round.listing; list != nil && !list.asked && l.unresolved() <= maxListKeys {
-		list.asked = true
-		r.say(l, &messages.Control{Kind: &messages.Control_ListRequest{ListRequest: &messages.ListRequest{From: list.next}}})
+	if round := l.round; round.phase == betweenPages && round.untold.Len() == 0 {
+		round.phase = awaitingPage
+		r.tray.Say(l.number, &messages.Control{Kind: &messages.Control_ListRequest{ListRequest: &messages.ListRequest{From: round.next}}})
 	}
 }
 
 func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *conduct.Offence {
 	round := l.round
-	if round == nil || round.listing == nil || !round.listing.asked {
+	if round == nil || round.phase != awaitingPage {
 		return abuse("sent a list that was not asked for")
 	}
 	if page.GetBusy() {
 		r.putOff(now, l)
 		return nil
 	}
-	list, keys := round.listing, page.GetKeys()
-	if !wholeKeys(keys, maxListKeys) || page.GetNext() <= list.next || page.GetNext() > round.to {
+	if !wire.WholeKeys(page.GetKeys(), maxListKeys) || page.GetNext() <= round.next || page.GetNext() > round.to {
 		return abuse("sent a list that is cut short, too long or out of its range")
 	}
-	list.next, list.asked = page.GetNext(), false
+	round.phase = betweenPages
+	round.next = page.GetNext()
 	r.turns.progress(now, l)
-	for ; len(keys) > 0; keys = keys[keySize:] {
-		key := (*fragment.Key)(keys)
-		position, found := r.archive.Find(key)
-		if found && position >= round.own.from && position < round.own.to && r.archive.At(position).Listed() {
-			list.listed[(position-round.own.from)/64] |= 1 << ((position - round.own.from) % 64)
+	for key := range wire.Keys(page.GetKeys()) {
+		position, found := r.log.Position(key)
+		if found && position >= round.own.from && position < round.own.to && r.log.At(position).Listed() {
+			at := position - round.own.from
+			round.listed[at/64] |= 1 << (at % 64)
 		} else {
-			r.theyHave(now, l, key)
+			round.theyHave(key)
 		}
 	}
-	if list.next == round.to {
+	if round.next == round.to {
 		r.endListing(l)
 	}
 	return nil
@@ -66,10 +65,11 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 
 func (r *Reconciler) endListing(l *Link) {
 	round := l.round
-	r.eachOwn(l, func(position uint64, _ *archive.Entry) {
-		if at := position - round.own.from; position >= round.own.from && round.listing.listed[at/64]>>(at%64)&1 == 0 {
+	r.eachOwn(l, func(position uint64, _ *txlog.Entry) {
+		if at := position - round.own.from; position >= round.own.from && round.listed[at/64]>>(at%64)&1 == 0 {
 			round.theyLack(position)
 		}
 	})
-	round.listing, round.compared = nil, true
+	round.phase = compared
+	round.listing = listing{}
 }

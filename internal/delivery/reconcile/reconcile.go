@@ -1,16 +1,14 @@
-// Package reconcile makes sure that a node gets every transaction its peers
-// hold, whatever codewords lost.
+// Package reconcile finds every transaction that a peer holds and the node lacks,
+// whatever was lost on the way. Package wants then gets them.
 //
 // In a round, a node compares the part of a peer's log that it has not yet
 // checked with the part of its own from the same time. It learns the
 // difference from a sketch whose size follows that difference, or from a plain
-// list when that is smaller, and fetches what it lacks. It runs one round at a
-// time, so that a gap is fetched once however many peers could fill it, but a
-// peer that stalls loses its turn.
+// list when that is smaller. It runs one round at a time, so that a gap is found
+// once however many peers could fill it, but a peer that stalls loses its turn.
 package reconcile
 
 import (
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -19,54 +17,60 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/archive"
-	"github.com/strokkur/strokkur/internal/delivery/outbox"
-	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
-	"github.com/strokkur/strokkur/transport"
 )
 
+// Bounds on one message.
 const (
-	keySize = len(fragment.Key{})
-
-	// Bounds on one message.
 	maxLayers     = 3
 	maxCells      = 45_000 // over all layers
 	maxListKeys   = 32_768
-	maxFetchKeys  = 8192
-	maxOfferKeys  = policy.MaxOfferKeys
 	maxExceptions = 32_768
 	maxSettleTime = 2 * time.Second
 )
 
-// Node is what reconciliation shares with the rest of the ledger.
-type Node struct {
-	Archive *archive.Archive
-	Outbox  *outbox.Outbox
-	Cases   *validation.Queue // nil without a validator
-	Ranks   *fair.Recent
-	// Tray takes the messages for peers.
-	Tray *mail.Tray
-	// Coming reports whether a transaction is on its way in chunks.
-	Coming func(time.Duration, *fragment.Key) bool
-	// Take is given each fetched transaction. Its Fragments are good only during the call.
-	Take func(*validation.Arrival)
+// Fate is what has become of a transaction that a round has found.
+type Fate uint8
+
+// The fates.
+const (
+	// Lacking is for one that is to be fetched, and Unjudged for one that is with the validator.
+	Lacking Fate = iota
+	Unjudged
+	Accepted
+	// Refused is also for one that has been postponed, or that the peer has not brought.
+	Refused
+)
+
+// Node is the rest of the ledger, as reconciliation sees it.
+type Node interface {
+	// Room reports whether Found may be called for a link now.
+	Room(link uint64) bool
+	// Found takes a key that a peer holds at a rank or above, and our guess at its range lacked.
+	// With last, no later round will find it again.
+	Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) Fate
+	// Fate says what has become of it since.
+	Fate(*fragment.Key) Fate
+	// Floor is the lowest rank to reconcile while one end of a link cannot keep up. The
+	// two logs then differ much below it, and finding that out would only add to the load.
+	Floor() fair.Rank
+	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
+	Unconfirmed(link uint64) int
+	// Confirm takes a peer's word that it has accepted a transaction, or has refused it.
+	Confirm(link uint64, key *fragment.Key, accepted bool)
 }
 
 // Reconciler plays both parts, for all links.
 type Reconciler struct {
-	policy  policy.Policy
-	archive *archive.Archive
-	node    Node
-	links   []*Link
+	policy *policy.Policy
+	log    *txlog.Log
+	node   Node
+	tray   *mail.Tray
+	links  []*Link
 
-	turns    turns
-	inFlight map[fragment.Key]flight // bounded by the links' fetches
-	scratch  fragment.Batch
-	resubmissions
-
-	lastUrged     time.Duration
+	turns         turns
 	lastGrowth    time.Duration
 	someoneUntold bool
 }
@@ -74,47 +78,42 @@ type Reconciler struct {
 // Link is reconciliation's state for one link.
 type Link struct {
 	// The caller keeps these true. Full says that the link cannot carry all that it is
-	// given, and Swamped that the validator cannot judge all that it brings.
-	Full, Swamped bool
-	RoundTrip     time.Duration
+	// given, and Behind that the validator cannot judge all that it brings.
+	Full, Behind bool
 	// Reconciled is set when we come to hold all that the peer did less than the
 	// peeling age ago. The caller resets it.
 	Reconciled bool
 
-	number  uint64
-	peer    outbox.Peer
-	largest int  // the largest transaction that the peer takes
-	floors  bool // the peer knows of a round's floor
-	hasher  hasher
-	again   when.Budget
-	parking parking
+	number uint64
+	floors bool // the peer knows of a round's floor
+	// exceptions says that the peer reads those of a Settled. The first release does not.
+	exceptions bool
+	hasher     hasher
 	responder
 	requester
-	fetcher
 }
 
-// New returns a reconciler over a node's archive, which the node adds to.
-func New(p policy.Policy, node Node, rng *rand.Rand) *Reconciler {
-	return &Reconciler{policy: p, archive: node.Archive, node: node, inFlight: map[fragment.Key]flight{}, resubmissions: resubmissions{rng: rng}}
+// New returns a reconciler over a node's log, which the node adds to. It puts its messages in a tray.
+func New(p *policy.Policy, log *txlog.Log, node Node, tray *mail.Tray) *Reconciler {
+	return &Reconciler{policy: p, log: log, node: node, tray: tray}
 }
 
 // AddLink starts reconciling with a peer, beginning with all that it retains.
 func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 	l := &Link{
-		number: m.GetLink(), peer: outbox.PeerOf(transport.ID(m.GetPeerId())), largest: int(m.GetMaxTransactionSize()),
-		floors: m.GetPacing(), hasher: newHasher([32]byte(m.GetSecret())), fetcher: newFetcher(),
+		number:     m.GetLink(),
+		floors:     m.GetPacing(),
+		exceptions: m.GetRetentionMs() != 0,
+		hasher:     newHasher([32]byte(m.GetSecret())),
+		responder:  responder{told: true},
+		requester:  requester{expected: initialDifference, stale: true, urgentAt: now},
 	}
-	l.told, l.expected = true, initialDifference
-	l.stale, l.urgentAt = true, now
 	r.links = append(r.links, l)
 	return l
 }
 
 // RemoveLink forgets a link.
 func (r *Reconciler) RemoveLink(l *Link) {
-	for l.fetches.Len() > 0 {
-		r.landed(l.fetches.Pop().asked)
-	}
 	r.turns.yield(l)
 	r.links = slices.DeleteFunc(r.links, func(other *Link) bool { return other == l })
 }
@@ -126,57 +125,63 @@ func (r *Reconciler) Handle(now time.Duration, l *Link, m *messages.Control) *co
 		return r.serveSketch(now, l, kind.SketchRequest)
 	case *messages.Control_ListRequest:
 		return r.serveList(now, l, kind.ListRequest)
-	case *messages.Control_Fetch:
-		return r.serveFetch(now, l, kind.Fetch)
 	case *messages.Control_Settled:
-		return r.takeSettled(now, l, kind.Settled)
-	case *messages.Control_Offer:
-		return r.takeOffer(now, l, kind.Offer)
+		return r.takeSettled(l, kind.Settled)
 	case *messages.Control_Sketch:
 		return r.takeSketch(now, l, kind.Sketch)
 	case *messages.Control_List:
 		return r.takeList(now, l, kind.List)
-	case *messages.Control_Fetched:
-		return r.takeFetched(now, l, kind.Fetched)
 	}
 	return nil
 }
 
+// Grew tells the peers that have seen the log's end that it has moved. It is
+// the only cause of rounds on an old link, so an idle link is silent.
+func (r *Reconciler) Grew(now time.Duration) {
+	r.lastGrowth = now
+	if !r.someoneUntold {
+		return
+	}
+	r.someoneUntold = false
+	for _, l := range r.links {
+		if !l.told {
+			l.told = true
+			r.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{}}})
+		}
+	}
+}
+
+// Offered takes a peer's word that its log has grown, and whether it asks for a round at once.
+func (l *Link) Offered(now time.Duration, urgent bool) {
+	l.makeStale(now)
+	if urgent && l.urgentAt == 0 {
+		l.urgentAt = now + urgentSettle
+	}
+}
+
 // Advance does what is due, and returns when it is next needed, or zero. It
 // must also be called after each other method.
-func (r *Reconciler) Advance(now time.Duration) time.Duration {
-	due := r.passOnAgain(now)
+func (r *Reconciler) Advance(now time.Duration) (due time.Duration) {
 	for _, l := range r.links {
-		due = when.Earliest(due, r.unpark(now, l))
-		due = when.Earliest(due, r.pump(now, l))
+		if l.round != nil {
+			due = when.Earliest(due, r.advanceRound(now, l))
+		}
+		due = when.Earliest(due, l.rewindIfDue(now))
 	}
 	return when.Earliest(due, r.nextRound(now))
 }
 
-// say sends a request or a notice, which never waits.
-func (r *Reconciler) say(l *Link, m *messages.Control) { r.node.Tray.SendOn(l.number, mail.Peer, m) }
-
-// answer sends what the peer has asked for, when the link's scheduler finds room.
 func (r *Reconciler) answer(l *Link, m *messages.Control, best fair.Rank) {
-	r.node.Tray.Send(mail.Router, &mail.Answer{Link: l.number, Control: m, Rank: uint32(best)})
+	r.tray.Send(mail.Router, &mail.Outgoing{Link: l.number, Control: m, Rank: uint32(best)})
 }
 
-// floor is the lowest rank to reconcile while one end of a link cannot keep up. The
-// two logs then differ much below it, and finding that out would only add to the load.
 func (r *Reconciler) floor(l *Link, overloaded bool) fair.Rank {
 	if overloaded && l.floors {
-		return r.node.Ranks.Bar()
+		return r.node.Floor()
 	}
 	return 0
 }
 
 func abuse(what string) *conduct.Offence {
 	return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "%s", what)
-}
-
-func milliseconds(ms uint32) time.Duration { return time.Duration(ms) * time.Millisecond }
-
-// wholeKeys reports whether bytes are whole keys, and not too many.
-func wholeKeys(keys []byte, most int) bool {
-	return len(keys)%keySize == 0 && len(keys) <= most*keySize
 }

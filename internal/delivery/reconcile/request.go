@@ -4,8 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -27,7 +28,7 @@ const (
 	// listing what it lacks would tell us nothing.
 	largeDifference = 1024
 	maxDelays       = 4
-	// A round that fetches more than one transaction in lossyShare is followed by another at once.
+	// A round that lacks more than one transaction in lossyShare is followed by another at once.
 	lossyShare = 200
 	fewLinks   = 2
 	// Bounds on the corrections that one round leaves for the next.
@@ -35,44 +36,67 @@ const (
 	maxBehind = 1 << 19
 )
 
-// requester runs our rounds over a peer's log.
-type requester struct {
-	// We hold the peer's log before cursor, and ours before ownCursor has been
-	// set against it.
+// cursors says how far a peer's log has been set against ours.
+type cursors struct {
+	// All of the peer's log before cursor has been found, and compared with ours before ownCursor.
 	cursor, ownCursor uint64
 	// ahead lists our positions before ownCursor that the peer's log lacked
 	// before cursor, and behind those after it that it already had. They
 	// correct the next comparison.
 	ahead, behind []uint64
-	expected      int // the last difference
-	delays        int // rounds put off in a row
-	repeats       int // rounds in a row that left the cursors where they were
-	ownWork       budget
-
-	stale                               bool // the peer's log goes on past cursor
-	staleAt, urgentAt, notBefore, ended time.Duration
-	round                               *round
 }
 
+// requester runs our rounds over a peer's log.
+type requester struct {
+	cursors
+	expected int // the last difference
+	delays   int // rounds put off in a row
+	repeats  int // rounds in a row that left the cursors where they were
+	ownWork  budget
+
+	stale                                         bool // the peer's log goes on past cursor
+	staleAt, urgentAt, notBefore, rewindAt, ended time.Duration
+	round                                         *round
+}
+
+// phase is where a round is. It may be put off in any phase but the last.
+//
+//	awaitingSketch ──► betweenPages ◄──► awaitingPage
+//	       └─────────► compared ◄────────────┘
+type phase uint8
+
+const (
+	awaitingSketch phase = iota
+	betweenPages
+	awaitingPage
+	compared
+)
+
 type round struct {
+	phase         phase
 	began, settle time.Duration
-	asked         *messages.SketchRequest // the sketch on its way, if one is
-	sketches      int
+	// The size of the sketch that was last asked for, and how many have come.
+	layers, cells, sketches int
+
 	to            uint64 // the end of the peer's range
 	count         int    // transactions in it
 	more, confirm bool
 	unconfirmed   int // the peer's own transactions
 	own           span
 	difference    difference
-	listing       *listing
-	compared      bool // all that we lack is with the fetcher
+	listing
 
 	ahead, behind []uint64
 	overflowed    bool // ahead is incomplete
-	open          int  // its wants that the fetcher still has
-	exceptions
-	differing int
-	fetched   int
+	differing     int
+	findings
+}
+
+func (l *Link) makeStale(since time.Duration) {
+	if !l.stale {
+		l.stale = true
+		l.staleAt = since
+	}
 }
 
 func (r *Reconciler) beginRound(now time.Duration, l *Link) {
@@ -80,13 +104,17 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 	if l.urgentAt != 0 {
 		l.round.settle = urgentSettle
 	}
-	l.stale, l.urgentAt = false, 0
+	l.stale = false
+	l.urgentAt = 0
 	request := &messages.SketchRequest{Layers: 1, Cells: 1, Round: &messages.Round{
-		From: l.cursor, SettleMs: uint32(l.round.settle.Milliseconds()), MaxAgeMs: uint32(r.archive.Horizon(now).Milliseconds()),
-		Floor: uint32(r.floor(l, l.Swamped)),
+		From:     l.cursor,
+		SettleMs: wire.Milliseconds(l.round.settle),
+		MaxAgeMs: wire.Milliseconds(r.log.Horizon(now)),
+		Floor:    uint32(r.floor(l, l.Behind)),
 	}}
 	if l.expected > 0 && now < r.lastGrowth+quietAfter {
-		request.Layers, request.Cells = maxLayers, uint32(cellsFor(l.expected))
+		request.Layers = maxLayers
+		request.Cells = uint32(cellsFor(l.expected))
 	}
 	r.askSketch(l, request)
 }
@@ -95,41 +123,50 @@ func cellsFor(keys int) int { return int(cellsPerKey*float64(keys)) + 2 }
 
 func (r *Reconciler) askSketch(l *Link, request *messages.SketchRequest) {
 	request.FirstLayer = uint32(len(l.round.difference.layers))
-	l.round.asked = request
-	r.say(l, &messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}})
+	l.round.layers = int(request.GetLayers())
+	l.round.cells = int(request.GetCells())
+	r.tray.Say(l.number, &messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}})
+}
+
+// fixRange takes a round's first sketch.
+func (r *Reconciler) fixRange(now time.Duration, l *Link, sketch *messages.Sketch) {
+	round := l.round
+	cut := (round.began + now) / 2 // The peer cut its log about half a round trip ago.
+	from := max(l.ownCursor, r.log.Retained())
+	to := max(from, r.log.PositionAt(cut-round.settle))
+	round.own = span{from: from, to: to, began: cut, maxAge: r.log.Horizon(now), floor: wire.Rank(sketch.GetFloor())}
+	round.to = sketch.GetTo()
+	round.count = int(min(sketch.GetCount(), 1<<30))
+	round.more = sketch.GetMore()
 }
 
 func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Sketch) *conduct.Offence {
 	round := l.round
-	if round == nil || round.asked == nil {
+	if round == nil || round.phase != awaitingSketch {
 		return abuse("sent a sketch that was not asked for")
 	}
-	asked := round.asked
-	round.asked = nil
-	if round.sketches++; round.sketches == 1 {
-		// The peer cut its log about half a round trip ago.
-		from := max(l.ownCursor, r.archive.Retained())
-		to := max(from, r.archive.PositionAt((round.began+now)/2-round.settle))
-		round.own = span{from: from, to: to, began: (round.began + now) / 2, maxAge: r.archive.Horizon(now), floor: fair.Claimed(sketch.GetFloor())}
-		round.to, round.count, round.more = sketch.GetTo(), int(min(sketch.GetCount(), 1<<30)), sketch.GetMore()
+	if round.sketches == 0 {
+		r.fixRange(now, l, sketch)
 	}
-	round.confirm, round.unconfirmed = round.confirm || sketch.GetConfirm(), max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
-	if sketch.GetBusy() || !l.ownWork.spend(now, r.archive, int(asked.GetLayers())*round.own.len()) {
+	round.sketches++
+	round.confirm = round.confirm || sketch.GetConfirm()
+	round.unconfirmed = max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
+	if sketch.GetBusy() || !r.affords(now, &l.ownWork, round.layers*round.own.len()) {
 		r.putOff(now, l)
 		return nil
 	}
-	layers := newLayers(int(asked.GetFirstLayer()), int(asked.GetLayers()), int(asked.GetCells()))
+	layers := newLayers(len(round.difference.layers), round.layers, round.cells)
 	if !unmarshal(layers, sketch.GetCells()) {
 		return abuse("sent a sketch of the wrong size")
 	}
 	ours := 0
-	r.eachOwn(l, func(_ uint64, e *archive.Entry) {
+	r.eachOwn(l, func(_ uint64, e *txlog.Entry) {
 		fold(layers, l.hasher.of(&e.Key), -1)
 		ours++
 	})
 	round.difference.extend(layers)
 	if round.difference.solved() {
-		r.takeDifference(now, l)
+		r.takeDifference(l)
 	} else {
 		r.askMore(now, l, round.count-ours)
 	}
@@ -137,21 +174,20 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 }
 
 // eachOwn visits our best guess at what the peer's range holds.
-func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *archive.Entry)) {
+func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *txlog.Entry)) {
 	for _, position := range l.ahead {
-		if position >= r.archive.Remembered() && r.archive.At(position).Listed() && r.archive.At(position).Rank >= l.round.own.floor {
-			visit(position, r.archive.At(position))
+		if position >= r.log.Remembered() && r.log.At(position).Listed() && r.log.At(position).Rank >= l.round.own.floor {
+			visit(position, r.log.At(position))
 		}
 	}
 	behind := l.behind
-	l.round.own.each(r.archive, func(position uint64, e *archive.Entry) bool {
+	l.round.own.each(r.log, func(position uint64, e *txlog.Entry) {
 		for len(behind) > 0 && behind[0] < position {
 			behind = behind[1:]
 		}
 		if len(behind) == 0 || behind[0] != position {
 			visit(position, e)
 		}
-		return true
 	})
 }
 
@@ -167,7 +203,7 @@ func (r *Reconciler) askMore(now time.Duration, l *Link, surplus int) {
 	case len(d.layers) >= maxLayers && remaining <= 3*last:
 		layers, cells = 1, cells+cells/4+2
 	}
-	sketchBytes, listBytes := layers*cells*cellSize, round.count*keySize
+	sketchBytes, listBytes := layers*cells*cellSize, round.count*wire.KeySize
 	lacking := (remaining + surplus) / 2
 	switch {
 	case remaining > largeDifference && round.count > largeDifference && lacking < remaining/3 && l.delays < maxDelays:
@@ -182,19 +218,20 @@ func (r *Reconciler) askMore(now time.Duration, l *Link, surplus int) {
 	}
 }
 
-func (r *Reconciler) takeDifference(now time.Duration, l *Link) {
+func (r *Reconciler) takeDifference(l *Link) {
 	round := l.round
 	for _, it := range round.difference.theirs {
 		key := it.key()
-		r.theyHave(now, l, &key)
+		round.theyHave(&key)
 	}
 	for _, it := range round.difference.ours {
 		key := it.key()
-		if position, found := r.archive.Find(&key); found {
+		if position, found := r.log.Position(&key); found {
 			round.theyLack(position)
 		}
 	}
-	round.difference, round.compared = difference{}, true
+	round.difference = difference{}
+	round.phase = compared
 }
 
 // theyLack notes an entry of ours that was not in the peer's range. It is
@@ -221,51 +258,62 @@ func (r *Reconciler) putOff(now time.Duration, l *Link) {
 	if l.round.settle == urgentSettle {
 		l.urgentAt = now
 	}
-	l.stale, l.notBefore = true, now+retryAfter
+	l.stale = true
+	l.notBefore = now + policy.RetryAfter
 	r.endRound(now, l)
 }
 
-// finishRound runs once we have dealt with all of the peer's range.
-func (r *Reconciler) finishRound(now time.Duration, l *Link) {
+// finishRound runs once the node has been told of all that it lacks of the peer's range. If it has caught up, it has judged all that too.
+func (r *Reconciler) finishRound(now time.Duration, l *Link, caughtUp bool) {
 	round := l.round
+	l.delays = 0
 	if round.confirm {
-		r.settle(l, round.settled())
+		r.settle(l)
 	}
 	if round.own.floor > 0 {
 		// The cursors stay, so that a later round covers what this one left out.
-		l.stale, l.staleAt, l.delays, l.expected = true, round.began, 0, min(round.differing, maxExpected)
+		l.makeStale(round.began)
+		l.expected = min(round.differing, maxExpected)
 		r.endRound(now, l)
 		return
 	}
-	l.Reconciled = l.Reconciled || now-round.began < r.policy.PeelingAge
+	l.Reconciled = l.Reconciled || caughtUp && now-round.began < r.policy.PeelingAge
 	// A peer that lacks more than we can list will soon have it, and the two
 	// logs will then match better from the old cursors than from the new.
 	if round.overflowed && l.repeats < maxDelays {
 		l.repeats++
+		l.behind = nil
 	} else {
-		for _, position := range l.behind {
-			round.theyHad(position)
-		}
-		slices.Sort(round.behind)
-		l.cursor, l.ownCursor, l.ahead, l.behind, l.repeats = round.to, round.own.to, round.ahead, round.behind, 0
+		l.moveCursors()
 	}
-	l.delays = 0
 	if round.differing <= maxExpected {
 		l.expected = round.differing
 	}
-	if round.more && !l.stale {
-		l.stale, l.staleAt = true, round.began
+	if round.more {
+		l.makeStale(round.began)
 	}
 	// The rest cannot wait if codewords are missing much of it. With few links,
 	// nothing else brings the last moments before this one opened either.
+	lossy := round.lacking*lossyShare > round.count
 	opening := l.ended == 0 && len(r.links) <= fewLinks
-	if round.more && (round.fetched*lossyShare > round.count || opening) && l.urgentAt == 0 {
+	if round.more && (lossy && caughtUp || opening) && l.urgentAt == 0 {
 		l.urgentAt = now
 	}
 	r.endRound(now, l)
 }
 
+func (l *Link) moveCursors() {
+	round := l.round
+	for _, position := range l.behind {
+		round.theyHad(position)
+	}
+	slices.Sort(round.behind)
+	l.cursors = cursors{cursor: round.to, ownCursor: round.own.to, ahead: round.ahead, behind: round.behind}
+	l.repeats = 0
+}
+
 func (r *Reconciler) endRound(now time.Duration, l *Link) {
-	l.round, l.ended = nil, now
+	l.round = nil
+	l.ended = now
 	r.turns.yield(l)
 }

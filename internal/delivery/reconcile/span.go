@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/delivery/archive"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
 
 // span is a range of our log, fixed for a round, less what was not accepted,
@@ -18,13 +18,13 @@ type span struct {
 
 func (s span) len() int { return int(s.to - s.from) }
 
-// each visits the span's entries in order, until visit returns false.
-func (s span) each(a *archive.Archive, visit func(position uint64, e *archive.Entry) bool) {
-	for position := max(s.from, a.Remembered()); position < s.to; {
-		run := a.Run(position, s.to)
+// each visits the span's entries in order.
+func (s span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) {
+	for position := max(s.from, log.Remembered()); position < s.to; {
+		run := log.Run(position, s.to)
 		for i := range run {
-			if e := &run[i]; e.Listed() && e.Rank >= s.floor && e.Age(s.began) <= s.maxAge && !visit(position, e) {
-				return
+			if e := &run[i]; e.Listed() && e.Rank >= s.floor && e.Age(s.began) <= s.maxAge {
+				visit(position, e)
 			}
 			position++
 		}
@@ -54,10 +54,12 @@ type budget struct {
 }
 
 // spend reports whether the work is affordable, and if so charges it.
-func (b *budget) spend(now time.Duration, a *archive.Archive, work int) bool {
-	limit := float64(workLimitPerEntry*(a.Head()-a.Retained()) + workLimitFloor)
-	earned := float64(workPerEntry*(a.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
-	b.spent, b.at, b.head = max(0, b.spent-earned), now, a.Head()
+func (b *budget) spend(now time.Duration, log *txlog.Log, work int) bool {
+	limit := float64(workLimitPerEntry*(log.Head()-log.Retained()) + workLimitFloor)
+	earned := float64(workPerEntry*(log.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
+	b.spent = max(0, b.spent-earned)
+	b.at = now
+	b.head = log.Head()
 	if b.spent+float64(work) > limit {
 		return false
 	}

@@ -13,8 +13,6 @@ const (
 	// linkInterval and urgentInterval are the least times between rounds on one link.
 	linkInterval   = 2 * time.Second
 	urgentInterval = 250 * time.Millisecond
-	// retryAfter is the wait after a refusal.
-	retryAfter = 2 * time.Second
 	// A round leaves out the last settle time of the peer's log, which
 	// codewords are still bringing.
 	ordinarySettle = 600 * time.Millisecond
@@ -76,7 +74,9 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 	if next.urgentAt == 0 {
 		t.lastOrdinary = now
 	}
-	t.holder, t.began, t.until = next, now, now+turnPatience
+	t.holder = next
+	t.began = now
+	t.until = now + turnPatience
 	r.beginRound(now, next)
 	return t.until
 }

@@ -3,32 +3,62 @@ package relay
 import (
 	"slices"
 
-	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/routing"
 	"github.com/strokkur/strokkur/messages"
 )
 
-func (r *Router) relay(m *mail.Relay) {
-	r.scheduler.Bar, r.released = fair.Rank(m.GetBar()), m.GetReleased()
+// way is how a link carries a transaction.
+type way uint8
+
+const (
+	pushed way = iota
+	inNet
+	named
+	swept
+	offered
+)
+
+// traits is what decides a transaction's ways.
+type traits struct {
+	routed, long bool
+	// own says that the node is the first to broadcast it, and uncoded that it does so without coding.
+	own, uncoded bool
+}
+
+// ways says how a transaction goes on the links that route, and on those that do
+// not. Its route's children are pushed it as well.
+func ways(t traits) (routing, bare way) {
+	switch {
+	case t.own && t.uncoded:
+		bare = pushed
+	case t.long && !t.own:
+		bare = offered
+	default:
+		bare = swept
+	}
+	switch {
+	case !t.routed:
+		return bare, bare
+	case t.long:
+		return named, bare
+	}
+	return inNet, bare
+}
+
+func (r *Router) relayFresh(fresh *mail.Runs) {
 	var own [][]byte
-	for i, source := range m.GetFresh().GetSources() {
-		run := m.GetFresh().GetRuns()[i]
-		r.coming = len(m.GetFresh().GetRuns()) - i
-		if coded := r.decide(run, source); coded && source == 0 {
+	for i, source := range fresh.GetSources() {
+		run := fresh.GetRuns()[i]
+		r.coming = len(fresh.GetRuns()) - i
+		coded := r.decide(run, source)
+		if coded && mail.Own(source) {
 			own = append(slices.Grow(own, r.coming), run)
 		}
 	}
 	if len(own) > 0 {
 		r.Send(mail.Decoder, &mail.Known{Runs: own})
-	}
-	for _, hidden := range m.GetHidden() {
-		r.startStem(hidden)
-	}
-	for _, aged := range m.GetAged() {
-		r.scheduler.Restore((*fragment.Key)(aged.GetKey()))
-		r.gatherAged(aged)
 	}
 }
 
@@ -43,67 +73,71 @@ func (r *Router) relayAhead(m *messages.Fragments) {
 	}
 }
 
-// decide gives one transaction, or one fragment that goes ahead, to the links.
-//
-//	               a child   any other link   a link that does not route
-//	routed         pushed    in the net       swept
-//	routed, long   pushed    named            offered
-//	no route                 swept            swept
-//	no route, long           offered          offered
-//
-// An own transaction is pushed wherever this would sweep or offer it. One that
-// travels in chunks is only offered, and decide then reports false.
+// decide gives one transaction, or one fragment that goes ahead, to the links. It
+// reports false if that will be in no codeword.
 func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 	if r.scheduler.Withdrawing() {
 		key, _ := whole.Key()
 		r.scheduler.Restore(key)
 	}
+	p := r.policy
 	run, count, size := r.unsent(whole)
-	p, own := r.policy, source == 0
-	if size > r.largest && p.Reconcile || p.Chunked(size) {
-		var pushed []*link
-		if own && p.Chunked(size) {
-			pushed = r.pushChunks(whole, size)
-		}
-		r.offerWhere(whole, size, source, func(l *link) bool { return !slices.Contains(pushed, l) })
+	if source == 0 {
+		r.carriers = r.carriers[:0]
+	}
+	if p.Chunked(size) {
+		r.relayLong(whole, size, source)
 		return false
+	}
+	if len(run) < len(whole) {
+		r.completeNarrow(whole, size, source)
 	}
 	if count == 0 {
 		return false
 	}
-	long, uncoded := count > p.OfferAbove && p.Reconcile, own && p.UncodedFirstHop
-	path := r.follow(run, source, long)
-	if own {
-		r.gatherOwn(path.Routed || uncoded)
+	t := traits{long: count > p.OfferAbove && p.Reconcile, own: mail.Own(source), uncoded: p.UncodedFirstHop}
+	path := r.follow(run, source, t.long)
+	t.routed = path.Routed
+	if t.own {
+		r.gatherOwn(t.routed || t.uncoded)
 	}
 	for _, child := range path.Links {
 		if child.Number != source {
 			r.push(r.links.Get(child.Number), run, source)
 		}
 	}
-	bare := func(l *link) bool { return !path.Routed || l.route == nil }
-	switch {
-	case uncoded:
-		for _, l := range r.links.All {
-			if bare(l) {
-				r.push(l, run, source)
-			}
-		}
-	case long && !own:
-		r.offerWhere(whole, size, source, bare)
-	case path.Routed:
-		r.gather(sweptIfBare, run, source, size)
-	}
-	switch {
-	case !p.Sweep, !path.Routed && !uncoded && (own || !long):
-		r.gather(swept, run, source, size)
-	case path.Routed && !long:
-		r.gather(net, run, source, size)
-	case path.Routed || uncoded:
-		r.gather(named, run, source, size)
+	r.spread(t, whole, run, size, source)
+	if l := r.relief(); source == 0 && l != nil {
+		r.offerWhere(whole, size, source, func(other *link) bool { return other == l })
 	}
 	r.hurried = r.hurried || !path.Routed || path.Marks != 0
 	return true
+}
+
+// spread gives a transaction to all links in its ways. The run is those of its fragments that have not gone ahead.
+func (r *Router) spread(t traits, whole, run fragment.Batch, size int, source uint64) {
+	routing, bare := ways(t)
+	isBare := func(l *link) bool { return routing == bare || l.route == nil }
+	switch {
+	case bare == pushed:
+		for _, l := range r.links.All {
+			if isBare(l) {
+				r.push(l, run, source)
+			}
+		}
+	case bare == offered:
+		r.offerWhere(whole, size, source, isBare)
+	case routing != swept:
+		r.gather(sweepBare, run, source, size)
+	}
+	switch {
+	case routing == swept || !r.policy.Sweep:
+		r.gather(sweepAll, run, source, size)
+	case routing == inNet:
+		r.gather(net, run, source, size)
+	case routing != offered: // A push is named too, so that its loss is repaired.
+		r.gather(names, run, source, size)
+	}
 }
 
 // unsent leaves out the fragments that have gone ahead, and counts the rest.
@@ -114,7 +148,9 @@ func (r *Router) unsent(whole fragment.Batch) (run fragment.Batch, count, size i
 		skip |= fragment.Late
 	}
 	for record := range whole.All() {
-		if all, size = all+1, size+len(record.Data()); record.Flags()&skip == 0 {
+		all++
+		size += len(record.Data())
+		if record.Flags()&skip == 0 {
 			count++
 		}
 	}
@@ -133,7 +169,7 @@ func (r *Router) unsent(whole fragment.Batch) (run fragment.Batch, count, size i
 func (r *Router) follow(run fragment.Batch, source uint64, long bool) (path routing.Path) {
 	first := run.First()
 	tag := first.Tag()
-	if source == 0 && r.policy.Routing && r.policy.UncodedFirstHop {
+	if mail.Own(source) && r.policy.Routing && r.policy.UncodedFirstHop {
 		tag, path = r.routes.Start(r.now, len(run))
 	} else {
 		path = r.routes.Follow(r.now, tag, len(run), r.routing(source), first.Flags()&fragment.Pushed != 0)
@@ -155,8 +191,12 @@ func (r *Router) follow(run fragment.Batch, source uint64, long bool) (path rout
 }
 
 func (r *Router) push(l *link, run fragment.Batch, source uint64) {
+	if !l.takes(run) {
+		return
+	}
 	l.Push(run, source)
-	if r.pushed += len(run); source == 0 {
+	r.pushedBytes += len(run)
+	if source == 0 {
 		r.carriers = append(r.carriers, l.Link)
 	}
 }

@@ -27,9 +27,9 @@ type batch uint8
 
 const (
 	net batch = iota
-	named
-	swept
-	sweptIfBare // by the links that do not route
+	names
+	sweepAll
+	sweepBare // by the links that do not route
 	batches
 )
 
@@ -38,12 +38,12 @@ type gathering struct {
 	runs         [batches]*mail.Runs
 	bytes        [batches]int
 	coming       int  // transactions that the present message has left, for which to make room
-	pushed       int  // bytes since the last flush
+	pushedBytes  int  // bytes since the last flush
 	hurried      bool // something may not be delivered by its route
 	unflushedOwn bool
 	offers       []offer
-	aged         []*mail.Aged // at most policy.MaxOfferKeys
-	tooMany      bool         // there were more
+	aged         []*mail.Aged
+	tooMany      bool // there have been more of those than an Offer holds
 
 	lastFlush, lastCoded, lastOwn, lastUrged time.Duration
 }
@@ -55,10 +55,11 @@ type offer struct {
 }
 
 func (r *Router) gather(b batch, run fragment.Batch, source uint64, size int) {
-	if b == sweptIfBare && r.bare == 0 {
+	if b == sweepBare && r.bare == 0 {
 		return
 	}
-	r.runs[b], r.bytes[b] = r.runs[b].Grow(r.coming).Add(run, source), r.bytes[b]+size
+	r.runs[b] = r.runs[b].Grow(r.coming).Add(run, source)
+	r.bytes[b] += size
 	if source == 0 && len(r.carriers) == 0 {
 		for _, l := range r.links.All {
 			r.carriers = append(r.carriers, l.Link)
@@ -72,82 +73,93 @@ func (r *Router) gatherOwn(uncoded bool) {
 	if uncoded && r.now-r.lastOwn >= r.policy.PushInterval {
 		r.lastFlush = 0
 	}
-	r.lastOwn, r.unflushedOwn, r.carriers = r.now, true, r.carriers[:0]
-}
-
-func (r *Router) gatherAged(aged *mail.Aged) {
-	if len(r.aged) < policy.MaxOfferKeys {
-		r.aged = append(r.aged, aged)
-	} else {
-		r.aged, r.tooMany = r.aged[:0], true
-	}
+	r.lastOwn = r.now
+	r.unflushedOwn = true
 }
 
 // flushDue lets go of what has gathered if that is due, and otherwise returns when it will be.
-func (r *Router) flushDue() (due time.Duration) {
-	coding := false
-	if size := r.bytes[net] + r.bytes[named] + r.bytes[swept]; size > 0 {
-		if due = r.lastCoded + r.policy.BatchInterval; !r.hurried {
-			due = r.lastCoded + calmIntervals*r.policy.BatchInterval
-		}
-		coding = r.now >= due || size >= fullBatch
-	}
-	if r.tooMany {
-		r.urge()
-	}
-	if !coding {
-		if r.pushed+len(r.offers)+len(r.aged) == 0 && !r.routes.Changed() {
-			return when.Earliest(due, r.urgeDue())
-		}
-		if at := r.lastFlush + r.scheduler.Interval(r.now); r.now < at && r.pushed < fullBatch {
-			return when.Earliest(due, at)
-		}
-	} else {
-		due = 0
+func (r *Router) flushDue() time.Duration {
+	codeAt, flushAt := r.codeAt(), r.flushAt()
+	switch {
+	case codeAt != 0 && codeAt <= r.now:
 		r.code()
+		r.flush()
+		codeAt, flushAt = 0, 0
+	case flushAt != 0 && flushAt <= r.now:
+		r.flush()
+		flushAt = 0
 	}
-	r.flush()
-	return when.Earliest(due, r.urgeDue())
+	return when.Earliest(when.Earliest(codeAt, flushAt), r.urge())
 }
 
-// urge asks every peer for a round, which costs less than offering each of many transactions.
-func (r *Router) urge() {
-	if r.aged = nil; r.now < r.urgeDue() {
-		return
+// codeAt is when the gathered transactions are to be coded, or zero if there are none.
+func (r *Router) codeAt() time.Duration {
+	size := r.bytes[net] + r.bytes[names] + r.bytes[sweepAll]
+	switch {
+	case size == 0:
+		return 0
+	case size >= fullBatch:
+		return r.now
+	case r.hurried:
+		return r.lastCoded + r.policy.BatchInterval
 	}
-	r.tooMany, r.lastUrged = false, r.now
-	for _, l := range r.links.All {
-		r.SendOn(l.Number, mail.Peer, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{Urgent: true}}})
-	}
+	return r.lastCoded + calmIntervals*r.policy.BatchInterval
 }
 
-func (r *Router) urgeDue() time.Duration {
+// flushAt is when the gathered pushes, offers and changes of routes are to leave, or zero if there are none.
+func (r *Router) flushAt() time.Duration {
+	switch {
+	case r.pushedBytes+len(r.offers)+len(r.aged) == 0 && !r.routes.Changed():
+		return 0
+	case r.pushedBytes >= fullBatch:
+		return r.now
+	}
+	return r.lastFlush + r.scheduler.Interval(r.now)
+}
+
+// urge asks every peer for a round, if that has taken the place of many offers. It returns when to call it again, or zero.
+func (r *Router) urge() time.Duration {
 	if !r.tooMany {
 		return 0
 	}
-	return r.lastUrged + urgeInterval
+	if due := r.lastUrged + urgeInterval; r.now < due {
+		return due
+	}
+	r.tooMany = false
+	r.lastUrged = r.now
+	for _, l := range r.links.All {
+		l.Say(r.now, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{Urgent: true}}})
+	}
+	return 0
 }
 
 func (r *Router) code() {
 	for _, l := range r.links.All {
 		if l.route != nil {
-			l.Code(schedule.Net, r.runs[net], r.bytes[net])
-			l.Code(schedule.Name, r.runs[named], 0)
+			l.code(schedule.Net, r.runs[net], r.bytes[net])
+			l.code(schedule.Name, r.runs[names], 0)
 		} else {
-			l.Code(schedule.Sweep, r.runs[sweptIfBare], r.bytes[sweptIfBare])
+			l.code(schedule.Sweep, r.runs[sweepBare], r.bytes[sweepBare])
 		}
-		l.Code(schedule.Sweep, r.runs[swept], r.bytes[swept])
+		l.code(schedule.Sweep, r.runs[sweepAll], r.bytes[sweepAll])
 	}
-	r.runs, r.bytes, r.hurried, r.lastCoded = [batches]*mail.Runs{}, [batches]int{}, false, r.now
+	r.runs = [batches]*mail.Runs{}
+	r.bytes = [batches]int{}
+	r.hurried = false
+	r.lastCoded = r.now
 }
 
 func (r *Router) flush() {
+	// A round costs less than offering each of many transactions.
+	r.tooMany = r.tooMany || len(r.aged) > policy.MaxOfferKeys
 	for _, aged := range r.aged {
-		r.offerAged(aged)
+		if !r.tooMany || r.vital(aged) {
+			r.offerAged(aged)
+		}
 	}
 	for i := range r.offers {
 		o := &r.offers[i]
-		o.link.Offer(o.name, o.claim)
+		o.link.Offer(r.now, o.name, o.claim)
 	}
 	if r.routes.Changed() {
 		r.routes.Told()
@@ -160,20 +172,27 @@ func (r *Router) flush() {
 	}
 	r.scheduler.Flush(r.now)
 	r.routes.Load = r.scheduler.Load(r.now)
-	r.unflushedOwn = r.runs[swept] != nil && slices.Contains(r.runs[swept].GetSources(), 0)
-	r.offers, r.aged, r.pushed, r.lastFlush = nil, nil, 0, r.now
+	r.unflushedOwn = slices.Contains(r.runs[sweepAll].GetSources(), 0)
+	r.offers = nil
+	r.aged = nil
+	r.pushedBytes = 0
+	r.lastFlush = r.now
 }
 
 func (r *Router) tellRoutes(l *link) {
 	out := l.route
 	if out.Changes != nil {
-		r.SendOn(l.Number, mail.Peer, &messages.Control{Kind: &messages.Control_Routes{Routes: out.Changes}})
+		l.Say(r.now, &messages.Control{Kind: &messages.Control_Routes{Routes: out.Changes}})
 	}
 	for _, run := range out.Replays {
-		l.Push(run, l.Number) // It has asked for them, so they come out of its own share.
+		if l.takes(run) {
+			l.Push(run, l.Number) // It has asked for them, so they come out of its own share.
+		}
 	}
 	if len(out.Beacons) > 0 {
 		l.Beacon(r.now, out.Beacons)
 	}
-	out.Replays, out.Beacons, out.Changes = nil, out.Beacons[:0], nil
+	out.Replays = nil
+	out.Beacons = out.Beacons[:0]
+	out.Changes = nil
 }

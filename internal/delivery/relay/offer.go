@@ -3,77 +3,167 @@ package relay
 import (
 	"cmp"
 	"slices"
+	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/schedule"
 	"github.com/strokkur/strokkur/messages"
 )
 
+// A raise is kept for raiseMemory, in case a peer then says that its validator was behind.
+const raiseMemory = 2 * time.Second
+
+// raises is the transactions that have been given higher ranks of late. A link with
+// a backlog is offered them again, so that they pass it at both ends.
+type raises struct {
+	raised ring.Queue[raise]
+	// raisesEnd counts all that there have been.
+	raisesEnd uint64
+}
+
+type raise struct {
+	*mail.Aged
+	at time.Duration
+}
+
 func (r *Router) offerWhere(whole fragment.Batch, size int, source uint64, chosen func(*link) bool) {
 	key, ends := whole.Key()
 	first := whole.First()
-	c := fair.Claim{Peer: source, Origin: uint32(first.Tag().Label()), Rank: first.Rank(), Bytes: int32(size)}
+	c := fair.Claim{Peer: mail.Bringer(source), Origin: uint32(first.Tag().Label()), Rank: first.Rank(), Bytes: int32(size)}
 	for _, l := range r.links.All {
 		if ends && l.Number != source && chosen(l) {
-			r.offer(l, key, c, false)
+			r.offer(l, schedule.Offered{Key: *key, Born: r.now}, c, source == 0)
 		}
 	}
+}
+
+func nameOf(aged *mail.Aged) (schedule.Offered, fair.Claim) {
+	name := schedule.Offered{Key: fragment.Key(aged.GetKey()), Born: time.Duration(aged.GetBorn()), Resubmission: aged.GetResubmission()}
+	return name, fair.Claim{Peer: aged.GetSource(), Origin: aged.GetLabel(), Rank: fair.Rank(aged.GetRank()), Bytes: int32(aged.GetSize())}
+}
+
+// vital reports whether an offer is made even where links are short of room. No other way would do as well for it.
+func (r *Router) vital(aged *mail.Aged) bool {
+	return fair.Rank(aged.GetRank()) >= r.scheduler.Bar || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
 // offerAged offers a transaction to all peers. Its route's children count on
-// that. For any other peer it is redundancy, which a full link keeps only above the bar.
+// that. For any other peer it is redundancy, which a full link gives up.
 func (r *Router) offerAged(aged *mail.Aged) {
-	c := fair.Claim{Peer: aged.GetSource(), Origin: aged.GetLabel(), Rank: fair.Rank(aged.GetRank()), Bytes: int32(aged.GetSize())}
-	children, bar := r.routes.Children(fragment.Label(c.Origin)), r.scheduler.Bar
+	name, c := nameOf(aged)
+	children := r.routes.Children(fragment.Label(c.Origin))
 	for _, l := range r.links.All {
 		child := l.route != nil && slices.Contains(children, l.route)
-		if l.Number != c.Peer && (child || !l.Full() || bar != 0 && c.Rank >= bar || r.policy.Chunked(int(c.Bytes))) {
-			r.offer(l, (*fragment.Key)(aged.GetKey()), c, child)
+		if l.Number != c.Peer && (child || !l.Full() || r.vital(aged)) {
+			r.offer(l, name, c, child && name.Resubmission == 0)
 		}
 	}
 }
 
-// offer takes a claim of the transaction's size. It charges the share that the link will probably be asked for.
-func (r *Router) offer(l *link, key *fragment.Key, c fair.Claim, child bool) {
-	name := schedule.Offered{Key: *key}
-	if size := uint32(c.Bytes); size > l.up.GetMaxTransactionSize() {
-		c.Bytes = 0 // The peer will refuse it, which the ledger must hear.
-	} else if l.up.GetChunks() && r.policy.Chunked(int(size)) {
-		name.Size = size
+// offer takes a claim of the transaction's size. Unless the peer has no other
+// source, it charges the share that the link will probably be asked for.
+func (r *Router) offer(l *link, name schedule.Offered, c fair.Claim, soleSource bool) {
+	size := int(c.Bytes)
+	if !l.fits(size) {
+		return
 	}
-	if !child {
-		c.Bytes = int32(len(key)) + c.Bytes/int32(l.Senders)
+	if l.up.GetChunks() && r.policy.Chunked(size) {
+		name.Size = uint32(size)
 	}
+	if !soleSource {
+		c.Bytes /= int32(l.Senders)
+	}
+	c.Bytes += int32(wire.KeySize)
 	r.offers = append(r.offers, offer{l, name, c})
+}
+
+func (r *Router) raise(aged *mail.Aged) {
+	if r.policy.Bounds.Full(bound.Raises, r.raised.Len()) {
+		r.raised.Pop()
+	}
+	r.raised.Push(raise{aged, r.now})
+	r.raisesEnd++
+	r.offerRaised()
+}
+
+// offerRaised gives each link with a backlog the raises that it has not had.
+func (r *Router) offerRaised() {
+	for r.raised.Len() > 0 && r.now-r.raised.At(0).at > raiseMemory {
+		r.raised.Pop()
+	}
+	if r.raised.Len() == 0 {
+		return
+	}
+	first := r.raisesEnd - uint64(r.raised.Len())
+	for _, l := range r.links.All {
+		if l.raisesTold == r.raisesEnd || !l.Backlogged() {
+			continue
+		}
+		for i := max(l.raisesTold, first); i < r.raisesEnd; i++ {
+			name, c := nameOf(r.raised.At(int(i - first)).Aged)
+			if l.Number != c.Peer {
+				r.offer(l, name, c, false)
+			}
+		}
+		l.raisesTold = r.raisesEnd
+	}
+}
+
+// relayLong is for a transaction that travels in chunks.
+func (r *Router) relayLong(whole fragment.Batch, size int, source uint64) {
+	var pushed []*link
+	if mail.Own(source) {
+		pushed = r.pushChunks(whole, size)
+	}
+	r.offerWhere(whole, size, source, func(l *link) bool { return !slices.Contains(pushed, l) })
+	if source != 0 {
+		return
+	}
+	r.unflushedOwn = r.unflushedOwn || len(r.offers) > 0
+	for _, l := range r.links.All {
+		if l.fits(size) {
+			r.carriers = append(r.carriers, l.Link)
+		}
+	}
 }
 
 // pushChunks sends an own long transaction to the nearest peers that are owed
 // nothing. They cannot have it yet, so to ask would only cost time.
 func (r *Router) pushChunks(whole fragment.Batch, size int) (pushed []*link) {
 	for _, l := range r.links.All {
-		if l.up.GetChunks() && !l.Owes() && size <= int(l.up.GetMaxTransactionSize()) {
+		if l.up.GetChunks() && !l.Owes() && l.fits(size) {
 			pushed = append(pushed, l)
 		}
 	}
 	slices.SortStableFunc(pushed, func(a, b *link) int { return cmp.Compare(a.RoundTrip, b.RoundTrip) })
-	if pushed = pushed[:min(len(pushed), r.policy.ChunkPushes)]; len(pushed) == 0 {
+	copies := r.policy.ChunkPushes
+	if r.scheduler.Takes(size) > r.policy.ChunkPatience {
+		copies = min(copies, 1) // The others would have given up waiting, and asked the first.
+	}
+	pushed = pushed[:min(len(pushed), copies)]
+	if len(pushed) == 0 {
 		return nil
 	}
 	tx := make([]byte, 0, size)
 	for record := range whole.All() {
 		tx = append(tx, record.Data()...)
 	}
-	key, _ := whole.Key()
-	key, rank, layout := new(*key), whole.First().Rank(), fragment.Layout{Length: size, Size: r.policy.FragmentSize}
+	last, _ := whole.Key()
+	key := new(*last)
+	rank := whole.First().Rank()
+	layout := fragment.Layout{Length: size, Size: r.policy.FragmentSize}
 	previous := layout.Previous(tx)
 	for _, l := range pushed {
-		have := &messages.Have{Key: key[:], Size: uint32(size), Rank: uint32(rank), Sending: true}
-		l.Answer(r.now, &messages.Control{Kind: &messages.Control_Have{Have: have}}, rank)
+		have := wire.Have(key, size, rank, 0)
+		have.Sending = true
+		l.Say(r.now, &messages.Control{Kind: &messages.Control_Have{Have: have}})
 		for index := range layout.Chunks() {
-			l.Answer(r.now, wire.Chunk(key, tx, layout, previous, index, 0), rank)
+			l.Send(r.now, &mail.Outgoing{Control: wire.Chunk(key, tx, layout, previous, index, 0), Rank: uint32(rank), FirstCopy: true})
 		}
 	}
 	return pushed

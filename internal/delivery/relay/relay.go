@@ -1,6 +1,5 @@
-// Package relay is the router. It alone decides whether a link pushes, codes or
-// offers a transaction, by the routes of package routing. Package schedule
-// then decides when.
+// Package relay is the router. It decides whether a link pushes, codes or offers
+// a transaction, by the routes of package routing. Package schedule then decides when.
 package relay
 
 import (
@@ -30,11 +29,11 @@ type Router struct {
 	stats     *stats.Node
 	now       time.Duration
 	links     table.Links[link]
-	largest   int // the largest transaction that every peer takes
 	bare      int // the links that do not route
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
+	raises
 	stems
 	own
 }
@@ -42,22 +41,18 @@ type Router struct {
 type link struct {
 	*schedule.Link
 	up     *messages.LinkUp
+	narrow bool
 	route  *routing.Link // nil if the link does not route
 	shedAt time.Duration
+	// raisesTold is the router's raisesEnd when the link was last offered raises.
+	raisesTold uint64
 	// stemBytes paces the stems that are passed on for the peer.
 	stemBytes when.Bucket
 }
 
-// own is what the ledger must know to release the node's own transactions.
-type own struct {
-	carriers []*schedule.Link // those that were given the last
-	released uint64
-	told     *mail.Room
-}
-
 // New returns a router without links, whose upload is capped at so many bits per second, or not at all.
 func New(now time.Duration, p *policy.Policy, bits int, counters *stats.Node, rng *rand.Rand) *Router {
-	r := &Router{policy: p, stats: counters, routes: routing.New(p, rng), largest: p.MaxTransactionSize, stems: stems{rng: rng}}
+	r := &Router{policy: p, stats: counters, routes: routing.New(p, rng), stems: stems{rng: rng}}
 	r.scheduler = schedule.New(p, counters, &r.Tray)
 	r.scheduler.SetCap(now, bits)
 	return r
@@ -72,7 +67,7 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 	case *messages.Fragments:
 		r.relayAhead(m)
 	case *mail.Evicted:
-		r.scheduler.Withdraw(now, (*fragment.Key)(m.GetKey()))
+		r.withdraw((*fragment.Key)(m.GetKey()))
 	case *mail.Cap:
 		r.scheduler.SetCap(now, int(m.GetBitsPerSecond()))
 	case *mail.Overtaken:
@@ -82,11 +77,7 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 			}
 		}
 	case *messages.LinkUp:
-		if r.links.Get(m.GetLink()) == nil && m.GetAgain() {
-			r.closeUnanswered(m.GetLink())
-		} else {
-			r.addLink(m)
-		}
+		r.addLink(m)
 	case interface{ GetLink() uint64 }:
 		if l := r.links.Get(m.GetLink()); l != nil {
 			r.stepLink(l, message)
@@ -94,20 +85,45 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 	}
 }
 
+func (r *Router) relay(m *mail.Relay) {
+	r.scheduler.Bar = fair.Rank(m.GetBar())
+	r.released = m.GetReleased()
+	for _, raised := range m.GetRaised() {
+		r.raise(raised)
+	}
+	r.relayFresh(m.GetFresh())
+	for _, hidden := range m.GetHidden() {
+		r.startStem(hidden)
+	}
+	for _, aged := range m.GetAged() {
+		r.scheduler.Restore((*fragment.Key)(aged.GetKey()))
+	}
+	r.aged = append(r.aged, m.GetAged()...)
+	for _, u := range m.GetUnrelayed() {
+		r.routes.Weigh(r.now, fragment.Tag(u.GetTag()), r.routing(u.GetSource()), u.GetPushed())
+	}
+}
+
+func (r *Router) withdraw(key *fragment.Key) {
+	if r.scheduler.WithdrawalsFull() {
+		r.code()
+		r.flush()
+	}
+	r.scheduler.Withdraw(r.now, key)
+}
+
 func (r *Router) stepLink(l *link, message proto.Message) {
 	switch m := message.(type) {
 	case *mail.Sent:
-		if r.scheduler.Sent(r.now, l.Link, m); l.route != nil {
+		r.scheduler.Sent(r.now, l.Link, m)
+		if l.route != nil {
 			l.route.RoundTrip = l.RoundTrip
 			r.shed(l)
 		}
 	case *mail.Repair:
 		l.Repair(r.now, m.GetRepairs())
-	case *mail.Answer:
-		if !l.Answer(r.now, m.GetControl(), fair.Rank(m.GetRank())) {
-			r.SendOn(l.Number, mail.Peer, &messages.Disconnected{Reason: "the peer has asked for more than its link can carry"})
-			r.removeLink(l)
-		}
+	case *mail.Outgoing:
+		l.Send(r.now, m)
 	case *mail.Beacons:
 		if l.route != nil {
 			r.routes.Hear(r.now, l.route, m.GetPacked(), m.GetDistances())
@@ -118,18 +134,25 @@ func (r *Router) stepLink(l *link, message proto.Message) {
 		r.SendOn(l.Number, mail.Peer, m)
 	case *messages.LinkDown:
 		r.removeLink(l)
+		return
+	}
+	if l.Overdrawn() {
+		r.SendOn(l.Number, mail.Peer, &messages.Disconnected{Reason: "the peer has asked for far more than it reads"})
+		r.removeLink(l)
 	}
 }
 
 func (r *Router) hear(l *link, m *messages.Control) {
 	switch {
 	case m.GetFloor() != nil:
-		l.SetFloor(fair.Claimed(m.GetFloor().GetRank()))
+		l.SetFloor(m.GetFloor())
 	case m.GetStem() != nil:
 		r.continueStem(l, m)
 	case m.GetSenders() != nil:
-		if l.Senders = int(min(max(m.GetSenders().GetCount(), 1), 1<<16)); l.route != nil {
-			l.route.Leaf = m.GetSenders().GetCount() == 1
+		count := m.GetSenders().GetCount()
+		l.Senders = int(min(max(count, 1), 1<<16))
+		if l.route != nil {
+			l.route.Leaf = count == 1
 		}
 	case l.route != nil:
 		r.routes.Change(r.now, l.route, m.GetRoutes())
@@ -148,69 +171,42 @@ func (r *Router) shed(l *link) {
 // Ready does what is due, and returns when to call it again, or zero.
 func (r *Router) Ready(now time.Duration) time.Duration {
 	r.now = now
+	r.offerRaised()
 	due := when.Earliest(r.routes.Advance(now), r.flushDue())
 	due = when.Earliest(due, r.scheduler.Ready(now))
 	r.tellRoom()
 	return due
 }
 
-func (r *Router) tellRoom() {
-	if r.unflushedOwn || r.released == r.told.GetReleased() && r.told.GetWaiting() == 0 {
-		return
-	}
-	waiting, best, window := r.scheduler.Own(r.carriers)
-	if r.released != r.told.GetReleased() || uint64(waiting) != r.told.GetWaiting() {
-		r.told = &mail.Room{Released: r.released, Waiting: uint64(waiting), Best: uint32(best), Window: uint64(window)}
-		r.Send(mail.Ledger, r.told)
-	}
-}
-
-// Succeed takes over the links of a router that has panicked.
-func (r *Router) Succeed(failed *Router) {
-	for _, l := range failed.links.All {
-		if l.Owes() {
-			r.closeUnanswered(l.Number)
-			continue
-		}
-		up := proto.CloneOf(l.up)
-		up.Again = true
-		r.addLink(up)
-	}
-}
-
-// closeUnanswered ends a link whose peer might wait for ever for an answer.
-func (r *Router) closeUnanswered(link uint64) {
-	r.SendOn(link, mail.Peer, &messages.Disconnected{Reason: "the link's answers were lost in a restart"})
-}
-
 func (r *Router) addLink(m *messages.LinkUp) {
 	if r.links.Get(m.GetLink()) != nil {
 		return
 	}
-	l := &link{Link: r.scheduler.AddLink(m.GetLink(), m.GetPacing()), up: m}
-	if r.links.Add(l.Number, l); m.GetRouting() {
-		l.route = r.routes.AddLink(l.Number, m.GetAgain())
-		l.route.Shares = m.GetSharing()
-	} else {
+	if m.GetAgain() {
+		// Either end may be waiting for a message that was lost in the panic.
+		r.SendOn(m.GetLink(), mail.Peer, &messages.Disconnected{Reason: "the link's messages were lost in a restart"})
+		return
+	}
+	l := &link{Link: r.scheduler.AddLink(m), up: m, narrow: int(m.GetMaxTransactionSize()) < r.policy.MaxTransactionSize}
+	r.links.Add(l.Number, l)
+	if !m.GetRouting() {
 		r.bare++
+		return
 	}
-	if r.largest = min(r.largest, int(m.GetMaxTransactionSize())); m.GetAgain() {
-		r.Send(mail.Ledger, &mail.Full{Link: l.Number})
-	}
+	l.route = r.routes.AddLink(l.Number)
+	l.route.Shares = m.GetSharing()
+	l.route.Narrow = l.narrow && !r.policy.Chunked(int(m.GetMaxTransactionSize())+1)
 }
 
 func (r *Router) removeLink(gone *link) {
 	r.links.Remove(gone.Number)
-	if r.scheduler.RemoveLink(gone.Link); gone.route != nil {
-		r.routes.RemoveLink(r.now, gone.route)
-	} else {
-		r.bare--
-	}
+	r.scheduler.RemoveLink(gone.Link)
 	r.carriers = slices.DeleteFunc(r.carriers, func(l *schedule.Link) bool { return l == gone.Link })
-	r.largest = r.policy.MaxTransactionSize
-	for _, l := range r.links.All {
-		r.largest = min(r.largest, int(l.up.GetMaxTransactionSize()))
+	if gone.route == nil {
+		r.bare--
+		return
 	}
+	r.routes.RemoveLink(r.now, gone.route)
 }
 
 func (r *Router) routing(number uint64) *routing.Link {

@@ -9,8 +9,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -18,8 +20,6 @@ const (
 	// For a stemEpoch, all stems leave by the same stemPeers, and those that come by
 	// one link all go on alike. A new draw for each would give a spy many tries.
 	stemEpoch, stemPeers = 10 * time.Minute, 2
-	// A link has stemRate bytes a second passed on unjudged. The rest end here.
-	stemRate = 512 << 10
 	// maxPassed bounds the checksums by which a stem that runs in a circle is known.
 	maxPassed = 1 << 14
 )
@@ -35,7 +35,8 @@ type stems struct {
 // draw returns two random numbers that hold for a peer throughout the epoch.
 func (r *Router) draw(l *link) (a, b uint64) {
 	if r.now >= r.until {
-		r.secret, r.until = r.rng.Uint64(), r.now+stemEpoch
+		r.secret = r.rng.Uint64()
+		r.until = r.now + stemEpoch
 	}
 	source := rand.NewPCG(r.secret, binary.LittleEndian.Uint64(l.up.GetPeerId()))
 	return source.Uint64(), source.Uint64()
@@ -45,7 +46,7 @@ func (r *Router) draw(l *link) (a, b uint64) {
 // that the node has dialled come first, since anyone can dial it.
 func (r *Router) stemLinks(size int, except *link) (links []*link) {
 	for _, l := range r.links.All {
-		if l != except && l.up.GetStems() && size <= int(l.up.GetMaxTransactionSize()) {
+		if l != except && l.up.GetStems() && l.fits(size) {
 			links = append(links, l)
 		}
 	}
@@ -60,31 +61,47 @@ func (r *Router) stemLinks(size int, except *link) (links []*link) {
 	return links
 }
 
-// startStem tries another peer after each failure. If none has room, the ledger tries again.
+// startStem tries another peer after each failure.
 func (r *Router) startStem(m *mail.Hidden) {
-	if links := r.stemLinks(len(m.GetTransaction()), nil); len(links) > 0 {
-		stem := &messages.Control{Kind: &messages.Control_Stem{Stem: &messages.Stem{Transaction: m.GetTransaction()}}}
-		links[int(m.GetFailures())%len(links)].Stem(r.now, stem, fair.Rank(m.GetRank()))
+	links := r.stemLinks(len(m.GetTransaction()), nil)
+	if len(links) == 0 {
+		r.Send(mail.Ledger, &mail.StemsLeft{Keys: [][]byte{m.GetKey()}}) // Its link has just closed.
+		return
 	}
+	key := (*fragment.Key)(m.GetKey())
+	stem := &messages.Control{Kind: &messages.Control_Stem{Stem: &messages.Stem{Transaction: m.GetTransaction()}}}
+	r.scheduler.Restore(key)
+	links[int(m.GetFailures())%len(links)].StartStem(r.now, stem, key, fair.Rank(m.GetRank()))
 }
 
 func (r *Router) continueStem(from *link, m *messages.Control) {
 	tx := m.GetStem().GetTransaction()
-	if !from.up.GetStems() || len(tx) == 0 || len(tx) > int(from.up.GetMaxTransactionSize()) {
+	if !from.up.GetStems() || len(tx) == 0 || !from.fits(len(tx)) {
 		r.SendOn(from.Number, mail.Peer, &messages.Disconnected{
 			Reason: "sent a stem that is empty, oversized or not agreed on", Offence: messages.Offence_OFFENCE_MALFORMED,
 		})
 		return
 	}
-	from.stemBytes.SetRate(r.now, stemRate, stemRate)
-	_, fate := r.draw(from)
-	links := r.stemLinks(len(tx), from)
-	goesOn := float64(fate) >= r.policy.StemEnd*math.MaxUint64 && len(links) > 0 && from.stemBytes.Room(r.now) > 0 && r.passes(tx)
-	if goesOn && links[fate%uint64(min(len(links), stemPeers))].Stem(r.now, m, 0) {
-		from.stemBytes.Spend(r.now, len(tx))
-	} else {
+	if !r.passOn(from, m) {
 		r.Send(mail.Ledger, &messages.Heard{Link: from.Number, Control: m})
 	}
+}
+
+// passOn reports false if a stem ends here.
+func (r *Router) passOn(from *link, m *messages.Control) bool {
+	tx, bounds := m.GetStem().GetTransaction(), r.policy.Bounds
+	_, fate := r.draw(from)
+	links := r.stemLinks(len(tx), from)
+	if float64(fate) < r.policy.StemEnd*math.MaxUint64 || len(links) == 0 {
+		return false
+	}
+	rate := float64(bounds.Of(bound.StemBytes))
+	from.stemBytes.SetRate(r.now, rate, rate)
+	if bounds.Reached(bound.StemBytes, from.stemBytes.Room(r.now) <= 0) || !r.passes(tx) {
+		return false
+	}
+	from.stemBytes.Spend(r.now, len(tx))
+	return links[fate%uint64(min(len(links), stemPeers))].PassStem(r.now, m, from.Number)
 }
 
 // passes reports whether a transaction has not come this way before.

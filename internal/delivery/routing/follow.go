@@ -21,10 +21,8 @@ type Path struct {
 func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link, pushed bool) Path {
 	t.carried++
 	r := t.byLabel[tag.Label()]
+	t.weigh(now, r, tag, from, pushed)
 	if r == nil {
-		if pushed && from != nil && tag != 0 && !tag.Shared() {
-			t.score(now, from, false)
-		}
 		return Path{}
 	}
 	t.use(now, r)
@@ -38,12 +36,6 @@ func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link
 		return Path{true, t.withLeaves(r), fragment.Young}
 	case r.own:
 		return Path{true, r.children, 0}
-	case r.parent == nil || now < r.handedOver || now < r.ripe+r.parent.handover():
-	case !pushed || from == nil || from == r.parent || from == r.former:
-		t.score(now, r.parent, pushed)
-		r.weigh(pushed)
-	case !tag.Shared():
-		t.score(now, from, false) // We have not asked it for this label.
 	}
 	t.fanout += (float64(len(r.children)) - t.fanout) / fanoutMemory
 	switch {
@@ -54,6 +46,27 @@ func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link
 		return Path{true, t.path, 0}
 	}
 	return Path{true, r.children, 0}
+}
+
+// Weigh takes a transaction that is not to be relayed. It still shows how well its route works.
+func (t *Table) Weigh(now time.Duration, tag fragment.Tag, from *Link, pushed bool) {
+	t.weigh(now, t.byLabel[tag.Label()], tag, from, pushed)
+}
+
+// weigh scores the parent that should have pushed a transaction, or the peer that should not. The route may be nil.
+func (t *Table) weigh(now time.Duration, r *route, tag fragment.Tag, from *Link, pushed bool) {
+	switch {
+	case r == nil:
+		if pushed && from != nil && tag != 0 && !tag.Shared() {
+			t.score(now, from, false)
+		}
+	case r.own || r.parent == nil || now < r.handedOver || now < r.ripe+r.parent.handover():
+	case !pushed || from == nil || from == r.parent || from == r.former:
+		t.score(now, r.parent, pushed)
+		r.weigh(pushed)
+	case !tag.Shared():
+		t.score(now, from, false) // We have not asked it for this label.
+	}
 }
 
 // use also passes on a beacon that was held back: the transaction has earned it.

@@ -76,6 +76,8 @@ type route struct {
 
 // Link is one link's part in the routes.
 type Link struct {
+	// Narrow says that the link cannot carry all that a route does. It is a parent only for want of another.
+	Narrow bool
 	Number uint64
 	// Leaf says that the peer hears from no other link, and Shares that it knows shared trees.
 	Leaf, Shares bool
@@ -106,13 +108,10 @@ func (t *Table) Changed() bool { return t.changed }
 // Told says that the caller is emptying the links.
 func (t *Table) Told() { t.changed = false }
 
-// AddLink takes a link whose peer routes. With again, the peer is told that
-// this node has forgotten what they had agreed.
-func (t *Table) AddLink(number uint64, again bool) *Link {
+// AddLink takes a link whose peer routes.
+func (t *Table) AddLink(number uint64) *Link {
 	l := &Link{Number: number, table: t}
-	if t.links = append(t.links, l); again {
-		l.changes().Restarted = true
-	}
+	t.links = append(t.links, l)
 	return l
 }
 

@@ -47,7 +47,7 @@ func (r *record) add(now time.Duration, first bool) {
 	}
 }
 
-func (s *trust) trusted(now time.Duration) bool { return now >= s.until }
+func (l *Link) trusted(now time.Duration) bool { return now >= l.until && !l.Narrow }
 
 // Overtaken takes a count of the link's pushes that came after their fragments were known.
 func (l *Link) Overtaken(count int) { l.short.pushed += count }

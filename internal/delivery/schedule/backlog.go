@@ -4,41 +4,29 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/messages"
 )
 
-const (
-	// Bounds on one link's waiting transactions, and on its waiting keys. Past
-	// them, the peer that has brought most loses its last quarter.
-	maxFreshBytes, maxLate = 16 << 20, 1 << 16
-	// A peer with few senders has no quicker way to a transaction, so that waits for solePatience.
-	solePatience = time.Second
-	// One offer is for up to offerTurns turns' worth of transactions, which saves packets.
-	offerTurns = 3
-)
+// A peer with few senders has no quicker way to a transaction, so that waits for solePatience.
+const solePatience = time.Second
 
-// backlog is what waits for room on a link.
+// backlog is the transactions that wait for room on a link. Past a queue's bound,
+// the peer that has brought most loses its last quarter.
 type backlog struct {
 	fresh fair.Queue[item]
 	// late holds the keys to offer. Each claims the bytes that it will probably be asked for.
 	late fair.Queue[Offered]
 }
 
-// Offered names a transaction.
-type Offered struct {
-	Key fragment.Key
-	// Size is set if the peer is to ask for it in chunks.
-	Size uint32
-}
-
 type item struct {
-	run   fragment.Batch
-	since time.Duration
-	way   Way
+	run    fragment.Batch
+	source uint64
+	since  time.Duration
+	way    Way
 }
 
 func (l *Link) queueGiven(now time.Duration) {
@@ -48,90 +36,105 @@ func (l *Link) queueGiven(now time.Duration) {
 			l.queue(now, Way(way), runs)
 		}
 	}
-	for l.fresh.Bytes() > maxFreshBytes {
+	for l.scheduler.policy.Bounds.Full(bound.WaitingBytes, l.fresh.Bytes()) {
 		peer := l.fresh.Heaviest()
 		bytes, _ := l.fresh.Of(peer)
-		l.fresh.Trim(peer, bytes/4*3, func(it item) { l.drop(&it, peer) })
+		for _, it := range slices.Backward(l.fresh.Trim(peer, bytes/4*3)) {
+			l.shed(now, &it.Value)
+		}
 	}
 }
 
 func (l *Link) queue(now time.Duration, way Way, runs *mail.Runs) {
 	for i, source := range runs.GetSources() {
-		it := item{runs.GetRuns()[i], now, way}
+		it := item{runs.GetRuns()[i], source, now, way}
 		switch {
 		case source == l.Number && way != Push && l.scheduler.policy.Sweep:
 		case it.run.First().Rank() < l.floor:
-			l.drop(&it, source)
+			l.shed(now, &it)
 		default:
-			l.fresh.Push(it, l.claimOf(&it, source))
+			l.fresh.Push(&fair.Item[item]{Value: it}, l.claimOf(&it))
 		}
 	}
 }
 
-func (l *Link) claimOf(it *item, source uint64) fair.Claim {
+func (l *Link) claimOf(it *item) fair.Claim {
 	first := it.run.First()
-	return fair.Claim{Peer: source, Origin: uint32(first.Tag().Label()), Rank: first.Rank(), Bytes: int32(l.cost(it.way, 1, it.run.PushSize()))}
+	return fair.Claim{
+		Peer:   mail.Bringer(it.source),
+		Origin: uint32(first.Tag().Label()),
+		Rank:   first.Rank(),
+		Bytes:  int32(l.cost(it.way, 1, it.run.PushSize())),
+	}
 }
 
-// drop keeps the key of a push. Any other way was one of several, so reconciliation will do.
-func (l *Link) drop(it *item, source uint64) {
+// shed keeps the key of a push. Any other way was one of several, so reconciliation will do.
+func (l *Link) shed(now time.Duration, it *item) {
 	if it.way != Push {
 		return
 	}
 	l.scheduler.stats.Shed.Add(1)
 	if key, whole := it.run.Key(); whole && l.scheduler.policy.Reconcile {
-		l.Offer(Offered{Key: *key}, l.claimOf(it, source))
+		l.Offer(now, Offered{Key: *key, Born: it.since}, l.claimOf(it))
 	}
 }
 
-// Offer gives the link a key to offer.
-func (l *Link) Offer(name Offered, c fair.Claim) {
-	if l.late.Push(name, c); l.late.Len() > maxLate {
-		peer := l.late.Heaviest()
-		bytes, _ := l.late.Of(peer)
-		l.late.Trim(peer, bytes/4*3, func(Offered) {})
-	}
-	l.scheduler.waiting = true
+// bid is what a link would relay now.
+type bid struct {
+	link  *Link
+	rank  fair.Rank
+	offer bool // it is a key
 }
 
-func (l *Link) hasOffer() bool { return l.late.Len() > 0 && l.late.Peek().Rank >= l.floor }
+// beats puts a transaction before an equal's key, and otherwise the link that has waited longer.
+func (b bid) beats(other bid) bool {
+	switch {
+	case other.link == nil:
+		return true
+	case b.rank != other.rank:
+		return b.rank > other.rank
+	case b.offer != other.offer:
+		return other.offer
+	}
+	return b.link.turns[relayTurn] < other.link.turns[relayTurn]
+}
 
-// claim ranks what the link would relay now, or is zero. A transaction goes before an equal's key.
-func (l *Link) claim(now time.Duration, mayOffer bool) (claim int) {
+// bids returns the link's best transaction and its best key. Either has no link if it cannot leave now.
+func (l *Link) bids(now time.Duration) (fresh, late bid) {
+	if l.fresh.Len()+l.late.Len() == 0 || l.room(now) <= 0 {
+		return fresh, late
+	}
 	if l.fresh.Len() > 0 {
-		claim = 2*int(l.fresh.Peek().Rank) + 2
+		fresh = bid{l, l.fresh.Peek().Claim().Rank, false}
 	}
-	if mayOffer && l.hasOffer() {
-		claim = max(claim, 2*int(l.late.Peek().Rank)+1)
+	if l.offerAt(now) == now {
+		late = bid{l, l.late.Peek().Claim().Rank, true}
 	}
-	if claim > 0 && l.room(now) <= 0 {
-		return 0
-	}
-	return claim
+	return fresh, late
 }
 
 // relay takes a turn of about so many bytes, and returns how many it sent.
 // It fills the turn with nothing that ranks below least.
-func (l *Link) relay(now time.Duration, size int, mayOffer bool, least fair.Rank) (bytes int) {
-	if l.claim(now, mayOffer)%2 == 1 {
-		return l.offer(now, offerTurns*size)
-	}
+func (l *Link) relay(now time.Duration, size int, least fair.Rank) (bytes int) {
 	size = min(size, max(l.room(now), policy.MaxFragmentSize*4))
-	for l.fresh.Len() > 0 && (bytes == 0 || bytes+min(int(l.fresh.Peek().Bytes), policy.MaxFragmentSize) <= size && l.fresh.Peek().Rank >= least) {
-		it, c := l.fresh.Pop()
+	fits := func(c fair.Claim) bool {
+		return bytes+min(int(c.Bytes), policy.MaxFragmentSize) <= size && c.Rank >= least
+	}
+	for l.fresh.Len() > 0 && (bytes == 0 || fits(l.fresh.Peek().Claim())) {
+		queued := l.fresh.Pop()
+		it, cost := queued.Value, int(queued.Claim().Bytes)
 		if l.scheduler.Withdrawn(it.run) {
 			continue
 		}
-		if it.way == Push {
-			if head, rest := it.run.Cut(size - bytes); len(rest) > 0 {
-				// The rest takes a new turn, so that short transactions do not wait behind it.
-				remainder := item{rest, now, Push}
-				l.fresh.Push(remainder, l.claimOf(&remainder, c.Peer))
-				it.run, c.Bytes = head, int32(head.PushSize())
-			}
+		if head, rest := it.run.Cut(size - bytes); it.way == Push && len(rest) > 0 {
+			// The rest takes a new turn, so that short transactions do not wait behind it.
+			queued.Value = item{rest, it.source, now, Push}
+			l.fresh.Push(queued, l.claimOf(&queued.Value))
+			it.run = head
+			cost = head.PushSize()
 		}
-		l.put(now, &it, c.Peer, min(l.fresh.Len(), max(size-bytes, 0)/policy.MinFragmentSize/2))
-		bytes += int(c.Bytes)
+		l.put(now, &it, min(l.fresh.Len(), max(size-bytes, 0)/policy.MinFragmentSize/2))
+		bytes += cost
 	}
 	if bytes > 0 {
 		l.charge(now, bytes)
@@ -140,7 +143,7 @@ func (l *Link) relay(now time.Duration, size int, mayOffer bool, least fair.Rank
 }
 
 // put adds an item to the parcel. About so many more may follow.
-func (l *Link) put(now time.Duration, it *item, source uint64, more int) {
+func (l *Link) put(now time.Duration, it *item, more int) {
 	p := l.open(now)
 	if it.way == Push {
 		p.Pushes = append(slices.Grow(p.Pushes, more), it.run)
@@ -151,46 +154,27 @@ func (l *Link) put(now time.Duration, it *item, source uint64, more int) {
 		l.chosen[it.way] = l.chosen[it.way].Grow(more)
 		*batches = append(*batches, l.chosen[it.way])
 	}
-	l.chosen[it.way].Add(it.run, source)
-}
-
-func (l *Link) offer(now time.Duration, size int) int {
-	s := l.scheduler
-	var keys []byte
-	bytes := 0
-	for asked := 0; l.hasOffer() && asked < size && len(keys) < policy.MaxOfferKeys*len(fragment.Key{}); {
-		name, c := l.late.Pop()
-		if _, gone := s.withdrawn[name.Key]; gone {
-			continue
-		}
-		asked, bytes = asked+int(c.Bytes), bytes+len(name.Key)
-		if s.offers.Spend(now, int(c.Bytes)); name.Size == 0 {
-			keys = append(keys, name.Key[:]...)
-		} else {
-			have := &messages.Have{Key: slices.Clone(name.Key[:]), Size: name.Size, Rank: uint32(c.Rank)}
-			l.say(now, &messages.Control{Kind: &messages.Control_Have{Have: have}}, len(name.Key))
-		}
-	}
-	if len(keys) > 0 {
-		l.say(now, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{Keys: keys}}}, len(keys))
-	}
-	return bytes
+	l.chosen[it.way].Add(it.run, it.source)
 }
 
 // expire drops what has waited too long, and returns the longest wait.
 func (l *Link) expire(now time.Duration) (longest time.Duration) {
-	patience := max(l.scheduler.policy.SendPatience, l.RoundTrip)
+	p := l.scheduler.policy
+	patience := max(p.SendPatience, l.RoundTrip)
 	if l.Senders <= policy.FewSenders {
 		patience = max(patience, solePatience)
 	}
-	l.fresh.Each(func(it *item, _ fair.Claim) { longest = max(longest, now-it.since) })
-	if longest > patience {
-		l.fresh.Remove(func(it *item, c fair.Claim) bool {
-			if now-it.since > patience {
-				l.drop(it, c.Peer)
-			}
-			return now-it.since > patience
-		})
+	for it := l.fresh.Oldest(); it != nil; it = l.fresh.Oldest() {
+		waited := now - it.Value.since
+		longest = max(longest, waited)
+		if !p.Bounds.Reached(bound.WaitingTime, waited > patience) {
+			break
+		}
+		l.fresh.Remove(it)
+		l.shed(now, &it.Value)
+	}
+	for it := l.late.Oldest(); it != nil && now > it.Value.expires; it = l.late.Oldest() {
+		l.late.Remove(it)
 	}
 	for l.repairs.Len() > 0 && now-l.repairs.At(0).since > patience {
 		l.repairBytes -= len(l.repairs.Pop().data)

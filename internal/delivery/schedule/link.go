@@ -4,12 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -40,8 +42,11 @@ type Link struct {
 	RoundTrip time.Duration
 
 	scheduler *Scheduler
-	parts     bool
-	floor     fair.Rank // the peer wants nothing that ranks lower
+	// parts says that the peer takes messages in parts, and detailed that it reads an offer's ranks and ages.
+	parts, detailed bool
+	// The peer wants nothing that ranks below floor, and has said whether its validator is behind.
+	floor  fair.Rank
+	behind bool
 
 	// What it has been given since the last flush, and about how many bytes that will take.
 	given                   [Sweep + 1][]*mail.Runs
@@ -52,7 +57,8 @@ type Link struct {
 	beaconsAt               time.Duration // when they may leave
 
 	backlog
-	requests
+	repairer
+	stream
 	pressure
 	delay
 
@@ -64,7 +70,7 @@ type Link struct {
 	parcel                     *mail.Parcel
 	chosen                     [Sweep + 1]*mail.Runs // its runs that came from the backlog
 	parcelBytes                int
-	turn, answerTurn           uint64
+	turns                      [turnKinds]uint64 // the last that it had of each kind
 }
 
 // Push gives the link a transaction to send uncoded.
@@ -74,7 +80,8 @@ func (l *Link) Push(run fragment.Batch, source uint64) {
 	}
 	l.pushes.Add(run, source)
 	size := run.PushSize()
-	l.givenBytes, l.pushedBytes = l.givenBytes+size, l.pushedBytes+size
+	l.givenBytes += size
+	l.pushedBytes += size
 }
 
 // Code gives the link transactions of so many bytes in all, which other links may share.
@@ -109,7 +116,17 @@ func (l *Link) Beacon(now time.Duration, beacons []byte) {
 }
 
 // SetFloor takes the rank below which the peer wants nothing for now.
-func (l *Link) SetFloor(floor fair.Rank) { l.floor, l.scheduler.waiting = floor, true }
+func (l *Link) SetFloor(m *messages.Floor) {
+	l.floor = wire.Rank(m.GetRank())
+	l.behind = m.GetBehind() || l.floor > 0
+	l.scheduler.waiting = true
+}
+
+// HeldBack reports whether the link, or its peer's validator, cannot take all that it is given.
+func (l *Link) HeldBack() bool { return l.full || l.behind }
+
+// Backlogged reports whether a transaction that the link was given may still be waiting, at either end.
+func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.fresh.Len()+l.late.Len() > 0 }
 
 // room is how many bytes of datagrams the link itself can take now.
 func (l *Link) room(now time.Duration) int {
@@ -125,16 +142,36 @@ func (l *Link) flush(now time.Duration) {
 		return
 	}
 	s.uplink.demand.add(now, l.pushedBytes)
-	if l.pushedBytes = 0; l.givenBytes > 0 && (l.fresh.Len() > 0 || l.floor > 0 || len(s.withdrawn) > 0 || l.givenBytes > min(l.room(now), s.uplink.Room(now))) {
-		l.queueGiven(now)
-	} else if l.givenBytes > 0 {
+	switch {
+	case l.givenBytes == 0:
+	case l.mayPassQueue(now):
 		p := l.open(now)
-		p.Pushes, p.Net, p.Named, p.Swept = l.pushes.GetRuns(), l.given[Net], l.given[Name], l.given[Sweep]
+		p.Pushes = l.pushes.GetRuns()
+		p.Net = l.given[Net]
+		p.Named = l.given[Name]
+		p.Swept = l.given[Sweep]
 		l.charge(now, l.givenBytes)
+	default:
+		l.queueGiven(now)
 	}
-	l.lastPushes = len(l.pushes.GetRuns())
-	l.given, l.givenBytes, l.pushes.Runs, l.pushes.Sources = [Sweep + 1][]*mail.Runs{}, 0, nil, l.pushes.GetSources()[:0]
+	l.resetGiven()
 	s.waiting = true
+}
+
+// mayPassQueue reports whether all that the link has been given can leave as it is.
+func (l *Link) mayPassQueue(now time.Duration) bool {
+	s := l.scheduler
+	unsorted := l.fresh.Len() == 0 && l.floor == 0 && !s.Withdrawing()
+	return unsorted && l.parcel == nil && l.givenBytes <= min(l.room(now), s.uplink.Room(now))
+}
+
+func (l *Link) resetGiven() {
+	l.lastPushes = len(l.pushes.GetRuns())
+	l.given = [Sweep + 1][]*mail.Runs{}
+	l.givenBytes = 0
+	l.pushedBytes = 0
+	l.pushes.Runs = nil
+	l.pushes.Sources = l.pushes.GetSources()[:0]
 }
 
 func (l *Link) open(now time.Duration) *mail.Parcel {
@@ -153,38 +190,44 @@ func (l *Link) charge(now time.Duration, bytes int) {
 	}
 	l.window.Spend(now, bytes)
 	l.scheduler.uplink.spend(now, bytes)
-	l.handed, l.handedAt, l.datagramBytes = l.handed+uint64(bytes), now, l.datagramBytes+bytes
+	l.handed += uint64(bytes)
+	l.handedAt = now
+	l.datagramBytes += bytes
 }
 
 // hand sends the parcel, if there is one.
 func (l *Link) hand(now time.Duration) {
 	if len(l.beacons) > 0 && now >= l.beaconsAt {
-		l.open(now).Beacons, l.beacons = l.beacons, nil
+		l.open(now).Beacons = l.beacons
+		l.beacons = nil
 		l.charge(now, len(l.parcel.GetBeacons()))
 	}
 	if l.parcel != nil {
 		l.parcel.Handed = l.handed
 		l.scheduler.tray.SendOn(l.Number, mail.Encoder, l.parcel)
-		l.parcel, l.chosen, l.parcelBytes = nil, [Sweep + 1]*mail.Runs{}, 0
+		l.parcel = nil
+		l.chosen = [Sweep + 1]*mail.Runs{}
+		l.parcelBytes = 0
 	}
 }
 
-// opens is when the link could next send, or zero if it has nothing to.
+// opens is when the link could next send, or zero if it has nothing to, or waits for a report.
 func (l *Link) opens(now time.Duration) (due time.Duration) {
 	if len(l.beacons) > 0 {
 		due = l.beaconsAt
 	}
-	ready := now
-	switch {
-	case l.answers.Len() > 0:
+	if l.maySpeak() || l.mayStream() {
 		return now
-	case l.fresh.Len()+l.repairs.Len() > 0:
-	case l.hasOffer():
-		ready = l.scheduler.offerAt(now)
-	default:
+	}
+	ready := now
+	if l.fresh.Len()+l.repairs.Len() == 0 {
+		ready = l.offerAt(now)
+	}
+	if ready == 0 {
 		return due
 	}
-	if ready = max(ready, l.window.Opens(now)); l.handed >= l.taken+policy.LinkWindow {
+	ready = max(ready, l.window.Opens(now))
+	if l.scheduler.policy.Bounds.Reached(bound.DatagramWindow, l.handed >= l.taken+policy.LinkWindow) {
 		ready = l.handedAt + takenPatience
 	}
 	return when.Earliest(due, ready)
@@ -192,12 +235,14 @@ func (l *Link) opens(now time.Duration) (due time.Duration) {
 
 // sent takes a report, and returns how many more bytes the link has sent than were charged.
 func (l *Link) sent(now time.Duration, m *mail.Sent) int {
-	l.RoundTrip, l.taken = time.Duration(m.GetRoundTrip()), max(l.taken, m.GetTaken())
-	l.handed = max(l.handed, l.taken) // The link may be older than this schedule.
+	l.RoundTrip = time.Duration(m.GetRoundTrip())
+	l.taken = max(l.taken, m.GetTaken())
+	l.streamLimit = m.GetStreamLimit()
 	l.observe(now, l.RoundTrip)
 	l.window.SetRate(now, m.GetCapacity(), m.GetCapacity()*burstTime.Seconds()+burstDatagrams*transport.MaxDatagram)
 	datagrams, stream := int(m.GetDatagramBytes())-l.datagramBytes, int(m.GetStreamBytes())-l.streamBytes
 	l.window.Spend(now, datagrams)
-	l.datagramBytes, l.streamBytes = 0, 0
+	l.datagramBytes = 0
+	l.streamBytes = 0
 	return datagrams + stream
 }

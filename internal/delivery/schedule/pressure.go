@@ -42,7 +42,8 @@ func (p *pressure) Full() bool { return p.full }
 
 func (l *Link) review(now time.Duration) {
 	wait := min(float64(l.expire(now))/float64(l.scheduler.policy.SendPatience), 1)
-	if l.level += (wait - l.level) / pressureMemory; wait == 0 && l.level < calmLevel/10 {
+	l.level += (wait - l.level) / pressureMemory
+	if wait == 0 && l.level < calmLevel/10 {
 		l.level = 0
 	}
 	if full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer()); full != l.full {

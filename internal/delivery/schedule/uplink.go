@@ -40,19 +40,23 @@ func (u *uplink) full() bool { return u.usage > fullShare }
 
 func (u *uplink) spend(now time.Duration, bytes int) {
 	u.Spend(now, bytes)
-	u.spent, u.charged = u.spent+bytes, u.charged+bytes
+	u.spent += bytes
+	u.charged += bytes
 }
 
 // correct charges what the estimates have missed. Where sockets count, they
 // know best: they also see acknowledgements and what was sent again.
 func (u *uplink) correct(now time.Duration, missed int, socket uint64) {
 	if socket != 0 {
-		if missed = int(max(socket, u.socket)-u.socket) - u.charged; now-u.socketAt > probeInterval {
+		missed = int(max(socket, u.socket)-u.socket) - u.charged
+		if now-u.socketAt > probeInterval {
 			missed = min(missed, 0) // It was spread over a quiet time.
 		}
-		u.socket, u.socketAt = max(socket, u.socket), now
+		u.socket = max(socket, u.socket)
+		u.socketAt = now
 	}
-	if u.spend(now, missed); u.rate() != u.cap {
+	u.spend(now, missed)
+	if u.rate() != u.cap {
 		u.Forgive(int(u.rate() * probeInterval.Seconds())) // A limit that was found is a guess, not a promise.
 	}
 	u.charged = 0
@@ -65,7 +69,10 @@ func (u *uplink) review(now time.Duration, links []*Link) bool {
 		return false
 	}
 	sent := float64(u.spent) / elapsed.Seconds()
-	if u.spent, u.probed, u.usage = 0, now, u.usage/2; u.rate() != 0 {
+	u.spent = 0
+	u.probed = now
+	u.usage /= 2
+	if u.rate() != 0 {
 		u.usage += sent / u.rate() / 2
 	}
 	if elapsed > 2*probeInterval {

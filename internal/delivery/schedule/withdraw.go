@@ -3,42 +3,59 @@ package schedule
 import (
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-const (
-	// A withdrawal is remembered for withdrawnFor, which is longer than the router
-	// keeps a transaction, and then until no link has a backlog.
-	withdrawnFor = time.Second
-	// maxWithdrawn bounds them. At the bound, the links are searched for them all.
-	maxWithdrawn = 1 << 14
-)
+// Withdrawals are remembered for withdrawnFor after the last, which is longer than the
+// router gathers a transaction. They are then taken out of the links' queues.
+const withdrawnFor = time.Second
 
 // withdrawals is the transactions that must not leave although a link may hold them.
 type withdrawals struct {
-	withdrawn map[fragment.Key]struct{}
+	withdrawn map[fragment.Key]bool
 	forgetAt  time.Duration
 }
 
-// Withdraw stops a transaction from leaving.
+// Withdraw stops a transaction from leaving. All that the router has gathered must first be flushed if WithdrawalsFull.
 func (s *Scheduler) Withdraw(now time.Duration, key *fragment.Key) {
-	if len(s.withdrawn) == maxWithdrawn {
-		for _, l := range s.links {
-			l.fresh.Remove(func(it *item, _ fair.Claim) bool { return s.Withdrawn(it.run) })
-			l.late.Remove(func(name *Offered, _ fair.Claim) bool {
-				_, gone := s.withdrawn[name.Key]
-				return gone
-			})
-		}
-		s.withdrawn = nil
+	if s.WithdrawalsFull() {
+		s.purge()
 	}
 	if s.withdrawn == nil {
-		s.withdrawn = map[fragment.Key]struct{}{}
+		s.withdrawn = map[fragment.Key]bool{}
 	}
-	s.withdrawn[*key], s.forgetAt = struct{}{}, now+withdrawnFor
+	s.withdrawn[*key] = true
+	s.forgetAt = now + withdrawnFor
 	s.reviewAt = when.Earliest(s.reviewAt, s.forgetAt)
+}
+
+// WithdrawalsFull reports whether the next withdrawal will have the others forgotten.
+func (s *Scheduler) WithdrawalsFull() bool {
+	return s.policy.Bounds.Full(bound.Withdrawals, len(s.withdrawn))
+}
+
+// purge takes the withdrawn transactions out of all queues, and forgets them.
+func (s *Scheduler) purge() {
+	for _, l := range s.links {
+		for it := range l.fresh.All() {
+			if s.Withdrawn(it.Value.run) {
+				l.fresh.Remove(it)
+			}
+		}
+		for it := range l.late.All() {
+			if s.withdrawn[it.Value.Key] {
+				l.late.Remove(it)
+			}
+		}
+		for it := range l.bulk.All() {
+			if m := it.Value; m.key != nil && s.withdrawn[*m.key] && !l.cancel(m) {
+				l.bulk.Remove(it)
+			}
+		}
+	}
+	s.withdrawn = nil
 }
 
 // Withdrawing reports whether any withdrawal is remembered.
@@ -48,21 +65,22 @@ func (w *withdrawals) Withdrawing() bool { return len(w.withdrawn) > 0 }
 func (w *withdrawals) Restore(key *fragment.Key) { delete(w.withdrawn, *key) }
 
 // Withdrawn reports whether a run ends a transaction that has been withdrawn.
-func (w *withdrawals) Withdrawn(run fragment.Batch) (gone bool) {
-	if len(w.withdrawn) > 0 {
-		key, _ := run.Key()
-		_, gone = w.withdrawn[*key]
+func (w *withdrawals) Withdrawn(run fragment.Batch) bool {
+	if len(w.withdrawn) == 0 {
+		return false
 	}
-	return gone
+	key, _ := run.Key()
+	return w.withdrawn[*key]
 }
 
-// forget returns when to call it again, or zero.
-func (w *withdrawals) forget(now time.Duration, idle bool) time.Duration {
-	if idle && now >= w.forgetAt {
-		w.withdrawn = nil
-	}
-	if len(w.withdrawn) == 0 {
+// forgetWithdrawn returns when to call it again, or zero.
+func (s *Scheduler) forgetWithdrawn(now time.Duration) time.Duration {
+	if !s.Withdrawing() {
 		return 0
 	}
-	return max(w.forgetAt, now+withdrawnFor)
+	if now < s.forgetAt {
+		return s.forgetAt
+	}
+	s.purge()
+	return 0
 }

@@ -8,23 +8,8 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-const (
-	// overhead is charged against a link's queued bytes for each transaction.
-	overhead = 64
-	// A link that is over a bound keeps keptEighths of it.
-	keptEighths = 7
-	// A case that has been queued for stuckAfter shows that the validator is full.
-	stuckAfter = 250 * time.Millisecond
-)
-
-// Again is a peer's request that a transaction be judged afresh.
-type Again struct {
-	Asked bool
-	// ByOrigin says that the peer asks for a transaction of its own.
-	ByOrigin bool
-	// Resubmission, if not zero, says that a host has submitted it again.
-	Resubmission uint64
-}
+// A case remembers the last maxNeeds names that it has waited for.
+const maxNeeds = 32
 
 // Arrival is a whole transaction and how it came.
 type Arrival struct {
@@ -35,9 +20,8 @@ type Arrival struct {
 	Peer []byte // the identity at the other end of the link
 	// Born is when it entered the network, as far as is known.
 	Born time.Duration
-	// Fetched says that reconciliation brought it, with no Fragments.
-	Fetched bool
-	Again   Again
+	// Pulled says that the node asked for it, and has no Fragments of it.
+	Pulled bool
 	// Blameless says that the node has judged it before, or that the peer has not.
 	Blameless bool
 	// Stemmed says that it ends a stem here, so the node is the first to broadcast it.
@@ -46,144 +30,186 @@ type Arrival struct {
 	Needs, Provides []uint64
 }
 
-// Outcome is what became of a case.
+// Outcome is what has become of a case.
 type Outcome uint8
 
-// The outcomes.
+// The outcomes. All but Postponed end the case.
 const (
 	Accepted Outcome = iota
 	Ignored
 	Rejected
-	// Dropped is for a case that was postponed, or whose link closed. It must be brought again.
-	Dropped
-	// Deferred is for one that found no room before its first call. Reconciliation will find it.
+	// Postponed is for a case's first Later.
+	Postponed
+	// Deferred is for a case that found no room before its first verdict, and Dropped
+	// for one that found none after a Later. Either must be brought again.
 	Deferred
+	Dropped
 )
 
-// Ruling is the end of a case.
+// Ruling is an outcome for a case.
 type Ruling struct {
-	*Arrival
+	Case    *Case
 	Outcome Outcome
 }
 
-// Standing is where a transaction is with the validator.
-type Standing uint8
+// state is where a case is. Any of the others may become closed.
+//
+//	queued ──► running ──► waiting
+//	 ▲ ▲ │                    │
+//	 │ │ ▼                    │
+//	 │ parked                 │
+//	 └────────────────────────┘
+type state uint8
 
-// The standings.
 const (
-	Absent Standing = iota
-	Queued
-	Waiting
+	queued state = iota
+	running
+	parked // behind a call for the same origin
+	waiting
+	closed
 )
 
-// lane is one link's share.
-type lane struct {
-	queued, waiting int // bytes charged for cases before their first verdict, and after a Later
+// Case is a transaction that is with the validator.
+type Case struct {
+	Arrival
+	number uint64 // in order of arrival
+	state  state
+	lane   *lane // whose bounds it counts against
+	index  int   // in the lane's holding
+
+	// While it is queued, it has a place in one queue for its lane, and one for each seconder.
+	// While it is parked, it has only the seconders'.
+	queue     *fair.Queue[*Case]
+	place     fair.Item[*Case]
+	seconders []*seconder
+	// freed says that what it is known to have waited for has come.
+	freed  bool
+	raised fair.Rank // what its own link has claimed since it came
+
+	// Of the present call, or the last.
+	call, epoch uint64
+	began       time.Duration // or when it was queued
+	line        *line         // in which it is running, parked or next
+	overlapped  bool          // another for the same origin was running
+	timedOut    bool
+	// outdated says that what it may wait for was accepted during its call.
+	outdated bool
+	waiter
 }
 
-// Standing finds a transaction. Without a validator, the queue is nil and all are absent.
-func (q *Queue) Standing(key *fragment.Key) Standing {
-	if q == nil {
-		return Absent
+// seconder is another link whose peer holds the transaction.
+type seconder struct {
+	link  uint64
+	rank  fair.Rank
+	place fair.Item[*Case]
+}
+
+// Number gives the order in which cases were opened.
+func (c *Case) Number() uint64 { return c.number }
+
+// Open makes a case of a transaction. A link that is over its share loses the
+// cases that it would have had judged last, which may include this one.
+func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
+	c := q.newCase(a, q.lane(a.Link))
+	// It lies in a batch, which it must not keep alive.
+	c.Fragments = slices.Clone(a.Fragments)
+	if a.Count == 1 && len(a.Fragments) > 0 {
+		c.Bytes = c.Fragments.First().Data()
 	}
-	switch e := q.entries[*key]; {
-	case e == nil:
-		return Absent
-	case e.postponed != 0:
-		return Waiting
+	q.enqueue(now, c, &q.likely)
+	q.trim(now, c.lane)
+	return c
+}
+
+func (q *Queue) newCase(a *Arrival, in *lane) *Case {
+	q.lastCase++
+	c := &Case{Arrival: *a, number: q.lastCase, lane: in}
+	c.place.Value = c
+	c.holding().add(c)
+	return c
+}
+
+// Second takes a peer's word that it holds a case's transaction at a rank.
+func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) {
+	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == link })
+	switch {
+	case c.state == closed:
+	case link == c.lane.link:
+		q.raise(now, c, rank)
+	case i >= 0:
+		s := c.seconders[i]
+		s.rank = max(s.rank, rank)
+		if c.queue != nil {
+			c.queue.Raise(&s.place, rank)
+		}
+	default:
+		s := &seconder{link: link, rank: rank}
+		s.place.Value = c
+		c.seconders = append(c.seconders, s)
+		if c.queue != nil {
+			c.queue.Push(&s.place, c.claim(link, rank))
+		}
 	}
-	return Queued
 }
 
-// Bytes returns the sizes of what awaits a first verdict and of what has been postponed.
-func (q *Queue) Bytes() (queued, waiting int) {
-	for _, l := range q.lanes {
-		queued, waiting = queued+l.queued, waiting+l.waiting
-	}
-	return queued, waiting
-}
-
-// FetchRoom is how many bytes may be fetched by a link.
-func (q *Queue) FetchRoom(link uint64) int {
-	if q == nil {
-		return 1 << 30
-	}
-	return q.policy.LinkValidationBytes()/2 - q.lane(link).queued
-}
-
-// RoomToWait reports whether more of a link's transactions could be postponed.
-func (q *Queue) RoomToWait(link uint64) bool {
-	return q == nil || q.lane(link).waiting < q.policy.LinkWaitingBytes()/2
-}
-
-func (q *Queue) lane(link uint64) *lane {
-	l := q.lanes[link]
-	if l == nil {
-		l = &lane{}
-		q.lanes[link] = l
-	}
-	return l
-}
-
-// Open makes a case of a transaction, unless there is one already. A link that
-// is over its share loses the cases that it would have had judged last.
-func (q *Queue) Open(now time.Duration, a *Arrival) {
-	if q.entries[a.Key] != nil {
+func (q *Queue) raise(now time.Duration, c *Case, rank fair.Rank) {
+	if rank <= c.Rank {
 		return
 	}
-	q.lastCase++
-	e := &entry{Arrival: *a, number: q.lastCase, lane: q.lane(a.Link)}
-	// It lies in a batch, which it must not keep alive.
-	if e.Fragments = slices.Clone(a.Fragments); a.Count == 1 && len(a.Fragments) > 0 {
-		e.Bytes = e.Fragments.First().Data()
-	}
-	q.entries[a.Key] = e
-	e.lane.queued += len(a.Bytes) + overhead
-	q.enqueue(now, e)
-	if limit := q.policy.LinkValidationBytes(); e.lane.queued > limit && a.Link != 0 {
-		bytes, _ := q.turns.Of(a.Link)
-		q.turns.Trim(a.Link, bytes-(e.lane.queued-limit/8*keptEighths), q.shed)
+	c.Rank = rank
+	c.raised = rank
+	switch c.state {
+	case queued:
+		c.queue.Raise(&c.place, rank)
+	case parked:
+		q.unpark(now, c)
+	case running, waiting, closed:
 	}
 }
 
-func (q *Queue) shed(e *entry) {
-	switch {
-	case e.state != queued:
-	case e.postponed == 0:
-		q.close(e, Deferred)
-	default:
-		q.close(e, Dropped)
+func (q *Queue) enqueue(now time.Duration, c *Case, in *fair.Queue[*Case]) {
+	c.dequeue()
+	c.state = queued
+	c.began = now
+	in.Push(&c.place, c.claim(c.lane.link, c.Rank))
+	c.queueSeconders(in)
+}
+
+func (c *Case) queueSeconders(in *fair.Queue[*Case]) {
+	c.queue = in
+	for _, s := range c.seconders {
+		in.Push(&s.place, c.claim(s.link, s.rank))
 	}
 }
 
-// enqueue has a link's retries take turns with its new cases, as if they had an origin of their own.
-func (q *Queue) enqueue(now time.Duration, e *entry) {
-	origin := uint32(e.Tag.Label())
-	if e.state, e.began = queued, now; e.call != 0 {
+// claim keeps a case that has had its turn before from waiting behind those that depend on it. If
+// it has been freed, it goes before its equals. If not, it takes turns with its origin's new ones.
+func (c *Case) claim(link uint64, rank fair.Rank) fair.Claim {
+	origin := uint32(c.Tag.Label())
+	if c.call != 0 || c.line != nil {
 		origin = ^origin
 	}
-	q.turns.Push(e, fair.Claim{Peer: e.Link, Origin: origin, Rank: e.Rank, Bytes: int32(len(e.Bytes) + overhead)})
-}
-
-// Floors returns, for each link whose cases the validator cannot keep up with,
-// the best rank that its peer has claimed for one that is stuck.
-func (q *Queue) Floors(now time.Duration) (floors map[uint64]fair.Rank) {
-	q.turns.Each(func(e **entry, c fair.Claim) {
-		if (*e).state == queued && (*e).call == 0 && now-(*e).began > stuckAfter {
-			if floors == nil {
-				floors = map[uint64]fair.Rank{}
-			}
-			floors[c.Peer] = max(floors[c.Peer], c.Rank)
-		}
-	})
-	return floors
-}
-
-// Withdraw ends a case without a ruling, and reports whether there was one.
-func (q *Queue) Withdraw(key *fragment.Key) bool {
-	e := q.entries[*key]
-	if e != nil {
-		q.remove(e)
+	if c.freed && rank < fair.Top {
+		rank++
 	}
-	return e != nil
+	return fair.Claim{Peer: link, Origin: origin, Rank: rank, Bytes: int32(len(c.Bytes) + unjudgedOverhead)}
+}
+
+func (c *Case) dequeue() {
+	if c.queue == nil {
+		return
+	}
+	c.queue.Remove(&c.place)
+	for _, s := range c.seconders {
+		c.queue.Remove(&s.place)
+	}
+	c.queue = nil
+}
+
+func (c *Case) need(names []uint64) {
+	for _, name := range names {
+		if !slices.Contains(c.Needs, name) {
+			c.Needs = append(c.Needs[max(0, len(c.Needs)+1-maxNeeds):], name)
+		}
+	}
 }

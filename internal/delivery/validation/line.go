@@ -3,6 +3,7 @@ package validation
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
@@ -20,95 +21,142 @@ const (
 // lines keeps the validator from being asked about a transaction while it is
 // still judging the one before, where that has proved to be a waste.
 type lines struct {
-	byLabel map[fragment.Label]*line // the origins that have a case running or parked
-	parked  int
-	wasted  float64       // as in line, over all origins: where a new line starts
-	usual   time.Duration // the time that a call takes
-	asked   int           // cases that could have been parked
+	byOrigin map[origin]*line // those that have a case running, parked or next
+	parked   int
+	// seconded has the places of other links for parked cases, so that a peer cannot bury a
+	// transaction in a line. They pass at a pace that wastes few calls, the next at secondAt.
+	seconded fair.Queue[*Case]
+	secondAt time.Duration
+	// A new line starts from these, which are as in line but over all origins.
+	wasted float64
+	best   fair.Rank
+	usual  time.Duration // the time that a call takes
+	asked  int           // cases that could have been parked
+}
+
+// origin has the link in it because a label is only a peer's claim.
+type origin struct {
+	link  uint64
+	label fragment.Label
 }
 
 type line struct {
-	calls  int
+	origin
+	// ahead counts the cases that are running, or have been let go and are queued.
+	ahead  int
 	behind sorted
-	wasted float64 // the recent share of overlapping calls that answered Later
+	// Of the calls that overlapped, wasted is the recent share that answered Later, and best the top rank that did.
+	wasted float64
+	best   fair.Rank
 }
 
-// enterLine reports whether a case may be called now, and parks it if not.
-func (q *Queue) enterLine(e *entry) bool {
-	label := e.Tag.Label()
-	if label == 0 {
-		return true
+func (c *Case) origin() origin { return origin{c.Link, c.Tag.Label()} }
+
+// mustPark reports whether a case has to wait for an earlier one of its origin. One that outranks the line does not.
+func (q *Queue) mustPark(c *Case) bool {
+	l := q.byOrigin[c.origin()]
+	if l == nil || c.line != nil || l.wasted <= serialAbove || c.Rank > l.best {
+		return false
 	}
-	l := q.byLabel[label]
-	if l == nil {
-		l = &line{behind: sorted{key: byTag}, wasted: q.wasted}
-		q.byLabel[label] = l
+	q.asked++
+	return q.asked%probeEvery != 0
+}
+
+func (q *Queue) park(c *Case) {
+	c.state = parked
+	c.line = q.byOrigin[c.origin()]
+	c.line.behind.add(c)
+	c.queueSeconders(&q.seconded)
+	q.parked++
+}
+
+// unpark lets a case pass those before it in its line.
+func (q *Queue) unpark(now time.Duration, c *Case) {
+	c.line.behind.remove(c)
+	c.line.ahead++
+	q.parked--
+	c.freed = true
+	q.enqueue(now, c, &q.likely)
+}
+
+func (q *Queue) enterLine(c *Case) {
+	if c.Tag.Label() == 0 {
+		return
 	}
-	if e.overlapped = l.calls > 0; e.overlapped && l.wasted > serialAbove {
-		if q.asked++; q.asked%probeEvery != 0 {
-			e.state = parked
-			l.behind.add(e)
-			q.parked++
-			return false
+	if c.line == nil {
+		c.line = q.byOrigin[c.origin()]
+		if c.line == nil {
+			c.line = &line{origin: c.origin(), behind: sorted{key: byTag}, best: q.best, wasted: q.wasted}
+			q.byOrigin[c.origin()] = c.line
 		}
+		c.line.ahead++
 	}
-	l.calls++
-	return true
+	c.overlapped = c.line.ahead > 1
 }
 
-func (q *Queue) leaveLine(now time.Duration, e *entry, verdict host.Verdict) {
-	if !e.timedOut {
-		q.usual += (now - e.began - q.usual) / 16
+// weighCall learns from a call that has ended whether it pays to overlap them.
+func (q *Queue) weighCall(now time.Duration, c *Case, verdict host.Verdict) {
+	if !c.timedOut {
+		q.usual += (now - c.began - q.usual) / 16
 	}
-	l := q.byLabel[e.Tag.Label()]
+	if c.line == nil || !c.overlapped {
+		return
+	}
+	wasted := 0.0
+	if verdict == host.Later {
+		wasted = 1
+		c.line.best = max(c.line.best, c.Rank)
+		q.best = c.line.best
+	}
+	c.line.wasted += (wasted - c.line.wasted) / 4
+	q.wasted += (wasted - q.wasted) / 16
+}
+
+// leaveLine takes a case out of its line, if it is in one.
+func (q *Queue) leaveLine(now time.Duration, c *Case) {
+	l := c.line
 	if l == nil {
 		return
 	}
-	if l.calls--; e.overlapped {
-		wasted := 0.0
-		if verdict == host.Later {
-			wasted = 1
-		}
-		l.wasted += (wasted - l.wasted) / 4
-		q.wasted += (wasted - q.wasted) / 16
+	c.line = nil
+	if c.state == parked {
+		l.behind.remove(c)
+		q.parked--
+	} else {
+		l.ahead--
 	}
+	q.advanceLine(now, l)
 }
 
 // advanceLine lets an origin's next case go, or all of them if they may overlap.
-func (q *Queue) advanceLine(now time.Duration, label fragment.Label) {
-	l := q.byLabel[label]
-	if l == nil {
-		return
-	}
-	if l.calls == 0 && len(l.behind.entries) == 0 {
-		delete(q.byLabel, label)
-	}
-	for free := l.calls == 0; len(l.behind.entries) > 0 && (free || l.wasted <= serialAbove); {
-		e := l.behind.entries[0]
-		l.behind.remove(e)
-		switch q.parked--; {
-		case e.state != parked:
-			if free && len(l.behind.entries) == 0 {
-				delete(q.byLabel, label)
-			}
-		case free:
-			e.state, free = queued, false
-			q.urgent.Push(e)
-		default:
-			q.enqueue(now, e)
+func (q *Queue) advanceLine(now time.Duration, l *line) {
+	for len(l.behind.cases) > 0 && (l.ahead == 0 || l.wasted <= serialAbove) {
+		c := l.behind.cases[0]
+		q.unpark(now, c)
+		if l.ahead > 1 {
+			// It takes its chance afresh, and may be parked again.
+			l.ahead--
+			c.line = nil
 		}
+	}
+	if l.ahead == 0 {
+		delete(q.byOrigin, l.origin)
 	}
 }
 
-// releaseSlowLines ends the waits behind slow calls.
-func (q *Queue) releaseSlowLines(now time.Duration) {
+// relieveLines ends the waits behind slow calls, and now and then one that another peer has seconded.
+func (q *Queue) relieveLines(now time.Duration) {
 	if q.parked == 0 {
 		return
 	}
-	for _, e := range q.running {
-		if l := q.byLabel[e.Tag.Label()]; l != nil && now-e.began >= linePatience+slowFactor*q.usual {
-			l.wasted = 0
-			q.advanceLine(now, e.Tag.Label())
+	if q.seconded.Len() > 0 && now >= q.secondAt {
+		q.secondAt = now + probeEvery*q.usual
+		q.unpark(now, q.seconded.Pop().Value)
+	}
+	for _, c := range q.running {
+		if c.line != nil && now-c.began >= linePatience+slowFactor*q.usual {
+			c.line.wasted = 0
+			q.advanceLine(now, c.line)
 		}
 	}
 }

@@ -2,9 +2,8 @@
 // or stuck, and may answer that it cannot judge a transaction yet.
 //
 // Links take turns at the validator's places, and each link's cases go by the
-// rank that its peer claims. A transaction that has to wait is tried again by
-// one rule, which is in wait.go. Line.go keeps an origin's dependent
-// transactions from overtaking each other.
+// rank that its peer claims. A case has a place with every link whose peer holds
+// it, so one peer cannot bury it. Wait.go says when a postponed case is tried again.
 package validation
 
 import (
@@ -12,39 +11,39 @@ import (
 	"slices"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
-const (
-	// maxStuck bounds the calls that are past their deadline and have not
-	// returned. At the bound, no more are made.
-	maxStuck = 4096
-	// Transactions that have timed out before get one place in suspectShare,
-	// and otherwise try again after suspectWait.
-	suspectShare, suspectWait = 4, time.Second
-)
+// Cases that have timed out before get one place in suspectShare, and otherwise
+// try again after suspectWait.
+const suspectShare, suspectWait = 4, time.Second
 
-// Queue holds every transaction that is queued, being judged or waiting, within each link's bounds.
+const blindTurns = 8
+
+// Queue holds every case that is queued, being judged or waiting, within each link's bounds.
 type Queue struct {
-	// Rulings gathers, and Timeouts and Postponed count, until the caller empties them.
-	Rulings             []Ruling
-	Timeouts, Postponed int
+	// Rulings gathers, and Timeouts counts, until the caller empties them.
+	Rulings  []Ruling
+	Timeouts int
 
-	policy  policy.Policy
-	entries map[fragment.Key]*entry
-	lanes   map[uint64]*lane
-	turns   fair.Queue[*entry]
-	urgent  ring.Queue[*entry] // each takes the place that its predecessor has freed
+	policy   *policy.Policy
+	laterAge time.Duration
+	lanes    table.Links[lane]
 
-	running            []*entry // in order of their calls
-	suspects           int      // of those, how many have timed out before
-	stuck              map[uint64]*entry
+	// likely holds first attempts, and retries that have a reason to succeed. blind holds the
+	// other retries, which get one turn in blindTurns whatever their ranks.
+	likely, blind fair.Queue[*Case]
+	turns         int
+
+	running            []*Case // in order of their calls
+	suspects           int     // of those, how many have timed out before
+	overdue            map[uint64]*Case
 	lastCase, lastCall uint64
 
 	waiters
@@ -52,98 +51,70 @@ type Queue struct {
 	search search
 }
 
-type state uint8
-
-const (
-	queued state = iota
-	running
-	parked // behind a call for the same origin
-	waiting
-	closed
-)
-
-type entry struct {
-	Arrival
-	number uint64 // in order of arrival
-	lane   *lane
-	state  state
-
-	// Of the present call, or the last.
-	call, epoch uint64
-	began       time.Duration // or when it was queued
-	overlapped  bool          // another for the same origin was running
-
-	timedOut bool
-	// stale says that what it may wait for was accepted during its call.
-	stale bool
-	// reach is how many more of its origin's to try, if this one must still wait.
-	reach int
-	waiter
-}
-
 // New returns an empty queue.
-func New(p policy.Policy) *Queue {
-	p.LaterAge = cmp.Or(p.LaterAge, p.Retention)
+func New(p *policy.Policy) *Queue {
 	return &Queue{
-		policy: p, entries: map[fragment.Key]*entry{}, lanes: map[uint64]*lane{}, stuck: map[uint64]*entry{},
-		turns: fair.Queue[*entry]{InTurn: true}, waiters: newWaiters(), lines: lines{byLabel: map[fragment.Label]*line{}},
-	}
-}
-
-// RemoveLink drops a link's cases. Calls under way still finish.
-func (q *Queue) RemoveLink(link uint64) {
-	l := q.lanes[link]
-	if l == nil {
-		return
-	}
-	delete(q.lanes, link)
-	var dropped []*entry
-	for _, e := range q.entries {
-		if e.lane == l && e.state != running {
-			dropped = append(dropped, e)
-		}
-	}
-	slices.SortFunc(dropped, func(a, b *entry) int { return cmp.Compare(a.number, b.number) })
-	for _, e := range dropped {
-		q.close(e, Dropped)
+		policy:   p,
+		laterAge: cmp.Or(p.LaterAge, p.Retention),
+		likely:   fair.Queue[*Case]{InTurn: true, Aging: true},
+		blind:    fair.Queue[*Case]{InTurn: true, Aging: true},
+		overdue:  map[uint64]*Case{},
+		waiters:  newWaiters(),
+		lines:    lines{byOrigin: map[origin]*line{}, seconded: fair.Queue[*Case]{InTurn: true}},
 	}
 }
 
 // Next returns a call of the validator to make now, or nil.
 func (q *Queue) Next(now time.Duration) *mail.Call {
-	for len(q.running) < q.policy.ValidatorConcurrency && len(q.stuck) < maxStuck {
-		e := q.pop()
+	for q.likely.Len()+q.blind.Len() > 0 && q.hasPlace() {
+		c := q.pop()
 		switch {
-		case e == nil:
-			return nil
-		case e.state != queued:
-			q.advanceLine(now, e.Tag.Label())
-		case e.timedOut && q.suspects >= max(1, q.policy.ValidatorConcurrency/suspectShare):
-			e.state = waiting
-			q.timers.push(e, now+suspectWait)
-			q.advanceLine(now, e.Tag.Label())
-		case q.enterLine(e):
-			if e.timedOut {
-				q.suspects++
-			}
+		case c.timedOut && q.suspects >= max(1, q.policy.ValidatorConcurrency/suspectShare):
+			c.state = waiting
+			q.timers.push(c, now+suspectWait)
+			q.leaveLine(now, c)
+		case q.mustPark(c):
+			q.park(c)
+		default:
 			q.lastCall++
-			e.state, e.call, e.epoch, e.began, e.stale = running, q.lastCall, q.epoch, now, false
-			q.running = append(q.running, e)
-			return &mail.Call{Number: e.call, PeerId: e.Peer, Transaction: e.Bytes}
+			q.run(now, c, q.lastCall)
+			return &mail.Call{Number: c.call, PeerId: c.Peer, Transaction: c.Bytes}
 		}
 	}
 	return nil
 }
 
-func (q *Queue) pop() (e *entry) {
-	if q.urgent.Len() > 0 {
-		return q.urgent.Pop()
+func (q *Queue) hasPlace() bool {
+	bounds := q.policy.Bounds
+	if bounds.Reached(bound.Calls, len(q.running) >= q.policy.ValidatorConcurrency) {
+		return false
 	}
-	if q.turns.Len() == 0 {
-		return nil
+	return !bounds.Full(bound.OverdueCalls, len(q.overdue))
+}
+
+func (q *Queue) pop() *Case {
+	from := &q.likely
+	q.turns++
+	if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.blind.Len() > 0 {
+		from = &q.blind
 	}
-	e, _ = q.turns.Pop()
-	return e
+	c := from.Pop().Value
+	c.dequeue()
+	c.freed = false
+	return c
+}
+
+func (q *Queue) run(now time.Duration, c *Case, call uint64) {
+	if c.timedOut {
+		q.suspects++
+	}
+	q.enterLine(c)
+	c.state = running
+	c.call = call
+	c.epoch = q.epoch
+	c.began = now
+	c.outdated = false
+	q.running = append(q.running, c)
 }
 
 // Returned takes a verdict. After the deadline only Accept counts, since the
@@ -151,86 +122,84 @@ func (q *Queue) pop() (e *entry) {
 func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	q.timeOut(now)
 	verdict := host.Verdict(m.GetVerdict())
-	if i := slices.IndexFunc(q.running, func(e *entry) bool { return e.call == m.GetCall() }); i >= 0 {
+	if i := slices.IndexFunc(q.running, func(c *Case) bool { return c.call == m.GetCall() }); i >= 0 {
 		q.finishCall(now, q.running[i], verdict, m)
 		return
 	}
-	e := q.stuck[m.GetCall()]
-	delete(q.stuck, m.GetCall())
+	c := q.overdue[m.GetCall()]
+	delete(q.overdue, m.GetCall())
 	switch {
-	case e == nil || e.state == closed || verdict != host.Accept:
-	case e.state == running:
-		q.stuck[e.call] = e
-		q.finishCall(now, e, verdict, m)
+	case c == nil || c.state == closed || verdict != host.Accept:
+	case c.state == running:
+		// Its second call is now the one whose verdict nobody waits for.
+		q.overdue[c.call] = c
+		q.finishCall(now, c, verdict, m)
 	default:
-		q.accept(now, e, m)
+		q.accept(now, c, m)
 	}
 }
 
 func (q *Queue) timeOut(now time.Duration) {
-	for len(q.running) > 0 && now >= q.running[0].began+q.policy.ValidatorTimeout {
-		e := q.running[0]
-		q.stuck[e.call] = e
+	for len(q.running) > 0 && q.policy.Bounds.Reached(bound.CallTime, now >= q.running[0].began+q.policy.ValidatorTimeout) {
+		c := q.running[0]
+		q.overdue[c.call] = c
 		q.Timeouts++
-		q.finishCall(now, e, host.Later, nil)
+		q.finishCall(now, c, host.Later, nil)
 	}
 }
 
 // finishCall frees a place. The answer is nil for a call that timed out.
-func (q *Queue) finishCall(now time.Duration, e *entry, verdict host.Verdict, answer *mail.Returned) {
-	i := slices.Index(q.running, e)
-	if q.running = slices.Delete(q.running, i, i+1); e.timedOut {
+func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, answer *mail.Returned) {
+	i := slices.Index(q.running, c)
+	q.running = slices.Delete(q.running, i, i+1)
+	if c.timedOut {
 		q.suspects--
 	}
-	e.timedOut = answer == nil
-	q.leaveLine(now, e, verdict)
+	c.timedOut = answer == nil
+	q.weighCall(now, c, verdict)
+	searched := q.search.current == c
+	withdrawn := c.state == closed
+	if !withdrawn {
+		c.state = waiting
+	}
 	switch {
-	case e.state == closed: // The host has evicted it meanwhile.
+	case withdrawn:
 	case verdict == host.Accept:
-		q.accept(now, e, answer)
+		q.accept(now, c, answer)
 	case verdict == host.Later:
-		q.postpone(now, e, answer)
+		q.postpone(now, c, answer)
 	case verdict == host.Reject:
-		q.close(e, Rejected)
+		q.close(now, c, Rejected)
 	default:
-		q.close(e, Ignored)
+		q.close(now, c, Ignored)
 	}
-	if verdict != host.Accept && e.state != queued {
-		q.followFailure(now, e)
+	if searched && verdict != host.Accept && c.state != queued {
+		q.searchOn(now)
 	}
-	q.advanceLine(now, e.Tag.Label())
+	q.leaveLine(now, c)
 }
 
-func (q *Queue) accept(now time.Duration, e *entry, answer *mail.Returned) {
-	e.Rank, e.Provides = fair.Rank(answer.GetRank()), answer.GetProvides()
-	e.need(answer.GetWaitsFor())
-	q.close(e, Accepted)
-	q.Provide(now, e.Provides)
-	q.follow(now, e)
-}
-
-// need keeps the last maxNeeds names.
-func (e *entry) need(names []uint64) {
-	const maxNeeds = 32
-	for _, name := range names {
-		if !slices.Contains(e.Needs, name) {
-			e.Needs = append(e.Needs[max(0, len(e.Needs)+1-maxNeeds):], name)
-		}
-	}
+func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {
+	c.Rank = fair.Rank(answer.GetRank())
+	c.Provides = answer.GetProvides()
+	c.need(answer.GetWaitsFor())
+	q.close(now, c, Accepted)
+	q.Provide(now, c.Provides)
+	q.follow(now, c)
 }
 
 // Advance does what time has made due.
 func (q *Queue) Advance(now time.Duration) {
 	q.timeOut(now)
 	q.retry(now)
-	q.releaseSlowLines(now)
+	q.relieveLines(now)
 }
 
 // Due is when Advance is next needed, or zero.
 func (q *Queue) Due(now time.Duration) time.Duration {
 	due := q.timers.due()
-	if q.stirs > 0 {
-		due = when.Earliest(due, q.stirred.due())
+	if q.guesses > 0 {
+		due = when.Earliest(due, q.untried.due())
 	}
 	if len(q.running) > 0 {
 		due = when.Earliest(due, q.running[0].began+q.policy.ValidatorTimeout)
@@ -241,23 +210,47 @@ func (q *Queue) Due(now time.Duration) time.Duration {
 	return due
 }
 
-// close gives a case its ruling. What the host has had to wait with was not plainly invalid.
-func (q *Queue) close(e *entry, outcome Outcome) {
-	q.remove(e)
-	e.Blameless = e.Blameless || e.postponed != 0
-	q.Rulings = append(q.Rulings, Ruling{&e.Arrival, outcome})
+// close gives a case its last ruling.
+func (q *Queue) close(now time.Duration, c *Case, outcome Outcome) {
+	q.Withdraw(now, c)
+	// What the host has had to wait with was not plainly invalid.
+	c.Blameless = c.Blameless || c.postponed != 0
+	q.Rulings = append(q.Rulings, Ruling{c, outcome})
 }
 
-// remove ends a case. Queues and lines skip it from then on.
-func (q *Queue) remove(e *entry) {
-	if e.postponed == 0 {
-		e.lane.queued -= len(e.Bytes) + overhead
-	} else {
-		q.forget(e)
+// Withdraw ends a case, wherever it is, without a ruling. A call that is under way still finishes.
+func (q *Queue) Withdraw(now time.Duration, c *Case) {
+	if c.state == closed {
+		return
 	}
-	delete(q.entries, e.Key)
-	if e.state != running && q.search.current == e {
+	c.dequeue()
+	c.holding().remove(c)
+	if c.postponed != 0 {
+		q.forget(c)
+	}
+	if q.search.current == c {
 		q.search.current = nil
 	}
-	e.state = closed
+	if c.state != running {
+		q.leaveLine(now, c)
+	}
+	c.state = closed
+}
+
+// Succeed takes over the cases of a queue whose work a panic has interrupted, and returns
+// their successors in the same order. A verdict that is still to come, or is to come again, will count.
+func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (successors []*Case) {
+	q.lastCall = failed.lastCall
+	for _, old := range cases {
+		c := q.newCase(&old.Arrival, q.lane(departed))
+		c.Needs = old.Needs
+		c.Blameless = old.Blameless || old.postponed != 0
+		if old.call != 0 && (old.state == running || old.state == closed) {
+			q.run(now, c, old.call)
+		} else {
+			q.enqueue(now, c, &q.likely)
+		}
+		successors = append(successors, c)
+	}
+	return successors
 }

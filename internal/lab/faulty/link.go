@@ -15,14 +15,27 @@ func WrapLinks(t transport.Transport, wrap func(transport.Link) transport.Link) 
 	return wrapped{t, wrap}
 }
 
+// buffered is a wrapped link that still says how much of its stream waits.
+type buffered struct {
+	transport.Link
+	transport.Buffered
+}
+
+func (w wrapped) wrapLink(l transport.Link) transport.Link {
+	if inner, ok := l.(transport.Buffered); ok {
+		return buffered{w.wrap(l), inner}
+	}
+	return w.wrap(l)
+}
+
 func (w wrapped) Accept(accept func(transport.Link)) {
-	w.Transport.Accept(func(l transport.Link) { accept(w.wrap(l)) })
+	w.Transport.Accept(func(l transport.Link) { accept(w.wrapLink(l)) })
 }
 
 func (w wrapped) Dial(address string, done func(transport.Link, error)) {
 	w.Transport.Dial(address, func(l transport.Link, err error) {
 		if err == nil {
-			l = w.wrap(l)
+			l = w.wrapLink(l)
 		}
 		done(l, err)
 	})

@@ -19,6 +19,7 @@ type stream struct {
 	launched int // of the queue's messages are wholly on their way
 	offset   int // bytes of the next one that are
 	unread   int // bytes in the queue and in the peer's arrived
+	unsent   int // bytes in the queue, with their frames, that are not on their way
 	arrival  time.Duration
 	pumping  bool // a pumpStream event is coming, or the path owes one
 
@@ -44,12 +45,16 @@ func (l *Link) SendStandIn(data []byte, size int) bool {
 		return false
 	}
 	l.unread += size
+	l.unsent += message{data, size}.framed()
 	l.queue.Push(message{data, size})
 	if !l.pumping {
 		l.pump()
 	}
 	return true
 }
+
+// Unsent implements transport.Buffered.
+func (l *Link) Unsent() int { return l.unsent }
 
 // pump sends packets. Where bandwidth is short, they queue one at a time among
 // the datagrams. A lost one is sent again after 9/8 of a round trip.
@@ -92,7 +97,9 @@ func (l *Link) stall() {
 func (l *Link) cut() (size int, last bool) {
 	total := l.queue.At(l.launched).framed()
 	size = min(packetPayload, total-l.offset)
-	if l.offset += size; l.offset < total {
+	l.unsent -= size
+	l.offset += size
+	if l.offset < total {
 		return size, false
 	}
 	l.launched, l.offset = l.launched+1, 0

@@ -1,4 +1,4 @@
-package archive
+package txlog
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package archive
+package txlog
 
 import (
 	"cmp"
@@ -21,28 +21,29 @@ type candidate struct {
 
 // dropPage makes room. What outranks most of the oldest page, or is a light origin's
 // among its equals, is logged again, so that a flood cannot push it out.
-func (a *Archive) dropPage(now time.Duration) {
-	end := a.pages.queue.At(0).end
-	for _, c := range a.deserving(end) {
-		if entry := *a.At(c.position); entry.Age(now) < a.retention {
-			tx, tag := a.Transaction(c.position)
-			entry.place, _ = a.pages.add(a.head, tx, tag)
-			a.append(now, entry)
+func (l *Log) dropPage(now time.Duration) {
+	end := l.pages.queue.At(0).end
+	for _, c := range l.deserving(end) {
+		if entry := *l.At(c.position); entry.Age(now) < l.retention {
+			tx, tag := l.Transaction(c.position)
+			entry.place, _ = l.pages.add(l.Head(), tx, tag)
+			l.append(now, entry)
 		}
 	}
-	a.retainFrom(end)
+	l.retainFrom(end)
 }
 
 // deserving returns the transactions to keep of those before a position, in order.
-func (a *Archive) deserving(end uint64) []candidate {
-	all, alike := a.candidates[:0], true
-	for position := a.retained; position < end; position++ {
-		if tx, tag := a.Transaction(position); tx != nil {
+func (l *Log) deserving(end uint64) []candidate {
+	all, alike := l.candidates[:0], true
+	for position := l.retained; position < end; position++ {
+		if tx, tag := l.Transaction(position); tx != nil {
 			all = append(all, candidate{position, tag.Label(), len(tx)})
-			alike = alike && tag.Label() == all[0].label && a.At(position).Rank == a.At(all[0].position).Rank
+			alike = alike && tag.Label() == all[0].label && l.At(position).Rank == l.At(all[0].position).Rank
 		}
 	}
-	if a.candidates = all; alike {
+	l.candidates = all
+	if alike {
 		return nil
 	}
 	weights, heaviest, total := map[fragment.Label]int{}, 0, 0
@@ -55,11 +56,12 @@ func (a *Archive) deserving(end uint64) []candidate {
 		light /= sparedShare
 	}
 	slices.SortStableFunc(all, func(x, y candidate) int {
-		return cmp.Or(cmp.Compare(a.At(y.position).Rank, a.At(x.position).Rank), cmp.Compare(weights[x.label], weights[y.label]))
+		return cmp.Or(cmp.Compare(l.At(y.position).Rank, l.At(x.position).Rank), cmp.Compare(weights[x.label], weights[y.label]))
 	})
-	usual, room, kept := a.At(all[len(all)/2].position).Rank, pageSize/sparedShare, 0
+	usual, room, kept := l.At(all[len(all)/2].position).Rank, pageSize/sparedShare, 0
 	for _, c := range all[:len(all)/sparedShare] {
-		if room -= c.size; room < 0 || a.At(c.position).Rank == usual && weights[c.label] > light {
+		room -= c.size
+		if room < 0 || l.At(c.position).Rank == usual && weights[c.label] > light {
 			break
 		}
 		kept++

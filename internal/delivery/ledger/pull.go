@@ -1,0 +1,155 @@
+package ledger
+
+import (
+	"math"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/serving"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/internal/delivery/wants"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// Whatever age a peer claims, a pulled transaction is offered for ageGrace, or a
+// graceShare of the retention, so that our other peers get it.
+const ageGrace, graceShare = 3 * time.Second, 16
+
+// pull moves the rounds on, and then the wants that they add to.
+func (l *Ledger) pull() {
+	if l.roundsAt != 0 && l.now >= l.roundsAt {
+		l.roundsAt = l.rounds.Advance(l.now)
+		l.testifyReconciled()
+	}
+	if l.wantsAt == 0 || l.now < l.wantsAt {
+		return
+	}
+	l.wantsAt = l.wants.Advance(l.now)
+	for _, k := range l.links.All {
+		if k.wants.Forgot {
+			k.wants.Forgot = false
+			l.rounds.Rewind(l.now, k.rounds)
+			l.roundsAt = l.now
+		}
+	}
+}
+
+// peerHolds takes a peer's word that it holds a transaction, however it has said so.
+func (l *Ledger) peerHolds(from *link, key *fragment.Key) standing {
+	if r := l.records[*key]; r != nil && r.own != nil {
+		l.outbox.Accepted(l.now, r.own, from.outbox)
+	}
+	return l.look(key)
+}
+
+// offered takes a plain offer of one transaction.
+func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
+	switch s := l.peerHolds(from, key); s.state {
+	case accepted:
+		if from.up.GetAcknowledging() { // An older release states no age.
+			s.entry.Redate(l.now, word.Born)
+		}
+	case refused:
+	case unknown, wanted, judging, postponed:
+		l.claim(l.record(key), from, word)
+	}
+}
+
+func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {
+	if !wire.WholeKeys(m.GetKeys(), policy.MaxOfferKeys) {
+		return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "an offer's keys are cut short or too many")
+	}
+	from.rounds.Offered(l.now, m.GetUrgent())
+	if m.GetAgain() && m.GetConfirm() {
+		l.confirmByKeys(from, m.GetKeys())
+	}
+	i := 0
+	for key := range wire.Keys(m.GetKeys()) {
+		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: l.now - wire.AgeAt(m, i)}
+		switch {
+		case m.GetQuestion() != 0:
+			word.Wait = wire.Duration(m.GetWaitMs())
+			l.takeQuestion(asker{from, m.GetQuestion() + uint64(i)}, key, word, m.GetAgain())
+		case m.GetAgain():
+			l.offeredAgain(from, key, word, m.GetResubmission())
+		default:
+			l.offered(from, key, word)
+		}
+		i++
+	}
+	return nil
+}
+
+func (l *Ledger) takeHave(from *link, m *messages.Have) *conduct.Offence {
+	if offence := from.wants.CheckHave(m); offence != nil {
+		return offence
+	}
+	key := (*fragment.Key)(m.GetKey())
+	l.offered(from, key, wants.Claim{Rank: wire.Rank(m.GetRank()), Size: int(m.GetSize()), Born: l.now - wire.Duration(m.GetAgeMs())})
+	if m.GetSending() {
+		var w *wants.Want
+		if r := l.records[*key]; r != nil {
+			w = r.want
+		}
+		l.wants.Expect(l.now, from.wants, m, w)
+	}
+	return nil
+}
+
+// servable finds a transaction for a peer. The outbox has an own one even when the log no longer does.
+func (l *Ledger) servable(key *fragment.Key) (held serving.Held) {
+	held.Age = math.MaxInt64
+	if position, found := l.log.Position(key); found {
+		e := l.log.At(position)
+		held = serving.Held{Rank: e.Rank, Age: e.Age(l.now), Position: position}
+		held.Bytes, held.Tag = l.log.Transaction(position)
+	}
+	if r := l.records[*key]; r != nil && r.own != nil && r.own.Asked() {
+		held.Bytes = r.own.Bytes
+		held.Rank = r.own.Rank
+		held.Age = min(held.Age, r.own.Age(l.now))
+	}
+	return held
+}
+
+// pulling is the ledger as the table of wants sees it.
+type pulling Ledger
+
+// Take implements wants.Node.
+func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
+	l := (*Ledger)(p)
+	retention := l.policy.Retention
+	age := c.Age
+	if l.records[w.Key].again.resubmission != 0 {
+		age = 0 // A host has reset it.
+	}
+	// Since the node began to want it, it has not forgotten it. So it is the age at that time that counts.
+	known := l.log.Find(&w.Key) != nil
+	if !known && w.Since-(c.Asked-age) > policy.PassedOnUntil(l.log.Horizon(l.now)) {
+		return false
+	}
+	age = min(age, retention-min(ageGrace, retention/graceShare))
+	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true}
+	l.stats.FragmentsFetched.Add(uint64(a.Count))
+	if !known && l.now-a.Born <= l.policy.PeelingAge {
+		l.teachDecoder(&a.Transaction)
+	}
+	a.Fragments = nil
+	l.arrive(&a)
+	return true
+}
+
+// Lose implements wants.Node.
+func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], answerDropped) }
+
+// Room implements wants.Node.
+func (p *pulling) Room(link uint64) (toJudge, toPostpone int, best fair.Rank) {
+	return p.cases.Room(link)
+}
+
+// Punish implements wants.Node.
+func (p *pulling) Punish(link uint64, offence *conduct.Offence) { (*Ledger)(p).punish(link, offence) }

@@ -1,0 +1,171 @@
+package ledger
+
+import (
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/internal/delivery/wants"
+)
+
+// state is where a transaction is. The functions of this file make every transition.
+//
+//	   ┌───── it comes unasked ────┐
+//	   │                           ▼
+//	unknown ── a claim ─► wanted ─► judging ──► postponed
+//	   ▲                   │ ▲ ▲       │           │
+//	   └── no claim left ──┘ │ └───────┴─ no room ─┤
+//	                         │                     ▼ a verdict
+//	                         └─ asked again ─ accepted or refused
+//
+// From any state, publishing makes an own transaction accepted, and an eviction makes any
+// refused. The log holds those two states, until it forgets the transaction.
+type state uint8
+
+const (
+	unknown state = iota
+	wanted
+	judging
+	postponed
+	accepted
+	refused
+)
+
+// record is a transaction that is wanted, with the validator, or the node's own. Its handles
+// reach it in whichever queue it waits.
+type record struct {
+	key fragment.Key
+	// state is unknown while the log has the last word.
+	state state
+	// want outlasts the arrival of the bytes, so that its claims are there if the validator drops them.
+	want  *wants.Want
+	trial *validation.Case
+	// askers are the questions that wait for the verdict.
+	askers []asker
+	again  again
+
+	own *outbox.Entry
+	// doubt is the validator's case for an own transaction that it is asked about once more.
+	doubt *validation.Case
+}
+
+// standing is all that is known of one transaction. Its record and its entry may each be nil.
+type standing struct {
+	state  state
+	record *record
+	entry  *txlog.Entry
+}
+
+// look finds a transaction that a peer has mentioned, which renews the memory of it.
+func (l *Ledger) look(key *fragment.Key) standing {
+	s := standing{record: l.records[*key], entry: l.log.Seen(l.now, key)}
+	switch {
+	case s.record != nil && s.record.state != unknown:
+		s.state = s.record.state
+	case s.entry == nil:
+		s.state = unknown
+	case s.entry.Refused():
+		s.state = refused
+	default:
+		s.state = accepted
+	}
+	return s
+}
+
+// holds reports whether the host has accepted an entry's transaction, and not so long ago that it would count as new.
+func (l *Ledger) holds(e *txlog.Entry) bool {
+	return e != nil && !e.Refused() && !l.log.Lapsed(l.now, e)
+}
+
+// record returns a transaction's record, which may be a new one.
+func (l *Ledger) record(key *fragment.Key) *record {
+	r := l.records[*key]
+	if r == nil {
+		r = &record{key: *key}
+		l.records[*key] = r
+	}
+	return r
+}
+
+// claim takes a peer's word that it holds a transaction which needs a verdict. The record may be gone after it.
+func (l *Ledger) claim(r *record, from *link, word wants.Claim) {
+	if r.trial == nil {
+		r.state = wanted
+	} else {
+		l.cases.Second(l.now, r.trial, from.number, word.Rank)
+	}
+	l.wants.Claim(l.now, l.wantOf(r), from.wants, word)
+}
+
+func (l *Ledger) wantOf(r *record) *wants.Want {
+	l.wantsAt = l.now
+	if r.want != nil {
+		return r.want
+	}
+	r.want = wants.NewWant(l.now, &r.key)
+	if r.trial != nil {
+		l.wants.Hold(l.now, r.want)
+	}
+	return r.want
+}
+
+// beginTrial is for a transaction that has just been given to the validator.
+func (l *Ledger) beginTrial(r *record, c *validation.Case) {
+	r.state = judging
+	r.trial = c
+	if r.want == nil {
+		return
+	}
+	l.wants.Hold(l.now, l.wantOf(r))
+	for link, rank := range r.want.Holders {
+		l.cases.Second(l.now, c, link, rank)
+	}
+}
+
+// postpone is for a transaction's first Later.
+func (l *Ledger) postpone(r *record) {
+	r.state = postponed
+	l.answerAskers(r, answerRefused)
+}
+
+// wantAgain is for a transaction that the validator had no room for. The record may be gone after it.
+func (l *Ledger) wantAgain(r *record) {
+	c := r.trial
+	if from := l.links.Get(c.Link); from != nil && l.policy.Reconcile && !c.Stemmed {
+		l.wants.Claim(l.now, l.wantOf(r), from.wants, wants.Claim{Rank: c.Rank, Born: c.Born})
+	}
+	w := l.wantOf(r)
+	wasPostponed := r.state == postponed
+	r.state = wanted
+	r.trial = nil
+	l.wants.Reopen(l.now, w, len(c.Bytes), wasPostponed)
+}
+
+// conclude leaves a transaction to the log, and gives the questions about it their answer.
+func (l *Ledger) conclude(r *record, with answer) {
+	if r.trial != nil {
+		l.cases.Withdraw(l.now, r.trial)
+	}
+	if r.want != nil {
+		l.wants.End(l.wantOf(r))
+	}
+	l.answerAskers(r, with)
+	*r = record{key: r.key, own: r.own, doubt: r.doubt}
+	l.tidy(r)
+}
+
+// disown is for an own transaction that has left the outbox.
+func (l *Ledger) disown(r *record) {
+	if r.doubt != nil {
+		l.cases.Withdraw(l.now, r.doubt)
+	}
+	r.own = nil
+	r.doubt = nil
+	l.tidy(r)
+}
+
+func (l *Ledger) tidy(r *record) {
+	if r.state == unknown && r.own == nil {
+		delete(l.records, r.key)
+	}
+}

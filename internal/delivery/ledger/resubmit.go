@@ -1,0 +1,141 @@
+package ledger
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/wants"
+)
+
+const (
+	// A link may have so many keys a second treated as resubmitted. Merely to judge one
+	// afresh needs no budget: the peer has to send the whole transaction again.
+	resubmittedPerSecond = 100
+	// A node gathers resubmissions for resubmitDelay, and announces them at most once in resubmitInterval.
+	resubmitDelay, resubmitInterval = 500 * time.Millisecond, 2 * time.Second
+	// A resubmitted transaction is retained afresh if it is older than a refreshShare of the retention.
+	refreshShare = 2
+)
+
+// again is why a transaction is wanted that may have had a verdict before.
+type again struct {
+	// resubmission, if not zero, is the number under which this link has offered it.
+	resubmission, from uint64
+	// announce says that its origin did not know it to be a resubmission, so that we must say so.
+	announce bool
+}
+
+// resubmissions is the state of the offers that ask every node for a fresh verdict.
+type resubmissions struct {
+	// announcing lists the keys that the node is to announce. Those that are not in
+	// unannounced have been announced by another node meanwhile.
+	announcing              []fragment.Key
+	unannounced             map[fragment.Key]struct{}
+	announceAt, announcedAt time.Duration
+
+	// passed has the resubmissions that the node has dealt with, so that none goes round twice.
+	passed      map[resubmission]struct{}
+	passedOrder ring.Queue[resubmission]
+}
+
+type resubmission struct {
+	key    fragment.Key
+	number uint64
+}
+
+func (k *link) mayResubmit(now time.Duration, p *policy.Policy) bool {
+	granted := k.resubmitted.Take(now, resubmittedPerSecond, p.Bounds.Of(bound.ResubmittedKeys))
+	return !p.Bounds.Reached(bound.ResubmittedKeys, !granted)
+}
+
+// retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
+func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
+	bytes, _ := l.log.Held(key)
+	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
+}
+
+// refresh has a resubmitted transaction retained from now. It reports false if that takes its bytes, or a new verdict.
+func (l *Ledger) refresh(key *fragment.Key) bool {
+	e := l.log.Find(key)
+	bytes, tag := l.log.Held(key)
+	if bytes == nil || !l.holds(e) {
+		return false
+	}
+	if !l.retainsFrom(key, l.now) {
+		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.now)
+	}
+	return true
+}
+
+// resubmit has every node that does not hold a transaction judge it afresh.
+func (l *Ledger) resubmit(key *fragment.Key) {
+	if _, there := l.unannounced[*key]; there || l.policy.Bounds.Full(bound.Resubmissions, len(l.announcing)) {
+		return
+	}
+	if len(l.announcing) == 0 {
+		l.unannounced = map[fragment.Key]struct{}{}
+		l.announceAt = max(l.now+resubmitDelay, l.announcedAt+resubmitInterval)
+	}
+	l.announcing = append(l.announcing, *key)
+	l.unannounced[*key] = struct{}{}
+}
+
+// announce returns when to call it again, or zero.
+func (l *Ledger) announce() time.Duration {
+	if l.announceAt == 0 || l.now < l.announceAt {
+		return l.announceAt
+	}
+	number := max(1, l.rng.Uint64())
+	for _, key := range l.announcing {
+		if _, there := l.unannounced[key]; there {
+			l.passResubmission(&key, 0, number)
+		}
+	}
+	l.announcing = nil
+	l.unannounced = nil
+	l.announceAt = 0
+	l.announcedAt = l.now
+	return 0
+}
+
+// offeredAgain takes an offer that asks for a fresh verdict. Only one with a number is passed on as such.
+func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, number uint64) {
+	_, passed := l.passed[resubmission{*key, number}]
+	if passed || number != 0 && !from.mayResubmit(l.now, l.policy) {
+		l.offered(from, key, word)
+		return
+	}
+	s := l.peerHolds(from, key)
+	switch {
+	case s.state == accepted && number == 0:
+	case s.state == accepted && l.refresh(key):
+		l.passResubmission(key, from.number, number)
+	default:
+		r := l.record(key)
+		if number != 0 {
+			r.again.resubmission = number
+			r.again.from = from.number
+		}
+		l.claim(r, from, word)
+	}
+}
+
+func (l *Ledger) passResubmission(key *fragment.Key, from, number uint64) {
+	l.notePassed(key, number)
+	l.relayAged(key, from, number)
+	delete(l.unannounced, *key)
+}
+
+func (l *Ledger) notePassed(key *fragment.Key, number uint64) {
+	if l.passed == nil {
+		l.passed = map[resubmission]struct{}{}
+	}
+	if l.policy.Bounds.Full(bound.PassedResubmissions, l.passedOrder.Len()) {
+		delete(l.passed, l.passedOrder.Pop())
+	}
+	l.passed[resubmission{*key, number}] = struct{}{}
+	l.passedOrder.Push(resubmission{*key, number})
+}

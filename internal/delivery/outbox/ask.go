@@ -1,0 +1,254 @@
+package outbox
+
+import (
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// An entry that is not confirmed is pressed after firstBackoff, and then after twice as
+	// long each time, up to longestBackoff or a backoffShare of the retention.
+	firstBackoff, longestBackoff, backoffShare = 500 * time.Millisecond, 32 * time.Second, 4
+	// To ask again may have every peer fetch the transaction, so that is paced by its size.
+	insistPerSecond = 512 << 10
+)
+
+// standing is where a question is.
+//
+//	unasked ──► asked ──► answered ──► unasked
+type standing uint8
+
+const (
+	unasked standing = iota
+	asked
+	answered
+)
+
+// question is whether one link's peer has accepted one entry's transaction.
+type question struct {
+	entry    *Entry
+	link     *Link
+	item     fair.Item[*question]
+	standing standing
+	again    bool // it has been answered before
+	sent     time.Duration
+}
+
+// asker is one link's questions.
+type asker struct {
+	unasked fair.Queue[*question]
+	asked   map[uint64]*question
+	last    uint64 // the number of the last that was asked
+	askAt   time.Duration
+	// delay is how long answers have taken of late, and silent since when one has been owed without any coming.
+	delay, silent time.Duration
+}
+
+func newAsker() asker {
+	return asker{unasked: fair.Queue[*question]{Aging: true}, asked: map[uint64]*question{}}
+}
+
+// lag is about how long an answer would take.
+func (l *Link) lag(now time.Duration) time.Duration {
+	lag := max(l.RoundTrip, l.delay)
+	if len(l.asked) > 0 {
+		lag = max(lag, now-l.silent)
+	}
+	return lag
+}
+
+// askEnough keeps as many questions open as a published entry lacks witnesses.
+func (o *Outbox) askEnough(now time.Duration, e *Entry) {
+	if !e.Asked() {
+		return
+	}
+	lacking := witnesses
+	if e.witness != 0 {
+		lacking--
+	}
+	for _, q := range e.questions {
+		if q.standing != answered {
+			lacking--
+		}
+	}
+	o.askMore(now, e, lacking)
+}
+
+// askMore asks so many more peers, those that answer soonest first.
+func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
+	for count > 0 {
+		var best *Link
+		for _, l := range o.links {
+			if e.mayAsk(l) && (best == nil || l.lag(now) < best.lag(now)) {
+				best = l
+			}
+		}
+		if best == nil {
+			return
+		}
+		q := &question{entry: e, link: best, standing: answered}
+		q.item.Value = q
+		e.questions = append(e.questions, q)
+		if len(e.Bytes) > best.largest {
+			o.Refused(now, e, best)
+			continue
+		}
+		q.enqueue()
+		count--
+	}
+}
+
+// mayAsk leaves a peer of an older release until the transaction has had time to
+// arrive, because it fetches whatever it is asked about at once.
+func (e *Entry) mayAsk(l *Link) bool {
+	hasQuestion := slices.ContainsFunc(e.questions, func(q *question) bool { return q.link == l })
+	return !hasQuestion && l.peer != e.witness && (l.answers || e.tries > 0)
+}
+
+func (q *question) enqueue() {
+	q.standing = unasked
+	q.link.unasked.Push(&q.item, fair.Claim{Rank: q.entry.Rank, Bytes: 1})
+}
+
+func (e *Entry) withdrawQuestions() {
+	for _, q := range e.questions {
+		q.link.unasked.Remove(&q.item)
+	}
+	e.questions = nil
+}
+
+// press is for a published entry whose timer has ended. It asks again those that have
+// answered without accepting, and as many new peers as have been asked so far.
+func (o *Outbox) press(now time.Duration, e *Entry) {
+	e.quiet = false
+	if o.endLap(now, e) {
+		return
+	}
+	e.tries = min(e.tries+1, 16)
+	var again []*question
+	for _, q := range e.questions {
+		if q.standing == answered && q.link.peer != e.witness && len(e.Bytes) <= q.link.largest {
+			again = append(again, q)
+		}
+	}
+	if len(again) > 0 && o.mayInsist(now, e) {
+		for _, q := range again {
+			q.again = true
+			q.enqueue()
+		}
+	}
+	o.askMore(now, e, max(len(e.questions), witnesses))
+	due := now + min(firstBackoff<<e.tries, longestBackoff, o.policy.Retention/backoffShare)
+	if e.witness == 0 && e.lapEnds > now {
+		due = min(due, e.lapEnds)
+	}
+	o.setTimer(e, due)
+}
+
+func (o *Outbox) mayInsist(now time.Duration, e *Entry) bool {
+	const perByte = time.Second / insistPerSecond
+	if o.policy.Bounds.Full(bound.InsistedBytes, int((o.insistAt-now)/perByte)) {
+		return false
+	}
+	o.insistAt = max(o.insistAt, now) + time.Duration(e.size())*perByte
+	return true
+}
+
+// sendQuestions returns when to call it again, or zero.
+func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) {
+	for _, l := range o.links {
+		switch {
+		case !o.mayQuestion(l):
+		case now < l.askAt:
+			due = when.Earliest(due, l.askAt)
+		default:
+			l.askAt = now + interval
+			for o.mayQuestion(l) {
+				o.sendOffer(now, l)
+			}
+		}
+	}
+	return due
+}
+
+func (o *Outbox) mayQuestion(l *Link) bool {
+	return l.unasked.Len() > 0 && !o.policy.Bounds.Full(bound.Questions, len(l.asked))
+}
+
+// sendOffer asks a link's next questions, as far as they can share a message.
+func (o *Outbox) sendOffer(now time.Duration, l *Link) {
+	batch := wire.Offers{Young: policy.YoungQuestion}
+	first, again := l.last+1, l.unasked.Peek().Value.again
+	var wait time.Duration
+	for o.mayQuestion(l) && !batch.Full() && l.unasked.Peek().Value.again == again {
+		q := l.unasked.Pop().Value
+		e := q.entry
+		batch.Add(&e.Key, e.Rank, now-e.of.added)
+		wait = max(wait, e.arrives-now)
+		l.expect(now, q)
+	}
+	offer := batch.Take(l.answers)
+	if l.answers {
+		offer.Question = first
+		offer.Again = again
+		offer.WaitMs = wire.Milliseconds(wait)
+	} else {
+		// The first release ignores all but the call for a round.
+		offer.Again = true
+		offer.Confirm = true
+		offer.Urgent = true
+	}
+	o.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Offer{Offer: offer}})
+}
+
+func (l *Link) expect(now time.Duration, q *question) {
+	if !l.answers {
+		q.standing = answered
+		return
+	}
+	if len(l.asked) == 0 {
+		l.silent = now
+	}
+	l.last++
+	l.asked[l.last] = q
+	q.standing = asked
+	q.sent = now
+}
+
+// Acknowledged takes a peer's answers. After an offence the link must be closed.
+func (o *Outbox) Acknowledged(now time.Duration, l *Link, m *messages.Acknowledgement) *conduct.Offence {
+	ok := o.answer(now, l, m.GetAccepted(), o.Accepted) &&
+		o.answer(now, l, m.GetRefused(), o.Refused) &&
+		o.answer(now, l, m.GetDropped(), func(time.Duration, *Entry, *Link) {})
+	if !ok {
+		return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "answered a question that was not asked")
+	}
+	return nil
+}
+
+// answer reports false if a number is not that of an open question.
+func (o *Outbox) answer(now time.Duration, l *Link, runs []uint64, take func(time.Duration, *Entry, *Link)) bool {
+	for ; len(runs) >= 2; runs = runs[2:] {
+		for i := range runs[1] {
+			q := l.asked[runs[0]+i]
+			if q == nil {
+				return false
+			}
+			delete(l.asked, runs[0]+i)
+			q.standing = answered
+			l.silent = now
+			l.delay += (now - q.sent - l.delay) / 8
+			take(now, q.entry, l)
+			o.askEnough(now, q.entry)
+		}
+	}
+	return len(runs) == 0
+}

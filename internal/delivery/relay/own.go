@@ -1,0 +1,45 @@
+package relay
+
+import (
+	"slices"
+
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/delivery/schedule"
+)
+
+// own is what the ledger must know to release the node's own transactions.
+type own struct {
+	carriers []*schedule.Link // those that were given the last
+	released uint64
+	told     *mail.Room
+}
+
+// relief returns a link to carry own transactions beside their carriers, if those are
+// all held back and the uplink is not the cause. So slow peers cannot stop an origin.
+func (r *Router) relief() (best *link) {
+	hasRoom := func(l *schedule.Link) bool { return !l.HeldBack() }
+	if len(r.carriers) == 0 || slices.ContainsFunc(r.carriers, hasRoom) || r.scheduler.UplinkFull() || !r.policy.Reconcile {
+		return nil
+	}
+	for _, l := range r.links.All {
+		if hasRoom(l.Link) && !l.narrow && (best == nil || l.RoundTrip < best.RoundTrip) {
+			best = l
+		}
+	}
+	return best
+}
+
+func (r *Router) tellRoom() {
+	if r.unflushedOwn || r.released == r.told.GetReleased() && r.told.GetWaiting() == 0 {
+		return
+	}
+	carriers := r.carriers
+	if l := r.relief(); l != nil {
+		carriers = append(slices.Clip(carriers), l.Link)
+	}
+	waiting, best, window := r.scheduler.Own(carriers)
+	if r.released != r.told.GetReleased() || uint64(waiting) != r.told.GetWaiting() {
+		r.told = &mail.Room{Released: r.released, Waiting: uint64(waiting), Best: uint32(best), Window: uint64(window)}
+		r.Send(mail.Ledger, r.told)
+	}
+}

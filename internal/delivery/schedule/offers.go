@@ -1,0 +1,135 @@
+package schedule
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// One offer is for up to offerTurns turns' worth of transactions, which saves packets.
+	offerTurns = 3
+	// A link is offered nothing below the bar while an answer that ranks as high has waited for answerTime.
+	answerTime = 100 * time.Millisecond
+	// A peer is taken to ask for what it is offered within a round trip, which counts for at most longestAsking.
+	longestAsking = 500 * time.Millisecond
+)
+
+// Offered names a transaction.
+type Offered struct {
+	Key fragment.Key
+	// Size is set if the peer is to ask for it in chunks.
+	Size uint32
+	// Born is when it entered the network.
+	Born time.Duration
+	// Resubmission is as in an Offer.
+	Resubmission uint64
+
+	expires time.Duration
+}
+
+// offers paces the offers of all links by the bytes that they will probably be asked for. So a
+// scarce uplink is not promised to low ranks, and finishes one long copy before the next.
+type offers struct {
+	debt when.Bucket
+	rank fair.Rank // of the last
+	// quietAt is when peers will have asked for all that they are going to.
+	quietAt time.Duration
+}
+
+// opens is when a key of a rank may be offered. It does not wait for the debt of lower ones.
+func (o *offers) opens(now time.Duration, rank fair.Rank) time.Duration {
+	if rank > o.rank {
+		return now
+	}
+	return o.debt.Opens(now)
+}
+
+// asked notes that a link's peer may soon ask for more.
+func (o *offers) asked(now time.Duration, l *Link) {
+	o.quietAt = max(o.quietAt, now+min(l.RoundTrip, longestAsking)+reviewInterval)
+}
+
+// Offer gives the link a key to offer.
+func (l *Link) Offer(now time.Duration, name Offered, c fair.Claim) {
+	p := l.scheduler.policy
+	// The peer would not take it later, or the log would not have it.
+	name.expires = min(name.Born+policy.PassedOnUntil(p.Retention), now+p.Retention)
+	l.late.Push(&fair.Item[Offered]{Value: name}, c)
+	l.scheduler.waiting = true
+	if p.Bounds.Full(bound.WaitingKeys, l.late.Len()) {
+		peer := l.late.Heaviest()
+		bytes, _ := l.late.Of(peer)
+		l.late.Trim(peer, bytes/4*3)
+	}
+}
+
+func (l *Link) hasOffer() bool { return l.late.Len() > 0 && l.late.Peek().Claim().Rank >= l.floor }
+
+// offerAt is when the link may make its next offer. It is zero if it has none, or must first send an answer.
+func (l *Link) offerAt(now time.Duration) time.Duration {
+	if !l.hasOffer() || l.control.Len() > 0 || l.streamRoom() <= -controlSlack/2 {
+		return 0
+	}
+	rank := l.late.Peek().Claim().Rank
+	if m := l.nextAnswer(); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.bestAnswer() {
+		return 0
+	}
+	return l.scheduler.offers.opens(now, rank)
+}
+
+// offer takes a turn for transactions of about so many bytes, and returns how many it sent itself.
+func (l *Link) offer(now time.Duration, size int) (bytes int) {
+	s := l.scheduler
+	rank := l.late.Peek().Claim().Rank
+	if rank > s.offers.rank {
+		s.offers.debt.Forgive(0)
+	}
+	s.offers.rank = rank
+	s.offers.asked(now, l)
+
+	batch := wire.Offers{Young: s.policy.YoungUntil()}
+	var resubmission uint64
+	for asked := 0; l.hasOffer() && asked < size && !batch.Full(); {
+		it := l.late.Pop()
+		name, c := &it.Value, it.Claim()
+		if s.withdrawn[name.Key] || now > name.expires {
+			continue
+		}
+		asked += int(c.Bytes)
+		s.offers.debt.Spend(now, int(c.Bytes))
+		if name.Size > 0 && name.Resubmission == 0 {
+			have := wire.Have(&name.Key, int(name.Size), c.Rank, now-name.Born)
+			bytes += l.writeWhole(now, &messages.Control{Kind: &messages.Control_Have{Have: have}})
+			continue
+		}
+		if name.Resubmission != resubmission {
+			bytes += l.writeOffer(now, &batch, resubmission)
+			resubmission = name.Resubmission
+		}
+		batch.Add(&name.Key, c.Rank, now-name.Born)
+	}
+	return bytes + l.writeOffer(now, &batch, resubmission)
+}
+
+func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, resubmission uint64) int {
+	if batch.Empty() {
+		return 0
+	}
+	offer := batch.Take(l.detailed)
+	offer.Again = resubmission != 0
+	offer.Resubmission = resubmission
+	return l.writeWhole(now, &messages.Control{Kind: &messages.Control_Offer{Offer: offer}})
+}
+
+func (l *Link) writeWhole(now time.Duration, m *messages.Control) int {
+	return l.write(now, m, proto.Size(m))
+}

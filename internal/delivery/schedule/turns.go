@@ -1,0 +1,201 @@
+package schedule
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/transport"
+)
+
+const (
+	// Under a limit, a link's turn lasts for one datagram, or for turnTime if that is more.
+	turnTime = 2 * time.Millisecond
+	// While both wait, control messages get one byte for every controlShare of all else.
+	controlShare = 3
+	// Of the turns that go by rank, one in agingTurns goes to the link that has waited longest.
+	agingTurns = 16
+)
+
+// turnKind is what a turn is for. The three from repairTurn on are what peers have asked for, and rotate.
+type turnKind uint8
+
+const (
+	controlTurn turnKind = iota
+	relayTurn
+	repairTurn
+	answerTurn
+	bulkTurn
+	turnKinds
+)
+
+// turnstile shares the uplink among the kinds of turn, and among the links.
+type turnstile struct {
+	turns     uint64
+	ofKind    [turnKinds]uint64
+	lastAsked turnKind
+	// How far these are ahead of their shares, in bytes: control messages, what was asked
+	// for, and as much of that as is urgent and ranks no lower than what waits to be relayed.
+	controlAhead, askedAhead, urgentAhead int
+}
+
+// serve gives one link one turn, and reports whether any could take it.
+func (s *Scheduler) serve(now time.Duration) bool {
+	size := policy.LinkWindow
+	if rate := s.uplink.Rate(); rate != 0 {
+		size = max(transport.MaxDatagram, int(rate*turnTime.Seconds()))
+	}
+	speaker := s.longestWaiting(controlTurn, (*Link).maySpeak)
+	if speaker != nil && s.controlAhead <= 0 {
+		s.speak(now, speaker, size)
+		return true
+	}
+	best, least := s.bestBid(now)
+	asker, kind := s.nextAsker(now, 0)
+	urgent, urgentKind := asker, kind
+	if asker != nil {
+		urgent, urgentKind = s.nextAsker(now, max(s.Bar, best.rank))
+	}
+	var bytes int
+	switch {
+	case urgent != nil && s.urgentAhead <= 0:
+		bytes = s.answer(now, urgent, urgentKind, size)
+		s.urgentAhead += s.policy.RelayedShareAbove * min(bytes, size)
+	case asker != nil && (best.link == nil || s.askedAhead <= 0):
+		bytes = s.answer(now, asker, kind, size)
+		s.askedAhead = min(s.askedAhead, size) + s.policy.RelayedShare*min(bytes, size)
+		s.urgentAhead = max(s.urgentAhead-bytes, 0)
+	case best.link != nil:
+		bytes = s.relay(now, best, size, least)
+		s.askedAhead = max(s.askedAhead-bytes, 0)
+		s.urgentAhead = max(s.urgentAhead-bytes, 0)
+	case speaker != nil:
+		s.speak(now, speaker, size)
+	default:
+		return false
+	}
+	s.controlAhead = max(s.controlAhead-bytes, -size)
+	return true
+}
+
+func (s *Scheduler) take(l *Link, kind turnKind) {
+	s.turns++
+	s.ofKind[kind]++
+	l.turns[kind] = s.turns
+}
+
+func (s *Scheduler) aging(kind turnKind) bool { return s.ofKind[kind]%agingTurns == agingTurns-1 }
+
+func (s *Scheduler) longestWaiting(kind turnKind, may func(*Link) bool) (found *Link) {
+	for _, l := range s.links {
+		if (found == nil || l.turns[kind] < found.turns[kind]) && may(l) {
+			found = l
+		}
+	}
+	return found
+}
+
+// speak forgets most of a lead that was gained while nothing else waited.
+func (s *Scheduler) speak(now time.Duration, l *Link, size int) {
+	s.take(l, controlTurn)
+	s.controlAhead = min(s.controlAhead, size) + controlShare*min(l.speak(now), size)
+}
+
+func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) int {
+	s.take(l, kind)
+	s.lastAsked = kind
+	if kind == repairTurn {
+		return l.repair(now, size)
+	}
+	return l.sendOwed(now, size, kind == bulkTurn)
+}
+
+func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) int {
+	s.take(b.link, relayTurn)
+	if b.offer {
+		return b.link.offer(now, offerTurns*size)
+	}
+	return b.link.relay(now, size, least)
+}
+
+// nextAsker returns the link whose turn it is for something of at least a rank that its peer has asked for, or nil.
+func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKind) {
+	kind := s.lastAsked
+	for range turnKinds - repairTurn {
+		kind++
+		if kind < repairTurn || kind == turnKinds {
+			kind = repairTurn
+		}
+		var l *Link
+		switch kind {
+		case repairTurn:
+			l = s.longestWaiting(kind, func(l *Link) bool { return least == 0 && l.repairs.Len() > 0 && l.room(now) > 0 })
+		case answerTurn:
+			l = s.longestWaiting(kind, func(l *Link) bool { return l.nextAnswer() != nil && l.bestAnswer() >= least && l.mayStream() })
+		default:
+			l = s.nextBulk(least)
+		}
+		if l != nil {
+			return l, kind
+		}
+	}
+	return nil, 0
+}
+
+func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
+	may := func(l *Link) bool { return l.nextBulk() != nil && l.bestBulk() >= least && l.mayStream() }
+	if s.aging(bulkTurn) {
+		return s.longestWaiting(bulkTurn, may)
+	}
+	for _, l := range s.links {
+		if may(l) && (best == nil || l.bulkBeats(best)) {
+			best = l
+		}
+	}
+	return best
+}
+
+// bulkBeats puts higher ranks first. Among equals, the copy that began first is finished
+// before another goes on: no peer can pass on a transaction of which it has only some.
+func (l *Link) bulkBeats(other *Link) bool {
+	ours, theirs := l.nextBulk(), other.nextBulk()
+	copying, otherCopying := ours.firstCopy && *ours.key == l.copying, theirs.firstCopy && *theirs.key == other.copying
+	switch {
+	case l.bestBulk() != other.bestBulk():
+		return l.bestBulk() > other.bestBulk()
+	case copying != otherCopying:
+		return copying
+	case copying:
+		return l.copyTurn < other.copyTurn
+	}
+	return l.turns[bulkTurn] < other.turns[bulkTurn]
+}
+
+// bestBid returns what is to be relayed next, and the least rank with which its turn may be
+// filled: no filler may delay what another link has above the bar.
+func (s *Scheduler) bestBid(now time.Duration) (best bid, least fair.Rank) {
+	var longest bid
+	pressing := 0
+	for _, l := range s.links {
+		fresh, late := l.bids(now)
+		for _, b := range [...]bid{fresh, late} {
+			if b.link != nil && b.beats(best) {
+				best = b
+			}
+			// A link's key comes second, and so replaces its transaction: a key has waited longer.
+			if b.link != nil && (longest.link == nil || l.turns[relayTurn] <= longest.link.turns[relayTurn]) {
+				longest = b
+			}
+		}
+		if max(fresh.rank, late.rank) >= s.Bar {
+			pressing++
+		}
+	}
+	if s.aging(relayTurn) {
+		return longest, 0
+	}
+	if pressing > 1 {
+		least = s.Bar
+	}
+	return best, least
+}

@@ -1,0 +1,71 @@
+package serving
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/peers/conduct"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// A link that has a transaction hashed is charged one byte in hashedShare.
+const hashedShare = 16
+
+// stock is the long transactions of which chunks were last asked for.
+type stock struct {
+	wares map[fragment.Key]*ware
+	order ring.Queue[fragment.Key]
+}
+
+type ware struct {
+	previous []fragment.Digest
+	served   map[uint64]int // chunks, by link
+}
+
+// Chunks answers every index, with an empty chunk if it must. After an offence the link must be closed.
+func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *conduct.Offence {
+	if len(m.GetKey()) != len(fragment.Key{}) || len(m.GetIndexes()) > policy.MaxChunkAsks {
+		return abuse("asked for too many chunks, or by a key that is cut short")
+	}
+	key := (*fragment.Key)(m.GetKey())
+	held := s.find(key)
+	layout := fragment.Layout{Length: len(held.Bytes), Size: s.policy.FragmentSize}
+	for _, index := range m.GetIndexes() {
+		answer := &mail.Outgoing{Link: l.number}
+		if held.Bytes == nil || len(held.Bytes) > l.largest || int64(index) >= int64(layout.Chunks()) || s.spent(now, l) {
+			answer.Control = wire.EmptyChunk(key, index)
+			s.tray.Send(mail.Router, answer)
+			continue
+		}
+		w := s.ware(l, key, held.Bytes, layout)
+		answer.Control = wire.Chunk(key, held.Bytes, layout, w.previous, int(index), held.Age)
+		// Only a link's first copy goes ahead of others, so that no peer can keep the uplink to itself.
+		if w.served[l.number] < layout.Chunks() {
+			answer.Rank = uint32(held.Rank)
+			answer.FirstCopy = true
+		}
+		w.served[l.number]++
+		l.debt += len(answer.GetControl().GetChunk().GetData()) + framing
+		s.tray.Send(mail.Router, answer)
+	}
+	return nil
+}
+
+func (s *Server) ware(l *Link, key *fragment.Key, tx []byte, layout fragment.Layout) *ware {
+	if w := s.wares[*key]; w != nil {
+		return w
+	}
+	if s.policy.Bounds.Full(bound.Digests, s.order.Len()) {
+		delete(s.wares, s.order.Pop())
+	}
+	w := &ware{previous: layout.Previous(tx), served: map[uint64]int{}}
+	s.wares[*key] = w
+	s.order.Push(*key)
+	l.debt += len(tx) / hashedShare
+	return w
+}

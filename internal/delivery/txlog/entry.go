@@ -1,0 +1,46 @@
+package txlog
+
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+// Entry is what a node remembers of a transaction that has had its verdict.
+type Entry struct {
+	Key fragment.Key
+	// born is when it entered the network or, if it is refused, when that was decided.
+	// first is when the node first logged it.
+	born, first instant
+	place       place
+	Rank        fair.Rank
+}
+
+// instant is a time in milliseconds, which wraps after 49 days.
+type instant uint32
+
+func instantOf(at time.Duration) instant { return instant(at.Milliseconds()) }
+
+func (at instant) age(now time.Duration) time.Duration {
+	return time.Duration(int32(instantOf(now)-at)) * time.Millisecond
+}
+
+// Age is how long ago the transaction entered the network, as far as is known, or was refused.
+func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
+
+// Listed reports whether the entry was added with its bytes, and is the last that was.
+func (e *Entry) Listed() bool { return e.place < refused }
+
+// Refused reports whether the host has turned the transaction down, or evicted it.
+func (e *Entry) Refused() bool { return e.place == refused }
+
+// Redate takes another peer's word on when the transaction entered the network. The latest
+// time counts, so that one peer cannot cut the retention short. None is later than the
+// node's own first sight of the transaction, so that no peer can lengthen it.
+func (e *Entry) Redate(now, born time.Duration) {
+	age := max(now-born, e.first.age(now))
+	if !e.Refused() && age < e.Age(now) {
+		e.born = instantOf(now - age)
+	}
+}

@@ -1,0 +1,166 @@
+package validation
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+)
+
+const (
+	// unjudgedOverhead is charged for each case beside its bytes, before its first verdict.
+	unjudgedOverhead = 64
+	// A link that is over a bound keeps keptEighths of it.
+	keptEighths = 7
+	// A case that has been queued for stuckAfter shows that the validator is full.
+	stuckAfter = 250 * time.Millisecond
+	// departed is the number of the lane that all closed links share.
+	departed = math.MaxUint64
+)
+
+// lane is one link's share of the memory for cases.
+type lane struct {
+	link                uint64
+	unjudged, postponed holding
+}
+
+// holding is a set of cases, and the bytes that they are charged.
+type holding struct {
+	cases           []*Case
+	bytes, overhead int
+}
+
+func (h *holding) add(c *Case) {
+	c.index = len(h.cases)
+	h.cases = append(h.cases, c)
+	h.bytes += len(c.Bytes) + h.overhead
+}
+
+func (h *holding) remove(c *Case) {
+	last := len(h.cases) - 1
+	h.cases[c.index] = h.cases[last]
+	h.cases[c.index].index = c.index
+	h.cases[last] = nil
+	h.cases = h.cases[:last]
+	h.bytes -= len(c.Bytes) + h.overhead
+}
+
+func (h *holding) inOrder() []*Case {
+	return slices.SortedFunc(slices.Values(h.cases), func(a, b *Case) int { return cmp.Compare(a.number, b.number) })
+}
+
+// excess returns the cases that must go for the rest to fit a limit. It keeps the best
+// ranks, and among equals the same number of bytes of each origin, oldest first.
+func (h *holding) excess(limit int) (excess []*Case) {
+	var candidates fair.Queue[*Case]
+	for _, c := range h.inOrder() {
+		if c.state != running {
+			claim := fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(len(c.Bytes) + h.overhead)}
+			candidates.Push(&fair.Item[*Case]{Value: c}, claim)
+		}
+	}
+	tooMuch := h.bytes - limit/8*keptEighths
+	for _, it := range candidates.Trim(0, candidates.Bytes()-tooMuch) {
+		excess = append(excess, it.Value)
+	}
+	return excess
+}
+
+func (c *Case) holding() *holding {
+	if c.postponed == 0 {
+		return &c.lane.unjudged
+	}
+	return &c.lane.postponed
+}
+
+func (q *Queue) lane(link uint64) *lane {
+	l := q.lanes.Get(link)
+	if l == nil {
+		l = &lane{link: link, unjudged: holding{overhead: unjudgedOverhead}, postponed: holding{overhead: policy.PostponedOverhead}}
+		q.lanes.Add(link, l)
+	}
+	return l
+}
+
+// trim brings a lane within its bounds.
+func (q *Queue) trim(now time.Duration, l *lane) {
+	p := q.policy
+	if limit := p.LinkValidationBytes(); p.Bounds.Reached(bound.UnjudgedBytes, l.unjudged.bytes > limit) {
+		for _, c := range l.unjudged.excess(limit) {
+			q.close(now, c, Deferred)
+		}
+	}
+	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
+		for _, c := range l.postponed.excess(limit) {
+			q.close(now, c, Dropped)
+		}
+	}
+}
+
+// RemoveLink keeps a closed link's cases, in the share of all links that have closed.
+func (q *Queue) RemoveLink(now time.Duration, link uint64) {
+	for _, l := range q.lanes.All {
+		for _, c := range slices.Concat(l.unjudged.cases, l.postponed.cases) {
+			c.dropSeconder(link)
+		}
+	}
+	gone := q.lanes.Remove(link)
+	if gone == nil {
+		return
+	}
+	shared := q.lane(departed)
+	for _, c := range slices.Concat(gone.unjudged.inOrder(), gone.postponed.inOrder()) {
+		c.lane = shared
+		c.holding().add(c)
+		if c.state == queued {
+			q.enqueue(now, c, c.queue)
+		}
+	}
+	q.trim(now, shared)
+}
+
+func (c *Case) dropSeconder(link uint64) {
+	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == link })
+	if i < 0 {
+		return
+	}
+	if c.queue != nil {
+		c.queue.Remove(&c.seconders[i].place)
+	}
+	c.seconders = slices.Delete(c.seconders, i, i+1)
+}
+
+// Bytes returns the sizes of what awaits a first verdict and of what has been postponed.
+func (q *Queue) Bytes() (unjudged, postponed int) {
+	for _, l := range q.lanes.All {
+		unjudged += l.unjudged.bytes
+		postponed += l.postponed.bytes
+	}
+	return unjudged, postponed
+}
+
+// Room is how many more bytes may be pulled by a link: to be judged, and to be postponed
+// again. Half of each bound is left for pushes. What ranks above best may be pulled regardless.
+func (q *Queue) Room(link uint64) (toJudge, toPostpone int, best fair.Rank) {
+	l := q.lane(link)
+	_, best = q.likely.Of(link)
+	toJudge = q.policy.LinkValidationBytes()/2 - l.unjudged.bytes
+	toPostpone = q.policy.LinkWaitingBytes()/2 - l.postponed.bytes - l.unjudged.bytes
+	return toJudge, toPostpone, best
+}
+
+// Floor reports whether the validator is behind with a link's cases, and the best
+// rank that its peer has claimed for one that is stuck.
+func (q *Queue) Floor(now time.Duration, link uint64) (floor fair.Rank, behind bool) {
+	for _, c := range q.lane(link).unjudged.cases {
+		if c.state == queued && now-c.began > stuckAfter {
+			floor = max(floor, c.Rank)
+			behind = true
+		}
+	}
+	return floor, behind
+}

@@ -1,0 +1,248 @@
+package wants
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+const (
+	// longestWait bounds how long a claim is deferred: at its peer's request, or while others are asked.
+	longestWait = 16 * time.Second
+	// A resting want is asked for again after a restShare of the retention, even if there is no room.
+	restShare = 3
+	// recheckInterval is how often a link that waits for room at the validator looks again.
+	recheckInterval = 50 * time.Millisecond
+)
+
+// Claim is a peer's word that it holds a transaction.
+type Claim struct {
+	Rank fair.Rank
+	// Size is set if the transaction is to be asked for in chunks.
+	Size int
+	// Born is when it entered the network, and Wait how long it may yet come unasked.
+	Born, Wait time.Duration
+	// Listed says that a round has found it, and will not again.
+	Listed bool
+}
+
+// place is where a claim is.
+type place uint8
+
+const (
+	idle        place = iota // its want is held
+	queued                   // in one of its link's three queues
+	deferred                 // in the table's agenda
+	fetching                 // in one of its link's fetches
+	downloading              // among its link's downloads
+	gone
+)
+
+type claim struct {
+	want   *Want
+	link   *Link
+	rank   fair.Rank
+	size   int
+	born   time.Duration
+	listed bool
+
+	place place
+	item  fair.Item[*claim]
+	queue *fair.Queue[*claim]
+	// It is not asked for before notBefore. tried is when it first came up to be, and due
+	// when it is to be looked at again if it is deferred or resting.
+	notBefore, tried, due time.Duration
+	download              *download
+}
+
+// NewWant returns a want that is in the table once it has a claim.
+func NewWant(now time.Duration, key *fragment.Key) *Want { return &Want{Key: *key, Since: now} }
+
+// Claim takes a peer's word on a wanted transaction. A link that is over its bound loses
+// the claims that would have been asked for last, and Node.Lose may be called for their wants.
+func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
+	notBefore := now + min(word.Wait, longestWait)
+	c := w.claimOf(l)
+	if c == nil {
+		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, listed: word.Listed, notBefore: notBefore}
+		c.item.Value = c
+		w.claims = append(w.claims, c)
+		l.claims[c] = struct{}{}
+		t.file(now, c)
+		t.trim(now, l)
+		return
+	}
+	c.listed = c.listed || word.Listed
+	c.born = max(c.born, word.Born)
+	sized := c.size == 0 && word.Size > 0
+	sooner := now < c.notBefore && notBefore < c.notBefore
+	if !sized && !sooner && word.Rank <= c.rank {
+		return
+	}
+	if sized {
+		c.size = word.Size
+	}
+	c.rank = max(c.rank, word.Rank)
+	c.notBefore = min(c.notBefore, notBefore)
+	if c.place == queued || c.place == deferred {
+		t.file(now, c)
+	}
+}
+
+// HasRoom reports whether a round may add claims. Half of the bound is left for offers.
+func (t *Table) HasRoom(l *Link) bool { return l.pending() < t.policy.Bounds.Of(bound.Claims)/2 }
+
+// pending counts the claims that are yet to be asked for.
+func (l *Link) pending() int { return l.short.Len() + l.long.Len() + l.deferred }
+
+func (w *Want) claimOf(l *Link) *claim {
+	for _, c := range w.claims {
+		if c.link == l {
+			return c
+		}
+	}
+	return nil
+}
+
+func (l *Link) claimsInOrder() []*claim {
+	return slices.SortedFunc(maps.Keys(l.claims), func(a, b *claim) int { return bytes.Compare(a.want.Key[:], b.want.Key[:]) })
+}
+
+// file puts a claim where its want's state says that it belongs.
+func (t *Table) file(now time.Duration, c *claim) {
+	c.leave()
+	l := c.link
+	switch {
+	case c.want.state == held:
+	case c.want.state == resting:
+		c.due = now + t.policy.Retention/restShare
+		c.enqueue(&l.resting)
+	case now < c.notBefore:
+		t.putOff(c, c.notBefore)
+	case c.size > 0:
+		c.enqueue(&l.long)
+	default:
+		c.enqueue(&l.short)
+	}
+}
+
+func (c *claim) enqueue(q *fair.Queue[*claim]) {
+	c.place = queued
+	c.queue = q
+	q.Push(&c.item, fair.Claim{Rank: c.rank, Bytes: 1})
+}
+
+func (t *Table) putOff(c *claim, until time.Duration) {
+	c.place = deferred
+	c.due = until
+	c.link.deferred++
+	t.deferred.Push(until, c)
+}
+
+// leave takes a claim from its place. A fetch that holds it keeps it until the answer comes.
+func (c *claim) leave() {
+	switch c.place {
+	case queued:
+		c.queue.Remove(&c.item)
+	case deferred:
+		c.link.deferred--
+	case downloading:
+		c.leaveDownload()
+	case idle, fetching, gone:
+	}
+	c.place = idle
+}
+
+func (c *claim) remove() {
+	c.leave()
+	c.place = gone
+	delete(c.link.claims, c)
+}
+
+// drop forgets one claim, and lets the others be asked for in its stead.
+func (t *Table) drop(now time.Duration, c *claim) {
+	if c.place == gone {
+		return
+	}
+	w := c.want
+	c.remove()
+	w.claims = slices.DeleteFunc(w.claims, func(other *claim) bool { return other == c })
+	if len(w.claims) == 0 && w.state != held {
+		t.lose(w)
+		return
+	}
+	t.land(now, w)
+}
+
+// expired reports whether the node would no longer take the transaction from the claim's peer.
+func (t *Table) expired(now time.Duration, c *claim) bool {
+	return now-c.born > policy.PassedOnUntil(t.policy.Retention)
+}
+
+// trim brings a link within its bound, which holds for pending claims and for resting ones.
+func (t *Table) trim(now time.Duration, l *Link) {
+	bounds := t.policy.Bounds
+	keep := bounds.Of(bound.Claims) / 4 * 3
+	var excess []*claim
+	if bounds.Full(bound.Claims, l.pending()) {
+		excess = l.excess(keep)
+	}
+	if bounds.Full(bound.Claims, l.resting.Len()) {
+		for _, it := range l.resting.Trim(0, keep) {
+			excess = append(excess, it.Value)
+		}
+	}
+	for _, c := range excess {
+		l.Forgot = l.Forgot || c.listed
+		t.drop(now, c)
+	}
+}
+
+// excess returns the pending claims beyond so many: the lowest ranks, and among equals the youngest.
+func (l *Link) excess(keep int) []*claim {
+	pending := slices.DeleteFunc(l.claimsInOrder(), func(c *claim) bool {
+		return c.want.state != open || c.place != queued && c.place != deferred
+	})
+	slices.SortStableFunc(pending, func(a, b *claim) int {
+		if a.rank != b.rank {
+			return int(b.rank) - int(a.rank)
+		}
+		return int(a.want.Since - b.want.Since)
+	})
+	return pending[min(keep, len(pending)):]
+}
+
+// wake reopens a link's resting wants: the best of them while the link has nothing else
+// to bring and they could be kept, and any whose rest is over. It returns when to call it again.
+func (t *Table) wake(now time.Duration, l *Link) (due time.Duration) {
+	for l.resting.Len() > 0 && l.resting.Oldest().Value.due <= now {
+		t.reopenFor(now, l.resting.Oldest().Value)
+	}
+	if l.resting.Len() > 0 && l.pending()+l.fetches.Len()+len(l.active) == 0 {
+		_, room, _ := t.node.Room(l.number)
+		for room > 0 && l.resting.Len() > 0 && t.HasRoom(l) {
+			c := l.resting.Peek().Value
+			room -= c.want.size + policy.PostponedOverhead
+			t.reopenFor(now, c)
+		}
+	}
+	if l.resting.Len() == 0 {
+		return 0
+	}
+	return now + 5*recheckInterval
+}
+
+// reopenFor gives one claim a head start, since the other links may have no room for the transaction.
+func (t *Table) reopenFor(now time.Duration, first *claim) {
+	for _, c := range first.want.claims {
+		c.notBefore = now + policy.RetryAfter
+	}
+	first.notBefore = now
+	t.move(now, first.want, open)
+}

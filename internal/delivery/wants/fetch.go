@@ -1,0 +1,173 @@
+package wants
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/messages"
+)
+
+const (
+	// Answers keep their order, so what a link is asked for at once delays any urgent one. That doubles while
+	// answers take less than promptAnswer beyond the link's fastest, and is cut to fit that when one takes slowAnswer beyond it.
+	leastFetchWindow, firstFetchWindow, mostFetchWindow = 2 << 10, 12 << 10, 3 << 20
+	promptAnswer, slowAnswer                            = 300 * time.Millisecond, 700 * time.Millisecond
+	// The window is shared among usualFetches. One more is kept for what outranks them.
+	usualFetches = policy.MaxFetches - 1
+	firstSize    = 256 // the guess at a transaction's
+	// A transaction that is being fetched is asked of one more peer after two round trips and
+	// fetchPatience, and of another after twice as long each time. A slow link waits
+	// patientAnswers times as long as its own answers take on top of that.
+	fetchPatience, patientAnswers = 250 * time.Millisecond, 3
+	// A peer sets its own round trip. So it counts for at most fartherBy more than that of the link that waits.
+	fartherBy = 100 * time.Millisecond
+)
+
+// fetcher is what has been asked of one link whole.
+type fetcher struct {
+	fetches     ring.Queue[fetch] // outstanding, in order
+	coming      int               // the bytes that they may bring
+	pausedUntil time.Duration
+
+	fetchWindow, size int           // how many may be, and the size of the link's usual transaction
+	took, fastest     time.Duration // what answers have taken of late, and at best
+}
+
+type fetch struct {
+	claims []*claim
+	sent   time.Duration
+	bytes  int
+	best   fair.Rank
+}
+
+// flight is how a want has been asked for, while some peer may still bring it.
+type flight struct {
+	asks int
+	// moved is when it was last asked for or had a chunk, of a link with this round trip.
+	moved, roundTrip time.Duration
+}
+
+func newFetcher() fetcher { return fetcher{fetchWindow: firstFetchWindow, size: firstSize} }
+
+// fetch keeps a link's fetches going, and returns when to call it again, or zero.
+func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
+	for l.short.Len() > 0 && l.fetches.Len() < policy.MaxFetches {
+		if now < l.pausedUntil {
+			return l.pausedUntil
+		}
+		room, _, judgedFirst := t.node.Room(l.number)
+		hasRoom := min(room, l.fetchWindow) > l.coming && l.fetches.Len() < usualFetches
+		// What outranks all that it would wait behind needs no room, and takes nothing lower along.
+		ahead, waits := l.bestFetch()
+		if room <= l.coming {
+			ahead, waits = max(ahead, judgedFirst), true
+		}
+		outranking := func() *claim {
+			if c := l.short.Peek().Value; c.rank > ahead {
+				return c
+			}
+			return nil
+		}
+		bytes := max(l.fetchWindow/usualFetches, leastFetchWindow)
+		switch {
+		case waits && outranking() != nil:
+			t.ask(now, l, bytes, outranking)
+		case hasRoom:
+			t.ask(now, l, min(bytes, room-l.coming), func() *claim { return l.short.Pop().Value })
+		case l.fetches.Len() == 0:
+			return now + recheckInterval
+		default:
+			return 0
+		}
+	}
+	return 0
+}
+
+// bestFetch returns the best rank among a link's fetches, if it has any.
+func (l *Link) bestFetch() (best fair.Rank, found bool) {
+	for i := range l.fetches.Len() {
+		best = max(best, l.fetches.At(i).best)
+	}
+	return best, l.fetches.Len() > 0
+}
+
+// ask sends one fetch of about so many bytes, for claims that next gives from the link's queue.
+func (t *Table) ask(now time.Duration, l *Link, bytes int, next func() *claim) {
+	f := fetch{sent: now, bytes: bytes}
+	var keys []byte
+	for most := min(bytes/l.size+1, policy.MaxFetchKeys); l.short.Len() > 0 && len(f.claims) < most; {
+		c := next()
+		if c == nil {
+			break
+		}
+		c.leave()
+		c.tried = cmp.Or(c.tried, now)
+		if t.expired(now, c) {
+			t.drop(now, c)
+			continue
+		}
+		if turn := c.turn(); now < turn {
+			t.putOff(c, turn)
+			continue
+		}
+		c.place = fetching
+		c.want.flight = flight{asks: c.want.asks + 1, moved: now, roundTrip: l.RoundTrip}
+		f.claims = append(f.claims, c)
+		f.best = max(f.best, c.rank)
+		keys = append(keys, c.want.Key[:]...)
+	}
+	if len(f.claims) == 0 {
+		return
+	}
+	l.fetches.Push(f)
+	l.coming += f.bytes
+	t.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Fetch{Fetch: &messages.Fetch{Keys: keys, MaxBytes: uint32(f.bytes)}}})
+}
+
+// turn is when the peers that have been asked for a transaction have had time enough.
+func (c *claim) turn() time.Duration {
+	w, l := c.want, c.link
+	// To ask for a long one costs nothing where the answer is only its size.
+	if w.moved == 0 || len(w.downloads) > 0 && l.namesLong {
+		return 0
+	}
+	patience := 2*min(w.roundTrip, l.RoundTrip+fartherBy) + fetchPatience
+	patience <<= min(max(w.asks-1, 0), 6)
+	patience += patientAnswers * max(l.took-l.fastest, l.took-2*fetchPatience)
+	return min(w.moved+patience, c.tried+longestWait)
+}
+
+// land lets the claims that wait for an ask go on, if no peer is bringing the transaction any more.
+func (t *Table) land(now time.Duration, w *Want) {
+	asked := func(c *claim) bool { return c.place == fetching || c.place == downloading }
+	if w.moved == 0 || slices.ContainsFunc(w.claims, asked) {
+		return
+	}
+	w.flight = flight{}
+	for _, c := range w.claims {
+		if c.place == deferred {
+			t.file(now, c)
+		}
+	}
+}
+
+// measure fits the window to the link, by an answer of so many transactions and bytes.
+func (l *Link) measure(took time.Duration, txs, bytes int) {
+	l.fastest = when.Earliest(l.fastest, took)
+	l.took = max(took, l.took-(l.took-took)/4)
+	if txs > 0 {
+		l.size = max(1, (l.size+bytes/txs)/2)
+	}
+	late := took - min(l.fastest, slowAnswer)
+	switch {
+	case late > slowAnswer:
+		l.fetchWindow = max(int(int64(l.fetchWindow)*int64(promptAnswer)/int64(late)), leastFetchWindow)
+	case late < promptAnswer && bytes >= l.fetchWindow/usualFetches/8 && l.short.Len() > 0:
+		l.fetchWindow = min(2*l.fetchWindow, mostFetchWindow)
+	}
+}
