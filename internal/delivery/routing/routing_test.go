@@ -24,7 +24,7 @@ type bench struct {
 func newBench() bench {
 	p := policy.Default()
 	t := New(&p, rand.New(rand.NewPCG(1, 2)))
-	b := bench{t, t.AddLink(1, false), t.AddLink(2, false), NewChain(7, chainLength)}
+	b := bench{t, t.AddLink(1), t.AddLink(2), NewChain(7, chainLength)}
 	b.a.Shares, b.b.Shares = true, true
 	return b
 }
@@ -150,7 +150,7 @@ func FuzzTable(f *testing.F) {
 				b.Advance(now)
 			case 7:
 				b.RemoveLink(now, *l)
-				*l = b.AddLink(uint64(i+3), false)
+				*l = b.AddLink(uint64(i+3))
 			}
 		}
 		for place, r := range b.routes {
@@ -172,7 +172,7 @@ func TestANodeWithManyChildrenPassesBeaconsOnLate(t *testing.T) {
 		b := newBench()
 		b.race(start, b.a, b.b, time.Millisecond)
 		for i := range children {
-			b.Change(start, b.AddLink(uint64(3+i), false), &messages.Routes{Join: []uint32{uint32(b.chain.label)}})
+			b.Change(start, b.AddLink(uint64(3+i)), &messages.Routes{Join: []uint32{uint32(b.chain.label)}})
 		}
 		for range 2 * fanoutMemory {
 			b.Follow(start+2*time.Second, b.tag(1), 100, b.a, true)

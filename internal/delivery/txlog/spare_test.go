@@ -15,20 +15,22 @@ const spareBound = 16 * pageSize
 // overfill logs ten times the bound, and returns which transactions are still held.
 func overfill(t *testing.T, seed uint64, each time.Duration, kind func(n int) (fair.Rank, fragment.Label)) (kept []bool) {
 	rng := rand.New(rand.NewPCG(seed, 1))
-	a := New(time.Minute, spareBound, rng)
+	a := newLog(spareBound)
 	var txs [][]byte
 	for n := 0; a.Logged() < 10*spareBound; n++ {
 		now := start + time.Duration(n)*each
 		rank, label := kind(n)
 		txs = append(txs, bytes.Repeat(key(n)[:], 4+rng.IntN(20)))
 		a.Expire(now)
-		if a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: txs[n], Rank: rank, Tag: fragment.NewTag(label, uint16(n))}, now); a.Bytes() > spareBound {
+		a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: txs[n], Rank: rank, Tag: fragment.NewTag(label, uint16(n))}, now)
+		a.Trim(now)
+		if a.Bytes() > spareBound {
 			t.Fatalf("%d bytes are held", a.Bytes())
 		}
 	}
 	kept = make([]bool, len(txs))
 	for n, want := range txs {
-		position, known := a.Find(key(n))
+		position, known := a.Position(key(n))
 		if !known {
 			continue
 		}

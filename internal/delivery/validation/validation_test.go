@@ -20,7 +20,7 @@ func TestEveryCaseIsAcceptedOnceWhateverTheOrder(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		p := policy.Default()
 		p.ValidatorConcurrency, p.ValidatorTimeout, p.LaterAge = 1+rng.IntN(16), time.Second, time.Hour
-		h := &chainHost{t: t, rng: rng, queue: New(p), now: time.Hour, names: seed&1 != 0, accepted: map[fragment.Key]int{}}
+		h := &chainHost{t: t, rng: rng, queue: New(&p), now: time.Hour, names: seed&1 != 0, accepted: map[fragment.Key]int{}}
 		const senders, length = 3, 30
 		for _, i := range rng.Perm(senders * length) {
 			a := &Arrival{Link: 1 + rng.Uint64N(3), Transaction: fragment.Split(nil, []byte{byte(i / length), byte(i % length)}, 64)}
@@ -31,11 +31,14 @@ func TestEveryCaseIsAcceptedOnceWhateverTheOrder(t *testing.T) {
 			h.step(p.ValidatorConcurrency)
 		}
 		for steps := 0; len(h.accepted) < senders*length; steps++ {
-			if h.step(p.ValidatorConcurrency); steps == 1e6 {
+			h.step(p.ValidatorConcurrency)
+			if steps == 1e6 {
 				t.Fatalf("seed %d: %d were accepted", seed, len(h.accepted))
 			}
 		}
-		if q := h.queue; len(q.entries)+len(q.byName)+len(q.byArrival.entries)+len(q.byTag.entries)+q.parked > 0 || q.Due(h.now) != 0 {
+		q := h.queue
+		unjudged, postponed := q.Bytes()
+		if unjudged+postponed+len(q.byName)+len(q.byArrival.cases)+len(q.byTag.cases)+q.parked > 0 || q.Due(h.now) != 0 {
 			t.Fatalf("seed %d: left over: %+v", seed, q)
 		}
 	}
@@ -74,8 +77,12 @@ func (h *chainHost) step(places int) {
 		h.calls = slices.Delete(h.calls, i, i+1)
 	}
 	for _, r := range h.queue.Rulings {
-		if h.accepted[r.Key]++; r.Outcome != Accepted || h.accepted[r.Key] > 1 {
-			h.t.Fatalf("%v was ruled %v", r.Bytes, r.Outcome)
+		if r.Outcome == Postponed {
+			continue
+		}
+		h.accepted[r.Case.Key]++
+		if r.Outcome != Accepted || h.accepted[r.Case.Key] > 1 {
+			h.t.Fatalf("%v was ruled %v", r.Case.Bytes, r.Outcome)
 		}
 	}
 	h.queue.Rulings = nil
