@@ -1028,9 +1028,11 @@ func (x *Floor) GetBehind() bool {
 
 // Part is some of the bytes of a Control that answers a request.
 type Part struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
-	Last          bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Data  []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	Last  bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	// Parts are joined within their lane, which is 0, 1 or 2. It is 0 unless both ends are acknowledging.
+	Lane          uint32 `protobuf:"varint,3,opt,name=lane,proto3" json:"lane,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1077,6 +1079,13 @@ func (x *Part) GetLast() bool {
 		return x.Last
 	}
 	return false
+}
+
+func (x *Part) GetLane() uint32 {
+	if x != nil {
+		return x.Lane
+	}
+	return 0
 }
 
 // Senders tells a peer how many links bring the sender codewords.
@@ -2202,10 +2211,11 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\vtransaction\x18\x01 \x01(\fR\vtransaction\"3\n" +
 	"\x05Floor\x12\x12\n" +
 	"\x04rank\x18\x01 \x01(\rR\x04rank\x12\x16\n" +
-	"\x06behind\x18\x02 \x01(\bR\x06behind\".\n" +
+	"\x06behind\x18\x02 \x01(\bR\x06behind\"B\n" +
 	"\x04Part\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x12\n" +
-	"\x04last\x18\x02 \x01(\bR\x04last\"3\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\x12\x12\n" +
+	"\x04lane\x18\x03 \x01(\rR\x04lane\"3\n" +
 	"\aSenders\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\aR\x04slot\"d\n" +

@@ -142,7 +142,7 @@ func (p *peer) receivePart(part *messages.Part) {
 	whole, ok := p.parts.Add(part, p.env.Policy.MaxMessage())
 	switch {
 	case !ok:
-		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are of the wrong kind"))
+		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are of the wrong kind or lane"))
 	case whole != nil && p.phase == working:
 		p.route(whole)
 	}

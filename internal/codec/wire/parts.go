@@ -7,19 +7,27 @@ func long(m *messages.Control) bool {
 	return m.GetSketch() != nil || m.GetList() != nil || m.GetFetched() != nil || m.GetChunk() != nil || m.GetStem() != nil
 }
 
-// Parts joins the parts of one stream message after another. The zero value is empty.
-type Parts struct{ data []byte }
+// Lanes is how many stream messages may be coming in parts at once.
+const Lanes = 3
 
-// Add takes the next part, and returns the message once it is whole. It fails if
-// that is longer than the limit, or is of a kind that is always short.
+// Parts joins the parts of one stream message after another, in each lane. The zero value is empty.
+type Parts struct{ lanes [Lanes][]byte }
+
+// Add takes the next part, and returns the message once it is whole. It fails if there is no
+// such lane, or the message is longer than the limit, or is of a kind that is always short.
 func (p *Parts) Add(part *messages.Part, limit int) (whole *messages.Control, ok bool) {
-	if len(p.data)+len(part.GetData()) > limit {
+	if part.GetLane() >= Lanes {
 		return nil, false
 	}
-	if p.data = append(p.data, part.GetData()...); !part.GetLast() {
+	data := &p.lanes[part.GetLane()]
+	if len(*data)+len(part.GetData()) > limit {
+		return nil, false
+	}
+	*data = append(*data, part.GetData()...)
+	if !part.GetLast() {
 		return nil, true
 	}
-	whole, ok = ParseControl(p.data)
-	p.data = nil
+	whole, ok = ParseControl(*data)
+	*data = nil
 	return whole, ok && long(whole)
 }

@@ -42,8 +42,8 @@ type Link struct {
 	RoundTrip time.Duration
 
 	scheduler *Scheduler
-	// parts says that the peer takes messages in parts, and detailed that it reads an offer's ranks and ages.
-	parts, detailed bool
+	// parts says that the peer takes messages in parts, and acknowledging that it reads their lanes, and an offer's ranks and ages.
+	parts, acknowledging bool
 	// The peer wants nothing that ranks below floor, and has said whether its validator is behind.
 	floor  fair.Rank
 	behind bool

@@ -80,7 +80,7 @@ func (l *Link) offerAt(now time.Duration) time.Duration {
 		return 0
 	}
 	rank := l.late.Peek().Claim().Rank
-	if m := l.nextAnswer(); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.bestAnswer() {
+	if m := l.next(fetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.best(fetchedLane) {
 		return 0
 	}
 	return l.scheduler.offers.opens(now, rank)
@@ -124,7 +124,7 @@ func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, resubmission ui
 	if batch.Empty() {
 		return 0
 	}
-	offer := batch.Take(l.detailed)
+	offer := batch.Take(l.acknowledging)
 	offer.Again = resubmission != 0
 	offer.Resubmission = resubmission
 	return l.writeWhole(now, &messages.Control{Kind: &messages.Control_Offer{Offer: offer}})

@@ -60,7 +60,7 @@ func New(p *policy.Policy, counters *stats.Node, tray *mail.Tray) *Scheduler {
 
 // AddLink starts a link's schedule.
 func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
-	l := &Link{Number: m.GetLink(), Senders: 1, scheduler: s, parts: m.GetPacing(), detailed: m.GetAcknowledging()}
+	l := &Link{Number: m.GetLink(), Senders: 1, scheduler: s, parts: m.GetPacing(), acknowledging: m.GetAcknowledging()}
 	l.late.Aging = true
 	l.bulk.Aging = true
 	s.links = append(s.links, l)
@@ -70,8 +70,8 @@ func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
 // RemoveLink drops all that waits for a link.
 func (s *Scheduler) RemoveLink(l *Link) {
 	s.links = slices.DeleteFunc(s.links, func(other *Link) bool { return other == l })
-	if l.leaving != nil {
-		l.release(l.leaving)
+	if m := l.leaving[bulkLane]; m != nil {
+		l.release(m)
 	}
 	for it := range l.bulk.All() {
 		l.release(it.Value)

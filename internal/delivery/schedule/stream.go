@@ -10,6 +10,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
@@ -29,14 +30,24 @@ const (
 	partHeader = 16
 )
 
+// lane is a kind of long message. The lanes' parts may mix, so that a long message holds up only its own kind.
+type lane uint8
+
+const (
+	fetchedLane lane = iota
+	roundLane        // sketches and lists
+	bulkLane         // chunks and stems
+)
+
 // stream is the messages that wait for a link's stream.
 type stream struct {
-	// control holds requests and notices, and answers the sketches, lists and fetched
-	// transactions, which must keep their order. bulk holds chunks and stems.
-	control, answers ring.Queue[*message]
-	bulk             fair.Queue[*message]
-	// leaving is the answer or bulk message that has begun to leave in parts. The parts of two must not mix.
-	leaving *message
+	// control holds requests and notices.
+	control ring.Queue[*message]
+	// The answers of the first two lanes keep their order.
+	answers [bulkLane]ring.Queue[*message]
+	bulk    fair.Queue[*message]
+	// leaving has the messages that have begun to leave in parts.
+	leaving [wire.Lanes]*message
 	// owedBytes measures all these but the stems, and stemBytes the stems of other nodes.
 	owedBytes, stemBytes int
 
@@ -74,10 +85,14 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 		l.addBulk(m, l.Number)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Fetched:
-		l.answers.Push(m)
+		l.answers[fetchedLane].Push(m)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Sketch, *messages.Control_List:
-		l.answers.Push(m)
+		if l.acknowledging {
+			l.answers[roundLane].Push(m)
+		} else {
+			l.answers[fetchedLane].Push(m) // An older release expects all its answers in order.
+		}
 	default:
 		l.control.Push(m)
 	}
@@ -109,20 +124,21 @@ func (l *Link) addBulk(m *message, source uint64) {
 }
 
 // Owes reports whether an answer, a chunk or a stem has yet to leave.
-func (l *Link) Owes() bool { return l.leaving != nil || l.answers.Len()+l.bulk.Len() > 0 }
+func (l *Link) Owes() bool {
+	return l.leaving != [wire.Lanes]*message{} || l.answers[fetchedLane].Len()+l.answers[roundLane].Len()+l.bulk.Len() > 0
+}
 
 // owedSince is when the oldest of those came, or zero.
 func (l *Link) owedSince() (since time.Duration) {
-	if l.answers.Len() > 0 {
-		return (*l.answers.At(0)).since
+	for in := range lane(wire.Lanes) {
+		if m := l.next(in); m != nil {
+			since = when.Earliest(since, m.since)
+		}
 	}
 	if l.bulk.Len() > 0 {
-		return l.bulk.Oldest().Value.since
+		since = when.Earliest(since, l.bulk.Oldest().Value.since)
 	}
-	if l.leaving != nil {
-		return l.leaving.since
-	}
-	return 0
+	return since
 }
 
 func (l *Link) streamRoom() int { return int(int64(l.streamLimit - l.streamHanded)) }
@@ -134,46 +150,35 @@ func (l *Link) mayStream() bool {
 	return l.Owes() && l.control.Len() == 0 && !l.scheduler.policy.Bounds.Reached(bound.StreamWindow, l.streamRoom() <= 0)
 }
 
-func (m *message) isBulk() bool { return m.item.Value != nil }
-
-// nextAnswer and nextBulk return the link's first message of that kind, or nil.
-func (l *Link) nextAnswer() *message {
-	if l.leaving != nil && !l.leaving.isBulk() {
-		return l.leaving
-	}
-	if l.answers.Len() > 0 {
-		return *l.answers.At(0)
-	}
-	return nil
-}
-
-func (l *Link) nextBulk() *message {
-	if l.leaving != nil && l.leaving.isBulk() {
-		return l.leaving
-	}
-	if l.bulk.Len() > 0 {
+// next returns a lane's first message, or nil.
+func (l *Link) next(in lane) *message {
+	switch {
+	case l.leaving[in] != nil:
+		return l.leaving[in]
+	case in == bulkLane && l.bulk.Len() > 0:
 		return l.bulk.Peek().Value
+	case in != bulkLane && l.answers[in].Len() > 0:
+		return *l.answers[in].At(0)
 	}
 	return nil
 }
 
-// bestAnswer is the best rank in the answers that wait. An honest peer is owed only a few.
-func (l *Link) bestAnswer() (best fair.Rank) {
-	if m := l.nextAnswer(); m != nil {
+// best is the best rank that waits in a lane. All before it must leave first, and so have that rank too.
+func (l *Link) best(in lane) (best fair.Rank) {
+	if m := l.leaving[in]; m != nil {
 		best = m.rank
 	}
-	for i := range min(l.answers.Len(), policy.MaxFetches+1) {
-		best = max(best, (*l.answers.At(i)).rank)
+	if in == bulkLane {
+		if l.bulk.Len() > 0 {
+			best = max(best, l.bulk.Peek().Claim().Rank)
+		}
+		return best
+	}
+	// An honest peer is owed only a few answers.
+	for i := range min(l.answers[in].Len(), policy.MaxFetches+1) {
+		best = max(best, (*l.answers[in].At(i)).rank)
 	}
 	return best
-}
-
-// bestBulk is for a link that has some.
-func (l *Link) bestBulk() fair.Rank {
-	if l.bulk.Len() == 0 {
-		return l.leaving.rank
-	}
-	return max(l.nextBulk().rank, l.bulk.Peek().Claim().Rank)
 }
 
 // speak sends one control message, and returns its size on the wire.
@@ -212,23 +217,23 @@ func (l *Link) cancel(m *message) bool {
 	return true
 }
 
-// sendOwed takes a turn of about so many bytes for an answer or for bulk, and returns how many
-// it sent. Whichever the turn is for, a message that has begun to leave goes on first.
-func (l *Link) sendOwed(now time.Duration, size int, bulk bool) int {
+// sendOwed takes a turn of about so many bytes for a lane, and returns how many it sent.
+func (l *Link) sendOwed(now time.Duration, size int, in lane) int {
+	in = l.unblock(in)
 	switch {
-	case l.leaving != nil:
-	case bulk:
-		l.leaving = l.takeBulk()
+	case l.leaving[in] != nil:
+	case in == bulkLane:
+		l.leaving[in] = l.takeBulk()
 	default:
-		l.leaving = l.answers.Pop()
+		l.leaving[in] = l.answers[in].Pop()
 	}
-	m := l.leaving
+	m := l.leaving[in]
 	if m == nil {
 		return 0
 	}
 	size = min(size, max(l.streamRoom(), leastPart))
 	if m.rest == nil && (m.size <= size || !l.parts) {
-		l.leaving = nil
+		l.leaving[in] = nil
 		l.release(m)
 		return l.write(now, m.control, m.size)
 	}
@@ -237,13 +242,25 @@ func (l *Link) sendOwed(now time.Duration, size int, bulk bool) int {
 	}
 	n := min(size-partHeader, len(m.rest))
 	part := &messages.Part{Data: m.rest[:n], Last: n == len(m.rest)}
+	if l.acknowledging {
+		part.Lane = uint32(in)
+	}
 	m.rest = m.rest[n:]
 	if part.GetLast() {
-		l.leaving = nil
+		l.leaving[in] = nil
 		l.release(m)
 	}
-	control := &messages.Control{Kind: &messages.Control_Part{Part: part}}
-	return l.write(now, control, proto.Size(control))
+	return l.writeWhole(now, &messages.Control{Kind: &messages.Control_Part{Part: part}})
+}
+
+// unblock returns the lane that must move if another is to. A peer of an older release joins one message at a time.
+func (l *Link) unblock(in lane) lane {
+	for other, m := range l.leaving {
+		if m != nil && !l.acknowledging {
+			return lane(other)
+		}
+	}
+	return in
 }
 
 // release frees the room of an answer or a bulk message that waits no longer.

@@ -17,17 +17,21 @@ const (
 	agingTurns = 16
 )
 
-// turnKind is what a turn is for. The three from repairTurn on are what peers have asked for, and rotate.
+// turnKind is what a turn is for. The four from repairTurn on are what peers have asked for, and rotate.
 type turnKind uint8
 
 const (
 	controlTurn turnKind = iota
 	relayTurn
 	repairTurn
-	answerTurn
+	// There is one for each lane, in their order.
+	fetchedTurn
+	roundTurn
 	bulkTurn
 	turnKinds
 )
+
+func (k turnKind) lane() lane { return lane(k - fetchedTurn) }
 
 // turnstile shares the uplink among the kinds of turn, and among the links.
 type turnstile struct {
@@ -107,7 +111,7 @@ func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) 
 	if kind == repairTurn {
 		return l.repair(now, size)
 	}
-	return l.sendOwed(now, size, kind == bulkTurn)
+	return l.sendOwed(now, size, kind.lane())
 }
 
 func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) int {
@@ -130,10 +134,10 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 		switch kind {
 		case repairTurn:
 			l = s.longestWaiting(kind, func(l *Link) bool { return least == 0 && l.repairs.Len() > 0 && l.room(now) > 0 })
-		case answerTurn:
-			l = s.longestWaiting(kind, func(l *Link) bool { return l.nextAnswer() != nil && l.bestAnswer() >= least && l.mayStream() })
-		default:
+		case bulkTurn:
 			l = s.nextBulk(least)
+		default:
+			l = s.longestWaiting(kind, func(l *Link) bool { return l.maySend(kind.lane(), least) })
 		}
 		if l != nil {
 			return l, kind
@@ -142,8 +146,12 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	return nil, 0
 }
 
+func (l *Link) maySend(in lane, least fair.Rank) bool {
+	return l.next(in) != nil && l.best(in) >= least && l.mayStream()
+}
+
 func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
-	may := func(l *Link) bool { return l.nextBulk() != nil && l.bestBulk() >= least && l.mayStream() }
+	may := func(l *Link) bool { return l.maySend(bulkLane, least) }
 	if s.aging(bulkTurn) {
 		return s.longestWaiting(bulkTurn, may)
 	}
@@ -158,11 +166,11 @@ func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
 // bulkBeats puts higher ranks first. Among equals, the copy that began first is finished
 // before another goes on: no peer can pass on a transaction of which it has only some.
 func (l *Link) bulkBeats(other *Link) bool {
-	ours, theirs := l.nextBulk(), other.nextBulk()
+	ours, theirs := l.next(bulkLane), other.next(bulkLane)
 	copying, otherCopying := ours.firstCopy && *ours.key == l.copying, theirs.firstCopy && *theirs.key == other.copying
 	switch {
-	case l.bestBulk() != other.bestBulk():
-		return l.bestBulk() > other.bestBulk()
+	case l.best(bulkLane) != other.best(bulkLane):
+		return l.best(bulkLane) > other.best(bulkLane)
 	case copying != otherCopying:
 		return copying
 	case copying:
