@@ -121,6 +121,7 @@ func TestParentsInAFullUplinksQueueAreRaisedByTheirChildren(t *testing.T) {
 			}
 			net.Run(10 * time.Millisecond)
 		}
+		t.Logf("%d of %d urgent deliveries took under 2 s", prompt, owed)
 		if prompt < owed*9/10 {
 			t.Fatalf("only %d of %d urgent deliveries took under 2 s", prompt, owed)
 		}

@@ -38,6 +38,8 @@ type turnstile struct {
 	turns     uint64
 	ofKind    [turnKinds]uint64
 	lastAsked turnKind
+	// urgentTurns counts those that have come out of the urgent share.
+	urgentTurns uint64
 	// How far these are ahead of their shares, in bytes: control messages, what was asked
 	// for, and as much of that as is urgent and ranks no lower than what waits to be relayed.
 	controlAhead, askedAhead, urgentAhead int
@@ -58,12 +60,13 @@ func (s *Scheduler) serve(now time.Duration) bool {
 	asker, kind := s.nextAsker(now, 0)
 	urgent, urgentKind := asker, kind
 	if asker != nil {
-		urgent, urgentKind = s.nextAsker(now, max(s.Bar, best.rank))
+		urgent, urgentKind = s.nextAsker(now, s.urgentRank(best))
 	}
 	var bytes int
 	switch {
 	case urgent != nil && s.urgentAhead <= 0:
 		bytes = s.answer(now, urgent, urgentKind, size)
+		s.urgentTurns++
 		s.urgentAhead += s.policy.RelayedShareAbove * min(bytes, size)
 	case asker != nil && (best.link == nil || s.askedAhead <= 0):
 		bytes = s.answer(now, asker, kind, size)
@@ -80,6 +83,21 @@ func (s *Scheduler) serve(now time.Duration) bool {
 	}
 	s.controlAhead = max(s.controlAhead-bytes, -size)
 	return true
+}
+
+// urgentRank is the least that may have the next turn of the urgent share. A peer can ask for
+// the best transaction over and over, so that has only every other turn to itself.
+func (s *Scheduler) urgentRank(relayed bid) fair.Rank {
+	least := max(s.Bar, relayed.rank)
+	if s.urgentTurns%2 == 1 {
+		return least
+	}
+	for _, l := range s.links {
+		if l.mayStream() {
+			least = max(least, l.best(fetchedLane), l.best(bulkLane))
+		}
+	}
+	return least
 }
 
 func (s *Scheduler) take(l *Link, kind turnKind) {

@@ -15,7 +15,7 @@ import (
 const (
 	// Answers keep their order, so what a link is asked for at once delays any urgent one. That doubles while
 	// answers take less than promptAnswer beyond the link's fastest, and is cut to fit that when one takes slowAnswer beyond it.
-	leastFetchWindow, firstFetchWindow, mostFetchWindow = 2 << 10, 12 << 10, 3 << 20
+	leastFetchWindow, firstFetchWindow, mostFetchWindow = 512, 12 << 10, 3 << 20
 	promptAnswer, slowAnswer                            = 300 * time.Millisecond, 700 * time.Millisecond
 	// The window is shared among usualFetches. One more is kept for what outranks them.
 	usualFetches = policy.MaxFetches - 1
