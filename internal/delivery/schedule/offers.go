@@ -80,7 +80,7 @@ func (l *Link) offerAt(now time.Duration) time.Duration {
 		return 0
 	}
 	rank := l.late.Peek().Claim().Rank
-	if m := l.next(fetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.best(fetchedLane) {
+	if m := l.next(wire.FetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.best(wire.FetchedLane) {
 		return 0
 	}
 	return l.scheduler.offers.opens(now, rank)

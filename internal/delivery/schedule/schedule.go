@@ -18,6 +18,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
@@ -70,7 +71,7 @@ func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
 // RemoveLink drops all that waits for a link.
 func (s *Scheduler) RemoveLink(l *Link) {
 	s.links = slices.DeleteFunc(s.links, func(other *Link) bool { return other == l })
-	if m := l.leaving[bulkLane]; m != nil {
+	if m := l.leaving[wire.BulkLane]; m != nil {
 		l.release(m)
 	}
 	for it := range l.bulk.All() {

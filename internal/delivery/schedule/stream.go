@@ -30,21 +30,12 @@ const (
 	partHeader = 16
 )
 
-// lane is a kind of long message. The lanes' parts may mix, so that a long message holds up only its own kind.
-type lane uint8
-
-const (
-	fetchedLane lane = iota
-	roundLane        // sketches and lists
-	bulkLane         // chunks and stems
-)
-
 // stream is the messages that wait for a link's stream.
 type stream struct {
 	// control holds requests and notices.
 	control ring.Queue[*message]
 	// The answers of the first two lanes keep their order.
-	answers [bulkLane]ring.Queue[*message]
+	answers [wire.BulkLane]ring.Queue[*message]
 	bulk    fair.Queue[*message]
 	// leaving has the messages that have begun to leave in parts.
 	leaving [wire.Lanes]*message
@@ -85,13 +76,13 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 		l.addBulk(m, l.Number)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Fetched:
-		l.answers[fetchedLane].Push(m)
+		l.answers[wire.FetchedLane].Push(m)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Sketch, *messages.Control_List:
 		if l.acknowledging {
-			l.answers[roundLane].Push(m)
+			l.answers[wire.RoundLane].Push(m)
 		} else {
-			l.answers[fetchedLane].Push(m) // An older release expects all its answers in order.
+			l.answers[wire.FetchedLane].Push(m) // An older release expects all its answers in order.
 		}
 	default:
 		l.control.Push(m)
@@ -125,12 +116,12 @@ func (l *Link) addBulk(m *message, source uint64) {
 
 // Owes reports whether an answer, a chunk or a stem has yet to leave.
 func (l *Link) Owes() bool {
-	return l.leaving != [wire.Lanes]*message{} || l.answers[fetchedLane].Len()+l.answers[roundLane].Len()+l.bulk.Len() > 0
+	return l.leaving != [wire.Lanes]*message{} || l.answers[wire.FetchedLane].Len()+l.answers[wire.RoundLane].Len()+l.bulk.Len() > 0
 }
 
 // owedSince is when the oldest of those came, or zero.
 func (l *Link) owedSince() (since time.Duration) {
-	for in := range lane(wire.Lanes) {
+	for in := range wire.Lanes {
 		if m := l.next(in); m != nil {
 			since = when.Earliest(since, m.since)
 		}
@@ -151,24 +142,24 @@ func (l *Link) mayStream() bool {
 }
 
 // next returns a lane's first message, or nil.
-func (l *Link) next(in lane) *message {
+func (l *Link) next(in wire.Lane) *message {
 	switch {
 	case l.leaving[in] != nil:
 		return l.leaving[in]
-	case in == bulkLane && l.bulk.Len() > 0:
+	case in == wire.BulkLane && l.bulk.Len() > 0:
 		return l.bulk.Peek().Value
-	case in != bulkLane && l.answers[in].Len() > 0:
+	case in != wire.BulkLane && l.answers[in].Len() > 0:
 		return *l.answers[in].At(0)
 	}
 	return nil
 }
 
 // best is the best rank that waits in a lane. All before it must leave first, and so have that rank too.
-func (l *Link) best(in lane) (best fair.Rank) {
+func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	if m := l.leaving[in]; m != nil {
 		best = m.rank
 	}
-	if in == bulkLane {
+	if in == wire.BulkLane {
 		if l.bulk.Len() > 0 {
 			best = max(best, l.bulk.Peek().Claim().Rank)
 		}
@@ -218,11 +209,11 @@ func (l *Link) cancel(m *message) bool {
 }
 
 // sendOwed takes a turn of about so many bytes for a lane, and returns how many it sent.
-func (l *Link) sendOwed(now time.Duration, size int, in lane) int {
+func (l *Link) sendOwed(now time.Duration, size int, in wire.Lane) int {
 	in = l.unblock(in)
 	switch {
 	case l.leaving[in] != nil:
-	case in == bulkLane:
+	case in == wire.BulkLane:
 		l.leaving[in] = l.takeBulk()
 	default:
 		l.leaving[in] = l.answers[in].Pop()
@@ -254,10 +245,10 @@ func (l *Link) sendOwed(now time.Duration, size int, in lane) int {
 }
 
 // unblock returns the lane that must move if another is to. A peer of an older release joins one message at a time.
-func (l *Link) unblock(in lane) lane {
+func (l *Link) unblock(in wire.Lane) wire.Lane {
 	for other, m := range l.leaving {
 		if m != nil && !l.acknowledging {
-			return lane(other)
+			return wire.Lane(other)
 		}
 	}
 	return in

@@ -5,6 +5,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -31,7 +32,7 @@ const (
 	turnKinds
 )
 
-func (k turnKind) lane() lane { return lane(k - fetchedTurn) }
+func (k turnKind) lane() wire.Lane { return wire.Lane(k - fetchedTurn) }
 
 // turnstile shares the uplink among the kinds of turn, and among the links.
 type turnstile struct {
@@ -94,7 +95,7 @@ func (s *Scheduler) urgentRank(relayed bid) fair.Rank {
 	}
 	for _, l := range s.links {
 		if l.mayStream() {
-			least = max(least, l.best(fetchedLane), l.best(bulkLane))
+			least = max(least, l.best(wire.FetchedLane), l.best(wire.BulkLane))
 		}
 	}
 	return least
@@ -164,12 +165,12 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	return nil, 0
 }
 
-func (l *Link) maySend(in lane, least fair.Rank) bool {
+func (l *Link) maySend(in wire.Lane, least fair.Rank) bool {
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream()
 }
 
 func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
-	may := func(l *Link) bool { return l.maySend(bulkLane, least) }
+	may := func(l *Link) bool { return l.maySend(wire.BulkLane, least) }
 	if s.aging(bulkTurn) {
 		return s.longestWaiting(bulkTurn, may)
 	}
@@ -184,11 +185,11 @@ func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
 // bulkBeats puts higher ranks first. Among equals, the copy that began first is finished
 // before another goes on: no peer can pass on a transaction of which it has only some.
 func (l *Link) bulkBeats(other *Link) bool {
-	ours, theirs := l.next(bulkLane), other.next(bulkLane)
+	ours, theirs := l.next(wire.BulkLane), other.next(wire.BulkLane)
 	copying, otherCopying := ours.firstCopy && *ours.key == l.copying, theirs.firstCopy && *theirs.key == other.copying
 	switch {
-	case l.best(bulkLane) != other.best(bulkLane):
-		return l.best(bulkLane) > other.best(bulkLane)
+	case l.best(wire.BulkLane) != other.best(wire.BulkLane):
+		return l.best(wire.BulkLane) > other.best(wire.BulkLane)
 	case copying != otherCopying:
 		return copying
 	case copying:

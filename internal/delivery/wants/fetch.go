@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -34,7 +35,7 @@ type fetcher struct {
 	coming      int               // the bytes that they may bring
 	pausedUntil time.Duration
 
-	fetchWindow, size int           // how many may be, and the size of the link's usual transaction
+	fetchWindow, size int           // how many may be, and how many one key usually brings
 	took, fastest     time.Duration // what answers have taken of late, and at best
 }
 
@@ -156,12 +157,12 @@ func (t *Table) land(now time.Duration, w *Want) {
 	}
 }
 
-// measure fits the window to the link, by an answer of so many transactions and bytes.
-func (l *Link) measure(took time.Duration, txs, bytes int) {
+// measure fits the window to the link, by an answer of so many bytes to so many keys.
+func (l *Link) measure(took time.Duration, keys, bytes int) {
 	l.fastest = when.Earliest(l.fastest, took)
 	l.took = max(took, l.took-(l.took-took)/4)
-	if txs > 0 {
-		l.size = max(1, (l.size+bytes/txs)/2)
+	if keys > 0 {
+		l.size = max(wire.KeySize, (l.size+bytes/keys)/2)
 	}
 	late := took - min(l.fastest, slowAnswer)
 	switch {

@@ -48,7 +48,7 @@ func (t *Table) Fetched(now time.Duration, l *Link, answer *messages.Fetched) *c
 		bytes += len(got[i].Bytes)
 		t.take(now, got[i].claim, &got[i].Copy)
 	}
-	l.measure(now-f.sent, len(got), bytes)
+	l.measure(now-f.sent, len(answered), bytes)
 	for _, c := range answered {
 		if c.place == fetching {
 			t.drop(now, c) // The peer no longer holds it, or it is too large for the link.

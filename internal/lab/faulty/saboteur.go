@@ -149,12 +149,21 @@ func (l *link) Closed(err error) {
 // Message hides sketches from a node that would blame the peer for answering
 // the saboteur's requests, and stems from one that swallows them.
 func (l *link) Message(data []byte) {
-	if fault := l.saboteur.Fault; fault == AbusingReconciliation || fault == SwallowingStems {
-		if m, _ := wire.ParseControl(data); fault == AbusingReconciliation && m.GetSketch() != nil || fault == SwallowingStems && m.GetStem() != nil {
-			return
-		}
+	if !l.hides(data) {
+		l.Handler.Message(data)
 	}
-	l.Handler.Message(data)
+}
+
+func (l *link) hides(data []byte) bool {
+	fault := l.saboteur.Fault
+	if fault != AbusingReconciliation && fault != SwallowingStems {
+		return false
+	}
+	m, _ := wire.ParseControl(data)
+	if fault == SwallowingStems {
+		return m.GetStem() != nil
+	}
+	return m.GetSketch() != nil || wire.Lane(m.GetPart().GetLane()) == wire.RoundLane
 }
 
 // Datagram hides feedback on codewords that the node never sent, for which it

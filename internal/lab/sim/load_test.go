@@ -58,7 +58,8 @@ func TestARefusedUrgentTransactionIsNotDelivered(t *testing.T) {
 		c.Policy.MaxTransactionSize, c.Policy.OutboxBytes = 1000, 50_000
 	})
 	between(t, "refused", float64(r.Refused), 1, 499)
-	want := 1 - float64(r.Refused)/500
+	// An urgent one may also be given up for a higher one, and its host told.
+	want := 1 - float64(r.Refused+int(r.Abandoned))/500
 	between(t, "urgent delivery", *r.UrgentDelivery, want-1e-9, want+1e-9)
 	between(t, "delivery of those that waited", 2*r.Delivery-want, 1-1e-9, 1+1e-9)
 }
