@@ -158,9 +158,13 @@ func (d *decoder) tick() {
 	d.graph.Advance(now)
 	for _, l := range d.links.All {
 		t := &l.Tally
-		if t.Lost > 0 || len(t.Wanted) > 0 {
-			l.encoder.Send(&messages.Feedback{Lost: t.Lost, Wanted: t.Wanted})
-			t.Lost, t.Wanted = 0, nil
+		if t.Lost > 0 {
+			l.encoder.Send(&messages.Feedback{Lost: t.Lost})
+			t.Lost = 0
+		}
+		if len(t.Wanted) > 0 {
+			d.stages.Router.Send(&mail.Wanted{Link: l.Number, Identifiers: t.Wanted})
+			t.Wanted = nil
 		}
 		if t.Unsolved > 0 {
 			d.reviewIn(now, reviewInterval)

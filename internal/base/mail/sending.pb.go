@@ -185,9 +185,10 @@ func (x *Unrelayed) GetPushed() bool {
 
 // Hidden is an own transaction that is to go by a stem.
 type Hidden struct {
-	state       protoimpl.MessageState `protogen:"open.v1"`
-	Transaction []byte                 `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
-	Rank        uint32                 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty if it has come back, so that a stem which has yet to leave must not.
+	Transaction []byte `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Rank        uint32 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
 	// How many stems have failed it.
 	Failures      uint32 `protobuf:"varint,3,opt,name=failures,proto3" json:"failures,omitempty"`
 	Key           []byte `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
@@ -582,6 +583,59 @@ func (x *Repair) GetRepairs() [][]byte {
 	return nil
 }
 
+// Wanted gives the router the identifiers of the fragments for which a link's peer is to be asked.
+type Wanted struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Link          uint64                 `protobuf:"varint,1,opt,name=link,proto3" json:"link,omitempty"`
+	Identifiers   []uint32               `protobuf:"varint,2,rep,packed,name=identifiers,proto3" json:"identifiers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Wanted) Reset() {
+	*x = Wanted{}
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Wanted) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Wanted) ProtoMessage() {}
+
+func (x *Wanted) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Wanted.ProtoReflect.Descriptor instead.
+func (*Wanted) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Wanted) GetLink() uint64 {
+	if x != nil {
+		return x.Link
+	}
+	return 0
+}
+
+func (x *Wanted) GetIdentifiers() []uint32 {
+	if x != nil {
+		return x.Identifiers
+	}
+	return nil
+}
+
 // Parcel gives an encoder what its link is to send now.
 type Parcel struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -599,14 +653,16 @@ type Parcel struct {
 	Pressure float64 `protobuf:"fixed64,7,opt,name=pressure,proto3" json:"pressure,omitempty"`
 	Bar      uint32  `protobuf:"varint,8,opt,name=bar,proto3" json:"bar,omitempty"`
 	// The router's estimate of the size of all the link's parcels so far.
-	Handed        uint64 `protobuf:"varint,9,opt,name=handed,proto3" json:"handed,omitempty"`
+	Handed uint64 `protobuf:"varint,9,opt,name=handed,proto3" json:"handed,omitempty"`
+	// As in Wanted.
+	Wanted        []uint32 `protobuf:"varint,10,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Parcel) Reset() {
 	*x = Parcel{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -618,7 +674,7 @@ func (x *Parcel) String() string {
 func (*Parcel) ProtoMessage() {}
 
 func (x *Parcel) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[8]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -631,7 +687,7 @@ func (x *Parcel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
 func (*Parcel) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Parcel) GetPushes() [][]byte {
@@ -697,6 +753,13 @@ func (x *Parcel) GetHanded() uint64 {
 	return 0
 }
 
+func (x *Parcel) GetWanted() []uint32 {
+	if x != nil {
+		return x.Wanted
+	}
+	return nil
+}
+
 // Packed gives a peer actor its encoder's datagrams.
 type Packed struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -717,7 +780,7 @@ type Packed struct {
 
 func (x *Packed) Reset() {
 	*x = Packed{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -729,7 +792,7 @@ func (x *Packed) String() string {
 func (*Packed) ProtoMessage() {}
 
 func (x *Packed) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[9]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -742,7 +805,7 @@ func (x *Packed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Packed.ProtoReflect.Descriptor instead.
 func (*Packed) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Packed) GetDatagrams() [][]byte {
@@ -816,7 +879,7 @@ type Sent struct {
 
 func (x *Sent) Reset() {
 	*x = Sent{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -828,7 +891,7 @@ func (x *Sent) String() string {
 func (*Sent) ProtoMessage() {}
 
 func (x *Sent) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[10]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -841,7 +904,7 @@ func (x *Sent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sent.ProtoReflect.Descriptor instead.
 func (*Sent) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Sent) GetLink() uint64 {
@@ -916,7 +979,7 @@ type Room struct {
 
 func (x *Room) Reset() {
 	*x = Room{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -928,7 +991,7 @@ func (x *Room) String() string {
 func (*Room) ProtoMessage() {}
 
 func (x *Room) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[11]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -941,7 +1004,7 @@ func (x *Room) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Room.ProtoReflect.Descriptor instead.
 func (*Room) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Room) GetReleased() uint64 {
@@ -983,7 +1046,7 @@ type Full struct {
 
 func (x *Full) Reset() {
 	*x = Full{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -995,7 +1058,7 @@ func (x *Full) String() string {
 func (*Full) ProtoMessage() {}
 
 func (x *Full) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[12]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1008,7 +1071,7 @@ func (x *Full) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Full.ProtoReflect.Descriptor instead.
 func (*Full) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Full) GetLink() uint64 {
@@ -1036,7 +1099,7 @@ type Pace struct {
 
 func (x *Pace) Reset() {
 	*x = Pace{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1048,7 +1111,7 @@ func (x *Pace) String() string {
 func (*Pace) ProtoMessage() {}
 
 func (x *Pace) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[13]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1061,7 +1124,7 @@ func (x *Pace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pace.ProtoReflect.Descriptor instead.
 func (*Pace) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Pace) GetQuestionInterval() int64 {
@@ -1082,7 +1145,7 @@ type Cap struct {
 
 func (x *Cap) Reset() {
 	*x = Cap{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1094,7 +1157,7 @@ func (x *Cap) String() string {
 func (*Cap) ProtoMessage() {}
 
 func (x *Cap) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[14]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1107,7 +1170,7 @@ func (x *Cap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cap.ProtoReflect.Descriptor instead.
 func (*Cap) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Cap) GetBitsPerSecond() uint64 {
@@ -1129,7 +1192,7 @@ type Beacons struct {
 
 func (x *Beacons) Reset() {
 	*x = Beacons{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1204,7 @@ func (x *Beacons) String() string {
 func (*Beacons) ProtoMessage() {}
 
 func (x *Beacons) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[15]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1217,7 @@ func (x *Beacons) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Beacons.ProtoReflect.Descriptor instead.
 func (*Beacons) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Beacons) GetLink() uint64 {
@@ -1188,7 +1251,7 @@ type Need struct {
 
 func (x *Need) Reset() {
 	*x = Need{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1263,7 @@ func (x *Need) String() string {
 func (*Need) ProtoMessage() {}
 
 func (x *Need) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[16]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1276,7 @@ func (x *Need) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Need.ProtoReflect.Descriptor instead.
 func (*Need) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Need) GetLevel() uint32 {
@@ -1235,7 +1298,7 @@ type Overtaken struct {
 
 func (x *Overtaken) Reset() {
 	*x = Overtaken{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1247,7 +1310,7 @@ func (x *Overtaken) String() string {
 func (*Overtaken) ProtoMessage() {}
 
 func (x *Overtaken) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1260,7 +1323,7 @@ func (x *Overtaken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Overtaken.ProtoReflect.Descriptor instead.
 func (*Overtaken) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Overtaken) GetLinks() []uint64 {
@@ -1321,7 +1384,10 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"first_copy\x18\x04 \x01(\bR\tfirstCopy\"6\n" +
 	"\x06Repair\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x18\n" +
-	"\arepairs\x18\x02 \x03(\fR\arepairs\"\x97\x02\n" +
+	"\arepairs\x18\x02 \x03(\fR\arepairs\">\n" +
+	"\x06Wanted\x12\x12\n" +
+	"\x04link\x18\x01 \x01(\x04R\x04link\x12 \n" +
+	"\videntifiers\x18\x02 \x03(\rR\videntifiers\"\xaf\x02\n" +
 	"\x06Parcel\x12\x16\n" +
 	"\x06pushes\x18\x01 \x03(\fR\x06pushes\x12\x18\n" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\x12\x18\n" +
@@ -1331,7 +1397,9 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05swept\x18\x06 \x03(\v2\x13.strokkur.mail.RunsR\x05swept\x12\x1a\n" +
 	"\bpressure\x18\a \x01(\x01R\bpressure\x12\x10\n" +
 	"\x03bar\x18\b \x01(\rR\x03bar\x12\x16\n" +
-	"\x06handed\x18\t \x01(\x04R\x06handed\"\xb6\x01\n" +
+	"\x06handed\x18\t \x01(\x04R\x06handed\x12\x16\n" +
+	"\x06wanted\x18\n" +
+	" \x03(\rR\x06wanted\"\xb6\x01\n" +
 	"\x06Packed\x12\x1c\n" +
 	"\tdatagrams\x18\x01 \x03(\fR\tdatagrams\x12\x1c\n" +
 	"\tcodewords\x18\x02 \x01(\rR\tcodewords\x12\x14\n" +
@@ -1384,7 +1452,7 @@ func file_strokkur_mail_sending_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_sending_proto_rawDescData
 }
 
-var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Relay)(nil),            // 0: strokkur.mail.Relay
 	(*Unrelayed)(nil),        // 1: strokkur.mail.Unrelayed
@@ -1394,17 +1462,18 @@ var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Aged)(nil),             // 5: strokkur.mail.Aged
 	(*Outgoing)(nil),         // 6: strokkur.mail.Outgoing
 	(*Repair)(nil),           // 7: strokkur.mail.Repair
-	(*Parcel)(nil),           // 8: strokkur.mail.Parcel
-	(*Packed)(nil),           // 9: strokkur.mail.Packed
-	(*Sent)(nil),             // 10: strokkur.mail.Sent
-	(*Room)(nil),             // 11: strokkur.mail.Room
-	(*Full)(nil),             // 12: strokkur.mail.Full
-	(*Pace)(nil),             // 13: strokkur.mail.Pace
-	(*Cap)(nil),              // 14: strokkur.mail.Cap
-	(*Beacons)(nil),          // 15: strokkur.mail.Beacons
-	(*Need)(nil),             // 16: strokkur.mail.Need
-	(*Overtaken)(nil),        // 17: strokkur.mail.Overtaken
-	(*messages.Control)(nil), // 18: strokkur.v1.Control
+	(*Wanted)(nil),           // 8: strokkur.mail.Wanted
+	(*Parcel)(nil),           // 9: strokkur.mail.Parcel
+	(*Packed)(nil),           // 10: strokkur.mail.Packed
+	(*Sent)(nil),             // 11: strokkur.mail.Sent
+	(*Room)(nil),             // 12: strokkur.mail.Room
+	(*Full)(nil),             // 13: strokkur.mail.Full
+	(*Pace)(nil),             // 14: strokkur.mail.Pace
+	(*Cap)(nil),              // 15: strokkur.mail.Cap
+	(*Beacons)(nil),          // 16: strokkur.mail.Beacons
+	(*Need)(nil),             // 17: strokkur.mail.Need
+	(*Overtaken)(nil),        // 18: strokkur.mail.Overtaken
+	(*messages.Control)(nil), // 19: strokkur.v1.Control
 }
 var file_strokkur_mail_sending_proto_depIdxs = []int32{
 	4,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
@@ -1412,7 +1481,7 @@ var file_strokkur_mail_sending_proto_depIdxs = []int32{
 	2,  // 2: strokkur.mail.Relay.hidden:type_name -> strokkur.mail.Hidden
 	5,  // 3: strokkur.mail.Relay.raised:type_name -> strokkur.mail.Aged
 	1,  // 4: strokkur.mail.Relay.unrelayed:type_name -> strokkur.mail.Unrelayed
-	18, // 5: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
+	19, // 5: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
 	4,  // 6: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
 	4,  // 7: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
 	4,  // 8: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
@@ -1434,7 +1503,7 @@ func file_strokkur_mail_sending_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_sending_proto_rawDesc), len(file_strokkur_mail_sending_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -99,6 +99,9 @@ func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
 	if e.handed = m.GetHanded(); now > e.needUntil {
 		e.scales.need = 0
 	}
+	if len(m.GetWanted()) > 0 {
+		e.Feedback(now, &messages.Feedback{Wanted: m.GetWanted()})
+	}
 	e.scales.wary = e.needUntil != 0 && now < e.needUntil+waryFor
 	if len(m.GetPushes())+len(m.GetRepairs())+len(m.GetBeacons()) > 0 {
 		e.out.packNet(&e.packer)

@@ -65,6 +65,7 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, agai
 	case unknown, wanted, judging, postponed:
 	}
 	r := l.record(key)
+	r.born = max(r.born, submitted)
 	if s.entry != nil {
 		word.Wait = 0 // What comes unasked will have been dropped as known.
 		r.again.announce = r.again.announce || predates && from.mayResubmit(l.now, l.policy)

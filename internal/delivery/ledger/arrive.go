@@ -43,6 +43,11 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	}
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
+	if l.renews(from, s, a.Born) {
+		s.record = l.record(&a.Key)
+		s.record.again.announce = true
+		s.state = wanted
+	}
 	switch {
 	case s.state == accepted || s.state == refused:
 	case s.state == judging || s.state == postponed:
@@ -68,6 +73,9 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	if own {
 		a.Rank = max(a.Rank, r.own.Rank)
 	}
+	if r != nil {
+		a.Born = max(a.Born, r.born)
+	}
 	l.inherit(&a.Key, a.Rank, a.Link, a.Needs, a.Provides)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
 	kept := l.enter(a.Transaction, a.Born)
@@ -79,6 +87,9 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 		return
 	}
 	e := r.own
+	if e.Leaving() {
+		l.recallStem(e)
+	}
 	l.outbox.Surface(l.now, e)
 	if from := l.links.Get(a.Link); from != nil && !a.Stemmed {
 		l.outbox.Accepted(l.now, e, from.outbox)

@@ -48,14 +48,21 @@ func (l *Ledger) peerHolds(from *link, key *fragment.Key) standing {
 
 // offered takes a plain offer of one transaction.
 func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
-	switch s := l.peerHolds(from, key); s.state {
-	case accepted:
-		if from.up.GetAcknowledging() { // An older release states no age.
-			s.entry.Redate(l.now, word.Born)
+	s := l.peerHolds(from, key)
+	dated := from.up.GetAcknowledging() // An older release states no age.
+	renewed := dated && l.renews(from, s, word.Born)
+	switch {
+	case renewed && l.refresh(key):
+		l.resubmit(key)
+	case renewed, s.state != accepted && s.state != refused:
+		r := l.record(key)
+		r.again.announce = r.again.announce || renewed
+		if dated {
+			r.born = max(r.born, word.Born)
 		}
-	case refused:
-	case unknown, wanted, judging, postponed:
-		l.claim(l.record(key), from, word)
+		l.claim(r, from, word)
+	case dated:
+		s.entry.Redate(l.now, word.Born)
 	}
 }
 

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"time"
+
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -43,6 +45,9 @@ type record struct {
 	// askers are the questions that wait for the verdict.
 	askers []asker
 	again  again
+	// born is the latest time at which a peer says that it entered the network, so
+	// that the one which brings it cannot cut its retention short.
+	born time.Duration
 
 	own *outbox.Entry
 	// doubt is the validator's case for an own transaction that it is asked about once more.

@@ -51,6 +51,16 @@ func (k *link) mayResubmit(now time.Duration, p *policy.Policy) bool {
 	return !p.Bounds.Reached(bound.ResubmittedKeys, !granted)
 }
 
+// renews reports whether a peer's young copy of a transaction whose verdict is old shows that some
+// host has submitted it again. No node on the way knew it, so we must be the one to say so.
+func (l *Ledger) renews(from *link, s standing, born time.Duration) bool {
+	if s.state != accepted && s.state != refused || !l.policy.Reconcile {
+		return false
+	}
+	young := l.now-born <= l.policy.YoungUntil()
+	return young && s.entry.Age(l.now) > l.policy.Retention/refreshShare && from.mayResubmit(l.now, l.policy)
+}
+
 // retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
 func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	bytes, _ := l.log.Held(key)

@@ -32,6 +32,11 @@ func (p *publishing) Stem(e *outbox.Entry, failures int) bool {
 	return true
 }
 
+func (l *Ledger) recallStem(e *outbox.Entry) {
+	m := l.relaying()
+	m.Hidden = append(m.Hidden, &mail.Hidden{Key: slices.Clone(e.Key[:])})
+}
+
 // Returning implements outbox.Node.
 func (p *publishing) Returning(e *outbox.Entry) bool { return p.records[e.Key].state == judging }
 

@@ -19,6 +19,9 @@ type hiding struct {
 
 func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(h.slowest-took)/16) }
 
+// Leaving reports whether the transaction waits on a link for its stem.
+func (e *Entry) Leaving() bool { return e.phase == leaving }
+
 // Left starts the timer of a transaction that waits for its stem no longer.
 func (o *Outbox) Left(now time.Duration, e *Entry) {
 	if e.phase != leaving {

@@ -122,6 +122,8 @@ func (r *Router) stepLink(l *link, message proto.Message) {
 		}
 	case *mail.Repair:
 		l.Repair(r.now, m.GetRepairs())
+	case *mail.Wanted:
+		l.Want(r.now, m.GetIdentifiers())
 	case *mail.Outgoing:
 		l.Send(r.now, m)
 	case *mail.Beacons:

@@ -179,6 +179,10 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 	for l.repairs.Len() > 0 && now-l.repairs.At(0).since > patience {
 		l.repairBytes -= len(l.repairs.Pop().data)
 	}
+	if now-l.wantedSince > solePatience {
+		l.wanted = nil
+	}
+	l.expireStems(now)
 	return longest
 }
 

@@ -128,6 +128,8 @@ func (l *Link) HeldBack() bool { return l.full || l.behind }
 // Backlogged reports whether a transaction that the link was given may still be waiting, at either end.
 func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.fresh.Len()+l.late.Len() > 0 }
 
+func (l *Link) hasDatagrams() bool { return l.fresh.Len()+l.repairs.Len() > 0 }
+
 // room is how many bytes of datagrams the link itself can take now.
 func (l *Link) room(now time.Duration) int {
 	if now-l.handedAt >= takenPatience {
@@ -216,11 +218,11 @@ func (l *Link) opens(now time.Duration) (due time.Duration) {
 	if len(l.beacons) > 0 {
 		due = l.beaconsAt
 	}
-	if l.maySpeak() || l.mayStream() {
+	if l.maySpeak() || l.mayStream(now) {
 		return now
 	}
 	ready := now
-	if l.fresh.Len()+l.repairs.Len() == 0 {
+	if !l.hasDatagrams() {
 		ready = l.offerAt(now)
 	}
 	if ready == 0 {

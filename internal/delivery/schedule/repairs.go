@@ -7,10 +7,15 @@ import (
 	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
-// repairer holds the fragments that a link's peer has asked for.
+// identifierSize is what it takes to ask for one fragment.
+const identifierSize = 4
+
+// repairer holds the fragments that a link's peer has asked for, and those that it is to be asked for.
 type repairer struct {
 	repairs     ring.Queue[repair]
 	repairBytes int
+	wanted      []uint32
+	wantedSince time.Duration // when that was last empty
 }
 
 type repair struct {
@@ -27,6 +32,28 @@ func (l *Link) Repair(now time.Duration, repairs [][]byte) {
 		}
 	}
 	l.scheduler.waiting = true
+}
+
+// Want gives the link requests for repairs. The peer chooses how many there are, by the
+// fragments that it names, so they take turns with other requests.
+func (l *Link) Want(now time.Duration, identifiers []uint32) {
+	if len(l.wanted) == 0 {
+		l.wantedSince = now
+	}
+	if !l.scheduler.policy.Bounds.Full(bound.Names, len(l.wanted)) {
+		l.wanted = append(l.wanted, identifiers...)
+	}
+	l.scheduler.waiting = true
+}
+
+// want takes a turn of about so many bytes, and returns how many it sent.
+func (l *Link) want(now time.Duration, size int) (bytes int) {
+	count := min(len(l.wanted), size/identifierSize)
+	p := l.open(now)
+	p.Wanted = append(p.Wanted, l.wanted[:count]...)
+	l.wanted = l.wanted[count:]
+	l.charge(now, count*identifierSize)
+	return count * identifierSize
 }
 
 // repair takes a turn of about so many bytes, and returns how many it sent.

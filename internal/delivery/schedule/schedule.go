@@ -1,5 +1,5 @@
 // Package schedule decides what leaves on each link next, and what is dropped.
-// Every byte that a working link sends passes it, but for the encoder's feedback
+// Every byte that a working link sends passes it, but for reports of loss
 // and the exchange of addresses.
 //
 // While a link has room, all that it is given leaves at the next flush. Once it
@@ -153,7 +153,7 @@ func (s *Scheduler) send(now time.Duration) (due time.Duration) {
 	for _, l := range s.links {
 		l.hand(now)
 		due = when.Earliest(due, l.opens(now))
-		backlogged = backlogged || l.Owes() || l.late.Len() > 0
+		backlogged = backlogged || l.Owes() || l.late.Len()+len(l.wanted) > 0
 	}
 	s.waiting = due != 0
 	if s.waiting || backlogged {
@@ -181,7 +181,7 @@ func (s *Scheduler) review(now time.Duration) {
 			floor = max(floor, l.late.Peek().Claim().Rank)
 		}
 		idle = idle && l.fresh.Len()+l.late.Len() == 0
-		owing = owing || l.mayStream()
+		owing = owing || l.mayStream(now)
 	}
 	if !owing && now >= s.offers.quietAt {
 		s.offers.debt.Forgive(0) // Peers have not asked for what it stands for.

@@ -92,22 +92,6 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 // Overdrawn reports whether more waits than an honest peer could have caused. The link must then be closed.
 func (l *Link) Overdrawn() bool { return l.owedBytes > mostOwed*l.scheduler.policy.MaxMessage() }
 
-// StartStem gives the link an own transaction's stem. The outbox bounds those.
-func (l *Link) StartStem(now time.Duration, control *messages.Control, key *fragment.Key, rank fair.Rank) {
-	l.addBulk(&message{control: control, size: proto.Size(control), rank: rank, since: now, key: key}, 0)
-}
-
-// PassStem gives the link a stem that came by another. It reports false if the link has no room.
-func (l *Link) PassStem(now time.Duration, control *messages.Control, source uint64) bool {
-	if l.scheduler.policy.Bounds.Full(bound.WaitingStems, l.stemBytes) {
-		return false
-	}
-	m := &message{control: control, size: proto.Size(control), since: now}
-	l.stemBytes += m.size + messageOverhead
-	l.addBulk(m, source)
-	return true
-}
-
 func (l *Link) addBulk(m *message, source uint64) {
 	m.item.Value = m
 	l.bulk.Push(&m.item, fair.Claim{Peer: source, Rank: m.rank, Bytes: int32(m.size)})
@@ -134,11 +118,17 @@ func (l *Link) owedSince() (since time.Duration) {
 
 func (l *Link) streamRoom() int { return int(int64(l.streamLimit - l.streamHanded)) }
 
-func (l *Link) maySpeak() bool { return l.control.Len() > 0 && l.streamRoom() > -controlSlack }
+func (l *Link) maySay() bool { return l.control.Len() > 0 && l.streamRoom() > -controlSlack }
 
-// mayStream reports whether an answer or bulk may leave. Neither passes the link's control messages.
-func (l *Link) mayStream() bool {
-	return l.Owes() && l.control.Len() == 0 && !l.scheduler.policy.Bounds.Reached(bound.StreamWindow, l.streamRoom() <= 0)
+func (l *Link) maySpeak() bool { return l.maySay() || len(l.wanted) > 0 }
+
+// mayStream reports whether an answer or bulk may leave. Neither passes the link's control
+// messages, and while datagrams wait too, all share the link's window.
+func (l *Link) mayStream(now time.Duration) bool {
+	if !l.Owes() || l.control.Len() > 0 || l.hasDatagrams() && l.window.Room(now) <= 0 {
+		return false
+	}
+	return !l.scheduler.policy.Bounds.Reached(bound.StreamWindow, l.streamRoom() <= 0)
 }
 
 // next returns a lane's first message, or nil.
@@ -172,8 +162,11 @@ func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	return best
 }
 
-// speak sends one control message, and returns its size on the wire.
-func (l *Link) speak(now time.Duration) int {
+// speak sends one control message, or else about so many bytes of requests for repairs. It returns how many it sent.
+func (l *Link) speak(now time.Duration, size int) int {
+	if !l.maySay() {
+		return l.want(now, size)
+	}
 	m := l.control.Pop()
 	l.owedBytes -= m.size + messageOverhead
 	return l.write(now, m.control, m.size)
@@ -272,6 +265,12 @@ func (l *Link) write(now time.Duration, m *messages.Control, size int) int {
 	l.streamHanded += uint64(size)
 	l.streamBytes += onWire
 	l.scheduler.uplink.spend(now, onWire)
+	if l.hasDatagrams() {
+		l.window.Spend(now, onWire)
+	} else {
+		// Alone, the stream may outrun the window, so that the transport can find more room.
+		l.window.Spend(now, min(onWire, max(l.window.Room(now), 0)))
+	}
 	l.scheduler.tray.SendOn(l.Number, mail.Peer, &mail.Outgoing{Control: m})
 	return onWire
 }

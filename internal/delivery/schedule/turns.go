@@ -61,7 +61,7 @@ func (s *Scheduler) serve(now time.Duration) bool {
 	asker, kind := s.nextAsker(now, 0)
 	urgent, urgentKind := asker, kind
 	if asker != nil {
-		urgent, urgentKind = s.nextAsker(now, s.urgentRank(best))
+		urgent, urgentKind = s.nextAsker(now, s.urgentRank(now, best))
 	}
 	var bytes int
 	switch {
@@ -88,13 +88,13 @@ func (s *Scheduler) serve(now time.Duration) bool {
 
 // urgentRank is the least that may have the next turn of the urgent share. A peer can ask for
 // the best transaction over and over, so that has only every other turn to itself.
-func (s *Scheduler) urgentRank(relayed bid) fair.Rank {
+func (s *Scheduler) urgentRank(now time.Duration, relayed bid) fair.Rank {
 	least := max(s.Bar, relayed.rank)
 	if s.urgentTurns%2 == 1 {
 		return least
 	}
 	for _, l := range s.links {
-		if l.mayStream() {
+		if l.mayStream(now) {
 			least = max(least, l.best(wire.FetchedLane), l.best(wire.BulkLane))
 		}
 	}
@@ -121,7 +121,7 @@ func (s *Scheduler) longestWaiting(kind turnKind, may func(*Link) bool) (found *
 // speak forgets most of a lead that was gained while nothing else waited.
 func (s *Scheduler) speak(now time.Duration, l *Link, size int) {
 	s.take(l, controlTurn)
-	s.controlAhead = min(s.controlAhead, size) + controlShare*min(l.speak(now), size)
+	s.controlAhead = min(s.controlAhead, size) + controlShare*min(l.speak(now, size), size)
 }
 
 func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) int {
@@ -154,9 +154,9 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 		case repairTurn:
 			l = s.longestWaiting(kind, func(l *Link) bool { return least == 0 && l.repairs.Len() > 0 && l.room(now) > 0 })
 		case bulkTurn:
-			l = s.nextBulk(least)
+			l = s.nextBulk(now, least)
 		default:
-			l = s.longestWaiting(kind, func(l *Link) bool { return l.maySend(kind.lane(), least) })
+			l = s.longestWaiting(kind, func(l *Link) bool { return l.maySend(now, kind.lane(), least) })
 		}
 		if l != nil {
 			return l, kind
@@ -165,12 +165,12 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	return nil, 0
 }
 
-func (l *Link) maySend(in wire.Lane, least fair.Rank) bool {
-	return l.next(in) != nil && l.best(in) >= least && l.mayStream()
+func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
+	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)
 }
 
-func (s *Scheduler) nextBulk(least fair.Rank) (best *Link) {
-	may := func(l *Link) bool { return l.maySend(wire.BulkLane, least) }
+func (s *Scheduler) nextBulk(now time.Duration, least fair.Rank) (best *Link) {
+	may := func(l *Link) bool { return l.maySend(now, wire.BulkLane, least) }
 	if s.aging(bulkTurn) {
 		return s.longestWaiting(bulkTurn, may)
 	}

@@ -252,5 +252,6 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 		}
 		successors = append(successors, c)
 	}
+	q.trim(now, q.lane(departed))
 	return successors
 }

@@ -63,7 +63,7 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 		}
 		room, _, judgedFirst := t.node.Room(l.number)
 		hasRoom := min(room, l.fetchWindow) > l.coming && l.fetches.Len() < usualFetches
-		// What outranks all that it would wait behind needs no room, and takes nothing lower along.
+		// What outranks all that it would wait behind needs no room, but comes a little at a time and takes nothing lower along.
 		ahead, waits := l.bestFetch()
 		if room <= l.coming {
 			ahead, waits = max(ahead, judgedFirst), true
@@ -77,7 +77,7 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 		bytes := max(l.fetchWindow/usualFetches, leastFetchWindow)
 		switch {
 		case waits && outranking() != nil:
-			t.ask(now, l, bytes, outranking)
+			t.ask(now, l, min(bytes, t.policy.LinkValidationBytes()/(4*policy.MaxFetches)), outranking)
 		case hasRoom:
 			t.ask(now, l, min(bytes, room-l.coming), func() *claim { return l.short.Pop().Value })
 		case l.fetches.Len() == 0:

@@ -29,8 +29,9 @@ func (n *Node) CheckBounds(ranked bool) error {
 		{"routes", int(s.Routes.Load()), p.Bounds.Of(bound.Labels)},
 		{"pending codewords", int(s.PendingCodewords.Load()), n.mostLinks * p.Bounds.Of(bound.Codewords)},
 		{"bytes in reassembly", int(s.ReassemblyBytes.Load()), n.mostLinks * p.LinkReassemblyBytes()},
-		{"bytes in validation", int(s.ValidationBytes.Load()), n.mostLinks * p.LinkValidationBytes()},
-		{"bytes waiting to be judged again", int(s.WaitingBytes.Load()), n.mostLinks * p.LinkWaitingBytes()},
+		// The links that have closed have one more share of these between them.
+		{"bytes in validation", int(s.ValidationBytes.Load()), (n.mostLinks + 1) * p.LinkValidationBytes()},
+		{"bytes waiting to be judged again", int(s.WaitingBytes.Load()), (n.mostLinks + 1) * p.LinkWaitingBytes()},
 	} {
 		if table.size < 0 || table.size > table.most {
 			return fmt.Errorf("has %d %s, and the bound is %d", table.size, table.name, table.most)

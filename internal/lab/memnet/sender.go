@@ -6,6 +6,9 @@ import (
 	"github.com/strokkur/strokkur/internal/base/ring"
 )
 
+// As in package transport/quic, the stream may send streamTurn bytes after each datagramTurn datagrams.
+const datagramTurn, streamTurn = 32, 16 << 10
+
 // sender sends the packets of a link whose host has had an uplink. Other links
 // work out a packet's fate when it is queued. Here that fate depends on what the
 // host's other links send meanwhile, so packets wait until the window admits them.
@@ -18,6 +21,8 @@ type sender struct {
 	// queueing is the smoothed wait at the uplink, which is part of the round trip.
 	queueing time.Duration
 	wakeAt   time.Duration // of the earliest sendMore event to come, or zero
+	// sent counts datagrams, and turn is the bytes that the stream may still send before the next.
+	sent, turn int
 }
 
 type datagram struct {
@@ -42,7 +47,7 @@ func (l *Link) throttled() bool {
 	return l.sender != nil
 }
 
-// flush sends what the window admits. As in quic-go, datagrams go before stream data.
+// flush sends what the window admits. Datagrams go first, but for the stream's turns.
 func (s *sender) flush() {
 	l, now := s.link, s.link.clock.Now()
 	for s.datagrams.Len() > 0 || s.streamReady(now) {
@@ -52,7 +57,7 @@ func (s *sender) flush() {
 				return
 			}
 		}
-		if s.datagrams.Len() > 0 {
+		if s.datagrams.Len() > 0 && (s.turn <= 0 || !s.streamReady(now)) {
 			s.sendDatagram(now)
 		} else {
 			s.sendSegment(now)
@@ -98,6 +103,11 @@ func (s *sender) resendDue(now time.Duration) bool {
 
 func (s *sender) sendDatagram(now time.Duration) {
 	l, d := s.link, s.datagrams.Pop()
+	s.sent++
+	s.turn = 0
+	if s.sent%datagramTurn == 0 {
+		s.turn = streamTurn
+	}
 	left, passed, lost := s.transmit(now, d.size)
 	if l.launch(d, left, lost); passed {
 		l.host.Sent += uint64(len(d.data))
@@ -117,6 +127,7 @@ func (s *sender) sendSegment(now time.Duration) {
 		next.size, next.last = l.cut()
 		s.segments.Push(next)
 	}
+	s.turn -= next.size
 	left, passed, lost := s.transmit(now, next.size)
 	if passed && !next.counted {
 		next.counted = true
