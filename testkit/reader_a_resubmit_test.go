@@ -1,0 +1,98 @@
+package testkit_test
+
+// "Submitting a transaction again, at any node, has it judged afresh by every node that does not hold it."
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// turnedDownAfar has an origin's transaction pass its only peer, and get a verdict from the node behind that.
+func turnedDownAfar(t *testing.T, net *testkit.Network, verdict strokkur.Verdict) (origin *testkit.Node, far *payee, tx []byte) {
+	t.Helper()
+	origin, far = addPayee(net, defaults()).Node, addPayee(net, defaults())
+	far.screen = answering(verdict, "")
+	linkStar(net, addPayee(net, defaults()).Node, origin, far.Node)
+	tx = pay(t, origin, payment{name: "payment", fee: usualFee, size: 200})
+	net.Run(time.Second)
+	return origin, far, tx
+}
+
+func TestAResubmissionProlongsTheWaitAfterLater(t *testing.T) {
+	withControl(t, "still waiting", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, far, tx := turnedDownAfar(t, net, strokkur.Later)
+		net.Run(140 * time.Second)
+		if !hard {
+			net.Run(20 * time.Second)
+		}
+		submit(t, origin, tx)
+		net.Run(20 * time.Second)
+		far.screen = nil
+		requireWithin(t, net, time.Minute, far.Node, tx)
+	})
+}
+
+func TestAResubmissionAtARestartedOriginIsJudgedAfresh(t *testing.T) {
+	withControl(t, "restarted", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, far, tx := turnedDownAfar(t, net, strokkur.Ignore)
+		net.Run(30 * time.Second)
+		far.screen = nil
+		if hard {
+			origin.Stop()
+			origin.Start()
+		}
+		submit(t, origin, tx)
+		requireWithin(t, net, time.Minute, far.Node, tx)
+	})
+}
+
+func TestAPromptResubmissionIsJudgedAfresh(t *testing.T) {
+	withControl(t, "after 1 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, far, tx := turnedDownAfar(t, net, strokkur.Ignore)
+		if !hard {
+			net.Run(2 * time.Second)
+		}
+		far.screen = nil
+		submit(t, origin, tx)
+		requireWithin(t, net, time.Minute, far.Node, tx)
+	})
+}
+
+func TestAResubmissionReachesANodeThatWasBrieflyCutOff(t *testing.T) {
+	withControl(t, "cut off", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, far, tx := turnedDownAfar(t, net, strokkur.Ignore)
+		net.Run(90 * time.Second)
+		far.screen = nil
+		if hard {
+			net.Partition(far.Node)
+		}
+		submit(t, origin, tx)
+		net.Run(20 * time.Second)
+		net.Heal()
+		requireWithin(t, net, 2*time.Minute, far.Node, tx)
+	})
+}
+
+// With one confirmation of two, the transaction is still in the outbox.
+func TestAResubmissionAtAPrivateOriginIsJudgedAfresh(t *testing.T) {
+	withControl(t, "private", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		c.Private = hard
+		origin, peer, far, absent := addPayee(net, c).Node, addPayee(net, defaults()).Node, addPayee(net, defaults()), net.AddNode(defaults())
+		far.screen = answering(strokkur.Ignore, "")
+		absent.Stop()
+		net.Connect(origin, peer, absent)
+		net.Run(linkTime)
+		tx := pay(t, origin, payment{name: "payment", fee: usualFee, size: 200})
+		requireWithin(t, net, 5*time.Second, peer, tx)
+		net.Connect(far.Node, peer)
+		net.Run(30 * time.Second)
+
+		far.screen = nil
+		submit(t, origin, tx)
+		requireWithin(t, net, 5*time.Minute, far.Node, tx)
+	})
+}
