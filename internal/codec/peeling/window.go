@@ -2,6 +2,7 @@ package peeling
 
 import (
 	"iter"
+	"sort"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
@@ -49,6 +50,12 @@ func newWindow() window {
 }
 
 func (w *window) holds(address uint32) bool { return address-w.tail < w.head-w.tail }
+
+// older reports whether the entry at an address has stayed beyond an age, as in a quiet window.
+func (w *window) older(address uint32, now, age time.Duration) bool {
+	i := sort.Search(w.runs.Len(), func(i int) bool { return address-w.tail < w.runs.At(i).end-w.tail })
+	return i < w.runs.Len() && now-w.runs.At(i).last > age
+}
 
 func (w *window) entry(address uint32) []byte {
 	rest := w.ring.From(address)

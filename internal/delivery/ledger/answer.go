@@ -30,48 +30,52 @@ type asker struct {
 
 // answering is a link's answers that are yet to be sent.
 type answering struct {
-	runs     [answers][]uint64
-	answerAt time.Duration // the earliest time for the next
+	runs      [answers][]uint64
+	corrected []byte        // keys that it has been refused, and that have since been accepted
+	answerAt  time.Duration // the earliest time for the next
 }
 
 // takeQuestion takes an origin's question. Its claim is Born when the transaction was submitted.
-func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, again bool) {
+// It is repeated if the origin has had an answer before, and now wants a fresh verdict.
+func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repeated bool) {
 	from := q.link
 	// The question has taken some time to come, and states no short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
-	word.Born = l.now
 	s := l.peerHolds(from, key)
-	// What the node decided before this submission says nothing of it. Nor do the peers behind us know of it.
-	predates := s.entry != nil && l.now-s.entry.Age(l.now) < submitted
-	switch s.state {
-	case accepted:
-		switch {
-		case !predates || l.retainsFrom(key, submitted):
-			l.answer(q, answerAccepted)
-			return
-		case !from.mayResubmit(l.now, l.policy):
-			l.answer(q, answerDropped)
-			return
-		case l.refresh(key):
-			l.resubmit(key)
-			l.answer(q, answerAccepted)
-			return
-		}
-	case refused:
-		if !predates && !again {
-			l.answer(q, answerRefused)
-			return
-		}
-	case unknown, wanted, judging, postponed:
+	resubmitted := l.knewBefore(s, submitted-l.policy.YoungUntil())
+	settled := s.state == accepted || s.state == refused && !repeated
+	switch {
+	case resubmitted && from.mayResubmit(l.now, l.policy):
+		settled = l.infer(key, s)
+	case resubmitted:
+		// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
+		bytes, _ := l.log.Held(key)
+		settled = s.state == accepted && bytes != nil
+	}
+	if settled && s.state == accepted {
+		l.answer(q, answerAccepted)
+		return
+	}
+	if settled {
+		l.answer(q, answerRefused)
+		return
 	}
 	r := l.record(key)
 	r.born = max(r.born, submitted)
+	word.Born = l.now
 	if s.entry != nil {
 		word.Wait = 0 // What comes unasked will have been dropped as known.
-		r.again.announce = r.again.announce || predates && from.mayResubmit(l.now, l.policy)
 	}
 	l.await(r, q)
 	l.claim(r, from, word)
+}
+
+// knewBefore reports whether the node had a transaction before a time, and has not heard of a submission since.
+func (l *Ledger) knewBefore(s standing, at time.Duration) bool {
+	if s.record != nil && s.record.trial != nil {
+		return max(s.record.trial.Born, s.record.born) < at
+	}
+	return s.entry != nil && l.now-s.entry.Age(l.now) < at
 }
 
 // await keeps a question until the transaction has a verdict. A record keeps one for each open link.
@@ -79,12 +83,31 @@ func (l *Ledger) await(r *record, q asker) {
 	r.askers = slices.DeleteFunc(r.askers, func(other asker) bool { return l.links.Get(other.link.number) == nil })
 	switch {
 	case r.state == postponed, r.want != nil && r.want.Resting():
-		l.answer(q, answerRefused)
+		l.refuseForNow(r, q)
 	case slices.ContainsFunc(r.askers, func(other asker) bool { return other.link == q.link }):
 		l.answer(q, answerDropped)
 	default:
 		r.askers = append(r.askers, q)
 	}
+}
+
+// refuseForNow answers a question about a transaction that is postponed.
+func (l *Ledger) refuseForNow(r *record, q asker) {
+	l.answer(q, answerRefused)
+	r.refusedTo = slices.DeleteFunc(r.refusedTo, func(k *link) bool { return k == q.link || l.links.Get(k.number) == nil })
+	r.refusedTo = append(r.refusedTo, q.link)
+}
+
+// correctRefusals offers a transaction that has been accepted after all to the origins that were told otherwise.
+func (l *Ledger) correctRefusals(r *record) {
+	for _, k := range r.refusedTo {
+		k.corrected = append(k.corrected, r.key[:]...)
+		l.acknowledgeSoon(k)
+	}
+}
+
+func (l *Ledger) acknowledgeSoon(k *link) {
+	l.acknowledgeAt = when.Earliest(l.acknowledgeAt, max(l.now, k.answerAt))
 }
 
 func (l *Ledger) answerAskers(r *record, with answer) {
@@ -101,7 +124,7 @@ func (l *Ledger) answer(q asker, with answer) {
 	} else {
 		q.link.runs[with] = append(runs, q.number, 1)
 	}
-	l.acknowledgeAt = when.Earliest(l.acknowledgeAt, max(l.now, q.link.answerAt))
+	l.acknowledgeSoon(q.link)
 }
 
 // acknowledge sends the answers that are due, and returns when to call it again, or zero.
@@ -111,17 +134,35 @@ func (l *Ledger) acknowledge() time.Duration {
 	}
 	l.acknowledgeAt = 0
 	for _, k := range l.links.All {
-		m := messages.Acknowledgement{Accepted: k.runs[answerAccepted], Refused: k.runs[answerRefused], Dropped: k.runs[answerDropped]}
 		switch {
-		case len(m.GetAccepted())+len(m.GetRefused())+len(m.GetDropped()) == 0:
+		case len(k.runs[answerAccepted])+len(k.runs[answerRefused])+len(k.runs[answerDropped])+len(k.corrected) == 0:
 		case l.now < k.answerAt:
 			l.acknowledgeAt = when.Earliest(l.acknowledgeAt, k.answerAt)
 		default:
-			k.answering = answering{answerAt: l.now + l.questionInterval}
-			l.Say(k.number, &messages.Control{Kind: &messages.Control_Acknowledgement{Acknowledgement: &m}})
+			l.sendAnswers(k)
 		}
 	}
 	return l.acknowledgeAt
+}
+
+func (l *Ledger) sendAnswers(k *link) {
+	m := &messages.Acknowledgement{Accepted: k.runs[answerAccepted], Refused: k.runs[answerRefused], Dropped: k.runs[answerDropped]}
+	if len(m.GetAccepted())+len(m.GetRefused())+len(m.GetDropped()) > 0 {
+		l.Say(k.number, &messages.Control{Kind: &messages.Control_Acknowledgement{Acknowledgement: m}})
+	}
+	batch := wire.Offers{Young: l.policy.YoungUntil()}
+	for key := range wire.Keys(k.corrected) {
+		if e := l.log.Find(key); e != nil {
+			batch.Add(key, e.Rank, e.Age(l.now))
+		}
+		if batch.Full() {
+			l.Say(k.number, &messages.Control{Kind: &messages.Control_Offer{Offer: batch.Take(true)}})
+		}
+	}
+	if !batch.Empty() {
+		l.Say(k.number, &messages.Control{Kind: &messages.Control_Offer{Offer: batch.Take(true)}})
+	}
+	k.answering = answering{answerAt: l.now + l.questionInterval}
 }
 
 // confirmByKeys answers an origin of an older release at once, as far as its transactions have verdicts.

@@ -44,8 +44,10 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
 	if l.renews(from, s, a.Born) {
-		s.record = l.record(&a.Key)
-		s.record.again.announce = true
+		if l.infer(&a.Key, s) {
+			return
+		}
+		s.record = l.records[a.Key]
 		s.state = wanted
 	}
 	switch {
@@ -103,19 +105,21 @@ func (l *Ledger) passOn(r *record, a *validation.Arrival) {
 		again = r.again
 		l.concludeAccepted(r)
 	}
+	source := a.Link
+	if a.Stemmed {
+		source += mail.StemEnd // The peer has not kept it, and needs it like any other.
+	}
 	age := l.now - a.Born
-	nobodyElse := len(l.links.All) == 1 && l.links.All[0].number == a.Link
+	nobodyElse := len(l.links.All) == 1 && l.links.All[0].number == source
 	switch {
-	case a.Stemmed:
-		l.relayFresh(&a.Transaction, a.Link+mail.StemEnd)
 	case !l.policy.Reconcile:
-		l.relayFresh(&a.Transaction, a.Link)
+		l.relayFresh(&a.Transaction, source)
 	case again.resubmission != 0: // It has been offered under that number.
 	case nobodyElse || age > policy.PassedOnUntil(l.policy.Retention):
 	case a.Pulled || age > l.policy.YoungUntil():
-		l.relayAged(&a.Key, a.Link, 0)
+		l.relayAged(&a.Key, source, 0)
 	default:
-		l.relayFresh(&a.Transaction, a.Link)
+		l.relayFresh(&a.Transaction, source)
 	}
 }
 
@@ -130,8 +134,9 @@ func (l *Ledger) concludeAccepted(r *record) {
 		l.passResubmission(&r.key, r.again.from, r.again.resubmission)
 	}
 	if r.again.announce {
-		l.resubmit(&r.key)
+		l.resubmit(&r.key, inferredDelay)
 	}
+	l.correctRefusals(r)
 	l.conclude(r, answerAccepted)
 }
 

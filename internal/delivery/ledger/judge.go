@@ -104,7 +104,9 @@ func (l *Ledger) changed(m *mail.Changed) {
 
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key) {
+	hidden := false
 	if r := l.records[*key]; r != nil && r.own != nil {
+		hidden = r.own.Hidden()
 		l.outbox.Abandon(r.own, outbox.ErrEvicted)
 	}
 	switch s := l.look(key); s.state {
@@ -112,7 +114,11 @@ func (l *Ledger) evict(key *fragment.Key) {
 		l.concludeRefused(s.record)
 	case accepted:
 		l.log.Refuse(l.now, key)
-	case unknown, refused:
+	case unknown:
+		if hidden {
+			l.log.Refuse(l.now, key) // It may yet come back from its stem.
+		}
+	case refused:
 	}
 }
 

@@ -19,7 +19,7 @@ const (
 	// A published transaction is given arrivalTime to reach a peer by itself, beside twice
 	// the time that its bytes take to leave, and longestArrival in all.
 	arrivalTime, longestArrival = 600 * time.Millisecond, 16 * time.Second
-	// One that no peer has had for a lateShare of the retention is retained from when one does.
+	// One that no peer has had for a lateShare of the retention is retained from when one pulls it.
 	lateShare = 8
 )
 
@@ -49,7 +49,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 			l.cases.Provide(l.now, names[0].GetProvides())
 			names = names[1:]
 		}
-		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Asked() {
+		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
 			l.republish(r.own)
 		}
 		l.admit(e)
@@ -90,7 +90,7 @@ func (l *Ledger) republish(e *outbox.Entry) {
 	if !l.retainsFrom(&e.Key, l.now) {
 		l.restock(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}, l.now)
 	}
-	l.resubmit(&e.Key)
+	l.resubmit(&e.Key, resubmitDelay)
 }
 
 // publishing is the ledger as the outbox sees it.
@@ -115,7 +115,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		l.republish(e)
 	} else {
 		if l.policy.Reconcile && logged != nil {
-			l.resubmit(&e.Key)
+			l.resubmit(&e.Key, resubmitDelay)
 		}
 		l.enter(*tx, l.now)
 		l.relayFresh(tx, 0)
@@ -132,14 +132,20 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 
 // Witnessed implements outbox.Node.
 func (p *publishing) Witnessed(e *outbox.Entry) {
-	if logged := p.log.Find(&e.Key); e.Asked() && (logged == nil || e.Waited(p.now) > p.policy.Retention/lateShare) {
+	logged := p.log.Find(&e.Key)
+	age := p.now - e.Born()
+	late := logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare
+	if e.Asked() && late && age < p.policy.Retention {
 		_, tag := p.log.Held(&e.Key)
-		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, p.now)
+		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())
 	}
 }
 
 // Forget implements outbox.Node.
 func (p *publishing) Forget(e *outbox.Entry) {
+	if e.Leaving() {
+		(*Ledger)(p).recallStem(e)
+	}
 	if r := p.records[e.Key]; r.own == e {
 		(*Ledger)(p).disown(r)
 	}

@@ -52,11 +52,9 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	dated := from.up.GetAcknowledging() // An older release states no age.
 	renewed := dated && l.renews(from, s, word.Born)
 	switch {
-	case renewed && l.refresh(key):
-		l.resubmit(key)
+	case renewed && l.infer(key, s):
 	case renewed, s.state != accepted && s.state != refused:
 		r := l.record(key)
-		r.again.announce = r.again.announce || renewed
 		if dated {
 			r.born = max(r.born, word.Born)
 		}
@@ -118,7 +116,7 @@ func (l *Ledger) servable(key *fragment.Key) (held serving.Held) {
 	if r := l.records[*key]; r != nil && r.own != nil && r.own.Asked() {
 		held.Bytes = r.own.Bytes
 		held.Rank = r.own.Rank
-		held.Age = min(held.Age, r.own.Age(l.now))
+		held.Age = min(held.Age, r.own.Serve(l.now))
 	}
 	return held
 }
@@ -135,8 +133,9 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 		age = 0 // A host has reset it.
 	}
 	// Since the node began to want it, it has not forgotten it. So it is the age at that time that counts.
+	ageWhenWanted := age - (c.Asked - w.Since)
 	known := l.log.Find(&w.Key) != nil
-	if !known && w.Since-(c.Asked-age) > policy.PassedOnUntil(l.log.Horizon(l.now)) {
+	if !known && ageWhenWanted > policy.PassedOnUntil(l.log.Horizon(l.now)) {
 		return false
 	}
 	age = min(age, retention-min(ageGrace, retention/graceShare))

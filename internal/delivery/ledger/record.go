@@ -44,7 +44,9 @@ type record struct {
 	trial *validation.Case
 	// askers are the questions that wait for the verdict.
 	askers []asker
-	again  again
+	// refusedTo has the links whose questions have been answered while it was postponed.
+	refusedTo []*link
+	again     again
 	// born is the latest time at which a peer says that it entered the network, so
 	// that the one which brings it cannot cut its retention short.
 	born time.Duration
@@ -130,7 +132,10 @@ func (l *Ledger) beginTrial(r *record, c *validation.Case) {
 // postpone is for a transaction's first Later.
 func (l *Ledger) postpone(r *record) {
 	r.state = postponed
-	l.answerAskers(r, answerRefused)
+	for _, q := range r.askers {
+		l.refuseForNow(r, q)
+	}
+	r.askers = nil
 }
 
 // wantAgain is for a transaction that the validator had no room for. The record may be gone after it.

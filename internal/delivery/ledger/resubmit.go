@@ -15,7 +15,8 @@ const (
 	// afresh needs no budget: the peer has to send the whole transaction again.
 	resubmittedPerSecond = 100
 	// A node gathers resubmissions for resubmitDelay, and announces them at most once in resubmitInterval.
-	resubmitDelay, resubmitInterval = 500 * time.Millisecond, 2 * time.Second
+	// One that it has only inferred waits for inferredDelay, in case its origin announces it.
+	resubmitDelay, inferredDelay, resubmitInterval = 500 * time.Millisecond, time.Second, 2 * time.Second
 	// A resubmitted transaction is retained afresh if it is older than a refreshShare of the retention.
 	refreshShare = 2
 )
@@ -80,14 +81,35 @@ func (l *Ledger) refresh(key *fragment.Key) bool {
 	return true
 }
 
+// renew is for a transaction without a verdict that a host has submitted again. Its age, and its wait after Later, begin afresh.
+func (l *Ledger) renew(r *record) {
+	r.born = l.now
+	if r.trial != nil {
+		l.cases.Renew(l.now, r.trial)
+	}
+}
+
+// infer is for a transaction that a host has submitted again without saying so. It
+// reports whether that is dealt with. If not, it takes the bytes or a verdict.
+func (l *Ledger) infer(key *fragment.Key, s standing) (done bool) {
+	if s.state == accepted && l.refresh(key) {
+		l.resubmit(key, inferredDelay)
+		return true
+	}
+	r := l.record(key)
+	r.again.announce = true
+	l.renew(r)
+	return false
+}
+
 // resubmit has every node that does not hold a transaction judge it afresh.
-func (l *Ledger) resubmit(key *fragment.Key) {
+func (l *Ledger) resubmit(key *fragment.Key, delay time.Duration) {
 	if _, there := l.unannounced[*key]; there || l.policy.Bounds.Full(bound.Resubmissions, len(l.announcing)) {
 		return
 	}
 	if len(l.announcing) == 0 {
 		l.unannounced = map[fragment.Key]struct{}{}
-		l.announceAt = max(l.now+resubmitDelay, l.announcedAt+resubmitInterval)
+		l.announceAt = max(l.now+delay, l.announcedAt+resubmitInterval)
 	}
 	l.announcing = append(l.announcing, *key)
 	l.unannounced[*key] = struct{}{}
@@ -126,6 +148,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 	default:
 		r := l.record(key)
 		if number != 0 {
+			l.renew(r)
 			r.again.resubmission = number
 			r.again.from = from.number
 		}

@@ -23,13 +23,14 @@ const (
 
 // Why a transaction is given up. Each matches ErrAbandoned.
 var (
-	ErrAbandoned = errors.New("no peer accepted the transaction")
-	ErrWithdrawn = fmt.Errorf("%w, and the node's own validator no longer does", ErrAbandoned)
-	ErrEvicted   = fmt.Errorf("%w before the host evicted it", ErrAbandoned)
-	errExpired   = fmt.Errorf("%w in %d retention periods", ErrAbandoned, maxLaps)
-	errOutranked = fmt.Errorf("%w before a higher priority needed its room in the outbox", ErrAbandoned)
-	errStarved   = fmt.Errorf("%w, because higher priorities filled the links for a retention period", ErrAbandoned)
-	errCrowded   = fmt.Errorf("%w, and the outbox needed its room", ErrAbandoned)
+	ErrAbandoned  = errors.New("no peer accepted the transaction")
+	ErrWithdrawn  = fmt.Errorf("%w, and the node's own validator no longer does", ErrAbandoned)
+	ErrEvicted    = fmt.Errorf("%w before the host evicted it", ErrAbandoned)
+	errExpired    = fmt.Errorf("%w in %d retention periods", ErrAbandoned, maxLaps)
+	errOutranked  = fmt.Errorf("%w before a higher priority needed its room in the outbox", ErrAbandoned)
+	errStarved    = fmt.Errorf("%w, because higher priorities filled the links for a retention period", ErrAbandoned)
+	errUnreturned = fmt.Errorf("%w, as far as is known: it has not come back from its stems", ErrAbandoned)
+	errCrowded    = fmt.Errorf("%w, and the outbox needed its room", ErrAbandoned)
 )
 
 // room is what may be given up when the outbox is short of it.

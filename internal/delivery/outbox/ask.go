@@ -34,7 +34,7 @@ const (
 
 // question is whether one link's peer has accepted one entry's transaction.
 type question struct {
-	entry    *Entry
+	entry    *Entry // nil once that is done, although the answer may be yet to come
 	link     *Link
 	item     fair.Item[*question]
 	standing standing
@@ -118,9 +118,13 @@ func (q *question) enqueue() {
 	q.link.unasked.Push(&q.item, fair.Claim{Rank: q.entry.Rank, Bytes: 1})
 }
 
-func (e *Entry) withdrawQuestions() {
+func (o *Outbox) withdrawQuestions(e *Entry) {
+	if e.insisting != nil {
+		o.insisting.Remove(e.insisting)
+	}
 	for _, q := range e.questions {
 		q.link.unasked.Remove(&q.item)
+		q.entry = nil
 	}
 	e.questions = nil
 }
@@ -133,17 +137,9 @@ func (o *Outbox) press(now time.Duration, e *Entry) {
 		return
 	}
 	e.tries = min(e.tries+1, 16)
-	var again []*question
-	for _, q := range e.questions {
-		if q.standing == answered && q.link.peer != e.witness && len(e.Bytes) <= q.link.largest {
-			again = append(again, q)
-		}
-	}
-	if len(again) > 0 && o.mayInsist(now, e) {
-		for _, q := range again {
-			q.again = true
-			q.enqueue()
-		}
+	if e.insisting == nil && slices.ContainsFunc(e.questions, (*question).mayRepeat) {
+		e.insisting = &fair.Item[*Entry]{Value: e}
+		o.insisting.Push(e.insisting, fair.Claim{Rank: e.Rank, Bytes: int32(e.size())})
 	}
 	o.askMore(now, e, max(len(e.questions), witnesses))
 	due := now + min(firstBackoff<<e.tries, longestBackoff, o.policy.Retention/backoffShare)
@@ -153,13 +149,28 @@ func (o *Outbox) press(now time.Duration, e *Entry) {
 	o.setTimer(e, due)
 }
 
-func (o *Outbox) mayInsist(now time.Duration, e *Entry) bool {
+func (q *question) mayRepeat() bool {
+	return q.standing == answered && q.link.peer != q.entry.witness && len(q.entry.Bytes) <= q.link.largest
+}
+
+// insist asks again about as many entries as the budget allows. It returns when to call it again, or zero.
+func (o *Outbox) insist(now time.Duration) time.Duration {
 	const perByte = time.Second / insistPerSecond
-	if o.policy.Bounds.Full(bound.InsistedBytes, int((o.insistAt-now)/perByte)) {
-		return false
+	for o.insisting.Len() > 0 {
+		if o.policy.Bounds.Full(bound.InsistedBytes, int((o.insistAt-now)/perByte)) {
+			return now + roomInterval
+		}
+		e := o.insisting.Pop().Value
+		e.insisting = nil
+		o.insistAt = max(o.insistAt, now) + time.Duration(e.size())*perByte
+		for _, q := range e.questions {
+			if q.mayRepeat() {
+				q.again = true
+				q.enqueue()
+			}
+		}
 	}
-	o.insistAt = max(o.insistAt, now) + time.Duration(e.size())*perByte
-	return true
+	return 0
 }
 
 // sendQuestions returns when to call it again, or zero.
@@ -246,8 +257,10 @@ func (o *Outbox) answer(now time.Duration, l *Link, runs []uint64, take func(tim
 			q.standing = answered
 			l.silent = now
 			l.delay += (now - q.sent - l.delay) / 8
-			take(now, q.entry, l)
-			o.askEnough(now, q.entry)
+			if e := q.entry; e != nil {
+				take(now, e, l)
+				o.askEnough(now, e)
+			}
 		}
 	}
 	return len(runs) == 0

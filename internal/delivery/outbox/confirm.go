@@ -22,6 +22,10 @@ type confirmation struct {
 	witness, refuser peer
 	// witnessed is when that peer did, if the entry was published by then, and otherwise when it was.
 	witnessed time.Duration
+	// born is when it was published, or was last served while no peer was known to have it.
+	born time.Duration
+	// insisting is its place among those that wait to be asked about again, or nil.
+	insisting *fair.Item[*Entry]
 	// arrives is until when it may still be on its way unasked.
 	arrives time.Duration
 	// lapEnds is when it will have been refused for one more retention period.
@@ -41,8 +45,9 @@ type peers struct {
 	witnessed fair.Queue[*Entry]
 	// trusted is the only peer, once all that it had accepted has been let go.
 	trusted peer
-	// insistAt is when the budget for asking again will be whole.
-	insistAt time.Duration
+	// insisting holds the entries that wait to be asked about again, and insistAt is when the budget for that will be whole.
+	insisting fair.Queue[*Entry]
+	insistAt  time.Duration
 }
 
 // Link is the outbox's state for one link.
@@ -106,17 +111,17 @@ func (o *Outbox) only(now time.Duration) peer {
 	return 0
 }
 
-// Age is how long ago a published transaction is known to have entered the network.
-// Until a peer has it, it has not.
-func (e *Entry) Age(now time.Duration) time.Duration {
+// Serve returns the age with which a peer is given a published transaction. Until
+// some peer is known to have it, it may not have entered the network at all.
+func (e *Entry) Serve(now time.Duration) time.Duration {
 	if e.witness == 0 {
-		return 0
+		e.born = now
 	}
-	return now - e.witnessed
+	return now - e.born
 }
 
-// Waited is how long ago the transaction was published.
-func (e *Entry) Waited(now time.Duration) time.Duration { return now - e.since }
+// Born is when a published transaction entered the network, at the latest.
+func (e *Entry) Born() time.Duration { return e.born }
 
 // Asked reports whether peers may have been asked about the transaction, and so may fetch it.
 func (e *Entry) Asked() bool { return e.phase == published && !e.quiet }
@@ -127,6 +132,7 @@ func (o *Outbox) publish(now time.Duration, e *Entry, takes time.Duration) {
 	e.run = nil
 	e.tries = 0
 	e.since = now
+	e.born = now
 	e.witnessed = now
 	e.arrives = now + takes
 	if !o.policy.Reconcile {

@@ -1,6 +1,11 @@
 package outbox
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+)
 
 const (
 	// A stem has failed if its transaction is not back within one or two times stemPatience of
@@ -9,6 +14,8 @@ const (
 	// It is also given slowStems times what the slowest of late took, to leave or to come
 	// back. The peers set that, so it counts for at most a slowestShare of the retention.
 	slowStems, slowestShare = 4, 8
+	// From the third on, each stem is given twice as long as the last, up to that same share. Its end may be waiting after Later.
+	promptStems = 2
 )
 
 // hiding is the private transactions that are on stems.
@@ -19,6 +26,40 @@ type hiding struct {
 
 func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(h.slowest-took)/16) }
 
+// hide reports false if a private transaction is to be broadcast after all.
+func (o *Outbox) hide(now time.Duration, e *Entry) bool {
+	if !o.node.Stem(e, int(e.tries)) {
+		return false
+	}
+	o.enter(e, leaving)
+	e.since = now
+	o.setDeadline(e)
+	return true
+}
+
+// setDeadline is for an entry that waits for another stem. The first may have arrived,
+// and once nodes have forgotten it, another would be delivered again.
+func (o *Outbox) setDeadline(e *Entry) {
+	if e.tries > 0 {
+		o.setTimer(e, max(e.firstLeft, o.linkedAt)+policy.PassedOnUntil(o.policy.Retention))
+	}
+}
+
+// passDeadline gives an entry up, unless the node has been cut off meanwhile.
+func (o *Outbox) passDeadline(now time.Duration, e *Entry) {
+	switch {
+	case len(o.links) == 0:
+		o.setTimer(e, now+o.policy.Retention)
+	case now < o.linkedAt+policy.PassedOnUntil(o.policy.Retention):
+		o.setDeadline(e)
+	default:
+		o.Abandon(e, errUnreturned)
+	}
+}
+
+// Hidden reports whether the transaction has been given to a stem, and has not come back.
+func (e *Entry) Hidden() bool { return e.phase == leaving || e.phase != published && e.left != 0 }
+
 // Leaving reports whether the transaction waits on a link for its stem.
 func (e *Entry) Leaving() bool { return e.phase == leaving }
 
@@ -28,10 +69,12 @@ func (o *Outbox) Left(now time.Duration, e *Entry) {
 		return
 	}
 	patience := stemPatience + time.Duration(o.rng.Int64N(int64(stemPatience)))
+	patience = max(patience, min(patience<<max(int(e.tries)+1-promptStems, 0), o.policy.Retention/slowestShare))
 	patience += time.Duration(len(e.Bytes)) * time.Second / stemRate
 	o.observe(now - e.since)
 	o.enter(e, hidden)
 	e.left = now
+	e.firstLeft = cmp.Or(e.firstLeft, now)
 	e.arrives = now + patience
 	o.setTimer(e, e.arrives)
 }
@@ -53,6 +96,7 @@ func (o *Outbox) failStem(now time.Duration, e *Entry) {
 	default:
 		e.tries++
 		o.wait(e)
+		o.setDeadline(e)
 	}
 }
 

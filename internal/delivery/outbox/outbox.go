@@ -26,11 +26,11 @@ type Node interface {
 	Returning(*Entry) bool
 	// Publish logs and sends a transaction, and keeps its fragments. It returns how long that may take to arrive.
 	Publish(*Entry, *fragment.Transaction) time.Duration
-	// Witnessed is told when the first peer has accepted a published transaction.
+	// Witnessed is told when the first peer has accepted a published transaction, which fixes its age.
 	Witnessed(*Entry)
 	// Doubt asks the validator again about a transaction that peers have only refused.
 	Doubt(*Entry)
-	// Forget is told of an entry that is done.
+	// Forget is told of an entry just before it is done.
 	Forget(*Entry)
 }
 
@@ -92,9 +92,9 @@ type Entry struct {
 	// item is its place in the queue of those that wait, or later of the witnessed or the refused.
 	item  fair.Item[*Entry]
 	queue *fair.Queue[*Entry]
-	// When it was last released, when its last stem took it, and when its timer ends.
-	since, left, due time.Duration
-	tries            uint8 // stems that have failed it, or timers that have ended since it was published
+	// When it was last released, when its first stem and its last took it, and when its timer ends.
+	since, firstLeft, left, due time.Duration
+	tries                       uint8 // stems that have failed it, or timers that have ended since it was published
 	confirmation
 }
 
@@ -108,7 +108,9 @@ type submission struct {
 
 // New returns an empty outbox, which puts its questions in a tray.
 func New(p *policy.Policy, node Node, tray *mail.Tray, rng *rand.Rand) *Outbox {
-	return &Outbox{policy: p, node: node, tray: tray, rng: rng}
+	o := &Outbox{policy: p, node: node, tray: tray, rng: rng}
+	o.insisting.Aging = true
+	return o
 }
 
 // Add takes a submission. Each of its entries must then be given to Admit or to Merge.
@@ -175,6 +177,7 @@ func (o *Outbox) Succeed(failed *Outbox) iter.Seq[*Entry] {
 		e.item = fair.Item[*Entry]{}
 		e.queue = nil
 		e.questions = nil
+		e.insisting = nil
 		if e.phase != published {
 			e.phase = added
 		}
@@ -237,9 +240,12 @@ func (o *Outbox) count(e *Entry, sign int) {
 }
 
 func (o *Outbox) finish(e *Entry) {
+	o.node.Forget(e)
 	o.enter(e, done)
-	e.withdrawQuestions()
+	o.withdrawQuestions(e)
+	// Timers and heaps may hold the entry for some time yet.
 	e.run = nil
+	e.Bytes = nil
 	o.open--
 	s := e.of
 	s.open--
@@ -248,7 +254,6 @@ func (o *Outbox) finish(e *Entry) {
 		o.charged -= s.size
 		o.Done = append(o.Done, s.ticket)
 	}
-	o.node.Forget(e)
 }
 
 func (o *Outbox) setTimer(e *Entry, due time.Duration) {
@@ -268,12 +273,15 @@ func (o *Outbox) Advance(now, interval time.Duration) (due time.Duration) {
 		case e.due == 0 || e.due > now:
 		case e.phase == hidden:
 			o.failStem(now, e)
-		default:
+		case e.phase == published:
 			o.press(now, e)
+		default:
+			o.passDeadline(now, e)
 		}
 	}
 	due = when.Earliest(o.letGo(now), o.makeRoom(now))
 	due = when.Earliest(due, o.release(now))
+	due = when.Earliest(due, o.insist(now))
 	due = when.Earliest(due, o.sendQuestions(now, interval))
 	return when.Earliest(due, o.timers.Due())
 }

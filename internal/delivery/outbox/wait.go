@@ -1,6 +1,7 @@
 package outbox
 
 import (
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -14,9 +15,9 @@ const starveChecks = 8
 // one that starves can be given up and its host told, which no relay can do.
 type waiters struct {
 	waiting fair.Queue[*Entry]
-	// bestReleased is the best rank that has left since the last search.
-	bestReleased fair.Rank
-	starveAt     time.Duration
+	// lowest has the lowest rank that has left since the last search, and between each two before it.
+	lowest   [starveChecks + 1]fair.Rank
+	starveAt time.Duration
 }
 
 // Waiting reports whether some transaction waits for room on a link.
@@ -33,6 +34,9 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 	if e.phase == waiting {
 		o.waiting.Raise(&e.item, rank)
 	}
+	if e.insisting != nil {
+		o.insisting.Raise(e.insisting, rank)
+	}
 	for _, q := range e.questions {
 		q.link.unasked.Raise(&q.item, rank)
 	}
@@ -45,10 +49,8 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 		if !o.node.Room(e.Rank) {
 			break
 		}
-		o.bestReleased = max(o.bestReleased, e.Rank)
-		if o.policy.Private && o.node.Stem(e, int(e.tries)) {
-			o.enter(e, leaving)
-			e.since = now
+		o.lowest[0] = min(o.lowest[0], e.Rank)
+		if o.policy.Private && o.hide(now, e) {
 			continue
 		}
 		tx, _ := e.run.NextTransaction(e.Bytes)
@@ -64,17 +66,19 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	return o.starveAt
 }
 
-// starve gives up those that have waited for a retention period with a link, and that better ranks are still passing.
+// starve gives up those that have waited for a retention period with a link, if only better ranks have left in that time.
 func (o *Outbox) starve(now time.Duration) {
 	since := now - o.policy.Retention
+	lowest := slices.Min(o.lowest[:])
+	copy(o.lowest[1:], o.lowest[:])
+	o.lowest[0] = fair.Top
 	o.starveAt = now + o.policy.Retention/starveChecks
-	if o.linkedAt > since {
+	if o.linkedAt > since || lowest == fair.Top {
 		return
 	}
 	for it := range o.waiting.All() {
-		if e := it.Value; e.of.added <= since && o.policy.Bounds.Reached(bound.Starved, e.Rank < o.bestReleased) {
+		if e := it.Value; e.of.added <= since && o.policy.Bounds.Reached(bound.Starved, e.Rank < lowest) {
 			o.Abandon(e, errStarved)
 		}
 	}
-	o.bestReleased = 0
 }

@@ -150,7 +150,7 @@ func FuzzTable(f *testing.F) {
 				b.Advance(now)
 			case 7:
 				b.RemoveLink(now, *l)
-				*l = b.AddLink(uint64(i+3))
+				*l = b.AddLink(uint64(i + 3))
 			}
 		}
 		for place, r := range b.routes {

@@ -17,7 +17,7 @@ import (
 //   - Its origin's transaction before it is accepted.
 //   - The search from another postponed case, which was accepted, reaches it.
 //   - Any transaction is accepted, and there is a guess to spare.
-//   - The host says that its state has changed.
+//   - The host says that its state has changed, or some host submits it again.
 //   - Its back-off is over.
 const (
 	// The back-off is as long as the case has waited, within these bounds. One that follows a waiting
@@ -199,6 +199,17 @@ func (q *Queue) Provide(now time.Duration, names []uint64) {
 		for q.byName[name] != nil {
 			q.free(now, q.byName[name].cases[0])
 		}
+	}
+}
+
+// Renew is for a case whose transaction has been submitted again. If it is postponed, it is tried again and may wait afresh.
+func (q *Queue) Renew(now time.Duration, c *Case) {
+	if c.postponed == 0 {
+		return
+	}
+	c.postponed = now
+	if c.state == waiting {
+		q.wake(now, c, &q.blind)
 	}
 }
 

@@ -3,6 +3,8 @@ package campaign
 import (
 	"slices"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
 )
 
 const (
@@ -162,6 +164,10 @@ func (n *node) checkBytes() {
 	work := 0
 	for _, t := range r.transactions {
 		copies := max(len(t.submissions), n.record(t).count(delivered, refused))
+		if n.bounds.Count(bound.PostponedBytes) > 0 && n.bounds.Count(bound.Claims) > 0 {
+			// With room for neither its bytes nor its key, it is new each time that its origin asks.
+			copies += n.record(t).count(postponed)
+		}
 		if t.origin.config.Private {
 			copies += len(t.submissions) // It may pass by on a stem first.
 		}

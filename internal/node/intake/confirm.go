@@ -52,7 +52,8 @@ func (in *Intake) Evict(tx []byte) {
 }
 
 func (in *Intake) dropped(ticket uint64) {
-	if signal(in.room); in.disk != nil {
+	in.offerRoom()
+	if in.disk != nil {
 		in.changed[ticket] = struct{}{}
 		signal(in.work)
 	}
@@ -109,7 +110,7 @@ func (in *Intake) settle(ticket uint64) {
 	if !in.backlog.Settle(ticket) {
 		return
 	}
-	signal(in.room)
+	in.offerRoom()
 	for f := range in.flushes {
 		if f.from <= ticket && ticket <= f.upTo {
 			if f.remaining--; f.remaining == 0 {

@@ -53,12 +53,6 @@ type Intake struct {
 	disk   Disk // nil without a data directory
 	log    hclog.Logger
 
-	// Callers that wait for room queue at the turnstile, so that a large
-	// transaction is not overtaken for ever by small ones.
-	turnstile chan struct{}
-	waiting   atomic.Int32
-	room      chan struct{}
-
 	work             chan struct{}
 	refusing         chan struct{} // closed by Refuse
 	closing, stopped chan struct{}
@@ -71,6 +65,9 @@ type Intake struct {
 	closed  bool
 	evicted bool // Evict has been called
 	backlog Backlog
+	// waiting has the callers that wait for room, by rank. Only the first tries, so
+	// that a large transaction is not overtaken for ever by small ones.
+	waiting fair.Queue[chan struct{}]
 	flushes map[*flush]struct{}
 	changed map[uint64]struct{} // the tickets that have lost a transaction since they were written
 
@@ -83,7 +80,7 @@ type Intake struct {
 func New(outboxBytes int, disk Disk, log hclog.Logger) *Intake {
 	return &Intake{
 		disk: disk, log: log, next: &write{},
-		turnstile: make(chan struct{}, 1), room: make(chan struct{}, 1), work: make(chan struct{}, 1),
+		work:     make(chan struct{}, 1),
 		refusing: make(chan struct{}), closing: make(chan struct{}), stopped: make(chan struct{}),
 		backlog: Backlog{Limit: outboxBytes}, flushes: map[*flush]struct{}{}, changed: map[uint64]struct{}{},
 	}
@@ -135,7 +132,7 @@ func (in *Intake) Unconfirmed() Load {
 func (in *Intake) Full() bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.waiting.Load() > 0 || in.backlog.Used().Bytes > in.backlog.Limit/8*7
+	return in.waiting.Len() > 0 || in.backlog.Used().Bytes > in.backlog.Limit/8*7
 }
 
 func noteAt(notes []host.Notes, i int) host.Notes {
@@ -146,15 +143,15 @@ func noteAt(notes []host.Notes, i int) host.Notes {
 }
 
 // reserve takes room for the first of txs, and for as many more as fit at once.
-// One that outranks some in the outbox does not queue behind other callers.
 func (in *Intake) reserve(ctx context.Context, txs [][]byte, notes []host.Notes) ([][]byte, error) {
-	if rank := noteAt(notes, 0).Rank; !in.tryReserve(txs[:1], rank, in.waiting.Load() > 0) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	rank := noteAt(notes, 0).Rank
+	if in.waiting.Len() > 0 || !in.backlog.Reserve(txs[:1], rank) {
 		if err := in.awaitRoom(ctx, txs[:1], rank); err != nil {
 			return nil, err
 		}
 	}
-	in.mu.Lock()
-	defer in.mu.Unlock()
 	n := 1
 	for size := len(txs[0]); n < len(txs) && size < callBytes && in.backlog.Reserve(txs[n:n+1], noteAt(notes, n).Rank); n++ {
 		size += len(txs[n])
@@ -162,33 +159,31 @@ func (in *Intake) reserve(ctx context.Context, txs [][]byte, notes []host.Notes)
 	return txs[:n], nil
 }
 
-func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte, rank fair.Rank) error {
-	in.waiting.Add(1)
-	defer in.waiting.Add(-1)
-	select {
-	case in.turnstile <- struct{}{}:
-		defer func() { <-in.turnstile }()
-	case <-ctx.Done():
-		return fmt.Errorf("%w: %w", ErrFull, ctx.Err())
-	case <-in.refusing:
-		return engine.ErrStopped
-	}
-	for !in.tryReserve(txs, rank, false) {
+// awaitRoom is called with the lock, and lets go of it while it waits.
+func (in *Intake) awaitRoom(ctx context.Context, txs [][]byte, rank fair.Rank) (err error) {
+	place := &fair.Item[chan struct{}]{Value: make(chan struct{}, 1)}
+	in.waiting.Push(place, fair.Claim{Rank: rank, Bytes: 1})
+	for err == nil && (in.waiting.Peek() != place || !in.backlog.Reserve(txs, rank)) {
+		in.mu.Unlock()
 		select {
-		case <-in.room:
+		case <-place.Value:
 		case <-ctx.Done():
-			return fmt.Errorf("%w: %w", ErrFull, ctx.Err())
+			err = fmt.Errorf("%w: %w", ErrFull, ctx.Err())
 		case <-in.refusing:
-			return engine.ErrStopped
+			err = engine.ErrStopped
 		}
+		in.mu.Lock()
 	}
-	return nil
+	in.waiting.Remove(place)
+	in.offerRoom()
+	return err
 }
 
-func (in *Intake) tryReserve(txs [][]byte, rank fair.Rank, overtaking bool) bool {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	return (!overtaking || in.backlog.outranks(rank)) && in.backlog.Reserve(txs, rank)
+// offerRoom has the first caller that waits try again. It is called with the lock.
+func (in *Intake) offerRoom() {
+	if in.waiting.Len() > 0 {
+		signal(in.waiting.Peek().Value)
+	}
 }
 
 // enqueue adds reserved transactions to the next write and, if there is a
