@@ -1,0 +1,89 @@
+package ledger_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
+
+// passedOn takes the numbers of the resubmissions that the router has been given, one for each key.
+func (n *node) passedOn() (numbers []uint64) {
+	for _, aged := range n.aged {
+		if aged.GetResubmission() != 0 {
+			numbers = append(numbers, aged.GetResubmission())
+		}
+	}
+	n.aged = nil
+	return numbers
+}
+
+func TestAResubmissionIsJudgedAfreshAndGoesRoundOnce(t *testing.T) {
+	n := newValidating(t, 2)
+	n.push(1, "tx")
+	n.judge("tx", host.Ignore)
+	n.offer(1, "tx")
+	expect(t, "fetched after a plain offer", n.serve(1, 0, "tx"))
+	n.offerAgain(1, 7, "tx")
+	n.serve(1, 0, "tx")
+	n.judge("tx", host.Accept)
+	n.evict("tx")
+	n.offerAgain(2, 7, "tx")
+	expect(t, "fetched when it comes round", n.serve(2, 0, "tx"))
+	expect(t, "passed on", n.passedOn(), 7)
+	expect(t, "delivered", n.delivered, "tx")
+}
+
+func TestAPeerThatRemembersOnlyTheKeyFetchesTheBytesBeforeItConfirms(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	n.run(retention + 10*time.Second)
+	n.ask(1, 1, "tx")
+	expect(t, "answers without the bytes", n.answers(1))
+	n.serve(1, 0, "tx")
+	expect(t, "answers", n.answers(1), accepted)
+	n.run(time.Second)
+	expectCount(t, "resubmissions passed on", len(n.passedOn()), 1)
+	expect(t, "delivered", n.delivered, "tx")
+}
+
+func TestOnlyTheLatestResubmissionsAreRememberedAsPassedOn(t *testing.T) {
+	n := newNode(t, 2, shrunk(bound.PassedResubmissions, 256))
+	n.push(1, "tx")
+	for number := range uint64(257) {
+		n.offerAgain(1, number+1, "tx")
+	}
+	n.expectReached(bound.PassedResubmissions)
+	expectCount(t, "passed on", len(n.passedOn()), 257)
+	for _, number := range []uint64{257, 2, 1, 1} {
+		n.offerAgain(2, number, "tx")
+	}
+	expect(t, "passed on again", n.passedOn(), 1)
+	expect(t, "delivered", n.delivered, "tx")
+}
+
+func TestALinkMayResubmitOnlySoManyKeys(t *testing.T) {
+	n := newNode(t, 2, shrunk(bound.ResubmittedKeys, 64))
+	txs := numbered(0, 200, 0)
+	n.push(1, txs...)
+	n.offerAgain(1, 7, txs...)
+	n.expectReached(bound.ResubmittedKeys)
+	expectCount(t, "passed on", len(n.passedOn()), 64)
+	n.offerAgain(2, 8, txs[:10]...)
+	expectCount(t, "passed on for another link", len(n.passedOn()), 10)
+	n.expectNoneClosed()
+}
+
+func TestOnlySoManyOwnResubmissionsAreAnnouncedButAllAreConfirmed(t *testing.T) {
+	n := newNode(t, 1, shrunk(bound.Resubmissions, 16))
+	txs := numbered(0, 30, 0)
+	n.hand(submission(0, txs...))
+	n.keepAnswering(10*time.Second, accepted, 1)
+	n.hand(submission(0, txs...))
+	n.keepAnswering(10*time.Second, accepted, 1)
+	n.expectReached(bound.Resubmissions)
+	expectCount(t, "announced", len(n.passedOn()), 16)
+	expect(t, "finished tickets", n.confirmed, 1, 2)
+	expect(t, "relayed whole", n.relayed, txs...)
+}
