@@ -1,0 +1,154 @@
+package relay
+
+import (
+	"encoding/binary"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/routing"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func TestTheTableOfWays(t *testing.T) {
+	const no, yes = false, true
+	for _, row := range []struct {
+		routed, long, own, uncoded bool
+		routing, bare              way
+	}{
+		{no, no, no, no, swept, swept},
+		{no, no, no, yes, swept, swept},
+		{no, no, yes, no, swept, swept},
+		{no, no, yes, yes, pushed, pushed},
+		{no, yes, no, no, offered, offered},
+		{no, yes, no, yes, offered, offered},
+		{no, yes, yes, no, swept, swept},
+		{no, yes, yes, yes, pushed, pushed},
+		{yes, no, no, no, inNet, swept},
+		{yes, no, no, yes, inNet, swept},
+		{yes, no, yes, no, inNet, swept},
+		{yes, no, yes, yes, inNet, pushed},
+		{yes, yes, no, no, named, offered},
+		{yes, yes, no, yes, named, offered},
+		{yes, yes, yes, no, named, swept},
+		{yes, yes, yes, yes, named, pushed},
+	} {
+		routing, bare := ways(traits{routed: row.routed, long: row.long, own: row.own, uncoded: row.uncoded})
+		if routing != row.routing || bare != row.bare {
+			t.Errorf("%+v: the ways are %d and %d", row, routing, bare)
+		}
+	}
+}
+
+func TestWithoutARouteAShortTransactionIsCodedAndALongOneOffered(t *testing.T) {
+	b := newBench(t, 2, 0)
+	long, chunked := sized("long", 2000), sized("chunked", 40_000)
+	b.fresh(1, 0, "short", long, chunked)
+	b.run(time.Second)
+	source, other := b.peers[0], b.peers[1]
+	expect(t, "coded", other.coded, "short")
+	expect(t, "offered", other.offered, keyOf(chunked), keyOf(long))
+	expectCount(t, "offers with a size", count(other, (*messages.Control).GetHave), 1)
+	expectCount(t, "sent back to the source", len(source.pushed)+len(source.coded)+len(source.offered), 0)
+}
+
+func TestOnlyARoutesChildrenArePushedItsTransactions(t *testing.T) {
+	b := newBench(t, 0, 0)
+	parent, child, other := b.link(routes), b.link(routes), b.link(routes)
+	beacon := routing.NewChain(7, 16).AppendNext(nil)
+	label := binary.LittleEndian.Uint32(beacon)
+	b.step(&mail.Beacons{Link: parent.number, Packed: beacon})
+	b.hear(child, &messages.Control{Kind: &messages.Control_Routes{Routes: &messages.Routes{Join: []uint32{label}}}})
+	b.run(2 * time.Second)
+	run := runOf("tx", 0)
+	run.First().SetTag(fragment.NewTag(fragment.Label(label), 1))
+	run.First().Mark(fragment.Pushed)
+	b.step(&mail.Relay{Fresh: new(mail.Runs).Add(run, parent.number)})
+	b.run(time.Second)
+	expect(t, "pushed to the child", child.pushed, "tx")
+	expect(t, "pushed to the rest", slices.Concat(parent.pushed, other.pushed))
+	expect(t, "in the net", other.coded, "tx")
+}
+
+func TestAnOwnLongTransactionIsSentToThreePeersAndOfferedToTheRest(t *testing.T) {
+	b := newBench(t, 5, 0)
+	tx := sized("chunked", 40_000)
+	b.fresh(0, 0, tx)
+	b.run(time.Second)
+	var chunks []int
+	for _, p := range b.peers {
+		expect(t, "offered", p.offered, keyOf(tx))
+		chunks = append(chunks, p.chunks())
+	}
+	expect(t, "chunks by link", chunks, 3, 3, 3, 0, 0)
+}
+
+func TestOnePeersSizeLimitRulesOnlyItsOwnLink(t *testing.T) {
+	b := newBench(t, 1, 0)
+	narrow := b.link(func(up *messages.LinkUp) { up.MaxTransactionSize = 300 })
+	txs := []string{sized("coded", 500), sized("offered", 2000), sized("chunked", 40_000), sized("own", 500)}
+	b.fresh(upstream, 0, "fits", txs[0], txs[1], txs[2])
+	b.fresh(0, 0, txs[3])
+	b.run(time.Second)
+	for _, tx := range txs {
+		if narrow.knows(tx) || !b.peers[0].knows(tx) {
+			t.Errorf("%.8q went to the narrow link, or not to the other", tx)
+		}
+	}
+	expect(t, "coded for the narrow link", narrow.coded, "fits")
+}
+
+func TestAnOfferCarriesItsAge(t *testing.T) {
+	b := newBench(t, 1, 0)
+	old, expired := b.aged("old", upstream, 100, 0), b.aged("expired", upstream, 100, 0)
+	old.Born -= int64(time.Minute)
+	expired.Born -= int64(time.Hour / 2)
+	b.offer(old, expired)
+	b.run(time.Second)
+	expect(t, "offered", b.peers[0].offered, keyOf("old"))
+	expect(t, "ages", b.peers[0].said[0].GetOffer().GetAgesMs(), 60_000)
+}
+
+func TestManyOffersGiveWayToARoundButForTheUrgent(t *testing.T) {
+	b := newBench(t, 1, 0)
+	m := &mail.Relay{Bar: 5, Aged: []*mail.Aged{b.aged("urgent", upstream, 100, 9)}}
+	for _, tx := range numbered(0, policy.MaxOfferKeys, 0) {
+		m.Aged = append(m.Aged, b.aged(tx, upstream, 100, 1))
+	}
+	b.step(m)
+	b.run(time.Second)
+	expect(t, "offered", b.peers[0].offered, keyOf("urgent"))
+	if !slices.ContainsFunc(b.peers[0].said, func(m *messages.Control) bool { return m.GetOffer().GetUrgent() }) {
+		t.Error("the peer was not asked for a round")
+	}
+}
+
+func TestARaisedParentIsOfferedOnceAndOnlyPastABacklog(t *testing.T) {
+	b := newBench(t, 2, 0)
+	idle, behind := b.peers[0], b.peers[1]
+	b.setFloor(behind, 5)
+	b.step(&mail.Relay{Raised: []*mail.Aged{b.aged("parent", upstream, 100, 9)}})
+	b.run(5 * time.Second)
+	expect(t, "offered to the idle link", idle.offered)
+	expect(t, "offered to the other", behind.offered, keyOf("parent"))
+	expectCount(t, "its rank", int(wire.RankAt(behind.said[0].GetOffer().GetRanks(), 0)), 9)
+}
+
+func TestALinkThatFallsBehindIsOfferedOnlyTheLatestRaises(t *testing.T) {
+	b := newBench(t, 1, 0)
+	b.policy.Bounds.Shrink(bound.Raises, 16)
+	var want []fragment.Key
+	for _, tx := range numbered(0, 20, 0) {
+		b.step(&mail.Relay{Raised: []*mail.Aged{b.aged(tx, upstream, 100, 9)}})
+		want = append(want, keyOf(tx))
+	}
+	b.expectReached(bound.Raises)
+	b.setFloor(b.peers[0], 5)
+	b.run(time.Second)
+	expect(t, "offered", b.peers[0].offered, want[4:]...)
+}

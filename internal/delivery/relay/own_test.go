@@ -1,0 +1,56 @@
+package relay
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// release gives the router own transactions, as the ledger does.
+func (b *bench) release(rank fair.Rank, txs ...string) {
+	m := &mail.Relay{Released: b.room.GetReleased(), Bar: uint32(fair.Top)}
+	for _, tx := range txs {
+		run := runOf(tx, rank)
+		m.Fresh = m.GetFresh().Add(run, 0)
+		m.Released += uint64(len(run))
+	}
+	b.step(m)
+}
+
+func TestTheLedgerIsToldWhatWaitsUntilNothingDoes(t *testing.T) {
+	b := newBench(t, 1, 200_000)
+	b.release(7, numbered(0, 100, 128)...)
+	b.run(50 * time.Millisecond)
+	if b.room.GetWaiting() <= b.room.GetWindow() || b.room.GetBest() != 7 {
+		t.Fatalf("it was told %v", b.room)
+	}
+	b.run(5 * time.Second)
+	expectCount(t, "bytes that wait in the end", int(b.room.GetWaiting()), 0)
+}
+
+func TestKeysUnderOnePeersFloorDoNotFillTheOriginsWindow(t *testing.T) {
+	b := newBench(t, 2, 0)
+	b.setFloor(b.peers[0], 100)
+	b.release(1, numbered(0, 100, 128)...)
+	b.run(100 * time.Millisecond)
+	if b.room.GetReleased() == 0 || b.room.GetWaiting() != 0 {
+		t.Fatalf("it was told %v", b.room)
+	}
+}
+
+func TestAnOriginWhoseOnlyChildHoldsItBackUsesAnotherLink(t *testing.T) {
+	b := newBench(t, 0, 0)
+	child, other := b.link(routes), b.link(routes)
+	b.release(1, "first")
+	b.run(100 * time.Millisecond)
+	b.hear(child, &messages.Control{Kind: &messages.Control_Routes{Routes: &messages.Routes{Join: []uint32{uint32(child.label)}}}})
+	b.run(2 * time.Second)
+	b.setFloor(child, 100)
+	b.release(1, "second")
+	b.run(100 * time.Millisecond)
+	expect(t, "offered to the other", other.offered, keyOf("second"))
+	expectCount(t, "bytes that wait", int(b.room.GetWaiting()), 0)
+}

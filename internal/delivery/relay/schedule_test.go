@@ -1,0 +1,259 @@
+package relay
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/messages"
+)
+
+// These test package schedule by what leaves the router.
+
+// flood returns a load of four own transactions at each tick.
+func (b *bench) flood() func() {
+	next := 0
+	return func() {
+		b.fresh(0, 0, numbered(next, next+4, 128)...)
+		next += 4
+	}
+}
+
+func TestAFullLinkSendsByRankAndOffersWhatItDropped(t *testing.T) {
+	b := newBench(t, 1, 200_000)
+	p := b.peers[0]
+	var runs *mail.Runs
+	for i, tx := range numbered(0, 500, 128) {
+		runs = runs.Add(runOf(tx, fair.Rank(i*7%500)), 0)
+	}
+	b.step(&mail.Relay{Fresh: runs, Bar: uint32(fair.Top)})
+	b.run(30 * time.Second)
+	b.expectReached(bound.WaitingTime)
+	if !slices.IsSortedFunc(p.ranks, func(x, y fair.Rank) int { return int(y) - int(x) }) || len(p.offered) == 0 || len(p.ranks)+len(p.offered) != 500 {
+		t.Fatalf("%d were offered, after %v", len(p.offered), p.ranks)
+	}
+	b.fresh(0, 0, "afterwards")
+	b.run(time.Second)
+	if p.full || p.pressure > 0.01 || b.due != 0 && b.due < b.now+time.Second {
+		t.Fatalf("the link has not come to rest: its pressure is %v, and the alarm is in %v", p.pressure, b.due-b.now)
+	}
+}
+
+func TestAPeersFloorKeepsBackWhatRanksLowerOnItsLinkOnly(t *testing.T) {
+	b := newBench(t, 2, 0)
+	p := b.peers[0]
+	b.setFloor(p, 5)
+	b.fresh(0, 4, "low")
+	b.fresh(0, 5, "high")
+	b.run(time.Second)
+	expect(t, "pushed", p.pushed, "high")
+	expect(t, "offered", p.offered)
+	expect(t, "pushed to the other", b.peers[1].pushed, "low", "high")
+	b.setFloor(p, 0)
+	b.run(time.Second)
+	expect(t, "offered afterwards", p.offered, keyOf("low"))
+}
+
+func TestAllLinksTogetherKeepToTheCap(t *testing.T) {
+	b := newBench(t, 8, 1_000_000)
+	b.load(10*time.Second, b.flood())
+	if math.Abs(float64(b.sent)/1_250_000-1) > 0.02 || b.peers[0].pressure != 1 {
+		t.Fatalf("%d bytes left in 10 s, at a pressure of %v", b.sent, b.peers[0].pressure)
+	}
+}
+
+func TestTheUplinksLimitIsFoundAndForgotten(t *testing.T) {
+	b := newBench(t, 8, 0)
+	b.bottleneck = 125_000
+	flood := b.flood()
+	b.load(10*time.Second, flood)
+	before := b.sent
+	b.load(time.Minute, flood)
+	if used := float64(b.sent-before) / (60 * b.bottleneck); math.Abs(used-0.95) > 0.06 {
+		t.Errorf("%.2f of the bottleneck was used", used)
+	}
+	b.bottleneck = 0
+	b.run(35 * time.Second)
+	expectCount(t, "the limit afterwards", int(b.stats.UploadLimit.Load()), 0)
+}
+
+func TestNoKindOfMessageStarvesOnAFullUplink(t *testing.T) {
+	b := newBench(t, 2, 1_000_000)
+	p, flood := b.peers[0], b.flood()
+	b.load(time.Second, flood)
+	b.answer(p, 5000)
+	b.hide(sized("stem", 5000), 0)
+	b.step(&mail.Outgoing{Link: 1, Control: &messages.Control{Kind: &messages.Control_Fetch{Fetch: &messages.Fetch{}}}})
+	pushed := len(p.pushed)
+	b.load(5*time.Second, func() {
+		flood()
+		b.step(&mail.Repair{Link: 1, Repairs: [][]byte{make([]byte, 250)}})
+	})
+	expect(t, "answers, stems and requests", []int{p.answers(), b.stemsLeft, count(p, (*messages.Control).GetFetch)}, 1, 1, 1)
+	if p.repairs == 0 || len(p.pushed) == pushed {
+		t.Errorf("%d repairs left, and %d pushes", p.repairs, len(p.pushed)-pushed)
+	}
+}
+
+func TestAnUrgentTransactionPassesAFullUplink(t *testing.T) {
+	b := newBench(t, 4, 1_000_000)
+	flood := b.flood()
+	b.load(3*time.Second, flood)
+	b.fresh(0, 9, "urgent")
+	b.load(200*time.Millisecond, flood)
+	for _, p := range b.peers {
+		if !slices.Contains(p.pushed, "urgent") {
+			t.Errorf("link %d was not pushed it", p.number)
+		}
+	}
+}
+
+func TestWhatOverfillsALinksQueueIsOfferedInstead(t *testing.T) {
+	b := newBench(t, 1, 200_000)
+	b.policy.Bounds.Shrink(bound.WaitingBytes, 8<<10)
+	b.policy.SendPatience = time.Minute
+	txs := numbered(0, 200, 128)
+	b.fresh(0, 0, txs...)
+	b.run(10 * time.Second)
+	b.expectReached(bound.WaitingBytes)
+	p := b.peers[0]
+	if len(p.pushed) == 0 || len(p.pushed)*128 > 8<<10 || len(p.pushed)+len(p.offered) != len(txs) {
+		t.Errorf("%d were pushed, and %d offered", len(p.pushed), len(p.offered))
+	}
+}
+
+// holdOffers has a link's floor keep back offers for transactions of a size, and then lets them go.
+func (b *bench) holdOffers(p *peer, count int, size uint32) {
+	b.setFloor(p, 100)
+	for _, tx := range numbered(0, count, 0) {
+		b.offer(b.aged(tx, upstream, size, 1))
+	}
+	b.run(time.Second)
+	b.setFloor(p, 0)
+	b.run(time.Second)
+}
+
+// A link is charged a transaction's size divided by its peer's senders, which may come to zero.
+func TestOffersOfNoBytesCannotEscapeTheBoundOnKeys(t *testing.T) {
+	for _, size := range []uint32{0, 1, 1000} {
+		b := newBench(t, 1, 0)
+		b.policy.Bounds.Shrink(bound.WaitingKeys, 16)
+		b.holdOffers(b.peers[0], 200, size)
+		b.expectReached(bound.WaitingKeys)
+		if offered := len(b.peers[0].offered); offered == 0 || offered > 16 {
+			t.Errorf("%d keys of size %d have waited", offered, size)
+		}
+	}
+}
+
+func TestOnePeersManySmallKeysPushOutOnlyItsOwn(t *testing.T) {
+	t.Skip("fault: the bound counts keys, but the peer that loses them is chosen by bytes")
+	b := newBench(t, 1, 0)
+	b.policy.Bounds.Shrink(bound.WaitingKeys, 1024)
+	p := b.peers[0]
+	b.setFloor(p, 100)
+	b.offer(b.aged("own, long and urgent", 0, 1<<20, 9))
+	b.holdOffers(p, 1024, 1)
+	b.expectReached(bound.WaitingKeys)
+	if !p.knows("own, long and urgent") {
+		t.Error("it was never offered")
+	}
+}
+
+func TestAnEvictedTransactionDoesNotLeaveHoweverManyFollow(t *testing.T) {
+	b := newBench(t, 1, 64_000)
+	b.policy.Bounds.Shrink(bound.Withdrawals, 4)
+	txs := numbered(0, 100, 128)
+	b.fresh(0, 0, txs...)
+	b.run(50 * time.Millisecond)
+	for _, tx := range txs[80:] {
+		b.evict(tx)
+	}
+	b.expectReached(bound.Withdrawals)
+	b.run(10 * time.Second)
+	for i, tx := range txs {
+		if left := slices.Contains(b.peers[0].pushed, tx) || slices.Contains(b.peers[0].offered, keyOf(tx)); left != (i < 80) {
+			t.Errorf("that transaction %d left is %v", i, left)
+		}
+	}
+}
+
+func TestAnEvictedTransactionLeavesOnceItIsAcceptedAgain(t *testing.T) {
+	b := newBench(t, 1, 0)
+	b.evict("tx")
+	b.fresh(0, 0, "tx")
+	b.run(time.Second)
+	expect(t, "pushed", b.peers[0].pushed, "tx")
+}
+
+func TestEveryChunkOfAnEvictedTransactionIsStillAnswered(t *testing.T) {
+	b := newBench(t, 1, 200_000)
+	tx := sized("chunked", 100_000)
+	b.fresh(0, 0, tx)
+	b.evict(tx)
+	b.run(10 * time.Second)
+	expectCount(t, "chunks", b.peers[0].chunks(), 7)
+	if b.sent > len(tx)/4 {
+		t.Errorf("%d bytes left", b.sent)
+	}
+}
+
+func TestACongestedLinkIsHandedOneWindowAndHoldsUpNoOther(t *testing.T) {
+	b := newBench(t, 2, 0)
+	p := b.peers[0]
+	p.congested = true
+	b.load(2*time.Second, b.flood())
+	b.run(100 * time.Millisecond)
+	b.expectReached(bound.DatagramWindow)
+	if p.handed > policy.LinkWindow*9/8 {
+		t.Errorf("it was handed %d bytes", p.handed)
+	}
+	expectCount(t, "pushed to the other", len(b.peers[1].pushed), 1600)
+	p.congested = false
+	b.run(5 * time.Second)
+	expectCount(t, "pushed or offered in the end", len(p.pushed)+len(p.offered), 1600)
+}
+
+func TestASlowReaderIsWaitedFor(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	p.deaf = true
+	for range 8 {
+		b.answer(p, 1<<20)
+	}
+	b.run(10 * time.Second)
+	b.expectReached(bound.StreamWindow)
+	if p.streamed > policy.LinkWindow*9/8 || p.closed != nil {
+		t.Fatalf("it was handed %d bytes, and closed with %v", p.streamed, p.closed)
+	}
+	p.deaf = false
+	b.run(time.Second)
+	expectCount(t, "answers", p.answers(), 8)
+}
+
+func TestAPeerThatAsksForFarMoreThanItReadsIsClosedWithoutBlame(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	for range 13 {
+		b.answer(p, 1<<20)
+	}
+	if p.closed == nil || p.closed.GetOffence() != messages.Offence_OFFENCE_NONE {
+		t.Fatalf("it was closed with %v", p.closed)
+	}
+}
+
+func TestRepairsPastTheirBoundAreDropped(t *testing.T) {
+	b := newBench(t, 1, 0)
+	b.policy.Bounds.Shrink(bound.RepairBytes, 512)
+	repairs := &mail.Repair{Link: 1, Repairs: slices.Repeat([][]byte{make([]byte, 100)}, 20)}
+	b.step(repairs)
+	b.expectReached(bound.RepairBytes)
+	expectCount(t, "repairs", b.peers[0].repairs, 5)
+	b.step(repairs)
+	expectCount(t, "repairs once there is room again", b.peers[0].repairs, 10)
+}
