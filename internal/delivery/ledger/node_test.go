@@ -169,7 +169,11 @@ func (n *node) route(m *mail.Relay) {
 	}
 	n.aged = append(n.aged, m.GetAged()...)
 	n.raised = append(n.raised, m.GetRaised()...)
-	n.hidden = append(n.hidden, m.GetHidden()...)
+	for _, hidden := range m.GetHidden() {
+		if len(hidden.GetTransaction()) > 0 { // The others recall a stem.
+			n.hidden = append(n.hidden, hidden)
+		}
+	}
 	if !n.stuck {
 		n.step(&mail.Room{Released: m.GetReleased()})
 	}

@@ -94,14 +94,13 @@ func TestOnePeersFalseAgeDoesNotCutTheRetention(t *testing.T) {
 			n.offer(2, "tx")
 		},
 		"the honest offer came before": func(n *node) {
-			n.t.Skip("fault: a fetched copy takes its sender's age, although another holder's claim has a younger one")
 			n.offer(2, "tx")
 			n.serve(1, retention, "tx")
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := newNode(t, 3)
-			n.offer(1, "tx")
+			n.hear(1, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(retention)}})
 			story(n)
 			n.run(10 * time.Second)
 			expectCount(t, "transactions that a round finds", int(n.beginRound(3).GetCount()), 1)
@@ -119,7 +118,7 @@ func TestAPeerCannotLengthenTheRetentionWithAYoungerAge(t *testing.T) {
 
 func TestAPulledTransactionIsOfferedOnWithItsAge(t *testing.T) {
 	n := newNode(t, 2)
-	n.offer(1, "tx")
+	n.hear(1, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{60_000}})
 	n.serve(1, time.Minute, "tx")
 	expect(t, "relayed as fresh", n.relayed)
 	expectCount(t, "offers", len(n.aged), 1)
@@ -249,8 +248,9 @@ func TestAHolderThatHasStalledIsPassedOver(t *testing.T) {
 func TestOneChunkWithAFalseAgeDoesNotCutTheRetention(t *testing.T) {
 	n := newNode(t, 3)
 	tx := sized("long", 200_000)
-	n.offerLong(1, tx, 0)
-	n.offerLong(2, tx, 0)
+	for link := range uint64(2) {
+		n.hear(link+1, &messages.Have{Key: keys(tx), Size: uint32(len(tx)), AgeMs: wire.Milliseconds(retention)})
+	}
 	n.download(tx, func(c *messages.Chunk) bool {
 		c.AgeMs = wire.Milliseconds(retention)
 		return true

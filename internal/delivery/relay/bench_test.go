@@ -50,15 +50,15 @@ type peer struct {
 	// congested stops it from taking datagrams, and deaf from reading its stream.
 	congested, deaf bool
 
-	pushed, coded []string
-	ranks         []fair.Rank    // of the pushes
-	label         fragment.Label // of the last push
-	offered       []fragment.Key
-	said          []*messages.Control // with their parts joined
-	repairs       int
-	pressure      float64
-	full          bool
-	closed        *messages.Disconnected
+	pushed, coded   []string
+	ranks           []fair.Rank    // of the pushes
+	label           fragment.Label // of the last push
+	offered         []fragment.Key
+	said            []*messages.Control // with their parts joined
+	repairs, wanted int
+	pressure        float64
+	full            bool
+	closed          *messages.Disconnected
 
 	parts wire.Parts
 	// Bytes that it has been handed, and has reported.
@@ -137,6 +137,7 @@ func (p *peer) unpack(m *mail.Parcel) {
 		}
 	}
 	p.repairs += len(m.GetRepairs())
+	p.wanted += len(m.GetWanted())
 	p.pressure = m.GetPressure()
 	p.handed = m.GetHanded()
 }

@@ -257,3 +257,17 @@ func TestRepairsPastTheirBoundAreDropped(t *testing.T) {
 	b.step(repairs)
 	expectCount(t, "repairs once there is room again", b.peers[0].repairs, 10)
 }
+
+func TestRequestsForRepairsPastTheirBoundAreDropped(t *testing.T) {
+	b := newBench(t, 1, 64_000)
+	b.policy.Bounds.Shrink(bound.Names, 8)
+	const requests = 5000
+	for i := range uint32(requests) {
+		b.step(&mail.Wanted{Link: 1, Identifiers: []uint32{i}})
+	}
+	b.run(10 * time.Second)
+	b.expectReached(bound.Names)
+	if wanted := b.peers[0].wanted; wanted < 8 || wanted > requests/2 {
+		t.Errorf("%d were asked for", wanted)
+	}
+}
