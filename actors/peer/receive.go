@@ -129,6 +129,13 @@ func (p *peer) receiveMessage(data []byte) {
 		p.receivePart(control.GetPart())
 	case control.GetAddressRequest() != nil || control.GetAddresses() != nil:
 		p.passAddresses(control)
+	default:
+		p.routeOrKeep(control)
+	}
+}
+
+func (p *peer) routeOrKeep(control *messages.Control) {
+	switch {
 	case p.phase == working:
 		p.route(control)
 	case len(p.earlyControls) < maxEarly:
@@ -143,8 +150,8 @@ func (p *peer) receivePart(part *messages.Part) {
 	switch {
 	case !ok:
 		p.punish(conduct.Offend(messages.Offence_OFFENCE_MALFORMED, "the parts of a stream message are too long, or are of the wrong kind or lane"))
-	case whole != nil && p.phase == working:
-		p.route(whole)
+	case whole != nil:
+		p.routeOrKeep(whole)
 	}
 }
 

@@ -12,7 +12,7 @@ const spareFlows = 256
 // lane is one peer's items.
 type lane[T any] struct {
 	peer, served uint64
-	bytes        int
+	len, bytes   int
 	passedOver   int // as in Queue, for one that is InTurn
 	byAge        chain[T]
 
@@ -44,6 +44,7 @@ func (l *lane[T]) small() bool { return cap(l.flows) <= spareFlows }
 func (l *lane[T]) add(it *Item[T]) {
 	key := flowKey{it.claim.Origin, it.claim.Rank}
 	l.byAge.add(it, inLane)
+	l.len++
 	l.bytes += int(it.claim.Bytes)
 	it.flow = l.find(key)
 	if it.flow != nil {
@@ -84,6 +85,7 @@ func (l *lane[T]) remove(it *Item[T]) {
 	it.flow = nil
 	f.items.remove(it, inFlow)
 	l.byAge.remove(it, inLane)
+	l.len--
 	l.bytes -= int(it.claim.Bytes)
 	if f.items.first != nil {
 		heap.Fix(&l.flows, f.index)

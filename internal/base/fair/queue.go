@@ -149,9 +149,6 @@ func (q *Queue[T]) next(byRank bool) (next *lane[T]) {
 // Peek returns the item that Pop would, but for Aging. The queue must not be empty.
 func (q *Queue[T]) Peek() *Item[T] { return q.next(!q.InTurn).best().items.first }
 
-// PeekNewest is like Peek, but takes that origin's equals from the newest.
-func (q *Queue[T]) PeekNewest() *Item[T] { return q.next(!q.InTurn).best().items.last }
-
 // Pop removes the next item. The queue must not be empty.
 func (q *Queue[T]) Pop() *Item[T] {
 	it := q.Peek()
@@ -216,6 +213,11 @@ func (q *Queue[T]) All() iter.Seq[*Item[T]] {
 // Heaviest returns the peer that has most bytes waiting. The queue must not be empty.
 func (q *Queue[T]) Heaviest() uint64 {
 	return slices.MaxFunc(q.lanes, func(a, b *lane[T]) int { return cmp.Compare(a.bytes, b.bytes) }).peer
+}
+
+// Longest returns the peer that has most items waiting. The queue must not be empty.
+func (q *Queue[T]) Longest() uint64 {
+	return slices.MaxFunc(q.lanes, func(a, b *lane[T]) int { return cmp.Compare(a.len, b.len) }).peer
 }
 
 // Trim takes out the items that a peer would have had served last, until it has

@@ -37,8 +37,10 @@ type Relay struct {
 	Released uint64    `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
 	Hidden   []*Hidden `protobuf:"bytes,5,rep,name=hidden,proto3" json:"hidden,omitempty"`
 	// Those that have been relayed before, and have now been given a higher rank.
-	Raised        []*Aged      `protobuf:"bytes,6,rep,name=raised,proto3" json:"raised,omitempty"`
-	Unrelayed     []*Unrelayed `protobuf:"bytes,7,rep,name=unrelayed,proto3" json:"unrelayed,omitempty"`
+	Raised    []*Aged      `protobuf:"bytes,6,rep,name=raised,proto3" json:"raised,omitempty"`
+	Unrelayed []*Unrelayed `protobuf:"bytes,7,rep,name=unrelayed,proto3" json:"unrelayed,omitempty"`
+	// The keys of own transactions whose stems must no longer leave.
+	Recalled      [][]byte `protobuf:"bytes,8,rep,name=recalled,proto3" json:"recalled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -122,6 +124,13 @@ func (x *Relay) GetUnrelayed() []*Unrelayed {
 	return nil
 }
 
+func (x *Relay) GetRecalled() [][]byte {
+	if x != nil {
+		return x.Recalled
+	}
+	return nil
+}
+
 // Unrelayed is a routed transaction that the host has ignored or postponed. It still shows how well its route works.
 type Unrelayed struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -185,10 +194,9 @@ func (x *Unrelayed) GetPushed() bool {
 
 // Hidden is an own transaction that is to go by a stem.
 type Hidden struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty if it has come back, so that a stem which has yet to leave must not.
-	Transaction []byte `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
-	Rank        uint32 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Transaction []byte                 `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Rank        uint32                 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
 	// How many stems have failed it.
 	Failures      uint32 `protobuf:"varint,3,opt,name=failures,proto3" json:"failures,omitempty"`
 	Key           []byte `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
@@ -1344,7 +1352,7 @@ var File_strokkur_mail_sending_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
-	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\x9d\x02\n" +
+	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xb9\x02\n" +
 	"\x05Relay\x12)\n" +
 	"\x05fresh\x18\x01 \x01(\v2\x13.strokkur.mail.RunsR\x05fresh\x12'\n" +
 	"\x04aged\x18\x02 \x03(\v2\x13.strokkur.mail.AgedR\x04aged\x12\x10\n" +
@@ -1352,7 +1360,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\breleased\x18\x04 \x01(\x04R\breleased\x12-\n" +
 	"\x06hidden\x18\x05 \x03(\v2\x15.strokkur.mail.HiddenR\x06hidden\x12+\n" +
 	"\x06raised\x18\x06 \x03(\v2\x13.strokkur.mail.AgedR\x06raised\x126\n" +
-	"\tunrelayed\x18\a \x03(\v2\x18.strokkur.mail.UnrelayedR\tunrelayed\"M\n" +
+	"\tunrelayed\x18\a \x03(\v2\x18.strokkur.mail.UnrelayedR\tunrelayed\x12\x1a\n" +
+	"\brecalled\x18\b \x03(\fR\brecalled\"M\n" +
 	"\tUnrelayed\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\x04R\x06source\x12\x16\n" +

@@ -30,7 +30,7 @@ func (p Policy) Check() error {
 		within("outbox bytes", p.OutboxBytes, p.MaxTransactionSize+OutboxOverhead, most),
 		within("validator concurrency", p.ValidatorConcurrency, 1, 1024),
 		within("validator timeout", p.ValidatorTimeout, time.Millisecond, 24*time.Hour),
-		within("chunk window", p.ChunkWindow, 0, 64),
+		within("chunk window", p.ChunkWindow, min(p.ChunkAbove, 1), MaxChunkAsks),
 		within("stem end", p.StemEnd, 0, 1),
 		within("later age", p.LaterAge, 0, 24*time.Hour),
 	)

@@ -52,6 +52,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	a := &r.trial.Arrival
 	switch {
 	case outcome == validation.Accepted:
+		l.wakeWants(a.Provides)
 		l.accept(r, a)
 	case r.own != nil:
 		// The host accepted it when it was submitted, and may now call it a duplicate.
@@ -95,8 +96,20 @@ func (l *Ledger) concludeRefused(r *record) {
 	l.conclude(r, answerRefused)
 }
 
+// provide takes names that the host has, other than by a verdict.
+func (l *Ledger) provide(names []uint64) {
+	l.cases.Provide(l.now, names)
+	l.wakeWants(names)
+}
+
+func (l *Ledger) wakeWants(provided []uint64) {
+	if l.wants.Provide(l.now, provided) {
+		l.wantsAt = l.now
+	}
+}
+
 func (l *Ledger) changed(m *mail.Changed) {
-	l.cases.Provide(l.now, m.GetProvides())
+	l.provide(m.GetProvides())
 	if m.GetAll() {
 		l.cases.StateChanged(l.now)
 	}

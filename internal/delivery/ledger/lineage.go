@@ -73,6 +73,7 @@ func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 		l.outbox.Raise(r.own, rank)
 	}
 	if e := l.log.Find(key); e != nil {
+		l.rounds.Raised(e.Rank, rank)
 		e.Rank = max(e.Rank, rank)
 	}
 	if aged := l.aged(key, source); aged != nil {

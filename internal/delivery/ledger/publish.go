@@ -46,7 +46,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 		e := &entries[i]
 		if len(names) > 0 && int(names[0].GetIndex()) == i {
 			l.inherit(&e.Key, e.Rank, 0, names[0].GetWaitsFor(), names[0].GetProvides())
-			l.cases.Provide(l.now, names[0].GetProvides())
+			l.provide(names[0].GetProvides())
 			names = names[1:]
 		}
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {

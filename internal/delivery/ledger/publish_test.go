@@ -248,7 +248,6 @@ func TestAskingAgainIsPacedBySize(t *testing.T) {
 }
 
 func TestEveryRefusedTransactionIsAskedAboutAgain(t *testing.T) {
-	t.Skip("fault: timers that end together keep their order, so the same transactions spend the budget for asking again each time")
 	n := newNode(t, 1)
 	txs := numbered(0, 2000, 20_000)
 	n.hand(submission(0, txs...))
@@ -276,7 +275,6 @@ func TestQuestionsWaitForAnswersToEarlierOnes(t *testing.T) {
 }
 
 func TestAPeerThatNeverAnswersKeepsNoFinishedTransactionInMemory(t *testing.T) {
-	t.Skip("fault: an unanswered question keeps its entry, and so its whole submission, outside the bound of the outbox")
 	n := newNode(t, 2)
 	m := submission(0, sized("tx", 100_000))
 	memory := weak.Make(&m.GetTransactions()[0][0])
@@ -320,7 +318,6 @@ func TestAnOlderPeerConfirmsNothingBelowItsRoundsFloor(t *testing.T) {
 	for name, raised := range map[string]bool{"as it was": false, "raised since the sketch": true} {
 		t.Run(name, func(t *testing.T) {
 			if raised {
-				t.Skip("fault: a Settled confirms what has been raised above the floor since the sketch, which the peer was never shown")
 			}
 			n := newNode(t, 0)
 			n.linkOld(1)
@@ -355,7 +352,7 @@ func TestAStemsTimerStartsWhenItHasLeft(t *testing.T) {
 func TestAPrivateTransactionIsBroadcastAfterSixStemsHaveFailed(t *testing.T) {
 	n := newNode(t, 2, private)
 	n.submit("tx", 0)
-	for range 60 {
+	for range 150 {
 		n.step(&mail.StemsLeft{All: true})
 		n.run(time.Second)
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// Whatever age a peer claims, a pulled transaction is offered for ageGrace, or a
-// graceShare of the retention, so that our other peers get it.
+// A pulled transaction that is almost too old to pass on is made younger by ageGrace, or by a
+// graceShare of the retention. So a peer that lies about its age cannot keep it from our others.
 const ageGrace, graceShare = 3 * time.Second, 16
 
 // pull moves the rounds on, and then the wants that they add to.
@@ -116,6 +116,7 @@ func (l *Ledger) servable(key *fragment.Key) (held serving.Held) {
 	if r := l.records[*key]; r != nil && r.own != nil && r.own.Asked() {
 		held.Bytes = r.own.Bytes
 		held.Rank = r.own.Rank
+		held.Own = true
 		held.Age = min(held.Age, r.own.Serve(l.now))
 	}
 	return held
@@ -138,7 +139,9 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	if !known && ageWhenWanted > policy.PassedOnUntil(l.log.Horizon(l.now)) {
 		return false
 	}
-	age = min(age, retention-min(ageGrace, retention/graceShare))
+	if oldest := policy.PassedOnUntil(retention); age <= oldest {
+		age = min(age, oldest-min(ageGrace, retention/graceShare))
+	}
 	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true}
 	l.stats.FragmentsFetched.Add(uint64(a.Count))
 	if !known && l.now-a.Born <= l.policy.PeelingAge {
@@ -153,8 +156,11 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], answerDropped) }
 
 // Room implements wants.Node.
-func (p *pulling) Room(link uint64) (toJudge, toPostpone int, best fair.Rank) {
-	return p.cases.Room(link)
+func (p *pulling) Room(link uint64) (bytes int, best fair.Rank) { return p.cases.Room(link) }
+
+// RoomToPostpone implements wants.Node.
+func (p *pulling) RoomToPostpone(link uint64, d *wants.Dropped) int {
+	return p.cases.RoomToPostpone(link, d.Rank, d.Label, d.Born)
 }
 
 // Punish implements wants.Node.

@@ -148,7 +148,11 @@ func (l *Ledger) wantAgain(r *record) {
 	wasPostponed := r.state == postponed
 	r.state = wanted
 	r.trial = nil
-	l.wants.Reopen(l.now, w, len(c.Bytes), wasPostponed)
+	if wasPostponed {
+		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.Rank, Label: c.Tag.Label(), Born: c.Born, WaitsFor: c.Needs})
+	} else {
+		l.wants.Reopen(l.now, w)
+	}
 }
 
 // conclude leaves a transaction to the log, and gives the questions about it their answer.

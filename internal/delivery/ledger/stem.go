@@ -34,7 +34,7 @@ func (p *publishing) Stem(e *outbox.Entry, failures int) bool {
 
 func (l *Ledger) recallStem(e *outbox.Entry) {
 	m := l.relaying()
-	m.Hidden = append(m.Hidden, &mail.Hidden{Key: slices.Clone(e.Key[:])})
+	m.Recalled = append(m.Recalled, slices.Clone(e.Key[:]))
 }
 
 // Returning implements outbox.Node.

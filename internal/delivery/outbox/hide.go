@@ -14,8 +14,9 @@ const (
 	// It is also given slowStems times what the slowest of late took, to leave or to come
 	// back. The peers set that, so it counts for at most a slowestShare of the retention.
 	slowStems, slowestShare = 4, 8
-	// From the third on, each stem is given twice as long as the last, up to that same share. Its end may be waiting after Later.
-	promptStems = 2
+	// From the third on, each stem is given twice as long as the last, up to a longestShare
+	// of the retention. It may be crossing slow relays, or waiting after Later.
+	promptStems, longestShare = 2, 4
 )
 
 // hiding is the private transactions that are on stems.
@@ -69,8 +70,9 @@ func (o *Outbox) Left(now time.Duration, e *Entry) {
 		return
 	}
 	patience := stemPatience + time.Duration(o.rng.Int64N(int64(stemPatience)))
-	patience = max(patience, min(patience<<max(int(e.tries)+1-promptStems, 0), o.policy.Retention/slowestShare))
 	patience += time.Duration(len(e.Bytes)) * time.Second / stemRate
+	doubled := patience << max(int(e.tries)+1-promptStems, 0)
+	patience = max(patience, min(doubled, o.policy.Retention/longestShare))
 	o.observe(now - e.since)
 	o.enter(e, hidden)
 	e.left = now

@@ -16,6 +16,7 @@ const fullCells = 128
 // responder answers a peer's rounds.
 type responder struct {
 	serving  span // the range of the peer's present round
+	raised   bool // a rank has passed its floor since, so it holds more than the peer was shown
 	work     budget
 	told     bool // the peer knows that our log goes on past what it has seen
 	refusals conduct.Refusals
@@ -28,6 +29,7 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 	}
 	if round := request.GetRound(); round != nil {
 		l.serving = r.spanOf(now, l, round)
+		l.raised = false
 	}
 	busy := &messages.Control{Kind: &messages.Control_Sketch{Sketch: &messages.Sketch{Busy: true}}}
 	if layers*cells > fullCells && r.declines(l) {

@@ -95,6 +95,11 @@ func (r *Router) relay(m *mail.Relay) {
 	for _, hidden := range m.GetHidden() {
 		r.startStem(hidden)
 	}
+	for _, key := range m.GetRecalled() {
+		for _, l := range r.links.All {
+			l.RecallStem((*fragment.Key)(key))
+		}
+	}
 	for _, aged := range m.GetAged() {
 		r.scheduler.Restore((*fragment.Key)(aged.GetKey()))
 	}

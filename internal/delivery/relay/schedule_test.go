@@ -152,7 +152,6 @@ func TestOffersOfNoBytesCannotEscapeTheBoundOnKeys(t *testing.T) {
 }
 
 func TestOnePeersManySmallKeysPushOutOnlyItsOwn(t *testing.T) {
-	t.Skip("fault: the bound counts keys, but the peer that loses them is chosen by bytes")
 	b := newBench(t, 1, 0)
 	b.policy.Bounds.Shrink(bound.WaitingKeys, 1024)
 	p := b.peers[0]

@@ -64,16 +64,13 @@ func (r *Router) stemLinks(size int, except *link) (links []*link) {
 // startStem tries another peer after each failure.
 func (r *Router) startStem(m *mail.Hidden) {
 	key := (*fragment.Key)(m.GetKey())
-	if len(m.GetTransaction()) == 0 {
-		for _, l := range r.links.All {
-			l.RecallStem(key)
-		}
-		return
-	}
 	links := r.stemLinks(len(m.GetTransaction()), nil)
 	if len(links) == 0 {
 		r.Send(mail.Ledger, &mail.StemsLeft{Keys: [][]byte{m.GetKey()}}) // Its link has just closed.
 		return
+	}
+	if reading := slices.DeleteFunc(slices.Clone(links), func(l *link) bool { return l.Stalled(r.now) }); len(reading) > 0 {
+		links = reading
 	}
 	stem := &messages.Control{Kind: &messages.Control_Stem{Stem: &messages.Stem{Transaction: m.GetTransaction()}}}
 	r.scheduler.Restore(key)

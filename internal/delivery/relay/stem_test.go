@@ -85,7 +85,6 @@ func TestStemsPastABoundEndHereAndNoneIsLost(t *testing.T) {
 
 // The outbox has no timer for a stem that has not left, and sends nothing else once such stems fill its bound.
 func TestAPeerThatStopsReadingDoesNotKeepAnOwnStemForEver(t *testing.T) {
-	t.Skip("fault: an own stem waits without limit for a link whose peer does not read")
 	b := newBench(t, 2, 0)
 	b.hide("shows the epoch's peer", 0)
 	p := b.peers[slices.IndexFunc(b.peers, func(p *peer) bool { return p.stems() == 1 })]

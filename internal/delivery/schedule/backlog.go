@@ -18,6 +18,10 @@ const solePatience = time.Second
 // the peer that has brought most loses its last quarter.
 type backlog struct {
 	fresh fair.Queue[item]
+	// begun is the rest of a push that was too long for its turn. There is only one, since a
+	// peer can use none until it has all. It takes turns with the short ones of its rank.
+	begun      *item
+	begunsTurn bool
 	// late holds the keys to offer. Each claims the bytes that it will probably be asked for.
 	late fair.Queue[Offered]
 }
@@ -27,6 +31,20 @@ type item struct {
 	source uint64
 	since  time.Duration
 	way    Way
+}
+
+func (b *backlog) hasFresh() bool { return b.fresh.Len() > 0 || b.begun != nil }
+
+func (b *backlog) hasBacklog() bool { return b.hasFresh() || b.late.Len() > 0 }
+
+func (b *backlog) bestFresh() (best fair.Rank) {
+	if b.fresh.Len() > 0 {
+		best = b.fresh.Peek().Claim().Rank
+	}
+	if b.begun != nil {
+		best = max(best, b.begun.run.First().Rank())
+	}
+	return best
 }
 
 func (l *Link) queueGiven(now time.Duration) {
@@ -101,11 +119,11 @@ func (b bid) beats(other bid) bool {
 
 // bids returns the link's best transaction and its best key. Either has no link if it cannot leave now.
 func (l *Link) bids(now time.Duration) (fresh, late bid) {
-	if l.fresh.Len()+l.late.Len() == 0 || l.room(now) <= 0 {
+	if !l.hasBacklog() || l.room(now) <= 0 {
 		return fresh, late
 	}
-	if l.fresh.Len() > 0 {
-		fresh = bid{l, l.fresh.Peek().Claim().Rank, false}
+	if l.hasFresh() {
+		fresh = bid{l, l.bestFresh(), false}
 	}
 	if l.offerAt(now) == now {
 		late = bid{l, l.late.Peek().Claim().Rank, true}
@@ -117,29 +135,51 @@ func (l *Link) bids(now time.Duration) (fresh, late bid) {
 // It fills the turn with nothing that ranks below least.
 func (l *Link) relay(now time.Duration, size int, least fair.Rank) (bytes int) {
 	size = min(size, max(l.room(now), policy.MaxFragmentSize*4))
-	fits := func(c fair.Claim) bool {
-		return bytes+min(int(c.Bytes), policy.MaxFragmentSize) <= size && c.Rank >= least
-	}
-	for l.fresh.Len() > 0 && (bytes == 0 || fits(l.fresh.Peek().Claim())) {
-		queued := l.fresh.Pop()
-		it, cost := queued.Value, int(queued.Claim().Bytes)
+	for l.hasFresh() && (bytes == 0 || l.mayFill(size-bytes, least)) {
+		it := l.takeFresh(size - bytes)
 		if l.scheduler.Withdrawn(it.run) {
 			continue
 		}
-		if head, rest := it.run.Cut(size - bytes); it.way == Push && len(rest) > 0 {
-			// The rest takes a new turn, so that short transactions do not wait behind it.
-			queued.Value = item{rest, it.source, now, Push}
-			l.fresh.Push(queued, l.claimOf(&queued.Value))
+		if head, rest := it.run.Cut(size - bytes); it.way == Push && len(rest) > 0 && l.begun == nil {
+			l.begun = &item{rest, it.source, now, Push}
 			it.run = head
-			cost = head.PushSize()
 		}
 		l.put(now, &it, min(l.fresh.Len(), max(size-bytes, 0)/policy.MinFragmentSize/2))
-		bytes += cost
+		bytes += l.cost(it.way, 1, it.run.PushSize())
 	}
 	if bytes > 0 {
 		l.charge(now, bytes)
 	}
 	return bytes
+}
+
+// mayFill reports whether what is next may fill so many bytes that are left of a turn.
+func (l *Link) mayFill(left int, least fair.Rank) bool {
+	need := policy.MaxFragmentSize
+	if l.begun == nil {
+		need = min(need, int(l.fresh.Peek().Claim().Bytes))
+	}
+	return need <= left && l.bestFresh() >= least
+}
+
+// takeFresh removes what is next, for a turn of which so many bytes are left.
+func (l *Link) takeFresh(left int) item {
+	if l.begun == nil || l.passesBegun(left) {
+		l.begunsTurn = true
+		return l.fresh.Pop().Value
+	}
+	it := *l.begun
+	l.begun = nil
+	l.begunsTurn = false
+	return it
+}
+
+func (l *Link) passesBegun(left int) bool {
+	if l.fresh.Len() == 0 {
+		return false
+	}
+	next, begun := l.fresh.Peek().Claim(), l.begun.run.First().Rank()
+	return int(next.Bytes) <= left && (next.Rank > begun || next.Rank == begun && !l.begunsTurn)
 }
 
 // put adds an item to the parcel. About so many more may follow.
@@ -173,6 +213,10 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 		l.fresh.Remove(it)
 		l.shed(now, &it.Value)
 	}
+	if l.begun != nil && now-l.begun.since > solePatience {
+		l.shed(now, l.begun)
+		l.begun = nil
+	}
 	for it := l.late.Oldest(); it != nil && now > it.Value.expires; it = l.late.Oldest() {
 		l.late.Remove(it)
 	}
@@ -190,5 +234,9 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 func (l *Link) ownWaiting() (bytes int, best fair.Rank) {
 	fresh, freshBest := l.fresh.Of(0)
 	late, lateBest := l.late.Of(0)
+	if l.begun != nil && l.begun.source == 0 {
+		fresh += l.begun.run.PushSize()
+		freshBest = max(freshBest, l.begun.run.First().Rank())
+	}
 	return fresh + late, max(freshBest, lateBest)
 }

@@ -23,7 +23,7 @@ const (
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second
 	// A node that sends under leastRate has not caused a queue.
-	leastRate = policy.MinUpload / 8 * 4
+	leastRate = policy.MinUpload / 8
 )
 
 // finder finds the uplink's limit from the links' round trips: a queue that most
@@ -40,7 +40,9 @@ type finder struct {
 // probe takes the rate of the last interval.
 func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 	last, steady := f.queue, sent > f.sent/3 && sent < f.sent*3
-	if f.queue, f.sent = commonQueue(now, links), sent; f.queue <= f.tolerated || f.found == 0 && !steady {
+	f.queue = commonQueue(now, links)
+	f.sent = sent
+	if f.queue <= f.tolerated || f.found == 0 && !steady {
 		f.standing = 0
 	}
 	switch {
@@ -50,7 +52,8 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 			l.shortest = [2]time.Duration{}
 		}
 	case f.queue > f.tolerated:
-		if f.standing++; f.found != 0 || f.standing >= firstProbes {
+		f.standing++
+		if f.found != 0 || f.standing >= firstProbes {
 			f.cut(now, sent, last)
 		}
 	case f.found == 0:

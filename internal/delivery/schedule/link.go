@@ -126,9 +126,9 @@ func (l *Link) SetFloor(m *messages.Floor) {
 func (l *Link) HeldBack() bool { return l.full || l.behind }
 
 // Backlogged reports whether a transaction that the link was given may still be waiting, at either end.
-func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.fresh.Len()+l.late.Len() > 0 }
+func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.hasBacklog() }
 
-func (l *Link) hasDatagrams() bool { return l.fresh.Len()+l.repairs.Len() > 0 }
+func (l *Link) hasDatagrams() bool { return l.hasFresh() || l.repairs.Len() > 0 }
 
 // room is how many bytes of datagrams the link itself can take now.
 func (l *Link) room(now time.Duration) int {
@@ -163,7 +163,7 @@ func (l *Link) flush(now time.Duration) {
 // mayPassQueue reports whether all that the link has been given can leave as it is.
 func (l *Link) mayPassQueue(now time.Duration) bool {
 	s := l.scheduler
-	unsorted := l.fresh.Len() == 0 && l.floor == 0 && !s.Withdrawing()
+	unsorted := !l.hasFresh() && l.floor == 0 && !s.Withdrawing()
 	return unsorted && l.parcel == nil && l.givenBytes <= min(l.room(now), s.uplink.Room(now))
 }
 

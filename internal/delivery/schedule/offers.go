@@ -66,7 +66,7 @@ func (l *Link) Offer(now time.Duration, name Offered, c fair.Claim) {
 	l.late.Push(&fair.Item[Offered]{Value: name}, c)
 	l.scheduler.waiting = true
 	if p.Bounds.Full(bound.WaitingKeys, l.late.Len()) {
-		peer := l.late.Heaviest()
+		peer := l.late.Longest()
 		bytes, _ := l.late.Of(peer)
 		l.late.Trim(peer, bytes/4*3)
 	}

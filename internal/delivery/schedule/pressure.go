@@ -46,7 +46,8 @@ func (l *Link) review(now time.Duration) {
 	if wait == 0 && l.level < calmLevel/10 {
 		l.level = 0
 	}
-	if full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer()); full != l.full {
+	full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer())
+	if full != l.full {
 		l.full = full
 		l.scheduler.tray.Send(mail.Ledger, &mail.Full{Link: l.Number, Full: full})
 	}

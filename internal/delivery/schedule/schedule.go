@@ -180,7 +180,7 @@ func (s *Scheduler) review(now time.Duration) {
 		if l.full && l.late.Len() > 0 {
 			floor = max(floor, l.late.Peek().Claim().Rank)
 		}
-		idle = idle && l.fresh.Len()+l.late.Len() == 0
+		idle = idle && !l.hasBacklog()
 		owing = owing || l.mayStream(now)
 	}
 	if !owing && now >= s.offers.quietAt {

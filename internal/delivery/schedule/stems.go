@@ -9,8 +9,12 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
+
+// A link has stalled if its stream is full, and has owed something for a stalledShare of the retention.
+const stalledShare = 8
 
 // StartStem gives the link an own transaction's stem. The outbox bounds those.
 func (l *Link) StartStem(now time.Duration, control *messages.Control, key *fragment.Key, rank fair.Rank) {
@@ -31,19 +35,26 @@ func (l *Link) PassStem(now time.Duration, control *messages.Control, source uin
 // RecallStem drops an own transaction's stem if that has not begun to leave.
 func (l *Link) RecallStem(key *fragment.Key) {
 	for it := range l.bulk.All() {
-		if m := it.Value; m.control.GetStem() != nil && m.key != nil && *m.key == *key {
+		if m := it.Value; m.isOwnStem() && *m.key == *key {
 			l.bulk.Remove(it)
 		}
 	}
 }
 
-// expireStems ends the stems of other nodes that have waited too long. A stem carries no
-// age, so a late one could be delivered again by nodes that have had it another way.
+// Stalled reports whether the peer has of late kept an own stem waiting for want of reading.
+func (l *Link) Stalled(now time.Duration) bool { return now < l.stalledUntil }
+
+// expireStems ends the stems of other nodes that have waited too long. A stem carries no age, so a late
+// one could be delivered again by nodes that have had it another way. Own ones fail if the link has stalled.
 func (l *Link) expireStems(now time.Duration) {
+	s := l.scheduler
+	if l.streamRoom() <= 0 && l.Owes() && now-l.owedSince() > s.policy.Retention/stalledShare {
+		l.stalledUntil = now + s.policy.Retention
+		l.failOwnStems()
+	}
 	if l.stemBytes == 0 {
 		return
 	}
-	s := l.scheduler
 	for it := range l.bulk.All() {
 		if m := it.Value; m.control.GetStem() != nil && m.key == nil && now-m.since > s.policy.YoungUntil() {
 			l.bulk.Remove(it)
@@ -52,3 +63,19 @@ func (l *Link) expireStems(now time.Duration) {
 		}
 	}
 }
+
+func (l *Link) failOwnStems() {
+	for it := range l.bulk.All() {
+		if it.Value.isOwnStem() {
+			l.bulk.Remove(it)
+			l.release(it.Value)
+		}
+	}
+	// One that has begun to leave must go on, but its timer need not wait for that.
+	if m := l.leaving[wire.BulkLane]; m != nil && m.isOwnStem() && !m.failed {
+		l.release(m)
+		m.failed = true
+	}
+}
+
+func (m *message) isOwnStem() bool { return m.control.GetStem() != nil && m.key != nil }

@@ -44,6 +44,7 @@ type stream struct {
 
 	// The link has room until it has been handed streamLimit.
 	streamHanded, streamLimit uint64
+	stalledUntil              time.Duration
 	// copying is the transaction of the last chunk of a first copy, and copyTurn the turn in which that began.
 	copying  fragment.Key
 	copyTurn uint64
@@ -57,6 +58,7 @@ type message struct {
 	// key is set for a chunk and for an own stem.
 	key       *fragment.Key
 	firstCopy bool
+	failed    bool // it is an own stem whose timer has begun before it has left
 	item      fair.Item[*message]
 	rest      []byte // set once it has begun to leave in parts
 }
@@ -254,7 +256,7 @@ func (l *Link) release(m *message) {
 		l.owedBytes -= m.size + messageOverhead
 	case m.key == nil:
 		l.stemBytes -= m.size + messageOverhead
-	default:
+	case !m.failed:
 		l.scheduler.stemsLeft = append(l.scheduler.stemsLeft, m.key[:])
 	}
 }

@@ -44,6 +44,9 @@ func (s *Scheduler) purge() {
 				l.fresh.Remove(it)
 			}
 		}
+		if l.begun != nil && s.Withdrawn(l.begun.run) {
+			l.begun = nil
+		}
 		for it := range l.late.All() {
 			if s.withdrawn[it.Value.Key] {
 				l.late.Remove(it)

@@ -37,7 +37,8 @@ func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *c
 	layout := fragment.Layout{Length: len(held.Bytes), Size: s.policy.FragmentSize}
 	for _, index := range m.GetIndexes() {
 		answer := &mail.Outgoing{Link: l.number}
-		if held.Bytes == nil || len(held.Bytes) > l.largest || int64(index) >= int64(layout.Chunks()) || s.spent(now, l) {
+		unknown := held.Bytes == nil || len(held.Bytes) > l.largest || int64(index) >= int64(layout.Chunks())
+		if unknown || !s.begun(l, key, layout) && s.spent(now, l, &held) {
 			answer.Control = wire.EmptyChunk(key, index)
 			s.tray.Send(mail.Router, answer)
 			continue
@@ -54,6 +55,13 @@ func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *c
 		s.tray.Send(mail.Router, answer)
 	}
 	return nil
+}
+
+// begun reports whether a link has had part of a copy. It is given the rest whatever
+// its budget, because a refusal would have it throw that part away.
+func (s *Server) begun(l *Link, key *fragment.Key, layout fragment.Layout) bool {
+	w := s.wares[*key]
+	return w != nil && w.served[l.number]%layout.Chunks() != 0
 }
 
 func (s *Server) ware(l *Link, key *fragment.Key, tx []byte, layout fragment.Layout) *ware {

@@ -36,6 +36,8 @@ type Held struct {
 	Age   time.Duration
 	// Position orders it among the others as they were accepted.
 	Position uint64
+	// Own says that it is in the outbox, which may hold more than the log does.
+	Own bool
 }
 
 // Server answers on all links.
@@ -72,7 +74,7 @@ func NewLink(m *messages.LinkUp) *Link {
 }
 
 // spent reports whether the link has had all that it could need.
-func (s *Server) spent(now time.Duration, l *Link) bool {
+func (s *Server) spent(now time.Duration, l *Link, held *Held) bool {
 	log := s.log
 	earned := perLogged * (log.Logged() - l.logged + framing*(log.Head()-l.head))
 	earned += uint64((now - l.at).Seconds() * perSecond)
@@ -81,6 +83,9 @@ func (s *Server) spent(now time.Duration, l *Link) bool {
 	l.head = log.Head()
 	l.at = now
 	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + allowed
+	if held.Own {
+		limit += perLogged * s.policy.OutboxBytes
+	}
 	return s.policy.Bounds.Reached(bound.ServedBytes, l.debt >= limit)
 }
 
@@ -102,7 +107,7 @@ func (s *Server) Fetch(now time.Duration, l *Link, fetch *messages.Fetch) *condu
 		if named {
 			size = 0
 		}
-		if wanted <= 0 || size <= l.largest && room < size+framing || s.spent(now, l) {
+		if wanted <= 0 || size <= l.largest && room < size+framing || s.spent(now, l, &held) {
 			break
 		}
 		answer.Answered++

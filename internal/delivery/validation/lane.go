@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
@@ -54,10 +55,13 @@ func (h *holding) inOrder() []*Case {
 }
 
 // excess returns the cases that must go for the rest to fit a limit. It keeps the best
-// ranks, and among equals the same number of bytes of each origin, oldest first.
+// ranks, and among equals the same number of bytes of each origin, oldest first. A
+// child is younger than its parent, in whatever order the two have come.
 func (h *holding) excess(limit int) (excess []*Case) {
+	cases := h.inOrder()
+	slices.SortStableFunc(cases, func(a, b *Case) int { return cmp.Compare(a.Born, b.Born) })
 	var candidates fair.Queue[*Case]
-	for _, c := range h.inOrder() {
+	for _, c := range cases {
 		if c.state != running {
 			claim := fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(len(c.Bytes) + h.overhead)}
 			candidates.Push(&fair.Item[*Case]{Value: c}, claim)
@@ -143,14 +147,24 @@ func (q *Queue) Bytes() (unjudged, postponed int) {
 	return unjudged, postponed
 }
 
-// Room is how many more bytes may be pulled by a link: to be judged, and to be postponed
-// again. Half of each bound is left for pushes. What ranks above best may be pulled regardless.
-func (q *Queue) Room(link uint64) (toJudge, toPostpone int, best fair.Rank) {
-	l := q.lane(link)
+// Room is how many more bytes a link may pull to be judged. Half of the bound is left
+// for pushes. What ranks above best may be pulled regardless.
+func (q *Queue) Room(link uint64) (bytes int, best fair.Rank) {
 	_, best = q.likely.Of(link)
-	toJudge = q.policy.LinkValidationBytes()/2 - l.unjudged.bytes
-	toPostpone = q.policy.LinkWaitingBytes()/2 - l.postponed.bytes - l.unjudged.bytes
-	return toJudge, toPostpone, best
+	return q.policy.LinkValidationBytes()/2 - q.lane(link).unjudged.bytes, best
+}
+
+// RoomToPostpone is how many bytes of such transactions a link could surely keep after Later.
+// They would take the places of lower ranks, and of their own origin's younger equals.
+func (q *Queue) RoomToPostpone(link uint64, rank fair.Rank, label fragment.Label, born time.Duration) int {
+	l := q.lane(link)
+	room := q.policy.LinkWaitingBytes()/2 - l.unjudged.bytes
+	for _, c := range l.postponed.cases {
+		if c.Rank > rank || c.Rank == rank && (c.Tag.Label() != label || c.Born <= born) {
+			room -= len(c.Bytes) + l.postponed.overhead
+		}
+	}
+	return room
 }
 
 // Floor reports whether the validator is behind with a link's cases, and the best

@@ -65,7 +65,7 @@ func (l *Link) soonest() time.Duration {
 // supply fills a link's window. It begins a download once it has been asked for all
 // that it can be of the others, or at once if that outranks them.
 func (t *Table) supply(now time.Duration, l *Link) (due time.Duration) {
-	room, _, best := t.node.Room(l.number)
+	room, best := t.node.Room(l.number)
 	if l.long.Len() > 0 && (len(l.active) > 0 || room <= 0) {
 		c := l.long.Peek().Value
 		outranks := !slices.ContainsFunc(l.active, func(other *claim) bool { return other.rank >= c.rank })

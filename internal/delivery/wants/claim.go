@@ -2,6 +2,7 @@ package wants
 
 import (
 	"bytes"
+	"container/heap"
 	"maps"
 	"slices"
 	"time"
@@ -15,8 +16,6 @@ import (
 const (
 	// longestWait bounds how long a claim is deferred: at its peer's request, or while others are asked.
 	longestWait = 16 * time.Second
-	// A resting want is asked for again after a restShare of the retention, even if there is no room.
-	restShare = 3
 	// recheckInterval is how often a link that waits for room at the validator looks again.
 	recheckInterval = 50 * time.Millisecond
 )
@@ -37,7 +36,8 @@ type place uint8
 
 const (
 	idle        place = iota // its want is held
-	queued                   // in one of its link's three queues
+	queued                   // in one of its link's two queues
+	rested                   // among its link's resting claims
 	deferred                 // in the table's agenda
 	fetching                 // in one of its link's fetches
 	downloading              // among its link's downloads
@@ -55,6 +55,7 @@ type claim struct {
 	place place
 	item  fair.Item[*claim]
 	queue *fair.Queue[*claim]
+	index int // among its link's resting claims
 	// It is not asked for before notBefore. tried is when it first came up to be, and due
 	// when it is to be looked at again if it is deferred or resting.
 	notBefore, tried, due time.Duration
@@ -121,8 +122,7 @@ func (t *Table) file(now time.Duration, c *claim) {
 	switch {
 	case c.want.state == held:
 	case c.want.state == resting:
-		c.due = now + t.policy.Retention/restShare
-		c.enqueue(&l.resting)
+		t.rest(now, c)
 	case now < c.notBefore:
 		t.putOff(c, c.notBefore)
 	case c.size > 0:
@@ -150,6 +150,8 @@ func (c *claim) leave() {
 	switch c.place {
 	case queued:
 		c.queue.Remove(&c.item)
+	case rested:
+		heap.Remove(&c.link.resting, c.index)
 	case deferred:
 		c.link.deferred--
 	case downloading:
@@ -194,9 +196,7 @@ func (t *Table) trim(now time.Duration, l *Link) {
 		excess = l.excess(keep)
 	}
 	if bounds.Full(bound.Claims, l.resting.Len()) {
-		for _, it := range l.resting.Trim(0, keep) {
-			excess = append(excess, it.Value)
-		}
+		excess = append(excess, slices.SortedFunc(slices.Values(l.resting), compareResting)[keep:]...)
 	}
 	for _, c := range excess {
 		l.Forgot = l.Forgot || c.listed
@@ -216,33 +216,4 @@ func (l *Link) excess(keep int) []*claim {
 		return int(a.want.Since - b.want.Since)
 	})
 	return pending[min(keep, len(pending)):]
-}
-
-// wake reopens a link's resting wants: the best of them while the link has nothing else
-// to bring and they could be kept, and any whose rest is over. It returns when to call it again.
-func (t *Table) wake(now time.Duration, l *Link) (due time.Duration) {
-	for l.resting.Len() > 0 && l.resting.Oldest().Value.due <= now {
-		t.reopenFor(now, l.resting.Oldest().Value)
-	}
-	if l.resting.Len() > 0 && l.pending()+l.fetches.Len()+len(l.active) == 0 {
-		_, room, _ := t.node.Room(l.number)
-		for room > 0 && l.resting.Len() > 0 && t.HasRoom(l) {
-			c := l.resting.Peek().Value
-			room -= c.want.size + policy.PostponedOverhead
-			t.reopenFor(now, c)
-		}
-	}
-	if l.resting.Len() == 0 {
-		return 0
-	}
-	return now + 5*recheckInterval
-}
-
-// reopenFor gives one claim a head start, since the other links may have no room for the transaction.
-func (t *Table) reopenFor(now time.Duration, first *claim) {
-	for _, c := range first.want.claims {
-		c.notBefore = now + policy.RetryAfter
-	}
-	first.notBefore = now
-	t.move(now, first.want, open)
 }

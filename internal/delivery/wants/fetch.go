@@ -61,22 +61,24 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 		if now < l.pausedUntil {
 			return l.pausedUntil
 		}
-		room, _, judgedFirst := t.node.Room(l.number)
+		room, bestUnjudged := t.node.Room(l.number)
 		hasRoom := min(room, l.fetchWindow) > l.coming && l.fetches.Len() < usualFetches
-		// What outranks all that it would wait behind needs no room, but comes a little at a time and takes nothing lower along.
-		ahead, waits := l.bestFetch()
+		bytes := max(l.fetchWindow/usualFetches, leastFetchWindow)
+		// A new fetch waits behind the link's others and, without room, behind its unjudged transactions.
+		bestAhead := l.bestFetch()
 		if room <= l.coming {
-			ahead, waits = max(ahead, judgedFirst), true
+			bestAhead = max(bestAhead, bestUnjudged)
 		}
+		mustWait := l.fetches.Len() > 0 || room <= l.coming
 		outranking := func() *claim {
-			if c := l.short.Peek().Value; c.rank > ahead {
+			if c := l.short.Peek().Value; c.rank > bestAhead {
 				return c
 			}
 			return nil
 		}
-		bytes := max(l.fetchWindow/usualFetches, leastFetchWindow)
 		switch {
-		case waits && outranking() != nil:
+		case mustWait && outranking() != nil:
+			// It needs no room, but comes a little at a time and takes nothing lower along.
 			t.ask(now, l, min(bytes, t.policy.LinkValidationBytes()/(4*policy.MaxFetches)), outranking)
 		case hasRoom:
 			t.ask(now, l, min(bytes, room-l.coming), func() *claim { return l.short.Pop().Value })
@@ -89,12 +91,12 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 	return 0
 }
 
-// bestFetch returns the best rank among a link's fetches, if it has any.
-func (l *Link) bestFetch() (best fair.Rank, found bool) {
+// bestFetch returns the best rank among a link's fetches.
+func (l *Link) bestFetch() (best fair.Rank) {
 	for i := range l.fetches.Len() {
 		best = max(best, l.fetches.At(i).best)
 	}
-	return best, l.fetches.Len() > 0
+	return best
 }
 
 // ask sends one fetch of about so many bytes, for claims that next gives from the link's queue.
@@ -164,7 +166,7 @@ func (l *Link) measure(took time.Duration, keys, bytes int) {
 	if keys > 0 {
 		l.size = max(wire.KeySize, (l.size+bytes/keys)/2)
 	}
-	late := took - min(l.fastest, slowAnswer)
+	late := took - min(l.fastest, l.RoundTrip+slowAnswer)
 	switch {
 	case late > slowAnswer:
 		l.fetchWindow = max(int(int64(l.fetchWindow)*int64(promptAnswer)/int64(late)), leastFetchWindow)

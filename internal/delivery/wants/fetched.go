@@ -41,6 +41,9 @@ func (t *Table) Fetched(now time.Duration, l *Link, answer *messages.Fetched) *c
 		l.pausedUntil = now + policy.RetryAfter
 	}
 	for _, c := range f.claims[len(answered):] {
+		if len(c.want.claims) > 1 {
+			c.notBefore = now + recheckInterval // The other holders have waited for this answer, and now go first.
+		}
 		t.askAgain(now, c)
 	}
 	bytes := 0

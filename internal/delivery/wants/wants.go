@@ -26,8 +26,9 @@ type Node interface {
 	Take(*Want, *Copy) bool
 	// Lose is told of a want that has ended because no claim is left.
 	Lose(*Want)
-	// Room is as validation.Queue's.
-	Room(link uint64) (toJudge, toPostpone int, best fair.Rank)
+	// Room and RoomToPostpone are as validation.Queue's.
+	Room(link uint64) (bytes int, best fair.Rank)
+	RoomToPostpone(link uint64, d *Dropped) int
 	// Punish closes a link, and calls RemoveLink.
 	Punish(link uint64, offence *conduct.Offence)
 }
@@ -58,9 +59,9 @@ type Want struct {
 	// Since is when the node began to want it.
 	Since time.Duration
 
-	state  state
-	claims []*claim
-	size   int // known once it has been here
+	state   state
+	claims  []*claim
+	dropped *Dropped // as it was when it last began to rest
 	// downloads has one for each size that is claimed, so that a false size harms only its own.
 	downloads []*download
 	flight
@@ -72,9 +73,11 @@ type Table struct {
 	node   Node
 	tray   *mail.Tray
 	links  []*Link
-	// deferred also holds claims that have moved on. None stays for longer than longestWait.
+	// deferred also holds claims that have moved on. None stays for longer than a rest.
 	deferred when.Agenda[*claim]
-	scratch  fragment.Batch
+	// byName has the resting wants that wait for each name.
+	byName  map[uint64][]*Want
+	scratch fragment.Batch
 }
 
 // Link is the table's state for one link.
@@ -89,16 +92,18 @@ type Link struct {
 	// chunks says that the peer serves them, and namesLong that it answers a fetch of a long transaction with its size.
 	chunks, namesLong bool
 
-	claims               map[*claim]struct{}
-	short, long, resting fair.Queue[*claim]
-	deferred             int
+	claims      map[*claim]struct{}
+	short, long fair.Queue[*claim]
+	resting     restingClaims
+	wakeAt      time.Duration
+	deferred    int
 	fetcher
 	supplier
 }
 
 // New returns a table without links, which puts its requests in a tray.
 func New(p *policy.Policy, node Node, tray *mail.Tray) *Table {
-	return &Table{policy: p, node: node, tray: tray}
+	return &Table{policy: p, node: node, tray: tray, byName: map[uint64][]*Want{}}
 }
 
 // AddLink adds a link without claims.
@@ -129,25 +134,29 @@ func (t *Table) RemoveLink(now time.Duration, l *Link) {
 // Hold says that a transaction is with the validator. Its claims stay, in case that cannot keep it.
 func (t *Table) Hold(now time.Duration, w *Want) { t.move(now, w, held) }
 
-// Reopen says that the validator had no room for a transaction of a size. If it had
-// been postponed, it is not asked for again until it could be kept, or for some time.
-func (t *Table) Reopen(now time.Duration, w *Want, size int, postponed bool) {
-	w.size = size
-	switch {
-	case len(w.claims) == 0:
+// Reopen says that the validator had no room to judge a transaction.
+func (t *Table) Reopen(now time.Duration, w *Want) { t.giveBack(now, w, open) }
+
+func (t *Table) giveBack(now time.Duration, w *Want, to state) {
+	if len(w.claims) == 0 {
 		t.lose(w)
-	case postponed:
-		t.move(now, w, resting)
-	default:
-		t.move(now, w, open)
+		return
 	}
+	t.move(now, w, to)
 	for _, l := range t.links {
 		t.trim(now, l)
 	}
 }
 
-func (t *Table) move(now time.Duration, w *Want, to state) {
+func (t *Table) setState(w *Want, to state) {
+	if w.state == resting {
+		t.unname(w)
+	}
 	w.state = to
+}
+
+func (t *Table) move(now time.Duration, w *Want, to state) {
+	t.setState(w, to)
 	w.flight = flight{}
 	for _, c := range w.claims {
 		if c.place != fetching {
@@ -159,7 +168,7 @@ func (t *Table) move(now time.Duration, w *Want, to state) {
 
 // End takes a want out of the table.
 func (t *Table) End(w *Want) {
-	w.state = ended
+	t.setState(w, ended)
 	for _, c := range w.claims {
 		c.remove()
 	}
@@ -167,7 +176,7 @@ func (t *Table) End(w *Want) {
 }
 
 func (t *Table) lose(w *Want) {
-	w.state = ended
+	t.setState(w, ended)
 	t.node.Lose(w)
 }
 
@@ -196,8 +205,12 @@ func (w *Want) Listers(yield func(link uint64) bool) {
 // zero. It must also be called after each other method.
 func (t *Table) Advance(now time.Duration) (due time.Duration) {
 	for c := range t.deferred.Until(now) {
-		if c.place == deferred && c.due <= now {
+		switch {
+		case c.due > now:
+		case c.place == deferred:
 			t.file(now, c)
+		case c.place == rested:
+			t.reopenFor(now, c)
 		}
 	}
 	for _, l := range t.links {

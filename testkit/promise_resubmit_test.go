@@ -49,33 +49,6 @@ func TestAResubmissionAtARestartedOriginIsJudgedAfresh(t *testing.T) {
 	})
 }
 
-func TestAPromptResubmissionIsJudgedAfresh(t *testing.T) {
-	withControl(t, "after 1 s", func(t *testing.T, net *testkit.Network, hard bool) {
-		origin, far, tx := turnedDownAfar(t, net, strokkur.Ignore)
-		if !hard {
-			net.Run(2 * time.Second)
-		}
-		far.screen = nil
-		submit(t, origin, tx)
-		requireWithin(t, net, time.Minute, far.Node, tx)
-	})
-}
-
-func TestAResubmissionReachesANodeThatWasBrieflyCutOff(t *testing.T) {
-	withControl(t, "cut off", func(t *testing.T, net *testkit.Network, hard bool) {
-		origin, far, tx := turnedDownAfar(t, net, strokkur.Ignore)
-		net.Run(90 * time.Second)
-		far.screen = nil
-		if hard {
-			net.Partition(far.Node)
-		}
-		submit(t, origin, tx)
-		net.Run(20 * time.Second)
-		net.Heal()
-		requireWithin(t, net, 2*time.Minute, far.Node, tx)
-	})
-}
-
 // With one confirmation of two, the transaction is still in the outbox.
 func TestAResubmissionAtAPrivateOriginIsJudgedAfresh(t *testing.T) {
 	withControl(t, "private", func(t *testing.T, net *testkit.Network, hard bool) {

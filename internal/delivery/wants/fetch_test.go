@@ -1,4 +1,4 @@
-package testkit_test
+package wants_test
 
 import (
 	"slices"
@@ -17,13 +17,14 @@ import (
 // roomyNode always has room, and is never brought anything.
 type roomyNode struct{}
 
-func (roomyNode) Take(*wants.Want, *wants.Copy) bool { return false }
-func (roomyNode) Lose(*wants.Want)                   {}
-func (roomyNode) Room(uint64) (int, int, fair.Rank)  { return 1 << 20, 1 << 20, 0 }
-func (roomyNode) Punish(uint64, *conduct.Offence)    {}
+func (roomyNode) Take(*wants.Want, *wants.Copy) bool        { return false }
+func (roomyNode) Lose(*wants.Want)                          {}
+func (roomyNode) Room(uint64) (int, fair.Rank)              { return 1 << 20, 0 }
+func (roomyNode) RoomToPostpone(uint64, *wants.Dropped) int { return 1 << 20 }
+func (roomyNode) Punish(uint64, *conduct.Offence)           {}
 
 // The teaser offers a transaction behind 16 other keys, and answers only the first key of each
-// fetch. The kit has no such fault, so this drives the table of wants itself.
+// fetch.
 func TestPartialAnswersDoNotKeepAnotherHolderFromBeingAsked(t *testing.T) {
 	const teaser, honest = 1, 2
 	p, tray, began := policy.Default(), &mail.Tray{}, time.Hour

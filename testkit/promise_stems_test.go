@@ -48,3 +48,21 @@ func TestAPrivateOriginDoesNotDeliverItsOwnEvictedTransaction(t *testing.T) {
 		t.Fatal("the origin has judged and delivered its own transaction after evicting it")
 	}
 }
+
+// All are honest and idle. The origin's own uplink is fast, so it sees nothing of the 16 s that each relay needs.
+func TestAPrivateOriginWaitsForALongStemThroughSlowRelays(t *testing.T) {
+	net := newStory(t)
+	var log bytes.Buffer
+	c := private()
+	c.Slog = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	origin := addPayee(net, c).Node
+	relays := addPayees(net, 5, cappedAt(100_000), addPayee)
+	linkAll(net, relays...)
+	net.Connect(origin, relays[:3]...)
+	net.Run(linkTime)
+
+	pay(t, origin, payment{name: "secret", size: 200_000})
+	if poll(net, 2*time.Minute, func() bool { return strings.Contains(log.String(), "broadcasts it itself") }) {
+		t.Errorf("at %v the origin broadcast its own transaction", net.Now())
+	}
+}

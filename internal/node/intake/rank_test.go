@@ -1,4 +1,4 @@
-package testkit_test
+package intake_test
 
 import (
 	"testing"
@@ -12,7 +12,6 @@ import (
 	"github.com/strokkur/strokkur/internal/node/intake"
 )
 
-// The kit's Submit never waits, so this drives the intake itself.
 func TestAnUrgentCallerDoesNotWaitBehindALowOneForRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const each, fit, low, urgent = 1000, 8, 1, 100
