@@ -42,6 +42,7 @@ func (r *Recent) Add(rank Rank) {
 	}
 	r.ranks[r.count%len(r.ranks)] = rank
 	r.count++
+	r.highest = max(r.highest, rank)
 	if r.count%refresh != 0 {
 		return
 	}
@@ -55,6 +56,9 @@ func (r *Recent) Add(rank Rank) {
 // Bar is the lowest rank that is in the top quarter, and above some other rank.
 // If all are equal, it is the next rank up.
 func (r *Recent) Bar() Rank { return max(r.quarter, r.lowest+1) }
+
+// Highest is the best recent rank.
+func (r *Recent) Highest() Rank { return r.highest }
 
 // Floor is the bar if some recent rank reaches it, and otherwise zero.
 func (r *Recent) Floor() Rank {

@@ -22,7 +22,8 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
 		if !pushed(&a) {
 			// Only pushes carry a claim. Codewords bring what a route has missed, so they go early.
-			a.Rank = l.ranks.Floor()
+			a.Rank = l.ranks.Highest()
+			a.Guessed = true
 		}
 		l.arrive(&a)
 	}

@@ -46,7 +46,7 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	for o.Waiting() && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
 		e := o.waiting.Peek().Value
-		if !o.node.Room(e.Rank) {
+		if !o.node.Room(e.Rank) || o.questionsWait(e.Rank) {
 			break
 		}
 		o.lowest[0] = min(o.lowest[0], e.Rank)
@@ -64,6 +64,14 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 		o.starve(now)
 	}
 	return o.starveAt
+}
+
+// questionsWait reports whether a question of a rank would wait on every link. If its transaction
+// went ahead, the peers might have forgotten that by the time they were asked.
+func (o *Outbox) questionsWait(rank fair.Rank) bool {
+	return !slices.ContainsFunc(o.links, func(l *Link) bool {
+		return l.unasked.Len() == 0 || l.unasked.Peek().Claim().Rank < rank || len(l.asked)+l.unasked.Len() < o.policy.Bounds.Of(bound.Questions)
+	})
 }
 
 // starve gives up those that have waited for a retention period with a link, if only better ranks have left in that time.

@@ -108,8 +108,8 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 	}
 	r.spread(t, whole, run, size, source)
 	if routing, bare := ways(t); bare == swept && whole.First().Rank() >= r.scheduler.Bar {
-		// Codewords need repairs, which have no rank. So a full link may never finish them.
-		r.offerWhere(whole, size, source, func(l *link) bool { return l.Full() && (routing == swept || l.route == nil) })
+		// Codewords need repairs, which have no rank. So a link under pressure may never finish them.
+		r.offerWhere(whole, size, source, func(l *link) bool { return l.Pressure(r.now) > 0 && (routing == swept || l.route == nil) })
 	}
 	if l := r.relief(); source == 0 && l != nil {
 		r.offerWhere(whole, size, source, func(other *link) bool { return other == l })

@@ -20,6 +20,8 @@ type Arrival struct {
 	Peer []byte // the identity at the other end of the link
 	// Born is when it entered the network, as far as is known.
 	Born time.Duration
+	// Guessed says that no peer has claimed its Rank.
+	Guessed bool
 	// Pulled says that the node asked for it, and has no Fragments of it.
 	Pulled bool
 	// Blameless says that the node has judged it before, or that the peer has not.

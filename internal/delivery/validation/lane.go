@@ -172,8 +172,10 @@ func (q *Queue) RoomToPostpone(link uint64, rank fair.Rank, label fragment.Label
 func (q *Queue) Floor(now time.Duration, link uint64) (floor fair.Rank, behind bool) {
 	for _, c := range q.lane(link).unjudged.cases {
 		if c.state == queued && now-c.began > stuckAfter {
-			floor = max(floor, c.Rank)
 			behind = true
+			if !c.Guessed {
+				floor = max(floor, c.Rank)
+			}
 		}
 	}
 	return floor, behind

@@ -82,7 +82,8 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 		q.close(now, c, Ignored)
 		return
 	}
-	if rank := fair.Rank(answer.GetRank()); rank != 0 || c.Rank == fair.Top {
+	if rank := fair.Rank(answer.GetRank()); rank != 0 || c.Guessed {
+		c.Guessed = false
 		c.Rank = max(rank, c.raised)
 	}
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))

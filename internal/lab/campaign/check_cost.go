@@ -10,6 +10,8 @@ import (
 const (
 	// idleRate is the most bytes per second that an idle link brings, headers included.
 	idleRate = 400
+	// longestWhole is the size of the longest transaction that is fetched whole.
+	longestWhole = 32 << 10
 	// restSpan is for how long a network at rest is watched.
 	restSpan = 8 * time.Second
 )
@@ -154,7 +156,9 @@ func (r *run) checkEviction(t *transaction) {
 			allowance = max(allowance, r.edge(t.origin, peer).allowance())
 		}
 	}
-	if arrived != never && arrived > evictedAt+2*allowance {
+	// An answer to a fetch is not recalled, and each peer may have been promised one.
+	answers := float64(t.origin.peers()*min(len(t.bytes), longestWhole)) / t.origin.sendRate()
+	if arrived != never && arrived > evictedAt+2*allowance+time.Duration(answers*float64(time.Second)) {
 		r.failOver(Thrift, t, "%v went on sending %v after it was evicted", t.origin, t)
 	}
 }
@@ -164,6 +168,9 @@ func (n *node) checkBytes() {
 	work := 0
 	for _, t := range r.transactions {
 		copies := max(len(t.submissions), n.record(t).count(delivered, refused))
+		if n.bounds.Count(bound.PostponedBytes) > 0 {
+			copies++ // What had no room is pulled again a few times in a retention period.
+		}
 		if n.bounds.Count(bound.PostponedBytes) > 0 && n.bounds.Count(bound.Claims) > 0 {
 			// With room for neither its bytes nor its key, it is new each time that its origin asks.
 			copies += n.record(t).count(postponed)

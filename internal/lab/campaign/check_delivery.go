@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -75,12 +76,19 @@ func (e *edge) checkHop(t *transaction) {
 	}
 }
 
+// sameSubmission is the most that docs/protocol.md allows between two that count as one.
+const sameSubmission = 2 * time.Second
+
 // checkResubmission requires that a transaction that is submitted again is judged
 // afresh by every node that lacks it, even behind nodes that have long had it. Those
 // deliver nothing, so no single hop can be timed, and the whole path must have room.
 func (r *run) checkResubmission(t *transaction, s submission) {
 	until := s.at + grace + grace/2
 	if until > s.at+r.retention || t.parent != nil || s.origin.config.Private {
+		return
+	}
+	// One that follows another so soon counts as the same.
+	if slices.ContainsFunc(t.submissions, func(other submission) bool { return other.at < s.at && s.at-other.at <= sameSubmission }) {
 		return
 	}
 	// Resubmissions past these bounds are not announced or passed on.
@@ -122,9 +130,9 @@ func (n *node) checkOnce(t *transaction) {
 	}
 	// A key is remembered for two retention periods. After that, a copy is young
 	// enough only if a host submitted it again, or a mishap kept its origin from
-	// hearing that it had arrived.
+	// hearing that it had arrived, or it came by a stem, which carries no age.
 	first := t.submissions[0]
-	renewed := len(t.submissions) > 1 || first.origin.lastUpset >= first.at
+	renewed := len(t.submissions) > 1 || first.origin.lastUpset >= first.at || first.origin.config.Private
 	if renewed && r.now()-before.at >= 2*r.retention-time.Second {
 		return
 	}

@@ -72,6 +72,10 @@ func (e *edge) canHurry(t *transaction, until time.Duration) bool {
 	if e.from.bare {
 		return false
 	}
+	// Urgent ones do delay each other where the copies of one take the sender's uplink over a second.
+	if float64(e.from.peers()*len(t.bytes)) > e.from.sendRate() {
+		return false
+	}
 	if t.parent == nil {
 		return true
 	}
