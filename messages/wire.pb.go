@@ -976,7 +976,7 @@ func (x *Stem) GetTransaction() []byte {
 type Floor struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Rank  uint32                 `protobuf:"varint,1,opt,name=rank,proto3" json:"rank,omitempty"`
-	// The receiver's transactions are waiting for the sender's validator, even if `rank` is zero.
+	// Some peer's transactions are waiting for the sender's validator, even if `rank` is zero.
 	Behind        bool `protobuf:"varint,2,opt,name=behind,proto3" json:"behind,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1235,7 +1235,7 @@ type Offer struct {
 	// If not zero, the keys are the sender's own transactions, and each is a question for an
 	// Acknowledgement to answer. This is the first one's number, and the others follow it.
 	Question uint64 `protobuf:"varint,8,opt,name=question,proto3" json:"question,omitempty"`
-	// With `question`: they are on their way, so do not fetch them for this long.
+	// They are on their way, so do not fetch them for this long.
 	WaitMs        uint32 `protobuf:"varint,9,opt,name=wait_ms,json=waitMs,proto3" json:"wait_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

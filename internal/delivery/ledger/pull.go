@@ -74,10 +74,9 @@ func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {
 	}
 	i := 0
 	for key := range wire.Keys(m.GetKeys()) {
-		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: l.now - wire.AgeAt(m, i)}
+		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: l.now - wire.AgeAt(m, i), Wait: wire.Duration(m.GetWaitMs())}
 		switch {
 		case m.GetQuestion() != 0:
-			word.Wait = wire.Duration(m.GetWaitMs())
 			l.takeQuestion(asker{from, m.GetQuestion() + uint64(i)}, key, word, m.GetAgain())
 		case m.GetAgain():
 			l.offeredAgain(from, key, word, m.GetResubmission())

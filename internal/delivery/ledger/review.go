@@ -21,6 +21,7 @@ type reviewer struct {
 // reviewed is what a link's peer, and its peer actor, were last told.
 type reviewed struct {
 	floor     fair.Rank
+	behind    bool
 	rejected  uint32 // since the last Evidence
 	completed uint32 // the reviewer's, at the last Evidence
 }
@@ -54,18 +55,22 @@ func (l *Ledger) review() time.Duration {
 func (l *Ledger) setFloors() {
 	var best fair.Rank
 	fullLanes := 0
-	for _, k := range l.links.All {
-		floor, behind := l.cases.Floor(l.now, k.number)
-		changed := floor != k.floor || behind != k.rounds.Behind
-		if changed && k.up.GetPacing() {
-			l.Say(k.number, &messages.Control{Kind: &messages.Control_Floor{Floor: &messages.Floor{Rank: uint32(floor), Behind: behind}}})
-		}
-		k.floor = floor
-		k.rounds.Behind = behind
-		best = max(best, floor)
-		if behind {
+	floors := make([]fair.Rank, len(l.links.All))
+	for i, k := range l.links.All {
+		floors[i], k.rounds.Behind = l.cases.Floor(l.now, k.number)
+		best = max(best, floors[i])
+		if k.rounds.Behind {
 			fullLanes++
 		}
+	}
+	// Every peer hears of it, so that any of them can second what another has buried.
+	behind := fullLanes > 0
+	for i, k := range l.links.All {
+		if (floors[i] != k.floor || behind != k.behind) && k.up.GetPacing() {
+			l.Say(k.number, &messages.Control{Kind: &messages.Control_Floor{Floor: &messages.Floor{Rank: uint32(floors[i]), Behind: behind}}})
+		}
+		k.floor = floors[i]
+		k.behind = behind
 	}
 	unjudged, postponed := l.cases.Bytes()
 	if unjudged > 0 {

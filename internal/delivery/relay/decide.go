@@ -89,6 +89,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 		r.relayLong(whole, size, source)
 		return false
 	}
+	r.widen(size)
 	if len(run) < len(whole) {
 		r.completeNarrow(whole, size, source)
 	}
@@ -107,9 +108,8 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 		}
 	}
 	r.spread(t, whole, run, size, source)
-	if routing, bare := ways(t); bare == swept && whole.First().Rank() >= r.scheduler.Bar {
-		// Codewords need repairs, which have no rank. So a link under pressure may never finish them.
-		r.offerWhere(whole, size, source, func(l *link) bool { return l.Pressure(r.now) > 0 && (routing == swept || l.route == nil) })
+	if whole.First().Rank() >= r.scheduler.Bar {
+		r.offerUrgent(t, path, whole, size, source)
 	}
 	if l := r.relief(); source == 0 && l != nil {
 		r.offerWhere(whole, size, source, func(other *link) bool { return other == l })

@@ -11,6 +11,19 @@ import (
 
 func (l *link) fits(size int) bool { return size <= int(l.up.GetMaxTransactionSize()) }
 
+// widen keeps routes off the links that a transaction of a size would not fit.
+func (r *Router) widen(size int) {
+	if size <= r.longest {
+		return
+	}
+	r.longest = size
+	for _, l := range r.links.All {
+		if l.route != nil {
+			l.route.Narrow = !l.fits(size)
+		}
+	}
+}
+
 // takes reports whether the link may carry some fragments of one transaction.
 func (l *link) takes(run fragment.Batch) bool {
 	if !l.narrow {

@@ -8,9 +8,11 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/routing"
 	"github.com/strokkur/strokkur/internal/delivery/schedule"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -39,6 +41,26 @@ func (r *Router) offerWhere(whole fragment.Batch, size int, source uint64, chose
 		if ends && l.Number != source && chosen(l) {
 			r.offer(l, schedule.Offered{Key: *key, Born: r.now}, c, source == 0)
 		}
+	}
+}
+
+// offerUrgent tells a transaction's rank to the peers that may not learn it from a push. Codewords
+// and repairs have no rank, and a peer that pushes it may have lied about that.
+func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, size int, source uint64) {
+	routed, bare := ways(t)
+	first := len(r.offers)
+	r.offerWhere(whole, size, source, func(l *link) bool {
+		strained := l.Pressure(r.now) > 0
+		switch {
+		case l.route == nil || routed == bare:
+			return bare == swept && (l.Behind() || strained)
+		case strained && l.Senders <= policy.FewSenders:
+			return true // No other link would make up for a lost push.
+		}
+		return l.Behind() && !slices.Contains(path.Links, l.route)
+	})
+	for i := range r.offers[first:] {
+		r.offers[first+i].name.Spare = true
 	}
 }
 

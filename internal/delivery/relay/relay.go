@@ -30,6 +30,7 @@ type Router struct {
 	now       time.Duration
 	links     table.Links[link]
 	bare      int // the links that do not route
+	longest   int // the size of the longest transaction that could have followed a route
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
@@ -202,7 +203,7 @@ func (r *Router) addLink(m *messages.LinkUp) {
 	}
 	l.route = r.routes.AddLink(l.Number)
 	l.route.Shares = m.GetSharing()
-	l.route.Narrow = l.narrow && !r.policy.Chunked(int(m.GetMaxTransactionSize())+1)
+	l.route.Narrow = !l.fits(r.longest)
 }
 
 func (r *Router) removeLink(gone *link) {

@@ -122,6 +122,9 @@ func (l *Link) SetFloor(m *messages.Floor) {
 	l.scheduler.waiting = true
 }
 
+// Behind reports whether transactions are waiting for the peer's validator.
+func (l *Link) Behind() bool { return l.behind }
+
 // HeldBack reports whether the link, or its peer's validator, cannot take all that it is given.
 func (l *Link) HeldBack() bool { return l.full || l.behind }
 

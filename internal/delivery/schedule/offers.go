@@ -19,6 +19,8 @@ const (
 	offerTurns = 3
 	// A link is offered nothing below the bar while an answer that ranks as high has waited for answerTime.
 	answerTime = 100 * time.Millisecond
+	// A spare offer is not to be fetched for spareWait.
+	spareWait = 200 * time.Millisecond
 	// A peer is taken to ask for what it is offered within a round trip, which counts for at most longestAsking.
 	longestAsking = 500 * time.Millisecond
 )
@@ -32,6 +34,8 @@ type Offered struct {
 	Born time.Duration
 	// Resubmission is as in an Offer.
 	Resubmission uint64
+	// Spare says that it is on its way unasked, so the peer need not fetch it at once.
+	Spare bool
 
 	expires time.Duration
 }
@@ -97,7 +101,7 @@ func (l *Link) offer(now time.Duration, size int) (bytes int) {
 	s.offers.asked(now, l)
 
 	batch := wire.Offers{Young: s.policy.YoungUntil()}
-	var resubmission uint64
+	var kind Offered // what all of the batch have in common
 	for asked := 0; l.hasOffer() && asked < size && !batch.Full(); {
 		it := l.late.Pop()
 		name, c := &it.Value, it.Claim()
@@ -111,22 +115,25 @@ func (l *Link) offer(now time.Duration, size int) (bytes int) {
 			bytes += l.writeWhole(now, &messages.Control{Kind: &messages.Control_Have{Have: have}})
 			continue
 		}
-		if name.Resubmission != resubmission {
-			bytes += l.writeOffer(now, &batch, resubmission)
-			resubmission = name.Resubmission
+		if name.Resubmission != kind.Resubmission || name.Spare != kind.Spare {
+			bytes += l.writeOffer(now, &batch, &kind)
+			kind = *name
 		}
 		batch.Add(&name.Key, c.Rank, now-name.Born)
 	}
-	return bytes + l.writeOffer(now, &batch, resubmission)
+	return bytes + l.writeOffer(now, &batch, &kind)
 }
 
-func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, resubmission uint64) int {
+func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, kind *Offered) int {
 	if batch.Empty() {
 		return 0
 	}
 	offer := batch.Take(l.acknowledging)
-	offer.Again = resubmission != 0
-	offer.Resubmission = resubmission
+	offer.Again = kind.Resubmission != 0
+	offer.Resubmission = kind.Resubmission
+	if kind.Spare && l.acknowledging {
+		offer.WaitMs = wire.Milliseconds(spareWait)
+	}
 	return l.writeWhole(now, &messages.Control{Kind: &messages.Control_Offer{Offer: offer}})
 }
 

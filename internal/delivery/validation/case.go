@@ -85,7 +85,9 @@ type Case struct {
 	place     fair.Item[*Case]
 	seconders []*seconder
 	// freed says that what it is known to have waited for has come.
-	freed  bool
+	freed bool
+	// blind says that its turn, when it last came, was for a retry without a reason.
+	blind  bool
 	raised fair.Rank // what its own link has claimed since it came
 
 	// Of the present call, or the last.

@@ -86,7 +86,7 @@ func (q *Queue) enterLine(c *Case) {
 	if c.line == nil {
 		c.line = q.byOrigin[c.origin()]
 		if c.line == nil {
-			c.line = &line{origin: c.origin(), behind: sorted{key: byTag}, best: q.best, wasted: q.wasted}
+			c.line = &line{origin: c.origin(), behind: sorted{key: byTurn}, best: q.best, wasted: q.wasted}
 			q.byOrigin[c.origin()] = c.line
 		}
 		c.line.ahead++

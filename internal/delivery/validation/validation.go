@@ -101,6 +101,7 @@ func (q *Queue) pop() *Case {
 	c := from.Pop().Value
 	c.dequeue()
 	c.freed = false
+	c.blind = from == &q.blind
 	return c
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// longestWait bounds how long a claim is deferred: at its peer's request, or while others are asked.
+	// longestWait bounds how long a claim is deferred at its peer's request.
 	longestWait = 16 * time.Second
 	// recheckInterval is how often a link that waits for room at the validator looks again.
 	recheckInterval = 50 * time.Millisecond

@@ -25,6 +25,8 @@ const (
 	// fetchPatience, and of another after twice as long each time. A slow link waits
 	// patientAnswers times as long as its own answers take on top of that.
 	fetchPatience, patientAnswers = 250 * time.Millisecond, 3
+	// None waits for others for over longestTurn.
+	longestTurn = 8 * time.Second
 	// A peer sets its own round trip. So it counts for at most fartherBy more than that of the link that waits.
 	fartherBy = 100 * time.Millisecond
 )
@@ -142,7 +144,7 @@ func (c *claim) turn() time.Duration {
 	patience := 2*min(w.roundTrip, l.RoundTrip+fartherBy) + fetchPatience
 	patience <<= min(max(w.asks-1, 0), 6)
 	patience += patientAnswers * max(l.took-l.fastest, l.took-2*fetchPatience)
-	return min(w.moved+patience, c.tried+longestWait)
+	return min(w.moved+patience, c.tried+longestTurn)
 }
 
 // land lets the claims that wait for an ask go on, if no peer is bringing the transaction any more.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/testkit"
 )
 
 const (
@@ -12,6 +13,8 @@ const (
 	idleRate = 400
 	// longestWhole is the size of the longest transaction that is fetched whole.
 	longestWhole = 32 << 10
+	// beaconRate is what docs/limits.md lets an honest link pass on of unused labels, in bytes per second.
+	beaconRate = 16 * 80
 	// restSpan is for how long a network at rest is watched.
 	restSpan = 8 * time.Second
 )
@@ -187,7 +190,11 @@ func (n *node) checkBytes() {
 			links++
 		}
 	}
-	allowed := (bytesPerByte+n.upsets)*work + links*idleRate*int(r.now()/time.Second)
+	rate := idleRate
+	if slices.ContainsFunc(r.nodes, func(other *node) bool { return other.fault == testkit.MintingLabels }) {
+		rate += beaconRate
+	}
+	allowed := (bytesPerByte+n.upsets)*work + links*rate*int(r.now()/time.Second)
 	if received > allowed {
 		r.fail(Thrift, "%v received %d bytes for %d bytes of work, and may have %d", n, received, work, allowed)
 	}
