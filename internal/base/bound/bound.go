@@ -77,7 +77,7 @@ var rows = [count]row{
 	HiddenBytes:         {"own transactions on stems", 1 << 20, 4 << 10},
 	RetainedBytes:       {name: "retained bytes"},
 	RetainedCount:       {name: "retained transactions"},
-	RememberedKeys:      {name: "remembered transactions"},
+	RememberedKeys:      {"remembered transactions", 1 << 30, 128},
 	RefusedKeys:         {name: "remembered refusals"},
 	Digests:             {"long transactions ready to serve in chunks", 4096, 2},
 	Lineage:             {"names remembered for raising parents", 1 << 16, 64},
@@ -119,7 +119,7 @@ var rows = [count]row{
 	WaitingStems:   {"waiting stems", 2 << 20, 4 << 10},
 	Questions:      {"own transactions that the peer has not acknowledged", 1 << 15, 8},
 	SketchWork:     {name: "work on sketches and lists"},
-	ServedBytes:    {name: "bytes fetched"},
+	ServedBytes:    {"bytes fetched", 512 << 10, 16 << 10},
 }
 
 // All lists the bounds.

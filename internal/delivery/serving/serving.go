@@ -23,9 +23,9 @@ const (
 	// framing bounds what an answer spends on a transaction beside its bytes. It is charged too.
 	framing = 48
 	// A link may be served perLogged times what the log held when it opened and has taken in since,
-	// and perSecond beside. An honest peer needs each transaction once, unless it has had to drop
+	// and its bound each second beside. An honest peer needs each transaction once, unless it has had to drop
 	// it or is asked again.
-	perLogged, perSecond, allowed = 2, 512 << 10, 1 << 20
+	perLogged = 2
 )
 
 // Held is a transaction that the node can serve.
@@ -75,14 +75,14 @@ func NewLink(m *messages.LinkUp) *Link {
 
 // spent reports whether the link has had all that it could need.
 func (s *Server) spent(now time.Duration, l *Link, held *Held) bool {
-	log := s.log
+	log, perSecond := s.log, s.policy.Bounds.Of(bound.ServedBytes)
 	earned := perLogged * (log.Logged() - l.logged + framing*(log.Head()-l.head))
-	earned += uint64((now - l.at).Seconds() * perSecond)
+	earned += uint64((now - l.at).Seconds() * float64(perSecond))
 	l.debt -= int(min(earned, uint64(l.debt)))
 	l.logged = log.Logged()
 	l.head = log.Head()
 	l.at = now
-	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + allowed
+	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + 2*perSecond
 	if held.Own {
 		limit += perLogged * s.policy.OutboxBytes
 	}

@@ -65,7 +65,7 @@ func New(p *policy.Policy, rng *rand.Rand) *Log {
 	return &Log{
 		accepted: newKeys(p.Retention, rng), renewed: newKeys(p.Retention, rng), refused: newKeys(p.Retention, rng),
 		retention: p.Retention, memory: 2 * p.Retention,
-		maxBytes: p.RetentionBytes, maxKeys: p.RetentionBytes / BytesPerKey, bounds: p.Bounds,
+		maxBytes: p.RetentionBytes, maxKeys: min(p.RetentionBytes/BytesPerKey, p.Bounds.Of(bound.RememberedKeys)), bounds: p.Bounds,
 	}
 }
 
@@ -258,11 +258,11 @@ func (l *Log) Trim(now time.Duration) {
 		}
 	}
 	for l.bounds.Reached(bound.RememberedKeys, l.accepted.len() > l.maxKeys) {
-		l.accepted.forgetBefore(l.Remembered() + blockLen)
+		l.accepted.forgetBefore(l.Remembered() + uint64(min(blockLen, l.maxKeys/8)))
 		l.retainFrom(l.Remembered())
 		l.squeezed = l.accepted.addedBy(l.Remembered() - 1)
 	}
-	for l.renewed.len() > l.maxKeys/sideShare {
+	for l.bounds.Reached(bound.RememberedKeys, l.renewed.len() > l.maxKeys/sideShare) {
 		l.squeezed = max(l.squeezed, now-l.renewed.at(l.renewed.remembered).first.age(now))
 		l.renewed.forgetBefore(l.renewed.remembered + 1)
 	}

@@ -3,6 +3,8 @@ package campaign
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
+
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 )
 
@@ -153,6 +155,9 @@ func (n *node) peers() (count int) {
 // logMayOverflow reports whether what the node accepted could have filled its log
 // during a period. What it refused does not count, since that must not take the room.
 func (n *node) logMayOverflow(from, until time.Duration) bool {
+	if n.bounds.Count(bound.RetainedCount) > 0 {
+		return true
+	}
 	first, last := seconds(from-2*n.run.retention, until)
 	last = min(last, len(n.history)-1)
 	return n.history[last].logged-n.history[first].logged > n.config.RetentionBytes/2
