@@ -19,6 +19,7 @@ func (q *Queue) follow(now time.Duration, accepted *Case) {
 	if next := q.nextOfOrigin(accepted); next != nil {
 		next.since = now
 		q.nudge(now, next, true)
+		q.headLine(next)
 		if next.Tag == accepted.Tag.Plus(1) {
 			return
 		}

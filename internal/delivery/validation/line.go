@@ -79,6 +79,14 @@ func (q *Queue) unpark(now time.Duration, c *Case) {
 	q.enqueue(now, c, &q.likely)
 }
 
+// headLine has a case that has just been freed go before those that are parked, which may depend on it.
+func (q *Queue) headLine(c *Case) {
+	if l := q.byOrigin[c.origin()]; l != nil && c.line == nil && c.state == queued {
+		c.line = l
+		l.ahead++
+	}
+}
+
 func (q *Queue) enterLine(c *Case) {
 	if c.Tag.Label() == 0 {
 		return
