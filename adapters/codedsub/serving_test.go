@@ -1,14 +1,17 @@
 package codedsub
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 func TestAnOldDirectPeerIsServed(t *testing.T) {
@@ -279,6 +282,47 @@ func TestOnePayloadFromTwoAuthorsComesOnce(t *testing.T) {
 				}
 			})
 		})
+	}
+}
+
+// Chains publish a pending transaction again, once its ID has been forgotten.
+func TestAMessageWhoseIDIsForgottenCanBePublishedAgain(t *testing.T) {
+	// Gossipsub forgets an ID at its first sweep after the TTL.
+	const sweepInterval = time.Minute
+	for _, ttl := range []time.Duration{10 * time.Second, pubsub.TimeCacheDuration, 10 * time.Minute} {
+		for _, ignoredAtFirst := range []bool{false, true} {
+			t.Run(fmt.Sprintf("TTL %v, ignored at first %v", ttl, ignoredAtFirst), func(t *testing.T) {
+				onEach(t, beforeAndAfter, func(w *world, s system) {
+					var ignoring atomic.Bool
+					ignoring.Store(ignoredAtFirst)
+					plain := setup{system: s, gossip: append(anonymously(), pubsub.WithSeenMessagesTTL(ttl))}
+					choosy := plain
+					choosy.validator = func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+						if ignoring.Load() {
+							return pubsub.ValidationIgnore
+						}
+						return pubsub.ValidationAccept
+					}
+					origin := w.subscriber(plain)
+					relay := w.subscriber(choosy, origin)
+					last := w.subscriber(plain, relay)
+					// The ID expires just before a sweep, and is published again just after it.
+					time.Sleep(2*sweepInterval - ttl%sweepInterval - time.Second)
+
+					origin.say("payment")
+					time.Sleep(ttl + 2*time.Second)
+					ignoring.Store(false)
+					origin.say("payment")
+					time.Sleep(settle)
+					want := []string{"payment", "payment"}
+					if ignoredAtFirst {
+						want = want[:1]
+					}
+					w.expect("the relay", relay.inbox, want...)
+					w.expect("the host behind it", last.inbox, want...)
+				})
+			})
+		}
 	}
 }
 
