@@ -20,7 +20,8 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	if known && r.verdict == strokkur.Accept {
 		return nil
 	}
-	if verdict := d.judge(ctx); verdict != strokkur.Accept {
+	verdict := d.judge(ctx)
+	if verdict != strokkur.Accept {
 		return refusal(verdict)
 	}
 	// A batch holds only messages, so the draft rides in one.

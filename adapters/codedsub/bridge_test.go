@@ -48,7 +48,8 @@ func line(t *testing.T, kinds string, options func(node int) []pubsub.Option) (n
 		} else {
 			nodes = append(nodes, startLegacy(t, h, all...))
 		}
-		if nodes[i].mesh = traced; i > 0 {
+		nodes[i].mesh = traced
+		if i > 0 {
 			connect(t, nodes[i], nodes[i-1])
 		}
 	}
@@ -115,7 +116,8 @@ func TestOtherTopicsStayOnGossipSubAndATopicCanGoBack(t *testing.T) {
 	reader := must(must(b.coded.GossipSub().Join("blocks")).Subscribe())
 	eventually(t, "the reader was known", func() bool { return len(blocks.ListPeers()) == 1 })
 	check(blocks.Publish(within(t), []byte("block")))
-	if m := must(reader.Next(within(t))); string(m.Data) != "block" {
+	m := must(reader.Next(within(t)))
+	if string(m.Data) != "block" {
 		t.Errorf("got %q", m.Data)
 	}
 	exchange(t, 0, a, b)

@@ -36,8 +36,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		_ = bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
 		return strokkur.Reject
 	}
-	if verdict := p.vet(m); verdict != strokkur.Accept {
-		return verdict
+	vetted := p.vet(m)
+	if vetted != strokkur.Accept {
+		return vetted
 	}
 	isNew, overlaps := p.openings.find(from)
 	k, content := t.keyOf(m), ledger.contentOf(tx)

@@ -252,11 +252,13 @@ func TestRefusalsAreBoundedAndRequestedAFewTimes(t *testing.T) {
 		r.add(fmt.Sprint(i))
 	}
 	for range refusalRequests {
-		if ids := r.take(); len(ids) != maxRefusals {
+		ids := r.take()
+		if len(ids) != maxRefusals {
 			t.Errorf("%d were requested", len(ids))
 		}
 	}
-	if ids := r.take(); len(ids) > 0 {
+	ids := r.take()
+	if len(ids) > 0 {
 		t.Errorf("%d were requested once too often", len(ids))
 	}
 }

@@ -26,12 +26,16 @@ func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
 		"bad key":      func(m *pb.Message) { m.Key = []byte("key") },
 		"other topic":  func(m *pb.Message) { m.Seqno, m.Signature = vote.Seqno, vote.Signature },
 	} {
-		if verdict := judge(b, change); verdict != strokkur.Reject {
+		verdict := judge(b, change)
+		if verdict != strokkur.Reject {
 			t.Errorf("with %s, the verdict is %d", name, verdict)
 		}
 	}
 	same := func(*pb.Message) {}
-	if first, again := judge(b, same), judge(b, same); first != strokkur.Accept || again != strokkur.Accept || b.callsFor("genuine") != 1 || judge(a, same) != strokkur.Ignore {
+	first := judge(b, same)
+	again := judge(b, same)
+	atAuthor := judge(a, same)
+	if first != strokkur.Accept || again != strokkur.Accept || b.callsFor("genuine") != 1 || atAuthor != strokkur.Ignore {
 		t.Errorf("the genuine message was misjudged, in %d calls", b.callsFor("genuine"))
 	}
 }

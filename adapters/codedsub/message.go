@@ -56,7 +56,8 @@ func (a *author) write(topic string, data []byte, other pubsub.ProvideKey) (*pb.
 	}
 	m := &pb.Message{Data: bytes.Clone(data), Topic: &topic}
 	if id != "" {
-		m.From, m.Seqno = []byte(id), binary.BigEndian.AppendUint64(nil, atomic.AddUint64(a.sequence, 1))
+		m.From = []byte(id)
+		m.Seqno = binary.BigEndian.AppendUint64(nil, atomic.AddUint64(a.sequence, 1))
 	}
 	if key == nil {
 		return m, nil

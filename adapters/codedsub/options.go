@@ -80,7 +80,10 @@ func sameFunction(a, b pubsub.MsgIdFunction) bool {
 // The options apply to codedsub's topics too. One that contradicts an option of
 // codedsub's is an error.
 func WithGossipSub(options ...pubsub.Option) Option {
-	return func(s *settings) { s.bridged, s.gossip = true, append(s.gossip, options...) }
+	return func(s *settings) {
+		s.bridged = true
+		s.gossip = append(s.gossip, options...)
+	}
 }
 
 // WithMessageSignaturePolicy takes pubsub.StrictSign, which is the default, or
@@ -121,7 +124,10 @@ func WithSeenMessagesTTL(ttl time.Duration) Option {
 // dials at once. They are 64 and 16 by default. A host chooses at least half a
 // degree of its links itself. Gossipsub serves the peers that get none.
 func WithLinks(degree, most int) Option {
-	return func(s *settings) { s.degree, s.maxLinks = degree, most }
+	return func(s *settings) {
+		s.degree = degree
+		s.maxLinks = most
+	}
 }
 
 // WithMaxUpload caps what all topics together send on their links. Each may use
@@ -187,10 +193,11 @@ func (s *settings) largestOnLinks() int { return min(s.messages.maxSize, policy.
 // nodeConfig is what the nodes of all topics have in common.
 func (s *settings) nodeConfig() strokkur.Config {
 	c := strokkur.DefaultConfig()
-	c.Network, c.MaxTransactionSize = "codedsub", s.largestOnLinks()
+	c.Network = "codedsub"
+	c.MaxTransactionSize = s.largestOnLinks()
 	c.Retention = s.retention()
-	// The host's own resource manager limits each address.
-	c.MaxLinks, c.MaxLinksPerAddress = s.maxLinks, s.maxLinks
+	c.MaxLinks = s.maxLinks
+	c.MaxLinksPerAddress = s.maxLinks // The host's own resource manager limits each address.
 	c.ValidatorTimeout = longestValidation
 	c.SubscriberBytes = c.MaxTransactionSize + 1<<10 // Nothing subscribes to the node.
 	c.MaxUpload = s.maxUpload

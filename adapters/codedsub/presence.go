@@ -52,7 +52,8 @@ type presence struct {
 func newPresence(t *Topic) (*presence, error) {
 	p := &presence{topic: t, prober: newProber(t), openings: newOpenings(), started: make(chan struct{})}
 	p.life, p.end = context.WithCancel(context.Background())
-	p.own, p.crossing = newBacklog(p), newBacklog(p)
+	p.own = newBacklog(p)
+	p.crossing = newBacklog(p)
 	p.waiting = newWaitingRoom()
 	c := t.pubsub.settings.nodeConfig()
 	c.Logger = t.log

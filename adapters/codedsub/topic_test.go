@@ -62,7 +62,8 @@ func TestVerdicts(t *testing.T) {
 	a, b := pair(t)
 	refusing := verdicts(map[string]pubsub.ValidationResult{"reject": pubsub.ValidationReject, "ignore": pubsub.ValidationIgnore, "later": Later})
 	b.judgeBy(func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-		if Prioritize(ctx, 1); string(m.Data) == "panic" {
+		Prioritize(ctx, 1)
+		if string(m.Data) == "panic" {
 			panic("in the validator")
 		}
 		return refusing(ctx, from, m)
@@ -96,7 +97,8 @@ func TestTheOtherLibrarysOptionsAreHeeded(t *testing.T) {
 		}
 		return true
 	}, pubsub.WithValidatorTimeout(time.Millisecond), pubsub.WithValidatorConcurrency(3), pubsub.WithValidatorInline(true)))
-	if v := a.coded.validators["tx"]; v.timeout != time.Millisecond || cap(v.calls) != 3 || a.topic.Publish(within(t), []byte("slow")) == nil {
+	slowErr := a.topic.Publish(within(t), []byte("slow"))
+	if v := a.coded.validators["tx"]; v.timeout != time.Millisecond || cap(v.calls) != 3 || slowErr == nil {
 		t.Errorf("the validator is %+v", v)
 	}
 	a.sub = must(a.topic.(*Topic).Subscribe(pubsub.WithMessageFilter(func(m *pubsub.Message) bool { return m.Local })))
@@ -104,10 +106,12 @@ func TestTheOtherLibrarysOptionsAreHeeded(t *testing.T) {
 	other := must(peer.IDFromPrivateKey(key))
 	check(a.topic.Publish(within(t), []byte("other"), pubsub.WithSecretKeyAndPeerId(key, other)))
 	check(a.topic.Publish(within(t), []byte("local"), pubsub.WithLocalPublication(true), pubsub.WithValidatorData("given")))
-	if m := a.expect(t, "local")["local"]; m.ValidatorData != "given" || a.topic.(*Topic).Status().Submitted != 1 {
+	m := a.expect(t, "local")["local"]
+	if m.ValidatorData != "given" || a.topic.(*Topic).Status().Submitted != 1 {
 		t.Errorf("got %+v", m)
 	}
-	if m := b.expect(t, "other")["other"]; m.GetFrom() != other {
+	m = b.expect(t, "other")["other"]
+	if m.GetFrom() != other {
 		t.Errorf("the author is %s", m.GetFrom())
 	}
 }
@@ -117,7 +121,8 @@ func TestPeersJoinAndLeave(t *testing.T) {
 	events := must(a.topic.(*Topic).EventHandler())
 	expect := func(kind pubsub.EventType, peers ...peer.ID) {
 		t.Helper()
-		if event := must(events.NextPeerEvent(within(t))); event != (pubsub.PeerEvent{Type: kind, Peer: b.ID()}) || !slices.Equal(a.coded.ListPeers("tx"), peers) {
+		event := must(events.NextPeerEvent(within(t)))
+		if event != (pubsub.PeerEvent{Type: kind, Peer: b.ID()}) || !slices.Equal(a.coded.ListPeers("tx"), peers) {
 			t.Fatalf("got %v, with the peers %v", event, a.topic.ListPeers())
 		}
 	}
@@ -129,8 +134,10 @@ func TestPeersJoinAndLeave(t *testing.T) {
 	b.sub.Cancel()
 	expect(pubsub.PeerLeave)
 	check(topic.Close())
-	if _, err := b.sub.Next(within(t)); !errors.Is(err, pubsub.ErrSubscriptionCancelled) || !errors.Is(topic.Publish(within(t), nil), pubsub.ErrTopicClosed) {
-		t.Errorf("a cancelled subscription gave %v", err)
+	_, nextErr := b.sub.Next(within(t))
+	publishErr := topic.Publish(within(t), nil)
+	if !errors.Is(nextErr, pubsub.ErrSubscriptionCancelled) || !errors.Is(publishErr, pubsub.ErrTopicClosed) {
+		t.Errorf("a cancelled subscription gave %v, and a closed topic %v", nextErr, publishErr)
 	}
 
 	b.sub = must(must(b.coded.Join("tx")).Subscribe())
@@ -159,7 +166,8 @@ func TestLinksAreBoundedAndAFullPeerIsPassedOver(t *testing.T) {
 	})
 	nodes[0].publish(t, "to all")
 	for i, n := range nodes {
-		if n.expect(t, "to all"); n.links() > n.coded.settings.maxLinks {
+		n.expect(t, "to all")
+		if n.links() > n.coded.settings.maxLinks {
 			t.Errorf("node %d has %d links", i, n.links())
 		}
 	}
@@ -238,7 +246,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		}
 	}
 	r := readerOf(&pubsub.PubSub{})
-	if read[string](r, "maxMessageSize"); r.err == nil || !strings.Contains(r.err.Error(), "is not supported") {
+	read[string](r, "maxMessageSize")
+	if r.err == nil || !strings.Contains(r.err.Error(), "is not supported") {
 		t.Errorf("reading a field of another type gave %v", r.err)
 	}
 }

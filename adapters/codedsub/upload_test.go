@@ -135,7 +135,8 @@ func TestTopicsShareTheCapFairly(t *testing.T) {
 	capped(t, func(ctx context.Context, sender, receiver *PubSub) {
 		first, second := newFlow(ctx, sender, receiver, "first"), newFlow(ctx, sender, receiver, "second")
 		go first.send(ctx, 4*full, 0)
-		if alone := measure(first)[0].share; alone < 0.8 || alone > 1 {
+		alone := measure(first)[0].share
+		if alone < 0.8 || alone > 1 {
 			t.Errorf("the only flood used %.2f of the cap", alone)
 		}
 		go second.send(ctx, full, 0)

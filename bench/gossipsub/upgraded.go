@@ -33,7 +33,9 @@ func startUpgraded(o harness.Options, t scenario.Tuning, overTCP bool) (harness.
 		return nil, err
 	}
 	n := &upgradedNode{member: member{h}}
-	if n.pubsub, err = codedsub.New(context.Background(), h, codedsub.WithGossipSub(append(routerOptions(t), pubsub.WithRawTracer(&n.tracer))...)); err != nil {
+	options := append(routerOptions(t), pubsub.WithRawTracer(&n.tracer))
+	n.pubsub, err = codedsub.New(context.Background(), h, codedsub.WithGossipSub(options...))
+	if err != nil {
 		return nil, errors.Join(err, h.Close())
 	}
 	if err := n.join(o); err != nil {
@@ -45,7 +47,8 @@ func startUpgraded(o harness.Options, t scenario.Tuning, overTCP bool) (harness.
 			if err != nil {
 				return
 			}
-			if n.delivered.Add(1); message.ReceivedFrom != h.ID() {
+			n.delivered.Add(1)
+			if message.ReceivedFrom != h.ID() {
 				o.Deliver(message.Data)
 			}
 		}
@@ -54,19 +57,24 @@ func startUpgraded(o harness.Options, t scenario.Tuning, overTCP bool) (harness.
 }
 
 func (n *upgradedNode) join(o harness.Options) (err error) {
-	if accept := acceptAfter(o.Validation, 0); o.Validation > 0 || o.Silent {
-		if err := n.pubsub.RegisterTopicValidator(topicName, func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-			if n.validated.Add(1); o.Silent {
+	if o.Validation > 0 || o.Silent {
+		accept := acceptAfter(o.Validation, 0)
+		validate := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			n.validated.Add(1)
+			if o.Silent {
 				return pubsub.ValidationIgnore
 			}
 			return accept(ctx, from, m)
-		}); err != nil {
+		}
+		if err := n.pubsub.RegisterTopicValidator(topicName, validate); err != nil {
 			return err
 		}
 	}
-	if n.topic, err = n.pubsub.Join(topicName); err == nil {
-		n.subscription, err = n.topic.Subscribe()
+	n.topic, err = n.pubsub.Join(topicName)
+	if err != nil {
+		return err
 	}
+	n.subscription, err = n.topic.Subscribe()
 	return err
 }
 
