@@ -124,7 +124,9 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 	if h.maxLinks > 0 {
 		s.coded = []Option{WithLinks(1, h.maxLinks)}
 	}
-	s.gossip = []pubsub.Option{directPeers(h.direct...), pubsub.WithFloodPublish(h.floods)}
+	params := pubsub.DefaultGossipSubParams()
+	params.Dlazy = mostPeers
+	s.gossip = []pubsub.Option{pubsub.WithGossipSubParams(params), directPeers(h.direct...), pubsub.WithFloodPublish(h.floods)}
 	if f.plan.anonymous {
 		s.gossip = append(s.gossip, anonymously()...)
 	}

@@ -12,7 +12,8 @@ import (
 // peers that it gossips to only some, and just before a heartbeat that grafts.
 // Two runs would lose different ones, so a plan keeps clear of both.
 const (
-	// mostPeers all fit in a host's mesh or its gossip.
+	// mostPeers is also how many a host gossips to. With gossipsub's default of 6, a
+	// hub that rejoins, and so has no mesh for a while, would pass over some.
 	mostPeers = 10
 	// roundTime is gossipsub's period for ending back-offs. A round's changes come
 	// at its start, so grafts fall in its first two seconds and in its last.
