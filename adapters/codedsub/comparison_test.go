@@ -197,7 +197,7 @@ func (f *performance) restart(r round) {
 	}
 	for _, c := range down {
 		f.collect(c)
-		check(c.Host.Close())
+		check(c.Close())
 		c.end()
 		c.restarts++
 		clear(c.blacklist)

@@ -109,7 +109,8 @@ func (p *presence) flush() {
 	defer context.AfterFunc(linked, cancel)()
 	// Peers never confirm what they refuse. Unless a link is full, an older message has had its time.
 	if s := p.node.Status(); s.FullLinks == 0 && !s.FullUplink {
-		defer time.AfterFunc(leavePatience-time.Since(*submitted), cancel).Stop()
+		timer := time.AfterFunc(leavePatience-time.Since(*submitted), cancel)
+		defer timer.Stop()
 	}
 	_ = p.node.Flush(ctx) // Gossipsub offers what is left, when the links close.
 }

@@ -167,7 +167,8 @@ func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err erro
 		return true, nil
 	}
 	err = here.submit(ctx, linked, &d.parcel)
-	if err != nil && linked.Err() != nil {
+	lastLinkEnded := err != nil && linked.Err() != nil
+	if lastLinkEnded {
 		return true, nil
 	}
 	return false, err

@@ -170,7 +170,7 @@ func (m *member) stop() {
 	if m.pubsub != nil {
 		check(m.pubsub.Close())
 	}
-	check(m.Host.Close())
+	check(m.Close())
 }
 
 func (m *member) connect(other *member) {
