@@ -9,9 +9,11 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -192,8 +194,11 @@ func (f *performance) restart(r round) {
 		return !slices.Contains(down, f.casts[e[0]]) && !slices.Contains(down, f.casts[e[1]])
 	})
 	// The connections go first, as in a crash.
+	var closed []network.Conn
 	for _, e := range edges {
-		f.casts[e[0]].disconnect(f.casts[e[1]].member)
+		a, b := f.casts[e[0]], f.casts[e[1]]
+		closed = slices.Concat(closed, a.Network().ConnsToPeer(b.ID()), b.Network().ConnsToPeer(a.ID()))
+		a.disconnect(b.member)
 	}
 	for _, c := range down {
 		f.collect(c)
@@ -203,12 +208,24 @@ func (f *performance) restart(r round) {
 		clear(c.blacklist)
 	}
 	time.Sleep(downTime)
+	resetStreams(closed)
 	for _, c := range down {
 		c.boot()
 	}
 	for _, e := range edges {
 		f.casts[e[0]].connect(f.casts[e[1]].member)
 	}
+}
+
+// resetStreams ends the streams that were opened while their connections closed. Mocknet
+// leaves those open, and gossipsub would go on using one in place of greeting the peer again.
+func resetStreams(closed []network.Conn) {
+	for _, conn := range closed {
+		for _, s := range conn.GetStreams() {
+			check(s.Reset())
+		}
+	}
+	synctest.Wait()
 }
 
 func (f *performance) apply(change change) {
