@@ -1,0 +1,49 @@
+package testkit_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// nonces returns so many senders' chains, one nonce of every sender at a time.
+func nonces(senders, each, size int, fee func() uint64) (txs [][]byte) {
+	for nonce := range each {
+		for sender := range senders {
+			p := payment{name: fmt.Sprint(sender, "/", nonce), fee: fee(), size: size}
+			if nonce > 0 {
+				p.parent = fmt.Sprint(sender, "/", nonce-1)
+			}
+			txs = append(txs, p.encode())
+		}
+	}
+	return txs
+}
+
+// The far node says Later for 10 s, in which 10 MB of chains come. Its link can keep 4 MiB of them.
+func TestChainsOfMixedFeesReachANodeThatWasSyncing(t *testing.T) {
+	for name, add := range map[string]func(*testkit.Network, strokkur.Config) *payee{"names": addNamingPayee, "no names": addPayee} {
+		t.Run(name, func(t *testing.T) {
+			withControl(t, "mixed fees", func(t *testing.T, net *testkit.Network, hard bool) {
+				origin, relay, far := add(net, defaults()), add(net, defaults()), add(net, defaults())
+				far.screen = answering(strokkur.Later, "")
+				linkStar(net, relay.Node, origin.Node, far.Node)
+				txs := nonces(20, 50, 10_000, func() uint64 {
+					if hard {
+						return usualFee + net.Rand().Uint64N(usualFee)
+					}
+					return usualFee
+				})
+				inBursts(t, net, origin.Node, 20, 200*time.Millisecond, txs)
+				far.screen = nil
+				far.StateChanged()
+				if !poll(net, 5*time.Minute, func() bool { return arrived(far.Node, txs) == len(txs) }) {
+					t.Fatalf("%d of %d have arrived, and the origin holds %d", arrived(far.Node, txs), len(txs), origin.Status().Unconfirmed)
+				}
+			})
+		})
+	}
+}
