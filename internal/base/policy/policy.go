@@ -171,8 +171,10 @@ const (
 	FewSenders = 2
 	// MaxOfferKeys bounds the keys in one Offer.
 	MaxOfferKeys = 256
-	// MaxFetches bounds the fetches outstanding on a link, and MaxFetchKeys the keys in one.
-	MaxFetches, MaxFetchKeys = 4, 8192
+	// MaxFetches bounds the fetches outstanding on a link.
+	MaxFetches = 4
+	// MaxFetchKeys bounds the keys in one.
+	MaxFetchKeys = 8192
 	// MaxChunkAsks bounds the chunks that a link is asked for at once.
 	MaxChunkAsks = 64
 	// QuestionInterval is the least time for which questions, and acknowledgements, gather on a link that has just sent some.

@@ -83,19 +83,19 @@ func TestACaseOutlastsItsLinkAndARestart(t *testing.T) {
 func TestAQuestionIsAnsweredByTheVerdict(t *testing.T) {
 	for verdict, want := range map[host.Verdict]answer{host.Accept: accepted, host.Ignore: refused, host.Reject: refused, host.Later: refused} {
 		n := newValidating(t, 2)
-		n.ask(1, 1, "tx")
+		n.ask(1, "tx")
 		expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
 		expect(t, "answers before the verdict", n.answers(1))
 		n.judge("tx", verdict)
 		expect(t, "answers", n.answers(1), want)
-		n.ask(2, 1, "tx")
+		n.ask(2, "tx")
 		expect(t, "answers to a later question", n.answers(2), want)
 	}
 }
 
 func TestAQuestionIsDroppedIfItsTransactionDoesNotCome(t *testing.T) {
 	n := newNode(t, 1)
-	n.ask(1, 1, "tx")
+	n.ask(1, "tx")
 	n.serve(1, 0)
 	expect(t, "answers", n.answers(1), dropped)
 	expectCount(t, "records", n.ledger.Records(), 0)
@@ -110,7 +110,8 @@ func (n *node) chain(txs []string) {
 }
 
 // raiseWith has a child accepted at a rank, and returns the packed keys that are raised to that.
-func (n *node) raiseWith(child string, rank uint32, needs uint64) (packed []byte) {
+func (n *node) raiseWith(child string, needs uint64) (packed []byte) {
+	const rank = 9
 	n.raised = nil
 	n.push(1, child)
 	n.reply(child, &mail.Returned{Rank: rank, WaitsFor: []uint64{needs}})
@@ -125,15 +126,15 @@ func TestAncestorsAreRaisedOnceAndOldestFirst(t *testing.T) {
 	n := newValidating(t, 2)
 	txs := numbered(0, 3, 0)
 	n.chain(txs)
-	expect(t, "raised", n.raiseWith("child", 9, 3), keys(txs...)...)
-	expect(t, "raised again", n.raiseWith("equal", 9, 3))
+	expect(t, "raised", n.raiseWith("child", 3), keys(txs...)...)
+	expect(t, "raised again", n.raiseWith("equal", 3))
 }
 
 func TestOneTransactionRaisesOnlyItsNearestAncestors(t *testing.T) {
 	n := newValidating(t, 2, shrunk(bound.Raised, 8))
 	txs := numbered(0, 20, 0)
 	n.chain(txs)
-	expect(t, "raised", n.raiseWith("child", 9, 20), keys(txs[12:]...)...)
+	expect(t, "raised", n.raiseWith("child", 20), keys(txs[12:]...)...)
 	n.expectReached(bound.Raised)
 }
 
@@ -141,6 +142,6 @@ func TestOnlyTheLatestNamesRaiseParents(t *testing.T) {
 	n := newValidating(t, 2, shrunk(bound.Lineage, 64))
 	txs := numbered(0, 70, 0)
 	n.chain(txs)
-	expect(t, "raised", n.raiseWith("child", 9, 70), keys(txs[6:]...)...)
+	expect(t, "raised", n.raiseWith("child", 70), keys(txs[6:]...)...)
 	n.expectReached(bound.Lineage)
 }

@@ -67,7 +67,8 @@ func (n *node) push(link uint64, txs ...string) {
 
 func (n *node) offer(link uint64, txs ...string) { n.hear(link, &messages.Offer{Keys: keys(txs...)}) }
 
-func (n *node) offerRanked(link uint64, tx string, rank fair.Rank) {
+func (n *node) offerRanked(tx string, rank fair.Rank) {
+	const link = 1
 	n.hear(link, &messages.Offer{Keys: keys(tx), Ranks: wire.AppendRank(nil, rank)})
 }
 
@@ -207,7 +208,8 @@ func (n *node) keepAnswering(span time.Duration, with answer, links ...uint64) (
 }
 
 // ask puts an origin's question about a transaction that it has just been given.
-func (n *node) ask(link, number uint64, tx string) {
+func (n *node) ask(link uint64, tx string) {
+	const number = 1
 	n.hear(link, &messages.Offer{Keys: keys(tx), Question: number})
 }
 

@@ -134,8 +134,11 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 func (p *publishing) Witnessed(e *outbox.Entry) {
 	logged := p.log.Find(&e.Key)
 	age := p.now - e.Born()
-	late := logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare
-	if e.Asked() && late && age < p.policy.Retention {
+	switch {
+	case !e.Asked():
+	case age >= p.policy.Retention:
+		(*Ledger)(p).republish(e) // The peer has accepted it too late to pass it on.
+	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())
 	}

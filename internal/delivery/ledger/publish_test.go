@@ -317,8 +317,6 @@ func TestAnOlderPeerConfirmsOnlyTheRangeThatItWasShown(t *testing.T) {
 func TestAnOlderPeerConfirmsNothingBelowItsRoundsFloor(t *testing.T) {
 	for name, raised := range map[string]bool{"as it was": false, "raised since the sketch": true} {
 		t.Run(name, func(t *testing.T) {
-			if raised {
-			}
 			n := newNode(t, 0)
 			n.linkOld(1)
 			n.submit("parent", 1, &mail.Names{Provides: []uint64{7}})

@@ -158,8 +158,8 @@ func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], 
 func (p *pulling) Room(link uint64) (bytes int, best fair.Rank) { return p.cases.Room(link) }
 
 // RoomToPostpone implements wants.Node.
-func (p *pulling) RoomToPostpone(link uint64, d *wants.Dropped) int {
-	return p.cases.RoomToPostpone(link, d.Rank, d.Label, d.Born)
+func (p *pulling) RoomToPostpone(link uint64, born time.Duration) int {
+	return p.cases.RoomToPostpone(link, born)
 }
 
 // Punish implements wants.Node.

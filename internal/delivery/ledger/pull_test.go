@@ -68,7 +68,7 @@ func TestAnUrgentOfferPassesThoseThatWaitToBeFetched(t *testing.T) {
 	n := newNode(t, 1)
 	n.offer(1, numbered(0, 250, 1000)...)
 	take[*messages.Fetch](n, 1)
-	n.offerRanked(1, "urgent", 9)
+	n.offerRanked("urgent", 9)
 	fetches := take[*messages.Fetch](n, 1)
 	expectCount(t, "fetches", len(fetches), 1)
 	expect(t, "keys", fetches[0].GetKeys(), keys("urgent")...)
@@ -132,11 +132,11 @@ func TestRoundsStartAgainIfWhatTheyFoundHadToBeForgotten(t *testing.T) {
 	n.awaitList(1)
 	// These fetches are never answered, so what the round finds has to wait.
 	for i, tx := range []string{"a", "b", "c", "d"} {
-		n.offerRanked(1, tx, fair.Rank(1+i))
+		n.offerRanked(tx, fair.Rank(1+i))
 	}
 	n.hear(1, &messages.List{Keys: keys(numbered(0, 30, 0)...), Next: 10})
 	for i, tx := range numbered(100, 300, 0) {
-		n.offerRanked(1, tx, fair.Rank(1+i))
+		n.offerRanked(tx, fair.Rank(1+i))
 	}
 	var from []uint64
 	for range 60 {
@@ -153,11 +153,11 @@ func TestALinkWithTooManyClaimsLosesOnlyItsOwnLowest(t *testing.T) {
 	n := newNode(t, 2, shrunk(bound.Claims, 64))
 	junk := numbered(0, 1000, 0)
 	n.offer(2, "other")
-	n.offerRanked(1, "first", 9)
+	n.offerRanked("first", 9)
 	for i, tx := range junk {
 		n.offer(1, tx)
 		if i == 10 {
-			n.offerRanked(1, "urgent", 9)
+			n.offerRanked("urgent", 9)
 		}
 	}
 	n.expectReached(bound.Claims)

@@ -149,7 +149,7 @@ func (l *Ledger) wantAgain(r *record) {
 	r.state = wanted
 	r.trial = nil
 	if wasPostponed {
-		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.Rank, Label: c.Tag.Label(), Born: c.Born, WaitsFor: c.Needs})
+		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Born: c.Born, WaitsFor: c.Needs})
 	} else {
 		l.wants.Reopen(l.now, w)
 	}

@@ -15,7 +15,7 @@ import (
 const (
 	// maxLaps is for how many retention periods a refused transaction is offered.
 	maxLaps = 4
-	// No published transaction is given up for room before peers have had leastOffer to accept it.
+	// No published transaction is given up for room before peers have had leastOffer to accept it, or to think again.
 	leastOffer = 3 * time.Second
 	// roomInterval is how often a crowded outbox looks for room.
 	roomInterval = 100 * time.Millisecond
@@ -89,7 +89,7 @@ func (o *Outbox) makeRoom(now time.Duration) time.Duration {
 		return o.roomAt
 	}
 	o.roomAt = now + roomInterval
-	for crowded() && bounds.Reached(bound.Crowded, o.refused.Oldest().Value.offered(now)) {
+	for crowded() && bounds.Reached(bound.Crowded, now >= o.refused.Oldest().Value.refusedAt+leastOffer) {
 		o.Abandon(o.refused.Oldest().Value, errCrowded)
 	}
 	o.displace(now)

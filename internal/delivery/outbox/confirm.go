@@ -28,6 +28,8 @@ type confirmation struct {
 	insisting *fair.Item[*Entry]
 	// arrives is until when it may still be on its way unasked.
 	arrives time.Duration
+	// refusedAt is when it joined the refused.
+	refusedAt time.Duration
 	// lapEnds is when it will have been refused for one more retention period.
 	lapEnds  time.Duration
 	laps     uint8
@@ -194,6 +196,7 @@ func (o *Outbox) Refused(now time.Duration, e *Entry, l *Link) {
 		e.refusals = 2
 	}
 	if int(e.refusals) >= min(witnesses, len(o.links)) && e.queue == nil {
+		e.refusedAt = now
 		e.enqueue(&o.refused, 0)
 	}
 }

@@ -25,7 +25,11 @@ func (o *Outbox) Waiting() bool { return o.waiting.Len() > 0 && len(o.links) > 0
 
 func (o *Outbox) wait(e *Entry) {
 	o.enter(e, waiting)
-	e.enqueue(&o.waiting, e.Rank)
+	rank := e.Rank
+	if e.tries > 0 {
+		rank++ // It has had its turn, and its deadline is running. No priority has the top rank.
+	}
+	e.enqueue(&o.waiting, rank)
 }
 
 // Raise gives an entry at least a rank.

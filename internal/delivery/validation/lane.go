@@ -9,7 +9,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
@@ -54,17 +53,17 @@ func (h *holding) inOrder() []*Case {
 	return slices.SortedFunc(slices.Values(h.cases), func(a, b *Case) int { return cmp.Compare(a.number, b.number) })
 }
 
-// excess returns the cases that must go for the rest to fit a limit. It keeps the best
-// ranks, and among equals the same number of bytes of each origin, oldest first. A
-// child is younger than its parent, in whatever order the two have come.
-func (h *holding) excess(limit int) (excess []*Case) {
+// excess returns the cases that must go for the rest to fit a limit. It keeps so many bytes of the oldest
+// whatever their ranks, then the best ranks, and among equals the same number of bytes of each origin.
+func (h *holding) excess(limit, oldest int) (excess []*Case) {
 	cases := h.inOrder()
 	slices.SortStableFunc(cases, func(a, b *Case) int { return cmp.Compare(a.Born, b.Born) })
 	var candidates fair.Queue[*Case]
 	for _, c := range cases {
-		if c.state != running {
-			claim := fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(len(c.Bytes) + h.overhead)}
-			candidates.Push(&fair.Item[*Case]{Value: c}, claim)
+		bytes := len(c.Bytes) + h.overhead
+		oldest -= bytes
+		if c.state != running && oldest < 0 {
+			candidates.Push(&fair.Item[*Case]{Value: c}, fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(bytes)})
 		}
 	}
 	tooMuch := h.bytes - limit/8*keptEighths
@@ -94,12 +93,13 @@ func (q *Queue) lane(link uint64) *lane {
 func (q *Queue) trim(now time.Duration, l *lane) {
 	p := q.policy
 	if limit := p.LinkValidationBytes(); p.Bounds.Reached(bound.UnjudgedBytes, l.unjudged.bytes > limit) {
-		for _, c := range l.unjudged.excess(limit) {
+		for _, c := range l.unjudged.excess(limit, 0) {
 			q.close(now, c, Deferred)
 		}
 	}
 	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
-		for _, c := range l.postponed.excess(limit) {
+		// A parent is older than its children, whatever they pay and in whatever order they have come.
+		for _, c := range l.postponed.excess(limit, limit/2) {
 			q.close(now, c, Dropped)
 		}
 	}
@@ -154,13 +154,13 @@ func (q *Queue) Room(link uint64) (bytes int, best fair.Rank) {
 	return q.policy.LinkValidationBytes()/2 - q.lane(link).unjudged.bytes, best
 }
 
-// RoomToPostpone is how many bytes of such transactions a link could surely keep after Later.
-// They would take the places of lower ranks, and of their own origin's younger equals.
-func (q *Queue) RoomToPostpone(link uint64, rank fair.Rank, label fragment.Label, born time.Duration) int {
+// RoomToPostpone is how many bytes of transactions that were born at a time a link could
+// surely keep after Later. They would take the places of younger ones.
+func (q *Queue) RoomToPostpone(link uint64, born time.Duration) int {
 	l := q.lane(link)
 	room := q.policy.LinkWaitingBytes()/2 - l.unjudged.bytes
 	for _, c := range l.postponed.cases {
-		if c.Rank > rank || c.Rank == rank && (c.Tag.Label() != label || c.Born <= born) {
+		if c.Born <= born {
 			room -= len(c.Bytes) + l.postponed.overhead
 		}
 	}

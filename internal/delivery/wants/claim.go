@@ -2,6 +2,7 @@ package wants
 
 import (
 	"bytes"
+	"cmp"
 	"container/heap"
 	"maps"
 	"slices"
@@ -196,7 +197,8 @@ func (t *Table) trim(now time.Duration, l *Link) {
 		excess = l.excess(keep)
 	}
 	if bounds.Full(bound.Claims, l.resting.Len()) {
-		excess = append(excess, slices.SortedFunc(slices.Values(l.resting), compareResting)[keep:]...)
+		best := func(a, b *claim) int { return cmp.Or(cmp.Compare(b.rank, a.rank), compareResting(a, b)) }
+		excess = append(excess, slices.SortedFunc(slices.Values(l.resting), best)[keep:]...)
 	}
 	for _, c := range excess {
 		l.Forgot = l.Forgot || c.listed

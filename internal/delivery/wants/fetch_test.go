@@ -17,11 +17,11 @@ import (
 // roomyNode always has room, and is never brought anything.
 type roomyNode struct{}
 
-func (roomyNode) Take(*wants.Want, *wants.Copy) bool        { return false }
-func (roomyNode) Lose(*wants.Want)                          {}
-func (roomyNode) Room(uint64) (int, fair.Rank)              { return 1 << 20, 0 }
-func (roomyNode) RoomToPostpone(uint64, *wants.Dropped) int { return 1 << 20 }
-func (roomyNode) Punish(uint64, *conduct.Offence)           {}
+func (roomyNode) Take(*wants.Want, *wants.Copy) bool       { return false }
+func (roomyNode) Lose(*wants.Want)                         {}
+func (roomyNode) Room(uint64) (int, fair.Rank)             { return 1 << 20, 0 }
+func (roomyNode) RoomToPostpone(uint64, time.Duration) int { return 1 << 20 }
+func (roomyNode) Punish(uint64, *conduct.Offence)          {}
 
 // The teaser offers a transaction behind 16 other keys, and answers only the first key of each
 // fetch.

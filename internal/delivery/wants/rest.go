@@ -4,12 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"container/heap"
-	"slices"
+	"container/list"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
@@ -22,8 +20,6 @@ const (
 // Dropped describes a transaction that the validator has postponed, and then had no room for.
 type Dropped struct {
 	Size     int
-	Rank     fair.Rank
-	Label    fragment.Label
 	Born     time.Duration
 	WaitsFor []uint64
 }
@@ -34,7 +30,10 @@ func (t *Table) Rest(now time.Duration, w *Want, d *Dropped) {
 	w.dropped = d
 	if len(w.claims) > 0 {
 		for _, name := range d.WaitsFor {
-			t.byName[name] = append(t.byName[name], w)
+			if t.byName[name] == nil {
+				t.byName[name] = list.New()
+			}
+			w.named = append(w.named, t.byName[name].PushBack(w))
 		}
 	}
 	t.giveBack(now, w, resting)
@@ -49,20 +48,20 @@ func (t *Table) rest(now time.Duration, c *claim) {
 
 // unname is for a want that rests no longer.
 func (t *Table) unname(w *Want) {
-	for _, name := range w.dropped.WaitsFor {
-		t.byName[name] = slices.DeleteFunc(t.byName[name], func(other *Want) bool { return other == w })
-		if len(t.byName[name]) == 0 {
+	for i, name := range w.dropped.WaitsFor {
+		t.byName[name].Remove(w.named[i])
+		if t.byName[name].Len() == 0 {
 			delete(t.byName, name)
 		}
 	}
+	w.named = nil
 }
 
 // Provide reopens the resting wants that wait for some names, and reports whether there were any.
 func (t *Table) Provide(now time.Duration, names []uint64) (woken bool) {
 	for _, name := range names {
-		waiting := t.byName[name]
-		delete(t.byName, name)
-		for _, w := range waiting {
+		for t.byName[name] != nil {
+			w, _ := t.byName[name].Front().Value.(*Want)
 			t.move(now, w, open)
 			woken = true
 		}
@@ -70,7 +69,7 @@ func (t *Table) Provide(now time.Duration, names []uint64) (woken bool) {
 	return woken
 }
 
-// wake reopens the best of a link's resting wants, while it has nothing else to be asked for and
+// wake reopens the oldest of a link's resting wants, while it has nothing else to be asked for and
 // they could be kept. It returns when to call it again, or zero.
 func (t *Table) wake(now time.Duration, l *Link) time.Duration {
 	if len(l.resting) == 0 {
@@ -83,8 +82,7 @@ func (t *Table) wake(now time.Duration, l *Link) time.Duration {
 	if l.pending() > 0 {
 		return l.wakeAt
 	}
-	first := l.resting[0].want.dropped
-	room := t.node.RoomToPostpone(l.number, first) - l.coming - l.reserved
+	room := t.node.RoomToPostpone(l.number, l.resting[0].want.dropped.Born) - l.coming - l.reserved
 	for room > 0 && len(l.resting) > 0 && t.HasRoom(l) {
 		c := l.resting[0]
 		room -= c.want.dropped.Size + policy.PostponedOverhead
@@ -102,12 +100,11 @@ func (t *Table) reopenFor(now time.Duration, first *claim) {
 	t.move(now, first.want, open)
 }
 
-// restingClaims is a heap in the order in which the validator would keep their transactions.
+// restingClaims is a heap with the oldest on top.
 type restingClaims []*claim
 
 func compareResting(a, b *claim) int {
-	x, y := a.want.dropped, b.want.dropped
-	return cmp.Or(cmp.Compare(y.Rank, x.Rank), cmp.Compare(x.Born, y.Born), bytes.Compare(a.want.Key[:], b.want.Key[:]))
+	return cmp.Or(cmp.Compare(a.want.dropped.Born, b.want.dropped.Born), bytes.Compare(a.want.Key[:], b.want.Key[:]))
 }
 
 func (h restingClaims) Len() int           { return len(h) }

@@ -7,6 +7,7 @@
 package wants
 
 import (
+	"container/list"
 	"slices"
 	"time"
 
@@ -28,7 +29,7 @@ type Node interface {
 	Lose(*Want)
 	// Room and RoomToPostpone are as validation.Queue's.
 	Room(link uint64) (bytes int, best fair.Rank)
-	RoomToPostpone(link uint64, d *Dropped) int
+	RoomToPostpone(link uint64, born time.Duration) int
 	// Punish closes a link, and calls RemoveLink.
 	Punish(link uint64, offence *conduct.Offence)
 }
@@ -61,7 +62,8 @@ type Want struct {
 
 	state   state
 	claims  []*claim
-	dropped *Dropped // as it was when it last began to rest
+	dropped *Dropped        // as it was when it last began to rest
+	named   []*list.Element // its places in the table's byName
 	// downloads has one for each size that is claimed, so that a false size harms only its own.
 	downloads []*download
 	flight
@@ -76,7 +78,7 @@ type Table struct {
 	// deferred also holds claims that have moved on. None stays for longer than a rest.
 	deferred when.Agenda[*claim]
 	// byName has the resting wants that wait for each name.
-	byName  map[uint64][]*Want
+	byName  map[uint64]*list.List
 	scratch fragment.Batch
 }
 
@@ -103,7 +105,7 @@ type Link struct {
 
 // New returns a table without links, which puts its requests in a tray.
 func New(p *policy.Policy, node Node, tray *mail.Tray) *Table {
-	return &Table{policy: p, node: node, tray: tray, byName: map[uint64][]*Want{}}
+	return &Table{policy: p, node: node, tray: tray, byName: map[uint64]*list.List{}}
 }
 
 // AddLink adds a link without claims.
