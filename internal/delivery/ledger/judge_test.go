@@ -138,5 +138,5 @@ func TestAPeerIsToldWhenTheValidatorIsBehindAndWhenItIsNot(t *testing.T) {
 		behind = append(behind, floor.GetBehind())
 	}
 	expect(t, "behind", behind, true, false)
-	expectCount(t, "floors for the other peer", len(take[*messages.Floor](n, 2)), 0)
+	expectCount(t, "floors for the other peer", len(take[*messages.Floor](n, 2)), 2)
 }

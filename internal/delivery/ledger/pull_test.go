@@ -280,11 +280,11 @@ func TestAClaimOrdersOnlyItsOwnPeersChunks(t *testing.T) {
 	}{{1, 9, b}, {5, 4, a}, {4, 5, b}} {
 		link := uint64(i + 1)
 		n.offerLong(link, busy, 0)
-		owed := n.owed(link, busy)
+		n.owed(link, busy)
 		n.offerLong(link, a, c.rankOfA)
 		n.offerLong(link, b, c.rankOfB)
-		n.hear(link, owed[0])
-		expect(t, "the key of the next chunk", n.owed(link, busy, a, b)[0].GetKey(), keys(c.first)...)
+		asked := n.owed(link, busy, a, b)
+		expect(t, "the key of the last chunk asked for", asked[len(asked)-1].GetKey(), keys(c.first)...)
 	}
 }
 

@@ -151,7 +151,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 	round.sketches++
 	round.confirm = round.confirm || sketch.GetConfirm()
 	round.unconfirmed = max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
-	if sketch.GetBusy() || !r.affords(now, &l.ownWork, round.layers*round.own.len()) {
+	if sketch.GetBusy() || !r.affords(now, &l.ownWork, round.layers*round.own.len(), round.sketches == 1) {
 		r.putOff(now, l)
 		return nil
 	}

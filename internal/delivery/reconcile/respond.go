@@ -36,7 +36,7 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		r.answer(l, busy, 0)
 		return nil
 	}
-	if !r.affords(now, &l.work, layers*(l.serving.len()+cells*cellSize)) {
+	if !r.affords(now, &l.work, layers*(l.serving.len()+cells*cellSize), request.GetRound() != nil) {
 		r.answer(l, busy, 0)
 		return l.refusals.Count(now)
 	}
@@ -74,12 +74,12 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 	}
 }
 
-func (r *Reconciler) affords(now time.Duration, b *budget, work int) bool {
-	return !r.policy.Bounds.Reached(bound.SketchWork, !b.spend(now, r.log, work))
+func (r *Reconciler) affords(now time.Duration, b *budget, work int, opening bool) bool {
+	return !r.policy.Bounds.Reached(bound.SketchWork, !b.spend(now, r.log, work, opening))
 }
 
 // declines leaves a large difference to the peer's other links while this one is full.
-// What lies above a floor is always served. A refusal of this kind is no mark against the peer.
+// It does not decline what lies above a floor. A refusal of this kind is no mark against the peer.
 func (r *Reconciler) declines(l *Link) bool {
 	return l.Full && l.serving.floor == 0 && len(r.links) > fewLinks
 }
@@ -93,7 +93,7 @@ func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.Lis
 		r.answer(l, busy, 0)
 		return nil
 	}
-	if !r.affords(now, &l.work, (page.len()+wire.KeySize)*wire.KeySize) {
+	if !r.affords(now, &l.work, (page.len()+wire.KeySize)*wire.KeySize, false) {
 		r.answer(l, busy, 0)
 		return l.refusals.Count(now)
 	}

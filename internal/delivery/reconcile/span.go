@@ -53,14 +53,15 @@ type budget struct {
 	head  uint64
 }
 
-// spend reports whether the work is affordable, and if so charges it.
-func (b *budget) spend(now time.Duration, log *txlog.Log, work int) bool {
+// spend reports whether the work is affordable, and if so charges it. A round opens only with half
+// of the budget left: otherwise each would spend what had been earned, and none could go on to a list.
+func (b *budget) spend(now time.Duration, log *txlog.Log, work int, opening bool) bool {
 	limit := float64(workLimitPerEntry*(log.Head()-log.Retained()) + workLimitFloor)
 	earned := float64(workPerEntry*(log.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
 	b.spent = max(0, b.spent-earned)
 	b.at = now
 	b.head = log.Head()
-	if b.spent+float64(work) > limit {
+	if b.spent+float64(work) > limit || opening && b.spent > limit/2 {
 		return false
 	}
 	b.spent += float64(work)

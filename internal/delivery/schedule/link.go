@@ -70,6 +70,7 @@ type Link struct {
 	parcel                     *mail.Parcel
 	chosen                     [Sweep + 1]*mail.Runs // its runs that came from the backlog
 	parcelBytes                int
+	asked                      lead              // of its own answers
 	turns                      [turnKinds]uint64 // the last that it had of each kind
 }
 

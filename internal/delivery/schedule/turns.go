@@ -41,10 +41,24 @@ type turnstile struct {
 	lastAsked turnKind
 	// urgentTurns counts those that have come out of the urgent share.
 	urgentTurns uint64
-	// How far these are ahead of their shares, in bytes: control messages, what was asked
-	// for, and as much of that as is urgent and ranks no lower than what waits to be relayed.
-	controlAhead, askedAhead, urgentAhead int
+	// Over all links: control messages, what was asked for, and as much of that as is
+	// urgent and ranks no lower than what waits to be relayed.
+	control, asked, urgent lead
 }
+
+// lead is how many bytes others may send before something has its share again.
+type lead int
+
+func (l lead) due() bool { return l <= 0 }
+
+// gain takes a turn in which so many bytes were sent, of a share that gets one byte for so many of
+// the others'. It forgets most of a lead that was gained while nothing else waited.
+func (l *lead) gain(bytes, turnSize, others int) {
+	*l = min(*l, lead(turnSize)) + lead(others*min(bytes, turnSize))
+}
+
+// lose takes bytes that others have sent, of which so many may be saved up.
+func (l *lead) lose(bytes, saved int) { *l = max(*l-lead(bytes), lead(-saved)) }
 
 // serve gives one link one turn, and reports whether any could take it.
 func (s *Scheduler) serve(now time.Duration) bool {
@@ -53,7 +67,7 @@ func (s *Scheduler) serve(now time.Duration) bool {
 		size = max(transport.MaxDatagram, int(rate*turnTime.Seconds()))
 	}
 	speaker := s.longestWaiting(controlTurn, (*Link).maySpeak)
-	if speaker != nil && s.controlAhead <= 0 {
+	if speaker != nil && s.control.due() {
 		s.speak(now, speaker, size)
 		return true
 	}
@@ -63,26 +77,30 @@ func (s *Scheduler) serve(now time.Duration) bool {
 	if asker != nil {
 		urgent, urgentKind = s.nextAsker(now, s.urgentRank(now, best))
 	}
+	overdueKind, overdue := best.overdue(now)
 	var bytes int
 	switch {
-	case urgent != nil && s.urgentAhead <= 0:
+	case urgent != nil && s.urgent.due():
 		bytes = s.answer(now, urgent, urgentKind, size)
 		s.urgentTurns++
-		s.urgentAhead += s.policy.RelayedShareAbove * min(bytes, size)
-	case asker != nil && (best.link == nil || s.askedAhead <= 0):
+		s.urgent.gain(bytes, size, s.policy.RelayedShareAbove)
+	case asker != nil && (best.link == nil || s.asked.due()):
 		bytes = s.answer(now, asker, kind, size)
-		s.askedAhead = min(s.askedAhead, size) + s.policy.RelayedShare*min(bytes, size)
-		s.urgentAhead = max(s.urgentAhead-bytes, 0)
+		s.asked.gain(bytes, size, s.policy.RelayedShare)
+		s.urgent.lose(bytes, 0)
+	case overdue:
+		bytes = s.answer(now, best.link, overdueKind, size)
 	case best.link != nil:
 		bytes = s.relay(now, best, size, least)
-		s.askedAhead = max(s.askedAhead-bytes, 0)
-		s.urgentAhead = max(s.urgentAhead-bytes, 0)
+		best.link.asked.lose(bytes, 0)
+		s.asked.lose(bytes, 0)
+		s.urgent.lose(bytes, 0)
 	case speaker != nil:
 		s.speak(now, speaker, size)
 	default:
 		return false
 	}
-	s.controlAhead = max(s.controlAhead-bytes, -size)
+	s.control.lose(bytes, size)
 	return true
 }
 
@@ -118,10 +136,9 @@ func (s *Scheduler) longestWaiting(kind turnKind, may func(*Link) bool) (found *
 	return found
 }
 
-// speak forgets most of a lead that was gained while nothing else waited.
 func (s *Scheduler) speak(now time.Duration, l *Link, size int) {
 	s.take(l, controlTurn)
-	s.controlAhead = min(s.controlAhead, size) + controlShare*min(l.speak(now, size), size)
+	s.control.gain(l.speak(now, size), size, controlShare)
 }
 
 func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) int {
@@ -130,7 +147,24 @@ func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) 
 	if kind == repairTurn {
 		return l.repair(now, size)
 	}
-	return l.sendOwed(now, size, kind.lane())
+	bytes := l.sendOwed(now, size, kind.lane())
+	l.asked.gain(bytes, size, s.policy.RelayedShare)
+	return bytes
+}
+
+// overdue returns a kind of answer of which the bidding link has not had its own share. Where
+// its window is what is short, other links' answers say nothing of that.
+func (b bid) overdue(now time.Duration) (kind turnKind, found bool) {
+	l := b.link
+	if l == nil || !l.asked.due() {
+		return 0, false
+	}
+	for k := fetchedTurn; k < turnKinds; k++ {
+		if l.maySend(now, k.lane(), 0) && (!found || l.turns[k] < l.turns[kind]) {
+			kind, found = k, true
+		}
+	}
+	return kind, found
 }
 
 func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) int {

@@ -73,9 +73,12 @@ func (t *Table) supply(now time.Duration, l *Link) (due time.Duration) {
 			t.begin(now, c, 0)
 		}
 	}
+	if len(l.active) > 0 && !t.hasWindow(l) {
+		// The first may outrank what fills the window.
+		due = t.askChunks(now, l.active[0])
+	}
 	for i := 0; t.hasWindow(l); i++ {
-		// Half of the room is kept for a download that outranks these.
-		for i == len(l.active) && l.long.Len() > 0 && room > l.reserved && t.mayJoin(l, l.reserved+2*l.largest) {
+		for i == len(l.active) && l.long.Len() > 0 && room > l.reserved && t.mayJoinInTurn(l) {
 			t.begin(now, l.long.Pop().Value, i)
 		}
 		if i == len(l.active) {
@@ -94,9 +97,26 @@ func (t *Table) mayJoin(l *Link, bytes int) bool {
 	return !p.Bounds.Full(bound.Downloads, len(l.active)) && !p.Bounds.Reached(bound.ChunkBytes, l.reserved+bytes > p.LinkChunkBytes())
 }
 
+// mayJoinInTurn keeps half of the bound for downloads that outrank the others.
+func (t *Table) mayJoinInTurn(l *Link) bool {
+	after := l.reserved + l.largest
+	return t.mayJoin(l, 2*after-l.reserved)
+}
+
 func (t *Table) hasWindow(l *Link) bool {
 	asked := len(l.asks) - l.pushed
 	return !t.policy.Bounds.Full(bound.ChunkWindow, asked) && asked < l.window
+}
+
+// hasWindowFor does not count the chunks of lower ranks against a link's window.
+func (t *Table) hasWindowFor(c *claim) bool {
+	l, ahead := c.link, 0
+	for _, a := range l.asks {
+		if other := a.download.holder(l); !a.pushed && (other == nil || other.rank >= c.rank) {
+			ahead++
+		}
+	}
+	return !t.policy.Bounds.Full(bound.ChunkWindow, len(l.asks)-l.pushed) && ahead < l.window
 }
 
 // askChunks asks a claim's link for the chunks that no other is bringing in time. It returns when one will be overdue.
@@ -107,7 +127,7 @@ func (t *Table) askChunks(now time.Duration, c *claim) (due time.Duration) {
 		return turn
 	}
 	var indexes []uint32
-	for index := 0; index < len(d.pieces) && t.hasWindow(l); index++ {
+	for index := 0; index < len(d.pieces) && t.hasWindowFor(c); index++ {
 		p := &d.pieces[index]
 		if p.data != nil || p.from == l {
 			continue
@@ -161,9 +181,14 @@ func (l *Link) stall(now time.Duration) {
 // answered finds what a chunk answers. The window grows while chunks come within
 // the policy's ChunkDelay of a round trip, so that a slow holder is asked for little.
 func (l *Link) answered(now time.Duration, m *messages.Chunk, p *policy.Policy) (a ask, found bool) {
-	i := slices.IndexFunc(l.asks, func(a ask) bool {
+	fits := func(a ask) bool {
 		return int64(a.index) == int64(m.GetIndex()) && slices.Equal(a.download.key[:], m.GetKey())
-	})
+	}
+	// A request may have crossed a push. The peer sends all of the push before it begins another.
+	i := slices.IndexFunc(l.asks, func(a ask) bool { return a.pushed && fits(a) })
+	if i < 0 {
+		i = slices.IndexFunc(l.asks, fits)
+	}
 	if i < 0 {
 		return a, false
 	}
