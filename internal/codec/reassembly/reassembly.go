@@ -103,7 +103,11 @@ func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, early boo
 		}
 		return false
 	}
-	if p.pieces[*record.Digest()] != nil {
+	if held := p.pieces[*record.Digest()]; held != nil {
+		// A quiet pool keeps pieces for long. Only a new submission brings one again so late.
+		if record.Last() && held.size > 0 && held.size <= p.policy.MaxTransactionSize && now-held.arrived > p.policy.Retention/2 {
+			p.assemble(held, whole)
+		}
 		return false
 	}
 	cost := len(record) + pieceOverhead

@@ -21,8 +21,8 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 		a = validation.Arrival{Link: source, Born: l.now}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
 		if !pushed(&a) {
-			// Only pushes carry a claim. Codewords bring what a route has missed, so they go early.
-			a.Rank = l.ranks.Highest()
+			// Only pushes carry a claim. Codewords bring what a route has missed, so they go before all but the best.
+			a.Rank = max(l.ranks.Highest(), 1) - 1
 			a.Guessed = true
 		}
 		l.arrive(&a)

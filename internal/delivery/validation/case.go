@@ -136,6 +136,9 @@ func (q *Queue) newCase(a *Arrival, in *lane) *Case {
 // Second takes a peer's word that it holds a case's transaction at a rank.
 func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) {
 	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == link })
+	if c.state == parked && rank > c.line.best {
+		q.unpark(now, c)
+	}
 	switch {
 	case c.state == closed:
 	case link == c.lane.link:

@@ -171,11 +171,12 @@ func (q *Queue) RoomToPostpone(link uint64, born time.Duration) int {
 // rank that its peer has claimed for one that is stuck.
 func (q *Queue) Floor(now time.Duration, link uint64) (floor fair.Rank, behind bool) {
 	for _, c := range q.lane(link).unjudged.cases {
-		if c.state == queued && now-c.began > stuckAfter {
-			behind = true
-			if !c.Guessed {
-				floor = max(floor, c.Rank)
-			}
+		if c.state == running || now-c.began <= stuckAfter {
+			continue
+		}
+		behind = true
+		if c.state == queued && !c.Guessed {
+			floor = max(floor, c.Rank)
 		}
 	}
 	return floor, behind

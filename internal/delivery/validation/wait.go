@@ -32,9 +32,11 @@ const (
 
 // waiter is the state of a case that has been postponed.
 type waiter struct {
-	postponed    time.Duration // when it first was; zero if never
-	since        time.Duration // when it last had new hope
+	postponed time.Duration // when it first was; zero if never
+	since     time.Duration // when it last had new hope
+	// names is what it is filed under while it waits. named says that its last call gave some.
 	names        []uint64
+	named        bool
 	timer, guess slot
 }
 
@@ -87,6 +89,7 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 		c.Rank = max(rank, c.raised)
 	}
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
+	c.named = len(c.names) > 0
 	c.need(c.names)
 	q.schedule(now, c)
 	switch {
@@ -140,7 +143,7 @@ func (q *Queue) schedule(now time.Duration, c *Case) {
 }
 
 // unexplained reports whether it is not known what the case waits for, so that any acceptance may free it.
-func (c *Case) unexplained() bool { return len(c.names) == 0 && !c.timedOut }
+func (c *Case) unexplained() bool { return !c.named && !c.timedOut }
 
 // providedSince reports whether a name that a case waits for may have come during its call.
 func (q *Queue) providedSince(c *Case) bool {

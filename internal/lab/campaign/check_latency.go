@@ -76,6 +76,10 @@ func (e *edge) canHurry(t *transaction, until time.Duration) bool {
 	if float64(e.from.peers()*len(t.bytes)) > e.from.sendRate() {
 		return false
 	}
+	// A stem has no rank, so those that wait for a slow validator at its end come out together.
+	if t.origin.config.Private && e.to.callTime > 0 {
+		return false
+	}
 	if t.parent == nil {
 		return true
 	}

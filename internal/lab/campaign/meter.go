@@ -136,10 +136,14 @@ func (e *edge) spare(from, until time.Duration) bool {
 	sent := float64(e.from.history[last].sent-e.from.history[first].sent) / span
 	carried := float64(e.history[last].carried-e.history[first].carried) / span
 	calls := float64(e.to.history[last].calls-e.to.history[first].calls) / span
+	judgeRate := e.to.judgeRate()
+	if e.to.run.features.has(parents) {
+		judgeRate /= float64(e.to.config.ValidatorConcurrency) // One origin's chain is judged a call at a time.
+	}
 	return sent < spareOfCap*bytesPerSecond(e.from.config.MaxUpload) &&
 		sent < spareOfPath*bytesPerSecond(e.from.uplink) &&
 		carried < spareOfPath*e.rate() &&
-		calls < spareOfTurns*e.to.judgeRate()/float64(e.to.peers())
+		calls < spareOfTurns*judgeRate/float64(e.to.peers())
 }
 
 // peers counts the nodes that have ever sent to this one.
