@@ -136,8 +136,9 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	age := p.now - e.Born()
 	switch {
 	case !e.Asked():
-	case age >= p.policy.Retention:
-		(*Ledger)(p).republish(e) // The peer has accepted it too late to pass it on.
+	case p.now-e.PublishedAt() >= p.policy.Retention:
+		// The peer may have had it from the start, and so have accepted it too late to pass it on.
+		(*Ledger)(p).republish(e)
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

@@ -125,6 +125,9 @@ func (e *Entry) Serve(now time.Duration) time.Duration {
 // Born is when a published transaction entered the network, at the latest.
 func (e *Entry) Born() time.Duration { return e.born }
 
+// PublishedAt is when a published transaction entered the network, at the earliest.
+func (e *Entry) PublishedAt() time.Duration { return e.since }
+
 // Asked reports whether peers may have been asked about the transaction, and so may fetch it.
 func (e *Entry) Asked() bool { return e.phase == published && !e.quiet }
 
