@@ -196,10 +196,13 @@ func (l *Ledger) handOver(due time.Duration) Ready {
 	if len(l.known) > 0 {
 		l.Send(mail.Decoder, &mail.Known{Runs: l.known})
 	}
-	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Confirmed: l.outbox.Done, Due: due}
+	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Due: due}
+	if !l.holdsConfirmed {
+		ready.Confirmed = l.outbox.Done
+		l.outbox.Done = nil
+	}
 	l.output = output{lastFresh: l.lastFresh}
 	l.outbox.Abandoned = nil
-	l.outbox.Done = nil
 	l.taking = 0
 	return ready
 }

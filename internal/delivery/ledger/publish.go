@@ -139,6 +139,7 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
 		(*Ledger)(p).republish(e)
+		p.holdsConfirmed = p.announceAt != 0
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

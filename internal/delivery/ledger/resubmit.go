@@ -36,6 +36,9 @@ type resubmissions struct {
 	announcing              []fragment.Key
 	unannounced             map[fragment.Key]struct{}
 	announceAt, announcedAt time.Duration
+	// holdsConfirmed says that some will go no further unless they are announced. Until
+	// then the host hears of no confirmation, since it might close the node.
+	holdsConfirmed bool
 
 	// passed has the resubmissions that the node has dealt with, so that none goes round twice.
 	passed      map[resubmission]struct{}
@@ -130,6 +133,7 @@ func (l *Ledger) announce() time.Duration {
 	l.unannounced = nil
 	l.announceAt = 0
 	l.announcedAt = l.now
+	l.holdsConfirmed = false
 	return 0
 }
 
