@@ -150,8 +150,8 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 	case s.state == accepted && l.refresh(key):
 		l.passResubmission(key, from.number, number)
 	case s.state == accepted && !l.holds(s.entry) && !l.log.Lapsed(word.Born, s.entry):
-		// It was submitted while we still knew it, and has only been slow to come.
-		l.notePassed(key, number)
+		// It was submitted while we still knew it, so it is not new here. It may be to the peers behind us.
+		l.passResubmission(key, from.number, number)
 	default:
 		r := l.record(key)
 		if number != 0 {
