@@ -61,10 +61,10 @@ func (h *holding) excess(limit, oldest int) (excess []*Case) {
 	var candidates fair.Queue[*Case]
 	for _, c := range cases {
 		bytes := len(c.Bytes) + h.overhead
-		oldest -= bytes
-		if c.state != running && oldest < 0 {
+		if c.state != running && oldest <= 0 {
 			candidates.Push(&fair.Item[*Case]{Value: c}, fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(bytes)})
 		}
+		oldest -= bytes // One that begins within them is kept, because RoomToPostpone has it pulled again.
 	}
 	tooMuch := h.bytes - limit/8*keptEighths
 	for _, it := range candidates.Trim(0, candidates.Bytes()-tooMuch) {
