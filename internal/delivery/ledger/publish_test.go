@@ -81,6 +81,7 @@ func TestWhatNoPeerHasHadIsStillServedAsNewAfterTheRetention(t *testing.T) {
 	expect(t, "questions", n.questions(2), 1)
 	expect(t, "ages", n.fetch(2, "tx").GetAgesMs(), 0)
 	n.acknowledge(2, accepted, 1)
+	n.run(time.Second) // A late confirmation is announced first.
 	expect(t, "finished tickets", n.confirmed, 1)
 	n.run(retention / 2)
 	if !n.serves(2, "tx") {
