@@ -1101,8 +1101,10 @@ type Pace struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How long questions, and acknowledgements, are to gather on a link that has just sent some.
 	QuestionInterval int64 `protobuf:"varint,1,opt,name=question_interval,json=questionInterval,proto3" json:"question_interval,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The uplink is full, so what peers pull may wait for long.
+	Full          bool `protobuf:"varint,2,opt,name=full,proto3" json:"full,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pace) Reset() {
@@ -1140,6 +1142,13 @@ func (x *Pace) GetQuestionInterval() int64 {
 		return x.QuestionInterval
 	}
 	return 0
+}
+
+func (x *Pace) GetFull() bool {
+	if x != nil {
+		return x.Full
+	}
+	return false
 }
 
 // Cap gives the router a new limit on the node's upload.
@@ -1434,9 +1443,10 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x06window\x18\x04 \x01(\x04R\x06window\".\n" +
 	"\x04Full\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x12\n" +
-	"\x04full\x18\x02 \x01(\bR\x04full\"3\n" +
+	"\x04full\x18\x02 \x01(\bR\x04full\"G\n" +
 	"\x04Pace\x12+\n" +
-	"\x11question_interval\x18\x01 \x01(\x03R\x10questionInterval\"-\n" +
+	"\x11question_interval\x18\x01 \x01(\x03R\x10questionInterval\x12\x12\n" +
+	"\x04full\x18\x02 \x01(\bR\x04full\"-\n" +
 	"\x03Cap\x12&\n" +
 	"\x0fbits_per_second\x18\x01 \x01(\x04R\rbitsPerSecond\"S\n" +
 	"\aBeacons\x12\x12\n" +

@@ -117,7 +117,7 @@ func (l *Ledger) passOn(r *record, a *validation.Arrival) {
 		l.relayFresh(&a.Transaction, source)
 	case again.resubmission != 0: // It has been offered under that number.
 	case nobodyElse || age > policy.PassedOnUntil(l.policy.Retention):
-	case a.Pulled || age > l.policy.YoungUntil():
+	case a.Fragments == nil || age > l.policy.YoungUntil():
 		l.relayAged(&a.Key, source, 0)
 	default:
 		l.relayFresh(&a.Transaction, source)
@@ -177,7 +177,7 @@ func (l *Ledger) restock(tx *fragment.Transaction, born time.Duration) {
 
 // teachDecoder gives the decoder a pulled transaction that is so recent that codewords may be stuck on it.
 func (l *Ledger) teachDecoder(tx *fragment.Transaction) {
-	fragments := slices.Clone(tx.Fragments)
+	fragments := tx.Fragments
 	if fragments == nil {
 		// It came in chunks. Only a peer that has none names such fragments.
 		if !slices.ContainsFunc(l.links.All, func(k *link) bool { return !k.up.GetChunks() }) {
@@ -185,8 +185,14 @@ func (l *Ledger) teachDecoder(tx *fragment.Transaction) {
 		}
 		fragments = fragments.AppendTransaction(tx.Bytes, l.policy.FragmentSize)
 	}
+	l.known = append(l.known, tagged(fragments, tx.Tag))
+}
+
+// tagged returns a copy of some fragments with a tag.
+func tagged(fragments fragment.Batch, tag fragment.Tag) fragment.Batch {
+	fragments = slices.Clone(fragments)
 	for record := range fragments.All() {
-		record.SetTag(tx.Tag)
+		record.SetTag(tag)
 	}
-	l.known = append(l.known, fragments)
+	return fragments
 }

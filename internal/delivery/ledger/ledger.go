@@ -147,6 +147,7 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 		l.room = m
 	case *mail.Pace:
 		l.questionInterval = time.Duration(m.GetQuestionInterval())
+		l.outbox.UplinkFull = m.GetFull()
 	case *mail.StemsLeft:
 		l.stemsLeft(m)
 	case *mail.Changed:

@@ -146,7 +146,12 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	if !known && l.now-a.Born <= l.policy.PeelingAge {
 		l.teachDecoder(&a.Transaction)
 	}
-	a.Fragments = nil
+	// A young one goes on down its route. By offers alone, all the nodes below would have to pull it too.
+	if a.Tag != 0 && l.now-a.Born <= l.policy.YoungUntil() {
+		a.Fragments = tagged(a.Fragments, a.Tag)
+	} else {
+		a.Fragments = nil
+	}
 	l.arrive(&a)
 	return true
 }

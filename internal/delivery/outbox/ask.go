@@ -141,7 +141,12 @@ func (o *Outbox) press(now time.Duration, e *Entry) {
 		e.insisting = &fair.Item[*Entry]{Value: e}
 		o.insisting.Push(e.insisting, fair.Claim{Rank: e.Rank, Bytes: int32(e.size())})
 	}
-	o.askMore(now, e, max(len(e.questions), witnesses))
+	// Each peer that is asked pulls a copy, which a full uplink has no room for.
+	if o.UplinkFull && now-e.since < o.policy.Retention/backoffShare {
+		o.askEnough(now, e)
+	} else {
+		o.askMore(now, e, max(len(e.questions), witnesses))
+	}
 	due := now + min(firstBackoff<<e.tries, longestBackoff, o.policy.Retention/backoffShare)
 	if e.witness == 0 && e.lapEnds > now {
 		due = min(due, e.lapEnds)

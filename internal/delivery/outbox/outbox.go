@@ -40,6 +40,8 @@ type Outbox struct {
 	// transactions given up, until the caller empties them.
 	Done      []uint64
 	Abandoned []host.Abandoned
+	// UplinkFull says that the node itself is what keeps its peers waiting. The caller sets it.
+	UplinkFull bool
 
 	policy *policy.Policy
 	node   Node
@@ -169,6 +171,7 @@ func (o *Outbox) Succeed(failed *Outbox) iter.Seq[*Entry] {
 	o.Abandoned = failed.Abandoned
 	o.displacing = failed.displacing
 	o.expected = failed.expected
+	o.UplinkFull = failed.UplinkFull
 	for at := failed.submissions.Front(); at != nil; at = at.Next() {
 		s, _ := at.Value.(*submission)
 		o.adopt(s)

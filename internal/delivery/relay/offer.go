@@ -17,6 +17,9 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
+// About offerers of a node's peers offer it a routed transaction, beside its parent.
+const offerers = 2
+
 // A raise is kept for raiseMemory, in case a peer then says that its validator was behind.
 const raiseMemory = 2 * time.Second
 
@@ -74,17 +77,32 @@ func (r *Router) vital(aged *mail.Aged) bool {
 	return fair.Rank(aged.GetRank()) >= r.scheduler.Bar || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
-// offerAged offers a transaction to all peers. Its route's children count on
-// that. For any other peer it is redundancy, which a full link gives up.
+// offerAged offers a transaction to its route's children, which count on that, and to some other peers.
 func (r *Router) offerAged(aged *mail.Aged) {
 	name, c := nameOf(aged)
 	children := r.routes.Children(fragment.Label(c.Origin))
 	for _, l := range r.links.All {
 		child := l.route != nil && slices.Contains(children, l.route)
-		if l.Number != c.Peer && (child || !l.Full() || r.vital(aged)) {
+		if l.Number != c.Peer && (child || r.picks(l, aged)) {
 			r.offer(l, name, c, child && name.Resubmission == 0)
 		}
 	}
+}
+
+// picks reports whether a transaction is offered to a peer that is not a child of its route. That is redundancy.
+// If every link had it, keys would take the room of pushes, and more and more would have to be pulled.
+func (r *Router) picks(l *link, aged *mail.Aged) bool {
+	switch {
+	case aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize())):
+		return true
+	case l.Full() && !r.vital(aged):
+		return false
+	case l.route == nil:
+		return true
+	case aged.GetLabel() == 0 || r.vital(aged):
+		return r.rng.IntN(l.Senders) < 2*offerers // It has no route, or must not depend on one.
+	}
+	return r.rng.IntN(l.Senders) < offerers
 }
 
 // offer takes a claim of the transaction's size. Unless the peer has no other

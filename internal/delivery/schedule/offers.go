@@ -17,8 +17,10 @@ import (
 const (
 	// One offer is for up to offerTurns turns' worth of transactions, which saves packets.
 	offerTurns = 3
-	// A link is offered nothing below the bar while an answer that ranks as high has waited for answerTime.
+	// A link is offered nothing below the bar while an answer has waited for answerTime.
 	answerTime = 100 * time.Millisecond
+	// While pushes need much of the uplink, offers promise one byte in pulledShare of it. A pull costs far more than a push.
+	pulledShare = 4
 	// A spare offer is not to be fetched for spareWait.
 	spareWait = 200 * time.Millisecond
 	// A peer is taken to ask for what it is offered within a round trip, which counts for at most longestAsking.
@@ -49,12 +51,23 @@ type offers struct {
 	quietAt time.Duration
 }
 
-// opens is when a key of a rank may be offered. It does not wait for the debt of lower ones.
-func (o *offers) opens(now time.Duration, rank fair.Rank) time.Duration {
-	if rank > o.rank {
+// passes reports whether a key is so urgent that it does not wait for the debt of the last.
+func (o *offers) passes(rank, bar fair.Rank) bool { return rank > o.rank && rank >= bar }
+
+// opens is when a key of a rank may be offered.
+func (o *offers) opens(now time.Duration, rank, bar fair.Rank) time.Duration {
+	if o.passes(rank, bar) {
 		return now
 	}
 	return o.debt.Opens(now)
+}
+
+// debtOf is for how many bytes an offer holds up the next.
+func (s *Scheduler) debtOf(now time.Duration, name *Offered, c fair.Claim) int {
+	if name.Size == 0 && s.Load(now) > s.policy.TollFrom {
+		return pulledShare * int(c.Bytes)
+	}
+	return int(c.Bytes)
 }
 
 // asked notes that a link's peer may soon ask for more.
@@ -84,17 +97,17 @@ func (l *Link) offerAt(now time.Duration) time.Duration {
 		return 0
 	}
 	rank := l.late.Peek().Claim().Rank
-	if m := l.next(wire.FetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar && rank <= l.best(wire.FetchedLane) {
+	if m := l.next(wire.FetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar {
 		return 0
 	}
-	return l.scheduler.offers.opens(now, rank)
+	return l.scheduler.offers.opens(now, rank, l.scheduler.Bar)
 }
 
 // offer takes a turn for transactions of about so many bytes, and returns how many it sent itself.
 func (l *Link) offer(now time.Duration, size int) (bytes int) {
 	s := l.scheduler
 	rank := l.late.Peek().Claim().Rank
-	if rank > s.offers.rank {
+	if s.offers.passes(rank, s.Bar) {
 		s.offers.debt.Forgive(0)
 	}
 	s.offers.rank = rank
@@ -109,7 +122,7 @@ func (l *Link) offer(now time.Duration, size int) (bytes int) {
 			continue
 		}
 		asked += int(c.Bytes)
-		s.offers.debt.Spend(now, int(c.Bytes))
+		s.offers.debt.Spend(now, s.debtOf(now, name, c))
 		if name.Size > 0 && name.Resubmission == 0 {
 			have := wire.Have(&name.Key, int(name.Size), c.Rank, now-name.Born)
 			bytes += l.writeWhole(now, &messages.Control{Kind: &messages.Control_Have{Have: have}})

@@ -28,7 +28,7 @@ const (
 	reviewInterval = 50 * time.Millisecond
 	// On a limited uplink, the headers of one link's questions or acknowledgements take one
 	// byte in questionShare, as far as they need not gather for over longestQuestionInterval.
-	questionShare, longestQuestionInterval = 100, 250 * time.Millisecond
+	questionShare, longestQuestionInterval = 400, 250 * time.Millisecond
 	// mostOwnWindow bounds the own bytes that may wait on a link.
 	mostOwnWindow = 512 << 10
 )
@@ -50,8 +50,8 @@ type Scheduler struct {
 	waiting  bool // some link may have something that has not left
 	reviewAt time.Duration
 	// What the ledger is to be told, and was last.
-	stemsLeft        [][]byte
-	questionInterval time.Duration
+	stemsLeft [][]byte
+	told      *mail.Pace
 }
 
 // New returns a scheduler without links, which puts its output in a tray.
@@ -91,9 +91,10 @@ func (s *Scheduler) pace(now time.Duration) {
 	s.offers.debt.SetRate(now, rate, rate*answerTime.Seconds())
 	s.stats.UploadLimit.Store(int64(8 * rate))
 	interval := min(max(s.Takes(questionShare*policy.PacketOverhead), policy.QuestionInterval), longestQuestionInterval)
-	if (interval - s.questionInterval).Abs() > s.questionInterval/4 {
-		s.questionInterval = interval
-		s.tray.Send(mail.Ledger, &mail.Pace{QuestionInterval: int64(interval)})
+	told := time.Duration(s.told.GetQuestionInterval())
+	if (interval-told).Abs() > told/4 || s.uplink.full() != s.told.GetFull() {
+		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full()}
+		s.tray.Send(mail.Ledger, s.told)
 	}
 }
 

@@ -90,6 +90,7 @@ func (s *Scheduler) serve(now time.Duration) bool {
 		s.urgent.lose(bytes, 0)
 	case overdue:
 		bytes = s.answer(now, best.link, overdueKind, size)
+		s.asked.gain(bytes, size, s.policy.RelayedShare)
 	case best.link != nil:
 		bytes = s.relay(now, best, size, least)
 		best.link.asked.lose(bytes, 0)

@@ -22,7 +22,7 @@ type Arrival struct {
 	Born time.Duration
 	// Guessed says that no peer has claimed its Rank.
 	Guessed bool
-	// Pulled says that the node asked for it, and has no Fragments of it.
+	// Pulled says that the node asked for it. It then has Fragments only if it may be pushed on.
 	Pulled bool
 	// Blameless says that the node has judged it before, or that the peer has not.
 	Blameless bool
