@@ -1,0 +1,176 @@
+package codedsub
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// aloof stands for a crowded host: it grafts no further peer, and its gossip passes a new one by.
+func aloof() pubsub.Option {
+	params := pubsub.DefaultGossipSubParams()
+	params.Dlo = 1
+	params.Dout = 0
+	params.Dlazy = 0
+	params.GossipFactor = 0
+	return pubsub.WithGossipSubParams(params)
+}
+
+// The mesh's copies are left out, and the new peer's gossipsub sends none.
+func TestANewLinkOutsideTheMeshHidesNothingFromOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		crowded := setup{system: s, gossip: []pubsub.Option{aloof()}}
+		relay := w.subscriber(setup{system: s})
+		origin := w.subscriber(crowded, relay)
+		exit := w.subscriber(crowded, relay)
+		old := w.subscriber(setup{system: gossipOnly}, exit)
+		time.Sleep(settle)
+
+		origin.connect(exit)
+		payments := numbered("payment", 50)
+		origin.sayEvery(100*time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the moved host", exit.inbox, payments...)
+		w.expect("its old peer", old.inbox, payments...)
+	})
+}
+
+func TestAnotherAuthorsCopyOfWhatANewLinkBroughtHidesNothingFromOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		byContent := []pubsub.Option{pubsub.WithMessageIdFn(contentID), aloof()}
+		origin := w.subscriber(setup{system: s, gossip: byContent})
+		w.subscriber(setup{system: gossipOnly, gossip: byContent}, origin)
+		exit := w.subscriber(setup{system: s, gossip: byContent})
+		author := w.subscriber(setup{system: gossipOnly, gossip: byContent}, exit)
+		old := w.subscriber(setup{system: gossipOnly, gossip: byContent}, exit)
+		time.Sleep(settle)
+
+		origin.connect(exit)
+		time.Sleep(newLinkTime / 2)
+		origin.say("payment")
+		time.Sleep(200 * time.Millisecond)
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the moved host", exit.inbox, "payment")
+		w.expect("its old peer", old.inbox, "payment")
+	})
+}
+
+func TestAHostThatOnlyPublishesIsNotBlamedForOthersSpam(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		spammer := w.subscriber(setup{system: s})
+		wallet := w.add(setup{system: s}, to, spammer).join("tx")
+		time.Sleep(settle)
+		wallet.say("first")
+		time.Sleep(settle)
+
+		spammer.say("spam")
+		time.Sleep(settle)
+		wallet.say("second")
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "first", "second")
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
+func TestAHostThatOnlyPublishesSendsWhatAPeerHasPublishedToo(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		moved := w.subscriber(setup{system: s, gossip: anonymously()})
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
+		wallet := w.add(setup{system: s, gossip: anonymously()}, moved, old).join("tx")
+		time.Sleep(settle)
+		wallet.say("first")
+		time.Sleep(settle)
+
+		moved.say("second")
+		time.Sleep(time.Second)
+		wallet.say("second")
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox, "first", "second")
+		w.expect("the moved peer", moved.inbox, "first", "second")
+	})
+}
+
+// An origin offers a message again until it is confirmed.
+func TestARejectedMessageCountsOnceInAScore(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		lenient := strictScores()
+		lenient.FirstMessageDeliveriesWeight = 2
+		lenient.InvalidMessageDeliveriesWeight = -1
+		to := w.subscriber(setup{system: s, gossip: board.options(lenient), validator: rejectSpam})
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(time.Second, []string{"payment", "spam"})
+		time.Sleep(time.Minute)
+		if score := board.all()[from.ID()].Score; score < 0 {
+			w.t.Errorf("the peer's score is %v", score)
+		}
+	})
+}
+
+func TestARefusedPublicationBlamesNoPeerForItsCopy(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		to := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), anonymously()...), validator: rejectSpam})
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, to)
+		time.Sleep(settle)
+
+		err := to.handle.Publish(within(w.t), []byte("spam"))
+		if err == nil {
+			w.t.Error("it was not refused")
+		}
+		old.say("spam")
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
+// Gossipsub cuts an answer that is over its size limit into RPCs that look like any others.
+func TestARefusedRelayCannotHideManyMessages(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const limit = 2000
+		inspector := pubsub.WithAppSpecificRpcInspector(func(from peer.ID, rpc *pubsub.RPC) error {
+			if from == idOfMember(1) && len(rpc.Publish) > 0 {
+				return errors.New("over its rate")
+			}
+			return nil
+		})
+		small := setup{system: s, gossip: []pubsub.Option{pubsub.WithMaxMessageSize(limit)}}
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithMaxMessageSize(limit), inspector}})
+		refused := w.subscriber(small, to)
+		detour := w.subscriber(small, to)
+		origin := w.subscriber(small, refused, w.subscriber(small, detour))
+		time.Sleep(settle)
+
+		payments := numbered("payment", 60)
+		origin.sayEvery(20*time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, payments...)
+	})
+}
+
+func TestAValidatorOutlastsItsTopicsMoveBackToGossipSub(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s, validator: rejectSpam})
+		to.leave()
+		back := &inbox{}
+		back.read(to.life, must(must(to.router.Join("tx")).Subscribe()))
+		from := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+
+		from.say("spam", "payment")
+		time.Sleep(settle)
+		w.expect("the host", back, "payment")
+	})
+}
