@@ -19,6 +19,9 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	if p.leaving.Load() {
 		return strokkur.Later // A verdict would keep the message from the host's next subscription.
 	}
+	if !p.topic.relaying.Load() {
+		return strokkur.Ignore // Gossipsub would not have been sent it, and the host may have no validator.
+	}
 	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
 	if verdict == strokkur.Reject {
 		p.rejected.Add(1)
@@ -76,7 +79,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		return verdict
 	}
 	gossipBringsIt := overlaps && t.roster.shows(from, gossiping)
-	if t.relaying.Load() && !gossipBringsIt {
+	if !gossipBringsIt {
 		t.spread(m)
 	}
 	t.deliver(m)
@@ -108,9 +111,6 @@ func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
 // validateTraced tells gossipsub of the call, and of any verdict but Accept.
 func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
 	t, bridge := p.topic, p.topic.pubsub.bridge
-	if !t.relaying.Load() { // Gossipsub would not have been sent it.
-		return t.validate(ctx, m)
-	}
 	bridge.seen.Add(m.ID)
 	bridge.tracer.ValidateMessage(m)
 	verdict, said := t.validate(ctx, m)

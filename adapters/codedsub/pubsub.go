@@ -143,7 +143,7 @@ func (p *PubSub) GossipSub() *pubsub.PubSub {
 }
 
 // Join returns the one handle of a topic. Nothing is received until the first
-// Subscribe, Relay or Publish, so a validator can still be registered.
+// Subscribe or Relay, so a validator can still be registered.
 func (p *PubSub) Join(topic string, options ...pubsub.TopicOpt) (*Topic, error) {
 	p.joining.Lock()
 	defer p.joining.Unlock()
