@@ -3,7 +3,6 @@ package codedsub
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -206,9 +205,34 @@ func (b *bridge) allowAnswers(to peer.ID, ids []string) {
 	}
 }
 
-// request asks peers' gossipsubs for those messages that have not been seen.
-func (b *bridge) request(peers []peer.ID, ids []string) {
-	ids = slices.DeleteFunc(ids, b.seen.Has)
+// wanted is a message to ask for. Its size is as in an RPC.
+type wanted struct {
+	id   string
+	size int
+}
+
+// request asks peers' gossipsubs for those messages that have not been seen. Each
+// answer must fit one RPC, since a gossipStream cannot tell that the parts of one are answers.
+func (b *bridge) request(peers []peer.ID, messages []wanted, maxRPC int) {
+	const emptyControl = 2 // bytes, which mark an answer
+	var ids []string
+	size := emptyControl
+	for _, m := range messages {
+		if b.seen.Has(m.id) {
+			continue
+		}
+		if size+m.size > maxRPC {
+			b.sendIWant(peers, ids)
+			ids = nil
+			size = emptyControl
+		}
+		ids = append(ids, m.id)
+		size += m.size
+	}
+	b.sendIWant(peers, ids)
+}
+
+func (b *bridge) sendIWant(peers []peer.ID, ids []string) {
 	if len(ids) == 0 {
 		return
 	}

@@ -95,7 +95,7 @@ func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
 	}
 	switch bridge.screen(m) {
 	case senderRefused:
-		p.refused.add(bridge.ids.ID(m))
+		p.refused.add(wanted{id: bridge.ids.ID(m), size: sizeInRPC(m.Message)})
 		signal(t.roster.changed) // Its link may have to go.
 		return strokkur.Ignore
 	case authorRefused:

@@ -249,7 +249,7 @@ func TestARejectionOutweighsADefaultValidatorThatIgnores(t *testing.T) {
 func TestRefusalsAreBoundedAndRequestedAFewTimes(t *testing.T) {
 	var r refusals
 	for i := range maxRefusals + 1 {
-		r.add(fmt.Sprint(i))
+		r.add(wanted{id: fmt.Sprint(i)})
 	}
 	for range refusalRequests {
 		ids := r.take()

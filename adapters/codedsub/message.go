@@ -125,9 +125,11 @@ func (r rules) fault(m *pb.Message) string {
 	return ""
 }
 
-// checkSize counts a message as gossipsub does, with the RPC round it.
+// sizeInRPC counts a message as gossipsub does, with the RPC round it.
+func sizeInRPC(m *pb.Message) int { return proto.Size(&pb.RPC{Publish: []*pb.Message{m}}) }
+
 func (r rules) checkSize(m *pb.Message) error {
-	size := proto.Size(&pb.RPC{Publish: []*pb.Message{m}})
+	size := sizeInRPC(m)
 	if size > r.maxSize {
 		return pubsub.ValidationError{Reason: fmt.Sprintf("message is too large: %d bytes when encoded, and the limit is %d", size, r.maxSize)}
 	}

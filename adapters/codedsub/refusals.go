@@ -18,37 +18,35 @@ const (
 // Otherwise a blacklisted peer could hide a message by being first to bring it.
 type refusals struct {
 	mu       sync.Mutex
-	requests map[string]int // that are left
+	requests map[wanted]int // that are left
 }
 
-func (r *refusals) add(id string) {
+func (r *refusals) add(m wanted) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.requests == nil {
-		r.requests = map[string]int{}
+		r.requests = map[wanted]int{}
 	}
 	if len(r.requests) < maxRefusals {
-		r.requests[id] = refusalRequests
+		r.requests[m] = refusalRequests
 	}
 }
 
-// take returns the IDs to request now.
-func (r *refusals) take() []string {
+// take returns the messages to request now.
+func (r *refusals) take() []wanted {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	ids := slices.Collect(maps.Keys(r.requests))
-	for _, id := range ids {
-		r.requests[id]--
-		if r.requests[id] == 0 {
-			delete(r.requests, id)
+	messages := slices.Collect(maps.Keys(r.requests))
+	for _, m := range messages {
+		r.requests[m]--
+		if r.requests[m] == 0 {
+			delete(r.requests, m)
 		}
 	}
-	return ids
+	return messages
 }
 
 func (p *presence) requestRefused() {
-	ids := p.refused.take()
-	if len(ids) > 0 {
-		p.topic.pubsub.bridge.request(p.topic.roster.with(linked).list(), ids)
-	}
+	t := p.topic
+	t.pubsub.bridge.request(t.roster.with(linked).list(), p.refused.take(), t.pubsub.settings.messages.maxSize)
 }
