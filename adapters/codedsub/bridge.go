@@ -159,8 +159,7 @@ func (b *bridge) call(work func()) {
 // that it has validated itself.
 func (t *Topic) spread(shared *pubsub.Message) {
 	b := t.pubsub.bridge
-	// A subscriber may change the message that it was given.
-	m := &pubsub.Message{Message: shallow(shared.Message), ID: shared.ID, ReceivedFrom: shared.ReceivedFrom, Local: shared.Local}
+	m := forGossip(shared)
 	b.seen.Add(m.ID)
 	b.post(func() {
 		isNew := b.delivered.Add(m.ID)
@@ -177,6 +176,11 @@ func (t *Topic) spread(shared *pubsub.Message) {
 			b.router.Publish(m)
 		}
 	})
+}
+
+// forGossip copies a message, since a subscriber may change the one that it was given.
+func forGossip(shared *pubsub.Message) *pubsub.Message {
+	return &pubsub.Message{Message: shallow(shared.Message), ID: shared.ID, ReceivedFrom: shared.ReceivedFrom, Local: shared.Local}
 }
 
 // offerHistory names a topic's last few seconds of messages to those of the

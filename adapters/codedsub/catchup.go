@@ -13,6 +13,7 @@ import (
 // brought back its own messages. A link does not say how old a message is. So
 // what a new link brings is delivered, but is neither scored nor given to
 // gossipsub. The peer's gossipsub overlaps with the link, and brings what is fresh.
+// For a peer outside the mesh, see withheld.
 const (
 	newLinkTime = 3 * time.Second
 	// overlapTime adds one of gossipsub's heartbeats, and the handshake.

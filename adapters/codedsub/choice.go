@@ -50,6 +50,7 @@ func (p *presence) tend(ctx context.Context) {
 		case <-ticker.C:
 			p.offerToUnlinked(admitted)
 			p.requestRefused()
+			p.requestWithheld()
 		case <-t.roster.changed:
 		case <-ctx.Done():
 			return

@@ -78,8 +78,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if verdict != strokkur.Accept {
 		return verdict
 	}
-	gossipBringsIt := overlaps && t.roster.shows(from, gossiping)
-	if !gossipBringsIt {
+	if overlaps && t.roster.shows(from, gossiping) {
+		p.withheld.add(m)
+	} else {
 		t.spread(m)
 	}
 	t.deliver(m)

@@ -33,6 +33,7 @@ type presence struct {
 	hold          hold
 	waiting       *waitingRoom
 	refused       refusals
+	withheld      withheld
 	openings      *openings
 	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
 	// submitted is when the node was last given a message; nil if it never was.
