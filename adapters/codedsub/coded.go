@@ -74,13 +74,15 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	}
 	verdict, said := validate(ctx, m)
 	said.tell(ctx)
+	awaitsGossip := overlaps && t.roster.shows(from, gossiping)
+	if verdict == strokkur.Accept && awaitsGossip {
+		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
+	}
 	ledger.settle(k, ruling{verdict: verdict, priority: said.priority, content: content})
 	if verdict != strokkur.Accept {
 		return verdict
 	}
-	if overlaps && t.roster.shows(from, gossiping) {
-		p.withheld.add(m)
-	} else {
+	if !awaitsGossip {
 		t.spread(m)
 	}
 	t.deliver(m)

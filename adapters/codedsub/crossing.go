@@ -68,10 +68,13 @@ func (p *presence) carry(ctx context.Context, m *pubsub.Message, accepted func()
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
 	earlier, claimed, err := ledger.claim(ctx, k, false)
-	if err != nil || !claimed && earlier.content != content {
+	switch {
+	case err != nil:
 		return strokkur.Ignore, notes{}
-	}
-	if !claimed {
+	case !claimed && earlier.content != content:
+		p.release(m.ID)
+		return strokkur.Ignore, notes{}
+	case !claimed:
 		return earlier.verdict, notes{}
 	}
 	verdict, said := t.validate(ctx, m)

@@ -43,6 +43,17 @@ func (w *withheld) add(shared *pubsub.Message) {
 	w.bytes += weight(shared)
 }
 
+// find returns nil for a message that is not withheld.
+func (w *withheld) find(id string) *pubsub.Message {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	held := w.byID[id]
+	if held == nil {
+		return nil
+	}
+	return held.message
+}
+
 // take returns the messages to request now, and forgets those that have had their time.
 func (w *withheld) take() (messages []wanted) {
 	w.mu.Lock()
@@ -57,6 +68,14 @@ func (w *withheld) take() (messages []wanted) {
 		messages = append(messages, wanted{id: id, size: sizeInRPC(held.message.Message)})
 	}
 	return messages
+}
+
+// release spreads a withheld message, when gossipsub has brought another with the
+// same ID. Gossipsub will take no further copy, and may not relay one that was not judged.
+func (p *presence) release(id string) {
+	if m := p.withheld.find(id); m != nil {
+		p.topic.spread(m)
+	}
 }
 
 func (p *presence) requestWithheld() {
