@@ -52,9 +52,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case !claimed && earlier.content != content:
 		return strokkur.Ignore
 	case !claimed:
-		ledger.markSent(k)
+		ledger.markBrought(k)
 		strokkur.Prioritize(ctx, earlier.priority)
-		if !isNew {
+		if !isNew && !earlier.linkBrought {
 			bridge.tracer.DuplicateMessage(m)
 		}
 		return earlier.verdict
@@ -78,7 +78,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if verdict == strokkur.Accept && awaitsGossip {
 		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
 	}
-	ledger.settle(k, ruling{verdict: verdict, priority: said.priority, content: content})
+	ledger.settle(k, ruling{verdict: verdict, linkBrought: true, priority: said.priority, content: content})
 	if verdict != strokkur.Accept {
 		return verdict
 	}

@@ -36,8 +36,10 @@ type key [2]uint64
 type ruling struct {
 	verdict strokkur.Verdict
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
-	unsent   bool
-	priority uint64
+	unsent bool
+	// linkBrought says that a link has brought it. Its origin may offer it there again.
+	linkBrought bool
+	priority    uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
 	expires time.Duration
@@ -153,6 +155,17 @@ func (l *ledger) markSent(k key) {
 	defer l.mu.Unlock()
 	if r := l.rulings[k]; r.unsent {
 		r.unsent = false
+		l.rulings[k] = r
+	}
+}
+
+// markBrought notes that a link has brought a message, which its topic's node therefore has.
+func (l *ledger) markBrought(k key) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r, known := l.rulings[k]; known {
+		r.unsent = false
+		r.linkBrought = true
 		l.rulings[k] = r
 	}
 }
