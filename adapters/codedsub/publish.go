@@ -132,6 +132,9 @@ func (d *draft) publish(ctx context.Context) error {
 		return err
 	}
 	r := ruling{verdict: d.judge(ctx), content: ledger.contentOf(d.tx)}
+	if r.verdict == strokkur.Reject {
+		t.pubsub.bridge.seen.Add(d.message.ID) // Gossipsub then blames no peer for a copy.
+	}
 	if r.verdict != strokkur.Accept {
 		ledger.settle(d.key, r)
 		return refusal(r.verdict)
