@@ -16,7 +16,7 @@ import (
 const spareTopic = "\x00codedsub"
 
 // gossipValidators is gossipsub's table of validators. Codedsub has one there for
-// each topic that it has joined or was given a validator for, until that closes.
+// each topic that it has joined or has a validator for.
 type gossipValidators struct {
 	lock    *sync.Mutex
 	byTopic reflect.Value // a map
