@@ -1,7 +1,9 @@
 package codedsub
 
 import (
+	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -172,5 +174,123 @@ func TestAValidatorOutlastsItsTopicsMoveBackToGossipSub(t *testing.T) {
 		from.say("spam", "payment")
 		time.Sleep(settle)
 		w.expect("the host", back, "payment")
+	})
+}
+
+func TestGossipSubsCopyDoesNotBringBackWhatANewLinkBroughtAndTheHostEvicted(t *testing.T) {
+	inWorld(t, func(w *world) {
+		crowded := setup{system: bridged, gossip: []pubsub.Option{aloof()}}
+		from := w.subscriber(crowded)
+		to := w.subscriber(crowded)
+		relay := w.subscriber(setup{system: gossipOnly, validator: takes(time.Second)}, from, to)
+		time.Sleep(settle)
+
+		from.connect(to)
+		time.Sleep(newLinkTime / 2)
+		from.say("payment")
+		eventually(w.t, "the payment came", func() bool { return len(to.received()) > 0 })
+		to.topic().Evict(to.received()[0])
+		time.Sleep(settle)
+		w.expect("the relay", relay.inbox, "payment")
+		w.expect("the host", to.inbox, "payment")
+	})
+}
+
+// takes returns a validator that accepts all, slowly.
+func takes(d time.Duration) pubsub.ValidatorEx {
+	return func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+		pause(ctx, d)
+		return pubsub.ValidationAccept
+	}
+}
+
+func TestPublishingWhatTheHostHasCaughtUpOnReachesOldPeers(t *testing.T) {
+	for name, options := range map[string][]pubsub.Option{
+		"anonymous": anonymously(),
+		"signed":    {pubsub.WithMessageIdFn(contentID)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				early := w.subscriber(setup{system: s, gossip: options})
+				early.say("payment")
+				time.Sleep(20 * time.Second)
+				late := w.subscriber(setup{system: s, gossip: options}, early)
+				old := w.subscriber(setup{system: gossipOnly, gossip: options}, late)
+				time.Sleep(2 * settle)
+
+				late.say("payment")
+				time.Sleep(settle)
+				w.expect("the late host", late.inbox, "payment")
+				w.expect("its old peer", old.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestReconnectingWhileMessagesWaitForTheValidatorHidesNoneFromOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		roomy := []pubsub.Option{pubsub.WithValidateQueueSize(gossipQueue), pubsub.WithPeerOutboundQueueSize(gossipQueue)}
+		from := w.subscriber(setup{system: s, gossip: roomy})
+		exit := w.subscriber(setup{system: s, gossip: roomy, validator: takes(200 * time.Millisecond)}.serial(), from)
+		old := w.subscriber(setup{system: gossipOnly}, exit)
+		time.Sleep(settle)
+
+		payments := numbered("payment", 60)
+		from.say(payments...)
+		time.Sleep(settle)
+		from.disconnect(exit)
+		time.Sleep(time.Second)
+		from.connect(exit)
+		time.Sleep(2 * settle)
+		w.expect("the moved host", exit.inbox, payments...)
+		w.expect("its old peer", old.inbox, payments...)
+	})
+}
+
+func TestAValidatorAtItsLimitCanPublish(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var to *member
+		reply := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if string(m.Data) == "request" {
+				_ = to.handle.Publish(ctx, []byte("reply")) // The inbox shows a failure.
+			}
+			return pubsub.ValidationAccept
+		}
+		to = w.subscriber(setup{system: s, validator: reply, validatorOptions: []pubsub.ValidatorOpt{pubsub.WithValidatorConcurrency(1)}})
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.say("request")
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "request", "reply")
+	})
+}
+
+func TestAnInlineValidatorThatIsRegisteredLateHasNoMoreCallsThanWorkers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithValidateWorkers(1)}}, from)
+		var calls, overlaps atomic.Int32
+		count := func(context.Context, peer.ID, *pubsub.Message) bool {
+			defer calls.Add(-1)
+			running := calls.Add(1)
+			overlaps.Add(running - 1)
+			time.Sleep(50 * time.Millisecond)
+			return true
+		}
+		register := to.router.RegisterTopicValidator
+		if s != gossipOnly {
+			register = to.pubsub.RegisterTopicValidator
+		}
+		check(register("tx", count, pubsub.WithValidatorInline(true)))
+		time.Sleep(settle)
+
+		payments := numbered("payment", 20)
+		from.say(payments...)
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, payments...)
+		if overlaps.Load() > 0 {
+			w.t.Error("calls have overlapped")
+		}
 	})
 }
