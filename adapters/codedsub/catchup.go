@@ -35,6 +35,8 @@ type opening struct {
 	overlaps bool
 	// excused is when the last link opened on which a rejection was excused.
 	excused time.Time
+	// ended is when the last link ended that had ceased to be new.
+	ended time.Time
 }
 
 func newOpenings() *openings {
@@ -46,16 +48,30 @@ func (o *openings) open(id peer.ID, overlaps bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	last, _ := o.peers.Peek(id)
-	o.peers.Add(id, opening{opened: time.Now(), overlaps: overlaps, excused: last.excused})
+	o.peers.Add(id, opening{opened: time.Now(), overlaps: overlaps, excused: last.excused, ended: last.ended})
 }
 
-// find reports whether a peer's link is new, and whether gossipsub overlaps with it.
+// end notes that a link has ended, after lasting so long.
+func (o *openings) end(id peer.ID, lasted time.Duration) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	l, known := o.peers.Peek(id)
+	if known && lasted >= newLinkTime {
+		l.ended = time.Now()
+		o.peers.Add(id, l)
+	}
+}
+
+// find reports whether a peer's link is new, and whether to await gossipsub's copies.
+// A link that resumes another has nothing to catch up on. What is judged while it is
+// new may have come by the last one, and be older than any copy.
 func (o *openings) find(id peer.ID) (isNew, overlaps bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	l, _ := o.peers.Peek(id)
 	isNew = time.Since(l.opened) < newLinkTime
-	return isNew, isNew && l.overlaps
+	resumes := l.opened.Sub(l.ended) < gossipMemory
+	return isNew, isNew && l.overlaps && !resumes
 }
 
 // excuse reports whether a rejection on a peer's new link goes unscored.

@@ -198,7 +198,9 @@ func (s *streams) run(l *link) {
 	s.mu.Lock()
 	s.links[l] = true
 	s.mu.Unlock()
+	began := time.Now()
 	l.Run(s.life)
+	s.openings.end(l.peer, time.Since(began))
 	s.mu.Lock()
 	delete(s.links, l)
 	s.mu.Unlock()
