@@ -127,9 +127,13 @@ func (d *draft) publish(ctx context.Context) error {
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
-	_, claimed, err := ledger.claim(ctx, d.key, true)
-	if !claimed {
+	earlier, claimed, err := ledger.claim(ctx, d.key, true)
+	if err != nil {
 		return err
+	}
+	if !claimed {
+		d.spreadAgain(ctx, earlier)
+		return nil
 	}
 	r := ruling{verdict: d.judge(ctx), content: ledger.contentOf(d.tx)}
 	if r.verdict == strokkur.Reject {
@@ -153,6 +157,19 @@ func (d *draft) publish(ctx context.Context) error {
 	t.deliver(d.message)
 	here.provide(d.notes.provides)
 	return nil
+}
+
+// spreadAgain is for a draft whose ID was accepted before. If only a new link has
+// brought that, gossipsub's peers may lack it.
+func (d *draft) spreadAgain(ctx context.Context, earlier ruling) {
+	t := d.topic
+	if t.pubsub.bridge.seen.Has(d.message.ID) {
+		return
+	}
+	same := earlier.content == t.pubsub.ledger.contentOf(d.tx)
+	if same || d.judge(ctx) == strokkur.Accept {
+		t.spread(d.message)
+	}
 }
 
 // offer gives the node the draft, if it is for the links. It reports whether the
