@@ -89,7 +89,7 @@ func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) 
 	if t := p.topic(m.GetTopic()); t != nil {
 		verdict = t.receive(m)
 	} else {
-		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.settings.log) // The topic has stayed on gossipsub.
+		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.host.ID(), p.settings.log) // The topic has stayed on gossipsub.
 	}
 	switch verdict {
 	case strokkur.Accept:

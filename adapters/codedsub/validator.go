@@ -131,7 +131,7 @@ func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdi
 	ctx, said := takeNotes(ctx)
 	verdict := strokkur.Accept
 	for _, v := range append(slices.Clip(t.pubsub.defaults), t.pubsub.validator(t.name)) {
-		own := v.judge(ctx, m, t.log)
+		own := v.judge(ctx, m, t.pubsub.host.ID(), t.log)
 		switch {
 		case own == strokkur.Reject, own == strokkur.Later && verdict == strokkur.Accept:
 			return own, said()
@@ -142,18 +142,27 @@ func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdi
 	return verdict, said()
 }
 
-// judge ignores a message on which the validator panics. A nil validator accepts all.
-func (v *validator) judge(ctx context.Context, m *pubsub.Message, log hclog.Logger) (verdict strokkur.Verdict) {
+// judge waits for its turn, unless the host itself publishes the message, as a
+// validator may. A nil validator accepts all.
+func (v *validator) judge(ctx context.Context, m *pubsub.Message, self peer.ID, log hclog.Logger) strokkur.Verdict {
 	if v == nil {
 		return strokkur.Accept
+	}
+	if m.ReceivedFrom == self {
+		return v.call(ctx, m, log)
 	}
 	select {
 	case v.calls <- struct{}{}:
 	case <-ctx.Done():
 		return strokkur.Later
 	}
+	defer func() { <-v.calls }()
+	return v.call(ctx, m, log)
+}
+
+// call ignores a message on which the validator panics.
+func (v *validator) call(ctx context.Context, m *pubsub.Message, log hclog.Logger) (verdict strokkur.Verdict) {
 	defer func() {
-		<-v.calls
 		if reason := recover(); reason != nil {
 			log.Error("the validator has panicked", "reason", fmt.Sprint(reason), "stack", string(debug.Stack()))
 			verdict = strokkur.Ignore
