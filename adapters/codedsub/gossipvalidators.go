@@ -36,6 +36,14 @@ func gossipValidatorsOf(r *privateReader) gossipValidators {
 	}
 }
 
+// tokens bounds a validator's calls, from links and gossipsub together.
+func (g *gossipValidators) tokens(concurrency int, inline bool) chan struct{} {
+	if inline {
+		concurrency = min(concurrency, g.workers)
+	}
+	return make(chan struct{}, concurrency)
+}
+
 // unguard takes codedsub's validator of a topic from gossipsub. It needs the registering lock.
 func (p *PubSub) unguard(topic string) error {
 	table := &p.bridge.validators
@@ -111,8 +119,8 @@ func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
 			validate: *slot,
 			timeout:  read[time.Duration](one, "validateTimeout"),
 			inline:   read[bool](one, "validateInline"),
-			calls:    make(chan struct{}, cap(read[chan struct{}](one, "validateThrottle"))),
 		}
+		v.calls = p.bridge.validators.tokens(cap(read[chan struct{}](one, "validateThrottle")), v.inline)
 		*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 			if p.topic(m.GetTopic()) != nil {
 				return pubsub.ValidationAccept

@@ -96,7 +96,7 @@ func TestTheOtherLibrarysOptionsAreHeeded(t *testing.T) {
 			return false
 		}
 		return true
-	}, pubsub.WithValidatorTimeout(time.Millisecond), pubsub.WithValidatorConcurrency(3), pubsub.WithValidatorInline(true)))
+	}, pubsub.WithValidatorTimeout(time.Millisecond), pubsub.WithValidatorConcurrency(3)))
 	slowErr := a.topic.Publish(within(t), []byte("slow"))
 	if v := a.coded.validators["tx"]; v.timeout != time.Millisecond || cap(v.calls) != 3 || slowErr == nil {
 		t.Errorf("the validator is %+v", v)

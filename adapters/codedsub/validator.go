@@ -40,7 +40,7 @@ func (p *PubSub) RegisterTopicValidator(topic string, function any, options ...p
 	if concurrency <= 0 {
 		concurrency = maxValidatorCalls
 	}
-	v.calls = make(chan struct{}, concurrency)
+	v.calls = p.bridge.validators.tokens(concurrency, v.inline)
 
 	p.registering.Lock()
 	defer p.registering.Unlock()
