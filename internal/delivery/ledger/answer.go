@@ -42,7 +42,8 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 	// The question has taken some time to come, and states no short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
 	s := l.peerHolds(from, key)
-	resubmitted := l.knewBefore(s, submitted-l.policy.YoungUntil())
+	// On a full link it may have taken much longer than the transaction, and an announcement costs every link.
+	resubmitted := l.knewBefore(s, submitted-l.policy.Retention/lateShare)
 	settled := s.state == accepted || s.state == refused && !repeated
 	switch {
 	case resubmitted && from.mayResubmit(l.now, l.policy):

@@ -80,6 +80,7 @@ func (l *Ledger) stepLink(from *link, message proto.Message) {
 		from.rounds.Full = m.GetFull()
 	case *mail.RoundTrip:
 		from.wants.RoundTrip = time.Duration(m.GetNanoseconds())
+		from.rounds.RoundTrip = time.Duration(m.GetNanoseconds())
 		from.outbox.RoundTrip = time.Duration(m.GetNanoseconds())
 	case *messages.Heard:
 		l.pullSoon()

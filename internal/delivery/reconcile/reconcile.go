@@ -80,6 +80,7 @@ type Link struct {
 	// The caller keeps these true. Full says that the link cannot carry all that it is
 	// given, and Behind that the validator cannot judge all that it brings.
 	Full, Behind bool
+	RoundTrip    time.Duration
 	// Reconciled is set when we come to hold all that the peer did less than the
 	// peeling age ago. The caller resets it.
 	Reconciled bool

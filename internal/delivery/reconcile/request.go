@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -131,7 +132,8 @@ func (r *Reconciler) askSketch(l *Link, request *messages.SketchRequest) {
 // fixRange takes a round's first sketch.
 func (r *Reconciler) fixRange(now time.Duration, l *Link, sketch *messages.Sketch) {
 	round := l.round
-	cut := (round.began + now) / 2 // The peer cut its log about half a round trip ago.
+	// The peer cut its log when the request came. Its answer may then have waited for room.
+	cut := round.began + min(now-round.began, cmp.Or(l.RoundTrip, now-round.began))/2
 	from := max(l.ownCursor, r.log.Retained())
 	to := max(from, r.log.PositionAt(cut-round.settle))
 	round.own = span{from: from, to: to, began: cut, maxAge: r.log.Horizon(now), floor: wire.Rank(sketch.GetFloor())}

@@ -157,7 +157,7 @@ func (s *Scheduler) answer(now time.Duration, l *Link, kind turnKind, size int) 
 // its window is what is short, other links' answers say nothing of that.
 func (b bid) overdue(now time.Duration) (kind turnKind, found bool) {
 	l := b.link
-	if l == nil || !l.asked.due() {
+	if l == nil || !l.asked.due() || l.scheduler.UplinkFull() {
 		return 0, false
 	}
 	for k := fetchedTurn; k < turnKinds; k++ {
@@ -187,7 +187,7 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 		var l *Link
 		switch kind {
 		case repairTurn:
-			l = s.longestWaiting(kind, func(l *Link) bool { return least == 0 && l.repairs.Len() > 0 && l.room(now) > 0 })
+			l = s.longestWaiting(kind, func(l *Link) bool { return (least == 0 || s.ranked()) && l.repairs.Len() > 0 && l.room(now) > 0 })
 		case bulkTurn:
 			l = s.nextBulk(now, least)
 		default:
@@ -199,6 +199,10 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	}
 	return nil, 0
 }
+
+// ranked reports whether the host gives priorities. A repair has no rank, but a full
+// link names little below the bar, so it then counts as urgent.
+func (s *Scheduler) ranked() bool { return s.Bar > 1 }
 
 func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)

@@ -98,7 +98,7 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 		}
 	}
 	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
-		// A parent is older than its children, whatever they pay and in whatever order they have come.
+		// A parent is mostly older than its children, in whatever order they have come here.
 		for _, c := range l.postponed.excess(limit, limit/2) {
 			q.close(now, c, Dropped)
 		}

@@ -88,7 +88,11 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 		return
 	}
 	// One that follows another so soon counts as the same.
-	if slices.ContainsFunc(t.submissions, func(other submission) bool { return other.at < s.at && s.at-other.at <= sameSubmission }) {
+	same := sameSubmission
+	if s.origin.record(t).last(s.at-time.Millisecond, submitted, delivered).at < s.origin.lastUpset || !s.origin.record(t).pooledAt(s.at-time.Millisecond) {
+		same += r.retention / 2 // Its origin may not have heard of the other, and nor may its peers.
+	}
+	if slices.ContainsFunc(t.submissions, func(other submission) bool { return other.at < s.at && s.at-other.at <= same }) {
 		return
 	}
 	// Resubmissions past these bounds are not announced or passed on.
