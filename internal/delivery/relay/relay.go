@@ -30,7 +30,7 @@ type Router struct {
 	now       time.Duration
 	links     table.Links[link]
 	bare      int // the links that do not route
-	longest   int // the size of the longest transaction that could have followed a route
+	longest   int // the size of the longest transaction that could have followed a route, and at least a fragment's
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
@@ -53,7 +53,7 @@ type link struct {
 
 // New returns a router without links, whose upload is capped at so many bits per second, or not at all.
 func New(now time.Duration, p *policy.Policy, bits int, counters *stats.Node, rng *rand.Rand) *Router {
-	r := &Router{policy: p, stats: counters, routes: routing.New(p, rng), stems: stems{rng: rng}}
+	r := &Router{policy: p, stats: counters, longest: p.FragmentSize, routes: routing.New(p, rng), stems: stems{rng: rng}}
 	r.scheduler = schedule.New(p, counters, &r.Tray)
 	r.scheduler.SetCap(now, bits)
 	return r
@@ -197,6 +197,7 @@ func (r *Router) addLink(m *messages.LinkUp) {
 	}
 	l := &link{Link: r.scheduler.AddLink(m), up: m, narrow: int(m.GetMaxTransactionSize()) < r.policy.MaxTransactionSize}
 	r.links.Add(l.Number, l)
+	r.told = nil // The link may be new because the ledger has restarted, and lost our last word.
 	if !m.GetRouting() {
 		r.bare++
 		return

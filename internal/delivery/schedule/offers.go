@@ -21,6 +21,8 @@ const (
 	answerTime = 100 * time.Millisecond
 	// While pushes need much of the uplink, offers promise one byte in pulledShare of it. A pull costs far more than a push.
 	pulledShare = 4
+	// A key is not offered in the last fetchingShare of its retention.
+	fetchingShare = 8
 	// A spare offer is not to be fetched for spareWait.
 	spareWait = 200 * time.Millisecond
 	// A peer is taken to ask for what it is offered within a round trip, which counts for at most longestAsking.
@@ -78,8 +80,8 @@ func (o *offers) asked(now time.Duration, l *Link) {
 // Offer gives the link a key to offer.
 func (l *Link) Offer(now time.Duration, name Offered, c fair.Claim) {
 	p := l.scheduler.policy
-	// The peer would not take it later, or the log would not have it.
-	name.expires = min(name.Born+policy.PassedOnUntil(p.Retention), now+p.Retention)
+	// The peer would not take it later, or the log would not have it by the time it was fetched.
+	name.expires = min(name.Born+policy.PassedOnUntil(p.Retention), now+p.Retention-p.Retention/fetchingShare)
 	l.late.Push(&fair.Item[Offered]{Value: name}, c)
 	l.scheduler.waiting = true
 	if p.Bounds.Full(bound.WaitingKeys, l.late.Len()) {

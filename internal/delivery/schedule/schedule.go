@@ -65,6 +65,7 @@ func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
 	l.late.Aging = true
 	l.bulk.Aging = true
 	s.links = append(s.links, l)
+	s.told = nil // The ledger may have restarted.
 	return l
 }
 

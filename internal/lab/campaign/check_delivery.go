@@ -121,6 +121,14 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 	}
 }
 
+func (r *run) firstDelivery(t *transaction) time.Duration {
+	earliest := never
+	for _, n := range r.honest {
+		earliest = min(earliest, n.record(t).first(delivered))
+	}
+	return earliest
+}
+
 // checkOnce runs before each delivery is recorded.
 func (n *node) checkOnce(t *transaction) {
 	r := n.run
@@ -137,6 +145,8 @@ func (n *node) checkOnce(t *transaction) {
 	// hearing that it had arrived, or it came by a stem, which carries no age.
 	first := t.submissions[0]
 	renewed := len(t.submissions) > 1 || first.origin.lastUpset >= first.at || first.origin.config.Private
+	// An age also starts again if no peer confirms for a retention period.
+	renewed = renewed || r.firstDelivery(t) >= first.at+r.retention-time.Second
 	if renewed && r.now()-before.at >= 2*r.retention-time.Second {
 		return
 	}
