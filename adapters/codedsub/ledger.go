@@ -101,6 +101,17 @@ func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claime
 	}
 }
 
+// tryClaim is claim with retry, but does not wait. It reports busy if somebody is judging the message.
+func (l *ledger) tryClaim(k key) (r ruling, claimed, busy bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, busy = l.open[k]
+	if !busy {
+		r, claimed = l.take(k, true)
+	}
+	return r, claimed, busy
+}
+
 // take is claim, for a message that nobody is judging. It needs the lock.
 func (l *ledger) take(k key, retry bool) (r ruling, claimed bool) {
 	l.forget()

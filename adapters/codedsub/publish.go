@@ -122,15 +122,39 @@ func refusal(verdict strokkur.Verdict) error {
 }
 
 func (d *draft) publish(ctx context.Context) error {
-	t, ledger := d.topic, d.topic.pubsub.ledger
-	here, err := t.enterToPublish()
+	here, err := d.topic.enterToPublish()
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
-	earlier, claimed, err := ledger.claim(ctx, d.key, true)
-	if err != nil {
-		return err
+	earlier, claimed, busy := d.topic.pubsub.ledger.tryClaim(d.key)
+	if busy {
+		return d.follow(ctx, here)
 	}
+	return d.conclude(ctx, here, earlier, claimed)
+}
+
+// follow is for a draft whose ID is being judged. That verdict may depend on the
+// caller, if it is a validator. So the draft is judged now, and waits on its own.
+func (d *draft) follow(ctx context.Context, here *presence) error {
+	verdict := d.judge(ctx)
+	if verdict != strokkur.Accept {
+		return refusal(verdict)
+	}
+	go func() {
+		earlier, claimed, err := d.topic.pubsub.ledger.claim(here.life, d.key, true)
+		if err == nil {
+			err = d.conclude(here.life, here, earlier, claimed)
+		}
+		if err != nil {
+			d.topic.log.Warn("cannot publish a message", "error", err)
+		}
+	}()
+	return nil
+}
+
+// conclude publishes the draft, given the ledger's answer to its claim.
+func (d *draft) conclude(ctx context.Context, here *presence, earlier ruling, claimed bool) (err error) {
+	t, ledger := d.topic, d.topic.pubsub.ledger
 	if !claimed {
 		d.spreadAgain(ctx, earlier)
 		return nil
