@@ -74,6 +74,14 @@ func (o *openings) find(id peer.ID) (isNew, overlaps bool) {
 	return isNew, isNew && l.overlaps && !resumes
 }
 
+// doubles reports whether a peer's gossipsub may still send copies of what its link brings.
+func (o *openings) doubles(id peer.ID) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	l, _ := o.peers.Peek(id)
+	return l.overlaps && time.Since(l.opened) < overlapTime
+}
+
 // excuse reports whether a rejection on a peer's new link goes unscored.
 func (o *openings) excuse(id peer.ID) bool {
 	o.mu.Lock()

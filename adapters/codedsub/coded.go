@@ -54,7 +54,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case !claimed:
 		ledger.markBrought(k)
 		strokkur.Prioritize(ctx, earlier.priority)
-		if !isNew && !earlier.linkBrought {
+		if !isNew && !earlier.linkBrought && !p.openings.doubles(from) {
 			bridge.tracer.DuplicateMessage(m)
 		}
 		return earlier.verdict
@@ -114,7 +114,10 @@ func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
 // validateTraced tells gossipsub of the call, and of any verdict but Accept.
 func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
 	t, bridge := p.topic, p.topic.pubsub.bridge
-	bridge.seen.Add(m.ID)
+	// Gossipsub blames a peer for each copy of a rejected message that it has seen.
+	if !p.openings.doubles(m.ReceivedFrom) {
+		bridge.seen.Add(m.ID)
+	}
 	bridge.tracer.ValidateMessage(m)
 	verdict, said := t.validate(ctx, m)
 	if verdict == strokkur.Reject {

@@ -294,3 +294,21 @@ func TestAnInlineValidatorThatIsRegisteredLateHasNoMoreCallsThanWorkers(t *testi
 		}
 	})
 }
+
+func TestARejectionCountsOnceWhileGossipSubOverlapsALink(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		lenient := strictScores()
+		lenient.FirstMessageDeliveriesWeight = 2
+		lenient.InvalidMessageDeliveriesWeight = -1
+		to := w.subscriber(setup{system: s, gossip: board.options(lenient), validator: rejectSpam})
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(newLinkTime - time.Second)
+
+		from.sayEvery(1500*time.Millisecond, []string{"payment", "spam"})
+		time.Sleep(settle)
+		if score := board.all()[from.ID()].Score; score < 0 || score > 1.5 {
+			w.t.Errorf("the peer's score is %v", score)
+		}
+	})
+}
