@@ -49,6 +49,9 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 			case <-ctx.Done():
 				return
 			}
+			if t.pubsub.bridge.blacklisted(m.GetFrom()) {
+				return
+			}
 			turn = p.waiting.turn()
 			verdict, said = p.carry(ctx, m, spread)
 		}

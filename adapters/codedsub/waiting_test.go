@@ -142,3 +142,14 @@ func TestAnAcceptedWaiterWakesTheOldestOfItsAuthorsOthers(t *testing.T) {
 		}
 	}
 }
+
+func TestAChildIsDroppedIfItsAuthorIsBlacklistedWhileItWaits(t *testing.T) {
+	withWaitingChild(t, func(w *world, to *member, f *family) {
+		to.router.BlacklistPeer(f.child.Load().GetFrom())
+		time.Sleep(promptly)
+		f.hasParent.Store(true)
+		to.topic().StateChanged()
+		time.Sleep(2 * slowestRetry)
+		w.expect("the host", to.inbox)
+	})
+}
