@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
@@ -11,6 +12,9 @@ import (
 // backlogBytes bounds a backlog, in which each message counts as its
 // transaction and messageOverhead. Past it, the oldest are dropped.
 const backlogBytes = 32 << 20
+
+// drainInterval is how often a publication looks whether those before it have gone.
+const drainInterval = 5 * time.Millisecond
 
 // parcel is an accepted message on its way to the topic's node.
 type parcel struct {
@@ -92,6 +96,17 @@ func (b *backlog) add(c *parcel) {
 }
 
 func (b *backlog) idle() bool { return b.first() == nil }
+
+// awaitIdle also returns once the last link has ended. It fails as the node does for a full outbox.
+func (b *backlog) awaitIdle(ctx, linked context.Context) error {
+	for !b.idle() && linked.Err() == nil {
+		if ctx.Err() != nil {
+			return fmt.Errorf("%w: %w", strokkur.ErrFull, ctx.Err())
+		}
+		pause(ctx, drainInterval)
+	}
+	return nil
+}
 
 func (b *backlog) first() *parcel {
 	b.mu.Lock()

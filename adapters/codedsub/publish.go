@@ -197,7 +197,7 @@ func (d *draft) spreadAgain(ctx context.Context, earlier ruling) {
 }
 
 // offer gives the node the draft, if it is for the links. It reports whether the
-// draft must wait instead, for a link or behind others that did.
+// draft must wait for a link instead.
 func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err error) {
 	if d.message.Local {
 		return false, nil
@@ -207,7 +207,14 @@ func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err erro
 		return false, nil
 	}
 	linked := here.whileLinked()
-	if linked == nil || !here.own.idle() {
+	if linked == nil {
+		return true, nil
+	}
+	err = here.own.awaitIdle(ctx, linked)
+	if err != nil {
+		return false, err
+	}
+	if !here.own.idle() {
 		return true, nil
 	}
 	err = here.submit(ctx, linked, &d.parcel)

@@ -3,8 +3,11 @@ package codedsub
 import (
 	"context"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -13,6 +16,8 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
+
+	"github.com/strokkur/strokkur"
 )
 
 func TestDivide(t *testing.T) {
@@ -162,6 +167,34 @@ func TestAFloodAtTheCapDelaysNoOtherTopicAndNothingUrgent(t *testing.T) {
 		}
 		if ranked := outcomes[0].delays[urgent]; len(ranked) < perSecond*measuredSeconds-2 || slices.Max(ranked) > 250*time.Millisecond {
 			t.Errorf("in a flood, urgent messages took %v", ranked)
+		}
+	})
+}
+
+func TestPublishWaitsBehindWhatWasKeptForALink(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.subscriber(setup{system: bridged, gossip: anonymously(), coded: []Option{WithMaxUpload(1 << 20)}})
+		to := w.subscriber(setup{system: bridged, gossip: anonymously()}, from)
+		time.Sleep(settle)
+		published := 0
+		publish := func() error {
+			ctx, cancel := context.WithTimeout(from.life, time.Second)
+			defer cancel()
+			published++
+			return from.handle.Publish(ctx, fmt.Append(nil, published, strings.Repeat(" ", 1000<<10)))
+		}
+		for publish() == nil {
+		}
+		from.disconnect(to)
+		time.Sleep(time.Second)
+		check(publish())
+		from.connect(to)
+		eventually(w.t, "the link was back", func() bool { return from.linkedTo(to) })
+		time.Sleep(promptly)
+
+		err := publish()
+		if !errors.Is(err, strokkur.ErrFull) {
+			w.t.Errorf("with a full link, Publish returned %v", err)
 		}
 	})
 }
