@@ -312,3 +312,37 @@ func TestARejectionCountsOnceWhileGossipSubOverlapsALink(t *testing.T) {
 		}
 	})
 }
+
+func TestCancelWaitsNoLongerThanClose(t *testing.T) {
+	inWorld(t, func(w *world) {
+		relay := w.subscriber(setup{system: bridged})
+		w.subscriber(setup{system: bridged, validator: rejectSpam}, relay)
+		old := w.subscriber(setup{system: gossipOnly}, relay)
+		time.Sleep(settle)
+		old.say("spam")
+		time.Sleep(promptly)
+
+		began := time.Now()
+		relay.cancel()
+		if took := time.Since(began); took > leavePatience+promptly {
+			w.t.Errorf("Cancel took %v", took)
+		}
+	})
+}
+
+func TestAHostThatOnlyPublishesSendsOnLinksWhatItHasIgnoredThere(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		one := w.subscriber(setup{system: s, gossip: anonymously()})
+		other := w.subscriber(setup{system: s, gossip: anonymously()})
+		wallet := w.add(setup{system: s, gossip: anonymously()}, one, other).join("tx")
+		time.Sleep(settle)
+		wallet.say("first")
+		time.Sleep(settle)
+
+		one.say("second")
+		time.Sleep(time.Second)
+		wallet.say("second")
+		time.Sleep(settle)
+		w.expect("the other peer", other.inbox, "first", "second")
+	})
+}

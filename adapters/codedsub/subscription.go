@@ -104,7 +104,7 @@ func (s *Subscription) Missed() uint64 {
 }
 
 // Cancel ends the subscription. With the last one, the host leaves the topic,
-// unless it relays or has published.
+// unless it relays or has published. It then waits as [Topic.Close] does.
 func (s *Subscription) Cancel() {
 	s.detach()
 	s.leave()
