@@ -74,7 +74,8 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	}
 	verdict, said := validate(ctx, m)
 	said.tell(ctx)
-	awaitsGossip := overlaps && t.roster.shows(from, gossiping)
+	// Gossipsub takes no copy of what it has seen, as in the host's last stay in the topic.
+	awaitsGossip := overlaps && t.roster.shows(from, gossiping) && !bridge.seen.Has(m.ID)
 	if verdict == strokkur.Accept && awaitsGossip {
 		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
 	}

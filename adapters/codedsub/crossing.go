@@ -42,7 +42,8 @@ func (h *hold) length(unlinkedShare float64) time.Duration {
 }
 
 // receive judges a message for gossipsub, which relays it if it is accepted.
-func (t *Topic) receive(from *pubsub.Message) strokkur.Verdict {
+// The context is gossipsub's, since the verdict may be for the host's next subscription.
+func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verdict {
 	here := t.presence.Load()
 	if here == nil {
 		return strokkur.Ignore
@@ -50,7 +51,7 @@ func (t *Topic) receive(from *pubsub.Message) strokkur.Verdict {
 	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
 	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
 	turn := here.waiting.turn()
-	verdict, said := here.carry(here.life, m, func() {
+	verdict, said := here.carry(ctx, m, func() {
 		if b := t.pubsub.bridge; b.defences.scores != nil {
 			b.post(func() { b.creditMesh(from, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
 		}

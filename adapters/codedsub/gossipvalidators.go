@@ -95,7 +95,7 @@ func (p *PubSub) judgesInline(own *validator) bool {
 func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 	var verdict strokkur.Verdict
 	if t := p.topic(m.GetTopic()); t != nil {
-		verdict = t.receive(m)
+		verdict = t.receive(ctx, m)
 	} else {
 		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.host.ID(), p.settings.log) // The topic has stayed on gossipsub.
 	}

@@ -114,3 +114,43 @@ func TestAPublicationOutlastsTheRefusalOfACopyThatWasBeingJudged(t *testing.T) {
 		w.expect("its other peer", other.inbox, "payment")
 	})
 }
+
+// needs returns a validator that takes so long, and rejects if its context ends first.
+func needs(d time.Duration) pubsub.ValidatorEx {
+	return func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+		pause(ctx, d)
+		if ctx.Err() != nil {
+			return pubsub.ValidationReject
+		}
+		return pubsub.ValidationAccept
+	}
+}
+
+func TestSubscribingAgainDuringAValidatorCallLosesNothingAndBlamesNobody(t *testing.T) {
+	for _, sender := range beforeAndAfter {
+		t.Run("from "+string(sender), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				var board scoreboard
+				to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: needs(2 * time.Second)})
+				from := w.subscriber(setup{system: sender}, to)
+				old := w.subscriber(setup{system: gossipOnly}, to)
+				time.Sleep(settle)
+
+				from.say("payment")
+				time.Sleep(promptly)
+				to.cancel()
+				if s == gossipOnly {
+					to.read(to.life, must(to.handle.(*pubsub.Topic).Subscribe()))
+				} else {
+					to.read(to.life, must(to.topic().Subscribe()))
+				}
+				time.Sleep(2 * settle)
+				w.expect("the host", to.inbox, "payment")
+				w.expect("its old peer", old.inbox, "payment")
+				if punished := board.punished(); len(punished) > 0 {
+					w.t.Errorf("%v are punished", punished)
+				}
+			})
+		})
+	}
+}

@@ -157,7 +157,11 @@ func (v *validator) judge(ctx context.Context, m *pubsub.Message, self peer.ID, 
 		return strokkur.Later
 	}
 	defer func() { <-v.calls }()
-	return v.call(ctx, m, log)
+	verdict := v.call(ctx, m, log)
+	if verdict != strokkur.Accept && ctx.Err() != nil {
+		return strokkur.Later // Gossipsub would not have cut the call short.
+	}
+	return verdict
 }
 
 // call ignores a message on which the validator panics.
