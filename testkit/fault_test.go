@@ -28,7 +28,11 @@ func siege(t *testing.T, config strokkur.Config, fault testkit.Fault, lead time.
 		offenders = append(offenders, offender)
 	}
 	net.Run(500 * time.Millisecond)
-	net.Load(500, 300, 10*time.Second, origins...)
+	spans := 1
+	if fault == testkit.Conflicting && lead > 0 {
+		spans = 2 // Unfinished fragments count only at a round with their link, which comes every 20 s.
+	}
+	net.Load(500*spans, 300, time.Duration(spans)*10*time.Second, origins...)
 	net.RequireDelivery(10 * time.Second)
 	net.Run(2 * time.Second)
 	net.RequireNoHonestPunished()

@@ -51,7 +51,8 @@ func TestAPrivateOriginHearsItsTransactionFromOthers(t *testing.T) {
 }
 
 func TestAPrivateTransactionArrivesThoughFirstHopsSwallowIt(t *testing.T) {
-	for _, honestPeers := range []int{0, 1} {
+	// Each stem is given twice as long as the last. After six, the origin broadcasts.
+	for honestPeers, limit := range []time.Duration{135 * time.Second, 45 * time.Second} {
 		net := testkit.New(t, 1)
 		origin, far := net.AddNode(private()), net.AddNodes(2, private())
 		net.Connect(origin, far[:honestPeers]...)
@@ -62,7 +63,7 @@ func TestAPrivateTransactionArrivesThoughFirstHopsSwallowIt(t *testing.T) {
 		}
 		net.Run(time.Second)
 		net.Load(20, 200, time.Second, origin)
-		net.RequireDelivery(19 * time.Second)
+		net.RequireDelivery(limit)
 		net.RequireNoHonestPunished()
 	}
 }

@@ -256,7 +256,7 @@ func common() Policy {
 		Gather:               4,
 		StrainFrom:           0.7,
 		RelayedShare:         8,
-		RelayedShareAbove:    2,
+		RelayedShareAbove:    1,
 		UplinkDelay:          25 * time.Millisecond,
 		PeelingWindow:        100_000,
 		PeelingAge:           3 * time.Second,

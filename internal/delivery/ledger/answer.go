@@ -42,8 +42,12 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 	// The question has taken some time to come, and states no short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
 	s := l.peerHolds(from, key)
-	// On a full link it may have taken much longer than the transaction, and an announcement costs every link.
-	resubmitted := l.knewBefore(s, submitted-l.policy.Retention/lateShare)
+	margin := l.policy.YoungUntil()
+	if s.state != refused {
+		// On a full link it may have taken much longer than the transaction, and an announcement costs every link.
+		margin = l.policy.Retention / lateShare
+	}
+	resubmitted := l.knewBefore(s, submitted-margin)
 	settled := s.state == accepted || s.state == refused && !repeated
 	switch {
 	case resubmitted && from.mayResubmit(l.now, l.policy):

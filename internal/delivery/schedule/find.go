@@ -23,7 +23,7 @@ const (
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second
 	// A node that sends under leastRate has not caused a queue.
-	leastRate = policy.MinUpload / 8
+	leastRate = policy.MinUpload / 8 * 4
 )
 
 // finder finds the uplink's limit from the links' round trips: a queue that most

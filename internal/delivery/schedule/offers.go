@@ -19,7 +19,7 @@ const (
 	offerTurns = 3
 	// A link is offered nothing below the bar while an answer has waited for answerTime.
 	answerTime = 100 * time.Millisecond
-	// While pushes need much of the uplink, offers promise one byte in pulledShare of it. A pull costs far more than a push.
+	// While pushes need much of the uplink, offers below the bar promise one byte in pulledShare of it. A pull costs far more than a push.
 	pulledShare = 4
 	// A key is not offered in the last fetchingShare of its retention.
 	fetchingShare = 8
@@ -66,7 +66,7 @@ func (o *offers) opens(now time.Duration, rank, bar fair.Rank) time.Duration {
 
 // debtOf is for how many bytes an offer holds up the next.
 func (s *Scheduler) debtOf(now time.Duration, name *Offered, c fair.Claim) int {
-	if name.Size == 0 && s.Load(now) > s.policy.TollFrom {
+	if name.Size == 0 && c.Rank < s.Bar && s.Load(now) > s.policy.TollFrom {
 		return pulledShare * int(c.Bytes)
 	}
 	return int(c.Bytes)

@@ -187,7 +187,7 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 		var l *Link
 		switch kind {
 		case repairTurn:
-			l = s.longestWaiting(kind, func(l *Link) bool { return (least == 0 || s.ranked()) && l.repairs.Len() > 0 && l.room(now) > 0 })
+			l = s.longestWaiting(kind, func(l *Link) bool { return (least == 0 || s.repairsUrgent()) && l.repairs.Len() > 0 && l.room(now) > 0 })
 		case bulkTurn:
 			l = s.nextBulk(now, least)
 		default:
@@ -200,9 +200,9 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	return nil, 0
 }
 
-// ranked reports whether the host gives priorities. A repair has no rank, but a full
-// link names little below the bar, so it then counts as urgent.
-func (s *Scheduler) ranked() bool { return s.Bar > 1 }
+// repairsUrgent reports whether a repair may have the next urgent turn. It has no rank, but
+// where the host gives priorities, a full link names little that is below the bar.
+func (s *Scheduler) repairsUrgent() bool { return s.Bar > 1 && s.urgentTurns%2 == 1 }
 
 func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)
