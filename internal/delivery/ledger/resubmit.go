@@ -65,15 +65,6 @@ func (l *Ledger) renews(from *link, s standing, born time.Duration) bool {
 	return young && s.entry.Age(l.now) > l.policy.Retention/refreshShare && from.mayResubmit(l.now, l.policy)
 }
 
-// outlived is renews for a transaction that a round has listed. No peer would list one as old as our verdict.
-func (l *Ledger) outlived(from *link, s standing) bool {
-	if s.state != accepted && s.state != refused || !from.up.GetAcknowledging() {
-		return false
-	}
-	retention := l.policy.Retention
-	return s.entry.Age(l.now) > policy.PassedOnUntil(retention)+retention/lateShare && from.mayResubmit(l.now, l.policy)
-}
-
 // retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
 func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	bytes, _ := l.log.Held(key)

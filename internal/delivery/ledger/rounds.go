@@ -20,9 +20,7 @@ func (r *reconciling) Room(link uint64) bool { return r.wants.HasRoom(r.links.Ge
 func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) reconcile.Fate {
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
-	s := l.peerHolds(from, key)
-	renewed := l.outlived(from, s) && !l.infer(key, s)
-	if renewed || s.state != accepted && s.state != refused {
+	if s := l.peerHolds(from, key); s.state != accepted && s.state != refused {
 		l.claim(l.record(key), from, wants.Claim{Rank: rank, Born: l.now, Listed: last})
 	}
 	return r.Fate(key)
