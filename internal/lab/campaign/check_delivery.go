@@ -147,6 +147,7 @@ func (n *node) checkOnce(t *transaction) {
 	renewed := len(t.submissions) > 1 || first.origin.lastUpset >= first.at || first.origin.config.Private
 	// An age also starts again if no peer confirms for a retention period.
 	renewed = renewed || r.firstDelivery(t) >= first.at+r.retention-time.Second
+	renewed = renewed || first.origin.floodsUplink()
 	if renewed && r.now()-before.at >= 2*r.retention-time.Second {
 		return
 	}

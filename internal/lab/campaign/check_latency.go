@@ -69,7 +69,7 @@ func (n *node) deadline(t *transaction) time.Duration {
 // canHurry reports whether both ends know an urgent transaction's rank, and can
 // raise its parent, up to a time.
 func (e *edge) canHurry(t *transaction, until time.Duration) bool {
-	if e.from.bare {
+	if e.from.bare || e.from.floodsUplink() {
 		return false
 	}
 	// Urgent ones do delay each other where the copies of one take the sender's uplink over a second.

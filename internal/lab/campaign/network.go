@@ -238,6 +238,13 @@ func (n *node) sendRate() float64 {
 	return min(bytesPerSecond(n.config.MaxUpload), bytesPerSecond(n.uplink))
 }
 
+// floodsUplink reports whether the node's uplink is too narrow for it to find, and it has not been told
+// of that. The manual asks for a cap there, since queues grow in the transport where nothing can pass them.
+func (n *node) floodsUplink() bool {
+	const leastFound = 256_000
+	return n.uplink != 0 && n.uplink < leastFound && bytesPerSecond(n.config.MaxUpload) > bytesPerSecond(n.uplink)
+}
+
 // judgeRate is the most transactions per second that the node can judge.
 func (n *node) judgeRate() float64 {
 	return float64(n.config.ValidatorConcurrency) / n.callTime.Seconds()
