@@ -51,12 +51,13 @@ func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verd
 	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
 	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
 	turn := here.waiting.turn()
-	verdict, said := here.carry(ctx, m, func() {
+	verdict, said := t.carry(ctx, m, func() {
 		if b := t.pubsub.bridge; b.defences.scores != nil {
 			b.post(func() { b.creditMesh(from, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
 		}
 	})
-	if verdict == strokkur.Later {
+	here = t.stay()
+	if verdict == strokkur.Later && here != nil {
 		here.judgeLater(m, said, turn)
 	}
 	return verdict
@@ -64,8 +65,8 @@ func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verd
 
 // carry judges a message from gossipsub, unless that has been done. If it accepts
 // the message, it calls accepted, delivers it, and holds it for the links.
-func (p *presence) carry(ctx context.Context, m *pubsub.Message, accepted func()) (strokkur.Verdict, notes) {
-	t, ledger := p.topic, p.topic.pubsub.ledger
+func (t *Topic) carry(ctx context.Context, m *pubsub.Message, accepted func()) (strokkur.Verdict, notes) {
+	ledger := t.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
 	earlier, claimed, err := ledger.claim(ctx, k, false)
@@ -73,27 +74,39 @@ func (p *presence) carry(ctx context.Context, m *pubsub.Message, accepted func()
 	case err != nil:
 		return strokkur.Ignore, notes{}
 	case !claimed && earlier.content != content:
-		p.release(m.ID)
+		t.release(m.ID)
 		return strokkur.Ignore, notes{}
 	case !claimed:
 		return earlier.verdict, notes{}
 	}
 	verdict, said := t.validate(ctx, m)
+	here := t.stay()
+	if here == nil {
+		ledger.settle(k, undecided) // A link may bring it to the host's next subscription.
+		return verdict, said
+	}
 	ledger.settle(k, ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: said.priority, content: content})
 	if verdict != strokkur.Accept {
 		return verdict, said
 	}
-	if t.fitsLinks(tx) {
-		now := time.Now()
-		due := now.Add(p.hold.length(t.roster.unlinkedShare()))
-		p.crossing.add(&parcel{key: k, tx: tx, notes: said, due: due, expires: now.Add(gossipMemory)})
-	} else {
-		t.roster.bypassLinks()
-	}
+	here.cross(&parcel{key: k, tx: tx, notes: said})
 	accepted()
-	t.deliver(m)
-	p.provide(said.provides)
+	here.topic.deliver(m)
+	here.provide(said.provides)
 	return verdict, said
+}
+
+// cross holds a parcel for the links, or leaves it to gossipsub if it is too large for them.
+func (p *presence) cross(c *parcel) {
+	t := p.topic
+	if !t.fitsLinks(c.tx) {
+		t.roster.bypassLinks()
+		return
+	}
+	now := time.Now()
+	c.due = now.Add(p.hold.length(t.roster.unlinkedShare()))
+	c.expires = now.Add(gossipMemory)
+	p.crossing.add(c)
 }
 
 func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }

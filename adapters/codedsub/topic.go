@@ -154,6 +154,16 @@ func (t *Topic) enterToPublish() (*presence, error) {
 	return t.presence.Load(), nil
 }
 
+// stay returns the host's presence in the topic, or nil. A validator call can outlast
+// the presence in which it began, and even the handle.
+func (t *Topic) stay() *presence {
+	joined := t.pubsub.topic(t.name)
+	if joined == nil {
+		return nil
+	}
+	return joined.presence.Load()
+}
+
 // usable says why the topic is not. Like enter and idle, it needs the phase lock.
 func (t *Topic) usable() error {
 	if err := context.Cause(t.pubsub.life); err != nil || !t.closed {

@@ -53,7 +53,7 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 				return
 			}
 			turn = p.waiting.turn()
-			verdict, said = p.carry(ctx, m, spread)
+			verdict, said = t.carry(ctx, m, spread)
 		}
 		if verdict == strokkur.Accept {
 			spread() // A new link's copy may have been accepted first.

@@ -72,9 +72,13 @@ func (w *withheld) take() (messages []wanted) {
 
 // release spreads a withheld message, when gossipsub has brought another with the
 // same ID. Gossipsub will take no further copy, and may not relay one that was not judged.
-func (p *presence) release(id string) {
-	if m := p.withheld.find(id); m != nil {
-		p.topic.spread(m)
+func (t *Topic) release(id string) {
+	here := t.stay()
+	if here == nil {
+		return
+	}
+	if m := here.withheld.find(id); m != nil {
+		here.topic.spread(m)
 	}
 }
 

@@ -1,0 +1,57 @@
+package codedsub
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// sleeps returns a validator that takes so long over a peer's message, whatever becomes of its context.
+func sleeps(d time.Duration, result pubsub.ValidationResult) pubsub.ValidatorEx {
+	return func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+		if from == idOfMember(0) {
+			return pubsub.ValidationAccept
+		}
+		time.Sleep(d)
+		return result
+	}
+}
+
+// resubscribe follows a Cancel.
+func (m *member) resubscribe() {
+	switch topic := m.handle.(type) {
+	case *Topic:
+		m.read(m.life, must(topic.Subscribe()))
+	case *pubsub.Topic:
+		m.read(m.life, must(topic.Subscribe()))
+	}
+}
+
+// fromEach runs a test before and after the move, with a sender on each system.
+func fromEach(t *testing.T, test func(w *world, s, sender system)) {
+	for _, sender := range beforeAndAfter {
+		t.Run("from "+string(sender), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) { test(w, s, sender) })
+		})
+	}
+}
+
+func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(settle, pubsub.ValidationAccept)})
+		from := w.subscriber(setup{system: sender}, to)
+		behind := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.cancel()
+		to.resubscribe()
+		time.Sleep(4 * settle)
+		w.expect("the host", to.inbox, "payment")
+		w.expect("the peer behind it", behind.inbox, "payment")
+	})
+}
