@@ -73,6 +73,11 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		validate = p.validateOnNewLink
 	}
 	verdict, said := validate(ctx, m)
+	if p.leaving.Load() && verdict == strokkur.Accept {
+		t.spread(m)
+		ledger.settle(k, undecided) // The host's next subscription is to have it, from a new link.
+		return strokkur.Later
+	}
 	said.tell(ctx)
 	// Gossipsub takes no copy of what it has seen, as in the host's last stay in the topic.
 	awaitsGossip := overlaps && t.roster.shows(from, gossiping) && !bridge.seen.Has(m.ID)

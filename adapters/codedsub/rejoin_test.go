@@ -55,3 +55,17 @@ func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
 		w.expect("the peer behind it", behind.inbox, "payment")
 	})
 }
+func TestJoiningAgainDuringAValidatorCallLosesNothing(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(2*time.Second, pubsub.ValidationAccept)})
+		from := w.subscriber(setup{system: sender}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "payment")
+	})
+}
