@@ -44,19 +44,18 @@ func (h *hold) length(unlinkedShare float64) time.Duration {
 // receive judges a message for gossipsub, which relays it if it is accepted.
 // The context is gossipsub's, since the verdict may be for the host's next subscription.
 func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verdict {
-	here := t.presence.Load()
-	if here == nil {
-		return strokkur.Ignore
-	}
 	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
 	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
-	turn := here.waiting.turn()
+	var turn uint64
+	if began := t.stay(); began != nil {
+		turn = began.waiting.turn()
+	}
 	verdict, said := t.carry(ctx, m, func() {
 		if b := t.pubsub.bridge; b.defences.scores != nil {
 			b.post(func() { b.creditMesh(from, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
 		}
 	})
-	here = t.stay()
+	here := t.stay()
 	if verdict == strokkur.Later && here != nil {
 		here.judgeLater(m, said, turn)
 	}

@@ -93,11 +93,13 @@ func (p *PubSub) judgesInline(own *validator) bool {
 
 // judgeGossip is the validator that gossipsub calls.
 func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-	var verdict strokkur.Verdict
-	if t := p.topic(m.GetTopic()); t != nil {
-		verdict = t.receive(ctx, m)
-	} else {
+	verdict, t := strokkur.Accept, p.topic(m.GetTopic())
+	if t == nil {
 		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.host.ID(), p.settings.log) // The topic has stayed on gossipsub.
+		t = p.topic(m.GetTopic())                                                      // Or it was closed, and has been joined again meanwhile.
+	}
+	if t != nil && verdict == strokkur.Accept {
+		verdict = t.receive(ctx, m)
 	}
 	switch verdict {
 	case strokkur.Accept:

@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -68,4 +69,37 @@ func TestJoiningAgainDuringAValidatorCallLosesNothing(t *testing.T) {
 		time.Sleep(2 * settle)
 		w.expect("the host", to.inbox, "payment")
 	})
+}
+func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
+	absences := map[string]func(*member){
+		"Cancel": func(m *member) {
+			m.cancel()
+			time.Sleep(time.Second)
+			m.resubscribe()
+		},
+		"Close": func(m *member) {
+			m.leave()
+			time.Sleep(time.Second)
+			m.inbox = m.subscribe("tx")
+		},
+	}
+	for name, goAway := range absences {
+		t.Run(name, func(t *testing.T) {
+			fromEach(t, func(w *world, s, sender system) {
+				to := w.subscriber(setup{system: s, validator: sleeps(time.Second, pubsub.ValidationAccept)}.serial())
+				from := w.subscriber(setup{system: sender}, to)
+				time.Sleep(settle)
+
+				from.sayEvery(promptly, []string{"first", "second", "third"})
+				goAway(to)
+				time.Sleep(2 * settle)
+				// The first is accepted while the host is away. Only a link brings it again.
+				got := slices.DeleteFunc(to.texts(), func(text string) bool { return text == "first" })
+				slices.Sort(got)
+				if !slices.Equal(got, []string{"second", "third"}) {
+					w.t.Errorf("the host has %q", to.texts())
+				}
+			})
+		})
+	}
 }
