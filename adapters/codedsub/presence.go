@@ -36,6 +36,7 @@ type presence struct {
 	withheld      withheld
 	openings      *openings
 	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
+	following     atomic.Int64  // publications that wait for the verdict on a copy
 	// submitted is when the node was last given a message; nil if it never was.
 	submitted atomic.Pointer[time.Time]
 	leaving   atomic.Bool
@@ -99,8 +100,9 @@ func (p *presence) stop() {
 func (p *presence) flush() {
 	ctx, cancel := context.WithTimeout(p.life, leavePatience)
 	defer cancel()
+	p.own.hurry()
 	p.crossing.hurry()
-	for ctx.Err() == nil && p.owes() {
+	for ctx.Err() == nil && (p.following.Load() > 0 || p.owes()) {
 		pause(ctx, pollInterval)
 	}
 	linked, submitted := p.whileLinked(), p.submitted.Load()

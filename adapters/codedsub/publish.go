@@ -140,10 +140,15 @@ func (d *draft) follow(ctx context.Context, here *presence) error {
 	if verdict != strokkur.Accept {
 		return refusal(verdict)
 	}
+	here.following.Add(1)
 	go func() {
-		earlier, claimed, err := d.topic.pubsub.ledger.claim(here.life, d.key, true)
+		defer here.following.Add(-1)
+		earlier, claimed, err := d.topic.pubsub.ledger.claim(here.own.hurried, d.key, true)
 		if err == nil {
 			err = d.conclude(here.life, here, earlier, claimed)
+		} else { // The topic is closing, and the other verdict will come too late.
+			d.topic.spread(d.message)
+			_, err = d.offer(here.life, here)
 		}
 		if err != nil {
 			d.topic.log.Warn("cannot publish a message", "error", err)

@@ -103,3 +103,19 @@ func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
 		})
 	}
 }
+func TestClosingSendsAPublicationWhoseCopyIsBeingJudged(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, gossip: anonymously(), validator: sleeps(settle, pubsub.ValidationAccept)})
+		from := w.subscriber(setup{system: sender, gossip: anonymously()}, to)
+		behind := w.subscriber(setup{system: s, gossip: anonymously()}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.say("payment")
+		time.Sleep(promptly)
+		to.leave()
+		time.Sleep(2 * settle)
+		w.expect("the peer behind the host", behind.inbox, "payment")
+	})
+}
