@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -52,7 +53,10 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case !claimed && earlier.content != content:
 		return strokkur.Ignore
 	case !claimed:
-		ledger.markBrought(k)
+		owed := ledger.markBrought(k)
+		if owed != nil {
+			t.deliver(owed)
+		}
 		strokkur.Prioritize(ctx, earlier.priority)
 		if !isNew && !earlier.linkBrought && !p.openings.doubles(from) {
 			bridge.tracer.DuplicateMessage(m)
@@ -73,25 +77,27 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		validate = p.validateOnNewLink
 	}
 	verdict, said := validate(ctx, m)
-	if p.leaving.Load() && verdict == strokkur.Accept {
-		t.spread(m)
-		ledger.settle(k, undecided) // The host's next subscription is to have it, from a new link.
-		return strokkur.Later
-	}
 	said.tell(ctx)
 	// Gossipsub takes no copy of what it has seen, as in the host's last stay in the topic.
 	awaitsGossip := overlaps && t.roster.shows(from, gossiping) && !bridge.seen.Has(m.ID)
 	if verdict == strokkur.Accept && awaitsGossip {
 		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
 	}
-	ledger.settle(k, ruling{verdict: verdict, linkBrought: true, priority: said.priority, content: content})
+	r := ruling{verdict: verdict, linkBrought: true, priority: said.priority, content: content}
+	joined := cmp.Or(t.pubsub.topic(t.name), t) // The call may have outlasted the handle.
+	if verdict == strokkur.Accept && p.leaving.Load() && !joined.subscribed() {
+		r.owed = m
+	}
+	ledger.settle(k, r)
 	if verdict != strokkur.Accept {
 		return verdict
 	}
 	if !awaitsGossip {
-		t.spread(m)
+		joined.spread(m)
 	}
-	t.deliver(m)
+	if r.owed == nil {
+		joined.deliver(m)
+	}
 	p.waiting.provide(said.provides)
 	return verdict
 }

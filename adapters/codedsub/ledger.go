@@ -39,7 +39,9 @@ type ruling struct {
 	unsent bool
 	// linkBrought says that a link has brought it. Its origin may offer it there again.
 	linkBrought bool
-	priority    uint64
+	// owed is a message that was accepted while the host was leaving. It is delivered if a link brings it again.
+	owed     *pubsub.Message
+	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
 	expires time.Duration
@@ -171,14 +173,18 @@ func (l *ledger) markSent(k key) {
 }
 
 // markBrought notes that a link has brought a message, which its topic's node therefore has.
-func (l *ledger) markBrought(k key) {
+// It returns what was owed, for the caller to deliver.
+func (l *ledger) markBrought(k key) (owed *pubsub.Message) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if r, known := l.rulings[k]; known {
 		r.unsent = false
+		owed = r.owed
+		r.owed = nil
 		r.linkBrought = true
 		l.rulings[k] = r
 	}
+	return owed
 }
 
 // evict lets a message be judged again. If the node never had it, a link may yet

@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -118,4 +119,34 @@ func TestClosingSendsAPublicationWhoseCopyIsBeingJudged(t *testing.T) {
 		time.Sleep(2 * settle)
 		w.expect("the peer behind the host", behind.inbox, "payment")
 	})
+}
+
+// A pool ignores what it has already, so a second call would lose the message.
+// The short call ends while Close waits for it, and the long one afterwards.
+func TestAnAcceptanceThatOutlastsItsTopicIsNotAskedForAgain(t *testing.T) {
+	for _, call := range []time.Duration{time.Second, settle} {
+		t.Run(call.String(), func(t *testing.T) {
+			fromEach(t, func(w *world, s, sender system) {
+				var calls atomic.Int32
+				pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+					earlier := calls.Add(1) - 1
+					if earlier > 0 {
+						return pubsub.ValidationIgnore
+					}
+					time.Sleep(call)
+					return pubsub.ValidationAccept
+				}
+				to := w.subscriber(setup{system: s, validator: pool})
+				from := w.subscriber(setup{system: sender}, to)
+				time.Sleep(settle)
+
+				from.say("payment")
+				time.Sleep(promptly)
+				to.leave()
+				to.inbox = to.subscribe("tx")
+				time.Sleep(2 * settle)
+				w.expect("the host", to.inbox, "payment")
+			})
+		})
+	}
 }
