@@ -154,6 +154,8 @@ type Link struct {
 	CodewordsSent, CodewordsReceived, CodewordsLost uint64
 	BytesSent, BytesReceived                        uint64
 	Standing                                        Standing
+	// Name is what an adapter calls the peer, such as a libp2p peer ID. The node leaves it empty.
+	Name string `json:",omitempty"`
 }
 
 // DownPeer is a configured peer that is being redialled.
@@ -174,6 +176,8 @@ type Standing struct {
 	Reason  string
 	// Until is when a back-off or ban in force ends, and otherwise zero.
 	Until time.Time
+	// Name is as in [Link].
+	Name string `json:",omitempty"`
 }
 
 // Ban keeps an identity out for a time.
@@ -183,6 +187,8 @@ type Ban struct {
 	Reason string
 	// Operator tells a ban made by [Node.Ban] from one that the peer earned.
 	Operator bool
+	// Name is as in [Link].
+	Name string `json:",omitempty"`
 }
 
 // Status returns a snapshot. It does not wait, and works after Close too.
@@ -214,7 +220,7 @@ func (n *Node) Status() Status {
 		s.Down = append(s.Down, DownPeer{down.Target.String(), down.LastError})
 	}
 	for _, ban := range inner.Bans {
-		s.Bans = append(s.Bans, Ban{ban.ID, ban.Until, ban.Reason, ban.Operator})
+		s.Bans = append(s.Bans, Ban{ID: ban.ID, Until: ban.Until, Reason: ban.Reason, Operator: ban.Operator})
 	}
 	for _, standing := range inner.Standings {
 		s.Standings = append(s.Standings, standingOf(standing))
@@ -269,5 +275,5 @@ func (n *Node) linkOf(l membership.LinkStatus) Link {
 }
 
 func standingOf(s membership.Standing) Standing {
-	return Standing{s.ID, s.Step.String(), s.Strikes, s.Reason, s.Until}
+	return Standing{ID: s.ID, Step: s.Step.String(), Strikes: s.Strikes, Reason: s.Reason, Until: s.Until}
 }

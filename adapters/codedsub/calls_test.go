@@ -151,5 +151,19 @@ func TestStatusNamesPeersByTheirIDs(t *testing.T) {
 		if len(peers) != 2 || !peers[moved.ID()].Moved || peers[moved.ID()].Link == nil || peers[old.ID()] != (PeerStatus{}) {
 			w.t.Errorf("the peers are %+v", peers)
 		}
+		name := moved.ID().String()
+		if links := m.topic().Status().Links; len(links) != 1 || links[0].Name != name || links[0].Standing.Name != name {
+			w.t.Errorf("the links are %+v", links)
+		}
+
+		check(m.topic().presence.Load().node.Ban(identityOf(moved.ID()), time.Hour, "a test"))
+		time.Sleep(time.Second)
+		s := m.topic().Status()
+		if len(s.Bans) != 1 || s.Bans[0].Name != name {
+			w.t.Errorf("the bans are %+v", s.Bans)
+		}
+		if len(s.Standings) != 1 || s.Standings[0].Name != name {
+			w.t.Errorf("the standings are %+v", s.Standings)
+		}
 	})
 }

@@ -9,8 +9,7 @@ import (
 )
 
 // Status describes the topic's node. It is zero while the host is not in the
-// topic. A peer that is down is named by its peer ID. For the other peers' IDs,
-// use [Topic.PeerStatus].
+// topic. Each Name is a peer ID, and so is the Target of a peer that is down.
 func (t *Topic) Status() strokkur.Status {
 	here := t.presence.Load()
 	if here == nil {
@@ -23,6 +22,16 @@ func (t *Topic) Status() strokkur.Status {
 	for i, down := range s.Down {
 		_, address, _ := strings.Cut(down.Target, "@")
 		s.Down[i].Target = t.names.peerAt(address).String()
+	}
+	for i, link := range s.Links {
+		s.Links[i].Name = t.names.peerOf(link.ID).String()
+		s.Links[i].Standing.Name = s.Links[i].Name
+	}
+	for i, standing := range s.Standings {
+		s.Standings[i].Name = t.names.peerOf(standing.ID).String()
+	}
+	for i, ban := range s.Bans {
+		s.Bans[i].Name = t.names.peerOf(ban.ID).String()
 	}
 	return s
 }
