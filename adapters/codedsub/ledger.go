@@ -11,6 +11,18 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
+// Four records say that a message is known:
+//
+//   - The ledger decides what is judged and delivered. Whoever has claimed a message
+//     (conclude, judgeCoded or carry) writes it after any verdict but Later. Evict takes it back.
+//   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
+//     it calls a validator. So does validateTraced, once the link's overlap is over. So do
+//     spread, Evict, and conclude after a rejection.
+//   - Gossipsub's delivered keeps it from relaying twice. Gossipsub writes it once
+//     judgeGossip has accepted, and spread does for what came any other way.
+//   - The node's own is by transaction, not by ID, and ends with the presence. The node
+//     writes it on submit, and after judge gives any verdict but Later. Evict tells it too.
+
 // maxRemembered bounds a host's verdicts. Past it, the oldest are forgotten.
 const maxRemembered = 2 << 20
 
