@@ -11,14 +11,14 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// sleeps returns a validator that takes so long over a peer's message, whatever becomes of its context.
-func sleeps(d time.Duration, result pubsub.ValidationResult) pubsub.ValidatorEx {
+// sleeps returns a validator that accepts all, and takes so long over a peer's message, whatever becomes of its context.
+func sleeps(d time.Duration) pubsub.ValidatorEx {
 	return func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
 		if from == idOfMember(0) {
 			return pubsub.ValidationAccept
 		}
 		time.Sleep(d)
-		return result
+		return pubsub.ValidationAccept
 	}
 }
 
@@ -43,7 +43,7 @@ func fromEach(t *testing.T, test func(w *world, s, sender system)) {
 
 func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(settle, pubsub.ValidationAccept)})
+		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
 		from := w.subscriber(setup{system: sender}, to)
 		behind := w.subscriber(setup{system: s}, to)
 		time.Sleep(settle)
@@ -59,7 +59,7 @@ func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
 }
 func TestJoiningAgainDuringAValidatorCallLosesNothing(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(2*time.Second, pubsub.ValidationAccept)})
+		to := w.subscriber(setup{system: s, validator: sleeps(2 * time.Second)})
 		from := w.subscriber(setup{system: sender}, to)
 		time.Sleep(settle)
 
@@ -87,7 +87,7 @@ func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
 	for name, goAway := range absences {
 		t.Run(name, func(t *testing.T) {
 			fromEach(t, func(w *world, s, sender system) {
-				to := w.subscriber(setup{system: s, validator: sleeps(time.Second, pubsub.ValidationAccept)}.serial())
+				to := w.subscriber(setup{system: s, validator: sleeps(time.Second)}.serial())
 				from := w.subscriber(setup{system: sender}, to)
 				time.Sleep(settle)
 
@@ -106,7 +106,7 @@ func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
 }
 func TestClosingSendsAPublicationWhoseCopyIsBeingJudged(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, gossip: anonymously(), validator: sleeps(settle, pubsub.ValidationAccept)})
+		to := w.subscriber(setup{system: s, gossip: anonymously(), validator: sleeps(settle)})
 		from := w.subscriber(setup{system: sender, gossip: anonymously()}, to)
 		behind := w.subscriber(setup{system: s, gossip: anonymously()}, to)
 		time.Sleep(settle)

@@ -183,7 +183,8 @@ func TestPublishWaitsBehindWhatWasKeptForALink(t *testing.T) {
 			published++
 			return from.handle.Publish(ctx, fmt.Append(nil, published, strings.Repeat(" ", 1000<<10)))
 		}
-		for publish() == nil {
+		for full := false; !full; {
+			full = publish() != nil
 		}
 		from.disconnect(to)
 		time.Sleep(time.Second)
