@@ -156,3 +156,22 @@ func TestALostStemIsTriedAgainBeforeTheBacklog(t *testing.T) {
 		}
 	})
 }
+
+// Each peer judges 64 a second. All come to be asked about all of the backlog, which is more than may be open on a link.
+func TestAnUrgentTransactionDoesNotWaitForTheQuestionsOfABacklog(t *testing.T) {
+	withControl(t, "45,000", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, peers := addPayee(net, defaults()).Node, addPayees(net, 3, defaults(), addPayee)
+		for _, peer := range peers {
+			peer.SetValidationTime(250 * time.Millisecond)
+		}
+		linkStar(net, origin, peers...)
+		count := 20_000
+		if hard {
+			count = 45_000
+		}
+		submit(t, origin, payment{name: "backlog", fee: usualFee, size: 100}.times(count)...)
+		net.Run(10 * time.Second)
+		urgent := pay(t, origin, payment{name: "urgent", fee: urgentFee, size: 100})
+		requireWithin(t, net, 3*time.Second, peers[0], urgent)
+	})
+}

@@ -50,7 +50,7 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	for o.Waiting() && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
 		e := o.waiting.Peek().Value
-		if !o.node.Room(e.Rank) || o.questionsWait() {
+		if !o.node.Room(e.Rank) || o.questionsWait(e.Rank) {
 			break
 		}
 		o.lowest[0] = min(o.lowest[0], e.Rank)
@@ -70,11 +70,14 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	return o.starveAt
 }
 
-// questionsWait reports whether a new question would wait on every link. If its transaction
+// questionsWait reports whether a question of a rank would wait on every link. If its transaction
 // went ahead, the peers might have forgotten that by the time they were asked.
-func (o *Outbox) questionsWait() bool {
+func (o *Outbox) questionsWait(rank fair.Rank) bool {
+	most := o.policy.Bounds.Of(bound.Questions)
 	return !slices.ContainsFunc(o.links, func(l *Link) bool {
-		return len(l.asked)+l.unasked.Len() < o.policy.Bounds.Of(bound.Questions)
+		free := most - len(l.asked)
+		// One that outranks all the unasked needs only a place for itself.
+		return free > l.unasked.Len() || free > 0 && l.unasked.Peek().Claim().Rank < rank
 	})
 }
 
