@@ -153,7 +153,7 @@ func (r *Router) flush() {
 	// A round costs less than offering each of many transactions.
 	r.tooMany = r.tooMany || len(r.aged) > policy.MaxOfferKeys
 	for _, aged := range r.aged {
-		if !r.tooMany || r.vital(aged) {
+		if !r.tooMany || r.vital(aged) || r.pastRounds(aged) {
 			r.offerAged(aged)
 		}
 	}

@@ -20,6 +20,9 @@ import (
 // About offerers of a node's peers offer it a routed transaction, beside its parent.
 const offerers = 2
 
+// Each link has a round within a roundShare of the retention.
+const roundShare = 4
+
 // A raise is kept for raiseMemory, in case a peer then says that its validator was behind.
 const raiseMemory = 2 * time.Second
 
@@ -77,6 +80,11 @@ func (r *Router) vital(aged *mail.Aged) bool {
 	return fair.Rank(aged.GetRank()) >= r.scheduler.Bar || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
+// pastRounds reports whether a transaction may be too old to be listed by the time of a peer's next round.
+func (r *Router) pastRounds(aged *mail.Aged) bool {
+	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-r.policy.Retention/roundShare
+}
+
 // offerAged offers a transaction to its route's children, which count on that, and to some other peers.
 func (r *Router) offerAged(aged *mail.Aged) {
 	name, c := nameOf(aged)
@@ -97,7 +105,7 @@ func (r *Router) picks(l *link, aged *mail.Aged) bool {
 		return true
 	case l.Full() && !r.vital(aged):
 		return false
-	case l.route == nil:
+	case l.route == nil || r.pastRounds(aged):
 		return true
 	case aged.GetLabel() == 0 || r.vital(aged):
 		return r.rng.IntN(l.Senders) < 2*offerers // It has no route, or must not depend on one.
