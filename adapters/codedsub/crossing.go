@@ -50,16 +50,19 @@ func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verd
 	if began := t.stay(); began != nil {
 		turn = began.waiting.turn()
 	}
-	verdict, said := t.carry(ctx, m, func() {
-		if b := t.pubsub.bridge; b.defences.scores != nil {
-			b.post(func() { b.creditMesh(from, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
-		}
-	})
+	verdict, said := t.carry(ctx, m, func() { t.creditLinks(from) })
 	here := t.stay()
 	if verdict == strokkur.Later && here != nil {
 		here.judgeLater(m, said, turn)
 	}
 	return verdict
+}
+
+// creditLinks scores a message from gossipsub for the mesh peers that have left their copies out.
+func (t *Topic) creditLinks(m *pubsub.Message) {
+	if b := t.pubsub.bridge; b.defences.scores != nil {
+		b.post(func() { b.creditMesh(m, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
+	}
 }
 
 // carry judges a message from gossipsub, unless that has been done. If it accepts
@@ -79,20 +82,26 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, accepted func()) (
 		return earlier.verdict, notes{}
 	}
 	verdict, said := t.validate(ctx, m)
-	here := t.stay()
+	t.record(m, &parcel{key: k, tx: tx, notes: said}, verdict, accepted)
+	return verdict, said
+}
+
+// record ends the claim on a message from gossipsub, and does the rest of carry.
+func (t *Topic) record(m *pubsub.Message, c *parcel, verdict strokkur.Verdict, accepted func()) {
+	ledger, here := t.pubsub.ledger, t.stay()
 	if here == nil {
-		ledger.settle(k, undecided) // A link may bring it to the host's next subscription.
-		return verdict, said
+		ledger.settle(c.key, undecided) // A link may bring it to the host's next subscription.
+		return
 	}
-	ledger.settle(k, ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: said.priority, content: content})
+	r := ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: c.notes.priority, content: ledger.contentOf(c.tx)}
+	ledger.settle(c.key, r)
 	if verdict != strokkur.Accept {
-		return verdict, said
+		return
 	}
-	here.cross(&parcel{key: k, tx: tx, notes: said})
+	here.cross(c)
 	accepted()
 	here.topic.deliver(m)
-	here.provide(said.provides)
-	return verdict, said
+	here.provide(c.notes.provides)
 }
 
 // cross holds a parcel for the links, or leaves it to gossipsub if it is too large for them.

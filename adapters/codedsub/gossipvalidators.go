@@ -93,13 +93,11 @@ func (p *PubSub) judgesInline(own *validator) bool {
 
 // judgeGossip is the validator that gossipsub calls.
 func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-	verdict, t := strokkur.Accept, p.topic(m.GetTopic())
-	if t == nil {
-		verdict = p.validator(m.GetTopic()).judge(ctx, m, p.host.ID(), p.settings.log) // The topic has stayed on gossipsub.
-		t = p.topic(m.GetTopic())                                                      // Or it was closed, and has been joined again meanwhile.
-	}
-	if t != nil && verdict == strokkur.Accept {
+	var verdict strokkur.Verdict
+	if t := p.topic(m.GetTopic()); t != nil {
 		verdict = t.receive(ctx, m)
+	} else {
+		verdict = p.judgeUnjoined(ctx, m)
 	}
 	switch verdict {
 	case strokkur.Accept:
@@ -108,6 +106,33 @@ func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) 
 		return pubsub.ValidationReject
 	}
 	return pubsub.ValidationIgnore
+}
+
+// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. That may be joined again
+// during the call, so the message is claimed. It does not wait for that: a validator may be its publisher.
+func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message) strokkur.Verdict {
+	name := from.GetTopic()
+	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
+	_, claimed, _ := p.ledger.tryClaim(k)
+	noting, said := takeNotes(ctx)
+	verdict := p.validator(name).judge(noting, from, p.host.ID(), p.settings.log)
+	t := p.topic(name)
+	if t == nil || verdict != strokkur.Accept {
+		if claimed {
+			p.ledger.settle(k, undecided)
+		}
+		return verdict
+	}
+	if !claimed {
+		return t.receive(ctx, from)
+	}
+	m := forGossip(from)
+	m.ValidatorData = from.ValidatorData
+	tx, _ := encode(m.Message) // It was decoded, so it encodes.
+	// Gossipsub may have called the default validators too, but does not say with what result.
+	verdict, _ = t.validateBy(ctx, m, p.defaults)
+	t.record(m, &parcel{key: k, tx: tx, notes: said()}, verdict, func() { t.creditLinks(from) })
+	return verdict
 }
 
 // takeDefaultValidators returns those of pubsub.WithDefaultValidator, for codedsub

@@ -14,7 +14,8 @@ import (
 // Four records say that a message is known:
 //
 //   - The ledger decides what is judged and delivered. Whoever has claimed a message
-//     (conclude, judgeCoded or carry) writes it after any verdict but Later. Evict takes it back.
+//     (conclude, judgeCoded, carry or judgeUnjoined) writes it after any verdict but Later.
+//     Evict takes it back.
 //   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
 //     it calls a validator. So does validateTraced, once the link's overlap is over. So do
 //     spread, Evict, and conclude after a rejection.

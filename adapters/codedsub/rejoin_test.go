@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -149,4 +150,33 @@ func TestAnAcceptanceThatOutlastsItsTopicIsNotAskedForAgain(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The second message is still in gossipsub's queue when the host leaves.
+func TestACallThatBeginsWhileTheTopicIsClosedIsNotMadeAgain(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		var added sync.Map
+		pool := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			_, known := added.LoadOrStore(string(m.Data), true)
+			if known {
+				return pubsub.ValidationIgnore
+			}
+			time.Sleep(2 * time.Second)
+			return pubsub.ValidationAccept
+		}
+		to := w.subscriber(setup{system: s, validator: pool}.serial())
+		from := w.subscriber(setup{system: sender}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(promptly, []string{"first", "second"})
+		to.leave()
+		time.Sleep(2500 * time.Millisecond)
+		to.inbox = to.subscribe("tx")
+		time.Sleep(2 * settle)
+		// The first is accepted while the host is away.
+		got := slices.DeleteFunc(to.texts(), func(text string) bool { return text == "first" })
+		if !slices.Equal(got, []string{"second"}) {
+			w.t.Errorf("the host has %q", to.texts())
+		}
+	})
 }

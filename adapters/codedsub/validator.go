@@ -128,9 +128,13 @@ func extended(function any) pubsub.ValidatorEx {
 // validate runs the default validators and then the topic's. As in gossipsub,
 // Ignore does not stop them, since a later one may still reject.
 func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
+	return t.validateBy(ctx, m, append(slices.Clip(t.pubsub.defaults), t.pubsub.validator(t.name)))
+}
+
+func (t *Topic) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator) (strokkur.Verdict, notes) {
 	ctx, said := takeNotes(ctx)
 	verdict := strokkur.Accept
-	for _, v := range append(slices.Clip(t.pubsub.defaults), t.pubsub.validator(t.name)) {
+	for _, v := range validators {
 		own := v.judge(ctx, m, t.pubsub.host.ID(), t.log)
 		switch {
 		case own == strokkur.Reject, own == strokkur.Later && verdict == strokkur.Accept:
