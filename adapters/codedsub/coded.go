@@ -95,9 +95,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if !awaitsGossip {
 		joined.spread(m)
 	}
-	if r.owed == nil {
-		joined.deliver(m)
-	}
+	joined.deliverOrOwe(m, r)
 	p.waiting.provide(said.provides)
 	return verdict
 }

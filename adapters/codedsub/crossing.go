@@ -94,13 +94,16 @@ func (t *Topic) record(m *pubsub.Message, c *parcel, verdict strokkur.Verdict, a
 		return
 	}
 	r := ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: c.notes.priority, content: ledger.contentOf(c.tx)}
+	if verdict == strokkur.Accept && here.leaving.Load() && !here.topic.subscribed() {
+		r.owed = m
+	}
 	ledger.settle(c.key, r)
 	if verdict != strokkur.Accept {
 		return
 	}
 	here.cross(c)
 	accepted()
-	here.topic.deliver(m)
+	here.topic.deliverOrOwe(m, r)
 	here.provide(c.notes.provides)
 }
 

@@ -40,6 +40,7 @@ type ledger struct {
 	mu      sync.Mutex
 	rulings map[key]ruling
 	order   []expiry              // of rulings, oldest first
+	owing   []key                 // of rulings that were kept with a message owed, oldest first
 	open    map[key]chan struct{} // being judged; the channel is nil until somebody waits
 }
 
@@ -52,7 +53,7 @@ type ruling struct {
 	unsent bool
 	// linkBrought says that a link has brought it. Its origin may offer it there again.
 	linkBrought bool
-	// owed is a message that was accepted while the host was leaving. It is delivered if a link brings it again.
+	// owed is a message that was accepted while the host was leaving. It is for the next subscription.
 	owed     *pubsub.Message
 	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
@@ -152,6 +153,9 @@ func (l *ledger) settle(k key, r ruling) {
 	if r.verdict != strokkur.Later {
 		l.keep(k, r)
 	}
+	if r.owed != nil {
+		l.owing = append(l.owing, k)
+	}
 }
 
 func (l *ledger) keep(k key, r ruling) {
@@ -200,6 +204,22 @@ func (l *ledger) markBrought(k key) (owed *pubsub.Message) {
 	return owed
 }
 
+// collect returns what is owed in a topic, for the caller to deliver.
+func (l *ledger) collect(topic string) (owed []*pubsub.Message) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	for _, k := range l.owing {
+		r := l.rulings[k]
+		if r.owed != nil && r.owed.GetTopic() == topic {
+			owed = append(owed, r.owed)
+			r.owed = nil
+			l.rulings[k] = r
+		}
+	}
+	return owed
+}
+
 // evict lets a message be judged again. If the node never had it, a link may yet
 // bring its first copy, so only the host itself can bring that one back.
 func (l *ledger) evict(k key) {
@@ -223,5 +243,8 @@ func (l *ledger) forget() {
 		if l.rulings[oldest.key].expires == oldest.at { // Otherwise it was kept again.
 			delete(l.rulings, oldest.key)
 		}
+	}
+	for len(l.owing) > 0 && l.rulings[l.owing[0]].owed == nil {
+		l.owing = l.owing[1:]
 	}
 }

@@ -180,3 +180,44 @@ func TestACallThatBeginsWhileTheTopicIsClosedIsNotMadeAgain(t *testing.T) {
 		}
 	})
 }
+
+// sleepsOver returns a validator that accepts all, and sleeps over a peer's message for as long as its text says.
+func sleepsOver(byText map[string]time.Duration) pubsub.ValidatorEx {
+	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		return sleeps(byText[string(m.Data)])(ctx, from, m)
+	}
+}
+
+// The call on the link's message keeps the host waiting, where on gossipsub it would be back already.
+func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesItsNextSubscription(t *testing.T) {
+	returns := map[string]func(*member){
+		"Cancel": func(m *member) {
+			m.cancel()
+			m.resubscribe()
+		},
+		"Close": func(m *member) {
+			m.leave()
+			m.inbox = m.subscribe("tx")
+		},
+	}
+	for name, leaveAndReturn := range returns {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				calls := map[string]time.Duration{"slow": 3 * time.Second, "payment": time.Second}
+				to := w.subscriber(setup{system: s, validator: sleepsOver(calls)})
+				moved := w.subscriber(setup{system: s}, to)
+				old := w.subscriber(setup{system: gossipOnly}, to)
+				time.Sleep(settle)
+
+				moved.say("slow")
+				old.say("payment")
+				time.Sleep(promptly)
+				leaveAndReturn(to)
+				time.Sleep(2 * settle)
+				w.expect("the host", to.inbox, "slow", "payment")
+				w.expect("its moved peer", moved.inbox, "slow", "payment")
+				w.expect("its old peer", old.inbox, "slow", "payment")
+			})
+		})
+	}
+}

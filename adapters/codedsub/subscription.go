@@ -33,6 +33,7 @@ type Subscription struct {
 }
 
 // Subscribe returns a subscription to the messages that are accepted from now on.
+// It is also given those that were accepted while the host last waited to leave.
 func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 	r := readOptions(options)
 	s := &Subscription{
@@ -52,7 +53,26 @@ func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 		s.detach()
 		return nil, err
 	}
+	t.deliverOwed()
 	return s, nil
+}
+
+// deliverOrOwe follows the settling of an acceptance.
+func (t *Topic) deliverOrOwe(m *pubsub.Message, r ruling) {
+	if r.owed == nil {
+		t.deliver(m)
+		return
+	}
+	joined := t.pubsub.topic(t.name)
+	if joined != nil && joined.subscribed() {
+		joined.deliverOwed() // The next subscription has just begun, and may have missed it.
+	}
+}
+
+func (t *Topic) deliverOwed() {
+	for _, m := range t.pubsub.ledger.collect(t.name) {
+		t.deliver(m)
+	}
 }
 
 func (t *Topic) deliver(m *pubsub.Message) {
