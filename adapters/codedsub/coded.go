@@ -88,8 +88,8 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if verdict == strokkur.Accept && p.leaving.Load() && !joined.subscribed() {
 		r.owed = m
 	}
-	ledger.settle(k, r)
-	if verdict != strokkur.Accept {
+	stands := ledger.settle(k, r)
+	if verdict != strokkur.Accept || !stands {
 		return verdict
 	}
 	if !awaitsGossip {

@@ -97,8 +97,8 @@ func (t *Topic) record(m *pubsub.Message, c *parcel, verdict strokkur.Verdict, a
 	if verdict == strokkur.Accept && here.leaving.Load() && !here.topic.subscribed() {
 		r.owed = m
 	}
-	ledger.settle(c.key, r)
-	if verdict != strokkur.Accept {
+	stands := ledger.settle(c.key, r)
+	if verdict != strokkur.Accept || !stands {
 		return
 	}
 	here.cross(c)

@@ -15,7 +15,7 @@ import (
 //
 //   - The ledger decides what is judged and delivered. Whoever has claimed a message
 //     (conclude, judgeCoded, carry or judgeUnjoined) writes it after any verdict but Later.
-//     Evict takes it back.
+//     So does a publication that overtakes the claim. Evict takes it back.
 //   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
 //     it calls a validator. So does validateTraced, once the link's overlap is over. So do
 //     spread, Evict, and conclude after a rejection.
@@ -117,11 +117,16 @@ func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claime
 	}
 }
 
-// tryClaim is claim with retry, but does not wait. It reports busy if somebody is judging the message.
+// tryClaim is claim with retry, but does not wait. It reports busy if somebody is judging
+// the message, and no publication has overtaken that.
 func (l *ledger) tryClaim(k key) (r ruling, claimed, busy bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.forget()
 	_, busy = l.open[k]
+	if busy && l.accepted(k) {
+		return l.rulings[k], false, false
+	}
 	if !busy {
 		r, claimed = l.take(k, true)
 	}
@@ -142,20 +147,42 @@ func (l *ledger) take(k key, retry bool) (r ruling, claimed bool) {
 	return r, false
 }
 
-// settle ends a claim. A ruling of Later is not kept.
-func (l *ledger) settle(k key, r ruling) {
+// settle ends a claim, and keeps its ruling as overtake does.
+func (l *ledger) settle(k key, r ruling) (stands bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if settled := l.open[k]; settled != nil {
 		close(settled)
 	}
 	delete(l.open, k)
+	return l.rule(k, r)
+}
+
+// overtake keeps a ruling, whoever has claimed the message. A ruling of Later is not kept. It
+// reports false, and keeps nothing, if the message has been accepted meanwhile and so is delivered.
+func (l *ledger) overtake(k key, r ruling) (stands bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.rule(k, r)
+}
+
+// accepted needs the lock, as rule does.
+func (l *ledger) accepted(k key) bool {
+	r, known := l.rulings[k]
+	return known && r.verdict == strokkur.Accept
+}
+
+func (l *ledger) rule(k key, r ruling) (stands bool) {
+	if l.accepted(k) {
+		return false
+	}
 	if r.verdict != strokkur.Later {
 		l.keep(k, r)
 	}
 	if r.owed != nil {
 		l.owing = append(l.owing, k)
 	}
+	return true
 }
 
 func (l *ledger) keep(k key, r ruling) {

@@ -36,7 +36,6 @@ type presence struct {
 	withheld      withheld
 	openings      *openings
 	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
-	following     atomic.Int64  // publications that wait for the verdict on a copy
 	// submitted is when the node was last given a message; nil if it never was.
 	submitted atomic.Pointer[time.Time]
 	leaving   atomic.Bool
@@ -102,7 +101,7 @@ func (p *presence) flush() {
 	defer cancel()
 	p.own.hurry()
 	p.crossing.hurry()
-	for ctx.Err() == nil && (p.following.Load() > 0 || p.owes()) {
+	for ctx.Err() == nil && p.owes() {
 		pause(ctx, pollInterval)
 	}
 	linked, submitted := p.whileLinked(), p.submitted.Load()

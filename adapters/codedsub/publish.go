@@ -128,32 +128,28 @@ func (d *draft) publish(ctx context.Context) error {
 	}
 	earlier, claimed, busy := d.topic.pubsub.ledger.tryClaim(d.key)
 	if busy {
-		return d.follow(ctx, here)
+		return d.overtake(ctx, here)
 	}
 	return d.conclude(ctx, here, earlier, claimed)
 }
 
-// follow is for a draft whose ID is being judged. That verdict may depend on the
-// caller, if it is a validator. So the draft is judged now, and waits on its own.
-func (d *draft) follow(ctx context.Context, here *presence) error {
+// overtake is for a draft whose ID is being judged. As on gossipsub, it does not wait for that
+// verdict, which may depend on the caller, if it is a validator. The first acceptance is delivered.
+func (d *draft) overtake(ctx context.Context, here *presence) error {
+	ledger := d.topic.pubsub.ledger
 	verdict := d.judge(ctx)
 	if verdict != strokkur.Accept {
 		return refusal(verdict)
 	}
-	here.following.Add(1)
-	go func() {
-		defer here.following.Add(-1)
-		earlier, claimed, err := d.topic.pubsub.ledger.claim(here.own.hurried, d.key, true)
-		if err == nil {
-			err = d.conclude(here.life, here, earlier, claimed)
-		} else { // The topic is closing, and the other verdict will come too late.
-			d.topic.spread(d.message)
-			_, err = d.offer(here.life, here)
-		}
-		if err != nil {
-			d.topic.log.Warn("cannot publish a message", "error", err)
-		}
-	}()
+	unsent, err := d.offer(ctx, here)
+	if err != nil {
+		return err
+	}
+	r := ruling{verdict: verdict, unsent: unsent, priority: d.notes.priority, content: ledger.contentOf(d.tx)}
+	stands := ledger.overtake(d.key, r)
+	if stands {
+		d.handOut(here, unsent)
+	}
 	return nil
 }
 
@@ -178,14 +174,21 @@ func (d *draft) conclude(ctx context.Context, here *presence, earlier ruling, cl
 		ledger.settle(d.key, undecided)
 		return err
 	}
-	ledger.settle(d.key, r)
-	if r.unsent {
+	stands := ledger.settle(d.key, r)
+	if stands {
+		d.handOut(here, r.unsent)
+	}
+	return nil
+}
+
+// handOut follows the draft's entry in the ledger.
+func (d *draft) handOut(here *presence, unsent bool) {
+	if unsent {
 		d.keep(here)
 	}
-	t.spread(d.message)
-	t.deliver(d.message)
+	d.topic.spread(d.message)
+	d.topic.deliver(d.message)
 	here.provide(d.notes.provides)
-	return nil
 }
 
 // spreadAgain is for a draft whose ID was accepted before. If only a new link has

@@ -221,3 +221,23 @@ func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesItsNextSubscription(t *tes
 		})
 	}
 }
+
+func TestAPublicationDoesNotWaitForTheVerdictOnACopy(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, gossip: anonymously(), validator: sleeps(settle)})
+		from := w.subscriber(setup{system: sender, gossip: anonymously()}, to)
+		behind := w.subscriber(setup{system: s, gossip: anonymously()}, to)
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.say("payment")
+		for _, wait := range []time.Duration{time.Second, 2 * settle} {
+			time.Sleep(wait)
+			w.expect("the host", to.inbox, "payment")
+			w.expect("the peer behind it", behind.inbox, "payment")
+			w.expect("its old peer", old.inbox, "payment")
+		}
+	})
+}
