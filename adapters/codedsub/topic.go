@@ -107,8 +107,9 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 }
 
 // Close leaves the topic, which can then be joined again. It first waits up to
-// three seconds for peers to confirm what was published. It fails while there is a
-// subscription, a relay or an event handler. Later calls do nothing.
+// three seconds for peers to confirm what was published, and five more for a validator
+// that ignores its context. The host takes no new messages meanwhile. It fails while
+// there is a subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()
 	defer t.phase.Unlock()
