@@ -72,10 +72,13 @@ func (s *Scheduler) serve(now time.Duration) bool {
 		return true
 	}
 	best, least := s.bestBid(now)
-	asker, kind := s.nextAsker(now, 0)
+	asker, kind := s.nextAsker(now, 0, true)
 	urgent, urgentKind := asker, kind
 	if asker != nil {
-		urgent, urgentKind = s.nextAsker(now, s.urgentRank(now, best))
+		rank := s.urgentRank(now, best)
+		// A repair has no rank. But where the host gives priorities, a full link names little below the bar.
+		repairs := s.Bar > 1 && rank == max(s.Bar, best.rank)
+		urgent, urgentKind = s.nextAsker(now, rank, repairs)
 	}
 	overdueKind, overdue := best.overdue(now)
 	var bytes int
@@ -176,8 +179,9 @@ func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) i
 	return b.link.relay(now, size, least)
 }
 
-// nextAsker returns the link whose turn it is for something of at least a rank that its peer has asked for, or nil.
-func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKind) {
+// nextAsker returns the link whose turn it is for something of at least a rank that its peer has
+// asked for, or for a repair if those may have it. It is nil if there is none.
+func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank, repairs bool) (*Link, turnKind) {
 	kind := s.lastAsked
 	for range turnKinds - repairTurn {
 		kind++
@@ -187,7 +191,7 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 		var l *Link
 		switch kind {
 		case repairTurn:
-			l = s.longestWaiting(kind, func(l *Link) bool { return (least == 0 || s.repairsUrgent()) && l.repairs.Len() > 0 && l.room(now) > 0 })
+			l = s.longestWaiting(kind, func(l *Link) bool { return repairs && l.repairs.Len() > 0 && l.room(now) > 0 })
 		case bulkTurn:
 			l = s.nextBulk(now, least)
 		default:
@@ -199,10 +203,6 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank) (*Link, turnKi
 	}
 	return nil, 0
 }
-
-// repairsUrgent reports whether a repair may have the next urgent turn. It has no rank, but
-// where the host gives priorities, a full link names little that is below the bar.
-func (s *Scheduler) repairsUrgent() bool { return s.Bar > 1 && s.urgentTurns%2 == 1 }
 
 func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)
