@@ -89,10 +89,11 @@ func (p *presence) stop() {
 	p.end()
 	p.workers.Wait()
 	_ = p.streams.Close() // It cannot fail. With a link, the node would wait for confirmations again.
+	// Gossipsub must serve the peers while the node waits for a validator.
+	p.unlinkAll()
 	if err := p.node.Close(); err != nil {
 		p.topic.log.Warn("the topic's node did not close cleanly", "error", err)
 	}
-	p.unlinkAll()
 }
 
 // flush sends what the host has published or holds, if any peer may take it.

@@ -241,3 +241,22 @@ func TestAPublicationDoesNotWaitForTheVerdictOnACopy(t *testing.T) {
 		}
 	})
 }
+
+// The call on the link's message keeps the host waiting for longer than gossipsub offers a message.
+func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesPeersWhoseLinksHaveClosed(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		calls := map[string]time.Duration{"slow": settle, "payment": time.Second / 2}
+		to := w.subscriber(setup{system: s, validator: sleepsOver(calls)})
+		moved := w.subscriber(setup{system: s}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+
+		moved.say("slow")
+		old.say("payment")
+		time.Sleep(promptly)
+		to.cancel()
+		to.resubscribe()
+		time.Sleep(2 * settle)
+		w.expect("its moved peer", moved.inbox, "slow", "payment")
+	})
+}
