@@ -149,6 +149,8 @@ func (d *draft) overtake(ctx context.Context, here *presence) error {
 	stands := ledger.overtake(d.key, r)
 	if stands {
 		d.handOut(here, unsent)
+	} else {
+		d.topic.spread(d.message) // A new link may have brought the copy, which gossipsub's peers then lack.
 	}
 	return nil
 }

@@ -260,3 +260,27 @@ func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesPeersWhoseLinksHaveClosed(
 		w.expect("its moved peer", moved.inbox, "slow", "payment")
 	})
 }
+
+// The host's own call begins after the call on the link's copy, and ends after it.
+func TestAPublicationThatLosesToACaughtUpCopyReachesOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(2 * time.Second)
+			return pubsub.ValidationAccept
+		}
+		early := w.subscriber(setup{system: s, gossip: anonymously()})
+		w.subscriber(setup{system: s, gossip: anonymously()}, early)
+		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: slow})
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, late)
+		time.Sleep(settle)
+		early.say("payment")
+		time.Sleep(2 * settle)
+
+		late.connect(early)
+		time.Sleep(1500 * time.Millisecond)
+		late.say("payment")
+		time.Sleep(2 * settle)
+		w.expect("the host", late.inbox, "payment")
+		w.expect("its old peer", old.inbox, "payment")
+	})
+}
