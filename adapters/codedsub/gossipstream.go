@@ -8,6 +8,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
 )
 
 // The numbers of the fields that are edited.
@@ -75,7 +77,9 @@ func editRPC(rpc []byte, served func(topic []byte) bool) []byte {
 	return rewrite(rpc, func(number protowire.Number, value []byte) ([]byte, bool) {
 		switch number {
 		case rpcPublish:
-			return value, isAnswer || !inServedTopic(value, messageTopic)
+			// It may have been queued for longer than the links were bypassed.
+			tooLargeForLinks := len(value) > policy.LargestTransaction
+			return value, isAnswer || tooLargeForLinks || !inServedTopic(value, messageTopic)
 		case rpcControl:
 			control := rewrite(value, func(number protowire.Number, value []byte) ([]byte, bool) {
 				return value, number != controlIHave || !inServedTopic(value, iHaveTopic)
