@@ -29,6 +29,7 @@ type bridge struct {
 	self   peer.ID
 	life   context.Context
 	end    context.CancelFunc
+	memory time.Duration // gossipMemory, or more if the host's parameters keep a message for longer
 
 	// These are gossipsub's own, and safe on any goroutine.
 	loop            chan<- func()
@@ -115,6 +116,8 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	b.loop = read[chan func()](r, "eval")
 	b.ids = read[messageIDs](r, "idGen")
 	b.history = read[*pubsub.MessageCache](r, "rt", "mcache")
+	params := read[pubsub.GossipSubParams](r, "rt", "params")
+	b.memory = max(gossipMemory, time.Duration(params.HistoryLength)*params.HeartbeatInterval)
 	b.answers = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
 	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
 	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.

@@ -111,7 +111,7 @@ func (t *Topic) record(m *pubsub.Message, c *parcel, verdict strokkur.Verdict, a
 func (p *presence) cross(c *parcel) {
 	t := p.topic
 	if !t.fitsLinks(c.tx) {
-		t.roster.bypassLinks()
+		t.bypassLinks()
 		return
 	}
 	now := time.Now()

@@ -27,3 +27,27 @@ func TestMessagesTooLargeForLinksAllCrossASlowConnection(t *testing.T) {
 		w.expect("the peer", to.inbox, texts...)
 	})
 }
+
+// With no mesh, only an IHAVE brings the message, and the next heartbeat is seven seconds away.
+func TestAMessageTooLargeForLinksIsOfferedAtASlowHeartbeat(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		params := pubsub.DefaultGossipSubParams()
+		params.D = 0
+		params.Dlo = 0
+		params.Dhi = 0
+		params.Dout = 0
+		params.Dscore = 0
+		params.HeartbeatInterval = 8 * time.Second
+		meshless := setup{system: s, gossip: []pubsub.Option{
+			pubsub.WithMaxMessageSize(10 << 20), pubsub.WithGossipSubParams(params), pubsub.WithFloodPublish(false),
+		}}
+		from := w.subscriber(meshless)
+		to := w.subscriber(meshless, from)
+		time.Sleep(params.HeartbeatInterval + time.Second)
+
+		block := strings.Repeat(".", 8<<20)
+		from.say(block)
+		time.Sleep(time.Minute)
+		w.expect("the peer", to.inbox, block)
+	})
+}

@@ -213,7 +213,7 @@ func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err erro
 		return false, nil
 	}
 	if !d.topic.fitsLinks(d.tx) {
-		d.topic.roster.bypassLinks()
+		d.topic.bypassLinks()
 		return false, nil
 	}
 	linked := here.whileLinked()

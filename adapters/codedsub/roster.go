@@ -122,10 +122,11 @@ func (r *roster) unlinkedShare() float64 {
 }
 
 // bypassLinks has gossipsub serve every peer, for as long as it remembers a message.
-func (r *roster) bypassLinks() {
+func (t *Topic) bypassLinks() {
+	r := &t.roster
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.bypassUntil = time.Now().Add(gossipMemory)
+	r.bypassUntil = time.Now().Add(t.pubsub.bridge.memory)
 }
 
 // overlap has gossipsub go on serving a peer while its link is new.
