@@ -284,3 +284,50 @@ func TestAPublicationThatLosesToACaughtUpCopyReachesOldPeers(t *testing.T) {
 		w.expect("its old peer", old.inbox, "payment")
 	})
 }
+
+// leaveSlowly has a host accept "payment" and "slow" while its Cancel waits, where on gossipsub it would be back already.
+func leaveSlowly(w *world, s system) *member {
+	calls := map[string]time.Duration{"slow": 3 * time.Second, "payment": time.Second}
+	to := w.subscriber(setup{system: s, validator: sleepsOver(calls)})
+	moved := w.subscriber(setup{system: s}, to)
+	old := w.subscriber(setup{system: gossipOnly}, to)
+	time.Sleep(settle)
+
+	moved.say("slow")
+	old.say("payment")
+	time.Sleep(promptly)
+	to.cancel()
+	return to
+}
+
+// subscribeApart returns a further subscription, with an inbox of its own.
+func (m *member) subscribeApart() *inbox {
+	apart := &member{inbox: &inbox{handle: m.handle}, life: m.life}
+	apart.resubscribe()
+	return apart.inbox
+}
+
+func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesEachSubscriptionThatItReturnsWith(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := leaveSlowly(w, s)
+		first := to.subscribeApart()
+		second := to.subscribeApart()
+		time.Sleep(settle)
+		late := to.subscribeApart()
+		time.Sleep(settle)
+		w.expect("the first subscription", first, "slow", "payment")
+		w.expect("the second", second, "slow", "payment")
+		w.expect("a late one", late)
+	})
+}
+
+func TestLeavingAgainAtOnceRepeatsNothingThatWasOwed(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := leaveSlowly(w, s)
+		to.resubscribe()
+		to.cancel()
+		to.resubscribe()
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "slow", "payment")
+	})
+}

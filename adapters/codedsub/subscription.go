@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 )
@@ -13,6 +14,8 @@ const (
 	// each counted as its data and messageOverhead. pubsub.WithBufferSize can raise it.
 	subscriptionBytes = 32 << 20
 	messageOverhead   = 512
+	// returnTime is how long a program has to make all the subscriptions that it returns with.
+	returnTime = time.Second
 )
 
 // Subscription is one reader of a topic's messages, the host's own among them.
@@ -33,7 +36,8 @@ type Subscription struct {
 }
 
 // Subscribe returns a subscription to the messages that are accepted from now on.
-// It is also given those that were accepted while the host last waited to leave.
+// It is also given those that were accepted while the host last waited to leave, if it is
+// the first since then, or follows that within a second and before any Cancel.
 func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 	r := readOptions(options)
 	s := &Subscription{
@@ -44,9 +48,9 @@ func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 		return nil, r.err
 	}
 	s.life, s.end = context.WithCancelCause(t.pubsub.life)
-	t.mu.Lock()
-	t.subscriptions = append(slices.Clip(t.subscriptions), s)
-	t.mu.Unlock()
+	for _, m := range s.attach() {
+		s.offer(m)
+	}
 	var err error
 	s.leave, err = t.Relay()
 	if err != nil {
@@ -70,8 +74,28 @@ func (t *Topic) deliverOrOwe(m *pubsub.Message, r ruling) {
 }
 
 func (t *Topic) deliverOwed() {
-	for _, m := range t.pubsub.ledger.collect(t.name) {
-		t.deliver(m)
+	owed := t.pubsub.ledger.collect(t.name)
+	if len(owed) == 0 {
+		return
+	}
+	t.mu.Lock()
+	subscriptions := t.subscriptions
+	t.owed = append(t.owed, owed...)
+	t.owedUntil = time.Now().Add(returnTime)
+	t.mu.Unlock()
+	time.AfterFunc(returnTime, t.forgetOwed)
+	for _, s := range subscriptions {
+		for _, m := range owed {
+			s.offer(m)
+		}
+	}
+}
+
+func (t *Topic) forgetOwed() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if !time.Now().Before(t.owedUntil) {
+		t.owed = nil
 	}
 }
 
@@ -80,9 +104,7 @@ func (t *Topic) deliver(m *pubsub.Message) {
 	subscriptions := t.subscriptions
 	t.mu.RUnlock()
 	for _, s := range subscriptions {
-		if s.filter == nil || s.filter(m) {
-			s.push(m)
-		}
+		s.offer(m)
 	}
 }
 
@@ -130,15 +152,31 @@ func (s *Subscription) Cancel() {
 	s.leave()
 }
 
+// attach returns what was owed, and has been given to the other subscriptions already.
+func (s *Subscription) attach() []*pubsub.Message {
+	t := s.topic
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.subscriptions = append(slices.Clip(t.subscriptions), s)
+	return t.owed
+}
+
 func (s *Subscription) detach() {
 	s.end(pubsub.ErrSubscriptionCancelled)
 	t := s.topic
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.subscriptions = slices.DeleteFunc(slices.Clone(t.subscriptions), func(other *Subscription) bool { return other == s })
+	t.owed = nil // A subscription that replaces this one would repeat it.
 }
 
 func weight(m *pubsub.Message) int { return len(m.Data) + messageOverhead }
+
+func (s *Subscription) offer(m *pubsub.Message) {
+	if s.filter == nil || s.filter(m) {
+		s.push(m)
+	}
+}
 
 func (s *Subscription) push(m *pubsub.Message) {
 	s.mu.Lock()

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -38,6 +39,9 @@ type Topic struct {
 
 	mu            sync.RWMutex
 	subscriptions []*Subscription // replaced, and never changed
+	// owed was collected for a host that has just returned. Its further subscriptions get it until owedUntil.
+	owed      []*pubsub.Message
+	owedUntil time.Time
 }
 
 func newTopic(p *PubSub, name string) *Topic {
