@@ -45,6 +45,7 @@ func slowJudge() strokkur.Config {
 const slowCall = 10 * time.Millisecond
 
 func TestAFloodDoesNotTakeTheValidatorFromItsEquals(t *testing.T) {
+	long(t)
 	onBothPaths(t, slowJudge, func(t *testing.T, c contest) {
 		c.hub.SetValidationTime(slowCall)
 		flood, few := paying(c.net, 5, 6000), paying(c.net, 5, 30)
@@ -57,6 +58,7 @@ func TestAFloodDoesNotTakeTheValidatorFromItsEquals(t *testing.T) {
 }
 
 func TestAFloodDoesNotTakeTheWaitingRoomFromItsEquals(t *testing.T) {
+	long(t)
 	var verdict strokkur.Verdict
 	syncing := func() strokkur.Config {
 		c := strokkur.DefaultConfig()
@@ -82,6 +84,7 @@ func TestAFloodDoesNotTakeTheWaitingRoomFromItsEquals(t *testing.T) {
 }
 
 func TestAFloodDoesNotTakeTheRetentionFromItsEquals(t *testing.T) {
+	long(t)
 	small := func() strokkur.Config {
 		c := byFee()
 		c.MaxTransactionSize, c.RetentionBytes = 1000, 1<<20
@@ -100,6 +103,7 @@ func TestAFloodDoesNotTakeTheRetentionFromItsEquals(t *testing.T) {
 }
 
 func TestAFalseClaimOfPriorityReordersOnlyThatPeersTraffic(t *testing.T) {
+	long(t)
 	liar := strokkur.DefaultConfig()
 	liar.Validator = func(ctx context.Context, tx []byte, _ strokkur.Origin) strokkur.Verdict {
 		strokkur.Prioritize(ctx, math.MaxUint64>>tx[0]) // The less it pays, the more is claimed.

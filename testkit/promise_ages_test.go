@@ -10,6 +10,7 @@ import (
 
 // The origin is back while its peer still remembers all that it has delivered, and no host submits anything again.
 func TestARestoredOutboxIsNotDeliveredAgain(t *testing.T) {
+	long(t)
 	withControl(t, "30,000", func(t *testing.T, net *testkit.Network, hard bool) {
 		origin, peer, absent := net.AddNode(defaults()), net.AddNode(defaults()), net.AddNode(defaults())
 		absent.Stop()
@@ -76,6 +77,7 @@ func TestAStemThatWasPostponedForLongIsNotBroadcastAsNew(t *testing.T) {
 
 // The relay judges 64 a second, so 15,000 take it 234 s. Until it answers, the origin holds each of them.
 func TestWhatASlowValidatorConfirmsIsPassedOn(t *testing.T) {
+	long(t)
 	withControl(t, "15,000", func(t *testing.T, net *testkit.Network, hard bool) {
 		abandoned := 0
 		c := defaults()

@@ -25,6 +25,7 @@ func nonces(senders, each, size int, fee func() uint64) (txs [][]byte) {
 
 // The far node says Later for 10 s, in which 10 MB of chains come. Its link can keep 4 MiB of them.
 func TestChainsOfMixedFeesReachANodeThatWasSyncing(t *testing.T) {
+	long(t)
 	for name, add := range map[string]func(*testkit.Network, strokkur.Config) *payee{"names": addNamingPayee, "no names": addPayee} {
 		t.Run(name, func(t *testing.T) {
 			withControl(t, "mixed fees", func(t *testing.T, net *testkit.Network, hard bool) {

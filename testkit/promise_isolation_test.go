@@ -101,6 +101,7 @@ func TestJunkOnStemsDoesNotPassARelaysOwnTransactions(t *testing.T) {
 // Six spammers and the node share a narrow link. The node's seventh of it is
 // 3.5 kB/s, and its own transactions need 1.6 kB/s.
 func TestStemsThatEndAtANodeDoNotTakeItsOwnTurn(t *testing.T) {
+	long(t)
 	withControl(t, "private spammers", func(t *testing.T, net *testkit.Network, hard bool) {
 		node, peer := addNamingPayee(net, defaults()).Node, addNamingPayee(net, defaults()).Node
 		net.SetPath(node, peer, congested(200_000))

@@ -12,6 +12,7 @@ import (
 // The liar brings the transaction first, ranked below the junk with which it keeps
 // the victim's validator busy. An honest peer brings it a moment later.
 func TestOnePeerCannotBuryATransactionUnderJunk(t *testing.T) {
+	long(t)
 	withControl(t, "false rank", func(t *testing.T, net *testkit.Network, hard bool) {
 		c := defaults()
 		c.Retention = 10 * time.Second // The junk outlasts it.

@@ -55,6 +55,7 @@ func TestJunkDoesNotTakeAllOfTheBudgetForAskingAgain(t *testing.T) {
 
 // Each transaction leaves the outbox on the healthy peer's word, while its question to the other stays open.
 func TestAnOpenQuestionKeepsNoConfirmedTransactionInMemory(t *testing.T) {
+	long(t)
 	const count, size = 300, 200_000
 	heapBeside := func(validationTime time.Duration) int {
 		net := newStory(t)
@@ -159,6 +160,7 @@ func TestALostStemIsTriedAgainBeforeTheBacklog(t *testing.T) {
 
 // Each peer judges 64 a second. All come to be asked about all of the backlog, which is more than may be open on a link.
 func TestAnUrgentTransactionDoesNotWaitForTheQuestionsOfABacklog(t *testing.T) {
+	long(t)
 	withControl(t, "45,000", func(t *testing.T, net *testkit.Network, hard bool) {
 		origin, peers := addPayee(net, defaults()).Node, addPayees(net, 3, defaults(), addPayee)
 		for _, peer := range peers {

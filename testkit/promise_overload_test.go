@@ -10,6 +10,7 @@ import (
 
 // The relay is given twice what its uplink carries.
 func TestAnOverloadedRelaySendsWholeTransactions(t *testing.T) {
+	long(t)
 	const bits, span = 2_000_000, 60 * time.Second
 	for _, size := range []int{4000, 10_000, 30_000} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
@@ -32,6 +33,7 @@ func TestAnOverloadedRelaySendsWholeTransactions(t *testing.T) {
 
 // The relay is given 1.6 times what its uplink carries, for 40 s. Each transaction is short enough to leave in one turn.
 func TestAChainCrossesALinkThatHasShedSomeOfIt(t *testing.T) {
+	long(t)
 	withControl(t, "chain", func(t *testing.T, net *testkit.Network, hard bool) {
 		origin, leaf := addNamingPayee(net, defaults()).Node, addNamingPayee(net, defaults()).Node
 		linkStar(net, addNamingPayee(net, cappedAt(2_000_000)).Node, origin, leaf)

@@ -83,6 +83,7 @@ func TestANodeCatchesUpOverALongPath(t *testing.T) {
 
 // The two logs have much in common, so a sketch finds the chain, in no order. It is longer than a link may have postponed.
 func TestANodeCatchesUpWithAChainThatASketchFinds(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct{ count, size, common int }{
 		"long":  {100, 100_000, 3000},
 		"short": {1000, 10_000, 10_000},

@@ -21,6 +21,7 @@ func steadyPayments(t *testing.T, net *testkit.Network, origin *testkit.Node, na
 // While the validator is behind, the link's rounds leave their cursors where they are, and so use up its budget
 // of work. Afterwards there is room for 90 s before any of the last minute's transactions leaves the retention.
 func TestALinkReconcilesAfterMinutesOfOverload(t *testing.T) {
+	long(t)
 	const perSecond, fees = 600, 50
 	net := newStory(t)
 	nodes := addPayees(net, 3, defaults(), addPayee)

@@ -9,6 +9,7 @@ import (
 
 // One link is full of pushes. What its peer asks for has a share of it, whatever other peers ask for on theirs.
 func TestAFullLinksAnswersDoNotWaitForOtherLinksAnswers(t *testing.T) {
+	long(t)
 	withControl(t, "a fast peer pulls too", func(t *testing.T, net *testkit.Network, hard bool) {
 		nodes := addPayees(net, 4, defaults(), addPayee)
 		hub, origin, slow, fast := nodes[0], nodes[1], nodes[2], nodes[3]
