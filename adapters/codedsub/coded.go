@@ -53,10 +53,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case !claimed && earlier.content != content:
 		return strokkur.Ignore
 	case !claimed:
-		owed := ledger.markBrought(k)
-		if owed != nil {
-			t.deliver(owed)
-		}
+		ledger.markBrought(k)
 		strokkur.Prioritize(ctx, earlier.priority)
 		if !isNew && !earlier.linkBrought && !p.openings.doubles(from) {
 			bridge.tracer.DuplicateMessage(m)

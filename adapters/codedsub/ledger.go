@@ -217,18 +217,14 @@ func (l *ledger) markSent(k key) {
 }
 
 // markBrought notes that a link has brought a message, which its topic's node therefore has.
-// It returns what was owed, for the caller to deliver.
-func (l *ledger) markBrought(k key) (owed *pubsub.Message) {
+func (l *ledger) markBrought(k key) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if r, known := l.rulings[k]; known {
 		r.unsent = false
-		owed = r.owed
-		r.owed = nil
 		r.linkBrought = true
 		l.rulings[k] = r
 	}
-	return owed
 }
 
 // collect returns what is owed in a topic, for the caller to deliver.
