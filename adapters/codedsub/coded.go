@@ -20,7 +20,11 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	if p.leaving.Load() {
 		return strokkur.Later // A verdict would keep the message from the host's next subscription.
 	}
-	if !p.topic.relaying.Load() {
+	relaying := p.topic.relaying.Load()
+	if !relaying && p.justIdled() {
+		return strokkur.Later // It may have come before, and would still be in gossipsub's queue.
+	}
+	if !relaying {
 		return strokkur.Ignore // Gossipsub would not have been sent it, and the host may have no validator.
 	}
 	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))

@@ -38,7 +38,9 @@ type presence struct {
 	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
 	// submitted is when the node was last given a message; nil if it never was.
 	submitted atomic.Pointer[time.Time]
-	leaving   atomic.Bool
+	// idled is when the last subscription or relay ended; nil if none has.
+	idled   atomic.Pointer[time.Time]
+	leaving atomic.Bool
 
 	life    context.Context
 	end     context.CancelFunc
@@ -124,6 +126,13 @@ func (p *presence) owes() bool {
 		return !p.own.idle() || !p.crossing.idle()
 	}
 	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
+}
+
+// justIdled reports whether a publisher keeps what links bring, in case it subscribes again.
+// That is brief, since what it then accepts is scored and given to gossipsub as fresh.
+func (p *presence) justIdled() bool {
+	idled := p.idled.Load()
+	return idled != nil && time.Since(*idled) < gossipMemory
 }
 
 // whileLinked returns a context that ends with the last link, or nil if there is none.

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -32,5 +33,29 @@ func TestWhatIsOwedWaitsForASubscriptionWhileTheHostOnlyRelays(t *testing.T) {
 		to.resubscribe()
 		time.Sleep(2 * settle)
 		w.expect("the host", to.inbox, "slow")
+	})
+}
+
+// A host that has published keeps its links while it has no subscription.
+func TestAPublishersBriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(2 * time.Second)}.serial())
+		between := w.subscriber(setup{system: sender}, to) // An origin would offer its messages again.
+		from := w.subscriber(setup{system: sender}, between)
+		time.Sleep(settle)
+		to.say("own")
+
+		from.sayEvery(promptly, []string{"first", "second", "third"})
+		time.Sleep(time.Second / 2)
+		to.cancel()
+		time.Sleep(3 * time.Second)
+		to.resubscribe()
+		time.Sleep(2 * settle)
+		// The first is accepted while the host is away.
+		got := slices.DeleteFunc(to.texts(), func(text string) bool { return text == "first" })
+		slices.Sort(got)
+		if !slices.Equal(got, []string{"own", "second", "third"}) {
+			w.t.Errorf("the host has %q", to.texts())
+		}
 	})
 }

@@ -98,6 +98,9 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 			return nil, err
 		}
 		t.stopRelay = stop
+		if here := t.presence.Load(); here.justIdled() {
+			here.node.StateChanged()
+		}
 	}
 	t.users++
 	return sync.OnceFunc(func() {
@@ -192,12 +195,15 @@ func (t *Topic) enter() error {
 
 // idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
 func (t *Topic) idle() {
+	here := t.presence.Load()
+	if here != nil {
+		here.idled.Store(new(time.Now()))
+	}
 	t.relaying.Store(false)
 	if t.stopRelay != nil {
 		t.stopRelay()
 		t.stopRelay = nil
 	}
-	here := t.presence.Load()
 	if here != nil && !t.published.Load() {
 		here.stop()
 		t.presence.Store(nil)
