@@ -83,19 +83,19 @@ func TestACaseOutlastsItsLinkAndARestart(t *testing.T) {
 func TestAQuestionIsAnsweredByTheVerdict(t *testing.T) {
 	for verdict, want := range map[host.Verdict]answer{host.Accept: accepted, host.Ignore: refused, host.Reject: refused, host.Later: refused} {
 		n := newValidating(t, 2)
-		n.ask(1, "tx")
+		n.ask(1)
 		expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
 		expect(t, "answers before the verdict", n.answers(1))
 		n.judge("tx", verdict)
 		expect(t, "answers", n.answers(1), want)
-		n.ask(2, "tx")
+		n.ask(2)
 		expect(t, "answers to a later question", n.answers(2), want)
 	}
 }
 
 func TestAQuestionIsDroppedIfItsTransactionDoesNotCome(t *testing.T) {
 	n := newNode(t, 1)
-	n.ask(1, "tx")
+	n.ask(1)
 	n.serve(1, 0)
 	expect(t, "answers", n.answers(1), dropped)
 	expectCount(t, "records", n.ledger.Records(), 0)

@@ -208,8 +208,8 @@ func (n *node) keepAnswering(span time.Duration, with answer, links ...uint64) (
 }
 
 // ask puts an origin's question about a transaction that it has just been given.
-func (n *node) ask(link uint64, tx string) {
-	const number = 1
+func (n *node) ask(link uint64) {
+	const number, tx = 1, "tx"
 	n.hear(link, &messages.Offer{Keys: keys(tx), Question: number})
 }
 

@@ -39,7 +39,7 @@ func TestAPeerThatRemembersOnlyTheKeyFetchesTheBytesBeforeItConfirms(t *testing.
 	n := newNode(t, 2)
 	n.push(1, "tx")
 	n.run(retention + 10*time.Second)
-	n.ask(1, "tx")
+	n.ask(1)
 	expect(t, "answers without the bytes", n.answers(1))
 	n.serve(1, 0, "tx")
 	expect(t, "answers", n.answers(1), accepted)
