@@ -17,12 +17,12 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 		return err
 	}
 	r, known := t.pubsub.ledger.recent(d.key, t.pubsub.settings.messages.seenFor)
-	if known && r.verdict == strokkur.Accept {
-		return nil
-	}
-	verdict := d.judge(ctx)
-	if verdict != strokkur.Accept {
-		return refusal(verdict)
+	// One that was accepted before is kept too, since gossipsub's peers may lack it.
+	if !known || r.verdict != strokkur.Accept {
+		verdict := d.judge(ctx)
+		if verdict != strokkur.Accept {
+			return refusal(verdict)
+		}
 	}
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}
