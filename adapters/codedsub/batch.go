@@ -42,18 +42,34 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 				others = append(others, m)
 			}
 		}
-		return others
+		return nil
 	})
 	if err := errors.Join(err, context.Cause(p.life)); err != nil {
 		return err
 	}
 	if len(others) > 0 {
-		err = p.bridge.gossip.PublishBatch(batch, options...)
+		err = p.publishOnGossip(batch, others, options)
 	}
 	for _, d := range drafts {
 		err = errors.Join(err, d.publish(p.life))
 	}
 	return err
+}
+
+// publishOnGossip gives gossipsub a batch of its own, since a draft may be added to the
+// caller's meanwhile. If gossipsub refuses the options, the messages go back there.
+func (p *PubSub) publishOnGossip(from *pubsub.MessageBatch, messages []*pubsub.Message, options []pubsub.BatchPubOpt) error {
+	prepend := func(later []*pubsub.Message) []*pubsub.Message { return append(messages, later...) }
+	var own pubsub.MessageBatch
+	err := editBatch(&own, prepend)
+	if err != nil {
+		return err
+	}
+	err = p.bridge.gossip.PublishBatch(&own, options...)
+	if err != nil {
+		return errors.Join(err, editBatch(from, prepend))
+	}
+	return nil
 }
 
 func editBatch(batch *pubsub.MessageBatch, edit func([]*pubsub.Message) []*pubsub.Message) error {

@@ -44,3 +44,24 @@ func TestABatchSpreadsWhatOnlyANewLinkHasBrought(t *testing.T) {
 		w.expect("the publisher", late.inbox, "same")
 	})
 }
+
+func TestAMessageAddedWhileABatchIsPublishedIsNotLost(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: s}, from)
+		blocks := inbox{handle: must(from.router.Join("blocks"))}
+		time.Sleep(settle)
+
+		var batch pubsub.MessageBatch
+		blocks.addTo(&batch, "block")
+		// The option stands for another goroutine, which adds at the worst moment.
+		check(from.publishBatch(&batch, func(*pubsub.BatchPublishOptions) error {
+			from.addTo(&batch, "meanwhile")
+			return nil
+		}))
+		check(from.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the peer", to.inbox, "meanwhile")
+		w.expect("the publisher", from.inbox, "meanwhile")
+	})
+}
