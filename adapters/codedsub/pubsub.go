@@ -144,7 +144,10 @@ func (p *PubSub) GossipSub() *pubsub.PubSub {
 
 // Join returns the one handle of a topic. Nothing is received until the first
 // Subscribe or Relay, so a validator can still be registered.
-func (p *PubSub) Join(topic string, options ...pubsub.TopicOpt) (*Topic, error) {
+func (p *PubSub) Join(topic string) (*Topic, error) { return p.JoinWith(topic) }
+
+// JoinWith is Join with the options that gossipsub's Join takes.
+func (p *PubSub) JoinWith(topic string, options ...pubsub.TopicOpt) (*Topic, error) {
 	p.joining.Lock()
 	defer p.joining.Unlock()
 	return p.join(topic, options)

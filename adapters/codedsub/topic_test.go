@@ -219,7 +219,7 @@ func TestMistakesAreNamed(t *testing.T) {
 	n := start(t, h, WithMaxMessageSize(1000))
 	creating := func(options ...Option) error { _, err := New(t.Context(), h, options...); return err }
 	_, joinErr := n.coded.Join("tx")
-	_, fanoutErr := n.coded.Join("other", pubsub.FanoutOnly())
+	_, fanoutErr := n.coded.JoinWith("other", pubsub.FanoutOnly())
 	_, idErr := must(New(t.Context(), newHost(t, overTCP), WithGossipSub(anonymously()[:2]...))).Join("tx")
 	_, capErr := start(t, newHost(t, overTCP), WithMaxUpload(100_000)).coded.Join("second")
 	for want, err := range map[string]error{

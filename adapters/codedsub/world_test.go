@@ -211,7 +211,7 @@ type inbox struct {
 
 func (m *member) join(topic string, options ...pubsub.TopicOpt) *inbox {
 	if m.pubsub != nil {
-		return &inbox{handle: must(m.pubsub.Join(topic, options...))}
+		return &inbox{handle: must(m.pubsub.JoinWith(topic, options...))}
 	}
 	return &inbox{handle: must(m.router.Join(topic, options...))}
 }
