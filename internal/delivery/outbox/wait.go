@@ -74,11 +74,12 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 // went ahead, the peers might have forgotten that by the time they were asked.
 func (o *Outbox) questionsWait(rank fair.Rank) bool {
 	most := o.policy.Bounds.Of(bound.Questions)
-	return !slices.ContainsFunc(o.links, func(l *Link) bool {
+	hasPlace := func(l *Link) bool {
 		free := most - len(l.asked)
 		// One that outranks all the unasked needs only a place for itself.
 		return free > l.unasked.Len() || free > 0 && l.unasked.Peek().Claim().Rank < rank
-	})
+	}
+	return o.policy.Bounds.Reached(bound.Questions, !slices.ContainsFunc(o.links, hasPlace))
 }
 
 // starve gives up those that have waited for a retention period with a link, if only better ranks have left in that time.
