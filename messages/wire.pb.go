@@ -200,6 +200,7 @@ type Control struct {
 	//	*Control_Chunk
 	//	*Control_Stem
 	//	*Control_Acknowledgement
+	//	*Control_ParentRequest
 	Kind          isControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -422,6 +423,15 @@ func (x *Control) GetAcknowledgement() *Acknowledgement {
 	return nil
 }
 
+func (x *Control) GetParentRequest() *ParentRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*Control_ParentRequest); ok {
+			return x.ParentRequest
+		}
+	}
+	return nil
+}
+
 type isControl_Kind interface {
 	isControl_Kind()
 }
@@ -506,6 +516,10 @@ type Control_Acknowledgement struct {
 	Acknowledgement *Acknowledgement `protobuf:"bytes,20,opt,name=acknowledgement,proto3,oneof"`
 }
 
+type Control_ParentRequest struct {
+	ParentRequest *ParentRequest `protobuf:"bytes,21,opt,name=parent_request,json=parentRequest,proto3,oneof"`
+}
+
 func (*Control_Hello) isControl_Kind() {}
 
 func (*Control_Senders) isControl_Kind() {}
@@ -546,6 +560,8 @@ func (*Control_Stem) isControl_Kind() {}
 
 func (*Control_Acknowledgement) isControl_Kind() {}
 
+func (*Control_ParentRequest) isControl_Kind() {}
+
 // Hello is the first message in each direction.
 type Hello struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -574,7 +590,7 @@ type Hello struct {
 	Chunks bool `protobuf:"varint,16,opt,name=chunks,proto3" json:"chunks,omitempty"`
 	// Whether it passes Stem on.
 	Stems bool `protobuf:"varint,17,opt,name=stems,proto3" json:"stems,omitempty"`
-	// Whether it answers questions, reads ranks and ages in offers, and takes `long` in Fetched.
+	// Whether it answers questions and ParentRequest, reads ranks and ages in offers, and takes `long` in Fetched.
 	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1399,6 +1415,53 @@ func (x *Acknowledgement) GetDropped() []uint64 {
 	return nil
 }
 
+// ParentRequest asks for an Offer of the transactions that provide some names, and of their nearest
+// ancestors. The sender's host has said that a transaction which the receiver holds waits for them.
+type ParentRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The 64-bit FNV-1a hash of each name.
+	Names         []uint64 `protobuf:"fixed64,1,rep,packed,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ParentRequest) Reset() {
+	*x = ParentRequest{}
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ParentRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ParentRequest) ProtoMessage() {}
+
+func (x *ParentRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ParentRequest.ProtoReflect.Descriptor instead.
+func (*ParentRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *ParentRequest) GetNames() []uint64 {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
 // Round opens a reconciliation round over a range of the responder's log.
 type Round struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1409,14 +1472,16 @@ type Round struct {
 	// Older transactions are left out.
 	MaxAgeMs uint32 `protobuf:"varint,3,opt,name=max_age_ms,json=maxAgeMs,proto3" json:"max_age_ms,omitempty"`
 	// So are those that rank lower.
-	Floor         uint32 `protobuf:"varint,4,opt,name=floor,proto3" json:"floor,omitempty"`
+	Floor uint32 `protobuf:"varint,4,opt,name=floor,proto3" json:"floor,omitempty"`
+	// If not zero, the floor to use if the link is full. The responder otherwise chooses one.
+	FullFloor     uint32 `protobuf:"varint,5,opt,name=full_floor,json=fullFloor,proto3" json:"full_floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Round) Reset() {
 	*x = Round{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1493,7 @@ func (x *Round) String() string {
 func (*Round) ProtoMessage() {}
 
 func (x *Round) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[13]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1506,7 @@ func (x *Round) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Round.ProtoReflect.Descriptor instead.
 func (*Round) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Round) GetFrom() uint64 {
@@ -1472,6 +1537,13 @@ func (x *Round) GetFloor() uint32 {
 	return 0
 }
 
+func (x *Round) GetFullFloor() uint32 {
+	if x != nil {
+		return x.FullFloor
+	}
+	return 0
+}
+
 // SketchRequest asks for layers of a sketch of the round's range.
 type SketchRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1487,7 +1559,7 @@ type SketchRequest struct {
 
 func (x *SketchRequest) Reset() {
 	*x = SketchRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1499,7 +1571,7 @@ func (x *SketchRequest) String() string {
 func (*SketchRequest) ProtoMessage() {}
 
 func (x *SketchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[14]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1512,7 +1584,7 @@ func (x *SketchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SketchRequest.ProtoReflect.Descriptor instead.
 func (*SketchRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SketchRequest) GetRound() *Round {
@@ -1569,7 +1641,7 @@ type Sketch struct {
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1581,7 +1653,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[15]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1594,7 +1666,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Sketch) GetTo() uint64 {
@@ -1663,7 +1735,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1675,7 +1747,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[16]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1688,7 +1760,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListRequest) GetFrom() uint64 {
@@ -1712,7 +1784,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1724,7 +1796,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[17]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1737,7 +1809,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *List) GetKeys() []byte {
@@ -1766,14 +1838,16 @@ type Fetch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Keys  []byte                 `protobuf:"bytes,1,opt,name=keys,proto3" json:"keys,omitempty"`
 	// If not zero, the answer ends once it has this many bytes.
-	MaxBytes      uint32 `protobuf:"varint,2,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	MaxBytes uint32 `protobuf:"varint,2,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	// If not zero, the answer repeats this, and may pass the answers to earlier ones.
+	Number        uint32 `protobuf:"varint,3,opt,name=number,proto3" json:"number,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1785,7 +1859,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[18]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1798,7 +1872,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Fetch) GetKeys() []byte {
@@ -1811,6 +1885,13 @@ func (x *Fetch) GetKeys() []byte {
 func (x *Fetch) GetMaxBytes() uint32 {
 	if x != nil {
 		return x.MaxBytes
+	}
+	return 0
+}
+
+func (x *Fetch) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
 	}
 	return 0
 }
@@ -1831,14 +1912,16 @@ type Fetched struct {
 	// The rank of each one's priority, in 2 bytes. Empty if all are zero.
 	Priorities []byte `protobuf:"bytes,6,opt,name=priorities,proto3" json:"priorities,omitempty"`
 	// Those of them that are to be asked for in chunks instead.
-	Long          []*Have `protobuf:"bytes,7,rep,name=long,proto3" json:"long,omitempty"`
+	Long []*Have `protobuf:"bytes,7,rep,name=long,proto3" json:"long,omitempty"`
+	// As in the Fetch. Zero answers the oldest.
+	Number        uint32 `protobuf:"varint,8,opt,name=number,proto3" json:"number,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetched) Reset() {
 	*x = Fetched{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1850,7 +1933,7 @@ func (x *Fetched) String() string {
 func (*Fetched) ProtoMessage() {}
 
 func (x *Fetched) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[19]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1863,7 +1946,7 @@ func (x *Fetched) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetched.ProtoReflect.Descriptor instead.
 func (*Fetched) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Fetched) GetAnswered() uint32 {
@@ -1915,6 +1998,13 @@ func (x *Fetched) GetLong() []*Have {
 	return nil
 }
 
+func (x *Fetched) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
 // Settled says that the sender has accepted the receiver's log before a position.
 type Settled struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1932,7 +2022,7 @@ type Settled struct {
 
 func (x *Settled) Reset() {
 	*x = Settled{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1944,7 +2034,7 @@ func (x *Settled) String() string {
 func (*Settled) ProtoMessage() {}
 
 func (x *Settled) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[20]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1957,7 +2047,7 @@ func (x *Settled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settled.ProtoReflect.Descriptor instead.
 func (*Settled) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Settled) GetPosition() uint64 {
@@ -1997,7 +2087,7 @@ type AddressRequest struct {
 
 func (x *AddressRequest) Reset() {
 	*x = AddressRequest{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2099,7 @@ func (x *AddressRequest) String() string {
 func (*AddressRequest) ProtoMessage() {}
 
 func (x *AddressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[21]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2112,7 @@ func (x *AddressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressRequest.ProtoReflect.Descriptor instead.
 func (*AddressRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{22}
 }
 
 // Addresses answers an AddressRequest.
@@ -2035,7 +2125,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2047,7 +2137,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[22]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2060,7 +2150,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{22}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Addresses) GetAddresses() []*Address {
@@ -2083,7 +2173,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2095,7 +2185,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_wire_proto_msgTypes[23]
+	mi := &file_strokkur_v1_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2108,7 +2198,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{23}
+	return file_strokkur_v1_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Address) GetId() []byte {
@@ -2150,7 +2240,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04need\x18\n" +
 	" \x01(\rR\x04need\x12\x14\n" +
 	"\x05ranks\x18\v \x01(\fR\x05ranks\x12\x1c\n" +
-	"\tdistances\x18\f \x01(\fR\tdistances\"\x95\b\n" +
+	"\tdistances\x18\f \x01(\fR\tdistances\"\xda\b\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -2172,7 +2262,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\rchunk_request\x18\x11 \x01(\v2\x19.strokkur.v1.ChunkRequestH\x00R\fchunkRequest\x12*\n" +
 	"\x05chunk\x18\x12 \x01(\v2\x12.strokkur.v1.ChunkH\x00R\x05chunk\x12'\n" +
 	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stem\x12H\n" +
-	"\x0facknowledgement\x18\x14 \x01(\v2\x1c.strokkur.v1.AcknowledgementH\x00R\x0facknowledgementB\x06\n" +
+	"\x0facknowledgement\x18\x14 \x01(\v2\x1c.strokkur.v1.AcknowledgementH\x00R\x0facknowledgement\x12C\n" +
+	"\x0eparent_request\x18\x15 \x01(\v2\x1a.strokkur.v1.ParentRequestH\x00R\rparentRequestB\x06\n" +
 	"\x04kind\"\xdd\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
@@ -2237,13 +2328,17 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x0fAcknowledgement\x12\x1a\n" +
 	"\baccepted\x18\x01 \x03(\x04R\baccepted\x12\x18\n" +
 	"\arefused\x18\x02 \x03(\x04R\arefused\x12\x18\n" +
-	"\adropped\x18\x03 \x03(\x04R\adropped\"l\n" +
+	"\adropped\x18\x03 \x03(\x04R\adropped\"%\n" +
+	"\rParentRequest\x12\x14\n" +
+	"\x05names\x18\x01 \x03(\x06R\x05names\"\x8b\x01\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
 	"\n" +
 	"max_age_ms\x18\x03 \x01(\rR\bmaxAgeMs\x12\x14\n" +
-	"\x05floor\x18\x04 \x01(\rR\x05floor\"\x88\x01\n" +
+	"\x05floor\x18\x04 \x01(\rR\x05floor\x12\x1d\n" +
+	"\n" +
+	"full_floor\x18\x05 \x01(\rR\tfullFloor\"\x88\x01\n" +
 	"\rSketchRequest\x12(\n" +
 	"\x05round\x18\x01 \x01(\v2\x12.strokkur.v1.RoundR\x05round\x12\x1f\n" +
 	"\vfirst_layer\x18\x02 \x01(\rR\n" +
@@ -2264,10 +2359,11 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04List\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x12\n" +
-	"\x04busy\x18\x03 \x01(\bR\x04busy\"8\n" +
+	"\x04busy\x18\x03 \x01(\bR\x04busy\"P\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x1b\n" +
-	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\"\xd3\x01\n" +
+	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\x12\x16\n" +
+	"\x06number\x18\x03 \x01(\rR\x06number\"\xeb\x01\n" +
 	"\aFetched\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\rR\banswered\x12\"\n" +
 	"\ftransactions\x18\x02 \x03(\fR\ftransactions\x12\x17\n" +
@@ -2277,7 +2373,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\n" +
 	"priorities\x18\x06 \x01(\fR\n" +
 	"priorities\x12%\n" +
-	"\x04long\x18\a \x03(\v2\x11.strokkur.v1.HaveR\x04long\"}\n" +
+	"\x04long\x18\a \x03(\v2\x11.strokkur.v1.HaveR\x04long\x12\x16\n" +
+	"\x06number\x18\b \x01(\rR\x06number\"}\n" +
 	"\aSettled\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x18\n" +
 	"\arefused\x18\x02 \x01(\fR\arefused\x12\x1c\n" +
@@ -2305,7 +2402,7 @@ func file_strokkur_v1_wire_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_wire_proto_rawDescData
 }
 
-var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_strokkur_v1_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_strokkur_v1_wire_proto_goTypes = []any{
 	(*Datagram)(nil),        // 0: strokkur.v1.Datagram
 	(*Control)(nil),         // 1: strokkur.v1.Control
@@ -2320,31 +2417,32 @@ var file_strokkur_v1_wire_proto_goTypes = []any{
 	(*Routes)(nil),          // 10: strokkur.v1.Routes
 	(*Offer)(nil),           // 11: strokkur.v1.Offer
 	(*Acknowledgement)(nil), // 12: strokkur.v1.Acknowledgement
-	(*Round)(nil),           // 13: strokkur.v1.Round
-	(*SketchRequest)(nil),   // 14: strokkur.v1.SketchRequest
-	(*Sketch)(nil),          // 15: strokkur.v1.Sketch
-	(*ListRequest)(nil),     // 16: strokkur.v1.ListRequest
-	(*List)(nil),            // 17: strokkur.v1.List
-	(*Fetch)(nil),           // 18: strokkur.v1.Fetch
-	(*Fetched)(nil),         // 19: strokkur.v1.Fetched
-	(*Settled)(nil),         // 20: strokkur.v1.Settled
-	(*AddressRequest)(nil),  // 21: strokkur.v1.AddressRequest
-	(*Addresses)(nil),       // 22: strokkur.v1.Addresses
-	(*Address)(nil),         // 23: strokkur.v1.Address
+	(*ParentRequest)(nil),   // 13: strokkur.v1.ParentRequest
+	(*Round)(nil),           // 14: strokkur.v1.Round
+	(*SketchRequest)(nil),   // 15: strokkur.v1.SketchRequest
+	(*Sketch)(nil),          // 16: strokkur.v1.Sketch
+	(*ListRequest)(nil),     // 17: strokkur.v1.ListRequest
+	(*List)(nil),            // 18: strokkur.v1.List
+	(*Fetch)(nil),           // 19: strokkur.v1.Fetch
+	(*Fetched)(nil),         // 20: strokkur.v1.Fetched
+	(*Settled)(nil),         // 21: strokkur.v1.Settled
+	(*AddressRequest)(nil),  // 22: strokkur.v1.AddressRequest
+	(*Addresses)(nil),       // 23: strokkur.v1.Addresses
+	(*Address)(nil),         // 24: strokkur.v1.Address
 }
 var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.Control.hello:type_name -> strokkur.v1.Hello
 	9,  // 1: strokkur.v1.Control.senders:type_name -> strokkur.v1.Senders
 	11, // 2: strokkur.v1.Control.offer:type_name -> strokkur.v1.Offer
-	14, // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
-	15, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
-	16, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
-	17, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
-	18, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
-	19, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
-	20, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
-	21, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
-	22, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
+	15, // 3: strokkur.v1.Control.sketch_request:type_name -> strokkur.v1.SketchRequest
+	16, // 4: strokkur.v1.Control.sketch:type_name -> strokkur.v1.Sketch
+	17, // 5: strokkur.v1.Control.list_request:type_name -> strokkur.v1.ListRequest
+	18, // 6: strokkur.v1.Control.list:type_name -> strokkur.v1.List
+	19, // 7: strokkur.v1.Control.fetch:type_name -> strokkur.v1.Fetch
+	20, // 8: strokkur.v1.Control.fetched:type_name -> strokkur.v1.Fetched
+	21, // 9: strokkur.v1.Control.settled:type_name -> strokkur.v1.Settled
+	22, // 10: strokkur.v1.Control.address_request:type_name -> strokkur.v1.AddressRequest
+	23, // 11: strokkur.v1.Control.addresses:type_name -> strokkur.v1.Addresses
 	10, // 12: strokkur.v1.Control.routes:type_name -> strokkur.v1.Routes
 	7,  // 13: strokkur.v1.Control.floor:type_name -> strokkur.v1.Floor
 	8,  // 14: strokkur.v1.Control.part:type_name -> strokkur.v1.Part
@@ -2353,15 +2451,16 @@ var file_strokkur_v1_wire_proto_depIdxs = []int32{
 	5,  // 17: strokkur.v1.Control.chunk:type_name -> strokkur.v1.Chunk
 	6,  // 18: strokkur.v1.Control.stem:type_name -> strokkur.v1.Stem
 	12, // 19: strokkur.v1.Control.acknowledgement:type_name -> strokkur.v1.Acknowledgement
-	23, // 20: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
-	13, // 21: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
-	3,  // 22: strokkur.v1.Fetched.long:type_name -> strokkur.v1.Have
-	23, // 23: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	13, // 20: strokkur.v1.Control.parent_request:type_name -> strokkur.v1.ParentRequest
+	24, // 21: strokkur.v1.Hello.advertised:type_name -> strokkur.v1.Address
+	14, // 22: strokkur.v1.SketchRequest.round:type_name -> strokkur.v1.Round
+	3,  // 23: strokkur.v1.Fetched.long:type_name -> strokkur.v1.Have
+	24, // 24: strokkur.v1.Addresses.addresses:type_name -> strokkur.v1.Address
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_wire_proto_init() }
@@ -2390,6 +2489,7 @@ func file_strokkur_v1_wire_proto_init() {
 		(*Control_Chunk)(nil),
 		(*Control_Stem)(nil),
 		(*Control_Acknowledgement)(nil),
+		(*Control_ParentRequest)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2397,7 +2497,7 @@ func file_strokkur_v1_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_wire_proto_rawDesc), len(file_strokkur_v1_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   24,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

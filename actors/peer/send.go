@@ -72,7 +72,7 @@ func (p *peer) acknowledge() {
 	if due || p.streamTight() {
 		due = p.moveStreamLimit() || due
 	}
-	if due {
+	if p.checkOverdue(now) || due {
 		p.reportSent(now)
 	}
 	p.watchStream(now)
@@ -82,7 +82,7 @@ func (p *peer) reportSent(now time.Duration) {
 	roundTrip := p.Link.RoundTrip()
 	m := &mail.Sent{
 		Link: p.Number, DatagramBytes: p.datagramBytes, StreamBytes: p.streamBytes, Taken: p.taken,
-		Capacity: p.Link.Capacity(), RoundTrip: int64(roundTrip), StreamLimit: p.streamLimit,
+		Capacity: p.Link.Capacity(), RoundTrip: int64(roundTrip), StreamLimit: p.streamLimit, StreamOverdue: p.overdue,
 	}
 	if p.env.SocketBytes != nil {
 		m.SocketBytes = p.env.SocketBytes()

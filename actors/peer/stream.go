@@ -18,6 +18,8 @@ const (
 	leastStreamWindow, mostStreamWindow = 2 * transport.MaxDatagram, 2 << 20
 	// A transport does not say when its stream has moved, so a busy one is looked at streamLooks times in that time.
 	streamLooks = 4
+	// A message is overdue once it has waited in the transport for overdueWindows of those times, and for leastOverdue.
+	overdueWindows, leastOverdue = 2, 200 * time.Millisecond
 )
 
 // streamer is the peer actor's state for its link's stream.
@@ -25,6 +27,10 @@ type streamer struct {
 	// The router has handed over streamHanded bytes, and may go on up to streamLimit.
 	streamHanded, streamLimit uint64
 	streamWindow              uint64
+	// The stream is overdue if what had been handed over by markedAt, up to mark, has not all left in time.
+	mark     uint64
+	markedAt time.Duration
+	overdue  bool
 	// held is the messages that the link has had no room for. The router's limit bounds them.
 	held      ring.Queue[[]byte]
 	heldBytes int
@@ -72,11 +78,7 @@ func (p *peer) moveStreamLimit() bool {
 	if capacity := p.Link.Capacity(); capacity > 0 {
 		p.streamWindow = uint64(min(max(capacity*p.windowTime().Seconds(), leastStreamWindow), mostStreamWindow))
 	}
-	unsent := uint64(p.heldBytes)
-	if link, ok := p.Link.(transport.Buffered); ok {
-		unsent += uint64(link.Unsent())
-	}
-	limit := p.streamHanded - min(unsent, p.streamHanded) + p.streamWindow
+	limit := p.streamSent() + p.streamWindow
 	if limit < p.streamLimit+p.streamWindow/4 {
 		// The window may have shrunk. The next report will say so.
 		p.streamLimit = min(p.streamLimit, limit)
@@ -86,8 +88,28 @@ func (p *peer) moveStreamLimit() bool {
 	return true
 }
 
+// streamSent is how many of the bytes that have been handed over have left.
+func (p *peer) streamSent() uint64 {
+	unsent := uint64(p.heldBytes)
+	if link, ok := p.Link.(transport.Buffered); ok {
+		unsent += uint64(link.Unsent())
+	}
+	return p.streamHanded - min(unsent, p.streamHanded)
+}
+
+// checkOverdue reports whether the stream has become overdue, or is so no longer.
+func (p *peer) checkOverdue(now time.Duration) (changed bool) {
+	before := p.overdue
+	if sent := p.streamSent(); sent >= p.mark {
+		p.mark = p.streamHanded
+		p.markedAt = now
+	}
+	p.overdue = now-p.markedAt > max(overdueWindows*p.windowTime(), leastOverdue)
+	return p.overdue != before
+}
+
 func (p *peer) watchStream(now time.Duration) {
-	if p.streamTight() {
+	if p.streamTight() || p.overdue {
 		p.alarm.By(now + p.windowTime()/streamLooks)
 	}
 }

@@ -3,6 +3,8 @@
 package validator
 
 import (
+	"time"
+
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/env"
@@ -34,7 +36,7 @@ func (v *validator) Receive(ctx actor.Context) {
 func (v *validator) call(c *mail.Call) {
 	e, validate, ledger := v.env, v.hooks.Validate, v.stages.Reconciler
 	v.hooks.Execute(func() {
-		call := &host.Call{Transaction: c.GetTransaction(), Local: len(c.GetPeerId()) == 0}
+		call := &host.Call{Transaction: c.GetTransaction(), Local: len(c.GetPeerId()) == 0, Age: time.Duration(c.GetAge()), Waited: time.Duration(c.GetWaited())}
 		copy(call.Peer[:], c.GetPeerId())
 		verdict := host.Judge(e.ReportPanic, func() host.Verdict { return validate(call) })
 		notes := call.Notes()

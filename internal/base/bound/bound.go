@@ -20,6 +20,7 @@ const (
 	Digests
 	Lineage
 	Raised
+	OfferedAncestors
 	Resubmissions
 	PassedResubmissions
 
@@ -50,7 +51,6 @@ const (
 	WaitingTime
 	WaitingKeys
 	Withdrawals
-	Raises
 	DatagramWindow
 	StreamWindow
 	RepairBytes
@@ -82,6 +82,7 @@ var rows = [count]row{
 	Digests:             {"long transactions ready to serve in chunks", 4096, 2},
 	Lineage:             {"names remembered for raising parents", 1 << 16, 64},
 	Raised:              {"parents raised by one transaction", 1024, 8},
+	OfferedAncestors:    {"ancestors offered for one name", 16, 2},
 	Resubmissions:       {"own resubmissions to announce", 1 << 14, 16},
 	PassedResubmissions: {"resubmissions remembered as passed on", 1 << 16, 256},
 
@@ -112,12 +113,11 @@ var rows = [count]row{
 	WaitingTime:    {name: "their wait"},
 	WaitingKeys:    {"keys waiting to be offered", 1 << 16, 16},
 	Withdrawals:    {"evictions remembered for waiting transactions", 1 << 14, 4},
-	Raises:         {"raised parents remembered for links that fall behind", 4096, 16},
 	DatagramWindow: {name: "datagrams handed to a congested link"},
 	StreamWindow:   {name: "stream bytes handed to a link"},
 	RepairBytes:    {"waiting repairs", 256 << 10, 512},
 	WaitingStems:   {"waiting stems", 2 << 20, 4 << 10},
-	Questions:      {"own transactions that the peer has not acknowledged", 1 << 15, 8},
+	Questions:      {"own transactions that the peer has not acknowledged", 1 << 16, 16},
 	SketchWork:     {name: "work on sketches and lists"},
 	ServedBytes:    {"bytes fetched", 512 << 10, 16 << 10},
 }

@@ -24,15 +24,15 @@ func TestTheBarSetsTheTopQuarterApart(t *testing.T) {
 		rank func(i int) Rank
 		want Rank
 	}{
-		"all equal": {func(int) Rank { return 7 }, 0}, "all different": {func(i int) Rank { return Rank(1 + i%256) }, 193},
+		"all equal": {func(int) Rank { return 7 }, 8}, "all different": {func(i int) Rank { return Rank(1 + i%256) }, 193},
 		"a few above": {func(i int) Rank { return Rank(7 + i%64/63) }, 8}, "most above": {func(i int) Rank { return Rank(7 + min(i%8, 1)) }, 8},
 	} {
 		var r Recent
 		for i := range 1024 {
 			r.Add(c.rank(i))
 		}
-		if r.Floor() != c.want {
-			t.Errorf("%s: the bar is %d, want %d", name, r.Floor(), c.want)
+		if r.Bar() != c.want {
+			t.Errorf("%s: the bar is %d, want %d", name, r.Bar(), c.want)
 		}
 	}
 }

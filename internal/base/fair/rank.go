@@ -53,17 +53,19 @@ func (r *Recent) Add(rank Rank) {
 	r.highest = sorted[len(sorted)-1]
 }
 
+// Next is the number under which Add will remember the next rank.
+func (r *Recent) Next() int { return r.count }
+
+// Raise changes the rank of a number, if that is still remembered.
+func (r *Recent) Raise(number int, rank Rank) {
+	if number < r.count && r.count-number <= len(r.ranks) {
+		r.ranks[number%len(r.ranks)] = rank
+	}
+}
+
 // Bar is the lowest rank that is in the top quarter, and above some other rank.
 // If all are equal, it is the next rank up.
 func (r *Recent) Bar() Rank { return max(r.quarter, r.lowest+1) }
 
 // Highest is the best recent rank.
 func (r *Recent) Highest() Rank { return r.highest }
-
-// Floor is the bar if some recent rank reaches it, and otherwise zero.
-func (r *Recent) Floor() Rank {
-	if r.Bar() > r.highest {
-		return 0
-	}
-	return r.Bar()
-}

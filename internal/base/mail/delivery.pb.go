@@ -335,8 +335,11 @@ type Call struct {
 	// Never used again.
 	Number uint64 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
 	// Empty if the transaction is the node's own.
-	PeerId        []byte `protobuf:"bytes,2,opt,name=peer_id,json=peerId,proto3" json:"peer_id,omitempty"`
-	Transaction   []byte `protobuf:"bytes,3,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	PeerId      []byte `protobuf:"bytes,2,opt,name=peer_id,json=peerId,proto3" json:"peer_id,omitempty"`
+	Transaction []byte `protobuf:"bytes,3,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	// In nanoseconds: how long ago the transaction entered the network, and how long ago it came to this node.
+	Age           int64 `protobuf:"varint,4,opt,name=age,proto3" json:"age,omitempty"`
+	Waited        int64 `protobuf:"varint,5,opt,name=waited,proto3" json:"waited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -390,6 +393,20 @@ func (x *Call) GetTransaction() []byte {
 		return x.Transaction
 	}
 	return nil
+}
+
+func (x *Call) GetAge() int64 {
+	if x != nil {
+		return x.Age
+	}
+	return 0
+}
+
+func (x *Call) GetWaited() int64 {
+	if x != nil {
+		return x.Waited
+	}
+	return 0
 }
 
 // Returned tells the ledger that a call has returned.
@@ -647,11 +664,13 @@ const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\x05Known\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\"2\n" +
 	"\x05Calls\x12)\n" +
-	"\x05calls\x18\x01 \x03(\v2\x13.strokkur.mail.CallR\x05calls\"Y\n" +
+	"\x05calls\x18\x01 \x03(\v2\x13.strokkur.mail.CallR\x05calls\"\x83\x01\n" +
 	"\x04Call\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12 \n" +
-	"\vtransaction\x18\x03 \x01(\fR\vtransaction\"\x85\x01\n" +
+	"\vtransaction\x18\x03 \x01(\fR\vtransaction\x12\x10\n" +
+	"\x03age\x18\x04 \x01(\x03R\x03age\x12\x16\n" +
+	"\x06waited\x18\x05 \x01(\x03R\x06waited\"\x85\x01\n" +
 	"\bReturned\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x18\n" +
 	"\averdict\x18\x02 \x01(\rR\averdict\x12\x1b\n" +

@@ -36,7 +36,7 @@ type Relay struct {
 	// The size of all the own transactions that the ledger has ever released.
 	Released uint64    `protobuf:"varint,4,opt,name=released,proto3" json:"released,omitempty"`
 	Hidden   []*Hidden `protobuf:"bytes,5,rep,name=hidden,proto3" json:"hidden,omitempty"`
-	// Those that have been relayed before, and have now been given a higher rank.
+	// Those that have been given to the router before, or in this message, and now have a higher rank.
 	Raised    []*Aged      `protobuf:"bytes,6,rep,name=raised,proto3" json:"raised,omitempty"`
 	Unrelayed []*Unrelayed `protobuf:"bytes,7,rep,name=unrelayed,proto3" json:"unrelayed,omitempty"`
 	// The keys of own transactions whose stems must no longer leave.
@@ -474,7 +474,9 @@ type Outgoing struct {
 	// The best rank of the transactions in it.
 	Rank uint32 `protobuf:"varint,3,opt,name=rank,proto3" json:"rank,omitempty"`
 	// It is a chunk of the first copy of its transaction that the link is sent.
-	FirstCopy     bool `protobuf:"varint,4,opt,name=first_copy,json=firstCopy,proto3" json:"first_copy,omitempty"`
+	FirstCopy bool `protobuf:"varint,4,opt,name=first_copy,json=firstCopy,proto3" json:"first_copy,omitempty"`
+	// The keys of the transactions in a Fetched, so that an eviction reaches them.
+	Keys          []byte `protobuf:"bytes,5,opt,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -535,6 +537,13 @@ func (x *Outgoing) GetFirstCopy() bool {
 		return x.FirstCopy
 	}
 	return false
+}
+
+func (x *Outgoing) GetKeys() []byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
 }
 
 // Repair gives the router the fragments that a link's peer has asked for.
@@ -880,7 +889,9 @@ type Sent struct {
 	// What the node's sockets have sent in all. Zero if they do not count.
 	SocketBytes uint64 `protobuf:"varint,7,opt,name=socket_bytes,json=socketBytes,proto3" json:"socket_bytes,omitempty"`
 	// How many bytes of Outgoing messages the link has room for, counted from its start.
-	StreamLimit   uint64 `protobuf:"varint,8,opt,name=stream_limit,json=streamLimit,proto3" json:"stream_limit,omitempty"`
+	StreamLimit uint64 `protobuf:"varint,8,opt,name=stream_limit,json=streamLimit,proto3" json:"stream_limit,omitempty"`
+	// Stream messages have waited for long in the transport, so datagrams must make way.
+	StreamOverdue bool `protobuf:"varint,9,opt,name=stream_overdue,json=streamOverdue,proto3" json:"stream_overdue,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -971,6 +982,13 @@ func (x *Sent) GetStreamLimit() uint64 {
 	return 0
 }
 
+func (x *Sent) GetStreamOverdue() bool {
+	if x != nil {
+		return x.StreamOverdue
+	}
+	return false
+}
+
 // Room tells the ledger how the node's own transactions are leaving.
 type Room struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -979,7 +997,7 @@ type Room struct {
 	// So many bytes of them wait on the fastest link, and none ranks above `best`.
 	Waiting uint64 `protobuf:"varint,2,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	Best    uint32 `protobuf:"varint,3,opt,name=best,proto3" json:"best,omitempty"`
-	// How many bytes may wait.
+	// How many bytes may wait. Zero if that is not known yet.
 	Window        uint64 `protobuf:"varint,4,opt,name=window,proto3" json:"window,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1393,13 +1411,14 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12\x12\n" +
 	"\x04rank\x18\x05 \x01(\rR\x04rank\x12\x12\n" +
 	"\x04born\x18\x06 \x01(\x03R\x04born\x12\"\n" +
-	"\fresubmission\x18\a \x01(\x06R\fresubmission\"\x81\x01\n" +
+	"\fresubmission\x18\a \x01(\x06R\fresubmission\"\x95\x01\n" +
 	"\bOutgoing\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
 	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\x12\x12\n" +
 	"\x04rank\x18\x03 \x01(\rR\x04rank\x12\x1d\n" +
 	"\n" +
-	"first_copy\x18\x04 \x01(\bR\tfirstCopy\"6\n" +
+	"first_copy\x18\x04 \x01(\bR\tfirstCopy\x12\x12\n" +
+	"\x04keys\x18\x05 \x01(\fR\x04keys\"6\n" +
 	"\x06Repair\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x18\n" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\">\n" +
@@ -1425,7 +1444,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05paced\x18\x04 \x01(\rR\x05paced\x12\x14\n" +
 	"\x05named\x18\x05 \x01(\rR\x05named\x12\x16\n" +
 	"\x06wanted\x18\x06 \x01(\rR\x06wanted\x12\x16\n" +
-	"\x06handed\x18\a \x01(\x04R\x06handed\"\xfb\x01\n" +
+	"\x06handed\x18\a \x01(\x04R\x06handed\"\xa2\x02\n" +
 	"\x04Sent\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12%\n" +
 	"\x0edatagram_bytes\x18\x02 \x01(\x04R\rdatagramBytes\x12!\n" +
@@ -1435,7 +1454,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
 	"round_trip\x18\x06 \x01(\x03R\troundTrip\x12!\n" +
 	"\fsocket_bytes\x18\a \x01(\x04R\vsocketBytes\x12!\n" +
-	"\fstream_limit\x18\b \x01(\x04R\vstreamLimit\"h\n" +
+	"\fstream_limit\x18\b \x01(\x04R\vstreamLimit\x12%\n" +
+	"\x0estream_overdue\x18\t \x01(\bR\rstreamOverdue\"h\n" +
 	"\x04Room\x12\x1a\n" +
 	"\breleased\x18\x01 \x01(\x04R\breleased\x12\x18\n" +
 	"\awaiting\x18\x02 \x01(\x04R\awaiting\x12\x12\n" +

@@ -172,7 +172,7 @@ const (
 	// MaxOfferKeys bounds the keys in one Offer.
 	MaxOfferKeys = 256
 	// MaxFetches bounds the fetches outstanding on a link.
-	MaxFetches = 4
+	MaxFetches = 8
 	// MaxFetchKeys bounds the keys in one.
 	MaxFetchKeys = 8192
 	// MaxChunkAsks bounds the chunks that a link is asked for at once.
@@ -302,6 +302,9 @@ func (p *Policy) roomFor(b bound.Bound) int { return max(p.Bounds.Of(b), 4*p.Max
 
 // YoungUntil is the greatest age that need not travel with a transaction. Datagrams carry none.
 func (p *Policy) YoungUntil() time.Duration { return min(2*time.Second, p.Retention/8) }
+
+// RoundCycle is the time within which each link has a round of reconciliation.
+func (p *Policy) RoundCycle() time.Duration { return min(20*time.Second, p.Retention/4) }
 
 // PassedOnUntil is the greatest age at which a transaction is taken from a
 // peer. The margin below twice the retention is what keeps delivery to once.

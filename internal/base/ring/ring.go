@@ -35,3 +35,13 @@ func (q *Queue[T]) Pop() T {
 	q.size--
 	return item
 }
+
+// Remove takes out the i-th oldest item, in time that grows with i.
+func (q *Queue[T]) Remove(i int) T {
+	item := *q.At(i)
+	for ; i > 0; i-- {
+		*q.At(i) = *q.At(i - 1)
+	}
+	q.Pop()
+	return item
+}

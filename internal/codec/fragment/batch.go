@@ -145,6 +145,13 @@ func (b Batch) All() iter.Seq[Record] {
 	}
 }
 
+// SetRank changes the rank of all the records of a batch that has not been shared.
+func (b Batch) SetRank(rank fair.Rank) {
+	for record := range b.All() {
+		record.SetRank(rank)
+	}
+}
+
 // Transaction is a whole transaction with its fragments.
 type Transaction struct {
 	Key       Key

@@ -56,7 +56,7 @@ func (g *Graph) Uncoded() uint64 { return g.uncoded }
 
 // Receive decodes packed codewords from a link. It stops at a malformed one.
 func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
-	g.window.expire(now, g.policy.PeelingAge)
+	g.window.expire(now, &g.policy)
 	for c, rest, ok := wire.NextCodeword(packed); ok; c, rest, ok = wire.NextCodeword(rest) {
 		l.index.Prefetch(c.IDs())
 	}
@@ -74,7 +74,7 @@ func (g *Graph) Receive(now time.Duration, l *Link, packed []byte) {
 
 // Learn adds a fragment that came some other way than in a codeword.
 func (g *Graph) Learn(now time.Duration, record fragment.Record) {
-	g.window.expire(now, g.policy.PeelingAge)
+	g.window.expire(now, &g.policy)
 	g.identify(record.Digest().Key())
 	g.learn(record.Bytes(), record.Digest().Key(), record.Tag())
 	g.peel()

@@ -16,6 +16,7 @@ type name struct {
 // ReceiveNamed takes the identifiers of fragments that a link's peer has.
 // Missing ones past the link's bound are left to reconciliation.
 func (g *Graph) ReceiveNamed(now time.Duration, l *Link, ids []uint32) {
+	g.window.expire(now, &g.policy)
 	l.Tally.Named += uint32(len(ids))
 	g.Routing.Named += len(ids)
 	for _, id := range ids {

@@ -78,7 +78,7 @@ func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 	g.identify(digest.Key())
 	if c.flags&fragment.Pushed != 0 {
 		c.id = g.keys.At(l.lane)
-		if g.knows(l, c.id, c.frag) && !g.knewLongAgo(l, c.id) {
+		if g.knows(l, c.id, c.frag) {
 			g.redundant(c)
 			return false
 		}
@@ -104,11 +104,6 @@ func (g *Graph) accept(c *candidate, digest *fragment.Digest) bool {
 		g.discard(c.ref.index)
 	}
 	return sound
-}
-
-// knewLongAgo reports whether a push of a known fragment is no duplicate: only a new submission could cause it.
-func (g *Graph) knewLongAgo(l *Link, id uint32) bool {
-	return g.window.older(l.index.Bucket(id).Find(id), g.window.newest.last, g.policy.Retention/2)
 }
 
 // redundant drops a candidate whose fragment has just been learned.

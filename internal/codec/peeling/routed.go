@@ -27,7 +27,7 @@ func (t *RoutingTally) count(c *candidate) {
 
 // ReceivePushed takes well-formed pushed fragments from a link, and the peer's ranks for them.
 func (g *Graph) ReceivePushed(now time.Duration, l *Link, packed, ranks []byte) {
-	g.window.expire(now, g.policy.PeelingAge)
+	g.window.expire(now, &g.policy)
 	var digest fragment.Digest
 	c := candidate{link: l, flags: fragment.Pushed}
 	for p, rest, ok := wire.NextPush(packed); ok; p, rest, ok = wire.NextPush(rest) {
@@ -55,7 +55,7 @@ func (g *Graph) ReceivePushed(now time.Duration, l *Link, packed, ranks []byte) 
 // ReceiveNet decodes codewords with tags. A tag is not checked: where two nodes
 // hold different tags for one fragment, another comes out with a random one.
 func (g *Graph) ReceiveNet(now time.Duration, l *Link, packed []byte) {
-	g.window.expire(now, g.policy.PeelingAge)
+	g.window.expire(now, &g.policy)
 	for c, tag, rest, ok := wire.NextTagged(packed); ok; c, tag, rest, ok = wire.NextTagged(rest) {
 		if l.Tally.Named += uint32(c.Degree()); c.Degree() == 1 {
 			g.receiveUncoded(l, c, tag)

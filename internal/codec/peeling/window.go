@@ -2,7 +2,6 @@ package peeling
 
 import (
 	"iter"
-	"sort"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
@@ -50,12 +49,6 @@ func newWindow() window {
 }
 
 func (w *window) holds(address uint32) bool { return address-w.tail < w.head-w.tail }
-
-// older reports whether the entry at an address has stayed beyond an age, as in a quiet window.
-func (w *window) older(address uint32, now, age time.Duration) bool {
-	i := sort.Search(w.runs.Len(), func(i int) bool { return address-w.tail < w.runs.At(i).end-w.tail })
-	return i < w.runs.Len() && now-w.runs.At(i).last > age
-}
 
 func (w *window) entry(address uint32) []byte {
 	rest := w.ring.From(address)
@@ -133,14 +126,18 @@ func (w *window) addresses() iter.Seq[uint32] {
 	}
 }
 
-// expire drops the fragments that are older than age. It must come before
-// those that are added at this time.
-func (w *window) expire(now, age time.Duration) {
+// expire drops old fragments. It must come before those that are added at this time.
+func (w *window) expire(now time.Duration, p *policy.Policy) {
 	if w.newest.count > 0 && now/runInterval != w.newest.last/runInterval {
 		w.endRun()
 	}
 	w.newest.last = now
-	for w.count >= policy.QuietPeelingWindow+runLength && now-w.runs.At(0).last > age {
+	for w.count >= policy.QuietPeelingWindow+runLength && now-w.runs.At(0).last > p.PeelingAge {
+		w.dropOldest()
+	}
+	// Only a new submission brings a fragment again so late, and the ledger must hear of that.
+	// The paper's coding window does hold fragments of any age.
+	for p.Sweep && w.runs.Len() > 0 && now-w.runs.At(0).last > p.Retention/2 {
 		w.dropOldest()
 	}
 }

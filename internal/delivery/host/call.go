@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/transport"
@@ -20,6 +21,9 @@ type Call struct {
 	// Local says that the transaction is the node's own. If not, Peer passed it on.
 	Local bool
 	Peer  transport.ID
+	// When the call began, the transaction had been at this node for Waited, and in the network for Age.
+	// That rests on peers' word, and leaves out up to 2 s at each hop.
+	Age, Waited time.Duration
 
 	// The validator may give names from any goroutine.
 	mu                 sync.Mutex
@@ -32,6 +36,12 @@ type callKey struct{}
 // Context returns a context through which the validator reaches the call.
 func (c *Call) Context(parent context.Context) context.Context {
 	return context.WithValue(parent, callKey{}, c)
+}
+
+// CallOf returns a context's call, or nil.
+func CallOf(ctx context.Context) *Call {
+	c, _ := ctx.Value(callKey{}).(*Call)
+	return c
 }
 
 // Notes is what a validator has said of a transaction beside its verdict. The
@@ -70,21 +80,21 @@ func (c *Call) Prioritize(priority uint64) {
 
 // Prioritize ranks the transaction of a context's call.
 func Prioritize(ctx context.Context, priority uint64) {
-	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+	if c := CallOf(ctx); c != nil {
 		c.Prioritize(priority)
 	}
 }
 
 // WaitsFor notes what the transaction of a context's call lacks.
 func WaitsFor(ctx context.Context, name string) {
-	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+	if c := CallOf(ctx); c != nil {
 		c.note(&c.waitsFor, maxWaitsFor, name)
 	}
 }
 
 // Provides notes what the transaction of a context's call supplies.
 func Provides(ctx context.Context, name string) {
-	if c, ok := ctx.Value(callKey{}).(*Call); ok {
+	if c := CallOf(ctx); c != nil {
 		c.note(&c.provides, maxProvides, name)
 	}
 }

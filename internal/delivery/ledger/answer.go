@@ -31,8 +31,8 @@ type asker struct {
 // answering is a link's answers that are yet to be sent.
 type answering struct {
 	runs      [answers][]uint64
-	corrected []byte        // keys that it has been refused, and that have since been accepted
-	answerAt  time.Duration // the earliest time for the next
+	corrected []fragment.Key // those that it has been refused, and that have since been accepted
+	answerAt  time.Duration  // the earliest time for the next
 }
 
 // takeQuestion takes an origin's question. Its claim is Born when the transaction was submitted.
@@ -99,14 +99,15 @@ func (l *Ledger) await(r *record, q asker) {
 // refuseForNow answers a question about a transaction that is postponed.
 func (l *Ledger) refuseForNow(r *record, q asker) {
 	l.answer(q, answerRefused)
-	r.refusedTo = slices.DeleteFunc(r.refusedTo, func(k *link) bool { return k == q.link || l.links.Get(k.number) == nil })
-	r.refusedTo = append(r.refusedTo, q.link)
+	if !slices.Contains(r.refusedTo, q.link) {
+		r.refusedTo = append(l.stillOpen(r.refusedTo), q.link)
+	}
 }
 
 // correctRefusals offers a transaction that has been accepted after all to the origins that were told otherwise.
 func (l *Ledger) correctRefusals(r *record) {
 	for _, k := range r.refusedTo {
-		k.corrected = append(k.corrected, r.key[:]...)
+		k.corrected = append(k.corrected, r.key)
 		l.acknowledgeSoon(k)
 	}
 }
@@ -140,7 +141,7 @@ func (l *Ledger) acknowledge() time.Duration {
 	l.acknowledgeAt = 0
 	for _, k := range l.links.All {
 		switch {
-		case len(k.runs[answerAccepted])+len(k.runs[answerRefused])+len(k.runs[answerDropped])+len(k.corrected) == 0:
+		case !k.hasRuns() && len(k.corrected) == 0:
 		case l.now < k.answerAt:
 			l.acknowledgeAt = when.Earliest(l.acknowledgeAt, k.answerAt)
 		default:
@@ -151,23 +152,32 @@ func (l *Ledger) acknowledge() time.Duration {
 }
 
 func (l *Ledger) sendAnswers(k *link) {
-	m := &messages.Acknowledgement{Accepted: k.runs[answerAccepted], Refused: k.runs[answerRefused], Dropped: k.runs[answerDropped]}
-	if len(m.GetAccepted())+len(m.GetRefused())+len(m.GetDropped()) > 0 {
+	if k.hasRuns() {
+		m := &messages.Acknowledgement{Accepted: k.runs[answerAccepted], Refused: k.runs[answerRefused], Dropped: k.runs[answerDropped]}
 		l.Say(k.number, &messages.Control{Kind: &messages.Control_Acknowledgement{Acknowledgement: m}})
 	}
-	batch := wire.Offers{Young: l.policy.YoungUntil()}
-	for key := range wire.Keys(k.corrected) {
-		if e := l.log.Find(key); e != nil {
-			batch.Add(key, e.Rank, e.Age(l.now))
+	l.answerWithOffers(k, k.corrected)
+	k.answering = answering{answerAt: l.now + l.questionInterval}
+}
+
+func (a *answering) hasRuns() bool {
+	return slices.ContainsFunc(a.runs[:], func(runs []uint64) bool { return len(runs) > 0 })
+}
+
+// answerWithOffers offers those of some transactions that the host has accepted. The peer is waiting
+// to hear of them, so they leave with the link's requests and not with what it relays.
+func (l *Ledger) answerWithOffers(k *link, keys []fragment.Key) {
+	for some := range slices.Chunk(keys, policy.MaxOfferKeys) {
+		batch := wire.Offers{Young: l.policy.YoungUntil()}
+		for i := range some {
+			if e := l.log.Find(&some[i]); e != nil && !e.Refused() {
+				batch.Add(&some[i], e.Rank, e.Age(l.now))
+			}
 		}
-		if batch.Full() {
+		if !batch.Empty() {
 			l.Say(k.number, &messages.Control{Kind: &messages.Control_Offer{Offer: batch.Take(true)}})
 		}
 	}
-	if !batch.Empty() {
-		l.Say(k.number, &messages.Control{Kind: &messages.Control_Offer{Offer: batch.Take(true)}})
-	}
-	k.answering = answering{answerAt: l.now + l.questionInterval}
 }
 
 // confirmByKeys answers an origin of an older release at once, as far as its transactions have verdicts.

@@ -52,10 +52,10 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		s.state = wanted
 	}
 	switch {
-	case s.state == accepted || s.state == refused:
+	case s.decided():
 	case s.state == judging || s.state == postponed:
 		l.cases.Second(l.now, s.record.trial, a.Link, a.Rank)
-	case l.holds(s.entry):
+	case l.heldWhenWanted(s):
 		// Only its bytes were wanted, for the peers behind us.
 		a.Rank = s.entry.Rank
 		l.restock(&a.Transaction, a.Born)
@@ -79,7 +79,7 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	if r != nil {
 		a.Born = max(a.Born, r.born)
 	}
-	l.inherit(&a.Key, a.Rank, a.Link, a.Needs, a.Provides)
+	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
 	kept := l.enter(a.Transaction, a.Born)
 	if !own {

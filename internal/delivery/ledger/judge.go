@@ -139,7 +139,7 @@ func (l *Ledger) evict(key *fragment.Key) {
 func (p *publishing) Doubt(e *outbox.Entry) {
 	if r := p.records[e.Key]; p.validated && r.doubt == nil {
 		tx := fragment.Transaction{Key: e.Key, Bytes: e.Bytes}
-		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx})
+		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born()})
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
@@ -63,6 +64,8 @@ type parts struct {
 	rounds  *reconcile.Reconciler
 	server  *serving.Server
 	links   table.Links[link]
+	// orphans has the cases of the last parentPatience that wait for names, and so at most the calls of that time.
+	orphans ring.Queue[orphan]
 	// When the wants and the rounds are next to be advanced, and answers to be sent. Zero is never.
 	wantsAt, roundsAt, acknowledgeAt time.Duration
 }
@@ -180,6 +183,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	due := l.publish()
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
+	due = when.Earliest(due, l.askForParents())
 	due = when.Earliest(due, l.acknowledge())
 	due = when.Earliest(due, l.review())
 	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))

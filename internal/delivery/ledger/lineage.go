@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"math"
+
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/ring"
@@ -19,7 +21,13 @@ type provider struct {
 	rank   fair.Rank
 	needs  []uint64
 	source uint64 // the link that brought it, or zero
+	// recent is its number among the ledger's recent ranks, or unnumbered for an own one, which joins them only when it leaves.
+	recent int
+	// offeredTo has the open links whose peers have asked for it since it got its rank.
+	offeredTo []*link
 }
+
+const unnumbered = math.MaxInt
 
 type provision struct {
 	name uint64
@@ -27,15 +35,15 @@ type provision struct {
 }
 
 // inherit takes an accepted transaction, and gives its rank to those that it needs.
-func (l *Ledger) inherit(key *fragment.Key, rank fair.Rank, source uint64, needs, provides []uint64) {
-	l.raiseAncestors(needs, rank, 0)
+func (l *Ledger) inherit(accepted provider, provides []uint64) {
+	l.raiseAncestors(accepted.needs, accepted.rank, 0)
 	if len(provides) == 0 {
 		return
 	}
 	if l.providers == nil {
 		l.providers = map[uint64]*provider{}
 	}
-	p := &provider{key: *key, rank: rank, needs: needs, source: source}
+	p := new(accepted)
 	for _, name := range provides {
 		if l.policy.Bounds.Full(bound.Lineage, l.provisions.Len()) {
 			l.forgetOldestProvision()
@@ -61,13 +69,15 @@ func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int 
 			continue
 		}
 		p.rank = rank
+		p.offeredTo = nil
 		raised = l.raiseAncestors(p.needs, rank, raised+1)
 		l.raise(&p.key, rank, p.source)
+		l.ranks.Raise(p.recent, rank) // Otherwise most of a chain would count as above the bar.
 	}
 	return raised
 }
 
-// raise gives an accepted transaction a higher rank, wherever it waits. The router tells the peers for which it may.
+// raise gives an accepted transaction a higher rank, wherever it waits.
 func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 	if r := l.records[*key]; r != nil && r.own != nil {
 		l.outbox.Raise(r.own, rank)

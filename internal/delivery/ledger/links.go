@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -28,6 +29,7 @@ type link struct {
 	serving *serving.Link
 
 	answering
+	lacking     []uint64 // the names for its next ParentRequest
 	resubmitted when.Budget
 	reviewed
 }
@@ -67,6 +69,11 @@ func (l *Ledger) removeLink(number uint64) {
 	l.pullSoon()
 }
 
+// stillOpen removes the links that have closed from a list.
+func (l *Ledger) stillOpen(links []*link) []*link {
+	return slices.DeleteFunc(links, func(k *link) bool { return l.links.Get(k.number) == nil })
+}
+
 func (l *Ledger) pullSoon() {
 	if l.policy.Reconcile {
 		l.roundsAt = l.now
@@ -79,9 +86,10 @@ func (l *Ledger) stepLink(from *link, message proto.Message) {
 	case *mail.Full:
 		from.rounds.Full = m.GetFull()
 	case *mail.RoundTrip:
-		from.wants.RoundTrip = time.Duration(m.GetNanoseconds())
-		from.rounds.RoundTrip = time.Duration(m.GetNanoseconds())
-		from.outbox.RoundTrip = time.Duration(m.GetNanoseconds())
+		roundTrip := time.Duration(m.GetNanoseconds())
+		from.wants.RoundTrip = roundTrip
+		from.rounds.RoundTrip = roundTrip
+		from.outbox.RoundTrip = roundTrip
 	case *messages.Heard:
 		l.pullSoon()
 		if offence := l.hear(from, m.GetControl()); offence != nil {
@@ -99,6 +107,8 @@ func (l *Ledger) hear(from *link, m *messages.Control) *conduct.Offence {
 		return l.takeOffer(from, kind.Offer)
 	case *messages.Control_Have:
 		return l.takeHave(from, kind.Have)
+	case *messages.Control_ParentRequest:
+		return l.offerParents(from, kind.ParentRequest)
 	case *messages.Control_Fetched:
 		return l.wants.Fetched(l.now, from.wants, kind.Fetched)
 	case *messages.Control_Chunk:

@@ -48,9 +48,10 @@ type node struct {
 	confirmed []uint64
 
 	// For the router.
-	relayed      []string
-	aged, raised []*mail.Aged
-	hidden       []*mail.Hidden
+	relayed []string
+	aged    []*mail.Aged
+	raised  []*mail.Aged
+	hidden  []*mail.Hidden
 
 	// For each link. The messages are those that the test has not taken.
 	unread   map[uint64][]*messages.Control

@@ -45,7 +45,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 	for i := range entries {
 		e := &entries[i]
 		if len(names) > 0 && int(names[0].GetIndex()) == i {
-			l.inherit(&e.Key, e.Rank, 0, names[0].GetWaitsFor(), names[0].GetProvides())
+			l.inherit(provider{key: e.Key, rank: e.Rank, needs: names[0].GetWaitsFor(), recent: unnumbered}, names[0].GetProvides())
 			l.provide(names[0].GetProvides())
 			names = names[1:]
 		}

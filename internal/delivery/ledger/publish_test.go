@@ -266,7 +266,7 @@ func TestEveryRefusedTransactionIsAskedAboutAgain(t *testing.T) {
 }
 
 func TestQuestionsWaitForAnswersToEarlierOnes(t *testing.T) {
-	n := newNode(t, 1, shrunk(bound.Questions, 8))
+	n := newNode(t, 1, shrunk(bound.Questions, 16))
 	n.hand(submission(0, numbered(0, 20, 0)...))
 	n.run(10 * time.Second)
 	n.expectReached(bound.Questions)

@@ -53,7 +53,7 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	renewed := dated && l.renews(from, s, word.Born)
 	switch {
 	case renewed && l.infer(key, s):
-	case renewed, s.state != accepted && s.state != refused:
+	case renewed, !s.decided():
 		r := l.record(key)
 		if dated {
 			r.born = max(r.born, word.Born)

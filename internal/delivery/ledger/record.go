@@ -63,6 +63,9 @@ type standing struct {
 	entry  *txlog.Entry
 }
 
+// decided reports whether the transaction has had its verdict.
+func (s standing) decided() bool { return s.state == accepted || s.state == refused }
+
 // look finds a transaction that a peer has mentioned, which renews the memory of it.
 func (l *Ledger) look(key *fragment.Key) standing {
 	s := standing{record: l.records[*key], entry: l.log.Seen(l.now, key)}
@@ -82,6 +85,14 @@ func (l *Ledger) look(key *fragment.Key) standing {
 // holds reports whether the host has accepted an entry's transaction, and not so long ago that it would count as new.
 func (l *Ledger) holds(e *txlog.Entry) bool {
 	return e != nil && !e.Refused() && !l.log.Lapsed(l.now, e)
+}
+
+// heldWhenWanted is holds at the time when a transaction came to be wanted. One that was not new then does not become so by coming slowly.
+func (l *Ledger) heldWhenWanted(s standing) bool {
+	if s.entry == nil || s.record == nil || s.record.want == nil {
+		return l.holds(s.entry)
+	}
+	return !s.entry.Refused() && !l.log.Lapsed(s.record.want.Since, s.entry)
 }
 
 // record returns a transaction's record, which may be a new one.

@@ -30,9 +30,7 @@ func (l *Ledger) sendRelay() {
 
 // relayFresh gives the router a transaction's fragments for good.
 func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
-	for record := range tx.Fragments.All() {
-		record.SetRank(tx.Rank)
-	}
+	tx.Fragments.SetRank(tx.Rank)
 	m := l.relaying()
 	if m.GetFresh() == nil {
 		m.Fresh = m.GetFresh().Grow(l.lastFresh)

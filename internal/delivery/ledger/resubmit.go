@@ -58,7 +58,7 @@ func (k *link) mayResubmit(now time.Duration, p *policy.Policy) bool {
 // renews reports whether a peer's young copy of a transaction whose verdict is old shows that some
 // host has submitted it again. No node on the way knew it, so we must be the one to say so.
 func (l *Ledger) renews(from *link, s standing, born time.Duration) bool {
-	if s.state != accepted && s.state != refused || !l.policy.Reconcile {
+	if !s.decided() || !l.policy.Reconcile {
 		return false
 	}
 	young := l.now-born <= l.policy.YoungUntil()

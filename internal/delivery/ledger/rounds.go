@@ -20,7 +20,7 @@ func (r *reconciling) Room(link uint64) bool { return r.wants.HasRoom(r.links.Ge
 func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) reconcile.Fate {
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
-	if s := l.peerHolds(from, key); s.state != accepted && s.state != refused {
+	if s := l.peerHolds(from, key); !s.decided() {
 		l.claim(l.record(key), from, wants.Claim{Rank: rank, Born: l.now, Listed: last})
 	}
 	return r.Fate(key)
@@ -39,9 +39,6 @@ func (r *reconciling) Fate(key *fragment.Key) reconcile.Fate {
 	}
 	return reconcile.Refused
 }
-
-// Floor implements reconcile.Node.
-func (r *reconciling) Floor() fair.Rank { return r.ranks.Floor() }
 
 // Unconfirmed implements reconcile.Node.
 func (r *reconciling) Unconfirmed(link uint64) int {

@@ -7,6 +7,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
@@ -36,7 +37,6 @@ const (
 type question struct {
 	entry    *Entry // nil once that is done, although the answer may be yet to come
 	link     *Link
-	item     fair.Item[*question]
 	standing standing
 	again    bool // it has been answered before
 	sent     time.Duration
@@ -44,7 +44,7 @@ type question struct {
 
 // asker is one link's questions.
 type asker struct {
-	unasked fair.Queue[*question]
+	unasked ring.Queue[*question]
 	asked   map[uint64]*question
 	last    uint64 // the number of the last that was asked
 	askAt   time.Duration
@@ -52,9 +52,11 @@ type asker struct {
 	delay, silent time.Duration
 }
 
-func newAsker() asker {
-	return asker{unasked: fair.Queue[*question]{Aging: true}, asked: map[uint64]*question{}}
-}
+// open counts the questions that have had no answer. A question is made only while that is
+// within the bound, so none waits for a place: by then the peer might have forgotten the transaction.
+func (a *asker) open() int { return a.unasked.Len() + len(a.asked) }
+
+func (o *Outbox) hasPlace(l *Link) bool { return !o.policy.Bounds.Full(bound.Questions, l.open()) }
 
 // lag is about how long an answer would take.
 func (l *Link) lag(now time.Duration) time.Duration {
@@ -87,7 +89,7 @@ func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 	for count > 0 {
 		var best *Link
 		for _, l := range o.links {
-			if e.mayAsk(l) && (best == nil || l.lag(now) < best.lag(now)) {
+			if (best == nil || l.lag(now) < best.lag(now)) && e.mayAsk(l) && o.hasPlace(l) {
 				best = l
 			}
 		}
@@ -95,7 +97,6 @@ func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 			return
 		}
 		q := &question{entry: e, link: best, standing: answered}
-		q.item.Value = q
 		e.questions = append(e.questions, q)
 		if len(e.Bytes) > best.largest {
 			o.Refused(now, e, best)
@@ -115,7 +116,7 @@ func (e *Entry) mayAsk(l *Link) bool {
 
 func (q *question) enqueue() {
 	q.standing = unasked
-	q.link.unasked.Push(&q.item, fair.Claim{Rank: q.entry.Rank, Bytes: 1})
+	q.link.unasked.Push(q)
 }
 
 func (o *Outbox) withdrawQuestions(e *Entry) {
@@ -123,7 +124,6 @@ func (o *Outbox) withdrawQuestions(e *Entry) {
 		o.insisting.Remove(e.insisting)
 	}
 	for _, q := range e.questions {
-		q.link.unasked.Remove(&q.item)
 		q.entry = nil
 	}
 	e.questions = nil
@@ -169,7 +169,7 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 		e.insisting = nil
 		o.insistAt = max(o.insistAt, now) + time.Duration(e.size())*perByte
 		for _, q := range e.questions {
-			if q.mayRepeat() {
+			if q.mayRepeat() && o.hasPlace(q.link) {
 				q.again = true
 				q.enqueue()
 			}
@@ -182,12 +182,12 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) {
 	for _, l := range o.links {
 		switch {
-		case !o.mayQuestion(l):
+		case l.unasked.Len() == 0:
 		case now < l.askAt:
 			due = when.Earliest(due, l.askAt)
 		default:
 			l.askAt = now + interval
-			for o.mayQuestion(l) {
+			for l.unasked.Len() > 0 {
 				o.sendOffer(now, l)
 			}
 		}
@@ -195,26 +195,35 @@ func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) 
 	return due
 }
 
-func (o *Outbox) mayQuestion(l *Link) bool {
-	return l.unasked.Len() > 0 && !o.policy.Bounds.Full(bound.Questions, len(l.asked))
+// questionKind is what the questions of one message have in common.
+type questionKind struct{ again, onItsWay bool }
+
+func (q *question) kind(now time.Duration) questionKind {
+	return questionKind{q.again, q.entry != nil && q.entry.arrives > now}
 }
 
 // sendOffer asks a link's next questions, as far as they can share a message.
 func (o *Outbox) sendOffer(now time.Duration, l *Link) {
 	batch := wire.Offers{Young: policy.YoungQuestion}
-	first, again := l.last+1, l.unasked.Peek().Value.again
+	first, kind := l.last+1, (*l.unasked.At(0)).kind(now)
 	var wait time.Duration
-	for o.mayQuestion(l) && !batch.Full() && l.unasked.Peek().Value.again == again {
-		q := l.unasked.Pop().Value
+	for l.unasked.Len() > 0 && !batch.Full() && (*l.unasked.At(0)).kind(now) == kind {
+		q := l.unasked.Pop()
 		e := q.entry
+		if e == nil {
+			continue
+		}
 		batch.Add(&e.Key, e.Rank, now-e.of.added)
 		wait = max(wait, e.arrives-now)
 		l.expect(now, q)
 	}
+	if batch.Empty() {
+		return
+	}
 	offer := batch.Take(l.answers)
 	if l.answers {
 		offer.Question = first
-		offer.Again = again
+		offer.Again = kind.again
 		offer.WaitMs = wire.Milliseconds(wait)
 	} else {
 		// The first release ignores all but the call for a round.

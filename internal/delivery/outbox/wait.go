@@ -17,6 +17,7 @@ type waiters struct {
 	waiting fair.Queue[*Entry]
 	// lowest has the lowest rank that has left since the last search, and between each two before it.
 	lowest   [starveChecks + 1]fair.Rank
+	lastRank fair.Rank // of the last to leave
 	starveAt time.Duration
 }
 
@@ -41,18 +42,16 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 	if e.insisting != nil {
 		o.insisting.Raise(e.insisting, rank)
 	}
-	for _, q := range e.questions {
-		q.link.unasked.Raise(&q.item, rank)
-	}
 }
 
 // release sends waiting transactions while the links have room. It returns when to call it again.
 func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	for o.Waiting() && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
 		e := o.waiting.Peek().Value
-		if !o.node.Room(e.Rank) || o.questionsWait(e.Rank) {
+		if !o.node.Room(e.Rank) || !o.mayQuestion(e.Rank) {
 			break
 		}
+		o.lastRank = e.Rank
 		o.lowest[0] = min(o.lowest[0], e.Rank)
 		if o.policy.Private && o.hide(now, e) {
 			continue
@@ -70,16 +69,15 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	return o.starveAt
 }
 
-// questionsWait reports whether a question of a rank would wait on every link. If its transaction
-// went ahead, the peers might have forgotten that by the time they were asked.
-func (o *Outbox) questionsWait(rank fair.Rank) bool {
+// mayQuestion reports whether some link has a place for a question of a rank. Half of the places
+// are kept for asking again, and for what outranks the last transaction to leave.
+func (o *Outbox) mayQuestion(rank fair.Rank) bool {
 	most := o.policy.Bounds.Of(bound.Questions)
-	hasPlace := func(l *Link) bool {
-		free := most - len(l.asked)
-		// One that outranks all the unasked needs only a place for itself.
-		return free > l.unasked.Len() || free > 0 && l.unasked.Peek().Claim().Rank < rank
+	if rank <= o.lastRank {
+		most /= 2
 	}
-	return o.policy.Bounds.Reached(bound.Questions, !slices.ContainsFunc(o.links, hasPlace))
+	found := slices.ContainsFunc(o.links, func(l *Link) bool { return l.open() < most })
+	return !o.policy.Bounds.Reached(bound.Questions, !found)
 }
 
 // starve gives up those that have waited for a retention period with a link, if only better ranks have left in that time.

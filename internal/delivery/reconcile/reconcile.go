@@ -53,9 +53,6 @@ type Node interface {
 	Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) Fate
 	// Fate says what has become of it since.
 	Fate(*fragment.Key) Fate
-	// Floor is the lowest rank to reconcile while one end of a link cannot keep up. The
-	// two logs then differ much below it, and finding that out would only add to the load.
-	Floor() fair.Rank
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
 	Unconfirmed(link uint64) int
 	// Confirm takes a peer's word that it has accepted a transaction, or has refused it.
@@ -71,6 +68,7 @@ type Reconciler struct {
 	links  []*Link
 
 	turns         turns
+	top           top
 	lastGrowth    time.Duration
 	someoneUntold bool
 }
@@ -96,7 +94,7 @@ type Link struct {
 
 // New returns a reconciler over a node's log, which the node adds to. It puts its messages in a tray.
 func New(p *policy.Policy, log *txlog.Log, node Node, tray *mail.Tray) *Reconciler {
-	return &Reconciler{policy: p, log: log, node: node, tray: tray}
+	return &Reconciler{policy: p, log: log, node: node, tray: tray, top: top{share: firstShare}}
 }
 
 // AddLink starts reconciling with a peer, beginning with all that it retains.
@@ -174,13 +172,6 @@ func (r *Reconciler) Advance(now time.Duration) (due time.Duration) {
 
 func (r *Reconciler) answer(l *Link, m *messages.Control, best fair.Rank) {
 	r.tray.Send(mail.Router, &mail.Outgoing{Link: l.number, Control: m, Rank: uint32(best)})
-}
-
-func (r *Reconciler) floor(l *Link, overloaded bool) fair.Rank {
-	if overloaded && l.floors {
-		return r.node.Floor()
-	}
-	return 0
 }
 
 func abuse(what string) *conduct.Offence {

@@ -111,8 +111,13 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 		From:     l.cursor,
 		SettleMs: wire.Milliseconds(l.round.settle),
 		MaxAgeMs: wire.Milliseconds(r.log.Horizon(now)),
-		Floor:    uint32(r.floor(l, l.Behind)),
 	}}
+	switch {
+	case l.floors && l.Behind:
+		request.Round.Floor = uint32(r.topFloor(now))
+	case l.floors:
+		request.Round.FullFloor = uint32(r.topFloor(now))
+	}
 	if l.expected > 0 && now < r.lastGrowth+quietAfter {
 		request.Layers = maxLayers
 		request.Cells = uint32(cellsFor(l.expected))
@@ -273,6 +278,7 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link, caughtUp bool) {
 		r.settle(l)
 	}
 	if round.own.floor > 0 {
+		r.top.adjust(round.lacking)
 		// The cursors stay, so that a later round covers what this one left out.
 		l.makeStale(round.began)
 		l.expected = min(round.differing, maxExpected)

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -65,12 +66,16 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) span {
 	to := r.log.PositionAt(now - min(wire.Duration(round.GetSettleMs()), maxSettleTime))
 	to = max(to, min(round.GetFrom(), r.log.Head()), r.log.Retained())
+	floor := wire.Rank(round.GetFloor())
+	if l.Full && l.floors && floor == 0 {
+		floor = cmp.Or(wire.Rank(round.GetFullFloor()), r.topFloor(now))
+	}
 	return span{
 		from:   min(max(round.GetFrom(), r.log.Retained()), to),
 		to:     to,
 		began:  now,
 		maxAge: min(wire.Duration(round.GetMaxAgeMs()), r.policy.Retention),
-		floor:  max(wire.Rank(round.GetFloor()), r.floor(l, l.Full)),
+		floor:  floor,
 	}
 }
 

@@ -4,9 +4,8 @@ import "time"
 
 const (
 	// roundInterval is the time between a node's ordinary rounds, unless that
-	// would leave a link unchecked for longer than longestCycle.
+	// would leave a link unchecked for longer than the policy's RoundCycle.
 	roundInterval = 1500 * time.Millisecond
-	longestCycle  = 20 * time.Second
 	// When the log has not grown for quietAfter, nothing is in flight and
 	// rounds are cheap, so they follow each other at once.
 	quietAfter = 700 * time.Millisecond
@@ -50,7 +49,7 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 		return t.until
 	}
 	t.holder = nil
-	cycle := min(longestCycle, r.policy.Retention/4)
+	cycle := r.policy.RoundCycle()
 	paced := min(t.lastOrdinary+min(roundInterval, cycle/time.Duration(max(len(r.links), 1))), r.lastGrowth+quietAfter)
 
 	var next *Link

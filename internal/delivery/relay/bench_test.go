@@ -49,6 +49,8 @@ type peer struct {
 	number uint64
 	// congested stops it from taking datagrams, and deaf from reading its stream.
 	congested, deaf bool
+	// overdue has it report that its stream has not moved.
+	overdue bool
 
 	pushed, coded   []string
 	ranks           []fair.Rank    // of the pushes
@@ -175,7 +177,7 @@ func (b *bench) report(p *peer) {
 		b.queue = min(b.queue+time.Duration(float64(datagrams+stream)/b.bottleneck*1e9), 100*time.Millisecond)
 	}
 	b.step(&mail.Sent{
-		Link: p.number, DatagramBytes: datagrams, StreamBytes: stream, Taken: p.taken, StreamLimit: p.streamLimit,
+		Link: p.number, DatagramBytes: datagrams, StreamBytes: stream, Taken: p.taken, StreamLimit: p.streamLimit, StreamOverdue: p.overdue,
 		Capacity: b.bottleneck / 2, RoundTrip: int64(50*time.Millisecond + b.queue),
 	})
 }
@@ -217,6 +219,10 @@ func (b *bench) aged(tx string, source uint64, size, rank uint32) *mail.Aged {
 }
 
 func (b *bench) offer(aged ...*mail.Aged) { b.step(&mail.Relay{Aged: aged}) }
+
+func (b *bench) raise(tx string, rank uint32) {
+	b.step(&mail.Relay{Raised: []*mail.Aged{b.aged(tx, upstream, 100, rank)}, Bar: uint32(fair.Top)})
+}
 
 func (b *bench) evict(tx string) {
 	key := keyOf(tx)

@@ -96,6 +96,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 	if count == 0 {
 		return false
 	}
+	r.unflushed = append(r.unflushed, run)
 	t := traits{long: count > p.OfferAbove && p.Reconcile, own: mail.Own(source), uncoded: p.UncodedFirstHop}
 	path := r.follow(run, source, t.long)
 	t.routed = path.Routed

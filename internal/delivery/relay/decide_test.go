@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -128,27 +127,28 @@ func TestManyOffersGiveWayToARoundButForTheUrgent(t *testing.T) {
 	}
 }
 
+func TestAParentThatIsStillGatheringLeavesWithItsChildsRank(t *testing.T) {
+	b := newBench(t, 1, 0)
+	b.fresh(0, 1, "first") // It leaves at once, and the next ones gather.
+	b.fresh(0, 1, "parent", "other")
+	b.offer(b.aged("old parent", upstream, 100, 1))
+	b.raise("first", 9)
+	b.raise("parent", 9)
+	b.raise("old parent", 9)
+	b.run(time.Second)
+	p := b.peers[0]
+	expect(t, "pushed", p.pushed, "first", "parent", "other")
+	expect(t, "their ranks", p.ranks, 1, 9, 1)
+	expectCount(t, "the offer's rank", int(wire.RankAt(p.said[0].GetOffer().GetRanks(), 0)), 9)
+}
+
 func TestARaisedParentIsOfferedOnceAndOnlyPastABacklog(t *testing.T) {
 	b := newBench(t, 2, 0)
 	idle, behind := b.peers[0], b.peers[1]
 	b.setFloor(behind, 5)
-	b.step(&mail.Relay{Raised: []*mail.Aged{b.aged("parent", upstream, 100, 9)}})
+	b.raise("parent", 9)
 	b.run(5 * time.Second)
 	expect(t, "offered to the idle link", idle.offered)
 	expect(t, "offered to the other", behind.offered, keyOf("parent"))
 	expectCount(t, "its rank", int(wire.RankAt(behind.said[0].GetOffer().GetRanks(), 0)), 9)
-}
-
-func TestALinkThatFallsBehindIsOfferedOnlyTheLatestRaises(t *testing.T) {
-	b := newBench(t, 1, 0)
-	b.policy.Bounds.Shrink(bound.Raises, 16)
-	var want []fragment.Key
-	for _, tx := range numbered(0, 20, 0) {
-		b.step(&mail.Relay{Raised: []*mail.Aged{b.aged(tx, upstream, 100, 9)}})
-		want = append(want, keyOf(tx))
-	}
-	b.expectReached(bound.Raises)
-	b.setFloor(b.peers[0], 5)
-	b.run(time.Second)
-	expect(t, "offered", b.peers[0].offered, want[4:]...)
 }

@@ -41,6 +41,8 @@ type gathering struct {
 	pushedBytes  int  // bytes since the last flush
 	hurried      bool // something may not be delivered by its route
 	unflushedOwn bool
+	unflushed    []fragment.Batch // no other actor has these yet, so their ranks may still change
+	raised       []*mail.Aged
 	offers       []offer
 	aged         []*mail.Aged
 	tooMany      bool // there have been more of those than an Offer holds
@@ -109,7 +111,7 @@ func (r *Router) codeAt() time.Duration {
 // flushAt is when the gathered pushes, offers and changes of routes are to leave, or zero if there are none.
 func (r *Router) flushAt() time.Duration {
 	switch {
-	case r.pushedBytes+len(r.offers)+len(r.aged) == 0 && !r.routes.Changed():
+	case r.pushedBytes+len(r.offers)+len(r.aged)+len(r.raised) == 0 && !r.routes.Changed():
 		return 0
 	case r.pushedBytes >= fullBatch:
 		return r.now
@@ -134,6 +136,7 @@ func (r *Router) urge() time.Duration {
 }
 
 func (r *Router) code() {
+	r.raise()
 	for _, l := range r.links.All {
 		if l.route != nil {
 			l.code(schedule.Net, r.runs[net], r.bytes[net])
@@ -150,6 +153,7 @@ func (r *Router) code() {
 }
 
 func (r *Router) flush() {
+	r.raise()
 	// A round costs less than offering each of many transactions.
 	r.tooMany = r.tooMany || len(r.aged) > policy.MaxOfferKeys
 	for _, aged := range r.aged {

@@ -5,11 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/routing"
@@ -19,25 +17,6 @@ import (
 
 // About offerers of a node's peers offer it a routed transaction, beside its parent.
 const offerers = 2
-
-// Each link has a round within a roundShare of the retention.
-const roundShare = 4
-
-// A raise is kept for raiseMemory, in case a peer then says that its validator was behind.
-const raiseMemory = 2 * time.Second
-
-// raises is the transactions that have been given higher ranks of late. A link with
-// a backlog is offered them again, so that they pass it at both ends.
-type raises struct {
-	raised ring.Queue[raise]
-	// raisesEnd counts all that there have been.
-	raisesEnd uint64
-}
-
-type raise struct {
-	*mail.Aged
-	at time.Duration
-}
 
 func (r *Router) offerWhere(whole fragment.Batch, size int, source uint64, chosen func(*link) bool) {
 	key, ends := whole.Key()
@@ -82,7 +61,7 @@ func (r *Router) vital(aged *mail.Aged) bool {
 
 // pastRounds reports whether a transaction may be too old to be listed by the time of a peer's next round.
 func (r *Router) pastRounds(aged *mail.Aged) bool {
-	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-r.policy.Retention/roundShare
+	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-r.policy.RoundCycle()
 }
 
 // offerAged offers a transaction to its route's children, which count on that, and to some other peers.
@@ -128,38 +107,6 @@ func (r *Router) offer(l *link, name schedule.Offered, c fair.Claim, soleSource 
 	}
 	c.Bytes += int32(wire.KeySize)
 	r.offers = append(r.offers, offer{l, name, c})
-}
-
-func (r *Router) raise(aged *mail.Aged) {
-	if r.policy.Bounds.Full(bound.Raises, r.raised.Len()) {
-		r.raised.Pop()
-	}
-	r.raised.Push(raise{aged, r.now})
-	r.raisesEnd++
-	r.offerRaised()
-}
-
-// offerRaised gives each link with a backlog the raises that it has not had.
-func (r *Router) offerRaised() {
-	for r.raised.Len() > 0 && r.now-r.raised.At(0).at > raiseMemory {
-		r.raised.Pop()
-	}
-	if r.raised.Len() == 0 {
-		return
-	}
-	first := r.raisesEnd - uint64(r.raised.Len())
-	for _, l := range r.links.All {
-		if l.raisesTold == r.raisesEnd || !l.Backlogged() {
-			continue
-		}
-		for i := max(l.raisesTold, first); i < r.raisesEnd; i++ {
-			name, c := nameOf(r.raised.At(int(i - first)).Aged)
-			if l.Number != c.Peer {
-				r.offer(l, name, c, false)
-			}
-		}
-		l.raisesTold = r.raisesEnd
-	}
 }
 
 // relayLong is for a transaction that travels in chunks.

@@ -34,7 +34,6 @@ type Router struct {
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
-	raises
 	stems
 	own
 }
@@ -45,8 +44,6 @@ type link struct {
 	narrow bool
 	route  *routing.Link // nil if the link does not route
 	shedAt time.Duration
-	// raisesTold is the router's raisesEnd when the link was last offered raises.
-	raisesTold uint64
 	// stemBytes paces the stems that are passed on for the peer.
 	stemBytes when.Bucket
 }
@@ -89,9 +86,6 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 func (r *Router) relay(m *mail.Relay) {
 	r.scheduler.Bar = fair.Rank(m.GetBar())
 	r.released = m.GetReleased()
-	for _, raised := range m.GetRaised() {
-		r.raise(raised)
-	}
 	r.relayFresh(m.GetFresh())
 	for _, hidden := range m.GetHidden() {
 		r.startStem(hidden)
@@ -105,6 +99,7 @@ func (r *Router) relay(m *mail.Relay) {
 		r.scheduler.Restore((*fragment.Key)(aged.GetKey()))
 	}
 	r.aged = append(r.aged, m.GetAged()...)
+	r.raised = append(r.raised, m.GetRaised()...)
 	for _, u := range m.GetUnrelayed() {
 		r.routes.Weigh(r.now, fragment.Tag(u.GetTag()), r.routing(u.GetSource()), u.GetPushed())
 	}
@@ -170,7 +165,7 @@ func (r *Router) hear(l *link, m *messages.Control) {
 // shed asks a full link's peer to move routes off it. It asks again once the
 // last move has had time to tell.
 func (r *Router) shed(l *link) {
-	if l.Stuck() && r.now >= l.shedAt {
+	if l.Stuck() && r.now >= l.shedAt && !l.route.Leaf {
 		l.shedAt = r.now + 2*l.RoundTrip + 3*r.policy.SendPatience
 		l.route.Shed()
 	}
@@ -179,7 +174,6 @@ func (r *Router) shed(l *link) {
 // Ready does what is due, and returns when to call it again, or zero.
 func (r *Router) Ready(now time.Duration) time.Duration {
 	r.now = now
-	r.offerRaised()
 	due := when.Earliest(r.routes.Advance(now), r.flushDue())
 	due = when.Earliest(due, r.scheduler.Ready(now))
 	r.tellRoom()

@@ -11,9 +11,6 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
-// A peer with few senders has no quicker way to a transaction, so that waits for solePatience.
-const solePatience = time.Second
-
 // backlog is the transactions that wait for room on a link. Past a queue's bound,
 // the peer that has brought most loses its last quarter.
 type backlog struct {
@@ -202,7 +199,7 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 	p := l.scheduler.policy
 	patience := max(p.SendPatience, l.RoundTrip)
 	if l.Senders <= policy.FewSenders {
-		patience = max(patience, solePatience)
+		patience = max(patience, p.YoungUntil()) // The peer has no quicker way to a transaction.
 	}
 	for it := l.fresh.Oldest(); it != nil; it = l.fresh.Oldest() {
 		waited := now - it.Value.since
@@ -213,7 +210,7 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 		l.fresh.Remove(it)
 		l.shed(now, &it.Value)
 	}
-	if l.begun != nil && now-l.begun.since > solePatience {
+	if l.begun != nil && now-l.begun.since > p.YoungUntil() {
 		l.shed(now, l.begun)
 		l.begun = nil
 	}
@@ -223,7 +220,7 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 	for l.repairs.Len() > 0 && now-l.repairs.At(0).since > patience {
 		l.repairBytes -= len(l.repairs.Pop().data)
 	}
-	if now-l.wantedSince > solePatience {
+	if now-l.wantedSince > p.YoungUntil() {
 		l.wanted = nil
 	}
 	l.expireStems(now)

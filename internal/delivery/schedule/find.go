@@ -6,6 +6,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/transport"
 )
 
 const (
@@ -22,14 +23,17 @@ const (
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second
-	// A node that sends under leastRate has not caused a queue.
-	leastRate = policy.MinUpload / 8 * 4
+	// On a slow uplink, a packet waits behind toleratedBytes even while there is room.
+	toleratedBytes = 2 * (transport.MaxDatagram + policy.PacketOverhead)
+	// No limit is found below leastRate.
+	leastRate = policy.MinUpload / 8
 )
 
 // finder finds the uplink's limit from the links' round trips: a queue that most
 // of them see at once lies where they all pass. Rates are in bytes per second.
 type finder struct {
-	tolerated time.Duration // the longest queue that is no sign of a full uplink
+	// tolerated is the longest queue that is no sign of a full uplink, and at least leastTolerated.
+	tolerated, leastTolerated time.Duration
 
 	found, ceiling   float64 // the limit or zero, and the limit at which the last queue began
 	queue, congested time.Duration
@@ -42,6 +46,7 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 	last, steady := f.queue, sent > f.sent/3 && sent < f.sent*3
 	f.queue = commonQueue(now, links)
 	f.sent = sent
+	f.tolerated = max(f.leastTolerated, time.Duration(toleratedBytes/max(sent, f.found, 1)*float64(time.Second)))
 	if f.queue <= f.tolerated || f.found == 0 && !steady {
 		f.standing = 0
 	}
@@ -82,7 +87,8 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 		return
 	}
 	f.found = max(min(sent, f.found), f.found*backOff)
-	f.found, f.congested = f.found*max(backOff, 1-float64(f.queue)/float64(drainTime)), now
+	f.found = max(f.found*max(backOff, 1-float64(f.queue)/float64(drainTime)), leastRate)
+	f.congested = now
 }
 
 // delay is how much longer than its shortest a link's round trip is.

@@ -11,7 +11,7 @@ import (
 
 // A round trip is an average, so it still shows a burst's queue when little is being sent.
 func TestABurstSetsNoLimit(t *testing.T) {
-	f := finder{tolerated: policy.Default().UplinkDelay}
+	f := finder{leastTolerated: policy.Default().UplinkDelay}
 	links := []*Link{{}, {}, {}}
 	now, queue := time.Hour, time.Duration(0)
 	for _, sent := range []float64{1e4, 3e6, 1e4, 5e4, 4e4} {

@@ -136,6 +136,9 @@ func (l *Link) hasDatagrams() bool { return l.hasFresh() || l.repairs.Len() > 0 
 
 // room is how many bytes of datagrams the link itself can take now.
 func (l *Link) room(now time.Duration) int {
+	if l.streamOverdue {
+		return 0 // A transport sends datagrams first, so they could keep the stream waiting for ever.
+	}
 	if now-l.handedAt >= takenPatience {
 		l.taken = max(l.taken, l.handed-min(l.handed, policy.LinkWindow-1))
 	}
@@ -229,7 +232,7 @@ func (l *Link) opens(now time.Duration) (due time.Duration) {
 	if !l.hasDatagrams() {
 		ready = l.offerAt(now)
 	}
-	if ready == 0 {
+	if ready == 0 || l.streamOverdue {
 		return due
 	}
 	ready = max(ready, l.window.Opens(now))
@@ -244,6 +247,7 @@ func (l *Link) sent(now time.Duration, m *mail.Sent) int {
 	l.RoundTrip = time.Duration(m.GetRoundTrip())
 	l.taken = max(l.taken, m.GetTaken())
 	l.streamLimit = m.GetStreamLimit()
+	l.streamOverdue = m.GetStreamOverdue()
 	l.observe(now, l.RoundTrip)
 	l.window.SetRate(now, m.GetCapacity(), m.GetCapacity()*burstTime.Seconds()+burstDatagrams*transport.MaxDatagram)
 	datagrams, stream := int(m.GetDatagramBytes())-l.datagramBytes, int(m.GetStreamBytes())-l.streamBytes

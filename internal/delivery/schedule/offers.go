@@ -54,11 +54,15 @@ type offers struct {
 }
 
 // passes reports whether a key is so urgent that it does not wait for the debt of the last.
-func (o *offers) passes(rank, bar fair.Rank) bool { return rank > o.rank && rank >= bar }
+// Equals wait for each other only if they are long.
+func (o *offers) passes(next *fair.Item[Offered], bar fair.Rank) bool {
+	rank := next.Claim().Rank
+	return rank >= bar && (rank > o.rank || rank == o.rank && next.Value.Size == 0)
+}
 
-// opens is when a key of a rank may be offered.
-func (o *offers) opens(now time.Duration, rank, bar fair.Rank) time.Duration {
-	if o.passes(rank, bar) {
+// opens is when a key may be offered.
+func (o *offers) opens(now time.Duration, next *fair.Item[Offered], bar fair.Rank) time.Duration {
+	if o.passes(next, bar) {
 		return now
 	}
 	return o.debt.Opens(now)
@@ -102,14 +106,14 @@ func (l *Link) offerAt(now time.Duration) time.Duration {
 	if m := l.next(wire.FetchedLane); m != nil && now-m.since > answerTime && rank < l.scheduler.Bar {
 		return 0
 	}
-	return l.scheduler.offers.opens(now, rank, l.scheduler.Bar)
+	return l.scheduler.offers.opens(now, l.late.Peek(), l.scheduler.Bar)
 }
 
 // offer takes a turn for transactions of about so many bytes, and returns how many it sent itself.
 func (l *Link) offer(now time.Duration, size int) (bytes int) {
 	s := l.scheduler
 	rank := l.late.Peek().Claim().Rank
-	if s.offers.passes(rank, s.Bar) {
+	if s.offers.passes(l.late.Peek(), s.Bar) {
 		s.offers.debt.Forgive(0)
 	}
 	s.offers.rank = rank
@@ -144,6 +148,7 @@ func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, kind *Offered) 
 		return 0
 	}
 	offer := batch.Take(l.acknowledging)
+	l.raiseOwed(offer)
 	offer.Again = kind.Resubmission != 0
 	offer.Resubmission = kind.Resubmission
 	if kind.Spare && l.acknowledging {

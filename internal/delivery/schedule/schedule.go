@@ -56,7 +56,7 @@ type Scheduler struct {
 
 // New returns a scheduler without links, which puts its output in a tray.
 func New(p *policy.Policy, counters *stats.Node, tray *mail.Tray) *Scheduler {
-	return &Scheduler{Bar: fair.Top, policy: p, stats: counters, tray: tray, uplink: uplink{finder: finder{tolerated: p.UplinkDelay}}}
+	return &Scheduler{Bar: fair.Top, policy: p, stats: counters, tray: tray, uplink: uplink{finder: finder{leastTolerated: p.UplinkDelay}}}
 }
 
 // AddLink starts a link's schedule.
@@ -122,7 +122,7 @@ func (s *Scheduler) Sent(now time.Duration, l *Link, m *mail.Sent) {
 	if s.uplink.review(now, s.links) {
 		s.pace(now)
 	}
-	s.waiting = s.waiting || l.Owes() || l.control.Len()+l.late.Len() > 0
+	s.waiting = s.waiting || l.Owes() || l.hasDatagrams() || l.control.Len()+l.late.Len() > 0
 }
 
 // Flush lets go of all that the links have been given.
@@ -155,7 +155,7 @@ func (s *Scheduler) send(now time.Duration) (due time.Duration) {
 	for _, l := range s.links {
 		l.hand(now)
 		due = when.Earliest(due, l.opens(now))
-		backlogged = backlogged || l.Owes() || l.late.Len()+len(l.wanted) > 0
+		backlogged = backlogged || l.Owes() || l.hasDatagrams() || l.late.Len()+len(l.wanted) > 0
 	}
 	s.waiting = due != 0
 	if s.waiting || backlogged {
@@ -173,7 +173,7 @@ func (s *Scheduler) review(now time.Duration) {
 	full, idle, owing := 0, true, false
 	for _, l := range s.links {
 		l.review(now)
-		if l.level > 0 || l.full || l.Owes() || l.late.Len() > 0 {
+		if l.level > 0 || l.full || l.Owes() || l.hasDatagrams() || l.late.Len() > 0 {
 			s.reviewAt = now + reviewInterval
 		}
 		if l.full || l.Owes() && now-l.owedSince() > s.policy.SendPatience {
@@ -195,8 +195,11 @@ func (s *Scheduler) review(now time.Duration) {
 }
 
 // Own describes the node's own transactions on the fastest of some links: how
-// many bytes wait, the best rank among them, and how many may wait.
+// many bytes wait, the best rank among them, and how many may wait. Without links, all are zero.
 func (s *Scheduler) Own(links []*Link) (waiting int, best fair.Rank, window int) {
+	if len(links) == 0 {
+		return 0, 0, 0
+	}
 	ahead := policy.OwnWindowTime.Seconds()
 	speed := 0.0
 	for i, l := range links {
@@ -209,7 +212,7 @@ func (s *Scheduler) Own(links []*Link) (waiting int, best fair.Rank, window int)
 		}
 	}
 	if rate := s.uplink.Rate(); rate != 0 {
-		speed = min(speed, rate/float64(max(len(links), 1)))
+		speed = min(speed, rate/float64(len(links)))
 	}
 	return waiting, best, min(max(int(speed*ahead), 1), mostOwnWindow)
 }

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -34,9 +35,11 @@ const (
 type stream struct {
 	// control holds requests and notices.
 	control ring.Queue[*message]
-	// The answers of the first two lanes keep their order.
+	// answers has the first two lanes, in order of arrival.
 	answers [wire.BulkLane]ring.Queue[*message]
-	bulk    fair.Queue[*message]
+	// passed is how many answers in a row have gone before the oldest.
+	passed int
+	bulk   fair.Queue[*message]
 	// leaving has the messages that have begun to leave in parts.
 	leaving [wire.Lanes]*message
 	// owedBytes measures all these but the stems, and stemBytes the stems of other nodes.
@@ -44,6 +47,7 @@ type stream struct {
 
 	// The link has room until it has been handed streamLimit.
 	streamHanded, streamLimit uint64
+	streamOverdue             bool // as in its last report
 	stalledUntil              time.Duration
 	// copying is the transaction of the last chunk of a first copy, and copyTurn the turn in which that began.
 	copying  fragment.Key
@@ -57,6 +61,7 @@ type message struct {
 	since   time.Duration
 	// key is set for a chunk and for an own stem.
 	key       *fragment.Key
+	keys      []byte // of a Fetched
 	firstCopy bool
 	failed    bool // it is an own stem whose timer has begun before it has left
 	item      fair.Item[*message]
@@ -78,6 +83,7 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 		l.addBulk(m, l.Number)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Fetched:
+		m.keys = out.GetKeys()
 		l.answers[wire.FetchedLane].Push(m)
 		l.scheduler.offers.asked(now, l)
 	case *messages.Control_Sketch, *messages.Control_List:
@@ -87,6 +93,7 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 			l.answers[wire.FetchedLane].Push(m) // An older release expects all its answers in order.
 		}
 	default:
+		l.raiseOwed(control.GetOffer())
 		l.control.Push(m)
 	}
 }
@@ -146,7 +153,7 @@ func (l *Link) next(in wire.Lane) *message {
 	return nil
 }
 
-// best is the best rank that waits in a lane. All before it must leave first, and so have that rank too.
+// best is the best rank that waits in a lane. All that must leave before it has that rank too.
 func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	if m := l.leaving[in]; m != nil {
 		best = m.rank
@@ -174,6 +181,27 @@ func (l *Link) speak(now time.Duration, size int) int {
 	return l.write(now, m.control, m.size)
 }
 
+// takeAnswer returns a lane's next answer. The best goes first if the peer has numbered its fetches, and now and then the oldest.
+func (l *Link) takeAnswer(in wire.Lane) *message {
+	answers := &l.answers[in]
+	best := 0
+	for i := range min(answers.Len(), policy.MaxFetches) {
+		m := *answers.At(i)
+		if m.control.GetFetched().GetNumber() != 0 && m.rank > (*answers.At(best)).rank && l.passed < agingTurns-1 {
+			best = i
+		}
+	}
+	switch {
+	case best > 0:
+		l.passed++
+	case in == wire.FetchedLane:
+		l.passed = 0
+	}
+	m := answers.Remove(best)
+	l.recall(m)
+	return m
+}
+
 // takeBulk returns the next bulk message that is still to be sent, or nil.
 func (l *Link) takeBulk() *message {
 	s := l.scheduler
@@ -196,11 +224,34 @@ func (l *Link) cancel(m *message) bool {
 		l.release(m)
 		return false
 	}
-	m.control = wire.EmptyChunk(m.key, chunk.GetIndex())
-	l.owedBytes -= m.size
-	m.size = proto.Size(m.control)
-	l.owedBytes += m.size
+	l.replace(m, wire.EmptyChunk(m.key, chunk.GetIndex()))
 	return true
+}
+
+// recall takes the withdrawn transactions out of an answer that has not begun to leave.
+func (l *Link) recall(m *message) {
+	if len(m.keys) == 0 || !l.scheduler.Withdrawing() {
+		return
+	}
+	var kept []int
+	var keys []byte
+	for i, key := range slices.Collect(wire.Keys(m.keys)) {
+		if !l.scheduler.withdrawn[*key] {
+			kept = append(kept, i)
+			keys = append(keys, key[:]...)
+		}
+	}
+	if len(keys) < len(m.keys) {
+		m.keys = keys
+		l.replace(m, wire.Only(m.control.GetFetched(), kept))
+	}
+}
+
+func (l *Link) replace(m *message, control *messages.Control) {
+	l.owedBytes -= m.size
+	m.control = control
+	m.size = proto.Size(control)
+	l.owedBytes += m.size
 }
 
 // sendOwed takes a turn of about so many bytes for a lane, and returns how many it sent.
@@ -211,7 +262,7 @@ func (l *Link) sendOwed(now time.Duration, size int, in wire.Lane) int {
 	case in == wire.BulkLane:
 		l.leaving[in] = l.takeBulk()
 	default:
-		l.leaving[in] = l.answers[in].Pop()
+		l.leaving[in] = l.takeAnswer(in)
 	}
 	m := l.leaving[in]
 	if m == nil {

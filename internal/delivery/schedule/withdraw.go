@@ -6,6 +6,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
 // Withdrawals are remembered for withdrawnFor after the last, which is longer than the
@@ -51,6 +52,9 @@ func (s *Scheduler) purge() {
 			if s.withdrawn[it.Value.Key] {
 				l.late.Remove(it)
 			}
+		}
+		for i := range l.answers[wire.FetchedLane].Len() {
+			l.recall(*l.answers[wire.FetchedLane].At(i))
 		}
 		for it := range l.bulk.All() {
 			if m := it.Value; m.key != nil && s.withdrawn[*m.key] && !l.cancel(m) {

@@ -96,8 +96,9 @@ func (s *Server) Fetch(now time.Duration, l *Link, fetch *messages.Fetch) *condu
 	if len(keys) == 0 || !wire.WholeKeys(keys, policy.MaxFetchKeys) {
 		return abuse("a fetch's keys are cut short or too many")
 	}
-	answer := &messages.Fetched{}
+	answer := &messages.Fetched{Number: fetch.GetNumber()}
 	var served []Held
+	var servedKeys []byte
 	room := policy.MaxMessage(l.largest) - 64
 	wanted := int64(cmp.Or(fetch.GetMaxBytes(), math.MaxUint32))
 	for key := range wire.Keys(keys) {
@@ -118,6 +119,7 @@ func (s *Server) Fetch(now time.Duration, l *Link, fetch *messages.Fetch) *condu
 			answer.Long = append(answer.Long, wire.Have(key, len(held.Bytes), held.Rank, held.Age))
 		default:
 			served = append(served, held)
+			servedKeys = append(servedKeys, key[:]...)
 		}
 		room -= size + framing
 		wanted -= int64(size)
@@ -125,7 +127,7 @@ func (s *Server) Fetch(now time.Duration, l *Link, fetch *messages.Fetch) *condu
 	}
 	best := fill(answer, served)
 	control := &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}}
-	s.tray.Send(mail.Router, &mail.Outgoing{Link: l.number, Control: control, Rank: uint32(best)})
+	s.tray.Send(mail.Router, &mail.Outgoing{Link: l.number, Control: control, Rank: uint32(best), Keys: servedKeys})
 	if answer.GetAnswered() == 0 {
 		return l.refusals.Count(now)
 	}

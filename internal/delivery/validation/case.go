@@ -74,10 +74,11 @@ const (
 // Case is a transaction that is with the validator.
 type Case struct {
 	Arrival
-	number uint64 // in order of arrival
-	state  state
-	lane   *lane // whose bounds it counts against
-	index  int   // in the lane's holding
+	number  uint64 // in order of arrival
+	arrived time.Duration
+	state   state
+	lane    *lane // whose bounds it counts against
+	index   int   // in the lane's holding
 
 	// While it is queued, it has a place in one queue for its lane, and one for each seconder.
 	// While it is parked, it has only the seconders'.
@@ -115,6 +116,7 @@ func (c *Case) Number() uint64 { return c.number }
 // cases that it would have had judged last, which may include this one.
 func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
 	c := q.newCase(a, q.lane(a.Link))
+	c.arrived = now
 	// It lies in a batch, which it must not keep alive.
 	c.Fragments = slices.Clone(a.Fragments)
 	if a.Count == 1 && len(a.Fragments) > 0 {

@@ -78,7 +78,7 @@ func (q *Queue) Next(now time.Duration) *mail.Call {
 		default:
 			q.lastCall++
 			q.run(now, c, q.lastCall)
-			return &mail.Call{Number: c.call, PeerId: c.Peer, Transaction: c.Bytes}
+			return &mail.Call{Number: c.call, PeerId: c.Peer, Transaction: c.Bytes, Age: int64(now - c.Born), Waited: int64(now - c.arrived)}
 		}
 	}
 	return nil
@@ -244,7 +244,7 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 	q.lastCall = failed.lastCall
 	for _, old := range cases {
 		c := q.newCase(&old.Arrival, q.lane(departed))
-		c.Needs = old.Needs
+		c.arrived = old.arrived
 		c.Blameless = old.Blameless || old.postponed != 0
 		if old.call != 0 && (old.state == running || old.state == closed) {
 			q.run(now, c, old.call)

@@ -38,6 +38,7 @@ type waiter struct {
 	names        []uint64
 	named        bool
 	timer, guess slot
+	asks         int // how often NextHolder has been called
 }
 
 // waiters is the postponed cases. They stay in byArrival and byTag, even while
@@ -49,6 +50,7 @@ type waiters struct {
 	// untried holds those that have had no call since the last acceptance, and tried the rest.
 	untried, tried *agenda
 	guesses        int
+	orphans        []*Case // for TakeOrphans
 
 	epoch   uint64 // counts acceptances and other changes
 	changed uint64 // the epoch of the last change that may free any case
@@ -91,6 +93,9 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
 	c.named = len(c.names) > 0
 	c.need(c.names)
+	if c.named {
+		q.orphans = append(q.orphans, c)
+	}
 	q.schedule(now, c)
 	switch {
 	case c.timedOut:
@@ -100,6 +105,34 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 		q.wake(now, c, &q.blind)
 	}
 	q.trim(now, c.lane)
+}
+
+// TakeOrphans returns the cases that have been told Later with names since it was last called. They are good until the next verdict.
+func (q *Queue) TakeOrphans() []*Case {
+	orphans := q.orphans
+	q.orphans = orphans[:0]
+	return orphans
+}
+
+// Lacks returns the names that a case is waiting for, if it is.
+func (c *Case) Lacks() []uint64 { return c.names }
+
+// NextHolder returns each link whose peer holds the transaction in turn, or zero if there is none.
+func (c *Case) NextHolder() uint64 {
+	holders := len(c.seconders)
+	if c.lane.link != departed && !c.Stemmed {
+		holders++
+	}
+	if holders == 0 {
+		return 0
+	}
+	// The link that brought it comes first, and has the place after the seconders.
+	i := (c.asks + holders - 1) % holders
+	c.asks++
+	if i == len(c.seconders) {
+		return c.Link
+	}
+	return c.seconders[i].link
 }
 
 func (q *Queue) beginWaiting(now time.Duration, c *Case) {

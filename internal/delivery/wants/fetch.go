@@ -2,24 +2,24 @@ package wants
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 
 const (
-	// Answers keep their order, so what a link is asked for at once delays any urgent one. That doubles while
+	// A peer holds its answers in memory, and some releases keep them in order. So what a link is asked for at once doubles while
 	// answers take less than promptAnswer beyond the link's fastest, and is cut to fit that when one takes slowAnswer beyond it.
 	leastFetchWindow, firstFetchWindow, mostFetchWindow = 512, 12 << 10, 3 << 20
 	promptAnswer, slowAnswer                            = 300 * time.Millisecond, 700 * time.Millisecond
-	// The window is shared among usualFetches. One more is kept for what outranks them.
-	usualFetches = policy.MaxFetches - 1
+	// The window is shared among usualFetches. Each further one must outrank all before it.
+	usualFetches = 3
 	firstSize    = 256 // the guess at a transaction's
 	// A transaction that is being fetched is asked of one more peer after two round trips and
 	// fetchPatience, and of another after twice as long each time. A slow link waits
@@ -33,8 +33,10 @@ const (
 
 // fetcher is what has been asked of one link whole.
 type fetcher struct {
-	fetches     ring.Queue[fetch] // outstanding, in order
-	coming      int               // the bytes that they may bring
+	fetches     []fetch // outstanding, in order
+	mostFetches int
+	lastNumber  uint32
+	coming      int // the bytes that they may bring
 	pausedUntil time.Duration
 
 	fetchWindow, size int           // how many may be, and how many one key usually brings
@@ -42,6 +44,7 @@ type fetcher struct {
 }
 
 type fetch struct {
+	number uint32
 	claims []*claim
 	sent   time.Duration
 	bytes  int
@@ -55,23 +58,29 @@ type flight struct {
 	moved, roundTrip time.Duration
 }
 
-func newFetcher() fetcher { return fetcher{fetchWindow: firstFetchWindow, size: firstSize} }
+func newFetcher(m *messages.LinkUp) fetcher {
+	f := fetcher{mostFetches: policy.MaxFetches, fetchWindow: firstFetchWindow, size: firstSize}
+	if !m.GetAcknowledging() {
+		f.mostFetches = usualFetches + 1 // An older release allows no more.
+	}
+	return f
+}
 
 // fetch keeps a link's fetches going, and returns when to call it again, or zero.
 func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
-	for l.short.Len() > 0 && l.fetches.Len() < policy.MaxFetches {
+	for l.short.Len() > 0 && len(l.fetches) < l.mostFetches {
 		if now < l.pausedUntil {
 			return l.pausedUntil
 		}
 		room, bestUnjudged := t.node.Room(l.number)
-		hasRoom := min(room, l.fetchWindow) > l.coming && l.fetches.Len() < usualFetches
+		hasRoom := min(room, l.fetchWindow) > l.coming && len(l.fetches) < usualFetches
 		bytes := max(l.fetchWindow/usualFetches, leastFetchWindow)
 		// A new fetch waits behind the link's others and, without room, behind its unjudged transactions.
 		bestAhead := l.bestFetch()
 		if room <= l.coming {
 			bestAhead = max(bestAhead, bestUnjudged)
 		}
-		mustWait := l.fetches.Len() > 0 || room <= l.coming
+		mustWait := len(l.fetches) > 0 || room <= l.coming
 		outranking := func() *claim {
 			if c := l.short.Peek().Value; c.rank > bestAhead {
 				return c
@@ -81,10 +90,10 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 		switch {
 		case mustWait && outranking() != nil:
 			// It needs no room, but comes a little at a time and takes nothing lower along.
-			t.ask(now, l, min(bytes, t.policy.LinkValidationBytes()/(4*policy.MaxFetches)), outranking)
+			t.ask(now, l, min(bytes, t.policy.LinkValidationBytes()/(4*l.mostFetches)), outranking)
 		case hasRoom:
 			t.ask(now, l, min(bytes, room-l.coming), func() *claim { return l.short.Pop().Value })
-		case l.fetches.Len() == 0:
+		case len(l.fetches) == 0:
 			return now + recheckInterval
 		default:
 			return 0
@@ -95,8 +104,8 @@ func (t *Table) fetch(now time.Duration, l *Link) (due time.Duration) {
 
 // bestFetch returns the best rank among a link's fetches.
 func (l *Link) bestFetch() (best fair.Rank) {
-	for i := range l.fetches.Len() {
-		best = max(best, l.fetches.At(i).best)
+	for i := range l.fetches {
+		best = max(best, l.fetches[i].best)
 	}
 	return best
 }
@@ -129,9 +138,13 @@ func (t *Table) ask(now time.Duration, l *Link, bytes int, next func() *claim) {
 	if len(f.claims) == 0 {
 		return
 	}
-	l.fetches.Push(f)
+	// Numbers are kept short. No fetch is passed so often that its own comes round again.
+	l.lastNumber = l.lastNumber%math.MaxUint16 + 1
+	f.number = l.lastNumber
+	l.fetches = append(l.fetches, f)
 	l.coming += f.bytes
-	t.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Fetch{Fetch: &messages.Fetch{Keys: keys, MaxBytes: uint32(f.bytes)}}})
+	request := &messages.Fetch{Keys: keys, MaxBytes: uint32(f.bytes), Number: f.number}
+	t.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Fetch{Fetch: request}})
 }
 
 // turn is when the peers that have been asked for a transaction have had time enough.

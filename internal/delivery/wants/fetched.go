@@ -19,12 +19,14 @@ type brought struct {
 	order uint32
 }
 
-// Fetched takes the answer to a link's oldest fetch. After an offence the link must be closed.
+// Fetched takes the answer to one of a link's fetches. After an offence the link must be closed.
 func (t *Table) Fetched(now time.Duration, l *Link, answer *messages.Fetched) *conduct.Offence {
-	if l.fetches.Len() == 0 {
+	i := slices.IndexFunc(l.fetches, func(f fetch) bool { return answer.GetNumber() == 0 || answer.GetNumber() == f.number })
+	if i < 0 {
 		return abuse("sent transactions that were not asked for")
 	}
-	f := l.fetches.Pop()
+	f := l.fetches[i]
+	l.fetches = slices.Delete(l.fetches, i, i+1)
 	l.coming -= f.bytes
 	if !countsAgree(answer, len(f.claims)) {
 		return abuse("answered a fetch with the wrong counts")

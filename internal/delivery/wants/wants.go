@@ -118,7 +118,7 @@ func (t *Table) AddLink(m *messages.LinkUp) *Link {
 		claims:    map[*claim]struct{}{},
 		short:     fair.Queue[*claim]{Aging: true},
 		long:      fair.Queue[*claim]{Aging: true},
-		fetcher:   newFetcher(),
+		fetcher:   newFetcher(m),
 		supplier:  supplier{window: t.policy.ChunkWindow},
 	}
 	t.links = append(t.links, l)

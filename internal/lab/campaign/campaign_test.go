@@ -22,7 +22,7 @@ var (
 	minimise = flag.Bool("campaign.minimise", false, "switch off each feature that a failure does not need")
 	brief    = flag.Bool("campaign.brief", false, "print one line for each breach, and no scenario")
 	story    = flag.Bool("campaign.story", false, "print the scenario of a seed that passes too, with -v")
-	logs     = flag.Bool("campaign.log", false, "print the nodes' debug logs")
+	logs     = flag.Bool("campaign.log", false, "print the nodes' debug logs, and all that they send")
 )
 
 func TestCampaign(t *testing.T) {

@@ -110,7 +110,7 @@ func (r *run) checkIsolation() {
 		return
 	}
 	twin := play(Scenario{Seed: r.seed, Features: r.features.Without(intruders...)})
-	if len(twin.breaches) > 0 {
+	if len(twin.breaches) > 0 || slices.ContainsFunc(twin.honest, (*node).filledUplink) {
 		return
 	}
 	with, without := r.latencies(twin)

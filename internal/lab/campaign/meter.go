@@ -146,6 +146,17 @@ func (e *edge) spare(from, until time.Duration) bool {
 		calls < spareOfTurns*judgeRate/float64(e.to.peers())
 }
 
+// filledUplink reports whether the node has ever sent nearly all that it could for several seconds.
+func (n *node) filledUplink() bool {
+	const span, nearlyAll = 5, 0.9
+	for i := span; i < len(n.history); i++ {
+		if float64(n.history[i].sent-n.history[i-span].sent) > nearlyAll*span*n.sendRate() {
+			return true
+		}
+	}
+	return false
+}
+
 // peers counts the nodes that have ever sent to this one.
 func (n *node) peers() (count int) {
 	for _, e := range n.edges {

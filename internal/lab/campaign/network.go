@@ -238,11 +238,11 @@ func (n *node) sendRate() float64 {
 	return min(bytesPerSecond(n.config.MaxUpload), bytesPerSecond(n.uplink))
 }
 
-// floodsUplink reports whether the node's uplink is too narrow for it to find, and it has not been told
-// of that. The manual asks for a cap there, since queues grow in the transport where nothing can pass them.
+// floodsUplink reports whether the node has a narrow uplink that it cannot find, with its one link, and has
+// not been told of that. The manual asks for a cap there, since queues grow in the transport where nothing can pass them.
 func (n *node) floodsUplink() bool {
-	const leastFound = 256_000
-	return n.uplink != 0 && n.uplink < leastFound && bytesPerSecond(n.config.MaxUpload) > bytesPerSecond(n.uplink)
+	const narrow = 256_000
+	return n.uplink != 0 && n.uplink < narrow && n.peers() < 2 && bytesPerSecond(n.config.MaxUpload) > bytesPerSecond(n.uplink)
 }
 
 // judgeRate is the most transactions per second that the node can judge.

@@ -20,7 +20,7 @@ import (
 type Scenario struct {
 	Seed     uint64
 	Features Features
-	// Log, if set, takes the nodes' debug logs.
+	// Log, if set, takes the nodes' debug logs, and a line for all that they send.
 	Log io.Writer
 }
 
@@ -84,6 +84,7 @@ type run struct {
 	transactions            []*transaction
 	byMark                  map[string]*transaction
 	byID                    map[transport.ID]*node
+	bySign                  map[uint64]*transaction // only for the log
 
 	// What has happened.
 	events int

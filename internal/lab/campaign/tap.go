@@ -23,6 +23,12 @@ func (n *node) tap(l transport.Link) transport.Link {
 	return &tap{Link: l, out: n.run.edge(n, n.run.byID[l.Peer()])}
 }
 
+// Unsent implements transport.Buffered, as the link under the tap does.
+func (t *tap) Unsent() int {
+	buffered, _ := t.Link.(transport.Buffered)
+	return buffered.Unsent()
+}
+
 func (t *tap) Start(h transport.Handler) {
 	t.Handler = h
 	t.started = true
@@ -32,11 +38,13 @@ func (t *tap) Start(h transport.Handler) {
 
 func (t *tap) SendDatagram(data []byte) {
 	t.out.from.checkPrivacy(data, inDatagram)
+	t.out.logWire("sends", data, inDatagram)
 	t.Link.SendDatagram(data)
 }
 
 func (t *tap) SendMessage(data []byte) bool {
 	t.out.from.checkPrivacy(data, onStream)
+	t.out.logWire("sends", data, onStream)
 	if t.out.from.role == ageingPeer {
 		data = aged(data, t.out.from.run.retention)
 	}
@@ -56,12 +64,14 @@ func aged(data []byte, retention time.Duration) []byte {
 
 func (t *tap) Datagram(data []byte) {
 	t.out.back().carried += policy.OnWire(len(data))
+	t.out.back().logWire("brings", data, inDatagram)
 	t.Handler.Datagram(data)
 }
 
 func (t *tap) Message(data []byte) {
 	t.out.back().carried += policy.OnWire(len(data))
 	t.out.from.unhideReturned(data)
+	t.out.back().logWire("brings", data, onStream)
 	t.Handler.Message(data)
 }
 

@@ -140,6 +140,14 @@ func (l *link) Start(h transport.Handler) {
 	l.Link.Start(l)
 }
 
+// Unsent implements transport.Buffered, if the link under the saboteur does.
+func (l *link) Unsent() int {
+	if buffered, ok := l.Link.(transport.Buffered); ok {
+		return buffered.Unsent()
+	}
+	return 0
+}
+
 func (l *link) Closed(err error) {
 	l.timer.Stop()
 	l.saboteur.links = slices.DeleteFunc(l.saboteur.links, func(other *link) bool { return other == l })
