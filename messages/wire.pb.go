@@ -1048,7 +1048,9 @@ type Part struct {
 	Data  []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
 	Last  bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
 	// Parts are joined within their lane, which is 0, 1 or 2. It is 0 unless both ends are acknowledging.
-	Lane          uint32 `protobuf:"varint,3,opt,name=lane,proto3" json:"lane,omitempty"`
+	Lane uint32 `protobuf:"varint,3,opt,name=lane,proto3" json:"lane,omitempty"`
+	// The lane's parts before this one are to be dropped. It is set only if both ends are acknowledging.
+	Restart       bool `protobuf:"varint,4,opt,name=restart,proto3" json:"restart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1102,6 +1104,13 @@ func (x *Part) GetLane() uint32 {
 		return x.Lane
 	}
 	return 0
+}
+
+func (x *Part) GetRestart() bool {
+	if x != nil {
+		return x.Restart
+	}
+	return false
 }
 
 // Senders tells a peer how many links bring the sender codewords.
@@ -1242,7 +1251,7 @@ type Offer struct {
 	// and a Settled of those that it has refused.
 	Confirm bool `protobuf:"varint,4,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	// With `again`, and not zero: a host has submitted the keys again. Each node
-	// passes each key on once under this random number.
+	// passes each key on once under this random number. It is below 2^48 if no host is known to have.
 	Resubmission uint64 `protobuf:"fixed64,5,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
 	// Each one's 2-byte rank. Empty if all are zero.
 	Ranks []byte `protobuf:"bytes,6,opt,name=ranks,proto3" json:"ranks,omitempty"`
@@ -2302,11 +2311,12 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\vtransaction\x18\x01 \x01(\fR\vtransaction\"3\n" +
 	"\x05Floor\x12\x12\n" +
 	"\x04rank\x18\x01 \x01(\rR\x04rank\x12\x16\n" +
-	"\x06behind\x18\x02 \x01(\bR\x06behind\"B\n" +
+	"\x06behind\x18\x02 \x01(\bR\x06behind\"\\\n" +
 	"\x04Part\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x12\n" +
-	"\x04lane\x18\x03 \x01(\rR\x04lane\"3\n" +
+	"\x04lane\x18\x03 \x01(\rR\x04lane\x12\x18\n" +
+	"\arestart\x18\x04 \x01(\bR\arestart\"3\n" +
 	"\aSenders\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\aR\x04slot\"d\n" +

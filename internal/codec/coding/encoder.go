@@ -148,7 +148,7 @@ func (e *Encoder) each(m *mail.Parcel, batches []*mail.Runs, visit func(run frag
 	for _, batch := range batches {
 		for i, source := range batch.GetSources() {
 			run, thin := fragment.Batch(batch.GetRuns()[i]), e.policy.Thinning
-			if uint32(run.First().Rank()) >= bar {
+			if uint32(run.First().Rank()) >= bar || run.First().Flags()&fragment.Light != 0 {
 				thin = 0
 			}
 			if source != e.link.Number {

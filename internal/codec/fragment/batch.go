@@ -23,6 +23,8 @@ const (
 	Astray
 	// Young marks a routed fragment whose tree may not have formed yet.
 	Young
+	// Light marks a routed fragment whose origin sends far less than those that fill the links.
+	Light
 )
 
 const (

@@ -28,6 +28,9 @@ func (p *Parts) Add(part *messages.Part, limit int) (whole *messages.Control, ok
 		return nil, false
 	}
 	data := &p.lanes[part.GetLane()]
+	if part.GetRestart() {
+		*data = nil
+	}
 	if len(*data)+len(part.GetData()) > limit {
 		return nil, false
 	}

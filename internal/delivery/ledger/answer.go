@@ -47,11 +47,13 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 		// On a full link it may have taken much longer than the transaction, and an announcement costs every link.
 		margin = l.policy.Retention / lateShare
 	}
-	resubmitted := l.knewBefore(s, submitted-margin)
+	// No question is so slow that the transaction could lapse on its way.
+	anew := s.entry != nil && l.log.Lapsed(l.now, submitted, s.entry)
+	resubmitted := anew || l.knewBefore(s, submitted-margin)
 	settled := s.state == accepted || s.state == refused && !repeated
 	switch {
 	case resubmitted && from.mayResubmit(l.now, l.policy):
-		settled = l.infer(key, s)
+		settled = l.infer(key, s, anew)
 	case resubmitted:
 		// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
 		bytes, _ := l.log.Held(key)

@@ -45,19 +45,20 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
 	if l.renews(from, s, a.Born) {
-		if l.infer(&a.Key, s) {
+		if l.infer(&a.Key, s, false) {
 			return
 		}
 		s.record = l.records[a.Key]
 		s.state = wanted
+		l.noteAcceptedBefore(s.record)
 	}
 	switch {
 	case s.decided():
 	case s.state == judging || s.state == postponed:
 		l.cases.Second(l.now, s.record.trial, a.Link, a.Rank)
-	case l.heldWhenWanted(s):
+	case s.record != nil && s.record.before != nil && !s.record.again.anew:
 		// Only its bytes were wanted, for the peers behind us.
-		a.Rank = s.entry.Rank
+		a.Rank = s.record.before.Rank
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
 	case l.validated:
@@ -135,7 +136,7 @@ func (l *Ledger) concludeAccepted(r *record) {
 		l.passResubmission(&r.key, r.again.from, r.again.resubmission)
 	}
 	if r.again.announce {
-		l.resubmit(&r.key, inferredDelay)
+		l.resubmit(&r.key, inferredDelay, r.again.anew)
 	}
 	l.correctRefusals(r)
 	l.conclude(r, answerAccepted)

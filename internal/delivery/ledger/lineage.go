@@ -82,8 +82,9 @@ func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 	if r := l.records[*key]; r != nil && r.own != nil {
 		l.outbox.Raise(r.own, rank)
 	}
-	if e := l.log.Find(key); e != nil {
-		l.rounds.Raised(e.Rank, rank)
+	if position, found := l.log.Position(key); found {
+		e := l.log.At(position)
+		l.rounds.Raised(position, e.Rank, rank)
 		e.Rank = max(e.Rank, rank)
 	}
 	if aged := l.aged(key, source); aged != nil {

@@ -12,8 +12,9 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// A peer that has accepted a transaction has its parents too. So when a transaction waits for
+// A peer that has accepted a transaction has its parents too. So when an urgent transaction waits for
 // a name, the node asks one of its holders what provides that, and pulls it at the holder's rank.
+// Any other waits for its parents to come in their turn: on a full link, most children overtake theirs.
 
 const (
 	// A parent that is merely a moment behind its child comes within parentPatience.
@@ -34,7 +35,9 @@ type orphan struct {
 func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
-		l.orphans.Push(orphan{c, due})
+		if c.Rank >= l.ranks.Bar() {
+			l.orphans.Push(orphan{c, due})
+		}
 	}
 	if l.orphans.Len() > 0 && l.now >= l.orphans.At(0).due {
 		l.sendParentRequests()

@@ -13,7 +13,7 @@ import (
 
 func (n *node) waitFor(child string, names ...uint64) {
 	n.t.Helper()
-	n.reply(child, &mail.Returned{Verdict: uint32(host.Later), WaitsFor: names})
+	n.reply(child, &mail.Returned{Verdict: uint32(host.Later), Rank: 9, WaitsFor: names})
 }
 
 func (n *node) namesAsked(link uint64) (names []uint64) {
@@ -33,6 +33,14 @@ func TestEachHolderOfAnOrphanIsAskedForItsParentsInTurn(t *testing.T) {
 		expect(t, "asked of its holder", n.namesAsked(link), 7, 8)
 		expect(t, "asked of the others", append(n.namesAsked(3-link), n.namesAsked(3)...))
 	}
+}
+
+func TestTheParentsOfAnOrphanBelowTheBarAreNotAskedFor(t *testing.T) {
+	n := newValidating(t, 1)
+	n.push(1, "child")
+	n.reply("child", &mail.Returned{Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+	n.run(time.Second)
+	expect(t, "asked", n.namesAsked(1))
 }
 
 func TestAParentThatIsAMomentBehindIsNotAskedFor(t *testing.T) {
@@ -77,14 +85,4 @@ func TestAskingForTooManyParentsIsAnOffence(t *testing.T) {
 	n.expectNoneClosed()
 	n.hear(1, &messages.ParentRequest{Names: make([]uint64, 257)})
 	expectCount(t, "closed links", len(n.closed), 1)
-}
-
-func TestWhatWasNotNewWhenItWasWantedIsNotDeliveredAgain(t *testing.T) {
-	n := newNode(t, 2)
-	n.push(1, "tx")
-	n.run(2*retention - time.Second)
-	n.offerAgain(1, 5, "tx")
-	n.run(5 * time.Second)
-	expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
-	expect(t, "delivered", n.delivered, "tx")
 }

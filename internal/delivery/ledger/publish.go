@@ -50,7 +50,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 			names = names[1:]
 		}
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
-			l.republish(r.own)
+			l.republish(r.own, true)
 		}
 		l.admit(e)
 	}
@@ -82,15 +82,15 @@ func (l *Ledger) publish() time.Duration {
 	return when.Earliest(due, l.askAt)
 }
 
-// republish is for a submitted transaction that the node has accepted before.
-func (l *Ledger) republish(e *outbox.Entry) {
+// republish is for an own transaction that the node has accepted before, which its host may have just submitted again.
+func (l *Ledger) republish(e *outbox.Entry, byHost bool) {
 	if logged := l.log.Find(&e.Key); logged != nil && logged.Age(l.now) <= l.policy.YoungUntil() {
 		return // It is still on its way.
 	}
 	if !l.retainsFrom(&e.Key, l.now) {
 		l.restock(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}, l.now)
 	}
-	l.resubmit(&e.Key, resubmitDelay)
+	l.resubmit(&e.Key, resubmitDelay, byHost)
 }
 
 // publishing is the ledger as the outbox sees it.
@@ -112,10 +112,10 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 	l := (*Ledger)(p)
 	logged := l.log.Find(&e.Key)
 	if l.policy.Reconcile && l.holds(logged) {
-		l.republish(e)
+		l.republish(e, true)
 	} else {
 		if l.policy.Reconcile && logged != nil {
-			l.resubmit(&e.Key, resubmitDelay)
+			l.resubmit(&e.Key, resubmitDelay, true)
 		}
 		l.enter(*tx, l.now)
 		l.relayFresh(tx, 0)
@@ -138,7 +138,7 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case !e.Asked():
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
-		(*Ledger)(p).republish(e)
+		(*Ledger)(p).republish(e, false)
 		p.holdsConfirmed = p.announceAt != 0
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)

@@ -52,7 +52,7 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	dated := from.up.GetAcknowledging() // An older release states no age.
 	renewed := dated && l.renews(from, s, word.Born)
 	switch {
-	case renewed && l.infer(key, s):
+	case renewed && l.infer(key, s, false):
 	case renewed, !s.decided():
 		r := l.record(key)
 		if dated {

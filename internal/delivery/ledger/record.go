@@ -47,6 +47,8 @@ type record struct {
 	// refusedTo has the links whose questions have been answered while it was postponed.
 	refusedTo []*link
 	again     again
+	// before is the log's entry as it was when the transaction came to be wanted, if the host had accepted it. The log may forget that first.
+	before *txlog.Entry
 	// born is the latest time at which a peer says that it entered the network, so
 	// that the one which brings it cannot cut its retention short.
 	born time.Duration
@@ -84,15 +86,7 @@ func (l *Ledger) look(key *fragment.Key) standing {
 
 // holds reports whether the host has accepted an entry's transaction, and not so long ago that it would count as new.
 func (l *Ledger) holds(e *txlog.Entry) bool {
-	return e != nil && !e.Refused() && !l.log.Lapsed(l.now, e)
-}
-
-// heldWhenWanted is holds at the time when a transaction came to be wanted. One that was not new then does not become so by coming slowly.
-func (l *Ledger) heldWhenWanted(s standing) bool {
-	if s.entry == nil || s.record == nil || s.record.want == nil {
-		return l.holds(s.entry)
-	}
-	return !s.entry.Refused() && !l.log.Lapsed(s.record.want.Since, s.entry)
+	return e != nil && !e.Refused() && !l.log.Lapsed(l.now, l.now, e)
 }
 
 // record returns a transaction's record, which may be a new one.
@@ -107,12 +101,21 @@ func (l *Ledger) record(key *fragment.Key) *record {
 
 // claim takes a peer's word that it holds a transaction which needs a verdict. The record may be gone after it.
 func (l *Ledger) claim(r *record, from *link, word wants.Claim) {
+	if r.state == unknown {
+		l.noteAcceptedBefore(r)
+	}
 	if r.trial == nil {
 		r.state = wanted
 	} else {
 		l.cases.Second(l.now, r.trial, from.number, word.Rank)
 	}
 	l.wants.Claim(l.now, l.wantOf(r), from.wants, word)
+}
+
+func (l *Ledger) noteAcceptedBefore(r *record) {
+	if e := l.log.Find(&r.key); e != nil && !e.Refused() {
+		r.before = new(*e)
+	}
 }
 
 func (l *Ledger) wantOf(r *record) *wants.Want {

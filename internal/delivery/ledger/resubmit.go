@@ -27,14 +27,20 @@ type again struct {
 	resubmission, from uint64
 	// announce says that its origin did not know it to be a resubmission, so that we must say so.
 	announce bool
+	// anew says that a host is known to have submitted it after it had lapsed here, so that it is delivered again.
+	anew bool
 }
+
+// A resubmission's number is below firstCertain if a node has only inferred it, which a slow copy can
+// make it do. Such a one is judged by those that lack the transaction, and never delivered twice.
+const firstCertain = 1 << 48
 
 // resubmissions is the state of the offers that ask every node for a fresh verdict.
 type resubmissions struct {
-	// announcing lists the keys that the node is to announce. Those that are not in
-	// unannounced have been announced by another node meanwhile.
+	// announcing lists the keys that the node is to announce. unannounced says of each whether a host
+	// is known to have submitted it. Those that are not in it have been announced by another node meanwhile.
 	announcing              []fragment.Key
-	unannounced             map[fragment.Key]struct{}
+	unannounced             map[fragment.Key]bool
 	announceAt, announcedAt time.Duration
 	// holdsConfirmed says that some will go no further unless they are announced. Until
 	// then the host hears of no confirmation, since it might close the node.
@@ -71,11 +77,11 @@ func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
 }
 
-// refresh has a resubmitted transaction retained from now. It reports false if that takes its bytes, or a new verdict.
+// refresh has a resubmitted transaction retained from now. It reports false if that takes its bytes.
 func (l *Ledger) refresh(key *fragment.Key) bool {
 	e := l.log.Find(key)
 	bytes, tag := l.log.Held(key)
-	if bytes == nil || !l.holds(e) {
+	if bytes == nil {
 		return false
 	}
 	if !l.retainsFrom(key, l.now) {
@@ -94,28 +100,33 @@ func (l *Ledger) renew(r *record) {
 
 // infer is for a transaction that a host has submitted again without saying so. It
 // reports whether that is dealt with. If not, it takes the bytes or a verdict.
-func (l *Ledger) infer(key *fragment.Key, s standing) (done bool) {
-	if s.state == accepted && l.refresh(key) {
-		l.resubmit(key, inferredDelay)
+func (l *Ledger) infer(key *fragment.Key, s standing, anew bool) (done bool) {
+	if s.state == accepted && !anew && l.refresh(key) {
+		l.resubmit(key, inferredDelay, false)
 		return true
 	}
 	r := l.record(key)
 	r.again.announce = true
+	r.again.anew = r.again.anew || anew
 	l.renew(r)
 	return false
 }
 
 // resubmit has every node that does not hold a transaction judge it afresh.
-func (l *Ledger) resubmit(key *fragment.Key, delay time.Duration) {
-	if _, there := l.unannounced[*key]; there || l.policy.Bounds.Full(bound.Resubmissions, len(l.announcing)) {
+func (l *Ledger) resubmit(key *fragment.Key, delay time.Duration, certain bool) {
+	if wasCertain, there := l.unannounced[*key]; there {
+		l.unannounced[*key] = wasCertain || certain
+		return
+	}
+	if l.policy.Bounds.Full(bound.Resubmissions, len(l.announcing)) {
 		return
 	}
 	if len(l.announcing) == 0 {
-		l.unannounced = map[fragment.Key]struct{}{}
+		l.unannounced = map[fragment.Key]bool{}
 		l.announceAt = max(l.now+delay, l.announcedAt+resubmitInterval)
 	}
 	l.announcing = append(l.announcing, *key)
-	l.unannounced[*key] = struct{}{}
+	l.unannounced[*key] = certain
 }
 
 // announce returns when to call it again, or zero.
@@ -123,9 +134,12 @@ func (l *Ledger) announce() time.Duration {
 	if l.announceAt == 0 || l.now < l.announceAt {
 		return l.announceAt
 	}
-	number := max(1, l.rng.Uint64())
+	number := 1 + l.rng.Uint64N(firstCertain-1)
 	for _, key := range l.announcing {
-		if _, there := l.unannounced[key]; there {
+		switch certain, there := l.unannounced[key]; {
+		case certain:
+			l.passResubmission(&key, 0, firstCertain+number)
+		case there:
 			l.passResubmission(&key, 0, number)
 		}
 	}
@@ -145,12 +159,10 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 		return
 	}
 	s := l.peerHolds(from, key)
+	anew := number >= firstCertain && s.entry != nil && l.log.Lapsed(l.now, word.Born, s.entry)
 	switch {
 	case s.state == accepted && number == 0:
-	case s.state == accepted && l.refresh(key):
-		l.passResubmission(key, from.number, number)
-	case s.state == accepted && !l.holds(s.entry) && !l.log.Lapsed(word.Born, s.entry):
-		// It was submitted while we still knew it, so it is not new here. It may be to the peers behind us.
+	case s.state == accepted && !anew && l.refresh(key):
 		l.passResubmission(key, from.number, number)
 	default:
 		r := l.record(key)
@@ -158,6 +170,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 			l.renew(r)
 			r.again.resubmission = number
 			r.again.from = from.number
+			r.again.anew = r.again.anew || anew
 		}
 		l.claim(r, from, word)
 	}
@@ -166,7 +179,9 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 func (l *Ledger) passResubmission(key *fragment.Key, from, number uint64) {
 	l.notePassed(key, number)
 	l.relayAged(key, from, number)
-	delete(l.unannounced, *key)
+	if number >= firstCertain || !l.unannounced[*key] {
+		delete(l.unannounced, *key)
+	}
 }
 
 func (l *Ledger) notePassed(key *fragment.Key, number uint64) {

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/messages"
 )
 
 // passedOn takes the numbers of the resubmissions that the router has been given, one for each key.
@@ -86,4 +88,48 @@ func TestOnlySoManyOwnResubmissionsAreAnnouncedButAllAreConfirmed(t *testing.T) 
 	expectCount(t, "announced", len(n.passedOn()), 16)
 	expect(t, "finished tickets", n.confirmed, 1, 2)
 	expect(t, "relayed whole", n.relayed, txs...)
+}
+
+func TestWhatWasNotNewWhenItWasWantedIsNotDeliveredAgain(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	n.run(2*retention - time.Second)
+	n.offerAgain(1, 1<<60, "tx")
+	n.run(5 * time.Second)
+	expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
+	expect(t, "delivered", n.delivered, "tx")
+}
+
+func TestOnlyAHostsResubmissionHasALapsedTransactionDeliveredAgain(t *testing.T) {
+	for name, c := range map[string]struct {
+		again      func(n *node)
+		deliveries int
+	}{
+		"a young copy":             {func(n *node) { n.push(1, "tx") }, 1},
+		"an inferred resubmission": {func(n *node) { n.offerAgain(1, 5, "tx") }, 1},
+		"a host's resubmission":    {func(n *node) { n.offerAgain(1, 1<<60, "tx") }, 2},
+		"its origin's question":    {func(n *node) { n.ask(1) }, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newNode(t, 2)
+			n.push(1, "tx")
+			n.run(3 * retention / 2)
+			n.hear(2, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(retention)}}) // This renews the memory of it.
+			n.run(retention)
+			c.again(n)
+			n.run(time.Second)
+			n.serve(1, 0, "tx")
+			expectCount(t, "deliveries", len(n.delivered), c.deliveries)
+		})
+	}
+}
+
+func TestBytesThatComeAfterTheirTransactionIsForgottenAreNotDeliveredAgain(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	n.run(3 * retention / 2)
+	n.offerAgain(1, 5, "tx")
+	n.run(3 * retention)
+	expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
+	expect(t, "delivered", n.delivered, "tx")
 }

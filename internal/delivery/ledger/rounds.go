@@ -21,7 +21,7 @@ func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, last
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
 	if s := l.peerHolds(from, key); !s.decided() {
-		l.claim(l.record(key), from, wants.Claim{Rank: rank, Born: l.now, Listed: last})
+		l.claim(l.record(key), from, wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: last})
 	}
 	return r.Fate(key)
 }

@@ -8,56 +8,75 @@ import (
 )
 
 // While one end of a link cannot keep up, the two logs differ much in their lower ranks, and finding that out
-// would only add to the load. Rounds then cover just the top of the log: as much of it as the node keeps nearly whole.
+// would only add to the load. Rounds then cover just the top of the log: as much of it as a short sketch can compare.
 
 const (
-	// The share of the log that such a round covers starts at firstShare, and is at least leastShare.
-	firstShare, leastShare = 0.25, 1.0 / sampleSize
-	// It shrinks by shareStep after a round that has found over manyLacking, and grows by that after one that has found under fewLacking.
-	shareStep               = 1.4
-	manyLacking, fewLacking = 128, 32
+	// The top is first a firstShare of the log.
+	firstShare = 4
+	// It shrinks until the difference is at most shortDifference. After a round that has found under
+	// a quarter of that, it grows by a growthShare.
+	shortDifference, growthShare = 256, 5
 	// Floors come from the ranks of sampleSize entries, which are drawn afresh after sampleLife.
 	sampleSize, sampleLife = 256, 250 * time.Millisecond
 )
 
 // top is the part of the log that rounds cover under overload.
 type top struct {
-	share     float64
-	sample    []fair.Rank // in ascending order
+	floor fair.Rank // zero until a round has moved it
+	// sample has the rank of one entry in stride, in ascending order.
+	sample    []fair.Rank
+	stride    int
 	sampledAt time.Duration
 }
 
 // topFloor is the rank at which the top begins. It is zero if all ranks are equal.
 func (r *Reconciler) topFloor(now time.Duration) fair.Rank {
-	t := &r.top
-	if now-t.sampledAt >= sampleLife {
-		r.drawSample(now)
-	}
+	t := r.sampled(now)
 	if len(t.sample) == 0 || t.sample[0] == t.sample[len(t.sample)-1] {
 		return 0
 	}
-	return max(t.sample[int((1-t.share)*float64(len(t.sample)))], t.sample[0]+1)
+	floor := t.floor
+	if floor == 0 {
+		floor = max(t.sample[len(t.sample)-1-len(t.sample)/firstShare], t.sample[0]+1)
+	}
+	return min(floor, t.sample[len(t.sample)-1])
 }
 
-func (r *Reconciler) drawSample(now time.Duration) {
+func (r *Reconciler) sampled(now time.Duration) *top {
 	t := &r.top
+	if now-t.sampledAt < sampleLife {
+		return t
+	}
 	t.sampledAt = now
 	t.sample = t.sample[:0]
-	stride := (r.log.Head()-r.log.Retained())/sampleSize + 1
-	for position := r.log.Retained(); position < r.log.Head(); position += stride {
+	t.stride = int(r.log.Head()-r.log.Retained())/sampleSize + 1
+	for position := r.log.Retained(); position < r.log.Head(); position += uint64(t.stride) {
 		if e := r.log.At(position); e.Listed() {
 			t.sample = append(t.sample, e.Rank)
 		}
 	}
 	slices.Sort(t.sample)
+	return t
 }
 
-// adjust takes how many transactions a round with a floor has found that the node lacks.
-func (t *top) adjust(lacking int) {
-	switch {
-	case lacking > manyLacking:
-		t.share = max(t.share/shareStep, leastShare)
-	case lacking < fewLacking:
-		t.share = min(t.share*shareStep, 1)
+// narrow takes a round's floor and its estimated difference, which is too large. It leaves out as many
+// entries as there are too many, since the lowest ranks differ most. It reports false if no rank is higher.
+func (t *top) narrow(floor fair.Rank, difference int) bool {
+	first, _ := slices.BinarySearch(t.sample, floor)
+	higher, _ := slices.BinarySearch(t.sample, min(floor, fair.Top-1)+1)
+	if higher == len(t.sample) {
+		return false
+	}
+	excess := (difference - shortDifference*3/4) / t.stride
+	// A peer's estimate may be wild, so at least a quarter stays.
+	t.floor = t.sample[max(first+min(excess, (len(t.sample)-first)*3/4), higher)]
+	return true
+}
+
+// widen takes a finished round's floor and difference.
+func (t *top) widen(floor fair.Rank, difference int) {
+	first, _ := slices.BinarySearch(t.sample, floor)
+	if difference < shortDifference/4 && first > 0 {
+		t.floor = max(t.sample[max(first-1-(len(t.sample)-first)/growthShare, 0)], 1)
 	}
 }

@@ -45,7 +45,9 @@ func (r *Reconciler) advanceRound(now time.Duration, l *Link) time.Duration {
 	}
 	// To the first release, a Settled confirms all of the range.
 	mustWait := round.confirm && !l.exceptions
-	if round.awaited.Len() > 0 && (mustWait || now < round.movedAt+verdictPatience) {
+	// Under overload verdicts are slow, and the next round should not wait for them.
+	mayWait := round.own.floor == 0 || round.confirm
+	if round.awaited.Len() > 0 && (mustWait || mayWait && now < round.movedAt+verdictPatience) {
 		return now + recheckInterval
 	}
 	caughtUp := round.awaited.Len() == 0

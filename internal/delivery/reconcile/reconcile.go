@@ -61,6 +61,9 @@ type Node interface {
 
 // Reconciler plays both parts, for all links.
 type Reconciler struct {
+	// UplinkFull says that the links together have no room to spare. The caller sets it.
+	UplinkFull bool
+
 	policy *policy.Policy
 	log    *txlog.Log
 	node   Node
@@ -94,7 +97,7 @@ type Link struct {
 
 // New returns a reconciler over a node's log, which the node adds to. It puts its messages in a tray.
 func New(p *policy.Policy, log *txlog.Log, node Node, tray *mail.Tray) *Reconciler {
-	return &Reconciler{policy: p, log: log, node: node, tray: tray, top: top{share: firstShare}}
+	return &Reconciler{policy: p, log: log, node: node, tray: tray}
 }
 
 // AddLink starts reconciling with a peer, beginning with all that it retains.

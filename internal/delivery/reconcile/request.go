@@ -183,7 +183,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 // eachOwn visits our best guess at what the peer's range holds.
 func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *txlog.Entry)) {
 	for _, position := range l.ahead {
-		if position >= r.log.Remembered() && r.log.At(position).Listed() && r.log.At(position).Rank >= l.round.own.floor {
+		if position >= r.log.Remembered() && r.log.At(position).Listed() && l.round.own.ranked(position, r.log.At(position)) {
 			visit(position, r.log.At(position))
 		}
 	}
@@ -213,6 +213,10 @@ func (r *Reconciler) askMore(now time.Duration, l *Link, surplus int) {
 	sketchBytes, listBytes := layers*cells*cellSize, round.count*wire.KeySize
 	lacking := (remaining + surplus) / 2
 	switch {
+	case round.own.floor > 0 && remaining+d.recovered() > shortDifference && r.sampled(now).narrow(round.own.floor, remaining+d.recovered()):
+		l.makeStale(round.began)
+		l.expected = initialDifference
+		r.endRound(now, l)
 	case remaining > largeDifference && round.count > largeDifference && lacking < remaining/3 && l.delays < maxDelays:
 		l.delays++
 		r.putOff(now, l)
@@ -278,10 +282,10 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link, caughtUp bool) {
 		r.settle(l)
 	}
 	if round.own.floor > 0 {
-		r.top.adjust(round.lacking)
+		r.sampled(now).widen(round.own.floor, round.differing)
 		// The cursors stay, so that a later round covers what this one left out.
 		l.makeStale(round.began)
-		l.expected = min(round.differing, maxExpected)
+		l.expected = min(round.differing, shortDifference)
 		r.endRound(now, l)
 		return
 	}

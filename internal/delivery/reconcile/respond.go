@@ -5,19 +5,31 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
 
-// A full link serves no sketch of over fullCells.
+// A full link serves no sketch of over fullCells, unless it has a floor.
 const fullCells = 128
+
+// shortAnswer is the size of a sketch that finds a shortDifference.
+var shortAnswer = maxLayers * cellsFor(shortDifference) * cellSize
+
+// rankOf returns the rank with which a sketch or a list of so many bytes leaves. A short one
+// of the top ranks is how the peer learns that it lacks something urgent.
+func (s span) rankOf(bytes int) fair.Rank {
+	if s.floor > 0 && bytes <= shortAnswer {
+		return fair.Top
+	}
+	return s.floor
+}
 
 // responder answers a peer's rounds.
 type responder struct {
 	serving  span // the range of the peer's present round
-	raised   bool // a rank has passed its floor since, so it holds more than the peer was shown
 	work     budget
 	told     bool // the peer knows that our log goes on past what it has seen
 	refusals conduct.Refusals
@@ -30,7 +42,6 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 	}
 	if round := request.GetRound(); round != nil {
 		l.serving = r.spanOf(now, l, round)
-		l.raised = false
 	}
 	busy := &messages.Control{Kind: &messages.Control_Sketch{Sketch: &messages.Sketch{Busy: true}}}
 	if layers*cells > fullCells && r.declines(l) {
@@ -59,7 +70,7 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		l.told = sketch.GetMore()
 		r.someoneUntold = r.someoneUntold || !l.told
 	}
-	r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}}, l.serving.floor)
+	r.answer(l, &messages.Control{Kind: &messages.Control_Sketch{Sketch: sketch}}, l.serving.rankOf(len(sketch.GetCells())))
 	return nil
 }
 
@@ -67,7 +78,7 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 	to := r.log.PositionAt(now - min(wire.Duration(round.GetSettleMs()), maxSettleTime))
 	to = max(to, min(round.GetFrom(), r.log.Head()), r.log.Retained())
 	floor := wire.Rank(round.GetFloor())
-	if l.Full && l.floors && floor == 0 {
+	if (l.Full || r.UplinkFull) && l.floors && floor == 0 {
 		floor = cmp.Or(wire.Rank(round.GetFullFloor()), r.topFloor(now))
 	}
 	return span{
@@ -104,6 +115,6 @@ func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.Lis
 	}
 	list := &messages.List{Next: page.to, Keys: make([]byte, 0, page.len()*wire.KeySize)}
 	page.each(r.log, func(_ uint64, e *txlog.Entry) { list.Keys = append(list.Keys, e.Key[:]...) })
-	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}}, l.serving.floor)
+	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}}, l.serving.rankOf(len(list.GetKeys())))
 	return nil
 }

@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -42,13 +41,6 @@ func (r *Reconciler) settle(l *Link) {
 	r.tray.Say(l.number, &messages.Control{Kind: &messages.Control_Settled{Settled: settled}})
 }
 
-// Raised says that a transaction of the log has gone from one rank to another.
-func (r *Reconciler) Raised(from, to fair.Rank) {
-	for _, l := range r.links {
-		l.raised = l.raised || from < l.serving.floor && l.serving.floor <= to
-	}
-}
-
 // takeSettled believes a peer only about the range that it was last shown, and only once.
 func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) *conduct.Offence {
 	if !wire.WholeKeys(settled.GetRefused(), maxExceptions) || !wire.WholeKeys(settled.GetUndecided(), maxExceptions) {
@@ -62,7 +54,7 @@ func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) *conduct.Of
 	for key := range wire.Keys(settled.GetUndecided()) {
 		excepted[*key] = true
 	}
-	if settled.GetPosition() != l.serving.to || settled.GetIncomplete() || l.raised || r.node.Unconfirmed(l.number) == 0 {
+	if settled.GetPosition() != l.serving.to || settled.GetIncomplete() || r.node.Unconfirmed(l.number) == 0 {
 		return nil
 	}
 	// To confirm may change the log, so the keys are gathered first.

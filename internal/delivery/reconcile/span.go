@@ -14,6 +14,32 @@ type span struct {
 	began    time.Duration
 	maxAge   time.Duration
 	floor    fair.Rank
+	// risen has the positions whose ranks have reached the floor since. They stay out, so that all of a round's sketches agree.
+	risen map[uint64]bool
+}
+
+func (s span) ranked(position uint64, e *txlog.Entry) bool {
+	return e.Rank >= s.floor && (len(s.risen) == 0 || !s.risen[position])
+}
+
+func (s *span) raise(position uint64, from, to fair.Rank) {
+	if position >= s.to || from >= s.floor || to < s.floor {
+		return
+	}
+	if s.risen == nil {
+		s.risen = map[uint64]bool{}
+	}
+	s.risen[position] = true
+}
+
+// Raised says that the transaction at a position of the log has gone from one rank to another.
+func (r *Reconciler) Raised(position uint64, from, to fair.Rank) {
+	for _, l := range r.links {
+		l.serving.raise(position, from, to)
+		if l.round != nil {
+			l.round.own.raise(position, from, to)
+		}
+	}
 }
 
 func (s span) len() int { return int(s.to - s.from) }
@@ -23,7 +49,7 @@ func (s span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) 
 	for position := max(s.from, log.Remembered()); position < s.to; {
 		run := log.Run(position, s.to)
 		for i := range run {
-			if e := &run[i]; e.Listed() && e.Rank >= s.floor && e.Age(s.began) <= s.maxAge {
+			if e := &run[i]; e.Listed() && s.ranked(position, e) && e.Age(s.began) <= s.maxAge {
 				visit(position, e)
 			}
 			position++

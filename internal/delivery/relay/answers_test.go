@@ -85,6 +85,28 @@ func TestAnEvictionReachesAnAnswerThatWaits(t *testing.T) {
 	}
 }
 
+func TestAnEvictionReachesAnAnswerThatHasBegunToLeave(t *testing.T) {
+	b := newBench(t, 1, policy.MinUpload)
+	p := b.peers[0]
+	long := sized("evicted", 30_000)
+	b.serve(p, 1, 1, long, "kept")
+	b.run(time.Second)
+	b.evict(long)
+	b.run(500 * time.Millisecond)
+	expect(t, "answered", p.fetched(), "kept")
+}
+
+func TestRequestsDoNotHoldUpALinksAnswers(t *testing.T) {
+	b := newBench(t, 1, policy.MinUpload)
+	p := b.peers[0]
+	for range 1000 {
+		b.step(&mail.Outgoing{Link: p.number, Control: &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{}}}})
+	}
+	b.serve(p, 1, 1, "tx")
+	b.run(time.Second)
+	expect(t, "answered", p.fetched(), "tx")
+}
+
 func TestDatagramsMakeWayForAnOverdueStream(t *testing.T) {
 	b := newBench(t, 1, 0)
 	p := b.peers[0]

@@ -115,7 +115,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 	if l := r.relief(); source == 0 && l != nil {
 		r.offerWhere(whole, size, source, func(other *link) bool { return other == l })
 	}
-	r.hurried = r.hurried || !path.Routed || path.Marks != 0
+	r.hurried = r.hurried || !path.Routed || path.Marks&(fragment.Astray|fragment.Young) != 0
 	return true
 }
 
@@ -183,7 +183,7 @@ func (r *Router) follow(run fragment.Batch, source uint64, long bool) (path rout
 		return path
 	}
 	if path.Marks&fragment.Young != 0 && r.routes.Keep(r.now, tag.Label(), run) {
-		path.Marks = 0
+		path.Marks &^= fragment.Young
 	}
 	if long && path.Marks&fragment.Young != 0 {
 		path.Routed = false // Those that have not joined would get it no other way.

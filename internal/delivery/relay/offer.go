@@ -56,7 +56,8 @@ func nameOf(aged *mail.Aged) (schedule.Offered, fair.Claim) {
 
 // vital reports whether an offer is made even where links are short of room. No other way would do as well for it.
 func (r *Router) vital(aged *mail.Aged) bool {
-	return fair.Rank(aged.GetRank()) >= r.scheduler.Bar || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
+	urgent := fair.Rank(aged.GetRank()) >= r.scheduler.Bar || r.routes.Light(fragment.Label(aged.GetLabel()))
+	return urgent || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
 // pastRounds reports whether a transaction may be too old to be listed by the time of a peer's next round.

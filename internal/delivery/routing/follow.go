@@ -26,9 +26,18 @@ func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link
 		return Path{}
 	}
 	t.use(now, r)
+	t.count(r)
 	if tag.Shared() && r == t.origin.route {
 		t.earn(now, size)
 	}
+	path := t.pathOf(now, r, tag, from, pushed)
+	if t.light(r) {
+		path.Marks |= fragment.Light
+	}
+	return path
+}
+
+func (t *Table) pathOf(now time.Duration, r *route, tag fragment.Tag, from *Link, pushed bool) Path {
 	switch {
 	case now < r.ripe && r.own:
 		return Path{true, t.links, 0}

@@ -52,7 +52,9 @@ type Table struct {
 	agenda   when.Agenda[appointment]
 	unearned when.Budget // the beacons that the node passes on without their being earned
 	missed   float64     // the recent share of routed fragments that came astray
-	fanout   float64     // the recent number of children per relayed transaction
+	// usualShare is the share of the traffic that the label of the usual transaction has.
+	usualShare float64
+	fanout     float64 // the recent number of children per relayed transaction
 }
 
 type route struct {
@@ -64,6 +66,7 @@ type route struct {
 	used   bool
 	usedAt time.Duration
 	sharing
+	traffic
 	// earned says that the newest beacon is to be passed on.
 	earned, decided bool
 
@@ -208,7 +211,7 @@ func (t *Table) add(now time.Duration, label fragment.Label) *route {
 		}
 		t.remove(idlest)
 	}
-	r := &route{beacon: beacon{label: label}, ripe: now + ripeAfter, place: len(t.routes)}
+	r := &route{beacon: beacon{label: label}, ripe: now + ripeAfter, place: len(t.routes), traffic: traffic{last: t.carried, gap: labelMemory * lightShare}}
 	t.routes, t.byLabel[label] = append(t.routes, r), r
 	t.sweepAt = cmp.Or(t.sweepAt, now+sweepInterval)
 	return r

@@ -26,3 +26,21 @@ func TestABurstSetsNoLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestASlowUplinkIsFoundButNotByTheWaitBehindOnePacket(t *testing.T) {
+	const sent = 16_000
+	for queue, found := range map[time.Duration]bool{75 * time.Millisecond: false, 400 * time.Millisecond: true} {
+		f := finder{leastTolerated: policy.Default().UplinkDelay}
+		links := []*Link{{}, {}, {}}
+		for i := range 6 {
+			now := time.Hour + time.Duration(i)*probeInterval
+			for _, l := range links {
+				l.observe(now, 50*time.Millisecond+min(time.Duration(i), 1)*queue)
+			}
+			f.probe(now, sent, links)
+		}
+		if f.found != 0 != found {
+			t.Errorf("with a queue of %v, the limit is %v", queue, f.found)
+		}
+	}
+}

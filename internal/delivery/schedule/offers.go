@@ -99,7 +99,7 @@ func (l *Link) hasOffer() bool { return l.late.Len() > 0 && l.late.Peek().Claim(
 
 // offerAt is when the link may make its next offer. It is zero if it has none, or must first send an answer.
 func (l *Link) offerAt(now time.Duration) time.Duration {
-	if !l.hasOffer() || l.control.Len() > 0 || l.streamRoom() <= -controlSlack/2 {
+	if !l.hasOffer() || l.streamRoom() <= -controlSlack/2 {
 		return 0
 	}
 	rank := l.late.Peek().Claim().Rank

@@ -28,7 +28,7 @@ const (
 	reviewInterval = 50 * time.Millisecond
 	// On a limited uplink, the headers of one link's questions or acknowledgements take one
 	// byte in questionShare, as far as they need not gather for over longestQuestionInterval.
-	questionShare, longestQuestionInterval = 400, 250 * time.Millisecond
+	questionShare, longestQuestionInterval = 400, 500 * time.Millisecond
 	// mostOwnWindow bounds the own bytes that may wait on a link.
 	mostOwnWindow = 512 << 10
 )

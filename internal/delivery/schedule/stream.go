@@ -66,6 +66,7 @@ type message struct {
 	failed    bool // it is an own stem whose timer has begun before it has left
 	item      fair.Item[*message]
 	rest      []byte // set once it has begun to leave in parts
+	restarts  bool   // its parts so far are to be dropped
 }
 
 // Say gives the link a request or a notice.
@@ -131,10 +132,9 @@ func (l *Link) maySay() bool { return l.control.Len() > 0 && l.streamRoom() > -c
 
 func (l *Link) maySpeak() bool { return l.maySay() || len(l.wanted) > 0 }
 
-// mayStream reports whether an answer or bulk may leave. Neither passes the link's control
-// messages, and while datagrams wait too, all share the link's window.
+// mayStream reports whether an answer or bulk may leave. While datagrams wait too, all share the link's window.
 func (l *Link) mayStream(now time.Duration) bool {
-	if !l.Owes() || l.control.Len() > 0 || l.hasDatagrams() && l.window.Room(now) <= 0 {
+	if !l.Owes() || l.hasDatagrams() && l.window.Room(now) <= 0 {
 		return false
 	}
 	return !l.scheduler.policy.Bounds.Reached(bound.StreamWindow, l.streamRoom() <= 0)
@@ -197,9 +197,7 @@ func (l *Link) takeAnswer(in wire.Lane) *message {
 	case in == wire.FetchedLane:
 		l.passed = 0
 	}
-	m := answers.Remove(best)
-	l.recall(m)
-	return m
+	return answers.Remove(best)
 }
 
 // takeBulk returns the next bulk message that is still to be sent, or nil.
@@ -228,9 +226,9 @@ func (l *Link) cancel(m *message) bool {
 	return true
 }
 
-// recall takes the withdrawn transactions out of an answer that has not begun to leave.
+// recall takes the withdrawn transactions out of an answer. Not every peer can drop one that has begun to leave.
 func (l *Link) recall(m *message) {
-	if len(m.keys) == 0 || !l.scheduler.Withdrawing() {
+	if len(m.keys) == 0 || !l.scheduler.Withdrawing() || m.rest != nil && !l.acknowledging {
 		return
 	}
 	var kept []int
@@ -243,6 +241,8 @@ func (l *Link) recall(m *message) {
 	}
 	if len(keys) < len(m.keys) {
 		m.keys = keys
+		m.restarts = m.restarts || m.rest != nil
+		m.rest = nil
 		l.replace(m, wire.Only(m.control.GetFetched(), kept))
 	}
 }
@@ -268,8 +268,9 @@ func (l *Link) sendOwed(now time.Duration, size int, in wire.Lane) int {
 	if m == nil {
 		return 0
 	}
+	l.recall(m)
 	size = min(size, max(l.streamRoom(), leastPart))
-	if m.rest == nil && (m.size <= size || !l.parts) {
+	if m.rest == nil && !m.restarts && (m.size <= size || !l.parts) {
 		l.leaving[in] = nil
 		l.release(m)
 		return l.write(now, m.control, m.size)
@@ -278,7 +279,8 @@ func (l *Link) sendOwed(now time.Duration, size int, in wire.Lane) int {
 		m.rest, _ = proto.Marshal(m.control) // It has no text, so it cannot fail.
 	}
 	n := min(size-partHeader, len(m.rest))
-	part := &messages.Part{Data: m.rest[:n], Last: n == len(m.rest)}
+	part := &messages.Part{Data: m.rest[:n], Last: n == len(m.rest), Restart: m.restarts}
+	m.restarts = false
 	if l.acknowledging {
 		part.Lane = uint32(in)
 	}

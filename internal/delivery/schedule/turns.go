@@ -205,6 +205,9 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank, repairs bool) 
 }
 
 func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
+	if in == wire.BulkLane && l.control.Len() > 0 {
+		return false // It may hold the offer that chunks must follow.
+	}
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)
 }
 

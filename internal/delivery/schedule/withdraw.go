@@ -53,6 +53,9 @@ func (s *Scheduler) purge() {
 				l.late.Remove(it)
 			}
 		}
+		if m := l.leaving[wire.FetchedLane]; m != nil {
+			l.recall(m)
+		}
 		for i := range l.answers[wire.FetchedLane].Len() {
 			l.recall(*l.answers[wire.FetchedLane].At(i))
 		}

@@ -169,11 +169,11 @@ func (l *Log) Seen(now time.Duration, key *fragment.Key) *Entry {
 	return in.at(in.head - 1)
 }
 
-// Lapsed reports whether an entry would have been forgotten by now, had it not
+// Lapsed reports whether an entry would have been forgotten by a time, had it not
 // been renewed. A host's new submission then counts as new.
-func (l *Log) Lapsed(now time.Duration, e *Entry) bool {
+func (l *Log) Lapsed(now, at time.Duration, e *Entry) bool {
 	age := e.first.age(now)
-	return age > 2*l.retention || age < 0
+	return age-(now-at) > 2*l.retention || age < 0
 }
 
 // Horizon is the greatest age at which the node can be sure that it has not

@@ -28,8 +28,8 @@ type Claim struct {
 	Size int
 	// Born is when it entered the network, and Wait how long it may yet come unasked.
 	Born, Wait time.Duration
-	// Listed says that a round has found it, and will not again.
-	Listed bool
+	// Found says that a round has found it, and Listed that none will again.
+	Found, Listed bool
 }
 
 // place is where a claim is.
@@ -46,12 +46,13 @@ const (
 )
 
 type claim struct {
-	want   *Want
-	link   *Link
-	rank   fair.Rank
-	size   int
-	born   time.Duration
-	listed bool
+	want *Want
+	link *Link
+	rank fair.Rank
+	size int
+	born time.Duration
+	// found says that it has not been offered.
+	found, listed bool
 
 	place place
 	item  fair.Item[*claim]
@@ -72,7 +73,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	notBefore := now + min(word.Wait, longestWait)
 	c := w.claimOf(l)
 	if c == nil {
-		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, listed: word.Listed, notBefore: notBefore}
+		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, found: word.Found, listed: word.Listed, notBefore: notBefore}
 		c.item.Value = c
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
@@ -84,7 +85,9 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	c.born = max(c.born, word.Born)
 	sized := c.size == 0 && word.Size > 0
 	sooner := now < c.notBefore && notBefore < c.notBefore
-	if !sized && !sooner && word.Rank <= c.rank {
+	offered := c.found && !word.Found
+	c.found = c.found && word.Found
+	if !sized && !sooner && !offered && word.Rank <= c.rank {
 		return
 	}
 	if sized {
@@ -136,7 +139,12 @@ func (t *Table) file(now time.Duration, c *claim) {
 func (c *claim) enqueue(q *fair.Queue[*claim]) {
 	c.place = queued
 	c.queue = q
-	q.Push(&c.item, fair.Claim{Rank: c.rank, Bytes: 1})
+	// What a round has found takes turns with what has been offered. The peer offers fairly among origins, and a round may find a whole flood.
+	var source uint32
+	if c.found {
+		source = 1
+	}
+	q.Push(&c.item, fair.Claim{Origin: source, Rank: c.rank, Bytes: 1})
 }
 
 func (t *Table) putOff(c *claim, until time.Duration) {
