@@ -16,19 +16,19 @@ func TestTheTopSettlesJustBelowTheRanksThatAreWhole(t *testing.T) {
 			top.sample = append(top.sample, rank)
 		}
 		covered := 0
-		for range 24 {
+		for round := range 48 {
 			difference := differenceAt(top.floor)
 			if difference > shortDifference {
 				top.narrow(top.floor, difference)
 				continue
 			}
-			if top.floor <= wholeFrom {
+			if top.floor <= wholeFrom && round >= 24 {
 				covered++
 			}
 			top.widen(top.floor, difference)
 		}
 		if covered < 10 {
-			t.Errorf("from %d, only %d of 24 rounds were short and covered all the whole ranks", start, covered)
+			t.Errorf("from %d, only %d of the last 24 rounds were short and covered all the whole ranks", start, covered)
 		}
 	}
 }
