@@ -42,29 +42,8 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 	// The question has taken some time to come, and states no short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
 	s := l.peerHolds(from, key)
-	margin := l.policy.YoungUntil()
-	if s.state != refused {
-		// On a full link it may have taken much longer than the transaction, and an announcement costs every link.
-		margin = l.policy.Retention / lateShare
-	}
-	// No question is so slow that the transaction could lapse on its way.
-	anew := s.entry != nil && l.log.Lapsed(l.now, submitted, s.entry)
-	resubmitted := anew || l.knewBefore(s, submitted-margin)
-	settled := s.state == accepted || s.state == refused && !repeated
-	switch {
-	case resubmitted && from.mayResubmit(l.now, l.policy):
-		settled = l.infer(key, s, anew)
-	case resubmitted:
-		// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
-		bytes, _ := l.log.Held(key)
-		settled = s.state == accepted && bytes != nil
-	}
-	if settled && s.state == accepted {
-		l.answer(q, answerAccepted)
-		return
-	}
-	if settled {
-		l.answer(q, answerRefused)
+	if l.hasVerdictFor(from, key, s, submitted, repeated) {
+		l.answer(q, answerFor(s.state))
 		return
 	}
 	r := l.record(key)
@@ -75,6 +54,36 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 	}
 	l.await(r, q)
 	l.claim(r, from, word)
+}
+
+func answerFor(decided state) answer {
+	if decided == accepted {
+		return answerAccepted
+	}
+	return answerRefused
+}
+
+// hasVerdictFor reports whether the node's verdict stands for a submission at a time. If that is not the first, it sees that other nodes hear of it.
+func (l *Ledger) hasVerdictFor(from *link, key *fragment.Key, s standing, submitted time.Duration, repeated bool) bool {
+	margin := l.policy.YoungUntil()
+	if s.state != refused {
+		// On a full link a question may take much longer than its transaction, and an announcement costs every link.
+		margin = l.policy.Retention / lateShare
+	}
+	// No question is so slow that the transaction could lapse on its way.
+	anew := s.entry != nil && l.log.Lapsed(l.now, submitted, s.entry)
+	resubmitted := anew || l.knewBefore(s, submitted-margin)
+	switch {
+	case resubmitted && from.mayResubmit(l.now, l.policy):
+		return l.infer(key, s, anew)
+	case resubmitted:
+		// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
+		bytes, _ := l.log.Held(key)
+		return s.state == accepted && bytes != nil
+	case s.state == refused && repeated:
+		return s.entry.EvictedSince(l.now, submitted) // Its host has had this very submission.
+	}
+	return s.decided()
 }
 
 // knewBefore reports whether the node had a transaction before a time, and has not heard of a submission since.

@@ -55,6 +55,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	switch {
 	case s.decided():
 	case s.state == judging || s.state == postponed:
+		s.record.born = max(s.record.born, a.Born)
 		l.cases.Second(l.now, s.record.trial, a.Link, a.Rank)
 	case s.record != nil && s.record.before != nil && !s.record.again.anew:
 		// Only its bytes were wanted, for the peers behind us.

@@ -35,7 +35,7 @@ type orphan struct {
 func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
-		if c.Rank >= l.ranks.Bar() {
+		if c.BestRank() >= l.ranks.Bar() {
 			l.orphans.Push(orphan{c, due})
 		}
 	}

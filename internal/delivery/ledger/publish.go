@@ -90,7 +90,7 @@ func (l *Ledger) republish(e *outbox.Entry, byHost bool) {
 	if !l.retainsFrom(&e.Key, l.now) {
 		l.restock(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}, l.now)
 	}
-	l.resubmit(&e.Key, resubmitDelay, byHost)
+	l.resubmitOwn(&e.Key, byHost)
 }
 
 // publishing is the ledger as the outbox sees it.
@@ -115,7 +115,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		l.republish(e, true)
 	} else {
 		if l.policy.Reconcile && logged != nil {
-			l.resubmit(&e.Key, resubmitDelay, true)
+			l.resubmitOwn(&e.Key, true)
 		}
 		l.enter(*tx, l.now)
 		l.relayFresh(tx, 0)
@@ -139,7 +139,6 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
 		(*Ledger)(p).republish(e, false)
-		p.holdsConfirmed = p.announceAt != 0
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

@@ -19,6 +19,9 @@ import (
 // graceShare of the retention. So a peer that lies about its age cannot keep it from our others.
 const ageGrace, graceShare = 3 * time.Second, 16
 
+// That holds too for one that has waited to be asked for, by up to a waitedShare of the retention.
+const waitedShare = 4
+
 // pull moves the rounds on, and then the wants that they add to.
 func (l *Ledger) pull() {
 	if l.roundsAt != 0 && l.now >= l.roundsAt {
@@ -138,7 +141,8 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	if !known && ageWhenWanted > policy.PassedOnUntil(l.log.Horizon(l.now)) {
 		return false
 	}
-	if oldest := policy.PassedOnUntil(retention); age <= oldest {
+	// It may have grown too old while it waited to be asked for, which its peer can bring about.
+	if oldest := policy.PassedOnUntil(retention); max(ageWhenWanted, age-retention/waitedShare) <= oldest {
 		age = min(age, oldest-min(ageGrace, retention/graceShare))
 	}
 	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true}

@@ -42,8 +42,8 @@ type resubmissions struct {
 	announcing              []fragment.Key
 	unannounced             map[fragment.Key]bool
 	announceAt, announcedAt time.Duration
-	// holdsConfirmed says that some will go no further unless they are announced. Until
-	// then the host hears of no confirmation, since it might close the node.
+	// holdsConfirmed says that some are the node's own. Until they are
+	// announced the host hears of no confirmation, since it might close the node.
 	holdsConfirmed bool
 
 	// passed has the resubmissions that the node has dealt with, so that none goes round twice.
@@ -129,6 +129,12 @@ func (l *Ledger) resubmit(key *fragment.Key, delay time.Duration, certain bool) 
 	l.unannounced[*key] = certain
 }
 
+// resubmitOwn is resubmit for a transaction of the outbox.
+func (l *Ledger) resubmitOwn(key *fragment.Key, byHost bool) {
+	l.resubmit(key, resubmitDelay, byHost)
+	l.holdsConfirmed = true
+}
+
 // announce returns when to call it again, or zero.
 func (l *Ledger) announce() time.Duration {
 	if l.announceAt == 0 || l.now < l.announceAt {
@@ -161,16 +167,19 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, n
 	s := l.peerHolds(from, key)
 	anew := number >= firstCertain && s.entry != nil && l.log.Lapsed(l.now, word.Born, s.entry)
 	switch {
-	case s.state == accepted && number == 0:
+	case number == 0 && (s.state == accepted || s.state == refused && s.entry.EvictedSince(l.now, l.now-l.policy.Retention)):
+		// An origin of an older release asks so, and does not say when it was submitted.
 	case s.state == accepted && !anew && l.refresh(key):
 		l.passResubmission(key, from.number, number)
 	default:
 		r := l.record(key)
 		if number != 0 {
 			l.renew(r)
+			r.again.anew = r.again.anew || anew
+		}
+		if number >= firstCertain || number != 0 && r.again.resubmission < firstCertain {
 			r.again.resubmission = number
 			r.again.from = from.number
-			r.again.anew = r.again.anew || anew
 		}
 		l.claim(r, from, word)
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
@@ -44,7 +43,7 @@ type question struct {
 
 // asker is one link's questions.
 type asker struct {
-	unasked ring.Queue[*question]
+	unasked []*question
 	asked   map[uint64]*question
 	last    uint64 // the number of the last that was asked
 	askAt   time.Duration
@@ -54,7 +53,7 @@ type asker struct {
 
 // open counts the questions that have had no answer. A question is made only while that is
 // within the bound, so none waits for a place: by then the peer might have forgotten the transaction.
-func (a *asker) open() int { return a.unasked.Len() + len(a.asked) }
+func (a *asker) open() int { return len(a.unasked) + len(a.asked) }
 
 func (o *Outbox) hasPlace(l *Link) bool { return !o.policy.Bounds.Full(bound.Questions, l.open()) }
 
@@ -116,7 +115,7 @@ func (e *Entry) mayAsk(l *Link) bool {
 
 func (q *question) enqueue() {
 	q.standing = unasked
-	q.link.unasked.Push(q)
+	q.link.unasked = append(q.link.unasked, q)
 }
 
 func (o *Outbox) withdrawQuestions(e *Entry) {
@@ -182,14 +181,12 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) {
 	for _, l := range o.links {
 		switch {
-		case l.unasked.Len() == 0:
+		case len(l.unasked) == 0:
 		case now < l.askAt:
 			due = when.Earliest(due, l.askAt)
 		default:
 			l.askAt = now + interval
-			for l.unasked.Len() > 0 {
-				o.sendOffer(now, l)
-			}
+			o.sendUnasked(now, l)
 		}
 	}
 	return due
@@ -198,32 +195,38 @@ func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) 
 // questionKind is what the questions of one message have in common.
 type questionKind struct{ again, onItsWay bool }
 
-func (q *question) kind(now time.Duration) questionKind {
-	return questionKind{q.again, q.entry != nil && q.entry.arrives > now}
+func (o *Outbox) sendUnasked(now time.Duration, l *Link) {
+	for _, kind := range [...]questionKind{{false, true}, {false, false}, {true, true}, {true, false}} {
+		o.alike = o.alike[:0]
+		for _, q := range l.unasked {
+			if q.entry != nil && kind == (questionKind{q.again, q.entry.arrives > now}) {
+				o.alike = append(o.alike, q)
+			}
+		}
+		for some := range slices.Chunk(o.alike, policy.MaxOfferKeys) {
+			o.sendOffer(now, l, some)
+		}
+		clear(o.alike)
+	}
+	clear(l.unasked)
+	l.unasked = l.unasked[:0]
 }
 
-// sendOffer asks a link's next questions, as far as they can share a message.
-func (o *Outbox) sendOffer(now time.Duration, l *Link) {
+// sendOffer asks questions of one kind.
+func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 	batch := wire.Offers{Young: policy.YoungQuestion}
-	first, kind := l.last+1, (*l.unasked.At(0)).kind(now)
+	first := l.last + 1
 	var wait time.Duration
-	for l.unasked.Len() > 0 && !batch.Full() && (*l.unasked.At(0)).kind(now) == kind {
-		q := l.unasked.Pop()
+	for _, q := range questions {
 		e := q.entry
-		if e == nil {
-			continue
-		}
 		batch.Add(&e.Key, e.Rank, now-e.of.added)
 		wait = max(wait, e.arrives-now)
 		l.expect(now, q)
 	}
-	if batch.Empty() {
-		return
-	}
 	offer := batch.Take(l.answers)
 	if l.answers {
 		offer.Question = first
-		offer.Again = kind.again
+		offer.Again = questions[0].again
 		offer.WaitMs = wire.Milliseconds(wait)
 	} else {
 		// The first release ignores all but the call for a round.

@@ -50,6 +50,7 @@ type peers struct {
 	// insisting holds the entries that wait to be asked about again, and insistAt is when the budget for that will be whole.
 	insisting fair.Queue[*Entry]
 	insistAt  time.Duration
+	alike     []*question // scratch
 }
 
 // Link is the outbox's state for one link.

@@ -61,7 +61,7 @@ type Node interface {
 
 // Reconciler plays both parts, for all links.
 type Reconciler struct {
-	// UplinkFull says that the links together have no room to spare. The caller sets it.
+	// UplinkFull says that the links use most of the uplink's limit. The caller sets it.
 	UplinkFull bool
 
 	policy *policy.Policy

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -78,7 +79,7 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 	to := r.log.PositionAt(now - min(wire.Duration(round.GetSettleMs()), maxSettleTime))
 	to = max(to, min(round.GetFrom(), r.log.Head()), r.log.Retained())
 	floor := wire.Rank(round.GetFloor())
-	if (l.Full || r.UplinkFull) && l.floors && floor == 0 {
+	if r.overloaded(l) && l.floors && floor == 0 {
 		floor = cmp.Or(wire.Rank(round.GetFullFloor()), r.topFloor(now))
 	}
 	return span{
@@ -88,6 +89,11 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 		maxAge: min(wire.Duration(round.GetMaxAgeMs()), r.policy.Retention),
 		floor:  floor,
 	}
+}
+
+// overloaded reports whether what a link sends takes room from transactions that wait, on it or on others.
+func (r *Reconciler) overloaded(l *Link) bool {
+	return l.Full || r.UplinkFull && slices.ContainsFunc(r.links, func(other *Link) bool { return other.Full })
 }
 
 func (r *Reconciler) affords(now time.Duration, b *budget, work int, opening bool) bool {

@@ -48,17 +48,13 @@ func ways(t traits) (routing, bare way) {
 }
 
 func (r *Router) relayFresh(fresh *mail.Runs) {
-	var own [][]byte
 	for i, source := range fresh.GetSources() {
 		run := fresh.GetRuns()[i]
 		r.coming = len(fresh.GetRuns()) - i
 		coded := r.decide(run, source)
 		if coded && mail.Own(source) {
-			own = append(slices.Grow(own, r.coming), run)
+			r.known = append(slices.Grow(r.known, r.coming), run)
 		}
-	}
-	if len(own) > 0 {
-		r.Send(mail.Decoder, &mail.Known{Runs: own})
 	}
 }
 

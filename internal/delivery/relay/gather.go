@@ -42,6 +42,7 @@ type gathering struct {
 	hurried      bool // something may not be delivered by its route
 	unflushedOwn bool
 	unflushed    []fragment.Batch // no other actor has these yet, so their ranks may still change
+	known        [][]byte         // those of them that are the node's own, for the decoder
 	raised       []*mail.Aged
 	offers       []offer
 	aged         []*mail.Aged
@@ -154,6 +155,10 @@ func (r *Router) code() {
 
 func (r *Router) flush() {
 	r.raise()
+	if len(r.known) > 0 {
+		r.Send(mail.Decoder, &mail.Known{Runs: r.known})
+		r.known = nil
+	}
 	// A round costs less than offering each of many transactions.
 	r.tooMany = r.tooMany || len(r.aged) > policy.MaxOfferKeys
 	for _, aged := range r.aged {

@@ -35,6 +35,8 @@ const (
 type stream struct {
 	// control holds requests and notices.
 	control ring.Queue[*message]
+	// announced counts the offers among them that chunks must follow.
+	announced int
 	// answers has the first two lanes, in order of arrival.
 	answers [wire.BulkLane]ring.Queue[*message]
 	// passed is how many answers in a row have gone before the oldest.
@@ -96,6 +98,9 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 	default:
 		l.raiseOwed(control.GetOffer())
 		l.control.Push(m)
+		if control.GetHave().GetSending() {
+			l.announced++
+		}
 	}
 }
 
@@ -177,6 +182,9 @@ func (l *Link) speak(now time.Duration, size int) int {
 		return l.want(now, size)
 	}
 	m := l.control.Pop()
+	if m.control.GetHave().GetSending() {
+		l.announced--
+	}
 	l.owedBytes -= m.size + messageOverhead
 	return l.write(now, m.control, m.size)
 }

@@ -205,8 +205,8 @@ func (s *Scheduler) nextAsker(now time.Duration, least fair.Rank, repairs bool) 
 }
 
 func (l *Link) maySend(now time.Duration, in wire.Lane, least fair.Rank) bool {
-	if in == wire.BulkLane && l.control.Len() > 0 {
-		return false // It may hold the offer that chunks must follow.
+	if in == wire.BulkLane && l.announced > 0 {
+		return false
 	}
 	return l.next(in) != nil && l.best(in) >= least && l.mayStream(now)
 }

@@ -33,7 +33,12 @@ func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
 func (e *Entry) Listed() bool { return e.place < refused }
 
 // Refused reports whether the host has turned the transaction down, or evicted it.
-func (e *Entry) Refused() bool { return e.place == refused }
+func (e *Entry) Refused() bool { return e.place == refused || e.place == evicted }
+
+// EvictedSince reports whether the host has accepted the transaction after a time, and then evicted it.
+func (e *Entry) EvictedSince(now, at time.Duration) bool {
+	return e.place == evicted && e.first.age(now) <= now-at
+}
 
 // Redate takes another peer's word on when the transaction entered the network. The latest
 // time counts, so that one peer cannot cut the retention short. None is later than the

@@ -219,7 +219,9 @@ func (l *Log) append(now time.Duration, entry Entry) {
 func (l *Log) Refuse(now time.Duration, key *fragment.Key) {
 	if entry := l.Seen(now, key); entry != nil {
 		entry.born = instantOf(now)
-		entry.place = refused
+		if !entry.Refused() {
+			entry.place = evicted
+		}
 		return
 	}
 	l.refused.add(now, Entry{Key: *key, born: instantOf(now), first: instantOf(now), place: refused})
@@ -247,15 +249,15 @@ func (l *Log) retainFrom(position uint64) {
 // Trim brings the log within its bounds. Entries that were found before it may be gone.
 func (l *Log) Trim(now time.Duration) {
 	for l.bounds.Reached(bound.RetainedBytes, l.pages.bytes > l.maxBytes || l.pages.queue.Len() >= maxPages) {
-		l.dropPage(now)
+		l.dropBefore(now, l.pages.queue.At(0).end)
 	}
 	mostRetained := uint64(l.maxKeys / 2)
 	for l.bounds.Reached(bound.RetainedCount, l.Head()-l.retained > mostRetained) {
-		if l.pages.queue.Len() > 1 {
-			l.dropPage(now)
-		} else {
-			l.retainFrom(l.Head() - mostRetained)
+		end := l.retained + mostRetained/2 // Where transactions are tiny, one page can hold more than that.
+		if l.pages.queue.Len() > 0 {
+			end = min(end, l.pages.queue.At(0).end)
 		}
+		l.dropBefore(now, end)
 	}
 	for l.bounds.Reached(bound.RememberedKeys, l.accepted.len() > l.maxKeys) {
 		l.accepted.forgetBefore(l.Remembered() + uint64(min(blockLen, l.maxKeys/8)))

@@ -18,9 +18,9 @@ const (
 // place is a page's number, modulo maxPages, and an offset in it.
 type place uint32
 
-// The places of an accepted transaction whose bytes are not kept, and of one
-// that the host does not hold.
-const nowhere, refused place = 1<<32 - 1, 1<<32 - 2
+// The places of an accepted transaction whose bytes are not kept, of one that
+// the host has turned down, and of one that it has accepted and then evicted.
+const nowhere, evicted, refused place = 1<<32 - 1, 1<<32 - 2, 1<<32 - 3
 
 // pages holds the retained transactions, each behind its tag and length. One too large
 // for a page has its own. What is written is never moved or written again.

@@ -19,10 +19,9 @@ type candidate struct {
 	size     int
 }
 
-// dropPage makes room. What outranks most of the oldest page, or is a light origin's
-// among its equals, is logged again, so that a flood cannot push it out.
-func (l *Log) dropPage(now time.Duration) {
-	end := l.pages.queue.At(0).end
+// dropBefore makes room, up to a position in the oldest page. What outranks most of those that go, or is
+// a light origin's among its equals, is logged again, so that a flood cannot push it out.
+func (l *Log) dropBefore(now time.Duration, end uint64) {
 	for _, c := range l.deserving(end) {
 		if entry := *l.At(c.position); entry.Age(now) < l.retention {
 			tx, tag := l.Transaction(c.position)

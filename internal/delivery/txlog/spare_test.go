@@ -94,3 +94,20 @@ func TestTheBoundHoldsWhateverTheRanks(t *testing.T) {
 		}
 	}
 }
+
+func TestAFloodOfTinyTransactionsSparesAnUrgentOneInTheSamePage(t *testing.T) {
+	a := newLog(4 * pageSize)
+	for n := range 4 * pageSize / BytesPerKey {
+		tx := fragment.Transaction{Key: *key(n), Bytes: []byte{1}, Rank: 1}
+		if n == 10 {
+			tx.Rank = 9
+		}
+		a.Accept(start, &tx, start)
+		a.Trim(start)
+	}
+	urgent, _ := a.Held(key(10))
+	ordinary, _ := a.Held(key(11))
+	if urgent == nil || ordinary != nil {
+		t.Fatalf("the urgent one is %v, and the next %v", urgent, ordinary)
+	}
+}

@@ -88,8 +88,8 @@ type Case struct {
 	// freed says that what it is known to have waited for has come.
 	freed bool
 	// blind says that its turn, when it last came, was for a retry without a reason.
-	blind  bool
-	raised fair.Rank // what its own link has claimed since it came
+	blind   bool
+	claimed fair.Rank // the most that its own link has claimed
 
 	// Of the present call, or the last.
 	call, epoch uint64
@@ -117,6 +117,9 @@ func (c *Case) Number() uint64 { return c.number }
 func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
 	c := q.newCase(a, q.lane(a.Link))
 	c.arrived = now
+	if !a.Guessed {
+		c.claimed = a.Rank
+	}
 	// It lies in a batch, which it must not keep alive.
 	c.Fragments = slices.Clone(a.Fragments)
 	if a.Count == 1 && len(a.Fragments) > 0 {
@@ -133,6 +136,15 @@ func (q *Queue) newCase(a *Arrival, in *lane) *Case {
 	c.place.Value = c
 	c.holding().add(c)
 	return c
+}
+
+// BestRank is the highest that the validator, or any peer that holds the transaction, has given it.
+func (c *Case) BestRank() fair.Rank {
+	best := c.Rank
+	for _, s := range c.seconders {
+		best = max(best, s.rank)
+	}
+	return best
 }
 
 // Second takes a peer's word that it holds a case's transaction at a rank.
@@ -166,7 +178,7 @@ func (q *Queue) raise(now time.Duration, c *Case, rank fair.Rank) {
 		return
 	}
 	c.Rank = rank
-	c.raised = rank
+	c.claimed = rank
 	switch c.state {
 	case queued:
 		c.queue.Raise(&c.place, rank)

@@ -88,7 +88,7 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	}
 	if rank := fair.Rank(answer.GetRank()); rank != 0 || c.Guessed {
 		c.Guessed = false
-		c.Rank = max(rank, c.raised)
+		c.Rank = max(rank, c.claimed) // The peer may know of a child that has raised it.
 	}
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
 	c.named = len(c.names) > 0

@@ -1,0 +1,37 @@
+package testkit_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// The hub's steady load takes 77% of its cap. What the late peer has missed is 20 kB, or two seconds of the rest.
+func TestALatePeerCatchesUpOverABusyUplinkThatHasRoom(t *testing.T) {
+	withControl(t, "it has missed low fees", func(t *testing.T, net *testkit.Network, hard bool) {
+		const gap = 200 * time.Millisecond
+		origin, hub, late := addPayee(net, defaults()).Node, addPayee(net, cappedAt(500_000)).Node, addPayee(net, defaults()).Node
+		linkStar(net, hub, append(addPayees(net, 8, defaults(), addPayee), origin)...)
+		early := payment{name: "missed", fee: usualFee, size: 50}
+		if hard {
+			early.fee = lowFee
+		}
+		missed := early.times(400)
+		inBursts(t, net, origin, 20, gap, missed)
+		load := payment{name: "load", fee: usualFee, size: 1000}.times(850)
+		trickle(t, net, origin, gap, load[:25])
+		net.Connect(late, hub)
+		trickle(t, net, origin, gap, load[25:])
+		net.Run(20 * time.Second)
+		lost := 0
+		for _, tx := range missed {
+			if !late.Delivered(tx) {
+				lost++
+			}
+		}
+		if lost > 0 {
+			t.Fatalf("%d of %d never reached the late peer", lost, len(missed))
+		}
+	})
+}
