@@ -1261,7 +1261,11 @@ type Offer struct {
 	// Acknowledgement to answer. This is the first one's number, and the others follow it.
 	Question uint64 `protobuf:"varint,8,opt,name=question,proto3" json:"question,omitempty"`
 	// They are on their way, so do not fetch them for this long.
-	WaitMs        uint32 `protobuf:"varint,9,opt,name=wait_ms,json=waitMs,proto3" json:"wait_ms,omitempty"`
+	WaitMs uint32 `protobuf:"varint,9,opt,name=wait_ms,json=waitMs,proto3" json:"wait_ms,omitempty"`
+	// With `resubmission`: how long ago each was submitted. Empty if that is not known.
+	SubmittedMs []uint32 `protobuf:"varint,10,rep,packed,name=submitted_ms,json=submittedMs,proto3" json:"submitted_ms,omitempty"`
+	// If not zero: for how long the link had been open when the times above were taken, modulo 2^32.
+	ClockMs       uint32 `protobuf:"varint,11,opt,name=clock_ms,json=clockMs,proto3" json:"clock_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1355,6 +1359,20 @@ func (x *Offer) GetQuestion() uint64 {
 func (x *Offer) GetWaitMs() uint32 {
 	if x != nil {
 		return x.WaitMs
+	}
+	return 0
+}
+
+func (x *Offer) GetSubmittedMs() []uint32 {
+	if x != nil {
+		return x.SubmittedMs
+	}
+	return nil
+}
+
+func (x *Offer) GetClockMs() uint32 {
+	if x != nil {
+		return x.ClockMs
 	}
 	return 0
 }
@@ -2324,7 +2342,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04join\x18\x01 \x03(\aR\x04join\x12\x14\n" +
 	"\x05leave\x18\x02 \x03(\aR\x05leave\x12\x12\n" +
 	"\x04shed\x18\x03 \x01(\bR\x04shed\x12\x1c\n" +
-	"\trestarted\x18\x04 \x01(\bR\trestarted\"\xeb\x01\n" +
+	"\trestarted\x18\x04 \x01(\bR\trestarted\"\xa9\x02\n" +
 	"\x05Offer\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x16\n" +
 	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12\x14\n" +
@@ -2334,7 +2352,10 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x05ranks\x18\x06 \x01(\fR\x05ranks\x12\x17\n" +
 	"\aages_ms\x18\a \x03(\rR\x06agesMs\x12\x1a\n" +
 	"\bquestion\x18\b \x01(\x04R\bquestion\x12\x17\n" +
-	"\await_ms\x18\t \x01(\rR\x06waitMs\"a\n" +
+	"\await_ms\x18\t \x01(\rR\x06waitMs\x12!\n" +
+	"\fsubmitted_ms\x18\n" +
+	" \x03(\rR\vsubmittedMs\x12\x19\n" +
+	"\bclock_ms\x18\v \x01(\rR\aclockMs\"a\n" +
 	"\x0fAcknowledgement\x12\x1a\n" +
 	"\baccepted\x18\x01 \x03(\x04R\baccepted\x12\x18\n" +
 	"\arefused\x18\x02 \x03(\x04R\arefused\x12\x18\n" +

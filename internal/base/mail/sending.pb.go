@@ -382,7 +382,9 @@ type Aged struct {
 	// When it entered the network, in nanoseconds.
 	Born int64 `protobuf:"varint,6,opt,name=born,proto3" json:"born,omitempty"`
 	// As in Offer.
-	Resubmission  uint64 `protobuf:"fixed64,7,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
+	Resubmission uint64 `protobuf:"fixed64,7,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
+	// With that, when it was submitted.
+	Submitted     int64 `protobuf:"varint,8,opt,name=submitted,proto3" json:"submitted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -462,6 +464,13 @@ func (x *Aged) GetBorn() int64 {
 func (x *Aged) GetResubmission() uint64 {
 	if x != nil {
 		return x.Resubmission
+	}
+	return 0
+}
+
+func (x *Aged) GetSubmitted() int64 {
+	if x != nil {
+		return x.Submitted
 	}
 	return 0
 }
@@ -1403,7 +1412,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x03all\x18\x02 \x01(\bR\x03all\"4\n" +
 	"\x04Runs\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\x12\x18\n" +
-	"\asources\x18\x02 \x03(\x04R\asources\"\xa6\x01\n" +
+	"\asources\x18\x02 \x03(\x04R\asources\"\xc4\x01\n" +
 	"\x04Aged\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x16\n" +
@@ -1411,7 +1420,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12\x12\n" +
 	"\x04rank\x18\x05 \x01(\rR\x04rank\x12\x12\n" +
 	"\x04born\x18\x06 \x01(\x03R\x04born\x12\"\n" +
-	"\fresubmission\x18\a \x01(\x06R\fresubmission\"\x95\x01\n" +
+	"\fresubmission\x18\a \x01(\x06R\fresubmission\x12\x1c\n" +
+	"\tsubmitted\x18\b \x01(\x03R\tsubmitted\"\x95\x01\n" +
 	"\bOutgoing\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
 	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\x12\x12\n" +

@@ -14,9 +14,9 @@ type Offers struct {
 	// Young is the greatest age that need not be stated.
 	Young time.Duration
 
-	keys, ranks  []byte
-	ages         []uint32
-	ranked, aged bool
+	keys, ranks     []byte
+	ages, submitted []uint32
+	ranked, aged    bool
 }
 
 // Add adds a key.
@@ -26,6 +26,11 @@ func (o *Offers) Add(key *fragment.Key, rank fair.Rank, age time.Duration) {
 	o.ages = append(o.ages, Milliseconds(age))
 	o.ranked = o.ranked || rank > 0
 	o.aged = o.aged || age > o.Young
+}
+
+// AddSubmitted says how long ago the last key was submitted. It is for all the keys of an Offer, or none.
+func (o *Offers) AddSubmitted(ago time.Duration) {
+	o.submitted = append(o.submitted, Milliseconds(ago))
 }
 
 // Empty reports whether no key has been added since the last Take.
@@ -43,13 +48,16 @@ func (o *Offers) Take(detailed bool) *messages.Offer {
 	if detailed && o.aged {
 		offer.AgesMs = o.ages
 	}
+	if detailed {
+		offer.SubmittedMs = o.submitted
+	}
 	*o = Offers{Young: o.Young}
 	return offer
 }
 
-// AgeAt returns the age of an Offer's i-th key, which is zero if it is not stated.
-func AgeAt(offer *messages.Offer, i int) time.Duration {
-	if ages := offer.GetAgesMs(); i < len(ages) {
+// AgeAt returns the i-th of some ages, which is zero if it is not stated.
+func AgeAt(ages []uint32, i int) time.Duration {
+	if i < len(ages) {
 		return Duration(ages[i])
 	}
 	return 0

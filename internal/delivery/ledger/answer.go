@@ -39,7 +39,7 @@ type answering struct {
 // It is repeated if the origin has had an answer before, and now wants a fresh verdict.
 func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repeated bool) {
 	from := q.link
-	// The question has taken some time to come, and states no short age.
+	// Even the quickest question takes some time to come, and none states a short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
 	s := l.peerHolds(from, key)
 	if l.hasVerdictFor(from, key, s, submitted, repeated) {
@@ -65,33 +65,17 @@ func answerFor(decided state) answer {
 
 // hasVerdictFor reports whether the node's verdict stands for a submission at a time. If that is not the first, it sees that other nodes hear of it.
 func (l *Ledger) hasVerdictFor(from *link, key *fragment.Key, s standing, submitted time.Duration, repeated bool) bool {
-	margin := l.policy.YoungUntil()
-	if s.state != refused {
-		// On a full link a question may take much longer than its transaction, and an announcement costs every link.
-		margin = l.policy.Retention / lateShare
-	}
-	// No question is so slow that the transaction could lapse on its way.
-	anew := s.entry != nil && l.log.Lapsed(l.now, submitted, s.entry)
-	resubmitted := anew || l.knewBefore(s, submitted-margin)
+	// The verdict may have changed since the origin last asked. The nodes behind may then know it only from an earlier submission.
+	reconsidered := repeated && s.state == refused && !s.entry.Evicted()
 	switch {
-	case resubmitted && from.mayResubmit(l.now, l.policy):
-		return l.infer(key, s, anew)
-	case resubmitted:
-		// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
-		bytes, _ := l.log.Held(key)
-		return s.state == accepted && bytes != nil
-	case s.state == refused && repeated:
-		return s.entry.EvictedSince(l.now, submitted) // Its host has had this very submission.
+	case !reconsidered && !l.isLater(submitted, s):
+		return s.decided()
+	case reconsidered || from.mayResubmit(l.now, l.policy):
+		return l.discover(key, s, submission{at: submitted, certain: true})
 	}
-	return s.decided()
-}
-
-// knewBefore reports whether the node had a transaction before a time, and has not heard of a submission since.
-func (l *Ledger) knewBefore(s standing, at time.Duration) bool {
-	if s.record != nil && s.record.trial != nil {
-		return max(s.record.trial.Born, s.record.born) < at
-	}
-	return s.entry != nil && l.now-s.entry.Age(l.now) < at
+	// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
+	bytes, _ := l.log.Held(key)
+	return s.state == accepted && bytes != nil
 }
 
 // await keeps a question until the transaction has a verdict. A record keeps one for each open link.

@@ -45,7 +45,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
 	if l.renews(from, s, a.Born) {
-		if l.infer(&a.Key, s, false) {
+		if l.discover(&a.Key, s, submission{at: a.Born}) {
 			return
 		}
 		s.record = l.records[a.Key]
@@ -117,10 +117,10 @@ func (l *Ledger) passOn(r *record, a *validation.Arrival) {
 	switch {
 	case !l.policy.Reconcile:
 		l.relayFresh(&a.Transaction, source)
-	case again.resubmission != 0: // It has been offered under that number.
+	case again.number != 0: // It has been offered under that number.
 	case nobodyElse || age > policy.PassedOnUntil(l.policy.Retention):
 	case a.Fragments == nil || age > l.policy.YoungUntil():
-		l.relayAged(&a.Key, source, 0)
+		l.relayAged(&a.Key, source, submission{})
 	default:
 		l.relayFresh(&a.Transaction, source)
 	}
@@ -133,11 +133,11 @@ func (l *Ledger) concludeAccepted(r *record) {
 			l.links.Get(number).rounds.Had(l.log.Head() - 1)
 		}
 	}
-	if r.again.resubmission != 0 {
-		l.passResubmission(&r.key, r.again.from, r.again.resubmission)
+	if r.again.number != 0 {
+		l.passResubmission(&r.key, r.again.from, r.again.submission)
 	}
-	if r.again.announce {
-		l.resubmit(&r.key, inferredDelay, r.again.anew)
+	if r.again.discovered.at != 0 {
+		l.resubmit(&r.key, r.again.discovered, discoveredDelay)
 	}
 	l.correctRefusals(r)
 	l.conclude(r, answerAccepted)

@@ -89,9 +89,13 @@ func (l *Ledger) refuse(r *record, count *atomic.Uint64) {
 }
 
 func (l *Ledger) concludeRefused(r *record) {
-	l.log.Refuse(l.now, &r.key)
-	if r.again.resubmission != 0 {
-		l.notePassed(&r.key, r.again.resubmission)
+	born := l.now
+	if r.trial != nil {
+		born = max(r.trial.Born, r.born)
+	}
+	l.log.Refuse(l.now, &r.key, born)
+	if r.again.number != 0 {
+		l.notePassed(&r.key, r.again.number)
 	}
 	l.conclude(r, answerRefused)
 }
@@ -126,10 +130,10 @@ func (l *Ledger) evict(key *fragment.Key) {
 	case wanted, judging, postponed:
 		l.concludeRefused(s.record)
 	case accepted:
-		l.log.Refuse(l.now, key)
+		l.log.Evict(l.now, key)
 	case unknown:
 		if hidden {
-			l.log.Refuse(l.now, key) // It may yet come back from its stem.
+			l.log.Refuse(l.now, key, l.now) // It may yet come back from its stem.
 		}
 	case refused:
 	}

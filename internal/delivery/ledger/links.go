@@ -22,6 +22,7 @@ type link struct {
 	number uint64
 	id     transport.ID
 	up     *messages.LinkUp
+	clock  wire.Clock
 
 	outbox  *outbox.Link
 	wants   *wants.Link
@@ -48,6 +49,7 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		number:   m.GetLink(),
 		id:       transport.ID(m.GetPeerId()),
 		up:       m,
+		clock:    wire.NewClock(l.now),
 		outbox:   l.outbox.AddLink(l.now, m),
 		wants:    l.wants.AddLink(m),
 		rounds:   l.rounds.AddLink(l.now, m),

@@ -50,7 +50,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 			names = names[1:]
 		}
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
-			l.republish(r.own, true)
+			l.republish(r.own, submission{at: l.now, certain: true})
 		}
 		l.admit(e)
 	}
@@ -82,15 +82,15 @@ func (l *Ledger) publish() time.Duration {
 	return when.Earliest(due, l.askAt)
 }
 
-// republish is for an own transaction that the node has accepted before, which its host may have just submitted again.
-func (l *Ledger) republish(e *outbox.Entry, byHost bool) {
+// republish is for an own transaction that the node has accepted before, and a submission of it.
+func (l *Ledger) republish(e *outbox.Entry, s submission) {
 	if logged := l.log.Find(&e.Key); logged != nil && logged.Age(l.now) <= l.policy.YoungUntil() {
 		return // It is still on its way.
 	}
 	if !l.retainsFrom(&e.Key, l.now) {
 		l.restock(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}, l.now)
 	}
-	l.resubmitOwn(&e.Key, byHost)
+	l.resubmitOwn(&e.Key, s)
 }
 
 // publishing is the ledger as the outbox sees it.
@@ -112,10 +112,10 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 	l := (*Ledger)(p)
 	logged := l.log.Find(&e.Key)
 	if l.policy.Reconcile && l.holds(logged) {
-		l.republish(e, true)
+		l.republish(e, submission{at: e.Submitted(), certain: true})
 	} else {
 		if l.policy.Reconcile && logged != nil {
-			l.resubmitOwn(&e.Key, true)
+			l.resubmitOwn(&e.Key, submission{at: e.Submitted(), certain: true})
 		}
 		l.enter(*tx, l.now)
 		l.relayFresh(tx, 0)
@@ -138,7 +138,7 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case !e.Asked():
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
-		(*Ledger)(p).republish(e, false)
+		(*Ledger)(p).republish(e, submission{at: e.Submitted()})
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

@@ -55,7 +55,7 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	dated := from.up.GetAcknowledging() // An older release states no age.
 	renewed := dated && l.renews(from, s, word.Born)
 	switch {
-	case renewed && l.infer(key, s, false):
+	case renewed && l.discover(key, s, submission{at: word.Born}):
 	case renewed, !s.decided():
 		r := l.record(key)
 		if dated {
@@ -75,14 +75,15 @@ func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {
 	if m.GetAgain() && m.GetConfirm() {
 		l.confirmByKeys(from, m.GetKeys())
 	}
+	sent := from.clock.Sent(l.now, m.GetClockMs())
 	i := 0
 	for key := range wire.Keys(m.GetKeys()) {
-		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: l.now - wire.AgeAt(m, i), Wait: wire.Duration(m.GetWaitMs())}
+		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: sent - wire.AgeAt(m.GetAgesMs(), i), Wait: wire.Duration(m.GetWaitMs())}
 		switch {
 		case m.GetQuestion() != 0:
 			l.takeQuestion(asker{from, m.GetQuestion() + uint64(i)}, key, word, m.GetAgain())
 		case m.GetAgain():
-			l.offeredAgain(from, key, word, m.GetResubmission())
+			l.offeredAgain(from, key, word, numbered(m.GetResubmission(), sent-wire.AgeAt(m.GetSubmittedMs(), i)))
 		default:
 			l.offered(from, key, word)
 		}
@@ -132,7 +133,7 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	l := (*Ledger)(p)
 	retention := l.policy.Retention
 	age := c.Age
-	if l.records[w.Key].again.resubmission != 0 {
+	if l.records[w.Key].again.number != 0 {
 		age = 0 // A host has reset it.
 	}
 	// Since the node began to want it, it has not forgotten it. So it is the age at that time that counts.

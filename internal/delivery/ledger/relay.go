@@ -39,9 +39,10 @@ func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
 }
 
 // relayAged has a transaction of the log offered, so that its age travels with it.
-func (l *Ledger) relayAged(key *fragment.Key, source, resubmission uint64) {
+func (l *Ledger) relayAged(key *fragment.Key, source uint64, again submission) {
 	if aged := l.aged(key, source); aged != nil {
-		aged.Resubmission = resubmission
+		aged.Resubmission = again.number
+		aged.Submitted = int64(again.at)
 		m := l.relaying()
 		m.Aged = append(m.Aged, aged)
 	}

@@ -10,48 +10,71 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 )
 
+// A host may submit a transaction that the network has had before. Every node that lacks it must then judge it
+// afresh, even behind nodes that have long had it. So the first node to know of it announces it under a number, and
+// every other offers it on once for that number. isLater tells one submission from another, by their times.
+
 const (
 	// A link may have so many keys a second treated as resubmitted. Merely to judge one
 	// afresh needs no budget: the peer has to send the whole transaction again.
 	resubmittedPerSecond = 100
 	// A node gathers resubmissions for resubmitDelay, and announces them at most once in resubmitInterval.
-	// One that it has only inferred waits for inferredDelay, in case its origin announces it.
-	resubmitDelay, inferredDelay, resubmitInterval = 500 * time.Millisecond, time.Second, 2 * time.Second
+	// One that it has discovered waits for discoveredDelay, in case its origin announces it.
+	resubmitDelay, discoveredDelay, resubmitInterval = 500 * time.Millisecond, time.Second, 2 * time.Second
 	// A resubmitted transaction is retained afresh if it is older than a refreshShare of the retention.
 	refreshShare = 2
+	// The numbers of certain submissions begin at firstCertain.
+	firstCertain = 1 << 48
 )
+
+// submission is what is known of one.
+type submission struct {
+	at time.Duration
+	// certain says that its origin has spoken of it. Otherwise it is inferred from a young copy, which may only have been slow.
+	certain bool
+	number  uint64 // zero until it is announced
+}
+
+func numbered(number uint64, at time.Duration) submission {
+	return submission{at: at, certain: number >= firstCertain, number: number}
+}
+
+// merge returns the one that stands for both.
+func (s submission) merge(other submission) submission {
+	if s.certain == other.certain && other.at > s.at || other.certain && !s.certain {
+		return other
+	}
+	return s
+}
 
 // again is why a transaction is wanted that may have had a verdict before.
 type again struct {
-	// resubmission, if not zero, is the number under which this link has offered it.
-	resubmission, from uint64
-	// announce says that its origin did not know it to be a resubmission, so that we must say so.
-	announce bool
-	// anew says that a host is known to have submitted it after it had lapsed here, so that it is delivered again.
+	// The submission has a number if the link from has offered it under that.
+	submission
+	from uint64
+	// discovered is one that nobody has announced, so that the node must.
+	discovered submission
+	// anew says that the host is to be given it again, although it has not evicted it.
 	anew bool
 }
 
-// A resubmission's number is below firstCertain if a node has only inferred it, which a slow copy can
-// make it do. Such a one is judged by those that lack the transaction, and never delivered twice.
-const firstCertain = 1 << 48
-
 // resubmissions is the state of the offers that ask every node for a fresh verdict.
 type resubmissions struct {
-	// announcing lists the keys that the node is to announce. unannounced says of each whether a host
-	// is known to have submitted it. Those that are not in it have been announced by another node meanwhile.
+	// announcing lists the keys that the node is to announce. Those that are not in
+	// unannounced have been announced by another node meanwhile.
 	announcing              []fragment.Key
-	unannounced             map[fragment.Key]bool
+	unannounced             map[fragment.Key]submission
 	announceAt, announcedAt time.Duration
 	// holdsConfirmed says that some are the node's own. Until they are
 	// announced the host hears of no confirmation, since it might close the node.
 	holdsConfirmed bool
 
-	// passed has the resubmissions that the node has dealt with, so that none goes round twice.
-	passed      map[resubmission]struct{}
-	passedOrder ring.Queue[resubmission]
+	// passed has the announcements that the node has dealt with, so that none goes round twice.
+	passed      map[announcement]struct{}
+	passedOrder ring.Queue[announcement]
 }
 
-type resubmission struct {
+type announcement struct {
 	key    fragment.Key
 	number uint64
 }
@@ -59,6 +82,20 @@ type resubmission struct {
 func (k *link) mayResubmit(now time.Duration, p *policy.Policy) bool {
 	granted := k.resubmitted.Take(now, resubmittedPerSecond, p.Bounds.Of(bound.ResubmittedKeys))
 	return !p.Bounds.Reached(bound.ResubmittedKeys, !granted)
+}
+
+// isLater reports whether a submission at a time is another than the last that the node knows of.
+func (l *Ledger) isLater(at time.Duration, s standing) bool {
+	before := at - l.policy.YoungUntil()
+	if s.record != nil && s.record.trial != nil {
+		return max(s.record.trial.Born, s.record.born) < before
+	}
+	return s.entry != nil && (l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, at, s.entry))
+}
+
+// isAnew reports whether a submission has the host given a transaction that it has accepted long ago, and not evicted.
+func (l *Ledger) isAnew(sub submission, s standing) bool {
+	return sub.certain && s.entry != nil && l.log.Lapsed(l.now, sub.at, s.entry)
 }
 
 // renews reports whether a peer's young copy of a transaction whose verdict is old shows that some
@@ -90,48 +127,49 @@ func (l *Ledger) refresh(key *fragment.Key) bool {
 	return true
 }
 
-// renew is for a transaction without a verdict that a host has submitted again. Its age, and its wait after Later, begin afresh.
-func (l *Ledger) renew(r *record) {
+// renew is for a transaction that is to be judged or pulled because it has been submitted again. Its age, and its wait after Later, begin afresh.
+func (l *Ledger) renew(key *fragment.Key, anew bool) *record {
+	r := l.record(key)
 	r.born = l.now
+	r.again.anew = r.again.anew || anew
 	if r.trial != nil {
 		l.cases.Renew(l.now, r.trial)
 	}
+	return r
 }
 
-// infer is for a transaction that a host has submitted again without saying so. It
-// reports whether that is dealt with. If not, it takes the bytes or a verdict.
-func (l *Ledger) infer(key *fragment.Key, s standing, anew bool) (done bool) {
+// discover is for a submission that nobody has announced. It reports whether that is dealt with. If not, it takes the bytes or a verdict.
+func (l *Ledger) discover(key *fragment.Key, s standing, sub submission) (done bool) {
+	anew := l.isAnew(sub, s)
 	if s.state == accepted && !anew && l.refresh(key) {
-		l.resubmit(key, inferredDelay, false)
+		l.resubmit(key, sub, discoveredDelay)
 		return true
 	}
-	r := l.record(key)
-	r.again.announce = true
-	r.again.anew = r.again.anew || anew
-	l.renew(r)
+	r := l.renew(key, anew)
+	r.again.discovered = r.again.discovered.merge(sub)
 	return false
 }
 
 // resubmit has every node that does not hold a transaction judge it afresh.
-func (l *Ledger) resubmit(key *fragment.Key, delay time.Duration, certain bool) {
-	if wasCertain, there := l.unannounced[*key]; there {
-		l.unannounced[*key] = wasCertain || certain
+func (l *Ledger) resubmit(key *fragment.Key, sub submission, delay time.Duration) {
+	if other, there := l.unannounced[*key]; there {
+		l.unannounced[*key] = other.merge(sub)
 		return
 	}
 	if l.policy.Bounds.Full(bound.Resubmissions, len(l.announcing)) {
 		return
 	}
 	if len(l.announcing) == 0 {
-		l.unannounced = map[fragment.Key]bool{}
+		l.unannounced = map[fragment.Key]submission{}
 		l.announceAt = max(l.now+delay, l.announcedAt+resubmitInterval)
 	}
 	l.announcing = append(l.announcing, *key)
-	l.unannounced[*key] = certain
+	l.unannounced[*key] = sub
 }
 
 // resubmitOwn is resubmit for a transaction of the outbox.
-func (l *Ledger) resubmitOwn(key *fragment.Key, byHost bool) {
-	l.resubmit(key, resubmitDelay, byHost)
+func (l *Ledger) resubmitOwn(key *fragment.Key, sub submission) {
+	l.resubmit(key, sub, resubmitDelay)
 	l.holdsConfirmed = true
 }
 
@@ -142,11 +180,13 @@ func (l *Ledger) announce() time.Duration {
 	}
 	number := 1 + l.rng.Uint64N(firstCertain-1)
 	for _, key := range l.announcing {
-		switch certain, there := l.unannounced[key]; {
-		case certain:
-			l.passResubmission(&key, 0, firstCertain+number)
-		case there:
-			l.passResubmission(&key, 0, number)
+		sub, there := l.unannounced[key]
+		sub.number = number
+		if sub.certain {
+			sub.number += firstCertain
+		}
+		if there {
+			l.passResubmission(&key, 0, sub)
 		}
 	}
 	l.announcing = nil
@@ -157,49 +197,49 @@ func (l *Ledger) announce() time.Duration {
 	return 0
 }
 
-// offeredAgain takes an offer that asks for a fresh verdict. Only one with a number is passed on as such.
-func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, number uint64) {
-	_, passed := l.passed[resubmission{*key, number}]
-	if passed || number != 0 && !from.mayResubmit(l.now, l.policy) {
+// offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.
+func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, sub submission) {
+	_, passed := l.passed[announcement{*key, sub.number}]
+	if passed || sub.number != 0 && !from.mayResubmit(l.now, l.policy) {
 		l.offered(from, key, word)
 		return
 	}
 	s := l.peerHolds(from, key)
-	anew := number >= firstCertain && s.entry != nil && l.log.Lapsed(l.now, word.Born, s.entry)
+	anew := l.isAnew(sub, s)
 	switch {
-	case number == 0 && (s.state == accepted || s.state == refused && s.entry.EvictedSince(l.now, l.now-l.policy.Retention)):
-		// An origin of an older release asks so, and does not say when it was submitted.
+	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub.at, s)):
+		// The host has had this very submission.
+	case s.state == accepted && sub.number == 0:
+	case sub.number == 0:
+		l.claim(l.record(key), from, word)
 	case s.state == accepted && !anew && l.refresh(key):
-		l.passResubmission(key, from.number, number)
+		l.passResubmission(key, from.number, sub)
 	default:
-		r := l.record(key)
-		if number != 0 {
-			l.renew(r)
-			r.again.anew = r.again.anew || anew
-		}
-		if number >= firstCertain || number != 0 && r.again.resubmission < firstCertain {
-			r.again.resubmission = number
+		r := l.renew(key, anew)
+		if r.again.merge(sub) == sub {
+			r.again.submission = sub
 			r.again.from = from.number
 		}
 		l.claim(r, from, word)
 	}
 }
 
-func (l *Ledger) passResubmission(key *fragment.Key, from, number uint64) {
-	l.notePassed(key, number)
-	l.relayAged(key, from, number)
-	if number >= firstCertain || !l.unannounced[*key] {
+func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission) {
+	l.notePassed(key, sub.number)
+	l.relayAged(key, from, sub)
+	own := l.unannounced[*key]
+	if (sub.certain || !own.certain) && sub.at >= own.at-l.policy.YoungUntil() {
 		delete(l.unannounced, *key)
 	}
 }
 
 func (l *Ledger) notePassed(key *fragment.Key, number uint64) {
 	if l.passed == nil {
-		l.passed = map[resubmission]struct{}{}
+		l.passed = map[announcement]struct{}{}
 	}
 	if l.policy.Bounds.Full(bound.PassedResubmissions, l.passedOrder.Len()) {
 		delete(l.passed, l.passedOrder.Pop())
 	}
-	l.passed[resubmission{*key, number}] = struct{}{}
-	l.passedOrder.Push(resubmission{*key, number})
+	l.passed[announcement{*key, number}] = struct{}{}
+	l.passedOrder.Push(announcement{*key, number})
 }

@@ -21,7 +21,9 @@ func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, last
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
 	if s := l.peerHolds(from, key); !s.decided() {
-		l.claim(l.record(key), from, wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: last})
+		found := l.record(key)
+		found.born = max(found.born, l.now-l.policy.Retention) // A round lists none that is older.
+		l.claim(found, from, wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: last})
 	}
 	return r.Fate(key)
 }

@@ -17,6 +17,8 @@ const (
 	// An entry that is not confirmed is pressed after firstBackoff, and then after twice as
 	// long each time, up to longestBackoff or a backoffShare of the retention.
 	firstBackoff, longestBackoff, backoffShare = 500 * time.Millisecond, 32 * time.Second, 4
+	// Questions gather for a round trip, which saves packets, but for no more than longestGathering.
+	longestGathering = 200 * time.Millisecond
 	// To ask again may have every peer fetch the transaction, so that is paced by its size.
 	insistPerSecond = 512 << 10
 )
@@ -185,7 +187,7 @@ func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) 
 		case now < l.askAt:
 			due = when.Earliest(due, l.askAt)
 		default:
-			l.askAt = now + interval
+			l.askAt = now + max(interval, min(l.RoundTrip, longestGathering))
 			o.sendUnasked(now, l)
 		}
 	}
@@ -226,6 +228,7 @@ func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 	offer := batch.Take(l.answers)
 	if l.answers {
 		offer.Question = first
+		offer.ClockMs = l.clock.Stamp(now)
 		offer.Again = questions[0].again
 		offer.WaitMs = wire.Milliseconds(wait)
 	} else {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -63,6 +64,7 @@ type Link struct {
 	largest int
 	// answers says that the peer acknowledges. One of an older release confirms by its rounds.
 	answers bool
+	clock   wire.Clock
 	asker
 }
 
@@ -73,6 +75,7 @@ func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		peer:    peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
 		largest: int(m.GetMaxTransactionSize()),
 		answers: m.GetAcknowledging(),
+		clock:   wire.NewClock(now),
 		asker:   asker{asked: map[uint64]*question{}},
 	}
 	if len(o.links) == 0 {
@@ -125,6 +128,9 @@ func (e *Entry) Serve(now time.Duration) time.Duration {
 
 // Born is when a published transaction entered the network, at the latest.
 func (e *Entry) Born() time.Duration { return e.born }
+
+// Submitted is when the host submitted the transaction, or the node last started with it.
+func (e *Entry) Submitted() time.Duration { return e.of.added }
 
 // PublishedAt is when a published transaction entered the network, at the earliest.
 func (e *Entry) PublishedAt() time.Duration { return e.since }

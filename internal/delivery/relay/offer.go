@@ -50,7 +50,10 @@ func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, 
 }
 
 func nameOf(aged *mail.Aged) (schedule.Offered, fair.Claim) {
-	name := schedule.Offered{Key: fragment.Key(aged.GetKey()), Born: time.Duration(aged.GetBorn()), Resubmission: aged.GetResubmission()}
+	name := schedule.Offered{
+		Key: fragment.Key(aged.GetKey()), Born: time.Duration(aged.GetBorn()),
+		Resubmission: aged.GetResubmission(), Submitted: time.Duration(aged.GetSubmitted()),
+	}
 	return name, fair.Claim{Peer: aged.GetSource(), Origin: aged.GetLabel(), Rank: fair.Rank(aged.GetRank()), Bytes: int32(aged.GetSize())}
 }
 

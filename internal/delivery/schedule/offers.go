@@ -36,8 +36,9 @@ type Offered struct {
 	Size uint32
 	// Born is when it entered the network.
 	Born time.Duration
-	// Resubmission is as in an Offer.
+	// Resubmission is as in an Offer, and Submitted is the time of that.
 	Resubmission uint64
+	Submitted    time.Duration
 	// Spare says that it is on its way unasked, so the peer need not fetch it at once.
 	Spare bool
 
@@ -139,6 +140,9 @@ func (l *Link) offer(now time.Duration, size int) (bytes int) {
 			kind = *name
 		}
 		batch.Add(&name.Key, c.Rank, now-name.Born)
+		if name.Resubmission != 0 {
+			batch.AddSubmitted(now - name.Submitted)
+		}
 	}
 	return bytes + l.writeOffer(now, &batch, &kind)
 }
@@ -151,6 +155,9 @@ func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, kind *Offered) 
 	l.raiseOwed(offer)
 	offer.Again = kind.Resubmission != 0
 	offer.Resubmission = kind.Resubmission
+	if len(offer.GetAgesMs())+len(offer.GetSubmittedMs()) > 0 {
+		offer.ClockMs = l.clock.Stamp(now)
+	}
 	if kind.Spare && l.acknowledging {
 		offer.WaitMs = wire.Milliseconds(spareWait)
 	}

@@ -10,8 +10,7 @@ import (
 // Entry is what a node remembers of a transaction that has had its verdict.
 type Entry struct {
 	Key fragment.Key
-	// born is when it entered the network or, if it is refused, when that was decided.
-	// first is when the node first logged it.
+	// born is when it entered the network, and first when the node first logged it.
 	born, first instant
 	place       place
 	Rank        fair.Rank
@@ -26,7 +25,7 @@ func (at instant) age(now time.Duration) time.Duration {
 	return time.Duration(int32(instantOf(now)-at)) * time.Millisecond
 }
 
-// Age is how long ago the transaction entered the network, as far as is known, or was refused.
+// Age is how long ago the transaction entered the network, as far as is known.
 func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
 
 // Listed reports whether the entry was added with its bytes, and is the last that was.
@@ -35,10 +34,8 @@ func (e *Entry) Listed() bool { return e.place < refused }
 // Refused reports whether the host has turned the transaction down, or evicted it.
 func (e *Entry) Refused() bool { return e.place == refused || e.place == evicted }
 
-// EvictedSince reports whether the host has accepted the transaction after a time, and then evicted it.
-func (e *Entry) EvictedSince(now, at time.Duration) bool {
-	return e.place == evicted && e.first.age(now) <= now-at
-}
+// Evicted reports whether the host has accepted the transaction, and then evicted it.
+func (e *Entry) Evicted() bool { return e.place == evicted }
 
 // Redate takes another peer's word on when the transaction entered the network. The latest
 // time counts, so that one peer cannot cut the retention short. None is later than the

@@ -215,17 +215,18 @@ func (l *Log) append(now time.Duration, entry Entry) {
 	l.accepted.add(now, entry)
 }
 
-// Refuse remembers that the host does not hold a transaction. Trim must follow.
-func (l *Log) Refuse(now time.Duration, key *fragment.Key) {
+// Refuse remembers that the host has turned down a transaction that entered the network at a time. Trim must follow.
+func (l *Log) Refuse(now time.Duration, key *fragment.Key, born time.Duration) {
 	if entry := l.Seen(now, key); entry != nil {
-		entry.born = instantOf(now)
-		if !entry.Refused() {
-			entry.place = evicted
-		}
+		entry.born = instantOf(now - min(now-born, entry.Age(now)))
+		entry.place = refused
 		return
 	}
-	l.refused.add(now, Entry{Key: *key, born: instantOf(now), first: instantOf(now), place: refused})
+	l.refused.add(now, Entry{Key: *key, born: instantOf(born), first: instantOf(now), place: refused})
 }
+
+// Evict remembers that the host no longer holds an accepted transaction. Trim must follow.
+func (l *Log) Evict(now time.Duration, key *fragment.Key) { l.Seen(now, key).place = evicted }
 
 // Expire drops what is past its time, and returns when more will be, or zero.
 func (l *Log) Expire(now time.Duration) (due time.Duration) {
