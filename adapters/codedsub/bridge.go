@@ -173,7 +173,7 @@ func (t *Topic) spread(shared *pubsub.Message) {
 		b.tracer.DeliverMessage(m)
 		switch {
 		case m.Local:
-		case t.roster.linksServeAll():
+		case t.current().roster.linksServeAll():
 			b.history.Put(m) // Every copy would be edited out, but a peer may come or lose its link.
 		default:
 			b.router.Publish(m)

@@ -1,7 +1,6 @@
 package codedsub
 
 import (
-	"cmp"
 	"context"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -84,20 +83,16 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if verdict == strokkur.Accept && awaitsGossip {
 		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
 	}
-	r := ruling{verdict: verdict, linkBrought: true, priority: said.priority, content: content}
-	joined := cmp.Or(t.pubsub.topic(t.name), t) // The call may have outlasted the handle.
-	if verdict == strokkur.Accept && p.leaving.Load() && !joined.subscribed() {
-		r.owed = m
-	}
-	stands := ledger.settle(k, r)
-	if verdict != strokkur.Accept || !stands {
-		return verdict
-	}
-	if !awaitsGossip {
-		joined.spread(m)
-	}
-	joined.deliverOrOwe(m, r)
-	p.waiting.provide(said.provides)
+	t.record(&judgement{
+		message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict,
+		linkBrought: true,
+		unsent:      t.stay() != p, // The node that asked has gone, and the next may never be brought it.
+		relay: func() {
+			if !awaitsGossip {
+				t.spread(m)
+			}
+		},
+	})
 	return verdict
 }
 

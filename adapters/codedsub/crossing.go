@@ -66,8 +66,8 @@ func (t *Topic) creditLinks(m *pubsub.Message) {
 }
 
 // carry judges a message from gossipsub, unless that has been done. If it accepts
-// the message, it calls accepted, delivers it, and holds it for the links.
-func (t *Topic) carry(ctx context.Context, m *pubsub.Message, accepted func()) (strokkur.Verdict, notes) {
+// the message, it calls relay, delivers it, and holds it for the links.
+func (t *Topic) carry(ctx context.Context, m *pubsub.Message, relay func()) (strokkur.Verdict, notes) {
 	ledger := t.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
@@ -82,29 +82,8 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, accepted func()) (
 		return earlier.verdict, notes{}
 	}
 	verdict, said := t.validate(ctx, m)
-	t.record(m, &parcel{key: k, tx: tx, notes: said}, verdict, accepted)
+	t.record(&judgement{message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict, unsent: true, relay: relay})
 	return verdict, said
-}
-
-// record ends the claim on a message from gossipsub, and does the rest of carry.
-func (t *Topic) record(m *pubsub.Message, c *parcel, verdict strokkur.Verdict, accepted func()) {
-	ledger, here := t.pubsub.ledger, t.stay()
-	if here == nil {
-		ledger.settle(c.key, undecided) // A link may bring it to the host's next subscription.
-		return
-	}
-	r := ruling{verdict: verdict, unsent: verdict == strokkur.Accept, priority: c.notes.priority, content: ledger.contentOf(c.tx)}
-	if verdict == strokkur.Accept && here.leaving.Load() && !here.topic.subscribed() {
-		r.owed = m
-	}
-	stands := ledger.settle(c.key, r)
-	if verdict != strokkur.Accept || !stands {
-		return
-	}
-	here.cross(c)
-	accepted()
-	here.topic.deliverOrOwe(m, r)
-	here.provide(c.notes.provides)
 }
 
 // cross holds a parcel for the links, or leaves it to gossipsub if it is too large for them.

@@ -131,7 +131,10 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message) strokk
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	// Gossipsub may have called the default validators too, but does not say with what result.
 	verdict, _ = t.validateBy(ctx, m, p.defaults)
-	t.record(m, &parcel{key: k, tx: tx, notes: said()}, verdict, func() { t.creditLinks(from) })
+	t.record(&judgement{
+		message: m, parcel: parcel{key: k, tx: tx, notes: said()}, verdict: verdict,
+		unsent: true, relay: func() { t.creditLinks(from) },
+	})
 	return verdict
 }
 

@@ -14,11 +14,11 @@ import (
 // Four records say that a message is known:
 //
 //   - The ledger decides what is judged and delivered. Whoever has claimed a message
-//     (conclude, judgeCoded, carry or judgeUnjoined) writes it after any verdict but Later.
-//     So does a publication that overtakes the claim. Evict takes it back.
+//     (publish, judgeCoded, carry or judgeUnjoined) has record write it, after any verdict but
+//     Later. So does a publication that overtakes the claim. Evict takes it back.
 //   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
 //     it calls a validator. So does validateTraced, once the link's overlap is over. So do
-//     spread, Evict, and conclude after a rejection.
+//     spread, Evict, and a draft that is rejected.
 //   - Gossipsub's delivered keeps it from relaying twice. Gossipsub writes it once
 //     judgeGossip has accepted, and spread does for what came any other way.
 //   - The node's own is by transaction, not by ID, and ends with the presence. The node
@@ -53,7 +53,7 @@ type ruling struct {
 	unsent bool
 	// linkBrought says that a link has brought it. Its origin may offer it there again.
 	linkBrought bool
-	// owed is a message that was accepted while the host was leaving. It is for the next subscription.
+	// owed is a message that was accepted while the host was leaving, or had left. It is for the next subscription.
 	owed     *pubsub.Message
 	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.

@@ -105,6 +105,9 @@ func (d *draft) judge(ctx context.Context) strokkur.Verdict {
 	}
 	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
 	verdict, said := d.topic.validate(ctx, d.message)
+	if verdict == strokkur.Reject {
+		d.topic.pubsub.bridge.seen.Add(d.message.ID) // Gossipsub then blames no peer for a copy.
+	}
 	d.notes = said
 	d.accepted = verdict == strokkur.Accept
 	return verdict
@@ -127,71 +130,39 @@ func (d *draft) publish(ctx context.Context) error {
 		return err
 	}
 	earlier, claimed, busy := d.topic.pubsub.ledger.tryClaim(d.key)
-	if busy {
-		return d.overtake(ctx, here)
-	}
-	return d.conclude(ctx, here, earlier, claimed)
-}
-
-// overtake is for a draft whose ID is being judged. As on gossipsub, it does not wait for that
-// verdict, which may depend on the caller, if it is a validator. The first acceptance is delivered.
-func (d *draft) overtake(ctx context.Context, here *presence) error {
-	ledger := d.topic.pubsub.ledger
-	verdict := d.judge(ctx)
-	if verdict != strokkur.Accept {
-		return refusal(verdict)
-	}
-	unsent, err := d.offer(ctx, here)
-	if err != nil {
-		return err
-	}
-	r := ruling{verdict: verdict, unsent: unsent, priority: d.notes.priority, content: ledger.contentOf(d.tx)}
-	stands := ledger.overtake(d.key, r)
-	if stands {
-		d.handOut(here, unsent)
-	} else {
-		d.topic.spread(d.message) // A new link may have brought the copy, which gossipsub's peers then lack.
-	}
-	return nil
-}
-
-// conclude publishes the draft, given the ledger's answer to its claim.
-func (d *draft) conclude(ctx context.Context, here *presence, earlier ruling, claimed bool) (err error) {
-	t, ledger := d.topic, d.topic.pubsub.ledger
-	if !claimed {
+	if !claimed && !busy {
 		d.spreadAgain(ctx, earlier)
 		return nil
 	}
-	r := ruling{verdict: d.judge(ctx), content: ledger.contentOf(d.tx)}
-	if r.verdict == strokkur.Reject {
-		t.pubsub.bridge.seen.Add(d.message.ID) // Gossipsub then blames no peer for a copy.
+	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
+	// on the caller, if it is a validator. The first acceptance is delivered.
+	verdict := d.judge(ctx)
+	if verdict != strokkur.Accept {
+		if claimed {
+			d.topic.record(d.judgement(verdict, claimed))
+		}
+		return refusal(verdict)
 	}
-	if r.verdict != strokkur.Accept {
-		ledger.settle(d.key, r)
-		return refusal(r.verdict)
-	}
-	r.priority = d.notes.priority
-	r.unsent, err = d.offer(ctx, here)
+	j := d.judgement(verdict, claimed)
+	j.unsent, err = d.offer(ctx, here)
 	if err != nil {
-		ledger.settle(d.key, undecided)
+		if claimed {
+			d.topic.pubsub.ledger.settle(d.key, undecided)
+		}
 		return err
 	}
-	stands := ledger.settle(d.key, r)
-	if stands {
-		d.handOut(here, r.unsent)
+	first := d.topic.record(j)
+	if !first {
+		d.spread() // A new link may have brought the copy, which gossipsub's peers then lack.
 	}
 	return nil
 }
 
-// handOut follows the draft's entry in the ledger.
-func (d *draft) handOut(here *presence, unsent bool) {
-	if unsent {
-		d.keep(here)
-	}
-	d.topic.spread(d.message)
-	d.topic.deliver(d.message)
-	here.provide(d.notes.provides)
+func (d *draft) judgement(verdict strokkur.Verdict, claimed bool) *judgement {
+	return &judgement{message: d.message, parcel: d.parcel, verdict: verdict, overtakes: !claimed, relay: d.spread}
 }
+
+func (d *draft) spread() { d.topic.spread(d.message) }
 
 // spreadAgain is for a draft whose ID was accepted before. If only a new link has
 // brought that, gossipsub's peers may lack it.
@@ -202,7 +173,7 @@ func (d *draft) spreadAgain(ctx context.Context, earlier ruling) {
 	}
 	same := earlier.content == t.pubsub.ledger.contentOf(d.tx)
 	if same || d.judge(ctx) == strokkur.Accept {
-		t.spread(d.message)
+		d.spread()
 	}
 }
 
@@ -235,15 +206,14 @@ func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err erro
 	return false, err
 }
 
-// keep has the draft wait for a link. If gossipsub sends it meanwhile, peers begin
+// keep has an own message wait for a link. If gossipsub sends it meanwhile, peers begin
 // to remember its ID, and it must not go on the links much later.
-func (d *draft) keep(here *presence) {
-	t := d.topic
+func (p *presence) keep(c *parcel) {
+	t := p.topic
 	patience := t.pubsub.settings.retention()
 	if len(t.roster.with(gossiping)) > 0 {
 		patience = gossipMemory
 	}
-	waiting := d.parcel
-	waiting.expires = time.Now().Add(patience)
-	here.own.add(&waiting)
+	c.expires = time.Now().Add(patience)
+	p.own.add(c)
 }

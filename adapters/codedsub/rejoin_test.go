@@ -331,3 +331,37 @@ func TestLeavingAgainAtOnceRepeatsNothingThatWasOwed(t *testing.T) {
 		w.expect("the host", to.inbox, "slow", "payment")
 	})
 }
+
+func TestAVerdictThatOutlastsItsTopicReachesOldPeers(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
+		from := w.subscriber(setup{system: sender}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.leave()
+		time.Sleep(2 * settle)
+		w.expect("the old peer", old.inbox, "payment")
+	})
+}
+
+// No link brings the message again, so the host must give it to its new node.
+func TestAVerdictThatOutlastsASubscriptionAndItsSenderReachesLinkedPeers(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(2 * settle)})
+		from := w.subscriber(setup{system: sender}, to)
+		behind := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		from.disconnect(to)
+		to.cancel()
+		to.resubscribe()
+		time.Sleep(4 * settle)
+		w.expect("the host", to.inbox, "payment")
+		w.expect("the peer behind it", behind.inbox, "payment")
+	})
+}

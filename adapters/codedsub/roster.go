@@ -106,12 +106,13 @@ func (r *roster) linkServes(id peer.ID) bool {
 	return r.signs[id]&linked != 0 && !now.Before(r.bypassUntil) && !now.Before(r.overlaps[id])
 }
 
-// linksServeAll is linkServes for all of gossipsub's peers.
+// linksServeAll is linkServes for all of gossipsub's peers. It is false for an empty
+// roster, since that of a closed topic does not know them.
 func (r *roster) linksServeAll() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	return r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
+	return len(r.signs) > 0 && r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
 }
 
 // unlinkedShare is the share of the topic's peers that only gossipsub serves.

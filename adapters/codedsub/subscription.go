@@ -36,8 +36,9 @@ type Subscription struct {
 }
 
 // Subscribe returns a subscription to the messages that are accepted from now on.
-// It is also given those that were accepted while the host last waited to leave, if it is
-// the first since then, or follows that within a second and before any Cancel.
+// It is also given those that were accepted while the host last waited to leave, or by
+// calls that outlasted the wait, if it is the first since then, or follows that within a second
+// and before any Cancel.
 func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 	r := readOptions(options)
 	s := &Subscription{
@@ -67,8 +68,8 @@ func (t *Topic) deliverOrOwe(m *pubsub.Message, r ruling) {
 		t.deliver(m)
 		return
 	}
-	joined := t.pubsub.topic(t.name)
-	if joined != nil && joined.subscribed() {
+	joined := t.current()
+	if joined.subscribed() {
 		joined.deliverOwed() // The next subscription has just begun, and may have missed it.
 	}
 }

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -162,15 +163,11 @@ func (t *Topic) enterToPublish() (*presence, error) {
 	return t.presence.Load(), nil
 }
 
-// stay returns the host's presence in the topic, or nil. A validator call can outlast
-// the presence in which it began, and even the handle.
-func (t *Topic) stay() *presence {
-	joined := t.pubsub.topic(t.name)
-	if joined == nil {
-		return nil
-	}
-	return joined.presence.Load()
-}
+// current returns the topic's handle, which is another if it has been closed and joined again.
+func (t *Topic) current() *Topic { return cmp.Or(t.pubsub.topic(t.name), t) }
+
+// stay returns the host's presence in the topic, under whichever handle, or nil.
+func (t *Topic) stay() *presence { return t.current().presence.Load() }
 
 // usable says why the topic is not. Like enter and idle, it needs the phase lock.
 func (t *Topic) usable() error {
