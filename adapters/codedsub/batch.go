@@ -21,6 +21,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	if !known || r.verdict != strokkur.Accept {
 		verdict := d.judge(ctx)
 		if verdict != strokkur.Accept {
+			t.record(d.judgement(verdict, false))
 			return refusal(verdict)
 		}
 	}
@@ -31,6 +32,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 
 // PublishBatch publishes a batch's messages in order, and empties it. The batch may
 // also have messages of topics on [PubSub.GossipSub], and the options are for those.
+// A message fails with pubsub.ErrTopicClosed if its topic is not joined at the time.
 func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {
 	var drafts []*draft
 	var others []*pubsub.Message
@@ -51,6 +53,7 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 		err = p.publishOnGossip(batch, others, options)
 	}
 	for _, d := range drafts {
+		d.topic = d.topic.current()
 		err = errors.Join(err, d.publish(p.life))
 	}
 	return err

@@ -8,13 +8,13 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 )
 
-func (in *inbox) addTo(batch *pubsub.MessageBatch, text string) {
-	switch topic := in.handle.(type) {
-	case *Topic:
-		check(topic.AddToBatch(context.Background(), batch, []byte(text)))
-	case *pubsub.Topic:
-		check(topic.AddToBatch(context.Background(), batch, []byte(text)))
+func (in *inbox) addTo(batch *pubsub.MessageBatch, text string) { check(in.tryAddTo(batch, text)) }
+
+func (in *inbox) tryAddTo(batch *pubsub.MessageBatch, text string) error {
+	if topic, moved := in.handle.(*Topic); moved {
+		return topic.AddToBatch(context.Background(), batch, []byte(text))
 	}
+	return in.handle.(*pubsub.Topic).AddToBatch(context.Background(), batch, []byte(text))
 }
 
 func (m *member) publishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {
@@ -63,5 +63,45 @@ func TestAMessageAddedWhileABatchIsPublishedIsNotLost(t *testing.T) {
 		time.Sleep(settle)
 		w.expect("the peer", to.inbox, "meanwhile")
 		w.expect("the publisher", from.inbox, "meanwhile")
+	})
+}
+
+func TestARefusalForABatchBlamesNoPeerForItsCopy(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		var board scoreboard
+		to := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), anonymously()...), validator: rejectSpam})
+		from := w.subscriber(setup{system: sender, gossip: anonymously()}, to)
+		time.Sleep(settle)
+
+		err := to.tryAddTo(&pubsub.MessageBatch{}, "spam")
+		if err == nil {
+			w.t.Error("it was not refused")
+		}
+		from.say("spam")
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
+func TestABatchOutlastsItsTopicsHandle(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+
+		var batch pubsub.MessageBatch
+		from.addTo(&batch, "payment")
+		from.leave()
+		from.inbox = from.subscribe("tx")
+		time.Sleep(settle)
+		err := from.publishBatch(&batch)
+		if err != nil {
+			w.t.Error(err)
+		}
+		time.Sleep(settle)
+		w.expect("the peer", to.inbox, "payment")
+		w.expect("the publisher", from.inbox, "payment")
 	})
 }

@@ -15,7 +15,7 @@ import (
 //
 //   - The ledger decides what is judged and delivered. Whoever has claimed a message
 //     (publish, judgeCoded, carry or judgeUnjoined) has record write it, after any verdict but
-//     Later. So does a publication that overtakes the claim. Evict takes it back.
+//     Later. So does a publication that overtakes the claim, or a refusal in AddToBatch. Evict takes it back.
 //   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
 //     it calls a validator. So does validateTraced, once the link's overlap is over. So do
 //     spread, Evict, and a draft that is rejected.
@@ -173,6 +173,7 @@ func (l *ledger) accepted(k key) bool {
 }
 
 func (l *ledger) rule(k key, r ruling) (stands bool) {
+	l.forget()
 	if l.accepted(k) {
 		return false
 	}
