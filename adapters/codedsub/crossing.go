@@ -43,17 +43,17 @@ func (h *hold) length(unlinkedShare float64) time.Duration {
 
 // receive judges a message for gossipsub, which relays it if it is accepted.
 // The context is gossipsub's, since the verdict may be for the host's next subscription.
-func (t *Topic) receive(ctx context.Context, from *pubsub.Message) strokkur.Verdict {
+func (t *Topic) receive(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
 	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
 	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
 	var turn uint64
 	if began := t.stay(); began != nil {
 		turn = began.waiting.turn()
 	}
-	verdict, said := t.carry(ctx, m, func() { t.creditLinks(from) })
+	verdict, said := t.carry(ctx, m, atArrival, func() { t.creditLinks(from) })
 	here := t.stay()
 	if verdict == strokkur.Later && here != nil {
-		here.judgeLater(m, said, turn)
+		here.judgeLater(m, atArrival, said, turn)
 	}
 	return verdict
 }
@@ -67,7 +67,7 @@ func (t *Topic) creditLinks(m *pubsub.Message) {
 
 // carry judges a message from gossipsub, unless that has been done. If it accepts
 // the message, it calls relay, delivers it, and holds it for the links.
-func (t *Topic) carry(ctx context.Context, m *pubsub.Message, relay func()) (strokkur.Verdict, notes) {
+func (t *Topic) carry(ctx context.Context, m *pubsub.Message, atArrival *validator, relay func()) (strokkur.Verdict, notes) {
 	ledger := t.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
@@ -81,7 +81,7 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, relay func()) (str
 	case !claimed:
 		return earlier.verdict, notes{}
 	}
-	verdict, said := t.validate(ctx, m)
+	verdict, said := t.validateBy(ctx, m, t.validators(atArrival))
 	t.record(&judgement{message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict, unsent: true, relay: relay})
 	return verdict, said
 }

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"reflect"
 	"sync"
@@ -62,15 +63,18 @@ func (p *PubSub) guard(topic string) error {
 	if v != nil {
 		options = append(options, pubsub.WithValidatorConcurrency(max(maxValidatorCalls, cap(v.calls))))
 	}
+	judge := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		return p.judgeGossip(ctx, m, v)
+	}
 	if !table.ours[topic] {
-		if err := gossip.RegisterTopicValidator(topic, p.judgeGossip, options...); err != nil {
+		if err := gossip.RegisterTopicValidator(topic, judge, options...); err != nil {
 			return err
 		}
 		table.ours[topic] = true
 		return nil
 	}
 	// Between an Unregister and a Register, gossipsub would relay without a verdict.
-	if err := gossip.RegisterTopicValidator(spareTopic, p.judgeGossip, options...); err != nil {
+	if err := gossip.RegisterTopicValidator(spareTopic, judge, options...); err != nil {
 		return err
 	}
 	table.lock.Lock()
@@ -91,13 +95,14 @@ func (p *PubSub) judgesInline(own *validator) bool {
 	return own == nil || own.inline
 }
 
-// judgeGossip is the validator that gossipsub calls.
-func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+// judgeGossip is the validator that gossipsub calls. The host's validator of the topic was
+// atArrival when gossipsub queued the message. It still judges, if the topic has none by now.
+func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *validator) pubsub.ValidationResult {
 	var verdict strokkur.Verdict
 	if t := p.topic(m.GetTopic()); t != nil {
-		verdict = t.receive(ctx, m)
+		verdict = t.receive(ctx, m, atArrival)
 	} else {
-		verdict = p.judgeUnjoined(ctx, m)
+		verdict = p.judgeUnjoined(ctx, m, atArrival)
 	}
 	switch verdict {
 	case strokkur.Accept:
@@ -110,12 +115,12 @@ func (p *PubSub) judgeGossip(ctx context.Context, _ peer.ID, m *pubsub.Message) 
 
 // judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. That may be joined again
 // during the call, so the message is claimed. It does not wait for that: a validator may be its publisher.
-func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message) strokkur.Verdict {
+func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
 	name := from.GetTopic()
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
 	_, claimed, _ := p.ledger.tryClaim(k)
 	noting, said := takeNotes(ctx)
-	verdict := p.validator(name).judge(noting, from, p.host.ID(), p.settings.log)
+	verdict := cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
 	t := p.topic(name)
 	if t == nil || verdict != strokkur.Accept {
 		if claimed {
@@ -124,7 +129,7 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message) strokk
 		return verdict
 	}
 	if !claimed {
-		return t.receive(ctx, from)
+		return t.receive(ctx, from, atArrival)
 	}
 	m := forGossip(from)
 	m.ValidatorData = from.ValidatorData

@@ -365,3 +365,26 @@ func TestAVerdictThatOutlastsASubscriptionAndItsSenderReachesLinkedPeers(t *test
 		w.expect("the peer behind it", behind.inbox, "payment")
 	})
 }
+
+func TestUnregisteringAValidatorRelaysNothingThatWaitedForIt(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(time.Second)
+			return pubsub.ValidationReject
+		}
+		to := w.subscriber(setup{system: s, validator: slowly}.serial())
+		from := w.subscriber(setup{system: sender}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(promptly, numbered("spam", 3))
+		to.leave()
+		unregister := to.router.UnregisterTopicValidator
+		if s != gossipOnly {
+			unregister = to.pubsub.UnregisterTopicValidator
+		}
+		check(unregister("tx"))
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox)
+	})
+}

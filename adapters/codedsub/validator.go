@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
@@ -60,7 +61,8 @@ func (p *PubSub) RegisterTopicValidator(topic string, function any, options ...p
 	return err
 }
 
-// UnregisterTopicValidator removes a topic's validator.
+// UnregisterTopicValidator removes a topic's validator. If the host is still subscribed,
+// messages from links that wait for it are then accepted without it.
 func (p *PubSub) UnregisterTopicValidator(topic string) error {
 	p.registering.Lock()
 	defer p.registering.Unlock()
@@ -128,7 +130,12 @@ func extended(function any) pubsub.ValidatorEx {
 // validate runs the default validators and then the topic's. As in gossipsub,
 // Ignore does not stop them, since a later one may still reject.
 func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
-	return t.validateBy(ctx, m, append(slices.Clip(t.pubsub.defaults), t.pubsub.validator(t.name)))
+	return t.validateBy(ctx, m, t.validators(nil))
+}
+
+// validators returns the default ones and the topic's, or the fallback if it has none.
+func (t *Topic) validators(fallback *validator) []*validator {
+	return append(slices.Clip(t.pubsub.defaults), cmp.Or(t.pubsub.validator(t.name), fallback))
 }
 
 func (t *Topic) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator) (strokkur.Verdict, notes) {

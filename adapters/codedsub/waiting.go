@@ -27,7 +27,7 @@ const (
 
 // judgeLater judges a message from gossipsub again, for as long as the node
 // would one from a link. The last verdict began at that turn of the waiting room.
-func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
+func (p *presence) judgeLater(m *pubsub.Message, atArrival *validator, said notes, turn uint64) {
 	t := p.topic
 	ctx, cancel := context.WithTimeout(p.life, t.pubsub.settings.retention())
 	w := &waiter{key: t.keyOf(m), author: m.GetFrom(), weight: len(m.Data) + waitingOverhead, woken: make(chan struct{}, 1), cancel: cancel}
@@ -53,7 +53,7 @@ func (p *presence) judgeLater(m *pubsub.Message, said notes, turn uint64) {
 				return
 			}
 			turn = p.waiting.turn()
-			verdict, said = t.carry(ctx, m, spread)
+			verdict, said = t.carry(ctx, m, atArrival, spread)
 		}
 		if verdict == strokkur.Accept {
 			spread() // A new link's copy may have been accepted first.
