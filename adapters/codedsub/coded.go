@@ -66,8 +66,8 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		ledger.settle(k, undecided) // The real message may yet come.
 		bridge.tracer.RejectMessage(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
-	case m.GetFrom() == t.pubsub.host.ID():
-		// It is from before a restart, and the peer is not to blame.
+	case m.GetFrom() == t.pubsub.host.ID(), isNew && bridge.delivered.Has(m.ID):
+		// It is from before a restart, or from before the topic was joined here. The peer is not to blame.
 		ledger.settle(k, ruling{verdict: strokkur.Ignore, content: content})
 		return strokkur.Ignore
 	}

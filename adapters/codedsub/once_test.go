@@ -346,3 +346,22 @@ func TestAHostThatOnlyPublishesSendsOnLinksWhatItHasIgnoredThere(t *testing.T) {
 		w.expect("the other peer", other.inbox, "first", "second")
 	})
 }
+
+func TestMovingATopicOnARunningHostRepeatsNothing(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.add(setup{system: s})
+		handle := must(to.router.Join("tx"))
+		before := &inbox{handle: handle}
+		before.read(to.life, must(handle.Subscribe()))
+		from := w.subscriber(setup{system: s}, to)
+		w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(settle)
+		before.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(settle)
+		w.expect("the first subscription", before, "payment")
+		w.expect("the second", to.inbox)
+	})
+}
