@@ -86,6 +86,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	t.record(&judgement{
 		message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict,
 		linkBrought: true,
+		onNewLink:   isNew,
 		unsent:      t.stay() != p, // The node that asked has gone, and the next may never be brought it.
 		relay: func() {
 			if !awaitsGossip {

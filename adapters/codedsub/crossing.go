@@ -71,7 +71,9 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, atArrival *validat
 	ledger := t.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
-	earlier, claimed, err := ledger.claim(ctx, k, false)
+	// So long after catching up, this is no copy but a new publication, and a refusal does not stand.
+	retry := ledger.caughtUp(k, t.pubsub.bridge.memory)
+	earlier, claimed, err := ledger.claim(ctx, k, retry)
 	switch {
 	case err != nil:
 		return strokkur.Ignore, notes{}

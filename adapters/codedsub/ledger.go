@@ -53,6 +53,8 @@ type ruling struct {
 	unsent bool
 	// linkBrought says that a link has brought it. Its origin may offer it there again.
 	linkBrought bool
+	// onNewLink says that it was judged as a link's catching up, so gossipsub may never have been sent it.
+	onNewLink bool
 	// owed is a message that was accepted while the host was leaving, or had left. It is for the next subscription.
 	owed     *pubsub.Message
 	priority uint64
@@ -198,6 +200,12 @@ func (l *ledger) recent(k key, age time.Duration) (r ruling, found bool) {
 	defer l.mu.Unlock()
 	r, found = l.rulings[k]
 	return r, found && time.Since(l.started)-(r.expires-l.keepFor) < age
+}
+
+// caughtUp reports whether a message was judged on a new link, more than age ago.
+func (l *ledger) caughtUp(k key, age time.Duration) bool {
+	r, recent := l.recent(k, age)
+	return r.onNewLink && !recent
 }
 
 // unsent reports whether a message is still to be given to its topic's node.

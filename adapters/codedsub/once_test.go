@@ -365,3 +365,46 @@ func TestMovingATopicOnARunningHostRepeatsNothing(t *testing.T) {
 		w.expect("the second", to.inbox)
 	})
 }
+
+func TestAnotherAuthorsLaterCopyOfWhatTheHostHasCaughtUpOnReachesOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		byContent := []pubsub.Option{pubsub.WithMessageIdFn(contentID)}
+		early := w.subscriber(setup{system: s, gossip: byContent})
+		early.say("payment")
+		late := w.subscriber(setup{system: s, gossip: byContent})
+		author := w.subscriber(setup{system: gossipOnly, gossip: byContent}, late)
+		old := w.subscriber(setup{system: gossipOnly, gossip: byContent}, late)
+		time.Sleep(2 * settle)
+		late.connect(early)
+		time.Sleep(2 * settle)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+		w.expect("its old peer", old.inbox, "payment")
+	})
+}
+
+func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnGossipSub(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var synced atomic.Bool
+		pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if synced.Load() {
+				return pubsub.ValidationAccept
+			}
+			return pubsub.ValidationIgnore
+		}
+		early := w.subscriber(setup{system: s, gossip: anonymously()})
+		early.say("payment")
+		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: pool})
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, late)
+		time.Sleep(2 * settle)
+		late.connect(early)
+		time.Sleep(2 * settle)
+
+		synced.Store(true)
+		old.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+	})
+}

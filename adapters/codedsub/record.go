@@ -13,8 +13,8 @@ type judgement struct {
 	verdict strokkur.Verdict
 	// overtakes says that the caller has not claimed the message.
 	overtakes bool
-	// linkBrought and unsent are as in a ruling.
-	linkBrought, unsent bool
+	// These are as in a ruling.
+	linkBrought, onNewLink, unsent bool
 	// relay sees that gossipsub's peers get the message, if it is accepted.
 	relay func()
 }
@@ -26,7 +26,7 @@ func (t *Topic) record(j *judgement) (first bool) {
 	ledger, joined, here := t.pubsub.ledger, t.current(), t.stay()
 	accepted := j.verdict == strokkur.Accept
 	r := ruling{
-		verdict: j.verdict, linkBrought: j.linkBrought, unsent: accepted && j.unsent,
+		verdict: j.verdict, linkBrought: j.linkBrought, onNewLink: j.onNewLink, unsent: accepted && j.unsent,
 		priority: j.notes.priority, content: ledger.contentOf(j.tx),
 	}
 	away := here == nil || here.leaving.Load()

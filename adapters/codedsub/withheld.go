@@ -3,6 +3,7 @@ package codedsub
 import (
 	"slices"
 	"sync"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -10,7 +11,8 @@ import (
 
 const (
 	// withheldBytes bounds the messages that are withheld, each counted as its data
-	// and messageOverhead. Later ones reach gossipsub only if it brings them unasked.
+	// and messageOverhead. Those that are no longer requested make room, oldest first.
+	// Without room, a message reaches gossipsub only if that brings it unasked.
 	withheldBytes = 32 << 20
 	// Each is requested withheldRequests times, once every tendInterval, from maxAsked peers.
 	withheldRequests, maxAsked = 3, 4
@@ -19,14 +21,18 @@ const (
 // withheld has the messages that a new link has brought, and that gossipsub is
 // still to bring. The link's peer may be outside the mesh, and send no copy. Peers
 // with older links leave theirs out, so they are asked. They keep only what is fresh.
+// A message stays while its ID is remembered, since another author may publish that ID: see release.
 type withheld struct {
-	mu    sync.Mutex
-	byID  map[string]*withholding
-	bytes int
+	mu   sync.Mutex
+	byID map[string]*withholding
+	// Each message is in one of these, oldest first.
+	requested, kept []*withholding
+	bytes           int
 }
 
 type withholding struct {
 	message  *pubsub.Message
+	added    time.Time
 	requests int // that are left
 }
 
@@ -36,11 +42,29 @@ func (w *withheld) add(shared *pubsub.Message) {
 	if w.byID == nil {
 		w.byID = map[string]*withholding{}
 	}
-	if w.byID[shared.ID] != nil || w.bytes+weight(shared) > withheldBytes {
+	if w.byID[shared.ID] != nil {
 		return
 	}
-	w.byID[shared.ID] = &withholding{message: forGossip(shared), requests: withheldRequests}
+	full := func() bool { return w.bytes+weight(shared) > withheldBytes }
+	for full() && len(w.kept) > 0 {
+		w.forgetOldest()
+	}
+	if full() {
+		return
+	}
+	held := &withholding{message: forGossip(shared), added: time.Now(), requests: withheldRequests}
+	w.byID[shared.ID] = held
+	w.requested = append(w.requested, held)
 	w.bytes += weight(shared)
+}
+
+// forgetOldest needs the lock, and a message in kept.
+func (w *withheld) forgetOldest() {
+	oldest := w.kept[0].message
+	w.kept[0] = nil
+	w.kept = w.kept[1:]
+	delete(w.byID, oldest.ID)
+	w.bytes -= weight(oldest)
 }
 
 // find returns nil for a message that is not withheld.
@@ -54,18 +78,23 @@ func (w *withheld) find(id string) *pubsub.Message {
 	return held.message
 }
 
-// take returns the messages to request now, and forgets those that have had their time.
-func (w *withheld) take() (messages []wanted) {
+// take returns the messages to request now, and forgets those older than keepFor.
+func (w *withheld) take(keepFor time.Duration) (messages []wanted) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for id, held := range w.byID {
+	var still []*withholding
+	for _, held := range w.requested {
 		if held.requests == 0 {
-			delete(w.byID, id)
-			w.bytes -= weight(held.message)
+			w.kept = append(w.kept, held)
 			continue
 		}
 		held.requests--
-		messages = append(messages, wanted{id: id, size: sizeInRPC(held.message.Message)})
+		still = append(still, held)
+		messages = append(messages, wanted{id: held.message.ID, size: sizeInRPC(held.message.Message)})
+	}
+	w.requested = still
+	for len(w.kept) > 0 && time.Since(w.kept[0].added) >= keepFor {
+		w.forgetOldest()
 	}
 	return messages
 }
@@ -87,5 +116,6 @@ func (p *presence) requestWithheld() {
 	served := slices.DeleteFunc(t.roster.with(linked).shuffled(), func(id peer.ID) bool {
 		return !t.roster.linkServes(id) || !t.roster.shows(id, gossiping)
 	})
-	t.pubsub.bridge.request(served[:min(maxAsked, len(served))], p.withheld.take(), t.pubsub.settings.messages.maxSize)
+	rules := t.pubsub.settings.messages
+	t.pubsub.bridge.request(served[:min(maxAsked, len(served))], p.withheld.take(rules.seenFor), rules.maxSize)
 }
