@@ -408,3 +408,27 @@ func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnGossipSub(t *testing.T) {
 		w.expect("the late host", late.inbox, "payment")
 	})
 }
+
+// The origin has no mesh, and its first gossip comes after the overlap.
+func TestANewLinkToAPeerWithASlowHeartbeatHidesNothingFromOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		params := pubsub.DefaultGossipSubParams()
+		params.HeartbeatInterval = 10 * time.Second
+		params.D = 0
+		params.Dlo = 0
+		params.Dhi = 0
+		params.Dout = 0
+		params.Dscore = 0
+		origin := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithGossipSubParams(params), pubsub.WithFloodPublish(false)}})
+		exit := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, exit)
+		time.Sleep(11 * time.Second)
+
+		exit.connect(origin)
+		time.Sleep(time.Second + time.Second/2)
+		origin.say("payment")
+		time.Sleep(5 * settle)
+		w.expect("the moved host", exit.inbox, "payment")
+		w.expect("its old peer", old.inbox, "payment")
+	})
+}

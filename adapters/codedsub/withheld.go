@@ -14,13 +14,13 @@ const (
 	// and messageOverhead. Those that are no longer requested make room, oldest first.
 	// Without room, a message reaches gossipsub only if that brings it unasked.
 	withheldBytes = 32 << 20
-	// Each is requested withheldRequests times, once every tendInterval, from maxAsked peers.
+	// Each is requested withheldRequests times, once every tendInterval, from its sender and maxAsked peers.
 	withheldRequests, maxAsked = 3, 4
 )
 
 // withheld has the messages that a new link has brought, and that gossipsub is
 // still to bring. The link's peer may be outside the mesh, and send no copy. Peers
-// with older links leave theirs out, so they are asked. They keep only what is fresh.
+// with older links leave theirs out. So both are asked. They keep only what is fresh.
 // A message stays while its ID is remembered, since another author may publish that ID: see release.
 type withheld struct {
 	mu   sync.Mutex
@@ -78,10 +78,11 @@ func (w *withheld) find(id string) *pubsub.Message {
 	return held.message
 }
 
-// take returns the messages to request now, and forgets those older than keepFor.
-func (w *withheld) take(keepFor time.Duration) (messages []wanted) {
+// take returns the messages to request now, by sender, and forgets those older than keepFor.
+func (w *withheld) take(keepFor time.Duration) map[peer.ID][]wanted {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	messages := map[peer.ID][]wanted{}
 	var still []*withholding
 	for _, held := range w.requested {
 		if held.requests == 0 {
@@ -90,7 +91,8 @@ func (w *withheld) take(keepFor time.Duration) (messages []wanted) {
 		}
 		held.requests--
 		still = append(still, held)
-		messages = append(messages, wanted{id: held.message.ID, size: sizeInRPC(held.message.Message)})
+		m := held.message
+		messages[m.ReceivedFrom] = append(messages[m.ReceivedFrom], wanted{id: m.ID, size: sizeInRPC(m.Message)})
 	}
 	w.requested = still
 	for len(w.kept) > 0 && time.Since(w.kept[0].added) >= keepFor {
@@ -116,6 +118,13 @@ func (p *presence) requestWithheld() {
 	served := slices.DeleteFunc(t.roster.with(linked).shuffled(), func(id peer.ID) bool {
 		return !t.roster.linkServes(id) || !t.roster.shows(id, gossiping)
 	})
+	served = served[:min(maxAsked, len(served))]
 	rules := t.pubsub.settings.messages
-	t.pubsub.bridge.request(served[:min(maxAsked, len(served))], p.withheld.take(rules.seenFor), rules.maxSize)
+	for sender, messages := range p.withheld.take(rules.seenFor) {
+		asked := peerSet{sender: true}
+		for _, id := range served {
+			asked[id] = true
+		}
+		t.pubsub.bridge.request(asked.list(), messages, rules.maxSize)
+	}
 }
