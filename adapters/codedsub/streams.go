@@ -131,13 +131,15 @@ func (s *streams) dial(id peer.ID) (*link, error) {
 func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 	ctx, cancel := context.WithTimeout(s.life, handshakeTimeout)
 	defer cancel()
-	inTime := context.AfterFunc(ctx, func() { _ = raw.Reset() })
+	cancelReset := context.AfterFunc(ctx, func() { _ = raw.Reset() })
 	from := raw.Conn().RemotePeer()
 	s.topic.roster.overlap(from) // First, since the peer relies on it once it has the greeting.
 	secret, overlaps, err := shakeHands(raw)
-	if !inTime() {
+	inTime := cancelReset()
+	if !inTime {
 		return nil, ctx.Err()
-	} else if err != nil {
+	}
+	if err != nil {
 		_ = raw.Reset() // The first error is the one to report.
 		return nil, err
 	}

@@ -23,30 +23,43 @@ type usage struct {
 func (p *PubSub) shareUpload() {
 	ticker := time.NewTicker(shareInterval)
 	defer ticker.Stop()
-	for last, before := time.Now(), map[*presence]usage{}; ; {
+	last := time.Now()
+	var before map[*presence]usage
+	for {
 		select {
 		case <-ticker.C:
 		case <-p.life.Done():
 			return
 		}
-		var present []*presence
-		var usages []usage
-		for _, t := range p.joined() {
-			if here := t.presence.Load(); here != nil {
-				sent, old := here.node.Status().BytesSent, before[here]
-				present, usages = append(present, here), append(usages, usage{sent, 8 * float64(sent-old.sent) / time.Since(last).Seconds(), old.share})
-			}
+		before = p.reshare(before, time.Since(last))
+		last = time.Now()
+	}
+}
+
+// reshare divides the cap by what each topic has sent since it had the usage before. It returns the new usages.
+func (p *PubSub) reshare(before map[*presence]usage, elapsed time.Duration) map[*presence]usage {
+	var present []*presence
+	var usages []usage
+	for _, t := range p.joined() {
+		here := t.presence.Load()
+		if here == nil {
+			continue
 		}
-		divide(float64(p.settings.maxUpload), usages)
-		old := before
-		last, before = time.Now(), map[*presence]usage{}
-		for i, here := range present {
-			before[here] = usages[i]
-			if usages[i].share != old[here].share {
-				_ = here.node.SetMaxUpload(int(usages[i].share)) // Join leaves no share under leastUpload.
-			}
+		old := before[here]
+		sent := here.node.Status().BytesSent
+		rate := 8 * float64(sent-old.sent) / elapsed.Seconds()
+		present = append(present, here)
+		usages = append(usages, usage{sent: sent, rate: rate, share: old.share})
+	}
+	divide(float64(p.settings.maxUpload), usages)
+	after := map[*presence]usage{}
+	for i, here := range present {
+		after[here] = usages[i]
+		if usages[i].share != before[here].share {
+			_ = here.node.SetMaxUpload(int(usages[i].share)) // Join leaves no share under leastUpload.
 		}
 	}
+	return after
 }
 
 // divide sets the shares. Each topic may always use an equal one, so that a
