@@ -62,24 +62,45 @@ func (o *openings) end(id peer.ID, lasted time.Duration) {
 	}
 }
 
-// find reports whether a peer's link is new, and whether to await gossipsub's copies.
-// A link that resumes another has nothing to catch up on. What is judged while it is
-// new may have come by the last one, and be older than any copy.
-func (o *openings) find(id peer.ID) (isNew, overlaps bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	l, _ := o.peers.Peek(id)
-	isNew = time.Since(l.opened) < newLinkTime
-	resumes := l.opened.Sub(l.ended) < gossipMemory
-	return isNew, isNew && l.overlaps && !resumes
-}
+// linkPhase says how a link shares the work with its peer's gossipsub. A link goes from
+// catchingUp or newAlone, through overlapping if the peer's release has that, to established.
+//
+//	phase        the link's message is scored   gossipsub's peers get it
+//	catchingUp   no                             when gossipsub brings its own copy
+//	newAlone     no                             at once
+//	overlapping  yes, but not as a duplicate    at once
+//	established  yes                            at once
+type linkPhase uint8
 
-// doubles reports whether a peer's gossipsub may still send copies of what its link brings.
-func (o *openings) doubles(id peer.ID) bool {
+const (
+	// catchingUp is a link's first newLinkTime.
+	catchingUp linkPhase = iota
+	// newAlone is the same time, if gossipsub's copies cannot be awaited. Either the peer's
+	// release sends none, or the link follows another so soon that it has nothing to catch up
+	// on. What is judged may then have come by the last link, and be older than any copy.
+	newAlone
+	// overlapping is the rest of overlapTime, in which the peer's gossipsub still sends copies.
+	overlapping
+	established
+)
+
+func (p linkPhase) isNew() bool { return p == catchingUp || p == newAlone }
+
+func (o *openings) phase(id peer.ID) linkPhase {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	l, _ := o.peers.Peek(id)
-	return l.overlaps && time.Since(l.opened) < overlapTime
+	age := time.Since(l.opened)
+	followsAnother := l.opened.Sub(l.ended) < gossipMemory
+	switch {
+	case age < newLinkTime && l.overlaps && !followsAnother:
+		return catchingUp
+	case age < newLinkTime:
+		return newAlone
+	case age < overlapTime && l.overlaps:
+		return overlapping
+	}
+	return established
 }
 
 // excuse reports whether a rejection on a peer's new link goes unscored.

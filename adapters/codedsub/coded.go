@@ -34,67 +34,92 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	return verdict
 }
 
+// arrival is a message that a link has brought.
+type arrival struct {
+	message *pubsub.Message
+	parcel
+	phase linkPhase // of that link, when the node asked for the verdict
+}
+
 // judgeCoded takes a transaction from a link through gossipsub's steps, and
 // delivers its message if that is new and accepted.
 func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) strokkur.Verdict {
-	t, bridge, ledger := p.topic, p.topic.pubsub.bridge, p.topic.pubsub.ledger
+	t := p.topic
 	m, err := t.decode(tx, from)
 	if err != nil {
-		_ = bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
+		_ = t.pubsub.bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
 		return strokkur.Reject
 	}
 	vetted := p.vet(m)
 	if vetted != strokkur.Accept {
 		return vetted
 	}
-	isNew, overlaps := p.openings.find(from)
-	k, content := t.keyOf(m), ledger.contentOf(tx)
-	earlier, claimed, err := ledger.claim(ctx, k, false)
-	switch {
-	case err != nil:
+	a := arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, phase: p.openings.phase(from)}
+	earlier, claimed, err := t.pubsub.ledger.claim(ctx, a.key, false)
+	if err != nil {
 		return strokkur.Later
-	case !claimed && earlier.content != content:
+	}
+	if !claimed {
+		return p.judgeCopy(ctx, a, earlier)
+	}
+	return p.judgeClaimed(ctx, a)
+}
+
+// judgeCopy is for a message whose ID has a ruling. It calls no validator.
+func (p *presence) judgeCopy(ctx context.Context, a arrival, earlier ruling) strokkur.Verdict {
+	bridge, ledger := p.topic.pubsub.bridge, p.topic.pubsub.ledger
+	if earlier.content != ledger.contentOf(a.tx) {
 		return strokkur.Ignore
-	case !claimed:
-		ledger.markBrought(k)
-		strokkur.Prioritize(ctx, earlier.priority)
-		if !isNew && !earlier.linkBrought && !p.openings.doubles(from) {
-			bridge.tracer.DuplicateMessage(m)
-		}
-		return earlier.verdict
-	case forged(m.Message):
-		ledger.settle(k, undecided) // The real message may yet come.
+	}
+	ledger.markBrought(a.key)
+	strokkur.Prioritize(ctx, earlier.priority)
+	if a.phase == established && !earlier.linkBrought {
+		bridge.tracer.DuplicateMessage(a.message)
+	}
+	return earlier.verdict
+}
+
+// judgeClaimed is for a message that the caller has claimed. It ends the claim.
+func (p *presence) judgeClaimed(ctx context.Context, a arrival) strokkur.Verdict {
+	t, m := p.topic, a.message
+	bridge, ledger := t.pubsub.bridge, t.pubsub.ledger
+	if forged(m.Message) {
+		ledger.settle(a.key, undecided) // The real message may yet come.
 		bridge.tracer.RejectMessage(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
-	case m.GetFrom() == t.pubsub.host.ID(), isNew && bridge.delivered.Has(m.ID):
+	}
+	if m.GetFrom() == t.pubsub.host.ID() || a.phase.isNew() && bridge.delivered.Has(m.ID) {
 		// It is from before a restart, or from before the topic was joined here. The peer is not to blame.
-		ledger.settle(k, ruling{verdict: strokkur.Ignore, content: content})
+		ledger.settle(a.key, ruling{verdict: strokkur.Ignore, content: ledger.contentOf(a.tx)})
 		return strokkur.Ignore
 	}
 
 	validate := p.validateTraced
-	if isNew {
+	if a.phase.isNew() {
 		validate = p.validateOnNewLink
 	}
-	verdict, said := validate(ctx, m)
+	verdict, said := validate(ctx, a)
 	said.tell(ctx)
-	// Gossipsub takes no copy of what it has seen, as in the host's last stay in the topic.
-	awaitsGossip := overlaps && t.roster.shows(from, gossiping) && !bridge.seen.Has(m.ID)
-	if verdict == strokkur.Accept && awaitsGossip {
-		p.withheld.add(m) // First, since gossipsub's copy may be waiting for the ruling.
+	a.notes = said
+	relay := func() { t.spread(m) }
+	if verdict == strokkur.Accept && p.awaitsGossip(a) {
+		p.withheld.add(m) // Before record, since gossipsub's copy may be waiting for the ruling.
+		relay = func() {}
 	}
 	t.record(&judgement{
-		message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict,
+		message: m, parcel: a.parcel, verdict: verdict, relay: relay,
 		linkBrought: true,
-		onNewLink:   isNew,
+		onNewLink:   a.phase.isNew(),
 		unsent:      t.stay() != p, // The node that asked has gone, and the next may never be brought it.
-		relay: func() {
-			if !awaitsGossip {
-				t.spread(m)
-			}
-		},
 	})
 	return verdict
+}
+
+// awaitsGossip reports whether gossipsub is still to bring its own copy, if the message is fresh.
+// It takes no copy of what it has seen, as in the host's last stay in the topic.
+func (p *presence) awaitsGossip(a arrival) bool {
+	t, m := p.topic, a.message
+	return a.phase == catchingUp && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
 }
 
 // vet returns Accept for a message that passes the host's defences and the topic's rules.
@@ -119,10 +144,10 @@ func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
 }
 
 // validateTraced tells gossipsub of the call, and of any verdict but Accept.
-func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
-	t, bridge := p.topic, p.topic.pubsub.bridge
+func (p *presence) validateTraced(ctx context.Context, a arrival) (strokkur.Verdict, notes) {
+	t, bridge, m := p.topic, p.topic.pubsub.bridge, a.message
 	// Gossipsub blames a peer for each copy of a rejected message that it has seen.
-	if !p.openings.doubles(m.ReceivedFrom) {
+	if a.phase == established {
 		bridge.seen.Add(m.ID)
 	}
 	bridge.tracer.ValidateMessage(m)
@@ -136,7 +161,8 @@ func (p *presence) validateTraced(ctx context.Context, m *pubsub.Message) (strok
 }
 
 // validateOnNewLink leaves the score to gossipsub's own copy, if one comes.
-func (p *presence) validateOnNewLink(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
+func (p *presence) validateOnNewLink(ctx context.Context, a arrival) (strokkur.Verdict, notes) {
+	m := a.message
 	verdict, said := p.topic.validate(ctx, m)
 	if verdict != strokkur.Reject {
 		return verdict, said

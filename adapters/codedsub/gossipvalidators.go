@@ -113,33 +113,40 @@ func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *
 	return pubsub.ValidationIgnore
 }
 
-// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. That may be joined again
-// during the call, so the message is claimed. It does not wait for that: a validator may be its publisher.
+// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. Gossipsub then calls
+// the default validators and delivers the message, unless the topic is joined here during the call.
 func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
 	name := from.GetTopic()
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
+	// The claim keeps a link from having the message judged again, if the topic is joined.
+	// This does not wait for another's claim, since a validator may be the message's publisher.
 	_, claimed, _ := p.ledger.tryClaim(k)
 	noting, said := takeNotes(ctx)
 	verdict := cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
+
 	t := p.topic(name)
-	if t == nil || verdict != strokkur.Accept {
-		if claimed {
-			p.ledger.settle(k, undecided)
-		}
-		return verdict
+	oursToDeliver := t != nil && verdict == strokkur.Accept
+	switch {
+	case oursToDeliver && claimed:
+		return t.takeOver(ctx, from, said())
+	case oursToDeliver:
+		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
+	case claimed:
+		p.ledger.settle(k, undecided)
 	}
-	if !claimed {
-		return t.receive(ctx, from, atArrival)
-	}
+	return verdict
+}
+
+// takeOver finishes a claimed message that the topic's own validator has accepted, in a
+// call that began before the topic was joined.
+func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) strokkur.Verdict {
 	m := forGossip(from)
 	m.ValidatorData = from.ValidatorData
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
+	c := parcel{key: t.keyOf(m), tx: tx, notes: said}
 	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ = t.validateBy(ctx, m, p.defaults)
-	t.record(&judgement{
-		message: m, parcel: parcel{key: k, tx: tx, notes: said()}, verdict: verdict,
-		unsent: true, relay: func() { t.creditLinks(from) },
-	})
+	verdict, _ := t.validateBy(ctx, m, t.pubsub.defaults)
+	t.record(&judgement{message: m, parcel: c, verdict: verdict, unsent: true, relay: func() { t.creditLinks(from) }})
 	return verdict
 }
 

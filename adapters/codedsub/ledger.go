@@ -11,18 +11,21 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// Four records say that a message is known:
+// Four records say that a message is known. Each keeps one thing from happening twice:
 //
-//   - The ledger decides what is judged and delivered. Whoever has claimed a message
-//     (publish, judgeCoded, carry or judgeUnjoined) has record write it, after any verdict but
-//     Later. So does a publication that overtakes the claim, or a refusal in AddToBatch. Evict takes it back.
-//   - Gossipsub's seen keeps it from taking or asking for a copy. Gossipsub writes it before
-//     it calls a validator. So does validateTraced, once the link's overlap is over. So do
-//     spread, Evict, and a draft that is rejected.
-//   - Gossipsub's delivered keeps it from relaying twice. Gossipsub writes it once
-//     judgeGossip has accepted, and spread does for what came any other way.
-//   - The node's own is by transaction, not by ID, and ends with the presence. The node
-//     writes it on submit, and after judge gives any verdict but Later. Evict tells it too.
+//	record                 keeps                               by            lasts
+//	the ledger             the host from judging, delivering   topic and ID  the seen TTL
+//	gossipsub's seen       gossipsub from taking or asking     ID            the seen TTL
+//	gossipsub's delivered  gossipsub from relaying             ID            the seen TTL
+//	the node's own         the node from asking for a verdict  transaction   one presence at most
+//
+// Topic.record writes the ledger, for any verdict but Later. Gossipsub writes its two for what
+// it brings, and Topic.spread does for what is accepted any other way. The node writes its own.
+// So an accepted message ends up in all four, with one exception. What a link brings as it
+// catches up is kept out of gossipsub's two, so that gossipsub can still bring it: see withheld.
+//
+// Seen is also written alone, where gossipsub's copy is unwanted: before a message from an
+// established link is validated, for a draft that is rejected, and by Evict.
 
 // maxRemembered bounds a host's verdicts. Past it, the oldest are forgotten.
 const maxRemembered = 2 << 20
