@@ -171,6 +171,7 @@ func (t *Topic) spread(shared *pubsub.Message) {
 		}
 		b.creditMesh(m, func(peer.ID) bool { return true })
 		b.tracer.DeliverMessage(m)
+		t.bypassIfCaughtUp(t.keyOf(m))
 		switch {
 		case m.Local:
 		case t.current().roster.linksServeAll():

@@ -69,6 +69,10 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 func (p *presence) judgeCopy(ctx context.Context, a arrival, earlier ruling) strokkur.Verdict {
 	bridge, ledger := p.topic.pubsub.bridge, p.topic.pubsub.ledger
 	if earlier.content != ledger.contentOf(a.tx) {
+		// It is another author's. A new link's may be as old as the one that was judged.
+		if earlier.onNewLink && !a.phase.isNew() && !forged(a.message.Message) {
+			p.topic.release(a.message.ID)
+		}
 		return strokkur.Ignore
 	}
 	ledger.markBrought(a.key)

@@ -71,8 +71,7 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, atArrival *validat
 	ledger := t.pubsub.ledger
 	tx, _ := encode(m.Message) // It was decoded, so it encodes.
 	k, content := t.keyOf(m), ledger.contentOf(tx)
-	// So long after catching up, this is no copy but a new publication, and a refusal does not stand.
-	retry := ledger.caughtUp(k, t.pubsub.bridge.memory)
+	retry := ledger.caughtUp(k) // A refusal while catching up does not stand against a new publication.
 	earlier, claimed, err := ledger.claim(ctx, k, retry)
 	switch {
 	case err != nil:
@@ -81,6 +80,7 @@ func (t *Topic) carry(ctx context.Context, m *pubsub.Message, atArrival *validat
 		t.release(m.ID)
 		return strokkur.Ignore, notes{}
 	case !claimed:
+		t.bypassIfCaughtUp(k)
 		return earlier.verdict, notes{}
 	}
 	verdict, said := t.validateBy(ctx, m, t.validators(atArrival))

@@ -63,7 +63,8 @@ type ruling struct {
 	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
-	expires time.Duration
+	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
+	judged, expires time.Duration
 }
 
 // undecided ends a claim as if the message had never come.
@@ -183,6 +184,7 @@ func (l *ledger) rule(k key, r ruling) (stands bool) {
 		return false
 	}
 	if r.verdict != strokkur.Later {
+		r.judged = time.Since(l.started)
 		l.keep(k, r)
 	}
 	if r.owed != nil {
@@ -205,10 +207,13 @@ func (l *ledger) recent(k key, age time.Duration) (r ruling, found bool) {
 	return r, found && time.Since(l.started)-(r.expires-l.keepFor) < age
 }
 
-// caughtUp reports whether a message was judged on a new link, more than age ago.
-func (l *ledger) caughtUp(k key, age time.Duration) bool {
-	r, recent := l.recent(k, age)
-	return r.onNewLink && !recent
+// caughtUp reports whether a message was judged on a new link, so long ago that what
+// comes with its ID now is no copy but a new publication.
+func (l *ledger) caughtUp(k key) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	r := l.rulings[k]
+	return r.onNewLink && time.Since(l.started)-r.judged >= requestTime
 }
 
 // unsent reports whether a message is still to be given to its topic's node.

@@ -16,6 +16,8 @@ const (
 	withheldBytes = 32 << 20
 	// Each is requested withheldRequests times, once every tendInterval, from its sender and maxAsked peers.
 	withheldRequests, maxAsked = 3, 4
+	// requestTime is the least time for which that goes on.
+	requestTime = (withheldRequests - 1) * tendInterval
 )
 
 // withheld has the messages that a new link has brought, and that gossipsub is
@@ -101,8 +103,8 @@ func (w *withheld) take(keepFor time.Duration) map[peer.ID][]wanted {
 	return messages
 }
 
-// release spreads a withheld message, when gossipsub has brought another with the
-// same ID. Gossipsub will take no further copy, and may not relay one that was not judged.
+// release spreads a withheld message, when another with the same ID has been published.
+// That one is not judged, so it may not be relayed.
 func (t *Topic) release(id string) {
 	here := t.stay()
 	if here == nil {
@@ -110,6 +112,15 @@ func (t *Topic) release(id string) {
 	}
 	if m := here.withheld.find(id); m != nil {
 		here.topic.spread(m)
+	}
+}
+
+// bypassIfCaughtUp precedes gossipsub's relaying of a message. Links do not carry again what
+// the host has caught up on. But a linked peer may have come too late for that, or be
+// withholding the message too, and have ceased to request it.
+func (t *Topic) bypassIfCaughtUp(k key) {
+	if t.pubsub.ledger.caughtUp(k) {
+		t.current().bypassLinks()
 	}
 }
 

@@ -1,0 +1,84 @@
+package codedsub
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+)
+
+// withEachContentID runs a test in which a payload has one ID, whoever publishes it.
+func withEachContentID(t *testing.T, test func(w *world, host, old setup)) {
+	for name, options := range map[string][]pubsub.Option{
+		"anonymous": anonymously(),
+		"signed":    {pubsub.WithMessageIdFn(contentID)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				test(w, setup{system: s, gossip: options}, setup{system: gossipOnly, gossip: options})
+			})
+		})
+	}
+}
+
+// caughtUp returns a host that has connected to another long after that published "payment".
+func (w *world) caughtUp(host setup) *member {
+	early := w.subscriber(host)
+	early.say("payment")
+	time.Sleep(2 * settle)
+	return w.subscriber(host, early)
+}
+
+func TestALaterPublicationCrossesHostsThatHaveAllCaughtUpOnIt(t *testing.T) {
+	for _, after := range []time.Duration{overlapTime + 200*time.Millisecond, 2 * settle} {
+		t.Run(fmt.Sprint("after ", after), func(t *testing.T) {
+			withEachContentID(t, func(w *world, host, old setup) {
+				first := w.caughtUp(host)
+				second := w.subscriber(host, first)
+				third := w.subscriber(host, second)
+				behind := w.subscriber(old, third)
+				time.Sleep(after)
+
+				first.say("payment")
+				time.Sleep(settle)
+				w.expect("the last moved host", third.inbox, "payment")
+				w.expect("its old peer", behind.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestALaterPublicationReachesAPeerThatLinkedTooLateToCatchUp(t *testing.T) {
+	for _, publisher := range []string{"the host", "its old peer"} {
+		t.Run("by "+publisher, func(t *testing.T) {
+			withEachContentID(t, func(w *world, host, old setup) {
+				late := w.caughtUp(host)
+				publishers := map[string]*member{"the host": late, "its old peer": w.subscriber(old, late)}
+				time.Sleep(80 * time.Second)
+				latest := w.subscriber(host, late)
+				time.Sleep(settle)
+
+				publishers[publisher].say("payment")
+				time.Sleep(settle)
+				w.expect("the linked peer", latest.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestAnotherAuthorsCopyOnALinkReleasesWhatTheHostHasCaughtUpOn(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		byContent := []pubsub.Option{pubsub.WithMessageIdFn(contentID)}
+		late := w.caughtUp(setup{system: s, gossip: byContent})
+		old := w.subscriber(setup{system: gossipOnly, gossip: byContent}, late)
+		time.Sleep(80 * time.Second)
+		author := w.subscriber(setup{system: s, gossip: byContent}, late)
+		time.Sleep(settle)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+		w.expect("its old peer", old.inbox, "payment")
+	})
+}
