@@ -36,6 +36,7 @@ type bridge struct {
 	ids             messageIDs
 	tracer          messageTracer
 	seen, delivered timecache.TimeCache
+	deliveries      deliveries
 
 	// These are gossipsub's own, and only for functions that run in its loop.
 	router  *pubsub.GossipSubRouter
@@ -77,7 +78,31 @@ func (p *PubSub) startBridge() error {
 	b.tracer = read[messageTracer](r, "tracer")
 	b.seen = read[timecache.TimeCache](r, "seenMessages")
 	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")
+	b.deliveries = deliveriesOf(r)
 	return r.err
+}
+
+// deliveries is the inside of gossipsub's delivered, whose methods do not say when an ID was added.
+type deliveries struct {
+	lock    sync.Locker
+	expires map[string]time.Time
+	keepFor time.Duration
+}
+
+func deliveriesOf(r *privateReader) deliveries {
+	return deliveries{
+		lock:    r.locker("deliveredMessages", "lk"),
+		expires: read[map[string]time.Time](r, "deliveredMessages", "m"),
+		keepFor: read[time.Duration](r, "deliveredMessages", "ttl"),
+	}
+}
+
+// before reports whether gossipsub remembers delivering a message before a time.
+func (d deliveries) before(id string, when time.Time) bool {
+	d.lock.Lock()
+	defer d.lock.Unlock()
+	expires, known := d.expires[id]
+	return known && expires.Add(-d.keepFor).Before(when)
 }
 
 func (s *settings) gossipOptions() []pubsub.Option {

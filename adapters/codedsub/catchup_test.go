@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -80,5 +81,49 @@ func TestAnotherAuthorsCopyOnALinkReleasesWhatTheHostHasCaughtUpOn(t *testing.T)
 		time.Sleep(settle)
 		w.expect("the late host", late.inbox, "payment")
 		w.expect("its old peer", old.inbox, "payment")
+	})
+}
+
+func TestMovingATopicRepeatsNothingThoughCatchingUpIsSlow(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.add(setup{system: s})
+		handle := must(to.router.Join("tx"))
+		before := &inbox{handle: handle}
+		before.read(to.life, must(handle.Subscribe()))
+		from := w.subscriber(setup{system: s, coded: []Option{WithMaxUpload(200_000)}}, to)
+		w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+		payments := numbered(strings.Repeat("payment", 300), 100)
+		from.sayEvery(200*time.Millisecond, payments)
+		time.Sleep(settle)
+
+		before.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(4 * settle)
+		w.expect("the first subscription", before, payments...)
+		w.expect("the second", to.inbox)
+	})
+}
+
+func TestWhatAHostPublishedBeforeARestartHidesNoOtherAuthorsPublication(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		byContent := []pubsub.Option{pubsub.WithMessageIdFn(contentID)}
+		to := w.subscriber(setup{system: s, gossip: byContent})
+		neighbour := w.subscriber(setup{system: s, gossip: byContent}, to)
+		time.Sleep(settle)
+		to.say("payment")
+		time.Sleep(2 * settle)
+		to.disconnect(neighbour)
+		to.stop()
+		time.Sleep(time.Second)
+		to.boot()
+		to.inbox = to.subscribe("tx")
+		to.connect(neighbour)
+		author := w.subscriber(setup{system: gossipOnly, gossip: byContent}, to)
+		time.Sleep(settle)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the restarted host", to.inbox, "payment")
 	})
 }

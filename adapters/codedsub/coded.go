@@ -92,9 +92,10 @@ func (p *presence) judgeClaimed(ctx context.Context, a arrival) strokkur.Verdict
 		bridge.tracer.RejectMessage(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if m.GetFrom() == t.pubsub.host.ID() || a.phase.isNew() && bridge.delivered.Has(m.ID) {
-		// It is from before a restart, or from before the topic was joined here. The peer is not to blame.
-		ledger.settle(a.key, ruling{verdict: strokkur.Ignore, content: ledger.contentOf(a.tx)})
+	if m.GetFrom() == t.pubsub.host.ID() || bridge.deliveries.before(m.ID, p.began) {
+		// It is from before a restart, or from before this stay, when gossipsub may have had the topic.
+		// The peer is not to blame. A ruling would hide a later publication that gossipsub takes.
+		ledger.settle(a.key, undecided)
 		return strokkur.Ignore
 	}
 

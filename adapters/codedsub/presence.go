@@ -25,6 +25,7 @@ const (
 // presence is a host's stay in a topic: a node, and all that feeds it.
 type presence struct {
 	topic   *Topic
+	began   time.Time
 	node    *strokkur.Node
 	streams *streams
 	prober  *prober
@@ -53,7 +54,7 @@ type presence struct {
 }
 
 func newPresence(t *Topic) (*presence, error) {
-	p := &presence{topic: t, prober: newProber(t), openings: newOpenings(), started: make(chan struct{})}
+	p := &presence{topic: t, began: time.Now(), prober: newProber(t), openings: newOpenings(), started: make(chan struct{})}
 	p.life, p.end = context.WithCancel(context.Background())
 	p.own = newBacklog(p)
 	p.crossing = newBacklog(p)

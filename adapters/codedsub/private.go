@@ -3,6 +3,7 @@ package codedsub
 import (
 	"fmt"
 	"reflect"
+	"sync"
 	"unsafe"
 )
 
@@ -50,6 +51,19 @@ func locate[Field any](r *privateReader, path ...string) *Field {
 		return new(Field)
 	}
 	return value.Addr().Interface().(*Field)
+}
+
+// locker returns a field that is a mutex of either kind.
+func (r *privateReader) locker(path ...string) sync.Locker {
+	value := r.value(path...)
+	if !value.IsValid() {
+		return nil
+	}
+	lock, ok := value.Addr().Interface().(sync.Locker)
+	if !ok {
+		r.fail(path)
+	}
+	return lock
 }
 
 // isSet reports whether a field, whose type need not be nameable, is other than zero.
