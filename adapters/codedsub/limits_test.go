@@ -101,3 +101,60 @@ func TestTheLimitOnUnregisteringAValidatorWhileSubscribed(t *testing.T) {
 		w.expect("the old peer", old.inbox, unjudged...)
 	})
 }
+
+func TestTheLimitOnRelayingALinkedPeersPublicationOfWhatTheHostHasCaughtUpOn(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, gossip: anonymously()}
+		late := w.caughtUp(host)
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, late)
+		time.Sleep(80 * time.Second)
+		latest := w.subscriber(host, late)
+		time.Sleep(settle)
+
+		latest.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("its old peer", old.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnWhatWaitsForTheValidatorAsItsSenderIsGraylisted(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		slowly := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(time.Second)
+			return rejectSpam(ctx, from, m)
+		}
+		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: slowly}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(promptly, []string{"spam", "payment"})
+		time.Sleep(2 * settle)
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the host", to.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnReplacingAnInlineValidatorWhileSubscribed(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s, validator: rejectSpam}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		unregister, register := to.router.UnregisterTopicValidator, to.router.RegisterTopicValidator
+		if s != gossipOnly {
+			unregister, register = to.pubsub.UnregisterTopicValidator, to.pubsub.RegisterTopicValidator
+		}
+		check(unregister("tx"))
+		check(register("tx", takes(time.Second)))
+		time.Sleep(settle)
+
+		payments := numbered("payment", 3)
+		from.sayEvery(promptly, payments)
+		time.Sleep(1500 * time.Millisecond)
+		judged := map[system]int{gossipOnly: 3, bridged: 1}
+		w.expect("at first, the host", to.inbox, payments[:judged[s]]...)
+		time.Sleep(settle)
+		w.expect("in the end, the host", to.inbox, payments...)
+	})
+}
