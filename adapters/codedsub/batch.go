@@ -16,14 +16,16 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	if err != nil {
 		return err
 	}
-	r, known := t.pubsub.ledger.recent(d.key, t.pubsub.settings.messages.seenFor)
-	// One that was accepted before is kept too, since gossipsub's peers may lack it.
-	if !known || r.verdict != strokkur.Accept {
+	// One that is known is kept too, since gossipsub's peers may lack it.
+	if _, known := d.known(); !known {
+		d.overtakes = true
 		verdict := d.judge(ctx)
 		if verdict != strokkur.Accept {
-			t.record(d.judgement(verdict, false))
+			t.record(&d.arrival, verdict)
 			return refusal(verdict)
 		}
+		// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
+		t.record(&d.arrival, strokkur.Ignore)
 	}
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}

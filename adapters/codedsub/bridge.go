@@ -33,6 +33,7 @@ type bridge struct {
 
 	// These are gossipsub's own, and safe on any goroutine.
 	loop            chan<- func()
+	validated       chan<- *pubsub.Message // to be delivered and relayed
 	ids             messageIDs
 	tracer          messageTracer
 	seen, delivered timecache.TimeCache
@@ -139,6 +140,7 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	lastSeen := read[timecache.Strategy](r, "seenMsgStrategy") == timecache.Strategy_LastSeen
 	p.ledger = newLedger(p.settings.messages.seenFor, lastSeen)
 	b.loop = read[chan func()](r, "eval")
+	b.validated = read[chan *pubsub.Message](r, "sendMsg")
 	b.ids = read[messageIDs](r, "idGen")
 	b.history = read[*pubsub.MessageCache](r, "rt", "mcache")
 	params := read[pubsub.GossipSubParams](r, "rt", "params")
@@ -189,6 +191,14 @@ func (t *Topic) spread(shared *pubsub.Message) {
 	b := t.pubsub.bridge
 	m := forGossip(shared)
 	b.seen.Add(m.ID)
+	if t.pubsub.onGossip(t.name) {
+		m.ValidatorData = shared.ValidatorData
+		select {
+		case b.validated <- m:
+		case <-b.life.Done():
+		}
+		return
+	}
 	b.post(func() {
 		isNew := b.delivered.Add(m.ID)
 		if !isNew {
@@ -196,7 +206,6 @@ func (t *Topic) spread(shared *pubsub.Message) {
 		}
 		b.creditMesh(m, func(peer.ID) bool { return true })
 		b.tracer.DeliverMessage(m)
-		t.bypassIfCaughtUp(t.keyOf(m))
 		switch {
 		case m.Local:
 		case t.current().roster.linksServeAll():
@@ -236,12 +245,6 @@ func (b *bridge) allowAnswers(to peer.ID, ids []string) {
 		}
 		b.answers[id][to]--
 	}
-}
-
-// wanted is a message to ask for. Its size is as in an RPC.
-type wanted struct {
-	id   string
-	size int
 }
 
 // request asks peers' gossipsubs for those messages that have not been seen. Each

@@ -8,110 +8,119 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// A new link brings the peer's last minute, which gossipsub would not have sent.
-// Some of that has gone stale, and a host that has restarted would blame whoever
-// brought back its own messages. A link does not say how old a message is. So
-// what a new link brings is delivered, but is neither scored nor given to
-// gossipsub. The peer's gossipsub overlaps with the link, and brings what is fresh.
-// For a peer outside the mesh, see withheld.
+// A new link brings the peer's last minute, which gossipsub would not have sent. Some of
+// that has gone stale, and a host that has restarted would blame whoever brought back its
+// own messages. So it is delivered, but neither scored nor given to gossipsub. If it is
+// current after all, the peer's gossipsub has it, and brings it too: unasked, or on request.
 const (
+	// newLinkTime is how long a link's ages prove nothing. What a peer has published
+	// while it had no link enters the network only now.
 	newLinkTime = 3 * time.Second
-	// overlapTime adds one of gossipsub's heartbeats, and the handshake.
+	// overlapTime is how long gossipsub goes on serving a peer with a new link. It adds one
+	// of gossipsub's heartbeats, and the handshake.
 	overlapTime = newLinkTime + 1500*time.Millisecond
-	// excuseInterval is the least time between two links of a peer on which
-	// rejections are excused. It could otherwise escape all blame by relinking.
-	excuseInterval = time.Minute
+	// A peer's old messages are excused if they come within excuseTime of the first that is
+	// rejected, once in an excuseInterval. It could otherwise escape all blame by claiming ages.
+	excuseTime, excuseInterval = 15 * time.Second, time.Minute
 )
 
-// openings knows when peers' links opened. It forgets those past maxNames.
-type openings struct {
-	mu    sync.Mutex
-	peers *simplelru.LRU[peer.ID, opening]
+// timing is what is known of a link's message before it is read.
+type timing struct {
+	born, arrived time.Time
+	// opened is when the link opened that brought it.
+	opened time.Time
+	// askable says that the sender's gossipsub would still bring the message, if it is current.
+	askable bool
 }
 
-type opening struct {
-	opened time.Time
+// old reports whether a message came later than gossipsub would have kept it.
+func (t timing) old() bool { return t.arrived.Sub(t.born) >= gossipMemory }
+
+// predatesLink reports whether the sender may have had the message before the link opened.
+func (t timing) predatesLink() bool {
+	return t.born.Before(t.opened) || t.arrived.Sub(t.opened) < newLinkTime
+}
+
+// way does not go by age alone, since slow validators and full links make a current message old.
+func (t timing) way() way {
+	if t.predatesLink() && (t.askable || t.old()) {
+		return caughtUp
+	}
+	return streamed
+}
+
+// mayBeStale reports whether an honest sender may have accepted the message long ago.
+func (t timing) mayBeStale() bool { return t.predatesLink() || t.old() }
+
+// senders has what a message that has waited needs to know of its sender's past. It forgets peers past maxNames.
+type senders struct {
+	mu    sync.Mutex
+	peers *simplelru.LRU[peer.ID, sender]
+}
+
+type sender struct {
+	// opened is when the peer's last link opened, and openedBefore the one before.
+	opened, openedBefore time.Time
 	// overlaps is false for a peer of the first release, whose gossipsub stops at once.
 	overlaps bool
-	// excused is when the last link opened on which a rejection was excused.
+	// passed is when the host's defences were last seen to let the peer through.
+	passed time.Time
+	// excused is when its last excuseTime began.
 	excused time.Time
-	// ended is when the last link ended that had ceased to be new.
-	ended time.Time
 }
 
-func newOpenings() *openings {
-	peers, _ := simplelru.NewLRU[peer.ID, opening](maxNames, nil) // The size is valid.
-	return &openings{peers: peers}
+func newSenders() *senders {
+	peers, _ := simplelru.NewLRU[peer.ID, sender](maxNames, nil) // The size is valid.
+	return &senders{peers: peers}
 }
 
-func (o *openings) open(id peer.ID, overlaps bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	last, _ := o.peers.Peek(id)
-	o.peers.Add(id, opening{opened: time.Now(), overlaps: overlaps, excused: last.excused, ended: last.ended})
+func (s *senders) get(id peer.ID) sender {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	known, _ := s.peers.Peek(id)
+	return known
 }
 
-// end notes that a link has ended, after lasting so long.
-func (o *openings) end(id peer.ID, lasted time.Duration) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	l, known := o.peers.Peek(id)
-	if known && lasted >= newLinkTime {
-		l.ended = time.Now()
-		o.peers.Add(id, l)
+func (s *senders) edit(id peer.ID, change func(*sender)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	known, _ := s.peers.Peek(id)
+	change(&known)
+	s.peers.Add(id, known)
+}
+
+func (s *senders) open(id peer.ID, overlaps bool) {
+	s.edit(id, func(known *sender) {
+		known.openedBefore = known.opened
+		known.opened = time.Now()
+		known.overlaps = overlaps
+	})
+}
+
+// pass notes that the defences let a peer through, in a look that began at some time.
+func (s *senders) pass(id peer.ID, at time.Time) {
+	s.edit(id, func(known *sender) {
+		if at.After(known.passed) {
+			known.passed = at
+		}
+	})
+}
+
+// excuse reports whether the rejection of a message that may be stale goes unscored.
+func (s *senders) excuse(id peer.ID, arrived time.Time) (excused bool) {
+	s.edit(id, func(known *sender) {
+		if arrived.Sub(known.excused) >= excuseInterval {
+			known.excused = arrived
+		}
+		excused = arrived.Sub(known.excused) < excuseTime
+	})
+	return excused
+}
+
+// openedBy returns when the link opened that the peer had at some time.
+func (s sender) openedBy(at time.Time) time.Time {
+	if at.Before(s.opened) && !s.openedBefore.IsZero() {
+		return s.openedBefore
 	}
-}
-
-// linkPhase says how a link shares the work with its peer's gossipsub. A link goes from
-// catchingUp or newAlone, through overlapping if the peer's release has that, to established.
-//
-//	phase        the link's message is scored   gossipsub's peers get it
-//	catchingUp   no                             when gossipsub brings its own copy
-//	newAlone     no                             at once
-//	overlapping  yes, but not as a duplicate    at once
-//	established  yes                            at once
-type linkPhase uint8
-
-const (
-	// catchingUp is a link's first newLinkTime.
-	catchingUp linkPhase = iota
-	// newAlone is the same time, if gossipsub's copies cannot be awaited. Either the peer's
-	// release sends none, or the link follows another so soon that it has nothing to catch up
-	// on. What is judged may then have come by the last link, and be older than any copy.
-	newAlone
-	// overlapping is the rest of overlapTime, in which the peer's gossipsub still sends copies.
-	overlapping
-	established
-)
-
-func (p linkPhase) isNew() bool { return p == catchingUp || p == newAlone }
-
-func (o *openings) phase(id peer.ID) linkPhase {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	l, _ := o.peers.Peek(id)
-	age := time.Since(l.opened)
-	followsAnother := l.opened.Sub(l.ended) < gossipMemory
-	switch {
-	case age < newLinkTime && l.overlaps && !followsAnother:
-		return catchingUp
-	case age < newLinkTime:
-		return newAlone
-	case age < overlapTime && l.overlaps:
-		return overlapping
-	}
-	return established
-}
-
-// excuse reports whether a rejection on a peer's new link goes unscored.
-func (o *openings) excuse(id peer.ID) bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	l, _ := o.peers.Peek(id)
-	if !l.excused.Equal(l.opened) && l.opened.Sub(l.excused) < excuseInterval {
-		return false
-	}
-	l.excused = l.opened
-	o.peers.Add(id, l)
-	return true
+	return s.opened
 }

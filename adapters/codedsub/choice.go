@@ -27,9 +27,12 @@ func (p *presence) tend(ctx context.Context) {
 	defer ticker.Stop()
 	for {
 		members, links := t.roster.with(moved), t.roster.with(linked)
+		now := time.Now()
 		admitted, direct := t.pubsub.bridge.sift(t.name, members)
 		for id := range members {
-			if !admitted[id] {
+			if admitted[id] {
+				p.senders.pass(id, now)
+			} else {
 				p.streams.drop(id, "refused by the host's blacklist, filter or score")
 				t.review(id)
 			}
@@ -49,8 +52,7 @@ func (p *presence) tend(ctx context.Context) {
 		select {
 		case <-ticker.C:
 			p.offerToUnlinked(admitted)
-			p.requestRefused()
-			p.requestWithheld()
+			p.request()
 		case <-t.roster.changed:
 		case <-ctx.Done():
 			return

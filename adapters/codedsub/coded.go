@@ -2,11 +2,13 @@ package codedsub
 
 import (
 	"context"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // judge is the validator of the topic's node. It never returns Reject, for which
@@ -15,166 +17,194 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	if origin.Local {
 		return p.judgeOwn(ctx, tx)
 	}
+	p.callsBegun.Add(1)
+	defer p.callsEnded.Add(1)
 	<-p.started
-	if p.leaving.Load() {
-		return strokkur.Later // A verdict would keep the message from the host's next subscription.
-	}
-	relaying := p.topic.relaying.Load()
-	if !relaying && p.justIdled() {
-		return strokkur.Later // It may have come before, and would still be in gossipsub's queue.
-	}
-	if !relaying {
-		return strokkur.Ignore // Gossipsub would not have been sent it, and the host may have no validator.
+	_, arrived := timesOf(ctx)
+	if verdict := p.listened(arrived); verdict != strokkur.Accept {
+		return verdict
 	}
 	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
-	if verdict == strokkur.Reject {
+	switch {
+	case verdict == strokkur.Reject:
 		p.rejected.Add(1)
 		return strokkur.Ignore
+	case verdict == strokkur.Later && p.life.Err() != nil:
+		return strokkur.Ignore // It would keep the node from closing. The next one can catch up on it.
 	}
 	return verdict
 }
 
-// arrival is a message that a link has brought.
-type arrival struct {
-	message *pubsub.Message
-	parcel
-	phase linkPhase // of that link, when the node asked for the verdict
+// timesOf returns when the transaction of a node's call entered the network, and when it came to the node.
+func timesOf(ctx context.Context) (born, arrived time.Time) {
+	now := time.Now()
+	call := host.CallOf(ctx)
+	if call == nil {
+		return now, now
+	}
+	return now.Add(-call.Age), now.Add(-call.Waited)
 }
 
-// judgeCoded takes a transaction from a link through gossipsub's steps, and
-// delivers its message if that is new and accepted.
+// listened returns Accept if the host wants a message that came at some time. Links
+// also bring messages to a host that only publishes, which may have no validator.
+func (p *presence) listened(arrived time.Time) strokkur.Verdict {
+	if p.relaying.Load() {
+		return strokkur.Accept
+	}
+	idled := p.idled.Load()
+	switch {
+	case idled == nil:
+		return strokkur.Ignore
+	case !arrived.After(*idled):
+		return strokkur.Accept
+	case time.Since(*idled) < gossipMemory:
+		return strokkur.Later // If the host subscribes again so soon, gossipsub would be offered the message.
+	}
+	return strokkur.Ignore
+}
+
+// judgeCoded takes a transaction from a link through gossipsub's steps.
 func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) strokkur.Verdict {
-	t := p.topic
+	t, ledger := p.topic, p.topic.pubsub.ledger
+	born, arrived := timesOf(ctx)
 	m, err := t.decode(tx, from)
 	if err != nil {
 		_ = t.pubsub.bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
 		return strokkur.Reject
 	}
-	vetted := p.vet(m)
+	vetted := p.vet(m, arrived)
 	if vetted != strokkur.Accept {
 		return vetted
 	}
-	a := arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, phase: p.openings.phase(from)}
-	earlier, claimed, err := t.pubsub.ledger.claim(ctx, a.key, false)
-	if err != nil {
+	a := &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, validator: p.validatorAt(arrived), holder: p}
+	when := p.timingOf(m, born, arrived)
+	a.way = when.way()
+	// An origin offers a refused message again and again, each time as if it were new.
+	repeated, bySameSender := ledger.refusedProvisionally(a.key, from)
+	if bySameSender {
+		a.way = caughtUp
+	}
+	if a.way == caughtUp {
+		p.unconfirmed.add(wantedOf(m))
+	}
+	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
+	switch {
+	case err != nil:
 		return strokkur.Later
-	}
-	if !claimed {
-		return p.judgeCopy(ctx, a, earlier)
-	}
-	return p.judgeClaimed(ctx, a)
-}
-
-// judgeCopy is for a message whose ID has a ruling. It calls no validator.
-func (p *presence) judgeCopy(ctx context.Context, a arrival, earlier ruling) strokkur.Verdict {
-	bridge, ledger := p.topic.pubsub.bridge, p.topic.pubsub.ledger
-	if earlier.content != ledger.contentOf(a.tx) {
-		// It is another author's. A new link's may be as old as the one that was judged.
-		if earlier.onNewLink && !a.phase.isNew() && !forged(a.message.Message) {
-			p.topic.release(a.message.ID)
-		}
+	case claimed:
+		return p.judgeClaimed(ctx, a, arrived, repeated || when.mayBeStale())
+	case earlier.content != ledger.contentOf(tx) && forged(m.Message):
 		return strokkur.Ignore
 	}
-	ledger.markBrought(a.key)
 	strokkur.Prioritize(ctx, earlier.priority)
-	if a.phase == established && !earlier.linkBrought {
-		bridge.tracer.DuplicateMessage(a.message)
-	}
-	return earlier.verdict
+	return t.takeCopy(a, earlier)
+}
+
+func (p *presence) timingOf(m *pubsub.Message, born, arrived time.Time) timing {
+	t, from := p.topic, p.senders.get(m.ReceivedFrom)
+	// Gossipsub brings no copy of what it has seen, and no stay that has ended makes requests.
+	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
+	inTime := time.Since(arrived) < requestTime && p.life.Err() == nil
+	return timing{born: born, arrived: arrived, opened: from.openedBy(arrived), askable: brings && inTime}
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
-func (p *presence) judgeClaimed(ctx context.Context, a arrival) strokkur.Verdict {
+func (p *presence) judgeClaimed(ctx context.Context, a *arrival, arrived time.Time, mayBeStale bool) strokkur.Verdict {
 	t, m := p.topic, a.message
-	bridge, ledger := t.pubsub.bridge, t.pubsub.ledger
 	if forged(m.Message) {
-		ledger.settle(a.key, undecided) // The real message may yet come.
-		bridge.tracer.RejectMessage(m, pubsub.RejectInvalidSignature)
+		t.pubsub.ledger.settle(a.key, undecided) // The real message may yet come.
+		p.reject(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if m.GetFrom() == t.pubsub.host.ID() || bridge.deliveries.before(m.ID, p.began) {
-		// It is from before a restart, or from before this stay, when gossipsub may have had the topic.
-		// The peer is not to blame. A ruling would hide a later publication that gossipsub takes.
-		ledger.settle(a.key, undecided)
+	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m) {
+		// It is from before a restart, or before a move from gossipsub. The peer is not to blame.
+		a.way = caughtUp
+		t.record(a, strokkur.Ignore)
 		return strokkur.Ignore
 	}
 
-	validate := p.validateTraced
-	if a.phase.isNew() {
-		validate = p.validateOnNewLink
+	var verdict strokkur.Verdict
+	if mayBeStale {
+		verdict = p.validateStale(ctx, a, arrived)
+	} else {
+		verdict = p.validateFresh(ctx, a)
 	}
-	verdict, said := validate(ctx, a)
-	said.tell(ctx)
-	a.notes = said
-	relay := func() { t.spread(m) }
-	if verdict == strokkur.Accept && p.awaitsGossip(a) {
-		p.withheld.add(m) // Before record, since gossipsub's copy may be waiting for the ruling.
-		relay = func() {}
-	}
-	t.record(&judgement{
-		message: m, parcel: a.parcel, verdict: verdict, relay: relay,
-		linkBrought: true,
-		onNewLink:   a.phase.isNew(),
-		unsent:      t.stay() != p, // The node that asked has gone, and the next may never be brought it.
-	})
+	a.notes.tell(ctx)
+	t.record(a, verdict)
 	return verdict
 }
 
-// awaitsGossip reports whether gossipsub is still to bring its own copy, if the message is fresh.
-// It takes no copy of what it has seen, as in the host's last stay in the topic.
-func (p *presence) awaitsGossip(a arrival) bool {
-	t, m := p.topic, a.message
-	return a.phase == catchingUp && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
+// validateFresh tells gossipsub of the call, and of any verdict but Accept.
+func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdict {
+	tracer := p.topic.pubsub.bridge.tracer
+	tracer.ValidateMessage(a.message)
+	verdict := p.topic.validate(ctx, a)
+	if verdict == strokkur.Reject {
+		p.reject(a.message, pubsub.RejectValidationFailed)
+	} else if verdict != strokkur.Accept {
+		tracer.RejectMessage(a.message, pubsub.RejectValidationIgnored)
+	}
+	return verdict
+}
+
+// validateStale makes a refusal provisional, and leaves the score to gossipsub's own copy, if one comes.
+func (p *presence) validateStale(ctx context.Context, a *arrival, arrived time.Time) strokkur.Verdict {
+	verdict := p.topic.validate(ctx, a)
+	if verdict != strokkur.Accept {
+		a.way = caughtUp
+	}
+	if verdict != strokkur.Reject {
+		return verdict
+	}
+	excused := p.senders.excuse(a.message.ReceivedFrom, arrived)
+	if !excused {
+		p.reject(a.message, pubsub.RejectValidationFailed)
+	}
+	return verdict
 }
 
 // vet returns Accept for a message that passes the host's defences and the topic's rules.
-func (p *presence) vet(m *pubsub.Message) strokkur.Verdict {
+func (p *presence) vet(m *pubsub.Message, arrived time.Time) strokkur.Verdict {
 	t, bridge, rules := p.topic, p.topic.pubsub.bridge, p.topic.pubsub.settings.messages
 	if rules.checkSize(m.Message) != nil {
 		return strokkur.Ignore
 	}
-	switch bridge.screen(m) {
+	// As in gossipsub's queue, a message is safe from what its sender does after it has come.
+	passedSince := !p.senders.get(m.ReceivedFrom).passed.Before(arrived)
+	switch bridge.screen(m, passedSince) {
 	case senderRefused:
-		p.refused.add(wanted{id: bridge.ids.ID(m), size: sizeInRPC(m.Message)})
+		m.ID = bridge.ids.ID(m)
+		p.refused.add(wantedOf(m))
 		signal(t.roster.changed) // Its link may have to go.
 		return strokkur.Ignore
 	case authorRefused:
 		return strokkur.Ignore
 	}
 	if fault := rules.fault(m.Message); fault != "" {
-		bridge.tracer.RejectMessage(m, fault)
+		p.reject(m, fault)
 		return strokkur.Reject
 	}
 	return strokkur.Accept
 }
 
-// validateTraced tells gossipsub of the call, and of any verdict but Accept.
-func (p *presence) validateTraced(ctx context.Context, a arrival) (strokkur.Verdict, notes) {
-	t, bridge, m := p.topic, p.topic.pubsub.bridge, a.message
-	// Gossipsub blames a peer for each copy of a rejected message that it has seen.
-	if a.phase == established {
-		bridge.seen.Add(m.ID)
+// reject counts a message against its sender. It first notes whether that still passes, for the messages that wait.
+func (p *presence) reject(m *pubsub.Message, reason string) {
+	bridge, now := p.topic.pubsub.bridge, time.Now()
+	if bridge.defences.scores != nil && bridge.hears(m.ReceivedFrom) {
+		p.senders.pass(m.ReceivedFrom, now)
 	}
-	bridge.tracer.ValidateMessage(m)
-	verdict, said := t.validate(ctx, m)
-	if verdict == strokkur.Reject {
-		bridge.tracer.RejectMessage(m, pubsub.RejectValidationFailed)
-	} else if verdict != strokkur.Accept {
-		bridge.tracer.RejectMessage(m, pubsub.RejectValidationIgnored)
-	}
-	return verdict, said
+	bridge.tracer.RejectMessage(m, reason)
 }
 
-// validateOnNewLink leaves the score to gossipsub's own copy, if one comes.
-func (p *presence) validateOnNewLink(ctx context.Context, a arrival) (strokkur.Verdict, notes) {
-	m := a.message
-	verdict, said := p.topic.validate(ctx, m)
-	if verdict != strokkur.Reject {
-		return verdict, said
+// validatorAt returns the topic's validator, or else the one that it had at some time, or nil.
+func (p *presence) validatorAt(arrived time.Time) *validator {
+	if v := p.topic.pubsub.validator(p.topic.name); v != nil {
+		p.lastValidator.Store(v)
+		return v
 	}
-	excused := p.openings.excuse(m.ReceivedFrom)
-	if !excused {
-		p.topic.pubsub.bridge.tracer.RejectMessage(m, pubsub.RejectValidationFailed)
+	last := p.lastValidator.Load()
+	if last == nil || arrived.After(*last.unregistered.Load()) {
+		return nil
 	}
-	return verdict, said
+	return last
 }

@@ -44,61 +44,58 @@ func (h *hold) length(unlinkedShare float64) time.Duration {
 // receive judges a message for gossipsub, which relays it if it is accepted.
 // The context is gossipsub's, since the verdict may be for the host's next subscription.
 func (t *Topic) receive(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
-	// Gossipsub goes on using its own, and the validator or a subscriber may change this one.
-	m := &pubsub.Message{Message: shallow(from.Message), ID: from.ID, ReceivedFrom: from.ReceivedFrom}
+	a := t.fromGossip(from, atArrival)
 	var turn uint64
 	if began := t.stay(); began != nil {
 		turn = began.waiting.turn()
 	}
-	verdict, said := t.carry(ctx, m, atArrival, func() { t.creditLinks(from) })
+	verdict := t.carry(ctx, a)
 	here := t.stay()
 	if verdict == strokkur.Later && here != nil {
-		here.judgeLater(m, atArrival, said, turn)
+		a.inGossip = false // Gossipsub drops its own copy.
+		here.judgeLater(a, turn)
+	}
+	return verdict
+}
+
+// fromGossip copies a message, since gossipsub goes on using its own, and the validator
+// or a subscriber may change this one.
+func (t *Topic) fromGossip(from *pubsub.Message, atArrival *validator) *arrival {
+	m := forGossip(from)
+	tx, _ := encode(m.Message) // It was decoded, so it encodes.
+	return &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped, validator: atArrival, inGossip: true}
+}
+
+// carry judges a message from gossipsub, unless that has been done.
+func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
+	earlier, claimed, err := t.pubsub.ledger.claim(ctx, a.key, a.way)
+	if err != nil {
+		return strokkur.Ignore
+	}
+	if claimed {
+		verdict := t.validate(ctx, a)
+		t.record(a, verdict)
+		return verdict
+	}
+	verdict := t.takeCopy(a, earlier)
+	if verdict == strokkur.Reject {
+		return strokkur.Ignore // Any blame has been given.
 	}
 	return verdict
 }
 
 // creditLinks scores a message from gossipsub for the mesh peers that have left their copies out.
-func (t *Topic) creditLinks(m *pubsub.Message) {
+func (t *Topic) creditLinks(shared *pubsub.Message) {
 	if b := t.pubsub.bridge; b.defences.scores != nil {
-		b.post(func() { b.creditMesh(m, func(id peer.ID) bool { return t.roster.shows(id, linked) }) })
+		m, roster := forGossip(shared), &t.current().roster
+		b.post(func() { b.creditMesh(m, func(id peer.ID) bool { return roster.shows(id, linked) }) })
 	}
 }
 
-// carry judges a message from gossipsub, unless that has been done. If it accepts
-// the message, it calls relay, delivers it, and holds it for the links.
-func (t *Topic) carry(ctx context.Context, m *pubsub.Message, atArrival *validator, relay func()) (strokkur.Verdict, notes) {
-	ledger := t.pubsub.ledger
-	tx, _ := encode(m.Message) // It was decoded, so it encodes.
-	k, content := t.keyOf(m), ledger.contentOf(tx)
-	retry := ledger.caughtUp(k) // A refusal while catching up does not stand against a new publication.
-	earlier, claimed, err := ledger.claim(ctx, k, retry)
-	switch {
-	case err != nil:
-		return strokkur.Ignore, notes{}
-	case !claimed && earlier.content != content:
-		t.release(m.ID)
-		return strokkur.Ignore, notes{}
-	case !claimed:
-		t.bypassIfCaughtUp(k)
-		return earlier.verdict, notes{}
-	}
-	verdict, said := t.validateBy(ctx, m, t.validators(atArrival))
-	t.record(&judgement{message: m, parcel: parcel{key: k, tx: tx, notes: said}, verdict: verdict, unsent: true, relay: relay})
-	return verdict, said
-}
-
-// cross holds a parcel for the links, or leaves it to gossipsub if it is too large for them.
+// cross holds a parcel for the links.
 func (p *presence) cross(c *parcel) {
-	t := p.topic
-	if !t.fitsLinks(c.tx) {
-		t.bypassLinks()
-		return
-	}
 	now := time.Now()
-	c.due = now.Add(p.hold.length(t.roster.unlinkedShare()))
+	c.due = now.Add(p.hold.length(p.topic.roster.unlinkedShare()))
 	c.expires = now.Add(gossipMemory)
 	p.crossing.add(c)
 }
-
-func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }

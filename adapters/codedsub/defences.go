@@ -75,13 +75,16 @@ const (
 	passed
 )
 
-// screen does for a message from a link what gossipsub does for one of its own.
-func (b *bridge) screen(m *pubsub.Message) (result screening) {
+// screen does for a message from a link what gossipsub does for one of its own. It
+// skips the sender's score and blacklisting, if the sender has passed since the message came.
+func (b *bridge) screen(m *pubsub.Message, senderPassed bool) (result screening) {
 	b.call(func() {
 		switch d := &b.defences; {
-		case !d.inspect(m) || b.router.AcceptFrom(m.ReceivedFrom) != pubsub.AcceptAll:
+		case !d.inspect(m):
 			result = senderRefused
-		case d.blacklist.Contains(m.ReceivedFrom):
+		case !senderPassed && b.router.AcceptFrom(m.ReceivedFrom) != pubsub.AcceptAll:
+			result = senderRefused
+		case !senderPassed && d.blacklist.Contains(m.ReceivedFrom):
 			b.tracer.RejectMessage(m, pubsub.RejectBlacklstedPeer)
 			result = senderRefused
 		case d.blacklist.Contains(m.GetFrom()):
@@ -92,6 +95,12 @@ func (b *bridge) screen(m *pubsub.Message) (result screening) {
 		}
 	})
 	return result
+}
+
+// hears reports whether gossipsub would take a peer's messages.
+func (b *bridge) hears(id peer.ID) (heard bool) {
+	b.call(func() { heard = b.router.AcceptFrom(id) == pubsub.AcceptAll && !b.defences.blacklist.Contains(id) })
+	return heard
 }
 
 func (b *bridge) admits(id peer.ID, topic string) (admitted bool) {

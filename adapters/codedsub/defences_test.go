@@ -247,13 +247,13 @@ func TestARejectionOutweighsADefaultValidatorThatIgnores(t *testing.T) {
 }
 
 func TestRefusalsAreBoundedAndRequestedAFewTimes(t *testing.T) {
-	var r refusals
-	for i := range maxRefusals + 1 {
+	var r requests
+	for i := range maxRequests + 1 {
 		r.add(wanted{id: fmt.Sprint(i)})
 	}
-	for range refusalRequests {
+	for range requestTries {
 		ids := r.take()
-		if len(ids) != maxRefusals {
+		if len(ids) != maxRequests {
 			t.Errorf("%d were requested", len(ids))
 		}
 	}
@@ -261,4 +261,21 @@ func TestRefusalsAreBoundedAndRequestedAFewTimes(t *testing.T) {
 	if len(ids) > 0 {
 		t.Errorf("%d were requested once too often", len(ids))
 	}
+}
+
+func TestWhatWaitsForTheValidatorOutlastsItsSendersGraylisting(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		slowly := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(time.Second)
+			return rejectSpam(ctx, from, m)
+		}
+		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: slowly}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(promptly, []string{"spam", "payment"})
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "payment")
+	})
 }

@@ -120,7 +120,7 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
 	// The claim keeps a link from having the message judged again, if the topic is joined.
 	// This does not wait for another's claim, since a validator may be the message's publisher.
-	_, claimed, _ := p.ledger.tryClaim(k)
+	claimed := p.ledger.tryClaim(k)
 	noting, said := takeNotes(ctx)
 	verdict := cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
 
@@ -140,13 +140,12 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 // takeOver finishes a claimed message that the topic's own validator has accepted, in a
 // call that began before the topic was joined.
 func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) strokkur.Verdict {
-	m := forGossip(from)
-	m.ValidatorData = from.ValidatorData
-	tx, _ := encode(m.Message) // It was decoded, so it encodes.
-	c := parcel{key: t.keyOf(m), tx: tx, notes: said}
+	a := t.fromGossip(from, nil)
+	a.message.ValidatorData = from.ValidatorData
+	a.notes = said
 	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ := t.validateBy(ctx, m, t.pubsub.defaults)
-	t.record(&judgement{message: m, parcel: c, verdict: verdict, unsent: true, relay: func() { t.creditLinks(from) }})
+	verdict, _ := t.validateBy(ctx, a.message, t.pubsub.defaults)
+	t.record(a, verdict)
 	return verdict
 }
 

@@ -44,26 +44,26 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newLedger(time.Minute, false)
 		k := l.keyOf("tx", "id")
-		claim := func(retry bool) bool { _, claimed, _ := l.claim(t.Context(), k, retry); return claimed }
-		claim(false)
+		claim := func(w way) bool { _, claimed, _ := l.claim(t.Context(), k, w); return claimed }
+		claim(gossiped)
 		second := make(chan bool)
-		go func() { second <- claim(false) }()
+		go func() { second <- claim(gossiped) }()
 		synctest.Wait()
 		l.settle(k, ruling{verdict: strokkur.Ignore})
 		if <-second {
 			t.Error("it was claimed twice")
 		}
 		time.Sleep(30 * time.Second)
-		if !claim(true) {
+		if !claim(published) {
 			t.Error("a refusal could not be retried")
 		}
 		l.settle(k, ruling{verdict: strokkur.Accept})
 		time.Sleep(59 * time.Second)
-		if claim(true) {
+		if claim(published) {
 			t.Error("it was forgotten early")
 		}
 		time.Sleep(time.Second)
-		if !claim(false) || len(l.order)+len(l.rulings) > 0 {
+		if !claim(gossiped) || len(l.order)+len(l.rulings) > 0 {
 			t.Error("it was not forgotten")
 		}
 	})
@@ -74,7 +74,7 @@ func TestLedgerForgetsTheOldestPastItsLimit(t *testing.T) {
 	l.limit = 2
 	claim := func(id string) bool {
 		k := l.keyOf("tx", id)
-		_, claimed, _ := l.claim(t.Context(), k, false)
+		_, claimed, _ := l.claim(t.Context(), k, gossiped)
 		if claimed {
 			l.settle(k, ruling{verdict: strokkur.Accept})
 		}

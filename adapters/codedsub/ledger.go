@@ -6,32 +6,21 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur"
 )
 
-// Four records say that a message is known. Each keeps one thing from happening twice:
-//
-//	record                 keeps                               by            lasts
-//	the ledger             the host from judging, delivering   topic and ID  the seen TTL
-//	gossipsub's seen       gossipsub from taking or asking     ID            the seen TTL
-//	gossipsub's delivered  gossipsub from relaying             ID            the seen TTL
-//	the node's own         the node from asking for a verdict  transaction   one presence at most
-//
-// Topic.record writes the ledger, for any verdict but Later. Gossipsub writes its two for what
-// it brings, and Topic.spread does for what is accepted any other way. The node writes its own.
-// So an accepted message ends up in all four, with one exception. What a link brings as it
-// catches up is kept out of gossipsub's two, so that gossipsub can still bring it: see withheld.
-//
-// Seen is also written alone, where gossipsub's copy is unwanted: before a message from an
-// established link is validated, for a draft that is rejected, and by Evict.
+const (
+	// maxRemembered bounds a host's rulings, and originalBytes the messages that are kept
+	// with them. Past either, the oldest are forgotten.
+	maxRemembered = 2 << 20
+	originalBytes = 32 << 20
+)
 
-// maxRemembered bounds a host's verdicts. Past it, the oldest are forgotten.
-const maxRemembered = 2 << 20
-
-// ledger keeps a host's verdicts by topic and message ID, so that a message is
-// judged and delivered once, by whichever ways it comes. It outlasts the topics,
+// ledger keeps one ruling for each topic and message ID. It outlasts the topics,
 // since peers send their last minute again to a host that rejoins.
 type ledger struct {
 	keepFor  time.Duration
@@ -43,8 +32,10 @@ type ledger struct {
 	mu      sync.Mutex
 	rulings map[key]ruling
 	order   []expiry              // of rulings, oldest first
-	owing   []key                 // of rulings that were kept with a message owed, oldest first
 	open    map[key]chan struct{} // being judged; the channel is nil until somebody waits
+	// originals are the accepted messages whose rulings are provisional.
+	originals *simplelru.LRU[key, *pubsub.Message]
+	bytes     int // of originals
 }
 
 // key is a hash of a message's topic and ID, which no peer can predict.
@@ -52,17 +43,14 @@ type key [2]uint64
 
 type ruling struct {
 	verdict strokkur.Verdict
+	way     way
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
-	unsent bool
-	// linkBrought says that a link has brought it. Its origin may offer it there again.
-	linkBrought bool
-	// onNewLink says that it was judged as a link's catching up, so gossipsub may never have been sent it.
-	onNewLink bool
-	// owed is a message that was accepted while the host was leaving, or had left. It is for the next subscription.
-	owed     *pubsub.Message
+	unsent   bool
 	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
+	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
+	senders uint64
 	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
 	judged, expires time.Duration
 }
@@ -70,17 +58,34 @@ type ruling struct {
 // undecided ends a claim as if the message had never come.
 var undecided = ruling{verdict: strokkur.Later}
 
+// provisional reports whether the ruling is on a message that gossipsub alone might not have brought.
+func (r ruling) provisional() bool { return r.way == caughtUp }
+
+// stands reports whether the ruling holds for a copy that comes in some way. If not, that is judged.
+func (r ruling) stands(against way) bool {
+	switch {
+	case r.verdict == strokkur.Accept:
+		return true
+	case r.provisional():
+		return against == caughtUp
+	}
+	return against != published // Gossipsub too lets a host publish what it has refused.
+}
+
 type expiry struct {
 	key key
 	at  time.Duration
 }
 
 func newLedger(keepFor time.Duration, lastSeen bool) *ledger {
-	return &ledger{
+	l := &ledger{
 		keepFor: keepFor, lastSeen: lastSeen, limit: maxRemembered,
 		started: time.Now(), seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
 		rulings: map[key]ruling{}, open: map[key]chan struct{}{},
 	}
+	removed := func(_ key, m *pubsub.Message) { l.bytes -= weight(m) }
+	l.originals, _ = simplelru.NewLRU(maxRemembered, removed) // The size is valid.
+	return l
 }
 
 // keyOf also gives the message its ID, if it has none.
@@ -98,16 +103,17 @@ func (l *ledger) keyOf(topic, id string) key {
 
 func (l *ledger) contentOf(tx []byte) uint64 { return maphash.Bytes(l.seeds[0], tx) }
 
-// claim waits until nobody is judging a message. It returns the ruling, if there
-// is one. If there is none, or with retry if that is a refusal, the message is
-// the caller's to judge, and the caller must settle it.
-func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claimed bool, err error) {
+func (l *ledger) bitOf(id peer.ID) uint64 { return 1 << (maphash.Comparable(l.seeds[0], id) % 64) }
+
+// claim waits until nobody is judging a message. It returns the ruling, if one stands.
+// If none does, the message is the caller's to judge, and the caller must settle it.
+func (l *ledger) claim(ctx context.Context, k key, w way) (r ruling, claimed bool, err error) {
 	for {
 		l.mu.Lock()
 		settled, busy := l.open[k]
 		if !busy {
 			defer l.mu.Unlock()
-			r, claimed = l.take(k, retry)
+			r, claimed = l.take(k, w)
 			return r, claimed, nil
 		}
 		if settled == nil {
@@ -123,27 +129,23 @@ func (l *ledger) claim(ctx context.Context, k key, retry bool) (r ruling, claime
 	}
 }
 
-// tryClaim is claim with retry, but does not wait. It reports busy if somebody is judging
-// the message, and no publication has overtaken that.
-func (l *ledger) tryClaim(k key) (r ruling, claimed, busy bool) {
+// tryClaim is claim for a publication, which does not wait. It claims nothing that is
+// accepted or being judged.
+func (l *ledger) tryClaim(k key) (claimed bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.forget()
-	_, busy = l.open[k]
-	if busy && l.accepted(k) {
-		return l.rulings[k], false, false
+	if _, busy := l.open[k]; busy {
+		return false
 	}
-	if !busy {
-		r, claimed = l.take(k, true)
-	}
-	return r, claimed, busy
+	_, claimed = l.take(k, published)
+	return claimed
 }
 
 // take is claim, for a message that nobody is judging. It needs the lock.
-func (l *ledger) take(k key, retry bool) (r ruling, claimed bool) {
+func (l *ledger) take(k key, w way) (r ruling, claimed bool) {
 	l.forget()
 	r, known := l.rulings[k]
-	if !known || retry && r.verdict != strokkur.Accept {
+	if !known || !r.stands(w) {
 		l.open[k] = nil
 		return r, true
 	}
@@ -154,7 +156,7 @@ func (l *ledger) take(k key, retry bool) (r ruling, claimed bool) {
 }
 
 // settle ends a claim, and keeps its ruling as overtake does.
-func (l *ledger) settle(k key, r ruling) (stands bool) {
+func (l *ledger) settle(k key, r ruling) (replaced ruling, stands bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if settled := l.open[k]; settled != nil {
@@ -164,39 +166,43 @@ func (l *ledger) settle(k key, r ruling) (stands bool) {
 	return l.rule(k, r)
 }
 
-// overtake keeps a ruling, whoever has claimed the message. A ruling of Later is not kept. It
-// reports false, and keeps nothing, if the message has been accepted meanwhile and so is delivered.
-func (l *ledger) overtake(k key, r ruling) (stands bool) {
+// overtake keeps a ruling, whoever has claimed the message, and returns the one that it replaces.
+// A ruling of Later is not kept. It reports false, and keeps nothing, if the message is accepted already.
+func (l *ledger) overtake(k key, r ruling) (replaced ruling, stands bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.rule(k, r)
 }
 
-// accepted needs the lock, as rule does.
-func (l *ledger) accepted(k key) bool {
-	r, known := l.rulings[k]
-	return known && r.verdict == strokkur.Accept
-}
-
-func (l *ledger) rule(k key, r ruling) (stands bool) {
+func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	l.forget()
-	if l.accepted(k) {
-		return false
+	replaced, known := l.rulings[k]
+	if known && replaced.verdict == strokkur.Accept {
+		return ruling{}, false
+	}
+	if r.provisional() {
+		r.senders |= replaced.senders
 	}
 	if r.verdict != strokkur.Later {
 		r.judged = time.Since(l.started)
 		l.keep(k, r)
 	}
-	if r.owed != nil {
-		l.owing = append(l.owing, k)
-	}
-	return true
+	return replaced, true
 }
 
 func (l *ledger) keep(k key, r ruling) {
 	r.expires = time.Since(l.started) + l.keepFor
 	l.rulings[k] = r
 	l.order = append(l.order, expiry{k, r.expires})
+}
+
+// accepted returns a message's ruling, and whether that is an acceptance.
+func (l *ledger) accepted(k key) (r ruling, accepted bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	r, known := l.rulings[k]
+	return r, known && r.verdict == strokkur.Accept
 }
 
 // recent returns a message's ruling, if that was kept less than age ago.
@@ -207,13 +213,50 @@ func (l *ledger) recent(k key, age time.Duration) (r ruling, found bool) {
 	return r, found && time.Since(l.started)-(r.expires-l.keepFor) < age
 }
 
-// caughtUp reports whether a message was judged on a new link, so long ago that what
-// comes with its ID now is no copy but a new publication.
-func (l *ledger) caughtUp(k key) bool {
+// keepOriginal precedes the provisional acceptance of a message, which must not change afterwards.
+func (l *ledger) keepOriginal(k key, m *pubsub.Message) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	r := l.rulings[k]
-	return r.onNewLink && time.Since(l.started)-r.judged >= requestTime
+	l.originals.Remove(k)
+	l.originals.Add(k, m)
+	l.bytes += weight(m)
+	for l.bytes > originalBytes {
+		l.originals.RemoveOldest()
+	}
+}
+
+// original returns nil if the message is not kept.
+func (l *ledger) original(k key) *pubsub.Message {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	m, _ := l.originals.Peek(k)
+	return m
+}
+
+// confirm makes a provisional acceptance final, and returns it as it was. It reports
+// false if there is none. The ID is then remembered from now, as gossipsub would.
+func (l *ledger) confirm(k key, w way) (was ruling, confirmed bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	was = l.rulings[k]
+	if !was.provisional() || was.verdict != strokkur.Accept {
+		return was, false
+	}
+	r := was
+	r.way = w
+	l.keep(k, r)
+	l.originals.Remove(k)
+	return was, true
+}
+
+// edit changes a message's ruling, if it has one.
+func (l *ledger) edit(k key, change func(*ruling)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r, known := l.rulings[k]; known {
+		change(&r)
+		l.rulings[k] = r
+	}
 }
 
 // unsent reports whether a message is still to be given to its topic's node.
@@ -224,55 +267,38 @@ func (l *ledger) unsent(k key) bool {
 }
 
 // markSent notes that the topic's node has a message.
-func (l *ledger) markSent(k key) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if r := l.rulings[k]; r.unsent {
-		r.unsent = false
-		l.rulings[k] = r
-	}
+func (l *ledger) markSent(k key) { l.edit(k, func(r *ruling) { r.unsent = false }) }
+
+// addSender notes that a peer has brought a message, and reports whether that is news.
+func (l *ledger) addSender(k key, id peer.ID) (first bool) {
+	l.edit(k, func(r *ruling) {
+		first = r.senders&l.bitOf(id) == 0
+		r.senders |= l.bitOf(id)
+	})
+	return first
 }
 
-// markBrought notes that a link has brought a message, which its topic's node therefore has.
-func (l *ledger) markBrought(k key) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if r, known := l.rulings[k]; known {
-		r.unsent = false
-		r.linkBrought = true
-		l.rulings[k] = r
-	}
-}
-
-// collect returns what is owed in a topic, for the caller to deliver.
-func (l *ledger) collect(topic string) (owed []*pubsub.Message) {
+// refusedProvisionally reports whether a message has been, and whether a peer's copy has.
+func (l *ledger) refusedProvisionally(k key, from peer.ID) (refused, fromPeer bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.forget()
-	for _, k := range l.owing {
-		r := l.rulings[k]
-		if r.owed != nil && r.owed.GetTopic() == topic {
-			owed = append(owed, r.owed)
-			r.owed = nil
-			l.rulings[k] = r
-		}
-	}
-	return owed
+	r := l.rulings[k]
+	refused = r.provisional() && r.verdict != strokkur.Accept
+	return refused, refused && r.senders&l.bitOf(from) != 0
 }
 
-// evict lets a message be judged again. If the node never had it, a link may yet
-// bring its first copy, so only the host itself can bring that one back.
+// evict lets a message be judged again, unless it is only caught up on. If the node never
+// had it, a link may yet bring its first copy, so only the host itself can bring that one back.
 func (l *ledger) evict(k key) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	r := l.rulings[k]
-	if !r.unsent {
-		delete(l.rulings, k)
-		return
-	}
-	r.verdict = strokkur.Ignore
-	r.unsent = false
-	l.rulings[k] = r
+	l.edit(k, func(r *ruling) {
+		r.verdict = strokkur.Ignore
+		r.senders = 0
+		if !r.unsent {
+			r.way = caughtUp
+		}
+		r.unsent = false
+	})
 }
 
 func (l *ledger) forget() {
@@ -282,9 +308,7 @@ func (l *ledger) forget() {
 		l.order = l.order[1:]
 		if l.rulings[oldest.key].expires == oldest.at { // Otherwise it was kept again.
 			delete(l.rulings, oldest.key)
+			l.originals.Remove(oldest.key)
 		}
-	}
-	for len(l.owing) > 0 && l.rulings[l.owing[0]].owed == nil {
-		l.owing = l.owing[1:]
 	}
 }

@@ -1,9 +1,7 @@
 package codedsub
 
 import (
-	"context"
 	"errors"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -34,74 +32,6 @@ func TestTheLimitOnAskingForWhatARefusedRelayBroughtFirst(t *testing.T) {
 	})
 }
 
-func TestTheLimitOnRelayingWhatWaitsAsTheHostLeaves(t *testing.T) {
-	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(time.Second)}.serial())
-		from := w.subscriber(setup{system: sender}, to)
-		old := w.subscriber(setup{system: gossipOnly}, to)
-		time.Sleep(settle)
-		from.sayEvery(promptly, numbered("payment", 3))
-		to.cancel()
-		time.Sleep(settle)
-		relayed := 3
-		if s == bridged && sender == bridged {
-			relayed = 1
-		}
-		w.expect("the old peer", old.inbox, numbered("payment", relayed)...)
-	})
-}
-
-func TestTheLimitOnPublishingWhatALinkedPeerIgnoredAsItCaughtUp(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var synced atomic.Bool
-		pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			if synced.Load() {
-				return pubsub.ValidationAccept
-			}
-			return pubsub.ValidationIgnore
-		}
-		early := w.subscriber(setup{system: s, gossip: anonymously()})
-		early.say("payment")
-		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: pool})
-		other := w.subscriber(setup{system: s, gossip: anonymously()}, late)
-		time.Sleep(2 * settle)
-		late.connect(early)
-		time.Sleep(2 * settle)
-
-		synced.Store(true)
-		other.say("payment")
-		time.Sleep(settle)
-		gets := map[system][]string{gossipOnly: {"payment"}}
-		w.expect("the late host", late.inbox, gets[s]...)
-	})
-}
-
-func TestTheLimitOnUnregisteringAValidatorWhileSubscribed(t *testing.T) {
-	fromEach(t, func(w *world, s, sender system) {
-		slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			time.Sleep(time.Second)
-			return pubsub.ValidationReject
-		}
-		to := w.subscriber(setup{system: s, validator: slowly}.serial())
-		from := w.subscriber(setup{system: sender}, to)
-		old := w.subscriber(setup{system: gossipOnly}, to)
-		time.Sleep(settle)
-
-		from.sayEvery(promptly, numbered("spam", 3))
-		unregister := to.router.UnregisterTopicValidator
-		if s != gossipOnly {
-			unregister = to.pubsub.UnregisterTopicValidator
-		}
-		check(unregister("tx"))
-		time.Sleep(settle)
-		var unjudged []string
-		if s == bridged && sender == bridged {
-			unjudged = numbered("spam", 3)[1:]
-		}
-		w.expect("the old peer", old.inbox, unjudged...)
-	})
-}
-
 func TestTheLimitOnRelayingALinkedPeersPublicationOfWhatTheHostHasCaughtUpOn(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		host := setup{system: s, gossip: anonymously()}
@@ -116,24 +46,6 @@ func TestTheLimitOnRelayingALinkedPeersPublicationOfWhatTheHostHasCaughtUpOn(t *
 		w.expect("the late host", late.inbox, "payment")
 		gets := map[system][]string{gossipOnly: {"payment"}}
 		w.expect("its old peer", old.inbox, gets[s]...)
-	})
-}
-
-func TestTheLimitOnWhatWaitsForTheValidatorAsItsSenderIsGraylisted(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var board scoreboard
-		slowly := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-			time.Sleep(time.Second)
-			return rejectSpam(ctx, from, m)
-		}
-		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: slowly}.serial())
-		from := w.subscriber(setup{system: s}, to)
-		time.Sleep(settle)
-
-		from.sayEvery(promptly, []string{"spam", "payment"})
-		time.Sleep(2 * settle)
-		gets := map[system][]string{gossipOnly: {"payment"}}
-		w.expect("the host", to.inbox, gets[s]...)
 	})
 }
 

@@ -432,3 +432,27 @@ func TestANewLinkToAPeerWithASlowHeartbeatHidesNothingFromOldPeers(t *testing.T)
 		w.expect("its old peer", old.inbox, "payment")
 	})
 }
+
+func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnALink(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var synced atomic.Bool
+		pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if synced.Load() {
+				return pubsub.ValidationAccept
+			}
+			return pubsub.ValidationIgnore
+		}
+		early := w.subscriber(setup{system: s, gossip: anonymously()})
+		early.say("payment")
+		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: pool})
+		other := w.subscriber(setup{system: s, gossip: anonymously()}, late)
+		time.Sleep(2 * settle)
+		late.connect(early)
+		time.Sleep(2 * settle)
+
+		synced.Store(true)
+		other.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+	})
+}

@@ -18,11 +18,14 @@ const (
 	gossipMemory = 5 * time.Second
 	// leavePatience is the most that a host which leaves waits for a message to be confirmed.
 	leavePatience = 3 * time.Second
+	// maxLingering bounds the nodes that linger. Another one closes at once, and drops what it has not judged.
+	maxLingering = 32
 	// pollInterval is how often a wait looks again at what gives no signal.
 	pollInterval = 50 * time.Millisecond
 )
 
-// presence is a host's stay in a topic: a node, and all that feeds it.
+// presence is a host's stay in a topic: a node, and all that feeds it. When the stay
+// ends, the node loses its links at once, and lingers until it has judged what they brought.
 type presence struct {
 	topic   *Topic
 	began   time.Time
@@ -33,15 +36,19 @@ type presence struct {
 	own, crossing *backlog
 	hold          hold
 	waiting       *waitingRoom
-	refused       refusals
-	withheld      withheld
-	openings      *openings
-	rejected      atomic.Uint64 // messages from links, which the node counts as ignored
+	senders       *senders
+	// refused came from peers that the defences refuse, and unconfirmed may be catching up.
+	refused, unconfirmed requests
+
+	rejected               atomic.Uint64 // messages from links, which the node counts as ignored
+	callsBegun, callsEnded atomic.Uint64 // of the node's validator, for messages from links
+	// lastValidator is the last that the topic was seen to have; nil if it has had none.
+	lastValidator atomic.Pointer[validator]
 	// submitted is when the node was last given a message; nil if it never was.
 	submitted atomic.Pointer[time.Time]
-	// idled is when the last subscription or relay ended; nil if none has.
-	idled   atomic.Pointer[time.Time]
-	leaving atomic.Bool
+	// relaying says that there is a subscription or a relay. idled is when the last one ended; nil if none has.
+	relaying atomic.Bool
+	idled    atomic.Pointer[time.Time]
 
 	life    context.Context
 	end     context.CancelFunc
@@ -54,17 +61,18 @@ type presence struct {
 }
 
 func newPresence(t *Topic) (*presence, error) {
-	p := &presence{topic: t, began: time.Now(), prober: newProber(t), openings: newOpenings(), started: make(chan struct{})}
+	p := &presence{topic: t, began: time.Now(), prober: newProber(t), senders: newSenders(), started: make(chan struct{})}
 	p.life, p.end = context.WithCancel(context.Background())
 	p.own = newBacklog(p)
 	p.crossing = newBacklog(p)
 	p.waiting = newWaitingRoom()
+	p.lastValidator.Store(t.pubsub.validator(t.name))
 	c := t.pubsub.settings.nodeConfig()
 	c.Logger = t.log
 	c.Validator = p.judge
 	c.ValidatorConcurrency = t.pubsub.linkConcurrency(t.name)
 	c.Transport = func(maxMessage int) (transport.Transport, error) {
-		p.streams = newStreams(t, p.openings, maxMessage)
+		p.streams = newStreams(t, p.senders, maxMessage)
 		return p.streams, nil
 	}
 	var err error
@@ -84,17 +92,39 @@ func (p *presence) start() {
 	}
 }
 
+// stop follows flush.
 func (p *presence) stop() {
-	p.leaving.Store(true)
-	p.flush()
 	// First, so that a peer that loses its link and probes finds the host gone.
 	p.topic.pubsub.host.RemoveStreamHandler(p.topic.protocol)
 	p.end()
 	p.workers.Wait()
 	_ = p.streams.Close() // It cannot fail. With a link, the node would wait for confirmations again.
-	// Gossipsub must serve the peers while the node waits for a validator.
 	p.unlinkAll()
-	if err := p.node.Close(); err != nil {
+	lingers := p.topic.pubsub.lingering.TryGo(func() error {
+		p.awaitVerdicts()
+		p.closeNode()
+		return nil
+	})
+	if !lingers {
+		p.closeNode()
+	}
+}
+
+// awaitVerdicts returns once the node has called no validator for a pollInterval, or the PubSub ends.
+func (p *presence) awaitVerdicts() {
+	life := p.topic.pubsub.life
+	for life.Err() == nil {
+		ended := p.callsEnded.Load()
+		pause(life, pollInterval)
+		if p.callsBegun.Load() == ended {
+			return
+		}
+	}
+}
+
+func (p *presence) closeNode() {
+	err := p.node.Close()
+	if err != nil {
 		p.topic.log.Warn("the topic's node did not close cleanly", "error", err)
 	}
 }
@@ -127,13 +157,6 @@ func (p *presence) owes() bool {
 		return !p.own.idle() || !p.crossing.idle()
 	}
 	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
-}
-
-// justIdled reports whether a publisher keeps what links bring, in case it subscribes again.
-// That is brief, since what it then accepts is scored and given to gossipsub as fresh.
-func (p *presence) justIdled() bool {
-	idled := p.idled.Load()
-	return idled != nil && time.Since(*idled) < gossipMemory
 }
 
 // whileLinked returns a context that ends with the last link, or nil if there is none.

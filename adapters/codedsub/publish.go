@@ -28,9 +28,8 @@ func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubO
 
 // draft is an own message that has not been sent.
 type draft struct {
-	topic   *Topic
-	message *pubsub.Message
-	parcel
+	topic *Topic
+	arrival
 	accepted bool // by the validators
 }
 
@@ -61,7 +60,7 @@ func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt)
 	if err := t.awaitReadiness(ctx, ready); err != nil {
 		return nil, err
 	}
-	return &draft{topic: t, message: m, parcel: parcel{key: t.keyOf(m), tx: tx}}, nil
+	return &draft{topic: t, arrival: arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: published}}, nil
 }
 
 // compose gives a message its body. If other is not nil, it gives the author.
@@ -104,11 +103,7 @@ func (d *draft) judge(ctx context.Context) strokkur.Verdict {
 		return strokkur.Accept
 	}
 	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
-	verdict, said := d.topic.validate(ctx, d.message)
-	if verdict == strokkur.Reject {
-		d.topic.pubsub.bridge.seen.Add(d.message.ID) // Gossipsub then blames no peer for a copy.
-	}
-	d.notes = said
+	verdict := d.topic.validate(ctx, &d.arrival)
 	d.accepted = verdict == strokkur.Accept
 	return verdict
 }
@@ -124,86 +119,70 @@ func refusal(verdict strokkur.Verdict) error {
 	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
 }
 
+// known returns the accepted message that has the draft's ID, if there is one. That is nil
+// if it has been relayed already, and is the draft's own if the two are the same.
+func (d *draft) known() (m *pubsub.Message, known bool) {
+	r, accepted := d.topic.pubsub.ledger.accepted(d.key)
+	if !accepted || !r.provisional() {
+		return nil, accepted
+	}
+	m = d.topic.validated(&d.arrival, r)
+	return m, m != nil
+}
+
 func (d *draft) publish(ctx context.Context) error {
-	here, err := d.topic.enterToPublish()
+	t, ledger := d.topic, d.topic.pubsub.ledger
+	here, err := t.enterToPublish()
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
-	earlier, claimed, busy := d.topic.pubsub.ledger.tryClaim(d.key)
-	if !claimed && !busy {
-		d.spreadAgain(ctx, earlier)
-		return nil
-	}
 	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
 	// on the caller, if it is a validator. The first acceptance is delivered.
+	claimed := ledger.tryClaim(d.key)
+	d.overtakes = !claimed
+	giveUp := func() {
+		if claimed {
+			ledger.settle(d.key, undecided)
+		}
+	}
+	m, known := d.known()
+	if known || here.deliveredBefore(d.message) {
+		giveUp()
+		t.confirm(&d.arrival, m)
+		return nil
+	}
 	verdict := d.judge(ctx)
 	if verdict != strokkur.Accept {
-		if claimed {
-			d.topic.record(d.judgement(verdict, claimed))
-		}
+		t.record(&d.arrival, verdict)
 		return refusal(verdict)
 	}
-	j := d.judgement(verdict, claimed)
-	j.unsent, err = d.offer(ctx, here)
+	err = d.offer(ctx, here)
 	if err != nil {
-		if claimed {
-			d.topic.pubsub.ledger.settle(d.key, undecided)
-		}
+		giveUp()
 		return err
 	}
-	first := d.topic.record(j)
-	if !first {
-		d.spread() // A new link may have brought the copy, which gossipsub's peers then lack.
-	}
+	t.record(&d.arrival, verdict)
 	return nil
 }
 
-func (d *draft) judgement(verdict strokkur.Verdict, claimed bool) *judgement {
-	return &judgement{message: d.message, parcel: d.parcel, verdict: verdict, overtakes: !claimed, relay: d.spread}
-}
-
-func (d *draft) spread() { d.topic.spread(d.message) }
-
-// spreadAgain is for a draft whose ID was accepted before. If only a new link has
-// brought that, gossipsub's peers may lack it.
-func (d *draft) spreadAgain(ctx context.Context, earlier ruling) {
-	t := d.topic
-	if t.pubsub.bridge.seen.Has(d.message.ID) {
-		return
-	}
-	same := earlier.content == t.pubsub.ledger.contentOf(d.tx)
-	if same || d.judge(ctx) == strokkur.Accept {
-		d.spread()
-	}
-}
-
-// offer gives the node the draft, if it is for the links. It reports whether the
-// draft must wait for a link instead.
-func (d *draft) offer(ctx context.Context, here *presence) (waits bool, err error) {
-	if d.message.Local {
-		return false, nil
-	}
-	if !d.topic.fitsLinks(d.tx) {
-		d.topic.bypassLinks()
-		return false, nil
-	}
+// offer gives the node the draft, if links can carry it now.
+func (d *draft) offer(ctx context.Context, here *presence) error {
 	linked := here.whileLinked()
-	if linked == nil {
-		return true, nil
+	if d.message.Local || !d.topic.fitsLinks(d.tx) || linked == nil {
+		return nil
 	}
-	err = here.own.awaitIdle(ctx, linked)
-	if err != nil {
-		return false, err
-	}
-	if !here.own.idle() {
-		return true, nil
+	err := here.own.awaitIdle(ctx, linked)
+	if err != nil || !here.own.idle() {
+		return err
 	}
 	err = here.submit(ctx, linked, &d.parcel)
-	lastLinkEnded := err != nil && linked.Err() != nil
-	if lastLinkEnded {
-		return true, nil
+	if err == nil {
+		d.holder = here
 	}
-	return false, err
+	if linked.Err() != nil {
+		return nil // The last link has ended, and the draft can wait for the next.
+	}
+	return err
 }
 
 // keep has an own message wait for a link. If gossipsub sends it meanwhile, peers begin

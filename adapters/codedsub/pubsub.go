@@ -19,6 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/event"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/sync/errgroup"
 )
 
 // maxTopics bounds the topics that are joined. Each is a protocol of the host,
@@ -34,7 +35,10 @@ type PubSub struct {
 	author   *author
 	bridge   *bridge
 	ledger   *ledger
+	audience audience
 	defaults []*validator // for every topic
+	// lingering has the nodes of stays that have ended.
+	lingering errgroup.Group
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -55,6 +59,8 @@ func New(ctx context.Context, h host.Host, options ...Option) (*PubSub, error) {
 		host: h, settings: defaultSettings(), stopped: make(chan struct{}),
 		topics: map[string]*Topic{}, validators: map[string]*validator{},
 	}
+	p.audience.byTopic = map[string][]*Subscription{}
+	p.lingering.SetLimit(maxLingering)
 	for _, option := range options {
 		option(&p.settings)
 	}
@@ -99,6 +105,7 @@ func (p *PubSub) run(events event.Subscription) {
 		workers.Go(t.shut)
 	}
 	workers.Wait()
+	_ = p.lingering.Wait() // None fails.
 }
 
 // followPeers returns when the PubSub ends.
@@ -126,7 +133,8 @@ func (p *PubSub) followPeers(events event.Subscription) {
 
 // Close ends every topic, and the gossipsub of [WithGossipSub], and returns when
 // the topics have stopped. It leaves the host running. Each topic first sends
-// what was published, as in [Topic.Close].
+// what was published, as in [Topic.Close]. A validator that ignores its context
+// can add five seconds.
 func (p *PubSub) Close() error {
 	p.end(errClosed)
 	<-p.stopped

@@ -388,3 +388,42 @@ func TestUnregisteringAValidatorRelaysNothingThatWaitedForIt(t *testing.T) {
 		w.expect("the old peer", old.inbox)
 	})
 }
+
+func TestWhatWaitsAsTheHostLeavesIsRelayed(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(time.Second)}.serial())
+		from := w.subscriber(setup{system: sender}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		from.sayEvery(promptly, numbered("payment", 3))
+		to.cancel()
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox, numbered("payment", 3)...)
+	})
+}
+
+func TestAValidatorThatIsUnregisteredJudgesWhatCameBefore(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(time.Second)
+			return pubsub.ValidationReject
+		}
+		to := w.subscriber(setup{system: s, validator: slowly}.serial())
+		from := w.subscriber(setup{system: sender}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(promptly, numbered("spam", 3))
+		unregister := to.router.UnregisterTopicValidator
+		if s != gossipOnly {
+			unregister = to.pubsub.UnregisterTopicValidator
+		}
+		check(unregister("tx"))
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox)
+
+		from.say("afterwards")
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox, "afterwards")
+	})
+}

@@ -47,12 +47,17 @@ func (p *PubSub) ListPeers(topic string) []peer.ID {
 func (p *PubSub) GetTopics() []string {
 	topics := p.bridge.gossip.GetTopics()
 	for _, t := range p.joined() {
-		if t.subscribed() {
+		if p.audience.has(t.name) {
 			topics = append(topics, t.name)
 		}
 	}
 	slices.Sort(topics)
 	return slices.Compact(topics)
+}
+
+// onGossip reports whether the program has taken a topic back to gossipsub, and subscribes there.
+func (p *PubSub) onGossip(topic string) bool {
+	return p.topic(topic) == nil && slices.Contains(p.bridge.gossip.GetTopics(), topic)
 }
 
 // BlacklistPeer drops all that a peer sends or has written, in every topic, and closes its links.

@@ -36,7 +36,7 @@ var errLeft = errors.New("node has left the topic")
 // stream of a topic's protocol.
 type streams struct {
 	topic      *Topic
-	openings   *openings
+	senders    *senders
 	maxMessage int
 
 	life    context.Context
@@ -48,8 +48,8 @@ type streams struct {
 	links   map[*link]bool
 }
 
-func newStreams(t *Topic, openings *openings, maxMessage int) *streams {
-	s := &streams{topic: t, openings: openings, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[*link]bool{}}
+func newStreams(t *Topic, senders *senders, maxMessage int) *streams {
+	s := &streams{topic: t, senders: senders, maxMessage: maxMessage, inbound: map[peer.ID]int{}, links: map[*link]bool{}}
 	s.life, s.end = context.WithCancelCause(context.Background())
 	return s
 }
@@ -143,7 +143,7 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 		_ = raw.Reset() // The first error is the one to report.
 		return nil, err
 	}
-	s.openings.open(from, overlaps)
+	s.senders.open(from, overlaps)
 	config := stream.Config{Peer: s.topic.names.learn(from), Outbound: outbound, Secret: secret, MaxMessage: s.maxMessage}
 	if ip, err := manet.ToIP(raw.Conn().RemoteMultiaddr()); err == nil {
 		address, _ := netip.AddrFromSlice(ip)
@@ -200,9 +200,7 @@ func (s *streams) run(l *link) {
 	s.mu.Lock()
 	s.links[l] = true
 	s.mu.Unlock()
-	began := time.Now()
 	l.Run(s.life)
-	s.openings.end(l.peer, time.Since(began))
 	s.mu.Lock()
 	delete(s.links, l)
 	s.mu.Unlock()

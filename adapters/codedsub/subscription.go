@@ -2,9 +2,7 @@ package codedsub
 
 import (
 	"context"
-	"slices"
 	"sync"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 )
@@ -14,8 +12,6 @@ const (
 	// each counted as its data and messageOverhead. pubsub.WithBufferSize can raise it.
 	subscriptionBytes = 32 << 20
 	messageOverhead   = 512
-	// returnTime is how long a program has to make all the subscriptions that it returns with.
-	returnTime = time.Second
 )
 
 // Subscription is one reader of a topic's messages, the host's own among them.
@@ -36,9 +32,8 @@ type Subscription struct {
 }
 
 // Subscribe returns a subscription to the messages that are accepted from now on.
-// It is also given those that were accepted while the host last waited to leave, or by
-// calls that outlasted the wait, if it is the first since then, or follows that within a second
-// and before any Cancel.
+// If the host has just returned to the topic, it is also given those that came before
+// the host left, and were accepted afterwards.
 func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 	r := readOptions(options)
 	s := &Subscription{
@@ -49,70 +44,32 @@ func (t *Topic) Subscribe(options ...pubsub.SubOpt) (*Subscription, error) {
 		return nil, r.err
 	}
 	s.life, s.end = context.WithCancelCause(t.pubsub.life)
-	for _, m := range s.attach() {
-		s.offer(m)
-	}
-	var err error
-	s.leave, err = t.Relay()
+	owed, err := s.begin()
 	if err != nil {
-		s.detach()
+		s.end(err)
 		return nil, err
 	}
-	t.deliverOwed()
+	for _, m := range owed {
+		s.offer(m)
+	}
 	return s, nil
 }
 
-// deliverOrOwe follows the settling of an acceptance.
-func (t *Topic) deliverOrOwe(m *pubsub.Message, r ruling) {
-	if r.owed == nil {
-		t.deliver(m)
-		return
+// begin returns what the subscription is owed.
+func (s *Subscription) begin() (owed []*pubsub.Message, err error) {
+	t := s.topic
+	t.phase.Lock()
+	defer t.phase.Unlock()
+	err = t.enter()
+	if err != nil {
+		return nil, err
 	}
-	joined := t.current()
-	if joined.subscribed() {
-		joined.deliverOwed() // The next subscription has just begun, and may have missed it.
+	owed = t.pubsub.audience.attach(s) // First, since a host that relays owes nothing.
+	s.leave, err = t.use()
+	if err != nil {
+		t.pubsub.audience.detach(s)
 	}
-}
-
-func (t *Topic) deliverOwed() {
-	owed := t.pubsub.ledger.collect(t.name)
-	if len(owed) == 0 {
-		return
-	}
-	t.mu.Lock()
-	subscriptions := t.subscriptions
-	t.owed = append(t.owed, owed...)
-	t.owedUntil = time.Now().Add(returnTime)
-	t.mu.Unlock()
-	time.AfterFunc(returnTime, t.forgetOwed)
-	for _, s := range subscriptions {
-		for _, m := range owed {
-			s.offer(m)
-		}
-	}
-}
-
-func (t *Topic) forgetOwed() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if !time.Now().Before(t.owedUntil) {
-		t.owed = nil
-	}
-}
-
-func (t *Topic) deliver(m *pubsub.Message) {
-	t.mu.RLock()
-	subscriptions := t.subscriptions
-	t.mu.RUnlock()
-	for _, s := range subscriptions {
-		s.offer(m)
-	}
-}
-
-func (t *Topic) subscribed() bool {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return len(t.subscriptions) > 0
+	return owed, err
 }
 
 // Topic returns the topic's name.
@@ -149,26 +106,9 @@ func (s *Subscription) Missed() uint64 {
 // Cancel ends the subscription. With the last one, the host leaves the topic,
 // unless it relays or has published. It then waits as [Topic.Close] does.
 func (s *Subscription) Cancel() {
-	s.detach()
-	s.leave()
-}
-
-// attach returns what was owed, and has been given to the other subscriptions already.
-func (s *Subscription) attach() []*pubsub.Message {
-	t := s.topic
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.subscriptions = append(slices.Clip(t.subscriptions), s)
-	return t.owed
-}
-
-func (s *Subscription) detach() {
 	s.end(pubsub.ErrSubscriptionCancelled)
-	t := s.topic
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.subscriptions = slices.DeleteFunc(slices.Clone(t.subscriptions), func(other *Subscription) bool { return other == s })
-	t.owed = nil // A subscription that replaces this one would repeat it.
+	s.topic.pubsub.audience.detach(s)
+	s.leave()
 }
 
 func weight(m *pubsub.Message) int { return len(m.Data) + messageOverhead }

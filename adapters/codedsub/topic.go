@@ -34,15 +34,8 @@ type Topic struct {
 	closed    bool
 	users     int                      // subscriptions and relays
 	stopRelay pubsub.RelayCancelFunc   // gossipsub's, while there are users
-	relaying  atomic.Bool              // there are users
 	published atomic.Bool              // which keeps the host in the topic until it closes
 	presence  atomic.Pointer[presence] // nil while the host is not in the topic
-
-	mu            sync.RWMutex
-	subscriptions []*Subscription // replaced, and never changed
-	// owed was collected for a host that has just returned. Its further subscriptions get it until owedUntil.
-	owed      []*pubsub.Message
-	owedUntil time.Time
 }
 
 func newTopic(p *PubSub, name string) *Topic {
@@ -91,16 +84,22 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 	if err := t.enter(); err != nil {
 		return nil, err
 	}
+	return t.use()
+}
+
+// use counts a subscription or a relay of a topic that has been entered. It needs the phase lock.
+func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 	if t.users == 0 {
-		t.relaying.Store(true)
+		here := t.presence.Load()
+		here.relaying.Store(true)
 		stop, err := t.gossip.Relay()
 		if err != nil {
 			t.idle()
 			return nil, err
 		}
 		t.stopRelay = stop
-		if here := t.presence.Load(); here.justIdled() {
-			here.node.StateChanged()
+		if here.idled.Load() != nil {
+			here.node.StateChanged() // What came in a brief absence waits for this.
 		}
 	}
 	t.users++
@@ -114,10 +113,10 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 	}), nil
 }
 
-// Close leaves the topic, which can then be joined again. It first waits up to
-// three seconds for peers to confirm what was published, and five more for a validator
-// that ignores its context. The host takes no new messages meanwhile. It fails while
-// there is a subscription, a relay or an event handler. Later calls do nothing.
+// Close leaves the topic, which can then be joined again. It first waits up to three
+// seconds for peers to confirm what was published, and takes no new messages meanwhile.
+// Those that wait for the validator are still judged afterwards. It fails while there
+// is a subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()
 	defer t.phase.Unlock()
@@ -193,16 +192,20 @@ func (t *Topic) enter() error {
 // idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
 func (t *Topic) idle() {
 	here := t.presence.Load()
-	if here != nil {
+	if here != nil && here.relaying.Load() {
 		here.idled.Store(new(time.Now()))
+		here.relaying.Store(false)
 	}
-	t.relaying.Store(false)
+	leaves := here != nil && !t.published.Load()
+	if leaves {
+		here.flush() // Gossipsub goes on receiving meanwhile, since the host may be about to return.
+	}
 	if t.stopRelay != nil {
 		t.stopRelay()
 		t.stopRelay = nil
 	}
-	if here != nil && !t.published.Load() {
-		here.stop()
+	if leaves {
 		t.presence.Store(nil)
+		here.stop()
 	}
 }

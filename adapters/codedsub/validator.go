@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -29,6 +30,8 @@ type validator struct {
 	timeout  time.Duration // zero for none
 	inline   bool
 	calls    chan struct{} // a token for each that is running
+	// unregistered is nil until the validator is no longer its topic's.
+	unregistered atomic.Pointer[time.Time]
 }
 
 // RegisterTopicValidator sets the validator of a topic, joined or not. As in
@@ -61,8 +64,8 @@ func (p *PubSub) RegisterTopicValidator(topic string, function any, options ...p
 	return err
 }
 
-// UnregisterTopicValidator removes a topic's validator. If the host is still subscribed,
-// messages from links that wait for it are then accepted without it.
+// UnregisterTopicValidator removes a topic's validator. It still judges the messages that
+// have come already, unless another is registered.
 func (p *PubSub) UnregisterTopicValidator(topic string) error {
 	p.registering.Lock()
 	defer p.registering.Unlock()
@@ -87,6 +90,7 @@ func (p *PubSub) setValidator(topic string, v *validator) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if v == nil {
+		p.validators[topic].unregistered.Store(new(time.Now()))
 		delete(p.validators, topic)
 	} else {
 		p.validators[topic] = v
@@ -127,17 +131,14 @@ func extended(function any) pubsub.ValidatorEx {
 	}
 }
 
-// validate runs the default validators and then the topic's. As in gossipsub,
-// Ignore does not stop them, since a later one may still reject.
-func (t *Topic) validate(ctx context.Context, m *pubsub.Message) (strokkur.Verdict, notes) {
-	return t.validateBy(ctx, m, t.validators(nil))
+// validate runs the default validators and then the topic's, and keeps their notes in the arrival.
+func (t *Topic) validate(ctx context.Context, a *arrival) (verdict strokkur.Verdict) {
+	own := cmp.Or(t.pubsub.validator(t.name), a.validator)
+	verdict, a.notes = t.validateBy(ctx, a.message, append(slices.Clip(t.pubsub.defaults), own))
+	return verdict
 }
 
-// validators returns the default ones and the topic's, or the fallback if it has none.
-func (t *Topic) validators(fallback *validator) []*validator {
-	return append(slices.Clip(t.pubsub.defaults), cmp.Or(t.pubsub.validator(t.name), fallback))
-}
-
+// validateBy goes on after Ignore, as gossipsub does, since a later validator may still reject.
 func (t *Topic) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator) (strokkur.Verdict, notes) {
 	ctx, said := takeNotes(ctx)
 	verdict := strokkur.Accept

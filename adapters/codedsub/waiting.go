@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
-	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur"
@@ -27,10 +26,10 @@ const (
 
 // judgeLater judges a message from gossipsub again, for as long as the node
 // would one from a link. The last verdict began at that turn of the waiting room.
-func (p *presence) judgeLater(m *pubsub.Message, atArrival *validator, said notes, turn uint64) {
-	t := p.topic
+func (p *presence) judgeLater(a *arrival, turn uint64) {
+	t, m := p.topic, a.message
 	ctx, cancel := context.WithTimeout(p.life, t.pubsub.settings.retention())
-	w := &waiter{key: t.keyOf(m), author: m.GetFrom(), weight: len(m.Data) + waitingOverhead, woken: make(chan struct{}, 1), cancel: cancel}
+	w := &waiter{key: a.key, author: m.GetFrom(), weight: len(m.Data) + waitingOverhead, woken: make(chan struct{}, 1), cancel: cancel}
 	hadRoom := p.waiting.enter(w)
 	if !hadRoom {
 		cancel()
@@ -38,10 +37,9 @@ func (p *presence) judgeLater(m *pubsub.Message, atArrival *validator, said note
 	}
 	go func() {
 		defer p.waiting.leave(w)
-		spread := sync.OnceFunc(func() { t.spread(m) }) // Gossipsub has dropped its own copy.
 		verdict, wait := strokkur.Later, firstRetry
 		for verdict == strokkur.Later {
-			p.waiting.await(w, said.waitsFor, turn)
+			p.waiting.await(w, a.notes.waitsFor, turn)
 			select {
 			case <-w.woken:
 			case <-time.After(wait):
@@ -53,10 +51,9 @@ func (p *presence) judgeLater(m *pubsub.Message, atArrival *validator, said note
 				return
 			}
 			turn = p.waiting.turn()
-			verdict, said = t.carry(ctx, m, atArrival, spread)
+			verdict = t.carry(ctx, a)
 		}
 		if verdict == strokkur.Accept {
-			spread() // A new link's copy may have been accepted first.
 			p.waiting.guess(w)
 		}
 	}()

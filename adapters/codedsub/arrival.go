@@ -1,0 +1,172 @@
+package codedsub
+
+import (
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+
+	"github.com/strokkur/strokkur"
+)
+
+// Every message passes through this file, whichever way it comes. It keeps these invariants:
+//
+//  1. An ID has one ruling, in the ledger. Gossipsub and the node remember IDs too, but
+//     only so as not to bring or send one twice.
+//  2. An ID's first acceptance delivers it, and nothing else does.
+//  3. An acceptance gives the message to both sides, gossipsub and the node. Where links
+//     cannot carry it, gossipsub serves the linked peers too.
+//  4. Catching up hides nothing. Its rulings are provisional: gossipsub is not told of them,
+//     and a copy that comes any other way is judged again if it was refused, and relayed if not.
+//  5. Leaving cancels nothing. What came while the host was in the topic is judged, and the verdict
+//     goes to the handle, the node and the subscriptions that there are by then.
+
+// way is how a message has come.
+type way uint8
+
+const (
+	published way = iota // by the host itself
+	gossiped
+	streamed // by a link, as gossipsub would have brought it
+	caughtUp // by a link, and perhaps too old for gossipsub to have brought it
+)
+
+// arrival is one copy of a message.
+type arrival struct {
+	message *pubsub.Message
+	parcel
+	way way
+	// validator is the one that the topic had when the message came. It judges if the topic has none by now.
+	validator *validator
+	// holder is the stay whose node has this copy, or nil.
+	holder *presence
+	// inGossip says that gossipsub waits for the verdict, and will relay this copy if that is Accept.
+	inGossip bool
+	// overtakes says that the message has not been claimed for this copy.
+	overtakes bool
+}
+
+// record keeps the validators' verdict, ends the claim, and acts on an acceptance.
+func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
+	ledger, here := t.pubsub.ledger, t.stay()
+	accepted := verdict == strokkur.Accept
+	inNode := here != nil && a.holder == here
+	if accepted && a.way == caughtUp {
+		ledger.keepOriginal(a.key, forGossip(a.message))
+	}
+	keep := ledger.settle
+	if a.overtakes {
+		keep = ledger.overtake
+	}
+	replaced, stands := keep(a.key, ruling{
+		verdict: verdict, way: a.way, unsent: accepted && !inNode && !a.message.Local,
+		priority: a.notes.priority, content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
+	})
+	if !accepted {
+		return
+	}
+	if !stands {
+		t.confirm(a, a.message) // A publication and a copy were judged at once.
+		return
+	}
+	if a.way != caughtUp {
+		if here != nil && !inNode {
+			here.queue(a)
+		}
+		t.relay(a, a.message, replaced)
+	}
+	t.deliver(a.message)
+	switch {
+	case here == nil:
+	case inNode:
+		here.waiting.provide(a.notes.provides) // The node has them with the verdict.
+	default:
+		here.provide(a.notes.provides)
+	}
+}
+
+// takeCopy is for a peer's message whose ID has a ruling that stands. It calls no validator.
+func (t *Topic) takeCopy(a *arrival, r ruling) strokkur.Verdict {
+	ledger := t.pubsub.ledger
+	if r.verdict == strokkur.Accept {
+		t.confirm(a, t.validated(a, r))
+	}
+	if r.content != ledger.contentOf(a.tx) {
+		return strokkur.Ignore // Nobody has validated it, so it must not be relayed.
+	}
+	if a.holder != nil && a.holder == t.stay() {
+		ledger.markSent(a.key)
+	}
+	if r.verdict == strokkur.Reject && a.way != caughtUp {
+		t.blameForCopy(a)
+	}
+	return r.verdict
+}
+
+// blameForCopy counts a rejected message against its sender once, though it may come
+// both ways, and its origin offers it again and again.
+func (t *Topic) blameForCopy(a *arrival) {
+	first := t.pubsub.ledger.addSender(a.key, a.message.ReceivedFrom)
+	if first {
+		t.pubsub.bridge.tracer.DuplicateMessage(a.message)
+	}
+}
+
+// validated returns the message that a ruling has accepted, or nil if that is not at hand. It
+// differs from the arrival's if two authors have published one ID.
+func (t *Topic) validated(a *arrival, r ruling) *pubsub.Message {
+	if r.content == t.pubsub.ledger.contentOf(a.tx) {
+		return a.message
+	}
+	return t.pubsub.ledger.original(a.key)
+}
+
+// confirm relays m, if the arrival shows that what the host has only caught up on is current.
+func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
+	if a.way == caughtUp || m == nil {
+		return
+	}
+	was, confirmed := t.pubsub.ledger.confirm(a.key, a.way)
+	if confirmed {
+		t.relay(a, m, was)
+	}
+}
+
+// relay sees that gossipsub's peers get m, whose ruling replaces another, or the zero ruling.
+func (t *Topic) relay(a *arrival, m *pubsub.Message, replaced ruling) {
+	if replaced.provisional() && !t.pubsub.bridge.delivered.Has(m.ID) {
+		// Links do not carry a message twice. Linked peers that have caught up on it too
+		// request gossipsub's copy, but only for a while.
+		age := time.Since(t.pubsub.ledger.started) - replaced.judged
+		if age >= requestTime || replaced.unsent {
+			t.current().bypassLinks()
+		}
+	}
+	if a.inGossip && m == a.message {
+		t.creditLinks(m)
+	} else {
+		t.spread(m)
+	}
+}
+
+// queue has an accepted message wait for the node, or leaves it to gossipsub if it is too large for links.
+func (p *presence) queue(a *arrival) {
+	t := p.topic
+	waiting := a.parcel
+	switch {
+	case a.message.Local:
+	case !t.fitsLinks(a.tx):
+		t.bypassLinks()
+	case a.way == published:
+		p.keep(&waiting)
+	default:
+		p.cross(&waiting)
+	}
+}
+
+func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }
+
+// deliveredBefore reports whether gossipsub delivered a message before the host's stay, as it
+// does until a running host moves the topic. The ledger has no ruling on those.
+func (p *presence) deliveredBefore(m *pubsub.Message) bool {
+	return p.topic.pubsub.bridge.deliveries.before(m.ID, p.began)
+}
