@@ -75,6 +75,7 @@ type performance struct {
 
 	mu         sync.Mutex
 	deliveries map[delivery]int
+	published  map[string]int // how often, by name
 }
 
 // cast is one host's state in a performance.
@@ -85,10 +86,11 @@ type cast struct {
 	// blacklist has how many messages the inbox held when each peer was added.
 	blacklist map[peer.ID]int
 	deferred  sync.Map // when each message's Later ends, by name
+	pool      sync.Map // the names that it has dawdled over
 }
 
 func perform(t *testing.T, p *plan, moved bool) *performance {
-	f := &performance{plan: p, publications: map[string]publication{}, deliveries: map[delivery]int{}}
+	f := &performance{plan: p, publications: map[string]publication{}, deliveries: map[delivery]int{}, published: map[string]int{}}
 	for _, r := range p.rounds {
 		for _, m := range r.publications {
 			f.publications[m.name] = m
@@ -106,7 +108,7 @@ func perform(t *testing.T, p *plan, moved bool) *performance {
 		}
 		for i, r := range p.rounds {
 			if i > 0 {
-				f.restart(r)
+				f.restart(p.rounds[i-1], r)
 			}
 			f.play(r)
 		}
@@ -131,6 +133,8 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 	s.gossip = []pubsub.Option{pubsub.WithGossipSubParams(params), directPeers(h.direct...), pubsub.WithFloodPublish(h.floods)}
 	if f.plan.anonymous {
 		s.gossip = append(s.gossip, anonymously()...)
+	} else if f.plan.byContent {
+		s.gossip = append(s.gossip, pubsub.WithMessageIdFn(contentID))
 	}
 	if f.plan.scored {
 		s.gossip = append(s.gossip, c.scores.options(strictScores())...)
@@ -146,10 +150,29 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 			if time.Now().Before(end.(time.Time)) {
 				return Later
 			}
+		case dawdles:
+			_, known := c.pool.LoadOrStore(nameOf(m), true)
+			if known {
+				return pubsub.ValidationIgnore
+			}
+			time.Sleep(slowVerdict)
+		case syncs:
+			if f.timesPublished(nameOf(m)) < 2 {
+				return pubsub.ValidationIgnore
+			}
 		}
 		return pubsub.ValidationAccept
 	}
+	if h.serial {
+		return s.serial()
+	}
 	return s
+}
+
+func (f *performance) timesPublished(name string) int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.published[name]
 }
 
 func nameOf(m *pubsub.Message) string {
@@ -178,24 +201,39 @@ func (f *performance) play(r round) {
 			f.publish(m)
 		})
 	}
+	if r.blink != nil {
+		time.Sleep(blinkTime)
+		f.blink(*r.blink)
+	}
 	playing.Wait()
 	<-end
 }
 
+func (f *performance) blink(b blink) {
+	c := f.casts[b.host]
+	c.cancel()
+	if b.closes {
+		check(c.handle.Close())
+		c.handle = c.join("tx").handle
+	}
+	c.resubscribe()
+}
+
 // restart takes the time before a round. Hosts come up at its start, which keeps their heartbeats in step.
-func (f *performance) restart(r round) {
+func (f *performance) restart(last, r round) {
 	var down []*cast
 	for _, change := range r.changes {
 		if change.kind == restarts {
 			down = append(down, f.casts[change.host])
 		}
 	}
-	edges := slices.DeleteFunc(slices.Clone(f.plan.edges), func(e [2]int) bool {
-		return !slices.Contains(down, f.casts[e[0]]) && !slices.Contains(down, f.casts[e[1]])
-	})
 	// The connections go first, as in a crash.
 	var closed []network.Conn
-	for _, e := range edges {
+	for _, e := range f.plan.edges {
+		breaks := r.cuts(e) || r.touches(e, restarts)
+		if !breaks || last.cuts(e) {
+			continue
+		}
 		a, b := f.casts[e[0]], f.casts[e[1]]
 		closed = slices.Concat(closed, a.Network().ConnsToPeer(b.ID()), b.Network().ConnsToPeer(a.ID()))
 		a.disconnect(b.member)
@@ -206,14 +244,17 @@ func (f *performance) restart(r round) {
 		c.end()
 		c.restarts++
 		clear(c.blacklist)
+		c.pool.Clear()
 	}
 	time.Sleep(downTime)
 	resetStreams(closed)
 	for _, c := range down {
 		c.boot()
 	}
-	for _, e := range edges {
-		f.casts[e[0]].connect(f.casts[e[1]].member)
+	for _, e := range f.plan.edges {
+		if !r.cuts(e) && (last.cuts(e) || r.touches(e, restarts)) {
+			f.casts[e[0]].connect(f.casts[e[1]].member)
+		}
 	}
 }
 
@@ -252,6 +293,9 @@ func (f *performance) apply(change change) {
 
 func (f *performance) publish(m publication) {
 	c := f.casts[m.host]
+	f.mu.Lock()
+	f.published[m.name]++
+	f.mu.Unlock()
 	padding := make([]byte, m.padding)
 	_, _ = rand.NewChaCha8([32]byte([]byte(fmt.Sprintf("%32s", m.name)))).Read(padding)
 	text := m.name + " " + string(padding)

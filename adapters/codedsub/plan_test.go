@@ -24,6 +24,9 @@ const (
 	// Publications fall between these times in a round.
 	firstPublication, lastPublication = 3 * time.Second, 6 * time.Second
 	rounds                            = 4
+	// Two messages are published at slowPublication, and one host takes slowVerdict over each.
+	// At blinkTime, when it has both and has judged neither, it leaves and returns.
+	slowPublication, blinkTime, slowVerdict = 6500 * time.Millisecond, 7700 * time.Millisecond, 1500 * time.Millisecond
 )
 
 // plan is a network and a script, drawn from a seed.
@@ -32,10 +35,13 @@ type plan struct {
 	edges             [][2]int
 	rounds            [rounds]round
 	scored, anonymous bool
+	// byContent says that a payload has one ID, whoever publishes it.
+	byContent bool
 }
 
 type plannedHost struct {
 	moved, floods bool
+	serial        bool // it validates one message at a time
 	subnet        int
 	maxLinks      int // zero for the default
 	direct        []int
@@ -44,6 +50,13 @@ type plannedHost struct {
 type round struct {
 	changes      []change
 	publications []publication
+	blink        *blink // nil for none
+}
+
+// blink is a host that leaves while verdicts are pending, and returns at once.
+type blink struct {
+	host   int
+	closes bool // its handle, and not only its subscription
 }
 
 type change struct {
@@ -59,6 +72,8 @@ const (
 	rejoins    changeKind = "leaves and joins at once"
 	restarts   changeKind = "restarts"
 	blacklists changeKind = "blacklists"
+	// A host that is cut off has no connections for a round, and catches up in the next.
+	isCutOff changeKind = "is cut off"
 )
 
 // publication is by a subscriber, or by a host that joins only for it, and closes the topic at once.
@@ -78,17 +93,26 @@ const (
 	rejects plannedVerdict = 'r'
 	// defers is Later for a second. Gossipsub takes that for Ignore.
 	defers plannedVerdict = 'l'
+	// dawdles accepts after slowVerdict. Like a pool, it ignores a second call.
+	dawdles plannedVerdict = 'd'
+	// syncs ignores a message until it is published again.
+	syncs plannedVerdict = 's'
 )
 
 func drawPlan(seed uint64) *plan {
 	random := rand.New(rand.NewPCG(seed, 0))
 	p := &plan{scored: random.IntN(3) == 0, anonymous: random.IntN(2) == 0}
+	p.byContent = p.anonymous || random.IntN(2) == 0
 	p.drawHosts(random)
 	p.drawEdges(random)
 	subscribed := make([]bool, len(p.hosts))
 	for i := range p.rounds {
 		p.rounds[i].changes = p.drawChanges(random, subscribed, i == 0)
 		p.rounds[i].publications = p.drawPublications(random, subscribed, i)
+		if p.byContent && i > 0 {
+			p.drawRepeats(random, subscribed, i)
+		}
+		p.drawBlinkOrSpam(random, subscribed, i)
 	}
 	return p
 }
@@ -98,6 +122,7 @@ func (p *plan) drawHosts(random *rand.Rand) {
 	subnets := 1 + random.IntN(3)
 	for range 4 + random.IntN(9) {
 		h := plannedHost{moved: random.Float64() < share, floods: random.IntN(4) == 0, subnet: random.IntN(subnets)}
+		h.serial = random.IntN(3) == 0
 		if random.IntN(4) == 0 {
 			h.maxLinks = 1 + random.IntN(3)
 		}
@@ -158,6 +183,8 @@ func (p *plan) drawChanges(random *rand.Rand, subscribed []bool, first bool) (ch
 			c.kind = restarts
 		case draw < 30:
 			c.kind = blacklists
+		case draw < 38:
+			c.kind = isCutOff
 		default:
 			continue
 		}
@@ -182,15 +209,52 @@ func (p *plan) drawPublications(random *rand.Rand, subscribed []bool, round int)
 		m.verdicts = p.drawVerdicts(random)
 		all = append(all, m.acceptedAtHome())
 	}
-	// With scores, the order of an invalid message and others decides what arrives.
-	// So it comes after they have all arrived, and nobody relays it.
-	spammer := random.IntN(len(p.hosts))
-	if p.scored && subscribed[spammer] && random.IntN(2) == 0 {
-		m := publication{at: 11 * time.Second, host: spammer, name: fmt.Sprint(round, ".spam")}
-		m.verdicts = slices.Repeat([]plannedVerdict{rejects}, len(p.hosts))
-		all = append(all, m.acceptedAtHome())
-	}
 	return all
+}
+
+// drawRepeats has subscribers publish again what was published in earlier rounds. Hosts that
+// were away then have caught up on it by now, where on gossipsub it is new to them.
+func (p *plan) drawRepeats(random *rand.Rand, subscribed []bool, round int) {
+	r := &p.rounds[round]
+	for range 3 {
+		earlier := p.rounds[random.IntN(round)].publications
+		m := earlier[random.IntN(len(earlier))]
+		m.host = random.IntN(len(p.hosts))
+		ordinary := m.at < lastPublication
+		if ordinary && subscribed[m.host] && m.verdicts[m.host] == accepts {
+			r.publications = append(r.publications, m)
+		}
+	}
+}
+
+func (p *plan) drawBlinkOrSpam(random *rand.Rand, subscribed []bool, round int) {
+	r, host := &p.rounds[round], random.IntN(len(p.hosts))
+	peers := p.peersOf(host)
+	neighbour := peers[random.IntN(len(peers))]
+	switch {
+	case !subscribed[host]:
+	case p.scored && random.IntN(2) == 0:
+		// With scores, the order of an invalid message and others decides what arrives.
+		// So it comes after they have all arrived, and nobody relays it.
+		m := publication{at: 11 * time.Second, host: host, name: fmt.Sprint(round, ".spam")}
+		m.verdicts = slices.Repeat([]plannedVerdict{rejects}, len(p.hosts))
+		r.publications = append(r.publications, m.acceptedAtHome())
+	case subscribed[neighbour]:
+		r.blink = &blink{host: host, closes: random.IntN(2) == 0}
+		for i := range 2 {
+			m := publication{at: slowPublication, host: neighbour, name: fmt.Sprint(round, ".slow", i)}
+			m.verdicts = slices.Repeat([]plannedVerdict{accepts}, len(p.hosts))
+			m.verdicts[host] = dawdles
+			r.publications = append(r.publications, m)
+		}
+	}
+}
+
+// cuts reports whether an edge has no connection in the round.
+func (r round) cuts(edge [2]int) bool { return r.touches(edge, isCutOff) }
+
+func (r round) touches(edge [2]int, kind changeKind) bool {
+	return slices.ContainsFunc(r.changes, func(c change) bool { return c.kind == kind && slices.Contains(edge[:], c.host) })
 }
 
 func (m publication) acceptedAtHome() publication {
@@ -199,9 +263,9 @@ func (m publication) acceptedAtHome() publication {
 }
 
 func (p *plan) drawVerdicts(random *rand.Rand) []plannedVerdict {
-	refusals := []plannedVerdict{ignores, defers, rejects}
+	refusals := []plannedVerdict{ignores, defers, syncs, rejects}
 	if p.scored {
-		refusals = refusals[:2]
+		refusals = refusals[:3]
 	}
 	verdicts, disputed := slices.Repeat([]plannedVerdict{accepts}, len(p.hosts)), random.IntN(3) == 0
 	for host := range verdicts {
@@ -214,12 +278,12 @@ func (p *plan) drawVerdicts(random *rand.Rand) []plannedVerdict {
 
 func (p *plan) String() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "scored %v, anonymous %v, edges %v\n", p.scored, p.anonymous, p.edges)
+	fmt.Fprintf(&text, "scored %v, anonymous %v, IDs by content %v, edges %v\n", p.scored, p.anonymous, p.byContent, p.edges)
 	for i, h := range p.hosts {
 		fmt.Fprintf(&text, "host %d: %+v\n", i, h)
 	}
 	for i, r := range p.rounds {
-		fmt.Fprintf(&text, "round %d: %v\n", i, r.changes)
+		fmt.Fprintf(&text, "round %d: %v, blink %+v\n", i, r.changes, r.blink)
 		for _, m := range r.publications {
 			fmt.Fprintf(&text, "  %s by host %d at %v, padded by %d, verdicts %s\n", m.name, m.host, m.at, m.padding, m.verdicts)
 		}
