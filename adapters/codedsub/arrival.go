@@ -12,11 +12,12 @@ import (
 //
 //  1. An ID has one ruling, in the ledger. Gossipsub and the node remember IDs too, but
 //     only so as not to bring or send one twice.
-//  2. An ID's first acceptance delivers it, and nothing else does.
+//  2. An ID is delivered once: at its first acceptance or, if that is provisional and finds
+//     the host only relaying, when it is confirmed.
 //  3. An acceptance gives the message to both sides, gossipsub and the node. Where links
 //     cannot carry it, gossipsub serves the linked peers too.
 //  4. Catching up hides nothing. Its rulings are provisional: gossipsub is not told of them,
-//     and a copy that comes any other way is judged again if it was refused, and relayed if not.
+//     and a copy that comes any other way is judged again if it was refused, and confirmed if not.
 //  5. Leaving cancels nothing. What came while the host was in the topic is judged, and the verdict
 //     goes to the handle, the node and the subscriptions that there are by then.
 
@@ -51,14 +52,18 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	accepted := verdict == strokkur.Accept
 	inNode := here != nil && a.holder == here
 	if accepted && a.way == caughtUp {
-		ledger.keepOriginal(a.key, forGossip(a.message))
+		original := forGossip(a.message)
+		original.ValidatorData = a.message.ValidatorData
+		ledger.keepOriginal(a.key, original)
 	}
+	onlyRelays := here != nil && here.relaying.Load() && !t.pubsub.audience.has(t.name)
+	undelivered := a.way == caughtUp && onlyRelays
 	keep := ledger.settle
 	if a.overtakes {
 		keep = ledger.overtake
 	}
 	replaced, stands := keep(a.key, ruling{
-		verdict: verdict, way: a.way, unsent: accepted && !inNode && !a.message.Local,
+		verdict: verdict, way: a.way, unsent: accepted && !inNode && !a.message.Local, undelivered: undelivered,
 		priority: a.notes.priority, content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
 	})
 	if !accepted {
@@ -74,7 +79,9 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 		}
 		t.relay(a, a.message, replaced)
 	}
-	t.deliver(a.message)
+	if !undelivered {
+		t.deliver(a.message)
+	}
 	switch {
 	case here == nil:
 	case inNode:
@@ -125,9 +132,14 @@ func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
 	if a.way == caughtUp || m == nil {
 		return
 	}
+	original := t.pubsub.ledger.original(a.key) // It has the validator's data.
 	was, confirmed := t.pubsub.ledger.confirm(a.key, a.way)
-	if confirmed {
-		t.relay(a, m, was)
+	if !confirmed {
+		return
+	}
+	t.relay(a, m, was)
+	if was.undelivered && original != nil {
+		t.deliver(original)
 	}
 }
 

@@ -24,13 +24,15 @@ const (
 	excuseTime, excuseInterval = 15 * time.Second, time.Minute
 )
 
-// timing is what is known of a link's message before it is read.
+// timing is what shows whether a link's message is catching up.
 type timing struct {
 	born, arrived time.Time
 	// opened is when the link opened that brought it.
 	opened time.Time
 	// askable says that the sender's gossipsub would still bring the message, if it is current.
 	askable bool
+	// repeated says that the host has refused the message before, as it caught up.
+	repeated bool
 }
 
 // old reports whether a message came later than gossipsub would have kept it.
@@ -50,7 +52,7 @@ func (t timing) way() way {
 }
 
 // mayBeStale reports whether an honest sender may have accepted the message long ago.
-func (t timing) mayBeStale() bool { return t.predatesLink() || t.old() }
+func (t timing) mayBeStale() bool { return t.predatesLink() || t.old() || t.repeated }
 
 // senders has what a message that has waited needs to know of its sender's past. It forgets peers past maxNames.
 type senders struct {

@@ -127,3 +127,77 @@ func TestWhatAHostPublishedBeforeARestartHidesNoOtherAuthorsPublication(t *testi
 		w.expect("the restarted host", to.inbox, "payment")
 	})
 }
+
+func TestWhatARelayHasCaughtUpOnIsDeliveredWhenItIsPublishedAgain(t *testing.T) {
+	withEachContentID(t, func(w *world, host, old setup) {
+		early := w.subscriber(host)
+		early.say("payment")
+		time.Sleep(2 * settle)
+		late := w.add(host, early)
+		late.inbox = late.join("tx")
+		late.relay()
+		author := w.subscriber(old, late)
+		time.Sleep(2 * settle)
+
+		late.resubscribe()
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+	})
+}
+
+func TestANewLinkThatEndsAtOnceHidesNothingFromOldPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		crowded := setup{system: s, gossip: []pubsub.Option{aloof()}}
+		relay := w.subscriber(setup{system: s, validator: takes(300 * time.Millisecond)})
+		origin := w.subscriber(crowded, relay)
+		exit := w.subscriber(crowded, relay)
+		old := w.subscriber(setup{system: gossipOnly}, exit)
+		time.Sleep(settle)
+
+		origin.connect(exit)
+		time.Sleep(1200 * time.Millisecond)
+		origin.say("payment")
+		time.Sleep(400 * time.Millisecond)
+		origin.disconnect(exit)
+		time.Sleep(settle)
+		w.expect("the old peer", old.inbox, "payment")
+	})
+}
+
+func TestPublishingAgainAfterMovingATopicRepeatsNothing(t *testing.T) {
+	withEachContentID(t, func(w *world, host, _ setup) {
+		m := w.add(host)
+		handle := must(m.router.Join("tx"))
+		before := &inbox{handle: handle}
+		before.read(m.life, must(handle.Subscribe()))
+		before.say("payment")
+		time.Sleep(settle)
+		before.leave()
+
+		m.inbox = m.subscribe("tx")
+		m.say("payment")
+		time.Sleep(settle)
+		w.expect("the second subscription", m.inbox)
+	})
+}
+
+// The partition heals at the first host, and the second hears of the message over an older link.
+func TestCatchingUpThroughAPeerBlamesNobodyForStaleMessages(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		early := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s}, early)
+		first := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first)
+		time.Sleep(settle)
+		early.say("spam, since a block has included it")
+		time.Sleep(20 * time.Second)
+
+		first.connect(early)
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}

@@ -81,6 +81,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	a.way = when.way()
 	// An origin offers a refused message again and again, each time as if it were new.
 	repeated, bySameSender := ledger.refusedProvisionally(a.key, from)
+	when.repeated = repeated
 	if bySameSender {
 		a.way = caughtUp
 	}
@@ -92,7 +93,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case err != nil:
 		return strokkur.Later
 	case claimed:
-		return p.judgeClaimed(ctx, a, arrived, repeated || when.mayBeStale())
+		return p.judgeClaimed(ctx, a, when)
 	case earlier.content != ledger.contentOf(tx) && forged(m.Message):
 		return strokkur.Ignore
 	}
@@ -109,7 +110,7 @@ func (p *presence) timingOf(m *pubsub.Message, born, arrived time.Time) timing {
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
-func (p *presence) judgeClaimed(ctx context.Context, a *arrival, arrived time.Time, mayBeStale bool) strokkur.Verdict {
+func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) strokkur.Verdict {
 	t, m := p.topic, a.message
 	if forged(m.Message) {
 		t.pubsub.ledger.settle(a.key, undecided) // The real message may yet come.
@@ -124,10 +125,10 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, arrived time.Ti
 	}
 
 	var verdict strokkur.Verdict
-	if mayBeStale {
-		verdict = p.validateStale(ctx, a, arrived)
+	if when.mayBeStale() {
+		verdict = p.validateStale(ctx, a, when.arrived)
 	} else {
-		verdict = p.validateFresh(ctx, a)
+		verdict = p.validateFresh(ctx, a, when)
 	}
 	a.notes.tell(ctx)
 	t.record(a, verdict)
@@ -135,14 +136,19 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, arrived time.Ti
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.
-func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdict {
-	tracer := p.topic.pubsub.bridge.tracer
-	tracer.ValidateMessage(a.message)
+func (p *presence) validateFresh(ctx context.Context, a *arrival, when timing) strokkur.Verdict {
+	bridge := p.topic.pubsub.bridge
+	// Gossipsub must not ask for the message, since it blames whoever answers if that is rejected.
+	// But it also blames for each copy of what it has seen, and an overlap brings a second.
+	if when.arrived.Sub(when.opened) >= overlapTime {
+		bridge.seen.Add(a.message.ID)
+	}
+	bridge.tracer.ValidateMessage(a.message)
 	verdict := p.topic.validate(ctx, a)
 	if verdict == strokkur.Reject {
 		p.reject(a.message, pubsub.RejectValidationFailed)
 	} else if verdict != strokkur.Accept {
-		tracer.RejectMessage(a.message, pubsub.RejectValidationIgnored)
+		bridge.tracer.RejectMessage(a.message, pubsub.RejectValidationIgnored)
 	}
 	return verdict
 }
@@ -203,7 +209,7 @@ func (p *presence) validatorAt(arrived time.Time) *validator {
 		return v
 	}
 	last := p.lastValidator.Load()
-	if last == nil || arrived.After(*last.unregistered.Load()) {
+	if last == nil || last.unregisteredBefore(arrived) {
 		return nil
 	}
 	return last

@@ -45,8 +45,10 @@ type ruling struct {
 	verdict strokkur.Verdict
 	way     way
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
-	unsent   bool
-	priority uint64
+	unsent bool
+	// undelivered says that it was accepted provisionally, while the host only relayed.
+	undelivered bool
+	priority    uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
 	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
@@ -244,6 +246,7 @@ func (l *ledger) confirm(k key, w way) (was ruling, confirmed bool) {
 	}
 	r := was
 	r.way = w
+	r.undelivered = false
 	l.keep(k, r)
 	l.originals.Remove(k)
 	return was, true

@@ -70,3 +70,21 @@ func TestTheLimitOnReplacingAnInlineValidatorWhileSubscribed(t *testing.T) {
 		w.expect("in the end, the host", to.inbox, payments...)
 	})
 }
+
+func TestTheLimitOnCatchingUpThroughAPeer(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		early := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s}, early)
+		first := w.subscriber(setup{system: s})
+		second := w.subscriber(setup{system: s}, first)
+		old := w.subscriber(setup{system: gossipOnly}, second)
+		time.Sleep(settle)
+		early.say("old")
+		time.Sleep(20 * time.Second)
+
+		first.connect(early)
+		time.Sleep(settle)
+		gets := map[system][]string{bridged: {"old"}}
+		w.expect("the old peer", old.inbox, gets[s]...)
+	})
+}

@@ -110,13 +110,13 @@ func (p *presence) stop() {
 	}
 }
 
-// awaitVerdicts returns once the node has called no validator for a pollInterval, or the PubSub ends.
+// awaitVerdicts returns once the node has nothing to judge and no call is running, or the PubSub ends.
 func (p *presence) awaitVerdicts() {
 	life := p.topic.pubsub.life
 	for life.Err() == nil {
 		ended := p.callsEnded.Load()
 		pause(life, pollInterval)
-		if p.callsBegun.Load() == ended {
+		if p.callsBegun.Load() == ended && p.node.Status().ValidationBytes == 0 {
 			return
 		}
 	}

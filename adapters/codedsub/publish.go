@@ -119,15 +119,17 @@ func refusal(verdict strokkur.Verdict) error {
 	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
 }
 
-// known returns the accepted message that has the draft's ID, if there is one. That is nil
-// if it has been relayed already, and is the draft's own if the two are the same.
+// known reports whether the draft's ID has been accepted, so that it needs no verdict. If
+// that was provisional, it also returns the message to relay.
 func (d *draft) known() (m *pubsub.Message, known bool) {
-	r, accepted := d.topic.pubsub.ledger.accepted(d.key)
-	if !accepted || !r.provisional() {
-		return nil, accepted
+	t := d.topic
+	r, accepted := t.pubsub.ledger.accepted(d.key)
+	if accepted && r.provisional() {
+		m = t.validated(&d.arrival, r)
+		return m, m != nil
 	}
-	m = d.topic.validated(&d.arrival, r)
-	return m, m != nil
+	here := t.stay()
+	return nil, accepted || here != nil && here.deliveredBefore(d.message)
 }
 
 func (d *draft) publish(ctx context.Context) error {
@@ -146,7 +148,7 @@ func (d *draft) publish(ctx context.Context) error {
 		}
 	}
 	m, known := d.known()
-	if known || here.deliveredBefore(d.message) {
+	if known {
 		giveUp()
 		t.confirm(&d.arrival, m)
 		return nil

@@ -427,3 +427,60 @@ func TestAValidatorThatIsUnregisteredJudgesWhatCameBefore(t *testing.T) {
 		w.expect("the old peer", old.inbox, "afterwards")
 	})
 }
+
+func TestAVerdictThatOutlastsAMoveBackReachesGossipSubsSubscription(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
+		from := w.subscriber(setup{system: sender}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(promptly)
+		to.leave()
+		back := &inbox{}
+		back.read(to.life, must(must(to.router.Join("tx")).Subscribe()))
+		time.Sleep(2 * settle)
+		w.expect("the host", back, "payment")
+	})
+}
+
+// The moved peer never confirms the spam, so Cancel waits for as long as gossipsub offers a message.
+func TestWhatGossipSubBringsWhileCancelWaitsReachesTheNextSubscription(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, validator: rejectSpam}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		old.say("spam")
+		time.Sleep(promptly)
+
+		time.AfterFunc(promptly, func() { old.say("payment") })
+		to.cancel()
+		to.resubscribe()
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "spam", "payment")
+	})
+}
+
+func TestNodesThatLingerAreBounded(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var cutShort atomic.Int32
+		stuck := func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+			<-ctx.Done()
+			cutShort.Add(1)
+			return pubsub.ValidationIgnore
+		}
+		to := w.subscriber(setup{system: bridged, validator: stuck})
+		from := w.subscriber(setup{system: bridged}, to)
+		for _, text := range numbered("payment", maxLingering+1) {
+			time.Sleep(settle)
+			from.say(text)
+			time.Sleep(time.Second)
+			to.cancel()
+			to.resubscribe()
+		}
+		if count := cutShort.Load(); count != 1 {
+			w.t.Errorf("%d calls were cut short", count)
+		}
+	})
+}

@@ -63,16 +63,20 @@ func (r *requests) take() []wanted {
 }
 
 // request asks every linked peer for what a refused one has brought, which could otherwise hide
-// a message by being first. It asks the sender for what may be catching up.
+// a message by being first. For what may be catching up, it asks the sender, and all if that has gone.
 func (p *presence) request() {
 	t := p.topic
 	bridge, maxRPC := t.pubsub.bridge, t.pubsub.settings.messages.maxSize
-	bridge.request(t.roster.with(linked).list(), p.refused.take(), maxRPC)
+	links, ofAll := t.roster.with(linked), p.refused.take()
 	bySender := map[peer.ID][]wanted{}
 	for _, m := range p.unconfirmed.take() {
 		bySender[m.from] = append(bySender[m.from], m)
 	}
 	for from, messages := range bySender {
 		bridge.request([]peer.ID{from}, messages, maxRPC)
+		if !links[from] {
+			ofAll = append(ofAll, messages...)
+		}
 	}
+	bridge.request(links.list(), ofAll, maxRPC)
 }

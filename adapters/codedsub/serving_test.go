@@ -11,6 +11,7 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -361,4 +362,36 @@ func TestTheFirstPeerGetsTheLastMinute(t *testing.T) {
 		time.Sleep(settle)
 		w.expect("the first peer", late.inbox, "fresh")
 	})
+}
+
+// The saving rests on this. Each fallback on gossipsub must end.
+func TestSettledHostsSendNoCopiesOnGossipSub(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var copies copyCounter
+		host := setup{system: bridged, gossip: append(anonymously(), pubsub.WithEventTracer(&copies))}
+		late := w.caughtUp(host)
+		for range 3 {
+			w.subscriber(host, w.members...)
+		}
+		time.Sleep(settle)
+		late.say("payment")
+		time.Sleep(settle)
+
+		copies.Store(0)
+		payments := numbered("payment", 50)
+		late.sayEvery(100*time.Millisecond, payments)
+		time.Sleep(settle)
+		for _, m := range w.members {
+			w.expect(fmt.Sprint("host ", m.number), m.inbox, append(payments, "payment")...)
+		}
+		if count := copies.Load(); count > 0 {
+			w.t.Errorf("gossipsub brought %d copies", count)
+		}
+	})
+}
+
+type copyCounter struct{ atomic.Int64 }
+
+func (c *copyCounter) Trace(e *pb.TraceEvent) {
+	c.Add(int64(len(e.GetRecvRPC().GetMeta().GetMessages())))
 }

@@ -79,6 +79,11 @@ func (p *PubSub) UnregisterTopicValidator(topic string) error {
 	return p.guard(topic)
 }
 
+func (v *validator) unregisteredBefore(when time.Time) bool {
+	at := v.unregistered.Load()
+	return at != nil && at.Before(when)
+}
+
 // validator returns nil if the topic has none.
 func (p *PubSub) validator(topic string) *validator {
 	p.mu.RLock()
