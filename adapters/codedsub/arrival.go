@@ -1,8 +1,6 @@
 package codedsub
 
 import (
-	"time"
-
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
 	"github.com/strokkur/strokkur"
@@ -148,8 +146,7 @@ func (t *Topic) relay(a *arrival, m *pubsub.Message, replaced ruling) {
 	if replaced.provisional() && !t.pubsub.bridge.delivered.Has(m.ID) {
 		// Links do not carry a message twice. Linked peers that have caught up on it too
 		// request gossipsub's copy, but only for a while.
-		age := time.Since(t.pubsub.ledger.started) - replaced.judged
-		if age >= requestTime || replaced.unsent {
+		if t.pubsub.ledger.age(replaced) >= requestTime || replaced.unsent {
 			t.current().bypassLinks()
 		}
 	}
@@ -176,9 +173,3 @@ func (p *presence) queue(a *arrival) {
 }
 
 func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }
-
-// deliveredBefore reports whether gossipsub delivered a message before the host's stay, as it
-// does until a running host moves the topic. The ledger has no ruling on those.
-func (p *presence) deliveredBefore(m *pubsub.Message) bool {
-	return p.topic.pubsub.bridge.deliveries.before(m.ID, p.began)
-}

@@ -53,8 +53,8 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 	if err != nil {
 		return strokkur.Ignore
 	}
-	r, recent := t.pubsub.ledger.recent(t.keyOf(m), t.pubsub.settings.retention()/2)
-	if !recent {
+	r := t.pubsub.ledger.find(t.keyOf(m))
+	if r == undecided || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {
 		return strokkur.Ignore
 	}
 	strokkur.Prioritize(ctx, r.priority)
@@ -158,10 +158,10 @@ func (b *backlog) dropExpired() {
 func (b *backlog) send(linked context.Context, c *parcel) {
 	p := b.presence
 	ledger := p.topic.pubsub.ledger
-	if wait := time.Until(c.due); wait > 0 && ledger.unsent(c.key) {
+	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
 		pause(b.hurried, wait)
 	}
-	if ledger.unsent(c.key) {
+	if ledger.find(c.key).unsent {
 		err := p.submit(p.life, linked, c)
 		if err != nil && linked.Err() != nil {
 			return

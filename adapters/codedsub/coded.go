@@ -80,9 +80,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	when := p.timingOf(m, born, arrived)
 	a.way = when.way()
 	// An origin offers a refused message again and again, each time as if it were new.
-	repeated, bySameSender := ledger.refusedProvisionally(a.key, from)
-	when.repeated = repeated
-	if bySameSender {
+	last := ledger.find(a.key)
+	when.repeated = last.provisional() && last.verdict != strokkur.Accept
+	if when.repeated && last.senders&ledger.bitOf(from) != 0 {
 		a.way = caughtUp
 	}
 	if a.way == caughtUp {
@@ -117,7 +117,7 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) st
 		p.reject(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m) {
+	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m.ID) {
 		// It is from before a restart, or before a move from gossipsub. The peer is not to blame.
 		a.way = caughtUp
 		t.record(a, strokkur.Ignore)

@@ -57,7 +57,7 @@ type ruling struct {
 	judged, expires time.Duration
 }
 
-// undecided ends a claim as if the message had never come.
+// undecided stands for no ruling. It ends a claim as if the message had never come.
 var undecided = ruling{verdict: strokkur.Later}
 
 // provisional reports whether the ruling is on a message that gossipsub alone might not have brought.
@@ -198,22 +198,20 @@ func (l *ledger) keep(k key, r ruling) {
 	l.order = append(l.order, expiry{k, r.expires})
 }
 
-// accepted returns a message's ruling, and whether that is an acceptance.
-func (l *ledger) accepted(k key) (r ruling, accepted bool) {
+// find returns a message's ruling, or undecided.
+func (l *ledger) find(k key) ruling {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.forget()
 	r, known := l.rulings[k]
-	return r, known && r.verdict == strokkur.Accept
+	if !known {
+		return undecided
+	}
+	return r
 }
 
-// recent returns a message's ruling, if that was kept less than age ago.
-func (l *ledger) recent(k key, age time.Duration) (r ruling, found bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	r, found = l.rulings[k]
-	return r, found && time.Since(l.started)-(r.expires-l.keepFor) < age
-}
+// age is how long ago a ruling was made.
+func (l *ledger) age(r ruling) time.Duration { return time.Since(l.started) - r.judged }
 
 // keepOriginal precedes the provisional acceptance of a message, which must not change afterwards.
 func (l *ledger) keepOriginal(k key, m *pubsub.Message) {
@@ -262,13 +260,6 @@ func (l *ledger) edit(k key, change func(*ruling)) {
 	}
 }
 
-// unsent reports whether a message is still to be given to its topic's node.
-func (l *ledger) unsent(k key) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.rulings[k].unsent
-}
-
 // markSent notes that the topic's node has a message.
 func (l *ledger) markSent(k key) { l.edit(k, func(r *ruling) { r.unsent = false }) }
 
@@ -279,16 +270,6 @@ func (l *ledger) addSender(k key, id peer.ID) (first bool) {
 		r.senders |= l.bitOf(id)
 	})
 	return first
-}
-
-// refusedProvisionally reports whether a message has been, and whether a peer's copy has.
-func (l *ledger) refusedProvisionally(k key, from peer.ID) (refused, fromPeer bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.forget()
-	r := l.rulings[k]
-	refused = r.provisional() && r.verdict != strokkur.Accept
-	return refused, refused && r.senders&l.bitOf(from) != 0
 }
 
 // evict lets a message be judged again, unless it is only caught up on. If the node never

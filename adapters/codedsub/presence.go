@@ -159,6 +159,12 @@ func (p *presence) owes() bool {
 	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
 }
 
+// deliveredBefore reports whether gossipsub delivered a message before the host's stay, as it
+// does until a running host moves the topic. The ledger has no ruling on those.
+func (p *presence) deliveredBefore(id string) bool {
+	return p.topic.pubsub.bridge.deliveries.before(id, p.began)
+}
+
 // whileLinked returns a context that ends with the last link, or nil if there is none.
 func (p *presence) whileLinked() context.Context {
 	p.mu.Lock()

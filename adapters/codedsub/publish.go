@@ -123,13 +123,14 @@ func refusal(verdict strokkur.Verdict) error {
 // that was provisional, it also returns the message to relay.
 func (d *draft) known() (m *pubsub.Message, known bool) {
 	t := d.topic
-	r, accepted := t.pubsub.ledger.accepted(d.key)
+	r := t.pubsub.ledger.find(d.key)
+	accepted := r.verdict == strokkur.Accept
 	if accepted && r.provisional() {
 		m = t.validated(&d.arrival, r)
 		return m, m != nil
 	}
 	here := t.stay()
-	return nil, accepted || here != nil && here.deliveredBefore(d.message)
+	return nil, accepted || here != nil && here.deliveredBefore(d.message.ID)
 }
 
 func (d *draft) publish(ctx context.Context) error {
