@@ -214,8 +214,10 @@ func TestAnOutageExcusesStaleMessagesOnceAMinute(t *testing.T) {
 		time.Sleep(settle)
 
 		for outage, punished := range []int{0, 1} {
+			closed := slices.Concat(flaky.Network().ConnsToPeer(hub.ID()), hub.Network().ConnsToPeer(flaky.ID()))
 			flaky.disconnect(hub)
 			time.Sleep(time.Second)
+			resetStreams(closed)
 			hub.say(fmt.Sprint("spam ", outage))
 			time.Sleep(10 * time.Second)
 			flaky.connect(hub)
