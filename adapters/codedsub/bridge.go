@@ -98,12 +98,12 @@ func deliveriesOf(r *privateReader) deliveries {
 	}
 }
 
-// before reports whether gossipsub remembers delivering a message before a time.
-func (d deliveries) before(id string, when time.Time) bool {
+// olderThan reports whether gossipsub remembers delivering a message at least so long ago.
+func (d deliveries) olderThan(id string, age time.Duration) bool {
 	d.lock.Lock()
 	defer d.lock.Unlock()
 	expires, known := d.expires[id]
-	return known && expires.Add(-d.keepFor).Before(when)
+	return known && time.Since(expires.Add(-d.keepFor)) >= age
 }
 
 func (s *settings) gossipOptions() []pubsub.Option {

@@ -118,7 +118,7 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) st
 		return strokkur.Reject
 	}
 	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m.ID) {
-		// It is from before a restart, or before a move from gossipsub. The peer is not to blame.
+		// It is from before a restart, or only gossipsub remembers it. The peer is not to blame.
 		a.way = caughtUp
 		t.record(a, strokkur.Ignore)
 		return strokkur.Ignore

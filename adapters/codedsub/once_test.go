@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -454,5 +455,18 @@ func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnALink(t *testing.T) {
 		other.say("payment")
 		time.Sleep(settle)
 		w.expect("the late host", late.inbox, "payment")
+	})
+}
+
+// The fourth publication comes after the TTL, and the fifth after the sweep.
+func TestARebroadcastBeforeGossipSubsSweepHidesNoLaterOne(t *testing.T) {
+	withEachContentID(t, func(w *world, host, old setup) {
+		from := w.subscriber(host)
+		moved := w.subscriber(host, from)
+		behind := w.subscriber(old, moved)
+		time.Sleep(settle)
+		from.sayEvery(45*time.Second, slices.Repeat([]string{"payment"}, 5))
+		w.expect("the moved peer", moved.inbox, "payment", "payment")
+		w.expect("its old peer", behind.inbox, "payment", "payment")
 	})
 }

@@ -115,7 +115,7 @@ func WithMaxMessageSize(bytes int) Option {
 
 // WithSeenMessagesTTL is how long a message's ID is remembered: 2 minutes by
 // default, and at least 10 seconds. A peer that missed a message can get it for
-// half as long.
+// half as long. As on gossipsub, an ID may be remembered for up to a minute more.
 func WithSeenMessagesTTL(ttl time.Duration) Option {
 	return ruleOption(func(r *rules) { r.seenFor = ttl })
 }

@@ -159,10 +159,13 @@ func (p *presence) owes() bool {
 	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
 }
 
-// deliveredBefore reports whether gossipsub delivered a message before the host's stay, as it
-// does until a running host moves the topic. The ledger has no ruling on those.
+// deliveredBefore reports whether gossipsub remembers a delivery that the ledger does not
+// cover. It may be from before a running host moved the topic. Or its TTL has passed, and gossipsub
+// keeps it until a sweep: to accept it now would not relay it, and would hide the next publication.
 func (p *presence) deliveredBefore(id string) bool {
-	return p.topic.pubsub.bridge.deliveries.before(id, p.began)
+	pubsub := p.topic.pubsub
+	covered := min(time.Since(p.began), pubsub.ledger.keepFor)
+	return pubsub.bridge.deliveries.olderThan(id, covered)
 }
 
 // whileLinked returns a context that ends with the last link, or nil if there is none.
