@@ -34,6 +34,8 @@ type arrival struct {
 	message *pubsub.Message
 	parcel
 	way way
+	// when is zero unless a link has brought it.
+	when timing
 	// validator is the one that the topic had when the message came. It judges if the topic has none by now.
 	validator *validator
 	// holder is the stay whose node has this copy, or nil.
@@ -111,9 +113,21 @@ func (t *Topic) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 // both ways, and its origin offers it again and again.
 func (t *Topic) blameForCopy(a *arrival) {
 	first := t.pubsub.ledger.addSender(a.key, a.message.ReceivedFrom)
-	if first {
+	if !first {
+		return
+	}
+	excused := a.excuse()
+	if !excused {
 		t.pubsub.bridge.tracer.DuplicateMessage(a.message)
 	}
+}
+
+// excuse reports whether a rejected copy goes unscored, since it may be stale.
+func (a *arrival) excuse() bool {
+	if a.holder == nil || !a.when.mayBeStale() {
+		return false
+	}
+	return a.holder.senders.excuse(a.message.ReceivedFrom, a.when.arrived)
 }
 
 // validated returns the message that a ruling has accepted, or nil if that is not at hand. It

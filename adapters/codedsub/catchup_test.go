@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -198,6 +199,25 @@ func TestCatchingUpThroughAPeerBlamesNobodyForStaleMessages(t *testing.T) {
 		time.Sleep(settle)
 		if punished := board.punished(); len(punished) > 0 {
 			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
+func TestAStaleCopyOfWhatTheHostHasRejectedBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		early := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s}, early)
+		old := w.subscriber(setup{system: gossipOnly}, early)
+		first := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first, old)
+		time.Sleep(settle)
+		early.say("spam")
+		time.Sleep(20 * time.Second)
+		first.connect(early)
+		time.Sleep(settle)
+		if slices.Contains(board.punished(), first.ID()) {
+			w.t.Error("the peer that caught up is punished")
 		}
 	})
 }

@@ -77,12 +77,12 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		return vetted
 	}
 	a := &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, validator: p.validatorAt(arrived), holder: p}
-	when := p.timingOf(m, born, arrived)
-	a.way = when.way()
+	a.when = p.timingOf(m, born, arrived)
+	a.way = a.when.way()
 	// An origin offers a refused message again and again, each time as if it were new.
 	last := ledger.find(a.key)
-	when.repeated = last.provisional() && last.verdict != strokkur.Accept
-	if when.repeated && last.senders&ledger.bitOf(from) != 0 {
+	a.when.repeated = last.provisional() && last.verdict != strokkur.Accept
+	if a.when.repeated && last.senders&ledger.bitOf(from) != 0 {
 		a.way = caughtUp
 	}
 	if a.way == caughtUp {
@@ -93,7 +93,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	case err != nil:
 		return strokkur.Later
 	case claimed:
-		return p.judgeClaimed(ctx, a, when)
+		return p.judgeClaimed(ctx, a)
 	case earlier.content != ledger.contentOf(tx) && forged(m.Message):
 		return strokkur.Ignore
 	}
@@ -110,7 +110,7 @@ func (p *presence) timingOf(m *pubsub.Message, born, arrived time.Time) timing {
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
-func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) strokkur.Verdict {
+func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdict {
 	t, m := p.topic, a.message
 	if forged(m.Message) {
 		t.pubsub.ledger.settle(a.key, undecided) // The real message may yet come.
@@ -125,10 +125,10 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) st
 	}
 
 	var verdict strokkur.Verdict
-	if when.mayBeStale() {
-		verdict = p.validateStale(ctx, a, when.arrived)
+	if a.when.mayBeStale() {
+		verdict = p.validateStale(ctx, a)
 	} else {
-		verdict = p.validateFresh(ctx, a, when)
+		verdict = p.validateFresh(ctx, a)
 	}
 	a.notes.tell(ctx)
 	t.record(a, verdict)
@@ -136,11 +136,11 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival, when timing) st
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.
-func (p *presence) validateFresh(ctx context.Context, a *arrival, when timing) strokkur.Verdict {
+func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdict {
 	bridge := p.topic.pubsub.bridge
 	// Gossipsub must not ask for the message, since it blames whoever answers if that is rejected.
 	// But it also blames for each copy of what it has seen, and an overlap brings a second.
-	if when.arrived.Sub(when.opened) >= overlapTime {
+	if a.when.arrived.Sub(a.when.opened) >= overlapTime {
 		bridge.seen.Add(a.message.ID)
 	}
 	bridge.tracer.ValidateMessage(a.message)
@@ -154,7 +154,7 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival, when timing) s
 }
 
 // validateStale makes a refusal provisional, and leaves the score to gossipsub's own copy, if one comes.
-func (p *presence) validateStale(ctx context.Context, a *arrival, arrived time.Time) strokkur.Verdict {
+func (p *presence) validateStale(ctx context.Context, a *arrival) strokkur.Verdict {
 	verdict := p.topic.validate(ctx, a)
 	if verdict != strokkur.Accept {
 		a.way = caughtUp
@@ -162,7 +162,7 @@ func (p *presence) validateStale(ctx context.Context, a *arrival, arrived time.T
 	if verdict != strokkur.Reject {
 		return verdict
 	}
-	excused := p.senders.excuse(a.message.ReceivedFrom, arrived)
+	excused := a.excuse()
 	if !excused {
 		p.reject(a.message, pubsub.RejectValidationFailed)
 	}
