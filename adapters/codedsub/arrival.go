@@ -1,6 +1,8 @@
 package codedsub
 
 import (
+	"time"
+
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
 	"github.com/strokkur/strokkur"
@@ -76,6 +78,9 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	if a.way != caughtUp {
 		if here != nil && !inNode {
 			here.queue(a)
+		}
+		if inNode && t.tooOldForLinks(a) {
+			t.current().bypassLinks()
 		}
 		t.relay(a, a.message, replaced)
 	}
@@ -187,3 +192,8 @@ func (p *presence) queue(a *arrival) {
 }
 
 func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }
+
+// tooOldForLinks reports whether validators have kept a link's message for so long that the node may not pass it on.
+func (t *Topic) tooOldForLinks(a *arrival) bool {
+	return a.way == streamed && time.Since(a.when.born) >= t.pubsub.settings.retention()
+}

@@ -470,3 +470,21 @@ func TestARebroadcastBeforeGossipSubsSweepHidesNoLaterOne(t *testing.T) {
 		w.expect("its old peer", behind.inbox, "payment", "payment")
 	})
 }
+
+// The origin is two links away, or it would offer its messages again.
+func TestWhatWaitsForTheValidatorPastTheRetentionReachesLinkedPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		roomy := []pubsub.Option{pubsub.WithValidateQueueSize(gossipQueue)}
+		relay := w.subscriber(setup{system: s, gossip: roomy, validator: takes(time.Second)}.serial())
+		from := w.subscriber(setup{system: s}, w.subscriber(setup{system: s}, relay))
+		behind := w.subscriber(setup{system: s}, relay)
+		old := w.subscriber(setup{system: gossipOnly}, behind)
+		time.Sleep(settle)
+		payments := numbered("payment", 100)
+		from.sayEvery(50*time.Millisecond, payments)
+		time.Sleep(2 * time.Minute)
+		w.expect("the relay", relay.inbox, payments...)
+		w.expect("the peer behind it", behind.inbox, payments...)
+		w.expect("the old peer", old.inbox, payments...)
+	})
+}
