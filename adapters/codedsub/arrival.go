@@ -67,6 +67,7 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	replaced, stands := keep(a.key, ruling{
 		verdict: verdict, way: a.way, unsent: accepted && !inNode && !a.message.Local, undelivered: undelivered,
 		priority: a.notes.priority, content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
+		predated: a.when.olderThanLink(),
 	})
 	if !accepted {
 		return

@@ -221,3 +221,25 @@ func TestAStaleCopyOfWhatTheHostHasRejectedBlamesNobody(t *testing.T) {
 		}
 	})
 }
+
+// Gossipsub offers a message for three heartbeats, and keeps it for five.
+func TestRequestingWhatGossipSubNoLongerOffersBlamesNobody(t *testing.T) {
+	for _, age := range []time.Duration{3300 * time.Millisecond, 3800 * time.Millisecond} {
+		t.Run(age.String(), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				var board scoreboard
+				early := w.subscriber(setup{system: s})
+				w.subscriber(setup{system: s}, early)
+				late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+				time.Sleep(settle + 200*time.Millisecond)
+				early.say("spam")
+				time.Sleep(age)
+				late.connect(early)
+				time.Sleep(settle)
+				if punished := board.punished(); len(punished) > 0 {
+					w.t.Errorf("%v are punished", punished)
+				}
+			})
+		})
+	}
+}

@@ -72,14 +72,22 @@ func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
 	if err != nil {
 		return strokkur.Ignore
 	}
-	if claimed {
-		verdict := t.validate(ctx, a)
-		t.record(a, verdict)
-		return verdict
+	if !claimed {
+		return blameless(t.takeCopy(a, earlier))
 	}
-	verdict := t.takeCopy(a, earlier)
+	verdict := t.validate(ctx, a)
+	t.record(a, verdict)
+	// Gossipsub answers for longer than it offers, so only the host's request may have brought this copy.
+	if earlier.predated && earlier.verdict == strokkur.Reject {
+		return blameless(verdict)
+	}
+	return verdict
+}
+
+// blameless is a verdict for gossipsub, once any blame has been given.
+func blameless(verdict strokkur.Verdict) strokkur.Verdict {
 	if verdict == strokkur.Reject {
-		return strokkur.Ignore // Any blame has been given.
+		return strokkur.Ignore
 	}
 	return verdict
 }

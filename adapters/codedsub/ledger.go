@@ -48,7 +48,9 @@ type ruling struct {
 	unsent bool
 	// undelivered says that it was accepted provisionally, while the host only relayed.
 	undelivered bool
-	priority    uint64
+	// predated says that the copy that was judged was older than its link.
+	predated bool
+	priority uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
 	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
