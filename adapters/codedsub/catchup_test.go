@@ -243,3 +243,28 @@ func TestRequestingWhatGossipSubNoLongerOffersBlamesNobody(t *testing.T) {
 		})
 	}
 }
+
+// The long call is still running when the host leaves.
+func TestLeavingHidesNothingThatANewLinkBroughtFromOldPeers(t *testing.T) {
+	for _, call := range []time.Duration{0, time.Second} {
+		t.Run(call.String(), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				crowded := setup{system: s, gossip: []pubsub.Option{aloof()}}
+				relay := w.subscriber(setup{system: s, validator: takes(300 * time.Millisecond)})
+				origin := w.subscriber(crowded, relay)
+				crowded.validator = takes(call)
+				exit := w.subscriber(crowded, relay)
+				old := w.subscriber(setup{system: gossipOnly}, exit)
+				time.Sleep(settle)
+
+				origin.connect(exit)
+				time.Sleep(1200 * time.Millisecond)
+				origin.say("payment")
+				time.Sleep(400 * time.Millisecond)
+				exit.leave()
+				time.Sleep(settle)
+				w.expect("the old peer", old.inbox, "payment")
+			})
+		})
+	}
+}

@@ -86,7 +86,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		a.way = caughtUp
 	}
 	if a.way == caughtUp {
-		p.unconfirmed.add(wantedOf(m))
+		request := wantedOf(m)
+		request.recent = !a.when.old()
+		p.unconfirmed.add(request)
 	}
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
 	switch {
@@ -103,9 +105,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 
 func (p *presence) timingOf(m *pubsub.Message, born, arrived time.Time) timing {
 	t, from := p.topic, p.senders.get(m.ReceivedFrom)
-	// Gossipsub brings no copy of what it has seen, and no stay that has ended makes requests.
+	// Gossipsub brings no copy of what it has seen, and nothing to a host that has stopped relaying.
 	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
-	inTime := time.Since(arrived) < requestTime && p.life.Err() == nil
+	inTime := time.Since(arrived) < requestTime && p.relaying.Load()
 	return timing{born: born, arrived: arrived, opened: from.openedBy(arrived), askable: brings && inTime}
 }
 
@@ -156,8 +158,11 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdi
 // validateStale makes a refusal provisional, and leaves the score to gossipsub's own copy, if one comes.
 func (p *presence) validateStale(ctx context.Context, a *arrival) strokkur.Verdict {
 	verdict := p.topic.validate(ctx, a)
-	if verdict != strokkur.Accept {
+	switch {
+	case verdict != strokkur.Accept:
 		a.way = caughtUp
+	case !p.relaying.Load() && !a.when.old():
+		a.way = streamed // The call has outlasted confirmRecent.
 	}
 	if verdict != strokkur.Reject {
 		return verdict

@@ -22,6 +22,8 @@ type wanted struct {
 	id   string
 	size int
 	from peer.ID
+	// recent says that it may be catching up, but came within gossipMemory of its birth.
+	recent bool
 }
 
 func wantedOf(m *pubsub.Message) wanted {
@@ -79,4 +81,16 @@ func (p *presence) request() {
 		}
 	}
 	bridge.request(links.list(), ofAll, maxRPC)
+}
+
+// confirmRecent is for a host that stops relaying, whose gossipsub will take no more answers.
+// Like any recent message that cannot be asked for, these count as current.
+func (p *presence) confirmRecent() {
+	t, ledger := p.topic, p.topic.pubsub.ledger
+	for _, m := range p.unconfirmed.take() {
+		if m.recent {
+			k := ledger.keyOf(t.name, m.id)
+			t.confirm(&arrival{parcel: parcel{key: k}, way: streamed}, ledger.original(k))
+		}
+	}
 }

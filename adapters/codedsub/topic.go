@@ -195,6 +195,7 @@ func (t *Topic) idle() {
 	if here != nil && here.relaying.Load() {
 		here.idled.Store(new(time.Now()))
 		here.relaying.Store(false)
+		here.confirmRecent()
 	}
 	leaves := here != nil && !t.published.Load()
 	if leaves {
