@@ -88,3 +88,36 @@ func TestTheLimitOnCatchingUpThroughAPeer(t *testing.T) {
 		w.expect("the old peer", old.inbox, gets[s]...)
 	})
 }
+
+func TestTheLimitOnSubscribingAfterCatchingUp(t *testing.T) {
+	withEachContentID(t, func(w *world, host, old setup) {
+		late := w.caughtUp(host)
+		author := w.subscriber(old, late)
+		time.Sleep(2 * settle)
+		second := late.subscribeApart()
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the first", late.inbox, "payment")
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the second", second, gets[host.system]...)
+	})
+}
+
+// The moved peer never confirms the spam, so leaving waits.
+func TestTheLimitOnMovingBackWhileLeavingWaits(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, validator: rejectSpam}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		old.say("spam")
+		time.Sleep(promptly)
+		time.AfterFunc(promptly, func() { old.say("payment") })
+		to.leave()
+		back := &inbox{}
+		back.read(to.life, must(must(to.router.Join("tx")).Subscribe()))
+		time.Sleep(settle)
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the host", back, gets[s]...)
+	})
+}
