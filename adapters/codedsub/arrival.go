@@ -35,6 +35,7 @@ const (
 type arrival struct {
 	message *pubsub.Message
 	parcel
+	// way does not change once the arrival is made.
 	way way
 	// when is zero unless a link has brought it.
 	when timing
@@ -50,63 +51,113 @@ type arrival struct {
 
 // record keeps the validators' verdict, ends the claim, and acts on an acceptance.
 func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
-	ledger, here := t.pubsub.ledger, t.stay()
-	accepted := verdict == strokkur.Accept
-	inNode := here != nil && a.holder == here
-	if accepted && a.way == caughtUp {
-		original := forGossip(a.message)
-		original.ValidatorData = a.message.ValidatorData
-		ledger.keepOriginal(a.key, original)
+	switch {
+	case verdict != strokkur.Accept:
+		r := t.rulingOn(a, verdict)
+		r.provisional = a.mayBeStale()
+		t.rule(a, r)
+	case a.awaitsConfirmation():
+		t.acceptProvisionally(a)
+	default:
+		t.accept(a)
 	}
-	onlyRelays := here != nil && here.relaying.Load() && !t.pubsub.audience.has(t.name)
-	undelivered := a.way == caughtUp && onlyRelays
-	keep := ledger.settle
-	if a.overtakes {
-		keep = ledger.overtake
-	}
-	replaced, stands := keep(a.key, ruling{
-		verdict: verdict, way: a.way, unsent: accepted && !inNode && !a.message.Local, undelivered: undelivered,
-		priority: a.notes.priority, content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
+}
+
+// mayBeStale is false for what no link has brought.
+func (a *arrival) mayBeStale() bool {
+	return (a.way == streamed || a.way == caughtUp) && a.when.mayBeStale()
+}
+
+// awaitsConfirmation is false for a recent message whose validator call has outlasted confirmRecent.
+func (a *arrival) awaitsConfirmation() bool {
+	return a.way == caughtUp && (a.holder.relaying.Load() || a.when.old())
+}
+
+// rulingOn returns a final ruling, which is not kept yet.
+func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
+	ledger := t.pubsub.ledger
+	return ruling{
+		verdict: verdict, priority: a.notes.priority,
+		content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
 		predated: a.when.olderThanLink(),
-	})
-	if !accepted {
-		return
 	}
+}
+
+// rule keeps a ruling, and ends the arrival's claim if it has one.
+func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
+	if a.overtakes {
+		return t.pubsub.ledger.overtake(a.key, r)
+	}
+	return t.pubsub.ledger.settle(a.key, r)
+}
+
+// accept gives a message to the node, to gossipsub and to the subscriptions.
+func (t *Topic) accept(a *arrival) {
+	here := t.stay()
+	r := t.rulingOn(a, strokkur.Accept)
+	r.unsent = !here.holds(a) && !a.message.Local
+	replaced, stands := t.rule(a, r)
 	if !stands {
 		t.confirm(a, a.message) // A publication and a copy were judged at once.
 		return
 	}
-	if a.way != caughtUp {
-		if here != nil && !inNode {
-			here.queue(a)
-		}
-		if inNode && t.tooOldForLinks(a) {
-			t.current().bypassLinks()
-		}
-		t.relay(a, a.message, replaced)
-	}
-	if !undelivered {
-		t.deliver(a.message)
-	}
 	switch {
 	case here == nil:
-	case inNode:
-		here.waiting.provide(a.notes.provides) // The node has them with the verdict.
+	case !here.holds(a):
+		here.queue(a)
+	case t.tooOldForLinks(a):
+		t.current().bypassLinks()
+	}
+	t.relay(a, a.message, replaced)
+	t.deliver(a.message)
+	here.wakeDependants(a)
+}
+
+// acceptProvisionally gives a message only to the subscriptions, and keeps it for confirm.
+func (t *Topic) acceptProvisionally(a *arrival) {
+	here := t.stay()
+	original := forGossip(a.message)
+	original.ValidatorData = a.message.ValidatorData
+	t.pubsub.ledger.keepOriginal(a.key, original)
+
+	r := t.rulingOn(a, strokkur.Accept)
+	r.provisional = true
+	r.unsent = !here.holds(a)
+	r.undelivered = here != nil && here.relaying.Load() && !t.pubsub.audience.has(t.name)
+	_, stands := t.rule(a, r)
+	if !stands {
+		return
+	}
+	if !r.undelivered {
+		t.deliver(a.message)
+	}
+	here.wakeDependants(a)
+}
+
+// holds reports whether the stay's node has this copy. The stay may be nil.
+func (p *presence) holds(a *arrival) bool { return p != nil && a.holder == p }
+
+// wakeDependants provides the names of an accepted message. The stay may be nil.
+func (p *presence) wakeDependants(a *arrival) {
+	switch {
+	case p == nil:
+	case p.holds(a):
+		p.waiting.provide(a.notes.provides) // The node has them with the verdict.
 	default:
-		here.provide(a.notes.provides)
+		p.provide(a.notes.provides)
 	}
 }
 
 // takeCopy is for a peer's message whose ID has a ruling that stands. It calls no validator.
 func (t *Topic) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 	ledger := t.pubsub.ledger
-	if r.verdict == strokkur.Accept {
+	if r.verdict == strokkur.Accept && a.way != caughtUp {
 		t.confirm(a, t.validated(a, r))
 	}
 	if r.content != ledger.contentOf(a.tx) {
 		return strokkur.Ignore // Nobody has validated it, so it must not be relayed.
 	}
-	if a.holder != nil && a.holder == t.stay() {
+	if t.stay().holds(a) {
 		ledger.markSent(a.key)
 	}
 	if r.verdict == strokkur.Reject && a.way != caughtUp {
@@ -130,7 +181,7 @@ func (t *Topic) blameForCopy(a *arrival) {
 
 // excuse reports whether a rejected copy goes unscored, since it may be stale.
 func (a *arrival) excuse() bool {
-	if a.holder == nil || !a.when.mayBeStale() {
+	if !a.mayBeStale() {
 		return false
 	}
 	return a.holder.senders.excuse(a.message.ReceivedFrom, a.when.arrived)
@@ -145,13 +196,13 @@ func (t *Topic) validated(a *arrival, r ruling) *pubsub.Message {
 	return t.pubsub.ledger.original(a.key)
 }
 
-// confirm relays m, if the arrival shows that what the host has only caught up on is current.
+// confirm is for an arrival that is current. It relays m, if the host has only caught up on that.
 func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
-	if a.way == caughtUp || m == nil {
+	if m == nil {
 		return
 	}
 	original := t.pubsub.ledger.original(a.key) // It has the validator's data.
-	was, confirmed := t.pubsub.ledger.confirm(a.key, a.way)
+	was, confirmed := t.pubsub.ledger.confirm(a.key)
 	if !confirmed {
 		return
 	}
@@ -163,7 +214,7 @@ func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
 
 // relay sees that gossipsub's peers get m, whose ruling replaces another, or the zero ruling.
 func (t *Topic) relay(a *arrival, m *pubsub.Message, replaced ruling) {
-	if replaced.provisional() && !t.pubsub.bridge.delivered.Has(m.ID) {
+	if replaced.provisional && !t.pubsub.bridge.delivered.Has(m.ID) {
 		// Links do not carry a message twice. Linked peers that have caught up on it too
 		// request gossipsub's copy, but only for a while.
 		if t.pubsub.ledger.age(replaced) >= requestTime || replaced.unsent {
@@ -196,5 +247,5 @@ func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.
 
 // tooOldForLinks reports whether validators have kept a link's message for so long that the node may not pass it on.
 func (t *Topic) tooOldForLinks(a *arrival) bool {
-	return a.way == streamed && time.Since(a.when.born) >= t.pubsub.settings.retention()
+	return a.way != published && time.Since(a.when.born) >= t.pubsub.settings.retention()
 }

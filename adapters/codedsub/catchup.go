@@ -33,6 +33,9 @@ type timing struct {
 	askable bool
 	// repeated says that the host has refused the message before, as it caught up.
 	repeated bool
+	// reoffered says that it came from the same peer then. An origin offers a refused
+	// message again and again, each time as if it were new.
+	reoffered bool
 }
 
 // old reports whether a message came later than gossipsub would have kept it.
@@ -48,7 +51,7 @@ func (t timing) predatesLink() bool {
 
 // way does not go by age alone, since slow validators and full links make a current message old.
 func (t timing) way() way {
-	if t.predatesLink() && (t.askable || t.old()) {
+	if t.reoffered || t.predatesLink() && (t.askable || t.old()) {
 		return caughtUp
 	}
 	return streamed

@@ -76,15 +76,9 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if vetted != strokkur.Accept {
 		return vetted
 	}
-	a := &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, validator: p.validatorAt(arrived), holder: p}
-	a.when = p.timingOf(m, born, arrived)
-	a.way = a.when.way()
-	// An origin offers a refused message again and again, each time as if it were new.
-	last := ledger.find(a.key)
-	a.when.repeated = last.provisional() && last.verdict != strokkur.Accept
-	if a.when.repeated && last.senders&ledger.bitOf(from) != 0 {
-		a.way = caughtUp
-	}
+	k := t.keyOf(m)
+	when := p.timingOf(m, k, born, arrived)
+	a := &arrival{message: m, parcel: parcel{key: k, tx: tx}, way: when.way(), when: when, validator: p.validatorAt(arrived), holder: p}
 	if a.way == caughtUp {
 		request := wantedOf(m)
 		request.recent = !a.when.old()
@@ -103,12 +97,17 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	return t.takeCopy(a, earlier)
 }
 
-func (p *presence) timingOf(m *pubsub.Message, born, arrived time.Time) timing {
+func (p *presence) timingOf(m *pubsub.Message, k key, born, arrived time.Time) timing {
 	t, from := p.topic, p.senders.get(m.ReceivedFrom)
 	// Gossipsub brings no copy of what it has seen, and nothing to a host that has stopped relaying.
 	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
 	inTime := time.Since(arrived) < requestTime && p.relaying.Load()
-	return timing{born: born, arrived: arrived, opened: from.openedBy(arrived), askable: brings && inTime}
+	last := t.pubsub.ledger.find(k)
+	repeated := last.provisional && last.verdict != strokkur.Accept
+	return timing{
+		born: born, arrived: arrived, opened: from.openedBy(arrived), askable: brings && inTime,
+		repeated: repeated, reoffered: repeated && last.senders&t.pubsub.ledger.bitOf(m.ReceivedFrom) != 0,
+	}
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
@@ -121,8 +120,9 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	}
 	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m.ID) {
 		// It is from before a restart, or only gossipsub remembers it. The peer is not to blame.
-		a.way = caughtUp
-		t.record(a, strokkur.Ignore)
+		r := t.rulingOn(a, strokkur.Ignore)
+		r.provisional = true
+		t.rule(a, r)
 		return strokkur.Ignore
 	}
 
@@ -155,15 +155,9 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdi
 	return verdict
 }
 
-// validateStale makes a refusal provisional, and leaves the score to gossipsub's own copy, if one comes.
+// validateStale leaves the score to gossipsub's own copy, if one comes.
 func (p *presence) validateStale(ctx context.Context, a *arrival) strokkur.Verdict {
 	verdict := p.topic.validate(ctx, a)
-	switch {
-	case verdict != strokkur.Accept:
-		a.way = caughtUp
-	case !p.relaying.Load() && !a.when.old():
-		a.way = streamed // The call has outlasted confirmRecent.
-	}
 	if verdict != strokkur.Reject {
 		return verdict
 	}

@@ -43,7 +43,9 @@ type key [2]uint64
 
 type ruling struct {
 	verdict strokkur.Verdict
-	way     way
+	// provisional says that gossipsub alone might not have brought the message, or that the host
+	// has evicted it. A copy that is current confirms such an acceptance, and reopens such a refusal.
+	provisional bool
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
 	unsent bool
 	// undelivered says that it was accepted provisionally, while the host only relayed.
@@ -62,15 +64,12 @@ type ruling struct {
 // undecided stands for no ruling. It ends a claim as if the message had never come.
 var undecided = ruling{verdict: strokkur.Later}
 
-// provisional reports whether the ruling is on a message that gossipsub alone might not have brought.
-func (r ruling) provisional() bool { return r.way == caughtUp }
-
 // stands reports whether the ruling holds for a copy that comes in some way. If not, that is judged.
 func (r ruling) stands(against way) bool {
 	switch {
 	case r.verdict == strokkur.Accept:
 		return true
-	case r.provisional():
+	case r.provisional:
 		return against == caughtUp
 	}
 	return against != published // Gossipsub too lets a host publish what it has refused.
@@ -184,7 +183,7 @@ func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	if known && replaced.verdict == strokkur.Accept {
 		return ruling{}, false
 	}
-	if r.provisional() {
+	if r.provisional {
 		r.senders |= replaced.senders
 	}
 	if r.verdict != strokkur.Later {
@@ -237,15 +236,15 @@ func (l *ledger) original(k key) *pubsub.Message {
 
 // confirm makes a provisional acceptance final, and returns it as it was. It reports
 // false if there is none. The ID is then remembered from now, as gossipsub would.
-func (l *ledger) confirm(k key, w way) (was ruling, confirmed bool) {
+func (l *ledger) confirm(k key) (was ruling, confirmed bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	was = l.rulings[k]
-	if !was.provisional() || was.verdict != strokkur.Accept {
+	if !was.provisional || was.verdict != strokkur.Accept {
 		return was, false
 	}
 	r := was
-	r.way = w
+	r.provisional = false
 	r.undelivered = false
 	l.keep(k, r)
 	l.originals.Remove(k)
@@ -281,7 +280,7 @@ func (l *ledger) evict(k key) {
 		r.verdict = strokkur.Ignore
 		r.senders = 0
 		if !r.unsent {
-			r.way = caughtUp
+			r.provisional = true
 		}
 		r.unsent = false
 	})

@@ -125,7 +125,7 @@ func (d *draft) known() (m *pubsub.Message, known bool) {
 	t := d.topic
 	r := t.pubsub.ledger.find(d.key)
 	accepted := r.verdict == strokkur.Accept
-	if accepted && r.provisional() {
+	if accepted && r.provisional {
 		m = t.validated(&d.arrival, r)
 		return m, m != nil
 	}
