@@ -79,7 +79,6 @@ func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
 	return ruling{
 		verdict: verdict, priority: a.notes.priority,
 		content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
-		predated: a.when.olderThanLink(),
 	}
 }
 

@@ -247,16 +247,13 @@ func (b *bridge) allowAnswers(to peer.ID, ids []string) {
 	}
 }
 
-// request asks peers' gossipsubs for those messages that have not been seen. Each
-// answer must fit one RPC, since a gossipStream cannot tell that the parts of one are answers.
+// request asks peers' gossipsubs for messages. Each answer must fit one RPC,
+// since a gossipStream cannot tell that the parts of one are answers.
 func (b *bridge) request(peers []peer.ID, messages []wanted, maxRPC int) {
 	const emptyControl = 2 // bytes, which mark an answer
 	var ids []string
 	size := emptyControl
 	for _, m := range messages {
-		if b.seen.Has(m.id) {
-			continue
-		}
 		if size+m.size > maxRPC {
 			b.sendIWant(peers, ids)
 			ids = nil

@@ -41,12 +41,9 @@ type timing struct {
 // old reports whether a message came later than gossipsub would have kept it.
 func (t timing) old() bool { return t.arrived.Sub(t.born) >= gossipMemory }
 
-// olderThanLink is false for the zero timing.
-func (t timing) olderThanLink() bool { return t.born.Before(t.opened) }
-
 // predatesLink reports whether the sender may have had the message before the link opened.
 func (t timing) predatesLink() bool {
-	return t.olderThanLink() || t.arrived.Sub(t.opened) < newLinkTime
+	return t.born.Before(t.opened) || t.arrived.Sub(t.opened) < newLinkTime
 }
 
 // way does not go by age alone, since slow validators and full links make a current message old.

@@ -268,3 +268,42 @@ func TestLeavingHidesNothingThatANewLinkBroughtFromOldPeers(t *testing.T) {
 		})
 	}
 }
+
+// The message has waited for the sender's first link, so it looks no older than that.
+func TestRequestingWhatWaitedForALinkBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		early := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, early)
+		late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		time.Sleep(settle + 200*time.Millisecond)
+		old.say("spam")
+		time.Sleep(3300 * time.Millisecond)
+		late.connect(early)
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}
+
+func TestAHostThatRestartsBlamesNobodyForItsOwnMessages(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		host := w.subscriber(setup{system: s, gossip: board.options(strictScores())})
+		neighbour := w.subscriber(setup{system: s}, host)
+		time.Sleep(settle + 200*time.Millisecond)
+		host.say("payment")
+		time.Sleep(300 * time.Millisecond)
+		host.disconnect(neighbour)
+		host.stop()
+		time.Sleep(2 * time.Second)
+		host.boot()
+		host.inbox = host.subscribe("tx")
+		host.connect(neighbour)
+		time.Sleep(settle)
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
+	})
+}

@@ -80,9 +80,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	when := p.timingOf(m, k, born, arrived)
 	a := &arrival{message: m, parcel: parcel{key: k, tx: tx}, way: when.way(), when: when, validator: p.validatorAt(arrived), holder: p}
 	if a.way == caughtUp {
-		request := wantedOf(m)
-		request.recent = !a.when.old()
-		p.unconfirmed.add(request)
+		p.want(&p.unconfirmed, m, !when.old())
 	}
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
 	switch {
@@ -178,8 +176,7 @@ func (p *presence) vet(m *pubsub.Message, arrived time.Time) strokkur.Verdict {
 	passedSince := !p.senders.get(m.ReceivedFrom).passed.Before(arrived)
 	switch bridge.screen(m, passedSince) {
 	case senderRefused:
-		m.ID = bridge.ids.ID(m)
-		p.refused.add(wantedOf(m))
+		p.want(&p.refused, m, false)
 		signal(t.roster.changed) // Its link may have to go.
 		return strokkur.Ignore
 	case authorRefused:

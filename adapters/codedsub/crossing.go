@@ -75,10 +75,11 @@ func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
 	if !claimed {
 		return blameless(t.takeCopy(a, earlier))
 	}
+	// Gossipsub answers for more than it sends unasked, so only the host's request may have brought this copy.
+	isAnswer := earlier.provisional && t.pubsub.ledger.wasRequested(a.key)
 	verdict := t.validate(ctx, a)
 	t.record(a, verdict)
-	// Gossipsub answers for longer than it offers, so only the host's request may have brought this copy.
-	if earlier.predated && earlier.verdict == strokkur.Reject {
+	if isAnswer {
 		return blameless(verdict)
 	}
 	return verdict

@@ -36,6 +36,8 @@ type ledger struct {
 	// originals are the accepted messages whose rulings are provisional.
 	originals *simplelru.LRU[key, *pubsub.Message]
 	bytes     int // of originals
+	// requested are the last that gossipsub has asked for as the host caught up. They may have no ruling yet.
+	requested *simplelru.LRU[key, struct{}]
 }
 
 // key is a hash of a message's topic and ID, which no peer can predict.
@@ -50,9 +52,7 @@ type ruling struct {
 	unsent bool
 	// undelivered says that it was accepted provisionally, while the host only relayed.
 	undelivered bool
-	// predated says that the copy that was judged was older than its link.
-	predated bool
-	priority uint64
+	priority    uint64
 	// content is a hash of the transaction that was judged. Others may have the same ID.
 	content uint64
 	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
@@ -88,6 +88,7 @@ func newLedger(keepFor time.Duration, lastSeen bool) *ledger {
 	}
 	removed := func(_ key, m *pubsub.Message) { l.bytes -= weight(m) }
 	l.originals, _ = simplelru.NewLRU(maxRemembered, removed) // The size is valid.
+	l.requested, _ = simplelru.NewLRU[key, struct{}](maxRequests, nil)
 	return l
 }
 
@@ -263,6 +264,18 @@ func (l *ledger) edit(k key, change func(*ruling)) {
 
 // markSent notes that the topic's node has a message.
 func (l *ledger) markSent(k key) { l.edit(k, func(r *ruling) { r.unsent = false }) }
+
+func (l *ledger) markRequested(k key) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.requested.Add(k, struct{}{})
+}
+
+func (l *ledger) wasRequested(k key) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.requested.Contains(k)
+}
 
 // addSender notes that a peer has brought a message, and reports whether that is news.
 func (l *ledger) addSender(k key, id peer.ID) (first bool) {

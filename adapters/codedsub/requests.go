@@ -22,12 +22,20 @@ type wanted struct {
 	id   string
 	size int
 	from peer.ID
+	key  key
 	// recent says that it may be catching up, but came within gossipMemory of its birth.
 	recent bool
 }
 
-func wantedOf(m *pubsub.Message) wanted {
-	return wanted{id: m.ID, size: sizeInRPC(m.Message), from: m.ReceivedFrom}
+// want has gossipsub ask for a message, unless that is the host's own from before a restart.
+// Gossipsub would blame whoever answered with that, and call no validator.
+func (p *presence) want(table *requests, m *pubsub.Message, recent bool) {
+	t := p.topic
+	if m.GetFrom() == t.pubsub.host.ID() {
+		return
+	}
+	k := t.keyOf(m)
+	table.add(wanted{id: m.ID, size: sizeInRPC(m.Message), from: m.ReceivedFrom, key: k, recent: recent})
 }
 
 // requests are messages that gossipsub is to ask for, since the node will not take them from a link again.
@@ -69,9 +77,11 @@ func (r *requests) take() []wanted {
 func (p *presence) request() {
 	t := p.topic
 	bridge, maxRPC := t.pubsub.bridge, t.pubsub.settings.messages.maxSize
-	links, ofAll := t.roster.with(linked), p.refused.take()
+	seen := func(m wanted) bool { return bridge.seen.Has(m.id) }
+	links, ofAll := t.roster.with(linked), slices.DeleteFunc(p.refused.take(), seen)
 	bySender := map[peer.ID][]wanted{}
-	for _, m := range p.unconfirmed.take() {
+	for _, m := range slices.DeleteFunc(p.unconfirmed.take(), seen) {
+		t.pubsub.ledger.markRequested(m.key)
 		bySender[m.from] = append(bySender[m.from], m)
 	}
 	for from, messages := range bySender {
@@ -89,8 +99,7 @@ func (p *presence) confirmRecent() {
 	t, ledger := p.topic, p.topic.pubsub.ledger
 	for _, m := range p.unconfirmed.take() {
 		if m.recent {
-			k := ledger.keyOf(t.name, m.id)
-			t.confirm(&arrival{parcel: parcel{key: k}, way: streamed}, ledger.original(k))
+			t.confirm(&arrival{parcel: parcel{key: m.key}, way: streamed}, ledger.original(m.key))
 		}
 	}
 }
