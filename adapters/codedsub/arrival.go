@@ -213,7 +213,7 @@ func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
 
 // relay sees that gossipsub's peers get m, whose ruling replaces another, or the zero ruling.
 func (t *Topic) relay(a *arrival, m *pubsub.Message, replaced ruling) {
-	if replaced.provisional && !t.pubsub.bridge.delivered.Has(m.ID) {
+	if replaced.provisional && !t.pubsub.bridge.deliveries.has(m.ID) {
 		// Links do not carry a message twice. Linked peers that have caught up on it too
 		// request gossipsub's copy, but only for a while.
 		if t.pubsub.ledger.age(replaced) >= requestTime || replaced.unsent {

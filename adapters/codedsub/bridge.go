@@ -32,12 +32,12 @@ type bridge struct {
 	memory time.Duration // gossipMemory, or more if the host's parameters keep a message for longer
 
 	// These are gossipsub's own, and safe on any goroutine.
-	loop            chan<- func()
-	validated       chan<- *pubsub.Message // to be delivered and relayed
-	ids             messageIDs
-	tracer          messageTracer
-	seen, delivered timecache.TimeCache
-	deliveries      deliveries
+	loop                  chan<- func()
+	validated             chan<- *pubsub.Message // to be delivered and relayed
+	ids                   messageIDs
+	tracer                messageTracer
+	seen, delivered       timecache.TimeCache
+	sightings, deliveries idCache // the insides of seen and delivered
 
 	// These are gossipsub's own, and only for functions that run in its loop.
 	router  *pubsub.GossipSubRouter
@@ -79,31 +79,35 @@ func (p *PubSub) startBridge() error {
 	b.tracer = read[messageTracer](r, "tracer")
 	b.seen = read[timecache.TimeCache](r, "seenMessages")
 	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")
-	b.deliveries = deliveriesOf(r)
+	b.sightings = idCacheOf(r, "seenMessages")
+	b.deliveries = idCacheOf(r, "deliveredMessages")
 	return r.err
 }
 
-// deliveries is the inside of gossipsub's delivered, whose methods do not say when an ID was added.
-type deliveries struct {
+// idCache is the inside of one of gossipsub's caches. Their methods do not say when an ID
+// was added, and with timecache.Strategy_LastSeen even a look renews it.
+type idCache struct {
 	lock    sync.Locker
 	expires map[string]time.Time
 	keepFor time.Duration
 }
 
-func deliveriesOf(r *privateReader) deliveries {
-	return deliveries{
-		lock:    r.locker("deliveredMessages", "lk"),
-		expires: read[map[string]time.Time](r, "deliveredMessages", "m"),
-		keepFor: read[time.Duration](r, "deliveredMessages", "ttl"),
+func idCacheOf(r *privateReader, name string) idCache {
+	return idCache{
+		lock:    r.locker(name, "lk"),
+		expires: read[map[string]time.Time](r, name, "m"),
+		keepFor: read[time.Duration](r, name, "ttl"),
 	}
 }
 
-// olderThan reports whether gossipsub remembers delivering a message at least so long ago.
-func (d deliveries) olderThan(id string, age time.Duration) bool {
-	d.lock.Lock()
-	defer d.lock.Unlock()
-	expires, known := d.expires[id]
-	return known && time.Since(expires.Add(-d.keepFor)) >= age
+func (c idCache) has(id string) bool { return c.olderThan(id, 0) }
+
+// olderThan reports whether gossipsub remembers an ID from at least so long ago.
+func (c idCache) olderThan(id string, age time.Duration) bool {
+	c.lock.Lock()
+	defer c.lock.Unlock()
+	expires, known := c.expires[id]
+	return known && time.Since(expires.Add(-c.keepFor)) >= age
 }
 
 func (s *settings) gossipOptions() []pubsub.Option {

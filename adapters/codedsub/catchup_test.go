@@ -8,6 +8,7 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p-pubsub/timecache"
 )
 
 // withEachContentID runs a test in which a payload has one ID, whoever publishes it.
@@ -305,5 +306,24 @@ func TestAHostThatRestartsBlamesNobodyForItsOwnMessages(t *testing.T) {
 		if punished := board.punished(); len(punished) > 0 {
 			w.t.Errorf("%v are punished", punished)
 		}
+	})
+}
+
+func TestCatchingUpRenewsNoIDThatCountsFromItsLastCopy(t *testing.T) {
+	withEachContentID(t, func(w *world, host, old setup) {
+		from := w.subscriber(host)
+		host.gossip = append(slices.Clone(host.gossip), pubsub.WithSeenMessagesStrategy(timecache.Strategy_LastSeen))
+		to := w.subscriber(host, from)
+		author := w.subscriber(old, to)
+		time.Sleep(20 * time.Second)
+		from.say("payment")
+		time.Sleep(50 * time.Second)
+		to.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(135 * time.Second)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the second subscription", to.inbox, "payment")
 	})
 }

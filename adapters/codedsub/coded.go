@@ -98,7 +98,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 func (p *presence) timingOf(m *pubsub.Message, k key, born, arrived time.Time) timing {
 	t, from := p.topic, p.senders.get(m.ReceivedFrom)
 	// Gossipsub brings no copy of what it has seen, and nothing to a host that has stopped relaying.
-	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.seen.Has(m.ID)
+	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.sightings.has(m.ID)
 	inTime := time.Since(arrived) < requestTime && p.relaying.Load()
 	last := t.pubsub.ledger.find(k)
 	repeated := last.provisional && last.verdict != strokkur.Accept

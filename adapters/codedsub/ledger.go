@@ -153,7 +153,7 @@ func (l *ledger) take(k key, w way) (r ruling, claimed bool) {
 		l.open[k] = nil
 		return r, true
 	}
-	if l.lastSeen {
+	if l.lastSeen && w != caughtUp { // Gossipsub would not have seen such a copy.
 		l.keep(k, r)
 	}
 	return r, false

@@ -77,7 +77,7 @@ func (r *requests) take() []wanted {
 func (p *presence) request() {
 	t := p.topic
 	bridge, maxRPC := t.pubsub.bridge, t.pubsub.settings.messages.maxSize
-	seen := func(m wanted) bool { return bridge.seen.Has(m.id) }
+	seen := func(m wanted) bool { return bridge.sightings.has(m.id) }
 	links, ofAll := t.roster.with(linked), slices.DeleteFunc(p.refused.take(), seen)
 	bySender := map[peer.ID][]wanted{}
 	for _, m := range slices.DeleteFunc(p.unconfirmed.take(), seen) {
