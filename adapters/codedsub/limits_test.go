@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -119,5 +120,38 @@ func TestTheLimitOnMovingBackWhileLeavingWaits(t *testing.T) {
 		time.Sleep(settle)
 		gets := map[system][]string{gossipOnly: {"payment"}}
 		w.expect("the host", back, gets[s]...)
+	})
+}
+
+// Both paths have three hops, and the moved one is the quicker until it holds messages for a link.
+func TestTheLimitOnMeshDeliveriesThatALinkDelays(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		params := strictScores()
+		params.MeshMessageDeliveriesWeight = -1
+		params.MeshMessageDeliveriesDecay = 0.9
+		params.MeshMessageDeliveriesCap = 100
+		params.MeshMessageDeliveriesThreshold = 2
+		params.MeshMessageDeliveriesWindow = 2 * time.Second
+		params.MeshMessageDeliveriesActivation = 15 * time.Second
+		params.MeshFailurePenaltyWeight = -1
+		params.MeshFailurePenaltyDecay = 0.9999
+		from := w.subscriber(setup{system: gossipOnly})
+		entry := w.subscriber(setup{system: s}, from)
+		exit := w.subscriber(setup{system: s}, entry)
+		detour := w.subscriber(setup{system: gossipOnly, validator: takes(time.Millisecond)}, w.subscriber(setup{system: gossipOnly}, from))
+		w.subscriber(setup{system: gossipOnly, gossip: board.options(params)}, exit, detour)
+		time.Sleep(settle)
+		if s == bridged {
+			hold := &entry.topic().stay().hold // The test fixes the draw, since a very short hold loses no race.
+			hold.part = 0.5
+			hold.drawn = time.Now()
+		}
+
+		from.sayEvery(500*time.Millisecond, numbered("payment", 40))
+		punished := slices.Contains(board.punished(), exit.ID())
+		if punished != (s == bridged) {
+			w.t.Errorf("the host's being punished is %v", punished)
+		}
 	})
 }
