@@ -1264,7 +1264,7 @@ type Offer struct {
 	WaitMs uint32 `protobuf:"varint,9,opt,name=wait_ms,json=waitMs,proto3" json:"wait_ms,omitempty"`
 	// With `resubmission`: how long ago each was submitted. Empty if that is not known.
 	SubmittedMs []uint32 `protobuf:"varint,10,rep,packed,name=submitted_ms,json=submittedMs,proto3" json:"submitted_ms,omitempty"`
-	// If not zero: for how long the link had been open when the times above were taken, modulo 2^32.
+	// If not zero: the sender's clock when the times above were taken, from any start and modulo 2^32.
 	ClockMs       uint32 `protobuf:"varint,11,opt,name=clock_ms,json=clockMs,proto3" json:"clock_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

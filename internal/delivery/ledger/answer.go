@@ -42,7 +42,7 @@ func (l *Ledger) takeQuestion(q asker, key *fragment.Key, word wants.Claim, repe
 	// Even the quickest question takes some time to come, and none states a short age.
 	submitted := word.Born - from.wants.RoundTrip - policy.YoungQuestion
 	s := l.peerHolds(from, key)
-	if l.hasVerdictFor(from, key, s, submitted, repeated) {
+	if l.takeSubmission(from, key, s, submission{at: submitted, certain: true}, repeated) {
 		l.answer(q, answerFor(s.state))
 		return
 	}
@@ -63,15 +63,15 @@ func answerFor(decided state) answer {
 	return answerRefused
 }
 
-// hasVerdictFor reports whether the node's verdict stands for a submission at a time. If that is not the first, it sees that other nodes hear of it.
-func (l *Ledger) hasVerdictFor(from *link, key *fragment.Key, s standing, submitted time.Duration, repeated bool) bool {
+// takeSubmission sees that other nodes hear of a submission that is not the first. It reports whether the node's verdict stands for it.
+func (l *Ledger) takeSubmission(from *link, key *fragment.Key, s standing, sub submission, repeated bool) (stands bool) {
 	// The verdict may have changed since the origin last asked. The nodes behind may then know it only from an earlier submission.
 	reconsidered := repeated && s.state == refused && !s.entry.Evicted()
 	switch {
-	case !reconsidered && !l.isLater(submitted, s):
+	case !reconsidered && !l.isLater(sub, s):
 		return s.decided()
-	case reconsidered || from.mayResubmit(l.now, l.policy):
-		return l.discover(key, s, submission{at: submitted, certain: true})
+	case reconsidered || l.spendResubmission(from, key, sub):
+		return l.discover(key, s, sub)
 	}
 	// Past the budget, the nodes behind us are not asked again. But we confirm only what we can pass on.
 	bytes, _ := l.log.Held(key)

@@ -44,8 +44,9 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	}
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
-	if l.renews(from, s, a.Born) {
-		if l.discover(&a.Key, s, submission{at: a.Born}) {
+	inferred := submission{at: a.Born}
+	if l.showsResubmission(s, a.Born) && l.spendResubmission(from, &a.Key, inferred) {
+		if l.discover(&a.Key, s, inferred) {
 			return
 		}
 		s.record = l.records[a.Key]
@@ -92,6 +93,11 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 		return
 	}
 	e := r.own
+	// An old copy shows that ours is a resubmission. But a peer that has seen its stem could
+	// state a false age, to learn whether we announce it.
+	if e.Untold() {
+		l.republish(e, submission{at: e.Submitted(), certain: true})
+	}
 	if e.Leaving() {
 		l.recallStem(e)
 	}

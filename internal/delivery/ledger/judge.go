@@ -95,7 +95,7 @@ func (l *Ledger) concludeRefused(r *record) {
 	}
 	l.log.Refuse(l.now, &r.key, born)
 	if r.again.number != 0 {
-		l.notePassed(&r.key, r.again.number)
+		l.notePassed(&r.key, passing{submission: r.again.submission})
 	}
 	l.conclude(r, answerRefused)
 }

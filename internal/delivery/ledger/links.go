@@ -49,13 +49,16 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		number:   m.GetLink(),
 		id:       transport.ID(m.GetPeerId()),
 		up:       m,
-		clock:    wire.NewClock(l.now),
 		outbox:   l.outbox.AddLink(l.now, m),
 		wants:    l.wants.AddLink(m),
 		rounds:   l.rounds.AddLink(l.now, m),
 		serving:  serving.NewLink(m),
 		reviewed: reviewed{completed: l.completed},
 	})
+	if m.GetAcknowledging() {
+		// Nothing waits on the link yet, so this shows the peer how long a stamp takes at best.
+		l.Say(m.GetLink(), &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{ClockMs: wire.Stamp(l.now)}}})
+	}
 	l.pullSoon()
 }
 

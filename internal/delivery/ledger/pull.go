@@ -53,9 +53,10 @@ func (l *Ledger) peerHolds(from *link, key *fragment.Key) standing {
 func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	s := l.peerHolds(from, key)
 	dated := from.up.GetAcknowledging() // An older release states no age.
-	renewed := dated && l.renews(from, s, word.Born)
+	inferred := submission{at: word.Born}
+	renewed := dated && l.showsResubmission(s, word.Born) && l.spendResubmission(from, key, inferred)
 	switch {
-	case renewed && l.discover(key, s, submission{at: word.Born}):
+	case renewed && l.discover(key, s, inferred):
 	case renewed, !s.decided():
 		r := l.record(key)
 		if dated {
@@ -71,11 +72,13 @@ func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {
 	if !wire.WholeKeys(m.GetKeys(), policy.MaxOfferKeys) {
 		return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "an offer's keys are cut short or too many")
 	}
-	from.rounds.Offered(l.now, m.GetUrgent())
+	sent := from.clock.Sent(l.now, m.GetClockMs())
+	if len(m.GetKeys()) > 0 || m.GetClockMs() == 0 {
+		from.rounds.Offered(l.now, m.GetUrgent())
+	}
 	if m.GetAgain() && m.GetConfirm() {
 		l.confirmByKeys(from, m.GetKeys())
 	}
-	sent := from.clock.Sent(l.now, m.GetClockMs())
 	i := 0
 	for key := range wire.Keys(m.GetKeys()) {
 		word := wants.Claim{Rank: wire.RankAt(m.GetRanks(), i), Born: sent - wire.AgeAt(m.GetAgesMs(), i), Wait: wire.Duration(m.GetWaitMs())}

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
-	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
@@ -12,7 +11,7 @@ import (
 
 // A host may submit a transaction that the network has had before. Every node that lacks it must then judge it
 // afresh, even behind nodes that have long had it. So the first node to know of it announces it under a number, and
-// every other offers it on once for that number. isLater tells one submission from another, by their times.
+// every other offers it on once. Their times tell one submission from another.
 
 const (
 	// A link may have so many keys a second treated as resubmitted. Merely to judge one
@@ -69,28 +68,60 @@ type resubmissions struct {
 	// announced the host hears of no confirmation, since it might close the node.
 	holdsConfirmed bool
 
-	// passed has the announcements that the node has dealt with, so that none goes round twice.
-	passed      map[announcement]struct{}
-	passedOrder ring.Queue[announcement]
+	// passed has the latest submission of each transaction that the node has offered on or refused, so that none goes round twice.
+	passed      map[fragment.Key]passing
+	passedOrder ring.Queue[fragment.Key]
 }
 
-type announcement struct {
-	key    fragment.Key
-	number uint64
+type passing struct {
+	submission
+	// offeredAt is zero if the host refused it.
+	offeredAt time.Duration
 }
 
-func (k *link) mayResubmit(now time.Duration, p *policy.Policy) bool {
-	granted := k.resubmitted.Take(now, resubmittedPerSecond, p.Bounds.Of(bound.ResubmittedKeys))
-	return !p.Bounds.Reached(bound.ResubmittedKeys, !granted)
+// earlierThan returns the time before which a submission is another than this one.
+// An inferred one is dated by a copy's arrival, so it may be much older than it seems.
+func (l *Ledger) earlierThan(sub submission) time.Duration {
+	if sub.certain {
+		return sub.at - l.policy.YoungUntil()
+	}
+	return sub.at - l.policy.Retention/refreshShare
 }
 
-// isLater reports whether a submission at a time is another than the last that the node knows of.
-func (l *Ledger) isLater(at time.Duration, s standing) bool {
-	before := at - l.policy.YoungUntil()
+// covers reports whether a submission that the node knows of stands for another too.
+func (l *Ledger) covers(known, sub submission) bool {
+	return known.at != 0 && known.at >= l.earlierThan(sub) && (known.certain || !sub.certain)
+}
+
+// hasPassed reports whether the node has dealt with a submission. Under another number it does so
+// again if the host refused it, or if the transaction needs to be retained afresh.
+func (l *Ledger) hasPassed(key *fragment.Key, sub submission) bool {
+	last := l.passed[*key]
+	recent := last.offeredAt != 0 && l.now-last.offeredAt <= l.policy.Retention/refreshShare
+	return l.covers(last.submission, sub) && (recent || last.number == sub.number)
+}
+
+// spendResubmission charges a submission to a link's budget, and reports false if that is spent.
+// One that the node has in hand is free, since an origin both asks about a submission and announces it.
+func (l *Ledger) spendResubmission(from *link, key *fragment.Key, sub submission) bool {
+	inHand := l.unannounced[*key]
+	if r := l.records[*key]; r != nil {
+		inHand = inHand.merge(r.again.submission).merge(r.again.discovered)
+	}
+	if l.covers(inHand, sub) || l.hasPassed(key, sub) {
+		return true
+	}
+	granted := from.resubmitted.Take(l.now, resubmittedPerSecond, l.policy.Bounds.Of(bound.ResubmittedKeys))
+	return !l.policy.Bounds.Reached(bound.ResubmittedKeys, !granted)
+}
+
+// isLater reports whether a submission is another than the last that the node knows of.
+func (l *Ledger) isLater(sub submission, s standing) bool {
+	before := l.earlierThan(sub)
 	if s.record != nil && s.record.trial != nil {
 		return max(s.record.trial.Born, s.record.born) < before
 	}
-	return s.entry != nil && (l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, at, s.entry))
+	return s.entry != nil && (l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, sub.at, s.entry))
 }
 
 // isAnew reports whether a submission has the host given a transaction that it has accepted long ago, and not evicted.
@@ -98,14 +129,14 @@ func (l *Ledger) isAnew(sub submission, s standing) bool {
 	return sub.certain && s.entry != nil && l.log.Lapsed(l.now, sub.at, s.entry)
 }
 
-// renews reports whether a peer's young copy of a transaction whose verdict is old shows that some
-// host has submitted it again. No node on the way knew it, so we must be the one to say so.
-func (l *Ledger) renews(from *link, s standing, born time.Duration) bool {
+// showsResubmission reports whether a copy is young although the verdict on its transaction is old, so that
+// some host has submitted it again. No node on the way knew it, so we must be the one to say so.
+func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 	if !s.decided() || !l.policy.Reconcile {
 		return false
 	}
 	young := l.now-born <= l.policy.YoungUntil()
-	return young && s.entry.Age(l.now) > l.policy.Retention/refreshShare && from.mayResubmit(l.now, l.policy)
+	return young && s.entry.Age(l.now) > l.policy.Retention/refreshShare
 }
 
 // retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
@@ -185,7 +216,7 @@ func (l *Ledger) announce() time.Duration {
 		if sub.certain {
 			sub.number += firstCertain
 		}
-		if there {
+		if there && !l.hasPassed(&key, sub) {
 			l.passResubmission(&key, 0, sub)
 		}
 	}
@@ -199,15 +230,14 @@ func (l *Ledger) announce() time.Duration {
 
 // offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.
 func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, sub submission) {
-	_, passed := l.passed[announcement{*key, sub.number}]
-	if passed || sub.number != 0 && !from.mayResubmit(l.now, l.policy) {
+	if sub.number != 0 && (l.hasPassed(key, sub) || !l.spendResubmission(from, key, sub)) {
 		l.offered(from, key, word)
 		return
 	}
 	s := l.peerHolds(from, key)
 	anew := l.isAnew(sub, s)
 	switch {
-	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub.at, s)):
+	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub, s)):
 		// The host has had this very submission.
 	case s.state == accepted && sub.number == 0:
 	case sub.number == 0:
@@ -225,21 +255,22 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 }
 
 func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission) {
-	l.notePassed(key, sub.number)
+	l.notePassed(key, passing{submission: sub, offeredAt: l.now})
 	l.relayAged(key, from, sub)
-	own := l.unannounced[*key]
-	if (sub.certain || !own.certain) && sub.at >= own.at-l.policy.YoungUntil() {
+	if l.covers(sub, l.unannounced[*key]) {
 		delete(l.unannounced, *key)
 	}
 }
 
-func (l *Ledger) notePassed(key *fragment.Key, number uint64) {
+func (l *Ledger) notePassed(key *fragment.Key, p passing) {
 	if l.passed == nil {
-		l.passed = map[announcement]struct{}{}
+		l.passed = map[fragment.Key]passing{}
 	}
-	if l.policy.Bounds.Full(bound.PassedResubmissions, l.passedOrder.Len()) {
-		delete(l.passed, l.passedOrder.Pop())
+	if _, there := l.passed[*key]; !there {
+		if l.policy.Bounds.Full(bound.PassedResubmissions, l.passedOrder.Len()) {
+			delete(l.passed, l.passedOrder.Pop())
+		}
+		l.passedOrder.Push(*key)
 	}
-	l.passed[announcement{*key, number}] = struct{}{}
-	l.passedOrder.Push(announcement{*key, number})
+	l.passed[*key] = p
 }

@@ -52,17 +52,29 @@ func TestAPeerThatRemembersOnlyTheKeyFetchesTheBytesBeforeItConfirms(t *testing.
 
 func TestOnlyTheLatestResubmissionsAreRememberedAsPassedOn(t *testing.T) {
 	n := newNode(t, 2, shrunk(bound.PassedResubmissions, 256))
-	n.push(1, "tx")
-	for number := range uint64(257) {
-		n.offerAgain(1, number+1, "tx")
+	txs := numbered(0, 257, 0)
+	n.push(1, txs...)
+	for _, tx := range txs {
+		n.offerAgain(1, 7, tx)
 	}
 	n.expectReached(bound.PassedResubmissions)
 	expectCount(t, "passed on", len(n.passedOn()), 257)
-	for _, number := range []uint64{257, 2, 1, 1} {
-		n.offerAgain(2, number, "tx")
-	}
-	expect(t, "passed on again", n.passedOn(), 1)
-	expect(t, "delivered", n.delivered, "tx")
+	n.offerAgain(2, 7, txs[256], txs[1])
+	expect(t, "passed on again, of those remembered", n.passedOn())
+	n.offerAgain(2, 7, txs[0], txs[0])
+	expect(t, "passed on again, of those forgotten", n.passedOn(), 7)
+	expectCount(t, "delivered", len(n.delivered), 257)
+}
+
+func TestAnOldCopyOfAnOwnTransactionThatHasNotLeftIsAnnounced(t *testing.T) {
+	n := newNode(t, 2)
+	n.stuck = true
+	n.submit(sized("fills the window", 20_000), 5)
+	n.submit("tx", 5)
+	n.offer(1, "tx")
+	n.serve(1, 30*time.Second, "tx")
+	n.run(time.Second)
+	expectCount(t, "announced", len(n.passedOn()), 1)
 }
 
 func TestALinkMayResubmitOnlySoManyKeys(t *testing.T) {
@@ -72,7 +84,7 @@ func TestALinkMayResubmitOnlySoManyKeys(t *testing.T) {
 	n.offerAgain(1, 7, txs...)
 	n.expectReached(bound.ResubmittedKeys)
 	expectCount(t, "passed on", len(n.passedOn()), 64)
-	n.offerAgain(2, 8, txs[:10]...)
+	n.offerAgain(2, 8, txs[54:74]...)
 	expectCount(t, "passed on for another link", len(n.passedOn()), 10)
 	n.expectNoneClosed()
 }

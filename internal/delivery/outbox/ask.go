@@ -228,7 +228,7 @@ func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 	offer := batch.Take(l.answers)
 	if l.answers {
 		offer.Question = first
-		offer.ClockMs = l.clock.Stamp(now)
+		offer.ClockMs = wire.Stamp(now)
 		offer.Again = questions[0].again
 		offer.WaitMs = wire.Milliseconds(wait)
 	} else {

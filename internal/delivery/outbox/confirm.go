@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -64,7 +63,6 @@ type Link struct {
 	largest int
 	// answers says that the peer acknowledges. One of an older release confirms by its rounds.
 	answers bool
-	clock   wire.Clock
 	asker
 }
 
@@ -75,7 +73,6 @@ func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		peer:    peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
 		largest: int(m.GetMaxTransactionSize()),
 		answers: m.GetAcknowledging(),
-		clock:   wire.NewClock(now),
 		asker:   asker{asked: map[uint64]*question{}},
 	}
 	if len(o.links) == 0 {

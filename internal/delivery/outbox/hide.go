@@ -61,6 +61,9 @@ func (o *Outbox) passDeadline(now time.Duration, e *Entry) {
 // Hidden reports whether the transaction has been given to a stem, and has not come back.
 func (e *Entry) Hidden() bool { return e.phase == leaving || e.phase != published && e.left != 0 }
 
+// Untold reports whether no peer has had the transaction from this node.
+func (e *Entry) Untold() bool { return e.phase != published && e.left == 0 }
+
 // Leaving reports whether the transaction waits on a link for its stem.
 func (e *Entry) Leaving() bool { return e.phase == leaving }
 

@@ -42,7 +42,6 @@ type Link struct {
 	RoundTrip time.Duration
 
 	scheduler *Scheduler
-	clock     wire.Clock
 	// parts says that the peer takes messages in parts, and acknowledging that it reads their lanes, and an offer's ranks and ages.
 	parts, acknowledging bool
 	// The peer wants nothing that ranks below floor, and has said whether its validator is behind.

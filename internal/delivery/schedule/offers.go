@@ -156,7 +156,7 @@ func (l *Link) writeOffer(now time.Duration, batch *wire.Offers, kind *Offered) 
 	offer.Again = kind.Resubmission != 0
 	offer.Resubmission = kind.Resubmission
 	if len(offer.GetAgesMs())+len(offer.GetSubmittedMs()) > 0 {
-		offer.ClockMs = l.clock.Stamp(now)
+		offer.ClockMs = wire.Stamp(now)
 	}
 	if kind.Spare && l.acknowledging {
 		offer.WaitMs = wire.Milliseconds(spareWait)
