@@ -71,7 +71,7 @@ func TestAnOldCopyOfAnOwnTransactionThatHasNotLeftIsAnnounced(t *testing.T) {
 	n.stuck = true
 	n.submit(sized("fills the window", 20_000), 5)
 	n.submit("tx", 5)
-	n.offer(1, "tx")
+	n.hear(1, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{30_000}})
 	n.serve(1, 30*time.Second, "tx")
 	n.run(time.Second)
 	expectCount(t, "announced", len(n.passedOn()), 1)
