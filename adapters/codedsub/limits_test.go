@@ -2,12 +2,14 @@ package codedsub
 
 import (
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
+	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
 )
 
 // These tests show limits that the README states. Each passes on gossipsub with nothing amiss.
@@ -152,6 +154,112 @@ func TestTheLimitOnMeshDeliveriesThatALinkDelays(t *testing.T) {
 		punished := slices.Contains(board.punished(), exit.ID())
 		if punished != (s == bridged) {
 			w.t.Errorf("the host's being punished is %v", punished)
+		}
+	})
+}
+
+// slowBurst slows the connections that are made from now on, and returns messages that take one of them 8 s.
+func (w *world) slowBurst() []string {
+	w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 125_000})
+	texts, noise, random := numbered("payment", 20), make([]byte, 50_000), rand.NewChaCha8([32]byte{})
+	for i := range texts {
+		_, _ = random.Read(noise)
+		texts[i] += string(noise)
+	}
+	return texts
+}
+
+func TestTheLimitOnClosingBeforeASlowLinkHasSentAll(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		payments := w.slowBurst()
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: s}, from)
+		time.Sleep(settle + 300*time.Millisecond)
+
+		from.sayEvery(time.Millisecond, payments)
+		from.leave()
+		time.Sleep(5 * settle)
+		got := len(to.received())
+		if (got < len(payments)) != (s == bridged) {
+			w.t.Errorf("the peer has %d of %d messages", got, len(payments))
+		}
+	})
+}
+
+func TestTheLimitOnOfferingWhatASlowLinkHasNotSent(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		from := w.subscriber(setup{system: s})
+		relay := w.subscriber(setup{system: s}, from)
+		payments := w.slowBurst()
+		w.subscriber(setup{system: s, gossip: board.options(strictScores())}, relay)
+		time.Sleep(settle + 300*time.Millisecond)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(time.Second)
+		relay.leave()
+		time.Sleep(5 * settle)
+		punished := slices.Contains(board.punished(), relay.ID())
+		if punished != (s == bridged) {
+			w.t.Errorf("the relay's being punished is %v", punished)
+		}
+	})
+}
+
+// Gossipsub counts every control message towards MaxIHaveMessages, and each topic that is left sends a PRUNE.
+func TestTheLimitOnLeavingManyTopicsAtOnce(t *testing.T) {
+	topics := numbered("subnet", 14)
+	for name, heeded := range map[string]int{"by default": pubsub.GossipSubMaxIHaveMessages, "with room for all": 2 * len(topics)} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				params := pubsub.DefaultGossipSubParams()
+				params.MaxIHaveMessages = heeded
+				from := w.add(setup{system: s})
+				relay := w.add(setup{system: s}, from)
+				to := w.add(setup{system: s, gossip: []pubsub.Option{pubsub.WithGossipSubParams(params)}}, relay)
+				var sent, relayed, received []*inbox
+				for _, topic := range topics {
+					sent = append(sent, from.subscribe(topic))
+					relayed = append(relayed, relay.subscribe(topic))
+					received = append(received, to.subscribe(topic))
+				}
+				time.Sleep(2*settle + 300*time.Millisecond)
+
+				for i := range topics {
+					sent[i].say("payment")
+					go func() {
+						for len(relayed[i].received()) == 0 && relay.life.Err() == nil {
+							time.Sleep(time.Millisecond)
+						}
+						relayed[i].leave()
+					}()
+				}
+				time.Sleep(settle)
+				missed := slices.ContainsFunc(received, func(in *inbox) bool { return len(in.received()) == 0 })
+				if missed != (s == bridged && heeded < 2*len(topics)) {
+					w.t.Errorf("the peer's missing a message is %v", missed)
+				}
+			})
+		})
+	}
+}
+
+// Unlike in TestCatchingUpThroughAPeerBlamesNobodyForStaleMessages, the publisher has no link at first.
+func TestTheLimitOnExcusingWhatWaitedForItsPublishersFirstLink(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		early := w.subscriber(setup{system: s})
+		first := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first)
+		time.Sleep(settle)
+		early.say("spam, since a block has included it")
+		time.Sleep(20 * time.Second)
+
+		first.connect(early)
+		time.Sleep(settle)
+		punished := slices.Contains(board.punished(), first.ID())
+		if punished != (s == bridged) {
+			w.t.Errorf("the relay's being punished is %v", punished)
 		}
 	})
 }

@@ -148,7 +148,7 @@ func (p *presence) flush() {
 		timer := time.AfterFunc(leavePatience-time.Since(*submitted), cancel)
 		defer timer.Stop()
 	}
-	_ = p.node.Flush(ctx) // Gossipsub offers what is left, when the links close.
+	_ = p.node.Flush(ctx) // When the links close, gossipsub offers what is left, but only from its last few heartbeats.
 }
 
 // owes reports whether a backlog is still to be sent. Own messages wait for a link that is on its way.
