@@ -36,7 +36,7 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	defer cancel()
 	defer context.AfterFunc(linked, cancel)()
 	err := p.node.Submit(ctx, c.tx)
-	p.submitted.Store(new(time.Now()))
+	p.noteGiven()
 	return err
 }
 

@@ -31,6 +31,8 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 		return strokkur.Ignore
 	case verdict == strokkur.Later && p.life.Err() != nil:
 		return strokkur.Ignore // It would keep the node from closing. The next one can catch up on it.
+	case verdict == strokkur.Accept:
+		p.noteGiven()
 	}
 	return verdict
 }

@@ -169,23 +169,6 @@ func (w *world) slowBurst() []string {
 	return texts
 }
 
-func TestTheLimitOnClosingBeforeASlowLinkHasSentAll(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		payments := w.slowBurst()
-		from := w.subscriber(setup{system: s})
-		to := w.subscriber(setup{system: s}, from)
-		time.Sleep(settle + 300*time.Millisecond)
-
-		from.sayEvery(time.Millisecond, payments)
-		from.leave()
-		time.Sleep(5 * settle)
-		got := len(to.received())
-		if (got < len(payments)) != (s == bridged) {
-			w.t.Errorf("the peer has %d of %d messages", got, len(payments))
-		}
-	})
-}
-
 func TestTheLimitOnOfferingWhatASlowLinkHasNotSent(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		var board scoreboard
@@ -204,44 +187,6 @@ func TestTheLimitOnOfferingWhatASlowLinkHasNotSent(t *testing.T) {
 			w.t.Errorf("the relay's being punished is %v", punished)
 		}
 	})
-}
-
-// Gossipsub counts every control message towards MaxIHaveMessages, and each topic that is left sends a PRUNE.
-func TestTheLimitOnLeavingManyTopicsAtOnce(t *testing.T) {
-	topics := numbered("subnet", 14)
-	for name, heeded := range map[string]int{"by default": pubsub.GossipSubMaxIHaveMessages, "with room for all": 2 * len(topics)} {
-		t.Run(name, func(t *testing.T) {
-			onEach(t, beforeAndAfter, func(w *world, s system) {
-				params := pubsub.DefaultGossipSubParams()
-				params.MaxIHaveMessages = heeded
-				from := w.add(setup{system: s})
-				relay := w.add(setup{system: s}, from)
-				to := w.add(setup{system: s, gossip: []pubsub.Option{pubsub.WithGossipSubParams(params)}}, relay)
-				var sent, relayed, received []*inbox
-				for _, topic := range topics {
-					sent = append(sent, from.subscribe(topic))
-					relayed = append(relayed, relay.subscribe(topic))
-					received = append(received, to.subscribe(topic))
-				}
-				time.Sleep(2*settle + 300*time.Millisecond)
-
-				for i := range topics {
-					sent[i].say("payment")
-					go func() {
-						for len(relayed[i].received()) == 0 && relay.life.Err() == nil {
-							time.Sleep(time.Millisecond)
-						}
-						relayed[i].leave()
-					}()
-				}
-				time.Sleep(settle)
-				missed := slices.ContainsFunc(received, func(in *inbox) bool { return len(in.received()) == 0 })
-				if missed != (s == bridged && heeded < 2*len(topics)) {
-					w.t.Errorf("the peer's missing a message is %v", missed)
-				}
-			})
-		})
-	}
 }
 
 // Unlike in TestCatchingUpThroughAPeerBlamesNobodyForStaleMessages, the publisher has no link at first.

@@ -16,8 +16,6 @@ import (
 const (
 	// gossipMemory is how long gossipsub keeps a message by default.
 	gossipMemory = 5 * time.Second
-	// leavePatience is the most that a host which leaves waits for a message to be confirmed.
-	leavePatience = 3 * time.Second
 	// maxLingering bounds the nodes that linger. Another one closes at once, and drops what it has not judged.
 	maxLingering = 32
 	// pollInterval is how often a wait looks again at what gives no signal.
@@ -44,8 +42,8 @@ type presence struct {
 	callsBegun, callsEnded atomic.Uint64 // of the node's validator, for messages from links
 	// lastValidator is the last that the topic was seen to have; nil if it has had none.
 	lastValidator atomic.Pointer[validator]
-	// submitted is when the node was last given a message; nil if it never was.
-	submitted atomic.Pointer[time.Time]
+	// given is when the node last got a message to send; nil if it never has.
+	given atomic.Pointer[time.Time]
 	// relaying says that there is a subscription or a relay. idled is when the last one ended; nil if none has.
 	relaying atomic.Bool
 	idled    atomic.Pointer[time.Time]
@@ -127,36 +125,6 @@ func (p *presence) closeNode() {
 	if err != nil {
 		p.topic.log.Warn("the topic's node did not close cleanly", "error", err)
 	}
-}
-
-// flush sends what the host has published or holds, if any peer may take it.
-func (p *presence) flush() {
-	ctx, cancel := context.WithTimeout(p.life, leavePatience)
-	defer cancel()
-	p.own.hurry()
-	p.crossing.hurry()
-	for ctx.Err() == nil && p.owes() {
-		pause(ctx, pollInterval)
-	}
-	linked, submitted := p.whileLinked(), p.submitted.Load()
-	if linked == nil || submitted == nil {
-		return
-	}
-	defer context.AfterFunc(linked, cancel)()
-	// Peers never confirm what they refuse. Unless a link is full, an older message has had its time.
-	if s := p.node.Status(); s.FullLinks == 0 && !s.FullUplink {
-		timer := time.AfterFunc(leavePatience-time.Since(*submitted), cancel)
-		defer timer.Stop()
-	}
-	_ = p.node.Flush(ctx) // When the links close, gossipsub offers what is left, but only from its last few heartbeats.
-}
-
-// owes reports whether a backlog is still to be sent. Own messages wait for a link that is on its way.
-func (p *presence) owes() bool {
-	if p.whileLinked() != nil {
-		return !p.own.idle() || !p.crossing.idle()
-	}
-	return !p.own.idle() && len(p.topic.roster.with(announced)) > 0
 }
 
 // deliveredBefore reports whether gossipsub remembers a delivery that the ledger does not

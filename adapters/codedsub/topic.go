@@ -113,8 +113,8 @@ func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 	}), nil
 }
 
-// Close leaves the topic, which can then be joined again. It first waits up to three
-// seconds for peers to confirm what was published, and takes no new messages meanwhile.
+// Close leaves the topic, which can then be joined again. It first waits while peers
+// confirm what was published, for up to a minute, and takes no new messages meanwhile.
 // Those that wait for the validator are still judged afterwards. It fails while there
 // is a subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
