@@ -5,6 +5,9 @@ import "time"
 // Two clocks drift apart by at most one part in driftShare.
 const driftShare = 1000
 
+// StampInterval is the longest that a link goes without a stamp, so that a wait cannot pass for drift.
+const StampInterval = 5 * time.Minute
+
 // Stamp returns the node's time as a message states it, which is never zero.
 func Stamp(now time.Duration) uint32 { return max(uint32(now.Milliseconds()), 1) }
 

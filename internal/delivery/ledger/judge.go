@@ -95,7 +95,7 @@ func (l *Ledger) concludeRefused(r *record) {
 	}
 	l.log.Refuse(l.now, &r.key, born)
 	if r.again.number != 0 {
-		l.notePassed(&r.key, passing{submission: r.again.submission})
+		l.notePassed(&r.key, passing{submission: r.again.submission, from: r.again.from})
 	}
 	l.conclude(r, answerRefused)
 }

@@ -67,7 +67,7 @@ type parts struct {
 	// orphans has the cases of the last parentPatience that wait for names, and so at most the calls of that time.
 	orphans ring.Queue[orphan]
 	// When the wants and the rounds are next to be advanced, and answers to be sent. Zero is never.
-	wantsAt, roundsAt, acknowledgeAt time.Duration
+	wantsAt, roundsAt, acknowledgeAt, stampAt time.Duration
 }
 
 // output is what has gathered since the last Ready.
@@ -187,6 +187,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	due = when.Earliest(due, l.askForParents())
 	due = when.Earliest(due, l.acknowledge())
 	due = when.Earliest(due, l.review())
+	due = when.Earliest(due, l.restamp())
 	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))
 	l.log.Trim(now)
 	due = when.Earliest(due, l.log.Expire(now))

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -55,11 +56,28 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		serving:  serving.NewLink(m),
 		reviewed: reviewed{completed: l.completed},
 	})
-	if m.GetAcknowledging() {
-		// Nothing waits on the link yet, so this shows the peer how long a stamp takes at best.
-		l.Say(m.GetLink(), &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{ClockMs: wire.Stamp(l.now)}}})
-	}
+	l.stamp(m) // Nothing waits on the link yet, so this shows how long a stamp takes at best.
 	l.pullSoon()
+}
+
+// stamp tells a peer the node's time. It is the peer's measure of how long later offers have waited on their way.
+func (l *Ledger) stamp(to *messages.LinkUp) {
+	if !to.GetAcknowledging() {
+		return
+	}
+	l.Say(to.GetLink(), &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{ClockMs: wire.Stamp(l.now)}}})
+	l.stampAt = cmp.Or(l.stampAt, l.now+wire.StampInterval)
+}
+
+// restamp returns when to call it again, or zero.
+func (l *Ledger) restamp() time.Duration {
+	if l.stampAt != 0 && l.now >= l.stampAt {
+		l.stampAt = 0
+		for _, k := range l.links.All {
+			l.stamp(k.up)
+		}
+	}
+	return l.stampAt
 }
 
 func (l *Ledger) removeLink(number uint64) {

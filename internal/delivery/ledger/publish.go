@@ -111,11 +111,13 @@ func (p *publishing) Room(rank fair.Rank) bool {
 func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Duration {
 	l := (*Ledger)(p)
 	logged := l.log.Find(&e.Key)
+	sub := submission{at: e.Submitted(), certain: true}
 	if l.policy.Reconcile && l.holds(logged) {
-		l.republish(e, submission{at: e.Submitted(), certain: true})
+		l.republish(e, sub)
 	} else {
-		if l.policy.Reconcile && logged != nil {
-			l.resubmitOwn(&e.Key, submission{at: e.Submitted(), certain: true})
+		// An earlier submission has left a verdict, or still waits for one.
+		if l.policy.Reconcile && (logged != nil || l.isLater(sub, l.look(&e.Key))) {
+			l.resubmitOwn(&e.Key, sub)
 		}
 		l.enter(*tx, l.now)
 		l.relayFresh(tx, 0)

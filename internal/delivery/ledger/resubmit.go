@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 )
@@ -68,15 +67,7 @@ type resubmissions struct {
 	// announced the host hears of no confirmation, since it might close the node.
 	holdsConfirmed bool
 
-	// passed has the latest submission of each transaction that the node has offered on or refused, so that none goes round twice.
-	passed      map[fragment.Key]passing
-	passedOrder ring.Queue[fragment.Key]
-}
-
-type passing struct {
-	submission
-	// offeredAt is zero if the host refused it.
-	offeredAt time.Duration
+	passed passings
 }
 
 // earlierThan returns the time before which a submission is another than this one.
@@ -88,17 +79,9 @@ func (l *Ledger) earlierThan(sub submission) time.Duration {
 	return sub.at - l.policy.Retention/refreshShare
 }
 
-// covers reports whether a submission that the node knows of stands for another too.
+// covers reports whether a submission that the node knows of stands for another too. Of two, neither may cover the other.
 func (l *Ledger) covers(known, sub submission) bool {
 	return known.at != 0 && known.at >= l.earlierThan(sub) && (known.certain || !sub.certain)
-}
-
-// hasPassed reports whether the node has dealt with a submission. Under another number it does so
-// again if the host refused it, or if the transaction needs to be retained afresh.
-func (l *Ledger) hasPassed(key *fragment.Key, sub submission) bool {
-	last := l.passed[*key]
-	recent := last.offeredAt != 0 && l.now-last.offeredAt <= l.policy.Retention/refreshShare
-	return l.covers(last.submission, sub) && (recent || last.number == sub.number)
 }
 
 // spendResubmission charges a submission to a link's budget, and reports false if that is spent.
@@ -108,7 +91,7 @@ func (l *Ledger) spendResubmission(from *link, key *fragment.Key, sub submission
 	if r := l.records[*key]; r != nil {
 		inHand = inHand.merge(r.again.submission).merge(r.again.discovered)
 	}
-	if l.covers(inHand, sub) || l.hasPassed(key, sub) {
+	if l.covers(inHand, sub) || l.hasPassed(key, from.number, sub) {
 		return true
 	}
 	granted := from.resubmitted.Take(l.now, resubmittedPerSecond, l.policy.Bounds.Of(bound.ResubmittedKeys))
@@ -129,14 +112,15 @@ func (l *Ledger) isAnew(sub submission, s standing) bool {
 	return sub.certain && s.entry != nil && l.log.Lapsed(l.now, sub.at, s.entry)
 }
 
-// showsResubmission reports whether a copy is young although the verdict on its transaction is old, so that
+// showsResubmission reports whether a copy is much younger than the verdict on its transaction, so that
 // some host has submitted it again. No node on the way knew it, so we must be the one to say so.
 func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 	if !s.decided() || !l.policy.Reconcile {
 		return false
 	}
-	young := l.now-born <= l.policy.YoungUntil()
-	return young && s.entry.Age(l.now) > l.policy.Retention/refreshShare
+	// An older copy may be of a resubmission that the node has heard of. Two nodes could then renew each other without end.
+	age := l.now - born
+	return age <= l.policy.Retention/lateShare && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
 }
 
 // retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
@@ -216,7 +200,7 @@ func (l *Ledger) announce() time.Duration {
 		if sub.certain {
 			sub.number += firstCertain
 		}
-		if there && !l.hasPassed(&key, sub) {
+		if there && !l.hasPassed(&key, 0, sub) {
 			l.passResubmission(&key, 0, sub)
 		}
 	}
@@ -230,7 +214,7 @@ func (l *Ledger) announce() time.Duration {
 
 // offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.
 func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, sub submission) {
-	if sub.number != 0 && (l.hasPassed(key, sub) || !l.spendResubmission(from, key, sub)) {
+	if sub.number != 0 && (l.hasPassed(key, from.number, sub) || !l.spendResubmission(from, key, sub)) {
 		l.offered(from, key, word)
 		return
 	}
@@ -255,22 +239,9 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 }
 
 func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission) {
-	l.notePassed(key, passing{submission: sub, offeredAt: l.now})
+	l.notePassed(key, passing{submission: sub, from: from, offeredAt: l.now})
 	l.relayAged(key, from, sub)
 	if l.covers(sub, l.unannounced[*key]) {
 		delete(l.unannounced, *key)
 	}
-}
-
-func (l *Ledger) notePassed(key *fragment.Key, p passing) {
-	if l.passed == nil {
-		l.passed = map[fragment.Key]passing{}
-	}
-	if _, there := l.passed[*key]; !there {
-		if l.policy.Bounds.Full(bound.PassedResubmissions, l.passedOrder.Len()) {
-			delete(l.passed, l.passedOrder.Pop())
-		}
-		l.passedOrder.Push(*key)
-	}
-	l.passed[*key] = p
 }

@@ -66,6 +66,22 @@ func TestOnlyTheLatestResubmissionsAreRememberedAsPassedOn(t *testing.T) {
 	expectCount(t, "delivered", len(n.delivered), 257)
 }
 
+func TestOnlyTheLatestAnnouncementsOfATransactionAreRemembered(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	announce := func(number uint64) {
+		n.run(3 * time.Second)
+		n.offerAgain(1, 1<<60+number, "tx")
+	}
+	for number := range uint64(5) {
+		announce(number)
+	}
+	expectCount(t, "passed on", len(n.passedOn()), 5)
+	announce(1)
+	announce(0)
+	expect(t, "passed on again", n.passedOn(), 1<<60)
+}
+
 func TestAnOldCopyOfAnOwnTransactionThatHasNotLeftIsAnnounced(t *testing.T) {
 	n := newNode(t, 2)
 	n.stuck = true
