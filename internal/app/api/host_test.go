@@ -39,8 +39,11 @@ func TestAHostWakesWhatWaitsAndEvicts(t *testing.T) {
 
 	f.expect(http.StatusBadRequest, "hex[0]: bad hex", hostPath+"Evict", `{"hex": ["zz"]}`)
 	f.expect(http.StatusOK, "{}", hostPath+"Evict", `{"hex": ["c0ffee"]}`)
-	origin.expect(http.StatusOK, "hash", "Submit", `{"hex": "c0ffee"}`)
-	f.await("the second delivery", func() bool { return f.node.Status().Delivered == 2 })
+	// Submissions count as one until the first is 2 s old.
+	f.await("the second delivery", func() bool {
+		origin.expect(http.StatusOK, "hash", "Submit", `{"hex": "c0ffee"}`)
+		return f.node.Status().Delivered == 2
+	})
 }
 
 func TestTheHostsCallsNeedTheToken(t *testing.T) {

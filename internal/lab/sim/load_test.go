@@ -58,10 +58,10 @@ func TestARefusedUrgentTransactionIsNotDelivered(t *testing.T) {
 		c.Policy.MaxTransactionSize, c.Policy.OutboxBytes = 1000, 50_000
 	})
 	between(t, "refused", float64(r.Refused), 1, 499)
-	// An urgent one may also be given up for a higher one, and its host told.
-	want := 1 - float64(r.Refused+int(r.Abandoned))/500
-	between(t, "urgent delivery", *r.UrgentDelivery, want-1e-9, want+1e-9)
-	between(t, "delivery of those that waited", 2*r.Delivery-want, 1-1e-9, 1+1e-9)
+	// One of any priority may also be given up for a higher one, and its host told.
+	told := float64(r.Refused) + float64(r.Abandoned)
+	between(t, "urgent delivery", *r.UrgentDelivery, 1-told/500-1e-9, 1-float64(r.Refused)/500+1e-9)
+	between(t, "delivery", r.Delivery, 1-told/1000-1e-9, 1-told/1000+1e-9)
 }
 
 func TestMoreEntriesShortenTheWay(t *testing.T) {
