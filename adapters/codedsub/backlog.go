@@ -97,6 +97,12 @@ func (b *backlog) add(c *parcel) {
 
 func (b *backlog) idle() bool { return b.first() == nil }
 
+func (b *backlog) count() int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.parcels)
+}
+
 // awaitIdle also returns once the last link has ended. It fails as the node does for a full outbox.
 func (b *backlog) awaitIdle(ctx, linked context.Context) error {
 	for !b.idle() && linked.Err() == nil {

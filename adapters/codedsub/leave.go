@@ -33,6 +33,8 @@ func (p *presence) flush() {
 		if time.Since(progressed) >= leavePatience || !p.hasUnsent(now) {
 			return
 		}
+		// What gossipsub brings meanwhile is confirmed too, but on a busy topic that would never end.
+		now.unconfirmed = min(now.unconfirmed, before.unconfirmed)
 		before = now
 		pause(ctx, pollInterval)
 	}
@@ -52,14 +54,15 @@ func (p *presence) hasUnsent(now sending) bool {
 
 // sending is how far the node has got with what it has to send.
 type sending struct {
-	unconfirmed int
+	unconfirmed int  // in the node's outbox, or on the way there
 	full        bool // some link has a backlog
 	bytes       uint64
 }
 
 func (p *presence) sending() sending {
+	held := p.own.count() + p.crossing.count() // First, so that a parcel which moves is not missed.
 	status := p.node.Status()
-	return sending{unconfirmed: status.OutboxCount, full: status.FullLinks > 0 || status.FullUplink, bytes: bytesSent(status.Links)}
+	return sending{unconfirmed: held + status.OutboxCount, full: status.FullLinks > 0 || status.FullUplink, bytes: bytesSent(status.Links)}
 }
 
 func bytesSent(links []strokkur.Link) (sum uint64) {

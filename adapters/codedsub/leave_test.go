@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"slices"
 	"testing"
 	"time"
 )
@@ -67,6 +68,30 @@ func TestLeavingManyTopicsAtOnceRelaysWhatHasJustCome(t *testing.T) {
 		time.Sleep(settle)
 		for i, topic := range topics {
 			w.expect(topic, received[i], "payment")
+		}
+	})
+}
+
+// What links bring is not taken while leaving waits, and only the last gossipMemory of it is relayed afterwards.
+func TestLeavingDoesNotWaitForWhatGossipsubGoesOnBringing(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		moved := w.subscriber(setup{system: s}, host)
+		time.Sleep(settle + 300*time.Millisecond)
+		go old.sayEvery(70*time.Millisecond, numbered("chatter", 250))
+		time.Sleep(1500 * time.Millisecond)
+
+		time.AfterFunc(time.Second, func() { moved.say("payment") })
+		began := time.Now()
+		host.cancel()
+		if took := time.Since(began); took >= 2*leavePatience {
+			w.t.Errorf("leaving took %v", took)
+		}
+		host.resubscribe()
+		time.Sleep(3 * settle)
+		if !slices.Contains(old.texts(), "payment") {
+			w.t.Error("the old peer lacks the moved one's message")
 		}
 	})
 }
