@@ -208,3 +208,51 @@ func TestTheLimitOnExcusingWhatWaitedForItsPublishersFirstLink(t *testing.T) {
 		}
 	})
 }
+
+func TestTheLimitOnRelayingWhatLinksBringWhileLeavingWaitsLong(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		moved := w.subscriber(setup{system: s}, host)
+		burst := w.slowBurst()
+		w.subscriber(setup{system: s}, host)
+		time.Sleep(settle + 300*time.Millisecond)
+		old.sayEvery(20*time.Millisecond, burst)
+
+		time.AfterFunc(time.Second, func() { moved.say("payment") })
+		host.cancel()
+		host.resubscribe()
+		time.Sleep(3 * settle)
+		if !slices.Contains(host.texts(), "payment") {
+			w.t.Error("the host lacks the message")
+		}
+		if relayed := slices.Contains(old.texts(), "payment"); relayed != (s == gossipOnly) {
+			w.t.Errorf("the message's being relayed is %v", relayed)
+		}
+	})
+}
+
+func TestTheLimitOnUnregisteringAValidatorBeforeLeaving(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		host := w.subscriber(setup{system: s, validator: rejectSpam})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		w.subscriber(setup{system: s, validator: rejectSpam, gossip: board.options(strictScores())}, host)
+		unregister := host.router.UnregisterTopicValidator
+		if s != gossipOnly {
+			unregister = host.pubsub.UnregisterTopicValidator
+		}
+		time.Sleep(settle + 300*time.Millisecond)
+		go old.sayEvery(20*time.Millisecond, numbered("payment", 150))
+		time.Sleep(time.Second)
+
+		time.AfterFunc(500*time.Millisecond, func() { old.say("spam") })
+		check(unregister("tx"))
+		host.leave()
+		time.Sleep(2 * settle)
+		punished := slices.Contains(board.punished(), host.ID())
+		if punished != (s == bridged) {
+			w.t.Errorf("the host's being punished is %v", punished)
+		}
+	})
+}
