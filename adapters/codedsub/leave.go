@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	// A host that leaves waits until its links have made no progress for leavePatience, and for longestLeave in all.
-	// Peers never confirm what they refuse, so it cannot simply wait for all that it has sent.
+	// A host that closes a topic waits until its links have made no progress for leavePatience, and for longestLeave in all.
+	// Peers never confirm what they refuse, so it cannot simply wait for all that it has sent. A Cancel
+	// waits for leavePatience in all, since what links bring meanwhile is kept only for gossipMemory.
 	leavePatience, longestLeave = 3 * time.Second, time.Minute
 	// relayTime is enough for a link with room to send what the node has just accepted.
 	relayTime = 100 * time.Millisecond
@@ -17,8 +18,8 @@ const (
 
 // flush sends what the host has published or holds, if any peer may take it. When the
 // links close, gossipsub offers what is left, but only from its last few heartbeats.
-func (p *presence) flush() {
-	ctx, cancel := context.WithTimeout(p.life, longestLeave)
+func (p *presence) flush(longest time.Duration) {
+	ctx, cancel := context.WithTimeout(p.life, longest)
 	defer cancel()
 	p.own.hurry()
 	p.crossing.hurry()

@@ -95,3 +95,26 @@ func TestLeavingDoesNotWaitForWhatGossipsubGoesOnBringing(t *testing.T) {
 		}
 	})
 }
+
+func TestAHostThatReturnsRelaysWhatLinksBroughtWhileItLeft(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		moved := w.subscriber(setup{system: s}, host)
+		burst := w.slowBurst()
+		w.subscriber(setup{system: s}, host)
+		time.Sleep(settle + 300*time.Millisecond)
+		old.sayEvery(20*time.Millisecond, burst)
+
+		time.AfterFunc(time.Second, func() { moved.say("payment") })
+		host.cancel()
+		host.resubscribe()
+		time.Sleep(3 * settle)
+		if !slices.Contains(host.texts(), "payment") {
+			w.t.Error("the host lacks the message")
+		}
+		if !slices.Contains(old.texts(), "payment") {
+			w.t.Error("its old peer lacks the message")
+		}
+	})
+}

@@ -209,29 +209,6 @@ func TestTheLimitOnExcusingWhatWaitedForItsPublishersFirstLink(t *testing.T) {
 	})
 }
 
-func TestTheLimitOnRelayingWhatLinksBringWhileLeavingWaitsLong(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		host := w.subscriber(setup{system: s})
-		old := w.subscriber(setup{system: gossipOnly}, host)
-		moved := w.subscriber(setup{system: s}, host)
-		burst := w.slowBurst()
-		w.subscriber(setup{system: s}, host)
-		time.Sleep(settle + 300*time.Millisecond)
-		old.sayEvery(20*time.Millisecond, burst)
-
-		time.AfterFunc(time.Second, func() { moved.say("payment") })
-		host.cancel()
-		host.resubscribe()
-		time.Sleep(3 * settle)
-		if !slices.Contains(host.texts(), "payment") {
-			w.t.Error("the host lacks the message")
-		}
-		if relayed := slices.Contains(old.texts(), "payment"); relayed != (s == gossipOnly) {
-			w.t.Errorf("the message's being relayed is %v", relayed)
-		}
-	})
-}
-
 func TestTheLimitOnUnregisteringAValidatorBeforeLeaving(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		var board scoreboard

@@ -94,7 +94,7 @@ func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 		here.relaying.Store(true)
 		stop, err := t.gossip.Relay()
 		if err != nil {
-			t.idle()
+			t.idle(leavePatience)
 			return nil, err
 		}
 		t.stopRelay = stop
@@ -108,7 +108,7 @@ func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 		defer t.phase.Unlock()
 		t.users--
 		if t.users == 0 {
-			t.idle()
+			t.idle(leavePatience)
 		}
 	}), nil
 }
@@ -140,7 +140,7 @@ func (t *Topic) close() {
 	}
 	t.closed = true
 	t.published.Store(false)
-	t.idle()
+	t.idle(longestLeave)
 	t.stopFollowing()
 	// These fail only if gossipsub has ended, or the program has subscribed there too.
 	_ = t.gossip.Close()
@@ -190,7 +190,7 @@ func (t *Topic) enter() error {
 }
 
 // idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
-func (t *Topic) idle() {
+func (t *Topic) idle(longest time.Duration) {
 	here := t.presence.Load()
 	if here != nil && here.relaying.Load() {
 		here.idled.Store(new(time.Now()))
@@ -199,7 +199,7 @@ func (t *Topic) idle() {
 	}
 	leaves := here != nil && !t.published.Load()
 	if leaves {
-		here.flush() // Gossipsub goes on receiving meanwhile, since the host may be about to return.
+		here.flush(longest) // Gossipsub goes on receiving meanwhile, since the host may be about to return.
 	}
 	if t.stopRelay != nil {
 		t.stopRelay()
