@@ -128,7 +128,11 @@ func (l *Ledger) evict(key *fragment.Key) {
 	}
 	switch s := l.look(key); s.state {
 	case wanted, judging, postponed:
+		wasAccepted := s.entry != nil && !s.entry.Refused() // It is wanted again for its bytes.
 		l.concludeRefused(s.record)
+		if wasAccepted {
+			l.log.Evict(l.now, key)
+		}
 	case accepted:
 		l.log.Evict(l.now, key)
 	case unknown:
@@ -137,6 +141,16 @@ func (l *Ledger) evict(key *fragment.Key) {
 		}
 	case refused:
 	}
+}
+
+func (l *Ledger) takeEviction(m *mail.Evicted) {
+	key := (*fragment.Key)(m.GetKey())
+	if s := l.look(key); s.record == nil && s.entry == nil {
+		return // It may yet come, and the router must not hold it back then.
+	}
+	l.evict(key)
+	l.sendRelay() // It may hold the transaction, which the router must have before it hears of this.
+	l.Send(mail.Router, m)
 }
 
 // Doubt implements outbox.Node.

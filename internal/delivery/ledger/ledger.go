@@ -157,9 +157,7 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 	case *mail.Changed:
 		l.changed(m)
 	case *mail.Evicted:
-		l.evict((*fragment.Key)(m.GetKey()))
-		l.sendRelay() // It may hold the transaction, which the router must have before it hears of this.
-		l.Send(mail.Router, m)
+		l.takeEviction(m)
 	case *messages.Receipt, *mail.Cap:
 		l.Send(mail.Router, m)
 	case *messages.ExpectedPeers:

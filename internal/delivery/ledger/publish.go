@@ -93,6 +93,14 @@ func (l *Ledger) republish(e *outbox.Entry, s submission) {
 	l.resubmitOwn(&e.Key, s)
 }
 
+// hadBefore reports whether an earlier submission of an own transaction has left a verdict here, or still waits for one.
+func (l *Ledger) hadBefore(e *outbox.Entry) bool {
+	if l.log.Find(&e.Key) != nil {
+		return true
+	}
+	return e.Untold() && l.isLater(submission{at: e.Submitted(), certain: true}, l.look(&e.Key))
+}
+
 // publishing is the ledger as the outbox sees it.
 type publishing Ledger
 
@@ -115,8 +123,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 	if l.policy.Reconcile && l.holds(logged) {
 		l.republish(e, sub)
 	} else {
-		// An earlier submission has left a verdict, or still waits for one.
-		if l.policy.Reconcile && (logged != nil || l.isLater(sub, l.look(&e.Key))) {
+		if l.policy.Reconcile && l.hadBefore(e) {
 			l.resubmitOwn(&e.Key, sub)
 		}
 		l.enter(*tx, l.now)

@@ -79,7 +79,8 @@ func (l *Ledger) earlierThan(sub submission) time.Duration {
 	return sub.at - l.policy.Retention/refreshShare
 }
 
-// covers reports whether a submission that the node knows of stands for another too. Of two, neither may cover the other.
+// covers reports whether a submission that the node knows of stands for another too.
+// It is no order: an old certain one and a new inferred one do not cover each other.
 func (l *Ledger) covers(known, sub submission) bool {
 	return known.at != 0 && known.at >= l.earlierThan(sub) && (known.certain || !sub.certain)
 }
@@ -101,10 +102,16 @@ func (l *Ledger) spendResubmission(from *link, key *fragment.Key, sub submission
 // isLater reports whether a submission is another than the last that the node knows of.
 func (l *Ledger) isLater(sub submission, s standing) bool {
 	before := l.earlierThan(sub)
-	if s.record != nil && s.record.trial != nil {
+	switch {
+	case s.record != nil && s.record.trial != nil:
 		return max(s.record.trial.Born, s.record.born) < before
+	case s.entry == nil:
+		postponed := s.state == wanted && s.record.want.Resting() // There was no room for its bytes to wait.
+		return postponed && max(s.record.want.Since, s.record.born) < before
+	case s.entry.Evicted() && l.now-s.entry.Known(l.now) >= sub.at:
+		return false // The host has had it since then, however old its copy seemed.
 	}
-	return s.entry != nil && (l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, sub.at, s.entry))
+	return l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, sub.at, s.entry)
 }
 
 // isAnew reports whether a submission has the host given a transaction that it has accepted long ago, and not evicted.

@@ -161,3 +161,14 @@ func TestBytesThatComeAfterTheirTransactionIsForgottenAreNotDeliveredAgain(t *te
 	expect(t, "fetched", n.serve(1, 0, "tx"), "tx")
 	expect(t, "delivered", n.delivered, "tx")
 }
+
+func TestWhatIsEvictedWhileItsBytesAreWantedIsNotDeliveredForThatSubmission(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	n.run(retention + 10*time.Second)
+	n.offerAgain(1, 1<<60, "tx")
+	n.evict("tx")
+	n.offerAgain(2, 1<<60+1, "tx")
+	n.serve(2, 0, "tx")
+	expect(t, "delivered", n.delivered, "tx")
+}

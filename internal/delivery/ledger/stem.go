@@ -16,7 +16,7 @@ const mostStems = 6
 // Stem implements outbox.Node. The transaction stays out of the log, so that the
 // node treats it like any other when it comes back.
 func (p *publishing) Stem(e *outbox.Entry, failures int) bool {
-	if p.log.Find(&e.Key) != nil {
+	if (*Ledger)(p).hadBefore(e) {
 		return false // Every node would drop its stem as known.
 	}
 	takes := func(k *link) bool { return k.up.GetStems() && len(e.Bytes) <= int(k.up.GetMaxTransactionSize()) }

@@ -44,10 +44,13 @@ type finder struct {
 // probe takes the rate of the last interval.
 func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
 	last, steady := f.queue, sent > f.sent/3 && sent < f.sent*3
-	f.queue = commonQueue(now, links)
+	queue, reported := commonQueue(now, links)
+	f.queue = queue
 	f.sent = sent
 	f.tolerated = max(f.leastTolerated, time.Duration(toleratedBytes/max(sent, f.found, 1)*float64(time.Second)))
-	if f.queue <= f.tolerated || f.found == 0 && !steady {
+	// Under a low limit the links report seldom, and their silence does not show that a queue has gone.
+	gone := f.queue <= f.tolerated && (reported || f.found == 0)
+	if gone || f.found == 0 && !steady {
 		f.standing = 0
 	}
 	switch {
@@ -105,8 +108,8 @@ func (d *delay) observe(now, roundTrip time.Duration) {
 	d.shortest[0], d.last, d.seenAt = when.Earliest(d.shortest[0], roundTrip), roundTrip, now
 }
 
-// commonQueue is the delay that more than half of the links, and at least two, have reported of late.
-func commonQueue(now time.Duration, links []*Link) time.Duration {
+// commonQueue is the delay that more than half of the links, and at least two, have reported of late, if so many have.
+func commonQueue(now time.Duration, links []*Link) (queue time.Duration, reported bool) {
 	var queues []time.Duration
 	for _, l := range links {
 		if now-l.seenAt < 2*probeInterval {
@@ -115,7 +118,7 @@ func commonQueue(now time.Duration, links []*Link) time.Duration {
 	}
 	slices.Sort(queues)
 	if needed := max(len(links)/2+1, 2); len(queues) >= needed {
-		return queues[len(queues)-needed]
+		return queues[len(queues)-needed], true
 	}
-	return 0
+	return 0, false
 }

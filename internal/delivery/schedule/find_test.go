@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"testing"
 	"time"
 
@@ -42,5 +43,24 @@ func TestASlowUplinkIsFoundButNotByTheWaitBehindOnePacket(t *testing.T) {
 		if f.found != 0 != found {
 			t.Errorf("with a queue of %v, the limit is %v", queue, f.found)
 		}
+	}
+}
+
+func TestALongerPathIsNoQueueAlthoughTheLinksReportSeldom(t *testing.T) {
+	f := finder{leastTolerated: policy.Default().UplinkDelay}
+	links := []*Link{{}, {}}
+	limited := false
+	for i := range 2 * lastProbes {
+		now := time.Hour + time.Duration(i)*probeInterval
+		for _, l := range links {
+			if f.found == 0 || i%3 == 0 {
+				l.observe(now, 50*time.Millisecond+min(time.Duration(i), 1)*time.Second)
+			}
+		}
+		f.probe(now, cmp.Or(f.found, 1e6), links)
+		limited = limited || f.found != 0
+	}
+	if !limited || f.found != 0 {
+		t.Errorf("a limit was found: %v; it is now %v", limited, f.found)
 	}
 }

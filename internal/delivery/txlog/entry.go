@@ -28,6 +28,9 @@ func (at instant) age(now time.Duration) time.Duration {
 // Age is how long ago the transaction entered the network, as far as is known.
 func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
 
+// Known is how long ago the node first logged the transaction.
+func (e *Entry) Known(now time.Duration) time.Duration { return e.first.age(now) }
+
 // Listed reports whether the entry was added with its bytes, and is the last that was.
 func (e *Entry) Listed() bool { return e.place < refused }
 
