@@ -2,8 +2,12 @@ package validation
 
 import "time"
 
-// One search by order of arrival looks at no more than searchReach cases.
-const searchReach = 512
+const (
+	// One search by order of arrival looks at no more than searchReach cases.
+	searchReach = 512
+	// After a miss it lets searchPause other calls go first. It could otherwise keep a validator's only place.
+	searchPause = 3
+)
 
 // search looks for what an acceptance has freed, where no serial number tells.
 // It goes outwards from that transaction in order of arrival, which is roughly
@@ -12,6 +16,7 @@ type search struct {
 	current   *Case  // nil while there is no search
 	low, high uint64 // the case numbers between these have been looked at
 	left      int
+	pause     int // the calls for other cases before it goes on
 }
 
 // follow tries what an accepted case has most likely freed.
@@ -26,6 +31,18 @@ func (q *Queue) follow(now time.Duration, accepted *Case) {
 	}
 	if accepted.postponed != 0 && q.search.current == nil {
 		q.search = search{low: accepted.number, high: accepted.number, left: searchReach}
+		q.searchOn(now)
+	}
+}
+
+// resumeSearch counts calls that have begun, and ends a pause after enough, or if no likely case is left.
+func (q *Queue) resumeSearch(now time.Duration, calls int) {
+	if q.search.pause == 0 {
+		return
+	}
+	q.search.pause -= calls
+	if q.search.pause == 0 || q.likely.Len() == 0 {
+		q.search.pause = 0
 		q.searchOn(now)
 	}
 }

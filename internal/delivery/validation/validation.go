@@ -66,6 +66,7 @@ func New(p *policy.Policy) *Queue {
 
 // Next returns a call of the validator to make now, or nil.
 func (q *Queue) Next(now time.Duration) *mail.Call {
+	q.resumeSearch(now, 0)
 	for q.likely.Len()+q.blind.Len() > 0 && q.hasPlace() {
 		c := q.pop()
 		switch {
@@ -78,6 +79,7 @@ func (q *Queue) Next(now time.Duration) *mail.Call {
 		default:
 			q.lastCall++
 			q.run(now, c, q.lastCall)
+			q.resumeSearch(now, 1)
 			return &mail.Call{Number: c.call, PeerId: c.Peer, Transaction: c.Bytes, Age: int64(now - c.Born), Waited: int64(now - c.arrived)}
 		}
 	}
@@ -175,7 +177,7 @@ func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, ans
 		q.close(now, c, Ignored)
 	}
 	if searched && verdict != host.Accept && c.state != queued {
-		q.searchOn(now)
+		q.search.pause = searchPause
 	}
 	q.leaveLine(now, c)
 }

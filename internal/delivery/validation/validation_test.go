@@ -100,3 +100,36 @@ func (h *chainHost) answer(c pendingCall) {
 	}
 	h.queue.Returned(h.now, m)
 }
+
+func TestAFruitlessSearchLeavesMostCallsToNewCases(t *testing.T) {
+	p := policy.Default()
+	p.ValidatorConcurrency = 1
+	q, now := New(&p), time.Hour
+	open := func(tx ...byte) {
+		q.Open(now, &Arrival{Link: 1, Transaction: fragment.Split(nil, tx, 64)})
+	}
+	judge := func(verdict host.Verdict) []byte {
+		call := q.Next(now)
+		q.Returned(now, &mail.Returned{Call: call.GetNumber(), Verdict: uint32(verdict), Rank: 5})
+		return call.GetTransaction()
+	}
+	const waiting, fresh = 0, 1
+	for i := range byte(100) {
+		open(waiting, i)
+		judge(host.Later)
+	}
+	q.Renew(now, q.byArrival.cases[0])
+	judge(host.Accept) // That begins a search.
+	for i := range byte(30) {
+		open(fresh, i)
+	}
+	judged := 0
+	for range 40 {
+		if judge(host.Later)[0] == fresh {
+			judged++
+		}
+	}
+	if judged != 30 {
+		t.Errorf("%d of 30 new cases were judged in 40 calls", judged)
+	}
+}
