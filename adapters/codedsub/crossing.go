@@ -18,6 +18,9 @@ const (
 	leastHoldSpan, mostHoldSpan = 500 * time.Millisecond, time.Second
 	// holdTerm is how long a host keeps the part that it has drawn.
 	holdTerm = 30 * time.Second
+	// A hold takes holdEase times as long to shrink as it shrinks by. If it fell at once, all that
+	// was held would leave in a burst, and an old peer's queue for its validator has 32 places.
+	holdEase = 10
 )
 
 // hold gives another host the chance to put a message on the links first. Many
@@ -27,6 +30,9 @@ type hold struct {
 	mu    sync.Mutex
 	part  float64
 	drawn time.Time
+	// last is the length that the last message was given, at used.
+	last time.Duration
+	used time.Time
 }
 
 // length is greater the more peers gossipsub serves: more hosts then get the
@@ -38,7 +44,10 @@ func (h *hold) length(unlinkedShare float64) time.Duration {
 		h.part = rand.Float64()
 		h.drawn = time.Now()
 	}
-	return time.Duration(h.part * max(float64(leastHoldSpan), unlinkedShare*float64(mostHoldSpan)))
+	target := time.Duration(h.part * max(float64(leastHoldSpan), unlinkedShare*float64(mostHoldSpan)))
+	h.last = max(target, h.last-time.Since(h.used)/holdEase)
+	h.used = time.Now()
+	return h.last
 }
 
 // receive judges a message for gossipsub, which relays it if it is accepted.

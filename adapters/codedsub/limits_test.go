@@ -144,11 +144,7 @@ func TestTheLimitOnMeshDeliveriesThatALinkDelays(t *testing.T) {
 		detour := w.subscriber(setup{system: gossipOnly, validator: takes(time.Millisecond)}, w.subscriber(setup{system: gossipOnly}, from))
 		w.subscriber(setup{system: gossipOnly, gossip: board.options(params)}, exit, detour)
 		time.Sleep(settle)
-		if s == bridged {
-			hold := &entry.topic().stay().hold // The test fixes the draw, since a very short hold loses no race.
-			hold.part = 0.5
-			hold.drawn = time.Now()
-		}
+		entry.drawHold(0.5) // A very short hold loses no race.
 
 		from.sayEvery(500*time.Millisecond, numbered("payment", 40))
 		punished := slices.Contains(board.punished(), exit.ID())
