@@ -1,9 +1,11 @@
 package codedsub
 
 import (
+	"context"
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -226,6 +228,80 @@ func TestTheLimitOnUnregisteringAValidatorBeforeLeaving(t *testing.T) {
 		punished := slices.Contains(board.punished(), host.ID())
 		if punished != (s == bridged) {
 			w.t.Errorf("the host's being punished is %v", punished)
+		}
+	})
+}
+
+func TestTheLimitOnThePaceOfWhatAHostHoldsAsItLeaves(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from, entry, to := w.pacedLine(s)
+		payments := numbered("payment", 200)
+		from.sayEvery(5*time.Millisecond, payments)
+		time.Sleep(20 * time.Millisecond)
+		entry.leave()
+		time.Sleep(settle)
+		got := len(to.received())
+		if misses := got < len(payments); misses != (s == bridged) {
+			w.t.Errorf("the old peer has %d of %d messages", got, len(payments))
+		}
+	})
+}
+
+// publishNearExpiry has a new peer publish "payment" again, 10 s before the host's memory of
+// it expires. The first publication is timed so that gossipsub's sweep follows the expiry at once.
+func (w *world) publishNearExpiry(host *member, peers setup) (second *member) {
+	first := w.subscriber(peers, host)
+	time.Sleep(58 * time.Second)
+	first.say("payment")
+	time.Sleep(100 * time.Second)
+	second = w.subscriber(peers, host)
+	time.Sleep(10 * time.Second)
+	second.say("payment")
+	time.Sleep(35 * time.Second)
+	return second
+}
+
+func TestTheLimitOnCatchingUpOnAPublicationThatOutlastsItsID(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		each := setup{system: s, gossip: anonymously()}
+		host := w.subscriber(each)
+		w.publishNearExpiry(host, each)
+		w.expect("before it rejoins, the host", host.inbox, "payment")
+
+		host.leave()
+		back := host.subscribe("tx")
+		time.Sleep(settle)
+		gets := map[system][]string{bridged: {"payment"}}
+		w.expect("afterwards, the host", back, gets[s]...)
+	})
+}
+
+func TestTheLimitOnAnotherAuthorsPublicationThatOutlastsItsID(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		each := setup{system: s, gossip: []pubsub.Option{pubsub.WithMessageIdFn(contentID)}}
+		host := w.subscriber(each)
+		w.publishNearExpiry(host, each)
+		gets := map[system][]string{gossipOnly: {"payment"}, bridged: {"payment", "payment"}}
+		w.expect("the host", host.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnBlamingAPublicationThatOutlastsItsID(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		var judged atomic.Bool
+		once := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if judged.Swap(true) {
+				return pubsub.ValidationReject
+			}
+			return pubsub.ValidationAccept
+		}
+		byContent := pubsub.WithMessageIdFn(contentID)
+		host := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), byContent), validator: once})
+		second := w.publishNearExpiry(host, setup{system: s, gossip: []pubsub.Option{byContent}})
+		punished := slices.Contains(board.punished(), second.ID())
+		if punished != (s == bridged) {
+			w.t.Errorf("the second author's being punished is %v", punished)
 		}
 	})
 }
