@@ -49,9 +49,11 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		if l.discover(&a.Key, s, inferred) {
 			return
 		}
-		s.record = l.records[a.Key]
-		s.state = wanted
-		l.noteAcceptedBefore(s.record)
+		if s.decided() {
+			s.record = l.records[a.Key]
+			s.state = wanted
+			l.noteAcceptedBefore(s.record)
+		}
 	}
 	switch {
 	case s.decided():

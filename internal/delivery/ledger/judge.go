@@ -90,8 +90,11 @@ func (l *Ledger) refuse(r *record, count *atomic.Uint64) {
 
 func (l *Ledger) concludeRefused(r *record) {
 	born := l.now
-	if r.trial != nil {
+	switch {
+	case r.trial != nil:
 		born = max(r.trial.Born, r.born)
+	case r.before != nil && r.born != 0:
+		born = r.born // It was wanted for a submission at that time.
 	}
 	l.log.Refuse(l.now, &r.key, born)
 	if r.again.number != 0 {

@@ -28,7 +28,7 @@ type passing struct {
 func (l *Ledger) hasPassed(key *fragment.Key, from uint64, sub submission) bool {
 	return slices.ContainsFunc(l.passed.byKey[*key], func(p passing) bool {
 		if p.number == sub.number {
-			// Another link may correct a false time. The same link may not, since a time grows a little with each hop round a loop.
+			// Another link may correct a false time. The same link may not, since a time may grow a little with each hop round a loop.
 			return p.from == from || l.covers(p.submission, sub)
 		}
 		// A second announcer gets a refusal reconsidered, and a transaction that is growing old retained afresh.

@@ -86,7 +86,9 @@ func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {
 		case m.GetQuestion() != 0:
 			l.takeQuestion(asker{from, m.GetQuestion() + uint64(i)}, key, word, m.GetAgain())
 		case m.GetAgain():
-			l.offeredAgain(from, key, word, numbered(m.GetResubmission(), sent-wire.AgeAt(m.GetSubmittedMs(), i)))
+			// Without its time on the way, a submission would seem later with each hop.
+			submitted := sent - from.wants.RoundTrip/2 - wire.AgeAt(m.GetSubmittedMs(), i)
+			l.offeredAgain(from, key, word, numbered(m.GetResubmission(), submitted))
 		default:
 			l.offered(from, key, word)
 		}

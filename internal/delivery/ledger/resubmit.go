@@ -107,7 +107,7 @@ func (l *Ledger) isLater(sub submission, s standing) bool {
 		return max(s.record.trial.Born, s.record.born) < before
 	case s.entry == nil:
 		postponed := s.state == wanted && s.record.want.Resting() // There was no room for its bytes to wait.
-		return postponed && max(s.record.want.Since, s.record.born) < before
+		return postponed && max(s.record.want.Born(), s.record.born) < before
 	case s.entry.Evicted() && l.now-s.entry.Known(l.now) >= sub.at:
 		return false // The host has had it since then, however old its copy seemed.
 	}
@@ -122,12 +122,15 @@ func (l *Ledger) isAnew(sub submission, s standing) bool {
 // showsResubmission reports whether a copy is much younger than the verdict on its transaction, so that
 // some host has submitted it again. No node on the way knew it, so we must be the one to say so.
 func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
-	if !s.decided() || !l.policy.Reconcile {
-		return false
-	}
 	// An older copy may be of a resubmission that the node has heard of. Two nodes could then renew each other without end.
 	age := l.now - born
-	return age <= l.policy.Retention/lateShare && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
+	if !l.policy.Reconcile || age > l.policy.Retention/lateShare {
+		return false
+	}
+	if s.state == postponed {
+		return l.isLater(submission{at: born}, s)
+	}
+	return s.decided() && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
 }
 
 // retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.

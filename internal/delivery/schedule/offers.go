@@ -125,7 +125,7 @@ func (l *Link) offer(now time.Duration, size int) (bytes int) {
 	for asked := 0; l.hasOffer() && asked < size && !batch.Full(); {
 		it := l.late.Pop()
 		name, c := &it.Value, it.Claim()
-		if s.withdrawn[name.Key] || now > name.expires {
+		if s.isWithdrawn(&name.Key) || now > name.expires {
 			continue
 		}
 		asked += int(c.Bytes)

@@ -212,7 +212,7 @@ func (l *Link) takeAnswer(in wire.Lane) *message {
 func (l *Link) takeBulk() *message {
 	s := l.scheduler
 	m := l.bulk.Pop().Value
-	if m.key != nil && s.withdrawn[*m.key] && !l.cancel(m) {
+	if m.key != nil && s.isWithdrawn(m.key) && !l.cancel(m) {
 		return nil
 	}
 	if m.firstCopy && *m.key != l.copying {
@@ -242,7 +242,7 @@ func (l *Link) recall(m *message) {
 	var kept []int
 	var keys []byte
 	for i, key := range slices.Collect(wire.Keys(m.keys)) {
-		if !l.scheduler.withdrawn[*key] {
+		if !l.scheduler.isWithdrawn(key) {
 			kept = append(kept, i)
 			keys = append(keys, key[:]...)
 		}

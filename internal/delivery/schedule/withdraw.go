@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"maps"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -9,26 +10,26 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
-// Withdrawals are remembered for withdrawnFor after the last, which is longer than the
-// router gathers a transaction. They are then taken out of the links' queues.
+// A withdrawal is remembered for one or two times withdrawnFor, which is longer than the
+// router gathers a transaction. It is then taken out of the links' queues.
 const withdrawnFor = time.Second
 
 // withdrawals is the transactions that must not leave although a link may hold them.
 type withdrawals struct {
-	withdrawn map[fragment.Key]bool
+	withdrawn map[fragment.Key]time.Duration // when each was
 	forgetAt  time.Duration
 }
 
 // Withdraw stops a transaction from leaving. All that the router has gathered must first be flushed if WithdrawalsFull.
 func (s *Scheduler) Withdraw(now time.Duration, key *fragment.Key) {
 	if s.WithdrawalsFull() {
-		s.purge()
+		s.purge(now)
 	}
-	if s.withdrawn == nil {
-		s.withdrawn = map[fragment.Key]bool{}
+	if !s.Withdrawing() {
+		s.withdrawn = map[fragment.Key]time.Duration{}
+		s.forgetAt = now + withdrawnFor
 	}
-	s.withdrawn[*key] = true
-	s.forgetAt = now + withdrawnFor
+	s.withdrawn[*key] = now
 	s.reviewAt = when.Earliest(s.reviewAt, s.forgetAt)
 }
 
@@ -37,8 +38,8 @@ func (s *Scheduler) WithdrawalsFull() bool {
 	return s.policy.Bounds.Full(bound.Withdrawals, len(s.withdrawn))
 }
 
-// purge takes the withdrawn transactions out of all queues, and forgets them.
-func (s *Scheduler) purge() {
+// purge takes the withdrawn transactions out of all queues, and forgets those withdrawn until a time.
+func (s *Scheduler) purge(until time.Duration) {
 	for _, l := range s.links {
 		for it := range l.fresh.All() {
 			if s.Withdrawn(it.Value.run) {
@@ -49,7 +50,7 @@ func (s *Scheduler) purge() {
 			l.begun = nil
 		}
 		for it := range l.late.All() {
-			if s.withdrawn[it.Value.Key] {
+			if s.isWithdrawn(&it.Value.Key) {
 				l.late.Remove(it)
 			}
 		}
@@ -60,12 +61,17 @@ func (s *Scheduler) purge() {
 			l.recall(*l.answers[wire.FetchedLane].At(i))
 		}
 		for it := range l.bulk.All() {
-			if m := it.Value; m.key != nil && s.withdrawn[*m.key] && !l.cancel(m) {
+			if m := it.Value; m.key != nil && s.isWithdrawn(m.key) && !l.cancel(m) {
 				l.bulk.Remove(it)
 			}
 		}
 	}
-	s.withdrawn = nil
+	maps.DeleteFunc(s.withdrawn, func(_ fragment.Key, at time.Duration) bool { return at <= until })
+}
+
+func (w *withdrawals) isWithdrawn(key *fragment.Key) bool {
+	_, there := w.withdrawn[*key]
+	return there
 }
 
 // Withdrawing reports whether any withdrawal is remembered.
@@ -80,7 +86,7 @@ func (w *withdrawals) Withdrawn(run fragment.Batch) bool {
 		return false
 	}
 	key, _ := run.Key()
-	return w.withdrawn[*key]
+	return w.isWithdrawn(key)
 }
 
 // forgetWithdrawn returns when to call it again, or zero.
@@ -91,6 +97,11 @@ func (s *Scheduler) forgetWithdrawn(now time.Duration) time.Duration {
 	if now < s.forgetAt {
 		return s.forgetAt
 	}
-	s.purge()
-	return 0
+	s.purge(now - withdrawnFor)
+	if !s.Withdrawing() {
+		s.withdrawn = nil
+		return 0
+	}
+	s.forgetAt = now + withdrawnFor
+	return s.forgetAt
 }

@@ -185,6 +185,9 @@ func (t *Table) lose(w *Want) {
 // Resting reports whether the transaction has been postponed, and then dropped for want of room.
 func (w *Want) Resting() bool { return w.state == resting }
 
+// Born is when a resting transaction entered the network.
+func (w *Want) Born() time.Duration { return w.dropped.Born }
+
 // Holders yields the links that have claims, and the ranks that they claim.
 func (w *Want) Holders(yield func(link uint64, rank fair.Rank) bool) {
 	for _, c := range w.claims {
