@@ -36,6 +36,7 @@ type bridge struct {
 	validated             chan<- *pubsub.Message // to be delivered and relayed
 	ids                   messageIDs
 	tracer                messageTracer
+	promises              promiseTracer // nil without scores
 	seen, delivered       timecache.TimeCache
 	sightings, deliveries idCache // the insides of seen and delivered
 
@@ -62,6 +63,11 @@ type messageTracer interface {
 	RejectMessage(m *pubsub.Message, reason string)
 }
 
+// promiseTracer blames a peer whose offer is asked for, unless the message's validation begins in time.
+type promiseTracer interface {
+	ValidateMessage(*pubsub.Message)
+}
+
 // startBridge starts gossipsub, and changes the rules to those that it ends up with.
 func (p *PubSub) startBridge() error {
 	b := &bridge{self: p.host.ID()}
@@ -77,6 +83,9 @@ func (p *PubSub) startBridge() error {
 	}
 	r := readerOf(b.gossip)
 	b.tracer = read[messageTracer](r, "tracer")
+	if r.isSet("rt", "gossipTracer") {
+		b.promises = read[promiseTracer](r, "rt", "gossipTracer")
+	}
 	b.seen = read[timecache.TimeCache](r, "seenMessages")
 	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")
 	b.sightings = idCacheOf(r, "seenMessages")
@@ -218,6 +227,15 @@ func (t *Topic) spread(shared *pubsub.Message) {
 			b.router.Publish(m)
 		}
 	})
+}
+
+// forgo has gossipsub drop every copy of a message. It may have asked for one,
+// and would not count a copy that it drops as the answer.
+func (b *bridge) forgo(m *pubsub.Message) {
+	b.seen.Add(m.ID)
+	if b.promises != nil {
+		b.promises.ValidateMessage(m)
+	}
 }
 
 // forGossip copies a message, since a subscriber may change the one that it was given.

@@ -49,7 +49,7 @@ func (t *Topic) Evict(m *pubsub.Message) {
 		return
 	}
 	k := t.keyOf(m)
-	t.pubsub.bridge.seen.Add(m.ID) // If a new link brought it, gossipsub's copy is still to come.
+	t.pubsub.bridge.forgo(m) // If a new link brought it, gossipsub's copy is still to come.
 	t.pubsub.ledger.evict(k)
 	here.waiting.evict(k)
 	here.node.Evict(tx)

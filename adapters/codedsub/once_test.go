@@ -9,6 +9,7 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -194,6 +195,42 @@ func TestGossipSubsCopyDoesNotBringBackWhatANewLinkBroughtAndTheHostEvicted(t *t
 		time.Sleep(settle)
 		w.expect("the relay", relay.inbox, "payment")
 		w.expect("the host", to.inbox, "payment")
+	})
+}
+
+// iWantTracer is signalled when gossipsub asks for a message.
+type iWantTracer chan struct{}
+
+func (asked iWantTracer) Trace(event *pb.TraceEvent) {
+	if len(event.GetSendRPC().GetMeta().GetControl().GetIwant()) > 0 {
+		signal(asked)
+	}
+}
+
+func TestEvictingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		asked := make(iWantTracer, 1)
+		params := pubsub.DefaultGossipSubParams()
+		params.D, params.Dlo, params.Dhi, params.Dout, params.Dscore = 0, 0, 0, 0, 0
+		noMesh := pubsub.WithGossipSubParams(params)
+		from := w.subscriber(setup{system: s, gossip: []pubsub.Option{noMesh}})
+		time.Sleep(300 * time.Millisecond) // The offer then comes before the host's own request.
+		to := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), noMesh, pubsub.WithEventTracer(asked))})
+		time.Sleep(settle)
+
+		from.connect(to)
+		time.Sleep(1200 * time.Millisecond)
+		from.say("payment")
+		<-asked
+		if s == bridged {
+			to.topic().Evict(to.received()[0])
+		}
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "payment")
+		if punished := board.punished(); len(punished) > 0 {
+			w.t.Errorf("%v are punished", punished)
+		}
 	})
 }
 
