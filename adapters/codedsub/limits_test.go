@@ -247,6 +247,36 @@ func TestTheLimitOnThePaceOfWhatAHostHoldsAsItLeaves(t *testing.T) {
 	})
 }
 
+func TestTheLimitOnTheOrderOfWhatANewLinkBringsFirst(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		payments := numbered("payment", 30)
+		var next atomic.Int32
+		inOrder := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if string(m.Data) != payments[next.Load()] {
+				return pubsub.ValidationIgnore
+			}
+			next.Add(1)
+			return pubsub.ValidationAccept
+		}
+		crowded := setup{system: s, gossip: []pubsub.Option{aloof()}}
+		relay := w.subscriber(setup{system: s, validator: takes(50 * time.Millisecond)})
+		origin := w.subscriber(crowded, relay)
+		exit := w.subscriber(crowded, relay)
+		old := w.subscriber(setup{system: gossipOnly, validator: inOrder}.serial(), exit)
+		time.Sleep(settle)
+
+		origin.connect(exit)
+		origin.sayEvery(100*time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the moved host", exit.inbox, payments...)
+		got := len(old.received())
+		w.t.Logf("the old peer has %d of %d messages", got, len(payments))
+		if misses := got < len(payments); misses != (s == bridged) {
+			w.t.Fail()
+		}
+	})
+}
+
 // publishNearExpiry has a new peer publish "payment" again, 10 s before the host's memory of
 // it expires. The first publication is timed so that gossipsub's sweep follows the expiry at once.
 func (w *world) publishNearExpiry(host *member, peers setup) (second *member) {
