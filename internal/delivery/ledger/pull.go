@@ -138,8 +138,8 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	l := (*Ledger)(p)
 	retention := l.policy.Retention
 	age := c.Age
-	if l.records[w.Key].again.number != 0 {
-		age = 0 // A host has reset it.
+	if r := l.records[w.Key]; r.again.number != 0 {
+		age = min(age, max(c.Asked-r.born, 0)) // A host has reset it.
 	}
 	// Since the node began to want it, it has not forgotten it. So it is the age at that time that counts.
 	ageWhenWanted := age - (c.Asked - w.Since)

@@ -139,23 +139,28 @@ func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
 }
 
-// refresh has a resubmitted transaction retained from now. It reports false if that takes its bytes.
-func (l *Ledger) refresh(key *fragment.Key) bool {
+// bornBy is when a submission has the transaction's age start again. Half a retention period is always left.
+func (l *Ledger) bornBy(sub submission) time.Duration {
+	return max(sub.at, l.now-l.policy.Retention/refreshShare)
+}
+
+// refresh has a resubmitted transaction retained afresh. It reports false if that takes its bytes.
+func (l *Ledger) refresh(key *fragment.Key, sub submission) bool {
 	e := l.log.Find(key)
 	bytes, tag := l.log.Held(key)
 	if bytes == nil {
 		return false
 	}
 	if !l.retainsFrom(key, l.now) {
-		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.now)
+		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.bornBy(sub))
 	}
 	return true
 }
 
 // renew is for a transaction that is to be judged or pulled because it has been submitted again. Its age, and its wait after Later, begin afresh.
-func (l *Ledger) renew(key *fragment.Key, anew bool) *record {
+func (l *Ledger) renew(key *fragment.Key, sub submission, anew bool) *record {
 	r := l.record(key)
-	r.born = l.now
+	r.born = max(r.born, l.bornBy(sub))
 	r.again.anew = r.again.anew || anew
 	if r.trial != nil {
 		l.cases.Renew(l.now, r.trial)
@@ -166,11 +171,11 @@ func (l *Ledger) renew(key *fragment.Key, anew bool) *record {
 // discover is for a submission that nobody has announced. It reports whether that is dealt with. If not, it takes the bytes or a verdict.
 func (l *Ledger) discover(key *fragment.Key, s standing, sub submission) (done bool) {
 	anew := l.isAnew(sub, s)
-	if s.state == accepted && !anew && l.refresh(key) {
+	if s.state == accepted && !anew && l.refresh(key, sub) {
 		l.resubmit(key, sub, discoveredDelay)
 		return true
 	}
-	r := l.renew(key, anew)
+	r := l.renew(key, sub, anew)
 	r.again.discovered = r.again.discovered.merge(sub)
 	return false
 }
@@ -236,10 +241,10 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 	case s.state == accepted && sub.number == 0:
 	case sub.number == 0:
 		l.claim(l.record(key), from, word)
-	case s.state == accepted && !anew && l.refresh(key):
+	case s.state == accepted && !anew && l.refresh(key, sub):
 		l.passResubmission(key, from.number, sub)
 	default:
-		r := l.renew(key, anew)
+		r := l.renew(key, sub, anew)
 		if r.again.merge(sub) == sub {
 			r.again.submission = sub
 			r.again.from = from.number
