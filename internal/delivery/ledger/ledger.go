@@ -128,6 +128,7 @@ func (l *Ledger) Recover(now time.Duration) {
 	for _, c := range l.cases.Succeed(now, failed.cases, cases) {
 		r := l.record(&c.Key)
 		r.again = failed.records[c.Key].again
+		r.born = failed.records[c.Key].born
 		l.beginTrial(r, c)
 	}
 	for e := range l.outbox.Succeed(failed.outbox) {

@@ -21,6 +21,9 @@ const (
 	resubmitDelay, discoveredDelay, resubmitInterval = 500 * time.Millisecond, time.Second, 2 * time.Second
 	// A resubmitted transaction is retained afresh if it is older than a refreshShare of the retention.
 	refreshShare = 2
+	// However late its submission is heard of, it is then no older than a renewedShare. That is well under a
+	// refreshShare, since the origin's own copy may be young, and so great a gap would show another submission.
+	renewedShare = 4
 	// The numbers of certain submissions begin at firstCertain.
 	firstCertain = 1 << 48
 )
@@ -139,9 +142,9 @@ func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
 }
 
-// bornBy is when a submission has the transaction's age start again. Half a retention period is always left.
+// bornBy is when a submission has the transaction's age start again.
 func (l *Ledger) bornBy(sub submission) time.Duration {
-	return max(sub.at, l.now-l.policy.Retention/refreshShare)
+	return max(sub.at, l.now-l.policy.Retention/renewedShare)
 }
 
 // refresh has a resubmitted transaction retained afresh. It reports false if that takes its bytes.
@@ -157,7 +160,7 @@ func (l *Ledger) refresh(key *fragment.Key, sub submission) bool {
 	return true
 }
 
-// renew is for a transaction that is to be judged or pulled because it has been submitted again. Its age, and its wait after Later, begin afresh.
+// renew is for a transaction that is to be judged or pulled because it has been submitted again. Its age starts again, and so does its wait after Later.
 func (l *Ledger) renew(key *fragment.Key, sub submission, anew bool) *record {
 	r := l.record(key)
 	r.born = max(r.born, l.bornBy(sub))
@@ -229,6 +232,9 @@ func (l *Ledger) announce() time.Duration {
 
 // offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.
 func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, sub submission) {
+	if sub.number != 0 && l.hasPassed(key, from.number, sub) && l.peerHolds(from, key).decided() {
+		return // Its announcement explains why the copy is young.
+	}
 	if sub.number != 0 && (l.hasPassed(key, from.number, sub) || !l.spendResubmission(from, key, sub)) {
 		l.offered(from, key, word)
 		return
