@@ -203,6 +203,9 @@ func (f *performance) play(r round) {
 	}
 	if r.blink != nil {
 		time.Sleep(blinkTime)
+		if done := changed[r.blink.host]; done != nil {
+			<-done
+		}
 		f.blink(*r.blink)
 	}
 	playing.Wait()

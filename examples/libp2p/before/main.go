@@ -46,8 +46,11 @@ func main() {
 
 	txs, blocks := must(receiver.txs.Subscribe()), must(receiver.blocks.Subscribe())
 	check(sender.host.Connect(ctx, *host.InfoFromHost(receiver.host)))
-	must(must(sender.txs.EventHandler()).NextPeerEvent(ctx))
-	must(must(sender.blocks.EventHandler()).NextPeerEvent(ctx))
+	// Gossipsub drops what is published before it can send to the peer.
+	for len(sender.txs.ListPeers()) == 0 || len(sender.blocks.ListPeers()) == 0 {
+		check(ctx.Err())
+		time.Sleep(10 * time.Millisecond)
+	}
 
 	fmt.Println("refused:", sender.txs.Publish(ctx, []byte("nonsense")))
 	check(sender.txs.Publish(ctx, []byte("pay 5 coins")))
