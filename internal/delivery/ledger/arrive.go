@@ -83,9 +83,6 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	}
 	if r != nil {
 		a.Born = max(a.Born, r.born)
-		if r.again.number != 0 {
-			a.Born = max(a.Born, l.bornBy(r.again.submission))
-		}
 	}
 	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.

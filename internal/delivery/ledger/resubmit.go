@@ -11,6 +11,9 @@ import (
 // A host may submit a transaction that the network has had before. Every node that lacks it must then judge it
 // afresh, even behind nodes that have long had it. So the first node to know of it announces it under a number, and
 // every other offers it on once. Their times tell one submission from another.
+//
+// Its age starts again only at the origin and at the first node to know of it. Every other takes the age from its
+// peer, however long that has postponed it, so no copy is passed on after a node that has had it may have forgotten it.
 
 const (
 	// A link may have so many keys a second treated as resubmitted. Merely to judge one
@@ -21,7 +24,7 @@ const (
 	resubmitDelay, discoveredDelay, resubmitInterval = 500 * time.Millisecond, time.Second, 2 * time.Second
 	// A resubmitted transaction is retained afresh if it is older than a refreshShare of the retention.
 	refreshShare = 2
-	// However late its submission is heard of, it is then no older than a renewedShare. That is well under a
+	// The first node to know of a submission makes it no older than a renewedShare. That is well under a
 	// refreshShare, since the origin's own copy may be young, and so great a gap would show another submission.
 	renewedShare = 4
 	// The numbers of certain submissions begin at firstCertain.
@@ -142,28 +145,23 @@ func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
 }
 
-// bornBy is when a submission has the transaction's age start again.
-func (l *Ledger) bornBy(sub submission) time.Duration {
-	return max(sub.at, l.now-l.policy.Retention/renewedShare)
-}
-
-// refresh has a resubmitted transaction retained afresh. It reports false if that takes its bytes.
-func (l *Ledger) refresh(key *fragment.Key, sub submission) bool {
+// refresh has a resubmitted transaction retained from when it was born again. It reports false if that takes its bytes.
+func (l *Ledger) refresh(key *fragment.Key, born time.Duration) bool {
 	e := l.log.Find(key)
 	bytes, tag := l.log.Held(key)
 	if bytes == nil {
 		return false
 	}
-	if !l.retainsFrom(key, l.now) {
-		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.bornBy(sub))
+	if !l.retainsFrom(key, born) {
+		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, born)
 	}
 	return true
 }
 
 // renew is for a transaction that is to be judged or pulled because it has been submitted again. Its age starts again, and so does its wait after Later.
-func (l *Ledger) renew(key *fragment.Key, sub submission, anew bool) *record {
+func (l *Ledger) renew(key *fragment.Key, born time.Duration, anew bool) *record {
 	r := l.record(key)
-	r.born = max(r.born, l.bornBy(sub))
+	r.born = max(r.born, born)
 	r.again.anew = r.again.anew || anew
 	if r.trial != nil {
 		l.cases.Renew(l.now, r.trial)
@@ -174,11 +172,12 @@ func (l *Ledger) renew(key *fragment.Key, sub submission, anew bool) *record {
 // discover is for a submission that nobody has announced. It reports whether that is dealt with. If not, it takes the bytes or a verdict.
 func (l *Ledger) discover(key *fragment.Key, s standing, sub submission) (done bool) {
 	anew := l.isAnew(sub, s)
-	if s.state == accepted && !anew && l.refresh(key, sub) {
+	born := max(sub.at, l.now-l.policy.Retention/renewedShare)
+	if s.state == accepted && !anew && l.refresh(key, born) {
 		l.resubmit(key, sub, discoveredDelay)
 		return true
 	}
-	r := l.renew(key, sub, anew)
+	r := l.renew(key, born, anew)
 	r.again.discovered = r.again.discovered.merge(sub)
 	return false
 }
@@ -241,16 +240,17 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 	}
 	s := l.peerHolds(from, key)
 	anew := l.isAnew(sub, s)
+	born := max(sub.at, word.Born) // The peer's own copy may be of an earlier submission.
 	switch {
 	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub, s)):
 		// The host has had this very submission.
 	case s.state == accepted && sub.number == 0:
 	case sub.number == 0:
 		l.claim(l.record(key), from, word)
-	case s.state == accepted && !anew && l.refresh(key, sub):
+	case s.state == accepted && !anew && l.refresh(key, born):
 		l.passResubmission(key, from.number, sub)
 	default:
-		r := l.renew(key, sub, anew)
+		r := l.renew(key, born, anew)
 		if r.again.merge(sub) == sub {
 			r.again.submission = sub
 			r.again.from = from.number

@@ -221,7 +221,7 @@ func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 	var wait time.Duration
 	for _, q := range questions {
 		e := q.entry
-		batch.Add(&e.Key, e.Rank, now-e.of.added)
+		batch.Add(&e.Key, e.Rank, now-e.Submitted())
 		wait = max(wait, e.arrives-now)
 		l.expect(now, q)
 	}

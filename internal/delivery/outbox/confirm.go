@@ -127,7 +127,7 @@ func (e *Entry) Serve(now time.Duration) time.Duration {
 func (e *Entry) Born() time.Duration { return e.born }
 
 // Submitted is when the host submitted the transaction, or the node last started with it.
-func (e *Entry) Submitted() time.Duration { return e.of.added }
+func (e *Entry) Submitted() time.Duration { return max(e.of.added, e.resubmitted) }
 
 // PublishedAt is when a published transaction entered the network, at the earliest.
 func (e *Entry) PublishedAt() time.Duration { return e.since }

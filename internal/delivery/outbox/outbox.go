@@ -87,6 +87,8 @@ type Entry struct {
 	Bytes []byte
 	Rank  fair.Rank
 
+	resubmitted time.Duration // when the host last submitted it again before it had left
+
 	phase phase
 	index int32 // in its submission
 	of    *submission
@@ -161,6 +163,9 @@ func (o *Outbox) Admit(now time.Duration, e *Entry) {
 // Merge finishes a new entry whose transaction is in the outbox already, as another.
 func (o *Outbox) Merge(e, other *Entry) {
 	o.Raise(other, e.Rank)
+	if other.Untold() {
+		other.resubmitted = e.of.added
+	}
 	o.finish(e)
 }
 
