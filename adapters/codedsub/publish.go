@@ -182,10 +182,12 @@ func (d *draft) offer(ctx context.Context, here *presence) error {
 	if err == nil {
 		d.holder = here
 	}
-	if linked.Err() != nil {
+	select {
+	case <-linked.Done():
 		return nil // The last link has ended, and the draft can wait for the next.
+	default:
+		return err
 	}
-	return err
 }
 
 // keep has an own message wait for a link. If gossipsub sends it meanwhile, peers begin

@@ -128,7 +128,7 @@ func (l *Ledger) passOn(r *record, a *validation.Arrival) {
 	case again.number != 0: // It has been offered under that number.
 	case nobodyElse || age > policy.PassedOnUntil(l.policy.Retention):
 	case a.Fragments == nil || age > l.policy.YoungUntil():
-		l.relayAged(&a.Key, source, submission{})
+		l.relayAged(&a.Key, source)
 	default:
 		l.relayFresh(&a.Transaction, source)
 	}
@@ -142,7 +142,7 @@ func (l *Ledger) concludeAccepted(r *record) {
 		}
 	}
 	if r.again.number != 0 {
-		l.passResubmission(&r.key, r.again.from, r.again.submission)
+		l.passResubmission(&r.key, r.again.from, r.again.submission, r.born)
 	}
 	if r.again.discovered.at != 0 {
 		l.resubmit(&r.key, r.again.discovered, discoveredDelay)

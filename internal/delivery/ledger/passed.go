@@ -21,7 +21,7 @@ type passings struct {
 type passing struct {
 	submission
 	from      uint64        // the link that brought it; zero for the node's own
-	offeredAt time.Duration // zero if the host refused it
+	offeredAt time.Duration // when the router was given it; zero if the host refused it
 }
 
 // hasPassed reports whether the node has dealt with an announcement from a link.

@@ -38,14 +38,14 @@ func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
 	m.Fresh = m.GetFresh().Add(tx.Fragments, source)
 }
 
-// relayAged has a transaction of the log offered, so that its age travels with it.
-func (l *Ledger) relayAged(key *fragment.Key, source uint64, again submission) {
-	if aged := l.aged(key, source); aged != nil {
-		aged.Resubmission = again.number
-		aged.Submitted = int64(again.at)
+// relayAged has a transaction of the log offered, so that its age travels with it. It returns what the router will be told, or nil.
+func (l *Ledger) relayAged(key *fragment.Key, source uint64) *mail.Aged {
+	aged := l.aged(key, source)
+	if aged != nil {
 		m := l.relaying()
 		m.Aged = append(m.Aged, aged)
 	}
+	return aged
 }
 
 // aged describes a transaction for the router, or is nil if the log does not have its bytes.

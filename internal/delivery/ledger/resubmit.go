@@ -139,7 +139,7 @@ func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 	return s.decided() && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
 }
 
-// retainsFrom reports whether the log has a transaction's bytes, and will for most of a retention period from a time.
+// retainsFrom reports whether the log has a transaction's bytes, and will until half a retention period after a time.
 func (l *Ledger) retainsFrom(key *fragment.Key, at time.Duration) bool {
 	bytes, _ := l.log.Held(key)
 	return bytes != nil && l.log.Find(key).Age(at) <= l.policy.Retention/refreshShare
@@ -152,7 +152,9 @@ func (l *Ledger) refresh(key *fragment.Key, born time.Duration) bool {
 	if bytes == nil {
 		return false
 	}
-	if !l.retainsFrom(key, born) {
+	// A copy that is about to expire could not be fetched by those who are told of it.
+	expiring := e.Age(l.now) > l.policy.Retention-l.policy.Retention/lateShare && e.Age(born) > l.policy.YoungUntil()
+	if expiring || !l.retainsFrom(key, born) {
 		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, born)
 	}
 	return true
@@ -218,7 +220,7 @@ func (l *Ledger) announce() time.Duration {
 			sub.number += firstCertain
 		}
 		if there && !l.hasPassed(&key, 0, sub) {
-			l.passResubmission(&key, 0, sub)
+			l.passResubmission(&key, 0, sub, 0)
 		}
 	}
 	l.announcing = nil
@@ -231,16 +233,20 @@ func (l *Ledger) announce() time.Duration {
 
 // offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.
 func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, sub submission) {
-	if sub.number != 0 && l.hasPassed(key, from.number, sub) && l.peerHolds(from, key).decided() {
+	born := max(sub.at, word.Born) // The peer's own copy may be of an earlier submission.
+	// What the node has passed on may have been too old to leave. A much younger copy has it passed on again.
+	bytes, _ := l.log.Held(key)
+	stale := bytes != nil && !l.retainsFrom(key, born)
+	passed := sub.number != 0 && !stale && l.hasPassed(key, from.number, sub)
+	if passed && l.peerHolds(from, key).decided() {
 		return // Its announcement explains why the copy is young.
 	}
-	if sub.number != 0 && (l.hasPassed(key, from.number, sub) || !l.spendResubmission(from, key, sub)) {
+	if passed || sub.number != 0 && !l.spendResubmission(from, key, sub) {
 		l.offered(from, key, word)
 		return
 	}
 	s := l.peerHolds(from, key)
 	anew := l.isAnew(sub, s)
-	born := max(sub.at, word.Born) // The peer's own copy may be of an earlier submission.
 	switch {
 	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub, s)):
 		// The host has had this very submission.
@@ -248,7 +254,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 	case sub.number == 0:
 		l.claim(l.record(key), from, word)
 	case s.state == accepted && !anew && l.refresh(key, born):
-		l.passResubmission(key, from.number, sub)
+		l.passResubmission(key, from.number, sub, born)
 	default:
 		r := l.renew(key, born, anew)
 		if r.again.merge(sub) == sub {
@@ -259,9 +265,14 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 	}
 }
 
-func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission) {
+// passResubmission offers a transaction on as no older than born, although the node's own copy may be.
+func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission, born time.Duration) {
 	l.notePassed(key, passing{submission: sub, from: from, offeredAt: l.now})
-	l.relayAged(key, from, sub)
+	if aged := l.relayAged(key, from); aged != nil {
+		aged.Resubmission = sub.number
+		aged.Submitted = int64(sub.at)
+		aged.Born = max(aged.GetBorn(), int64(born))
+	}
 	if l.covers(sub, l.unannounced[*key]) {
 		delete(l.unannounced, *key)
 	}

@@ -105,7 +105,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 		}
 	}
 	r.spread(t, whole, run, size, source)
-	if whole.First().Rank() >= r.scheduler.Bar {
+	if r.urgent(whole.First().Rank(), whole.First().Tag().Label()) {
 		r.offerUrgent(t, path, whole, size, source)
 	}
 	if l := r.relief(); source == 0 && l != nil {

@@ -34,6 +34,7 @@ func (r *Router) offerWhere(whole fragment.Batch, size int, source uint64, chose
 func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, size int, source uint64) {
 	routed, bare := ways(t)
 	first := len(r.offers)
+	light := r.routes.Light(whole.First().Tag().Label())
 	r.offerWhere(whole, size, source, func(l *link) bool {
 		strained := l.Pressure(r.now) > 0
 		switch {
@@ -42,7 +43,9 @@ func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, 
 		case strained && l.Senders <= policy.FewSenders:
 			return true // No other link would make up for a lost push.
 		}
-		return l.Behind() && !slices.Contains(path.Links, l.route)
+		// A light origin's transaction that the net misses would wait for a round, behind all that has filled the link.
+		picked := light && strained && r.rng.IntN(l.Senders) < 2*offerers
+		return (picked || l.Behind()) && !slices.Contains(path.Links, l.route)
 	})
 	for i := range r.offers[first:] {
 		r.offers[first+i].name.Spare = true
@@ -57,9 +60,14 @@ func nameOf(aged *mail.Aged) (schedule.Offered, fair.Claim) {
 	return name, fair.Claim{Peer: aged.GetSource(), Origin: aged.GetLabel(), Rank: fair.Rank(aged.GetRank()), Bytes: int32(aged.GetSize())}
 }
 
+// urgent reports whether a transaction keeps its redundancy on a full link. A round would bring it only after all that has filled the link.
+func (r *Router) urgent(rank fair.Rank, label fragment.Label) bool {
+	return rank >= r.scheduler.Bar || r.routes.Light(label)
+}
+
 // vital reports whether an offer is made even where links are short of room. No other way would do as well for it.
 func (r *Router) vital(aged *mail.Aged) bool {
-	urgent := fair.Rank(aged.GetRank()) >= r.scheduler.Bar || r.routes.Light(fragment.Label(aged.GetLabel()))
+	urgent := r.urgent(fair.Rank(aged.GetRank()), fragment.Label(aged.GetLabel()))
 	return urgent || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
