@@ -147,7 +147,7 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case !e.Asked():
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
-		(*Ledger)(p).republish(e, submission{at: e.Submitted()})
+		(*Ledger)(p).republish(e, submission{at: e.Submitted(), certain: true})
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

@@ -51,7 +51,7 @@ func (r *Router) relayFresh(fresh *mail.Runs) {
 	for i, source := range fresh.GetSources() {
 		run := fresh.GetRuns()[i]
 		r.coming = len(fresh.GetRuns()) - i
-		coded := r.decide(run, source)
+		coded := r.decide(run, source, true)
 		if coded && mail.Own(source) {
 			r.known = append(slices.Grow(r.known, r.coming), run)
 		}
@@ -65,13 +65,13 @@ func (r *Router) relayAhead(m *messages.Fragments) {
 		var record fragment.Record
 		record, rest = rest.Next()
 		record.SetRank(0)
-		r.decide(fragment.Batch(record), source)
+		r.decide(fragment.Batch(record), source, false)
 	}
 }
 
-// decide gives one transaction, or one fragment that goes ahead, to the links. It
+// decide gives the links one transaction that the node holds, or else one fragment that goes ahead. It
 // reports false if that will be in no codeword.
-func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
+func (r *Router) decide(whole fragment.Batch, source uint64, held bool) (coded bool) {
 	if r.scheduler.Withdrawing() {
 		key, _ := whole.Key()
 		r.scheduler.Restore(key)
@@ -105,7 +105,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64) (coded bool) {
 		}
 	}
 	r.spread(t, whole, run, size, source)
-	if r.urgent(whole.First().Rank(), whole.First().Tag().Label()) {
+	if held && r.urgent(whole.First().Rank(), whole.First().Tag().Label()) {
 		r.offerUrgent(t, path, whole, size, source)
 	}
 	if l := r.relief(); source == 0 && l != nil {
