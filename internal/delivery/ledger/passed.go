@@ -37,6 +37,11 @@ func (l *Ledger) hasPassed(key *fragment.Key, from uint64, sub submission) bool 
 	})
 }
 
+// heldThrough reports whether the host had a transaction when the node passed a submission of it on.
+func (l *Ledger) heldThrough(key *fragment.Key, sub submission) bool {
+	return slices.ContainsFunc(l.passed.byKey[*key], func(p passing) bool { return p.offeredAt != 0 && l.covers(p.submission, sub) })
+}
+
 func (l *Ledger) notePassed(key *fragment.Key, p passing) {
 	if l.passed.byKey == nil {
 		l.passed.byKey = map[fragment.Key][]passing{}

@@ -114,7 +114,7 @@ func (l *Ledger) isLater(sub submission, s standing) bool {
 	case s.entry == nil:
 		postponed := s.state == wanted && s.record.want.Resting() // There was no room for its bytes to wait.
 		return postponed && max(s.record.want.Born(), s.record.born) < before
-	case s.entry.Evicted() && l.now-s.entry.Known(l.now) >= sub.at:
+	case s.entry.Evicted() && (l.now-s.entry.Known(l.now) >= sub.at || l.heldThrough(&s.entry.Key, sub)):
 		return false // The host has had it since then, however old its copy seemed.
 	}
 	return l.now-s.entry.Age(l.now) < before || l.log.Lapsed(l.now, sub.at, s.entry)

@@ -166,6 +166,14 @@ func (o *Outbox) Merge(e, other *Entry) {
 	if other.Untold() {
 		other.resubmitted = e.of.added
 	}
+	if other.Asked() && e.of.added-other.since > o.policy.YoungUntil() {
+		// What a peer said of the earlier submission does not stand for this one.
+		other.resubmitted = e.of.added
+		if other.witness != 0 {
+			other.witness = 0
+			other.dequeue()
+		}
+	}
 	o.finish(e)
 }
 
