@@ -2,10 +2,11 @@ package wire
 
 import "time"
 
-// Two clocks drift apart by at most one part in driftShare.
-const driftShare = 1000
+// Two clocks are taken to drift apart by at most one part in driftShare, and by at most
+// longestDrift between two stamps. More could hide a wait, after a link has been idle for hours.
+const driftShare, longestDrift = 1000, time.Second
 
-// StampInterval is the longest that a link goes without a stamp, so that a wait cannot pass for drift.
+// StampInterval is the longest that a busy link goes without a stamp.
 const StampInterval = 5 * time.Minute
 
 // Stamp returns the node's time as a message states it, which is never zero.
@@ -29,7 +30,7 @@ func (c *Clock) Sent(now time.Duration, stamp uint32) time.Duration {
 		*c = Clock{first: Stamp(now) - stamp, skewAt: now, started: true}
 	}
 	behind := time.Duration(int32(Stamp(now)-stamp-c.first)) * time.Millisecond
-	c.skew = min(c.skew+(now-c.skewAt)/driftShare, behind)
+	c.skew = min(c.skew+min((now-c.skewAt)/driftShare, longestDrift), behind)
 	c.skewAt = now
 	return now - (behind - c.skew)
 }

@@ -165,6 +165,7 @@ func (l *Ledger) deliver(tx, peer []byte) {
 // The log has its own only if a peer could ask for them.
 func (l *Ledger) enter(tx fragment.Transaction, born time.Duration) []byte {
 	l.ranks.Add(tx.Rank)
+	l.restamp()
 	if l.policy.Reconcile {
 		l.rounds.Grew(l.now)
 		return l.log.Accept(l.now, &tx, born)

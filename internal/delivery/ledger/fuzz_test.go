@@ -35,7 +35,7 @@ func FuzzMessage(f *testing.F) {
 		}
 		n := newValidating(t, 2)
 		if listing {
-			n.awaitList(1)
+			n.awaitList()
 		}
 		n.submit("own", 0)
 		n.offer(1, "a", "b")

@@ -186,7 +186,6 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	due = when.Earliest(due, l.askForParents())
 	due = when.Earliest(due, l.acknowledge())
 	due = when.Earliest(due, l.review())
-	due = when.Earliest(due, l.restamp())
 	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))
 	l.log.Trim(now)
 	due = when.Earliest(due, l.log.Expire(now))

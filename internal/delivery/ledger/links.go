@@ -69,15 +69,15 @@ func (l *Ledger) stamp(to *messages.LinkUp) {
 	l.stampAt = cmp.Or(l.stampAt, l.now+wire.StampInterval)
 }
 
-// restamp returns when to call it again, or zero.
-func (l *Ledger) restamp() time.Duration {
-	if l.stampAt != 0 && l.now >= l.stampAt {
-		l.stampAt = 0
-		for _, k := range l.links.All {
-			l.stamp(k.up)
-		}
+// restamp is called for each transaction that is logged, so that an idle node sends nothing.
+func (l *Ledger) restamp() {
+	if l.stampAt == 0 || l.now < l.stampAt {
+		return
 	}
-	return l.stampAt
+	l.stampAt = 0
+	for _, k := range l.links.All {
+		l.stamp(k.up)
+	}
 }
 
 func (l *Ledger) removeLink(number uint64) {

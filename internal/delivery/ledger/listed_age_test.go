@@ -13,7 +13,7 @@ import (
 // A round lists nothing that is older than the retention, so the honest peer's list disproves the other's age.
 func TestAFalseAgeDoesNotBuryWhatAnHonestPeersRoundLists(t *testing.T) {
 	n := newValidating(t, 3)
-	n.awaitList(1)
+	n.awaitList()
 	age := policy.PassedOnUntil(retention) - time.Second
 	n.hear(2, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(age)}})
 	n.serve(2, age, "tx")

@@ -26,7 +26,7 @@ func offences() []offence {
 	key, tooMany := keys(long), make([]byte, 40_000*wire.KeySize)
 	fetching := func(n *node) { n.offer(1, "a", "b") }
 	downloading := func(n *node) { n.offerLong(1, long, 0) }
-	listing := func(n *node) { n.awaitList(1) }
+	listing := func(n *node) { n.awaitList() }
 	asking := func(n *node) { n.submit("own", 0) }
 	sending := &messages.Have{Key: key, Size: 40_000, Sending: true}
 	a, b, ages := []byte("a"), []byte("b"), []uint32{0}

@@ -239,7 +239,8 @@ func (n *node) beginRound(link uint64) *messages.Sketch {
 }
 
 // awaitList answers a new link's first round so that the node asks for a list of ten positions.
-func (n *node) awaitList(link uint64) {
+func (n *node) awaitList() {
+	const link = 1
 	n.t.Helper()
 	for _, request := range take[*messages.SketchRequest](n, link) {
 		cells := bytes.Repeat([]byte{7}, int(request.GetLayers()*request.GetCells())*cellSize)

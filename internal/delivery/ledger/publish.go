@@ -59,12 +59,11 @@ func (l *Ledger) submit(m *mail.Submission) {
 
 // admit gives a new entry its record, unless another entry has that.
 func (l *Ledger) admit(e *outbox.Entry) {
-	r := l.record(&e.Key)
-	if r.own != nil {
+	if r := l.records[e.Key]; r != nil && r.own != nil && !l.outbox.Supersede(e, r.own) {
 		l.outbox.Merge(e, r.own)
 		return
 	}
-	r.own = e
+	l.record(&e.Key).own = e
 	l.outbox.Admit(l.now, e)
 }
 

@@ -129,7 +129,7 @@ func TestAPulledTransactionIsOfferedOnWithItsAge(t *testing.T) {
 
 func TestRoundsStartAgainIfWhatTheyFoundHadToBeForgotten(t *testing.T) {
 	n := newNode(t, 1, shrunk(bound.Claims, 64))
-	n.awaitList(1)
+	n.awaitList()
 	// These fetches are never answered, so what the round finds has to wait.
 	for i, tx := range []string{"a", "b", "c", "d"} {
 		n.offerRanked(tx, fair.Rank(1+i))

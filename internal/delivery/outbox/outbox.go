@@ -87,7 +87,7 @@ type Entry struct {
 	Bytes []byte
 	Rank  fair.Rank
 
-	resubmitted time.Duration // when the host last submitted it again before it had left
+	resubmitted time.Duration // when the host last submitted it again, if it has
 
 	phase phase
 	index int32 // in its submission
@@ -160,19 +160,27 @@ func (o *Outbox) Admit(now time.Duration, e *Entry) {
 	o.wait(e)
 }
 
+// isLater reports whether an entry was submitted well after another of the same transaction had left.
+func (o *Outbox) isLater(e, other *Entry) bool {
+	return other.phase == published && e.of.added-other.since > o.policy.YoungUntil()
+}
+
+// Supersede finishes an earlier entry that one peer has confirmed, since what that peer said
+// does not stand for a later submission. The new entry must then be given to Admit.
+func (o *Outbox) Supersede(e, earlier *Entry) bool {
+	if earlier.witness == 0 || !o.isLater(e, earlier) {
+		return false
+	}
+	e.Rank = max(e.Rank, earlier.Rank)
+	o.finish(earlier)
+	return true
+}
+
 // Merge finishes a new entry whose transaction is in the outbox already, as another.
 func (o *Outbox) Merge(e, other *Entry) {
 	o.Raise(other, e.Rank)
-	if other.Untold() {
+	if other.Untold() || o.isLater(e, other) {
 		other.resubmitted = e.of.added
-	}
-	if other.Asked() && e.of.added-other.since > o.policy.YoungUntil() {
-		// What a peer said of the earlier submission does not stand for this one.
-		other.resubmitted = e.of.added
-		if other.witness != 0 {
-			other.witness = 0
-			other.dequeue()
-		}
 	}
 	o.finish(e)
 }

@@ -220,7 +220,8 @@ func (b *bench) aged(tx string, source uint64, size, rank uint32) *mail.Aged {
 
 func (b *bench) offer(aged ...*mail.Aged) { b.step(&mail.Relay{Aged: aged}) }
 
-func (b *bench) raise(tx string, rank uint32) {
+func (b *bench) raise(tx string) {
+	const rank = 9
 	b.step(&mail.Relay{Raised: []*mail.Aged{b.aged(tx, upstream, 100, rank)}, Bar: uint32(fair.Top)})
 }
 

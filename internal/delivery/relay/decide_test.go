@@ -132,9 +132,9 @@ func TestAParentThatIsStillGatheringLeavesWithItsChildsRank(t *testing.T) {
 	b.fresh(0, 1, "first") // It leaves at once, and the next ones gather.
 	b.fresh(0, 1, "parent", "other")
 	b.offer(b.aged("old parent", upstream, 100, 1))
-	b.raise("first", 9)
-	b.raise("parent", 9)
-	b.raise("old parent", 9)
+	b.raise("first")
+	b.raise("parent")
+	b.raise("old parent")
 	b.run(time.Second)
 	p := b.peers[0]
 	expect(t, "pushed", p.pushed, "first", "parent", "other")
@@ -146,7 +146,7 @@ func TestARaisedParentIsOfferedOnceAndOnlyPastABacklog(t *testing.T) {
 	b := newBench(t, 2, 0)
 	idle, behind := b.peers[0], b.peers[1]
 	b.setFloor(behind, 5)
-	b.raise("parent", 9)
+	b.raise("parent")
 	b.run(5 * time.Second)
 	expect(t, "offered to the idle link", idle.offered)
 	expect(t, "offered to the other", behind.offered, keyOf("parent"))

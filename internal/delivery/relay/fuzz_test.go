@@ -145,7 +145,7 @@ func (s *story) actAsLedger(p *peer) {
 	case 2:
 		s.offer(s.aged(tx, p.number, uint32(len(tx)), uint32(rank)))
 	case 3:
-		s.raise(tx, 9)
+		s.raise(tx)
 	case 4:
 		s.answer(p, len(tx))
 	case 5:

@@ -189,7 +189,7 @@ func (r *Router) addLink(m *messages.LinkUp) {
 		r.SendOn(m.GetLink(), mail.Peer, &messages.Disconnected{Reason: "the link's messages were lost in a restart"})
 		return
 	}
-	l := &link{Link: r.scheduler.AddLink(r.now, m), up: m, narrow: int(m.GetMaxTransactionSize()) < r.policy.MaxTransactionSize}
+	l := &link{Link: r.scheduler.AddLink(m), up: m, narrow: int(m.GetMaxTransactionSize()) < r.policy.MaxTransactionSize}
 	r.links.Add(l.Number, l)
 	r.told = nil // The link may be new because the ledger has restarted, and lost our last word.
 	if !m.GetRouting() {

@@ -20,7 +20,7 @@ func TestARaiseDoesNotChangeARunThatTheDecoderHasBeenSent(t *testing.T) {
 		}
 	}
 	before := bytes.Clone(sent)
-	b.raise("parent", 9)
+	b.raise("parent")
 	b.run(10 * tick)
 	if !bytes.Equal(sent, before) {
 		t.Fatal("the router wrote to a message after it had sent it")

@@ -60,7 +60,7 @@ func New(p *policy.Policy, counters *stats.Node, tray *mail.Tray) *Scheduler {
 }
 
 // AddLink starts a link's schedule.
-func (s *Scheduler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
+func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
 	l := &Link{Number: m.GetLink(), Senders: 1, scheduler: s, parts: m.GetPacing(), acknowledging: m.GetAcknowledging()}
 	l.late.Aging = true
 	l.bulk.Aging = true
