@@ -123,6 +123,7 @@ func (q *question) enqueue() {
 func (o *Outbox) withdrawQuestions(e *Entry) {
 	if e.insisting != nil {
 		o.insisting.Remove(e.insisting)
+		e.insisting = nil
 	}
 	for _, q := range e.questions {
 		q.entry = nil

@@ -182,6 +182,11 @@ func (o *Outbox) Merge(e, other *Entry) {
 	if other.Untold() || o.isLater(e, other) {
 		other.resubmitted = e.of.added
 	}
+	if o.isLater(e, other) && !other.quiet {
+		// An answer that is on its way is about the earlier submission.
+		o.withdrawQuestions(other)
+		o.askEnough(e.of.added, other)
+	}
 	o.finish(e)
 }
 
