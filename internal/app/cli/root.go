@@ -23,9 +23,11 @@ const (
 	exitUsage  = 2
 )
 
+// Help lists the commands in the order of their use. Cobra keeps this choice in a global, so it is made once.
+func init() { cobra.EnableCommandSorting = false }
+
 // Root returns the strokkur command, with the given ones that measure beside demo.
 func Root(measuring ...*cobra.Command) *cobra.Command {
-	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "strokkur",
 		Short: "Broadcast blockchain transactions as XOR codewords over QUIC",
