@@ -44,16 +44,11 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	}
 	a.Peer = from.id[:]
 	s := l.look(&a.Key)
-	inferred := submission{at: a.Born}
-	if l.showsResubmission(s, a.Born) && l.spendResubmission(from, &a.Key, inferred) {
-		if l.discover(&a.Key, s, inferred) {
-			return
-		}
-		if s.decided() {
-			s.record = l.records[a.Key]
-			s.state = wanted
-			l.noteAcceptedBefore(s.record)
-		}
+	needed := l.inferResubmission(from, &a.Key, s, a.Born)
+	if needed && s.decided() {
+		s.record = l.records[a.Key]
+		s.state = wanted
+		l.noteAcceptedBefore(s.record)
 	}
 	switch {
 	case s.decided():
@@ -98,7 +93,7 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	// An old copy shows that ours is a resubmission. But a peer that has seen its stem could
 	// state a false age, to learn whether we announce it.
 	if e.Untold() {
-		l.republish(e, submission{at: e.Submitted(), certain: true})
+		l.republish(e, submissionOf(e))
 	}
 	if e.Leaving() {
 		l.recallStem(e)

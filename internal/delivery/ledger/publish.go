@@ -57,11 +57,14 @@ func (l *Ledger) submit(m *mail.Submission) {
 	l.cases.Provide(l.now, nil) // Something may have waited for these.
 }
 
-// admit gives a new entry its record, unless another entry has that.
+// admit gives a new entry its record, unless an earlier entry of the same transaction can stand for it.
 func (l *Ledger) admit(e *outbox.Entry) {
-	if r := l.records[e.Key]; r != nil && r.own != nil && !l.outbox.Supersede(e, r.own) {
-		l.outbox.Merge(e, r.own)
-		return
+	if r := l.records[e.Key]; r != nil && r.own != nil {
+		if l.outbox.StandsFor(r.own, e) {
+			l.outbox.Merge(e, r.own)
+			return
+		}
+		l.outbox.Supersede(e, r.own)
 	}
 	l.record(&e.Key).own = e
 	l.outbox.Admit(l.now, e)
@@ -97,7 +100,7 @@ func (l *Ledger) hadBefore(e *outbox.Entry) bool {
 	if l.log.Find(&e.Key) != nil {
 		return true
 	}
-	return e.Untold() && l.isLater(submission{at: e.Submitted(), certain: true}, l.look(&e.Key))
+	return e.Untold() && l.isLater(submissionOf(e), l.look(&e.Key))
 }
 
 // publishing is the ledger as the outbox sees it.
@@ -118,7 +121,7 @@ func (p *publishing) Room(rank fair.Rank) bool {
 func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Duration {
 	l := (*Ledger)(p)
 	logged := l.log.Find(&e.Key)
-	sub := submission{at: e.Submitted(), certain: true}
+	sub := submissionOf(e)
 	if l.policy.Reconcile && l.holds(logged) {
 		l.republish(e, sub)
 	} else {
@@ -146,7 +149,7 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	case !e.Asked():
 	case p.now-e.PublishedAt() >= p.policy.Retention:
 		// The peer may have had it from the start, and so have accepted it too late to pass it on.
-		(*Ledger)(p).republish(e, submission{at: e.Submitted(), certain: true})
+		(*Ledger)(p).republish(e, submissionOf(e))
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)
 		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())

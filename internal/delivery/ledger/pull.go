@@ -53,18 +53,16 @@ func (l *Ledger) peerHolds(from *link, key *fragment.Key) standing {
 func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 	s := l.peerHolds(from, key)
 	dated := from.up.GetAcknowledging() // An older release states no age.
-	inferred := submission{at: word.Born}
-	renewed := dated && l.showsResubmission(s, word.Born) && l.spendResubmission(from, key, inferred)
+	needed := dated && l.inferResubmission(from, key, s, word.Born)
 	switch {
-	case renewed && l.discover(key, s, inferred):
-	case renewed, !s.decided():
+	case needed, !s.decided():
 		r := l.record(key)
 		if dated {
 			r.born = max(r.born, word.Born)
 		}
 		l.claim(r, from, word)
 	case dated:
-		s.entry.Redate(l.now, word.Born)
+		l.log.Find(key).Redate(l.now, word.Born) // A resubmission may have moved its entry.
 	}
 }
 

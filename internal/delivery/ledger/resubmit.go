@@ -5,6 +5,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 )
 
@@ -38,6 +39,9 @@ type submission struct {
 	certain bool
 	number  uint64 // zero until it is announced
 }
+
+// submissionOf returns the last submission of an own transaction.
+func submissionOf(e *outbox.Entry) submission { return submission{at: e.Submitted(), certain: true} }
 
 func numbered(number uint64, at time.Duration) submission {
 	return submission{at: at, certain: number >= firstCertain, number: number}
@@ -137,6 +141,16 @@ func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 		return l.isLater(submission{at: born}, s)
 	}
 	return s.decided() && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
+}
+
+// inferResubmission takes the age of a peer's copy. It reports whether that shows a resubmission
+// for which the node needs the transaction's bytes, or a fresh verdict.
+func (l *Ledger) inferResubmission(from *link, key *fragment.Key, s standing, born time.Duration) (needed bool) {
+	inferred := submission{at: born}
+	if !l.showsResubmission(s, born) || !l.spendResubmission(from, key, inferred) {
+		return false
+	}
+	return !l.discover(key, s, inferred)
 }
 
 // retainsFrom reports whether the log has a transaction's bytes, and will until half a retention period after a time.

@@ -165,24 +165,26 @@ func (o *Outbox) isLater(e, other *Entry) bool {
 	return other.phase == published && e.of.added-other.since > o.policy.YoungUntil()
 }
 
-// Supersede finishes an earlier entry that one peer has confirmed, since what that peer said
-// does not stand for a later submission. The new entry must then be given to Admit.
-func (o *Outbox) Supersede(e, earlier *Entry) bool {
-	if earlier.witness == 0 || !o.isLater(e, earlier) {
-		return false
-	}
+// StandsFor reports whether a new entry may be merged into an earlier one of the same transaction.
+// What a peer has said of the earlier one does not hold for a later submission.
+func (o *Outbox) StandsFor(earlier, e *Entry) bool {
+	return earlier.witness == 0 || !o.isLater(e, earlier)
+}
+
+// Supersede finishes an earlier entry that does not stand for a new one, which must then be given to Admit.
+func (o *Outbox) Supersede(e, earlier *Entry) {
 	e.Rank = max(e.Rank, earlier.Rank)
 	o.finish(earlier)
-	return true
 }
 
 // Merge finishes a new entry whose transaction is in the outbox already, as another.
 func (o *Outbox) Merge(e, other *Entry) {
 	o.Raise(other, e.Rank)
-	if other.Untold() || o.isLater(e, other) {
+	later := o.isLater(e, other)
+	if other.Untold() || later {
 		other.resubmitted = e.of.added
 	}
-	if o.isLater(e, other) && !other.quiet {
+	if later && !other.quiet {
 		// An answer that is on its way is about the earlier submission.
 		o.withdrawQuestions(other)
 		o.askEnough(e.of.added, other)
