@@ -36,3 +36,26 @@ func TestABurstFromAPrivateOriginStaysPrivateAndKeepsItsPriorities(t *testing.T)
 		}
 	})
 }
+
+func TestUnwantedPrivateTransactionsDoNotStopOthers(t *testing.T) {
+	for name, c := range map[string]struct {
+		unwanted int
+		fee      uint64
+	}{"one, before an equal": {1, usualFee}, "two, before an urgent one": {2, urgentFee}} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			private := defaults()
+			private.Private = true
+			origin := addPayee(net, private).Node
+			peers := addPayees(net, 3, defaults(), addPicky)
+			linkAll(net, append(peers, origin)...)
+			net.Run(linkTime)
+			for i := range c.unwanted {
+				pay(t, origin, payment{name: "junk", fee: usualFee, size: 1<<20 - i})
+			}
+			net.Run(time.Minute)
+			tx := pay(t, origin, payment{name: "payment", fee: c.fee, size: 200})
+			requireWithin(t, net, 3*time.Second, peers[0], tx)
+		})
+	}
+}

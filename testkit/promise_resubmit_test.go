@@ -93,3 +93,31 @@ func TestAResubmissionPassesARelayWhoseMemoryHasJustLapsed(t *testing.T) {
 		requireWithin(t, net, time.Minute, far.Node, tx)
 	})
 }
+
+func TestAResubmissionIsNotDeliveredAgainWithinAPeersLongerRetention(t *testing.T) {
+	net := newStory(t)
+	c := defaults()
+	c.Retention = 10 * time.Minute
+	origin, peer := net.AddNode(c), net.AddNode(defaults())
+	deliveries := countDeliveries(peer)
+	linkStar(net, peer, origin)
+	tx := pay(t, origin, payment{name: "payment", fee: usualFee, size: 200})
+	net.Run(320 * time.Second)
+	submit(t, origin, tx)
+	net.Run(10 * time.Second)
+	requireDeliveries(t, deliveries, 1)
+}
+
+// The first submission would have been given up at 600 s.
+func TestAResubmissionOfWhatPeersRefuseIsOfferedForItsOwnTime(t *testing.T) {
+	net := newStory(t)
+	origin, peer := net.AddNode(defaults()), addPayee(net, defaults())
+	peer.screen = answering(strokkur.Ignore, "")
+	linkStar(net, peer.Node, origin)
+	tx := pay(t, origin, payment{name: "payment", fee: usualFee, size: 200})
+	net.Run(598 * time.Second)
+	submit(t, origin, tx)
+	net.Run(10 * time.Second)
+	peer.screen = nil
+	requireWithin(t, net, 2*time.Minute, peer.Node, tx)
+}

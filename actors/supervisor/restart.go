@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/actors/decoder"
 	"github.com/strokkur/strokkur/actors/fragmenter"
@@ -13,7 +12,6 @@ import (
 	"github.com/strokkur/strokkur/actors/router"
 	"github.com/strokkur/strokkur/actors/validator"
 	"github.com/strokkur/strokkur/internal/base/env"
-	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -32,10 +30,9 @@ type child struct {
 	failures  int // in a row
 	restarted time.Duration
 	due       time.Duration // when to restart it; zero while it runs
-	unhandled proto.Message // the message that it failed on, if that must not be lost
 }
 
-func (c *child) fail(now time.Duration, message any) {
+func (c *child) fail(now time.Duration) {
 	if c.due == 0 && now-c.restarted >= calm {
 		c.failures = 0
 	}
@@ -44,15 +41,11 @@ func (c *child) fail(now time.Duration, message any) {
 	if c.failures > promptRestarts {
 		c.due += min(firstRestart<<min(c.failures-promptRestarts-1, 10), slowestRestart)
 	}
-	switch message.(type) {
-	case *mail.Submission, *mail.Whole, *mail.Calls, *mail.Returned, *mail.Changed, *mail.Evicted, *mail.Cap:
-		c.unhandled, _ = message.(proto.Message)
-	}
 }
 
 // HandleFailure implements actor.SupervisorStrategy. A peer actor's panic ends
 // its link, without blame; the other links notice nothing.
-func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, failed *actor.PID, _ *actor.RestartStatistics, _, message any) {
+func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, failed *actor.PID, _ *actor.RestartStatistics, _, _ any) {
 	ctx, ok := parent.(actor.Context)
 	if !ok || s.stopping {
 		return
@@ -65,7 +58,7 @@ func (s *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor
 	}
 	for _, c := range s.stages {
 		if c.pid.Equal(failed) {
-			c.fail(s.env.Clock.Now(), message)
+			c.fail(s.env.Clock.Now())
 		}
 	}
 	s.restartDue(ctx)
@@ -106,10 +99,8 @@ func (s *supervisor) restartDue(ctx actor.Context) {
 		if c.role == env.Reconciler && s.expected != nil {
 			ctx.Send(c.pid, s.expected)
 		}
-		if c.unhandled != nil {
-			ctx.Send(c.pid, c.unhandled)
-		}
-		c.restarted, c.due, c.unhandled = now, 0, nil
+		c.restarted = now
+		c.due = 0
 		for _, link := range s.table.Working() {
 			ctx.Send(s.peers[link], admitted)
 		}

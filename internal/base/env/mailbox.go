@@ -10,9 +10,13 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/stats"
 )
+
+// A message keeps its place in the mailbox through failuresInPlace panics.
+const failuresInPlace = 16
 
 // mailbox replaces protoactor's, which allocates for every message and loses
 // a panic's stack. It never refuses a message: senders bound it with credits.
@@ -23,6 +27,10 @@ type mailbox struct {
 	user      ring.Queue[any]
 	system    ring.Queue[any]
 	posted    ring.Queue[time.Duration] // when each user message was, if the actor is watched
+
+	// failed is the last message that was kept after a panic, and failures how many it has caused.
+	failed   any
+	failures int
 
 	invoker    actor.MessageInvoker
 	dispatcher actor.Dispatcher
@@ -154,7 +162,30 @@ func (m *mailbox) invokeUser(message any) {
 func (m *mailbox) escalatePanic(message any) {
 	if reason := recover(); reason != nil {
 		m.env.ReportPanic(string(m.role), fmt.Sprint(reason))
+		if mail.Irreplaceable(message) {
+			m.keep(message)
+		}
 		m.invoker.EscalateFailure(reason, message)
+	}
+}
+
+// keep has the actor take a message again once it has restarted. The message keeps its
+// place, since an eviction must not pass a submission. One that goes on failing makes way.
+func (m *mailbox) keep(message any) {
+	if message != m.failed {
+		m.failed = message
+		m.failures = 0
+	}
+	m.failures++
+	if m.failures > failuresInPlace {
+		m.post(&m.user, message)
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.user.PushFront(message)
+	if m.watch != nil {
+		m.posted.PushFront(m.env.Clock.Now())
 	}
 }
 

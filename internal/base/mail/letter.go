@@ -71,3 +71,12 @@ func (x *Runs) Grow(count int) *Runs {
 	x.Runs, x.Sources = slices.Grow(x.Runs, count), slices.Grow(x.Sources, count)
 	return x
 }
+
+// Irreplaceable reports whether nothing would make up for a message's loss, so that it must be taken again after a panic.
+func Irreplaceable(message any) bool {
+	switch message.(type) {
+	case *Submission, *Whole, *Calls, *Returned, *Changed, *Evicted, *Cap:
+		return true
+	}
+	return false
+}

@@ -16,12 +16,7 @@ func (q *Queue[T]) At(i int) *T { return &q.items[(q.head+i)&(len(q.items)-1)] }
 
 // Push adds the newest item.
 func (q *Queue[T]) Push(item T) {
-	if q.size == len(q.items) {
-		grown := make([]T, max(2, 2*q.size))
-		n := copy(grown, q.items[q.head:])
-		copy(grown[n:], q.items[:q.head])
-		q.items, q.head = grown, 0
-	}
+	q.makeRoom()
 	*q.At(q.size) = item
 	q.size++
 }
@@ -44,4 +39,23 @@ func (q *Queue[T]) Remove(i int) T {
 	}
 	q.Pop()
 	return item
+}
+
+// PushFront adds an item before the oldest.
+func (q *Queue[T]) PushFront(item T) {
+	q.makeRoom()
+	q.head = (q.head - 1) & (len(q.items) - 1)
+	q.items[q.head] = item
+	q.size++
+}
+
+func (q *Queue[T]) makeRoom() {
+	if q.size < len(q.items) {
+		return
+	}
+	grown := make([]T, max(2, 2*q.size))
+	n := copy(grown, q.items[q.head:])
+	copy(grown[n:], q.items[:q.head])
+	q.items = grown
+	q.head = 0
 }

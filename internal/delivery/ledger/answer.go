@@ -68,7 +68,7 @@ func (l *Ledger) takeSubmission(from *link, key *fragment.Key, s standing, sub s
 	// The verdict may have changed since the origin last asked. The nodes behind may then know it only from an earlier submission.
 	reconsidered := repeated && s.state == refused && !s.entry.Evicted()
 	switch {
-	case !reconsidered && !l.isLater(sub, s):
+	case !reconsidered && !l.isNewer(sub, s):
 		return s.decided()
 	case reconsidered || l.spendResubmission(from, key, sub):
 		return l.discover(key, s, sub)

@@ -30,7 +30,7 @@ type publisher struct {
 	askAt    time.Duration
 	exposed  uint64 // private transactions that the node has broadcast itself
 	// taking is the ticket that is being added. If a panic interrupts that, the
-	// supervisor sends the submission again, although it is already in the outbox.
+	// submission comes again, although it is already in the outbox.
 	taking, interrupted uint64
 }
 
@@ -85,6 +85,7 @@ func (l *Ledger) publish() time.Duration {
 }
 
 // republish is for an own transaction that the node has accepted before, and a submission of it.
+// It may be called again for the same submission, which is then still announced once.
 func (l *Ledger) republish(e *outbox.Entry, s submission) {
 	if logged := l.log.Find(&e.Key); logged != nil && logged.Age(l.now) <= l.policy.YoungUntil() {
 		return // It is still on its way.
@@ -100,7 +101,7 @@ func (l *Ledger) hadBefore(e *outbox.Entry) bool {
 	if l.log.Find(&e.Key) != nil {
 		return true
 	}
-	return e.Untold() && l.isLater(submissionOf(e), l.look(&e.Key))
+	return e.Untold() && l.isNewer(submissionOf(e), l.look(&e.Key))
 }
 
 // publishing is the ledger as the outbox sees it.

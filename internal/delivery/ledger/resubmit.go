@@ -109,8 +109,8 @@ func (l *Ledger) spendResubmission(from *link, key *fragment.Key, sub submission
 	return !l.policy.Bounds.Reached(bound.ResubmittedKeys, !granted)
 }
 
-// isLater reports whether a submission is another than the last that the node knows of.
-func (l *Ledger) isLater(sub submission, s standing) bool {
+// isNewer reports whether a submission is another than the last that the node knows of.
+func (l *Ledger) isNewer(sub submission, s standing) bool {
 	before := l.earlierThan(sub)
 	switch {
 	case s.record != nil && s.record.trial != nil:
@@ -138,13 +138,13 @@ func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 		return false
 	}
 	if s.state == postponed {
-		return l.isLater(submission{at: born}, s)
+		return l.isNewer(submission{at: born}, s)
 	}
 	return s.decided() && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
 }
 
-// inferResubmission takes the age of a peer's copy. It reports whether that shows a resubmission
-// for which the node needs the transaction's bytes, or a fresh verdict.
+// inferResubmission takes the age of a peer's copy, and sees to the announcement of any resubmission that
+// this shows. It reports whether the node must first have the transaction's bytes, or a fresh verdict.
 func (l *Ledger) inferResubmission(from *link, key *fragment.Key, s standing, born time.Duration) (needed bool) {
 	inferred := submission{at: born}
 	if !l.showsResubmission(s, born) || !l.spendResubmission(from, key, inferred) {
@@ -262,7 +262,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 	s := l.peerHolds(from, key)
 	anew := l.isAnew(sub, s)
 	switch {
-	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isLater(sub, s)):
+	case s.state == refused && s.entry.Evicted() && (sub.number == 0 || !l.isNewer(sub, s)):
 		// The host has had this very submission.
 	case s.state == accepted && sub.number == 0:
 	case sub.number == 0:

@@ -198,13 +198,22 @@ func (o *Outbox) Refused(now time.Duration, e *Entry, l *Link) {
 	case e.refusals == 0:
 		e.refuser = l.peer
 		e.refusals = 1
-		e.lapEnds = e.since + o.policy.Retention
+		e.lapEnds = max(e.since, e.resubmitted) + o.policy.Retention
 	case e.refuser != l.peer:
 		e.refusals = 2
 	}
 	if int(e.refusals) >= min(witnesses, len(o.links)) && e.queue == nil {
 		e.refusedAt = now
 		e.enqueue(&o.refused, 0)
+	}
+}
+
+// forgetRefusals is for an entry that has been submitted again, and so is offered for its full time.
+func (o *Outbox) forgetRefusals(e *Entry) {
+	e.refusals = 0
+	e.laps = 0
+	if e.queue == &o.refused {
+		e.dequeue()
 	}
 }
 

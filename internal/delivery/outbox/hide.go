@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 )
 
@@ -22,7 +24,22 @@ const (
 // hiding is the private transactions that are on stems.
 type hiding struct {
 	hiddenBytes int
-	slowest     time.Duration
+	// filledBy is the rank of the last to leave while those were within their bound.
+	filledBy fair.Rank
+	slowest  time.Duration
+}
+
+// hiddenSize is what an entry counts for while it is on a stem. One that nobody accepts must not stop all others.
+func (o *Outbox) hiddenSize(e *Entry) int {
+	return min(e.size(), o.policy.Bounds.Of(bound.HiddenBytes)/2)
+}
+
+// mayHide reports whether the stems have room for a rank. What outranks those that have filled them may have as much again.
+func (o *Outbox) mayHide(rank fair.Rank) bool {
+	if !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
+		return true
+	}
+	return rank > o.filledBy && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes/2)
 }
 
 func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(h.slowest-took)/16) }
@@ -31,6 +48,9 @@ func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(
 func (o *Outbox) hide(now time.Duration, e *Entry) bool {
 	if !o.node.Stem(e, int(e.tries)) {
 		return false
+	}
+	if o.hiddenBytes < o.policy.Bounds.Of(bound.HiddenBytes) {
+		o.filledBy = e.Rank
 	}
 	o.enter(e, leaving)
 	e.since = now

@@ -117,7 +117,7 @@ func New(p *policy.Policy, node Node, tray *mail.Tray, rng *rand.Rand) *Outbox {
 	return o
 }
 
-// Add takes a submission. Each of its entries must then be given to Admit or to Merge.
+// Add takes a submission. Each of its entries must then be given to Admit, after Supersede if need be, or to Merge.
 func (o *Outbox) Add(now time.Duration, m *mail.Submission) []Entry {
 	txs := m.GetTransactions()
 	if len(txs) == 0 {
@@ -160,15 +160,15 @@ func (o *Outbox) Admit(now time.Duration, e *Entry) {
 	o.wait(e)
 }
 
-// isLater reports whether an entry was submitted well after another of the same transaction had left.
-func (o *Outbox) isLater(e, other *Entry) bool {
+// isResubmission reports whether an entry was submitted well after another of the same transaction had left.
+func (o *Outbox) isResubmission(e, other *Entry) bool {
 	return other.phase == published && e.of.added-other.since > o.policy.YoungUntil()
 }
 
 // StandsFor reports whether a new entry may be merged into an earlier one of the same transaction.
 // What a peer has said of the earlier one does not hold for a later submission.
 func (o *Outbox) StandsFor(earlier, e *Entry) bool {
-	return earlier.witness == 0 || !o.isLater(e, earlier)
+	return earlier.witness == 0 || !o.isResubmission(e, earlier)
 }
 
 // Supersede finishes an earlier entry that does not stand for a new one, which must then be given to Admit.
@@ -180,11 +180,14 @@ func (o *Outbox) Supersede(e, earlier *Entry) {
 // Merge finishes a new entry whose transaction is in the outbox already, as another.
 func (o *Outbox) Merge(e, other *Entry) {
 	o.Raise(other, e.Rank)
-	later := o.isLater(e, other)
-	if other.Untold() || later {
+	resubmitted := o.isResubmission(e, other)
+	if other.Untold() || resubmitted {
 		other.resubmitted = e.of.added
 	}
-	if later && !other.quiet {
+	if resubmitted {
+		o.forgetRefusals(other)
+	}
+	if resubmitted && !other.quiet {
 		// An answer that is on its way is about the earlier submission.
 		o.withdrawQuestions(other)
 		o.askEnough(e.of.added, other)
@@ -263,7 +266,7 @@ func (o *Outbox) enter(e *Entry, to phase) {
 func (o *Outbox) count(e *Entry, sign int) {
 	switch e.phase {
 	case leaving, hidden:
-		o.hiddenBytes += sign * e.size()
+		o.hiddenBytes += sign * o.hiddenSize(e)
 	case published:
 		o.unconfirmed += sign
 	case added, waiting, done:

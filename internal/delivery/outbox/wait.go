@@ -46,9 +46,9 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 
 // release sends waiting transactions while the links have room. It returns when to call it again.
 func (o *Outbox) release(now time.Duration) (due time.Duration) {
-	for o.Waiting() && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
+	for o.Waiting() {
 		e := o.waiting.Peek().Value
-		if !o.node.Room(e.Rank) || !o.mayQuestion(e.Rank) {
+		if !o.mayHide(e.Rank) || !o.node.Room(e.Rank) || !o.mayQuestion(e.Rank) {
 			break
 		}
 		o.lastRank = e.Rank

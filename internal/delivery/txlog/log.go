@@ -173,7 +173,7 @@ func (l *Log) Seen(now time.Duration, key *fragment.Key) *Entry {
 // been renewed. A host's new submission then counts as new.
 func (l *Log) Lapsed(now, at time.Duration, e *Entry) bool {
 	age := e.first.age(now)
-	return age-(now-at) > 2*l.retention || age < 0
+	return age-(now-at) > l.memory || age < 0
 }
 
 // Horizon is the greatest age at which the node can be sure that it has not
