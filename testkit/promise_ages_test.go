@@ -139,3 +139,15 @@ func TestAResubmissionThatOnePeerPostponesIsNotDeliveredAgain(t *testing.T) {
 		}
 	})
 }
+
+// The push takes two minutes to leave, and its peer dates the transaction from its start.
+func TestALongPushFromASlowOriginReachesALatePeer(t *testing.T) {
+	net := newStory(t)
+	origin, relay, late := addPayee(net, cappedAt(70_000)).Node, addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	linkStar(net, relay, origin)
+	tx := pay(t, origin, payment{name: "long", fee: usualFee, size: 1 << 20})
+	requireWithin(t, net, 400*time.Second, relay, tx)
+	net.Run(time.Minute)
+	net.Connect(late, relay)
+	requireWithin(t, net, time.Minute, late, tx)
+}

@@ -175,3 +175,46 @@ func TestEvictStopsALongTransactionThatIsUnderWay(t *testing.T) {
 		t.Fatal("the origin went on sending it")
 	}
 }
+
+func TestAParentThatWaitsForItsStemIsRaised(t *testing.T) {
+	net := newStory(t)
+	c := private()
+	c.MaxUpload = 256_000
+	origin, peers := addNamingPayee(net, c).Node, addPayees(net, 3, defaults(), addNamingPayee)
+	linkAll(net, append(peers, origin)...)
+	net.Run(linkTime)
+	submit(t, origin, payment{name: "backlog", fee: usualFee, size: 2000}.times(450)...)
+	pay(t, origin, payment{name: "parent", fee: lowFee, size: 200})
+	net.Run(100 * time.Millisecond)
+	child := pay(t, origin, payment{name: "child", fee: urgentFee, parent: "parent", size: 200})
+	requireWithin(t, net, 3*time.Second, peers[0], child)
+}
+
+func TestALongParentThatIsBeingDownloadedIsRaised(t *testing.T) {
+	net := newStory(t)
+	origin, far := addNamingPayee(net, defaults()).Node, addNamingPayee(net, defaults()).Node
+	linkStar(net, addNamingPayee(net, cappedAt(1_000_000)).Node, origin, far)
+	pay(t, origin, payment{name: "parent", fee: lowFee, size: 200_000})
+	net.Run(150 * time.Millisecond)
+	for i := range 3 {
+		pay(t, origin, payment{name: "filler", fee: usualFee + uint64(i), size: 1 << 20}.nth(i))
+		net.Run(150 * time.Millisecond)
+	}
+	child := pay(t, origin, payment{name: "child", fee: urgentFee, parent: "parent", size: 200})
+	requireWithin(t, net, 5*time.Second, far, child)
+}
+
+// One cheap transaction must not let equals take the room that an urgent one needs.
+func TestAFullOutboxKeepsItsOverdraftForTheUrgent(t *testing.T) {
+	net := newStory(t)
+	c := cappedAt(256_000)
+	c.OutboxBytes = 4 << 20
+	origin := addPayee(net, c).Node
+	linkStar(net, addPayee(net, defaults()).Node, origin)
+	pay(t, origin, payment{name: "cheap", fee: lowFee, size: 100})
+	usual := payment{name: "usual", fee: usualFee, size: 1_000_000}
+	for i := 0; origin.Submit(usual.nth(i).encode()) == nil; {
+		i++
+	}
+	pay(t, origin, payment{name: "urgent", fee: urgentFee, size: 400_000})
+}

@@ -40,7 +40,9 @@ type Relay struct {
 	Raised    []*Aged      `protobuf:"bytes,6,rep,name=raised,proto3" json:"raised,omitempty"`
 	Unrelayed []*Unrelayed `protobuf:"bytes,7,rep,name=unrelayed,proto3" json:"unrelayed,omitempty"`
 	// The keys of own transactions whose stems must no longer leave.
-	Recalled      [][]byte `protobuf:"bytes,8,rep,name=recalled,proto3" json:"recalled,omitempty"`
+	Recalled [][]byte `protobuf:"bytes,8,rep,name=recalled,proto3" json:"recalled,omitempty"`
+	// The keys and the new ranks of those whose stems have yet to leave.
+	RaisedStems   []*Hidden `protobuf:"bytes,9,rep,name=raised_stems,json=raisedStems,proto3" json:"raised_stems,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -127,6 +129,13 @@ func (x *Relay) GetUnrelayed() []*Unrelayed {
 func (x *Relay) GetRecalled() [][]byte {
 	if x != nil {
 		return x.Recalled
+	}
+	return nil
+}
+
+func (x *Relay) GetRaisedStems() []*Hidden {
+	if x != nil {
+		return x.RaisedStems
 	}
 	return nil
 }
@@ -1388,7 +1397,7 @@ var File_strokkur_mail_sending_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
-	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xb9\x02\n" +
+	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xf3\x02\n" +
 	"\x05Relay\x12)\n" +
 	"\x05fresh\x18\x01 \x01(\v2\x13.strokkur.mail.RunsR\x05fresh\x12'\n" +
 	"\x04aged\x18\x02 \x03(\v2\x13.strokkur.mail.AgedR\x04aged\x12\x10\n" +
@@ -1397,7 +1406,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x06hidden\x18\x05 \x03(\v2\x15.strokkur.mail.HiddenR\x06hidden\x12+\n" +
 	"\x06raised\x18\x06 \x03(\v2\x13.strokkur.mail.AgedR\x06raised\x126\n" +
 	"\tunrelayed\x18\a \x03(\v2\x18.strokkur.mail.UnrelayedR\tunrelayed\x12\x1a\n" +
-	"\brecalled\x18\b \x03(\fR\brecalled\"M\n" +
+	"\brecalled\x18\b \x03(\fR\brecalled\x128\n" +
+	"\fraised_stems\x18\t \x03(\v2\x15.strokkur.mail.HiddenR\vraisedStems\"M\n" +
 	"\tUnrelayed\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\x04R\x06source\x12\x16\n" +
@@ -1530,15 +1540,16 @@ var file_strokkur_mail_sending_proto_depIdxs = []int32{
 	2,  // 2: strokkur.mail.Relay.hidden:type_name -> strokkur.mail.Hidden
 	5,  // 3: strokkur.mail.Relay.raised:type_name -> strokkur.mail.Aged
 	1,  // 4: strokkur.mail.Relay.unrelayed:type_name -> strokkur.mail.Unrelayed
-	19, // 5: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
-	4,  // 6: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
-	4,  // 7: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
-	4,  // 8: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	2,  // 5: strokkur.mail.Relay.raised_stems:type_name -> strokkur.mail.Hidden
+	19, // 6: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
+	4,  // 7: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
+	4,  // 8: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
+	4,  // 9: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_mail_sending_proto_init() }

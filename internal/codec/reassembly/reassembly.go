@@ -126,9 +126,9 @@ func (p *Pool) Add(now time.Duration, l *Link, record fragment.Record, early boo
 	l.reuse = min(l.reuse+reuseCredit*len(record.Bytes()), p.policy.LinkReassemblyBytes())
 
 	if record.First() {
-		p.root(added, 0, whole)
+		p.root(now, added, 0, whole)
 	} else if before := p.pieces[*record.Previous()]; before != nil && before.size > 0 && !before.record.Last() {
-		p.root(added, before.size, whole)
+		p.root(now, added, before.size, whole)
 	} else {
 		p.wait(added)
 	}
@@ -162,17 +162,21 @@ func (p *Pool) Claim(fragments fragment.Batch) {
 	}
 }
 
+func (p *Pool) old(now time.Duration, held *piece) bool {
+	return now-held.arrived > p.policy.PeelingAge+extraAge
+}
+
 // Expire drops old fragments.
 func (p *Pool) Expire(now time.Duration) {
 	for _, l := range p.links {
-		for len(p.pieces) > keptWhenQuiet && l.pieces.Len() > 0 && now-(*l.pieces.At(0)).arrived > p.policy.PeelingAge+extraAge {
+		for len(p.pieces) > keptWhenQuiet && l.pieces.Len() > 0 && p.old(now, *l.pieces.At(0)) {
 			p.dropOldest(l)
 		}
 	}
 }
 
 // root records that all before a piece is known, and so too for those that wait on it.
-func (p *Pool) root(first *piece, before int, whole func(*Link, fragment.Transaction)) {
+func (p *Pool) root(now time.Duration, first *piece, before int, whole func(*Link, fragment.Transaction)) {
 	first.size = before + len(first.record.Data())
 	p.stack = append(p.stack[:0], first)
 	for len(p.stack) > 0 {
@@ -180,6 +184,8 @@ func (p *Pool) root(first *piece, before int, whole func(*Link, fragment.Transac
 		p.stack = slices.Delete(p.stack, len(p.stack)-1, len(p.stack))
 		switch digest := *top.record.Digest(); {
 		case top.size > p.policy.MaxTransactionSize:
+		case top.record.Last() && p.policy.Reconcile && p.old(now, top):
+			// Another transaction that begins alike has freed it. It would seem new, and may have been delivered and forgotten.
 		case top.record.Last():
 			p.assemble(top, whole)
 		default:

@@ -1,6 +1,3 @@
-// Package ledger is all that a node knows of each transaction: one record, in one
-// state. So this is where each is delivered once, where the node's own are
-// confirmed, and what peers reconcile with. Record.go draws the states.
 package ledger
 
 import (

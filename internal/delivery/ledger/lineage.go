@@ -81,6 +81,7 @@ func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int 
 func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 	if r := l.records[*key]; r != nil && r.own != nil {
 		l.outbox.Raise(r.own, rank)
+		l.raiseStem(r.own)
 	}
 	if position, found := l.log.Position(key); found {
 		e := l.log.At(position)

@@ -62,6 +62,7 @@ func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
 			l.outbox.Merge(e, r.own)
+			l.raiseStem(r.own)
 			return
 		}
 		l.outbox.Supersede(e, r.own)
@@ -148,8 +149,8 @@ func (p *publishing) Witnessed(e *outbox.Entry) {
 	age := p.now - e.Born()
 	switch {
 	case !e.Asked():
-	case p.now-e.PublishedAt() >= p.policy.Retention:
-		// The peer may have had it from the start, and so have accepted it too late to pass it on.
+	case p.now-e.PublishedAt() >= p.policy.Retention || age > p.policy.Retention/refreshShare:
+		// The peer may date it from its push, and so have accepted it too late to pass it on.
 		(*Ledger)(p).republish(e, submissionOf(e))
 	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
 		_, tag := p.log.Held(&e.Key)

@@ -47,9 +47,17 @@ func numbered(number uint64, at time.Duration) submission {
 	return submission{at: at, certain: number >= firstCertain, number: number}
 }
 
+// replaces reports whether a submission is to be kept instead of another: it is more certain, or else later.
+func (s submission) replaces(other submission) bool {
+	if s.certain != other.certain {
+		return s.certain
+	}
+	return s.at > other.at
+}
+
 // merge returns the one that stands for both.
 func (s submission) merge(other submission) submission {
-	if s.certain == other.certain && other.at > s.at || other.certain && !s.certain {
+	if other.replaces(s) {
 		return other
 	}
 	return s
@@ -182,6 +190,9 @@ func (l *Ledger) renew(key *fragment.Key, born time.Duration, anew bool) *record
 	if r.trial != nil {
 		l.cases.Renew(l.now, r.trial)
 	}
+	if r.want != nil && r.want.Resting() {
+		l.wants.Wake(l.now, l.wantOf(r))
+	}
 	return r
 }
 
@@ -271,7 +282,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 		l.passResubmission(key, from.number, sub, born)
 	default:
 		r := l.renew(key, born, anew)
-		if r.again.merge(sub) == sub {
+		if sub.replaces(r.again.submission) {
 			r.again.submission = sub
 			r.again.from = from.number
 		}

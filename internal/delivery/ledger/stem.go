@@ -37,6 +37,14 @@ func (l *Ledger) recallStem(e *outbox.Entry) {
 	m.Recalled = append(m.Recalled, slices.Clone(e.Key[:]))
 }
 
+// raiseStem gives an entry's rank to its stem, if that waits on a link.
+func (l *Ledger) raiseStem(e *outbox.Entry) {
+	if e.Leaving() {
+		m := l.relaying()
+		m.RaisedStems = append(m.RaisedStems, &mail.Hidden{Key: slices.Clone(e.Key[:]), Rank: uint32(e.Rank)})
+	}
+}
+
 // Returning implements outbox.Node.
 func (p *publishing) Returning(e *outbox.Entry) bool { return p.records[e.Key].state == judging }
 

@@ -23,13 +23,13 @@ const (
 	insistPerSecond = 512 << 10
 )
 
-// standing is where a question is.
+// progress is where a question is.
 //
 //	unasked ──► asked ──► answered ──► unasked
-type standing uint8
+type progress uint8
 
 const (
-	unasked standing = iota
+	unasked progress = iota
 	asked
 	answered
 )
@@ -38,7 +38,7 @@ const (
 type question struct {
 	entry    *Entry // nil once that is done, although the answer may be yet to come
 	link     *Link
-	standing standing
+	progress progress
 	again    bool // it has been answered before
 	sent     time.Duration
 }
@@ -78,7 +78,7 @@ func (o *Outbox) askEnough(now time.Duration, e *Entry) {
 		lacking--
 	}
 	for _, q := range e.questions {
-		if q.standing != answered {
+		if q.progress != answered {
 			lacking--
 		}
 	}
@@ -97,7 +97,7 @@ func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 		if best == nil {
 			return
 		}
-		q := &question{entry: e, link: best, standing: answered}
+		q := &question{entry: e, link: best, progress: answered}
 		e.questions = append(e.questions, q)
 		if len(e.Bytes) > best.largest {
 			o.Refused(now, e, best)
@@ -116,7 +116,7 @@ func (e *Entry) mayAsk(l *Link) bool {
 }
 
 func (q *question) enqueue() {
-	q.standing = unasked
+	q.progress = unasked
 	q.link.unasked = append(q.link.unasked, q)
 }
 
@@ -157,7 +157,7 @@ func (o *Outbox) press(now time.Duration, e *Entry) {
 }
 
 func (q *question) mayRepeat() bool {
-	return q.standing == answered && q.link.peer != q.entry.witness && len(q.entry.Bytes) <= q.link.largest
+	return q.progress == answered && q.link.peer != q.entry.witness && len(q.entry.Bytes) <= q.link.largest
 }
 
 // insist asks again about as many entries as the budget allows. It returns when to call it again, or zero.
@@ -243,7 +243,7 @@ func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 
 func (l *Link) expect(now time.Duration, q *question) {
 	if !l.answers {
-		q.standing = answered
+		q.progress = answered
 		return
 	}
 	if len(l.asked) == 0 {
@@ -251,7 +251,7 @@ func (l *Link) expect(now time.Duration, q *question) {
 	}
 	l.last++
 	l.asked[l.last] = q
-	q.standing = asked
+	q.progress = asked
 	q.sent = now
 }
 
@@ -275,7 +275,7 @@ func (o *Outbox) answer(now time.Duration, l *Link, runs []uint64, take func(tim
 				return false
 			}
 			delete(l.asked, runs[0]+i)
-			q.standing = answered
+			q.progress = answered
 			l.silent = now
 			l.delay += (now - q.sent - l.delay) / 8
 			if e := q.entry; e != nil {

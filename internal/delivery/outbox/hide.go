@@ -39,7 +39,7 @@ func (o *Outbox) mayHide(rank fair.Rank) bool {
 	if !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes) {
 		return true
 	}
-	return rank > o.filledBy && !o.policy.Bounds.Full(bound.HiddenBytes, o.hiddenBytes/2)
+	return rank > o.filledBy && o.hiddenBytes < 2*o.policy.Bounds.Of(bound.HiddenBytes)
 }
 
 func (h *hiding) observe(took time.Duration) { h.slowest = max(took, h.slowest-(h.slowest-took)/16) }

@@ -90,6 +90,11 @@ func (r *Router) relay(m *mail.Relay) {
 	for _, hidden := range m.GetHidden() {
 		r.startStem(hidden)
 	}
+	for _, hidden := range m.GetRaisedStems() {
+		for _, l := range r.links.All {
+			l.RaiseStem((*fragment.Key)(hidden.GetKey()), fair.Rank(hidden.GetRank()))
+		}
+	}
 	for _, key := range m.GetRecalled() {
 		for _, l := range r.links.All {
 			l.RecallStem((*fragment.Key)(key))

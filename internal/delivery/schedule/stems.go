@@ -35,8 +35,22 @@ func (l *Link) PassStem(now time.Duration, control *messages.Control, source uin
 // RecallStem drops an own transaction's stem if that has not begun to leave.
 func (l *Link) RecallStem(key *fragment.Key) {
 	for it := range l.bulk.All() {
-		if m := it.Value; m.isOwnStem() && *m.key == *key {
+		if it.Value.isStemOf(key) {
 			l.bulk.Remove(it)
+		}
+	}
+}
+
+// RaiseStem gives an own transaction's stem at least a rank, if the link has it.
+func (l *Link) RaiseStem(key *fragment.Key, rank fair.Rank) {
+	if m := l.leaving[wire.BulkLane]; m != nil && m.isStemOf(key) {
+		m.rank = max(m.rank, rank)
+	}
+	for it := range l.bulk.All() {
+		if m := it.Value; m.isStemOf(key) {
+			m.rank = max(m.rank, rank)
+			l.bulk.Raise(it, rank)
+			return
 		}
 	}
 }
@@ -79,3 +93,5 @@ func (l *Link) failOwnStems() {
 }
 
 func (m *message) isOwnStem() bool { return m.control.GetStem() != nil && m.key != nil }
+
+func (m *message) isStemOf(key *fragment.Key) bool { return m.isOwnStem() && *m.key == *key }

@@ -97,10 +97,10 @@ func (t *Table) mayJoin(l *Link, bytes int) bool {
 	return !p.Bounds.Full(bound.Downloads, len(l.active)) && !p.Bounds.Reached(bound.ChunkBytes, l.reserved+bytes > p.LinkChunkBytes())
 }
 
-// mayJoinInTurn keeps half of the bound for downloads that outrank the others.
+// mayJoinInTurn keeps half of the bound for downloads that outrank the others, even if the next is of the largest size.
 func (t *Table) mayJoinInTurn(l *Link) bool {
-	after := l.reserved + l.largest
-	return t.mayJoin(l, 2*after-l.reserved)
+	kept := l.reserved + l.largest // as much again as would then be reserved
+	return t.mayJoin(l, l.largest+kept)
 }
 
 func (t *Table) hasWindow(l *Link) bool {

@@ -95,8 +95,12 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	}
 	c.rank = max(c.rank, word.Rank)
 	c.notBefore = min(c.notBefore, notBefore)
-	if c.place == queued || c.place == deferred {
+	switch c.place {
+	case queued, deferred:
 		t.file(now, c)
+	case downloading:
+		c.passLowerDownloads()
+	case idle, rested, fetching, gone:
 	}
 }
 

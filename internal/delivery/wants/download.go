@@ -103,6 +103,17 @@ func (t *Table) begin(now time.Duration, c *claim, at int) {
 	l.reserved += c.size
 }
 
+// passLowerDownloads has a claim's link asked for it before all that now rank lower.
+func (c *claim) passLowerDownloads() {
+	active := c.link.active
+	from := slices.Index(active, c)
+	to := slices.IndexFunc(active[:from], func(other *claim) bool { return other.rank < c.rank })
+	if to >= 0 {
+		copy(active[to+1:], active[to:from])
+		active[to] = c
+	}
+}
+
 // leaveDownload forgets all that a claim's link has brought, and ends the download if no other takes part.
 func (c *claim) leaveDownload() {
 	d, l, w := c.download, c.link, c.want

@@ -69,9 +69,12 @@ func (t *Table) Provide(now time.Duration, names []uint64) (woken bool) {
 	return woken
 }
 
-// wake reopens the oldest of a link's resting wants, while it has nothing else to be asked for and
+// Wake has a resting want asked for again now.
+func (t *Table) Wake(now time.Duration, w *Want) { t.move(now, w, open) }
+
+// wakeOldest reopens the oldest of a link's resting wants, while it has nothing else to be asked for and
 // they could be kept. It returns when to call it again, or zero.
-func (t *Table) wake(now time.Duration, l *Link) time.Duration {
+func (t *Table) wakeOldest(now time.Duration, l *Link) time.Duration {
 	if len(l.resting) == 0 {
 		return 0
 	}

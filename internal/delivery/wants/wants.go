@@ -219,7 +219,7 @@ func (t *Table) Advance(now time.Duration) (due time.Duration) {
 		}
 	}
 	for _, l := range t.links {
-		due = when.Earliest(due, t.wake(now, l))
+		due = when.Earliest(due, t.wakeOldest(now, l))
 		due = when.Earliest(due, t.fetch(now, l))
 	}
 	due = when.Earliest(due, t.download(now))

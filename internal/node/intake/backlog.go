@@ -39,10 +39,9 @@ type Backlog struct {
 	used    Load // by tickets, and by reservations that have none yet
 	last    uint64
 	tickets map[uint64]*ticket
-	// ranked counts the tickets' transactions by rank, but for rank zero.
-	ranked             map[fair.Rank]int
-	lowest             fair.Rank // of those; zero if it must be looked for
-	count, rankedCount int
+	// ranked has the bytes of the tickets' transactions by rank. None ranks below lowest.
+	ranked map[fair.Rank]int
+	lowest fair.Rank
 	// byContent is built for the first eviction, and lasts while any ticket is open.
 	byContent map[uint64][]place
 }
@@ -69,25 +68,37 @@ func (t *ticket) rank(index int) fair.Rank {
 	return 0
 }
 
-// Reserve takes room for all of the transactions, or for none. If their rank is
-// above that of some in the outbox, they may overfill it.
+// Reserve takes room for all of the transactions, or for none. They may overfill the
+// outbox by as much as lower ranks can then be made to give up.
 func (b *Backlog) Reserve(txs [][]byte, rank fair.Rank) bool {
 	after := b.used.plus(measure(txs))
-	if after.Bytes > b.Limit && (b.used.Bytes > b.Limit+b.Limit/overdraftShare || measure(txs).Bytes > b.Limit || !b.outranks(rank)) {
-		return false
+	if excess := after.Bytes - b.Limit; excess > 0 {
+		overdrawn := b.used.Bytes > b.Limit+b.Limit/overdraftShare
+		if overdrawn || !b.outranks(rank, excess) {
+			return false
+		}
 	}
 	b.used = after
 	return true
 }
 
-func (b *Backlog) outranks(rank fair.Rank) bool {
-	if rank == 0 || b.count == 0 || b.count > b.rankedCount {
-		return rank > 0 && b.count > 0
+// outranks reports whether at least so many bytes rank lower.
+func (b *Backlog) outranks(rank fair.Rank, bytes int) bool {
+	if rank <= b.lowest {
+		return false
 	}
-	if b.lowest == 0 {
-		b.lowest = slices.Min(slices.Collect(maps.Keys(b.ranked)))
+	lowest := fair.Top
+	for other, held := range b.ranked {
+		lowest = min(lowest, other)
+		if other < rank {
+			bytes -= held
+		}
+		if bytes <= 0 {
+			return true
+		}
 	}
-	return rank > b.lowest
+	b.lowest = lowest
+	return false
 }
 
 // Release gives back a reservation that was not used.
@@ -117,10 +128,10 @@ func (b *Backlog) Extend(number uint64, tx []byte, notes host.Notes) {
 	if len(notes.WaitsFor)+len(notes.Provides) > 0 {
 		t.Names = append(t.Names, &mail.Names{Index: uint32(index), WaitsFor: notes.WaitsFor, Provides: notes.Provides})
 	}
-	if b.count++; notes.Rank > 0 {
-		b.ranked[notes.Rank]++
-		b.rankedCount, b.lowest = b.rankedCount+1, min(b.lowest, notes.Rank)
-		t.Displaces = t.GetDisplaces() || b.used.Bytes > b.Limit
+	b.ranked[notes.Rank] += len(tx) + policy.OutboxOverhead
+	b.lowest = min(b.lowest, notes.Rank)
+	if notes.Rank > 0 && b.used.Bytes > b.Limit {
+		t.Displaces = true
 	}
 	b.index(place{number, index}, tx)
 }
@@ -211,13 +222,10 @@ func (b *Backlog) Drop(number uint64, index int) bool {
 
 func (b *Backlog) forget(t *ticket, index int) {
 	b.Release(t.GetTransactions()[index : index+1])
-	b.count--
-	if rank := t.rank(index); rank > 0 {
-		b.rankedCount--
-		if b.ranked[rank]--; b.ranked[rank] == 0 {
-			delete(b.ranked, rank)
-			b.lowest = 0
-		}
+	rank := t.rank(index)
+	b.ranked[rank] -= len(t.GetTransactions()[index]) + policy.OutboxOverhead
+	if b.ranked[rank] == 0 {
+		delete(b.ranked, rank)
 	}
 	if b.byContent != nil {
 		hash := maphash.Bytes(contentSeed, t.GetTransactions()[index])
