@@ -13,7 +13,8 @@ const (
 	// arrivalOverhead is charged for each transaction that waits for the host,
 	// beside its size.
 	arrivalOverhead = 64
-	// callbackBytes bounds what waits for Config.DeliverTo and the host's callbacks.
+	// callbackBytes bounds what waits for Config.DeliverTo and the host's callbacks. The bound
+	// is twice the outbox if that is more, since all of an overfull outbox may be given up at once.
 	callbackBytes = 64 << 20
 )
 
@@ -58,7 +59,7 @@ func (n *Node) forward(delivery *messages.Delivery, to *actor.PID) {
 }
 
 // callHost has a call made outside the actors, after those before it. It
-// reports false if callbackBytes are waiting already.
+// reports false if too many are waiting already.
 func (n *Node) callHost(weight int, call func()) bool {
 	return n.callbacks.Push(weight, func() {
 		defer func() {

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 func TestAnEvictionHoldsBeforeTheFirstLink(t *testing.T) {
@@ -52,4 +53,27 @@ func TestAnEvictionHoldsBeforeTheFirstLink(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestTheHostIsToldOfAWholeOutboxThatIsGivenUpAtOnce(t *testing.T) {
+	simulate(t, func(w world) {
+		const count, size = 70, 1 << 20
+		var told atomic.Int32
+		origin := w.start(1, func(c *Config) {
+			c.OutboxBytes = 2 * count * size
+			c.OnAbandoned = func([]byte, error) {
+				time.Sleep(time.Millisecond)
+				told.Add(1)
+			}
+		})
+		txs := transactions(1, count, size)
+		w.submit(origin, txs...)
+		for _, tx := range txs {
+			origin.Evict(tx)
+		}
+		time.Sleep(time.Second)
+		if told.Load() != count {
+			w.Errorf("OnAbandoned had %d calls for %d transactions", told.Load(), count)
+		}
+	})
 }

@@ -40,7 +40,7 @@ func New(c Config) (*Node, error) {
 	}
 	n := &Node{
 		started: time.Now(), validator: c.Validator, closed: make(chan struct{}),
-		log: detach.NewLog(c.Logger), callbacks: detach.Pump{Limit: callbackBytes},
+		log: detach.NewLog(c.Logger), callbacks: detach.Pump{Limit: max(callbackBytes, 2*c.OutboxBytes)},
 		run: max(1, mathrand.Uint64()), arrivals: fanout.New(c.SubscriberBytes, arrival.weight), links: newLinkHistory(),
 	}
 	c.Logger, n.watch.Dispatcher = n.log.Logger(), &n.actors

@@ -64,8 +64,8 @@ func (n *Node) prepare(ctx context.Context, tx []byte) ([]byte, host.Notes, erro
 	return tx, notes, err
 }
 
-// Flush waits until peers have confirmed every transaction submitted so far,
-// and asks them to do so at once. With no peer, it waits until ctx ends. If the
+// Flush waits until peers have confirmed every transaction submitted so far.
+// With no peer, it waits until ctx ends. If the
 // node has given up any since the last Flush returned, the error is [ErrAbandoned].
 func (n *Node) Flush(ctx context.Context) error {
 	if err := n.intake.Flush(ctx); err != nil {

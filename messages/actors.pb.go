@@ -1150,7 +1150,7 @@ func (x *Rate) GetRate() float64 {
 	return 0
 }
 
-// Flush asks the reconciler to get its own transactions confirmed now.
+// Flush is not sent: a node always asks for confirmation at once. It stays because it was released.
 type Flush struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields

@@ -53,7 +53,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		}
 	case *mail.Submission:
 		f.split(m)
-	case *messages.Receipt, *messages.Flush, *mail.Changed, *mail.Evicted, *mail.Cap:
+	case *messages.Receipt, *mail.Changed, *mail.Evicted, *mail.Cap:
 		f.stages.Reconciler.Send(m.(proto.Message)) // They keep their place among the transactions.
 	case *messages.Tick:
 		f.alarm.Rang()

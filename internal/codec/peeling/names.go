@@ -33,11 +33,9 @@ func (g *Graph) lacks(l *Link, id uint32) bool { return !g.window.holds(l.index.
 func (g *Graph) askForNamed(now time.Duration) {
 	for n := range g.names.Until(now) {
 		switch {
-		case n.link.removed || !g.lacks(n.link, n.id):
+		case n.link.removed || !g.lacks(n.link, n.id) || n.asked == repairPasses:
+			// One that never comes is no evidence: a full link can name far more than it can repair.
 			n.link.named--
-		case n.asked == repairPasses:
-			n.link.named--
-			n.link.Tally.Unsolved++
 		default:
 			n.link.Tally.Wanted = append(n.link.Tally.Wanted, n.id)
 			g.names.Push(now+g.repairPatience(n.link), name{n.link, n.id, n.asked + 1})

@@ -89,7 +89,7 @@ func TestANameIsAskedForTwiceUnlessItsFragmentComes(t *testing.T) {
 	for push(g, a, fragment.Batch(tagged(1))); g.Due() != 0; {
 		g.Advance(g.Due())
 	}
-	if !slices.Equal(b.Tally.Wanted, []uint32{never, never}) || b.Tally.Unsolved != 1 || b.named != 0 {
+	if !slices.Equal(b.Tally.Wanted, []uint32{never, never}) || b.Tally.Unsolved != 0 || b.named != 0 {
 		t.Fatalf("%+v", b.Tally)
 	}
 }

@@ -58,6 +58,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	case s.record != nil && s.record.before != nil && !s.record.again.anew:
 		// Only its bytes were wanted, for the peers behind us.
 		a.Rank = s.record.before.Rank
+		a.Born = max(a.Born, s.record.born)
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
 	case l.validated:

@@ -9,7 +9,7 @@
 //
 //	place            set by                               moved later by
 //	wants.Claim      the peer's word                      that peer's word again
-//	Arrival          the copy's age; now for a datagram   record.born, on acceptance
+//	Arrival          the copy's age; now for a datagram   record.born, on being logged
 //	record.born      the latest that any peer has said    a resubmission
 //	txlog.Entry      the Arrival                          a peer's word, up to our first sight; a resubmission
 //	outbox.Entry     its publication                      each pull, until a peer has confirmed it

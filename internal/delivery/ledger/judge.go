@@ -74,9 +74,9 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		l.refuse(r, &l.stats.Rejected)
 	case outcome == validation.Deferred:
 		l.stats.Deferred.Add(1)
-		l.wantAgain(r)
+		l.wantAgain(r, outcome)
 	default:
-		l.wantAgain(r)
+		l.wantAgain(r, outcome)
 	}
 }
 

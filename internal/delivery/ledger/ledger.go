@@ -199,7 +199,7 @@ func (l *Ledger) handOver(due time.Duration) Ready {
 		l.Send(mail.Decoder, &mail.Known{Runs: l.known})
 	}
 	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Due: due}
-	if !l.holdsConfirmed {
+	if !l.withholdsConfirmations {
 		ready.Confirmed = l.outbox.Done
 		l.outbox.Done = nil
 	}

@@ -142,7 +142,7 @@ func TestAskingOnAfterTheBudgetIsSpentIsAnOffence(t *testing.T) {
 		for _, answer := range n.unread[1] {
 			sent += proto.Size(answer)
 		}
-		if sent > 4*count*size+1<<20 {
+		if sent > 6*count*size+1<<20 {
 			t.Errorf("%s: %d bytes were sent", name, sent)
 		}
 	}

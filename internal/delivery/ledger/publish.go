@@ -37,6 +37,7 @@ type publisher struct {
 func (l *Ledger) submit(m *mail.Submission) {
 	if m.GetTicket() == l.interrupted {
 		l.interrupted = 0
+		l.taking = m.GetTicket() // Another panic would bring it once more.
 		return
 	}
 	entries := l.outbox.Add(l.now, m)
@@ -144,17 +145,22 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 }
 
 // Witnessed implements outbox.Node.
-func (p *publishing) Witnessed(e *outbox.Entry) {
-	logged := p.log.Find(&e.Key)
-	age := p.now - e.Born()
+func (p *publishing) Witnessed(e *outbox.Entry, retention time.Duration) {
+	l := (*Ledger)(p)
+	logged := l.log.Find(&e.Key)
+	bytes, tag := l.log.Held(&e.Key)
+	tx := &fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}
+	tooOld := retention / refreshShare
 	switch {
 	case !e.Asked():
-	case p.now-e.PublishedAt() >= p.policy.Retention || age > p.policy.Retention/refreshShare:
-		// The peer may date it from its push, and so have accepted it too late to pass it on.
-		(*Ledger)(p).republish(e, submissionOf(e))
-	case logged == nil || logged.Age(p.now)-age > p.policy.Retention/lateShare:
-		_, tag := p.log.Held(&e.Key)
-		(*Ledger)(p).restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, e.Born())
+	case l.now-e.PublishedAt() > tooOld:
+		// The peer may date it from its push, whoever has pulled it since, and so have accepted it too late to pass it on.
+		if bytes == nil || logged.Age(l.now) > tooOld {
+			l.restock(tx, l.now)
+		}
+		l.resubmitOwn(&e.Key, submissionOf(e))
+	case logged == nil || logged.Age(e.Born()) > l.policy.Retention/lateShare:
+		l.restock(tx, e.Born())
 	}
 }
 

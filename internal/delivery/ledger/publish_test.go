@@ -369,3 +369,29 @@ func TestPrivateTransactionsWaitForRoomOnStems(t *testing.T) {
 	expectCount(t, "stems after two have come back", len(n.hidden), 6)
 	expect(t, "delivered", n.delivered)
 }
+
+// The mailbox hands a submission over again after each panic.
+func TestASubmissionThatMeetsTwoPanicsIsNotConfirmedByThem(t *testing.T) {
+	n := newNode(t, 1)
+	m := submission(0, "tx")
+	m.Ticket = 1
+	for range 2 {
+		n.ledger.Step(n.now, m)
+		n.ledger.Recover(n.now)
+		n.step(&messages.Tick{})
+	}
+	n.step(m)
+	expect(t, "finished tickets", n.confirmed)
+}
+
+func TestAQuestionsPlaceIsKeptForEveryHigherRank(t *testing.T) {
+	n := newNode(t, 3, shrunk(bound.Questions, 16))
+	n.hand(submission(1, numbered(0, 11, 0)...))
+	n.submit("before the links fill", 9)
+	n.run(10 * time.Second) // Every peer comes to be asked about all of them.
+	n.relayed = nil
+	n.submit("first", 9)
+	n.submit("second", 8)
+	n.submit("as low", 1)
+	expect(t, "relayed", n.relayed, "first", "second")
+}

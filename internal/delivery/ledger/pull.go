@@ -62,7 +62,25 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 		}
 		l.claim(r, from, word)
 	case dated:
-		l.log.Find(key).Redate(l.now, word.Born) // A resubmission may have moved its entry.
+		l.redate(from, key, word.Born)
+	}
+}
+
+// redate takes a peer's word on the age of a transaction that has had its verdict.
+func (l *Ledger) redate(from *link, key *fragment.Key, born time.Duration) {
+	retention := l.policy.Retention
+	e := l.log.Find(key)
+	seemed := e.Age(l.now)
+	e.Redate(l.now, born)
+	age := e.Age(l.now)
+	buried := seemed > retention && seemed-age > retention/lateShare && age <= policy.PassedOnUntil(retention)
+	if !buried {
+		return
+	}
+	// A false age may have kept it from our offers, and our peers' rounds have passed its place in the log.
+	if bytes, tag := l.log.Held(key); bytes != nil {
+		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.now-age)
+		l.relayAged(key, from.number)
 	}
 }
 
@@ -136,13 +154,14 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	l := (*Ledger)(p)
 	retention := l.policy.Retention
 	age := c.Age
-	if r := l.records[w.Key]; r.again.number != 0 {
+	r := l.records[w.Key]
+	if r.again.number != 0 {
 		age = min(age, max(c.Asked-r.born, 0)) // A host has reset it.
 	}
-	// Since the node began to want it, it has not forgotten it. So it is the age at that time that counts.
+	// Since the node began to want it, it has not forgotten it. So the age and the horizon of that time count.
 	ageWhenWanted := age - (c.Asked - w.Since)
 	known := l.log.Find(&w.Key) != nil
-	if !known && ageWhenWanted > policy.PassedOnUntil(l.log.Horizon(l.now)) {
+	if !known && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
 		return false
 	}
 	// It may have grown too old while it waited to be asked for, which its peer can bring about.

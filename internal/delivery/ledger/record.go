@@ -40,8 +40,10 @@ type record struct {
 	// state is unknown while the log has the last word.
 	state state
 	// want outlasts the arrival of the bytes, so that its claims are there if the validator drops them.
-	want  *wants.Want
-	trial *validation.Case
+	want *wants.Want
+	// horizon is the log's, as it was when the want began.
+	horizon time.Duration
+	trial   *validation.Case
 	// askers are the questions that wait for the verdict.
 	askers []asker
 	// refusedTo has the links whose questions have been answered while it was postponed.
@@ -124,6 +126,7 @@ func (l *Ledger) wantOf(r *record) *wants.Want {
 		return r.want
 	}
 	r.want = wants.NewWant(l.now, &r.key)
+	r.horizon = l.log.Horizon(l.now)
 	if r.trial != nil {
 		l.wants.Hold(l.now, r.want)
 	}
@@ -153,16 +156,15 @@ func (l *Ledger) postpone(r *record) {
 }
 
 // wantAgain is for a transaction that the validator had no room for. The record may be gone after it.
-func (l *Ledger) wantAgain(r *record) {
+func (l *Ledger) wantAgain(r *record, outcome validation.Outcome) {
 	c := r.trial
 	if from := l.links.Get(c.Link); from != nil && l.policy.Reconcile && !c.Stemmed {
 		l.wants.Claim(l.now, l.wantOf(r), from.wants, wants.Claim{Rank: c.Rank, Born: c.Born})
 	}
 	w := l.wantOf(r)
-	wasPostponed := r.state == postponed
 	r.state = wanted
 	r.trial = nil
-	if wasPostponed {
+	if outcome == validation.Dropped {
 		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Born: c.Born, WaitsFor: c.Needs})
 	} else {
 		l.wants.Reopen(l.now, w)

@@ -81,9 +81,9 @@ type resubmissions struct {
 	announcing              []fragment.Key
 	unannounced             map[fragment.Key]submission
 	announceAt, announcedAt time.Duration
-	// holdsConfirmed says that some are the node's own. Until they are
+	// withholdsConfirmations says that some are the node's own. Until they are
 	// announced the host hears of no confirmation, since it might close the node.
-	holdsConfirmed bool
+	withholdsConfirmations bool
 
 	passed passings
 }
@@ -229,7 +229,7 @@ func (l *Ledger) resubmit(key *fragment.Key, sub submission, delay time.Duration
 // resubmitOwn is resubmit for a transaction of the outbox.
 func (l *Ledger) resubmitOwn(key *fragment.Key, sub submission) {
 	l.resubmit(key, sub, resubmitDelay)
-	l.holdsConfirmed = true
+	l.withholdsConfirmations = true
 }
 
 // announce returns when to call it again, or zero.
@@ -252,7 +252,7 @@ func (l *Ledger) announce() time.Duration {
 	l.unannounced = nil
 	l.announceAt = 0
 	l.announcedAt = l.now
-	l.holdsConfirmed = false
+	l.withholdsConfirmations = false
 	return 0
 }
 

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"time"
+
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
@@ -17,12 +19,15 @@ type reconciling Ledger
 func (r *reconciling) Room(link uint64) bool { return r.wants.HasRoom(r.links.Get(link).wants) }
 
 // Found implements reconcile.Node.
-func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) reconcile.Fate {
+func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) reconcile.Fate {
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
-	if s := l.peerHolds(from, key); !s.decided() {
+	born := began - l.policy.Retention // A round lists none that is older.
+	if l.peerHolds(from, key).decided() {
+		l.redate(from, key, born)
+	} else {
 		found := l.record(key)
-		found.born = max(found.born, l.now-l.policy.Retention) // A round lists none that is older.
+		found.born = max(found.born, born)
 		l.claim(found, from, wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: last})
 	}
 	return r.Fate(key)

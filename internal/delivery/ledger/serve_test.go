@@ -28,7 +28,7 @@ func TestAnAnswerKeepsToTheSizeAskedForAndNamesALongTransaction(t *testing.T) {
 	expectCount(t, "the size of the long one", int(answer.GetLong()[0].GetSize()), len(long))
 }
 
-func TestALinkThatHasHadTheLogTwiceIsRefusedForAWhile(t *testing.T) {
+func TestALinkThatHasHadTheLogFourTimesIsRefusedForAWhile(t *testing.T) {
 	const count, size = 500, 1000
 	n := newNode(t, 2)
 	txs := numbered(0, count, size)
@@ -38,7 +38,7 @@ func TestALinkThatHasHadTheLogTwiceIsRefusedForAWhile(t *testing.T) {
 		served += len(n.fetch(1, txs...).GetTransactions())
 	}
 	n.expectReached(bound.ServedBytes)
-	if served < 2*count || served*size > 3*count*size+1<<20 {
+	if served < 4*count || served*size > 5*count*size+1<<20 {
 		t.Errorf("%d were served", served)
 	}
 	expectCount(t, "keys answered", int(n.fetch(1, txs...).GetAnswered()), 0)
@@ -62,7 +62,7 @@ func TestEveryChunkIsAnsweredButOnlySoManyWithData(t *testing.T) {
 	}
 	n.expectReached(bound.ServedBytes)
 	expectCount(t, "answers", len(chunks), 300)
-	if served < 2*len(tx) || served > 3*len(tx)+1<<20 {
+	if served < 4*len(tx) || served > 5*len(tx)+1<<20 {
 		t.Errorf("%d bytes were served", served)
 	}
 }

@@ -49,6 +49,8 @@ type asker struct {
 	asked   map[uint64]*question
 	last    uint64 // the number of the last that was asked
 	askAt   time.Duration
+	// filledBy is the lowest rank among its questions since the last that found under half of the places taken.
+	filledBy fair.Rank
 	// delay is how long answers have taken of late, and silent since when one has been owed without any coming.
 	delay, silent time.Duration
 }
@@ -103,7 +105,7 @@ func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 			o.Refused(now, e, best)
 			continue
 		}
-		q.enqueue()
+		o.ask(q)
 		count--
 	}
 }
@@ -115,9 +117,13 @@ func (e *Entry) mayAsk(l *Link) bool {
 	return !hasQuestion && l.peer != e.witness && (l.answers || e.tries > 0)
 }
 
-func (q *question) enqueue() {
+func (o *Outbox) ask(q *question) {
+	l := q.link
+	if l.open() < o.policy.Bounds.Of(bound.Questions)/2 || q.entry.Rank < l.filledBy {
+		l.filledBy = q.entry.Rank
+	}
 	q.progress = unasked
-	q.link.unasked = append(q.link.unasked, q)
+	l.unasked = append(l.unasked, q)
 }
 
 func (o *Outbox) withdrawQuestions(e *Entry) {
@@ -173,7 +179,7 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 		for _, q := range e.questions {
 			if q.mayRepeat() && o.hasPlace(q.link) {
 				q.again = true
-				q.enqueue()
+				o.ask(q)
 			}
 		}
 	}
@@ -233,7 +239,7 @@ func (o *Outbox) sendOffer(now time.Duration, l *Link, questions []*question) {
 		offer.Again = questions[0].again
 		offer.WaitMs = wire.Milliseconds(wait)
 	} else {
-		// The first release ignores all but the call for a round.
+		// The first release fetches what it has not seen, and confirms by the round that this calls for.
 		offer.Again = true
 		offer.Confirm = true
 		offer.Urgent = true

@@ -1,11 +1,14 @@
 package outbox
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -61,6 +64,8 @@ type Link struct {
 	number  uint64
 	peer    peer
 	largest int
+	// retention is the shorter of the peer's and the node's own.
+	retention time.Duration
 	// answers says that the peer acknowledges. One of an older release confirms by its rounds.
 	answers bool
 	asker
@@ -68,12 +73,14 @@ type Link struct {
 
 // AddLink takes a new link, and asks it about the entries that have run out of peers to ask.
 func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
+	retention := cmp.Or(wire.Duration(m.GetRetentionMs()), o.policy.Retention) // The first release states none.
 	l := &Link{
-		number:  m.GetLink(),
-		peer:    peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
-		largest: int(m.GetMaxTransactionSize()),
-		answers: m.GetAcknowledging(),
-		asker:   asker{asked: map[uint64]*question{}},
+		retention: min(max(retention, policy.MinRetention), o.policy.Retention),
+		number:    m.GetLink(),
+		peer:      peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
+		largest:   int(m.GetMaxTransactionSize()),
+		answers:   m.GetAcknowledging(),
+		asker:     asker{asked: map[uint64]*question{}},
 	}
 	if len(o.links) == 0 {
 		o.linkedAt = now
@@ -180,7 +187,7 @@ func (o *Outbox) Accepted(now time.Duration, e *Entry, l *Link) {
 	}
 	if first {
 		e.witnessed = now
-		o.node.Witnessed(e)
+		o.node.Witnessed(e, l.retention)
 	}
 	if !first || l.peer == o.only(now) {
 		o.finish(e)

@@ -27,7 +27,8 @@ type Node interface {
 	// Publish logs and sends a transaction, and keeps its fragments. It returns how long that may take to arrive.
 	Publish(*Entry, *fragment.Transaction) time.Duration
 	// Witnessed is told when the first peer has accepted a published transaction, which fixes its age.
-	Witnessed(*Entry)
+	// The retention is that peer's, or the node's own if that is shorter.
+	Witnessed(e *Entry, retention time.Duration)
 	// Doubt asks the validator again about a transaction that peers have only refused.
 	Doubt(*Entry)
 	// Forget is told of an entry just before it is done.

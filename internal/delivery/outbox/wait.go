@@ -17,7 +17,6 @@ type waiters struct {
 	waiting fair.Queue[*Entry]
 	// lowest has the lowest rank that has left since the last search, and between each two before it.
 	lowest   [starveChecks + 1]fair.Rank
-	lastRank fair.Rank // of the last to leave
 	starveAt time.Duration
 }
 
@@ -51,7 +50,6 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 		if !o.mayHide(e.Rank) || !o.node.Room(e.Rank) || !o.mayQuestion(e.Rank) {
 			break
 		}
-		o.lastRank = e.Rank
 		o.lowest[0] = min(o.lowest[0], e.Rank)
 		if o.policy.Private && o.hide(now, e) {
 			continue
@@ -70,13 +68,12 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 }
 
 // mayQuestion reports whether some link has a place for a question of a rank. Half of the places
-// are kept for asking again, and for what outranks the last transaction to leave.
+// are kept for asking again, and for what outranks the questions that have filled the other half.
 func (o *Outbox) mayQuestion(rank fair.Rank) bool {
 	most := o.policy.Bounds.Of(bound.Questions)
-	if rank <= o.lastRank {
-		most /= 2
-	}
-	found := slices.ContainsFunc(o.links, func(l *Link) bool { return l.open() < most })
+	found := slices.ContainsFunc(o.links, func(l *Link) bool {
+		return l.open() < most/2 || rank > l.filledBy && l.open() < most
+	})
 	return !o.policy.Bounds.Reached(bound.Questions, !found)
 }
 

@@ -64,7 +64,7 @@ func (r *Reconciler) tell(now time.Duration, l *Link) {
 	for round.untold.Len() > 0 && r.node.Room(l.number) {
 		key := round.untold.Pop()
 		round.movedAt = now
-		fate := r.node.Found(l.number, &key, round.own.floor, round.own.floor == 0)
+		fate := r.node.Found(l.number, &key, round.own.floor, round.began, round.own.floor == 0)
 		switch fate {
 		case Lacking, Unjudged:
 			if round.awaited.Len() == maxAwaited {

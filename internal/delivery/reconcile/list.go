@@ -50,7 +50,7 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 	r.turns.progress(now, l)
 	for key := range wire.Keys(page.GetKeys()) {
 		position, found := r.log.Position(key)
-		if found && position >= round.own.from && position < round.own.to && r.log.At(position).Listed() {
+		if found && position >= round.own.from && position < round.own.to && round.own.admits(position, r.log.At(position)) {
 			at := position - round.own.from
 			round.listed[at/64] |= 1 << (at % 64)
 		} else {

@@ -48,9 +48,9 @@ const (
 type Node interface {
 	// Room reports whether Found may be called for a link now.
 	Room(link uint64) bool
-	// Found takes a key that a peer holds at a rank or above, and our guess at its range lacked.
-	// With last, no later round will find it again.
-	Found(link uint64, key *fragment.Key, rank fair.Rank, last bool) Fate
+	// Found takes a key that a peer holds at a rank or above, and our guess at its range lacked,
+	// in a round that began at a time. With last, no later round will find it again.
+	Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) Fate
 	// Fate says what has become of it since.
 	Fate(*fragment.Key) Fate
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
@@ -108,7 +108,7 @@ func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		exceptions: m.GetRetentionMs() != 0,
 		hasher:     newHasher([32]byte(m.GetSecret())),
 		responder:  responder{told: true},
-		requester:  requester{expected: initialDifference, stale: true, urgentAt: now},
+		requester:  requester{expected: initialDifference, stale: true, staleAt: now, urgentAt: now},
 	}
 	r.links = append(r.links, l)
 	return l

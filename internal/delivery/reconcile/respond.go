@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
@@ -92,8 +91,15 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 }
 
 // overloaded reports whether what a link sends takes room from transactions that wait, on it or on others.
+// Those wait for the uplink only if most of them are full: a few may just have slow peers.
 func (r *Reconciler) overloaded(l *Link) bool {
-	return l.Full || r.UplinkFull && slices.ContainsFunc(r.links, func(other *Link) bool { return other.Full })
+	full := 0
+	for _, other := range r.links {
+		if other.Full {
+			full++
+		}
+	}
+	return l.Full || r.UplinkFull && 2*full >= len(r.links)
 }
 
 func (r *Reconciler) affords(now time.Duration, b *budget, work int, opening bool) bool {

@@ -44,12 +44,17 @@ func (r *Reconciler) Raised(position uint64, from, to fair.Rank) {
 
 func (s span) len() int { return int(s.to - s.from) }
 
+// admits reports whether an entry within the range is in the span.
+func (s span) admits(position uint64, e *txlog.Entry) bool {
+	return e.Listed() && s.ranked(position, e) && e.Age(s.began) <= s.maxAge
+}
+
 // each visits the span's entries in order.
 func (s span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) {
 	for position := max(s.from, log.Remembered()); position < s.to; {
 		run := log.Run(position, s.to)
 		for i := range run {
-			if e := &run[i]; e.Listed() && s.ranked(position, e) && e.Age(s.began) <= s.maxAge {
+			if e := &run[i]; s.admits(position, e) {
 				visit(position, e)
 			}
 			position++

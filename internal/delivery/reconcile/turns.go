@@ -45,10 +45,12 @@ func (t *turns) yield(l *Link) {
 // keeps urging cannot starve the others. It returns when to call it again.
 func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 	t := &r.turns
+	var turnEnds time.Duration
 	if t.holder != nil && now < t.until {
-		return t.until
+		turnEnds = t.until
+	} else {
+		t.holder = nil
 	}
-	t.holder = nil
 	cycle := r.policy.RoundCycle()
 	paced := min(t.lastOrdinary+min(roundInterval, cycle/time.Duration(max(len(r.links), 1))), r.lastGrowth+quietAfter)
 
@@ -62,7 +64,9 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 		if l.urgentAt != 0 {
 			due = max(l.ended+urgentInterval, l.urgentAt)
 		}
-		due = max(due, l.notBefore)
+		// Turns add up, so a link that has waited for a whole cycle waits for no more of them.
+		overdue := max(l.ended, l.staleAt) + cycle
+		due = max(due, l.notBefore, min(turnEnds, overdue))
 		if next == nil || due < nextDue || due == nextDue && l.ended < next.ended {
 			next, nextDue = l, due
 		}
@@ -77,5 +81,5 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 	t.began = now
 	t.until = now + turnPatience
 	r.beginRound(now, next)
-	return t.until
+	return r.nextRound(now)
 }

@@ -114,7 +114,10 @@ func (r *Router) offer(l *link, name schedule.Offered, c fair.Claim, soleSource 
 	if l.up.GetChunks() && r.policy.Chunked(size) {
 		name.Size = uint32(size)
 	}
-	if !soleSource {
+	switch {
+	case name.Resubmission != 0:
+		c.Bytes = 0 // Most peers hold it. To wait for their requests would leave the uplink idle.
+	case !soleSource:
 		c.Bytes /= int32(l.Senders)
 	}
 	c.Bytes += int32(wire.KeySize)
@@ -127,6 +130,11 @@ func (r *Router) relayLong(whole fragment.Batch, size int, source uint64) {
 	if mail.Own(source) {
 		pushed = r.pushChunks(whole, size)
 	}
+	r.offerToRest(whole, size, source, pushed)
+}
+
+// offerToRest offers a transaction that goes in no datagram to all links but those that have been sent it.
+func (r *Router) offerToRest(whole fragment.Batch, size int, source uint64, pushed []*link) {
 	r.offerWhere(whole, size, source, func(l *link) bool { return !slices.Contains(pushed, l) })
 	if source != 0 {
 		return

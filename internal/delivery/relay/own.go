@@ -7,9 +7,11 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/schedule"
 )
 
-// own is what the ledger must know to release the node's own transactions.
+// own is what the ledger must know to release the node's own transactions. It keeps one window of them
+// waiting on the fastest link that carries them, so an origin goes at the pace of its best peer.
 type own struct {
 	carriers []*schedule.Link // those that were given the last
+	lastSize int
 	released uint64
 	told     *mail.Room
 }
@@ -17,12 +19,12 @@ type own struct {
 // relief returns a link to carry own transactions beside their carriers, if those are
 // all held back and the uplink is not the cause. So slow peers cannot stop an origin.
 func (r *Router) relief() (best *link) {
-	hasRoom := func(l *schedule.Link) bool { return !l.HeldBack() }
+	hasRoom := func(l *schedule.Link) bool { return !l.HeldBack(r.now) }
 	if len(r.carriers) == 0 || slices.ContainsFunc(r.carriers, hasRoom) || r.scheduler.UplinkFull() || !r.policy.Reconcile {
 		return nil
 	}
 	for _, l := range r.links.All {
-		if hasRoom(l.Link) && !l.narrow && (best == nil || l.RoundTrip < best.RoundTrip) {
+		if hasRoom(l.Link) && l.fits(r.lastSize) && (best == nil || l.RoundTrip < best.RoundTrip) {
 			best = l
 		}
 	}

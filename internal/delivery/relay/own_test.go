@@ -54,3 +54,27 @@ func TestAnOriginWhoseOnlyChildHoldsItBackUsesAnotherLink(t *testing.T) {
 	expect(t, "offered to the other", other.offered, keyOf("second"))
 	expectCount(t, "bytes that wait", int(b.room.GetWaiting()), 0)
 }
+
+// The keys that its floor has held back fill the origin's window, and it lifts the floor but reads none of them.
+func TestAnOriginWhoseOnlyChildStopsReadingUsesAnotherLink(t *testing.T) {
+	b := newBench(t, 0, 0)
+	child := b.link(routes)
+	b.link(routes)
+	b.release(1, "first")
+	b.run(100 * time.Millisecond)
+	b.hear(child, &messages.Control{Kind: &messages.Control_Routes{Routes: &messages.Routes{Join: []uint32{uint32(child.label)}}}})
+	b.run(2 * time.Second)
+	b.setFloor(child, 100)
+	b.release(1, numbered(0, 700, 900)...)
+	b.run(100 * time.Millisecond)
+	child.deaf = true
+	fetched := &messages.Fetched{Transactions: [][]byte{make([]byte, 1<<20)}}
+	b.step(&mail.Outgoing{Link: child.number, Control: &messages.Control{Kind: &messages.Control_Fetched{Fetched: fetched}}})
+	b.run(time.Second)
+	b.setFloor(child, 0)
+	b.release(1, "last")
+	b.run(10 * time.Second)
+	if b.room.GetWaiting() >= b.room.GetWindow() {
+		t.Fatalf("it was told %v", b.room)
+	}
+}

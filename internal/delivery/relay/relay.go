@@ -34,6 +34,7 @@ type Router struct {
 	routes    *routing.Table
 	scheduler *schedule.Scheduler
 	gathering
+	beginnings
 	stems
 	own
 }

@@ -127,10 +127,14 @@ func (l *Link) SetFloor(m *messages.Floor) {
 func (l *Link) Behind() bool { return l.behind }
 
 // HeldBack reports whether the link, or its peer's validator, cannot take all that it is given.
-func (l *Link) HeldBack() bool { return l.full || l.behind }
+// The wait of keys counts too, since only that of transactions makes a link full.
+func (l *Link) HeldBack(now time.Duration) bool {
+	oldest := l.late.Oldest()
+	return l.full || l.behind || oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil()
+}
 
 // Backlogged reports whether a transaction that the link was given may still be waiting, at either end.
-func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.hasBacklog() }
+func (l *Link) Backlogged() bool { return l.full || l.behind || l.Owes() || l.hasBacklog() }
 
 func (l *Link) hasDatagrams() bool { return l.hasFresh() || l.repairs.Len() > 0 }
 

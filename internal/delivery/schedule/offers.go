@@ -42,7 +42,7 @@ type Offered struct {
 	// Spare says that it is on its way unasked, so the peer need not fetch it at once.
 	Spare bool
 
-	expires time.Duration
+	since, expires time.Duration
 }
 
 // offers paces the offers of all links by the bytes that they will probably be asked for. So a
@@ -85,6 +85,7 @@ func (o *offers) asked(now time.Duration, l *Link) {
 // Offer gives the link a key to offer.
 func (l *Link) Offer(now time.Duration, name Offered, c fair.Claim) {
 	p := l.scheduler.policy
+	name.since = now
 	// The peer would not take it later, or the log would not have it by the time it was fetched.
 	name.expires = min(name.Born+policy.PassedOnUntil(p.Retention), now+p.Retention-p.Retention/fetchingShare)
 	l.late.Push(&fair.Item[Offered]{Value: name}, c)

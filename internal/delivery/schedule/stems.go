@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -62,7 +63,7 @@ func (l *Link) Stalled(now time.Duration) bool { return now < l.stalledUntil }
 // one could be delivered again by nodes that have had it another way. Own ones fail if the link has stalled.
 func (l *Link) expireStems(now time.Duration) {
 	s := l.scheduler
-	if l.streamRoom() <= 0 && l.Owes() && now-l.owedSince() > s.policy.Retention/stalledShare {
+	if l.streamRoom() <= 0 && l.Owes() && now-l.owedSince() > s.policy.Retention/stalledShare && l.hasStandIn(now) {
 		l.stalledUntil = now + s.policy.Retention
 		l.failOwnStems()
 	}
@@ -76,6 +77,12 @@ func (l *Link) expireStems(now time.Duration) {
 			s.tray.Send(mail.Ledger, &messages.Heard{Link: it.Claim().Peer, Control: m.control})
 		}
 	}
+}
+
+// hasStandIn reports whether another link has not stalled. The last one is waited for, since
+// its stems could only join a queue again while their timers ran.
+func (l *Link) hasStandIn(now time.Duration) bool {
+	return slices.ContainsFunc(l.scheduler.links, func(other *Link) bool { return other != l && !other.Stalled(now) })
 }
 
 func (l *Link) failOwnStems() {

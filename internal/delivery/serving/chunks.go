@@ -43,7 +43,7 @@ func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *c
 			s.tray.Send(mail.Router, answer)
 			continue
 		}
-		w := s.ware(l, key, held.Bytes, layout)
+		w := s.ware(l, key, &held, layout)
 		answer.Control = wire.Chunk(key, held.Bytes, layout, w.previous, int(index), held.Age)
 		// Only a link's first copy goes ahead of others, so that no peer can keep the uplink to itself.
 		if w.served[l.number] < layout.Chunks() {
@@ -51,7 +51,7 @@ func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *c
 			answer.FirstCopy = true
 		}
 		w.served[l.number]++
-		l.debt += len(answer.GetControl().GetChunk().GetData()) + framing
+		*l.debtFor(&held) += len(answer.GetControl().GetChunk().GetData()) + framing
 		s.tray.Send(mail.Router, answer)
 	}
 	return nil
@@ -64,16 +64,16 @@ func (s *Server) begun(l *Link, key *fragment.Key, layout fragment.Layout) bool 
 	return w != nil && w.served[l.number]%layout.Chunks() != 0
 }
 
-func (s *Server) ware(l *Link, key *fragment.Key, tx []byte, layout fragment.Layout) *ware {
+func (s *Server) ware(l *Link, key *fragment.Key, held *Held, layout fragment.Layout) *ware {
 	if w := s.wares[*key]; w != nil {
 		return w
 	}
 	if s.policy.Bounds.Full(bound.Digests, s.order.Len()) {
 		delete(s.wares, s.order.Pop())
 	}
-	w := &ware{previous: layout.Previous(tx), served: map[uint64]int{}}
+	w := &ware{previous: layout.Previous(held.Bytes), served: map[uint64]int{}}
 	s.wares[*key] = w
 	s.order.Push(*key)
-	l.debt += len(tx) / hashedShare
+	*l.debtFor(held) += len(held.Bytes) / hashedShare
 	return w
 }

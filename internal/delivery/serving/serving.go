@@ -23,9 +23,11 @@ const (
 	// framing bounds what an answer spends on a transaction beside its bytes. It is charged too.
 	framing = 48
 	// A link may be served perLogged times what the log held when it opened and has taken in since,
-	// and its bound each second beside. An honest peer needs each transaction once, unless it has had to drop
-	// it or is asked again.
-	perLogged = 2
+	// and its bound each second beside. An honest peer that has no room to keep a transaction after Later
+	// pulls it in each third of the retention, and once more when its host is ready.
+	perLogged = 4
+	// What the outbox holds is counted apart, and may be served perOwn times.
+	perOwn = 2
 )
 
 // Held is a transaction that the node can serve.
@@ -56,8 +58,10 @@ type Link struct {
 	// namesLong says that the peer is told the size of a long transaction that it fetches.
 	namesLong bool
 
-	debt int // bytes served and not yet earned back
-	// The log's size and head, and the time, when the debt was last brought up to date.
+	// The bytes served and not yet earned back. Those of the outbox are apart, since they may be far more than the log allows.
+	debt, ownDebt int
+	// The limit of the debt, the log's size and head, and the time, when the debts were last brought up to date.
+	limit        int
 	logged, head uint64
 	at           time.Duration
 	refusals     conduct.Refusals
@@ -78,15 +82,25 @@ func (s *Server) spent(now time.Duration, l *Link, held *Held) bool {
 	log, perSecond := s.log, s.policy.Bounds.Of(bound.ServedBytes)
 	earned := perLogged * (log.Logged() - l.logged + framing*(log.Head()-l.head))
 	earned += uint64((now - l.at).Seconds() * float64(perSecond))
+	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + 2*perSecond
+	earned += uint64(max(l.limit-limit, 0)) // Nothing is owed for what has left the log.
 	l.debt -= int(min(earned, uint64(l.debt)))
+	l.ownDebt -= int(min(earned, uint64(l.ownDebt)))
+	l.limit = limit
 	l.logged = log.Logged()
 	l.head = log.Head()
 	l.at = now
-	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + 2*perSecond
 	if held.Own {
-		limit += perLogged * s.policy.OutboxBytes
+		limit += perOwn * s.policy.OutboxBytes
 	}
-	return s.policy.Bounds.Reached(bound.ServedBytes, l.debt >= limit)
+	return s.policy.Bounds.Reached(bound.ServedBytes, *l.debtFor(held) >= limit)
+}
+
+func (l *Link) debtFor(held *Held) *int {
+	if held.Own {
+		return &l.ownDebt
+	}
+	return &l.debt
 }
 
 // Fetch answers as many keys as fit in a message and in the size asked for, or none if
@@ -123,7 +137,7 @@ func (s *Server) Fetch(now time.Duration, l *Link, fetch *messages.Fetch) *condu
 		}
 		room -= size + framing
 		wanted -= int64(size)
-		l.debt += size + framing
+		*l.debtFor(&held) += size + framing
 	}
 	best := fill(answer, served)
 	control := &messages.Control{Kind: &messages.Control_Fetched{Fetched: answer}}

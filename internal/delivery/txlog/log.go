@@ -263,7 +263,7 @@ func (l *Log) Trim(now time.Duration) {
 	for l.bounds.Reached(bound.RememberedKeys, l.accepted.len() > l.maxKeys) {
 		l.accepted.forgetBefore(l.Remembered() + uint64(min(blockLen, l.maxKeys/8)))
 		l.retainFrom(l.Remembered())
-		l.squeezed = l.accepted.addedBy(l.Remembered() - 1)
+		l.squeezed = max(l.squeezed, l.accepted.addedBy(l.Remembered()-1))
 	}
 	for l.bounds.Reached(bound.RememberedKeys, l.renewed.len() > l.maxKeys/sideShare) {
 		l.squeezed = max(l.squeezed, now-l.renewed.at(l.renewed.remembered).first.age(now))

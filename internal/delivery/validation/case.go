@@ -42,8 +42,8 @@ const (
 	Rejected
 	// Postponed is for a case's first Later.
 	Postponed
-	// Deferred is for a case that found no room before its first verdict, and Dropped
-	// for one that found none after a Later. Either must be brought again.
+	// Deferred is for a case that found no room while it waited only for its turn, and
+	// Dropped for one that found none to wait after a Later. Either must be brought again.
 	Deferred
 	Dropped
 )
@@ -81,7 +81,7 @@ type Case struct {
 	index   int   // in the lane's holding
 
 	// While it is queued, it has a place in one queue for its lane, and one for each seconder.
-	// While it is parked, it has only the seconders'.
+	// While it is parked, its places are in lines.seconded.
 	queue     *fair.Queue[*Case]
 	place     fair.Item[*Case]
 	seconders []*seconder

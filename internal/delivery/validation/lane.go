@@ -100,7 +100,11 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
 		// A parent is mostly older than its children, in whatever order they have come here.
 		for _, c := range l.postponed.excess(limit, limit/2) {
-			q.close(now, c, Dropped)
+			outcome := Dropped
+			if c.supplied() {
+				outcome = Deferred // It must not rest until a name that has already come.
+			}
+			q.close(now, c, outcome)
 		}
 	}
 }
@@ -150,8 +154,15 @@ func (q *Queue) Bytes() (unjudged, postponed int) {
 // Room is how many more bytes a link may pull to be judged. Half of the bound is left
 // for pushes. What ranks above best may be pulled regardless.
 func (q *Queue) Room(link uint64) (bytes int, best fair.Rank) {
+	unjudged := &q.lane(link).unjudged
 	_, best = q.likely.Of(link)
-	return q.policy.LinkValidationBytes()/2 - q.lane(link).unjudged.bytes, best
+	// Those that are being judged take room too, and never give it up to their equals.
+	for _, c := range q.running {
+		if c.holding() == unjudged {
+			best = max(best, c.Rank)
+		}
+	}
+	return q.policy.LinkValidationBytes()/2 - unjudged.bytes, best
 }
 
 // RoomToPostpone is how many bytes of transactions that were born at a time a link could

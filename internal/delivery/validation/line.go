@@ -24,7 +24,8 @@ type lines struct {
 	byOrigin map[origin]*line // those that have a case running, parked or next
 	parked   int
 	// seconded has the places of other links for parked cases, so that a peer cannot bury a
-	// transaction in a line. They pass at a pace that wastes few calls, the next at secondAt.
+	// transaction in a line. One that outranks the first of its line has its own link's place
+	// there too. They pass at a pace that wastes few calls, the next at secondAt.
 	seconded fair.Queue[*Case]
 	secondAt time.Duration
 	// A new line starts from these, which are as in line but over all origins.
@@ -52,10 +53,11 @@ type line struct {
 
 func (c *Case) origin() origin { return origin{c.Link, c.Tag.Label()} }
 
-// mustPark reports whether a case has to wait for an earlier one of its origin. One that outranks the line does not.
+// mustPark reports whether a case has to wait for an earlier one of its origin. One
+// that outranks the line does not, nor one that has got what it named.
 func (q *Queue) mustPark(c *Case) bool {
 	l := q.byOrigin[c.origin()]
-	if l == nil || c.line != nil || l.wasted <= serialAbove || c.Rank > l.best {
+	if l == nil || c.line != nil || l.wasted <= serialAbove || c.Rank > l.best || c.supplied() {
 		return false
 	}
 	q.asked++
@@ -67,6 +69,10 @@ func (q *Queue) park(c *Case) {
 	c.line = q.byOrigin[c.origin()]
 	c.line.behind.add(c)
 	c.queueSeconders(&q.seconded)
+	if c.Rank > c.line.behind.cases[0].Rank {
+		// The line's best may be the rank of one that has long gone.
+		q.seconded.Push(&c.place, c.claim(c.lane.link, c.Rank))
+	}
 	q.parked++
 }
 
@@ -152,7 +158,7 @@ func (q *Queue) advanceLine(now time.Duration, l *line) {
 	}
 }
 
-// relieveLines ends the waits behind slow calls, and now and then one that another peer has seconded.
+// relieveLines ends the waits behind slow calls, and now and then one that has a place among the seconded.
 func (q *Queue) relieveLines(now time.Duration) {
 	if q.parked == 0 {
 		return

@@ -20,9 +20,8 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
-// Cases that have timed out before get one place in suspectShare, and otherwise
-// try again after suspectWait.
-const suspectShare, suspectWait = 4, time.Second
+// Cases that have timed out before get one place in suspectShare.
+const suspectShare = 4
 
 const blindTurns = 8
 
@@ -38,8 +37,9 @@ type Queue struct {
 
 	// likely holds first attempts, and retries that have a reason to succeed. blind holds the
 	// other retries, which get one turn in blindTurns whatever their ranks.
-	likely, blind fair.Queue[*Case]
-	turns         int
+	// suspected holds those that have timed out, and have had their turn while their places were taken.
+	likely, blind, suspected fair.Queue[*Case]
+	turns                    int
 
 	running            []*Case // in order of their calls
 	suspects           int     // of those, how many have timed out before
@@ -54,25 +54,25 @@ type Queue struct {
 // New returns an empty queue.
 func New(p *policy.Policy) *Queue {
 	return &Queue{
-		policy:   p,
-		laterAge: cmp.Or(p.LaterAge, p.Retention),
-		likely:   fair.Queue[*Case]{InTurn: true, Aging: true},
-		blind:    fair.Queue[*Case]{InTurn: true, Aging: true},
-		overdue:  map[uint64]*Case{},
-		waiters:  newWaiters(),
-		lines:    lines{byOrigin: map[origin]*line{}, seconded: fair.Queue[*Case]{InTurn: true}},
+		policy:    p,
+		laterAge:  cmp.Or(p.LaterAge, p.Retention),
+		likely:    fair.Queue[*Case]{InTurn: true, Aging: true},
+		blind:     fair.Queue[*Case]{InTurn: true, Aging: true},
+		suspected: fair.Queue[*Case]{InTurn: true, Aging: true},
+		overdue:   map[uint64]*Case{},
+		waiters:   newWaiters(),
+		lines:     lines{byOrigin: map[origin]*line{}, seconded: fair.Queue[*Case]{InTurn: true}},
 	}
 }
 
 // Next returns a call of the validator to make now, or nil.
 func (q *Queue) Next(now time.Duration) *mail.Call {
 	q.resumeSearch(now, 0)
-	for q.likely.Len()+q.blind.Len() > 0 && q.hasPlace() {
+	for q.likely.Len()+q.retries().Len() > 0 && q.hasPlace() {
 		c := q.pop()
 		switch {
-		case c.timedOut && q.suspects >= max(1, q.policy.ValidatorConcurrency/suspectShare):
-			c.state = waiting
-			q.timers.push(c, now+suspectWait)
+		case c.timedOut && !q.hasSuspectPlace():
+			q.enqueue(now, c, &q.suspected)
 			q.leaveLine(now, c)
 		case q.mustPark(c):
 			q.park(c)
@@ -94,16 +94,28 @@ func (q *Queue) hasPlace() bool {
 	return !bounds.Full(bound.OverdueCalls, len(q.overdue))
 }
 
+func (q *Queue) hasSuspectPlace() bool {
+	return q.suspects < max(1, q.policy.ValidatorConcurrency/suspectShare)
+}
+
+// retries returns the queue that has the next blind turn.
+func (q *Queue) retries() *fair.Queue[*Case] {
+	if q.suspected.Len() > 0 && q.hasSuspectPlace() {
+		return &q.suspected
+	}
+	return &q.blind
+}
+
 func (q *Queue) pop() *Case {
 	from := &q.likely
 	q.turns++
-	if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.blind.Len() > 0 {
-		from = &q.blind
+	if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.retries().Len() > 0 {
+		from = q.retries()
 	}
 	c := from.Pop().Value
 	c.dequeue()
 	c.freed = false
-	c.blind = from == &q.blind
+	c.blind = from != &q.likely
 	return c
 }
 
@@ -111,6 +123,7 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) {
 	if c.timedOut {
 		q.suspects++
 	}
+	q.unname(c)
 	q.enterLine(c)
 	c.state = running
 	c.call = call
@@ -249,12 +262,13 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 		c.arrived = old.arrived
 		c.Blameless = old.Blameless || old.postponed != 0
 		if old.call != 0 && (old.state == running || old.state == closed) {
-			q.run(now, c, old.call)
+			q.run(old.began, c, old.call) // Its context ends at the old deadline, and a verdict after that must not count.
 		} else {
 			q.enqueue(now, c, &q.likely)
 		}
 		successors = append(successors, c)
 	}
+	slices.SortStableFunc(q.running, func(a, b *Case) int { return cmp.Compare(a.began, b.began) })
 	q.trim(now, q.lane(departed))
 	return successors
 }

@@ -34,7 +34,8 @@ const (
 type waiter struct {
 	postponed time.Duration // when it first was; zero if never
 	since     time.Duration // when it last had new hope
-	// names is what it is filed under while it waits. named says that its last call gave some.
+	// names is what it is filed under until one is provided, or its next call begins. A blind retry
+	// may wait long for its turn, and must hear them meanwhile. named says that its last call gave some.
 	names        []uint64
 	named        bool
 	timer, guess slot
@@ -178,6 +179,9 @@ func (q *Queue) schedule(now time.Duration, c *Case) {
 // unexplained reports whether it is not known what the case waits for, so that any acceptance may free it.
 func (c *Case) unexplained() bool { return !c.named && !c.timedOut }
 
+// supplied reports whether a name that the case waited for has been provided. It does not hold for one that is running.
+func (c *Case) supplied() bool { return c.named && len(c.names) == 0 }
+
 // providedSince reports whether a name that a case waits for may have come during its call.
 func (q *Queue) providedSince(c *Case) bool {
 	if len(c.names) == 0 {
@@ -192,18 +196,26 @@ func (q *Queue) providedSince(c *Case) bool {
 }
 
 func (q *Queue) free(now time.Duration, c *Case) {
+	q.unname(c)
+	if c.state == parked {
+		q.unpark(now, c)
+		return
+	}
 	c.freed = true
 	q.wake(now, c, &q.likely)
 }
 
 func (q *Queue) wake(now time.Duration, c *Case, in *fair.Queue[*Case]) {
-	q.unschedule(c)
+	c.unschedule()
 	q.enqueue(now, c, in)
 }
 
-func (q *Queue) unschedule(c *Case) {
+func (c *Case) unschedule() {
 	c.timer.cancel()
 	c.guess.cancel()
+}
+
+func (q *Queue) unname(c *Case) {
 	for _, name := range c.names {
 		q.byName[name].remove(c)
 		if len(q.byName[name].cases) == 0 {
@@ -214,7 +226,8 @@ func (q *Queue) unschedule(c *Case) {
 }
 
 func (q *Queue) forget(c *Case) {
-	q.unschedule(c)
+	c.unschedule()
+	q.unname(c)
 	q.byArrival.remove(c)
 	q.byTag.remove(c)
 }

@@ -132,7 +132,8 @@ func (t *Table) askChunks(now time.Duration, c *claim) (due time.Duration) {
 		if p.data != nil || p.from == l {
 			continue
 		}
-		if p.from != nil {
+		// Once some holder has had two turns, none is waited for. Two could otherwise pass a chunk between them for ever.
+		if p.from != nil && d.turns[index] <= len(d.holders) {
 			patience := l.patienceWith(p.from, t.policy)
 			if overdue := min(max(p.from.heard, p.asked)+patience, p.asked+longestOwed*patience); now < overdue {
 				due = when.Earliest(due, overdue)
@@ -145,8 +146,7 @@ func (t *Table) askChunks(now time.Duration, c *claim) (due time.Duration) {
 		if p.from != nil {
 			p.from.stall(now)
 		}
-		p.from = l
-		p.asked = now
+		d.leaveTo(now, l, index)
 		l.asks = append(l.asks, ask{d, index, now, false})
 		indexes = append(indexes, uint32(index))
 	}

@@ -53,6 +53,8 @@ type claim struct {
 	born time.Duration
 	// found says that it has not been offered.
 	found, listed bool
+	// woken says that it is to be asked for although its want rests.
+	woken bool
 
 	place place
 	item  fair.Item[*claim]
@@ -129,7 +131,7 @@ func (t *Table) file(now time.Duration, c *claim) {
 	l := c.link
 	switch {
 	case c.want.state == held:
-	case c.want.state == resting:
+	case c.want.state == resting && !c.woken:
 		t.rest(now, c)
 	case now < c.notBefore:
 		t.putOff(c, c.notBefore)
@@ -176,6 +178,7 @@ func (c *claim) leave() {
 
 func (c *claim) remove() {
 	c.leave()
+	c.unwake()
 	c.place = gone
 	delete(c.link.claims, c)
 }
@@ -221,7 +224,7 @@ func (t *Table) trim(now time.Duration, l *Link) {
 // excess returns the pending claims beyond so many: the lowest ranks, and among equals the youngest.
 func (l *Link) excess(keep int) []*claim {
 	pending := slices.DeleteFunc(l.claimsInOrder(), func(c *claim) bool {
-		return c.want.state != open || c.place != queued && c.place != deferred
+		return c.place != queued && c.place != deferred
 	})
 	slices.SortStableFunc(pending, func(a, b *claim) int {
 		if a.rank != b.rank {

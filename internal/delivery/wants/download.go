@@ -16,6 +16,7 @@ type download struct {
 	fragment.Layout
 	holders []*claim // none once it has ended
 	pieces  []piece
+	turns   []int // how often each piece has been left to some link
 	missing int
 	began   time.Duration
 }
@@ -56,8 +57,7 @@ func (t *Table) Expect(now time.Duration, l *Link, m *messages.Have, w *Want) {
 	for index := range d.Chunks() {
 		l.asks = append(l.asks, ask{d, index, now, true})
 		if d.lacks(index) && d.pieces[index].from == nil && now >= l.shunnedUntil {
-			d.pieces[index].from = l
-			d.pieces[index].asked = now
+			d.leaveTo(now, l, index)
 		}
 	}
 	l.pushed = d.Chunks()
@@ -68,6 +68,12 @@ func (t *Table) layout(length int) fragment.Layout {
 }
 
 func (d *download) lacks(index int) bool { return len(d.holders) > 0 && d.pieces[index].data == nil }
+
+func (d *download) leaveTo(now time.Duration, l *Link, index int) {
+	d.pieces[index].from = l
+	d.pieces[index].asked = now
+	d.turns[index]++
+}
 
 func (d *download) holder(l *Link) *claim {
 	for _, c := range d.holders {
@@ -91,7 +97,8 @@ func (t *Table) begin(now time.Duration, c *claim, at int) {
 		layout := t.layout(c.size)
 		i = len(w.downloads)
 		w.downloads = append(w.downloads, &download{
-			key: w.Key, Layout: layout, pieces: make([]piece, layout.Chunks()), missing: layout.Chunks(), began: now,
+			key: w.Key, Layout: layout, missing: layout.Chunks(), began: now,
+			pieces: make([]piece, layout.Chunks()), turns: make([]int, layout.Chunks()),
 		})
 		w.moved = now
 		w.roundTrip = l.RoundTrip
@@ -124,6 +131,7 @@ func (c *claim) leaveDownload() {
 	d.holders = slices.DeleteFunc(d.holders, isThis)
 	if len(d.holders) == 0 {
 		d.pieces = nil
+		d.turns = nil
 		w.downloads = slices.DeleteFunc(w.downloads, func(other *download) bool { return other == d })
 	}
 	for i := range d.pieces {

@@ -138,7 +138,8 @@ func (t *Table) take(now time.Duration, c *claim, got *Copy) {
 		return
 	}
 	got.Rank = max(got.Rank, c.rank)
-	if c.want.state == open && !t.node.Take(c.want, got) {
+	awaited := c.want.state == open || c.woken
+	if awaited && !t.node.Take(c.want, got) {
 		t.drop(now, c)
 		return
 	}

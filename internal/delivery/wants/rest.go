@@ -62,18 +62,25 @@ func (t *Table) Provide(now time.Duration, names []uint64) (woken bool) {
 	for _, name := range names {
 		for t.byName[name] != nil {
 			w, _ := t.byName[name].Front().Value.(*Want)
-			t.move(now, w, open)
+			t.Wake(now, w)
 			woken = true
 		}
 	}
 	return woken
 }
 
-// Wake has a resting want asked for again now.
-func (t *Table) Wake(now time.Duration, w *Want) { t.move(now, w, open) }
+// Wake has a resting want asked for again now, of any holder.
+func (t *Table) Wake(now time.Duration, w *Want) {
+	t.setState(w, open)
+	for _, c := range w.claims {
+		if c.place == rested {
+			t.file(now, c)
+		}
+	}
+}
 
-// wakeOldest reopens the oldest of a link's resting wants, while it has nothing else to be asked for and
-// they could be kept. It returns when to call it again, or zero.
+// wakeOldest wakes as many of a link's oldest resting claims as could be kept, once
+// those that it woke before have come. It returns when to call it again, or zero.
 func (t *Table) wakeOldest(now time.Duration, l *Link) time.Duration {
 	if len(l.resting) == 0 {
 		return 0
@@ -82,25 +89,31 @@ func (t *Table) wakeOldest(now time.Duration, l *Link) time.Duration {
 		return l.wakeAt
 	}
 	l.wakeAt = now + wakeInterval
-	if l.pending() > 0 {
+	if l.woken > 0 {
 		return l.wakeAt
 	}
 	room := t.node.RoomToPostpone(l.number, l.resting[0].want.dropped.Born) - l.coming - l.reserved
 	for room > 0 && len(l.resting) > 0 && t.HasRoom(l) {
 		c := l.resting[0]
 		room -= c.want.dropped.Size + policy.PostponedOverhead
-		t.reopenFor(now, c)
+		t.wake(now, c)
 	}
 	return l.wakeAt
 }
 
-// reopenFor gives one claim a head start, since the other links may have no room for the transaction.
-func (t *Table) reopenFor(now time.Duration, first *claim) {
-	for _, c := range first.want.claims {
-		c.notBefore = now + policy.RetryAfter
+// wake has one link asked for a resting want. The other claims rest on, even if it
+// does not bring the transaction, since their links may have no room for that.
+func (t *Table) wake(now time.Duration, c *claim) {
+	c.woken = true
+	c.link.woken++
+	t.file(now, c)
+}
+
+func (c *claim) unwake() {
+	if c.woken {
+		c.woken = false
+		c.link.woken--
 	}
-	first.notBefore = now
-	t.move(now, first.want, open)
 }
 
 // restingClaims is a heap with the oldest on top.

@@ -44,7 +44,7 @@ type Copy struct {
 
 // state is where a want is. Any of the others may become ended.
 //
-//	open ◄──► held ──► resting ──► open
+//	open ◄──► held ◄──► resting ──► open
 type state uint8
 
 const (
@@ -98,6 +98,7 @@ type Link struct {
 	short, long fair.Queue[*claim]
 	resting     restingClaims
 	wakeAt      time.Duration
+	woken       int
 	deferred    int
 	fetcher
 	supplier
@@ -161,6 +162,7 @@ func (t *Table) move(now time.Duration, w *Want, to state) {
 	t.setState(w, to)
 	w.flight = flight{}
 	for _, c := range w.claims {
+		c.unwake()
 		if c.place != fetching {
 			c.tried = 0
 			t.file(now, c)
@@ -215,7 +217,7 @@ func (t *Table) Advance(now time.Duration) (due time.Duration) {
 		case c.place == deferred:
 			t.file(now, c)
 		case c.place == rested:
-			t.reopenFor(now, c)
+			t.wake(now, c)
 		}
 	}
 	for _, l := range t.links {

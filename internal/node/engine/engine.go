@@ -16,7 +16,6 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
-	"github.com/strokkur/strokkur/messages"
 	"github.com/strokkur/strokkur/transport"
 )
 
@@ -105,9 +104,6 @@ func (n *Node) Submit(m *mail.Submission) { n.supervisor.Tell(m) }
 func (n *Node) SetMaxUpload(bitsPerSecond int) {
 	n.supervisor.Tell(&mail.Cap{BitsPerSecond: uint64(max(bitsPerSecond, 0))})
 }
-
-// Flush asks peers to confirm the node's own transactions now.
-func (n *Node) Flush() { n.supervisor.Tell(&messages.Flush{}) }
 
 // StateChanged has every waiting transaction judged again.
 func (n *Node) StateChanged() { n.supervisor.Tell(&mail.Changed{All: true}) }

@@ -209,7 +209,7 @@ func TestMethodsAreSafeTogether(t *testing.T) {
 					r.Submit(&mail.Submission{Ticket: uint64(1 + worker*50 + i), Transactions: [][]byte{{byte(worker), byte(i)}}})
 					r.AddPeer(somePeer, func(transport.ID, error) { r.Status(); answers.Add(1) })
 					r.Ban(someID, 0, "", func(error) { r.Admits(someID); answers.Add(1) })
-					r.RemovePeer(somePeer.Address, func(error) { r.Flush(); answers.Add(1) })
+					r.RemovePeer(somePeer.Address, func(error) { r.StateChanged(); answers.Add(1) })
 				}
 				r.stop()
 			})

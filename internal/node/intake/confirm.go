@@ -67,7 +67,6 @@ func (in *Intake) Flush(ctx context.Context) error {
 		in.mu.Unlock()
 		return nil
 	}
-	in.next.flush = true
 	return in.unlockAndFollow(ctx, f)
 }
 

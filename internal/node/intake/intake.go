@@ -38,7 +38,6 @@ var (
 type Outbox interface {
 	Submit(*mail.Submission)
 	Evict(tx []byte)
-	Flush()
 }
 
 // Disk is the part of the store that is written while a node runs.
@@ -204,6 +203,7 @@ func (in *Intake) enqueue(ctx context.Context, txs [][]byte, notes []host.Notes)
 		w.lastBytes += len(tx)
 		size += len(tx)
 	}
+	in.offerRoom() // A caller that waits may outrank these.
 	return size, in.unlockAndAwait(ctx, w)
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/engine"
 	"github.com/strokkur/strokkur/internal/node/store"
 )
@@ -31,11 +32,11 @@ type rig struct {
 	t    *testing.T
 	hang atomic.Int64 // added to the next write's time
 
-	mu              sync.Mutex
-	held, stored    map[uint64][][]byte
-	peers           []byte
-	writes, flushed int
-	refuse          func(store.Change) bool
+	mu           sync.Mutex
+	held, stored map[uint64][][]byte
+	peers        []byte
+	writes       int
+	refuse       func(store.Change) bool
 }
 
 type (
@@ -63,8 +64,6 @@ func (r *rig) with(use func()) {
 	defer r.mu.Unlock()
 	use()
 }
-
-func (o rigOutbox) Flush() { o.with(func() { o.flushed++ }) }
 
 func (rigOutbox) Evict([]byte) {}
 
@@ -183,8 +182,8 @@ func TestFlushWaitsForEarlierSubmissionsOnly(t *testing.T) {
 		}
 		r.confirmOldest()
 		r.with(func() {
-			if err := <-flushed; err != nil || r.flushed != 1 || len(r.stored) != 1 || r.stored[9] == nil {
-				t.Errorf("%v; %d flushes; the disk holds %v", err, r.flushed, r.stored)
+			if err := <-flushed; err != nil || len(r.stored) != 1 || r.stored[9] == nil {
+				t.Errorf("%v; the disk holds %v", err, r.stored)
 			}
 		})
 	})
@@ -224,6 +223,25 @@ func TestADiskThatHangsHoldsNoCallerForEver(t *testing.T) {
 		r.Refuse()
 		if err := <-patient; !errors.Is(err, ErrStore) || r.Writing() > time.Minute {
 			t.Errorf("at the close, a caller got %v after %v", err, r.Writing())
+		}
+	})
+}
+
+// The low transaction has its room, but no rank until its caller has the lock again.
+func TestAnUrgentCallerDoesNotWaitForALowOneThatHasJustTakenTheRoom(t *testing.T) {
+	run(t, nil, func(t *testing.T, r *rig) {
+		low, err := r.reserve(t.Context(), [][]byte{make([]byte, 100*unit)}, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		go r.Submit(t.Context(), [][]byte{make([]byte, unit)}, host.Notes{Rank: 9}) //nolint:errcheck // Accepted counts it.
+		synctest.Wait()
+		if _, err := r.enqueue(t.Context(), low, nil); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(5 * writeTime)
+		if count, _ := r.Accepted(); count != 1 {
+			t.Error("the urgent one still waits")
 		}
 	})
 }

@@ -23,7 +23,6 @@ type write struct {
 	store.Change
 	steps     []step
 	lastBytes int           // the size of the last submission
-	flush     bool          // the outbox is to be flushed after it
 	done      chan struct{} // nil until someone waits
 	err       error         // set before done is closed
 }
@@ -172,9 +171,6 @@ func (in *Intake) writeNext() {
 		} else if w.err == nil {
 			in.outbox.Submit(s.submission)
 		}
-	}
-	if w.flush {
-		in.outbox.Flush()
 	}
 	if w.done != nil {
 		close(w.done)

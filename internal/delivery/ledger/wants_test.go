@@ -1,0 +1,123 @@
+package ledger_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func TestASlowAnswerDoesNotBringBackWhatANodeHasHadToForget(t *testing.T) {
+	n := newNode(t, 2, leastLog)
+	txs := numbered(0, 8000, 0)
+	n.fill(txs)
+	n.run(time.Second)
+	age := n.now - start
+	n.hear(2, &messages.Offer{Keys: keys(txs[0]), AgesMs: []uint32{wire.Milliseconds(age)}})
+	n.run(5 * time.Second)
+	n.serve(2, age, txs[0])
+	expect(t, "delivered again", n.delivered[len(txs):])
+}
+
+// The offers renew more keys than the node can keep. It then forgets some far older ones too.
+func TestWhatANodeHasForgottenEarlyIsNotTakenAgain(t *testing.T) {
+	n := newNode(t, 2, leastLog)
+	n.fill(numbered(0, 600, 0))
+	n.run(time.Minute)
+	born := n.now
+	txs := numbered(600, 5400, 0)
+	n.fill(txs)
+	for some := range slices.Chunk(txs[:1600], policy.MaxOfferKeys) {
+		n.offer(2, some...)
+	}
+	n.fill(numbered(5400, 5500, 0))
+	n.offer(2, txs[0])
+	n.serve(2, n.now-born, txs[0])
+	expect(t, "delivered again", n.delivered[5500:])
+}
+
+// The liar's answer takes longer than the grace, so the transaction seems too old to pass on.
+func TestAFalseAgeDoesNotBuryWhatAnHonestPeerMentionsAfterTheVerdict(t *testing.T) {
+	for name, mention := range map[string]func(*node){
+		"an offer": func(n *node) { n.hear(1, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{30_000}}) },
+		"a list": func(n *node) {
+			n.awaitList()
+			n.hear(1, &messages.List{Keys: keys("tx"), Next: 10})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const liar, honest, behind = 2, 1, 3
+			n := newNode(t, 0)
+			n.link(liar)
+			n.link(behind)
+			age := policy.PassedOnUntil(retention) - time.Second
+			n.hear(liar, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(age)}})
+			n.run(4 * time.Second)
+			n.serve(liar, age, "tx")
+			n.run(time.Second)
+			n.link(honest)
+			mention(n)
+			expect(t, "delivered", n.delivered, "tx")
+			expectCount(t, "passed on", len(n.aged), 1)
+		})
+	}
+}
+
+// Before the honest holder's patience ends, the staller that owes the chunks refuses them, and offers the transaction again.
+func TestTwoHoldersThatTakeTurnsToStallDoNotKeepAThirdFromBeingAsked(t *testing.T) {
+	const honest = 3
+	n := newNode(t, 3)
+	tx := sized("long", 40_000)
+	for link := range uint64(3) {
+		n.offerLong(link+1, tx, 0)
+	}
+	for turn := range uint64(10) {
+		n.run(roundTrip)
+		staller := 1 + turn%2
+		for _, chunk := range n.owed(staller, tx) {
+			chunk.Data = nil
+			n.hear(staller, chunk)
+			n.offerLong(staller, tx, 0)
+		}
+		n.serveLong(staller, tx)
+		n.serveChunks(honest, n.owed(honest, tx), tx)
+	}
+	expect(t, "delivered", n.delivered, tx)
+}
+
+// serveLong answers a link's fetches of a long transaction with its size.
+func (n *node) serveLong(link uint64, tx string) {
+	for range take[*messages.Fetch](n, link) {
+		n.hear(link, &messages.Fetched{Answered: 1, Long: []*messages.Have{{Key: keys(tx), Size: uint32(len(tx))}}})
+	}
+}
+
+// No round is answered, so each keeps its turn for a second.
+func TestSlowRoundsDoNotKeepALinkWaitingForOverACycle(t *testing.T) {
+	const links = 40
+	n := newNode(t, links)
+	n.run(n.policy.RoundCycle())
+	for link := range uint64(links) {
+		expectCount(t, "rounds begun", len(take[*messages.SketchRequest](n, link+1)), 1)
+	}
+}
+
+// The node remembers only the key when the origin asks. The liar brings the bytes first.
+func TestAFalseAgeDoesNotBuryAResubmissionWhoseBytesAreWanted(t *testing.T) {
+	const origin, liar = 1, 2
+	n := newNode(t, 3)
+	n.push(origin, "tx")
+	n.run(retention + 10*time.Second)
+	n.ask(origin)
+	n.offer(liar, "tx")
+	n.run(time.Second)
+	expect(t, "brought by the liar", n.serve(liar, 2*retention, "tx"), "tx")
+	n.run(3 * time.Second)
+	announcement := n.aged[len(n.aged)-1]
+	if age := n.now - time.Duration(announcement.GetBorn()); age > retention/2 {
+		t.Errorf("it is announced as %v old", age)
+	}
+}

@@ -1,0 +1,32 @@
+package relay
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+// mostBeginnings is well above what a quiet peer's peeling window holds.
+const mostBeginnings = 2 * policy.QuietPeelingWindow
+
+// beginnings is the first fragments of the transactions that have gone in datagrams of late.
+// A peer allows for a few repeats, so all are forgotten at once.
+type beginnings struct {
+	begun    map[uint32]struct{}
+	forgetAt time.Duration
+}
+
+// repeats reports whether a run begins as an earlier one did, and otherwise notes it. Transactions may
+// begin alike, and a host may evict one and submit it again. A peer takes fragments that it knows for a flood.
+func (r *Router) repeats(run fragment.Batch) bool {
+	if r.now >= r.forgetAt || len(r.begun) == mostBeginnings {
+		r.begun = map[uint32]struct{}{}
+		r.forgetAt = r.now + r.policy.Retention/2 // No peeling window holds a fragment for longer.
+	}
+	first := binary.LittleEndian.Uint32(run.First().Digest()[:])
+	_, again := r.begun[first]
+	r.begun[first] = struct{}{}
+	return again
+}

@@ -1,0 +1,179 @@
+package testkit_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// addFarPayee adds three naming payees in a row, and waits for their links.
+func addFarPayee(net *testkit.Network, c strokkur.Config) (origin, relay, far *payee) {
+	origin = addNamingPayee(net, defaults())
+	relay = addNamingPayee(net, defaults())
+	far = addNamingPayee(net, c)
+	linkStar(net, relay.Node, origin.Node, far.Node)
+	return origin, relay, far
+}
+
+// learn has hosts come by a payment in a block.
+func learn(name string, hosts ...*payee) {
+	for _, h := range hosts {
+		h.accepted[name] = true
+		h.Provide(name)
+	}
+}
+
+// judgeAtTheStart has a host overlook the parents that it accepts during a call. The
+// kit asks at the end of a call, but a real validator reads its state at the start.
+func judgeAtTheStart(net *testkit.Network, h *payee, call time.Duration) {
+	h.SetValidationTime(call)
+	acceptedAt := map[string]time.Duration{}
+	h.screen = func(p payment) strokkur.Verdict {
+		at, accepted := acceptedAt[p.parent]
+		h.accepted[p.parent] = accepted && at <= net.Now()-call
+		if p.parent == "" || h.accepted[p.parent] {
+			acceptedAt[p.name] = net.Now()
+		}
+		return strokkur.Accept
+	}
+}
+
+// To judge all that waits takes 6 s, and the child's turn comes last.
+func TestANameIsHeardWhileAllThatWaitsIsJudgedAgain(t *testing.T) {
+	withControl(t, "state changed", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, relay, far := addFarPayee(net, defaults())
+		learn("missing", origin, relay)
+		learn("parent", origin, relay)
+		submit(t, origin.Node, payment{name: "orphan", fee: usualFee, parent: "missing"}.times(1000)...)
+		child := pay(t, origin.Node, payment{name: "child", fee: usualFee, parent: "parent"})
+		net.Run(2 * time.Second)
+
+		far.SetValidationTime(100 * time.Millisecond)
+		if hard {
+			far.StateChanged()
+		}
+		learn("parent", far)
+		requireWithin(t, net, time.Second, far.Node, child)
+	})
+}
+
+// catchUpWithChains has twenty senders' chains wait at a far host that then catches up. Its validator could judge them in 13 s.
+func catchUpWithChains(t *testing.T, net *testkit.Network) (far *payee, txs [][]byte) {
+	t.Helper()
+	origin, _, far := addFarPayee(net, defaults())
+	far.screen = answering(strokkur.Later, "")
+	txs = nonces(20, 100, 100, func() uint64 { return usualFee + net.Rand().Uint64N(usualFee) })
+	inBursts(t, net, origin.Node, 100, 50*time.Millisecond, txs)
+	net.Run(time.Second)
+
+	far.SetValidationTime(100 * time.Millisecond)
+	far.screen = nil
+	far.StateChanged()
+	return far, txs
+}
+
+func TestOneOriginsNamedChainsAreJudgedSideBySide(t *testing.T) {
+	net := newStory(t)
+	far, txs := catchUpWithChains(t, net)
+	requireArrival(t, net, 40*time.Second, far.Node, txs)
+}
+
+func TestChainsArriveAlthoughEachBlockHasThemJudgedAgain(t *testing.T) {
+	net := newStory(t)
+	far, txs := catchUpWithChains(t, net)
+	for range 60 {
+		net.Run(time.Second)
+		far.StateChanged()
+	}
+	requireArrival(t, net, 10*time.Second, far.Node, txs)
+}
+
+// Orphans of a higher fee fill the far node's room to wait. The child loses its own
+// room as its call ends, and its parent has come during that call.
+func TestWhatLosesItsRoomAfterItsNameHasComeIsPulledAgainAtOnce(t *testing.T) {
+	withControl(t, "no room", func(t *testing.T, net *testkit.Network, hard bool) {
+		const size = 1_000_000
+		origin, relay, far := addFarPayee(net, defaults())
+		learn("missing", origin, relay)
+		learn("parent", origin, relay)
+		if hard {
+			trickle(t, net, origin.Node, time.Second, payment{name: "orphan", fee: highFee, parent: "missing", size: size}.times(4))
+		}
+		far.SetValidationTime(2 * time.Second)
+		child := pay(t, origin.Node, payment{name: "child", fee: usualFee, parent: "parent", size: size})
+		net.Run(time.Second)
+		far.Provide("parent")
+		net.Run(2 * time.Second)
+		far.accepted["parent"] = true // The first call has read the state from before.
+		requireWithin(t, net, 5*time.Second, far.Node, child)
+	})
+}
+
+// The validator hangs for a minute, in which some 700 calls time out.
+func TestWhatHasTimedOutIsJudgedSoonAfterTheValidatorRecovers(t *testing.T) {
+	net := newStory(t)
+	c := defaults()
+	c.ValidatorTimeout = time.Second
+	origin, _, far := addFarPayee(net, c)
+	far.SetValidationTime(time.Hour)
+	txs := payment{name: "payment", fee: usualFee}.times(1000)
+	submit(t, origin.Node, txs...)
+	net.Run(time.Minute)
+
+	far.SetValidationTime(10 * time.Millisecond)
+	requireArrival(t, net, 10*time.Second, far.Node, txs)
+}
+
+// The peer can judge the second chain only one at a time, which takes 20 s.
+func TestAnUrgentTransactionPassesAChainAlthoughAnEarlierChainRankedHigher(t *testing.T) {
+	withControl(t, "earlier chain", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, peer := addPayee(net, defaults()).Node, addPayee(net, defaults())
+		judgeAtTheStart(net, peer, 20*time.Millisecond)
+		linkStar(net, peer.Node, origin)
+		if hard {
+			trickle(t, net, origin, time.Millisecond, payment{name: "earlier", fee: urgentFee, size: 100}.chain(5))
+		}
+		net.Run(10 * time.Second)
+
+		trickle(t, net, origin, time.Millisecond, payment{name: "ordinary", fee: usualFee, size: 100}.chain(1000))
+		requireWithin(t, net, time.Second, peer.Node, pay(t, origin, payment{name: "urgent", fee: highFee, size: 100}))
+	})
+}
+
+// The validator answers Ignore when its context ends, which counts as Later.
+func TestACallKeepsItsDeadlineThroughAPanic(t *testing.T) {
+	withControl(t, "panic", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, _, far := addFarPayee(net, defaults())
+		far.SetValidationTime(31 * time.Second)
+		far.screen = func(payment) strokkur.Verdict {
+			far.screen = nil
+			return strokkur.Ignore
+		}
+		tx := pay(t, origin.Node, payment{name: "payment", fee: usualFee})
+		net.Run(10 * time.Second)
+		if hard {
+			far.Panic(testkit.Reconciler)
+			far.StateChanged()
+		}
+		far.SetValidationTime(5 * time.Second)
+		requireWithin(t, net, time.Minute, far.Node, tx)
+	})
+}
+
+// Those that are being judged fill the link's share.
+func TestWhatFindsTheValidatorBusyWithItsEqualsIsNotPulledOverAndOver(t *testing.T) {
+	withControl(t, "ranked", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, _, far := addFarPayee(net, defaults())
+		far.SetValidationTime(3 * time.Second)
+		p := payment{name: "long", size: 1_000_000}
+		if hard {
+			p.fee = usualFee
+		}
+		txs := p.times(8)
+		submit(t, origin.Node, txs...)
+		requireArrival(t, net, 15*time.Second, far.Node, txs)
+		requireThrift(t, far.Node, txs, 1.5)
+	})
+}

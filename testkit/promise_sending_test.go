@@ -1,0 +1,135 @@
+package testkit_test
+
+import (
+	"encoding/binary"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
+)
+
+// alike returns so many transactions that differ only in their last bytes.
+func (p payment) alike(count int) (txs [][]byte) {
+	start := slices.Clip(p.encode())
+	for i := range count {
+		txs = append(txs, binary.BigEndian.AppendUint32(start, uint32(i)))
+	}
+	return txs
+}
+
+// requireNotStopped submits several transactions in turn, since the first may leave before the origin has heard that its links are full.
+func requireNotStopped(t *testing.T, net *testkit.Network, origin, peer *testkit.Node, fee uint64) {
+	t.Helper()
+	next := payment{name: "next", fee: fee, size: 200}
+	for i := range 3 {
+		requireWithin(t, net, 2*time.Second, peer, pay(t, origin, next.nth(i)))
+	}
+}
+
+func TestTransactionsThatBeginAlikeAreNoFlood(t *testing.T) {
+	net := newStory(t)
+	origin, peer := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	linkStar(net, origin, peer)
+	txs := payment{name: "alike", fee: usualFee, size: 30_000}.alike(100)
+	submit(t, peer, txs[0])
+	net.Run(time.Second)
+
+	trickle(t, net, origin, 10*time.Millisecond, txs[1:])
+	net.Run(time.Second)
+	net.RequireNoHonestPunished()
+	net.RequireDelivery(time.Second)
+}
+
+func TestEvictingAndSubmittingAgainIsNoFlood(t *testing.T) {
+	net := newStory(t)
+	origin, peer := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	linkStar(net, origin, peer)
+	txs := payment{name: "payment", fee: usualFee, size: 2000}.times(200)
+	for range 8 {
+		submit(t, origin, txs...)
+		net.Run(5 * time.Second)
+		for _, tx := range txs {
+			origin.Evict(tx)
+		}
+	}
+	net.RequireNoHonestPunished()
+}
+
+// The relay that is not the slow node's parent names far more fragments than its link can repair. The relays then evict
+// what it lacks, so that it soon holds all that they do.
+func TestNamesThatAFullLinkCannotRepairAreNoOffence(t *testing.T) {
+	net := newStory(t)
+	origin, relays, slow := addPayee(net, defaults()).Node, addPayees(net, 2, defaults(), addPayee), addPayee(net, defaults()).Node
+	for _, relay := range relays {
+		net.SetPath(relay, slow, congested(1_000_000))
+	}
+	net.Connect(origin, relays...)
+	net.Connect(slow, relays...)
+	net.Run(linkTime)
+	trickle(t, net, origin, 100*time.Millisecond, payment{name: "before", fee: usualFee, size: 200}.times(20))
+
+	txs := payment{name: "long", fee: usualFee, size: 30_000}.times(400)
+	trickle(t, net, origin, 15*time.Millisecond, txs)
+	for _, tx := range txs {
+		relays[0].Evict(tx)
+		relays[1].Evict(tx)
+	}
+	trickle(t, net, origin, time.Second, payment{name: "after", fee: usualFee, size: 200}.times(20))
+	net.RequireNoHonestPunished()
+}
+
+// The peers hold all that is announced, so they ask for none of it.
+func TestAnnouncingResubmissionsDoesNotStopACappedOrigin(t *testing.T) {
+	net := newStory(t)
+	origin, peers := addPayee(net, cappedAt(1_000_000)).Node, addPayees(net, 2, defaults(), addPayee)
+	linkStar(net, origin, peers...)
+	txs := payment{name: "payment", fee: usualFee, size: 2000}.times(500)
+	submit(t, origin, txs...)
+	net.RequireDelivery(time.Minute)
+	net.Run(10 * time.Second)
+
+	submit(t, origin, txs...)
+	net.Run(3 * time.Second)
+	requireNotStopped(t, net, origin, peers[0], usualFee)
+}
+
+// besideASlowChild returns an origin whose only child has a floor, under which so many
+// transactions wait. The healthy peer has restarted, and has yet to join the origin's tree.
+func besideASlowChild(t *testing.T, net *testkit.Network, c strokkur.Config, count int) (origin, healthy, slow *testkit.Node) {
+	serial := defaults()
+	serial.ValidatorConcurrency = 1
+	origin, healthy, slow = addPayee(net, c).Node, addPayee(net, defaults()).Node, addPayee(net, serial).Node
+	slow.SetValidationTime(10 * time.Second)
+	net.Connect(origin, healthy, slow)
+	net.Run(linkTime)
+	submit(t, origin, payment{name: "high", fee: highFee, size: 100}.times(20)...)
+	net.Run(3 * time.Second)
+	trickle(t, net, origin, 2*time.Millisecond, payment{name: "low", fee: lowFee, size: 1500}.times(count))
+	healthy.Stop()
+	net.Run(time.Second)
+	healthy.Start()
+	return origin, healthy, slow
+}
+
+// The child lifts its floor, and takes minutes to hear of all that it has held back.
+func TestKeysThatWaitForOneChildDoNotStopAnOrigin(t *testing.T) {
+	net := newStory(t)
+	origin, healthy, slow := besideASlowChild(t, net, defaults(), 6000)
+	net.SetPath(origin, slow, congested(100_000))
+	slow.SetValidationTime(0)
+	net.Run(10 * time.Second)
+
+	requireNotStopped(t, net, origin, healthy, lowFee)
+}
+
+func TestOnePeersFloorDoesNotStopAnOriginThatAllowsLongerTransactions(t *testing.T) {
+	net := newStory(t)
+	roomy := defaults()
+	roomy.MaxTransactionSize *= 2
+	origin, healthy, _ := besideASlowChild(t, net, roomy, 800)
+	net.Run(10 * time.Second)
+
+	requireNotStopped(t, net, origin, healthy, lowFee)
+}
