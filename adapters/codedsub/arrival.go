@@ -12,12 +12,10 @@ import (
 //
 //  1. An ID has one ruling, in the ledger. Gossipsub and the node remember IDs too, but
 //     only so as not to bring or send one twice.
-//  2. An ID is delivered once: at its first acceptance or, if that is provisional and finds
-//     the host only relaying, when it is confirmed.
+//  2. An ID is delivered once, at its first acceptance.
 //  3. An acceptance gives the message to both sides, gossipsub and the node. Where links
 //     cannot carry it, gossipsub serves the linked peers too.
-//  4. Catching up hides nothing. Its rulings are provisional: gossipsub is not told of them,
-//     and a copy that comes any other way is judged again if it was refused, and confirmed if not.
+//  4. What gossipsub would not have brought leaves no ruling, and so hides nothing: see timing.go.
 //  5. Leaving cancels nothing. What came while the host was in the topic is judged, and the verdict
 //     goes to the handle, the node and the subscriptions that there are by then.
 
@@ -27,8 +25,7 @@ type way uint8
 const (
 	published way = iota // by the host itself
 	gossiped
-	streamed // by a link, as gossipsub would have brought it
-	caughtUp // by a link, and perhaps too old for gossipsub to have brought it
+	streamed // by a link
 )
 
 // arrival is one copy of a message.
@@ -51,39 +48,25 @@ type arrival struct {
 
 // record keeps the validators' verdict, ends the claim, and acts on an acceptance.
 func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
-	switch {
-	case verdict != strokkur.Accept:
-		r := t.rulingOn(a, verdict)
-		r.provisional = a.mayBeStale()
-		t.rule(a, r)
-	case a.awaitsConfirmation():
-		t.acceptProvisionally(a)
-	default:
+	if verdict == strokkur.Accept {
 		t.accept(a)
+	} else {
+		t.rule(a, t.rulingOn(a, verdict))
 	}
 }
 
-// mayBeStale is false for what no link has brought.
-func (a *arrival) mayBeStale() bool {
-	return (a.way == streamed || a.way == caughtUp) && a.when.mayBeStale()
-}
-
-// awaitsConfirmation is false for a recent message whose validator call has outlasted confirmRecent.
-func (a *arrival) awaitsConfirmation() bool {
-	return a.way == caughtUp && (a.holder.relaying.Load() || a.when.old())
-}
-
-// rulingOn returns a final ruling, which is not kept yet.
+// rulingOn returns a ruling, which is not kept yet.
 func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
 	ledger := t.pubsub.ledger
+	stamp, encoded := cutStamp(a.tx)
 	return ruling{
-		verdict: verdict, priority: a.notes.priority,
-		content: ledger.contentOf(a.tx), senders: ledger.bitOf(a.message.ReceivedFrom),
+		verdict: verdict, priority: a.notes.priority, stamp: stamp,
+		content: ledger.contentOf(encoded), senders: ledger.bitOf(a.message.ReceivedFrom),
 	}
 }
 
 // rule keeps a ruling, and ends the arrival's claim if it has one.
-func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
+func (t *Topic) rule(a *arrival, r ruling) (stands bool) {
 	if a.overtakes {
 		return t.pubsub.ledger.overtake(a.key, r)
 	}
@@ -95,41 +78,19 @@ func (t *Topic) accept(a *arrival) {
 	here := t.stay()
 	r := t.rulingOn(a, strokkur.Accept)
 	r.unsent = !here.holds(a) && !a.message.Local
-	replaced, stands := t.rule(a, r)
+	stands := t.rule(a, r)
 	if !stands {
-		t.confirm(a, a.message) // A publication and a copy were judged at once.
-		return
+		return // A publication and a copy were judged at once.
 	}
-	switch {
-	case here == nil:
-	case !here.holds(a):
-		here.queue(a)
-	case t.tooOldForLinks(a):
-		t.current().bypassLinks()
+	if here != nil && !a.message.Local {
+		here.pass(a)
 	}
-	t.relay(a, a.message, replaced)
+	if a.inGossip {
+		t.creditLinks(a.message)
+	} else {
+		t.spread(a.message)
+	}
 	t.deliver(a.message)
-	here.wakeDependants(a)
-}
-
-// acceptProvisionally gives a message only to the subscriptions, and keeps it for confirm.
-func (t *Topic) acceptProvisionally(a *arrival) {
-	here := t.stay()
-	original := forGossip(a.message)
-	original.ValidatorData = a.message.ValidatorData
-	t.pubsub.ledger.keepOriginal(a.key, original)
-
-	r := t.rulingOn(a, strokkur.Accept)
-	r.provisional = true
-	r.unsent = !here.holds(a)
-	r.undelivered = here != nil && here.relaying.Load() && !t.pubsub.audience.has(t.name)
-	_, stands := t.rule(a, r)
-	if !stands {
-		return
-	}
-	if !r.undelivered {
-		t.deliver(a.message)
-	}
 	here.wakeDependants(a)
 }
 
@@ -147,20 +108,32 @@ func (p *presence) wakeDependants(a *arrival) {
 	}
 }
 
-// takeCopy is for a peer's message whose ID has a ruling that stands. It calls no validator.
-func (t *Topic) takeCopy(a *arrival, r ruling) strokkur.Verdict {
-	ledger := t.pubsub.ledger
-	if r.verdict == strokkur.Accept && a.way != caughtUp {
-		t.confirm(a, t.validated(a, r))
-	}
-	if r.content != ledger.contentOf(a.tx) {
-		return strokkur.Ignore // Nobody has validated it, so it must not be relayed.
-	}
-	if t.stay().holds(a) {
-		ledger.markSent(a.key)
-	}
-	if r.verdict == strokkur.Reject && a.way != caughtUp {
+// takeCopy is for a link's message whose ID has a ruling that stands. It calls no validator.
+func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
+	t, ledger := p.topic, p.topic.pubsub.ledger
+	stamp, encoded := cutStamp(a.tx)
+	sameContent := r.content == ledger.contentOf(encoded)
+	if sameContent && r.verdict == strokkur.Reject {
 		t.blameForCopy(a)
+	}
+	// Another stamp will do in place of the host's own, while that waits for the links.
+	sameStamp := stamp == r.stamp || r.unsent && ledger.age(r) < gossipMemory
+	if !sameContent || !sameStamp {
+		return p.dismiss(a) // It is another publication, which gossipsub would not relay.
+	}
+	ledger.markSent(a.key, stamp)
+	return r.verdict
+}
+
+// takeGossipCopy is takeCopy for gossipsub, which is told of no rejection, since the blame is given here.
+func (t *Topic) takeGossipCopy(a *arrival, r ruling) strokkur.Verdict {
+	_, encoded := cutStamp(a.tx)
+	switch {
+	case r.content != t.pubsub.ledger.contentOf(encoded):
+		return strokkur.Ignore // Nobody has validated it, so it must not be relayed.
+	case r.verdict == strokkur.Reject:
+		t.blameForCopy(a)
+		return strokkur.Ignore
 	}
 	return r.verdict
 }
@@ -178,65 +151,25 @@ func (t *Topic) blameForCopy(a *arrival) {
 	}
 }
 
-// excuse reports whether a rejected copy goes unscored, since it may be stale.
+// excuse reports whether a rejected copy goes unscored, since it is doubtful.
 func (a *arrival) excuse() bool {
-	if !a.mayBeStale() {
+	if !a.when.doubtful {
 		return false
 	}
 	return a.holder.senders.excuse(a.message.ReceivedFrom, a.when.arrived)
 }
 
-// validated returns the message that a ruling has accepted, or nil if that is not at hand. It
-// differs from the arrival's if two authors have published one ID.
-func (t *Topic) validated(a *arrival, r ruling) *pubsub.Message {
-	if r.content == t.pubsub.ledger.contentOf(a.tx) {
-		return a.message
-	}
-	return t.pubsub.ledger.original(a.key)
-}
-
-// confirm is for an arrival that is current. It relays m, if the host has only caught up on that.
-func (t *Topic) confirm(a *arrival, m *pubsub.Message) {
-	if m == nil {
-		return
-	}
-	original := t.pubsub.ledger.original(a.key) // It has the validator's data.
-	was, confirmed := t.pubsub.ledger.confirm(a.key)
-	if !confirmed {
-		return
-	}
-	t.relay(a, m, was)
-	if was.undelivered && original != nil {
-		t.deliver(original)
-	}
-}
-
-// relay sees that gossipsub's peers get m, whose ruling replaces another, or the zero ruling.
-func (t *Topic) relay(a *arrival, m *pubsub.Message, replaced ruling) {
-	if replaced.provisional && !t.pubsub.bridge.deliveries.has(m.ID) {
-		// Links do not carry a message twice. Linked peers that have caught up on it too
-		// request gossipsub's copy, but only for a while.
-		if t.pubsub.ledger.age(replaced) >= requestTime || replaced.unsent {
-			t.current().bypassLinks()
-		}
-	}
-	if a.inGossip && m == a.message {
-		t.creditLinks(m)
-	} else {
-		t.spread(m)
-	}
-}
-
-// queue has an accepted message wait for the node, or leaves it to gossipsub if it is too large for links.
-func (p *presence) queue(a *arrival) {
+// pass sees that linked peers get an accepted message, from the node or else from gossipsub.
+func (p *presence) pass(a *arrival) {
 	t := p.topic
+	p.serveLate(a)
 	waiting := a.parcel
 	switch {
-	case a.message.Local:
-	case !t.fitsLinks(a.tx):
+	case p.holds(a) && t.tooOldForLinks(a), !t.fitsLinks(a.tx):
 		t.bypassLinks()
+	case p.holds(a):
 	case a.way == published:
-		p.keep(&waiting)
+		p.own.add(&waiting)
 	default:
 		p.cross(&waiting)
 	}

@@ -17,7 +17,7 @@ const (
 
 // audience has the subscriptions of every topic, whichever handle made them.
 //
-// Leaving a topic can take seconds, in which a program on gossipsub would be back already.
+// A publisher's Close can take seconds, in which a program on gossipsub would be back already.
 // So what is accepted while the host is away is owed to the subscriptions that it returns with.
 type audience struct {
 	mu      sync.Mutex
@@ -36,7 +36,7 @@ type debt struct {
 // deliver gives a message to the topic's subscriptions, or owes it to the next.
 func (t *Topic) deliver(m *pubsub.Message) {
 	p, here := t.pubsub, t.stay()
-	away := here == nil || !here.relaying.Load()
+	away := here == nil || !here.relaying()
 	var patience time.Duration
 	if away && m.ReceivedFrom != p.host.ID() && !p.onGossip(t.name) {
 		patience = p.settings.retention()

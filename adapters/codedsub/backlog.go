@@ -54,7 +54,7 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 		return strokkur.Ignore
 	}
 	r := t.pubsub.ledger.find(t.keyOf(m))
-	if r == undecided || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {
+	if r.verdict == strokkur.Later || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {
 		return strokkur.Ignore
 	}
 	strokkur.Prioritize(ctx, r.priority)
@@ -65,8 +65,6 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 type backlog struct {
 	presence *presence
 	ready    chan struct{}
-	hurried  context.Context // once it has ended, every parcel is due
-	hurry    context.CancelFunc
 
 	mu      sync.Mutex
 	parcels []*parcel // the first stays until the node has it
@@ -74,13 +72,11 @@ type backlog struct {
 	dropped uint64 // for want of room
 }
 
-func newBacklog(p *presence) *backlog {
-	b := &backlog{presence: p, ready: make(chan struct{}, 1)}
-	b.hurried, b.hurry = context.WithCancel(p.life)
-	return b
-}
+func newBacklog(p *presence) *backlog { return &backlog{presence: p, ready: make(chan struct{}, 1)} }
 
+// add keeps a parcel for a link that opens within lookBack, since a node would make it look new to a later one.
 func (b *backlog) add(c *parcel) {
+	c.expires = time.Now().Add(lookBack)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parcels = append(b.parcels, c)
@@ -165,7 +161,7 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 	p := b.presence
 	ledger := p.topic.pubsub.ledger
 	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
-		pause(b.hurried, wait)
+		pause(p.life, wait)
 	}
 	if ledger.find(c.key).unsent {
 		err := p.submit(p.life, linked, c)
@@ -175,7 +171,8 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 		if err != nil {
 			p.topic.log.Warn("cannot send a message on the links", "error", err)
 		}
-		ledger.markSent(c.key)
+		stamp, _ := cutStamp(c.tx)
+		ledger.markSent(c.key, stamp)
 	}
 	b.finish(c)
 }

@@ -16,8 +16,8 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	if err != nil {
 		return err
 	}
-	// One that is known is kept too, since gossipsub's peers may lack it.
-	if _, known := d.known(); !known {
+	// One that is known is kept too, since its ID may be forgotten by the time that it is published.
+	if !d.known() {
 		d.overtakes = true
 		verdict := d.judge(ctx)
 		if verdict != strokkur.Accept {

@@ -79,9 +79,7 @@ func TestARefusalForABatchBlamesNoPeerForItsCopy(t *testing.T) {
 		}
 		from.say("spam")
 		time.Sleep(settle)
-		if punished := board.punished(); len(punished) > 0 {
-			w.t.Errorf("%v are punished", punished)
-		}
+		w.expectNobodyPunished(&board)
 	})
 }
 

@@ -25,11 +25,12 @@ const (
 // bridge is a host's one gossipsub. It sees every peer and keeps its mesh as it
 // would alone. Only what it writes to a linked peer is edited: see gossipStream.
 type bridge struct {
-	gossip *pubsub.PubSub
-	self   peer.ID
-	life   context.Context
-	end    context.CancelFunc
-	memory time.Duration // gossipMemory, or more if the host's parameters keep a message for longer
+	gossip  *pubsub.PubSub
+	self    peer.ID
+	life    context.Context
+	end     context.CancelFunc
+	memory  time.Duration // gossipMemory, or more if the host's parameters keep a message for longer
+	overlap time.Duration // overlapTime, or more if they offer it for longer
 
 	// These are gossipsub's own, and safe on any goroutine.
 	loop                  chan<- func()
@@ -44,7 +45,10 @@ type bridge struct {
 	router  *pubsub.GossipSubRouter
 	history *pubsub.MessageCache
 	mesh    map[string]map[peer.ID]struct{} // by topic
-	answers map[string]map[peer.ID]int      // how often a peer has asked for each message in history
+	asked   map[string]map[peer.ID]int      // how often a peer has asked for each message in history
+	// answerable is the inside of history. It also has the messages that are lent.
+	answerable map[string]*pubsub.Message
+	lent       []*pubsub.Message
 
 	defences   defences
 	validators gossipValidators
@@ -152,16 +156,20 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	sequence := locate[uint64](r, "counter")
 	lastSeen := read[timecache.Strategy](r, "seenMsgStrategy") == timecache.Strategy_LastSeen
 	p.ledger = newLedger(p.settings.messages.seenFor, lastSeen)
+	p.answers = newAnswers(p.settings.retention())
 	b.loop = read[chan func()](r, "eval")
 	b.validated = read[chan *pubsub.Message](r, "sendMsg")
 	b.ids = read[messageIDs](r, "idGen")
 	b.history = read[*pubsub.MessageCache](r, "rt", "mcache")
 	params := read[pubsub.GossipSubParams](r, "rt", "params")
 	b.memory = max(gossipMemory, time.Duration(params.HistoryLength)*params.HeartbeatInterval)
-	b.answers = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
+	b.overlap = overlapTime + max(0, time.Duration(params.HistoryGossip)*params.HeartbeatInterval-newLinkTime)
+	b.answerable = read[map[string]*pubsub.Message](r, "rt", "mcache", "msgs")
+	b.asked = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
 	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
 	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.
 	b.defences = defencesOf(r)
+	*locate[func(peer.ID, *pubsub.RPC) error](r, "appSpecificRpcInspector") = p.inspect
 	b.validators = gossipValidatorsOf(r)
 	p.defaults = p.takeDefaultValidators(r)
 	if r.err != nil {
@@ -219,9 +227,9 @@ func (t *Topic) spread(shared *pubsub.Message) {
 		}
 		b.creditMesh(m, func(peer.ID) bool { return true })
 		b.tracer.DeliverMessage(m)
-		switch {
+		switch joined := t.pubsub.topic(t.name); {
 		case m.Local:
-		case t.current().roster.linksServeAll():
+		case joined != nil && joined.roster.linksServeAll():
 			b.history.Put(m) // Every copy would be edited out, but a peer may come or lose its link.
 		default:
 			b.router.Publish(m)
@@ -262,39 +270,37 @@ func (b *bridge) offerHistory(topic string, peers []peer.ID, wants func(inMesh b
 // often as it offers, and a peer punishes an offer that is not kept. It runs in the loop.
 func (b *bridge) allowAnswers(to peer.ID, ids []string) {
 	for _, id := range ids {
-		if b.answers[id] == nil {
-			b.answers[id] = map[peer.ID]int{}
+		if b.asked[id] == nil {
+			b.asked[id] = map[peer.ID]int{}
 		}
-		b.answers[id][to]--
+		b.asked[id][to]--
 	}
 }
 
-// request asks peers' gossipsubs for messages. Each answer must fit one RPC,
+// request asks a peer's gossipsub for messages. Each answer must fit one RPC,
 // since a gossipStream cannot tell that the parts of one are answers.
-func (b *bridge) request(peers []peer.ID, messages []wanted, maxRPC int) {
+func (b *bridge) request(of peer.ID, messages []wanted, maxRPC int) {
 	const emptyControl = 2 // bytes, which mark an answer
 	var ids []string
 	size := emptyControl
 	for _, m := range messages {
 		if size+m.size > maxRPC {
-			b.sendIWant(peers, ids)
+			b.sendIWant(of, ids)
 			ids = nil
 			size = emptyControl
 		}
 		ids = append(ids, m.id)
 		size += m.size
 	}
-	b.sendIWant(peers, ids)
+	b.sendIWant(of, ids)
 }
 
-func (b *bridge) sendIWant(peers []peer.ID, ids []string) {
+func (b *bridge) sendIWant(to peer.ID, ids []string) {
 	if len(ids) == 0 {
 		return
 	}
 	b.post(func() {
-		for _, id := range peers {
-			b.router.SendControl(id, &pb.ControlMessage{Iwant: []*pb.ControlIWant{{MessageIDs: ids}}})
-		}
+		b.router.SendControl(to, &pb.ControlMessage{Iwant: []*pb.ControlIWant{{MessageIDs: ids}}})
 	})
 }
 

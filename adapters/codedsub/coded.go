@@ -21,16 +21,16 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	defer p.callsEnded.Add(1)
 	<-p.started
 	_, arrived := timesOf(ctx)
-	if verdict := p.listened(arrived); verdict != strokkur.Accept {
-		return verdict
+	verdict := p.listened(arrived)
+	if verdict == strokkur.Accept {
+		verdict = p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
 	}
-	verdict := p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
 	switch {
 	case verdict == strokkur.Reject:
 		p.rejected.Add(1)
 		return strokkur.Ignore
 	case verdict == strokkur.Later && p.life.Err() != nil:
-		return strokkur.Ignore // It would keep the node from closing. The next one can catch up on it.
+		return strokkur.Ignore // It would keep the node from closing.
 	case verdict == strokkur.Accept:
 		p.noteGiven()
 	}
@@ -47,20 +47,18 @@ func timesOf(ctx context.Context) (born, arrived time.Time) {
 	return now.Add(-call.Age), now.Add(-call.Waited)
 }
 
-// listened returns Accept if the host wants a message that came at some time. Links
-// also bring messages to a host that only publishes, which may have no validator.
+// listened returns Accept if the host wants a message that came at some time. Links also bring
+// messages to a host that only publishes, or is leaving, and that may have no validator. If it
+// subscribes within gossipMemory, gossipsub might offer it those, so they wait for so long.
 func (p *presence) listened(arrived time.Time) strokkur.Verdict {
-	if p.relaying.Load() {
-		return strokkur.Accept
-	}
-	idled := p.idled.Load()
+	away := p.absence.Load()
 	switch {
-	case idled == nil:
-		return strokkur.Ignore
-	case !arrived.After(*idled):
+	case !away.covers(arrived):
 		return strokkur.Accept
-	case time.Since(*idled) < gossipMemory:
-		return strokkur.Later // If the host subscribes again so soon, gossipsub would be offered the message.
+	case away.lasts() && time.Since(arrived) < gossipMemory:
+		return strokkur.Later
+	case !away.lasts() && away.until.Sub(arrived) < gossipMemory:
+		return strokkur.Accept
 	}
 	return strokkur.Ignore
 }
@@ -74,15 +72,22 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		_ = t.pubsub.bridge.gossip.PeerFeedback(t.name, from, pubsub.PeerFeedbackInvalidMessage) // It fails only once gossipsub has ended.
 		return strokkur.Reject
 	}
-	vetted := p.vet(m, arrived)
+	vetted := p.vet(m, born, arrived)
 	if vetted != strokkur.Accept {
 		return vetted
 	}
-	k := t.keyOf(m)
-	when := p.timingOf(m, k, born, arrived)
-	a := &arrival{message: m, parcel: parcel{key: k, tx: tx}, way: when.way(), when: when, validator: p.validatorAt(arrived), holder: p}
-	if a.way == caughtUp {
-		p.want(&p.unconfirmed, m, !when.old())
+	link := p.senders.get(from).linkAt(arrived)
+	doubtful := born.Before(link.since) || arrived.Sub(link.opened) < newLinkTime || p.absence.Load().covers(arrived)
+	a := &arrival{
+		message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: streamed,
+		when: timing{born, arrived, doubtful}, validator: p.validatorAt(arrived), holder: p,
+	}
+	if p.dismissed(a) {
+		return strokkur.Ignore
+	}
+	if !link.carries(born) {
+		p.want(m, born)
+		return p.dismiss(a)
 	}
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
 	switch {
@@ -90,24 +95,22 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 		return strokkur.Later
 	case claimed:
 		return p.judgeClaimed(ctx, a)
-	case earlier.content != ledger.contentOf(tx) && forged(m.Message):
-		return strokkur.Ignore
 	}
 	strokkur.Prioritize(ctx, earlier.priority)
-	return t.takeCopy(a, earlier)
+	return p.takeCopy(a, earlier)
 }
 
-func (p *presence) timingOf(m *pubsub.Message, k key, born, arrived time.Time) timing {
-	t, from := p.topic, p.senders.get(m.ReceivedFrom)
-	// Gossipsub brings no copy of what it has seen, and nothing to a host that has stopped relaying.
-	brings := from.overlaps && t.roster.shows(m.ReceivedFrom, gossiping) && !t.pubsub.bridge.sightings.has(m.ID)
-	inTime := time.Since(arrived) < requestTime && p.relaying.Load()
-	last := t.pubsub.ledger.find(k)
-	repeated := last.provisional && last.verdict != strokkur.Accept
-	return timing{
-		born: born, arrived: arrived, opened: from.openedBy(arrived), askable: brings && inTime,
-		repeated: repeated, reoffered: repeated && last.senders&t.pubsub.ledger.bitOf(m.ReceivedFrom) != 0,
-	}
+// dismiss ignores a copy for good, and makes no ruling on its ID. An origin offers an unconfirmed
+// transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
+func (p *presence) dismiss(a *arrival) strokkur.Verdict {
+	ledger := p.topic.pubsub.ledger
+	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: strokkur.Ignore})
+	return strokkur.Ignore
+}
+
+func (p *presence) dismissed(a *arrival) bool {
+	ledger := p.topic.pubsub.ledger
+	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)) != undecided
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
@@ -120,18 +123,13 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	}
 	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m.ID) {
 		// It is from before a restart, or only gossipsub remembers it. The peer is not to blame.
-		r := t.rulingOn(a, strokkur.Ignore)
-		r.provisional = true
-		t.rule(a, r)
-		return strokkur.Ignore
+		t.rule(a, undecided)
+		return p.dismiss(a)
 	}
-
-	var verdict strokkur.Verdict
-	if a.when.mayBeStale() {
-		verdict = p.validateStale(ctx, a)
-	} else {
-		verdict = p.validateFresh(ctx, a)
+	if a.when.doubtful {
+		return p.judgeDoubtful(ctx, a)
 	}
+	verdict := p.validateFresh(ctx, a)
 	a.notes.tell(ctx)
 	t.record(a, verdict)
 	return verdict
@@ -142,7 +140,8 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdi
 	bridge := p.topic.pubsub.bridge
 	// Gossipsub must not ask for the message, since it blames whoever answers if that is rejected.
 	// But it also blames for each copy of what it has seen, and an overlap brings a second.
-	if a.when.arrived.Sub(a.when.opened) >= overlapTime {
+	link := p.senders.get(a.message.ReceivedFrom).linkAt(a.when.arrived)
+	if a.when.arrived.Sub(link.opened) >= bridge.overlap {
 		bridge.seen.Add(a.message.ID)
 	}
 	bridge.tracer.ValidateMessage(a.message)
@@ -155,21 +154,26 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdi
 	return verdict
 }
 
-// validateStale leaves the score to gossipsub's own copy, if one comes.
-func (p *presence) validateStale(ctx context.Context, a *arrival) strokkur.Verdict {
-	verdict := p.topic.validate(ctx, a)
-	if verdict != strokkur.Reject {
+// judgeDoubtful leaves a refusal to gossipsub's own copy, if one comes. It ends the claim.
+func (p *presence) judgeDoubtful(ctx context.Context, a *arrival) strokkur.Verdict {
+	t := p.topic
+	verdict := t.validate(ctx, a)
+	a.notes.tell(ctx)
+	excused := verdict == strokkur.Reject && a.excuse()
+	if excused || verdict == strokkur.Ignore {
+		t.rule(a, undecided)
+		p.dismiss(a)
 		return verdict
 	}
-	excused := a.excuse()
-	if !excused {
+	if verdict == strokkur.Reject {
 		p.reject(a.message, pubsub.RejectValidationFailed)
 	}
+	t.record(a, verdict)
 	return verdict
 }
 
 // vet returns Accept for a message that passes the host's defences and the topic's rules.
-func (p *presence) vet(m *pubsub.Message, arrived time.Time) strokkur.Verdict {
+func (p *presence) vet(m *pubsub.Message, born, arrived time.Time) strokkur.Verdict {
 	t, bridge, rules := p.topic, p.topic.pubsub.bridge, p.topic.pubsub.settings.messages
 	if rules.checkSize(m.Message) != nil {
 		return strokkur.Ignore
@@ -178,7 +182,7 @@ func (p *presence) vet(m *pubsub.Message, arrived time.Time) strokkur.Verdict {
 	passedSince := !p.senders.get(m.ReceivedFrom).passed.Before(arrived)
 	switch bridge.screen(m, passedSince) {
 	case senderRefused:
-		p.want(&p.refused, m, false)
+		p.want(m, born)
 		signal(t.roster.changed) // Its link may have to go.
 		return strokkur.Ignore
 	case authorRefused:

@@ -71,7 +71,8 @@ func (t *Topic) receive(ctx context.Context, from *pubsub.Message, atArrival *va
 // or a subscriber may change this one.
 func (t *Topic) fromGossip(from *pubsub.Message, atArrival *validator) *arrival {
 	m := forGossip(from)
-	tx, _ := encode(m.Message) // It was decoded, so it encodes.
+	encoded, _ := encode(m.Message) // It was decoded, so it encodes.
+	tx := newStamp(m.Message).on(encoded)
 	return &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped, validator: atArrival, inGossip: true}
 }
 
@@ -82,23 +83,10 @@ func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
 		return strokkur.Ignore
 	}
 	if !claimed {
-		return blameless(t.takeCopy(a, earlier))
+		return t.takeGossipCopy(a, earlier)
 	}
-	// Gossipsub answers for more than it sends unasked, so only the host's request may have brought this copy.
-	isAnswer := earlier.provisional && t.pubsub.ledger.wasRequested(a.key)
 	verdict := t.validate(ctx, a)
 	t.record(a, verdict)
-	if isAnswer {
-		return blameless(verdict)
-	}
-	return verdict
-}
-
-// blameless is a verdict for gossipsub, once any blame has been given.
-func blameless(verdict strokkur.Verdict) strokkur.Verdict {
-	if verdict == strokkur.Reject {
-		return strokkur.Ignore
-	}
 	return verdict
 }
 
@@ -112,8 +100,6 @@ func (t *Topic) creditLinks(shared *pubsub.Message) {
 
 // cross holds a parcel for the links.
 func (p *presence) cross(c *parcel) {
-	now := time.Now()
-	c.due = now.Add(p.hold.length(p.topic.roster.unlinkedShare()))
-	c.expires = now.Add(gossipMemory)
+	c.due = time.Now().Add(p.hold.length(p.topic.roster.unlinkedShare()))
 	p.crossing.add(c)
 }

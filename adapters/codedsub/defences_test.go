@@ -148,8 +148,8 @@ func TestWhatAPeerSendsOnALinkCountsInItsScore(t *testing.T) {
 	})
 }
 
-// A link brings the last minute, which gossipsub would not have sent.
-func TestAHostThatCatchesUpBlamesNobodyForStaleMessages(t *testing.T) {
+// A node gives a new link its last minute, which gossipsub would not have sent.
+func TestALateHostBlamesNobodyForStaleMessages(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		early := w.subscriber(setup{system: s})
 		w.subscriber(setup{system: s}, early)
@@ -160,17 +160,15 @@ func TestAHostThatCatchesUpBlamesNobodyForStaleMessages(t *testing.T) {
 		var board scoreboard
 		late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, early)
 		time.Sleep(settle)
-		if punished := board.punished(); len(punished) > 0 {
-			w.t.Errorf("%v are punished", punished)
-		}
-		if s != gossipOnly && late.topic().Status().Rejected != 1 {
+		w.expectNobodyPunished(&board)
+		if s != gossipOnly && late.topic().Status().Ignored != 1 {
 			w.t.Error("the stale message never came")
 		}
 	})
 }
 
 // Gossipsub blames whoever sends a host a message of its own that it does not remember.
-func TestCatchingUpPutsNoOldMessageOnGossipSub(t *testing.T) {
+func TestHistoryIsNeitherDeliveredNorRelayed(t *testing.T) {
 	inWorld(t, func(w *world) {
 		early := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged}, early)
@@ -186,7 +184,7 @@ func TestCatchingUpPutsNoOldMessageOnGossipSub(t *testing.T) {
 		fresh := numbered("fresh", 30)
 		early.sayEvery(2*overlapTime/30, fresh)
 		time.Sleep(settle)
-		w.expect("the late host", late.inbox, append(fresh, "old")...)
+		w.expect("the late host", late.inbox, fresh...)
 		w.expect("its old peer", behind.inbox, fresh...)
 	})
 }
@@ -205,7 +203,7 @@ func TestFreshSpamOnANewLinkIsScored(t *testing.T) {
 	})
 }
 
-func TestAnOutageExcusesStaleMessagesOnceAMinute(t *testing.T) {
+func TestOutagesBlameNobodyForStaleMessages(t *testing.T) {
 	inWorld(t, func(w *world) {
 		var board scoreboard
 		hub := w.subscriber(setup{system: bridged})
@@ -213,7 +211,7 @@ func TestAnOutageExcusesStaleMessagesOnceAMinute(t *testing.T) {
 		flaky := w.subscriber(setup{system: bridged, gossip: board.options(strictScores()), validator: rejectSpam}, hub)
 		time.Sleep(settle)
 
-		for outage, punished := range []int{0, 1} {
+		for outage := range 2 {
 			closed := slices.Concat(flaky.Network().ConnsToPeer(hub.ID()), hub.Network().ConnsToPeer(flaky.ID()))
 			flaky.disconnect(hub)
 			time.Sleep(time.Second)
@@ -222,9 +220,7 @@ func TestAnOutageExcusesStaleMessagesOnceAMinute(t *testing.T) {
 			time.Sleep(10 * time.Second)
 			flaky.connect(hub)
 			time.Sleep(2 * settle)
-			if rejected := flaky.topic().Status().Rejected; int(rejected) != outage+1 || len(board.punished()) != punished {
-				w.t.Errorf("after outage %d, %d were rejected and %v are punished", outage, rejected, board.punished())
-			}
+			w.expectNobodyPunished(&board)
 		}
 	})
 }
@@ -248,23 +244,6 @@ func TestARejectionOutweighsADefaultValidatorThatIgnores(t *testing.T) {
 	})
 }
 
-func TestRefusalsAreBoundedAndRequestedAFewTimes(t *testing.T) {
-	var r requests
-	for i := range maxRequests + 1 {
-		r.add(wanted{id: fmt.Sprint(i)})
-	}
-	for range requestTries {
-		ids := r.take()
-		if len(ids) != maxRequests {
-			t.Errorf("%d were requested", len(ids))
-		}
-	}
-	ids := r.take()
-	if len(ids) > 0 {
-		t.Errorf("%d were requested once too often", len(ids))
-	}
-}
-
 func TestWhatWaitsForTheValidatorOutlastsItsSendersGraylisting(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		var board scoreboard
@@ -280,4 +259,17 @@ func TestWhatWaitsForTheValidatorOutlastsItsSendersGraylisting(t *testing.T) {
 		time.Sleep(2 * settle)
 		w.expect("the host", to.inbox, "payment")
 	})
+}
+
+func TestDoubtfulMessagesAreExcusedOnceAMinute(t *testing.T) {
+	s, start := newSenders(), time.Now()
+	for _, step := range []struct {
+		at      time.Duration
+		excused bool
+	}{{0, true}, {excuseTime - 1, true}, {excuseTime, false}, {excuseInterval - 1, false}, {excuseInterval, true}} {
+		excused := s.excuse("peer", start.Add(step.at))
+		if excused != step.excused {
+			t.Errorf("after %v, excused is %v", step.at, excused)
+		}
+	}
 }

@@ -7,22 +7,101 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
+// A host leaves gossipsub's mesh at once, and its links later. Gossipsub's queues would go on
+// sending what it has accepted, so its node does too, at the usual pace. Meanwhile it is like a
+// host that only publishes: it judges nothing new, and if it returns, it has its links still.
 const (
-	// A host that closes a topic waits until its links have made no progress for leavePatience, and for longestLeave in all.
-	// Peers never confirm what they refuse, so it cannot simply wait for all that it has sent. A Cancel
-	// waits for leavePatience in all, since what links bring meanwhile is kept only for gossipMemory.
+	// A host waits until its links have made no progress for leavePatience, and for longestLeave in all.
+	// Peers never confirm what they refuse, so it cannot simply wait for all that it has sent.
 	leavePatience, longestLeave = 3 * time.Second, time.Minute
+	// quietBytes is more than links send in leavePatience if no peer pulls, and less than one chunk.
+	quietBytes = 8 << 10
 	// relayTime is enough for a link with room to send what the node has just accepted.
 	relayTime = 100 * time.Millisecond
 )
 
-// flush sends what the host has published or holds, if any peer may take it. When the
-// links close, gossipsub offers what is left, but only from its last few heartbeats.
-func (p *presence) flush(longest time.Duration) {
-	ctx, cancel := context.WithTimeout(p.life, longest)
+// leave ends the stay in the background, unless stopLeaving comes first. Both need the phase lock.
+func (t *Topic) leave() {
+	if t.cancelLeaving != nil {
+		return
+	}
+	here := t.presence.Load()
+	ctx, cancel := context.WithCancel(context.Background())
+	t.cancelLeaving = cancel
+	lingers := t.pubsub.lingering.TryGo(func() error {
+		t.linger(ctx, here)
+		return nil
+	})
+	if !lingers {
+		here.flush()
+		t.endStay(here)
+		here.closeNode()
+	}
+}
+
+func (t *Topic) stopLeaving() {
+	if t.cancelLeaving != nil {
+		t.cancelLeaving()
+		t.cancelLeaving = nil
+	}
+}
+
+// linger does nothing more once ctx has ended, which shows that the host has returned.
+func (t *Topic) linger(ctx context.Context, here *presence) {
+	here.drain(ctx)
+	if t.pubsub.life.Err() != nil {
+		here.flush()
+	}
+	t.phase.Lock()
+	returned := ctx.Err() != nil
+	if !returned {
+		t.endStay(here)
+	}
+	t.phase.Unlock()
+	if !returned {
+		here.awaitVerdicts()
+		here.closeNode()
+	}
+}
+
+// endStay needs the phase lock.
+func (t *Topic) endStay(here *presence) {
+	t.stopLeaving()
+	here.stop() // First, since the next stay takes over the topic's protocol.
+	t.setPresence(nil)
+}
+
+// drain returns once no peer seems to need the links, or the PubSub ends. Peers do not confirm
+// what is relayed, so only the bytes that are sent show that a slow one is still pulling.
+func (p *presence) drain(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, longestLeave)
 	defer cancel()
-	p.own.hurry()
-	p.crossing.hurry()
+	shared := p.topic.pubsub
+	progressed := time.Now()
+	before := p.node.Status().BytesSent
+	for ctx.Err() == nil && shared.life.Err() == nil {
+		if shared.onGossip(p.topic.name) {
+			return // Linked peers leave out the copies that the host now needs.
+		}
+		sent := p.node.Status().BytesSent
+		if sent-before >= quietBytes {
+			progressed = time.Now()
+			before = sent
+		}
+		hasNothing := p.whileLinked() == nil || p.sinceGiven() >= longestLeave
+		quiet := min(time.Since(progressed), p.sinceGiven()) >= leavePatience
+		if !p.owes() && (hasNothing || quiet) {
+			return
+		}
+		pause(ctx, pollInterval)
+	}
+}
+
+// flush is for a caller that waits, and so is less patient than drain. It sends what the host has published
+// or holds. When the links close, gossipsub offers what is left, but only from its last few heartbeats.
+func (p *presence) flush() {
+	ctx, cancel := context.WithTimeout(p.life, longestLeave)
+	defer cancel()
 	progressed := time.Now()
 	before := p.sending()
 	for ctx.Err() == nil {
@@ -34,8 +113,6 @@ func (p *presence) flush(longest time.Duration) {
 		if time.Since(progressed) >= leavePatience || !p.hasUnsent(now) {
 			return
 		}
-		// What gossipsub brings meanwhile is confirmed too, but on a busy topic that would never end.
-		now.unconfirmed = min(now.unconfirmed, before.unconfirmed)
 		before = now
 		pause(ctx, pollInterval)
 	}

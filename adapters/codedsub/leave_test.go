@@ -1,9 +1,13 @@
 package codedsub
 
 import (
+	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
+
+	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
 )
 
 func TestClosingWaitsWhileASlowLinkSends(t *testing.T) {
@@ -72,7 +76,6 @@ func TestLeavingManyTopicsAtOnceRelaysWhatHasJustCome(t *testing.T) {
 	})
 }
 
-// What links bring is not taken while leaving waits, and only the last gossipMemory of it is relayed afterwards.
 func TestLeavingDoesNotWaitForWhatGossipsubGoesOnBringing(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		host := w.subscriber(setup{system: s})
@@ -115,6 +118,105 @@ func TestAHostThatReturnsRelaysWhatLinksBroughtWhileItLeft(t *testing.T) {
 		}
 		if !slices.Contains(old.texts(), "payment") {
 			w.t.Error("its old peer lacks the message")
+		}
+	})
+}
+
+// The moved peer never confirms the spam, so the links are kept.
+func TestMovingBackWhileLinksDrainLosesNothing(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s})
+		moved := w.subscriber(setup{system: s, validator: rejectSpam}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		old.say("spam")
+		time.Sleep(promptly)
+		time.AfterFunc(promptly, func() { old.say("payment") })
+		time.AfterFunc(promptly, func() { moved.say("from a link") })
+		to.leave()
+		back := to.subscribeOnGossip()
+		time.Sleep(settle)
+		w.expect("the host", back, "payment", "from a link")
+	})
+}
+
+// slowBurst slows the connections that are made from now on, and returns messages that take one of them 8 s.
+func (w *world) slowBurst() []string {
+	w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 125_000})
+	texts, noise, random := numbered("payment", 20), make([]byte, 50_000), rand.NewChaCha8([32]byte{})
+	for i := range texts {
+		_, _ = random.Read(noise)
+		texts[i] += string(noise)
+	}
+	return texts
+}
+
+func TestAHostThatLeavesGoesOnServingASlowPeer(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		from := w.subscriber(setup{system: s})
+		relay := w.subscriber(setup{system: s}, from)
+		payments := w.slowBurst()
+		slow := w.subscriber(setup{system: s, gossip: board.options(strictScores())}, relay)
+		time.Sleep(settle + 300*time.Millisecond)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(time.Second)
+		relay.leave()
+		time.Sleep(5 * settle)
+		if s == bridged { // Gossipsub can miss one.
+			w.expect("the slow peer", slow.inbox, payments...)
+		}
+		w.expectNobodyPunished(&board)
+	})
+}
+
+func TestUnregisteringAValidatorBeforeLeavingRelaysNothingUnjudged(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		host := w.subscriber(setup{system: s, validator: rejectSpam})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		w.subscriber(setup{system: s, validator: rejectSpam, gossip: board.options(strictScores())}, host)
+		time.Sleep(settle + 300*time.Millisecond)
+		go old.sayEvery(20*time.Millisecond, numbered("payment", 150))
+		time.Sleep(time.Second)
+
+		time.AfterFunc(500*time.Millisecond, func() { old.say("spam") })
+		host.unregister()
+		host.leave()
+		time.Sleep(2 * settle)
+		w.expectNobodyPunished(&board)
+	})
+}
+
+func TestAHostThatLeavesKeepsThePaceOfWhatItHolds(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from, entry, to := w.pacedLine(s)
+		payments := numbered("payment", 200)
+		from.sayEvery(5*time.Millisecond, payments)
+		time.Sleep(20 * time.Millisecond)
+		entry.leave()
+		time.Sleep(settle)
+		w.expect("the old peer", to.inbox, payments...)
+	})
+}
+
+func TestAHostThatLeavesABusyTopicSoonClosesItsLinks(t *testing.T) {
+	inWorld(t, func(w *world) {
+		for range 4 {
+			w.subscriber(setup{system: bridged, gossip: anonymously()}, w.members...)
+		}
+		from, host := w.members[0], w.members[1]
+		time.Sleep(settle)
+		payments := numbered("payment", 1000)
+		for i := range payments {
+			payments[i] = strings.Repeat(payments[i], 1+i%60)
+		}
+
+		time.AfterFunc(time.Second, host.leave)
+		from.sayEvery(10*time.Millisecond, payments)
+		if from.linkedTo(host) {
+			w.t.Error("the host still has its link")
 		}
 	})
 }

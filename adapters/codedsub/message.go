@@ -89,7 +89,7 @@ func signedBytes(m *pb.Message) ([]byte, error) {
 	return proto.MarshalOptions{}.MarshalAppend([]byte(pubsub.SignPrefix), unsigned)
 }
 
-// encode makes the transaction of a message. It leaves out the topic, which the link implies.
+// encode makes the transaction of a message, but for its stamp. It leaves out the topic, which the link implies.
 func encode(m *pb.Message) ([]byte, error) {
 	bare := shallow(m)
 	bare.Topic = nil

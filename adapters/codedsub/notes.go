@@ -44,15 +44,20 @@ func (t *Topic) StateChanged() {
 // Its origin can bring it back, by sending it again.
 func (t *Topic) Evict(m *pubsub.Message) {
 	here := t.presence.Load()
-	tx, err := encode(m.Message)
+	encoded, err := encode(m.Message)
 	if here == nil || err != nil {
 		return
 	}
 	k := t.keyOf(m)
-	t.pubsub.bridge.forgo(m) // If a new link brought it, gossipsub's copy is still to come.
+	t.pubsub.bridge.forgo(m)     // If a new link brought it, gossipsub's copy is still to come.
+	stamp := newStamp(m.Message) // A first validator call may still be running.
+	if r := t.pubsub.ledger.find(k); r != undecided {
+		stamp = r.stamp
+	}
 	t.pubsub.ledger.evict(k)
+	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(k)
-	here.node.Evict(tx)
+	here.node.Evict(stamp.on(encoded))
 }
 
 // notes are what a validator has said of a message beside its verdict. They are

@@ -2,7 +2,6 @@ package codedsub
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -26,12 +25,7 @@ func aloof() pubsub.Option {
 // The mesh's copies are left out, and the new peer's gossipsub sends none.
 func TestANewLinkOutsideTheMeshHidesNothingFromOldPeers(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
-		crowded := setup{system: s, gossip: []pubsub.Option{aloof()}}
-		relay := w.subscriber(setup{system: s})
-		origin := w.subscriber(crowded, relay)
-		exit := w.subscriber(crowded, relay)
-		old := w.subscriber(setup{system: gossipOnly}, exit)
-		time.Sleep(settle)
+		origin, exit, old := w.shortcut(setup{system: s}, nil, setup{system: gossipOnly})
 
 		origin.connect(exit)
 		payments := numbered("payment", 50)
@@ -78,9 +72,7 @@ func TestAHostThatOnlyPublishesIsNotBlamedForOthersSpam(t *testing.T) {
 		wallet.say("second")
 		time.Sleep(settle)
 		w.expect("the host", to.inbox, "first", "second")
-		if punished := board.punished(); len(punished) > 0 {
-			w.t.Errorf("%v are punished", punished)
-		}
+		w.expectNobodyPunished(&board)
 	})
 }
 
@@ -134,33 +126,7 @@ func TestARefusedPublicationBlamesNoPeerForItsCopy(t *testing.T) {
 		}
 		old.say("spam")
 		time.Sleep(settle)
-		if punished := board.punished(); len(punished) > 0 {
-			w.t.Errorf("%v are punished", punished)
-		}
-	})
-}
-
-// Gossipsub cuts an answer that is over its size limit into RPCs that look like any others.
-func TestARefusedRelayCannotHideManyMessages(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		const limit = 2000
-		inspector := pubsub.WithAppSpecificRpcInspector(func(from peer.ID, rpc *pubsub.RPC) error {
-			if from == idOfMember(1) && len(rpc.Publish) > 0 {
-				return errors.New("over its rate")
-			}
-			return nil
-		})
-		small := setup{system: s, gossip: []pubsub.Option{pubsub.WithMaxMessageSize(limit)}}
-		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithMaxMessageSize(limit), inspector}})
-		refused := w.subscriber(small, to)
-		detour := w.subscriber(small, to)
-		origin := w.subscriber(small, refused, w.subscriber(small, detour))
-		time.Sleep(settle)
-
-		payments := numbered("payment", 60)
-		origin.sayEvery(20*time.Millisecond, payments)
-		time.Sleep(settle)
-		w.expect("the host", to.inbox, payments...)
+		w.expectNobodyPunished(&board)
 	})
 }
 
@@ -168,8 +134,7 @@ func TestAValidatorOutlastsItsTopicsMoveBackToGossipSub(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := w.subscriber(setup{system: s, validator: rejectSpam})
 		to.leave()
-		back := &inbox{}
-		back.read(to.life, must(must(to.router.Join("tx")).Subscribe()))
+		back := to.subscribeOnGossip()
 		from := w.subscriber(setup{system: gossipOnly}, to)
 		time.Sleep(settle)
 
@@ -215,22 +180,28 @@ func TestEvictingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
 		params.D, params.Dlo, params.Dhi, params.Dout, params.Dscore = 0, 0, 0, 0, 0
 		noMesh := pubsub.WithGossipSubParams(params)
 		from := w.subscriber(setup{system: s, gossip: []pubsub.Option{noMesh}})
-		time.Sleep(300 * time.Millisecond) // The offer then comes before the host's own request.
-		to := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), noMesh, pubsub.WithEventTracer(asked))})
+		var judging atomic.Pointer[pubsub.Message]
+		slowly := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			judging.Store(m)
+			return takes(settle)(ctx, from, m) // The offer comes meanwhile, and its promise falls due.
+		}
+		to := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), noMesh, pubsub.WithEventTracer(asked)), validator: slowly})
 		time.Sleep(settle)
 
 		from.connect(to)
 		time.Sleep(1200 * time.Millisecond)
 		from.say("payment")
-		<-asked
+		select {
+		case <-asked:
+		case <-time.After(settle):
+			w.t.Fatal("gossipsub never asked")
+		}
 		if s == bridged {
-			to.topic().Evict(to.received()[0])
+			to.topic().Evict(judging.Load())
 		}
-		time.Sleep(settle)
+		time.Sleep(2 * settle)
 		w.expect("the host", to.inbox, "payment")
-		if punished := board.punished(); len(punished) > 0 {
-			w.t.Errorf("%v are punished", punished)
-		}
+		w.expectNobodyPunished(&board)
 	})
 }
 
@@ -239,29 +210,6 @@ func takes(d time.Duration) pubsub.ValidatorEx {
 	return func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
 		pause(ctx, d)
 		return pubsub.ValidationAccept
-	}
-}
-
-func TestPublishingWhatTheHostHasCaughtUpOnReachesOldPeers(t *testing.T) {
-	for name, options := range map[string][]pubsub.Option{
-		"anonymous": anonymously(),
-		"signed":    {pubsub.WithMessageIdFn(contentID)},
-	} {
-		t.Run(name, func(t *testing.T) {
-			onEach(t, beforeAndAfter, func(w *world, s system) {
-				early := w.subscriber(setup{system: s, gossip: options})
-				early.say("payment")
-				time.Sleep(20 * time.Second)
-				late := w.subscriber(setup{system: s, gossip: options}, early)
-				old := w.subscriber(setup{system: gossipOnly, gossip: options}, late)
-				time.Sleep(2 * settle)
-
-				late.say("payment")
-				time.Sleep(settle)
-				w.expect("the late host", late.inbox, "payment")
-				w.expect("its old peer", old.inbox, "payment")
-			})
-		})
 	}
 }
 
@@ -316,11 +264,7 @@ func TestAnInlineValidatorThatIsRegisteredLateHasNoMoreCallsThanWorkers(t *testi
 			time.Sleep(50 * time.Millisecond)
 			return true
 		}
-		register := to.router.RegisterTopicValidator
-		if s != gossipOnly {
-			register = to.pubsub.RegisterTopicValidator
-		}
-		check(register("tx", count, pubsub.WithValidatorInline(true)))
+		to.register(count, pubsub.WithValidatorInline(true))
 		time.Sleep(settle)
 
 		payments := numbered("payment", 20)
@@ -351,7 +295,7 @@ func TestARejectionCountsOnceWhileGossipSubOverlapsALink(t *testing.T) {
 	})
 }
 
-func TestCancelWaitsNoLongerThanClose(t *testing.T) {
+func TestCancelDoesNotWait(t *testing.T) {
 	inWorld(t, func(w *world) {
 		relay := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged, validator: rejectSpam}, relay)
@@ -362,7 +306,7 @@ func TestCancelWaitsNoLongerThanClose(t *testing.T) {
 
 		began := time.Now()
 		relay.cancel()
-		if took := time.Since(began); took > leavePatience+promptly {
+		if took := time.Since(began); took > 0 {
 			w.t.Errorf("Cancel took %v", took)
 		}
 	})
@@ -388,9 +332,7 @@ func TestAHostThatOnlyPublishesSendsOnLinksWhatItHasIgnoredThere(t *testing.T) {
 func TestMovingATopicOnARunningHostRepeatsNothing(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := w.add(setup{system: s})
-		handle := must(to.router.Join("tx"))
-		before := &inbox{handle: handle}
-		before.read(to.life, must(handle.Subscribe()))
+		before := to.subscribeOnGossip()
 		from := w.subscriber(setup{system: s}, to)
 		w.subscriber(setup{system: s}, from)
 		time.Sleep(settle)
@@ -404,11 +346,10 @@ func TestMovingATopicOnARunningHostRepeatsNothing(t *testing.T) {
 	})
 }
 
-func TestAnotherAuthorsLaterCopyOfWhatTheHostHasCaughtUpOnReachesOldPeers(t *testing.T) {
+func TestAnotherAuthorsLaterCopyOfWhatWasHistoryReachesOldPeers(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		byContent := []pubsub.Option{pubsub.WithMessageIdFn(contentID)}
-		early := w.subscriber(setup{system: s, gossip: byContent})
-		early.say("payment")
+		early := w.earlyPublisher(setup{system: s, gossip: byContent})
 		late := w.subscriber(setup{system: s, gossip: byContent})
 		author := w.subscriber(setup{system: gossipOnly, gossip: byContent}, late)
 		old := w.subscriber(setup{system: gossipOnly, gossip: byContent}, late)
@@ -420,30 +361,6 @@ func TestAnotherAuthorsLaterCopyOfWhatTheHostHasCaughtUpOnReachesOldPeers(t *tes
 		time.Sleep(settle)
 		w.expect("the late host", late.inbox, "payment")
 		w.expect("its old peer", old.inbox, "payment")
-	})
-}
-
-func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnGossipSub(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var synced atomic.Bool
-		pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			if synced.Load() {
-				return pubsub.ValidationAccept
-			}
-			return pubsub.ValidationIgnore
-		}
-		early := w.subscriber(setup{system: s, gossip: anonymously()})
-		early.say("payment")
-		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: pool})
-		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, late)
-		time.Sleep(2 * settle)
-		late.connect(early)
-		time.Sleep(2 * settle)
-
-		synced.Store(true)
-		old.say("payment")
-		time.Sleep(settle)
-		w.expect("the late host", late.inbox, "payment")
 	})
 }
 
@@ -468,30 +385,6 @@ func TestANewLinkToAPeerWithASlowHeartbeatHidesNothingFromOldPeers(t *testing.T)
 		time.Sleep(5 * settle)
 		w.expect("the moved host", exit.inbox, "payment")
 		w.expect("its old peer", old.inbox, "payment")
-	})
-}
-
-func TestWhatTheHostIgnoredAsItCaughtUpCanBePublishedOnALink(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var synced atomic.Bool
-		pool := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			if synced.Load() {
-				return pubsub.ValidationAccept
-			}
-			return pubsub.ValidationIgnore
-		}
-		early := w.subscriber(setup{system: s, gossip: anonymously()})
-		early.say("payment")
-		late := w.subscriber(setup{system: s, gossip: anonymously(), validator: pool})
-		other := w.subscriber(setup{system: s, gossip: anonymously()}, late)
-		time.Sleep(2 * settle)
-		late.connect(early)
-		time.Sleep(2 * settle)
-
-		synced.Store(true)
-		other.say("payment")
-		time.Sleep(settle)
-		w.expect("the late host", late.inbox, "payment")
 	})
 }
 

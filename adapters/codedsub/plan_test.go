@@ -72,7 +72,7 @@ const (
 	rejoins    changeKind = "leaves and joins at once"
 	restarts   changeKind = "restarts"
 	blacklists changeKind = "blacklists"
-	// A host that is cut off has no connections for a round, and catches up in the next.
+	// A host that is cut off has no connections for a round.
 	isCutOff changeKind = "is cut off"
 )
 
@@ -213,7 +213,7 @@ func (p *plan) drawPublications(random *rand.Rand, subscribed []bool, round int)
 }
 
 // drawRepeats has subscribers publish again what was published in earlier rounds. Hosts that
-// were away then have caught up on it by now, where on gossipsub it is new to them.
+// were away then have been brought it as history by now, and it must still be new to them.
 func (p *plan) drawRepeats(random *rand.Rand, subscribed []bool, round int) {
 	r := &p.rounds[round]
 	for range 3 {

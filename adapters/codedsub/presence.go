@@ -16,14 +16,14 @@ import (
 const (
 	// gossipMemory is how long gossipsub keeps a message by default.
 	gossipMemory = 5 * time.Second
-	// maxLingering bounds the nodes that linger. Another one closes at once, and drops what it has not judged.
+	// maxLingering bounds the nodes of topics that the host has left. Another one is flushed
+	// and closed by the call that leaves, and drops what it has not judged.
 	maxLingering = 32
 	// pollInterval is how often a wait looks again at what gives no signal.
 	pollInterval = 50 * time.Millisecond
 )
 
-// presence is a host's stay in a topic: a node, and all that feeds it. When the stay
-// ends, the node loses its links at once, and lingers until it has judged what they brought.
+// presence is a host's stay in a topic: a node, and all that feeds it. leave.go says how it ends.
 type presence struct {
 	topic   *Topic
 	began   time.Time
@@ -35,8 +35,7 @@ type presence struct {
 	hold          hold
 	waiting       *waitingRoom
 	senders       *senders
-	// refused came from peers that the defences refuse, and unconfirmed may be catching up.
-	refused, unconfirmed requests
+	requests      requests
 
 	rejected               atomic.Uint64 // messages from links, which the node counts as ignored
 	callsBegun, callsEnded atomic.Uint64 // of the node's validator, for messages from links
@@ -44,9 +43,8 @@ type presence struct {
 	lastValidator atomic.Pointer[validator]
 	// given is when the node last got a message to send; nil if it never has.
 	given atomic.Pointer[time.Time]
-	// relaying says that there is a subscription or a relay. idled is when the last one ended; nil if none has.
-	relaying atomic.Bool
-	idled    atomic.Pointer[time.Time]
+	// absence is the last time in which there was no subscription and no relay. It is never nil.
+	absence atomic.Pointer[absence]
 
 	life    context.Context
 	end     context.CancelFunc
@@ -58,9 +56,34 @@ type presence struct {
 	endLinked context.CancelFunc
 }
 
+// absence has a zero until while it lasts.
+type absence struct{ from, until time.Time }
+
+func (a *absence) lasts() bool { return a.until.IsZero() }
+
+func (a *absence) covers(at time.Time) bool {
+	return at.After(a.from) && (a.lasts() || at.Before(a.until))
+}
+
+// relaying reports whether there is a subscription or a relay.
+func (p *presence) relaying() bool { return !p.absence.Load().lasts() }
+
+// startRelaying and stopRelaying need the phase lock.
+func (p *presence) startRelaying() {
+	p.absence.Store(&absence{from: p.absence.Load().from, until: time.Now()})
+	p.node.StateChanged() // What came in the absence waits for this.
+}
+
+func (p *presence) stopRelaying() {
+	if p.relaying() {
+		p.absence.Store(&absence{from: time.Now()})
+	}
+}
+
 func newPresence(t *Topic) (*presence, error) {
 	p := &presence{topic: t, began: time.Now(), prober: newProber(t), senders: newSenders(), started: make(chan struct{})}
 	p.life, p.end = context.WithCancel(context.Background())
+	p.absence.Store(&absence{})
 	p.own = newBacklog(p)
 	p.crossing = newBacklog(p)
 	p.waiting = newWaitingRoom()
@@ -90,7 +113,7 @@ func (p *presence) start() {
 	}
 }
 
-// stop follows flush.
+// stop closes the links. The node goes on judging what they have brought.
 func (p *presence) stop() {
 	// First, so that a peer that loses its link and probes finds the host gone.
 	p.topic.pubsub.host.RemoveStreamHandler(p.topic.protocol)
@@ -98,14 +121,6 @@ func (p *presence) stop() {
 	p.workers.Wait()
 	_ = p.streams.Close() // It cannot fail. With a link, the node would wait for confirmations again.
 	p.unlinkAll()
-	lingers := p.topic.pubsub.lingering.TryGo(func() error {
-		p.awaitVerdicts()
-		p.closeNode()
-		return nil
-	})
-	if !lingers {
-		p.closeNode()
-	}
 }
 
 // awaitVerdicts returns once the node has nothing to judge and no call is running, or the PubSub ends.

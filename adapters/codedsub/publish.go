@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -16,8 +15,7 @@ import (
 // A message that was delivered before is no error.
 //
 // While linked peers leave 64 MiB unconfirmed, Publish waits, and fails with
-// [strokkur.ErrFull] if ctx ends first. With no link it never waits. With no peer
-// at all, the last minute's messages are kept for the first link, up to 32 MiB.
+// [strokkur.ErrFull] if ctx ends first. With no link it never waits.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -50,7 +48,7 @@ func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt)
 	if err := t.compose(m, data, other); err != nil {
 		return nil, err
 	}
-	tx, err := encode(m.Message)
+	encoded, err := encode(m.Message)
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +58,7 @@ func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt)
 	if err := t.awaitReadiness(ctx, ready); err != nil {
 		return nil, err
 	}
+	tx := newStamp(m.Message).on(encoded)
 	return &draft{topic: t, arrival: arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: published}}, nil
 }
 
@@ -119,18 +118,13 @@ func refusal(verdict strokkur.Verdict) error {
 	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
 }
 
-// known reports whether the draft's ID has been accepted, so that it needs no verdict. If
-// that was provisional, it also returns the message to relay.
-func (d *draft) known() (m *pubsub.Message, known bool) {
-	t := d.topic
-	r := t.pubsub.ledger.find(d.key)
-	accepted := r.verdict == strokkur.Accept
-	if accepted && r.provisional {
-		m = t.validated(&d.arrival, r)
-		return m, m != nil
+// known reports whether the draft's ID has been accepted, so that it needs no verdict.
+func (d *draft) known() bool {
+	if d.topic.pubsub.ledger.find(d.key).verdict == strokkur.Accept {
+		return true
 	}
-	here := t.stay()
-	return nil, accepted || here != nil && here.deliveredBefore(d.message.ID)
+	here := d.topic.stay()
+	return here != nil && here.deliveredBefore(d.message.ID)
 }
 
 func (d *draft) publish(ctx context.Context) error {
@@ -148,10 +142,8 @@ func (d *draft) publish(ctx context.Context) error {
 			ledger.settle(d.key, undecided)
 		}
 	}
-	m, known := d.known()
-	if known {
+	if d.known() {
 		giveUp()
-		t.confirm(&d.arrival, m)
 		return nil
 	}
 	verdict := d.judge(ctx)
@@ -188,16 +180,4 @@ func (d *draft) offer(ctx context.Context, here *presence) error {
 	default:
 		return err
 	}
-}
-
-// keep has an own message wait for a link. If gossipsub sends it meanwhile, peers begin
-// to remember its ID, and it must not go on the links much later.
-func (p *presence) keep(c *parcel) {
-	t := p.topic
-	patience := t.pubsub.settings.retention()
-	if len(t.roster.with(gossiping)) > 0 {
-		patience = gossipMemory
-	}
-	c.expires = time.Now().Add(patience)
-	p.own.add(c)
 }

@@ -5,25 +5,28 @@ import (
 	"time"
 )
 
-// A link brings the message before the subscription. Gossipsub's copy, by a slower way,
-// would come after it. The README states this limit.
-func TestAPublisherThatSubscribesCanMissOnlyWhatALinkBroughtBefore(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		to := w.add(setup{system: s})
-		to.inbox = to.join("tx")
-		fast := w.subscriber(setup{system: s}, to)
-		slow := w.subscriber(setup{system: s, validator: sleeps(3 * time.Second)}, to)
-		from := w.subscriber(setup{system: s}, fast, slow)
-		time.Sleep(settle)
-		to.say("own")
-		time.Sleep(2 * settle)
+// subscribeLate has a publisher subscribe some time after a link has brought it "before".
+// Gossipsub's copy, by a slower way, would come after the subscription.
+func (w *world) subscribeLate(s system, wait time.Duration) *inbox {
+	to := w.add(setup{system: s})
+	to.inbox = to.join("tx")
+	fast := w.subscriber(setup{system: s}, to)
+	slow := w.subscriber(setup{system: s, validator: sleeps(wait + 2*time.Second)}, to)
+	from := w.subscriber(setup{system: s}, fast, slow)
+	time.Sleep(settle)
+	to.say("own")
+	time.Sleep(2 * settle)
 
-		from.say("before")
-		time.Sleep(time.Second)
-		to.resubscribe()
-		from.say("after")
-		time.Sleep(2 * settle)
-		gets := map[system][]string{gossipOnly: {"before", "after"}, bridged: {"after"}}
-		w.expect("the publisher", to.inbox, gets[s]...)
+	from.say("before")
+	time.Sleep(wait)
+	to.resubscribe()
+	from.say("after")
+	time.Sleep(2 * settle)
+	return to.inbox
+}
+
+func TestAPublisherThatSubscribesGetsWhatALinkHasJustBrought(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		w.expect("the publisher", w.subscribeLate(s, time.Second), "before", "after")
 	})
 }

@@ -35,9 +35,10 @@ type PubSub struct {
 	author   *author
 	bridge   *bridge
 	ledger   *ledger
+	answers  *answers
 	audience audience
 	defaults []*validator // for every topic
-	// lingering has the nodes of stays that have ended.
+	// lingering ends the stays in topics that the host has left.
 	lingering errgroup.Group
 
 	life    context.Context
@@ -49,6 +50,7 @@ type PubSub struct {
 
 	mu         sync.RWMutex // never held during a call to gossipsub
 	topics     map[string]*Topic
+	stays      map[string]*presence // by topic, which may be closed
 	validators map[string]*validator
 }
 
@@ -57,7 +59,7 @@ type PubSub struct {
 func New(ctx context.Context, h host.Host, options ...Option) (*PubSub, error) {
 	p := &PubSub{
 		host: h, settings: defaultSettings(), stopped: make(chan struct{}),
-		topics: map[string]*Topic{}, validators: map[string]*validator{},
+		topics: map[string]*Topic{}, stays: map[string]*presence{}, validators: map[string]*validator{},
 	}
 	p.audience.byTopic = map[string][]*Subscription{}
 	p.lingering.SetLimit(maxLingering)
@@ -133,7 +135,7 @@ func (p *PubSub) followPeers(events event.Subscription) {
 
 // Close ends every topic, and the gossipsub of [WithGossipSub], and returns when
 // the topics have stopped. It leaves the host running. Each topic first sends
-// what was published, as in [Topic.Close]. A validator that ignores its context
+// what it has published or holds, as in [Topic.Close]. A validator that ignores its context
 // can add five seconds.
 func (p *PubSub) Close() error {
 	p.end(errClosed)
@@ -162,6 +164,10 @@ func (p *PubSub) JoinWith(topic string, options ...pubsub.TopicOpt) (*Topic, err
 }
 
 func (p *PubSub) join(topic string, options []pubsub.TopicOpt) (*Topic, error) {
+	// First, since the new handle may take the state only of one that has closed.
+	if err := p.hasRoomFor(topic); err != nil {
+		return nil, fmt.Errorf("join topic %q: %w", topic, err)
+	}
 	t := newTopic(p, topic)
 	t.phase.Lock()
 	defer t.phase.Unlock()
@@ -221,4 +227,17 @@ func (p *PubSub) joined() []*Topic {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	return slices.Collect(maps.Values(p.topics))
+}
+
+// stay returns nil if the host is not in the topic, and has finished leaving it.
+func (p *PubSub) stay(topic string) *presence {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.stays[topic]
+}
+
+func (p *PubSub) allStays() []*presence {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return slices.Collect(maps.Values(p.stays))
 }

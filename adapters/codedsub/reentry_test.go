@@ -147,9 +147,7 @@ func TestSubscribingAgainDuringAValidatorCallLosesNothingAndBlamesNobody(t *test
 				time.Sleep(2 * settle)
 				w.expect("the host", to.inbox, "payment")
 				w.expect("its old peer", old.inbox, "payment")
-				if punished := board.punished(); len(punished) > 0 {
-					w.t.Errorf("%v are punished", punished)
-				}
+				w.expectNobodyPunished(&board)
 			})
 		})
 	}

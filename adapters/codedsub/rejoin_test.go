@@ -123,7 +123,6 @@ func TestClosingSendsAPublicationWhoseCopyIsBeingJudged(t *testing.T) {
 }
 
 // A pool ignores what it has already, so a second call would lose the message.
-// The short call ends while Close waits for it, and the long one afterwards.
 func TestAnAcceptanceThatOutlastsItsTopicIsNotAskedForAgain(t *testing.T) {
 	for _, call := range []time.Duration{time.Second, settle} {
 		t.Run(call.String(), func(t *testing.T) {
@@ -188,8 +187,7 @@ func sleepsOver(byText map[string]time.Duration) pubsub.ValidatorEx {
 	}
 }
 
-// The call on the link's message keeps the host waiting, where on gossipsub it would be back already.
-func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesItsNextSubscription(t *testing.T) {
+func TestWhatIsAcceptedAfterABriefAbsenceReachesItsNextSubscription(t *testing.T) {
 	returns := map[string]func(*member){
 		"Cancel": func(m *member) {
 			m.cancel()
@@ -242,8 +240,7 @@ func TestAPublicationDoesNotWaitForTheVerdictOnACopy(t *testing.T) {
 	})
 }
 
-// The call on the link's message keeps the host waiting for longer than gossipsub offers a message.
-func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesPeersWhoseLinksHaveClosed(t *testing.T) {
+func TestWhatIsAcceptedAfterABriefAbsenceReachesLinkedPeers(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		calls := map[string]time.Duration{"slow": settle, "payment": time.Second / 2}
 		to := w.subscriber(setup{system: s, validator: sleepsOver(calls)})
@@ -261,8 +258,7 @@ func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesPeersWhoseLinksHaveClosed(
 	})
 }
 
-// The host's own call begins after the call on the link's copy, and ends after it.
-func TestAPublicationThatLosesToACaughtUpCopyReachesOldPeers(t *testing.T) {
+func TestAPublicationJustAfterItCameAsHistoryReachesOldPeers(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
 			time.Sleep(2 * time.Second)
@@ -285,7 +281,7 @@ func TestAPublicationThatLosesToACaughtUpCopyReachesOldPeers(t *testing.T) {
 	})
 }
 
-// leaveSlowly has a host accept "payment" and "slow" while its Cancel waits, where on gossipsub it would be back already.
+// leaveSlowly has a host cancel its subscription while it judges "payment" and "slow".
 func leaveSlowly(w *world, s system) *member {
 	calls := map[string]time.Duration{"slow": 3 * time.Second, "payment": time.Second}
 	to := w.subscriber(setup{system: s, validator: sleepsOver(calls)})
@@ -307,7 +303,7 @@ func (m *member) subscribeApart() *inbox {
 	return apart.inbox
 }
 
-func TestWhatIsAcceptedWhileTheHostWaitsToLeaveReachesEachSubscriptionThatItReturnsWith(t *testing.T) {
+func TestWhatIsAcceptedAfterABriefAbsenceReachesEachSubscriptionThatItReturnsWith(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := leaveSlowly(w, s)
 		first := to.subscribeApart()
@@ -368,22 +364,9 @@ func TestAVerdictThatOutlastsASubscriptionAndItsSenderReachesLinkedPeers(t *test
 
 func TestUnregisteringAValidatorRelaysNothingThatWaitedForIt(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			time.Sleep(time.Second)
-			return pubsub.ValidationReject
-		}
-		to := w.subscriber(setup{system: s, validator: slowly}.serial())
-		from := w.subscriber(setup{system: sender}, to)
-		old := w.subscriber(setup{system: gossipOnly}, to)
-		time.Sleep(settle)
-
-		from.sayEvery(promptly, numbered("spam", 3))
+		_, to, old := w.queueSpam(s, sender)
 		to.leave()
-		unregister := to.router.UnregisterTopicValidator
-		if s != gossipOnly {
-			unregister = to.pubsub.UnregisterTopicValidator
-		}
-		check(unregister("tx"))
+		to.unregister()
 		time.Sleep(settle)
 		w.expect("the old peer", old.inbox)
 	})
@@ -404,21 +387,8 @@ func TestWhatWaitsAsTheHostLeavesIsRelayed(t *testing.T) {
 
 func TestAValidatorThatIsUnregisteredJudgesWhatCameBefore(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			time.Sleep(time.Second)
-			return pubsub.ValidationReject
-		}
-		to := w.subscriber(setup{system: s, validator: slowly}.serial())
-		from := w.subscriber(setup{system: sender}, to)
-		old := w.subscriber(setup{system: gossipOnly}, to)
-		time.Sleep(settle)
-
-		from.sayEvery(promptly, numbered("spam", 3))
-		unregister := to.router.UnregisterTopicValidator
-		if s != gossipOnly {
-			unregister = to.pubsub.UnregisterTopicValidator
-		}
-		check(unregister("tx"))
+		from, to, old := w.queueSpam(s, sender)
+		to.unregister()
 		time.Sleep(settle)
 		w.expect("the old peer", old.inbox)
 
@@ -437,15 +407,14 @@ func TestAVerdictThatOutlastsAMoveBackReachesGossipSubsSubscription(t *testing.T
 		from.say("payment")
 		time.Sleep(promptly)
 		to.leave()
-		back := &inbox{}
-		back.read(to.life, must(must(to.router.Join("tx")).Subscribe()))
+		back := to.subscribeOnGossip()
 		time.Sleep(2 * settle)
 		w.expect("the host", back, "payment")
 	})
 }
 
-// The moved peer never confirms the spam, so Cancel waits for as long as gossipsub offers a message.
-func TestWhatGossipSubBringsWhileCancelWaitsReachesTheNextSubscription(t *testing.T) {
+// The moved peer never confirms the spam, so the links are still draining when the host returns.
+func TestWhatGossipSubBringsAfterABriefCancelReachesTheNextSubscription(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := w.subscriber(setup{system: s})
 		w.subscriber(setup{system: s, validator: rejectSpam}, to)
@@ -477,10 +446,26 @@ func TestNodesThatLingerAreBounded(t *testing.T) {
 			from.say(text)
 			time.Sleep(time.Second)
 			to.cancel()
+			time.Sleep(leavePatience + time.Second) // A quicker return keeps the node.
 			to.resubscribe()
 		}
 		if count := cutShort.Load(); count != 1 {
 			w.t.Errorf("%d calls were cut short", count)
 		}
 	})
+}
+
+// queueSpam returns a line of hosts, whose middle one has three messages to reject, at one a second.
+func (w *world) queueSpam(s, sender system) (from, to, old *member) {
+	slowly := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+		time.Sleep(time.Second)
+		return pubsub.ValidationReject
+	}
+	to = w.subscriber(setup{system: s, validator: slowly}.serial())
+	from = w.subscriber(setup{system: sender}, to)
+	old = w.subscriber(setup{system: gossipOnly}, to)
+	time.Sleep(settle)
+
+	from.sayEvery(promptly, numbered("spam", 3))
+	return from, to, old
 }

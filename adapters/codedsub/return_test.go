@@ -18,7 +18,6 @@ func (m *member) relay() {
 	}
 }
 
-// The new link brings "slow" again before there is a subscription.
 func TestWhatIsOwedWaitsForASubscriptionWhileTheHostOnlyRelays(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := w.subscriber(setup{system: s, validator: sleeps(4 * time.Second)})

@@ -44,7 +44,12 @@ func newRoster() roster {
 }
 
 // ListPeers returns the connected peers that are in the topic, linked or not.
-func (t *Topic) ListPeers() []peer.ID { return t.roster.with(moved | gossiping).list() }
+func (t *Topic) ListPeers() []peer.ID {
+	if !t.joined() {
+		return nil
+	}
+	return t.roster.with(moved | gossiping).list()
+}
 
 // set records whether a peer shows a sign.
 func (r *roster) set(id peer.ID, s sign, shown bool) {
@@ -106,13 +111,12 @@ func (r *roster) linkServes(id peer.ID) bool {
 	return r.signs[id]&linked != 0 && !now.Before(r.bypassUntil) && !now.Before(r.overlaps[id])
 }
 
-// linksServeAll is linkServes for all of gossipsub's peers. It is false for an empty
-// roster, since that of a closed topic does not know them.
+// linksServeAll is linkServes for all of gossipsub's peers.
 func (r *roster) linksServeAll() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	return len(r.signs) > 0 && r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
+	return r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
 }
 
 // unlinkedShare is the share of the topic's peers that only gossipsub serves.
@@ -130,21 +134,15 @@ func (t *Topic) bypassLinks() {
 	r.bypassUntil = time.Now().Add(t.pubsub.bridge.memory)
 }
 
-// overlap has gossipsub go on serving a peer while its link is new.
-func (r *roster) overlap(id peer.ID) {
+// overlap has gossipsub serve a linked peer too, for as long as it offers a message.
+func (t *Topic) overlap(id peer.ID) {
+	r := &t.roster
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
 	maps.DeleteFunc(r.overlaps, func(_ peer.ID, until time.Time) bool { return until.Before(now) })
-	r.lastOverlap = now.Add(overlapTime)
+	r.lastOverlap = now.Add(t.pubsub.bridge.overlap)
 	r.overlaps[id] = r.lastOverlap
-}
-
-func (r *roster) clear() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	clear(r.signs)
-	r.unlinked = 0
 }
 
 // peerSet has no false values.

@@ -350,13 +350,13 @@ func TestPublishingToNobodyNeverWaits(t *testing.T) {
 	})
 }
 
-func TestTheFirstPeerGetsTheLastMinute(t *testing.T) {
+func TestTheFirstPeerGetsOnlyWhatGossipSubWouldOffer(t *testing.T) {
 	onEach(t, []system{bridged, unbridged}, func(w *world, s system) {
 		early := w.subscriber(setup{system: s})
 		early.say("stale")
-		time.Sleep(40 * time.Second)
+		time.Sleep(gossipMemory)
 		early.say("fresh")
-		time.Sleep(40 * time.Second)
+		time.Sleep(lookBack / 2)
 
 		late := w.subscriber(setup{system: s}, early)
 		time.Sleep(settle)
@@ -369,7 +369,7 @@ func TestSettledHostsSendNoCopiesOnGossipSub(t *testing.T) {
 	inWorld(t, func(w *world) {
 		var copies copyCounter
 		host := setup{system: bridged, gossip: append(anonymously(), pubsub.WithEventTracer(&copies))}
-		late := w.caughtUp(host)
+		late := w.latecomer(host)
 		for range 3 {
 			w.subscriber(host, w.members...)
 		}

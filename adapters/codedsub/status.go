@@ -12,7 +12,7 @@ import (
 // topic. Each Name is a peer ID, and so is the Target of a peer that is down.
 func (t *Topic) Status() strokkur.Status {
 	here := t.presence.Load()
-	if here == nil {
+	if here == nil || !t.joined() {
 		return strokkur.Status{}
 	}
 	s := here.node.Status()

@@ -3,7 +3,6 @@ package codedsub
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
 	"io"
@@ -133,8 +132,8 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 	defer cancel()
 	cancelReset := context.AfterFunc(ctx, func() { _ = raw.Reset() })
 	from := raw.Conn().RemotePeer()
-	s.topic.roster.overlap(from) // First, since the peer relies on it once it has the greeting.
-	secret, overlaps, err := shakeHands(raw)
+	s.topic.overlap(from) // First, since the peer relies on it once it has the greeting.
+	secret, err := shakeHands(raw)
 	inTime := cancelReset()
 	if !inTime {
 		return nil, ctx.Err()
@@ -143,7 +142,7 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 		_ = raw.Reset() // The first error is the one to report.
 		return nil, err
 	}
-	s.senders.open(from, overlaps)
+	s.senders.open(from, raw.Conn().ID())
 	config := stream.Config{Peer: s.topic.names.learn(from), Outbound: outbound, Secret: secret, MaxMessage: s.maxMessage}
 	if ip, err := manet.ToIP(raw.Conn().RemoteMultiaddr()); err == nil {
 		address, _ := netip.AddrFromSlice(ip)
@@ -152,37 +151,23 @@ func (s *streams) open(raw network.Stream, outbound bool) (*link, error) {
 	return &link{stream.New(abrupt{raw}, config), from}, nil
 }
 
-// shakeHands returns the link's secret, to which each end gives its greeting, and
-// whether the peer's gossipsub overlaps with a new link.
-func shakeHands(raw network.Stream) (secret [32]byte, overlaps bool, err error) {
+// shakeHands returns the link's secret, to which each end gives a random greeting.
+func shakeHands(raw network.Stream) (secret [32]byte, err error) {
 	if err := raw.Scope().SetService(service); err != nil {
-		return secret, false, err
+		return secret, err
 	}
 	// It is released with the stream.
 	if err := raw.Scope().ReserveMemory(linkMemory, network.ReservationPriorityMedium); err != nil {
-		return secret, false, err
+		return secret, err
 	}
-	var ours, theirs greeting
+	var ours, theirs [32]byte
 	_, _ = rand.Read(ours[:]) // It cannot fail.
-	ours = ours.marked()
 	_, err = raw.Write(ours[:])
 	if err == nil {
 		_, err = io.ReadFull(raw, theirs[:])
 	}
 	subtle.XORBytes(secret[:], ours[:], theirs[:])
-	return secret, theirs == theirs.marked(), err
-}
-
-// greeting is random bytes.
-type greeting [32]byte
-
-// marked ends the greeting with a hash of its start. That promises an overlap, and
-// looks random to a peer that does not know of it.
-func (g greeting) marked() greeting {
-	const randomBytes = 24
-	hash := sha256.Sum256(g[:randomBytes])
-	copy(g[randomBytes:], hash[:])
-	return g
+	return secret, err
 }
 
 func (s *streams) countInbound(id peer.ID, change int) int {
@@ -201,6 +186,7 @@ func (s *streams) run(l *link) {
 	s.links[l] = true
 	s.mu.Unlock()
 	l.Run(s.life)
+	s.senders.close(l.peer)
 	s.mu.Lock()
 	delete(s.links, l)
 	s.mu.Unlock()

@@ -104,7 +104,7 @@ func (s *Subscription) Missed() uint64 {
 }
 
 // Cancel ends the subscription. With the last one, the host leaves the topic,
-// unless it relays or has published. It then waits as [Topic.Close] does, but for at most three seconds.
+// unless it relays or has published. Its links go on sending what it has accepted.
 func (s *Subscription) Cancel() {
 	s.end(pubsub.ErrSubscriptionCancelled)
 	s.topic.pubsub.audience.detach(s)

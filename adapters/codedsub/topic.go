@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/go-hclog"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -23,36 +22,53 @@ type Topic struct {
 	name     string
 	protocol protocol.ID
 	log      hclog.Logger
-	names    *names
-	roster   roster
+	*topicState
 
 	gossip        *pubsub.Topic
 	stopFollowing func() // gossipsub's news of the topic's peers
 
-	// phase orders entering the topic, leaving it and closing it.
-	phase     sync.Mutex
+	// These are under the phase lock, but for reading published.
 	closed    bool
-	users     int                      // subscriptions and relays
-	stopRelay pubsub.RelayCancelFunc   // gossipsub's, while there are users
-	published atomic.Bool              // which keeps the host in the topic until it closes
-	presence  atomic.Pointer[presence] // nil while the host is not in the topic
+	users     int                    // subscriptions and relays
+	stopRelay pubsub.RelayCancelFunc // gossipsub's, while there are users
+	published atomic.Bool            // which keeps the host in the topic until it closes
+}
+
+// topicState passes from a closed handle to the next, if the host has not finished leaving.
+type topicState struct {
+	names  *names
+	roster roster
+
+	// phase orders entering the topic, leaving it and closing it.
+	phase    sync.Mutex
+	presence atomic.Pointer[presence] // nil while the host is not in the topic
+	// cancelLeaving is nil unless the presence is draining.
+	cancelLeaving context.CancelFunc
 }
 
 func newTopic(p *PubSub, name string) *Topic {
+	state := &topicState{names: newNames(), roster: newRoster()}
+	if leaving := p.stay(name); leaving != nil {
+		state = leaving.topic.topicState
+	}
 	hash := sha256.Sum256([]byte(name))
 	return &Topic{
 		pubsub: p, name: name, protocol: protocol.ID(fmt.Sprintf("/strokkur/codedsub/1/%x", hash[:16])),
-		log: p.settings.log.With("topic", name), names: newNames(), roster: newRoster(),
+		log: p.settings.log.With("topic", name), topicState: state,
 	}
 }
 
 // open needs the phase lock, and the PubSub's joining lock.
 func (t *Topic) open(options []pubsub.TopicOpt) error {
 	p := t.pubsub
-	err := p.hasRoomFor(t.name)
-	if err != nil {
-		return err
+	// Nothing has kept the roster of a closed topic, nor given its node what gossipsub accepted.
+	for id := range t.roster.with(gossiping | announced) {
+		t.roster.set(id, gossiping|announced, false)
 	}
+	if t.presence.Load() != nil {
+		t.bypassLinks()
+	}
+	var err error
 	t.gossip, err = p.bridge.join(t.name, options, p.settings.messages)
 	if err != nil {
 		return err
@@ -90,17 +106,13 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 // use counts a subscription or a relay of a topic that has been entered. It needs the phase lock.
 func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 	if t.users == 0 {
-		here := t.presence.Load()
-		here.relaying.Store(true)
+		t.presence.Load().startRelaying()
 		stop, err := t.gossip.Relay()
 		if err != nil {
-			t.idle(leavePatience)
+			t.idle()
 			return nil, err
 		}
 		t.stopRelay = stop
-		if here.idled.Load() != nil {
-			here.node.StateChanged() // What came in a brief absence waits for this.
-		}
 	}
 	t.users++
 	return sync.OnceFunc(func() {
@@ -108,14 +120,14 @@ func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 		defer t.phase.Unlock()
 		t.users--
 		if t.users == 0 {
-			t.idle(leavePatience)
+			t.idle()
 		}
 	}), nil
 }
 
-// Close leaves the topic, which can then be joined again. It first waits while peers
-// confirm what was published, for up to a minute, and takes no new messages meanwhile.
-// Those that wait for the validator are still judged afterwards. It fails while there
+// Close leaves the topic, which can then be joined again. If the host has published, it
+// first waits while peers confirm that, for up to a minute. What the host has relayed is still
+// sent afterwards, and what waits for the validator is still judged. It fails while there
 // is a subscription, a relay or an event handler. Later calls do nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()
@@ -139,13 +151,16 @@ func (t *Topic) close() {
 		return
 	}
 	t.closed = true
-	t.published.Store(false)
-	t.idle(longestLeave)
+	t.idle()
+	published := t.published.Swap(false)
+	if published {
+		t.presence.Load().flush() // The program may be about to exit.
+		t.leave()
+	}
 	t.stopFollowing()
 	// These fail only if gossipsub has ended, or the program has subscribed there too.
 	_ = t.gossip.Close()
 	_ = t.pubsub.remove(t)
-	t.roster.clear()
 }
 
 func (t *Topic) enterToPublish() (*presence, error) {
@@ -166,7 +181,10 @@ func (t *Topic) enterToPublish() (*presence, error) {
 func (t *Topic) current() *Topic { return cmp.Or(t.pubsub.topic(t.name), t) }
 
 // stay returns the host's presence in the topic, under whichever handle, or nil.
-func (t *Topic) stay() *presence { return t.current().presence.Load() }
+func (t *Topic) stay() *presence { return t.pubsub.stay(t.name) }
+
+// joined is false once the handle has closed.
+func (t *Topic) joined() bool { return t.pubsub.topic(t.name) == t }
 
 // usable says why the topic is not. Like enter and idle, it needs the phase lock.
 func (t *Topic) usable() error {
@@ -177,36 +195,47 @@ func (t *Topic) usable() error {
 }
 
 func (t *Topic) enter() error {
-	if err := t.usable(); err != nil || t.presence.Load() != nil {
+	if err := t.usable(); err != nil {
 		return err
+	}
+	if t.presence.Load() != nil {
+		t.stopLeaving()
+		return nil
 	}
 	here, err := newPresence(t)
 	if err != nil {
 		return err
 	}
-	t.presence.Store(here)
+	t.setPresence(here)
 	here.start()
 	return nil
 }
 
+// setPresence takes nil for none. It needs the phase lock.
+func (t *Topic) setPresence(here *presence) {
+	p := t.pubsub
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	t.presence.Store(here)
+	if here == nil {
+		delete(p.stays, t.name)
+	} else {
+		p.stays[t.name] = here
+	}
+}
+
 // idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
-func (t *Topic) idle(longest time.Duration) {
+func (t *Topic) idle() {
 	here := t.presence.Load()
-	if here != nil && here.relaying.Load() {
-		here.idled.Store(new(time.Now()))
-		here.relaying.Store(false)
-		here.confirmRecent()
+	if here == nil {
+		return
 	}
-	leaves := here != nil && !t.published.Load()
-	if leaves {
-		here.flush(longest) // Gossipsub goes on receiving meanwhile, since the host may be about to return.
-	}
+	here.stopRelaying()
 	if t.stopRelay != nil {
 		t.stopRelay()
 		t.stopRelay = nil
 	}
-	if leaves {
-		t.presence.Store(nil)
-		here.stop()
+	if !t.published.Load() {
+		t.leave()
 	}
 }

@@ -38,17 +38,12 @@ func (p *PubSub) shareUpload() {
 
 // reshare divides the cap by what each topic has sent since it had the usage before. It returns the new usages.
 func (p *PubSub) reshare(before map[*presence]usage, elapsed time.Duration) map[*presence]usage {
-	var present []*presence
+	present := p.allStays()
 	var usages []usage
-	for _, t := range p.joined() {
-		here := t.presence.Load()
-		if here == nil {
-			continue
-		}
+	for _, here := range present {
 		old := before[here]
 		sent := here.node.Status().BytesSent
 		rate := 8 * float64(sent-old.sent) / elapsed.Seconds()
-		present = append(present, here)
 		usages = append(usages, usage{sent: sent, rate: rate, share: old.share})
 	}
 	divide(float64(p.settings.maxUpload), usages)
@@ -56,7 +51,7 @@ func (p *PubSub) reshare(before map[*presence]usage, elapsed time.Duration) map[
 	for i, here := range present {
 		after[here] = usages[i]
 		if usages[i].share != before[here].share {
-			_ = here.node.SetMaxUpload(int(usages[i].share)) // Join leaves no share under leastUpload.
+			_ = here.node.SetMaxUpload(max(leastUpload, int(usages[i].share))) // It takes any cap from leastUpload.
 		}
 	}
 	return after

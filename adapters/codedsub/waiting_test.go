@@ -85,19 +85,25 @@ func TestAnEvictedChildIsNotJudgedAgain(t *testing.T) {
 	})
 }
 
+// The late peer ignores all that it is sent, as history, so only its count shows what that was.
 func TestAnEvictedMessageIsNotSentToALatePeer(t *testing.T) {
-	inWorld(t, func(w *world) {
-		early := w.subscriber(setup{system: bridged})
-		other := w.subscriber(setup{system: bridged}, early)
-		time.Sleep(settle)
-		other.sayEvery(time.Second, []string{"evicted", "kept"})
-		early.topic().Evict(early.received()[0])
-		time.Sleep(gossipMemory)
+	for _, options := range [][]pubsub.Option{nil, anonymously()} {
+		inWorld(t, func(w *world) {
+			host := setup{system: bridged, gossip: options}
+			early := w.subscriber(host)
+			other := w.subscriber(host, early)
+			time.Sleep(settle)
+			other.sayEvery(lookBack, []string{"evicted", "kept"})
+			early.topic().Evict(early.received()[0])
+			time.Sleep(gossipMemory)
 
-		late := w.subscriber(setup{system: bridged}, early)
-		time.Sleep(settle)
-		w.expect("the late peer", late.inbox, "kept")
-	})
+			late := w.subscriber(host, early)
+			time.Sleep(settle)
+			if sent := late.topic().Status().Ignored; sent != 1 {
+				w.t.Errorf("the late peer was sent %d messages", sent)
+			}
+		})
+	}
 }
 
 func newWaiter(weight int) *waiter {

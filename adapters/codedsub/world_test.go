@@ -148,20 +148,17 @@ func (m *member) boot() {
 	}
 	m.Host = h
 	m.life, m.end = context.WithCancel(context.Background())
-	var register func(string, any, ...pubsub.ValidatorOpt) error
 	switch m.system {
 	case gossipOnly:
 		m.router = must(pubsub.NewGossipSub(m.life, h, m.gossip...))
-		register = m.router.RegisterTopicValidator
 	case bridged:
 		m.pubsub = must(New(m.life, h, append(slices.Clone(m.coded), WithGossipSub(m.gossip...))...))
-		m.router, register = m.pubsub.GossipSub(), m.pubsub.RegisterTopicValidator
+		m.router = m.pubsub.GossipSub()
 	case unbridged:
 		m.pubsub = must(New(m.life, h, m.coded...))
-		register = m.pubsub.RegisterTopicValidator
 	}
 	if m.validator != nil {
-		check(register("tx", m.validator, m.validatorOptions...))
+		m.register(m.validator, m.validatorOptions...)
 	}
 }
 
@@ -359,4 +356,49 @@ func (b *scoreboard) punished() (ids []peer.ID) {
 		}
 	}
 	return ids
+}
+
+func (w *world) expectNobodyPunished(board *scoreboard) {
+	w.t.Helper()
+	if punished := board.punished(); len(punished) > 0 {
+		w.t.Errorf("%v are punished", punished)
+	}
+}
+
+// register sets the validator of "tx".
+func (m *member) register(validator any, options ...pubsub.ValidatorOpt) {
+	if m.pubsub != nil {
+		check(m.pubsub.RegisterTopicValidator("tx", validator, options...))
+	} else {
+		check(m.router.RegisterTopicValidator("tx", validator, options...))
+	}
+}
+
+func (m *member) unregister() {
+	if m.pubsub != nil {
+		check(m.pubsub.UnregisterTopicValidator("tx"))
+	} else {
+		check(m.router.UnregisterTopicValidator("tx"))
+	}
+}
+
+// subscribeOnGossip joins "tx" on the member's gossipsub, whatever its system.
+func (m *member) subscribeOnGossip() *inbox {
+	handle := must(m.router.Join("tx"))
+	in := &inbox{handle: handle}
+	in.read(m.life, must(handle.Subscribe()))
+	return in
+}
+
+// shortcut is three hosts, of which exit gets origin's messages through a relay, and has an old peer.
+// A connection between origin and exit stays outside their meshes.
+func (w *world) shortcut(relay setup, atExit pubsub.ValidatorEx, old setup) (origin, exit, behind *member) {
+	crowded := setup{system: relay.system, gossip: []pubsub.Option{aloof()}}
+	between := w.subscriber(relay)
+	origin = w.subscriber(crowded, between)
+	crowded.validator = atExit
+	exit = w.subscriber(crowded, between)
+	behind = w.subscriber(old, exit)
+	time.Sleep(settle)
+	return origin, exit, behind
 }
