@@ -52,16 +52,14 @@ func (t *Topic) linger(ctx context.Context, here *presence) {
 	if t.pubsub.life.Err() != nil {
 		here.flush()
 	}
-	t.phase.Lock()
-	returned := ctx.Err() != nil
-	if !returned {
-		t.endStay(here)
+	locked := t.phase.lockUnless(ctx)
+	if !locked {
+		return
 	}
+	t.endStay(here)
 	t.phase.Unlock()
-	if !returned {
-		here.awaitVerdicts()
-		here.closeNode()
-	}
+	here.awaitVerdicts()
+	here.closeNode()
 }
 
 // endStay needs the phase lock.

@@ -40,14 +40,34 @@ type topicState struct {
 	roster roster
 
 	// phase orders entering the topic, leaving it and closing it.
-	phase    sync.Mutex
+	phase    phaseLock
 	presence atomic.Pointer[presence] // nil while the host is not in the topic
 	// cancelLeaving is nil unless the presence is draining.
 	cancelLeaving context.CancelFunc
 }
 
+// phaseLock is a mutex whose wait can be given up. It has room for one token.
+type phaseLock chan struct{}
+
+func (l phaseLock) Lock()   { l <- struct{}{} }
+func (l phaseLock) Unlock() { <-l }
+
+// lockUnless reports false, and does not take the lock, if ctx has ended by the time that it is free.
+func (l phaseLock) lockUnless(ctx context.Context) (locked bool) {
+	select {
+	case l <- struct{}{}:
+	case <-ctx.Done():
+		return false
+	}
+	if ctx.Err() != nil {
+		l.Unlock()
+		return false
+	}
+	return true
+}
+
 func newTopic(p *PubSub, name string) *Topic {
-	state := &topicState{names: newNames(), roster: newRoster()}
+	state := &topicState{names: newNames(), roster: newRoster(), phase: make(phaseLock, 1)}
 	if leaving := p.stay(name); leaving != nil {
 		state = leaving.topic.topicState
 	}
