@@ -153,12 +153,10 @@ func TestALateHostBlamesNobodyForStaleMessages(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		early := w.subscriber(setup{system: s})
 		w.subscriber(setup{system: s}, early)
-		time.Sleep(settle)
-		early.say("spam, since a block has included it")
-		time.Sleep(20 * time.Second)
+		early.sayLongAgo("spam, since a block has included it")
 
 		var board scoreboard
-		late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, early)
+		late := w.subscriber(board.strict(s), early)
 		time.Sleep(settle)
 		w.expectNobodyPunished(&board)
 		if s != gossipOnly && late.topic().Status().Ignored != 1 {
@@ -172,9 +170,7 @@ func TestHistoryIsNeitherDeliveredNorRelayed(t *testing.T) {
 	inWorld(t, func(w *world) {
 		early := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged}, early)
-		time.Sleep(settle)
-		early.say("old")
-		time.Sleep(20 * time.Second)
+		early.sayLongAgo("old")
 
 		late := w.subscriber(setup{system: bridged})
 		behind := w.subscriber(setup{system: gossipOnly}, late)
@@ -192,7 +188,7 @@ func TestHistoryIsNeitherDeliveredNorRelayed(t *testing.T) {
 func TestFreshSpamOnANewLinkIsScored(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		var board scoreboard
-		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		to := w.subscriber(board.strict(s))
 		spammer := w.subscriber(setup{system: s}, to)
 		time.Sleep(newLinkTime / 2)
 		spammer.say("spam")
@@ -208,7 +204,7 @@ func TestOutagesBlameNobodyForStaleMessages(t *testing.T) {
 		var board scoreboard
 		hub := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged}, hub)
-		flaky := w.subscriber(setup{system: bridged, gossip: board.options(strictScores()), validator: rejectSpam}, hub)
+		flaky := w.subscriber(board.strict(bridged), hub)
 		time.Sleep(settle)
 
 		for outage := range 2 {

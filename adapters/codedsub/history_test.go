@@ -187,20 +187,31 @@ func TestPublishingAgainAfterMovingATopicRepeatsNothing(t *testing.T) {
 
 // The partition heals at the first host, which has an older link to the second.
 func TestHistoryBlamesNobodyBehindTheHost(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var board scoreboard
-		early := w.subscriber(setup{system: s})
-		w.subscriber(setup{system: s}, early)
-		first := w.subscriber(setup{system: s})
-		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first)
-		time.Sleep(settle)
-		early.say("spam, since a block has included it")
-		time.Sleep(20 * time.Second)
+	for name, links := range map[string]int{"its publisher had a link": 1, "its publisher had none": 0} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				var board scoreboard
+				early := w.subscriber(setup{system: s})
+				for range links {
+					w.subscriber(setup{system: s}, early)
+				}
+				first := w.subscriber(setup{system: s})
+				w.subscriber(board.strict(s), first)
+				early.sayLongAgo("spam, since a block has included it")
 
-		first.connect(early)
-		time.Sleep(settle)
-		w.expectNobodyPunished(&board)
-	})
+				first.connect(early)
+				time.Sleep(settle)
+				w.expectNobodyPunished(&board)
+			})
+		})
+	}
+}
+
+// sayLongAgo publishes once the network has settled, and returns when gossipsub has long stopped offering that.
+func (in *inbox) sayLongAgo(text string) {
+	time.Sleep(settle)
+	in.say(text)
+	time.Sleep(20 * time.Second)
 }
 
 func TestAStaleCopyOfWhatTheHostHasRejectedBlamesNobody(t *testing.T) {
@@ -210,10 +221,8 @@ func TestAStaleCopyOfWhatTheHostHasRejectedBlamesNobody(t *testing.T) {
 		w.subscriber(setup{system: s}, early)
 		old := w.subscriber(setup{system: gossipOnly}, early)
 		first := w.subscriber(setup{system: s})
-		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first, old)
-		time.Sleep(settle)
-		early.say("spam")
-		time.Sleep(20 * time.Second)
+		w.subscriber(board.strict(s), first, old)
+		early.sayLongAgo("spam")
 		first.connect(early)
 		time.Sleep(settle)
 		if slices.Contains(board.punished(), first.ID()) {
@@ -230,7 +239,7 @@ func TestWhatGossipSubNoLongerOffersBlamesNobody(t *testing.T) {
 				var board scoreboard
 				early := w.subscriber(setup{system: s})
 				w.subscriber(setup{system: s}, early)
-				late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+				late := w.subscriber(board.strict(s))
 				time.Sleep(settle + 200*time.Millisecond)
 				early.say("spam")
 				time.Sleep(age)
@@ -267,7 +276,7 @@ func TestWhatWaitedForALinkBlamesNobody(t *testing.T) {
 		var board scoreboard
 		early := w.subscriber(setup{system: s})
 		old := w.subscriber(setup{system: gossipOnly}, early)
-		late := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		late := w.subscriber(board.strict(s))
 		time.Sleep(settle + 200*time.Millisecond)
 		old.say("spam")
 		time.Sleep(3300 * time.Millisecond)
@@ -338,9 +347,7 @@ func TestHistoryIsNotRelayedThroughAPeer(t *testing.T) {
 		first := w.subscriber(setup{system: s})
 		second := w.subscriber(setup{system: s}, first)
 		old := w.subscriber(setup{system: gossipOnly}, second)
-		time.Sleep(settle)
-		early.say("old")
-		time.Sleep(20 * time.Second)
+		early.sayLongAgo("old")
 
 		first.connect(early)
 		time.Sleep(settle)
@@ -358,23 +365,6 @@ func TestALaterPublicationOfWhatWasHistoryReachesEverySubscription(t *testing.T)
 		time.Sleep(settle)
 		w.expect("the first", late.inbox, "payment")
 		w.expect("the second", second, "payment")
-	})
-}
-
-// Unlike in TestHistoryBlamesNobodyBehindTheHost, the publisher has no link at first.
-func TestWhatWasPublishedLongBeforeAFirstLinkBlamesNobody(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var board scoreboard
-		early := w.subscriber(setup{system: s})
-		first := w.subscriber(setup{system: s})
-		w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam}, first)
-		time.Sleep(settle)
-		early.say("spam, since a block has included it")
-		time.Sleep(20 * time.Second)
-
-		first.connect(early)
-		time.Sleep(settle)
-		w.expectNobodyPunished(&board)
 	})
 }
 

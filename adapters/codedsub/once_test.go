@@ -60,7 +60,7 @@ func TestAnotherAuthorsCopyOfWhatANewLinkBroughtHidesNothingFromOldPeers(t *test
 func TestAHostThatOnlyPublishesIsNotBlamedForOthersSpam(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		var board scoreboard
-		to := w.subscriber(setup{system: s, gossip: board.options(strictScores()), validator: rejectSpam})
+		to := w.subscriber(board.strict(s))
 		spammer := w.subscriber(setup{system: s})
 		wallet := w.add(setup{system: s}, to, spammer).join("tx")
 		time.Sleep(settle)
@@ -76,22 +76,29 @@ func TestAHostThatOnlyPublishesIsNotBlamedForOthersSpam(t *testing.T) {
 	})
 }
 
+// The peer's copy waits for a subscription at first, and is ignored later.
 func TestAHostThatOnlyPublishesSendsWhatAPeerHasPublishedToo(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		moved := w.subscriber(setup{system: s, gossip: anonymously()})
-		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
-		wallet := w.add(setup{system: s, gossip: anonymously()}, moved, old).join("tx")
-		time.Sleep(settle)
-		wallet.say("first")
-		time.Sleep(settle)
+	for _, after := range []time.Duration{time.Second, 2 * gossipMemory} {
+		t.Run(after.String(), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				one := w.subscriber(setup{system: s, gossip: anonymously()})
+				other := w.subscriber(setup{system: s, gossip: anonymously()})
+				old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
+				wallet := w.add(setup{system: s, gossip: anonymously()}, one, other, old).join("tx")
+				time.Sleep(settle)
+				wallet.say("first")
+				time.Sleep(settle)
 
-		moved.say("second")
-		time.Sleep(time.Second)
-		wallet.say("second")
-		time.Sleep(settle)
-		w.expect("the old peer", old.inbox, "first", "second")
-		w.expect("the moved peer", moved.inbox, "first", "second")
-	})
+				one.say("second")
+				time.Sleep(after)
+				wallet.say("second")
+				time.Sleep(settle)
+				w.expect("the first publisher", one.inbox, "first", "second")
+				w.expect("the other moved peer", other.inbox, "first", "second")
+				w.expect("the old peer", old.inbox, "first", "second")
+			})
+		})
+	}
 }
 
 // An origin offers a message again until it is confirmed.
@@ -309,23 +316,6 @@ func TestCancelDoesNotWait(t *testing.T) {
 		if took := time.Since(began); took > 0 {
 			w.t.Errorf("Cancel took %v", took)
 		}
-	})
-}
-
-func TestAHostThatOnlyPublishesSendsOnLinksWhatItHasIgnoredThere(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		one := w.subscriber(setup{system: s, gossip: anonymously()})
-		other := w.subscriber(setup{system: s, gossip: anonymously()})
-		wallet := w.add(setup{system: s, gossip: anonymously()}, one, other).join("tx")
-		time.Sleep(settle)
-		wallet.say("first")
-		time.Sleep(settle)
-
-		one.say("second")
-		time.Sleep(time.Second)
-		wallet.say("second")
-		time.Sleep(settle)
-		w.expect("the other peer", other.inbox, "first", "second")
 	})
 }
 

@@ -114,8 +114,8 @@ func WithMaxMessageSize(bytes int) Option {
 }
 
 // WithSeenMessagesTTL is how long a message's ID is remembered: 2 minutes by
-// default, and at least 10 seconds. A peer that missed a message can get it for
-// half as long. As on gossipsub, an ID may be remembered for up to a minute more.
+// default, and at least 10 seconds. A slow link has half as long to bring a
+// message. As on gossipsub, an ID may be remembered for up to a minute more.
 func WithSeenMessagesTTL(ttl time.Duration) Option {
 	return ruleOption(func(r *rules) { r.seenFor = ttl })
 }

@@ -33,6 +33,21 @@ func (m *member) resubscribe() {
 	}
 }
 
+// judging returns a host that a sender has just given "payment". It may have other peers, which are added last.
+func (w *world) judging(host setup, sender system, peers ...setup) *member {
+	to := w.subscriber(host)
+	from := w.subscriber(setup{system: sender, gossip: host.gossip}, to)
+	for _, other := range peers {
+		w.subscriber(other, to)
+	}
+	time.Sleep(settle)
+	from.say("payment")
+	time.Sleep(promptly)
+	return to
+}
+
+func (w *world) last() *member { return w.members[len(w.members)-1] }
+
 // fromEach runs a test before and after the move, with a sender on each system.
 func fromEach(t *testing.T, test func(w *world, s, sender system)) {
 	for _, sender := range beforeAndAfter {
@@ -44,13 +59,8 @@ func fromEach(t *testing.T, test func(w *world, s, sender system)) {
 
 func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
-		from := w.subscriber(setup{system: sender}, to)
-		behind := w.subscriber(setup{system: s}, to)
-		time.Sleep(settle)
-
-		from.say("payment")
-		time.Sleep(promptly)
+		to := w.judging(setup{system: s, validator: sleeps(settle)}, sender, setup{system: s})
+		behind := w.last()
 		to.cancel()
 		to.resubscribe()
 		time.Sleep(4 * settle)
@@ -58,20 +68,17 @@ func TestAVerdictThatOutlastsASubscriptionReachesLinkedPeers(t *testing.T) {
 		w.expect("the peer behind it", behind.inbox, "payment")
 	})
 }
+
 func TestJoiningAgainDuringAValidatorCallLosesNothing(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(2 * time.Second)})
-		from := w.subscriber(setup{system: sender}, to)
-		time.Sleep(settle)
-
-		from.say("payment")
-		time.Sleep(promptly)
+		to := w.judging(setup{system: s, validator: sleeps(2 * time.Second)}, sender)
 		to.leave()
 		to.inbox = to.subscribe("tx")
 		time.Sleep(2 * settle)
 		w.expect("the host", to.inbox, "payment")
 	})
 }
+
 func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
 	absences := map[string]func(*member){
 		"Cancel": func(m *member) {
@@ -105,6 +112,7 @@ func TestABriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.T) {
 		})
 	}
 }
+
 func TestClosingSendsAPublicationWhoseCopyIsBeingJudged(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
 		to := w.subscriber(setup{system: s, gossip: anonymously(), validator: sleeps(settle)})
@@ -136,12 +144,7 @@ func TestAnAcceptanceThatOutlastsItsTopicIsNotAskedForAgain(t *testing.T) {
 					time.Sleep(call)
 					return pubsub.ValidationAccept
 				}
-				to := w.subscriber(setup{system: s, validator: pool})
-				from := w.subscriber(setup{system: sender}, to)
-				time.Sleep(settle)
-
-				from.say("payment")
-				time.Sleep(promptly)
+				to := w.judging(setup{system: s, validator: pool}, sender)
 				to.leave()
 				to.inbox = to.subscribe("tx")
 				time.Sleep(2 * settle)
@@ -330,13 +333,8 @@ func TestLeavingAgainAtOnceRepeatsNothingThatWasOwed(t *testing.T) {
 
 func TestAVerdictThatOutlastsItsTopicReachesOldPeers(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
-		from := w.subscriber(setup{system: sender}, to)
-		old := w.subscriber(setup{system: gossipOnly}, to)
-		time.Sleep(settle)
-
-		from.say("payment")
-		time.Sleep(promptly)
+		to := w.judging(setup{system: s, validator: sleeps(settle)}, sender, setup{system: gossipOnly})
+		old := w.last()
 		to.leave()
 		time.Sleep(2 * settle)
 		w.expect("the old peer", old.inbox, "payment")
@@ -400,12 +398,7 @@ func TestAValidatorThatIsUnregisteredJudgesWhatCameBefore(t *testing.T) {
 
 func TestAVerdictThatOutlastsAMoveBackReachesGossipSubsSubscription(t *testing.T) {
 	fromEach(t, func(w *world, s, sender system) {
-		to := w.subscriber(setup{system: s, validator: sleeps(settle)})
-		from := w.subscriber(setup{system: sender}, to)
-		time.Sleep(settle)
-
-		from.say("payment")
-		time.Sleep(promptly)
+		to := w.judging(setup{system: s, validator: sleeps(settle)}, sender)
 		to.leave()
 		back := to.subscribeOnGossip()
 		time.Sleep(2 * settle)

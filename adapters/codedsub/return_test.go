@@ -58,3 +58,15 @@ func TestAPublishersBriefAbsenceLosesNothingThatWaitsForTheValidator(t *testing.
 		}
 	})
 }
+
+// The moved peer never confirms the spam, so Close waits, where on gossipsub the host would be back already.
+func TestWhatIsAcceptedWhileAPublishersCloseWaitsReachesItsNextSubscription(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.judging(setup{system: s, validator: sleeps(time.Second)}, sender, setup{system: s, validator: rejectSpam})
+		to.say("spam")
+		to.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "payment")
+	})
+}

@@ -402,3 +402,8 @@ func (w *world) shortcut(relay setup, atExit pubsub.ValidatorEx, old setup) (ori
 	time.Sleep(settle)
 	return origin, exit, behind
 }
+
+// strict is a member that rejects spam, and scores its peers on this board.
+func (b *scoreboard) strict(s system) setup {
+	return setup{system: s, gossip: b.options(strictScores()), validator: rejectSpam}
+}
