@@ -54,10 +54,10 @@ var undecided = ruling{verdict: strokkur.Later}
 
 // stands reports whether the ruling holds for a copy that comes in some way. If not, that is judged.
 func (r ruling) stands(against way) bool {
-	switch {
-	case r.verdict == strokkur.Accept:
+	switch r.verdict {
+	case strokkur.Accept:
 		return true
-	case r.verdict == strokkur.Later:
+	case strokkur.Later:
 		return false
 	}
 	return against != published // Gossipsub too lets a host publish what it has refused.
