@@ -197,6 +197,7 @@ func TestEvictingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
 
 		from.connect(to)
 		time.Sleep(1200 * time.Millisecond)
+		eventually(w.t, "the two were linked", func() bool { return s == gossipOnly || from.linkedTo(to) })
 		from.say("payment")
 		select {
 		case <-asked:

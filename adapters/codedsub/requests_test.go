@@ -23,7 +23,7 @@ func refusing(member int) pubsub.Option {
 	})
 }
 
-// The slow link still has much to send when the new one brings it, and gossipsub's history no longer has it.
+// The slow link still has much to send when the new one opens.
 func TestANewLinkHidesNothingThatASlowOneHasYetToBring(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		from := w.subscriber(setup{system: s})
@@ -48,6 +48,7 @@ func TestANewLinkHidesNothingThatASlowValidatorHasYetToRelay(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		from := w.subscriber(setup{system: s})
 		slow := w.subscriber(setup{system: s, validator: takes(3 * settle)}, from)
+		w.subscriber(setup{system: s}, from) // It confirms the message, which then ages.
 		to := w.subscriber(setup{system: s}, slow)
 		old := w.subscriber(setup{system: gossipOnly}, to)
 		time.Sleep(settle)
@@ -74,6 +75,30 @@ func TestWhatIsAcceptedLateReachesAPeerWhoseLinkIsYounger(t *testing.T) {
 		time.Sleep(3 * settle)
 		w.expect("the host", to.inbox, "payment")
 		w.expect("the peer behind it", behind.inbox, "payment")
+	})
+}
+
+// Gossipsub's history no longer has the message.
+func TestALateRequestIsAnsweredOnceAndOnlyIfTheLinkWasToCarryIt(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var early, late copyCounter
+		counting := func(copies *copyCounter) setup {
+			return setup{system: bridged, gossip: []pubsub.Option{pubsub.WithEventTracer(copies)}}
+		}
+		from := w.subscriber(setup{system: bridged})
+		first := w.subscriber(counting(&early), from)
+		from.sayLongAgo("payment")
+		second := w.subscriber(counting(&late), from)
+		time.Sleep(settle)
+
+		early.Store(0)
+		for _, asker := range []*member{first, second, first} {
+			asker.pubsub.bridge.sendIWant(from.ID(), []string{from.received()[0].ID})
+			time.Sleep(time.Second)
+		}
+		if early.Load() != 1 || late.Load() != 0 {
+			w.t.Errorf("the early peer has %d answers, and the late one %d", early.Load(), late.Load())
+		}
 	})
 }
 
