@@ -13,9 +13,9 @@ import (
 //  1. An ID has one ruling, in the ledger. Gossipsub and the node remember IDs too, but
 //     only so as not to bring or send one twice.
 //  2. An ID is delivered once, at its first acceptance.
-//  3. An acceptance gives the message to both sides, gossipsub and the node. Where links
-//     cannot carry it, gossipsub serves the linked peers too.
-//  4. What gossipsub would not have brought leaves no ruling, and so hides nothing: see timing.go.
+//  3. The acceptance of a current copy gives it to both sides, gossipsub and the node.
+//     Where links cannot carry it, gossipsub serves the linked peers too.
+//  4. What gossipsub would not have brought hides no later copy from peers: see history.go.
 //  5. Leaving cancels nothing. What came while the host was in the topic is judged, and the verdict
 //     goes to the handle, the node and the subscriptions that there are by then.
 
@@ -26,6 +26,7 @@ const (
 	published way = iota // by the host itself
 	gossiped
 	streamed // by a link
+	caughtUp // by a link, as history
 )
 
 // arrival is one copy of a message.
@@ -65,22 +66,25 @@ func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
 	}
 }
 
-// rule keeps a ruling, and ends the arrival's claim if it has one.
-func (t *Topic) rule(a *arrival, r ruling) (stands bool) {
+// rule keeps a ruling as the ledger's overtake does, and ends the arrival's claim if it has one.
+func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
 	if a.overtakes {
 		return t.pubsub.ledger.overtake(a.key, r)
 	}
 	return t.pubsub.ledger.settle(a.key, r)
 }
 
-// accept gives a message to the node, to gossipsub and to the subscriptions.
+// accept gives a current message to the node, to gossipsub and to the subscriptions.
 func (t *Topic) accept(a *arrival) {
 	here := t.stay()
 	r := t.rulingOn(a, strokkur.Accept)
 	r.unsent = !here.holds(a) && !a.message.Local
-	stands := t.rule(a, r)
+	replaced, stands := t.rule(a, r)
 	if !stands {
 		return // A publication and a copy were judged at once.
+	}
+	if replaced.history != nil && replaced.isOf(r) && !a.message.Local {
+		t.bypassLinks() // Peers may have this transaction as history, and a node takes it once.
 	}
 	if here != nil && !a.message.Local {
 		here.pass(a)
@@ -90,7 +94,11 @@ func (t *Topic) accept(a *arrival) {
 	} else {
 		t.spread(a.message)
 	}
-	t.deliver(a.message)
+	if replaced.history != nil {
+		t.deliverAfterHistory(a.message, replaced.history)
+	} else {
+		t.deliver(a.message)
+	}
 	here.wakeDependants(a)
 }
 
@@ -169,6 +177,7 @@ func (p *presence) pass(a *arrival) {
 		t.bypassLinks()
 	case p.holds(a):
 	case a.way == published:
+		waiting.forFirstPeer = !t.pubsub.settings.bridged
 		p.own.add(&waiting)
 	default:
 		p.cross(&waiting)

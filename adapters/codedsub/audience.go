@@ -21,7 +21,8 @@ const (
 // So what is accepted while the host is away is owed to the subscriptions that it returns with.
 type audience struct {
 	mu      sync.Mutex
-	byTopic map[string][]*Subscription // each is replaced, and never changed
+	byTopic map[string][]*Subscription // oldest first; each is replaced, and never changed
+	made    uint64                     // how many subscriptions there have been
 	owed    []debt                     // oldest first
 	bytes   int
 }
@@ -68,6 +69,8 @@ func (a *audience) attach(s *Subscription) (owed []*pubsub.Message) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	now, topic := time.Now(), s.Topic()
+	a.made++
+	s.number = a.made
 	a.byTopic[topic] = append(slices.Clip(a.byTopic[topic]), s)
 	for i := range a.owed {
 		d := &a.owed[i]
@@ -99,8 +102,10 @@ func (a *audience) detach(s *Subscription) {
 	}
 }
 
-func (a *audience) has(topic string) bool {
+func (a *audience) has(topic string) bool { return len(a.of(topic)) > 0 }
+
+func (a *audience) of(topic string) []*Subscription {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return len(a.byTopic[topic]) > 0
+	return a.byTopic[topic]
 }

@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,7 +24,11 @@ type parcel struct {
 	notes notes
 	// It is not submitted before due. It is dropped if there is no link by expires.
 	due, expires time.Time
+	// forFirstPeer says that it does not expire, since no peer can have it. It is under the backlog's lock.
+	forFirstPeer bool
 }
+
+func (c *parcel) expired() bool { return !c.forFirstPeer && time.Now().After(c.expires) }
 
 func (c *parcel) weight() int { return len(c.tx) + messageOverhead }
 
@@ -74,9 +79,18 @@ type backlog struct {
 
 func newBacklog(p *presence) *backlog { return &backlog{presence: p, ready: make(chan struct{}, 1)} }
 
-// add keeps a parcel for a link that opens within lookBack, since a node would make it look new to a later one.
+// patience is how long a parcel waits for a link, to which the node will make it look new. With
+// WithGossipSub, that peer would then give it to old peers, and blame the host if it is stale.
+func (b *backlog) patience() time.Duration {
+	settings := &b.presence.topic.pubsub.settings
+	if settings.bridged {
+		return lookBack
+	}
+	return settings.retention()
+}
+
 func (b *backlog) add(c *parcel) {
-	c.expires = time.Now().Add(lookBack)
+	c.expires = time.Now().Add(b.patience())
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parcels = append(b.parcels, c)
@@ -89,6 +103,35 @@ func (b *backlog) add(c *parcel) {
 		}
 	}
 	signal(b.ready)
+}
+
+// noteListener is for when gossipsub has a peer, which it gives the newest parcels.
+// Those must expire, or a later link could bring them again once their IDs are forgotten.
+func (b *backlog) noteListener() {
+	oldest := time.Now().Add(b.patience() - b.presence.topic.pubsub.bridge.memory)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, c := range slices.Backward(b.parcels) {
+		if !c.forFirstPeer || c.expires.Before(oldest) {
+			return
+		}
+		c.forFirstPeer = false
+	}
+}
+
+// evict drops a message's parcel, which may outlast its ruling.
+func (b *backlog) evict(k key) { b.remove(func(c *parcel) bool { return c.key == k }) }
+
+func (b *backlog) remove(unwanted func(*parcel) bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.parcels = slices.DeleteFunc(b.parcels, func(c *parcel) bool {
+		goes := unwanted(c)
+		if goes {
+			b.bytes -= c.weight()
+		}
+		return goes
+	})
 }
 
 func (b *backlog) idle() bool { return b.first() == nil }
@@ -136,10 +179,10 @@ func (b *backlog) removeFirst() {
 
 func (b *backlog) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		c, linked := b.first(), b.presence.whileLinked()
-		if c != nil && linked != nil && linked.Err() == nil {
-			b.send(linked, c)
-			continue
+		linked := b.presence.whileLinked()
+		if linked != nil {
+			b.remove((*parcel).expired) // One that waits for the first peer may be ahead of them.
+			b.sendAll(linked)
 		}
 		select {
 		case <-b.ready:
@@ -149,11 +192,35 @@ func (b *backlog) run(ctx context.Context) {
 	}
 }
 
-// dropExpired follows a time in which nothing could be sent.
+// dropExpired drops the oldest parcels, after a time in which nothing could be sent.
 func (b *backlog) dropExpired() {
-	for c := b.first(); c != nil && time.Now().After(c.expires); c = b.first() {
-		b.finish(c)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for len(b.parcels) > 0 && b.parcels[0].expired() {
+		b.removeFirst()
 	}
+}
+
+func (b *backlog) sendAll(linked context.Context) {
+	for c := b.first(); c != nil && linked.Err() == nil; c = b.first() {
+		b.renew(c)
+		b.send(linked, c)
+	}
+}
+
+// renew has the host remember a message from when its first peer gets it, which may be after the ID's TTL.
+func (b *backlog) renew(c *parcel) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !c.forFirstPeer {
+		return
+	}
+	ledger := b.presence.topic.pubsub.ledger
+	stamp, encoded := cutStamp(c.tx)
+	ledger.renew(c.key, ruling{
+		verdict: strokkur.Accept, unsent: true, priority: c.notes.priority,
+		stamp: stamp, content: ledger.contentOf(encoded),
+	})
 }
 
 // send leaves the parcel in its place if the last link ends first.

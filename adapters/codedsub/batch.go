@@ -22,7 +22,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 		verdict := d.judge(ctx)
 		if verdict != strokkur.Accept {
 			t.record(&d.arrival, verdict)
-			return refusal(verdict)
+			return d.refusal(verdict)
 		}
 		// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
 		t.record(&d.arrival, strokkur.Ignore)

@@ -27,6 +27,9 @@ func (p *presence) tend(ctx context.Context) {
 	defer ticker.Stop()
 	for {
 		members, links := t.roster.with(moved), t.roster.with(linked)
+		if len(t.roster.with(gossiping)) > 0 {
+			p.own.noteListener()
+		}
 		now := time.Now()
 		admitted, direct := t.pubsub.bridge.sift(t.name, members)
 		for id := range members {

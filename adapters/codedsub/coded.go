@@ -87,7 +87,8 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	}
 	if !link.carries(born) {
 		p.want(m, born)
-		return p.dismiss(a)
+		a.way = caughtUp
+		return p.judgeHistory(ctx, a)
 	}
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
 	switch {
@@ -121,8 +122,7 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 		p.reject(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if m.GetFrom() == t.pubsub.host.ID() || p.deliveredBefore(m.ID) {
-		// It is from before a restart, or only gossipsub remembers it. The peer is not to blame.
+	if p.hadBefore(m) {
 		t.rule(a, undecided)
 		return p.dismiss(a)
 	}
@@ -133,6 +133,12 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	a.notes.tell(ctx)
 	t.record(a, verdict)
 	return verdict
+}
+
+// hadBefore reports whether a message is the host's own from before a restart, or only
+// gossipsub remembers it. The peer is not to blame for either.
+func (p *presence) hadBefore(m *pubsub.Message) bool {
+	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID)
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.

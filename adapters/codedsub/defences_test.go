@@ -159,14 +159,14 @@ func TestALateHostBlamesNobodyForStaleMessages(t *testing.T) {
 		late := w.subscriber(board.strict(s), early)
 		time.Sleep(settle)
 		w.expectNobodyPunished(&board)
-		if s != gossipOnly && late.topic().Status().Ignored != 1 {
+		if s != gossipOnly && late.topic().Status().Rejected != 1 {
 			w.t.Error("the stale message never came")
 		}
 	})
 }
 
 // Gossipsub blames whoever sends a host a message of its own that it does not remember.
-func TestHistoryIsNeitherDeliveredNorRelayed(t *testing.T) {
+func TestCatchingUpPutsNoOldMessageOnGossipSub(t *testing.T) {
 	inWorld(t, func(w *world) {
 		early := w.subscriber(setup{system: bridged})
 		w.subscriber(setup{system: bridged}, early)
@@ -180,7 +180,7 @@ func TestHistoryIsNeitherDeliveredNorRelayed(t *testing.T) {
 		fresh := numbered("fresh", 30)
 		early.sayEvery(2*overlapTime/30, fresh)
 		time.Sleep(settle)
-		w.expect("the late host", late.inbox, fresh...)
+		w.expect("the late host", late.inbox, append(fresh, "old")...)
 		w.expect("its old peer", behind.inbox, fresh...)
 	})
 }

@@ -478,18 +478,21 @@ func TestWhatTheHostWouldHaveIgnoredAsHistoryCanBePublished(t *testing.T) {
 	})
 }
 
-// The author's node knows nothing of the first publication, and the host's has ignored it.
+// The author's node knows nothing of the first publication, and the host's has it as history.
 func TestHistoryHidesNoLaterPublicationFromAfar(t *testing.T) {
-	withEachContentID(t, func(w *world, host, _ setup) {
+	withEachContentID(t, func(w *world, host, old setup) {
 		late := w.latecomer(host)
 		time.Sleep(settle)
 		author := w.subscriber(host, w.subscriber(host, late))
+		behind := w.subscriber(old, late)
 		time.Sleep(settle)
-		w.expect("at first, the host", late.inbox)
+		caughtUp := map[system][]string{bridged: {"payment"}}
+		w.expect("at first, the host", late.inbox, caughtUp[host.system]...)
 
 		author.say("payment")
 		time.Sleep(settle)
 		w.expect("the host", late.inbox, "payment")
+		w.expect("its old peer", behind.inbox, "payment")
 	})
 }
 

@@ -45,6 +45,8 @@ type ruling struct {
 	content uint64
 	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
 	senders uint64
+	// history is nil unless the message was accepted as history, and no current copy has been since.
+	history *history
 	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
 	judged, expires time.Duration
 }
@@ -56,11 +58,25 @@ var undecided = ruling{verdict: strokkur.Later}
 func (r ruling) stands(against way) bool {
 	switch r.verdict {
 	case strokkur.Accept:
-		return true
+		return r.history == nil || against == caughtUp
 	case strokkur.Later:
 		return false
 	}
 	return against != published // Gossipsub too lets a host publish what it has refused.
+}
+
+// isSent reports whether the message was accepted, and no longer waits for the topic's node.
+func (r ruling) isSent() bool { return r.verdict == strokkur.Accept && !r.unsent }
+
+// isOf reports whether two rulings are of the same transaction.
+func (r ruling) isOf(other ruling) bool { return r.content == other.content && r.stamp == other.stamp }
+
+// yieldsTo reports whether another ruling may replace this one.
+func (r ruling) yieldsTo(next ruling) bool {
+	if r.verdict != strokkur.Accept {
+		return true
+	}
+	return r.history != nil && next.history == nil && next.verdict == strokkur.Accept
 }
 
 type expiry struct {
@@ -123,7 +139,7 @@ func (l *ledger) claim(ctx context.Context, k key, w way) (r ruling, claimed boo
 }
 
 // tryClaim is claim for a publication, which does not wait. It claims nothing that is
-// accepted or being judged.
+// being judged, or that has been accepted as current.
 func (l *ledger) tryClaim(k key) (claimed bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -142,14 +158,14 @@ func (l *ledger) take(k key, w way) (r ruling, claimed bool) {
 		l.open[k] = nil
 		return r, true
 	}
-	if l.lastSeen {
+	if l.lastSeen && w != caughtUp {
 		l.keep(k, r)
 	}
 	return r, false
 }
 
 // settle ends a claim, and keeps its ruling as overtake does.
-func (l *ledger) settle(k key, r ruling) (stands bool) {
+func (l *ledger) settle(k key, r ruling) (replaced ruling, stands bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if settled := l.open[k]; settled != nil {
@@ -160,25 +176,37 @@ func (l *ledger) settle(k key, r ruling) (stands bool) {
 }
 
 // overtake keeps a ruling, whoever has claimed the message. It reports false, and keeps
-// nothing, if the message is accepted already.
-func (l *ledger) overtake(k key, r ruling) (stands bool) {
+// nothing, if the message is accepted already. Only history can be accepted again, as current.
+func (l *ledger) overtake(k key, r ruling) (replaced ruling, stands bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.rule(k, r)
 }
 
-func (l *ledger) rule(k key, r ruling) (stands bool) {
+func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	l.forget()
 	replaced, known := l.rulings[k]
-	if known && replaced.verdict == strokkur.Accept {
-		return false
+	if known && !replaced.yieldsTo(r) {
+		return replaced, false
 	}
 	// Later is kept only for its stamp, which Evict needs.
 	if r.verdict != strokkur.Later || !known && r.stamp != (stamp{}) {
 		r.judged = time.Since(l.started)
 		l.keep(k, r)
 	}
-	return true
+	return replaced, true
+}
+
+// renew keeps a message's ruling for as long as a new one. If it has been forgotten, this one is kept.
+func (l *ledger) renew(k key, r ruling) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	if kept, known := l.rulings[k]; known {
+		r = kept
+	}
+	r.judged = time.Since(l.started)
+	l.keep(k, r)
 }
 
 func (l *ledger) keep(k key, r ruling) {
@@ -238,6 +266,7 @@ func (l *ledger) evict(k key) {
 			r.verdict = strokkur.Ignore
 		}
 		r.senders = 0
+		r.history = nil
 		r.unsent = false
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
 )
 
 // These tests show limits that the README states. Each passes on gossipsub with nothing amiss.
@@ -59,5 +61,42 @@ func TestTheLimitOnWhatALinkBroughtAPublisherLongBeforeItSubscribed(t *testing.T
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		gets := map[system][]string{gossipOnly: {"before", "after"}, bridged: {"after"}}
 		w.expect("the publisher", w.subscribeLate(s, gossipMemory+time.Second), gets[s]...)
+	})
+}
+
+// The publisher's only linked peer ignores the message, so its node restarts the age.
+func TestTheLimitOnWhatNoPeerHasAcceptedLookingNew(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		early := w.subscriber(setup{system: s})
+		w.subscriber(setup{system: s, validator: rejectSpam}, early)
+		early.sayLongAgo("spam")
+
+		old := w.subscriber(setup{system: gossipOnly})
+		late := w.subscriber(setup{system: s}, old)
+		time.Sleep(settle)
+		late.connect(early)
+		time.Sleep(3 * settle)
+		gets := map[system][]string{bridged: {"spam"}}
+		w.expect("the old peer", old.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnAnotherAuthorsCopyOfWhatAPoolHasAsHistory(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		byContent := pubsub.WithMessageIdFn(contentID)
+		early := w.earlyPublisher(setup{system: s, gossip: []pubsub.Option{byContent}})
+		time.Sleep(2 * settle)
+		late := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), byContent), validator: rejectRepeats()}, early)
+		old := setup{system: gossipOnly, gossip: []pubsub.Option{byContent}}
+		author, behind := w.subscriber(old, late), w.subscriber(old, late)
+		time.Sleep(2 * settle)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("its old peer", behind.inbox, gets[s]...)
+		w.expectNobodyPunished(&board)
 	})
 }

@@ -57,6 +57,7 @@ func (t *Topic) Evict(m *pubsub.Message) {
 	t.pubsub.ledger.evict(k)
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(k)
+	here.own.evict(k)
 	here.node.Evict(stamp.on(encoded))
 }
 

@@ -107,8 +107,11 @@ func (d *draft) judge(ctx context.Context) strokkur.Verdict {
 	return verdict
 }
 
-// refusal is the error of a verdict other than Accept.
-func refusal(verdict strokkur.Verdict) error {
+// refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
+func (d *draft) refusal(verdict strokkur.Verdict) error {
+	if d.topic.pubsub.ledger.find(d.key).history != nil {
+		return nil
+	}
 	switch verdict {
 	case strokkur.Reject:
 		return pubsub.ValidationError{Reason: pubsub.RejectValidationFailed}
@@ -118,9 +121,9 @@ func refusal(verdict strokkur.Verdict) error {
 	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
 }
 
-// known reports whether the draft's ID has been accepted, so that it needs no verdict.
+// known reports whether the draft's ID has been accepted as current, so that it needs no verdict.
 func (d *draft) known() bool {
-	if d.topic.pubsub.ledger.find(d.key).verdict == strokkur.Accept {
+	if d.topic.pubsub.ledger.find(d.key).stands(published) {
 		return true
 	}
 	here := d.topic.stay()
@@ -149,7 +152,7 @@ func (d *draft) publish(ctx context.Context) error {
 	verdict := d.judge(ctx)
 	if verdict != strokkur.Accept {
 		t.record(&d.arrival, verdict)
-		return refusal(verdict)
+		return d.refusal(verdict)
 	}
 	err = d.offer(ctx, here)
 	if err != nil {

@@ -350,8 +350,8 @@ func TestPublishingToNobodyNeverWaits(t *testing.T) {
 	})
 }
 
-func TestTheFirstPeerGetsOnlyWhatGossipSubWouldOffer(t *testing.T) {
-	onEach(t, []system{bridged, unbridged}, func(w *world, s system) {
+func TestWithTheBridgeTheFirstPeerGetsOnlyWhatGossipSubWouldOffer(t *testing.T) {
+	onEach(t, []system{bridged}, func(w *world, s system) {
 		early := w.subscriber(setup{system: s})
 		early.say("stale")
 		time.Sleep(gossipMemory)

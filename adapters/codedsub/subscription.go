@@ -17,6 +17,7 @@ const (
 // Subscription is one reader of a topic's messages, the host's own among them.
 type Subscription struct {
 	topic  *Topic
+	number uint64                     // from 1, in the order of the host's subscriptions
 	filter func(*pubsub.Message) bool // nil takes all
 	buffer int                        // messages that may wait, whatever their size
 	leave  pubsub.RelayCancelFunc

@@ -8,9 +8,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// A node gives a new link all that it retains, which gossipsub would not have sent. The host
-// neither judges nor delivers that history, so no node has a message that its host did not
-// accept as current. Each message then has one carrier to a linked peer:
+// A link also brings history, which gossipsub would not have sent: see history.go. A message
+// that is current has one carrier to a linked peer:
 //
 //   - The link carries what entered the network after it opened, or up to lookBack before.
 //   - Gossipsub carries what the sender accepts late, if it is older than the link: see serveLate.
@@ -63,6 +62,8 @@ type sender struct {
 	passed time.Time
 	// excused is when its last excuseTime began.
 	excused time.Time
+	// staleSince is the same for its history.
+	staleSince time.Time
 }
 
 func newSenders() *senders {
@@ -88,7 +89,7 @@ func (s *senders) edit(id peer.ID, change func(*sender)) {
 func (s *senders) open(id peer.ID, connection string) {
 	s.edit(id, func(known *sender) {
 		now := time.Now()
-		replaces := connection == known.connection && (known.links > 0 || now.Sub(known.ended) < gossipMemory)
+		replaces := connection == known.connection && known.linkLasts()
 		known.linkBefore = known.link
 		known.link.opened = now
 		if !replaces {
@@ -125,6 +126,25 @@ func (s *senders) excuse(id peer.ID, arrived time.Time) (excused bool) {
 	})
 	return excused
 }
+
+// rejectHistory notes that a validator has rejected some of a peer's history.
+func (s *senders) rejectHistory(id peer.ID, arrived time.Time) {
+	s.edit(id, func(known *sender) {
+		if arrived.Sub(known.staleSince) >= excuseInterval {
+			known.staleSince = arrived
+		}
+	})
+}
+
+// historyIsJudged is false from excuseTime after a rejection until its excuseInterval ends.
+// History is never blamed, so a peer could otherwise keep the validators busy by claiming ages.
+func (s sender) historyIsJudged(arrived time.Time) bool {
+	since := arrived.Sub(s.staleSince)
+	return since < excuseTime || since >= excuseInterval
+}
+
+// linkLasts reports whether the peer has a link, or has just had one that the next may replace.
+func (s sender) linkLasts() bool { return s.links > 0 || time.Since(s.ended) < gossipMemory }
 
 // linkAt returns the link that the peer had at some time.
 func (s sender) linkAt(at time.Time) linkTimes {

@@ -136,8 +136,17 @@ func extended(function any) pubsub.ValidatorEx {
 	}
 }
 
-// validate runs the default validators and then the topic's, and keeps their notes in the arrival.
-func (t *Topic) validate(ctx context.Context, a *arrival) (verdict strokkur.Verdict) {
+// validate judges a message, and keeps the validators' notes in the arrival.
+func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
+	earlier := t.pubsub.ledger.find(a.key)
+	if earlier.history != nil {
+		return t.validateAfterHistory(ctx, a, earlier)
+	}
+	return t.callValidators(ctx, a)
+}
+
+// callValidators runs the default validators and then the topic's.
+func (t *Topic) callValidators(ctx context.Context, a *arrival) (verdict strokkur.Verdict) {
 	own := cmp.Or(t.pubsub.validator(t.name), a.validator)
 	verdict, a.notes = t.validateBy(ctx, a.message, append(slices.Clip(t.pubsub.defaults), own))
 	return verdict
