@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -35,7 +36,8 @@ func (h editedHost) NewStream(ctx context.Context, id peer.ID, protocols ...prot
 		t := h.pubsub.topic(string(topic))
 		return t != nil && t.roster.linkServes(id)
 	}
-	return &gossipStream{Stream: raw, served: served}, nil
+	queue := &queueWatch{pubsub: h.pubsub, peer: id, passed: map[string]time.Time{}}
+	return &gossipStream{Stream: raw, served: served, owed: queue.owes}, nil
 }
 
 // gossipStream carries gossipsub's RPCs to a peer. It leaves out the messages,
@@ -43,6 +45,8 @@ func (h editedHost) NewStream(ctx context.Context, id peer.ID, protocols ...prot
 type gossipStream struct {
 	network.Stream
 	served func(topic []byte) bool
+	// owed picks the messages of those topics that it must send all the same.
+	owed func(topic, message []byte) bool
 	// unframed says that a Write was not one whole frame. Nothing more is edited.
 	unframed bool
 }
@@ -55,7 +59,7 @@ func (s *gossipStream) Write(frame []byte) (int, error) {
 	if s.unframed {
 		return s.Stream.Write(frame)
 	}
-	edited := editRPC(rpc, s.served)
+	edited := editRPC(rpc, s.served, s.owed)
 	if len(edited) == len(rpc) {
 		return s.Stream.Write(frame)
 	}
@@ -67,22 +71,22 @@ func (s *gossipStream) Write(frame []byte) (int, error) {
 	return len(frame), nil
 }
 
-func editRPC(rpc []byte, served func(topic []byte) bool) []byte {
+func editRPC(rpc []byte, served func(topic []byte) bool, owed func(topic, message []byte) bool) []byte {
 	// Messages beside a control message answer an IWANT, and the peer waits for them.
 	_, isAnswer := fieldOf(rpc, rpcControl)
-	inServedTopic := func(encoded []byte, number protowire.Number) bool {
-		topic, _ := fieldOf(encoded, number)
-		return served(topic)
-	}
 	return rewrite(rpc, func(number protowire.Number, value []byte) ([]byte, bool) {
 		switch number {
 		case rpcPublish:
-			// It may have been queued for longer than the links were bypassed.
+			topic, _ := fieldOf(value, messageTopic)
 			tooLargeForLinks := len(value) > policy.LargestTransaction
-			return value, isAnswer || tooLargeForLinks || !inServedTopic(value, messageTopic)
+			return value, isAnswer || tooLargeForLinks || !served(topic) || owed(topic, value)
 		case rpcControl:
 			control := rewrite(value, func(number protowire.Number, value []byte) ([]byte, bool) {
-				return value, number != controlIHave || !inServedTopic(value, iHaveTopic)
+				if number != controlIHave {
+					return value, true
+				}
+				topic, _ := fieldOf(value, iHaveTopic)
+				return value, !served(topic)
 			})
 			return control, len(control) > 0 || len(value) == 0
 		}

@@ -10,6 +10,8 @@ import (
 
 func servedInTx(topic []byte) bool { return string(topic) == "tx" }
 
+func noneOwed(_, _ []byte) bool { return false }
+
 func TestOnlyCopiesAndOffersOfAServedTopicAreLeftOut(t *testing.T) {
 	tx, block := &pb.Message{Topic: new("tx")}, &pb.Message{Topic: new("blocks")}
 	txOffer, blockOffer := &pb.ControlIHave{TopicID: new("tx")}, &pb.ControlIHave{TopicID: new("blocks")}
@@ -27,7 +29,7 @@ func TestOnlyCopiesAndOffersOfAServedTopicAreLeftOut(t *testing.T) {
 		},
 	} {
 		var sent pb.RPC
-		check(proto.Unmarshal(editRPC(must(proto.Marshal(c.written)), servedInTx), &sent))
+		check(proto.Unmarshal(editRPC(must(proto.Marshal(c.written)), servedInTx, noneOwed), &sent))
 		if !proto.Equal(&sent, c.sent) {
 			t.Errorf("with %s, %v was sent", name, &sent)
 		}
@@ -41,10 +43,10 @@ func FuzzEdit(f *testing.F) {
 		Control:       &pb.ControlMessage{Ihave: []*pb.ControlIHave{{TopicID: new("tx")}}},
 	})))
 	f.Fuzz(func(t *testing.T, rpc []byte) {
-		if kept := editRPC(rpc, func([]byte) bool { return false }); !bytes.Equal(kept, rpc) {
+		if kept := editRPC(rpc, func([]byte) bool { return false }, noneOwed); !bytes.Equal(kept, rpc) {
 			t.Errorf("with no topic served, %x became %x", rpc, kept)
 		}
-		edited := editRPC(rpc, servedInTx)
+		edited := editRPC(rpc, servedInTx, noneOwed)
 		var before, after pb.RPC
 		if proto.Unmarshal(rpc, &before) != nil {
 			return

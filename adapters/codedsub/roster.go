@@ -140,7 +140,8 @@ func (t *Topic) overlap(id peer.ID) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	maps.DeleteFunc(r.overlaps, func(_ peer.ID, until time.Time) bool { return until.Before(now) })
+	// One that has ended is kept while its peer is in the topic, for lastFallback.
+	maps.DeleteFunc(r.overlaps, func(other peer.ID, until time.Time) bool { return until.Before(now) && r.signs[other] == 0 })
 	r.lastOverlap = now.Add(t.pubsub.bridge.overlap)
 	r.overlaps[id] = r.lastOverlap
 }
