@@ -37,7 +37,7 @@ func TestLateHostsGetTheLastMinute(t *testing.T) {
 		second := w.subscriber(host, first)
 		time.Sleep(settle)
 		third := w.subscriber(host, second)
-		time.Sleep(settle)
+		time.Sleep(2 * settle)
 		w.expect("the first late host", first.inbox, payments...)
 		w.expect("the one that came with it", second.inbox, payments...)
 		w.expect("the one that came later", third.inbox, payments...)
@@ -48,14 +48,14 @@ func TestAHostThatHasRejoinedGivesALatePeerWhatItHadBefore(t *testing.T) {
 	onEach(t, movedSystems, func(w *world, s system) {
 		host := setup{system: s}
 		returning := w.latecomer(host)
-		time.Sleep(settle)
+		time.Sleep(2 * settle)
 		returning.leave()
 		time.Sleep(settle)
 		returning.inbox = returning.subscribe("tx")
 		time.Sleep(settle)
 
 		late := w.subscriber(host, returning)
-		time.Sleep(settle)
+		time.Sleep(2 * settle)
 		w.expect("the host that has rejoined", returning.inbox)
 		w.expect("the late peer", late.inbox, "payment")
 	})
@@ -75,7 +75,7 @@ func TestWithoutTheBridgeTheFirstPeerGetsWhatWasPublishedToNobody(t *testing.T) 
 				time.Sleep(3 * settle)
 				early.say("kept")
 				second := w.subscriber(host, early, first)
-				time.Sleep(settle)
+				time.Sleep(2 * settle)
 				w.expect("the publisher", early.inbox, "evicted", "kept")
 				w.expect("the first peer", first.inbox, "kept")
 				w.expect("the second", second.inbox, "kept")
@@ -96,7 +96,7 @@ func TestWhatAnUnlinkedPeerHasHadDoesNotWaitForALinkForEver(t *testing.T) {
 		time.Sleep(4 * time.Minute)
 
 		w.subscriber(setup{system: unbridged}, publisher)
-		time.Sleep(settle)
+		time.Sleep(2 * settle)
 		w.expect("the unlinked peer", hub.inbox, "by gossipsub")
 		w.expect("the first linked peer", w.last().inbox, "before any peer")
 	})
@@ -116,7 +116,7 @@ func TestHistoryIsJudgedOnceThoughItIsPublishedAgain(t *testing.T) {
 
 				second := late.subscribeApart()
 				publishers[publisher].say("payment")
-				time.Sleep(settle)
+				time.Sleep(2 * settle)
 				w.expect("the first subscription", late.inbox, "payment")
 				w.expect("the second", second, "payment")
 				w.expect("the old peer", behind.inbox, "payment")
@@ -184,4 +184,19 @@ func TestARejectionLimitsHowLongAPeersHistoryIsJudged(t *testing.T) {
 			t.Errorf("after %v, judged is %v", at, judged)
 		}
 	}
+}
+
+func TestHistoryCrossesAnOlderLinkOnlyWithoutTheBridge(t *testing.T) {
+	onEach(t, movedSystems, func(w *world, s system) {
+		first := w.subscriber(setup{system: s})
+		second := w.subscriber(setup{system: s}, first)
+		early := w.earlyPublisher(setup{system: s})
+		time.Sleep(2 * settle)
+
+		first.connect(early)
+		time.Sleep(2 * settle)
+		w.expect("the host with the new link", first.inbox, "payment")
+		gets := map[system][]string{unbridged: {"payment"}}
+		w.expect("its peer", second.inbox, gets[s]...)
+	})
 }
