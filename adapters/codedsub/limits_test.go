@@ -64,8 +64,8 @@ func TestTheLimitOnWhatALinkBroughtAPublisherLongBeforeItSubscribed(t *testing.T
 	})
 }
 
-// The publisher's only linked peer ignores the message, so its node restarts the age.
-func TestTheLimitOnWhatNoPeerHasAcceptedLookingNew(t *testing.T) {
+// The publisher's only linked peer ignores the message, so it stays in its node's outbox.
+func TestWhatNoPeerHasAcceptedDoesNotLookNewToALaterLink(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		early := w.subscriber(setup{system: s})
 		w.subscriber(setup{system: s, validator: rejectSpam}, early)
@@ -76,8 +76,7 @@ func TestTheLimitOnWhatNoPeerHasAcceptedLookingNew(t *testing.T) {
 		time.Sleep(settle)
 		late.connect(early)
 		time.Sleep(3 * settle)
-		gets := map[system][]string{bridged: {"spam"}}
-		w.expect("the old peer", old.inbox, gets[s]...)
+		w.expect("the old peer", old.inbox)
 	})
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/transport"
 	"github.com/strokkur/strokkur/transport/stream"
 )
@@ -214,3 +215,7 @@ func (*link) Carrier() string { return "libp2p" }
 type abrupt struct{ network.Stream }
 
 func (a abrupt) Close() error { return a.Reset() }
+
+// Tune implements engine.Tuner. Beside old peers, a message that looked new to a later link
+// would hide the next publication of its ID from them.
+func (s *streams) Tune(p *policy.Policy) { p.KeepAges = s.topic.pubsub.settings.bridged }

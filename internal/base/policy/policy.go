@@ -122,6 +122,9 @@ type Policy struct {
 	// lack them. A transaction is recognised for twice as long.
 	Retention      time.Duration
 	RetentionBytes int
+	// KeepAges has an own transaction age from its publication even while no peer has accepted it.
+	// It may then expire unsent. That suits a host which, like gossipsub, must not send stale messages.
+	KeepAges bool
 	// OutboxBytes bounds a node's own unconfirmed transactions, each counted
 	// as its size and OutboxOverhead.
 	OutboxBytes int

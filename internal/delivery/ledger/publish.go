@@ -152,7 +152,7 @@ func (p *publishing) Witnessed(e *outbox.Entry, retention time.Duration) {
 	tx := &fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}
 	tooOld := retention / refreshShare
 	switch {
-	case !e.Asked():
+	case !e.Asked() || l.policy.KeepAges:
 	case l.now-e.PublishedAt() > tooOld:
 		// The peer may date it from its push, whoever has pulled it since, and so have accepted it too late to pass it on.
 		if bytes == nil || logged.Age(l.now) > tooOld {

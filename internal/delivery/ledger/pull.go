@@ -141,7 +141,7 @@ func (l *Ledger) servable(key *fragment.Key) (held serving.Held) {
 		held.Bytes = r.own.Bytes
 		held.Rank = r.own.Rank
 		held.Own = true
-		held.Age = min(held.Age, r.own.Serve(l.now))
+		held.Age = min(held.Age, l.outbox.Serve(l.now, r.own))
 	}
 	return held
 }

@@ -123,8 +123,8 @@ func (o *Outbox) only(now time.Duration) peer {
 
 // Serve returns the age with which a peer is given a published transaction. Until
 // some peer is known to have it, it may not have entered the network at all.
-func (e *Entry) Serve(now time.Duration) time.Duration {
-	if e.witness == 0 {
+func (o *Outbox) Serve(now time.Duration, e *Entry) time.Duration {
+	if e.witness == 0 && !o.policy.KeepAges {
 		e.born = now
 	}
 	return now - e.born

@@ -13,6 +13,7 @@ import (
 	"github.com/strokkur/strokkur/actors/supervisor"
 	"github.com/strokkur/strokkur/internal/base/env"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
@@ -45,6 +46,11 @@ type Metered interface {
 	WireBytes() (received, sent uint64)
 }
 
+// Tuner is the transport of an adapter that needs a policy which no Config gives.
+type Tuner interface {
+	Tune(*policy.Policy)
+}
+
 // Node is a running node.
 type Node struct {
 	env        *env.Env
@@ -53,6 +59,9 @@ type Node struct {
 
 // Start starts a node's actors, which begin to dial and accept links.
 func Start(c Config) (*Node, error) {
+	if tuner, ok := c.Transport.(Tuner); ok {
+		tuner.Tune(&c.Env.Policy)
+	}
 	if err := c.Env.Policy.Check(); err != nil {
 		return nil, err
 	}
