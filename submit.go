@@ -19,7 +19,8 @@ import (
 //
 // When Config.OutboxBytes are unconfirmed, Submit waits for room, and fails
 // with [ErrFull] if ctx ends first. A higher priority does not wait: the node gives
-// up its lowest instead. After any error, the transaction has not been accepted.
+// up its lowest instead. After any error, the transaction has not been accepted,
+// unless an [ErrStore] says that the disk has not answered.
 //
 // Each call waits for the disk, and calls made at once share a write. For speed
 // from one goroutine, use [Node.SubmitBatch].

@@ -177,3 +177,139 @@ func TestWhatFindsTheValidatorBusyWithItsEqualsIsNotPulledOverAndOver(t *testing
 		requireThrift(t, far.Node, txs, 1.5)
 	})
 }
+
+// All have had their turn, and wait in their origin's line, when the host stops saying
+// Later. The validator could judge them in 3 s, but one at a time they take 46 s.
+func TestAnOriginIsJudgedSideBySideAgainAfterItsHostHasCaughtUp(t *testing.T) {
+	net := newStory(t)
+	origin, _, far := addFarPayee(net, defaults())
+	far.SetValidationTime(50 * time.Millisecond)
+	far.screen = answering(strokkur.Later, "")
+	txs := payment{name: "payment", fee: usualFee}.times(1000)
+	submit(t, origin.Node, txs...)
+	net.Run(400 * time.Millisecond)
+
+	far.screen = nil
+	far.StateChanged()
+	requireArrival(t, net, 10*time.Second, far.Node, txs)
+}
+
+// Twenty senders' chains come through one origin, at a sixth of what the validator can
+// judge. The host says Later for three seconds, so all that follows lacks a parent.
+func TestNewChildrenDoNotKeepTheirParentsFromBeingJudgedAgain(t *testing.T) {
+	for name, names := range map[string]bool{"names": true, "no names": false} {
+		t.Run(name, func(t *testing.T) {
+			const gap = 20 * time.Millisecond
+			net := newStory(t)
+			origin, _, far := addFarPayee(net, defaults())
+			far.names = names
+			far.SetValidationTime(50 * time.Millisecond)
+			txs := nonces(20, 75, 100, func() uint64 { return usualFee })
+			trickle(t, net, origin.Node, gap, txs[:100])
+			far.screen = answering(strokkur.Later, "")
+			trickle(t, net, origin.Node, gap, txs[100:250])
+
+			far.screen = nil
+			far.StateChanged()
+			trickle(t, net, origin.Node, gap, txs[250:])
+			requireArrival(t, net, time.Second, far.Node, txs)
+		})
+	}
+}
+
+// The far node had no room to keep the parent, which is the youngest of a backlog that takes 15 s to judge.
+func TestAParentThatFoundNoRoomToWaitIsRaisedByItsChild(t *testing.T) {
+	net := newStory(t)
+	serial := defaults()
+	serial.ValidatorConcurrency = 1
+	origin, _, far := addFarPayee(net, serial)
+	far.screen = answering(strokkur.Later, "")
+	submit(t, origin.Node, payment{name: "backlog", fee: usualFee, size: 20_000}.times(300)...)
+	net.Run(2 * time.Second)
+	pay(t, origin.Node, payment{name: "parent", fee: lowFee, size: 20_000})
+	submit(t, origin.Node, payment{name: "last", fee: usualFee, size: 20_000}.times(40)...)
+	net.Run(5 * time.Second)
+
+	far.SetValidationTime(50 * time.Millisecond)
+	far.screen = nil
+	far.StateChanged()
+	child := pay(t, origin.Node, payment{name: "child", fee: urgentFee, parent: "parent"})
+	requireWithin(t, net, time.Second, far.Node, child)
+}
+
+func TestANameThatComesDuringACallCountsThroughAPanic(t *testing.T) {
+	withControl(t, "panic", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, relay, far := addFarPayee(net, defaults())
+		learn("parent", origin, relay)
+		far.SetValidationTime(time.Second)
+		child := pay(t, origin.Node, payment{name: "child", fee: usualFee, parent: "parent"})
+		net.Run(500 * time.Millisecond)
+		far.Provide("parent")
+		net.Run(100 * time.Millisecond)
+		if hard {
+			far.Panic(testkit.Reconciler)
+			far.Provide("another")
+		}
+		net.Run(time.Second)
+		far.accepted["parent"] = true // The first call has read the state from before.
+		requireWithin(t, net, time.Second, far.Node, child)
+	})
+}
+
+// The last of a cheap chain has had its turn in its origin's line, and now waits behind another origin's backlog.
+func TestAnUrgentTransactionDoesNotWaitForACheapOneOfItsOriginThatABacklogHoldsUp(t *testing.T) {
+	withControl(t, "earlier chain", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, relay, far := addFarPayee(net, defaults())
+		far.names = false
+		judgeAtTheStart(net, far, 100*time.Millisecond)
+		trickle(t, net, relay.Node, 10*time.Millisecond, payment{name: "first", fee: usualFee}.times(50))
+		earlier := payment{name: "earlier", fee: lowFee}
+		if hard {
+			earlier.fee = urgentFee
+		}
+		trickle(t, net, origin.Node, time.Millisecond, earlier.chain(20))
+		net.Run(10 * time.Second)
+
+		cheap := payment{name: "cheap", fee: lowFee}.chain(5)
+		trickle(t, net, origin.Node, time.Millisecond, cheap)
+		net.RunUntil(time.Minute, func() bool { return far.Delivered(cheap[2]) })
+		submit(t, relay.Node, payment{name: "backlog", fee: usualFee}.times(1000)...)
+		net.Run(500 * time.Millisecond)
+		requireWithin(t, net, time.Second, far.Node, pay(t, origin.Node, payment{name: "urgent", fee: highFee}))
+	})
+}
+
+// To judge the orphans one at a time takes longer than their back-off.
+func TestRetriesOfOrphansDoNotKeepALaterTransactionFromBeingJudgedAgain(t *testing.T) {
+	net := newStory(t)
+	origin, relay, far := addFarPayee(net, defaults())
+	learn("missing", origin, relay)
+	far.SetValidationTime(50 * time.Millisecond)
+	far.screen = answering(strokkur.Later, "postponed")
+	trickle(t, net, origin.Node, 10*time.Millisecond, payment{name: "orphan", fee: usualFee, parent: "missing"}.times(300))
+	txs := payment{name: "postponed", fee: usualFee}.times(10)
+	submit(t, origin.Node, txs...)
+	net.Run(30 * time.Second)
+
+	far.screen = nil
+	far.StateChanged()
+	requireArrival(t, net, 10*time.Second, far.Node, txs)
+}
+
+// The chain was submitted at once, so no parent is older than its children. The far node
+// can keep half of it, and its host names nothing while it is syncing.
+func TestChildrenThatFillTheRoomToWaitDoNotKeepTheirParentsFromBeingPulledAgain(t *testing.T) {
+	net := newStory(t)
+	origin, relay, far := addNamingPayee(net, defaults()), addNamingPayee(net, defaults()), addNamingPayee(net, defaults())
+	far.screen = answering(strokkur.Later, "")
+	linkStar(net, relay.Node, origin.Node)
+	txs := payment{name: "payment", fee: usualFee, size: 20_000}.chain(400)
+	submit(t, origin.Node, txs...)
+	net.Run(5 * time.Second)
+	net.Connect(far.Node, relay.Node)
+	net.Run(105 * time.Second)
+
+	far.screen = nil
+	far.StateChanged()
+	requireArrival(t, net, 20*time.Second, far.Node, txs)
+}

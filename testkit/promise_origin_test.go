@@ -114,3 +114,123 @@ func TestOnePeersFloorDoesNotStopAnOriginThatAllowsLargerTransactionsThanItsPeer
 	net.Run(time.Second)
 	requireWithin(t, net, 5*time.Second, healthy, pay(t, origin, payment{name: "last", fee: lowFee, size: 200}))
 }
+
+// The slow peer's floor holds back 800 transactions, and only that peer takes the long one.
+func TestATransactionThatOnlyASlowPeerTakesDoesNotStopAnOrigin(t *testing.T) {
+	withControl(t, "too long for the other", func(t *testing.T, net *testkit.Network, hard bool) {
+		modest, serial := defaults(), defaults()
+		serial.ValidatorConcurrency = 1
+		if hard {
+			modest.MaxTransactionSize = 100_000
+		}
+		origin, healthy, slow := addPayee(net, defaults()).Node, addPayee(net, modest).Node, addPayee(net, serial).Node
+		slow.SetValidationTime(20 * time.Second)
+		linkStar(net, origin, healthy, slow)
+		submit(t, origin, payment{name: "high", fee: highFee, size: 100}.times(60)...)
+		net.Run(3 * time.Second)
+		trickle(t, net, origin, 5*time.Millisecond, payment{name: "low", fee: lowFee, size: 900}.times(800))
+		pay(t, origin, payment{name: "long", fee: lowFee, size: 200_000})
+		net.Run(time.Second)
+
+		requireNotStopped(t, net, origin, healthy, lowFee)
+	})
+}
+
+// The child takes minutes to hear of all that it has held back. A third node floods
+// the healthy peer's validator, which gives the origin's link its turns all the same.
+func TestOneSlowChildDoesNotStopAnOriginWhoseOtherPeerIsFlooded(t *testing.T) {
+	withControl(t, "flood", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, healthy, slow := besideASlowChild(t, net, defaults(), 6000)
+		net.SetPath(origin, slow, congested(100_000))
+		slow.SetValidationTime(0)
+		flooder := addPayee(net, defaults()).Node
+		linkStar(net, healthy, flooder)
+		net.Run(5 * time.Second)
+		healthy.SetValidationTime(200 * time.Millisecond)
+		if hard {
+			submit(t, flooder, payment{name: "flood", fee: lowFee, size: 100}.times(2000)...)
+		}
+		net.Run(3 * time.Second)
+
+		requireNotStopped(t, net, origin, healthy, lowFee)
+	})
+}
+
+// The origin's uplink is full of what it relays, all of which ranks below its own transactions.
+func TestOnePeersFloorDoesNotStopAnOriginWhoseUplinkIsFullOfRelaying(t *testing.T) {
+	withControl(t, "full uplink", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, healthy, _ := besideASlowChild(t, net, cappedAt(1_000_000), 100)
+		flooder := addPayee(net, defaults()).Node
+		linkStar(net, origin, flooder)
+		if hard {
+			submit(t, flooder, payment{name: "flood", size: 10_000}.times(400)...)
+		}
+		net.Run(5 * time.Second)
+
+		requireNotStopped(t, net, origin, healthy, lowFee)
+	})
+}
+
+// The peer's validator is so slow that the origin's claims expire. The staller has offered the last transaction too, so the peer goes on wanting that.
+func TestAStallerDoesNotKeepAnOriginsQuestionUnanswered(t *testing.T) {
+	withControl(t, "staller", func(t *testing.T, net *testkit.Network, hard bool) {
+		serial := defaults()
+		serial.ValidatorConcurrency = 1
+		origin, peer := addPayee(net, defaults()).Node, addPayee(net, serial).Node
+		staller := net.AddFaulty(defaults(), testkit.StallingChunks)
+		peer.SetValidationTime(25 * time.Second)
+		linkStar(net, peer, origin, staller)
+		txs := payment{name: "long", size: 1_000_000}.times(24)
+		last := txs[len(txs)-1]
+		submit(t, origin, txs...)
+		if hard {
+			submit(t, staller, last)
+		}
+		net.Run(400 * time.Second)
+
+		peer.SetValidationTime(0)
+		requireWithin(t, net, 2*time.Minute, peer, last)
+	})
+}
+
+// All are honest, and read as fast as their paths allow. One MiB of stems needs over a minute on such a path.
+func TestAPrivateOriginGivesUpNoStemThatOnlyWaitsForSlowLinks(t *testing.T) {
+	for name, c := range map[string]struct {
+		slow, narrow, bits int
+	}{"one, beside a peer that takes none so long": {1, 1, 128_000}, "eight": {8, 0, 64_000}} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			abandoned := 0
+			secret, modest := private(), defaults()
+			secret.OnAbandoned = func([]byte, error) { abandoned++ }
+			modest.MaxTransactionSize = 1000
+			origin, slow := addPayee(net, secret).Node, addPayees(net, c.slow, defaults(), addPayee)
+			linkAll(net, slow...)
+			for _, peer := range slow {
+				net.SetPath(origin, peer, congested(c.bits))
+			}
+			net.Connect(origin, slow...)
+			net.Connect(origin, addPayees(net, c.narrow, modest, addPayee)...)
+			net.Run(linkTime)
+			burst := payment{name: "burst", fee: usualFee, size: 10_000}.times(200)
+			submit(t, origin, burst...)
+			requireConfirmed(t, net, 20*time.Minute, origin)
+			if got := arrived(slow[0], burst); abandoned > 0 || got < len(burst) {
+				t.Fatalf("%d of %d have arrived, and %d were given up", got, len(burst), abandoned)
+			}
+		})
+	}
+}
+
+// The origin has dialled only the slow peer, so that is the first hop. Its path would need over two minutes for the burst.
+func TestStemsThatWaitForAStalledLinkLeaveByAnother(t *testing.T) {
+	net := newStory(t)
+	origin, slow, healthy := addPayee(net, private()).Node, addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	net.SetPath(origin, slow, congested(64_000))
+	net.Connect(origin, slow)
+	linkStar(net, origin, healthy)
+	linkStar(net, slow, healthy)
+	burst := payment{name: "burst", fee: usualFee, size: 10_000}.times(100)
+	submit(t, origin, burst...)
+	requireArrival(t, net, 30*time.Second, healthy, burst)
+}

@@ -133,3 +133,73 @@ func TestOnePeersFloorDoesNotStopAnOriginThatAllowsLongerTransactions(t *testing
 
 	requireNotStopped(t, net, origin, healthy, lowFee)
 }
+
+// Another of the healthy peer's links waits for its validator, so it says that it is behind. It has set the origin no floor.
+func TestOnePeersFloorDoesNotStopAnOriginWhoseOtherPeerIsBusy(t *testing.T) {
+	net := newStory(t)
+	origin, healthy, _ := besideASlowChild(t, net, defaults(), 400)
+	net.Run(10 * time.Second)
+	healthy.SetValidationTime(200 * time.Millisecond)
+	spammer := addPayee(net, defaults()).Node
+	net.Connect(spammer, healthy)
+	submit(t, spammer, payment{name: "spam", fee: lowFee, size: 100}.times(2000)...)
+	net.Run(3 * time.Second)
+
+	requireNotStopped(t, net, origin, healthy, lowFee)
+}
+
+// The healthy peer has restarted, and fills the origin's uplink while it catches up.
+func TestOnePeersFloorDoesNotStopAnOriginWhoseUplinkIsFull(t *testing.T) {
+	net := newStory(t)
+	origin, healthy, _ := besideASlowChild(t, net, cappedAt(1_000_000), 1500)
+	net.Run(30 * time.Second)
+	healthy.Stop()
+	net.Run(time.Second)
+	healthy.Start()
+	net.Run(3 * time.Second)
+
+	requireNotStopped(t, net, origin, healthy, lowFee)
+}
+
+func TestWhatOnlyASlowPeerAllowsDoesNotStopAnOrigin(t *testing.T) {
+	net := newStory(t)
+	serial, narrow := defaults(), defaults()
+	serial.ValidatorConcurrency = 1
+	narrow.MaxTransactionSize = 100_000
+	origin, healthy, slow := addPayee(net, defaults()).Node, addPayee(net, narrow).Node, addPayee(net, serial).Node
+	slow.SetValidationTime(10 * time.Second)
+	net.SetPath(origin, slow, congested(10_000_000))
+	linkStar(net, origin, healthy, slow)
+	submit(t, origin, payment{name: "high", fee: highFee, size: 100}.times(20)...)
+	net.Run(3 * time.Second)
+	submit(t, origin, payment{name: "long", fee: lowFee, size: 300_000}.times(8)...)
+	net.Run(3 * time.Second)
+
+	requireNotStopped(t, net, origin, healthy, lowFee)
+}
+
+// The relay's uplink needs over half a retention period to push the transaction to its children.
+// One of them meanwhile links to a node that has had it, and evicted it.
+func TestASlowPushIsNoResubmission(t *testing.T) {
+	net := newStory(t)
+	brief, capped := defaults(), cappedAt(64_000)
+	brief.Retention = 30 * time.Second
+	capped.Retention = brief.Retention
+	origin, near, relay := addPayee(net, brief).Node, addPayee(net, brief).Node, addPayee(net, capped).Node
+	children := addPayees(net, 4, brief, addPayee)
+	linkStar(net, origin, near, relay)
+	linkStar(net, relay, children...)
+	trickle(t, net, origin, time.Second, payment{name: "before", fee: usualFee, size: 100}.times(5))
+	deliveries := 0
+	near.OnDeliver(func([]byte) { deliveries++ })
+
+	tx := pay(t, origin, payment{name: "long", fee: usualFee, size: 32_000})
+	requireWithin(t, net, time.Second, near, tx)
+	near.Evict(tx)
+	net.Connect(near, children[0])
+	net.RequireDelivery(time.Minute)
+	net.Run(10 * time.Second)
+	if deliveries != 1 {
+		t.Fatalf("%v has delivered it %d times", near, deliveries)
+	}
+}

@@ -141,3 +141,48 @@ func TestASlowPeerDoesNotKeepALatePeerFromCatchingUpOverABusyUplink(t *testing.T
 	trickle(t, net, origin, gap, load[50:])
 	requireArrival(t, net, 0, late, missed)
 }
+
+// The backlog of short transactions opens the link's window for fetches. Each fetch of the load then may bring a megabyte.
+func TestWhatFoundNoRoomToWaitIsPulledAgainBesideWideFetches(t *testing.T) {
+	net := newStory(t)
+	config := defaults()
+	config.DisableRouting = true
+	origin, relay, far := addPayee(net, config), addPayee(net, config), addPayee(net, config)
+	slow := testkit.Conditions{Delay: 100 * time.Millisecond}
+	net.SetPath(relay.Node, far.Node, slow)
+	net.SetPath(far.Node, relay.Node, slow)
+	far.screen = answering(strokkur.Later, "early")
+	linkStar(net, relay.Node, origin.Node, far.Node)
+	early := payment{name: "early", size: 30_000}.times(400)
+	submit(t, origin.Node, early...)
+	net.Run(10 * time.Second)
+
+	load := payment{name: "load", size: 1000}.times(1100)
+	trickle(t, net, origin.Node, 10*time.Millisecond, load[:100])
+	far.screen = nil
+	far.StateChanged()
+	trickle(t, net, origin.Node, 10*time.Millisecond, load[100:])
+	requireArrival(t, net, 0, far.Node, early)
+}
+
+// The path has no limit and no loss. It has only become longer since the link's first fetch.
+func TestALinkCarriesABurstAfterItsPathHasBecomeLonger(t *testing.T) {
+	for _, delay := range []time.Duration{200 * time.Millisecond, 400 * time.Millisecond} {
+		t.Run(delay.String(), func(t *testing.T) {
+			net := newStory(t)
+			config := defaults()
+			config.DisableRouting = true
+			nodes := addPayees(net, 3, config, addPayee)
+			origin, relay, far := nodes[0], nodes[1], nodes[2]
+			linkStar(net, relay, origin, far)
+			first := pay(t, origin, payment{name: "first", size: 2000})
+			requireWithin(t, net, time.Second, far, first)
+
+			net.SetPath(relay, far, testkit.Conditions{Delay: delay})
+			net.SetPath(far, relay, testkit.Conditions{Delay: delay})
+			txs := payment{name: "payment", size: 2000}.times(1000)
+			submit(t, origin, txs...)
+			requireArrival(t, net, 20*time.Second, far, txs)
+		})
+	}
+}

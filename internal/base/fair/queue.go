@@ -195,6 +195,14 @@ func (q *Queue[T]) Oldest() (oldest *Item[T]) {
 	return oldest
 }
 
+// OldestOf is Oldest among one peer's items.
+func (q *Queue[T]) OldestOf(peer uint64) *Item[T] {
+	if l := q.lane(peer); l != nil {
+		return l.byAge.first
+	}
+	return nil
+}
+
 // All yields each peer's items from the oldest on. The one in hand may be removed.
 func (q *Queue[T]) All() iter.Seq[*Item[T]] {
 	return func(yield func(*Item[T]) bool) {

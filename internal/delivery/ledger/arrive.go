@@ -52,6 +52,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	}
 	switch {
 	case s.decided():
+		l.redate(from, &a.Key, a.Born)
 	case s.state == judging || s.state == postponed:
 		s.record.born = max(s.record.born, a.Born)
 		l.cases.Second(l.now, s.record.trial, a.Link, a.Rank)

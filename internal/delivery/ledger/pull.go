@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
@@ -183,6 +184,15 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	return true
 }
 
+// Unclaim implements wants.Node. The other holders may never bring the transaction, so an origin must ask again.
+func (p *pulling) Unclaim(w *wants.Want, link uint64) {
+	r := p.records[w.Key]
+	if i := slices.IndexFunc(r.askers, func(q asker) bool { return q.link.number == link }); i >= 0 {
+		(*Ledger)(p).answer(r.askers[i], answerDropped)
+		r.askers = slices.Delete(r.askers, i, i+1)
+	}
+}
+
 // Lose implements wants.Node.
 func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], answerDropped) }
 
@@ -190,8 +200,8 @@ func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], 
 func (p *pulling) Room(link uint64) (bytes int, best fair.Rank) { return p.cases.Room(link) }
 
 // RoomToPostpone implements wants.Node.
-func (p *pulling) RoomToPostpone(link uint64, born time.Duration) int {
-	return p.cases.RoomToPostpone(link, born)
+func (p *pulling) RoomToPostpone(link uint64, seniority validation.Seniority) int {
+	return p.cases.RoomToPostpone(link, seniority)
 }
 
 // Punish implements wants.Node.

@@ -121,3 +121,83 @@ func TestAFalseAgeDoesNotBuryAResubmissionWhoseBytesAreWanted(t *testing.T) {
 		t.Errorf("it is announced as %v old", age)
 	}
 }
+
+// The false age is too small for the push to show a resubmission.
+func TestAFalseAgeDoesNotCutTheRetentionOfWhatIsPushedAfterTheVerdict(t *testing.T) {
+	const liar, honest, late = 1, 2, 3
+	const age = retention/2 - time.Second
+	n := newNode(t, 2)
+	n.hear(liar, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(age)}})
+	n.serve(liar, age, "tx")
+	n.push(honest, "tx")
+	n.run(retention - 10*time.Second)
+	n.link(late)
+	expectCount(t, "transactions that a round finds", int(n.beginRound(late).GetCount()), 1)
+}
+
+// The teaser is always there before the slow holder, with all chunks but one. It then refuses that one, and so takes the others back.
+func TestAHolderThatTakesItsChunksBackDoesNotUndoAnothersWork(t *testing.T) {
+	const teaser, slow = 1, 2
+	n := newNode(t, 2)
+	tx := sized("long", 200_000)
+	chunks := chunksOf(tx)
+	n.offerLong(slow, tx, 0)
+	for trip := range len(chunks) {
+		owed := n.owed(slow, tx)
+		withheld := len(chunks) - 1 - trip%2
+		n.hear(teaser, &messages.Have{Key: keys(tx), Size: uint32(len(tx)), Sending: true})
+		n.bring(teaser, slices.Concat(chunks[:withheld], chunks[withheld+1:]))
+		n.run(2 * roundTrip)
+		n.bring(slow, owed)
+		n.hear(teaser, &messages.Chunk{Key: keys(tx), Index: uint32(withheld)})
+		n.serveLong(teaser, tx)
+	}
+	expect(t, "delivered", n.delivered, tx)
+}
+
+func (n *node) bring(link uint64, chunks []*messages.Chunk) {
+	for _, chunk := range chunks {
+		n.hear(link, chunk)
+	}
+}
+
+// Both holders owe every chunk. The liar brings all but the last first.
+func TestADownloadFinishesAfterSecondCopiesHaveReplacedALiars(t *testing.T) {
+	const liar, honest = 1, 2
+	n := newNode(t, 2)
+	tx := sized("long", 100_000)
+	n.offerLong(liar, tx, 0)
+	n.offerLong(honest, tx, 0)
+	n.run(time.Second)
+	lies := n.owed(liar, tx)
+	owed := n.owed(honest, tx)
+	lies[0].Data[7]++
+	last := len(owed) - 1
+	n.bring(liar, lies[:last])
+	n.serveChunks(honest, owed, tx)
+	expect(t, "delivered", n.delivered, tx)
+	expectCount(t, "links closed", len(n.closed), 1)
+}
+
+// While the honest holder's window is full, the teaser refuses its chunks and offers them again, until nobody is waited for.
+func TestAHolderThatHasHadNoTimeIsNotPassedOverAsStalled(t *testing.T) {
+	const teaser, honest = 1, 2
+	n := newNode(t, 2)
+	first, second := sized("first", 290_000), sized("second", 40_000)
+	refuse := func() {
+		for _, chunk := range n.owed(teaser, first) {
+			chunk.Data = nil
+			n.hear(teaser, chunk)
+		}
+	}
+	n.offerLong(teaser, first, 0)
+	n.offerLong(honest, first, 0)
+	refuse()
+	n.serveLong(teaser, first)
+	refuse()
+	n.bring(honest, n.owed(honest, first))
+	n.serveLong(teaser, first)
+	n.serveChunks(honest, n.owed(honest, first), first)
+	n.offerLong(honest, second, 0)
+	expectCount(t, "chunks asked of the honest holder", len(n.owed(honest, second)), len(chunksOf(second)))
+}

@@ -11,20 +11,20 @@ import (
 // waiting on the fastest link that carries them, so an origin goes at the pace of its best peer.
 type own struct {
 	carriers []*schedule.Link // those that were given the last
-	lastSize int
 	released uint64
 	told     *mail.Room
 }
 
 // relief returns a link to carry own transactions beside their carriers, if those are
-// all held back and the uplink is not the cause. So slow peers cannot stop an origin.
+// all held back. So slow peers cannot stop an origin. Any other link will do: its peer may be
+// behind only with what others send, and the next transaction may fit it although the last did not.
 func (r *Router) relief() (best *link) {
 	hasRoom := func(l *schedule.Link) bool { return !l.HeldBack(r.now) }
-	if len(r.carriers) == 0 || slices.ContainsFunc(r.carriers, hasRoom) || r.scheduler.UplinkFull() || !r.policy.Reconcile {
+	if len(r.carriers) == 0 || slices.ContainsFunc(r.carriers, hasRoom) || !r.policy.Reconcile {
 		return nil
 	}
 	for _, l := range r.links.All {
-		if hasRoom(l.Link) && l.fits(r.lastSize) && (best == nil || l.RoundTrip < best.RoundTrip) {
+		if !slices.Contains(r.carriers, l.Link) && (best == nil || l.Readier(r.now, best.Link)) {
 			best = l
 		}
 	}

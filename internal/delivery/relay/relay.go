@@ -53,6 +53,7 @@ type link struct {
 func New(now time.Duration, p *policy.Policy, bits int, counters *stats.Node, rng *rand.Rand) *Router {
 	r := &Router{policy: p, stats: counters, longest: p.FragmentSize, routes: routing.New(p, rng), stems: stems{rng: rng}}
 	r.scheduler = schedule.New(p, counters, &r.Tray)
+	r.scheduler.NextStemLink = r.nextStemLink
 	r.scheduler.SetCap(now, bits)
 	return r
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/schedule"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -75,6 +76,18 @@ func (r *Router) startStem(m *mail.Hidden) {
 	stem := &messages.Control{Kind: &messages.Control_Stem{Stem: &messages.Stem{Transaction: m.GetTransaction()}}}
 	r.scheduler.Restore(key)
 	links[int(m.GetFailures())%len(links)].StartStem(r.now, stem, key, fair.Rank(m.GetRank()))
+}
+
+// nextStemLink goes round in the epoch's order, so that a stem comes to every link although stalls are forgotten.
+func (r *Router) nextStemLink(stalled *schedule.Link, size int) *schedule.Link {
+	links := r.stemLinks(size, nil)
+	at := slices.IndexFunc(links, func(l *link) bool { return l.Link == stalled })
+	for i := 1; i < len(links); i++ {
+		if l := links[(at+i)%len(links)]; !l.Stalled(r.now) {
+			return l.Link
+		}
+	}
+	return nil
 }
 
 func (r *Router) continueStem(from *link, m *messages.Control) {

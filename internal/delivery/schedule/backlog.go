@@ -133,12 +133,12 @@ func (l *Link) bids(now time.Duration) (fresh, late bid) {
 func (l *Link) relay(now time.Duration, size int, least fair.Rank) (bytes int) {
 	size = min(size, max(l.room(now), policy.MaxFragmentSize*4))
 	for l.hasFresh() && (bytes == 0 || l.mayFill(size-bytes, least)) {
-		it := l.takeFresh(size - bytes)
+		it := l.takeFresh(now, size-bytes)
 		if l.scheduler.Withdrawn(it.run) {
 			continue
 		}
 		if head, rest := it.run.Cut(size - bytes); it.way == Push && len(rest) > 0 && l.begun == nil {
-			l.begun = &item{rest, it.source, now, Push}
+			l.begun = &item{rest, it.source, it.since, Push}
 			it.run = head
 		}
 		l.put(now, &it, min(l.fresh.Len(), max(size-bytes, 0)/policy.MinFragmentSize/2))
@@ -159,11 +159,13 @@ func (l *Link) mayFill(left int, least fair.Rank) bool {
 	return need <= left && l.bestFresh() >= least
 }
 
-// takeFresh removes what is next, for a turn of which so many bytes are left.
-func (l *Link) takeFresh(left int) item {
+// takeFresh removes what is next, for a turn of which so many bytes are left. Its time is when it began to leave.
+func (l *Link) takeFresh(now time.Duration, left int) item {
 	if l.begun == nil || l.passesBegun(left) {
 		l.begunsTurn = true
-		return l.fresh.Pop().Value
+		it := l.fresh.Pop().Value
+		it.since = now
+		return it
 	}
 	it := *l.begun
 	l.begun = nil
@@ -210,7 +212,8 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 		l.fresh.Remove(it)
 		l.shed(now, &it.Value)
 	}
-	if l.begun != nil && now-l.begun.since > p.YoungUntil() {
+	// The peer dates a push by its end, so a very slow one would pass for a resubmission.
+	if l.begun != nil && now-l.begun.since > p.Retention/stalledShare {
 		l.shed(now, l.begun)
 		l.begun = nil
 	}

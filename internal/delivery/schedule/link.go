@@ -126,11 +126,26 @@ func (l *Link) SetFloor(m *messages.Floor) {
 // Behind reports whether transactions are waiting for the peer's validator.
 func (l *Link) Behind() bool { return l.behind }
 
-// HeldBack reports whether the link, or its peer's validator, cannot take all that it is given.
-// The wait of keys counts too, since only that of transactions makes a link full.
+// HeldBack reports whether own transactions need another link than this. A full uplink holds
+// all links back alike, so then only a long wait shows that. What waits long is a key.
 func (l *Link) HeldBack(now time.Duration) bool {
-	oldest := l.late.Oldest()
-	return l.full || l.behind || oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil()
+	if oldest := l.late.OldestOf(0); oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil() {
+		return true
+	}
+	return (l.full || l.behind) && !l.scheduler.UplinkFull()
+}
+
+// Readier reports whether own transactions would probably leave sooner on the link than on another.
+func (l *Link) Readier(now time.Duration, other *Link) bool {
+	ours, _ := l.ownWaiting()
+	theirs, _ := other.ownWaiting()
+	switch {
+	case ours != theirs:
+		return ours < theirs
+	case l.HeldBack(now) != other.HeldBack(now):
+		return other.HeldBack(now)
+	}
+	return l.RoundTrip < other.RoundTrip
 }
 
 // Backlogged reports whether a transaction that the link was given may still be waiting, at either end.

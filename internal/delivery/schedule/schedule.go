@@ -37,6 +37,8 @@ const (
 type Scheduler struct {
 	// Bar is the rank from which transactions are urgent. It is passed on to the encoders.
 	Bar fair.Rank
+	// NextStemLink returns the link that takes over an own stem of a size from a stalled one, or nil. The caller sets it.
+	NextStemLink func(stalled *Link, size int) *Link
 
 	policy *policy.Policy
 	stats  *stats.Node

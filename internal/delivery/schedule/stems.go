@@ -1,7 +1,6 @@
 package schedule
 
 import (
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -15,6 +14,7 @@ import (
 )
 
 // A link has stalled if its stream is full, and has owed something for a stalledShare of the retention.
+// So has a push that has been leaving for so long.
 const stalledShare = 8
 
 // StartStem gives the link an own transaction's stem. The outbox bounds those.
@@ -60,12 +60,11 @@ func (l *Link) RaiseStem(key *fragment.Key, rank fair.Rank) {
 func (l *Link) Stalled(now time.Duration) bool { return now < l.stalledUntil }
 
 // expireStems ends the stems of other nodes that have waited too long. A stem carries no age, so a late
-// one could be delivered again by nodes that have had it another way. Own ones fail if the link has stalled.
+// one could be delivered again by nodes that have had it another way. Own ones move if the link has stalled.
 func (l *Link) expireStems(now time.Duration) {
 	s := l.scheduler
-	if l.streamRoom() <= 0 && l.Owes() && now-l.owedSince() > s.policy.Retention/stalledShare && l.hasStandIn(now) {
-		l.stalledUntil = now + s.policy.Retention
-		l.failOwnStems()
+	if l.streamRoom() <= 0 && l.Owes() && now-l.owedSince() > s.policy.Retention/stalledShare {
+		l.moveOwnStems(now)
 	}
 	if l.stemBytes == 0 {
 		return
@@ -79,24 +78,31 @@ func (l *Link) expireStems(now time.Duration) {
 	}
 }
 
-// hasStandIn reports whether another link has not stalled. The last one is waited for, since
-// its stems could only join a queue again while their timers ran.
-func (l *Link) hasStandIn(now time.Duration) bool {
-	return slices.ContainsFunc(l.scheduler.links, func(other *Link) bool { return other != l && !other.Stalled(now) })
-}
-
-func (l *Link) failOwnStems() {
+// moveOwnStems gives a stalled link's own stems to other links. No peer has had
+// them, so they have not failed. One that has nowhere else to go is waited for.
+func (l *Link) moveOwnStems(now time.Duration) {
 	for it := range l.bulk.All() {
-		if it.Value.isOwnStem() {
+		m := it.Value
+		if other := l.standIn(m); other != nil {
+			l.stalledUntil = now + l.scheduler.policy.Retention
 			l.bulk.Remove(it)
-			l.release(it.Value)
+			other.StartStem(now, m.control, m.key, m.rank)
 		}
 	}
 	// One that has begun to leave must go on, but its timer need not wait for that.
-	if m := l.leaving[wire.BulkLane]; m != nil && m.isOwnStem() && !m.failed {
+	if m := l.leaving[wire.BulkLane]; m != nil && !m.failed && l.standIn(m) != nil {
+		l.stalledUntil = now + l.scheduler.policy.Retention
 		l.release(m)
 		m.failed = true
 	}
+}
+
+// standIn returns another link for a message that is an own stem, or nil.
+func (l *Link) standIn(m *message) *Link {
+	if !m.isOwnStem() {
+		return nil
+	}
+	return l.scheduler.NextStemLink(l, len(m.control.GetStem().GetTransaction()))
 }
 
 func (m *message) isOwnStem() bool { return m.control.GetStem() != nil && m.key != nil }

@@ -53,18 +53,39 @@ func (h *holding) inOrder() []*Case {
 	return slices.SortedFunc(slices.Values(h.cases), func(a, b *Case) int { return cmp.Compare(a.number, b.number) })
 }
 
-// excess returns the cases that must go for the rest to fit a limit. It keeps so many bytes of the oldest
+// Seniority orders transactions for the part of the room to wait that is kept regardless of rank.
+type Seniority struct {
+	Named bool // the validator has said what it waits for
+	Born  time.Duration
+}
+
+// Compare puts the oldest first, since a parent is mostly older than its children. But a burst has one age. So all that
+// have named nothing go before the rest, which come back with their names and may be waiting for one of those.
+func (s Seniority) Compare(other Seniority) int {
+	switch {
+	case s.Named == other.Named:
+		return cmp.Compare(s.Born, other.Born)
+	case s.Named:
+		return 1
+	}
+	return -1
+}
+
+// Seniority is the case's.
+func (c *Case) Seniority() Seniority { return Seniority{Named: len(c.Needs) > 0, Born: c.Born} }
+
+// excess returns the cases that must go for the rest to fit a limit. It keeps so many bytes of the most senior
 // whatever their ranks, then the best ranks, and among equals the same number of bytes of each origin.
-func (h *holding) excess(limit, oldest int) (excess []*Case) {
+func (h *holding) excess(limit, senior int) (excess []*Case) {
 	cases := h.inOrder()
-	slices.SortStableFunc(cases, func(a, b *Case) int { return cmp.Compare(a.Born, b.Born) })
+	slices.SortStableFunc(cases, func(a, b *Case) int { return a.Seniority().Compare(b.Seniority()) })
 	var candidates fair.Queue[*Case]
 	for _, c := range cases {
 		bytes := len(c.Bytes) + h.overhead
-		if c.state != running && oldest <= 0 {
+		if c.state != running && senior <= 0 {
 			candidates.Push(&fair.Item[*Case]{Value: c}, fair.Claim{Origin: uint32(c.Tag.Label()), Rank: c.Rank, Bytes: int32(bytes)})
 		}
-		oldest -= bytes // One that begins within them is kept, because RoomToPostpone has it pulled again.
+		senior -= bytes // One that begins within them is kept, because RoomToPostpone has it pulled again.
 	}
 	tooMuch := h.bytes - limit/8*keptEighths
 	for _, it := range candidates.Trim(0, candidates.Bytes()-tooMuch) {
@@ -98,7 +119,6 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 		}
 	}
 	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
-		// A parent is mostly older than its children, in whatever order they have come here.
 		for _, c := range l.postponed.excess(limit, limit/2) {
 			outcome := Dropped
 			if c.supplied() {
@@ -165,13 +185,13 @@ func (q *Queue) Room(link uint64) (bytes int, best fair.Rank) {
 	return q.policy.LinkValidationBytes()/2 - unjudged.bytes, best
 }
 
-// RoomToPostpone is how many bytes of transactions that were born at a time a link could
-// surely keep after Later. They would take the places of younger ones.
-func (q *Queue) RoomToPostpone(link uint64, born time.Duration) int {
+// RoomToPostpone is how many bytes of transactions of a seniority a link could
+// surely keep after Later. They would take the places of less senior ones.
+func (q *Queue) RoomToPostpone(link uint64, seniority Seniority) int {
 	l := q.lane(link)
 	room := q.policy.LinkWaitingBytes()/2 - l.unjudged.bytes
 	for _, c := range l.postponed.cases {
-		if c.Born <= born {
+		if c.Seniority().Compare(seniority) <= 0 {
 			room -= len(c.Bytes) + l.postponed.overhead
 		}
 	}

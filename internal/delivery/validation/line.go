@@ -20,11 +20,14 @@ const (
 
 // lines keeps the validator from being asked about a transaction while it is
 // still judging the one before, where that has proved to be a waste.
+//
+// Blind retries stay out of lines. At one call at a time they would either starve new
+// cases or be starved by them, and those may be the children that wait for them.
 type lines struct {
 	byOrigin map[origin]*line // those that have a case running, parked or next
 	parked   int
 	// seconded has the places of other links for parked cases, so that a peer cannot bury a
-	// transaction in a line. One that outranks the first of its line has its own link's place
+	// transaction in a line. One that outranks another of its line has its own link's place
 	// there too. They pass at a pace that wastes few calls, the next at secondAt.
 	seconded fair.Queue[*Case]
 	secondAt time.Duration
@@ -32,7 +35,7 @@ type lines struct {
 	wasted float64
 	best   fair.Rank
 	usual  time.Duration // the time that a call takes
-	asked  int           // cases that could have been parked
+	asked  int           // cases that could have been kept in a line
 }
 
 // origin has the link in it because a label is only a peer's claim.
@@ -46,6 +49,8 @@ type line struct {
 	// ahead counts the cases that are running, or have been let go and are queued.
 	ahead  int
 	behind sorted
+	// lowest is the least rank that has waited in it. One that has been let go may stay queued for long.
+	lowest fair.Rank
 	// Of the calls that overlapped, wasted is the recent share that answered Later, and best the top rank that did.
 	wasted float64
 	best   fair.Rank
@@ -57,11 +62,16 @@ func (c *Case) origin() origin { return origin{c.Link, c.Tag.Label()} }
 // that outranks the line does not, nor one that has got what it named.
 func (q *Queue) mustPark(c *Case) bool {
 	l := q.byOrigin[c.origin()]
-	if l == nil || c.line != nil || l.wasted <= serialAbove || c.Rank > l.best || c.supplied() {
+	if l == nil || c.blind || c.line != nil || l.wasted <= serialAbove || c.Rank > l.best || c.supplied() {
 		return false
 	}
+	return !q.probes()
+}
+
+// probes counts a case that could be kept in its line, and reports whether it is to overlap instead.
+func (q *Queue) probes() bool {
 	q.asked++
-	return q.asked%probeEvery != 0
+	return q.asked%probeEvery == 0
 }
 
 func (q *Queue) park(c *Case) {
@@ -69,7 +79,8 @@ func (q *Queue) park(c *Case) {
 	c.line = q.byOrigin[c.origin()]
 	c.line.behind.add(c)
 	c.queueSeconders(&q.seconded)
-	if c.Rank > c.line.behind.cases[0].Rank {
+	c.line.lowest = min(c.line.lowest, c.Rank)
+	if c.Rank > c.line.lowest {
 		// The line's best may be the rank of one that has long gone.
 		q.seconded.Push(&c.place, c.claim(c.lane.link, c.Rank))
 	}
@@ -87,20 +98,21 @@ func (q *Queue) unpark(now time.Duration, c *Case) {
 
 // headLine has a case that has just been freed go before those that are parked, which may depend on it.
 func (q *Queue) headLine(c *Case) {
-	if l := q.byOrigin[c.origin()]; l != nil && c.line == nil && c.state == queued {
+	if l := q.byOrigin[c.origin()]; l != nil && c.line == nil && c.queue == &q.likely {
 		c.line = l
 		l.ahead++
+		l.lowest = min(l.lowest, c.Rank)
 	}
 }
 
 func (q *Queue) enterLine(c *Case) {
-	if c.Tag.Label() == 0 {
+	if c.Tag.Label() == 0 || c.blind {
 		return
 	}
 	if c.line == nil {
 		c.line = q.byOrigin[c.origin()]
 		if c.line == nil {
-			c.line = &line{origin: c.origin(), behind: sorted{key: byTurn}, best: q.best, wasted: q.wasted}
+			c.line = &line{origin: c.origin(), behind: sorted{key: byTag}, lowest: fair.Top, best: q.best, wasted: q.wasted}
 			q.byOrigin[c.origin()] = c.line
 		}
 		c.line.ahead++
@@ -144,6 +156,11 @@ func (q *Queue) leaveLine(now time.Duration, c *Case) {
 
 // advanceLine lets an origin's next case go, or all of them if they may overlap.
 func (q *Queue) advanceLine(now time.Duration, l *line) {
+	// A line whose cases are all parked would otherwise never find out.
+	if l.ahead == 0 && len(l.behind.cases) > 1 && l.wasted > serialAbove && q.probes() {
+		q.unpark(now, l.behind.cases[0])
+		q.unpark(now, l.behind.cases[0])
+	}
 	for len(l.behind.cases) > 0 && (l.ahead == 0 || l.wasted <= serialAbove) {
 		c := l.behind.cases[0]
 		q.unpark(now, c)

@@ -17,14 +17,6 @@ type sorted struct {
 func byNumber(c *Case) uint64 { return c.number }
 func byTag(c *Case) uint64    { return uint64(c.Tag) }
 
-// byTurn is byTag, but with blind retries last. Tags have fewer than 63 bits.
-func byTurn(c *Case) uint64 {
-	if c.blind {
-		return 1<<63 | byTag(c)
-	}
-	return byTag(c)
-}
-
 // from returns the index of the first case whose key is not less.
 func (s *sorted) from(key uint64) int {
 	return sort.Search(len(s.cases), func(i int) bool { return s.key(s.cases[i]) >= key })

@@ -269,6 +269,7 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 		successors = append(successors, c)
 	}
 	slices.SortStableFunc(q.running, func(a, b *Case) int { return cmp.Compare(a.began, b.began) })
+	q.StateChanged(now) // What has been provided during those calls is no longer known.
 	q.trim(now, q.lane(departed))
 	return successors
 }

@@ -132,18 +132,20 @@ func (t *Table) askChunks(now time.Duration, c *claim) (due time.Duration) {
 		if p.data != nil || p.from == l {
 			continue
 		}
-		// Once some holder has had two turns, none is waited for. Two could otherwise pass a chunk between them for ever.
-		if p.from != nil && d.turns[index] <= len(d.holders) {
+		var overdue time.Duration
+		if p.from != nil {
 			patience := l.patienceWith(p.from, t.policy)
-			if overdue := min(max(p.from.heard, p.asked)+patience, p.asked+longestOwed*patience); now < overdue {
-				due = when.Earliest(due, overdue)
-				continue
-			}
+			overdue = min(max(p.from.heard, p.asked)+patience, p.asked+longestOwed*patience)
+		}
+		// Once some holder has had two turns, none is waited for. Two could otherwise pass a chunk between them for ever.
+		if now < overdue && d.turns[index] <= len(d.holders) {
+			due = when.Earliest(due, overdue)
+			continue
 		}
 		if l.owes(d, index) {
 			continue
 		}
-		if p.from != nil {
+		if p.from != nil && now >= overdue {
 			p.from.stall(now)
 		}
 		d.leaveTo(now, l, index)

@@ -64,6 +64,8 @@ type claim struct {
 	// when it is to be looked at again if it is deferred or resting.
 	notBefore, tried, due time.Duration
 	download              *download
+	// spares has the chunks that its link brought after another had, by index. The other may yet leave the download.
+	spares map[int]piece
 }
 
 // NewWant returns a want that is in the table once it has a claim.
@@ -80,6 +82,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
 		t.file(now, c)
+		t.wakeIfRaised(now, c)
 		t.trim(now, l)
 		return
 	}
@@ -102,7 +105,9 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 		t.file(now, c)
 	case downloading:
 		c.passLowerDownloads()
-	case idle, rested, fetching, gone:
+	case rested:
+		t.wakeIfRaised(now, c)
+	case idle, fetching, gone:
 	}
 }
 
@@ -195,6 +200,7 @@ func (t *Table) drop(now time.Duration, c *claim) {
 		t.lose(w)
 		return
 	}
+	t.node.Unclaim(w, c.link.number)
 	t.land(now, w)
 }
 

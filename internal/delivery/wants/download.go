@@ -105,6 +105,7 @@ func (t *Table) begin(now time.Duration, c *claim, at int) {
 	}
 	c.place = downloading
 	c.download = w.downloads[i]
+	c.spares = map[int]piece{}
 	c.download.holders = append(c.download.holders, c)
 	l.active = slices.Insert(l.active, at, c)
 	l.reserved += c.size
@@ -126,6 +127,7 @@ func (c *claim) leaveDownload() {
 	d, l, w := c.download, c.link, c.want
 	isThis := func(other *claim) bool { return other == c }
 	c.download = nil
+	c.spares = nil
 	l.active = slices.DeleteFunc(l.active, isThis)
 	l.reserved -= d.Length
 	d.holders = slices.DeleteFunc(d.holders, isThis)
@@ -140,6 +142,20 @@ func (c *claim) leaveDownload() {
 				d.missing++
 			}
 			*p = piece{}
+		}
+	}
+	d.useSpares()
+}
+
+// useSpares fills gaps with what the holders have brought in vain, so that none can undo
+// another's work by leaving. One gap stays, since only a chunk's arrival finishes a download.
+func (d *download) useSpares() {
+	for index := range d.pieces {
+		for _, c := range d.holders {
+			if spare, there := c.spares[index]; there && d.lacks(index) && d.missing > 1 {
+				d.pieces[index] = spare
+				d.missing--
+			}
 		}
 	}
 }
@@ -164,18 +180,25 @@ func (t *Table) Chunk(now time.Duration, l *Link, m *messages.Chunk) *conduct.Of
 		t.file(now, c)
 		t.land(now, c.want)
 	case d.lacks(a.index):
-		p := &d.pieces[a.index]
-		*p = piece{from: l, asked: a.at, age: wire.Duration(m.GetAgeMs()), data: data}
-		copy(p.previous[:], m.GetPrevious())
-		p.last = d.Sum(a.index, p.previous, data)
+		d.pieces[a.index] = a.piece(l, m)
 		c.want.moved = now
 		c.want.roundTrip = l.RoundTrip
 		d.missing--
 		if d.missing == 0 {
 			t.finish(now, d, c)
 		}
+	case d.pieces[a.index].from != l:
+		c.spares[a.index] = a.piece(l, m)
 	}
 	return nil
+}
+
+// piece is what a link has brought in answer.
+func (a ask) piece(from *Link, m *messages.Chunk) piece {
+	p := piece{from: from, asked: a.at, age: wire.Duration(m.GetAgeMs()), data: m.GetData()}
+	copy(p.previous[:], m.GetPrevious())
+	p.last = a.download.Sum(a.index, p.previous, p.data)
+	return p
 }
 
 // finish checks the chunks from the last on. The first that fails is false for certain.
@@ -199,7 +222,7 @@ func (t *Table) finish(now time.Duration, d *download, last *claim) {
 			youngest = p
 		}
 	}
-	// The peer that gave the age answers for the copy, and loses its claim if that is too old.
+	// The peer that gave the age loses its claim if that is too old.
 	c := d.holder(youngest.from)
 	whole := fragment.Transaction{Key: d.key, Rank: last.rank, Bytes: tx, Count: d.Fragments()}
 	t.take(now, c, &Copy{Transaction: whole, Link: last.link.number, Asked: youngest.asked, Age: youngest.age})

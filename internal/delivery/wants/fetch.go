@@ -36,7 +36,7 @@ type fetcher struct {
 	fetches     []fetch // outstanding, in order
 	mostFetches int
 	lastNumber  uint32
-	coming      int // the bytes that they may bring
+	coming      int // the most that they may bring, which is often far more than they will
 	pausedUntil time.Duration
 
 	fetchWindow, size int           // how many may be, and how many one key usually brings
@@ -181,7 +181,9 @@ func (l *Link) measure(took time.Duration, keys, bytes int) {
 	if keys > 0 {
 		l.size = max(wire.KeySize, (l.size+bytes/keys)/2)
 	}
-	late := took - min(l.fastest, l.RoundTrip+slowAnswer)
+	// The path may have become longer since the fastest answer, and no smaller window would mend that.
+	atBest := min(max(l.fastest, l.RoundTrip), l.RoundTrip+slowAnswer)
+	late := took - atBest
 	switch {
 	case late > slowAnswer:
 		l.fetchWindow = max(int(int64(l.fetchWindow)*int64(promptAnswer)/int64(late)), leastFetchWindow)

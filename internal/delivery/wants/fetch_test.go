@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -17,11 +18,12 @@ import (
 // roomyNode always has room, and is never brought anything.
 type roomyNode struct{}
 
-func (roomyNode) Take(*wants.Want, *wants.Copy) bool       { return false }
-func (roomyNode) Lose(*wants.Want)                         {}
-func (roomyNode) Room(uint64) (int, fair.Rank)             { return 1 << 20, 0 }
-func (roomyNode) RoomToPostpone(uint64, time.Duration) int { return 1 << 20 }
-func (roomyNode) Punish(uint64, *conduct.Offence)          {}
+func (roomyNode) Take(*wants.Want, *wants.Copy) bool              { return false }
+func (roomyNode) Lose(*wants.Want)                                {}
+func (roomyNode) Room(uint64) (int, fair.Rank)                    { return 1 << 20, 0 }
+func (roomyNode) RoomToPostpone(uint64, validation.Seniority) int { return 1 << 20 }
+func (roomyNode) Punish(uint64, *conduct.Offence)                 {}
+func (roomyNode) Unclaim(*wants.Want, uint64)                     {}
 
 // The teaser offers a transaction behind 16 other keys, and answers only the first key of each
 // fetch.

@@ -7,7 +7,9 @@ import (
 	"container/list"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
 const (
@@ -19,13 +21,14 @@ const (
 
 // Dropped describes a transaction that the validator has postponed, and then had no room for.
 type Dropped struct {
-	Size     int
-	Born     time.Duration
-	WaitsFor []uint64
+	Size      int
+	Rank      fair.Rank
+	Seniority validation.Seniority
+	WaitsFor  []uint64
 }
 
 // Rest takes such a transaction. It is asked for again when a name that it waits for is
-// provided, when it could be kept, or after some time.
+// provided, when a peer raises it, when it could be kept, or after some time.
 func (t *Table) Rest(now time.Duration, w *Want, d *Dropped) {
 	w.dropped = d
 	if len(w.claims) > 0 {
@@ -79,9 +82,9 @@ func (t *Table) Wake(now time.Duration, w *Want) {
 	}
 }
 
-// wakeOldest wakes as many of a link's oldest resting claims as could be kept, once
+// wakeSenior wakes as many of a link's most senior resting claims as could be kept, once
 // those that it woke before have come. It returns when to call it again, or zero.
-func (t *Table) wakeOldest(now time.Duration, l *Link) time.Duration {
+func (t *Table) wakeSenior(now time.Duration, l *Link) time.Duration {
 	if len(l.resting) == 0 {
 		return 0
 	}
@@ -92,21 +95,28 @@ func (t *Table) wakeOldest(now time.Duration, l *Link) time.Duration {
 	if l.woken > 0 {
 		return l.wakeAt
 	}
-	room := t.node.RoomToPostpone(l.number, l.resting[0].want.dropped.Born) - l.coming - l.reserved
+	room := t.node.RoomToPostpone(l.number, l.resting[0].want.dropped.Seniority)
 	for room > 0 && len(l.resting) > 0 && t.HasRoom(l) {
 		c := l.resting[0]
 		room -= c.want.dropped.Size + policy.PostponedOverhead
-		t.wake(now, c)
+		t.wakeClaim(now, c)
 	}
 	return l.wakeAt
 }
 
-// wake has one link asked for a resting want. The other claims rest on, even if it
+// wakeClaim has one link asked for a resting want. The other claims rest on, even if it
 // does not bring the transaction, since their links may have no room for that.
-func (t *Table) wake(now time.Duration, c *claim) {
+func (t *Table) wakeClaim(now time.Duration, c *claim) {
 	c.woken = true
 	c.link.woken++
 	t.file(now, c)
+}
+
+// wakeIfRaised is for a peer's word on a rank. One above that with which the transaction lost its room may be an urgent child's.
+func (t *Table) wakeIfRaised(now time.Duration, c *claim) {
+	if c.place == rested && c.rank > c.want.dropped.Rank {
+		t.wakeClaim(now, c)
+	}
 }
 
 func (c *claim) unwake() {
@@ -116,11 +126,11 @@ func (c *claim) unwake() {
 	}
 }
 
-// restingClaims is a heap with the oldest on top.
+// restingClaims is a heap with the most senior on top.
 type restingClaims []*claim
 
 func compareResting(a, b *claim) int {
-	return cmp.Or(cmp.Compare(a.want.dropped.Born, b.want.dropped.Born), bytes.Compare(a.want.Key[:], b.want.Key[:]))
+	return cmp.Or(a.want.dropped.Seniority.Compare(b.want.dropped.Seniority), bytes.Compare(a.want.Key[:], b.want.Key[:]))
 }
 
 func (h restingClaims) Len() int           { return len(h) }

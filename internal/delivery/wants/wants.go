@@ -16,6 +16,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -25,11 +26,13 @@ type Node interface {
 	// Take is given a wanted transaction that has come whole. It calls Hold or End,
 	// or reports false if the copy is too old to take.
 	Take(*Want, *Copy) bool
+	// Unclaim is told of a link that has lost its claim on a want which goes on.
+	Unclaim(w *Want, link uint64)
 	// Lose is told of a want that has ended because no claim is left.
 	Lose(*Want)
 	// Room and RoomToPostpone are as validation.Queue's.
 	Room(link uint64) (bytes int, best fair.Rank)
-	RoomToPostpone(link uint64, born time.Duration) int
+	RoomToPostpone(link uint64, seniority validation.Seniority) int
 	// Punish closes a link, and calls RemoveLink.
 	Punish(link uint64, offence *conduct.Offence)
 }
@@ -188,7 +191,7 @@ func (t *Table) lose(w *Want) {
 func (w *Want) Resting() bool { return w.state == resting }
 
 // Born is when a resting transaction entered the network.
-func (w *Want) Born() time.Duration { return w.dropped.Born }
+func (w *Want) Born() time.Duration { return w.dropped.Seniority.Born }
 
 // Holders yields the links that have claims, and the ranks that they claim.
 func (w *Want) Holders(yield func(link uint64, rank fair.Rank) bool) {
@@ -217,11 +220,11 @@ func (t *Table) Advance(now time.Duration) (due time.Duration) {
 		case c.place == deferred:
 			t.file(now, c)
 		case c.place == rested:
-			t.wake(now, c)
+			t.wakeClaim(now, c)
 		}
 	}
 	for _, l := range t.links {
-		due = when.Earliest(due, t.wakeOldest(now, l))
+		due = when.Earliest(due, t.wakeSenior(now, l))
 		due = when.Earliest(due, t.fetch(now, l))
 	}
 	due = when.Earliest(due, t.download(now))

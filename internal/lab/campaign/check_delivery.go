@@ -66,6 +66,9 @@ func (e *edge) checkHop(t *transaction) {
 		if e.from.logMayOverflow(t.submissions[0].at, from+grace) || e.to.logMayOverflow(from, from+grace) {
 			return
 		}
+		if settled != never && e.from == t.submissions[0].origin && e.from.bounds.Count(bound.Questions) > 0 {
+			return // Own transactions wait while their questions have no place, however idle the link.
+		}
 		property, outcome := NoIdling, "came only later"
 		if settled == never {
 			property, outcome = Delivery, "never came"
