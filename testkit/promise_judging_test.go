@@ -313,3 +313,47 @@ func TestChildrenThatFillTheRoomToWaitDoNotKeepTheirParentsFromBeingPulledAgain(
 	far.StateChanged()
 	requireArrival(t, net, 20*time.Second, far.Node, txs)
 }
+
+// The nearer peer sends orphans faster than they can be judged one at a time, and among them
+// the other peer's transactions as its own. The validator is far from full.
+func TestOnePeerCannotBuryAnothersTransactionsInItsLine(t *testing.T) {
+	withControl(t, "copied", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, hostile, victim := addNamingPayee(net, defaults()), addNamingPayee(net, defaults()), addNamingPayee(net, defaults())
+		learn("missing", hostile)
+		victim.SetValidationTime(50 * time.Millisecond)
+		bringNear(net, hostile.Node, victim.Node)
+		linkStar(net, victim.Node, origin.Node, hostile.Node)
+
+		orphans := payment{name: "orphan", fee: usualFee, parent: "missing"}.times(2000)
+		txs := payment{name: "payment", fee: usualFee}.times(200)
+		for i, tx := range txs {
+			submit(t, origin.Node, tx)
+			if hard {
+				submit(t, hostile.Node, tx)
+			}
+			trickle(t, net, hostile.Node, 10*time.Millisecond, orphans[10*i:10*i+10])
+		}
+		requireArrival(t, net, 3*time.Second, victim.Node, txs)
+	})
+}
+
+// The child has got its parent, and then finds the pool full. Older orphans and dearer ones fill the room to wait.
+func TestWhatNoLongerWaitsForANameKeepsItsRoomBeforeOrphans(t *testing.T) {
+	net := newStory(t)
+	origin, relay, far := addFarPayee(net, defaults())
+	learn("missing", origin, relay)
+	learn("parent", origin, relay)
+	orphans := payment{name: "orphan", fee: highFee, parent: "missing", size: 20_000}.times(250)
+	submit(t, origin.Node, orphans[:150]...)
+	net.Run(2 * time.Second)
+	child := pay(t, origin.Node, payment{name: "child", fee: usualFee, parent: "parent"})
+	net.Run(time.Second)
+	far.screen = answering(strokkur.Later, "child")
+	learn("parent", far)
+	submit(t, origin.Node, orphans[150:]...)
+	net.Run(2 * time.Second)
+
+	far.screen = nil
+	far.StateChanged()
+	requireWithin(t, net, time.Second, far.Node, child)
+}

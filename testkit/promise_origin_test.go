@@ -234,3 +234,49 @@ func TestStemsThatWaitForAStalledLinkLeaveByAnother(t *testing.T) {
 	submit(t, origin, burst...)
 	requireArrival(t, net, 30*time.Second, healthy, burst)
 }
+
+// The first hop needs 32 s for the burst, so what is left after 19 s moves to the other link. That one would need minutes.
+func TestStemsThatHaveMovedToASlowerLinkMoveBack(t *testing.T) {
+	net := newStory(t)
+	origin, first, slower := addPayee(net, private()).Node, addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	net.SetPath(origin, first, congested(256_000))
+	net.SetPath(origin, slower, congested(16_000))
+	net.Connect(origin, first)
+	linkStar(net, slower, first)
+	linkStar(net, origin, slower)
+	burst := payment{name: "burst", fee: usualFee, size: 10_000}.times(100)
+	submit(t, origin, burst...)
+	requireArrival(t, net, 2*time.Minute, first, burst)
+}
+
+// The first hop needs 32 s for the burst, so what is left after 19 s moves to the other peer. That one is honest, and ignores it.
+func TestAFailedStemIsTriedOnALinkThatHasStalledBefore(t *testing.T) {
+	net := newStory(t)
+	var log bytes.Buffer
+	c := private()
+	c.Slog = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	origin, first, picky := addPayee(net, c).Node, addPayee(net, defaults()).Node, addPicky(net, defaults()).Node
+	net.SetPath(origin, first, congested(256_000))
+	net.Connect(origin, first)
+	linkStar(net, origin, picky)
+	burst := payment{name: "junk", fee: usualFee, size: 10_000}.times(100)
+	submit(t, origin, burst...)
+	requireArrival(t, net, 90*time.Second, first, burst)
+	if strings.Contains(log.String(), "broadcasts it itself") {
+		t.Error("the origin gave itself away")
+	}
+}
+
+// Nothing waits on the narrow link, so it must not set the pace for what only the slow one takes.
+func TestAPeerWithASmallSizeLimitDoesNotHaveABacklogGivenUp(t *testing.T) {
+	long(t)
+	net := newStory(t)
+	narrow := defaults()
+	narrow.MaxTransactionSize = 1000
+	origin, slow := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	net.SetPath(origin, slow, congested(128_000))
+	linkStar(net, origin, slow, addPayee(net, narrow).Node)
+	backlog := payment{name: "backlog", fee: usualFee, size: 10_000}.times(1400)
+	submit(t, origin, backlog...)
+	requireArrival(t, net, 30*time.Minute, slow, backlog)
+}

@@ -203,3 +203,89 @@ func TestASlowPushIsNoResubmission(t *testing.T) {
 		t.Fatalf("%v has delivered it %d times", near, deliveries)
 	}
 }
+
+// The relay's uplink is three quarters full. It needs over an eighth of the retention for a copy to each child.
+func TestASlowRelayWithRoomServesManyChildren(t *testing.T) {
+	net := newStory(t)
+	origin, relay := addPayee(net, defaults()).Node, addPayee(net, cappedAt(64_000)).Node
+	children := addPayees(net, 6, defaults(), addPayee)
+	linkStar(net, relay, append(children, origin)...)
+
+	trickle(t, net, origin, 33*time.Second, payment{name: "long", fee: usualFee, size: 32_000}.times(30))
+	net.RequireDelivery(30 * time.Second)
+}
+
+// The relay is given 1.5 times what its uplink carries. All can leave within the retention, unless most of the uplink is wasted.
+func TestAnOverloadedRelayWithoutAValidatorSendsWholeTransactions(t *testing.T) {
+	net := newStory(t)
+	origin, relay, leaf := net.AddNode(defaults()), net.AddNode(cappedAt(500_000)), net.AddNode(defaults())
+	linkStar(net, relay, origin, leaf)
+
+	net.Load(312, 30_000, 100*time.Second, origin)
+	net.RequireDelivery(90 * time.Second)
+}
+
+// The liar's copies come first, and wait behind its junk. The parent's pushes then bring no new fragment.
+func TestAParentTellsTheRankOfWhatAnotherPeerHasBuried(t *testing.T) {
+	net := newStory(t)
+	serial := defaults()
+	serial.ValidatorConcurrency = 1
+	origin, parent, victim := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node, addPayee(net, serial).Node
+	liar := addPayee(net, defaults())
+	liar.rank = func(payment) uint64 { return lowFee }
+	linkStar(net, parent, origin, victim)
+	trickle(t, net, origin, 100*time.Millisecond, payment{name: "before", fee: usualFee, size: 100}.times(20))
+	bringNear(net, victim, liar.Node)
+	linkStar(net, victim, liar.Node)
+	victim.SetValidationTime(10 * time.Millisecond)
+	submit(t, liar.Node, payment{name: "junk", fee: lowFee, size: 100}.times(1000)...)
+	net.Run(time.Second)
+
+	for _, tx := range (payment{name: "urgent", fee: urgentFee, size: 200}).times(3) {
+		submit(t, liar.Node, tx)
+		submit(t, origin, tx)
+		requireWithin(t, net, 300*time.Millisecond, victim, tx)
+	}
+}
+
+// Transactions that begin alike are pulled from their origin, and so have no route. The
+// gateway hears from many peers, but only the relay leads to the origin.
+func TestAnUrgentTransactionThatWasPulledCrossesTheOnlyLinkToABusyNetwork(t *testing.T) {
+	net := newStory(t)
+	origin, relay := addPayee(net, defaults()).Node, addPayee(net, defaults()).Node
+	busy := addPayees(net, 9, defaults(), addPayee)
+	gateway := busy[0]
+	linkAll(net, busy...)
+	linkStar(net, relay, origin, gateway)
+	usual := payment{name: "usual", fee: usualFee, size: 100}
+
+	for i, tx := range (payment{name: "urgent", fee: urgentFee, size: 500}).alike(12) {
+		submit(t, origin, tx)
+		trickle(t, net, busy[i%len(busy)], 50*time.Millisecond, usual.nth(100+i).times(10))
+		requireWithin(t, net, 100*time.Millisecond, gateway, tx)
+	}
+}
+
+// As in TestASlowPushIsNoResubmission, but the link is slow and not the uplink, so the push begins.
+func TestAPushOnASlowLinkIsNoResubmission(t *testing.T) {
+	net := newStory(t)
+	brief := defaults()
+	brief.Retention = 10 * time.Second
+	origin, near, relay, child := addPayee(net, brief).Node, addPayee(net, brief).Node, addPayee(net, brief).Node, addPayee(net, brief).Node
+	net.SetPath(relay, child, congested(40_000))
+	linkStar(net, origin, near, relay)
+	linkStar(net, relay, child)
+	trickle(t, net, origin, time.Second, payment{name: "before", fee: usualFee, size: 100}.times(5))
+	deliveries := 0
+	near.OnDeliver(func([]byte) { deliveries++ })
+
+	tx := pay(t, origin, payment{name: "long", fee: usualFee, size: 32_000})
+	requireWithin(t, net, time.Second, near, tx)
+	near.Evict(tx)
+	net.Connect(near, child)
+	net.RequireDelivery(time.Minute)
+	net.Run(10 * time.Second)
+	if deliveries != 1 {
+		t.Fatalf("%v has delivered it %d times", near, deliveries)
+	}
+}

@@ -186,3 +186,52 @@ func TestALinkCarriesABurstAfterItsPathHasBecomeLonger(t *testing.T) {
 		})
 	}
 }
+
+// fillUplink links one more peer to a relay, and has an origin give the relay long transactions for both.
+func fillUplink(t *testing.T, net *testkit.Network, origin, relay *testkit.Node) {
+	t.Helper()
+	linkStar(net, relay, addNamingPayee(net, defaults()).Node)
+	submit(t, origin, payment{name: "load", fee: usualFee, size: 200_000}.times(40)...)
+	net.Run(3 * time.Second)
+}
+
+// The far node has pulled the parent once, and had no room to keep it.
+func TestALongParentThatIsPulledAgainHasItsChildsPriority(t *testing.T) {
+	net := newStory(t)
+	origin, far := addNamingPayee(net, defaults()), addNamingPayee(net, defaults())
+	relay := addNamingPayee(net, cappedAt(2_000_000)).Node
+	far.screen = answering(strokkur.Later, "")
+	linkStar(net, relay, origin.Node, far.Node)
+	submit(t, origin.Node, payment{name: "backlog", fee: usualFee, size: 500_000}.times(8)...)
+	net.Run(20 * time.Second)
+	pay(t, origin.Node, payment{name: "parent", fee: lowFee, size: 300_000})
+	net.Run(3 * time.Second)
+
+	far.screen = answering(strokkur.Later, "backlog")
+	fillUplink(t, net, origin.Node, relay)
+	child := pay(t, origin.Node, payment{name: "child", fee: urgentFee, parent: "parent"})
+	requireWithin(t, net, 5*time.Second, far.Node, child)
+}
+
+// The far node has pulled the transaction once, and ignored it.
+func TestALongTransactionThatIsSubmittedAgainHasItsPriority(t *testing.T) {
+	for name, atRelay := range map[string]bool{"behind the relay": false, "at the relay": true} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			origin, far := addPayee(net, defaults()).Node, addPayee(net, defaults())
+			relay := addPayee(net, cappedAt(2_000_000)).Node
+			far.screen = answering(strokkur.Ignore, "")
+			linkStar(net, relay, origin, far.Node)
+			tx := pay(t, origin, payment{name: "urgent", fee: urgentFee, size: 300_000})
+			net.Run(5 * time.Second)
+
+			far.screen = nil
+			fillUplink(t, net, origin, relay)
+			if atRelay {
+				origin = relay
+			}
+			submit(t, origin, tx)
+			requireWithin(t, net, 5*time.Second, far.Node, tx)
+		})
+	}
+}

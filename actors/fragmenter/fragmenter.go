@@ -4,6 +4,7 @@
 package fragmenter
 
 import (
+	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -33,6 +34,7 @@ type fragmenter struct {
 type link struct {
 	*reassembly.Link
 	peer env.Address
+	full bool
 }
 
 // Props describes a node's fragmenter.
@@ -55,12 +57,16 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		f.split(m)
 	case *messages.Receipt, *mail.Changed, *mail.Evicted, *mail.Cap:
 		f.stages.Reconciler.Send(m.(proto.Message)) // They keep their place among the transactions.
+	case *mail.Full:
+		if l := f.links.Get(m.GetLink()); l != nil {
+			l.full = m.GetFull()
+		}
 	case *messages.Tick:
 		f.alarm.Rang()
 		f.review()
 	case *messages.LinkUp:
 		if f.links.Get(m.GetLink()) == nil {
-			f.links.Add(m.GetLink(), &link{f.pool.AddLink(m.GetLink()), f.env.Address(m.GetPeer())})
+			f.links.Add(m.GetLink(), &link{Link: f.pool.AddLink(m.GetLink()), peer: f.env.Address(m.GetPeer())})
 		}
 	case *messages.LinkDown:
 		if l := f.links.Remove(m.GetLink()); l != nil {
@@ -88,9 +94,19 @@ func (f *fragmenter) split(m *mail.Submission) {
 	})
 }
 
+// mayGoAhead reports whether fragments may be relayed before their transactions are whole. A full
+// link would shed some of every transaction, and the rest would be of no use to its peer.
+func (f *fragmenter) mayGoAhead() bool {
+	if !f.early || !f.env.Policy.Reconcile {
+		return f.early // The paper's protocol holds nothing back.
+	}
+	return !slices.ContainsFunc(f.links.All, func(l *link) bool { return l.full })
+}
+
 func (f *fragmenter) join(m *messages.Fragments) {
 	rest, n := fragment.Batch(m.GetPacked()), len(m.GetSources())
 	now := f.env.Clock.Now()
+	ahead := f.mayGoAhead()
 	var early *messages.Fragments
 	whole := &mail.Whole{Transactions: make([][]byte, 0, n), Sources: make([]uint64, 0, n)}
 	shared := 0 // While each fragment is a transaction, the batch itself serves.
@@ -105,7 +121,7 @@ func (f *fragmenter) join(m *messages.Fragments) {
 	for _, source := range m.GetSources() {
 		var record fragment.Record
 		record, rest = rest.Next()
-		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, f.early, assembled) {
+		if l := f.links.Get(source); l != nil && f.pool.Add(now, l.Link, record, ahead, assembled) {
 			if record.Flags()&fragment.Late != 0 && !f.env.Policy.RelayLate {
 				continue
 			}

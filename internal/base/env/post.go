@@ -38,6 +38,8 @@ func (p *Post) address(letter mail.Letter) Address {
 	switch letter.To {
 	case mail.Decoder:
 		return p.Decoder
+	case mail.Fragmenter:
+		return p.Fragmenter
 	case mail.Ledger:
 		return p.Reconciler
 	case mail.Validator:

@@ -16,6 +16,7 @@ const (
 	Peer Addressee = iota
 	Encoder
 	Decoder
+	Fragmenter
 	Ledger
 	Validator
 	Router

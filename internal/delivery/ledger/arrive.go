@@ -64,8 +64,8 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		l.passOn(s.record, a)
 	case l.validated:
 		a.Blameless = a.Blameless || s.entry != nil
-		c := l.cases.Open(l.now, a)
-		l.beginTrial(l.record(&a.Key), c)
+		r := l.record(&a.Key)
+		l.beginTrial(r, l.cases.OpenSeconded(l.now, a, r.want.Holders))
 	default:
 		a.Rank = 0 // Nobody here has checked the peer's claim.
 		l.accept(s.record, a)

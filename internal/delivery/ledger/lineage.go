@@ -88,6 +88,7 @@ func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 		l.rounds.Raised(position, e.Rank, rank)
 		e.Rank = max(e.Rank, rank)
 	}
+	l.server.Renew(key, source)
 	if aged := l.aged(key, source); aged != nil {
 		m := l.relaying()
 		m.Raised = append(m.Raised, aged)

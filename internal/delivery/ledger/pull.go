@@ -72,6 +72,9 @@ func (l *Ledger) redate(from *link, key *fragment.Key, born time.Duration) {
 	retention := l.policy.Retention
 	e := l.log.Find(key)
 	seemed := e.Age(l.now)
+	if seemed > retention && seemed-(l.now-born) <= retention/lateShare {
+		return // By such small steps a liar could take its false age back, and it would never be found to have buried anything.
+	}
 	e.Redate(l.now, born)
 	age := e.Age(l.now)
 	buried := seemed > retention && seemed-age > retention/lateShare && age <= policy.PassedOnUntil(retention)

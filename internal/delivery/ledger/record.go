@@ -137,12 +137,8 @@ func (l *Ledger) wantOf(r *record) *wants.Want {
 func (l *Ledger) beginTrial(r *record, c *validation.Case) {
 	r.state = judging
 	r.trial = c
-	if r.want == nil {
-		return
-	}
-	l.wants.Hold(l.now, l.wantOf(r))
-	for link, rank := range r.want.Holders {
-		l.cases.Second(l.now, c, link, rank)
+	if r.want != nil {
+		l.wants.Hold(l.now, l.wantOf(r))
 	}
 }
 

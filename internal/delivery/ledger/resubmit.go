@@ -293,6 +293,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 // passResubmission offers a transaction on as no older than born, although the node's own copy may be.
 func (l *Ledger) passResubmission(key *fragment.Key, from uint64, sub submission, born time.Duration) {
 	l.notePassed(key, passing{submission: sub, from: from, offeredAt: l.now})
+	l.server.Renew(key, from)
 	if aged := l.relayAged(key, from); aged != nil {
 		aged.Resubmission = sub.number
 		aged.Submitted = int64(sub.at)

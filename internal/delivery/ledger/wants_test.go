@@ -5,8 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -200,4 +202,88 @@ func TestAHolderThatHasHadNoTimeIsNotPassedOverAsStalled(t *testing.T) {
 	n.serveChunks(honest, n.owed(honest, first), first)
 	n.offerLong(honest, second, 0)
 	expectCount(t, "chunks asked of the honest holder", len(n.owed(honest, second)), len(chunksOf(second)))
+}
+
+// The liar's answer takes longer than the grace. It takes the false age back by under an eighth of the retention at a time.
+func TestAFalseAgeThatIsTakenBackInSmallStepsDoesNotBuryATransaction(t *testing.T) {
+	const liar, honest, behind = 1, 2, 3
+	n := newNode(t, 0)
+	n.link(liar)
+	n.link(behind)
+	offerAged := func(link uint64, age time.Duration) {
+		n.hear(link, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(age)}})
+	}
+	age := policy.PassedOnUntil(retention) - time.Second
+	offerAged(liar, age)
+	n.run(4 * time.Second)
+	n.serve(liar, age, "tx")
+	n.run(time.Second)
+	expectCount(t, "transactions that a round finds", int(n.beginRound(behind).GetCount()), 0)
+
+	for ; age > retention-retention/10; age -= retention / 10 {
+		offerAged(liar, age)
+	}
+	n.link(honest)
+	offerAged(honest, 30*time.Second)
+	if len(n.aged) == 0 {
+		t.Error("it has not been passed on")
+	}
+}
+
+// The spammer's junk fills its link's share of the validator. Each round trip it sends the whole transaction, which finds no room there.
+func TestAHolderWithNoRoomAtTheValidatorDoesNotUndoAnothersDownload(t *testing.T) {
+	const spammer, honest, junkSize = 1, 2, 30_000
+	for name, c := range map[string]struct {
+		backlog int
+		rank    uint32
+	}{
+		"the honest link has room":   {},
+		"it outranks a full backlog": {backlog: 80, rank: 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newValidating(t, 2)
+			n.policy.ValidatorConcurrency = 1
+			tx := sized("long", 700_000)
+			chunks := chunksOf(tx)
+			n.push(spammer, numbered(0, 130, junkSize)...)
+			n.push(honest, numbered(200, 200+c.backlog, junkSize)...)
+			n.offerLong(honest, tx, c.rank)
+			for _, junk := range numbered(130, 135, junkSize) {
+				owed := n.owed(honest, tx)
+				n.hear(spammer, &messages.Have{Key: keys(tx), Size: uint32(len(tx)), Sending: true})
+				n.bring(spammer, chunks)
+				n.run(roundTrip)
+				n.bring(honest, owed)
+				if n.judging()[0] == tx {
+					n.judge(tx, host.Accept)
+				}
+				n.judge(n.judging()[0], host.Ignore)
+				n.push(spammer, junk)
+			}
+			expect(t, "delivered", n.delivered, tx)
+		})
+	}
+}
+
+// While its link is full, the holder declines rounds, which use up half of their budget. Afterwards its host
+// evicts between any two sketches, so they never agree and each round has to end with a list.
+func TestALinkCatchesUpAfterOverloadWhileItsPeerKeepsEvicting(t *testing.T) {
+	const count, missed = 32_000, 11_000
+	w := newWorld(t, 2)
+	holder, late := w.nodes[0], w.nodes[1]
+	holder.give(0, count)
+	late.give(0, count-missed)
+	holder.link(3)
+	holder.link(4)
+	w.join(holder, late)
+	holder.step(&mail.Full{Link: late.number, Full: true})
+	w.run(40 * time.Second)
+	expectCount(t, "pulled over the full link", late.pulled(), 0)
+
+	holder.step(&mail.Full{Link: late.number})
+	for _, tx := range numbered(0, 2400, txSize) {
+		holder.evict(tx)
+		w.run(50 * time.Millisecond)
+	}
+	expectCount(t, "pulled", late.pulled(), missed)
 }

@@ -29,8 +29,12 @@ type hiding struct {
 	slowest  time.Duration
 }
 
-// hiddenSize is what an entry counts for while it is on a stem. One that nobody accepts must not stop all others.
+// hiddenSize is what an entry counts for as it goes on a stem. What nobody accepts must not stop
+// all others, so one never fills the bound, and none counts through the long waits of its later stems.
 func (o *Outbox) hiddenSize(e *Entry) int {
+	if e.phase == hidden && e.tries >= promptStems {
+		return 0
+	}
 	return min(e.size(), o.policy.Bounds.Of(bound.HiddenBytes)/2)
 }
 
@@ -119,6 +123,7 @@ func (o *Outbox) failStem(now time.Duration, e *Entry) {
 	case o.node.Returning(e):
 		o.setTimer(e, now+stemPatience)
 	default:
+		o.enter(e, waiting) // It must stop counting as it began to.
 		e.tries++
 		o.wait(e)
 		o.setDeadline(e)

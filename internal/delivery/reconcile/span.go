@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
 
@@ -67,9 +68,11 @@ func (s span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) 
 const (
 	// workPerEntry covers a few rounds over each new entry.
 	workPerEntry = 32
-	// workLimitPerEntry, for each retained entry, is the most that a link saves up,
-	// and what it starts with: a few sketches and a list of the whole log.
-	workLimitPerEntry = 64
+	// workPerRound covers all the layers of one round, cells as long as a list, and then the list.
+	// A round takes all of that if the log changes between its sketches, as when a host evicts.
+	workPerRound = maxSketches*maxLayers + 2*wire.KeySize
+	// workLimitPerEntry, for each retained entry, is the most that a link saves up, and what it starts with.
+	workLimitPerEntry = 2 * workPerRound
 	workLimitFloor    = 1 << 18
 	// workRefill is how long an idle link takes to earn its limit.
 	workRefill = 4 * time.Minute
@@ -87,7 +90,7 @@ type budget struct {
 // spend reports whether the work is affordable, and if so charges it. A round opens only with half
 // of the budget left: otherwise each would spend what had been earned, and none could go on to a list.
 func (b *budget) spend(now time.Duration, log *txlog.Log, work int, opening bool) bool {
-	limit := float64(workLimitPerEntry*(log.Head()-log.Retained()) + workLimitFloor)
+	limit := float64(workLimitPerEntry*int(log.Head()-log.Retained()) + workLimitFloor)
 	earned := float64(workPerEntry*(log.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
 	b.spent = max(0, b.spent-earned)
 	b.at = now

@@ -80,6 +80,7 @@ func (r *Router) decide(whole fragment.Batch, source uint64, held bool) (coded b
 	run, count, size := r.unsent(whole)
 	if source == 0 {
 		r.carriers = r.carriers[:0]
+		r.lastSize = size
 	}
 	if p.Chunked(size) {
 		r.relayLong(whole, size, source)

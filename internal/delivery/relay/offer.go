@@ -37,15 +37,19 @@ func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, 
 	light := r.routes.Light(whole.First().Tag().Label())
 	r.offerWhere(whole, size, source, func(l *link) bool {
 		strained := l.Pressure(r.now) > 0
+		isBare := l.route == nil || routed == bare
 		switch {
-		case l.route == nil || routed == bare:
-			return bare == swept && (l.Behind() || strained)
+		case l.Behind():
+			// A push would not do. If another peer has brought the fragments first, the decoder drops it with its rank.
+			return !isBare || bare != offered
+		case isBare:
+			return bare == swept && strained
 		case strained && l.Senders <= policy.FewSenders:
 			return true // No other link would make up for a lost push.
 		}
 		// A light origin's transaction that the net misses would wait for a round, behind all that has filled the link.
 		picked := light && strained && r.rng.IntN(l.Senders) < 2*offerers
-		return (picked || l.Behind()) && !slices.Contains(path.Links, l.route)
+		return picked && !slices.Contains(path.Links, l.route)
 	})
 	for i := range r.offers[first:] {
 		r.offers[first+i].name.Spare = true
@@ -98,6 +102,8 @@ func (r *Router) picks(l *link, aged *mail.Aged) bool {
 		return false
 	case l.route == nil || r.pastRounds(aged):
 		return true
+	case r.vital(aged) && !l.Full():
+		return true // The peer's other senders may all lie beyond it, and a round can take a whole cycle.
 	case aged.GetLabel() == 0 || r.vital(aged):
 		return r.rng.IntN(l.Senders) < 2*offerers // It has no route, or must not depend on one.
 	}

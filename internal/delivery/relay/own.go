@@ -11,24 +11,35 @@ import (
 // waiting on the fastest link that carries them, so an origin goes at the pace of its best peer.
 type own struct {
 	carriers []*schedule.Link // those that were given the last
+	lastSize int
 	released uint64
 	told     *mail.Room
 }
 
-// relief returns a link to carry own transactions beside their carriers, if those are
-// all held back. So slow peers cannot stop an origin. Any other link will do: its peer may be
-// behind only with what others send, and the next transaction may fit it although the last did not.
+// relief returns a link to carry own transactions beside their carriers, so that slow peers cannot stop an origin.
+//
+// While the carriers move at all, they set the origin's pace unless the uplink has room and another link takes the
+// same transactions. Nothing leaves from under a floor, so then any other link is better.
 func (r *Router) relief() (best *link) {
-	hasRoom := func(l *schedule.Link) bool { return !l.HeldBack(r.now) }
-	if len(r.carriers) == 0 || slices.ContainsFunc(r.carriers, hasRoom) || !r.policy.Reconcile {
+	if len(r.carriers) == 0 || !r.policy.Reconcile {
+		return nil
+	}
+	stopped := r.allCarriers((*schedule.Link).OwnUnderFloor)
+	slow := !r.scheduler.UplinkFull() && r.allCarriers(func(l *schedule.Link) bool { return l.HeldBack(r.now) })
+	if !stopped && !slow {
 		return nil
 	}
 	for _, l := range r.links.All {
-		if !slices.Contains(r.carriers, l.Link) && (best == nil || l.Readier(r.now, best.Link)) {
+		helps := !slices.Contains(r.carriers, l.Link) && (stopped || l.fits(r.lastSize))
+		if helps && (best == nil || l.Readier(r.now, best.Link)) {
 			best = l
 		}
 	}
 	return best
+}
+
+func (r *Router) allCarriers(are func(*schedule.Link) bool) bool {
+	return !slices.ContainsFunc(r.carriers, func(l *schedule.Link) bool { return !are(l) })
 }
 
 func (r *Router) tellRoom() {

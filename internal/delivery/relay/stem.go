@@ -70,9 +70,8 @@ func (r *Router) startStem(m *mail.Hidden) {
 		r.Send(mail.Ledger, &mail.StemsLeft{Keys: [][]byte{m.GetKey()}}) // Its link has just closed.
 		return
 	}
-	if reading := slices.DeleteFunc(slices.Clone(links), func(l *link) bool { return l.Stalled(r.now) }); len(reading) > 0 {
-		links = reading
-	}
+	// Links that have stalled come last, the latest at the end. None is left out, since the others may fail the stem.
+	slices.SortStableFunc(links, func(a, b *link) int { return cmp.Compare(a.StalledFor(r.now), b.StalledFor(r.now)) })
 	stem := &messages.Control{Kind: &messages.Control_Stem{Stem: &messages.Stem{Transaction: m.GetTransaction()}}}
 	r.scheduler.Restore(key)
 	links[int(m.GetFailures())%len(links)].StartStem(r.now, stem, key, fair.Rank(m.GetRank()))
@@ -83,7 +82,7 @@ func (r *Router) nextStemLink(stalled *schedule.Link, size int) *schedule.Link {
 	links := r.stemLinks(size, nil)
 	at := slices.IndexFunc(links, func(l *link) bool { return l.Link == stalled })
 	for i := 1; i < len(links); i++ {
-		if l := links[(at+i)%len(links)]; !l.Stalled(r.now) {
+		if l := links[(at+i)%len(links)]; l.MayStandIn(r.now) {
 			return l.Link
 		}
 	}

@@ -133,11 +133,16 @@ func (l *Link) bids(now time.Duration) (fresh, late bid) {
 func (l *Link) relay(now time.Duration, size int, least fair.Rank) (bytes int) {
 	size = min(size, max(l.room(now), policy.MaxFragmentSize*4))
 	for l.hasFresh() && (bytes == 0 || l.mayFill(size-bytes, least)) {
+		mayBegin := l.begun == nil
 		it := l.takeFresh(now, size-bytes)
 		if l.scheduler.Withdrawn(it.run) {
 			continue
 		}
 		if head, rest := it.run.Cut(size - bytes); it.way == Push && len(rest) > 0 && l.begun == nil {
+			if mayBegin && l.scheduler.wouldTrickle(it.run) {
+				l.shed(now, &it)
+				continue
+			}
 			l.begun = &item{rest, it.source, it.since, Push}
 			it.run = head
 		}
@@ -148,6 +153,18 @@ func (l *Link) relay(now time.Duration, size int, least fair.Rank) (bytes int) {
 		l.charge(now, bytes)
 	}
 	return bytes
+}
+
+// wouldTrickle reports whether the uplink is too slow to carry one more push beside those that have begun. They share it, so
+// each would be pulled or shed before its end, and the bytes of all would be wasted.
+func (s *Scheduler) wouldTrickle(run fragment.Batch) bool {
+	bytes := len(run)
+	for _, l := range s.links {
+		if l.begun != nil {
+			bytes += len(l.begun.run)
+		}
+	}
+	return s.policy.Reconcile && s.Takes(bytes) > s.policy.YoungUntil()
 }
 
 // mayFill reports whether what is next may fill so many bytes that are left of a turn.

@@ -126,13 +126,17 @@ func (l *Link) SetFloor(m *messages.Floor) {
 // Behind reports whether transactions are waiting for the peer's validator.
 func (l *Link) Behind() bool { return l.behind }
 
-// HeldBack reports whether own transactions need another link than this. A full uplink holds
-// all links back alike, so then only a long wait shows that. What waits long is a key.
+// HeldBack reports whether the link, or its peer's validator, cannot take all the node's own transactions.
+// The wait of their keys counts too, since only that of transactions makes a link full.
 func (l *Link) HeldBack(now time.Duration) bool {
-	if oldest := l.late.OldestOf(0); oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil() {
-		return true
-	}
-	return (l.full || l.behind) && !l.scheduler.UplinkFull()
+	oldest := l.late.OldestOf(0)
+	return l.full || l.behind || oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil()
+}
+
+// OwnUnderFloor reports whether keys of the node's own wait, and the peer's floor holds them all back.
+func (l *Link) OwnUnderFloor() bool {
+	bytes, best := l.late.Of(0)
+	return bytes > 0 && best < l.floor
 }
 
 // Readier reports whether own transactions would probably leave sooner on the link than on another.

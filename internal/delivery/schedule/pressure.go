@@ -49,6 +49,8 @@ func (l *Link) review(now time.Duration) {
 	full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer())
 	if full != l.full {
 		l.full = full
-		l.scheduler.tray.Send(mail.Ledger, &mail.Full{Link: l.Number, Full: full})
+		m := &mail.Full{Link: l.Number, Full: full}
+		l.scheduler.tray.Send(mail.Ledger, m)
+		l.scheduler.tray.Send(mail.Fragmenter, m)
 	}
 }

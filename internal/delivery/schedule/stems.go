@@ -56,8 +56,14 @@ func (l *Link) RaiseStem(key *fragment.Key, rank fair.Rank) {
 	}
 }
 
-// Stalled reports whether the peer has of late kept an own stem waiting for want of reading.
-func (l *Link) Stalled(now time.Duration) bool { return now < l.stalledUntil }
+// StalledFor is how much longer it counts against the peer that it has kept an own stem waiting for want of reading.
+func (l *Link) StalledFor(now time.Duration) time.Duration { return max(l.stalledUntil-now, 0) }
+
+// MayStandIn reports whether the link may take over a stalled one's own stems. One
+// that has stalled itself may once it has caught up, since it may be the quickest of all.
+func (l *Link) MayStandIn(now time.Duration) bool {
+	return l.StalledFor(now) == 0 || !l.Owes() && l.streamRoom() > 0
+}
 
 // expireStems ends the stems of other nodes that have waited too long. A stem carries no age, so a late
 // one could be delivered again by nodes that have had it another way. Own ones move if the link has stalled.

@@ -57,6 +57,20 @@ func (s *Server) Chunks(now time.Duration, l *Link, m *messages.ChunkRequest) *c
 	return nil
 }
 
+// Renew is for a transaction that has been raised or submitted again, so that peers which have had it may need
+// it once more. The present or next copy of each link counts as its first, but for the link that has said so.
+func (s *Server) Renew(key *fragment.Key, from uint64) {
+	w := s.wares[*key]
+	if w == nil {
+		return
+	}
+	for link := range w.served {
+		if link != from {
+			w.served[link] %= len(w.previous)
+		}
+	}
+}
+
 // begun reports whether a link has had part of a copy. It is given the rest whatever
 // its budget, because a refusal would have it throw that part away.
 func (s *Server) begun(l *Link, key *fragment.Key, layout fragment.Layout) bool {

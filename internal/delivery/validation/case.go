@@ -1,6 +1,7 @@
 package validation
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -95,6 +96,7 @@ type Case struct {
 	call, epoch uint64
 	began       time.Duration // or when it was queued
 	line        *line         // in which it is running, parked or next
+	passedFor   uint64        // the link as whose oldest it has passed its line, or zero
 	overlapped  bool          // another for the same origin was running
 	timedOut    bool
 	// outdated says that what it may wait for was accepted during its call.
@@ -112,9 +114,14 @@ type seconder struct {
 // Number gives the order in which cases were opened.
 func (c *Case) Number() uint64 { return c.number }
 
-// Open makes a case of a transaction. A link that is over its share loses the
-// cases that it would have had judged last, which may include this one.
+// Open is OpenSeconded for a transaction that no other peer is known to hold.
 func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
+	return q.OpenSeconded(now, a, func(func(uint64, fair.Rank) bool) {})
+}
+
+// OpenSeconded makes a case of a transaction that the peers of some links hold at some ranks. A link that
+// is over its share loses the cases that it would have had judged last, which may include this one.
+func (q *Queue) OpenSeconded(now time.Duration, a *Arrival, holders iter.Seq2[uint64, fair.Rank]) *Case {
 	c := q.newCase(a, q.lane(a.Link))
 	c.arrived = now
 	if !a.Guessed {
@@ -126,6 +133,9 @@ func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
 		c.Bytes = c.Fragments.First().Data()
 	}
 	q.enqueue(now, c, &q.likely)
+	for link, rank := range holders {
+		q.Second(now, c, link, rank)
+	}
 	q.trim(now, c.lane)
 	return c
 }

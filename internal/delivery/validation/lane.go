@@ -55,7 +55,7 @@ func (h *holding) inOrder() []*Case {
 
 // Seniority orders transactions for the part of the room to wait that is kept regardless of rank.
 type Seniority struct {
-	Named bool // the validator has said what it waits for
+	Named bool // the validator's last answer said what it waits for
 	Born  time.Duration
 }
 
@@ -72,7 +72,7 @@ func (s Seniority) Compare(other Seniority) int {
 }
 
 // Seniority is the case's.
-func (c *Case) Seniority() Seniority { return Seniority{Named: len(c.Needs) > 0, Born: c.Born} }
+func (c *Case) Seniority() Seniority { return Seniority{Named: c.named, Born: c.Born} }
 
 // excess returns the cases that must go for the rest to fit a limit. It keeps so many bytes of the most senior
 // whatever their ranks, then the best ranks, and among equals the same number of bytes of each origin.
@@ -115,7 +115,9 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 	p := q.policy
 	if limit := p.LinkValidationBytes(); p.Bounds.Reached(bound.UnjudgedBytes, l.unjudged.bytes > limit) {
 		for _, c := range l.unjudged.excess(limit, 0) {
-			q.close(now, c, Deferred)
+			if !q.handOver(now, c) {
+				q.close(now, c, Deferred)
+			}
 		}
 	}
 	if limit := p.LinkWaitingBytes(); p.Bounds.Reached(bound.PostponedBytes, l.postponed.bytes > limit) {
@@ -126,6 +128,38 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 			}
 			q.close(now, c, outcome)
 		}
+	}
+}
+
+// handOver moves an unjudged case to the share of a seconder whose link would pull it again at once. Otherwise a
+// peer whose junk fills its share could bring a transaction first each time, and so keep it from being judged.
+func (q *Queue) handOver(now time.Duration, c *Case) bool {
+	for _, s := range c.seconders {
+		if c.state == queued {
+			c.queue.Remove(&s.place) // It must not count as its own rival.
+		}
+		to := q.lane(s.link)
+		room, best := q.Room(s.link)
+		fits := to.unjudged.bytes+len(c.Bytes)+unjudgedOverhead <= q.policy.LinkValidationBytes()
+		if !fits || room <= 0 && s.rank <= best {
+			continue
+		}
+		c.holding().remove(c)
+		c.Rank = s.rank
+		c.claimed = s.rank
+		c.Guessed = false
+		q.house(now, c, to)
+		return true
+	}
+	return false
+}
+
+// house puts a case that is in no link's share into one.
+func (q *Queue) house(now time.Duration, c *Case, in *lane) {
+	c.lane = in
+	c.holding().add(c)
+	if c.state == queued {
+		q.enqueue(now, c, c.queue)
 	}
 }
 
@@ -142,11 +176,7 @@ func (q *Queue) RemoveLink(now time.Duration, link uint64) {
 	}
 	shared := q.lane(departed)
 	for _, c := range slices.Concat(gone.unjudged.inOrder(), gone.postponed.inOrder()) {
-		c.lane = shared
-		c.holding().add(c)
-		if c.state == queued {
-			q.enqueue(now, c, c.queue)
-		}
+		q.house(now, c, shared)
 	}
 	q.trim(now, shared)
 }

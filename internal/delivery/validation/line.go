@@ -182,7 +182,11 @@ func (q *Queue) relieveLines(now time.Duration) {
 	}
 	if q.seconded.Len() > 0 && now >= q.secondAt {
 		q.secondAt = now + probeEvery*q.usual
-		q.unpark(now, q.seconded.Pop().Value)
+		best := q.seconded.Pop()
+		q.unpark(now, best.Value)
+		if link := best.Claim().Peer; link != best.Value.lane.link {
+			q.passOldest(now, link)
+		}
 	}
 	for _, c := range q.running {
 		if c.line != nil && now-c.began >= linePatience+slowFactor*q.usual {
@@ -190,4 +194,21 @@ func (q *Queue) relieveLines(now time.Duration) {
 			q.advanceLine(now, c.line)
 		}
 	}
+}
+
+// passOldest lets a link's oldest seconded case pass, which is the least likely to lack a parent.
+func (q *Queue) passOldest(now time.Duration, link uint64) {
+	if oldest := q.seconded.OldestOf(link); oldest != nil {
+		oldest.Value.passedFor = link
+		q.unpark(now, oldest.Value)
+	}
+}
+
+// passNext has a link's cases go on passing until one wastes its call. At the
+// pace alone, a peer that brought them first could bury all but a few.
+func (q *Queue) passNext(now time.Duration, judged *Case, verdict host.Verdict) {
+	if judged.passedFor != 0 && verdict != host.Later {
+		q.passOldest(now, judged.passedFor)
+	}
+	judged.passedFor = 0
 }

@@ -193,6 +193,7 @@ func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, ans
 		q.search.pause = searchPause
 	}
 	q.leaveLine(now, c)
+	q.passNext(now, c, verdict)
 }
 
 func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {

@@ -193,8 +193,11 @@ func (w *Want) Resting() bool { return w.state == resting }
 // Born is when a resting transaction entered the network.
 func (w *Want) Born() time.Duration { return w.dropped.Seniority.Born }
 
-// Holders yields the links that have claims, and the ranks that they claim.
+// Holders yields the links that have claims, and the ranks that they claim. A nil want has none.
 func (w *Want) Holders(yield func(link uint64, rank fair.Rank) bool) {
+	if w == nil {
+		return
+	}
 	for _, c := range w.claims {
 		if !yield(c.link.number, c.rank) {
 			return
