@@ -119,6 +119,11 @@ func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 	for _, request := range rpc.GetControl().GetIwant() {
 		p.prepareAnswers(from, request.GetMessageIDs())
 	}
+	messages := rpc.GetPublish()
+	if len(messages) > 0 {
+		p.bridge.validators.listStandIns(messages)
+		p.noteCopies(from, messages)
+	}
 	return nil
 }
 

@@ -45,6 +45,7 @@ type bridge struct {
 	router  *pubsub.GossipSubRouter
 	history *pubsub.MessageCache
 	mesh    map[string]map[peer.ID]struct{} // by topic
+	relays  map[string]int                  // by topic
 	asked   map[string]map[peer.ID]int      // how often a peer has asked for each message in history
 	// answerable is the inside of history. It also has the messages that are lent.
 	answerable map[string]*pubsub.Message
@@ -94,7 +95,11 @@ func (p *PubSub) startBridge() error {
 	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")
 	b.sightings = idCacheOf(r, "seenMessages")
 	b.deliveries = idCacheOf(r, "deliveredMessages")
-	return r.err
+	if r.err != nil {
+		return r.err
+	}
+	b.validators.forPublications, err = b.build(p.judgePublication, pubsub.WithValidatorInline(true))
+	return err
 }
 
 // idCache is the inside of one of gossipsub's caches. Their methods do not say when an ID
@@ -167,6 +172,7 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	b.answerable = read[map[string]*pubsub.Message](r, "rt", "mcache", "msgs")
 	b.asked = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
 	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
+	b.relays = read[map[string]int](r, "myRelays")
 	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.
 	b.defences = defencesOf(r)
 	*locate[func(peer.ID, *pubsub.RPC) error](r, "appSpecificRpcInspector") = p.inspect

@@ -124,7 +124,6 @@ func TestOtherTopicsStayOnGossipSubAndATopicCanGoBack(t *testing.T) {
 
 	b.sub.Cancel()
 	check(b.topic.(*Topic).Close())
-	check(b.coded.UnregisterTopicValidator("tx"))
 	b = legacyOn(b.Host, b.coded.GossipSub())
 	b.mesh = nodes[1].mesh
 	awaitEdge(t, a, b)

@@ -55,7 +55,6 @@ func (p *presence) tend(ctx context.Context) {
 		select {
 		case <-ticker.C:
 			p.offerToUnlinked(admitted)
-			p.request()
 		case <-t.roster.changed:
 		case <-ctx.Done():
 			return

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/strokkur/strokkur"
@@ -88,6 +89,20 @@ func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
 	verdict := t.validate(ctx, a)
 	t.record(a, verdict)
 	return verdict
+}
+
+// noteCopies has the ledger remember IDs for as long as gossipsub does, if that counts from
+// the last copy. A link could otherwise bring one again. It runs in the loop.
+func (p *PubSub) noteCopies(from peer.ID, messages []*pb.Message) {
+	if !p.ledger.lastSeen || !p.bridge.takesFrom(from) {
+		return
+	}
+	for _, body := range messages {
+		t := p.topic(body.GetTopic())
+		if t != nil && p.settings.messages.fault(body) == "" {
+			p.ledger.noteCopy(t.keyOf(&pubsub.Message{Message: body}))
+		}
+	}
 }
 
 // creditLinks scores a message from gossipsub for the mesh peers that have left their copies out.

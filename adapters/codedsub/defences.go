@@ -97,9 +97,14 @@ func (b *bridge) screen(m *pubsub.Message, senderPassed bool) (result screening)
 	return result
 }
 
-// hears reports whether gossipsub would take a peer's messages.
+// takesFrom reports whether gossipsub would take a peer's messages. It runs in the loop.
+func (b *bridge) takesFrom(id peer.ID) bool {
+	return b.router.AcceptFrom(id) == pubsub.AcceptAll && !b.defences.blacklist.Contains(id)
+}
+
+// hears is takesFrom for other goroutines.
 func (b *bridge) hears(id peer.ID) (heard bool) {
-	b.call(func() { heard = b.router.AcceptFrom(id) == pubsub.AcceptAll && !b.defences.blacklist.Contains(id) })
+	b.call(func() { heard = b.takesFrom(id) })
 	return heard
 }
 

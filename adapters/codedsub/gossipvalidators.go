@@ -3,6 +3,7 @@ package codedsub
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"reflect"
 	"sync"
 	"time"
@@ -13,28 +14,44 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// spareTopic is the name under which gossipsub builds a validator that is to replace another.
+// spareTopic is the name under which gossipsub builds codedsub's validators.
 const spareTopic = "\x00codedsub"
 
-// gossipValidators is gossipsub's table of validators. Codedsub has one there for
-// each topic that it has joined or has a validator for.
+// gossipValidators is gossipsub's table of validators. Codedsub has one there for each
+// topic that it has joined, and a stand-in for any other that it has a validator for.
 type gossipValidators struct {
-	lock    *sync.Mutex
-	byTopic reflect.Value // a map
-	// workers is how many inline calls gossipsub makes at once, and throttle how many others.
-	workers, throttle int
+	// workers is how many inline calls gossipsub makes at once. The throttle has a token for each other call.
+	workers  int
+	throttle chan struct{}
+	// queue is how many messages can wait for a worker.
+	queue int
+	// forPublications is the validator that calls judgePublication.
+	forPublications reflect.Value
 
-	ours map[string]bool // under the PubSub's registering lock
+	lock         *sync.Mutex
+	byTopic      reflect.Value // a map
+	defaults     reflect.Value // a slice, whose first hostDefaults are the host's
+	hostDefaults int
+	ours         map[string]bool // of byTopic
+	standIns     map[string]reflect.Value
 }
 
 func gossipValidatorsOf(r *privateReader) gossipValidators {
-	return gossipValidators{
+	g := gossipValidators{
+		workers:  read[int](r, "val", "validateWorkers"),
+		throttle: read[chan struct{}](r, "val", "validateThrottle"),
 		lock:     locate[sync.Mutex](r, "val", "mx"),
 		byTopic:  r.collection(reflect.Map, "val", "topicVals"),
-		workers:  read[int](r, "val", "validateWorkers"),
-		throttle: cap(read[chan struct{}](r, "val", "validateThrottle")),
+		defaults: r.collection(reflect.Slice, "val", "defaultVals"),
 		ours:     map[string]bool{},
+		standIns: map[string]reflect.Value{},
 	}
+	queue := r.collection(reflect.Chan, "val", "validateQ")
+	if r.err == nil {
+		g.queue = queue.Cap()
+		g.hostDefaults = g.defaults.Len()
+	}
+	return g
 }
 
 // tokens bounds a validator's calls, from links and gossipsub together.
@@ -45,44 +62,90 @@ func (g *gossipValidators) tokens(concurrency int, inline bool) chan struct{} {
 	return make(chan struct{}, concurrency)
 }
 
-// unguard takes codedsub's validator of a topic from gossipsub. It needs the registering lock.
-func (p *PubSub) unguard(topic string) error {
-	table := &p.bridge.validators
-	if !table.ours[topic] {
-		return nil
-	}
-	delete(table.ours, topic)
-	return p.bridge.gossip.UnregisterTopicValidator(topic)
-}
-
-// guard gives gossipsub a validator of a topic, with the options of the host's.
+// guard gives gossipsub the validator that a topic now needs, if any, in place of the last.
 // It needs the registering lock.
 func (p *PubSub) guard(topic string) error {
-	gossip, table, v := p.bridge.gossip, &p.bridge.validators, p.validator(topic)
-	options := []pubsub.ValidatorOpt{pubsub.WithValidatorInline(p.judgesInline(v))}
-	if v != nil {
-		options = append(options, pubsub.WithValidatorConcurrency(max(maxValidatorCalls, cap(v.calls))))
+	b, own, joined := p.bridge, p.validator(topic), p.topic(topic) != nil
+	judge := p.gossipJudge(own)
+	if !joined {
+		judge = p.standingIn(topic, judge)
 	}
-	judge := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-		return p.judgeGossip(ctx, m, v)
+	var built reflect.Value
+	var err error
+	if joined || own != nil {
+		built, err = b.build(judge, pubsub.WithValidatorInline(p.judgesInline(own)), pubsub.WithValidatorConcurrency(p.gossipConcurrency(own)))
 	}
-	if !table.ours[topic] {
-		if err := gossip.RegisterTopicValidator(topic, judge, options...); err != nil {
-			return err
-		}
-		table.ours[topic] = true
-		return nil
-	}
-	// Between an Unregister and a Register, gossipsub would relay without a verdict.
-	if err := gossip.RegisterTopicValidator(spareTopic, judge, options...); err != nil {
+	if err != nil {
 		return err
 	}
+	// Between an Unregister and a Register, gossipsub would relay without a verdict.
+	b.call(func() { err = b.validators.replace(topic, built, joined) })
+	return err
+}
+
+// gossipJudge returns what gossipsub is to call for a topic. Its own validator may be nil.
+func (p *PubSub) gossipJudge(own *validator) pubsub.ValidatorEx {
+	inline := p.judgesInline(own)
+	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		if !inline && from != p.host.ID() {
+			ctx = withPlace(ctx, p.bridge.validators.throttle)
+		}
+		return p.judgeGossip(ctx, m, own)
+	}
+}
+
+// gossipConcurrency has room for the calls of all of a topic's validators, since those are made
+// in turn. Its own may be nil.
+func (p *PubSub) gossipConcurrency(own *validator) int {
+	calls := 0
+	if own != nil {
+		calls = cap(own.calls)
+	}
+	for _, v := range p.defaults {
+		calls += cap(v.calls)
+	}
+	return max(maxValidatorCalls, calls)
+}
+
+// build returns a validator of gossipsub's private type. Only one call may run at a time.
+func (b *bridge) build(judge pubsub.ValidatorEx, options ...pubsub.ValidatorOpt) (reflect.Value, error) {
+	err := b.gossip.RegisterTopicValidator(spareTopic, judge, options...)
+	if err != nil {
+		return reflect.Value{}, err
+	}
+	table, spare := &b.validators, reflect.ValueOf(spareTopic)
 	table.lock.Lock()
-	defer table.lock.Unlock()
-	spare := reflect.ValueOf(spareTopic)
-	table.byTopic.SetMapIndex(reflect.ValueOf(topic), table.byTopic.MapIndex(spare))
-	table.byTopic.SetMapIndex(spare, reflect.Value{})
+	built := table.byTopic.MapIndex(spare)
+	table.lock.Unlock()
+	return built, b.gossip.UnregisterTopicValidator(spareTopic)
+}
+
+// replace sets codedsub's validator of a topic. The zero Value is none. It runs in the loop.
+func (g *gossipValidators) replace(topic string, built reflect.Value, joined bool) error {
+	defer g.listStandIns(nil) // A publication may come before the next RPC.
+	g.lock.Lock()
+	defer g.lock.Unlock()
+	name := reflect.ValueOf(topic)
+	if g.ours[topic] {
+		g.byTopic.SetMapIndex(name, reflect.Value{})
+	}
+	delete(g.ours, topic)
+	delete(g.standIns, topic)
+	switch {
+	case joined && g.has(topic):
+		return fmt.Errorf("duplicate validator for topic %q: unregister gossipsub's first", topic)
+	case joined:
+		g.byTopic.SetMapIndex(name, built)
+		g.ours[topic] = true
+	case built.IsValid():
+		g.standIns[topic] = built
+	}
 	return nil
+}
+
+// has needs the lock.
+func (g *gossipValidators) has(topic string) bool {
+	return g.byTopic.MapIndex(reflect.ValueOf(topic)).IsValid()
 }
 
 // judgesInline reports whether every validator of a topic is inline. Its own may be nil.
@@ -152,7 +215,7 @@ func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) 
 // takeDefaultValidators returns those of pubsub.WithDefaultValidator, for codedsub
 // to call in its topics. Gossipsub goes on calling them in all others.
 func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
-	all := r.collection(reflect.Slice, "val", "defaultVals")
+	all := p.bridge.validators.defaults
 	for i := 0; r.err == nil && i < all.Len(); i++ {
 		one := readerOf(all.Index(i).Interface())
 		slot := locate[pubsub.ValidatorEx](one, "validate")

@@ -324,6 +324,21 @@ func TestHistoryRenewsNoIDThatCountsFromItsLastCopy(t *testing.T) {
 	})
 }
 
+// Each publisher is new, and so knows no earlier copy. The last comes after the first's TTL and gossipsub's sweep.
+func TestAnOldPeersCopyRenewsAnIDThatCountsFromItsLastCopy(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		lastSeen := pubsub.WithSeenMessagesStrategy(timecache.Strategy_LastSeen)
+		to := w.subscriber(setup{system: s, gossip: append(anonymously(), lastSeen)})
+		for _, sender := range []system{gossipOnly, gossipOnly, gossipOnly, s} {
+			from := w.subscriber(setup{system: sender, gossip: anonymously()}, to)
+			time.Sleep(settle)
+			from.say("payment")
+			time.Sleep(70 * time.Second)
+		}
+		w.expect("the host", to.inbox, "payment")
+	})
+}
+
 func TestALinkedPeersPublicationOfWhatWasHistoryReachesOldPeers(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		host := setup{system: s, gossip: anonymously()}

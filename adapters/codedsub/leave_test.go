@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
 )
 
@@ -137,6 +138,26 @@ func TestMovingBackWhileLinksDrainLosesNothing(t *testing.T) {
 		back := to.subscribeOnGossip()
 		time.Sleep(settle)
 		w.expect("the host", back, "payment", "from a link")
+	})
+}
+
+// Direct peers need no mesh. The first message would keep the links draining for longer than gossipsub offers the next.
+func TestMovingBackAsARelayLosesNothing(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		relay := w.subscriber(setup{system: s, gossip: []pubsub.Option{directPeers(1, 2)}})
+		from := w.subscriber(setup{system: s, gossip: []pubsub.Option{directPeers(0)}}, relay)
+		to := w.subscriber(setup{system: gossipOnly, gossip: []pubsub.Option{directPeers(0)}}, relay)
+		time.Sleep(settle + time.Second/2)
+		from.say("first")
+		time.Sleep(promptly)
+
+		relay.leave()
+		must(must(relay.router.Join("tx")).Relay())
+		time.Sleep(promptly)
+		payments := numbered("payment", 50)
+		from.sayEvery(100*time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the old peer", to.inbox, append(payments, "first")...)
 	})
 }
 

@@ -15,6 +15,9 @@ import (
 // maxRemembered bounds a host's rulings. Past it, the oldest are forgotten.
 const maxRemembered = 2 << 20
 
+// renewalGap keeps the mesh's copies of one publication from each counting towards maxRemembered.
+const renewalGap = time.Second
+
 // ledger keeps one ruling for each topic and message ID. It outlasts the topics,
 // as gossipsub's memory of IDs does.
 type ledger struct {
@@ -130,10 +133,15 @@ func (l *ledger) claim(ctx context.Context, k key, w way) (r ruling, claimed boo
 			l.open[k] = settled
 		}
 		l.mu.Unlock()
+		stepBack := stepAside(ctx) // The call that has the claim may be waiting for one that needs the place.
 		select {
 		case <-settled:
 		case <-ctx.Done():
-			return r, false, ctx.Err()
+			err = ctx.Err()
+		}
+		stepBack()
+		if err != nil {
+			return r, false, err
 		}
 	}
 }
@@ -162,6 +170,18 @@ func (l *ledger) take(k key, w way) (r ruling, claimed bool) {
 		l.keep(k, r)
 	}
 	return r, false
+}
+
+// noteCopy is for lastSeen, and a copy that gossipsub drops without calling a validator.
+func (l *ledger) noteCopy(k key) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	r, known := l.rulings[k]
+	sinceKept := time.Since(l.started) - (r.expires - l.keepFor)
+	if known && r.stands(gossiped) && sinceKept >= renewalGap {
+		l.keep(k, r)
+	}
 }
 
 // settle ends a claim, and keeps its ruling as overtake does.

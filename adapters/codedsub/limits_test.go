@@ -2,10 +2,12 @@ package codedsub
 
 import (
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 // These tests show limits that the README states. Each passes on gossipsub with nothing amiss.
@@ -97,5 +99,49 @@ func TestTheLimitOnAnotherAuthorsCopyOfWhatAPoolHasAsHistory(t *testing.T) {
 		gets := map[system][]string{gossipOnly: {"payment"}}
 		w.expect("its old peer", behind.inbox, gets[s]...)
 		w.expectNobodyPunished(&board)
+	})
+}
+
+// The host's score of the sender closes the link, halfway through the burst.
+func TestTheLimitOnWhatASlowLinkHadYetToSendWhenItEnded(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var score atomic.Int64
+		params := &pubsub.PeerScoreParams{
+			SkipAtomicValidation: true, DecayInterval: time.Second, DecayToZero: 0.01,
+			AppSpecificWeight: 1, AppSpecificScore: func(peer.ID) float64 { return float64(score.Load()) },
+		}
+		scores := pubsub.WithPeerScore(params, &pubsub.PeerScoreThresholds{GossipThreshold: -10, PublishThreshold: -20, GraylistThreshold: -50})
+		from := w.subscriber(setup{system: s})
+		payments := w.slowBurst()
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{scores}}, from)
+		time.Sleep(settle)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(4 * time.Second)
+		score.Store(-1)
+		time.Sleep(5 * settle)
+		missed := len(payments) - len(to.received())
+		if (missed > 0) != (s == bridged) {
+			w.t.Errorf("the host has missed %d messages", missed)
+		}
+	})
+}
+
+func TestTheLimitOnMovingATopicDuringACallOfGossipSubsOwnValidator(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.add(setup{system: s})
+		check(to.router.RegisterTopicValidator("tx", sleeps(time.Second)))
+		before := to.subscribeOnGossip()
+		from := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(promptly)
+
+		before.leave()
+		check(to.router.UnregisterTopicValidator("tx"))
+		to.inbox = to.subscribe("tx")
+		time.Sleep(settle)
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the host", to.inbox, gets[s]...)
 	})
 }

@@ -87,6 +87,7 @@ func newPresence(t *Topic) (*presence, error) {
 	p.own = newBacklog(p)
 	p.crossing = newBacklog(p)
 	p.waiting = newWaitingRoom()
+	p.requests.ready = make(chan struct{}, 1)
 	p.lastValidator.Store(t.pubsub.validator(t.name))
 	c := t.pubsub.settings.nodeConfig()
 	c.Logger = t.log
@@ -108,7 +109,7 @@ func newPresence(t *Topic) (*presence, error) {
 
 func (p *presence) start() {
 	close(p.started)
-	for _, work := range []func(context.Context){p.followLinks, p.tend, p.prober.run, p.own.run, p.crossing.run} {
+	for _, work := range []func(context.Context){p.followLinks, p.tend, p.makeRequests, p.prober.run, p.own.run, p.crossing.run} {
 		p.workers.Go(func() { work(p.life) })
 	}
 }

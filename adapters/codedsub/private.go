@@ -72,7 +72,7 @@ func (r *privateReader) isSet(path ...string) bool {
 	return value.IsValid() && !value.IsZero()
 }
 
-// collection returns a map or a slice whose elements' type cannot be named.
+// collection returns a map, a slice or a channel whose elements' type cannot be named.
 func (r *privateReader) collection(kind reflect.Kind, path ...string) reflect.Value {
 	value := r.value(path...)
 	if value.Kind() != kind {

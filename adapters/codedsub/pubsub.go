@@ -217,10 +217,7 @@ func (p *PubSub) remove(t *Topic) error {
 	p.mu.Lock()
 	delete(p.topics, t.name)
 	p.mu.Unlock()
-	if p.validator(t.name) != nil {
-		return nil // It goes on judging, if the topic is joined on gossipsub.
-	}
-	return p.unguard(t.name)
+	return p.guard(t.name)
 }
 
 func (p *PubSub) joined() []*Topic {

@@ -3,6 +3,7 @@ package codedsub
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -166,6 +167,51 @@ func TestARefusedRelayCannotHideManyMessages(t *testing.T) {
 		origin.sayEvery(20*time.Millisecond, payments)
 		time.Sleep(settle)
 		w.expect("the host", to.inbox, payments...)
+	})
+}
+
+// A second's messages are more than the queue holds.
+func TestAnswersKeepThePaceOfWhatARefusedRelayBrought(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		options := []pubsub.Option{refusing(1), pubsub.WithValidateQueueSize(32)}
+		to := w.subscriber(setup{system: s, gossip: options, validator: takes(2 * time.Millisecond)}.serial())
+		refused := w.subscriber(setup{system: s}, to)
+		detour := w.subscriber(setup{system: s}, to)
+		origin := w.subscriber(setup{system: s}, refused, w.subscriber(setup{system: s}, detour))
+		time.Sleep(settle)
+
+		payments := numbered("payment", 200)
+		origin.sayEvery(10*time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, payments...)
+	})
+}
+
+// The new link brings at once what the slow one has yet to send, which is more than the queue holds.
+func TestAnswersToABurstOfHistoryFitGossipSubsQueue(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		roomy := []pubsub.Option{pubsub.WithValidateQueueSize(gossipQueue), pubsub.WithPeerOutboundQueueSize(gossipQueue)}
+		from := w.subscriber(setup{system: s, gossip: roomy})
+		quick := w.subscriber(setup{system: s, gossip: roomy}, from)
+		origin := w.subscriber(setup{system: s, gossip: roomy}, from) // An origin would offer its own again.
+		narrow := []pubsub.Option{pubsub.WithValidateQueueSize(32), pubsub.WithPeerOutboundQueueSize(gossipQueue)}
+		to := w.subscriber(setup{system: s, gossip: narrow})
+		old := w.subscriber(setup{system: gossipOnly, gossip: roomy}, to)
+		must(w.network.LinkPeers(to.ID(), quick.ID()))
+		var payments []string
+		for _, text := range w.slowBurst() {
+			for part := range slices.Chunk([]byte(text), len(text)/20+1) {
+				payments = append(payments, string(part))
+			}
+		}
+		to.connect(from)
+		time.Sleep(settle)
+
+		origin.sayEvery(time.Millisecond, payments)
+		time.Sleep(gossipMemory + time.Second/4)
+		to.connect(quick)
+		time.Sleep(5 * settle)
+		w.expect("the old peer", old.inbox, payments...)
 	})
 }
 

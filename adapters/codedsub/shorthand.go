@@ -55,9 +55,14 @@ func (p *PubSub) GetTopics() []string {
 	return slices.Compact(topics)
 }
 
-// onGossip reports whether the program has taken a topic back to gossipsub, and subscribes there.
+// onGossip reports whether the program has taken a topic back to gossipsub, and subscribes or relays there.
 func (p *PubSub) onGossip(topic string) bool {
-	return p.topic(topic) == nil && slices.Contains(p.bridge.gossip.GetTopics(), topic)
+	if p.topic(topic) != nil {
+		return false
+	}
+	var relays bool
+	p.bridge.call(func() { relays = p.bridge.relays[topic] > 0 })
+	return relays || slices.Contains(p.bridge.gossip.GetTopics(), topic)
 }
 
 // BlacklistPeer drops all that a peer sends or has written, in every topic, and closes its links.

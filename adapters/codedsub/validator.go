@@ -36,7 +36,8 @@ type validator struct {
 
 // RegisterTopicValidator sets the validator of a topic, joined or not. As in
 // go-libp2p-pubsub, it is a pubsub.Validator, a pubsub.ValidatorEx, or a function
-// of the same form. It also judges a topic that is joined on [PubSub.GossipSub].
+// of the same form. It also judges a topic that is joined on [PubSub.GossipSub],
+// unless that has a validator registered there.
 func (p *PubSub) RegisterTopicValidator(topic string, function any, options ...pubsub.ValidatorOpt) error {
 	r := readOptions(options)
 	v := &validator{validate: extended(function), timeout: read[time.Duration](r, "timeout"), inline: read[bool](r, "inline")}
@@ -73,9 +74,6 @@ func (p *PubSub) UnregisterTopicValidator(topic string) error {
 		return fmt.Errorf("no validator for topic %q", topic)
 	}
 	p.setValidator(topic, nil)
-	if p.topic(topic) == nil {
-		return p.unguard(topic)
-	}
 	return p.guard(topic)
 }
 
@@ -109,7 +107,7 @@ func (p *PubSub) linkConcurrency(topic string) int {
 	if v != nil && p.judgesInline(v) {
 		return min(maxValidatorCalls, p.bridge.validators.workers)
 	}
-	return max(1, min(maxValidatorCalls, p.bridge.validators.throttle))
+	return max(1, min(maxValidatorCalls, cap(p.bridge.validators.throttle)))
 }
 
 // extended returns nil for what is not a validator.
@@ -177,9 +175,8 @@ func (v *validator) judge(ctx context.Context, m *pubsub.Message, self peer.ID, 
 	if m.ReceivedFrom == self {
 		return v.call(ctx, m, log)
 	}
-	select {
-	case v.calls <- struct{}{}:
-	case <-ctx.Done():
+	hasTurn := v.awaitTurn(ctx)
+	if !hasTurn {
 		return strokkur.Later
 	}
 	defer func() { <-v.calls }()
@@ -188,6 +185,23 @@ func (v *validator) judge(ctx context.Context, m *pubsub.Message, self peer.ID, 
 		return strokkur.Later // Gossipsub would not have cut the call short.
 	}
 	return verdict
+}
+
+// awaitTurn takes a token for a call. It reports false if ctx ends first.
+func (v *validator) awaitTurn(ctx context.Context) bool {
+	select {
+	case v.calls <- struct{}{}:
+		return true
+	default:
+	}
+	stepBack := stepAside(ctx)
+	defer stepBack()
+	select {
+	case v.calls <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
 }
 
 // call ignores a message on which the validator panics.

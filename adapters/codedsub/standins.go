@@ -1,0 +1,66 @@
+package codedsub
+
+import (
+	"context"
+	"reflect"
+	"slices"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// A topic has one place in gossipsub's table of validators. Unless the topic is joined here, that is
+// the program's to fill. While it is empty, codedsub's validator of the topic stands in, as one of
+// gossipsub's default validators. A default one slows, reorders and throttles the messages of every
+// topic, so a stand-in is listed only while gossipsub queues an RPC that has its topic's messages.
+
+// listStandIns sets the default validators for some messages. It runs in the loop, so the table
+// cannot change before gossipsub has queued them.
+func (g *gossipValidators) listStandIns(messages []*pb.Message) {
+	g.lock.Lock()
+	defer g.lock.Unlock()
+	list := g.defaults.Slice3(0, g.hostDefaults, g.hostDefaults)
+	if len(g.standIns) > 0 {
+		list = reflect.Append(list, g.forPublications)
+	}
+	var listed []string
+	for _, m := range messages {
+		topic := m.GetTopic()
+		if g.needsStandIn(topic) && !slices.Contains(listed, topic) {
+			listed = append(listed, topic)
+			list = reflect.Append(list, g.standIns[topic])
+		}
+	}
+	g.defaults.Set(list)
+}
+
+// needsStandIn needs the lock.
+func (g *gossipValidators) needsStandIn(topic string) bool {
+	return g.standIns[topic].IsValid() && !g.has(topic)
+}
+
+// standingIn limits a validator to what peers send in one topic. An RPC can have several.
+func (p *PubSub) standingIn(topic string, judge pubsub.ValidatorEx) pubsub.ValidatorEx {
+	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		if m.GetTopic() != topic || from == p.host.ID() {
+			return pubsub.ValidationAccept
+		}
+		return judge(ctx, from, m)
+	}
+}
+
+// judgePublication stands in for what the host publishes on gossipsub, which passes through no RPC.
+func (p *PubSub) judgePublication(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+	if from != p.host.ID() {
+		return pubsub.ValidationAccept
+	}
+	table := &p.bridge.validators
+	table.lock.Lock()
+	needed := table.needsStandIn(m.GetTopic())
+	table.lock.Unlock()
+	if !needed {
+		return pubsub.ValidationAccept
+	}
+	return p.judgeGossip(ctx, m, nil)
+}
