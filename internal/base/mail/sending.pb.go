@@ -1138,7 +1138,9 @@ type Pace struct {
 	// How long questions, and acknowledgements, are to gather on a link that has just sent some.
 	QuestionInterval int64 `protobuf:"varint,1,opt,name=question_interval,json=questionInterval,proto3" json:"question_interval,omitempty"`
 	// The uplink is full, so what peers pull may wait for long.
-	Full          bool `protobuf:"varint,2,opt,name=full,proto3" json:"full,omitempty"`
+	Full bool `protobuf:"varint,2,opt,name=full,proto3" json:"full,omitempty"`
+	// It has next to no room left.
+	Saturated     bool `protobuf:"varint,3,opt,name=saturated,proto3" json:"saturated,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1183,6 +1185,13 @@ func (x *Pace) GetQuestionInterval() int64 {
 func (x *Pace) GetFull() bool {
 	if x != nil {
 		return x.Full
+	}
+	return false
+}
+
+func (x *Pace) GetSaturated() bool {
+	if x != nil {
+		return x.Saturated
 	}
 	return false
 }
@@ -1483,10 +1492,11 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x06window\x18\x04 \x01(\x04R\x06window\".\n" +
 	"\x04Full\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x12\n" +
-	"\x04full\x18\x02 \x01(\bR\x04full\"G\n" +
+	"\x04full\x18\x02 \x01(\bR\x04full\"e\n" +
 	"\x04Pace\x12+\n" +
 	"\x11question_interval\x18\x01 \x01(\x03R\x10questionInterval\x12\x12\n" +
-	"\x04full\x18\x02 \x01(\bR\x04full\"-\n" +
+	"\x04full\x18\x02 \x01(\bR\x04full\x12\x1c\n" +
+	"\tsaturated\x18\x03 \x01(\bR\tsaturated\"-\n" +
 	"\x03Cap\x12&\n" +
 	"\x0fbits_per_second\x18\x01 \x01(\x04R\rbitsPerSecond\"S\n" +
 	"\aBeacons\x12\x12\n" +

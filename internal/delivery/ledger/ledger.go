@@ -149,7 +149,7 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 	case *mail.Pace:
 		l.questionInterval = time.Duration(m.GetQuestionInterval())
 		l.outbox.UplinkFull = m.GetFull()
-		l.rounds.UplinkFull = m.GetFull()
+		l.rounds.Saturated = m.GetSaturated()
 	case *mail.StemsLeft:
 		l.stemsLeft(m)
 	case *mail.Changed:

@@ -61,8 +61,8 @@ type Node interface {
 
 // Reconciler plays both parts, for all links.
 type Reconciler struct {
-	// UplinkFull says that the links use most of the uplink's limit. The caller sets it.
-	UplinkFull bool
+	// Saturated says that the links use nearly all of the uplink's limit. The caller sets it.
+	Saturated bool
 
 	policy *policy.Policy
 	log    *txlog.Log

@@ -91,25 +91,17 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 }
 
 // overloaded reports whether what a link sends takes room from transactions that wait, on it or on others.
-// Those wait for the uplink only if most of them are full: a few may just have slow peers.
-func (r *Reconciler) overloaded(l *Link) bool {
-	full := 0
-	for _, other := range r.links {
-		if other.Full {
-			full++
-		}
-	}
-	return l.Full || r.UplinkFull && 2*full >= len(r.links)
-}
+func (r *Reconciler) overloaded(l *Link) bool { return l.Full || r.Saturated }
 
 func (r *Reconciler) affords(now time.Duration, b *budget, work int, opening bool) bool {
 	return !r.policy.Bounds.Reached(bound.SketchWork, !b.spend(now, r.log, work, opening))
 }
 
-// declines leaves a large difference to the peer's other links while this one is full.
+// declines leaves a large difference to the peer's other links while this one is overloaded. While all
+// peers catch up at once, their lists would otherwise take more of the uplink than their transactions.
 // It does not decline what lies above a floor. A refusal of this kind is no mark against the peer.
 func (r *Reconciler) declines(l *Link) bool {
-	return l.Full && l.serving.floor == 0 && len(r.links) > fewLinks
+	return r.overloaded(l) && l.serving.floor == 0 && len(r.links) > fewLinks
 }
 
 func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.ListRequest) *conduct.Offence {

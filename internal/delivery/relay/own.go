@@ -25,13 +25,13 @@ func (r *Router) relief() (best *link) {
 		return nil
 	}
 	stopped := r.allCarriers((*schedule.Link).OwnUnderFloor)
-	slow := !r.scheduler.UplinkFull() && r.allCarriers(func(l *schedule.Link) bool { return l.HeldBack(r.now) })
+	slow := !r.scheduler.UplinkFull() && r.allCarriers((*schedule.Link).HeldBack)
 	if !stopped && !slow {
 		return nil
 	}
 	for _, l := range r.links.All {
 		helps := !slices.Contains(r.carriers, l.Link) && (stopped || l.fits(r.lastSize))
-		if helps && (best == nil || l.Readier(r.now, best.Link)) {
+		if helps && (best == nil || l.Readier(best.Link)) {
 			best = l
 		}
 	}

@@ -126,12 +126,8 @@ func (l *Link) SetFloor(m *messages.Floor) {
 // Behind reports whether transactions are waiting for the peer's validator.
 func (l *Link) Behind() bool { return l.behind }
 
-// HeldBack reports whether the link, or its peer's validator, cannot take all the node's own transactions.
-// The wait of their keys counts too, since only that of transactions makes a link full.
-func (l *Link) HeldBack(now time.Duration) bool {
-	oldest := l.late.OldestOf(0)
-	return l.full || l.behind || oldest != nil && now-oldest.Value.since > l.scheduler.policy.YoungUntil()
-}
+// HeldBack reports whether the link, or its peer's validator, cannot take all that it is given.
+func (l *Link) HeldBack() bool { return l.full || l.behind }
 
 // OwnUnderFloor reports whether keys of the node's own wait, and the peer's floor holds them all back.
 func (l *Link) OwnUnderFloor() bool {
@@ -140,20 +136,20 @@ func (l *Link) OwnUnderFloor() bool {
 }
 
 // Readier reports whether own transactions would probably leave sooner on the link than on another.
-func (l *Link) Readier(now time.Duration, other *Link) bool {
+func (l *Link) Readier(other *Link) bool {
 	ours, _ := l.ownWaiting()
 	theirs, _ := other.ownWaiting()
 	switch {
 	case ours != theirs:
 		return ours < theirs
-	case l.HeldBack(now) != other.HeldBack(now):
-		return other.HeldBack(now)
+	case l.HeldBack() != other.HeldBack():
+		return other.HeldBack()
 	}
 	return l.RoundTrip < other.RoundTrip
 }
 
 // Backlogged reports whether a transaction that the link was given may still be waiting, at either end.
-func (l *Link) Backlogged() bool { return l.full || l.behind || l.Owes() || l.hasBacklog() }
+func (l *Link) Backlogged() bool { return l.HeldBack() || l.Owes() || l.hasBacklog() }
 
 func (l *Link) hasDatagrams() bool { return l.hasFresh() || l.repairs.Len() > 0 }
 

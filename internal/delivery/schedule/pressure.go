@@ -37,7 +37,7 @@ func (l *Link) Stuck() bool { return l.waits() >= l.scheduler.policy.ShedAt }
 
 func (p *pressure) waits() float64 { return ramp(p.level, calmLevel, fullLevel) }
 
-// Full reports whether the link has been near to dropping transactions, and has not caught up since.
+// Full reports whether the link has been near to dropping transactions, or has kept keys waiting, and has not caught up since.
 func (p *pressure) Full() bool { return p.full }
 
 func (l *Link) review(now time.Duration) {
@@ -46,7 +46,10 @@ func (l *Link) review(now time.Duration) {
 	if wait == 0 && l.level < calmLevel/10 {
 		l.level = 0
 	}
-	full := l.waits() > 0.5 || l.full && (l.waits() > 0 || l.hasOffer())
+	// While peers pull a backlog, nothing is pushed, and it is keys that wait.
+	keysWait := l.hasOffer() && now-l.late.Oldest().Value.since > l.scheduler.policy.YoungUntil()
+	catchingUp := l.full && (l.waits() > 0 || l.hasOffer())
+	full := l.waits() > 0.5 || keysWait || catchingUp
 	if full != l.full {
 		l.full = full
 		m := &mail.Full{Link: l.Number, Full: full}

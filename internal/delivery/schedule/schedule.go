@@ -95,8 +95,9 @@ func (s *Scheduler) pace(now time.Duration) {
 	s.stats.UploadLimit.Store(int64(8 * rate))
 	interval := min(max(s.Takes(questionShare*policy.PacketOverhead), policy.QuestionInterval), longestQuestionInterval)
 	told := time.Duration(s.told.GetQuestionInterval())
-	if (interval-told).Abs() > told/4 || s.uplink.full() != s.told.GetFull() {
-		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full()}
+	changed := s.uplink.full() != s.told.GetFull() || s.uplink.saturated() != s.told.GetSaturated()
+	if changed || (interval-told).Abs() > told/4 {
+		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full(), Saturated: s.uplink.saturated()}
 		s.tray.Send(mail.Ledger, s.told)
 	}
 }

@@ -9,8 +9,8 @@ import (
 const (
 	// The uplink is judged each probeInterval.
 	probeInterval = 200 * time.Millisecond
-	// It is reported as full while fullShare of its limit is used.
-	fullShare = 0.75
+	// It is reported as full while fullShare of its limit is used, and as saturated from saturatedShare on.
+	fullShare, saturatedShare = 0.75, 0.9
 )
 
 // uplink paces all the links together.
@@ -37,6 +37,8 @@ func (u *uplink) rate() float64 {
 }
 
 func (u *uplink) full() bool { return u.usage > fullShare }
+
+func (u *uplink) saturated() bool { return u.usage > saturatedShare }
 
 func (u *uplink) spend(now time.Duration, bytes int) {
 	u.Spend(now, bytes)
