@@ -121,7 +121,7 @@ func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 	}
 	messages := rpc.GetPublish()
 	if len(messages) > 0 {
-		p.bridge.validators.listStandIns(messages)
+		p.listDefaults(messages)
 		p.noteCopies(from, messages)
 	}
 	return nil

@@ -16,8 +16,9 @@ import (
 //  3. The acceptance of a current copy gives it to both sides, gossipsub and the node.
 //     Where links cannot carry it, gossipsub serves the linked peers too.
 //  4. What gossipsub would not have brought hides no later copy from peers: see history.go.
-//  5. Leaving cancels nothing. What came while the host was in the topic is judged, and the verdict
-//     goes to the handle, the node and the subscriptions that there are by then.
+//  5. Leaving cancels no first verdict. What came while the host was in the topic is judged, and the
+//     verdict goes to the handle, the node and the subscriptions that there are by then. But Later
+//     keeps a message only until the host has left and its links have closed.
 
 // way is how a message has come.
 type way uint8

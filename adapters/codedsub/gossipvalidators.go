@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,9 +30,9 @@ type gossipValidators struct {
 	forPublications reflect.Value
 
 	lock         *sync.Mutex
-	byTopic      reflect.Value // a map
-	defaults     reflect.Value // a slice, whose first hostDefaults are the host's
-	hostDefaults int
+	byTopic      reflect.Value   // a map
+	defaults     reflect.Value   // a slice, which listDefaults sets
+	hostDefaults reflect.Value   // what the host's options had put there
 	ours         map[string]bool // of byTopic
 	standIns     map[string]reflect.Value
 }
@@ -49,7 +50,7 @@ func gossipValidatorsOf(r *privateReader) gossipValidators {
 	queue := r.collection(reflect.Chan, "val", "validateQ")
 	if r.err == nil {
 		g.queue = queue.Cap()
-		g.hostDefaults = g.defaults.Len()
+		g.hostDefaults = reflect.ValueOf(g.defaults.Interface()) // A copy, since the field changes.
 	}
 	return g
 }
@@ -66,26 +67,32 @@ func (g *gossipValidators) tokens(concurrency int, inline bool) chan struct{} {
 // It needs the registering lock.
 func (p *PubSub) guard(topic string) error {
 	b, own, joined := p.bridge, p.validator(topic), p.topic(topic) != nil
-	judge := p.gossipJudge(own)
+	inline := p.judgesInline(own)
+	if !joined && own != nil {
+		inline = own.inline // Gossipsub calls the default validators itself.
+	}
+	judge := p.gossipJudge(own, inline)
 	if !joined {
 		judge = p.standingIn(topic, judge)
 	}
 	var built reflect.Value
 	var err error
 	if joined || own != nil {
-		built, err = b.build(judge, pubsub.WithValidatorInline(p.judgesInline(own)), pubsub.WithValidatorConcurrency(p.gossipConcurrency(own)))
+		built, err = b.build(judge, pubsub.WithValidatorInline(inline), pubsub.WithValidatorConcurrency(p.gossipConcurrency(own)))
 	}
 	if err != nil {
 		return err
 	}
 	// Between an Unregister and a Register, gossipsub would relay without a verdict.
-	b.call(func() { err = b.validators.replace(topic, built, joined) })
+	b.call(func() {
+		err = b.validators.replace(topic, built, joined)
+		p.listDefaults(nil) // A publication may come before the next RPC.
+	})
 	return err
 }
 
 // gossipJudge returns what gossipsub is to call for a topic. Its own validator may be nil.
-func (p *PubSub) gossipJudge(own *validator) pubsub.ValidatorEx {
-	inline := p.judgesInline(own)
+func (p *PubSub) gossipJudge(own *validator, inline bool) pubsub.ValidatorEx {
 	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 		if !inline && from != p.host.ID() {
 			ctx = withPlace(ctx, p.bridge.validators.throttle)
@@ -122,7 +129,6 @@ func (b *bridge) build(judge pubsub.ValidatorEx, options ...pubsub.ValidatorOpt)
 
 // replace sets codedsub's validator of a topic. The zero Value is none. It runs in the loop.
 func (g *gossipValidators) replace(topic string, built reflect.Value, joined bool) error {
-	defer g.listStandIns(nil) // A publication may come before the next RPC.
 	g.lock.Lock()
 	defer g.lock.Unlock()
 	name := reflect.ValueOf(topic)
@@ -215,24 +221,36 @@ func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) 
 // takeDefaultValidators returns those of pubsub.WithDefaultValidator, for codedsub
 // to call in its topics. Gossipsub goes on calling them in all others.
 func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
-	all := p.bridge.validators.defaults
+	all := p.bridge.validators.hostDefaults
 	for i := 0; r.err == nil && i < all.Len(); i++ {
 		one := readerOf(all.Index(i).Interface())
-		slot := locate[pubsub.ValidatorEx](one, "validate")
+		slot := locate[pubsub.ValidatorEx](one, "validate") // This also checks the field for yielding.
 		v := &validator{
 			validate: *slot,
 			timeout:  read[time.Duration](one, "validateTimeout"),
 			inline:   read[bool](one, "validateInline"),
 		}
 		v.calls = p.bridge.validators.tokens(cap(read[chan struct{}](one, "validateThrottle")), v.inline)
-		*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-			if p.topic(m.GetTopic()) != nil {
-				return pubsub.ValidationAccept
-			}
-			return v.validate(ctx, from, m)
-		}
 		taken = append(taken, v)
 		r.err = one.err
 	}
 	return taken
+}
+
+// yielding copies one of the host's default validators, for gossipsub to queue with messages. The
+// copy leaves a joined topic's message to codedsub, but only if codedsub's validator was queued with
+// it, as in the guarded topics. Nothing else would judge one from before its topic was joined.
+func (p *PubSub) yielding(hostDefault reflect.Value, guarded []string) reflect.Value {
+	copied := reflect.New(hostDefault.Type().Elem())
+	copied.Elem().Set(hostDefault.Elem())
+	slot := locate[pubsub.ValidatorEx](readerOf(copied.Interface()), "validate")
+	validate := *slot
+	*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		topic := m.GetTopic()
+		if slices.Contains(guarded, topic) && p.topic(topic) != nil {
+			return pubsub.ValidationAccept
+		}
+		return validate(ctx, from, m)
+	}
+	return copied
 }

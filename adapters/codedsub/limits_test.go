@@ -7,7 +7,10 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 )
 
 // These tests show limits that the README states. Each passes on gossipsub with nothing amiss.
@@ -143,5 +146,38 @@ func TestTheLimitOnMovingATopicDuringACallOfGossipSubsOwnValidator(t *testing.T)
 		time.Sleep(settle)
 		gets := map[system][]string{gossipOnly: {"payment"}}
 		w.expect("the host", to.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnAnInlineValidatorBesideOneThatIsNot(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		inOrder := w.judgedInOrder(s, func(m *member) { m.inbox = m.subscribe("tx") })
+		if inOrder != (s == gossipOnly) {
+			w.t.Errorf("the messages were judged in order: %v", inOrder)
+		}
+	})
+}
+
+// The payment's call has the throttle's only place, which the block would not need alone.
+func TestTheLimitOnWhatSharesAnRPCWithAStandInsMessage(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		narrow := append(anonymously(), pubsub.WithValidateThrottle(1), pubsub.WithValidateWorkers(1))
+		to := w.add(setup{system: s, gossip: narrow, validator: takes(time.Second)})
+		in := to.subscribeOnGossip()
+		var blocks inbox
+		blocks.read(to.life, must(must(to.router.Join("blocks")).Subscribe()))
+		from := w.add(setup{system: gossipOnly, gossip: anonymously()}, to)
+		time.Sleep(settle)
+
+		answer := &pb.RPC{Publish: []*pb.Message{
+			{Topic: new("tx"), Data: []byte("payment")},
+			{Topic: new("blocks"), Data: []byte("block")},
+		}}
+		raw := must(from.NewStream(from.life, to.ID(), pubsub.GossipSubID_v12))
+		must(raw.Write(protowire.AppendBytes(nil, must(proto.Marshal(answer)))))
+		time.Sleep(settle)
+		w.expect("the topic", in, "payment")
+		gets := map[system][]string{gossipOnly: {"block"}}
+		w.expect("the other topic", &blocks, gets[s]...)
 	})
 }

@@ -15,24 +15,38 @@ import (
 // gossipsub's default validators. A default one slows, reorders and throttles the messages of every
 // topic, so a stand-in is listed only while gossipsub queues an RPC that has its topic's messages.
 
-// listStandIns sets the default validators for some messages. It runs in the loop, so the table
+// listDefaults sets the default validators for some messages. It runs in the loop, so the table
 // cannot change before gossipsub has queued them.
-func (g *gossipValidators) listStandIns(messages []*pb.Message) {
+func (p *PubSub) listDefaults(messages []*pb.Message) {
+	g := &p.bridge.validators
 	g.lock.Lock()
 	defer g.lock.Unlock()
-	list := g.defaults.Slice3(0, g.hostDefaults, g.hostDefaults)
+	guarded := g.guardedTopics(messages)
+	list := reflect.Zero(g.defaults.Type())
+	for i := range g.hostDefaults.Len() {
+		list = reflect.Append(list, p.yielding(g.hostDefaults.Index(i), guarded))
+	}
 	if len(g.standIns) > 0 {
 		list = reflect.Append(list, g.forPublications)
 	}
-	var listed []string
-	for _, m := range messages {
-		topic := m.GetTopic()
-		if g.needsStandIn(topic) && !slices.Contains(listed, topic) {
-			listed = append(listed, topic)
+	for _, topic := range guarded {
+		if g.needsStandIn(topic) {
 			list = reflect.Append(list, g.standIns[topic])
 		}
 	}
 	g.defaults.Set(list)
+}
+
+// guardedTopics returns those of the messages' topics in which gossipsub is to call codedsub. It needs the lock.
+func (g *gossipValidators) guardedTopics(messages []*pb.Message) (topics []string) {
+	for _, m := range messages {
+		topic := m.GetTopic()
+		guarded := g.ours[topic] || g.needsStandIn(topic)
+		if guarded && !slices.Contains(topics, topic) {
+			topics = append(topics, topic)
+		}
+	}
+	return topics
 }
 
 // needsStandIn needs the lock.

@@ -2,10 +2,13 @@ package codedsub
 
 import (
 	"context"
+	"slices"
+	"sync"
 	"testing"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 func TestAValidatorOnGossipSubReplacesThatOfAClosedTopic(t *testing.T) {
@@ -91,5 +94,67 @@ func TestAStandInThrottlesNoOtherTopic(t *testing.T) {
 		time.Sleep(settle)
 		w.expect("the topic", in, "payment")
 		w.expect("the other topic", &blocks, "block")
+	})
+}
+
+// The only worker is busy, so the spam is in gossipsub's queue as the topic moves.
+func TestMovingATopicRelaysNothingThatWaitedForADefaultValidator(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		inline := pubsub.WithValidatorInline(true)
+		relay := w.add(setup{system: s, gossip: []pubsub.Option{
+			pubsub.WithValidateWorkers(1), directPeers(2),
+			pubsub.WithDefaultValidator(rejectSpam, inline), pubsub.WithDefaultValidator(takes(time.Second), inline),
+		}})
+		before := relay.subscribeOnGossip()
+		from := w.subscriber(setup{system: gossipOnly}, relay)
+		to := w.subscriber(setup{system: gossipOnly, gossip: []pubsub.Option{directPeers(0)}}, relay)
+		time.Sleep(settle)
+		from.sayEvery(promptly, []string{"first", "spam", "second"})
+
+		before.leave()
+		relay.inbox = relay.subscribe("tx")
+		time.Sleep(settle)
+		w.expect("the peer behind the host", to.inbox, "first", "second")
+	})
+}
+
+// judgedInOrder reports whether a topic's inline validator, beside a default one that is not
+// inline, sees a burst in the order in which they were sent.
+func (w *world) judgedInOrder(s system, subscribe func(*member)) bool {
+	var mu sync.Mutex
+	var judged []string
+	note := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		mu.Lock()
+		defer mu.Unlock()
+		judged = append(judged, string(m.Data))
+		return pubsub.ValidationAccept
+	}
+	slowAtFirst := func(_ context.Context, _ peer.ID, m *pubsub.Message) bool {
+		if string(m.Data) == "first" {
+			time.Sleep(time.Second)
+		}
+		return true
+	}
+	to := w.add(setup{system: s, gossip: []pubsub.Option{pubsub.WithDefaultValidator(slowAtFirst)}, validator: note}.serial())
+	subscribe(to)
+	from := w.subscriber(setup{system: gossipOnly}, to)
+	time.Sleep(settle)
+
+	sent := append([]string{"first"}, numbered("payment", 20)...)
+	from.say(sent...)
+	time.Sleep(settle)
+	w.expect("the host", to.inbox, sent...)
+	mu.Lock()
+	defer mu.Unlock()
+	return slices.Equal(judged, sent)
+}
+
+// Gossipsub calls the default validator itself, so the stand-in can be inline though that is not.
+func TestAnInlineStandInKeepsOrderBesideADefaultValidator(t *testing.T) {
+	inWorld(t, func(w *world) {
+		inOrder := w.judgedInOrder(bridged, func(m *member) { m.inbox = m.subscribeOnGossip() })
+		if !inOrder {
+			w.t.Error("the messages were judged out of order")
+		}
 	})
 }

@@ -147,8 +147,9 @@ func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 
 // Close leaves the topic, which can then be joined again. If the host has published, it
 // first waits while peers confirm that, for up to a minute. What the host has relayed is still
-// sent afterwards, and what waits for the validator is still judged. It fails while there
-// is a subscription, a relay or an event handler. Later calls do nothing.
+// sent afterwards, and what waits for the validator is still judged. But [Later] keeps a message
+// only until the topic's links have closed. Close fails while there is a subscription, a relay or
+// an event handler. On a closed topic it does nothing.
 func (t *Topic) Close() error {
 	t.phase.Lock()
 	defer t.phase.Unlock()
