@@ -112,19 +112,26 @@ func TestALinkThatHasCostTooMuchWorkIsToldBusyForAWhile(t *testing.T) {
 	}
 }
 
-func TestAFullLinkLeavesLargeSketchesToThePeersOtherLinks(t *testing.T) {
-	n := newNode(t, 3)
-	n.step(&mail.Full{Link: 1, Full: true})
-	if n.beginRound(1).GetBusy() {
-		t.Fatal("a small sketch was declined")
+func TestAnOverloadedLinkLeavesLargeSketchesToThePeersOtherLinks(t *testing.T) {
+	for name, overload := range map[string]func(*node){
+		"the link is full":        func(n *node) { n.step(&mail.Full{Link: 1, Full: true}) },
+		"the uplink is saturated": func(n *node) { n.step(&mail.Pace{Full: true, Saturated: true}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newNode(t, 3)
+			overload(n)
+			if n.beginRound(1).GetBusy() {
+				t.Fatal("a small sketch was declined")
+			}
+			for range 100 {
+				n.hear(1, &messages.SketchRequest{Layers: 3, Cells: 100})
+				if !take[*messages.Sketch](n, 1)[0].GetBusy() {
+					t.Fatal("a large sketch was served")
+				}
+			}
+			n.expectNoneClosed()
+		})
 	}
-	for range 100 {
-		n.hear(1, &messages.SketchRequest{Layers: 3, Cells: 100})
-		if !take[*messages.Sketch](n, 1)[0].GetBusy() {
-			t.Fatal("a large sketch was served")
-		}
-	}
-	n.expectNoneClosed()
 }
 
 // fill pushes transactions by link 1, a hundred in each 10 ms.

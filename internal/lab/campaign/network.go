@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/lab/faulty"
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 	"github.com/strokkur/strokkur/testkit"
 )
@@ -174,7 +175,8 @@ func (r *run) drawBounds(rng *rand.Rand) {
 
 // drawIntruders comes last, so that a run without them has the same honest nodes.
 func (r *run) drawIntruders() {
-	r.intrude(hostilePeer, func(rng *rand.Rand, n *node) { n.fault = pick(rng, testkit.Faults()...) })
+	faults := append(testkit.Faults(), testkit.Fault(faulty.Refetching))
+	r.intrude(hostilePeer, func(rng *rand.Rand, n *node) { n.fault = pick(rng, faults...) })
 	r.intrude(junkPeer, func(rng *rand.Rand, n *node) {
 		// Without ranks, junk on stems has as good a claim as anything else.
 		n.config.Private = oneIn(rng, 3) && r.features.has(ranks)

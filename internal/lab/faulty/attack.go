@@ -53,6 +53,8 @@ func (l *link) strike() time.Duration {
 	case AbusingReconciliation:
 		request := &messages.SketchRequest{Round: &messages.Round{MaxAgeMs: math.MaxUint32}, Layers: 3, Cells: sketchCells}
 		l.Link.SendMessage(marshal(&messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}}))
+	case Refetching:
+		l.refetch()
 	case DanglingIdentifiers, DanglingFragments:
 		l.dangle()
 	case Colliding:

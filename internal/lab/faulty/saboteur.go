@@ -47,6 +47,8 @@ const (
 	SwallowingStems
 	// AgeingChunks claims that each chunk is nearly a retention period old. Only the kit's own tests use it.
 	AgeingChunks
+	// Refetching asks again and again for what it was last offered. Only the campaign uses it.
+	Refetching
 )
 
 // Named gives the faults that attack routes, chunks and stems, by their names on a command line.
@@ -119,6 +121,8 @@ type link struct {
 
 	last []byte // the codewords of the node's last datagram
 	lost uint64
+	// offered is the keys of the peer's last offer that had any.
+	offered []byte
 	// Two fragments with one identifier. The peer is given the decoy.
 	decoy, twin []byte
 	delayed     ring.Queue[delayed]
@@ -154,9 +158,12 @@ func (l *link) Closed(err error) {
 	l.Handler.Closed(err)
 }
 
-// Message hides sketches from a node that would blame the peer for answering
+// Message hides answers from a node that would blame the peer for answering
 // the saboteur's requests, and stems from one that swallows them.
 func (l *link) Message(data []byte) {
+	if l.saboteur.Fault == Refetching {
+		l.noteOffer(data)
+	}
 	if !l.hides(data) {
 		l.Handler.Message(data)
 	}
@@ -164,12 +171,15 @@ func (l *link) Message(data []byte) {
 
 func (l *link) hides(data []byte) bool {
 	fault := l.saboteur.Fault
-	if fault != AbusingReconciliation && fault != SwallowingStems {
+	if fault != AbusingReconciliation && fault != SwallowingStems && fault != Refetching {
 		return false
 	}
 	m, _ := wire.ParseControl(data)
 	if fault == SwallowingStems {
 		return m.GetStem() != nil
+	}
+	if fault == Refetching {
+		return m.GetFetched().GetNumber() == refetchNumber || m.GetPart() != nil && wire.Lane(m.GetPart().GetLane()) == wire.FetchedLane
 	}
 	return m.GetSketch() != nil || wire.Lane(m.GetPart().GetLane()) == wire.RoundLane
 }
