@@ -137,6 +137,9 @@ func (l *Ledger) evict(key *fragment.Key) {
 			l.log.Evict(l.now, key)
 		}
 	case accepted:
+		if position, found := l.log.Position(key); found && s.entry.Listed() {
+			l.rounds.Evicting(position)
+		}
 		l.log.Evict(l.now, key)
 	case unknown:
 		if hidden {

@@ -187,3 +187,20 @@ func TestJunkPushesOutOnlyOlderJunk(t *testing.T) {
 		t.Error("the accepted transaction is gone")
 	}
 }
+
+// Layers of different sets never come apart, so the round would use up its sketches and end in a list.
+func TestAllOfARoundsSketchesAreOfOneSetAlthoughTheHostEvicts(t *testing.T) {
+	n := newNode(t, 2)
+	txs := numbered(0, 100, 0)
+	n.fill(txs)
+	n.run(time.Second)
+	first := n.beginRound(2)
+
+	n.evict(txs[0])
+	n.hear(2, &messages.SketchRequest{Layers: 1, Cells: 1})
+	again := take[*messages.Sketch](n, 2)[0]
+	if !slices.Equal(again.GetCells(), first.GetCells()) {
+		t.Error("the same layer has changed within a round")
+	}
+	expectCount(t, "in the next round", int(n.beginRound(2).GetCount()), len(txs)-1)
+}

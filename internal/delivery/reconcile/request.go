@@ -183,7 +183,7 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 // eachOwn visits our best guess at what the peer's range holds.
 func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *txlog.Entry)) {
 	for _, position := range l.ahead {
-		if position >= r.log.Remembered() && r.log.At(position).Listed() && l.round.own.ranked(position, r.log.At(position)) {
+		if position >= r.log.Remembered() && l.round.own.listed(position, r.log.At(position)) && l.round.own.ranked(position, r.log.At(position)) {
 			visit(position, r.log.At(position))
 		}
 	}

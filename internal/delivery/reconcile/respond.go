@@ -106,6 +106,7 @@ func (r *Reconciler) declines(l *Link) bool {
 
 func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.ListRequest) *conduct.Offence {
 	page := l.serving
+	page.evicted = nil // Nothing is set against a list, so it can be true.
 	page.from = min(max(request.GetFrom(), page.from), page.to)
 	page.to = min(page.to, page.from+maxListKeys)
 	busy := &messages.Control{Kind: &messages.Control_List{List: &messages.List{Busy: true}}}

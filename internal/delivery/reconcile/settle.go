@@ -60,7 +60,7 @@ func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) *conduct.Of
 	// To confirm may change the log, so the keys are gathered first.
 	var accepted []fragment.Key
 	l.serving.each(r.log, func(_ uint64, e *txlog.Entry) {
-		if !excepted[e.Key] {
+		if e.Listed() && !excepted[e.Key] {
 			accepted = append(accepted, e.Key)
 		}
 	})

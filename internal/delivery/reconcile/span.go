@@ -17,6 +17,8 @@ type span struct {
 	floor    fair.Rank
 	// risen has the positions whose ranks have reached the floor since. They stay out, so that all of a round's sketches agree.
 	risen map[uint64]bool
+	// evicted has the positions whose transactions the host has evicted since. They stay in, for the same reason.
+	evicted map[uint64]bool
 }
 
 func (s span) ranked(position uint64, e *txlog.Entry) bool {
@@ -43,11 +45,37 @@ func (r *Reconciler) Raised(position uint64, from, to fair.Rank) {
 	}
 }
 
+func (s span) listed(position uint64, e *txlog.Entry) bool {
+	return e.Listed() || len(s.evicted) > 0 && s.evicted[position]
+}
+
+func (s *span) evict(position uint64) {
+	if position >= s.to {
+		return
+	}
+	if s.evicted == nil {
+		s.evicted = map[uint64]bool{}
+	}
+	s.evicted[position] = true
+}
+
+// Evicting says that the host is about to evict the transaction that is listed at a position of the log.
+func (r *Reconciler) Evicting(position uint64) {
+	for _, l := range r.links {
+		if position >= l.serving.from {
+			l.serving.evict(position)
+		}
+		if l.round != nil {
+			l.round.own.evict(position)
+		}
+	}
+}
+
 func (s span) len() int { return int(s.to - s.from) }
 
 // admits reports whether an entry within the range is in the span.
 func (s span) admits(position uint64, e *txlog.Entry) bool {
-	return e.Listed() && s.ranked(position, e) && e.Age(s.began) <= s.maxAge
+	return s.listed(position, e) && s.ranked(position, e) && e.Age(s.began) <= s.maxAge
 }
 
 // each visits the span's entries in order.
@@ -69,7 +97,7 @@ const (
 	// workPerEntry covers a few rounds over each new entry.
 	workPerEntry = 32
 	// workPerRound covers all the layers of one round, cells as long as a list, and then the list.
-	// A round takes all of that if the log changes between its sketches, as when a host evicts.
+	// A round takes all of that if the log changes between its sketches, as when a transaction is logged again.
 	workPerRound = maxSketches*maxLayers + 2*wire.KeySize
 	// workLimitPerEntry, for each retained entry, is the most that a link saves up, and what it starts with.
 	workLimitPerEntry = 2 * workPerRound
