@@ -191,7 +191,10 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	// This does not wait for another's claim, since a validator may be the message's publisher.
 	claimed := p.ledger.tryClaim(k)
 	noting, said := takeNotes(ctx)
-	verdict := cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
+	judge := func() strokkur.Verdict {
+		return cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
+	}
+	verdict := p.heedHistory(from, p.ledger.find(k), judge)
 
 	t := p.topic(name)
 	oursToDeliver := t != nil && verdict == strokkur.Accept

@@ -112,15 +112,18 @@ func (p *presence) mayRelayHistory(a *arrival) bool {
 	return true
 }
 
-// validateAfterHistory is for a current copy of an ID that was accepted as history. The validators
-// know that ID, and may refuse it for that alone. So they see only what differs, and blame nobody.
-func (t *Topic) validateAfterHistory(ctx context.Context, a *arrival, earlier ruling) strokkur.Verdict {
-	if t.rulingOn(a, strokkur.Accept).content == earlier.content {
-		a.notes = notes{priority: earlier.priority}
-		a.message.ValidatorData = earlier.history.validatorData
+// heedHistory returns the verdict on a message, which is judge's unless its ID was accepted as history. The
+// validators know such an ID, and may refuse it for that alone. So they see only what differs, and blame nobody.
+func (p *PubSub) heedHistory(m *pubsub.Message, earlier ruling, judge func() strokkur.Verdict) strokkur.Verdict {
+	if earlier.history == nil {
+		return judge()
+	}
+	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
+	if p.ledger.contentOf(encoded) == earlier.content {
+		m.ValidatorData = earlier.history.validatorData
 		return strokkur.Accept
 	}
-	verdict := t.callValidators(ctx, a)
+	verdict := judge()
 	if verdict == strokkur.Reject {
 		return strokkur.Ignore
 	}

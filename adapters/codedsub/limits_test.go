@@ -181,3 +181,39 @@ func TestTheLimitOnWhatSharesAnRPCWithAStandInsMessage(t *testing.T) {
 		w.expect("the other topic", &blocks, gets[s]...)
 	})
 }
+
+func TestTheLimitOnMovingATopicDuringACallOfASlowerDefaultValidator(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		slow := pubsub.WithDefaultValidator(takes(time.Second))
+		to := w.add(setup{system: s, gossip: []pubsub.Option{slow}, validator: rejectSpam})
+		before := to.subscribeOnGossip()
+		from := w.subscriber(setup{system: gossipOnly}, to)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(promptly)
+
+		before.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(settle)
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the host", to.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnAValidatorThatIsRegisteredLateBesideAnInlineDefaultOne(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		inline := pubsub.WithDefaultValidator(rejectSpam, pubsub.WithValidatorInline(true))
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{inline}}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		to.register(takes(time.Second))
+		time.Sleep(settle)
+
+		payments := numbered("payment", 3)
+		from.sayEvery(promptly, payments)
+		time.Sleep(1500 * time.Millisecond)
+		judged := map[system]int{gossipOnly: 3, bridged: 1}
+		w.expect("at first, the host", to.inbox, payments[:judged[s]]...)
+		time.Sleep(settle)
+		w.expect("in the end, the host", to.inbox, payments...)
+	})
+}

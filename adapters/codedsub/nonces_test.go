@@ -118,3 +118,26 @@ func TestBurstsOfNonces(t *testing.T) {
 		}
 	}
 }
+
+// Like pubsub.BasicSeqnoValidator, the validator ignores what a later message has overtaken.
+func TestAnInlineDefaultValidatorWithOneWorkerSeesALinksMessagesInOrder(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var last string // There is one call at a time.
+		rising := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if string(m.Data) <= last {
+				return pubsub.ValidationIgnore
+			}
+			last = string(m.Data)
+			return pubsub.ValidationAccept
+		}
+		inline := pubsub.WithDefaultValidator(rising, pubsub.WithValidatorInline(true))
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{inline}}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		payments := numbered("payment", 20)
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, payments...)
+	})
+}

@@ -158,3 +158,26 @@ func TestAnInlineStandInKeepsOrderBesideADefaultValidator(t *testing.T) {
 		}
 	})
 }
+
+// The pool has the payment from catching up, and would refuse a second call for it.
+func TestMovingBackAfterHistoryHidesNoLaterPublicationAndBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		early := w.earlyPublisher(setup{system: s, gossip: anonymously()})
+		time.Sleep(2 * settle)
+		scoring := append(board.options(strictScores()), anonymously()...)
+		late := w.subscriber(setup{system: s, gossip: scoring, validator: rejectRepeats()}, early)
+		old := setup{system: gossipOnly, gossip: anonymously()}
+		author, behind := w.subscriber(old, late), w.subscriber(old, late)
+		time.Sleep(settle)
+		late.leave()
+		back := late.subscribeOnGossip()
+		time.Sleep(3 * settle)
+
+		author.say("payment")
+		time.Sleep(settle)
+		w.expect("the host", back, "payment")
+		w.expect("its old peer", behind.inbox, "payment")
+		w.expectNobodyPunished(&board)
+	})
+}

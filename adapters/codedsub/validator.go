@@ -101,11 +101,13 @@ func (p *PubSub) setValidator(topic string, v *validator) {
 }
 
 // linkConcurrency is how many calls a topic's links may cause at once: as many
-// as gossipsub would. A topic that has no validator yet may be given a slow one.
+// as gossipsub would. A topic that has no validator yet may be given a slow one, so
+// default validators alone lower the number only where they can rely on order.
 func (p *PubSub) linkConcurrency(topic string) int {
-	v := p.validator(topic)
-	if v != nil && p.judgesInline(v) {
-		return min(maxValidatorCalls, p.bridge.validators.workers)
+	v, workers := p.validator(topic), p.bridge.validators.workers
+	serialDefaults := len(p.defaults) > 0 && workers == 1
+	if (v != nil || serialDefaults) && p.judgesInline(v) {
+		return min(maxValidatorCalls, workers)
 	}
 	return max(1, min(maxValidatorCalls, cap(p.bridge.validators.throttle)))
 }
@@ -138,9 +140,9 @@ func extended(function any) pubsub.ValidatorEx {
 func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 	earlier := t.pubsub.ledger.find(a.key)
 	if earlier.history != nil {
-		return t.validateAfterHistory(ctx, a, earlier)
+		a.notes = notes{priority: earlier.priority} // The validators may not be called.
 	}
-	return t.callValidators(ctx, a)
+	return t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
 }
 
 // callValidators runs the default validators and then the topic's.
