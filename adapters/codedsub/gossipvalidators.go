@@ -71,7 +71,7 @@ func (p *PubSub) guard(topic string) error {
 	if !joined && own != nil {
 		inline = own.inline // Gossipsub calls the default validators itself.
 	}
-	judge := p.gossipJudge(own, inline)
+	judge := p.gossipJudge(own, inline, joined)
 	if !joined {
 		judge = p.standingIn(topic, judge)
 	}
@@ -92,12 +92,13 @@ func (p *PubSub) guard(topic string) error {
 }
 
 // gossipJudge returns what gossipsub is to call for a topic. Its own validator may be nil.
-func (p *PubSub) gossipJudge(own *validator, inline bool) pubsub.ValidatorEx {
+func (p *PubSub) gossipJudge(own *validator, inline, joined bool) pubsub.ValidatorEx {
 	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-		if !inline && from != p.host.ID() {
+		fromPeer := from != p.host.ID()
+		if !inline && fromPeer {
 			ctx = withPlace(ctx, p.bridge.validators.throttle)
 		}
-		return p.judgeGossip(ctx, m, own)
+		return p.judgeGossip(ctx, m, own, joined && fromPeer)
 	}
 }
 
@@ -166,12 +167,13 @@ func (p *PubSub) judgesInline(own *validator) bool {
 
 // judgeGossip is the validator that gossipsub calls. The host's validator of the topic was
 // atArrival when gossipsub queued the message. It still judges, if the topic has none by now.
-func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *validator) pubsub.ValidationResult {
+// If a peer sent the message while the topic was joined, gossipsub calls no default validator.
+func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *validator, cameJoined bool) pubsub.ValidationResult {
 	var verdict strokkur.Verdict
 	if t := p.topic(m.GetTopic()); t != nil {
 		verdict = t.receive(ctx, m, atArrival)
 	} else {
-		verdict = p.judgeUnjoined(ctx, m, atArrival)
+		verdict = p.judgeUnjoined(ctx, m, atArrival, cameJoined)
 	}
 	switch verdict {
 	case strokkur.Accept:
@@ -182,17 +184,25 @@ func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *
 	return pubsub.ValidationIgnore
 }
 
-// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. Gossipsub then calls
-// the default validators and delivers the message, unless the topic is joined here during the call.
-func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
+// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. Gossipsub then
+// delivers the message, unless the topic is joined here during the call.
+func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator, cameJoined bool) strokkur.Verdict {
 	name := from.GetTopic()
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
 	// The claim keeps a link from having the message judged again, if the topic is joined.
 	// This does not wait for another's claim, since a validator may be the message's publisher.
 	claimed := p.ledger.tryClaim(k)
-	noting, said := takeNotes(ctx)
-	judge := func() strokkur.Verdict {
-		return cmp.Or(p.validator(name), atArrival).judge(noting, from, p.host.ID(), p.settings.log)
+	validators := []*validator{cmp.Or(p.validator(name), atArrival)}
+	// Gossipsub may call these too, but does not say with what result.
+	remaining := p.defaults
+	if cameJoined {
+		validators = slices.Concat(p.defaults, validators)
+		remaining = nil
+	}
+	var said notes
+	judge := func() (verdict strokkur.Verdict) {
+		verdict, said = p.validateBy(ctx, from, validators, p.settings.log)
+		return verdict
 	}
 	verdict := p.heedHistory(from, p.ledger.find(k), judge)
 
@@ -200,7 +210,7 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	oursToDeliver := t != nil && verdict == strokkur.Accept
 	switch {
 	case oursToDeliver && claimed:
-		return t.takeOver(ctx, from, said())
+		return t.takeOver(ctx, from, said, remaining)
 	case oursToDeliver:
 		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
 	case claimed:
@@ -209,14 +219,13 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	return verdict
 }
 
-// takeOver finishes a claimed message that the topic's own validator has accepted, in a
-// call that began before the topic was joined.
-func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) strokkur.Verdict {
+// takeOver finishes a claimed message that all but the remaining validators have accepted, in
+// calls that began before the topic was joined.
+func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes, remaining []*validator) strokkur.Verdict {
 	a := t.fromGossip(from, nil)
 	a.message.ValidatorData = from.ValidatorData
 	a.notes = said
-	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ := t.validateBy(ctx, a.message, t.pubsub.defaults)
+	verdict, _ := t.pubsub.validateBy(ctx, a.message, remaining, t.log)
 	t.record(a, verdict)
 	return verdict
 }
@@ -243,14 +252,17 @@ func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
 // yielding copies one of the host's default validators, for gossipsub to queue with messages. The
 // copy leaves a joined topic's message to codedsub, but only if codedsub's validator was queued with
 // it, as in the guarded topics. Nothing else would judge one from before its topic was joined.
-func (p *PubSub) yielding(hostDefault reflect.Value, guarded []string) reflect.Value {
+// One that came while it was joined stays codedsub's, since the host may rejoin during the call.
+func (p *PubSub) yielding(hostDefault reflect.Value, guarded map[string]bool) reflect.Value {
 	copied := reflect.New(hostDefault.Type().Elem())
 	copied.Elem().Set(hostDefault.Elem())
 	slot := locate[pubsub.ValidatorEx](readerOf(copied.Interface()), "validate")
 	validate := *slot
 	*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 		topic := m.GetTopic()
-		if slices.Contains(guarded, topic) && p.topic(topic) != nil {
+		wasJoined, isGuarded := guarded[topic]
+		cameJoined := wasJoined && from != p.host.ID()
+		if cameJoined || isGuarded && p.topic(topic) != nil {
 			return pubsub.ValidationAccept
 		}
 		return validate(ctx, from, m)

@@ -462,3 +462,32 @@ func (w *world) queueSpam(s, sender system) (from, to, old *member) {
 	from.sayEvery(promptly, numbered("spam", 3))
 	return from, to, old
 }
+
+// A block keeps the only worker busy, so the calls begin while the topic is closed.
+func TestADefaultValidatorsCallThatBeginsWhileTheTopicIsClosedCountsOnce(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		pool := rejectRepeats()
+		slowPool := func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			pause(ctx, 2*time.Second)
+			return pool(ctx, from, m)
+		}
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{
+			pubsub.WithValidateWorkers(1), pubsub.WithDefaultValidator(slowPool), pubsub.WithDefaultValidator(rejectSpam),
+		}})
+		check(to.router.RegisterTopicValidator("blocks", takes(time.Second), pubsub.WithValidatorInline(true)))
+		must(must(to.router.Join("blocks")).Subscribe())
+		from := w.subscriber(setup{system: gossipOnly}, to)
+		producer := from.join("blocks")
+		time.Sleep(settle)
+		producer.say("block")
+		time.Sleep(promptly)
+		from.say("spam", "payment")
+		time.Sleep(promptly)
+
+		to.leave()
+		time.Sleep(1500 * time.Millisecond)
+		to.inbox = to.subscribe("tx")
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "payment")
+	})
+}

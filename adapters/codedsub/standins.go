@@ -3,7 +3,6 @@ package codedsub
 import (
 	"context"
 	"reflect"
-	"slices"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
@@ -29,7 +28,7 @@ func (p *PubSub) listDefaults(messages []*pb.Message) {
 	if len(g.standIns) > 0 {
 		list = reflect.Append(list, g.forPublications)
 	}
-	for _, topic := range guarded {
+	for topic := range guarded {
 		if g.needsStandIn(topic) {
 			list = reflect.Append(list, g.standIns[topic])
 		}
@@ -37,13 +36,14 @@ func (p *PubSub) listDefaults(messages []*pb.Message) {
 	g.defaults.Set(list)
 }
 
-// guardedTopics returns those of the messages' topics in which gossipsub is to call codedsub. It needs the lock.
-func (g *gossipValidators) guardedTopics(messages []*pb.Message) (topics []string) {
+// guardedTopics returns those of the messages' topics in which gossipsub is to call codedsub,
+// and whether each is joined. It needs the lock.
+func (g *gossipValidators) guardedTopics(messages []*pb.Message) map[string]bool {
+	topics := map[string]bool{}
 	for _, m := range messages {
 		topic := m.GetTopic()
-		guarded := g.ours[topic] || g.needsStandIn(topic)
-		if guarded && !slices.Contains(topics, topic) {
-			topics = append(topics, topic)
+		if g.ours[topic] || g.needsStandIn(topic) {
+			topics[topic] = g.ours[topic]
 		}
 	}
 	return topics
@@ -76,5 +76,5 @@ func (p *PubSub) judgePublication(ctx context.Context, from peer.ID, m *pubsub.M
 	if !needed {
 		return pubsub.ValidationAccept
 	}
-	return p.judgeGossip(ctx, m, nil)
+	return p.judgeGossip(ctx, m, nil, false)
 }

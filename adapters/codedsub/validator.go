@@ -148,16 +148,16 @@ func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 // callValidators runs the default validators and then the topic's.
 func (t *Topic) callValidators(ctx context.Context, a *arrival) (verdict strokkur.Verdict) {
 	own := cmp.Or(t.pubsub.validator(t.name), a.validator)
-	verdict, a.notes = t.validateBy(ctx, a.message, append(slices.Clip(t.pubsub.defaults), own))
+	verdict, a.notes = t.pubsub.validateBy(ctx, a.message, append(slices.Clip(t.pubsub.defaults), own), t.log)
 	return verdict
 }
 
 // validateBy goes on after Ignore, as gossipsub does, since a later validator may still reject.
-func (t *Topic) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator) (strokkur.Verdict, notes) {
+func (p *PubSub) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator, log hclog.Logger) (strokkur.Verdict, notes) {
 	ctx, said := takeNotes(ctx)
 	verdict := strokkur.Accept
 	for _, v := range validators {
-		own := v.judge(ctx, m, t.pubsub.host.ID(), t.log)
+		own := v.judge(ctx, m, p.host.ID(), log)
 		switch {
 		case own == strokkur.Reject, own == strokkur.Later && verdict == strokkur.Accept:
 			return own, said()
