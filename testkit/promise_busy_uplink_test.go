@@ -35,3 +35,23 @@ func TestALatePeerCatchesUpOverABusyUplinkThatHasRoom(t *testing.T) {
 		}
 	})
 }
+
+// The greedy peer asks for 140 kB/s, and gets all that the others leave of the hub's 125 kB/s. The late peer has missed 1 kB.
+func TestOnePeerThatFillsTheUplinkDoesNotKeepAnotherFromCatchingUp(t *testing.T) {
+	withControl(t, "it fetches over and over", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, greedy, late := net.AddNode(defaults()), net.AddNode(defaults()), net.AddNode(defaults())
+		hub := net.AddNode(cappedAt(1_000_000))
+		if hard {
+			greedy.Refetch()
+		}
+		linkStar(net, hub, origin, greedy)
+		missed := payment{name: "missed", size: 50}.times(20)
+		submit(t, origin, missed...)
+		net.Run(time.Second)
+		pay(t, origin, payment{name: "fetched", size: 14_000})
+		net.Run(5 * time.Second)
+
+		net.Connect(late, hub)
+		requireArrival(t, net, 10*time.Second, late, missed)
+	})
+}

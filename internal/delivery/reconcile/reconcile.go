@@ -61,7 +61,7 @@ type Node interface {
 
 // Reconciler plays both parts, for all links.
 type Reconciler struct {
-	// Saturated says that the links use nearly all of the uplink's limit. The caller sets it.
+	// Saturated says that the links use nearly all of the uplink, and most of them wait for it. The caller sets it.
 	Saturated bool
 
 	policy *policy.Policy

@@ -95,11 +95,28 @@ func (s *Scheduler) pace(now time.Duration) {
 	s.stats.UploadLimit.Store(int64(8 * rate))
 	interval := min(max(s.Takes(questionShare*policy.PacketOverhead), policy.QuestionInterval), longestQuestionInterval)
 	told := time.Duration(s.told.GetQuestionInterval())
-	changed := s.uplink.full() != s.told.GetFull() || s.uplink.saturated() != s.told.GetSaturated()
+	saturated := s.saturated(now)
+	changed := s.uplink.full() != s.told.GetFull() || saturated != s.told.GetSaturated()
 	if changed || (interval-told).Abs() > told/4 {
-		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full(), Saturated: s.uplink.saturated()}
+		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full(), Saturated: saturated}
 		s.tray.Send(mail.Ledger, s.told)
 	}
+}
+
+// saturated reports whether the uplink has next to no room for a link that asks. Its usage alone does
+// not tell: one peer can take all that is left, and a steady load may leave the rest unused for good.
+func (s *Scheduler) saturated(now time.Duration) bool {
+	return s.uplink.saturated() && 2*s.fullLinks(now) > len(s.links)
+}
+
+// fullLinks counts those on which transactions, keys or answers are kept waiting.
+func (s *Scheduler) fullLinks(now time.Duration) (count int) {
+	for _, l := range s.links {
+		if l.full || l.Owes() && now-l.owedSince() > s.policy.SendPatience {
+			count++
+		}
+	}
+	return count
 }
 
 // UplinkFull reports whether the uplink's limit is what holds the links back.
@@ -173,14 +190,11 @@ func (s *Scheduler) send(now time.Duration) (due time.Duration) {
 func (s *Scheduler) review(now time.Duration) {
 	s.reviewAt = 0
 	var floor fair.Rank
-	full, idle, owing := 0, true, false
+	idle, owing := true, false
 	for _, l := range s.links {
 		l.review(now)
 		if l.level > 0 || l.full || l.Owes() || l.hasDatagrams() || l.late.Len() > 0 {
 			s.reviewAt = now + reviewInterval
-		}
-		if l.full || l.Owes() && now-l.owedSince() > s.policy.SendPatience {
-			full++
 		}
 		if l.full && l.late.Len() > 0 {
 			floor = max(floor, l.late.Peek().Claim().Rank)
@@ -191,7 +205,7 @@ func (s *Scheduler) review(now time.Duration) {
 	if !owing && now >= s.offers.quietAt {
 		s.offers.debt.Forgive(0) // Peers have not asked for what it stands for.
 	}
-	s.stats.FullLinks.Store(int64(full))
+	s.stats.FullLinks.Store(int64(s.fullLinks(now)))
 	s.stats.FullUplink.Store(s.uplink.full() && (!idle || owing))
 	s.stats.LinkFloor.Store(floor.Priority())
 	s.reviewAt = when.Earliest(s.reviewAt, s.forgetWithdrawn(now))

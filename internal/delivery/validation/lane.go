@@ -144,11 +144,15 @@ func (q *Queue) handOver(now time.Duration, c *Case) bool {
 		if !fits || room <= 0 && s.rank <= best {
 			continue
 		}
+		from, rank := c.lane.link, c.Rank
 		c.holding().remove(c)
 		c.Rank = s.rank
 		c.claimed = s.rank
 		c.Guessed = false
 		q.house(now, c, to)
+		if from != departed {
+			q.Second(now, c, from, rank) // It may be the seconder that would bury it.
+		}
 		return true
 	}
 	return false

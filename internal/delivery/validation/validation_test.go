@@ -1,11 +1,13 @@
 package validation
 
 import (
+	"encoding/binary"
 	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -131,5 +133,39 @@ func TestAFruitlessSearchLeavesMostCallsToNewCases(t *testing.T) {
 	}
 	if judged != 30 {
 		t.Errorf("%d of 30 new cases were judged in 40 calls", judged)
+	}
+}
+
+// The first link overflows, so its last cases move to the share of a second, whose peer puts its junk before them.
+func TestACaseThatMovesToAnotherShareKeepsItsPlaceWithTheLinkThatBroughtIt(t *testing.T) {
+	const honest, hostile, size = 1, 2, 20_000
+	p := policy.Default()
+	p.ValidatorConcurrency = 1
+	q, now := New(&p), time.Hour
+	open := func(link uint64, number, size int, rank fair.Rank) *Case {
+		tx := make([]byte, size)
+		tx[0] = byte(link)
+		binary.BigEndian.PutUint32(tx[1:], uint32(number))
+		a := &Arrival{Link: link, Transaction: fragment.Split(nil, tx, p.FragmentSize)}
+		a.Rank = rank
+		return q.Open(now, a)
+	}
+	for i := range 5000 {
+		open(hostile, i, 100, 9)
+	}
+	count := p.LinkValidationBytes()/(size+unjudgedOverhead) + 1
+	for i := range count {
+		q.Second(now, open(honest, i, size, 5), hostile, 1)
+	}
+	left := count - len(q.Rulings) // The others are to be pulled again.
+	for range 2 * count {
+		call := q.Next(now)
+		q.Returned(now, &mail.Returned{Call: call.GetNumber(), Verdict: uint32(host.Accept)})
+		if call.GetTransaction()[0] == honest {
+			left--
+		}
+	}
+	if left > 0 {
+		t.Errorf("%d of the honest link's cases are unjudged after as many turns as it had cases", left)
 	}
 }

@@ -55,6 +55,7 @@ func (l *link) strike() time.Duration {
 		l.Link.SendMessage(marshal(&messages.Control{Kind: &messages.Control_SketchRequest{SketchRequest: request}}))
 	case Refetching:
 		l.refetch()
+		return refetchInterval
 	case DanglingIdentifiers, DanglingFragments:
 		l.dangle()
 	case Colliding:
@@ -180,6 +181,10 @@ func Collision(key wire.Key, rng *rand.Rand) [2][]byte {
 // Saw tells the saboteur of a real transaction. A conflicting one hangs rival
 // continuations on its first fragment, and now and then a rival ending.
 func (s *Saboteur) Saw(tx []byte) {
+	if s.Fault == Refetching {
+		key := fragment.Split(nil, tx, s.Policy.FragmentSize).Key
+		s.lastSeen = key[:]
+	}
 	if s.Fault != Conflicting {
 		return
 	}

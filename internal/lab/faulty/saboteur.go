@@ -47,7 +47,7 @@ const (
 	SwallowingStems
 	// AgeingChunks claims that each chunk is nearly a retention period old. Only the kit's own tests use it.
 	AgeingChunks
-	// Refetching asks again and again for what it was last offered. Only the campaign uses it.
+	// Refetching asks again and again for the last transaction that it has seen. The kit does not export it.
 	Refetching
 )
 
@@ -71,7 +71,8 @@ type Saboteur struct {
 	// Forged is told of each whole transaction that the saboteur makes up.
 	Forged func(tx []byte)
 
-	links []*link
+	links    []*link
+	lastSeen []byte // the key that a refetching one asks for
 	heard
 	roots
 }
@@ -121,8 +122,6 @@ type link struct {
 
 	last []byte // the codewords of the node's last datagram
 	lost uint64
-	// offered is the keys of the peer's last offer that had any.
-	offered []byte
 	// Two fragments with one identifier. The peer is given the decoy.
 	decoy, twin []byte
 	delayed     ring.Queue[delayed]
@@ -161,9 +160,6 @@ func (l *link) Closed(err error) {
 // Message hides answers from a node that would blame the peer for answering
 // the saboteur's requests, and stems from one that swallows them.
 func (l *link) Message(data []byte) {
-	if l.saboteur.Fault == Refetching {
-		l.noteOffer(data)
-	}
 	if !l.hides(data) {
 		l.Handler.Message(data)
 	}
