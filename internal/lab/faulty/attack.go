@@ -182,8 +182,7 @@ func Collision(key wire.Key, rng *rand.Rand) [2][]byte {
 // continuations on its first fragment, and now and then a rival ending.
 func (s *Saboteur) Saw(tx []byte) {
 	if s.Fault == Refetching {
-		key := fragment.Split(nil, tx, s.Policy.FragmentSize).Key
-		s.lastSeen = key[:]
+		s.remember(tx)
 	}
 	if s.Fault != Conflicting {
 		return

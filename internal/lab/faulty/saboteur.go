@@ -47,7 +47,7 @@ const (
 	SwallowingStems
 	// AgeingChunks claims that each chunk is nearly a retention period old. Only the kit's own tests use it.
 	AgeingChunks
-	// Refetching asks again and again for the last transaction that it has seen. The kit does not export it.
+	// Refetching asks again and again for the last transactions that it has seen. The kit does not export it.
 	Refetching
 )
 
@@ -72,7 +72,7 @@ type Saboteur struct {
 	Forged func(tx []byte)
 
 	links    []*link
-	lastSeen []byte // the key that a refetching one asks for
+	lastSeen []byte // the keys that a refetching one asks for
 	heard
 	roots
 }
