@@ -42,8 +42,8 @@ type arrival struct {
 	validator *validator
 	// holder is the stay whose node has this copy, or nil.
 	holder *presence
-	// inGossip says that gossipsub waits for the verdict, and will relay this copy if that is Accept.
-	inGossip bool
+	// inGossip is gossipsub's own copy, which it will relay if the verdict is Accept. It is nil unless gossipsub waits.
+	inGossip *pubsub.Message
 	// overtakes says that the message has not been claimed for this copy.
 	overtakes bool
 }
@@ -90,7 +90,8 @@ func (t *Topic) accept(a *arrival) {
 	if here != nil && !a.message.Local {
 		here.pass(a)
 	}
-	if a.inGossip {
+	if a.inGossip != nil {
+		a.inGossip.ValidatorData = a.message.ValidatorData // The topic may have moved back to GossipSub().
 		t.creditLinks(a.message)
 	} else {
 		t.spread(a.message)
@@ -143,6 +144,8 @@ func (t *Topic) takeGossipCopy(a *arrival, r ruling) strokkur.Verdict {
 	case r.verdict == strokkur.Reject:
 		t.blameForCopy(a)
 		return strokkur.Ignore
+	case t.pubsub.topic(t.name) == nil:
+		return strokkur.Ignore // Gossipsub could deliver this one in place of the judged copy, which has the ValidatorData.
 	}
 	return r.verdict
 }

@@ -62,7 +62,7 @@ func (t *Topic) receive(ctx context.Context, from *pubsub.Message, atArrival *va
 	verdict := t.carry(ctx, a)
 	here := t.stay()
 	if verdict == strokkur.Later && here != nil {
-		a.inGossip = false // Gossipsub drops its own copy.
+		a.inGossip = nil // Gossipsub drops its own copy.
 		here.judgeLater(a, turn)
 	}
 	return verdict
@@ -74,7 +74,7 @@ func (t *Topic) fromGossip(from *pubsub.Message, atArrival *validator) *arrival 
 	m := forGossip(from)
 	encoded, _ := encode(m.Message) // It was decoded, so it encodes.
 	tx := newStamp(m.Message).on(encoded)
-	return &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped, validator: atArrival, inGossip: true}
+	return &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped, validator: atArrival, inGossip: from}
 }
 
 // carry judges a message from gossipsub, unless that has been done.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"reflect"
-	"slices"
 	"sync"
 	"time"
 
@@ -14,6 +13,19 @@ import (
 
 	"github.com/strokkur/strokkur"
 )
+
+// Who calls the host's validators for a message from gossipsub depends on whether its topic is joined here:
+//
+//	when it came   when it is judged   path                      the topic's own   the default ones
+//	joined         joined or closed    receive                   codedsub          codedsub
+//	not joined     joined              receive                   codedsub          codedsub, and gossipsub if it had begun
+//	not joined     joined in mid-call  judgeUnjoined, takeOver   codedsub          codedsub, and gossipsub if it had begun
+//	not joined     not joined          judgeUnjoined             codedsub          gossipsub
+//
+// Each path begins in judgeGossip, which guard puts in a joined topic's place in gossipsub's table. For any
+// other topic, guard makes it a stand-in, which listDefaults adds to the default validators before each RPC.
+// listDefaults also wraps the host's default ones in yielding, which skips those that codedsub is to call.
+// If a topic that is not joined has no validator here, or has one on GossipSub(), gossipsub calls them all.
 
 // spareTopic is the name under which gossipsub builds codedsub's validators.
 const spareTopic = "\x00codedsub"
@@ -66,12 +78,13 @@ func (g *gossipValidators) tokens(concurrency int, inline bool) chan struct{} {
 // guard gives gossipsub the validator that a topic now needs, if any, in place of the last.
 // It needs the registering lock.
 func (p *PubSub) guard(topic string) error {
-	b, own, joined := p.bridge, p.validator(topic), p.topic(topic) != nil
+	b, own, handle := p.bridge, p.validator(topic), p.topic(topic)
+	joined := handle != nil
 	inline := p.judgesInline(own)
 	if !joined && own != nil {
 		inline = own.inline // Gossipsub calls the default validators itself.
 	}
-	judge := p.gossipJudge(own, inline, joined)
+	judge := p.gossipJudge(own, inline, handle)
 	if !joined {
 		judge = p.standingIn(topic, judge)
 	}
@@ -91,14 +104,16 @@ func (p *PubSub) guard(topic string) error {
 	return err
 }
 
-// gossipJudge returns what gossipsub is to call for a topic. Its own validator may be nil.
-func (p *PubSub) gossipJudge(own *validator, inline, joined bool) pubsub.ValidatorEx {
+// gossipJudge returns what gossipsub is to call for a topic. Its own validator and its handle may be nil.
+func (p *PubSub) gossipJudge(own *validator, inline bool, handle *Topic) pubsub.ValidatorEx {
 	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-		fromPeer := from != p.host.ID()
-		if !inline && fromPeer {
+		if from == p.host.ID() {
+			return p.judgeGossip(ctx, m, own, nil)
+		}
+		if !inline {
 			ctx = withPlace(ctx, p.bridge.validators.throttle)
 		}
-		return p.judgeGossip(ctx, m, own, joined && fromPeer)
+		return p.judgeGossip(ctx, m, own, handle)
 	}
 }
 
@@ -167,13 +182,13 @@ func (p *PubSub) judgesInline(own *validator) bool {
 
 // judgeGossip is the validator that gossipsub calls. The host's validator of the topic was
 // atArrival when gossipsub queued the message. It still judges, if the topic has none by now.
-// If a peer sent the message while the topic was joined, gossipsub calls no default validator.
-func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *validator, cameJoined bool) pubsub.ValidationResult {
+// So does the handle that the topic had when a peer's message came, which is nil if it had none.
+func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *validator, handle *Topic) pubsub.ValidationResult {
 	var verdict strokkur.Verdict
-	if t := p.topic(m.GetTopic()); t != nil {
+	if t := cmp.Or(p.topic(m.GetTopic()), handle); t != nil {
 		verdict = t.receive(ctx, m, atArrival)
 	} else {
-		verdict = p.judgeUnjoined(ctx, m, atArrival, cameJoined)
+		verdict = p.judgeUnjoined(ctx, m, atArrival)
 	}
 	switch verdict {
 	case strokkur.Accept:
@@ -184,24 +199,27 @@ func (p *PubSub) judgeGossip(ctx context.Context, m *pubsub.Message, atArrival *
 	return pubsub.ValidationIgnore
 }
 
-// judgeUnjoined is for a topic that has stayed on gossipsub, or is closed. Gossipsub then
-// delivers the message, unless the topic is joined here during the call.
-func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator, cameJoined bool) strokkur.Verdict {
+// judgeUnjoined is for a message that came while its topic was not joined. Gossipsub then calls
+// the default validators and delivers the message, unless the topic is joined here during the call.
+func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArrival *validator) strokkur.Verdict {
 	name := from.GetTopic()
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
 	// The claim keeps a link from having the message judged again, if the topic is joined.
-	// This does not wait for another's claim, since a validator may be the message's publisher.
-	claimed := p.ledger.tryClaim(k)
-	validators := []*validator{cmp.Or(p.validator(name), atArrival)}
-	// Gossipsub may call these too, but does not say with what result.
-	remaining := p.defaults
-	if cameJoined {
-		validators = slices.Concat(p.defaults, validators)
-		remaining = nil
+	var claimed bool
+	if from.ReceivedFrom == p.host.ID() {
+		claimed = p.ledger.tryClaim(k) // The validator that has the claim may be the publisher.
+	} else {
+		// A link's copy may still be with the validators, which would refuse this one as known.
+		// It is claimed as a publication is, since a refusal from before the move does not bind gossipsub.
+		_, claimed, _ = p.ledger.claim(ctx, k, published)
+		if !claimed {
+			return strokkur.Ignore // Gossipsub has ended, or is given the copy that was accepted.
+		}
 	}
 	var said notes
 	judge := func() (verdict strokkur.Verdict) {
-		verdict, said = p.validateBy(ctx, from, validators, p.settings.log)
+		own := cmp.Or(p.validator(name), atArrival)
+		verdict, said = p.validateBy(ctx, from, []*validator{own}, p.settings.log)
 		return verdict
 	}
 	verdict := p.heedHistory(from, p.ledger.find(k), judge)
@@ -210,22 +228,34 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	oursToDeliver := t != nil && verdict == strokkur.Accept
 	switch {
 	case oursToDeliver && claimed:
-		return t.takeOver(ctx, from, said, remaining)
+		return t.takeOver(ctx, from, said)
 	case oursToDeliver:
 		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
 	case claimed:
-		p.ledger.settle(k, undecided)
+		p.ledger.settle(k, p.leftToGossip(from, verdict))
 	}
 	return verdict
 }
 
-// takeOver finishes a claimed message that all but the remaining validators have accepted, in
-// calls that began before the topic was joined.
-func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes, remaining []*validator) strokkur.Verdict {
+// leftToGossip returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
+// have waited since before a move back, from being judged and delivered again. It is never Accept, since
+// a default validator may yet refuse the message.
+func (p *PubSub) leftToGossip(m *pubsub.Message, verdict strokkur.Verdict) ruling {
+	if verdict == strokkur.Accept {
+		verdict = strokkur.Ignore
+	}
+	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
+	return ruling{verdict: verdict, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
+}
+
+// takeOver finishes a claimed message that the topic's own validator has accepted, in a
+// call that began before the topic was joined.
+func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) strokkur.Verdict {
 	a := t.fromGossip(from, nil)
 	a.message.ValidatorData = from.ValidatorData
 	a.notes = said
-	verdict, _ := t.pubsub.validateBy(ctx, a.message, remaining, t.log)
+	// Gossipsub may have called the default validators too, but does not say with what result.
+	verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, t.log)
 	t.record(a, verdict)
 	return verdict
 }

@@ -491,3 +491,75 @@ func TestADefaultValidatorsCallThatBeginsWhileTheTopicIsClosedCountsOnce(t *test
 		w.expect("the host", to.inbox, "payment")
 	})
 }
+
+// The moved peer is slower, so its link brings the payment once the host is back.
+func TestWhatIsAcceptedWhileTheTopicIsClosedIsNotJudgedAgainForALink(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var calls atomic.Int32
+		count := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if string(m.Data) == "payment" {
+				calls.Add(1)
+			}
+			return pubsub.ValidationAccept
+		}
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithValidateWorkers(1)}, validator: count})
+		check(to.router.RegisterTopicValidator("blocks", takes(time.Second), pubsub.WithValidatorInline(true)))
+		must(must(to.router.Join("blocks")).Subscribe())
+		moved := w.subscriber(setup{system: s, validator: takes(2 * time.Second)}, to)
+		old := w.subscriber(setup{system: gossipOnly}, to, moved)
+		producer := old.join("blocks")
+		time.Sleep(settle)
+		moved.say("earlier") // It keeps the link open while the host is away.
+		time.Sleep(promptly)
+		producer.say("block")
+		time.Sleep(promptly)
+		old.say("payment")
+		time.Sleep(promptly)
+
+		to.leave()
+		time.Sleep(1500 * time.Millisecond)
+		to.inbox = to.subscribe("tx")
+		time.Sleep(settle)
+		if calls.Load() != 1 {
+			w.t.Errorf("the validator was called %d times", calls.Load())
+		}
+	})
+}
+
+// slowlyRejectRepeats is rejectRepeats, but takes so long to accept.
+func slowlyRejectRepeats(d time.Duration) pubsub.ValidatorEx {
+	pool := rejectRepeats()
+	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		result := pool(ctx, from, m)
+		if result == pubsub.ValidationAccept {
+			pause(ctx, d)
+		}
+		return result
+	}
+}
+
+func TestAVerdictThatOutlastsAMoveBackKeepsItsValidatorData(t *testing.T) {
+	// A new link's message comes both ways, and one copy waits for the verdict on the other.
+	for _, linkAge := range []time.Duration{2 * time.Second, settle} {
+		t.Run(linkAge.String(), func(t *testing.T) {
+			fromEach(t, func(w *world, s, sender system) {
+				to := w.subscriber(setup{system: s, validator: slowlyRejectRepeats(settle)})
+				from := w.subscriber(setup{system: sender}, to)
+				time.Sleep(linkAge)
+				payments := numbered("payment", 10)
+				from.say(payments...)
+				time.Sleep(time.Second)
+
+				to.leave()
+				back := to.subscribeOnGossip()
+				time.Sleep(2 * settle)
+				w.expect("the host", back, payments...)
+				for _, m := range back.received() {
+					if m.ValidatorData != len(m.Data) {
+						w.t.Errorf("%q has the ValidatorData %v", m.Data, m.ValidatorData)
+					}
+				}
+			})
+		})
+	}
+}

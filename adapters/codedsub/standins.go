@@ -76,5 +76,5 @@ func (p *PubSub) judgePublication(ctx context.Context, from peer.ID, m *pubsub.M
 	if !needed {
 		return pubsub.ValidationAccept
 	}
-	return p.judgeGossip(ctx, m, nil, false)
+	return p.judgeGossip(ctx, m, nil, nil)
 }

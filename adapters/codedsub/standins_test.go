@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -179,5 +180,59 @@ func TestMovingBackAfterHistoryHidesNoLaterPublicationAndBlamesNobody(t *testing
 		w.expect("the host", back, "payment")
 		w.expect("its old peer", behind.inbox, "payment")
 		w.expectNobodyPunished(&board)
+	})
+}
+
+// The pool has the payment from catching up, but has yet to say so when the publication comes.
+func TestMovingBackWhileHistoryIsJudgedHidesNoLaterPublicationAndBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const call = 5 * settle
+		var board scoreboard
+		early := w.earlyPublisher(setup{system: s, gossip: anonymously()})
+		time.Sleep(2 * settle)
+		scoring := append(board.options(strictScores()), anonymously()...)
+		late := w.subscriber(setup{system: s, gossip: scoring, validator: slowlyRejectRepeats(call)}, early)
+		old := setup{system: gossipOnly, gossip: anonymously()}
+		author, behind := w.subscriber(old, late), w.subscriber(old, late)
+		time.Sleep(settle)
+		late.leave()
+		back := late.subscribeOnGossip()
+		time.Sleep(3 * settle)
+
+		author.say("payment")
+		time.Sleep(call + settle)
+		w.expect("the host", back, "payment")
+		w.expect("its old peer", behind.inbox, "payment")
+		w.expectNobodyPunished(&board)
+	})
+}
+
+// The link's copies still wait for the validator when its end has gossipsub offer the same messages.
+func TestMovingBackAndForthJudgesAndDeliversWhatWaitedOnce(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var calls atomic.Int32
+		slow := func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+			calls.Add(1)
+			pause(ctx, time.Second)
+			return pubsub.ValidationAccept
+		}
+		to := w.subscriber(setup{system: s, validator: slow}.serial())
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+		payments := numbered("payment", 20)
+		from.say(payments...)
+		time.Sleep(promptly)
+
+		to.leave()
+		back := to.subscribeOnGossip()
+		time.Sleep(10500 * time.Millisecond)
+		back.leave()
+		to.inbox = to.subscribe("tx")
+		time.Sleep(6 * settle)
+		both := &inbox{messages: append(back.received(), to.received()...)}
+		w.expect("the host", both, payments...)
+		if int(calls.Load()) != len(payments) {
+			w.t.Errorf("the validator was called %d times", calls.Load())
+		}
 	})
 }
