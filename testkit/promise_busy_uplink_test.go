@@ -55,3 +55,25 @@ func TestOnePeerThatFillsTheUplinkDoesNotKeepAnotherFromCatchingUp(t *testing.T)
 		requireArrival(t, net, 10*time.Second, late, missed)
 	})
 }
+
+// Two of the hub's five links wait for their own paths, and only the greedy peer's for the uplink. The late peer has missed 1 kB.
+func TestSlowPathsDoNotCountAsWaitingForTheUplink(t *testing.T) {
+	withControl(t, "two slow paths", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, greedy, late := net.AddNode(defaults()), net.AddNode(defaults()), net.AddNode(defaults())
+		others, hub := net.AddNodes(2, defaults()), net.AddNode(cappedAt(1_000_000))
+		greedy.Refetch()
+		if hard {
+			net.SetPath(hub, others[0], congested(64_000))
+			net.SetPath(hub, others[1], congested(64_000))
+		}
+		linkStar(net, hub, append(others, origin, greedy)...)
+		missed := payment{name: "missed", size: 50}.times(20)
+		submit(t, origin, missed...)
+		load := payment{name: "load", size: 14_000}.times(20)
+		trickle(t, net, origin, time.Second, load[:10])
+
+		net.Connect(late, hub)
+		trickle(t, net, origin, time.Second, load[10:])
+		requireArrival(t, net, time.Second, late, missed)
+	})
+}

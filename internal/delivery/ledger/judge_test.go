@@ -8,6 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -139,4 +140,41 @@ func TestAPeerIsToldWhenTheValidatorIsBehindAndWhenItIsNot(t *testing.T) {
 	}
 	expect(t, "behind", behind, true, false)
 	expectCount(t, "floors for the other peer", len(take[*messages.Floor](n, 2)), 2)
+}
+
+// The honest link overflows, so a case moves to the liar's share at the liar's rank. The liar's junk then pushes it out of that too.
+func TestAnotherPeersRankDoesNotSetTheFloorOfTheLinkThatBroughtATransaction(t *testing.T) {
+	const honest, liar, size = 1, 2, 900
+	n := newValidating(t, 2, shrunk(bound.UnjudgedBytes, 4000), small)
+	n.policy.ValidatorConcurrency = 1
+	moved := sized("moved", size)
+	n.push(honest, numbered(0, 4, size)...)
+	n.hear(liar, &messages.Offer{Keys: keys(moved), Ranks: wire.AppendRank(nil, 1000)})
+	n.push(honest, moved)
+	for _, junk := range numbered(10, 14, size) {
+		n.hear(liar, &messages.Offer{Keys: keys(junk), Ranks: wire.AppendRank(nil, 2000)})
+		n.push(liar, junk)
+	}
+	n.serve(honest, 0, moved)
+	n.run(time.Second)
+	for _, floor := range take[*messages.Floor](n, honest) {
+		expectCount(t, "the floor of a link whose peer has claimed no rank", int(floor.GetRank()), 0)
+	}
+}
+
+// The liar brings one chunk, which gives the transaction its age. The honest link brings the last.
+func TestAnotherHoldersRankDoesNotSetTheFloorOfTheLinkThatFinishesADownload(t *testing.T) {
+	const honest, liar = 1, 2
+	n := newValidating(t, 2)
+	n.policy.ValidatorConcurrency = 1
+	n.push(honest, "slow")
+	tx := sized("long", 40_000)
+	n.offerLong(honest, tx, 1)
+	n.offerLong(liar, tx, 1000)
+	n.run(time.Second)
+	n.bring(liar, n.owed(liar, tx)[:1])
+	n.bring(honest, n.owed(honest, tx))
+	n.run(time.Second)
+	floors := take[*messages.Floor](n, honest)
+	expectCount(t, "the honest link's floor", int(floors[len(floors)-1].GetRank()), 1)
 }

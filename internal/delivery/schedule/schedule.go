@@ -106,17 +106,19 @@ func (s *Scheduler) pace(now time.Duration) {
 // saturated reports whether the uplink has next to no room for a link that asks. Its usage alone does
 // not tell: one peer can take all that is left, and a steady load may leave the rest unused for good.
 func (s *Scheduler) saturated(now time.Duration) bool {
-	return s.uplink.saturated() && 2*s.fullLinks(now) > len(s.links)
-}
-
-// fullLinks counts those on which transactions, keys or answers are kept waiting.
-func (s *Scheduler) fullLinks(now time.Duration) (count int) {
+	waiting := 0
 	for _, l := range s.links {
-		if l.full || l.Owes() && now-l.owedSince() > s.policy.SendPatience {
-			count++
+		// A link that has no room itself waits for its own path or peer.
+		if l.keepsWaiting(now) && l.room(now) > 0 && l.streamRoom() > 0 {
+			waiting++
 		}
 	}
-	return count
+	return s.uplink.saturated() && 2*waiting > len(s.links)
+}
+
+// keepsWaiting reports whether transactions, keys or answers are kept waiting on the link.
+func (l *Link) keepsWaiting(now time.Duration) bool {
+	return l.full || l.Owes() && now-l.owedSince() > l.scheduler.policy.SendPatience
 }
 
 // UplinkFull reports whether the uplink's limit is what holds the links back.
@@ -190,11 +192,14 @@ func (s *Scheduler) send(now time.Duration) (due time.Duration) {
 func (s *Scheduler) review(now time.Duration) {
 	s.reviewAt = 0
 	var floor fair.Rank
-	idle, owing := true, false
+	full, idle, owing := 0, true, false
 	for _, l := range s.links {
 		l.review(now)
 		if l.level > 0 || l.full || l.Owes() || l.hasDatagrams() || l.late.Len() > 0 {
 			s.reviewAt = now + reviewInterval
+		}
+		if l.keepsWaiting(now) {
+			full++
 		}
 		if l.full && l.late.Len() > 0 {
 			floor = max(floor, l.late.Peek().Claim().Rank)
@@ -205,7 +210,7 @@ func (s *Scheduler) review(now time.Duration) {
 	if !owing && now >= s.offers.quietAt {
 		s.offers.debt.Forgive(0) // Peers have not asked for what it stands for.
 	}
-	s.stats.FullLinks.Store(int64(s.fullLinks(now)))
+	s.stats.FullLinks.Store(int64(full))
 	s.stats.FullUplink.Store(s.uplink.full() && (!idle || owing))
 	s.stats.LinkFloor.Store(floor.Priority())
 	s.reviewAt = when.Earliest(s.reviewAt, s.forgetWithdrawn(now))

@@ -157,6 +157,15 @@ func (c *Case) BestRank() fair.Rank {
 	return best
 }
 
+// BringersRank is its rank with the link that brought it. In another link's share, its Rank is that peer's claim.
+func (c *Case) BringersRank() fair.Rank {
+	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == c.Link })
+	if i < 0 || c.lane.link == c.Link {
+		return c.Rank
+	}
+	return c.seconders[i].rank
+}
+
 // Second takes a peer's word that it holds a case's transaction at a rank.
 func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) {
 	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == link })

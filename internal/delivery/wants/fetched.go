@@ -90,7 +90,7 @@ func (t *Table) match(f *fetch, claims []*claim, answer *messages.Fetched) ([]br
 		if at < 0 {
 			return nil, abuse("sent a transaction other than those asked for")
 		}
-		tx.Rank = wire.RankAt(answer.GetPriorities(), i)
+		tx.Rank = max(wire.RankAt(answer.GetPriorities(), i), claims[at].rank)
 		if tags := answer.GetTags(); len(tags) > 0 {
 			tx.Tag = fragment.ReadTag(tags[i*fragment.TagSize:])
 		}
@@ -137,7 +137,6 @@ func (t *Table) take(now time.Duration, c *claim, got *Copy) {
 	if c.place == gone {
 		return
 	}
-	got.Rank = max(got.Rank, c.rank)
 	awaited := c.want.state == open || c.woken
 	if awaited && !t.node.Take(c.want, got) {
 		t.drop(now, c)
