@@ -2,6 +2,7 @@ package testkit_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -120,5 +121,82 @@ func TestStemsThatEndAtANodeDoNotTakeItsOwnTurn(t *testing.T) {
 		if late := len(own) - arrived(peer, own); late > 2 {
 			t.Fatalf("%d of the node's own %d have not arrived after 5 s or more", late, len(own))
 		}
+	})
+}
+
+// The liar's transactions differ from the origin's cheap ones only in their last byte, so the node joins fragments of both peers.
+func TestOnePeersRankOnAFragmentDoesNotOrderAnothersTransactions(t *testing.T) {
+	withControl(t, "it claims a top rank", func(t *testing.T, net *testkit.Network, hard bool) {
+		serial := defaults()
+		serial.ValidatorConcurrency = 1
+		origin, liar, node := addPayee(net, defaults()).Node, addPayee(net, defaults()), addPayee(net, serial).Node
+		if hard {
+			liar.rank = func(payment) uint64 { return 2 * urgentFee }
+		}
+		linkStar(net, node, origin, liar.Node)
+		cheap := payment{name: "cheap", fee: lowFee, size: 400}.times(100)
+		for _, tx := range cheap {
+			twin := slices.Clone(tx)
+			twin[len(twin)-1]++
+			submit(t, liar.Node, twin)
+		}
+		net.Run(time.Second)
+		node.SetValidationTime(100 * time.Millisecond)
+		submit(t, origin, cheap...)
+		net.Run(time.Second)
+
+		requireWithin(t, net, time.Second, node, pay(t, origin, payment{name: "urgent", fee: urgentFee, size: 200}))
+	})
+}
+
+// The liar brings the parent first, and has no room to keep it. The origin's link has none to pull it again.
+func TestOnePeersRankDoesNotKeepAnotherFromRaisingAParentThatFoundNoRoomToWait(t *testing.T) {
+	withControl(t, "it claims a top rank", func(t *testing.T, net *testkit.Network, hard bool) {
+		serial := defaults()
+		serial.ValidatorConcurrency = 1
+		origin, liar, node := addNamingPayee(net, defaults()).Node, addNamingPayee(net, defaults()), addNamingPayee(net, serial)
+		if hard {
+			liar.rank = func(payment) uint64 { return 2 * urgentFee }
+		}
+		node.screen = answering(strokkur.Later, "")
+		linkStar(net, node.Node, origin, liar.Node)
+		submit(t, origin, payment{name: "backlog", fee: usualFee, size: 20_000}.times(250)...)
+		submit(t, liar.Node, payment{name: "filler", fee: usualFee, size: 20_000}.times(250)...)
+		net.Run(2 * time.Second)
+		parent := payment{name: "parent", fee: lowFee, size: 20_000}
+		pay(t, liar.Node, parent)
+		submit(t, liar.Node, payment{name: "last", fee: usualFee, size: 20_000}.times(40)...)
+		net.Run(time.Second)
+		pay(t, origin, parent)
+		net.Run(5 * time.Second)
+
+		node.SetValidationTime(50 * time.Millisecond)
+		node.screen = nil
+		requireWithin(t, net, time.Second, node.Node, pay(t, origin, payment{name: "child", fee: urgentFee, parent: "parent"}))
+	})
+}
+
+// The node had no room to keep the parent. The other peer has no validator, and so cannot say what provides a name.
+func TestAPeerThatKnowsNoNamesDoesNotHoldUpAnUrgentChildsParent(t *testing.T) {
+	withControl(t, "it brings the child first", func(t *testing.T, net *testkit.Network, hard bool) {
+		serial := defaults()
+		serial.ValidatorConcurrency = 1
+		origin, other, node := addNamingPayee(net, defaults()).Node, net.AddNode(defaults()), addNamingPayee(net, serial)
+		node.screen = answering(strokkur.Later, "")
+		linkStar(net, node.Node, origin, other)
+		submit(t, origin, payment{name: "backlog", fee: usualFee, size: 20_000}.times(250)...)
+		net.Run(2 * time.Second)
+		pay(t, origin, payment{name: "parent", fee: lowFee, size: 20_000})
+		submit(t, origin, payment{name: "last", fee: usualFee, size: 20_000}.times(40)...)
+		net.Run(5 * time.Second)
+
+		node.SetValidationTime(50 * time.Millisecond)
+		node.screen = nil
+		child := payment{name: "child", fee: urgentFee, parent: "parent"}
+		if hard {
+			pay(t, other, child)
+			net.Run(10 * time.Millisecond)
+		}
+		requireWithin(t, net, time.Second, node.Node, pay(t, origin, child))
 	})
 }

@@ -176,12 +176,14 @@ func Split(scratch Batch, tx []byte, size int) Transaction {
 }
 
 // NextTransaction splits a batch of whole transactions into the first, whose
-// bytes the caller gives, and the rest.
+// bytes the caller gives, and the rest. Its rank is its last fragment's: it counts
+// as brought by that one's link, and the others may bear other peers' claims.
 func (b Batch) NextTransaction(bytes []byte) (tx Transaction, rest Batch) {
 	for rest = b; ; {
 		var record Record
 		record, rest = rest.Next()
-		tx.Tag, tx.Rank = cmp.Or(tx.Tag, record.Tag()), max(tx.Rank, record.Rank())
+		tx.Tag = cmp.Or(tx.Tag, record.Tag())
+		tx.Rank = record.Rank()
 		if tx.Count++; record.Last() {
 			tx.Key, tx.Bytes, tx.Fragments = *record.Digest().Key(), bytes, slices.Clip(b[:len(b)-len(rest)])
 			return tx, rest

@@ -32,7 +32,14 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 	}
 }
 
-func pushed(a *validation.Arrival) bool { return a.Fragments.First().Flags()&fragment.Pushed != 0 }
+// pushed reports whether a transaction's link has pushed it. Only the last fragment is sure to have come by that link.
+func pushed(a *validation.Arrival) bool {
+	var last fragment.Record
+	for record := range a.Fragments.All() {
+		last = record
+	}
+	return last.Flags()&fragment.Pushed != 0
+}
 
 // arrive takes a whole transaction from the network, however it has come.
 func (l *Ledger) arrive(a *validation.Arrival) {

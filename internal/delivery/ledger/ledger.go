@@ -61,7 +61,7 @@ type parts struct {
 	rounds  *reconcile.Reconciler
 	server  *serving.Server
 	links   table.Links[link]
-	// orphans has the cases of the last parentPatience that wait for names, and so at most the calls of that time.
+	// orphans has the cases that wait for names, each for one parentPatience per holder, and so at most the calls of that time.
 	orphans ring.Queue[orphan]
 	// When the wants and the rounds are next to be advanced, and answers to be sent. Zero is never.
 	wantsAt, roundsAt, acknowledgeAt, stampAt time.Duration

@@ -13,7 +13,7 @@ import (
 )
 
 // A peer that has accepted a transaction has its parents too. So when an urgent transaction waits for
-// a name, the node asks one of its holders what provides that, and pulls it at the holder's rank.
+// a name, the node asks its holders in turn what provides that, and pulls it at the holder's rank.
 // Any other waits for its parents to come in their turn: on a full link, most children overtake theirs.
 
 const (
@@ -28,7 +28,8 @@ const (
 // orphan is a case that has been told Later with names, and when to ask for those.
 type orphan struct {
 	*validation.Case
-	due time.Duration
+	due   time.Duration
+	asked int // holders so far
 }
 
 // askForParents returns when to call it again, or zero.
@@ -36,11 +37,11 @@ func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
 		if c.BestRank() >= l.ranks.Bar() {
-			l.orphans.Push(orphan{c, due})
+			l.orphans.Push(orphan{Case: c, due: due})
 		}
 	}
 	if l.orphans.Len() > 0 && l.now >= l.orphans.At(0).due {
-		l.sendParentRequests()
+		l.sendParentRequests(due)
 	}
 	if l.orphans.Len() == 0 {
 		return 0
@@ -48,11 +49,17 @@ func (l *Ledger) askForParents() time.Duration {
 	return l.orphans.At(0).due
 }
 
-func (l *Ledger) sendParentRequests() {
+// sendParentRequests asks one holder of each orphan that is due. That one may know no names, or keep silent, so the next has its turn at nextDue.
+func (l *Ledger) sendParentRequests(nextDue time.Duration) {
 	for l.orphans.Len() > 0 && l.now >= l.orphans.At(0).due {
-		c := l.orphans.Pop().Case
-		if k := l.links.Get(c.NextHolder()); k != nil && k.up.GetAcknowledging() {
-			k.lacking = append(k.lacking, c.Lacks()...)
+		o := l.orphans.Pop()
+		if k := l.links.Get(o.NextHolder()); k != nil && k.up.GetAcknowledging() {
+			k.lacking = append(k.lacking, o.Lacks()...)
+		}
+		o.asked++
+		if len(o.Lacks()) > 0 && o.asked < o.Holders() {
+			o.due = nextDue
+			l.orphans.Push(o)
 		}
 	}
 	for _, k := range l.links.All {

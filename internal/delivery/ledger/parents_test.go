@@ -27,12 +27,14 @@ func TestEachHolderOfAnOrphanIsAskedForItsParentsInTurn(t *testing.T) {
 	n := newValidating(t, 3)
 	n.push(1, "child")
 	n.offer(2, "child")
-	for _, link := range []uint64{1, 2, 1} {
-		n.waitFor("child", 7, 8)
-		n.run(8 * time.Second)
+	n.waitFor("child", 7, 8)
+	for _, link := range []uint64{1, 2} {
+		n.run(50 * time.Millisecond)
 		expect(t, "asked of its holder", n.namesAsked(link), 7, 8)
 		expect(t, "asked of the others", append(n.namesAsked(3-link), n.namesAsked(3)...))
 	}
+	n.run(time.Second)
+	expect(t, "asked again before its next verdict", append(n.namesAsked(1), n.namesAsked(2)...))
 }
 
 func TestTheParentsOfAnOrphanBelowTheBarAreNotAskedFor(t *testing.T) {

@@ -57,7 +57,9 @@ func (n *node) push(link uint64, txs ...string) {
 	m := &mail.Whole{}
 	for _, tx := range txs {
 		run := split(tx).Fragments
-		run.First().Mark(fragment.Pushed)
+		for record := range run.All() {
+			record.Mark(fragment.Pushed)
+		}
 		m.Transactions = append(m.Transactions, []byte(tx))
 		m.Sources = append(m.Sources, link)
 		m.Packed = append(m.Packed, run...)

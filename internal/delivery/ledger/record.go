@@ -161,7 +161,7 @@ func (l *Ledger) wantAgain(r *record, outcome validation.Outcome) {
 	r.state = wanted
 	r.trial = nil
 	if outcome == validation.Dropped {
-		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.Rank, Seniority: c.Seniority(), WaitsFor: c.Needs})
+		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.GivenRank(), Seniority: c.Seniority(), WaitsFor: c.Needs})
 	} else {
 		l.wants.Reopen(l.now, w)
 	}

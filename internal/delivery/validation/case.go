@@ -1,6 +1,7 @@
 package validation
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"time"
@@ -91,6 +92,7 @@ type Case struct {
 	// blind says that its turn, when it last came, was for a retry without a reason.
 	blind   bool
 	claimed fair.Rank // the most that its own link has claimed
+	given   fair.Rank // the last that the validator has given with Later, if any
 
 	// Of the present call, or the last.
 	call, epoch uint64
@@ -165,6 +167,9 @@ func (c *Case) BringersRank() fair.Rank {
 	}
 	return c.seconders[i].rank
 }
+
+// GivenRank is the validator's own rank for a postponed case, which no peer can move. If that has given none, it is its Rank.
+func (c *Case) GivenRank() fair.Rank { return cmp.Or(c.given, c.Rank) }
 
 // Second takes a peer's word that it holds a case's transaction at a rank.
 func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) {

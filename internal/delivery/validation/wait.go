@@ -89,6 +89,7 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	}
 	if rank := fair.Rank(answer.GetRank()); rank != 0 || c.Guessed {
 		c.Guessed = false
+		c.given = rank
 		c.Rank = max(rank, c.claimed) // The peer may know of a child that has raised it.
 	}
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
@@ -118,12 +119,17 @@ func (q *Queue) TakeOrphans() []*Case {
 // Lacks returns the names that a case is waiting for, if it is.
 func (c *Case) Lacks() []uint64 { return c.names }
 
-// NextHolder returns each link whose peer holds the transaction in turn, or zero if there is none.
-func (c *Case) NextHolder() uint64 {
-	holders := len(c.seconders)
-	if c.lane.link != departed && !c.Stemmed {
-		holders++
+// Holders counts the links whose peers are known to hold the transaction.
+func (c *Case) Holders() int {
+	if c.lane.link == departed || c.Stemmed {
+		return len(c.seconders)
 	}
+	return len(c.seconders) + 1
+}
+
+// NextHolder returns each of those in turn, or zero if there is none.
+func (c *Case) NextHolder() uint64 {
+	holders := c.Holders()
 	if holders == 0 {
 		return 0
 	}

@@ -112,7 +112,7 @@ func (t *Table) wakeClaim(now time.Duration, c *claim) {
 	t.file(now, c)
 }
 
-// wakeIfRaised is for a peer's word on a rank. One above that with which the transaction lost its room may be an urgent child's.
+// wakeIfRaised is for a peer's word on a rank. One above the validator's own may be an urgent child's.
 func (t *Table) wakeIfRaised(now time.Duration, c *claim) {
 	if c.place == rested && c.rank > c.want.dropped.Rank {
 		t.wakeClaim(now, c)
