@@ -275,6 +275,23 @@ func TestQuestionsWaitForAnswersToEarlierOnes(t *testing.T) {
 	expect(t, "finished tickets", n.confirmed, 1)
 }
 
+// The peer that refuses has places, so the origin goes on releasing while the other has none.
+func TestAPlaceThatComesFreeGoesToTheQuestionThatHasWaitedLongest(t *testing.T) {
+	const places = 16
+	n := newNode(t, 2, shrunk(bound.Questions, places))
+	txs := numbered(0, 5*places, 0)
+	n.hand(submission(0, txs[:3*places]...))
+	n.keepAnswering(5*time.Second, refused, 2)
+	n.answerAll(accepted, 1)
+	n.hand(submission(0, txs[3*places:]...))
+	n.keepAnswering(time.Second, refused, 2)
+	var asked []byte
+	for _, m := range n.unread[1] {
+		asked = append(asked, m.GetOffer().GetKeys()...)
+	}
+	expect(t, "keys in the next questions", asked, keys(txs[places:2*places]...)...)
+}
+
 func TestAPeerThatNeverAnswersKeepsNoFinishedTransactionInMemory(t *testing.T) {
 	n := newNode(t, 2)
 	m := submission(0, sized("tx", 100_000))

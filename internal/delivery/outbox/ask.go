@@ -25,11 +25,14 @@ const (
 
 // progress is where a question is.
 //
-//	unasked ──► asked ──► answered ──► unasked
+//	unplaced ──► unasked ──► asked ──► answered
+//	   ▲            ▲                     │
+//	   └────────────┴──── asked again ────┘
 type progress uint8
 
 const (
-	unasked progress = iota
+	unplaced progress = iota // it waits for a place on its link
+	unasked
 	asked
 	answered
 )
@@ -41,25 +44,32 @@ type question struct {
 	progress progress
 	again    bool // it has been answered before
 	sent     time.Duration
+	// turn is its place among the unplaced, or nil.
+	turn *fair.Item[*question]
 }
 
 // asker is one link's questions.
 type asker struct {
-	unasked []*question
-	asked   map[uint64]*question
-	last    uint64 // the number of the last that was asked
-	askAt   time.Duration
+	// unplaced has at most one question for each entry. They take the places that come free
+	// before any newer question does: a peer that is asked too late has forgotten the transaction.
+	unplaced fair.Queue[*question]
+	unasked  []*question
+	asked    map[uint64]*question
+	last     uint64 // the number of the last that was asked
+	askAt    time.Duration
 	// filledBy is the lowest rank among its questions since the last that found under half of the places taken.
 	filledBy fair.Rank
 	// delay is how long answers have taken of late, and silent since when one has been owed without any coming.
 	delay, silent time.Duration
 }
 
-// open counts the questions that have had no answer. A question is made only while that is
-// within the bound, so none waits for a place: by then the peer might have forgotten the transaction.
+// open counts the questions that have a place, and have had no answer.
 func (a *asker) open() int { return len(a.unasked) + len(a.asked) }
 
-func (o *Outbox) hasPlace(l *Link) bool { return !o.policy.Bounds.Full(bound.Questions, l.open()) }
+// hasPlace reports whether a new question would have a place at once.
+func (o *Outbox) hasPlace(l *Link) bool {
+	return l.unplaced.Len() == 0 && !o.policy.Bounds.Full(bound.Questions, l.open())
+}
 
 // lag is about how long an answer would take.
 func (l *Link) lag(now time.Duration) time.Duration {
@@ -80,22 +90,17 @@ func (o *Outbox) askEnough(now time.Duration, e *Entry) {
 		lacking--
 	}
 	for _, q := range e.questions {
-		if q.progress != answered {
+		if q.progress == unasked || q.progress == asked {
 			lacking--
 		}
 	}
 	o.askMore(now, e, lacking)
 }
 
-// askMore asks so many more peers, those that answer soonest first.
+// askMore asks so many more peers.
 func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 	for count > 0 {
-		var best *Link
-		for _, l := range o.links {
-			if (best == nil || l.lag(now) < best.lag(now)) && e.mayAsk(l) && o.hasPlace(l) {
-				best = l
-			}
-		}
+		best := o.nextToAsk(now, e)
 		if best == nil {
 			return
 		}
@@ -110,6 +115,33 @@ func (o *Outbox) askMore(now time.Duration, e *Entry, count int) {
 	}
 }
 
+// nextToAsk returns the link that has a place and answers soonest, or nil. An entry that
+// nobody has accepted cannot be let go, so failing that, it is given a link that has no place.
+func (o *Outbox) nextToAsk(now time.Duration, e *Entry) *Link {
+	var best, full *Link
+	for _, l := range o.links {
+		switch {
+		case !e.mayAsk(l):
+		case !o.hasPlace(l):
+			full = sooner(now, full, l)
+		default:
+			best = sooner(now, best, l)
+		}
+	}
+	if best == nil && e.witness == 0 {
+		return full
+	}
+	return best
+}
+
+// sooner returns the link that answers sooner. The first may be nil.
+func sooner(now time.Duration, first, second *Link) *Link {
+	if first == nil || second.lag(now) < first.lag(now) {
+		return second
+	}
+	return first
+}
+
 // mayAsk leaves a peer of an older release until the transaction has had time to
 // arrive, because it fetches whatever it is asked about at once.
 func (e *Entry) mayAsk(l *Link) bool {
@@ -118,6 +150,25 @@ func (e *Entry) mayAsk(l *Link) bool {
 }
 
 func (o *Outbox) ask(q *question) {
+	if o.hasPlace(q.link) {
+		o.place(q)
+		return
+	}
+	q.progress = unplaced
+	q.turn = &fair.Item[*question]{Value: q}
+	q.link.unplaced.Push(q.turn, fair.Claim{Rank: q.entry.Rank, Bytes: 1})
+}
+
+// fillPlaces gives a link's free places to the questions that wait for them.
+func (o *Outbox) fillPlaces(l *Link) {
+	for l.unplaced.Len() > 0 && !o.policy.Bounds.Full(bound.Questions, l.open()) {
+		q := l.unplaced.Pop().Value
+		q.turn = nil
+		o.place(q)
+	}
+}
+
+func (o *Outbox) place(q *question) {
 	l := q.link
 	if l.open() < o.policy.Bounds.Of(bound.Questions)/2 || q.entry.Rank < l.filledBy {
 		l.filledBy = q.entry.Rank
@@ -132,6 +183,9 @@ func (o *Outbox) withdrawQuestions(e *Entry) {
 		e.insisting = nil
 	}
 	for _, q := range e.questions {
+		if q.turn != nil {
+			q.link.unplaced.Remove(q.turn)
+		}
 		q.entry = nil
 	}
 	e.questions = nil
@@ -177,7 +231,7 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 		e.insisting = nil
 		o.insistAt = max(o.insistAt, now) + time.Duration(e.size())*perByte
 		for _, q := range e.questions {
-			if q.mayRepeat() && o.hasPlace(q.link) {
+			if q.mayRepeat() {
 				q.again = true
 				o.ask(q)
 			}
@@ -189,13 +243,14 @@ func (o *Outbox) insist(now time.Duration) time.Duration {
 // sendQuestions returns when to call it again, or zero.
 func (o *Outbox) sendQuestions(now, interval time.Duration) (due time.Duration) {
 	for _, l := range o.links {
-		switch {
-		case len(l.unasked) == 0:
-		case now < l.askAt:
-			due = when.Earliest(due, l.askAt)
-		default:
+		o.fillPlaces(l)
+		if len(l.unasked) > 0 && now >= l.askAt {
 			l.askAt = now + max(interval, min(l.RoundTrip, longestGathering))
 			o.sendUnasked(now, l)
+			o.fillPlaces(l) // Questions that were withdrawn, or that get no answer, have left theirs.
+		}
+		if len(l.unasked) > 0 {
+			due = when.Earliest(due, l.askAt)
 		}
 	}
 	return due

@@ -80,7 +80,7 @@ func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		peer:      peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
 		largest:   int(m.GetMaxTransactionSize()),
 		answers:   m.GetAcknowledging(),
-		asker:     asker{asked: map[uint64]*question{}},
+		asker:     asker{unplaced: fair.Queue[*question]{Aging: true}, asked: map[uint64]*question{}},
 	}
 	if len(o.links) == 0 {
 		o.linkedAt = now

@@ -41,6 +41,11 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 	if e.insisting != nil {
 		o.insisting.Raise(e.insisting, rank)
 	}
+	for _, q := range e.questions {
+		if q.turn != nil {
+			q.link.unplaced.Raise(q.turn, rank)
+		}
+	}
 }
 
 // release sends waiting transactions while the links have room. It returns when to call it again.
@@ -72,7 +77,7 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 func (o *Outbox) mayQuestion(rank fair.Rank) bool {
 	most := o.policy.Bounds.Of(bound.Questions)
 	found := slices.ContainsFunc(o.links, func(l *Link) bool {
-		return l.open() < most/2 || rank > l.filledBy && l.open() < most
+		return l.open()+l.unplaced.Len() < most/2 || rank > l.filledBy && l.open() < most
 	})
 	return !o.policy.Bounds.Reached(bound.Questions, !found)
 }
