@@ -39,7 +39,8 @@ func (t *Table) Follow(now time.Duration, tag fragment.Tag, size int, from *Link
 
 func (t *Table) pathOf(now time.Duration, r *route, tag fragment.Tag, from *Link, pushed bool) Path {
 	switch {
-	case now < r.ripe && r.own:
+	case r.own && (now < r.ripe || len(r.children) == 0):
+		// All may have left a root whose links are full. Without its label, it would lose its own turn in every queue.
 		return Path{true, t.links, 0}
 	case now < r.ripe:
 		return Path{true, t.withLeaves(r), fragment.Young}

@@ -62,7 +62,7 @@ func (t *Table) Start(now time.Duration, size int) (fragment.Tag, Path) {
 			return fragment.NewTag(nearest.label, 0), Path{Routed: true, Links: t.enter(nearest)}
 		}
 	}
-	if o.route == nil || now >= o.route.ripe && len(o.route.children) == 0 {
+	if o.route == nil {
 		return 0, Path{}
 	}
 	o.serial = max(o.serial+1, 1)

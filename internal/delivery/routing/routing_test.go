@@ -110,15 +110,18 @@ func TestMintedLabelsKeepToTheirBudgetAndEvictNoRouteInUse(t *testing.T) {
 	}
 }
 
-func TestAnOriginLabelsFromItsFirstTransactionWhileItHasChildren(t *testing.T) {
+func TestAnOriginLabelsEveryTransactionAndPushesToAllUntilItHasAChild(t *testing.T) {
 	b := newBench()
 	first := b.stamp(start)
-	if first == 0 || first.Shared() || b.stamp(start) != first.Plus(1) || b.stamp(start+time.Second) != 0 {
+	if first == 0 || first.Shared() || b.stamp(start) != first.Plus(1) {
 		t.Fatalf("the first tag was %x", first)
 	}
+	if tag, path := b.Start(start+time.Second, 100); tag != first.Plus(2) || !slices.Equal(path.Links, b.links) {
+		t.Fatalf("with no child, the tag was %x and the path had %d links", tag, len(path.Links))
+	}
 	b.Change(start, b.a, &messages.Routes{Join: []uint32{uint32(first.Label())}})
-	if b.stamp(start+time.Second) != first.Plus(2) {
-		t.Fatal("a label with a child was not used")
+	if tag, path := b.Start(start+time.Second, 100); tag != first.Plus(3) || !slices.Equal(path.Links, []*Link{b.a}) {
+		t.Fatalf("with a child, the tag was %x and the path had %d links", tag, len(path.Links))
 	}
 }
 
