@@ -393,7 +393,9 @@ type Aged struct {
 	// As in Offer.
 	Resubmission uint64 `protobuf:"fixed64,7,opt,name=resubmission,proto3" json:"resubmission,omitempty"`
 	// With that, when it was submitted.
-	Submitted     int64 `protobuf:"varint,8,opt,name=submitted,proto3" json:"submitted,omitempty"`
+	Submitted int64 `protobuf:"varint,8,opt,name=submitted,proto3" json:"submitted,omitempty"`
+	// The place of its first fragment's digest.
+	Place         uint32 `protobuf:"fixed32,9,opt,name=place,proto3" json:"place,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -480,6 +482,13 @@ func (x *Aged) GetResubmission() uint64 {
 func (x *Aged) GetSubmitted() int64 {
 	if x != nil {
 		return x.Submitted
+	}
+	return 0
+}
+
+func (x *Aged) GetPlace() uint32 {
+	if x != nil {
+		return x.Place
 	}
 	return 0
 }
@@ -1431,7 +1440,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x03all\x18\x02 \x01(\bR\x03all\"4\n" +
 	"\x04Runs\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\x12\x18\n" +
-	"\asources\x18\x02 \x03(\x04R\asources\"\xc4\x01\n" +
+	"\asources\x18\x02 \x03(\x04R\asources\"\xda\x01\n" +
 	"\x04Aged\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x16\n" +
@@ -1440,7 +1449,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x04rank\x18\x05 \x01(\rR\x04rank\x12\x12\n" +
 	"\x04born\x18\x06 \x01(\x03R\x04born\x12\"\n" +
 	"\fresubmission\x18\a \x01(\x06R\fresubmission\x12\x1c\n" +
-	"\tsubmitted\x18\b \x01(\x03R\tsubmitted\"\x95\x01\n" +
+	"\tsubmitted\x18\b \x01(\x03R\tsubmitted\x12\x14\n" +
+	"\x05place\x18\t \x01(\aR\x05place\"\x95\x01\n" +
 	"\bOutgoing\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
 	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\x12\x12\n" +

@@ -1,7 +1,6 @@
 package coding
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 	"time"
@@ -74,8 +73,7 @@ type lane struct {
 // add takes all of a transaction's fragments or none, since part of one is no
 // use to a peer that must have it whole to relay it.
 func (c *coder) add(now time.Duration, run fragment.Batch, w *weight) {
-	digest := run.First().Digest()
-	place := binary.LittleEndian.Uint32(digest[len(fragment.Key{}):])
+	place := run.First().Digest().Place()
 	if w.routed {
 		place -= c.slot
 	} else {

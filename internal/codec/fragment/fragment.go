@@ -7,7 +7,11 @@
 // its last fragment's digest names it.
 package fragment
 
-import "github.com/strokkur/strokkur/internal/codec/vector"
+import (
+	"encoding/binary"
+
+	"github.com/strokkur/strokkur/internal/codec/vector"
+)
 
 // DigestSize is the length of a Digest.
 const DigestSize = 20
@@ -42,6 +46,16 @@ func (p *Pair) At(i int) *Digest { return (*Digest)(p[i][:]) }
 
 // Key returns the part of the digest from which identifiers are made.
 func (d *Digest) Key() *Key { return (*Key)(d[:len(Key{})]) }
+
+// Place is the rest of the digest. A node gives each peer a slot among the places, and a transaction's
+// first fragment thus says which of the peers are to tell the node of it.
+func (d *Digest) Place() uint32 { return binary.LittleEndian.Uint32(d[len(Key{}):]) }
+
+// PlaceOf returns the place of a transaction that is split into fragments of a size.
+func PlaceOf(tx []byte, size int) uint32 {
+	beginning := tx[:min(len(tx), size)]
+	return Batch{}.AppendTransaction(beginning, size).First().Digest().Place()
+}
 
 // WellFormed reports whether frag could come from splitting a transaction
 // into fragments of the given size.

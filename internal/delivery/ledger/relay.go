@@ -60,6 +60,7 @@ func (l *Ledger) aged(key *fragment.Key, source uint64) *mail.Aged {
 		Size:   uint32(len(bytes)),
 		Source: source,
 		Label:  uint32(tag.Label()),
+		Place:  fragment.PlaceOf(bytes, l.policy.FragmentSize),
 		Rank:   uint32(e.Rank),
 		Born:   int64(l.now - e.Age(l.now)),
 	}

@@ -113,6 +113,28 @@ func TestAnOfferCarriesItsAge(t *testing.T) {
 	expect(t, "ages", b.peers[0].said[0].GetOffer().GetAgesMs(), 60_000)
 }
 
+// Each link stands for another peer of one node, which has given them their slots.
+func TestExactlyFourOfANodesPeersOfferItATransactionWithNoRoute(t *testing.T) {
+	const senders = 12
+	b := newBench(t, 0, 0)
+	for i := range uint64(senders) {
+		slot := uint32(i << 32 / senders)
+		b.hear(b.link(routes), &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: senders, Slot: slot}}})
+	}
+	txs := numbered(0, 100, 300)
+	for _, tx := range txs {
+		aged := b.aged(tx, upstream, 300, 1)
+		aged.Place = fragment.PlaceOf([]byte(tx), b.policy.FragmentSize)
+		expectCount(t, "the place", int(aged.GetPlace()), int(runOf(tx, 0).First().Digest().Place()))
+		b.step(&mail.Relay{Bar: 5, Aged: []*mail.Aged{aged}})
+	}
+	b.run(time.Second)
+	for _, tx := range txs {
+		offering := slices.DeleteFunc(slices.Clone(b.peers), func(p *peer) bool { return !p.knows(tx) })
+		expectCount(t, "peers that offer it", len(offering), 2*offerers)
+	}
+}
+
 func TestManyOffersGiveWayToARoundButForTheUrgent(t *testing.T) {
 	b := newBench(t, 1, 0)
 	m := &mail.Relay{Bar: 5, Aged: []*mail.Aged{b.aged("urgent", upstream, 100, 9)}}

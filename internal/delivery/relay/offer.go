@@ -15,8 +15,14 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// About offerers of a node's peers offer it a routed transaction, beside its parent.
+// offerers of a node's peers offer it a routed transaction, beside its parent.
 const offerers = 2
+
+// among reports whether the node is one of so many peers that tell the link's peer of a place.
+// If each chose at random, now and then none would, and the transaction would wait for a round.
+func (l *link) among(peers int, place uint32) bool {
+	return uint64(place-l.slot)*uint64(l.Senders) < uint64(peers)<<32
+}
 
 func (r *Router) offerWhere(whole fragment.Batch, size int, source uint64, chosen func(*link) bool) {
 	key, ends := whole.Key()
@@ -48,7 +54,7 @@ func (r *Router) offerUrgent(t traits, path routing.Path, whole fragment.Batch, 
 			return true // No other link would make up for a lost push.
 		}
 		// A light origin's transaction that the net misses would wait for a round, behind all that has filled the link.
-		picked := light && strained && r.rng.IntN(l.Senders) < 2*offerers
+		picked := light && strained && l.among(2*offerers, whole.First().Digest().Place())
 		return picked && !slices.Contains(path.Links, l.route)
 	})
 	for i := range r.offers[first:] {
@@ -105,9 +111,9 @@ func (r *Router) picks(l *link, aged *mail.Aged) bool {
 	case r.vital(aged) && !l.Full():
 		return true // The peer's other senders may all lie beyond it, and a round can take a whole cycle.
 	case aged.GetLabel() == 0 || r.vital(aged):
-		return r.rng.IntN(l.Senders) < 2*offerers // It has no route, or must not depend on one.
+		return l.among(2*offerers, aged.GetPlace()) // It has no route, or must not depend on one.
 	}
-	return r.rng.IntN(l.Senders) < offerers
+	return l.among(offerers, aged.GetPlace())
 }
 
 // offer takes a claim of the transaction's size. Unless the peer has no other

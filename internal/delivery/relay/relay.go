@@ -44,6 +44,7 @@ type link struct {
 	up     *messages.LinkUp
 	narrow bool
 	route  *routing.Link // nil if the link does not route
+	slot   uint32        // where its share of the places begins
 	shedAt time.Duration
 	// stemBytes paces the stems that are passed on for the peer.
 	stemBytes when.Bucket
@@ -161,6 +162,7 @@ func (r *Router) hear(l *link, m *messages.Control) {
 	case m.GetSenders() != nil:
 		count := m.GetSenders().GetCount()
 		l.Senders = int(min(max(count, 1), 1<<16))
+		l.slot = m.GetSenders().GetSlot()
 		if l.route != nil {
 			l.route.Leaf = count == 1
 		}
