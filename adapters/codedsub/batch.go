@@ -19,7 +19,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	// One that is known is kept too, since its ID may be forgotten by the time that it is published.
 	if !d.known() {
 		d.overtakes = true
-		verdict := d.judge(ctx)
+		verdict := d.judge()
 		if verdict != strokkur.Accept {
 			t.record(&d.arrival, verdict)
 			return d.refusal(verdict)

@@ -96,13 +96,14 @@ func (t *Topic) awaitReadiness(ctx context.Context, ready pubsub.RouterReady) er
 	return nil
 }
 
-// judge runs the validators, unless they have accepted the draft already.
-func (d *draft) judge(ctx context.Context) strokkur.Verdict {
+// judge runs the validators, unless they have accepted the draft already. As on gossipsub,
+// the publisher's context does not cut a call short, since a refusal would bind peers' copies too.
+func (d *draft) judge() strokkur.Verdict {
 	if d.accepted {
 		return strokkur.Accept
 	}
 	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
-	verdict := d.topic.validate(ctx, &d.arrival)
+	verdict := d.topic.validate(d.topic.pubsub.life, &d.arrival)
 	d.accepted = verdict == strokkur.Accept
 	return verdict
 }
@@ -149,7 +150,7 @@ func (d *draft) publish(ctx context.Context) error {
 		giveUp()
 		return nil
 	}
-	verdict := d.judge(ctx)
+	verdict := d.judge()
 	if verdict != strokkur.Accept {
 		t.record(&d.arrival, verdict)
 		return d.refusal(verdict)
@@ -168,6 +169,9 @@ func (d *draft) offer(ctx context.Context, here *presence) error {
 	linked := here.whileLinked()
 	if d.message.Local || !d.topic.fitsLinks(d.tx) || linked == nil {
 		return nil
+	}
+	if ctx.Err() != nil {
+		return nil // It ended during the validators' calls, and a pool would refuse a retry. The backlog sends the draft.
 	}
 	err := here.own.awaitIdle(ctx, linked)
 	if err != nil || !here.own.idle() {

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"context"
 	"testing"
 	"time"
 )
@@ -28,5 +29,23 @@ func (w *world) subscribeLate(s system, wait time.Duration) *inbox {
 func TestAPublisherThatSubscribesGetsWhatALinkHasJustBrought(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		w.expect("the publisher", w.subscribeLate(s, time.Second), "before", "after")
+	})
+}
+
+func TestAPublicationOutlastsAContextThatEndsDuringItsValidatorCall(t *testing.T) {
+	onEach(t, allSystems, func(w *world, s system) {
+		from := w.subscriber(setup{system: s, validator: needs(time.Second)})
+		to := w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+
+		ctx, cancel := context.WithTimeout(context.Background(), promptly)
+		defer cancel()
+		err := from.handle.Publish(ctx, []byte("payment"))
+		if err != nil {
+			w.t.Errorf("Publish gave %v", err)
+		}
+		time.Sleep(settle)
+		w.expect("the host", from.inbox, "payment")
+		w.expect("its peer", to.inbox, "payment")
 	})
 }
