@@ -1,7 +1,10 @@
 package codedsub
 
 import (
+	"context"
+	"log/slog"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -215,5 +218,99 @@ func TestTheLimitOnAValidatorThatIsRegisteredLateBesideAnInlineDefaultOne(t *tes
 		w.expect("at first, the host", to.inbox, payments[:judged[s]]...)
 		time.Sleep(settle)
 		w.expect("in the end, the host", to.inbox, payments...)
+	})
+}
+
+// The moved peer never confirms the spam, so Close waits while the payment is accepted.
+func TestTheLimitOnMovingBackAfterAPublishersCloseHasWaited(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		to := w.judging(setup{system: s, validator: sleeps(time.Second)}, sender, setup{system: s, validator: rejectSpam})
+		to.say("spam")
+		to.leave()
+		back := to.subscribeOnGossip()
+		time.Sleep(2 * settle)
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the host", back, gets[s]...)
+	})
+}
+
+// seqnoStore is a pubsub.PeerMetadataStore.
+type seqnoStore struct{ byPeer sync.Map }
+
+func (s *seqnoStore) Get(_ context.Context, id peer.ID) ([]byte, error) {
+	stored, _ := s.byPeer.Load(id)
+	seqno, _ := stored.([]byte)
+	return seqno, nil
+}
+
+func (s *seqnoStore) Put(_ context.Context, id peer.ID, seqno []byte) error {
+	s.byPeer.Store(id, seqno)
+	return nil
+}
+
+// bySeqno is a member that ignores a message unless it is its author's newest.
+func bySeqno(s system) setup {
+	validator := pubsub.NewBasicSeqnoValidator(&seqnoStore{}, slog.Default())
+	return setup{system: s, gossip: []pubsub.Option{pubsub.WithDefaultValidator(validator, pubsub.WithValidatorInline(true))}}.serial()
+}
+
+func TestTheLimitOnASequenceNumberThatAnotherTopicOvertakes(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: gossipOnly})
+		entry := w.subscriber(setup{system: s}, from)
+		to := w.subscriber(bySeqno(s), entry)
+		entry.readBlocks()
+		blocks := to.readBlocks()
+		producer := from.join("blocks")
+		time.Sleep(settle)
+		entry.drawHold(0.9)
+
+		from.say("payment")
+		time.Sleep(4 * promptly)
+		producer.say("block")
+		time.Sleep(settle)
+		w.expect("the other topic", blocks, "block")
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("the topic", to.inbox, gets[s]...)
+	})
+}
+
+func TestTheLimitOnLaterBesideADefaultValidatorThatRemembers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, sender system) {
+		ready := time.Now().Add(settle + time.Second)
+		waits := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if time.Now().Before(ready) {
+				return Later
+			}
+			return pubsub.ValidationAccept
+		}
+		remembering := bySeqno(bridged)
+		remembering.validator = waits
+		from := w.subscriber(setup{system: sender})
+		with := w.subscriber(remembering, from)
+		plain := w.subscriber(setup{system: bridged, validator: waits}, from)
+		time.Sleep(settle)
+
+		from.say("child")
+		time.Sleep(2 * settle)
+		w.expect("the host with no default validator", plain.inbox, "child")
+		w.expect("the host with one", with.inbox)
+	})
+}
+
+func TestTheLimitOnSubscribingOnGossipSubToAJoinedTopic(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		to := w.subscriber(setup{system: s})
+		var beside inbox
+		beside.read(to.life, must(to.router.Subscribe("tx"))) //nolint:staticcheck // Only the deprecated call reaches a joined topic.
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.say("payment")
+		to.say("own")
+		time.Sleep(settle)
+		w.expect("the topic's subscription", to.inbox, "payment", "own")
+		gets := map[system][]string{gossipOnly: {"payment", "own"}}
+		w.expect("gossipsub's", &beside, gets[s]...)
 	})
 }
