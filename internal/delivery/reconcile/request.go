@@ -271,6 +271,8 @@ func (r *Reconciler) putOff(now time.Duration, l *Link) {
 	}
 	l.stale = true
 	l.notBefore = now + policy.RetryAfter
+	// An overloaded peer serves only small sketches, so it would decline every round that began with a large one.
+	l.expected = min(l.expected, initialDifference)
 	r.endRound(now, l)
 }
 
