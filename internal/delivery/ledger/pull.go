@@ -69,15 +69,18 @@ func (l *Ledger) offered(from *link, key *fragment.Key, word wants.Claim) {
 
 // redate takes a peer's word on the age of a transaction that has had its verdict.
 func (l *Ledger) redate(from *link, key *fragment.Key, born time.Duration) {
-	retention := l.policy.Retention
 	e := l.log.Find(key)
 	seemed := e.Age(l.now)
-	if seemed > retention && seemed-(l.now-born) <= retention/lateShare {
+	if l.now-born >= seemed {
+		return
+	}
+	retention, outlived := l.longestOutlived(seemed)
+	if outlived && seemed-(l.now-born) <= retention/lateShare {
 		return // By such small steps a liar could take its false age back, and it would never be found to have buried anything.
 	}
 	e.Redate(l.now, born)
 	age := e.Age(l.now)
-	buried := seemed > retention && seemed-age > retention/lateShare && age <= policy.PassedOnUntil(retention)
+	buried := outlived && seemed-age > retention/lateShare && age <= policy.PassedOnUntil(retention)
 	if !buried {
 		return
 	}
@@ -86,6 +89,20 @@ func (l *Ledger) redate(from *link, key *fragment.Key, born time.Duration) {
 		l.restock(&fragment.Transaction{Key: *key, Tag: tag, Rank: e.Rank, Bytes: bytes}, l.now-age)
 		l.relayAged(key, from.number)
 	}
+}
+
+// longestOutlived returns the longest retention that an age is past, of the node's own and its peers'.
+// A peer's rounds leave out what is older than its own retention.
+func (l *Ledger) longestOutlived(age time.Duration) (longest time.Duration, found bool) {
+	if age > l.policy.Retention {
+		return l.policy.Retention, true
+	}
+	for _, k := range l.links.All {
+		if retention := k.outbox.Retention(); age > retention {
+			longest = max(longest, retention)
+		}
+	}
+	return longest, longest != 0
 }
 
 func (l *Ledger) takeOffer(from *link, m *messages.Offer) *conduct.Offence {

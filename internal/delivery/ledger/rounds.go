@@ -22,7 +22,7 @@ func (r *reconciling) Room(link uint64) bool { return r.wants.HasRoom(r.links.Ge
 func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) reconcile.Fate {
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
-	born := began - l.policy.Retention // A round lists none that is older.
+	born := began - from.outbox.Retention() // A round lists none that is older.
 	if l.peerHolds(from, key).decided() {
 		l.redate(from, key, born)
 	} else {

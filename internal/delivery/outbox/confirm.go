@@ -61,15 +61,17 @@ type Link struct {
 	// RoundTrip is how long the peer takes to answer. The caller sets it.
 	RoundTrip time.Duration
 
-	number  uint64
-	peer    peer
-	largest int
-	// retention is the shorter of the peer's and the node's own.
+	number    uint64
+	peer      peer
+	largest   int
 	retention time.Duration
 	// answers says that the peer acknowledges. One of an older release confirms by its rounds.
 	answers bool
 	asker
 }
+
+// Retention is the shorter of the peer's and the node's own.
+func (l *Link) Retention() time.Duration { return l.retention }
 
 // AddLink takes a new link, and asks it about the entries that have run out of peers to ask.
 func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
