@@ -155,7 +155,7 @@ func (l *Ledger) postpone(r *record) {
 func (l *Ledger) wantAgain(r *record, outcome validation.Outcome) {
 	c := r.trial
 	if from := l.links.Get(c.Link); from != nil && l.policy.Reconcile && !c.Stemmed {
-		l.wants.Claim(l.now, l.wantOf(r), from.wants, wants.Claim{Rank: c.BringersRank(), Born: c.Born})
+		l.wants.Claim(l.now, l.wantOf(r), from.wants, wants.Claim{Rank: c.BringersRank(), Guessed: c.Guessed, Born: c.Born})
 	}
 	w := l.wantOf(r)
 	r.state = wanted

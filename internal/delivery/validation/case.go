@@ -198,11 +198,11 @@ func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) 
 }
 
 func (q *Queue) raise(now time.Duration, c *Case, rank fair.Rank) {
+	c.claimed = max(c.claimed, rank) // Its Rank may be a guess, which a Later ends.
 	if rank <= c.Rank {
 		return
 	}
 	c.Rank = rank
-	c.claimed = rank
 	switch c.state {
 	case queued:
 		c.queue.Raise(&c.place, rank)

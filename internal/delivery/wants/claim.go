@@ -24,12 +24,21 @@ const (
 // Claim is a peer's word that it holds a transaction.
 type Claim struct {
 	Rank fair.Rank
+	// Guessed says that the Rank is not the peer's word. It then only orders the link's claims.
+	Guessed bool
 	// Size is set if the transaction is to be asked for in chunks.
 	Size int
 	// Born is when it entered the network, and Wait how long it may yet come unasked.
 	Born, Wait time.Duration
 	// Found says that a round has found it, and Listed that none will again.
 	Found, Listed bool
+}
+
+func (word Claim) stated() fair.Rank {
+	if word.Guessed {
+		return 0
+	}
+	return word.Rank
 }
 
 // place is where a claim is.
@@ -48,9 +57,10 @@ const (
 type claim struct {
 	want *Want
 	link *Link
-	rank fair.Rank
-	size int
-	born time.Duration
+	// rank orders it, and may be a guess. stated is the most that its peer has said, and goes with the copy.
+	rank, stated fair.Rank
+	size         int
+	born         time.Duration
 	// found says that it has not been offered.
 	found, listed bool
 	// woken says that it is to be asked for although its want rests.
@@ -79,6 +89,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	if c == nil {
 		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, found: word.Found, listed: word.Listed, notBefore: notBefore}
 		c.item.Value = c
+		c.stated = word.stated()
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
 		t.file(now, c)
@@ -86,6 +97,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 		t.trim(now, l)
 		return
 	}
+	c.stated = max(c.stated, word.stated())
 	c.listed = c.listed || word.Listed
 	c.born = max(c.born, word.Born)
 	sized := c.size == 0 && word.Size > 0

@@ -90,7 +90,7 @@ func (t *Table) match(f *fetch, claims []*claim, answer *messages.Fetched) ([]br
 		if at < 0 {
 			return nil, abuse("sent a transaction other than those asked for")
 		}
-		tx.Rank = max(wire.RankAt(answer.GetPriorities(), i), claims[at].rank)
+		tx.Rank = max(wire.RankAt(answer.GetPriorities(), i), claims[at].stated)
 		if tags := answer.GetTags(); len(tags) > 0 {
 			tx.Tag = fragment.ReadTag(tags[i*fragment.TagSize:])
 		}
@@ -118,7 +118,8 @@ func (t *Table) takeLong(now time.Duration, l *Link, claims []*claim, long []*me
 		}
 		c := claims[at]
 		c.size = int(have.GetSize())
-		c.rank = max(c.rank, wire.Rank(have.GetRank()))
+		c.stated = max(c.stated, wire.Rank(have.GetRank()))
+		c.rank = max(c.rank, c.stated)
 		t.askAgain(now, c)
 		claims = claims[at+1:]
 	}

@@ -138,7 +138,12 @@ func (t *Table) RemoveLink(now time.Duration, l *Link) {
 }
 
 // Hold says that a transaction is with the validator. Its claims stay, in case that cannot keep it.
-func (t *Table) Hold(now time.Duration, w *Want) { t.move(now, w, held) }
+func (t *Table) Hold(now time.Duration, w *Want) {
+	for _, c := range w.claims {
+		c.rank = c.stated // At a guess that outlived its copy, it would be pulled and dropped without end.
+	}
+	t.move(now, w, held)
+}
 
 // Reopen says that the validator had no room to judge a transaction.
 func (t *Table) Reopen(now time.Duration, w *Want) { t.giveBack(now, w, open) }
@@ -199,7 +204,7 @@ func (w *Want) Holders(yield func(link uint64, rank fair.Rank) bool) {
 		return
 	}
 	for _, c := range w.claims {
-		if !yield(c.link.number, c.rank) {
+		if !yield(c.link.number, c.stated) {
 			return
 		}
 	}
