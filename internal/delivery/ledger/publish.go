@@ -50,6 +50,9 @@ func (l *Ledger) submit(m *mail.Submission) {
 			l.provide(names[0].GetProvides())
 			names = names[1:]
 		}
+		if logged := l.log.Find(&e.Key); l.holds(logged) && logged.Rank < e.Rank {
+			l.raise(&e.Key, e.Rank, 0) // It is not logged or relayed again, and may still wait on a link.
+		}
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
 			l.republish(r.own, submission{at: l.now, certain: true})
 		}
