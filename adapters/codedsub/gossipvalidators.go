@@ -219,7 +219,7 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	var said notes
 	judge := func() (verdict strokkur.Verdict) {
 		own := cmp.Or(p.validator(name), atArrival)
-		verdict, said = p.validateBy(ctx, from, []*validator{own}, p.settings.log)
+		verdict, said = p.validateBy(ctx, from, []*validator{own}, &progress{}, p.settings.log)
 		return verdict
 	}
 	verdict := p.heedHistory(from, p.ledger.find(k), judge)
@@ -255,7 +255,7 @@ func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) 
 	a.message.ValidatorData = from.ValidatorData
 	a.notes = said
 	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, t.log)
+	verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, &progress{}, t.log)
 	t.record(a, verdict)
 	return verdict
 }

@@ -275,29 +275,6 @@ func TestTheLimitOnASequenceNumberThatAnotherTopicOvertakes(t *testing.T) {
 	})
 }
 
-func TestTheLimitOnLaterBesideADefaultValidatorThatRemembers(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, sender system) {
-		ready := time.Now().Add(settle + time.Second)
-		waits := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			if time.Now().Before(ready) {
-				return Later
-			}
-			return pubsub.ValidationAccept
-		}
-		remembering := bySeqno(bridged)
-		remembering.validator = waits
-		from := w.subscriber(setup{system: sender})
-		with := w.subscriber(remembering, from)
-		plain := w.subscriber(setup{system: bridged, validator: waits}, from)
-		time.Sleep(settle)
-
-		from.say("child")
-		time.Sleep(2 * settle)
-		w.expect("the host with no default validator", plain.inbox, "child")
-		w.expect("the host with one", with.inbox)
-	})
-}
-
 func TestTheLimitOnSubscribingOnGossipSubToAJoinedTopic(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		to := w.subscriber(setup{system: s})

@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -55,6 +56,7 @@ func (t *Topic) Evict(m *pubsub.Message) {
 		stamp = r.stamp
 	}
 	t.pubsub.ledger.evict(k)
+	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfProgress(k, encoded))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(k)
 	here.own.evict(k)
@@ -68,12 +70,13 @@ type notes struct {
 	waitsFor, provides []uint64
 }
 
-// takeNotes returns the context for a validator, and a function that returns what it has said.
-func takeNotes(ctx context.Context) (context.Context, func() notes) {
+// takeNotes returns the context for a validator, and a function that returns the earlier notes and its own.
+func takeNotes(ctx context.Context, earlier notes) (context.Context, func() notes) {
 	call := &host.Call{}
+	call.Prioritize(earlier.priority)
 	return call.Context(ctx), func() notes {
 		waitsFor, provides := call.Names()
-		return notes{call.Priority(), waitsFor, provides}
+		return notes{call.Priority(), slices.Concat(earlier.waitsFor, waitsFor), slices.Concat(earlier.provides, provides)}
 	}
 }
 

@@ -21,8 +21,8 @@ import (
 const maxValidatorCalls = 1024
 
 // Later is a fourth result for a validator. It keeps a message that cannot be
-// judged yet, to be judged again, and blames nobody. Gossipsub itself would take
-// it for pubsub.ValidationIgnore.
+// judged yet, to be judged again, and blames nobody. Validators that have accepted the
+// message are not asked again. Gossipsub itself would take it for pubsub.ValidationIgnore.
 const Later pubsub.ValidationResult = 3
 
 type validator struct {
@@ -145,24 +145,43 @@ func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 	return t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
 }
 
-// callValidators runs the default validators and then the topic's.
+// callValidators runs the default validators and then the topic's. After Later, it goes on from the one that said so.
 func (t *Topic) callValidators(ctx context.Context, a *arrival) (verdict strokkur.Verdict) {
-	own := cmp.Or(t.pubsub.validator(t.name), a.validator)
-	verdict, a.notes = t.pubsub.validateBy(ctx, a.message, append(slices.Clip(t.pubsub.defaults), own), t.log)
+	p := t.pubsub
+	_, encoded := cutStamp(a.tx)
+	k := p.ledger.keyOfProgress(a.key, encoded)
+	before := p.ledger.progressAt(k)
+	if a.message.ValidatorData == nil {
+		a.message.ValidatorData = before.validatorData
+	}
+	own := cmp.Or(p.validator(t.name), a.validator)
+	made := before
+	verdict, a.notes = p.validateBy(ctx, a.message, append(slices.Clip(p.defaults), own), &made, t.log)
+	switch {
+	case verdict != strokkur.Later:
+		p.ledger.forgetProgress(k)
+	case made.accepted > before.accepted:
+		p.ledger.keepProgress(k, made)
+	}
 	return verdict
 }
 
-// validateBy goes on after Ignore, as gossipsub does, since a later validator may still reject.
-func (p *PubSub) validateBy(ctx context.Context, m *pubsub.Message, validators []*validator, log hclog.Logger) (strokkur.Verdict, notes) {
-	ctx, said := takeNotes(ctx)
+// validateBy calls the validators that a message has yet to pass, and adds to its progress.
+// It goes on after Ignore, as gossipsub does, since a later validator may still reject.
+func (p *PubSub) validateBy(
+	ctx context.Context, m *pubsub.Message, validators []*validator, made *progress, log hclog.Logger,
+) (strokkur.Verdict, notes) {
+	ctx, said := takeNotes(ctx, made.notes)
 	verdict := strokkur.Accept
-	for _, v := range validators {
+	for _, v := range validators[made.accepted:] {
 		own := v.judge(ctx, m, p.host.ID(), log)
 		switch {
 		case own == strokkur.Reject, own == strokkur.Later && verdict == strokkur.Accept:
 			return own, said()
 		case own == strokkur.Ignore:
 			verdict = own
+		case verdict == strokkur.Accept:
+			*made = progress{accepted: made.accepted + 1, notes: said(), validatorData: m.ValidatorData}
 		}
 	}
 	return verdict, said()

@@ -1,0 +1,41 @@
+package codedsub
+
+// progress is how far a message has got among its validators, which are called in turn. While it waits
+// after Later, those that have accepted it are not asked again, since one may refuse what it has seen.
+//
+// The ledger keeps it, since each copy and each of a node's calls is a new arrival.
+type progress struct {
+	// accepted counts the validators that have accepted the message, from the first.
+	accepted int
+	// notes and validatorData are as the last of those left them.
+	notes         notes
+	validatorData any
+}
+
+// keyOfProgress stands for one encoded message, among those that have the same ID.
+func (l *ledger) keyOfProgress(message key, encoded []byte) key {
+	return key{message[0] ^ l.contentOf(encoded), ^message[1]}
+}
+
+// progressAt returns the zero progress for a message that does not wait.
+func (l *ledger) progressAt(k key) progress {
+	kept := l.find(k).progress
+	if kept == nil {
+		return progress{}
+	}
+	return *kept
+}
+
+func (l *ledger) keepProgress(k key, made progress) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	r := undecided
+	r.progress = &made
+	l.keep(k, r)
+}
+
+func (l *ledger) forgetProgress(k key) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.rulings, k)
+}

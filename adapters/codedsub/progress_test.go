@@ -1,0 +1,90 @@
+package codedsub
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// laterFor returns a validator that answers Later for so long from now, and then accepts all.
+func laterFor(d time.Duration) pubsub.ValidatorEx {
+	ready := time.Now().Add(d)
+	return func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+		if time.Now().Before(ready) {
+			return Later
+		}
+		return pubsub.ValidationAccept
+	}
+}
+
+func TestLaterWorksBesideADefaultValidatorThatRemembers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, sender system) {
+		waits := laterFor(settle + time.Second)
+		remembering := bySeqno(bridged)
+		remembering.validator = waits
+		from := w.subscriber(setup{system: sender})
+		with := w.subscriber(remembering, from)
+		plain := w.subscriber(setup{system: bridged, validator: waits}, from)
+		time.Sleep(settle)
+
+		from.say("child")
+		time.Sleep(2 * settle)
+		w.expect("the host with no default validator", plain.inbox, "child")
+		w.expect("the host with one", with.inbox, "child")
+	})
+}
+
+// The child comes both from the sender and from an old peer.
+func TestWhatAValidatorSaidAsItAcceptedOutlastsAnothersLater(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, sender system) {
+		const priority = 7
+		var calls atomic.Int32
+		first := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			calls.Add(1)
+			Prioritize(ctx, priority)
+			m.ValidatorData = "decoded"
+			return pubsub.ValidationAccept
+		}
+		defaults := []pubsub.Option{pubsub.WithDefaultValidator(first), pubsub.WithDefaultValidator(laterFor(settle + time.Second))}
+		from := w.subscriber(setup{system: sender})
+		old := w.subscriber(setup{system: gossipOnly}, from)
+		to := w.subscriber(setup{system: bridged, gossip: defaults, validator: laterFor(settle + 3*time.Second)}, from, old)
+		time.Sleep(settle)
+
+		from.say("child")
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "child")
+		if calls.Load() != 1 {
+			w.t.Errorf("the first validator was called %d times", calls.Load())
+		}
+		for _, m := range to.received() {
+			r := to.pubsub.ledger.find(to.topic().keyOf(m))
+			if m.ValidatorData != "decoded" || r.priority != priority {
+				w.t.Errorf("the child has the ValidatorData %v and the priority %d", m.ValidatorData, r.priority)
+			}
+		}
+	})
+}
+
+func TestAnAcceptanceBeforeLaterDoesNotCoverAnotherMessageWithTheSameID(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, sender system) {
+		oneID := pubsub.WithMessageIdFn(func(*pb.Message) string { return "same" })
+		host := setup{system: bridged, gossip: []pubsub.Option{oneID, pubsub.WithDefaultValidator(rejectSpam)}, validator: laterFor(time.Hour)}
+		to := w.subscriber(host)
+		from := w.subscriber(setup{system: sender, gossip: []pubsub.Option{oneID}}, to)
+		time.Sleep(settle)
+		from.say("child")
+		time.Sleep(time.Second)
+
+		err := to.handle.Publish(to.life, []byte("spam"))
+		if !errors.As(err, new(pubsub.ValidationError)) {
+			w.t.Errorf("publishing spam gave %v", err)
+		}
+	})
+}
