@@ -76,13 +76,14 @@ func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
 }
 
 // accept gives a current message to the node, to gossipsub and to the subscriptions.
-func (t *Topic) accept(a *arrival) {
+// It reports false, and does nothing, if another copy was accepted first.
+func (t *Topic) accept(a *arrival) (stands bool) {
 	here := t.stay()
 	r := t.rulingOn(a, strokkur.Accept)
 	r.unsent = !here.holds(a) && !a.message.Local
 	replaced, stands := t.rule(a, r)
 	if !stands {
-		return // A publication and a copy were judged at once.
+		return false // A publication and a copy were judged at once.
 	}
 	if replaced.history != nil && replaced.isOf(r) && !a.message.Local {
 		t.bypassLinks() // Peers may have this transaction as history, and a node takes it once.
@@ -102,6 +103,7 @@ func (t *Topic) accept(a *arrival) {
 		t.deliver(a.message)
 	}
 	here.wakeDependants(a)
+	return true
 }
 
 // holds reports whether the stay's node has this copy. The stay may be nil.
@@ -175,15 +177,14 @@ func (a *arrival) excuse() bool {
 func (p *presence) pass(a *arrival) {
 	t := p.topic
 	p.serveLate(a)
-	waiting := a.parcel
 	switch {
 	case p.holds(a) && t.tooOldForLinks(a), !t.fitsLinks(a.tx):
 		t.bypassLinks()
 	case p.holds(a):
 	case a.way == published:
-		waiting.forFirstPeer = !t.pubsub.settings.bridged
-		p.own.add(&waiting)
+		// The node is given it by sendOwn, which may wait.
 	default:
+		waiting := a.parcel
 		p.cross(&waiting)
 	}
 }
@@ -192,5 +193,5 @@ func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.
 
 // tooOldForLinks reports whether validators have kept a link's message for so long that the node may not pass it on.
 func (t *Topic) tooOldForLinks(a *arrival) bool {
-	return a.way != published && time.Since(a.when.born) >= t.pubsub.settings.retention()
+	return time.Since(a.when.born) >= t.pubsub.settings.retention()
 }

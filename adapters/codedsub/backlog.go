@@ -42,7 +42,15 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	defer context.AfterFunc(linked, cancel)()
 	err := p.node.Submit(ctx, c.tx)
 	p.noteGiven()
+	if err == nil {
+		p.markSent(c)
+	}
 	return err
+}
+
+func (p *presence) markSent(c *parcel) {
+	stamp, _ := cutStamp(c.tx)
+	p.topic.pubsub.ledger.markSent(c.key, stamp)
 }
 
 // judgeOwn is the node's validator for what it was given here.
@@ -237,9 +245,8 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 		}
 		if err != nil {
 			p.topic.log.Warn("cannot send a message on the links", "error", err)
+			p.markSent(c) // It is not tried again.
 		}
-		stamp, _ := cutStamp(c.tx)
-		ledger.markSent(c.key, stamp)
 	}
 	b.finish(c)
 }

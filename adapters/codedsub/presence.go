@@ -30,7 +30,7 @@ type presence struct {
 	node    *strokkur.Node
 	streams *streams
 	prober  *prober
-	// own has what was published while there was no link, and crossing what came by gossipsub.
+	// own has the publications that the node could not take at once, and crossing what came by gossipsub.
 	own, crossing *backlog
 	hold          hold
 	waiting       *waitingRoom

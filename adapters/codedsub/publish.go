@@ -14,8 +14,9 @@ import (
 // broadcasts it. A refusal is a pubsub.ValidationError, or [strokkur.ErrLater].
 // A message that was delivered before is no error.
 //
-// While linked peers leave 64 MiB unconfirmed, Publish waits, and fails with
-// [strokkur.ErrFull] if ctx ends first. With no link it never waits.
+// While linked peers leave 64 MiB unconfirmed, Publish waits for room. If ctx ends first, an
+// accepted message is still sent. Later calls wait behind it, before any validator is
+// called, and fail with [strokkur.ErrFull] if their ctx ends. With no link, Publish never waits.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -137,17 +138,16 @@ func (d *draft) publish(ctx context.Context) error {
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
+	err = d.awaitBacklog(ctx, here)
+	if err != nil {
+		return err
+	}
 	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
 	// on the caller, if it is a validator. The first acceptance is delivered.
 	claimed := ledger.tryClaim(d.key)
 	d.overtakes = !claimed
-	giveUp := func() {
-		if claimed {
-			ledger.settle(d.key, undecided)
-		}
-	}
 	if d.known() {
-		giveUp()
+		t.rule(&d.arrival, undecided)
 		return nil
 	}
 	verdict := d.judge()
@@ -155,36 +155,36 @@ func (d *draft) publish(ctx context.Context) error {
 		t.record(&d.arrival, verdict)
 		return d.refusal(verdict)
 	}
-	err = d.offer(ctx, here)
-	if err != nil {
-		giveUp()
-		return err
+	// The claim ends before the wait for room, or a peer's copy would hold up a worker for as long.
+	stands := t.accept(&d.arrival)
+	if stands && d.isForLinks() {
+		here.sendOwn(ctx, d.parcel)
 	}
-	t.record(&d.arrival, verdict)
 	return nil
 }
 
-// offer gives the node the draft, if links can carry it now.
-func (d *draft) offer(ctx context.Context, here *presence) error {
+func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }
+
+// awaitBacklog waits for earlier publications. It is the last step that can fail for want
+// of room, since a pool that has accepted the draft would refuse another attempt.
+func (d *draft) awaitBacklog(ctx context.Context, here *presence) error {
 	linked := here.whileLinked()
-	if d.message.Local || !d.topic.fitsLinks(d.tx) || linked == nil {
+	if linked == nil || !d.isForLinks() || d.known() {
 		return nil
 	}
-	if ctx.Err() != nil {
-		return nil // It ended during the validators' calls, and a pool would refuse a retry. The backlog sends the draft.
+	return here.own.awaitIdle(ctx, linked)
+}
+
+// sendOwn gives the node an accepted publication. The backlog takes it instead if
+// there is no link, if others wait there, or if ctx ends before there is room.
+func (p *presence) sendOwn(ctx context.Context, c parcel) {
+	linked := p.whileLinked()
+	if linked != nil && p.own.idle() {
+		err := p.submit(ctx, linked, &c)
+		if err == nil {
+			return
+		}
 	}
-	err := here.own.awaitIdle(ctx, linked)
-	if err != nil || !here.own.idle() {
-		return err
-	}
-	err = here.submit(ctx, linked, &d.parcel)
-	if err == nil {
-		d.holder = here
-	}
-	select {
-	case <-linked.Done():
-		return nil // The last link has ended, and the draft can wait for the next.
-	default:
-		return err
-	}
+	c.forFirstPeer = !p.topic.pubsub.settings.bridged
+	p.own.add(&c)
 }

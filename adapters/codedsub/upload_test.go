@@ -199,3 +199,64 @@ func TestPublishWaitsBehindWhatWasKeptForALink(t *testing.T) {
 		}
 	})
 }
+
+// megabyte returns a message of about that size.
+func megabyte(number int) []byte { return fmt.Append(nil, number, strings.Repeat(" ", 1000<<10)) }
+
+// slowPublisher returns a host whose link takes 8 s over each megabyte.
+func (w *world) slowPublisher(host setup) *member {
+	host.coded = []Option{WithMaxUpload(1 << 20)}
+	from := w.subscriber(host)
+	w.subscriber(setup{system: bridged, gossip: anonymously()}, from)
+	time.Sleep(settle)
+	return from
+}
+
+func TestAPoolTakesWhatIsPublishedAgainAfterErrFull(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rejectRepeats()})
+		published := 0
+		var err error
+		for err == nil {
+			published++
+			ctx, cancel := context.WithTimeout(from.life, time.Second)
+			err = from.handle.Publish(ctx, megabyte(published))
+			cancel()
+		}
+		if !errors.Is(err, strokkur.ErrFull) {
+			w.t.Fatalf("with a full link, Publish returned %v", err)
+		}
+
+		err = from.handle.Publish(from.life, megabyte(published))
+		if err != nil {
+			w.t.Errorf("the second attempt returned %v", err)
+		}
+		time.Sleep(promptly)
+		if got := len(from.received()); got != published {
+			w.t.Errorf("the host has %d of its %d messages", got, published)
+		}
+	})
+}
+
+func TestAPublicationThatWaitsForRoomHoldsUpNoWorker(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rejectSpam}.serial())
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, from)
+		time.Sleep(settle)
+		published := 0
+		for returned := true; returned; {
+			published++
+			done := make(chan error, 1)
+			data := megabyte(published)
+			go func() { done <- from.handle.Publish(from.life, data) }()
+			synctest.Wait()
+			returned = len(done) > 0
+		}
+
+		old.say(string(megabyte(published)), "payment")
+		time.Sleep(time.Second)
+		if !slices.Contains(from.texts(), "payment") {
+			w.t.Error("the payment waits behind a copy of the publication")
+		}
+	})
+}
