@@ -122,7 +122,7 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 		p.reject(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if p.hadBefore(m) {
+	if p.hadBefore(a) {
 		t.rule(a, undecided)
 		return p.dismiss(a)
 	}
@@ -136,9 +136,24 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 }
 
 // hadBefore reports whether a message is the host's own from before a restart, or only
-// gossipsub remembers it. The peer is not to blame for either.
-func (p *presence) hadBefore(m *pubsub.Message) bool {
-	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID)
+// gossipsub remembers it, or it repeats an evicted one. The peer is not to blame for any of those.
+func (p *presence) hadBefore(a *arrival) bool {
+	m := a.message
+	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID) || p.repeatsEvicted(a)
+}
+
+// repeatsEvicted reports whether a copy is of a publication that the host has evicted, under another
+// stamp. Hosts stamp one for as long as gossipsub brings it, so only a younger copy is a new publication.
+func (p *presence) repeatsEvicted(a *arrival) bool {
+	ledger := p.topic.pubsub.ledger
+	r := ledger.find(a.key)
+	if !r.evicted {
+		return false
+	}
+	stamp, encoded := cutStamp(a.tx)
+	restamped := stamp != r.stamp && ledger.contentOf(encoded) == r.content
+	judged := ledger.started.Add(r.judged)
+	return restamped && a.when.born.Sub(judged) < gossipMemory
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.

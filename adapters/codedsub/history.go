@@ -51,7 +51,7 @@ func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdic
 // judgeNewHistory is for a message that the caller has claimed. It ends the claim.
 func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Verdict {
 	t, m := p.topic, a.message
-	if p.hadBefore(m) || !p.senders.get(m.ReceivedFrom).historyIsJudged(a.when.arrived) {
+	if p.hadBefore(a) || !p.senders.get(m.ReceivedFrom).historyIsJudged(a.when.arrived) {
 		t.rule(a, undecided)
 		return strokkur.Ignore
 	}

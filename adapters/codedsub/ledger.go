@@ -41,6 +41,8 @@ type ruling struct {
 	verdict strokkur.Verdict
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
 	unsent bool
+	// evicted says that the host has dropped it since.
+	evicted bool
 	// stamp is that of the node's transaction.
 	stamp    stamp
 	priority uint64
@@ -287,6 +289,7 @@ func (l *ledger) evict(k key) {
 		if r.unsent {
 			r.verdict = strokkur.Ignore
 		}
+		r.evicted = true
 		r.senders = 0
 		r.history = nil
 		r.unsent = false

@@ -42,7 +42,8 @@ func (t *Topic) StateChanged() {
 
 // Evict says that the host has dropped a message, which a validator or a
 // subscription was given. The topic stops judging it and sending it on links.
-// Its origin can bring it back, by sending it again.
+// Its origin can bring it back, by sending it again. If it has no sequence number, so does
+// any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
 func (t *Topic) Evict(m *pubsub.Message) {
 	here := t.presence.Load()
 	encoded, err := encode(m.Message)

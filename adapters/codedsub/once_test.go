@@ -409,3 +409,40 @@ func TestWhatWaitsForTheValidatorPastTheRetentionReachesLinkedPeers(t *testing.T
 		w.expect("the old peer", old.inbox, payments...)
 	})
 }
+
+// Two hosts put one publication on links, so far apart that their stamps differ.
+func TestAnotherStampDoesNotBringBackWhatTheHostEvicted(t *testing.T) {
+	inWorld(t, func(w *world) {
+		moved, old := setup{system: bridged, gossip: anonymously()}, setup{system: gossipOnly, gossip: anonymously()}
+		from := w.subscriber(old)
+		quick := w.subscriber(moved, from)
+		to := w.subscriber(moved, quick)
+		old.validator = takes(lookBack)
+		slow := w.subscriber(moved, w.subscriber(old, from))
+		w.subscriber(moved, slow)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(settle)
+
+		to.topic().Evict(to.received()[0])
+		to.connect(slow)
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "payment")
+	})
+}
+
+func TestAnOriginBringsBackWhatTheHostEvicted(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.subscriber(setup{system: bridged, gossip: anonymously()})
+		to := w.subscriber(setup{system: bridged, gossip: anonymously()}, from)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(settle)
+
+		from.topic().Evict(from.received()[0])
+		to.topic().Evict(to.received()[0])
+		from.say("payment")
+		time.Sleep(settle)
+		w.expect("the host", to.inbox, "payment", "payment")
+	})
+}
