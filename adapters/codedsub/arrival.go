@@ -86,7 +86,7 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 		return false // A publication and a copy were judged at once.
 	}
 	if replaced.history != nil && replaced.isOf(r) && !a.message.Local {
-		t.bypassLinks() // Peers may have this transaction as history, and a node takes it once.
+		t.current().bypassLinks() // Peers may have this transaction as history, and a node takes it once.
 	}
 	if here != nil && !a.message.Local {
 		here.pass(a)

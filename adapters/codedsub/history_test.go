@@ -526,3 +526,26 @@ func TestALinkThatReplacesAnotherCarriesWhatThatHadNotSent(t *testing.T) {
 		w.expect("the peer", to.inbox, payments...)
 	})
 }
+
+// A copy that has waited for the verdict on history belongs to the handle that it came to.
+func TestAClosedHandlesCopyOfWhatWasHistoryBypassesTheNewLinks(t *testing.T) {
+	inWorld(t, func(w *world) {
+		late := w.latecomer(setup{system: bridged})
+		early := w.members[0]
+		time.Sleep(settle)
+		closed, payment := late.topic(), late.received()[0]
+		late.leave()
+		time.Sleep(2 * settle)
+		late.inbox = late.subscribe("tx")
+		time.Sleep(2 * settle)
+		roster := &late.topic().roster
+		if !roster.linkServes(early.ID()) {
+			w.t.Fatal("no link serves the peer")
+		}
+
+		closed.receive(late.life, forGossip(payment), nil)
+		if roster.linkServes(early.ID()) {
+			w.t.Error("gossipsub leaves the copy to a link, whose peer may have it as history")
+		}
+	})
+}
