@@ -255,7 +255,11 @@ func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) 
 	a.message.ValidatorData = from.ValidatorData
 	a.notes = said
 	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, &progress{}, t.log)
+	judge := func() strokkur.Verdict {
+		verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, &progress{}, t.log)
+		return verdict
+	}
+	verdict := t.pubsub.heedHistory(a.message, t.pubsub.ledger.find(a.key), judge)
 	t.record(a, verdict)
 	return verdict
 }

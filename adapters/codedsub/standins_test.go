@@ -236,3 +236,27 @@ func TestMovingBackAndForthJudgesAndDeliversWhatWaitedOnce(t *testing.T) {
 		}
 	})
 }
+
+// The topic's validator is inline, so gossipsub has not begun on the pool when the topic returns.
+func TestReturningDuringACallForWhatWasHistoryBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		byContent := pubsub.WithMessageIdFn(contentID)
+		early := w.earlyPublisher(setup{system: s, gossip: []pubsub.Option{byContent}})
+		time.Sleep(2 * settle)
+		options := append(board.options(strictScores()), byContent, pubsub.WithDefaultValidator(rejectRepeats()))
+		late := w.subscriber(setup{system: s, gossip: options, validator: takes(time.Second)}.serial(), early)
+		time.Sleep(settle)
+		late.leave()
+		back := late.subscribeOnGossip()
+		author := w.subscriber(setup{system: gossipOnly, gossip: []pubsub.Option{byContent}}, late)
+		time.Sleep(2 * settle)
+
+		author.say("payment")
+		time.Sleep(promptly)
+		back.leave()
+		late.inbox = late.subscribe("tx")
+		time.Sleep(settle)
+		w.expectNobodyPunished(&board)
+	})
+}
