@@ -157,7 +157,8 @@ func (d *draft) publish(ctx context.Context) error {
 	}
 	// The claim ends before the wait for room, or a peer's copy would hold up a worker for as long.
 	stands := t.accept(&d.arrival)
-	if stands && d.isForLinks() {
+	here = t.stay() // The host may have left or rejoined during the validators' calls.
+	if stands && here != nil && d.isForLinks() {
 		here.sendOwn(ctx, d.parcel)
 	}
 	return nil

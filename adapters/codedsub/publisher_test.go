@@ -49,3 +49,20 @@ func TestAPublicationOutlastsAContextThatEndsDuringItsValidatorCall(t *testing.T
 		w.expect("its peer", to.inbox, "payment")
 	})
 }
+
+func TestAPublicationThatOutlastsItsHandleGoesOnTheNewLinks(t *testing.T) {
+	onEach(t, movedSystems, func(w *world, s system) {
+		from := w.subscriber(setup{system: s, validator: takes(4 * settle)})
+		to := w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+
+		first := from.inbox
+		go first.say("payment")
+		time.Sleep(promptly)
+		first.leave()
+		time.Sleep(settle)
+		from.inbox = from.subscribe("tx")
+		time.Sleep(4 * settle)
+		w.expect("the peer", to.inbox, "payment")
+	})
+}
