@@ -25,7 +25,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 			return d.refusal(verdict)
 		}
 		// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
-		t.record(&d.arrival, strokkur.Ignore)
+		t.record(&d.arrival, batched)
 	}
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}

@@ -105,13 +105,13 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
 	ledger := p.topic.pubsub.ledger
-	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: strokkur.Ignore})
+	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: dismissedCopy})
 	return strokkur.Ignore
 }
 
 func (p *presence) dismissed(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
-	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)) != undecided
+	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).verdict == dismissedCopy
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.

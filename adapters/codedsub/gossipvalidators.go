@@ -232,17 +232,16 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	case oursToDeliver:
 		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
 	case claimed:
-		p.ledger.settle(k, p.leftToGossip(from, verdict))
+		p.ledger.settle(k, p.standInRuling(from, verdict))
 	}
 	return verdict
 }
 
-// leftToGossip returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
-// have waited since before a move back, from being judged and delivered again. It is never Accept, since
-// a default validator may yet refuse the message.
-func (p *PubSub) leftToGossip(m *pubsub.Message, verdict strokkur.Verdict) ruling {
+// standInRuling returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
+// have waited since before a move back, from being judged and delivered again.
+func (p *PubSub) standInRuling(m *pubsub.Message, verdict strokkur.Verdict) ruling {
 	if verdict == strokkur.Accept {
-		verdict = strokkur.Ignore
+		verdict = leftToGossip
 	}
 	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
 	return ruling{verdict: verdict, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}

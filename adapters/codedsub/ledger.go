@@ -58,6 +58,19 @@ type ruling struct {
 	judged, expires time.Duration
 }
 
+// These are the rulings that act as a validator's Ignore, though none has said so. A peer's copy
+// is dropped unjudged and blames nobody, and the host can still publish the message.
+const (
+	// batched is an own message that the validators have accepted, and that waits for PublishBatch.
+	batched = strokkur.Ignore
+	// evictedUnsent was evicted before the topic's node had it.
+	evictedUnsent = strokkur.Ignore
+	// leftToGossip was accepted by a stand-in. Gossipsub delivers it, unless a default validator refuses it.
+	leftToGossip = strokkur.Ignore
+	// dismissedCopy is kept under a keyOfCopy, and says nothing of the message's ID.
+	dismissedCopy = strokkur.Ignore
+)
+
 // undecided stands for no ruling. It ends a claim as if the message had never come.
 var undecided = ruling{verdict: strokkur.Later}
 
@@ -287,7 +300,7 @@ func (l *ledger) evict(k key) {
 	l.edit(k, func(r *ruling) {
 		r.verdict = strokkur.Later
 		if r.unsent {
-			r.verdict = strokkur.Ignore
+			r.verdict = evictedUnsent
 		}
 		r.evicted = true
 		r.senders = 0
