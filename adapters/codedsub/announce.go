@@ -95,7 +95,7 @@ func (t *Topic) connected(id peer.ID) bool {
 
 // doubt has a peer probed, if the host is in the topic.
 func (t *Topic) doubt(id peer.ID) {
-	if here := t.presence.Load(); here != nil {
+	if here := t.ownStay(); here != nil {
 		here.prober.add(id)
 	}
 }

@@ -156,7 +156,7 @@ func TestStatusNamesPeersByTheirIDs(t *testing.T) {
 			w.t.Errorf("the links are %+v", links)
 		}
 
-		check(m.topic().presence.Load().node.Ban(identityOf(moved.ID()), time.Hour, "a test"))
+		check(m.topic().stay().node.Ban(identityOf(moved.ID()), time.Hour, "a test"))
 		time.Sleep(time.Second)
 		s := m.topic().Status()
 		if len(s.Bans) != 1 || s.Bans[0].Name != name {

@@ -25,7 +25,7 @@ func (t *Topic) leave() {
 	if t.cancelLeaving != nil {
 		return
 	}
-	here := t.presence.Load()
+	here := t.stay()
 	ctx, cancel := context.WithCancel(context.Background())
 	t.cancelLeaving = cancel
 	lingers := t.pubsub.lingering.TryGo(func() error {
@@ -66,7 +66,7 @@ func (t *Topic) linger(ctx context.Context, here *presence) {
 func (t *Topic) endStay(here *presence) {
 	t.stopLeaving()
 	here.stop() // First, since the next stay takes over the topic's protocol.
-	t.setPresence(nil)
+	t.setStay(nil)
 }
 
 // drain returns once no peer seems to need the links, or the PubSub ends. Peers do not confirm

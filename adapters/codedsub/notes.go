@@ -26,7 +26,7 @@ func Provides(ctx context.Context, name string) { strokkur.Provides(ctx, name) }
 
 // Provide is [Provides] for what reaches the host some other way, as in a block.
 func (t *Topic) Provide(name string) {
-	if here := t.presence.Load(); here != nil {
+	if here := t.ownStay(); here != nil {
 		here.provide([]uint64{host.Hash(name)})
 	}
 }
@@ -34,7 +34,7 @@ func (t *Topic) Provide(name string) {
 // StateChanged has every message that waits after [Later] judged again. Call it
 // after a new block, or when the program has caught up.
 func (t *Topic) StateChanged() {
-	if here := t.presence.Load(); here != nil {
+	if here := t.ownStay(); here != nil {
 		here.node.StateChanged()
 		here.waiting.wakeAll()
 	}
@@ -45,7 +45,7 @@ func (t *Topic) StateChanged() {
 // Its origin can bring it back, by sending it again. If it has no sequence number, so does
 // any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
 func (t *Topic) Evict(m *pubsub.Message) {
-	here := t.presence.Load()
+	here := t.ownStay()
 	encoded, err := encode(m.Message)
 	if here == nil || err != nil {
 		return

@@ -50,7 +50,7 @@ type PubSub struct {
 
 	mu         sync.RWMutex // never held during a call to gossipsub
 	topics     map[string]*Topic
-	stays      map[string]*presence // by topic, which may be closed
+	stays      map[string]*presence // by topic, which may be closed; each changes only under its phase lock
 	validators map[string]*validator
 }
 

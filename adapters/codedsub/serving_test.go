@@ -98,7 +98,7 @@ func TestNothingIsLostWhenALinkBreaksAndItsConnectionStays(t *testing.T) {
 		// Without a handler at either end, the link cannot come back.
 		from.RemoveStreamHandler(from.topic().protocol)
 		to.RemoveStreamHandler(to.topic().protocol)
-		from.topic().presence.Load().streams.drop(to.ID(), "broken")
+		from.topic().stay().streams.drop(to.ID(), "broken")
 		payments := numbered("payment", 20)
 		from.sayEvery(5*time.Millisecond, payments)
 		time.Sleep(settle)
@@ -343,7 +343,7 @@ func TestPublishingToNobodyNeverWaits(t *testing.T) {
 		if s == gossipOnly {
 			return
 		}
-		kept := topic.topic().presence.Load().own
+		kept := topic.topic().stay().own
 		if kept.bytes > backlogBytes || kept.bytes < backlogBytes-2*size || len(kept.parcels)+int(kept.dropped) != count {
 			w.t.Errorf("%d messages of %d bytes are kept, and %d were dropped", len(kept.parcels), kept.bytes, kept.dropped)
 		}

@@ -11,7 +11,7 @@ import (
 // Status describes the topic's node. It is zero while the host is not in the
 // topic. Each Name is a peer ID, and so is the Target of a peer that is down.
 func (t *Topic) Status() strokkur.Status {
-	here := t.presence.Load()
+	here := t.stay()
 	if here == nil || !t.joined() {
 		return strokkur.Status{}
 	}

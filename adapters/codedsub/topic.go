@@ -40,8 +40,7 @@ type topicState struct {
 	roster roster
 
 	// phase orders entering the topic, leaving it and closing it.
-	phase    phaseLock
-	presence atomic.Pointer[presence] // nil while the host is not in the topic
+	phase phaseLock
 	// cancelLeaving is nil unless the presence is draining.
 	cancelLeaving context.CancelFunc
 }
@@ -85,7 +84,7 @@ func (t *Topic) open(options []pubsub.TopicOpt) error {
 	for id := range t.roster.with(gossiping | announced) {
 		t.roster.set(id, gossiping|announced, false)
 	}
-	if t.presence.Load() != nil {
+	if t.stay() != nil {
 		t.bypassLinks()
 	}
 	var err error
@@ -126,7 +125,7 @@ func (t *Topic) Relay() (pubsub.RelayCancelFunc, error) {
 // use counts a subscription or a relay of a topic that has been entered. It needs the phase lock.
 func (t *Topic) use() (pubsub.RelayCancelFunc, error) {
 	if t.users == 0 {
-		t.presence.Load().startRelaying()
+		t.stay().startRelaying()
 		stop, err := t.gossip.Relay()
 		if err != nil {
 			t.idle()
@@ -175,7 +174,7 @@ func (t *Topic) close() {
 	t.idle()
 	published := t.published.Swap(false)
 	if published {
-		t.presence.Load().flush() // The program may be about to exit.
+		t.stay().flush() // The program may be about to exit.
 		t.leave()
 	}
 	t.stopFollowing()
@@ -185,7 +184,7 @@ func (t *Topic) close() {
 }
 
 func (t *Topic) enterToPublish() (*presence, error) {
-	here := t.presence.Load()
+	here := t.stay()
 	if here != nil && t.published.Load() {
 		return here, nil
 	}
@@ -195,7 +194,7 @@ func (t *Topic) enterToPublish() (*presence, error) {
 		return nil, err
 	}
 	t.published.Store(true)
-	return t.presence.Load(), nil
+	return t.stay(), nil
 }
 
 // current returns the topic's handle, which is another if it has been closed and joined again.
@@ -203,6 +202,15 @@ func (t *Topic) current() *Topic { return cmp.Or(t.pubsub.topic(t.name), t) }
 
 // stay returns the host's presence in the topic, under whichever handle, or nil.
 func (t *Topic) stay() *presence { return t.pubsub.stay(t.name) }
+
+// ownStay is stay, but nil for one that began after this handle had closed and finished leaving.
+func (t *Topic) ownStay() *presence {
+	here := t.stay()
+	if here == nil || here.topic.topicState != t.topicState {
+		return nil
+	}
+	return here
+}
 
 // joined is false once the handle has closed.
 func (t *Topic) joined() bool { return t.pubsub.topic(t.name) == t }
@@ -219,7 +227,7 @@ func (t *Topic) enter() error {
 	if err := t.usable(); err != nil {
 		return err
 	}
-	if t.presence.Load() != nil {
+	if t.stay() != nil {
 		t.stopLeaving()
 		return nil
 	}
@@ -227,17 +235,16 @@ func (t *Topic) enter() error {
 	if err != nil {
 		return err
 	}
-	t.setPresence(here)
+	t.setStay(here)
 	here.start()
 	return nil
 }
 
-// setPresence takes nil for none. It needs the phase lock.
-func (t *Topic) setPresence(here *presence) {
+// setStay takes nil for none. It needs the phase lock.
+func (t *Topic) setStay(here *presence) {
 	p := t.pubsub
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	t.presence.Store(here)
 	if here == nil {
 		delete(p.stays, t.name)
 	} else {
@@ -247,7 +254,7 @@ func (t *Topic) setPresence(here *presence) {
 
 // idle leaves gossipsub's mesh. Unless the host has published, it leaves the topic too.
 func (t *Topic) idle() {
-	here := t.presence.Load()
+	here := t.stay()
 	if here == nil {
 		return
 	}
