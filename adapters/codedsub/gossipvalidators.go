@@ -286,16 +286,15 @@ func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
 // copy leaves a joined topic's message to codedsub, but only if codedsub's validator was queued with
 // it, as in the guarded topics. Nothing else would judge one from before its topic was joined.
 // One that came while it was joined stays codedsub's, since the host may rejoin during the call.
-func (p *PubSub) yielding(hostDefault reflect.Value, guarded map[string]bool) reflect.Value {
+func (p *PubSub) yielding(hostDefault reflect.Value, guarded map[string]guarding) reflect.Value {
 	copied := reflect.New(hostDefault.Type().Elem())
 	copied.Elem().Set(hostDefault.Elem())
 	slot := locate[pubsub.ValidatorEx](readerOf(copied.Interface()), "validate")
 	validate := *slot
 	*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 		topic := m.GetTopic()
-		wasJoined, isGuarded := guarded[topic]
-		cameJoined := wasJoined && from != p.host.ID()
-		if cameJoined || isGuarded && p.topic(topic) != nil {
+		cameJoined := guarded[topic] == asJoined && from != p.host.ID()
+		if cameJoined || guarded[topic] != unguarded && p.topic(topic) != nil {
 			return pubsub.ValidationAccept
 		}
 		return validate(ctx, from, m)

@@ -28,22 +28,33 @@ func (p *PubSub) listDefaults(messages []*pb.Message) {
 	if len(g.standIns) > 0 {
 		list = reflect.Append(list, g.forPublications)
 	}
-	for topic := range guarded {
-		if g.needsStandIn(topic) {
+	for topic, how := range guarded {
+		if how == byStandIn {
 			list = reflect.Append(list, g.standIns[topic])
 		}
 	}
 	g.defaults.Set(list)
 }
 
-// guardedTopics returns those of the messages' topics in which gossipsub is to call codedsub,
-// and whether each is joined. It needs the lock.
-func (g *gossipValidators) guardedTopics(messages []*pb.Message) map[string]bool {
-	topics := map[string]bool{}
+// guarding is how gossipsub comes to call codedsub for a topic's message.
+type guarding uint8
+
+const (
+	unguarded guarding = iota // it does not
+	byStandIn                 // the topic is not joined, and a stand-in is among the default validators
+	asJoined                  // codedsub has the topic's place in the table
+)
+
+// guardedTopics returns the guarding of the messages' topics. It needs the lock.
+func (g *gossipValidators) guardedTopics(messages []*pb.Message) map[string]guarding {
+	topics := map[string]guarding{}
 	for _, m := range messages {
 		topic := m.GetTopic()
-		if g.ours[topic] || g.needsStandIn(topic) {
-			topics[topic] = g.ours[topic]
+		switch {
+		case g.ours[topic]:
+			topics[topic] = asJoined
+		case g.needsStandIn(topic):
+			topics[topic] = byStandIn
 		}
 	}
 	return topics
