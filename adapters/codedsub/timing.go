@@ -60,10 +60,23 @@ type sender struct {
 	ended      time.Time
 	// passed is when the host's defences were last seen to let the peer through.
 	passed time.Time
-	// excused is when its last excuseTime began.
-	excused time.Time
-	// staleSince is the same for its history.
-	staleSince time.Time
+	// These follow the rejections of its doubtful messages, and of its history.
+	doubtful, history excuseWindow
+}
+
+// excuseWindow is open for excuseTime from a rejection, and then shut until its excuseInterval ends.
+type excuseWindow struct{ opened time.Time }
+
+// noteRejection opens the window, unless an excuseInterval is running.
+func (w *excuseWindow) noteRejection(arrived time.Time) {
+	if arrived.Sub(w.opened) >= excuseInterval {
+		w.opened = arrived
+	}
+}
+
+func (w *excuseWindow) isShut(arrived time.Time) bool {
+	since := arrived.Sub(w.opened)
+	return since >= excuseTime && since < excuseInterval
 }
 
 func newSenders() *senders {
@@ -119,29 +132,20 @@ func (s *senders) pass(id peer.ID, at time.Time) {
 // excuse reports whether the rejection of a doubtful message goes unscored.
 func (s *senders) excuse(id peer.ID, arrived time.Time) (excused bool) {
 	s.edit(id, func(known *sender) {
-		if arrived.Sub(known.excused) >= excuseInterval {
-			known.excused = arrived
-		}
-		excused = arrived.Sub(known.excused) < excuseTime
+		known.doubtful.noteRejection(arrived)
+		excused = !known.doubtful.isShut(arrived)
 	})
 	return excused
 }
 
 // rejectHistory notes that a validator has rejected some of a peer's history.
 func (s *senders) rejectHistory(id peer.ID, arrived time.Time) {
-	s.edit(id, func(known *sender) {
-		if arrived.Sub(known.staleSince) >= excuseInterval {
-			known.staleSince = arrived
-		}
-	})
+	s.edit(id, func(known *sender) { known.history.noteRejection(arrived) })
 }
 
-// historyIsJudged is false from excuseTime after a rejection until its excuseInterval ends.
+// historyIsJudged is false while the window of its history is shut.
 // History is never blamed, so a peer could otherwise keep the validators busy by claiming ages.
-func (s sender) historyIsJudged(arrived time.Time) bool {
-	since := arrived.Sub(s.staleSince)
-	return since < excuseTime || since >= excuseInterval
-}
+func (s sender) historyIsJudged(arrived time.Time) bool { return !s.history.isShut(arrived) }
 
 // linkLasts reports whether the peer has a link, or has just had one that the next may replace.
 func (s sender) linkLasts() bool { return s.links > 0 || time.Since(s.ended) < gossipMemory }
