@@ -105,13 +105,13 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
 	ledger := p.topic.pubsub.ledger
-	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: strokkur.Ignore})
+	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: dismissedCopy})
 	return strokkur.Ignore
 }
 
 func (p *presence) dismissed(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
-	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)) != undecided
+	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).verdict == dismissedCopy
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
@@ -122,7 +122,7 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 		p.reject(m, pubsub.RejectInvalidSignature)
 		return strokkur.Reject
 	}
-	if p.hadBefore(m) {
+	if p.hadBefore(a) {
 		t.rule(a, undecided)
 		return p.dismiss(a)
 	}
@@ -136,9 +136,24 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 }
 
 // hadBefore reports whether a message is the host's own from before a restart, or only
-// gossipsub remembers it. The peer is not to blame for either.
-func (p *presence) hadBefore(m *pubsub.Message) bool {
-	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID)
+// gossipsub remembers it, or it repeats an evicted one. The peer is not to blame for any of those.
+func (p *presence) hadBefore(a *arrival) bool {
+	m := a.message
+	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID) || p.repeatsEvicted(a)
+}
+
+// repeatsEvicted reports whether a copy is of a publication that the host has evicted, under another
+// stamp. Hosts stamp one for as long as gossipsub brings it, so only a younger copy is a new publication.
+func (p *presence) repeatsEvicted(a *arrival) bool {
+	ledger := p.topic.pubsub.ledger
+	r := ledger.find(a.key)
+	if !r.evicted {
+		return false
+	}
+	stamp, encoded := cutStamp(a.tx)
+	restamped := stamp != r.stamp && ledger.contentOf(encoded) == r.content
+	judged := ledger.started.Add(r.judged)
+	return restamped && a.when.born.Sub(judged) < gossipMemory
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.

@@ -219,7 +219,7 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	var said notes
 	judge := func() (verdict strokkur.Verdict) {
 		own := cmp.Or(p.validator(name), atArrival)
-		verdict, said = p.validateBy(ctx, from, []*validator{own}, p.settings.log)
+		verdict, said = p.validateBy(ctx, from, []*validator{own}, &progress{}, p.settings.log)
 		return verdict
 	}
 	verdict := p.heedHistory(from, p.ledger.find(k), judge)
@@ -232,17 +232,16 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	case oursToDeliver:
 		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
 	case claimed:
-		p.ledger.settle(k, p.leftToGossip(from, verdict))
+		p.ledger.settle(k, p.standInRuling(from, verdict))
 	}
 	return verdict
 }
 
-// leftToGossip returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
-// have waited since before a move back, from being judged and delivered again. It is never Accept, since
-// a default validator may yet refuse the message.
-func (p *PubSub) leftToGossip(m *pubsub.Message, verdict strokkur.Verdict) ruling {
+// standInRuling returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
+// have waited since before a move back, from being judged and delivered again.
+func (p *PubSub) standInRuling(m *pubsub.Message, verdict strokkur.Verdict) ruling {
 	if verdict == strokkur.Accept {
-		verdict = strokkur.Ignore
+		verdict = leftToGossip
 	}
 	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
 	return ruling{verdict: verdict, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
@@ -255,7 +254,11 @@ func (t *Topic) takeOver(ctx context.Context, from *pubsub.Message, said notes) 
 	a.message.ValidatorData = from.ValidatorData
 	a.notes = said
 	// Gossipsub may have called the default validators too, but does not say with what result.
-	verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, t.log)
+	judge := func() strokkur.Verdict {
+		verdict, _ := t.pubsub.validateBy(ctx, a.message, t.pubsub.defaults, &progress{}, t.log)
+		return verdict
+	}
+	verdict := t.pubsub.heedHistory(a.message, t.pubsub.ledger.find(a.key), judge)
 	t.record(a, verdict)
 	return verdict
 }
@@ -283,16 +286,15 @@ func (p *PubSub) takeDefaultValidators(r *privateReader) (taken []*validator) {
 // copy leaves a joined topic's message to codedsub, but only if codedsub's validator was queued with
 // it, as in the guarded topics. Nothing else would judge one from before its topic was joined.
 // One that came while it was joined stays codedsub's, since the host may rejoin during the call.
-func (p *PubSub) yielding(hostDefault reflect.Value, guarded map[string]bool) reflect.Value {
+func (p *PubSub) yielding(hostDefault reflect.Value, guarded map[string]guarding) reflect.Value {
 	copied := reflect.New(hostDefault.Type().Elem())
 	copied.Elem().Set(hostDefault.Elem())
 	slot := locate[pubsub.ValidatorEx](readerOf(copied.Interface()), "validate")
 	validate := *slot
 	*slot = func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
 		topic := m.GetTopic()
-		wasJoined, isGuarded := guarded[topic]
-		cameJoined := wasJoined && from != p.host.ID()
-		if cameJoined || isGuarded && p.topic(topic) != nil {
+		cameJoined := guarded[topic] == asJoined && from != p.host.ID()
+		if cameJoined || guarded[topic] != unguarded && p.topic(topic) != nil {
 			return pubsub.ValidationAccept
 		}
 		return validate(ctx, from, m)

@@ -41,6 +41,8 @@ type ruling struct {
 	verdict strokkur.Verdict
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
 	unsent bool
+	// evicted says that the host has dropped it since.
+	evicted bool
 	// stamp is that of the node's transaction.
 	stamp    stamp
 	priority uint64
@@ -50,9 +52,24 @@ type ruling struct {
 	senders uint64
 	// history is nil unless the message was accepted as history, and no current copy has been since.
 	history *history
+	// progress is nil except under a keyOfProgress.
+	progress *progress
 	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
 	judged, expires time.Duration
 }
+
+// These are the rulings that act as a validator's Ignore, though none has said so. A peer's copy
+// is dropped unjudged and blames nobody, and the host can still publish the message.
+const (
+	// batched is an own message that the validators have accepted, and that waits for PublishBatch.
+	batched = strokkur.Ignore
+	// evictedUnsent was evicted before the topic's node had it.
+	evictedUnsent = strokkur.Ignore
+	// leftToGossip was accepted by a stand-in. Gossipsub delivers it, unless a default validator refuses it.
+	leftToGossip = strokkur.Ignore
+	// dismissedCopy is kept under a keyOfCopy, and says nothing of the message's ID.
+	dismissedCopy = strokkur.Ignore
+)
 
 // undecided stands for no ruling. It ends a claim as if the message had never come.
 var undecided = ruling{verdict: strokkur.Later}
@@ -283,8 +300,9 @@ func (l *ledger) evict(k key) {
 	l.edit(k, func(r *ruling) {
 		r.verdict = strokkur.Later
 		if r.unsent {
-			r.verdict = strokkur.Ignore
+			r.verdict = evictedUnsent
 		}
+		r.evicted = true
 		r.senders = 0
 		r.history = nil
 		r.unsent = false

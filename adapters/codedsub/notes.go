@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -25,7 +26,7 @@ func Provides(ctx context.Context, name string) { strokkur.Provides(ctx, name) }
 
 // Provide is [Provides] for what reaches the host some other way, as in a block.
 func (t *Topic) Provide(name string) {
-	if here := t.presence.Load(); here != nil {
+	if here := t.ownStay(); here != nil {
 		here.provide([]uint64{host.Hash(name)})
 	}
 }
@@ -33,7 +34,7 @@ func (t *Topic) Provide(name string) {
 // StateChanged has every message that waits after [Later] judged again. Call it
 // after a new block, or when the program has caught up.
 func (t *Topic) StateChanged() {
-	if here := t.presence.Load(); here != nil {
+	if here := t.ownStay(); here != nil {
 		here.node.StateChanged()
 		here.waiting.wakeAll()
 	}
@@ -41,9 +42,10 @@ func (t *Topic) StateChanged() {
 
 // Evict says that the host has dropped a message, which a validator or a
 // subscription was given. The topic stops judging it and sending it on links.
-// Its origin can bring it back, by sending it again.
+// Its origin can bring it back, by sending it again. If it has no sequence number, so does
+// any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
 func (t *Topic) Evict(m *pubsub.Message) {
-	here := t.presence.Load()
+	here := t.ownStay()
 	encoded, err := encode(m.Message)
 	if here == nil || err != nil {
 		return
@@ -55,6 +57,7 @@ func (t *Topic) Evict(m *pubsub.Message) {
 		stamp = r.stamp
 	}
 	t.pubsub.ledger.evict(k)
+	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfProgress(k, encoded))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(k)
 	here.own.evict(k)
@@ -68,12 +71,13 @@ type notes struct {
 	waitsFor, provides []uint64
 }
 
-// takeNotes returns the context for a validator, and a function that returns what it has said.
-func takeNotes(ctx context.Context) (context.Context, func() notes) {
+// takeNotes returns the context for a validator, and a function that returns the earlier notes and its own.
+func takeNotes(ctx context.Context, earlier notes) (context.Context, func() notes) {
 	call := &host.Call{}
+	call.Prioritize(earlier.priority)
 	return call.Context(ctx), func() notes {
 		waitsFor, provides := call.Names()
-		return notes{call.Priority(), waitsFor, provides}
+		return notes{call.Priority(), slices.Concat(earlier.waitsFor, waitsFor), slices.Concat(earlier.provides, provides)}
 	}
 }
 
