@@ -306,8 +306,16 @@ func (p *Policy) roomFor(b bound.Bound) int { return max(p.Bounds.Of(b), 4*p.Max
 // YoungUntil is the greatest age that need not travel with a transaction. Datagrams carry none.
 func (p *Policy) YoungUntil() time.Duration { return min(2*time.Second, p.Retention/8) }
 
-// RoundCycle is the time within which each link has a round of reconciliation.
-func (p *Policy) RoundCycle() time.Duration { return min(20*time.Second, p.Retention/4) }
+// LinkRetention is the shorter of a peer's retention and the node's own. Their rounds list nothing older.
+func (p *Policy) LinkRetention(stated time.Duration) time.Duration {
+	if stated == 0 {
+		return p.Retention // The first release states none.
+	}
+	return min(max(stated, MinRetention), p.Retention)
+}
+
+// RoundCycle is the time within which a link with a retention has a round of reconciliation.
+func RoundCycle(retention time.Duration) time.Duration { return min(20*time.Second, retention/4) }
 
 // PassedOnUntil is the greatest age at which a transaction is taken from a
 // peer. The margin below twice the retention is what keeps delivery to once.

@@ -101,7 +101,7 @@ func (n *node) serveLong(link uint64, tx string) {
 func TestSlowRoundsDoNotKeepALinkWaitingForOverACycle(t *testing.T) {
 	const links = 40
 	n := newNode(t, links)
-	n.run(n.policy.RoundCycle())
+	n.run(policy.RoundCycle(retention))
 	for link := range uint64(links) {
 		expectCount(t, "rounds begun", len(take[*messages.SketchRequest](n, link+1)), 1)
 	}

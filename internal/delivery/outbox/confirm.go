@@ -1,13 +1,11 @@
 package outbox
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -75,9 +73,8 @@ func (l *Link) Retention() time.Duration { return l.retention }
 
 // AddLink takes a new link, and asks it about the entries that have run out of peers to ask.
 func (o *Outbox) AddLink(now time.Duration, m *messages.LinkUp) *Link {
-	retention := cmp.Or(wire.Duration(m.GetRetentionMs()), o.policy.Retention) // The first release states none.
 	l := &Link{
-		retention: min(max(retention, policy.MinRetention), o.policy.Retention),
+		retention: o.policy.LinkRetention(wire.Duration(m.GetRetentionMs())),
 		number:    m.GetLink(),
 		peer:      peer(binary.LittleEndian.Uint64(m.GetPeerId()) | 1),
 		largest:   int(m.GetMaxTransactionSize()),

@@ -17,6 +17,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -90,7 +91,9 @@ type Link struct {
 	floors bool // the peer knows of a round's floor
 	// exceptions says that the peer reads those of a Settled. The first release does not.
 	exceptions bool
-	hasher     hasher
+	// cycle is the longest that it waits for a round.
+	cycle  time.Duration
+	hasher hasher
 	responder
 	requester
 }
@@ -106,6 +109,7 @@ func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		number:     m.GetLink(),
 		floors:     m.GetPacing(),
 		exceptions: m.GetRetentionMs() != 0,
+		cycle:      policy.RoundCycle(r.policy.LinkRetention(wire.Duration(m.GetRetentionMs()))),
 		hasher:     newHasher([32]byte(m.GetSecret())),
 		responder:  responder{told: true},
 		requester:  requester{expected: initialDifference, stale: true, staleAt: now, urgentAt: now},

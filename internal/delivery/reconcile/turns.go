@@ -1,6 +1,10 @@
 package reconcile
 
-import "time"
+import (
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/policy"
+)
 
 const (
 	// roundInterval is the time between a node's ordinary rounds, unless that
@@ -51,7 +55,7 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 	} else {
 		t.holder = nil
 	}
-	cycle := r.policy.RoundCycle()
+	cycle := policy.RoundCycle(r.policy.Retention)
 	paced := min(t.lastOrdinary+min(roundInterval, cycle/time.Duration(max(len(r.links), 1))), r.lastGrowth+quietAfter)
 
 	var next *Link
@@ -60,12 +64,13 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 		if l.round != nil || !l.stale {
 			continue
 		}
-		due := max(l.ended+min(linkInterval, cycle), l.staleAt+ordinarySettle, paced)
+		// A link that has waited for its whole cycle waits for no other. Turns add
+		// up, and a peer with a shorter retention cannot wait for the node's pace.
+		overdue := max(l.ended, l.staleAt) + l.cycle
+		due := max(l.ended+min(linkInterval, l.cycle), l.staleAt+ordinarySettle, min(paced, overdue))
 		if l.urgentAt != 0 {
 			due = max(l.ended+urgentInterval, l.urgentAt)
 		}
-		// Turns add up, so a link that has waited for a whole cycle waits for no more of them.
-		overdue := max(l.ended, l.staleAt) + cycle
 		due = max(due, l.notBefore, min(turnEnds, overdue))
 		if next == nil || due < nextDue || due == nextDue && l.ended < next.ended {
 			next, nextDue = l, due
@@ -74,7 +79,8 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 	if next == nil || nextDue > now {
 		return nextDue
 	}
-	if next.urgentAt == 0 {
+	// A round ahead of the pace does not put off those of the other links.
+	if next.urgentAt == 0 && now >= paced {
 		t.lastOrdinary = now
 	}
 	t.holder = next

@@ -83,7 +83,7 @@ func (r *Router) vital(aged *mail.Aged) bool {
 
 // pastRounds reports whether a transaction may be too old to be listed by the time of a peer's next round.
 func (r *Router) pastRounds(aged *mail.Aged) bool {
-	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-r.policy.RoundCycle()
+	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-policy.RoundCycle(r.policy.Retention)
 }
 
 // offerAged offers a transaction to its route's children, which count on that, and to some other peers.
