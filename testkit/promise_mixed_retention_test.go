@@ -52,3 +52,14 @@ func TestRoundsReachAPeerWithinItsShorterRetention(t *testing.T) {
 		c.run(t, net)
 	})
 }
+
+// The transactions are 26 s old when the relay accepts them.
+func TestWhatIsTooOldForAPeersRoundsIsOfferedToIt(t *testing.T) {
+	withControl(t, "only the hub's retention is short", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := crossing{relayRetention: 30 * time.Second, hubRetention: 30 * time.Second, judging: 26 * time.Second}
+		if hard {
+			c.relayRetention = defaults().Retention
+		}
+		c.run(t, net)
+	})
+}

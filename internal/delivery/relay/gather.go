@@ -159,12 +159,9 @@ func (r *Router) flush() {
 		r.Send(mail.Decoder, &mail.Known{Runs: r.known})
 		r.known = nil
 	}
-	// A round costs less than offering each of many transactions.
 	r.tooMany = r.tooMany || len(r.aged) > policy.MaxOfferKeys
 	for _, aged := range r.aged {
-		if !r.tooMany || r.vital(aged) || r.pastRounds(aged) {
-			r.offerAged(aged)
-		}
+		r.offerAged(aged)
 	}
 	for i := range r.offers {
 		o := &r.offers[i]

@@ -81,16 +81,21 @@ func (r *Router) vital(aged *mail.Aged) bool {
 	return urgent || aged.GetResubmission() != 0 || r.policy.Chunked(int(aged.GetSize()))
 }
 
-// pastRounds reports whether a transaction may be too old to be listed by the time of a peer's next round.
-func (r *Router) pastRounds(aged *mail.Aged) bool {
-	return r.now-time.Duration(aged.GetBorn()) > r.policy.Retention-policy.RoundCycle(r.policy.Retention)
+// pastRounds reports whether a transaction may be too old to be listed by the time of a link's next round.
+func (r *Router) pastRounds(l *link, aged *mail.Aged) bool {
+	retention := r.policy.LinkRetention(wire.Duration(l.up.GetRetentionMs()))
+	return r.now-time.Duration(aged.GetBorn()) > retention-policy.RoundCycle(retention)
 }
 
 // offerAged offers a transaction to its route's children, which count on that, and to some other peers.
 func (r *Router) offerAged(aged *mail.Aged) {
 	name, c := nameOf(aged)
 	children := r.routes.Children(fragment.Label(c.Origin))
+	vital := r.vital(aged)
 	for _, l := range r.links.All {
+		if r.tooMany && !vital && !r.pastRounds(l, aged) {
+			continue // A round costs less than offering each of many transactions.
+		}
 		child := l.route != nil && slices.Contains(children, l.route)
 		if l.Number != c.Peer && (child || r.picks(l, aged)) {
 			r.offer(l, name, c, child && name.Resubmission == 0)
@@ -106,7 +111,7 @@ func (r *Router) picks(l *link, aged *mail.Aged) bool {
 		return true
 	case l.Full() && !r.vital(aged):
 		return false
-	case l.route == nil || r.pastRounds(aged):
+	case l.route == nil || r.pastRounds(l, aged):
 		return true
 	case r.vital(aged) && !l.Full():
 		return true // The peer's other senders may all lie beyond it, and a round can take a whole cycle.
