@@ -10,8 +10,8 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// backlogBytes bounds a backlog, in which each message counts as its
-// transaction and messageOverhead. Past it, the oldest are dropped.
+// backlogBytes bounds a backlog that holds up no publisher. Each message counts as
+// its transaction and messageOverhead. Past it, the oldest are dropped.
 const backlogBytes = 32 << 20
 
 // drainInterval is how often a publication looks whether those before it have gone.
@@ -99,11 +99,12 @@ func (b *backlog) patience() time.Duration {
 
 func (b *backlog) add(c *parcel) {
 	c.expires = time.Now().Add(b.patience())
+	keepsAll := b.holdsUpPublishers()
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parcels = append(b.parcels, c)
 	b.bytes += c.weight()
-	for b.bytes > backlogBytes {
+	for !keepsAll && b.bytes > backlogBytes {
 		b.removeFirst()
 		b.dropped++
 		if worthLogging(b.dropped) {
@@ -111,6 +112,12 @@ func (b *backlog) add(c *parcel) {
 		}
 	}
 	signal(b.ready)
+}
+
+// holdsUpPublishers reports whether Publish waits behind the backlog. That bounds it too,
+// since only the calls that are under way can add to it, and those report no error.
+func (b *backlog) holdsUpPublishers() bool {
+	return b == b.presence.own && b.presence.whileLinked() != nil
 }
 
 // noteListener is for when gossipsub has a peer, which it gives the newest parcels.

@@ -260,3 +260,28 @@ func TestAPublicationThatWaitsForRoomHoldsUpNoWorker(t *testing.T) {
 		}
 	})
 }
+
+// All the calls begin before the first context ends, so none finds a backlog to wait behind.
+func TestEveryPublicationIsSentThoughManyContextsEndAtAFullOutbox(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const count = 110 // megabytes, which is more than the outbox and backlogBytes together
+		w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 4 << 20})
+		host := setup{system: s, gossip: append(anonymously(), pubsub.WithPeerOutboundQueueSize(gossipQueue))}
+		from := w.subscriber(host)
+		to := w.subscriber(host, from)
+		time.Sleep(settle)
+
+		for i := range count {
+			go func() {
+				ctx, cancel := context.WithTimeout(from.life, time.Second)
+				defer cancel()
+				check(from.handle.Publish(ctx, megabyte(i)))
+			}()
+			time.Sleep(time.Millisecond)
+		}
+		time.Sleep(time.Minute)
+		if got := len(to.received()); got != count {
+			w.t.Errorf("the peer has %d of %d messages", got, count)
+		}
+	})
+}
