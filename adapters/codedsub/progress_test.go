@@ -10,6 +10,8 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
 )
 
 // laterFor returns a validator that answers Later for so long from now, and then accepts all.
@@ -85,6 +87,29 @@ func TestAnAcceptanceBeforeLaterDoesNotCoverAnotherMessageWithTheSameID(t *testi
 		err := to.handle.Publish(to.life, []byte("spam"))
 		if !errors.As(err, new(pubsub.ValidationError)) {
 			w.t.Errorf("publishing spam gave %v", err)
+		}
+	})
+}
+
+func TestAPublicationThatIsRepeatedAfterLaterKeepsWhatAValidatorMadeOfItsData(t *testing.T) {
+	inWorld(t, func(w *world) {
+		decode := func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			m.ValidatorData = "decoded"
+			return pubsub.ValidationAccept
+		}
+		options := append(anonymously(), pubsub.WithDefaultValidator(decode))
+		from := w.subscriber(setup{system: bridged, gossip: options, validator: laterFor(time.Second)})
+		publish := func() error { return from.handle.Publish(from.life, []byte("child"), pubsub.WithValidatorData("raw")) }
+		err := publish()
+		if !errors.Is(err, strokkur.ErrLater) {
+			w.t.Fatalf("the first attempt gave %v", err)
+		}
+		time.Sleep(settle)
+
+		check(publish())
+		time.Sleep(promptly)
+		if data := from.received()[0].ValidatorData; data != "decoded" {
+			w.t.Errorf("the child has the ValidatorData %v", data)
 		}
 	})
 }

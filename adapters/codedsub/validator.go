@@ -151,8 +151,8 @@ func (t *Topic) callValidators(ctx context.Context, a *arrival) (verdict strokku
 	_, encoded := cutStamp(a.tx)
 	k := p.ledger.keyOfProgress(a.key, encoded)
 	before := p.ledger.progressAt(k)
-	if a.message.ValidatorData == nil {
-		a.message.ValidatorData = before.validatorData
+	if before.validatorData != nil {
+		a.message.ValidatorData = before.validatorData // The validators that made it are not called again.
 	}
 	own := cmp.Or(p.validator(t.name), a.validator)
 	made := before
