@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -12,6 +13,8 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 )
@@ -289,5 +292,69 @@ func TestTheLimitOnSubscribingOnGossipSubToAJoinedTopic(t *testing.T) {
 		w.expect("the topic's subscription", to.inbox, "payment", "own")
 		gets := map[system][]string{gossipOnly: {"payment", "own"}}
 		w.expect("gossipsub's", &beside, gets[s]...)
+	})
+}
+
+func TestTheLimitOnAPublicationOfWhatTheHostEvictedAsHistory(t *testing.T) {
+	withEachContentID(t, func(w *world, host, old setup) {
+		late := w.latecomer(host)
+		from := w.subscriber(old, late)
+		behind := w.subscriber(old, late)
+		time.Sleep(settle)
+		for _, m := range late.received() { // On gossipsub, there is none.
+			late.topic().Evict(m)
+		}
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(settle)
+		w.expect("the host", late.inbox, "payment")
+		gets := map[system][]string{gossipOnly: {"payment"}}
+		w.expect("its old peer", behind.inbox, gets[host.system]...)
+	})
+}
+
+func TestTheLimitOnALinkThatNeedsLongerThanTheRetention(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, gossip: []pubsub.Option{pubsub.WithSeenMessagesTTL(2 * leastRetention)}}
+		from := w.subscriber(host)
+		relay := w.subscriber(host, from)
+		payments := w.slowBurst()
+		slow := w.subscriber(host, relay)
+		time.Sleep(2 * settle)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(5 * settle)
+		got := len(slow.received())
+		keptUp := got >= len(payments)-1 // Gossipsub can miss one.
+		if keptUp != (s == gossipOnly) {
+			w.t.Errorf("the slow peer has %d of %d messages", got, len(payments))
+		}
+	})
+}
+
+func TestTheLimitOnAnUrgentPublicationBehindOneWhoseContextHasEnded(t *testing.T) {
+	inWorld(t, func(w *world) {
+		rank := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			if string(m.Data) == "urgent" {
+				Prioritize(ctx, 1)
+			}
+			return pubsub.ValidationAccept
+		}
+		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rank})
+		publish := func(data []byte) error {
+			ctx, cancel := context.WithTimeout(from.life, time.Second)
+			defer cancel()
+			return from.handle.Publish(ctx, data)
+		}
+		published := 0
+		for publish(megabyte(published)) == nil {
+			published++
+		}
+
+		err := publish([]byte("urgent"))
+		if !errors.Is(err, strokkur.ErrFull) {
+			w.t.Errorf("the urgent publication gave %v", err)
+		}
 	})
 }
