@@ -17,7 +17,7 @@ func tuned(t scenario.Tuning) harness.System {
 }
 
 func main() {
-	races := map[string]harness.Part{"overload": overloaded}
+	races := map[string]harness.Part{"overload": overloaded, "validating": validating.Validating}
 	for _, t := range scenario.Tunings {
 		races[strings.TrimSuffix("race-"+t.Name, "-")] = harness.Races(tuned(t), course.Build)
 	}

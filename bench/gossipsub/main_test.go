@@ -16,6 +16,8 @@ func TestMain(m *testing.M) {
 
 func TestSmoke(t *testing.T) { harness.Smoke(t, system) }
 
+func TestValidating(t *testing.T) { harness.SmokeWindowed(t, validating) }
+
 // Each tuning must have the effect for which it is raced.
 func TestTunings(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // As in the race.

@@ -16,11 +16,14 @@ func main() {
 	picture := flag.String("plot", "", "draw the race in this .svg or .png `file`")
 	turns := flag.Int("turns", 0, "only compare this `number` of turns of the release and of today's code, stored as release-N and today-N")
 	migration := flag.String("migration", "", "only rewrite codedsub's tables, in this Markdown `file`")
+	validating := flag.Bool("validating", false, "only print the table of validating nodes")
 	flag.Parse()
 	var err error
 	switch {
 	case *turns > 0:
 		err = reportTurns(os.Stdout, *dir, *turns)
+	case *validating:
+		err = reportValidating(os.Stdout, *dir)
 	case *migration != "":
 		err = reportMigration(os.Stdout, *dir, *migration)
 	default:
@@ -41,7 +44,7 @@ func printTables(out io.Writer, tables []table) {
 func report(out io.Writer, dir, page, picture string) error {
 	s := &store{dir: dir}
 	races := s.races()
-	tables := []table{raceTable(races), s.agreementTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
+	tables := []table{raceTable(races), s.agreementTable(), s.validatingTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
 	if s.err != nil {
 		return s.err
 	}

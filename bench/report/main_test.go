@@ -31,7 +31,7 @@ func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	codec := "BenchmarkDecode-2 1 0 allocs/tx 50 ns/siphash 300 ns/tx 6 siphashes/tx\nPASS\n"
 	must(t, os.WriteFile(filepath.Join(dir, "codec.txt"), []byte(codec), 0o600))
 	page, picture, text := filepath.Join(dir, "page.md"), filepath.Join(dir, "race.svg"), ""
-	for _, name := range []string{"race", "agreement", "node", "hub", "codec"} {
+	for _, name := range []string{"race", "agreement", "validating", "node", "hub", "codec"} {
 		text += "prose\n<!-- " + name + " -->stale<!-- /" + name + " -->\n"
 	}
 	must(t, os.WriteFile(page, []byte(text), 0o600))
@@ -113,5 +113,32 @@ func TestTurnsAreComparedByTheirMedians(t *testing.T) {
 	}
 	if reportTurns(&got, t.TempDir(), 3) == nil {
 		t.Error("no results were no error")
+	}
+}
+
+func TestValidatingHasMediansAndTheWorstTurn(t *testing.T) {
+	dir := t.TempDir()
+	for system, turns := range map[string][]results.Validating{
+		"strokkur": {
+			{CPUMicroseconds: 10, Allocations: 9, AllocatedBytes: 1000, PerSecond: 3000, Delivery: 1, LimitedNodes: new(0)},
+			{CPUMicroseconds: 40, Allocations: 7, AllocatedBytes: 1200, PerSecond: 1000, Delivery: 1, LimitedNodes: new(2)},
+			{CPUMicroseconds: 20, Allocations: 8, AllocatedBytes: 1100, PerSecond: 2000, Delivery: 1, LimitedNodes: new(0)},
+		},
+		baseline: {{CPUMicroseconds: 100}, {CPUMicroseconds: 80}, {CPUMicroseconds: 50}},
+		"quic":   {{CPUMicroseconds: 2, Delivery: 1}, {CPUMicroseconds: 4, Delivery: 0.98}},
+	} {
+		for i, v := range turns {
+			must(t, results.Save(dir, results.Key{Part: "validating", Case: fmt.Sprint("17-4000-turn", i+1), System: system}, v))
+		}
+	}
+	var got strings.Builder
+	must(t, reportValidating(&got, dir))
+	for _, want := range []string{
+		"| 17 nodes, 4,000 | Strokkur | 3 | 20.00 | 0.40 | 8.0 | 1,100 | 2,000 | 100% | 2 |",
+		"| 17 nodes, 4,000 | bare quic-go | 2 | 3.00 | 0.04 | 0.0 | 0 | 0 | 98% |  |",
+	} {
+		if !strings.Contains(got.String(), want) {
+			t.Errorf("want %q in:\n%s", want, &got)
+		}
 	}
 }

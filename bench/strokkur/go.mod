@@ -3,6 +3,7 @@ module github.com/strokkur/strokkur/bench/strokkur
 go 1.26.0
 
 require (
+	github.com/quic-go/quic-go v0.66.0
 	github.com/strokkur/strokkur v0.0.0
 	github.com/strokkur/strokkur/bench v0.0.0
 )
@@ -30,7 +31,6 @@ require (
 	github.com/prometheus/common v0.72.0 // indirect
 	github.com/prometheus/otlptranslator v1.0.0 // indirect
 	github.com/prometheus/procfs v0.22.0 // indirect
-	github.com/quic-go/quic-go v0.66.0 // indirect
 	github.com/spf13/pflag v1.0.10 // indirect
 	github.com/twmb/murmur3 v1.1.8 // indirect
 	go.etcd.io/bbolt v1.5.0 // indirect

@@ -6,6 +6,7 @@ import (
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/bench/internal/harness"
 	"github.com/strokkur/strokkur/bench/internal/overload"
+	"github.com/strokkur/strokkur/bench/internal/scenario"
 	"github.com/strokkur/strokkur/bench/strokkur/contestant"
 )
 
@@ -17,7 +18,7 @@ func ranking(name string, maxUpload int) harness.System {
 		return contestant.StartWith(o, func(c *strokkur.Config) {
 			c.MaxUpload = maxUpload
 			c.Validator = func(ctx context.Context, tx []byte, _ strokkur.Origin) strokkur.Verdict {
-				strokkur.Prioritize(ctx, overload.Priority(tx))
+				strokkur.Prioritize(ctx, scenario.Priority(tx))
 				return strokkur.Accept
 			}
 		})

@@ -22,12 +22,17 @@ func (h *histogram) add(latency time.Duration) {
 	h.counts[min(latency/bucketWidth, buckets-1)].Add(1)
 }
 
-// summary is in seconds. The percentile is the upper edge of its bucket.
-func (h *histogram) summary() (mean, p99 float64) {
-	var all, below int64
+func (h *histogram) count() (all int64) {
 	for i := range h.counts {
 		all += h.counts[i].Load()
 	}
+	return all
+}
+
+// summary is in seconds. The percentile is the upper edge of its bucket.
+func (h *histogram) summary() (mean, p99 float64) {
+	all := h.count()
+	var below int64
 	edge := time.Duration(0)
 	for i := 0; below*100 < all*99; i++ {
 		below += h.counts[i].Load()

@@ -21,10 +21,13 @@ type ledger struct {
 	// What is submitted after warmup is timed, and its first part, of length
 	// early, also by itself.
 	warmup, early time.Duration
-	start         atomic.Pointer[time.Time]
+	// urgent, if set, picks the transactions that are timed in urgentLatencies
+	// and not with the rest.
+	urgent func(number int) bool
+	start  atomic.Pointer[time.Time]
 
-	pairs, bytes, wrong, duplicates atomic.Int64
-	latencies, earlyLatencies       histogram
+	pairs, bytes, wrong, duplicates            atomic.Int64
+	latencies, earlyLatencies, urgentLatencies histogram
 }
 
 func (l *ledger) begin() { l.start.Store(new(time.Now())) }
@@ -65,7 +68,11 @@ func (l *ledger) subscriber(node int) func(tx []byte) {
 func (l *ledger) record(number, size int) {
 	if l.arrivals != nil && l.arrivals[number].At >= l.warmup {
 		latency := l.elapsed() - l.arrivals[number].At
-		l.latencies.add(latency)
+		if l.urgent != nil && l.urgent(number) {
+			l.urgentLatencies.add(latency)
+		} else {
+			l.latencies.add(latency)
+		}
 		if l.arrivals[number].At < l.warmup+l.early {
 			l.earlyLatencies.add(latency)
 		}

@@ -27,14 +27,15 @@ type Run struct {
 	part, out, profile string
 	only               *regexp.Regexp
 	stretch            float64
-	matched            int
+	matched, turn      int
 }
 
 // Part is a benchmark that the command line can name.
 type Part func(*Run) error
 
-// Main is a contestant's program. It has the common parts, and any of its own.
-func Main(system System, own map[string]Part) {
+// Main is a contestant's program. It has the common parts, and any of its own,
+// whose flags ownFlags define.
+func Main(system System, own map[string]Part, ownFlags ...func(*flag.FlagSet)) {
 	BeHub(system)
 	parts := commonParts()
 	maps.Copy(parts, own)
@@ -45,10 +46,14 @@ func Main(system System, own map[string]Part) {
 	flags.StringVar(&r.profile, "cpuprofile", "", "write a CPU profile to this `file`; where a part has a hub, of its last hub")
 	flags.Uint64Var(&r.Seed, "seed", 1, "decides the simulated graph, workload and losses; the race also runs the next two")
 	flags.Float64Var(&r.stretch, "stretch", 1, "multiply how long each load is measured by this `factor`")
+	flags.IntVar(&r.turn, "turn", 1, "the `number` of the turn under which \"validating\" stores its results")
 	flags.Func("only", "run only the cases that match this `regexp`", func(pattern string) (err error) {
 		r.only, err = regexp.Compile(pattern)
 		return err
 	})
+	for _, define := range ownFlags {
+		define(flags)
+	}
 	flags.Usage = func() {
 		fmt.Fprintf(os.Stderr, "usage: %s [flags] %s\n", system.Name, strings.Join(slices.Sorted(maps.Keys(parts)), "|"))
 		flags.PrintDefaults()

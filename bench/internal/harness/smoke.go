@@ -54,3 +54,13 @@ func SmokeRace(t *testing.T, system System, degree int) results.Race {
 	}
 	return r
 }
+
+// SmokeWindowed tests a system under a small window, and returns its figures.
+func SmokeWindowed(t *testing.T, m FullMesh) results.Validating {
+	v, err := m.Windowed(scenario.Windowed{Nodes: 3, Window: 50, Warmup: 50 * time.Millisecond, Duration: 200 * time.Millisecond}, "")
+	// The harness itself allocates each transaction, which two nodes then get.
+	if err != nil || v.Delivery != 1 || v.PerSecond <= 0 || v.CPUMicroseconds <= 0 || v.Allocations < 0.5 || v.AllocatedBytes < transactionBytes/2 {
+		t.Errorf("%+v, error %v", v, err)
+	}
+	return v
+}

@@ -42,6 +42,9 @@ type Options struct {
 	// Deliver is called, from one goroutine, for each transaction that the
 	// node's subscriber gets from the network.
 	Deliver func(tx []byte)
+	// Lose is for a system that mends no loss. It is told how many transactions
+	// the node has found that it will never get.
+	Lose func(count int)
 }
 
 // Node is a running node of a System.

@@ -2,7 +2,6 @@ package overload
 
 import (
 	"bytes"
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"sync"
@@ -11,11 +10,6 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
 )
-
-// Priority is for a validator. It is random, but above all others for an urgent transaction.
-func Priority(tx []byte) uint64 {
-	return uint64(tx[size-1])<<32 | uint64(binary.BigEndian.Uint32(tx[size-5:]))
-}
 
 // tally checks every delivery, and times the urgent ones from when they were due to be submitted.
 type tally struct {
@@ -44,11 +38,7 @@ func (t *tally) timed(number int) bool {
 }
 
 func (t *tally) transaction(number int) []byte {
-	tx := scenario.Random(size)(nil, number)
-	if tx[size-1] = 0; number%t.urgentEvery == 0 {
-		tx[size-1] = 1
-	}
-	return tx
+	return scenario.Ranked(size, t.urgentEvery)(nil, number)
 }
 
 func (t *tally) begin() time.Time {

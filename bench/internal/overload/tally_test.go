@@ -26,7 +26,7 @@ func TestOnlyWhatFollowsTheWarmUpCounts(t *testing.T) {
 			math.Round(f.Goodput*nodes*uplink) != 2*8*size {
 			t.Errorf("got %+v and %v", f, err)
 		}
-		if Priority(tally.transaction(2)) <= Priority(tally.transaction(3)) {
+		if scenario.Priority(tally.transaction(2)) <= scenario.Priority(tally.transaction(3)) {
 			t.Error("the urgent one does not rank higher")
 		}
 		second(tally.transaction(2))

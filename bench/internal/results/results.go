@@ -79,7 +79,7 @@ type Cost struct {
 
 // Figures is any of the stored kinds.
 type Figures interface {
-	Race | Agreement | Rate | Cost | Overload
+	Race | Agreement | Rate | Cost | Overload | Validating | Starved
 }
 
 type file[F Figures] struct {

@@ -35,6 +35,25 @@ func Random(size int) Workload {
 	}
 }
 
+// Ranked is like Random, but the last byte marks one in urgentEvery as urgent.
+func Ranked(size, urgentEvery int) Workload {
+	random := Random(size)
+	return func(dst []byte, number int) []byte {
+		dst = random(dst, number)
+		dst[len(dst)-1] = 0
+		if number%urgentEvery == 0 {
+			dst[len(dst)-1] = 1
+		}
+		return dst
+	}
+}
+
+// Priority is for a validator of Ranked's transactions. It is random, but above
+// all others for an urgent transaction.
+func Priority(tx []byte) uint64 {
+	return uint64(tx[len(tx)-1])<<32 | uint64(binary.BigEndian.Uint32(tx[len(tx)-5:]))
+}
+
 // Cycle goes round real transactions in a shuffled order, each with its first
 // four bytes replaced so that no two are equal.
 func Cycle(txs [][]byte, rng *rand.Rand) Workload {

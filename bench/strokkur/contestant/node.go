@@ -12,9 +12,9 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/harness"
 )
 
-// node is a Strokkur node with the default configuration and no data directory.
-type node struct {
-	inner   *strokkur.Node
+// Node is a Strokkur node with the default configuration and no data directory.
+type Node struct {
+	Inner   *strokkur.Node
 	reading sync.WaitGroup
 }
 
@@ -23,6 +23,22 @@ func Start(o harness.Options) (harness.Node, error) { return StartWith(o, func(*
 
 // StartWith runs a node with other settings.
 func StartWith(o harness.Options, change func(*strokkur.Config)) (harness.Node, error) {
+	n, err := StartReading(o, change, func(s *strokkur.Subscription) error {
+		tx, err := s.Next(context.Background())
+		if err == nil {
+			o.Deliver(tx)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return n, nil
+}
+
+// StartReading is like StartWith, but leaves delivery to read, which it calls
+// until the node is closed.
+func StartReading(o harness.Options, change func(*strokkur.Config), read func(*strokkur.Subscription) error) (*Node, error) {
 	c := strokkur.DefaultConfig()
 	c.Listen, c.PacketConn = "127.0.0.1:0", o.Conn
 	c.MaxLinksPerAddress = c.MaxLinks // On loopback, all peers share an address.
@@ -39,40 +55,41 @@ func StartWith(o harness.Options, change func(*strokkur.Config)) (harness.Node, 
 	if err != nil {
 		return nil, err
 	}
-	n, subscription := &node{inner: inner}, inner.Subscribe()
+	n, subscription := &Node{Inner: inner}, inner.Subscribe()
 	n.reading.Go(func() {
 		for {
-			tx, err := subscription.Next(context.Background())
-			if errors.Is(err, strokkur.ErrClosed) {
+			// Any other error says that it fell behind, which Dropped reports.
+			if err := read(subscription); errors.Is(err, strokkur.ErrClosed) {
 				return
-			}
-			if err == nil { // Otherwise it fell behind, which Dropped reports.
-				o.Deliver(tx)
 			}
 		}
 	})
 	return n, nil
 }
 
-func (n *node) Address() string { return n.inner.Addr().String() }
+// Address is the node's UDP address.
+func (n *Node) Address() string { return n.Inner.Addr().String() }
 
-func (n *node) Connect(ctx context.Context, address string) error {
-	return n.inner.Connect(ctx, address)
+// Connect links the node to another.
+func (n *Node) Connect(ctx context.Context, address string) error {
+	return n.Inner.Connect(ctx, address)
 }
 
-func (n *node) Submit(ctx context.Context, txs [][]byte) error {
+// Submit makes one call, however many the transactions.
+func (n *Node) Submit(ctx context.Context, txs [][]byte) error {
 	if len(txs) == 1 {
-		return n.inner.Submit(ctx, txs[0])
+		return n.Inner.Submit(ctx, txs[0])
 	}
-	_, err := n.inner.SubmitBatch(ctx, txs)
+	_, err := n.Inner.SubmitBatch(ctx, txs)
 	return err
 }
 
 // Dropped leaves out datagrams, whose loss the protocol is built to mend.
-func (n *node) Dropped() uint64 { return n.inner.Status().Missed }
+func (n *Node) Dropped() uint64 { return n.Inner.Status().Missed }
 
-func (n *node) Counters() map[string]float64 {
-	s := n.inner.Status()
+// Counters come from the node's Status.
+func (n *Node) Counters() map[string]float64 {
+	s := n.Inner.Status()
 	return map[string]float64{
 		"links":              float64(len(s.Links)),
 		"protocol_bytes":     float64(s.BytesReceived),
@@ -86,7 +103,8 @@ func (n *node) Counters() map[string]float64 {
 	}
 }
 
-func (n *node) Close() error {
+// Close returns after the last delivery.
+func (n *Node) Close() error {
 	defer n.reading.Wait()
-	return n.inner.Close()
+	return n.Inner.Close()
 }
