@@ -13,6 +13,10 @@ type crossing struct {
 	relayRetention, hubRetention time.Duration
 	// judging is how long the relay's validator takes.
 	judging time.Duration
+	// sparse has the transactions come so seldom that no round finds two.
+	sparse bool
+	// indirect puts a node before the relay, so that a slow verdict does not have the origin renew their ages.
+	indirect bool
 }
 
 // run sends transactions that have no route across, and fails unless the hub delivers them all.
@@ -26,13 +30,22 @@ func (c crossing) run(t *testing.T, net *testkit.Network) {
 	relay.SetValidationTime(c.judging)
 	busy := net.AddNodes(15, defaults())
 	linkStar(net, hub, busy...)
-	linkStar(net, relay, origin, hub)
+	before := origin
+	if c.indirect {
+		before = net.AddNode(unrouted)
+		linkStar(net, before, origin)
+	}
+	linkStar(net, relay, before, hub)
 
 	txs := payment{name: "payment", size: 200}.times(40)
-	others := payment{name: "other", size: 100}.times(2 * (len(txs) + 40))
+	stride := 2
+	if c.sparse {
+		stride = 13
+	}
+	others := payment{name: "other", size: 100}.times(stride*len(txs) + 80)
 	for i, other := range others {
-		if i%2 == 0 && i/2 < len(txs) {
-			submit(t, origin, txs[i/2])
+		if i%stride == 0 && i/stride < len(txs) {
+			submit(t, origin, txs[i/stride])
 		}
 		submit(t, busy[i%len(busy)], other)
 		net.Run(500 * time.Millisecond)
@@ -59,6 +72,17 @@ func TestWhatIsTooOldForAPeersRoundsIsOfferedToIt(t *testing.T) {
 		c := crossing{relayRetention: 30 * time.Second, hubRetention: 30 * time.Second, judging: 26 * time.Second}
 		if hard {
 			c.relayRetention = defaults().Retention
+		}
+		c.run(t, net)
+	})
+}
+
+// The transactions are just under three quarters of the retention old when the relay accepts them.
+func TestWhatARoundLeavesOutAsRecentIsNotTooOldForTheNext(t *testing.T) {
+	withControl(t, "7.4 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := crossing{relayRetention: 10 * time.Second, hubRetention: defaults().Retention, judging: 6 * time.Second, sparse: true, indirect: true}
+		if hard {
+			c.judging = 7400 * time.Millisecond
 		}
 		c.run(t, net)
 	})
