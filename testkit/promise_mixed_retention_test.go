@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/testkit"
 )
 
@@ -85,5 +86,28 @@ func TestWhatARoundLeavesOutAsRecentIsNotTooOldForTheNext(t *testing.T) {
 			c.judging = 7400 * time.Millisecond
 		}
 		c.run(t, net)
+	})
+}
+
+// The origin's copy is 15 s old, and it puts its questions to two nearer peers.
+func TestAResubmissionReachesAPeerWithAShorterRetention(t *testing.T) {
+	withControl(t, "10 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 10 * time.Second
+		}
+		origin, peer := addPayee(net, defaults()).Node, addPayee(net, c)
+		near := addPayees(net, 2, defaults(), addPayee)
+		for _, node := range near {
+			bringNear(net, origin, node)
+		}
+		linkStar(net, origin, near[0], near[1], peer.Node)
+		peer.screen = answering(strokkur.Ignore, "payment")
+		tx := pay(t, origin, payment{name: "payment", size: 200})
+		net.Run(15 * time.Second)
+
+		peer.screen = nil
+		submit(t, origin, tx)
+		requireWithin(t, net, 5*time.Minute, peer.Node, tx)
 	})
 }

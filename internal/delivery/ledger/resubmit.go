@@ -286,6 +286,7 @@ func (l *Ledger) offeredAgain(from *link, key *fragment.Key, word wants.Claim, s
 			r.again.submission = sub
 			r.again.from = from.number
 		}
+		word.Born = born // At the age of the peer's copy, the claim could be past a shorter retention.
 		l.claim(r, from, word)
 	}
 }
