@@ -111,3 +111,27 @@ func TestAResubmissionReachesAPeerWithAShorterRetention(t *testing.T) {
 		requireWithin(t, net, 5*time.Minute, peer.Node, tx)
 	})
 }
+
+// Older transactions fill the room to wait, and the host is ready for the payments after 5 s.
+func TestWhatHadNoRoomToWaitIsPulledWithinItsHoldersRetention(t *testing.T) {
+	withControl(t, "30 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 30 * time.Second
+		}
+		origin, relay, far := addPayee(net, c).Node, addPayee(net, c).Node, addPayee(net, defaults())
+		linkStar(net, relay, origin, far.Node)
+		far.screen = answering(strokkur.Later, "")
+		trickle(t, net, origin, 10*time.Millisecond, payment{name: "stuck", fee: 2, size: 20_000}.times(200))
+		txs := payment{name: "payment", fee: 1, size: 20_000}.times(40)
+		trickle(t, net, origin, 10*time.Millisecond, txs)
+		net.Run(5 * time.Second)
+
+		far.screen = answering(strokkur.Later, "stuck")
+		far.StateChanged()
+		net.Run(2 * time.Minute)
+		if got := arrived(far.Node, txs); got < len(txs) {
+			t.Fatalf("%d of %d have arrived", got, len(txs))
+		}
+	})
+}

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// A resting want is asked for again after a restShare of the retention, even if there is no room.
+	// A resting want is asked for again after a restShare of the link's retention, even if there is no room.
 	restShare = 3
 	// wakeInterval is how often a link looks for room for its resting claims.
 	wakeInterval = 100 * time.Millisecond
@@ -44,7 +44,7 @@ func (t *Table) Rest(now time.Duration, w *Want, d *Dropped) {
 
 func (t *Table) rest(now time.Duration, c *claim) {
 	c.place = rested
-	c.due = now + t.policy.Retention/restShare
+	c.due = now + c.link.retention/restShare
 	heap.Push(&c.link.resting, c)
 	t.deferred.Push(c.due, c)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -94,6 +95,8 @@ type Link struct {
 
 	number  uint64
 	largest int
+	// retention is the shorter of the peer's and the node's own.
+	retention time.Duration
 	// chunks says that the peer serves them, and namesLong that it answers a fetch of a long transaction with its size.
 	chunks, namesLong bool
 
@@ -117,6 +120,7 @@ func (t *Table) AddLink(m *messages.LinkUp) *Link {
 	l := &Link{
 		number:    m.GetLink(),
 		largest:   int(m.GetMaxTransactionSize()),
+		retention: t.policy.LinkRetention(wire.Duration(m.GetRetentionMs())),
 		chunks:    m.GetChunks(),
 		namesLong: m.GetChunks() && m.GetAcknowledging(),
 		claims:    map[*claim]struct{}{},
