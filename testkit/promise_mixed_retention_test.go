@@ -135,3 +135,27 @@ func TestWhatHadNoRoomToWaitIsPulledWithinItsHoldersRetention(t *testing.T) {
 		}
 	})
 }
+
+// The host syncs for 8 s, and is meanwhile given more transactions than a link may have claims.
+func TestForgottenClaimsAreFoundWithinTheirHoldersRetention(t *testing.T) {
+	long(t)
+	withControl(t, "30 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 30 * time.Second
+		}
+		origin, relay, far := net.AddNode(c), net.AddNode(c), addPayee(net, defaults())
+		linkStar(net, relay, origin, far.Node)
+		far.screen = answering(strokkur.Later, "payment")
+		txs := payment{name: "payment", size: 20}.times(90_000)
+		inBursts(t, net, origin, 3000, 100*time.Millisecond, txs)
+		net.Run(5 * time.Second)
+
+		far.screen = nil
+		far.StateChanged()
+		net.Run(2 * time.Minute)
+		if got := arrived(far.Node, txs); got < len(txs) {
+			t.Fatalf("%d of %d have arrived", got, len(txs))
+		}
+	})
+}

@@ -12,7 +12,7 @@ const (
 	verdictPatience, recheckInterval = time.Second, 50 * time.Millisecond
 	// maxAwaited bounds the keys that it waits for.
 	maxAwaited = 2 * maxListKeys
-	// A link's rounds start again from the beginning a rewindShare of the retention after that has become necessary.
+	// A link's rounds start again from the beginning a rewindShare of its retention after that has become necessary.
 	rewindShare = 3
 )
 
@@ -119,7 +119,7 @@ func (l *Link) Had(position uint64) {
 // Rewind says that the node has had to forget some of what the link's rounds have found.
 func (r *Reconciler) Rewind(now time.Duration, l *Link) {
 	if l.rewindAt == 0 {
-		l.rewindAt = now + r.policy.Retention/rewindShare
+		l.rewindAt = now + l.retention/rewindShare
 	}
 }
 

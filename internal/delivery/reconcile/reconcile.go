@@ -91,9 +91,9 @@ type Link struct {
 	floors bool // the peer knows of a round's floor
 	// exceptions says that the peer reads those of a Settled. The first release does not.
 	exceptions bool
-	// cycle is the longest that it waits for a round.
-	cycle  time.Duration
-	hasher hasher
+	// retention is the shorter of the peer's and the node's own.
+	retention time.Duration
+	hasher    hasher
 	responder
 	requester
 }
@@ -109,7 +109,7 @@ func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		number:     m.GetLink(),
 		floors:     m.GetPacing(),
 		exceptions: m.GetRetentionMs() != 0,
-		cycle:      policy.RoundCycle(r.policy.LinkRetention(wire.Duration(m.GetRetentionMs()))),
+		retention:  r.policy.LinkRetention(wire.Duration(m.GetRetentionMs())),
 		hasher:     newHasher([32]byte(m.GetSecret())),
 		responder:  responder{told: true},
 		requester:  requester{expected: initialDifference, stale: true, staleAt: now, urgentAt: now},

@@ -64,10 +64,11 @@ func (r *Reconciler) nextRound(now time.Duration) time.Duration {
 		if l.round != nil || !l.stale {
 			continue
 		}
+		linkCycle := policy.RoundCycle(l.retention)
 		// A link that has waited for its whole cycle waits for no other. Turns add
 		// up, and a peer with a shorter retention cannot wait for the node's pace.
-		overdue := max(l.ended, l.staleAt) + l.cycle
-		due := max(l.ended+min(linkInterval, l.cycle), l.staleAt+ordinarySettle, min(paced, overdue))
+		overdue := max(l.ended, l.staleAt) + linkCycle
+		due := max(l.ended+min(linkInterval, linkCycle), l.staleAt+ordinarySettle, min(paced, overdue))
 		if l.urgentAt != 0 {
 			due = max(l.ended+urgentInterval, l.urgentAt)
 		}
