@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/testkit"
 )
 
@@ -13,6 +14,10 @@ type crossing struct {
 	relayRetention, hubRetention time.Duration
 	// judging is how long the relay's validator takes.
 	judging time.Duration
+	// sparse has the transactions come so seldom that no round finds two.
+	sparse bool
+	// indirect puts a node before the relay, so that a slow verdict does not have the origin renew their ages.
+	indirect bool
 }
 
 // run sends transactions that have no route across, and fails unless the hub delivers them all.
@@ -26,13 +31,22 @@ func (c crossing) run(t *testing.T, net *testkit.Network) {
 	relay.SetValidationTime(c.judging)
 	busy := net.AddNodes(15, defaults())
 	linkStar(net, hub, busy...)
-	linkStar(net, relay, origin, hub)
+	before := origin
+	if c.indirect {
+		before = net.AddNode(unrouted)
+		linkStar(net, before, origin)
+	}
+	linkStar(net, relay, before, hub)
 
 	txs := payment{name: "payment", size: 200}.times(40)
-	others := payment{name: "other", size: 100}.times(2 * (len(txs) + 40))
+	stride := 2
+	if c.sparse {
+		stride = 13
+	}
+	others := payment{name: "other", size: 100}.times(stride*len(txs) + 80)
 	for i, other := range others {
-		if i%2 == 0 && i/2 < len(txs) {
-			submit(t, origin, txs[i/2])
+		if i%stride == 0 && i/stride < len(txs) {
+			submit(t, origin, txs[i/stride])
 		}
 		submit(t, busy[i%len(busy)], other)
 		net.Run(500 * time.Millisecond)
@@ -61,5 +75,87 @@ func TestWhatIsTooOldForAPeersRoundsIsOfferedToIt(t *testing.T) {
 			c.relayRetention = defaults().Retention
 		}
 		c.run(t, net)
+	})
+}
+
+// The transactions are just under three quarters of the retention old when the relay accepts them.
+func TestWhatARoundLeavesOutAsRecentIsNotTooOldForTheNext(t *testing.T) {
+	withControl(t, "7.4 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := crossing{relayRetention: 10 * time.Second, hubRetention: defaults().Retention, judging: 6 * time.Second, sparse: true, indirect: true}
+		if hard {
+			c.judging = 7400 * time.Millisecond
+		}
+		c.run(t, net)
+	})
+}
+
+// The origin's copy is 15 s old, and it puts its questions to two nearer peers.
+func TestAResubmissionReachesAPeerWithAShorterRetention(t *testing.T) {
+	withControl(t, "10 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 10 * time.Second
+		}
+		origin, peer := addPayee(net, defaults()).Node, addPayee(net, c)
+		near := addPayees(net, 2, defaults(), addPayee)
+		for _, node := range near {
+			bringNear(net, origin, node)
+		}
+		linkStar(net, origin, near[0], near[1], peer.Node)
+		peer.screen = answering(strokkur.Ignore, "payment")
+		tx := pay(t, origin, payment{name: "payment", size: 200})
+		net.Run(15 * time.Second)
+
+		peer.screen = nil
+		submit(t, origin, tx)
+		requireWithin(t, net, 5*time.Minute, peer.Node, tx)
+	})
+}
+
+// Older transactions fill the room to wait, and the host is ready for the payments after 5 s.
+func TestWhatHadNoRoomToWaitIsPulledWithinItsHoldersRetention(t *testing.T) {
+	withControl(t, "30 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 30 * time.Second
+		}
+		origin, relay, far := addPayee(net, c).Node, addPayee(net, c).Node, addPayee(net, defaults())
+		linkStar(net, relay, origin, far.Node)
+		far.screen = answering(strokkur.Later, "")
+		trickle(t, net, origin, 10*time.Millisecond, payment{name: "stuck", fee: 2, size: 20_000}.times(200))
+		txs := payment{name: "payment", fee: 1, size: 20_000}.times(40)
+		trickle(t, net, origin, 10*time.Millisecond, txs)
+		net.Run(5 * time.Second)
+
+		far.screen = answering(strokkur.Later, "stuck")
+		far.StateChanged()
+		net.Run(2 * time.Minute)
+		if got := arrived(far.Node, txs); got < len(txs) {
+			t.Fatalf("%d of %d have arrived", got, len(txs))
+		}
+	})
+}
+
+// The host syncs for 8 s, and is meanwhile given more transactions than a link may have claims.
+func TestForgottenClaimsAreFoundWithinTheirHoldersRetention(t *testing.T) {
+	long(t)
+	withControl(t, "30 s", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		if hard {
+			c.Retention = 30 * time.Second
+		}
+		origin, relay, far := net.AddNode(c), net.AddNode(c), addPayee(net, defaults())
+		linkStar(net, relay, origin, far.Node)
+		far.screen = answering(strokkur.Later, "payment")
+		txs := payment{name: "payment", size: 20}.times(90_000)
+		inBursts(t, net, origin, 3000, 100*time.Millisecond, txs)
+		net.Run(5 * time.Second)
+
+		far.screen = nil
+		far.StateChanged()
+		net.Run(2 * time.Minute)
+		if got := arrived(far.Node, txs); got < len(txs) {
+			t.Fatalf("%d of %d have arrived", got, len(txs))
+		}
 	})
 }
