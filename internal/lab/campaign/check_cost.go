@@ -40,7 +40,7 @@ func (r *run) checkRest() {
 	// periods, and may wait for one more after Later. One that was asked for in time
 	// is taken however slowly it comes.
 	emptied := r.now()
-	deadline = emptied + 5*r.retention/2 + r.sendTime() + restSpan
+	deadline = emptied + 5*r.longestRetention()/2 + r.sendTime() + restSpan
 	// The checks of delivery need to see the last transactions' whole grace.
 	r.advance(max(0, r.healed+grace+grace/2-restSpan-emptied))
 	for {
@@ -66,7 +66,7 @@ func (r *run) checkRest() {
 // four retention periods, in each of which a peer may postpone it for one more.
 // A node also waits for lost peers, and backs off from dialling them.
 func (r *run) drainTime() time.Duration {
-	return 10*r.retention + 2*time.Minute + 4*r.sendTime()
+	return 10*r.longestRetention() + 2*time.Minute + 4*r.sendTime()
 }
 
 // sendTime is how long the whole load takes at the narrowest link and the slowest validator.

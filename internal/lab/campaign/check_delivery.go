@@ -56,7 +56,7 @@ func (r *run) checkFirstHop(t *transaction) {
 // and the link had room to spare. Overload thus excuses a loss only if it lasted
 // until the transaction expired, or may have filled a log.
 func (e *edge) checkHop(t *transaction) {
-	from, until := e.from.holding(t)
+	from, until := e.holding(t)
 	from = max(from, e.to.wants(t))
 	settled := e.to.record(t).first(submitted, delivered, refused)
 	for ; from+grace <= min(until, settled); from += time.Second {
@@ -132,6 +132,18 @@ func (r *run) firstDelivery(t *transaction) time.Duration {
 	return earliest
 }
 
+// memory is for how long the node remembers a key that it logged at a time: two
+// retention periods, of its own or of a peer that it then had, whichever are longer.
+func (n *node) memory(at time.Duration) time.Duration {
+	longest := n.config.Retention
+	for _, e := range n.edges {
+		if e.open(at, at) {
+			longest = max(longest, e.to.config.Retention)
+		}
+	}
+	return 2 * longest
+}
+
 // checkOnce runs before each delivery is recorded.
 func (n *node) checkOnce(t *transaction) {
 	r := n.run
@@ -143,7 +155,7 @@ func (n *node) checkOnce(t *transaction) {
 	if n.bounds.Count(bound.RememberedKeys) > 0 {
 		return
 	}
-	// A key is remembered for two retention periods. After that, a copy is young
+	// Once a key is forgotten, a copy is young
 	// enough only if a host submitted it again, or a mishap kept its origin from
 	// hearing that it had arrived, or it came by a stem, which carries no age.
 	first := t.submissions[0]
@@ -151,7 +163,7 @@ func (n *node) checkOnce(t *transaction) {
 	// An age also starts again if no peer confirms for a retention period.
 	renewed = renewed || r.firstDelivery(t) >= first.at+r.retention-time.Second
 	renewed = renewed || first.origin.floodsUplink()
-	if renewed && r.now()-before.at >= 2*r.retention-time.Second {
+	if renewed && r.now()-before.at >= n.memory(before.at)-time.Second {
 		return
 	}
 	r.failOver(Once, t, "%v delivered %v again at %v", n, t, brief(r.now()))

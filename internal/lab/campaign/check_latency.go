@@ -57,8 +57,8 @@ func (n *node) deadline(t *transaction) time.Duration {
 	}
 	deadline := never
 	for _, peer := range n.run.honest {
-		from, until := peer.holding(t)
 		e := n.run.edge(peer, n)
+		from, until := e.holding(t)
 		if from+allowance <= until && e.open(from-time.Second, from+allowance) && e.canHurry(t, from+allowance) {
 			deadline = min(deadline, from+allowance)
 		}
@@ -83,7 +83,7 @@ func (e *edge) canHurry(t *transaction, until time.Duration) bool {
 	if t.parent == nil {
 		return true
 	}
-	_, parentUntil := e.from.holding(t.parent)
+	_, parentUntil := e.holding(t.parent)
 	return parentUntil != never && parentUntil >= until &&
 		!e.from.guesses && !e.to.guesses &&
 		e.from.bounds.Count(bound.Lineage) == 0 && !e.from.logMayOverflow(t.parent.at, until)

@@ -35,6 +35,7 @@ const (
 	shrunken    Feature = "bounds"
 	smallLogs   Feature = "small-logs"
 	smallOutbox Feature = "small-outboxes"
+	retentions  Feature = "retentions"
 
 	// Of the hosts.
 	ranks     Feature = "ranks"
@@ -73,7 +74,7 @@ const (
 // common, and those that cost much processor time are rare.
 var weights = map[Feature]float64{
 	caps: 1.5, uplinks: 0.6, narrow: 0.8, loss: 1, discovery: 0.4, deadPeers: 0.4,
-	private: 1, sizeLimits: 0.7, unrouted: 0.6, shrunken: 2.5, smallLogs: 0.7, smallOutbox: 0.7,
+	private: 1, sizeLimits: 0.7, unrouted: 0.6, shrunken: 2.5, smallLogs: 0.7, smallOutbox: 0.7, retentions: 1,
 	ranks: 2.5, parents: 1.3, guessing: 0.4, replacing: 0.8, evicting: 0.8, disagree: 0.8,
 	syncing: 1, hangs: 0.4, resubmit: 1, slowHosts: 1.2, bareHosts: 0.4,
 	overload: 0.7, bursts: 1, long: 0.8, giants: 0.03,

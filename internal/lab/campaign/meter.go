@@ -173,7 +173,7 @@ func (n *node) logMayOverflow(from, until time.Duration) bool {
 	if n.bounds.Count(bound.RetainedCount) > 0 {
 		return true
 	}
-	first, last := seconds(from-2*n.run.retention, until)
+	first, last := seconds(from-2*n.config.Retention, until)
 	last = min(last, len(n.history)-1)
 	return n.history[last].logged-n.history[first].logged > n.config.RetentionBytes/2
 }

@@ -143,7 +143,21 @@ func (r *run) drawSettings() {
 	r.forSome(smallOutbox, func(rng *rand.Rand, n *node) {
 		n.config.OutboxBytes = max(2*r.largest, pick(rng, 8<<10, 64<<10))
 	})
+	r.forSome(retentions, func(rng *rand.Rand, n *node) {
+		n.config.Retention = r.retention * pick[time.Duration](rng, 3, 5, 8)
+	})
 }
+
+// longestRetention is the longest of any honest node.
+func (r *run) longestRetention() (longest time.Duration) {
+	for _, n := range r.honest {
+		longest = max(longest, n.config.Retention)
+	}
+	return longest
+}
+
+// retention is the shorter of the two ends'.
+func (e *edge) retention() time.Duration { return min(e.from.config.Retention, e.to.config.Retention) }
 
 func (r *run) drawHosts() {
 	r.forSome(slowHosts, func(rng *rand.Rand, n *node) {

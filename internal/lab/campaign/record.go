@@ -87,16 +87,17 @@ func (n *node) nextStop(from time.Duration) time.Duration {
 	return never
 }
 
-// holding returns when the node first had a transaction to pass on. The age of
+// holding returns when the sender first had a transaction to pass over the link. The age of
 // any copy counts from the first submission or later, so this errs on the short side.
-func (n *node) holding(t *transaction) (from, until time.Duration) {
+func (e *edge) holding(t *transaction) (from, until time.Duration) {
+	n := e.from
 	record := n.record(t)
 	from = record.first(submitted, delivered)
 	// A private origin hides it until it comes back, which its host does not see.
 	if from == never || n.config.Private && record.first(submitted) != never {
 		return never, never
 	}
-	expiry := t.submissions[0].at + n.run.retention
+	expiry := t.submissions[0].at + e.retention()
 	return from, min(expiry, n.nextStop(from), record.next(from, evicted, givenUp))
 }
 

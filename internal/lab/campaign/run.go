@@ -71,7 +71,7 @@ type run struct {
 	draws    map[Feature]int // see with
 
 	// The plan.
-	retention   time.Duration
+	retention   time.Duration // no node has a shorter one
 	largest     int
 	weather     memnet.Conditions
 	rejectsJunk bool

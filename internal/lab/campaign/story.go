@@ -63,6 +63,7 @@ func (n *node) traits() []string {
 	add(c.DisableRouting, "no routing")
 	add(!c.UncodedFirstHop, "coded first hop")
 	add(c.MaxTransactionSize != n.run.largest, "takes up to %d bytes", c.MaxTransactionSize)
+	add(c.Retention != n.run.retention, "retention of %v", c.Retention)
 	add(c.RetentionBytes != usual.RetentionBytes, "log of %d bytes", c.RetentionBytes)
 	add(c.OutboxBytes != usual.OutboxBytes, "outbox of %d bytes", c.OutboxBytes)
 	add(n.bare, "no validator")
