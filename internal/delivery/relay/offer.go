@@ -84,8 +84,7 @@ func (r *Router) vital(aged *mail.Aged) bool {
 // pastRounds reports whether a transaction may be too old to be listed by the time of a link's next round but one.
 // The next leaves out the end of the log, and a cycle begins only when a round has ended.
 func (r *Router) pastRounds(l *link, aged *mail.Aged) bool {
-	retention := r.policy.LinkRetention(wire.Duration(l.up.GetRetentionMs()))
-	return r.now-time.Duration(aged.GetBorn()) > retention-2*policy.RoundCycle(retention)
+	return r.now-time.Duration(aged.GetBorn()) > l.Retention-2*policy.RoundCycle(l.Retention)
 }
 
 // offerAged offers a transaction to its route's children, which count on that, and to some other peers.

@@ -230,7 +230,7 @@ func (l *Link) expire(now time.Duration) (longest time.Duration) {
 		l.shed(now, &it.Value)
 	}
 	// The peer dates a push by its end, so a very slow one would pass for a resubmission.
-	if l.begun != nil && now-l.begun.since > p.Retention/stalledShare {
+	if l.begun != nil && now-l.begun.since > l.Retention/stalledShare {
 		l.shed(now, l.begun)
 		l.begun = nil
 	}

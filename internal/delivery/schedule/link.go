@@ -40,6 +40,8 @@ type Link struct {
 	// Senders is how many links the peer hears from.
 	Senders   int
 	RoundTrip time.Duration
+	// Retention is the shorter of the peer's and the node's own.
+	Retention time.Duration
 
 	scheduler *Scheduler
 	// parts says that the peer takes messages in parts, and acknowledging that it reads their lanes, and an offer's ranks and ages.

@@ -64,6 +64,7 @@ func New(p *policy.Policy, counters *stats.Node, tray *mail.Tray) *Scheduler {
 // AddLink starts a link's schedule.
 func (s *Scheduler) AddLink(m *messages.LinkUp) *Link {
 	l := &Link{Number: m.GetLink(), Senders: 1, scheduler: s, parts: m.GetPacing(), acknowledging: m.GetAcknowledging()}
+	l.Retention = s.policy.LinkRetention(wire.Duration(m.GetRetentionMs()))
 	l.late.Aging = true
 	l.bulk.Aging = true
 	s.links = append(s.links, l)

@@ -14,7 +14,7 @@ import (
 )
 
 // A link has stalled if its stream is full, and has owed something for a stalledShare of the retention.
-// So has a push that has been leaving for so long.
+// So has a push that has been leaving for that share of the link's retention.
 const stalledShare = 8
 
 // StartStem gives the link an own transaction's stem. The outbox bounds those.
