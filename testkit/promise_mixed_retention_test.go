@@ -159,3 +159,27 @@ func TestForgottenClaimsAreFoundWithinTheirHoldersRetention(t *testing.T) {
 		}
 	})
 }
+
+// The node holds much that is too old for the link's rounds, so its peer could seem to be catching up.
+func TestWhatAPeerNoLongerRetainsDoesNotPutOffARoundWithIt(t *testing.T) {
+	withControl(t, "a long log", func(t *testing.T, net *testkit.Network, hard bool) {
+		c := defaults()
+		c.Retention = 10 * time.Second
+		origin, relay, far := net.AddNode(c), net.AddNode(c), net.AddNode(defaults())
+		linkStar(net, relay, origin)
+		linkStar(net, far, net.AddNode(defaults()))
+		if hard {
+			submit(t, far, payment{name: "old", size: 20}.times(8000)...)
+		}
+		net.Run(30 * time.Second)
+		txs := payment{name: "payment", size: 20}.times(1500)
+		submit(t, origin, txs...)
+		net.Run(5 * time.Second)
+
+		net.Connect(far, relay)
+		net.Run(time.Minute)
+		if got := arrived(far, txs); got < len(txs) {
+			t.Fatalf("%d of %d have arrived", got, len(txs))
+		}
+	})
+}

@@ -141,7 +141,9 @@ func (r *Reconciler) fixRange(now time.Duration, l *Link, sketch *messages.Sketc
 	cut := round.began + min(now-round.began, cmp.Or(l.RoundTrip, now-round.began))/2
 	from := max(l.ownCursor, r.log.Retained())
 	to := max(from, r.log.PositionAt(cut-round.settle))
-	round.own = span{from: from, to: to, began: cut, maxAge: r.log.Horizon(now), floor: wire.Rank(sketch.GetFloor())}
+	// The peer lists nothing past its retention. To count that as lacking would make it seem to be catching up.
+	maxAge := min(r.log.Horizon(now), l.retention)
+	round.own = span{from: from, to: to, began: cut, maxAge: maxAge, floor: wire.Rank(sketch.GetFloor())}
 	round.to = sketch.GetTo()
 	round.count = int(min(sketch.GetCount(), 1<<30))
 	round.more = sketch.GetMore()
