@@ -183,3 +183,26 @@ func TestWhatAPeerNoLongerRetainsDoesNotPutOffARoundWithIt(t *testing.T) {
 		}
 	})
 }
+
+// The peer knows the fragments for half of its own retention, and takes many that it knows for a flood.
+func TestSubmittingAgainIsNotFloodingAPeerWithALongerRetention(t *testing.T) {
+	withControl(t, "only the origin's is short", func(t *testing.T, net *testkit.Network, hard bool) {
+		short := defaults()
+		short.Retention = 5 * time.Second
+		c := short
+		if hard {
+			c = defaults()
+		}
+		origin := net.AddNode(short)
+		linkStar(net, origin, net.AddNode(c))
+		txs := payment{name: "payment", size: 20}.times(2000)
+		for range 8 {
+			submit(t, origin, txs...)
+			net.Run(3 * time.Second)
+			for _, tx := range txs {
+				origin.Evict(tx)
+			}
+		}
+		net.RequireNoHonestPunished()
+	})
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
 // mostBeginnings is well above what a quiet peer's peeling window holds.
@@ -23,10 +24,19 @@ type beginnings struct {
 func (r *Router) repeats(run fragment.Batch) bool {
 	if r.now >= r.forgetAt || len(r.begun) == mostBeginnings {
 		r.begun = map[uint32]struct{}{}
-		r.forgetAt = r.now + r.policy.Retention/2 // No peeling window holds a fragment for longer.
+		r.forgetAt = r.now + r.longestRetention()/2 // No peeling window holds a fragment for longer.
 	}
 	first := binary.LittleEndian.Uint32(run.First().Digest()[:])
 	_, again := r.begun[first]
 	r.begun[first] = struct{}{}
 	return again
+}
+
+// longestRetention is the longest of the node's own and its peers'.
+func (r *Router) longestRetention() time.Duration {
+	longest := r.policy.Retention
+	for _, l := range r.links.All {
+		longest = max(longest, wire.Duration(l.up.GetRetentionMs()))
+	}
+	return longest
 }
