@@ -3,6 +3,7 @@ package reconcile
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
@@ -47,6 +48,8 @@ func (r *Reconciler) advanceRound(now time.Duration, l *Link) time.Duration {
 	mustWait := round.confirm && !l.exceptions
 	// Under overload verdicts are slow, and the next round should not wait for them.
 	mayWait := round.own.floor == 0 || round.confirm
+	// The peer counts on the next round within two cycles of this one's range, and that may wait for one.
+	mayWait = mayWait && now < round.began-round.settle+policy.RoundCycle(l.retention)
 	if round.awaited.Len() > 0 && (mustWait || mayWait && now < round.movedAt+verdictPatience) {
 		return now + recheckInterval
 	}
