@@ -17,6 +17,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
@@ -134,7 +135,8 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) {
 }
 
 // Returned takes a verdict. After the deadline only Accept counts, since the
-// host may have acted on it; any other may just mean that time ran out.
+// host may have acted on it; any other may just mean that time ran out. It counts
+// even after a refusal, since that host would call the transaction a duplicate.
 func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	q.timeOut(now)
 	verdict := host.Verdict(m.GetVerdict())
@@ -145,7 +147,8 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	c := q.overdue[m.GetCall()]
 	delete(q.overdue, m.GetCall())
 	switch {
-	case c == nil || c.state == closed || verdict != host.Accept:
+	case c == nil || verdict != host.Accept:
+	case c.state == closed && !c.unaccepted:
 	case c.state == running:
 		// Its second call is now the one whose verdict nobody waits for.
 		q.overdue[c.call] = c
@@ -200,7 +203,11 @@ func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {
 	c.Rank = fair.Rank(answer.GetRank())
 	c.Provides = answer.GetProvides()
 	c.need(answer.GetWaitsFor())
-	q.close(now, c, Accepted)
+	outcome := Accepted
+	if c.unaccepted {
+		outcome = Overruled
+	}
+	q.close(now, c, outcome)
 	q.Provide(now, c.Provides)
 	q.follow(now, c)
 }
@@ -232,7 +239,18 @@ func (q *Queue) close(now time.Duration, c *Case, outcome Outcome) {
 	q.Withdraw(now, c)
 	// What the host has had to wait with was not plainly invalid.
 	c.Blameless = c.Blameless || c.postponed != 0
+	// An own transaction has been accepted already, when it was submitted.
+	c.unaccepted = outcome != Accepted && outcome != Overruled && c.Link != 0
 	q.Rulings = append(q.Rulings, Ruling{c, outcome})
+}
+
+// Settle says that the host has accepted or evicted a transaction, which no overdue call may then overrule.
+func (q *Queue) Settle(key *fragment.Key) {
+	for _, c := range q.overdue {
+		if c.Key == *key {
+			c.unaccepted = false
+		}
+	}
 }
 
 // Withdraw ends a case, wherever it is, without a ruling. A call that is under way still finishes.
