@@ -114,6 +114,8 @@ func (l *Ledger) Recover(now time.Duration) {
 	failed := l.parts
 	l.parts = l.newParts()
 	l.interrupted = cmp.Or(l.taking, l.interrupted)
+	// This comes first, since after another panic only the new outbox would be taken over.
+	own := l.outbox.Succeed(failed.outbox)
 
 	var cases []*validation.Case
 	for _, r := range failed.records {
@@ -128,7 +130,7 @@ func (l *Ledger) Recover(now time.Duration) {
 		r.born = failed.records[c.Key].born
 		l.beginTrial(r, c)
 	}
-	for e := range l.outbox.Succeed(failed.outbox) {
+	for e := range own {
 		l.admit(e)
 	}
 }
