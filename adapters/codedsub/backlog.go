@@ -134,6 +134,19 @@ func (b *backlog) noteListener() {
 	}
 }
 
+// noteUnlinked is for when the last link ends. Parcels may have spent their
+// patience in waiting for room, and another link may replace that one at once.
+func (b *backlog) noteUnlinked() {
+	earliest := time.Now().Add(lookBack)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, c := range b.parcels {
+		if c.expires.Before(earliest) {
+			c.expires = earliest
+		}
+	}
+}
+
 // evict drops a message's parcel, which may outlast its ruling.
 func (b *backlog) evict(k key) { b.remove(func(c *parcel) bool { return c.key == k }) }
 

@@ -201,6 +201,8 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 		signal(p.own.ready)
 		signal(p.crossing.ready)
 	case !anyLink && p.linkedCtx != nil:
+		p.own.noteUnlinked()
+		p.crossing.noteUnlinked()
 		p.endLinked()
 		p.linkedCtx = nil
 	}

@@ -285,3 +285,31 @@ func TestEveryPublicationIsSentThoughManyContextsEndAtAFullOutbox(t *testing.T) 
 		}
 	})
 }
+
+func TestWhatHasWaitedForRoomOutlastsALinkThatIsReplaced(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const count = 90 // megabytes, which is more than the outbox, but within backlogBytes of it
+		w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 4 << 20})
+		host := setup{system: s, gossip: append(anonymously(), pubsub.WithPeerOutboundQueueSize(gossipQueue))}
+		from := w.subscriber(host)
+		to := w.subscriber(host, from)
+		time.Sleep(settle)
+
+		for i := range count {
+			go func() {
+				ctx, cancel := context.WithTimeout(from.life, 100*time.Millisecond)
+				defer cancel()
+				check(from.handle.Publish(ctx, megabyte(i)))
+			}()
+			time.Sleep(time.Millisecond)
+		}
+		time.Sleep(lookBack + time.Second)
+		if s == bridged {
+			from.topic().stay().streams.drop(to.ID(), "broken")
+		}
+		time.Sleep(time.Minute)
+		if got := len(to.received()); got != count {
+			w.t.Errorf("the peer has %d of %d messages", got, count)
+		}
+	})
+}
