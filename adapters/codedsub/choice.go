@@ -27,6 +27,9 @@ func (p *presence) tend(ctx context.Context) {
 	defer ticker.Stop()
 	for {
 		members, links := t.roster.with(moved), t.roster.with(linked)
+		for id := range links {
+			t.names.learn(id) // However quiet the peer is, followLinks must name it when its link ends.
+		}
 		if len(t.roster.with(gossiping)) > 0 {
 			p.own.noteListener()
 		}

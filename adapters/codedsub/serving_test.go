@@ -399,3 +399,25 @@ type copyCounter struct{ atomic.Int64 }
 func (c *copyCounter) Trace(e *pb.TraceEvent) {
 	c.Add(int64(len(e.GetRecvRPC().GetMeta().GetMessages())))
 }
+
+func TestGossipsubServesAQuietPeerWhoseLinkEndsAfterManyVisitors(t *testing.T) {
+	inWorld(t, func(w *world) {
+		// The hub chooses one peer, so it never dials the second.
+		hub := w.subscriber(setup{system: bridged, coded: []Option{WithLinks(1, 8)}})
+		w.subscriber(setup{system: bridged}, hub)
+		time.Sleep(settle)
+		quiet := w.subscriber(setup{system: bridged}, hub)
+		time.Sleep(settle)
+		for i := range maxNames {
+			hub.topic().names.learn(peer.ID(fmt.Sprint("visitor ", i))) // As when its link opens.
+			time.Sleep(time.Millisecond)
+		}
+
+		quiet.leave()
+		quiet.inbox = quiet.subscribeOnGossip()
+		time.Sleep(2 * settle)
+		hub.say("payment")
+		time.Sleep(settle)
+		w.expect("the quiet peer", quiet.inbox, "payment")
+	})
+}
