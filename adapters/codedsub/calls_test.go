@@ -167,3 +167,29 @@ func TestStatusNamesPeersByTheirIDs(t *testing.T) {
 		}
 	})
 }
+
+func TestCallsWithNoHandleJoinAgainOnceATopicHasClosed(t *testing.T) {
+	for name, call := range map[string]func(*PubSub) error{
+		"Publish": func(p *PubSub) error { return p.Publish("tx", []byte("payment")) },
+		"Subscribe": func(p *PubSub) error {
+			_, err := p.Subscribe("tx")
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				to := w.subscriber(setup{system: bridged, validator: rejectSpam})
+				from := w.subscriber(setup{system: bridged}, to)
+				time.Sleep(settle)
+				from.say("spam") // Nobody confirms it, so Close waits.
+				go from.leave()
+				time.Sleep(time.Second)
+
+				err := call(from.pubsub)
+				if err != nil {
+					w.t.Errorf("during Close, the call returned %v", err)
+				}
+			})
+		})
+	}
+}

@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -10,20 +11,31 @@ import (
 
 // Publish is [Topic.Publish] on a topic, which it joins if need be.
 func (p *PubSub) Publish(topic string, data []byte, options ...pubsub.PubOpt) error {
-	t, err := p.handle(topic)
-	if err != nil {
-		return err
-	}
-	return t.Publish(context.Background(), data, options...)
+	return p.withHandle(topic, func(t *Topic) error { return t.Publish(context.Background(), data, options...) })
 }
 
 // Subscribe is [Topic.Subscribe] on a topic, which it joins if need be.
 func (p *PubSub) Subscribe(topic string, options ...pubsub.SubOpt) (*Subscription, error) {
-	t, err := p.handle(topic)
-	if err != nil {
-		return nil, err
+	var s *Subscription
+	err := p.withHandle(topic, func(t *Topic) (err error) {
+		s, err = t.Subscribe(options...)
+		return err
+	})
+	return s, err
+}
+
+// withHandle makes a call on a topic's handle. If that was closing, which can take a minute, it joins again.
+func (p *PubSub) withHandle(topic string, call func(*Topic) error) error {
+	for {
+		t, err := p.handle(topic)
+		if err != nil {
+			return err
+		}
+		err = call(t)
+		if !errors.Is(err, pubsub.ErrTopicClosed) {
+			return err
+		}
 	}
-	return t.Subscribe(options...)
 }
 
 func (p *PubSub) handle(topic string) (*Topic, error) {
