@@ -168,7 +168,6 @@ func (l *Ledger) deliver(tx, peer []byte) {
 // enter puts a transaction in the log, and returns the bytes to keep for the host.
 // The log has its own only if a peer could ask for them.
 func (l *Ledger) enter(tx fragment.Transaction, born time.Duration) []byte {
-	l.cases.Settle(&tx.Key)
 	l.ranks.Add(tx.Rank)
 	l.restamp()
 	if l.policy.Reconcile {

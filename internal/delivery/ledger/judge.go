@@ -36,9 +36,6 @@ func (l *Ledger) obeyRulings() {
 	}
 	for _, ruling := range l.cases.Rulings {
 		switch r := l.records[ruling.Case.Key]; {
-		case ruling.Outcome == validation.Overruled:
-			l.wakeWants(ruling.Case.Provides)
-			l.accept(r, &ruling.Case.Arrival)
 		case r == nil:
 		case r.trial == ruling.Case:
 			l.obey(r, ruling.Outcome)
@@ -127,7 +124,6 @@ func (l *Ledger) changed(m *mail.Changed) {
 
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key) {
-	l.cases.Settle(key)
 	hidden := false
 	if r := l.records[*key]; r != nil && r.own != nil {
 		hidden = r.own.Hidden()

@@ -48,8 +48,6 @@ const (
 	// Dropped for one that found none to wait after a Later. Either must be brought again.
 	Deferred
 	Dropped
-	// Overruled is for a case that has ended unaccepted, and that a call past its deadline has then accepted.
-	Overruled
 )
 
 // Ruling is an outcome for a case.
@@ -103,8 +101,7 @@ type Case struct {
 	passedFor   uint64        // the link as whose oldest it has passed its line, or zero
 	overlapped  bool          // another for the same origin was running
 	timedOut    bool
-	// unaccepted says that it has been closed by a ruling that a late Accept would overrule.
-	unaccepted bool
+	overdue     int // its calls that are past their deadlines, and have not returned
 	// outdated says that what it may wait for was accepted during its call.
 	outdated bool
 	waiter

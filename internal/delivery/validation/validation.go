@@ -17,7 +17,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
-	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
@@ -135,8 +134,7 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) {
 }
 
 // Returned takes a verdict. After the deadline only Accept counts, since the
-// host may have acted on it; any other may just mean that time ran out. It counts
-// even after a refusal, since that host would call the transaction a duplicate.
+// host may have acted on it; any other may just mean that time ran out.
 func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	q.timeOut(now)
 	verdict := host.Verdict(m.GetVerdict())
@@ -144,24 +142,37 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 		q.finishCall(now, q.running[i], verdict, m)
 		return
 	}
-	c := q.overdue[m.GetCall()]
-	delete(q.overdue, m.GetCall())
+	c := q.takeOverdue(m.GetCall())
 	switch {
-	case c == nil || verdict != host.Accept:
-	case c.state == closed && !c.unaccepted:
+	case c == nil || c.state == closed || verdict != host.Accept:
 	case c.state == running:
 		// Its second call is now the one whose verdict nobody waits for.
-		q.overdue[c.call] = c
+		q.addOverdue(c.call, c)
 		q.finishCall(now, c, verdict, m)
 	default:
 		q.accept(now, c, m)
 	}
 }
 
+func (q *Queue) addOverdue(call uint64, c *Case) {
+	q.overdue[call] = c
+	c.overdue++
+}
+
+// takeOverdue returns the case of an overdue call that has ended, or nil.
+func (q *Queue) takeOverdue(call uint64) *Case {
+	c := q.overdue[call]
+	if c != nil {
+		delete(q.overdue, call)
+		c.overdue--
+	}
+	return c
+}
+
 func (q *Queue) timeOut(now time.Duration) {
 	for len(q.running) > 0 && q.policy.Bounds.Reached(bound.CallTime, now >= q.running[0].began+q.policy.ValidatorTimeout) {
 		c := q.running[0]
-		q.overdue[c.call] = c
+		q.addOverdue(c.call, c)
 		q.Timeouts++
 		q.finishCall(now, c, host.Later, nil)
 	}
@@ -187,6 +198,9 @@ func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, ans
 		q.accept(now, c, answer)
 	case verdict == host.Later:
 		q.postpone(now, c, answer)
+	case c.overdue > 0:
+		// The host may have taken it in a call that has yet to return, and now call it a duplicate.
+		q.postpone(now, c, answer)
 	case verdict == host.Reject:
 		q.close(now, c, Rejected)
 	default:
@@ -203,11 +217,7 @@ func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {
 	c.Rank = fair.Rank(answer.GetRank())
 	c.Provides = answer.GetProvides()
 	c.need(answer.GetWaitsFor())
-	outcome := Accepted
-	if c.unaccepted {
-		outcome = Overruled
-	}
-	q.close(now, c, outcome)
+	q.close(now, c, Accepted)
 	q.Provide(now, c.Provides)
 	q.follow(now, c)
 }
@@ -239,18 +249,7 @@ func (q *Queue) close(now time.Duration, c *Case, outcome Outcome) {
 	q.Withdraw(now, c)
 	// What the host has had to wait with was not plainly invalid.
 	c.Blameless = c.Blameless || c.postponed != 0
-	// An own transaction has been accepted already, when it was submitted.
-	c.unaccepted = outcome != Accepted && outcome != Overruled && c.Link != 0
 	q.Rulings = append(q.Rulings, Ruling{c, outcome})
-}
-
-// Settle says that the host has accepted or evicted a transaction, which no overdue call may then overrule.
-func (q *Queue) Settle(key *fragment.Key) {
-	for _, c := range q.overdue {
-		if c.Key == *key {
-			c.unaccepted = false
-		}
-	}
 }
 
 // Withdraw ends a case, wherever it is, without a ruling. A call that is under way still finishes.
@@ -276,6 +275,7 @@ func (q *Queue) Withdraw(now time.Duration, c *Case) {
 // their successors in the same order. A verdict that is still to come, or is to come again, will count.
 func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (successors []*Case) {
 	q.lastCall = failed.lastCall
+	successorOf := map[*Case]*Case{}
 	for _, old := range cases {
 		c := q.newCase(&old.Arrival, q.lane(departed))
 		c.arrived = old.arrived
@@ -286,6 +286,13 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 			q.enqueue(now, c, &q.likely)
 		}
 		successors = append(successors, c)
+		successorOf[old] = c
+	}
+	for call, old := range failed.overdue {
+		// One whose call is running again will time out at once.
+		if c := successorOf[old]; c != nil && c.call != call {
+			q.addOverdue(call, c)
+		}
 	}
 	slices.SortStableFunc(q.running, func(a, b *Case) int { return cmp.Compare(a.began, b.began) })
 	q.StateChanged(now) // What has been provided during those calls is no longer known.

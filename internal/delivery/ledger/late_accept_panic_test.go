@@ -1,0 +1,34 @@
+package ledger_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
+
+// The host has taken the transaction in the first call, and calls it a duplicate in all others.
+func TestALateAcceptCountsAfterAPanic(t *testing.T) {
+	for name, refusedFirst := range map[string]bool{"open": false, "refused": true} {
+		t.Run(name, func(t *testing.T) {
+			n := newValidating(t, 1)
+			n.push(1, "slow")
+			n.run(n.policy.ValidatorTimeout + time.Second)
+			if refusedFirst {
+				slices.Reverse(n.calls)
+				n.judge("slow", host.Ignore)
+			}
+			n.ledger.Recover(n.now)
+			n.link(1)
+			n.judge("slow", host.Accept)
+			n.judgeAll(host.Ignore)
+			n.offer(1, "slow")
+			n.run(time.Second)
+			n.serve(1, 0, "slow")
+			n.judgeAll(host.Ignore)
+			expect(t, "delivered", n.delivered, "slow")
+			expectCount(t, "records", n.ledger.Records(), 0)
+		})
+	}
+}
