@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
@@ -27,6 +28,34 @@ func TestALateAcceptCountsAfterAPanic(t *testing.T) {
 			n.run(time.Second)
 			n.serve(1, 0, "slow")
 			n.judgeAll(host.Ignore)
+			expect(t, "delivered", n.delivered, "slow")
+			expectCount(t, "records", n.ledger.Records(), 0)
+		})
+	}
+}
+
+// The panic comes before the ledger has obeyed the ruling, so the verdict comes again.
+func TestALateAcceptThatAPanicInterruptsCounts(t *testing.T) {
+	for name, refusedFirst := range map[string]bool{"open": false, "refused": true} {
+		t.Run(name, func(t *testing.T) {
+			n := newValidating(t, 1)
+			n.push(1, "slow")
+			n.run(n.policy.ValidatorTimeout + time.Second)
+			accept := &mail.Returned{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Accept)}
+			n.calls = n.calls[1:]
+			if refusedFirst {
+				n.judge("slow", host.Ignore)
+			}
+			n.ledger.Step(n.now, accept)
+			n.ledger.Recover(n.now)
+			n.step(accept)
+			n.link(1)
+			n.offer(1, "slow")
+			for range 2 * retention / time.Second {
+				n.serve(1, 0, "slow")
+				n.judgeAll(host.Ignore)
+				n.run(time.Second)
+			}
 			expect(t, "delivered", n.delivered, "slow")
 			expectCount(t, "records", n.ledger.Records(), 0)
 		})

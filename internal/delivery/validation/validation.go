@@ -144,14 +144,23 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	}
 	c := q.takeOverdue(m.GetCall())
 	switch {
-	case c == nil || c.state == closed || verdict != host.Accept:
-	case c.state == running:
-		// Its second call is now the one whose verdict nobody waits for.
-		q.addOverdue(c.call, c)
-		q.finishCall(now, c, verdict, m)
-	default:
-		q.accept(now, c, m)
+	case c == nil || c.state == closed:
+	case verdict == host.Accept:
+		q.acceptLate(now, c, m)
 	}
+}
+
+// acceptLate makes an overdue call the case's last, since Succeed awaits only that call's verdict again.
+func (q *Queue) acceptLate(now time.Duration, c *Case, answer *mail.Returned) {
+	if c.state != running {
+		c.call = answer.GetCall()
+		q.accept(now, c, answer)
+		return
+	}
+	// Its second call is now the one whose verdict nobody waits for.
+	q.addOverdue(c.call, c)
+	c.call = answer.GetCall()
+	q.finishCall(now, c, host.Accept, answer)
 }
 
 func (q *Queue) addOverdue(call uint64, c *Case) {
