@@ -26,6 +26,9 @@ const (
 type lane struct {
 	link                uint64
 	unjudged, postponed holding
+	// overdue has the cases with overdue calls, whose bound is theirs too. To drop
+	// one would lose a late Accept, and free nothing: the call keeps its bytes.
+	overdue holding
 }
 
 // holding is a set of cases, and the bytes that they are charged.
@@ -95,10 +98,24 @@ func (h *holding) excess(limit, senior int) (excess []*Case) {
 }
 
 func (c *Case) holding() *holding {
-	if c.postponed == 0 {
+	switch {
+	case c.overdue > 0:
+		return &c.lane.overdue
+	case c.postponed == 0:
 		return &c.lane.unjudged
 	}
 	return &c.lane.postponed
+}
+
+// countOverdue changes the number of a case's overdue calls, and with that its holding.
+func (c *Case) countOverdue(change int) {
+	if c.state == closed {
+		c.overdue += change
+		return
+	}
+	c.holding().remove(c)
+	c.overdue += change
+	c.holding().add(c)
 }
 
 func (q *Queue) lane(link uint64) *lane {
@@ -170,7 +187,7 @@ func (q *Queue) house(now time.Duration, c *Case, in *lane) {
 // RemoveLink keeps a closed link's cases, in the share of all links that have closed.
 func (q *Queue) RemoveLink(now time.Duration, link uint64) {
 	for _, l := range q.lanes.All {
-		for _, c := range slices.Concat(l.unjudged.cases, l.postponed.cases) {
+		for _, c := range slices.Concat(l.unjudged.cases, l.postponed.cases, l.overdue.cases) {
 			c.dropSeconder(link)
 		}
 	}
@@ -179,7 +196,7 @@ func (q *Queue) RemoveLink(now time.Duration, link uint64) {
 		return
 	}
 	shared := q.lane(departed)
-	for _, c := range slices.Concat(gone.unjudged.inOrder(), gone.postponed.inOrder()) {
+	for _, c := range slices.Concat(gone.unjudged.inOrder(), gone.postponed.inOrder(), gone.overdue.inOrder()) {
 		q.house(now, c, shared)
 	}
 	q.trim(now, shared)

@@ -147,6 +147,8 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	case c == nil || c.state == closed:
 	case verdict == host.Accept:
 		q.acceptLate(now, c, m)
+	default:
+		q.trim(now, c.lane) // The case may count against its bounds again.
 	}
 }
 
@@ -165,7 +167,7 @@ func (q *Queue) acceptLate(now time.Duration, c *Case, answer *mail.Returned) {
 
 func (q *Queue) addOverdue(call uint64, c *Case) {
 	q.overdue[call] = c
-	c.overdue++
+	c.countOverdue(1)
 }
 
 // takeOverdue returns the case of an overdue call that has ended, or nil.
@@ -173,7 +175,7 @@ func (q *Queue) takeOverdue(call uint64) *Case {
 	c := q.overdue[call]
 	if c != nil {
 		delete(q.overdue, call)
-		c.overdue--
+		c.countOverdue(-1)
 	}
 	return c
 }

@@ -143,9 +143,9 @@ func (c *Case) NextHolder() uint64 {
 }
 
 func (q *Queue) beginWaiting(now time.Duration, c *Case) {
-	c.lane.unjudged.remove(c)
-	c.lane.postponed.add(c)
+	c.holding().remove(c)
 	c.postponed = now
+	c.holding().add(c)
 	c.since = now
 	q.byArrival.add(c)
 	if c.Tag.Label() != 0 {
