@@ -143,6 +143,7 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 			if c.supplied() {
 				outcome = Deferred // It must not rest until a name that has already come.
 			}
+			c.call = 0 // No verdict has closed it, so Succeed must not wait for one.
 			q.close(now, c, outcome)
 		}
 	}
