@@ -76,6 +76,10 @@ func (e *edge) canHurry(t *transaction, until time.Duration) bool {
 	if float64(e.from.peers()*len(t.bytes)) > e.from.sendRate() {
 		return false
 	}
+	// A link drops the repairs past its bound, which may have shrunk below one transaction's fragments and their headers.
+	if e.from.bounds.Count(bound.RepairBytes) > 0 && e.from.bounds.Of(bound.RepairBytes) < 2*len(t.bytes) {
+		return false
+	}
 	// A stem has no rank, so those that wait for a slow validator at its end come out together.
 	if t.origin.config.Private && e.to.callTime > 0 {
 		return false
