@@ -59,11 +59,29 @@ func (n *node) deadline(t *transaction) time.Duration {
 	for _, peer := range n.run.honest {
 		e := n.run.edge(peer, n)
 		from, until := e.holding(t)
-		if from+allowance <= until && e.open(from-time.Second, from+allowance) && e.canHurry(t, from+allowance) {
-			deadline = min(deadline, from+allowance)
+		due := from + allowance
+		if due <= until && e.open(from-time.Second, due) && e.canHurry(t, due) && !n.mayTakeForForgotten(t, due) {
+			deadline = min(deadline, due)
 		}
 	}
 	return deadline
+}
+
+// mayTakeForForgotten reports whether, at a time, the node may be unable to tell a transaction from one
+// that it has delivered. That takes a full table, which has lost keys of up to twice the transaction's age.
+func (n *node) mayTakeForForgotten(t *transaction, at time.Duration) bool {
+	if n.bounds.Count(bound.RememberedKeys) == 0 {
+		return false
+	}
+	age := at - t.submissions[0].at
+	var logged int
+	for _, other := range n.run.transactions {
+		if n.record(other).next(at-2*age, submitted, delivered) <= at {
+			logged++
+		}
+	}
+	// A full table forgets an eighth of its keys at once.
+	return logged > n.bounds.Of(bound.RememberedKeys)*7/8
 }
 
 // canHurry reports whether both ends know an urgent transaction's rank, and can
