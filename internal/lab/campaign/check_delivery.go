@@ -108,6 +108,9 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 		if n.record(t).next(s.at, evicted, refused, givenUp) <= until || n.logMayOverflow(s.at, until) {
 			continue
 		}
+		if n.bounds.Count(bound.WaitingKeys) > 0 {
+			continue // It has left offers to reconciliation, which passes no resubmission on.
+		}
 		for _, peer := range r.honest {
 			if reached[peer] || peer.wants(t) == never || !r.edge(n, peer).spare(s.at, until) {
 				continue
