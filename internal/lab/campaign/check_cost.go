@@ -171,6 +171,8 @@ func (n *node) checkBytes() {
 	work := 0
 	for _, t := range r.transactions {
 		copies := max(len(t.submissions), n.record(t).count(delivered, refused))
+		// A wait that runs out counts as Ignore, so the origin's next question has it fetched again.
+		copies += n.record(t).lapses
 		if n.bounds.Count(bound.PostponedBytes) > 0 {
 			copies++ // What had no room is pulled again a few times in a retention period.
 		}

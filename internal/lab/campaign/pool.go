@@ -100,6 +100,10 @@ func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
 		n.remember(t, refused)
 	case record.first(postponed) == never:
 		n.remember(t, postponed)
+		record.waitBegan = n.run.now()
+	case n.run.now()-record.waitBegan > n.config.Retention:
+		record.lapses++
+		record.waitBegan = n.run.now()
 	}
 }
 

@@ -30,6 +30,9 @@ type event struct {
 type record struct {
 	events []event
 	calls  int
+	// lapses counts the waits after Later that ran out and were followed by another. The last began at waitBegan.
+	lapses    int
+	waitBegan time.Duration
 	// valid is true once the validator has accepted it. Its children are then valid too.
 	valid bool
 }
