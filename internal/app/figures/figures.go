@@ -68,7 +68,7 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("pending_codewords", s.PendingCodewords, "Codewords that wait for more fragments."),
 		figure("reassembly_bytes", s.ReassemblyBytes, "Bytes that wait for the rest of their transactions."),
 		figure("validation_bytes", s.ValidationBytes, "Bytes that wait for the validator."),
-		figure("waiting_bytes", s.WaitingBytes, "Bytes that wait to be judged again."),
+		figure("waiting_bytes", s.WaitingBytes, "Bytes that wait to be judged again, but for those whose call is overdue."),
 	)
 }
 

@@ -26,7 +26,7 @@ const (
 type lane struct {
 	link                uint64
 	unjudged, postponed holding
-	// overdue has the cases with overdue calls, whose bound is theirs too. To drop
+	// overdue has the cases with overdue calls, which only bound.OverdueCalls bounds. To drop
 	// one would lose a late Accept, and free nothing: the call keeps its bytes.
 	overdue holding
 }
