@@ -162,7 +162,14 @@ func TestNeitherARaisedParentNorWhatHasJustLeftMakesRoom(t *testing.T) {
 	urgent.Names = []*mail.Names{{WaitsFor: []uint64{7}}}
 	urgent.Displaces = true
 	n.hand(urgent)
-	expect(t, "given up", n.givenUp("higher priority"), "c")
+	expect(t, "given up at once", n.givenUp("higher priority"))
+	n.run(4 * time.Second)
+	expect(t, "given up once peers have had their time", n.givenUp("higher priority"), "a")
+	urgent = submission(9, "e")
+	urgent.Displaces = true
+	n.hand(urgent)
+	n.run(time.Second)
+	expect(t, "given up", n.givenUp("higher priority"), "a", "c")
 }
 
 func TestOnePeerSufficesOnceTheOutboxIsHalfFull(t *testing.T) {

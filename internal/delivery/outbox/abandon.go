@@ -98,8 +98,8 @@ func (o *Outbox) makeRoom(now time.Duration) time.Duration {
 
 func (e *Entry) offered(now time.Duration) bool { return now >= max(e.since+leastOffer, e.arrives) }
 
-// displace gives up lower ranks until the outbox is within its limit. It spares
-// those that peers may be accepting at this moment.
+// displace gives up lower ranks until the outbox is within its limit. It spares those that peers may
+// be accepting at this moment. They will soon make room, so no better one is given up in their stead.
 func (o *Outbox) displace(now time.Duration) {
 	if o.displacing == 0 {
 		return
@@ -112,7 +112,8 @@ func (o *Outbox) displace(now time.Duration) {
 		heap.Init(o.victims)
 	}
 	var spared []victim
-	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, o.charged > o.policy.OutboxBytes) {
+	excess := o.charged - o.policy.OutboxBytes
+	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, excess > 0) {
 		v, _ := heap.Pop(o.victims).(victim)
 		switch {
 		case v.phase == done:
@@ -120,15 +121,17 @@ func (o *Outbox) displace(now time.Duration) {
 			heap.Push(o.victims, victim{v.Entry, v.Rank})
 		case v.phase != waiting && v.witness == 0 && !v.offered(now):
 			spared = append(spared, v)
+			excess -= v.size()
 		default:
+			excess -= v.size()
 			o.Abandon(v.Entry, errOutranked)
 		}
 	}
 	for _, v := range spared {
 		heap.Push(o.victims, v)
 	}
-	if len(spared) == 0 {
-		o.displacing = 0
+	if len(spared) == 0 && excess > 0 {
+		o.displacing = 0 // Nothing ranks lower.
 	}
 }
 
