@@ -35,10 +35,16 @@ func (a arrival) weight() int { return len(a.tx) + arrivalOverhead }
 // publish gives subscribers a batch from the network. It runs in an actor.
 func (n *Node) publish(delivery *messages.Delivery) {
 	txs, peers, now := delivery.GetTransactions(), delivery.GetPeers(), time.Now().UnixNano()
+	passages := map[ID]*passage{}
 	var last *passage
 	n.arrivals.Publish(len(txs), func(i int) arrival {
-		if peer := ID(peers[i]); last == nil || last.peer != peer {
+		peer := ID(peers[i])
+		if last == nil || last.peer != peer {
+			last = passages[peer]
+		}
+		if last == nil {
 			last = &passage{peer, now}
+			passages[peer] = last
 		}
 		return arrival{txs[i], last}
 	})

@@ -159,7 +159,7 @@ func (n *Node) hooks(c Config) host.Hooks {
 	hooks := host.Hooks{
 		Confirmed: n.intake.Confirmed,
 		Abandoned: func(given host.Abandoned) { n.abandon(given, c.OnAbandoned) },
-		Execute:   n.validations.Schedule,
+		Execute:   n.execute,
 		Deliver: func(delivery *messages.Delivery) {
 			n.publish(delivery)
 			if c.DeliverTo != nil {

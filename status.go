@@ -148,6 +148,9 @@ type Link struct {
 	// Rate is how fast the link sends: codewords for each fragment picked in
 	// the default profile, and codewords a second in the paper profile.
 	Rate float64
+	// NetRate is the same for routed fragments in the default profile: codewords for each, if all
+	// of the peer's links do as this one does. It rises while the peer's routes miss fragments.
+	NetRate float64
 	// Loss is CodewordsLost as a share of CodewordsSent.
 	Loss float64
 	// CodewordsLost is how many of those sent the peer did not decode in time.
@@ -263,7 +266,7 @@ func pressureOf(s *stats.Node) Pressure {
 func (n *Node) linkOf(l membership.LinkStatus) Link {
 	link := Link{
 		ID: l.ID, Addr: l.Address, Outbound: l.Outbound, Configured: l.Configured, Transport: l.Carrier,
-		Since: l.Since, RoundTrip: l.RoundTrip, Rate: l.Stats.Rate.Load(), Standing: standingOf(l.Standing),
+		Since: l.Since, RoundTrip: l.RoundTrip, Rate: l.Stats.Rate.Load(), NetRate: l.Stats.NetRate.Load(), Standing: standingOf(l.Standing),
 		CodewordsLost: l.Stats.CodewordsLost.Load(), CodewordsSent: l.Stats.CodewordsSent.Load(), CodewordsReceived: l.Stats.CodewordsReceived.Load(),
 		BytesSent: l.Stats.BytesSent.Load(), BytesReceived: l.Stats.BytesReceived.Load(),
 		MaxTransactionSize: min(l.MaxTransactionSize, n.env.Policy.MaxTransactionSize),

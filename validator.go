@@ -79,11 +79,20 @@ func (n *Node) Evict(tx []byte) {
 	}
 }
 
+func (n *Node) execute(job host.Job) {
+	n.validations.Schedule(func() {
+		job.Begin()
+		for more := true; more; {
+			more = job.Step()
+		}
+	})
+}
+
 // judge calls the validator. It takes a verdict that is not known for Ignore.
 func (n *Node) judge(ctx context.Context, call *host.Call) host.Verdict {
-	ctx, cancel := context.WithTimeout(ctx, n.env.Policy.ValidatorTimeout)
-	defer cancel()
-	verdict := n.validator(call.Context(ctx), call.Transaction, Origin{Local: call.Local, Peer: call.Peer})
+	timed := call.Timed(ctx, time.Now().Add(n.env.Policy.ValidatorTimeout))
+	defer timed.End()
+	verdict := n.validator(timed, call.Transaction, Origin{Local: call.Local, Peer: call.Peer})
 	if verdict > Later {
 		return host.Ignore
 	}

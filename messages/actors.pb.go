@@ -515,6 +515,7 @@ type LinkUp struct {
 	Outbound bool `protobuf:"varint,17,opt,name=outbound,proto3" json:"outbound,omitempty"`
 	// Both hellos said so.
 	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
+	Steering      bool `protobuf:"varint,19,opt,name=steering,proto3" json:"steering,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -650,6 +651,13 @@ func (x *LinkUp) GetOutbound() bool {
 func (x *LinkUp) GetAcknowledging() bool {
 	if x != nil {
 		return x.Acknowledging
+	}
+	return false
+}
+
+func (x *LinkUp) GetSteering() bool {
+	if x != nil {
+		return x.Steering
 	}
 	return false
 }
@@ -881,6 +889,7 @@ type Feedback struct {
 	Wanted []uint32 `protobuf:"fixed32,2,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
 	// As in Datagram.
 	Need          uint32 `protobuf:"varint,3,opt,name=need,proto3" json:"need,omitempty"`
+	Missed        uint32 `protobuf:"varint,4,opt,name=missed,proto3" json:"missed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -932,6 +941,13 @@ func (x *Feedback) GetWanted() []uint32 {
 func (x *Feedback) GetNeed() uint32 {
 	if x != nil {
 		return x.Need
+	}
+	return 0
+}
+
+func (x *Feedback) GetMissed() uint32 {
+	if x != nil {
+		return x.Missed
 	}
 	return 0
 }
@@ -1054,9 +1070,14 @@ func (x *Evidence) GetOvertaken() uint32 {
 
 // LossReport is a rate controller's input since the last one.
 type LossReport struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Sent          uint32                 `protobuf:"varint,1,opt,name=sent,proto3" json:"sent,omitempty"`
-	Lost          uint32                 `protobuf:"varint,2,opt,name=lost,proto3" json:"lost,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Sent  uint32                 `protobuf:"varint,1,opt,name=sent,proto3" json:"sent,omitempty"`
+	Lost  uint32                 `protobuf:"varint,2,opt,name=lost,proto3" json:"lost,omitempty"`
+	// The routed fragments that have passed the link.
+	Routed uint32 `protobuf:"varint,3,opt,name=routed,proto3" json:"routed,omitempty"`
+	// As in Datagram.
+	Missed        uint32 `protobuf:"varint,4,opt,name=missed,proto3" json:"missed,omitempty"`
+	Need          uint32 `protobuf:"varint,5,opt,name=need,proto3" json:"need,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1105,10 +1126,33 @@ func (x *LossReport) GetLost() uint32 {
 	return 0
 }
 
+func (x *LossReport) GetRouted() uint32 {
+	if x != nil {
+		return x.Routed
+	}
+	return 0
+}
+
+func (x *LossReport) GetMissed() uint32 {
+	if x != nil {
+		return x.Missed
+	}
+	return 0
+}
+
+func (x *LossReport) GetNeed() uint32 {
+	if x != nil {
+		return x.Need
+	}
+	return 0
+}
+
 // Rate is a rate controller's output.
 type Rate struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Rate          float64                `protobuf:"fixed64,1,opt,name=rate,proto3" json:"rate,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Rate  float64                `protobuf:"fixed64,1,opt,name=rate,proto3" json:"rate,omitempty"`
+	// The net's codewords for each routed fragment, over all of the peer's links.
+	Net           float64 `protobuf:"fixed64,2,opt,name=net,proto3" json:"net,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1146,6 +1190,13 @@ func (*Rate) Descriptor() ([]byte, []int) {
 func (x *Rate) GetRate() float64 {
 	if x != nil {
 		return x.Rate
+	}
+	return 0
+}
+
+func (x *Rate) GetNet() float64 {
+	if x != nil {
+		return x.Net
 	}
 	return 0
 }
@@ -1311,7 +1362,7 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xa2\x03\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xbe\x03\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
@@ -1328,7 +1379,8 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\x06chunks\x18\x0f \x01(\bR\x06chunks\x12\x14\n" +
 	"\x05stems\x18\x10 \x01(\bR\x05stems\x12\x1a\n" +
 	"\boutbound\x18\x11 \x01(\bR\boutbound\x12$\n" +
-	"\racknowledging\x18\x12 \x01(\bR\racknowledging\"\x1e\n" +
+	"\racknowledging\x18\x12 \x01(\bR\racknowledging\x12\x1a\n" +
+	"\bsteering\x18\x13 \x01(\bR\bsteering\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +
@@ -1340,11 +1392,12 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\tFragments\x12\x16\n" +
 	"\x06packed\x18\x01 \x01(\fR\x06packed\x12\x18\n" +
 	"\asources\x18\x02 \x03(\x04R\asources\x12\x16\n" +
-	"\x06serial\x18\x03 \x01(\x04R\x06serial\"J\n" +
+	"\x06serial\x18\x03 \x01(\x04R\x06serial\"b\n" +
 	"\bFeedback\x12\x12\n" +
 	"\x04lost\x18\x01 \x01(\rR\x04lost\x12\x16\n" +
 	"\x06wanted\x18\x02 \x03(\aR\x06wanted\x12\x12\n" +
-	"\x04need\x18\x03 \x01(\rR\x04need\"\x8e\x02\n" +
+	"\x04need\x18\x03 \x01(\rR\x04need\x12\x16\n" +
+	"\x06missed\x18\x04 \x01(\rR\x06missed\"\x8e\x02\n" +
 	"\bEvidence\x12\x18\n" +
 	"\acorrupt\x18\x01 \x01(\rR\acorrupt\x12\x1c\n" +
 	"\tredundant\x18\x02 \x01(\rR\tredundant\x12\x1a\n" +
@@ -1356,13 +1409,17 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\n" +
 	"reconciled\x18\b \x01(\bR\n" +
 	"reconciled\x12\x1c\n" +
-	"\tovertaken\x18\t \x01(\rR\tovertaken\"4\n" +
+	"\tovertaken\x18\t \x01(\rR\tovertaken\"x\n" +
 	"\n" +
 	"LossReport\x12\x12\n" +
 	"\x04sent\x18\x01 \x01(\rR\x04sent\x12\x12\n" +
-	"\x04lost\x18\x02 \x01(\rR\x04lost\"\x1a\n" +
+	"\x04lost\x18\x02 \x01(\rR\x04lost\x12\x16\n" +
+	"\x06routed\x18\x03 \x01(\rR\x06routed\x12\x16\n" +
+	"\x06missed\x18\x04 \x01(\rR\x06missed\x12\x12\n" +
+	"\x04need\x18\x05 \x01(\rR\x04need\",\n" +
 	"\x04Rate\x12\x12\n" +
-	"\x04rate\x18\x01 \x01(\x01R\x04rate\"\a\n" +
+	"\x04rate\x18\x01 \x01(\x01R\x04rate\x12\x10\n" +
+	"\x03net\x18\x02 \x01(\x01R\x03net\"\a\n" +
 	"\x05Flush\"%\n" +
 	"\rExpectedPeers\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\"D\n" +

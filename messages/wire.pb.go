@@ -48,15 +48,18 @@ type Datagram struct {
 	TaggedRepairs []byte `protobuf:"bytes,8,opt,name=tagged_repairs,json=taggedRepairs,proto3" json:"tagged_repairs,omitempty"`
 	// Beacons: each a 4-byte label, a 2-byte index and an 8-byte proof.
 	Beacons []byte `protobuf:"bytes,9,opt,name=beacons,proto3" json:"beacons,omitempty"`
-	// How many in 64 routed fragments the sender misses. It holds for 1.5
-	// seconds. Zero says nothing.
+	// Unless both hellos said `steering`: how many in 64 routed fragments the sender
+	// misses. It holds for 1.5 seconds. Zero says nothing.
 	Need uint32 `protobuf:"varint,10,opt,name=need,proto3" json:"need,omitempty"`
 	// The sender's 2-byte rank for each fragment in `pushed` that has a tag of its own.
 	// Empty if all are zero.
 	Ranks []byte `protobuf:"bytes,11,opt,name=ranks,proto3" json:"ranks,omitempty"`
 	// If both hellos said `sharing`: for each beacon, the sender's 2-byte distance from
 	// its root in milliseconds. 65,535 says that the tree is not to be shared.
-	Distances     []byte `protobuf:"bytes,12,opt,name=distances,proto3" json:"distances,omitempty"`
+	Distances []byte `protobuf:"bytes,12,opt,name=distances,proto3" json:"distances,omitempty"`
+	// If both hellos said `steering`: how many routed fragments the sender has missed, on
+	// all its links together, since it last said so on this one.
+	Missed        uint32 `protobuf:"varint,13,opt,name=missed,proto3" json:"missed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -173,6 +176,13 @@ func (x *Datagram) GetDistances() []byte {
 		return x.Distances
 	}
 	return nil
+}
+
+func (x *Datagram) GetMissed() uint32 {
+	if x != nil {
+		return x.Missed
+	}
+	return 0
 }
 
 // Control is one message on a link's stream. A kind that is not known is skipped.
@@ -592,6 +602,8 @@ type Hello struct {
 	Stems bool `protobuf:"varint,17,opt,name=stems,proto3" json:"stems,omitempty"`
 	// Whether it answers questions and ParentRequest, reads ranks and ages in offers, and takes `long` in Fetched.
 	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
+	// Whether it steers its net by `missed`, and reports that.
+	Steering      bool `protobuf:"varint,19,opt,name=steering,proto3" json:"steering,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -727,6 +739,13 @@ func (x *Hello) GetStems() bool {
 func (x *Hello) GetAcknowledging() bool {
 	if x != nil {
 		return x.Acknowledging
+	}
+	return false
+}
+
+func (x *Hello) GetSteering() bool {
+	if x != nil {
+		return x.Steering
 	}
 	return false
 }
@@ -2253,7 +2272,7 @@ var File_strokkur_v1_wire_proto protoreflect.FileDescriptor
 
 const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\n" +
-	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\xb7\x02\n" +
+	"\x16strokkur/v1/wire.proto\x12\vstrokkur.v1\"\xcf\x02\n" +
 	"\bDatagram\x12\x1c\n" +
 	"\tcodewords\x18\x01 \x01(\fR\tcodewords\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\x04R\x04lost\x12\x16\n" +
@@ -2267,7 +2286,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04need\x18\n" +
 	" \x01(\rR\x04need\x12\x14\n" +
 	"\x05ranks\x18\v \x01(\fR\x05ranks\x12\x1c\n" +
-	"\tdistances\x18\f \x01(\fR\tdistances\"\xda\b\n" +
+	"\tdistances\x18\f \x01(\fR\tdistances\x12\x16\n" +
+	"\x06missed\x18\r \x01(\rR\x06missed\"\xda\b\n" +
 	"\aControl\x12*\n" +
 	"\x05hello\x18\x01 \x01(\v2\x12.strokkur.v1.HelloH\x00R\x05hello\x120\n" +
 	"\asenders\x18\x02 \x01(\v2\x14.strokkur.v1.SendersH\x00R\asenders\x12*\n" +
@@ -2291,7 +2311,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stem\x12H\n" +
 	"\x0facknowledgement\x18\x14 \x01(\v2\x1c.strokkur.v1.AcknowledgementH\x00R\x0facknowledgement\x12C\n" +
 	"\x0eparent_request\x18\x15 \x01(\v2\x1a.strokkur.v1.ParentRequestH\x00R\rparentRequestB\x06\n" +
-	"\x04kind\"\xdd\x03\n" +
+	"\x04kind\"\xf9\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -2309,7 +2329,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\asharing\x18\x0f \x01(\bR\asharing\x12\x16\n" +
 	"\x06chunks\x18\x10 \x01(\bR\x06chunks\x12\x14\n" +
 	"\x05stems\x18\x11 \x01(\bR\x05stems\x12$\n" +
-	"\racknowledging\x18\x12 \x01(\bR\racknowledging\"q\n" +
+	"\racknowledging\x18\x12 \x01(\bR\racknowledging\x12\x1a\n" +
+	"\bsteering\x18\x13 \x01(\bR\bsteering\"q\n" +
 	"\x04Have\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x12\n" +

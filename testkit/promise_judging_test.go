@@ -357,3 +357,21 @@ func TestWhatNoLongerWaitsForANameKeepsItsRoomBeforeOrphans(t *testing.T) {
 	far.StateChanged()
 	requireWithin(t, net, time.Second, far.Node, child)
 }
+
+// Quick calls are made in series. Those behind a slow call must be given to other places.
+func TestCallsThatBecomeSlowAreMadeSideBySide(t *testing.T) {
+	withControl(t, "the calls were quick before", func(t *testing.T, net *testkit.Network, hard bool) {
+		origin, node := addNamingPayee(net, defaults()), addNamingPayee(net, defaults())
+		net.Connect(node.Node, origin.Node)
+		net.Run(linkTime)
+		if hard {
+			trickle(t, net, origin.Node, 10*time.Millisecond, payment{name: "quick", fee: usualFee}.times(50))
+			net.Run(time.Second)
+		}
+
+		node.SetValidationTime(time.Second)
+		slow := payment{name: "slow", fee: usualFee}.times(5)
+		submit(t, origin.Node, slow...)
+		requireWithin(t, net, 1500*time.Millisecond, node.Node, slow[len(slow)-1])
+	})
+}

@@ -24,6 +24,8 @@ type decoder struct {
 	env    *env.Env
 	stages env.Stages
 	alarm  *env.Alarm
+	batch  *env.Batch
+	lag    env.Lag
 	graph  *peeling.Graph
 	links  table.Links[link]
 	review
@@ -32,11 +34,11 @@ type decoder struct {
 
 type link struct {
 	*peeling.Link
-	peer, encoder env.Address
-	reviewed      uint32 // review.fresh at the link's last Evidence
-	sending       bool
-	routing       bool
-	overtaken     uint32 // pushes since the last Evidence
+	peer, encoder     env.Address
+	reviewed          uint32 // review.fresh at the link's last Evidence
+	sending           bool
+	routing, steering bool
+	overtaken         uint32 // pushes since the last Evidence
 	// The count of senders that its peer has, and its slot among them.
 	told int
 	slot uint32
@@ -44,8 +46,9 @@ type link struct {
 
 // Props describes a node's decoder.
 func Props(e *env.Env) *actor.Props {
-	return e.Props(env.Decoder, func() actor.Actor {
-		return &decoder{env: e, graph: peeling.New(e.Policy)}
+	batch := &env.Batch{}
+	return e.BatchedProps(env.Decoder, batch, func() actor.Actor {
+		return &decoder{env: e, batch: batch, graph: peeling.New(e.Policy)}
 	})
 }
 
@@ -65,6 +68,7 @@ func (d *decoder) Receive(ctx actor.Context) {
 	case *messages.Tick:
 		d.tick()
 	case *messages.Receipt:
+		d.pass()
 		d.stages.Fragmenter.Send(m)
 	case *messages.LinkUp:
 		if d.links.Get(m.GetLink()) == nil {
@@ -74,7 +78,7 @@ func (d *decoder) Receive(ctx actor.Context) {
 			reviewed := d.fresh - uint32(d.graph.WindowLen())
 			d.links.Add(m.GetLink(), &link{
 				Link: added, peer: d.env.Address(m.GetPeer()), encoder: d.env.Address(m.GetEncoder()),
-				reviewed: reviewed, sending: true, routing: m.GetRouting(),
+				reviewed: reviewed, sending: true, routing: m.GetRouting(), steering: m.GetSteering(),
 			})
 			d.reviewIn(d.env.Clock.Now(), tickGrain)
 		}
@@ -85,8 +89,12 @@ func (d *decoder) Receive(ctx actor.Context) {
 		}
 	case *actor.Started:
 		d.alarm = d.env.NewAlarm(ctx.Self())
-	case *actor.Stopping, *actor.Restarting:
+	case *actor.Stopping, *actor.Stopped, *actor.Restarting:
 		d.alarm.Stop()
+		return
+	}
+	if d.batch.Ends() {
+		d.pass()
 	}
 }
 
@@ -104,7 +112,7 @@ func (d *decoder) decode(l *link, datagram *messages.Datagram) {
 	if wanted := datagram.GetWanted(); len(wanted) > 0 {
 		d.answer(l, wanted)
 	}
-	d.pass(now)
+	d.reviewIn(now, reviewInterval)
 }
 
 // learn takes the fragments that did not come through the decoder.
@@ -116,7 +124,9 @@ func (d *decoder) learn(m *mail.Known) {
 			d.fresh, pieces = d.fresh+1, pieces || !record.Last()
 		}
 	}
-	if d.pass(now); pieces {
+	d.reviewIn(now, reviewInterval)
+	if pieces {
+		d.pass()
 		d.stages.Fragmenter.Send(m)
 	}
 }
@@ -135,14 +145,13 @@ func (d *decoder) answer(l *link, wanted []uint32) {
 }
 
 // pass hands what was decoded to the fragmenter.
-func (d *decoder) pass(now time.Duration) {
+func (d *decoder) pass() {
 	if g := d.graph; len(g.Sources) > 0 {
 		d.fresh += uint32(len(g.Sources))
 		d.env.Stats.FragmentsDecoded.Add(uint64(len(g.Sources)))
 		d.stages.Fragmenter.Send(&messages.Fragments{Packed: slices.Clone(g.Decoded), Sources: slices.Clone(g.Sources)})
 		g.Decoded, g.Sources = g.Decoded[:0], g.Sources[:0]
 	}
-	d.reviewIn(now, reviewInterval)
 	d.wakeForGraph()
 }
 
@@ -155,6 +164,7 @@ func (d *decoder) wakeForGraph() {
 func (d *decoder) tick() {
 	d.alarm.Rang()
 	now := d.env.Clock.Now()
+	d.graph.Lag = d.lag.At(d.env, now)
 	d.graph.Advance(now)
 	for _, l := range d.links.All {
 		t := &l.Tally
@@ -174,5 +184,4 @@ func (d *decoder) tick() {
 		d.reviewLinks()
 	}
 	d.alarm.By(d.reviewAt)
-	d.wakeForGraph()
 }

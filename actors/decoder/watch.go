@@ -12,8 +12,9 @@ import (
 // watchInterval is how often a busy decoder looks at how well routes serve it.
 const watchInterval = 50 * time.Millisecond
 
-// watch raises the alarm when routes miss fragments.
+// watch tells the peers when routes miss fragments.
 type watch struct {
+	misses  control.Misses
 	need    control.Need
 	watchAt time.Duration
 }
@@ -28,26 +29,44 @@ func (d *decoder) decodeRouted(now time.Duration, l *link, datagram *messages.Da
 	if net := datagram.GetNet(); len(net) > 0 {
 		g.ReceiveNet(now, l.Link, net)
 	}
-	if g.ReceiveNamed(now, l.Link, datagram.GetNamed()); now >= d.watchAt {
+	g.ReceiveNamed(now, l.Link, datagram.GetNamed())
+	if now >= d.watchAt {
 		d.watchRoutes(now)
 	}
 }
 
 func (d *decoder) watchRoutes(now time.Duration) {
 	t := d.graph.Routing
-	d.graph.Routing, d.watchAt = peeling.RoutingTally{}, now+watchInterval
+	d.graph.Routing = peeling.RoutingTally{}
+	d.watchAt = now + watchInterval
+	missed := d.misses.Observe(t.Caught, d.reportOvertaken(), t.Asked)
 	level := d.need.Observe(now, t.Pushed, t.Caught, t.Named, t.Unknown)
-	var overtaken *mail.Overtaken
 	for _, l := range d.links.All {
-		if level > 0 && l.routing {
+		switch {
+		case l.steering && missed > 0:
+			l.encoder.Send(&messages.Feedback{Missed: missed})
+		case !l.steering && l.routing && level > 0:
 			l.encoder.Send(&messages.Feedback{Need: level})
 		}
-		if count := l.Tally.Overtaken; count > 0 {
-			overtaken = &mail.Overtaken{Links: append(overtaken.GetLinks(), l.Number), Counts: append(overtaken.GetCounts(), count)}
-			l.overtaken, l.Tally.Overtaken = l.overtaken+count, 0
+	}
+}
+
+// reportOvertaken tells the router of the pushes that came after their fragments were known, and returns their number.
+func (d *decoder) reportOvertaken() (total int) {
+	m := &mail.Overtaken{}
+	for _, l := range d.links.All {
+		count := l.Tally.Overtaken
+		if count == 0 {
+			continue
 		}
+		m.Links = append(m.Links, l.Number)
+		m.Counts = append(m.Counts, count)
+		l.overtaken += count
+		l.Tally.Overtaken = 0
+		total += int(count)
 	}
-	if overtaken != nil {
-		d.stages.Router.Send(overtaken)
+	if total > 0 {
+		d.stages.Router.Send(m)
 	}
+	return total
 }

@@ -37,10 +37,9 @@ func (e *encoder) Receive(ctx actor.Context) {
 		e.encoder.Feedback(now, m)
 	case *messages.Tick:
 		e.alarm.Rang()
-	case *mail.Need:
-		e.encoder.SetNeed(now, m.GetLevel())
 	case *messages.Rate:
 		e.encoder.SetRate(m.GetRate())
+		e.encoder.SetNetRate(m.GetNet())
 	case *messages.Senders:
 		e.encoder.SetSenders(m)
 	case *actor.Started:
@@ -52,7 +51,8 @@ func (e *encoder) Receive(ctx actor.Context) {
 		return
 	}
 	packed, due := e.encoder.Ready(now)
-	if e.alarm.By(due); packed != nil {
+	e.alarm.By(due)
+	if packed != nil {
 		e.peer.Send(packed)
 	}
 }

@@ -19,7 +19,7 @@ func (p *peer) hello() *messages.Hello {
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
 		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised, Routing: own.Routing,
 		RetentionMs: uint32(own.Retention.Milliseconds()), Pacing: true, Sharing: own.Routing, Chunks: own.Reconcile, Stems: own.Reconcile,
-		Acknowledging: own.Reconcile,
+		Acknowledging: own.Reconcile, Steering: own.Routing,
 	}
 }
 
@@ -55,7 +55,7 @@ func (p *peer) agree(theirs *messages.Hello) {
 		MaxTransactionSize: min(ours, peers), RetentionMs: theirs.GetRetentionMs(), Pacing: theirs.GetPacing(), Outbound: p.Link.Outbound(),
 		Routing: own.GetRouting() && theirs.GetRouting(), Sharing: own.GetSharing() && theirs.GetSharing() && theirs.GetRouting(),
 		Chunks: own.GetChunks() && theirs.GetChunks(), Stems: own.GetStems() && theirs.GetStems(),
-		Acknowledging: own.GetAcknowledging() && theirs.GetAcknowledging(),
+		Acknowledging: own.GetAcknowledging() && theirs.GetAcknowledging(), Steering: own.GetSteering() && theirs.GetSteering(),
 	}
 	if ours != peers {
 		p.env.Log.Info("largest transaction size differs: the link carries the smaller",

@@ -89,7 +89,7 @@ func (p *peer) receiveDatagram(data []byte) {
 	}
 	if lost > 0 {
 		p.Stats.CodewordsLost.Add(uint64(lost))
-		p.report(lost)
+		p.report(&messages.LossReport{Lost: lost})
 	}
 	if asked := len(datagram.GetWanted()); asked > 0 {
 		granted, offence := p.ledger.Asked(p.env.Clock.Now(), asked)
@@ -110,8 +110,8 @@ func (p *peer) receiveRouting(datagram *messages.Datagram) {
 	if beacons := datagram.GetBeacons(); len(beacons) > 0 {
 		p.stages.Router.Send(&mail.Beacons{Link: p.Number, Packed: beacons, Distances: datagram.GetDistances()})
 	}
-	if need := datagram.GetNeed(); need > 0 {
-		p.encoder.Send(&mail.Need{Level: need})
+	if datagram.GetMissed() > 0 || datagram.GetNeed() > 0 {
+		p.report(&messages.LossReport{Missed: datagram.GetMissed(), Need: datagram.GetNeed()})
 	}
 }
 

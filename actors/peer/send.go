@@ -18,7 +18,9 @@ const (
 // sender is the peer actor's state for output.
 type sender struct {
 	streamer
-	unreported uint32 // paced codewords that the rate controller has not heard of
+	// The paced codewords and the routed fragments that the rate controller has not heard of, and when it last heard.
+	unreported, routed uint32
+	reportedAt         time.Duration
 
 	// What the router has not heard of.
 	datagramBytes, streamBytes uint64
@@ -39,8 +41,9 @@ func (p *peer) sendDatagrams(m *mail.Packed) {
 	p.ledger.Sent(p.env.Clock.Now(), m.GetCoded(), m.GetNamed())
 	p.ledger.Wanted(int(m.GetWanted()))
 	p.unreported += m.GetPaced()
-	if p.unreported >= reportInterval {
-		p.report(0)
+	p.routed += m.GetRouted()
+	if p.unreported >= reportInterval || p.routed >= reportInterval && p.env.Clock.Now()-p.reportedAt >= sentInterval {
+		p.report(&messages.LossReport{})
 	}
 	p.datagramBytes += uint64(bytes + len(m.GetDatagrams())*policy.PacketOverhead)
 	p.handed = max(p.handed, m.GetHanded())
@@ -52,9 +55,14 @@ func (p *peer) countSent(bytes int) {
 	p.Stats.BytesSent.Add(uint64(bytes))
 }
 
-func (p *peer) report(lost uint32) {
-	p.controller.Send(&messages.LossReport{Sent: p.unreported, Lost: lost})
+// report gives the rate controller what the peer has said, if anything, with what the link has sent.
+func (p *peer) report(m *messages.LossReport) {
+	m.Sent = p.unreported
+	m.Routed = p.routed
+	p.controller.Send(m)
 	p.unreported = 0
+	p.routed = 0
+	p.reportedAt = p.env.Clock.Now()
 }
 
 // acknowledge tells the router what the link has sent, and what room it has. A congested

@@ -1,5 +1,5 @@
 // Package ratecontroller is the actor that turns one link's loss reports into
-// its encoder's rate. It is part of a node, not an API for hosts.
+// its encoder's rates. It is part of a node, not an API for hosts.
 package ratecontroller
 
 import (
@@ -12,7 +12,9 @@ import (
 )
 
 type rateController struct {
+	clock      env.Clock
 	controller *control.Controller
+	net        *control.Net
 	encoder    env.Address
 	stats      *stats.Link
 }
@@ -21,7 +23,8 @@ type rateController struct {
 func Props(e *env.Env, encoder env.Address, link *stats.Link) *actor.Props {
 	return e.Props(env.RateController, func() actor.Actor {
 		link.Rate.Store(e.Policy.InitialRate)
-		return &rateController{control.New(&e.Policy), encoder, link}
+		link.NetRate.Store(e.Policy.NetPayloads)
+		return &rateController{e.Clock, control.New(&e.Policy), control.NewNet(&e.Policy), encoder, link}
 	})
 }
 
@@ -31,7 +34,9 @@ func (r *rateController) Receive(ctx actor.Context) {
 		r.controller.SetSenders(m.GetCount())
 	case *messages.LossReport:
 		r.controller.Observe(m.GetSent(), m.GetLost())
+		r.net.Observe(r.clock.Now(), m.GetRouted(), m.GetMissed(), m.GetNeed())
 		r.stats.Rate.Store(r.controller.Rate())
-		r.encoder.Send(&messages.Rate{Rate: r.controller.Rate()})
+		r.stats.NetRate.Store(r.net.Rate())
+		r.encoder.Send(&messages.Rate{Rate: r.controller.Rate(), Net: r.net.Rate()})
 	}
 }

@@ -3,6 +3,8 @@
 package reconciler
 
 import (
+	"time"
+
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
@@ -19,13 +21,15 @@ type reconciler struct {
 	hooks  host.Hooks
 	post   env.Post
 	alarm  *env.Alarm
+	batch  env.Batch
+	lag    env.Lag
 	ledger *ledger.Ledger
 }
 
 // Props describes a node's reconciler.
 func Props(e *env.Env, hooks host.Hooks) *actor.Props {
 	r := &reconciler{env: e, hooks: hooks, ledger: ledger.New(&e.Policy, hooks.Validate != nil, e.Stats, e.Log, e.NewRand())}
-	return e.Props(env.Reconciler, func() actor.Actor { return r })
+	return e.BatchedProps(env.Reconciler, &r.batch, func() actor.Actor { return r })
 }
 
 func (r *reconciler) Receive(ctx actor.Context) {
@@ -51,6 +55,13 @@ func (r *reconciler) Receive(ctx actor.Context) {
 	if m, ok := ctx.Message().(proto.Message); ok {
 		r.ledger.Step(now, m)
 	}
+	if r.batch.Ends() {
+		r.act(now)
+	}
+}
+
+func (r *reconciler) act(now time.Duration) {
+	r.ledger.Lag = r.lag.At(r.env, now)
 	ready := r.ledger.Ready(now)
 	r.alarm.By(ready.Due)
 	r.post.Deliver(&r.ledger.Tray)

@@ -17,6 +17,8 @@ type router struct {
 	env    *env.Env
 	post   env.Post
 	alarm  *env.Alarm
+	batch  env.Batch
+	lag    env.Lag
 	cap    int // bits per second
 	router *relay.Router
 }
@@ -24,7 +26,7 @@ type router struct {
 // Props describes a node's router.
 func Props(e *env.Env) *actor.Props {
 	r := &router{env: e, cap: e.Policy.MaxUpload}
-	return e.Props(env.Router, func() actor.Actor { return r })
+	return e.BatchedProps(env.Router, &r.batch, func() actor.Actor { return r })
 }
 
 func (r *router) Receive(ctx actor.Context) {
@@ -48,8 +50,11 @@ func (r *router) Receive(ctx actor.Context) {
 	if m, ok := ctx.Message().(proto.Message); ok {
 		r.router.Step(now, m)
 	}
-	r.alarm.By(r.router.Ready(now))
-	r.post.Deliver(&r.router.Tray)
+	if r.batch.Ends() {
+		r.router.SetLag(r.lag.At(r.env, now))
+		r.alarm.By(r.router.Ready(now))
+		r.post.Deliver(&r.router.Tray)
+	}
 }
 
 // start begins without links. After a panic, each is introduced again, and is then reopened.

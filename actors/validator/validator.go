@@ -3,8 +3,6 @@
 package validator
 
 import (
-	"time"
-
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/strokkur/strokkur/internal/base/env"
@@ -24,22 +22,17 @@ func Props(e *env.Env, hooks host.Hooks) *actor.Props {
 }
 
 func (v *validator) Receive(ctx actor.Context) {
-	if m, ok := ctx.Message().(*mail.Calls); ok {
-		v.stages.Find(v.env, ctx)
-		for _, c := range m.GetCalls() {
-			v.call(c)
-		}
+	m, ok := ctx.Message().(*mail.Calls)
+	if !ok {
+		return
 	}
-}
-
-// call runs the host's validator outside the actor.
-func (v *validator) call(c *mail.Call) {
-	e, validate, ledger := v.env, v.hooks.Validate, v.stages.Reconciler
-	v.hooks.Execute(func() {
-		call := &host.Call{Transaction: c.GetTransaction(), Local: len(c.GetPeerId()) == 0, Age: time.Duration(c.GetAge()), Waited: time.Duration(c.GetWaited())}
-		copy(call.Peer[:], c.GetPeerId())
-		verdict := host.Judge(e.ReportPanic, func() host.Verdict { return validate(call) })
-		notes := call.Notes()
-		ledger.Send(&mail.Returned{Call: c.GetNumber(), Verdict: uint32(verdict), WaitsFor: notes.WaitsFor, Provides: notes.Provides, Rank: uint32(notes.Rank)})
-	})
+	v.stages.Find(v.env, ctx)
+	for calls := m.GetCalls(); len(calls) > 0; {
+		length := 1
+		for length < len(calls) && calls[length].GetFollows() {
+			length++
+		}
+		v.hooks.Execute(&series{env: v.env, validate: v.hooks.Validate, ledger: v.stages.Reconciler, unmade: calls[:length]})
+		calls = calls[length:]
+	}
 }

@@ -15,10 +15,26 @@ const (
 	headersIPv6 = 8 + 40
 )
 
-// maxBurst is how many packets are read before the links get a turn to take
-// them. A backlog is better left in the socket's large buffer than handed to
-// QUIC, which acknowledges a datagram and then drops it if 128 are unread.
+// maxBurst is how many of one peer's packets are read before the links get a turn to take
+// them. More are better left in the socket's large buffer than handed to QUIC, which
+// acknowledges a datagram and then drops it if 128 are unread.
 const maxBurst = 32
+
+// burst counts the packets that have been read since the socket was last empty, or the reader yielded.
+// Peers that share a counter only make the reader yield sooner.
+type burst struct {
+	packets [256]uint8
+	full    bool
+}
+
+func (b *burst) count(from net.Addr) {
+	var counter uint8
+	if udp, ok := from.(*net.UDPAddr); ok && len(udp.IP) > 0 {
+		counter = uint8(udp.Port) + udp.IP[len(udp.IP)-1]
+	}
+	b.packets[counter]++
+	b.full = b.full || b.packets[counter] >= maxBurst
+}
 
 // meter counts whole packets as they cross a socket, and shows knocks those that leave.
 type meter struct {
@@ -89,7 +105,7 @@ type meteredUDP struct {
 	*net.UDPConn
 	plain   meteredConn
 	batches *ipv4.PacketConn
-	burst   int // packets read since the socket was last empty, or the reader yielded
+	burst burst
 }
 
 var _ quicgo.OOBCapablePacketConn = (*meteredUDP)(nil)
@@ -98,16 +114,17 @@ func (c *meteredUDP) ReadFrom(p []byte) (int, net.Addr, error)   { return c.plai
 func (c *meteredUDP) WriteTo(p []byte, to net.Addr) (int, error) { return c.plain.WriteTo(p, to) }
 
 func (c *meteredUDP) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	if c.burst >= maxBurst {
-		c.burst = 0
+	if c.burst.full {
+		c.burst = burst{}
 		runtime.Gosched()
 	}
 	n, err := c.batches.ReadBatch(messages, flags)
-	if c.burst += n; n < len(messages) {
-		c.burst = 0
-	}
 	for i := range n {
 		c.plain.meter.received.Add(wireSize(messages[i].N, 1, messages[i].Addr))
+		c.burst.count(messages[i].Addr)
+	}
+	if n < len(messages) {
+		c.burst = burst{}
 	}
 	return n, err
 }

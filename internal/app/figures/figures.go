@@ -113,6 +113,7 @@ func LinkCounters(l *strokkur.Link) []Figure {
 func LinkSizes(l *strokkur.Link) []Figure {
 	return []Figure{
 		figure("link_rate", l.Rate, "Codewords per fragment picked, or in the paper profile codewords per second."),
+		figure("link_net_rate", l.NetRate, "Codewords per routed fragment, if all of the peer's links do alike."),
 		figure("link_round_trip_seconds", l.RoundTrip.Seconds(), "The link's round trip."),
 		figure("link_strikes", l.Standing.Strikes, "The peer's recent offences."),
 	}

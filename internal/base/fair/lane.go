@@ -6,8 +6,28 @@ import (
 	"slices"
 )
 
-// An empty lane is kept for reuse only if it has never had more than spareFlows.
-const spareFlows = 256
+// A queue keeps so many empty lanes and flows for reuse, and no lane that has had more than smallLane flows.
+const spareLanes, spareFlows, smallLane = 16, 1024, 256
+
+// spares is empty lanes or flows. Where every item has another rank, each would otherwise cost a flow.
+type spares[T any] []*T
+
+func (s *spares[T]) take() *T {
+	last := len(*s) - 1
+	if last < 0 {
+		return new(T)
+	}
+	spare := (*s)[last]
+	(*s)[last] = nil
+	*s = (*s)[:last]
+	return spare
+}
+
+func (s *spares[T]) keep(spare *T, most int) {
+	if len(*s) < most {
+		*s = append(*s, spare)
+	}
+}
 
 // lane is one peer's items.
 type lane[T any] struct {
@@ -19,7 +39,6 @@ type lane[T any] struct {
 	flows flows[T]
 	// byKey is made when a second flow comes, since a busy lane often has only one.
 	byKey map[flowKey]*flow[T]
-	spare *flow[T]
 	clock uint64 // the served of the flow that was last taken from
 }
 
@@ -39,9 +58,9 @@ type flowKey struct {
 
 func (l *lane[T]) best() *flow[T] { return l.flows[0] }
 
-func (l *lane[T]) small() bool { return cap(l.flows) <= spareFlows }
+func (l *lane[T]) small() bool { return cap(l.flows) <= smallLane }
 
-func (l *lane[T]) add(it *Item[T]) {
+func (l *lane[T]) add(it *Item[T], spare *spares[flow[T]]) {
 	key := flowKey{it.claim.Origin, it.claim.Rank}
 	l.byAge.add(it, inLane)
 	l.len++
@@ -51,11 +70,8 @@ func (l *lane[T]) add(it *Item[T]) {
 		it.flow.items.add(it, inFlow)
 		return
 	}
-	f := l.spare
-	if f == nil {
-		f = &flow[T]{lane: l}
-	}
-	l.spare = nil
+	f := spare.take()
+	f.lane = l
 	f.flowKey = key
 	f.served = l.clock
 	f.items.add(it, inFlow)
@@ -80,7 +96,7 @@ func (l *lane[T]) index(added *flow[T]) {
 	}
 }
 
-func (l *lane[T]) remove(it *Item[T]) {
+func (l *lane[T]) remove(it *Item[T], spare *spares[flow[T]]) {
 	f := it.flow
 	it.flow = nil
 	f.items.remove(it, inFlow)
@@ -93,7 +109,8 @@ func (l *lane[T]) remove(it *Item[T]) {
 	}
 	heap.Remove(&l.flows, f.index)
 	delete(l.byKey, f.flowKey)
-	l.spare = f
+	f.lane = nil
+	spare.keep(f, spareFlows)
 }
 
 // charge counts an item that is being served against its flow. Its removal must follow.

@@ -48,7 +48,8 @@ type Queue[T any] struct {
 	Aging bool
 
 	lanes      []*lane[T]
-	spare      *lane[T]
+	spareLanes spares[lane[T]]
+	spareFlows spares[flow[T]]
 	clock      uint64 // the served of the lane that was last taken from
 	passedOver int    // bytes that have gone by rank since the oldest last had a turn
 	serial     uint64
@@ -87,17 +88,13 @@ func (q *Queue[T]) Push(it *Item[T], c Claim) {
 	q.serial++
 	it.claim = c
 	it.serial = q.serial
-	l.add(it)
+	l.add(it, &q.spareFlows)
 	q.len++
 	q.bytes += int(c.Bytes)
 }
 
 func (q *Queue[T]) openLane(peer uint64) *lane[T] {
-	l := q.spare
-	if l == nil {
-		l = &lane[T]{}
-	}
-	q.spare = nil
+	l := q.spareLanes.take()
 	l.peer = peer
 	l.served = q.clock
 	q.lanes = append(q.lanes, l)
@@ -110,7 +107,7 @@ func (q *Queue[T]) Remove(it *Item[T]) {
 		return
 	}
 	l := it.flow.lane
-	l.remove(it)
+	l.remove(it, &q.spareFlows)
 	q.len--
 	q.bytes -= int(it.claim.Bytes)
 	if l.byAge.first != nil {
@@ -118,7 +115,7 @@ func (q *Queue[T]) Remove(it *Item[T]) {
 	}
 	q.lanes = slices.DeleteFunc(q.lanes, func(other *lane[T]) bool { return other == l })
 	if l.small() {
-		q.spare = l
+		q.spareLanes.keep(l, spareLanes)
 	}
 }
 

@@ -338,8 +338,10 @@ type Call struct {
 	PeerId      []byte `protobuf:"bytes,2,opt,name=peer_id,json=peerId,proto3" json:"peer_id,omitempty"`
 	Transaction []byte `protobuf:"bytes,3,opt,name=transaction,proto3" json:"transaction,omitempty"`
 	// In nanoseconds: how long ago the transaction entered the network, and how long ago it came to this node.
-	Age           int64 `protobuf:"varint,4,opt,name=age,proto3" json:"age,omitempty"`
-	Waited        int64 `protobuf:"varint,5,opt,name=waited,proto3" json:"waited,omitempty"`
+	Age    int64 `protobuf:"varint,4,opt,name=age,proto3" json:"age,omitempty"`
+	Waited int64 `protobuf:"varint,5,opt,name=waited,proto3" json:"waited,omitempty"`
+	// It is to be made once the one before it has returned. Such calls are a series.
+	Follows       bool `protobuf:"varint,6,opt,name=follows,proto3" json:"follows,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -409,7 +411,85 @@ func (x *Call) GetWaited() int64 {
 	return 0
 }
 
-// Returned tells the ledger that a call has returned.
+func (x *Call) GetFollows() bool {
+	if x != nil {
+		return x.Follows
+	}
+	return false
+}
+
+// Returns tells the ledger how a series of calls has gone since the last.
+type Returns struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Returned []*Returned            `protobuf:"bytes,1,rep,name=returned,proto3" json:"returned,omitempty"`
+	// The calls that will not be made, because one before them is slow.
+	Unmade []uint64 `protobuf:"varint,2,rep,packed,name=unmade,proto3" json:"unmade,omitempty"`
+	// The series has made so many calls in all, in so many nanoseconds.
+	Made          uint32 `protobuf:"varint,3,opt,name=made,proto3" json:"made,omitempty"`
+	Took          int64  `protobuf:"varint,4,opt,name=took,proto3" json:"took,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Returns) Reset() {
+	*x = Returns{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Returns) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Returns) ProtoMessage() {}
+
+func (x *Returns) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Returns.ProtoReflect.Descriptor instead.
+func (*Returns) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Returns) GetReturned() []*Returned {
+	if x != nil {
+		return x.Returned
+	}
+	return nil
+}
+
+func (x *Returns) GetUnmade() []uint64 {
+	if x != nil {
+		return x.Unmade
+	}
+	return nil
+}
+
+func (x *Returns) GetMade() uint32 {
+	if x != nil {
+		return x.Made
+	}
+	return 0
+}
+
+func (x *Returns) GetTook() int64 {
+	if x != nil {
+		return x.Took
+	}
+	return 0
+}
+
+// Returned is a call's verdict.
 type Returned struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Call    uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
@@ -424,7 +504,7 @@ type Returned struct {
 
 func (x *Returned) Reset() {
 	*x = Returned{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -436,7 +516,7 @@ func (x *Returned) String() string {
 func (*Returned) ProtoMessage() {}
 
 func (x *Returned) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[6]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -449,7 +529,7 @@ func (x *Returned) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Returned.ProtoReflect.Descriptor instead.
 func (*Returned) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Returned) GetCall() uint64 {
@@ -500,7 +580,7 @@ type Changed struct {
 
 func (x *Changed) Reset() {
 	*x = Changed{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[7]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +592,7 @@ func (x *Changed) String() string {
 func (*Changed) ProtoMessage() {}
 
 func (x *Changed) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[7]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +605,7 @@ func (x *Changed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Changed.ProtoReflect.Descriptor instead.
 func (*Changed) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Changed) GetAll() bool {
@@ -552,7 +632,7 @@ type Evicted struct {
 
 func (x *Evicted) Reset() {
 	*x = Evicted{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[8]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -564,7 +644,7 @@ func (x *Evicted) String() string {
 func (*Evicted) ProtoMessage() {}
 
 func (x *Evicted) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[8]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -577,7 +657,7 @@ func (x *Evicted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evicted.ProtoReflect.Descriptor instead.
 func (*Evicted) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Evicted) GetKey() []byte {
@@ -598,7 +678,7 @@ type RoundTrip struct {
 
 func (x *RoundTrip) Reset() {
 	*x = RoundTrip{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[9]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -610,7 +690,7 @@ func (x *RoundTrip) String() string {
 func (*RoundTrip) ProtoMessage() {}
 
 func (x *RoundTrip) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[9]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -623,7 +703,7 @@ func (x *RoundTrip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoundTrip.ProtoReflect.Descriptor instead.
 func (*RoundTrip) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RoundTrip) GetLink() uint64 {
@@ -664,13 +744,19 @@ const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\x05Known\x12\x12\n" +
 	"\x04runs\x18\x01 \x03(\fR\x04runs\"2\n" +
 	"\x05Calls\x12)\n" +
-	"\x05calls\x18\x01 \x03(\v2\x13.strokkur.mail.CallR\x05calls\"\x83\x01\n" +
+	"\x05calls\x18\x01 \x03(\v2\x13.strokkur.mail.CallR\x05calls\"\x9d\x01\n" +
 	"\x04Call\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12 \n" +
 	"\vtransaction\x18\x03 \x01(\fR\vtransaction\x12\x10\n" +
 	"\x03age\x18\x04 \x01(\x03R\x03age\x12\x16\n" +
-	"\x06waited\x18\x05 \x01(\x03R\x06waited\"\x85\x01\n" +
+	"\x06waited\x18\x05 \x01(\x03R\x06waited\x12\x18\n" +
+	"\afollows\x18\x06 \x01(\bR\afollows\"~\n" +
+	"\aReturns\x123\n" +
+	"\breturned\x18\x01 \x03(\v2\x17.strokkur.mail.ReturnedR\breturned\x12\x16\n" +
+	"\x06unmade\x18\x02 \x03(\x04R\x06unmade\x12\x12\n" +
+	"\x04made\x18\x03 \x01(\rR\x04made\x12\x12\n" +
+	"\x04took\x18\x04 \x01(\x03R\x04took\"\x85\x01\n" +
 	"\bReturned\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x18\n" +
 	"\averdict\x18\x02 \x01(\rR\averdict\x12\x1b\n" +
@@ -698,7 +784,7 @@ func file_strokkur_mail_delivery_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_delivery_proto_rawDescData
 }
 
-var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_strokkur_mail_delivery_proto_goTypes = []any{
 	(*Submission)(nil), // 0: strokkur.mail.Submission
 	(*Names)(nil),      // 1: strokkur.mail.Names
@@ -706,19 +792,21 @@ var file_strokkur_mail_delivery_proto_goTypes = []any{
 	(*Known)(nil),      // 3: strokkur.mail.Known
 	(*Calls)(nil),      // 4: strokkur.mail.Calls
 	(*Call)(nil),       // 5: strokkur.mail.Call
-	(*Returned)(nil),   // 6: strokkur.mail.Returned
-	(*Changed)(nil),    // 7: strokkur.mail.Changed
-	(*Evicted)(nil),    // 8: strokkur.mail.Evicted
-	(*RoundTrip)(nil),  // 9: strokkur.mail.RoundTrip
+	(*Returns)(nil),    // 6: strokkur.mail.Returns
+	(*Returned)(nil),   // 7: strokkur.mail.Returned
+	(*Changed)(nil),    // 8: strokkur.mail.Changed
+	(*Evicted)(nil),    // 9: strokkur.mail.Evicted
+	(*RoundTrip)(nil),  // 10: strokkur.mail.RoundTrip
 }
 var file_strokkur_mail_delivery_proto_depIdxs = []int32{
 	1, // 0: strokkur.mail.Submission.names:type_name -> strokkur.mail.Names
 	5, // 1: strokkur.mail.Calls.calls:type_name -> strokkur.mail.Call
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	7, // 2: strokkur.mail.Returns.returned:type_name -> strokkur.mail.Returned
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_mail_delivery_proto_init() }
@@ -732,7 +820,7 @@ func file_strokkur_mail_delivery_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_delivery_proto_rawDesc), len(file_strokkur_mail_delivery_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -699,7 +699,9 @@ type Parcel struct {
 	// The router's estimate of the size of all the link's parcels so far.
 	Handed uint64 `protobuf:"varint,9,opt,name=handed,proto3" json:"handed,omitempty"`
 	// As in Wanted.
-	Wanted        []uint32 `protobuf:"varint,10,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
+	Wanted []uint32 `protobuf:"varint,10,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
+	// From 0 to 1: how dear one more packet is, to the link or to the processor.
+	Busy          float64 `protobuf:"fixed64,11,opt,name=busy,proto3" json:"busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -804,6 +806,13 @@ func (x *Parcel) GetWanted() []uint32 {
 	return nil
 }
 
+func (x *Parcel) GetBusy() float64 {
+	if x != nil {
+		return x.Busy
+	}
+	return 0
+}
+
 // Packed gives a peer actor its encoder's datagrams.
 type Packed struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -817,7 +826,9 @@ type Packed struct {
 	Named  uint32 `protobuf:"varint,5,opt,name=named,proto3" json:"named,omitempty"`
 	Wanted uint32 `protobuf:"varint,6,opt,name=wanted,proto3" json:"wanted,omitempty"`
 	// As in the last Parcel.
-	Handed        uint64 `protobuf:"varint,7,opt,name=handed,proto3" json:"handed,omitempty"`
+	Handed uint64 `protobuf:"varint,7,opt,name=handed,proto3" json:"handed,omitempty"`
+	// So many routed fragments have passed the link, whether or not it picked them.
+	Routed        uint32 `protobuf:"varint,8,opt,name=routed,proto3" json:"routed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -897,6 +908,13 @@ func (x *Packed) GetWanted() uint32 {
 func (x *Packed) GetHanded() uint64 {
 	if x != nil {
 		return x.Handed
+	}
+	return 0
+}
+
+func (x *Packed) GetRouted() uint32 {
+	if x != nil {
+		return x.Routed
 	}
 	return 0
 }
@@ -1312,51 +1330,6 @@ func (x *Beacons) GetDistances() []byte {
 	return nil
 }
 
-// Need tells an encoder how many in 64 routed fragments its peer misses.
-type Need struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Level         uint32                 `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Need) Reset() {
-	*x = Need{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Need) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Need) ProtoMessage() {}
-
-func (x *Need) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Need.ProtoReflect.Descriptor instead.
-func (*Need) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{17}
-}
-
-func (x *Need) GetLevel() uint32 {
-	if x != nil {
-		return x.Level
-	}
-	return 0
-}
-
 // Overtaken tells the router of pushes that came after their fragments were known.
 type Overtaken struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1369,7 +1342,7 @@ type Overtaken struct {
 
 func (x *Overtaken) Reset() {
 	*x = Overtaken{}
-	mi := &file_strokkur_mail_sending_proto_msgTypes[18]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1381,7 +1354,7 @@ func (x *Overtaken) String() string {
 func (*Overtaken) ProtoMessage() {}
 
 func (x *Overtaken) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_sending_proto_msgTypes[18]
+	mi := &file_strokkur_mail_sending_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1394,7 +1367,7 @@ func (x *Overtaken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Overtaken.ProtoReflect.Descriptor instead.
 func (*Overtaken) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_mail_sending_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Overtaken) GetLinks() []uint64 {
@@ -1463,7 +1436,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\">\n" +
 	"\x06Wanted\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12 \n" +
-	"\videntifiers\x18\x02 \x03(\rR\videntifiers\"\xaf\x02\n" +
+	"\videntifiers\x18\x02 \x03(\rR\videntifiers\"\xc3\x02\n" +
 	"\x06Parcel\x12\x16\n" +
 	"\x06pushes\x18\x01 \x03(\fR\x06pushes\x12\x18\n" +
 	"\arepairs\x18\x02 \x03(\fR\arepairs\x12\x18\n" +
@@ -1475,7 +1448,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x03bar\x18\b \x01(\rR\x03bar\x12\x16\n" +
 	"\x06handed\x18\t \x01(\x04R\x06handed\x12\x16\n" +
 	"\x06wanted\x18\n" +
-	" \x03(\rR\x06wanted\"\xb6\x01\n" +
+	" \x03(\rR\x06wanted\x12\x12\n" +
+	"\x04busy\x18\v \x01(\x01R\x04busy\"\xce\x01\n" +
 	"\x06Packed\x12\x1c\n" +
 	"\tdatagrams\x18\x01 \x03(\fR\tdatagrams\x12\x1c\n" +
 	"\tcodewords\x18\x02 \x01(\rR\tcodewords\x12\x14\n" +
@@ -1483,7 +1457,8 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x05paced\x18\x04 \x01(\rR\x05paced\x12\x14\n" +
 	"\x05named\x18\x05 \x01(\rR\x05named\x12\x16\n" +
 	"\x06wanted\x18\x06 \x01(\rR\x06wanted\x12\x16\n" +
-	"\x06handed\x18\a \x01(\x04R\x06handed\"\xa2\x02\n" +
+	"\x06handed\x18\a \x01(\x04R\x06handed\x12\x16\n" +
+	"\x06routed\x18\b \x01(\rR\x06routed\"\xa2\x02\n" +
 	"\x04Sent\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12%\n" +
 	"\x0edatagram_bytes\x18\x02 \x01(\x04R\rdatagramBytes\x12!\n" +
@@ -1512,9 +1487,7 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\aBeacons\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x16\n" +
 	"\x06packed\x18\x02 \x01(\fR\x06packed\x12\x1c\n" +
-	"\tdistances\x18\x03 \x01(\fR\tdistances\"\x1c\n" +
-	"\x04Need\x12\x14\n" +
-	"\x05level\x18\x01 \x01(\rR\x05level\"9\n" +
+	"\tdistances\x18\x03 \x01(\fR\tdistances\"9\n" +
 	"\tOvertaken\x12\x14\n" +
 	"\x05links\x18\x01 \x03(\x04R\x05links\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06countsB1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
@@ -1531,7 +1504,7 @@ func file_strokkur_mail_sending_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_sending_proto_rawDescData
 }
 
-var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_strokkur_mail_sending_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Relay)(nil),            // 0: strokkur.mail.Relay
 	(*Unrelayed)(nil),        // 1: strokkur.mail.Unrelayed
@@ -1550,9 +1523,8 @@ var file_strokkur_mail_sending_proto_goTypes = []any{
 	(*Pace)(nil),             // 14: strokkur.mail.Pace
 	(*Cap)(nil),              // 15: strokkur.mail.Cap
 	(*Beacons)(nil),          // 16: strokkur.mail.Beacons
-	(*Need)(nil),             // 17: strokkur.mail.Need
-	(*Overtaken)(nil),        // 18: strokkur.mail.Overtaken
-	(*messages.Control)(nil), // 19: strokkur.v1.Control
+	(*Overtaken)(nil),        // 17: strokkur.mail.Overtaken
+	(*messages.Control)(nil), // 18: strokkur.v1.Control
 }
 var file_strokkur_mail_sending_proto_depIdxs = []int32{
 	4,  // 0: strokkur.mail.Relay.fresh:type_name -> strokkur.mail.Runs
@@ -1561,7 +1533,7 @@ var file_strokkur_mail_sending_proto_depIdxs = []int32{
 	5,  // 3: strokkur.mail.Relay.raised:type_name -> strokkur.mail.Aged
 	1,  // 4: strokkur.mail.Relay.unrelayed:type_name -> strokkur.mail.Unrelayed
 	2,  // 5: strokkur.mail.Relay.raised_stems:type_name -> strokkur.mail.Hidden
-	19, // 6: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
+	18, // 6: strokkur.mail.Outgoing.control:type_name -> strokkur.v1.Control
 	4,  // 7: strokkur.mail.Parcel.net:type_name -> strokkur.mail.Runs
 	4,  // 8: strokkur.mail.Parcel.named:type_name -> strokkur.mail.Runs
 	4,  // 9: strokkur.mail.Parcel.swept:type_name -> strokkur.mail.Runs
@@ -1583,7 +1555,7 @@ func file_strokkur_mail_sending_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_sending_proto_rawDesc), len(file_strokkur_mail_sending_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

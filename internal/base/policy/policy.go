@@ -52,10 +52,10 @@ type Policy struct {
 	// codewords only what that misses. It needs Sweep and Reconcile.
 	Routing bool
 	// While its routes work, a node's peers together name each routed fragment
-	// NetNamings times, and send NetPayloads codewords for it. Both grow with the
-	// share that the routes miss, by NamingsPerNeed and PayloadsPerNeed.
+	// NetNamings times, and send NetPayloads codewords for it. Their controllers aim at PayloadsPerNeed
+	// codewords for each fragment that it misses, and each further codeword brings NamingsPerNeed names.
 	NetNamings, NetPayloads, NamingsPerNeed, PayloadsPerNeed float64
-	// RideWait is how long the net may wait for a datagram of pushes to ride in.
+	// RideWait is how long a thin net may wait for a datagram of pushes to ride in.
 	RideWait time.Duration
 	// NamePatience is how long a named fragment may still come by its route.
 	NamePatience time.Duration
@@ -194,6 +194,9 @@ const (
 	LinkWindow = 96 << 10
 	// PacketOverhead is about what QUIC, UDP and IP add to a packet.
 	PacketOverhead = 60
+	// A node that is short of CPU gathers what it sends for GatheringLags times its lag, since a full packet
+	// costs no more than an empty one. It allows HopLags times its lag for each hop of a transaction or an answer.
+	GatheringLags, HopLags = 8, 32
 	// MinUpload is the lowest MaxUpload: keep-alives and acknowledgements need room.
 	MinUpload = 64_000
 	// MinRetention is the shortest Retention: reconciliation must get round
@@ -215,8 +218,8 @@ func Default() Policy {
 	p.RepairAfter = 100 * time.Millisecond
 	p.Reconcile = true
 	p.Routing, p.PushInterval, p.Roots = true, 8*time.Millisecond, 128
-	p.NetNamings, p.NetPayloads, p.NamingsPerNeed, p.PayloadsPerNeed = 2, 1.0/16, 8, 1.7
-	p.RideWait, p.NamePatience = 60*time.Millisecond, 40*time.Millisecond
+	p.NetNamings, p.NetPayloads, p.NamingsPerNeed, p.PayloadsPerNeed = 2, 0.02, 4, 4
+	p.RideWait, p.NamePatience = 60*time.Millisecond, 5*time.Millisecond
 	p.Loyalty, p.FairFanout, p.Modesty, p.BeaconBytes = 6*time.Millisecond, 4.5, 20*time.Millisecond, 16<<10
 	return p
 }

@@ -34,3 +34,14 @@ func (h *Histogram) Load() (counts []uint64, sum time.Duration) {
 	}
 	return counts, time.Duration(h.sum.Load())
 }
+
+// Count is the number of delays.
+func (h *Histogram) Count() (count uint64) {
+	for i := range h.counts {
+		count += h.counts[i].Load()
+	}
+	return count
+}
+
+// Sum is their sum.
+func (h *Histogram) Sum() time.Duration { return time.Duration(h.sum.Load()) }

@@ -61,6 +61,8 @@ type Link struct {
 	// Rate is the controller's output: codewords a second in the paper
 	// profile, codewords a picked fragment in the default one.
 	Rate Float
+	// NetRate is its output for routed fragments: codewords for each, over all of the peer's links.
+	NetRate Float
 }
 
 // Float is a float64 that is safe for concurrent use.

@@ -23,6 +23,8 @@ const (
 	busyPicks = 32
 	// The usual gap between picks is that of the last gapMemory.
 	gapMemory = 8
+	// A name alone costs a round trip, and a copy from every peer that has sent it. A payload is worth a wait of worthWaiting.
+	worthWaiting = 60 * time.Millisecond
 )
 
 // weight says what a link spends on a fragment.
@@ -33,11 +35,11 @@ type weight struct {
 	codewords float64
 	// flush is the longest that it waits for its codeword to be earned. If it is
 	// wanted, that codeword then keeps its payload. If it is prompt, the
-	// codeword does not wait for a ride.
+	// codeword does not wait for a ride, nor a name for company that is unlikely to come.
 	flush          time.Duration
 	wanted, prompt bool
-	// wary says that the peer has missed some of late, so a name should not wait in vain.
-	wary bool
+	// unearnedFlush takes the place of flush for a routed fragment, if its codeword will not be earned soon.
+	unearnedFlush time.Duration
 	// routed fragments are mixed with their tags, and picked by the link's slot.
 	routed bool
 }
@@ -53,6 +55,7 @@ type coder struct {
 	out  *output
 
 	lanes [3 + longLanes]*lane // the first is for routed fragments; nil until used
+	saved float64              // what the net's codewords have earned that went without a payload
 	turn  int                  // among the long lanes
 	// Picks in the flush interval that began at counted, and in the one before.
 	picks, earlierPicks int
@@ -82,26 +85,37 @@ func (c *coder) add(now time.Duration, run fragment.Batch, w *weight) {
 	if float64(place) >= w.chance*(math.MaxUint32+1) {
 		return
 	}
-	alone := w.routed && c.sparse(now) && w.wary && !w.wanted
+	flush := w.flush
+	alone := false
+	if w.routed {
+		c.notePick(now)
+		alone = c.sparse() && w.prompt && !w.wanted
+	}
+	if w.routed && !c.earnsSoon(w) {
+		flush = min(flush, w.unearnedFlush)
+	}
 	for record := range run.All() {
 		if id := c.key.Identifier(record.Digest()); w.codewords == 0 || alone {
 			c.out.name(now, id)
 			c.out.ready(now, alone)
 		} else {
-			c.mix(now, id, record, w)
+			c.mix(now, id, record, w, flush)
 		}
 	}
 }
 
-// sparse takes a routed pick, and reports whether they have been so far apart of
-// late that it would probably wait for company in vain.
-func (c *coder) sparse(now time.Duration) bool {
+func (c *coder) notePick(now time.Duration) {
 	c.gap += (min(now-c.lastPick, time.Second) - c.gap) / gapMemory
 	c.lastPick = now
-	return c.gap > c.policy.FlushAfter+c.policy.RideWait
 }
 
-func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *weight) {
+// sparse reports whether routed picks have been so far apart of late that one would probably wait for company in vain.
+func (c *coder) sparse() bool { return c.gap > c.policy.FlushAfter+c.policy.RideWait }
+
+// earnsSoon reports whether routed picks come so fast that a payload is worth waiting for.
+func (c *coder) earnsSoon(w *weight) bool { return float64(c.gap) < w.codewords*float64(worthWaiting) }
+
+func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *weight, flush time.Duration) {
 	i := 0
 	if !w.routed {
 		i = c.laneFor(now, len(record.Bytes()))
@@ -110,7 +124,7 @@ func (c *coder) mix(now time.Duration, id uint32, record fragment.Record, w *wei
 		c.lanes[i] = &lane{}
 	}
 	l := c.lanes[i]
-	l.due, l.wanted, l.prompt = when.Earliest(l.due, now+w.flush), l.wanted || w.wanted, l.prompt || w.prompt
+	l.due, l.wanted, l.prompt = when.Earliest(l.due, now+flush), l.wanted || w.wanted, l.prompt || w.prompt
 	// Transactions may share fragments, and a fragment cancels itself.
 	if !slices.Contains(l.ids, id) {
 		l.add(id, record.Bytes())
@@ -138,10 +152,11 @@ func (c *coder) laneFor(now time.Duration, length int) int {
 
 func (c *coder) finish(now time.Duration, i int, earned bool) {
 	l := c.lanes[i]
+	affordable := i == 0 && !earned && !l.wanted && c.afford(l)
 	switch {
 	case i > 0:
 		c.out.record(l.appendTo(c.out.swept), earned)
-	case earned || l.wanted:
+	case earned || l.wanted || affordable:
 		c.out.counts.Codewords++
 		c.out.counts.Named += uint32(len(l.ids))
 		c.out.net = l.tag.Append(l.appendTo(c.out.net))
@@ -152,7 +167,25 @@ func (c *coder) finish(now time.Duration, i int, earned bool) {
 		}
 		l.reset()
 	}
-	l.tag, l.credit, l.due, l.wanted, l.prompt = 0, min(max(0, l.credit-1), 1), 0, false, false
+	l.tag = 0
+	l.credit = min(max(0, l.credit-1), 1)
+	l.due = 0
+	l.wanted = false
+	l.prompt = false
+}
+
+// afford reports whether a codeword of the net keeps its payload although it is flushed before it has earned one. A hasty net
+// would otherwise have none. The payload of one fragment alone is a plain copy, and a name does nearly as well.
+func (c *coder) afford(l *lane) bool {
+	if !l.prompt {
+		return false
+	}
+	c.saved = min(c.saved+l.credit, 1)
+	if c.saved < 1 || len(l.ids) < 2 {
+		return false
+	}
+	c.saved = 0
+	return true
 }
 
 // advance flushes the codewords that are due, and returns when more will be, or zero.

@@ -8,7 +8,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
-	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
@@ -18,8 +17,8 @@ const (
 	// A link that has been idle sends one transaction uncoded for each idleStep
 	// of it, up to idleRuns: there is nothing to code them with.
 	idleStep, idleRuns = time.Second, 8
-	// A loss report waits for a ride for lossWait. Other feedback waits for a batch interval.
-	lossWait = 100 * time.Millisecond
+	// A report of losses, or of under pressingMisses misses, waits for a ride for lossWait. Other feedback waits only on a busy link.
+	lossWait, pressingMisses = 100 * time.Millisecond, 4
 )
 
 // Link is what an encoder knows of its link from the start.
@@ -41,20 +40,19 @@ type Encoder struct {
 	out    output
 	packer wire.Packer
 
-	strain               float64
-	needUntil, lastSwept time.Duration
-	handed, passed       uint64 // of the last parcel, and the last that Ready passed on
+	lastSwept      time.Duration
+	handed, passed uint64 // of the last parcel, and the last that Ready passed on
 
 	// Feedback for the peer, and when it must leave.
 	lost, lostSent uint64
-	need           uint32
+	need, missed   uint32
 	wanted         []byte
 	feedbackDue    time.Duration
 }
 
 // NewEncoder returns an encoder that has nothing to send.
 func NewEncoder(p *policy.Policy, link Link, rng *rand.Rand) *Encoder {
-	e := &Encoder{link: link, policy: p, scales: scales{policy: p, senders: 1, rate: p.InitialRate}, out: output{rideWait: p.RideWait}}
+	e := &Encoder{link: link, policy: p, scales: scales{policy: p, senders: 1, rate: p.InitialRate, netRate: p.NetPayloads}, out: output{rideWait: p.RideWait}}
 	if e.coder = (coder{policy: p, key: link.Key, out: &e.out}); !p.Sweep {
 		e.timed = &timed{policy: p, window: NewWindow(p.CodingWindow, link.Key, rng), rate: p.InitialRate, out: &e.out}
 	}
@@ -76,33 +74,33 @@ func (e *Encoder) SetSenders(m *messages.Senders) {
 	}
 }
 
-// SetNeed takes the peer's alarm.
-func (e *Encoder) SetNeed(now time.Duration, level uint32) {
-	e.scales.need, e.needUntil = float64(min(level, control.FullNeed))/control.FullNeed, now+control.NeedLasts
-}
+// SetNetRate takes the rate controller's output for routed fragments.
+func (e *Encoder) SetNetRate(rate float64) { e.scales.netRate = rate }
 
 // Feedback takes what the decoder has to tell the peer.
 func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
-	e.lost, e.need = e.lost+uint64(m.GetLost()), max(e.need, m.GetNeed())
+	e.lost += uint64(m.GetLost())
+	e.missed += m.GetMissed()
+	e.need = max(e.need, m.GetNeed())
 	for _, id := range m.GetWanted() {
 		e.wanted = binary.LittleEndian.AppendUint32(e.wanted, id)
 	}
 	wait := lossWait
-	if len(e.wanted) > 0 || e.need > 0 {
-		wait = e.policy.BatchInterval + time.Duration(e.strain*float64(lossWait))
+	switch {
+	case len(e.wanted) > 0 || e.need > 0:
+		wait = time.Duration(e.scales.busy*float64(e.policy.BatchInterval)) + time.Duration(e.scales.strain*float64(lossWait))
+	case e.missed >= pressingMisses:
+		wait = time.Duration(max(e.scales.busy, e.scales.strain) * float64(lossWait))
 	}
 	e.feedbackDue = when.Earliest(e.feedbackDue, now+wait)
 }
 
 // Take takes a parcel. Ready must follow.
 func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
-	if e.handed = m.GetHanded(); now > e.needUntil {
-		e.scales.need = 0
-	}
+	e.handed = m.GetHanded()
 	if len(m.GetWanted()) > 0 {
 		e.Feedback(now, &messages.Feedback{Wanted: m.GetWanted()})
 	}
-	e.scales.wary = e.needUntil != 0 && now < e.needUntil+waryFor
 	if len(m.GetPushes())+len(m.GetRepairs())+len(m.GetBeacons()) > 0 {
 		e.out.packNet(&e.packer)
 		e.packer.AddBeacons(m.GetBeacons(), e.link.Sharing)
@@ -111,17 +109,20 @@ func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
 			e.push(run)
 		}
 	}
-	// Payloads and the peer's alarm are gone at half the pressure. Names give way more slowly.
-	strain, pressure := min(2*m.GetPressure(), 1), m.GetPressure()
+	pressure := m.GetPressure()
 	if e.scales.few() {
-		strain, pressure = 0, 0 // No other link would make up for this one.
+		pressure = 0 // No other link would make up for this one.
 	}
-	e.strain, e.out.rideWait = strain, time.Duration((1+3*pressure)*float64(e.policy.RideWait))
-	calm, relayed := e.scales.net(0, false, strain), e.scales.named(false)
+	// Payloads are gone at half the pressure. Names give way more slowly.
+	e.scales.strain = min(2*pressure, 1)
+	e.scales.busy = m.GetBusy()
+	e.out.rideWait = time.Duration((1 + 3*pressure) * float64(e.scales.wait(e.policy.RideWait, 0)))
+	calm, relayed := e.scales.net(0, false), e.scales.named(false)
 	e.each(m, m.GetNet(), func(run fragment.Batch, own bool, thin float64) {
+		e.out.counts.Routed++
 		w := calm
 		if marks := run.First().Flags() & (fragment.Astray | fragment.Young); marks != 0 || own {
-			w = e.scales.net(marks, own, strain)
+			w = e.scales.net(marks, own)
 		}
 		w.chance *= 1 - thin*pressure
 		e.coder.add(now, run, &w)
@@ -229,7 +230,7 @@ func (e *Encoder) Ready(now time.Duration) (m *mail.Packed, due time.Duration) {
 	e.out.counts, e.passed = counts{}, e.handed
 	return &mail.Packed{
 		Datagrams: e.packer.Take(), Handed: e.handed,
-		Codewords: c.Codewords, Coded: c.Coded, Paced: c.Paced, Named: c.Named, Wanted: c.Wanted,
+		Codewords: c.Codewords, Coded: c.Coded, Paced: c.Paced, Named: c.Named, Wanted: c.Wanted, Routed: c.Routed,
 	}, due
 }
 
@@ -240,6 +241,10 @@ func (e *Encoder) packFeedback() {
 	if e.need > 0 {
 		e.packer.SetNumber(wire.Need, uint64(e.need))
 	}
+	if e.missed > 0 {
+		e.packer.SetNumber(wire.Missed, uint64(e.missed))
+	}
+	e.missed = 0
 	e.packer.AddEach(wire.Wanted, e.wanted, 4)
 	e.out.counts.Wanted += uint32(len(e.wanted) / 4)
 	e.lostSent, e.need, e.wanted, e.feedbackDue = e.lost, 0, e.wanted[:0], 0

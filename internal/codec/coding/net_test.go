@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 )
 
@@ -16,7 +17,7 @@ const netSenders, netFragments = 16, 4096
 
 // weave has all of a peer's links make the net for fragments of which every
 // second one has rank 1. It returns how often each was named, and the payloads.
-func weave(t *testing.T, need uint32, pressure float64) (namings [2]map[uint32]int, payloads int) {
+func weave(t *testing.T, rate, pressure float64) (namings [2]map[uint32]int, payloads int) {
 	p, s := policy.Default(), newStream(t)
 	var runs *mail.Runs
 	for i := range netFragments {
@@ -27,7 +28,7 @@ func weave(t *testing.T, need uint32, pressure float64) (namings [2]map[uint32]i
 	namings = [2]map[uint32]int{{}, {}}
 	for slot := range uint32(netSenders) {
 		e, out := newEncoder(&p, netSenders, slot<<28), sent{}
-		e.SetNeed(s.now, need)
+		e.SetNetRate(rate)
 		e.Take(s.now, &mail.Parcel{Net: []*mail.Runs{runs}, Pressure: pressure, Bar: 1})
 		for due := s.now; due != 0 && due < s.now+time.Second; {
 			due = s.collect(e, due, &out)
@@ -54,17 +55,17 @@ func namedExactly(namings map[uint32]int, times int) bool {
 }
 
 func TestAPeersLinksNameEachRoutedFragmentTwice(t *testing.T) {
-	namings, payloads := weave(t, 0, 0)
-	if !namedExactly(namings[0], 2) || !namedExactly(namings[1], 2) || payloads > netFragments/16 || payloads < netFragments/20 {
+	namings, payloads := weave(t, policy.Default().NetPayloads, 0)
+	if !namedExactly(namings[0], 2) || !namedExactly(namings[1], 2) || payloads > netFragments/50 || payloads < netFragments/70 {
 		t.Fatalf("%d and %d fragments were named, with %d payloads", len(namings[0]), len(namings[1]), payloads)
 	}
 }
 
-func TestAnAlarmThickensTheNetUnlessTheLinkIsFull(t *testing.T) {
-	if namings, payloads := weave(t, 64, 0); !namedExactly(namings[0], 7) || payloads < netFragments {
+func TestTheControllerThickensTheNetUnlessTheLinkIsFull(t *testing.T) {
+	if namings, payloads := weave(t, control.MostPayloads, 0); !namedExactly(namings[0], 7) || payloads < netFragments {
 		t.Fatalf("on links with room, %d payloads", payloads)
 	}
-	if namings, payloads := weave(t, 64, 1); !namedExactly(namings[1], 2) || len(namings[0]) > netFragments/5 || payloads > 0 {
+	if namings, payloads := weave(t, control.MostPayloads, 1); !namedExactly(namings[1], 2) || len(namings[0]) > netFragments/5 || payloads > 0 {
 		t.Fatalf("on full links, %d of the lower rank were named, with %d payloads", len(namings[0]), payloads)
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // counts are as in mail.Packed.
-type counts struct{ Codewords, Coded, Paced, Named, Wanted uint32 }
+type counts struct{ Codewords, Coded, Paced, Named, Wanted, Routed uint32 }
 
 // output is what has been coded and is not yet in a datagram.
 type output struct {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/control"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
@@ -13,23 +14,22 @@ const (
 	// Between these rates the chance of a pick rises to one. A rate so high
 	// means that the peer gets little of this link's news from elsewhere.
 	scarceRate, soleRate = 0.5, 0.75
-	// mostPayloads is about what sweeping sends for a fragment, over all links.
-	mostPayloads = 1.5
-	// A peer that misses wantedNeed of the routed fragments wants every payload.
-	wantedNeed = 0.2
+	// From hastyThickness on, the net waits for no ride, and at most hastyFlush for its codewords.
+	hastyThickness, hastyFlush = 0.03, 10 * time.Millisecond
+	// A peer with few senders is sent payloads only from fewThickness on.
+	fewThickness = 0.4
 	// A fragment that others may lack too waits for astrayFlush at most.
 	astrayFlush = 50 * time.Millisecond
-	// A link stays wary for waryFor after the peer's alarm has ended.
-	waryFor = 8 * time.Second
 )
 
 // scales is what a link knows of how much its peer needs from it.
 type scales struct {
 	policy  *policy.Policy
 	senders float64 // the links that bring the peer codewords
-	rate    float64 // the controller's
-	need    float64 // the share of routed fragments that the peer misses
-	wary    bool    // it has missed some within waryFor
+	// The controller's rates, for fragments without a route and for routed ones.
+	rate, netRate float64
+	// From 0 to 1: how far payloads have given way on a full link, and how busy the link or the processor is.
+	strain, busy float64
 }
 
 func (s *scales) few() bool { return s.senders <= policy.FewSenders }
@@ -55,31 +55,45 @@ func (s *scales) named(own bool) weight {
 	return weight{chance: s.share(s.policy.NetNamings), routed: true}
 }
 
-// net weighs a routed fragment. Under strain, the peer's alarm counts for less:
-// more codewords would only fill the link further.
-func (s *scales) net(marks fragment.Flags, own bool, strain float64) weight {
-	p, need := s.policy, s.need
+// thickness is by how many codewords for each fragment the net is above its thinnest.
+// Under strain that counts for less: more codewords would only fill the link further.
+func (s *scales) thickness(rate float64) float64 {
+	return (rate - s.policy.NetPayloads) * (1 - s.strain)
+}
+
+// wait shortens one of the net's waits as that thickens. On a busy link, more packets would cost more time than they save.
+func (s *scales) wait(longest, shortest time.Duration) time.Duration {
+	haste := min(s.thickness(s.netRate)/hastyThickness, 1) * (1 - s.busy)
+	return longest - time.Duration(haste*float64(longest-min(shortest, longest)))
+}
+
+// net weighs a routed fragment.
+func (s *scales) net(marks fragment.Flags, own bool) weight {
+	p, rate := s.policy, s.netRate
 	if marks&fragment.Young != 0 {
-		need = 1
+		rate = control.MostPayloads
 	}
-	need *= 1 - strain
-	namings := min(p.NetNamings+float64(p.NamingsPerNeed*need), p.Namings)
+	thickness := s.thickness(rate)
+	namings := min(p.NetNamings+float64(p.NamingsPerNeed*thickness), p.Namings)
 	if marks&fragment.Astray != 0 {
-		namings += float64((p.Namings - namings) * (1 - strain))
+		namings += float64((p.Namings - namings) * (1 - s.strain))
 	}
-	w := weight{chance: s.share(namings), flush: p.FlushAfter, wanted: need >= wantedNeed, prompt: need > 0 && strain == 0, wary: s.wary && strain == 0, routed: true}
-	if p.NetNamings == 0 {
+	w := weight{chance: s.share(namings), flush: p.FlushAfter, unearnedFlush: s.wait(p.FlushAfter, hastyFlush), routed: true}
+	w.prompt = thickness > 0 && s.strain == 0 && s.busy == 0
+	switch {
+	case p.NetNamings == 0:
 		w.chance = 0
-	} else if own {
+	case own:
 		w.chance = 1
 	}
-	if marks != 0 && strain == 0 {
-		w.flush, w.wanted, w.prompt = astrayFlush, true, true
+	if marks != 0 && s.strain == 0 {
+		w.flush = astrayFlush
+		w.wanted = true
+		w.prompt = true
 	}
 	// With few senders, a lost datagram would leave several gaps in one codeword.
-	if !s.few() || need >= wantedNeed {
-		payloads := min(p.NetPayloads+float64(p.PayloadsPerNeed*need), mostPayloads)
-		w.codewords = payloads * (1 - strain) / (s.senders * w.chance)
+	if !s.few() || thickness >= fewThickness {
+		w.codewords = rate * (1 - s.strain) / (s.senders * w.chance)
 	}
 	return w
 }

@@ -1,5 +1,5 @@
-// Package control steers one link's rate so that a set share of its codewords
-// miss the decoding timeout.
+// Package control steers one link's rates by its peer's reports. Controller has the rate for
+// fragments without a route, and Net that for routed ones.
 package control
 
 import (
@@ -18,8 +18,8 @@ const scarceShare = 0.1
 // countedAtOnce losses, and then no more than countedShare of its codewords.
 const countedAtOnce, countedShare = 6, 0.22
 
-// Controller raises the rate by a step for each loss, and lowers it by the
-// step times the target loss for each codeword sent.
+// Controller has a set share of codewords miss the decoding timeout. It raises the rate by a
+// step for each such loss, and lowers it by the step times the target loss for each codeword sent.
 type Controller struct {
 	policy *policy.Policy
 	rate   float64

@@ -8,8 +8,6 @@ import (
 const (
 	// FullNeed is the level of a node that its routes bring nothing.
 	FullNeed = 64
-	// NeedLasts is for how long a peer heeds a level.
-	NeedLasts = 1500 * time.Millisecond
 	// A level is repeated after needRepeat, or sooner if it has risen by a quarter.
 	needRepeat = 500 * time.Millisecond
 	// A share is taken as out of at least needSamples, so that one miss on a
@@ -18,7 +16,7 @@ const (
 	needMemory  = 250 * time.Millisecond
 )
 
-// Need is a node's alarm: the share of routed fragments that its routes miss.
+// Need is the report for peers of older releases, which do not read Misses: the share of routed fragments that the node's routes miss.
 type Need struct {
 	pushed, caught, named, unknown float64
 	at, toldAt                     time.Duration

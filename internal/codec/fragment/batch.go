@@ -135,6 +135,14 @@ func (b Batch) Next() (Record, Batch) {
 // First returns the first record of a batch that is not empty.
 func (b Batch) First() Record { return Record(b[:recordHeader+int(b[0])]) }
 
+// Last returns the last record of a batch that is not empty.
+func (b Batch) Last() (last Record) {
+	for len(b) > 0 {
+		last, b = b.Next()
+	}
+	return last
+}
+
 // All yields the records in order.
 func (b Batch) All() iter.Seq[Record] {
 	return func(yield func(Record) bool) {
@@ -211,10 +219,7 @@ func (b Batch) Cut(size int) (head, rest Batch) {
 
 // Key returns the key of the transaction that a batch ends, if it ends one.
 func (b Batch) Key() (key *Key, whole bool) {
-	var last Record
-	for record := range b.All() {
-		last = record
-	}
+	last := b.Last()
 	return last.Digest().Key(), last.Last()
 }
 

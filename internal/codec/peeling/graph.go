@@ -24,6 +24,8 @@ type Graph struct {
 
 	// Routing grows until the caller resets it.
 	Routing RoutingTally
+	// Lag is how long the node's work waits for the processor. The caller sets it.
+	Lag time.Duration
 
 	policy policy.Policy
 	window window

@@ -23,7 +23,7 @@ func (g *Graph) ReceiveNamed(now time.Duration, l *Link, ids []uint32) {
 		if g.lacks(l, id) && !g.policy.Bounds.Full(bound.Names, l.named) {
 			l.named++
 			g.Routing.Unknown++
-			g.names.Push(now+g.policy.NamePatience, name{l, id, 0})
+			g.names.Push(now+g.policy.NamePatience+g.delay(), name{l, id, 0})
 		}
 	}
 }
@@ -37,6 +37,7 @@ func (g *Graph) askForNamed(now time.Duration) {
 			// One that never comes is no evidence: a full link can name far more than it can repair.
 			n.link.named--
 		default:
+			g.Routing.Asked++
 			n.link.Tally.Wanted = append(n.link.Tally.Wanted, n.id)
 			g.names.Push(now+g.repairPatience(n.link), name{n.link, n.id, n.asked + 1})
 		}

@@ -15,6 +15,8 @@ type RoutingTally struct {
 	Pushed, Caught int
 	// Of the fragments that the net Named, some were Unknown at the time.
 	Named, Unknown int
+	// Asked counts the requests for those that were still unknown some time later.
+	Asked int
 }
 
 func (t *RoutingTally) count(c *candidate) {

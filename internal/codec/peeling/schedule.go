@@ -3,6 +3,7 @@ package peeling
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -12,7 +13,12 @@ import (
 const repairPasses = 2
 
 // repairPatience is how long a request may go unanswered before it is made once more.
-func (g *Graph) repairPatience(l *Link) time.Duration { return l.RoundTrip*3/2 + g.policy.RepairAfter }
+func (g *Graph) repairPatience(l *Link) time.Duration {
+	return l.RoundTrip*3/2 + g.policy.RepairAfter + g.delay()
+}
+
+// delay is how much longer a fragment may take to come by itself while nodes are short of CPU. To ask for it would only add to their load.
+func (g *Graph) delay() time.Duration { return policy.HopLags * g.Lag }
 
 // schedule holds each pending codeword's next appointment. All the waits in
 // one queue are equal, so each queue is in order of time.
@@ -76,7 +82,9 @@ func (g *Graph) visit(now time.Duration, r ref) {
 	case now-cw.arrived >= g.policy.PeelingAge:
 		g.giveUp(r.index)
 	default:
-		cw.repair(now, g.repairPatience(cw.link))
+		if now-cw.arrived >= g.delay() {
+			cw.repair(now, g.repairPatience(cw.link))
+		}
 		g.schedule.laterVisits.Push(appointment{now + g.policy.RepairAfter, r})
 	}
 }

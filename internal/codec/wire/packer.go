@@ -27,6 +27,7 @@ const (
 	Need
 	ranks
 	distances
+	Missed
 	fields
 )
 
@@ -98,7 +99,7 @@ func (p *Packer) AddBeacons(packed []byte, withDistances bool) {
 	}
 }
 
-// SetNumber sets Lost or Need, once between two calls of Take.
+// SetNumber sets Lost, Need or Missed, once between two calls of Take.
 func (p *Packer) SetNumber(f Field, value uint64) {
 	var varint [binary.MaxVarintLen64]byte
 	p.Add(f, protowire.AppendVarint(varint[:0], value))
@@ -148,7 +149,7 @@ func (p *Packer) Seal() {
 		switch content, number := p.open[f], protowire.Number(f); {
 		case len(content) == 0:
 			continue
-		case f == Lost || f == Need:
+		case f == Lost || f == Need || f == Missed:
 			data = append(protowire.AppendTag(data, number, protowire.VarintType), content...)
 		default:
 			data = protowire.AppendBytes(protowire.AppendTag(data, number, protowire.BytesType), content)

@@ -72,4 +72,5 @@ func countTagged(packed []byte, maxDegree, maxPayload int) (n int, ok bool) {
 // DropRouting clears the fields that a link without routing does not know.
 func DropRouting(d *messages.Datagram) {
 	d.Pushed, d.Net, d.Named, d.TaggedRepairs, d.Beacons, d.Ranks, d.Distances, d.Need = nil, nil, nil, nil, nil, nil, nil, 0
+	d.Missed = 0
 }

@@ -25,6 +25,8 @@ type Call struct {
 	// That rests on peers' word, and leaves out up to 2 s at each hop.
 	Age, Waited time.Duration
 
+	timed Timed
+
 	// The validator may give names from any goroutine.
 	mu                 sync.Mutex
 	waitsFor, provides []uint64

@@ -47,8 +47,16 @@ type Hooks struct {
 	Abandoned func(Abandoned)
 	// Validate, if set, judges each transaction from the network.
 	Validate func(*Call) Verdict
-	// Execute runs a call of Validate, in a real node on a goroutine of its own.
-	Execute func(job func())
+	// Execute runs a job to its end, in a real node on a goroutine of its own.
+	Execute func(Job)
+}
+
+// Job is some calls of Validate.
+type Job interface {
+	// Begin comes just before the first call.
+	Begin()
+	// Step makes one call, and reports whether there are more.
+	Step() (more bool)
 }
 
 // Judge calls validate, and survives its panics. It calls report from the

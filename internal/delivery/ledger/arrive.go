@@ -13,9 +13,6 @@ import (
 
 func (l *Ledger) takeJoined(m *mail.Whole) {
 	rest := fragment.Batch(m.GetPacked())
-	if count := len(m.GetSources()); !l.validated && l.delivery == nil {
-		l.delivery = &messages.Delivery{Transactions: make([][]byte, 0, count), Peers: make([][]byte, 0, count)}
-	}
 	var a validation.Arrival // It escapes, so one serves for all.
 	for i, source := range m.GetSources() {
 		a = validation.Arrival{Link: source, Born: l.now}
@@ -27,19 +24,10 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 		}
 		l.arrive(&a)
 	}
-	if len(l.delivery.GetTransactions()) == 0 {
-		l.delivery = nil
-	}
 }
 
 // pushed reports whether a transaction's link has pushed it. Only the last fragment is sure to have come by that link.
-func pushed(a *validation.Arrival) bool {
-	var last fragment.Record
-	for record := range a.Fragments.All() {
-		last = record
-	}
-	return last.Flags()&fragment.Pushed != 0
-}
+func pushed(a *validation.Arrival) bool { return a.Fragments.Last().Flags()&fragment.Pushed != 0 }
 
 // arrive takes a whole transaction from the network, however it has come.
 func (l *Ledger) arrive(a *validation.Arrival) {
@@ -72,7 +60,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	case l.validated:
 		a.Blameless = a.Blameless || s.entry != nil
 		r := l.record(&a.Key)
-		l.beginTrial(r, l.cases.OpenSeconded(l.now, a, r.want.Holders))
+		l.beginTrial(r, l.cases.Open(l.now, a, r.want.Holders()...))
 	default:
 		a.Rank = 0 // Nobody here has checked the peer's claim.
 		l.accept(s.record, a)
@@ -157,7 +145,7 @@ func (l *Ledger) concludeAccepted(r *record) {
 
 func (l *Ledger) deliver(tx, peer []byte) {
 	if l.delivery == nil {
-		l.delivery = &messages.Delivery{}
+		l.delivery = &messages.Delivery{Transactions: make([][]byte, 0, l.usualBatch), Peers: make([][]byte, 0, l.usualBatch)}
 	}
 	l.delivery.Transactions = append(l.delivery.Transactions, tx)
 	l.delivery.Peers = append(l.delivery.Peers, peer)

@@ -13,16 +13,14 @@ import (
 // The panic comes after a Later has overfilled the room to wait, and before the ledger has obeyed the rulings.
 func TestWhatIsDroppedJustBeforeAPanicTakesNoPlaceAtTheValidator(t *testing.T) {
 	n := newValidating(t, 1, small, shrunk(bound.PostponedBytes, 128<<10))
-	var later *mail.Returned
+	var later *mail.Returns
 	for _, tx := range numbered(0, 1000, 0) {
 		n.push(1, tx)
-		later = &mail.Returned{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Later)}
+		later = &mail.Returns{Returned: []*mail.Returned{{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Later)}}}
 		n.calls = nil
-		n.ledger.Step(n.now, later)
-		if n.policy.Bounds.Count(bound.PostponedBytes) > 0 {
+		if n.stepPanicking(later, bound.PostponedBytes) {
 			break
 		}
-		n.run(0)
 	}
 	n.expectReached(bound.PostponedBytes)
 	n.ledger.Recover(n.now)

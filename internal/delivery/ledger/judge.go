@@ -27,6 +27,16 @@ func (l *Ledger) judge() time.Duration {
 	return l.cases.Due(l.now)
 }
 
+func (l *Ledger) takeReturns(m *mail.Returns) {
+	for _, returned := range m.GetReturned() {
+		l.cases.Returned(l.now, returned)
+	}
+	for _, call := range m.GetUnmade() {
+		l.cases.Unmade(l.now, call)
+	}
+	l.cases.Timed(int(m.GetMade()), time.Duration(m.GetTook()))
+}
+
 // passesPowerOfTwo says when to log a count, so that many events do not fill the log.
 func passesPowerOfTwo(before, after uint64) bool { return bits.Len64(after) > bits.Len64(before) }
 

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
@@ -38,15 +39,18 @@ func TestALateAcceptCountsAfterAPanic(t *testing.T) {
 func TestALateAcceptThatAPanicInterruptsCounts(t *testing.T) {
 	for name, refusedFirst := range map[string]bool{"open": false, "refused": true} {
 		t.Run(name, func(t *testing.T) {
-			n := newValidating(t, 1)
+			n := newValidating(t, 1, shrunk(bound.ProvidedNames, 1))
 			n.push(1, "slow")
 			n.run(n.policy.ValidatorTimeout + time.Second)
-			accept := &mail.Returned{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Accept)}
+			verdict := &mail.Returned{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Accept), Provides: []uint64{1, 2, 3}}
+			accept := &mail.Returns{Returned: []*mail.Returned{verdict}}
 			n.calls = n.calls[1:]
 			if refusedFirst {
 				n.judge("slow", host.Ignore)
 			}
-			n.ledger.Step(n.now, accept)
+			if !n.stepPanicking(accept, bound.ProvidedNames) {
+				t.Fatal("it did not panic")
+			}
 			n.ledger.Recover(n.now)
 			n.step(accept)
 			n.link(1)

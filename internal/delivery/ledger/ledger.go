@@ -31,6 +31,8 @@ import (
 // leaves what is for other actors in the Tray.
 type Ledger struct {
 	mail.Tray
+	// Lag is how long the ledger's work waits for the processor. The caller sets it.
+	Lag time.Duration
 
 	policy    *policy.Policy
 	validated bool // the host has a validator
@@ -41,6 +43,8 @@ type Ledger struct {
 
 	log   *txlog.Log
 	ranks fair.Recent
+	// usualBatch is how many transactions the last Delivery held.
+	usualBatch int
 	// questionInterval is how long questions and acknowledgements gather.
 	questionInterval time.Duration
 	parts
@@ -69,11 +73,10 @@ type parts struct {
 
 // output is what has gathered since the last Ready.
 type output struct {
-	delivery  *messages.Delivery
-	relay     *mail.Relay
-	calls     []*mail.Call
-	known     [][]byte
-	lastFresh int // how many the last Relay held
+	delivery *messages.Delivery
+	relay    *mail.Relay
+	calls    []*mail.Call
+	known    [][]byte
 }
 
 // Ready is what the host must be told.
@@ -142,8 +145,8 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 	switch m := message.(type) {
 	case *mail.Whole:
 		l.takeJoined(m)
-	case *mail.Returned:
-		l.cases.Returned(now, m)
+	case *mail.Returns:
+		l.takeReturns(m)
 	case *mail.Submission:
 		l.submit(m)
 	case *mail.Room:
@@ -171,9 +174,10 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 			l.stepLink(from, message)
 		}
 	}
+	l.obeyRulings() // The next message must not find a record whose case has closed.
 }
 
-// Ready does what the last message, or the time, has made due.
+// Ready does what the last messages, or the time, has made due.
 func (l *Ledger) Ready(now time.Duration) Ready {
 	l.now = now
 	l.cases.Advance(now)
@@ -205,7 +209,10 @@ func (l *Ledger) handOver(due time.Duration) Ready {
 		ready.Confirmed = l.outbox.Done
 		l.outbox.Done = nil
 	}
-	l.output = output{lastFresh: l.lastFresh}
+	if l.delivery != nil {
+		l.usualBatch = len(l.delivery.GetTransactions())
+	}
+	l.output = output{}
 	l.outbox.Abandoned = nil
 	l.taking = 0
 	return ready

@@ -145,6 +145,22 @@ func (n *node) step(m proto.Message) {
 	}
 }
 
+// stepPanicking is step, but panics at the next look at a bound once a given one has been reached. It reports whether it did.
+func (n *node) stepPanicking(m proto.Message, after bound.Bound) (panicked bool) {
+	bounds := n.policy.Bounds
+	bounds.Probe = func() {
+		if bounds.Count(after) > 0 {
+			panic("a panic that the test asked for")
+		}
+	}
+	defer func() {
+		bounds.Probe = nil
+		panicked = recover() != nil
+	}()
+	n.step(m)
+	return false
+}
+
 func (n *node) read(letter mail.Letter) {
 	switch m := letter.Message.(type) {
 	case *mail.Calls:
@@ -240,7 +256,7 @@ func (n *node) reply(tx string, m *mail.Returned) {
 	}
 	m.Call = n.calls[i].GetNumber()
 	n.calls = slices.Delete(n.calls, i, i+1)
-	n.step(m)
+	n.step(&mail.Returns{Returned: []*mail.Returned{m}, Made: 1, Took: int64(time.Millisecond)})
 }
 
 func (n *node) judge(tx string, verdict host.Verdict) {

@@ -28,6 +28,7 @@ type publisher struct {
 	released uint64     // bytes given to the router
 	room     *mail.Room // its last word
 	askAt    time.Duration
+	releases throttle
 	exposed  uint64 // private transactions that the node has broadcast itself
 	// taking is the ticket that is being added. If a panic interrupts that, the
 	// submission comes again, although it is already in the outbox.
@@ -78,6 +79,7 @@ func (l *Ledger) admit(e *outbox.Entry) {
 // publish moves the outbox on, and returns when to call it again, or zero.
 func (l *Ledger) publish() time.Duration {
 	before := l.released
+	l.releases.adjust(l.now, l.Lag)
 	due := l.outbox.Advance(l.now, l.questionInterval)
 	if !l.outbox.Waiting() {
 		return due
@@ -86,6 +88,7 @@ func (l *Ledger) publish() time.Duration {
 		l.relaying()
 		l.askAt = l.now + roomPatience
 	}
+	due = when.Earliest(due, l.releases.due(l.now))
 	return when.Earliest(due, l.askAt)
 }
 
@@ -120,12 +123,13 @@ func (p *publishing) Room(rank fair.Rank) bool {
 	if uint32(rank) <= p.room.GetBest() {
 		ahead += p.room.GetWaiting()
 	}
-	return ahead < p.window()
+	return ahead < p.window() && p.releases.allows(p.now)
 }
 
 // Publish implements outbox.Node.
 func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Duration {
 	l := (*Ledger)(p)
+	l.releases.take(l.now)
 	logged := l.log.Find(&e.Key)
 	sub := submissionOf(e)
 	if l.policy.Reconcile && l.holds(logged) {
@@ -144,7 +148,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		l.concludeAccepted(r)
 	}
 	leaving := policy.OwnWindowTime * time.Duration(len(e.Bytes)) / time.Duration(p.window())
-	return min(arrivalTime+2*leaving, longestArrival)
+	return min(arrivalTime+2*leaving+2*policy.HopLags*l.Lag, longestArrival)
 }
 
 // Witnessed implements outbox.Node.

@@ -24,7 +24,6 @@ func (l *Ledger) sendRelay() {
 	m.Bar = uint32(l.ranks.Bar())
 	m.Released = l.released
 	l.Send(mail.Router, m)
-	l.lastFresh = len(m.GetFresh().GetRuns())
 	l.relay = nil
 }
 
@@ -33,7 +32,7 @@ func (l *Ledger) relayFresh(tx *fragment.Transaction, source uint64) {
 	tx.Fragments.SetRank(tx.Rank)
 	m := l.relaying()
 	if m.GetFresh() == nil {
-		m.Fresh = m.GetFresh().Grow(l.lastFresh)
+		m.Fresh = m.GetFresh().Grow(l.usualBatch)
 	}
 	m.Fresh = m.GetFresh().Add(tx.Fragments, source)
 }

@@ -27,6 +27,7 @@ func (p *publishing) Stem(e *outbox.Entry, failures int) bool {
 		}
 		return false
 	}
+	p.releases.take(p.now)
 	m := (*Ledger)(p).relaying()
 	m.Hidden = append(m.Hidden, &mail.Hidden{Key: slices.Clone(e.Key[:]), Transaction: e.Bytes, Rank: uint32(e.Rank), Failures: uint32(failures)})
 	return true

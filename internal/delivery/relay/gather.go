@@ -73,7 +73,7 @@ func (r *Router) gather(b batch, run fragment.Batch, source uint64, size int) {
 // gatherOwn sends an uncoded own transaction at once, if the node has had none for an
 // interval. Every node gains what the first hop saves, and few links pay for it.
 func (r *Router) gatherOwn(uncoded bool) {
-	if uncoded && r.now-r.lastOwn >= r.policy.PushInterval {
+	if uncoded && r.now-r.lastOwn >= max(r.policy.PushInterval, policy.GatheringLags*r.scheduler.Lag) {
 		r.lastFlush = 0
 	}
 	r.lastOwn = r.now
@@ -98,15 +98,16 @@ func (r *Router) flushDue() time.Duration {
 // codeAt is when the gathered transactions are to be coded, or zero if there are none.
 func (r *Router) codeAt() time.Duration {
 	size := r.bytes[net] + r.bytes[names] + r.bytes[sweepAll]
+	gathering := policy.GatheringLags * r.scheduler.Lag
 	switch {
 	case size == 0:
 		return 0
 	case size >= fullBatch:
 		return r.now
 	case r.hurried:
-		return r.lastCoded + r.policy.BatchInterval
+		return r.lastCoded + max(r.policy.BatchInterval, gathering)
 	}
-	return r.lastCoded + calmIntervals*r.policy.BatchInterval
+	return r.lastCoded + max(calmIntervals*r.policy.BatchInterval, gathering)
 }
 
 // flushAt is when the gathered pushes, offers and changes of routes are to leave, or zero if there are none.

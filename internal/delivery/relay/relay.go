@@ -180,6 +180,9 @@ func (r *Router) shed(l *link) {
 	}
 }
 
+// SetLag takes how long the router's work waits for the processor.
+func (r *Router) SetLag(lag time.Duration) { r.scheduler.Lag = lag }
+
 // Ready does what is due, and returns when to call it again, or zero.
 func (r *Router) Ready(now time.Duration) time.Duration {
 	r.now = now

@@ -216,7 +216,7 @@ func (l *Link) put(now time.Duration, it *item, more int) {
 // expire drops what has waited too long, and returns the longest wait.
 func (l *Link) expire(now time.Duration) (longest time.Duration) {
 	p := l.scheduler.policy
-	patience := max(p.SendPatience, l.RoundTrip)
+	patience := max(l.scheduler.patience(), l.RoundTrip)
 	if l.Senders <= policy.FewSenders {
 		patience = max(patience, p.YoungUntil()) // The peer has no quicker way to a transaction.
 	}

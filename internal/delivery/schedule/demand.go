@@ -2,21 +2,22 @@ package schedule
 
 import "time"
 
-// demandMemory is over how long demand is measured.
-const demandMemory = 400 * time.Millisecond
+// flowMemory is over how long a flow is measured.
+const flowMemory = 400 * time.Millisecond
 
-// demand is how fast pushes have been given of late, whether or not they have left.
-type demand struct {
+// flow is how fast some bytes have come of late.
+type flow struct {
 	rate float64 // bytes per second
 	at   time.Duration
 }
 
-func (d *demand) add(now time.Duration, bytes int) {
-	d.rate, d.at = d.by(now)+float64(bytes)/demandMemory.Seconds(), now
+func (f *flow) add(now time.Duration, bytes int) {
+	f.rate = f.by(now) + float64(bytes)/flowMemory.Seconds()
+	f.at = now
 }
 
-func (d *demand) by(now time.Duration) float64 {
-	return float64(d.rate * max(0, 1-float64(now-d.at)/float64(demandMemory)))
+func (f *flow) by(now time.Duration) float64 {
+	return float64(f.rate * max(0, 1-float64(now-f.at)/float64(flowMemory)))
 }
 
 // Load is the share of the uplink that pushes ask for. It is zero if the uplink has no limit.

@@ -25,6 +25,9 @@ const (
 	liftAfter = 30 * time.Second
 	// On a slow uplink, a packet waits behind toleratedBytes even while there is room.
 	toleratedBytes = 2 * (transport.MaxDatagram + policy.PacketOverhead)
+	// On a node that is short of CPU, a round trip waits for the processor at every step, and longest in the
+	// socket. So up to roundTripLags times the node's lag is no sign of a queue that a limit would shorten.
+	roundTripLags = 256
 	// No limit is found below leastRate.
 	leastRate = policy.MinUpload / 8
 )
@@ -42,10 +45,10 @@ type finder struct {
 }
 
 // probe takes the rate of the last interval.
-func (f *finder) probe(now time.Duration, sent float64, links []*Link) {
+func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.Duration) {
 	last, steady := f.queue, sent > f.sent/3 && sent < f.sent*3
 	queue, reported := commonQueue(now, links)
-	f.queue = queue
+	f.queue = max(queue-roundTripLags*lag, 0)
 	f.sent = sent
 	f.tolerated = max(f.leastTolerated, time.Duration(toleratedBytes/max(sent, f.found, 1)*float64(time.Second)))
 	// Under a low limit the links report seldom, and their silence does not show that a queue has gone.

@@ -21,7 +21,7 @@ func TestABurstSetsNoLimit(t *testing.T) {
 			l.observe(now, 50*time.Millisecond+queue)
 		}
 		queue = 70 * time.Millisecond
-		f.probe(now, sent, links)
+		f.probe(now, sent, links, 0)
 		if f.found != 0 {
 			t.Fatalf("the limit is %v", f.found)
 		}
@@ -38,7 +38,7 @@ func TestASlowUplinkIsFoundButNotByTheWaitBehindOnePacket(t *testing.T) {
 			for _, l := range links {
 				l.observe(now, 50*time.Millisecond+min(time.Duration(i), 1)*queue)
 			}
-			f.probe(now, sent, links)
+			f.probe(now, sent, links, 0)
 		}
 		if f.found != 0 != found {
 			t.Errorf("with a queue of %v, the limit is %v", queue, f.found)
@@ -57,10 +57,27 @@ func TestALongerPathIsNoQueueAlthoughTheLinksReportSeldom(t *testing.T) {
 				l.observe(now, 50*time.Millisecond+min(time.Duration(i), 1)*time.Second)
 			}
 		}
-		f.probe(now, cmp.Or(f.found, 1e6), links)
+		f.probe(now, cmp.Or(f.found, 1e6), links, 0)
 		limited = limited || f.found != 0
 	}
 	if !limited || f.found != 0 {
 		t.Errorf("a limit was found: %v; it is now %v", limited, f.found)
+	}
+}
+
+func TestAShortageOfCPUSetsNoLimit(t *testing.T) {
+	for lag, found := range map[time.Duration]bool{0: true, 3 * time.Millisecond: false} {
+		f := finder{leastTolerated: policy.Default().UplinkDelay}
+		links := []*Link{{}, {}, {}}
+		for i := range 10 {
+			now := time.Hour + time.Duration(i)*probeInterval
+			for _, l := range links {
+				l.observe(now, time.Millisecond+min(time.Duration(i), 1)*400*time.Millisecond)
+			}
+			f.probe(now, 1e6, links, lag)
+		}
+		if f.found != 0 != found {
+			t.Errorf("with a lag of %v, the limit is %v", lag, f.found)
+		}
 	}
 }

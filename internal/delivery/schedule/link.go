@@ -65,6 +65,7 @@ type Link struct {
 	delay
 
 	window        when.Bucket
+	traffic       flow // all that it has sent
 	handed, taken uint64
 	handedAt      time.Duration
 	// What has been charged since the last report.
@@ -206,7 +207,9 @@ func (l *Link) resetGiven() {
 
 func (l *Link) open(now time.Duration) *mail.Parcel {
 	if l.parcel == nil {
-		l.parcel = &mail.Parcel{Pressure: l.Pressure(now), Bar: uint32(l.scheduler.Bar)}
+		// A shortage of CPU takes the net's payloads away, as half pressure does.
+		pressure := max(l.Pressure(now), l.scheduler.starved()/2)
+		l.parcel = &mail.Parcel{Pressure: pressure, Busy: l.busy(now), Bar: uint32(l.scheduler.Bar)}
 	}
 	return l.parcel
 }
@@ -270,9 +273,11 @@ func (l *Link) sent(now time.Duration, m *mail.Sent) int {
 	l.streamLimit = m.GetStreamLimit()
 	l.streamOverdue = m.GetStreamOverdue()
 	l.observe(now, l.RoundTrip)
-	l.window.SetRate(now, m.GetCapacity(), m.GetCapacity()*burstTime.Seconds()+burstDatagrams*transport.MaxDatagram)
+	burst := burstTime + policy.HopLags*l.scheduler.Lag
+	l.window.SetRate(now, m.GetCapacity(), m.GetCapacity()*burst.Seconds()+burstDatagrams*transport.MaxDatagram)
 	datagrams, stream := int(m.GetDatagramBytes())-l.datagramBytes, int(m.GetStreamBytes())-l.streamBytes
 	l.window.Spend(now, datagrams)
+	l.traffic.add(now, int(m.GetDatagramBytes()+m.GetStreamBytes()))
 	l.datagramBytes = 0
 	l.streamBytes = 0
 	return datagrams + stream

@@ -11,6 +11,10 @@ const (
 	pressureMemory = 8
 	// Waits count from 0 to 1 while the usual wait rises between these shares of the patience.
 	calmLevel, fullLevel = 0.2, 0.8
+	// A link becomes busy between these shares of its congestion window.
+	calmUsage, busyUsage = 0.15, 0.35
+	// With a lag of starvedLag, a node has no time for payloads that are probably redundant.
+	starvedLag = 2 * time.Millisecond
 )
 
 // pressure is how far a link is beyond what it can carry.
@@ -26,8 +30,23 @@ func (l *Link) Pressure(now time.Duration) float64 {
 	if l.floor > 0 {
 		return max(l.waits(), 0.5)
 	}
-	return max(l.waits(), ramp(s.Load(now), s.policy.TollFrom, s.policy.TollFrom+0.3), ramp(s.uplink.usage, s.policy.StrainFrom, 1)/2)
+	pushing := ramp(s.Load(now), s.policy.TollFrom, s.policy.TollFrom+0.3)
+	filling := ramp(s.uplink.usage, s.policy.StrainFrom, 1)
+	return max(l.waits(), pushing, filling/2)
 }
+
+// busy rises from 0 to 1 as the link uses more of its congestion window. Each lost packet halves that, however
+// short, so small packets take room from pushes long before any waits. On a node that is short of CPU they take time.
+func (l *Link) busy(now time.Duration) float64 {
+	usage := 0.0
+	if capacity := l.window.Rate(); capacity > 0 {
+		usage = l.traffic.by(now) / capacity
+	}
+	return max(ramp(usage, calmUsage, busyUsage), l.scheduler.starved())
+}
+
+// starved rises from 0 to 1 as the node runs short of CPU.
+func (s *Scheduler) starved() float64 { return ramp(float64(s.Lag), 0, float64(starvedLag)) }
 
 // ramp rises from 0 to 1 as a value does between two others.
 func ramp(value, from, to float64) float64 { return min(max((value-from)/(to-from), 0), 1) }
@@ -41,7 +60,7 @@ func (p *pressure) waits() float64 { return ramp(p.level, calmLevel, fullLevel) 
 func (p *pressure) Full() bool { return p.full }
 
 func (l *Link) review(now time.Duration) {
-	wait := min(float64(l.expire(now))/float64(l.scheduler.policy.SendPatience), 1)
+	wait := min(float64(l.expire(now))/float64(l.scheduler.patience()), 1)
 	l.level += (wait - l.level) / pressureMemory
 	if wait == 0 && l.level < calmLevel/10 {
 		l.level = 0

@@ -37,6 +37,8 @@ const (
 type Scheduler struct {
 	// Bar is the rank from which transactions are urgent. It is passed on to the encoders.
 	Bar fair.Rank
+	// Lag is how long the node's work waits for the processor. The caller sets it.
+	Lag time.Duration
 	// NextStemLink returns the link that takes over an own stem of a size from a stalled one, or nil. The caller sets it.
 	NextStemLink func(stalled *Link, size int) *Link
 
@@ -94,7 +96,8 @@ func (s *Scheduler) pace(now time.Duration) {
 	s.uplink.SetRate(now, rate, 2*transport.MaxDatagram+rate*5*turnTime.Seconds())
 	s.offers.debt.SetRate(now, rate, rate*answerTime.Seconds())
 	s.stats.UploadLimit.Store(int64(8 * rate))
-	interval := min(max(s.Takes(questionShare*policy.PacketOverhead), policy.QuestionInterval), longestQuestionInterval)
+	interval := max(s.Takes(questionShare*policy.PacketOverhead), policy.QuestionInterval, policy.HopLags*s.Lag)
+	interval = min(interval, longestQuestionInterval)
 	told := time.Duration(s.told.GetQuestionInterval())
 	saturated := s.saturated(now)
 	changed := s.uplink.full() != s.told.GetFull() || saturated != s.told.GetSaturated()
@@ -119,8 +122,11 @@ func (s *Scheduler) saturated(now time.Duration) bool {
 
 // keepsWaiting reports whether transactions, keys or answers are kept waiting on the link.
 func (l *Link) keepsWaiting(now time.Duration) bool {
-	return l.full || l.Owes() && now-l.owedSince() > l.scheduler.policy.SendPatience
+	return l.full || l.Owes() && now-l.owedSince() > l.scheduler.patience()
 }
+
+// patience is how long a transaction may wait for a link.
+func (s *Scheduler) patience() time.Duration { return s.policy.SendPatience + policy.HopLags*s.Lag }
 
 // UplinkFull reports whether the uplink's limit is what holds the links back.
 func (s *Scheduler) UplinkFull() bool { return s.uplink.full() }
@@ -136,13 +142,14 @@ func (s *Scheduler) Takes(bytes int) time.Duration {
 // Interval is how long pushes should gather.
 func (s *Scheduler) Interval(now time.Duration) time.Duration {
 	p := s.policy
-	return time.Duration(float64(p.PushInterval) * (1 + p.Gather*ramp(s.Load(now), p.TollFrom-0.2, p.TollFrom+0.3)))
+	forUplink := time.Duration(float64(p.PushInterval) * (1 + p.Gather*ramp(s.Load(now), p.TollFrom-0.2, p.TollFrom+0.3)))
+	return max(forUplink, policy.GatheringLags*s.Lag)
 }
 
 // Sent takes a link's report.
 func (s *Scheduler) Sent(now time.Duration, l *Link, m *mail.Sent) {
 	s.uplink.correct(now, l.sent(now, m), m.GetSocketBytes())
-	if s.uplink.review(now, s.links) {
+	if s.uplink.review(now, s.links, s.Lag) {
 		s.pace(now)
 	}
 	s.waiting = s.waiting || l.Owes() || l.hasDatagrams() || l.control.Len()+l.late.Len() > 0

@@ -19,8 +19,8 @@ type uplink struct {
 	finder
 	cap    float64 // the host's, in bytes per second, or zero
 	usage  float64 // the share of the limit that has been sent of late
-	demand demand
-	spent  int // since probed
+	demand flow    // the pushes that links have been given, whether or not they have left
+	spent  int     // since probed
 	probed time.Duration
 
 	// The sockets' last count, when it came, and what has been charged since.
@@ -65,7 +65,7 @@ func (u *uplink) correct(now time.Duration, missed int, socket uint64) {
 }
 
 // review reports whether it has looked at the limit.
-func (u *uplink) review(now time.Duration, links []*Link) bool {
+func (u *uplink) review(now time.Duration, links []*Link, lag time.Duration) bool {
 	elapsed := now - u.probed
 	if elapsed < probeInterval {
 		return false
@@ -80,6 +80,6 @@ func (u *uplink) review(now time.Duration, links []*Link) bool {
 	if elapsed > 2*probeInterval {
 		u.standing = 0
 	}
-	u.probe(now, sent, links)
+	u.probe(now, sent, links, lag)
 	return true
 }

@@ -2,7 +2,6 @@ package validation
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 	"time"
 
@@ -96,6 +95,8 @@ type Case struct {
 
 	// Of the present call, or the last.
 	call, epoch uint64
+	series      *series // while it is under way
+	inSeries    int
 	began       time.Duration // or when it was queued
 	line        *line         // in which it is running, parked or next
 	passedFor   uint64        // the link as whose oldest it has passed its line, or zero
@@ -117,14 +118,15 @@ type seconder struct {
 // Number gives the order in which cases were opened.
 func (c *Case) Number() uint64 { return c.number }
 
-// Open is OpenSeconded for a transaction that no other peer is known to hold.
-func (q *Queue) Open(now time.Duration, a *Arrival) *Case {
-	return q.OpenSeconded(now, a, func(func(uint64, fair.Rank) bool) {})
+// Holder is a link whose peer holds a transaction, and the rank that it claims.
+type Holder struct {
+	Link uint64
+	Rank fair.Rank
 }
 
-// OpenSeconded makes a case of a transaction that the peers of some links hold at some ranks. A link that
-// is over its share loses the cases that it would have had judged last, which may include this one.
-func (q *Queue) OpenSeconded(now time.Duration, a *Arrival, holders iter.Seq2[uint64, fair.Rank]) *Case {
+// Open makes a case of a transaction. A link that is over its share loses
+// the cases that it would have had judged last, which may include this one.
+func (q *Queue) Open(now time.Duration, a *Arrival, holders ...Holder) *Case {
 	c := q.newCase(a, q.lane(a.Link))
 	c.arrived = now
 	if !a.Guessed {
@@ -136,8 +138,8 @@ func (q *Queue) OpenSeconded(now time.Duration, a *Arrival, holders iter.Seq2[ui
 		c.Bytes = c.Fragments.First().Data()
 	}
 	q.enqueue(now, c, &q.likely)
-	for link, rank := range holders {
-		q.Second(now, c, link, rank)
+	for _, holder := range holders {
+		q.Second(now, c, holder.Link, holder.Rank)
 	}
 	q.trim(now, c.lane)
 	return c
@@ -177,6 +179,9 @@ func (q *Queue) Second(now time.Duration, c *Case, link uint64, rank fair.Rank) 
 	i := slices.IndexFunc(c.seconders, func(s *seconder) bool { return s.link == link })
 	if c.state == parked && rank > c.line.best {
 		q.unpark(now, c)
+	}
+	if c.state == waiting && c.unexplained() && rank > c.BestRank() {
+		q.wake(now, c, &q.blind) // An urgent child may be waiting for it.
 	}
 	switch {
 	case c.state == closed:

@@ -1,6 +1,12 @@
 package validation
 
-import "time"
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
 
 const (
 	// One search by order of arrival looks at no more than searchReach cases.
@@ -89,16 +95,14 @@ func (q *Queue) nextOfOrigin(c *Case) *Case {
 	if label == 0 {
 		return nil
 	}
+	before := fragment.NewTag(label, math.MaxUint16) + 1
 	next := q.byTag.at(q.byTag.from(uint64(from)))
-	if next != nil && next.Tag.Label() != label {
+	if next != nil && next.Tag < before {
+		before = next.Tag
+	} else {
 		next = nil
 	}
-	for _, other := range q.running {
-		if tag := other.Tag; tag.Label() == label && tag >= from && (next == nil || tag < next.Tag) {
-			next = other
-		}
-	}
-	return next
+	return cmp.Or(q.runningFrom(from, before), next)
 }
 
 // follows reports whether the origin's transaction just before this one has been postponed too.

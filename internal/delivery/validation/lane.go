@@ -229,7 +229,7 @@ func (q *Queue) Room(link uint64) (bytes int, best fair.Rank) {
 	unjudged := &q.lane(link).unjudged
 	_, best = q.likely.Of(link)
 	// Those that are being judged take room too, and never give it up to their equals.
-	for _, c := range q.running {
+	for c := range q.eachRunning {
 		if c.holding() == unjudged {
 			best = max(best, c.Rank)
 		}

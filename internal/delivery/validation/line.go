@@ -188,8 +188,11 @@ func (q *Queue) relieveLines(now time.Duration) {
 			q.passOldest(now, link)
 		}
 	}
-	for _, c := range q.running {
-		if c.line != nil && now-c.began >= linePatience+slowFactor*q.usual {
+	for c := range q.eachRunning {
+		if now-c.began < linePatience+slowFactor*q.usual {
+			break
+		}
+		if c.line != nil {
 			c.line.wasted = 0
 			q.advanceLine(now, c.line)
 		}

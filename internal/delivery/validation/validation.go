@@ -41,10 +41,11 @@ type Queue struct {
 	likely, blind, suspected fair.Queue[*Case]
 	turns                    int
 
-	running            []*Case // in order of their calls
-	suspects           int     // of those, how many have timed out before
+	places
+	suspects           int // the running cases that have timed out before
 	overdue            map[uint64]*Case
 	lastCase, lastCall uint64
+	spareCalls         []mail.Call // for those of one batch
 
 	waiters
 	lines
@@ -59,13 +60,14 @@ func New(p *policy.Policy) *Queue {
 		likely:    fair.Queue[*Case]{InTurn: true, Aging: true},
 		blind:     fair.Queue[*Case]{InTurn: true, Aging: true},
 		suspected: fair.Queue[*Case]{InTurn: true, Aging: true},
+		places:    places{length: 1},
 		overdue:   map[uint64]*Case{},
 		waiters:   newWaiters(),
 		lines:     lines{byOrigin: map[origin]*line{}, seconded: fair.Queue[*Case]{InTurn: true}},
 	}
 }
 
-// Next returns a call of the validator to make now, or nil.
+// Next returns a call of the validator to make now, or nil. All up to that nil must go in one message.
 func (q *Queue) Next(now time.Duration) *mail.Call {
 	q.resumeSearch(now, 0)
 	for q.likely.Len()+q.retries().Len() > 0 && q.hasPlace() {
@@ -78,24 +80,47 @@ func (q *Queue) Next(now time.Duration) *mail.Call {
 			q.park(c)
 		default:
 			q.lastCall++
-			q.run(now, c, q.lastCall)
+			follows := q.run(now, c, q.lastCall)
 			q.resumeSearch(now, 1)
-			return &mail.Call{Number: c.call, PeerId: c.Peer, Transaction: c.Bytes, Age: int64(now - c.Born), Waited: int64(now - c.arrived)}
+			return q.callFor(now, c, follows)
 		}
 	}
+	q.filling = nil
+	q.spareCalls = nil
 	return nil
 }
 
+func (q *Queue) callFor(now time.Duration, c *Case, follows bool) *mail.Call {
+	if len(q.spareCalls) == 0 {
+		q.spareCalls = make([]mail.Call, min(1+q.likely.Len(), q.length))
+	}
+	call := &q.spareCalls[0]
+	q.spareCalls = q.spareCalls[1:]
+	call.Number = c.call
+	call.PeerId = c.Peer
+	call.Transaction = c.Bytes
+	call.Age = int64(now - c.Born)
+	call.Waited = int64(now - c.arrived)
+	call.Follows = follows
+	return call
+}
+
+func (q *Queue) hasFreePlace() bool { return len(q.running) < q.policy.ValidatorConcurrency }
+
+// hasPlace reports whether a call can be made, in a place of its own or in a series.
 func (q *Queue) hasPlace() bool {
 	bounds := q.policy.Bounds
-	if bounds.Reached(bound.Calls, len(q.running) >= q.policy.ValidatorConcurrency) {
+	if q.likely.Len() == 0 {
+		q.filling = nil // A blind retry follows no other call. If it were given back, it would have lost its names.
+	}
+	if bounds.Reached(bound.Calls, q.filling == nil && !q.hasFreePlace()) {
 		return false
 	}
 	return !bounds.Full(bound.OverdueCalls, len(q.overdue))
 }
 
 func (q *Queue) hasSuspectPlace() bool {
-	return q.suspects < max(1, q.policy.ValidatorConcurrency/suspectShare)
+	return q.suspects < max(1, q.policy.ValidatorConcurrency/suspectShare) && q.hasFreePlace()
 }
 
 // retries returns the queue that has the next blind turn.
@@ -108,9 +133,11 @@ func (q *Queue) retries() *fair.Queue[*Case] {
 
 func (q *Queue) pop() *Case {
 	from := &q.likely
-	q.turns++
-	if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.retries().Len() > 0 {
-		from = q.retries()
+	if q.filling == nil {
+		q.turns++
+		if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.retries().Len() > 0 {
+			from = q.retries()
+		}
 	}
 	c := from.Pop().Value
 	c.dequeue()
@@ -119,7 +146,7 @@ func (q *Queue) pop() *Case {
 	return c
 }
 
-func (q *Queue) run(now time.Duration, c *Case, call uint64) {
+func (q *Queue) run(now time.Duration, c *Case, call uint64) (follows bool) {
 	if c.timedOut {
 		q.suspects++
 	}
@@ -130,7 +157,22 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) {
 	c.epoch = q.epoch
 	c.began = now
 	c.outdated = false
-	q.running = append(q.running, c)
+	return q.begin(now, c, 1+q.likely.Len())
+}
+
+// Unmade takes a call that the validator has given back.
+func (q *Queue) Unmade(now time.Duration, call uint64) {
+	q.takeOverdue(call)
+	c := q.called(call)
+	if c == nil {
+		return
+	}
+	q.end(c)
+	if c.state == closed {
+		q.leaveLine(now, c)
+		return
+	}
+	q.enqueue(now, c, &q.likely)
 }
 
 // Returned takes a verdict. After the deadline only Accept counts, since the
@@ -138,8 +180,8 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) {
 func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	q.timeOut(now)
 	verdict := host.Verdict(m.GetVerdict())
-	if i := slices.IndexFunc(q.running, func(c *Case) bool { return c.call == m.GetCall() }); i >= 0 {
-		q.finishCall(now, q.running[i], verdict, m)
+	if c := q.called(m.GetCall()); c != nil {
+		q.finishCall(now, c, verdict, m)
 		return
 	}
 	c := q.takeOverdue(m.GetCall())
@@ -182,7 +224,8 @@ func (q *Queue) takeOverdue(call uint64) *Case {
 
 func (q *Queue) timeOut(now time.Duration) {
 	for len(q.running) > 0 && q.policy.Bounds.Reached(bound.CallTime, now >= q.running[0].began+q.policy.ValidatorTimeout) {
-		c := q.running[0]
+		cases := q.running[0].cases
+		c := cases[slices.IndexFunc(cases, func(c *Case) bool { return c != nil })]
 		q.addOverdue(c.call, c)
 		q.Timeouts++
 		q.finishCall(now, c, host.Later, nil)
@@ -191,8 +234,7 @@ func (q *Queue) timeOut(now time.Duration) {
 
 // finishCall frees a place. The answer is nil for a call that timed out.
 func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, answer *mail.Returned) {
-	i := slices.Index(q.running, c)
-	q.running = slices.Delete(q.running, i, i+1)
+	q.end(c)
 	if c.timedOut {
 		q.suspects--
 	}
@@ -305,7 +347,7 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 			q.addOverdue(call, c)
 		}
 	}
-	slices.SortStableFunc(q.running, func(a, b *Case) int { return cmp.Compare(a.began, b.began) })
+	slices.SortStableFunc(q.running, func(a, b *series) int { return cmp.Compare(a.began, b.began) })
 	q.StateChanged(now) // What has been provided during those calls is no longer known.
 	q.trim(now, q.lane(departed))
 	return successors

@@ -17,7 +17,7 @@ import (
 //   - Its origin's transaction before it is accepted.
 //   - The search from another postponed case, which was accepted, reaches it.
 //   - Any transaction is accepted, and there is a guess to spare.
-//   - The host says that its state has changed, or some host submits it again.
+//   - The host says that its state has changed, some host submits it again, or a peer raises it.
 //   - Its back-off is over.
 const (
 	// The back-off is as long as the case has waited, within these bounds. One that follows a waiting

@@ -202,16 +202,15 @@ func (w *Want) Resting() bool { return w.state == resting }
 // Born is when a resting transaction entered the network.
 func (w *Want) Born() time.Duration { return w.dropped.Seniority.Born }
 
-// Holders yields the links that have claims, and the ranks that they claim. A nil want has none.
-func (w *Want) Holders(yield func(link uint64, rank fair.Rank) bool) {
+// Holders lists the links that have claims. A nil want has none.
+func (w *Want) Holders() (holders []validation.Holder) {
 	if w == nil {
-		return
+		return nil
 	}
 	for _, c := range w.claims {
-		if !yield(c.link.number, c.stated) {
-			return
-		}
+		holders = append(holders, validation.Holder{Link: c.link.number, Rank: c.stated})
 	}
+	return holders
 }
 
 // Listers yields the links whose rounds have listed the transaction.

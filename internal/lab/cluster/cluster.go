@@ -148,7 +148,7 @@ func (n *Node) Start() error {
 
 // hook ties a run to the host and the disk, which it cannot reach once it is over.
 func (n *Node) hook(c *engine.Config) {
-	run, clock := n.endpoint, n.world.Clock
+	run := n.endpoint
 	c.Save = func(saved membership.Saved) {
 		if n.endpoint == run {
 			n.Config.Saved = saved
@@ -176,13 +176,24 @@ func (n *Node) hook(c *engine.Config) {
 				}
 			}
 		},
-		Execute: func(job func()) {
-			if n.ValidateTime == 0 {
-				clock.Schedule(job)
-			} else {
-				n.Host.Lane.After(n.ValidateTime, job)
-			}
+		Execute: func(job host.Job) {
+			job.Begin()
+			n.step(job)
 		},
+	}
+}
+
+// step has each of a job's calls take the node's ValidateTime.
+func (n *Node) step(job host.Job) {
+	call := func() {
+		if job.Step() {
+			n.step(job)
+		}
+	}
+	if n.ValidateTime == 0 {
+		n.world.Clock.Schedule(call)
+	} else {
+		n.Host.Lane.After(n.ValidateTime, call)
 	}
 }
 

@@ -1,0 +1,69 @@
+package validation
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+)
+
+// backlogged returns a queue with two places and many cases, whose calls have taken a time each.
+func backlogged(each time.Duration) *Queue {
+	p := policy.Default()
+	p.ValidatorConcurrency = 2
+	q := New(&p)
+	for range 10 {
+		q.Timed(10, 10*each)
+	}
+	for i := range 1000 {
+		q.Open(time.Hour, &Arrival{Link: 1, Transaction: fragment.Split(nil, []byte{byte(i >> 8), byte(i)}, 64)})
+	}
+	return q
+}
+
+// nextSeries takes all the calls that there are places for.
+func nextSeries(q *Queue) (all [][]*mail.Call) {
+	for call := q.Next(time.Hour); call != nil; call = q.Next(time.Hour) {
+		if !call.GetFollows() {
+			all = append(all, nil)
+		}
+		all[len(all)-1] = append(all[len(all)-1], call)
+	}
+	return all
+}
+
+func TestASeriesIsAsLongAsItsTimeAllows(t *testing.T) {
+	for each, length := range map[time.Duration]int{0: longestSeries, 50 * time.Microsecond: 10, time.Millisecond: 1, time.Minute: 1} {
+		all := nextSeries(backlogged(each))
+		if len(all) != 2 || len(all[0]) != length || len(all[1]) != length {
+			t.Errorf("calls of %v made %d series, the first of %d", each, len(all), len(all[0]))
+		}
+	}
+}
+
+func TestASeriesKeepsItsPlaceUntilEveryCallHasEndedOrIsGivenBack(t *testing.T) {
+	q := backlogged(0)
+	first := nextSeries(q)[0]
+	q.Returned(time.Hour, &mail.Returned{Call: first[0].GetNumber()})
+	for _, call := range first[2:] {
+		q.Unmade(time.Hour, call.GetNumber())
+	}
+	q.Timed(1, time.Second)
+	if more := nextSeries(q); len(more) > 0 {
+		t.Fatalf("%d more series began beside the slow call", len(more))
+	}
+	q.Returned(time.Hour, &mail.Returned{Call: first[1].GetNumber()})
+	next := nextSeries(q)
+	if len(next) != 1 || len(next[0]) != 1 {
+		t.Fatalf("the next calls are %v", next)
+	}
+	// What was given back takes turns with the rest, and does not wait behind all of it.
+	q.Returned(time.Hour, &mail.Returned{Call: next[0][0].GetNumber()})
+	judged := slices.Concat(next[0], nextSeries(q)[0])
+	if !slices.ContainsFunc(judged, func(c *mail.Call) bool { return slices.Equal(c.GetTransaction(), first[2].GetTransaction()) }) {
+		t.Fatalf("the first call that was given back is not among %v", judged)
+	}
+}
