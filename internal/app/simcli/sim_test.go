@@ -2,8 +2,10 @@ package simcli
 
 import (
 	"encoding/json"
+	"encoding/xml"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +14,10 @@ import (
 	"github.com/strokkur/strokkur/internal/base/process"
 )
 
-const tiny = "sim --nodes 4 --tps 50 --warmup 0s --duration 1s "
+const (
+	tiny  = "sim --nodes 4 --tps 50 --warmup 0s --duration 1s "
+	lossy = tiny + "--loss 0.1 --loss-from 250ms --loss-for 500ms "
+)
 
 func execute(t *testing.T, line string, more ...string) (string, error) {
 	t.Helper()
@@ -56,7 +61,32 @@ func TestUnbatchedFloodingTakesTheFilesDelay(t *testing.T) {
 	}
 }
 
+func TestThePlotHasAPointForEachInterval(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "rate.svg")
+	out, err := execute(t, lossy+"--series 250ms --json", "--plot", path)
+	if err != nil || strings.Count(out, `"net_rate"`) != 4 {
+		t.Fatal(out, err)
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var picture struct {
+		Line struct {
+			Points string `xml:"points,attr"`
+		} `xml:"polyline"`
+		Texts []string `xml:"text"`
+	}
+	if err := xml.Unmarshal(data, &picture); err != nil {
+		t.Fatal(err)
+	}
+	if len(strings.Fields(picture.Line.Points)) != 4 || !slices.Contains(picture.Texts, "10% packet loss") {
+		t.Errorf("%s", data)
+	}
+}
+
 func TestWrongUsage(t *testing.T) {
+	const plotted = tiny + "--series 1s --plot x "
 	for line, want := range map[string]string{
 		tiny + "--degree 4":                      "degree is 4",
 		tiny + "--profile fast":                  `profile "fast"`,
@@ -78,6 +108,14 @@ func TestWrongUsage(t *testing.T) {
 		tiny + "--entries 4":                     "entries is 4",
 		tiny + "--urgent 2":                      "urgent is 2",
 		tiny + "--loss-burst 1s":                 "without --loss",
+		tiny + "--loss-for 1s":                   "without --loss",
+		tiny + "--loss-from 1s":                  "without --loss-for",
+		lossy + "--loss-for 2s":                  "loss-for is 2s",
+		lossy + "--loss-for 0s":                  "loss-for above 0",
+		lossy + "--loss-from -1s":                "loss-from is -1s",
+		tiny + "--plot x":                        "without --series",
+		plotted + "--scheme flood":               "only the coded scheme",
+		plotted + "--profile paper":              "with routing",
 		tiny + "--spammers 2":                    "without --spam-tps",
 		tiny + "--spammers 0 --spam-tps 5":       "at least one spammer",
 		tiny + "--origins 5":                     "origins is 5",

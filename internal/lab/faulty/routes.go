@@ -79,7 +79,7 @@ func (l *link) strikeRoutes() time.Duration {
 	case OwningRoots:
 		l.announceRoots()
 	case CryingAlarm:
-		l.send(&messages.Datagram{Need: math.MaxUint32})
+		l.send(&messages.Datagram{Need: math.MaxUint32, Missed: math.MaxUint32})
 	case Delaying:
 		for l.delayed.Len() > 0 && l.delayed.At(0).due <= s.Clock.Now() {
 			l.send(l.delayed.Pop().datagram)

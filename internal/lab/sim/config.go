@@ -58,6 +58,8 @@ type Config struct {
 	Link memnet.Conditions
 	// LossBurst, unless zero, is the mean length of the outages in which Link.Loss comes.
 	LossBurst time.Duration
+	// Unless LossFor is zero, Link.Loss begins at LossFrom and lasts that long.
+	LossFrom, LossFor time.Duration
 	// Uplink, unless zero, is the bits per second that a share Thin of the nodes can send.
 	Uplink int
 	Thin   float64
@@ -162,6 +164,7 @@ func (c *Config) Check() error {
 		memnet.Within("loss-burst", c.LossBurst, 0, time.Minute), memnet.Within("redundancy", c.Redundancy, 0, float64(c.Nodes)),
 		memnet.Within("zero-delay-censors", c.Hubs, 0, maxHubs), memnet.Within("burst", c.Burst, 0, maxTransactions),
 		memnet.Within("burst-at", c.BurstAt, 0, c.Duration), memnet.Within("join-at", c.JoinAt, 0, c.Duration),
+		memnet.Within("loss-from", c.LossFrom, 0, c.Duration), memnet.Within("loss-for", c.LossFor, 0, c.Duration-c.LossFrom),
 		memnet.Within("partition-at", c.PartitionAt, 0, c.Duration), memnet.Within("partition-for", c.PartitionFor, 0, c.Duration-c.PartitionAt))
 	if err != nil {
 		return err
@@ -189,6 +192,8 @@ func (c *Config) checkCast() error {
 		return fmt.Errorf("faulty nodes attack the coded scheme, and cannot run under %s", c.Scheme)
 	case c.SpamTPS > 0 && c.Spammers == 0:
 		return errors.New("spam-tps needs at least one spammer")
+	case c.LossFrom > 0 && c.LossFor == 0:
+		return errors.New("loss-from needs a loss-for above 0")
 	case c.Link.Loss == 1:
 		return errors.New("loss is 1: no link could open")
 	}

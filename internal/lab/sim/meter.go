@@ -169,6 +169,7 @@ func (m *meter) begin() {
 		m.run.world.Clock.After(min(time.Duration(i+1)*c.Series, c.Duration), func() {
 			present := m.totals()
 			m.series[i].totals, previous = present.since(previous), present
+			m.series[i].netRate = m.run.netRate()
 		})
 	}
 }

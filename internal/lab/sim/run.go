@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/lab/cluster"
-	"github.com/strokkur/strokkur/internal/lab/memnet"
 )
 
 const (
@@ -41,6 +40,8 @@ type run struct {
 	err        error
 
 	zero time.Duration // the end of the warm-up, by the clock
+	// inLossPeriod is true from LossFrom until LossFor is over.
+	inLossPeriod bool
 }
 
 // Run simulates a network. Equal configurations give equal results.
@@ -64,6 +65,7 @@ func Run(ctx context.Context, c Config) (Result, error) {
 	r.advance(ctx, "warming up", c.Warmup, nil)
 	r.meter.begin()
 	r.disrupt()
+	r.scheduleLoss()
 	r.advance(ctx, "measuring", c.Duration, nil)
 	r.advance(ctx, "draining", c.Drain, r.meter.finished)
 	if r.err != nil {
@@ -85,11 +87,7 @@ func newRun(c *Config) *run {
 
 func (r *run) build() error {
 	r.world.Network.LossBurst = r.config.LossBurst
-	r.world.Network.Conditions = func(from, to *memnet.Host) memnet.Conditions {
-		conditions := r.config.Link
-		conditions.Delay = r.delay(from.Index, to.Index)
-		return conditions
-	}
+	r.world.Network.Conditions = r.conditions
 	r.dials, r.degrees = make([][]int, len(r.members)), make([]int, len(r.members))
 	for _, e := range r.edges {
 		r.dials[e[0]] = append(r.dials[e[0]], e[1])

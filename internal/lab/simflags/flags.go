@@ -32,7 +32,7 @@ type Flags struct {
 // companions are flags, each with one that it needs.
 var companions = [][2]string{
 	{"thin", "uplink"}, {"flap", "turncoats"}, {"faulty-share", "faulty"}, {"loss-burst", "loss"}, {"spammers", "spam-tps"}, {"spam-tps", "spammers"},
-	{"background-size", "background-tps"}, {"named", "chain"},
+	{"background-size", "background-tps"}, {"named", "chain"}, {"loss-for", "loss"}, {"loss-from", "loss-for"},
 }
 
 // Args are a command line of sim. A later flag overrides an earlier one.
@@ -104,6 +104,8 @@ func (f *Flags) Declare(flags *pflag.FlagSet) {
 	flags.StringVar(&f.delays, "delays", "", "a `file` of from,to,milliseconds; node i sits in city i (default: log-normal, median 70 ms)")
 	flags.Float64Var(&c.Link.Loss, "loss", 0, "the chance that a packet is lost")
 	flags.DurationVar(&c.LossBurst, "loss-burst", 0, "have --loss come in outages of a path, of this mean length")
+	flags.DurationVar(&c.LossFrom, "loss-from", 0, "when the time of --loss-for begins")
+	flags.DurationVar(&c.LossFor, "loss-for", 0, "have --loss last only this long (default: the whole run)")
 	flags.DurationVar(&c.Link.Jitter, "jitter", 0, "the most that is added to a packet's delay")
 	flags.IntVar(&c.Link.Bandwidth, "bandwidth", 0, "bits per second in each direction of a link (default: unlimited)")
 	flags.BoolVar(&c.Link.CongestionControl, "congestion-control", false, "hold each link to QUIC's Reno window, under which loss limits its rate")

@@ -83,6 +83,7 @@ func newTable(o Options, seed uint) (t table) {
 	}
 	t.unvalidated(o, drawn)
 	t.routing(o, drawn)
+	t.tail(o, drawn)
 	t.overload(o, drawn)
 	t.workloads(o, drawn)
 	return t
