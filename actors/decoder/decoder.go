@@ -100,7 +100,9 @@ func (d *decoder) Receive(ctx actor.Context) {
 
 func (d *decoder) decode(l *link, datagram *messages.Datagram) {
 	now := d.env.Clock.Now()
-	if d.graph.Receive(now, l.Link, datagram.GetCodewords()); l.routing {
+	d.graph.Lag = d.lag.At(d.env, now)
+	d.graph.Receive(now, l.Link, datagram.GetCodewords())
+	if l.routing {
 		d.decodeRouted(now, l, datagram)
 	}
 	if len(datagram.GetRepairs())+len(datagram.GetTaggedRepairs()) > 0 {
@@ -164,7 +166,6 @@ func (d *decoder) wakeForGraph() {
 func (d *decoder) tick() {
 	d.alarm.Rang()
 	now := d.env.Clock.Now()
-	d.graph.Lag = d.lag.At(d.env, now)
 	d.graph.Advance(now)
 	for _, l := range d.links.All {
 		t := &l.Tally

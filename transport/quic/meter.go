@@ -105,7 +105,7 @@ type meteredUDP struct {
 	*net.UDPConn
 	plain   meteredConn
 	batches *ipv4.PacketConn
-	burst burst
+	burst   burst
 }
 
 var _ quicgo.OOBCapablePacketConn = (*meteredUDP)(nil)

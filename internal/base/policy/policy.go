@@ -194,9 +194,11 @@ const (
 	LinkWindow = 96 << 10
 	// PacketOverhead is about what QUIC, UDP and IP add to a packet.
 	PacketOverhead = 60
-	// A node that is short of CPU gathers what it sends for GatheringLags times its lag, since a full packet
-	// costs no more than an empty one. It allows HopLags times its lag for each hop of a transaction or an answer.
-	GatheringLags, HopLags = 8, 32
+	// GatheringLags times its lag is how long a node that is short of CPU gathers what it
+	// sends, since a full packet costs little more than an empty one.
+	GatheringLags = 8
+	// HopLags times its lag is what such a node allows for each hop of a transaction or an answer.
+	HopLags = 32
 	// MinUpload is the lowest MaxUpload: keep-alives and acknowledgements need room.
 	MinUpload = 64_000
 	// MinRetention is the shortest Retention: reconciliation must get round

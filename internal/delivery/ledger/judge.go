@@ -34,7 +34,7 @@ func (l *Ledger) takeReturns(m *mail.Returns) {
 	for _, call := range m.GetUnmade() {
 		l.cases.Unmade(l.now, call)
 	}
-	l.cases.Timed(int(m.GetMade()), time.Duration(m.GetTook()))
+	l.cases.FitSeries(int(m.GetMade()), time.Duration(m.GetTook()))
 }
 
 // passesPowerOfTwo says when to log a count, so that many events do not fill the log.

@@ -11,7 +11,7 @@ const (
 	pressureMemory = 8
 	// Waits count from 0 to 1 while the usual wait rises between these shares of the patience.
 	calmLevel, fullLevel = 0.2, 0.8
-	// A link becomes busy between these shares of its congestion window.
+	// A link becomes busy between these shares of its congestion window, or of the uplink.
 	calmUsage, busyUsage = 0.15, 0.35
 	// With a lag of starvedLag, a node has no time for payloads that are probably redundant.
 	starvedLag = 2 * time.Millisecond
@@ -35,12 +35,13 @@ func (l *Link) Pressure(now time.Duration) float64 {
 	return max(l.waits(), pushing, filling/2)
 }
 
-// busy rises from 0 to 1 as the link uses more of its congestion window. Each lost packet halves that, however
-// short, so small packets take room from pushes long before any waits. On a node that is short of CPU they take time.
+// busy rises from 0 to 1 as the link uses more of its congestion window, or the node more of its uplink. Small packets then
+// take room from pushes, long before any waits: each has its headers, and halves the window if it is lost.
+// On a node that is short of CPU they take time.
 func (l *Link) busy(now time.Duration) float64 {
-	usage := 0.0
+	usage := l.scheduler.uplink.usage
 	if capacity := l.window.Rate(); capacity > 0 {
-		usage = l.traffic.by(now) / capacity
+		usage = max(usage, l.traffic.by(now)/capacity)
 	}
 	return max(ramp(usage, calmUsage, busyUsage), l.scheduler.starved())
 }

@@ -88,7 +88,7 @@ func (p *places) eachRunning(yield func(*Case) bool) {
 func (p *places) runningFrom(from, before fragment.Tag) (least *Case) {
 	for _, s := range p.running {
 		for i, tag := range s.tags {
-			if tag-from >= before-from {
+			if tag < from || tag >= before {
 				continue
 			}
 			least = s.cases[i]
@@ -101,8 +101,8 @@ func (p *places) runningFrom(from, before fragment.Tag) (least *Case) {
 	return least
 }
 
-// Timed takes how long some calls in a row have taken. The series shorten at once, and lengthen by steps.
-func (p *places) Timed(calls int, took time.Duration) {
+// FitSeries takes how long some calls in a row have taken. The series shorten at once, and lengthen by steps.
+func (p *places) FitSeries(calls int, took time.Duration) {
 	fit := int(seriesTime * time.Duration(calls) / max(took, 1))
 	p.length = max(min(fit, 2*p.length, longestSeries), 1)
 }

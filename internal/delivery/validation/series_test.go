@@ -16,7 +16,7 @@ func backlogged(each time.Duration) *Queue {
 	p.ValidatorConcurrency = 2
 	q := New(&p)
 	for range 10 {
-		q.Timed(10, 10*each)
+		q.FitSeries(10, 10*each)
 	}
 	for i := range 1000 {
 		q.Open(time.Hour, &Arrival{Link: 1, Transaction: fragment.Split(nil, []byte{byte(i >> 8), byte(i)}, 64)})
@@ -51,7 +51,7 @@ func TestASeriesKeepsItsPlaceUntilEveryCallHasEndedOrIsGivenBack(t *testing.T) {
 	for _, call := range first[2:] {
 		q.Unmade(time.Hour, call.GetNumber())
 	}
-	q.Timed(1, time.Second)
+	q.FitSeries(1, time.Second)
 	if more := nextSeries(q); len(more) > 0 {
 		t.Fatalf("%d more series began beside the slow call", len(more))
 	}

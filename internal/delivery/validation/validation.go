@@ -107,13 +107,14 @@ func (q *Queue) callFor(now time.Duration, c *Case, follows bool) *mail.Call {
 
 func (q *Queue) hasFreePlace() bool { return len(q.running) < q.policy.ValidatorConcurrency }
 
+// mayFollow reports whether the next call joins a series. A blind retry follows
+// no other call: if it were given back, it would have lost its names.
+func (q *Queue) mayFollow() bool { return q.filling != nil && q.likely.Len() > 0 }
+
 // hasPlace reports whether a call can be made, in a place of its own or in a series.
 func (q *Queue) hasPlace() bool {
 	bounds := q.policy.Bounds
-	if q.likely.Len() == 0 {
-		q.filling = nil // A blind retry follows no other call. If it were given back, it would have lost its names.
-	}
-	if bounds.Reached(bound.Calls, q.filling == nil && !q.hasFreePlace()) {
+	if bounds.Reached(bound.Calls, !q.mayFollow() && !q.hasFreePlace()) {
 		return false
 	}
 	return !bounds.Full(bound.OverdueCalls, len(q.overdue))
@@ -133,7 +134,8 @@ func (q *Queue) retries() *fair.Queue[*Case] {
 
 func (q *Queue) pop() *Case {
 	from := &q.likely
-	if q.filling == nil {
+	if !q.mayFollow() {
+		q.filling = nil
 		q.turns++
 		if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.retries().Len() > 0 {
 			from = q.retries()
