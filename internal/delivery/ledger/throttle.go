@@ -37,8 +37,8 @@ func (t *throttle) adjust(now, lag time.Duration) {
 		rate = max(taken*throttleCut, leastThrottled)
 	case lag >= fullLag:
 		rate = max(rate*throttleCut, leastThrottled)
-	case lag == 0:
-		rate = 0
+	case lag == 0, taken < rate/2:
+		rate = 0 // A rate that holds nothing back would grow without end, and no cut would tell.
 	default:
 		rate *= throttleGrowth
 	}
