@@ -112,8 +112,10 @@ func (o *Outbox) displace(now time.Duration) {
 		heap.Init(o.victims)
 	}
 	var spared []victim
-	excess := o.charged - o.policy.OutboxBytes
-	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, excess > 0) {
+	sparedBytes := 0
+	// A victim may free no room, or that of its whole submission, so only the charge tells.
+	overfull := func() bool { return o.charged-sparedBytes > o.policy.OutboxBytes }
+	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, overfull()) {
 		v, _ := heap.Pop(o.victims).(victim)
 		switch {
 		case v.phase == done:
@@ -121,16 +123,15 @@ func (o *Outbox) displace(now time.Duration) {
 			heap.Push(o.victims, victim{v.Entry, v.Rank})
 		case v.phase != waiting && v.witness == 0 && !v.offered(now):
 			spared = append(spared, v)
-			excess -= v.size()
+			sparedBytes += v.size()
 		default:
-			excess -= v.size()
 			o.Abandon(v.Entry, errOutranked)
 		}
 	}
 	for _, v := range spared {
 		heap.Push(o.victims, v)
 	}
-	if len(spared) == 0 && excess > 0 {
+	if len(spared) == 0 && overfull() {
 		o.displacing = 0 // Nothing ranks lower.
 	}
 }

@@ -1,0 +1,50 @@
+package ledger_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/messages"
+)
+
+// The last of a submission keeps the room of all that have been confirmed.
+func TestNoMoreIsGivenUpOnceASubmissionHasFreedItsRoom(t *testing.T) {
+	n := newNode(t, 2, roomFor(6, 1))
+	n.hand(submission(1, "a", "b", "c", "d"))
+	n.run(time.Second)
+	for _, link := range []uint64{1, 2} {
+		n.offer(link, "a", "b", "c")
+	}
+	n.run(4 * time.Second)
+	n.unlink(1)
+	n.unlink(2)
+	n.submit("e", 2)
+	n.submit("f", 2)
+
+	urgent := submission(9, "x", "y", "z")
+	urgent.Displaces = true
+	n.hand(urgent)
+	n.run(time.Second)
+	expect(t, "given up", n.givenUp("higher priority"), "d")
+}
+
+// What one peer has accepted frees no room until all of its submission has gone.
+func TestASubmissionThatOnePeerHasAcceptedMakesRoomAtOnce(t *testing.T) {
+	const count, size = 500, 10
+	n := newNode(t, 1, roomFor(count, size))
+	n.step(&messages.ExpectedPeers{Count: 2})
+	n.hand(submission(1, numbered(0, count, size)...))
+	n.keepAnswering(5*time.Second, accepted, 1)
+	expect(t, "finished early", n.confirmed)
+
+	urgent := submission(9, sized("urgent", size))
+	urgent.Displaces = true
+	n.hand(urgent)
+	began := n.now
+	for len(n.confirmed) == 0 && n.now-began < retention {
+		n.run(roundTrip)
+	}
+	if waited := n.now - began; waited > time.Second {
+		t.Fatalf("the outbox had no room for %v", waited)
+	}
+}
