@@ -14,6 +14,9 @@ import (
 type lineage struct {
 	providers  map[uint64]*provider
 	provisions ring.Queue[provision]
+	// owed has the ranks of urgent transactions that needed names without a provider. The
+	// host may have accepted that already, in a series whose verdicts have yet to come.
+	owed map[uint64]fair.Rank
 }
 
 type provider struct {
@@ -53,6 +56,23 @@ func (l *Ledger) inherit(accepted provider, provides []uint64) {
 	}
 }
 
+// owe keeps a rank for whatever turns out to provide a name.
+func (l *Ledger) owe(name uint64, rank fair.Rank) {
+	if l.owed == nil || l.policy.Bounds.Full(bound.Lineage, len(l.owed)) {
+		l.owed = map[uint64]fair.Rank{}
+	}
+	l.owed[name] = max(l.owed[name], rank)
+}
+
+// takeOwed returns the best rank that has been kept for some names, or zero.
+func (l *Ledger) takeOwed(names []uint64) (best fair.Rank) {
+	for _, name := range names {
+		best = max(best, l.owed[name])
+		delete(l.owed, name)
+	}
+	return best
+}
+
 func (l *Ledger) forgetOldestProvision() {
 	old := l.provisions.Pop()
 	if l.providers[old.name] == old.by {
@@ -65,6 +85,9 @@ func (l *Ledger) forgetOldestProvision() {
 func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int {
 	for _, name := range needs {
 		p := l.providers[name]
+		if p == nil && rank >= l.ranks.Bar() {
+			l.owe(name, rank)
+		}
 		if p == nil || p.rank >= rank || l.policy.Bounds.Full(bound.Raised, raised) {
 			continue
 		}
