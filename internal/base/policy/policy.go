@@ -196,7 +196,7 @@ const (
 	PacketOverhead = 60
 	// GatheringLags times its lag is how long a node that is short of CPU gathers what it
 	// sends, since a full packet costs little more than an empty one.
-	GatheringLags = 8
+	GatheringLags = 16
 	// HopLags times its lag is what such a node allows for each hop of a transaction or an answer.
 	HopLags = 32
 	// MinUpload is the lowest MaxUpload: keep-alives and acknowledgements need room.
