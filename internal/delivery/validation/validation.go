@@ -109,7 +109,10 @@ func (q *Queue) hasFreePlace() bool { return len(q.running) < q.policy.Validator
 
 // mayFollow reports whether the next call joins a series. A blind retry follows
 // no other call: if it were given back, it would have lost its names.
-func (q *Queue) mayFollow() bool { return q.filling != nil && q.likely.Len() > 0 }
+func (q *Queue) mayFollow() bool { return q.filling != nil && q.likely.Len() > 0 && !q.retryIsNext() }
+
+// retryIsNext reports whether a blind retry has the next turn. A turn is one call, or long series would leave retries next to nothing.
+func (q *Queue) retryIsNext() bool { return (q.turns+1)%blindTurns == 0 && q.retries().Len() > 0 }
 
 // hasPlace reports whether a call can be made, in a place of its own or in a series.
 func (q *Queue) hasPlace() bool {
@@ -133,14 +136,14 @@ func (q *Queue) retries() *fair.Queue[*Case] {
 }
 
 func (q *Queue) pop() *Case {
-	from := &q.likely
 	if !q.mayFollow() {
 		q.filling = nil
-		q.turns++
-		if q.likely.Len() == 0 || q.turns%blindTurns == 0 && q.retries().Len() > 0 {
-			from = q.retries()
-		}
 	}
+	from := &q.likely
+	if q.likely.Len() == 0 || q.retryIsNext() {
+		from = q.retries()
+	}
+	q.turns++
 	c := from.Pop().Value
 	c.dequeue()
 	c.freed = false
