@@ -53,7 +53,9 @@ func take[M proto.Message](n *node, link uint64) (taken []M) {
 }
 
 // push has transactions come unasked.
-func (n *node) push(link uint64, txs ...string) {
+func (n *node) push(link uint64, txs ...string) { n.step(pushOf(link, txs...)) }
+
+func pushOf(link uint64, txs ...string) *mail.Whole {
 	m := &mail.Whole{}
 	for _, tx := range txs {
 		run := split(tx).Fragments
@@ -64,7 +66,7 @@ func (n *node) push(link uint64, txs ...string) {
 		m.Sources = append(m.Sources, link)
 		m.Packed = append(m.Packed, run...)
 	}
-	n.step(m)
+	return m
 }
 
 func (n *node) offer(link uint64, txs ...string) { n.hear(link, &messages.Offer{Keys: keys(txs...)}) }

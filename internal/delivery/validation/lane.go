@@ -133,7 +133,7 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 	if limit := p.LinkValidationBytes(); p.Bounds.Reached(bound.UnjudgedBytes, l.unjudged.bytes > limit) {
 		for _, c := range l.unjudged.excess(limit, 0) {
 			if !q.handOver(now, c) {
-				q.close(now, c, Deferred)
+				q.drop(now, c, Deferred)
 			}
 		}
 	}
@@ -143,10 +143,15 @@ func (q *Queue) trim(now time.Duration, l *lane) {
 			if c.supplied() {
 				outcome = Deferred // It must not rest until a name that has already come.
 			}
-			c.call = 0 // No verdict has closed it, so Succeed must not wait for one.
-			q.close(now, c, outcome)
+			q.drop(now, c, outcome)
 		}
 	}
+}
+
+// drop closes a case for lack of room. Even an unjudged one may have had a call, which was given back.
+func (q *Queue) drop(now time.Duration, c *Case, outcome Outcome) {
+	c.call = 0 // No verdict has closed it, so Succeed must not wait for one.
+	q.close(now, c, outcome)
 }
 
 // handOver moves an unjudged case to the share of a seconder whose link would pull it again at once. Otherwise a
