@@ -48,3 +48,23 @@ func TestASubmissionThatOnePeerHasAcceptedMakesRoomAtOnce(t *testing.T) {
 		t.Fatalf("the outbox had no room for %v", waited)
 	}
 }
+
+// The last of a submission has just left, and will free the room of all, whether it is confirmed or given up.
+func TestNothingBetterIsGivenUpWhileTheLastOfASubmissionIsSpared(t *testing.T) {
+	n := newNode(t, 2, roomFor(6, 1))
+	n.hand(submission(1, "a", "b", "c", "d"))
+	n.run(time.Second)
+	for _, link := range []uint64{1, 2} {
+		n.offer(link, "a", "b", "c")
+	}
+	n.unlink(1)
+	n.unlink(2)
+	n.submit("e", 2)
+	n.submit("f", 2)
+
+	urgent := submission(9, "x", "y", "z")
+	urgent.Displaces = true
+	n.hand(urgent)
+	n.run(5 * time.Second)
+	expect(t, "given up", n.givenUp("higher priority"), "d")
+}

@@ -111,10 +111,9 @@ func (o *Outbox) displace(now time.Duration) {
 		}
 		heap.Init(o.victims)
 	}
-	var spared []victim
-	sparedBytes := 0
+	spared := reprieve{of: map[*submission]share{}}
 	// A victim may free no room, or that of its whole submission, so only the charge tells.
-	overfull := func() bool { return o.charged-sparedBytes > o.policy.OutboxBytes }
+	overfull := func() bool { return o.charged-spared.bytes > o.policy.OutboxBytes }
 	for o.victims.Len() > 0 && (*o.victims)[0].rank < o.displacing && o.policy.Bounds.Reached(bound.Displaced, overfull()) {
 		v, _ := heap.Pop(o.victims).(victim)
 		switch {
@@ -122,17 +121,45 @@ func (o *Outbox) displace(now time.Duration) {
 		case v.rank < v.Rank:
 			heap.Push(o.victims, victim{v.Entry, v.Rank})
 		case v.phase != waiting && v.witness == 0 && !v.offered(now):
-			spared = append(spared, v)
-			sparedBytes += v.size()
+			spared.add(v)
 		default:
 			o.Abandon(v.Entry, errOutranked)
+			spared.recount(v.of)
 		}
 	}
-	for _, v := range spared {
+	for _, v := range spared.victims {
 		heap.Push(o.victims, v)
 	}
-	if len(spared) == 0 && overfull() {
+	if len(spared.victims) == 0 && overfull() {
 		o.displacing = 0 // Nothing ranks lower.
+	}
+}
+
+// reprieve is the victims that have been spared, and the room that they will free.
+type reprieve struct {
+	victims []victim
+	bytes   int
+	of      map[*submission]share
+}
+
+// share is one submission's part in a reprieve.
+type share struct{ entries, bytes int }
+
+func (r *reprieve) add(v victim) {
+	r.victims = append(r.victims, v)
+	r.bytes += v.size()
+	part := r.of[v.of]
+	part.entries++
+	part.bytes += v.size()
+	r.of[v.of] = part
+	r.recount(v.of)
+}
+
+// recount takes all of a submission's room once only spared entries keep that.
+func (r *reprieve) recount(s *submission) {
+	part, found := r.of[s]
+	if found && part.entries == s.open {
+		r.bytes += s.size - part.bytes
 	}
 }
 
