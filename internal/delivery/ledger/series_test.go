@@ -25,12 +25,15 @@ func (n *node) nextSeries() []*mail.Call {
 }
 
 // judgeSeries gives one verdict for all of the oldest series, on one processor. It returns the number of calls.
-func (n *node) judgeSeries(verdict host.Verdict) int {
+func (n *node) judgeSeries(verdict host.Verdict) int { return n.judgeSeriesAt(quickCall, verdict) }
+
+// judgeSeriesAt is judgeSeries for calls that each take a given time.
+func (n *node) judgeSeriesAt(each time.Duration, verdict host.Verdict) int {
 	m := &mail.Returns{}
 	for _, call := range n.nextSeries() {
 		m.Returned = append(m.Returned, &mail.Returned{Call: call.GetNumber(), Verdict: uint32(verdict)})
 		m.Made++
-		m.Took += int64(quickCall)
+		m.Took += int64(each)
 	}
 	n.now += time.Duration(m.GetTook())
 	n.step(m)
@@ -60,5 +63,36 @@ func TestRetriesKeepTheirShareOfAQuickValidatorThatIsBehind(t *testing.T) {
 	// One call in eight makes that 0.16 s.
 	if waited := n.now - changed; waited > 300*time.Millisecond {
 		t.Fatalf("the last was delivered %v after the state had changed, behind %d newer ones", waited, pushed-backlog)
+	}
+}
+
+// A series is sixteen calls long, so none ends just before the retries' turn unless it is ended for that.
+func TestWhatHasTimedOutKeepsItsTurnAtAQuickValidatorThatIsBehind(t *testing.T) {
+	const backlog, each = 1000, 31 * time.Microsecond
+	n := newValidating(t, 2)
+	stuck := n.policy.ValidatorConcurrency
+	for _, tx := range numbered(0, stuck, 0) {
+		n.push(1, "stuck "+tx)
+	}
+	n.run(n.policy.ValidatorTimeout + 10*time.Second)
+	// The validator recovers, and ends the calls that are overdue.
+	for range stuck {
+		n.judgeSeriesAt(each, host.Later)
+	}
+	n.push(2, numbered(0, backlog, 0)...)
+
+	recovered := n.now
+	pushed := backlog
+	left := stuck
+	for left > 0 && n.now-recovered < 3*time.Second {
+		n.delivered = nil
+		calls := n.judgeSeriesAt(each, host.Accept)
+		retries := len(slices.DeleteFunc(n.delivered, func(tx string) bool { return !strings.HasPrefix(tx, "stuck") }))
+		left -= retries
+		n.push(2, numbered(pushed, pushed+calls-retries, 0)...)
+		pushed += calls - retries
+	}
+	if waited := n.now - recovered; waited > 300*time.Millisecond {
+		t.Fatalf("%d were undelivered %v after the validator had recovered, behind %d newer ones", left, waited, pushed-backlog)
 	}
 }

@@ -123,13 +123,16 @@ func (q *Queue) hasPlace() bool {
 	return !bounds.Full(bound.OverdueCalls, len(q.overdue))
 }
 
-func (q *Queue) hasSuspectPlace() bool {
-	return q.suspects < max(1, q.policy.ValidatorConcurrency/suspectShare) && q.hasFreePlace()
+func (q *Queue) hasSuspectShare() bool {
+	return q.suspects < max(1, q.policy.ValidatorConcurrency/suspectShare)
 }
 
-// retries returns the queue that has the next blind turn.
+func (q *Queue) hasSuspectPlace() bool { return q.hasSuspectShare() && q.hasFreePlace() }
+
+// retries returns the queue that has the next blind turn. That turn waits for a
+// free place, or the series that has taken the last would use it up each time.
 func (q *Queue) retries() *fair.Queue[*Case] {
-	if q.suspected.Len() > 0 && q.hasSuspectPlace() {
+	if q.suspected.Len() > 0 && q.hasSuspectShare() {
 		return &q.suspected
 	}
 	return &q.blind
