@@ -155,7 +155,7 @@ func (r *reprieve) add(v victim) {
 	r.recount(v.of)
 }
 
-// recount takes all of a submission's room once only spared entries keep that.
+// recount takes all of a submission's room once only spared entries keep that. It does so once, since no victim of that submission is then left.
 func (r *reprieve) recount(s *submission) {
 	part, found := r.of[s]
 	if found && part.entries == s.open {

@@ -109,7 +109,7 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	q.trim(now, c.lane)
 }
 
-// TakeOrphans returns the cases that have been told Later with names since it was last called. They are good until the next verdict.
+// TakeOrphans returns the cases that have been told Later with names since it was last called. Some may have ended since. The next verdict reuses the slice.
 func (q *Queue) TakeOrphans() []*Case {
 	orphans := q.orphans
 	q.orphans = orphans[:0]
