@@ -68,3 +68,30 @@ func TestNothingBetterIsGivenUpWhileTheLastOfASubmissionIsSpared(t *testing.T) {
 	n.run(5 * time.Second)
 	expect(t, "given up", n.givenUp("higher priority"), "d")
 }
+
+// The second is let in because "a" ranks lower, but that has been confirmed and frees no room.
+func TestNothingIsGivenUpForAHigherRankThatAlreadyHasItsRoom(t *testing.T) {
+	n := newNode(t, 2, roomFor(4, 1))
+	mixed := submission(5, "a", "b")
+	mixed.Ranks[0] = 1
+	n.hand(mixed)
+	n.run(time.Second)
+	for _, link := range []uint64{1, 2} {
+		n.offer(link, "a")
+	}
+	n.unlink(1)
+	n.unlink(2)
+	n.submit("c", 1)
+	n.submit("d", 5)
+
+	first := submission(9, "x")
+	first.Displaces = true
+	n.hand(first)
+	expect(t, "given up for the first", n.givenUp("higher priority"), "c")
+
+	second := submission(2, "y")
+	second.Displaces = true
+	n.hand(second)
+	n.run(time.Second)
+	expect(t, "given up", n.givenUp("higher priority"), "c")
+}

@@ -130,8 +130,8 @@ func (o *Outbox) displace(now time.Duration) {
 	for _, v := range spared.victims {
 		heap.Push(o.victims, v)
 	}
-	if len(spared.victims) == 0 && overfull() {
-		o.displacing = 0 // Nothing ranks lower.
+	if len(spared.victims) == 0 {
+		o.displacing = 0 // There is room, or nothing ranks lower. The next submission must not inherit the rank.
 	}
 }
 
