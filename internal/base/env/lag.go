@@ -7,13 +7,15 @@ const (
 	lagInterval, lagHalfLife = 50 * time.Millisecond, 500 * time.Millisecond
 	// It also falls by one part in lagDrain of the time that passes, so that it reaches zero.
 	lagDrain = 10_000
+	// The mean is over at least fewestMessages, so that one slow message on a quiet node is no lag.
+	fewestMessages = 100
 	// A message takes up to calmDelay even where the processor has time to spare.
 	calmDelay = 300 * time.Microsecond
 	// The lag counts for at most longestLag, so that the waits which it lengthens stay under 2 s. The machine may have slept.
 	longestLag = 50 * time.Millisecond
 )
 
-// Lag tells one actor how long the node's messages have waited for the processor of late.
+// Lag tells one actor how long the node's messages have taken of late, nearly all of which is waiting for the processor.
 // That is zero on a machine with time to spare, and in virtual time. The zero value is ready.
 type Lag struct {
 	lag, at time.Duration
@@ -34,7 +36,7 @@ func (l *Lag) At(e *Env, now time.Duration) time.Duration {
 		count += e.Delays[i].Count()
 		sum += e.Delays[i].Sum()
 	}
-	mean := (sum - l.sum) / time.Duration(max(count-l.count, 1))
+	mean := (sum - l.sum) / time.Duration(max(count-l.count, fewestMessages))
 	faded := l.lag*lagHalfLife/(lagHalfLife+min(elapsed, time.Minute)) - elapsed/lagDrain
 	*l = Lag{lag: max(faded, min(mean-calmDelay, longestLag), 0), at: now, count: count, sum: sum}
 	return l.lag

@@ -10,7 +10,9 @@ func TestTheLagRisesAtOnceAndFadesWhenMessagesNoLongerWait(t *testing.T) {
 	var l Lag
 	now := time.Hour
 	after := func(delay time.Duration) time.Duration {
-		e.Delays[0].Add(delay)
+		for range fewestMessages {
+			e.Delays[0].Add(delay)
+		}
 		now += lagInterval
 		return l.At(&e, now)
 	}
@@ -28,5 +30,14 @@ func TestTheLagRisesAtOnceAndFadesWhenMessagesNoLongerWait(t *testing.T) {
 	}
 	if lag := after(0); lag != 0 {
 		t.Fatalf("5 s later, the lag is %v", lag)
+	}
+}
+
+func TestOneSlowMessageOnAQuietNodeIsNoLag(t *testing.T) {
+	var e Env
+	var l Lag
+	e.Delays[0].Add(20 * time.Millisecond)
+	if lag := l.At(&e, time.Hour); lag != 0 {
+		t.Fatalf("the lag is %v", lag)
 	}
 }

@@ -57,7 +57,7 @@ type Ruling struct {
 
 // state is where a case is. Any of the others may become closed.
 //
-//	queued ──► running ──► waiting
+//	queued ◄─► running ──► waiting
 //	 ▲ ▲ │                    │
 //	 │ │ ▼                    │
 //	 │ parked                 │
