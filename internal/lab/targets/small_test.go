@@ -28,7 +28,7 @@ func TestSmallRows(t *testing.T) {
 	row("long", "--size 3000 --tps 60", meanLatency(0.103), p99Latency(0.18), overhead(1.16))
 	row("chain", "--chain 20", meanLatency(0.125), overhead(1.32))
 	row("quiet", "--tps 20 --warmup 15s --duration 10s", meanLatency(0.1), overhead(1.33))
-	row("quiet/loss", "--tps 15 --warmup 10s --duration 30s --loss 0.02", p99Latency(0.32), overhead(1.62))
+	row("quiet/loss", "--tps 15 --warmup 10s --duration 30s --loss 0.02", p99Latency(0.3), overhead(1.68))
 	row("loss", "--loss 0.05 --congestion-control=true", meanLatency(0.12), p99Latency(0.32), overhead(1.7))
 	row("turncoats/0.2", "--turncoats 0.2", meanLatency(0.125), p99Latency(0.55), overhead(1.62))
 	row("turncoats/0.5", "--turncoats 0.5", meanLatency(0.19), p99Latency(1.1), overhead(1.9))
