@@ -174,6 +174,8 @@ const (
 	FewSenders = 2
 	// MaxOfferKeys bounds the keys in one Offer.
 	MaxOfferKeys = 256
+	// MaxParentNames bounds the names in one ParentRequest.
+	MaxParentNames = 256
 	// MaxFetches bounds the fetches outstanding on a link.
 	MaxFetches = 8
 	// MaxFetchKeys bounds the keys in one.

@@ -7,6 +7,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
@@ -21,8 +22,6 @@ const (
 	parentPatience = 50 * time.Millisecond
 	// Requests gather for parentInterval.
 	parentInterval = 10 * time.Millisecond
-	// maxParentNames bounds the names in one request.
-	maxParentNames = 256
 )
 
 // orphan is a case that has been told Later with names, and when to ask for those.
@@ -64,15 +63,15 @@ func (l *Ledger) sendParentRequests(nextDue time.Duration) {
 	}
 	for _, k := range l.links.All {
 		slices.Sort(k.lacking)
-		for names := range slices.Chunk(slices.Compact(k.lacking), maxParentNames) {
-			l.Say(k.number, &messages.Control{Kind: &messages.Control_ParentRequest{ParentRequest: &messages.ParentRequest{Names: names}}})
+		for names := range slices.Chunk(slices.Compact(k.lacking), policy.MaxParentNames) {
+			l.Say(k.number, wire.ParentRequest(names))
 		}
 		k.lacking = nil
 	}
 }
 
 func (l *Ledger) offerParents(from *link, m *messages.ParentRequest) *conduct.Offence {
-	if len(m.GetNames()) > maxParentNames {
+	if len(m.GetNames()) > policy.MaxParentNames {
 		return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "asked for the parents of too many names")
 	}
 	l.answerWithOffers(from, l.ancestors(from, m.GetNames()))

@@ -95,6 +95,8 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 		} else {
 			l.answers[wire.FetchedLane].Push(m) // An older release expects all its answers in order.
 		}
+	case *messages.Control_ParentRequest:
+		l.queueParentRequest(m)
 	default:
 		l.raiseOwed(control.GetOffer())
 		l.control.Push(m)
@@ -102,6 +104,26 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 			l.announced++
 		}
 	}
+}
+
+// queueParentRequest adds a request's names to the last request or notice, if that is one of its kind with room.
+// Apart, each would cost a packet, and on a narrow link those could keep a fetch waiting for ever.
+func (l *Link) queueParentRequest(m *message) {
+	if l.control.Len() == 0 {
+		l.control.Push(m)
+		return
+	}
+	last := *l.control.At(l.control.Len() - 1)
+	waiting := last.control.GetParentRequest()
+	names := slices.Concat(waiting.GetNames(), m.control.GetParentRequest().GetNames())
+	slices.Sort(names)
+	names = slices.Compact(names)
+	if waiting == nil || len(names) > policy.MaxParentNames {
+		l.control.Push(m)
+		return
+	}
+	l.owedBytes -= m.size + messageOverhead
+	l.replace(last, wire.ParentRequest(names))
 }
 
 // Overdrawn reports whether more waits than an honest peer could have caused. The link must then be closed.

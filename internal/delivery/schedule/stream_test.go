@@ -1,0 +1,39 @@
+package schedule
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/stats"
+	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
+)
+
+func TestParentRequestsThatWaitTogetherLeaveAsOne(t *testing.T) {
+	p := policy.Default()
+	l := New(&p, &stats.Node{}, &mail.Tray{}).AddLink(&messages.LinkUp{Link: 1})
+	var names []uint64
+	for name := range uint64(policy.MaxParentNames + 1) {
+		names = append(names, name)
+		l.Say(time.Second, wire.ParentRequest([]uint64{name}))
+		l.Say(time.Second, wire.ParentRequest([]uint64{name}))
+	}
+	if l.control.Len() != 2 {
+		t.Fatalf("%d requests wait, want a full one and one more", l.control.Len())
+	}
+	var asked []uint64
+	for l.control.Len() > 0 {
+		request := (*l.control.At(0)).control.GetParentRequest()
+		asked = append(asked, request.GetNames()...)
+		l.speak(time.Second, 0)
+	}
+	if !slices.Equal(asked, names) {
+		t.Errorf("asked for %v, want each name once", asked)
+	}
+	if l.owedBytes != 0 {
+		t.Errorf("%d bytes are owed when nothing waits", l.owedBytes)
+	}
+}
