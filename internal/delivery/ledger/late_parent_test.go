@@ -22,3 +22,18 @@ func TestAParentWhoseVerdictComesAfterItsChildsHasTheChildsRank(t *testing.T) {
 	expectCount(t, "offers", len(offers), 1)
 	expect(t, "the parent's rank", offers[0].GetRanks(), wire.AppendRank(nil, urgent)...)
 }
+
+// The host has accepted its own parent first, but that submission has waited for the disk.
+func TestAnOwnParentThatComesAfterItsChildHasTheChildsRank(t *testing.T) {
+	n := newValidating(t, 1, roomFor(2, 1))
+	n.push(1, "child")
+	n.reply("child", &mail.Returned{Rank: 9, WaitsFor: []uint64{7}})
+	n.unlink(1)
+	n.submit("p", 1, &mail.Names{Provides: []uint64{7}})
+	n.submit("m", 3)
+
+	better := submission(5, "x")
+	better.Displaces = true
+	n.hand(better)
+	expect(t, "given up", n.givenUp("higher priority"), "m")
+}

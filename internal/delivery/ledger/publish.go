@@ -47,6 +47,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 	for i := range entries {
 		e := &entries[i]
 		if len(names) > 0 && int(names[0].GetIndex()) == i {
+			e.Rank = max(e.Rank, l.takeOwed(names[0].GetProvides()))
 			l.inherit(provider{key: e.Key, rank: e.Rank, needs: names[0].GetWaitsFor(), recent: unnumbered}, names[0].GetProvides())
 			l.provide(names[0].GetProvides())
 			names = names[1:]
