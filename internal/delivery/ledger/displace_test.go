@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -94,4 +95,25 @@ func TestNothingIsGivenUpForAHigherRankThatAlreadyHasItsRoom(t *testing.T) {
 	n.hand(second)
 	n.run(time.Second)
 	expect(t, "given up", n.givenUp("higher priority"), "c")
+}
+
+// It is spared while it is on a stem, and the next stem would take it as soon as that has failed.
+func TestWhatIsSparedMakesRoomOnceItsStemHasFailed(t *testing.T) {
+	n := newNode(t, 8, private, roomFor(2, 1))
+	n.submit("a", 1)
+	n.step(&mail.StemsLeft{All: true})
+	n.submit("b", 9)
+
+	urgent := submission(9, "x")
+	urgent.Displaces = true
+	n.hand(urgent)
+	began := n.now
+	for len(n.abandoned) == 0 && n.now-began < retention {
+		n.run(time.Millisecond)
+		n.step(&mail.StemsLeft{All: true})
+	}
+	if waited := n.now - began; waited > 4*time.Second {
+		t.Fatalf("the outbox had no room for %v", waited)
+	}
+	expect(t, "given up", n.givenUp("higher priority"), "a")
 }

@@ -127,6 +127,9 @@ func (o *Outbox) failStem(now time.Duration, e *Entry) {
 		e.tries++
 		o.wait(e)
 		o.setDeadline(e)
+		if e.Rank < o.displacing {
+			o.roomAt = now // On its next stem it would be spared again.
+		}
 	}
 }
 
