@@ -35,6 +35,8 @@ const (
 type stream struct {
 	// control holds requests and notices.
 	control ring.Queue[*message]
+	// saidLast says that one of them had the link's last turn to speak, so requests for repairs have the next.
+	saidLast bool
 	// announced counts the offers among them that chunks must follow.
 	announced int
 	// answers has the first two lanes, in order of arrival.
@@ -198,11 +200,15 @@ func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	return best
 }
 
-// speak sends one control message, or else about so many bytes of requests for repairs. It returns how many it sent.
+// speak sends one control message, or about so many bytes of requests for repairs. While both wait, they alternate.
+// It returns how many bytes it sent.
 func (l *Link) speak(now time.Duration, size int) int {
-	if !l.maySay() {
+	repairsDue := l.saidLast && len(l.wanted) > 0
+	if repairsDue || !l.maySay() {
+		l.saidLast = false
 		return l.want(now, size)
 	}
+	l.saidLast = true
 	m := l.control.Pop()
 	if m.control.GetHave().GetSending() {
 		l.announced--

@@ -12,9 +12,13 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-func TestParentRequestsThatWaitTogetherLeaveAsOne(t *testing.T) {
+func newLink() *Link {
 	p := policy.Default()
-	l := New(&p, &stats.Node{}, &mail.Tray{}).AddLink(&messages.LinkUp{Link: 1})
+	return New(&p, &stats.Node{}, &mail.Tray{}).AddLink(&messages.LinkUp{Link: 1})
+}
+
+func TestParentRequestsThatWaitTogetherLeaveAsOne(t *testing.T) {
+	l := newLink()
 	var names []uint64
 	for name := range uint64(policy.MaxParentNames + 1) {
 		names = append(names, name)
@@ -35,5 +39,22 @@ func TestParentRequestsThatWaitTogetherLeaveAsOne(t *testing.T) {
 	}
 	if l.owedBytes != 0 {
 		t.Errorf("%d bytes are owed when nothing waits", l.owedBytes)
+	}
+}
+
+func TestRequestsForRepairsTakeTurnsWithOtherRequests(t *testing.T) {
+	l := newLink()
+	for range 10 {
+		l.Say(time.Second, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{}}})
+	}
+	l.Want(time.Second, []uint32{1, 2, 3})
+	for range 4 {
+		l.speak(time.Second, identifierSize)
+	}
+	if asked := l.parcel.GetWanted(); !slices.Equal(asked, []uint32{1, 2}) {
+		t.Errorf("asked for the repairs %v, want the first two", asked)
+	}
+	if l.control.Len() != 8 {
+		t.Errorf("%d offers wait, want 8", l.control.Len())
 	}
 }
