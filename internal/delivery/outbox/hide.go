@@ -122,14 +122,14 @@ func (o *Outbox) failStem(now time.Duration, e *Entry) {
 		o.setTimer(e, overdue)
 	case o.node.Returning(e):
 		o.setTimer(e, now+stemPatience)
+	case e.Rank < o.displacing && now < o.roomAt:
+		// It must fail in the Advance that next makes room. On another stem it would be spared again.
+		o.setTimer(e, o.roomAt)
 	default:
 		o.enter(e, waiting) // It must stop counting as it began to.
 		e.tries++
 		o.wait(e)
 		o.setDeadline(e)
-		if e.Rank < o.displacing {
-			o.roomAt = now // On its next stem it would be spared again.
-		}
 	}
 }
 

@@ -314,6 +314,7 @@ func (o *Outbox) Advance(now, interval time.Duration) (due time.Duration) {
 			o.passDeadline(now, e)
 		}
 	}
+	// Room is made before the release, while what has just failed its stem can still be displaced.
 	due = when.Earliest(o.letGo(now), o.makeRoom(now))
 	due = when.Earliest(due, o.release(now))
 	due = when.Earliest(due, o.insist(now))

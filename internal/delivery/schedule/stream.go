@@ -37,6 +37,8 @@ type stream struct {
 	control ring.Queue[*message]
 	// saidLast says that one of them had the link's last turn to speak, so requests for repairs have the next.
 	saidLast bool
+	// parentRequest is the last ParentRequest among them, or nil.
+	parentRequest *message
 	// announced counts the offers among them that chunks must follow.
 	announced int
 	// answers has the first two lanes, in order of arrival.
@@ -108,24 +110,21 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 	}
 }
 
-// queueParentRequest adds a request's names to the last request or notice, if that is one of its kind with room.
-// Apart, each would cost a packet, and on a narrow link those could keep a fetch waiting for ever.
+// queueParentRequest adds a request's names to the last one that waits, if that has room.
+// Apart, each would take a turn, and on a narrow link those could keep fetches waiting for too long.
 func (l *Link) queueParentRequest(m *message) {
-	if l.control.Len() == 0 {
-		l.control.Push(m)
-		return
+	if waiting := l.parentRequest; waiting != nil {
+		names := slices.Concat(waiting.control.GetParentRequest().GetNames(), m.control.GetParentRequest().GetNames())
+		slices.Sort(names)
+		names = slices.Compact(names)
+		if len(names) <= policy.MaxParentNames {
+			l.owedBytes -= m.size + messageOverhead // Send has counted it.
+			l.replace(waiting, wire.ParentRequest(names))
+			return
+		}
 	}
-	last := *l.control.At(l.control.Len() - 1)
-	waiting := last.control.GetParentRequest()
-	names := slices.Concat(waiting.GetNames(), m.control.GetParentRequest().GetNames())
-	slices.Sort(names)
-	names = slices.Compact(names)
-	if waiting == nil || len(names) > policy.MaxParentNames {
-		l.control.Push(m)
-		return
-	}
-	l.owedBytes -= m.size + messageOverhead
-	l.replace(last, wire.ParentRequest(names))
+	l.control.Push(m)
+	l.parentRequest = m
 }
 
 // Overdrawn reports whether more waits than an honest peer could have caused. The link must then be closed.
@@ -210,6 +209,9 @@ func (l *Link) speak(now time.Duration, size int) int {
 	}
 	l.saidLast = true
 	m := l.control.Pop()
+	if m == l.parentRequest {
+		l.parentRequest = nil
+	}
 	if m.control.GetHave().GetSending() {
 		l.announced--
 	}

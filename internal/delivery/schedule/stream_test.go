@@ -42,6 +42,21 @@ func TestParentRequestsThatWaitTogetherLeaveAsOne(t *testing.T) {
 	}
 }
 
+func TestAParentRequestJoinsOneThatWaitsBehindOtherMessagesButNotOneThatHasLeft(t *testing.T) {
+	l := newLink()
+	l.Say(time.Second, wire.ParentRequest([]uint64{1}))
+	l.Say(time.Second, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{}}})
+	l.Say(time.Second, wire.ParentRequest([]uint64{2}))
+	if l.control.Len() != 2 {
+		t.Fatalf("%d messages wait, want one request and the offer", l.control.Len())
+	}
+	l.speak(time.Second, 0)
+	l.Say(time.Second, wire.ParentRequest([]uint64{3}))
+	if l.control.Len() != 2 {
+		t.Errorf("%d messages wait, want the offer and a new request", l.control.Len())
+	}
+}
+
 func TestRequestsForRepairsTakeTurnsWithOtherRequests(t *testing.T) {
 	l := newLink()
 	for range 10 {
