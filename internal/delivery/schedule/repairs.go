@@ -16,6 +16,7 @@ type repairer struct {
 	repairBytes int
 	wanted      []uint32
 	wantedSince time.Duration // when that was last empty
+	wantedLead  lead          // of those requests over the link's control messages
 }
 
 type repair struct {

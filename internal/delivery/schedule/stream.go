@@ -35,8 +35,6 @@ const (
 type stream struct {
 	// control holds requests and notices.
 	control ring.Queue[*message]
-	// saidLast says that one of them had the link's last turn to speak, so requests for repairs have the next.
-	saidLast bool
 	// parentRequest is the last ParentRequest among them, or nil.
 	parentRequest *message
 	// announced counts the offers among them that chunks must follow.
@@ -199,15 +197,15 @@ func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	return best
 }
 
-// speak sends one control message, or about so many bytes of requests for repairs. While both wait, they alternate.
+// speak sends one control message, or about so many bytes of requests for repairs. While both wait, each gets half the bytes.
 // It returns how many bytes it sent.
 func (l *Link) speak(now time.Duration, size int) int {
-	repairsDue := l.saidLast && len(l.wanted) > 0
+	repairsDue := len(l.wanted) > 0 && l.wantedLead.due()
 	if repairsDue || !l.maySay() {
-		l.saidLast = false
-		return l.want(now, size)
+		bytes := l.want(now, size)
+		l.wantedLead.gain(bytes, size, 1)
+		return bytes
 	}
-	l.saidLast = true
 	m := l.control.Pop()
 	if m == l.parentRequest {
 		l.parentRequest = nil
@@ -216,7 +214,9 @@ func (l *Link) speak(now time.Duration, size int) int {
 		l.announced--
 	}
 	l.owedBytes -= m.size + messageOverhead
-	return l.write(now, m.control, m.size)
+	bytes := l.write(now, m.control, m.size)
+	l.wantedLead.lose(bytes, 0)
+	return bytes
 }
 
 // takeAnswer returns a lane's next answer. The best goes first if the peer has numbered its fetches, and now and then the oldest.

@@ -57,19 +57,20 @@ func TestAParentRequestJoinsOneThatWaitsBehindOtherMessagesButNotOneThatHasLeft(
 	}
 }
 
-func TestRequestsForRepairsTakeTurnsWithOtherRequests(t *testing.T) {
+func TestRequestsForRepairsAndOtherRequestsGetHalfTheBytesEach(t *testing.T) {
+	const turnSize, turns = 1200, 200
 	l := newLink()
-	for range 10 {
+	for range turns {
 		l.Say(time.Second, &messages.Control{Kind: &messages.Control_Offer{Offer: &messages.Offer{}}})
 	}
-	l.Want(time.Second, []uint32{1, 2, 3})
-	for range 4 {
-		l.speak(time.Second, identifierSize)
+	l.Want(time.Second, make([]uint32, turns*turnSize/identifierSize))
+	var all int
+	for range turns {
+		all += l.speak(time.Second, turnSize)
 	}
-	if asked := l.parcel.GetWanted(); !slices.Equal(asked, []uint32{1, 2}) {
-		t.Errorf("asked for the repairs %v, want the first two", asked)
-	}
-	if l.control.Len() != 8 {
-		t.Errorf("%d offers wait, want 8", l.control.Len())
+	forRepairs := len(l.parcel.GetWanted()) * identifierSize
+	forOthers := all - forRepairs
+	if max(forRepairs, forOthers)-min(forRepairs, forOthers) > 2*turnSize {
+		t.Errorf("requests for repairs got %d bytes, and the others %d", forRepairs, forOthers)
 	}
 }
