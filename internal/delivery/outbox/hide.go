@@ -123,7 +123,7 @@ func (o *Outbox) failStem(now time.Duration, e *Entry) {
 	case o.node.Returning(e):
 		o.setTimer(e, now+stemPatience)
 	case e.Rank < o.displacing && now < o.roomAt:
-		// It must fail in the Advance that next makes room. On another stem it would be spared again.
+		// It must be waiting when makeRoom next runs. On another stem it would be spared again.
 		o.setTimer(e, o.roomAt)
 	default:
 		o.enter(e, waiting) // It must stop counting as it began to.

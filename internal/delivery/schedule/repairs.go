@@ -36,7 +36,7 @@ func (l *Link) Repair(now time.Duration, repairs [][]byte) {
 }
 
 // Want gives the link requests for repairs. The peer chooses how many there are, by the
-// fragments that it names, so they take turns with other requests.
+// fragments that it names, so they share the bytes with other requests.
 func (l *Link) Want(now time.Duration, identifiers []uint32) {
 	if len(l.wanted) == 0 {
 		l.wantedSince = now

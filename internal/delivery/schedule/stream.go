@@ -197,7 +197,7 @@ func (l *Link) best(in wire.Lane) (best fair.Rank) {
 	return best
 }
 
-// speak sends one control message, or about so many bytes of requests for repairs. While both wait, each gets half the bytes.
+// speak sends one control message, or about so many bytes of requests for repairs. While both wait, those get up to half the bytes.
 // It returns how many bytes it sent.
 func (l *Link) speak(now time.Duration, size int) int {
 	repairsDue := len(l.wanted) > 0 && l.wantedLead.due()
