@@ -79,6 +79,9 @@ func (l *Link) Say(now time.Duration, m *messages.Control) { l.Send(now, &mail.O
 // Send gives the link any stream message but a stem.
 func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 	control := out.GetControl()
+	if l.joinParentRequest(control.GetParentRequest()) {
+		return
+	}
 	m := &message{control: control, size: proto.Size(control), rank: fair.Rank(out.GetRank()), since: now, firstCopy: out.GetFirstCopy()}
 	l.owedBytes += m.size + messageOverhead
 	l.scheduler.waiting = true
@@ -98,7 +101,8 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 			l.answers[wire.FetchedLane].Push(m) // An older release expects all its answers in order.
 		}
 	case *messages.Control_ParentRequest:
-		l.queueParentRequest(m)
+		l.control.Push(m)
+		l.parentRequest = m
 	default:
 		l.raiseOwed(control.GetOffer())
 		l.control.Push(m)
@@ -108,21 +112,20 @@ func (l *Link) Send(now time.Duration, out *mail.Outgoing) {
 	}
 }
 
-// queueParentRequest adds a request's names to the last one that waits, if that has room.
+// joinParentRequest adds the names of a request, which may be nil, to the last one that waits. It reports whether that had room.
 // Apart, each would take a turn, and on a narrow link those could keep fetches waiting for too long.
-func (l *Link) queueParentRequest(m *message) {
-	if waiting := l.parentRequest; waiting != nil {
-		names := slices.Concat(waiting.control.GetParentRequest().GetNames(), m.control.GetParentRequest().GetNames())
-		slices.Sort(names)
-		names = slices.Compact(names)
-		if len(names) <= policy.MaxParentNames {
-			l.owedBytes -= m.size + messageOverhead // Send has counted it.
-			l.replace(waiting, wire.ParentRequest(names))
-			return
-		}
+func (l *Link) joinParentRequest(m *messages.ParentRequest) bool {
+	if m == nil || l.parentRequest == nil {
+		return false
 	}
-	l.control.Push(m)
-	l.parentRequest = m
+	names := slices.Concat(l.parentRequest.control.GetParentRequest().GetNames(), m.GetNames())
+	slices.Sort(names)
+	names = slices.Compact(names)
+	if len(names) > policy.MaxParentNames {
+		return false
+	}
+	l.replace(l.parentRequest, wire.ParentRequest(names))
+	return true
 }
 
 // Overdrawn reports whether more waits than an honest peer could have caused. The link must then be closed.
