@@ -156,20 +156,24 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 func (p *publishing) Witnessed(e *outbox.Entry, retention time.Duration) {
 	l := (*Ledger)(p)
 	logged := l.log.Find(&e.Key)
-	bytes, tag := l.log.Held(&e.Key)
-	tx := &fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}
 	tooOld := retention / refreshShare
 	switch {
 	case !e.Asked() || l.policy.KeepAges:
 	case l.now-e.PublishedAt() > tooOld:
 		// The peer may date it from its push, whoever has pulled it since, and so have accepted it too late to pass it on.
-		if bytes == nil || logged.Age(l.now) > tooOld {
-			l.restock(tx, l.now)
+		if bytes, _ := l.log.Held(&e.Key); bytes == nil || logged.Age(l.now) > tooOld {
+			l.restockOwn(e, l.now)
 		}
 		l.resubmitOwn(&e.Key, submissionOf(e))
 	case logged == nil || logged.Age(e.Born()) > l.policy.Retention/lateShare:
-		l.restock(tx, e.Born())
+		l.restockOwn(e, e.Born())
 	}
+}
+
+// restockOwn is restock for a transaction of the outbox. It keeps its tag, if the log still has that.
+func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
+	_, tag := l.log.Held(&e.Key)
+	l.restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, born)
 }
 
 // Forget implements outbox.Node.

@@ -21,7 +21,7 @@ type span struct {
 	evicted map[uint64]bool
 }
 
-func (s span) ranked(position uint64, e *txlog.Entry) bool {
+func (s *span) ranked(position uint64, e *txlog.Entry) bool {
 	return e.Rank >= s.floor && (len(s.risen) == 0 || !s.risen[position])
 }
 
@@ -45,7 +45,7 @@ func (r *Reconciler) Raised(position uint64, from, to fair.Rank) {
 	}
 }
 
-func (s span) listed(position uint64, e *txlog.Entry) bool {
+func (s *span) listed(position uint64, e *txlog.Entry) bool {
 	return e.Listed() || len(s.evicted) > 0 && s.evicted[position]
 }
 
@@ -74,7 +74,7 @@ func (r *Reconciler) Evicting(position uint64) {
 func (s span) len() int { return int(s.to - s.from) }
 
 // admits reports whether an entry within the range is in the span.
-func (s span) admits(position uint64, e *txlog.Entry) bool {
+func (s *span) admits(position uint64, e *txlog.Entry) bool {
 	return s.listed(position, e) && s.ranked(position, e) && e.Age(s.began) <= s.maxAge
 }
 

@@ -27,9 +27,9 @@ func (r *Router) repeats(run fragment.Batch) bool {
 		r.forgetAt = r.now + r.longestRetention()/2 // No peeling window holds a fragment for longer.
 	}
 	first := binary.LittleEndian.Uint32(run.First().Digest()[:])
-	_, again := r.begun[first]
+	known := len(r.begun)
 	r.begun[first] = struct{}{}
-	return again
+	return len(r.begun) == known
 }
 
 // longestRetention is the longest of the node's own and its peers'.
