@@ -35,6 +35,8 @@ func (e *encoder) Receive(ctx actor.Context) {
 		e.encoder.Take(now, m)
 	case *messages.Feedback:
 		e.encoder.Feedback(now, m)
+	case *mail.Pace:
+		e.encoder.SetUplinkFull(m.GetFull())
 	case *messages.Tick:
 		e.alarm.Rang()
 	case *messages.Rate:

@@ -11,7 +11,8 @@ const (
 	fewestMessages = 100
 	// A message takes up to calmDelay even where the processor has time to spare.
 	calmDelay = 300 * time.Microsecond
-	// The lag counts for at most longestLag, so that the waits which it lengthens stay under 2 s. The machine may have slept.
+	// The lag counts for at most longestLag, since the machine may have slept. A push then gathers for less time than
+	// the scheduler remembers a withdrawal, and waits for its link for under 2 s.
 	longestLag = 50 * time.Millisecond
 )
 

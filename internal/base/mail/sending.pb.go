@@ -1159,7 +1159,7 @@ func (x *Full) GetFull() bool {
 	return false
 }
 
-// Pace tells the ledger what the uplink can afford, when that has changed.
+// Pace tells the ledger and the encoders what the uplink can afford, when that has changed.
 type Pace struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How long questions, and acknowledgements, are to gather on a link that has just sent some.

@@ -17,7 +17,8 @@ const (
 	// A link that has been idle sends one transaction uncoded for each idleStep
 	// of it, up to idleRuns: there is nothing to code them with.
 	idleStep, idleRuns = time.Second, 8
-	// A report of losses, or of under pressingMisses misses, waits for a ride for lossWait. Other feedback waits only on a busy link.
+	// A report of losses, or of under pressingMisses misses, waits for a ride for lossWait, and then
+	// gets a packet of its own. Other feedback waits only on a busy link.
 	lossWait, pressingMisses = 100 * time.Millisecond, 4
 )
 
@@ -43,11 +44,12 @@ type Encoder struct {
 	lastSwept      time.Duration
 	handed, passed uint64 // of the last parcel, and the last that Ready passed on
 
-	// Feedback for the peer, and when it must leave.
+	// Feedback for the peer, and when it must leave. Wanted is the requests for repairs.
 	lost, lostSent uint64
 	need, missed   uint32
 	wanted         []byte
 	feedbackDue    time.Duration
+	uplinkFull     bool
 }
 
 // NewEncoder returns an encoder that has nothing to send.
@@ -77,6 +79,9 @@ func (e *Encoder) SetSenders(m *messages.Senders) {
 // SetNetRate takes the rate controller's output for routed fragments.
 func (e *Encoder) SetNetRate(rate float64) { e.scales.netRate = rate }
 
+// SetUplinkFull takes whether the node's links use most of its uplink's limit.
+func (e *Encoder) SetUplinkFull(full bool) { e.uplinkFull = full }
+
 // Feedback takes what the decoder has to tell the peer.
 func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
 	e.lost += uint64(m.GetLost())
@@ -87,6 +92,8 @@ func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
 	}
 	wait := lossWait
 	switch {
+	case len(e.wanted) == 0 && e.uplinkFull:
+		return // Reports only ride. The scheduler has not given them room, and on many links they could take all of it.
 	case len(e.wanted) > 0 || e.need > 0:
 		wait = time.Duration(e.scales.busy*float64(e.policy.BatchInterval)) + time.Duration(e.scales.strain*float64(lossWait))
 	case e.missed >= pressingMisses:
@@ -119,7 +126,9 @@ func (e *Encoder) Take(now time.Duration, m *mail.Parcel) {
 	e.out.rideWait = time.Duration((1 + 3*pressure) * float64(e.scales.wait(e.policy.RideWait, 0)))
 	calm, relayed := e.scales.net(0, false), e.scales.named(false)
 	e.each(m, m.GetNet(), func(run fragment.Batch, own bool, thin float64) {
-		e.out.counts.Routed++
+		for range run.All() {
+			e.out.counts.Routed++
+		}
 		w := calm
 		if marks := run.First().Flags() & (fragment.Astray | fragment.Young); marks != 0 || own {
 			w = e.scales.net(marks, own)

@@ -10,7 +10,9 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/control"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/messages"
 )
 
 const netSenders, netFragments = 16, 4096
@@ -67,5 +69,30 @@ func TestTheControllerThickensTheNetUnlessTheLinkIsFull(t *testing.T) {
 	}
 	if namings, payloads := weave(t, control.MostPayloads, 1); !namedExactly(namings[1], 2) || len(namings[0]) > netFragments/5 || payloads > 0 {
 		t.Fatalf("on full links, %d of the lower rank were named, with %d payloads", len(namings[0]), payloads)
+	}
+}
+
+func TestTheControllerHearsOfEachRoutedFragment(t *testing.T) {
+	p := policy.Default()
+	e := newEncoder(&p, netSenders, 0)
+	tx := fragment.Split(nil, make([]byte, 3*p.FragmentSize), p.FragmentSize)
+	e.Take(time.Hour, &mail.Parcel{Pushes: [][]byte{tx.Fragments}, Net: []*mail.Runs{new(mail.Runs).Add(tx.Fragments, relayed)}})
+	if m, _ := e.Ready(time.Hour); int(m.GetRouted()) != tx.Count {
+		t.Fatalf("it hears of %d of %d", m.GetRouted(), tx.Count)
+	}
+}
+
+func TestOnAFullUplinkReportsOnlyRide(t *testing.T) {
+	p, s := policy.Default(), newStream(t)
+	e, out := newEncoder(&p, netSenders, 0), sent{}
+	e.SetUplinkFull(true)
+	e.Feedback(s.now, &messages.Feedback{Lost: 2, Missed: 9, Need: 1})
+	if due := s.collect(e, s.now+time.Minute, &out); due != 0 || len(out.datagrams) > 0 {
+		t.Fatalf("%d packets have left, and the next is due at %v", len(out.datagrams), due)
+	}
+	e.Take(s.now, &mail.Parcel{Pushes: [][]byte{s.next()}})
+	s.collect(e, s.now, &out)
+	if len(out.datagrams) != 1 || out.datagrams[0].GetLost() != 2 || out.datagrams[0].GetMissed() != 9 {
+		t.Fatalf("a push left in %v", out.datagrams)
 	}
 }

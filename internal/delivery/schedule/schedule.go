@@ -1,5 +1,5 @@
 // Package schedule decides what leaves on each link next, and what is dropped.
-// Every byte that a working link sends passes it, but for reports of loss
+// Every byte that a working link sends passes it, but for reports of losses and misses,
 // and the exchange of addresses.
 //
 // While a link has room, all that it is given leaves at the next flush. Once it
@@ -53,7 +53,7 @@ type Scheduler struct {
 
 	waiting  bool // some link may have something that has not left
 	reviewAt time.Duration
-	// What the ledger is to be told, and was last.
+	// What the ledger is to be told, and what it and the encoders were last.
 	stemsLeft [][]byte
 	told      *mail.Pace
 }
@@ -104,6 +104,9 @@ func (s *Scheduler) pace(now time.Duration) {
 	if changed || (interval-told).Abs() > told/4 {
 		s.told = &mail.Pace{QuestionInterval: int64(interval), Full: s.uplink.full(), Saturated: saturated}
 		s.tray.Send(mail.Ledger, s.told)
+		for _, l := range s.links {
+			s.tray.SendOn(l.Number, mail.Encoder, s.told)
+		}
 	}
 }
 
@@ -230,7 +233,8 @@ func (s *Scheduler) Own(links []*Link) (waiting int, best fair.Rank, window int)
 	if len(links) == 0 {
 		return 0, 0, 0
 	}
-	ahead := policy.OwnWindowTime.Seconds()
+	// The ledger hears of no new room while the router gathers, so the window must last for that long too.
+	ahead := (policy.OwnWindowTime + policy.GatheringLags*s.Lag).Seconds()
 	speed := 0.0
 	for i, l := range links {
 		if bytes, rank := l.ownWaiting(); i == 0 || bytes < waiting {

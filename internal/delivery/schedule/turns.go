@@ -174,6 +174,7 @@ func (b bid) overdue(now time.Duration) (kind turnKind, found bool) {
 func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) int {
 	s.take(b.link, relayTurn)
 	if b.offer {
+		b.link.offerTurn = s.turns
 		return b.link.offer(now, offerTurns*size)
 	}
 	return b.link.relay(now, size, least)
@@ -251,8 +252,7 @@ func (s *Scheduler) bestBid(now time.Duration) (best bid, least fair.Rank) {
 			if b.link != nil && b.beats(best) {
 				best = b
 			}
-			// A link's key comes second, and so replaces its transaction: a key has waited longer.
-			if b.link != nil && (longest.link == nil || l.turns[relayTurn] <= longest.link.turns[relayTurn]) {
+			if b.link != nil && b.outwaits(longest) {
 				longest = b
 			}
 		}

@@ -175,7 +175,7 @@ func (q *Queue) Unmade(now time.Duration, call uint64) {
 	if c == nil {
 		return
 	}
-	q.end(c)
+	q.end(c) // It was no suspect: only a call that follows another is given back.
 	if c.state == closed {
 		q.leaveLine(now, c)
 		return
