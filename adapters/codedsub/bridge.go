@@ -9,6 +9,7 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p-pubsub/timecache"
+	"github.com/libp2p/go-libp2p/core/discovery"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 )
@@ -38,6 +39,7 @@ type bridge struct {
 	ids                   messageIDs
 	tracer                messageTracer
 	promises              promiseTracer // nil without scores
+	discovery             bootstrapper  // nil without pubsub.WithDiscovery
 	seen, delivered       timecache.TimeCache
 	sightings, deliveries idCache // the insides of seen and delivered
 
@@ -73,6 +75,11 @@ type promiseTracer interface {
 	ValidateMessage(*pubsub.Message)
 }
 
+// bootstrapper searches for peers until a router is ready. It reports false if ctx or gossipsub ends first.
+type bootstrapper interface {
+	Bootstrap(ctx context.Context, topic string, ready pubsub.RouterReady, options ...discovery.Option) bool
+}
+
 // startBridge starts gossipsub, and changes the rules to those that it ends up with.
 func (p *PubSub) startBridge() error {
 	b := &bridge{self: p.host.ID()}
@@ -90,6 +97,9 @@ func (p *PubSub) startBridge() error {
 	b.tracer = read[messageTracer](r, "tracer")
 	if r.isSet("rt", "gossipTracer") {
 		b.promises = read[promiseTracer](r, "rt", "gossipTracer")
+	}
+	if r.isSet("disc", "discovery") {
+		b.discovery = read[bootstrapper](r, "disc")
 	}
 	b.seen = read[timecache.TimeCache](r, "seenMessages")
 	b.delivered = read[timecache.TimeCache](r, "deliveredMessages")

@@ -178,3 +178,25 @@ func TestTopicsAreBounded(t *testing.T) {
 		}
 	})
 }
+
+func TestAPublicationThatWaitsForReadinessSearchesForPeers(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var d directory
+		from := w.subscriber(setup{system: s, gossip: []pubsub.Option{pubsub.WithDiscovery(directoryClient{&d, idOfMember(0)})}})
+		for range pubsub.GossipSubDlo { // With so many, gossipsub searches no more by itself.
+			w.subscriber(setup{system: s}, from)
+		}
+		time.Sleep(settle)
+		listed := w.subscriber(setup{system: s})
+		must(directoryClient{&d, listed.ID()}.Advertise(listed.life, "tx"))
+		check(w.network.LinkAll())
+
+		ready := pubsub.WithReadiness(pubsub.MinTopicSize(pubsub.GossipSubDlo + 1))
+		err := from.handle.Publish(within(w.t), []byte("payment"), ready)
+		if err != nil {
+			w.t.Errorf("Publish returned %v", err)
+		}
+		time.Sleep(settle)
+		w.expect("the listed peer", listed.inbox, "payment")
+	})
+}

@@ -81,11 +81,16 @@ func (t *Topic) compose(m *pubsub.Message, data []byte, other pubsub.ProvideKey)
 }
 
 // awaitReadiness asks gossipsub's router, whose mesh is as it would be without links.
+// A host with discovery searches for peers meanwhile.
 func (t *Topic) awaitReadiness(ctx context.Context, ready pubsub.RouterReady) error {
 	b := t.pubsub.bridge
 	for ready != nil {
 		var isReady bool
-		b.call(func() { isReady, _ = ready(b.router, t.name) }) // Gossipsub too takes an error for "not yet".
+		if b.discovery != nil {
+			isReady = b.discovery.Bootstrap(ctx, t.name, ready)
+		} else {
+			b.call(func() { isReady, _ = ready(b.router, t.name) }) // Gossipsub too takes an error for "not yet".
+		}
 		if isReady {
 			return nil
 		}
