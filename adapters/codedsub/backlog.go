@@ -120,9 +120,12 @@ func (b *backlog) holdsUpPublishers() bool {
 	return b == b.presence.own && b.presence.whileLinked() != nil
 }
 
-// noteListener is for when gossipsub has a peer, which it gives the newest parcels.
-// Those must expire, or a later link could bring them again once their IDs are forgotten.
-func (b *backlog) noteListener() {
+// noteListeners is for when a parcel or a peer may have come. If gossipsub has a peer, it gives that the newest
+// parcels. Those must expire, or a later link could bring them again once their IDs are forgotten.
+func (b *backlog) noteListeners() {
+	if len(b.presence.topic.roster.with(gossiping)) == 0 {
+		return
+	}
 	oldest := time.Now().Add(b.patience() - b.presence.topic.pubsub.bridge.memory)
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -200,3 +200,23 @@ func TestHistoryCrossesAnOlderLinkOnlyWithoutTheBridge(t *testing.T) {
 		w.expect("its peer", second.inbox, gets[s]...)
 	})
 }
+
+func TestWhatAnUnlinkedPeerGotJustBeforeItLeftIsNotRepeatedWhenItReturns(t *testing.T) {
+	onEach(t, allSystems, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		full := w.subscriber(setup{system: s, coded: []Option{WithLinks(1, 1)}})
+		other := w.subscriber(setup{system: s}, full)
+		time.Sleep(settle)
+		from.connect(full)
+		time.Sleep(settle + tendInterval/3)
+
+		from.say("payment")
+		time.Sleep(tendInterval / 10)
+		from.disconnect(full)
+		time.Sleep(4 * time.Minute)
+		other.disconnect(full)
+		from.connect(full)
+		time.Sleep(2 * settle)
+		w.expect("the peer", full.inbox, "payment")
+	})
+}

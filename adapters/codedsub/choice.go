@@ -30,9 +30,7 @@ func (p *presence) tend(ctx context.Context) {
 		for id := range links {
 			t.names.learn(id) // However quiet the peer is, followLinks must name it when its link ends.
 		}
-		if len(t.roster.with(gossiping)) > 0 {
-			p.own.noteListener()
-		}
+		p.own.noteListeners()
 		now := time.Now()
 		admitted, direct := t.pubsub.bridge.sift(t.name, members)
 		for id := range members {

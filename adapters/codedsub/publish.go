@@ -193,4 +193,5 @@ func (p *presence) sendOwn(ctx context.Context, c parcel) {
 	}
 	c.forFirstPeer = !p.topic.pubsub.settings.bridged
 	p.own.add(&c)
+	p.own.noteListeners()
 }
