@@ -142,13 +142,16 @@ func (p *presence) hadBefore(a *arrival) bool {
 	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID) || p.repeatsEvicted(a)
 }
 
-// repeatsEvicted reports whether a copy is of a publication that the host has evicted, under another
-// stamp. Hosts stamp one for as long as gossipsub brings it, so only a younger copy is a new publication.
+// repeatsEvicted reports whether a copy is of a publication that the host has evicted, as history or under
+// another stamp. Hosts stamp one for as long as gossipsub brings it, so only a younger copy is a new publication.
 func (p *presence) repeatsEvicted(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
 	r := ledger.find(a.key)
 	if !r.evicted {
 		return false
+	}
+	if a.way == caughtUp {
+		return true // The node that was told of the eviction may have closed since.
 	}
 	stamp, encoded := cutStamp(a.tx)
 	restamped := stamp != r.stamp && ledger.contentOf(encoded) == r.content

@@ -446,3 +446,17 @@ func TestAnOriginBringsBackWhatTheHostEvicted(t *testing.T) {
 		w.expect("the host", to.inbox, "payment", "payment")
 	})
 }
+
+func TestJoiningAgainDoesNotRepeatHistoryThatTheHostEvicted(t *testing.T) {
+	onEach(t, movedSystems, func(w *world, s system) {
+		late := w.latecomer(setup{system: s})
+		time.Sleep(settle)
+		late.topic().Evict(late.received()[0])
+
+		late.leave()
+		time.Sleep(settle)
+		back := late.subscribe("tx")
+		time.Sleep(settle)
+		w.expect("the host that has rejoined", back)
+	})
+}
