@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -355,6 +356,57 @@ func TestTheLimitOnAnUrgentPublicationBehindOneWhoseContextHasEnded(t *testing.T
 		err := publish([]byte("urgent"))
 		if !errors.Is(err, strokkur.ErrFull) {
 			w.t.Errorf("the urgent publication gave %v", err)
+		}
+	})
+}
+
+func TestTheLimitOnAPublicationThatTheUploadCapHoldsPastTheTTL(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(lookBack) // Its copies then get another stamp.
+			return pubsub.ValidationAccept
+		}
+		from := w.subscriber(setup{system: s, gossip: anonymously(), coded: []Option{WithMaxUpload(100_000)}})
+		to := w.subscriber(setup{system: s, gossip: anonymously()}, from)
+		w.subscriber(setup{system: gossipOnly, gossip: anonymously(), validator: slow}, from, to)
+		time.Sleep(settle)
+
+		payments, noise, random := numbered("payment", 60), make([]byte, 50_000), rand.NewChaCha8([32]byte{})
+		for _, payment := range payments {
+			_, _ = random.Read(noise)
+			from.say(payment + string(noise))
+			time.Sleep(20 * time.Millisecond)
+		}
+		time.Sleep(4 * time.Minute)
+		got := len(to.received())
+		if got < len(payments) || (got > len(payments)) != (s == bridged) {
+			w.t.Errorf("the peer has %d deliveries of %d messages", got, len(payments))
+		}
+	})
+}
+
+func TestTheLimitOnLeavingWhileAPeersSlowValidatorHoldsUpItsLink(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const count = 12 // megabytes, which is more than a node holds unjudged for one link
+		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(2 * leavePatience)
+			return pubsub.ValidationAccept
+		}
+		from := w.subscriber(setup{system: s})
+		relay := w.subscriber(setup{system: s}, from)
+		to := w.subscriber(setup{system: s, validator: slow}, relay)
+		time.Sleep(settle)
+
+		for i := range count {
+			from.say(string(megabyte(i)))
+			time.Sleep(20 * time.Millisecond)
+		}
+		time.Sleep(time.Second)
+		relay.leave()
+		time.Sleep(time.Minute)
+		got := len(to.received())
+		if (got == count) != (s == gossipOnly) {
+			w.t.Errorf("the peer has %d of %d messages", got, count)
 		}
 	})
 }
