@@ -410,3 +410,24 @@ func TestTheLimitOnLeavingWhileAPeersSlowValidatorHoldsUpItsLink(t *testing.T) {
 		}
 	})
 }
+
+func TestTheLimitOnAnOutageThatCutsOffAConfirmation(t *testing.T) {
+	onEach(t, allSystems, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: s}, from)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(15 * time.Millisecond) // This is less than a round trip.
+		from.disconnect(to)
+		time.Sleep(4 * time.Minute)
+		gets := []string{"payment"}
+		w.expect("before the outage ends, the peer", to.inbox, gets...)
+		from.connect(to)
+		time.Sleep(2 * settle)
+		if s == unbridged {
+			gets = append(gets, "payment")
+		}
+		w.expect("the peer", to.inbox, gets...)
+	})
+}
