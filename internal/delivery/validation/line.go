@@ -49,7 +49,8 @@ type line struct {
 	// ahead counts the cases that are running, or have been let go and are queued.
 	ahead  int
 	behind sorted
-	// lowest is the least rank that has waited in it. One that has been let go may stay queued for long.
+	// lowest is the least rank that has waited in it. One that has been let go may stay queued for long,
+	// so whatever counts as ahead while it is queued must have lowered it.
 	lowest fair.Rank
 	// Of the calls that overlapped, wasted is the recent share that answered Later, and best the top rank that did.
 	wasted float64

@@ -5,9 +5,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // backlogged returns a queue with two places and many cases, whose calls have taken a time each.
@@ -65,5 +67,42 @@ func TestASeriesKeepsItsPlaceUntilEveryCallHasEndedOrIsGivenBack(t *testing.T) {
 	judged := slices.Concat(next[0], nextSeries(q)[0])
 	if !slices.ContainsFunc(judged, func(c *mail.Call) bool { return slices.Equal(c.GetTransaction(), first[2].GetTransaction()) }) {
 		t.Fatalf("the first call that was given back is not among %v", judged)
+	}
+}
+
+// The origin's orphans have put its calls in a line. Its cheap one is given back, and then waits behind another origin's backlog.
+func TestWhatIsGivenBackHoldsUpNoHigherRankOfItsOrigin(t *testing.T) {
+	const cheap, usual, urgent, orphans = 10, 100, 1000, 5
+	p := policy.Default()
+	p.ValidatorConcurrency = 1
+	q := New(&p)
+	for range 10 {
+		q.FitSeries(10, 0)
+	}
+	var serial uint16
+	open := func(label fragment.Label, rank fair.Rank) *Case {
+		serial++
+		a := &Arrival{Link: 1, Transaction: fragment.Split(nil, []byte{byte(serial)}, 64)}
+		a.Tag = fragment.NewTag(label, serial)
+		a.Rank = rank
+		return q.Open(time.Hour, a)
+	}
+	for range orphans {
+		open(1, urgent)
+	}
+	open(1, cheap)
+	calls := nextSeries(q)[0]
+	for range 100 {
+		open(2, usual)
+	}
+	for _, call := range calls[:orphans] {
+		q.Returned(time.Hour, &mail.Returned{Call: call.GetNumber(), Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+	}
+	q.Unmade(time.Hour, calls[orphans].GetNumber())
+	q.FitSeries(1, time.Second)
+
+	last := open(1, urgent)
+	if next := nextSeries(q)[0][0]; !slices.Equal(next.GetTransaction(), last.Bytes) {
+		t.Fatalf("the next call is for %v, want %v", next.GetTransaction(), last.Bytes)
 	}
 }

@@ -175,12 +175,11 @@ func (q *Queue) Unmade(now time.Duration, call uint64) {
 	if c == nil {
 		return
 	}
-	q.end(c) // It was no suspect: only a call that follows another is given back.
-	if c.state == closed {
-		q.leaveLine(now, c)
-		return
+	q.end(c)            // It was no suspect: only a call that follows another is given back.
+	q.leaveLine(now, c) // It may now stay queued for long, and must not hold up higher ranks.
+	if c.state != closed {
+		q.enqueue(now, c, &q.likely)
 	}
-	q.enqueue(now, c, &q.likely)
 }
 
 // Returned takes a verdict. After the deadline only Accept counts, since the
