@@ -29,19 +29,28 @@ func (w world) lag(m member, delay time.Duration) {
 	}()
 }
 
-// The cap carries about 240 of them a second.
 func TestAnOriginThatIsShortOfCPUStillUsesItsUplink(t *testing.T) {
-	for _, delay := range []time.Duration{12 * time.Millisecond, 50 * time.Millisecond} {
+	for _, c := range []struct {
+		upload, size int
+		delay        time.Duration
+		perSecond    float64
+	}{
+		// This cap carries about 240 a second.
+		{2_000_000, 900, 12 * time.Millisecond, 160},
+		{2_000_000, 900, 50 * time.Millisecond, 160},
+		// These are offered and not pushed. Without a lag, 360 arrive in a second.
+		{0, 40_000, 12 * time.Millisecond, 200},
+	} {
 		simulate(t, func(w world) {
-			line := w.line(func(c *Config) { c.MaxUpload = 2_000_000 }, nil)
-			w.lag(line[0], delay)
+			line := w.line(func(config *Config) { config.MaxUpload = c.upload }, nil)
+			w.lag(line[0], c.delay)
 			time.Sleep(time.Second)
-			txs := transactions(1, 1000, 900)
+			txs := transactions(1, 500, c.size)
 			began := time.Now()
 			w.submit(line[0], txs...)
 			w.expect(line[1], txs...)
-			if rate := float64(len(txs)) / time.Since(began).Seconds(); rate < 160 {
-				w.Errorf("with a lag of %v, %.0f arrive in a second", delay, rate)
+			if rate := float64(len(txs)) / time.Since(began).Seconds(); rate < c.perSecond {
+				w.Errorf("%+v: %.0f arrive in a second", c, rate)
 			}
 		})
 	}

@@ -90,10 +90,11 @@ func (e *Encoder) Feedback(now time.Duration, m *messages.Feedback) {
 	for _, id := range m.GetWanted() {
 		e.wanted = binary.LittleEndian.AppendUint32(e.wanted, id)
 	}
+	if e.uplinkFull && len(e.wanted) == 0 {
+		return // Reports only ride. The scheduler has not given them room, and on many links they could take all of it.
+	}
 	wait := lossWait
 	switch {
-	case len(e.wanted) == 0 && e.uplinkFull:
-		return // Reports only ride. The scheduler has not given them room, and on many links they could take all of it.
 	case len(e.wanted) > 0 || e.need > 0:
 		wait = time.Duration(e.scales.busy*float64(e.policy.BatchInterval)) + time.Duration(e.scales.strain*float64(lossWait))
 	case e.missed >= pressingMisses:

@@ -201,7 +201,7 @@ func (r *Router) push(l *link, run fragment.Batch, source uint64) {
 		return
 	}
 	l.Push(run, source)
-	r.pushedBytes += len(run)
+	r.waitingBytes += len(run)
 	if source == 0 {
 		r.carriers = append(r.carriers, l.Link)
 	}

@@ -38,7 +38,7 @@ type gathering struct {
 	runs         [batches]*mail.Runs
 	bytes        [batches]int
 	coming       int  // transactions that the present message has left, for which to make room
-	pushedBytes  int  // bytes since the last flush
+	waitingBytes int  // since the last flush: all pushes, and own transactions that are offered
 	hurried      bool // something may not be delivered by its route
 	unflushedOwn bool
 	unflushed    []fragment.Batch // no other actor has these yet, so their ranks may still change
@@ -113,9 +113,9 @@ func (r *Router) codeAt() time.Duration {
 // flushAt is when the gathered pushes, offers and changes of routes are to leave, or zero if there are none.
 func (r *Router) flushAt() time.Duration {
 	switch {
-	case r.pushedBytes+len(r.offers)+len(r.aged)+len(r.raised) == 0 && !r.routes.Changed():
+	case r.waitingBytes+len(r.offers)+len(r.aged)+len(r.raised) == 0 && !r.routes.Changed():
 		return 0
-	case r.pushedBytes >= fullBatch:
+	case r.waitingBytes >= fullBatch:
 		return r.now
 	}
 	return r.lastFlush + r.scheduler.Interval(r.now)
@@ -182,7 +182,7 @@ func (r *Router) flush() {
 	r.unflushedOwn = slices.Contains(r.runs[sweepAll].GetSources(), 0)
 	r.offers = nil
 	r.aged = nil
-	r.pushedBytes = 0
+	r.waitingBytes = 0
 	r.lastFlush = r.now
 }
 

@@ -21,8 +21,8 @@ type backlog struct {
 	begunsTurn bool
 	// late holds the keys to offer. Each claims the bytes that it will probably be asked for.
 	late fair.Queue[Offered]
-	// offerTurn is the last turn in which some were offered.
-	offerTurn uint64
+	// agedTurn is the last turn that it had regardless of rank.
+	agedTurn uint64
 }
 
 type item struct {
@@ -112,20 +112,6 @@ func (b bid) beats(other bid) bool {
 		return b.rank > other.rank
 	case b.offer != other.offer:
 		return other.offer
-	}
-	return b.link.turns[relayTurn] < other.link.turns[relayTurn]
-}
-
-// outwaits puts any key before a transaction, since only keys wait for long. Keys go by their links' last
-// offers: where as many links as agingTurns take turns, the one that has waited longest is always the same.
-func (b bid) outwaits(other bid) bool {
-	switch {
-	case other.link == nil:
-		return true
-	case b.offer != other.offer:
-		return b.offer
-	case b.offer:
-		return b.link.offerTurn < other.link.offerTurn
 	}
 	return b.link.turns[relayTurn] < other.link.turns[relayTurn]
 }

@@ -14,7 +14,7 @@ const (
 	turnTime = 2 * time.Millisecond
 	// While both wait, control messages get one byte for every controlShare of all else.
 	controlShare = 3
-	// Of the turns that go by rank, one in agingTurns goes to the link that has waited longest.
+	// Of the turns that go by rank, one in agingTurns goes to a link regardless of it.
 	agingTurns = 16
 )
 
@@ -172,9 +172,11 @@ func (b bid) overdue(now time.Duration) (kind turnKind, found bool) {
 }
 
 func (s *Scheduler) relay(now time.Duration, b bid, size int, least fair.Rank) int {
+	if s.aging(relayTurn) {
+		b.link.agedTurn = s.turns
+	}
 	s.take(b.link, relayTurn)
 	if b.offer {
-		b.link.offerTurn = s.turns
 		return b.link.offer(now, offerTurns*size)
 	}
 	return b.link.relay(now, size, least)
@@ -252,7 +254,9 @@ func (s *Scheduler) bestBid(now time.Duration) (best bid, least fair.Rank) {
 			if b.link != nil && b.beats(best) {
 				best = b
 			}
-			if b.link != nil && b.outwaits(longest) {
+			// A link's key comes second, and so replaces its transaction: a key has waited longer.
+			// These turns rotate by themselves. In one rotation with the others, every 16th can fall to the same link.
+			if b.link != nil && (longest.link == nil || l.agedTurn <= longest.link.agedTurn) {
 				longest = b
 			}
 		}
