@@ -7,6 +7,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -132,4 +133,101 @@ func TestAnAnswerThatWaitsIsRaisedWithItsTransaction(t *testing.T) {
 	p.deaf = false
 	b.run(time.Second)
 	expect(t, "answers", p.fetched(), "parent", "other")
+}
+
+func TestAnAnswerThatWaitsIsRaisedWithAParent(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	b.fillStream(p)
+	b.serve(p, 1, 5, "other")
+	b.serve(p, 2, 1, "parent")
+	b.raise("parent")
+	b.run(50 * time.Millisecond)
+	p.deaf = false
+	b.run(time.Second)
+	expect(t, "answers", p.fetched(), "parent", "other")
+}
+
+func TestChunksThatWaitAreRaisedWithAParent(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	b.fillStream(p)
+	for tx, rank := range map[string]uint32{"other": 5, "parent": 1} {
+		key := keyOf(tx)
+		b.step(&mail.Outgoing{Link: p.number, Control: wire.EmptyChunk(&key, 0), Rank: rank, FirstCopy: true})
+	}
+	b.raise("parent")
+	b.run(50 * time.Millisecond)
+	p.said = nil
+	p.deaf = false
+	b.run(time.Second)
+	if fragment.Key(p.said[0].GetChunk().GetKey()) != keyOf("parent") {
+		t.Error("the other's chunk left first")
+	}
+}
+
+func TestDatagramsThatWaitForAnOverdueStreamDoNotKeepTheRouterAwake(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	p.overdue = true
+	b.report(p)
+	b.fresh(0, 1, "tx")
+	if wait := b.due - b.now; wait < tick {
+		t.Errorf("the alarm is in %v", wait)
+	}
+}
+
+// list has a link sent a list of keys of a size.
+func (b *bench) list(p *peer, size int) {
+	list := &messages.List{Keys: make([]byte, size)}
+	b.step(&mail.Outgoing{Link: p.number, Control: &messages.Control{Kind: &messages.Control_List{List: list}}})
+}
+
+func TestALongListDoesNotHoldUpAFetchedTransaction(t *testing.T) {
+	b := newBench(t, 1, 200_000)
+	p := b.peers[0]
+	b.list(p, 64_000)
+	b.serve(p, 1, 1, "tx")
+	b.run(200 * time.Millisecond)
+	expect(t, "answered", p.fetched(), "tx")
+}
+
+func older(up *messages.LinkUp) { up.Acknowledging = false }
+
+func TestAnOlderPeerIsSentOneLongMessageAtATime(t *testing.T) {
+	b := newBench(t, 0, 200_000)
+	p := b.link(older)
+	b.list(p, 16_000)
+	b.hide(sized("stem", 16_000), 0)
+	b.run(5 * time.Second)
+	expect(t, "lists and stems", []int{count(p, (*messages.Control).GetList), p.stems()}, 1, 1)
+}
+
+func TestAnOlderPeerIsSentItsAnswersInOrder(t *testing.T) {
+	b := newBench(t, 0, 0)
+	p := b.link(older)
+	b.fillStream(p)
+	b.list(p, 160)
+	b.list(p, 160)
+	b.serve(p, 0, 1, "tx")
+	p.deaf = false
+	b.run(time.Second)
+	fetched := slices.IndexFunc(p.said, func(m *messages.Control) bool { return m.GetFetched() != nil })
+	expectCount(t, "lists before the fetched transaction", fetched, 2)
+}
+
+func TestOnlyWhatIsUrgentIsOfferedWhileAnAnswerIsKeptWaiting(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	b.fillStream(p)
+	b.serve(p, 1, 0, "asked for")
+	b.run(200 * time.Millisecond)
+	b.step(&mail.Relay{Bar: bar, Aged: []*mail.Aged{b.aged("ordinary", upstream, 100, bar-1)}})
+	b.run(200 * time.Millisecond)
+	expect(t, "offered", p.offered)
+	b.step(&mail.Relay{Bar: bar, Aged: []*mail.Aged{b.aged("urgent", upstream, 100, bar)}})
+	b.run(200 * time.Millisecond)
+	if !p.knows("urgent") {
+		t.Error("the urgent one was not offered")
+	}
 }

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/routing"
 	"github.com/strokkur/strokkur/messages"
 )
 
@@ -25,6 +27,8 @@ const (
 	tick  = 5 * time.Millisecond
 	// upstream is the source of transactions that came by a link which has closed.
 	upstream = 99
+	// bar is the rank from which transactions are urgent, where a test has one.
+	bar = 1000
 )
 
 // bench is a router whose links share a bottleneck with a buffer of 100 ms.
@@ -42,6 +46,7 @@ type bench struct {
 	// What the ledger has been told.
 	stemsEnded, stemsLeft int
 	room                  *mail.Room
+	pace                  *mail.Pace
 }
 
 // peer is what has been sent on one link, and how that link behaves.
@@ -51,6 +56,8 @@ type peer struct {
 	congested, deaf bool
 	// overdue has it report that its stream has not moved.
 	overdue bool
+	// capacity is that of its own path in bytes per second, or zero.
+	capacity float64
 
 	pushed, coded   []string
 	ranks           []fair.Rank    // of the pushes
@@ -58,7 +65,7 @@ type peer struct {
 	offered         []fragment.Key
 	said            []*messages.Control // with their parts joined
 	repairs, wanted int
-	pressure        float64
+	pressure, busy  float64
 	full            bool
 	closed          *messages.Disconnected
 
@@ -89,7 +96,7 @@ func (b *bench) link(change func(*messages.LinkUp)) *peer {
 	}
 	change(up)
 	b.step(up)
-	b.hear(p, &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: 12}}})
+	b.setSenders(p, 12, 0)
 	b.report(p)
 	return p
 }
@@ -120,6 +127,8 @@ func (b *bench) read(letter mail.Letter) {
 		b.peers[m.GetLink()-1].full = m.GetFull()
 	case *mail.Room:
 		b.room = m
+	case *mail.Pace:
+		b.pace = m
 	case *messages.Heard:
 		b.stemsEnded++
 	case *mail.StemsLeft:
@@ -141,6 +150,7 @@ func (p *peer) unpack(m *mail.Parcel) {
 	p.repairs += len(m.GetRepairs())
 	p.wanted += len(m.GetWanted())
 	p.pressure = m.GetPressure()
+	p.busy = m.GetBusy()
 	p.handed = m.GetHanded()
 }
 
@@ -178,7 +188,7 @@ func (b *bench) report(p *peer) {
 	}
 	b.step(&mail.Sent{
 		Link: p.number, DatagramBytes: datagrams, StreamBytes: stream, Taken: p.taken, StreamLimit: p.streamLimit, StreamOverdue: p.overdue,
-		Capacity: b.bottleneck / 2, RoundTrip: int64(50*time.Millisecond + b.queue),
+		Capacity: max(p.capacity, b.bottleneck/2), RoundTrip: int64(50*time.Millisecond + b.queue),
 	})
 }
 
@@ -210,6 +220,34 @@ func (b *bench) fresh(source uint64, rank fair.Rank, txs ...string) {
 		runs = runs.Add(runOf(tx, rank), source)
 	}
 	b.step(&mail.Relay{Fresh: runs, Bar: uint32(fair.Top)})
+}
+
+// ranked gives the router one transaction, and the bar.
+func (b *bench) ranked(source uint64, rank fair.Rank, tx string) {
+	b.step(&mail.Relay{Fresh: new(mail.Runs).Add(runOf(tx, rank), source), Bar: bar})
+}
+
+// addRoute has a parent bring the beacon of a new origin.
+func (b *bench) addRoute(parent *peer, seed uint64) fragment.Label {
+	beacon := routing.NewChain(seed, 16).AppendNext(nil)
+	b.step(&mail.Beacons{Link: parent.number, Packed: beacon})
+	return fragment.Label(binary.LittleEndian.Uint32(beacon))
+}
+
+func (b *bench) join(child *peer, label fragment.Label) {
+	b.hear(child, &messages.Control{Kind: &messages.Control_Routes{Routes: &messages.Routes{Join: []uint32{uint32(label)}}}})
+}
+
+// routed gives the router a transaction that a parent has pushed, and the bar.
+func (b *bench) routed(parent *peer, tag fragment.Tag, rank fair.Rank, tx string) {
+	run := runOf(tx, rank)
+	run.First().SetTag(tag)
+	run.First().Mark(fragment.Pushed)
+	b.step(&mail.Relay{Fresh: new(mail.Runs).Add(run, parent.number), Bar: bar})
+}
+
+func (b *bench) setSenders(p *peer, count, slot uint32) {
+	b.hear(p, &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: count, Slot: slot}}})
 }
 
 // aged describes a transaction that is to be offered, as if it were of a size.

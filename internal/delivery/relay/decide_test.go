@@ -2,6 +2,7 @@ package relay
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -113,14 +114,27 @@ func TestAnOfferCarriesItsAge(t *testing.T) {
 	expect(t, "ages", b.peers[0].said[0].GetOffer().GetAgesMs(), 60_000)
 }
 
-// Each link stands for another peer of one node, which has given them their slots.
-func TestExactlyFourOfANodesPeersOfferItATransactionWithNoRoute(t *testing.T) {
+// linkSenders adds links that each stand for another peer of one node, which has given them their slots.
+func (b *bench) linkSenders() {
 	const senders = 12
-	b := newBench(t, 0, 0)
 	for i := range uint64(senders) {
-		slot := uint32(i << 32 / senders)
-		b.hear(b.link(routes), &messages.Control{Kind: &messages.Control_Senders{Senders: &messages.Senders{Count: senders, Slot: slot}}})
+		b.setSenders(b.link(routes), senders, uint32(i<<32/senders))
 	}
+}
+
+// offering counts the links that have been offered a transaction.
+func (b *bench) offering(tx string) (links int) {
+	for _, p := range b.peers {
+		if slices.Contains(p.offered, keyOf(tx)) {
+			links++
+		}
+	}
+	return links
+}
+
+func TestExactlyFourOfANodesPeersOfferItATransactionWithNoRoute(t *testing.T) {
+	b := newBench(t, 0, 0)
+	b.linkSenders()
 	txs := numbered(0, 100, 300)
 	for _, tx := range txs {
 		aged := b.aged(tx, upstream, 300, 1)
@@ -130,9 +144,108 @@ func TestExactlyFourOfANodesPeersOfferItATransactionWithNoRoute(t *testing.T) {
 	}
 	b.run(time.Second)
 	for _, tx := range txs {
-		offering := slices.DeleteFunc(slices.Clone(b.peers), func(p *peer) bool { return !p.knows(tx) })
-		expectCount(t, "peers that offer it", len(offering), 2*offerers)
+		expectCount(t, "peers that offer it", b.offering(tx), 2*offerers)
 	}
+}
+
+func TestExactlyTwoOfANodesPeersOfferItARoutedTransaction(t *testing.T) {
+	b := newBench(t, 0, 0)
+	b.linkSenders()
+	for _, tx := range numbered(0, 20, 300) {
+		aged := b.aged(tx, upstream, 300, 1)
+		aged.Label = 7
+		aged.Place = fragment.PlaceOf([]byte(tx), b.policy.FragmentSize)
+		b.step(&mail.Relay{Bar: bar, Aged: []*mail.Aged{aged}})
+		b.run(50 * time.Millisecond)
+		expectCount(t, "peers that offer it", b.offering(tx), offerers)
+	}
+}
+
+// strain caps the uplink, and returns a load of answers that nearly fills it.
+func (b *bench) strain(p *peer) func() {
+	b.step(&mail.Cap{BitsPerSecond: 8_000_000})
+	return func() { b.answer(p, 4200) }
+}
+
+func TestExactlyFourOfANodesStrainedPeersOfferItALightOriginsTransaction(t *testing.T) {
+	b := newBench(t, 0, 0)
+	b.linkSenders()
+	parent := b.link(routes)
+	heavy, light := b.addRoute(parent, 1), b.addRoute(parent, 2)
+	strain := b.strain(parent)
+	b.load(2*time.Second, strain)
+	const between = 300
+	for i := range 10 {
+		for j, tx := range numbered(i*between, (i+1)*between, 0) {
+			b.routed(parent, fragment.NewTag(heavy, uint16(i*between+j)), 1, tx)
+		}
+		tx := fmt.Sprint("light ", i)
+		b.routed(parent, fragment.NewTag(light, uint16(i)), 1, tx)
+		b.load(200*time.Millisecond, strain)
+		expectCount(t, "peers that offer it", b.offering(tx), 2*offerers)
+	}
+}
+
+func TestAnUrgentTransactionIsAlsoOfferedToPeersThatMightNotLearnItsRank(t *testing.T) {
+	b := newBench(t, 1, 0)
+	bare, parent, behind, thin, other := b.peers[0], b.link(routes), b.link(routes), b.link(routes), b.link(routes)
+	b.hear(behind, &messages.Control{Kind: &messages.Control_Floor{Floor: &messages.Floor{Behind: true}}})
+	b.setSenders(thin, policy.FewSenders, 0)
+	label := b.addRoute(parent, 1)
+	b.run(2 * time.Second)
+	b.routed(parent, fragment.NewTag(label, 1), bar, "calm")
+	strain := b.strain(parent)
+	b.load(2*time.Second, strain)
+	b.routed(parent, fragment.NewTag(label, 2), bar, "strained")
+	b.routed(parent, fragment.NewTag(label, 3), bar-1, "ordinary")
+	b.load(time.Second, strain)
+	expect(t, "offered to a peer whose validator is behind", behind.offered, keyOf("calm"), keyOf("strained"))
+	expect(t, "offered to a peer that does not route", bare.offered, keyOf("strained"))
+	expect(t, "offered to a peer with few senders", thin.offered, keyOf("strained"))
+	expect(t, "offered to any other", other.offered)
+}
+
+func TestOnlyTheOfferOfWhatIsOnItsWayTellsThePeerToWait(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	b.setFloor(p, 1)
+	b.step(&mail.Relay{
+		Fresh: new(mail.Runs).Add(runOf("coded", bar+1), upstream),
+		Aged:  []*mail.Aged{b.aged("pulled", upstream, 100, bar)},
+		Bar:   bar,
+	})
+	b.run(time.Second)
+	expect(t, "offered", p.offered, keyOf("coded"), keyOf("pulled"))
+	var waits []uint32
+	for _, m := range p.said {
+		waits = append(waits, m.GetOffer().GetWaitMs())
+	}
+	expect(t, "waits", waits, 200, 0)
+}
+
+func TestRoutesAvoidALinkOnlyOnceATransactionHasBeenTooLongForIt(t *testing.T) {
+	b := newBench(t, 0, 0)
+	linkTaking := func(size uint32) {
+		b.link(func(up *messages.LinkUp) {
+			routes(up)
+			up.MaxTransactionSize = size
+		})
+	}
+	avoided := func() (links []uint64) {
+		for _, l := range b.router.links.All {
+			if l.route.Narrow {
+				links = append(links, l.Number)
+			}
+		}
+		return links
+	}
+	linkTaking(100) // That is less than a fragment.
+	linkTaking(1000)
+	linkTaking(10_000)
+	expect(t, "avoided at first", avoided(), 1)
+	b.fresh(upstream, 0, sized("long", 2000))
+	linkTaking(1000)
+	expect(t, "avoided after a long transaction", avoided(), 1, 2, 4)
 }
 
 func TestManyOffersGiveWayToARoundButForTheUrgent(t *testing.T) {
@@ -173,4 +286,30 @@ func TestARaisedParentIsOfferedOnceAndOnlyPastABacklog(t *testing.T) {
 	expect(t, "offered to the idle link", idle.offered)
 	expect(t, "offered to the other", behind.offered, keyOf("parent"))
 	expectCount(t, "its rank", int(wire.RankAt(behind.said[0].GetOffer().GetRanks(), 0)), 9)
+}
+
+func TestAParentWhoseOfferIsStillGatheringIsOfferedAtItsChildsRank(t *testing.T) {
+	b := newBench(t, 1, 0)
+	parent := sized("parent", 2000)
+	b.fresh(0, 1, "first") // It leaves at once, and the next one gathers.
+	b.fresh(upstream, 1, parent)
+	b.raise(parent)
+	b.run(time.Second)
+	expectCount(t, "the offer's rank", int(wire.RankAt(b.peers[0].said[0].GetOffer().GetRanks(), 0)), 9)
+}
+
+func TestARaisedParentIsOfferedOnlyAlongItsRoute(t *testing.T) {
+	b := newBench(t, 0, 0)
+	parent, child, other := b.link(routes), b.link(routes), b.link(routes)
+	label := b.addRoute(parent, 1)
+	b.join(child, label)
+	b.run(2 * time.Second)
+	b.setFloor(child, 5)
+	b.setFloor(other, 5)
+	raised := b.aged("tx", parent.number, 100, 9)
+	raised.Label = uint32(label)
+	b.step(&mail.Relay{Raised: []*mail.Aged{raised}})
+	b.run(time.Second)
+	expect(t, "offered to the child", child.offered, keyOf("tx"))
+	expect(t, "offered to the other", other.offered)
 }

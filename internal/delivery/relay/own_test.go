@@ -78,3 +78,26 @@ func TestAnOriginWhoseOnlyChildStopsReadingUsesAnotherLink(t *testing.T) {
 		t.Fatalf("it was told %v", b.room)
 	}
 }
+
+// The link may be new because the ledger has restarted.
+func TestTheLedgerIsToldItsRoomAndPaceAgainAfterANewLink(t *testing.T) {
+	b := newBench(t, 1, 0)
+	b.release(1, "tx")
+	b.run(time.Second)
+	b.room = nil
+	b.pace = nil
+	b.link(routes)
+	b.run(time.Second)
+	if b.room == nil || b.pace == nil {
+		t.Fatalf("its room is %v, and its pace %v", b.room, b.pace)
+	}
+}
+
+func TestTheLedgerIsToldOfNoWindowWhileNoLinkCarriesItsTransactions(t *testing.T) {
+	b := newBench(t, 0, 0)
+	b.release(1, "tx")
+	b.run(time.Second)
+	if b.room.GetReleased() == 0 || b.room.GetWindow() != 0 {
+		t.Fatalf("it was told %v", b.room)
+	}
+}

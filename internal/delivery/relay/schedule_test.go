@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -268,5 +269,208 @@ func TestRequestsForRepairsPastTheirBoundAreDropped(t *testing.T) {
 	b.expectReached(bound.Names)
 	if wanted := b.peers[0].wanted; wanted < 8 || wanted > requests/2 {
 		t.Errorf("%d were asked for", wanted)
+	}
+}
+
+func TestRequestsForRepairsThatHaveWaitedTooLongAreDropped(t *testing.T) {
+	const requests = 10_000
+	b := newBench(t, 1, policy.MinUpload)
+	b.step(&mail.Wanted{Link: 1, Identifiers: make([]uint32, requests)})
+	b.run(10 * time.Second)
+	if wanted := b.peers[0].wanted; wanted == 0 || wanted == requests {
+		t.Errorf("%d were asked for", wanted)
+	}
+}
+
+// pushing returns a load of so many own transactions below the bar at each tick.
+func (b *bench) pushing(each int) func() {
+	next := 0
+	return func() {
+		for _, tx := range numbered(next, next+each, 128) {
+			b.ranked(0, 0, tx)
+		}
+		next += each
+	}
+}
+
+func TestALinkIsBusyOnAHalfFullUplink(t *testing.T) {
+	for capBits, busy := range map[int]float64{1_000_000: 1, 10_000_000: 0} {
+		b := newBench(t, 1, capBits)
+		b.load(2*time.Second, b.pushing(2))
+		if got := b.peers[0].busy; got != busy {
+			t.Errorf("under a cap of %d, busy is %v", capBits, got)
+		}
+	}
+}
+
+func TestQuestionsGatherSoThatTheirHeadersTakeLittleOfALimitedUplink(t *testing.T) {
+	const capBits = 1_000_000
+	b := newBench(t, 1, capBits)
+	b.run(time.Second)
+	headerBits := 8 * policy.PacketOverhead / time.Duration(b.pace.GetQuestionInterval()).Seconds()
+	if share := headerBits / capBits; share > 0.003 {
+		t.Errorf("one link's headers take %.4f of it", share)
+	}
+}
+
+func TestRepairsGetNearlyHalfOfAFullUplinkWhereTheHostGivesPriorities(t *testing.T) {
+	b := newBench(t, 1, 1_000_000)
+	p, pushing := b.peers[0], b.pushing(8)
+	b.load(3*time.Second, func() {
+		pushing()
+		b.step(&mail.Repair{Link: 1, Repairs: slices.Repeat([][]byte{make([]byte, 128)}, 8)})
+	})
+	if p.repairs < len(p.pushed)*7/10 {
+		t.Errorf("%d repairs left, and %d pushes of their size", p.repairs, len(p.pushed))
+	}
+}
+
+func TestRepairsLeaveTheBestAnswerEveryOtherUrgentTurn(t *testing.T) {
+	b := newBench(t, 4, 1_000_000)
+	best, pushing := b.peers[0], b.pushing(2)
+	load := func() {
+		pushing()
+		b.step(&mail.Repair{Link: 1, Repairs: slices.Repeat([][]byte{make([]byte, 128)}, 8)})
+	}
+	b.load(time.Second, load)
+	b.serve(best, 1, bar+1, sized("best", 500_000))
+	for _, p := range b.peers[1:] {
+		b.serve(p, 1, bar, sized("urgent", 500_000))
+	}
+	before := b.sent
+	b.load(3*time.Second, load)
+	if share := float64(best.streamed) / float64(b.sent-before); share < 0.15 {
+		t.Errorf("the best answer had %.2f of the uplink", share)
+	}
+}
+
+func TestOnAFullUplinkALinksPushesEarnItsAnswersNoMoreThanOtherLinksGet(t *testing.T) {
+	b := newBench(t, 2, 1_000_000)
+	pushed, other := b.peers[0], b.peers[1]
+	b.setFloor(other, 100) // It is pushed nothing.
+	pushing := b.pushing(8)
+	b.load(time.Second, pushing)
+	b.answer(pushed, 500_000)
+	b.answer(other, 500_000)
+	b.load(5*time.Second, pushing)
+	if pushed.streamed > other.streamed*3/2 {
+		t.Errorf("its answer had %d bytes, and the other's %d", pushed.streamed, other.streamed)
+	}
+}
+
+// An answer counts against both its link's share and that of all links, or it could have each in turn.
+func TestAnswersKeepToTheirShareOfLinksThatAreShortOfWindow(t *testing.T) {
+	b := newBench(t, 4, 3_000_000)
+	for i, p := range b.peers {
+		p.capacity = 20_000 * float64(i+1)
+	}
+	slowest, pushing := b.peers[0], b.pushing(8)
+	b.load(time.Second, pushing)
+	for _, p := range b.peers {
+		b.answer(p, 500_000)
+	}
+	b.load(5*time.Second, pushing)
+	if share := float64(slowest.streamed) / (5 * slowest.capacity); share > 0.135 {
+		t.Errorf("the answer had %.3f of the slowest link", share)
+	}
+}
+
+// Each offer stands for 2 kB, so the uplink could answer about 60 of the 200 that come in a second.
+func TestOffersArePacedByWhatTheyPromiseUnlessTheyAreUrgent(t *testing.T) {
+	for name, c := range map[string]struct {
+		pushes      int // at each tick
+		first, step int // of the offers' ranks
+		least, most int
+	}{
+		"ordinary":                                     {0, 1, 0, 50, 80},
+		"ordinary, in rising ranks":                    {0, 1, 1, 50, 80},
+		"ordinary, beside many pushes":                 {3, 1, 0, 10, 35},
+		"urgent, in falling ranks, beside many pushes": {3, 2 * bar, -1, 50, 80},
+		"urgent and equal":                             {0, bar, 0, 195, 200},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBench(t, 1, 1_000_000)
+			pushing := b.pushing(c.pushes)
+			b.load(time.Second, pushing)
+			rank := c.first
+			b.load(time.Second, func() {
+				pushing()
+				b.step(&mail.Relay{Bar: bar, Aged: []*mail.Aged{b.aged(fmt.Sprint(b.now), upstream, 24_000, uint32(rank))}})
+				rank += c.step
+			})
+			if offered := len(b.peers[0].offered); offered < c.least || offered > c.most {
+				t.Errorf("%d were offered", offered)
+			}
+		})
+	}
+}
+
+func TestAKeyIsNotOfferedWhenItsTransactionIsAboutToExpire(t *testing.T) {
+	for share, offered := range map[float64]int{0.8: 1, 0.9: 0} {
+		b := newBench(t, 1, 0)
+		p := b.peers[0]
+		b.setFloor(p, 100)
+		b.offer(b.aged("tx", upstream, 100, 1))
+		b.now += time.Duration(share * float64(b.policy.Retention))
+		b.setFloor(p, 0)
+		b.run(time.Second)
+		expectCount(t, fmt.Sprint("offered after a share of ", share), len(p.offered), offered)
+	}
+}
+
+func TestPushesAndAnswersShareALinksWindow(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p, flood := b.peers[0], b.flood()
+	p.capacity = 50_000
+	b.load(time.Second, flood)
+	before, pushed := b.sent, len(p.pushed)
+	b.answer(p, 1<<20)
+	b.load(4*time.Second, flood)
+	if used := float64(b.sent-before) / (4 * p.capacity); math.Abs(used-1) > 0.04 || len(p.pushed)-pushed < 500 {
+		t.Errorf("%.2f of its capacity was used, with %d pushes", used, len(p.pushed)-pushed)
+	}
+}
+
+func TestAnAnswerAloneUsesUpALinksWindowButDoesNotOverdrawIt(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p := b.peers[0]
+	p.capacity = 50_000
+	b.report(p)
+	b.answer(p, 50_000)
+	expectCount(t, "answers", p.answers(), 1)
+	b.fresh(0, 0, "tx")
+	expect(t, "pushed at once", p.pushed)
+	b.run(2 * tick)
+	expect(t, "pushed a moment later", p.pushed, "tx")
+}
+
+func TestAPushWaitsForAPeerWithFewSendersWhileItIsYoung(t *testing.T) {
+	for senders, pushed := range map[uint32]int{policy.FewSenders: 1, policy.FewSenders + 1: 0} {
+		b := newBench(t, 1, 0)
+		p := b.peers[0]
+		b.setSenders(p, senders, 0)
+		p.overdue = true
+		b.report(p)
+		b.fresh(0, 0, "tx")
+		b.run(b.policy.YoungUntil() * 3 / 4)
+		p.overdue = false
+		b.run(2 * tick)
+		expectCount(t, fmt.Sprint("pushed with ", senders, " senders"), len(p.pushed), pushed)
+	}
+}
+
+func TestAFullLinksPeerIsAskedToMoveRoutesOnlyIfItHasAnotherLink(t *testing.T) {
+	for senders, want := range map[uint32]bool{1: false, 2: true} {
+		b := newBench(t, 0, 200_000)
+		p := b.link(routes)
+		b.setSenders(p, senders, 0)
+		b.fresh(0, 0, "first")
+		b.run(100 * time.Millisecond)
+		b.join(p, p.label)
+		b.load(2*time.Second, b.flood())
+		asked := slices.ContainsFunc(p.said, func(m *messages.Control) bool { return m.GetRoutes().GetShed() })
+		if asked != want {
+			t.Errorf("with %d senders, asked is %v", senders, asked)
+		}
 	}
 }

@@ -95,3 +95,30 @@ func TestAPeerThatStopsReadingDoesNotKeepAnOwnStemForEver(t *testing.T) {
 		t.Error("the ledger has not been told, and the link is open")
 	}
 }
+
+func TestARecalledStemDoesNotLeave(t *testing.T) {
+	b := newBench(t, 1, 0)
+	p, key := b.peers[0], keyOf("recalled")
+	b.fillStream(p)
+	b.hide("recalled", 0)
+	b.hide("kept", 0)
+	b.step(&mail.Relay{Recalled: [][]byte{key[:]}})
+	p.deaf = false
+	b.run(time.Second)
+	expectCount(t, "stems", p.stems(), 1)
+}
+
+// A stem carries no age, so the next node would take it for new.
+func TestAStemThatHasWaitedTooLongEndsHere(t *testing.T) {
+	b := newBench(t, 2, 0)
+	b.policy.StemEnd = 0
+	next := b.peers[1]
+	b.fillStream(next)
+	b.hear(b.peers[0], stem("tx"))
+	b.run(b.policy.YoungUntil())
+	expectCount(t, "ended while it is young", b.stemsEnded, 0)
+	b.run(time.Second)
+	next.deaf = false
+	b.run(time.Second)
+	expect(t, "passed on and ended", []int{next.stems(), b.stemsEnded}, 0, 1)
+}

@@ -81,3 +81,35 @@ func TestAShortageOfCPUSetsNoLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestNoLimitIsFoundBelowTheLeastUpload(t *testing.T) {
+	f := finder{leastTolerated: policy.Default().UplinkDelay}
+	links := []*Link{{}, {}, {}}
+	for i := range 10 {
+		now := time.Hour + time.Duration(i)*probeInterval
+		for _, l := range links {
+			l.observe(now, 50*time.Millisecond+min(time.Duration(i), 1)*2*time.Second)
+		}
+		f.probe(now, leastRate*1.1, links, 0)
+	}
+	if f.found != leastRate {
+		t.Errorf("the limit is %v", f.found)
+	}
+}
+
+func TestTheLedgerIsToldWhenTheUplinkBecomesFullAndWhenSaturated(t *testing.T) {
+	l := newLink()
+	l.full = true
+	l.streamLimit = policy.LinkWindow
+	s := l.scheduler
+	for _, c := range []struct {
+		usage           float64
+		full, saturated bool
+	}{{0.5, false, false}, {0.8, true, false}, {0.95, true, true}, {0.8, true, false}, {0.5, false, false}} {
+		s.uplink.usage = c.usage
+		s.pace(time.Second)
+		if s.told.GetFull() != c.full || s.told.GetSaturated() != c.saturated {
+			t.Errorf("at a usage of %v, it was last told %v", c.usage, s.told)
+		}
+	}
+}
