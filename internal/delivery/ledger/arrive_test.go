@@ -145,3 +145,11 @@ func TestOnlyTheLatestNamesRaiseParents(t *testing.T) {
 	expect(t, "raised", n.raiseWith("child", 70), keys(txs[6:]...)...)
 	n.expectReached(bound.Lineage)
 }
+
+func TestRaisedAncestorsMoveTheBar(t *testing.T) {
+	const length = 127 // With the child, that is enough for the bar to be set afresh.
+	n := newValidating(t, 2)
+	n.chain(numbered(0, length, 0))
+	n.raiseWith("child", length)
+	expectCount(t, "the bar", int(n.bar), 9)
+}

@@ -60,3 +60,27 @@ func TestAPeersRankBelowTheGuessCountsAfterLater(t *testing.T) {
 	n.run(100 * time.Millisecond)
 	expect(t, "asked", n.namesAsked(1), 7)
 }
+
+func TestWhatCodewordsBringIsJudgedBeforeAllButTheBestRecentRank(t *testing.T) {
+	n := newValidating(t, 1)
+	n.policy.ValidatorConcurrency = 1
+	n.acceptAt(10, numbered(0, 300, 0)...)
+	n.acceptAt(1000, "best so far")
+	n.delivered = nil
+	n.push(1, "slow", "good")
+	n.offerRanked("good", 500)
+	n.decode("decoded")
+	n.push(1, "best")
+	n.offerRanked("best", 1000)
+	n.judgeAll(host.Accept)
+	expect(t, "delivered", n.delivered, "slow", "best", "decoded", "good")
+}
+
+func TestALaterEndsAGuessedRankAlthoughItGivesNone(t *testing.T) {
+	n := newValidating(t, 1)
+	n.acceptAt(1000, "best")
+	n.decode("child")
+	n.reply("child", &mail.Returned{Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+	n.run(time.Second)
+	expect(t, "asked, as for an urgent child", n.namesAsked(1))
+}

@@ -178,3 +178,15 @@ func TestAnotherHoldersRankDoesNotSetTheFloorOfTheLinkThatFinishesADownload(t *t
 	floors := take[*messages.Floor](n, honest)
 	expectCount(t, "the honest link's floor", int(floors[len(floors)-1].GetRank()), 1)
 }
+
+func TestACallSaysHowOldItsTransactionIsAndHowLongItHasWaitedEvenAfterAPanic(t *testing.T) {
+	n := newValidating(t, 1)
+	n.hear(1, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(time.Minute)}})
+	n.serve(1, time.Minute, "tx")
+	n.waitFor("tx", 7)
+	n.run(time.Second)
+	n.ledger.Recover(n.now)
+	n.link(1)
+	call := n.calls[0]
+	expect(t, "its age and wait", []time.Duration{time.Duration(call.GetAge()), time.Duration(call.GetWaited())}, time.Minute+time.Second, time.Second)
+}

@@ -52,6 +52,9 @@ type node struct {
 	aged    []*mail.Aged
 	raised  []*mail.Aged
 	hidden  []*mail.Hidden
+	bar     uint32
+	// The packed keys of the stems that were recalled, and of the transactions in answers.
+	recalled, answered []byte
 
 	// For each link. The messages are those that the test has not taken.
 	unread   map[uint64][]*messages.Control
@@ -166,6 +169,7 @@ func (n *node) read(letter mail.Letter) {
 	case *mail.Calls:
 		n.calls = append(n.calls, m.GetCalls()...)
 	case *mail.Outgoing:
+		n.answered = append(n.answered, m.GetKeys()...)
 		n.unread[m.GetLink()] = append(n.unread[m.GetLink()], m.GetControl())
 	case *messages.Disconnected:
 		n.closed[letter.Link] = m
@@ -186,6 +190,8 @@ func (n *node) route(m *mail.Relay) {
 	}
 	n.aged = append(n.aged, m.GetAged()...)
 	n.raised = append(n.raised, m.GetRaised()...)
+	n.recalled = append(n.recalled, slices.Concat(m.GetRecalled()...)...)
+	n.bar = m.GetBar()
 	for _, hidden := range m.GetHidden() {
 		if len(hidden.GetTransaction()) > 0 { // The others recall a stem.
 			n.hidden = append(n.hidden, hidden)

@@ -88,3 +88,13 @@ func TestAskingForTooManyParentsIsAnOffence(t *testing.T) {
 	n.hear(1, &messages.ParentRequest{Names: make([]uint64, 257)})
 	expectCount(t, "closed links", len(n.closed), 1)
 }
+
+func TestAParentIsOfferedToAPeerAgainOnceItHasBeenRaised(t *testing.T) {
+	n := newValidating(t, 2)
+	n.chain([]string{"parent"})
+	n.hear(2, &messages.ParentRequest{Names: []uint64{1}})
+	n.raiseWith("child", 1)
+	take[*messages.Offer](n, 2)
+	n.hear(2, &messages.ParentRequest{Names: []uint64{1}})
+	expectCount(t, "offers", len(take[*messages.Offer](n, 2)), 1)
+}

@@ -419,3 +419,83 @@ func TestAQuestionsPlaceIsKeptForEveryHigherRank(t *testing.T) {
 	n.submit("as low", 1)
 	expect(t, "relayed", n.relayed, "first", "second")
 }
+
+func TestAHostThatKeepsAgesHasNothingServedOrAnnouncedAsNew(t *testing.T) {
+	const age = 2 * retention / 3
+	n := newNode(t, 1, func(p *policy.Policy) { p.KeepAges = true })
+	n.submit("tx", 0)
+	n.run(age)
+	expect(t, "ages", n.fetch(1, "tx").GetAgesMs(), wire.Milliseconds(age))
+	n.answerAll(accepted, 1)
+	n.run(time.Second)
+	expect(t, "finished tickets", n.confirmed, 1)
+	expect(t, "announced", n.passedOn())
+}
+
+func TestNotEvenAHigherRankLeavesWithoutAPlaceForItsQuestion(t *testing.T) {
+	const places = 16
+	n := newNode(t, 1, shrunk(bound.Questions, places))
+	n.hand(submission(1, numbered(0, places, 0)...))
+	n.hand(submission(9, numbered(places, 3*places, 0)...))
+	n.run(10 * time.Second)
+	expectCount(t, "relayed", len(n.relayed), places)
+}
+
+// Each peer that is asked pulls a copy.
+func TestAnOriginWhoseUplinkIsFullWaitsLongBeforeItAsksMorePeers(t *testing.T) {
+	const links = 8
+	for name, restarts := range map[string]bool{"running": false, "after a panic": true} {
+		t.Run(name, func(t *testing.T) {
+			n := newNode(t, 0)
+			n.step(&mail.Pace{Full: true})
+			if restarts {
+				n.ledger.Recover(n.now)
+			}
+			for link := range uint64(links) {
+				n.link(link + 1)
+			}
+			askedWithin := func(span time.Duration) (count int) {
+				n.run(span)
+				for link := range uint64(links) {
+					count += len(n.questions(link + 1))
+				}
+				return count
+			}
+			n.submit("tx", 0)
+			expectCount(t, "peers asked at first", askedWithin(retention/5), 2)
+			expectCount(t, "more peers asked later", askedWithin(retention/2), links-2)
+		})
+	}
+}
+
+func TestAQuestionAboutAnOldTransactionDoesNotWaitWithOneThatIsOnItsWay(t *testing.T) {
+	n := newNode(t, 1)
+	n.submit("old", 0)
+	n.run(5 * time.Second)
+	n.submit("new", 0)
+	n.link(2)
+	n.run(roundTrip)
+	var atOnce []byte
+	for _, offer := range take[*messages.Offer](n, 2) {
+		if offer.GetWaitMs() == 0 {
+			atOnce = append(atOnce, offer.GetKeys()...)
+		}
+	}
+	expect(t, "to be fetched at once", atOnce, keys("old")...)
+}
+
+func TestAStemIsRecalledIfItsTransactionComesBeforeItHasLeft(t *testing.T) {
+	n := newNode(t, 2, private)
+	n.submit("tx", 0)
+	n.push(1, "tx")
+	expect(t, "recalled", n.recalled, keys("tx")...)
+}
+
+func TestTheValidatorIsToldTheAgeOfAnOwnTransactionThatPeersRefuse(t *testing.T) {
+	n := newValidating(t, 2)
+	n.submit("tx", 0)
+	n.keepAnswering(retention+time.Second, refused, 1, 2)
+	if age := time.Duration(n.calls[0].GetAge()); age > n.now-start {
+		t.Errorf("its age is %v", age)
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -339,4 +340,111 @@ func TestAPeerThatFinishesNoDownloadHoldsBoundedMemory(t *testing.T) {
 	n.run(time.Second)
 	n.serveChunks(2, n.owed(2, txs...), txs...)
 	expect(t, "delivered", n.delivered, txs[0])
+}
+
+func TestAPulledTransactionIsOfferedOnWithThePlaceOfItsFirstFragment(t *testing.T) {
+	n := newNode(t, 2)
+	tx := sized("tx", 1000)
+	n.offer(1, tx)
+	n.serve(1, time.Minute, tx)
+	expectCount(t, "its place", int(n.aged[0].GetPlace()), int(split(tx).Fragments.First().Digest().Place()))
+}
+
+func TestAPulledTransactionGoesOnDownItsRouteWhileItIsYoung(t *testing.T) {
+	n := newNode(t, 2)
+	for tx, age := range map[string]time.Duration{"young": time.Second, "old": 3 * time.Second} {
+		n.offer(1, tx)
+		n.hear(1, &messages.Fetched{
+			Answered: 1, Transactions: [][]byte{[]byte(tx)}, AgesMs: []uint32{wire.Milliseconds(age)}, Tags: fragment.NewTag(7, 1).Append(nil),
+		})
+	}
+	expect(t, "relayed whole", n.relayed, "young")
+	expect(t, "offered", n.aged[0].GetKey(), keys("old")...)
+}
+
+func TestWhatIsOfferedAsOnItsWayIsNotFetchedAtOnce(t *testing.T) {
+	n := newNode(t, 1)
+	n.hear(1, &messages.Offer{Keys: keys("tx"), WaitMs: 200})
+	n.run(150 * time.Millisecond)
+	expect(t, "fetched meanwhile", n.serve(1, 0, "tx"))
+	n.run(100 * time.Millisecond)
+	expect(t, "fetched afterwards", n.serve(1, 0, "tx"), "tx")
+}
+
+func TestNoHolderWaitsLongForThoseThatStall(t *testing.T) {
+	const links = 12
+	n := newNode(t, links)
+	for link := range uint64(links) {
+		n.offer(link+1, "tx")
+	}
+	n.run(9 * time.Second)
+	for link := range uint64(links) {
+		expectCount(t, "fetches on a link", len(take[*messages.Fetch](n, link+1)), 1)
+	}
+}
+
+func TestAPeerThatNoLongerHoldsWhatItOfferedIsAskedAboutManyKeysAtOnce(t *testing.T) {
+	n := newNode(t, 1)
+	for txs := range slices.Chunk(numbered(0, 2000, 0), policy.MaxOfferKeys) {
+		n.offer(1, txs...)
+	}
+	count := 0
+	for fetches := take[*messages.Fetch](n, 1); len(fetches) > 0; fetches = take[*messages.Fetch](n, 1) {
+		for _, fetch := range fetches {
+			count++
+			if len(fetch.GetKeys()) > int(fetch.GetMaxBytes())+wire.KeySize {
+				t.Fatalf("a fetch of %d bytes has %d bytes of keys", fetch.GetMaxBytes(), len(fetch.GetKeys()))
+			}
+			n.hear(1, &messages.Fetched{Answered: uint32(len(fetch.GetKeys()) / wire.KeySize)})
+		}
+	}
+	if count > 20 {
+		t.Errorf("it took %d fetches", count)
+	}
+}
+
+// offerRising has link 1 offer transactions that each outrank the last, and takes the fetches.
+func (n *node) offerRising(count int) []*messages.Fetch {
+	for i, tx := range numbered(0, count, 0) {
+		n.offerRanked(tx, fair.Rank(1+i))
+	}
+	return take[*messages.Fetch](n, 1)
+}
+
+func TestALinkHasAsManyFetchesAsItsPeersReleaseAllows(t *testing.T) {
+	n := newNode(t, 1)
+	expectCount(t, "fetches", len(n.offerRising(20)), policy.MaxFetches)
+	n = newNode(t, 0)
+	n.linkOld(1)
+	expectCount(t, "fetches from an older peer", len(n.offerRising(20)), 4)
+}
+
+func TestFetchesThatNeedNoRoomAtTheValidatorAskForLittle(t *testing.T) {
+	n := newValidating(t, 1, small, shrunk(bound.UnjudgedBytes, 8<<10))
+	bytes := 0
+	for _, fetch := range n.offerRising(20)[1:] { // The first has had room.
+		bytes += int(fetch.GetMaxBytes())
+	}
+	if bytes > n.policy.LinkValidationBytes()/4 {
+		t.Errorf("they ask for %d bytes", bytes)
+	}
+}
+
+func TestAnAnswerMayPassThoseToEarlierFetches(t *testing.T) {
+	n := newNode(t, 1)
+	second := n.offerRising(2)[1]
+	n.hear(1, &messages.Fetched{Number: second.GetNumber(), Answered: 1, Transactions: [][]byte{[]byte("1")}, AgesMs: []uint32{0}})
+	n.expectNoneClosed()
+	expect(t, "delivered", n.delivered, "1")
+}
+
+func TestAFalseAgeDoesNotCutTheRetentionOfWhatItsOriginHasAskedAbout(t *testing.T) {
+	const liar, origin, age = 1, 2, retention - 10*time.Second
+	n := newNode(t, 3)
+	n.hear(liar, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(age)}})
+	n.ask(origin)
+	n.serve(liar, age, "tx")
+	if served := wire.Duration(n.fetch(3, "tx").GetAgesMs()[0]); served > time.Second {
+		t.Errorf("it is served at an age of %v", served)
+	}
 }

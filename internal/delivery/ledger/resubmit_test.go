@@ -172,3 +172,32 @@ func TestWhatIsEvictedWhileItsBytesAreWantedIsNotDeliveredForThatSubmission(t *t
 	n.serve(2, 0, "tx")
 	expect(t, "delivered", n.delivered, "tx")
 }
+
+// The round may merely have been slow.
+func TestAnOldTransactionThatARoundListsIsNoResubmission(t *testing.T) {
+	n := newNode(t, 0)
+	n.link(2)
+	n.push(2, "tx")
+	n.run(3 * retention / 2)
+	n.link(1)
+	n.awaitList()
+	n.hear(1, &messages.List{Keys: keys("tx"), Next: 10})
+	n.run(time.Second)
+	expect(t, "fetched", n.serve(1, 0, "tx"))
+	n.run(5 * time.Second)
+	expect(t, "announced", n.passedOn())
+}
+
+// It is not new here, but it may be to the peers behind.
+func TestAResubmissionFromBeforeTheMemoryLapsedIsPassedOnButNotDelivered(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "tx")
+	n.run(3 * retention / 2)
+	n.hear(2, &messages.Offer{Keys: keys("tx"), AgesMs: []uint32{wire.Milliseconds(retention)}}) // This renews the memory of it.
+	n.run(retention/2 + 5*time.Second)
+	ago := []uint32{wire.Milliseconds(10 * time.Second)}
+	n.hear(1, &messages.Offer{Keys: keys("tx"), Again: true, Resubmission: 1 << 60, AgesMs: ago, SubmittedMs: ago})
+	n.serve(1, 10*time.Second, "tx")
+	expect(t, "passed on", n.passedOn(), 1<<60)
+	expect(t, "delivered", n.delivered, "tx")
+}

@@ -232,3 +232,34 @@ func TestRoundsConfirmAPrivateTransactionWithoutAQuestion(t *testing.T) {
 	expect(t, "finished tickets", origin.confirmed, 1)
 	expect(t, "delivered to its origin", origin.delivered)
 }
+
+func TestARoundNamesTheTopRanksInCaseItsPeersLinkIsFull(t *testing.T) {
+	n := newValidating(t, 1)
+	n.acceptAt(1, "a", "b", "c", "d")
+	n.acceptAt(9, "e", "f")
+	n.run(time.Second)
+	n.unlink(1)
+	n.link(2)
+	round := take[*messages.SketchRequest](n, 2)[0].GetRound()
+	expect(t, "its floor, and that for a full link", []uint32{round.GetFloor(), round.GetFullFloor()}, 0, 9)
+}
+
+// The peer cut its log when the request came, and its sketch then waited for room.
+func TestWhatHasComeWhileASketchWaitedIsNoDifference(t *testing.T) {
+	w := newWorld(t, 2)
+	asker, peer := w.nodes[0], w.nodes[1]
+	asker.give(0, 1000)
+	peer.give(0, 1000)
+	w.run(time.Second)
+	w.join(asker, peer)
+	peer.hear(asker.number, take[*messages.SketchRequest](asker.node, peer.number)[0])
+	asker.run(500 * time.Millisecond)
+	asker.give(1000, 1100)
+	asker.run(3 * time.Second)
+	asker.hear(peer.number, take[*messages.Sketch](peer.node, asker.number)[0])
+	for _, request := range take[*messages.SketchRequest](asker.node, peer.number) {
+		if request.GetRound() == nil {
+			t.Error("a larger sketch was asked for")
+		}
+	}
+}

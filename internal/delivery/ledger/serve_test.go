@@ -204,3 +204,21 @@ func TestAllOfARoundsSketchesAreOfOneSetAlthoughTheHostEvicts(t *testing.T) {
 	}
 	expectCount(t, "in the next round", int(n.beginRound(2).GetCount()), len(txs)-1)
 }
+
+// The router needs both to reorder an answer, and to take an evicted transaction out of it.
+func TestAnAnswerHasItsFetchsNumberAndTheKeysOfWhatItHolds(t *testing.T) {
+	n := newNode(t, 2)
+	n.push(1, "a", "b")
+	n.hear(2, &messages.Fetch{Keys: keys("a", "unknown", "b"), Number: 7})
+	expectCount(t, "its number", int(take[*messages.Fetched](n, 2)[0].GetNumber()), 7)
+	expect(t, "its keys", n.answered, keys("a", "b")...)
+}
+
+func TestAFullLinkServesARoundFromTheFloorThatItsPeerHasChosen(t *testing.T) {
+	for full, floor := range map[bool]int{false: 0, true: 7} {
+		n := newNode(t, 1)
+		n.step(&mail.Full{Link: 1, Full: full})
+		n.hear(1, &messages.SketchRequest{Layers: 1, Cells: 1, Round: &messages.Round{FullFloor: 7}})
+		expectCount(t, "the sketch's floor", int(take[*messages.Sketch](n, 1)[0].GetFloor()), floor)
+	}
+}
