@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/testkit"
 )
 
@@ -150,4 +151,23 @@ func TestNobodyIsBlamedOnAnOverloadedLossyNetwork(t *testing.T) {
 	net.Load(10_000, 200, 2*time.Second, nodes...)
 	net.RequireDelivery(2 * time.Minute)
 	net.RequireNoHonestPunished()
+}
+
+func TestAValidatorsCallSaysHowLongItsTransactionHasWaited(t *testing.T) {
+	var age, waited time.Duration
+	c := strokkur.DefaultConfig()
+	c.Validator = func(ctx context.Context, _ []byte, _ strokkur.Origin) strokkur.Verdict {
+		call := host.CallOf(ctx)
+		age, waited = call.Age, call.Waited
+		if call.Local || waited > time.Second {
+			return strokkur.Accept
+		}
+		return strokkur.Later
+	}
+	net := testkit.New(t, 1)
+	submit(t, line(net, 2, c)[0], []byte("tx"))
+	net.Run(10 * time.Second)
+	if waited <= time.Second || age < waited {
+		t.Errorf("at the last call, its age was %v and it had waited for %v", age, waited)
+	}
 }

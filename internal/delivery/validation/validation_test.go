@@ -169,3 +169,61 @@ func TestACaseThatMovesToAnotherShareKeepsItsPlaceWithTheLinkThatBroughtIt(t *te
 		t.Errorf("%d of the honest link's cases are unjudged after as many turns as it had cases", left)
 	}
 }
+
+// newLine returns a queue that judges an origin's cases one at a time, and some cases of one origin.
+// The first is running, and the others are parked behind it.
+func newLine(t *testing.T, now time.Duration) (q *Queue, cases []*Case) {
+	t.Helper()
+	p := policy.Default()
+	q = New(&p)
+	q.wasted = 1
+	q.best = 5
+	for i := range byte(3) {
+		a := &Arrival{Link: 1, Transaction: fragment.Split(nil, []byte{i}, 64)}
+		a.Tag = fragment.NewTag(1, uint16(i))
+		a.Rank = q.best
+		cases = append(cases, q.Open(now, a))
+	}
+	if q.Next(now) == nil || q.Next(now) != nil {
+		t.Fatal("they are not judged one at a time")
+	}
+	return q, cases
+}
+
+func TestAParkedCaseIsJudgedAtOnceIfAnotherPeerRanksItAboveItsLine(t *testing.T) {
+	now := time.Hour
+	q, cases := newLine(t, now)
+	q.Second(now, cases[1], 2, 5)
+	q.Second(now, cases[2], 2, 9)
+	if judged := q.Next(now).GetTransaction(); !slices.Equal(judged, cases[2].Bytes) {
+		t.Errorf("the next call is about %v", judged)
+	}
+}
+
+func TestCasesThatStayParkedShowThatTheValidatorIsBehindButSetNoFloor(t *testing.T) {
+	now := time.Hour
+	q, _ := newLine(t, now)
+	if floor, behind := q.Floor(now+2*stuckAfter, 1); floor != 0 || !behind {
+		t.Errorf("the floor is %d, and behind is %v", floor, behind)
+	}
+}
+
+func TestASearchPassesOverACaseThatHasNamedItsParent(t *testing.T) {
+	p := policy.Default()
+	q, now := New(&p), time.Hour
+	postpone := func(tx string, names ...uint64) *Case {
+		c := q.Open(now, &Arrival{Link: 1, Transaction: fragment.Split(nil, []byte(tx), 64)})
+		q.Returned(now, &mail.Returned{Call: q.Next(now).GetNumber(), Verdict: uint32(host.Later), WaitsFor: names})
+		return c
+	}
+	parent := postpone("parent")
+	postpone("named", 7)
+	postpone("child")
+	q.Provide(now, []uint64{7})
+	q.Next(now) // The call about the named one stays under way.
+	q.Renew(now, parent)
+	q.Returned(now, &mail.Returned{Call: q.Next(now).GetNumber(), Verdict: uint32(host.Accept)})
+	if judged := string(q.Next(now).GetTransaction()); judged != "child" {
+		t.Errorf("the next call is about %q", judged)
+	}
+}
