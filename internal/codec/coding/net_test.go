@@ -96,3 +96,14 @@ func TestOnAFullUplinkReportsOnlyRide(t *testing.T) {
 		t.Fatalf("a push left in %v", out.datagrams)
 	}
 }
+
+func TestAParcelsRequestsForRepairsLeaveEvenOnAFullUplink(t *testing.T) {
+	p, s := policy.Default(), newStream(t)
+	e, out := newEncoder(&p, netSenders, 0), sent{}
+	e.SetUplinkFull(true)
+	e.Take(s.now, &mail.Parcel{Wanted: []uint32{7, 8}})
+	s.collect(e, s.now, &out)
+	if len(out.datagrams) != 1 || !slices.Equal(out.datagrams[0].GetWanted(), []uint32{7, 8}) {
+		t.Fatalf("they left in %v", out.datagrams)
+	}
+}

@@ -113,3 +113,19 @@ func FuzzRouted(f *testing.F) {
 		}
 	})
 }
+
+// Only a new submission brings a fragment again so late.
+func TestAQuietWindowForgetsAFragmentAfterHalfTheRetention(t *testing.T) {
+	p := policy.Default()
+	for after, forgotten := range map[time.Duration]bool{p.Retention / 4: false, p.Retention * 3 / 4: true} {
+		g, a, _ := twoLinks(p)
+		push(g, a, fragment.Batch(tagged(1)))
+		g.ReceiveNamed(start+after, a, []uint32{a.key.Identifier(tagged(1).Digest())})
+		for g.Due() != 0 {
+			g.Advance(g.Due())
+		}
+		if asked := len(a.Tally.Wanted) > 0; asked != forgotten {
+			t.Errorf("when it is named after %v, asked is %v", after, asked)
+		}
+	}
+}

@@ -159,3 +159,21 @@ func TestFewFragmentsAreRelayedInVain(t *testing.T) {
 		t.Fatalf("%d unfinished fragments were relayed, or trust did not return", junk)
 	}
 }
+
+func TestAQuietPoolJoinsATransactionAgainThatComesAfterHalfTheRetention(t *testing.T) {
+	p := policy.Default()
+	pool := New(p)
+	l, tx := pool.AddLink(1), random(1, 1000)
+	for _, c := range []struct {
+		after time.Duration
+		want  int
+	}{{0, 1}, {p.Retention / 4, 0}, {p.Retention * 3 / 4, 1}} {
+		joined := 0
+		for _, record := range split(tx) {
+			pool.Add(time.Hour+c.after, l, record, true, func(*Link, fragment.Transaction) { joined++ })
+		}
+		if joined != c.want {
+			t.Errorf("after %v, it was joined %d times", c.after, joined)
+		}
+	}
+}
