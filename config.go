@@ -122,8 +122,8 @@ type Config struct {
 	// OnAbandoned, if set, is told of each submitted transaction that the node
 	// gives up because no peer accepts it: after four retention periods, or
 	// sooner if the node's own Validator no longer accepts it, the host evicts
-	// it, the outbox needs its room, or higher priorities keep it off the links
-	// for a retention period. It is called on one goroutine, in order.
+	// it, the outbox needs its room, or only higher priorities have been able to
+	// leave for a retention period. It is called on one goroutine, in order.
 	OnAbandoned func(tx []byte, why error)
 
 	// SubscriberBytes bounds the deliveries that are retained for subscribers,

@@ -22,7 +22,7 @@ type Call struct {
 	Local bool
 	Peer  transport.ID
 	// When the call began, the transaction had been at this node for Waited, and in the network for Age.
-	// That rests on peers' word, and leaves out up to 2 s at each hop.
+	// That rests on peers' word, and leaves out up to 2 s at each hop, or 3 s at one that is short of CPU.
 	Age, Waited time.Duration
 
 	timed Timed

@@ -230,7 +230,7 @@ func TestWhatIsOutrankedForARetentionPeriodStarves(t *testing.T) {
 		n.run(time.Second)
 	}
 	n.expectReached(bound.Starved)
-	expect(t, "given up", n.givenUp("filled the links"), "outranked")
+	expect(t, "given up", n.givenUp("could leave"), "outranked")
 }
 
 func TestWhatIsNotOutrankedDoesNotStarve(t *testing.T) {

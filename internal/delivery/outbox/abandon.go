@@ -28,7 +28,7 @@ var (
 	ErrEvicted    = fmt.Errorf("%w before the host evicted it", ErrAbandoned)
 	errExpired    = fmt.Errorf("%w in %d retention periods", ErrAbandoned, maxLaps)
 	errOutranked  = fmt.Errorf("%w before a higher priority needed its room in the outbox", ErrAbandoned)
-	errStarved    = fmt.Errorf("%w, because higher priorities filled the links for a retention period", ErrAbandoned)
+	errStarved    = fmt.Errorf("%w, because only higher priorities could leave for a retention period", ErrAbandoned)
 	errUnreturned = fmt.Errorf("%w, as far as is known: it has not come back from its stems", ErrAbandoned)
 	errCrowded    = fmt.Errorf("%w, and the outbox needed its room", ErrAbandoned)
 )

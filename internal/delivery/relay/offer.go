@@ -139,7 +139,7 @@ func (r *Router) offer(l *link, name schedule.Offered, c fair.Claim, soleSource 
 	}
 	c.Bytes += int32(wire.KeySize)
 	r.offers = append(r.offers, offer{l, name, c})
-	if c.Peer == 0 && soleSource {
+	if own := c.Peer == 0; own && soleSource {
 		r.waitingBytes += size // The ledger releases no more until these have been flushed.
 	}
 }

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
@@ -246,7 +247,9 @@ func (l *Link) bulkBeats(other *Link) bool {
 // bestBid returns what is to be relayed next, and the least rank with which its turn may be
 // filled: no filler may delay what another link has above the bar.
 func (s *Scheduler) bestBid(now time.Duration) (best bid, least fair.Rank) {
-	var longest bid
+	if s.aging(relayTurn) {
+		return s.agedBid(now), 0
+	}
 	pressing := 0
 	for _, l := range s.links {
 		fresh, late := l.bids(now)
@@ -254,21 +257,26 @@ func (s *Scheduler) bestBid(now time.Duration) (best bid, least fair.Rank) {
 			if b.link != nil && b.beats(best) {
 				best = b
 			}
-			// A link's key comes second, and so replaces its transaction: a key has waited longer.
-			// These turns rotate by themselves. In one rotation with the others, every 16th can fall to the same link.
-			if b.link != nil && (longest.link == nil || l.agedTurn <= longest.link.agedTurn) {
-				longest = b
-			}
 		}
 		if max(fresh.rank, late.rank) >= s.Bar {
 			pressing++
 		}
 	}
-	if s.aging(relayTurn) {
-		return longest, 0
-	}
 	if pressing > 1 {
 		least = s.Bar
 	}
 	return best, least
+}
+
+// agedBid returns what has the next turn that ignores rank. Those turns have their own
+// rotation: in that of all turns, every 16th would fall to the same one of 16 links.
+func (s *Scheduler) agedBid(now time.Duration) (next bid) {
+	for _, l := range s.links {
+		fresh, late := l.bids(now)
+		b := cmp.Or(late, fresh) // A key has waited longer than a transaction.
+		if b.link != nil && (next.link == nil || l.agedTurn <= next.link.agedTurn) {
+			next = b
+		}
+	}
+	return next
 }
