@@ -221,11 +221,11 @@ func TestMovingBackAndForthJudgesAndDeliversWhatWaitedOnce(t *testing.T) {
 		time.Sleep(settle)
 		payments := numbered("payment", 20)
 		from.say(payments...)
-		time.Sleep(promptly)
+		time.Sleep(500 * time.Millisecond) // All have arrived, and the first is being judged.
 
 		to.leave()
 		back := to.subscribeOnGossip()
-		time.Sleep(10500 * time.Millisecond)
+		time.Sleep(10 * time.Second)
 		back.leave()
 		to.inbox = to.subscribe("tx")
 		time.Sleep(6 * settle)
