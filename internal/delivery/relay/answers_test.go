@@ -122,30 +122,29 @@ func TestDatagramsMakeWayForAnOverdueStream(t *testing.T) {
 }
 
 func TestAnAnswerThatWaitsIsRaisedWithItsTransaction(t *testing.T) {
-	b := newBench(t, 1, 0)
-	p := b.peers[0]
-	b.fillStream(p)
-	b.serve(p, 1, 5, "other")
-	b.serve(p, 2, 1, "parent")
-	key := keyOf("parent")
-	offer := &messages.Offer{Keys: key[:], Ranks: wire.AppendRank(nil, 9)}
-	b.step(&mail.Outgoing{Link: p.number, Control: &messages.Control{Kind: &messages.Control_Offer{Offer: offer}}})
-	p.deaf = false
-	b.run(time.Second)
-	expect(t, "answers", p.fetched(), "parent", "other")
-}
-
-func TestAnAnswerThatWaitsIsRaisedWithAParent(t *testing.T) {
-	b := newBench(t, 1, 0)
-	p := b.peers[0]
-	b.fillStream(p)
-	b.serve(p, 1, 5, "other")
-	b.serve(p, 2, 1, "parent")
-	b.raise("parent")
-	b.run(50 * time.Millisecond)
-	p.deaf = false
-	b.run(time.Second)
-	expect(t, "answers", p.fetched(), "parent", "other")
+	for name, raise := range map[string]func(*bench, *peer){
+		"by an offer": func(b *bench, p *peer) {
+			key := keyOf("parent")
+			offer := &messages.Offer{Keys: key[:], Ranks: wire.AppendRank(nil, 9)}
+			b.step(&mail.Outgoing{Link: p.number, Control: &messages.Control{Kind: &messages.Control_Offer{Offer: offer}}})
+		},
+		"by a child": func(b *bench, _ *peer) {
+			b.raise("parent")
+			b.run(50 * time.Millisecond)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBench(t, 1, 0)
+			p := b.peers[0]
+			b.fillStream(p)
+			b.serve(p, 1, 5, "other")
+			b.serve(p, 2, 1, "parent")
+			raise(b, p)
+			p.deaf = false
+			b.run(time.Second)
+			expect(t, "answers", p.fetched(), "parent", "other")
+		})
+	}
 }
 
 func TestChunksThatWaitAreRaisedWithAParent(t *testing.T) {
