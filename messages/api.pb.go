@@ -1149,6 +1149,233 @@ func (x *PeerStanding) GetUntil() *timestamppb.Timestamp {
 	return nil
 }
 
+type HistoryRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRequest) Reset() {
+	*x = HistoryRequest{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRequest) ProtoMessage() {}
+
+func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
+func (*HistoryRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
+}
+
+type HistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Oldest first, a second apart.
+	Samples       []*Sample `protobuf:"bytes,1,rep,name=samples,proto3" json:"samples,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryResponse) Reset() {
+	*x = HistoryResponse{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryResponse) ProtoMessage() {}
+
+func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
+func (*HistoryResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *HistoryResponse) GetSamples() []*Sample {
+	if x != nil {
+		return x.Samples
+	}
+	return nil
+}
+
+// Sample is the part of an earlier StatusResponse that the status page draws.
+type Sample struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	Counters      map[string]float64     `protobuf:"bytes,2,rep,name=counters,proto3" json:"counters,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	Peers         []*LinkSample          `protobuf:"bytes,3,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sample) Reset() {
+	*x = Sample{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sample) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sample) ProtoMessage() {}
+
+func (x *Sample) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sample.ProtoReflect.Descriptor instead.
+func (*Sample) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Sample) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Sample) GetCounters() map[string]float64 {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
+func (x *Sample) GetPeers() []*LinkSample {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+// LinkSample is the same for a LinkStatus.
+type LinkSample struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Since         *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=since,proto3" json:"since,omitempty"`
+	RoundTrip     *durationpb.Duration   `protobuf:"bytes,3,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	Rate          float64                `protobuf:"fixed64,4,opt,name=rate,proto3" json:"rate,omitempty"`
+	CodewordsSent uint64                 `protobuf:"varint,5,opt,name=codewords_sent,json=codewordsSent,proto3" json:"codewords_sent,omitempty"`
+	CodewordsLost uint64                 `protobuf:"varint,6,opt,name=codewords_lost,json=codewordsLost,proto3" json:"codewords_lost,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkSample) Reset() {
+	*x = LinkSample{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkSample) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkSample) ProtoMessage() {}
+
+func (x *LinkSample) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkSample.ProtoReflect.Descriptor instead.
+func (*LinkSample) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *LinkSample) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *LinkSample) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *LinkSample) GetRoundTrip() *durationpb.Duration {
+	if x != nil {
+		return x.RoundTrip
+	}
+	return nil
+}
+
+func (x *LinkSample) GetRate() float64 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *LinkSample) GetCodewordsSent() uint64 {
+	if x != nil {
+		return x.CodewordsSent
+	}
+	return 0
+}
+
+func (x *LinkSample) GetCodewordsLost() uint64 {
+	if x != nil {
+		return x.CodewordsLost
+	}
+	return 0
+}
+
 type AddPeerRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// [ID@]HOST:PORT.
@@ -1159,7 +1386,7 @@ type AddPeerRequest struct {
 
 func (x *AddPeerRequest) Reset() {
 	*x = AddPeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1398,7 @@ func (x *AddPeerRequest) String() string {
 func (*AddPeerRequest) ProtoMessage() {}
 
 func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1411,7 @@ func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerRequest.ProtoReflect.Descriptor instead.
 func (*AddPeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *AddPeerRequest) GetTarget() string {
@@ -1206,7 +1433,7 @@ type AddPeerResponse struct {
 
 func (x *AddPeerResponse) Reset() {
 	*x = AddPeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1218,7 +1445,7 @@ func (x *AddPeerResponse) String() string {
 func (*AddPeerResponse) ProtoMessage() {}
 
 func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1231,7 +1458,7 @@ func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerResponse.ProtoReflect.Descriptor instead.
 func (*AddPeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *AddPeerResponse) GetLinked() bool {
@@ -1258,7 +1485,7 @@ type RemovePeerRequest struct {
 
 func (x *RemovePeerRequest) Reset() {
 	*x = RemovePeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1270,7 +1497,7 @@ func (x *RemovePeerRequest) String() string {
 func (*RemovePeerRequest) ProtoMessage() {}
 
 func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1283,7 +1510,7 @@ func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerRequest.ProtoReflect.Descriptor instead.
 func (*RemovePeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RemovePeerRequest) GetPeer() string {
@@ -1301,7 +1528,7 @@ type RemovePeerResponse struct {
 
 func (x *RemovePeerResponse) Reset() {
 	*x = RemovePeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1313,7 +1540,7 @@ func (x *RemovePeerResponse) String() string {
 func (*RemovePeerResponse) ProtoMessage() {}
 
 func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1326,7 +1553,7 @@ func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerResponse.ProtoReflect.Descriptor instead.
 func (*RemovePeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 type BanRequest struct {
@@ -1341,7 +1568,7 @@ type BanRequest struct {
 
 func (x *BanRequest) Reset() {
 	*x = BanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1353,7 +1580,7 @@ func (x *BanRequest) String() string {
 func (*BanRequest) ProtoMessage() {}
 
 func (x *BanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1366,7 +1593,7 @@ func (x *BanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanRequest.ProtoReflect.Descriptor instead.
 func (*BanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *BanRequest) GetId() string {
@@ -1398,7 +1625,7 @@ type BanResponse struct {
 
 func (x *BanResponse) Reset() {
 	*x = BanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1410,7 +1637,7 @@ func (x *BanResponse) String() string {
 func (*BanResponse) ProtoMessage() {}
 
 func (x *BanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1423,7 +1650,7 @@ func (x *BanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanResponse.ProtoReflect.Descriptor instead.
 func (*BanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{23}
 }
 
 type UnbanRequest struct {
@@ -1435,7 +1662,7 @@ type UnbanRequest struct {
 
 func (x *UnbanRequest) Reset() {
 	*x = UnbanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1447,7 +1674,7 @@ func (x *UnbanRequest) String() string {
 func (*UnbanRequest) ProtoMessage() {}
 
 func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1460,7 +1687,7 @@ func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanRequest.ProtoReflect.Descriptor instead.
 func (*UnbanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *UnbanRequest) GetId() string {
@@ -1478,7 +1705,7 @@ type UnbanResponse struct {
 
 func (x *UnbanResponse) Reset() {
 	*x = UnbanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[21]
+	mi := &file_strokkur_v1_api_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1717,7 @@ func (x *UnbanResponse) String() string {
 func (*UnbanResponse) ProtoMessage() {}
 
 func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[21]
+	mi := &file_strokkur_v1_api_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1503,7 +1730,7 @@ func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanResponse.ProtoReflect.Descriptor instead.
 func (*UnbanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{25}
 }
 
 var File_strokkur_v1_api_proto protoreflect.FileDescriptor
@@ -1608,7 +1835,26 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\x04step\x18\x02 \x01(\tR\x04step\x12\x18\n" +
 	"\astrikes\x18\x03 \x01(\rR\astrikes\x12\x16\n" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x120\n" +
-	"\x05until\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"(\n" +
+	"\x05until\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\x10\n" +
+	"\x0eHistoryRequest\"@\n" +
+	"\x0fHistoryResponse\x12-\n" +
+	"\asamples\x18\x01 \x03(\v2\x13.strokkur.v1.SampleR\asamples\"\xe3\x01\n" +
+	"\x06Sample\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12=\n" +
+	"\bcounters\x18\x02 \x03(\v2!.strokkur.v1.Sample.CountersEntryR\bcounters\x12-\n" +
+	"\x05peers\x18\x03 \x03(\v2\x17.strokkur.v1.LinkSampleR\x05peers\x1a;\n" +
+	"\rCountersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xea\x01\n" +
+	"\n" +
+	"LinkSample\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x120\n" +
+	"\x05since\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x128\n" +
+	"\n" +
+	"round_trip\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\troundTrip\x12\x12\n" +
+	"\x04rate\x18\x04 \x01(\x01R\x04rate\x12%\n" +
+	"\x0ecodewords_sent\x18\x05 \x01(\x04R\rcodewordsSent\x12%\n" +
+	"\x0ecodewords_lost\x18\x06 \x01(\x04R\rcodewordsLost\"(\n" +
 	"\x0eAddPeerRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\"?\n" +
 	"\x0fAddPeerResponse\x12\x16\n" +
@@ -1625,12 +1871,13 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\vBanResponse\"\x1e\n" +
 	"\fUnbanRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x0f\n" +
-	"\rUnbanResponse2\xc2\x04\n" +
+	"\rUnbanResponse2\x88\x05\n" +
 	"\vNodeService\x12A\n" +
 	"\x06Submit\x12\x1a.strokkur.v1.SubmitRequest\x1a\x1b.strokkur.v1.SubmitResponse\x12P\n" +
 	"\vSubmitBatch\x12\x1f.strokkur.v1.SubmitBatchRequest\x1a .strokkur.v1.SubmitBatchResponse\x12L\n" +
 	"\tSubscribe\x12\x1d.strokkur.v1.SubscribeRequest\x1a\x1e.strokkur.v1.SubscribeResponse0\x01\x12A\n" +
 	"\x06Status\x12\x1a.strokkur.v1.StatusRequest\x1a\x1b.strokkur.v1.StatusResponse\x12D\n" +
+	"\aHistory\x12\x1b.strokkur.v1.HistoryRequest\x1a\x1c.strokkur.v1.HistoryResponse\x12D\n" +
 	"\aAddPeer\x12\x1b.strokkur.v1.AddPeerRequest\x1a\x1c.strokkur.v1.AddPeerResponse\x12M\n" +
 	"\n" +
 	"RemovePeer\x12\x1e.strokkur.v1.RemovePeerRequest\x1a\x1f.strokkur.v1.RemovePeerResponse\x128\n" +
@@ -1650,7 +1897,7 @@ func file_strokkur_v1_api_proto_rawDescGZIP() []byte {
 }
 
 var file_strokkur_v1_api_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_strokkur_v1_api_proto_goTypes = []any{
 	(SubmitRefusal_Reason)(0),     // 0: strokkur.v1.SubmitRefusal.Reason
 	(*SubmitRequest)(nil),         // 1: strokkur.v1.SubmitRequest
@@ -1667,58 +1914,71 @@ var file_strokkur_v1_api_proto_goTypes = []any{
 	(*DownPeer)(nil),              // 12: strokkur.v1.DownPeer
 	(*BanStatus)(nil),             // 13: strokkur.v1.BanStatus
 	(*PeerStanding)(nil),          // 14: strokkur.v1.PeerStanding
-	(*AddPeerRequest)(nil),        // 15: strokkur.v1.AddPeerRequest
-	(*AddPeerResponse)(nil),       // 16: strokkur.v1.AddPeerResponse
-	(*RemovePeerRequest)(nil),     // 17: strokkur.v1.RemovePeerRequest
-	(*RemovePeerResponse)(nil),    // 18: strokkur.v1.RemovePeerResponse
-	(*BanRequest)(nil),            // 19: strokkur.v1.BanRequest
-	(*BanResponse)(nil),           // 20: strokkur.v1.BanResponse
-	(*UnbanRequest)(nil),          // 21: strokkur.v1.UnbanRequest
-	(*UnbanResponse)(nil),         // 22: strokkur.v1.UnbanResponse
-	nil,                           // 23: strokkur.v1.StatusResponse.CountersEntry
-	nil,                           // 24: strokkur.v1.StatusResponse.SizesEntry
-	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
+	(*HistoryRequest)(nil),        // 15: strokkur.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 16: strokkur.v1.HistoryResponse
+	(*Sample)(nil),                // 17: strokkur.v1.Sample
+	(*LinkSample)(nil),            // 18: strokkur.v1.LinkSample
+	(*AddPeerRequest)(nil),        // 19: strokkur.v1.AddPeerRequest
+	(*AddPeerResponse)(nil),       // 20: strokkur.v1.AddPeerResponse
+	(*RemovePeerRequest)(nil),     // 21: strokkur.v1.RemovePeerRequest
+	(*RemovePeerResponse)(nil),    // 22: strokkur.v1.RemovePeerResponse
+	(*BanRequest)(nil),            // 23: strokkur.v1.BanRequest
+	(*BanResponse)(nil),           // 24: strokkur.v1.BanResponse
+	(*UnbanRequest)(nil),          // 25: strokkur.v1.UnbanRequest
+	(*UnbanResponse)(nil),         // 26: strokkur.v1.UnbanResponse
+	nil,                           // 27: strokkur.v1.StatusResponse.CountersEntry
+	nil,                           // 28: strokkur.v1.StatusResponse.SizesEntry
+	nil,                           // 29: strokkur.v1.Sample.CountersEntry
+	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 31: google.protobuf.Duration
 }
 var file_strokkur_v1_api_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.SubmitRefusal.reason:type_name -> strokkur.v1.SubmitRefusal.Reason
 	8,  // 1: strokkur.v1.SubscribeResponse.arrivals:type_name -> strokkur.v1.Arrival
-	25, // 2: strokkur.v1.Arrival.time:type_name -> google.protobuf.Timestamp
-	25, // 3: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
-	25, // 4: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
+	30, // 2: strokkur.v1.Arrival.time:type_name -> google.protobuf.Timestamp
+	30, // 3: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
+	30, // 4: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
 	11, // 5: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
 	12, // 6: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
 	13, // 7: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
 	14, // 8: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
-	23, // 9: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
-	24, // 10: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
-	25, // 11: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
-	26, // 12: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
+	27, // 9: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
+	28, // 10: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
+	30, // 11: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
+	31, // 12: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
 	14, // 13: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
-	25, // 14: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
-	25, // 15: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
-	26, // 16: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
-	1,  // 17: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
-	3,  // 18: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
-	6,  // 19: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
-	9,  // 20: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
-	15, // 21: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
-	17, // 22: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
-	19, // 23: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
-	21, // 24: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
-	2,  // 25: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
-	4,  // 26: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
-	7,  // 27: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
-	10, // 28: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
-	16, // 29: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
-	18, // 30: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
-	20, // 31: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
-	22, // 32: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
-	25, // [25:33] is the sub-list for method output_type
-	17, // [17:25] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	30, // 14: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
+	30, // 15: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
+	17, // 16: strokkur.v1.HistoryResponse.samples:type_name -> strokkur.v1.Sample
+	30, // 17: strokkur.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	29, // 18: strokkur.v1.Sample.counters:type_name -> strokkur.v1.Sample.CountersEntry
+	18, // 19: strokkur.v1.Sample.peers:type_name -> strokkur.v1.LinkSample
+	30, // 20: strokkur.v1.LinkSample.since:type_name -> google.protobuf.Timestamp
+	31, // 21: strokkur.v1.LinkSample.round_trip:type_name -> google.protobuf.Duration
+	31, // 22: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
+	1,  // 23: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
+	3,  // 24: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
+	6,  // 25: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
+	9,  // 26: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
+	15, // 27: strokkur.v1.NodeService.History:input_type -> strokkur.v1.HistoryRequest
+	19, // 28: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
+	21, // 29: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
+	23, // 30: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
+	25, // 31: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
+	2,  // 32: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
+	4,  // 33: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
+	7,  // 34: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
+	10, // 35: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
+	16, // 36: strokkur.v1.NodeService.History:output_type -> strokkur.v1.HistoryResponse
+	20, // 37: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
+	22, // 38: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
+	24, // 39: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
+	26, // 40: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
+	32, // [32:41] is the sub-list for method output_type
+	23, // [23:32] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_api_proto_init() }
@@ -1736,7 +1996,7 @@ func file_strokkur_v1_api_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_api_proto_rawDesc), len(file_strokkur_v1_api_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   24,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -43,6 +43,8 @@ const (
 	NodeServiceSubscribeProcedure = "/strokkur.v1.NodeService/Subscribe"
 	// NodeServiceStatusProcedure is the fully-qualified name of the NodeService's Status RPC.
 	NodeServiceStatusProcedure = "/strokkur.v1.NodeService/Status"
+	// NodeServiceHistoryProcedure is the fully-qualified name of the NodeService's History RPC.
+	NodeServiceHistoryProcedure = "/strokkur.v1.NodeService/History"
 	// NodeServiceAddPeerProcedure is the fully-qualified name of the NodeService's AddPeer RPC.
 	NodeServiceAddPeerProcedure = "/strokkur.v1.NodeService/AddPeer"
 	// NodeServiceRemovePeerProcedure is the fully-qualified name of the NodeService's RemovePeer RPC.
@@ -66,6 +68,8 @@ type NodeServiceClient interface {
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest]) (*connect.ServerStreamForClient[messages.SubscribeResponse], error)
 	// Status describes the node, its links and its bans.
 	Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error)
+	// History gives the node's figures for each second of the last minute.
+	History(context.Context, *connect.Request[messages.HistoryRequest]) (*connect.Response[messages.HistoryResponse], error)
 	// AddPeer adds a peer that is redialled until it is removed or the node stops.
 	AddPeer(context.Context, *connect.Request[messages.AddPeerRequest]) (*connect.Response[messages.AddPeerResponse], error)
 	// RemovePeer stops redialling a peer and closes its link.
@@ -111,6 +115,12 @@ func NewNodeServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			connect.WithSchema(nodeServiceMethods.ByName("Status")),
 			connect.WithClientOptions(opts...),
 		),
+		history: connect.NewClient[messages.HistoryRequest, messages.HistoryResponse](
+			httpClient,
+			baseURL+NodeServiceHistoryProcedure,
+			connect.WithSchema(nodeServiceMethods.ByName("History")),
+			connect.WithClientOptions(opts...),
+		),
 		addPeer: connect.NewClient[messages.AddPeerRequest, messages.AddPeerResponse](
 			httpClient,
 			baseURL+NodeServiceAddPeerProcedure,
@@ -144,6 +154,7 @@ type nodeServiceClient struct {
 	submitBatch *connect.Client[messages.SubmitBatchRequest, messages.SubmitBatchResponse]
 	subscribe   *connect.Client[messages.SubscribeRequest, messages.SubscribeResponse]
 	status      *connect.Client[messages.StatusRequest, messages.StatusResponse]
+	history     *connect.Client[messages.HistoryRequest, messages.HistoryResponse]
 	addPeer     *connect.Client[messages.AddPeerRequest, messages.AddPeerResponse]
 	removePeer  *connect.Client[messages.RemovePeerRequest, messages.RemovePeerResponse]
 	ban         *connect.Client[messages.BanRequest, messages.BanResponse]
@@ -168,6 +179,11 @@ func (c *nodeServiceClient) Subscribe(ctx context.Context, req *connect.Request[
 // Status calls strokkur.v1.NodeService.Status.
 func (c *nodeServiceClient) Status(ctx context.Context, req *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error) {
 	return c.status.CallUnary(ctx, req)
+}
+
+// History calls strokkur.v1.NodeService.History.
+func (c *nodeServiceClient) History(ctx context.Context, req *connect.Request[messages.HistoryRequest]) (*connect.Response[messages.HistoryResponse], error) {
+	return c.history.CallUnary(ctx, req)
 }
 
 // AddPeer calls strokkur.v1.NodeService.AddPeer.
@@ -203,6 +219,8 @@ type NodeServiceHandler interface {
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest], *connect.ServerStream[messages.SubscribeResponse]) error
 	// Status describes the node, its links and its bans.
 	Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error)
+	// History gives the node's figures for each second of the last minute.
+	History(context.Context, *connect.Request[messages.HistoryRequest]) (*connect.Response[messages.HistoryResponse], error)
 	// AddPeer adds a peer that is redialled until it is removed or the node stops.
 	AddPeer(context.Context, *connect.Request[messages.AddPeerRequest]) (*connect.Response[messages.AddPeerResponse], error)
 	// RemovePeer stops redialling a peer and closes its link.
@@ -244,6 +262,12 @@ func NewNodeServiceHandler(svc NodeServiceHandler, opts ...connect.HandlerOption
 		connect.WithSchema(nodeServiceMethods.ByName("Status")),
 		connect.WithHandlerOptions(opts...),
 	)
+	nodeServiceHistoryHandler := connect.NewUnaryHandler(
+		NodeServiceHistoryProcedure,
+		svc.History,
+		connect.WithSchema(nodeServiceMethods.ByName("History")),
+		connect.WithHandlerOptions(opts...),
+	)
 	nodeServiceAddPeerHandler := connect.NewUnaryHandler(
 		NodeServiceAddPeerProcedure,
 		svc.AddPeer,
@@ -278,6 +302,8 @@ func NewNodeServiceHandler(svc NodeServiceHandler, opts ...connect.HandlerOption
 			nodeServiceSubscribeHandler.ServeHTTP(w, r)
 		case NodeServiceStatusProcedure:
 			nodeServiceStatusHandler.ServeHTTP(w, r)
+		case NodeServiceHistoryProcedure:
+			nodeServiceHistoryHandler.ServeHTTP(w, r)
 		case NodeServiceAddPeerProcedure:
 			nodeServiceAddPeerHandler.ServeHTTP(w, r)
 		case NodeServiceRemovePeerProcedure:
@@ -309,6 +335,10 @@ func (UnimplementedNodeServiceHandler) Subscribe(context.Context, *connect.Reque
 
 func (UnimplementedNodeServiceHandler) Status(context.Context, *connect.Request[messages.StatusRequest]) (*connect.Response[messages.StatusResponse], error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.NodeService.Status is not implemented"))
+}
+
+func (UnimplementedNodeServiceHandler) History(context.Context, *connect.Request[messages.HistoryRequest]) (*connect.Response[messages.HistoryResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.NodeService.History is not implemented"))
 }
 
 func (UnimplementedNodeServiceHandler) AddPeer(context.Context, *connect.Request[messages.AddPeerRequest]) (*connect.Response[messages.AddPeerResponse], error) {

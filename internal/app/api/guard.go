@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -66,15 +67,18 @@ func (g guard) isLocalName(host string) bool {
 	return strings.EqualFold(host, "localhost") || strings.EqualFold(host, g.host)
 }
 
+// pageCalls are the calls that the status page makes. None changes the node.
+var pageCalls = []string{messagesconnect.NodeServiceStatusProcedure, messagesconnect.NodeServiceHistoryProcedure}
+
 // fromWebPage lets through programs, the address bar, a link to the status
-// page, and that page's own requests, of which only Status is a call.
+// page, and that page's own requests.
 func fromWebPage(r *http.Request) bool {
 	if origin := r.Header.Get("Origin"); origin != "" {
 		page, err := url.Parse(origin)
 		if err != nil || !strings.EqualFold(page.Host, r.Host) {
 			return true
 		}
-		return r.Method != http.MethodGet && r.URL.Path != messagesconnect.NodeServiceStatusProcedure
+		return r.Method != http.MethodGet && !slices.Contains(pageCalls, r.URL.Path)
 	}
 	switch r.Header.Get("Sec-Fetch-Site") {
 	case "", "none", "same-origin":

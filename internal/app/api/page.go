@@ -14,7 +14,7 @@ const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; con
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 // pageHandler serves the status page at / and its files beside it. The page
-// asks for them under page/, calls Status once a second, and loads nothing else.
+// asks for them under page/, makes the pageCalls, and loads nothing else.
 func pageHandler() http.Handler {
 	files, _ := fs.Sub(pageFiles, "page") // Only a malformed name fails.
 	server := http.FileServerFS(files)

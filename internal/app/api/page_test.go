@@ -1,9 +1,7 @@
 package api
 
 import (
-	"context"
-	"os"
-	"os/exec"
+	"fmt"
 	"regexp"
 	"strings"
 	"testing"
@@ -12,39 +10,14 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// browse returns the status page's DOM after a few of its polls.
-func (f fixture) browse() string {
-	f.Helper()
-	var browser string
-	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
-		if path, err := exec.LookPath(name); err == nil && browser == "" {
-			browser = path
-		}
-	}
-	if browser == "" {
-		f.Skip("no Chromium on PATH")
-	}
-	args := []string{
-		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-		"--disable-component-update", "--disable-sync", "--no-proxy-server", "--user-data-dir=" + f.TempDir(),
-		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--virtual-time-budget=3500", "--dump-dom",
-	}
-	if os.Geteuid() == 0 {
-		args = append(args, "--no-sandbox")
-	}
-	ctx, cancel := context.WithTimeout(f.Context(), 3*time.Minute)
-	defer cancel()
-	dom, err := exec.CommandContext(ctx, browser, append(args, "http://"+f.server.Addr()+"/")...).Output()
-	f.must(err)
-	return string(dom)
-}
-
 func TestTheStatusPageShowsTheNodeInABrowser(t *testing.T) {
 	a, b := pair(t)
 	a.must(a.node.Submit(t.Context(), []byte("one")))
 	b.await("the delivery", func() bool { return b.node.Status().Delivered == 1 })
 	b.must(b.node.Ban(strokkur.ID{1}, time.Hour, "<b>markup</b>"))
-	dom := b.browse()
+	page := b.browse()
+	page.await(`samples.length > 2`)
+	dom := page.dom()
 	for _, want := range []string{
 		">live<", b.node.ID().String(), a.node.ID().String(), a.node.Addr().String(),
 		"<dt>Delivered in all</dt><dd>1</dd>", `<span class="badge good">good</span>`, "&lt;b&gt;markup&lt;/b&gt;",
@@ -67,7 +40,7 @@ func TestTheStatusPageSaysWhyThereIsNoLink(t *testing.T) {
 	other := serve(t, Config{}, func(c *strokkur.Config) { c.Network = "there" })
 	f := serve(t, Config{}, func(c *strokkur.Config) { c.Network, c.Peers = "here", []string{other.node.Addr().String()} })
 	f.await("the refusal", func() bool { down := f.node.Status().Down; return len(down) == 1 && down[0].LastError != "" })
-	dom := f.browse()
+	dom := f.browse().dom()
 	for text, want := range map[string]bool{
 		`class="badge bad" role="status">no link<`: true, "No configured peer is linked": true, `ours is "here"`: true, `the peer's is "there"`: true,
 		">live<": false, "--peer": false, ">Loss<": false,
@@ -80,7 +53,42 @@ func TestTheStatusPageSaysWhyThereIsNoLink(t *testing.T) {
 
 func TestTheStatusPageAsksForTheToken(t *testing.T) {
 	f := serve(t, Config{Token: testToken})
-	if dom := f.browse(); !strings.Contains(dom, `<form id="login">`) || strings.Contains(dom, f.node.ID().String()) {
+	page := f.browse()
+	if dom := page.dom(); !strings.Contains(dom, `<form id="login">`) || strings.Contains(dom, f.node.ID().String()) {
 		t.Error(dom)
 	}
+	page.enter("#token", testToken)
+	page.await(fmt.Sprintf(`document.body.innerText.includes("%s")`, f.node.ID()))
+}
+
+func TestTheStatusPageOpensWithItsLastMinuteDrawn(t *testing.T) {
+	_, f := pair(t)
+	f.await("the link", func() bool { return len(f.node.Status().Links) == 1 })
+	f.server.stopRecording()
+	page := f.newBrowser()
+	invent := func() {
+		status, now := f.node.Status(), time.Now()
+		for age := historySamples; age > 0; age-- {
+			status.Delivered += 300
+			f.server.service.history.add(sampleOf(&status, now.Add(-time.Duration(age)*time.Second)))
+		}
+	}
+	check := func(when string) {
+		for _, line := range []string{"#transactions path", "#traffic path", "#links .sparkline path"} {
+			path := page.evaluate(fmt.Sprintf(`document.querySelector(%q).getAttribute("d")`, line))
+			if points := strings.Count(path, "h0"); points < 50 {
+				t.Errorf("when %s, %s has %d points: %s", when, line, points, path)
+			}
+		}
+		if axis := page.evaluate(`document.querySelector("#transactions svg").textContent`); !strings.HasPrefix(axis, "0150300") {
+			t.Errorf("when %s, the axis for 300 a second reads %q", when, axis)
+		}
+	}
+	invent()
+	page.open()
+	check("it opens")
+	invent()
+	page.evaluate(`samples = [{...samples.at(-1), time: "2020-01-01T00:00:00Z"}]`)
+	page.await(`samples.length > 1`)
+	check("its tab has slept")
 }

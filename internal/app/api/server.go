@@ -68,6 +68,8 @@ type Server struct {
 	listener net.Listener
 	http     *http.Server
 	service  *service
+	// stopRecording ends the keeping of the history.
+	stopRecording context.CancelFunc
 }
 
 // Listen takes the address, so that a mistake in it shows before the node starts.
@@ -95,6 +97,9 @@ func (s *Server) Addr() string { return s.listener.Addr().String() }
 // Serve starts to answer for a node. The channel gets an error if that ends before Close.
 func (s *Server) Serve(node *strokkur.Node) <-chan error {
 	s.service = newService(node, s.config)
+	recording, stop := context.WithCancel(context.Background())
+	s.stopRecording = stop
+	go s.service.history.record(recording, s.service.status)
 	s.http = &http.Server{
 		Handler:   s.routes(),
 		Protocols: new(http.Protocols),
@@ -124,6 +129,7 @@ func (s *Server) Drain() { s.service.draining.Store(true) }
 // once its subscriber has read what arrived.
 func (s *Server) Close() {
 	if s.http != nil {
+		s.stopRecording()
 		ctx, cancel := context.WithTimeout(context.Background(), closePatience)
 		defer cancel()
 		if s.http.Shutdown(ctx) != nil {

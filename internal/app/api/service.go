@@ -22,6 +22,7 @@ type service struct {
 	config        Config
 	subscriptions *semaphore.Weighted
 	draining      atomic.Bool
+	history       history
 }
 
 func newService(node *strokkur.Node, c Config) *service {

@@ -3,6 +3,7 @@
 "use strict";
 
 const SMOOTHING = 5; // samples over which a ratio is taken
+const GAP = 3; // seconds without a sample, after which the node's history fills them in
 const byId = (id) => document.getElementById(id);
 let samples = []; // recent answers, oldest first
 let token = "";
@@ -145,19 +146,37 @@ function show(state, answered = false) {
   byId("node").classList.toggle("stale", !answered);
 }
 
-async function refresh() {
-  const response = await fetch("strokkur.v1.NodeService/Status", {
+function call(name, request = {}) {
+  return fetch(`strokkur.v1.NodeService/${name}`, {
     method: "POST",
     headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
-    body: "{}",
+    body: JSON.stringify(request),
     signal: AbortSignal.timeout(30000),
   });
+}
+
+const withLinks = (sample) => ({ ...sample, links: new Map(sample.peers.map((link) => [linkKey(link), link])) });
+
+// samplesBefore returns the samples that lead up to now. The page lacks them
+// when it opens, when the node has restarted, and when its tab has slept.
+async function samplesBefore(now) {
+  const last = samples.at(-1);
+  if (last?.started === now.started && clock(now) - clock(last) < GAP) return samples;
+  const response = await call("History");
+  if (!response.ok) return []; // The node is now an older release.
+  const history = await response.json();
+  // A rate over a mere moment would be a spike.
+  return history.samples.filter((sample) => clock(now) - clock(sample) > 0.5).map(withLinks);
+}
+
+async function refresh() {
+  const response = await call("Status");
   byId("login").hidden = response.status !== 401;
   if (response.status === 401) return show(token ? "wrong token" : "locked");
   if (!response.ok) return show(`error ${response.status}`);
-  const now = await response.json();
-  now.links = new Map(now.peers.map((link) => [linkKey(link), link]));
-  samples = [...samples.filter((old) => old.started === now.started).slice(-SPAN - SMOOTHING), now];
+  const now = withLinks(await response.json());
+  const earlier = await samplesBefore(now);
+  samples = [...earlier.slice(-SPAN - SMOOTHING), now];
   drawNode(now);
   drawLinks(now);
   drawTrouble(now);
