@@ -147,9 +147,11 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 			return pubsub.ValidationReject
 		case defers:
 			end, _ := c.deferred.LoadOrStore(nameOf(m), time.Now().Add(time.Second))
-			if time.Now().Before(end.(time.Time)) {
+			wait := time.Until(end.(time.Time))
+			if wait > 0 && s.system == bridged {
 				return Later
 			}
+			time.Sleep(wait)
 		case dawdles:
 			_, known := c.pool.LoadOrStore(nameOf(m), true)
 			if known {

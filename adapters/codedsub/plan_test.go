@@ -91,7 +91,7 @@ const (
 	accepts plannedVerdict = 'a'
 	ignores plannedVerdict = 'i'
 	rejects plannedVerdict = 'r'
-	// defers is Later for a second. Gossipsub takes that for Ignore.
+	// defers accepts after a second. A moved host says Later meanwhile. Gossipsub has no such verdict, so there the call waits.
 	defers plannedVerdict = 'l'
 	// dawdles accepts after slowVerdict. Like a pool, it ignores a second call.
 	dawdles plannedVerdict = 'd'
