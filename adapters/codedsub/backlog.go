@@ -10,11 +10,11 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// backlogBytes bounds a backlog that holds up no publisher. Each message counts as
-// its transaction and messageOverhead. Past it, the oldest are dropped.
+// backlogBytes bounds a backlog. Each message counts as its transaction and messageOverhead.
+// Past it, publications wait if there is a link. Otherwise the oldest are dropped.
 const backlogBytes = 32 << 20
 
-// drainInterval is how often a publication looks whether those before it have gone.
+// drainInterval is how often a publication looks whether those before it have gone, or there is room.
 const drainInterval = 5 * time.Millisecond
 
 // parcel is an accepted message on its way to the topic's node.
@@ -40,7 +40,12 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	ctx, cancel := context.WithCancel(context.WithValue(ctx, parcelKey{}, c))
 	defer cancel()
 	defer context.AfterFunc(linked, cancel)()
-	err := p.node.Submit(ctx, c.tx)
+	submitted, err := p.room.take(ctx, c)
+	if err != nil {
+		return err
+	}
+	defer submitted()
+	err = p.node.Submit(ctx, c.tx)
 	p.noteGiven()
 	if err == nil {
 		p.markSent(c)
@@ -173,9 +178,17 @@ func (b *backlog) count() int {
 	return len(b.parcels)
 }
 
-// awaitIdle also returns once the last link has ended. It fails as the node does for a full outbox.
-func (b *backlog) awaitIdle(ctx, linked context.Context) error {
-	for !b.idle() && linked.Err() == nil {
+// holdsUp reports whether a publication of some priority must wait behind the backlog.
+func (b *backlog) holdsUp(priority uint64) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	goesFirst := func(c *parcel) bool { return c.notes.priority >= priority }
+	return b.bytes > backlogBytes || slices.ContainsFunc(b.parcels, goesFirst)
+}
+
+// awaitTurn also returns once the last link has ended. It fails as the node does for a full outbox.
+func (b *backlog) awaitTurn(ctx, linked context.Context, priority uint64) error {
+	for b.holdsUp(priority) && linked.Err() == nil {
 		if ctx.Err() != nil {
 			return fmt.Errorf("%w: %w", strokkur.ErrFull, ctx.Err())
 		}

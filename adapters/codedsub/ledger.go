@@ -52,7 +52,7 @@ type ruling struct {
 	senders uint64
 	// history is nil unless the message was accepted as history, and no current copy has been since.
 	history *history
-	// progress is nil except under a keyOfProgress.
+	// progress is nil except under a keyOfProgress or a keyOfAttempt.
 	progress *progress
 	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
 	judged, expires time.Duration

@@ -2,7 +2,6 @@ package codedsub
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
@@ -15,7 +14,6 @@ import (
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/strokkur/strokkur"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 )
@@ -330,32 +328,6 @@ func TestTheLimitOnALinkThatNeedsLongerThanTheRetention(t *testing.T) {
 		keptUp := got >= len(payments)-1 // Gossipsub can miss one.
 		if keptUp != (s == gossipOnly) {
 			w.t.Errorf("the slow peer has %d of %d messages", got, len(payments))
-		}
-	})
-}
-
-func TestTheLimitOnAnUrgentPublicationBehindOneWhoseContextHasEnded(t *testing.T) {
-	inWorld(t, func(w *world) {
-		rank := func(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
-			if string(m.Data) == "urgent" {
-				Prioritize(ctx, 1)
-			}
-			return pubsub.ValidationAccept
-		}
-		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rank})
-		publish := func(data []byte) error {
-			ctx, cancel := context.WithTimeout(from.life, time.Second)
-			defer cancel()
-			return from.handle.Publish(ctx, data)
-		}
-		published := 0
-		for publish(megabyte(published)) == nil {
-			published++
-		}
-
-		err := publish([]byte("urgent"))
-		if !errors.Is(err, strokkur.ErrFull) {
-			w.t.Errorf("the urgent publication gave %v", err)
 		}
 	})
 }

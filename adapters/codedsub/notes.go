@@ -58,6 +58,7 @@ func (t *Topic) Evict(m *pubsub.Message) {
 	}
 	t.pubsub.ledger.evict(k)
 	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfProgress(k, encoded))
+	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfAttempt(t.name, m.Data))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(k)
 	here.own.evict(k)

@@ -200,6 +200,7 @@ func (s *settings) nodeConfig() strokkur.Config {
 	c.MaxLinksPerAddress = s.maxLinks // The host's own resource manager limits each address.
 	c.ValidatorTimeout = longestValidation
 	c.SubscriberBytes = c.MaxTransactionSize + 1<<10 // Nothing subscribes to the node.
+	c.OutboxBytes = outboxBytes
 	c.MaxUpload = s.maxUpload
 	return c
 }

@@ -32,6 +32,7 @@ type presence struct {
 	prober  *prober
 	// own has the publications that the node could not take at once, and crossing what came by gossipsub.
 	own, crossing *backlog
+	room          outboxRoom
 	hold          hold
 	waiting       *waitingRoom
 	senders       *senders
@@ -86,6 +87,7 @@ func newPresence(t *Topic) (*presence, error) {
 	p.absence.Store(&absence{})
 	p.own = newBacklog(p)
 	p.crossing = newBacklog(p)
+	p.room.used = func() int { return p.node.Status().OutboxBytes }
 	p.waiting = newWaitingRoom()
 	p.requests.ready = make(chan struct{}, 1)
 	p.lastValidator.Store(t.pubsub.validator(t.name))

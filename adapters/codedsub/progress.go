@@ -1,7 +1,7 @@
 package codedsub
 
-// progress is how far a message has got among its validators, which are called in turn. While it waits
-// after Later, those that have accepted it are not asked again, since one may refuse what it has seen.
+// progress is how far a message has got among its validators, which are called in turn. While it waits, after
+// Later or for room, those that have accepted it are not asked again, since one may refuse what it has seen.
 //
 // The ledger keeps it, since each copy and each of a node's calls is a new arrival.
 type progress struct {
@@ -15,6 +15,11 @@ type progress struct {
 // keyOfProgress stands for one encoded message, among those that have the same ID.
 func (l *ledger) keyOfProgress(message key, encoded []byte) key {
 	return key{message[0] ^ l.contentOf(encoded), ^message[1]}
+}
+
+// keyOfAttempt stands for the data of a publication that has failed. The next attempt may have another ID.
+func (l *ledger) keyOfAttempt(topic string, data []byte) key {
+	return l.keyOfProgress(l.keyOf(topic, ""), data)
 }
 
 // progressAt returns the zero progress for a message that does not wait.

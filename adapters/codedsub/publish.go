@@ -14,9 +14,10 @@ import (
 // broadcasts it. A refusal is a pubsub.ValidationError, or [strokkur.ErrLater].
 // A message that was delivered before is no error.
 //
-// While linked peers leave 64 MiB unconfirmed, Publish waits for room. If ctx ends first, an
-// accepted message is still sent. Later calls wait behind it, before any validator is
-// called, and fail with [strokkur.ErrFull] if their ctx ends. With no link, Publish never waits.
+// While linked peers leave 64 MiB unconfirmed, Publish waits for room, which goes to the highest
+// priority first. If ctx ends, the message is still sent. Later calls of no higher priority wait
+// behind it, and fail with [strokkur.ErrFull] if their ctx ends. The validators have accepted their data,
+// so they are not asked again at another attempt within [WithSeenMessagesTTL]. With no link, Publish never waits.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -109,9 +110,23 @@ func (d *draft) judge() strokkur.Verdict {
 		return strokkur.Accept
 	}
 	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
+	d.resumeAttempt()
 	verdict := d.topic.validate(d.topic.pubsub.life, &d.arrival)
 	d.accepted = verdict == strokkur.Accept
 	return verdict
+}
+
+// resumeAttempt gives the draft the progress of an earlier one of its data, which found no room.
+func (d *draft) resumeAttempt() {
+	ledger := d.topic.pubsub.ledger
+	attempt := ledger.keyOfAttempt(d.topic.name, d.message.Data)
+	passed := ledger.progressAt(attempt)
+	if passed.accepted == 0 {
+		return
+	}
+	ledger.forgetProgress(attempt)
+	_, encoded := cutStamp(d.tx)
+	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 }
 
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
@@ -139,12 +154,8 @@ func (d *draft) known() bool {
 
 func (d *draft) publish(ctx context.Context) error {
 	t, ledger := d.topic, d.topic.pubsub.ledger
-	here, err := t.enterToPublish()
+	_, err := t.enterToPublish()
 	if err := cmp.Or(err, ctx.Err()); err != nil {
-		return err
-	}
-	err = d.awaitBacklog(ctx, here)
-	if err != nil {
 		return err
 	}
 	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
@@ -160,9 +171,13 @@ func (d *draft) publish(ctx context.Context) error {
 		t.record(&d.arrival, verdict)
 		return d.refusal(verdict)
 	}
-	// The claim ends before the wait for room, or a peer's copy would hold up a worker for as long.
+	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.
+	err = d.awaitBacklog(ctx)
+	if err != nil {
+		return err
+	}
 	stands := t.accept(&d.arrival)
-	here = t.stay() // The host may have left or rejoined during the validators' calls.
+	here := t.stay() // The host may have left or rejoined meanwhile.
 	if stands && here != nil && d.isForLinks() {
 		here.sendOwn(ctx, d.parcel)
 	}
@@ -171,21 +186,39 @@ func (d *draft) publish(ctx context.Context) error {
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }
 
-// awaitBacklog waits for earlier publications. It is the last step that can fail for want
-// of room, since a pool that has accepted the draft would refuse another attempt.
-func (d *draft) awaitBacklog(ctx context.Context, here *presence) error {
-	linked := here.whileLinked()
-	if linked == nil || !d.isForLinks() || d.known() {
+// awaitBacklog has a draft that the validators have accepted wait for earlier publications.
+// It ends the claim if it waits. It is the last step that can fail.
+func (d *draft) awaitBacklog(ctx context.Context) error {
+	t, here := d.topic, d.topic.stay()
+	if here == nil || !d.isForLinks() {
 		return nil
 	}
-	return here.own.awaitIdle(ctx, linked)
+	linked := here.whileLinked()
+	if linked == nil || !here.own.holdsUp(d.notes.priority) {
+		return nil
+	}
+	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
+	ledger := t.pubsub.ledger
+	_, encoded := cutStamp(d.tx)
+	passed := progress{accepted: len(t.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
+	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
+	t.rule(&d.arrival, undecided)
+	d.overtakes = true
+
+	err := here.own.awaitTurn(ctx, linked, d.notes.priority)
+	if err != nil {
+		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message.Data), passed)
+		return err
+	}
+	ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
+	return nil
 }
 
 // sendOwn gives the node an accepted publication. The backlog takes it instead if
-// there is no link, if others wait there, or if ctx ends before there is room.
+// there is no link, if it must wait behind others there, or if ctx ends before there is room.
 func (p *presence) sendOwn(ctx context.Context, c parcel) {
 	linked := p.whileLinked()
-	if linked != nil && p.own.idle() {
+	if linked != nil && !p.own.holdsUp(c.notes.priority) {
 		err := p.submit(ctx, linked, &c)
 		if err == nil {
 			return

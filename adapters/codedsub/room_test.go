@@ -1,0 +1,141 @@
+package codedsub
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
+
+	"github.com/strokkur/strokkur"
+)
+
+func rankUrgent(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+	if bytes.HasPrefix(m.Data, []byte("urgent")) {
+		Prioritize(ctx, 1)
+	}
+	return pubsub.ValidationAccept
+}
+
+// publishBriefly gives Publish a second.
+func (m *member) publishBriefly(data []byte) error {
+	ctx, cancel := context.WithTimeout(m.life, time.Second)
+	defer cancel()
+	return m.handle.Publish(ctx, data)
+}
+
+// publishUntilFull returns the first data for which there was no room.
+func (m *member) publishUntilFull() []byte {
+	for i := 0; ; i++ {
+		err := m.publishBriefly(megabyte(i))
+		if errors.Is(err, strokkur.ErrFull) {
+			return megabyte(i)
+		}
+		check(err)
+	}
+}
+
+func TestAnUrgentPublicationPassesOneWhoseContextHasEnded(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rankUrgent})
+		to := w.members[1]
+		from.publishUntilFull()
+
+		err := from.publishBriefly([]byte("urgent"))
+		if err != nil {
+			w.t.Errorf("the urgent publication gave %v", err)
+		}
+		time.Sleep(2 * time.Second)
+		if !slices.Contains(to.texts(), "urgent") {
+			w.t.Error("the peer lacks the urgent message")
+		}
+	})
+}
+
+func TestAHigherPriorityDisplacesNoPublication(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const ordinary, urgent = 65, 20 // megabytes, of which the ordinary ones fill the outbox
+		w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 4 << 20})
+		host := setup{system: s, gossip: append(anonymously(), pubsub.WithPeerOutboundQueueSize(gossipQueue)), validator: rankUrgent}
+		from := w.subscriber(host)
+		to := w.subscriber(host, from)
+		time.Sleep(settle)
+
+		for i := range ordinary {
+			from.say(string(megabyte(i)))
+		}
+		for i := range urgent {
+			from.say("urgent" + string(megabyte(i)))
+		}
+		time.Sleep(time.Minute)
+		if got := len(to.received()); got != ordinary+urgent {
+			w.t.Errorf("the peer has %d of %d messages", got, ordinary+urgent)
+		}
+	})
+}
+
+func TestRoomGoesToTheHighestPriorityFirst(t *testing.T) {
+	inWorld(t, func(w *world) {
+		used := make(chan int, 1)
+		used <- outboxBytes
+		room := &outboxRoom{used: func() int {
+			now := <-used
+			used <- now
+			return now
+		}}
+		served := make(chan uint64, 3)
+		for _, priority := range []uint64{1, 3, 2} {
+			go func() {
+				must(room.take(w.t.Context(), &parcel{tx: make([]byte, 1000), notes: notes{priority: priority}}))
+				served <- priority
+			}()
+			time.Sleep(promptly)
+		}
+		for _, want := range []uint64{3, 2, 1} {
+			used <- <-used - 1100 // This is room for one.
+			if got := <-served; got != want {
+				w.t.Errorf("priority %d was served in the turn of %d", got, want)
+			}
+		}
+	})
+}
+
+func TestAPoolIsNotAskedAgainForASignedPublicationThatFoundNoRoom(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.subscriber(setup{system: bridged, coded: []Option{WithMaxUpload(1 << 20)}, validator: rejectRepeats()})
+		w.subscriber(setup{system: bridged}, from)
+		time.Sleep(settle)
+		data := from.publishUntilFull()
+
+		err := from.handle.Publish(from.life, data)
+		if err != nil {
+			w.t.Errorf("the second attempt returned %v", err)
+		}
+		err = from.handle.Publish(from.life, data)
+		if !errors.As(err, new(pubsub.ValidationError)) {
+			w.t.Errorf("a third, which the pool should refuse, returned %v", err)
+		}
+	})
+}
+
+func TestAPeersCopyOfAPublicationThatFoundNoRoomIsDelivered(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var board scoreboard
+		from := w.slowPublisher(setup{system: bridged, gossip: append(board.options(strictScores()), anonymously()...), validator: rejectRepeats()})
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, from)
+		time.Sleep(settle)
+		text := string(from.publishUntilFull())
+
+		old.say(text)
+		time.Sleep(settle)
+		if !slices.Contains(from.texts(), text) {
+			w.t.Error("the host lacks the peer's copy")
+		}
+		w.expectNobodyPunished(&board)
+	})
+}
