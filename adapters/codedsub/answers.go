@@ -31,6 +31,8 @@ type answer struct {
 	message  *pubsub.Message
 	accepted time.Time
 	given    []peer.ID
+	// offered has the peers whose handovers have named it, until they ask.
+	offered []peer.ID
 }
 
 func newAnswers(keepFor time.Duration) *answers {
@@ -88,6 +90,41 @@ func (a *answers) ask(k key, from peer.ID) (m *pubsub.Message, accepted time.Tim
 	return nil, time.Time{}
 }
 
+// offer returns the IDs for a handover, oldest first. They are of the last messages
+// that a topic has accepted since some time, and that the peer did not write or bring.
+func (a *answers) offer(topic string, to peer.ID, since time.Time) (ids []string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.trim()
+	for _, kept := range slices.Backward(a.kept.Values()) {
+		if kept.accepted.Before(since) || len(ids) == maxHandover {
+			break
+		}
+		m := kept.message
+		if m.GetTopic() != topic || m.ReceivedFrom == to || m.GetFrom() == to {
+			continue
+		}
+		ids = append(ids, m.ID)
+		if !slices.Contains(kept.offered, to) {
+			kept.offered = append(kept.offered, to)
+		}
+	}
+	slices.Reverse(ids)
+	return ids
+}
+
+// takeOffer returns a message that a handover has named to a peer, once. Otherwise it returns nil.
+func (a *answers) takeOffer(k key, by peer.ID) *pubsub.Message {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	kept, found := a.kept.Peek(k)
+	if !found || !slices.Contains(kept.offered, by) {
+		return nil
+	}
+	kept.offered = slices.DeleteFunc(kept.offered, func(id peer.ID) bool { return id == by })
+	return kept.message
+}
+
 func (p *PubSub) answerKey(id string) key { return p.ledger.keyOf("", id) }
 
 // serveLate has gossipsub serve the peers whose links may not bring them a message that is just accepted.
@@ -110,6 +147,7 @@ func (p *presence) serveLate(a *arrival) {
 // inspect is gossipsub's inspector of RPCs, in place of the host's. It runs in the loop, just before the RPC is handled.
 func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 	p.bridge.takeBack()
+	p.takeHandovers(from, rpc)
 	if own := p.bridge.defences.inspector; own != nil {
 		err := own(from, rpc)
 		if err != nil {
@@ -129,6 +167,11 @@ func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 
 // prepareAnswers gives a peer only what gossipsub would have sent it but for its link. It runs in the loop.
 func (p *PubSub) prepareAnswers(to peer.ID, ids []string) {
+	for _, id := range ids {
+		if m := p.answers.takeOffer(p.answerKey(id), to); m != nil {
+			p.bridge.lend(m)
+		}
+	}
 	linkedSince := map[string]time.Time{}
 	for _, here := range p.allStays() {
 		if here.topic.roster.shows(to, linked) {

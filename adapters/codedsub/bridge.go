@@ -3,6 +3,8 @@ package codedsub
 import (
 	"context"
 	"errors"
+	"iter"
+	"reflect"
 	"sync"
 	"time"
 
@@ -49,6 +51,9 @@ type bridge struct {
 	mesh    map[string]map[peer.ID]struct{} // by topic
 	relays  map[string]int                  // by topic
 	asked   map[string]map[peer.ID]int      // how often a peer has asked for each message in history
+	// members has a map for each topic, whose keys are the peers that subscribe there.
+	members       reflect.Value
+	subscriptions map[string]map[*pubsub.Subscription]struct{} // by topic
 	// answerable is the inside of history. It also has the messages that are lent.
 	answerable map[string]*pubsub.Message
 	lent       []*pubsub.Message
@@ -66,6 +71,7 @@ type messageTracer interface {
 	PublishMessage(*pubsub.Message)
 	ValidateMessage(*pubsub.Message)
 	DeliverMessage(*pubsub.Message)
+	UndeliverableMessage(*pubsub.Message)
 	DuplicateMessage(*pubsub.Message)
 	RejectMessage(m *pubsub.Message, reason string)
 }
@@ -183,6 +189,11 @@ func (p *PubSub) adopt(gossip *pubsub.PubSub) error {
 	b.asked = read[map[string]map[peer.ID]int](r, "rt", "mcache", "peertx")
 	b.mesh = read[map[string]map[peer.ID]struct{}](r, "rt", "mesh")
 	b.relays = read[map[string]int](r, "myRelays")
+	b.members = r.collection(reflect.Map, "topics")
+	if r.err == nil && !isByPeer(b.members.Type().Elem()) {
+		r.fail([]string{"topics"})
+	}
+	b.subscriptions = read[map[string]map[*pubsub.Subscription]struct{}](r, "mySubs")
 	b.router, _ = read[pubsub.PubSubRouter](r, "rt").(*pubsub.GossipSubRouter) // It has a mesh, so it is one.
 	b.defences = defencesOf(r)
 	*locate[func(peer.ID, *pubsub.RPC) error](r, "appSpecificRpcInspector") = p.inspect
@@ -228,8 +239,9 @@ func (t *Topic) spread(shared *pubsub.Message) {
 	b := t.pubsub.bridge
 	m := forGossip(shared)
 	b.seen.Add(m.ID)
+	validatorData := shared.ValidatorData
 	if t.pubsub.onGossip(t.name) {
-		m.ValidatorData = shared.ValidatorData
+		m.ValidatorData = validatorData
 		select {
 		case b.validated <- m:
 		case <-b.life.Done():
@@ -243,14 +255,37 @@ func (t *Topic) spread(shared *pubsub.Message) {
 		}
 		b.creditMesh(m, func(peer.ID) bool { return true })
 		b.tracer.DeliverMessage(m)
+		t.notifyBeside(m, validatorData)
 		switch joined := t.pubsub.topic(t.name); {
 		case m.Local:
-		case joined != nil && joined.roster.linksServeAll():
+		case joined != nil && joined.roster.linksServe(b.membersOf(t.name)):
 			b.history.Put(m) // Every copy would be edited out, but a peer may come or lose its link.
 		default:
 			b.router.Publish(m)
 		}
 	})
+}
+
+// membersOf yields a topic's subscribers, of which the roster learns only later. It runs in the loop.
+func (b *bridge) membersOf(topic string) iter.Seq[peer.ID] {
+	return func(yield func(peer.ID) bool) {
+		members := b.members.MapIndex(reflect.ValueOf(topic))
+		if !members.IsValid() {
+			return
+		}
+		var id peer.ID
+		slot := reflect.ValueOf(&id).Elem()
+		for each := members.MapRange(); each.Next(); {
+			slot.SetIterKey(each)
+			if !yield(id) {
+				return
+			}
+		}
+	}
+}
+
+func isByPeer(t reflect.Type) bool {
+	return t.Kind() == reflect.Map && t.Key() == reflect.TypeFor[peer.ID]()
 }
 
 // forgo has gossipsub drop every copy of a message. It may have asked for one,

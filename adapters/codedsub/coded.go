@@ -53,13 +53,14 @@ func timesOf(ctx context.Context) (born, arrived time.Time) {
 func (p *presence) listened(arrived time.Time) strokkur.Verdict {
 	away := p.absence.Load()
 	switch {
-	case !away.covers(arrived):
+	case !away.covers(arrived), p.topic.pubsub.subscribedBeside(p.topic.name):
 		return strokkur.Accept
 	case away.lasts() && time.Since(arrived) < gossipMemory:
 		return strokkur.Later
 	case !away.lasts() && away.until.Sub(arrived) < gossipMemory:
 		return strokkur.Accept
 	}
+	p.unheard.Store(new(time.Now()))
 	return strokkur.Ignore
 }
 

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -107,31 +106,6 @@ func TestTheLimitOnAnotherAuthorsCopyOfWhatAPoolHasAsHistory(t *testing.T) {
 		gets := map[system][]string{gossipOnly: {"payment"}}
 		w.expect("its old peer", behind.inbox, gets[s]...)
 		w.expectNobodyPunished(&board)
-	})
-}
-
-// The host's score of the sender closes the link, halfway through the burst.
-func TestTheLimitOnWhatASlowLinkHadYetToSendWhenItEnded(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var score atomic.Int64
-		params := &pubsub.PeerScoreParams{
-			SkipAtomicValidation: true, DecayInterval: time.Second, DecayToZero: 0.01,
-			AppSpecificWeight: 1, AppSpecificScore: func(peer.ID) float64 { return float64(score.Load()) },
-		}
-		scores := pubsub.WithPeerScore(params, &pubsub.PeerScoreThresholds{GossipThreshold: -10, PublishThreshold: -20, GraylistThreshold: -50})
-		from := w.subscriber(setup{system: s})
-		payments := w.slowBurst()
-		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{scores}}, from)
-		time.Sleep(settle)
-
-		from.sayEvery(time.Millisecond, payments)
-		time.Sleep(4 * time.Second)
-		score.Store(-1)
-		time.Sleep(5 * settle)
-		missed := len(payments) - len(to.received())
-		if (missed > 0) != (s == bridged) {
-			w.t.Errorf("the host has missed %d messages", missed)
-		}
 	})
 }
 
@@ -277,23 +251,6 @@ func TestTheLimitOnASequenceNumberThatAnotherTopicOvertakes(t *testing.T) {
 	})
 }
 
-func TestTheLimitOnSubscribingOnGossipSubToAJoinedTopic(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		to := w.subscriber(setup{system: s})
-		var beside inbox
-		beside.read(to.life, must(to.router.Subscribe("tx"))) //nolint:staticcheck // Only the deprecated call reaches a joined topic.
-		from := w.subscriber(setup{system: s}, to)
-		time.Sleep(settle)
-
-		from.say("payment")
-		to.say("own")
-		time.Sleep(settle)
-		w.expect("the topic's subscription", to.inbox, "payment", "own")
-		gets := map[system][]string{gossipOnly: {"payment", "own"}}
-		w.expect("gossipsub's", &beside, gets[s]...)
-	})
-}
-
 func TestTheLimitOnAPublicationOfWhatTheHostEvictedAsHistory(t *testing.T) {
 	withEachContentID(t, func(w *world, host, old setup) {
 		late := w.latecomer(host)
@@ -353,32 +310,6 @@ func TestTheLimitOnAPublicationThatTheUploadCapHoldsPastTheTTL(t *testing.T) {
 		got := len(to.received())
 		if got < len(payments) || (got > len(payments)) != (s == bridged) {
 			w.t.Errorf("the peer has %d deliveries of %d messages", got, len(payments))
-		}
-	})
-}
-
-func TestTheLimitOnLeavingWhileAPeersSlowValidatorHoldsUpItsLink(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		const count = 12 // megabytes, which is more than a node holds unjudged for one link
-		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
-			time.Sleep(2 * leavePatience)
-			return pubsub.ValidationAccept
-		}
-		from := w.subscriber(setup{system: s})
-		relay := w.subscriber(setup{system: s}, from)
-		to := w.subscriber(setup{system: s, validator: slow}, relay)
-		time.Sleep(settle)
-
-		for i := range count {
-			from.say(string(megabyte(i)))
-			time.Sleep(20 * time.Millisecond)
-		}
-		time.Sleep(time.Second)
-		relay.leave()
-		time.Sleep(time.Minute)
-		got := len(to.received())
-		if (got == count) != (s == gossipOnly) {
-			w.t.Errorf("the peer has %d of %d messages", got, count)
 		}
 	})
 }

@@ -44,6 +44,8 @@ type presence struct {
 	lastValidator atomic.Pointer[validator]
 	// given is when the node last got a message to send; nil if it never has.
 	given atomic.Pointer[time.Time]
+	// unheard is when a message was last ignored because the host was away; nil if none has been.
+	unheard atomic.Pointer[time.Time]
 	// absence is the last time in which there was no subscription and no relay. It is never nil.
 	absence atomic.Pointer[absence]
 
@@ -193,6 +195,7 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 	if !up && t.roster.shows(id, gossiping) {
 		// Gossipsub has left out messages that the link may not have delivered.
 		t.pubsub.bridge.offerHistory(t.name, []peer.ID{id}, func(bool) bool { return true })
+		p.handOver(id)
 	}
 
 	p.mu.Lock()

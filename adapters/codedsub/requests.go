@@ -23,12 +23,15 @@ const (
 	requestGap = 10 * time.Millisecond
 )
 
-// wanted is a message that a link has brought in vain. Its size is as in an RPC.
+// wanted is a message that a link has brought in vain, or that a handover has named.
 type wanted struct {
-	id   string
+	id  string
+	due time.Time
+	// A link gives the size, as in an RPC, and when the message was born.
 	size int
 	born time.Time
-	due  time.Time
+	// A handover gives the one peer to ask.
+	holder peer.ID
 }
 
 // want has gossipsub ask for a message, unless that is the host's own from before a restart.
@@ -115,6 +118,9 @@ func (p *presence) request(waiting []wanted) (rest []wanted) {
 }
 
 func carriersOf(m wanted, links map[peer.ID]linkTimes) (carriers []peer.ID) {
+	if m.holder != "" {
+		return []peer.ID{m.holder}
+	}
 	for id, link := range links {
 		if link.carries(m.born) {
 			carriers = append(carriers, id)

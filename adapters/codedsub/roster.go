@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -31,10 +32,9 @@ type roster struct {
 	unlinked int              // gossiping peers that have no link
 	// Before bypassUntil, gossipsub serves linked peers too.
 	bypassUntil time.Time
-	// overlaps has the same for single peers, and lastOverlap the latest of those times.
-	overlaps    map[peer.ID]time.Time
-	lastOverlap time.Time
-	handlers    []*TopicEventHandler
+	// overlaps has the same for single peers.
+	overlaps map[peer.ID]time.Time
+	handlers []*TopicEventHandler
 
 	reviewing sync.Mutex // keeps an older answer of the peerstore from following a newer
 }
@@ -104,19 +104,19 @@ func (r *roster) with(signs sign) peerSet {
 }
 
 // linkServes reports whether gossipsub can leave a peer to its link.
-func (r *roster) linkServes(id peer.ID) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	now := time.Now()
-	return r.signs[id]&linked != 0 && !now.Before(r.bypassUntil) && !now.Before(r.overlaps[id])
-}
+func (r *roster) linkServes(id peer.ID) bool { return r.linksServe(slices.Values([]peer.ID{id})) }
 
-// linksServeAll is linkServes for all of gossipsub's peers.
-func (r *roster) linksServeAll() bool {
+// linksServe is linkServes for all of some peers.
+func (r *roster) linksServe(peers iter.Seq[peer.ID]) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	return r.unlinked == 0 && !now.Before(r.bypassUntil) && !now.Before(r.lastOverlap)
+	for id := range peers {
+		if r.signs[id]&linked == 0 || now.Before(r.overlaps[id]) {
+			return false
+		}
+	}
+	return !now.Before(r.bypassUntil)
 }
 
 // unlinkedShare is the share of the topic's peers that only gossipsub serves.
@@ -142,8 +142,7 @@ func (t *Topic) overlap(id peer.ID) {
 	now := time.Now()
 	// One that has ended is kept while its peer is in the topic, for lastFallback.
 	maps.DeleteFunc(r.overlaps, func(other peer.ID, until time.Time) bool { return until.Before(now) && r.signs[other] == 0 })
-	r.lastOverlap = now.Add(t.pubsub.bridge.overlap)
-	r.overlaps[id] = r.lastOverlap
+	r.overlaps[id] = now.Add(t.pubsub.bridge.overlap)
 }
 
 // peerSet has no false values.

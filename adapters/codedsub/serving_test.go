@@ -421,3 +421,18 @@ func TestGossipsubServesAQuietPeerWhoseLinkEndsAfterManyVisitors(t *testing.T) {
 		w.expect("the quiet peer", quiet.inbox, "payment")
 	})
 }
+
+// A direct peer is offered nothing by gossip, so it has only this one chance.
+func TestAPeerThatTheRosterHasYetToHearOfIsServed(t *testing.T) {
+	inWorld(t, func(w *world) {
+		from := w.subscriber(setup{system: bridged, gossip: []pubsub.Option{directPeers(1)}})
+		from.topic().stopFollowing() // This stands for a goroutine that is late.
+		from.topic().stopFollowing = func() {}
+		to := w.subscriber(setup{system: gossipOnly, gossip: []pubsub.Option{directPeers(0)}}, from)
+		time.Sleep(settle)
+
+		from.say("payment")
+		time.Sleep(settle)
+		w.expect("the peer", to.inbox, "payment")
+	})
+}

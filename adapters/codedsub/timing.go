@@ -14,6 +14,7 @@ import (
 //   - The link carries what entered the network after it opened, or up to lookBack before.
 //   - Gossipsub carries what the sender accepts late, if it is older than the link: see serveLate.
 //   - Gossipsub carries what the peer has requested, since its node will not take it: see requests.go.
+//   - Gossipsub carries what a link had yet to bring when it ended: see handover.go.
 const (
 	// lookBack is the least time for which gossipsub offers a new peer a message, by default.
 	lookBack = 2 * time.Second
@@ -58,6 +59,8 @@ type sender struct {
 	connection string
 	links      int
 	ended      time.Time
+	// handover is how many more messages it may name in handovers.
+	handover int
 	// passed is when the host's defences were last seen to let the peer through.
 	passed time.Time
 	// These follow the rejections of its doubtful messages, and of its history.
@@ -110,7 +113,20 @@ func (s *senders) open(id peer.ID, connection string) {
 		}
 		known.connection = connection
 		known.links++
+		known.handover = min(known.handover, maxHandover) + maxHandover // The last link's may be on its way.
 	})
+}
+
+// spendHandover returns how many of the messages that a peer has named may be requested.
+func (s *senders) spendHandover(id peer.ID, named int) (allowed int) {
+	if s.get(id).handover == 0 {
+		return 0 // A stranger must not take a place in the table.
+	}
+	s.edit(id, func(known *sender) {
+		allowed = min(named, known.handover)
+		known.handover -= allowed
+	})
+	return allowed
 }
 
 func (s *senders) close(id peer.ID) {

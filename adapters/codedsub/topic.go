@@ -14,6 +14,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 )
 
+// linkProtocols begins the protocol of each topic's links.
+const linkProtocols = "/strokkur/codedsub/1/"
+
 var errTopicInUse = errors.New("cannot close topic: outstanding event handlers or subscriptions")
 
 // Topic is the handle of a joined topic. Its methods are safe for concurrent use.
@@ -72,7 +75,7 @@ func newTopic(p *PubSub, name string) *Topic {
 	}
 	hash := sha256.Sum256([]byte(name))
 	return &Topic{
-		pubsub: p, name: name, protocol: protocol.ID(fmt.Sprintf("/strokkur/codedsub/1/%x", hash[:16])),
+		pubsub: p, name: name, protocol: protocol.ID(fmt.Sprintf("%s%x", linkProtocols, hash[:16])),
 		log: p.settings.log.With("topic", name), topicState: state,
 	}
 }

@@ -1,0 +1,156 @@
+package codedsub
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// The host's score of the sender closes the link, halfway through the burst.
+func TestWhatASlowLinkHadYetToSendWhenItEndedIsHandedOver(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var score atomic.Int64
+		params := &pubsub.PeerScoreParams{
+			SkipAtomicValidation: true, DecayInterval: time.Second, DecayToZero: 0.01,
+			AppSpecificWeight: 1, AppSpecificScore: func(peer.ID) float64 { return float64(score.Load()) },
+		}
+		scores := pubsub.WithPeerScore(params, &pubsub.PeerScoreThresholds{GossipThreshold: -10, PublishThreshold: -20, GraylistThreshold: -50})
+		from := w.subscriber(setup{system: s})
+		payments := w.slowBurst()
+		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{scores}}, from)
+		time.Sleep(settle)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(4 * time.Second)
+		score.Store(-1)
+		time.Sleep(5 * settle)
+		w.expect("the host", to.inbox, payments...)
+	})
+}
+
+func TestAHostThatLeavesHandsOverWhatAPeersSlowValidatorHeldUp(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		const count = 12 // megabytes, which is more than a node holds unjudged for one link
+		slow := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(5 * leavePatience)
+			return pubsub.ValidationAccept
+		}
+		from := w.subscriber(setup{system: s})
+		relay := w.subscriber(setup{system: s}, from)
+		to := w.subscriber(setup{system: s, validator: slow}, relay)
+		time.Sleep(settle)
+
+		for i := range count {
+			from.say(string(megabyte(i)))
+			time.Sleep(20 * time.Millisecond)
+		}
+		eventually(w.t, "the relay had the burst", func() bool { return len(relay.received()) == count })
+		relay.leave()
+		time.Sleep(2 * time.Minute)
+		got := len(to.received())
+		if got != count {
+			w.t.Errorf("the peer has %d of %d messages", got, count)
+		}
+	})
+}
+
+func TestASenderThatMovesBackHandsOverItsBacklog(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		relay := w.subscriber(setup{system: s}, from)
+		payments := w.slowBurst()
+		slow := w.subscriber(setup{system: s}, relay)
+		time.Sleep(settle)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(4 * time.Second)
+		relay.leave()
+		relay.subscribeOnGossip()
+		time.Sleep(5 * settle)
+		if s == bridged { // Gossipsub can miss one.
+			w.expect("the slow peer", slow.inbox, payments...)
+		}
+	})
+}
+
+// The host only publishes at first, and would reject what it ignored then.
+func TestAHandoverBringsNothingFromWhenTheHostWasAway(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var board scoreboard
+		from := w.subscriber(setup{system: bridged})
+		to := w.add(board.strict(bridged), from)
+		to.inbox = to.join("tx")
+		to.say("own")
+		time.Sleep(settle)
+		from.say("spam")
+		time.Sleep(2 * settle)
+		to.resubscribe()
+		time.Sleep(settle)
+
+		from.leave()
+		time.Sleep(3 * settle)
+		w.expectNobodyPunished(&board)
+	})
+}
+
+func TestTheHostsInspectorIsShownNoHandover(t *testing.T) {
+	inWorld(t, func(w *world) {
+		inspector := pubsub.WithAppSpecificRpcInspector(func(_ peer.ID, rpc *pubsub.RPC) error {
+			for _, offer := range rpc.GetControl().GetIhave() {
+				if offer.GetTopicID() != "tx" {
+					w.t.Errorf("it was shown an IHAVE for %q", offer.GetTopicID())
+				}
+			}
+			return nil
+		})
+		from := w.subscriber(setup{system: bridged})
+		to := w.subscriber(setup{system: bridged, gossip: []pubsub.Option{inspector}}, from)
+		time.Sleep(settle)
+		from.say("payment")
+		from.leave()
+		time.Sleep(2 * settle)
+		w.expect("the host", to.inbox, "payment")
+	})
+}
+
+func TestAHandoverNamesTheLastMessagesUpToItsBound(t *testing.T) {
+	kept, ids, to := newAnswers(time.Minute), numbered("payment", maxHandover+1), idOfMember(0)
+	since := time.Now()
+	for i, id := range ids {
+		kept.keep(key{uint64(i)}, &pubsub.Message{Message: &pb.Message{Topic: new("tx")}, ID: id})
+	}
+	kept.keep(key{0, 1}, &pubsub.Message{Message: &pb.Message{Topic: new("blocks")}, ID: "another topic's"})
+	kept.keep(key{0, 2}, &pubsub.Message{Message: &pb.Message{Topic: new("tx"), From: []byte(to)}, ID: "the peer's own"})
+
+	if named := kept.offer("tx", to, since); !slices.Equal(named, ids[1:]) {
+		t.Errorf("it names %d messages", len(named))
+	}
+	if kept.takeOffer(key{0}, to) != nil || kept.takeOffer(key{1}, idOfMember(1)) != nil {
+		t.Error("a message is given that was not offered")
+	}
+	if kept.takeOffer(key{1}, to) == nil || kept.takeOffer(key{1}, to) != nil {
+		t.Error("a message that was offered is not given exactly once")
+	}
+}
+
+func TestAPeerMayHandOverOnlyForItsLinks(t *testing.T) {
+	known, id := newSenders(), idOfMember(0)
+	if allowed := known.spendHandover(id, 1); allowed != 0 {
+		t.Errorf("a stranger may name %d messages", allowed)
+	}
+	for range 3 {
+		known.open(id, "connection")
+	}
+	if allowed := known.spendHandover(id, 3*maxHandover); allowed != 2*maxHandover {
+		t.Errorf("after three links, it may name %d messages", allowed)
+	}
+	if allowed := known.spendHandover(id, 1); allowed != 0 {
+		t.Errorf("it may name %d more", allowed)
+	}
+}
