@@ -54,7 +54,7 @@ func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := t.enterToPublish(); err != nil {
+	if err := t.enterToPublish(); err != nil {
 		return nil, err
 	}
 	if err := t.awaitReadiness(ctx, ready); err != nil {
@@ -154,7 +154,7 @@ func (d *draft) known() bool {
 
 func (d *draft) publish(ctx context.Context) error {
 	t, ledger := d.topic, d.topic.pubsub.ledger
-	_, err := t.enterToPublish()
+	err := t.enterToPublish()
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}

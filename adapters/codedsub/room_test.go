@@ -79,6 +79,24 @@ func TestAHigherPriorityDisplacesNoPublication(t *testing.T) {
 	})
 }
 
+func TestEverHigherPrioritiesFailOnceTheBacklogIsFull(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var calls uint64
+		rising := func(ctx context.Context, _ peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+			calls++
+			Prioritize(ctx, calls)
+			return pubsub.ValidationAccept
+		}
+		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rising})
+		from.publishUntilFull()
+
+		const size = 1000 << 10
+		if waiting := from.topic().stay().own.count(); waiting != backlogBytes/size+1 {
+			w.t.Errorf("%d megabytes wait", waiting)
+		}
+	})
+}
+
 func TestRoomGoesToTheHighestPriorityFirst(t *testing.T) {
 	inWorld(t, func(w *world) {
 		used := make(chan int, 1)

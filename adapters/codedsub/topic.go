@@ -186,18 +186,17 @@ func (t *Topic) close() {
 	_ = t.pubsub.remove(t)
 }
 
-func (t *Topic) enterToPublish() (*presence, error) {
-	here := t.stay()
-	if here != nil && t.published.Load() {
-		return here, nil
+func (t *Topic) enterToPublish() error {
+	if t.stay() != nil && t.published.Load() {
+		return nil
 	}
 	t.phase.Lock()
 	defer t.phase.Unlock()
 	if err := t.enter(); err != nil {
-		return nil, err
+		return err
 	}
 	t.published.Store(true)
-	return t.stay(), nil
+	return nil
 }
 
 // current returns the topic's handle, which is another if it has been closed and joined again.
