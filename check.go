@@ -47,6 +47,7 @@ func (c Config) policy() (policy.Policy, error) {
 	p.Retention, p.RetentionBytes, p.OutboxBytes = c.Retention, c.RetentionBytes, c.OutboxBytes
 	p.UncodedFirstHop, p.ValidatorConcurrency, p.MaxUpload = c.UncodedFirstHop, c.ValidatorConcurrency, c.MaxUpload
 	p.Private = c.Private
+	p.KeepUntilEvicted = c.KeepUntilEvicted
 	p.ValidatorTimeout, p.LaterAge = cmp.Or(c.ValidatorTimeout, p.ValidatorTimeout), c.LaterAge
 	if p.Routing = p.Routing && !c.DisableRouting; !p.Sweep {
 		p.InitialRate = c.InitialRate

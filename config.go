@@ -82,6 +82,10 @@ type Config struct {
 	// what is kept; the oldest go first, but for those that outrank the rest.
 	Retention      time.Duration
 	RetentionBytes int
+	// KeepUntilEvicted keeps each accepted transaction until the host calls Evict or Included, so
+	// that peers with the same setting get it at any age. Other peers get it within the Retention.
+	// Past RetentionBytes, the lowest priority goes first. The paper profile cannot do this.
+	KeepUntilEvicted bool
 	// OutboxBytes bounds the node's own transactions that peers have not yet
 	// confirmed, each counted as its size and 64 bytes. At the bound, Submit
 	// waits, unless its priority is higher: that may overfill the outbox by an

@@ -24,6 +24,8 @@ var (
 	ErrLater = errors.New("the validator cannot judge the transaction yet")
 	// ErrAbandoned says that the node gave up a transaction that no peer accepted.
 	ErrAbandoned = outbox.ErrAbandoned
+	// ErrNotSubmitted says that Await does not know a transaction as the node's own.
+	ErrNotSubmitted = engine.ErrNotSubmitted
 	// ErrFull says that the context ended while Submit waited for room. The
 	// error matches the context's too. The transaction may be submitted again.
 	ErrFull = intake.ErrFull

@@ -35,6 +35,16 @@ type Status struct {
 	Pressure
 	// Delays has a histogram for each kind of actor.
 	Delays []StageDelay
+	// ConfirmationTime is how long own transactions have taken from Submit until peers confirmed them.
+	// ValidatorWait is how long those from the network have waited for their first call of the validator.
+	ConfirmationTime, ValidatorWait Histogram
+}
+
+// Histogram counts some times since the node's start. Its fields are as in [StageDelay].
+type Histogram struct {
+	Bounds []time.Duration
+	Counts []uint64
+	Sum    time.Duration
 }
 
 // StageDelay is a histogram of how long one kind of actor's messages have
@@ -96,8 +106,9 @@ type Counters struct {
 type Sizes struct {
 	// OutboxCount and OutboxBytes measure the node's own unconfirmed transactions.
 	OutboxCount, OutboxBytes int
-	// RetainedBytes is what is kept for peers that may lack it.
-	RetainedBytes int
+	// RetainedBytes is what is kept for peers that may lack it, and RetainedCount how many
+	// transactions that is. Without Config.KeepUntilEvicted, both count evicted ones until they expire.
+	RetainedBytes, RetainedCount int
 	// PeelingWindow counts the fragments kept for decoding, and
 	// PendingCodewords the codewords that wait for more.
 	PeelingWindow, PendingCodewords int
@@ -216,6 +227,8 @@ func (n *Node) Status() Status {
 		counts, sum := n.env.Delays[i].Load()
 		s.Delays = append(s.Delays, StageDelay{string(role), slices.Clone(stats.DelayBounds[:]), counts, sum})
 	}
+	s.ConfirmationTime = histogramOf(&n.env.Stats.ConfirmationTime)
+	s.ValidatorWait = histogramOf(&n.env.Stats.ValidatorWait)
 	for _, link := range inner.Links {
 		s.Links = append(s.Links, n.linkOf(link))
 	}
@@ -229,6 +242,11 @@ func (n *Node) Status() Status {
 		s.Standings = append(s.Standings, standingOf(standing))
 	}
 	return s
+}
+
+func histogramOf(h *stats.Histogram) Histogram {
+	counts, sum := h.Load()
+	return Histogram{slices.Clone(stats.DelayBounds[:]), counts, sum}
 }
 
 func countersOf(s *stats.Node) Counters {
@@ -249,7 +267,7 @@ func countersOf(s *stats.Node) Counters {
 
 func sizesOf(s *stats.Node) Sizes {
 	return Sizes{
-		RetainedBytes: int(s.RetainedBytes.Load()),
+		RetainedBytes: int(s.RetainedBytes.Load()), RetainedCount: int(s.RetainedCount.Load()),
 		PeelingWindow: int(s.PeelingWindow.Load()), PendingCodewords: int(s.PendingCodewords.Load()),
 		ReassemblyBytes: int(s.ReassemblyBytes.Load()), ValidationBytes: int(s.ValidationBytes.Load()),
 		WaitingBytes: int(s.WaitingBytes.Load()), Routes: int(s.Routes.Load()),

@@ -42,6 +42,8 @@ func TestEveryCounterIsInStatusOnce(t *testing.T) {
 			counter.Store(bit)
 		case *atomic.Int64:
 			counter.Store(int64(bit))
+		case *stats.Histogram:
+			got += bit // See TestHistogramsCountConfirmationsAndWaits.
 		case *atomic.Bool:
 			if counter.Store(true); pressureOf(&counters).FullUplink {
 				got += bit

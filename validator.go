@@ -1,7 +1,6 @@
 package strokkur
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"time"
@@ -69,15 +68,6 @@ func (n *Node) Provide(name string) { n.engine.Provide([]uint64{host.Hash(name)}
 // StateChanged has every transaction that waits after [Later] judged again.
 // Call it after a new block, or when the host has caught up.
 func (n *Node) StateChanged() { n.engine.StateChanged() }
-
-// Evict says that the host has dropped a transaction. The node stops judging and
-// sending it, wherever it waits, and will judge and deliver it again if it is
-// submitted again anywhere.
-func (n *Node) Evict(tx []byte) {
-	if n.engine.Check(tx) == nil {
-		n.intake.Evict(bytes.Clone(tx))
-	}
-}
 
 func (n *Node) execute(job host.Job) {
 	n.validations.Schedule(func() {

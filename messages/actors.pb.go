@@ -516,6 +516,7 @@ type LinkUp struct {
 	// Both hellos said so.
 	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
 	Steering      bool `protobuf:"varint,19,opt,name=steering,proto3" json:"steering,omitempty"`
+	Keeping       bool `protobuf:"varint,20,opt,name=keeping,proto3" json:"keeping,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -658,6 +659,13 @@ func (x *LinkUp) GetAcknowledging() bool {
 func (x *LinkUp) GetSteering() bool {
 	if x != nil {
 		return x.Steering
+	}
+	return false
+}
+
+func (x *LinkUp) GetKeeping() bool {
+	if x != nil {
+		return x.Keeping
 	}
 	return false
 }
@@ -1362,7 +1370,7 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\"K\n" +
 	"\x05Heard\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12.\n" +
-	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xbe\x03\n" +
+	"\acontrol\x18\x02 \x01(\v2\x14.strokkur.v1.ControlR\acontrol\"\xd8\x03\n" +
 	"\x06LinkUp\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12\x17\n" +
 	"\apeer_id\x18\x02 \x01(\fR\x06peerId\x12\x16\n" +
@@ -1380,7 +1388,8 @@ const file_strokkur_v1_actors_proto_rawDesc = "" +
 	"\x05stems\x18\x10 \x01(\bR\x05stems\x12\x1a\n" +
 	"\boutbound\x18\x11 \x01(\bR\boutbound\x12$\n" +
 	"\racknowledging\x18\x12 \x01(\bR\racknowledging\x12\x1a\n" +
-	"\bsteering\x18\x13 \x01(\bR\bsteering\"\x1e\n" +
+	"\bsteering\x18\x13 \x01(\bR\bsteering\x12\x18\n" +
+	"\akeeping\x18\x14 \x01(\bR\akeeping\"\x1e\n" +
 	"\bLinkDown\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\"P\n" +
 	"\aInbound\x12\x12\n" +

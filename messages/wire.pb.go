@@ -603,7 +603,9 @@ type Hello struct {
 	// Whether it answers questions and ParentRequest, reads ranks and ages in offers, and takes `long` in Fetched.
 	Acknowledging bool `protobuf:"varint,18,opt,name=acknowledging,proto3" json:"acknowledging,omitempty"`
 	// Whether it steers its net by `missed`, and reports that.
-	Steering      bool `protobuf:"varint,19,opt,name=steering,proto3" json:"steering,omitempty"`
+	Steering bool `protobuf:"varint,19,opt,name=steering,proto3" json:"steering,omitempty"`
+	// Whether it keeps transactions until its host evicts them, and runs and answers rounds with `pool`.
+	Keeping       bool `protobuf:"varint,20,opt,name=keeping,proto3" json:"keeping,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -746,6 +748,13 @@ func (x *Hello) GetAcknowledging() bool {
 func (x *Hello) GetSteering() bool {
 	if x != nil {
 		return x.Steering
+	}
+	return false
+}
+
+func (x *Hello) GetKeeping() bool {
+	if x != nil {
+		return x.Keeping
 	}
 	return false
 }
@@ -1520,7 +1529,9 @@ type Round struct {
 	// So are those that rank lower.
 	Floor uint32 `protobuf:"varint,4,opt,name=floor,proto3" json:"floor,omitempty"`
 	// If not zero, the floor to use if the link is full. The responder otherwise chooses one.
-	FullFloor     uint32 `protobuf:"varint,5,opt,name=full_floor,json=fullFloor,proto3" json:"full_floor,omitempty"`
+	FullFloor uint32 `protobuf:"varint,5,opt,name=full_floor,json=fullFloor,proto3" json:"full_floor,omitempty"`
+	// If both hellos said `keeping`: nothing is left out for its age, or because the link is full.
+	Pool          bool `protobuf:"varint,6,opt,name=pool,proto3" json:"pool,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1588,6 +1599,13 @@ func (x *Round) GetFullFloor() uint32 {
 		return x.FullFloor
 	}
 	return 0
+}
+
+func (x *Round) GetPool() bool {
+	if x != nil {
+		return x.Pool
+	}
+	return false
 }
 
 // SketchRequest asks for layers of a sketch of the round's range.
@@ -1680,7 +1698,9 @@ type Sketch struct {
 	// With `confirm`, how many unconfirmed transactions the responder has.
 	Unconfirmed uint32 `protobuf:"varint,7,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
 	// The range leaves out what ranks lower. It is at least the round's floor.
-	Floor         uint32 `protobuf:"varint,8,opt,name=floor,proto3" json:"floor,omitempty"`
+	Floor uint32 `protobuf:"varint,8,opt,name=floor,proto3" json:"floor,omitempty"`
+	// If both hellos said `keeping`: something from the round's `from` on was left out for its age.
+	Older         bool `protobuf:"varint,9,opt,name=older,proto3" json:"older,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1771,6 +1791,13 @@ func (x *Sketch) GetFloor() uint32 {
 	return 0
 }
 
+func (x *Sketch) GetOlder() bool {
+	if x != nil {
+		return x.Older
+	}
+	return false
+}
+
 // ListRequest asks for the keys of the round's range, from a position on.
 type ListRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1823,7 +1850,9 @@ type List struct {
 	// Where the next request starts. The range's end when it is all listed.
 	Next uint64 `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
 	// As in Sketch.
-	Busy          bool `protobuf:"varint,3,opt,name=busy,proto3" json:"busy,omitempty"`
+	Busy bool `protobuf:"varint,3,opt,name=busy,proto3" json:"busy,omitempty"`
+	// In a round with `pool`: each one's 2-byte rank. Empty if all are zero.
+	Ranks         []byte `protobuf:"bytes,4,opt,name=ranks,proto3" json:"ranks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1877,6 +1906,13 @@ func (x *List) GetBusy() bool {
 		return x.Busy
 	}
 	return false
+}
+
+func (x *List) GetRanks() []byte {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
 }
 
 // Fetch asks for whole transactions by their keys.
@@ -2311,7 +2347,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04stem\x18\x13 \x01(\v2\x11.strokkur.v1.StemH\x00R\x04stem\x12H\n" +
 	"\x0facknowledgement\x18\x14 \x01(\v2\x1c.strokkur.v1.AcknowledgementH\x00R\x0facknowledgement\x12C\n" +
 	"\x0eparent_request\x18\x15 \x01(\v2\x1a.strokkur.v1.ParentRequestH\x00R\rparentRequestB\x06\n" +
-	"\x04kind\"\xf9\x03\n" +
+	"\x04kind\"\x93\x04\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\anetwork\x18\x02 \x01(\tR\anetwork\x12#\n" +
@@ -2330,7 +2366,8 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x06chunks\x18\x10 \x01(\bR\x06chunks\x12\x14\n" +
 	"\x05stems\x18\x11 \x01(\bR\x05stems\x12$\n" +
 	"\racknowledging\x18\x12 \x01(\bR\racknowledging\x12\x1a\n" +
-	"\bsteering\x18\x13 \x01(\bR\bsteering\"q\n" +
+	"\bsteering\x18\x13 \x01(\bR\bsteering\x12\x18\n" +
+	"\akeeping\x18\x14 \x01(\bR\akeeping\"q\n" +
 	"\x04Have\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x12\n" +
@@ -2382,7 +2419,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\arefused\x18\x02 \x03(\x04R\arefused\x12\x18\n" +
 	"\adropped\x18\x03 \x03(\x04R\adropped\"%\n" +
 	"\rParentRequest\x12\x14\n" +
-	"\x05names\x18\x01 \x03(\x06R\x05names\"\x8b\x01\n" +
+	"\x05names\x18\x01 \x03(\x06R\x05names\"\x9f\x01\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
@@ -2390,13 +2427,14 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"max_age_ms\x18\x03 \x01(\rR\bmaxAgeMs\x12\x14\n" +
 	"\x05floor\x18\x04 \x01(\rR\x05floor\x12\x1d\n" +
 	"\n" +
-	"full_floor\x18\x05 \x01(\rR\tfullFloor\"\x88\x01\n" +
+	"full_floor\x18\x05 \x01(\rR\tfullFloor\x12\x12\n" +
+	"\x04pool\x18\x06 \x01(\bR\x04pool\"\x88\x01\n" +
 	"\rSketchRequest\x12(\n" +
 	"\x05round\x18\x01 \x01(\v2\x12.strokkur.v1.RoundR\x05round\x12\x1f\n" +
 	"\vfirst_layer\x18\x02 \x01(\rR\n" +
 	"firstLayer\x12\x16\n" +
 	"\x06layers\x18\x03 \x01(\rR\x06layers\x12\x14\n" +
-	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xbe\x01\n" +
+	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xd4\x01\n" +
 	"\x06Sketch\x12\x0e\n" +
 	"\x02to\x18\x01 \x01(\x04R\x02to\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x14\n" +
@@ -2405,13 +2443,15 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\aconfirm\x18\x05 \x01(\bR\aconfirm\x12\x12\n" +
 	"\x04busy\x18\x06 \x01(\bR\x04busy\x12 \n" +
 	"\vunconfirmed\x18\a \x01(\rR\vunconfirmed\x12\x14\n" +
-	"\x05floor\x18\b \x01(\rR\x05floor\"!\n" +
+	"\x05floor\x18\b \x01(\rR\x05floor\x12\x14\n" +
+	"\x05older\x18\t \x01(\bR\x05older\"!\n" +
 	"\vListRequest\x12\x12\n" +
-	"\x04from\x18\x01 \x01(\x04R\x04from\"B\n" +
+	"\x04from\x18\x01 \x01(\x04R\x04from\"X\n" +
 	"\x04List\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x12\n" +
-	"\x04busy\x18\x03 \x01(\bR\x04busy\"P\n" +
+	"\x04busy\x18\x03 \x01(\bR\x04busy\x12\x14\n" +
+	"\x05ranks\x18\x04 \x01(\fR\x05ranks\"P\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\fR\x04keys\x12\x1b\n" +
 	"\tmax_bytes\x18\x02 \x01(\rR\bmaxBytes\x12\x16\n" +

@@ -86,16 +86,6 @@ func (n *Node) Provide(name string) {
 	}
 }
 
-// Evict is [strokkur.Node.Evict]. The transaction then counts as turned down,
-// and may be delivered once more. It does nothing to a node that is down.
-func (n *Node) Evict(tx []byte) {
-	if e := n.network.entries[string(tx)]; e != nil && n.machine.Engine != nil {
-		n.machine.Engine.Evict(tx)
-		r := n.receipt(e)
-		r.held, r.refused = false, true
-	}
-}
-
 // OnDeliver names a function that gets each transaction from the network, as
 // a subscriber would. It must not change tx, and may submit.
 func (n *Node) OnDeliver(call func(tx []byte)) { n.onDeliver = call }

@@ -55,7 +55,7 @@ func (f *fragmenter) Receive(ctx actor.Context) {
 		}
 	case *mail.Submission:
 		f.split(m)
-	case *messages.Receipt, *mail.Changed, *mail.Evicted, *mail.Cap:
+	case *messages.Receipt, *mail.Changed, *mail.Evicted, *mail.Ranked, *mail.Restored, *mail.Inquiry, *mail.Cap:
 		f.stages.Reconciler.Send(m.(proto.Message)) // They keep their place among the transactions.
 	case *mail.Full:
 		if l := f.links.Get(m.GetLink()); l != nil {

@@ -19,7 +19,7 @@ func (p *peer) hello() *messages.Hello {
 		FragmentSize: uint32(own.FragmentSize), MaxTransactionSize: uint32(own.MaxTransactionSize),
 		Boot: p.Boot, Discoverable: p.Discoverable, Advertised: p.Advertised, Routing: own.Routing,
 		RetentionMs: uint32(own.Retention.Milliseconds()), Pacing: true, Sharing: own.Routing, Chunks: own.Reconcile, Stems: own.Reconcile,
-		Acknowledging: own.Reconcile, Steering: own.Routing,
+		Acknowledging: own.Reconcile, Steering: own.Routing, Keeping: own.KeepUntilEvicted,
 	}
 }
 
@@ -56,6 +56,7 @@ func (p *peer) agree(theirs *messages.Hello) {
 		Routing: own.GetRouting() && theirs.GetRouting(), Sharing: own.GetSharing() && theirs.GetSharing() && theirs.GetRouting(),
 		Chunks: own.GetChunks() && theirs.GetChunks(), Stems: own.GetStems() && theirs.GetStems(),
 		Acknowledging: own.GetAcknowledging() && theirs.GetAcknowledging(), Steering: own.GetSteering() && theirs.GetSteering(),
+		Keeping: own.GetKeeping() && theirs.GetKeeping(),
 	}
 	if ours != peers {
 		p.env.Log.Info("largest transaction size differs: the link carries the smaller",

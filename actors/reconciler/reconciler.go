@@ -75,4 +75,7 @@ func (r *reconciler) act(now time.Duration) {
 	if len(ready.Confirmed) > 0 {
 		r.hooks.Confirmed(ready.Confirmed)
 	}
+	for _, report := range ready.Reports {
+		r.hooks.Report(report)
+	}
 }

@@ -60,6 +60,9 @@ func (s *series) Step() (more bool) {
 	result.WaitsFor = notes.WaitsFor
 	result.Provides = notes.Provides
 	result.Rank = uint32(notes.Rank)
+	if verdict == host.Later {
+		result.Lacks = call.Lacks()
+	}
 	return s.finishCall(result)
 }
 

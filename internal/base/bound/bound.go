@@ -23,6 +23,8 @@ const (
 	OfferedAncestors
 	Resubmissions
 	PassedResubmissions
+	Abandoned
+	Roster
 
 	Calls
 	CallTime
@@ -42,6 +44,7 @@ const (
 	Names
 	UnjoinedBytes
 	Claims
+	Backlog
 	Downloads
 	ChunkWindow
 	ChunkBytes
@@ -85,6 +88,8 @@ var rows = [count]row{
 	OfferedAncestors:    {"ancestors offered for one name", 16, 2},
 	Resubmissions:       {"own resubmissions to announce", 1 << 14, 16},
 	PassedResubmissions: {"resubmissions remembered as passed on", 1 << 16, 256},
+	Abandoned:           {"own transactions remembered as given up", 1 << 16, 4},
+	Roster:              {"peers remembered for `Lookup`", 4096, 2},
 
 	Calls:           {name: "calls at once"},
 	CallTime:        {name: "one call"},
@@ -104,6 +109,7 @@ var rows = [count]row{
 	Names:         {"missing fragments named without a payload", 1 << 14, 8},
 	UnjoinedBytes: {"unjoined fragments", 4 << 20, 8 << 10},
 	Claims:        {"transactions that the peer is known to hold for us", 1 << 16, 64},
+	Backlog:       {"transactions found lacking in the peer's pool", 1 << 18, 16},
 	Downloads:     {"chunked downloads begun", 64, 1},
 	ChunkWindow:   {"chunks asked for", 64, 2},
 	ChunkBytes:    {"chunks of unfinished downloads", 4 << 20, 64 << 10},

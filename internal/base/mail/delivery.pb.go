@@ -495,9 +495,11 @@ type Returned struct {
 	Call    uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
 	Verdict uint32                 `protobuf:"varint,2,opt,name=verdict,proto3" json:"verdict,omitempty"`
 	// Hashes of the names that the host gave during the call.
-	WaitsFor      []uint64 `protobuf:"varint,3,rep,packed,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
-	Provides      []uint64 `protobuf:"varint,4,rep,packed,name=provides,proto3" json:"provides,omitempty"`
-	Rank          uint32   `protobuf:"varint,5,opt,name=rank,proto3" json:"rank,omitempty"`
+	WaitsFor []uint64 `protobuf:"varint,3,rep,packed,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
+	Provides []uint64 `protobuf:"varint,4,rep,packed,name=provides,proto3" json:"provides,omitempty"`
+	Rank     uint32   `protobuf:"varint,5,opt,name=rank,proto3" json:"rank,omitempty"`
+	// With Later: the names of waits_for, as the host wrote them.
+	Lacks         [][]byte `protobuf:"bytes,6,rep,name=lacks,proto3" json:"lacks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -567,6 +569,13 @@ func (x *Returned) GetRank() uint32 {
 	return 0
 }
 
+func (x *Returned) GetLacks() [][]byte {
+	if x != nil {
+		return x.Lacks
+	}
+	return nil
+}
+
 // Changed tells the ledger that the host's state has changed.
 type Changed struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -624,8 +633,10 @@ func (x *Changed) GetProvides() []uint64 {
 
 // Evicted says that the host has dropped a transaction.
 type Evicted struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// It is in a block.
+	Included      bool `protobuf:"varint,2,opt,name=included,proto3" json:"included,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -667,6 +678,200 @@ func (x *Evicted) GetKey() []byte {
 	return nil
 }
 
+func (x *Evicted) GetIncluded() bool {
+	if x != nil {
+		return x.Included
+	}
+	return false
+}
+
+// Ranked gives a transaction that the host holds a new rank.
+type Ranked struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Rank          uint32                 `protobuf:"varint,2,opt,name=rank,proto3" json:"rank,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ranked) Reset() {
+	*x = Ranked{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ranked) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ranked) ProtoMessage() {}
+
+func (x *Ranked) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ranked.ProtoReflect.Descriptor instead.
+func (*Ranked) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Ranked) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Ranked) GetRank() uint32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
+// Restored gives the ledger some of what the host's pool already holds.
+type Restored struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Transactions [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// One of each for each transaction.
+	Keys  [][]byte `protobuf:"bytes,2,rep,name=keys,proto3" json:"keys,omitempty"`
+	Ranks []uint32 `protobuf:"varint,3,rep,packed,name=ranks,proto3" json:"ranks,omitempty"`
+	// For those that have names.
+	Names         []*Names `protobuf:"bytes,4,rep,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Restored) Reset() {
+	*x = Restored{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Restored) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Restored) ProtoMessage() {}
+
+func (x *Restored) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Restored.ProtoReflect.Descriptor instead.
+func (*Restored) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Restored) GetTransactions() [][]byte {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
+func (x *Restored) GetKeys() [][]byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Restored) GetRanks() []uint32 {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
+}
+
+func (x *Restored) GetNames() []*Names {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+// Inquiry asks the ledger what it knows of a transaction. It is answered after all that came before it has been taken.
+type Inquiry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Never used again.
+	Number uint64 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Key    []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	// If the transaction is in the outbox, the ledger is also to report when it leaves.
+	Follow        bool `protobuf:"varint,3,opt,name=follow,proto3" json:"follow,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inquiry) Reset() {
+	*x = Inquiry{}
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inquiry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inquiry) ProtoMessage() {}
+
+func (x *Inquiry) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
+func (*Inquiry) Descriptor() ([]byte, []int) {
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Inquiry) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Inquiry) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Inquiry) GetFollow() bool {
+	if x != nil {
+		return x.Follow
+	}
+	return false
+}
+
 // RoundTrip tells the stages how long a link takes to answer, when that has changed.
 type RoundTrip struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -678,7 +883,7 @@ type RoundTrip struct {
 
 func (x *RoundTrip) Reset() {
 	*x = RoundTrip{}
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -690,7 +895,7 @@ func (x *RoundTrip) String() string {
 func (*RoundTrip) ProtoMessage() {}
 
 func (x *RoundTrip) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_mail_delivery_proto_msgTypes[10]
+	mi := &file_strokkur_mail_delivery_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -703,7 +908,7 @@ func (x *RoundTrip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoundTrip.ProtoReflect.Descriptor instead.
 func (*RoundTrip) Descriptor() ([]byte, []int) {
-	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_mail_delivery_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RoundTrip) GetLink() uint64 {
@@ -756,18 +961,32 @@ const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\breturned\x18\x01 \x03(\v2\x17.strokkur.mail.ReturnedR\breturned\x12\x16\n" +
 	"\x06unmade\x18\x02 \x03(\x04R\x06unmade\x12\x12\n" +
 	"\x04made\x18\x03 \x01(\rR\x04made\x12\x12\n" +
-	"\x04took\x18\x04 \x01(\x03R\x04took\"\x85\x01\n" +
+	"\x04took\x18\x04 \x01(\x03R\x04took\"\x9b\x01\n" +
 	"\bReturned\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x18\n" +
 	"\averdict\x18\x02 \x01(\rR\averdict\x12\x1b\n" +
 	"\twaits_for\x18\x03 \x03(\x04R\bwaitsFor\x12\x1a\n" +
 	"\bprovides\x18\x04 \x03(\x04R\bprovides\x12\x12\n" +
-	"\x04rank\x18\x05 \x01(\rR\x04rank\"7\n" +
+	"\x04rank\x18\x05 \x01(\rR\x04rank\x12\x14\n" +
+	"\x05lacks\x18\x06 \x03(\fR\x05lacks\"7\n" +
 	"\aChanged\x12\x10\n" +
 	"\x03all\x18\x01 \x01(\bR\x03all\x12\x1a\n" +
-	"\bprovides\x18\x02 \x03(\x04R\bprovides\"\x1b\n" +
+	"\bprovides\x18\x02 \x03(\x04R\bprovides\"7\n" +
 	"\aEvicted\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\fR\x03key\"A\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x1a\n" +
+	"\bincluded\x18\x02 \x01(\bR\bincluded\".\n" +
+	"\x06Ranked\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x12\n" +
+	"\x04rank\x18\x02 \x01(\rR\x04rank\"\x84\x01\n" +
+	"\bRestored\x12\"\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x12\n" +
+	"\x04keys\x18\x02 \x03(\fR\x04keys\x12\x14\n" +
+	"\x05ranks\x18\x03 \x03(\rR\x05ranks\x12*\n" +
+	"\x05names\x18\x04 \x03(\v2\x14.strokkur.mail.NamesR\x05names\"K\n" +
+	"\aInquiry\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\x12\x16\n" +
+	"\x06follow\x18\x03 \x01(\bR\x06follow\"A\n" +
 	"\tRoundTrip\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\x04R\x04link\x12 \n" +
 	"\vnanoseconds\x18\x02 \x01(\x03R\vnanosecondsB1Z/github.com/strokkur/strokkur/internal/base/mailb\x06proto3"
@@ -784,7 +1003,7 @@ func file_strokkur_mail_delivery_proto_rawDescGZIP() []byte {
 	return file_strokkur_mail_delivery_proto_rawDescData
 }
 
-var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_strokkur_mail_delivery_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_strokkur_mail_delivery_proto_goTypes = []any{
 	(*Submission)(nil), // 0: strokkur.mail.Submission
 	(*Names)(nil),      // 1: strokkur.mail.Names
@@ -796,17 +1015,21 @@ var file_strokkur_mail_delivery_proto_goTypes = []any{
 	(*Returned)(nil),   // 7: strokkur.mail.Returned
 	(*Changed)(nil),    // 8: strokkur.mail.Changed
 	(*Evicted)(nil),    // 9: strokkur.mail.Evicted
-	(*RoundTrip)(nil),  // 10: strokkur.mail.RoundTrip
+	(*Ranked)(nil),     // 10: strokkur.mail.Ranked
+	(*Restored)(nil),   // 11: strokkur.mail.Restored
+	(*Inquiry)(nil),    // 12: strokkur.mail.Inquiry
+	(*RoundTrip)(nil),  // 13: strokkur.mail.RoundTrip
 }
 var file_strokkur_mail_delivery_proto_depIdxs = []int32{
 	1, // 0: strokkur.mail.Submission.names:type_name -> strokkur.mail.Names
 	5, // 1: strokkur.mail.Calls.calls:type_name -> strokkur.mail.Call
 	7, // 2: strokkur.mail.Returns.returned:type_name -> strokkur.mail.Returned
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	1, // 3: strokkur.mail.Restored.names:type_name -> strokkur.mail.Names
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_mail_delivery_proto_init() }
@@ -820,7 +1043,7 @@ func file_strokkur_mail_delivery_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_mail_delivery_proto_rawDesc), len(file_strokkur_mail_delivery_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

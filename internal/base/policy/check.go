@@ -16,6 +16,9 @@ func (p Policy) Check() error {
 	if p.MaxUpload != 0 && p.MaxUpload < MinUpload {
 		return fmt.Errorf("upload cap is %d bits per second: it must be 0 for none, or at least %d", p.MaxUpload, MinUpload)
 	}
+	if p.KeepUntilEvicted && !p.Reconcile {
+		return fmt.Errorf("the %s profile does not reconcile, so it cannot keep transactions until they are evicted", p.Profile)
+	}
 	return cmp.Or(
 		within("network name length", len(p.Network), 1, MaxNetworkName),
 		within("fragment size", p.FragmentSize, MinFragmentSize, MaxFragmentSize),
@@ -25,7 +28,7 @@ func (p Policy) Check() error {
 		within("target loss", p.TargetLoss, 0.001, 0.2),
 		within("initial rate", p.InitialRate, p.MinRate, p.MaxRate),
 		within("peeling window", p.PeelingWindow, MaxDegree, 1<<20),
-		within("retention", p.Retention, MinRetention, 24*time.Hour),
+		within("retention", p.Retention, MinRetention, MaxRetention),
 		within("retention bytes", p.RetentionBytes, 4*max(p.MaxTransactionSize, 1<<16), most),
 		within("outbox bytes", p.OutboxBytes, p.MaxTransactionSize+OutboxOverhead, most),
 		within("validator concurrency", p.ValidatorConcurrency, 1, 1024),

@@ -122,6 +122,8 @@ type Policy struct {
 	// lack them. A transaction is recognised for twice as long.
 	Retention      time.Duration
 	RetentionBytes int
+	// KeepUntilEvicted keeps a transaction past the Retention, for peers that do the same.
+	KeepUntilEvicted bool
 	// KeepAges has an own transaction age from its publication even while no peer has accepted it.
 	// It may then expire unsent. That suits a host which, like gossipsub, must not send stale messages.
 	KeepAges bool
@@ -206,6 +208,8 @@ const (
 	// MinRetention is the shortest Retention: reconciliation must get round
 	// to every link within it.
 	MinRetention = 5 * time.Second
+	// MaxRetention is the longest.
+	MaxRetention = 24 * time.Hour
 )
 
 // Default returns the profile that delivers every transaction.

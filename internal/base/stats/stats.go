@@ -43,13 +43,16 @@ type Node struct {
 	// UploadLimit is in bits per second, or zero.
 	UploadLimit atomic.Int64
 
+	// ConfirmationTime is from a submission to its confirmation, and ValidatorWait from an arrival to its first call.
+	ConfirmationTime, ValidatorWait Histogram
+
 	// Panics counts recoveries in actors and in the validator.
 	Panics atomic.Uint64
 	// The steps taken against misbehaving peers.
 	Restarts, Backoffs, Bans atomic.Uint64
 
 	// Present sizes of the bounded tables. Policy names each bound.
-	RetainedBytes, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes, WaitingBytes, Routes atomic.Int64
+	RetainedBytes, RetainedCount, PeelingWindow, PendingCodewords, ReassemblyBytes, ValidationBytes, WaitingBytes, Routes atomic.Int64
 }
 
 // Link counts for one link since it opened.

@@ -15,6 +15,9 @@ import (
 // what depends on them is retried by back-off.
 const maxWaitsFor, maxProvides = 16, 1024
 
+// maxShownName is how many bytes of a name are kept for the host to look up.
+const maxShownName = 128
+
 // Call is one call of the validator.
 type Call struct {
 	Transaction []byte
@@ -30,6 +33,7 @@ type Call struct {
 	// The validator may give names from any goroutine.
 	mu                 sync.Mutex
 	waitsFor, provides []uint64
+	lacks              []string // waitsFor as it was written
 	priority           uint64
 }
 
@@ -90,23 +94,54 @@ func Prioritize(ctx context.Context, priority uint64) {
 // WaitsFor notes what the transaction of a context's call lacks.
 func WaitsFor(ctx context.Context, name string) {
 	if c := CallOf(ctx); c != nil {
-		c.note(&c.waitsFor, maxWaitsFor, name)
+		c.noteLacking(name)
 	}
 }
 
 // Provides notes what the transaction of a context's call supplies.
 func Provides(ctx context.Context, name string) {
 	if c := CallOf(ctx); c != nil {
-		c.note(&c.provides, maxProvides, name)
+		c.noteProvided(name)
 	}
 }
 
-func (c *Call) note(names *[]uint64, most int, name string) {
+func (c *Call) noteLacking(name string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(*names) < most {
-		*names = append(*names, Hash(name))
+	if len(c.waitsFor) < maxWaitsFor {
+		c.waitsFor = append(c.waitsFor, Hash(name))
+		c.lacks = append(c.lacks, name)
 	}
+}
+
+func (c *Call) noteProvided(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.provides) < maxProvides {
+		c.provides = append(c.provides, Hash(name))
+	}
+}
+
+// Lacks returns the beginnings of the names that it waits for.
+func (c *Call) Lacks() (names [][]byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, name := range c.lacks {
+		names = append(names, []byte(name[:min(len(name), maxShownName)]))
+	}
+	return names
+}
+
+// NotesOf returns the notes of a call that has given these names.
+func NotesOf(waitsFor, provides []string) Notes {
+	var c Call
+	for _, name := range waitsFor {
+		c.noteLacking(name)
+	}
+	for _, name := range provides {
+		c.noteProvided(name)
+	}
+	return c.Notes()
 }
 
 // Hash shortens a name. A collision costs one call of the validator.

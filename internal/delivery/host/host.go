@@ -45,6 +45,8 @@ type Hooks struct {
 	// Abandoned reports an own transaction that no peer accepted. Its ticket is
 	// reported afterwards like any other.
 	Abandoned func(Abandoned)
+	// Report answers an inquiry.
+	Report func(Report)
 	// Validate, if set, judges each transaction from the network.
 	Validate func(*Call) Verdict
 	// Execute runs a job to its end, in a real node on a goroutine of its own.

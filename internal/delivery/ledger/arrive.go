@@ -7,6 +7,8 @@ import (
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -15,12 +17,13 @@ func (l *Ledger) takeJoined(m *mail.Whole) {
 	rest := fragment.Batch(m.GetPacked())
 	var a validation.Arrival // It escapes, so one serves for all.
 	for i, source := range m.GetSources() {
-		a = validation.Arrival{Link: source, Born: l.now}
+		a = validation.Arrival{Link: source, Born: l.now, Way: host.Pushed}
 		a.Transaction, rest = rest.NextTransaction(m.GetTransactions()[i])
 		if !pushed(&a) {
 			// Only pushes carry a claim. Codewords bring what a route has missed, so they go before all but the best.
 			a.Rank = max(l.ranks.Highest(), 1) - 1
 			a.Guessed = true
+			a.Way = host.Decoded
 		}
 		l.arrive(&a)
 	}
@@ -38,6 +41,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		return
 	}
 	a.Peer = from.id[:]
+	a.Via = from.seat
 	s := l.look(&a.Key)
 	needed := l.inferResubmission(from, &a.Key, s, a.Born)
 	if needed && s.decided() {
@@ -78,8 +82,10 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	}
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
 	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
+	l.ranks.Add(a.Rank)
+	l.noteAcceptance()
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
-	kept := l.enter(a.Transaction, a.Born)
+	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {
 		l.deliver(kept, a.Peer)
 	}
@@ -100,6 +106,10 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	if from := l.links.Get(a.Link); from != nil && !a.Stemmed {
 		l.outbox.Accepted(l.now, e, from.outbox)
 	}
+}
+
+func storyOf(a *validation.Arrival) txlog.Story {
+	return txlog.Story{Way: a.Way, Peers: [2]uint16{a.Via}}
 }
 
 // passOn relays a transaction that has just been logged, and concludes its record if it has one.
@@ -129,7 +139,8 @@ func (l *Ledger) passOn(r *record, a *validation.Arrival) {
 
 // concludeAccepted is for a transaction that has just been logged.
 func (l *Ledger) concludeAccepted(r *record) {
-	if r.want != nil {
+	// Ordinary rounds leave out one that is older.
+	if r.want != nil && l.log.Find(&r.key).Age(l.now) <= l.policy.Retention {
 		for number := range r.want.Listers {
 			l.links.Get(number).rounds.Had(l.log.Head() - 1)
 		}
@@ -156,16 +167,15 @@ func (l *Ledger) deliver(tx, peer []byte) {
 
 // enter puts a transaction in the log, and returns the bytes to keep for the host.
 // The log has its own only if a peer could ask for them.
-func (l *Ledger) enter(tx fragment.Transaction, born time.Duration) []byte {
-	l.ranks.Add(tx.Rank)
+func (l *Ledger) enter(tx fragment.Transaction, born time.Duration, story txlog.Story) []byte {
 	l.restamp()
 	if l.policy.Reconcile {
 		l.rounds.Grew(l.now)
-		return l.log.Accept(l.now, &tx, born)
+		return l.log.Accept(l.now, &tx, born, story)
 	}
 	bytes := tx.Bytes
 	tx.Bytes = nil
-	l.log.Accept(l.now, &tx, born)
+	l.log.Accept(l.now, &tx, born, story)
 	return bytes
 }
 
@@ -175,7 +185,7 @@ func (l *Ledger) restock(tx *fragment.Transaction, born time.Duration) {
 	if before := l.log.Find(&tx.Key); before != nil {
 		l.log.Restock(l.now, tx, born, before)
 	} else {
-		l.log.Accept(l.now, tx, born)
+		l.log.Accept(l.now, tx, born, txlog.Story{})
 	}
 }
 

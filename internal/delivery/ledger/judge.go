@@ -2,12 +2,12 @@ package ledger
 
 import (
 	"math/bits"
-	"sync/atomic"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
@@ -76,12 +76,16 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		if r.state == judging {
 			l.reportUnrelayed(a)
 		}
-		l.refuse(r, &l.stats.Ignored)
+		end := txlog.Ignored
+		if r.trial.GivenUp {
+			end = txlog.GivenUp
+		}
+		l.refuse(r, end)
 	case outcome == validation.Rejected:
 		if from := l.links.Get(a.Link); from != nil && !a.Blameless {
 			from.rejected++
 		}
-		l.refuse(r, &l.stats.Rejected)
+		l.refuse(r, txlog.Rejected)
 	case outcome == validation.Deferred:
 		l.stats.Deferred.Add(1)
 		l.wantAgain(r, outcome)
@@ -91,22 +95,32 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 }
 
 // refuse counts a transaction once, however often its origin offers it.
-func (l *Ledger) refuse(r *record, count *atomic.Uint64) {
+func (l *Ledger) refuse(r *record, end txlog.End) {
+	count := &l.stats.Ignored
+	if end == txlog.Rejected {
+		count = &l.stats.Rejected
+	}
 	if e := l.log.Find(&r.key); e == nil || !e.Refused() {
 		count.Add(1)
 	}
-	l.concludeRefused(r)
+	if end == txlog.GivenUp {
+		l.noteGivenUp()
+	}
+	l.concludeRefused(r, end)
 }
 
-func (l *Ledger) concludeRefused(r *record) {
+func (l *Ledger) concludeRefused(r *record, end txlog.End) {
+	var story txlog.Story
 	born := l.now
 	switch {
 	case r.trial != nil:
 		born = max(r.trial.Born, r.born)
+		story = storyOf(&r.trial.Arrival)
 	case r.before != nil && r.born != 0:
 		born = r.born // It was wanted for a submission at that time.
 	}
-	l.log.Refuse(l.now, &r.key, born)
+	story.End = end
+	l.log.Refuse(l.now, &r.key, born, story)
 	if r.again.number != 0 {
 		l.notePassed(&r.key, passing{submission: r.again.submission, from: r.again.from})
 	}
@@ -129,44 +143,8 @@ func (l *Ledger) changed(m *mail.Changed) {
 	l.provide(m.GetProvides())
 	if m.GetAll() {
 		l.cases.StateChanged(l.now)
+		l.noteChange()
 	}
-}
-
-// evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
-func (l *Ledger) evict(key *fragment.Key) {
-	hidden := false
-	if r := l.records[*key]; r != nil && r.own != nil {
-		hidden = r.own.Hidden()
-		l.outbox.Abandon(r.own, outbox.ErrEvicted)
-	}
-	switch s := l.look(key); s.state {
-	case wanted, judging, postponed:
-		wasAccepted := s.entry != nil && !s.entry.Refused() // It is wanted again for its bytes.
-		l.concludeRefused(s.record)
-		if wasAccepted {
-			l.log.Evict(l.now, key)
-		}
-	case accepted:
-		if position, found := l.log.Position(key); found && s.entry.Listed() {
-			l.rounds.Evicting(position)
-		}
-		l.log.Evict(l.now, key)
-	case unknown:
-		if hidden {
-			l.log.Refuse(l.now, key, l.now) // It may yet come back from its stem.
-		}
-	case refused:
-	}
-}
-
-func (l *Ledger) takeEviction(m *mail.Evicted) {
-	key := (*fragment.Key)(m.GetKey())
-	if s := l.look(key); s.record == nil && s.entry == nil {
-		return // It may yet come, and the router must not hold it back then.
-	}
-	l.evict(key)
-	l.sendRelay() // It may hold the transaction, which the router must have before it hears of this.
-	l.Send(mail.Router, m)
 }
 
 // Doubt implements outbox.Node.

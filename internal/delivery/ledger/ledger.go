@@ -52,6 +52,8 @@ type Ledger struct {
 	resubmissions
 	publisher
 	reviewer
+	retrier
+	witness
 	output
 }
 
@@ -77,6 +79,7 @@ type output struct {
 	relay    *mail.Relay
 	calls    []*mail.Call
 	known    [][]byte
+	reports  []host.Report
 }
 
 // Ready is what the host must be told.
@@ -86,6 +89,7 @@ type Ready struct {
 	Abandoned []host.Abandoned
 	// Confirmed lists the submissions that the node need hold no longer.
 	Confirmed []uint64
+	Reports   []host.Report
 	// Due is when to call Ready again, or zero.
 	Due time.Duration
 }
@@ -99,10 +103,12 @@ func New(p *policy.Policy, validated bool, counters *stats.Node, logger hclog.Lo
 }
 
 func (l *Ledger) newParts() parts {
+	cases := validation.New(l.policy)
+	cases.Waits = &l.stats.ValidatorWait
 	return parts{
 		records: map[fragment.Key]*record{},
 		outbox:  outbox.New(l.policy, (*publishing)(l), &l.Tray, l.rng),
-		cases:   validation.New(l.policy),
+		cases:   cases,
 		wants:   wants.New(l.policy, (*pulling)(l), &l.Tray),
 		rounds:  reconcile.New(l.policy, l.log, (*reconciling)(l), &l.Tray),
 		server:  serving.New(l.policy, l.log, l.servable, &l.Tray),
@@ -161,6 +167,12 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 		l.changed(m)
 	case *mail.Evicted:
 		l.takeEviction(m)
+	case *mail.Ranked:
+		l.rerank((*fragment.Key)(m.GetKey()), fair.Rank(m.GetRank()))
+	case *mail.Restored:
+		l.restore(m)
+	case *mail.Inquiry:
+		l.inquire(m)
 	case *messages.Receipt, *mail.Cap:
 		l.Send(mail.Router, m)
 	case *messages.ExpectedPeers:
@@ -182,8 +194,9 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.now = now
 	l.cases.Advance(now)
 	l.obeyRulings()
+	l.retryGivenUp()
 	l.pull()
-	due := l.publish()
+	due := when.Earliest(l.retryAt, l.publish())
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.askForParents())
@@ -193,6 +206,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.log.Trim(now)
 	due = when.Earliest(due, l.log.Expire(now))
 	l.stats.RetainedBytes.Store(int64(l.log.Bytes()))
+	l.stats.RetainedCount.Store(int64(l.log.Len()))
 	return l.handOver(due)
 }
 
@@ -204,10 +218,12 @@ func (l *Ledger) handOver(due time.Duration) Ready {
 	if len(l.known) > 0 {
 		l.Send(mail.Decoder, &mail.Known{Runs: l.known})
 	}
-	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Due: due}
+	ready := Ready{Delivery: l.delivery, Abandoned: l.outbox.Abandoned, Reports: l.reports, Due: due}
 	if !l.withholdsConfirmations {
 		ready.Confirmed = l.outbox.Done
 		l.outbox.Done = nil
+		ready.Reports = append(ready.Reports, l.followed...)
+		l.followed = nil
 	}
 	if l.delivery != nil {
 		l.usualBatch = len(l.delivery.GetTransactions())

@@ -5,6 +5,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
@@ -17,6 +18,8 @@ type lineage struct {
 	// owed has the ranks of urgent transactions that needed names without a provider. The
 	// host may have accepted that already, in a series whose verdicts have yet to come.
 	owed map[uint64]fair.Rank
+	// reranked says that the host has changed some rank, which its provider then does not show.
+	reranked bool
 }
 
 type provider struct {
@@ -88,7 +91,7 @@ func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int 
 		if p == nil && rank >= l.ranks.Bar() {
 			l.owe(name, rank)
 		}
-		if p == nil || p.rank >= rank || l.policy.Bounds.Full(bound.Raised, raised) {
+		if p == nil || l.rankOf(p) >= rank || l.policy.Bounds.Full(bound.Raised, raised) {
 			continue
 		}
 		p.rank = rank
@@ -100,18 +103,34 @@ func (l *Ledger) raiseAncestors(needs []uint64, rank fair.Rank, raised int) int 
 	return raised
 }
 
+// rankOf looks no further than the provider, unless the host may have changed its rank.
+func (l *Ledger) rankOf(p *provider) fair.Rank {
+	if !l.reranked {
+		return p.rank
+	}
+	if r := l.records[p.key]; r != nil && r.own != nil {
+		return r.own.Rank
+	}
+	if e := l.log.Find(&p.key); e != nil && !e.Refused() {
+		return e.Rank
+	}
+	return p.rank
+}
+
 // raise gives an accepted transaction a higher rank, wherever it waits.
 func (l *Ledger) raise(key *fragment.Key, rank fair.Rank, source uint64) {
 	if r := l.records[*key]; r != nil && r.own != nil {
 		l.outbox.Raise(r.own, rank)
 		l.raiseStem(r.own)
 	}
-	if position, found := l.log.Position(key); found {
-		e := l.log.At(position)
-		l.rounds.Raised(position, e.Rank, rank)
-		e.Rank = max(e.Rank, rank)
+	e := l.log.Find(key)
+	if e != nil && !e.Refused() && e.Rank < rank {
+		l.setRank(key, rank)
 	}
 	l.server.Renew(key, source)
+	if e == nil || e.Age(l.now) > policy.PassedOnUntil(l.policy.Retention) {
+		return // It waits on no link.
+	}
 	if aged := l.aged(key, source); aged != nil {
 		m := l.relaying()
 		m.Raised = append(m.Raised, aged)

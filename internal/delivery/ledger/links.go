@@ -24,6 +24,7 @@ type link struct {
 	id     transport.ID
 	up     *messages.LinkUp
 	clock  wire.Clock
+	seat   uint16 // the roster's number for its peer
 
 	outbox  *outbox.Link
 	wants   *wants.Link
@@ -46,7 +47,7 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		return
 	}
 	l.log.Outlast(wire.Duration(m.GetRetentionMs()))
-	l.links.Add(m.GetLink(), &link{
+	added := &link{
 		number:   m.GetLink(),
 		id:       transport.ID(m.GetPeerId()),
 		up:       m,
@@ -55,9 +56,16 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 		rounds:   l.rounds.AddLink(l.now, m),
 		serving:  serving.NewLink(m),
 		reviewed: reviewed{completed: l.completed},
-	})
+	}
+	added.seat = l.roster.number(l.now, l.policy.Bounds, added.id, l.linked)
+	added.outbox.Seat = added.seat
+	l.links.Add(m.GetLink(), added)
 	l.stamp(m) // Nothing waits on the link yet, so this shows how long a stamp takes at best.
 	l.pullSoon()
+}
+
+func (l *Ledger) linked(id transport.ID) bool {
+	return slices.ContainsFunc(l.links.All, func(k *link) bool { return k.id == id })
 }
 
 // stamp tells a peer the node's time. It is the peer's measure of how long later offers have waited on their way.

@@ -10,6 +10,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
 
 const (
@@ -71,8 +72,11 @@ func (l *Ledger) admit(e *outbox.Entry) {
 			l.raiseStem(r.own)
 			return
 		}
-		l.outbox.Supersede(e, r.own)
+		earlier := r.own
+		l.disown(r)
+		l.outbox.Supersede(e, earlier)
 	}
+	l.abandoned.forget(&e.Key)
 	l.record(&e.Key).own = e
 	l.outbox.Admit(l.now, e)
 }
@@ -139,7 +143,8 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		if l.policy.Reconcile && l.hadBefore(e) {
 			l.resubmitOwn(&e.Key, sub)
 		}
-		l.enter(*tx, l.now)
+		l.ranks.Add(tx.Rank)
+		l.enter(*tx, l.now, txlog.Story{})
 		l.relayFresh(tx, 0)
 		l.completed += uint32(tx.Count)
 		l.released += uint64(len(tx.Fragments))
@@ -181,7 +186,8 @@ func (p *publishing) Forget(e *outbox.Entry) {
 	if e.Leaving() {
 		(*Ledger)(p).recallStem(e)
 	}
-	if r := p.records[e.Key]; r.own == e {
+	if r := p.records[e.Key]; r != nil && r.own == e {
+		(*Ledger)(p).noteEnd(e)
 		(*Ledger)(p).disown(r)
 	}
 }

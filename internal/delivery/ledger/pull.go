@@ -9,7 +9,9 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/serving"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
@@ -158,6 +160,9 @@ func (l *Ledger) servable(key *fragment.Key) (held serving.Held) {
 		held = serving.Held{Rank: e.Rank, Age: e.Age(l.now), Position: position}
 		held.Bytes, held.Tag = l.log.Transaction(position)
 	}
+	if held.Age > l.policy.Retention {
+		held.Tag = 0 // It has no route any more.
+	}
 	if r := l.records[*key]; r != nil && r.own != nil && r.own.Asked() {
 		held.Bytes = r.own.Bytes
 		held.Rank = r.own.Rank
@@ -174,7 +179,7 @@ type pulling Ledger
 func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	l := (*Ledger)(p)
 	retention := l.policy.Retention
-	age := c.Age
+	age := min(c.Age, txlog.OldestAge)
 	r := l.records[w.Key]
 	if r.again.number != 0 {
 		age = min(age, max(c.Asked-r.born, 0)) // A host has reset it.
@@ -182,14 +187,18 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	// Since the node began to want it, it has not forgotten it. So the age and the horizon of that time count.
 	ageWhenWanted := age - (c.Asked - w.Since)
 	known := l.log.Find(&w.Key) != nil
-	if !known && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
+	remembers := l.policy.KeepUntilEvicted && c.Rank >= l.log.Floor()
+	if !known && !remembers && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
 		return false
 	}
 	// It may have grown too old while it waited to be asked for, which its peer can bring about.
 	if oldest := policy.PassedOnUntil(retention); max(ageWhenWanted, age-retention/waitedShare) <= oldest {
 		age = min(age, oldest-min(ageGrace, retention/graceShare))
 	}
-	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true}
+	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true, Way: host.Pulled}
+	if c.InOrder {
+		a.Rank = 0
+	}
 	l.stats.FragmentsFetched.Add(uint64(a.Count))
 	if !known && l.now-a.Born <= l.policy.PeelingAge {
 		l.teachDecoder(&a.Transaction)
@@ -215,6 +224,9 @@ func (p *pulling) Unclaim(w *wants.Want, link uint64) {
 
 // Lose implements wants.Node.
 func (p *pulling) Lose(w *wants.Want) { (*Ledger)(p).conclude(p.records[w.Key], answerDropped) }
+
+// GiveUp implements wants.Node.
+func (p *pulling) GiveUp(w *wants.Want) { (*Ledger)(p).refuse(p.records[w.Key], txlog.GivenUp) }
 
 // Room implements wants.Node.
 func (p *pulling) Room(link uint64) (bytes int, best fair.Rank) { return p.cases.Room(link) }

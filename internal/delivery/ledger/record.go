@@ -70,6 +70,14 @@ type standing struct {
 // decided reports whether the transaction has had its verdict.
 func (s standing) decided() bool { return s.state == accepted || s.state == refused }
 
+// unexplained reports whether the transaction has been postponed without a name.
+func (s standing) unexplained() bool {
+	if s.state == postponed {
+		return s.record.trial.Idle() && !s.record.trial.Seniority().Named
+	}
+	return s.state == wanted && s.record.want.Resting() && !s.record.want.Dropped().Seniority.Named
+}
+
 // look finds a transaction that a peer has mentioned, which renews the memory of it.
 func (l *Ledger) look(key *fragment.Key) standing {
 	s := standing{record: l.records[*key], entry: l.log.Seen(l.now, key)}
@@ -161,10 +169,20 @@ func (l *Ledger) wantAgain(r *record, outcome validation.Outcome) {
 	r.state = wanted
 	r.trial = nil
 	if outcome == validation.Dropped {
-		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.GivenRank(), Seniority: c.Seniority(), WaitsFor: c.Needs})
+		l.wants.Rest(l.now, w, &wants.Dropped{Size: len(c.Bytes), Rank: c.GivenRank(), Seniority: c.Seniority(), WaitsFor: c.Needs, Lacking: c.Lacking})
 	} else {
 		l.wants.Reopen(l.now, w)
 	}
+}
+
+// pullAgain is for a postponed transaction whose bytes are to come once more. The record may be gone after it.
+func (l *Ledger) pullAgain(r *record) {
+	if r.trial == nil {
+		l.wants.Wake(l.now, l.wantOf(r))
+		return
+	}
+	l.cases.Withdraw(l.now, r.trial)
+	l.wantAgain(r, validation.Deferred)
 }
 
 // conclude leaves a transaction to the log, and gives the questions about it their answer.

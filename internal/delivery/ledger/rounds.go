@@ -33,6 +33,30 @@ func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, bega
 	return r.Fate(key)
 }
 
+// Lacks implements reconcile.Node.
+func (r *reconciling) Lacks(link uint64, key *fragment.Key) bool {
+	return !(*Ledger)(r).peerHolds(r.links.Get(link), key).decided()
+}
+
+// RoomInPool implements reconcile.Node.
+func (r *reconciling) RoomInPool(link uint64) (room, crowded bool) {
+	return r.wants.RoomInPool(r.links.Get(link).wants), r.cases.Crowded(link)
+}
+
+// FoundInPool implements reconcile.Node.
+func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, rank fair.Rank, inOrder bool) {
+	l := (*Ledger)(r)
+	s := l.look(key)
+	if s.decided() {
+		return
+	}
+	if inOrder && s.unexplained() {
+		// It is pulled again just behind its parents. To wait for a guess, it would hold up all its children.
+		l.pullAgain(s.record)
+	}
+	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: true, InOrder: inOrder})
+}
+
 // Fate implements reconcile.Node.
 func (r *reconciling) Fate(key *fragment.Key) reconcile.Fate {
 	s := (*Ledger)(r).look(key)

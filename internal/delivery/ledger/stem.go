@@ -5,6 +5,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
@@ -64,5 +65,5 @@ func (l *Ledger) stemsLeft(m *mail.StemsLeft) {
 // has judged it, so it has no rank, and its peer is not to blame for it.
 func (l *Ledger) takeStem(from *link, m *messages.Stem) {
 	tx := fragment.Split(nil, m.GetTransaction(), l.policy.FragmentSize)
-	l.arrive(&validation.Arrival{Transaction: tx, Link: from.number, Born: l.now, Blameless: true, Stemmed: true})
+	l.arrive(&validation.Arrival{Transaction: tx, Link: from.number, Born: l.now, Blameless: true, Stemmed: true, Way: host.Stemmed})
 }

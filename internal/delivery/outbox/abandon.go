@@ -48,11 +48,25 @@ type room struct {
 func (o *Outbox) Abandon(e *Entry, why error) {
 	if e.witness == 0 {
 		o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: e.Bytes, Why: why, Ticket: e.of.ticket, Index: int(e.index)})
-		// Its room is free at once.
-		e.of.size -= e.size()
-		o.charged -= e.size()
+		e.abandoned = why
+		o.free(e)
 	}
 	o.finish(e)
+}
+
+// Abandoned says why an entry that is done was given up. It is nil if a peer has accepted it, or a block has it.
+func (e *Entry) Abandoned() error { return e.abandoned }
+
+// Include finishes an entry whose transaction is in a block.
+func (o *Outbox) Include(e *Entry) {
+	o.free(e)
+	o.finish(e)
+}
+
+// free gives an entry's room back before the rest of its submission is done.
+func (o *Outbox) free(e *Entry) {
+	e.of.size -= e.size()
+	o.charged -= e.size()
 }
 
 // endLap counts the retention periods through which peers have only refused an entry.

@@ -58,6 +58,8 @@ type peers struct {
 type Link struct {
 	// RoundTrip is how long the peer takes to answer. The caller sets it.
 	RoundTrip time.Duration
+	// Seat is the caller's number for the peer.
+	Seat uint16
 
 	number    uint64
 	peer      peer
@@ -181,6 +183,11 @@ func (o *Outbox) Accepted(now time.Duration, e *Entry, l *Link) {
 		return
 	}
 	e.witness = l.peer
+	if first || e.phase != published {
+		e.Witnesses[0] = l.Seat
+	} else {
+		e.Witnesses[1] = l.Seat
+	}
 	if e.phase != published {
 		return
 	}

@@ -31,7 +31,7 @@ type Node interface {
 	Witnessed(e *Entry, retention time.Duration)
 	// Doubt asks the validator again about a transaction that peers have only refused.
 	Doubt(*Entry)
-	// Forget is told of an entry just before it is done.
+	// Forget is told of an entry just before it is done. One that is superseded has already been disowned.
 	Forget(*Entry)
 }
 
@@ -87,7 +87,12 @@ type Entry struct {
 	Key   fragment.Key
 	Bytes []byte
 	Rank  fair.Rank
+	// Witnesses has the Seat of each link whose peer has accepted it.
+	Witnesses [witnesses]uint16
+	// Followed says that the host waits for its end. The caller sets it.
+	Followed bool
 
+	abandoned   error         // why it has been given up, if no peer had accepted it
 	resubmitted time.Duration // when the host last submitted it again, if it has
 
 	phase phase
@@ -175,6 +180,7 @@ func (o *Outbox) StandsFor(earlier, e *Entry) bool {
 // Supersede finishes an earlier entry that does not stand for a new one, which must then be given to Admit.
 func (o *Outbox) Supersede(e, earlier *Entry) {
 	e.Rank = max(e.Rank, earlier.Rank)
+	e.Followed = earlier.Followed
 	o.finish(earlier)
 }
 

@@ -48,6 +48,20 @@ func (o *Outbox) Raise(e *Entry, rank fair.Rank) {
 	}
 }
 
+// Lower gives an entry at most a rank. Questions that wait for places keep theirs.
+func (o *Outbox) Lower(e *Entry, rank fair.Rank) {
+	if rank >= e.Rank {
+		return
+	}
+	e.Rank = rank
+	o.victims = nil
+	if e.phase == waiting {
+		due := e.due
+		o.wait(e)
+		e.due = due
+	}
+}
+
 // release sends waiting transactions while the links have room. It returns when to call it again.
 func (o *Outbox) release(now time.Duration) (due time.Duration) {
 	for o.Waiting() {

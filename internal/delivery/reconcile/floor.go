@@ -51,7 +51,7 @@ func (r *Reconciler) sampled(now time.Duration) *top {
 	t.sample = t.sample[:0]
 	t.stride = int(r.log.Head()-r.log.Retained())/sampleSize + 1
 	for position := r.log.Retained(); position < r.log.Head(); position += uint64(t.stride) {
-		if e := r.log.At(position); e.Listed() {
+		if e := r.log.At(position); e != nil && e.Listed() {
 			t.sample = append(t.sample, e.Rank)
 		}
 	}

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -27,7 +28,13 @@ type findings struct {
 	exceptions
 }
 
-func (round *round) theyHave(key *fragment.Key) {
+// theyHave takes a key of the peer's range that our guess at it lacked. Only a pool round's list gives a rank.
+func (r *Reconciler) theyHave(l *Link, key *fragment.Key, rank fair.Rank) {
+	round := l.round
+	if round.gap != nil {
+		r.find(l, key, max(rank, round.own.floor))
+		return
+	}
 	round.differing++
 	round.untold.Push(*key)
 }
@@ -42,6 +49,10 @@ func (r *Reconciler) advanceRound(now time.Duration, l *Link) time.Duration {
 		return now + recheckInterval
 	}
 	if round.phase != compared {
+		return 0
+	}
+	if round.gap != nil {
+		r.finishPoolRound(now, l)
 		return 0
 	}
 	// To the first release, a Settled confirms all of the range.

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
@@ -12,14 +13,16 @@ import (
 // listing compares by reading all the keys of the peer's range, a page at a time.
 type listing struct {
 	next   uint64
-	listed []uint64 // a bit for each position of our own range
+	listed []uint64 // a bit for each position of our own range, unless it is a pool round
 }
 
 func (r *Reconciler) beginListing(l *Link) {
 	round := l.round
 	round.phase = betweenPages
 	round.difference = difference{}
-	round.listing = listing{listed: make([]uint64, round.own.len()/64+1)}
+	if round.gap == nil {
+		round.listed = make([]uint64, round.own.size(r.log)/64+1)
+	}
 	if round.count == 0 {
 		r.endListing(l)
 	}
@@ -47,15 +50,13 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 	}
 	round.phase = betweenPages
 	round.next = page.GetNext()
-	r.turns.progress(now, l)
+	r.progress(now, l)
+	i := 0
 	for key := range wire.Keys(page.GetKeys()) {
-		position, found := r.log.Position(key)
-		if found && position >= round.own.from && position < round.own.to && round.own.admits(position, r.log.At(position)) {
-			at := position - round.own.from
-			round.listed[at/64] |= 1 << (at % 64)
-		} else {
-			round.theyHave(key)
+		if round.gap != nil || !r.markListed(round, key) {
+			r.theyHave(l, key, wire.RankAt(page.GetRanks(), i))
 		}
+		i++
 	}
 	if round.next == round.to {
 		r.endListing(l)
@@ -63,13 +64,27 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 	return nil
 }
 
+// markListed reports whether our own range has a key.
+func (r *Reconciler) markListed(round *round, key *fragment.Key) bool {
+	position, found := r.log.Position(key)
+	if !found || position < round.own.from || position >= round.own.to || !round.own.admits(r.log.At(position)) {
+		return false
+	}
+	at := position - round.own.from
+	round.listed[at/64] |= 1 << (at % 64)
+	return true
+}
+
 func (r *Reconciler) endListing(l *Link) {
 	round := l.round
+	round.phase = compared
+	if round.gap != nil {
+		return
+	}
 	r.eachOwn(l, func(position uint64, _ *txlog.Entry) {
 		if at := position - round.own.from; position >= round.own.from && round.listed[at/64]>>(at%64)&1 == 0 {
 			round.theyLack(position)
 		}
 	})
-	round.phase = compared
 	round.listing = listing{}
 }

@@ -54,6 +54,14 @@ type Node interface {
 	Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) Fate
 	// Fate says what has become of it since.
 	Fate(*fragment.Key) Fate
+	// Lacks takes a key that a pool round has found, and reports whether that has had no verdict.
+	Lacks(link uint64, key *fragment.Key) bool
+	// RoomInPool reports whether FoundInPool may be called for a link now, and
+	// whether many that the link has brought are postponed.
+	RoomInPool(link uint64) (room, crowded bool)
+	// FoundInPool takes a key that the node lacked, which a peer holds at a rank and at any age.
+	// With inOrder, it is to be fetched and judged after those found before it, whatever its rank.
+	FoundInPool(link uint64, key *fragment.Key, rank fair.Rank, inOrder bool)
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
 	Unconfirmed(link uint64) int
 	// Confirm takes a peer's word that it has accepted a transaction, or has refused it.
@@ -72,6 +80,7 @@ type Reconciler struct {
 	links  []*Link
 
 	turns         turns
+	pooling       poolTurn
 	top           top
 	lastGrowth    time.Duration
 	someoneUntold bool
@@ -96,6 +105,7 @@ type Link struct {
 	hasher    hasher
 	responder
 	requester
+	pooler
 }
 
 // New returns a reconciler over a node's log, which the node adds to. It puts its messages in a tray.
@@ -114,6 +124,9 @@ func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 		responder:  responder{told: true},
 		requester:  requester{expected: initialDifference, stale: true, staleAt: now, urgentAt: now},
 	}
+	if m.GetKeeping() {
+		l.pooler = pooler{keeping: true, gap: &gap{due: now + restorePatience}}
+	}
 	r.links = append(r.links, l)
 	return l
 }
@@ -121,6 +134,7 @@ func (r *Reconciler) AddLink(now time.Duration, m *messages.LinkUp) *Link {
 // RemoveLink forgets a link.
 func (r *Reconciler) RemoveLink(l *Link) {
 	r.turns.yield(l)
+	r.pooling.yield(l)
 	r.links = slices.DeleteFunc(r.links, func(other *Link) bool { return other == l })
 }
 
@@ -172,13 +186,24 @@ func (r *Reconciler) Advance(now time.Duration) (due time.Duration) {
 		if l.round != nil {
 			due = when.Earliest(due, r.advanceRound(now, l))
 		}
+		due = when.Earliest(due, r.tellBacklog(now, l))
 		due = when.Earliest(due, l.rewindIfDue(now))
 	}
+	due = when.Earliest(due, r.nextPoolRound(now))
 	return when.Earliest(due, r.nextRound(now))
 }
 
 func (r *Reconciler) answer(l *Link, m *messages.Control, best fair.Rank) {
 	r.tray.Send(mail.Router, &mail.Outgoing{Link: l.number, Control: m, Rank: uint32(best)})
+}
+
+// progress keeps a link's turn.
+func (r *Reconciler) progress(now time.Duration, l *Link) {
+	if l.round.gap != nil {
+		r.pooling.progress(now, l)
+	} else {
+		r.turns.progress(now, l)
+	}
 }
 
 func abuse(what string) *conduct.Offence {

@@ -76,6 +76,8 @@ const (
 type round struct {
 	phase         phase
 	began, settle time.Duration
+	// gap is nil for an ordinary round.
+	gap *gap
 	// The size of the sketch that was last asked for, and how many have come.
 	layers, cells, sketches int
 
@@ -140,9 +142,15 @@ func (r *Reconciler) fixRange(now time.Duration, l *Link, sketch *messages.Sketc
 	// The peer cut its log when the request came. Its answer may then have waited for room.
 	cut := round.began + min(now-round.began, cmp.Or(l.RoundTrip, now-round.began))/2
 	from := max(l.ownCursor, r.log.Retained())
-	to := max(from, r.log.PositionAt(cut-round.settle))
 	// The peer lists nothing past its retention. To count that as lacking would make it seem to be catching up.
 	maxAge := min(r.log.Horizon(now), l.retention)
+	if round.gap != nil {
+		from = round.gap.ours
+		maxAge = anyAge
+	} else {
+		l.noteOlder(now, sketch)
+	}
+	to := max(from, r.log.PositionAt(cut-round.settle))
 	round.own = span{from: from, to: to, began: cut, maxAge: maxAge, floor: wire.Rank(sketch.GetFloor())}
 	round.to = sketch.GetTo()
 	round.count = int(min(sketch.GetCount(), 1<<30))
@@ -160,7 +168,11 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 	round.sketches++
 	round.confirm = round.confirm || sketch.GetConfirm()
 	round.unconfirmed = max(round.unconfirmed, int(min(sketch.GetUnconfirmed(), maxExceptions)))
-	if sketch.GetBusy() || !r.affords(now, &l.ownWork, round.layers*round.own.len(), round.sketches == 1) {
+	work := &l.ownWork
+	if round.gap != nil {
+		work = &l.ownPoolWork
+	}
+	if sketch.GetBusy() || !r.affords(now, work, round.layers*round.own.size(r.log), round.sketches == 1) {
 		r.putOff(now, l)
 		return nil
 	}
@@ -184,17 +196,18 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 
 // eachOwn visits our best guess at what the peer's range holds.
 func (r *Reconciler) eachOwn(l *Link, visit func(uint64, *txlog.Entry)) {
+	own := &l.round.own
+	if l.round.gap != nil {
+		own.each(r.log, visit)
+		return
+	}
 	for _, position := range l.ahead {
-		if position >= r.log.Remembered() && l.round.own.listed(position, r.log.At(position)) && l.round.own.ranked(position, r.log.At(position)) {
-			visit(position, r.log.At(position))
+		if e := own.at(r.log, position); e != nil {
+			visit(position, e)
 		}
 	}
-	behind := l.behind
-	l.round.own.each(r.log, func(position uint64, e *txlog.Entry) {
-		for len(behind) > 0 && behind[0] < position {
-			behind = behind[1:]
-		}
-		if len(behind) == 0 || behind[0] != position {
+	own.each(r.log, func(position uint64, e *txlog.Entry) {
+		if _, theyHad := slices.BinarySearch(l.behind, position); !theyHad {
 			visit(position, e)
 		}
 	})
@@ -214,19 +227,24 @@ func (r *Reconciler) askMore(now time.Duration, l *Link, surplus int) {
 	}
 	sketchBytes, listBytes := layers*cells*cellSize, round.count*wire.KeySize
 	lacking := (remaining + surplus) / 2
+	catchingUp := remaining > largeDifference && round.count > largeDifference && lacking < remaining/3
+	ordinary := round.gap == nil
 	switch {
-	case round.own.floor > 0 && remaining+d.recovered() > shortDifference && r.sampled(now).narrow(round.own.floor, remaining+d.recovered()):
+	case !ordinary && r.redirect(now, l, remaining, catchingUp):
+	case ordinary && l.keeping && l.cursor == 0 && round.own.floor == 0 && remaining > largeDifference:
+		r.leaveToPool(now, l)
+	case ordinary && round.own.floor > 0 && remaining+d.recovered() > shortDifference && r.sampled(now).narrow(round.own.floor, remaining+d.recovered()):
 		l.makeStale(round.began)
 		l.expected = initialDifference
 		r.endRound(now, l)
-	case remaining > largeDifference && round.count > largeDifference && lacking < remaining/3 && l.delays < maxDelays:
+	case ordinary && catchingUp && l.delays < maxDelays:
 		l.delays++
 		r.putOff(now, l)
 	case min(sketchBytes, listBytes) == listBytes || round.count < 2*lacking ||
 		cells > maxCells || d.cells+cells > maxRoundCells || round.sketches == maxSketches:
 		r.beginListing(l)
 	default:
-		r.turns.progress(now, l)
+		r.progress(now, l)
 		r.askSketch(l, &messages.SketchRequest{Layers: uint32(min(layers, maxCells/cells)), Cells: uint32(cells)})
 	}
 }
@@ -235,7 +253,7 @@ func (r *Reconciler) takeDifference(l *Link) {
 	round := l.round
 	for _, it := range round.difference.theirs {
 		key := it.key()
-		round.theyHave(&key)
+		r.theyHave(l, &key, 0)
 	}
 	for _, it := range round.difference.ours {
 		key := it.key()
@@ -268,6 +286,10 @@ func (round *round) theyHad(position uint64) {
 }
 
 func (r *Reconciler) putOff(now time.Duration, l *Link) {
+	if g := l.round.gap; g != nil {
+		r.repeatPoolRound(now+policy.RetryAfter, l, *g)
+		return
+	}
 	if l.round.settle == urgentSettle {
 		l.urgentAt = now
 	}

@@ -48,11 +48,12 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		r.answer(l, busy, 0)
 		return nil
 	}
-	if !r.affords(now, &l.work, layers*(l.serving.len()+cells*cellSize), request.GetRound() != nil) {
+	if !r.affords(now, l.servingWork(), layers*(l.serving.size(r.log)+cells*cellSize), request.GetRound() != nil) {
 		r.answer(l, busy, 0)
 		return l.refusals.Count(now)
 	}
 	unconfirmed := r.node.Unconfirmed(l.number)
+	opensOrdinary := request.GetRound() != nil && !l.serving.pool()
 	sketch := &messages.Sketch{
 		To:          l.serving.to,
 		Floor:       uint32(l.serving.floor),
@@ -66,7 +67,8 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		sketch.Count++
 	})
 	sketch.Cells = marshal(out)
-	if request.GetRound() != nil {
+	if opensOrdinary {
+		sketch.Older = l.keeping && r.log.Older(request.GetRound().GetFrom(), l.serving.to, now, l.serving.maxAge)
 		l.told = sketch.GetMore()
 		r.someoneUntold = r.someoneUntold || !l.told
 	}
@@ -78,6 +80,9 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 	to := r.log.PositionAt(now - min(wire.Duration(round.GetSettleMs()), maxSettleTime))
 	to = max(to, min(round.GetFrom(), r.log.Head()), r.log.Retained())
 	floor := wire.Rank(round.GetFloor())
+	if round.GetPool() && l.keeping {
+		return span{from: min(round.GetFrom(), to), to: to, began: now, maxAge: anyAge, floor: floor}
+	}
 	if r.overloaded(l) && l.floors && floor == 0 {
 		floor = cmp.Or(wire.Rank(round.GetFullFloor()), r.topFloor(now))
 	}
@@ -93,33 +98,68 @@ func (r *Reconciler) spanOf(now time.Duration, l *Link, round *messages.Round) s
 // overloaded reports whether what a link sends takes room from transactions that wait, on it or on others.
 func (r *Reconciler) overloaded(l *Link) bool { return l.Full || r.Saturated }
 
+func (l *Link) servingWork() *budget {
+	if l.serving.pool() {
+		return &l.poolWork
+	}
+	return &l.work
+}
+
 func (r *Reconciler) affords(now time.Duration, b *budget, work int, opening bool) bool {
 	return !r.policy.Bounds.Reached(bound.SketchWork, !b.spend(now, r.log, work, opening))
 }
 
 // declines leaves a large difference to the peer's other links while this one is overloaded. While all
 // peers catch up at once, their lists would otherwise take more of the uplink than their transactions.
-// It does not decline what lies above a floor. A refusal of this kind is no mark against the peer.
+// It does not decline what lies above a floor, or a pool round, which a node runs with one peer
+// at a time. A refusal of this kind is no mark against the peer.
 func (r *Reconciler) declines(l *Link) bool {
-	return r.overloaded(l) && l.serving.floor == 0 && len(r.links) > fewLinks
+	return r.overloaded(l) && l.serving.floor == 0 && !l.serving.pool() && len(r.links) > fewLinks
 }
 
 func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.ListRequest) *conduct.Offence {
 	page := l.serving
-	page.evicted = nil // Nothing is set against a list, so it can be true.
 	page.from = min(max(request.GetFrom(), page.from), page.to)
-	page.to = min(page.to, page.from+maxListKeys)
+	most := poolPage
+	if !page.pool() {
+		most = maxListKeys
+		page.to = min(page.to, page.from+maxListKeys)
+	}
+	most = min(most, page.size(r.log))
 	busy := &messages.Control{Kind: &messages.Control_List{List: &messages.List{Busy: true}}}
 	if r.declines(l) {
 		r.answer(l, busy, 0)
 		return nil
 	}
-	if !r.affords(now, &l.work, (page.len()+wire.KeySize)*wire.KeySize, false) {
+	if !r.affords(now, l.servingWork(), (most+wire.KeySize)*wire.KeySize, false) {
 		r.answer(l, busy, 0)
 		return l.refusals.Count(now)
 	}
-	list := &messages.List{Next: page.to, Keys: make([]byte, 0, page.len()*wire.KeySize)}
-	page.each(r.log, func(_ uint64, e *txlog.Entry) { list.Keys = append(list.Keys, e.Key[:]...) })
+	list := r.list(&page, most)
 	r.answer(l, &messages.Control{Kind: &messages.Control_List{List: list}}, l.serving.rankOf(len(list.GetKeys())))
 	return nil
+}
+
+// list returns up to so many keys of a span. Nothing is set against a list, so it has the log as it is now.
+func (r *Reconciler) list(page *span, most int) *messages.List {
+	list := &messages.List{Next: page.to, Keys: make([]byte, 0, most*wire.KeySize)}
+	var ranks []byte
+	var best fair.Rank
+	r.log.Each(page.from, page.to, func(position uint64, e *txlog.Entry) bool {
+		if most == 0 {
+			list.Next = position
+			return false
+		}
+		most--
+		if page.admits(e) {
+			list.Keys = append(list.Keys, e.Key[:]...)
+			ranks = wire.AppendRank(ranks, e.Rank)
+			best = max(best, e.Rank)
+		}
+		return true
+	})
+	if page.pool() && best > 0 {
+		list.Ranks = ranks
+	}
+	return list
 }

@@ -54,13 +54,13 @@ func (r *Reconciler) takeSettled(l *Link, settled *messages.Settled) *conduct.Of
 	for key := range wire.Keys(settled.GetUndecided()) {
 		excepted[*key] = true
 	}
-	if settled.GetPosition() != l.serving.to || settled.GetIncomplete() || r.node.Unconfirmed(l.number) == 0 {
+	if settled.GetPosition() != l.serving.to || l.serving.pool() || settled.GetIncomplete() || r.node.Unconfirmed(l.number) == 0 {
 		return nil
 	}
 	// To confirm may change the log, so the keys are gathered first.
 	var accepted []fragment.Key
-	l.serving.each(r.log, func(_ uint64, e *txlog.Entry) {
-		if e.Listed() && !excepted[e.Key] {
+	l.serving.each(r.log, func(position uint64, e *txlog.Entry) {
+		if current := r.log.At(position); current != nil && current.Listed() && !excepted[e.Key] {
 			accepted = append(accepted, e.Key)
 		}
 	})

@@ -1,12 +1,17 @@
 package reconcile
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
+
+// A span follows up to maxChanged changes, for up to changesFollowed. A round whose sketches then disagree turns to a list.
+const maxChanged, changesFollowed = 1 << 14, time.Minute
 
 // span is a range of our log, fixed for a round, less what was not accepted,
 // what was older than maxAge when the round began, and what ranks below the floor.
@@ -15,78 +20,90 @@ type span struct {
 	began    time.Duration
 	maxAge   time.Duration
 	floor    fair.Rank
-	// risen has the positions whose ranks have reached the floor since. They stay out, so that all of a round's sketches agree.
-	risen map[uint64]bool
-	// evicted has the positions whose transactions the host has evicted since. They stay in, for the same reason.
-	evicted map[uint64]bool
+	// before has the entries that have since been evicted or have crossed the floor, as they were. So all of a round's sketches agree.
+	before map[uint64]*txlog.Entry
 }
 
-func (s *span) ranked(position uint64, e *txlog.Entry) bool {
-	return e.Rank >= s.floor && (len(s.risen) == 0 || !s.risen[position])
-}
+func (s *span) pool() bool { return s.maxAge == anyAge }
 
-func (s *span) raise(position uint64, from, to fair.Rank) {
-	if position >= s.to || from >= s.floor || to < s.floor {
+// freeze is for an entry that is about to change.
+func (s *span) freeze(now time.Duration, position uint64, e *txlog.Entry) {
+	if now-s.began > changesFollowed {
+		s.before = nil
 		return
 	}
-	if s.risen == nil {
-		s.risen = map[uint64]bool{}
+	if position >= s.to || len(s.before) == maxChanged || s.before[position] != nil {
+		return
 	}
-	s.risen[position] = true
+	if s.before == nil {
+		s.before = map[uint64]*txlog.Entry{}
+	}
+	s.before[position] = new(*e)
 }
 
-// Raised says that the transaction at a position of the log has gone from one rank to another.
-func (r *Reconciler) Raised(position uint64, from, to fair.Rank) {
+// spans yields those in use that may hold a position. Our own also have some before their start.
+func (r *Reconciler) spans(position uint64, visit func(*span)) {
 	for _, l := range r.links {
-		l.serving.raise(position, from, to)
-		if l.round != nil {
-			l.round.own.raise(position, from, to)
+		if position >= l.serving.from {
+			visit(&l.serving)
+		}
+		if l.round != nil && l.round.phase == awaitingSketch {
+			visit(&l.round.own)
 		}
 	}
 }
 
-func (s *span) listed(position uint64, e *txlog.Entry) bool {
-	return e.Listed() || len(s.evicted) > 0 && s.evicted[position]
-}
-
-func (s *span) evict(position uint64) {
-	if position >= s.to {
-		return
-	}
-	if s.evicted == nil {
-		s.evicted = map[uint64]bool{}
-	}
-	s.evicted[position] = true
+// Reranking says that the transaction at a position of the log is about to be given a rank.
+func (r *Reconciler) Reranking(now time.Duration, position uint64, rank fair.Rank) {
+	e := r.log.At(position)
+	r.spans(position, func(s *span) {
+		if (e.Rank >= s.floor) != (rank >= s.floor) {
+			s.freeze(now, position, e)
+		}
+	})
 }
 
 // Evicting says that the host is about to evict the transaction that is listed at a position of the log.
-func (r *Reconciler) Evicting(position uint64) {
-	for _, l := range r.links {
-		if position >= l.serving.from {
-			l.serving.evict(position)
-		}
-		if l.round != nil {
-			l.round.own.evict(position)
-		}
+func (r *Reconciler) Evicting(now time.Duration, position uint64) {
+	e := r.log.At(position)
+	r.spans(position, func(s *span) { s.freeze(now, position, e) })
+}
+
+// size is at least the number of its transactions.
+func (s *span) size(log *txlog.Log) int {
+	if s.pool() {
+		return min(int(s.to-s.from), log.Len())
 	}
+	return int(s.to - s.from)
 }
 
-func (s span) len() int { return int(s.to - s.from) }
-
-// admits reports whether an entry within the range is in the span.
-func (s *span) admits(position uint64, e *txlog.Entry) bool {
-	return s.listed(position, e) && s.ranked(position, e) && e.Age(s.began) <= s.maxAge
+// at returns the entry at a position as the span sees it, or nil if that is not listed or ranks too low.
+func (s *span) at(log *txlog.Log, position uint64) *txlog.Entry {
+	e := s.before[position]
+	if e == nil {
+		e = log.At(position)
+	}
+	if e == nil || !e.Listed() || e.Rank < s.floor {
+		return nil
+	}
+	return e
 }
 
-// each visits the span's entries in order.
-func (s span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) {
-	for position := max(s.from, log.Remembered()); position < s.to; {
-		run := log.Run(position, s.to)
-		for i := range run {
-			if e := &run[i]; s.admits(position, e) {
-				visit(position, e)
-			}
-			position++
+func (s *span) admits(e *txlog.Entry) bool {
+	return e.Listed() && e.Rank >= s.floor && e.Age(s.began) <= s.maxAge
+}
+
+// each visits the span's entries. Those that have not changed come first, in order.
+func (s *span) each(log *txlog.Log, visit func(position uint64, e *txlog.Entry)) {
+	log.Each(s.from, s.to, func(position uint64, e *txlog.Entry) bool {
+		if s.admits(e) && (len(s.before) == 0 || s.before[position] == nil) {
+			visit(position, e)
+		}
+		return true
+	})
+	for _, position := range slices.Sorted(maps.Keys(s.before)) {
+		if e := s.before[position]; position >= s.from && s.admits(e) {
+			visit(position, e)
 		}
 	}
 }
@@ -118,7 +135,7 @@ type budget struct {
 // spend reports whether the work is affordable, and if so charges it. A round opens only with half
 // of the budget left: otherwise each would spend what had been earned, and none could go on to a list.
 func (b *budget) spend(now time.Duration, log *txlog.Log, work int, opening bool) bool {
-	limit := float64(workLimitPerEntry*int(log.Head()-log.Retained()) + workLimitFloor)
+	limit := float64(workLimitPerEntry*log.Len() + workLimitFloor)
 	earned := float64(workPerEntry*(log.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
 	b.spent = max(0, b.spent-earned)
 	b.at = now

@@ -82,7 +82,7 @@ func (s *Server) spent(now time.Duration, l *Link, held *Held) bool {
 	log, perSecond := s.log, s.policy.Bounds.Of(bound.ServedBytes)
 	earned := perLogged * (log.Logged() - l.logged + framing*(log.Head()-l.head))
 	earned += uint64((now - l.at).Seconds() * float64(perSecond))
-	limit := perLogged*(log.Bytes()+framing*int(log.Head()-log.Retained())) + 2*perSecond
+	limit := perLogged*(log.Bytes()+framing*log.Len()) + 2*perSecond
 	earned += uint64(max(l.limit-limit, 0)) // Nothing is owed for what has left the log.
 	l.debt -= int(min(earned, uint64(l.debt)))
 	l.ownDebt -= int(min(earned, uint64(l.ownDebt)))

@@ -5,6 +5,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // Entry is what a node remembers of a transaction that has had its verdict.
@@ -14,7 +15,32 @@ type Entry struct {
 	born, first instant
 	place       place
 	Rank        fair.Rank
+	Story       Story
 }
+
+// Story is how a transaction came, and how it ended. It is kept for the host to look up.
+type Story struct {
+	Way host.Way
+	End End
+	// Peers has the ledger's number for the peer that brought it. Its Way is Submitted once an own
+	// one is confirmed, and Peers then has those that did so. Zero is none.
+	Peers [2]uint16
+}
+
+// End is what has become of a transaction.
+type End uint8
+
+// The ends.
+const (
+	// Held is for one that the host has accepted.
+	Held End = iota
+	Ignored
+	// GivenUp is for one that was postponed for too long.
+	GivenUp
+	Rejected
+	Evicted
+	Included
+)
 
 // instant is a time in milliseconds, which wraps after 49 days.
 type instant uint32
@@ -48,4 +74,9 @@ func (e *Entry) Redate(now, born time.Duration) {
 	if !e.Refused() && age < e.Age(now) {
 		e.born = instantOf(now - age)
 	}
+}
+
+func (e *Entry) capAges(now time.Duration) {
+	e.born = instantOf(now - min(e.Age(now), OldestAge))
+	e.first = instantOf(now - min(e.Known(now), OldestAge))
 }

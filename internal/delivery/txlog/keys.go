@@ -1,26 +1,20 @@
 package txlog
 
 import (
-	"encoding/binary"
-	"math/bits"
 	"math/rand/v2"
 	"sort"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/ring"
-	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
 const (
 	// Entries lie in blocks of blockLen.
-	blockLen     = 512
-	positionMask = 1<<31 - 1
+	blockLen = 512
 	// Entries expire in epochs, each of an epochShare of the retention.
 	epochShare = 128
-	// The index is in so many parts, so that none takes long to grow.
-	shards = 64
 )
 
 // keys is entries in order of arrival, found by key. A position counts the entries
@@ -31,8 +25,7 @@ type keys struct {
 	remembered, young, head uint64
 
 	blocks ring.Queue[*[blockLen]Entry]
-	index  [shards]table.Table // hash of a key → its position
-	seed   [2]uint64
+	index  index
 	// The epochs of the young entries, and the older ones.
 	recent, old ring.Queue[epoch]
 }
@@ -43,12 +36,18 @@ type epoch struct {
 	end         uint64
 }
 
-func newKeys(retention time.Duration, rng *rand.Rand) *keys {
-	k := &keys{retention: retention, seed: [2]uint64{rng.Uint64(), rng.Uint64()}}
-	for i := range k.index {
-		k.index[i] = table.New(rng.Uint32())
+// extend has the newest epoch, or a new one, end at a position.
+func extend(epochs *ring.Queue[epoch], now, retention time.Duration, end uint64) {
+	if n := epochs.Len(); n == 0 || now-epochs.At(n-1).first >= retention/epochShare {
+		epochs.Push(epoch{first: now})
 	}
-	return k
+	newest := epochs.At(epochs.Len() - 1)
+	newest.last = now
+	newest.end = end
+}
+
+func newKeys(retention time.Duration, rng *rand.Rand) *keys {
+	return &keys{retention: retention, index: newIndex(rng)}
 }
 
 func (k *keys) len() int { return int(k.head - k.remembered) }
@@ -65,10 +64,10 @@ func (k *keys) find(key *fragment.Key) (position uint64, found bool) {
 	if k.len() == 0 {
 		return 0, false
 	}
-	index, hash := k.hash(key)
-	for cursor := index.Seek(hash); ; {
+	shard, hash := k.index.hash(key)
+	for cursor := shard.Seek(hash); ; {
 		var low uint32
-		low, cursor, found = index.Next(hash, cursor)
+		low, cursor, found = shard.Next(hash, cursor)
 		if !found {
 			return 0, false
 		}
@@ -84,16 +83,10 @@ func (k *keys) add(now time.Duration, entry Entry) {
 	if k.head%blockLen == 0 {
 		k.blocks.Push(new([blockLen]Entry))
 	}
-	if n := k.recent.Len(); n == 0 || now-k.recent.At(n-1).first >= k.retention/epochShare {
-		k.recent.Push(epoch{first: now})
-	}
 	*k.at(k.head) = entry
-	index, hash := k.hash(&entry.Key)
-	index.Add(hash, uint32(k.head&positionMask))
+	k.index.add(&entry.Key, k.head)
 	k.head++
-	newest := k.recent.At(k.recent.Len() - 1)
-	newest.last = now
-	newest.end = k.head
+	extend(&k.recent, now, k.retention, k.head)
 }
 
 // remove leaves an entry that is neither found nor listed. A key that was listed
@@ -101,17 +94,23 @@ func (k *keys) add(now time.Duration, entry Entry) {
 func (k *keys) remove(position uint64) {
 	entry := k.at(position)
 	entry.place = nowhere
-	index, hash := k.hash(&entry.Key)
-	index.Remove(hash, uint32(position&positionMask))
-	index.Shrink()
+	k.index.remove(&entry.Key, position)
 }
 
-// expire forgets what is older than the memory. It returns when more will age, or zero.
-func (k *keys) expire(now, memory time.Duration) (due time.Duration) {
+// age moves young past what came before the retention period.
+func (k *keys) age(now time.Duration) {
 	for k.recent.Len() > 0 && now-k.recent.At(0).last >= k.retention {
 		k.young = max(k.young, k.recent.At(0).end)
 		k.old.Push(k.recent.Pop())
 	}
+	for k.old.Len() > 0 && k.old.At(0).end < k.remembered {
+		k.old.Pop()
+	}
+}
+
+// expire forgets what is older than the memory. It returns when more will age, or zero.
+func (k *keys) expire(now, memory time.Duration) (due time.Duration) {
+	k.age(now)
 	for k.old.Len() > 0 && now-k.old.At(0).last >= memory {
 		k.forgetBefore(k.old.Pop().end)
 	}
@@ -143,10 +142,4 @@ func (k *keys) addedBy(position uint64) time.Duration {
 	}
 	i := sort.Search(epochs.Len(), func(i int) bool { return position < epochs.At(i).end })
 	return epochs.At(i).last
-}
-
-// hash is keyed, since a peer can grind a key's bits.
-func (k *keys) hash(key *fragment.Key) (*table.Table, uint32) {
-	high, low := bits.Mul64(binary.LittleEndian.Uint64(key[:])^k.seed[0], binary.LittleEndian.Uint64(key[8:])^k.seed[1])
-	return &k.index[(high^low)>>32%shards], uint32(high ^ low)
 }

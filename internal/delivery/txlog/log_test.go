@@ -30,7 +30,7 @@ func newLog(retentionBytes int) *Log {
 
 func add(a *Log, now time.Duration, n int, tx []byte) {
 	a.Expire(now)
-	a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: tx}, now)
+	a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: tx}, now, Story{})
 	a.Trim(now)
 }
 
@@ -40,8 +40,8 @@ func held(a *Log, position uint64) []byte {
 }
 
 func indexed(a *Log) (n int) {
-	for i := range a.accepted.index {
-		n += a.accepted.index[i].Len()
+	for i := range a.accepted.index.shards {
+		n += a.accepted.index.shards[i].Len()
 	}
 	return n
 }
@@ -100,8 +100,8 @@ func TestBoundsHoldAndBytesStayExact(t *testing.T) {
 			if position, _ := a.Position(key(int(at))); position != at || !bytes.Equal(held(a, at), txs[at]) {
 				t.Fatalf("largest %d: transaction %d came back wrong", largest, at)
 			}
-			if a.Bytes() > limit || a.Head()-a.Remembered() > limit/BytesPerKey || indexed(a) != int(a.Head()-a.Remembered()) {
-				t.Fatalf("largest %d: %d bytes, %d keys, %d indexed", largest, a.Bytes(), a.Head()-a.Remembered(), indexed(a))
+			if a.Bytes() > limit || a.Head()-a.accepted.remembered > limit/BytesPerKey || indexed(a) != int(a.Head()-a.accepted.remembered) {
+				t.Fatalf("largest %d: %d bytes, %d keys, %d indexed", largest, a.Bytes(), a.Head()-a.accepted.remembered, indexed(a))
 			}
 		}
 	}

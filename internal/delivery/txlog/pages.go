@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
@@ -46,17 +48,31 @@ func (p *pages) add(position uint64, tx []byte, tag fragment.Tag) (at place, kep
 	}
 	last := p.queue.At(n - 1)
 	at = place((p.first+n-1)%maxPages<<pageBits | len(last.data))
-	last.data = append(binary.AppendUvarint(tag.Append(last.data), uint64(len(tx))), tx...)
+	last.data, kept = appendStored(last.data, tx, tag)
 	last.end = position + 1
-	return at, slices.Clip(last.data[len(last.data)-len(tx):])
+	return at, kept
 }
 
 func (p *pages) get(at place) ([]byte, fragment.Tag) {
-	data := p.queue.At((int(at>>pageBits) - p.first + maxPages) % maxPages).data[at&(pageSize-1):]
+	number := (int(at>>pageBits) - p.first + maxPages) % maxPages
+	return readStored(p.queue.At(number).data[at&(pageSize-1):])
+}
+
+// appendStored puts a transaction behind its tag and its length, and returns that copy of it too.
+func appendStored(data, tx []byte, tag fragment.Tag) (extended, kept []byte) {
+	data = tag.Append(data)
+	data = binary.AppendUvarint(data, uint64(len(tx)))
+	data = append(data, tx...)
+	return data, slices.Clip(data[len(data)-len(tx):])
+}
+
+func readStored(data []byte) ([]byte, fragment.Tag) {
 	tag, data := fragment.ReadTag(data), data[fragment.TagSize:]
 	size, n := binary.Uvarint(data)
 	return data[n : n+int(size) : n+int(size)], tag
 }
+
+func storedSize(size int) int { return fragment.TagSize + protowire.SizeVarint(uint64(size)) + size }
 
 func (p *pages) dropOldest() {
 	old := p.queue.Pop()

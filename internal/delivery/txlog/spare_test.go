@@ -22,7 +22,7 @@ func overfill(t *testing.T, seed uint64, each time.Duration, kind func(n int) (f
 		rank, label := kind(n)
 		txs = append(txs, bytes.Repeat(key(n)[:], 4+rng.IntN(20)))
 		a.Expire(now)
-		a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: txs[n], Rank: rank, Tag: fragment.NewTag(label, uint16(n))}, now)
+		a.Accept(now, &fragment.Transaction{Key: *key(n), Bytes: txs[n], Rank: rank, Tag: fragment.NewTag(label, uint16(n))}, now, Story{})
 		a.Trim(now)
 		if a.Bytes() > spareBound {
 			t.Fatalf("%d bytes are held", a.Bytes())
@@ -102,7 +102,7 @@ func TestAFloodOfTinyTransactionsSparesAnUrgentOneInTheSamePage(t *testing.T) {
 		if n == 10 {
 			tx.Rank = 9
 		}
-		a.Accept(start, &tx, start)
+		a.Accept(start, &tx, start, Story{})
 		a.Trim(start)
 	}
 	urgent, _ := a.Held(key(10))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // A case remembers the last maxNeeds names that it has waited for.
@@ -19,6 +20,9 @@ type Arrival struct {
 	// Link is zero for an own transaction, about which the host is asked again.
 	Link uint64
 	Peer []byte // the identity at the other end of the link
+	// Way and Via, the ledger's number for that peer, are kept for the host to look up.
+	Way host.Way
+	Via uint16
 	// Born is when it entered the network, as far as is known.
 	Born time.Duration
 	// Guessed says that no peer has claimed its Rank.
@@ -75,6 +79,11 @@ const (
 // Case is a transaction that is with the validator.
 type Case struct {
 	Arrival
+	// Lacking has the names of its last Later, as the host wrote them.
+	Lacking []string
+	// GivenUp says that it was Ignored because it had waited for too long.
+	GivenUp bool
+
 	number  uint64 // in order of arrival
 	arrived time.Duration
 	state   state
@@ -92,6 +101,8 @@ type Case struct {
 	blind   bool
 	claimed fair.Rank // the most that its own link has claimed
 	given   fair.Rank // the last that the validator has given with Later, if any
+	// reranked is what the host has said since the present call began, or nil.
+	reranked *fair.Rank
 
 	// Of the present call, or the last.
 	call, epoch uint64
@@ -117,6 +128,27 @@ type seconder struct {
 
 // Number gives the order in which cases were opened.
 func (c *Case) Number() uint64 { return c.number }
+
+// Idle reports whether no call of its is under way.
+func (c *Case) Idle() bool { return c.state != running && c.overdue == 0 }
+
+// Arrived is when it was opened.
+func (c *Case) Arrived() time.Duration { return c.arrived }
+
+// Rerank replaces the rank that the validator has given a case, or is giving it in a call whose verdict has yet to come.
+func (q *Queue) Rerank(c *Case, rank fair.Rank) {
+	if c.state == running {
+		c.reranked = &rank
+	}
+	if c.postponed == 0 {
+		return
+	}
+	c.given = rank
+	c.Rank = max(rank, c.claimed)
+	if c.state == queued {
+		c.queue.Raise(&c.place, c.Rank)
+	}
+}
 
 // Holder is a link whose peer holds a transaction, and the rank that it claims.
 type Holder struct {

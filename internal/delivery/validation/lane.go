@@ -16,6 +16,8 @@ const (
 	unjudgedOverhead = 64
 	// A link that is over a bound keeps keptEighths of it.
 	keptEighths = 7
+	// A link is crowded once a crowdedShare of its room to wait is taken.
+	crowdedShare = 8
 	// A case that has been queued for stuckAfter shows that the validator is full.
 	stuckAfter = 250 * time.Millisecond
 	// departed is the number of the lane that all closed links share.
@@ -253,6 +255,11 @@ func (q *Queue) RoomToPostpone(link uint64, seniority Seniority) int {
 		}
 	}
 	return room
+}
+
+// Crowded reports whether what a link has brought takes more than a little of its room to wait after Later.
+func (q *Queue) Crowded(link uint64) bool {
+	return q.lane(link).postponed.bytes > q.policy.LinkWaitingBytes()/crowdedShare
 }
 
 // Floor reports whether the validator is behind with a link's cases, and the best

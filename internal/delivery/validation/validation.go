@@ -15,6 +15,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/stats"
 	"github.com/strokkur/strokkur/internal/base/table"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/delivery/host"
@@ -30,6 +31,8 @@ type Queue struct {
 	// Rulings gathers, and Timeouts counts, until the caller empties them.
 	Rulings  []Ruling
 	Timeouts int
+	// Waits is given how long each case has waited for its first call. The caller may replace it.
+	Waits *stats.Histogram
 
 	policy   *policy.Policy
 	laterAge time.Duration
@@ -55,6 +58,7 @@ type Queue struct {
 // New returns an empty queue.
 func New(p *policy.Policy) *Queue {
 	return &Queue{
+		Waits:     &stats.Histogram{},
 		policy:    p,
 		laterAge:  cmp.Or(p.LaterAge, p.Retention),
 		likely:    fair.Queue[*Case]{InTurn: true, Aging: true},
@@ -79,6 +83,9 @@ func (q *Queue) Next(now time.Duration) *mail.Call {
 		case q.mustPark(c):
 			q.park(c)
 		default:
+			if c.call == 0 {
+				q.Waits.Add(now - c.arrived)
+			}
 			q.lastCall++
 			follows := q.run(now, c, q.lastCall)
 			q.resumeSearch(now, 1)
@@ -165,6 +172,7 @@ func (q *Queue) run(now time.Duration, c *Case, call uint64) (follows bool) {
 	c.epoch = q.epoch
 	c.began = now
 	c.outdated = false
+	c.reranked = nil
 	return q.begin(now, c, 1+q.likely.Len())
 }
 
@@ -274,12 +282,20 @@ func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, ans
 }
 
 func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {
-	c.Rank = fair.Rank(answer.GetRank())
+	c.Rank = c.rankIn(answer)
 	c.Provides = answer.GetProvides()
 	c.need(answer.GetWaitsFor())
 	q.close(now, c, Accepted)
 	q.Provide(now, c.Provides)
 	q.follow(now, c)
+}
+
+// rankIn returns the host's last word on a case's rank.
+func (c *Case) rankIn(answer *mail.Returned) fair.Rank {
+	if c.reranked != nil {
+		return *c.reranked
+	}
+	return fair.Rank(answer.GetRank())
 }
 
 // Advance does what time has made due.

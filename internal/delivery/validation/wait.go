@@ -84,10 +84,11 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	case c.postponed == 0:
 		q.beginWaiting(now, c)
 	case q.policy.Bounds.Reached(bound.LaterAge, now >= c.postponed+q.laterAge):
+		c.GivenUp = true
 		q.close(now, c, Ignored)
 		return
 	}
-	if rank := fair.Rank(answer.GetRank()); rank != 0 || c.Guessed {
+	if rank := c.rankIn(answer); rank != 0 || c.Guessed {
 		c.Guessed = false
 		c.given = rank
 		c.Rank = max(rank, c.claimed) // The peer may know of a child that has raised it.
@@ -95,6 +96,10 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	c.names = slices.Compact(slices.Sorted(slices.Values(answer.GetWaitsFor())))
 	c.named = len(c.names) > 0
 	c.need(c.names)
+	c.Lacking = c.Lacking[:0]
+	for _, name := range answer.GetLacks() {
+		c.Lacking = append(c.Lacking, string(name))
+	}
 	if c.named {
 		q.orphans = append(q.orphans, c)
 	}

@@ -19,6 +19,8 @@ const (
 	longestWait = 16 * time.Second
 	// recheckInterval is how often a link that waits for room at the validator looks again.
 	recheckInterval = 50 * time.Millisecond
+	// A pool round fills a poolShare of the bound on claims, or leastPoolClaims.
+	poolShare, leastPoolClaims = 64, 8
 )
 
 // Claim is a peer's word that it holds a transaction.
@@ -32,6 +34,8 @@ type Claim struct {
 	Born, Wait time.Duration
 	// Found says that a round has found it, and Listed that none will again.
 	Found, Listed bool
+	// InOrder has it fetched and judged after the link's earlier claims, whatever its rank, since they may be its parents.
+	InOrder bool
 }
 
 func (word Claim) stated() fair.Rank {
@@ -63,6 +67,8 @@ type claim struct {
 	born         time.Duration
 	// found says that it has not been offered.
 	found, listed bool
+	// inOrder is as in Claim, until its peer offers it.
+	inOrder bool
 	// woken says that it is to be asked for although its want rests.
 	woken bool
 
@@ -86,10 +92,14 @@ func NewWant(now time.Duration, key *fragment.Key) *Want { return &Want{Key: *ke
 func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	notBefore := now + min(word.Wait, longestWait)
 	c := w.claimOf(l)
+	if word.InOrder {
+		word.Rank = 0
+	}
 	if c == nil {
 		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, found: word.Found, listed: word.Listed, notBefore: notBefore}
 		c.item.Value = c
 		c.stated = word.stated()
+		c.inOrder = word.InOrder
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
 		t.file(now, c)
@@ -104,7 +114,11 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	sooner := now < c.notBefore && notBefore < c.notBefore
 	offered := c.found && !word.Found
 	c.found = c.found && word.Found
-	if !sized && !sooner && !offered && word.Rank <= c.rank {
+	c.inOrder = word.InOrder
+	if word.InOrder {
+		c.rank = 0
+	}
+	if !sized && !sooner && !offered && !word.InOrder && word.Rank <= c.rank {
 		return
 	}
 	if sized {
@@ -125,6 +139,12 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 
 // HasRoom reports whether a round may add claims. Half of the bound is left for offers.
 func (t *Table) HasRoom(l *Link) bool { return l.pending() < t.policy.Bounds.Of(bound.Claims)/2 }
+
+// RoomInPool is HasRoom for a pool round, which can wait. It leaves only enough claims to keep the link busy, and stops for a host that postpones all.
+func (t *Table) RoomInPool(l *Link) bool {
+	most := t.policy.Bounds.Of(bound.Claims)
+	return l.pending() < max(most/poolShare, leastPoolClaims) && l.resting.Len() < most/2
+}
 
 // pending counts the claims that are yet to be asked for.
 func (l *Link) pending() int { return l.short.Len() + l.long.Len() + l.deferred }
@@ -218,7 +238,7 @@ func (t *Table) drop(now time.Duration, c *claim) {
 
 // expired reports whether the node would no longer take the transaction from the claim's peer.
 func (t *Table) expired(now time.Duration, c *claim) bool {
-	return now-c.born > policy.PassedOnUntil(t.policy.Retention)
+	return !c.link.keeping && now-c.born > policy.PassedOnUntil(t.policy.Retention)
 }
 
 // trim brings a link within its bound, which holds for pending claims and for resting ones.

@@ -19,6 +19,7 @@ import (
 type roomyNode struct{}
 
 func (roomyNode) Take(*wants.Want, *wants.Copy) bool              { return false }
+func (roomyNode) GiveUp(*wants.Want)                              {}
 func (roomyNode) Lose(*wants.Want)                                {}
 func (roomyNode) Room(uint64) (int, fair.Rank)                    { return 1 << 20, 0 }
 func (roomyNode) RoomToPostpone(uint64, validation.Seniority) int { return 1 << 20 }

@@ -138,6 +138,7 @@ func (t *Table) take(now time.Duration, c *claim, got *Copy) {
 	if c.place == gone {
 		return
 	}
+	got.InOrder = c.inOrder
 	awaited := c.want.state == open || c.woken
 	if awaited && !t.node.Take(c.want, got) {
 		t.drop(now, c)

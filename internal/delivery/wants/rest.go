@@ -25,6 +25,8 @@ type Dropped struct {
 	Rank      fair.Rank
 	Seniority validation.Seniority
 	WaitsFor  []uint64
+	// Lacking is as in validation.Case.
+	Lacking []string
 }
 
 // Rest takes such a transaction. It is asked for again when a name that it waits for is

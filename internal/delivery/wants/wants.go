@@ -31,6 +31,8 @@ type Node interface {
 	Unclaim(w *Want, link uint64)
 	// Lose is told of a want that has ended because no claim is left.
 	Lose(*Want)
+	// GiveUp is told of a want that has rested for too long, although peers keep its transaction. It calls End.
+	GiveUp(*Want)
 	// Room and RoomToPostpone are as validation.Queue's.
 	Room(link uint64) (bytes int, best fair.Rank)
 	RoomToPostpone(link uint64, seniority validation.Seniority) int
@@ -44,6 +46,8 @@ type Copy struct {
 	Link uint64
 	// When it was asked for, its peer claimed that it was of this Age.
 	Asked, Age time.Duration
+	// InOrder is as in its claim.
+	InOrder bool
 }
 
 // state is where a want is. Any of the others may become ended.
@@ -99,6 +103,8 @@ type Link struct {
 	retention time.Duration
 	// chunks says that the peer serves them, and namesLong that it answers a fetch of a long transaction with its size.
 	chunks, namesLong bool
+	// keeping says that both ends keep transactions until they are evicted, so that no claim grows too old.
+	keeping bool
 
 	claims      map[*claim]struct{}
 	short, long fair.Queue[*claim]
@@ -123,6 +129,7 @@ func (t *Table) AddLink(m *messages.LinkUp) *Link {
 		retention: t.policy.LinkRetention(wire.Duration(m.GetRetentionMs())),
 		chunks:    m.GetChunks(),
 		namesLong: m.GetChunks() && m.GetAcknowledging(),
+		keeping:   m.GetKeeping(),
 		claims:    map[*claim]struct{}{},
 		short:     fair.Queue[*claim]{Aging: true},
 		long:      fair.Queue[*claim]{Aging: true},
@@ -199,6 +206,9 @@ func (t *Table) lose(w *Want) {
 // Resting reports whether the transaction has been postponed, and then dropped for want of room.
 func (w *Want) Resting() bool { return w.state == resting }
 
+// Dropped describes a resting transaction.
+func (w *Want) Dropped() *Dropped { return w.dropped }
+
 // Born is when a resting transaction entered the network.
 func (w *Want) Born() time.Duration { return w.dropped.Seniority.Born }
 
@@ -230,6 +240,8 @@ func (t *Table) Advance(now time.Duration) (due time.Duration) {
 		case c.due > now:
 		case c.place == deferred:
 			t.file(now, c)
+		case c.place == rested && c.link.keeping && now-c.want.Since > policy.PassedOnUntil(t.policy.Retention):
+			t.node.GiveUp(c.want)
 		case c.place == rested:
 			t.wakeClaim(now, c)
 		}

@@ -178,7 +178,7 @@ func (n *node) keep(t *transaction) {
 func (n *node) evict(t *transaction) {
 	if n.isUp() && n.record(t).pooledAt(n.run.now()) {
 		n.remember(t, evicted)
-		n.machine.Engine.Evict(t.bytes)
+		n.machine.Engine.Drop(t.bytes, false)
 	}
 }
 

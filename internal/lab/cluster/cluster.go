@@ -224,10 +224,20 @@ func (n *Node) Submit(txs [][]byte, notes ...host.Notes) error {
 	return nil
 }
 
-// Evict takes a transaction off the disk and out of the node.
-func (e *Engine) Evict(tx []byte) {
-	e.backlog.Evict(tx)
-	e.Node.Evict(tx)
+// Drop takes a transaction off the disk and out of the node, and says whether a block has it.
+func (e *Engine) Drop(tx []byte, included bool) {
+	if e.Check(tx) == nil {
+		e.backlog.Evict(tx)
+		e.Tell(e.Eviction(tx, included))
+	}
+}
+
+// Rerank changes a transaction's rank on the disk and in the node.
+func (e *Engine) Rerank(tx []byte, rank fair.Rank) {
+	if e.Check(tx) == nil {
+		e.backlog.Rerank(tx, rank)
+		e.Tell(e.Ranking(tx, rank))
+	}
 }
 
 // Crash stops the node at once. Its peers are told nothing.

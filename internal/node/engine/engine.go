@@ -55,6 +55,7 @@ type Tuner interface {
 type Node struct {
 	env        *env.Env
 	supervisor *supervisor.Handle
+	inquiries  *inquiries
 }
 
 // Start starts a node's actors, which begin to dial and accept links.
@@ -83,6 +84,8 @@ func Start(c Config) (*Node, error) {
 			return sent
 		}
 	}
+	asked := &inquiries{unanswered: map[uint64]*inquiry{}, following: map[fragment.Key][]*inquiry{}}
+	c.Hooks.Report = asked.report
 	c.Self = c.Transport.ID()
 	handle, err := supervisor.Start(supervisor.Config{
 		Env: c.Env, Transport: c.Transport, Hooks: c.Hooks, Save: c.Save, Report: c.Report, Membership: c.Config,
@@ -90,7 +93,7 @@ func Start(c Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Node{env: c.Env, supervisor: handle}, nil
+	return &Node{env: c.Env, supervisor: handle, inquiries: asked}, nil
 }
 
 // Check refuses a transaction that is empty or too large.
@@ -121,14 +124,6 @@ func (n *Node) StateChanged() { n.supervisor.Tell(&mail.Changed{All: true}) }
 func (n *Node) Provide(names []uint64) {
 	if len(names) > 0 {
 		n.supervisor.Tell(&mail.Changed{Provides: names})
-	}
-}
-
-// Evict notes that the host has dropped a transaction.
-func (n *Node) Evict(tx []byte) {
-	if n.Check(tx) == nil {
-		key := fragment.Split(nil, tx, n.env.Policy.FragmentSize).Key
-		n.supervisor.Tell(&mail.Evicted{Key: key[:]})
 	}
 }
 

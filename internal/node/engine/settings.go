@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/peers/membership"
 )
 
@@ -23,3 +24,12 @@ func RegisterParser[Config any](parse func(Config) (Settings, error)) { parser =
 func Parse[Config any](c Config) (Settings, error) {
 	return parser.(func(Config) (Settings, error))(c)
 }
+
+// recorder holds the root package's func(*host.Report) Record, for the same reason.
+var recorder any
+
+// RegisterRecorder is RegisterParser for that function.
+func RegisterRecorder[Record any](record func(*host.Report) Record) { recorder = record }
+
+// Record translates a report into a strokkur.Record.
+func Record[Record any](r *host.Report) Record { return recorder.(func(*host.Report) Record)(r) }

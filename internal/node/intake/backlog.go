@@ -42,7 +42,7 @@ type Backlog struct {
 	// ranked has the bytes of the tickets' transactions by rank. None ranks below lowest.
 	ranked map[fair.Rank]int
 	lowest fair.Rank
-	// byContent is built for the first eviction, and lasts while any ticket is open.
+	// byContent is built when a transaction is first looked for, and lasts while any ticket is open.
 	byContent map[uint64][]place
 }
 
@@ -52,6 +52,8 @@ const overdraftShare = 8
 type ticket struct {
 	*mail.Submission
 	dropped map[int]bool // those that have been given up, by index
+	// reranked has the ranks that the host has changed. The submission belongs to the actors by then.
+	reranked map[int]fair.Rank
 }
 
 type place struct {
@@ -62,6 +64,9 @@ type place struct {
 var contentSeed = maphash.MakeSeed()
 
 func (t *ticket) rank(index int) fair.Rank {
+	if rank, found := t.reranked[index]; found {
+		return rank
+	}
 	if index < len(t.GetRanks()) {
 		return fair.Rank(t.GetRanks()[index])
 	}
@@ -128,8 +133,7 @@ func (b *Backlog) Extend(number uint64, tx []byte, notes host.Notes) {
 	if len(notes.WaitsFor)+len(notes.Provides) > 0 {
 		t.Names = append(t.Names, &mail.Names{Index: uint32(index), WaitsFor: notes.WaitsFor, Provides: notes.Provides})
 	}
-	b.ranked[notes.Rank] += len(tx) + policy.OutboxOverhead
-	b.lowest = min(b.lowest, notes.Rank)
+	b.countRank(t, index, 1)
 	if notes.Rank > 0 && b.used.Bytes > b.Limit {
 		t.Displaces = true
 	}
@@ -155,9 +159,21 @@ func (b *Backlog) Stored(number uint64) (s store.Submission, open bool) {
 	return store.Submission{
 		Ticket:       number,
 		Transactions: without(t.dropped, t.GetTransactions()),
-		Ranks:        without(t.dropped, t.GetRanks()),
+		Ranks:        without(t.dropped, t.ranks()),
 		Names:        without(t.dropped, t.names()),
 	}, true
+}
+
+// ranks has one for each transaction, or none if all are zero.
+func (t *ticket) ranks() []uint32 {
+	if len(t.reranked) == 0 {
+		return t.GetRanks()
+	}
+	ranks := make([]uint32, len(t.GetTransactions()))
+	for i := range ranks {
+		ranks[i] = uint32(t.rank(i))
+	}
+	return ranks
 }
 
 // names has one for each transaction, or none if no transaction has a name.
@@ -222,11 +238,7 @@ func (b *Backlog) Drop(number uint64, index int) bool {
 
 func (b *Backlog) forget(t *ticket, index int) {
 	b.Release(t.GetTransactions()[index : index+1])
-	rank := t.rank(index)
-	b.ranked[rank] -= len(t.GetTransactions()[index]) + policy.OutboxOverhead
-	if b.ranked[rank] == 0 {
-		delete(b.ranked, rank)
-	}
+	b.countRank(t, index, -1)
 	if b.byContent != nil {
 		hash := maphash.Bytes(contentSeed, t.GetTransactions()[index])
 		if b.byContent[hash] = slices.DeleteFunc(b.byContent[hash], func(p place) bool { return p == place{t.GetTicket(), index} }); len(b.byContent[hash]) == 0 {
@@ -235,8 +247,45 @@ func (b *Backlog) forget(t *ticket, index int) {
 	}
 }
 
+// countRank adds one of a ticket's transactions to the bytes of its rank, or with a sign of -1 takes it away.
+func (b *Backlog) countRank(t *ticket, index, sign int) {
+	rank := t.rank(index)
+	b.ranked[rank] += sign * (len(t.GetTransactions()[index]) + policy.OutboxOverhead)
+	b.lowest = min(b.lowest, rank)
+	if b.ranked[rank] == 0 {
+		delete(b.ranked, rank)
+	}
+}
+
 // Evict drops every copy of a transaction, and returns the tickets that held one.
 func (b *Backlog) Evict(tx []byte) (changed []uint64) {
+	for _, p := range b.copies(tx) {
+		b.Drop(p.ticket, p.index)
+		changed = append(changed, p.ticket)
+	}
+	return changed
+}
+
+// Rerank gives every copy of a transaction a rank, and returns the tickets that this changes.
+func (b *Backlog) Rerank(tx []byte, rank fair.Rank) (changed []uint64) {
+	for _, p := range b.copies(tx) {
+		t := b.tickets[p.ticket]
+		if t.rank(p.index) == rank {
+			continue
+		}
+		if t.reranked == nil {
+			t.reranked = map[int]fair.Rank{}
+		}
+		b.countRank(t, p.index, -1)
+		t.reranked[p.index] = rank
+		b.countRank(t, p.index, 1)
+		changed = append(changed, p.ticket)
+	}
+	return changed
+}
+
+// copies returns the places that still hold a transaction.
+func (b *Backlog) copies(tx []byte) []place {
 	if b.byContent == nil && len(b.tickets) > 0 {
 		b.byContent = map[uint64][]place{}
 		for number, t := range b.tickets {
@@ -247,12 +296,8 @@ func (b *Backlog) Evict(tx []byte) (changed []uint64) {
 			}
 		}
 	}
-	for _, p := range slices.Clone(b.byContent[maphash.Bytes(contentSeed, tx)]) {
-		if bytes.Equal(b.tickets[p.ticket].GetTransactions()[p.index], tx) && b.Drop(p.ticket, p.index) {
-			changed = append(changed, p.ticket)
-		}
-	}
-	return changed
+	places := slices.Clone(b.byContent[maphash.Bytes(contentSeed, tx)])
+	return slices.DeleteFunc(places, func(p place) bool { return !bytes.Equal(b.tickets[p.ticket].GetTransactions()[p.index], tx) })
 }
 
 // Settle forgets a ticket and frees its room. It reports whether the ticket was open.

@@ -3,6 +3,10 @@ package intake
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/node/engine"
 )
@@ -33,25 +37,47 @@ func (in *Intake) Abandoned(given host.Abandoned) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.backlog.Drop(given.Ticket, given.Index) {
-		in.dropped(given.Ticket)
+		in.rewrite(given.Ticket)
 	}
 }
 
-// Evict takes a transaction off the disk, and tells the outbox after all that has
-// been submitted so far. It keeps the bytes, and does not block.
-func (in *Intake) Evict(tx []byte) {
+// Evict takes a transaction off the disk, and then does as Tell.
+func (in *Intake) Evict(tx []byte, m *mail.Evicted) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for _, ticket := range in.backlog.Evict(tx) {
-		in.dropped(ticket)
+		in.rewrite(ticket)
 	}
+	in.evicted = true
+	in.tell(m)
+}
+
+// Rerank changes a transaction's rank on the disk, and then does as Tell.
+func (in *Intake) Rerank(tx []byte, m *mail.Ranked) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, ticket := range in.backlog.Rerank(tx, fair.Rank(m.GetRank())) {
+		in.rewrite(ticket)
+	}
+	in.tell(m)
+}
+
+// Tell gives the outbox a message after all that has been submitted so far. It does not block.
+func (in *Intake) Tell(m proto.Message) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.tell(m)
+}
+
+func (in *Intake) tell(m proto.Message) {
 	if !in.closed {
-		in.next.steps, in.evicted = append(in.next.steps, step{evicted: tx}), true
+		in.next.steps = append(in.next.steps, step{other: m})
 		signal(in.work)
 	}
 }
 
-func (in *Intake) dropped(ticket uint64) {
+// rewrite is for a ticket that has lost a transaction, or changed a rank.
+func (in *Intake) rewrite(ticket uint64) {
 	in.offerRoom()
 	if in.disk != nil {
 		in.changed[ticket] = struct{}{}

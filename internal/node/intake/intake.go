@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
@@ -37,7 +38,7 @@ var (
 // Outbox is the part of the engine that takes the node's own transactions.
 type Outbox interface {
 	Submit(*mail.Submission)
-	Evict(tx []byte)
+	Tell(proto.Message)
 }
 
 // Disk is the part of the store that is written while a node runs.
@@ -68,7 +69,7 @@ type Intake struct {
 	// that a large transaction is not overtaken for ever by small ones.
 	waiting fair.Queue[chan struct{}]
 	flushes map[*flush]struct{}
-	changed map[uint64]struct{} // the tickets that have lost a transaction since they were written
+	changed map[uint64]struct{} // the tickets that have changed since they were written
 
 	// Only the writer uses these until it has stopped.
 	owed    store.Change // deletions and peers that could not be written yet

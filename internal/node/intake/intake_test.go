@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
@@ -65,7 +66,7 @@ func (r *rig) with(use func()) {
 	use()
 }
 
-func (rigOutbox) Evict([]byte) {}
+func (rigOutbox) Tell(proto.Message) {}
 
 func (o rigOutbox) Submit(m *mail.Submission) {
 	ticket, txs := m.GetTicket(), m.GetTransactions()

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/node/detach"
 	"github.com/strokkur/strokkur/internal/node/engine"
@@ -27,11 +29,11 @@ type write struct {
 	err       error         // set before done is closed
 }
 
-// step is a submission or an eviction, which the outbox must have in their order.
+// step is a submission or another message, which the outbox must have in their order.
 type step struct {
 	ticket     uint64
 	submission *mail.Submission // set when the write begins
-	evicted    []byte
+	other      proto.Message
 }
 
 // SavePeers queues the bans and the address book for the disk. It does not block.
@@ -167,7 +169,7 @@ func (in *Intake) writeNext() {
 	}
 	for _, s := range w.steps {
 		if s.ticket == 0 {
-			in.outbox.Evict(s.evicted)
+			in.outbox.Tell(s.other)
 		} else if w.err == nil {
 			in.outbox.Submit(s.submission)
 		}

@@ -1,0 +1,233 @@
+package ledger
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
+	"github.com/strokkur/strokkur/transport"
+)
+
+// This file tells the host what has become of a transaction. Nothing else reads what it keeps.
+
+// witness is what the ledger keeps only for that.
+type witness struct {
+	roster    roster
+	abandoned abandoned
+	// followed has the reports on own transactions that have left the outbox, until the host is given them.
+	followed []host.Report
+}
+
+var statesOfEnds = [...]host.State{
+	txlog.Held:     host.Accepted,
+	txlog.Ignored:  host.Ignored,
+	txlog.GivenUp:  host.Ignored,
+	txlog.Rejected: host.Rejected,
+	txlog.Evicted:  host.Evicted,
+	txlog.Included: host.Included,
+}
+
+func (l *Ledger) inquire(m *mail.Inquiry) {
+	key := (*fragment.Key)(m.GetKey())
+	report := l.report(key)
+	report.Inquiry = m.GetNumber()
+	if m.GetFollow() && report.Pending() {
+		l.records[*key].own.Followed = true
+		// It has been submitted again, so the end of the last submission must not reach this caller. The others now wait with it.
+		l.followed = slices.DeleteFunc(l.followed, func(ended host.Report) bool { return ended.Key == *key })
+	}
+	l.reports = append(l.reports, report)
+}
+
+// report does not use look, since the host's question must not renew the memory of a key.
+func (l *Ledger) report(key *fragment.Key) host.Report {
+	report := host.Report{Key: *key}
+	if e := l.log.Find(key); e != nil {
+		l.describeLogged(&report, e)
+	}
+	r := l.records[*key]
+	if r != nil && r.state != unknown && report.State != host.Accepted {
+		l.describeUndecided(&report, r)
+	}
+	if r != nil && r.own != nil {
+		l.describeOwn(&report, r.own)
+	} else if given, found := l.abandoned.byKey[*key]; found {
+		given.describe(&report)
+	}
+	return report
+}
+
+func (l *Ledger) describeLogged(report *host.Report, e *txlog.Entry) {
+	report.State = statesOfEnds[e.Story.End]
+	report.Rank = e.Rank
+	report.Came = l.now - e.Known(l.now)
+	report.Way = e.Story.Way
+	if e.Story.Way != host.Submitted {
+		report.Peer = l.roster.id(e.Story.Peers[0], report.Came)
+		return
+	}
+	report.Own = true
+	report.Confirmed = true
+	report.ConfirmedBy = l.roster.ids(e.Story.Peers, report.Came)
+}
+
+func (l *Ledger) describeUndecided(report *host.Report, r *record) {
+	*report = host.Report{Key: r.key, State: host.Waiting}
+	switch {
+	case r.trial != nil:
+		c := r.trial
+		report.Rank = c.GivenRank()
+		report.Came = c.Arrived()
+		report.Way = c.Way
+		copy(report.Peer[:], c.Peer)
+		if r.state == postponed {
+			report.State = host.Postponed
+			report.Lacks = slices.Clone(c.Lacking)
+		}
+	case r.want.Resting():
+		dropped := r.want.Dropped()
+		report.State = host.Postponed
+		report.Rank = dropped.Rank
+		report.Came = r.want.Since
+		report.Lacks = slices.Clone(dropped.Lacking)
+	default:
+		report.Came = r.want.Since
+	}
+}
+
+func (l *Ledger) describeOwn(report *host.Report, e *outbox.Entry) {
+	*report = host.Report{Key: e.Key, State: host.Accepted, Rank: e.Rank, Came: e.Submitted(), Way: host.Submitted, Own: true}
+	report.ConfirmedBy = l.roster.ids(e.Witnesses, report.Came)
+}
+
+// noteEnd is for an own transaction that is leaving the outbox.
+func (l *Ledger) noteEnd(e *outbox.Entry) {
+	why := e.Abandoned()
+	if why != nil {
+		l.abandoned.add(l.policy.Bounds, &e.Key, abandonment{why: why, submitted: e.Submitted()})
+	} else if logged := l.log.Find(&e.Key); logged != nil {
+		logged.Story.Way = host.Submitted
+		logged.Story.Peers = e.Witnesses
+	}
+	if why == nil && e.Witnesses[0] != 0 {
+		l.stats.ConfirmationTime.Add(l.now - e.Submitted())
+	}
+	if e.Followed {
+		l.followed = append(l.followed, host.Report{Key: e.Key, Own: true, Confirmed: why == nil, Abandoned: why})
+	}
+}
+
+// abandoned has the last own transactions to be given up. The log does not know those that never left.
+type abandoned struct {
+	byKey map[fragment.Key]abandonment
+	order ring.Queue[numberedKey]
+	count uint64
+}
+
+type abandonment struct {
+	why       error
+	submitted time.Duration
+	number    uint64
+}
+
+type numberedKey struct {
+	key    fragment.Key
+	number uint64
+}
+
+func (a *abandoned) add(bounds *bound.Set, key *fragment.Key, given abandonment) {
+	if a.byKey == nil {
+		a.byKey = map[fragment.Key]abandonment{}
+	}
+	if bounds.Full(bound.Abandoned, a.order.Len()) {
+		oldest := a.order.Pop()
+		if a.byKey[oldest.key].number == oldest.number {
+			delete(a.byKey, oldest.key)
+		}
+	}
+	a.count++
+	given.number = a.count
+	a.byKey[*key] = given
+	a.order.Push(numberedKey{*key, a.count})
+}
+
+// forget reports whether it had the key.
+func (a *abandoned) forget(key *fragment.Key) bool {
+	_, found := a.byKey[*key]
+	delete(a.byKey, *key)
+	return found
+}
+
+func (given abandonment) describe(report *host.Report) {
+	state := report.State
+	switch {
+	case state != host.Unknown:
+	case errors.Is(given.why, outbox.ErrEvicted):
+		state = host.Evicted
+	default:
+		state = host.Accepted
+	}
+	*report = host.Report{Key: report.Key, State: state, Rank: report.Rank, Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
+}
+
+// roster numbers the last peers from 1, so that a log's entry can name one in two bytes.
+type roster struct {
+	seats   []seat
+	numbers map[transport.ID]uint16
+	last    int // the seat that was last taken from another peer
+}
+
+type seat struct {
+	id transport.ID
+	// since is when it was taken from another peer, or zero. What was logged before then meant that one.
+	since time.Duration
+}
+
+// number returns a peer's, or zero if linked peers have all the seats.
+func (r *roster) number(now time.Duration, bounds *bound.Set, id transport.ID, linked func(transport.ID) bool) uint16 {
+	if number, found := r.numbers[id]; found {
+		return number
+	}
+	if r.numbers == nil {
+		r.numbers = map[transport.ID]uint16{}
+	}
+	if !bounds.Full(bound.Roster, len(r.seats)) {
+		r.seats = append(r.seats, seat{id: id})
+		r.numbers[id] = uint16(len(r.seats))
+		return r.numbers[id]
+	}
+	for range r.seats {
+		r.last = (r.last + 1) % len(r.seats)
+		if taken := &r.seats[r.last]; !linked(taken.id) {
+			delete(r.numbers, taken.id)
+			*taken = seat{id: id, since: now}
+			r.numbers[id] = uint16(r.last + 1)
+			break
+		}
+	}
+	return r.numbers[id]
+}
+
+// id returns the peer that had a number at a time, or zero.
+func (r *roster) id(number uint16, at time.Duration) transport.ID {
+	if number == 0 || at < r.seats[number-1].since {
+		return transport.ID{}
+	}
+	return r.seats[number-1].id
+}
+
+func (r *roster) ids(numbers [2]uint16, at time.Duration) (ids []transport.ID) {
+	for _, number := range numbers {
+		if id := r.id(number, at); id != (transport.ID{}) {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}

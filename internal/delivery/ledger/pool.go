@@ -1,0 +1,199 @@
+package ledger
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
+)
+
+// This file takes the host's word on what its pool holds.
+
+// restoredAge is past every retention, so that a restored transaction is not given to a node that may have delivered and forgotten it.
+const restoredAge = 2 * policy.MaxRetention
+
+func (l *Ledger) restore(m *mail.Restored) {
+	l.rounds.Restoring(l.now)
+	names := m.GetNames()
+	for i, bytes := range m.GetTransactions() {
+		tx := fragment.Transaction{Key: fragment.Key(m.GetKeys()[i]), Rank: fair.Rank(m.GetRanks()[i]), Bytes: bytes}
+		var named *mail.Names
+		if len(names) > 0 && int(names[0].GetIndex()) == i {
+			named = names[0]
+			names = names[1:]
+		}
+		l.restoreOne(&tx, named)
+	}
+	l.pullSoon()
+}
+
+func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
+	r := l.records[tx.Key]
+	held, _ := l.log.Held(&tx.Key)
+	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
+	if held != nil || r != nil && r.own != nil {
+		l.rerank(&tx.Key, tx.Rank)
+	} else {
+		tx.Rank = max(tx.Rank, l.takeOwed(names.GetProvides()))
+		l.logRestored(tx)
+		if r != nil {
+			l.concludeAccepted(r)
+		}
+	}
+	l.inherit(provider{key: tx.Key, rank: tx.Rank, needs: names.GetWaitsFor(), recent: unnumbered}, names.GetProvides())
+	l.provide(names.GetProvides())
+}
+
+func (l *Ledger) logRestored(tx *fragment.Transaction) {
+	age := restoredAge
+	if !l.policy.KeepUntilEvicted {
+		age = l.policy.Retention / refreshShare // Peers' rounds find it, and no copy is young enough to show a resubmission.
+	}
+	l.enter(*tx, l.now-age, txlog.Story{Way: host.Restored})
+}
+
+// rerank gives a transaction the host's new rank. Where it already waits on a link, it can only rise.
+func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
+	if r := l.records[*key]; r != nil && r.own != nil {
+		l.outbox.Lower(r.own, rank)
+		l.outbox.Raise(r.own, rank)
+		l.raiseStem(r.own)
+	} else if r != nil && r.trial != nil {
+		l.cases.Rerank(r.trial, rank)
+	}
+	l.reranked = true
+	switch e := l.log.Find(key); {
+	case e == nil || e.Refused():
+	case rank > e.Rank:
+		l.raise(key, rank, 0)
+	default:
+		l.setRank(key, rank)
+	}
+}
+
+// setRank changes the rank of a transaction that the log has accepted.
+func (l *Ledger) setRank(key *fragment.Key, rank fair.Rank) {
+	if position, found := l.log.Position(key); found {
+		l.rounds.Reranking(l.now, position, rank)
+	}
+	l.log.Find(key).Rank = rank
+}
+
+func (l *Ledger) takeEviction(m *mail.Evicted) {
+	key := (*fragment.Key)(m.GetKey())
+	s := l.look(key)
+	if m.GetIncluded() {
+		l.include(key)
+	} else {
+		l.evict(key, txlog.Evicted)
+	}
+	if s.record == nil && s.entry == nil {
+		return // It may yet come, and the router must not hold it back then.
+	}
+	l.sendRelay() // It may hold the transaction, which the router must have before it hears of this.
+	l.Send(mail.Router, m)
+}
+
+// include is evict for a transaction that is in a block. The node remembers that even if it has not had the transaction.
+func (l *Ledger) include(key *fragment.Key) {
+	story := txlog.Story{End: txlog.Included}
+	if l.abandoned.forget(key) {
+		story.Way = host.Submitted
+	}
+	if r := l.records[*key]; r != nil && r.own != nil {
+		story.Way = host.Submitted
+		l.outbox.Include(r.own)
+	}
+	l.evict(key, txlog.Included)
+	if l.log.Find(key) == nil {
+		l.log.Refuse(l.now, key, l.now, story)
+	}
+	e := l.log.Find(key)
+	e.Story.End = txlog.Included
+	e.Story.Way = cmp.Or(story.Way, e.Story.Way)
+}
+
+// evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
+func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
+	hidden := false
+	if r := l.records[*key]; r != nil && r.own != nil {
+		hidden = r.own.Hidden()
+		l.outbox.Abandon(r.own, outbox.ErrEvicted)
+	}
+	switch s := l.look(key); s.state {
+	case wanted, judging, postponed:
+		wasAccepted := s.entry != nil && !s.entry.Refused() // It is wanted again for its bytes.
+		l.concludeRefused(s.record, end)
+		if wasAccepted {
+			l.log.Evict(l.now, key, end)
+		}
+	case accepted:
+		if position, found := l.log.Position(key); found && s.entry.Listed() {
+			l.rounds.Evicting(l.now, position)
+		}
+		l.log.Evict(l.now, key, end)
+	case unknown:
+		if hidden {
+			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem.
+		}
+	case refused:
+	}
+}
+
+// longestRetryPause bounds how long a node that keeps transactions goes without those that it has given up.
+const longestRetryPause = time.Hour
+
+// retrier has a node that keeps transactions pull those again that waited too long after Later, since its peers still hold them.
+type retrier struct {
+	// retryAt is zero while none has been given up.
+	retryAt, retriedAt, pause time.Duration
+	acceptedAt                time.Duration
+	// stalled says that the host accepted nothing all the while that the last of them waited, as when it is syncing.
+	stalled bool
+}
+
+// noteGivenUp pauses for a retention period, and for twice as long each time that a retry is in vain.
+func (l *Ledger) noteGivenUp() {
+	if !l.policy.KeepUntilEvicted {
+		return
+	}
+	l.stalled = l.now-l.acceptedAt >= cmp.Or(l.policy.LaterAge, l.policy.Retention)
+	if l.retryAt != 0 {
+		return
+	}
+	if l.now-l.retriedAt > longestRetryPause {
+		l.pause = 0
+	}
+	l.pause = min(max(2*l.pause, l.policy.Retention), longestRetryPause)
+	l.retryAt = l.now + l.pause
+}
+
+// noteChange is for an acceptance, or the host's word that its state has changed. Either may end a stall.
+func (l *Ledger) noteChange() {
+	if l.stalled && l.retryAt != 0 {
+		l.retryAt = min(l.retryAt, max(l.now, l.retriedAt+l.policy.Retention))
+	}
+}
+
+func (l *Ledger) noteAcceptance() {
+	l.noteChange()
+	l.stalled = false
+	l.acceptedAt = l.now
+}
+
+func (l *Ledger) retryGivenUp() {
+	if l.retryAt == 0 || l.now < l.retryAt {
+		return
+	}
+	l.retryAt = 0
+	l.retriedAt = l.now
+	l.log.ForgetGivenUp()
+	l.rounds.CompareWhole(l.now)
+	l.pullSoon()
+}
