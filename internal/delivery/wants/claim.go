@@ -117,6 +117,8 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	c.inOrder = word.InOrder
 	if word.InOrder {
 		c.rank = 0
+		c.stated = 0
+		c.found = true // Offered ones take turns with those.
 	}
 	if !sized && !sooner && !offered && !word.InOrder && word.Rank <= c.rank {
 		return
