@@ -87,6 +87,65 @@ func (SubmitRefusal_Reason) EnumDescriptor() ([]byte, []int) {
 	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{4, 0}
 }
 
+type Confirmation_Outcome int32
+
+const (
+	Confirmation_OUTCOME_UNSPECIFIED Confirmation_Outcome = 0
+	// Peers have confirmed it, or it is in a block.
+	Confirmation_OUTCOME_CONFIRMED Confirmation_Outcome = 1
+	// The time ran out first. Ask again.
+	Confirmation_OUTCOME_PENDING Confirmation_Outcome = 2
+	// The node has given it up.
+	Confirmation_OUTCOME_ABANDONED Confirmation_Outcome = 3
+	// It was not submitted at this node, or so long ago that the node has forgotten it.
+	Confirmation_OUTCOME_NOT_SUBMITTED Confirmation_Outcome = 4
+)
+
+// Enum value maps for Confirmation_Outcome.
+var (
+	Confirmation_Outcome_name = map[int32]string{
+		0: "OUTCOME_UNSPECIFIED",
+		1: "OUTCOME_CONFIRMED",
+		2: "OUTCOME_PENDING",
+		3: "OUTCOME_ABANDONED",
+		4: "OUTCOME_NOT_SUBMITTED",
+	}
+	Confirmation_Outcome_value = map[string]int32{
+		"OUTCOME_UNSPECIFIED":   0,
+		"OUTCOME_CONFIRMED":     1,
+		"OUTCOME_PENDING":       2,
+		"OUTCOME_ABANDONED":     3,
+		"OUTCOME_NOT_SUBMITTED": 4,
+	}
+)
+
+func (x Confirmation_Outcome) Enum() *Confirmation_Outcome {
+	p := new(Confirmation_Outcome)
+	*p = x
+	return p
+}
+
+func (x Confirmation_Outcome) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Confirmation_Outcome) Descriptor() protoreflect.EnumDescriptor {
+	return file_strokkur_v1_api_proto_enumTypes[1].Descriptor()
+}
+
+func (Confirmation_Outcome) Type() protoreflect.EnumType {
+	return &file_strokkur_v1_api_proto_enumTypes[1]
+}
+
+func (x Confirmation_Outcome) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Confirmation_Outcome.Descriptor instead.
+func (Confirmation_Outcome) EnumDescriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{7, 0}
+}
+
 type SubmitRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Form:
@@ -369,6 +428,420 @@ func (x *SubmitRefusal) GetReason() SubmitRefusal_Reason {
 	return SubmitRefusal_REASON_UNSPECIFIED
 }
 
+type AwaitRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In JSON, bytes are written in base64.
+	Transactions [][]byte `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// The transactions in hex, with or without 0x. Set only one of the two fields.
+	Hex []string `protobuf:"bytes,2,rep,name=hex,proto3" json:"hex,omitempty"`
+	// How long to wait for them all. Unset means 20 s, which is also the most.
+	Timeout       *durationpb.Duration `protobuf:"bytes,3,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitRequest) Reset() {
+	*x = AwaitRequest{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitRequest) ProtoMessage() {}
+
+func (x *AwaitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitRequest.ProtoReflect.Descriptor instead.
+func (*AwaitRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *AwaitRequest) GetTransactions() [][]byte {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
+func (x *AwaitRequest) GetHex() []string {
+	if x != nil {
+		return x.Hex
+	}
+	return nil
+}
+
+func (x *AwaitRequest) GetTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.Timeout
+	}
+	return nil
+}
+
+type AwaitResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each transaction, in order.
+	Confirmations []*Confirmation `protobuf:"bytes,1,rep,name=confirmations,proto3" json:"confirmations,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitResponse) Reset() {
+	*x = AwaitResponse{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitResponse) ProtoMessage() {}
+
+func (x *AwaitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitResponse.ProtoReflect.Descriptor instead.
+func (*AwaitResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *AwaitResponse) GetConfirmations() []*Confirmation {
+	if x != nil {
+		return x.Confirmations
+	}
+	return nil
+}
+
+// Confirmation is how the wait for one transaction ended.
+type Confirmation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The transaction's SHA-256 in hex.
+	Hash    string               `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
+	Outcome Confirmation_Outcome `protobuf:"varint,2,opt,name=outcome,proto3,enum=strokkur.v1.Confirmation_Outcome" json:"outcome,omitempty"`
+	// The last two outcomes in words, with the cause.
+	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Confirmation) Reset() {
+	*x = Confirmation{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Confirmation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Confirmation) ProtoMessage() {}
+
+func (x *Confirmation) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Confirmation.ProtoReflect.Descriptor instead.
+func (*Confirmation) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Confirmation) GetHash() string {
+	if x != nil {
+		return x.Hash
+	}
+	return ""
+}
+
+func (x *Confirmation) GetOutcome() Confirmation_Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return Confirmation_OUTCOME_UNSPECIFIED
+}
+
+func (x *Confirmation) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type LookupRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In JSON, bytes are written in base64.
+	Transactions [][]byte `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// The transactions in hex, with or without 0x. Set only one of the two fields.
+	Hex           []string `protobuf:"bytes,2,rep,name=hex,proto3" json:"hex,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LookupRequest) Reset() {
+	*x = LookupRequest{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LookupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LookupRequest) ProtoMessage() {}
+
+func (x *LookupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
+func (*LookupRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *LookupRequest) GetTransactions() [][]byte {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
+func (x *LookupRequest) GetHex() []string {
+	if x != nil {
+		return x.Hex
+	}
+	return nil
+}
+
+type LookupResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each transaction, in order.
+	Records       []*TransactionRecord `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LookupResponse) Reset() {
+	*x = LookupResponse{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LookupResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LookupResponse) ProtoMessage() {}
+
+func (x *LookupResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
+func (*LookupResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *LookupResponse) GetRecords() []*TransactionRecord {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+// TransactionRecord is what a node knows of one transaction.
+type TransactionRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The transaction's SHA-256 in hex.
+	Hash string `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
+	// "unknown", "waiting", "later", "accepted", "ignored", "rejected", "evicted" or "included".
+	State string `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
+	// Rounded down by up to 0.1%. Before the first verdict, it is a peer's claim.
+	Priority uint64 `protobuf:"varint,3,opt,name=priority,proto3" json:"priority,omitempty"`
+	// When it was submitted or judged. While it waits, when it came or the node heard of it.
+	Came *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=came,proto3" json:"came,omitempty"`
+	// The identity in hex of the peer that passed it on, if one did.
+	Peer string `protobuf:"bytes,5,opt,name=peer,proto3" json:"peer,omitempty"`
+	// "submitted", "restored", "pushed", "decoded", "pulled" or "stem". Empty if it has not come.
+	Way string `protobuf:"bytes,6,opt,name=way,proto3" json:"way,omitempty"`
+	// The names that the validator last gave with LATER, each cut to 128 bytes.
+	WaitsFor []string `protobuf:"bytes,7,rep,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
+	// Whether it was submitted at this node.
+	Own bool `protobuf:"varint,8,opt,name=own,proto3" json:"own,omitempty"`
+	// These two are set only for an own transaction.
+	Confirmed *bool `protobuf:"varint,9,opt,name=confirmed,proto3,oneof" json:"confirmed,omitempty"`
+	Abandoned *bool `protobuf:"varint,10,opt,name=abandoned,proto3,oneof" json:"abandoned,omitempty"`
+	// The identities in hex of the peers that have confirmed it.
+	ConfirmedBy []string `protobuf:"bytes,11,rep,name=confirmed_by,json=confirmedBy,proto3" json:"confirmed_by,omitempty"`
+	// All this in sentences, for people. The wording may change.
+	Summary       string `protobuf:"bytes,12,opt,name=summary,proto3" json:"summary,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TransactionRecord) Reset() {
+	*x = TransactionRecord{}
+	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TransactionRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TransactionRecord) ProtoMessage() {}
+
+func (x *TransactionRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TransactionRecord.ProtoReflect.Descriptor instead.
+func (*TransactionRecord) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *TransactionRecord) GetHash() string {
+	if x != nil {
+		return x.Hash
+	}
+	return ""
+}
+
+func (x *TransactionRecord) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *TransactionRecord) GetPriority() uint64 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+func (x *TransactionRecord) GetCame() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Came
+	}
+	return nil
+}
+
+func (x *TransactionRecord) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *TransactionRecord) GetWay() string {
+	if x != nil {
+		return x.Way
+	}
+	return ""
+}
+
+func (x *TransactionRecord) GetWaitsFor() []string {
+	if x != nil {
+		return x.WaitsFor
+	}
+	return nil
+}
+
+func (x *TransactionRecord) GetOwn() bool {
+	if x != nil {
+		return x.Own
+	}
+	return false
+}
+
+func (x *TransactionRecord) GetConfirmed() bool {
+	if x != nil && x.Confirmed != nil {
+		return *x.Confirmed
+	}
+	return false
+}
+
+func (x *TransactionRecord) GetAbandoned() bool {
+	if x != nil && x.Abandoned != nil {
+		return *x.Abandoned
+	}
+	return false
+}
+
+func (x *TransactionRecord) GetConfirmedBy() []string {
+	if x != nil {
+		return x.ConfirmedBy
+	}
+	return nil
+}
+
+func (x *TransactionRecord) GetSummary() string {
+	if x != nil {
+		return x.Summary
+	}
+	return ""
+}
+
 type SubscribeRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Where to begin: "start" for the oldest delivery that the node retains, or a
@@ -382,7 +855,7 @@ type SubscribeRequest struct {
 
 func (x *SubscribeRequest) Reset() {
 	*x = SubscribeRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[5]
+	mi := &file_strokkur_v1_api_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -394,7 +867,7 @@ func (x *SubscribeRequest) String() string {
 func (*SubscribeRequest) ProtoMessage() {}
 
 func (x *SubscribeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[5]
+	mi := &file_strokkur_v1_api_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -407,7 +880,7 @@ func (x *SubscribeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeRequest.ProtoReflect.Descriptor instead.
 func (*SubscribeRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{5}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SubscribeRequest) GetFrom() string {
@@ -443,7 +916,7 @@ type SubscribeResponse struct {
 
 func (x *SubscribeResponse) Reset() {
 	*x = SubscribeResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[6]
+	mi := &file_strokkur_v1_api_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -455,7 +928,7 @@ func (x *SubscribeResponse) String() string {
 func (*SubscribeResponse) ProtoMessage() {}
 
 func (x *SubscribeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[6]
+	mi := &file_strokkur_v1_api_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -468,7 +941,7 @@ func (x *SubscribeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubscribeResponse.ProtoReflect.Descriptor instead.
 func (*SubscribeResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{6}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SubscribeResponse) GetTransactions() [][]byte {
@@ -520,7 +993,7 @@ type Arrival struct {
 
 func (x *Arrival) Reset() {
 	*x = Arrival{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	mi := &file_strokkur_v1_api_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -532,7 +1005,7 @@ func (x *Arrival) String() string {
 func (*Arrival) ProtoMessage() {}
 
 func (x *Arrival) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[7]
+	mi := &file_strokkur_v1_api_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -545,7 +1018,7 @@ func (x *Arrival) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
 func (*Arrival) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{7}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Arrival) GetPeer() string {
@@ -577,7 +1050,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +1062,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[8]
+	mi := &file_strokkur_v1_api_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +1075,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{8}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
 }
 
 type StatusResponse struct {
@@ -641,7 +1114,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +1126,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[9]
+	mi := &file_strokkur_v1_api_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +1139,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{9}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *StatusResponse) GetId() string {
@@ -816,7 +1289,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -828,7 +1301,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[10]
+	mi := &file_strokkur_v1_api_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -841,7 +1314,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{10}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LinkStatus) GetId() string {
@@ -960,7 +1433,7 @@ type DownPeer struct {
 
 func (x *DownPeer) Reset() {
 	*x = DownPeer{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[11]
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -972,7 +1445,7 @@ func (x *DownPeer) String() string {
 func (*DownPeer) ProtoMessage() {}
 
 func (x *DownPeer) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[11]
+	mi := &file_strokkur_v1_api_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -985,7 +1458,7 @@ func (x *DownPeer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DownPeer.ProtoReflect.Descriptor instead.
 func (*DownPeer) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{11}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *DownPeer) GetTarget() string {
@@ -1015,7 +1488,7 @@ type BanStatus struct {
 
 func (x *BanStatus) Reset() {
 	*x = BanStatus{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[12]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1027,7 +1500,7 @@ func (x *BanStatus) String() string {
 func (*BanStatus) ProtoMessage() {}
 
 func (x *BanStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[12]
+	mi := &file_strokkur_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1040,7 +1513,7 @@ func (x *BanStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanStatus.ProtoReflect.Descriptor instead.
 func (*BanStatus) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{12}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BanStatus) GetId() string {
@@ -1086,7 +1559,7 @@ type PeerStanding struct {
 
 func (x *PeerStanding) Reset() {
 	*x = PeerStanding{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[13]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1098,7 +1571,7 @@ func (x *PeerStanding) String() string {
 func (*PeerStanding) ProtoMessage() {}
 
 func (x *PeerStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[13]
+	mi := &file_strokkur_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1111,7 +1584,7 @@ func (x *PeerStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PeerStanding.ProtoReflect.Descriptor instead.
 func (*PeerStanding) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{13}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *PeerStanding) GetId() string {
@@ -1157,7 +1630,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1169,7 +1642,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[14]
+	mi := &file_strokkur_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1182,7 +1655,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 type HistoryResponse struct {
@@ -1195,7 +1668,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1680,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[15]
+	mi := &file_strokkur_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1693,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *HistoryResponse) GetSamples() []*Sample {
@@ -1242,7 +1715,7 @@ type Sample struct {
 
 func (x *Sample) Reset() {
 	*x = Sample{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1727,7 @@ func (x *Sample) String() string {
 func (*Sample) ProtoMessage() {}
 
 func (x *Sample) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[16]
+	mi := &file_strokkur_v1_api_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1740,7 @@ func (x *Sample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sample.ProtoReflect.Descriptor instead.
 func (*Sample) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Sample) GetTime() *timestamppb.Timestamp {
@@ -1306,7 +1779,7 @@ type LinkSample struct {
 
 func (x *LinkSample) Reset() {
 	*x = LinkSample{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1318,7 +1791,7 @@ func (x *LinkSample) String() string {
 func (*LinkSample) ProtoMessage() {}
 
 func (x *LinkSample) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[17]
+	mi := &file_strokkur_v1_api_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1331,7 +1804,7 @@ func (x *LinkSample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkSample.ProtoReflect.Descriptor instead.
 func (*LinkSample) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *LinkSample) GetId() string {
@@ -1386,7 +1859,7 @@ type AddPeerRequest struct {
 
 func (x *AddPeerRequest) Reset() {
 	*x = AddPeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1398,7 +1871,7 @@ func (x *AddPeerRequest) String() string {
 func (*AddPeerRequest) ProtoMessage() {}
 
 func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[18]
+	mi := &file_strokkur_v1_api_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1411,7 +1884,7 @@ func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerRequest.ProtoReflect.Descriptor instead.
 func (*AddPeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *AddPeerRequest) GetTarget() string {
@@ -1433,7 +1906,7 @@ type AddPeerResponse struct {
 
 func (x *AddPeerResponse) Reset() {
 	*x = AddPeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1445,7 +1918,7 @@ func (x *AddPeerResponse) String() string {
 func (*AddPeerResponse) ProtoMessage() {}
 
 func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[19]
+	mi := &file_strokkur_v1_api_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1458,7 +1931,7 @@ func (x *AddPeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerResponse.ProtoReflect.Descriptor instead.
 func (*AddPeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *AddPeerResponse) GetLinked() bool {
@@ -1485,7 +1958,7 @@ type RemovePeerRequest struct {
 
 func (x *RemovePeerRequest) Reset() {
 	*x = RemovePeerRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1970,7 @@ func (x *RemovePeerRequest) String() string {
 func (*RemovePeerRequest) ProtoMessage() {}
 
 func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[20]
+	mi := &file_strokkur_v1_api_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1983,7 @@ func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerRequest.ProtoReflect.Descriptor instead.
 func (*RemovePeerRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RemovePeerRequest) GetPeer() string {
@@ -1528,7 +2001,7 @@ type RemovePeerResponse struct {
 
 func (x *RemovePeerResponse) Reset() {
 	*x = RemovePeerResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[21]
+	mi := &file_strokkur_v1_api_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1540,7 +2013,7 @@ func (x *RemovePeerResponse) String() string {
 func (*RemovePeerResponse) ProtoMessage() {}
 
 func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[21]
+	mi := &file_strokkur_v1_api_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1553,7 +2026,7 @@ func (x *RemovePeerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerResponse.ProtoReflect.Descriptor instead.
 func (*RemovePeerResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{21}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{27}
 }
 
 type BanRequest struct {
@@ -1568,7 +2041,7 @@ type BanRequest struct {
 
 func (x *BanRequest) Reset() {
 	*x = BanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[22]
+	mi := &file_strokkur_v1_api_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1580,7 +2053,7 @@ func (x *BanRequest) String() string {
 func (*BanRequest) ProtoMessage() {}
 
 func (x *BanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[22]
+	mi := &file_strokkur_v1_api_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1593,7 +2066,7 @@ func (x *BanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanRequest.ProtoReflect.Descriptor instead.
 func (*BanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{22}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *BanRequest) GetId() string {
@@ -1625,7 +2098,7 @@ type BanResponse struct {
 
 func (x *BanResponse) Reset() {
 	*x = BanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[23]
+	mi := &file_strokkur_v1_api_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1637,7 +2110,7 @@ func (x *BanResponse) String() string {
 func (*BanResponse) ProtoMessage() {}
 
 func (x *BanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[23]
+	mi := &file_strokkur_v1_api_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1650,7 +2123,7 @@ func (x *BanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BanResponse.ProtoReflect.Descriptor instead.
 func (*BanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{23}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{29}
 }
 
 type UnbanRequest struct {
@@ -1662,7 +2135,7 @@ type UnbanRequest struct {
 
 func (x *UnbanRequest) Reset() {
 	*x = UnbanRequest{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[24]
+	mi := &file_strokkur_v1_api_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1674,7 +2147,7 @@ func (x *UnbanRequest) String() string {
 func (*UnbanRequest) ProtoMessage() {}
 
 func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[24]
+	mi := &file_strokkur_v1_api_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1687,7 +2160,7 @@ func (x *UnbanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanRequest.ProtoReflect.Descriptor instead.
 func (*UnbanRequest) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{24}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *UnbanRequest) GetId() string {
@@ -1705,7 +2178,7 @@ type UnbanResponse struct {
 
 func (x *UnbanResponse) Reset() {
 	*x = UnbanResponse{}
-	mi := &file_strokkur_v1_api_proto_msgTypes[25]
+	mi := &file_strokkur_v1_api_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1717,7 +2190,7 @@ func (x *UnbanResponse) String() string {
 func (*UnbanResponse) ProtoMessage() {}
 
 func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_strokkur_v1_api_proto_msgTypes[25]
+	mi := &file_strokkur_v1_api_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1730,7 +2203,7 @@ func (x *UnbanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnbanResponse.ProtoReflect.Descriptor instead.
 func (*UnbanResponse) Descriptor() ([]byte, []int) {
-	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{25}
+	return file_strokkur_v1_api_proto_rawDescGZIP(), []int{31}
 }
 
 var File_strokkur_v1_api_proto protoreflect.FileDescriptor
@@ -1758,7 +2231,46 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\vREASON_FULL\x10\x02\x12\x10\n" +
 	"\fREASON_LATER\x10\x03\x12\x12\n" +
 	"\x0eREASON_IGNORED\x10\x04\x12\x13\n" +
-	"\x0fREASON_REJECTED\x10\x05\"B\n" +
+	"\x0fREASON_REJECTED\x10\x05\"y\n" +
+	"\fAwaitRequest\x12\"\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x10\n" +
+	"\x03hex\x18\x02 \x03(\tR\x03hex\x123\n" +
+	"\atimeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\atimeout\"P\n" +
+	"\rAwaitResponse\x12?\n" +
+	"\rconfirmations\x18\x01 \x03(\v2\x19.strokkur.v1.ConfirmationR\rconfirmations\"\xfa\x01\n" +
+	"\fConfirmation\x12\x12\n" +
+	"\x04hash\x18\x01 \x01(\tR\x04hash\x12;\n" +
+	"\aoutcome\x18\x02 \x01(\x0e2!.strokkur.v1.Confirmation.OutcomeR\aoutcome\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\x80\x01\n" +
+	"\aOutcome\x12\x17\n" +
+	"\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11OUTCOME_CONFIRMED\x10\x01\x12\x13\n" +
+	"\x0fOUTCOME_PENDING\x10\x02\x12\x15\n" +
+	"\x11OUTCOME_ABANDONED\x10\x03\x12\x19\n" +
+	"\x15OUTCOME_NOT_SUBMITTED\x10\x04\"E\n" +
+	"\rLookupRequest\x12\"\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x10\n" +
+	"\x03hex\x18\x02 \x03(\tR\x03hex\"J\n" +
+	"\x0eLookupResponse\x128\n" +
+	"\arecords\x18\x01 \x03(\v2\x1e.strokkur.v1.TransactionRecordR\arecords\"\xfd\x02\n" +
+	"\x11TransactionRecord\x12\x12\n" +
+	"\x04hash\x18\x01 \x01(\tR\x04hash\x12\x14\n" +
+	"\x05state\x18\x02 \x01(\tR\x05state\x12\x1a\n" +
+	"\bpriority\x18\x03 \x01(\x04R\bpriority\x12.\n" +
+	"\x04came\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04came\x12\x12\n" +
+	"\x04peer\x18\x05 \x01(\tR\x04peer\x12\x10\n" +
+	"\x03way\x18\x06 \x01(\tR\x03way\x12\x1b\n" +
+	"\twaits_for\x18\a \x03(\tR\bwaitsFor\x12\x10\n" +
+	"\x03own\x18\b \x01(\bR\x03own\x12!\n" +
+	"\tconfirmed\x18\t \x01(\bH\x00R\tconfirmed\x88\x01\x01\x12!\n" +
+	"\tabandoned\x18\n" +
+	" \x01(\bH\x01R\tabandoned\x88\x01\x01\x12!\n" +
+	"\fconfirmed_by\x18\v \x03(\tR\vconfirmedBy\x12\x18\n" +
+	"\asummary\x18\f \x01(\tR\asummaryB\f\n" +
+	"\n" +
+	"_confirmedB\f\n" +
+	"\n" +
+	"_abandoned\"B\n" +
 	"\x10SubscribeRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x1a\n" +
 	"\barrivals\x18\x02 \x01(\bR\barrivals\"\xb7\x01\n" +
@@ -1871,10 +2383,12 @@ const file_strokkur_v1_api_proto_rawDesc = "" +
 	"\vBanResponse\"\x1e\n" +
 	"\fUnbanRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x0f\n" +
-	"\rUnbanResponse2\x88\x05\n" +
+	"\rUnbanResponse2\x8b\x06\n" +
 	"\vNodeService\x12A\n" +
 	"\x06Submit\x12\x1a.strokkur.v1.SubmitRequest\x1a\x1b.strokkur.v1.SubmitResponse\x12P\n" +
-	"\vSubmitBatch\x12\x1f.strokkur.v1.SubmitBatchRequest\x1a .strokkur.v1.SubmitBatchResponse\x12L\n" +
+	"\vSubmitBatch\x12\x1f.strokkur.v1.SubmitBatchRequest\x1a .strokkur.v1.SubmitBatchResponse\x12>\n" +
+	"\x05Await\x12\x19.strokkur.v1.AwaitRequest\x1a\x1a.strokkur.v1.AwaitResponse\x12A\n" +
+	"\x06Lookup\x12\x1a.strokkur.v1.LookupRequest\x1a\x1b.strokkur.v1.LookupResponse\x12L\n" +
 	"\tSubscribe\x12\x1d.strokkur.v1.SubscribeRequest\x1a\x1e.strokkur.v1.SubscribeResponse0\x01\x12A\n" +
 	"\x06Status\x12\x1a.strokkur.v1.StatusRequest\x1a\x1b.strokkur.v1.StatusResponse\x12D\n" +
 	"\aHistory\x12\x1b.strokkur.v1.HistoryRequest\x1a\x1c.strokkur.v1.HistoryResponse\x12D\n" +
@@ -1896,89 +2410,105 @@ func file_strokkur_v1_api_proto_rawDescGZIP() []byte {
 	return file_strokkur_v1_api_proto_rawDescData
 }
 
-var file_strokkur_v1_api_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_strokkur_v1_api_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_strokkur_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_strokkur_v1_api_proto_goTypes = []any{
 	(SubmitRefusal_Reason)(0),     // 0: strokkur.v1.SubmitRefusal.Reason
-	(*SubmitRequest)(nil),         // 1: strokkur.v1.SubmitRequest
-	(*SubmitResponse)(nil),        // 2: strokkur.v1.SubmitResponse
-	(*SubmitBatchRequest)(nil),    // 3: strokkur.v1.SubmitBatchRequest
-	(*SubmitBatchResponse)(nil),   // 4: strokkur.v1.SubmitBatchResponse
-	(*SubmitRefusal)(nil),         // 5: strokkur.v1.SubmitRefusal
-	(*SubscribeRequest)(nil),      // 6: strokkur.v1.SubscribeRequest
-	(*SubscribeResponse)(nil),     // 7: strokkur.v1.SubscribeResponse
-	(*Arrival)(nil),               // 8: strokkur.v1.Arrival
-	(*StatusRequest)(nil),         // 9: strokkur.v1.StatusRequest
-	(*StatusResponse)(nil),        // 10: strokkur.v1.StatusResponse
-	(*LinkStatus)(nil),            // 11: strokkur.v1.LinkStatus
-	(*DownPeer)(nil),              // 12: strokkur.v1.DownPeer
-	(*BanStatus)(nil),             // 13: strokkur.v1.BanStatus
-	(*PeerStanding)(nil),          // 14: strokkur.v1.PeerStanding
-	(*HistoryRequest)(nil),        // 15: strokkur.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 16: strokkur.v1.HistoryResponse
-	(*Sample)(nil),                // 17: strokkur.v1.Sample
-	(*LinkSample)(nil),            // 18: strokkur.v1.LinkSample
-	(*AddPeerRequest)(nil),        // 19: strokkur.v1.AddPeerRequest
-	(*AddPeerResponse)(nil),       // 20: strokkur.v1.AddPeerResponse
-	(*RemovePeerRequest)(nil),     // 21: strokkur.v1.RemovePeerRequest
-	(*RemovePeerResponse)(nil),    // 22: strokkur.v1.RemovePeerResponse
-	(*BanRequest)(nil),            // 23: strokkur.v1.BanRequest
-	(*BanResponse)(nil),           // 24: strokkur.v1.BanResponse
-	(*UnbanRequest)(nil),          // 25: strokkur.v1.UnbanRequest
-	(*UnbanResponse)(nil),         // 26: strokkur.v1.UnbanResponse
-	nil,                           // 27: strokkur.v1.StatusResponse.CountersEntry
-	nil,                           // 28: strokkur.v1.StatusResponse.SizesEntry
-	nil,                           // 29: strokkur.v1.Sample.CountersEntry
-	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 31: google.protobuf.Duration
+	(Confirmation_Outcome)(0),     // 1: strokkur.v1.Confirmation.Outcome
+	(*SubmitRequest)(nil),         // 2: strokkur.v1.SubmitRequest
+	(*SubmitResponse)(nil),        // 3: strokkur.v1.SubmitResponse
+	(*SubmitBatchRequest)(nil),    // 4: strokkur.v1.SubmitBatchRequest
+	(*SubmitBatchResponse)(nil),   // 5: strokkur.v1.SubmitBatchResponse
+	(*SubmitRefusal)(nil),         // 6: strokkur.v1.SubmitRefusal
+	(*AwaitRequest)(nil),          // 7: strokkur.v1.AwaitRequest
+	(*AwaitResponse)(nil),         // 8: strokkur.v1.AwaitResponse
+	(*Confirmation)(nil),          // 9: strokkur.v1.Confirmation
+	(*LookupRequest)(nil),         // 10: strokkur.v1.LookupRequest
+	(*LookupResponse)(nil),        // 11: strokkur.v1.LookupResponse
+	(*TransactionRecord)(nil),     // 12: strokkur.v1.TransactionRecord
+	(*SubscribeRequest)(nil),      // 13: strokkur.v1.SubscribeRequest
+	(*SubscribeResponse)(nil),     // 14: strokkur.v1.SubscribeResponse
+	(*Arrival)(nil),               // 15: strokkur.v1.Arrival
+	(*StatusRequest)(nil),         // 16: strokkur.v1.StatusRequest
+	(*StatusResponse)(nil),        // 17: strokkur.v1.StatusResponse
+	(*LinkStatus)(nil),            // 18: strokkur.v1.LinkStatus
+	(*DownPeer)(nil),              // 19: strokkur.v1.DownPeer
+	(*BanStatus)(nil),             // 20: strokkur.v1.BanStatus
+	(*PeerStanding)(nil),          // 21: strokkur.v1.PeerStanding
+	(*HistoryRequest)(nil),        // 22: strokkur.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 23: strokkur.v1.HistoryResponse
+	(*Sample)(nil),                // 24: strokkur.v1.Sample
+	(*LinkSample)(nil),            // 25: strokkur.v1.LinkSample
+	(*AddPeerRequest)(nil),        // 26: strokkur.v1.AddPeerRequest
+	(*AddPeerResponse)(nil),       // 27: strokkur.v1.AddPeerResponse
+	(*RemovePeerRequest)(nil),     // 28: strokkur.v1.RemovePeerRequest
+	(*RemovePeerResponse)(nil),    // 29: strokkur.v1.RemovePeerResponse
+	(*BanRequest)(nil),            // 30: strokkur.v1.BanRequest
+	(*BanResponse)(nil),           // 31: strokkur.v1.BanResponse
+	(*UnbanRequest)(nil),          // 32: strokkur.v1.UnbanRequest
+	(*UnbanResponse)(nil),         // 33: strokkur.v1.UnbanResponse
+	nil,                           // 34: strokkur.v1.StatusResponse.CountersEntry
+	nil,                           // 35: strokkur.v1.StatusResponse.SizesEntry
+	nil,                           // 36: strokkur.v1.Sample.CountersEntry
+	(*durationpb.Duration)(nil),   // 37: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil), // 38: google.protobuf.Timestamp
 }
 var file_strokkur_v1_api_proto_depIdxs = []int32{
 	0,  // 0: strokkur.v1.SubmitRefusal.reason:type_name -> strokkur.v1.SubmitRefusal.Reason
-	8,  // 1: strokkur.v1.SubscribeResponse.arrivals:type_name -> strokkur.v1.Arrival
-	30, // 2: strokkur.v1.Arrival.time:type_name -> google.protobuf.Timestamp
-	30, // 3: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
-	30, // 4: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
-	11, // 5: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
-	12, // 6: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
-	13, // 7: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
-	14, // 8: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
-	27, // 9: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
-	28, // 10: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
-	30, // 11: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
-	31, // 12: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
-	14, // 13: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
-	30, // 14: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
-	30, // 15: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
-	17, // 16: strokkur.v1.HistoryResponse.samples:type_name -> strokkur.v1.Sample
-	30, // 17: strokkur.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	29, // 18: strokkur.v1.Sample.counters:type_name -> strokkur.v1.Sample.CountersEntry
-	18, // 19: strokkur.v1.Sample.peers:type_name -> strokkur.v1.LinkSample
-	30, // 20: strokkur.v1.LinkSample.since:type_name -> google.protobuf.Timestamp
-	31, // 21: strokkur.v1.LinkSample.round_trip:type_name -> google.protobuf.Duration
-	31, // 22: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
-	1,  // 23: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
-	3,  // 24: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
-	6,  // 25: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
-	9,  // 26: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
-	15, // 27: strokkur.v1.NodeService.History:input_type -> strokkur.v1.HistoryRequest
-	19, // 28: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
-	21, // 29: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
-	23, // 30: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
-	25, // 31: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
-	2,  // 32: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
-	4,  // 33: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
-	7,  // 34: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
-	10, // 35: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
-	16, // 36: strokkur.v1.NodeService.History:output_type -> strokkur.v1.HistoryResponse
-	20, // 37: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
-	22, // 38: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
-	24, // 39: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
-	26, // 40: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
-	32, // [32:41] is the sub-list for method output_type
-	23, // [23:32] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	37, // 1: strokkur.v1.AwaitRequest.timeout:type_name -> google.protobuf.Duration
+	9,  // 2: strokkur.v1.AwaitResponse.confirmations:type_name -> strokkur.v1.Confirmation
+	1,  // 3: strokkur.v1.Confirmation.outcome:type_name -> strokkur.v1.Confirmation.Outcome
+	12, // 4: strokkur.v1.LookupResponse.records:type_name -> strokkur.v1.TransactionRecord
+	38, // 5: strokkur.v1.TransactionRecord.came:type_name -> google.protobuf.Timestamp
+	15, // 6: strokkur.v1.SubscribeResponse.arrivals:type_name -> strokkur.v1.Arrival
+	38, // 7: strokkur.v1.Arrival.time:type_name -> google.protobuf.Timestamp
+	38, // 8: strokkur.v1.StatusResponse.started:type_name -> google.protobuf.Timestamp
+	38, // 9: strokkur.v1.StatusResponse.time:type_name -> google.protobuf.Timestamp
+	18, // 10: strokkur.v1.StatusResponse.peers:type_name -> strokkur.v1.LinkStatus
+	19, // 11: strokkur.v1.StatusResponse.down:type_name -> strokkur.v1.DownPeer
+	20, // 12: strokkur.v1.StatusResponse.bans:type_name -> strokkur.v1.BanStatus
+	21, // 13: strokkur.v1.StatusResponse.standings:type_name -> strokkur.v1.PeerStanding
+	34, // 14: strokkur.v1.StatusResponse.counters:type_name -> strokkur.v1.StatusResponse.CountersEntry
+	35, // 15: strokkur.v1.StatusResponse.sizes:type_name -> strokkur.v1.StatusResponse.SizesEntry
+	38, // 16: strokkur.v1.LinkStatus.since:type_name -> google.protobuf.Timestamp
+	37, // 17: strokkur.v1.LinkStatus.round_trip:type_name -> google.protobuf.Duration
+	21, // 18: strokkur.v1.LinkStatus.standing:type_name -> strokkur.v1.PeerStanding
+	38, // 19: strokkur.v1.BanStatus.until:type_name -> google.protobuf.Timestamp
+	38, // 20: strokkur.v1.PeerStanding.until:type_name -> google.protobuf.Timestamp
+	24, // 21: strokkur.v1.HistoryResponse.samples:type_name -> strokkur.v1.Sample
+	38, // 22: strokkur.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	36, // 23: strokkur.v1.Sample.counters:type_name -> strokkur.v1.Sample.CountersEntry
+	25, // 24: strokkur.v1.Sample.peers:type_name -> strokkur.v1.LinkSample
+	38, // 25: strokkur.v1.LinkSample.since:type_name -> google.protobuf.Timestamp
+	37, // 26: strokkur.v1.LinkSample.round_trip:type_name -> google.protobuf.Duration
+	37, // 27: strokkur.v1.BanRequest.duration:type_name -> google.protobuf.Duration
+	2,  // 28: strokkur.v1.NodeService.Submit:input_type -> strokkur.v1.SubmitRequest
+	4,  // 29: strokkur.v1.NodeService.SubmitBatch:input_type -> strokkur.v1.SubmitBatchRequest
+	7,  // 30: strokkur.v1.NodeService.Await:input_type -> strokkur.v1.AwaitRequest
+	10, // 31: strokkur.v1.NodeService.Lookup:input_type -> strokkur.v1.LookupRequest
+	13, // 32: strokkur.v1.NodeService.Subscribe:input_type -> strokkur.v1.SubscribeRequest
+	16, // 33: strokkur.v1.NodeService.Status:input_type -> strokkur.v1.StatusRequest
+	22, // 34: strokkur.v1.NodeService.History:input_type -> strokkur.v1.HistoryRequest
+	26, // 35: strokkur.v1.NodeService.AddPeer:input_type -> strokkur.v1.AddPeerRequest
+	28, // 36: strokkur.v1.NodeService.RemovePeer:input_type -> strokkur.v1.RemovePeerRequest
+	30, // 37: strokkur.v1.NodeService.Ban:input_type -> strokkur.v1.BanRequest
+	32, // 38: strokkur.v1.NodeService.Unban:input_type -> strokkur.v1.UnbanRequest
+	3,  // 39: strokkur.v1.NodeService.Submit:output_type -> strokkur.v1.SubmitResponse
+	5,  // 40: strokkur.v1.NodeService.SubmitBatch:output_type -> strokkur.v1.SubmitBatchResponse
+	8,  // 41: strokkur.v1.NodeService.Await:output_type -> strokkur.v1.AwaitResponse
+	11, // 42: strokkur.v1.NodeService.Lookup:output_type -> strokkur.v1.LookupResponse
+	14, // 43: strokkur.v1.NodeService.Subscribe:output_type -> strokkur.v1.SubscribeResponse
+	17, // 44: strokkur.v1.NodeService.Status:output_type -> strokkur.v1.StatusResponse
+	23, // 45: strokkur.v1.NodeService.History:output_type -> strokkur.v1.HistoryResponse
+	27, // 46: strokkur.v1.NodeService.AddPeer:output_type -> strokkur.v1.AddPeerResponse
+	29, // 47: strokkur.v1.NodeService.RemovePeer:output_type -> strokkur.v1.RemovePeerResponse
+	31, // 48: strokkur.v1.NodeService.Ban:output_type -> strokkur.v1.BanResponse
+	33, // 49: strokkur.v1.NodeService.Unban:output_type -> strokkur.v1.UnbanResponse
+	39, // [39:50] is the sub-list for method output_type
+	28, // [28:39] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_api_proto_init() }
@@ -1990,13 +2520,14 @@ func file_strokkur_v1_api_proto_init() {
 		(*SubmitRequest_Transaction)(nil),
 		(*SubmitRequest_Hex)(nil),
 	}
+	file_strokkur_v1_api_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_api_proto_rawDesc), len(file_strokkur_v1_api_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   29,
+			NumEnums:      2,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -545,6 +545,458 @@ func (*EvictResponse) Descriptor() ([]byte, []int) {
 	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{9}
 }
 
+type IncludedRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In JSON, bytes are written in base64.
+	Transactions [][]byte `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// The transactions in hex, with or without 0x. Set only one of the two fields.
+	Hex           []string `protobuf:"bytes,2,rep,name=hex,proto3" json:"hex,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IncludedRequest) Reset() {
+	*x = IncludedRequest{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IncludedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IncludedRequest) ProtoMessage() {}
+
+func (x *IncludedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IncludedRequest.ProtoReflect.Descriptor instead.
+func (*IncludedRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *IncludedRequest) GetTransactions() [][]byte {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
+func (x *IncludedRequest) GetHex() []string {
+	if x != nil {
+		return x.Hex
+	}
+	return nil
+}
+
+type IncludedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IncludedResponse) Reset() {
+	*x = IncludedResponse{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IncludedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IncludedResponse) ProtoMessage() {}
+
+func (x *IncludedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IncludedResponse.ProtoReflect.Descriptor instead.
+func (*IncludedResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{11}
+}
+
+type SetPriorityRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Ranked        []*Ranked              `protobuf:"bytes,1,rep,name=ranked,proto3" json:"ranked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPriorityRequest) Reset() {
+	*x = SetPriorityRequest{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPriorityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPriorityRequest) ProtoMessage() {}
+
+func (x *SetPriorityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPriorityRequest.ProtoReflect.Descriptor instead.
+func (*SetPriorityRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *SetPriorityRequest) GetRanked() []*Ranked {
+	if x != nil {
+		return x.Ranked
+	}
+	return nil
+}
+
+// Ranked is a transaction and its new priority.
+type Ranked struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Form:
+	//
+	//	*Ranked_Transaction
+	//	*Ranked_Hex
+	Form          isRanked_Form `protobuf_oneof:"form"`
+	Priority      uint64        `protobuf:"varint,3,opt,name=priority,proto3" json:"priority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ranked) Reset() {
+	*x = Ranked{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ranked) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ranked) ProtoMessage() {}
+
+func (x *Ranked) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ranked.ProtoReflect.Descriptor instead.
+func (*Ranked) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Ranked) GetForm() isRanked_Form {
+	if x != nil {
+		return x.Form
+	}
+	return nil
+}
+
+func (x *Ranked) GetTransaction() []byte {
+	if x != nil {
+		if x, ok := x.Form.(*Ranked_Transaction); ok {
+			return x.Transaction
+		}
+	}
+	return nil
+}
+
+func (x *Ranked) GetHex() string {
+	if x != nil {
+		if x, ok := x.Form.(*Ranked_Hex); ok {
+			return x.Hex
+		}
+	}
+	return ""
+}
+
+func (x *Ranked) GetPriority() uint64 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+type isRanked_Form interface {
+	isRanked_Form()
+}
+
+type Ranked_Transaction struct {
+	// In JSON, bytes are written in base64.
+	Transaction []byte `protobuf:"bytes,1,opt,name=transaction,proto3,oneof"`
+}
+
+type Ranked_Hex struct {
+	// The transaction in hex, with or without 0x.
+	Hex string `protobuf:"bytes,2,opt,name=hex,proto3,oneof"`
+}
+
+func (*Ranked_Transaction) isRanked_Form() {}
+
+func (*Ranked_Hex) isRanked_Form() {}
+
+type SetPriorityResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPriorityResponse) Reset() {
+	*x = SetPriorityResponse{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPriorityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPriorityResponse) ProtoMessage() {}
+
+func (x *SetPriorityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPriorityResponse.ProtoReflect.Descriptor instead.
+func (*SetPriorityResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{14}
+}
+
+type RestoreRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Pool          []*Pooled              `protobuf:"bytes,1,rep,name=pool,proto3" json:"pool,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreRequest) Reset() {
+	*x = RestoreRequest{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreRequest) ProtoMessage() {}
+
+func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
+func (*RestoreRequest) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *RestoreRequest) GetPool() []*Pooled {
+	if x != nil {
+		return x.Pool
+	}
+	return nil
+}
+
+// Pooled is a transaction that the host holds, with what its Judgement would say.
+type Pooled struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Form:
+	//
+	//	*Pooled_Transaction
+	//	*Pooled_Hex
+	Form          isPooled_Form `protobuf_oneof:"form"`
+	Priority      uint64        `protobuf:"varint,3,opt,name=priority,proto3" json:"priority,omitempty"`
+	WaitsFor      []string      `protobuf:"bytes,4,rep,name=waits_for,json=waitsFor,proto3" json:"waits_for,omitempty"`
+	Provides      []string      `protobuf:"bytes,5,rep,name=provides,proto3" json:"provides,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pooled) Reset() {
+	*x = Pooled{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pooled) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pooled) ProtoMessage() {}
+
+func (x *Pooled) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pooled.ProtoReflect.Descriptor instead.
+func (*Pooled) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Pooled) GetForm() isPooled_Form {
+	if x != nil {
+		return x.Form
+	}
+	return nil
+}
+
+func (x *Pooled) GetTransaction() []byte {
+	if x != nil {
+		if x, ok := x.Form.(*Pooled_Transaction); ok {
+			return x.Transaction
+		}
+	}
+	return nil
+}
+
+func (x *Pooled) GetHex() string {
+	if x != nil {
+		if x, ok := x.Form.(*Pooled_Hex); ok {
+			return x.Hex
+		}
+	}
+	return ""
+}
+
+func (x *Pooled) GetPriority() uint64 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+func (x *Pooled) GetWaitsFor() []string {
+	if x != nil {
+		return x.WaitsFor
+	}
+	return nil
+}
+
+func (x *Pooled) GetProvides() []string {
+	if x != nil {
+		return x.Provides
+	}
+	return nil
+}
+
+type isPooled_Form interface {
+	isPooled_Form()
+}
+
+type Pooled_Transaction struct {
+	// In JSON, bytes are written in base64.
+	Transaction []byte `protobuf:"bytes,1,opt,name=transaction,proto3,oneof"`
+}
+
+type Pooled_Hex struct {
+	// The transaction in hex, with or without 0x.
+	Hex string `protobuf:"bytes,2,opt,name=hex,proto3,oneof"`
+}
+
+func (*Pooled_Transaction) isPooled_Form() {}
+
+func (*Pooled_Hex) isPooled_Form() {}
+
+type RestoreResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreResponse) Reset() {
+	*x = RestoreResponse{}
+	mi := &file_strokkur_v1_host_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreResponse) ProtoMessage() {}
+
+func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_strokkur_v1_host_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
+func (*RestoreResponse) Descriptor() ([]byte, []int) {
+	return file_strokkur_v1_host_proto_rawDescGZIP(), []int{17}
+}
+
 var File_strokkur_v1_host_proto protoreflect.FileDescriptor
 
 const file_strokkur_v1_host_proto_rawDesc = "" +
@@ -583,13 +1035,38 @@ const file_strokkur_v1_host_proto_rawDesc = "" +
 	"\fEvictRequest\x12\"\n" +
 	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x10\n" +
 	"\x03hex\x18\x02 \x03(\tR\x03hex\"\x0f\n" +
-	"\rEvictResponse2[\n" +
+	"\rEvictResponse\"G\n" +
+	"\x0fIncludedRequest\x12\"\n" +
+	"\ftransactions\x18\x01 \x03(\fR\ftransactions\x12\x10\n" +
+	"\x03hex\x18\x02 \x03(\tR\x03hex\"\x12\n" +
+	"\x10IncludedResponse\"A\n" +
+	"\x12SetPriorityRequest\x12+\n" +
+	"\x06ranked\x18\x01 \x03(\v2\x13.strokkur.v1.RankedR\x06ranked\"d\n" +
+	"\x06Ranked\x12\"\n" +
+	"\vtransaction\x18\x01 \x01(\fH\x00R\vtransaction\x12\x12\n" +
+	"\x03hex\x18\x02 \x01(\tH\x00R\x03hex\x12\x1a\n" +
+	"\bpriority\x18\x03 \x01(\x04R\bpriorityB\x06\n" +
+	"\x04form\"\x15\n" +
+	"\x13SetPriorityResponse\"9\n" +
+	"\x0eRestoreRequest\x12'\n" +
+	"\x04pool\x18\x01 \x03(\v2\x13.strokkur.v1.PooledR\x04pool\"\x9d\x01\n" +
+	"\x06Pooled\x12\"\n" +
+	"\vtransaction\x18\x01 \x01(\fH\x00R\vtransaction\x12\x12\n" +
+	"\x03hex\x18\x02 \x01(\tH\x00R\x03hex\x12\x1a\n" +
+	"\bpriority\x18\x03 \x01(\x04R\bpriority\x12\x1b\n" +
+	"\twaits_for\x18\x04 \x03(\tR\bwaitsFor\x12\x1a\n" +
+	"\bprovides\x18\x05 \x03(\tR\bprovidesB\x06\n" +
+	"\x04form\"\x11\n" +
+	"\x0fRestoreResponse2[\n" +
 	"\x10ValidatorService\x12G\n" +
-	"\bValidate\x12\x1c.strokkur.v1.ValidateRequest\x1a\x1d.strokkur.v1.ValidateResponse2\xe8\x01\n" +
+	"\bValidate\x12\x1c.strokkur.v1.ValidateRequest\x1a\x1d.strokkur.v1.ValidateResponse2\xc9\x03\n" +
 	"\vHostService\x12S\n" +
 	"\fStateChanged\x12 .strokkur.v1.StateChangedRequest\x1a!.strokkur.v1.StateChangedResponse\x12D\n" +
 	"\aProvide\x12\x1b.strokkur.v1.ProvideRequest\x1a\x1c.strokkur.v1.ProvideResponse\x12>\n" +
-	"\x05Evict\x12\x19.strokkur.v1.EvictRequest\x1a\x1a.strokkur.v1.EvictResponseB'Z%github.com/strokkur/strokkur/messagesb\x06proto3"
+	"\x05Evict\x12\x19.strokkur.v1.EvictRequest\x1a\x1a.strokkur.v1.EvictResponse\x12G\n" +
+	"\bIncluded\x12\x1c.strokkur.v1.IncludedRequest\x1a\x1d.strokkur.v1.IncludedResponse\x12P\n" +
+	"\vSetPriority\x12\x1f.strokkur.v1.SetPriorityRequest\x1a .strokkur.v1.SetPriorityResponse\x12D\n" +
+	"\aRestore\x12\x1b.strokkur.v1.RestoreRequest\x1a\x1c.strokkur.v1.RestoreResponseB'Z%github.com/strokkur/strokkur/messagesb\x06proto3"
 
 var (
 	file_strokkur_v1_host_proto_rawDescOnce sync.Once
@@ -604,7 +1081,7 @@ func file_strokkur_v1_host_proto_rawDescGZIP() []byte {
 }
 
 var file_strokkur_v1_host_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_strokkur_v1_host_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_strokkur_v1_host_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_strokkur_v1_host_proto_goTypes = []any{
 	(Judgement_Verdict)(0),       // 0: strokkur.v1.Judgement.Verdict
 	(*ValidateRequest)(nil),      // 1: strokkur.v1.ValidateRequest
@@ -617,24 +1094,40 @@ var file_strokkur_v1_host_proto_goTypes = []any{
 	(*ProvideResponse)(nil),      // 8: strokkur.v1.ProvideResponse
 	(*EvictRequest)(nil),         // 9: strokkur.v1.EvictRequest
 	(*EvictResponse)(nil),        // 10: strokkur.v1.EvictResponse
+	(*IncludedRequest)(nil),      // 11: strokkur.v1.IncludedRequest
+	(*IncludedResponse)(nil),     // 12: strokkur.v1.IncludedResponse
+	(*SetPriorityRequest)(nil),   // 13: strokkur.v1.SetPriorityRequest
+	(*Ranked)(nil),               // 14: strokkur.v1.Ranked
+	(*SetPriorityResponse)(nil),  // 15: strokkur.v1.SetPriorityResponse
+	(*RestoreRequest)(nil),       // 16: strokkur.v1.RestoreRequest
+	(*Pooled)(nil),               // 17: strokkur.v1.Pooled
+	(*RestoreResponse)(nil),      // 18: strokkur.v1.RestoreResponse
 }
 var file_strokkur_v1_host_proto_depIdxs = []int32{
 	2,  // 0: strokkur.v1.ValidateRequest.candidates:type_name -> strokkur.v1.Candidate
 	4,  // 1: strokkur.v1.ValidateResponse.judgements:type_name -> strokkur.v1.Judgement
 	0,  // 2: strokkur.v1.Judgement.verdict:type_name -> strokkur.v1.Judgement.Verdict
-	1,  // 3: strokkur.v1.ValidatorService.Validate:input_type -> strokkur.v1.ValidateRequest
-	5,  // 4: strokkur.v1.HostService.StateChanged:input_type -> strokkur.v1.StateChangedRequest
-	7,  // 5: strokkur.v1.HostService.Provide:input_type -> strokkur.v1.ProvideRequest
-	9,  // 6: strokkur.v1.HostService.Evict:input_type -> strokkur.v1.EvictRequest
-	3,  // 7: strokkur.v1.ValidatorService.Validate:output_type -> strokkur.v1.ValidateResponse
-	6,  // 8: strokkur.v1.HostService.StateChanged:output_type -> strokkur.v1.StateChangedResponse
-	8,  // 9: strokkur.v1.HostService.Provide:output_type -> strokkur.v1.ProvideResponse
-	10, // 10: strokkur.v1.HostService.Evict:output_type -> strokkur.v1.EvictResponse
-	7,  // [7:11] is the sub-list for method output_type
-	3,  // [3:7] is the sub-list for method input_type
-	3,  // [3:3] is the sub-list for extension type_name
-	3,  // [3:3] is the sub-list for extension extendee
-	0,  // [0:3] is the sub-list for field type_name
+	14, // 3: strokkur.v1.SetPriorityRequest.ranked:type_name -> strokkur.v1.Ranked
+	17, // 4: strokkur.v1.RestoreRequest.pool:type_name -> strokkur.v1.Pooled
+	1,  // 5: strokkur.v1.ValidatorService.Validate:input_type -> strokkur.v1.ValidateRequest
+	5,  // 6: strokkur.v1.HostService.StateChanged:input_type -> strokkur.v1.StateChangedRequest
+	7,  // 7: strokkur.v1.HostService.Provide:input_type -> strokkur.v1.ProvideRequest
+	9,  // 8: strokkur.v1.HostService.Evict:input_type -> strokkur.v1.EvictRequest
+	11, // 9: strokkur.v1.HostService.Included:input_type -> strokkur.v1.IncludedRequest
+	13, // 10: strokkur.v1.HostService.SetPriority:input_type -> strokkur.v1.SetPriorityRequest
+	16, // 11: strokkur.v1.HostService.Restore:input_type -> strokkur.v1.RestoreRequest
+	3,  // 12: strokkur.v1.ValidatorService.Validate:output_type -> strokkur.v1.ValidateResponse
+	6,  // 13: strokkur.v1.HostService.StateChanged:output_type -> strokkur.v1.StateChangedResponse
+	8,  // 14: strokkur.v1.HostService.Provide:output_type -> strokkur.v1.ProvideResponse
+	10, // 15: strokkur.v1.HostService.Evict:output_type -> strokkur.v1.EvictResponse
+	12, // 16: strokkur.v1.HostService.Included:output_type -> strokkur.v1.IncludedResponse
+	15, // 17: strokkur.v1.HostService.SetPriority:output_type -> strokkur.v1.SetPriorityResponse
+	18, // 18: strokkur.v1.HostService.Restore:output_type -> strokkur.v1.RestoreResponse
+	12, // [12:19] is the sub-list for method output_type
+	5,  // [5:12] is the sub-list for method input_type
+	5,  // [5:5] is the sub-list for extension type_name
+	5,  // [5:5] is the sub-list for extension extendee
+	0,  // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_strokkur_v1_host_proto_init() }
@@ -642,13 +1135,21 @@ func file_strokkur_v1_host_proto_init() {
 	if File_strokkur_v1_host_proto != nil {
 		return
 	}
+	file_strokkur_v1_host_proto_msgTypes[13].OneofWrappers = []any{
+		(*Ranked_Transaction)(nil),
+		(*Ranked_Hex)(nil),
+	}
+	file_strokkur_v1_host_proto_msgTypes[16].OneofWrappers = []any{
+		(*Pooled_Transaction)(nil),
+		(*Pooled_Hex)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_strokkur_v1_host_proto_rawDesc), len(file_strokkur_v1_host_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

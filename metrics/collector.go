@@ -39,8 +39,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	emit(prometheus.CounterValue, nil, figures.Counters(&s)...)
 	emit(prometheus.GaugeValue, nil, figures.Sizes(&s)...)
 	for _, delay := range s.Delays {
-		out <- histogram(delay)
+		out <- histogram(stageDelay, strokkur.Histogram{Bounds: delay.Bounds, Counts: delay.Counts, Sum: delay.Sum}, delay.Stage)
 	}
+	out <- histogram(confirmationTime, s.ConfirmationTime)
+	out <- histogram(validatorWait, s.ValidatorWait)
 	for _, link := range s.Links {
 		peer := prometheus.Labels{"peer": link.ID.String()}
 		emit(prometheus.CounterValue, peer, figures.LinkCounters(&link)...)
@@ -48,16 +50,21 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-var stageDelay = prometheus.NewDesc("strokkur_stage_delay_seconds", "How long a stage's messages took, from being sent to being dealt with.", []string{"stage"}, nil)
+var (
+	stageDelay       = prometheus.NewDesc("strokkur_stage_delay_seconds", "How long a stage's messages took, from being sent to being dealt with.", []string{"stage"}, nil)
+	confirmationTime = prometheus.NewDesc("strokkur_confirmation_seconds", "How long the node's own transactions took, from submission to confirmation.", nil, nil)
+	validatorWait    = prometheus.NewDesc("strokkur_validator_wait_seconds", "How long transactions from the network waited for the validator.", nil, nil)
+)
 
 // histogram adds up the counts, since each of Prometheus's buckets includes those below it.
-func histogram(delay strokkur.StageDelay) prometheus.Metric {
+func histogram(desc *prometheus.Desc, h strokkur.Histogram, labels ...string) prometheus.Metric {
 	var total uint64
-	buckets := make(map[float64]uint64, len(delay.Bounds))
-	for i, count := range delay.Counts {
-		if total += count; i < len(delay.Bounds) {
-			buckets[delay.Bounds[i].Seconds()] = total
+	buckets := make(map[float64]uint64, len(h.Bounds))
+	for i, count := range h.Counts {
+		total += count
+		if i < len(h.Bounds) {
+			buckets[h.Bounds[i].Seconds()] = total
 		}
 	}
-	return prometheus.MustNewConstHistogram(stageDelay, total, delay.Sum.Seconds(), buckets, delay.Stage)
+	return prometheus.MustNewConstHistogram(desc, total, h.Sum.Seconds(), buckets, labels...)
 }

@@ -50,6 +50,20 @@ func TestEachStageHasAHistogramOfItsDelay(t *testing.T) {
 		name+`_bucket{stage="decoder",le="+Inf"} 8`, name+`_sum{stage="decoder"} 2.5`, name+`_count{stage="peer"} 0`)
 }
 
+func TestAScrapeHasTheWaitsOfTransactionsAndHowManyAreRetained(t *testing.T) {
+	bounds := []time.Duration{time.Millisecond, time.Second}
+	status := strokkur.Status{
+		ConfirmationTime: strokkur.Histogram{Bounds: bounds, Counts: []uint64{1, 2, 3}, Sum: 9 * time.Second},
+		ValidatorWait:    strokkur.Histogram{Bounds: bounds, Counts: []uint64{4, 1, 0}, Sum: time.Second / 2},
+	}
+	status.RetainedCount = 11
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(NewCollector(func() strokkur.Status { return status }))
+	scrape(t, registry, "strokkur_retained_transactions 11",
+		`strokkur_confirmation_seconds_bucket{le="1"} 3`, "strokkur_confirmation_seconds_count 6", "strokkur_confirmation_seconds_sum 9",
+		`strokkur_validator_wait_seconds_bucket{le="0.001"} 4`, "strokkur_validator_wait_seconds_count 5", "strokkur_validator_wait_seconds_sum 0.5")
+}
+
 func TestTwoNodesShareARegistry(t *testing.T) {
 	registry := prometheus.NewRegistry()
 	for _, name := range []string{"a", "b"} {

@@ -39,6 +39,10 @@ const (
 	NodeServiceSubmitProcedure = "/strokkur.v1.NodeService/Submit"
 	// NodeServiceSubmitBatchProcedure is the fully-qualified name of the NodeService's SubmitBatch RPC.
 	NodeServiceSubmitBatchProcedure = "/strokkur.v1.NodeService/SubmitBatch"
+	// NodeServiceAwaitProcedure is the fully-qualified name of the NodeService's Await RPC.
+	NodeServiceAwaitProcedure = "/strokkur.v1.NodeService/Await"
+	// NodeServiceLookupProcedure is the fully-qualified name of the NodeService's Lookup RPC.
+	NodeServiceLookupProcedure = "/strokkur.v1.NodeService/Lookup"
 	// NodeServiceSubscribeProcedure is the fully-qualified name of the NodeService's Subscribe RPC.
 	NodeServiceSubscribeProcedure = "/strokkur.v1.NodeService/Subscribe"
 	// NodeServiceStatusProcedure is the fully-qualified name of the NodeService's Status RPC.
@@ -63,6 +67,10 @@ type NodeServiceClient interface {
 	// SubmitBatch submits each transaction in turn and stops at the first that
 	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
+	// Await waits until peers have confirmed the given transactions, and no others.
+	Await(context.Context, *connect.Request[messages.AwaitRequest]) (*connect.Response[messages.AwaitResponse], error)
+	// Lookup says what the node knows of each transaction.
+	Lookup(context.Context, *connect.Request[messages.LookupRequest]) (*connect.Response[messages.LookupResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
 	// message has only a cursor, and says that the subscription is open.
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest]) (*connect.ServerStreamForClient[messages.SubscribeResponse], error)
@@ -101,6 +109,18 @@ func NewNodeServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			httpClient,
 			baseURL+NodeServiceSubmitBatchProcedure,
 			connect.WithSchema(nodeServiceMethods.ByName("SubmitBatch")),
+			connect.WithClientOptions(opts...),
+		),
+		await: connect.NewClient[messages.AwaitRequest, messages.AwaitResponse](
+			httpClient,
+			baseURL+NodeServiceAwaitProcedure,
+			connect.WithSchema(nodeServiceMethods.ByName("Await")),
+			connect.WithClientOptions(opts...),
+		),
+		lookup: connect.NewClient[messages.LookupRequest, messages.LookupResponse](
+			httpClient,
+			baseURL+NodeServiceLookupProcedure,
+			connect.WithSchema(nodeServiceMethods.ByName("Lookup")),
 			connect.WithClientOptions(opts...),
 		),
 		subscribe: connect.NewClient[messages.SubscribeRequest, messages.SubscribeResponse](
@@ -152,6 +172,8 @@ func NewNodeServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 type nodeServiceClient struct {
 	submit      *connect.Client[messages.SubmitRequest, messages.SubmitResponse]
 	submitBatch *connect.Client[messages.SubmitBatchRequest, messages.SubmitBatchResponse]
+	await       *connect.Client[messages.AwaitRequest, messages.AwaitResponse]
+	lookup      *connect.Client[messages.LookupRequest, messages.LookupResponse]
 	subscribe   *connect.Client[messages.SubscribeRequest, messages.SubscribeResponse]
 	status      *connect.Client[messages.StatusRequest, messages.StatusResponse]
 	history     *connect.Client[messages.HistoryRequest, messages.HistoryResponse]
@@ -169,6 +191,16 @@ func (c *nodeServiceClient) Submit(ctx context.Context, req *connect.Request[mes
 // SubmitBatch calls strokkur.v1.NodeService.SubmitBatch.
 func (c *nodeServiceClient) SubmitBatch(ctx context.Context, req *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error) {
 	return c.submitBatch.CallUnary(ctx, req)
+}
+
+// Await calls strokkur.v1.NodeService.Await.
+func (c *nodeServiceClient) Await(ctx context.Context, req *connect.Request[messages.AwaitRequest]) (*connect.Response[messages.AwaitResponse], error) {
+	return c.await.CallUnary(ctx, req)
+}
+
+// Lookup calls strokkur.v1.NodeService.Lookup.
+func (c *nodeServiceClient) Lookup(ctx context.Context, req *connect.Request[messages.LookupRequest]) (*connect.Response[messages.LookupResponse], error) {
+	return c.lookup.CallUnary(ctx, req)
 }
 
 // Subscribe calls strokkur.v1.NodeService.Subscribe.
@@ -214,6 +246,10 @@ type NodeServiceHandler interface {
 	// SubmitBatch submits each transaction in turn and stops at the first that
 	// is refused.
 	SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error)
+	// Await waits until peers have confirmed the given transactions, and no others.
+	Await(context.Context, *connect.Request[messages.AwaitRequest]) (*connect.Response[messages.AwaitResponse], error)
+	// Lookup says what the node knows of each transaction.
+	Lookup(context.Context, *connect.Request[messages.LookupRequest]) (*connect.Response[messages.LookupResponse], error)
 	// Subscribe streams the transactions that arrive from the network. Its first
 	// message has only a cursor, and says that the subscription is open.
 	Subscribe(context.Context, *connect.Request[messages.SubscribeRequest], *connect.ServerStream[messages.SubscribeResponse]) error
@@ -248,6 +284,18 @@ func NewNodeServiceHandler(svc NodeServiceHandler, opts ...connect.HandlerOption
 		NodeServiceSubmitBatchProcedure,
 		svc.SubmitBatch,
 		connect.WithSchema(nodeServiceMethods.ByName("SubmitBatch")),
+		connect.WithHandlerOptions(opts...),
+	)
+	nodeServiceAwaitHandler := connect.NewUnaryHandler(
+		NodeServiceAwaitProcedure,
+		svc.Await,
+		connect.WithSchema(nodeServiceMethods.ByName("Await")),
+		connect.WithHandlerOptions(opts...),
+	)
+	nodeServiceLookupHandler := connect.NewUnaryHandler(
+		NodeServiceLookupProcedure,
+		svc.Lookup,
+		connect.WithSchema(nodeServiceMethods.ByName("Lookup")),
 		connect.WithHandlerOptions(opts...),
 	)
 	nodeServiceSubscribeHandler := connect.NewServerStreamHandler(
@@ -298,6 +346,10 @@ func NewNodeServiceHandler(svc NodeServiceHandler, opts ...connect.HandlerOption
 			nodeServiceSubmitHandler.ServeHTTP(w, r)
 		case NodeServiceSubmitBatchProcedure:
 			nodeServiceSubmitBatchHandler.ServeHTTP(w, r)
+		case NodeServiceAwaitProcedure:
+			nodeServiceAwaitHandler.ServeHTTP(w, r)
+		case NodeServiceLookupProcedure:
+			nodeServiceLookupHandler.ServeHTTP(w, r)
 		case NodeServiceSubscribeProcedure:
 			nodeServiceSubscribeHandler.ServeHTTP(w, r)
 		case NodeServiceStatusProcedure:
@@ -327,6 +379,14 @@ func (UnimplementedNodeServiceHandler) Submit(context.Context, *connect.Request[
 
 func (UnimplementedNodeServiceHandler) SubmitBatch(context.Context, *connect.Request[messages.SubmitBatchRequest]) (*connect.Response[messages.SubmitBatchResponse], error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.NodeService.SubmitBatch is not implemented"))
+}
+
+func (UnimplementedNodeServiceHandler) Await(context.Context, *connect.Request[messages.AwaitRequest]) (*connect.Response[messages.AwaitResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.NodeService.Await is not implemented"))
+}
+
+func (UnimplementedNodeServiceHandler) Lookup(context.Context, *connect.Request[messages.LookupRequest]) (*connect.Response[messages.LookupResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.NodeService.Lookup is not implemented"))
 }
 
 func (UnimplementedNodeServiceHandler) Subscribe(context.Context, *connect.Request[messages.SubscribeRequest], *connect.ServerStream[messages.SubscribeResponse]) error {

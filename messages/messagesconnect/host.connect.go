@@ -48,6 +48,12 @@ const (
 	HostServiceProvideProcedure = "/strokkur.v1.HostService/Provide"
 	// HostServiceEvictProcedure is the fully-qualified name of the HostService's Evict RPC.
 	HostServiceEvictProcedure = "/strokkur.v1.HostService/Evict"
+	// HostServiceIncludedProcedure is the fully-qualified name of the HostService's Included RPC.
+	HostServiceIncludedProcedure = "/strokkur.v1.HostService/Included"
+	// HostServiceSetPriorityProcedure is the fully-qualified name of the HostService's SetPriority RPC.
+	HostServiceSetPriorityProcedure = "/strokkur.v1.HostService/SetPriority"
+	// HostServiceRestoreProcedure is the fully-qualified name of the HostService's Restore RPC.
+	HostServiceRestoreProcedure = "/strokkur.v1.HostService/Restore"
 )
 
 // ValidatorServiceClient is a client for the strokkur.v1.ValidatorService service.
@@ -133,6 +139,17 @@ type HostServiceClient interface {
 	// Evict says that the host has dropped transactions that it had accepted, so
 	// that they may be delivered again.
 	Evict(context.Context, *connect.Request[messages.EvictRequest]) (*connect.Response[messages.EvictResponse], error)
+	// Included says that transactions are in a block. It is like Evict, but a
+	// success for one that was submitted at this node. Give those too that the
+	// host never held, so that the node does not fetch them.
+	Included(context.Context, *connect.Request[messages.IncludedRequest]) (*connect.Response[messages.IncludedResponse], error)
+	// SetPriority ranks transactions afresh, as when the base fee moves.
+	SetPriority(context.Context, *connect.Request[messages.SetPriorityRequest]) (*connect.Response[messages.SetPriorityResponse], error)
+	// Restore tells a node what the host's pool already holds, parents first.
+	// Nothing is broadcast, but peers that lack any of it pull it. Call it as soon
+	// as the node has started, which waits only a second before it pulls its peers'
+	// pools. Send a large pool in several calls. An invalid call restores nothing.
+	Restore(context.Context, *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error)
 }
 
 // NewHostServiceClient constructs a client for the strokkur.v1.HostService service. By default, it
@@ -164,6 +181,24 @@ func NewHostServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			connect.WithSchema(hostServiceMethods.ByName("Evict")),
 			connect.WithClientOptions(opts...),
 		),
+		included: connect.NewClient[messages.IncludedRequest, messages.IncludedResponse](
+			httpClient,
+			baseURL+HostServiceIncludedProcedure,
+			connect.WithSchema(hostServiceMethods.ByName("Included")),
+			connect.WithClientOptions(opts...),
+		),
+		setPriority: connect.NewClient[messages.SetPriorityRequest, messages.SetPriorityResponse](
+			httpClient,
+			baseURL+HostServiceSetPriorityProcedure,
+			connect.WithSchema(hostServiceMethods.ByName("SetPriority")),
+			connect.WithClientOptions(opts...),
+		),
+		restore: connect.NewClient[messages.RestoreRequest, messages.RestoreResponse](
+			httpClient,
+			baseURL+HostServiceRestoreProcedure,
+			connect.WithSchema(hostServiceMethods.ByName("Restore")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -172,6 +207,9 @@ type hostServiceClient struct {
 	stateChanged *connect.Client[messages.StateChangedRequest, messages.StateChangedResponse]
 	provide      *connect.Client[messages.ProvideRequest, messages.ProvideResponse]
 	evict        *connect.Client[messages.EvictRequest, messages.EvictResponse]
+	included     *connect.Client[messages.IncludedRequest, messages.IncludedResponse]
+	setPriority  *connect.Client[messages.SetPriorityRequest, messages.SetPriorityResponse]
+	restore      *connect.Client[messages.RestoreRequest, messages.RestoreResponse]
 }
 
 // StateChanged calls strokkur.v1.HostService.StateChanged.
@@ -189,6 +227,21 @@ func (c *hostServiceClient) Evict(ctx context.Context, req *connect.Request[mess
 	return c.evict.CallUnary(ctx, req)
 }
 
+// Included calls strokkur.v1.HostService.Included.
+func (c *hostServiceClient) Included(ctx context.Context, req *connect.Request[messages.IncludedRequest]) (*connect.Response[messages.IncludedResponse], error) {
+	return c.included.CallUnary(ctx, req)
+}
+
+// SetPriority calls strokkur.v1.HostService.SetPriority.
+func (c *hostServiceClient) SetPriority(ctx context.Context, req *connect.Request[messages.SetPriorityRequest]) (*connect.Response[messages.SetPriorityResponse], error) {
+	return c.setPriority.CallUnary(ctx, req)
+}
+
+// Restore calls strokkur.v1.HostService.Restore.
+func (c *hostServiceClient) Restore(ctx context.Context, req *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error) {
+	return c.restore.CallUnary(ctx, req)
+}
+
 // HostServiceHandler is an implementation of the strokkur.v1.HostService service.
 type HostServiceHandler interface {
 	// StateChanged has the transactions that wait judged again, as after a new block.
@@ -198,6 +251,17 @@ type HostServiceHandler interface {
 	// Evict says that the host has dropped transactions that it had accepted, so
 	// that they may be delivered again.
 	Evict(context.Context, *connect.Request[messages.EvictRequest]) (*connect.Response[messages.EvictResponse], error)
+	// Included says that transactions are in a block. It is like Evict, but a
+	// success for one that was submitted at this node. Give those too that the
+	// host never held, so that the node does not fetch them.
+	Included(context.Context, *connect.Request[messages.IncludedRequest]) (*connect.Response[messages.IncludedResponse], error)
+	// SetPriority ranks transactions afresh, as when the base fee moves.
+	SetPriority(context.Context, *connect.Request[messages.SetPriorityRequest]) (*connect.Response[messages.SetPriorityResponse], error)
+	// Restore tells a node what the host's pool already holds, parents first.
+	// Nothing is broadcast, but peers that lack any of it pull it. Call it as soon
+	// as the node has started, which waits only a second before it pulls its peers'
+	// pools. Send a large pool in several calls. An invalid call restores nothing.
+	Restore(context.Context, *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error)
 }
 
 // NewHostServiceHandler builds an HTTP handler from the service implementation. It returns the path
@@ -225,6 +289,24 @@ func NewHostServiceHandler(svc HostServiceHandler, opts ...connect.HandlerOption
 		connect.WithSchema(hostServiceMethods.ByName("Evict")),
 		connect.WithHandlerOptions(opts...),
 	)
+	hostServiceIncludedHandler := connect.NewUnaryHandler(
+		HostServiceIncludedProcedure,
+		svc.Included,
+		connect.WithSchema(hostServiceMethods.ByName("Included")),
+		connect.WithHandlerOptions(opts...),
+	)
+	hostServiceSetPriorityHandler := connect.NewUnaryHandler(
+		HostServiceSetPriorityProcedure,
+		svc.SetPriority,
+		connect.WithSchema(hostServiceMethods.ByName("SetPriority")),
+		connect.WithHandlerOptions(opts...),
+	)
+	hostServiceRestoreHandler := connect.NewUnaryHandler(
+		HostServiceRestoreProcedure,
+		svc.Restore,
+		connect.WithSchema(hostServiceMethods.ByName("Restore")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/strokkur.v1.HostService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case HostServiceStateChangedProcedure:
@@ -233,6 +315,12 @@ func NewHostServiceHandler(svc HostServiceHandler, opts ...connect.HandlerOption
 			hostServiceProvideHandler.ServeHTTP(w, r)
 		case HostServiceEvictProcedure:
 			hostServiceEvictHandler.ServeHTTP(w, r)
+		case HostServiceIncludedProcedure:
+			hostServiceIncludedHandler.ServeHTTP(w, r)
+		case HostServiceSetPriorityProcedure:
+			hostServiceSetPriorityHandler.ServeHTTP(w, r)
+		case HostServiceRestoreProcedure:
+			hostServiceRestoreHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -252,4 +340,16 @@ func (UnimplementedHostServiceHandler) Provide(context.Context, *connect.Request
 
 func (UnimplementedHostServiceHandler) Evict(context.Context, *connect.Request[messages.EvictRequest]) (*connect.Response[messages.EvictResponse], error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.HostService.Evict is not implemented"))
+}
+
+func (UnimplementedHostServiceHandler) Included(context.Context, *connect.Request[messages.IncludedRequest]) (*connect.Response[messages.IncludedResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.HostService.Included is not implemented"))
+}
+
+func (UnimplementedHostServiceHandler) SetPriority(context.Context, *connect.Request[messages.SetPriorityRequest]) (*connect.Response[messages.SetPriorityResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.HostService.SetPriority is not implemented"))
+}
+
+func (UnimplementedHostServiceHandler) Restore(context.Context, *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("strokkur.v1.HostService.Restore is not implemented"))
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/strokkur/strokkur/internal/base/process"
 	"github.com/strokkur/strokkur/messages"
@@ -92,6 +93,40 @@ func (c *Client) SubmitAll(ctx context.Context, txs [][]byte) (Outcome, error) {
 		}
 	}
 	return Outcome{Unknown: !connect.IsWireError(err)}, c.Explain(err)
+}
+
+// Confirmations calls Await. Call it with no transactions to learn whether the
+// node has the call: an older one would refuse a large request for its size.
+func (c *Client) Confirmations(ctx context.Context, txs [][]byte, timeout time.Duration) ([]*messages.Confirmation, error) {
+	response, err := c.Await(ctx, connect.NewRequest(&messages.AwaitRequest{Transactions: txs, Timeout: durationpb.New(timeout)}))
+	if err != nil {
+		return nil, c.explainNewer("wait for a transaction", err)
+	}
+	return oneForEach(txs, response.Msg.Confirmations)
+}
+
+// Records calls Lookup. As with Confirmations, a call with none tests the node.
+func (c *Client) Records(ctx context.Context, txs [][]byte) ([]*messages.TransactionRecord, error) {
+	response, err := c.Lookup(ctx, connect.NewRequest(&messages.LookupRequest{Transactions: txs}))
+	if err != nil {
+		return nil, c.explainNewer("look up a transaction", err)
+	}
+	return oneForEach(txs, response.Msg.Records)
+}
+
+func oneForEach[Answer any](txs [][]byte, answers []Answer) ([]Answer, error) {
+	if len(answers) != len(txs) {
+		return nil, fmt.Errorf("the node gave %d answers for %d transactions", len(answers), len(txs))
+	}
+	return answers, nil
+}
+
+// explainNewer is Explain for a call that older releases lack.
+func (c *Client) explainNewer(purpose string, err error) error {
+	if connect.CodeOf(err) == connect.CodeUnimplemented {
+		return fmt.Errorf("the node at %s is too old to %s: upgrade it", c.address, purpose)
+	}
+	return c.Explain(err)
 }
 
 // Explain puts a call's error in an operator's words. It leaves nil as it is.

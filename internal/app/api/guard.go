@@ -68,7 +68,9 @@ func (g guard) isLocalName(host string) bool {
 }
 
 // pageCalls are the calls that the status page makes. None changes the node.
-var pageCalls = []string{messagesconnect.NodeServiceStatusProcedure, messagesconnect.NodeServiceHistoryProcedure}
+var pageCalls = []string{
+	messagesconnect.NodeServiceStatusProcedure, messagesconnect.NodeServiceHistoryProcedure, messagesconnect.NodeServiceLookupProcedure,
+}
 
 // fromWebPage lets through programs, the address bar, a link to the status
 // page, and that page's own requests.

@@ -19,7 +19,7 @@ func TestAWebPageCannotCall(t *testing.T) {
 		{"Host: rebound.example.org:7471"},
 		{"Host: localhost.example.org", "Origin: http://localhost.example.org", "Sec-Fetch-Site: same-origin"},
 	} {
-		for _, what := range []string{"Submit", "Status", "History", "Subscribe", "/metrics"} {
+		for _, what := range []string{"Submit", "Status", "History", "Lookup", "Subscribe", "/metrics"} {
 			f.expect(http.StatusForbidden, "permission_denied", what, `{"hex":"01"}`, headers...)
 		}
 	}
@@ -40,7 +40,7 @@ func TestAWebPageCannotCall(t *testing.T) {
 
 func TestTheTokenGuardsAllThatTellsOfTheNode(t *testing.T) {
 	f := serve(t, Config{Token: testToken, Pprof: true})
-	for _, what := range []string{"Status", "History", "Submit", "Subscribe", "Ban", "/metrics", "/debug/pprof/heap"} {
+	for _, what := range []string{"Status", "History", "Lookup", "Await", "Submit", "Subscribe", "Ban", "/metrics", "/debug/pprof/heap"} {
 		for _, header := range []string{"", "Bearer", "Bearer wrong", "Basic " + testToken, "Bearer " + testToken + "x"} {
 			f.expect(http.StatusUnauthorized, "token", what, "{}", "Authorization: "+header)
 		}

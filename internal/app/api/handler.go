@@ -17,13 +17,13 @@ const (
 	hostPath    = "/" + messagesconnect.HostServiceName + "/"
 	// smallRequestBytes bounds a request that carries no transactions.
 	smallRequestBytes = 64 << 10
-	// inFlightBytes bounds the submissions being served. More wait their turn.
+	// inFlightBytes bounds the requests of one kind that are being served. More wait their turn.
 	inFlightBytes = 256 << 20
 	// callTimeout bounds the reading of a request, and a client's wait for an answer.
 	callTimeout = 30 * time.Second
 )
 
-// submissionBytes bounds a submission's request: it fits the largest transaction in hex.
+// submissionBytes bounds a request that carries transactions: it fits the largest transaction in hex.
 func submissionBytes(maxTransactionSize int) int64 {
 	return int64(max(4<<20, 2*maxTransactionSize+smallRequestBytes))
 }
@@ -38,9 +38,11 @@ func (s *service) handler() http.Handler {
 	largest := submissionBytes(s.config.MaxTransactionSize)
 	_, smallCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(smallRequestBytes))
 	_, largeCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(largest))
-	small, large := within(smallRequestBytes, smallCalls), within(largest, inTurn(largest, largeCalls))
 	_, hostCalls := messagesconnect.NewHostServiceHandler(s, handlerOptions(largest))
-	host := within(largest, inTurn(largest, hostCalls)) // With room of its own, so that a host never waits behind submissions that wait for it.
+	small := within(smallRequestBytes, smallCalls)
+	// Each kind has room of its own, so that neither a host nor a lookup is held up by calls that wait.
+	withRoom := func(calls http.Handler) http.Handler { return within(largest, inTurn(largest, calls)) }
+	submissions, awaits, lookups, host := withRoom(largeCalls), withRoom(largeCalls), withRoom(largeCalls), withRoom(hostCalls)
 	asLines := within(smallRequestBytes, http.HandlerFunc(s.subscribeAsLines))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		media, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
@@ -55,7 +57,11 @@ func (s *service) handler() http.Handler {
 		case path == messagesconnect.NodeServiceSubscribeProcedure:
 			small.ServeHTTP(w, r)
 		case strings.HasPrefix(path, messagesconnect.NodeServiceSubmitProcedure):
-			large.ServeHTTP(w, r)
+			submissions.ServeHTTP(w, r)
+		case path == messagesconnect.NodeServiceAwaitProcedure:
+			awaits.ServeHTTP(w, r)
+		case path == messagesconnect.NodeServiceLookupProcedure:
+			lookups.ServeHTTP(w, r)
 		case strings.HasPrefix(path, hostPath):
 			host.ServeHTTP(w, r)
 		default:

@@ -3,7 +3,9 @@ package api
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -61,4 +63,44 @@ func TestASubmitterIsToldWhyTheValidatorCannotJudge(t *testing.T) {
 	if outcome, err := f.client.SubmitAll(t.Context(), [][]byte{{1}}); outcome != (Outcome{Later: true}) {
 		t.Errorf("got %+v, %v", outcome, err)
 	}
+}
+
+func TestAHostRestoresRanksAndIncludes(t *testing.T) {
+	keep := func(c *strokkur.Config) { c.KeepUntilEvicted = true }
+	f := serve(t, Config{}, keep)
+	f.expect(http.StatusOK, "{}", hostPath+"Restore", `{"pool": [
+		{"hex": "0x61", "priority": 3, "provides": ["a"]},
+		{"transaction": "Yg==", "priority": 4, "waits_for": ["a"]}]}`)
+	if got := f.recordIn(strokkur.StateAccepted, "b"); got.Way != "restored" || got.Priority != 4 || got.Own {
+		t.Errorf("got %v", got)
+	}
+	f.await("the gauge", func() bool { return f.node.Status().RetainedCount == 2 })
+	f.expect(http.StatusOK, "strokkur_retained_transactions 2\n", "/metrics", "")
+
+	late := serve(t, Config{}, keep, func(c *strokkur.Config) { c.Peers = []string{f.node.Addr().String()} })
+	late.await("the whole pool", func() bool { return late.node.Status().Delivered == 2 })
+
+	f.expect(http.StatusOK, "{}", hostPath+"SetPriority", `{"ranked": [{"hex": "61", "priority": 50}, {"hex": "62", "priority": 9}]}`)
+	f.await("the new priorities", func() bool {
+		return f.recordIn(strokkur.StateAccepted, "a").Priority == 50 && f.recordIn(strokkur.StateAccepted, "b").Priority == 9
+	})
+	f.expect(http.StatusOK, "{}", hostPath+"Included", `{"hex": ["61", "62"]}`)
+	f.recordIn(strokkur.StateIncluded, "a")
+	f.recordIn(strokkur.StateIncluded, "b")
+}
+
+func TestABadEntryIsNamedAndNothingIsRestored(t *testing.T) {
+	f := serve(t, Config{})
+	for call, field := range map[string]string{"Restore": "pool", "SetPriority": "ranked"} {
+		for second, want := range map[string]string{
+			`{"hex": "zz"}`:               field + "[1]: bad hex",
+			`{"priority": 1}`:             field + "[1]: transaction is empty",
+			`{"transaction": "0x02f901"}`: field + `[1]: \"transaction\" looks like hex`,
+			strings.Repeat(`{"hex": "62"},`, MaxBatch-1) + `{"hex": "62"}`: "the limit is 10000",
+		} {
+			f.expect(http.StatusBadRequest, want, hostPath+call, fmt.Sprintf(`{%q: [{"hex": "61"}, %s]}`, field, second))
+		}
+	}
+	f.expect(http.StatusBadRequest, "65536", hostPath+"Restore", `{"pool": [{"hex": "61"}, {"hex": "`+strings.Repeat("00", testSize+1)+`"}]}`)
+	f.expect(http.StatusOK, `"state": "unknown"`, "Lookup", inHex("a"))
 }

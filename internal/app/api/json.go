@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/strokkur/strokkur/internal/format/txfile"
+	"github.com/strokkur/strokkur/messages"
 )
 
 // JSON writes a message with every field, under the names of the .proto file.
@@ -43,7 +44,7 @@ func (jsonCodec) Unmarshal(data []byte, value any) error {
 	if len(data) == 0 {
 		return nil
 	}
-	if message.ProtoReflect().Descriptor().Fields().ByName("hex") != nil {
+	if takesHex(message) {
 		if err := checkNotHex(data); err != nil {
 			return err
 		}
@@ -54,11 +55,22 @@ func (jsonCodec) Unmarshal(data []byte, value any) error {
 	return nil
 }
 
+// takesHex reports whether a request may give its transactions in hex.
+func takesHex(message proto.Message) bool {
+	switch message.(type) {
+	case *messages.RestoreRequest, *messages.SetPriorityRequest:
+		return true
+	}
+	return message.ProtoReflect().Descriptor().Fields().ByName("hex") != nil
+}
+
 // checkNotHex catches hex in a field of bytes, which would decode as base64 into garbage.
 func checkNotHex(data []byte) error {
+	type entry struct{ Transaction string }
 	var request struct {
 		Transaction  string
 		Transactions []string
+		Pool, Ranked []entry
 	}
 	_ = json.Unmarshal(data, &request) // Protobuf's own reader explains bad JSON.
 	const advice = `looks like hex, but that field takes base64: send it as "hex"`
@@ -67,6 +79,11 @@ func checkNotHex(data []byte) error {
 	}
 	if i := slices.IndexFunc(request.Transactions, txfile.LooksLikeHex); i >= 0 {
 		return fmt.Errorf(`"transactions"[%d] %s`, i, advice)
+	}
+	for field, entries := range map[string][]entry{"pool": request.Pool, "ranked": request.Ranked} {
+		if i := slices.IndexFunc(entries, func(e entry) bool { return txfile.LooksLikeHex(e.Transaction) }); i >= 0 {
+			return fmt.Errorf(`%s[%d]: "transaction" %s`, field, i, advice)
+		}
 	}
 	return nil
 }

@@ -92,3 +92,29 @@ func TestTheStatusPageOpensWithItsLastMinuteDrawn(t *testing.T) {
 	page.await(`samples.length > 1`)
 	check("its tab has slept")
 }
+
+func TestTheStatusPageLooksUpATransaction(t *testing.T) {
+	origin, judge := judging(t)
+	origin.submit("good", "later <b>parent</b>")
+	judge.recordIn(strokkur.StateAccepted, "good")
+	judge.recordIn(strokkur.StateLater, "later <b>parent</b>")
+	page := judge.browse()
+	check := func(pasted string, wants ...string) {
+		t.Helper()
+		page.enter("#transaction", pasted)
+		page.await(`document.querySelector("#record").innerText`)
+		for _, want := range wants {
+			if got := page.evaluate(`document.querySelector("#record").innerText`); !strings.Contains(got, want) {
+				t.Errorf("%.20s: the box says %q, want %q", pasted, got, want)
+			}
+		}
+	}
+	check(" 0x676F\n6f64\n", "accepted The node has accepted it.", "from peer "+origin.node.ID().String()[:12], "Its priority is 7.")
+	check(fmt.Sprintf("%x", "later <b>parent</b>"), `It waits for "<b>parent</b>".`)
+	check("c0ffee", "unknown The node has not seen it")
+	check(Hash([]byte("good")), "give the whole transaction")
+	check("c0ffez", "Cannot look that up: bad hex")
+	check(strings.Repeat("00", testSize+1), "Cannot look that up: transaction is too large")
+	judge.server.Close()
+	check("c0ffee", "No answer from the node.")
+}

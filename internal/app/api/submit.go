@@ -10,12 +10,8 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/internal/format/txfile"
 	"github.com/strokkur/strokkur/messages"
 )
-
-// MaxBatch bounds the transactions in one SubmitBatch.
-const MaxBatch = 10_000
 
 // Hash names a transaction as the API does: by its SHA-256 in hex.
 func Hash(tx []byte) string {
@@ -24,11 +20,7 @@ func Hash(tx []byte) string {
 }
 
 func (s *service) Submit(ctx context.Context, r *connect.Request[messages.SubmitRequest]) (*connect.Response[messages.SubmitResponse], error) {
-	tx := r.Msg.GetTransaction()
-	var err error
-	if text := r.Msg.GetHex(); text != "" {
-		tx, err = txfile.ParseHex(text)
-	}
+	tx, err := transactionOf(r.Msg)
 	if err == nil {
 		_, err = s.submit(ctx, [][]byte{tx})
 	}
@@ -51,24 +43,6 @@ func (s *service) SubmitBatch(ctx context.Context, r *connect.Request[messages.S
 		hashes[i] = Hash(tx)
 	}
 	return connect.NewResponse(&messages.SubmitBatchResponse{Hashes: hashes}), nil
-}
-
-// batchOf returns the transactions of a request that has them as bytes or in hex.
-func batchOf(txs [][]byte, inHex []string) ([][]byte, error) {
-	switch n := len(txs) + len(inHex); {
-	case len(txs) > 0 && len(inHex) > 0:
-		return nil, errors.New(`both "transactions" and "hex" are set: keep one`)
-	case n > MaxBatch:
-		return nil, oversize{fmt.Errorf("the batch has %d transactions: the limit is %d", n, MaxBatch)}
-	}
-	for i, text := range inHex {
-		tx, err := txfile.ParseHex(text)
-		if err != nil {
-			return nil, fmt.Errorf("hex[%d]: %w", i, err)
-		}
-		txs = append(txs, tx)
-	}
-	return txs, nil
 }
 
 // refusal is the error of a submission, with its reason in a form that a program can read.

@@ -20,10 +20,13 @@ import (
 
 // startNode returns a node that is full at eight transactions of its largest
 // size, 64 bytes, and the flag that finds its API.
-func startNode(t *testing.T) (*strokkur.Node, string) {
+func startNode(t *testing.T, changes ...func(*strokkur.Config)) (*strokkur.Node, string) {
 	t.Helper()
 	c := strokkur.DefaultConfig()
 	c.Listen, c.MaxTransactionSize, c.OutboxBytes = "127.0.0.1:0", 64, 1024
+	for _, change := range changes {
+		change(&c)
+	}
 	server, err := api.Listen(api.Config{Address: "127.0.0.1:0", MaxTransactionSize: 64, Logger: hclog.NewNullLogger()})
 	if err != nil {
 		t.Fatal(err)

@@ -47,7 +47,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 		}
 	}
 	group("Run a node:", runCommand(), configCommand(), identityCommand())
-	group("Use a running node:", submitCommand(), watchCommand(), statusCommand(), peerCommand(), banCommand(), unbanCommand(), bansCommand())
+	group("Use a running node:", submitCommand(), lookupCommand(), watchCommand(), statusCommand(), peerCommand(), banCommand(), unbanCommand(), bansCommand())
 	group("Try and measure:", append([]*cobra.Command{demoCommand()}, measuring...)...)
 	root.AddCommand(versionCommand())
 	root.SetFlagErrorFunc(flagError)

@@ -99,7 +99,7 @@ func TestAFailureIsOneLineAndStatusOne(t *testing.T) {
 		execute(t.Context(), nil, line).fails(t, exitFailed, want)
 	}
 	web.Close()
-	for _, command := range []string{"status", "watch", "submit", "bans", "peer add localhost:1"} {
+	for _, command := range []string{"status", "watch", "submit", "lookup", "bans", "peer add localhost:1"} {
 		execute(t.Context(), nil, command+" --api "+taken).fails(t, exitFailed, "cannot reach the API at "+taken)
 	}
 }

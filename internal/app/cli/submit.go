@@ -2,24 +2,17 @@ package cli
 
 import (
 	"bufio"
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/semaphore"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/strokkur/strokkur/internal/app/api"
 	"github.com/strokkur/strokkur/internal/format/textfile"
 	"github.com/strokkur/strokkur/internal/format/txfile"
 )
-
-// batchBytes bounds what is read ahead of the node, and so one request, unless
-// a single transaction is larger.
-const batchBytes = 1 << 20
 
 // laterPause is the wait before a transaction that could not be judged is sent again.
 const laterPause = 200 * time.Millisecond
@@ -27,6 +20,7 @@ const laterPause = 200 * time.Millisecond
 func submitCommand() *cobra.Command {
 	var (
 		patience time.Duration
+		wait     bool
 		form     txfile.Options
 	)
 	command := &cobra.Command{
@@ -35,128 +29,84 @@ func submitCommand() *cobra.Command {
 		Long: `Submit the transactions in a file or on standard input, and print each one's
 SHA-256 once the node has accepted it. They may be in hex or base64; one on each
 line, in a CSV file or in JSON; plain or in gzip. A transaction that the node
-already has is no error, so after a failure the same file can be submitted again.`,
-		Example: "  echo 0xc0ffee | strokkur submit\n  strokkur submit --api 127.0.0.1:7481 block.hex\n  strokkur submit --field raw export.csv.gz",
+already has is no error, so after a failure the same file can be submitted again.
+
+With --wait, exit 0 only once peers have confirmed them all, or they are in a block.`,
+		Example: "  echo 0xc0ffee | strokkur submit\n  strokkur submit --api 127.0.0.1:7481 --wait block.hex\n  strokkur submit --field raw export.csv.gz",
 		Args:    takes(0, 1),
 	}
-	command.Flags().DurationVar(&patience, "timeout", 30*time.Second, "give up when the node has taken nothing for this long; 0 waits for ever")
+	command.Flags().BoolVar(&wait, "wait", false, "wait until peers have confirmed these transactions, and fail if the node gives one up")
+	command.Flags().DurationVar(&patience, "timeout", 30*time.Second, "give up when the node has taken nothing, or with --wait peers have confirmed nothing, for this long; 0 waits for ever")
 	form.AddFlags(command.Flags())
 	return calling(command, func(command *cobra.Command, client *api.Client, args []string) error {
 		if err := notNegative("timeout", patience); err != nil {
 			return err
 		}
-		in, name := command.InOrStdin(), "standard input"
-		if len(args) == 1 && args[0] != "-" {
-			file, err := txfile.Open(args[0])
-			if err != nil {
-				return err
-			}
-			defer file.Close()
-			in, name = file, args[0]
-		}
-		status, err := client.Snapshot(command.Context())
+		ctx := command.Context()
+		in, err := openInput(command, args, form)
 		if err != nil {
 			return err
 		}
-		s := submitter{client: client, out: bufio.NewWriter(command.OutOrStdout()), patience: patience, warn: warner(command)}
-		var doubt string // The reader sets it, before it ends the input.
-		form.Warn = func(text string) { doubt = text }
-		read := func(use func([]byte, int) error) error { return form.Each(in, int(status.MaxTransactionSize), use) }
-		switch err := s.submitAll(command.Context(), read); {
-		case err != nil:
-			return fmt.Errorf("%s: %w (%s)", name, err, s.tally(command.Context()))
-		case s.submitted == 0:
-			return fmt.Errorf("%s is empty: it holds no transactions", name)
+		defer in.Close()
+		status, err := client.Snapshot(ctx)
+		if err != nil {
+			return err
 		}
-		if doubt != "" {
-			s.warn(name + ": " + doubt)
+		s := submitter{
+			client: client, out: bufio.NewWriter(command.OutOrStdout()), warn: warner(command),
+			maxSize: int(status.MaxTransactionSize), patience: patience,
 		}
-		s.checkLink(command.Context())
-		return nil
+		submit := s.submitAll
+		if wait {
+			s.waiter, err = newWaiter(ctx, client, patience)
+			if err != nil {
+				return fmt.Errorf("--wait: %w (nothing was submitted)", err)
+			}
+			submit = s.submitAndWait
+		}
+		if err := submit(ctx, in); err != nil {
+			return fmt.Errorf("%s: %w (%s)", in.name, err, s.tally(ctx))
+		}
+		return in.conclude(s.warn)
 	})
 }
 
-// submitter sends what has been read while it reads on, so that a file goes in
-// large batches and a line from a slow pipe goes at once.
+// submitter submits one input, and prints the hashes.
 type submitter struct {
 	client    *api.Client
+	waiter    *waiter // nil without --wait
 	out       *bufio.Writer
-	patience  time.Duration
 	warn      func(string)
+	maxSize   int
+	patience  time.Duration
 	stranded  bool // at the last check
 	submitted int
 	unknown   int // sent, with no answer
 }
 
-// parsed is a transaction, or the error that ends the input.
-type parsed struct {
-	tx   []byte
-	line int
-	err  error
+func (s *submitter) submitAll(ctx context.Context, in *input) error {
+	use := func(batch []parsed) error { return s.send(ctx, batch) }
+	if err := in.eachBatch(ctx, s.maxSize, use, func() { s.checkLink(ctx) }); err != nil {
+		return err
+	}
+	s.checkLink(ctx)
+	return nil
 }
 
-func (p parsed) weight() int64 { return int64(min(len(p.tx), batchBytes)) }
-
-// source gives use each transaction and its line.
-type source func(use func(tx []byte, line int) error) error
-
-func (s *submitter) submitAll(ctx context.Context, read source) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	queue, room := make(chan parsed, api.MaxBatch-1), semaphore.NewWeighted(batchBytes)
-	go readAhead(ctx, read, queue, room)
-	linkChecks := time.Tick(linkCheckInterval)
-	for {
-		var batch []parsed
-		select {
-		case first := <-queue:
-			batch = append(batch, first)
-		case <-linkChecks:
-			s.checkLink(ctx)
-			continue
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		for range len(queue) {
-			batch = append(batch, <-queue)
-		}
-		for _, item := range batch {
-			room.Release(item.weight())
-		}
-		ended := batch[len(batch)-1].err
-		if ended != nil {
-			batch = batch[:len(batch)-1]
-		}
-		if err := s.send(ctx, batch); err != nil || errors.Is(ended, io.EOF) {
-			return err
-		} else if ended != nil {
-			return ended
-		}
-	}
-}
-
-func readAhead(ctx context.Context, read source, queue chan<- parsed, room *semaphore.Weighted) {
-	put := func(item parsed) error {
-		if err := room.Acquire(ctx, item.weight()); err != nil {
-			return err
-		}
-		select {
-		case queue <- item:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	ended := read(func(tx []byte, line int) error { return put(parsed{tx: tx, line: line}) })
-	_ = put(parsed{err: cmp.Or(ended, io.EOF)}) // Nobody is left to tell.
+// submitAndWait stops at the first error of either.
+func (s *submitter) submitAndWait(ctx context.Context, in *input) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return s.waiter.run(ctx) })
+	tasks.Go(func() error {
+		defer s.waiter.end()
+		return s.submitAll(ctx, in)
+	})
+	return tasks.Wait()
 }
 
 // send submits a batch, and tries again while the node is full or its validator cannot judge.
 func (s *submitter) send(ctx context.Context, batch []parsed) error {
-	txs := make([][]byte, len(batch))
-	for i, item := range batch {
-		txs[i] = item.tx
-	}
+	txs := transactionsOf(batch)
 	for progressed := time.Now(); len(txs) > 0; {
 		outcome, err := s.client.SubmitAll(ctx, txs)
 		for _, tx := range txs[:outcome.Accepted] {
@@ -166,6 +116,12 @@ func (s *submitter) send(ctx context.Context, batch []parsed) error {
 		}
 		if err := s.out.Flush(); err != nil {
 			return err
+		}
+		if s.waiter != nil && outcome.Accepted > 0 {
+			if err := s.waiter.add(ctx, batch[:outcome.Accepted]); err != nil {
+				return err
+			}
+			progressed = time.Now() // That wait was not the node's.
 		}
 		batch, txs = batch[outcome.Accepted:], txs[outcome.Accepted:]
 		switch patient := s.patience == 0 || time.Since(progressed) < s.patience; {

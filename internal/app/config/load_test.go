@@ -103,6 +103,17 @@ func TestTheUploadCapAndPrivacyComeFromEverySource(t *testing.T) {
 	}
 }
 
+func TestKeepUntilEvictedComesFromEverySource(t *testing.T) {
+	keeps := func(file string, args ...string) bool { return mustLoad(t, file, args...).Node.KeepUntilEvicted }
+	if keeps("") || !keeps("keep-until-evicted = true") || !keeps("", "--keep-until-evicted") {
+		t.Error("the default, the file or the flag is wrong")
+	}
+	t.Setenv("STROKKUR_KEEP_UNTIL_EVICTED", "true")
+	if !keeps("keep-until-evicted = false") || keeps("", "--keep-until-evicted=false") {
+		t.Error("the variable must override the file, and not the flag")
+	}
+}
+
 func TestDiscoveryFollowsSeedsUnlessItIsSet(t *testing.T) {
 	for args, want := range map[string]bool{"": false, "--peer localhost:1": false, "--seed localhost:1": true, "--discovery": true} {
 		if got := mustLoad(t, "", strings.Fields(args)...).Node.Discovery; got != want {

@@ -98,6 +98,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var((*size)(&n.FragmentSize), "fragment-size", "most bytes in a fragment, the same on every node")
 	f.Var((*size)(&n.MaxTransactionSize), "max-transaction-size", "largest transaction; a link carries the smaller of its two ends' limits")
 	f.DurationVar(&n.Retention, "retention", n.Retention, "how long a transaction is kept for peers that lack it")
+	f.BoolVar(&n.KeepUntilEvicted, "keep-until-evicted", false, "keep a transaction for them as long as the host's pool holds it, so that a late peer gets the whole pool")
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")
 	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")

@@ -63,6 +63,7 @@ func Sizes(s *strokkur.Status) []Figure {
 		figure("routes", s.Routes, "Origins' labels that the node knows."),
 		figure("outbox_transactions", s.OutboxCount, "The node's own transactions that peers have not confirmed."),
 		figure("outbox_bytes", s.OutboxBytes, "Bytes charged for those transactions."),
+		figure("retained_transactions", s.RetainedCount, "Transactions kept for peers that may lack them."),
 		figure("retained_bytes", s.RetainedBytes, "Bytes kept for peers that may lack them."),
 		figure("peeling_window_fragments", s.PeelingWindow, "Fragments kept for decoding."),
 		figure("pending_codewords", s.PendingCodewords, "Codewords that wait for more fragments."),
