@@ -1531,7 +1531,9 @@ type Round struct {
 	// If not zero, the floor to use if the link is full. The responder otherwise chooses one.
 	FullFloor uint32 `protobuf:"varint,5,opt,name=full_floor,json=fullFloor,proto3" json:"full_floor,omitempty"`
 	// If both hellos said `keeping`: nothing is left out for its age, or because the link is full.
-	Pool          bool `protobuf:"varint,6,opt,name=pool,proto3" json:"pool,omitempty"`
+	Pool bool `protobuf:"varint,6,opt,name=pool,proto3" json:"pool,omitempty"`
+	// The responder may add keys that it has ignored or postponed to the round's sketches.
+	MayPad        bool `protobuf:"varint,7,opt,name=may_pad,json=mayPad,proto3" json:"may_pad,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1604,6 +1606,13 @@ func (x *Round) GetFullFloor() uint32 {
 func (x *Round) GetPool() bool {
 	if x != nil {
 		return x.Pool
+	}
+	return false
+}
+
+func (x *Round) GetMayPad() bool {
+	if x != nil {
+		return x.MayPad
 	}
 	return false
 }
@@ -1700,7 +1709,10 @@ type Sketch struct {
 	// The range leaves out what ranks lower. It is at least the round's floor.
 	Floor uint32 `protobuf:"varint,8,opt,name=floor,proto3" json:"floor,omitempty"`
 	// If both hellos said `keeping`: something from the round's `from` on was left out for its age.
-	Older         bool `protobuf:"varint,9,opt,name=older,proto3" json:"older,omitempty"`
+	Older bool `protobuf:"varint,9,opt,name=older,proto3" json:"older,omitempty"`
+	// In a round's first sketch: it has done so, and `count` includes them. A key of the round's
+	// sketches is then no proof that the responder holds a transaction. Lists are never padded.
+	Padded        bool `protobuf:"varint,10,opt,name=padded,proto3" json:"padded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1794,6 +1806,13 @@ func (x *Sketch) GetFloor() uint32 {
 func (x *Sketch) GetOlder() bool {
 	if x != nil {
 		return x.Older
+	}
+	return false
+}
+
+func (x *Sketch) GetPadded() bool {
+	if x != nil {
+		return x.Padded
 	}
 	return false
 }
@@ -2419,7 +2438,7 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\arefused\x18\x02 \x03(\x04R\arefused\x12\x18\n" +
 	"\adropped\x18\x03 \x03(\x04R\adropped\"%\n" +
 	"\rParentRequest\x12\x14\n" +
-	"\x05names\x18\x01 \x03(\x06R\x05names\"\x9f\x01\n" +
+	"\x05names\x18\x01 \x03(\x06R\x05names\"\xb8\x01\n" +
 	"\x05Round\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x1b\n" +
 	"\tsettle_ms\x18\x02 \x01(\rR\bsettleMs\x12\x1c\n" +
@@ -2428,13 +2447,14 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x05floor\x18\x04 \x01(\rR\x05floor\x12\x1d\n" +
 	"\n" +
 	"full_floor\x18\x05 \x01(\rR\tfullFloor\x12\x12\n" +
-	"\x04pool\x18\x06 \x01(\bR\x04pool\"\x88\x01\n" +
+	"\x04pool\x18\x06 \x01(\bR\x04pool\x12\x17\n" +
+	"\amay_pad\x18\a \x01(\bR\x06mayPad\"\x88\x01\n" +
 	"\rSketchRequest\x12(\n" +
 	"\x05round\x18\x01 \x01(\v2\x12.strokkur.v1.RoundR\x05round\x12\x1f\n" +
 	"\vfirst_layer\x18\x02 \x01(\rR\n" +
 	"firstLayer\x12\x16\n" +
 	"\x06layers\x18\x03 \x01(\rR\x06layers\x12\x14\n" +
-	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xd4\x01\n" +
+	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xec\x01\n" +
 	"\x06Sketch\x12\x0e\n" +
 	"\x02to\x18\x01 \x01(\x04R\x02to\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x14\n" +
@@ -2444,7 +2464,9 @@ const file_strokkur_v1_wire_proto_rawDesc = "" +
 	"\x04busy\x18\x06 \x01(\bR\x04busy\x12 \n" +
 	"\vunconfirmed\x18\a \x01(\rR\vunconfirmed\x12\x14\n" +
 	"\x05floor\x18\b \x01(\rR\x05floor\x12\x14\n" +
-	"\x05older\x18\t \x01(\bR\x05older\"!\n" +
+	"\x05older\x18\t \x01(\bR\x05older\x12\x16\n" +
+	"\x06padded\x18\n" +
+	" \x01(\bR\x06padded\"!\n" +
 	"\vListRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\"X\n" +
 	"\x04List\x12\x12\n" +

@@ -17,6 +17,7 @@ const (
 	RetainedCount
 	RememberedKeys
 	RefusedKeys
+	GuessedRefusals
 	Digests
 	Lineage
 	Raised
@@ -30,6 +31,7 @@ const (
 	CallTime
 	OverdueCalls
 	LaterAge
+	FutileRetries
 	UnjudgedBytes
 	PostponedBytes
 	ResubmittedKeys
@@ -82,6 +84,7 @@ var rows = [count]row{
 	RetainedCount:       {name: "retained transactions"},
 	RememberedKeys:      {"remembered transactions", 1 << 30, 128},
 	RefusedKeys:         {name: "remembered refusals"},
+	GuessedRefusals:     {"refusals that rounds expect peers to hold", 1 << 16, 8},
 	Digests:             {"long transactions ready to serve in chunks", 4096, 2},
 	Lineage:             {"names remembered for raising parents", 1 << 16, 64},
 	Raised:              {"parents raised by one transaction", 1024, 8},
@@ -95,6 +98,7 @@ var rows = [count]row{
 	CallTime:        {name: "one call"},
 	OverdueCalls:    {"overdue calls still running", 4096, 4},
 	LaterAge:        {name: "waiting after `Later`"},
+	FutileRetries:   {"retries by back-off with no acceptance", 256, 8},
 	UnjudgedBytes:   {"one link's unjudged transactions", 4 << 20, 8 << 10},
 	PostponedBytes:  {"one link's transactions after `Later`", 4 << 20, 8 << 10},
 	ResubmittedKeys: {"one link's resubmitted keys", 1 << 14, 64},

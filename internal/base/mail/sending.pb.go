@@ -42,7 +42,9 @@ type Relay struct {
 	// The keys of own transactions whose stems must no longer leave.
 	Recalled [][]byte `protobuf:"bytes,8,rep,name=recalled,proto3" json:"recalled,omitempty"`
 	// The keys and the new ranks of those whose stems have yet to leave.
-	RaisedStems   []*Hidden `protobuf:"bytes,9,rep,name=raised_stems,json=raisedStems,proto3" json:"raised_stems,omitempty"`
+	RaisedStems []*Hidden `protobuf:"bytes,9,rep,name=raised_stems,json=raisedStems,proto3" json:"raised_stems,omitempty"`
+	// The share of its peers' transactions that the host has not accepted of late.
+	Refusing      float64 `protobuf:"fixed64,10,opt,name=refusing,proto3" json:"refusing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -138,6 +140,13 @@ func (x *Relay) GetRaisedStems() []*Hidden {
 		return x.RaisedStems
 	}
 	return nil
+}
+
+func (x *Relay) GetRefusing() float64 {
+	if x != nil {
+		return x.Refusing
+	}
+	return 0
 }
 
 // Unrelayed is a routed transaction that the host has ignored or postponed. It still shows how well its route works.
@@ -1388,7 +1397,7 @@ var File_strokkur_mail_sending_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\n" +
-	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\xf3\x02\n" +
+	"\x1bstrokkur/mail/sending.proto\x12\rstrokkur.mail\x1a\x16strokkur/v1/wire.proto\"\x8f\x03\n" +
 	"\x05Relay\x12)\n" +
 	"\x05fresh\x18\x01 \x01(\v2\x13.strokkur.mail.RunsR\x05fresh\x12'\n" +
 	"\x04aged\x18\x02 \x03(\v2\x13.strokkur.mail.AgedR\x04aged\x12\x10\n" +
@@ -1398,7 +1407,9 @@ const file_strokkur_mail_sending_proto_rawDesc = "" +
 	"\x06raised\x18\x06 \x03(\v2\x13.strokkur.mail.AgedR\x06raised\x126\n" +
 	"\tunrelayed\x18\a \x03(\v2\x18.strokkur.mail.UnrelayedR\tunrelayed\x12\x1a\n" +
 	"\brecalled\x18\b \x03(\fR\brecalled\x128\n" +
-	"\fraised_stems\x18\t \x03(\v2\x15.strokkur.mail.HiddenR\vraisedStems\"M\n" +
+	"\fraised_stems\x18\t \x03(\v2\x15.strokkur.mail.HiddenR\vraisedStems\x12\x1a\n" +
+	"\brefusing\x18\n" +
+	" \x01(\x01R\brefusing\"M\n" +
 	"\tUnrelayed\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\x04R\x06source\x12\x16\n" +

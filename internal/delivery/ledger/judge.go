@@ -60,6 +60,7 @@ func (l *Ledger) obeyRulings() {
 
 func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	a := &r.trial.Arrival
+	l.tally(r, outcome)
 	switch {
 	case outcome == validation.Accepted:
 		l.wakeWants(a.Provides)
@@ -70,11 +71,11 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		l.accept(r, a)
 	case outcome == validation.Postponed:
 		l.stats.Postponed.Add(1)
-		l.reportUnrelayed(a)
+		l.passOver(a)
 		l.postpone(r)
 	case outcome == validation.Ignored:
 		if r.state == judging {
-			l.reportUnrelayed(a)
+			l.passOver(a)
 		}
 		end := txlog.Ignored
 		if r.trial.GivenUp {
@@ -91,6 +92,14 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		l.wantAgain(r, outcome)
 	default:
 		l.wantAgain(r, outcome)
+	}
+}
+
+// passOver is for a transaction whose first verdict is Ignore or Later. Honest peers may well have accepted it.
+func (l *Ledger) passOver(a *validation.Arrival) {
+	l.reportUnrelayed(a)
+	if l.now-a.Born <= l.policy.Retention/refreshShare { // Peers logged an older one at quite another time.
+		l.rounds.Refusing(l.now, &a.Key)
 	}
 }
 

@@ -23,6 +23,7 @@ func (l *Ledger) sendRelay() {
 	}
 	m.Bar = uint32(l.ranks.Bar())
 	m.Released = l.released
+	m.Refusing = l.refusing
 	l.Send(mail.Router, m)
 	l.relay = nil
 }

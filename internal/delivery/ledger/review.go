@@ -1,20 +1,28 @@
 package ledger
 
 import (
+	"math"
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/messages"
 )
 
 // reviewInterval is how often a busy ledger reports on its links.
 const reviewInterval = 250 * time.Millisecond
 
+// A link's verdicts are remembered for about refusalMemory reviews, and count from fewestJudged on. The router hears of a change by refusalStep.
+const refusalMemory, fewestJudged, refusalStep = 32, 8, 0.02
+
 // reviewer is the state of the ledger's periodic look at its links.
 type reviewer struct {
-	reviewAt  time.Duration // zero while nothing has happened
-	reviews   int
+	reviewAt time.Duration // zero while nothing has happened
+	reviews  int
+	// refusing is the share of its peers' transactions that the host does not accept, as the router was last told.
+	refusing  float64
 	completed uint32 // fragments of whole transactions so far, wrapping
 }
 
@@ -24,6 +32,8 @@ type reviewed struct {
 	behind    bool
 	rejected  uint32 // since the last Evidence
 	completed uint32 // the reviewer's, at the last Evidence
+	// Of the transactions that the link has brought of late, so many have had a first verdict, and so many have been accepted.
+	judged, accepted float64
 }
 
 func (l *Ledger) reviewSoon() {
@@ -41,6 +51,7 @@ func (l *Ledger) review() time.Duration {
 	l.reviews++
 	if l.validated {
 		l.setFloors()
+		l.weighRefusals()
 	}
 	for _, k := range l.links.All {
 		if k.rejected > 0 || l.reviews%2 == 0 {
@@ -80,6 +91,41 @@ func (l *Ledger) setFloors() {
 	l.stats.WaitingBytes.Store(int64(postponed))
 	l.stats.FullLanes.Store(int64(fullLanes))
 	l.stats.ValidatorFloor.Store(best.Priority())
+}
+
+// tally counts a ruling for the link that brought the transaction.
+func (l *Ledger) tally(r *record, outcome validation.Outcome) {
+	from := l.links.Get(r.trial.Link)
+	if from == nil || r.trial.Pulled || outcome == validation.Deferred {
+		return
+	}
+	if r.state == judging {
+		from.judged++
+	}
+	if outcome == validation.Accepted {
+		from.accepted++
+	}
+}
+
+// weighRefusals tells the router how poor a parent the node is. It takes the median of the links, so that a few peers' junk does not count.
+func (l *Ledger) weighRefusals() {
+	var shares []float64
+	for _, k := range l.links.All {
+		if k.judged >= fewestJudged {
+			shares = append(shares, max(1-k.accepted/k.judged, 0))
+		}
+		k.judged -= k.judged / refusalMemory
+		k.accepted -= k.accepted / refusalMemory
+	}
+	slices.Sort(shares)
+	refusing := 0.0
+	if len(shares) > 0 {
+		refusing = shares[(len(shares)-1)/2]
+	}
+	if math.Abs(refusing-l.refusing) >= refusalStep {
+		l.refusing = refusing
+		l.relaying()
+	}
 }
 
 func (l *Ledger) testifyReconciled() {

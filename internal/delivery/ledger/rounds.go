@@ -1,8 +1,6 @@
 package ledger
 
 import (
-	"time"
-
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
@@ -19,16 +17,22 @@ type reconciling Ledger
 func (r *reconciling) Room(link uint64) bool { return r.wants.HasRoom(r.links.Get(link).wants) }
 
 // Found implements reconcile.Node.
-func (r *reconciling) Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) reconcile.Fate {
+func (r *reconciling) Found(link uint64, key *fragment.Key, how reconcile.Finding) reconcile.Fate {
 	l := (*Ledger)(r)
 	from := l.links.Get(link)
-	born := began - from.outbox.Retention() // A round lists none that is older.
-	if l.peerHolds(from, key).decided() {
-		l.redate(from, key, born)
-	} else {
+	if !how.Unsure {
+		l.peerHolds(from, key)
+	}
+	born := how.Began - from.outbox.Retention() // A round lists none that is older.
+	switch decided := l.look(key).decided(); {
+	case !decided:
 		found := l.record(key)
-		found.born = max(found.born, born)
-		l.claim(found, from, wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: last})
+		if !how.Unsure {
+			found.born = max(found.born, born)
+		}
+		l.claim(found, from, wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last})
+	case !how.Unsure:
+		l.redate(from, key, born)
 	}
 	return r.Fate(key)
 }

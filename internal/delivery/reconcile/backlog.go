@@ -13,7 +13,7 @@ import (
 // backlog is what a pool round has found lacking, until the node has room to want it.
 type backlog struct {
 	// findings are in the order of the peer's log, if they were listed.
-	findings []finding
+	findings []lacking
 	// cut says that it has had no room for all, and takes no more below least.
 	cut   bool
 	least fair.Rank
@@ -24,7 +24,7 @@ type backlog struct {
 	nextBest, nextOldest int
 }
 
-type finding struct {
+type lacking struct {
 	key  fragment.Key
 	rank fair.Rank
 }
@@ -46,7 +46,7 @@ func (r *Reconciler) find(l *Link, key *fragment.Key, rank fair.Rank) {
 	if r.policy.Bounds.Full(bound.Backlog, len(b.findings)) {
 		b.keepBest(len(b.findings) / 4 * 3)
 	}
-	b.findings = append(b.findings, finding{key: *key, rank: rank})
+	b.findings = append(b.findings, lacking{key: *key, rank: rank})
 }
 
 // keepBest leaves so many findings, in their order.
@@ -54,7 +54,7 @@ func (b *backlog) keepBest(count int) {
 	byRank := b.ranked()
 	b.cut = true
 	b.least = min(b.findings[byRank[count]].rank, fair.Top-1) + 1
-	kept := make([]finding, count, len(b.findings))
+	kept := make([]lacking, count, len(b.findings))
 	for i, index := range slices.Sorted(slices.Values(byRank[:count])) {
 		kept[i] = b.findings[index]
 	}
@@ -74,7 +74,7 @@ func (b *backlog) ranked() []int32 {
 }
 
 // take returns the best finding, or if the link is crowded the oldest. Either may have been told in the other order.
-func (b *backlog) take(crowded bool) (next *finding, inOrder bool) {
+func (b *backlog) take(crowded bool) (next *lacking, inOrder bool) {
 	for b.nextBest < len(b.byRank) && int(b.byRank[b.nextBest]) < b.nextOldest {
 		b.nextBest++
 	}

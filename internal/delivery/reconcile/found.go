@@ -20,7 +20,7 @@ const (
 
 // findings is what a round has found in the peer's range, and our guess at it lacked.
 type findings struct {
-	// untold waits for the node to have room, and holds at most a sketch's keys or a list's.
+	// untold waits for the node to have room, and holds at most a list's keys, or a sketch's and the guessed ones.
 	// awaited has been given to the node, and had no verdict.
 	untold, awaited ring.Queue[fragment.Key]
 	movedAt         time.Duration
@@ -36,6 +36,7 @@ func (r *Reconciler) theyHave(l *Link, key *fragment.Key, rank fair.Rank) {
 		return
 	}
 	round.differing++
+	round.countHeld(key)
 	round.untold.Push(*key)
 }
 
@@ -78,7 +79,7 @@ func (r *Reconciler) tell(now time.Duration, l *Link) {
 	for round.untold.Len() > 0 && r.node.Room(l.number) {
 		key := round.untold.Pop()
 		round.movedAt = now
-		fate := r.node.Found(l.number, &key, round.own.floor, round.began, round.own.floor == 0)
+		fate := r.node.Found(l.number, &key, Finding{Rank: round.own.floor, Began: round.began, Last: round.own.floor == 0, Unsure: round.padded})
 		switch fate {
 		case Lacking, Unjudged:
 			if round.awaited.Len() == maxAwaited {

@@ -20,6 +20,7 @@ func (r *Reconciler) beginListing(l *Link) {
 	round := l.round
 	round.phase = betweenPages
 	round.difference = difference{}
+	round.padded = false
 	if round.gap == nil {
 		round.listed = make([]uint64, round.own.size(r.log)/64+1)
 	}

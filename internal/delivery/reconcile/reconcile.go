@@ -15,6 +15,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
@@ -45,13 +46,21 @@ const (
 	Refused
 )
 
+// Finding is how a round has found a key.
+type Finding struct {
+	// The peer holds it at this Rank or above, and the round Began at this time.
+	Rank  fair.Rank
+	Began time.Duration
+	// Last says that no later round will find it again, and Unsure that the peer may have refused it instead.
+	Last, Unsure bool
+}
+
 // Node is the rest of the ledger, as reconciliation sees it.
 type Node interface {
 	// Room reports whether Found may be called for a link now.
 	Room(link uint64) bool
-	// Found takes a key that a peer holds at a rank or above, and our guess at its range lacked,
-	// in a round that began at a time. With last, no later round will find it again.
-	Found(link uint64, key *fragment.Key, rank fair.Rank, began time.Duration, last bool) Fate
+	// Found takes a key of a peer's range that the log lacked for that time.
+	Found(link uint64, key *fragment.Key, how Finding) Fate
 	// Fate says what has become of it since.
 	Fate(*fragment.Key) Fate
 	// Lacks takes a key that a pool round has found, and reports whether that has had no verdict.
@@ -82,6 +91,7 @@ type Reconciler struct {
 	turns         turns
 	pooling       poolTurn
 	top           top
+	refusals      ring.Queue[refusal]
 	lastGrowth    time.Duration
 	someoneUntold bool
 }

@@ -45,6 +45,8 @@ type cursors struct {
 	// before cursor, and behind those after it that it already had. They
 	// correct the next comparison.
 	ahead, behind []uint64
+	// guessedUntil is the time that ownCursor stands for.
+	guessedUntil time.Duration
 }
 
 // requester runs our rounds over a peer's log.
@@ -54,6 +56,8 @@ type requester struct {
 	delays   int // rounds put off in a row
 	repeats  int // rounds in a row that left the cursors where they were
 	ownWork  budget
+	// agrees says that the peer has lacked most of what the node has refused.
+	agrees bool
 
 	stale                                         bool // the peer's log goes on past cursor
 	staleAt, urgentAt, notBefore, rewindAt, ended time.Duration
@@ -84,10 +88,12 @@ type round struct {
 	to            uint64 // the end of the peer's range
 	count         int    // transactions in it
 	more, confirm bool
-	unconfirmed   int // the peer's own transactions
+	padded        bool // the peer's sketches have keys that it has refused
+	unconfirmed   int  // the peer's own transactions
 	own           span
 	difference    difference
 	listing
+	guess
 
 	ahead, behind []uint64
 	overflowed    bool // ahead is incomplete
@@ -113,6 +119,7 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 		From:     l.cursor,
 		SettleMs: wire.Milliseconds(l.round.settle),
 		MaxAgeMs: wire.Milliseconds(r.log.Horizon(now)),
+		MayPad:   true,
 	}}
 	switch {
 	case l.floors && l.Behind:
@@ -152,9 +159,13 @@ func (r *Reconciler) fixRange(now time.Duration, l *Link, sketch *messages.Sketc
 	}
 	to := max(from, r.log.PositionAt(cut-round.settle))
 	round.own = span{from: from, to: to, began: cut, maxAge: maxAge, floor: wire.Rank(sketch.GetFloor())}
+	if round.gap == nil && round.own.floor == 0 {
+		r.beginGuess(l, cut-round.settle)
+	}
 	round.to = sketch.GetTo()
 	round.count = int(min(sketch.GetCount(), 1<<30))
 	round.more = sketch.GetMore()
+	round.padded = sketch.GetPadded()
 }
 
 func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Sketch) *conduct.Offence {
@@ -185,6 +196,10 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 		fold(layers, l.hasher.of(&e.Key), -1)
 		ours++
 	})
+	for _, key := range round.guessed() {
+		fold(layers, l.hasher.of(&key), -1)
+		ours++
+	}
 	round.difference.extend(layers)
 	if round.difference.solved() {
 		r.takeDifference(l)
@@ -259,8 +274,11 @@ func (r *Reconciler) takeDifference(l *Link) {
 		key := it.key()
 		if position, found := r.log.Position(&key); found {
 			round.theyLack(position)
+		} else {
+			round.differing++
 		}
 	}
+	round.takeGuessed()
 	round.difference = difference{}
 	round.phase = compared
 }
@@ -315,6 +333,7 @@ func (r *Reconciler) finishRound(now time.Duration, l *Link, caughtUp bool) {
 		r.endRound(now, l)
 		return
 	}
+	l.endGuess()
 	l.Reconciled = l.Reconciled || caughtUp && now-round.began < r.policy.PeelingAge
 	// A peer that lacks more than we can list will soon have it, and the two
 	// logs will then match better from the old cursors than from the new.
@@ -346,7 +365,7 @@ func (l *Link) moveCursors() {
 		round.theyHad(position)
 	}
 	slices.Sort(round.behind)
-	l.cursors = cursors{cursor: round.to, ownCursor: round.own.to, ahead: round.ahead, behind: round.behind}
+	l.cursors = cursors{cursor: round.to, ownCursor: round.own.to, ahead: round.ahead, behind: round.behind, guessedUntil: round.until}
 	l.repeats = 0
 }
 

@@ -30,6 +30,7 @@ func (s span) rankOf(bytes int) fair.Rank {
 // responder answers a peer's rounds.
 type responder struct {
 	serving  span // the range of the peer's present round
+	padding  padding
 	work     budget
 	told     bool // the peer knows that our log goes on past what it has seen
 	refusals conduct.Refusals
@@ -42,18 +43,22 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 	}
 	if round := request.GetRound(); round != nil {
 		l.serving = r.spanOf(now, l, round)
+		l.padding.keys = nil
 	}
 	busy := &messages.Control{Kind: &messages.Control_Sketch{Sketch: &messages.Sketch{Busy: true}}}
 	if layers*cells > fullCells && r.declines(l) {
 		r.answer(l, busy, 0)
 		return nil
 	}
-	if !r.affords(now, l.servingWork(), layers*(l.serving.size(r.log)+cells*cellSize), request.GetRound() != nil) {
+	if !r.affords(now, l.servingWork(), layers*(l.serving.size(r.log)+len(l.padding.keys)+cells*cellSize), request.GetRound() != nil) {
 		r.answer(l, busy, 0)
 		return l.refusals.Count(now)
 	}
 	unconfirmed := r.node.Unconfirmed(l.number)
 	opensOrdinary := request.GetRound() != nil && !l.serving.pool()
+	if opensOrdinary {
+		r.pad(now, l, request.GetRound())
+	}
 	sketch := &messages.Sketch{
 		To:          l.serving.to,
 		Floor:       uint32(l.serving.floor),
@@ -66,6 +71,11 @@ func (r *Reconciler) serveSketch(now time.Duration, l *Link, request *messages.S
 		fold(out, l.hasher.of(&e.Key), 1)
 		sketch.Count++
 	})
+	for _, key := range l.padding.keys {
+		fold(out, l.hasher.of(&key), 1)
+		sketch.Count++
+		sketch.Padded = true
+	}
 	sketch.Cells = marshal(out)
 	if opensOrdinary {
 		sketch.Older = l.keeping && r.log.Older(request.GetRound().GetFrom(), l.serving.to, now, l.serving.maxAge)

@@ -89,6 +89,7 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 func (r *Router) relay(m *mail.Relay) {
 	r.scheduler.Bar = fair.Rank(m.GetBar())
 	r.released = m.GetReleased()
+	r.routes.Refusing = m.GetRefusing()
 	r.relayFresh(m.GetFresh())
 	for _, hidden := range m.GetHidden() {
 		r.startStem(hidden)

@@ -14,6 +14,8 @@ import (
 const (
 	// A distrusted link is chosen only if no other brings the beacon within reluctance.
 	reluctance = 200 * time.Millisecond
+	// Any node refuses, or has yet to accept, up to usualRefusals of what its parents push.
+	usualRefusals = 0.1
 	// fanoutMemory is over how many transactions the node's children are averaged.
 	fanoutMemory = 256
 	// A beacon is earned if a transaction has followed the one before. Of others, the
@@ -154,7 +156,7 @@ func (t *Table) decide(now time.Duration, r *route, parent *Link) {
 	}
 }
 
-// toll is how long a node that pushes too much holds a beacon back, so that routes
+// toll is how long a node that pushes too much, or refuses much, holds a beacon back, so that routes
 // form around it. A first beacon is not held for long, since its label must arrive before its fragments.
 func (t *Table) toll(r *route) (toll time.Duration) {
 	p := t.policy
@@ -163,6 +165,7 @@ func (t *Table) toll(r *route) (toll time.Duration) {
 	}
 	if r.index > 1 {
 		toll = max(toll, time.Duration(min(t.Load-p.TollFrom, 1)*float64(p.Toll)))
+		toll = max(toll, time.Duration((t.Refusing-usualRefusals)*float64(p.Toll)))
 	}
 	return toll
 }

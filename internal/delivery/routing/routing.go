@@ -35,6 +35,8 @@ const (
 type Table struct {
 	// Load is the share of the uplink that the node's pushes ask for. The caller sets it.
 	Load float64
+	// Refusing is the share of its peers' transactions that the node does not accept. The caller sets it.
+	Refusing float64
 
 	policy     *policy.Policy
 	rng        *rand.Rand

@@ -308,6 +308,9 @@ func (q *Queue) Advance(now time.Duration) {
 // Due is when Advance is next needed, or zero.
 func (q *Queue) Due(now time.Duration) time.Duration {
 	due := q.timers.due()
+	if due != 0 {
+		due = max(due, q.timersResume)
+	}
 	if q.guesses > 0 {
 		due = when.Earliest(due, q.untried.due())
 	}

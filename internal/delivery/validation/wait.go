@@ -8,6 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/ring"
+	"github.com/strokkur/strokkur/internal/base/when"
 )
 
 // A postponed case is tried again for one of six reasons. The first three are likely
@@ -28,6 +29,8 @@ const (
 	shortestGuess, followerGuess, longestGuess = 10 * time.Millisecond, 250 * time.Millisecond, time.Second
 	// An acceptance pays for guessesEarned, and guessesSaved are saved up.
 	guessesEarned, guessesSaved = 2, 256
+	// While the host accepts nothing, back-offs end at most futilePerSecond times a second, however many cases wait.
+	futilePerSecond, futilePause = 256, 100 * time.Millisecond
 )
 
 // waiter is the state of a case that has been postponed.
@@ -51,7 +54,10 @@ type waiters struct {
 	// untried holds those that have had no call since the last acceptance, and tried the rest.
 	untried, tried *agenda
 	guesses        int
-	orphans        []*Case // for TakeOrphans
+	// futile counts the back-offs that have ended since the last acceptance. Once it is spent, they wait until timersResume.
+	futile       when.Budget
+	timersResume time.Duration
+	orphans      []*Case // for TakeOrphans
 
 	epoch   uint64 // counts acceptances and other changes
 	changed uint64 // the epoch of the last change that may free any case
@@ -246,6 +252,8 @@ func (q *Queue) forget(c *Case) {
 // Provide takes an acceptance, or the host's word, with the names that it supplies.
 func (q *Queue) Provide(now time.Duration, names []uint64) {
 	q.epoch++
+	q.futile = when.Budget{}
+	q.timersResume = 0
 	q.guesses = min(q.guesses+guessesEarned, guessesSaved)
 	for q.tried.Len() > 0 {
 		c := q.tried.cases[q.tried.Len()-1]
@@ -288,6 +296,11 @@ func (q *Queue) StateChanged(now time.Duration) {
 // retry wakes the cases whose time has come.
 func (q *Queue) retry(now time.Duration) {
 	for q.timers.Len() > 0 && q.timers.due() <= now {
+		if !q.futile.Take(now, futilePerSecond, q.policy.Bounds.Of(bound.FutileRetries)) {
+			q.policy.Bounds.Reached(bound.FutileRetries, true)
+			q.timersResume = now + futilePause
+			break
+		}
 		q.wake(now, q.timers.cases[0], &q.blind)
 	}
 	for q.guesses > 0 && q.untried.Len() > 0 && q.untried.due() <= now {
