@@ -53,7 +53,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 var (
 	stageDelay       = prometheus.NewDesc("strokkur_stage_delay_seconds", "How long a stage's messages took, from being sent to being dealt with.", []string{"stage"}, nil)
 	confirmationTime = prometheus.NewDesc("strokkur_confirmation_seconds", "How long the node's own transactions took, from submission to confirmation.", nil, nil)
-	validatorWait    = prometheus.NewDesc("strokkur_validator_wait_seconds", "How long transactions from the network waited for the validator.", nil, nil)
+	validatorWait    = prometheus.NewDesc("strokkur_validator_wait_seconds", "How long transactions from the network waited for their first call of the validator.", nil, nil)
 )
 
 // histogram adds up the counts, since each of Prometheus's buckets includes those below it.

@@ -43,6 +43,8 @@ func TestLookupSaysWhatBecameOfEachTransaction(t *testing.T) {
 		t.Errorf("the one that waits: %v", got)
 	}
 	judge.recordIn(strokkur.StateIgnored, "ignore me")
+	origin.expect(http.StatusOK, "strokkur_confirmation_seconds_count 1\n", "/metrics", "")
+	judge.expect(http.StatusOK, "strokkur_validator_wait_seconds_count 3\n", "/metrics", "")
 	origin.expect(http.StatusOK, `"confirmed": false`, "Lookup", inHex("ignore me"))
 	if got := judge.recordIn(strokkur.StateUnknown, "never sent"); got.Came != nil || got.Peer != "" {
 		t.Errorf("the unknown one: %v", got)

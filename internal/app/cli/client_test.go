@@ -27,7 +27,7 @@ func startNode(t *testing.T, changes ...func(*strokkur.Config)) (*strokkur.Node,
 	for _, change := range changes {
 		change(&c)
 	}
-	server, err := api.Listen(api.Config{Address: "127.0.0.1:0", MaxTransactionSize: 64, Logger: hclog.NewNullLogger()})
+	server, err := api.Listen(api.Config{Address: "127.0.0.1:0", MaxTransactionSize: c.MaxTransactionSize, Logger: hclog.NewNullLogger()})
 	if err != nil {
 		t.Fatal(err)
 	}

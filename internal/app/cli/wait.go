@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -14,9 +15,9 @@ import (
 )
 
 const (
-	// awaitedBytes and awaitedBatches bound what has been submitted and is still
-	// to be waited for. Past either, submitting waits.
-	awaitedBytes, awaitedBatches = 64 << 20, 256
+	// awaitedBytes bounds what has been submitted and is not yet confirmed, each
+	// transaction counted with awaitedOverhead. Past it, submitting waits.
+	awaitedBytes, awaitedOverhead = 64 << 20, 64
 	// awaitInterval is how long one call waits, and so how late a transaction
 	// that was given up may be noticed.
 	awaitInterval = time.Second
@@ -27,7 +28,7 @@ const (
 type waiter struct {
 	client   *api.Client
 	patience time.Duration
-	batches  chan []parsed
+	added    chan parsed
 	room     *semaphore.Weighted
 }
 
@@ -36,66 +37,76 @@ func newWaiter(ctx context.Context, client *api.Client, patience time.Duration) 
 	if _, err := client.Confirmations(ctx, nil, 0); err != nil {
 		return nil, err
 	}
-	return &waiter{client, patience, make(chan []parsed, awaitedBatches), semaphore.NewWeighted(awaitedBytes)}, nil
+	return &waiter{client, patience, make(chan parsed, api.MaxBatch), semaphore.NewWeighted(awaitedBytes)}, nil
 }
 
-func weightOf(batch []parsed) (weight int64) {
-	for _, item := range batch {
-		weight += item.weight()
-	}
-	return weight
-}
-
-// add hands over a batch that the node has accepted.
-func (w *waiter) add(ctx context.Context, batch []parsed) error {
-	if err := w.room.Acquire(ctx, weightOf(batch)); err != nil {
-		return err
-	}
-	select {
-	case w.batches <- batch:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-// end says that no batch follows.
-func (w *waiter) end() { close(w.batches) }
-
-// run returns nil once end has been called and every transaction is confirmed.
-func (w *waiter) run(ctx context.Context) error {
-	for batch := range w.batches {
-		if err := w.await(ctx, batch); err != nil {
+// add hands over transactions that the node has accepted.
+func (w *waiter) add(ctx context.Context, accepted []parsed) error {
+	for _, item := range accepted {
+		if err := w.room.Acquire(ctx, item.weight()+awaitedOverhead); err != nil {
 			return err
 		}
-		w.room.Release(weightOf(batch))
+		select {
+		case w.added <- item:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 	return nil
 }
 
-func (w *waiter) await(ctx context.Context, batch []parsed) error {
-	for progressed := time.Now(); len(batch) > 0; {
+// end says that nothing more will be added.
+func (w *waiter) end() { close(w.added) }
+
+// run returns nil once end has been called and every transaction is confirmed.
+func (w *waiter) run(ctx context.Context) error {
+	var pending []parsed // oldest first
+	var progressed time.Time
+	for {
+		if len(pending) == 0 {
+			first, more := <-w.added
+			if !more {
+				return nil
+			}
+			pending = append(pending, first)
+			progressed = time.Now()
+		}
+		for range len(w.added) {
+			pending = append(pending, <-w.added)
+		}
 		timeout := awaitInterval
 		if w.patience > 0 {
 			left := w.patience - time.Since(progressed)
 			timeout = min(timeout, max(left, 0))
 		}
-		pending, err := w.pendingAfter(ctx, batch, timeout)
+		asked := fit(pending)
+		still, err := w.await(ctx, pending[:asked], timeout)
 		switch {
 		case err != nil:
 			return err
-		case len(pending) < len(batch):
+		case len(still) < asked:
 			progressed = time.Now()
 		case w.patience > 0 && time.Since(progressed) >= w.patience:
-			return &textfile.LineError{Line: batch[0].line, Err: fmt.Errorf("peers have not confirmed it after %v, but the node keeps trying", w.patience)}
+			return &textfile.LineError{Line: still[0].line, Err: fmt.Errorf("peers have not confirmed it after %v, but the node keeps trying", w.patience)}
 		}
-		batch = pending
+		pending = slices.Replace(pending, 0, asked, still...)
 	}
-	return nil
 }
 
-// pendingAfter waits once, and returns those that are still to be confirmed. One that never will be is an error.
-func (w *waiter) pendingAfter(ctx context.Context, batch []parsed, timeout time.Duration) (pending []parsed, err error) {
+// fit returns how many of the first transactions one request holds.
+func fit(items []parsed) int {
+	var size int64
+	for i, item := range items {
+		size += item.weight()
+		if i == api.MaxBatch || size > batchBytes {
+			return i
+		}
+	}
+	return len(items)
+}
+
+// await waits once, and returns those that are still to be confirmed. One that never will be is an error.
+func (w *waiter) await(ctx context.Context, batch []parsed, timeout time.Duration) (pending []parsed, err error) {
 	confirmations, err := w.client.Confirmations(ctx, transactionsOf(batch), timeout)
 	if err != nil {
 		return nil, fmt.Errorf("waiting for confirmation: %w", err)
@@ -103,6 +114,7 @@ func (w *waiter) pendingAfter(ctx context.Context, batch []parsed, timeout time.
 	for i, confirmation := range confirmations {
 		switch confirmation.Outcome {
 		case messages.Confirmation_OUTCOME_CONFIRMED:
+			w.room.Release(batch[i].weight() + awaitedOverhead)
 		case messages.Confirmation_OUTCOME_PENDING:
 			pending = append(pending, batch[i])
 		default:

@@ -9,6 +9,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -98,7 +99,9 @@ func TestSubmitNamesTheLineThatWasGivenUp(t *testing.T) {
 	stdin, typed := io.Pipe()
 	defer typed.Close() // It must not take the end of the input to tell.
 	ended := inBackground(t, stdin, "submit --wait --timeout 0"+at)
-	fmt.Fprint(typed, "01\n# note\nff01\nff02\n")
+	fmt.Fprint(typed, "01\n# note\nff01\n")
+	awaitSubmitted(t, node, 2)
+	fmt.Fprintln(typed, "ff02") // Nor must it wait for the line before, which stays pending.
 	awaitSubmitted(t, node, 3)
 	node.Evict([]byte{0xff, 0x02})
 	(<-ended).fails(t, exitFailed, "standard input: line 4: no peer accepted the transaction before the host evicted it", "3 transactions were already submitted")
@@ -118,22 +121,32 @@ func TestTheWaiterHoldsOnlySoMuch(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for size, most := range map[int]int{1: awaitedBatches, batchBytes: awaitedBytes / batchBytes} {
-		w, err := newWaiter(t.Context(), client, 0)
-		if err != nil {
-			t.Fatal(err)
-		}
-		batch := []parsed{{tx: make([]byte, size)}}
-		for range most {
-			if err := w.add(t.Context(), batch); err != nil {
-				t.Fatal(err)
-			}
-		}
-		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
-		if w.add(ctx, batch) == nil {
-			t.Errorf("it took over %d batches of %d bytes", most, size)
-		}
-		cancel()
+	w, err := newWaiter(t.Context(), client, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	large := []parsed{{tx: make([]byte, batchBytes-awaitedOverhead)}}
+	if err := w.add(t.Context(), slices.Repeat(large, awaitedBytes/batchBytes)); err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+	defer cancel()
+	if w.add(ctx, []parsed{{tx: []byte{1}}}) == nil {
+		t.Error("it took more than its bound")
+	}
+}
+
+func TestSubmitWaitsForMoreThanTheWaiterHolds(t *testing.T) {
+	t.Parallel()
+	node, at := startNode(t, roomy, func(c *strokkur.Config) { c.MaxTransactionSize = 2 * batchBytes })
+	peer, _ := startNode(t, roomy, func(c *strokkur.Config) { c.MaxTransactionSize = 2 * batchBytes })
+	if err := node.Connect(t.Context(), peer.Addr().String()); err != nil {
+		t.Fatal(err)
+	}
+	const count = awaitedBytes/batchBytes + 1
+	line := strings.Repeat("ab", batchBytes+1) + "\n"
+	if r := execute(t.Context(), strings.NewReader(strings.Repeat(line, count)), "submit --wait --format lines"+at); r.status != 0 || strings.Count(r.stdout, "\n") != count {
+		t.Errorf("got %d %q", r.status, r.stderr)
 	}
 }
 
