@@ -100,7 +100,7 @@ func (n *Node) Lookup(ctx context.Context, tx []byte) (Record, error) {
 // Await is [Node.Flush] for one transaction. It returns nil once peers have confirmed the
 // transaction, or the host has said that it is in a block. With no peer, it waits until ctx ends.
 // It fails with [ErrAbandoned] if the node has given the transaction up, and with
-// [ErrNotSubmitted] if [Node.Lookup] does not know it as the node's own.
+// [ErrNotSubmitted] for any other that [Node.Lookup] does not know as the node's own.
 func (n *Node) Await(ctx context.Context, tx []byte) error {
 	report, err := n.inquire(ctx, tx, true)
 	if err != nil {

@@ -200,3 +200,28 @@ func TestSetPriorityReordersTheOutboxAndOutlastsARestart(t *testing.T) {
 		})
 	}
 }
+
+func TestAPanicLosesNoLookup(t *testing.T) {
+	net := newStory(t)
+	node := addKeepers(net, 2)[0]
+	tx := pooledTx(1, 1)
+	submit(t, node.Node, tx)
+	net.Run(time.Second)
+	node.Panic(testkit.Fragmenter)
+	if err := node.Await(tx, time.Minute); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestAwaitOutlastsTheAnnouncementOfAResubmission(t *testing.T) {
+	net := newStory(t)
+	node := addKeepers(net, 2)[0]
+	tx := pooledTx(1, 1)
+	submit(t, node.Node, tx)
+	net.Run(2 * time.Minute)
+	submit(t, node.Node, tx)
+	net.Run(400 * time.Millisecond)
+	if err := node.Await(tx, time.Minute); err != nil || node.Status().Unconfirmed > 0 {
+		t.Fatalf("Await returned %v with %d in the outbox", err, node.Status().Unconfirmed)
+	}
+}

@@ -325,3 +325,38 @@ func TestAPeerThatStallsDoesNotKeepAJoinerFromThePool(t *testing.T) {
 	net.Connect(joiner.Node, honest.Node)
 	joiner.requireHolds(t, net, len(txs), 50*time.Second)
 }
+
+func TestAPanicLosesNoneOfARestoredPool(t *testing.T) {
+	net := newStory(t)
+	txs := pooledTxs(net, 0, 10)
+	holder := addKeeper(net, keeping())
+	holder.restore(t, txs)
+	node := addKeeper(net, keeping(), holder)
+	node.Panic(testkit.Fragmenter)
+	node.restore(t, txs)
+	net.Run(time.Minute)
+	if node.calls > 0 {
+		t.Fatalf("it judged %d transactions that were restored", node.calls)
+	}
+}
+
+func TestAPeersHigherRankRepeatsNothingThatWasForgotten(t *testing.T) {
+	net := newStory(t)
+	small := keeping()
+	small.MaxTransactionSize = 1024
+	small.RetentionBytes = 256 << 10
+	var txs [][]byte
+	for i := range 8000 {
+		txs = append(txs, pooledTx(i, 5))
+	}
+	node := addKeeper(net, small)
+	node.restore(t, txs)
+	net.Run(time.Second)
+	peer := addKeeper(net, keeping())
+	if err := peer.Restore([]strokkur.Pooled{{Transaction: txs[0], Priority: 900}}); err != nil {
+		t.Fatal(err)
+	}
+	node.OnDeliver(func([]byte) { t.Error("a restored transaction was delivered") })
+	net.Connect(node.Node, peer.Node)
+	net.Run(time.Minute)
+}

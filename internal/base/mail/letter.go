@@ -76,7 +76,7 @@ func (x *Runs) Grow(count int) *Runs {
 // Irreplaceable reports whether nothing would make up for a message's loss, so that it must be taken again after a panic.
 func Irreplaceable(message any) bool {
 	switch message.(type) {
-	case *Submission, *Whole, *Calls, *Returns, *Changed, *Evicted, *Cap:
+	case *Submission, *Whole, *Calls, *Returns, *Changed, *Evicted, *Ranked, *Restored, *Inquiry, *Cap:
 		return true
 	}
 	return false

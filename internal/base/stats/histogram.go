@@ -9,6 +9,7 @@ import (
 var DelayBounds = [...]time.Duration{
 	100 * time.Microsecond, 300 * time.Microsecond, time.Millisecond, 3 * time.Millisecond, 10 * time.Millisecond,
 	30 * time.Millisecond, 100 * time.Millisecond, 300 * time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second,
+	30 * time.Second, 100 * time.Second, 300 * time.Second,
 }
 
 // Histogram counts delays. It is safe for concurrent use.

@@ -74,6 +74,10 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 // accept logs, delivers and passes on a transaction that is new. It may have no record.
 func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	own := r != nil && r.own != nil
+	if !own && r != nil && a.Rank < r.floor {
+		l.concludeRefused(r, txlog.Ignored)
+		return
+	}
 	if own {
 		a.Rank = max(a.Rank, r.own.Rank)
 	}

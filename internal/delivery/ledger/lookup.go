@@ -1,11 +1,13 @@
 package ledger
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
@@ -19,8 +21,8 @@ import (
 
 // witness is what the ledger keeps only for that.
 type witness struct {
-	roster    roster
-	abandoned abandoned
+	roster  roster
+	endings endings
 	// followed has the reports on own transactions that have left the outbox, until the host is given them.
 	followed []host.Report
 }
@@ -43,7 +45,22 @@ func (l *Ledger) inquire(m *mail.Inquiry) {
 		// It has been submitted again, so the end of the last submission must not reach this caller. The others now wait with it.
 		l.followed = slices.DeleteFunc(l.followed, func(ended host.Report) bool { return ended.Key == *key })
 	}
+	if m.GetFollow() && report.Confirmed && report.State == host.Accepted && l.withholdsConfirmations {
+		// It may be a resubmission that has yet to be announced.
+		l.followed = append(l.followed, host.Report{Key: *key, Own: true, Confirmed: true})
+		report.Confirmed = false
+	}
 	l.reports = append(l.reports, report)
+}
+
+// tellFollowers is for a transaction that will not be announced, so that its end need not wait.
+func (l *Ledger) tellFollowers(key *fragment.Key) {
+	l.followed = slices.DeleteFunc(l.followed, func(ended host.Report) bool {
+		if ended.Key == *key {
+			l.reports = append(l.reports, ended)
+		}
+		return ended.Key == *key
+	})
 }
 
 // report does not use look, since the host's question must not renew the memory of a key.
@@ -58,7 +75,7 @@ func (l *Ledger) report(key *fragment.Key) host.Report {
 	}
 	if r != nil && r.own != nil {
 		l.describeOwn(&report, r.own)
-	} else if given, found := l.abandoned.byKey[*key]; found {
+	} else if given, found := l.endings.byKey[*key]; found {
 		given.describe(&report)
 	}
 	return report
@@ -110,9 +127,10 @@ func (l *Ledger) describeOwn(report *host.Report, e *outbox.Entry) {
 // noteEnd is for an own transaction that is leaving the outbox.
 func (l *Ledger) noteEnd(e *outbox.Entry) {
 	why := e.Abandoned()
-	if why != nil {
-		l.abandoned.add(l.policy.Bounds, &e.Key, abandonment{why: why, submitted: e.Submitted()})
-	} else if logged := l.log.Find(&e.Key); logged != nil {
+	logged := l.log.Find(&e.Key)
+	if why != nil || logged == nil {
+		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank})
+	} else {
 		logged.Story.Way = host.Submitted
 		logged.Story.Peers = e.Witnesses
 	}
@@ -122,18 +140,22 @@ func (l *Ledger) noteEnd(e *outbox.Entry) {
 	if e.Followed {
 		l.followed = append(l.followed, host.Report{Key: e.Key, Own: true, Confirmed: why == nil, Abandoned: why})
 	}
+	if e.Followed && why != nil {
+		l.tellFollowers(&e.Key)
+	}
 }
 
-// abandoned has the last own transactions to be given up. The log does not know those that never left.
-type abandoned struct {
-	byKey map[fragment.Key]abandonment
+// endings has the last own transactions that were given up, or that left the outbox without entering the log.
+type endings struct {
+	byKey map[fragment.Key]ending
 	order ring.Queue[numberedKey]
 	count uint64
 }
 
-type abandonment struct {
-	why       error
+type ending struct {
+	why       error // nil for one that a peer has accepted
 	submitted time.Duration
+	rank      fair.Rank
 	number    uint64
 }
 
@@ -142,9 +164,9 @@ type numberedKey struct {
 	number uint64
 }
 
-func (a *abandoned) add(bounds *bound.Set, key *fragment.Key, given abandonment) {
+func (a *endings) add(bounds *bound.Set, key *fragment.Key, given ending) {
 	if a.byKey == nil {
-		a.byKey = map[fragment.Key]abandonment{}
+		a.byKey = map[fragment.Key]ending{}
 	}
 	if bounds.Full(bound.Abandoned, a.order.Len()) {
 		oldest := a.order.Pop()
@@ -159,22 +181,23 @@ func (a *abandoned) add(bounds *bound.Set, key *fragment.Key, given abandonment)
 }
 
 // forget reports whether it had the key.
-func (a *abandoned) forget(key *fragment.Key) bool {
+func (a *endings) forget(key *fragment.Key) bool {
 	_, found := a.byKey[*key]
 	delete(a.byKey, *key)
 	return found
 }
 
-func (given abandonment) describe(report *host.Report) {
+func (given ending) describe(report *host.Report) {
 	state := report.State
 	switch {
-	case state != host.Unknown:
+	case state != host.Unknown && state != host.Waiting:
 	case errors.Is(given.why, outbox.ErrEvicted):
 		state = host.Evicted
 	default:
 		state = host.Accepted
 	}
-	*report = host.Report{Key: report.Key, State: state, Rank: report.Rank, Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
+	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
+	report.Confirmed = given.why == nil
 }
 
 // roster numbers the last peers from 1, so that a log's entry can name one in two bytes.

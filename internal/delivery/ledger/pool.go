@@ -93,6 +93,7 @@ func (l *Ledger) takeEviction(m *mail.Evicted) {
 	} else {
 		l.evict(key, txlog.Evicted)
 	}
+	l.tellFollowers(key)
 	if s.record == nil && s.entry == nil {
 		return // It may yet come, and the router must not hold it back then.
 	}
@@ -103,7 +104,7 @@ func (l *Ledger) takeEviction(m *mail.Evicted) {
 // include is evict for a transaction that is in a block. The node remembers that even if it has not had the transaction.
 func (l *Ledger) include(key *fragment.Key) {
 	story := txlog.Story{End: txlog.Included}
-	if l.abandoned.forget(key) {
+	if l.endings.forget(key) {
 		story.Way = host.Submitted
 	}
 	if r := l.records[*key]; r != nil && r.own != nil {

@@ -76,7 +76,7 @@ func (l *Ledger) admit(e *outbox.Entry) {
 		l.disown(r)
 		l.outbox.Supersede(e, earlier)
 	}
-	l.abandoned.forget(&e.Key)
+	l.endings.forget(&e.Key)
 	l.record(&e.Key).own = e
 	l.outbox.Admit(l.now, e)
 }

@@ -188,8 +188,11 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	ageWhenWanted := age - (c.Asked - w.Since)
 	known := l.log.Find(&w.Key) != nil
 	remembers := l.policy.KeepUntilEvicted && c.Rank >= l.log.Floor()
-	if !known && !remembers && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
-		return false
+	if !known && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
+		if !remembers {
+			return false
+		}
+		r.floor = l.log.Floor()
 	}
 	// It may have grown too old while it waited to be asked for, which its peer can bring about.
 	if oldest := policy.PassedOnUntil(retention); max(ageWhenWanted, age-retention/waitedShare) <= oldest {

@@ -3,6 +3,7 @@ package ledger
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -43,7 +44,10 @@ type record struct {
 	want *wants.Want
 	// horizon is the log's, as it was when the want began.
 	horizon time.Duration
-	trial   *validation.Case
+	// floor is the log's, as it was when a copy came that was too old for the horizon. A peer's rank
+	// proves nothing, so the host may hold the transaction unless its own verdict ranks it that high.
+	floor fair.Rank
+	trial *validation.Case
 	// askers are the questions that wait for the verdict.
 	askers []asker
 	// refusedTo has the links whose questions have been answered while it was postponed.
