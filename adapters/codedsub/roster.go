@@ -48,7 +48,12 @@ func (t *Topic) ListPeers() []peer.ID {
 	if !t.joined() {
 		return nil
 	}
-	return t.roster.with(moved | gossiping).list()
+	peers := t.roster.with(moved)
+	// Gossipsub lists a subscriber only once it can send to that, which may be after the roster has heard of it.
+	for _, id := range t.gossip.ListPeers() {
+		peers[id] = true
+	}
+	return peers.list()
 }
 
 // set records whether a peer shows a sign.

@@ -436,3 +436,19 @@ func TestAPeerThatTheRosterHasYetToHearOfIsServed(t *testing.T) {
 		w.expect("the peer", to.inbox, "payment")
 	})
 }
+
+// A program publishes once a peer is listed. This peer has subscribed, but gossipsub has no stream to it.
+func TestAPeerIsNotListedBeforeItCanBeSentTo(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s})
+		to := w.subscriber(setup{system: gossipOnly})
+		for _, id := range pubsub.GossipSubDefaultProtocols {
+			to.RemoveStreamHandler(id)
+		}
+		to.connect(from)
+		time.Sleep(settle)
+		if listed := from.handle.ListPeers(); len(listed) > 0 {
+			w.t.Errorf("%v is listed", listed)
+		}
+	})
+}
