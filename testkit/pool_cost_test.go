@@ -158,3 +158,40 @@ func BenchmarkPoolMemory(b *testing.B) {
 		runtime.KeepAlive(pool)
 	}
 }
+
+func TestJoiningCostsLittleOnHardPaths(t *testing.T) {
+	for name, path := range map[string]testkit.Conditions{
+		"2% loss":  {Delay: 50 * time.Millisecond, Loss: 0.02, CongestionControl: true},
+		"1 Mbit/s": congested(1_000_000),
+	} {
+		t.Run(name, func(t *testing.T) {
+			long(t)
+			net := newStory(t)
+			net.SetConditions(path)
+			keepers := addKeepers(net, 6)
+			txs := pooledTxs(net, 0, *poolSize)
+			for _, k := range keepers {
+				k.restore(t, txs)
+			}
+			net.Run(time.Minute)
+			joiner := addKeeper(net, keeping(), keepers...)
+			began := net.Now()
+			var slowest time.Duration
+			for fresh := 0; len(joiner.held) < len(txs)+fresh; fresh++ {
+				if net.Now()-began > 10*time.Minute {
+					t.Fatalf("the node holds %d", len(joiner.held))
+				}
+				net.Run(time.Second)
+				urgent, submitted := pooledTx(len(txs)+fresh, 5000), net.Now()
+				submit(t, keepers[fresh%len(keepers)].Node, urgent)
+				net.RunUntil(time.Minute, func() bool { return joiner.held[numberOf(urgent)] })
+				slowest = max(slowest, net.Now()-submitted)
+			}
+			received := float64(joiner.Status().BytesReceived) / float64(len(joiner.held)*pooledSize)
+			t.Logf("%s: %v, %.3f received, and an urgent one took at most %v", name, net.Now()-began, received, slowest)
+			if received > 1.2 || slowest > time.Second {
+				t.Error("joining cost too much, or held an urgent transaction up")
+			}
+		})
+	}
+}

@@ -199,6 +199,9 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 		age = min(age, oldest-min(ageGrace, retention/graceShare))
 	}
 	a := validation.Arrival{Transaction: c.Transaction, Link: c.Link, Born: c.Asked - age, Pulled: true, Way: host.Pulled}
+	if age > retention {
+		l.rounds.Brought(l.now, l.links.Get(c.Link).rounds)
+	}
 	if c.InOrder {
 		a.Rank = 0
 	}

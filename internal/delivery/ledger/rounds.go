@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/reconcile"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
@@ -48,17 +47,17 @@ func (r *reconciling) RoomInPool(link uint64) (room, crowded bool) {
 }
 
 // FoundInPool implements reconcile.Node.
-func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, rank fair.Rank, inOrder bool) {
+func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.Finding) {
 	l := (*Ledger)(r)
 	s := l.look(key)
 	if s.decided() {
 		return
 	}
-	if inOrder && s.unexplained() {
+	if how.InOrder && s.unexplained() {
 		// It is pulled again just behind its parents. To wait for a guess, it would hold up all its children.
 		l.pullAgain(s.record)
 	}
-	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: rank, Born: l.now, Found: true, Listed: true, InOrder: inOrder})
+	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last, InOrder: how.InOrder})
 }
 
 // Fate implements reconcile.Node.

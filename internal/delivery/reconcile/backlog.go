@@ -22,6 +22,8 @@ type backlog struct {
 	byRank []int32
 	// All before these have been told, in each order.
 	nextBest, nextOldest int
+	// borrowed says that another peer has listed them. Its link shares the slices, which no longer change.
+	borrowed bool
 }
 
 type lacking struct {
@@ -29,13 +31,15 @@ type lacking struct {
 	rank fair.Rank
 }
 
-// empty reports whether all has been told. Once some have been told in the peer's order, all must be.
-func (b *backlog) empty() bool {
+// left counts what is yet to be told. Once some have been told in the peer's order, all must be.
+func (b *backlog) left() int {
 	if b.nextOldest > 0 {
-		return b.nextOldest == len(b.byRank)
+		return len(b.byRank) - b.nextOldest
 	}
-	return b.nextBest == len(b.byRank)
+	return len(b.byRank) - b.nextBest
 }
+
+func (b *backlog) empty() bool { return b.left() == 0 }
 
 // find takes a key of a pool round.
 func (r *Reconciler) find(l *Link, key *fragment.Key, rank fair.Rank) {
@@ -95,7 +99,11 @@ func (r *Reconciler) tellBacklog(now time.Duration, l *Link) time.Duration {
 		}
 		// So many postponed transactions may be waiting for parents of lower ranks.
 		next, inOrder := l.backlog.take(crowded)
-		r.node.FoundInPool(l.number, &next.key, next.rank, inOrder)
+		how := Finding{Rank: next.rank, Last: true, InOrder: inOrder}
+		if l.backlog.borrowed {
+			how = Finding{InOrder: inOrder} // No peer's word may order another's link.
+		}
+		r.node.FoundInPool(l.number, &next.key, how)
 		r.pooling.progress(now, l)
 	}
 	if l.round == nil {

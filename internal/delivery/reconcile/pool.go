@@ -20,7 +20,7 @@ const (
 	maxPoolDelays = 6
 	// One link at a time finds and brings what the node lacks, or each would list it all. It loses its
 	// turn after poolPatience without progress. A turn lasts for at most firstPoolTurn, but
-	// twice as long after each that has run out, so that a slow node is not sent ever more lists.
+	// twice as long after each that has run out, since it may be the node that is slow.
 	poolPatience, firstPoolTurn, longestPoolTurn = 5 * time.Second, 30 * time.Second, 4 * time.Minute
 	// poolPage keys are listed at once. That is few enough for a slow link to show progress.
 	poolPage = 8192
@@ -43,10 +43,11 @@ func (g *gap) whole() bool { return g.theirs == 0 && g.ours == 0 }
 
 // pooler is one link's state for pool rounds.
 type pooler struct {
-	keeping    bool
-	gap        *gap // nil if no pool round is needed
-	backlog    backlog
-	poolDelays int
+	keeping     bool
+	gap         *gap // nil if no pool round is needed
+	backlog     backlog
+	poolDelays  int
+	hasBorrowed bool // since its last pool round
 	// Pool rounds have budgets of their own, so that they cannot keep ordinary ones from running.
 	ownPoolWork, poolWork budget
 }
@@ -90,6 +91,9 @@ func (l *Link) noteOlder(now time.Duration, sketch *messages.Sketch) {
 // Restoring says that the host is giving the node its pool, so that the node lacks less than it seems to.
 func (r *Reconciler) Restoring(now time.Duration) { r.pooling.notBefore = now + restorePatience }
 
+// Brought says that a link has brought a transaction too old for ordinary rounds, which keeps its turn.
+func (r *Reconciler) Brought(now time.Duration, l *Link) { r.pooling.progress(now, l) }
+
 // CompareWhole has every peer's pool compared with the node's once more.
 func (r *Reconciler) CompareWhole(now time.Duration) {
 	for _, l := range r.links {
@@ -124,11 +128,24 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 	case t.length == 0 || now > t.ends:
 		t.length = firstPoolTurn
 	}
+	last := t.holder
 	t.holder = next
 	t.ends = now + t.length
 	t.progress(now, next)
+	if last != nil && last.backlog.left() > largeDifference && !next.hasBorrowed {
+		next.borrow(&last.backlog)
+		return now
+	}
 	r.beginPoolRound(now, next)
 	return when.Earliest(t.until, r.nextPoolRound(now))
+}
+
+// borrow has a link asked for what another's has left of its backlog. Pools are mostly alike, so its own
+// round then finds little. It borrows only once before that, since the other peer may have made it all up.
+func (l *Link) borrow(other *backlog) {
+	l.backlog = *other
+	l.backlog.borrowed = true
+	l.hasBorrowed = true
 }
 
 func (r *Reconciler) beginPoolRound(now time.Duration, l *Link) {
@@ -179,6 +196,7 @@ func (r *Reconciler) leaveToPool(now time.Duration, l *Link) {
 func (r *Reconciler) finishPoolRound(now time.Duration, l *Link) {
 	l.round = nil
 	l.poolDelays = 0
+	l.hasBorrowed = false
 	l.backlog.byRank = l.backlog.ranked()
 	if l.backlog.cut {
 		l.noteGap(gap{due: now + l.retention/rewindShare})

@@ -53,6 +53,8 @@ type Finding struct {
 	Began time.Duration
 	// Last says that no later round will find it again, and Unsure that the peer may have refused it instead.
 	Last, Unsure bool
+	// InOrder has it fetched and judged after those that were found before it, whatever its rank.
+	InOrder bool
 }
 
 // Node is the rest of the ledger, as reconciliation sees it.
@@ -68,9 +70,8 @@ type Node interface {
 	// RoomInPool reports whether FoundInPool may be called for a link now, and
 	// whether many that the link has brought are postponed.
 	RoomInPool(link uint64) (room, crowded bool)
-	// FoundInPool takes a key that the node lacked, which a peer holds at a rank and at any age.
-	// With inOrder, it is to be fetched and judged after those found before it, whatever its rank.
-	FoundInPool(link uint64, key *fragment.Key, rank fair.Rank, inOrder bool)
+	// FoundInPool is Found for a key that the node lacked, and that may be of any age.
+	FoundInPool(link uint64, key *fragment.Key, how Finding)
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
 	Unconfirmed(link uint64) int
 	// Confirm takes a peer's word that it has accepted a transaction, or has refused it.
