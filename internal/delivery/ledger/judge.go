@@ -99,7 +99,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 func (l *Ledger) passOver(a *validation.Arrival) {
 	l.reportUnrelayed(a)
 	if l.now-a.Born <= l.policy.Retention/refreshShare { // Peers logged an older one at quite another time.
-		l.rounds.Refusing(l.now, &a.Key)
+		l.rounds.Refusing(l.now, a.Born, &a.Key)
 	}
 }
 

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"time"
 
@@ -156,7 +155,9 @@ type ending struct {
 	why       error // nil for one that a peer has accepted
 	submitted time.Duration
 	rank      fair.Rank
-	number    uint64
+	// dropped is Evicted or Included once the host has said so. The log may forget that first.
+	dropped host.State
+	number  uint64
 }
 
 type numberedKey struct {
@@ -180,6 +181,13 @@ func (a *endings) add(bounds *bound.Set, key *fragment.Key, given ending) {
 	a.order.Push(numberedKey{*key, a.count})
 }
 
+func (a *endings) drop(key *fragment.Key, state host.State) {
+	if given, found := a.byKey[*key]; found {
+		given.dropped = state
+		a.byKey[*key] = given
+	}
+}
+
 // forget reports whether it had the key.
 func (a *endings) forget(key *fragment.Key) bool {
 	_, found := a.byKey[*key]
@@ -189,12 +197,8 @@ func (a *endings) forget(key *fragment.Key) bool {
 
 func (given ending) describe(report *host.Report) {
 	state := report.State
-	switch {
-	case state != host.Unknown && state != host.Waiting:
-	case errors.Is(given.why, outbox.ErrEvicted):
-		state = host.Evicted
-	default:
-		state = host.Accepted
+	if state == host.Unknown || state == host.Waiting {
+		state = cmp.Or(given.dropped, host.Accepted)
 	}
 	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
 	report.Confirmed = given.why == nil

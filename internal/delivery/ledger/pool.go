@@ -69,6 +69,8 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 	}
 	l.reranked = true
 	switch e := l.log.Find(key); {
+	case e == nil && l.records[*key] == nil:
+		l.log.RerankForgotten(rank)
 	case e == nil || e.Refused():
 	case rank > e.Rank:
 		l.raise(key, rank, 0)
@@ -90,8 +92,10 @@ func (l *Ledger) takeEviction(m *mail.Evicted) {
 	s := l.look(key)
 	if m.GetIncluded() {
 		l.include(key)
+		l.endings.drop(key, host.Included)
 	} else {
 		l.evict(key, txlog.Evicted)
+		l.endings.drop(key, host.Evicted)
 	}
 	l.tellFollowers(key)
 	if s.record == nil && s.entry == nil {
@@ -184,6 +188,9 @@ func (l *Ledger) noteChange() {
 
 func (l *Ledger) noteAcceptance() {
 	l.noteChange()
+	if l.stalled {
+		l.pause = 0 // The retries so far say nothing of a host that is now ready.
+	}
 	l.stalled = false
 	l.acceptedAt = l.now
 }

@@ -23,14 +23,11 @@ func (r *reconciling) Found(link uint64, key *fragment.Key, how reconcile.Findin
 		l.peerHolds(from, key)
 	}
 	born := how.Began - from.outbox.Retention() // A round lists none that is older.
-	switch decided := l.look(key).decided(); {
-	case !decided:
+	if !l.look(key).decided() {
 		found := l.record(key)
-		if !how.Unsure {
-			found.born = max(found.born, born)
-		}
+		found.born = max(found.born, born)
 		l.claim(found, from, wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last})
-	case !how.Unsure:
+	} else {
 		l.redate(from, key, born)
 	}
 	return r.Fate(key)

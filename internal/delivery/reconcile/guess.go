@@ -21,25 +21,29 @@ import (
 
 // refusal is when the node first did not accept a transaction.
 type refusal struct {
-	key fragment.Key
-	at  time.Duration
+	key      fragment.Key
+	at, born time.Duration
 }
 
 // Refusing says that the host has just ignored or postponed a transaction.
-func (r *Reconciler) Refusing(now time.Duration, key *fragment.Key) {
+func (r *Reconciler) Refusing(now, born time.Duration, key *fragment.Key) {
 	for r.refusals.Len() > 0 && now-r.refusals.At(0).at > r.policy.Retention {
 		r.refusals.Pop()
 	}
 	if r.policy.Bounds.Full(bound.GuessedRefusals, r.refusals.Len()) {
 		r.refusals.Pop()
 	}
-	r.refusals.Push(refusal{*key, now})
+	r.refusals.Push(refusal{*key, now, born})
 }
 
 // refusedBetween returns the refusals of a time whose transactions the log does not list, each once.
-func (r *Reconciler) refusedBetween(from, to time.Duration) (keys []fragment.Key) {
+// It leaves out those that entered the network before oldest, as a round does.
+func (r *Reconciler) refusedBetween(from, to, oldest time.Duration) (keys []fragment.Key) {
 	first := sort.Search(r.refusals.Len(), func(i int) bool { return r.refusals.At(i).at > from })
 	for i := first; i < r.refusals.Len() && r.refusals.At(i).at <= to; i++ {
+		if r.refusals.At(i).born < oldest {
+			continue
+		}
 		key := &r.refusals.At(i).key
 		if e := r.log.Find(key); e == nil || !e.Listed() {
 			keys = append(keys, *key)
@@ -64,7 +68,7 @@ type guess struct {
 // beginGuess is for an ordinary round without a floor. The peer's ranks are not known.
 func (r *Reconciler) beginGuess(l *Link, until time.Duration) {
 	from := max(l.guessedUntil, until-l.round.own.maxAge)
-	l.round.guess = guess{refusedKeys: r.refusedBetween(from, until), until: until, folded: !l.agrees}
+	l.round.guess = guess{refusedKeys: r.refusedBetween(from, until, until-l.round.own.maxAge), until: until, folded: !l.agrees}
 }
 
 // guessed returns the keys to fold into a sketch.
@@ -125,7 +129,7 @@ func (r *Reconciler) pad(now time.Duration, l *Link, round *messages.Round) {
 	p.to = l.serving.to
 	p.until = now - min(wire.Duration(round.GetSettleMs()), maxSettleTime)
 	if round.GetMayPad() && !l.agrees && l.serving.floor == 0 {
-		p.keys = r.refusedBetween(max(p.since, now-l.serving.maxAge), p.until)
+		p.keys = r.refusedBetween(p.since, p.until, now-l.serving.maxAge)
 		l.work.spent += float64(len(p.keys))
 	}
 }

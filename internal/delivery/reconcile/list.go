@@ -24,7 +24,8 @@ func (r *Reconciler) beginListing(l *Link) {
 	if round.gap == nil {
 		round.listed = make([]uint64, round.own.size(r.log)/64+1)
 	}
-	if round.count == 0 {
+	// Padding counts too, but an empty log has no page to list.
+	if round.count == 0 || round.to == 0 {
 		r.endListing(l)
 	}
 }

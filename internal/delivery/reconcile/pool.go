@@ -183,16 +183,6 @@ func (r *Reconciler) repeatPoolRound(due time.Duration, l *Link, g gap) {
 	r.pooling.yield(l)
 }
 
-// leaveToPool ends a link's first round, whose large difference a pool round will bring in order of rank, and once for all links.
-func (r *Reconciler) leaveToPool(now time.Duration, l *Link) {
-	l.noteGap(gap{due: now + ordinarySettle})
-	l.moveCursors()
-	if l.round.more {
-		l.makeStale(l.round.began)
-	}
-	r.endRound(now, l)
-}
-
 func (r *Reconciler) finishPoolRound(now time.Duration, l *Link) {
 	l.round = nil
 	l.poolDelays = 0

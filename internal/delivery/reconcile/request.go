@@ -246,8 +246,6 @@ func (r *Reconciler) askMore(now time.Duration, l *Link, surplus int) {
 	ordinary := round.gap == nil
 	switch {
 	case !ordinary && r.redirect(now, l, remaining, catchingUp):
-	case ordinary && l.keeping && l.cursor == 0 && round.own.floor == 0 && remaining > largeDifference:
-		r.leaveToPool(now, l)
 	case ordinary && round.own.floor > 0 && remaining+d.recovered() > shortDifference && r.sampled(now).narrow(round.own.floor, remaining+d.recovered()):
 		l.makeStale(round.began)
 		l.expected = initialDifference

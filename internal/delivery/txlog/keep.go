@@ -38,6 +38,15 @@ type keeper struct {
 // Floor is the lowest rank at which an old transaction that the log does not know is surely new to the host.
 func (l *Log) Floor() fair.Rank { return l.floor }
 
+// RerankForgotten takes the host's new rank for a transaction that the log does not know.
+func (l *Log) RerankForgotten(rank fair.Rank) {
+	if l.floor > 0 {
+		l.raiseFloor(rank)
+	}
+}
+
+func (l *Log) raiseFloor(above fair.Rank) { l.floor = max(l.floor, min(above, fair.Top-1)+1) }
+
 // Older reports whether the log holds a transaction in a range that was over an age at a time. It is for a log that keeps them.
 func (l *Log) Older(from, to uint64, at, age time.Duration) (found bool) {
 	l.pool.each(from, to, func(_ uint64, e *Entry) bool {
@@ -105,7 +114,7 @@ func (l *Log) trimKept(now time.Duration) {
 		oldest := l.accepted.remembered
 		e := l.accepted.at(oldest)
 		if position, found := l.accepted.find(&e.Key); found && position == oldest {
-			l.floor = max(l.floor, min(e.Rank, fair.Top-1)+1)
+			l.raiseFloor(e.Rank)
 			l.squeezed = max(l.squeezed, now-e.Known(now))
 		}
 		l.accepted.forgetBefore(oldest + 1)
