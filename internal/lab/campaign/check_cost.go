@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"math/bits"
 	"slices"
 	"time"
 
@@ -36,11 +37,16 @@ func (r *run) checkRest() {
 		return
 	}
 
+	r.checkPools()
+
 	// With no origin left, the last copy is too old after one and a quarter retention
 	// periods, and may wait for one more after Later. One that was asked for in time
 	// is taken however slowly it comes.
 	emptied := r.now()
 	deadline = emptied + 5*r.longestRetention()/2 + r.sendTime() + restSpan
+	if slices.ContainsFunc(r.honest, (*node).retries) {
+		deadline *= 4 // By then the pauses between retries have doubled twice, and leave the network at rest.
+	}
 	// The checks of delivery need to see the last transactions' whole grace.
 	r.advance(max(0, r.healed+grace+grace/2-restSpan-emptied))
 	for {
@@ -148,8 +154,8 @@ func (r *run) checkThrift() {
 // checkEviction requires that a transaction which only its origin has had stops
 // leaving once it is evicted. A stem may be anywhere by then, so private ones are exempt.
 func (r *run) checkEviction(t *transaction) {
-	evictedAt := t.origin.record(t).first(evicted)
-	if evictedAt == never || len(t.submissions) != 1 || t.origin.config.Private {
+	evictedAt := t.origin.record(t).first(evicted, included)
+	if evictedAt == never || t.heirloom || len(t.submissions) != 1 || t.origin.config.Private {
 		return
 	}
 	arrived, allowance := never, time.Duration(0)
@@ -204,7 +210,10 @@ func (n *node) checkBytes() {
 
 func (n *node) checkCalls() {
 	// An origin offers a transaction for up to so many retention periods.
-	const periods = 4
+	periods := 4
+	if n.retries() {
+		periods += bits.Len(uint(n.run.now() / n.config.Retention)) // Each pause is twice the last.
+	}
 	calls, allowed := 0, 0
 	for _, t := range n.run.transactions {
 		record := n.record(t)

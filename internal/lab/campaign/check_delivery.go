@@ -39,7 +39,7 @@ func (r *run) checkFirstHop(t *transaction) {
 	if !origin.isUp() || origin.machine.Engine.Status().OutboxCount > 0 {
 		return // It may still be there, which is for Rest to judge.
 	}
-	if origin.record(t).first(givenUp, evicted) != never {
+	if t.heirloom || origin.record(t).first(givenUp, evicted, included) != never {
 		return
 	}
 	for _, n := range r.nodes {
@@ -58,7 +58,7 @@ func (r *run) checkFirstHop(t *transaction) {
 func (e *edge) checkHop(t *transaction) {
 	from, until := e.holding(t)
 	from = max(from, e.to.wants(t))
-	settled := e.to.record(t).first(submitted, delivered, refused)
+	settled := e.to.record(t).first(submitted, delivered, refused, included)
 	for ; from+grace <= min(until, settled); from += time.Second {
 		if !e.spare(from, from+grace) {
 			continue
@@ -105,7 +105,7 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 	reached := map[*node]bool{s.origin: true}
 	for queue := []*node{s.origin}; len(queue) > 0; queue = queue[1:] {
 		n := queue[0]
-		if n.record(t).next(s.at, evicted, refused, givenUp) <= until || n.logMayOverflow(s.at, until) {
+		if n.record(t).next(s.at, evicted, included, refused, givenUp) <= until || n.logMayOverflow(s.at, until) {
 			continue
 		}
 		if n.bounds.Count(bound.WaitingKeys) > 0 {
@@ -116,7 +116,7 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 				continue
 			}
 			record := peer.record(t)
-			if !record.pooledAt(s.at) && record.next(s.at, submitted, delivered, refused) == never {
+			if !record.pooledAt(s.at) && record.next(s.at, submitted, delivered, refused, included) == never {
 				r.failOver(Delivery, t, "%v submitted %v again at %v, but %v, which lacked it, was never asked",
 					s.origin, t, brief(s.at), peer)
 				return
@@ -150,12 +150,13 @@ func (n *node) memory(at time.Duration) time.Duration {
 // checkOnce runs before each delivery is recorded.
 func (n *node) checkOnce(t *transaction) {
 	r := n.run
-	before := n.record(t).last(r.now(), delivered, evicted)
-	// A host that has evicted it wants it again, and a node that has restarted has forgotten.
-	if !n.isHonest() || before.what != delivered || n.nextStop(before.at) != never {
+	// A host that has evicted it wants it again, and a node that has restarted knows only what was restored.
+	before := n.latest(t, delivered, restored, evicted, included)
+	if !n.isHonest() || before.what != delivered && before.what != restored {
 		return
 	}
-	if n.bounds.Count(bound.RememberedKeys) > 0 {
+	// A keeping node with a full table still pulls nothing old that it may have forgotten.
+	if n.bounds.Count(bound.RememberedKeys) > 0 && (!n.keeps() || !r.isOld(t, r.now())) {
 		return
 	}
 	// Once a key is forgotten, a copy is young
@@ -166,7 +167,9 @@ func (n *node) checkOnce(t *transaction) {
 	// An age also starts again if no peer confirms for a retention period.
 	renewed = renewed || r.firstDelivery(t) >= first.at+r.retention-time.Second
 	renewed = renewed || first.origin.floodsUplink()
-	if renewed && r.now()-before.at >= n.memory(before.at)-time.Second {
+	// An ordinary node's peers take what it restores for new.
+	renewed = renewed || t.revived
+	if renewed && !n.keeps() && r.now()-before.at >= n.memory(before.at)-time.Second {
 		return
 	}
 	r.failOver(Once, t, "%v delivered %v again at %v", n, t, brief(r.now()))

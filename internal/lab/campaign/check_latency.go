@@ -76,7 +76,7 @@ func (n *node) mayTakeForForgotten(t *transaction, at time.Duration) bool {
 	age := at - t.submissions[0].at
 	var logged int
 	for _, other := range n.run.transactions {
-		if n.record(other).next(at-2*age, submitted, delivered) <= at {
+		if n.record(other).next(at-2*age, submitted, delivered, restored) <= at {
 			logged++
 		}
 	}
@@ -180,5 +180,5 @@ func quantile(sorted []time.Duration, share float64) time.Duration {
 
 // plain reports whether every honest host accepts the transaction at once, and keeps it.
 func (t *transaction) plain() bool {
-	return t.parent == nil && t.replacedBy == nil && t.flavour == 0 && t.stay == 0 && !t.junk
+	return t.parent == nil && t.replacedBy == nil && t.flavour == 0 && t.stay == 0 && !t.junk && !t.heirloom && t.mined == 0
 }

@@ -42,7 +42,7 @@ func (n *node) inspect() {
 			r.fail(Links, "%v had punished the honest %v by %v: %s", n, peer, brief(r.now()), s.Reason)
 		}
 	}
-	if err := n.machine.CheckBounds(r.features.has(ranks)); err != nil {
+	if err := n.machine.CheckBounds(r.features.has(ranks, reranking)); err != nil {
 		r.fail(Sanity, "at %v, %v %v", brief(r.now()), n, err)
 	}
 	if n.machine.Stats.Panics.Load() > n.bidden {

@@ -36,6 +36,7 @@ const (
 	smallLogs   Feature = "small-logs"
 	smallOutbox Feature = "small-outboxes"
 	retentions  Feature = "retentions"
+	keeping     Feature = "keeping"
 
 	// Of the hosts.
 	ranks     Feature = "ranks"
@@ -49,6 +50,10 @@ const (
 	resubmit  Feature = "resubmit"
 	slowHosts Feature = "slow-validators"
 	bareHosts Feature = "no-validators"
+	restoring Feature = "restore"
+	blocks    Feature = "blocks"
+	reranking Feature = "rerank"
+	lookups   Feature = "lookups"
 
 	// Of the load.
 	overload Feature = "overload"
@@ -74,9 +79,10 @@ const (
 // common, and those that cost much processor time are rare.
 var weights = map[Feature]float64{
 	caps: 1.5, uplinks: 0.6, narrow: 0.8, loss: 1, discovery: 0.4, deadPeers: 0.4,
-	private: 1, sizeLimits: 0.7, unrouted: 0.6, shrunken: 2.5, smallLogs: 0.7, smallOutbox: 0.7, retentions: 1,
+	private: 1, sizeLimits: 0.7, unrouted: 0.6, shrunken: 2.5, smallLogs: 0.7, smallOutbox: 0.7, retentions: 1, keeping: 1.2,
 	ranks: 2.5, parents: 1.3, guessing: 0.4, replacing: 0.8, evicting: 0.8, disagree: 0.8,
 	syncing: 1, hangs: 0.4, resubmit: 1, slowHosts: 1.2, bareHosts: 0.4,
+	restoring: 0.7, blocks: 0.8, reranking: 0.7, lookups: 1.5,
 	overload: 0.7, bursts: 1, long: 0.8, giants: 0.03,
 	partitions: 0.8, restarts: 0.8, churn: 0.8, panics: 0.8,
 	hostilePeer: 0.4, junkPeer: 0.5, slowPeer: 0.4, tinyPeer: 0.3, ageingPeer: 0.05,
@@ -105,6 +111,10 @@ var themes = [][]Feature{
 	{churn, smallLogs, junkPeer},
 	{disagree, smallOutbox, shrunken},
 	{hostilePeer, shrunken},
+	{keeping, restarts, partitions},
+	{keeping, blocks, lookups},
+	{keeping, shrunken, ranks, reranking},
+	{lookups, evicting, shrunken},
 	{tinyPeer},
 	{ageingPeer, long, churn},
 }

@@ -38,6 +38,10 @@ type transaction struct {
 	stay, stayAtOrigin time.Duration
 	// junk is valid only for the peer that submits it.
 	junk bool
+	// An heirloom was in some pools when the run began. Its first submission is long ago.
+	heirloom bool
+	// mined is when a block has it, or zero.
+	mined time.Duration
 
 	// The plan, and then what became of it.
 	origin      *node
@@ -47,6 +51,10 @@ type transaction struct {
 	spread time.Duration
 	// hidden says that a private origin submitted it, and that any node would take it.
 	hidden bool
+	// fresh is the last time at which its age may have started again: it was in an outbox, or restored at an ordinary node.
+	fresh time.Duration
+	// revived says that an ordinary node has restored it.
+	revived bool
 }
 
 // submission is one that a node took.
@@ -67,9 +75,17 @@ func (t *transaction) name() string { return fmt.Sprint(t.number) }
 
 func mark(bytes []byte) []byte { return bytes[:min(len(bytes), markSize)] }
 
-// plan makes a transaction of random bytes, and has it submitted at a time.
+// plan makes a transaction, and has it submitted at a time.
 func (r *run) plan(origin *node, at time.Duration, size int) *transaction {
-	t := &transaction{number: len(r.transactions), origin: origin, at: at}
+	t := r.invent(origin, size)
+	t.at = at
+	r.at(at, func() { origin.submit(t) })
+	return t
+}
+
+// invent makes a transaction of random bytes.
+func (r *run) invent(origin *node, size int) *transaction {
+	t := &transaction{number: len(r.transactions), origin: origin}
 	size = min(size, origin.largestCarried())
 	// There are few very short transactions, so one that is taken grows.
 	for ; t.bytes == nil || r.byMark[string(mark(t.bytes))] != nil; size++ {
@@ -78,7 +94,6 @@ func (r *run) plan(origin *node, at time.Duration, size int) *transaction {
 	}
 	r.byMark[string(mark(t.bytes))] = t
 	r.transactions = append(r.transactions, t)
-	r.at(at, func() { origin.submit(t) })
 	return t
 }
 
@@ -103,6 +118,7 @@ func (r *run) drawLoad() {
 	r.with(long, func(rng *rand.Rand) { r.drawLong(rng, origins, pick(rng, 1, 1, 2, 3, 6)) })
 	r.with(giants, func(rng *rand.Rand) { r.drawLong(rng, origins, 8) })
 	r.with(parents, func(rng *rand.Rand) { r.drawChains(rng, origins) })
+	r.with(keeping, r.drawHeirlooms)
 
 	ordinary := r.transactions
 	r.with(ranks, func(rng *rand.Rand) { r.drawFees(rng, ordinary) })
@@ -110,8 +126,11 @@ func (r *run) drawLoad() {
 	r.with(evicting, func(rng *rand.Rand) { r.drawStays(rng, ordinary) })
 	r.with(replacing, func(rng *rand.Rand) { r.drawReplacements(rng, ordinary) })
 	r.with(resubmit, func(rng *rand.Rand) { r.drawResubmissions(rng, ordinary) })
+	r.with(blocks, func(rng *rand.Rand) { r.drawBlocks(rng, ordinary) })
+	r.with(reranking, func(rng *rand.Rand) { r.drawReranks(rng, ordinary) })
 	r.with(ranks, r.drawUrgent)
 	r.with(junkPeer, r.drawJunk)
+	r.with(lookups, r.drawLookups)
 }
 
 func (r *run) duringLoad(rng *rand.Rand) time.Duration { return between(rng, loadStart, r.loadEnd) }
@@ -281,7 +300,7 @@ func (r *run) drawResubmissions(rng *rand.Rand, all []*transaction) {
 	// A host submits its whole pool again.
 	if oneIn(rng, 3) {
 		origin, at := pick(rng, r.founders...), r.soonAfterClimax(rng)
-		for _, t := range all {
+		for _, t := range atMost(all, largePool) {
 			if t.at < at {
 				r.planAgain(origin, at, t)
 			}

@@ -29,6 +29,7 @@ type meters struct {
 	// upsets counts those.
 	upsets int
 	hidden map[uint64]*transaction // see hide
+	unsent map[uint64]*transaction // see checkRestoredStay
 }
 
 // edge is one direction between two nodes, linked or not.
@@ -83,6 +84,7 @@ func (n *node) stall(span time.Duration) {
 func (r *run) measure() {
 	for _, n := range r.nodes {
 		n.inspect()
+		n.inspectOutbox()
 		n.used.sent = n.machine.Host.WireSent
 		n.history = append(n.history, n.used)
 	}

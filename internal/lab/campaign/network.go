@@ -45,12 +45,14 @@ func (r *run) drawNetwork() {
 		r.founders = append(r.founders, n)
 	}
 	r.with(churn, r.drawJoiners)
+	r.with(keeping, r.drawLatecomer)
 	r.honest = slices.Clone(r.nodes)
 
 	r.with(deadPeers, r.drawDeadPeers)
 	r.with(narrow, r.drawNarrowPaths)
 	r.drawSettings()
 	r.drawHosts()
+	r.with(keeping, r.drawKeepers)
 	r.with(shrunken, r.drawBounds)
 	r.drawIntruders()
 }
@@ -166,6 +168,8 @@ func (r *run) drawHosts() {
 	})
 	r.forSome(disagree, func(rng *rand.Rand, n *node) { n.dislikes = 1 + rng.IntN(flavours) })
 	r.forSome(guessing, func(_ *rand.Rand, n *node) { n.guesses = true })
+	r.forSome(restoring, func(_ *rand.Rand, n *node) { n.restores = true })
+	r.forSome(blocks, func(rng *rand.Rand, n *node) { n.missesBlocks = oneIn(rng, 2) })
 	// A node without a validator relays junk, for which its peers rightly punish it.
 	if !r.features.has(hostilePeer, junkPeer) {
 		r.forSome(bareHosts, func(_ *rand.Rand, n *node) { n.bare = true })
@@ -218,6 +222,7 @@ func (r *run) intrude(f Feature, change func(*rand.Rand, *node)) {
 		n := r.addNode(f)
 		n.dials = atMost(some(rng, r.founders), 3)
 		change(rng, n)
+		n.config.KeepUntilEvicted = r.features.has(keeping) && oneIn(rng, 2)
 		for _, peer := range n.dials {
 			r.edge(n, peer).path.Delay = 2 * time.Millisecond
 			r.edge(peer, n).path.Delay = 2 * time.Millisecond

@@ -44,13 +44,17 @@ type node struct {
 	// bidden counts such panics since the node last started.
 	bidden    uint64
 	lastError lastEntry
+	started   time.Duration
 	stops     []time.Duration
+	inquirer
 	meters
 }
 
 func (n *node) String() string { return fmt.Sprint("n", n.index) }
 
 func (n *node) isHonest() bool { return n.role == "" }
+
+func (n *node) keeps() bool { return n.config.KeepUntilEvicted }
 
 func (n *node) isUp() bool { return n.machine.Engine != nil }
 
@@ -102,7 +106,11 @@ func (n *node) start() {
 	n.bidden = 0
 	if err := n.machine.Start(); err != nil {
 		n.run.fail(Sanity, "%v did not start: %v", n, err)
+		return
 	}
+	n.started = n.run.now()
+	n.restore()
+	n.catchUpOnBlocks()
 }
 
 // exit is how a node goes down.
@@ -127,6 +135,7 @@ func (n *node) stop(how exit) {
 		n.machine.Stop()
 	}
 	n.saboteur.Stop()
+	n.awaited = nil
 }
 
 func (n *node) strikeDoomed(role env.Role) {

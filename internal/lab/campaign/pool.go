@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -17,7 +18,14 @@ type pool struct {
 	bare, guesses bool
 	dislikes      int // a flavour
 	syncsUntil    time.Duration
-	records       []record // by the transaction's number
+	// A host that restores gives its pool to its node at each start, less one in loses, unless that is zero.
+	restores  bool
+	loses     int
+	heirlooms []*transaction // until the first start
+	// A host that misses blocks never drops what they have. unseen is what was mined while its node was down.
+	missesBlocks bool
+	unseen       []*transaction
+	records      []record // by the transaction's number
 }
 
 // find returns nil for bytes that are no transaction of the load.
@@ -54,7 +62,7 @@ func (n *node) validate(ctx context.Context, tx []byte, local bool) strokkur.Ver
 func (n *node) priority(t *transaction) uint64 {
 	switch {
 	case n.role != junkPeer:
-		return t.fee
+		return cmp.Or(n.record(t).fee, t.fee)
 	case t.junk:
 		return topFee
 	default:
@@ -74,20 +82,29 @@ func (n *node) verdict(t *transaction) strokkur.Verdict {
 		return strokkur.Later
 	case n.fault == testkit.Censoring && t.number%2 == 0:
 		return strokkur.Ignore
+	case n.record(t).first(included) != never:
+		return strokkur.Ignore
 	case t.flavour != 0 && t.flavour == n.dislikes:
 		return strokkur.Ignore
 	case t.replacedBy != nil && n.record(t.replacedBy).valid:
 		return strokkur.Ignore
-	case t.parent != nil && !n.record(t.parent).valid:
+	case n.lacksParent(t):
 		return strokkur.Later
 	default:
 		return strokkur.Accept
 	}
 }
 
+func (n *node) lacksParent(t *transaction) bool {
+	return t.parent != nil && !n.record(t.parent).valid && n.record(t.parent).first(included) == never
+}
+
 func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
+	n.checkAge(t)
+	n.checkMemory(t)
 	record := n.record(t)
 	record.calls++
+	record.lastCall = n.run.now()
 	n.run.lastWork = n.run.now()
 	// A node chooses how much time goes to retries and to a peer's junk, so those excuse no delay.
 	if !t.junk && (record.calls == 1 || verdict != strokkur.Later) {
@@ -134,7 +151,9 @@ func (n *node) submit(t *transaction) {
 	} else if n == t.origin {
 		n.hide(t)
 	}
+	t.fresh = n.run.now()
 	n.remember(t, submitted)
+	n.await(t)
 	n.keep(t)
 }
 
@@ -149,6 +168,10 @@ func (n *node) deliver(txs [][]byte) {
 		}
 		n.run.lastWork = n.run.now()
 		n.checkOnce(t)
+		if n.bare {
+			n.checkAge(t)
+			n.checkMemory(t)
+		}
 		n.noteSpread(t)
 		n.remember(t, delivered)
 		n.saboteur.Saw(tx)

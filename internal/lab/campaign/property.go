@@ -15,6 +15,10 @@ const (
 	Delivery Property = "delivery"
 	// Once: no node delivers a transaction twice.
 	Once Property = "once"
+	// Pools: a keeping node gets all that a keeping peer holds, and no ordinary node is given what is old.
+	Pools Property = "pools"
+	// Lookup: what a node says of a transaction agrees with what its host has seen.
+	Lookup Property = "lookup"
 	// Rest: after the load, outboxes empty and traffic falls to an idle network's.
 	Rest Property = "rest"
 	// Thrift: bytes received and validator calls stay within a multiple of the work.
@@ -34,7 +38,7 @@ const (
 )
 
 // Properties lists them all.
-var Properties = []Property{Delivery, Once, Rest, Thrift, NoIdling, Links, Priority, Isolation, Privacy, Sanity}
+var Properties = []Property{Delivery, Once, Pools, Lookup, Rest, Thrift, NoIdling, Links, Priority, Isolation, Privacy, Sanity}
 
 // Breach is the first failure of a property in a run.
 type Breach struct {

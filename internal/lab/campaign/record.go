@@ -19,6 +19,9 @@ const (
 	refused   happening = "refused"
 	evicted   happening = "evicted"
 	givenUp   happening = "given up"
+	restored  happening = "restored"
+	included  happening = "included"
+	lost      happening = "lost in a restart"
 )
 
 type event struct {
@@ -28,8 +31,11 @@ type event struct {
 
 // record is one host's history of one transaction.
 type record struct {
-	events []event
-	calls  int
+	events   []event
+	calls    int
+	lastCall time.Duration
+	// fee, unless it is zero, is what the host has last ranked it by, in place of the transaction's own.
+	fee uint64
 	// lapses counts the waits after Later that ran out and were followed by another. The last began at waitBegan.
 	lapses    int
 	waitBegan time.Duration
@@ -76,8 +82,22 @@ func (r *record) count(things ...happening) (count int) {
 }
 
 func (r *record) pooledAt(at time.Duration) bool {
-	what := r.last(at, submitted, delivered, evicted).what
-	return what == submitted || what == delivered
+	what := r.last(at, submitted, delivered, restored, evicted, included, lost).what
+	return what == submitted || what == delivered || what == restored
+}
+
+// latest is the last of those things since the node started, or the zero event.
+func (n *node) latest(t *transaction, things ...happening) event {
+	if e := n.record(t).last(never, things...); e.at >= n.started {
+		return e
+	}
+	return event{}
+}
+
+// holds reports whether the host holds a transaction, and the node has had it since it started and not given it up.
+func (n *node) holds(t *transaction) bool {
+	what := n.latest(t, submitted, delivered, restored, evicted, included, givenUp).what
+	return what == submitted || what == delivered || what == restored
 }
 
 // nextStop is when the node first went down, from a time on, or never.
@@ -101,7 +121,7 @@ func (e *edge) holding(t *transaction) (from, until time.Duration) {
 		return never, never
 	}
 	expiry := t.submissions[0].at + e.retention()
-	return from, min(expiry, n.nextStop(from), record.next(from, evicted, givenUp))
+	return from, min(expiry, n.nextStop(from), record.next(from, evicted, included, givenUp))
 }
 
 // wants returns from when the node could give a transaction a final verdict.
@@ -112,6 +132,6 @@ func (n *node) wants(t *transaction) time.Duration {
 	case t.parent == nil || n.bare:
 		return 0
 	default:
-		return n.record(t.parent).first(submitted, delivered)
+		return n.record(t.parent).first(submitted, delivered, restored, included)
 	}
 }

@@ -122,6 +122,7 @@ func play(s Scenario) (r *run) {
 	}
 	r.checkRest()
 	r.checkDelivery()
+	r.checkLookups()
 	r.checkStems()
 	r.checkThrift()
 	r.checkPriority()

@@ -60,6 +60,9 @@ func (n *node) traits() []string {
 		add(e.to != n && e.path.Bandwidth != n.run.weather.Bandwidth, "path of %d bit/s to %v", e.path.Bandwidth, e.to)
 	}
 	add(c.Private, "private")
+	add(c.KeepUntilEvicted, "keeps")
+	add(n.restores, "restores")
+	add(n.missesBlocks, "misses blocks")
 	add(c.DisableRouting, "no routing")
 	add(!c.UncodedFirstHop, "coded first hop")
 	add(c.MaxTransactionSize != n.run.largest, "takes up to %d bytes", c.MaxTransactionSize)

@@ -38,12 +38,14 @@ func (t *tap) Start(h transport.Handler) {
 
 func (t *tap) SendDatagram(data []byte) {
 	t.out.from.checkPrivacy(data, inDatagram)
+	t.out.from.checkRestoredStay(data, inDatagram)
 	t.out.logWire("sends", data, inDatagram)
 	t.Link.SendDatagram(data)
 }
 
 func (t *tap) SendMessage(data []byte) bool {
 	t.out.from.checkPrivacy(data, onStream)
+	t.out.from.checkRestoredStay(data, onStream)
 	t.out.logWire("sends", data, onStream)
 	if t.out.from.role == ageingPeer {
 		data = aged(data, t.out.from.run.retention)

@@ -240,6 +240,14 @@ func (e *Engine) Rerank(tx []byte, rank fair.Rank) {
 	}
 }
 
+// Outbox lists the own transactions that are on the disk, whether or not the node is running.
+func (n *Node) Outbox() (txs [][]byte) {
+	for _, submission := range n.backlog.Open() {
+		txs = append(txs, submission.Transactions...)
+	}
+	return txs
+}
+
 // Crash stops the node at once. Its peers are told nothing.
 func (n *Node) Crash() {
 	if n.Engine != nil {
