@@ -14,6 +14,9 @@ import (
 	"github.com/strokkur/strokkur/transport"
 )
 
+// restartPause is the longest that an actor takes no message after a panic.
+const restartPause = time.Second
+
 // inquirer is what a host has asked its node, and not been told.
 type inquirer struct {
 	awaited []*transaction
@@ -42,7 +45,7 @@ func (r *run) checkLookups() {
 			n.lookUp(r.transactions[i])
 		}
 	}
-	r.advance(time.Second)
+	r.advance(restartPause + time.Second)
 }
 
 // inquire has answer called once the host has been told all else of that instant, unless the node has stopped.
@@ -63,12 +66,15 @@ func (n *node) lookUp(t *transaction) {
 	if !n.isUp() || len(t.bytes) > n.config.MaxTransactionSize {
 		return
 	}
+	if n.inOutbox(t) {
+		n.await(t)
+	}
 	e, answered := n.machine.Engine, false
 	n.inquire(t, false, func(report *host.Report) {
 		answered = true
 		n.checkReport(t, report)
 	})
-	r.world.Clock.After(time.Millisecond, func() {
+	r.world.Clock.After(restartPause, func() {
 		if !answered && n.machine.Engine == e {
 			r.fail(Lookup, "%v did not answer a lookup of %v at %v", n, t, brief(r.now()))
 		}
@@ -78,7 +84,7 @@ func (n *node) lookUp(t *transaction) {
 // checkReport always applies, unless something has happened to the transaction in that very instant.
 func (n *node) checkReport(t *transaction, report *host.Report) {
 	r, record := n.run, n.record(t)
-	if record.lastCall == r.now() || slices.ContainsFunc(record.events, func(e event) bool { return e.at == r.now() }) {
+	if record.changedAt(r.now()) {
 		return
 	}
 	fail := func(format string, args ...any) {
@@ -90,8 +96,12 @@ func (n *node) checkReport(t *transaction, report *host.Report) {
 		fail("was %v", report.State)
 	case report.Own && record.first(submitted) == never:
 		fail("was its own")
-	case report.Pending() != n.inOutbox(t):
-		fail("was in its outbox: %v", report.Pending())
+	case report.Pending() && !n.inOutbox(t):
+		fail("was still in its outbox")
+	case !report.Own && n.inOutbox(t):
+		fail("was not its own")
+	case report.Confirmed && !n.hasSpread(t) && record.first(included) == never:
+		fail("was confirmed, though no other node has had it")
 	case slices.ContainsFunc(report.ConfirmedBy, func(id transport.ID) bool { return !r.byID[id].mayHaveHad(t) }):
 		fail("was confirmed by a peer that has never had it")
 	case report.State != host.Accepted || !n.holds(t) || report.Abandoned != nil:
@@ -112,6 +122,10 @@ func (n *node) checkReport(t *transaction, report *host.Report) {
 
 func (n *node) mayHaveHad(t *transaction) bool {
 	return !n.isHonest() || n.record(t).valid || n.record(t).first(submitted, delivered) != never
+}
+
+func (n *node) hasSpread(t *transaction) bool {
+	return slices.ContainsFunc(n.run.nodes, func(other *node) bool { return other != n && other.mayHaveHad(t) })
 }
 
 // mayBeIn reports whether a state agrees with what the host has seen of a transaction.
@@ -172,11 +186,10 @@ func (n *node) await(t *transaction) {
 		i := slices.Index(n.awaited, t)
 		n.awaited = slices.Delete(n.awaited, i, i+1)
 		record, err := n.record(t), engine.Outcome(report)
-		spread := slices.ContainsFunc(r.nodes, func(other *node) bool { return other != n && other.mayHaveHad(t) })
 		switch {
 		case n.inOutbox(t) && record.last(never, submitted).at < r.now():
 			r.failOver(Lookup, t, "%v ended a wait for %v at %v, which was still in its outbox: %v", n, t, brief(r.now()), err)
-		case err == nil && !spread && record.next(from, included) == never:
+		case err == nil && !n.hasSpread(t) && record.next(from, included) == never:
 			r.failOver(Lookup, t, "%v said at %v that %v was confirmed, which no other node has had", n, brief(r.now()), t)
 		case errors.Is(err, engine.ErrNotSubmitted), err != nil && record.next(from, givenUp, evicted) == never:
 			r.failOver(Lookup, t, "%v ended a wait for %v at %v, which it had not given up: %v", n, t, brief(r.now()), err)
@@ -197,7 +210,7 @@ func (n *node) inspectOutbox() {
 		open = append(open, t)
 	}
 	for _, t := range n.awaited {
-		if !slices.Contains(open, t) {
+		if !slices.Contains(open, t) && !n.record(t).changedAt(r.now()) {
 			r.failOver(Lookup, t, "%v had left the outbox of %v by %v, but the wait for it went on", t, n, r.now())
 		}
 	}

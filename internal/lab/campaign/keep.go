@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/node/engine"
 )
 
@@ -14,6 +15,8 @@ const (
 	longAgo = -3 * time.Hour
 	// Pools that differ by over largePool transactions are compared in other ways.
 	largePool = 1024
+	// A pool is listed again for each backlog that it fills. The largest fills poolPerBacklog of the usual size, so a shrunken one is held to that too.
+	poolPerBacklog = 8
 )
 
 // drawLatecomer adds a node that joins once much or all of the load is past the retention.
@@ -56,6 +59,7 @@ func (r *run) drawHeirlooms(rng *rand.Rand) {
 		last = t
 	}
 	for _, n := range r.honest {
+		n.bounds.Shrink(bound.Backlog, max(n.bounds.Of(bound.Backlog), count/poolPerBacklog))
 		share := pick(rng, 0, 0, 0.5, 0.99, 1)
 		has := map[*transaction]bool{}
 		for _, t := range r.transactions[first:] {

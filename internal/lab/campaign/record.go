@@ -81,6 +81,11 @@ func (r *record) count(things ...happening) (count int) {
 	return count
 }
 
+// changedAt reports whether the host had a call, or did or saw anything, in that very instant.
+func (r *record) changedAt(at time.Duration) bool {
+	return r.lastCall == at || slices.ContainsFunc(r.events, func(e event) bool { return e.at == at })
+}
+
 func (r *record) pooledAt(at time.Duration) bool {
 	what := r.last(at, submitted, delivered, restored, evicted, included, lost).what
 	return what == submitted || what == delivered || what == restored
