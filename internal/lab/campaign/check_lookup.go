@@ -148,7 +148,8 @@ func (n *node) mayBeIn(t *transaction, state host.State) bool {
 	case host.Accepted:
 		return record.pooledAt(n.run.now())
 	case host.Ignored:
-		return waited || last.what == refused
+		// A keeping node with a full table takes nothing old at the ranks that it has forgotten.
+		return waited || last.what == refused || n.keeps() && n.bounds.Count(bound.RememberedKeys) > 0
 	case host.Rejected:
 		return last.what == refused && t.junk
 	case host.Evicted:

@@ -62,7 +62,7 @@ func (r *run) poolPatience(debts []debt, from time.Duration) (longest time.Durat
 }
 
 // retries reports whether a keeping node may have given up a transaction after Later, to pull it again after a pause.
-func (n *node) retries() bool { return n.keeps() && n.bounds.Count(bound.LaterAge) > 0 }
+func (n *node) retries() bool { return n.keeps() && (n.postpones || n.stalledUntil > 0) }
 
 func (r *run) debts() (debts []debt) {
 	for _, n := range r.honest {

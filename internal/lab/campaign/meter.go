@@ -24,6 +24,8 @@ type meters struct {
 	history []usage // at each whole second
 	// Until stalledUntil, the host answers Later to everything, or not at all.
 	stalledUntil time.Duration
+	// postpones says that the host has answered Later.
+	postpones bool
 	// lastUpset is when the last restart, panic or cut at this node was or will be over.
 	lastUpset time.Duration
 	// upsets counts those.

@@ -116,6 +116,7 @@ func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
 	case verdict != strokkur.Later:
 		n.remember(t, refused)
 	case record.first(postponed) == never:
+		n.postpones = true
 		n.remember(t, postponed)
 		record.waitBegan = n.run.now()
 	case n.run.now()-record.waitBegan > n.config.Retention:
