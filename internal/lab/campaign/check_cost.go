@@ -56,7 +56,7 @@ func (r *run) checkRest() {
 		switch {
 		case r.lastWork < from && busy == nil:
 			return
-		case from < deadline:
+		case from < deadline+max(0, r.lastCatchUp-emptied): // What a full log still holds is not owed, but it does come.
 		case busy == nil:
 			r.fail(Rest, "hosts still get transactions at %v, though all outboxes were empty at %v", brief(r.lastWork), emptied)
 			return

@@ -17,11 +17,6 @@ import (
 // restartPause is the longest that an actor takes no message after a panic.
 const restartPause = time.Second
 
-// inquirer is what a host has asked its node, and not been told.
-type inquirer struct {
-	awaited []*transaction
-}
-
 // drawLookups asks about transactions while they are on their way, and at any other time.
 func (r *run) drawLookups(rng *rand.Rand) {
 	const count = 200
@@ -104,7 +99,7 @@ func (n *node) checkReport(t *transaction, report *host.Report) {
 		fail("was confirmed, though no other node has had it")
 	case slices.ContainsFunc(report.ConfirmedBy, func(id transport.ID) bool { return !r.byID[id].mayHaveHad(t) }):
 		fail("was confirmed by a peer that has never had it")
-	case report.State != host.Accepted || !n.holds(t) || report.Abandoned != nil:
+	case report.State != host.Accepted || !n.holds(t) || !n.remembers(t) || report.Abandoned != nil:
 	case report.Rank < rank, report.Rank > rank && !r.features.has(parents):
 		fail("had the priority %d, not %d", report.Rank.Priority(), rank.Priority())
 	case report.Way == host.Submitted || report.Way == host.Restored || report.Way == 0:

@@ -46,7 +46,7 @@ type node struct {
 	lastError lastEntry
 	started   time.Duration
 	stops     []time.Duration
-	inquirer
+	awaited   []*transaction // see await
 	meters
 }
 

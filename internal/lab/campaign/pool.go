@@ -99,12 +99,21 @@ func (n *node) lacksParent(t *transaction) bool {
 	return t.parent != nil && !n.record(t.parent).valid && n.record(t.parent).first(included) == never
 }
 
-func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
+// noteGiven is for a call of the validator, or a delivery to a host that has none.
+func (n *node) noteGiven(t *transaction) {
 	n.checkAge(t)
 	n.checkMemory(t)
 	record := n.record(t)
-	record.calls++
+	if n.keeps() && record.lastCall <= n.started {
+		n.run.lastCatchUp = n.run.now()
+	}
 	record.lastCall = n.run.now()
+}
+
+func (n *node) noteCall(t *transaction, verdict strokkur.Verdict) {
+	n.noteGiven(t)
+	record := n.record(t)
+	record.calls++
 	n.run.lastWork = n.run.now()
 	// A node chooses how much time goes to retries and to a peer's junk, so those excuse no delay.
 	if !t.junk && (record.calls == 1 || verdict != strokkur.Later) {
@@ -170,8 +179,7 @@ func (n *node) deliver(txs [][]byte) {
 		n.run.lastWork = n.run.now()
 		n.checkOnce(t)
 		if n.bare {
-			n.checkAge(t)
-			n.checkMemory(t)
+			n.noteGiven(t)
 		}
 		n.noteSpread(t)
 		n.remember(t, delivered)

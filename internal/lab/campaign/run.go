@@ -91,8 +91,10 @@ type run struct {
 	forged map[string]bool
 	// lastMishap is when the latest one was or will be over, and lastWork when a host last had a call.
 	lastMishap, lastWork time.Duration
-	loads, timeline      []string
-	breaches             []Breach
+	// lastCatchUp is when a keeping node's host was last given a transaction for the first time since its node started.
+	lastCatchUp     time.Duration
+	loads, timeline []string
+	breaches        []Breach
 }
 
 // play does all but the comparison with a twin.

@@ -2,8 +2,11 @@ package campaign
 
 import (
 	"reflect"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
 )
 
 func TestASeedReplays(t *testing.T) {
@@ -39,6 +42,87 @@ func delay(r *run, by time.Duration) {
 				}
 			}
 		}
+	}
+}
+
+func TestSeedsReachTheBoundsOfPoolsAndLookups(t *testing.T) {
+	const mostSeeds = 100
+	left := []bound.Bound{bound.Abandoned, bound.Roster, bound.Backlog}
+	for seed := uint64(1); seed <= mostSeeds && len(left) > 0; seed++ {
+		r := play(Scenario{Seed: seed, Features: Features{}.With(keeping, shrunken, evicting, bursts, caps)})
+		left = slices.DeleteFunc(left, r.reached)
+	}
+	if len(left) > 0 {
+		t.Errorf("not reached: %v", left)
+	}
+}
+
+// withHeirloom plays seeds until two keeping founders are linked, and one has given the other an old transaction.
+func withHeirloom(t *testing.T) (*edge, *transaction) {
+	t.Helper()
+	const mostSeeds = 50
+	for seed := range uint64(mostSeeds) {
+		r := play(Scenario{Seed: seed, Features: Features{keeping, lookups}})
+		if len(r.breaches) > 0 {
+			t.Fatal(r.breaches)
+		}
+		e := r.edge(r.founders[0], r.founders[1])
+		for _, tx := range r.transactions {
+			if e.from.record(tx).first(restored) != never && e.to.record(tx).first(delivered) != never {
+				return e, tx
+			}
+		}
+	}
+	t.Fatal("no seed has passed an old transaction on")
+	return nil, nil
+}
+
+func TestChecksNoticeAFalsifiedPool(t *testing.T) {
+	for name, c := range map[string]struct {
+		property Property
+		falsify  func(e *edge, tx *transaction)
+	}{
+		"it never came": {Pools, func(e *edge, tx *transaction) {
+			*e.to.record(tx) = record{}
+			e.to.run.checkPools()
+		}},
+		"an ordinary node got it": {Pools, func(e *edge, tx *transaction) {
+			e.to.config.KeepUntilEvicted = false
+			e.to.checkAge(tx)
+		}},
+		"it was broadcast": {Pools, func(e *edge, tx *transaction) {
+			e.from.started = e.from.run.now()
+			e.from.checkRestoredStay(tx.bytes, inDatagram)
+		}},
+		"it was delivered where it was restored": {Once, func(e *edge, tx *transaction) { e.from.checkOnce(tx) }},
+		"it was judged after its block": {Thrift, func(e *edge, tx *transaction) {
+			e.to.remember(tx, included)
+			e.to.run.advance(time.Second)
+			e.to.checkMemory(tx)
+		}},
+		"the node missed its eviction": {Lookup, func(e *edge, tx *transaction) {
+			e.to.remember(tx, evicted)
+			e.to.run.advance(time.Second)
+			e.to.lookUp(tx)
+			e.to.run.advance(time.Second)
+		}},
+		"the node missed its new rank": {Lookup, func(e *edge, tx *transaction) {
+			e.to.record(tx).fee = topFee
+			e.to.lookUp(tx)
+			e.to.run.advance(time.Second)
+		}},
+		"a wait for it went on": {Lookup, func(e *edge, tx *transaction) {
+			e.from.awaited = []*transaction{tx}
+			e.from.inspectOutbox()
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			e, tx := withHeirloom(t)
+			c.falsify(e, tx)
+			if r := e.from.run; !r.failed(c.property) {
+				t.Errorf("the check passed:\n%s", r.story())
+			}
+		})
 	}
 }
 
