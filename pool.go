@@ -20,7 +20,7 @@ type Pooled struct {
 // Config.KeepUntilEvicted, only peers that have it too do so. Without it, any peer does, for
 // about half a retention period, even one that has delivered and forgotten them.
 //
-// Call it right after [New]: the node waits only a second before it pulls its peers' pools.
+// Call it right after [New]: the node pulls what is within the retention as soon as it has a link, and the rest a second later.
 // It may be called several times, and returns once the node has taken a copy. If a transaction
 // is empty or too large, the error gives its index, and none is restored. After the
 // context's error, some may have been.
@@ -48,6 +48,9 @@ func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 // Evict says that the host has dropped a transaction. The node stops judging and
 // sending it, wherever it waits, and will judge and deliver it again if it is
 // submitted again anywhere.
+//
+// A Submit that is under way may count as such a submission. So if the pool can drop a
+// transaction before its Submit has returned, evict it again afterwards.
 func (n *Node) Evict(tx []byte) { n.drop(tx, false) }
 
 // Included is [Node.Evict] for a transaction that is in a block. For an own one that is a

@@ -225,3 +225,17 @@ func TestAwaitOutlastsTheAnnouncementOfAResubmission(t *testing.T) {
 		t.Fatalf("Await returned %v with %d in the outbox", err, node.Status().Unconfirmed)
 	}
 }
+
+func TestAnOwnTransactionThatWasIncludedIsNeverAcceptedAgain(t *testing.T) {
+	net := newStory(t)
+	c := defaults()
+	c.Private = true
+	node := addKeeper(net, c)
+	tx := pooledTx(1, 1)
+	submit(t, node.Node, tx)
+	node.Included(tx)
+	net.Run(10 * time.Minute)
+	if state := node.Lookup(tx).State; state == strokkur.StateAccepted {
+		t.Fatalf("it is %s", state)
+	}
+}

@@ -360,3 +360,34 @@ func TestAPeersHigherRankRepeatsNothingThatWasForgotten(t *testing.T) {
 	net.Connect(node.Node, peer.Node)
 	net.Run(time.Minute)
 }
+
+func TestAHigherPriorityRepeatsNothingThatWasForgotten(t *testing.T) {
+	net := newStory(t)
+	small := keeping()
+	small.MaxTransactionSize = 1024
+	small.RetentionBytes = 256 << 10
+	fee := uint64(5)
+	var txs [][]byte
+	for i := range 8000 {
+		txs = append(txs, pooledTx(i, fee))
+	}
+	node := addKeeper(net, small)
+	node.restore(t, txs)
+	net.Run(time.Second)
+	node.SetPriority(txs[0], 900)
+	node.refuse = prioritizing(900)
+	peer := addKeeper(net, keeping())
+	if err := peer.Restore([]strokkur.Pooled{{Transaction: txs[0], Priority: 900}}); err != nil {
+		t.Fatal(err)
+	}
+	node.OnDeliver(func([]byte) { t.Error("a restored transaction was delivered") })
+	net.Connect(node.Node, peer.Node)
+	net.Run(time.Minute)
+}
+
+func prioritizing(priority uint64) func(context.Context, []byte) strokkur.Verdict {
+	return func(ctx context.Context, _ []byte) strokkur.Verdict {
+		strokkur.Prioritize(ctx, priority)
+		return strokkur.Accept
+	}
+}

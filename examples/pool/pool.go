@@ -45,7 +45,18 @@ func Open(ctx context.Context, c strokkur.Config, mined map[string]uint64, saved
 	return p, nil
 }
 
-// add is the validator, and the only way into the pool. Node.Submit calls it too.
+// Submit adds a client's transaction, and broadcasts it.
+func (p *Pool) Submit(ctx context.Context, tx Tx) error {
+	err := p.Node.Submit(ctx, tx.Bytes())
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err == nil && p.held[tx.slot] != tx {
+		p.Node.Evict(tx.Bytes()) // It has left the pool meanwhile.
+	}
+	return err
+}
+
+// add is the validator, and the only way into the pool.
 func (p *Pool) add(ctx context.Context, raw []byte, _ strokkur.Origin) strokkur.Verdict {
 	tx, valid := Parse(raw)
 	if !valid {

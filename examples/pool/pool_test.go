@@ -42,7 +42,7 @@ func (s story) must(err error) {
 func (s story) submit(p *pool.Pool, txs ...pool.Tx) {
 	s.Helper()
 	for _, tx := range txs {
-		s.must(p.Node.Submit(s.Context(), tx.Bytes()))
+		s.must(p.Submit(s.Context(), tx))
 		s.must(p.Node.Await(s.Context(), tx.Bytes()))
 	}
 }
@@ -77,7 +77,7 @@ func TestPoolsStayInStep(t *testing.T) {
 		s.submit(b, dearer)
 		s.expect(a, alice0, bob0, dearer)
 		s.expectState(a, alice1, strokkur.StateEvicted)
-		if err := a.Node.Submit(t.Context(), alice1.Bytes()); !errors.Is(err, strokkur.ErrIgnored) {
+		if err := a.Submit(t.Context(), alice1); !errors.Is(err, strokkur.ErrIgnored) {
 			t.Fatalf("the cheaper one again: %v", err)
 		}
 
@@ -90,7 +90,7 @@ func TestPoolsStayInStep(t *testing.T) {
 
 		saved := b.Held()
 		s.must(b.Node.Close())
-		s.must(a.Node.Submit(t.Context(), alice2.Bytes()))
+		s.must(a.Submit(t.Context(), alice2))
 		late := s.open(third, map[string]uint64{"alice": 1}, nil, first)
 		s.expect(late, dearer, alice2)
 		time.Sleep(10 * time.Minute)

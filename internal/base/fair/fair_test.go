@@ -157,3 +157,19 @@ func TestWithAgingAFloodOfHigherRanksStarvesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAPeerThatHasOneItemAtATimeTakesOnlyItsTurns(t *testing.T) {
+	q := Queue[int]{InTurn: true}
+	for range 2 {
+		q.Push(&Item[int]{Value: 1}, Claim{Peer: 1, Bytes: 1})
+	}
+	q.Push(&Item[int]{Value: 2}, Claim{Peer: 2, Bytes: 1})
+	for range 4 {
+		if q.Pop().Value == 2 {
+			q.Push(&Item[int]{Value: 2}, Claim{Peer: 2, Bytes: 1})
+		}
+	}
+	if left, _ := q.Of(1); left > 0 {
+		t.Errorf("in four turns, the first peer has had %d", 2-left)
+	}
+}

@@ -159,6 +159,8 @@ func (q *Queue[T]) Pop() *Item[T] {
 	l.served = q.clock + 1
 	if !q.InTurn {
 		l.served += uint64(it.claim.Bytes)
+	} else if l.byAge.first == l.byAge.last {
+		q.clock = l.served // The lane is about to close. If it opened again before the others' turns, it could take them all.
 	}
 	q.Remove(it)
 	return it

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"errors"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
@@ -56,6 +57,20 @@ func (l *Ledger) logRestored(tx *fragment.Transaction) {
 		age = l.policy.Retention / refreshShare // Peers' rounds find it, and no copy is young enough to show a resubmission.
 	}
 	l.enter(*tx, l.now-age, txlog.Story{Way: host.Restored})
+}
+
+// keepAbandoned has a node that keeps its pool log an own transaction that it gives up before that has left. The host still holds it.
+func (l *Ledger) keepAbandoned(r *record) {
+	e := r.own
+	crowdedOut := e.Abandoned() != nil && !errors.Is(e.Abandoned(), outbox.ErrEvicted) && !e.Published()
+	// A peer that found a private one in the pool would know its origin.
+	if !crowdedOut || !l.policy.KeepUntilEvicted || l.policy.Private || l.holds(l.log.Find(&e.Key)) {
+		return
+	}
+	l.logRestored(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes})
+	if r.state != unknown {
+		l.concludeAccepted(r)
+	}
 }
 
 // rerank gives a transaction the host's new rank. Where it already waits on a link, it can only rise.

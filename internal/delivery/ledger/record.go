@@ -74,14 +74,6 @@ type standing struct {
 // decided reports whether the transaction has had its verdict.
 func (s standing) decided() bool { return s.state == accepted || s.state == refused }
 
-// unexplained reports whether the transaction has been postponed without a name.
-func (s standing) unexplained() bool {
-	if s.state == postponed {
-		return s.record.trial.Idle() && !s.record.trial.Seniority().Named
-	}
-	return s.state == wanted && s.record.want.Resting() && !s.record.want.Dropped().Seniority.Named
-}
-
 // look finds a transaction that a peer has mentioned, which renews the memory of it.
 func (l *Ledger) look(key *fragment.Key) standing {
 	s := standing{record: l.records[*key], entry: l.log.Seen(l.now, key)}
@@ -177,6 +169,15 @@ func (l *Ledger) wantAgain(r *record, outcome validation.Outcome) {
 	} else {
 		l.wants.Reopen(l.now, w)
 	}
+}
+
+// mayPullAgain reports whether a transaction has been postponed without a name, and the peer that brought it could do so again.
+func (l *Ledger) mayPullAgain(s standing) bool {
+	if s.state == postponed {
+		c := s.record.trial
+		return c.Idle() && !c.Seniority().Named && !c.Stemmed && l.links.Get(c.Link) != nil
+	}
+	return s.state == wanted && s.record.want.Resting() && !s.record.want.Dropped().Seniority.Named
 }
 
 // pullAgain is for a postponed transaction whose bytes are to come once more. The record may be gone after it.

@@ -39,9 +39,12 @@ func (r *reconciling) Lacks(link uint64, key *fragment.Key) bool {
 }
 
 // RoomInPool implements reconcile.Node.
-func (r *reconciling) RoomInPool(link uint64) (room, crowded bool) {
-	return r.wants.RoomInPool(r.links.Get(link).wants), r.cases.Crowded(link)
+func (r *reconciling) RoomInPool(link uint64) bool {
+	return r.wants.RoomInPool(r.links.Get(link).wants)
 }
+
+// Crowded implements reconcile.Node.
+func (r *reconciling) Crowded(link uint64) bool { return r.cases.Crowded(link) }
 
 // FoundInPool implements reconcile.Node.
 func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.Finding) {
@@ -50,7 +53,7 @@ func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.
 	if s.decided() {
 		return
 	}
-	if how.InOrder && s.unexplained() {
+	if how.InOrder && l.mayPullAgain(s) {
 		// It is pulled again just behind its parents. To wait for a guess, it would hold up all its children.
 		l.pullAgain(s.record)
 	}

@@ -5,23 +5,39 @@ import (
 	"slices"
 	"time"
 
-	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
+// stage is how a backlog is being told to the node. The best ranks go first, but their parents may rank lower. So if
+// the host postpones any, a sweep follows in the peer's order, which has parents first. It begins early if the link is crowded.
+//
+//	finding ──► byRank ──► settling ──► sweeping
+//	   ▲                      │            │
+//	   └──────────────────────┴────────────┘
+type stage uint8
+
+const (
+	finding stage = iota // there is nothing to tell, though a round may be adding to it
+	byRank
+	settling // what has been told is on its way, and would break the sweep's order
+	sweeping
+)
+
 // backlog is what a pool round has found lacking, until the node has room to want it.
 type backlog struct {
-	// findings are in the order of the peer's log, if they were listed.
-	findings []lacking
-	// cut says that it has had no room for all, and takes no more below least.
-	cut   bool
-	least fair.Rank
-
-	// byRank has the indexes of the findings, best first, once the round is over.
-	byRank []int32
-	// All before these have been told, in each order.
-	nextBest, nextOldest int
+	stage stage
+	// found is in the order of the peer's log from the position from on, if it was listed, and otherwise in none.
+	found  []lacking
+	from   uint64
+	listed bool
+	// ranked has the indexes of found, best first. Those before told have been told, and those before judged have had a verdict.
+	ranked       []int32
+	told, judged int
+	movedAt      time.Duration
+	// unaccepted says that one of those verdicts was not Accept. swept counts what the sweep has told.
+	unaccepted bool
+	swept      int
 	// borrowed says that another peer has listed them. Its link shares the slices, which no longer change.
 	borrowed bool
 }
@@ -31,83 +47,104 @@ type lacking struct {
 	rank fair.Rank
 }
 
-// left counts what is yet to be told. Once some have been told in the peer's order, all must be.
+// left counts what is yet to be told in the present stage.
 func (b *backlog) left() int {
-	if b.nextOldest > 0 {
-		return len(b.byRank) - b.nextOldest
+	if b.stage == sweeping {
+		return len(b.found) - b.swept
 	}
-	return len(b.byRank) - b.nextBest
+	return len(b.ranked) - b.told
 }
-
-func (b *backlog) empty() bool { return b.left() == 0 }
 
 // find takes a key of a pool round.
 func (r *Reconciler) find(l *Link, key *fragment.Key, rank fair.Rank) {
-	b := &l.backlog
-	if !r.node.Lacks(l.number, key) || rank < b.least {
-		return
+	if r.node.Lacks(l.number, key) {
+		l.backlog.found = append(l.backlog.found, lacking{*key, rank})
 	}
-	if r.policy.Bounds.Full(bound.Backlog, len(b.findings)) {
-		b.keepBest(len(b.findings) / 4 * 3)
-	}
-	b.findings = append(b.findings, lacking{key: *key, rank: rank})
 }
 
-// keepBest leaves so many findings, in their order.
-func (b *backlog) keepBest(count int) {
-	byRank := b.ranked()
-	b.cut = true
-	b.least = min(b.findings[byRank[count]].rank, fair.Top-1) + 1
-	kept := make([]lacking, count, len(b.findings))
-	for i, index := range slices.Sorted(slices.Values(byRank[:count])) {
-		kept[i] = b.findings[index]
+// order is for the end of the round. It keeps equal ranks in the peer's order.
+func (b *backlog) order() {
+	b.stage = byRank
+	b.ranked = make([]int32, len(b.found))
+	for i := range b.ranked {
+		b.ranked[i] = int32(i)
 	}
-	b.findings = kept
-}
-
-// ranked keeps equals in the peer's order, in which parents come before their children.
-func (b *backlog) ranked() []int32 {
-	indexes := make([]int32, len(b.findings))
-	for i := range indexes {
-		indexes[i] = int32(i)
-	}
-	slices.SortFunc(indexes, func(x, y int32) int {
-		return cmp.Or(cmp.Compare(b.findings[y].rank, b.findings[x].rank), cmp.Compare(x, y))
+	slices.SortFunc(b.ranked, func(x, y int32) int {
+		return cmp.Or(cmp.Compare(b.found[y].rank, b.found[x].rank), cmp.Compare(x, y))
 	})
-	return indexes
 }
 
-// take returns the best finding, or if the link is crowded the oldest. Either may have been told in the other order.
-func (b *backlog) take(crowded bool) (next *lacking, inOrder bool) {
-	for b.nextBest < len(b.byRank) && int(b.byRank[b.nextBest]) < b.nextOldest {
-		b.nextBest++
-	}
-	if crowded || b.nextBest == len(b.byRank) {
-		b.nextOldest++
-		return &b.findings[b.nextOldest-1], true
-	}
-	b.nextBest++
-	return &b.findings[b.byRank[b.nextBest-1]], false
-}
-
-// tellBacklog gives the node the findings that it has room for. It returns when to call it again, or zero.
+// tellBacklog moves a link's backlog on. It returns when to call it again, or zero.
 func (r *Reconciler) tellBacklog(now time.Duration, l *Link) time.Duration {
-	for !l.backlog.empty() {
-		room, crowded := r.node.RoomInPool(l.number)
-		if !room {
-			return now + recheckInterval
-		}
-		// So many postponed transactions may be waiting for parents of lower ranks.
-		next, inOrder := l.backlog.take(crowded)
-		how := Finding{Rank: next.rank, Last: true, InOrder: inOrder}
-		if l.backlog.borrowed {
-			how = Finding{InOrder: inOrder} // No peer's word may order another's link.
-		}
-		r.node.FoundInPool(l.number, &next.key, how)
-		r.pooling.progress(now, l)
+	b := &l.backlog
+	if b.stage == byRank {
+		r.tellByRank(now, l)
 	}
-	if l.round == nil {
+	if b.stage == settling {
+		r.settleBacklog(now, l)
+	}
+	if b.stage == sweeping {
+		r.sweep(now, l)
+	}
+	if b.stage == finding {
+		return 0
+	}
+	return now + recheckInterval
+}
+
+func (r *Reconciler) tellByRank(now time.Duration, l *Link) {
+	b := &l.backlog
+	for b.left() > 0 && !r.node.Crowded(l.number) {
+		if !r.node.RoomInPool(l.number) {
+			return
+		}
+		r.tellOne(now, l, &b.found[b.ranked[b.told]])
+		b.told++
+	}
+	b.stage = settling
+	b.movedAt = now
+}
+
+func (r *Reconciler) settleBacklog(now time.Duration, l *Link) {
+	b := &l.backlog
+	for ; b.judged < b.told; b.judged++ {
+		fate := r.node.Fate(&b.found[b.ranked[b.judged]].key)
+		if fate != Lacking && fate != Unjudged {
+			b.movedAt = now
+		} else if now < b.movedAt+settlePatience {
+			return
+		}
+		b.unaccepted = b.unaccepted || fate != Accepted
+	}
+	switch {
+	case b.left() == 0 && !b.unaccepted:
 		l.backlog = backlog{}
+	case !b.listed && !b.borrowed && r.node.Crowded(l.number):
+		l.unlisted = &gap{theirs: b.from, list: true, due: now} // Only a list has the peer's order.
+		l.backlog = backlog{}
+	default:
+		b.stage = sweeping
 	}
-	return 0
+}
+
+func (r *Reconciler) sweep(now time.Duration, l *Link) {
+	b := &l.backlog
+	for b.left() > 0 {
+		if !r.node.RoomInPool(l.number) {
+			return
+		}
+		r.tellOne(now, l, &b.found[b.swept])
+		b.swept++
+	}
+	l.backlog = backlog{}
+}
+
+func (r *Reconciler) tellOne(now time.Duration, l *Link, next *lacking) {
+	how := Finding{InOrder: l.backlog.stage == sweeping}
+	if !l.backlog.borrowed { // No peer's word may order another's link.
+		how.Rank = next.rank
+		how.Last = true
+	}
+	r.node.FoundInPool(l.number, &next.key, how)
+	r.pooling.progress(now, l)
 }

@@ -53,7 +53,7 @@ func (r *Reconciler) advanceRound(now time.Duration, l *Link) time.Duration {
 		return 0
 	}
 	if round.gap != nil {
-		r.finishPoolRound(now, l)
+		r.finishPoolRound(l)
 		return 0
 	}
 	// To the first release, a Settled confirms all of the range.

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -23,6 +24,8 @@ func (r *Reconciler) beginListing(l *Link) {
 	round.padded = false
 	if round.gap == nil {
 		round.listed = make([]uint64, round.own.size(r.log)/64+1)
+	} else {
+		l.backlog.listed = true
 	}
 	// Padding counts too, but an empty log has no page to list.
 	if round.count == 0 || round.to == 0 {
@@ -60,8 +63,11 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 		}
 		i++
 	}
-	if round.next == round.to {
+	switch {
+	case round.next == round.to:
 		r.endListing(l)
+	case round.gap != nil && r.policy.Bounds.Full(bound.Backlog, len(l.backlog.found)):
+		r.stopListing(now, l)
 	}
 	return nil
 }

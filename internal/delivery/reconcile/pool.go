@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 	// turn after poolPatience without progress. A turn lasts for at most firstPoolTurn, but
 	// twice as long after each that has run out, since it may be the node that is slow.
 	poolPatience, firstPoolTurn, longestPoolTurn = 5 * time.Second, 30 * time.Second, 4 * time.Minute
+	// A backlog waits for the verdicts on what it has told until none has come for settlePatience.
+	settlePatience = 30 * time.Second
 	// poolPage keys are listed at once. That is few enough for a slow link to show progress.
 	poolPage = 8192
 	// anyAge is a pool round's limit on ages.
@@ -29,28 +32,35 @@ const (
 )
 
 // gap is where a link's next pool round begins, in the peer's log and in ours.
+//
+// A large gap may be what the peer has just caught up on, which we logged long ago. So the round is widened to the
+// whole logs. If those turn out to differ by more than the gap's list would cost, it goes back to the gap.
 type gap struct {
 	theirs, ours uint64
 	due          time.Duration
-	// A large gap may be what the peer has just caught up on, which we logged long ago. So the whole
-	// logs are compared instead, unless they differ by more. narrow is the gap to go back to then.
+	// narrow is the gap that this one has been widened from, or nil.
 	narrow *gap
-	// listed is how many transactions a narrow gap was found to have.
-	listed int
+	// count is how many transactions the peer had in the gap when it was widened, or zero.
+	count int
+	// list says that the round is to read a list, however small the difference.
+	list bool
 }
 
 func (g *gap) whole() bool { return g.theirs == 0 && g.ours == 0 }
 
 // pooler is one link's state for pool rounds.
 type pooler struct {
-	keeping     bool
-	gap         *gap // nil if no pool round is needed
-	backlog     backlog
-	poolDelays  int
-	hasBorrowed bool // since its last pool round
+	keeping bool
+	// gap is nil if no pool round is needed. unlisted comes before it, and is what the last round has left to be listed.
+	gap, unlisted *gap
+	backlog       backlog
+	poolDelays    int
+	hasBorrowed   bool // since its last pool round
 	// Pool rounds have budgets of their own, so that they cannot keep ordinary ones from running.
 	ownPoolWork, poolWork budget
 }
+
+func (p *pooler) nextGap() *gap { return cmp.Or(p.unlisted, p.gap) }
 
 // poolTurn is the link whose pool round, or its backlog, the others wait for.
 type poolTurn struct {
@@ -72,10 +82,10 @@ func (t *poolTurn) yield(l *Link) {
 	}
 }
 
-// noteGap has the link's next pool round begin no later in either log, and no sooner in time.
+// noteGap has the link's next pool round begin no later in either log. One that is waiting keeps its time.
 func (l *Link) noteGap(g gap) {
 	if other := l.gap; other != nil {
-		g = gap{theirs: min(g.theirs, other.theirs), ours: min(g.ours, other.ours), due: max(g.due, other.due)}
+		g = gap{theirs: min(g.theirs, other.theirs), ours: min(g.ours, other.ours), due: other.due}
 	}
 	l.gap = &g
 }
@@ -84,7 +94,7 @@ func (l *Link) noteGap(g gap) {
 func (l *Link) noteOlder(now time.Duration, sketch *messages.Sketch) {
 	// A round with a floor leaves the cursors, so a later one says this again when the overload is over.
 	if l.keeping && sketch.GetOlder() && sketch.GetFloor() == 0 {
-		l.noteGap(gap{theirs: l.cursor, ours: l.ownCursor, due: now + ordinarySettle})
+		l.noteGap(gap{theirs: l.cursor, ours: l.ownCursor, due: now})
 	}
 }
 
@@ -107,7 +117,8 @@ func (r *Reconciler) CompareWhole(now time.Duration) {
 func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 	var next *Link
 	for _, l := range r.links {
-		if l.gap != nil && l.round == nil && l.backlog.empty() && (next == nil || l.gap.due < next.gap.due) {
+		g := l.nextGap()
+		if g != nil && l.round == nil && l.backlog.stage == finding && (next == nil || g.due < next.nextGap().due) {
 			next = l
 		}
 	}
@@ -115,7 +126,7 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 		return 0
 	}
 	t := &r.pooling
-	due := max(next.gap.due, t.notBefore)
+	due := max(next.nextGap().due, t.notBefore)
 	if t.holder != nil {
 		due = max(due, t.until)
 	}
@@ -132,7 +143,7 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 	t.holder = next
 	t.ends = now + t.length
 	t.progress(now, next)
-	if last != nil && last.backlog.left() > largeDifference && !next.hasBorrowed {
+	if last != nil && last.backlog.stage != settling && last.backlog.left() > largeDifference && !next.hasBorrowed {
 		next.borrow(&last.backlog)
 		return now
 	}
@@ -145,13 +156,21 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 func (l *Link) borrow(other *backlog) {
 	l.backlog = *other
 	l.backlog.borrowed = true
+	l.backlog.judged = other.told // It need not wait for what the other has told.
 	l.hasBorrowed = true
 }
 
 func (r *Reconciler) beginPoolRound(now time.Duration, l *Link) {
-	l.round = &round{began: now, settle: ordinarySettle, difference: difference{hasher: l.hasher}, gap: l.gap}
-	l.gap = nil
-	request := &messages.Round{Pool: true, From: l.round.gap.theirs, SettleMs: wire.Milliseconds(ordinarySettle), Floor: uint32(r.log.Floor())}
+	g := l.nextGap()
+	if g.list {
+		l.unlisted = nil
+	} else {
+		l.gap = nil
+	}
+	// Its range must end no sooner than that of any ordinary round so far.
+	l.round = &round{began: now, settle: urgentSettle, difference: difference{hasher: l.hasher}, gap: g}
+	l.backlog = backlog{from: g.theirs}
+	request := &messages.Round{Pool: true, From: g.theirs, SettleMs: wire.Milliseconds(urgentSettle), Floor: uint32(r.log.Floor())}
 	r.askSketch(l, &messages.SketchRequest{Layers: 1, Cells: 1, Round: request})
 }
 
@@ -164,10 +183,10 @@ func (r *Reconciler) redirect(now time.Duration, l *Link, remaining int, catchin
 	case catchingUp && l.poolDelays < maxPoolDelays:
 		r.repeatPoolRound(now+policy.RetryAfter<<l.poolDelays, l, *g)
 		l.poolDelays++
-	case !g.whole() && g.listed == 0 && l.round.count > largeDifference:
-		g.listed = l.round.count
+	case !g.whole() && g.count == 0 && l.round.count > largeDifference:
+		g.count = l.round.count
 		r.repeatPoolRound(g.due, l, gap{narrow: g})
-	case g.narrow != nil && 2*remaining > g.narrow.listed:
+	case g.narrow != nil && 2*remaining > g.narrow.count:
 		r.repeatPoolRound(g.due, l, *g.narrow)
 	default:
 		return false
@@ -177,21 +196,28 @@ func (r *Reconciler) redirect(now time.Duration, l *Link, remaining int, catchin
 
 func (r *Reconciler) repeatPoolRound(due time.Duration, l *Link, g gap) {
 	g.due = due
-	l.noteGap(g)
+	if g.list {
+		l.unlisted = &g
+	} else {
+		l.noteGap(g)
+	}
 	l.round = nil
 	l.backlog = backlog{}
 	r.pooling.yield(l)
 }
 
-func (r *Reconciler) finishPoolRound(now time.Duration, l *Link) {
+// stopListing ends a pool round whose backlog is full. The next goes on from there, once that has been told.
+func (r *Reconciler) stopListing(now time.Duration, l *Link) {
+	l.unlisted = &gap{theirs: l.round.next, list: true, due: now}
+	r.endListing(l)
+}
+
+func (r *Reconciler) finishPoolRound(l *Link) {
 	l.round = nil
 	l.poolDelays = 0
 	l.hasBorrowed = false
-	l.backlog.byRank = l.backlog.ranked()
-	if l.backlog.cut {
-		l.noteGap(gap{due: now + l.retention/rewindShare})
-	}
-	if l.backlog.empty() {
+	l.backlog.order()
+	if len(l.backlog.found) == 0 {
 		r.pooling.yield(l)
 	}
 }

@@ -67,9 +67,10 @@ type Node interface {
 	Fate(*fragment.Key) Fate
 	// Lacks takes a key that a pool round has found, and reports whether that has had no verdict.
 	Lacks(link uint64, key *fragment.Key) bool
-	// RoomInPool reports whether FoundInPool may be called for a link now, and
-	// whether many that the link has brought are postponed.
-	RoomInPool(link uint64) (room, crowded bool)
+	// RoomInPool reports whether FoundInPool may be called for a link now.
+	RoomInPool(link uint64) bool
+	// Crowded reports whether many that a link has brought are postponed.
+	Crowded(link uint64) bool
 	// FoundInPool is Found for a key that the node lacked, and that may be of any age.
 	FoundInPool(link uint64, key *fragment.Key, how Finding)
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.

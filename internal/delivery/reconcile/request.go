@@ -191,6 +191,10 @@ func (r *Reconciler) takeSketch(now time.Duration, l *Link, sketch *messages.Ske
 	if !unmarshal(layers, sketch.GetCells()) {
 		return abuse("sent a sketch of the wrong size")
 	}
+	if round.gap != nil && round.gap.list {
+		r.beginListing(l)
+		return nil
+	}
 	ours := 0
 	r.eachOwn(l, func(_ uint64, e *txlog.Entry) {
 		fold(layers, l.hasher.of(&e.Key), -1)

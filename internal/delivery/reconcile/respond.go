@@ -130,7 +130,7 @@ func (r *Reconciler) declines(l *Link) bool {
 func (r *Reconciler) serveList(now time.Duration, l *Link, request *messages.ListRequest) *conduct.Offence {
 	page := l.serving
 	page.from = min(max(request.GetFrom(), page.from), page.to)
-	most := poolPage
+	most := min(poolPage, r.policy.Bounds.Of(bound.Backlog))
 	if !page.pool() {
 		most = maxListKeys
 		page.to = min(page.to, page.from+maxListKeys)

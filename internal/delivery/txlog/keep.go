@@ -99,8 +99,10 @@ func (l *Log) capAges(now time.Duration) {
 		e.capAges(now)
 		return true
 	})
-	for position := l.accepted.remembered; position < l.accepted.head; position++ {
-		l.accepted.at(position).capAges(now)
+	for _, k := range [...]*keys{l.accepted, l.renewed, l.refused} {
+		for position := k.remembered; position < k.head; position++ {
+			k.at(position).capAges(now)
+		}
 	}
 }
 

@@ -118,8 +118,10 @@ func (t *Table) takeLong(now time.Duration, l *Link, claims []*claim, long []*me
 		}
 		c := claims[at]
 		c.size = int(have.GetSize())
-		c.stated = max(c.stated, wire.Rank(have.GetRank()))
-		c.rank = max(c.rank, c.stated)
+		if !c.inOrder {
+			c.stated = max(c.stated, wire.Rank(have.GetRank()))
+			c.rank = max(c.rank, c.stated)
+		}
 		t.askAgain(now, c)
 		claims = claims[at+1:]
 	}

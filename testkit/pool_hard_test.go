@@ -1,0 +1,176 @@
+package testkit_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+)
+
+// pooledOfSize is a pooledTx that goes on with zeros.
+func pooledOfSize(number int, fee uint64, size int) []byte {
+	return append(pooledTx(number, fee), make([]byte, size-pooledSize)...)
+}
+
+func ignoring(ignores func(number int) bool) func(context.Context, []byte) strokkur.Verdict {
+	return func(_ context.Context, tx []byte) strokkur.Verdict {
+		if ignores(numberOf(tx)) {
+			return strokkur.Ignore
+		}
+		return strokkur.Accept
+	}
+}
+
+// needsChains has a host take transactions only in order, in chains of a length, without names.
+func (k *keeper) needsChains(length int) {
+	k.refuse = func(_ context.Context, tx []byte) strokkur.Verdict {
+		if number := numberOf(tx); number%length > 0 && !k.held[number-1] {
+			return strokkur.Later
+		}
+		return strokkur.Accept
+	}
+}
+
+// The picky peer seems to be catching up, so its pool round is put off until these are too old for the end.
+func TestWhatIsYoungDoesNotWaitForAPoolRound(t *testing.T) {
+	const old, young = 6000, 1500
+	net := newStory(t)
+	picky, relay := addKeeper(net, keeping()), addKeeper(net, keeping())
+	picky.refuse = ignoring(func(number int) bool { return number < old })
+	relay.restore(t, pooledTxs(net, 0, old))
+	end := addKeeper(net, defaults(), relay)
+	addKeeper(net, defaults(), picky)
+	submit(t, picky.Node, pooledTxs(net, old, young)...)
+	net.Run(70 * time.Second)
+	net.Connect(relay.Node, picky.Node)
+	end.requireHolds(t, net, young, time.Minute)
+}
+
+// The relay first has the transaction from a restarted peer, which calls it two days old.
+func TestAPaddedSketchStillCorrectsAnAge(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, defaults())
+	holder := addKeeper(net, defaults(), origin)
+	holder.refuse = ignoring(func(number int) bool { return number == 1 })
+	restarted := addKeeper(net, keeping())
+	net.Run(linkTime)
+	txs := pooledTxs(net, 0, 502) // So many that a sketch is cheaper than a list.
+	submit(t, origin.Node, txs...)
+	net.Run(5 * time.Second)
+	submit(t, restarted.Node, txs[2:]...)
+	restarted.restore(t, txs[:1])
+	relay := addKeeper(net, keeping(), restarted)
+	end := addKeeper(net, defaults(), relay)
+	net.Run(5 * time.Second)
+	net.Connect(relay.Node, holder.Node)
+	end.requireHolds(t, net, len(txs)-1, time.Minute)
+}
+
+func TestANodeThatHasAcceptedNothingIsNotPunishedForItsPadding(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, defaults())
+	picky := addKeeper(net, defaults(), origin)
+	picky.refuse = verdictAlways(strokkur.Ignore)
+	net.Run(linkTime)
+	submit(t, origin.Node, pooledTxs(net, 0, 3)...)
+	net.Run(5 * time.Second)
+	addKeeper(net, defaults(), picky)
+	net.Run(time.Minute)
+	net.RequireNoHonestPunished()
+}
+
+func TestAHostThatBecomesReadyLateInARetryWaitsForNoLongPause(t *testing.T) {
+	long(t)
+	net := newStory(t)
+	holder := addKeeper(net, keeping())
+	var txs [][]byte
+	for i := range 2000 {
+		txs = append(txs, pooledOfSize(i, 5, 8000))
+	}
+	holder.restore(t, txs)
+	joiner := addKeeper(net, keeping(), holder)
+	joiner.refuse = verdictAlways(strokkur.Later)
+	net.Run(40 * time.Minute)
+	for before := -1; before != joiner.calls; net.Run(time.Minute) {
+		before = joiner.calls
+	}
+	atRest := joiner.calls
+	poll(net, 2*time.Hour, func() bool { return joiner.calls > atRest })
+	net.Run(195 * time.Second) // Those that found no room to wait are about to be given up.
+	joiner.refuse = nil
+	joiner.SetValidationTime(200 * time.Millisecond)
+	joiner.StateChanged()
+	joiner.requireHolds(t, net, len(txs), 5*time.Minute)
+}
+
+func TestAJoinerGetsLongChainsWithoutNames(t *testing.T) {
+	for _, c := range []struct{ count, length, restored int }{{300, 300, 0}, {1500, 1500, 0}, {5000, 100, 0}, {5000, 5000, 0}, {20_000, 20_000, 17_000}} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			net := newStory(t)
+			holder := addKeeper(net, keeping())
+			txs := pooledTxs(net, 0, c.count)
+			holder.restore(t, txs)
+			joiner := addKeeper(net, keeping(), holder)
+			joiner.needsChains(c.length)
+			joiner.restore(t, txs[:c.restored]) // A sketch then finds the rest, in no order.
+			joiner.requireHolds(t, net, c.count, 20*time.Second)
+		})
+	}
+}
+
+func TestAJoinerGetsAPoolThatOverflowsItsBacklog(t *testing.T) {
+	long(t)
+	net := newStory(t)
+	holder := addKeeper(net, keeping())
+	var pool []strokkur.Pooled
+	for i := range 300_000 {
+		pool = append(pool, strokkur.Pooled{Transaction: pooledTx(i, 1)[:16]})
+	}
+	if err := holder.Restore(pool); err != nil {
+		t.Fatal(err)
+	}
+	addKeeper(net, keeping(), holder).requireHolds(t, net, len(pool), time.Minute)
+}
+
+func TestWhatAFullOutboxGivesUpIsStillPulledFromThePool(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.MaxTransactionSize = 1024
+	c.OutboxBytes = 10 * (pooledSize + 64)
+	origin := addKeeper(net, c)
+	for i := range 20 {
+		submit(t, origin.Node, pooledTx(i, uint64(1+i)))
+		net.Run(time.Second)
+	}
+	if !origin.Lookup(pooledTx(0, 1)).Abandoned {
+		t.Fatal("the lowest was not given up")
+	}
+	addKeeper(net, keeping(), origin).requireHolds(t, net, 20, 10*time.Second)
+}
+
+func TestABlockThatIsUndoneTravelsAgain(t *testing.T) {
+	for _, after := range []time.Duration{3 * time.Second, 200 * time.Second, 30 * time.Minute, 2 * time.Hour} {
+		t.Run(fmt.Sprint(after), func(t *testing.T) {
+			net := newStory(t)
+			var line []*keeper
+			for i := range 5 {
+				line = append(line, addKeeper(net, keeping(), line[max(i-1, 0):]...))
+			}
+			txs := pooledTxs(net, 0, 60)
+			line[0].restore(t, txs[:20])
+			submit(t, line[4].Node, txs[20:40]...)
+			net.Run(time.Minute)
+			for _, k := range line {
+				for _, tx := range txs {
+					k.Included(tx)
+				}
+				clear(k.held)
+			}
+			net.Run(after)
+			submit(t, line[0].Node, txs...)
+			line[4].requireHolds(t, net, len(txs), time.Minute)
+		})
+	}
+}
