@@ -59,13 +59,14 @@ func (l *Ledger) logRestored(tx *fragment.Transaction) {
 	l.enter(*tx, l.now-age, txlog.Story{Way: host.Restored})
 }
 
-// keepAbandoned has a node that keeps its pool log an own transaction that it gives up before that has left. The host still holds it.
-func (l *Ledger) keepAbandoned(r *record) {
+// keepUnpublished has a node that keeps its pool log an own transaction that leaves the outbox unpublished. The host still holds it.
+func (l *Ledger) keepUnpublished(r *record) {
 	e := r.own
-	crowdedOut := e.Abandoned() != nil && !errors.Is(e.Abandoned(), outbox.ErrEvicted) && !e.Published()
-	// A peer that found a private one in the pool would know its origin.
-	if !crowdedOut || !l.policy.KeepUntilEvicted || l.policy.Private || l.holds(l.log.Find(&e.Key)) {
+	if !l.policy.KeepUntilEvicted || e.Published() || errors.Is(e.Abandoned(), outbox.ErrEvicted) || l.holds(l.log.Find(&e.Key)) {
 		return
+	}
+	if l.policy.Private && e.Witnesses[0] == 0 {
+		return // A peer that found it in this pool alone would know its origin.
 	}
 	l.logRestored(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes})
 	if r.state != unknown {
@@ -84,9 +85,9 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 	}
 	l.reranked = true
 	switch e := l.log.Find(key); {
-	case e == nil && l.records[*key] == nil:
-		l.log.RerankForgotten(rank)
-	case e == nil || e.Refused():
+	case e == nil || e.Story.End == txlog.Ignored:
+		l.log.RerankForgotten(rank) // It may have been forgotten, and since be wanted, or ignored for the floor.
+	case e.Refused():
 	case rank > e.Rank:
 		l.raise(key, rank, 0)
 	default:

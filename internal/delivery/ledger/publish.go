@@ -188,7 +188,7 @@ func (p *publishing) Forget(e *outbox.Entry) {
 	}
 	if r := p.records[e.Key]; r != nil && r.own == e {
 		(*Ledger)(p).noteEnd(e)
-		(*Ledger)(p).keepAbandoned(r)
+		(*Ledger)(p).keepUnpublished(r)
 		(*Ledger)(p).disown(r)
 	}
 }

@@ -69,6 +69,9 @@ func (e *edge) checkHop(t *transaction) {
 		if settled != never && e.from == t.submissions[0].origin && e.from.bounds.Count(bound.Questions) > 0 {
 			return // Own transactions wait while their questions have no place, however idle the link.
 		}
+		if origin := t.submissions[0].origin; origin.keeps() && origin.record(t).first(givenUp) < from && !e.to.keeps() {
+			return // Its origin has given it up, so only pool rounds may have brought it.
+		}
 		property, outcome := NoIdling, "came only later"
 		if settled == never {
 			property, outcome = Delivery, "never came"
