@@ -80,17 +80,10 @@ func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclie
 // to dry runs by /check_tx, which never reach the mempool.
 func (c client) SetResponseCallback(next abciclient.Callback) {
 	c.Client.SetResponseCallback(func(request *abci.Request, response *abci.Response) {
-		switch asked, answer := request.GetCheckTx(), response.GetCheckTx(); {
-		case asked == nil || answer == nil:
-		case asked.Type == abci.CheckTxType_New:
-			if c.gossip.checking.CompareAndDelete(types.Tx(asked.Tx).Key(), asked) {
-				c.gossip.checked(asked.Tx, answer)
-			}
-		case !answer.IsOK() || c.gossip.room.checkGas(asked.Tx, answer) != nil:
-			select {
-			case c.gossip.evicted <- asked.Tx:
-			default:
-			}
+		asked, answer := request.GetCheckTx(), response.GetCheckTx()
+		isNew := asked != nil && answer != nil && asked.Type == abci.CheckTxType_New
+		if isNew {
+			c.gossip.takeAnswer(asked, answer)
 		}
 		next(request, response)
 	})
@@ -99,6 +92,7 @@ func (c client) SetResponseCallback(next abciclient.Callback) {
 func (c client) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
 	result, err := c.Client.FinalizeBlock(ctx, block)
 	c.gossip.room.finalize(result.GetConsensusParamUpdates().GetBlock())
+	c.gossip.mirror.finalize(block.GetTxs())
 	return result, err
 }
 
@@ -107,16 +101,23 @@ func (c client) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBl
 func (c client) Commit(ctx context.Context, request *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	c.gossip.room.commit()
 	c.gossip.doubts.settle()
-	select {
-	case c.gossip.committed <- struct{}{}:
-	default:
-	}
+	c.gossip.mirror.commit()
+	signal(c.gossip.committed)
 	return c.Client.Commit(ctx, request)
 }
 
 func (g *Gossip) isOwn(tx types.Tx) bool {
 	_, arriving := g.arriving.Load(tx.Key())
 	return !arriving
+}
+
+// takeAnswer passes over a dry run. A request stays in checking until the mirror has its transaction.
+func (g *Gossip) takeAnswer(asked *abci.RequestCheckTx, answer *abci.ResponseCheckTx) {
+	key := types.Tx(asked.Tx).Key()
+	if awaited, _ := g.checking.Load(key); awaited == asked {
+		g.checked(asked.Tx, answer)
+		g.checking.CompareAndDelete(key, asked)
+	}
 }
 
 // checked turns an OK into a refusal if the transaction would be lost.
@@ -128,7 +129,7 @@ func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 	if answer.IsOK() {
 		if err := g.room.checkGas(tx, answer); err != nil {
 			*answer = abci.ResponseCheckTx{Code: CodeGas, Codespace: Codespace, Log: err.Error()}
-		} else if g.isOwn(tx) && !g.own.push(tx) {
+		} else if !g.admit(tx) {
 			*answer = full("transaction gossip has stopped")
 		}
 	}
@@ -139,4 +140,15 @@ func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 	if counted {
 		g.doubts.raise()
 	}
+}
+
+// admit reports false for an own transaction that can no longer be broadcast.
+func (g *Gossip) admit(tx types.Tx) bool {
+	own := g.isOwn(tx)
+	g.mirror.enter(tx, own)
+	if own && !g.own.push(tx) {
+		g.mirror.dequeue(tx)
+		return false
+	}
+	return true
 }

@@ -92,9 +92,8 @@ func TestTheGasLimitFollowsAStateSync(t *testing.T) {
 	judge(t, g, "heavy", strokkur.Ignore)
 	syncTo(11)
 	judge(t, g, "heavy", strokkur.Accept)
-	if syncTo(10); len(g.evicted) != 1 {
-		t.Error("Strokkur is not to hear that it no longer fits a block")
-	}
+	syncTo(10)
+	hears(t, g, "evicted heavy")
 }
 
 func paying(gas uint64, amounts ...string) []byte {

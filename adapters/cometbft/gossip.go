@@ -21,13 +21,10 @@ import (
 	"github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/mempool"
 	"github.com/cometbft/cometbft/node"
+	"github.com/cometbft/cometbft/types"
 
 	"github.com/strokkur/strokkur"
 )
-
-// maxEvictions bounds the evicted transactions that Strokkur has yet to hear
-// of. It forgets the others by itself, in twice its retention.
-const maxEvictions = 1024
 
 // Gossip joins one CometBFT node to one Strokkur node.
 type Gossip struct {
@@ -37,7 +34,8 @@ type Gossip struct {
 	Early func(*abci.ResponseCheckTx) bool
 	// Priority ranks a transaction: when links are full, a higher one goes
 	// first. If it is nil, a Cosmos SDK transaction ranks by its fee per million
-	// gas. It is called from several goroutines at once. Set it before Start.
+	// gas. It is called from several goroutines at once, and again for the whole
+	// mempool after each block. Set it before Start.
 	Priority func(tx []byte) uint64
 
 	node    *strokkur.Node
@@ -45,6 +43,7 @@ type Gossip struct {
 	syncing func() bool
 	room    room
 	doubts  doubts
+	mirror  mirror
 	// arriving holds the key of each transaction from the network while the
 	// application checks it. Any other that it checks is the node's own.
 	arriving sync.Map
@@ -53,9 +52,10 @@ type Gossip struct {
 	checking sync.Map
 	asking   sync.Mutex
 	own      *queue
-	// These carry news out from under the application's lock.
+	// committed carries the news of a block out from under the application's lock.
 	committed chan struct{}
-	evicted   chan []byte
+	// overtaken says that a transaction left the mempool before Strokkur took it from the queue.
+	overtaken chan struct{}
 
 	stop               context.CancelFunc
 	submitting, others sync.WaitGroup
@@ -63,14 +63,16 @@ type Gossip struct {
 
 // New returns an adapter that is ready for Wrap.
 func New() *Gossip {
-	g := &Gossip{own: newQueue(), committed: make(chan struct{}, 1), evicted: make(chan []byte, maxEvictions)}
+	g := &Gossip{own: newQueue(), committed: make(chan struct{}, 1), overtaken: make(chan struct{}, 1)}
+	g.mirror.entries = map[types.TxKey]*entry{}
 	g.doubts.raise() // From its start until its next block, the SDK checks signatures as at genesis.
 	return g
 }
 
 // Start starts Strokkur for a CometBFT node that was made with Wrap. It sets
 // the network's name to the chain's, the size limit to the mempool's, and the
-// validator to CheckTx.
+// validator to CheckTx. Outside the paper profile, it also sets KeepUntilEvicted.
+// There is nothing to restore: the mempool starts empty, and is filled from peers.
 func (g *Gossip) Start(comet *node.Node, c strokkur.Config) error {
 	settings := comet.Config().Mempool
 	if err := check(settings); err != nil {
@@ -85,28 +87,15 @@ func (g *Gossip) Start(comet *node.Node, c strokkur.Config) error {
 	}
 	g.mempool, g.syncing = comet.Mempool(), comet.ConsensusReactor().WaitSync
 	c.Network, c.MaxTransactionSize, c.Validator = comet.GenesisDoc().ChainID, settings.MaxTxBytes, g.validate
+	c.KeepUntilEvicted = c.Profile != strokkur.PaperConfig().Profile
 	if g.node, err = strokkur.New(c); err != nil {
 		return fmt.Errorf("start Strokkur: %w", err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	g.stop = stop
-	g.submitting.Go(func() { g.own.submitTo(ctx, g.node, comet.Logger.With("module", "strokkur")) })
-	g.others.Go(func() { g.report(ctx) })
+	g.submitting.Go(func() { g.own.submitTo(ctx, g.node, g.submitted, comet.Logger.With("module", "strokkur")) })
+	g.others.Go(func() { g.follow(ctx) })
 	return nil
-}
-
-// report tells Strokkur of each block, and of what the mempool then drops.
-func (g *Gossip) report(ctx context.Context) {
-	for {
-		select {
-		case <-g.committed:
-			g.node.StateChanged()
-		case tx := <-g.evicted:
-			g.node.Evict(tx)
-		case <-ctx.Done():
-			return
-		}
-	}
 }
 
 func check(settings *config.MempoolConfig) error {

@@ -95,12 +95,13 @@ func script(check func() abci.ResponseCheckTx) proxy.ClientCreator {
 
 func commit(t *testing.T, g *Gossip, txs ...types.Tx) {
 	t.Helper()
+	g.mirror.finalize(types.Txs(txs).ToSliceOfBytes())
 	g.mempool.Lock()
 	defer g.mempool.Unlock()
 	if _, err := (client{abciclient.NewLocalClient(nil, abci.BaseApplication{}), g}).Commit(t.Context(), nil); err != nil {
 		t.Error(err)
 	}
-	if err := g.mempool.Update(1, txs, slices.Repeat([]*abci.ExecTxResult{{}}, len(txs)), nil, nil); err != nil {
+	if err := g.mempool.Update(1, txs, slices.Repeat([]*abci.ExecTxResult{{}}, len(txs)), nil, mempool.PostCheckMaxGas(g.room.maxGas)); err != nil {
 		t.Error(err)
 	}
 }
@@ -201,16 +202,6 @@ func TestMoreGasThanABlockHasIsNotReportedAsOK(t *testing.T) {
 	commit(t, g)
 	if answer, err := g.checkTx(t.Context(), types.Tx("own")); err != nil || answer.Code != CodeGas || len(g.own.txs) > 0 {
 		t.Errorf("got %v and %v, with %d to submit", answer, err, len(g.own.txs))
-	}
-}
-
-func TestWhatFailsARecheckIsEvicted(t *testing.T) {
-	var answer abci.ResponseCheckTx
-	g := pooledFor(t, 1, script(func() abci.ResponseCheckTx { return answer }))
-	judge(t, g, "spent", strokkur.Accept)
-	answer.Code = 7
-	if commit(t, g); len(g.evicted) != 1 || string(<-g.evicted) != "spent" {
-		t.Error("Strokkur is not to hear of it")
 	}
 }
 

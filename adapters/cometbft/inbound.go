@@ -20,23 +20,27 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 	if !from.Local {
 		verdict = g.offer(ctx, bytes.Clone(tx))
 	}
-	if verdict == strokkur.Accept {
-		for _, s := range signers(tx) {
-			if strokkur.Provides(ctx, s.name()); s.sequence > 0 {
-				strokkur.WaitsFor(ctx, signer{s.key, s.sequence - 1}.name()) // That one then travels with this one's priority.
-			}
-		}
-		g.prioritize(ctx, tx)
+	if verdict != strokkur.Accept {
+		return verdict
 	}
+	waitsFor, provides := names(tx)
+	for _, name := range provides {
+		strokkur.Provides(ctx, name)
+	}
+	for _, name := range waitsFor {
+		strokkur.WaitsFor(ctx, name) // That one then travels with this one's priority.
+	}
+	priority := g.priority(tx)
+	g.mirror.rank(types.Tx(tx).Key(), priority)
+	strokkur.Prioritize(ctx, priority)
 	return verdict
 }
 
-func (g *Gossip) prioritize(ctx context.Context, tx []byte) {
+func (g *Gossip) priority(tx []byte) uint64 {
 	if g.Priority != nil {
-		strokkur.Prioritize(ctx, g.Priority(tx))
-	} else {
-		strokkur.Prioritize(ctx, feePerGas(tx))
+		return g.Priority(tx)
 	}
+	return feePerGas(tx)
 }
 
 func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
@@ -51,8 +55,10 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	switch {
 	case errors.Is(err, mempool.ErrTxInCache) && undecided: // The cache also has what the application may yet refuse.
 		return strokkur.Later
-	case errors.Is(err, mempool.ErrTxInCache): // Pooled or committed here, but a peer may lack it.
+	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.has(key):
 		return strokkur.Accept
+	case errors.Is(err, mempool.ErrTxInCache): // It is committed. If it were accepted, nothing would ever evict it.
+		return strokkur.Ignore
 	case tooLarge || mempool.IsPreCheckError(err):
 		return strokkur.Ignore
 	case err != nil: // The mempool is full, or the application is out of reach.

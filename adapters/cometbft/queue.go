@@ -75,10 +75,12 @@ func (q *queue) close() {
 	q.changed.Signal()
 }
 
-func (q *queue) submitTo(ctx context.Context, node *strokkur.Node, logger log.Logger) {
+// submitTo calls done for each transaction that Strokkur has taken, or never will.
+func (q *queue) submitTo(ctx context.Context, node *strokkur.Node, done func([][]byte), logger log.Logger) {
 	for txs := q.take(); len(txs) > 0; txs = q.take() {
 		for len(txs) > 0 {
 			accepted, err := node.SubmitBatch(ctx, txs)
+			done(txs[:accepted])
 			txs = txs[accepted:]
 			switch {
 			case err == nil:
@@ -90,6 +92,7 @@ func (q *queue) submitTo(ctx context.Context, node *strokkur.Node, logger log.Lo
 				time.Sleep(storeRetry)
 			default:
 				logger.Error("Cannot broadcast a transaction", "err", err)
+				done(txs[:1])
 				txs = txs[1:]
 			}
 		}

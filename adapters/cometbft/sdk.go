@@ -114,6 +114,17 @@ func signers(tx []byte) (found []signer) {
 	return found
 }
 
+// names returns those of a transaction's predecessors, and its own: one for each signer.
+func names(tx []byte) (waitsFor, provides []string) {
+	for _, s := range signers(tx) {
+		provides = append(provides, s.name())
+		if s.sequence > 0 {
+			waitsFor = append(waitsFor, signer{s.key, s.sequence - 1}.name())
+		}
+	}
+	return waitsFor, provides
+}
+
 // feePerGas returns the fee for a million gas, or 0 for other bytes than an SDK
 // transaction. Of several coins the least counts, so a worthless one adds nothing.
 func feePerGas(tx []byte) uint64 {

@@ -13,6 +13,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/types"
+
+	"github.com/strokkur/strokkur"
 )
 
 const (
@@ -30,42 +32,41 @@ const (
 )
 
 // chain is a full mesh on loopback. Its first members are the validators.
-type chain struct{ members []*member }
+type chain struct {
+	members []*member
+	dir     string
+	scheme  scheme
+	genesis types.GenesisDoc
+	newApp  func() abci.Application
+	// adjust changes each node's Strokkur settings.
+	adjust []func(*strokkur.Config)
+}
 
 func keyValue() abci.Application { return kvstore.NewInMemoryApplication() }
 
 // withChain calls use once every node is making or following blocks, and then
 // removes the chain.
-func withChain(ctx context.Context, s scheme, nodes int, newApp func() abci.Application, use func(*chain) error) (err error) {
+func withChain(ctx context.Context, s scheme, nodes int, newApp func() abci.Application, use func(*chain) error, adjust ...func(*strokkur.Config)) (err error) {
 	dir, err := os.MkdirTemp("", "strokkur-cometbft-")
 	if err != nil {
 		return err
 	}
-	c := &chain{}
+	c := &chain{dir: dir, scheme: s, newApp: newApp, adjust: adjust}
 	defer func() { err = errors.Join(err, c.stop(), os.RemoveAll(dir)) }()
 
 	keys := make([]ed25519.PrivKey, nodes)
-	genesis := types.GenesisDoc{ChainID: "strokkur-example", GenesisTime: time.Now()}
+	c.genesis = types.GenesisDoc{ChainID: "strokkur-example", GenesisTime: time.Now()}
 	for i := range keys {
 		if keys[i] = ed25519.GenPrivKey(); i < validators {
-			genesis.Validators = append(genesis.Validators, types.GenesisValidator{PubKey: keys[i].PubKey(), Power: 1})
+			c.genesis.Validators = append(c.genesis.Validators, types.GenesisValidator{PubKey: keys[i].PubKey(), Power: 1})
 		}
 	}
-	if err := genesis.ValidateAndComplete(); err != nil {
+	if err := c.genesis.ValidateAndComplete(); err != nil {
 		return err
 	}
-	for i, key := range keys {
-		m := &member{}
-		c.members = append(c.members, m)
-		if err := m.start(filepath.Join(dir, strconv.Itoa(i)), s, genesis, key, newApp()); err != nil {
-			return fmt.Errorf("start node %d: %w", i, err)
-		}
-	}
-	for i, m := range c.members {
-		for _, other := range c.members[:i] {
-			if err := m.connect(ctx, other); err != nil {
-				return fmt.Errorf("connect node %d: %w", i, err)
-			}
+	for _, key := range keys {
+		if err := c.join(ctx, key); err != nil {
+			return err
 		}
 	}
 	err = c.awaitAll(ctx, "the first block", func(m *member) bool {
@@ -75,6 +76,21 @@ func withChain(ctx context.Context, s scheme, nodes int, newApp func() abci.Appl
 		return err
 	}
 	return use(c)
+}
+
+// join starts one more node, and connects it to all the others.
+func (c *chain) join(ctx context.Context, key ed25519.PrivKey) error {
+	m, i := &member{}, len(c.members)
+	c.members = append(c.members, m)
+	if err := m.start(c, filepath.Join(c.dir, strconv.Itoa(i)), key); err != nil {
+		return fmt.Errorf("start node %d: %w", i, err)
+	}
+	for _, other := range c.members[:i] {
+		if err := m.connect(ctx, other); err != nil {
+			return fmt.Errorf("connect node %d: %w", i, err)
+		}
+	}
+	return nil
 }
 
 func (c *chain) awaitAll(ctx context.Context, what string, ready func(*member) bool) error {

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 
-	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/libs/log"
@@ -30,13 +29,13 @@ type member struct {
 	flooded  mempoolBytes
 }
 
-func (m *member) start(dir string, s scheme, genesis types.GenesisDoc, key ed25519.PrivKey, app abci.Application) error {
+func (m *member) start(of *chain, dir string, key ed25519.PrivKey) error {
 	c, err := m.configure(dir)
 	if err != nil {
 		return err
 	}
-	application := proxy.NewLocalClientCreator(app)
-	if s == coded {
+	application := proxy.NewLocalClientCreator(of.newApp())
+	if of.scheme == coded {
 		c.Mempool.Broadcast = false
 		m.gossip = cometbft.New()
 		application = m.gossip.Wrap(application)
@@ -45,15 +44,18 @@ func (m *member) start(dir string, s scheme, genesis types.GenesisDoc, key ed255
 		privval.NewFilePV(key, c.PrivValidatorKeyFile(), c.PrivValidatorStateFile()),
 		&p2p.NodeKey{PrivKey: ed25519.GenPrivKey()},
 		application,
-		func() (*types.GenesisDoc, error) { return &genesis, nil },
+		func() (*types.GenesisDoc, error) { return new(of.genesis), nil },
 		config.DefaultDBProvider, m.flooded.metrics, log.NewNopLogger())
 	if err != nil {
 		return err
 	}
-	if s == coded {
+	if of.scheme == coded {
 		settings := strokkur.DefaultConfig()
 		settings.Listen, settings.DataDir = "127.0.0.1:0", filepath.Join(dir, "strokkur")
 		settings.MaxLinksPerAddress = maxNodes
+		for _, adjust := range of.adjust {
+			adjust(&settings)
+		}
 		if err := m.gossip.Start(m.comet, settings); err != nil {
 			return err
 		}

@@ -11,6 +11,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/strokkur/strokkur"
 )
 
 const usage = `usage:
@@ -46,6 +48,7 @@ func run(ctx context.Context, arguments []string) error {
 		flags.StringVar(&m.dir, "dir", "cosmos-data", "directory of the chain's data, which the nodes may share")
 		flags.IntVar(&m.basePort, "port", 26600, "first of 12 ports: each node has three, for its RPC, CometBFT and Strokkur")
 		flags.IntVar(&m.capacity, "max-txs", 0, "give the application a mempool of its own, for this many transactions")
+		flags.DurationVar(&m.retention, "retention", strokkur.DefaultConfig().Retention, "Strokkur's retention period")
 		flags.Func("peer", "`HOST:PORT` of a Strokkur peer; may be repeated (default: the other nodes)", func(peer string) error {
 			m.peers = append(m.peers, peer)
 			return nil

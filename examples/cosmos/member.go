@@ -42,6 +42,7 @@ type member struct {
 	dir             string
 	peers           []string
 	capacity        int // of the application's own mempool, or 0 for none
+	retention       time.Duration
 }
 
 func (m member) address(index, port int) string {
@@ -115,6 +116,7 @@ func (m member) configure() (*config.Config, strokkur.Config, error) {
 
 	settings := strokkur.DefaultConfig()
 	settings.Listen, settings.DataDir, settings.Peers = m.address(m.index, strokkurPort), filepath.Join(home, "strokkur"), m.peers
+	settings.Retention = m.retention
 	settings.Logger = hclog.New(&hclog.LoggerOptions{Name: "node " + strconv.Itoa(m.index)})
 
 	var others []string

@@ -9,10 +9,11 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestCosmos(t *testing.T) {
-	c := newCosmos(t)
+	c := newCosmos(t, nil)
 	l := newLedger(t, c)
 	flags := []string{"--network", "strokkur-cosmos"}
 	step(t, "1000 consecutive sequence numbers", func(t *testing.T) {
@@ -51,9 +52,39 @@ func TestCosmos(t *testing.T) {
 
 // The validators' applications have room for a tenth of what is sent.
 func TestCosmosWithFullMempools(t *testing.T) {
-	c := newCosmos(t, "-max-txs", "10")
+	c := newCosmos(t, nil, "-max-txs", "10")
 	l, txs := newLedger(t, c), c.run(t, 100)
 	l.sendAll(t, entry, txs...)
+	l.awaitBlocks(t, txs...)
+}
+
+// With one validator down the chain stands still, so that the mempools grow old.
+func TestCosmosWithALateNode(t *testing.T) {
+	const late, halting = entry, maker
+	c := newCosmos(t, []string{"-retention", shortRetention.String()})
+	l, txs := newLedger(t, c), c.run(t, 300)
+	c.nodes[late].kill()
+	missed := c.height(t, between) + 3 // After a start, the SDK checks no signature rightly until it has executed a block.
+	await(t, func() error {
+		_, err := call[struct{}](c.rpc(between), "block", strconv.Itoa(missed))
+		return err
+	})
+	c.nodes[halting].kill()
+	time.Sleep(shortRetention) // A block that it had voted for is committed.
+	l.sendAll(t, between, txs...)
+	time.Sleep(pastRetention)
+	c.nodes[late].start(t)
+	await(t, func() error {
+		mempool, err := call[struct {
+			Total int `json:"total,string"`
+		}](c.rpc(late), "num_unconfirmed_txs")
+		if err == nil && mempool.Total != len(txs) {
+			err = fmt.Errorf("its mempool has %d of %d", mempool.Total, len(txs))
+		}
+		return err
+	})
+	c.nodes[halting].start(t)
+	c.awaitRPC(t)
 	l.awaitBlocks(t, txs...)
 }
 
@@ -63,10 +94,11 @@ type cosmos struct {
 	accounts int // how many have been used
 }
 
-func newCosmos(t *testing.T, validatorFlags ...string) *cosmos {
+func newCosmos(t *testing.T, flags []string, validatorFlags ...string) *cosmos {
 	c, dir := &cosmos{}, t.TempDir()
 	for i := range nodes {
 		arguments := []string{"node", "-index", strconv.Itoa(i), "-dir", dir, "-peer", lossyLink(t, c.strokkur((i+1)%nodes))}
+		arguments = append(arguments, flags...)
 		if i != entry {
 			arguments = append(arguments, validatorFlags...)
 		}

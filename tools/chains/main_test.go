@@ -20,6 +20,8 @@ const (
 	nodes = 4
 	// patience bounds each wait.
 	patience = 2 * time.Minute
+	// After pastRetention, nodes with the shortRetention have forgotten all that they do not keep.
+	shortRetention, pastRetention = 5 * time.Second, 11 * time.Second
 )
 
 var programs = flag.String("programs", "", "directory of the built programs")

@@ -1,0 +1,173 @@
+package cometbft
+
+import (
+	"sync"
+
+	"github.com/cometbft/cometbft/types"
+)
+
+// maxStrangers bounds the committed transactions that the mempool never held, and that
+// Strokkur has yet to hear of. It may fetch the others, which are then ignored.
+const maxStrangers = 1 << 16
+
+// keeper is the part of a Strokkur node that hears what becomes of transactions.
+type keeper interface {
+	Included(tx []byte)
+	Evict(tx []byte)
+	SetPriority(tx []byte, priority uint64)
+}
+
+// mirror has each transaction that has entered the mempool, until Strokkur has heard that it has left.
+// It shares the mempool's bytes, and is bounded by that, the queue and the blocks since the last sweep.
+type mirror struct {
+	mu      sync.Mutex
+	entries map[types.TxKey]*entry
+	// blocks counts the commits.
+	blocks uint64
+	// finalized is the block that is about to be committed.
+	finalized [][]byte
+	strangers [][]byte
+}
+
+type entry struct {
+	tx types.Tx
+	// entered is the count of blocks when it last passed CheckTx.
+	entered uint64
+	fate    fate
+	// queued counts its submissions that Strokkur has yet to take. The word that it has left must come after them.
+	queued int
+	// priority is the last that Strokkur was told.
+	priority uint64
+}
+
+type fate uint8
+
+const (
+	waiting fate = iota
+	included
+	evicted
+)
+
+// enter is for a transaction that the mempool is about to add. An own one is in the queue.
+func (m *mirror) enter(tx types.Tx, own bool) {
+	key := tx.Key()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[key]
+	if e == nil {
+		e = &entry{tx: tx}
+		m.entries[key] = e
+	}
+	e.entered = m.blocks
+	e.fate = waiting
+	if own {
+		e.queued++
+	}
+}
+
+// dequeue follows enter, once Strokkur has taken these own transactions or cannot. It reports whether one has left meanwhile.
+func (m *mirror) dequeue(txs ...[]byte) (left bool) {
+	keys := keysOf(txs)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, key := range keys {
+		e := m.entries[key]
+		e.queued--
+		left = left || e.fate != waiting
+	}
+	return left
+}
+
+func keysOf[T ~[]byte](txs []T) []types.TxKey {
+	keys := make([]types.TxKey, len(txs))
+	for i, tx := range txs {
+		keys[i] = types.Tx(tx).Key()
+	}
+	return keys
+}
+
+func (m *mirror) has(key types.TxKey) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[key]
+	return e != nil && e.fate == waiting
+}
+
+func (m *mirror) finalize(block [][]byte) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.finalized = block
+}
+
+// commit is called with the mempool locked, and every check answered.
+func (m *mirror) commit() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.blocks++
+	for _, tx := range m.finalized {
+		if e := m.entries[types.Tx(tx).Key()]; e != nil {
+			e.fate = included
+		} else if len(m.strangers) < maxStrangers {
+			m.strangers = append(m.strangers, tx)
+		}
+	}
+	m.finalized = nil
+}
+
+// mark is taken before the mempool is listed. That listing covers all that entered before the marked block.
+func (m *mirror) mark() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.blocks
+}
+
+// compare finds what the mempool has dropped for any other reason than a block: a recheck, or a flush.
+func (m *mirror) compare(mark uint64, listing []types.TxKey) {
+	listed := make(map[types.TxKey]bool, len(listing))
+	for _, key := range listing {
+		listed[key] = true
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for key, e := range m.entries {
+		if e.fate == waiting && e.entered < mark && !listed[key] {
+			e.fate = evicted
+		}
+	}
+}
+
+// report tells Strokkur what has left. It keeps the lock, so that no return comes between. Those calls do not wait.
+func (m *mirror) report(node keeper) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, tx := range m.strangers {
+		if m.entries[types.Tx(tx).Key()] == nil { // One that failed in its block may enter again.
+			node.Included(tx)
+		}
+	}
+	m.strangers = nil
+	for key, e := range m.entries {
+		if e.fate == waiting || e.queued > 0 {
+			continue
+		}
+		if e.fate == included {
+			node.Included(e.tx)
+		} else {
+			node.Evict(e.tx)
+		}
+		delete(m.entries, key)
+	}
+}
+
+// rank notes a priority, and reports whether it differs from the last.
+func (m *mirror) rank(key types.TxKey, priority uint64) (changed bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[key]
+	if e == nil {
+		return false
+	}
+	changed = e.priority != priority
+	e.priority = priority
+	return changed
+}
