@@ -3,7 +3,6 @@
 package chains
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -37,13 +36,15 @@ func testCoins(t *testing.T, c *coins) {
 			}
 		}
 	})
-	step(t, "restarts under load", func(t *testing.T) {
-		var txs []transaction
-		for range 14 {
+	runs := func(t *testing.T, count int) (txs []transaction) {
+		for range count {
 			txs = append(txs, c.run(t, 25)...)
 		}
-		n.restarts(t, txs)
-	})
+		return txs
+	}
+	step(t, "a restart restores the pool", n.restored)
+	step(t, "a late node gets an old pool", func(t *testing.T) { n.lateNode(t, runs(t, 8)) })
+	step(t, "restarts under load", func(t *testing.T) { n.restarts(t, runs(t, 14)) })
 	step(t, "a sidecar and its node down together", n.bothDown)
 	step(t, "nobody was blamed for a restart", n.noBlame)
 	step(t, "wrong settings", func(t *testing.T) {
@@ -99,12 +100,7 @@ func minedOnce(t *testing.T, n *network, c *coins) {
 	n.sendAll(t, entry, txs...)
 	s.awaitCount(t, "transactions_submitted", len(txs))
 	n.awaitBlocks(t, txs...)
-	await(t, func() error {
-		if count := strings.Count(s.log(), "it is in a block"); count < len(txs) {
-			return fmt.Errorf("it has seen %d mined", count)
-		}
-		return nil
-	})
+	s.awaitState(t, "included", txs...)
 	if strings.Contains(s.log(), "orphan") || strings.Contains(s.log(), "missingorspent") {
 		t.Errorf("one was sent again:\n%s", s.log())
 	}

@@ -19,6 +19,7 @@ func TestEthereum(t *testing.T) {
 	g := newGeth(t)
 	n := newNetwork(t, g)
 	step(t, "the backlog", func(t *testing.T) { n.backlog(t, append(g.run(t, 200), g.newAccount(t).blob(0))) })
+	step(t, "a priority follows the base fee", func(t *testing.T) { fallingBaseFee(t, n, g) })
 	step(t, "tips that cannot be mined", func(t *testing.T) { idleTips(t, n, g) })
 	step(t, "1000 consecutive nonces", func(t *testing.T) { n.carry(t, entry, g.run(t, 1000)...) })
 	step(t, "blob transactions", func(t *testing.T) {
@@ -39,6 +40,8 @@ func TestEthereum(t *testing.T) {
 	step(t, "high nonces first", func(t *testing.T) { n.reversed(t, g.run(t, 200)) })
 	step(t, "nobody was blamed", n.noBlame)
 	step(t, "invalid and unwanted transactions", n.refusals)
+	step(t, "a restart restores the pool", n.restored)
+	step(t, "a late node gets an old pool", func(t *testing.T) { n.lateNode(t, g.run(t, 300)) })
 	step(t, "restarts under load", func(t *testing.T) { n.restarts(t, g.run(t, 1000)) })
 	step(t, "a sidecar and its node down together", n.bothDown)
 	for _, setting := range []string{"--txpool.nolocals=true", "--txpool.nolocals=false"} {
@@ -70,6 +73,24 @@ func TestEthereum(t *testing.T) {
 		// No call shows this flag, so every sidecar names it, even without the web3 API.
 		n.sidecars[between].awaitLog(t, "geth_needs=--txpool.nolocals")
 	})
+}
+
+// fallingBaseFee keeps a transaction from the maker, whose empty block then lowers the base fee.
+func fallingBaseFee(t *testing.T, n *network, g *geth) {
+	tx := g.newAccount(t).legacy(0, chainID)
+	n.sidecars[maker].stop(t)
+	n.sendAll(t, entry, tx)
+	n.sidecars[between].awaitState(t, "accepted", tx)
+	before := n.sidecars[between].lookup(t, tx)[0].Priority
+	g.advance(t)
+	await(t, func() error {
+		if now := n.sidecars[between].lookup(t, tx)[0].Priority; before == 0 || now <= before {
+			return fmt.Errorf("its priority was %d, and is %d", before, now)
+		}
+		return nil
+	})
+	n.sidecars[maker].start(t)
+	n.awaitBlocks(t, tx)
 }
 
 func idleTips(t *testing.T, n *network, g *geth) {

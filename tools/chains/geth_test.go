@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	fundedAccounts = 64
+	fundedAccounts = 80
 	engineSecret   = "a secret of 32 bytes, for tests."
 )
 

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 // Transactions enter at one node, and blocks are made two links away. Both
@@ -85,6 +86,10 @@ func (n *network) replacement(t *testing.T) {
 		n.awaitPools(t, tx)
 	}
 	n.awaitBlocks(t, dear)
+	for _, s := range n.sidecars {
+		s.awaitState(t, "evicted", cheap)
+		s.awaitState(t, "included", dear)
+	}
 	n.checkInNoBlock(t, cheap)
 }
 
@@ -156,6 +161,59 @@ func (n *network) bothDown(t *testing.T) {
 	n.awaitComplaint(t, maker)
 	n.chain.start(t, maker)
 	n.awaitBlocks(t, txs...)
+}
+
+// lateNode starts the maker's sidecar once the other pools are older than the retention.
+// Its chain node has none of those transactions, and is the only one that can mine them.
+func (n *network) lateNode(t *testing.T, txs []transaction) {
+	short := []string{"--retention", shortRetention.String()}
+	for i, s := range n.sidecars {
+		s.stop(t)
+		if i != maker {
+			s.start(t, short...)
+		}
+	}
+	n.sendAll(t, entry, txs...)
+	n.sidecars[between].awaitState(t, "accepted", txs...)
+	time.Sleep(pastRetention)
+	if n.chain.pooled(maker, txs[0]) == nil {
+		t.Fatal("it travelled without a sidecar")
+	}
+	n.sidecars[maker].start(t, short...)
+	for _, tx := range txs {
+		await(t, func() error { return n.chain.pooled(maker, tx) })
+	}
+	n.awaitBlocks(t, txs...)
+	for _, s := range n.sidecars {
+		s.awaitState(t, "included", txs...)
+	}
+	for _, s := range n.sidecars {
+		s.stop(t)
+		s.start(t)
+	}
+	for _, s := range n.sidecars {
+		s.awaitReady(t, 2)
+	}
+}
+
+// restored restarts a sidecar, while one more transaction enters its pool. Only that one is
+// broadcast, so it also reaches a node that does not keep pools, two links away.
+func (n *network) restored(t *testing.T) {
+	s, txs := n.sidecars[entry], n.chain.run(t, 21)
+	old, fresh := txs[:20], txs[20]
+	witness := stranger(t, 7481, n.sidecars[between].api)
+	n.sendAll(t, entry, old...)
+	n.sidecars[maker].awaitState(t, "accepted", old...)
+	s.stop(t)
+	n.sendAll(t, entry, fresh)
+	s.start(t)
+	witness.awaitState(t, "accepted", fresh)
+	s.awaitState(t, "accepted", txs...)
+	if submitted := s.count(t, "transactions_submitted"); submitted != 1 {
+		t.Errorf("it has submitted %d", submitted)
+	}
+	n.awaitBlocks(t, txs...)
+	s.awaitState(t, "included", txs...)
 }
 
 func (n *network) noBlame(t *testing.T) {

@@ -3,6 +3,7 @@
 package chains
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -85,13 +86,48 @@ func (n node) awaitPriority(t *testing.T, tx transaction, want int) {
 
 func (n node) submit(t *testing.T, txs ...transaction) {
 	t.Helper()
+	n.feed(t, txs, "submit")
+}
+
+// feed returns the output of a command that reads transactions.
+func (n node) feed(t *testing.T, txs []transaction, arguments ...string) []byte {
+	t.Helper()
 	var lines strings.Builder
 	for _, tx := range txs {
 		lines.WriteString(hex.EncodeToString(tx.raw) + "\n")
 	}
-	c := command("strokkur", "submit", "--api", n.api)
+	c := command("strokkur", append(arguments, "--api", n.api)...)
 	c.Stdin = strings.NewReader(lines.String())
-	output(t, c)
+	return output(t, c)
+}
+
+// record is a line of `strokkur lookup --json`.
+type record struct {
+	State    string
+	Priority uint64 `json:",string"`
+}
+
+func (n node) lookup(t *testing.T, txs ...transaction) []record {
+	t.Helper()
+	lines := json.NewDecoder(bytes.NewReader(n.feed(t, txs, "lookup", "--json")))
+	records := make([]record, len(txs))
+	for i := range records {
+		check(t, lines.Decode(&records[i]))
+	}
+	return records
+}
+
+// awaitState returns once the node gives every transaction that state.
+func (n node) awaitState(t *testing.T, want string, txs ...transaction) {
+	t.Helper()
+	await(t, func() error {
+		for i, r := range n.lookup(t, txs...) {
+			if r.State != want {
+				return fmt.Errorf("at %s, %s is %s and not %s", n.api, txs[i].id, r.State, want)
+			}
+		}
+		return nil
+	})
 }
 
 // got reports whether the transaction has been delivered to the node.

@@ -24,7 +24,7 @@ type host interface {
 // change s.Node, from which the node has yet to be made.
 func openHost(s *config.Settings, log hclog.Logger) (host, error) {
 	if s.Chain.URL() != "" {
-		return openSidecar(s.Chain, log)
+		return openSidecar(s, log)
 	}
 	if s.Validator == "" {
 		return nil, nil

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"os"
+	"path/filepath"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -23,7 +24,8 @@ func (h chainHost) Run(ctx context.Context, node *strokkur.Node) error {
 }
 
 // openSidecar returns the host for settings that name a chain node.
-func openSidecar(c config.Chain, log hclog.Logger) (host, error) {
+func openSidecar(s *config.Settings, log hclog.Logger) (host, error) {
+	c := s.Chain
 	chain, socketPath := sidecar.Chain(ethereum.Chain{}), ""
 	if c.Bitcoin != "" {
 		chain, socketPath = bitcoin.Chain{}, bitcoin.SocketPath
@@ -33,5 +35,9 @@ func openSidecar(c config.Chain, log hclog.Logger) (host, error) {
 	if err != nil {
 		return nil, process.Usage(err)
 	}
-	return chainHost{sidecar.New(chain, endpoint, log.Named("sidecar"))}, nil
+	rollFile := ""
+	if s.Node.KeepUntilEvicted && s.Node.DataDir != "" {
+		rollFile = filepath.Join(s.Node.DataDir, "pool")
+	}
+	return chainHost{sidecar.New(chain, endpoint, rollFile, log.Named("sidecar"))}, nil
 }

@@ -65,6 +65,9 @@ func load(given *pflag.FlagSet) (*Settings, error) {
 	if !flags.Changed("discovery") {
 		s.Node.Discovery = len(s.Node.Seeds) > 0
 	}
+	if !flags.Changed("keep-until-evicted") {
+		s.Node.KeepUntilEvicted = s.Chain.URL() != "" && s.Node.Profile != "paper"
+	}
 	s.Node.DisableRouting, s.Node.DisableTCP = !s.routing, !s.tcp
 	s.Node.DataDir, s.Chain.CredentialsFile = expandHome(s.Node.DataDir), expandHome(s.Chain.CredentialsFile)
 	for _, text := range s.allow {

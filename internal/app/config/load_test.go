@@ -103,6 +103,15 @@ func TestTheUploadCapAndPrivacyComeFromEverySource(t *testing.T) {
 	}
 }
 
+func TestASidecarKeepsUntilEvictedUnlessItCannotOrIsToldNotTo(t *testing.T) {
+	const sidecar = "bitcoin = 'http://localhost:1'\n"
+	for file, want := range map[string]bool{"": true, "keep-until-evicted = false": false, "profile = 'paper'": false} {
+		if got := mustLoad(t, sidecar+file).Node.KeepUntilEvicted; got != want {
+			t.Errorf("with %q, got %v", file, got)
+		}
+	}
+}
+
 func TestKeepUntilEvictedComesFromEverySource(t *testing.T) {
 	keeps := func(file string, args ...string) bool { return mustLoad(t, file, args...).Node.KeepUntilEvicted }
 	if keeps("") || !keeps("keep-until-evicted = true") || !keeps("", "--keep-until-evicted") {

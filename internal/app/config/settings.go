@@ -99,7 +99,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var((*size)(&n.MaxTransactionSize), "max-transaction-size", "largest transaction; a link carries the smaller of its two ends' limits")
 	f.DurationVar(&n.Retention, "retention", n.Retention, "how long a transaction is kept for peers that lack it")
 	f.Var((*size)(&n.RetentionBytes), "retention-bytes", "most that is kept for them")
-	f.BoolVar(&n.KeepUntilEvicted, "keep-until-evicted", false, "keep each transaction until the host evicts it, so that a late peer with this setting gets the whole pool")
+	f.BoolVar(&n.KeepUntilEvicted, "keep-until-evicted", false, "keep each transaction until the host evicts it, so that a late peer with this setting gets the whole pool; on by default for a sidecar")
 	f.Var((*size)(&n.OutboxBytes), "outbox-bytes", "most unconfirmed transactions of this node's own, past which submitting waits")
 	f.Var((*size)(&n.SubscriberBytes), "subscriber-bytes", "most deliveries that are retained for subscribers")
 	f.Var((*rate)(&n.MaxUpload), "max-upload", "most `BITS` per second sent over all links, such as 950000 or 20Mbit; 0 is no cap")

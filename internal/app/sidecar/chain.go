@@ -28,8 +28,8 @@ type Pool interface {
 	// List returns what the pool holds. With an error, it may return a part.
 	// Calls of it come one at a time.
 	List(ctx context.Context) (Listing, error)
-	// Has is for a transaction that a listing does not cover.
-	Has(ctx context.Context, id string) (bool, error)
+	// Find is for a transaction that a listing lacks, or does not cover.
+	Find(ctx context.Context, id string) (Whereabouts, error)
 	// Fetch returns nothing for a transaction that the pool does not hold whole.
 	Fetch(ctx context.Context, id string) ([]byte, error)
 	// Offer puts a transaction in. follows says that the pool has accepted all that it Needs.
@@ -38,8 +38,20 @@ type Pool interface {
 	// has taken, per unit of size or gas, or 0 if that cannot be told. It allows
 	// for all that must be mined first, since the node raises those to it.
 	Priority(ctx context.Context, tx Transaction, pooled Providers) uint64
+	// Prices changes whenever every priority may have, as with a base fee. It makes no call.
+	Prices() string
 	Close()
 }
+
+// Whereabouts is where a chain node has a transaction.
+type Whereabouts uint8
+
+// The whereabouts. A transaction in an old block may count as Absent.
+const (
+	Absent Whereabouts = iota
+	Pooled
+	Mined
+)
 
 // Providers returns the bytes of the pooled transaction that provides a name,
 // or nil if the sidecar has no copy of one.

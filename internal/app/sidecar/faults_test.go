@@ -126,9 +126,9 @@ func TestWhatLostItsParentIsOfferedOnceABlock(t *testing.T) {
 			clear(c.pool)
 			c.offering = func(string) error { offers++; return nil }
 		})
-		time.Sleep(restoreAge / 3)
+		time.Sleep(putBackAge / 3)
 		c.change(c.mine)
-		time.Sleep(restoreAge / 3)
+		time.Sleep(putBackAge / 3)
 		c.change(func() {
 			if offers != 2 {
 				t.Errorf("it was offered %d times", offers)
@@ -136,7 +136,8 @@ func TestWhatLostItsParentIsOfferedOnceABlock(t *testing.T) {
 		})
 		c.judge("a0", strokkur.Accept)
 		c.change(func() {})
-		c.expect("a0 a1", "a1")
+		c.expect("a0 a1", "a1 a1") // It was evicted meanwhile.
+		c.keeps("a0 a1", "", "a1")
 	})
 }
 
@@ -194,7 +195,7 @@ func TestARankSeesTheParentThatWasFetchedAfterItsChild(t *testing.T) {
 func TestARankThatHangsHoldsUpItsBatchOnlyBriefly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newToy(t, "a0", "b0")
-		c.unrankable = "a0"
+		c.unrankable.Store("a0")
 		c.run()
 		time.Sleep(rankPatience)
 		synctest.Wait()
@@ -206,13 +207,16 @@ func TestARankThatHangsHoldsUpItsBatchOnlyBriefly(t *testing.T) {
 
 func TestAReplacementProvidesItsRivalsName(t *testing.T) {
 	m := newMirror()
+	m.node = newToy(t)
 	for _, id := range []string{"cheap", "dear"} {
-		m.putNew(Transaction{ID: id, Raw: []byte(id), Provides: "a0"})
+		m.putNew(Transaction{ID: id, Raw: []byte(id), Provides: "a0"}, false)
 	}
 	for _, want := range []string{"dear", "cheap", ""} {
 		if got := string(m.provider("a0")); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
-		m.remove(want)
+		if e := m.entries[want]; e != nil {
+			m.drop(e, false)
+		}
 	}
 }

@@ -3,10 +3,12 @@ package sidecar
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -37,32 +39,48 @@ type toy struct {
 	offering func(id string) error
 	// fetching is likewise, but is called without the lock.
 	fetching func(ctx context.Context, id string) error
+	findTime time.Duration
 	// unrankable is an ID whose priority is never told.
-	unrankable string
-	logging    sync.Mutex
-	log        strings.Builder
+	unrankable atomic.Value
+	// fee is taken from every priority.
+	fee     atomic.Uint64
+	logging sync.Mutex
+	log     strings.Builder
 
-	priorities         map[string]uint64     // of what was submitted
-	notes              map[string]host.Notes // likewise
-	submitted, evicted []string
-	refusals           []error // for the next submissions
-	changes            int
+	// submitting, if set, comes first in each submission.
+	submitting func()
+	// nodeMu guards the rest. The mirror calls the node under its own lock, and the chain node calls the mirror under mu.
+	nodeMu sync.Mutex
+	// held is what the node keeps, with the priorities.
+	held                         map[string]uint64
+	priorities                   map[string]uint64     // of what was submitted
+	notes                        map[string]host.Notes // likewise
+	submitted, evicted, included []string
+	restored                     [][]strokkur.Pooled
+	refusals                     []error // for the next submissions
+	changes                      int
 }
 
-func newToy(t *testing.T, backlog ...string) *toy {
+func newToy(t *testing.T, backlog ...string) *toy { return newToyWithRoll(t, "", backlog...) }
+
+func newToyWithRoll(t *testing.T, rollFile string, backlog ...string) *toy {
 	endpoint, err := jsonrpc.NewEndpoint("ws://127.0.0.1:1/key", "", "", "")
 	if err != nil {
 		t.Fatal(err)
 	}
 	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(...string) {}}
-	c.Sidecar = New(c, endpoint, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
+	c.Sidecar = New(c, endpoint, rollFile, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
 	c.priorities, c.notes = map[string]uint64{}, map[string]host.Notes{}
+	c.held = map[string]uint64{}
 	c.add(backlog...)
 	return c
 }
 
 func (c *toy) run() *toy {
+	ended := make(chan struct{})
+	c.t.Cleanup(func() { <-ended }) // It saves its roll at the end.
 	go func() {
+		defer close(ended)
 		if err := c.Run(c.t.Context(), c); err != nil {
 			c.t.Error(err)
 		}
@@ -73,6 +91,7 @@ func (c *toy) run() *toy {
 
 // change alters the chain node, and lets a sweep pass.
 func (c *toy) change(alter func()) {
+	synctest.Wait()
 	c.mu.Lock()
 	alter()
 	c.mu.Unlock()
@@ -100,9 +119,20 @@ func (c *toy) mine() {
 
 func (c *toy) judge(tx string, want strokkur.Verdict) {
 	c.t.Helper()
-	if got := c.Validate(c.t.Context(), []byte(tx), strokkur.Origin{}); got != want {
+	var call host.Call
+	got := c.Validate(call.Context(c.t.Context()), []byte(tx), strokkur.Origin{})
+	if got != want {
 		c.t.Errorf("%s: got verdict %d, want %d", tx, got, want)
 	}
+	if got == strokkur.Accept {
+		c.withNode(func() { c.held[tx] = call.Priority() })
+	}
+}
+
+func (c *toy) withNode(act func()) {
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
+	act()
 }
 
 func (c *toy) expect(pooled, submitted string) {
@@ -153,19 +183,28 @@ func (c *toy) List(context.Context) (Listing, error) {
 	return Listing{Ready: ids}, nil
 }
 
-func (c *toy) Has(_ context.Context, id string) (bool, error) {
+func (c *toy) Find(_ context.Context, id string) (Whereabouts, error) {
+	time.Sleep(c.findTime)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.pool[id] != "", nil
+	switch {
+	case c.mined[id]:
+		return Mined, nil
+	case c.pool[id] != "":
+		return Pooled, nil
+	}
+	return Absent, nil
 }
+
+func (c *toy) Prices() string { return fmt.Sprint(c.fee.Load()) }
 
 // Priority is the sender's letter, with the size of the parent if the sidecar has it.
 func (c *toy) Priority(ctx context.Context, tx Transaction, pooled Providers) uint64 {
-	if tx.ID == c.unrankable {
+	if tx.ID == c.unrankable.Load() {
 		<-ctx.Done()
 		return 0
 	}
-	priority := uint64(tx.Raw[0])
+	priority := uint64(tx.Raw[0]) - c.fee.Load()
 	for _, name := range tx.Needs {
 		priority += uint64(len(pooled(name)))
 	}
@@ -218,8 +257,11 @@ func (c *toy) Offer(_ context.Context, tx Transaction, _ bool) (Outcome, error) 
 }
 
 func (c *toy) SubmitBatch(ctx context.Context, txs [][]byte) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	if c.submitting != nil {
+		c.submitting()
+	}
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
 	if len(c.refusals) > 0 {
 		err := c.refusals[0]
 		c.refusals = c.refusals[1:]
@@ -232,6 +274,7 @@ func (c *toy) SubmitBatch(ctx context.Context, txs [][]byte) (int, error) {
 		}
 		c.submitted, c.priorities[string(tx)] = append(c.submitted, string(tx)), call.Priority()
 		c.notes[string(tx)] = call.Notes()
+		c.held[string(tx)] = call.Priority()
 	}
 	return len(txs), nil
 }
@@ -239,13 +282,44 @@ func (c *toy) SubmitBatch(ctx context.Context, txs [][]byte) (int, error) {
 func (c *toy) Provide(string) {}
 
 func (c *toy) StateChanged() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
 	c.changes++
 }
 
-func (c *toy) Evict(tx []byte) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.evicted = append(c.evicted, string(tx))
+// Restore takes no transaction of over 100 bytes.
+func (c *toy) Restore(_ context.Context, pool []strokkur.Pooled) error {
+	if slices.ContainsFunc(pool, func(p strokkur.Pooled) bool { return len(p.Transaction) > 100 }) {
+		return strokkur.ErrTooLarge
+	}
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
+	if len(pool) > 0 {
+		c.restored = append(c.restored, pool)
+	}
+	for _, p := range pool {
+		c.held[string(p.Transaction)] = p.Priority
+	}
+	return nil
+}
+
+func (c *toy) Evict(tx []byte) { c.release(tx, &c.evicted) }
+
+func (c *toy) Included(tx []byte) { c.release(tx, &c.included) }
+
+func (c *toy) release(tx []byte, list *[]string) {
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
+	if _, held := c.held[string(tx)]; held {
+		*list = append(*list, string(tx))
+	}
+	delete(c.held, string(tx))
+}
+
+func (c *toy) SetPriority(tx []byte, priority uint64) {
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
+	if _, held := c.held[string(tx)]; held {
+		c.held[string(tx)] = priority
+	}
 }

@@ -12,14 +12,8 @@ import (
 // value is what is known of each transaction, by its bytes.
 type pooledKey struct{}
 
-// ranked is a pooled transaction with its priority.
-type ranked struct {
-	Transaction
-	priority uint64
-}
-
 // Validate offers a transaction to the pool, and so needs no subscription.
-func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) strokkur.Verdict {
+func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin) strokkur.Verdict {
 	if pooled, ok := ctx.Value(pooledKey{}).(map[string]ranked); ok {
 		noteAccepted(ctx, pooled[string(raw)])
 		return strokkur.Accept
@@ -31,7 +25,12 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
 	case Taken:
-		noteAccepted(ctx, s.rank(ctx, pool, tx))
+		if from.Local {
+			s.mirror.noteSubmitting(tx.ID)
+		}
+		taken := s.rank(ctx, pool, tx)
+		s.mirror.noteRanked(taken)
+		noteAccepted(ctx, taken)
 		for _, name := range s.mirror.lacking(tx.Needs) { // An underpaid one may have entered with it.
 			strokkur.Provides(ctx, name)
 		}
@@ -48,12 +47,6 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, _ strokkur.Origin) s
 		strokkur.WaitsFor(ctx, tx.Provides)
 	}
 	return strokkur.Later
-}
-
-func (s *Sidecar) rank(ctx context.Context, pool Pool, tx Transaction) ranked {
-	priority := pool.Priority(ctx, tx, s.mirror.provider)
-	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority)
-	return ranked{tx, priority}
 }
 
 // noteAccepted names a transaction's parents too, so that they travel with its priority.

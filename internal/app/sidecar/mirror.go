@@ -11,14 +11,17 @@ import (
 const (
 	// maxMirrored bounds the mirror's entries, give or take the offers in progress.
 	maxMirrored = 1 << 20
-	// maxCopyBytes bounds its copies. Past it, an entry only stops an echo.
-	maxCopyBytes = 128 << 20
+	// maxCopyBytes bounds its copies likewise. Each sweep trims them to keptCopyBytes.
+	maxCopyBytes, keptCopyBytes = 256 << 20, 192 << 20
 	// needBytes is charged for each name that a copy needs.
 	needBytes = 64
 )
 
 // mirror is the transactions that are in the pool, or lately were, and that the node has too.
 type mirror struct {
+	// node is set before the first entry is made.
+	node Node
+
 	mu      sync.Mutex
 	entries map[string]*entry // by ID
 	// provided has the entries that are not missing, by the name that they
@@ -28,6 +31,11 @@ type mirror struct {
 	bytes    int
 	// clock counts puts and sweeps, to tell which came first.
 	clock uint64
+	// departing has the departures that must be told again. Their copies still count.
+	departing []departure
+	// moved has the names whose providers have come or gone since the last ranking.
+	moved       map[string]bool
+	allOutdated bool
 }
 
 type entry struct {
@@ -38,6 +46,17 @@ type entry struct {
 	// left is when it was first missing. It stays set, so that what a pool
 	// drops again and again is given up in the end.
 	left time.Time
+	// came is zero for one that is restored, which the network has had for long.
+	came time.Time
+	// handing says that the sidecar has yet to submit or restore it.
+	handing bool
+	// orphaned says that the node has evicted it, although it is still offered to the pool.
+	orphaned bool
+	// submittedBy is when a submission by the API has surely reached the node, or failed.
+	submittedBy time.Time
+
+	priority uint64
+	outdated bool
 }
 
 // offers are those in progress for one ID. The pool may announce a transaction
@@ -54,13 +73,15 @@ func (o *offers) index(raw []byte) int {
 func (e *entry) cost() int { return len(e.Raw) + needBytes*len(e.Needs) }
 
 func newMirror() *mirror {
-	return &mirror{entries: map[string]*entry{}, provided: map[string][]*entry{}, offering: map[string]*offers{}}
+	return &mirror{
+		entries: map[string]*entry{}, provided: map[string][]*entry{}, offering: map[string]*offers{}, moved: map[string]bool{},
+	}
 }
 
 func (m *mirror) full() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return len(m.entries) >= maxMirrored
+	return len(m.entries) >= maxMirrored || m.bytes >= maxCopyBytes
 }
 
 func (m *mirror) has(id string) bool {
@@ -77,6 +98,9 @@ func (m *mirror) isNews(id string) bool {
 	if o := m.offering[id]; o != nil {
 		o.announced = true
 		return false
+	}
+	if e := m.entries[id]; e != nil && e.orphaned {
+		m.drop(e, false)
 	}
 	return m.entries[id] == nil
 }
@@ -125,38 +149,71 @@ func (m *mirror) endOffer(tx Transaction, taken bool) (news bool) {
 	return news
 }
 
-// putNew notes a transaction that was read from the pool. It reports false, and
-// does nothing, if the mirror has it or these bytes are being offered.
-func (m *mirror) putNew(tx Transaction) bool {
+// noteSubmitting is for a transaction that the pool has taken from the node's API.
+func (m *mirror) noteSubmitting(id string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e := m.entries[id]; e != nil {
+		e.submittedBy = time.Now().Add(submitPatience)
+	}
+}
+
+// putNew notes a transaction that was read from the pool, and that is about to be handed to
+// the node. It returns nil, and does nothing, if the mirror has it or these bytes are being offered.
+func (m *mirror) putNew(tx Transaction, restored bool) *entry {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if o := m.offering[tx.ID]; o != nil && o.index(tx.Raw) >= 0 {
 		o.announced = true
-		return false
+		return nil
 	}
 	if m.entries[tx.ID] != nil {
-		return false
+		return nil
 	}
-	m.insert(tx)
-	return true
+	e := m.insert(tx)
+	e.handing = true
+	if restored {
+		e.came = time.Time{}
+	}
+	return e
 }
 
-func (m *mirror) insert(tx Transaction) {
+// noteHanded follows putNew once the node has the transactions, or has refused them.
+func (m *mirror) noteHanded(entries []*entry) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range entries {
+		e.handing = false
+	}
+}
+
+// handed returns what the network has, or will get from the node's outbox.
+func (m *mirror) handed() (txs []Transaction) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range m.entries {
+		if !e.handing {
+			txs = append(txs, e.Transaction)
+		}
+	}
+	return txs
+}
+
+func (m *mirror) insert(tx Transaction) *entry {
 	e := m.entries[tx.ID]
-	if e != nil && e.Raw != nil && !bytes.Equal(e.Raw, tx.Raw) {
-		m.drop(e)
+	if e != nil && !bytes.Equal(e.Raw, tx.Raw) {
+		m.drop(e, false)
 		e = nil
 	}
 	if e == nil {
-		e = &entry{Transaction: tx, missing: true}
-		if m.bytes+e.cost() > maxCopyBytes {
-			e.Raw, e.Needs = nil, nil
-		}
-		m.entries[tx.ID], m.bytes = e, m.bytes+e.cost()
+		e = &entry{Transaction: tx, missing: true, came: time.Now()}
+		m.entries[tx.ID] = e
+		m.bytes += e.cost()
 	}
 	m.clock++
 	e.seen = m.clock
 	m.setMissing(e, false)
+	return e
 }
 
 func (m *mirror) setMissing(e *entry, missing bool) {
@@ -164,6 +221,7 @@ func (m *mirror) setMissing(e *entry, missing bool) {
 		return
 	}
 	e.missing = missing
+	m.noteMove(e)
 	rivals := m.provided[e.Provides]
 	switch {
 	case e.Provides == "":
@@ -174,20 +232,6 @@ func (m *mirror) setMissing(e *entry, missing bool) {
 	default:
 		m.provided[e.Provides] = slices.DeleteFunc(rivals, func(rival *entry) bool { return rival == e })
 	}
-}
-
-func (m *mirror) remove(id string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if e := m.entries[id]; e != nil {
-		m.drop(e)
-	}
-}
-
-func (m *mirror) drop(e *entry) {
-	m.setMissing(e, true)
-	m.bytes -= e.cost()
-	delete(m.entries, e.ID)
 }
 
 // missingFor returns the time since a transaction first left the pool, or zero.
@@ -208,6 +252,7 @@ func (m *mirror) doubt() {
 	for _, e := range m.entries {
 		m.setMissing(e, true)
 		e.left = time.Time{}
+		e.outdated = true
 	}
 }
 
@@ -247,7 +292,7 @@ func (m *mirror) endSweep(mark uint64, listing Listing) []Transaction {
 		switch {
 		case e.seen >= mark:
 		case e.Raw == nil:
-			m.drop(e)
+			m.drop(e, false)
 		default:
 			if m.setMissing(e, true); e.left.IsZero() {
 				e.left = time.Now()

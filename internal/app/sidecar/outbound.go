@@ -5,8 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/strokkur/strokkur"
 )
 
@@ -19,8 +17,8 @@ const (
 	fetchesAtOnce, batchBytes = 16, 16 << 20
 	// fetchPatience is how long a batch waits while no fetch ends.
 	fetchPatience = time.Second
-	// rankPatience is how long it waits for one rank. The transaction then goes without.
-	rankPatience = 2 * time.Second
+	// restoredAtOnce keeps the gaps between restorations short. After a second's gap, the node pulls what it lacks.
+	restoredAtOnce = 256
 	// A fetch that fails is left for twice as long each time, within these bounds.
 	firstFetchPause, longestFetchPause = time.Second, time.Minute
 	// storeRetry is the pause after the node could not write to its disk.
@@ -46,18 +44,23 @@ func (s *Sidecar) queue(id string) {
 }
 
 // broadcaster submits what has entered the pool by any way but this sidecar,
-// whatever the node made of it before. It leaves to the next sweep whatever it
-// cannot fetch.
+// whatever the node made of it before, and restores what is on the roll. It
+// leaves to the next sweep whatever it cannot fetch.
 type broadcaster struct {
 	*Sidecar
-	node Node
 
 	fetching map[string]bool
 	fetched  chan fetched // with room for all that are being fetched
 	failed   map[string]backOff
 
-	batch []Transaction
-	size  int
+	toRestore, toSubmit batch
+}
+
+// batch is some transactions that the node has yet to get, with their entries in the mirror.
+type batch struct {
+	txs     []Transaction
+	entries []*entry
+	bytes   int
 }
 
 // fetched has no bytes if the pool did not give them.
@@ -66,9 +69,9 @@ type fetched struct {
 	err error
 }
 
-func newBroadcaster(s *Sidecar, node Node) *broadcaster {
+func newBroadcaster(s *Sidecar) *broadcaster {
 	return &broadcaster{
-		Sidecar: s, node: node, fetching: map[string]bool{}, fetched: make(chan fetched, fetchesAtOnce),
+		Sidecar: s, fetching: map[string]bool{}, fetched: make(chan fetched, fetchesAtOnce),
 		failed: map[string]backOff{},
 	}
 }
@@ -83,7 +86,7 @@ func (b *broadcaster) run(ctx context.Context) {
 				ids = append(ids, <-b.entered)
 			}
 			b.entering.Unlock()
-			b.gather(ctx, ids)
+			b.gather(ctx, b.roll.arrange(ids))
 		case late := <-b.fetched:
 			b.add(late)
 		case <-ctx.Done():
@@ -109,8 +112,11 @@ func (b *broadcaster) gather(ctx context.Context, ids []string) {
 		select {
 		case tx := <-b.fetched:
 			delete(awaited, tx.ID)
-			if b.add(tx); b.size >= batchBytes {
+			b.add(tx)
+			if b.toRestore.bytes+b.toSubmit.bytes >= batchBytes {
 				b.submit(ctx)
+			} else if len(b.toRestore.txs) >= restoredAtOnce {
+				b.restore(ctx)
 			}
 		case <-time.After(fetchPatience):
 			clear(awaited)
@@ -148,8 +154,18 @@ func (b *broadcaster) add(tx fetched) {
 		return
 	}
 	delete(b.failed, tx.ID)
-	if tx.Raw != nil && b.mirror.putNew(tx.Transaction) {
-		b.batch, b.size = append(b.batch, tx.Transaction), b.size+len(tx.Raw)
+	if tx.Raw == nil {
+		return
+	}
+	to := &b.toSubmit
+	onRoll := b.roll.strike(tx.ID)
+	if onRoll {
+		to = &b.toRestore
+	}
+	if e := b.mirror.putNew(tx.Transaction, onRoll); e != nil {
+		to.txs = append(to.txs, tx.Transaction)
+		to.entries = append(to.entries, e)
+		to.bytes += len(tx.Raw)
 	}
 }
 
@@ -165,53 +181,62 @@ func (b *broadcaster) fail(id string, err error) {
 	}
 }
 
-// rankAll returns a batch by its bytes. A rank depends on the transactions
-// that come first, so it is asked only once the whole batch is in the mirror.
-func (b *broadcaster) rankAll(ctx context.Context, batch []Transaction) map[string]ranked {
-	pool := b.state.Load().pool
-	txs := make([]ranked, len(batch))
-	var ranking errgroup.Group
-	ranking.SetLimit(fetchesAtOnce)
-	for i, tx := range batch {
-		txs[i].Transaction = tx
-		if pool == nil {
-			continue
-		}
-		ranking.Go(func() error {
-			ctx, cancel := context.WithTimeout(ctx, rankPatience)
-			defer cancel()
-			txs[i] = b.rank(ctx, pool, tx)
-			return nil
-		})
-	}
-	_ = ranking.Wait() // None fails.
-	byBytes := make(map[string]ranked, len(txs))
+// take empties a batch, and returns it with parents first. A rank depends on the
+// transactions that come first, so it is asked only once the whole batch is in the mirror.
+func (b *broadcaster) take(ctx context.Context, from *batch) ([]ranked, []*entry) {
+	taken := *from
+	*from = batch{}
+	txs := b.rankAll(ctx, b.state.Load().pool, inOrder(taken.txs))
 	for _, tx := range txs {
-		byBytes[string(tx.Raw)] = tx
+		b.mirror.noteRanked(tx)
 	}
-	return byBytes
+	return txs, taken.entries
 }
 
-// submit empties the batch. It waits while the node is full.
+func (b *broadcaster) restore(ctx context.Context) {
+	txs, entries := b.take(ctx, &b.toRestore)
+	defer b.mirror.noteHanded(entries)
+	pool := make([]strokkur.Pooled, len(txs))
+	for i, tx := range txs {
+		pool[i] = strokkur.Pooled{Transaction: tx.Raw, Priority: tx.priority, WaitsFor: tx.Needs}
+		if tx.Provides != "" {
+			pool[i].Provides = []string{tx.Provides}
+		}
+	}
+	if !errors.Is(b.node.Restore(ctx, pool), strokkur.ErrTooLarge) {
+		return // The node has them, or is stopping.
+	}
+	for i := range pool {
+		if err := b.node.Restore(ctx, pool[i:i+1]); errors.Is(err, strokkur.ErrTooLarge) {
+			b.log.Warn("a transaction in the pool cannot be offered to peers", "id", txs[i].ID, "error", err)
+		}
+	}
+}
+
+// submit empties both batches. It waits while the node is full.
 func (b *broadcaster) submit(ctx context.Context) {
-	batch := inOrder(b.batch)
-	raws := make([][]byte, len(batch))
-	for i, tx := range batch {
+	b.restore(ctx)
+	txs, entries := b.take(ctx, &b.toSubmit)
+	raws := make([][]byte, len(txs))
+	byBytes := make(map[string]ranked, len(txs))
+	for i, tx := range txs {
 		raws[i] = tx.Raw
+		byBytes[string(tx.Raw)] = tx
 		b.node.Provide(tx.Provides)
 	}
-	ctx = context.WithValue(ctx, pooledKey{}, b.rankAll(ctx, batch))
-	b.batch, b.size = nil, 0
+	ctx = context.WithValue(ctx, pooledKey{}, byBytes)
 	for done := 0; done < len(raws); {
 		accepted, err := b.node.SubmitBatch(ctx, raws[done:])
 		switch done += accepted; {
-		case err == nil, ctx.Err() != nil, errors.Is(err, strokkur.ErrClosed):
-			return // The next run finds the rest in the pool.
+		case err == nil:
+		case ctx.Err() != nil, errors.Is(err, strokkur.ErrClosed):
+			return // They stay off the roll, so the next run broadcasts them.
 		case errors.Is(err, strokkur.ErrStore):
 			pause(ctx, storeRetry)
 		default:
-			b.log.Warn("a transaction in the pool cannot be broadcast", "id", batch[done].ID, "error", err)
+			b.log.Warn("a transaction in the pool cannot be broadcast", "id", txs[done].ID, "error", err)
 			done++
 		}
 	}
+	b.mirror.noteHanded(entries)
 }

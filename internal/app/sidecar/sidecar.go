@@ -1,7 +1,8 @@
 // Package sidecar joins a node to the pool of an unmodified chain node. What
 // enters the pool is broadcast (outbound.go), and what arrives is judged by
 // offering it to the pool (inbound.go). A mirror of the pool stops echoes, and
-// lets the sidecar put back what the pool loses (sweep.go).
+// lets the sidecar put back what the pool loses (sweep.go). Through it the node
+// hears of all that leaves the pool (departure.go) or changes priority (rank.go).
 package sidecar
 
 import (
@@ -14,6 +15,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 )
 
@@ -23,6 +25,8 @@ const (
 	// A poll or a sweep is followed by a rest of restFactor times as long as
 	// it took, up to longestRest, so that a large pool is not kept busy.
 	restFactor, longestRest = 10, 30 * time.Second
+	// The roll is saved every saveInterval, and at the end.
+	saveInterval = 30 * time.Second
 )
 
 // Node is the part of a strokkur.Node that a sidecar uses.
@@ -30,7 +34,10 @@ type Node interface {
 	SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err error)
 	StateChanged()
 	Provide(name string)
+	Restore(ctx context.Context, pool []strokkur.Pooled) error
 	Evict(tx []byte)
+	Included(tx []byte)
+	SetPriority(tx []byte, priority uint64)
 }
 
 // Sidecar is a node's validator, and the source of its own transactions.
@@ -38,8 +45,11 @@ type Sidecar struct {
 	chain    Chain
 	endpoint jsonrpc.Endpoint
 	log      hclog.Logger
+	// node is set before state first has a pool.
+	node Node
 
 	mirror  *mirror
+	roll    roll
 	entered chan string
 	// entering keeps a listing together, so that all of it is put in order.
 	entering sync.Mutex
@@ -56,9 +66,11 @@ type state struct {
 	why  error
 }
 
-// New returns a sidecar that is not ready until Run has reached the chain node.
-func New(chain Chain, endpoint jsonrpc.Endpoint, log hclog.Logger) *Sidecar {
+// New returns a sidecar that is not ready until Run has reached the chain node. In rollFile it
+// notes what the network has had, so that a restart broadcasts only the rest. That may be empty.
+func New(chain Chain, endpoint jsonrpc.Endpoint, rollFile string, log hclog.Logger) *Sidecar {
 	s := &Sidecar{chain: chain, endpoint: endpoint, log: log, mirror: newMirror(), entered: make(chan string, maxEntered)}
+	s.roll.file = rollFile
 	s.logged.seen = map[string]bool{}
 	s.state.Store(&state{why: s.explain(errors.New("it has not answered yet"))})
 	return s
@@ -74,16 +86,27 @@ func (s *Sidecar) explain(err error) error {
 // Run follows the pool until ctx ends, through any restarts of the chain node.
 // It fails only for a wrong setting, found before the first connection.
 func (s *Sidecar) Run(ctx context.Context, node Node) error {
-	var broadcasting sync.WaitGroup
-	defer broadcasting.Wait()
+	s.node = node
+	s.mirror.node = node
+	if err := s.roll.load(); err != nil {
+		s.log.Warn("what the network has had is not known, so the whole pool is broadcast", "error", err)
+	}
+	defer s.saveRoll()
+	var working sync.WaitGroup
+	defer working.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	broadcasting.Go(func() { newBroadcaster(s, node).run(ctx) })
+	working.Go(func() { newBroadcaster(s).run(ctx) })
+	working.Go(func() {
+		for pause(ctx, saveInterval) {
+			s.saveRoll()
+		}
+	})
 
 	for connected := false; ; {
 		pool, err := s.chain.Connect(ctx, s.endpoint, s.enter, s.log)
 		if err == nil {
-			connected, err = true, s.follow(ctx, pool, node)
+			connected, err = true, s.follow(ctx, pool)
 			pool.Close()
 		}
 		if _, wrong := errors.AsType[jsonrpc.SettingError](err); wrong && !connected {
@@ -98,6 +121,15 @@ func (s *Sidecar) Run(ctx context.Context, node Node) error {
 	}
 }
 
+func (s *Sidecar) saveRoll() {
+	if s.roll.file == "" {
+		return
+	}
+	if err := s.roll.save(s.mirror.handed()); err != nil && s.logged.isNew(err) {
+		s.log.Warn("what the network has had cannot be noted, so a restart will broadcast it again", "error", err)
+	}
+}
+
 // suspend makes transactions wait. It logs each new reason once.
 func (s *Sidecar) suspend(err error) {
 	why := s.explain(err)
@@ -107,13 +139,15 @@ func (s *Sidecar) suspend(err error) {
 }
 
 // follow works with one connection until it fails.
-func (s *Sidecar) follow(ctx context.Context, pool Pool, node Node) error {
+func (s *Sidecar) follow(ctx context.Context, pool Pool) error {
 	var sweeping sync.WaitGroup
 	defer sweeping.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	heads := make(chan string, 1) // holds the newest
-	sweeping.Go(func() { (&sweeper{Sidecar: s, pool: pool, node: node}).run(ctx, heads) })
+	swept := make(chan struct{}, 1)
+	sweeping.Go(func() { (&sweeper{Sidecar: s, pool: pool}).run(ctx, heads, swept) })
+	sweeping.Go(func() { s.rerank(ctx, pool, swept) })
 
 	for lastHead := ""; ; {
 		began := time.Now()
@@ -131,7 +165,7 @@ func (s *Sidecar) follow(ctx context.Context, pool Pool, node Node) error {
 		}
 		if err == nil && (resuming || head != lastHead) {
 			lastHead = head
-			node.StateChanged()
+			s.node.StateChanged()
 			select {
 			case <-heads:
 			default:

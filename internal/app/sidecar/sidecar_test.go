@@ -65,7 +65,7 @@ func TestARestartedPoolGetsBackWhatWasNotMined(t *testing.T) {
 		if err := c.Ready(); err == nil || err.Error() != "the chain node at ws://127.0.0.1:1: connection refused" {
 			t.Errorf("readiness says %v", err)
 		}
-		time.Sleep(2 * restoreAge)
+		time.Sleep(2 * putBackAge)
 		var before int
 		c.change(func() { c.trouble, before = nil, c.changes })
 		c.expect("a1 a2", "a0 a1")
@@ -79,7 +79,7 @@ func TestWhatThePoolWillNotTakeBackIsEvictedInTheEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newToy(t, "a0").run()
 		c.change(func() { c.room = 0; clear(c.pool) })
-		time.Sleep(restoreAge - time.Minute)
+		time.Sleep(putBackAge - time.Minute)
 		c.change(func() {
 			if len(c.evicted) > 0 {
 				t.Error("it was evicted too soon")
@@ -126,20 +126,6 @@ func TestAFailedWriteIsRepeatedAndAnOversizedTransactionSkipped(t *testing.T) {
 		c.run().change(func() {})
 		c.expect("a0 a1 a2", "a1 a2")
 	})
-}
-
-func TestTheMirrorKeepsNoCopyPastItsBound(t *testing.T) {
-	m, half := newMirror(), make([]byte, maxCopyBytes/2)
-	for _, id := range []string{"a", "b", "c"} {
-		m.putNew(Transaction{ID: id, Raw: half})
-	}
-	if !m.has("c") || m.bytes != maxCopyBytes {
-		t.Errorf("it holds %d bytes", m.bytes)
-	}
-	mark := m.beginSweep()
-	if missing := m.endSweep(mark, Listing{}); len(missing) != 2 || m.has("c") {
-		t.Errorf("%d are to be put back", len(missing))
-	}
 }
 
 func TestAnAcceptedChildNamesItsParent(t *testing.T) {

@@ -2,6 +2,7 @@ package sidecar
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -10,8 +11,8 @@ const (
 	sweepInterval = 5 * time.Second
 	// A listing that fails is left out for twice as long each time, up to longestListPause.
 	longestListPause = 5 * time.Minute
-	// restoreAge is how long a transaction is put back, from when it first left the pool.
-	restoreAge = 10 * time.Minute
+	// putBackAge is how long a transaction is put back, from when it first left the pool.
+	putBackAge = 10 * time.Minute
 )
 
 // sweeper compares one connection's pool with the mirror. What only the pool
@@ -20,17 +21,19 @@ const (
 type sweeper struct {
 	*Sidecar
 	pool Pool
-	node Node
 
 	listing backOff
 	// early is what the last sweep could not put back at this head, and how
 	// many names each lacked. Until one of the two changes, the answer will not.
 	early map[string]int
 	head  string
+	// unrepeated is the time that this sweep has spent on what was mined or has expired.
+	// The next one is spared that work, so it earns no rest.
+	unrepeated time.Duration
 }
 
-// run sweeps for each head that it is sent, and at intervals, until ctx ends.
-func (s *sweeper) run(ctx context.Context, heads <-chan string) {
+// run sweeps for each head that it is sent, and at intervals, until ctx ends. It signals each sweep's end.
+func (s *sweeper) run(ctx context.Context, heads <-chan string, swept chan<- struct{}) {
 	for {
 		select {
 		case head := <-heads:
@@ -42,8 +45,13 @@ func (s *sweeper) run(ctx context.Context, heads <-chan string) {
 			return
 		}
 		if began := time.Now(); s.Ready() == nil {
+			s.unrepeated = 0
 			s.sweep(ctx)
-			pause(ctx, rest(time.Since(began)))
+			select {
+			case swept <- struct{}{}:
+			default:
+			}
+			pause(ctx, rest(time.Since(began)-s.unrepeated))
 		}
 	}
 }
@@ -51,22 +59,27 @@ func (s *sweeper) run(ctx context.Context, heads <-chan string) {
 func (s *sweeper) sweep(ctx context.Context) {
 	mark := s.mirror.beginSweep()
 	listing, whole := s.list(ctx)
+	if whole {
+		s.roll.narrow(slices.Concat(listing.Ready, listing.Held), s.mirror.has)
+	}
 	s.enter(listing.Ready...)
 	for _, id := range s.mirror.unlisted(whole) {
 		if ctx.Err() != nil {
 			return
 		}
-		if has, err := s.pool.Has(ctx, id); has || err != nil {
+		if found, err := s.pool.Find(ctx, id); found == Pooled || err != nil {
 			listing.Held = append(listing.Held, id)
 		}
 	}
 	if ctx.Err() != nil {
 		return
 	}
-	if restored := s.restore(ctx, s.mirror.endSweep(mark, listing)); restored > 0 {
-		s.log.Info("put back transactions that the pool had lost", "count", restored)
+	s.mirror.repeatDepartures()
+	if count := s.putBack(ctx, s.mirror.endSweep(mark, listing)); count > 0 {
+		s.log.Info("put back transactions that the pool had lost", "count", count)
 		s.node.StateChanged()
 	}
+	s.mirror.trim()
 }
 
 // list reports whether the listing is whole.
@@ -86,33 +99,56 @@ func (s *sweeper) list(ctx context.Context) (Listing, bool) {
 	return listing, false
 }
 
-// restore tells a lost transaction from one that was mined or replaced by
-// offering it. A pool loses them when its node restarts, and geth's also
-// drops some, without a word, when it is full.
-func (s *sweeper) restore(ctx context.Context, missing []Transaction) (restored int) {
+// putBack tells a lost transaction from one that was replaced by offering it.
+// A pool loses them when its node restarts, and geth's also drops some, without
+// a word, when it is full.
+func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int) {
 	early := map[string]int{}
+	awaited := map[string]bool{} // the names of those that the pool may yet take back
 	for _, tx := range inOrder(missing) {
 		lacks := len(s.mirror.lacking(tx.Needs))
-		switch {
-		case ctx.Err() != nil:
-			return restored
-		case s.mirror.missingFor(tx.ID) >= restoreAge:
-			s.mirror.remove(tx.ID)
-			s.node.Evict(tx.Raw)
-			continue
-		case lacks > 0 && lacks == s.early[tx.ID]:
-			early[tx.ID] = lacks
-			continue
+		outcome := Early // as at the last sweep
+		if expired := s.mirror.missingFor(tx.ID) >= putBackAge; expired || lacks == 0 || lacks != s.early[tx.ID] {
+			outcome = s.offerAgain(ctx, tx, expired)
 		}
-		switch s.offer(ctx, s.pool, tx) {
-		case Taken:
-			restored++
-		case Early:
+		if ctx.Err() != nil {
+			return count
+		}
+		if outcome == Early {
 			early[tx.ID] = lacks
-		case Unwanted, Invalid:
-			s.mirror.remove(tx.ID)
+		}
+		switch {
+		case outcome == Taken:
+			count++
+			s.enter(tx.ID) // It is news if it was orphaned.
+		case outcome == Unwanted, outcome == Invalid:
+		case outcome == Early && lacks > 0 && !slices.ContainsFunc(tx.Needs, func(name string) bool { return awaited[name] }):
+			s.mirror.orphan(tx.ID)
+		default:
+			awaited[tx.Provides] = true
 		}
 	}
 	s.early = early
-	return restored
+	return count
+}
+
+// offerAgain gives a transaction up if the outcome is Unwanted or Invalid.
+func (s *sweeper) offerAgain(ctx context.Context, tx Transaction, expired bool) Outcome {
+	began := time.Now()
+	if mined := s.isMined(ctx, tx); mined || expired {
+		s.mirror.depart(tx.ID, mined)
+		s.unrepeated += time.Since(began)
+		return Unwanted
+	}
+	outcome := s.offer(ctx, s.pool, tx)
+	if outcome == Unwanted || outcome == Invalid {
+		s.mirror.depart(tx.ID, s.isMined(ctx, tx)) // Its block may have come meanwhile.
+	}
+	return outcome
+}
+
+// isMined takes a failure for a no, which at worst makes an eviction of an inclusion.
+func (s *sweeper) isMined(ctx context.Context, tx Transaction) bool {
+	found, err := s.pool.Find(ctx, tx.ID)
+	return err == nil && found == Mined
 }

@@ -274,6 +274,9 @@ func TestWhatIsMinedIsNotSentAgain(t *testing.T) {
 	c.offer(tx, sidecar.Taken)
 	c.with(func() { c.blocks, c.pool = append(c.blocks, []string{tx.ID}, nil, nil), map[string][]byte{} })
 	list(t.Context())
+	if found, err := c.Find(t.Context(), tx.ID); found != sidecar.Mined {
+		t.Errorf("its whereabouts are %d: %v", found, err)
+	}
 	c.offer(tx, sidecar.Unwanted)
 	c.with(func() {
 		if c.blocks = c.blocks[:1]; c.sent != 1 { // The blocks are undone.
@@ -281,6 +284,9 @@ func TestWhatIsMinedIsNotSentAgain(t *testing.T) {
 		}
 	})
 	list(t.Context())
+	if found, err := c.Find(t.Context(), tx.ID); found != sidecar.Absent {
+		t.Errorf("once its block is undone, its whereabouts are %d: %v", found, err)
+	}
 	c.offer(tx, sidecar.Taken)
 }
 

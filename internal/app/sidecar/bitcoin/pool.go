@@ -78,9 +78,15 @@ func (p *pool) ids(ctx context.Context) (ids []string, err error) {
 
 func (p *pool) unmined(ids []string) []string { return slices.DeleteFunc(ids, p.blocks.have) }
 
-func (p *pool) Has(ctx context.Context, id string) (bool, error) {
+func (p *pool) Find(ctx context.Context, id string) (sidecar.Whereabouts, error) {
+	if p.blocks.have(id) {
+		return sidecar.Mined, nil
+	}
 	raw, err := p.Fetch(ctx, id)
-	return len(raw) > 0 && !p.blocks.have(id), err
+	if len(raw) == 0 {
+		return sidecar.Absent, err
+	}
+	return sidecar.Pooled, err
 }
 
 func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {

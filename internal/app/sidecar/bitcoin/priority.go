@@ -38,6 +38,9 @@ func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, _ sidecar.P
 	return best
 }
 
+// Prices never changes, since a priority depends only on the transaction's package.
+func (*pool) Prices() string { return "" }
+
 // entry is what Core knows of a pooled transaction. Its fees are in coins.
 type entry struct {
 	// The ancestors' size and fee include the transaction's own.

@@ -13,8 +13,9 @@ import (
 
 // beside starts a real node on loopback as the model's sidecar.
 func beside(t *testing.T, c *core) *strokkur.Node {
-	s, config := sidecar.New(Chain{}, c.endpoint, hclog.NewNullLogger()), strokkur.DefaultConfig()
+	s, config := sidecar.New(Chain{}, c.endpoint, "", hclog.NewNullLogger()), strokkur.DefaultConfig()
 	config.Listen, config.Validator = "127.0.0.1:0", s.Validate
+	config.KeepUntilEvicted = true
 	node, err := strokkur.New(config)
 	if err != nil {
 		t.Fatal(err)

@@ -139,6 +139,36 @@ func TestSuccessIsNotTakenOnTrust(t *testing.T) {
 	}
 }
 
+func TestAMinedTransactionIsToldFromAPooledOne(t *testing.T) {
+	answers := jsonrpctest.Answers{}
+	p, _ := connect(t, answers)
+	for answer, want := range map[string]sidecar.Whereabouts{
+		"null": sidecar.Absent, `{"blockHash": null}`: sidecar.Pooled, `{"blockHash": "0x1"}`: sidecar.Mined,
+	} {
+		answers["eth_getTransactionByHash"] = answer
+		if got, err := p.Find(t.Context(), "id"); got != want {
+			t.Errorf("%s: got %d and %v", answer, got, err)
+		}
+	}
+}
+
+func TestPricesChangeWithEitherBaseFee(t *testing.T) {
+	answers := jsonrpctest.Answers{}
+	p, _ := connect(t, answers)
+	for height, block := range []struct {
+		baseFee, blobFee int
+		changes          bool
+	}{{7, 1, true}, {7, 1, false}, {8, 1, true}, {8, 2, true}} {
+		before := p.Prices()
+		answers["eth_blockNumber"] = fmt.Sprintf(`"%#x"`, height)
+		answers["eth_getBlockByNumber"] = fmt.Sprintf(`{"baseFeePerGas": "%#x"}`, block.baseFee)
+		answers["eth_blobBaseFee"] = fmt.Sprintf(`"%#x"`, block.blobFee)
+		if _, err := p.Poll(t.Context()); err != nil || (p.Prices() != before) != block.changes {
+			t.Errorf("%+v: they went from %q to %q: %v", block, before, p.Prices(), err)
+		}
+	}
+}
+
 func TestTheListingIsInNonceOrderAndFindsBlobTransactions(t *testing.T) {
 	p, _ := connect(t, jsonrpctest.Answers{
 		"txpool_content":       `{"pending": {"a": {"10": {"hash": "ten"}, "9": {"hash": "nine"}}}, "queued": {"a": {"12": {"hash": "twelve"}}}}`,

@@ -59,9 +59,14 @@ func (p *pool) Poll(ctx context.Context) (string, error) {
 	return head, err
 }
 
-func (p *pool) Has(ctx context.Context, id string) (bool, error) {
-	found, err := find[location](ctx, p.client, id)
-	return found != nil && found.BlockHash == "", err
+func (p *pool) Find(ctx context.Context, id string) (sidecar.Whereabouts, error) {
+	switch found, err := find[location](ctx, p.client, id); {
+	case found == nil:
+		return sidecar.Absent, err
+	case found.BlockHash != "":
+		return sidecar.Mined, nil
+	}
+	return sidecar.Pooled, nil
 }
 
 // Offer holds back a transaction that would leave a gap in its sender's nonces.
@@ -79,9 +84,9 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 		}
 	}
 	if tx.Unlisted { // Its hash leaves out the blobs, so no answer about a pooled one vouches for them.
-		if pooled, err := p.Has(ctx, tx.ID); err != nil {
+		if found, err := p.Find(ctx, tx.ID); err != nil {
 			return sidecar.Unanswered, err
-		} else if pooled {
+		} else if found == sidecar.Pooled {
 			return sidecar.Known, nil
 		}
 	}
@@ -90,7 +95,7 @@ func (p *pool) Offer(ctx context.Context, tx sidecar.Transaction, follows bool) 
 	case outcome == sidecar.Taken:
 		return p.confirm(ctx, tx)
 	case outcome == sidecar.Known && !tx.Unlisted: // Its hash covers every byte.
-		if pooled, _ := p.Has(ctx, tx.ID); pooled {
+		if found, _ := p.Find(ctx, tx.ID); found == sidecar.Pooled {
 			return sidecar.Taken, nil
 		}
 	case outcome == sidecar.Invalid && (tx.Unlisted && tx.Provides != "" || open(tx.Raw).isOfNewType()):

@@ -2,6 +2,7 @@ package ethereum
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/strokkur/strokkur/internal/app/sidecar"
@@ -32,6 +33,8 @@ func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, pooled side
 	}
 	return least
 }
+
+func (p *pool) Prices() string { return fmt.Sprint(p.baseFee.Load(), p.blobBaseFee.Load()) }
 
 // tip is the wei per gas that a miner would get at the newest block's base fees.
 // A high cap alone costs its sender nothing, and so counts for nothing. It is 0
