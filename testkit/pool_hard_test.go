@@ -174,3 +174,18 @@ func TestABlockThatIsUndoneTravelsAgain(t *testing.T) {
 		})
 	}
 }
+
+func TestWhatWasMinedWhileItsOriginWasDownIsNotKept(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, keeping())
+	tx := pooledTx(1, 1)
+	submit(t, origin.Node, tx)
+	origin.Crash()
+	origin.refuse = verdictAlways(strokkur.Ignore)
+	origin.Start()
+	addKeeper(net, keeping(), origin).refuse = origin.refuse
+	net.Run(10 * time.Minute)
+	if record := origin.Lookup(tx); record.State != strokkur.StateEvicted || !record.Abandoned {
+		t.Fatalf("%+v", record)
+	}
+}

@@ -166,7 +166,11 @@ func (p *publishing) Doubt(e *outbox.Entry) {
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	r.doubt = nil
-	if outcome == validation.Ignored || outcome == validation.Rejected {
-		l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
+	if outcome != validation.Ignored && outcome != validation.Rejected {
+		return
+	}
+	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
+	if l.policy.KeepUntilEvicted {
+		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.
 	}
 }
