@@ -62,7 +62,7 @@ func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
 	ledger := t.pubsub.ledger
 	stamp, encoded := cutStamp(a.tx)
 	return ruling{
-		verdict: verdict, priority: a.notes.priority, stamp: stamp,
+		verdict: verdict, priority: a.notes.priority, stamp: stamp, gossiped: a.way == gossiped,
 		content: ledger.contentOf(encoded), senders: ledger.bitOf(a.message.ReceivedFrom),
 	}
 }
@@ -89,6 +89,7 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 		t.current().bypassLinks() // Peers may have this transaction as history, and a node takes it once.
 	}
 	if here != nil && !a.message.Local {
+		here.keeper.accept(a)
 		here.pass(a)
 	}
 	if a.inGossip != nil {
@@ -134,6 +135,9 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 		return p.dismiss(a) // It is another publication, which gossipsub would not relay.
 	}
 	ledger.markSent(a.key, stamp)
+	if r.verdict == strokkur.Accept {
+		p.keeper.noteTaken(&a.parcel)
+	}
 	return r.verdict
 }
 

@@ -26,6 +26,8 @@ type parcel struct {
 	due, expires time.Time
 	// forFirstPeer says that it does not expire, since no peer can have it. It is under the backlog's lock.
 	forFirstPeer bool
+	// reranked is nil unless the host has set its priority since. It is under the backlog's lock.
+	reranked *uint64
 }
 
 func (c *parcel) expired() bool { return !c.forFirstPeer && time.Now().After(c.expires) }
@@ -49,6 +51,7 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	p.noteGiven()
 	if err == nil {
 		p.markSent(c)
+		p.keeper.noteTaken(c)
 	}
 	return err
 }
@@ -105,18 +108,54 @@ func (b *backlog) patience() time.Duration {
 func (b *backlog) add(c *parcel) {
 	c.expires = time.Now().Add(b.patience())
 	keepsAll := b.holdsUpPublishers()
+	var dropped []*parcel
 	b.mu.Lock()
-	defer b.mu.Unlock()
 	b.parcels = append(b.parcels, c)
 	b.bytes += c.weight()
 	for !keepsAll && b.bytes > backlogBytes {
+		dropped = append(dropped, b.parcels[0])
 		b.removeFirst()
 		b.dropped++
 		if worthLogging(b.dropped) {
 			b.presence.topic.log.Warn("too many messages wait for the links, and the oldest are dropped", "dropped", b.dropped)
 		}
 	}
+	b.mu.Unlock()
 	signal(b.ready)
+	b.shelve(dropped)
+}
+
+// shelve is for parcels that have left unsent, though the host holds them.
+func (b *backlog) shelve(parcels []*parcel) {
+	b.presence.keeper.shelve(mapped(parcels, b.withPriority)...)
+}
+
+func (b *backlog) rerank(k key, priority uint64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, c := range b.parcels {
+		if c.key == k {
+			c.reranked = &priority
+		}
+	}
+}
+
+// withPriority returns the parcel, or a copy if the host has set its priority.
+func (b *backlog) withPriority(c *parcel) *parcel {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if c.reranked == nil {
+		return c
+	}
+	changed := *c
+	changed.notes.priority = *c.reranked
+	return &changed
+}
+
+func (b *backlog) has(k key) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.ContainsFunc(b.parcels, func(c *parcel) bool { return c.key == k })
 }
 
 // holdsUpPublishers reports whether Publish waits behind the backlog. That bounds it too,
@@ -158,16 +197,18 @@ func (b *backlog) noteUnlinked() {
 // evict drops a message's parcel, which may outlast its ruling.
 func (b *backlog) evict(k key) { b.remove(func(c *parcel) bool { return c.key == k }) }
 
-func (b *backlog) remove(unwanted func(*parcel) bool) {
+func (b *backlog) remove(unwanted func(*parcel) bool) (removed []*parcel) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parcels = slices.DeleteFunc(b.parcels, func(c *parcel) bool {
 		goes := unwanted(c)
 		if goes {
 			b.bytes -= c.weight()
+			removed = append(removed, c)
 		}
 		return goes
 	})
+	return removed
 }
 
 func (b *backlog) idle() bool { return b.first() == nil }
@@ -225,24 +266,26 @@ func (b *backlog) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		linked := b.presence.whileLinked()
 		if linked != nil {
-			b.remove((*parcel).expired) // One that waits for the first peer may be ahead of them.
+			b.shelve(b.remove((*parcel).expired)) // One that waits for the first peer may be ahead of them.
 			b.sendAll(linked)
 		}
 		select {
 		case <-b.ready:
 		case <-ctx.Done():
 		}
-		b.dropExpired()
+		b.shelve(b.dropExpired())
 	}
 }
 
 // dropExpired drops the oldest parcels, after a time in which nothing could be sent.
-func (b *backlog) dropExpired() {
+func (b *backlog) dropExpired() (dropped []*parcel) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for len(b.parcels) > 0 && b.parcels[0].expired() {
+		dropped = append(dropped, b.parcels[0])
 		b.removeFirst()
 	}
+	return dropped
 }
 
 func (b *backlog) sendAll(linked context.Context) {
@@ -282,6 +325,9 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 		if err != nil {
 			p.topic.log.Warn("cannot send a message on the links", "error", err)
 			p.markSent(c) // It is not tried again.
+		}
+		if now := b.withPriority(c); now != c {
+			p.node.SetPriority(c.tx, now.notes.priority)
 		}
 	}
 	b.finish(c)

@@ -22,8 +22,11 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	<-p.started
 	_, arrived := timesOf(ctx)
 	verdict := p.listened(arrived)
-	if verdict == strokkur.Accept {
-		verdict = p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer))
+	missed := verdict == strokkur.Ignore && p.keeper != nil // A pool needs it still, and the node would not bring it again.
+	if missed && !p.relaying() {
+		verdict = strokkur.Later
+	} else if missed || verdict == strokkur.Accept {
+		verdict = p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer), missed)
 	}
 	switch {
 	case verdict == strokkur.Reject:
@@ -64,8 +67,8 @@ func (p *presence) listened(arrived time.Time) strokkur.Verdict {
 	return strokkur.Ignore
 }
 
-// judgeCoded takes a transaction from a link through gossipsub's steps.
-func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) strokkur.Verdict {
+// judgeCoded takes a transaction from a link through gossipsub's steps. If the host has missed it, it is history.
+func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, missed bool) strokkur.Verdict {
 	t, ledger := p.topic, p.topic.pubsub.ledger
 	born, arrived := timesOf(ctx)
 	m, err := t.decode(tx, from)
@@ -86,8 +89,11 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID) stro
 	if p.dismissed(a) {
 		return strokkur.Ignore
 	}
-	if !link.carries(born) {
-		p.want(m, born)
+	onlyForPool := missed || p.keeper.isOld(born, arrived)
+	if onlyForPool || !link.carries(born) {
+		if !onlyForPool {
+			p.want(m, born)
+		}
 		a.way = caughtUp
 		return p.judgeHistory(ctx, a)
 	}
@@ -207,8 +213,11 @@ func (p *presence) vet(m *pubsub.Message, born, arrived time.Time) strokkur.Verd
 	passedSince := !p.senders.get(m.ReceivedFrom).passed.Before(arrived)
 	switch bridge.screen(m, passedSince) {
 	case senderRefused:
-		p.want(m, born)
 		signal(t.roster.changed) // Its link may have to go.
+		if p.keeper.isOld(born, arrived) {
+			return strokkur.Later // Gossipsub cannot bring it. The node will give this copy up, and pull another.
+		}
+		p.want(m, born)
 		return strokkur.Ignore
 	case authorRefused:
 		return strokkur.Ignore

@@ -20,6 +20,7 @@ import (
 var (
 	firstSeed = flag.Uint64("comparison.first", 1, "the first seed of the comparison with gossipsub")
 	seedCount = flag.Uint64("comparison.seeds", 20, "how many seeds it runs")
+	keepers   = flag.Bool("comparison.keeping", false, "whether two in three of its moved hosts keep their messages until they are evicted")
 )
 
 // A seed fixes the network and the script. Goroutines and gossipsub have chances of their own.
@@ -127,6 +128,9 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 	}
 	if h.maxLinks > 0 {
 		s.coded = []Option{WithLinks(1, h.maxLinks)}
+	}
+	if *keepers && host%3 != 0 {
+		s = s.keeping()
 	}
 	params := pubsub.DefaultGossipSubParams()
 	params.Dlazy = mostPeers

@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -36,10 +37,15 @@ func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdic
 	} else if earlier.isSent() && earlier.isOf(p.topic.rulingOn(a, strokkur.Accept)) {
 		// The host has rejoined, and its new node needs the message for later peers.
 		strokkur.Prioritize(ctx, earlier.priority)
+		a.notes.priority = earlier.priority
+		p.keeper.noteTaken(&a.parcel)
 		verdict = strokkur.Accept
 	}
 	if verdict == strokkur.Later || verdict == strokkur.Accept && p.mayRelayHistory(a) {
 		return verdict
+	}
+	if verdict == strokkur.Accept {
+		p.keeper.shelve(&a.parcel)
 	}
 	p.dismiss(a)
 	if verdict == strokkur.Reject {
@@ -51,9 +57,17 @@ func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdic
 // judgeNewHistory is for a message that the caller has claimed. It ends the claim.
 func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Verdict {
 	t, m := p.topic, a.message
-	if p.hadBefore(a) || !p.senders.get(m.ReceivedFrom).historyIsJudged(a.when.arrived) {
+	turn, outOfTurn := a.when.arrived, strokkur.Ignore
+	if p.keeper != nil {
+		turn, outOfTurn = time.Now(), strokkur.Later // A pool needs it all, so it waits for the sender's next window.
+	}
+	if p.hadHistory(a) {
 		t.rule(a, undecided)
 		return strokkur.Ignore
+	}
+	if !p.senders.get(m.ReceivedFrom).historyIsJudged(turn) {
+		t.rule(a, undecided)
+		return outOfTurn
 	}
 	if forged(m.Message) {
 		t.rule(a, undecided)
@@ -71,9 +85,18 @@ func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Ver
 		t.rule(a, undecided)
 	}
 	if verdict == strokkur.Reject && t.pubsub.bridge.defences.scores != nil {
-		p.senders.rejectHistory(m.ReceivedFrom, a.when.arrived)
+		p.senders.rejectHistory(m.ReceivedFrom, turn)
 	}
 	return verdict
+}
+
+// hadHistory is hadBefore, but for a pool. That remembers for longer, and needs the host's own messages from before a restart.
+func (p *presence) hadHistory(a *arrival) bool {
+	if p.keeper == nil {
+		return p.hadBefore(a)
+	}
+	_, known := p.keeper.find(a.key)
+	return known || p.deliveredBefore(a.message.ID) || p.repeatsEvicted(a)
 }
 
 // acceptHistory ends the claim, and returns Ignore if a publication was accepted meanwhile.
@@ -89,6 +112,7 @@ func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	if !stands {
 		return strokkur.Ignore
 	}
+	p.keeper.accept(a)
 	shared := *a.message // A subscriber may change it, and the caller still reads the arrival's.
 	for _, s := range present {
 		s.offer(&shared)
@@ -99,8 +123,9 @@ func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 
 // mayRelayHistory is false if a link is older than the message. That peer would give it to old peers,
 // and blame the host if it is stale. Without WithGossipSub, there are neither old peers nor scores.
+// What is past the retention goes only to keeping peers, which take it for history on any link.
 func (p *presence) mayRelayHistory(a *arrival) bool {
-	if !p.topic.pubsub.settings.bridged {
+	if !p.topic.pubsub.settings.bridged || p.keeper.isOld(a.when.born, a.when.arrived) {
 		return true
 	}
 	for id := range p.topic.roster.with(moved) {

@@ -17,7 +17,7 @@ func TestAForgedMessageIsRejectedAndSpoilsNoID(t *testing.T) {
 	judge := func(n *node, change func(*pb.Message)) strokkur.Verdict {
 		m := shallow(genuine)
 		change(m)
-		return n.topic.(*Topic).stay().judgeCoded(within(t), must(encode(m)), a.ID())
+		return n.topic.(*Topic).stay().judgeCoded(within(t), must(encode(m)), a.ID(), false)
 	}
 	for name, change := range map[string]func(*pb.Message){
 		"other data":   func(m *pb.Message) { m.Data = []byte("forged") },

@@ -43,6 +43,8 @@ type ruling struct {
 	unsent bool
 	// evicted says that the host has dropped it since.
 	evicted bool
+	// gossiped says that the copy which was judged came by gossipsub.
+	gossiped bool
 	// stamp is that of the node's transaction.
 	stamp    stamp
 	priority uint64

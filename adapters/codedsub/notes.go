@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strconv"
 
-	pubsub "github.com/libp2p/go-libp2p-pubsub"
-
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
@@ -38,31 +36,6 @@ func (t *Topic) StateChanged() {
 		here.node.StateChanged()
 		here.waiting.wakeAll()
 	}
-}
-
-// Evict says that the host has dropped a message, which a validator or a
-// subscription was given. The topic stops judging it and sending it on links.
-// Its origin can bring it back, by sending it again. If it has no sequence number, so does
-// any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
-func (t *Topic) Evict(m *pubsub.Message) {
-	here := t.ownStay()
-	encoded, err := encode(m.Message)
-	if here == nil || err != nil {
-		return
-	}
-	k := t.keyOf(m)
-	t.pubsub.bridge.forgo(m)     // If a new link brought it, gossipsub's copy is still to come.
-	stamp := newStamp(m.Message) // A first validator call may still be running.
-	if r := t.pubsub.ledger.find(k); r != undecided {
-		stamp = r.stamp
-	}
-	t.pubsub.ledger.evict(k)
-	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfProgress(k, encoded))
-	t.pubsub.ledger.forgetProgress(t.pubsub.ledger.keyOfAttempt(t.name, m.Data))
-	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
-	here.waiting.evict(k)
-	here.own.evict(k)
-	here.node.Evict(stamp.on(encoded))
 }
 
 // notes are what a validator has said of a message beside its verdict. They are

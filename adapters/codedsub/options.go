@@ -32,6 +32,7 @@ type settings struct {
 	degree, maxLinks int
 	maxUpload        int
 	log              hclog.Logger
+	poolBytes        map[string]int // by topic, for those that keep their messages
 
 	bridged bool
 	gossip  []pubsub.Option
@@ -47,7 +48,7 @@ type rules struct {
 }
 
 func defaultSettings() settings {
-	return settings{degree: defaultDegree, maxLinks: defaultMaxLinks, log: hclog.NewNullLogger()}
+	return settings{degree: defaultDegree, maxLinks: defaultMaxLinks, log: hclog.NewNullLogger(), poolBytes: map[string]int{}}
 }
 
 func defaultRules() rules {
@@ -137,6 +138,18 @@ func WithMaxUpload(bitsPerSecond int) Option {
 	return func(s *settings) { s.maxUpload = bitsPerSecond }
 }
 
+// WithKeepUntilEvicted has a topic keep each accepted message until [Topic.Evict] or [Topic.Included], so that
+// peers with the same option get it at any age. Past bytes of encoded messages, the lowest priority
+// goes first. That must be at least four times the size limit. Give the option once for each such topic.
+func WithKeepUntilEvicted(topic string, bytes int) Option {
+	return func(s *settings) { s.poolBytes[topic] = bytes }
+}
+
+func (s *settings) keeps(topic string) bool {
+	_, named := s.poolBytes[topic]
+	return named
+}
+
 // WithLogger takes the log. By default there is none.
 func WithLogger(log hclog.Logger) Option {
 	return func(s *settings) {
@@ -177,7 +190,15 @@ func (s *settings) checkRules() error {
 	case asked.seenFor != r.seenFor:
 		return contradiction("TTL of seen messages")
 	}
-	return s.nodeConfig().Check()
+	if err := s.nodeConfig().Check(); err != nil {
+		return err
+	}
+	for topic := range s.poolBytes {
+		if err := s.configOf(topic).Check(); err != nil {
+			return fmt.Errorf("keep the messages of topic %q: %w", topic, err)
+		}
+	}
+	return nil
 }
 
 func contradiction(what string) error {
@@ -189,6 +210,15 @@ func (s *settings) retention() time.Duration { return min(s.messages.seenFor/2, 
 
 // largestOnLinks bounds the transactions that links carry.
 func (s *settings) largestOnLinks() int { return min(s.messages.maxSize, policy.LargestTransaction) }
+
+func (s *settings) configOf(topic string) strokkur.Config {
+	c := s.nodeConfig()
+	if s.keeps(topic) {
+		c.KeepUntilEvicted = true
+		c.RetentionBytes = s.poolBytes[topic]
+	}
+	return c
+}
 
 // nodeConfig is what the nodes of all topics have in common.
 func (s *settings) nodeConfig() strokkur.Config {

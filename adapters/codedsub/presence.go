@@ -37,6 +37,9 @@ type presence struct {
 	waiting       *waitingRoom
 	senders       *senders
 	requests      requests
+	keeper        *keeper
+	// dropping makes one step of taking a message from the backlog and telling the node why.
+	dropping sync.Mutex
 
 	rejected               atomic.Uint64 // messages from links, which the node counts as ignored
 	callsBegun, callsEnded atomic.Uint64 // of the node's validator, for messages from links
@@ -93,7 +96,10 @@ func newPresence(t *Topic) (*presence, error) {
 	p.waiting = newWaitingRoom()
 	p.requests.ready = make(chan struct{}, 1)
 	p.lastValidator.Store(t.pubsub.validator(t.name))
-	c := t.pubsub.settings.nodeConfig()
+	if t.pubsub.settings.keeps(t.name) {
+		p.keeper = newKeeper(p)
+	}
+	c := t.pubsub.settings.configOf(t.name)
 	c.Logger = t.log
 	c.Validator = p.judge
 	c.ValidatorConcurrency = t.pubsub.linkConcurrency(t.name)

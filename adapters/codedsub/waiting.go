@@ -184,6 +184,12 @@ func (r *waitingRoom) evict(k key) {
 	}
 }
 
+func (r *waitingRoom) has(k key) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.ContainsFunc(r.waiters, func(w *waiter) bool { return w.key == k })
+}
+
 func without(waiters []*waiter, w *waiter) []*waiter {
 	return slices.DeleteFunc(waiters, func(other *waiter) bool { return other == w })
 }

@@ -1,0 +1,165 @@
+package codedsub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
+
+var errNotKeeping = errors.New("the topic does not keep its messages: use WithKeepUntilEvicted")
+
+// Pooled is a message that the host's pool holds, with what its validator said of it.
+type Pooled struct {
+	// Message is as the validator was given it, with any author, sequence number and signature.
+	// With [WithNoAuthor], its Data is enough.
+	Message *pb.Message
+	// Priority, WaitsFor and Provides are as for [Prioritize], [WaitsFor] and [Provides]. All are optional.
+	Priority           uint64
+	WaitsFor, Provides []string
+}
+
+// Restore tells a topic of [WithKeepUntilEvicted] what the host's pool already holds, parents first.
+// Those messages are not judged, delivered or published, but keeping peers that lack them pull them.
+//
+// Call it before Subscribe, each time that the topic is joined. Like Publish, it keeps the host in the
+// topic until Close. If a message breaks the topic's rules, the error gives its index, and none is restored.
+func (t *Topic) Restore(ctx context.Context, pool []Pooled) error {
+	if !t.pubsub.settings.keeps(t.name) {
+		return errNotKeeping
+	}
+	parcels := make([]*parcel, len(pool))
+	for i, pooled := range pool {
+		c, err := t.parcelOf(pooled)
+		if err != nil {
+			return fmt.Errorf("restore message %d: %w", i, err)
+		}
+		parcels[i] = c
+	}
+	if err := t.enterToPublish(); err != nil {
+		return err
+	}
+	here := t.ownStay()
+	if here == nil {
+		return pubsub.ErrTopicClosed
+	}
+	return here.keeper.restore(ctx, parcels)
+}
+
+// parcelOf makes a transaction with no stamp, so that it is the same at every host and at any time.
+func (t *Topic) parcelOf(pooled Pooled) (*parcel, error) {
+	if pooled.Message == nil {
+		return nil, errors.New("it is nil")
+	}
+	body := shallow(pooled.Message)
+	if body.Topic != nil && *body.Topic != t.name {
+		return nil, fmt.Errorf("it is of the topic %q", *body.Topic)
+	}
+	body.Topic = &t.name
+	rules := t.pubsub.settings.messages
+	if fault := rules.fault(body); fault != "" {
+		return nil, pubsub.ValidationError{Reason: fault}
+	}
+	if forged(body) { // Peers would blame the host for it, at any age.
+		return nil, pubsub.ValidationError{Reason: pubsub.RejectInvalidSignature}
+	}
+	if err := rules.checkSize(body); err != nil {
+		return nil, err
+	}
+	tx, err := encode(body)
+	if err != nil {
+		return nil, err
+	}
+	if !t.fitsLinks(tx) {
+		return nil, fmt.Errorf("it has %d bytes, and links carry at most %d", len(tx), t.pubsub.settings.largestOnLinks())
+	}
+	said := notes{priority: pooled.Priority, waitsFor: mapped(pooled.WaitsFor, host.Hash), provides: mapped(pooled.Provides, host.Hash)}
+	return &parcel{key: t.keyOf(&pubsub.Message{Message: body}), tx: tx, notes: said}, nil
+}
+
+func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
+	for _, each := range all {
+		converted = append(converted, convert(each))
+	}
+	return converted
+}
+
+// Evict says that the host has dropped a message, which a validator or a
+// subscription was given. The topic stops judging it and sending it on links.
+// Its origin can bring it back, by sending it again. If it has no sequence number, so does
+// any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
+func (t *Topic) Evict(m *pubsub.Message) { t.drop(m, strokkur.StateEvicted) }
+
+// Included is [Topic.Evict] for a message that is in a block. For an own one that is a success.
+// With [WithKeepUntilEvicted], call it too for those that the host never held, if it can
+// give them their IDs. The validator is then spared peers' old copies.
+func (t *Topic) Included(m *pubsub.Message) { t.drop(m, strokkur.StateIncluded) }
+
+func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
+	here, c, err := t.locate(m)
+	if here == nil || err != nil {
+		return
+	}
+	ledger := t.pubsub.ledger
+	_, encoded := cutStamp(c.tx)
+	t.pubsub.bridge.forgo(m) // If a new link brought it, gossipsub's copy is still to come.
+	here.dropping.Lock()
+	defer here.dropping.Unlock()
+	ledger.evict(c.key)
+	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
+	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m.Data))
+	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
+	here.waiting.evict(c.key)
+	here.own.evict(c.key)
+	here.keeper.drop(&c, end)
+	withdraw(here.node, c.tx, end)
+}
+
+func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
+	if end == strokkur.StateIncluded {
+		node.Included(tx)
+	} else {
+		node.Evict(tx)
+	}
+}
+
+// SetPriority replaces the priority of a message that the host holds, as when the base fee moves.
+func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
+	here, c, err := t.locate(m)
+	if here == nil || err != nil {
+		return
+	}
+	t.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
+	here.own.rerank(c.key, priority)
+	here.crossing.rerank(c.key, priority)
+	here.node.SetPriority(c.tx, priority)
+}
+
+// locate returns the transaction under which the topic's node would have a message.
+// The stay is nil if the host is not in the topic.
+func (t *Topic) locate(m *pubsub.Message) (*presence, parcel, error) {
+	if m == nil || m.Message == nil {
+		return nil, parcel{}, errors.New("the message is nil")
+	}
+	here := t.ownStay()
+	encoded, err := encode(m.Message)
+	if here == nil || err != nil {
+		return nil, parcel{}, err
+	}
+	k := t.keyOf(m)
+	stamp := newStamp(m.Message) // A first validator call may still be running.
+	kept, known := here.keeper.find(k)
+	switch r := t.pubsub.ledger.find(k); {
+	case m.Seqno != nil && known: // It has no stamp, whatever else has had its ID.
+	case kept.state == strokkur.StateAccepted, known && r == undecided:
+		stamp = kept.stamp
+	case r != undecided:
+		stamp = r.stamp
+	}
+	return here, parcel{key: k, tx: stamp.on(encoded)}, nil
+}

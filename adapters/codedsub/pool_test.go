@@ -1,0 +1,373 @@
+package codedsub
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
+)
+
+// forgotten is long enough for gossipsub and the ledger to forget an ID.
+const forgotten = 4 * time.Minute
+
+func (s setup) keeping() setup {
+	s.coded = append(slices.Clone(s.coded), WithKeepUntilEvicted("tx", 16<<20))
+	return s
+}
+
+// withEachFormat runs a test on bridged hosts, with signed messages and with stamped ones.
+func withEachFormat(t *testing.T, test func(w *world, plain setup)) {
+	for name, options := range map[string][]pubsub.Option{"signed": nil, "anonymous": anonymously()} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) { test(w, setup{system: bridged, gossip: options}) })
+		})
+	}
+}
+
+func (in *inbox) message(text string) *pubsub.Message {
+	return in.received()[slices.Index(in.texts(), text)]
+}
+
+func (in *inbox) lookup(m *pubsub.Message) Record {
+	return must(in.topic().Lookup(context.Background(), m))
+}
+
+// restorer returns a subscriber whose pool had these messages when it started.
+func (w *world) restorer(s setup, pool []*pubsub.Message, peers ...*member) *member {
+	m := w.add(s, peers...)
+	m.inbox = m.join("tx")
+	check(m.topic().Restore(m.life, mapped(pool, func(m *pubsub.Message) Pooled { return Pooled{Message: m.Message} })))
+	m.read(m.life, must(m.topic().Subscribe()))
+	return m
+}
+
+func TestALateHostGetsAnHourOldPoolOnceAndNobodyElseDoes(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		old := plain
+		old.system = gossipOnly
+		first := w.subscriber(plain.keeping())
+		pool := numbered("published with no link", 20)
+		first.say(pool...)
+		time.Sleep(2 * settle)
+		source := w.subscriber(old, first)
+		second := w.subscriber(plain.keeping(), first)
+
+		// These are linked before most of the pool is published, and reject whatever they are given.
+		var boards [3]scoreboard
+		strict := func(s setup, board *scoreboard, judge pubsub.ValidatorEx) setup {
+			s.gossip = slices.Concat(s.gossip, board.options(strictScores()))
+			s.validator = judge
+			return s
+		}
+		var strays atomic.Int64
+		rejectAll := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			strays.Add(1)
+			return pubsub.ValidationReject
+		}
+		late := w.subscriber(plain.keeping())
+		behind := w.subscriber(strict(plain.keeping(), &boards[0], rejectSpam), late)
+		w.subscriber(strict(plain, &boards[1], rejectAll), late, behind)
+		w.subscriber(strict(old, &boards[2], rejectAll), late, behind)
+		time.Sleep(settle)
+
+		source.say(numbered("gossiped", 20)...)
+		second.say(numbered("streamed", 200)...)
+		second.say("spam", "evicted", "mined")
+		pool = slices.Concat(pool, numbered("gossiped", 20), numbered("streamed", 200))
+		time.Sleep(time.Hour)
+		for _, m := range []*member{first, second} {
+			m.topic().Evict(m.message("evicted"))
+			m.topic().Included(m.message("mined"))
+		}
+		late.connect(first)
+		late.connect(second)
+		time.Sleep(2 * forgotten)
+
+		w.expect("the late host", late.inbox, append(pool, "spam")...)
+		w.expect("the keeping host behind it", behind.inbox, pool...)
+		if strays.Load() != 0 {
+			w.t.Errorf("hosts that do not keep judged %d messages", strays.Load())
+		}
+		for i := range boards {
+			w.expectNobodyPunished(&boards[i])
+		}
+	})
+}
+
+func TestHostsThatRestoreAMessageAgreeOnIt(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		texts := numbered("payment", 50)
+		origin := w.subscriber(plain.keeping())
+		w.subscriber(plain.keeping(), origin)
+		time.Sleep(settle)
+		origin.say(texts...)
+		time.Sleep(forgotten)
+		pool := origin.received()
+
+		whole := w.restorer(plain.keeping(), pool)
+		time.Sleep(settle)
+		lacking := w.restorer(plain.keeping(), pool[2:], whole)
+		time.Sleep(forgotten)
+		if judged := lacking.topic().stay().callsBegun.Load() + whole.topic().stay().callsBegun.Load(); judged != 2 {
+			w.t.Errorf("%d transactions crossed the link", judged)
+		}
+
+		// The origin may have the same messages under stamps.
+		lacking.connect(origin)
+		time.Sleep(forgotten)
+		w.expect("the host that lacked two", lacking.inbox, texts[:2]...)
+		w.expect("the host that lacked none", whole.inbox)
+		w.expect("the origin", origin.inbox, texts...)
+	})
+}
+
+func TestARestartedHostGetsItsOwnMessagesBackThoughItSubscribesLate(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		origin := w.subscriber(plain.keeping())
+		other := w.subscriber(plain.keeping(), origin)
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(forgotten)
+		origin.disconnect(other)
+		origin.stop()
+		origin.boot()
+		origin.connect(other)
+		origin.inbox = origin.join("tx")
+		check(origin.topic().Restore(origin.life, nil))
+		time.Sleep(3 * settle)
+		origin.read(origin.life, must(origin.topic().Subscribe()))
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "payment")
+	})
+}
+
+func TestRecentHistoryReachesKeepingHostsBehindAnOlderLink(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		near := w.subscriber(plain.keeping())
+		far := w.subscriber(plain.keeping(), near)
+		ordinary := w.subscriber(plain, near)
+		early := w.earlyPublisher(plain.keeping())
+		time.Sleep(2 * settle)
+		near.connect(early)
+		time.Sleep(forgotten)
+		w.expect("the near host", near.inbox, "payment")
+		w.expect("the far host", far.inbox, "payment")
+		w.expect("the host that does not keep", ordinary.inbox)
+	})
+}
+
+func TestWhatNoPeerConfirmedStaysInThePoolAsHistory(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		origin := w.subscriber(plain.keeping())
+		lost := w.subscriber(plain.keeping(), origin)
+		time.Sleep(settle)
+		origin.say("payment")
+		origin.disconnect(lost)
+		time.Sleep(time.Hour)
+
+		old := plain
+		old.system = gossipOnly
+		late := w.subscriber(plain.keeping())
+		behind := w.subscriber(old, late)
+		time.Sleep(settle)
+		late.connect(origin)
+		time.Sleep(forgotten)
+		w.expect("the late host", late.inbox, "payment")
+		w.expect("its old peer", behind.inbox)
+	})
+}
+
+func TestAHeldMessageCanBePublishedAgainAndEvictedOnce(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged, gossip: anonymously()}.keeping()
+		origin := w.subscriber(host)
+		relay := w.subscriber(host, origin)
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, relay)
+		time.Sleep(settle)
+		origin.sayEvery(forgotten, []string{"payment", "payment"})
+		w.expect("the relay", relay.inbox, "payment", "payment")
+		w.expect("its old peer", old.inbox, "payment", "payment")
+
+		relay.topic().Evict(relay.message("payment"))
+		late := w.subscriber(host, relay)
+		time.Sleep(forgotten)
+		w.expect("a late host", late.inbox)
+	})
+}
+
+func TestWhatIsIncludedIsNotJudgedUnderAnyStamp(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged, gossip: anonymously()}.keeping()
+		early := w.earlyPublisher(host)
+		early.say("mined")
+		time.Sleep(forgotten)
+		late := w.subscriber(host)
+		mined := &pubsub.Message{Message: &pb.Message{Data: []byte("mined")}}
+		late.topic().Included(mined)
+		time.Sleep(forgotten)
+		late.connect(early)
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+		if state := late.lookup(mined).State; state != strokkur.StateIncluded {
+			w.t.Errorf("it is %s", state)
+		}
+	})
+}
+
+func TestARejectionCostsNoneOfASlowHostsPool(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged}.keeping()
+		early := w.earlyPublisher(host)
+		pool := numbered("payment", 100)
+		early.say(numbered("spam", 20)...)
+		early.say(pool...)
+		time.Sleep(forgotten)
+
+		var board scoreboard
+		slow := board.strict(bridged).keeping().serial()
+		slow.validator = func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+			time.Sleep(300 * time.Millisecond)
+			if strings.HasPrefix(string(m.Data), "spam") {
+				return pubsub.ValidationReject
+			}
+			return pubsub.ValidationAccept
+		}
+		late := w.subscriber(slow, early)
+		time.Sleep(3 * forgotten)
+		w.expect("the late host", late.inbox, append(pool, "payment")...)
+		w.expectNobodyPunished(&board)
+	})
+}
+
+func TestAwaitLookupAndSetPriority(t *testing.T) {
+	for name, host := range map[string]setup{
+		"ordinary": {system: unbridged},
+		"keeping":  setup{system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(contentID)}}.keeping(),
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				origin := w.subscriber(host)
+				origin.say("payment", "mined")
+				time.Sleep(time.Second)
+				payment, mined := origin.message("payment"), origin.message("mined")
+				if err := origin.topic().Await(within(t), payment); !errors.Is(err, context.DeadlineExceeded) {
+					w.t.Errorf("with no link, Await returned %v", err)
+				}
+				if r := origin.lookup(payment); r.State != strokkur.StateAccepted || !r.Own || r.Confirmed {
+					w.t.Errorf("with no link, the record is %+v", r)
+				}
+				time.AfterFunc(time.Second, func() { origin.topic().Included(mined) })
+				check(origin.topic().Await(origin.life, mined))
+
+				origin.topic().SetPriority(payment, 7)
+				other := w.subscriber(host, origin)
+				check(origin.topic().Await(origin.life, payment))
+				if r := origin.lookup(payment); !r.Confirmed || r.Priority != 7 || !slices.Equal(r.ConfirmedBy, []peer.ID{other.ID()}) {
+					w.t.Errorf("the origin's record is %+v", r)
+				}
+				if name == "keeping" {
+					time.Sleep(forgotten)
+				}
+				other.topic().SetPriority(payment, 9)
+				if r := other.lookup(payment); r.State != strokkur.StateAccepted || r.Priority != 9 || r.Peer != origin.ID() || r.Own {
+					w.t.Errorf("the peer's record is %+v", r)
+				}
+				if err := other.topic().Await(other.life, payment); !errors.Is(err, strokkur.ErrNotSubmitted) {
+					w.t.Errorf("at the peer, Await returned %v", err)
+				}
+				w.expect("the peer", other.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestLookupKnowsWhatGossipsubBrought(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := w.subscriber(setup{system: bridged, validator: verdicts(map[string]pubsub.ValidationResult{
+			"rejected": pubsub.ValidationReject, "ignored": pubsub.ValidationIgnore, "later": Later,
+		})})
+		w.subscriber(setup{system: bridged}, host)
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		time.Sleep(settle)
+		old.say("accepted", "rejected", "ignored", "later")
+		time.Sleep(settle)
+		for _, state := range []string{"accepted", "rejected", "ignored", "later"} {
+			if r := host.lookup(old.message(state)); string(r.State) != state || r.Own || state != "later" && r.Way != WayGossiped {
+				w.t.Errorf("the record of %q is %+v", state, r)
+			}
+		}
+	})
+}
+
+func TestKeepingNeedsRoom(t *testing.T) {
+	h := newHost(t, overTCP)
+	for _, bytes := range []int{-1, 0, 1 << 20} {
+		_, err := New(t.Context(), h, WithKeepUntilEvicted("tx", bytes))
+		if err == nil || !strings.Contains(err.Error(), `topic "tx"`) {
+			t.Errorf("with %d bytes, New returned %v", bytes, err)
+		}
+	}
+}
+
+func TestRestoreRefusesWhatCannotWork(t *testing.T) {
+	inWorld(t, func(w *world) {
+		plain := w.subscriber(setup{system: unbridged})
+		if err := plain.topic().Restore(plain.life, nil); !errors.Is(err, errNotKeeping) {
+			w.t.Errorf("without the option, Restore returned %v", err)
+		}
+
+		plain.say("payment")
+		time.Sleep(time.Second)
+		good := plain.message("payment")
+		altered := shallow(good.Message)
+		altered.Data = []byte("theft")
+		host := w.subscriber(setup{system: unbridged}.keeping())
+		for cause, bad := range map[string]*pb.Message{
+			"nil": nil, "blocks": {Topic: new("blocks")},
+			pubsub.RejectMissingSignature: {Data: good.Data}, pubsub.RejectInvalidSignature: altered,
+		} {
+			err := host.topic().Restore(host.life, []Pooled{{Message: good.Message}, {Message: bad}})
+			if err == nil || !strings.Contains(err.Error(), "message 1") || !strings.Contains(err.Error(), cause) {
+				w.t.Errorf("for %q, Restore returned %v", cause, err)
+			}
+		}
+		if state := host.lookup(good).State; state != strokkur.StateUnknown {
+			w.t.Errorf("the good message is %s", state)
+		}
+	})
+}
+
+func TestAKeepersMemoryIsBounded(t *testing.T) {
+	inWorld(t, func(w *world) {
+		k := newKeeper(nil)
+		knows := func(i uint64) bool {
+			_, known := k.find(key{i})
+			return known
+		}
+		for i := range uint64(maxKept + 1) {
+			k.hold(&parcel{key: key{i}}, false)
+		}
+		if knows(0) || !knows(1) {
+			w.t.Error("it has not forgotten just the oldest that is held")
+		}
+		for i := range uint64(maxKept + 1) {
+			k.drop(&parcel{key: key{i}}, strokkur.StateEvicted)
+		}
+		if knows(0) || !knows(1) {
+			w.t.Error("it has not forgotten just the oldest that is dropped")
+		}
+		time.Sleep(droppedMemory)
+		if knows(maxKept) {
+			w.t.Error("it remembers a dropped ID for too long")
+		}
+	})
+}
