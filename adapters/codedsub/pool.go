@@ -93,6 +93,9 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // subscription was given. The topic stops judging it and sending it on links.
 // Its origin can bring it back, by sending it again. If it has no sequence number, so does
 // any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
+//
+// With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. If that can
+// happen before the validator has returned, call it again afterwards.
 func (t *Topic) Evict(m *pubsub.Message) { t.drop(m, strokkur.StateEvicted) }
 
 // Included is [Topic.Evict] for a message that is in a block. For an own one that is a success.
