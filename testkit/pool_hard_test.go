@@ -106,7 +106,7 @@ func TestAHostThatBecomesReadyLateInARetryWaitsForNoLongPause(t *testing.T) {
 }
 
 func TestAJoinerGetsLongChainsWithoutNames(t *testing.T) {
-	for _, c := range []struct{ count, length, restored int }{{300, 300, 0}, {1500, 1500, 0}, {5000, 100, 0}, {5000, 5000, 0}, {20_000, 20_000, 17_000}} {
+	for _, c := range []struct{ count, length, restored int }{{300, 300, 0}, {1500, 1500, 0}, {5000, 100, 0}, {5000, 5000, 0}, {20_000, 20_000, 17_000}, {5000, 5000, 4400}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			net := newStory(t)
 			holder := addKeeper(net, keeping())
@@ -187,5 +187,33 @@ func TestWhatWasMinedWhileItsOriginWasDownIsNotKept(t *testing.T) {
 	net.Run(10 * time.Minute)
 	if record := origin.Lookup(tx); record.State != strokkur.StateEvicted || !record.Abandoned {
 		t.Fatalf("%+v", record)
+	}
+}
+
+func TestASecondHolderDoesNotBreakTheOrderOfAChain(t *testing.T) {
+	const count = 1000
+	net := newStory(t)
+	holders := addKeepers(net, 3)
+	txs := pooledTxs(net, 0, count)
+	for _, k := range holders {
+		k.restore(t, txs)
+	}
+	joiner := addKeeper(net, keeping(), holders...)
+	joiner.needsChains(count)
+	joiner.SetValidationTime(40 * time.Millisecond)
+	joiner.requireHolds(t, net, count, 90*time.Second)
+}
+
+func TestAHostThatKeepsRestoringStillPulls(t *testing.T) {
+	net := newStory(t)
+	holder := addKeeper(net, keeping())
+	holder.restore(t, pooledTxs(net, 0, 10))
+	node := addKeeper(net, keeping(), holder)
+	for i := range 140 {
+		node.restore(t, pooledTxs(net, 100+i, 1))
+		net.Run(500 * time.Millisecond)
+	}
+	if node.calls != 10 {
+		t.Fatalf("it has pulled %d of 10", node.calls)
 	}
 }

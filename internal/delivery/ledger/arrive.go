@@ -74,7 +74,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 // accept logs, delivers and passes on a transaction that is new. It may have no record.
 func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	own := r != nil && r.own != nil
-	if !own && r != nil && a.Rank < r.floor {
+	if !own && r != nil && a.Rank < r.floor && l.now-max(a.Born, r.born) > policy.PassedOnUntil(r.horizon) {
 		l.concludeRefused(r, txlog.Ignored)
 		return
 	}

@@ -63,6 +63,9 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	l.tally(r, outcome)
 	switch {
 	case outcome == validation.Accepted:
+		if l.now-a.Born > l.policy.Retention {
+			l.acceptedOld(a.Link)
+		}
 		l.wakeWants(a.Provides)
 		l.accept(r, a)
 	case r.own != nil:

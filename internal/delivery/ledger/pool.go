@@ -3,7 +3,6 @@ package ledger
 import (
 	"cmp"
 	"errors"
-	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
@@ -82,6 +81,9 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 		l.raiseStem(r.own)
 	} else if r != nil && r.trial != nil {
 		l.cases.Rerank(r.trial, rank)
+		if r.floor == 0 && r.before == nil {
+			return // It is new to the host.
+		}
 	}
 	l.reranked = true
 	switch e := l.log.Find(key); {
@@ -165,59 +167,4 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 		}
 	case refused:
 	}
-}
-
-// longestRetryPause bounds how long a node that keeps transactions goes without those that it has given up.
-const longestRetryPause = time.Hour
-
-// retrier has a node that keeps transactions pull those again that waited too long after Later, since its peers still hold them.
-type retrier struct {
-	// retryAt is zero while none has been given up.
-	retryAt, retriedAt, pause time.Duration
-	acceptedAt                time.Duration
-	// stalled says that the host accepted nothing all the while that the last of them waited, as when it is syncing.
-	stalled bool
-}
-
-// noteGivenUp pauses for a retention period, and for twice as long each time that a retry is in vain.
-func (l *Ledger) noteGivenUp() {
-	if !l.policy.KeepUntilEvicted {
-		return
-	}
-	l.stalled = l.now-l.acceptedAt >= cmp.Or(l.policy.LaterAge, l.policy.Retention)
-	if l.retryAt != 0 {
-		return
-	}
-	if l.now-l.retriedAt > longestRetryPause {
-		l.pause = 0
-	}
-	l.pause = min(max(2*l.pause, l.policy.Retention), longestRetryPause)
-	l.retryAt = l.now + l.pause
-}
-
-// noteChange is for an acceptance, or the host's word that its state has changed. Either may end a stall.
-func (l *Ledger) noteChange() {
-	if l.stalled && l.retryAt != 0 {
-		l.retryAt = min(l.retryAt, max(l.now, l.retriedAt+l.policy.Retention))
-	}
-}
-
-func (l *Ledger) noteAcceptance() {
-	l.noteChange()
-	if l.stalled {
-		l.pause = 0 // The retries so far say nothing of a host that is now ready.
-	}
-	l.stalled = false
-	l.acceptedAt = l.now
-}
-
-func (l *Ledger) retryGivenUp() {
-	if l.retryAt == 0 || l.now < l.retryAt {
-		return
-	}
-	l.retryAt = 0
-	l.retriedAt = l.now
-	l.log.ForgetGivenUp()
-	l.rounds.CompareWhole(l.now)
-	l.pullSoon()
 }

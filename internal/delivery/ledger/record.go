@@ -112,7 +112,7 @@ func (l *Ledger) claim(r *record, from *link, word wants.Claim) {
 	}
 	if r.trial == nil {
 		r.state = wanted
-	} else {
+	} else if !word.Pooled {
 		l.cases.Second(l.now, r.trial, from.number, word.Rank)
 	}
 	l.wants.Claim(l.now, l.wantOf(r), from.wants, word)

@@ -46,6 +46,12 @@ func (r *reconciling) RoomInPool(link uint64) bool {
 // Crowded implements reconcile.Node.
 func (r *reconciling) Crowded(link uint64) bool { return r.cases.Crowded(link) }
 
+// Unexplained implements reconcile.Node.
+func (r *reconciling) Unexplained(key *fragment.Key) bool {
+	l := (*Ledger)(r)
+	return l.mayPullAgain(l.look(key))
+}
+
 // FoundInPool implements reconcile.Node.
 func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.Finding) {
 	l := (*Ledger)(r)
@@ -57,7 +63,7 @@ func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.
 		// It is pulled again just behind its parents. To wait for a guess, it would hold up all its children.
 		l.pullAgain(s.record)
 	}
-	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last, InOrder: how.InOrder})
+	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last, InOrder: how.InOrder, Pooled: true})
 }
 
 // Fate implements reconcile.Node.

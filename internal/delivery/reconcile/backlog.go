@@ -9,8 +9,11 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 )
 
+// The validator's own retries soon put fewUnexplained transactions in order, which is cheaper than a list.
+const fewUnexplained = 64
+
 // stage is how a backlog is being told to the node. The best ranks go first, but their parents may rank lower. So if
-// the host postpones any, a sweep follows in the peer's order, which has parents first. It begins early if the link is crowded.
+// the host postpones any without a name, a sweep follows in the peer's order, which has parents first. It begins early if the link is crowded.
 //
 //	finding ──► byRank ──► settling ──► sweeping
 //	   ▲                      │            │
@@ -35,9 +38,8 @@ type backlog struct {
 	ranked       []int32
 	told, judged int
 	movedAt      time.Duration
-	// unaccepted says that one of those verdicts was not Accept. swept counts what the sweep has told.
-	unaccepted bool
-	swept      int
+	// unexplained counts those that were postponed without a name, and swept what the sweep has told.
+	unexplained, swept int
 	// borrowed says that another peer has listed them. Its link shares the slices, which no longer change.
 	borrowed bool
 }
@@ -108,18 +110,24 @@ func (r *Reconciler) tellByRank(now time.Duration, l *Link) {
 func (r *Reconciler) settleBacklog(now time.Duration, l *Link) {
 	b := &l.backlog
 	for ; b.judged < b.told; b.judged++ {
-		fate := r.node.Fate(&b.found[b.ranked[b.judged]].key)
-		if fate != Lacking && fate != Unjudged {
+		key := &b.found[b.ranked[b.judged]].key
+		fate := r.node.Fate(key)
+		switch {
+		case fate == Lacking || fate == Unjudged:
+			if now < b.movedAt+settlePatience {
+				return
+			}
+		case !b.borrowed: // The other peer could bring what it has made up one at a time, and keep this link waiting.
 			b.movedAt = now
-		} else if now < b.movedAt+settlePatience {
-			return
 		}
-		b.unaccepted = b.unaccepted || fate != Accepted
+		if r.node.Unexplained(key) {
+			b.unexplained++
+		}
 	}
 	switch {
-	case b.left() == 0 && !b.unaccepted:
+	case b.left() == 0 && b.unexplained == 0:
 		l.backlog = backlog{}
-	case !b.listed && !b.borrowed && r.node.Crowded(l.number):
+	case !b.listed && !b.borrowed && b.unexplained > fewUnexplained:
 		l.unlisted = &gap{theirs: b.from, list: true, due: now} // Only a list has the peer's order.
 		l.backlog = backlog{}
 	default:

@@ -55,7 +55,9 @@ func (r *Reconciler) takeList(now time.Duration, l *Link, page *messages.List) *
 	}
 	round.phase = betweenPages
 	round.next = page.GetNext()
-	r.progress(now, l)
+	if len(page.GetKeys()) > 0 || round.gap == nil {
+		r.progress(now, l)
+	}
 	i := 0
 	for key := range wire.Keys(page.GetKeys()) {
 		if round.gap != nil || !r.markListed(round, key) {

@@ -17,12 +17,16 @@ import (
 const (
 	// No pool round begins until restorePatience after a link has opened, or the host has last restored some of its pool.
 	restorePatience = time.Second
+	// That holds for up to longestRestore of a host that goes on restoring.
+	longestRestore = time.Minute
 	// A peer that is catching up is given twice as long each time, up to maxPoolDelays times.
 	maxPoolDelays = 6
-	// One link at a time finds and brings what the node lacks, or each would list it all. It loses its
-	// turn after poolPatience without progress. A turn lasts for at most firstPoolTurn, but
-	// twice as long after each that has run out, since it may be the node that is slow.
-	poolPatience, firstPoolTurn, longestPoolTurn = 5 * time.Second, 30 * time.Second, 4 * time.Minute
+	// One link at a time finds and brings what the node lacks, or each would list it all. It loses its turn after
+	// poolPatience without progress, and otherwise after poolTurnTime.
+	poolPatience, poolTurnTime = 5 * time.Second, 30 * time.Second
+	// Each acceptance adds turnPerAcceptance, so a link that brings 1,000 a second keeps its turn, up to longestPoolTurn.
+	// While the validator is behind it adds turnPerSlowAcceptance: no other link would be quicker, and it would break a sweep's order.
+	turnPerAcceptance, turnPerSlowAcceptance, longestPoolTurn = time.Millisecond, 250 * time.Millisecond, 10 * time.Minute
 	// A backlog waits for the verdicts on what it has told until none has come for settlePatience.
 	settlePatience = 30 * time.Second
 	// poolPage keys are listed at once. That is few enough for a slow link to show progress.
@@ -62,12 +66,16 @@ type pooler struct {
 
 func (p *pooler) nextGap() *gap { return cmp.Or(p.unlisted, p.gap) }
 
+// restoring is when the host began to restore its pool, and when it last did.
+type restoring struct{ began, last time.Duration }
+
+// ends is when pool rounds may go on.
+func (s restoring) ends() time.Duration { return min(s.last+restorePatience, s.began+longestRestore) }
+
 // poolTurn is the link whose pool round, or its backlog, the others wait for.
 type poolTurn struct {
-	holder      *Link
-	until, ends time.Duration
-	length      time.Duration
-	notBefore   time.Duration
+	holder             *Link
+	began, until, ends time.Duration
 }
 
 func (t *poolTurn) progress(now time.Duration, l *Link) {
@@ -99,10 +107,28 @@ func (l *Link) noteOlder(now time.Duration, sketch *messages.Sketch) {
 }
 
 // Restoring says that the host is giving the node its pool, so that the node lacks less than it seems to.
-func (r *Reconciler) Restoring(now time.Duration) { r.pooling.notBefore = now + restorePatience }
+func (r *Reconciler) Restoring(now time.Duration) {
+	if now-r.restoring.last > restorePatience {
+		r.restoring.began = now
+	}
+	r.restoring.last = now
+}
 
 // Brought says that a link has brought a transaction too old for ordinary rounds, which keeps its turn.
 func (r *Reconciler) Brought(now time.Duration, l *Link) { r.pooling.progress(now, l) }
+
+// Accepted says that the host has accepted such a transaction.
+func (r *Reconciler) Accepted(now time.Duration, l *Link) {
+	t := &r.pooling
+	earned := turnPerAcceptance
+	if l.Behind {
+		earned = turnPerSlowAcceptance
+	}
+	if t.holder == l {
+		t.ends = min(t.ends+earned, now+poolTurnTime, t.began+longestPoolTurn)
+	}
+	t.progress(now, l)
+}
 
 // CompareWhole has every peer's pool compared with the node's once more.
 func (r *Reconciler) CompareWhole(now time.Duration) {
@@ -126,22 +152,17 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 		return 0
 	}
 	t := &r.pooling
-	due := max(next.nextGap().due, t.notBefore)
+	due := max(next.nextGap().due, r.restoring.ends())
 	if t.holder != nil {
 		due = max(due, t.until)
 	}
 	if now < due {
 		return due
 	}
-	switch {
-	case t.holder != nil && t.until == t.ends:
-		t.length = min(2*t.length, longestPoolTurn)
-	case t.length == 0 || now > t.ends:
-		t.length = firstPoolTurn
-	}
 	last := t.holder
 	t.holder = next
-	t.ends = now + t.length
+	t.began = now
+	t.ends = now + poolTurnTime
 	t.progress(now, next)
 	if last != nil && last.backlog.stage != settling && last.backlog.left() > largeDifference && !next.hasBorrowed {
 		next.borrow(&last.backlog)

@@ -71,6 +71,8 @@ type Node interface {
 	RoomInPool(link uint64) bool
 	// Crowded reports whether many that a link has brought are postponed.
 	Crowded(link uint64) bool
+	// Unexplained reports whether a transaction has been postponed without a name, and could be pulled again.
+	Unexplained(*fragment.Key) bool
 	// FoundInPool is Found for a key that the node lacked, and that may be of any age.
 	FoundInPool(link uint64, key *fragment.Key, how Finding)
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
@@ -91,6 +93,7 @@ type Reconciler struct {
 	links  []*Link
 
 	turns         turns
+	restoring     restoring
 	pooling       poolTurn
 	top           top
 	refusals      ring.Queue[refusal]

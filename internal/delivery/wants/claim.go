@@ -36,6 +36,8 @@ type Claim struct {
 	Found, Listed bool
 	// InOrder has it fetched and judged after the link's earlier claims, whatever its rank, since they may be its parents.
 	InOrder bool
+	// Pooled says that a pool round has found it. Its link then gives it no second place at the validator, which would break that order.
+	Pooled bool
 }
 
 func (word Claim) stated() fair.Rank {
@@ -67,8 +69,8 @@ type claim struct {
 	born         time.Duration
 	// found says that it has not been offered.
 	found, listed bool
-	// inOrder is as in Claim, until its peer offers it.
-	inOrder bool
+	// inOrder and pooled are as in Claim, until its peer offers it.
+	inOrder, pooled bool
 	// woken says that it is to be asked for although its want rests.
 	woken bool
 
@@ -100,6 +102,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 		c.item.Value = c
 		c.stated = word.stated()
 		c.inOrder = word.InOrder
+		c.pooled = word.Pooled
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
 		t.file(now, c)
@@ -115,6 +118,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	offered := c.found && !word.Found
 	c.found = c.found && word.Found
 	c.inOrder = word.InOrder
+	c.pooled = word.InOrder || c.pooled && word.Pooled
 	if word.InOrder {
 		c.rank = 0
 		c.stated = 0

@@ -212,13 +212,15 @@ func (w *Want) Dropped() *Dropped { return w.dropped }
 // Born is when a resting transaction entered the network.
 func (w *Want) Born() time.Duration { return w.dropped.Seniority.Born }
 
-// Holders lists the links that have claims. A nil want has none.
+// Holders lists the links that have claims, other than by pool rounds. A nil want has none.
 func (w *Want) Holders() (holders []validation.Holder) {
 	if w == nil {
 		return nil
 	}
 	for _, c := range w.claims {
-		holders = append(holders, validation.Holder{Link: c.link.number, Rank: c.stated})
+		if !c.pooled {
+			holders = append(holders, validation.Holder{Link: c.link.number, Rank: c.stated})
+		}
 	}
 	return holders
 }
