@@ -51,7 +51,7 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	p.noteGiven()
 	if err == nil {
 		p.markSent(c)
-		p.keeper.noteTaken(c)
+		p.keeper.noteSubmitted(c)
 	}
 	return err
 }
