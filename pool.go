@@ -21,7 +21,8 @@ type Pooled struct {
 // about half a retention period, even one that has delivered and forgotten them.
 //
 // Call it right after [New]: the node pulls what is within the retention as soon as it has a link, and the rest a second later.
-// It may be called several times, which puts that second off for up to a minute. It returns once the node has taken a copy. If a transaction
+// It may be called several times, even with no transaction, which puts that second off for up to a minute.
+// It returns once the node has taken a copy. If a transaction
 // is empty or too large, the error gives its index, and none is restored. After the
 // context's error, some may have been.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
@@ -31,6 +32,9 @@ func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 		}
 	}
 	restoration := n.engine.Restoration()
+	if len(pool) == 0 {
+		n.intake.Tell(restoration.Take())
+	}
 	for i, pooled := range pool {
 		full := restoration.Add(engine.Pooled(pooled))
 		if !full && i < len(pool)-1 {

@@ -23,6 +23,9 @@ func (n *Node) Restore(pool []strokkur.Pooled) error {
 		}
 	}
 	restoration := e.Restoration()
+	if len(pool) == 0 {
+		e.Tell(restoration.Take())
+	}
 	for i, pooled := range pool {
 		full := restoration.Add(engine.Pooled(pooled))
 		if full || i == len(pool)-1 {

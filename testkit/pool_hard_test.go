@@ -217,3 +217,27 @@ func TestAHostThatKeepsRestoringStillPulls(t *testing.T) {
 		t.Fatalf("it has pulled %d of 10", node.calls)
 	}
 }
+
+func TestAStoredTransactionReturnsToAHostThatHasLostIt(t *testing.T) {
+	for name, restores := range map[string]bool{"lost": false, "restored": true} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			origin := addKeeper(net, keeping())
+			tx := pooledTx(1, 1)
+			submit(t, origin.Node, tx)
+			origin.Crash()
+			clear(origin.held)
+			origin.Start()
+			if restores {
+				origin.restore(t, [][]byte{tx})
+			}
+			addKeeper(net, keeping(), origin)
+			origin.requireHolds(t, net, 1, 2*time.Second)
+			net.Run(time.Hour)
+			if err := origin.Await(tx, 0); err != nil || origin.Delivered(tx) == restores {
+				t.Fatalf("%v; delivered: %v", err, origin.Delivered(tx))
+			}
+			addKeeper(net, keeping(), origin).requireHolds(t, net, 1, 5*time.Second)
+		})
+	}
+}

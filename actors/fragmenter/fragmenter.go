@@ -90,7 +90,7 @@ func (f *fragmenter) split(m *mail.Submission) {
 		packed = packed.AppendTransaction(tx, size)
 	}
 	f.stages.Reconciler.Send(&mail.Submission{
-		Ticket: m.GetTicket(), Transactions: m.GetTransactions(), Ranks: m.GetRanks(), Names: m.GetNames(), Displaces: m.GetDisplaces(), Packed: packed,
+		Ticket: m.GetTicket(), Transactions: m.GetTransactions(), Ranks: m.GetRanks(), Names: m.GetNames(), Displaces: m.GetDisplaces(), Stored: m.GetStored(), Packed: packed,
 	})
 }
 

@@ -3,6 +3,7 @@ package pool
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -31,18 +32,20 @@ func Open(ctx context.Context, c strokkur.Config, mined map[string]uint64, saved
 		return nil, err
 	}
 	p.Node = node
-	var pooled []strokkur.Pooled
+	var all []strokkur.Pooled
 	for _, tx := range saved {
 		p.held[tx.slot] = tx
-		pooled = append(pooled, strokkur.Pooled{
-			Transaction: tx.Bytes(), Priority: tx.Fee, WaitsFor: []string{tx.parent().name()}, Provides: []string{tx.name()},
-		})
+		all = append(all, pooled(tx))
 	}
-	if err := node.Restore(ctx, pooled); err != nil {
+	if err := node.Restore(ctx, all); err != nil {
 		go node.Close() // It waits for the validator's calls, and so for the lock.
 		return nil, err
 	}
 	return p, nil
+}
+
+func pooled(tx Tx) strokkur.Pooled {
+	return strokkur.Pooled{Transaction: tx.Bytes(), Priority: tx.Fee, WaitsFor: []string{tx.parent().name()}, Provides: []string{tx.name()}}
 }
 
 // Submit adds a client's transaction, and broadcasts it.
@@ -50,8 +53,11 @@ func (p *Pool) Submit(ctx context.Context, tx Tx) error {
 	err := p.Node.Submit(ctx, tx.Bytes())
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err == nil && p.held[tx.slot] != tx {
-		p.Node.Evict(tx.Bytes()) // It has left the pool meanwhile.
+	switch held := p.held[tx.slot] == tx; {
+	case err == nil && !held: // It has left the pool meanwhile.
+		p.Node.Evict(tx.Bytes())
+	case err != nil && held: // The validator has added it, but the outbox has not.
+		return errors.Join(err, p.Node.Restore(context.WithoutCancel(ctx), []strokkur.Pooled{pooled(tx)}))
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"context"
 	"errors"
 	"os"
 	"slices"
@@ -99,6 +100,27 @@ func TestPoolsStayInStep(t *testing.T) {
 		if delivered := b.Node.Status().Delivered; delivered != 1 {
 			t.Fatalf("the restarted node fetched %d, and lacked one", delivered)
 		}
+	})
+}
+
+func TestWhatAFailedSubmitLeavesInThePoolStillReachesPeers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := story{t, simwan.New(t)}
+		c := strokkur.DefaultConfig()
+		c.PacketConn = s.wan.Listen(first)
+		c.MaxTransactionSize = 16
+		c.OutboxBytes = 100 // One transaction.
+		a, err := pool.Open(t.Context(), c, map[string]uint64{}, nil)
+		s.must(err)
+		defer a.Node.Close()
+		parent, child := pool.NewTx("alice", 0, 5), pool.NewTx("alice", 1, 5)
+		s.must(a.Submit(t.Context(), parent))
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if err := a.Submit(ctx, child); !errors.Is(err, strokkur.ErrFull) {
+			t.Fatal(err)
+		}
+		s.expect(s.open(second, map[string]uint64{}, nil, first), parent, child)
 	})
 }
 

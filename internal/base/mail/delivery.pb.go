@@ -36,7 +36,9 @@ type Submission struct {
 	// It was let into a full outbox, so lower ranks must make room.
 	Displaces bool `protobuf:"varint,5,opt,name=displaces,proto3" json:"displaces,omitempty"`
 	// The fragmenter adds the fragments of all of them, packed as in Fragments.
-	Packed        []byte `protobuf:"bytes,6,opt,name=packed,proto3" json:"packed,omitempty"`
+	Packed []byte `protobuf:"bytes,6,opt,name=packed,proto3" json:"packed,omitempty"`
+	// It is from before a restart.
+	Stored        bool `protobuf:"varint,7,opt,name=stored,proto3" json:"stored,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -111,6 +113,13 @@ func (x *Submission) GetPacked() []byte {
 		return x.Packed
 	}
 	return nil
+}
+
+func (x *Submission) GetStored() bool {
+	if x != nil {
+		return x.Stored
+	}
+	return false
 }
 
 // Names are the hashes of the names that a validator gave a transaction.
@@ -929,7 +938,7 @@ var File_strokkur_mail_delivery_proto protoreflect.FileDescriptor
 
 const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\n" +
-	"\x1cstrokkur/mail/delivery.proto\x12\rstrokkur.mail\"\xc0\x01\n" +
+	"\x1cstrokkur/mail/delivery.proto\x12\rstrokkur.mail\"\xd8\x01\n" +
 	"\n" +
 	"Submission\x12\x16\n" +
 	"\x06ticket\x18\x01 \x01(\x04R\x06ticket\x12\"\n" +
@@ -937,7 +946,8 @@ const file_strokkur_mail_delivery_proto_rawDesc = "" +
 	"\x05ranks\x18\x03 \x03(\rR\x05ranks\x12*\n" +
 	"\x05names\x18\x04 \x03(\v2\x14.strokkur.mail.NamesR\x05names\x12\x1c\n" +
 	"\tdisplaces\x18\x05 \x01(\bR\tdisplaces\x12\x16\n" +
-	"\x06packed\x18\x06 \x01(\fR\x06packed\"V\n" +
+	"\x06packed\x18\x06 \x01(\fR\x06packed\x12\x16\n" +
+	"\x06stored\x18\a \x01(\bR\x06stored\"V\n" +
 	"\x05Names\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x1b\n" +
 	"\twaits_for\x18\x02 \x03(\x04R\bwaitsFor\x12\x1a\n" +

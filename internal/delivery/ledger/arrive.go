@@ -87,7 +87,7 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
 	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
 	l.ranks.Add(a.Rank)
-	l.noteAcceptance()
+	l.noteAcceptance(a)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
 	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {

@@ -63,9 +63,6 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	l.tally(r, outcome)
 	switch {
 	case outcome == validation.Accepted:
-		if l.now-a.Born > l.policy.Retention {
-			l.acceptedOld(a.Link)
-		}
 		l.wakeWants(a.Provides)
 		l.accept(r, a)
 	case r.own != nil:
@@ -172,6 +169,7 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	if outcome != validation.Ignored && outcome != validation.Rejected {
 		return
 	}
+	r.own.Stored = false // The host has had its say.
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.

@@ -188,6 +188,7 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 			l.stepLink(from, message)
 		}
 	}
+	l.takeHandedBack()
 	l.obeyRulings() // The next message must not find a record whose case has closed.
 }
 
@@ -199,6 +200,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.retryGivenUp()
 	l.pull()
 	due := when.Earliest(l.retryAt, l.publish())
+	l.takeHandedBack()
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.askForParents())

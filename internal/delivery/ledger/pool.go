@@ -36,6 +36,9 @@ func (l *Ledger) restore(m *mail.Restored) {
 func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	r := l.records[tx.Key]
 	held, _ := l.log.Held(&tx.Key)
+	if r != nil && r.own != nil {
+		r.own.Stored = false
+	}
 	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
 	if held != nil || r != nil && r.own != nil {
 		l.rerank(&tx.Key, tx.Rank)
@@ -108,6 +111,9 @@ func (l *Ledger) setRank(key *fragment.Key, rank fair.Rank) {
 func (l *Ledger) takeEviction(m *mail.Evicted) {
 	key := (*fragment.Key)(m.GetKey())
 	s := l.look(key)
+	if s.record != nil && s.record.own != nil {
+		s.record.own.Stored = false // The host knows of it.
+	}
 	if m.GetIncluded() {
 		l.include(key)
 		l.endings.drop(key, host.Included)

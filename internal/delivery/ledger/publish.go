@@ -11,6 +11,7 @@ import (
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
 const (
@@ -34,6 +35,8 @@ type publisher struct {
 	// taking is the ticket that is being added. If a panic interrupts that, the
 	// submission comes again, although it is already in the outbox.
 	taking, interrupted uint64
+	// handedBack has stored transactions that have just left the outbox.
+	handedBack []validation.Arrival
 }
 
 func (l *Ledger) submit(m *mail.Submission) {
@@ -68,6 +71,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
+			r.own.Stored = r.own.Stored && e.Stored
 			l.outbox.Merge(e, r.own)
 			l.raiseStem(r.own)
 			return
@@ -181,14 +185,25 @@ func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
 	l.restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, born)
 }
 
+// end is for an own transaction that is leaving the outbox.
+func (l *Ledger) end(r *record) {
+	e := r.own
+	if e.Stored && l.policy.KeepUntilEvicted {
+		l.handBack(e)
+		l.noteEnd(e)
+		return
+	}
+	l.noteEnd(e)
+	l.keepUnpublished(r)
+}
+
 // Forget implements outbox.Node.
 func (p *publishing) Forget(e *outbox.Entry) {
 	if e.Leaving() {
 		(*Ledger)(p).recallStem(e)
 	}
 	if r := p.records[e.Key]; r != nil && r.own == e {
-		(*Ledger)(p).noteEnd(e)
-		(*Ledger)(p).keepUnpublished(r)
+		(*Ledger)(p).end(r)
 		(*Ledger)(p).disown(r)
 	}
 }

@@ -3,6 +3,8 @@ package ledger
 import (
 	"cmp"
 	"time"
+
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
 // longestRetryPause bounds how long a node that keeps transactions goes without those that it has given up.
@@ -46,13 +48,20 @@ func (l *Ledger) noteChange() {
 	}
 }
 
-func (l *Ledger) noteAcceptance() {
+func (l *Ledger) noteAcceptance(a *validation.Arrival) {
 	l.noteChange()
 	if l.stalled {
 		l.pause = 0 // The retries so far say nothing of a host that is now ready.
 	}
 	l.stalled = false
 	l.acceptedAt = l.now
+	if l.now-a.Born <= l.policy.Retention {
+		return
+	}
+	l.recovered++
+	if from := l.links.Get(a.Link); from != nil {
+		l.rounds.Accepted(l.now, from.rounds)
+	}
 }
 
 func (l *Ledger) retryGivenUp() {
@@ -67,12 +76,4 @@ func (l *Ledger) retryGivenUp() {
 	l.log.ForgetGivenUp()
 	l.rounds.CompareWhole(l.now)
 	l.pullSoon()
-}
-
-// acceptedOld is for a transaction that is too old for ordinary rounds.
-func (l *Ledger) acceptedOld(link uint64) {
-	l.recovered++
-	if from := l.links.Get(link); from != nil {
-		l.rounds.Accepted(l.now, from.rounds)
-	}
 }

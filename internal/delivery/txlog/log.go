@@ -282,8 +282,8 @@ func (l *Log) append(now time.Duration, entry Entry) {
 	l.accepted.add(now, entry)
 }
 
-// supersede is for a key that is about to take the next position.
-func (l *Log) supersede(now time.Duration, key *fragment.Key) {
+// Forget makes a transaction count as new.
+func (l *Log) Forget(key *fragment.Key) {
 	if l.pool != nil {
 		if position, e := l.pool.find(key); e != nil {
 			l.pool.remove(position)
@@ -292,6 +292,11 @@ func (l *Log) supersede(now time.Duration, key *fragment.Key) {
 	if in, position := l.locate(key); in != nil {
 		in.remove(position)
 	}
+}
+
+// supersede is for a key that is about to take the next position.
+func (l *Log) supersede(now time.Duration, key *fragment.Key) {
+	l.Forget(key)
 	if n := l.marks.Len(); n == 0 || now-l.marks.At(n-1).at >= markInterval {
 		l.marks.Push(mark{now, l.Head()})
 	}

@@ -219,6 +219,7 @@ func (b *Backlog) Restore(s store.Submission) *mail.Submission {
 	b.used = b.used.plus(measure(s.Transactions))
 	m := b.Submission(s.Ticket)
 	m.Displaces = false
+	m.Stored = true
 	return m
 }
 

@@ -1,0 +1,44 @@
+package ledger
+
+import (
+	"slices"
+
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
+)
+
+// The outbox outlasts a restart, but the host's pool may not. A node that keeps its pool would then hold an own transaction
+// for ever, and never give it to its host. So unless the host has restored it, it comes back as if from a peer that confirmed it.
+
+// handBack is for such a transaction as it leaves the outbox.
+func (l *Ledger) handBack(e *outbox.Entry) {
+	born := l.now
+	if logged := l.log.Find(&e.Key); logged != nil && !logged.Refused() {
+		born -= logged.Age(l.now)
+		if position, found := l.log.Position(&e.Key); found {
+			l.rounds.Evicting(l.now, position)
+		}
+		l.log.Forget(&e.Key)
+	}
+	witness := slices.IndexFunc(l.links.All, func(k *link) bool { return k.seat != 0 && slices.Contains(e.Witnesses[:], k.seat) })
+	if witness < 0 {
+		if e.Abandoned() == nil {
+			l.rounds.CompareWhole(l.now)
+			l.pullSoon()
+		}
+		return
+	}
+	tx := fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}
+	back := validation.Arrival{Transaction: tx, Link: l.links.All[witness].number, Born: born, Way: host.Pulled, Pulled: true, Blameless: true}
+	l.handedBack = append(l.handedBack, back)
+}
+
+// takeHandedBack waits until the outbox has done with them.
+func (l *Ledger) takeHandedBack() {
+	for i := range l.handedBack {
+		l.arrive(&l.handedBack[i]) // If its link has closed since, the next one's pool round finds it.
+	}
+	l.handedBack = nil
+}
