@@ -106,9 +106,11 @@ func (c client) Commit(ctx context.Context, request *abci.RequestCommit) (*abci.
 	return c.Client.Commit(ctx, request)
 }
 
-func (g *Gossip) isOwn(tx types.Tx) bool {
-	_, arriving := g.arriving.Load(tx.Key())
-	return !arriving
+func (g *Gossip) isOwn(tx types.Tx) bool { return !g.isArriving(tx.Key()) }
+
+func (g *Gossip) isArriving(key types.TxKey) bool {
+	_, arriving := g.arriving.Load(key)
+	return arriving
 }
 
 // takeAnswer passes over a dry run. A request stays in checking until the mirror has its transaction.

@@ -137,17 +137,23 @@ func (m *mirror) compare(mark uint64, listing []types.TxKey) {
 }
 
 // report tells Strokkur what has left. It keeps the lock, so that no return comes between. Those calls do not wait.
-func (m *mirror) report(node keeper) {
+// What is arriving again is left for the next report, since the word would cancel its verdict.
+func (m *mirror) report(node keeper, arriving func(types.TxKey) bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	var kept [][]byte
 	for _, tx := range m.strangers {
-		if m.entries[types.Tx(tx).Key()] == nil { // One that failed in its block may enter again.
+		switch key := types.Tx(tx).Key(); {
+		case m.entries[key] != nil: // One that failed in its block may enter again.
+		case arriving(key):
+			kept = append(kept, tx)
+		default:
 			node.Included(tx)
 		}
 	}
-	m.strangers = nil
+	m.strangers = kept
 	for key, e := range m.entries {
-		if e.fate == waiting || e.queued > 0 {
+		if e.fate == waiting || e.queued > 0 || arriving(key) {
 			continue
 		}
 		if e.fate == included {

@@ -15,7 +15,7 @@ func (g *Gossip) follow(ctx context.Context) {
 			g.sweep(g.node)
 			g.node.StateChanged()
 		case <-g.overtaken:
-			g.mirror.report(g.node)
+			g.mirror.report(g.node, g.isArriving)
 		case <-ctx.Done():
 			return
 		}
@@ -28,7 +28,7 @@ func (g *Gossip) sweep(node keeper) {
 	txs := g.mempool.ReapMaxTxs(-1)
 	keys := keysOf(txs)
 	g.mirror.compare(mark, keys)
-	g.mirror.report(node)
+	g.mirror.report(node, g.isArriving)
 	g.rerank(node, txs, keys)
 }
 

@@ -2,8 +2,10 @@ package cometbft
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -116,4 +118,23 @@ func TestPrioritiesFollowEachBlock(t *testing.T) {
 	priorities[parent] = 1
 	commit(t, g)
 	hears(t, g, "ranked "+parent+" 3") // Its child lifts it.
+}
+
+func TestNoWordCrossesTheVerdictOnATransactionThatReturns(t *testing.T) {
+	g := pooled(t, 10)
+	judge(t, g, "flushed=1", strokkur.Accept)
+	g.mempool.Flush()
+	commit(t, g, types.Tx("stranger=1"))
+	var judging sync.WaitGroup
+	g.asking.Lock() // Both wait for CheckTx.
+	for _, tx := range []string{"flushed=1", "stranger=1"} {
+		judging.Go(func() { g.offer(t.Context(), types.Tx(tx)) })
+		for g.isOwn(types.Tx(tx)) {
+			runtime.Gosched()
+		}
+	}
+	hears(t, g)
+	g.asking.Unlock()
+	judging.Wait()
+	hears(t, g, "included stranger=1")
 }
