@@ -40,8 +40,8 @@ func (m *mirror) depart(id string, mined bool) {
 func (m *mirror) orphan(id string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e := m.entries[id]; e != nil && e.missing && !e.orphaned {
-		e.orphaned = true
+	if e := m.entries[id]; e != nil && e.missing && e.standing != unheld {
+		e.standing = unheld
 		m.node.Evict(e.Raw)
 	}
 }

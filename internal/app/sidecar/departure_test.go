@@ -1,6 +1,7 @@
 package sidecar
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -151,5 +152,21 @@ func TestPastItsBoundTheMirrorEvictsTheLowestPriorities(t *testing.T) {
 		if missing := m.endSweep(m.beginSweep(), Listing{}); len(missing) != 2 || m.has("1") {
 			t.Errorf("%d are to be put back", len(missing))
 		}
+	})
+}
+
+func TestAChainOfOrphansReturnsInOneSweep(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var chain []string
+		for i := range byte(24) {
+			chain = append(chain, string([]byte{'a', '1' + i}))
+		}
+		c := newToy(t, chain...)
+		c.fetching = func(context.Context, string) error { time.Sleep(time.Millisecond); return nil }
+		c.run().change(func() {})
+		c.change(func() { clear(c.pool) })
+		c.judge("a0", strokkur.Accept)
+		c.change(func() {})
+		c.keeps("a0 "+strings.Join(chain, " "), "", strings.Join(chain, " "))
 	})
 }

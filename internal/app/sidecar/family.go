@@ -84,6 +84,8 @@ func (m *mirror) noteRanked(tx ranked) {
 	if e := m.entries[tx.ID]; e != nil {
 		e.priority = tx.priority
 		e.outdated = e.outdated || tx.late
-		e.orphaned = false
+		if e.standing == unheld {
+			e.standing = judged // It was orphaned on its way to the node.
+		}
 	}
 }

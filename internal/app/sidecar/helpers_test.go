@@ -61,15 +61,15 @@ type toy struct {
 	changes                      int
 }
 
-func newToy(t *testing.T, backlog ...string) *toy { return newToyWithRoll(t, "", backlog...) }
+func newToy(t *testing.T, backlog ...string) *toy { return newToyWithFile(t, "", backlog...) }
 
-func newToyWithRoll(t *testing.T, rollFile string, backlog ...string) *toy {
+func newToyWithFile(t *testing.T, poolPath string, backlog ...string) *toy {
 	endpoint, err := jsonrpc.NewEndpoint("ws://127.0.0.1:1/key", "", "", "")
 	if err != nil {
 		t.Fatal(err)
 	}
 	c := &toy{t: t, pool: map[string]string{}, mined: map[string]bool{}, room: 100, entered: func(...string) {}}
-	c.Sidecar = New(c, endpoint, rollFile, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
+	c.Sidecar = New(c, endpoint, poolPath, hclog.New(&hclog.LoggerOptions{Output: &c.log, Mutex: &c.logging}))
 	c.priorities, c.notes = map[string]uint64{}, map[string]host.Notes{}
 	c.held = map[string]uint64{}
 	c.add(backlog...)
@@ -78,7 +78,7 @@ func newToyWithRoll(t *testing.T, rollFile string, backlog ...string) *toy {
 
 func (c *toy) run() *toy {
 	ended := make(chan struct{})
-	c.t.Cleanup(func() { <-ended }) // It saves its roll at the end.
+	c.t.Cleanup(func() { <-ended }) // It saves its pool file at the end.
 	go func() {
 		defer close(ended)
 		if err := c.Run(c.t.Context(), c); err != nil {
@@ -301,6 +301,16 @@ func (c *toy) Restore(_ context.Context, pool []strokkur.Pooled) error {
 		c.held[string(p.Transaction)] = p.Priority
 	}
 	return nil
+}
+
+// Lookup takes all that the node holds for confirmed.
+func (c *toy) Lookup(_ context.Context, tx []byte) (strokkur.Record, error) {
+	c.nodeMu.Lock()
+	defer c.nodeMu.Unlock()
+	if _, held := c.held[string(tx)]; held {
+		return strokkur.Record{State: strokkur.StateAccepted}, nil
+	}
+	return strokkur.Record{State: strokkur.StateUnknown}, nil
 }
 
 func (c *toy) Evict(tx []byte) { c.release(tx, &c.evicted) }

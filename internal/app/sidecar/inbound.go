@@ -25,9 +25,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
 	case Taken:
-		if from.Local {
-			s.mirror.noteSubmitting(tx.ID)
-		}
+		s.mirror.noteJudged(tx.ID, from.Local)
 		taken := s.rank(ctx, pool, tx)
 		s.mirror.noteRanked(taken)
 		noteAccepted(ctx, taken)
@@ -36,6 +34,10 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 		}
 		return strokkur.Accept
 	case Unwanted:
+		// One from the stored outbox may have been mined while the sidecar was down.
+		if from.Local && isMined(ctx, pool, tx) {
+			s.node.Included(tx.Raw)
+		}
 		return strokkur.Ignore
 	case Invalid:
 		return strokkur.Reject

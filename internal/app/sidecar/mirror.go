@@ -29,7 +29,7 @@ type mirror struct {
 	provided map[string][]*entry
 	offering map[string]*offers // offers in progress, by ID
 	bytes    int
-	// clock counts puts and sweeps, to tell which came first.
+	// clock counts puts, verdicts and sweeps, to tell which came first.
 	clock uint64
 	// departing has the departures that must be told again. Their copies still count.
 	departing []departure
@@ -38,6 +38,17 @@ type mirror struct {
 	allOutdated bool
 }
 
+// entry is one transaction in the mirror. Towards the pool it is present or missing. Towards the node it has a standing:
+//
+//	judged       The validator has accepted it from a peer. Lookup leads on to any below but submitted.
+//	submitted    The validator has accepted it from the API. Lookup leads on, to unheld if the submission has failed.
+//	unconfirmed  It is the node's own, and no peer has accepted it. Lookup leads on to shared or givenUp.
+//	shared       The network has had it. Only these go in the pool file.
+//	givenUp      It is the node's own, and has left the outbox unconfirmed. The next run broadcasts it again.
+//	unheld       The node lacks it, or has evicted it as an orphan. If the pool has it, it is news.
+//
+// One that was read from the pool begins as unconfirmed, or as shared if the pool file lists it.
+// One that was trimmed has no bytes, and only stops echoes.
 type entry struct {
 	Transaction
 	// seen is the clock when it was last known to be in the pool.
@@ -49,9 +60,10 @@ type entry struct {
 	// came is zero for one that is restored, which the network has had for long.
 	came time.Time
 	// handing says that the sidecar has yet to submit or restore it.
-	handing bool
-	// orphaned says that the node has evicted it, although it is still offered to the pool.
-	orphaned bool
+	handing  bool
+	standing standing
+	// given is the clock when it was last put or judged for the node.
+	given uint64
 	// submittedBy is when a submission by the API has surely reached the node, or failed.
 	submittedBy time.Time
 
@@ -90,19 +102,24 @@ func (m *mirror) has(id string) bool {
 	return m.entries[id] != nil
 }
 
-// isNews reports whether a transaction that the pool announces should be
-// fetched now. If it is being offered, endOffer decides.
-func (m *mirror) isNews(id string) bool {
+// announce takes the pool's word that it has a transaction, and reports whether
+// that should be fetched now. If it is being offered, endOffer decides.
+func (m *mirror) announce(id string) (news bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if o := m.offering[id]; o != nil {
 		o.announced = true
 		return false
 	}
-	if e := m.entries[id]; e != nil && e.orphaned {
+	m.dropUnheld(id)
+	return m.entries[id] == nil
+}
+
+// dropUnheld makes way for a transaction to be broadcast afresh.
+func (m *mirror) dropUnheld(id string) {
+	if e := m.entries[id]; e != nil && e.standing == unheld {
 		m.drop(e, false)
 	}
-	return m.entries[id] == nil
 }
 
 // lacking returns the names that nothing in the pool is known to provide.
@@ -149,15 +166,6 @@ func (m *mirror) endOffer(tx Transaction, taken bool) (news bool) {
 	return news
 }
 
-// noteSubmitting is for a transaction that the pool has taken from the node's API.
-func (m *mirror) noteSubmitting(id string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if e := m.entries[id]; e != nil {
-		e.submittedBy = time.Now().Add(submitPatience)
-	}
-}
-
 // putNew notes a transaction that was read from the pool, and that is about to be handed to
 // the node. It returns nil, and does nothing, if the mirror has it or these bytes are being offered.
 func (m *mirror) putNew(tx Transaction, restored bool) *entry {
@@ -172,7 +180,10 @@ func (m *mirror) putNew(tx Transaction, restored bool) *entry {
 	}
 	e := m.insert(tx)
 	e.handing = true
+	e.given = m.clock
+	e.standing = unconfirmed
 	if restored {
+		e.standing = shared
 		e.came = time.Time{}
 	}
 	return e
@@ -187,16 +198,12 @@ func (m *mirror) noteHanded(entries []*entry) {
 	}
 }
 
-// handed returns what the network has, or will get from the node's outbox.
-func (m *mirror) handed() (txs []Transaction) {
+// handed reports whether the mirror has a transaction that the sidecar need no longer submit or restore.
+func (m *mirror) handed(id string) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, e := range m.entries {
-		if !e.handing {
-			txs = append(txs, e.Transaction)
-		}
-	}
-	return txs
+	e := m.entries[id]
+	return e != nil && !e.handing
 }
 
 func (m *mirror) insert(tx Transaction) *entry {

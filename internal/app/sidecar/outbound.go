@@ -17,7 +17,7 @@ const (
 	fetchesAtOnce, batchBytes = 16, 16 << 20
 	// fetchPatience is how long a batch waits while no fetch ends.
 	fetchPatience = time.Second
-	// restoredAtOnce keeps the gaps between restorations short. After a second's gap, the node pulls what it lacks.
+	// restoredAtOnce is how many are gathered for one call of Restore.
 	restoredAtOnce = 256
 	// A fetch that fails is left for twice as long each time, within these bounds.
 	firstFetchPause, longestFetchPause = time.Second, time.Minute
@@ -30,7 +30,7 @@ func (s *Sidecar) enter(ids ...string) {
 	s.entering.Lock()
 	defer s.entering.Unlock()
 	for _, id := range ids {
-		if s.mirror.isNews(id) {
+		if s.mirror.announce(id) {
 			s.queue(id)
 		}
 	}
@@ -44,7 +44,7 @@ func (s *Sidecar) queue(id string) {
 }
 
 // broadcaster submits what has entered the pool by any way but this sidecar,
-// whatever the node made of it before, and restores what is on the roll. It
+// whatever the node made of it before, and restores what the pool file lists. It
 // leaves to the next sweep whatever it cannot fetch.
 type broadcaster struct {
 	*Sidecar
@@ -86,7 +86,7 @@ func (b *broadcaster) run(ctx context.Context) {
 				ids = append(ids, <-b.entered)
 			}
 			b.entering.Unlock()
-			b.gather(ctx, b.roll.arrange(ids))
+			b.gather(ctx, b.poolFile.arrange(ids))
 		case late := <-b.fetched:
 			b.add(late)
 		case <-ctx.Done():
@@ -158,15 +158,18 @@ func (b *broadcaster) add(tx fetched) {
 		return
 	}
 	to := &b.toSubmit
-	onRoll := b.roll.strike(tx.ID)
-	if onRoll {
+	listed := b.poolFile.lists(tx.ID)
+	if listed {
 		to = &b.toRestore
 	}
-	if e := b.mirror.putNew(tx.Transaction, onRoll); e != nil {
-		to.txs = append(to.txs, tx.Transaction)
-		to.entries = append(to.entries, e)
-		to.bytes += len(tx.Raw)
+	e := b.mirror.putNew(tx.Transaction, listed)
+	if e == nil {
+		b.poolFile.strike(tx.ID)
+		return
 	}
+	to.txs = append(to.txs, tx.Transaction)
+	to.entries = append(to.entries, e)
+	to.bytes += len(tx.Raw)
 }
 
 func (b *broadcaster) fail(id string, err error) {
@@ -195,7 +198,15 @@ func (b *broadcaster) take(ctx context.Context, from *batch) ([]ranked, []*entry
 
 func (b *broadcaster) restore(ctx context.Context) {
 	txs, entries := b.take(ctx, &b.toRestore)
-	defer b.mirror.noteHanded(entries)
+	if len(txs) == 0 {
+		return // An empty call would put off the node's pulling.
+	}
+	defer func() {
+		b.mirror.noteHanded(entries)
+		for _, tx := range txs {
+			b.poolFile.strike(tx.ID)
+		}
+	}()
 	pool := make([]strokkur.Pooled, len(txs))
 	for i, tx := range txs {
 		pool[i] = strokkur.Pooled{Transaction: tx.Raw, Priority: tx.priority, WaitsFor: tx.Needs}
@@ -230,7 +241,7 @@ func (b *broadcaster) submit(ctx context.Context) {
 		switch done += accepted; {
 		case err == nil:
 		case ctx.Err() != nil, errors.Is(err, strokkur.ErrClosed):
-			return // They stay off the roll, so the next run broadcasts them.
+			return // They stay out of the pool file, so the next run broadcasts them.
 		case errors.Is(err, strokkur.ErrStore):
 			pause(ctx, storeRetry)
 		default:

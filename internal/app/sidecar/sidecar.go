@@ -3,6 +3,7 @@
 // offering it to the pool (inbound.go). A mirror of the pool stops echoes, and
 // lets the sidecar put back what the pool loses (sweep.go). Through it the node
 // hears of all that leaves the pool (departure.go) or changes priority (rank.go).
+// The sidecar then checks that the node holds what the pool does (standing.go).
 package sidecar
 
 import (
@@ -25,8 +26,10 @@ const (
 	// A poll or a sweep is followed by a rest of restFactor times as long as
 	// it took, up to longestRest, so that a large pool is not kept busy.
 	restFactor, longestRest = 10, 30 * time.Second
-	// The roll is saved every saveInterval, and at the end.
+	// The pool file is saved every saveInterval, and at the end.
 	saveInterval = 30 * time.Second
+	// restoringInterval is well within the second for which a call of Restore keeps the node from pulling old transactions.
+	restoringInterval = 250 * time.Millisecond
 )
 
 // Node is the part of a strokkur.Node that a sidecar uses.
@@ -38,6 +41,7 @@ type Node interface {
 	Evict(tx []byte)
 	Included(tx []byte)
 	SetPriority(tx []byte, priority uint64)
+	Lookup(ctx context.Context, tx []byte) (strokkur.Record, error)
 }
 
 // Sidecar is a node's validator, and the source of its own transactions.
@@ -48,9 +52,9 @@ type Sidecar struct {
 	// node is set before state first has a pool.
 	node Node
 
-	mirror  *mirror
-	roll    roll
-	entered chan string
+	mirror   *mirror
+	poolFile poolFile
+	entered  chan string
 	// entering keeps a listing together, so that all of it is put in order.
 	entering sync.Mutex
 	state    atomic.Pointer[state]
@@ -66,11 +70,11 @@ type state struct {
 	why  error
 }
 
-// New returns a sidecar that is not ready until Run has reached the chain node. In rollFile it
-// notes what the network has had, so that a restart broadcasts only the rest. That may be empty.
-func New(chain Chain, endpoint jsonrpc.Endpoint, rollFile string, log hclog.Logger) *Sidecar {
+// New returns a sidecar that is not ready until Run has reached the chain node. In the pool file it
+// notes what the network has had, so that a restart broadcasts only the rest. The file's path may be empty.
+func New(chain Chain, endpoint jsonrpc.Endpoint, poolPath string, log hclog.Logger) *Sidecar {
 	s := &Sidecar{chain: chain, endpoint: endpoint, log: log, mirror: newMirror(), entered: make(chan string, maxEntered)}
-	s.roll.file = rollFile
+	s.poolFile.path = poolPath
 	s.logged.seen = map[string]bool{}
 	s.state.Store(&state{why: s.explain(errors.New("it has not answered yet"))})
 	return s
@@ -88,18 +92,29 @@ func (s *Sidecar) explain(err error) error {
 func (s *Sidecar) Run(ctx context.Context, node Node) error {
 	s.node = node
 	s.mirror.node = node
-	if err := s.roll.load(); err != nil {
+	if err := s.poolFile.load(); err != nil {
 		s.log.Warn("what the network has had is not known, so the whole pool is broadcast", "error", err)
 	}
-	defer s.saveRoll()
+	defer func() {
+		last, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastCheckPatience)
+		defer cancel()
+		s.check(last)
+		s.savePoolFile()
+	}()
 	var working sync.WaitGroup
 	defer working.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	working.Go(func() { newBroadcaster(s).run(ctx) })
+	working.Go(func() { s.putOffPulling(ctx) })
+	working.Go(func() {
+		for pause(ctx, checkInterval) {
+			s.check(ctx)
+		}
+	})
 	working.Go(func() {
 		for pause(ctx, saveInterval) {
-			s.saveRoll()
+			s.savePoolFile()
 		}
 	})
 
@@ -121,11 +136,20 @@ func (s *Sidecar) Run(ctx context.Context, node Node) error {
 	}
 }
 
-func (s *Sidecar) saveRoll() {
-	if s.roll.file == "" {
+// putOffPulling tells the node that more is to be restored, until all that the pool file lists is restored or gone.
+func (s *Sidecar) putOffPulling(ctx context.Context) {
+	for !s.poolFile.empty() {
+		if s.node.Restore(ctx, nil) != nil || !pause(ctx, restoringInterval) {
+			return
+		}
+	}
+}
+
+func (s *Sidecar) savePoolFile() {
+	if s.poolFile.path == "" {
 		return
 	}
-	if err := s.roll.save(s.mirror.handed()); err != nil && s.logged.isNew(err) {
+	if err := s.poolFile.save(s.mirror.shared()); err != nil && s.logged.isNew(err) {
 		s.log.Warn("what the network has had cannot be noted, so a restart will broadcast it again", "error", err)
 	}
 }

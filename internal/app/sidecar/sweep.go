@@ -60,7 +60,7 @@ func (s *sweeper) sweep(ctx context.Context) {
 	mark := s.mirror.beginSweep()
 	listing, whole := s.list(ctx)
 	if whole {
-		s.roll.narrow(slices.Concat(listing.Ready, listing.Held), s.mirror.has)
+		s.poolFile.narrow(slices.Concat(listing.Ready, listing.Held), s.mirror.handed)
 	}
 	s.enter(listing.Ready...)
 	for _, id := range s.mirror.unlisted(whole) {
@@ -105,10 +105,12 @@ func (s *sweeper) list(ctx context.Context) (Listing, bool) {
 func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int) {
 	early := map[string]int{}
 	awaited := map[string]bool{} // the names of those that the pool may yet take back
+	back := map[string]bool{}    // the names of those that it has taken back, as an orphan then leaves the mirror for a moment
 	for _, tx := range inOrder(missing) {
+		follows := slices.ContainsFunc(tx.Needs, func(name string) bool { return back[name] })
 		lacks := len(s.mirror.lacking(tx.Needs))
 		outcome := Early // as at the last sweep
-		if expired := s.mirror.missingFor(tx.ID) >= putBackAge; expired || lacks == 0 || lacks != s.early[tx.ID] {
+		if expired := s.mirror.missingFor(tx.ID) >= putBackAge; expired || follows || lacks == 0 || lacks != s.early[tx.ID] {
 			outcome = s.offerAgain(ctx, tx, expired)
 		}
 		if ctx.Err() != nil {
@@ -120,6 +122,7 @@ func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int
 		switch {
 		case outcome == Taken:
 			count++
+			back[tx.Provides] = true
 			s.enter(tx.ID) // It is news if it was orphaned.
 		case outcome == Unwanted, outcome == Invalid:
 		case outcome == Early && lacks > 0 && !slices.ContainsFunc(tx.Needs, func(name string) bool { return awaited[name] }):
@@ -135,20 +138,20 @@ func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int
 // offerAgain gives a transaction up if the outcome is Unwanted or Invalid.
 func (s *sweeper) offerAgain(ctx context.Context, tx Transaction, expired bool) Outcome {
 	began := time.Now()
-	if mined := s.isMined(ctx, tx); mined || expired {
+	if mined := isMined(ctx, s.pool, tx); mined || expired {
 		s.mirror.depart(tx.ID, mined)
 		s.unrepeated += time.Since(began)
 		return Unwanted
 	}
 	outcome := s.offer(ctx, s.pool, tx)
 	if outcome == Unwanted || outcome == Invalid {
-		s.mirror.depart(tx.ID, s.isMined(ctx, tx)) // Its block may have come meanwhile.
+		s.mirror.depart(tx.ID, isMined(ctx, s.pool, tx)) // Its block may have come meanwhile.
 	}
 	return outcome
 }
 
 // isMined takes a failure for a no, which at worst makes an eviction of an inclusion.
-func (s *sweeper) isMined(ctx context.Context, tx Transaction) bool {
-	found, err := s.pool.Find(ctx, tx.ID)
+func isMined(ctx context.Context, pool Pool, tx Transaction) bool {
+	found, err := pool.Find(ctx, tx.ID)
 	return err == nil && found == Mined
 }

@@ -14,10 +14,10 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// earlierRun returns the roll of a sidecar that has stopped.
+// earlierRun returns the pool file of a sidecar that has stopped.
 func earlierRun(t *testing.T, backlog ...string) (file string) {
 	file = filepath.Join(t.TempDir(), "pool")
-	c := newToyWithRoll(t, file, backlog...)
+	c := newToyWithFile(t, file, backlog...)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	if err := c.Run(ctx, c); err != nil {
@@ -28,7 +28,7 @@ func earlierRun(t *testing.T, backlog ...string) (file string) {
 
 func TestARestartRestoresThePoolAndBroadcastsOnlyWhatIsNew(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newToyWithRoll(t, earlierRun(t, "a0", "a1", "b0"), "a0", "a1", "a2").run()
+		c := newToyWithFile(t, earlierRun(t, "a0", "a1", "b0"), "a0", "a1", "a2").run()
 		c.expect("a0 a1 a2", "a2")
 		want := [][]strokkur.Pooled{{
 			{Transaction: []byte("a0"), Priority: 'a', Provides: []string{"a0"}},
@@ -52,7 +52,7 @@ func TestALargePoolIsRestoredInPartsWithParentsFirst(t *testing.T) {
 				pool = append(pool, string([]byte{sender, '0' + digit}))
 			}
 		}
-		c := newToyWithRoll(t, earlierRun(t, pool...), pool...)
+		c := newToyWithFile(t, earlierRun(t, pool...), pool...)
 		c.fetching = func(context.Context, string) error { time.Sleep(time.Millisecond); return nil }
 		c.run().change(func() {})
 		var provided []string
@@ -71,7 +71,7 @@ func TestALargePoolIsRestoredInPartsWithParentsFirst(t *testing.T) {
 func TestAnOversizedTransactionKeepsNoOtherFromBeingRestored(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pool := []string{"a0", "b0" + strings.Repeat("x", 100), "c0"}
-		c := newToyWithRoll(t, earlierRun(t, pool...), pool...).run()
+		c := newToyWithFile(t, earlierRun(t, pool...), pool...).run()
 		c.keeps("a0 c0", "", "")
 		if c.warnings("cannot be offered") != 1 {
 			t.Errorf("the log says %q", c.log.String())
@@ -79,45 +79,68 @@ func TestAnOversizedTransactionKeepsNoOtherFromBeingRestored(t *testing.T) {
 	})
 }
 
-func TestTheRollOutlastsAKillAndARunWithoutTheChainNode(t *testing.T) {
+func TestThePoolFileOutlastsAKillAndARunWithoutTheChainNode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		file, left := filepath.Join(t.TempDir(), "pool"), filepath.Join(t.TempDir(), "pool")
-		newToyWithRoll(t, file).run().judge("a0", strokkur.Accept)
+		newToyWithFile(t, file).run().judge("a0", strokkur.Accept)
 		time.Sleep(saveInterval + time.Second)
 		if err := os.Rename(file, left); err != nil {
 			t.Fatal(err)
 		}
-		alone := newToyWithRoll(t, left)
+		alone := newToyWithFile(t, left)
 		alone.trouble = ErrSyncing
 		alone.run()
 		time.Sleep(saveInterval + time.Second)
-		c := newToyWithRoll(t, left, "a0").run()
+		c := newToyWithFile(t, left, "a0").run()
 		c.expect("a0", "")
 		c.keeps("a0", "", "")
 	})
 }
 
-func TestWhatTheNodeNeverTookStaysOffTheRoll(t *testing.T) {
+func TestWhatTheNodeNeverTookStaysOutOfThePoolFile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		file := filepath.Join(t.TempDir(), "pool")
-		first := newToyWithRoll(t, file, "a0")
+		first := newToyWithFile(t, file, "a0")
 		first.refusals = []error{strokkur.ErrClosed}
 		first.run()
 		time.Sleep(saveInterval + time.Second)
-		newToyWithRoll(t, file, "a0").run().expect("a0", "a0")
+		newToyWithFile(t, file, "a0").run().expect("a0", "a0")
 	})
 }
 
-func TestADamagedRollIsNamedAndThePoolBroadcast(t *testing.T) {
+func TestADamagedPoolFileIsNamedAndThePoolBroadcast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		file := earlierRun(t, "a0", "b0")
-		if err := os.Truncate(file, int64(len(rollHeader)+len(digest{})+1)); err != nil {
+		if err := os.Truncate(file, int64(len(poolFileHeader)+len(digest{})+1)); err != nil {
 			t.Fatal(err)
 		}
-		c := newToyWithRoll(t, file, "a0").run()
+		c := newToyWithFile(t, file, "a0").run()
 		c.expect("a0", "a0")
 		if c.warnings(file+" is damaged") != 1 {
 			t.Errorf("the log says %q", c.log.String())
 		}
 	})
+}
+
+func TestNoDamageToThePoolFileKeepsATransactionFromTheNode(t *testing.T) {
+	pool := []string{"a0", "a1", "b0"}
+	var good []byte
+	synctest.Test(t, func(t *testing.T) { good, _ = os.ReadFile(earlierRun(t, pool...)) })
+	header := len(poolFileHeader)
+	repeated := slices.Concat(good[:header+len(digest{})], good[header:]) // The sidecar itself may write this.
+	contents := [][]byte{repeated, slices.Concat(repeated, good[header:]), slices.Concat(good, good), slices.Concat(good, make([]byte, 9<<20))}
+	for i := range good {
+		flipped := slices.Clone(good)
+		flipped[i] ^= 1
+		contents = append(contents, good[:i], flipped)
+	}
+	for _, content := range contents {
+		synctest.Test(t, func(t *testing.T) {
+			file := filepath.Join(t.TempDir(), "pool")
+			if err := os.WriteFile(file, content, 0o600); err != nil {
+				t.Fatal(err)
+			}
+			newToyWithFile(t, file, pool...).run().keeps("a0 a1 b0", "", "")
+		})
+	}
 }
