@@ -18,6 +18,8 @@ const answerBytes = 32 << 20
 // topic, as in an IWANT.
 type answers struct {
 	keepFor time.Duration
+	// awaited has when peers' handovers named the last maxRequests messages, by awaitedKey. It is only for the loop.
+	awaited *simplelru.LRU[key, time.Time]
 
 	mu sync.Mutex
 	// early has who has asked for the last maxRequests messages that the host lacked.
@@ -40,6 +42,7 @@ func newAnswers(keepFor time.Duration) *answers {
 	removed := func(_ key, old *answer) { a.bytes -= weight(old.message) }
 	a.early, _ = simplelru.NewLRU[key, []peer.ID](maxRequests, nil)    // The size is valid.
 	a.kept, _ = simplelru.NewLRU(answerBytes/messageOverhead, removed) // So is this.
+	a.awaited, _ = simplelru.NewLRU[key, time.Time](maxRequests, nil)  // And this.
 	return a
 }
 
@@ -155,6 +158,7 @@ func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 		}
 	}
 	for _, request := range rpc.GetControl().GetIwant() {
+		request.MessageIDs = p.answerHandover(from, request.GetMessageIDs())
 		p.prepareAnswers(from, request.GetMessageIDs())
 	}
 	messages := rpc.GetPublish()
@@ -167,11 +171,6 @@ func (p *PubSub) inspect(from peer.ID, rpc *pubsub.RPC) error {
 
 // prepareAnswers gives a peer only what gossipsub would have sent it but for its link. It runs in the loop.
 func (p *PubSub) prepareAnswers(to peer.ID, ids []string) {
-	for _, id := range ids {
-		if m := p.answers.takeOffer(p.answerKey(id), to); m != nil {
-			p.bridge.lend(m)
-		}
-	}
 	linkedSince := map[string]time.Time{}
 	for _, here := range p.allStays() {
 		if here.topic.roster.shows(to, linked) {

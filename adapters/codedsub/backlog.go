@@ -14,9 +14,6 @@ import (
 // Past it, publications wait if there is a link. Otherwise the oldest are dropped.
 const backlogBytes = 32 << 20
 
-// drainInterval is how often a publication looks whether those before it have gone, or there is room.
-const drainInterval = 5 * time.Millisecond
-
 // parcel is an accepted message on its way to the topic's node.
 type parcel struct {
 	key   key
@@ -86,6 +83,8 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 type backlog struct {
 	presence *presence
 	ready    chan struct{}
+	// behind has the publications that wait for the parcels to go. They are not accepted yet, so they can still fail.
+	behind waitingLine
 
 	mu      sync.Mutex
 	parcels []*parcel // the first stays until the node has it
@@ -228,14 +227,13 @@ func (b *backlog) holdsUp(priority uint64) bool {
 }
 
 // awaitTurn also returns once the last link has ended. It fails as the node does for a full outbox.
-func (b *backlog) awaitTurn(ctx, linked context.Context, priority uint64) error {
-	for b.holdsUp(priority) && linked.Err() == nil {
-		if ctx.Err() != nil {
-			return fmt.Errorf("%w: %w", strokkur.ErrFull, ctx.Err())
-		}
-		pause(ctx, drainInterval)
+// Call endTurn once the node or the backlog has the publication.
+func (b *backlog) awaitTurn(ctx, linked context.Context, priority uint64) (endTurn func(), err error) {
+	endTurn, err = b.behind.await(ctx, priority, func() bool { return linked.Err() != nil || !b.holdsUp(priority) })
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", strokkur.ErrFull, err)
 	}
-	return nil
+	return endTurn, nil
 }
 
 func (b *backlog) first() *parcel {

@@ -33,10 +33,7 @@ func (t *Topic) notifyBeside(relayed *pubsub.Message, validatorData any) {
 	}
 }
 
-// subscribedBeside reports whether a joined topic has such a subscription.
-func (p *PubSub) subscribedBeside(topic string) (subscribed bool) {
-	if p.topic(topic) != nil {
-		p.bridge.call(func() { subscribed = len(p.bridge.subscriptions[topic]) > 0 })
-	}
-	return subscribed
+// subscribedBeside reports whether a joined topic has such a subscription. It runs in the loop.
+func (p *PubSub) subscribedBeside(topic string) bool {
+	return p.topic(topic) != nil && len(p.bridge.subscriptions[topic]) > 0
 }

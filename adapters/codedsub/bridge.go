@@ -328,31 +328,36 @@ func (b *bridge) allowAnswers(to peer.ID, ids []string) {
 	}
 }
 
-// request asks a peer's gossipsub for messages. Each answer must fit one RPC,
-// since a gossipStream cannot tell that the parts of one are answers.
+// request asks a peer's gossipsub for messages. Those of a handover have no size, since the peer divides that answer itself.
 func (b *bridge) request(of peer.ID, messages []wanted, maxRPC int) {
-	const emptyControl = 2 // bytes, which mark an answer
-	var ids []string
-	size := emptyControl
-	for _, m := range messages {
-		if size+m.size > maxRPC {
-			b.sendIWant(of, ids)
-			ids = nil
-			size = emptyControl
-		}
-		ids = append(ids, m.id)
-		size += m.size
+	for part := range perAnswer(messages, func(m wanted) int { return m.size }, maxRPC) {
+		b.sendIWant(of, mapped(part, func(m wanted) string { return m.id }))
 	}
-	b.sendIWant(of, ids)
 }
 
 func (b *bridge) sendIWant(to peer.ID, ids []string) {
-	if len(ids) == 0 {
-		return
-	}
 	b.post(func() {
 		b.router.SendControl(to, &pb.ControlMessage{Iwant: []*pb.ControlIWant{{MessageIDs: ids}}})
 	})
+}
+
+// perAnswer divides messages, in order, so that each answer fits one RPC.
+// If gossipsub split one, a gossipStream could not tell that the parts are answers.
+func perAnswer[M any](messages []M, sizeOf func(M) int, maxRPC int) iter.Seq[[]M] {
+	const emptyControl = 2 // bytes, which mark an answer
+	return func(yield func([]M) bool) {
+		for rest := messages; len(rest) > 0; {
+			count, size := 1, emptyControl+sizeOf(rest[0])
+			for count < len(rest) && size+sizeOf(rest[count]) <= maxRPC {
+				size += sizeOf(rest[count])
+				count++
+			}
+			if !yield(rest[:count]) {
+				return
+			}
+			rest = rest[count:]
+		}
+	}
 }
 
 var errTopicOption = errors.New("a topic with pubsub.FanoutOnly or partial messages must stay on gossipsub")

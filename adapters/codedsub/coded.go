@@ -56,9 +56,10 @@ func timesOf(ctx context.Context) (born, arrived time.Time) {
 func (p *presence) listened(arrived time.Time) strokkur.Verdict {
 	away := p.absence.Load()
 	switch {
-	case !away.covers(arrived), p.topic.pubsub.subscribedBeside(p.topic.name):
+	case !p.awayAt(arrived):
 		return strokkur.Accept
 	case away.lasts() && time.Since(arrived) < gossipMemory:
+		p.deferred.Store(new(time.Now()))
 		return strokkur.Later
 	case !away.lasts() && away.until.Sub(arrived) < gossipMemory:
 		return strokkur.Accept
@@ -81,7 +82,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 		return vetted
 	}
 	link := p.senders.get(from).linkAt(arrived)
-	doubtful := born.Before(link.since) || arrived.Sub(link.opened) < newLinkTime || p.absence.Load().covers(arrived)
+	doubtful := born.Before(link.since) || arrived.Sub(link.opened) < newLinkTime || p.cameWhileAway(arrived)
 	a := &arrival{
 		message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: streamed,
 		when: timing{born, arrived, doubtful}, validator: p.validatorAt(arrived), holder: p,

@@ -9,12 +9,13 @@ import (
 // defences are those that the host gave gossipsub. They are only for functions
 // that run in its loop.
 type defences struct {
-	blacklist     pubsub.Blacklist
-	filter        pubsub.PeerFilter
-	subscriptions pubsub.SubscriptionFilter        // nil for none
-	inspector     func(peer.ID, *pubsub.RPC) error // nil for none
-	scores        scorer                           // nil for none
-	direct        *map[peer.ID]struct{}            // gossipsub may replace the map
+	blacklist       pubsub.Blacklist
+	filter          pubsub.PeerFilter
+	subscriptions   pubsub.SubscriptionFilter        // nil for none
+	inspector       func(peer.ID, *pubsub.RPC) error // nil for none
+	scores          scorer                           // nil for none
+	direct          *map[peer.ID]struct{}            // gossipsub may replace the map
+	gossipThreshold float64                          // the least score of a peer whose requests are answered
 }
 
 type scorer interface {
@@ -24,11 +25,12 @@ type scorer interface {
 
 func defencesOf(r *privateReader) defences {
 	d := defences{
-		blacklist:     read[pubsub.Blacklist](r, "blacklist"),
-		filter:        read[pubsub.PeerFilter](r, "peerFilter"),
-		subscriptions: read[pubsub.SubscriptionFilter](r, "subFilter"),
-		inspector:     read[func(peer.ID, *pubsub.RPC) error](r, "appSpecificRpcInspector"),
-		direct:        locate[map[peer.ID]struct{}](r, "rt", "direct"),
+		blacklist:       read[pubsub.Blacklist](r, "blacklist"),
+		filter:          read[pubsub.PeerFilter](r, "peerFilter"),
+		subscriptions:   read[pubsub.SubscriptionFilter](r, "subFilter"),
+		inspector:       read[func(peer.ID, *pubsub.RPC) error](r, "appSpecificRpcInspector"),
+		direct:          locate[map[peer.ID]struct{}](r, "rt", "direct"),
+		gossipThreshold: read[float64](r, "rt", "gossipThreshold"),
 	}
 	if r.isSet("rt", "score") {
 		d.scores = read[scorer](r, "rt", "score")
@@ -100,6 +102,13 @@ func (b *bridge) screen(m *pubsub.Message, senderPassed bool) (result screening)
 // takesFrom reports whether gossipsub would take a peer's messages. It runs in the loop.
 func (b *bridge) takesFrom(id peer.ID) bool {
 	return b.router.AcceptFrom(id) == pubsub.AcceptAll && !b.defences.blacklist.Contains(id)
+}
+
+// answers reports whether gossipsub would answer a peer's request in a topic. It runs in the loop.
+func (b *bridge) answers(id peer.ID, topic string) bool {
+	d := &b.defences
+	scoresEnough := d.scores == nil || d.scores.Score(id) >= d.gossipThreshold
+	return scoresEnough && d.filter(id, topic) && !d.blacklist.Contains(id)
 }
 
 // hears is takesFrom for other goroutines.

@@ -14,6 +14,7 @@ import (
 // Neither end knows which. So each names the last that it was to carry, and the other requests
 // those that it has not seen. This handover is an IHAVE whose topic is the link's protocol.
 // Gossipsub would take an ordinary one for a promise, which a slow connection cannot keep in time.
+// It would also ask and answer in random order, so both ends do that themselves.
 
 // maxHandover bounds a handover's messages. Gossipsub's queue for the peer would have held no more.
 const maxHandover = gossipQueue
@@ -50,7 +51,19 @@ func (p *PubSub) takeHandovers(from peer.ID, rpc *pubsub.RPC) {
 		}
 		return true
 	})
+	for _, offer := range control.Ihave {
+		offer.MessageIDs = slices.DeleteFunc(offer.MessageIDs, func(id string) bool { return p.awaitsHandover(from, id) })
+	}
 }
+
+// awaitsHandover reports whether a peer's handover has named a message, for as long as
+// its gossipsub may offer that too. It runs in the loop.
+func (p *PubSub) awaitsHandover(from peer.ID, id string) bool {
+	named, found := p.answers.awaited.Peek(p.awaitedKey(from, id))
+	return found && time.Since(named) < p.bridge.memory
+}
+
+func (p *PubSub) awaitedKey(from peer.ID, id string) key { return p.ledger.keyOf(string(from), id) }
 
 // takeHandover runs in the loop.
 func (p *presence) takeHandover(from peer.ID, ids []string) {
@@ -59,12 +72,31 @@ func (p *presence) takeHandover(from peer.ID, ids []string) {
 		return
 	}
 	// What came while the host was away is unseen too. It may be stale, and its sender would be blamed.
-	unheard := p.unheard.Load()
-	if !p.relaying() || unheard != nil && time.Since(*unheard) < shared.settings.retention() {
+	now, unheard := time.Now(), p.unheard.Load()
+	if !p.listensAt(now) || unheard != nil && time.Since(*unheard) < shared.settings.retention() {
 		return
 	}
-	due := time.Now().Add(requestDelay)
+	// They are due at once, since the peer's newer messages overtake them until it is asked.
 	for _, id := range ids[:p.senders.spendHandover(from, len(ids))] {
-		p.requests.add(wanted{id: id, holder: from, due: due})
+		p.requests.add(wanted{id: id, holder: from, due: now})
+		shared.answers.awaited.Add(shared.awaitedKey(from, id), now)
 	}
+}
+
+// answerHandover sends the messages that a handover has named to a peer, in the order of its
+// request. It returns the request's other IDs. It runs in the loop.
+func (p *PubSub) answerHandover(to peer.ID, ids []string) (others []string) {
+	var messages []*pb.Message
+	for _, id := range ids {
+		m := p.answers.takeOffer(p.answerKey(id), to)
+		if m == nil {
+			others = append(others, id)
+		} else if p.bridge.answers(to, m.GetTopic()) {
+			messages = append(messages, m.Message)
+		}
+	}
+	for answer := range perAnswer(messages, sizeInRPC, p.settings.messages.maxSize) {
+		p.bridge.router.SendControl(to, &pb.ControlMessage{}, answer...)
+	}
+	return others
 }

@@ -12,18 +12,81 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// The host's score of the sender closes the link, halfway through the burst.
-func TestWhatASlowLinkHadYetToSendWhenItEndedIsHandedOver(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		var score atomic.Int64
-		params := &pubsub.PeerScoreParams{
-			SkipAtomicValidation: true, DecayInterval: time.Second, DecayToZero: 0.01,
-			AppSpecificWeight: 1, AppSpecificScore: func(peer.ID) float64 { return float64(score.Load()) },
-		}
-		scores := pubsub.WithPeerScore(params, &pubsub.PeerScoreThresholds{GossipThreshold: -10, PublishThreshold: -20, GraylistThreshold: -50})
-		from := w.subscriber(setup{system: s})
+// scoring has a host give all its peers one score. Below zero, that closes their links.
+func scoring(score *atomic.Int64) []pubsub.Option {
+	params := &pubsub.PeerScoreParams{
+		SkipAtomicValidation: true, DecayInterval: time.Second, DecayToZero: 0.01,
+		AppSpecificWeight: 1, AppSpecificScore: func(peer.ID) float64 { return float64(score.Load()) },
+	}
+	thresholds := &pubsub.PeerScoreThresholds{GossipThreshold: -10, PublishThreshold: -20, GraylistThreshold: -50}
+	return []pubsub.Option{pubsub.WithPeerScore(params, thresholds)}
+}
+
+// At the slower pace, gossipsub's own IHAVEs name the newest messages too.
+// The link's own messages are left out of the check, since a link keeps no strict order.
+func TestWhatASlowLinkHadYetToSendWhenItEndedIsHandedOverInOrder(t *testing.T) {
+	for _, gap := range []time.Duration{time.Millisecond, 200 * time.Millisecond} {
+		t.Run(gap.String(), func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				var score atomic.Int64
+				from := w.subscriber(setup{system: s})
+				payments := w.slowBurst()
+				to := w.subscriber(setup{system: s, gossip: scoring(&score), validator: rejectSpam}.serial(), from)
+				time.Sleep(settle)
+
+				halfway := time.After(4 * time.Second)
+				from.sayEvery(gap, payments)
+				<-halfway
+				score.Store(-1)
+				time.Sleep(5 * settle)
+				w.expect("the host", to.inbox, payments...)
+				byGossip := to.texts()
+				if s == bridged {
+					byGossip = byGossip[to.topic().Status().Delivered:]
+				}
+				if len(byGossip) < 3 || !slices.IsSorted(byGossip) {
+					w.t.Errorf("gossipsub brought %.12q", byGossip)
+				}
+			})
+		})
+	}
+}
+
+func TestAHandoverIsAnsweredOnlyDownToTheGossipThreshold(t *testing.T) {
+	for low, answered := range map[int64]bool{-10: true, -11: false} {
+		inWorld(t, func(w *world) {
+			var score atomic.Int64
+			from := w.subscriber(setup{system: bridged, gossip: scoring(&score)})
+			payments := w.slowBurst()
+			to := w.subscriber(setup{system: bridged}, from)
+			time.Sleep(settle)
+
+			from.sayEvery(time.Millisecond, payments)
+			time.Sleep(4 * time.Second)
+			score.Store(low)
+			time.Sleep(5 * settle)
+			got := len(to.received())
+			if hasAll := got == len(payments); hasAll != answered {
+				w.t.Errorf("with a score of %d, the peer has %d of %d messages", low, got, len(payments))
+			}
+		})
+	}
+}
+
+// A gossipStream knows an answer by its control message. The host's own publications have none.
+func TestEachRPCThatAnswersAHandoverIsMarkedAsAnAnswer(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var score, marked atomic.Int64
+		limit := pubsub.WithMaxMessageSize(120_000)
+		inspector := pubsub.WithAppSpecificRpcInspector(func(_ peer.ID, rpc *pubsub.RPC) error {
+			if rpc.GetControl() != nil {
+				marked.Add(int64(len(rpc.GetPublish())))
+			}
+			return nil
+		})
+		from := w.subscriber(setup{system: bridged, gossip: []pubsub.Option{limit}})
 		payments := w.slowBurst()
-		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{scores}}, from)
+		to := w.subscriber(setup{system: bridged, gossip: append(scoring(&score), limit, inspector)}, from)
 		time.Sleep(settle)
 
 		from.sayEvery(time.Millisecond, payments)
@@ -31,6 +94,26 @@ func TestWhatASlowLinkHadYetToSendWhenItEndedIsHandedOver(t *testing.T) {
 		score.Store(-1)
 		time.Sleep(5 * settle)
 		w.expect("the host", to.inbox, payments...)
+		byLink := to.topic().Status().Delivered
+		if rest := int64(len(payments)) - int64(byLink); rest < 3 || marked.Load() < rest {
+			w.t.Errorf("the link left %d messages, and %d came as answers", rest, marked.Load())
+		}
+	})
+}
+
+func TestAPublisherThatSubscribesOnlyOnGossipSubTakesAHandover(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var score atomic.Int64
+		to, beside := w.publisherBeside(setup{system: s, gossip: scoring(&score)})
+		payments := w.slowBurst()
+		from := w.subscriber(setup{system: s}, to)
+		time.Sleep(settle)
+
+		from.sayEvery(time.Millisecond, payments)
+		time.Sleep(4 * time.Second)
+		score.Store(-1)
+		time.Sleep(5 * settle)
+		w.expect("the subscription", beside, append(payments, "own")...)
 	})
 }
 

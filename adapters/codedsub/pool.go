@@ -115,7 +115,7 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	defer here.dropping.Unlock()
 	ledger.evict(c.key)
 	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
-	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m.Data))
+	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(c.key)
 	here.own.evict(c.key)

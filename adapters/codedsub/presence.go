@@ -49,6 +49,8 @@ type presence struct {
 	given atomic.Pointer[time.Time]
 	// unheard is when a message was last ignored because the host was away; nil if none has been.
 	unheard atomic.Pointer[time.Time]
+	// deferred is when a message was last made to wait because the host was away; nil if none has been.
+	deferred atomic.Pointer[time.Time]
 	// absence is the last time in which there was no subscription and no relay. It is never nil.
 	absence atomic.Pointer[absence]
 
@@ -73,6 +75,28 @@ func (a *absence) covers(at time.Time) bool {
 
 // relaying reports whether there is a subscription or a relay.
 func (p *presence) relaying() bool { return !p.absence.Load().lasts() }
+
+// listensAt reports whether the host wants what came at some time. Nothing tells when a subscription
+// on gossipsub begins, so one counts for the whole absence. It runs in the loop.
+func (p *presence) listensAt(at time.Time) bool {
+	return !p.absence.Load().covers(at) || p.topic.pubsub.subscribedBeside(p.topic.name)
+}
+
+// awayAt is the opposite of listensAt, for other goroutines.
+func (p *presence) awayAt(at time.Time) bool {
+	listens := !p.absence.Load().covers(at)
+	if !listens {
+		p.topic.pubsub.bridge.call(func() { listens = p.listensAt(at) })
+	}
+	return !listens
+}
+
+// cameWhileAway is like awayAt, but is true too for what has waited for a subscription on gossipsub.
+func (p *presence) cameWhileAway(arrived time.Time) bool {
+	deferred := p.deferred.Load()
+	hasWaited := deferred != nil && !arrived.After(*deferred) && p.absence.Load().covers(arrived)
+	return hasWaited || p.awayAt(arrived)
+}
 
 // startRelaying and stopRelaying need the phase lock.
 func (p *presence) startRelaying() {
@@ -200,8 +224,9 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 	}
 	if !up && t.roster.shows(id, gossiping) {
 		// Gossipsub has left out messages that the link may not have delivered.
-		t.pubsub.bridge.offerHistory(t.name, []peer.ID{id}, func(bool) bool { return true })
+		// The handover goes first, so that a peer that takes it does not ask for the newest before the rest.
 		p.handOver(id)
+		t.pubsub.bridge.offerHistory(t.name, []peer.ID{id}, func(bool) bool { return true })
 	}
 
 	p.mu.Lock()

@@ -1,5 +1,7 @@
 package codedsub
 
+import pubsub "github.com/libp2p/go-libp2p-pubsub"
+
 // progress is how far a message has got among its validators, which are called in turn. While it waits, after
 // Later or for room, those that have accepted it are not asked again, since one may refuse what it has seen.
 //
@@ -17,9 +19,9 @@ func (l *ledger) keyOfProgress(message key, encoded []byte) key {
 	return key{message[0] ^ l.contentOf(encoded), ^message[1]}
 }
 
-// keyOfAttempt stands for the data of a publication that has failed. The next attempt may have another ID.
-func (l *ledger) keyOfAttempt(topic string, data []byte) key {
-	return l.keyOfProgress(l.keyOf(topic, ""), data)
+// keyOfAttempt stands for the author and data of a publication that has failed. The next attempt may have another ID.
+func (l *ledger) keyOfAttempt(topic string, m *pubsub.Message) key {
+	return l.keyOfProgress(l.keyOf(topic, string(m.From)), m.Data)
 }
 
 // progressAt returns the zero progress for a message that does not wait.

@@ -17,7 +17,7 @@ import (
 // While linked peers leave 64 MiB unconfirmed, Publish waits for room, which goes to the highest
 // priority first. If ctx ends, the message is still sent. Later calls of no higher priority wait
 // behind it, and fail with [strokkur.ErrFull] if their ctx ends. The validators have accepted their data,
-// so they are not asked again at another attempt within [WithSeenMessagesTTL]. With no link, Publish never waits.
+// so they are not asked again at that author's next attempt within [WithSeenMessagesTTL]. With no link, Publish never waits.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -116,10 +116,10 @@ func (d *draft) judge() strokkur.Verdict {
 	return verdict
 }
 
-// resumeAttempt gives the draft the progress of an earlier one of its data, which found no room.
+// resumeAttempt gives the draft the progress of an earlier one of its author and data, which found no room.
 func (d *draft) resumeAttempt() {
 	ledger := d.topic.pubsub.ledger
-	attempt := ledger.keyOfAttempt(d.topic.name, d.message.Data)
+	attempt := ledger.keyOfAttempt(d.topic.name, d.message)
 	passed := ledger.progressAt(attempt)
 	if passed.accepted == 0 {
 		return
@@ -172,9 +172,13 @@ func (d *draft) publish(ctx context.Context) error {
 		return d.refusal(verdict)
 	}
 	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.
-	err = d.awaitBacklog(ctx)
-	if err != nil {
-		return err
+	own, linked := d.heldUpBy()
+	if own != nil {
+		endTurn, err := d.awaitBacklog(ctx, linked, own)
+		if err != nil {
+			return err
+		}
+		defer endTurn()
 	}
 	stands := t.accept(&d.arrival)
 	here := t.stay() // The host may have left or rejoined meanwhile.
@@ -186,17 +190,23 @@ func (d *draft) publish(ctx context.Context) error {
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }
 
-// awaitBacklog has a draft that the validators have accepted wait for earlier publications.
-// It ends the claim if it waits. It is the last step that can fail.
-func (d *draft) awaitBacklog(ctx context.Context) error {
-	t, here := d.topic, d.topic.stay()
+// heldUpBy returns the backlog that the draft must wait behind, or nil. The context ends with the last link.
+func (d *draft) heldUpBy() (own *backlog, linked context.Context) {
+	here := d.topic.stay()
 	if here == nil || !d.isForLinks() {
-		return nil
+		return nil, nil
 	}
-	linked := here.whileLinked()
-	if linked == nil || !here.own.holdsUp(d.notes.priority) {
-		return nil
+	linked = here.whileLinked()
+	if linked == nil || !here.own.holdsUp(d.notes.priority) && here.own.behind.isEmpty() {
+		return nil, nil
 	}
+	return here.own, linked
+}
+
+// awaitBacklog has a draft that the validators have accepted wait for earlier publications.
+// It ends the claim. It is the last step that can fail.
+func (d *draft) awaitBacklog(ctx, linked context.Context, own *backlog) (endTurn func(), err error) {
+	t := d.topic
 	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
 	ledger := t.pubsub.ledger
 	_, encoded := cutStamp(d.tx)
@@ -205,13 +215,13 @@ func (d *draft) awaitBacklog(ctx context.Context) error {
 	t.rule(&d.arrival, undecided)
 	d.overtakes = true
 
-	err := here.own.awaitTurn(ctx, linked, d.notes.priority)
+	endTurn, err = own.awaitTurn(ctx, linked, d.notes.priority)
 	if err != nil {
-		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message.Data), passed)
-		return err
+		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message), passed)
+		return nil, err
 	}
 	ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
-	return nil
+	return endTurn, nil
 }
 
 // sendOwn gives the node an accepted publication. The backlog takes it instead if

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/base/policy"
 )
 
 func rankUrgent(ctx context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
@@ -109,7 +111,9 @@ func TestRoomGoesToTheHighestPriorityFirst(t *testing.T) {
 		served := make(chan uint64, 3)
 		for _, priority := range []uint64{1, 3, 2} {
 			go func() {
-				must(room.take(w.t.Context(), &parcel{tx: make([]byte, 1000), notes: notes{priority: priority}}))
+				submitted := must(room.take(w.t.Context(), &parcel{tx: make([]byte, 1000), notes: notes{priority: priority}}))
+				used <- <-used + 1000 + policy.OutboxOverhead
+				submitted()
 				served <- priority
 			}()
 			time.Sleep(promptly)
@@ -155,5 +159,68 @@ func TestAPeersCopyOfAPublicationThatFoundNoRoomIsDelivered(t *testing.T) {
 			w.t.Error("the host lacks the peer's copy")
 		}
 		w.expectNobodyPunished(&board)
+	})
+}
+
+// ignoreGaps accepts texts that are numbered with a prefix only in their order, and any others. It needs a serial setup.
+func ignoreGaps(prefix string) pubsub.ValidatorEx {
+	next := 0
+	return func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		if !bytes.HasPrefix(m.Data, []byte(prefix)) {
+			return pubsub.ValidationAccept
+		}
+		if !bytes.HasPrefix(m.Data, fmt.Appendf(nil, "%s %04d", prefix, next)) {
+			return pubsub.ValidationIgnore
+		}
+		next++
+		return pubsub.ValidationAccept
+	}
+}
+
+// Each call has a goroutine of its own, as a server's requests do.
+func TestPublishersThatWaitKeepTheirOrder(t *testing.T) {
+	for name, patience := range map[string]time.Duration{"behind the backlog": time.Millisecond, "for room": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				w.network.SetLinkDefaults(mocknet.LinkOptions{Latency: 10 * time.Millisecond, Bandwidth: 2 << 20})
+				host := setup{system: s, gossip: append(anonymously(), pubsub.WithPeerOutboundQueueSize(gossipQueue))}
+				from := w.subscriber(host)
+				host.validator = ignoreGaps("nonce")
+				to := w.subscriber(host.serial(), from)
+				time.Sleep(settle)
+
+				ctx, cancel := context.WithTimeout(from.life, patience)
+				defer cancel()
+				for i := range 67 { // megabytes, which is more than the outbox holds
+					go func() { _ = from.handle.Publish(ctx, megabyte(i)) }() // Those that fail do not matter.
+				}
+				nonces := numbered("nonce", 10)
+				for _, nonce := range nonces {
+					time.Sleep(21 * time.Millisecond)
+					go from.say(nonce)
+				}
+				time.Sleep(90 * time.Second)
+				got := slices.DeleteFunc(to.texts(), func(text string) bool { return !slices.Contains(nonces, text) })
+				if !slices.Equal(got, nonces) {
+					w.t.Errorf("the peer has %q", got)
+				}
+			})
+		})
+	}
+}
+
+func TestAnotherAuthorsPublicationOfDataThatFoundNoRoomIsJudged(t *testing.T) {
+	inWorld(t, func(w *world) {
+		onlyOwn := func(_ context.Context, _ peer.ID, m *pubsub.Message) bool { return m.GetFrom() == idOfMember(0) }
+		from := w.subscriber(setup{system: bridged, coded: []Option{WithMaxUpload(1 << 20)}})
+		from.register(onlyOwn)
+		w.subscriber(setup{system: bridged}, from)
+		time.Sleep(settle)
+		data := from.publishUntilFull()
+
+		err := from.handle.Publish(from.life, data, pubsub.WithSecretKeyAndPeerId(keyOfMember(9), idOfMember(9)))
+		if !errors.As(err, new(pubsub.ValidationError)) {
+			w.t.Errorf("the validator should refuse it, and Publish returned %v", err)
+		}
 	})
 }
