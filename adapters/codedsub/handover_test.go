@@ -237,3 +237,28 @@ func TestAPeerMayHandOverOnlyForItsLinks(t *testing.T) {
 		t.Errorf("it may name %d more", allowed)
 	}
 }
+
+func TestTheOldestMessagesThatAHandoverNamedAreNoLongerAwaitedPastTheBound(t *testing.T) {
+	inWorld(t, func(w *world) {
+		to, from := w.subscriber(setup{system: bridged}), idOfMember(1)
+		here, ids := to.topic().stay(), numbered("payment", maxRequests+1)
+		for handover := range slices.Chunk(ids, maxHandover) {
+			here.senders.open(from, "connection")
+			to.pubsub.bridge.call(func() { here.takeHandover(from, handover) })
+		}
+		awaits := func(of peer.ID, id string) (awaited bool) {
+			to.pubsub.bridge.call(func() { awaited = to.pubsub.awaitsHandover(of, id) })
+			return awaited
+		}
+		if awaits(from, ids[0]) || !awaits(from, ids[1]) {
+			w.t.Error("not just the oldest is forgotten")
+		}
+		if awaits(idOfMember(2), ids[1]) {
+			w.t.Error("another peer's offer would be dropped")
+		}
+		time.Sleep(gossipMemory)
+		if awaits(from, ids[1]) {
+			w.t.Error("a message is awaited for good")
+		}
+	})
+}
