@@ -121,7 +121,8 @@ type Config struct {
 	// as Later. Zero means 30 seconds.
 	ValidatorTimeout time.Duration
 	// LaterAge is how long a transaction is tried again after its first Later,
-	// before it counts as ignored. Zero means the Retention.
+	// before it counts as ignored. Zero means the Retention. One that finds no room
+	// to wait has little more than the Retention, however long this is.
 	LaterAge time.Duration
 	// OnAbandoned, if set, is told of each submitted transaction that the node
 	// gives up because no peer accepts it: after four retention periods, or

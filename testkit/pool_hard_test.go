@@ -241,3 +241,77 @@ func TestAStoredTransactionReturnsToAHostThatHasLostIt(t *testing.T) {
 		})
 	}
 }
+
+// The end pulls the transaction as two days old, and then hears the slow peer's young copy.
+func TestARestoredAgeShowsNoResubmission(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, keeping())
+	relay, slow := addKeeper(net, keeping(), origin), addKeeper(net, keeping(), origin)
+	slow.SetValidationTime(10 * time.Second)
+	net.Run(linkTime)
+	tx := pooledTx(0, 5)
+	submit(t, origin.Node, tx)
+	net.Run(time.Second)
+	relay.Crash()
+	relay.Start()
+	relay.restore(t, [][]byte{tx})
+	end := addKeeper(net, keeping(), relay, slow)
+	end.requireHolds(t, net, 1, 5*time.Second)
+	end.Included(tx)
+	net.Run(time.Minute)
+	if end.calls != 1 {
+		t.Fatalf("it was judged %d times", end.calls)
+	}
+}
+
+// The pool takes the relay's validator over six minutes.
+func TestCatchingUpDoesNotKeepWhatIsYoungFromAnOrdinaryNode(t *testing.T) {
+	const old, young = 60_000, 100
+	long(t)
+	net := newStory(t)
+	holder := addKeeper(net, keeping())
+	holder.restore(t, pooledTxs(net, 0, old))
+	origin, relay := addKeeper(net, defaults(), holder), addKeeper(net, keeping(), holder)
+	relay.SetValidationTime(100 * time.Millisecond)
+	end := addKeeper(net, defaults(), relay)
+	net.Run(5 * time.Second)
+	trickle(t, net, origin.Node, 200*time.Millisecond, pooledTxs(net, old, young))
+	end.requireHolds(t, net, young, 5*time.Second)
+}
+
+func TestAHostWithALongLaterAgeGetsThePoolWhenItIsReady(t *testing.T) {
+	long(t)
+	net := newStory(t)
+	holder := addKeeper(net, keeping())
+	var txs [][]byte
+	for i := range 1500 {
+		txs = append(txs, pooledOfSize(i, 5, 8000))
+	}
+	holder.restore(t, txs)
+	c := keeping()
+	c.LaterAge = time.Hour
+	joiner := addKeeper(net, c, holder)
+	joiner.refuse = verdictAlways(strokkur.Later)
+	net.Run(35 * time.Minute)
+	joiner.refuse = nil
+	joiner.StateChanged()
+	joiner.requireHolds(t, net, len(txs), 3*time.Minute)
+}
+
+func TestANewPriorityForAnOwnTransactionKeepsNothingOutOfThePool(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.MaxTransactionSize = 1024
+	c.RetentionBytes = 256 << 10
+	node := addKeeper(net, c)
+	var forgotten [][]byte
+	for i := range 8000 {
+		forgotten = append(forgotten, pooledTx(i, 5))
+	}
+	node.restore(t, forgotten)
+	own := pooledTx(8000, 5)
+	submit(t, node.Node, own)
+	node.SetPriority(own, 900)
+	addKeeper(net, keeping(), node).restore(t, [][]byte{pooledTx(8001, 500)})
+	node.requireHolds(t, net, 8002, 5*time.Minute)
+}

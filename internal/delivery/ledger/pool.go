@@ -78,20 +78,28 @@ func (l *Ledger) keepUnpublished(r *record) {
 
 // rerank gives a transaction the host's new rank. Where it already waits on a link, it can only rise.
 func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
-	if r := l.records[*key]; r != nil && r.own != nil {
+	r := l.records[*key]
+	isNew := false // to the host, so that the log has not forgotten it
+	switch {
+	case r == nil:
+	case r.own != nil:
 		l.outbox.Lower(r.own, rank)
 		l.outbox.Raise(r.own, rank)
 		l.raiseStem(r.own)
-	} else if r != nil && r.trial != nil {
+		isNew = true
+	case r.trial != nil:
 		l.cases.Rerank(r.trial, rank)
-		if r.floor == 0 && r.before == nil {
-			return // It is new to the host.
-		}
+		isNew = r.floor == 0
+	case r.want != nil && r.want.Resting():
+		r.want.Dropped().Rank = rank
+		isNew = r.floor == 0
 	}
 	l.reranked = true
 	switch e := l.log.Find(key); {
 	case e == nil || e.Story.End == txlog.Ignored:
-		l.log.RerankForgotten(rank) // It may have been forgotten, and since be wanted, or ignored for the floor.
+		if !isNew {
+			l.log.RerankForgotten(rank) // It may have been forgotten, and since be wanted, or ignored for the floor.
+		}
 	case e.Refused():
 	case rank > e.Rank:
 		l.raise(key, rank, 0)

@@ -202,7 +202,7 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	if age > retention {
 		l.rounds.Brought(l.now, l.links.Get(c.Link).rounds)
 	}
-	if c.InOrder {
+	if c.Pooled {
 		a.Rank = 0
 	}
 	l.stats.FragmentsFetched.Add(uint64(a.Count))

@@ -148,7 +148,14 @@ func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 	if s.state == postponed {
 		return l.isNewer(submission{at: born}, s)
 	}
-	return s.decided() && s.entry.Age(l.now)-age > l.policy.Retention/refreshShare
+	if !s.decided() {
+		return false
+	}
+	had := s.entry.Age(l.now)
+	if l.policy.KeepUntilEvicted {
+		had = min(had, s.entry.Known(l.now)) // Its age may only be the restoredAge, of this node or of a peer.
+	}
+	return had-age > l.policy.Retention/refreshShare
 }
 
 // inferResubmission takes the age of a peer's copy, and sees to the announcement of any resubmission that

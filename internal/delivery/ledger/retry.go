@@ -29,7 +29,8 @@ func (l *Ledger) noteGivenUp() {
 	if !l.policy.KeepUntilEvicted {
 		return
 	}
-	l.stalled = l.now-l.acceptedAt >= cmp.Or(l.policy.LaterAge, l.policy.Retention)
+	// What has no room to wait is given up by the retention, whatever the LaterAge.
+	l.stalled = l.now-l.acceptedAt >= min(cmp.Or(l.policy.LaterAge, l.policy.Retention), l.policy.Retention)
 	l.givenUp++
 	if l.retryAt != 0 {
 		return

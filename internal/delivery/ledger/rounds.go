@@ -63,7 +63,7 @@ func (r *reconciling) FoundInPool(link uint64, key *fragment.Key, how reconcile.
 		// It is pulled again just behind its parents. To wait for a guess, it would hold up all its children.
 		l.pullAgain(s.record)
 	}
-	l.claim(l.record(key), l.links.Get(link), wants.Claim{Rank: how.Rank, Born: l.now, Found: true, Listed: how.Last, InOrder: how.InOrder, Pooled: true})
+	l.claim(l.record(key), l.links.Get(link), wants.Claim{Born: l.now, Found: true, Listed: how.Last, InOrder: how.InOrder, Pooled: true})
 }
 
 // Fate implements reconcile.Node.

@@ -148,11 +148,6 @@ func (r *Reconciler) sweep(now time.Duration, l *Link) {
 }
 
 func (r *Reconciler) tellOne(now time.Duration, l *Link, next *lacking) {
-	how := Finding{InOrder: l.backlog.stage == sweeping}
-	if !l.backlog.borrowed { // No peer's word may order another's link.
-		how.Rank = next.rank
-		how.Last = true
-	}
-	r.node.FoundInPool(l.number, &next.key, how)
+	r.node.FoundInPool(l.number, &next.key, Finding{Last: !l.backlog.borrowed, InOrder: l.backlog.stage == sweeping})
 	r.pooling.progress(now, l)
 }

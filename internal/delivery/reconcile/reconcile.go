@@ -53,7 +53,7 @@ type Finding struct {
 	Began time.Duration
 	// Last says that no later round will find it again, and Unsure that the peer may have refused it instead.
 	Last, Unsure bool
-	// InOrder has it fetched and judged after those that were found before it, whatever its rank.
+	// InOrder has it fetched and judged after those that were found before it, even if the node has it and it is postponed.
 	InOrder bool
 }
 
@@ -73,7 +73,8 @@ type Node interface {
 	Crowded(link uint64) bool
 	// Unexplained reports whether a transaction has been postponed without a name, and could be pulled again.
 	Unexplained(*fragment.Key) bool
-	// FoundInPool is Found for a key that the node lacked, and that may be of any age.
+	// FoundInPool is Found for a key that the node lacked, and that may be of any age. It has no Rank, so that
+	// what is young goes first: only that can expire. Those of pool rounds go in the order in which they are told.
 	FoundInPool(link uint64, key *fragment.Key, how Finding)
 	// Unconfirmed is for how many own transactions a link's rounds are to be confirmed.
 	Unconfirmed(link uint64) int

@@ -47,10 +47,10 @@ func (l *Log) RerankForgotten(rank fair.Rank) {
 
 func (l *Log) raiseFloor(above fair.Rank) { l.floor = max(l.floor, min(above, fair.Top-1)+1) }
 
-// Older reports whether the log holds a transaction in a range that was over an age at a time. It is for a log that keeps them.
+// Older reports whether the log holds a transaction in a range that came before the retention period, or was over an age at a time. It is for a log that keeps them.
 func (l *Log) Older(from, to uint64, at, age time.Duration) (found bool) {
-	l.pool.each(from, to, func(_ uint64, e *Entry) bool {
-		found = e.Age(at) > age
+	l.pool.each(from, to, func(position uint64, e *Entry) bool {
+		found = position < l.retained || e.Age(at) > age
 		return !found
 	})
 	return found

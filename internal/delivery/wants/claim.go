@@ -34,10 +34,9 @@ type Claim struct {
 	Born, Wait time.Duration
 	// Found says that a round has found it, and Listed that none will again.
 	Found, Listed bool
-	// InOrder has it fetched and judged after the link's earlier claims, whatever its rank, since they may be its parents.
-	InOrder bool
-	// Pooled says that a pool round has found it. Its link then gives it no second place at the validator, which would break that order.
-	Pooled bool
+	// Pooled says that a pool round has found it. It is then fetched and judged in the order of such claims, and with no rank.
+	// Its link gives it no second place at the validator, which would break that order. InOrder makes an earlier claim Pooled too.
+	Pooled, InOrder bool
 }
 
 func (word Claim) stated() fair.Rank {
@@ -69,8 +68,8 @@ type claim struct {
 	born         time.Duration
 	// found says that it has not been offered.
 	found, listed bool
-	// inOrder and pooled are as in Claim, until its peer offers it.
-	inOrder, pooled bool
+	// pooled is as in Claim, until its peer offers it.
+	pooled bool
 	// woken says that it is to be asked for although its want rests.
 	woken bool
 
@@ -94,14 +93,10 @@ func NewWant(now time.Duration, key *fragment.Key) *Want { return &Want{Key: *ke
 func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	notBefore := now + min(word.Wait, longestWait)
 	c := w.claimOf(l)
-	if word.InOrder {
-		word.Rank = 0
-	}
 	if c == nil {
 		c = &claim{want: w, link: l, rank: word.Rank, size: word.Size, born: word.Born, found: word.Found, listed: word.Listed, notBefore: notBefore}
 		c.item.Value = c
 		c.stated = word.stated()
-		c.inOrder = word.InOrder
 		c.pooled = word.Pooled
 		w.claims = append(w.claims, c)
 		l.claims[c] = struct{}{}
@@ -117,7 +112,6 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	sooner := now < c.notBefore && notBefore < c.notBefore
 	offered := c.found && !word.Found
 	c.found = c.found && word.Found
-	c.inOrder = word.InOrder
 	c.pooled = word.InOrder || c.pooled && word.Pooled
 	if word.InOrder {
 		c.rank = 0

@@ -71,7 +71,7 @@ func countsAgree(answer *messages.Fetched, asked int) bool {
 		eachOrNone(len(answer.GetPriorities()), wire.RankSize)
 }
 
-// match pairs an answer's transactions with their claims, in the order of the peer's log.
+// match pairs an answer's transactions with their claims, in the order of the peer's log. Pooled ones stay in the order of asking.
 func (t *Table) match(f *fetch, claims []*claim, answer *messages.Fetched) ([]brought, *conduct.Offence) {
 	txs, room := answer.GetTransactions(), 0
 	for _, bytes := range txs {
@@ -97,7 +97,7 @@ func (t *Table) match(f *fetch, claims []*claim, answer *messages.Fetched) ([]br
 		b := &got[i]
 		b.claim = claims[at]
 		b.Copy = Copy{Transaction: tx, Link: b.claim.link.number, Asked: f.sent, Age: wire.Duration(answer.GetAgesMs()[i])}
-		if order := answer.GetRanks(); len(order) > 0 {
+		if order := answer.GetRanks(); len(order) > 0 && !b.claim.pooled {
 			b.order = order[i]
 		}
 		claims = claims[at+1:]
@@ -118,7 +118,7 @@ func (t *Table) takeLong(now time.Duration, l *Link, claims []*claim, long []*me
 		}
 		c := claims[at]
 		c.size = int(have.GetSize())
-		if !c.inOrder {
+		if !c.pooled {
 			c.stated = max(c.stated, wire.Rank(have.GetRank()))
 			c.rank = max(c.rank, c.stated)
 		}
@@ -140,7 +140,7 @@ func (t *Table) take(now time.Duration, c *claim, got *Copy) {
 	if c.place == gone {
 		return
 	}
-	got.InOrder = c.inOrder
+	got.Pooled = c.pooled
 	awaited := c.want.state == open || c.woken
 	if awaited && !t.node.Take(c.want, got) {
 		t.drop(now, c)

@@ -46,8 +46,8 @@ type Copy struct {
 	Link uint64
 	// When it was asked for, its peer claimed that it was of this Age.
 	Asked, Age time.Duration
-	// InOrder is as in its claim.
-	InOrder bool
+	// Pooled is as in its claim.
+	Pooled bool
 }
 
 // state is where a want is. Any of the others may become ended.
