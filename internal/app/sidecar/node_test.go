@@ -55,8 +55,9 @@ func (m member) pools(id string) bool {
 	return m.pool[id] != ""
 }
 
-func (m member) record(tx string) strokkur.Record {
-	record, err := m.real.Lookup(m.t.Context(), []byte(tx))
+// recordOfA0 looks up the transaction that these stories follow.
+func (m member) recordOfA0() strokkur.Record {
+	record, err := m.real.Lookup(m.t.Context(), []byte("a0"))
 	if err != nil {
 		m.t.Fatal(err)
 	}
@@ -122,7 +123,7 @@ func TestAnEvictionThatCrossesAVerdictIsUndone(t *testing.T) {
 		}
 		b.stop() // As its origin, it would ask again.
 		time.Sleep(2 * checkInterval)
-		if state := a.record("a0").State; !a.pools("a0") || state != strokkur.StateAccepted {
+		if state := a.recordOfA0().State; !a.pools("a0") || state != strokkur.StateAccepted {
 			t.Errorf("the pool has it: %v, and the node says %s", a.pools("a0"), state)
 		}
 	})
@@ -144,7 +145,7 @@ func TestAPrivateTransactionThatWasGivenUpIsNotRestored(t *testing.T) {
 		a.stop()
 		a = newToyWithFile(t, path, "a0").join(wan, addressA, private)
 		time.Sleep(time.Second)
-		if record := a.record("a0"); !record.Own || record.Way != strokkur.WaySubmitted {
+		if record := a.recordOfA0(); !record.Own || record.Way != strokkur.WaySubmitted {
 			t.Errorf("the record is %+v", record)
 		}
 	})
@@ -200,7 +201,7 @@ func TestAStoredOwnTransactionReturnsToAnEmptiedPool(t *testing.T) {
 			t.Errorf("its own pool has it: %v, and the peer's: %v", a.pools("a0"), b.pools("a0"))
 		}
 		a.change(a.mine)
-		if state := a.record("a0").State; state != strokkur.StateIncluded {
+		if state := a.recordOfA0().State; state != strokkur.StateIncluded {
 			t.Errorf("after its block it is %s", state)
 		}
 	})
@@ -210,7 +211,7 @@ func TestAStoredOwnTransactionThatWasMinedMeanwhileIsIncluded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, _ := restartWithAnOutbox(t, true)
 		time.Sleep(5 * time.Minute)
-		if record := a.record("a0"); record.State != strokkur.StateIncluded || record.Abandoned {
+		if record := a.recordOfA0(); record.State != strokkur.StateIncluded || record.Abandoned {
 			t.Errorf("the record is %+v", record)
 		}
 	})
