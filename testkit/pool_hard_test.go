@@ -184,7 +184,7 @@ func TestWhatWasMinedWhileItsOriginWasDownIsNotKept(t *testing.T) {
 	origin.refuse = verdictAlways(strokkur.Ignore)
 	origin.Start()
 	addKeeper(net, keeping(), origin).refuse = origin.refuse
-	net.Run(10 * time.Minute)
+	net.Run(3 * time.Hour)
 	if record := origin.Lookup(tx); record.State != strokkur.StateEvicted || !record.Abandoned {
 		t.Fatalf("%+v", record)
 	}

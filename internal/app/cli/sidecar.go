@@ -35,9 +35,9 @@ func openSidecar(s *config.Settings, log hclog.Logger) (host, error) {
 	if err != nil {
 		return nil, process.Usage(err)
 	}
-	rollFile := ""
+	poolFile := ""
 	if s.Node.KeepUntilEvicted && s.Node.DataDir != "" {
-		rollFile = filepath.Join(s.Node.DataDir, "pool")
+		poolFile = filepath.Join(s.Node.DataDir, "pool")
 	}
-	return chainHost{sidecar.New(chain, endpoint, rollFile, log.Named("sidecar"))}, nil
+	return chainHost{sidecar.New(chain, endpoint, poolFile, log.Named("sidecar"))}, nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
@@ -173,5 +174,6 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.
+		l.endings.drop(&r.key, host.Evicted)
 	}
 }
