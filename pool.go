@@ -18,7 +18,7 @@ type Pooled struct {
 // Restore tells the node what the host's pool already holds, parents first. The node does not judge,
 // deliver, fetch or broadcast those transactions, but peers that lack them pull them. With
 // Config.KeepUntilEvicted, only peers that have it too do so. Without it, any peer does, for
-// about half a retention period, even one that has delivered and forgotten them.
+// three quarters of a retention period, even one that has delivered and forgotten them.
 //
 // Call it right after [New]: the node pulls what is within the retention as soon as it has a link, and the rest a second later.
 // It may be called several times, even with no transaction, which puts that second off for up to a minute.

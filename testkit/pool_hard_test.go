@@ -315,3 +315,98 @@ func TestANewPriorityForAnOwnTransactionKeepsNothingOutOfThePool(t *testing.T) {
 	addKeeper(net, keeping(), node).restore(t, [][]byte{pooledTx(8001, 500)})
 	node.requireHolds(t, net, 8002, 5*time.Minute)
 }
+
+// The relay's link is dark for a second while it catches up, so only a round can find what was pushed meanwhile.
+func TestWhatARoundFindsPassesACatchUp(t *testing.T) {
+	for name, c := range map[string]struct {
+		old, size, bits int
+		call            time.Duration
+	}{
+		"a slow validator": {old: 60_000, size: pooledSize, call: 100 * time.Millisecond},
+		"a slow link":      {old: 3000, size: 30_000, bits: 1_000_000},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const young = 600
+			long(t)
+			net := newStory(t)
+			holder := addKeeper(net, keeping())
+			var old [][]byte
+			for i := range c.old {
+				old = append(old, pooledOfSize(i, 1+net.Rand().Uint64N(1000), c.size))
+			}
+			holder.restore(t, old)
+			origin, relay := addKeeper(net, defaults(), holder), addKeeper(net, keeping(), holder)
+			net.SetPath(holder.Node, relay.Node, congested(c.bits))
+			relay.SetValidationTime(c.call)
+			end := addKeeper(net, defaults(), relay)
+			net.Run(20 * time.Second)
+			net.After(5*time.Second, func() { net.Cut(holder.Node, relay.Node) })
+			net.After(6*time.Second, net.Heal)
+			trickle(t, net, origin.Node, 20*time.Millisecond, pooledTxs(net, c.old, young))
+			end.requireHolds(t, net, young, 15*time.Second)
+		})
+	}
+}
+
+func TestALongTransactionAboveTheFloorIsPulled(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.MaxTransactionSize = 64 << 10
+	c.RetentionBytes = 256 << 10
+	node := addKeeper(net, c)
+	var forgotten [][]byte
+	for i := range 8000 {
+		forgotten = append(forgotten, pooledTx(i, 5))
+	}
+	node.restore(t, forgotten)
+	addKeeper(net, keeping(), node).restore(t, [][]byte{pooledOfSize(8000, 900, 40_000)})
+	node.requireHolds(t, net, 8001, 5*time.Minute)
+}
+
+// The middle has the restored copy first, and then the slow peer's push.
+func TestAPushBehindARestoredCopyShowsNoResubmission(t *testing.T) {
+	for name, c := range map[string]strokkur.Config{"keeping": keeping(), "ordinary": defaults()} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			origin := addKeeper(net, c)
+			slow := addKeeper(net, c, origin)
+			slow.SetValidationTime(1800 * time.Millisecond)
+			restorer, middle := addKeeper(net, c), addKeeper(net, c, slow)
+			end := addKeeper(net, c, middle)
+			net.Run(linkTime)
+			if c.KeepUntilEvicted {
+				middle.refuse = verdictAlways(strokkur.Later)
+			}
+			tx := pooledTx(0, 5)
+			submit(t, origin.Node, tx)
+			restorer.restore(t, [][]byte{tx})
+			net.Connect(restorer.Node, middle.Node, end.Node)
+			end.requireHolds(t, net, 1, 5*time.Second)
+			end.Included(tx)
+			net.Run(3 * time.Second)
+			middle.refuse = nil
+			middle.StateChanged()
+			net.Run(time.Minute)
+			if end.calls != 1 {
+				t.Fatalf("it was judged %d times", end.calls)
+			}
+		})
+	}
+}
+
+func TestAStoredPrivateTransactionReturnsToItsHostOnce(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.Private = true
+	origin := addKeeper(net, c)
+	tx := pooledTx(1, 1)
+	submit(t, origin.Node, tx)
+	origin.Crash()
+	clear(origin.held)
+	origin.Start()
+	addKeeper(net, keeping(), origin, addKeeper(net, keeping(), origin))
+	net.Run(10 * time.Minute)
+	if len(origin.order) != 1 || !origin.Delivered(tx) {
+		t.Fatalf("it was accepted %d times; delivered: %v", len(origin.order), origin.Delivered(tx))
+	}
+}

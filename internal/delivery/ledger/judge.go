@@ -65,6 +65,10 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	switch {
 	case outcome == validation.Accepted:
 		l.wakeWants(a.Provides)
+		if r.own != nil && r.own.Stored && l.policy.KeepUntilEvicted {
+			r.own.Stored = false // The host has taken it back now, and would call it a duplicate later.
+			l.deliver(a.Bytes, a.Peer)
+		}
 		l.accept(r, a)
 	case r.own != nil:
 		// The host accepted it when it was submitted, and may now call it a duplicate.

@@ -56,7 +56,7 @@ func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 func (l *Ledger) logRestored(tx *fragment.Transaction) {
 	age := restoredAge
 	if !l.policy.KeepUntilEvicted {
-		age = l.policy.Retention / refreshShare // Peers' rounds find it, and no copy is young enough to show a resubmission.
+		age = l.policy.Retention / renewedShare // Peers' rounds find it, and no copy is young enough to show a resubmission.
 	}
 	l.enter(*tx, l.now-age, txlog.Story{Way: host.Restored})
 }

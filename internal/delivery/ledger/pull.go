@@ -204,6 +204,7 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	}
 	if c.Pooled {
 		a.Rank = 0
+		a.Pooled = true
 	}
 	l.stats.FragmentsFetched.Add(uint64(a.Count))
 	if !known && l.now-a.Born <= l.policy.PeelingAge {

@@ -146,7 +146,11 @@ func (l *Ledger) showsResubmission(s standing, born time.Duration) bool {
 		return false
 	}
 	if s.state == postponed {
-		return l.isNewer(submission{at: born}, s)
+		inferred := submission{at: born}
+		if l.policy.KeepUntilEvicted && s.record.trial.Arrived() >= l.earlierThan(inferred) {
+			return false // Its age may only be the restoredAge.
+		}
+		return l.isNewer(inferred, s)
 	}
 	if !s.decided() {
 		return false

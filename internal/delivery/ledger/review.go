@@ -69,6 +69,7 @@ func (l *Ledger) setFloors() {
 	floors := make([]fair.Rank, len(l.links.All))
 	for i, k := range l.links.All {
 		floors[i], k.rounds.Behind = l.cases.Floor(l.now, k.number)
+		k.rounds.Overloaded = k.rounds.Behind && l.cases.Overloaded(l.now, k.number)
 		best = max(best, floors[i])
 		if k.rounds.Behind {
 			fullLanes++

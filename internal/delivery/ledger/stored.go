@@ -24,10 +24,8 @@ func (l *Ledger) handBack(e *outbox.Entry) {
 	}
 	witness := slices.IndexFunc(l.links.All, func(k *link) bool { return k.seat != 0 && slices.Contains(e.Witnesses[:], k.seat) })
 	if witness < 0 {
-		if e.Abandoned() == nil {
-			l.rounds.CompareWhole(l.now)
-			l.pullSoon()
-		}
+		l.rounds.CompareWhole(l.now) // Some peer may have it all the same.
+		l.pullSoon()
 		return
 	}
 	tx := fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}

@@ -107,7 +107,9 @@ type Link struct {
 	// The caller keeps these true. Full says that the link cannot carry all that it is
 	// given, and Behind that the validator cannot judge all that it brings.
 	Full, Behind bool
-	RoundTrip    time.Duration
+	// Overloaded says that it is Behind with more than what pool rounds have found.
+	Overloaded bool
+	RoundTrip  time.Duration
 	// Reconciled is set when we come to hold all that the peer did less than the
 	// peeling age ago. The caller resets it.
 	Reconciled bool

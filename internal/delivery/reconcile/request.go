@@ -122,7 +122,7 @@ func (r *Reconciler) beginRound(now time.Duration, l *Link) {
 		MayPad:   true,
 	}}
 	switch {
-	case l.floors && l.Behind:
+	case l.floors && l.Overloaded:
 		request.Round.Floor = uint32(r.topFloor(now))
 	case l.floors:
 		request.Round.FullFloor = uint32(r.topFloor(now))

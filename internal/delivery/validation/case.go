@@ -29,6 +29,8 @@ type Arrival struct {
 	Guessed bool
 	// Pulled says that the node asked for it. It then has Fragments only if it may be pushed on.
 	Pulled bool
+	// Pooled says that a pool round has found it.
+	Pooled bool
 	// Blameless says that the node has judged it before, or that the peer has not.
 	Blameless bool
 	// Stemmed says that it ends a stem here, so the node is the first to broadcast it.

@@ -262,11 +262,20 @@ func (q *Queue) Crowded(link uint64) bool {
 	return q.lane(link).postponed.bytes > q.policy.LinkWaitingBytes()/crowdedShare
 }
 
+func (c *Case) stuck(now time.Duration) bool { return c.state != running && now-c.began > stuckAfter }
+
+// Overloaded reports whether a link has a case that is stuck, other than those of pool rounds.
+func (q *Queue) Overloaded(now time.Duration, link uint64) bool {
+	return slices.ContainsFunc(q.lane(link).unjudged.cases, func(c *Case) bool {
+		return !c.Pooled && c.stuck(now)
+	})
+}
+
 // Floor reports whether the validator is behind with a link's cases, and the best
 // rank that its peer has claimed for one that is stuck.
 func (q *Queue) Floor(now time.Duration, link uint64) (floor fair.Rank, behind bool) {
 	for _, c := range q.lane(link).unjudged.cases {
-		if c.state == running || now-c.began <= stuckAfter {
+		if !c.stuck(now) {
 			continue
 		}
 		behind = true

@@ -64,8 +64,10 @@ type claim struct {
 	link *Link
 	// rank orders it, and may be a guess. stated is the most that its peer has said, and goes with the copy.
 	rank, stated fair.Rank
-	size         int
-	born         time.Duration
+	// served is the rank with which its peer has named a long one, even if it is pooled.
+	served fair.Rank
+	size   int
+	born   time.Duration
 	// found says that it has not been offered.
 	found, listed bool
 	// pooled is as in Claim, until its peer offers it.
@@ -111,6 +113,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 	sized := c.size == 0 && word.Size > 0
 	sooner := now < c.notBefore && notBefore < c.notBefore
 	offered := c.found && !word.Found
+	young := c.pooled && !word.Pooled
 	c.found = c.found && word.Found
 	c.pooled = word.InOrder || c.pooled && word.Pooled
 	if word.InOrder {
@@ -118,7 +121,7 @@ func (t *Table) Claim(now time.Duration, w *Want, l *Link, word Claim) {
 		c.stated = 0
 		c.found = true // Offered ones take turns with those.
 	}
-	if !sized && !sooner && !offered && !word.InOrder && word.Rank <= c.rank {
+	if !sized && !sooner && !offered && !young && !word.InOrder && word.Rank <= c.rank {
 		return
 	}
 	if sized {
@@ -183,8 +186,12 @@ func (c *claim) enqueue(q *fair.Queue[*claim]) {
 	c.place = queued
 	c.queue = q
 	// What a round has found takes turns with what has been offered. The peer offers fairly among origins, and a round may find a whole flood.
+	// What a pool round has found takes a third turn, since only the rest can expire.
 	var source uint32
-	if c.found {
+	switch {
+	case c.pooled:
+		source = 2
+	case c.found:
 		source = 1
 	}
 	q.Push(&c.item, fair.Claim{Origin: source, Rank: c.rank, Bytes: 1})

@@ -224,6 +224,6 @@ func (t *Table) finish(now time.Duration, d *download, last *claim) {
 	}
 	// The peer that gave the age loses its claim if that is too old.
 	c := d.holder(youngest.from)
-	whole := fragment.Transaction{Key: d.key, Rank: last.stated, Bytes: tx, Count: d.Fragments()}
+	whole := fragment.Transaction{Key: d.key, Rank: max(last.stated, last.served), Bytes: tx, Count: d.Fragments()}
 	t.take(now, c, &Copy{Transaction: whole, Link: last.link.number, Asked: youngest.asked, Age: youngest.age})
 }

@@ -118,8 +118,9 @@ func (t *Table) takeLong(now time.Duration, l *Link, claims []*claim, long []*me
 		}
 		c := claims[at]
 		c.size = int(have.GetSize())
+		c.served = wire.Rank(have.GetRank())
 		if !c.pooled {
-			c.stated = max(c.stated, wire.Rank(have.GetRank()))
+			c.stated = max(c.stated, c.served)
 			c.rank = max(c.rank, c.stated)
 		}
 		t.askAgain(now, c)
