@@ -410,3 +410,37 @@ func TestAStoredPrivateTransactionReturnsToItsHostOnce(t *testing.T) {
 		t.Fatalf("it was accepted %d times; delivered: %v", len(origin.order), origin.Delivered(tx))
 	}
 }
+
+func TestAChildBringsBackItsEvictedParentButNotAMinedOne(t *testing.T) {
+	for name, mined := range map[string]bool{"evicted": false, "mined": true} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			nodes := addKeepers(net, 2)
+			origin, node := nodes[0], nodes[1]
+			node.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+				number := numberOf(tx)
+				strokkur.WaitsFor(ctx, fmt.Sprint(number-1))
+				strokkur.Provides(ctx, fmt.Sprint(number))
+				if number > 0 && !node.held[number-1] {
+					return strokkur.Later
+				}
+				return strokkur.Accept
+			}
+			txs := pooledTxs(net, 0, 4)
+			submit(t, origin.Node, txs[:3]...)
+			net.Run(10 * time.Minute)
+			for _, tx := range txs[:3] {
+				node.Evict(tx)
+				if mined {
+					node.Included(tx)
+				}
+			}
+			clear(node.held)
+			submit(t, origin.Node, txs[3])
+			net.Run(time.Second)
+			if back := len(node.held) == len(txs); back == mined {
+				t.Fatalf("it holds %d", len(node.held))
+			}
+		})
+	}
+}

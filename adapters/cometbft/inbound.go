@@ -16,8 +16,8 @@ import (
 // no subscription. It never says Reject: CheckTx depends on the chain's state,
 // and an honest peer may be a block ahead or behind.
 func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
-	verdict := strokkur.Accept // One of the node's own has just passed CheckTx.
-	if !from.Local {
+	verdict := strokkur.Accept                              // One of the node's own has just passed CheckTx.
+	if !from.Local || !g.mirror.knows(types.Tx(tx).Key()) { // A stored one has not.
 		verdict = g.offer(ctx, bytes.Clone(tx))
 	}
 	if verdict != strokkur.Accept {
@@ -49,11 +49,12 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	defer g.arriving.Delete(key)
 
 	syncing, mark := g.syncing(), g.doubts.mark()
+	_, wasUndecided := g.checking.Load(key)
 	answer, err := g.checkTx(ctx, tx)
 	_, tooLarge := errors.AsType[mempool.ErrTxTooLarge](err)
 	_, undecided := g.checking.Load(key)
 	switch {
-	case errors.Is(err, mempool.ErrTxInCache) && undecided: // The cache also has what the application may yet refuse.
+	case errors.Is(err, mempool.ErrTxInCache) && (wasUndecided || undecided): // The cache also has what the application may yet refuse.
 		return strokkur.Later
 	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.has(key):
 		return strokkur.Accept

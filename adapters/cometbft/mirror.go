@@ -93,6 +93,13 @@ func (m *mirror) has(key types.TxKey) bool {
 	return e != nil && e.fate == waiting
 }
 
+// knows is has, but also for one that has left and is yet to be reported.
+func (m *mirror) knows(key types.TxKey) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.entries[key] != nil
+}
+
 func (m *mirror) finalize(block [][]byte) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

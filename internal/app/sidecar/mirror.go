@@ -290,6 +290,9 @@ func (m *mirror) endSweep(mark uint64, listing Listing) []Transaction {
 	defer m.mu.Unlock()
 	for _, id := range slices.Concat(listing.Ready, listing.Held) {
 		if e := m.entries[id]; e != nil {
+			if !e.missing && time.Since(e.left) >= putBackAge {
+				e.left = time.Time{} // It has stayed, so a new loss starts afresh.
+			}
 			e.seen = max(e.seen, mark)
 			m.setMissing(e, false)
 		}

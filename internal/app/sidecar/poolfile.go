@@ -27,7 +27,7 @@ func digestOf(id string) digest {
 
 // poolFile lists the pooled transactions that the network had from an earlier run, until each is restored. Any other
 // entered while the sidecar was down. It must be broadcast, since only peers that keep pools pull a restored one.
-// So a file that is old or lost costs traffic, and loses nothing.
+// So a lost file costs only traffic. An old one may list what peers have since evicted, and do not pull again.
 type poolFile struct {
 	// path is empty if nothing is kept.
 	path string

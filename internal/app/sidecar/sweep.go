@@ -60,7 +60,7 @@ func (s *sweeper) sweep(ctx context.Context) {
 	mark := s.mirror.beginSweep()
 	listing, whole := s.list(ctx)
 	if whole {
-		s.poolFile.narrow(slices.Concat(listing.Ready, listing.Held), s.mirror.handed)
+		s.poolFile.narrow(listing.Ready, s.mirror.handed)
 	}
 	s.enter(listing.Ready...)
 	for _, id := range s.mirror.unlisted(whole) {

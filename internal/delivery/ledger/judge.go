@@ -171,6 +171,9 @@ func (p *publishing) Doubt(e *outbox.Entry) {
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	r.doubt = nil
+	if outcome == validation.Accepted {
+		r.own.Stored = false // The host holds it again.
+	}
 	if outcome != validation.Ignored && outcome != validation.Rejected {
 		return
 	}

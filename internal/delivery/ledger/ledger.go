@@ -203,7 +203,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.takeHandedBack()
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
-	due = when.Earliest(due, l.askForParents())
+	due = when.Earliest(due, l.askForParents()) // It may add wants, which are due at once.
 	due = when.Earliest(due, l.acknowledge())
 	due = when.Earliest(due, l.review())
 	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))

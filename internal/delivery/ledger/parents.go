@@ -8,7 +8,9 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -35,6 +37,7 @@ type orphan struct {
 func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
+		l.wantEvictedParents(c)
 		if c.BestRank() >= l.ranks.Bar() {
 			l.orphans.Push(orphan{Case: c, due: due})
 		}
@@ -46,6 +49,24 @@ func (l *Ledger) askForParents() time.Duration {
 		return 0
 	}
 	return l.orphans.At(0).due
+}
+
+// wantEvictedParents is for a node that keeps its pool. Its host now waits for what it has evicted, which
+// the child's peer still holds. Nothing else would bring that, since the node remembers the eviction.
+func (l *Ledger) wantEvictedParents(c *validation.Case) {
+	from := l.links.Get(c.Link)
+	if from == nil || !from.up.GetKeeping() {
+		return
+	}
+	for _, name := range c.Lacks() {
+		p := l.providers[name]
+		if p == nil {
+			continue
+		}
+		if e := l.log.Find(&p.key); e != nil && e.Story.End == txlog.Evicted {
+			l.claim(l.record(&p.key), from, wants.Claim{Rank: c.Rank, Born: l.now})
+		}
+	}
 }
 
 // sendParentRequests asks one holder of each orphan that is due. That one may know no names, or keep silent, so the next has its turn at nextDue.

@@ -9,6 +9,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
@@ -191,6 +192,9 @@ func (l *Ledger) end(r *record) {
 	if e.Stored && l.policy.KeepUntilEvicted {
 		l.handBack(e)
 		l.noteEnd(e)
+		if e.Abandoned() != nil {
+			l.endings.drop(&e.Key, host.Evicted) // Neither the node nor its host holds it.
+		}
 		return
 	}
 	l.noteEnd(e)
