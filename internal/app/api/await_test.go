@@ -45,11 +45,11 @@ func inHex(tx string) string { return fmt.Sprintf(`{"hex": ["%x"]}`, tx) }
 func TestAwaitGivesEachTransactionItsOwnOutcome(t *testing.T) {
 	origin, _ := judging(t)
 	origin.submit("ignore me", "ignore and evict me", "ignore and mine me", "good")
-	origin.expect(http.StatusOK, "OUTCOME_CONFIRMED", "Await", inHex("good"))
+	origin.expect(http.StatusOK, "OUTCOME_CONFIRMED", transactionPath+"Await", inHex("good"))
 	origin.expect(http.StatusOK, "{}", hostPath+"Evict", inHex("ignore and evict me"))
-	origin.expect(http.StatusOK, "before the host evicted it", "Await", inHex("ignore and evict me"))
-	origin.expect(http.StatusOK, "{}", hostPath+"Included", inHex("ignore and mine me"))
-	origin.expect(http.StatusOK, "OUTCOME_CONFIRMED", "Await", inHex("ignore and mine me"))
+	origin.expect(http.StatusOK, "before the host evicted it", transactionPath+"Await", inHex("ignore and evict me"))
+	origin.expect(http.StatusOK, "{}", poolPath+"Included", inHex("ignore and mine me"))
+	origin.expect(http.StatusOK, "OUTCOME_CONFIRMED", transactionPath+"Await", inHex("ignore and mine me"))
 
 	// The first uses up the time, and the others must still be told apart.
 	txs := [][]byte{[]byte("ignore me"), []byte("good"), []byte("ignore and evict me"), []byte("never sent"), []byte("ignore me")}
@@ -73,5 +73,5 @@ func TestAwaitEndsWhenTheNodeStops(t *testing.T) {
 	f.submit("alone")
 	stop := time.AfterFunc(50*time.Millisecond, func() { _ = f.node.Close() })
 	defer stop.Stop()
-	f.expect(http.StatusServiceUnavailable, "stopping", "Await", inHex("alone"))
+	f.expect(http.StatusServiceUnavailable, "stopping", transactionPath+"Await", inHex("alone"))
 }

@@ -28,7 +28,8 @@ const (
 // Client calls one node.
 type Client struct {
 	messagesconnect.NodeServiceClient
-	address string
+	transactions messagesconnect.TransactionServiceClient
+	address      string
 }
 
 // NewClient does not connect yet. The address is HOST:PORT, which may follow
@@ -47,9 +48,14 @@ func NewClient(address, token string) (*Client, error) {
 	}
 	// No proxy is taken from the environment, and no redirect followed: either would see the token.
 	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, ResponseHeaderTimeout: callTimeout}
-	calls := messagesconnect.NewNodeServiceClient(bearer{transport, token}, (&url.URL{Scheme: scheme, Host: hostPort}).String(),
-		connect.WithReadMaxBytes(maxResponseBytes))
-	return &Client{calls, address}, nil
+	sender := bearer{transport, token}
+	base := (&url.URL{Scheme: scheme, Host: hostPort}).String()
+	bounded := connect.WithReadMaxBytes(maxResponseBytes)
+	return &Client{
+		NodeServiceClient: messagesconnect.NewNodeServiceClient(sender, base, bounded),
+		transactions:      messagesconnect.NewTransactionServiceClient(sender, base, bounded),
+		address:           address,
+	}, nil
 }
 
 // Snapshot calls Status.
@@ -98,7 +104,7 @@ func (c *Client) SubmitAll(ctx context.Context, txs [][]byte) (Outcome, error) {
 // Confirmations calls Await. Call it with no transactions to learn whether the
 // node has the call: an older one would refuse a large request for its size.
 func (c *Client) Confirmations(ctx context.Context, txs [][]byte, timeout time.Duration) ([]*messages.Confirmation, error) {
-	response, err := c.Await(ctx, connect.NewRequest(&messages.AwaitRequest{Transactions: txs, Timeout: durationpb.New(timeout)}))
+	response, err := c.transactions.Await(ctx, connect.NewRequest(&messages.AwaitRequest{Transactions: txs, Timeout: durationpb.New(timeout)}))
 	if err != nil {
 		return nil, c.explainNewer("wait for a transaction", err)
 	}
@@ -107,7 +113,7 @@ func (c *Client) Confirmations(ctx context.Context, txs [][]byte, timeout time.D
 
 // Records calls Lookup. As with Confirmations, a call with none tests the node.
 func (c *Client) Records(ctx context.Context, txs [][]byte) ([]*messages.TransactionRecord, error) {
-	response, err := c.Lookup(ctx, connect.NewRequest(&messages.LookupRequest{Transactions: txs}))
+	response, err := c.transactions.Lookup(ctx, connect.NewRequest(&messages.LookupRequest{Transactions: txs}))
 	if err != nil {
 		return nil, c.explainNewer("look up a transaction", err)
 	}

@@ -18,6 +18,7 @@ import (
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/strokkur/strokkur"
@@ -97,6 +98,10 @@ func TestGzipIsInflatedNoFurtherThanTheLimit(t *testing.T) {
 	serve(t, Config{}).expect(http.StatusBadRequest, "gzip", "Submit", `{"hex":"c0ffeec0ffee"}`, "Content-Encoding: gzip")
 }
 
+var servedNames = []string{
+	"strokkur.v1.NodeService", "strokkur.v1.TransactionService", "strokkur.v1.HistoryService", "strokkur.v1.HostService", "strokkur.v1.PoolService",
+}
+
 func TestTheStandardHealthCheckNeedsNoToken(t *testing.T) {
 	var syncing atomic.Bool
 	f, peer := serve(t, Config{Token: testToken, Ready: func() error {
@@ -110,7 +115,7 @@ func TestTheStandardHealthCheckNeedsNoToken(t *testing.T) {
 	call := func(method string) *connect.Client[wrapperspb.StringValue, wrapperspb.Int32Value] {
 		return connect.NewClient[wrapperspb.StringValue, wrapperspb.Int32Value](client, url+"/grpc.health.v1.Health/"+method, connect.WithGRPC())
 	}
-	for _, name := range []string{"", messagesconnect.NodeServiceName} {
+	for _, name := range append([]string{""}, servedNames...) {
 		answer, err := call("Check").CallUnary(t.Context(), connect.NewRequest(wrapperspb.String(name)))
 		if f.must(err); grpchealth.Status(answer.Msg.Value) != grpchealth.StatusServing {
 			t.Errorf("%q: got %v", name, answer.Msg)
@@ -148,8 +153,11 @@ func TestReflectionDescribesTheServicesToWhoeverHasTheToken(t *testing.T) {
 	stream := reflection.NewStream(t.Context(), grpcreflect.WithRequestHeaders(http.Header{"Authorization": {"Bearer " + testToken}}))
 	defer stream.Close()
 	names, err := stream.ListServices()
-	if f.must(err); !slices.Contains(names, messagesconnect.NodeServiceName) {
-		t.Errorf("got %v", names)
+	f.must(err)
+	for _, want := range servedNames {
+		if !slices.Contains(names, protoreflect.FullName(want)) {
+			t.Errorf("%s is not in %v", want, names)
+		}
 	}
 	for _, name := range names {
 		if files, err := stream.FileContainingSymbol(name); err != nil || !strings.Contains(files[0].String(), string(name.Name())) {

@@ -69,7 +69,7 @@ func (g guard) isLocalName(host string) bool {
 
 // pageCalls are the calls that the status page makes. None changes the node.
 var pageCalls = []string{
-	messagesconnect.NodeServiceStatusProcedure, messagesconnect.NodeServiceHistoryProcedure, messagesconnect.NodeServiceLookupProcedure,
+	messagesconnect.NodeServiceStatusProcedure, messagesconnect.HistoryServiceHistoryProcedure, messagesconnect.TransactionServiceLookupProcedure,
 }
 
 // fromWebPage lets through programs, the address bar, a link to the status

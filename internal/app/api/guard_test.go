@@ -19,15 +19,17 @@ func TestAWebPageCannotCall(t *testing.T) {
 		{"Host: rebound.example.org:7471"},
 		{"Host: localhost.example.org", "Origin: http://localhost.example.org", "Sec-Fetch-Site: same-origin"},
 	} {
-		for _, what := range []string{"Submit", "Status", "History", "Lookup", "Subscribe", "/metrics"} {
+		for _, what := range []string{"Submit", "Status", historyPath + "History", transactionPath + "Lookup", poolPath + "Restore", "Subscribe", "/metrics"} {
 			f.expect(http.StatusForbidden, "permission_denied", what, `{"hex":"01"}`, headers...)
 		}
 	}
-	f.expect(http.StatusForbidden, "web page", "Submit", `{"hex":"01"}`, own)
+	for _, what := range []string{"Submit", transactionPath + "Await", poolPath + "Included"} {
+		f.expect(http.StatusForbidden, "web page", what, `{"hex":"01"}`, own)
+	}
 	for _, form := range []string{"text/plain", "application/x-www-form-urlencoded", "multipart/form-data", ""} {
 		f.expect(http.StatusUnsupportedMediaType, "application/json", "Submit", `{"hex":"01"}`, "Content-Type: "+form)
 	}
-	f.expect(http.StatusMethodNotAllowed, "POST", servicePath+"Submit", "")
+	f.expect(http.StatusMethodNotAllowed, "POST", "GET "+nodePath+"Submit", "")
 	if n := f.node.Status().Submitted; n != 0 {
 		t.Errorf("%d transactions got through", n)
 	}
@@ -40,7 +42,7 @@ func TestAWebPageCannotCall(t *testing.T) {
 
 func TestTheTokenGuardsAllThatTellsOfTheNode(t *testing.T) {
 	f := serve(t, Config{Token: testToken, Pprof: true})
-	for _, what := range []string{"Status", "History", "Lookup", "Await", "Submit", "Subscribe", "Ban", "/metrics", "/debug/pprof/heap"} {
+	for _, what := range []string{"Status", historyPath + "History", transactionPath + "Lookup", transactionPath + "Await", "Submit", "Subscribe", "Ban", poolPath + "Restore", "/metrics", "/debug/pprof/heap"} {
 		for _, header := range []string{"", "Bearer", "Bearer wrong", "Basic " + testToken, "Bearer " + testToken + "x"} {
 			f.expect(http.StatusUnauthorized, "token", what, "{}", "Authorization: "+header)
 		}

@@ -12,9 +12,16 @@ import (
 	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
+// serviceNames are the services that are routed, listed by reflection and known to the health check.
+var serviceNames = []string{
+	messagesconnect.NodeServiceName,
+	messagesconnect.TransactionServiceName,
+	messagesconnect.HistoryServiceName,
+	messagesconnect.HostServiceName,
+	messagesconnect.PoolServiceName,
+}
+
 const (
-	servicePath = "/" + messagesconnect.NodeServiceName + "/"
-	hostPath    = "/" + messagesconnect.HostServiceName + "/"
 	// smallRequestBytes bounds a request that carries no transactions.
 	smallRequestBytes = 64 << 10
 	// inFlightBytes bounds the requests of one kind that are being served. More wait their turn.
@@ -33,16 +40,23 @@ func handlerOptions(limit int64) connect.HandlerOption {
 	return connect.WithHandlerOptions(gzipWithin(limit), connect.WithCodec(JSONCodec), connect.WithCodec(jsonCodec("json; charset=utf-8")))
 }
 
-// handler serves NodeService and HostService within the bounds on requests.
+// handler serves each of serviceNames within the bounds on requests.
 func (s *service) handler() http.Handler {
 	largest := submissionBytes(s.config.MaxTransactionSize)
-	_, smallCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(smallRequestBytes))
-	_, largeCalls := messagesconnect.NewNodeServiceHandler(s, handlerOptions(largest))
-	_, hostCalls := messagesconnect.NewHostServiceHandler(s, handlerOptions(largest))
+	smallCalls := http.NewServeMux()
+	smallCalls.Handle(messagesconnect.NewNodeServiceHandler(s, handlerOptions(smallRequestBytes)))
+	smallCalls.Handle(messagesconnect.NewHistoryServiceHandler(s, handlerOptions(smallRequestBytes)))
+	largeCalls := http.NewServeMux()
+	largeCalls.Handle(messagesconnect.NewNodeServiceHandler(s, handlerOptions(largest)))
+	largeCalls.Handle(messagesconnect.NewTransactionServiceHandler(s, handlerOptions(largest)))
+	hostPath, hostCalls := messagesconnect.NewHostServiceHandler(s, handlerOptions(largest))
+	largeCalls.Handle(hostPath, hostCalls)
+	poolPath, poolCalls := messagesconnect.NewPoolServiceHandler(s, handlerOptions(largest))
+	largeCalls.Handle(poolPath, poolCalls)
 	small := within(smallRequestBytes, smallCalls)
 	// Each kind has room of its own, so that neither a host nor a lookup is held up by calls that wait.
-	withRoom := func(calls http.Handler) http.Handler { return within(largest, inTurn(largest, calls)) }
-	submissions, awaits, lookups, host := withRoom(largeCalls), withRoom(largeCalls), withRoom(largeCalls), withRoom(hostCalls)
+	withRoom := func() http.Handler { return within(largest, inTurn(largest, largeCalls)) }
+	submissions, awaits, lookups, host := withRoom(), withRoom(), withRoom(), withRoom()
 	asLines := within(smallRequestBytes, http.HandlerFunc(s.subscribeAsLines))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		media, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
@@ -58,11 +72,11 @@ func (s *service) handler() http.Handler {
 			small.ServeHTTP(w, r)
 		case strings.HasPrefix(path, messagesconnect.NodeServiceSubmitProcedure):
 			submissions.ServeHTTP(w, r)
-		case path == messagesconnect.NodeServiceAwaitProcedure:
+		case path == messagesconnect.TransactionServiceAwaitProcedure:
 			awaits.ServeHTTP(w, r)
-		case path == messagesconnect.NodeServiceLookupProcedure:
+		case path == messagesconnect.TransactionServiceLookupProcedure:
 			lookups.ServeHTTP(w, r)
-		case strings.HasPrefix(path, hostPath):
+		case strings.HasPrefix(path, hostPath), strings.HasPrefix(path, poolPath):
 			host.ServeHTTP(w, r)
 		default:
 			readWithin(w, callTimeout)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"connectrpc.com/connect"
@@ -13,7 +14,6 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/strokkur/strokkur"
-	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
 const (
@@ -79,10 +79,10 @@ type checker struct {
 
 func (c checker) Check(_ context.Context, r *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
 	var err error
-	switch r.Service {
-	case "", messagesconnect.NodeServiceName, messagesconnect.HostServiceName:
+	switch {
+	case r.Service == "", slices.Contains(serviceNames, r.Service):
 		err = c.serving()
-	case readinessService:
+	case r.Service == readinessService:
 		err = c.ready()
 	default:
 		return nil, connect.NewError(connect.CodeNotFound, fmt.Errorf("there is no service %.80q", r.Service))

@@ -17,6 +17,12 @@ import (
 const (
 	testToken = "a-token-for-the-tests"
 	testSize  = 64 << 10
+
+	nodePath        = "/strokkur.v1.NodeService/"
+	transactionPath = "/strokkur.v1.TransactionService/"
+	historyPath     = "/strokkur.v1.HistoryService/"
+	hostPath        = "/strokkur.v1.HostService/"
+	poolPath        = "/strokkur.v1.PoolService/"
 )
 
 type fixture struct {
@@ -58,11 +64,14 @@ func (f fixture) must(err error) {
 }
 
 // request is what curl would send: JSON to a procedure, or a GET of a path.
+// A bare name is a call of NodeService, and "GET " before a procedure changes the method.
 // Headers are "Name: value".
 func (f fixture) request(what string, body io.Reader, headers ...string) *http.Request {
 	f.Helper()
-	method, path := http.MethodPost, servicePath+what
-	if strings.HasPrefix(what, hostPath) {
+	method, path := http.MethodPost, nodePath+what
+	if procedure, get := strings.CutPrefix(what, "GET "); get {
+		method, path, body = http.MethodGet, procedure, nil
+	} else if strings.HasPrefix(what, "/strokkur.v1.") {
 		path = what
 	} else if strings.HasPrefix(what, "/") {
 		method, path, body = http.MethodGet, what, nil

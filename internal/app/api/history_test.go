@@ -1,6 +1,8 @@
 package api
 
 import (
+	"net/http"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -9,6 +11,7 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/messages"
+	"github.com/strokkur/strokkur/messages/messagesconnect"
 )
 
 func TestTheHistoryKeepsOnlyItsLastMinute(t *testing.T) {
@@ -37,8 +40,9 @@ func TestTheHistoryKeepsOnlyItsLastMinute(t *testing.T) {
 func TestAServerRecordsWhileNobodyLooks(t *testing.T) {
 	a, b := pair(t)
 	a.must(a.node.Submit(t.Context(), []byte{1}))
+	client := messagesconnect.NewHistoryServiceClient(b.http2())
 	b.await("a sample with the delivery and the link", func() bool {
-		response, err := b.client.History(t.Context(), connect.NewRequest(&messages.HistoryRequest{}))
+		response, err := client.History(t.Context(), connect.NewRequest(&messages.HistoryRequest{}))
 		b.must(err)
 		for _, sample := range response.Msg.Samples {
 			if sample.Counters["transactions_delivered"] == 1 && len(sample.Peers) == 1 {
@@ -47,4 +51,8 @@ func TestAServerRecordsWhileNobodyLooks(t *testing.T) {
 		}
 		return false
 	})
+}
+
+func TestARequestForTheHistoryMustBeSmall(t *testing.T) {
+	serve(t, Config{}).expect(http.StatusBadRequest, "the request is too large", historyPath+"History", strings.Repeat(" ", smallRequestBytes+1))
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/strokkur/strokkur/messages"
 )
 
-// The methods of this file implement HostService.
+// The methods of this file implement HostService and PoolService.
 
 func (s *service) StateChanged(context.Context, *connect.Request[messages.StateChangedRequest]) (*connect.Response[messages.StateChangedResponse], error) {
 	s.node.StateChanged()

@@ -68,7 +68,7 @@ func TestASubmitterIsToldWhyTheValidatorCannotJudge(t *testing.T) {
 func TestAHostRestoresRanksAndIncludes(t *testing.T) {
 	keep := func(c *strokkur.Config) { c.KeepUntilEvicted = true }
 	f := serve(t, Config{}, keep)
-	f.expect(http.StatusOK, "{}", hostPath+"Restore", `{"pool": [
+	f.expect(http.StatusOK, "{}", poolPath+"Restore", `{"pool": [
 		{"hex": "0x61", "priority": 3, "provides": ["a"]},
 		{"transaction": "Yg==", "priority": 4, "waits_for": ["a"]}]}`)
 	if got := f.recordIn(strokkur.StateAccepted, "b"); got.Way != "restored" || got.Priority != 4 || got.Own {
@@ -80,11 +80,11 @@ func TestAHostRestoresRanksAndIncludes(t *testing.T) {
 	late := serve(t, Config{}, keep, func(c *strokkur.Config) { c.Peers = []string{f.node.Addr().String()} })
 	late.await("the whole pool", func() bool { return late.node.Status().Delivered == 2 })
 
-	f.expect(http.StatusOK, "{}", hostPath+"SetPriority", `{"ranked": [{"hex": "61", "priority": 50}, {"hex": "62", "priority": 9}]}`)
+	f.expect(http.StatusOK, "{}", poolPath+"SetPriority", `{"ranked": [{"hex": "61", "priority": 50}, {"hex": "62", "priority": 9}]}`)
 	f.await("the new priorities", func() bool {
 		return f.recordIn(strokkur.StateAccepted, "a").Priority == 50 && f.recordIn(strokkur.StateAccepted, "b").Priority == 9
 	})
-	f.expect(http.StatusOK, "{}", hostPath+"Included", `{"hex": ["61", "62"]}`)
+	f.expect(http.StatusOK, "{}", poolPath+"Included", `{"hex": ["61", "62"]}`)
 	f.recordIn(strokkur.StateIncluded, "a")
 	f.recordIn(strokkur.StateIncluded, "b")
 }
@@ -98,9 +98,9 @@ func TestABadEntryIsNamedAndNothingIsRestored(t *testing.T) {
 			`{"transaction": "0x02f901"}`: field + `[1]: \"transaction\" looks like hex`,
 			strings.Repeat(`{"hex": "62"},`, MaxBatch-1) + `{"hex": "62"}`: "the limit is 10000",
 		} {
-			f.expect(http.StatusBadRequest, want, hostPath+call, fmt.Sprintf(`{%q: [{"hex": "61"}, %s]}`, field, second))
+			f.expect(http.StatusBadRequest, want, poolPath+call, fmt.Sprintf(`{%q: [{"hex": "61"}, %s]}`, field, second))
 		}
 	}
-	f.expect(http.StatusBadRequest, "65536", hostPath+"Restore", `{"pool": [{"hex": "61"}, {"hex": "`+strings.Repeat("00", testSize+1)+`"}]}`)
-	f.expect(http.StatusOK, `"state": "unknown"`, "Lookup", inHex("a"))
+	f.expect(http.StatusBadRequest, "65536", poolPath+"Restore", `{"pool": [{"hex": "61"}, {"hex": "`+strings.Repeat("00", testSize+1)+`"}]}`)
+	f.expect(http.StatusOK, `"state": "unknown"`, transactionPath+"Lookup", inHex("a"))
 }

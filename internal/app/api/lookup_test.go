@@ -45,7 +45,7 @@ func TestLookupSaysWhatBecameOfEachTransaction(t *testing.T) {
 	judge.recordIn(strokkur.StateIgnored, "ignore me")
 	origin.expect(http.StatusOK, "strokkur_confirmation_seconds_count 1\n", "/metrics", "")
 	judge.expect(http.StatusOK, "strokkur_validator_wait_seconds_count 3\n", "/metrics", "")
-	origin.expect(http.StatusOK, `"confirmed": false`, "Lookup", inHex("ignore me"))
+	origin.expect(http.StatusOK, `"confirmed": false`, transactionPath+"Lookup", inHex("ignore me"))
 	if got := judge.recordIn(strokkur.StateUnknown, "never sent"); got.Came != nil || got.Peer != "" {
 		t.Errorf("the unknown one: %v", got)
 	}
@@ -70,7 +70,7 @@ func TestABatchOfTheLargestSizeIsAnswered(t *testing.T) {
 
 func TestABadBatchIsRefusedWithItsCause(t *testing.T) {
 	f := serve(t, Config{})
-	for _, call := range []string{"Lookup", "Await", hostPath + "Included"} {
+	for _, call := range []string{transactionPath + "Lookup", transactionPath + "Await", poolPath + "Included"} {
 		for body, want := range map[string]string{
 			`{"hex":["01","zz"]}`:                                     "hex[1]: bad hex",
 			`{"hex":["01"],"transactions":["AQ=="]}`:                  "keep one",
@@ -81,12 +81,12 @@ func TestABadBatchIsRefusedWithItsCause(t *testing.T) {
 			f.expect(http.StatusBadRequest, want, call, body)
 		}
 	}
-	for _, call := range []string{"Lookup", "Await"} {
+	for _, call := range []string{transactionPath + "Lookup", transactionPath + "Await"} {
 		f.expect(http.StatusBadRequest, "transaction 1: transaction is empty", call, `{"transactions":["AQ==",""]}`)
 		f.expect(http.StatusBadRequest, "65536", call, `{"hex":["`+strings.Repeat("00", testSize+1)+`"]}`)
 	}
-	f.expect(http.StatusBadRequest, "from 0 to 20s", "Await", `{"timeout":"21s"}`)
-	f.expect(http.StatusBadRequest, "from 0 to 20s", "Await", `{"timeout":"-1s"}`)
+	f.expect(http.StatusBadRequest, "from 0 to 20s", transactionPath+"Await", `{"timeout":"21s"}`)
+	f.expect(http.StatusBadRequest, "from 0 to 20s", transactionPath+"Await", `{"timeout":"-1s"}`)
 }
 
 func TestARecordIsPutInPlainWords(t *testing.T) {

@@ -1,5 +1,5 @@
-// Package api serves one node over HTTP: the NodeService and HostService of messages/strokkur/v1,
-// metrics, health checks, gRPC reflection and the status page. It holds NodeService's client too.
+// Package api serves one node over HTTP: the services of messages/strokkur/v1,
+// metrics, health checks, gRPC reflection and the status page. It holds the commands' client too.
 package api
 
 import (
@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"slices"
 	"time"
 
 	"connectrpc.com/connect"
@@ -21,7 +22,6 @@ import (
 
 	"github.com/strokkur/strokkur"
 	"github.com/strokkur/strokkur/internal/base/process"
-	"github.com/strokkur/strokkur/messages/messagesconnect"
 	"github.com/strokkur/strokkur/metrics"
 )
 
@@ -143,13 +143,14 @@ func (s *Server) routes() http.Handler {
 	g := newGuard(s.config)
 	mux := http.NewServeMux()
 	calls := g.private(s.service.handler())
-	mux.Handle(servicePath, calls)
-	mux.Handle(hostPath, calls)
+	for _, name := range serviceNames {
+		mux.Handle("/"+name+"/", calls)
+	}
 	mux.Handle("GET /metrics", g.private(metricsHandler(s.service.status, s.service.hostMetrics())))
 	mux.Handle("GET /healthz", probe(s.service.alive, "ok", "not healthy"))
 	mux.Handle("GET /readyz", probe(s.service.ready, "ready", "not ready"))
 	mux.Handle(s.service.grpcHealth())
-	reflector := grpcreflect.NewStaticReflector(messagesconnect.NodeServiceName, messagesconnect.HostServiceName, grpchealth.HealthV1ServiceName)
+	reflector := grpcreflect.NewStaticReflector(slices.Concat(serviceNames, []string{grpchealth.HealthV1ServiceName})...)
 	for _, version := range []func(*grpcreflect.Reflector, ...connect.HandlerOption) (string, http.Handler){grpcreflect.NewHandlerV1, grpcreflect.NewHandlerV1Alpha} {
 		path, handler := version(reflector, handlerOptions(smallRequestBytes), connect.WithReadMaxBytes(smallRequestBytes))
 		mux.Handle(path, g.private(handler))

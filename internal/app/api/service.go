@@ -16,7 +16,7 @@ import (
 // linkPatience is how long AddPeer waits to say whether the link works.
 const linkPatience = 15 * time.Second
 
-// service implements NodeService and HostService.
+// service implements each of serviceNames.
 type service struct {
 	node          *strokkur.Node
 	config        Config

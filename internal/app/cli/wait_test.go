@@ -155,7 +155,7 @@ func TestOnlyTheNewCallsFailAtAnOlderNode(t *testing.T) {
 	linkToChoosyPeer(t, node)
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: strings.TrimPrefix(at, " --api ")})
 	older := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if call := path.Base(r.URL.Path); call == "Await" || call == "Lookup" {
+		if path.Dir(r.URL.Path) == "/strokkur.v1.TransactionService" {
 			http.NotFound(w, r)
 			return
 		}

@@ -8,7 +8,7 @@ const complaint = (text) => [element("span", "bad", text)];
 
 // lookUp returns what to show for a transaction in hex.
 async function lookUp(hex) {
-  const response = await call("Lookup", { hex: [hex] });
+  const response = await call("TransactionService/Lookup", { hex: [hex] });
   if (response.status === 404) return complaint("This node is too old to look up a transaction.");
   const answer = await response.json();
   // The node says which of a batch is wrong, and here there is only one.

@@ -146,8 +146,8 @@ function show(state, answered = false) {
   byId("node").classList.toggle("stale", !answered);
 }
 
-function call(name, request = {}) {
-  return fetch(`strokkur.v1.NodeService/${name}`, {
+function call(procedure, request = {}) {
+  return fetch(`strokkur.v1.${procedure}`, {
     method: "POST",
     headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
     body: JSON.stringify(request),
@@ -162,7 +162,7 @@ const withLinks = (sample) => ({ ...sample, links: new Map(sample.peers.map((lin
 async function samplesBefore(now) {
   const last = samples.at(-1);
   if (last?.started === now.started && clock(now) - clock(last) < GAP) return samples;
-  const response = await call("History");
+  const response = await call("HistoryService/History");
   if (!response.ok) return []; // The node is now an older release.
   const history = await response.json();
   // A rate over a mere moment would be a spike.
@@ -170,7 +170,7 @@ async function samplesBefore(now) {
 }
 
 async function refresh() {
-  const response = await call("Status");
+  const response = await call("NodeService/Status");
   byId("login").hidden = response.status !== 401;
   if (response.status === 401) return show(token ? "wrong token" : "locked");
   if (!response.ok) return show(`error ${response.status}`);
