@@ -48,7 +48,7 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 	p.noteGiven()
 	if err == nil {
 		p.markSent(c)
-		p.keeper.noteSubmitted(c)
+		p.keeper.noteTaken(c)
 	}
 	return err
 }
@@ -70,6 +70,9 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 	m, err := t.decode(tx, t.pubsub.host.ID())
 	if err != nil {
 		return strokkur.Ignore
+	}
+	if kept, _ := p.keeper.find(t.keyOf(m)); kept.state == strokkur.StateAccepted {
+		return strokkur.Accept // A refusal would take it from the node's pool, though the host holds it.
 	}
 	r := t.pubsub.ledger.find(t.keyOf(m))
 	if r.verdict == strokkur.Later || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {

@@ -26,7 +26,6 @@ const (
 // In any other topic the keeper is nil, and its methods do nothing.
 type keeper struct {
 	presence *presence
-	recall   recall
 
 	// mu is held during calls to the node, so that those come in the order of the changes.
 	mu            sync.Mutex

@@ -346,24 +346,6 @@ func TestRestoreRefusesWhatCannotWork(t *testing.T) {
 	})
 }
 
-func TestARecallIsBounded(t *testing.T) {
-	inWorld(t, func(w *world) {
-		var r recall
-		quarter := &parcel{tx: make([]byte, outboxBytes/4)}
-		for range 5 {
-			r.add(quarter, time.Minute)
-		}
-		if len(r.taken) != 4 {
-			w.t.Errorf("it has %d quarters of an outbox", len(r.taken))
-		}
-		time.Sleep(2 * time.Minute)
-		r.add(quarter, time.Minute)
-		if len(r.taken) != 1 {
-			w.t.Errorf("it has %d messages, and only one is recent", len(r.taken))
-		}
-	})
-}
-
 func TestAKeepersMemoryIsBounded(t *testing.T) {
 	inWorld(t, func(w *world) {
 		k := newKeeper(nil)

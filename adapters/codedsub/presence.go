@@ -234,13 +234,11 @@ func (p *presence) setLinked(id peer.ID, up bool) {
 	switch anyLink := up || len(t.roster.with(linked)) > 0; {
 	case anyLink && p.linkedCtx == nil:
 		p.linkedCtx, p.endLinked = context.WithCancel(p.life)
-		p.keeper.noteLinked(true)
 		signal(p.own.ready)
 		signal(p.crossing.ready)
 	case !anyLink && p.linkedCtx != nil:
 		p.own.noteUnlinked()
 		p.crossing.noteUnlinked()
-		p.keeper.noteLinked(false)
 		p.endLinked()
 		p.linkedCtx = nil
 	}

@@ -149,10 +149,12 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 			l.resubmitOwn(&e.Key, sub)
 		}
 		l.ranks.Add(tx.Rank)
-		l.enter(*tx, l.now, txlog.Story{})
-		l.relayFresh(tx, 0)
+		l.enter(*tx, e.Born(), txlog.Story{})
+		if l.now-e.Born() <= l.policy.YoungUntil() { // Peers pull an older one when they are asked, and so learn its age.
+			l.relayFresh(tx, 0)
+			l.released += uint64(len(tx.Fragments))
+		}
 		l.completed += uint32(tx.Count)
-		l.released += uint64(len(tx.Fragments))
 		l.reviewSoon()
 	}
 	if r := l.records[e.Key]; r.state != unknown {

@@ -320,7 +320,7 @@ func (l *Link) expect(now time.Duration, q *question) {
 func (o *Outbox) Acknowledged(now time.Duration, l *Link, m *messages.Acknowledgement) *conduct.Offence {
 	ok := o.answer(now, l, m.GetAccepted(), o.Accepted) &&
 		o.answer(now, l, m.GetRefused(), o.Refused) &&
-		o.answer(now, l, m.GetDropped(), func(time.Duration, *Entry, *Link) {})
+		o.answer(now, l, m.GetDropped(), o.dropped)
 	if !ok {
 		return conduct.Offend(messages.Offence_OFFENCE_RECONCILE_ABUSE, "answered a question that was not asked")
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -149,7 +150,6 @@ func (o *Outbox) publish(now time.Duration, e *Entry, takes time.Duration) {
 	e.run = nil
 	e.tries = 0
 	e.since = now
-	e.born = now
 	e.witnessed = now
 	e.arrives = now + takes
 	if !o.policy.Reconcile {
@@ -218,6 +218,13 @@ func (o *Outbox) Refused(now time.Duration, e *Entry, l *Link) {
 	if int(e.refusals) >= min(witnesses, len(o.links)) && e.queue == nil {
 		e.refusedAt = now
 		e.enqueue(&o.refused, 0)
+	}
+}
+
+// dropped takes a peer's word that it has not judged an entry's transaction. If that is too old for the peer, it never will.
+func (o *Outbox) dropped(now time.Duration, e *Entry, l *Link) {
+	if o.policy.KeepAges && now-e.born > policy.PassedOnUntil(l.retention) {
+		o.Refused(now, e, l)
 	}
 }
 

@@ -143,5 +143,6 @@ func (o *Outbox) Surface(now time.Duration, e *Entry) {
 		o.observe(now - e.left)
 	}
 	e.quiet = o.policy.Private
+	e.born = now
 	o.publish(now, e, o.policy.YoungUntil())
 }

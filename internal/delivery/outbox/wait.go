@@ -75,6 +75,7 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 		}
 		tx, _ := e.run.NextTransaction(e.Bytes)
 		tx.Rank = e.Rank
+		e.born = o.birth(now, e)
 		o.publish(now, e, o.node.Publish(e, &tx))
 	}
 	if !o.Waiting() {
@@ -84,6 +85,14 @@ func (o *Outbox) release(now time.Duration) (due time.Duration) {
 		o.starve(now)
 	}
 	return o.starveAt
+}
+
+// birth returns from when an entry that leaves now is to age. With KeepAges, one that has outlasted all links is not new to the next.
+func (o *Outbox) birth(now time.Duration, e *Entry) time.Duration {
+	if o.policy.KeepAges && e.Submitted() < o.linkedAt {
+		return e.Submitted()
+	}
+	return now
 }
 
 // mayQuestion reports whether some link has a place for a question of a rank. Half of the places
