@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -30,9 +31,9 @@ type answers struct {
 }
 
 type answer struct {
-	message  *pubsub.Message
-	accepted time.Time
-	given    []peer.ID
+	message        *pubsub.Message
+	came, accepted time.Time
+	given          []peer.ID
 	// offered has the peers whose handovers have named it, until they ask.
 	offered []peer.ID
 }
@@ -47,11 +48,11 @@ func newAnswers(keepFor time.Duration) *answers {
 }
 
 // keep is for an accepted message, which must not change afterwards. It returns the peers that have asked for it.
-func (a *answers) keep(k key, m *pubsub.Message) (askers []peer.ID) {
+func (a *answers) keep(k key, m *pubsub.Message, came time.Time) (askers []peer.ID) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.kept.Remove(k)
-	a.kept.Add(k, &answer{message: m, accepted: time.Now()})
+	a.kept.Add(k, &answer{message: m, came: came, accepted: time.Now()})
 	a.bytes += weight(m)
 	a.trim()
 	askers, _ = a.early.Peek(k)
@@ -107,6 +108,9 @@ func (a *answers) offer(topic string, to peer.ID, since time.Time) (ids []string
 		if m.GetTopic() != topic || m.ReceivedFrom == to || m.GetFrom() == to {
 			continue
 		}
+		if time.Since(kept.came) >= a.keepFor {
+			continue // It was accepted late. The peer may have had it from another, and forgotten it.
+		}
 		ids = append(ids, m.ID)
 		if !slices.Contains(kept.offered, to) {
 			kept.offered = append(kept.offered, to)
@@ -133,7 +137,8 @@ func (p *PubSub) answerKey(id string) key { return p.ledger.keyOf("", id) }
 // serveLate has gossipsub serve the peers whose links may not bring them a message that is just accepted.
 func (p *presence) serveLate(a *arrival) {
 	t := p.topic
-	for _, id := range t.pubsub.answers.keep(t.pubsub.answerKey(a.message.ID), forGossip(a.message)) {
+	came := cmp.Or(a.came, time.Now())
+	for _, id := range t.pubsub.answers.keep(t.pubsub.answerKey(a.message.ID), forGossip(a.message), came) {
 		t.overlap(id)
 	}
 	// Any other is submitted as new, or is within the overlap of every link that is younger.

@@ -38,6 +38,8 @@ type arrival struct {
 	way way
 	// when is zero unless a link has brought it.
 	when timing
+	// came is when a link or gossipsub brought it. It is zero for a publication.
+	came time.Time
 	// validator is the one that the topic had when the message came. It judges if the topic has none by now.
 	validator *validator
 	// holder is the stay whose node has this copy, or nil.

@@ -318,7 +318,10 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
 		pause(p.life, wait)
 	}
-	if ledger.find(c.key).unsent {
+	switch r := ledger.find(c.key); {
+	case r == undecided: // It has outlasted its ruling, and peers that had it have forgotten it too.
+		b.shelve([]*parcel{c})
+	case r.unsent:
 		err := p.submit(p.life, linked, c)
 		if err != nil && linked.Err() != nil {
 			return

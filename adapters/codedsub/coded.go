@@ -85,12 +85,12 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	doubtful := born.Before(link.since) || arrived.Sub(link.opened) < newLinkTime || p.cameWhileAway(arrived)
 	a := &arrival{
 		message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: streamed,
-		when: timing{born, arrived, doubtful}, validator: p.validatorAt(arrived), holder: p,
+		when: timing{born, arrived, doubtful}, came: arrived, validator: p.validatorAt(arrived), holder: p,
 	}
 	if p.dismissed(a) {
 		return strokkur.Ignore
 	}
-	onlyForPool := missed || p.keeper.isOld(born, arrived)
+	onlyForPool := missed || p.keeper.isOld(born, arrived) || p.lacksOwn(a)
 	if onlyForPool || !link.carries(born) {
 		if !onlyForPool {
 			p.want(m, born)
@@ -107,6 +107,15 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	}
 	strokkur.Prioritize(ctx, earlier.priority)
 	return p.takeCopy(a, earlier)
+}
+
+// lacksOwn reports whether a message is a keeping host's own from before a restart. Gossipsub would not bring that.
+func (p *presence) lacksOwn(a *arrival) bool {
+	if p.keeper == nil || a.message.GetFrom() != p.topic.pubsub.host.ID() {
+		return false
+	}
+	_, known := p.keeper.find(a.key)
+	return !known
 }
 
 // dismiss ignores a copy for good, and makes no ruling on its ID. An origin offers an unconfirmed

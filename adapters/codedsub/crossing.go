@@ -74,7 +74,10 @@ func (t *Topic) fromGossip(from *pubsub.Message, atArrival *validator) *arrival 
 	m := forGossip(from)
 	encoded, _ := encode(m.Message) // It was decoded, so it encodes.
 	tx := newStamp(m.Message).on(encoded)
-	return &arrival{message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped, validator: atArrival, inGossip: from}
+	return &arrival{
+		message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: gossiped,
+		came: time.Now(), validator: atArrival, inGossip: from,
+	}
 }
 
 // carry judges a message from gossipsub, unless that has been done.

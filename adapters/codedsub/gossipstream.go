@@ -16,6 +16,7 @@ import (
 // The numbers of the fields that are edited.
 const (
 	rpcPublish, rpcControl protowire.Number = 2, 3
+	messageData            protowire.Number = 2
 	messageTopic           protowire.Number = 4
 	controlIHave           protowire.Number = 1
 	iHaveTopic             protowire.Number = 1

@@ -206,10 +206,10 @@ func TestAHandoverNamesTheLastMessagesUpToItsBound(t *testing.T) {
 	kept, ids, to := newAnswers(time.Minute), numbered("payment", maxHandover+1), idOfMember(0)
 	since := time.Now()
 	for i, id := range ids {
-		kept.keep(key{uint64(i)}, &pubsub.Message{Message: &pb.Message{Topic: new("tx")}, ID: id})
+		kept.keep(key{uint64(i)}, &pubsub.Message{Message: &pb.Message{Topic: new("tx")}, ID: id}, time.Now())
 	}
-	kept.keep(key{0, 1}, &pubsub.Message{Message: &pb.Message{Topic: new("blocks")}, ID: "another topic's"})
-	kept.keep(key{0, 2}, &pubsub.Message{Message: &pb.Message{Topic: new("tx"), From: []byte(to)}, ID: "the peer's own"})
+	kept.keep(key{0, 1}, &pubsub.Message{Message: &pb.Message{Topic: new("blocks")}, ID: "another topic's"}, time.Now())
+	kept.keep(key{0, 2}, &pubsub.Message{Message: &pb.Message{Topic: new("tx"), From: []byte(to)}, ID: "the peer's own"}, time.Now())
 
 	if named := kept.offer("tx", to, since); !slices.Equal(named, ids[1:]) {
 		t.Errorf("it names %d messages", len(named))

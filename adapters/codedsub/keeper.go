@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"bytes"
 	"context"
 	"sync"
 	"time"
@@ -21,7 +22,7 @@ const (
 // does, and must, so that a later publication is delivered. The keeper remembers it for two other ends:
 //
 //   - History is delivered once, though peers have the ID under other stamps or from other authors.
-//   - The node has one stamp of each message that the host holds, and loses it when the host does.
+//   - The node has one transaction for each ID that the host holds, and loses it when the host does.
 //
 // In any other topic the keeper is nil, and its methods do nothing.
 type keeper struct {
@@ -36,9 +37,15 @@ type keptMessage struct {
 	// state is StateAccepted, StateEvicted or StateIncluded, and since is when it began.
 	state strokkur.State
 	since time.Time
-	// stamp is that of the node's transaction.
+	// stamp is that of the node's transaction. So is envelope, which is zero once the message is dropped.
 	stamp    stamp
+	envelope envelope
 	gossiped bool
+}
+
+// transaction returns the one that the node holds, given any encoded message of its ID and data.
+func (m keptMessage) transaction(encoded []byte) []byte {
+	return m.stamp.on(m.envelope.replace(encoded))
 }
 
 func newKeeper(p *presence) *keeper {
@@ -86,14 +93,18 @@ func (k *keeper) accept(a *arrival) {
 	k.hold(&a.parcel, a.way == gossiped)
 }
 
-// hold takes from the node any other stamp of the message. It needs the lock.
+// hold takes from the node any other transaction of the ID. It needs the lock.
 func (k *keeper) hold(c *parcel, gossiped bool) {
 	stamp, encoded := cutStamp(c.tx)
-	before, held := k.held.Peek(c.key)
-	if held && before.stamp != stamp {
-		k.presence.node.Evict(before.stamp.on(encoded))
+	if before, held := k.held.Peek(c.key); held {
+		if replaced := before.transaction(encoded); !bytes.Equal(replaced, c.tx) {
+			k.presence.node.Evict(replaced)
+		}
 	}
-	k.held.Add(c.key, keptMessage{state: strokkur.StateAccepted, since: time.Now(), stamp: stamp, gossiped: gossiped})
+	k.held.Add(c.key, keptMessage{
+		state: strokkur.StateAccepted, since: time.Now(),
+		stamp: stamp, envelope: envelopeOf(encoded), gossiped: gossiped,
+	})
 }
 
 // noteTaken is for a transaction that the node has taken. That may be under another
@@ -159,8 +170,8 @@ func (k *keeper) shelve(parcels ...*parcel) {
 	defer k.mu.Unlock()
 	var pool []strokkur.Pooled
 	for _, c := range parcels {
-		stamp, _ := cutStamp(c.tx)
-		if m, held := k.held.Peek(c.key); held && m.stamp == stamp {
+		_, encoded := cutStamp(c.tx)
+		if m, held := k.held.Peek(c.key); held && bytes.Equal(m.transaction(encoded), c.tx) {
 			pool = append(pool, c.pooled())
 		}
 	}

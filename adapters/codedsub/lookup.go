@@ -88,26 +88,32 @@ func (p *presence) cameByGossip(k key) bool {
 }
 
 // Await returns nil once linked peers have confirmed a message that the host has published, or the host has said
-// that it is in a block. The topic's validator and subscriptions are given that message. With no link, Await
-// waits until ctx ends. It fails with [strokkur.ErrAbandoned] if the links have given the message
-// up, and with [strokkur.ErrNotSubmitted] if it is not the host's own, or they never took it.
+// that it is in a block. The topic's validator and subscriptions are given that message. Await fails with
+// [strokkur.ErrAbandoned] if the links have given the message up, and with [strokkur.ErrNotSubmitted] if it is not
+// the host's own, or they never took it. With no link it waits until ctx ends. But with [WithGossipSub], links
+// never take a message that has waited 2 s for one, and Await fails when they next drop such messages.
 func (t *Topic) Await(ctx context.Context, m *pubsub.Message) error {
-	for {
-		here, c, err := t.locate(m)
-		switch {
-		case here == nil, !t.fitsLinks(c.tx), here.cameByGossip(c.key):
-			return cmp.Or(err, strokkur.ErrNotSubmitted)
-		case !here.waitsForLinks(c.key):
-			return here.node.Await(ctx, c.tx)
-		case ctx.Err() != nil:
+	for t.waitsForLinks(m) {
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 		pause(ctx, pollInterval)
 	}
+	here, c, err := t.locate(m)
+	if here == nil || !t.fitsLinks(c.tx) || here.cameByGossip(c.key) {
+		return cmp.Or(err, strokkur.ErrNotSubmitted)
+	}
+	return here.node.Await(ctx, c.tx)
 }
 
-func (p *presence) waitsForLinks(k key) bool {
-	p.dropping.Lock()
-	defer p.dropping.Unlock()
-	return p.own.has(k)
+// waitsForLinks reports whether an own message is still on its way to the node.
+func (t *Topic) waitsForLinks(m *pubsub.Message) bool {
+	here := t.ownStay()
+	if here == nil || m == nil || m.Message == nil {
+		return false
+	}
+	k := t.keyOf(m)
+	here.dropping.Lock()
+	defer here.dropping.Unlock()
+	return t.underWay.has(k) || here.own.has(k) // In the order in which it passes them.
 }

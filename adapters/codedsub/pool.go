@@ -118,6 +118,7 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(c.key)
+	t.underWay.forget(c.key)
 	here.own.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
@@ -137,10 +138,15 @@ func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
 	if here == nil || err != nil {
 		return
 	}
-	t.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
-	here.own.rerank(c.key, priority)
-	here.crossing.rerank(c.key, priority)
-	here.node.SetPriority(c.tx, priority)
+	t.underWay.rerank(c.key, priority)
+	here.rerank(&c, priority)
+}
+
+func (p *presence) rerank(c *parcel, priority uint64) {
+	p.topic.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
+	p.own.rerank(c.key, priority)
+	p.crossing.rerank(c.key, priority)
+	p.node.SetPriority(c.tx, priority)
 }
 
 // locate returns the transaction under which the topic's node would have a message.
@@ -158,8 +164,10 @@ func (t *Topic) locate(m *pubsub.Message) (*presence, parcel, error) {
 	stamp := newStamp(m.Message) // A first validator call may still be running.
 	kept, known := here.keeper.find(k)
 	switch r := t.pubsub.ledger.find(k); {
+	case kept.state == strokkur.StateAccepted:
+		return here, parcel{key: k, tx: kept.transaction(encoded)}, nil
 	case m.Seqno != nil && known: // It has no stamp, whatever else has had its ID.
-	case kept.state == strokkur.StateAccepted, known && r == undecided:
+	case known && r == undecided:
 		stamp = kept.stamp
 	case r != undecided:
 		stamp = r.stamp

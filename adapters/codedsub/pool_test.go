@@ -371,3 +371,131 @@ func TestAKeepersMemoryIsBounded(t *testing.T) {
 		}
 	})
 }
+
+func TestAnOwnMessageThatPeersPostponeStaysInThePool(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		ready := time.Now().Add(5 * time.Minute)
+		origin := w.subscriber(plain.keeping())
+		waits := plain.keeping()
+		waits.validator = func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if time.Now().Before(ready) {
+				return Later
+			}
+			return pubsub.ValidationAccept
+		}
+		other := w.subscriber(waits, origin)
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(30 * time.Minute)
+		late := w.subscriber(plain.keeping(), origin)
+		time.Sleep(forgotten)
+		w.expect("the peer", other.inbox, "payment")
+		w.expect("a late host", late.inbox, "payment")
+	})
+}
+
+func TestEitherSignedCopyOfAnIDTakesItFromThePool(t *testing.T) {
+	for i, name := range []string{"first", "second"} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				host := setup{system: bridged, gossip: []pubsub.Option{pubsub.WithMessageIdFn(contentID)}}.keeping()
+				origin := w.subscriber(host)
+				relay := w.subscriber(host, origin)
+				time.Sleep(settle)
+				origin.sayEvery(forgotten, []string{"mined", "mined", "held", "held"})
+				for _, m := range []*member{origin, relay} {
+					m.topic().Included(m.received()[i])
+				}
+				late := w.subscriber(host, origin, relay)
+				time.Sleep(forgotten)
+				w.expect("a late host", late.inbox, "held")
+			})
+		})
+	}
+}
+
+func TestAHostThatRestartsAtOnceGetsItsOwnMessageBack(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged}.keeping()
+		origin := w.subscriber(host)
+		other := w.subscriber(host, origin)
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(200 * time.Millisecond)
+		origin.disconnect(other)
+		origin.stop()
+		time.Sleep(time.Second)
+		origin.boot()
+		origin.inbox = origin.join("tx")
+		origin.read(origin.life, must(origin.topic().Subscribe()))
+		origin.connect(other)
+		time.Sleep(forgotten)
+		w.expect("the origin", origin.inbox, "payment")
+		late := w.subscriber(host, origin)
+		time.Sleep(forgotten)
+		w.expect("a late host", late.inbox, "payment")
+	})
+}
+
+func TestAwaitAndSetPriorityReachAPublicationThatWaitsForRoom(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: unbridged}
+		busy, resume := host.stalled()
+		origin := w.subscriber(host)
+		w.subscriber(busy, origin)
+		time.Sleep(settle)
+		const published = 70
+		go func() {
+			for i := range published {
+				origin.say(string(megabyte(i)))
+				time.Sleep(10 * time.Millisecond)
+			}
+		}()
+		time.Sleep(settle)
+		given := origin.received()
+		if len(given) == published {
+			w.t.Error("no publication waits")
+		}
+		waiting := given[len(given)-1]
+		origin.topic().SetPriority(waiting, 7)
+		time.AfterFunc(time.Second, resume)
+		if err := origin.topic().Await(origin.life, waiting); err != nil {
+			w.t.Errorf("Await returned %v", err)
+		}
+		if r := origin.lookup(waiting); !r.Confirmed || r.Priority != 7 {
+			w.t.Errorf("the record is %+v", r)
+		}
+		time.Sleep(time.Minute)
+	})
+}
+
+func TestWithTheBridgeAwaitFailsForWhatFoundNoLink(t *testing.T) {
+	withAndWithoutKeeping(t, func(w *world, s setup) {
+		origin := w.subscriber(s)
+		origin.say("payment")
+		time.Sleep(time.Second)
+		time.AfterFunc(lookBack, func() { origin.say("next") })
+		ctx, cancel := context.WithTimeout(origin.life, forgotten)
+		defer cancel()
+		if err := origin.topic().Await(ctx, origin.message("payment")); !errors.Is(err, strokkur.ErrNotSubmitted) {
+			w.t.Errorf("Await returned %v", err)
+		}
+	})
+}
+
+func TestAParcelThatOutlastsItsRulingStaysInThePool(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged}.keeping()
+		relay := w.subscriber(host)
+		other := w.subscriber(host, relay)
+		old := w.subscriber(setup{system: gossipOnly}, relay)
+		time.Sleep(settle)
+		room := &relay.topic().stay().room
+		release := must(room.take(relay.life, &parcel{tx: []byte("first in line")}))
+		old.sayEvery(time.Second, []string{"waits for room", "waits behind it"})
+		time.Sleep(forgotten)
+		release()
+		time.Sleep(forgotten)
+		w.expect("the keeping peer", other.inbox, "waits for room", "waits behind it")
+	})
+}

@@ -166,6 +166,8 @@ func (d *draft) publish(ctx context.Context) error {
 		t.rule(&d.arrival, undecided)
 		return nil
 	}
+	call := t.underWay.begin(d.key)
+	defer t.underWay.end(d.key, call)
 	verdict := d.judge()
 	if verdict != strokkur.Accept {
 		t.record(&d.arrival, verdict)
@@ -184,6 +186,9 @@ func (d *draft) publish(ctx context.Context) error {
 	here := t.stay() // The host may have left or rejoined meanwhile.
 	if stands && here != nil && d.isForLinks() {
 		here.sendOwn(ctx, d.parcel)
+		if priority := t.underWay.priorityOf(call); priority != nil {
+			here.rerank(&d.parcel, *priority)
+		}
 	}
 	return nil
 }

@@ -107,7 +107,7 @@ func TestKeptAnswersAreBoundedAndGivenOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newAnswers(time.Minute)
 		for i := range uint64(3) {
-			a.keep(key{i}, &pubsub.Message{Message: &pb.Message{Data: make([]byte, answerBytes/2-messageOverhead)}})
+			a.keep(key{i}, &pubsub.Message{Message: &pb.Message{Data: make([]byte, answerBytes/2-messageOverhead)}}, time.Now())
 		}
 		answered := func(i uint64) bool {
 			m, _ := a.ask(key{i}, "peer")
@@ -131,8 +131,8 @@ func TestEarlyRequestsAreBounded(t *testing.T) {
 	}
 	a.ask(key{1}, "peer")
 	m := &pubsub.Message{Message: &pb.Message{}}
-	oldest := a.keep(key{0}, m)
-	next := a.keep(key{1}, m)
+	oldest := a.keep(key{0}, m, time.Now())
+	next := a.keep(key{1}, m, time.Now())
 	if len(oldest) > 0 || len(next) != 1 {
 		t.Errorf("%q have asked for the oldest, and %q for the next", oldest, next)
 	}

@@ -39,8 +39,9 @@ type Topic struct {
 
 // topicState passes from a closed handle to the next, if the host has not finished leaving.
 type topicState struct {
-	names  *names
-	roster roster
+	names    *names
+	roster   roster
+	underWay underWay
 
 	// phase orders entering the topic, leaving it and closing it.
 	phase phaseLock
