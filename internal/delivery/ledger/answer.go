@@ -8,6 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -66,7 +67,7 @@ func answerFor(decided state) answer {
 // takeSubmission sees that other nodes hear of a submission that is not the first. It reports whether the node's verdict stands for it.
 func (l *Ledger) takeSubmission(from *link, key *fragment.Key, s standing, sub submission, repeated bool) (stands bool) {
 	// The verdict may have changed since the origin last asked. The nodes behind may then know it only from an earlier submission.
-	reconsidered := repeated && s.state == refused && !s.entry.Evicted()
+	reconsidered := repeated && s.state == refused && !s.entry.Evicted() && s.entry.Story.End != txlog.Included
 	switch {
 	case !reconsidered && !l.isNewer(sub, s):
 		return s.decided()

@@ -10,6 +10,7 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
+	"github.com/strokkur/strokkur/transport"
 )
 
 // judge has the validator called for what it has places for. It returns when to call it again, or zero.
@@ -171,8 +172,9 @@ func (p *publishing) Doubt(e *outbox.Entry) {
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	r.doubt = nil
-	if outcome == validation.Accepted {
+	if outcome == validation.Accepted && r.own.Stored && l.policy.KeepUntilEvicted {
 		r.own.Stored = false // The host holds it again.
+		l.deliver(r.own.Bytes, new(transport.ID)[:])
 	}
 	if outcome != validation.Ignored && outcome != validation.Rejected {
 		return

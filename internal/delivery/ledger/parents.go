@@ -63,7 +63,8 @@ func (l *Ledger) wantEvictedParents(c *validation.Case) {
 		if p == nil {
 			continue
 		}
-		if e := l.log.Find(&p.key); e != nil && e.Story.End == txlog.Evicted {
+		// If the host has had it since the child came, it would only evict it again.
+		if e := l.log.Find(&p.key); e != nil && e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < c.Arrived() {
 			l.claim(l.record(&p.key), from, wants.Claim{Rank: c.Rank, Born: l.now})
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
 
 // While one end of a link cannot keep up, the two logs differ much in their lower ranks, and finding that out
@@ -49,11 +50,17 @@ func (r *Reconciler) sampled(now time.Duration) *top {
 	}
 	t.sampledAt = now
 	t.sample = t.sample[:0]
-	t.stride = int(r.log.Head()-r.log.Retained())/sampleSize + 1
-	for position := r.log.Retained(); position < r.log.Head(); position += uint64(t.stride) {
-		if e := r.log.At(position); e != nil && e.Listed() {
+	head := r.log.Head()
+	t.stride = r.log.MostBetween(r.log.Retained(), head)/sampleSize + 1
+	for position := r.log.Retained(); position < head; position += uint64(t.stride) {
+		from := position
+		position = head
+		// A gap may be most of the log, if the host has mined what was there.
+		r.log.Each(from, head, func(first uint64, e *txlog.Entry) bool {
 			t.sample = append(t.sample, e.Rank)
-		}
+			position = first
+			return false
+		})
 	}
 	slices.Sort(t.sample)
 	return t

@@ -23,7 +23,7 @@ func (r *Reconciler) beginListing(l *Link) {
 	round.difference = difference{}
 	round.padded = false
 	if round.gap == nil {
-		round.listed = make([]uint64, round.own.size(r.log)/64+1)
+		round.listed = make([]uint64, (round.own.to-round.own.from)/64+1)
 	} else {
 		l.backlog.listed = true
 	}

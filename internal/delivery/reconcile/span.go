@@ -70,12 +70,7 @@ func (r *Reconciler) Evicting(now time.Duration, position uint64) {
 }
 
 // size is at least the number of its transactions.
-func (s *span) size(log *txlog.Log) int {
-	if s.pool() {
-		return min(int(s.to-s.from), log.Len())
-	}
-	return int(s.to - s.from)
-}
+func (s *span) size(log *txlog.Log) int { return log.MostBetween(s.from, s.to) }
 
 // at returns the entry at a position as the span sees it, or nil if that is not listed or ranks too low.
 func (s *span) at(log *txlog.Log, position uint64) *txlog.Entry {
@@ -128,6 +123,7 @@ const (
 // budget is a bucket of work.
 type budget struct {
 	spent float64 // not yet earned back
+	limit float64
 	at    time.Duration
 	head  uint64
 }
@@ -137,7 +133,9 @@ type budget struct {
 func (b *budget) spend(now time.Duration, log *txlog.Log, work int, opening bool) bool {
 	limit := float64(workLimitPerEntry*log.Len() + workLimitFloor)
 	earned := float64(workPerEntry*(log.Head()-b.head)) + (now-b.at).Seconds()*(workPerSecond+limit/workRefill.Seconds())
+	earned += max(b.limit-limit, 0) // Nothing is owed for what has left the log.
 	b.spent = max(0, b.spent-earned)
+	b.limit = limit
 	b.at = now
 	b.head = log.Head()
 	if b.spent+float64(work) > limit || opening && b.spent > limit/2 {

@@ -103,6 +103,14 @@ func (l *Log) Len() int {
 	return int(l.accepted.head - l.retained)
 }
 
+// MostBetween is at least the number of entries that Each would visit.
+func (l *Log) MostBetween(from, to uint64) int {
+	if l.pool != nil {
+		return min(int(to-from), l.pool.count)
+	}
+	return int(to - from)
+}
+
 // Bytes is the memory that retained transactions take.
 func (l *Log) Bytes() int {
 	if l.pool != nil {
