@@ -14,6 +14,7 @@ const (
 	// submitPatience is longer than the API takes to judge a batch and find room for it.
 	submitPatience = time.Minute
 	// leastStay is how long a copy is kept whatever its priority, so that the node has passed it on.
+	// One that stays this long in the pool also has its earlier losses forgotten.
 	leastStay = time.Minute
 )
 
@@ -79,6 +80,7 @@ func (m *mirror) repeatDepartures() {
 }
 
 // trim evicts the lowest priorities until the copies take keptCopyBytes. Their entries then only stop echoes.
+// It spares the unsettled: the node may hold one that no peer has had, and nothing would broadcast that again.
 func (m *mirror) trim() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -87,7 +89,7 @@ func (m *mirror) trim() {
 	}
 	var old []*entry
 	for _, e := range m.entries {
-		if e.Raw != nil && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
+		if e.Raw != nil && e.standing.settled() && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
 			old = append(old, e)
 		}
 	}

@@ -137,7 +137,9 @@ func TestPastItsBoundTheMirrorEvictsTheLowestPriorities(t *testing.T) {
 		m.node = node
 		for i, priority := range []uint64{7, 5, 9, 6} {
 			tx := Transaction{ID: fmt.Sprint(i), Raw: raw[:size+i]}
-			m.noteHanded([]*entry{m.putNew(tx, false)})
+			e := m.putNew(tx, false)
+			m.noteHanded([]*entry{e})
+			m.settle(e, shared)
 			m.noteRanked(ranked{Transaction: tx, priority: priority})
 		}
 		m.trim()

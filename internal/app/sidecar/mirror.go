@@ -54,9 +54,11 @@ type entry struct {
 	// seen is the clock when it was last known to be in the pool.
 	seen    uint64
 	missing bool
-	// left is when it was first missing. It stays set, so that what a pool
+	// left is when it was first missing. It outlasts a short return, so that what a pool
 	// drops again and again is given up in the end.
 	left time.Time
+	// entered is when it last entered the pool.
+	entered time.Time
 	// came is zero for one that is restored, which the network has had for long.
 	came time.Time
 	// handing says that the sidecar has yet to submit or restore it.
@@ -228,6 +230,11 @@ func (m *mirror) setMissing(e *entry, missing bool) {
 		return
 	}
 	e.missing = missing
+	if !missing {
+		e.entered = time.Now()
+	} else if time.Since(e.entered) >= leastStay {
+		e.left = time.Time{} // It has stayed, so this loss starts afresh.
+	}
 	m.noteMove(e)
 	rivals := m.provided[e.Provides]
 	switch {
@@ -290,9 +297,6 @@ func (m *mirror) endSweep(mark uint64, listing Listing) []Transaction {
 	defer m.mu.Unlock()
 	for _, id := range slices.Concat(listing.Ready, listing.Held) {
 		if e := m.entries[id]; e != nil {
-			if !e.missing && time.Since(e.left) >= putBackAge {
-				e.left = time.Time{} // It has stayed, so a new loss starts afresh.
-			}
 			e.seen = max(e.seen, mark)
 			m.setMissing(e, false)
 		}

@@ -178,3 +178,67 @@ func TestAnOwnTransactionOutlastsAFullPeer(t *testing.T) {
 		})
 	}
 }
+
+func TestASecondLossIsPutBackHoweverOldTheFirst(t *testing.T) {
+	for gap := putBackAge - 12*time.Second; gap < putBackAge+6*time.Second; gap += 2 * time.Second {
+		t.Run(gap.String(), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				wan := simwan.New(t)
+				newToy(t, "a0").join(wan, addressA, nil)
+				b := newToy(t).join(wan, addressB, nil, addressA)
+				time.Sleep(time.Minute)
+				b.change(func() { clear(b.pool) })
+				time.Sleep(gap)
+				b.change(func() { clear(b.pool) })
+				b.awaits("a0")
+			})
+		})
+	}
+}
+
+func TestTrimmingSparesWhatNoPeerHasHad(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan := simwan.New(t)
+		a := newToy(t, "a0").join(wan, addressA, nil)
+		a.mirror.mu.Lock()
+		a.mirror.bytes += keptCopyBytes // as if other copies filled it
+		a.mirror.mu.Unlock()
+		time.Sleep(2 * leastStay)
+		newToy(t).join(wan, addressB, nil, addressA).awaits("a0")
+		time.Sleep(time.Minute)
+		if state := a.state("a0"); state != strokkur.StateEvicted {
+			t.Errorf("once a peer has it, it is %s", state)
+		}
+	})
+}
+
+// patient is a node that counts the calls of Restore.
+type patient struct {
+	Node
+	calls int
+}
+
+func (p *patient) Restore(context.Context, []strokkur.Pooled) error {
+	p.calls++
+	return nil
+}
+
+func TestPullingIsPutOffForAMinuteAtMost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "pool")
+		if err := newToyWithFile(t, path).poolFile.save([]Transaction{{ID: "a0"}}); err != nil {
+			t.Fatal(err)
+		}
+		s, node := newToyWithFile(t, path).Sidecar, &patient{}
+		s.node = node
+		if err := s.poolFile.load(); err != nil {
+			t.Fatal(err)
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		s.putOffPulling(ctx)
+		if want := int(time.Minute / restoringInterval); node.calls != want {
+			t.Errorf("Restore was called %d times, want %d", node.calls, want)
+		}
+	})
+}

@@ -30,6 +30,8 @@ const (
 	saveInterval = 30 * time.Second
 	// restoringInterval is well within the second for which a call of Restore keeps the node from pulling old transactions.
 	restoringInterval = 250 * time.Millisecond
+	// longestRestore is how long the node heeds such calls.
+	longestRestore = time.Minute
 )
 
 // Node is the part of a strokkur.Node that a sidecar uses.
@@ -136,9 +138,10 @@ func (s *Sidecar) Run(ctx context.Context, node Node) error {
 	}
 }
 
-// putOffPulling tells the node that more is to be restored, until all that the pool file lists is restored or gone.
+// putOffPulling tells the node that more is to be restored, until all that the pool file lists is restored or gone,
+// or the node no longer waits.
 func (s *Sidecar) putOffPulling(ctx context.Context) {
-	for !s.poolFile.empty() {
+	for began := time.Now(); !s.poolFile.empty() && time.Since(began) < longestRestore; {
 		if s.node.Restore(ctx, nil) != nil || !pause(ctx, restoringInterval) {
 			return
 		}
