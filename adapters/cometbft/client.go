@@ -81,9 +81,12 @@ func answered(asked *abci.RequestCheckTx, answer abci.ResponseCheckTx) *abciclie
 func (c client) SetResponseCallback(next abciclient.Callback) {
 	c.Client.SetResponseCallback(func(request *abci.Request, response *abci.Response) {
 		asked, answer := request.GetCheckTx(), response.GetCheckTx()
-		isNew := asked != nil && answer != nil && asked.Type == abci.CheckTxType_New
-		if isNew {
+		switch {
+		case asked == nil || answer == nil:
+		case asked.Type == abci.CheckTxType_New:
 			c.gossip.takeAnswer(asked, answer)
+		case !answer.IsOK():
+			c.gossip.failedRecheck(asked.Tx, answer)
 		}
 		next(request, response)
 	})

@@ -30,7 +30,8 @@ import (
 type Gossip struct {
 	// Early says whether a transaction that failed CheckTx may pass later, so
 	// that it should wait. If it is nil, the Cosmos SDK's codes are understood.
-	// Set it before Start.
+	// It also sees failed rechecks, with the mempool locked, so it must not call
+	// the node. Set it before Start.
 	Early func(*abci.ResponseCheckTx) bool
 	// Priority ranks a transaction: when links are full, a higher one goes
 	// first. If it is nil, a Cosmos SDK transaction ranks by its fee per million

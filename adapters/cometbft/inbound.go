@@ -16,8 +16,8 @@ import (
 // no subscription. It never says Reject: CheckTx depends on the chain's state,
 // and an honest peer may be a block ahead or behind.
 func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
-	verdict := strokkur.Accept                              // One of the node's own has just passed CheckTx.
-	if !from.Local || !g.mirror.knows(types.Tx(tx).Key()) { // A stored one has not.
+	verdict := strokkur.Accept                                   // One of the node's own has just passed CheckTx.
+	if !from.Local || !g.mirror.hasEntered(types.Tx(tx).Key()) { // A stored one has not.
 		verdict = g.offer(ctx, bytes.Clone(tx))
 	}
 	if verdict != strokkur.Accept {
@@ -56,7 +56,7 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	switch {
 	case errors.Is(err, mempool.ErrTxInCache) && (wasUndecided || undecided): // The cache also has what the application may yet refuse.
 		return strokkur.Later
-	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.has(key):
+	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.inMempool(key):
 		return strokkur.Accept
 	case errors.Is(err, mempool.ErrTxInCache): // It is committed. If it were accepted, nothing would ever evict it.
 		return strokkur.Ignore

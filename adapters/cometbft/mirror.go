@@ -2,6 +2,7 @@ package cometbft
 
 import (
 	"sync"
+	"time"
 
 	"github.com/cometbft/cometbft/types"
 )
@@ -18,7 +19,7 @@ type keeper interface {
 }
 
 // mirror has each transaction that has entered the mempool, until Strokkur has heard that it has left.
-// It shares the mempool's bytes, and is bounded by that, the queue and the blocks since the last sweep.
+// It shares the mempool's bytes, and is bounded by that, the queue, toPutBack and the blocks since the last sweep.
 type mirror struct {
 	mu      sync.Mutex
 	entries map[types.TxKey]*entry
@@ -27,6 +28,9 @@ type mirror struct {
 	// finalized is the block that is about to be committed.
 	finalized [][]byte
 	strangers [][]byte
+	// toPutBack has the postponed entries, in the mempool's order, and those that were so at the last block.
+	toPutBack    []*entry
+	putBackBytes int
 }
 
 type entry struct {
@@ -38,12 +42,17 @@ type entry struct {
 	queued int
 	// priority is the last that Strokkur was told.
 	priority uint64
+	// listed says that it is in toPutBack.
+	listed bool
+	// giveUpAt is for a postponed one.
+	giveUpAt time.Time
 }
 
 type fate uint8
 
 const (
 	waiting fate = iota
+	postponed
 	included
 	evicted
 )
@@ -86,15 +95,15 @@ func keysOf[T ~[]byte](txs []T) []types.TxKey {
 	return keys
 }
 
-func (m *mirror) has(key types.TxKey) bool {
+func (m *mirror) inMempool(key types.TxKey) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	e := m.entries[key]
 	return e != nil && e.fate == waiting
 }
 
-// knows is has, but also for one that has left and is yet to be reported.
-func (m *mirror) knows(key types.TxKey) bool {
+// hasEntered also holds for one that has left the mempool, until Strokkur hears of that.
+func (m *mirror) hasEntered(key types.TxKey) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.entries[key] != nil
@@ -160,7 +169,7 @@ func (m *mirror) report(node keeper, arriving func(types.TxKey) bool) {
 	}
 	m.strangers = kept
 	for key, e := range m.entries {
-		if e.fate == waiting || e.queued > 0 || arriving(key) {
+		if e.fate == waiting || e.fate == postponed || e.queued > 0 || arriving(key) {
 			continue
 		}
 		if e.fate == included {

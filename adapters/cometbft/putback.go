@@ -1,0 +1,88 @@
+package cometbft
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/types"
+
+	"github.com/strokkur/strokkur"
+)
+
+// Peers do not send again what Strokkur has evicted. So if a recheck says "not yet",
+// Strokkur keeps the transaction, and the adapter offers it to the mempool again.
+
+const (
+	// putBackAge is how long a postponed transaction is offered again.
+	putBackAge = 10 * time.Minute
+	// These bound the postponed transactions. One that does not fit is evicted.
+	maxPostponed, maxPostponedBytes = 1 << 13, 64 << 20
+)
+
+// failedRecheck postpones what is early, or is judged by an old state. Consensus may hold
+// its lock meanwhile. That is safe, as syncing takes only the reactor's, which is never held for long.
+func (g *Gossip) failedRecheck(tx types.Tx, answer *abci.ResponseCheckTx) {
+	if g.early(context.Background(), tx, answer) || g.syncing() {
+		g.mirror.postpone(tx.Key())
+	}
+}
+
+// putBack offers the mempool what is postponed. The next sweep evicts what is given up.
+func (g *Gossip) putBack(ctx context.Context) {
+	entries := g.mirror.stillPostponed() // Even while syncing, since it frees room.
+	if g.syncing() {
+		return
+	}
+	for _, e := range entries {
+		if ctx.Err() != nil {
+			return
+		}
+		if verdict := g.offer(ctx, e.tx); verdict != strokkur.Accept {
+			g.mirror.refused(e, verdict)
+		}
+	}
+}
+
+func (m *mirror) postpone(key types.TxKey) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[key]
+	if e == nil || e.fate != waiting {
+		return
+	}
+	if !e.listed { // One that was put back at the last block still has its place.
+		if len(m.toPutBack) >= maxPostponed || m.putBackBytes+len(e.tx) > maxPostponedBytes {
+			return
+		}
+		e.listed = true
+		m.toPutBack = append(m.toPutBack, e)
+		m.putBackBytes += len(e.tx)
+	}
+	e.fate = postponed
+	e.giveUpAt = time.Now().Add(putBackAge)
+}
+
+// stillPostponed drops all others from toPutBack, and returns a copy of it.
+func (m *mirror) stillPostponed() []*entry {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range m.toPutBack {
+		if e.fate != postponed {
+			e.listed = false
+			m.putBackBytes -= len(e.tx)
+		}
+	}
+	m.toPutBack = slices.DeleteFunc(m.toPutBack, func(e *entry) bool { return !e.listed })
+	return slices.Clone(m.toPutBack)
+}
+
+// refused follows an offer that did not put a postponed transaction back.
+func (m *mirror) refused(e *entry, verdict strokkur.Verdict) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e.fate == postponed && (verdict != strokkur.Later || time.Now().After(e.giveUpAt)) {
+		e.fate = evicted
+	}
+}

@@ -1,0 +1,115 @@
+package cometbft
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/strokkur/strokkur"
+)
+
+var (
+	lacksFunds = abci.ResponseCheckTx{Codespace: sdkCodespace, Code: sdkInsufficientFunds}
+	tooEarly   = abci.ResponseCheckTx{Codespace: sdkCodespace, Code: sdkWrongSequence, Log: "expected 0, got 1"}
+	invalid    = abci.ResponseCheckTx{Code: 7}
+)
+
+// uniform is an adapter whose application gives every transaction one answer.
+type uniform struct {
+	*Gossip
+	t      *testing.T
+	answer abci.ResponseCheckTx
+}
+
+func holding(t *testing.T, txs ...string) *uniform {
+	s := &uniform{t: t}
+	s.Gossip = pooledFor(t, len(txs), script(func() abci.ResponseCheckTx { return s.answer }))
+	for _, tx := range txs {
+		judge(t, s.Gossip, tx, strokkur.Accept)
+	}
+	return s
+}
+
+// block commits an empty block, and does what follow does.
+func (s *uniform) block(answer abci.ResponseCheckTx, heard ...string) {
+	s.t.Helper()
+	s.answer = answer
+	commit(s.t, s.Gossip)
+	hears(s.t, s.Gossip, heard...)
+	s.putBack(s.t.Context())
+}
+
+func (s *uniform) refills(size int) {
+	s.t.Helper()
+	s.block(abci.ResponseCheckTx{})
+	if s.mempool.Size() != size {
+		s.t.Errorf("the mempool holds %d, want %d", s.mempool.Size(), size)
+	}
+	s.block(abci.ResponseCheckTx{})
+	if len(s.mirror.toPutBack) != 0 || s.mirror.putBackBytes != 0 {
+		s.t.Errorf("%d are still listed, with %d bytes", len(s.mirror.toPutBack), s.mirror.putBackBytes)
+	}
+}
+
+func TestWhatARecheckFindsEarlyIsPutBack(t *testing.T) {
+	s := holding(t, string(signed(1)))
+	s.block(tooEarly)
+	s.block(tooEarly)
+	s.refills(1)
+}
+
+func TestWhatFailsARecheckWhileSyncingIsPutBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, syncing := holding(t, "a"), true
+		s.syncing = func() bool { return syncing }
+		s.block(invalid)
+		time.Sleep(2 * putBackAge)
+		s.block(invalid)
+		syncing = false
+		s.refills(1)
+	})
+}
+
+func TestAPostponedTransactionIsGivenUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		refused, expired := holding(t, "a"), holding(t, "b")
+		refused.block(lacksFunds)
+		refused.block(invalid)
+		refused.block(invalid, "evicted a")
+		expired.block(lacksFunds)
+		time.Sleep(putBackAge)
+		expired.block(lacksFunds)
+		time.Sleep(time.Second)
+		expired.block(lacksFunds)
+		expired.block(lacksFunds, "evicted b")
+		expired.refills(0)
+	})
+}
+
+func TestATransactionPostponedTwiceIsListedOnce(t *testing.T) {
+	s := holding(t, "a")
+	s.block(lacksFunds)
+	s.block(abci.ResponseCheckTx{})
+	s.block(lacksFunds)
+	if len(s.mirror.toPutBack) != 1 {
+		t.Errorf("it is listed %d times", len(s.mirror.toPutBack))
+	}
+	s.refills(1)
+}
+
+func TestPastTheBoundsOnPostponingATransactionIsEvicted(t *testing.T) {
+	const large = 1 << 20
+	for size, fit := range map[int]int{8: maxPostponed, large: maxPostponedBytes / large} {
+		var txs []string
+		for i := range fit + 1 {
+			txs = append(txs, fmt.Sprintf("%8d", i)+strings.Repeat("x", size-8))
+		}
+		s := holding(t, txs...)
+		s.block(lacksFunds, "evicted "+txs[fit])
+		s.refills(fit)
+	}
+}
