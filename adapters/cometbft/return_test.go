@@ -62,9 +62,9 @@ func TestAnEarlyTransactionFromRPCAndPeerAtOnceWaits(t *testing.T) {
 		<-release
 		return abci.ResponseCheckTx{Codespace: "sdk", Code: 32, Log: "expected 3, got 4"}
 	}))
-	real := g.mempool
-	go func() { defer close(done); _ = real.CheckTx(types.Tx("early"), nil, mempool.TxInfo{}) }()
+	inner := g.mempool
+	go func() { defer close(done); _ = inner.CheckTx(types.Tx("early"), nil, mempool.TxInfo{}) }()
 	<-in
-	g.mempool = pausing{real, func() { close(release); <-done }}
+	g.mempool = pausing{inner, func() { close(release); <-done }}
 	judge(t, g, "early", strokkur.Later)
 }
