@@ -94,7 +94,8 @@ func (n *Node) validateOwn(ctx context.Context, tx []byte) (notes host.Notes, er
 	if n.validator == nil {
 		return notes, nil
 	}
-	call, began, timeout := &host.Call{Transaction: tx, Local: true}, time.Now(), n.env.Policy.ValidatorTimeout
+	call := &host.Call{Transaction: tx, Local: true, Submitting: true}
+	began, timeout := time.Now(), n.env.Policy.ValidatorTimeout
 	switch verdict := host.Judge(n.env.ReportPanic, func() host.Verdict { return n.judge(ctx, call) }); {
 	case verdict == host.Accept:
 		notes = call.Notes()

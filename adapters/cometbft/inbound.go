@@ -10,6 +10,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // validate puts a transaction from the network into the mempool, and so needs
@@ -20,7 +21,8 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 	if !from.Local || !g.mirror.hasEntered(types.Tx(tx).Key()) { // A stored one has not.
 		verdict = g.offer(ctx, bytes.Clone(tx))
 	}
-	if verdict != strokkur.Accept {
+	// What a program gives to the node itself goes out whatever the mempool says, and peers judge it.
+	if verdict != strokkur.Accept && !isSubmitting(ctx) {
 		return verdict
 	}
 	waitsFor, provides := names(tx)
@@ -33,7 +35,12 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 	priority := g.priority(tx)
 	g.mirror.rank(types.Tx(tx).Key(), priority)
 	strokkur.Prioritize(ctx, priority)
-	return verdict
+	return strokkur.Accept
+}
+
+func isSubmitting(ctx context.Context) bool {
+	call := host.CallOf(ctx)
+	return call != nil && call.Submitting
 }
 
 func (g *Gossip) priority(tx []byte) uint64 {

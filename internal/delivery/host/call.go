@@ -24,6 +24,8 @@ type Call struct {
 	// Local says that the transaction is the node's own. If not, Peer passed it on.
 	Local bool
 	Peer  transport.ID
+	// Submitting says that a call of Submit waits for the verdict. Any other own transaction was accepted before.
+	Submitting bool
 	// When the call began, the transaction had been at this node for Waited, and in the network for Age.
 	// That rests on peers' word, and leaves out up to 2 s at each hop, or 3 s at one that is short of CPU.
 	Age, Waited time.Duration
