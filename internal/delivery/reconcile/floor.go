@@ -50,18 +50,7 @@ func (r *Reconciler) sampled(now time.Duration) *top {
 	}
 	t.sampledAt = now
 	t.sample = t.sample[:0]
-	head := r.log.Head()
-	t.stride = r.log.MostBetween(r.log.Retained(), head)/sampleSize + 1
-	for position := r.log.Retained(); position < head; position += uint64(t.stride) {
-		from := position
-		position = head
-		// A gap may be most of the log, if the host has mined what was there.
-		r.log.Each(from, head, func(first uint64, e *txlog.Entry) bool {
-			t.sample = append(t.sample, e.Rank)
-			position = first
-			return false
-		})
-	}
+	t.stride = r.log.Sample(sampleSize, func(e *txlog.Entry) { t.sample = append(t.sample, e.Rank) })
 	slices.Sort(t.sample)
 	return t
 }

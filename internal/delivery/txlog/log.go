@@ -151,6 +151,22 @@ func (l *Log) Each(from, to uint64, visit func(position uint64, e *Entry) bool) 
 	}
 }
 
+// Sample visits about size of the retained entries, evenly spread. It returns how many each stands for.
+func (l *Log) Sample(size int, visit func(*Entry)) (stride int) {
+	if l.pool != nil {
+		stride = l.pool.count/size + 1
+		l.pool.eachNth(stride, visit)
+		return stride
+	}
+	stride = int(l.Head()-l.Retained())/size + 1
+	for position := l.Retained(); position < l.Head(); position += uint64(stride) {
+		if e := l.At(position); e != nil && e.Listed() {
+			visit(e)
+		}
+	}
+	return stride
+}
+
 // Position returns where a key is in the log proper.
 func (l *Log) Position(key *fragment.Key) (position uint64, found bool) {
 	if l.pool != nil {

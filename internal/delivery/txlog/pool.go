@@ -146,6 +146,28 @@ func (p *pool) each(from, to uint64, visit func(position uint64, e *Entry) bool)
 	}
 }
 
+// eachNth visits one entry in stride. Gaps do not count.
+func (p *pool) eachNth(stride int, visit func(*Entry)) {
+	skip := 0
+	for _, f := range p.leaves {
+		if skip >= f.live {
+			skip -= f.live
+			continue
+		}
+		for i := range f.entries {
+			e := &f.entries[i]
+			if !e.Listed() {
+				continue
+			}
+			if skip == 0 {
+				visit(e)
+				skip = stride
+			}
+			skip--
+		}
+	}
+}
+
 // remove leaves a gap at a position that has an entry, and returns that without its place.
 func (p *pool) remove(position uint64) Entry {
 	f, e := p.at(position)
