@@ -51,23 +51,30 @@ func (l *Ledger) askForParents() time.Duration {
 	return l.orphans.At(0).due
 }
 
-// wantEvictedParents is for a node that keeps its pool. Its host now waits for what it has evicted, which
-// the child's peer still holds. Nothing else would bring that, since the node remembers the eviction.
+// wantEvictedParents is for a node that keeps its pool. Its host now waits for what it has evicted, which any
+// keeping peer may still hold. Nothing else would bring that, since the node remembers the eviction.
 func (l *Ledger) wantEvictedParents(c *validation.Case) {
-	from := l.links.Get(c.Link)
-	if from == nil || !from.up.GetKeeping() {
-		return
-	}
 	for _, name := range c.Lacks() {
 		p := l.providers[name]
-		if p == nil {
+		if p == nil || !l.evictedBefore(p, c) {
 			continue
 		}
-		// If the host has had it since the child came, it would only evict it again.
-		if e := l.log.Find(&p.key); e != nil && e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < c.Arrived() {
-			l.claim(l.record(&p.key), from, wants.Claim{Rank: c.Rank, Born: l.now})
+		for _, k := range l.links.All {
+			if k.up.GetKeeping() {
+				l.claim(l.record(&p.key), k, wants.Claim{Rank: c.Rank, Born: l.now})
+			}
 		}
 	}
+}
+
+// evictedBefore reports whether the host has evicted a parent, and has not had it since the child came. If it has, it would only evict it again.
+func (l *Ledger) evictedBefore(p *provider, child *validation.Case) bool {
+	came := child.Arrived()
+	if p.returned {
+		came = child.Born // The child may have been given up and pulled again.
+	}
+	e := l.log.Find(&p.key)
+	return e != nil && e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < came
 }
 
 // sendParentRequests asks one holder of each orphan that is due. That one may know no names, or keep silent, so the next has its turn at nextDue.

@@ -1,0 +1,74 @@
+package testkit_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur"
+)
+
+// judgeAsChain has each transaction wait for the one numbered before it.
+func judgeAsChain(k *keeper) {
+	k.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+		n := numberOf(tx)
+		strokkur.WaitsFor(ctx, fmt.Sprint(n-1))
+		strokkur.Provides(ctx, fmt.Sprint(n))
+		if n > 0 && !k.held[n-1] {
+			return strokkur.Later
+		}
+		return strokkur.Accept
+	}
+}
+
+// A full pool takes the cheap parent and drops it at once, so the child waits for good.
+func TestAChildThatIsPulledAgainDoesNotBringBackItsParent(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	origin, node := nodes[0], nodes[1]
+	node.SetValidationTime(time.Millisecond)
+	judgeAsChain(node)
+	chain := node.refuse
+	node.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+		clear(node.held)
+		return chain(ctx, tx)
+	}
+	node.OnDeliver(node.Evict)
+	submit(t, origin.Node, pooledTx(0, 1))
+	net.Run(time.Minute)
+	submit(t, origin.Node, pooledTx(1, 900))
+	net.Run(11 * time.Minute) // Until it gives up, the origin starts the child's age again.
+	before := len(node.order)
+	net.Run(time.Hour) // After that, the node may forget the parent.
+	if more := len(node.order) - before; more != 0 {
+		t.Fatalf("the parent was accepted %d more times", more)
+	}
+}
+
+// The child first comes by an ordinary peer, although a keeping peer holds it and its parent.
+func TestAChildByAnOrdinaryPeerBringsBackItsParent(t *testing.T) {
+	for name, config := range map[string]strokkur.Config{"ordinary": defaults(), "control": keeping()} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			holder := addKeeper(net, keeping())
+			origin := addKeeper(net, config, holder)
+			node := addKeeper(net, keeping(), holder, origin)
+			for _, k := range []*keeper{holder, origin, node} {
+				judgeAsChain(k)
+			}
+			net.Run(linkTime)
+			parent := pooledTx(0, 1)
+			submit(t, origin.Node, parent)
+			net.Run(10 * time.Minute)
+			node.Evict(parent)
+			clear(node.held)
+			start := net.Now()
+			submit(t, origin.Node, pooledTx(1, 900))
+			node.requireHolds(t, net, 2, time.Hour)
+			if took := net.Now() - start; took > 20*time.Second {
+				t.Fatalf("it took %v", took)
+			}
+		})
+	}
+}
