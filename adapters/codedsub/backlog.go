@@ -44,6 +44,9 @@ func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
 		return err
 	}
 	defer submitted()
+	if p.topic.pubsub.ledger.find(c.key).evicted {
+		return nil // The host has dropped it during the wait.
+	}
 	err = p.node.Submit(ctx, c.tx)
 	p.noteGiven()
 	if err == nil {

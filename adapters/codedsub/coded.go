@@ -88,7 +88,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 		when: timing{born, arrived, doubtful}, came: arrived, validator: p.validatorAt(arrived), holder: p,
 	}
 	if p.dismissed(a) {
-		return strokkur.Ignore
+		return p.dismiss(a) // This renews the dismissal, since a keeping origin never stops offering.
 	}
 	onlyForPool := missed || p.keeper.isOld(born, arrived) || p.lacksOwn(a)
 	if onlyForPool || !link.carries(born) {

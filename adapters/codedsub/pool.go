@@ -26,6 +26,7 @@ type Pooled struct {
 
 // Restore tells a topic of [WithKeepUntilEvicted] what the host's pool already holds, parents first.
 // Those messages are not judged, delivered or published, but keeping peers that lack them pull them.
+// A copy that is still current, as after a quick restart, is judged and delivered all the same.
 //
 // Call it before Subscribe, each time that the topic is joined. Like Publish, it keeps the host in the
 // topic until Close. If a message breaks the topic's rules, the error gives its index, and none is restored.
@@ -93,6 +94,7 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // subscription was given. The topic stops judging it and sending it on links.
 // Its origin can bring it back, by sending it again. If it has no sequence number, so does
 // any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
+// With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
 //
 // With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. If that can
 // happen before the validator has returned, call it again afterwards.
@@ -118,7 +120,7 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(c.key)
-	t.underWay.forget(c.key)
+	t.underWay.forget(c.key, end)
 	here.own.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
@@ -159,6 +161,11 @@ func (t *Topic) locate(m *pubsub.Message) (*presence, parcel, error) {
 	encoded, err := encode(m.Message)
 	if here == nil || err != nil {
 		return nil, parcel{}, err
+	}
+	if m.Topic == nil && m.ID == "" {
+		body := shallow(m.Message)
+		body.Topic = &t.name // The ID may depend on it, as it did for Restore.
+		m.ID = t.pubsub.bridge.ids.ID(&pubsub.Message{Message: body})
 	}
 	k := t.keyOf(m)
 	stamp := newStamp(m.Message) // A first validator call may still be running.

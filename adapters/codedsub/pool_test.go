@@ -499,3 +499,114 @@ func TestAParcelThatOutlastsItsRulingStaysInThePool(t *testing.T) {
 		w.expect("the keeping peer", other.inbox, "waits for room", "waits behind it")
 	})
 }
+
+func TestDataAloneIsEnoughToDropWhatWasRestored(t *testing.T) {
+	inWorld(t, func(w *world) {
+		withTopic := func(m *pb.Message) string { return m.GetTopic() + contentID(m) }
+		s := setup{system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(withTopic)}}.keeping()
+		m := &pubsub.Message{Message: &pb.Message{Data: []byte("mined")}}
+		host := w.restorer(s, []*pubsub.Message{m})
+		host.topic().Included(m)
+		late := w.subscriber(s, host)
+		time.Sleep(forgotten)
+		w.expect("the late host", late.inbox)
+	})
+}
+
+// publishAndWait starts a publication that must wait, and returns the message that its validator has accepted.
+func (m *member) publishAndWait(t *testing.T, text string, judged *atomic.Pointer[pubsub.Message]) *pubsub.Message {
+	var done atomic.Bool
+	go func() {
+		m.say(text)
+		done.Store(true)
+	}()
+	time.Sleep(time.Second)
+	if done.Load() {
+		t.Fatal("the publication does not wait")
+	}
+	return judged.Load()
+}
+
+// noting gives a host a validator that accepts everything, and stores the last message.
+func (s setup) noting(judged *atomic.Pointer[pubsub.Message]) setup {
+	s.validator = func(_ context.Context, _ peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		judged.Store(m)
+		return pubsub.ValidationAccept
+	}
+	return s
+}
+
+func TestWhatIsIncludedWhileItsPublicationWaitsIsNotSent(t *testing.T) {
+	fills := map[string]func(*member){
+		"for room": func(m *member) {
+			for i := range 65 {
+				m.say(string(megabyte(i)))
+			}
+		},
+		"behind the backlog": func(m *member) { m.publishUntilFull() },
+	}
+	hosts := map[string]setup{
+		"ordinary": {system: unbridged},
+		"keeping":  {system: unbridged, coded: []Option{WithKeepUntilEvicted("tx", 256<<20)}},
+	}
+	for wait, fill := range fills {
+		for kind, host := range hosts {
+			t.Run(wait+"/"+kind, func(t *testing.T) {
+				inWorld(t, func(w *world) { w.includeWhileWaiting(host, fill) })
+			})
+		}
+	}
+}
+
+func (w *world) includeWhileWaiting(host setup, fill func(*member)) {
+	var judged atomic.Pointer[pubsub.Message]
+	busy, resume := host.stalled()
+	origin := w.subscriber(host.noting(&judged))
+	other := w.subscriber(busy, origin)
+	time.Sleep(settle)
+	fill(origin)
+	text := "mined" + string(megabyte(0))
+	mined := origin.publishAndWait(w.t, text, &judged)
+	origin.topic().Included(mined)
+	resume()
+	time.Sleep(20 * time.Second)
+	if state := origin.lookup(mined).State; state != strokkur.StateIncluded {
+		w.t.Errorf("its state is %s", state)
+	}
+	if slices.Contains(other.texts(), text) {
+		w.t.Error("the peer was sent it after Included")
+	}
+	if !origin.pubsub.settings.keeps("tx") {
+		return
+	}
+
+	for _, m := range origin.received() {
+		if string(m.Data) != text {
+			origin.topic().Included(m)
+		}
+	}
+	origin.disconnect(other)
+	time.Sleep(time.Hour)
+	late := w.subscriber(host, origin)
+	time.Sleep(time.Minute)
+	w.expect("a host an hour later", late.inbox)
+}
+
+func TestWhatIsEvictedAndPublishedAgainWhileItsPublicationWaitsIsSent(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var judged atomic.Pointer[pubsub.Message]
+		host := setup{system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(contentID)}}
+		busy, resume := host.stalled()
+		origin := w.subscriber(host.noting(&judged))
+		other := w.subscriber(busy, origin)
+		time.Sleep(settle)
+		origin.publishUntilFull()
+		origin.topic().Evict(origin.publishAndWait(w.t, "payment", &judged))
+		origin.publishAndWait(w.t, "payment", &judged)
+		resume()
+		time.Sleep(20 * time.Second)
+		if !slices.Contains(other.texts(), "payment") {
+			w.t.Error("the peer lacks it")
+		}
+	})
+}

@@ -182,7 +182,13 @@ func (d *draft) publish(ctx context.Context) error {
 		}
 		defer endTurn()
 	}
+	unshared := forGossip(d.message) // A subscriber may change the other.
 	stands := t.accept(&d.arrival)
+	end := t.underWay.droppedAs(d.key, call)
+	if stands && own != nil && end != "" {
+		t.drop(unshared, end) // The host dropped it during the wait, and the acceptance has undone that.
+		return nil
+	}
 	here := t.stay() // The host may have left or rejoined meanwhile.
 	if stands && here != nil && d.isForLinks() {
 		here.sendOwn(ctx, d.parcel)

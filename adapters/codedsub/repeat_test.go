@@ -55,3 +55,41 @@ func TestAnAcceptanceAfterLaterMakesAnIDKnownAsASlowOneDoes(t *testing.T) {
 		w.expect("the late host", late.inbox)
 	})
 }
+
+// The peer has the ID under another stamp, so it never confirms, and the origin goes on offering it.
+func TestAKeepingOriginRepeatsNothingAtAnOrdinaryPeer(t *testing.T) {
+	for name, host := range map[string]setup{
+		"gossipsub": {system: gossipOnly, gossip: anonymously()},
+		"bridged":   {system: bridged, gossip: anonymously()},
+		"unbridged": {system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(contentID)}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				first := w.earlyPublisher(host)
+				time.Sleep(70 * time.Second)
+				second := w.subscriber(host.keeping(), first)
+				time.Sleep(settle)
+				second.say("payment")
+				time.Sleep(time.Hour)
+				w.expect("the ordinary peer", first.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestAKeepingOriginIsNotBlamedForARepeat(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var board scoreboard
+		host := setup{system: bridged, gossip: anonymously()}
+		first := w.subscriber(setup{system: bridged, gossip: append(board.options(strictScores()), anonymously()...), validator: rejectRepeats()})
+		w.subscriber(host, first)
+		time.Sleep(settle)
+		first.say("payment")
+		time.Sleep(70 * time.Second)
+		second := w.subscriber(host.keeping(), first)
+		time.Sleep(settle)
+		second.say("payment")
+		time.Sleep(10 * time.Minute)
+		w.expectNobodyPunished(&board)
+	})
+}

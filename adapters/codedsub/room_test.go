@@ -224,3 +224,31 @@ func TestAnotherAuthorsPublicationOfDataThatFoundNoRoomIsJudged(t *testing.T) {
 		}
 	})
 }
+
+func TestAnotherAuthorsCopyOfAWaitingPublicationBlamesNobody(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		var board scoreboard
+		ids := []pubsub.Option{pubsub.WithMessageIdFn(contentID)}
+		pool := setup{system: s, gossip: append(board.options(strictScores()), ids...), validator: rejectRepeats()}
+		from := w.subscriber(pool.limitedTo(1 << 20))
+		w.subscriber(setup{system: s, gossip: ids}, from)
+		old := w.subscriber(setup{system: gossipOnly, gossip: ids}, from)
+		time.Sleep(settle)
+		for i := range 67 {
+			_ = from.publishBriefly(megabyte(i)) // On links, the last find no room.
+			time.Sleep(10 * time.Millisecond)
+		}
+		go from.say("payment")
+		time.Sleep(time.Millisecond)
+		old.say("payment")
+		time.Sleep(3 * time.Second)
+		old.say("next")
+		time.Sleep(time.Minute)
+		w.expectNobodyPunished(&board)
+		for _, text := range []string{"payment", "next"} {
+			if !slices.Contains(from.texts(), text) {
+				w.t.Errorf("the host lacks %q", text)
+			}
+		}
+	})
+}

@@ -1,6 +1,10 @@
 package codedsub
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/strokkur/strokkur"
+)
 
 // underWay has the messages that calls of Publish have yet to give to the node or the backlog.
 // The validator and the subscriptions get them earlier, so the host can already ask about them.
@@ -14,6 +18,8 @@ type publishCalls struct {
 	calls int
 	// reranked is nil unless the host has set its priority meanwhile.
 	reranked *uint64
+	// dropped is empty unless the host has dropped the message meanwhile.
+	dropped strokkur.State
 }
 
 // begin must be followed by end.
@@ -45,10 +51,23 @@ func (u *underWay) has(k key) bool {
 	return u.byID[k] != nil
 }
 
-func (u *underWay) forget(k key) {
+func (u *underWay) forget(k key, end strokkur.State) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
+	if p := u.byID[k]; p != nil {
+		p.dropped = end
+	}
 	delete(u.byID, k)
+}
+
+// droppedAs is empty unless the host has dropped the message, and no later call is publishing it again.
+func (u *underWay) droppedAs(k key, p *publishCalls) strokkur.State {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.byID[k] != nil {
+		return ""
+	}
+	return p.dropped
 }
 
 func (u *underWay) rerank(k key, priority uint64) {

@@ -142,7 +142,11 @@ func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 	if earlier.history != nil {
 		a.notes = notes{priority: earlier.priority} // The validators may not be called.
 	}
-	return t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
+	verdict := t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
+	if verdict == strokkur.Reject && a.way != published && t.underWay.has(a.key) {
+		return strokkur.Ignore // The pool may know it from the host's own publication, which is not the peer's fault.
+	}
+	return verdict
 }
 
 // callValidators runs the default validators and then the topic's. After Later, it goes on from the one that said so.
