@@ -25,6 +25,9 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 	if verdict != strokkur.Accept && !isSubmitting(ctx) {
 		return verdict
 	}
+	if verdict == strokkur.Later { // No peer will bring it, since the node has it.
+		g.mirror.postponeNew(bytes.Clone(tx))
+	}
 	waitsFor, provides := names(tx)
 	for _, name := range provides {
 		strokkur.Provides(ctx, name)
@@ -52,8 +55,10 @@ func (g *Gossip) priority(tx []byte) uint64 {
 
 func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 	key := tx.Key()
-	g.arriving.Store(key, struct{}{})
-	defer g.arriving.Delete(key)
+	if !isSubmitting(ctx) { // Submit may yet fail, so that one is queued like one from the RPC.
+		g.arriving.Store(key, struct{}{})
+		defer g.arriving.Delete(key)
+	}
 
 	syncing, mark := g.syncing(), g.doubts.mark()
 	_, wasUndecided := g.checking.Load(key)

@@ -33,6 +33,7 @@ func (g *Gossip) failedRecheck(tx types.Tx, answer *abci.ResponseCheckTx) {
 func (g *Gossip) putBack(ctx context.Context) {
 	entries := g.mirror.stillPostponed() // Even while syncing, since it frees room.
 	if g.syncing() {
+		g.mirror.prolong(entries)
 		return
 	}
 	for _, e := range entries {
@@ -48,10 +49,28 @@ func (g *Gossip) putBack(ctx context.Context) {
 func (m *mirror) postpone(key types.TxKey) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	e := m.entries[key]
-	if e == nil || e.fate != waiting {
+	if e := m.entries[key]; e != nil && e.fate == waiting {
+		m.list(e)
+	}
+}
+
+// postponeNew is for a transaction that Strokkur takes although the mempool has not yet.
+func (m *mirror) postponeNew(tx types.Tx) {
+	key := tx.Key()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.entries[key] != nil {
 		return
 	}
+	e := &entry{tx: tx}
+	m.list(e)
+	if e.listed {
+		m.entries[key] = e
+	}
+}
+
+// list postpones an entry if it fits.
+func (m *mirror) list(e *entry) {
 	if !e.listed { // One that was put back at the last block still has its place.
 		if len(m.toPutBack) >= maxPostponed || m.putBackBytes+len(e.tx) > maxPostponedBytes {
 			return
@@ -76,6 +95,16 @@ func (m *mirror) stillPostponed() []*entry {
 	}
 	m.toPutBack = slices.DeleteFunc(m.toPutBack, func(e *entry) bool { return !e.listed })
 	return slices.Clone(m.toPutBack)
+}
+
+// prolong starts their time again, since nothing is offered while the node syncs.
+func (m *mirror) prolong(entries []*entry) {
+	giveUpAt := time.Now().Add(putBackAge)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range entries {
+		e.giveUpAt = giveUpAt
+	}
 }
 
 // refused follows an offer that did not put a postponed transaction back.

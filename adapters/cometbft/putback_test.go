@@ -113,3 +113,16 @@ func TestPastTheBoundsOnPostponingATransactionIsEvicted(t *testing.T) {
 		s.refills(fit)
 	}
 }
+
+func TestALongSyncDoesNotUseUpTheTimeToPutBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, syncing := holding(t, "a"), true
+		s.syncing = func() bool { return syncing }
+		s.block(invalid)
+		time.Sleep(2 * putBackAge)
+		s.block(invalid)
+		syncing = false
+		s.block(lacksFunds)
+		s.refills(1)
+	})
+}
