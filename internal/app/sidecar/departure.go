@@ -99,8 +99,32 @@ func (m *mirror) trim() {
 			return
 		}
 		m.node.Evict(e.Raw)
-		m.bytes -= e.cost()
+		e.trimmedCost = e.cost()
+		m.bytes -= e.trimmedCost
 		e.Raw = nil
 		e.Needs = nil
+	}
+}
+
+// refill has the next sweep broadcast the best trimmed transactions that there is room for again.
+func (m *mirror) refill() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	room := refillBytes - m.bytes
+	if room <= 0 {
+		return
+	}
+	var trimmed []*entry
+	for _, e := range m.entries {
+		if e.Raw == nil && !e.missing && e.standing != unheld {
+			trimmed = append(trimmed, e)
+		}
+	}
+	slices.SortFunc(trimmed, func(a, b *entry) int { return cmp.Or(cmp.Compare(b.priority, a.priority), a.came.Compare(b.came)) })
+	for _, e := range trimmed {
+		if room -= e.trimmedCost; room < 0 {
+			return
+		}
+		e.standing = unheld
 	}
 }

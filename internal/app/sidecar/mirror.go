@@ -11,6 +11,8 @@ import (
 const (
 	// maxMirrored bounds the mirror's entries, give or take the offers in progress.
 	maxMirrored = 1 << 20
+	// refillBytes is how far trimmed copies are fetched again. It is below keptCopyBytes, so that they stay.
+	refillBytes = 160 << 20
 	// maxCopyBytes bounds its copies likewise. Each sweep trims them to keptCopyBytes.
 	maxCopyBytes, keptCopyBytes = 256 << 20, 192 << 20
 	// needBytes is charged for each name that a copy needs.
@@ -68,6 +70,9 @@ type entry struct {
 	given uint64
 	// submittedBy is when a submission by the API has surely reached the node, or failed.
 	submittedBy time.Time
+
+	// trimmedCost is what its copy cost, if that was trimmed.
+	trimmedCost int
 
 	priority uint64
 	outdated bool

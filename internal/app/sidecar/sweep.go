@@ -80,6 +80,7 @@ func (s *sweeper) sweep(ctx context.Context) {
 		s.node.StateChanged()
 	}
 	s.mirror.trim()
+	s.mirror.refill()
 }
 
 // list reports whether the listing is whole.
