@@ -151,11 +151,11 @@ func (l *Log) Each(from, to uint64, visit func(position uint64, e *Entry) bool) 
 	}
 }
 
-// Sample visits about size of the retained entries, evenly spread. It returns how many each stands for.
+// Sample visits about size of the entries within the retention period, evenly spread. It returns how many each stands for.
 func (l *Log) Sample(size int, visit func(*Entry)) (stride int) {
 	if l.pool != nil {
-		stride = l.pool.count/size + 1
-		l.pool.eachNth(stride, visit)
+		stride = l.pool.countFrom(l.retained)/size + 1
+		l.pool.eachNth(l.retained, stride, visit)
 		return stride
 	}
 	stride = int(l.Head()-l.Retained())/size + 1

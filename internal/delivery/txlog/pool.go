@@ -146,17 +146,30 @@ func (p *pool) each(from, to uint64, visit func(position uint64, e *Entry) bool)
 	}
 }
 
-// eachNth visits one entry in stride. Gaps do not count.
-func (p *pool) eachNth(stride int, visit func(*Entry)) {
+// countFrom counts the entries from a position on.
+func (p *pool) countFrom(from uint64) (count int) {
+	for _, f := range p.leaves[p.leafFrom(from):] {
+		count += f.live
+		for i := 0; f.positions[i] < from; i++ {
+			if f.entries[i].Listed() {
+				count--
+			}
+		}
+	}
+	return count
+}
+
+// eachNth visits one entry in stride, from a position on. Gaps do not count.
+func (p *pool) eachNth(from uint64, stride int, visit func(*Entry)) {
 	skip := 0
-	for _, f := range p.leaves {
+	for _, f := range p.leaves[p.leafFrom(from):] {
 		if skip >= f.live {
 			skip -= f.live
 			continue
 		}
 		for i := range f.entries {
 			e := &f.entries[i]
-			if !e.Listed() {
+			if !e.Listed() || f.positions[i] < from {
 				continue
 			}
 			if skip == 0 {
