@@ -72,3 +72,56 @@ func TestAChildByAnOrdinaryPeerBringsBackItsParent(t *testing.T) {
 		})
 	}
 }
+
+func TestEachNewChildBringsBackAllItsAncestors(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 3)
+	origin, node := nodes[0], nodes[2]
+	judgeAsChain(node)
+	chain := pooledTxs(net, 0, 6)
+	submit(t, origin.Node, chain[:3]...)
+	for child := 3; child < len(chain); child++ {
+		net.Run(5 * time.Minute)
+		for _, tx := range chain[:child] {
+			node.Evict(tx)
+		}
+		clear(node.held)
+		submit(t, origin.Node, chain[child])
+		node.requireHolds(t, net, child+1, 5*time.Second)
+	}
+}
+
+func TestAnOldChildBringsBackAParentThatWasSubmittedTwice(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	holder, node := nodes[0], nodes[1]
+	judgeAsChain(node)
+	parent := pooledTx(0, 1)
+	for range 2 {
+		submit(t, node.Node, parent)
+		net.Run(5 * time.Minute)
+	}
+	node.Evict(parent)
+	clear(node.held)
+	holder.restore(t, [][]byte{pooledTx(1, 900)})
+	node.requireHolds(t, net, 2, 30*time.Second)
+}
+
+func TestACheapChildBringsBackAParentWhoseEvictionIsForgotten(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	origin, node := nodes[0], nodes[1]
+	judgeAsChain(node)
+	parent := pooledTx(0, 1)
+	submit(t, origin.Node, parent)
+	net.Run(5 * time.Minute)
+	node.Evict(parent)
+	clear(node.held)
+	net.Run(90 * time.Minute)
+	node.held[99] = true // The others, which raise the bar, begin a chain of their own.
+	submit(t, origin.Node, pooledTxs(net, 100, 300)...)
+	net.Run(10 * time.Second)
+	before := len(node.held)
+	submit(t, origin.Node, pooledTx(1, 1))
+	node.requireHolds(t, net, before+2, 5*time.Second)
+}

@@ -85,7 +85,8 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 		a.Born = max(a.Born, r.born)
 	}
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
-	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
+	returned := r != nil && r.neededAt != 0
+	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next(), returned: returned}, a.Provides)
 	l.ranks.Add(a.Rank)
 	l.noteAcceptance(a)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.

@@ -137,6 +137,7 @@ func (l *Ledger) Recover(now time.Duration) {
 		r := l.record(&c.Key)
 		r.again = failed.records[c.Key].again
 		r.born = failed.records[c.Key].born
+		r.neededAt = failed.records[c.Key].neededAt
 		r.horizon = failed.records[c.Key].horizon
 		r.floor = failed.records[c.Key].floor
 		l.beginTrial(r, c)

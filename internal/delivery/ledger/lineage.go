@@ -31,7 +31,7 @@ type provider struct {
 	recent int
 	// offeredTo has the open links whose peers have asked for it since it got its rank.
 	offeredTo []*link
-	// returned says that the host has accepted it more than once.
+	// returned says that a child has brought it back after an eviction.
 	returned bool
 }
 
@@ -55,9 +55,6 @@ func (l *Ledger) inherit(accepted provider, provides []uint64) {
 	for _, name := range provides {
 		if l.policy.Bounds.Full(bound.Lineage, l.provisions.Len()) {
 			l.forgetOldestProvision()
-		}
-		if before := l.providers[name]; before != nil && before != p && before.key == p.key {
-			p.returned = true
 		}
 		l.providers[name] = p
 		l.provisions.Push(provision{name, p})

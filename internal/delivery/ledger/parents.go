@@ -56,25 +56,44 @@ func (l *Ledger) askForParents() time.Duration {
 func (l *Ledger) wantEvictedParents(c *validation.Case) {
 	for _, name := range c.Lacks() {
 		p := l.providers[name]
-		if p == nil || !l.evictedBefore(p, c) {
+		if p == nil {
+			continue
+		}
+		came := l.cameFor(p, c)
+		if !l.evictedBefore(p, came) {
 			continue
 		}
 		for _, k := range l.links.All {
 			if k.up.GetKeeping() {
-				l.claim(l.record(&p.key), k, wants.Claim{Rank: c.Rank, Born: l.now})
+				r := l.record(&p.key)
+				r.neededAt = max(r.neededAt, came)
+				l.claim(r, k, wants.Claim{Rank: c.Rank, Born: l.now})
 			}
 		}
 	}
 }
 
-// evictedBefore reports whether the host has evicted a parent, and has not had it since the child came. If it has, it would only evict it again.
-func (l *Ledger) evictedBefore(p *provider, child *validation.Case) bool {
-	came := child.Arrived()
-	if p.returned {
-		came = child.Born // The child may have been given up and pulled again.
+// cameFor is when a child counts as having come, for one of its parents.
+func (l *Ledger) cameFor(p *provider, child *validation.Case) time.Duration {
+	if !p.returned && l.log.Find(&p.key) != nil {
+		return child.Arrived()
 	}
+	// The child may have been given up and pulled again, so its age counts, or that of the descendant that has brought it back.
+	if r := l.records[child.Key]; r != nil && r.neededAt != 0 {
+		return max(child.Born, r.neededAt)
+	}
+	return child.Born
+}
+
+// evictedBefore reports whether the host has evicted a parent, and has not had it since a child came. If it has, it would only evict it again.
+func (l *Ledger) evictedBefore(p *provider, came time.Duration) bool {
 	e := l.log.Find(&p.key)
-	return e != nil && e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < came
+	if e == nil {
+		// The name may outlast the memory of the eviction. An own one may have yet to enter the log.
+		r := l.records[p.key]
+		return r == nil || r.own == nil
+	}
+	return e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < came
 }
 
 // sendParentRequests asks one holder of each orphan that is due. That one may know no names, or keep silent, so the next has its turn at nextDue.

@@ -58,6 +58,8 @@ type record struct {
 	// born is the latest time at which a peer says that it entered the network, so
 	// that the one which brings it cannot cut its retention short.
 	born time.Duration
+	// neededAt is when the last descendant came for which it is wanted after an eviction, or zero.
+	neededAt time.Duration
 
 	own *outbox.Entry
 	// doubt is the validator's case for an own transaction that it is asked about once more.
