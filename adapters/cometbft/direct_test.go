@@ -73,3 +73,29 @@ func TestAFailedDirectSubmissionThatEnteredTheMempoolIsBroadcast(t *testing.T) {
 		}
 	})
 }
+
+func TestAFailedDirectSubmissionThatIsPutBackIsBroadcast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan := simwan.New(t)
+		g := linkedWithSmallOutbox(t, wan, "10.0.1.1:7000")
+		g.room.close()
+		var err error
+		for i := 0; err == nil; i++ {
+			if i == 99 {
+				t.Fatal("the outbox did not fill")
+			}
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			err = g.node.Submit(ctx, append([]byte{byte(i)}, make([]byte, 100_000)...))
+			cancel()
+		}
+		peer := linkedWithSmallOutbox(t, wan, "10.0.2.1:7000", "10.0.1.1:7000")
+		for range 60 {
+			time.Sleep(time.Minute)
+			commit(t, g)
+			commit(t, peer)
+		}
+		if g.mempool.Size() != peer.mempool.Size() {
+			t.Errorf("the mempool holds %d, and the peer's %d", g.mempool.Size(), peer.mempool.Size())
+		}
+	})
+}

@@ -59,7 +59,12 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 		g.arriving.Store(key, struct{}{})
 		defer g.arriving.Delete(key)
 	}
+	return g.verdict(ctx, tx)
+}
 
+// verdict asks the mempool. What passes is queued for broadcast, unless it is arriving.
+func (g *Gossip) verdict(ctx context.Context, tx types.Tx) strokkur.Verdict {
+	key := tx.Key()
 	syncing, mark := g.syncing(), g.doubts.mark()
 	_, wasUndecided := g.checking.Load(key)
 	answer, err := g.checkTx(ctx, tx)
@@ -70,6 +75,8 @@ func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
 		return strokkur.Later
 	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.inMempool(key):
 		return strokkur.Accept
+	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.isPostponed(key): // The next sweep shows whether the mempool kept it.
+		return strokkur.Later
 	case errors.Is(err, mempool.ErrTxInCache): // It is committed. If it were accepted, nothing would ever evict it.
 		return strokkur.Ignore
 	case tooLarge || mempool.IsPreCheckError(err):

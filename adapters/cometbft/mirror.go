@@ -42,6 +42,8 @@ type entry struct {
 	queued int
 	// priority is the last that Strokkur was told.
 	priority uint64
+	// direct says that it came by Submit before the mempool would take it. It never changes.
+	direct bool
 	// listed says that it is in toPutBack.
 	listed bool
 	// giveUpAt is for a postponed one.
@@ -102,6 +104,13 @@ func (m *mirror) inMempool(key types.TxKey) bool {
 	return e != nil && e.fate == waiting
 }
 
+func (m *mirror) isPostponed(key types.TxKey) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[key]
+	return e != nil && e.fate == postponed
+}
+
 // hasEntered also holds for one that has left the mempool, until Strokkur hears of that.
 func (m *mirror) hasEntered(key types.TxKey) bool {
 	m.mu.Lock()
@@ -148,6 +157,9 @@ func (m *mirror) compare(mark uint64, listing []types.TxKey) {
 	for key, e := range m.entries {
 		if e.fate == waiting && e.entered < mark && !listed[key] {
 			e.fate = evicted
+		}
+		if e.fate == postponed && m.blocks == mark && listed[key] { // The mempool disregards a late answer to a recheck.
+			e.fate = waiting
 		}
 	}
 }

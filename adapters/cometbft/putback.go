@@ -40,7 +40,11 @@ func (g *Gossip) putBack(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if verdict := g.offer(ctx, e.tx); verdict != strokkur.Accept {
+		offer := g.offer
+		if e.direct { // Its Submit may have failed, so it is queued like one from the RPC.
+			offer = g.verdict
+		}
+		if verdict := offer(ctx, e.tx); verdict != strokkur.Accept {
 			g.mirror.refused(e, verdict)
 		}
 	}
@@ -62,7 +66,7 @@ func (m *mirror) postponeNew(tx types.Tx) {
 	if m.entries[key] != nil {
 		return
 	}
-	e := &entry{tx: tx}
+	e := &entry{tx: tx, direct: true}
 	m.list(e)
 	if e.listed {
 		m.entries[key] = e
