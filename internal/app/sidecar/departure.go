@@ -106,25 +106,32 @@ func (m *mirror) trim() {
 	}
 }
 
-// refill has the next sweep broadcast the best trimmed transactions that there is room for again.
-func (m *mirror) refill() {
+// refill returns the best trimmed transactions that there is room for again, and makes them news.
+// It passes over those that the chain node would not relay yet.
+func (m *mirror) refill(held []string) (ids []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	room := refillBytes - m.bytes
 	if room <= 0 {
-		return
+		return nil
+	}
+	isHeld := make(map[string]bool, len(held))
+	for _, id := range held {
+		isHeld[id] = true
 	}
 	var trimmed []*entry
 	for _, e := range m.entries {
-		if e.Raw == nil && !e.missing && e.standing != unheld {
+		if e.Raw == nil && !e.missing && !isHeld[e.ID] {
 			trimmed = append(trimmed, e)
 		}
 	}
 	slices.SortFunc(trimmed, func(a, b *entry) int { return cmp.Or(cmp.Compare(b.priority, a.priority), a.came.Compare(b.came)) })
 	for _, e := range trimmed {
-		if room -= e.trimmedCost; room < 0 {
-			return
+		if room -= e.trimmedCost; room < 0 || len(ids) == maxEntered {
+			break
 		}
 		e.standing = unheld
+		ids = append(ids, e.ID)
 	}
+	return ids
 }

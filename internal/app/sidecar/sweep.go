@@ -63,6 +63,7 @@ func (s *sweeper) sweep(ctx context.Context) {
 		s.poolFile.narrow(listing.Ready, s.mirror.handed)
 	}
 	s.enter(listing.Ready...)
+	held := listing.Held // before the lookups add to it
 	for _, id := range s.mirror.unlisted(whole) {
 		if ctx.Err() != nil {
 			return
@@ -80,7 +81,7 @@ func (s *sweeper) sweep(ctx context.Context) {
 		s.node.StateChanged()
 	}
 	s.mirror.trim()
-	s.mirror.refill()
+	s.enter(s.mirror.refill(held)...)
 }
 
 // list reports whether the listing is whole.
