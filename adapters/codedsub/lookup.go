@@ -108,12 +108,11 @@ func (t *Topic) Await(ctx context.Context, m *pubsub.Message) error {
 
 // waitsForLinks reports whether an own message is still on its way to the node.
 func (t *Topic) waitsForLinks(m *pubsub.Message) bool {
-	here := t.ownStay()
-	if here == nil || m == nil || m.Message == nil {
+	here, c, _ := t.locate(m) // Await reports the error.
+	if here == nil {
 		return false
 	}
-	k := t.keyOf(m)
 	here.dropping.Lock()
 	defer here.dropping.Unlock()
-	return t.underWay.has(k) || here.own.has(k) // In the order in which it passes them.
+	return t.underWay.has(c.key) || here.own.has(c.key) // In the order in which it passes them.
 }

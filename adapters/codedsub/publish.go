@@ -181,12 +181,16 @@ func (d *draft) publish(ctx context.Context) error {
 			return err
 		}
 		defer endTurn()
+		if end := t.underWay.droppedAs(d.key, call); end != "" {
+			d.forgo(end)
+			return nil
+		}
 	}
 	unshared := forGossip(d.message) // A subscriber may change the other.
 	stands := t.accept(&d.arrival)
 	end := t.underWay.droppedAs(d.key, call)
 	if stands && own != nil && end != "" {
-		t.drop(unshared, end) // The host dropped it during the wait, and the acceptance has undone that.
+		t.drop(unshared, end) // The host dropped it just now, and the acceptance may have undone that.
 		return nil
 	}
 	here := t.stay() // The host may have left or rejoined meanwhile.
@@ -197,6 +201,18 @@ func (d *draft) publish(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// forgo ends a draft that the host has dropped during its wait. A peer's copy may have
+// been delivered meanwhile, and the host may hold that, so what is known of the ID stays.
+func (d *draft) forgo(end strokkur.State) {
+	t := d.topic
+	here := t.stay()
+	if here == nil || here.stateOf(d.key, "") != "" {
+		return
+	}
+	t.record(&d.arrival, strokkur.Later) // Lookup and Await need its stamp.
+	t.drop(d.message, end)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

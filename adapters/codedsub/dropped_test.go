@@ -1,0 +1,123 @@
+package codedsub
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+func byContent() setup {
+	return setup{system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(contentID)}}
+}
+
+func (in *inbox) times(text string) int {
+	return len(slices.DeleteFunc(in.texts(), func(other string) bool { return other != text }))
+}
+
+func exceptOwn(v pubsub.ValidatorEx, self peer.ID) pubsub.ValidatorEx {
+	return func(ctx context.Context, from peer.ID, m *pubsub.Message) pubsub.ValidationResult {
+		if from == self {
+			return pubsub.ValidationAccept
+		}
+		return v(ctx, from, m)
+	}
+}
+
+func TestACopyIncludedWhileItsPublicationWaitsIsDeliveredOnce(t *testing.T) {
+	keeping := byContent()
+	keeping.coded = append(keeping.coded, WithKeepUntilEvicted("tx", 256<<20))
+	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": keeping} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				var judged atomic.Pointer[pubsub.Message]
+				busy, resume := host.stalled()
+				busy.validator = exceptOwn(busy.validator, idOfMember(1))
+				origin := w.subscriber(host.noting(&judged))
+				other := w.subscriber(busy, origin)
+				time.Sleep(settle)
+				origin.publishUntilFull()
+				origin.publishAndWait(w.t, "payment", &judged)
+				other.say("payment")
+				time.Sleep(time.Second)
+				origin.topic().Included(origin.message("payment"))
+				resume()
+				time.Sleep(20 * time.Second)
+				if n := origin.times("payment"); n != 1 {
+					w.t.Errorf("it was delivered %d times", n)
+				}
+			})
+		})
+	}
+}
+
+func TestWhatAPeerBringsBackOutlastsTheEvictedPublication(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := byContent().keeping()
+		var judged atomic.Pointer[pubsub.Message]
+		origin := w.subscriber(host.noting(&judged))
+		other := w.subscriber(host, origin)
+		time.Sleep(settle)
+		release := must(origin.topic().stay().own.awaitTurn(origin.life, origin.life, 0))
+		origin.topic().Evict(origin.publishAndWait(w.t, "payment", &judged))
+		time.Sleep(2 * settle)
+		other.say("payment")
+		time.Sleep(forgotten)
+		release()
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "payment")
+		late := w.subscriber(host, origin)
+		time.Sleep(forgotten)
+		w.expect("a late host", late.inbox, "payment")
+	})
+}
+
+func TestLookupAndAwaitKnowWhatWasIncludedInTheWait(t *testing.T) {
+	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": byContent().keeping()} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				var judged atomic.Pointer[pubsub.Message]
+				origin := w.subscriber(host.noting(&judged))
+				w.subscriber(host, origin)
+				time.Sleep(settle)
+				release := must(origin.topic().stay().own.awaitTurn(origin.life, origin.life, 0))
+				m := origin.publishAndWait(w.t, "mined", &judged)
+				origin.topic().Included(m)
+				time.Sleep(settle)
+				release()
+				time.Sleep(settle)
+				if state := origin.lookup(m).State; state != "included" {
+					w.t.Errorf("it is %s", state)
+				}
+				if err := origin.topic().Await(within(t), m); err != nil {
+					w.t.Errorf("Await returned %v", err)
+				}
+			})
+		})
+	}
+}
+
+func TestAwaitTakesDataAlone(t *testing.T) {
+	inWorld(t, func(w *world) {
+		withTopic := func(m *pb.Message) string { return m.GetTopic() + contentID(m) }
+		s := setup{system: unbridged, coded: []Option{WithNoAuthor(), WithMessageIdFn(withTopic)}}.keeping()
+		host := w.subscriber(s)
+		w.subscriber(s, host)
+		time.Sleep(settle)
+		host.say("mined")
+		m := &pubsub.Message{Message: &pb.Message{Data: []byte("mined")}}
+		if err := host.topic().Await(within(t), m); err != nil {
+			w.t.Errorf("Await returned %v", err)
+		}
+		time.Sleep(forgotten)
+		host.topic().Included(m)
+		late := w.subscriber(s, host)
+		time.Sleep(forgotten)
+		w.expect("the late host", late.inbox)
+	})
+}
