@@ -417,15 +417,7 @@ func TestAChildBringsBackItsEvictedParentButNotAMinedOne(t *testing.T) {
 			net := newStory(t)
 			nodes := addKeepers(net, 2)
 			origin, node := nodes[0], nodes[1]
-			node.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
-				number := numberOf(tx)
-				strokkur.WaitsFor(ctx, fmt.Sprint(number-1))
-				strokkur.Provides(ctx, fmt.Sprint(number))
-				if number > 0 && !node.held[number-1] {
-					return strokkur.Later
-				}
-				return strokkur.Accept
-			}
+			judgeAsChain(node)
 			txs := pooledTxs(net, 0, 4)
 			submit(t, origin.Node, txs[:3]...)
 			net.Run(10 * time.Minute)

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/libs/log"
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/strokkur/strokkur"
@@ -39,18 +38,10 @@ func TestADirectSubmissionEntersAMempoolThatWasFull(t *testing.T) {
 func linkedWithSmallOutbox(t *testing.T, wan *simwan.Network, address string, peers ...string) *Gossip {
 	g := pooledFor(t, 100, script(func() abci.ResponseCheckTx { return abci.ResponseCheckTx{} }))
 	c := strokkur.DefaultConfig()
-	c.PacketConn, c.Peers, c.Validator, c.KeepUntilEvicted = wan.Listen(address), peers, g.validate, true
+	c.PacketConn = wan.Listen(address)
+	c.Peers = peers
 	c.OutboxBytes = 2 << 20
-	var err error
-	if g.node, err = strokkur.New(c); err != nil {
-		t.Fatal(err)
-	}
-	ctx, stop := context.WithCancel(t.Context())
-	g.stop = stop
-	g.submitting.Go(func() { g.own.submitTo(ctx, g.node, g.submitted, log.NewNopLogger()) })
-	g.others.Go(func() { g.follow(ctx) })
-	t.Cleanup(func() { _ = g.Close() })
-	return g
+	return started(t, g, c)
 }
 
 func TestAFailedDirectSubmissionThatEnteredTheMempoolIsBroadcast(t *testing.T) {

@@ -13,12 +13,17 @@ import (
 	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
-// linked does what Start does, for a bare mempool on a virtual network.
+// linked runs a bare mempool on a virtual network.
 func linked(t *testing.T, wan *simwan.Network, address, dir string, peers ...string) *Gossip {
 	g, c := pooled(t, 10), strokkur.DefaultConfig()
 	c.PacketConn = wan.Listen(address)
 	c.DataDir = dir
 	c.Peers = peers
+	return started(t, g, c)
+}
+
+// started does what Start does, with no CometBFT node.
+func started(t *testing.T, g *Gossip, c strokkur.Config) *Gossip {
 	c.Validator = g.validate
 	c.KeepUntilEvicted = true
 	var err error
