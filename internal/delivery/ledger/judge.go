@@ -48,6 +48,8 @@ func (l *Ledger) obeyRulings() {
 	}
 	for _, ruling := range l.cases.Rulings {
 		switch r := l.records[ruling.Case.Key]; {
+		case ruling.Outcome == validation.Overtaken:
+			l.noteOvertaken(ruling.Case)
 		case r == nil:
 		case r.trial == ruling.Case:
 			l.obey(r, ruling.Outcome)

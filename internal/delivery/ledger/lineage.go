@@ -45,6 +45,11 @@ type provision struct {
 // inherit takes an accepted transaction, and gives its rank to those that it needs.
 func (l *Ledger) inherit(accepted provider, provides []uint64) {
 	l.raiseAncestors(accepted.needs, accepted.rank, 0)
+	l.remember(accepted, provides)
+}
+
+// remember makes a transaction the provider of some names.
+func (l *Ledger) remember(accepted provider, provides []uint64) {
 	if len(provides) == 0 {
 		return
 	}

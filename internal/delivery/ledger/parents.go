@@ -73,7 +73,19 @@ func (l *Ledger) wantEvictedParents(c *validation.Case) {
 	}
 }
 
-// cameFor is when a child counts as having come, for one of its parents.
+// noteOvertaken is for an acceptance that its eviction may have overtaken, as when a later call
+// of its series made room. The host has had it all the same, and a child may need its names.
+func (l *Ledger) noteOvertaken(c *validation.Case) {
+	e := l.log.Find(&c.Key)
+	if !l.policy.KeepUntilEvicted || e == nil || e.Story.End != txlog.Evicted {
+		return
+	}
+	e.Had(l.now)
+	l.remember(provider{key: c.Key, rank: c.Rank, needs: c.Needs, source: c.Link, recent: unnumbered, returned: c.BroughtBack}, c.Provides)
+}
+
+// cameFor is when a child counts as having come, for one of its parents. A parent is brought back only if the host
+// last accepted it before that time. So a host that cannot hold both is not given the parent over and over.
 func (l *Ledger) cameFor(p *provider, child *validation.Case) time.Duration {
 	if !p.returned && l.log.Find(&p.key) != nil {
 		return child.Arrived()

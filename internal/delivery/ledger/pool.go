@@ -166,6 +166,9 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 	switch s := l.look(key); s.state {
 	case wanted, judging, postponed:
 		wasAccepted := s.entry != nil && !s.entry.Refused() // It is wanted again for its bytes.
+		if c := s.record.trial; c != nil {
+			c.BroughtBack = s.record.neededAt != 0
+		}
 		l.concludeRefused(s.record, end)
 		if wasAccepted {
 			l.log.Evict(l.now, key, end)

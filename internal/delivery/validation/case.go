@@ -53,6 +53,8 @@ const (
 	// Dropped for one that found none to wait after a Later. Either must be brought again.
 	Deferred
 	Dropped
+	// Overtaken is for a case that was withdrawn during a call which then accepted it.
+	Overtaken
 )
 
 // Ruling is an outcome for a case.
@@ -85,6 +87,8 @@ type Case struct {
 	Lacking []string
 	// GivenUp says that it was Ignored because it had waited for too long.
 	GivenUp bool
+	// BroughtBack says that a child had it pulled after an eviction. The ledger sets it when it withdraws the case.
+	BroughtBack bool
 
 	number  uint64 // in order of arrival
 	arrived time.Duration

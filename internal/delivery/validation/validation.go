@@ -261,6 +261,8 @@ func (q *Queue) finishCall(now time.Duration, c *Case, verdict host.Verdict, ans
 		c.state = waiting
 	}
 	switch {
+	case withdrawn && verdict == host.Accept:
+		q.acceptWithdrawn(c, answer)
 	case withdrawn:
 	case verdict == host.Accept:
 		q.accept(now, c, answer)
@@ -288,6 +290,14 @@ func (q *Queue) accept(now time.Duration, c *Case, answer *mail.Returned) {
 	q.close(now, c, Accepted)
 	q.Provide(now, c.Provides)
 	q.follow(now, c)
+}
+
+// acceptWithdrawn frees nothing, since the host may hold the transaction no longer.
+func (q *Queue) acceptWithdrawn(c *Case, answer *mail.Returned) {
+	c.Rank = c.rankIn(answer)
+	c.Provides = answer.GetProvides()
+	c.need(answer.GetWaitsFor())
+	q.Rulings = append(q.Rulings, Ruling{c, Overtaken})
 }
 
 // rankIn returns the host's last word on a case's rank.
