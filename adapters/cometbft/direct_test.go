@@ -90,3 +90,26 @@ func TestAFailedDirectSubmissionThatIsPutBackIsBroadcast(t *testing.T) {
 		}
 	})
 }
+
+func TestADirectSubmissionIsNotGivenUpBeforeAPeerHasIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("own=1")
+		g := linked(t, wan, "10.0.1.1:7000", "")
+		g.room.settings.Size = 0 // The mempool stays full.
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		blocks := func(n int) {
+			for range n {
+				time.Sleep(time.Minute)
+				commit(t, g)
+			}
+		}
+		blocks(13)
+		peer := linked(t, wan, "10.0.2.1:7000", "", "10.0.1.1:7000")
+		blocks(20)
+		if r, _ := g.node.Lookup(t.Context(), tx); peer.mempool.Size() != 1 || r.State != strokkur.StateEvicted {
+			t.Errorf("it is %s, and the peer's mempool holds %d", r.State, peer.mempool.Size())
+		}
+	})
+}

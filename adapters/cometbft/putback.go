@@ -44,10 +44,18 @@ func (g *Gossip) putBack(ctx context.Context) {
 		if e.direct { // Its Submit may have failed, so it is queued like one from the RPC.
 			offer = g.verdict
 		}
-		if verdict := offer(ctx, e.tx); verdict != strokkur.Accept {
-			g.mirror.refused(e, verdict)
+		verdict := offer(ctx, e.tx)
+		if verdict == strokkur.Accept || e.direct && g.awaitsPeer(ctx, e.tx) {
+			continue
 		}
+		g.mirror.refused(e, verdict)
 	}
+}
+
+// awaitsPeer reports whether an eviction would take a transaction out of the outbox before any peer has it.
+func (g *Gossip) awaitsPeer(ctx context.Context, tx []byte) bool {
+	r, err := g.node.Lookup(ctx, tx)
+	return err != nil || r.Own && !r.Confirmed && len(r.ConfirmedBy) == 0 && !r.Abandoned
 }
 
 func (m *mirror) postpone(key types.TxKey) {
