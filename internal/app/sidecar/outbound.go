@@ -45,7 +45,7 @@ func (s *Sidecar) queue(id string) {
 
 // broadcaster submits what has entered the pool by any way but this sidecar,
 // whatever the node made of it before, and restores what the pool file lists. It
-// leaves to the next sweep whatever it cannot fetch.
+// tries again whatever it cannot fetch, since a listing may never show that.
 type broadcaster struct {
 	*Sidecar
 
@@ -77,8 +77,12 @@ func newBroadcaster(s *Sidecar) *broadcaster {
 }
 
 func (b *broadcaster) run(ctx context.Context) {
+	retry := time.NewTicker(firstFetchPause)
+	defer retry.Stop()
 	for {
 		select {
+		case <-retry.C:
+			b.gather(ctx, b.poolFile.arrange(b.rested()))
 		case id := <-b.entered:
 			ids := []string{id}
 			b.entering.Lock()
@@ -97,6 +101,16 @@ func (b *broadcaster) run(ctx context.Context) {
 		}
 		b.submit(ctx)
 	}
+}
+
+// rested returns the IDs whose fetch may be tried again.
+func (b *broadcaster) rested() (ids []string) {
+	for id, rest := range b.failed {
+		if !rest.resting() {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }
 
 // gather fetches transactions into the batch. It does not wait for a slow one.
@@ -130,11 +144,25 @@ func (b *broadcaster) gather(ctx context.Context, ids []string) {
 // begin reports whether it has begun a fetch.
 func (b *broadcaster) begin(ctx context.Context, id string) bool {
 	pool := b.state.Load().pool
-	if pool == nil || b.fetching[id] || b.failed[id].resting() || b.mirror.full() || b.mirror.has(id) {
+	rest, again := b.failed[id]
+	switch {
+	case b.fetching[id] || rest.resting():
+		return false
+	case b.mirror.has(id):
+		delete(b.failed, id)
+		return false
+	case pool == nil || b.mirror.full():
+		if len(b.failed) < maxEntered {
+			b.failed[id] = rest
+		}
 		return false
 	}
 	b.fetching[id] = true
 	go func() {
+		if again && isMined(ctx, pool, Transaction{ID: id}) { // A chain node may still give its bytes.
+			b.fetched <- fetched{Transaction: Transaction{ID: id}}
+			return
+		}
 		raw, err := pool.Fetch(ctx, id)
 		if err != nil || len(raw) == 0 {
 			b.fetched <- fetched{Transaction: Transaction{ID: id}, err: err}
