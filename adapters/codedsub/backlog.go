@@ -34,18 +34,23 @@ func (c *parcel) weight() int { return len(c.tx) + messageOverhead }
 type parcelKey struct{}
 
 // submit gives the node a parcel. It waits for room in the outbox, until ctx
-// ends or the last link does.
-func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
+// ends or the last link does. If wanted ends first, it submits nothing and returns nil.
+func (p *presence) submit(ctx, linked, wanted context.Context, c *parcel) error {
 	ctx, cancel := context.WithCancel(context.WithValue(ctx, parcelKey{}, c))
 	defer cancel()
 	defer context.AfterFunc(linked, cancel)()
-	submitted, err := p.room.take(ctx, c)
+	waiting, endWait := context.WithCancel(ctx) // A drop must not cut Submit short, or the keeper could miss what the node took.
+	defer endWait()
+	defer context.AfterFunc(wanted, endWait)()
+	submitted, err := p.room.take(waiting, c)
+	if err == nil {
+		defer submitted()
+	}
+	if wanted.Err() != nil {
+		return nil
+	}
 	if err != nil {
 		return err
-	}
-	defer submitted()
-	if p.topic.pubsub.ledger.find(c.key).evicted {
-		return nil // The host has dropped it during the wait.
 	}
 	err = p.node.Submit(ctx, c.tx)
 	p.noteGiven()
@@ -317,6 +322,8 @@ func (b *backlog) renew(c *parcel) {
 // send leaves the parcel in its place if the last link ends first.
 func (b *backlog) send(linked context.Context, c *parcel) {
 	p := b.presence
+	wanted, forget := p.room.expect(c)
+	defer forget()
 	ledger := p.topic.pubsub.ledger
 	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
 		pause(p.life, wait)
@@ -325,7 +332,7 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 	case r == undecided: // It has outlasted its ruling, and peers that had it have forgotten it too.
 		b.shelve([]*parcel{c})
 	case r.unsent:
-		err := p.submit(p.life, linked, c)
+		err := p.submit(p.life, linked, wanted, c)
 		if err != nil && linked.Err() != nil {
 			return
 		}

@@ -121,3 +121,58 @@ func TestAwaitTakesDataAlone(t *testing.T) {
 		w.expect("the late host", late.inbox)
 	})
 }
+
+func TestAwaitAfterEvictAndPublishAgain(t *testing.T) {
+	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": {system: unbridged, coded: append(byContent().coded, WithKeepUntilEvicted("tx", 256<<20))}} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				var judged atomic.Pointer[pubsub.Message]
+				busy, resume := host.stalled()
+				origin := w.subscriber(host.noting(&judged))
+				other := w.subscriber(busy, origin)
+				time.Sleep(settle)
+				for i := range 65 {
+					origin.say(string(megabyte(i)))
+				}
+				text := "payment" + string(megabyte(0))
+				origin.topic().Evict(origin.publishAndWait(w.t, text, &judged))
+				time.Sleep(3 * time.Second)
+				m := origin.publishAndWait(w.t, text, &judged)
+				resume()
+				ctx, cancel := context.WithTimeout(origin.life, 5*time.Minute)
+				defer cancel()
+				if err := origin.topic().Await(ctx, m); err != nil {
+					w.t.Errorf("Await returned %v", err)
+				}
+				time.Sleep(forgotten)
+				if n := other.times(text); n != 1 {
+					w.t.Errorf("the peer has it %d times", n)
+				}
+				if b := origin.topic().stay().node.Status().OutboxBytes; b != 0 {
+					w.t.Errorf("the outbox has %d bytes", b)
+				}
+			})
+		})
+	}
+}
+
+func TestIncludedHoldsThoughAnotherAttemptIsRefused(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := byContent()
+		pool := host
+		pool.validator = rejectRepeats()
+		origin := w.subscriber(pool)
+		other := w.subscriber(host, origin)
+		time.Sleep(settle)
+		release := must(origin.topic().stay().room.take(origin.life, &parcel{tx: []byte("first in line")}))
+		go origin.say("mined")
+		time.Sleep(time.Second)
+		origin.topic().Included(origin.message("mined"))
+		if origin.publishBriefly([]byte("mined")) == nil {
+			w.t.Error("it was not refused")
+		}
+		release()
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox)
+	})
+}

@@ -122,6 +122,7 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	here.waiting.evict(c.key)
 	t.underWay.forget(c.key, end)
 	here.own.evict(c.key)
+	here.room.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
 }

@@ -254,9 +254,14 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, own *backlog) (endTurn
 // sendOwn gives the node an accepted publication. The backlog takes it instead if
 // there is no link, if it must wait behind others there, or if ctx ends before there is room.
 func (p *presence) sendOwn(ctx context.Context, c parcel) {
+	wanted, forget := p.room.expect(&c)
+	defer forget()
+	if p.topic.pubsub.ledger.find(c.key).evicted {
+		return // A subscriber has dropped it before the room expected it.
+	}
 	linked := p.whileLinked()
 	if linked != nil && !p.own.holdsUp(c.notes.priority) {
-		err := p.submit(ctx, linked, &c)
+		err := p.submit(ctx, linked, wanted, &c)
 		if err == nil {
 			return
 		}
