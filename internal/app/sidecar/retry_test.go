@@ -14,7 +14,7 @@ func TestAnUnlistedTransactionOutlastsAMissedFetch(t *testing.T) {
 		t.Run(kind, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				c := newToy(t)
-				c.Sidecar.chain = blobs{c}
+				c.chain = blobs{c}
 				var failOnce atomic.Bool
 				c.fetching = func(context.Context, string) error {
 					if failOnce.Swap(false) {

@@ -54,7 +54,7 @@ func (at instant) age(now time.Duration) time.Duration {
 // Age is how long ago the transaction entered the network, as far as is known.
 func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
 
-// Known is how long ago the node first logged the transaction.
+// Known is how long ago the node first logged the transaction, or was last told of it by Had.
 func (e *Entry) Known(now time.Duration) time.Duration { return e.first.age(now) }
 
 // Had says that the host has just accepted the transaction, although it was evicted before it could be logged anew.

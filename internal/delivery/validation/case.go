@@ -42,7 +42,7 @@ type Arrival struct {
 // Outcome is what has become of a case.
 type Outcome uint8
 
-// The outcomes. All but Postponed end the case.
+// The outcomes. All but Postponed end the case, unless it has ended already.
 const (
 	Accepted Outcome = iota
 	Ignored

@@ -201,7 +201,10 @@ func (q *Queue) Returned(now time.Duration, m *mail.Returned) {
 	}
 	c := q.takeOverdue(m.GetCall())
 	switch {
-	case c == nil || c.state == closed:
+	case c == nil:
+	case c.state == closed && verdict == host.Accept:
+		q.acceptWithdrawn(c, m)
+	case c.state == closed:
 	case verdict == host.Accept:
 		q.acceptLate(now, c, m)
 	default:
