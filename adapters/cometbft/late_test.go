@@ -8,7 +8,6 @@ import (
 
 	abciclient "github.com/cometbft/cometbft/abci/client"
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/proxy"
 
 	"github.com/strokkur/strokkur"
 )
@@ -33,7 +32,7 @@ func (s *tardy) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*
 func TestARecheckThatIsAnsweredTooLateEvictsNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &uniform{t: t}
-		var creator proxy.ClientCreator = script(func() abci.ResponseCheckTx { return s.answer })
+		creator := script(func() abci.ResponseCheckTx { return s.answer })
 		inner, _ := creator.NewABCIClient()
 		app := &tardy{Client: inner}
 		s.Gossip = pooledFor(t, 10, app)
