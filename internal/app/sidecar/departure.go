@@ -127,7 +127,8 @@ func (m *mirror) refill(held []string) (ids []string) {
 	}
 	slices.SortFunc(trimmed, func(a, b *entry) int { return cmp.Or(cmp.Compare(b.priority, a.priority), a.came.Compare(b.came)) })
 	for _, e := range trimmed {
-		if room -= e.trimmedCost; room < 0 || len(ids) == maxEntered {
+		room -= e.trimmedCost
+		if room < 0 || len(ids) == maxEntered {
 			break
 		}
 		e.standing = unheld
