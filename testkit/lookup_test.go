@@ -239,3 +239,19 @@ func TestAnOwnTransactionThatWasIncludedIsNeverAcceptedAgain(t *testing.T) {
 		t.Fatalf("it is %s", state)
 	}
 }
+
+func TestAnEvictedOwnTransactionThatCameBackIsNotCalledEvicted(t *testing.T) {
+	net := newStory(t)
+	node := addKeeper(net, defaults())
+	peer := addKeeper(net, defaults(), node)
+	net.Run(linkTime)
+	tx := pooledTx(1, 1)
+	submit(t, node.Node, tx)
+	node.Evict(tx)
+	net.Run(time.Minute)
+	submit(t, peer.Node, tx)
+	net.Run(time.Hour) // The log has forgotten it.
+	if state := node.Lookup(tx).State; len(node.order) != 1 || state != strokkur.StateAccepted {
+		t.Fatalf("it came back %d times, and is %s", len(node.order), state)
+	}
+}

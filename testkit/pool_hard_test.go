@@ -436,3 +436,35 @@ func TestAChildBringsBackItsEvictedParentButNotAMinedOne(t *testing.T) {
 		})
 	}
 }
+
+// The host still holds it, and would call it a duplicate.
+func TestAPrivateTransactionThatWasGivenUpIsRelayedUnjudgedWhenAPeerBringsIt(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.Private = true
+	c.OutboxBytes = 4 * pooledSize
+	c.MaxTransactionSize = pooledSize
+	origin := addKeeper(net, c)
+	tx := pooledTx(0, 1)
+	submit(t, origin.Node, tx)
+	const better = 8
+	for i := 1; i <= better && !origin.Lookup(tx).Abandoned; i++ {
+		submit(t, origin.Node, pooledTx(i, uint64(100*i)))
+		net.Run(time.Second)
+	}
+	if !origin.Lookup(tx).Abandoned {
+		t.Fatal("it was not given up")
+	}
+	origin.refuse = func(context.Context, []byte) strokkur.Verdict { return strokkur.Ignore }
+	other := addKeeper(net, keeping(), origin)
+	behind := addKeeper(net, keeping(), origin)
+	net.Run(time.Minute)
+	if behind.held[0] {
+		t.Fatal("a peer found it in its origin's pool alone")
+	}
+	submit(t, other.Node, tx)
+	behind.requireHolds(t, net, len(behind.held)+1, 5*time.Second)
+	if origin.Delivered(tx) {
+		t.Fatal("its origin's host was given it")
+	}
+}

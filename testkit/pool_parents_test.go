@@ -40,10 +40,43 @@ func TestAChildThatIsPulledAgainDoesNotBringBackItsParent(t *testing.T) {
 	submit(t, origin.Node, pooledTx(1, 900))
 	net.Run(11 * time.Minute) // Until it gives up, the origin starts the child's age again.
 	before := len(node.order)
-	net.Run(time.Hour) // After that, the node may forget the parent.
+	net.Run(time.Hour)
 	if more := len(node.order) - before; more != 0 {
 		t.Fatalf("the parent was accepted %d more times", more)
 	}
+	const hours = 10
+	net.Run(hours * time.Hour)
+	if more := len(node.order) - before; more > hours {
+		t.Fatalf("the parent was accepted %d more times in %d hours", more, hours)
+	}
+}
+
+func TestAChildBringsBackItsParentAgainOnceTheHostHasRoom(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	origin, node := nodes[0], nodes[1]
+	node.SetValidationTime(time.Millisecond)
+	judgeAsChain(node)
+	chain := node.refuse
+	full := true
+	node.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+		if full {
+			clear(node.held)
+		}
+		return chain(ctx, tx)
+	}
+	node.OnDeliver(func(tx []byte) {
+		if full {
+			node.Evict(tx)
+		}
+	})
+	submit(t, origin.Node, pooledTx(0, 1))
+	net.Run(time.Minute)
+	submit(t, origin.Node, pooledTx(1, 900))
+	net.Run(20 * time.Minute)
+	full = false
+	clear(node.held)
+	node.requireHolds(t, net, 2, 2*time.Hour)
 }
 
 // The child first comes by an ordinary peer, although a keeping peer holds it and its parent.

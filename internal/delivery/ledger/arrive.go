@@ -61,6 +61,10 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		a.Born = max(a.Born, s.record.born)
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
+	case s.entry == nil && l.leftOut(&a.Key):
+		a.Rank = l.endings.byKey[a.Key].rank
+		l.enter(a.Transaction, a.Born, storyOf(a))
+		l.passOn(s.record, a)
 	case l.validated:
 		a.Blameless = a.Blameless || s.entry != nil
 		r := l.record(&a.Key)
@@ -74,7 +78,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 // accept logs, delivers and passes on a transaction that is new. It may have no record.
 func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	own := r != nil && r.own != nil
-	if !own && r != nil && a.Rank < r.floor && l.now-max(a.Born, r.born) > policy.PassedOnUntil(r.horizon) {
+	if !own && r != nil && a.Rank < r.surelyNew && l.now-max(a.Born, r.born) > policy.PassedOnUntil(r.horizon) {
 		l.concludeRefused(r, txlog.Ignored)
 		return
 	}
@@ -85,14 +89,14 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 		a.Born = max(a.Born, r.born)
 	}
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
-	returned := r != nil && r.neededAt != 0
-	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next(), returned: returned}, a.Provides)
+	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
 	l.ranks.Add(a.Rank)
 	l.noteAcceptance(a)
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
 	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {
 		l.deliver(kept, a.Peer)
+		l.endings.note(&a.Key, host.Accepted)
 	}
 	l.passOn(r, a)
 	if !own {

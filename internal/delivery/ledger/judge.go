@@ -68,10 +68,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	switch {
 	case outcome == validation.Accepted:
 		l.wakeWants(a.Provides)
-		if r.own != nil && r.own.Stored && l.policy.KeepUntilEvicted {
-			r.own.Stored = false // The host has taken it back now, and would call it a duplicate later.
-			l.deliver(a.Bytes, a.Peer)
-		}
+		l.deliverIfHostLacks(r.own, a.Peer)
 		l.accept(r, a)
 	case r.own != nil:
 		// The host accepted it when it was submitted, and may now call it a duplicate.
@@ -174,17 +171,16 @@ func (p *publishing) Doubt(e *outbox.Entry) {
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	r.doubt = nil
-	if outcome == validation.Accepted && r.own.Stored && l.policy.KeepUntilEvicted {
-		r.own.Stored = false // The host holds it again.
-		l.deliver(r.own.Bytes, new(transport.ID)[:])
+	if outcome == validation.Accepted {
+		l.deliverIfHostLacks(r.own, new(transport.ID)[:])
 	}
 	if outcome != validation.Ignored && outcome != validation.Rejected {
 		return
 	}
-	r.own.Stored = false // The host has had its say.
+	l.hostHasSpoken(r)
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.
-		l.endings.drop(&r.key, host.Evicted)
+		l.endings.note(&r.key, host.Evicted)
 	}
 }

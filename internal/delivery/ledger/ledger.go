@@ -137,9 +137,8 @@ func (l *Ledger) Recover(now time.Duration) {
 		r := l.record(&c.Key)
 		r.again = failed.records[c.Key].again
 		r.born = failed.records[c.Key].born
-		r.neededAt = failed.records[c.Key].neededAt
 		r.horizon = failed.records[c.Key].horizon
-		r.floor = failed.records[c.Key].floor
+		r.surelyNew = failed.records[c.Key].surelyNew
 		l.beginTrial(r, c)
 	}
 	for e := range own {

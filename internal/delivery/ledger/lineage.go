@@ -18,6 +18,8 @@ type lineage struct {
 	// owed has the ranks of urgent transactions that needed names without a provider. The
 	// host may have accepted that already, in a series whose verdicts have yet to come.
 	owed map[uint64]fair.Rank
+	// recalls has an entry for a key at most while provisions has.
+	recalls map[fragment.Key]recall
 	// reranked says that the host has changed some rank, which its provider then does not show.
 	reranked bool
 }
@@ -31,8 +33,6 @@ type provider struct {
 	recent int
 	// offeredTo has the open links whose peers have asked for it since it got its rank.
 	offeredTo []*link
-	// returned says that a child has brought it back after an eviction.
-	returned bool
 }
 
 const unnumbered = math.MaxInt
@@ -48,8 +48,9 @@ func (l *Ledger) inherit(accepted provider, provides []uint64) {
 	l.remember(accepted, provides)
 }
 
-// remember makes a transaction the provider of some names.
+// remember makes a transaction that the host has just accepted the provider of some names.
 func (l *Ledger) remember(accepted provider, provides []uint64) {
+	l.answerRecall(&accepted.key)
 	if len(provides) == 0 {
 		return
 	}
@@ -87,6 +88,9 @@ func (l *Ledger) forgetOldestProvision() {
 	old := l.provisions.Pop()
 	if l.providers[old.name] == old.by {
 		delete(l.providers, old.name)
+	}
+	if last := l.providers[old.name]; last == nil || last.key != old.by.key {
+		delete(l.recalls, old.by.key)
 	}
 }
 

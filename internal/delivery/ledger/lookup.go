@@ -16,9 +16,9 @@ import (
 	"github.com/strokkur/strokkur/transport"
 )
 
-// This file tells the host what has become of a transaction. Nothing else reads what it keeps.
+// This file tells the host what has become of a transaction.
 
-// witness is what the ledger keeps only for that.
+// witness is what the ledger keeps for that.
 type witness struct {
 	roster  roster
 	endings endings
@@ -128,7 +128,7 @@ func (l *Ledger) noteEnd(e *outbox.Entry) {
 	why := e.Abandoned()
 	logged := l.log.Find(&e.Key)
 	if why != nil || logged == nil {
-		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank})
+		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank, state: host.Accepted})
 	} else {
 		logged.Story.Way = host.Submitted
 		logged.Story.Peers = e.Witnesses
@@ -155,9 +155,9 @@ type ending struct {
 	why       error // nil for one that a peer has accepted
 	submitted time.Duration
 	rank      fair.Rank
-	// dropped is Evicted or Included once the host has said so. The log may forget that first.
-	dropped host.State
-	number  uint64
+	// state is Accepted while the host holds it, and otherwise Evicted or Included. The log may forget that first.
+	state  host.State
+	number uint64
 }
 
 type numberedKey struct {
@@ -181,9 +181,10 @@ func (a *endings) add(bounds *bound.Set, key *fragment.Key, given ending) {
 	a.order.Push(numberedKey{*key, a.count})
 }
 
-func (a *endings) drop(key *fragment.Key, state host.State) {
+// note does nothing for a key that it does not have.
+func (a *endings) note(key *fragment.Key, state host.State) {
 	if given, found := a.byKey[*key]; found {
-		given.dropped = state
+		given.state = state
 		a.byKey[*key] = given
 	}
 }
@@ -198,7 +199,7 @@ func (a *endings) forget(key *fragment.Key) bool {
 func (given ending) describe(report *host.Report) {
 	state := report.State
 	if state == host.Unknown || state == host.Waiting {
-		state = cmp.Or(given.dropped, host.Accepted)
+		state = given.state
 	}
 	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
 	report.Confirmed = given.why == nil

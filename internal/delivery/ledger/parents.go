@@ -8,9 +8,7 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/codec/wire"
-	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
-	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/internal/peers/conduct"
 	"github.com/strokkur/strokkur/messages"
 )
@@ -37,7 +35,7 @@ type orphan struct {
 func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
-		l.wantEvictedParents(c)
+		l.recallParents(c)
 		if c.BestRank() >= l.ranks.Bar() {
 			l.orphans.Push(orphan{Case: c, due: due})
 		}
@@ -49,63 +47,6 @@ func (l *Ledger) askForParents() time.Duration {
 		return 0
 	}
 	return l.orphans.At(0).due
-}
-
-// wantEvictedParents is for a node that keeps its pool. Its host now waits for what it has evicted, which any
-// keeping peer may still hold. Nothing else would bring that, since the node remembers the eviction.
-func (l *Ledger) wantEvictedParents(c *validation.Case) {
-	for _, name := range c.Lacks() {
-		p := l.providers[name]
-		if p == nil {
-			continue
-		}
-		came := l.cameFor(p, c)
-		if !l.evictedBefore(p, came) {
-			continue
-		}
-		for _, k := range l.links.All {
-			if k.up.GetKeeping() {
-				r := l.record(&p.key)
-				r.neededAt = max(r.neededAt, came)
-				l.claim(r, k, wants.Claim{Rank: c.Rank, Born: l.now})
-			}
-		}
-	}
-}
-
-// noteOvertaken is for an acceptance that its eviction may have overtaken, as when a later call
-// of its series made room. The host has had it all the same, and a child may need its names.
-func (l *Ledger) noteOvertaken(c *validation.Case) {
-	e := l.log.Find(&c.Key)
-	if !l.policy.KeepUntilEvicted || e == nil || e.Story.End != txlog.Evicted {
-		return
-	}
-	e.Had(l.now)
-	l.remember(provider{key: c.Key, rank: c.Rank, needs: c.Needs, source: c.Link, recent: unnumbered, returned: c.BroughtBack}, c.Provides)
-}
-
-// cameFor is when a child counts as having come, for one of its parents. A parent is brought back only if the host
-// last accepted it before that time. So a host that cannot hold both is not given the parent over and over.
-func (l *Ledger) cameFor(p *provider, child *validation.Case) time.Duration {
-	if !p.returned && l.log.Find(&p.key) != nil {
-		return child.Arrived()
-	}
-	// The child may have been given up and pulled again, so its age counts, or that of the descendant that has brought it back.
-	if r := l.records[child.Key]; r != nil && r.neededAt != 0 {
-		return max(child.Born, r.neededAt)
-	}
-	return child.Born
-}
-
-// evictedBefore reports whether the host has evicted a parent, and has not had it since a child came. If it has, it would only evict it again.
-func (l *Ledger) evictedBefore(p *provider, came time.Duration) bool {
-	e := l.log.Find(&p.key)
-	if e == nil {
-		// The name may outlast the memory of the eviction. An own one may have yet to enter the log.
-		r := l.records[p.key]
-		return r == nil || r.own == nil
-	}
-	return e.Story.End == txlog.Evicted && l.now-e.Known(l.now) < came
 }
 
 // sendParentRequests asks one holder of each orphan that is due. That one may know no names, or keep silent, so the next has its turn at nextDue.

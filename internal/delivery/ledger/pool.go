@@ -36,9 +36,7 @@ func (l *Ledger) restore(m *mail.Restored) {
 func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	r := l.records[tx.Key]
 	held, _ := l.log.Held(&tx.Key)
-	if r != nil && r.own != nil {
-		r.own.Stored = false
-	}
+	l.hostHasSpoken(r)
 	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
 	if held != nil || r != nil && r.own != nil {
 		l.rerank(&tx.Key, tx.Rank)
@@ -67,13 +65,18 @@ func (l *Ledger) keepUnpublished(r *record) {
 	if !l.policy.KeepUntilEvicted || e.Published() || errors.Is(e.Abandoned(), outbox.ErrEvicted) || l.holds(l.log.Find(&e.Key)) {
 		return
 	}
-	if l.policy.Private && e.Witnesses[0] == 0 {
+	if l.policy.Private && e.Witnesses[0] == 0 && r.trial == nil {
 		return // A peer that found it in this pool alone would know its origin.
 	}
 	l.logRestored(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes})
 	if r.state != unknown {
 		l.concludeAccepted(r)
 	}
+}
+
+// leftOut reports whether a transaction that the log lacks is one that keepUnpublished has left out, and that the host still holds.
+func (l *Ledger) leftOut(key *fragment.Key) bool {
+	return l.policy.KeepUntilEvicted && l.policy.Private && l.endings.byKey[*key].state == host.Accepted
 }
 
 // rerank gives a transaction the host's new rank. Where it already waits on a link, it can only rise.
@@ -89,16 +92,16 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 		isNew = true
 	case r.trial != nil:
 		l.cases.Rerank(r.trial, rank)
-		isNew = r.floor == 0
+		isNew = r.surelyNew == 0
 	case r.want != nil && r.want.Resting():
 		r.want.Dropped().Rank = rank
-		isNew = r.floor == 0
+		isNew = r.surelyNew == 0
 	}
 	l.reranked = true
 	switch e := l.log.Find(key); {
 	case e == nil || e.Story.End == txlog.Ignored:
 		if !isNew {
-			l.log.RerankForgotten(rank) // It may have been forgotten, and since be wanted, or ignored for the floor.
+			l.log.RerankForgotten(rank) // It may have been forgotten, and since be wanted, or ignored as too low to be surely new.
 		}
 	case e.Refused():
 	case rank > e.Rank:
@@ -119,15 +122,13 @@ func (l *Ledger) setRank(key *fragment.Key, rank fair.Rank) {
 func (l *Ledger) takeEviction(m *mail.Evicted) {
 	key := (*fragment.Key)(m.GetKey())
 	s := l.look(key)
-	if s.record != nil && s.record.own != nil {
-		s.record.own.Stored = false // The host knows of it.
-	}
+	l.hostHasSpoken(s.record)
 	if m.GetIncluded() {
 		l.include(key)
-		l.endings.drop(key, host.Included)
+		l.endings.note(key, host.Included)
 	} else {
 		l.evict(key, txlog.Evicted)
-		l.endings.drop(key, host.Evicted)
+		l.endings.note(key, host.Evicted)
 	}
 	l.tellFollowers(key)
 	if s.record == nil && s.entry == nil {
@@ -166,9 +167,6 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 	switch s := l.look(key); s.state {
 	case wanted, judging, postponed:
 		wasAccepted := s.entry != nil && !s.entry.Refused() // It is wanted again for its bytes.
-		if c := s.record.trial; c != nil {
-			c.BroughtBack = s.record.neededAt != 0
-		}
 		l.concludeRefused(s.record, end)
 		if wasAccepted {
 			l.log.Evict(l.now, key, end)

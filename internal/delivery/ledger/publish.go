@@ -72,7 +72,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
-			r.own.Stored = r.own.Stored && e.Stored
+			r.own.HostLacks = r.own.HostLacks && e.HostLacks
 			l.outbox.Merge(e, r.own)
 			l.raiseStem(r.own)
 			return
@@ -191,11 +191,11 @@ func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
 // end is for an own transaction that is leaving the outbox.
 func (l *Ledger) end(r *record) {
 	e := r.own
-	if e.Stored && l.policy.KeepUntilEvicted {
+	if e.HostLacks {
 		l.handBack(e)
 		l.noteEnd(e)
 		if e.Abandoned() != nil {
-			l.endings.drop(&e.Key, host.Evicted) // Neither the node nor its host holds it.
+			l.endings.note(&e.Key, host.Evicted) // Neither the node nor its host holds it.
 		}
 		return
 	}

@@ -187,12 +187,12 @@ func (p *pulling) Take(w *wants.Want, c *wants.Copy) bool {
 	// Since the node began to want it, it has not forgotten it. So the age and the horizon of that time count.
 	ageWhenWanted := age - (c.Asked - w.Since)
 	known := l.log.Find(&w.Key) != nil
-	remembers := l.policy.KeepUntilEvicted && c.Rank >= l.log.Floor()
+	remembers := l.policy.KeepUntilEvicted && c.Rank >= l.log.SurelyNew()
 	if !known && ageWhenWanted > policy.PassedOnUntil(r.horizon) {
 		if !remembers {
 			return false
 		}
-		r.floor = l.log.Floor()
+		r.surelyNew = l.log.SurelyNew()
 	}
 	// It may have grown too old while it waited to be asked for, which its peer can bring about.
 	if oldest := policy.PassedOnUntil(retention); max(ageWhenWanted, age-retention/waitedShare) <= oldest {

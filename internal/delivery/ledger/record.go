@@ -44,10 +44,10 @@ type record struct {
 	want *wants.Want
 	// horizon is the log's, as it was when the want began.
 	horizon time.Duration
-	// floor is the log's, as it was when a copy came that was too old for the horizon. A peer's rank
+	// surelyNew is the log's, as it was when a copy came that was too old for the horizon. A peer's rank
 	// proves nothing, so the host may hold the transaction unless its own verdict ranks it that high.
-	floor fair.Rank
-	trial *validation.Case
+	surelyNew fair.Rank
+	trial     *validation.Case
 	// askers are the questions that wait for the verdict.
 	askers []asker
 	// refusedTo has the links whose questions have been answered while it was postponed.
@@ -58,8 +58,6 @@ type record struct {
 	// born is the latest time at which a peer says that it entered the network, so
 	// that the one which brings it cannot cut its retention short.
 	born time.Duration
-	// neededAt is when the last descendant came for which it is wanted after an eviction, or zero.
-	neededAt time.Duration
 
 	own *outbox.Entry
 	// doubt is the validator's case for an own transaction that it is asked about once more.

@@ -12,6 +12,21 @@ import (
 // The outbox outlasts a restart, but the host's pool may not. A node that keeps its pool would then hold an own transaction
 // for ever, and never give it to its host. So unless the host has restored it, it comes back as if from a peer that confirmed it.
 
+// hostHasSpoken is for a transaction that the host has restored, evicted or refused, and so is not to be given. It may have no record.
+func (l *Ledger) hostHasSpoken(r *record) {
+	if r != nil && r.own != nil {
+		r.own.HostLacks = false
+	}
+}
+
+// deliverIfHostLacks is for a transaction that the validator has just accepted, and would call a duplicate later. It may be no own one.
+func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
+	if own != nil && own.HostLacks {
+		own.HostLacks = false
+		l.deliver(own.Bytes, peer)
+	}
+}
+
 // handBack is for such a transaction as it leaves the outbox.
 func (l *Ledger) handBack(e *outbox.Entry) {
 	born := l.now

@@ -91,8 +91,8 @@ type Entry struct {
 	Witnesses [witnesses]uint16
 	// Followed says that the host waits for its end. The caller sets it.
 	Followed bool
-	// Stored says that it is from before a restart. The caller resets it once the host has spoken of it.
-	Stored bool
+	// HostLacks says that it is from before a keeping node's restart, and that the host has said nothing of it since. The caller resets it.
+	HostLacks bool
 
 	abandoned   error         // why it has been given up, if no peer had accepted it
 	resubmitted time.Duration // when the host last submitted it again, if it has
@@ -138,7 +138,7 @@ func (o *Outbox) Add(now time.Duration, m *mail.Submission) []Entry {
 		var tx fragment.Transaction
 		tx, rest = rest.NextTransaction(bytes)
 		e := &s.entries[i]
-		*e = Entry{Key: tx.Key, Bytes: bytes, index: int32(i), of: s, run: tx.Fragments, Stored: m.GetStored()}
+		*e = Entry{Key: tx.Key, Bytes: bytes, index: int32(i), of: s, run: tx.Fragments, HostLacks: m.GetStored() && o.policy.KeepUntilEvicted}
 		if i < len(m.GetRanks()) {
 			e.Rank = fair.Rank(m.GetRanks()[i])
 		}

@@ -191,7 +191,7 @@ func (r *Reconciler) beginPoolRound(now time.Duration, l *Link) {
 	// Its range must end no sooner than that of any ordinary round so far.
 	l.round = &round{began: now, settle: urgentSettle, difference: difference{hasher: l.hasher}, gap: g}
 	l.backlog = backlog{from: g.theirs}
-	request := &messages.Round{Pool: true, From: g.theirs, SettleMs: wire.Milliseconds(urgentSettle), Floor: uint32(r.log.Floor())}
+	request := &messages.Round{Pool: true, From: g.theirs, SettleMs: wire.Milliseconds(urgentSettle), Floor: uint32(r.log.SurelyNew())}
 	r.askSketch(l, &messages.SketchRequest{Layers: 1, Cells: 1, Round: request})
 }
 

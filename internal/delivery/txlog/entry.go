@@ -54,11 +54,8 @@ func (at instant) age(now time.Duration) time.Duration {
 // Age is how long ago the transaction entered the network, as far as is known.
 func (e *Entry) Age(now time.Duration) time.Duration { return e.born.age(now) }
 
-// Known is how long ago the node first logged the transaction, or was last told of it by Had.
+// Known is how long ago the node first logged the transaction.
 func (e *Entry) Known(now time.Duration) time.Duration { return e.first.age(now) }
-
-// Had says that the host has just accepted the transaction, although it was evicted before it could be logged anew.
-func (e *Entry) Had(now time.Duration) { e.first = instantOf(now) }
 
 // Listed reports whether the entry was added with its bytes, and is the last that was.
 func (e *Entry) Listed() bool { return e.place < refused }

@@ -30,22 +30,22 @@ type keeper struct {
 	pool *pool
 	// epochs has the positions that came within the retention period.
 	epochs ring.Queue[epoch]
-	// floor is above the rank of every transaction that the host may hold, and that the log has forgotten.
-	floor  fair.Rank
-	agedAt time.Duration
+	// surelyNew is above the rank of every transaction that the host may hold, and that the log has forgotten.
+	surelyNew fair.Rank
+	agedAt    time.Duration
 }
 
-// Floor is the lowest rank at which an old transaction that the log does not know is surely new to the host.
-func (l *Log) Floor() fair.Rank { return l.floor }
+// SurelyNew is the lowest rank at which an old transaction that the log does not know is surely new to the host.
+func (l *Log) SurelyNew() fair.Rank { return l.surelyNew }
 
 // RerankForgotten takes the host's new rank for a transaction that the log does not know.
 func (l *Log) RerankForgotten(rank fair.Rank) {
-	if l.floor > 0 {
-		l.raiseFloor(rank)
+	if l.surelyNew > 0 {
+		l.noteForgotten(rank)
 	}
 }
 
-func (l *Log) raiseFloor(above fair.Rank) { l.floor = max(l.floor, min(above, fair.Top-1)+1) }
+func (l *Log) noteForgotten(rank fair.Rank) { l.surelyNew = max(l.surelyNew, min(rank, fair.Top-1)+1) }
 
 // Older reports whether the log holds a transaction in a range that came before the retention period, or was over an age at a time. It is for a log that keeps them.
 func (l *Log) Older(from, to uint64, at, age time.Duration) (found bool) {
@@ -116,7 +116,7 @@ func (l *Log) trimKept(now time.Duration) {
 		oldest := l.accepted.remembered
 		e := l.accepted.at(oldest)
 		if position, found := l.accepted.find(&e.Key); found && position == oldest {
-			l.raiseFloor(e.Rank)
+			l.noteForgotten(e.Rank)
 			l.squeezed = max(l.squeezed, now-e.Known(now))
 		}
 		l.accepted.forgetBefore(oldest + 1)

@@ -87,8 +87,6 @@ type Case struct {
 	Lacking []string
 	// GivenUp says that it was Ignored because it had waited for too long.
 	GivenUp bool
-	// BroughtBack says that a child had it pulled after an eviction. The ledger sets it when it withdraws the case.
-	BroughtBack bool
 
 	number  uint64 // in order of arrival
 	arrived time.Duration

@@ -1,10 +1,10 @@
 package campaign
 
 import (
+	"math"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
-
 	"github.com/strokkur/strokkur/internal/lab/memnet"
 )
 
@@ -146,8 +146,17 @@ func (e *edge) spare(from, until time.Duration) bool {
 	}
 	return sent < spareOfCap*bytesPerSecond(e.from.config.MaxUpload) &&
 		sent < spareOfPath*bytesPerSecond(e.from.uplink) &&
-		carried < spareOfPath*e.rate() &&
+		carried < spareOfPath*min(e.rate(), e.chunkRate()) &&
 		calls < spareOfTurns*judgeRate/float64(e.to.peers())
+}
+
+// chunkRate is the most bytes per second that a receiver can pull in chunks, if it has had to wait for room to ask.
+func (e *edge) chunkRate() float64 {
+	if e.to.bounds.Count(bound.ChunkWindow) == 0 {
+		return math.Inf(1)
+	}
+	const chunk = 15_000
+	return float64(e.to.bounds.Of(bound.ChunkWindow)*chunk) / e.roundTrip().Seconds()
 }
 
 // filledUplink reports whether the node has ever sent nearly all that it could for several seconds.
