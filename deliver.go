@@ -2,6 +2,7 @@ package strokkur
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -18,7 +19,7 @@ const (
 	callbackBytes = 64 << 20
 )
 
-// arrival is a retained delivery. Its bytes are the log's, and never written.
+// arrival is a retained delivery. Its bytes are never written.
 type arrival struct {
 	tx []byte
 	*passage
@@ -31,6 +32,16 @@ type passage struct {
 }
 
 func (a arrival) weight() int { return len(a.tx) + arrivalOverhead }
+
+// repack moves a batch's transactions into one array of their own. In the log's pages,
+// each would keep its neighbours in memory too, and no bound counts those.
+func repack(txs [][]byte) {
+	packed := slices.Concat(txs...)
+	for i, tx := range txs {
+		txs[i] = packed[:len(tx):len(tx)]
+		packed = packed[len(tx):]
+	}
+}
 
 // publish gives subscribers a batch from the network. It runs in an actor.
 func (n *Node) publish(delivery *messages.Delivery) {

@@ -161,6 +161,7 @@ func (n *Node) hooks(c Config) host.Hooks {
 		Abandoned: func(given host.Abandoned) { n.abandon(given, c.OnAbandoned) },
 		Execute:   n.execute,
 		Deliver: func(delivery *messages.Delivery) {
+			repack(delivery.GetTransactions())
 			n.publish(delivery)
 			if c.DeliverTo != nil {
 				n.forward(delivery, c.DeliverTo)

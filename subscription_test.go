@@ -2,9 +2,13 @@ package strokkur
 
 import (
 	"errors"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
+	"weak"
+
+	"github.com/strokkur/strokkur/messages"
 )
 
 func TestAStalledSubscriberHoldsNobodyUpAndIsTold(t *testing.T) {
@@ -137,4 +141,20 @@ func (w world) wantGap(s *Subscription, want FellBehindError) {
 	if gap, ok := errors.AsType[*FellBehindError](err); !ok || *gap != want {
 		w.Fatalf("got %v, want a gap of %+v", err, want)
 	}
+}
+
+func TestARetainedDeliveryKeepsNoPageOfTheLogInMemory(t *testing.T) {
+	simulate(t, func(w world) {
+		node := w.line(nil)[0]
+		page := make([]byte, 64<<10)
+		copy(page, "onetwo")
+		pageMemory := weak.Make(&page[0])
+		peer := make([]byte, len(ID{}))
+		node.hooks(Config{}).Deliver(&messages.Delivery{Transactions: [][]byte{page[:3], page[3:6]}, Peers: [][]byte{peer, peer}})
+		runtime.GC()
+		if pageMemory.Value() != nil {
+			t.Error("the page is still in memory")
+		}
+		w.expect(node, []byte("one"), []byte("two"))
+	})
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -52,13 +53,8 @@ func (p plan) tableBytes() float64 {
 	traffic := tps * float64(p.size)
 	retentionBytes := float64(p.retentionMiB) * mib
 
-	// A delivery holds a whole page of the log, with the node's own transactions in it.
-	deliveries := float64(p.subscriberMiB) * mib / p.peersShare()
-	transactions := max(min(traffic*p.retention.Seconds(), retentionBytes), deliveries)
-	if p.pooled > 0 {
-		// A pool moves its transactions to new pages, while the deliveries hold the old ones.
-		transactions = min(traffic*p.pooled.Seconds(), retentionBytes) + deliveries
-	}
+	held := cmp.Or(p.pooled, p.retention)
+	transactions := min(traffic*held.Seconds(), retentionBytes) + float64(p.subscriberMiB)*mib
 	keys := min(bytesPerKey*tps*p.keyMemory().Seconds(), retentionBytes)
 	// The peeling window and the unjoined fragments hold 3 s and 5 s of traffic, with indexes and room to grow.
 	decoding := min(15*traffic, float64(32+8*p.links)*mib)
