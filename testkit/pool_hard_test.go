@@ -411,6 +411,42 @@ func TestAStoredPrivateTransactionReturnsToItsHostOnce(t *testing.T) {
 	}
 }
 
+// Its stem brings it back, but no Accept gives it to the host then.
+func TestAStoredPrivateTransactionReturnsToItsHostOnceItIsConfirmed(t *testing.T) {
+	for name, validator := range map[string]strokkur.Validator{"no validator": nil, "postponed": laterOnce()} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			c := keeping()
+			c.Private = true
+			c.Validator = validator
+			origin := net.AddNode(c)
+			tx := pooledTx(1, 1)
+			submit(t, origin, tx)
+			origin.Crash()
+			origin.Start()
+			for _, peer := range addKeepers(net, 2) {
+				net.Connect(peer.Node, origin)
+			}
+			net.Run(10 * time.Minute)
+			if !origin.Delivered(tx) {
+				t.Fatalf("its host was not given it: %+v", origin.Lookup(tx))
+			}
+		})
+	}
+}
+
+// laterOnce postpones the first transaction that comes from the network.
+func laterOnce() strokkur.Validator {
+	postponed := false
+	return func(_ context.Context, _ []byte, from strokkur.Origin) strokkur.Verdict {
+		if from.Local || postponed {
+			return strokkur.Accept
+		}
+		postponed = true
+		return strokkur.Later
+	}
+}
+
 func TestAChildBringsBackItsEvictedParentButNotAMinedOne(t *testing.T) {
 	for name, mined := range map[string]bool{"evicted": false, "mined": true} {
 		t.Run(name, func(t *testing.T) {

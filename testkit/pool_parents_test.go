@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
 )
 
 // judgeAsChain has each transaction wait for the one numbered before it.
@@ -51,10 +52,9 @@ func TestAChildThatIsPulledAgainDoesNotBringBackItsParent(t *testing.T) {
 	}
 }
 
-func TestAChildBringsBackItsParentAgainOnceTheHostHasRoom(t *testing.T) {
-	net := newStory(t)
-	nodes := addKeepers(net, 2)
-	origin, node := nodes[0], nodes[1]
+// strandChild has a full host drop a parent each time that it comes, so that its child waits. After a time the host has room.
+func strandChild(t *testing.T, net *testkit.Network, origin, node *keeper, fullFor time.Duration) (child []byte) {
+	t.Helper()
 	node.SetValidationTime(time.Millisecond)
 	judgeAsChain(node)
 	chain := node.refuse
@@ -72,11 +72,32 @@ func TestAChildBringsBackItsParentAgainOnceTheHostHasRoom(t *testing.T) {
 	})
 	submit(t, origin.Node, pooledTx(0, 1))
 	net.Run(time.Minute)
-	submit(t, origin.Node, pooledTx(1, 900))
-	net.Run(20 * time.Minute)
+	child = pooledTx(1, 900)
+	submit(t, origin.Node, child)
+	net.Run(fullFor)
 	full = false
 	clear(node.held)
+	return child
+}
+
+func TestAChildBringsBackItsParentAgainOnceTheHostHasRoom(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	origin, node := nodes[0], nodes[1]
+	strandChild(t, net, origin, node, 20*time.Minute)
 	node.requireHolds(t, net, 2, 2*time.Hour)
+}
+
+func TestAPostponedChildThatIsSubmittedAgainBringsBackItsParent(t *testing.T) {
+	for _, fullFor := range []time.Duration{30 * time.Second, 100 * time.Second, 6 * time.Minute} {
+		t.Run(fmt.Sprint(fullFor), func(t *testing.T) {
+			net := newStory(t)
+			nodes := addKeepers(net, 4) // The others confirm the child, so its origin does not start its age again unasked.
+			origin, node := nodes[0], nodes[1]
+			submit(t, origin.Node, strandChild(t, net, origin, node, fullFor))
+			node.requireHolds(t, net, 2, 5*time.Second)
+		})
+	}
 }
 
 // The child first comes by an ordinary peer, although a keeping peer holds it and its parent.

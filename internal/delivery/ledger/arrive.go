@@ -58,11 +58,13 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 	case s.record != nil && s.record.before != nil && !s.record.again.anew:
 		// Only its bytes were wanted, for the peers behind us.
 		a.Rank = s.record.before.Rank
-		a.Born = max(a.Born, s.record.born)
+		a.Born = s.record.latestBirth(a.Born)
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
-	case s.entry == nil && l.leftOut(&a.Key):
+	case s.entry == nil && l.endings.byKey[a.Key].leftOut:
+		// The host holds it, and would call it a duplicate.
 		a.Rank = l.endings.byKey[a.Key].rank
+		a.Born = s.record.latestBirth(a.Born)
 		l.enter(a.Transaction, a.Born, storyOf(a))
 		l.passOn(s.record, a)
 	case l.validated:
@@ -78,15 +80,13 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 // accept logs, delivers and passes on a transaction that is new. It may have no record.
 func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	own := r != nil && r.own != nil
-	if !own && r != nil && a.Rank < r.surelyNew && l.now-max(a.Born, r.born) > policy.PassedOnUntil(r.horizon) {
+	a.Born = r.latestBirth(a.Born)
+	if !own && r != nil && a.Rank < r.surelyNew && l.now-a.Born > policy.PassedOnUntil(r.horizon) {
 		l.concludeRefused(r, txlog.Ignored)
 		return
 	}
 	if own {
 		a.Rank = max(a.Rank, r.own.Rank)
-	}
-	if r != nil {
-		a.Born = max(a.Born, r.born)
 	}
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
 	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)

@@ -128,7 +128,7 @@ func (l *Ledger) concludeRefused(r *record, end txlog.End) {
 	born := l.now
 	switch {
 	case r.trial != nil:
-		born = max(r.trial.Born, r.born)
+		born = r.latestBirth(r.trial.Born)
 		story = storyOf(&r.trial.Arrival)
 	case r.before != nil && r.born != 0:
 		born = r.born // It was wanted for a submission at that time.

@@ -18,8 +18,8 @@ type lineage struct {
 	// owed has the ranks of urgent transactions that needed names without a provider. The
 	// host may have accepted that already, in a series whose verdicts have yet to come.
 	owed map[uint64]fair.Rank
-	// recalls has an entry for a key at most while provisions has.
-	recalls map[fragment.Key]recall
+	// comebacks has an entry for a key at most while provisions has.
+	comebacks map[fragment.Key]comeback
 	// reranked says that the host has changed some rank, which its provider then does not show.
 	reranked bool
 }
@@ -50,7 +50,7 @@ func (l *Ledger) inherit(accepted provider, provides []uint64) {
 
 // remember makes a transaction that the host has just accepted the provider of some names.
 func (l *Ledger) remember(accepted provider, provides []uint64) {
-	l.answerRecall(&accepted.key)
+	l.endComeback(&accepted.key)
 	if len(provides) == 0 {
 		return
 	}
@@ -90,7 +90,7 @@ func (l *Ledger) forgetOldestProvision() {
 		delete(l.providers, old.name)
 	}
 	if last := l.providers[old.name]; last == nil || last.key != old.by.key {
-		delete(l.recalls, old.by.key)
+		delete(l.comebacks, old.by.key)
 	}
 }
 

@@ -155,9 +155,11 @@ type ending struct {
 	why       error // nil for one that a peer has accepted
 	submitted time.Duration
 	rank      fair.Rank
-	// state is Accepted while the host holds it, and otherwise Evicted or Included. The log may forget that first.
-	state  host.State
-	number uint64
+	// state is the last that it has had, of Accepted, Evicted and Included. The log may forget that first.
+	state host.State
+	// leftOut says that the host holds it, although the node has kept it out of the log. It is logged if a peer brings it.
+	leftOut bool
+	number  uint64
 }
 
 type numberedKey struct {
@@ -185,6 +187,14 @@ func (a *endings) add(bounds *bound.Set, key *fragment.Key, given ending) {
 func (a *endings) note(key *fragment.Key, state host.State) {
 	if given, found := a.byKey[*key]; found {
 		given.state = state
+		given.leftOut = false
+		a.byKey[*key] = given
+	}
+}
+
+func (a *endings) leaveOut(key *fragment.Key) {
+	if given, found := a.byKey[*key]; found {
+		given.leftOut = true
 		a.byKey[*key] = given
 	}
 }

@@ -35,7 +35,7 @@ type orphan struct {
 func (l *Ledger) askForParents() time.Duration {
 	due := (l.now + parentPatience).Truncate(parentInterval)
 	for _, c := range l.cases.TakeOrphans() {
-		l.recallParents(c)
+		l.bringBackParents(c)
 		if c.BestRank() >= l.ranks.Bar() {
 			l.orphans.Push(orphan{Case: c, due: due})
 		}

@@ -66,17 +66,13 @@ func (l *Ledger) keepUnpublished(r *record) {
 		return
 	}
 	if l.policy.Private && e.Witnesses[0] == 0 && r.trial == nil {
-		return // A peer that found it in this pool alone would know its origin.
+		l.endings.leaveOut(&e.Key) // A peer that found it in this pool alone would know its origin.
+		return
 	}
 	l.logRestored(&fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes})
 	if r.state != unknown {
 		l.concludeAccepted(r)
 	}
-}
-
-// leftOut reports whether a transaction that the log lacks is one that keepUnpublished has left out, and that the host still holds.
-func (l *Ledger) leftOut(key *fragment.Key) bool {
-	return l.policy.KeepUntilEvicted && l.policy.Private && l.endings.byKey[*key].state == host.Accepted
 }
 
 // rerank gives a transaction the host's new rank. Where it already waits on a link, it can only rise.

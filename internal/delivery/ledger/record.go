@@ -64,6 +64,15 @@ type record struct {
 	doubt *validation.Case
 }
 
+// latestBirth takes what one copy says of when the transaction entered the network. Another peer, or a resubmission, may have said later.
+// The record may be nil.
+func (r *record) latestBirth(ofCopy time.Duration) time.Duration {
+	if r == nil {
+		return ofCopy
+	}
+	return max(ofCopy, r.born)
+}
+
 // standing is all that is known of one transaction. Its record and its entry may each be nil.
 type standing struct {
 	state  state

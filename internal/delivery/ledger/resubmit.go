@@ -122,10 +122,10 @@ func (l *Ledger) isNewer(sub submission, s standing) bool {
 	before := l.earlierThan(sub)
 	switch {
 	case s.record != nil && s.record.trial != nil:
-		return max(s.record.trial.Born, s.record.born) < before
+		return s.record.latestBirth(s.record.trial.Born) < before
 	case s.entry == nil:
 		postponed := s.state == wanted && s.record.want.Resting() // There was no room for its bytes to wait.
-		return postponed && max(s.record.want.Born(), s.record.born) < before
+		return postponed && s.record.latestBirth(s.record.want.Born()) < before
 	case s.entry.Evicted() && (l.now-s.entry.Known(l.now) >= sub.at || l.heldThrough(&s.entry.Key, sub)):
 		return false // The host has had it since then, however old its copy seemed.
 	}

@@ -10,32 +10,32 @@ import (
 )
 
 // A keeping node's host may come to wait for a parent that it has evicted. Any keeping peer may still hold that, but no round
-// would bring it, since the node remembers the eviction. So the node recalls it: it pulls it from those peers.
+// would bring it, since the node remembers the eviction. So the node brings it back: it pulls it from those peers.
 //
-// A host that cannot hold both would evict the parent again, over and over. So once a recall has been
-// answered, only a child that has entered the network since can start another, until recallPause has passed.
-const recallPause = time.Hour
+// A host that cannot hold both would evict the parent again, over and over. So once a parent has
+// come back, only a child that has entered the network since brings it again, until comebackPause has passed.
+const comebackPause = time.Hour
 
-// recall is the last of one parent.
-type recall struct {
+// comeback is one parent's last.
+type comeback struct {
 	// childBorn is when the youngest descendant that it is for entered the network.
 	childBorn time.Duration
-	// answeredAt is when the host accepted the parent again, or zero until it has.
-	answeredAt time.Duration
+	// endedAt is when the host accepted the parent again, or zero until it has.
+	endedAt time.Duration
 }
 
-// recallParents is for a case that has just been told Later.
-func (l *Ledger) recallParents(child *validation.Case) {
+// bringBackParents is for a case that has just been told Later.
+func (l *Ledger) bringBackParents(child *validation.Case) {
 	if !l.policy.KeepUntilEvicted {
 		return
 	}
-	born := child.Born
-	if own, found := l.recalls[child.Key]; found {
+	born := l.records[child.Key].latestBirth(child.Born)
+	if own, found := l.comebacks[child.Key]; found {
 		born = max(born, own.childBorn) // It acts for its own descendant.
 	}
 	for _, name := range child.Lacks() {
 		p := l.providers[name]
-		if p == nil || !l.hostHasEvicted(&p.key) || !l.beginRecall(&p.key, born) {
+		if p == nil || !l.hostHasEvicted(&p.key) || !l.beginComeback(&p.key, born) {
 			continue
 		}
 		for _, k := range l.links.All {
@@ -56,27 +56,27 @@ func (l *Ledger) hostHasEvicted(key *fragment.Key) bool {
 	return r == nil || r.own == nil
 }
 
-// beginRecall reports false if the last recall's answer still stands for such a child.
-func (l *Ledger) beginRecall(parent *fragment.Key, childBorn time.Duration) bool {
-	last, found := l.recalls[*parent]
-	if last.answeredAt != 0 && last.answeredAt >= max(childBorn, l.now-recallPause) {
+// beginComeback reports false if the parent has come back since such a child was born, and not long ago.
+func (l *Ledger) beginComeback(parent *fragment.Key, childBorn time.Duration) bool {
+	last, found := l.comebacks[*parent]
+	if last.endedAt != 0 && last.endedAt >= max(childBorn, l.now-comebackPause) {
 		return false
 	}
 	if found {
 		childBorn = max(childBorn, last.childBorn)
 	}
-	if l.recalls == nil {
-		l.recalls = map[fragment.Key]recall{}
+	if l.comebacks == nil {
+		l.comebacks = map[fragment.Key]comeback{}
 	}
-	l.recalls[*parent] = recall{childBorn: childBorn}
+	l.comebacks[*parent] = comeback{childBorn: childBorn}
 	return true
 }
 
-// answerRecall is for any transaction that the host has just accepted.
-func (l *Ledger) answerRecall(key *fragment.Key) {
-	if last, found := l.recalls[*key]; found && last.answeredAt == 0 {
-		last.answeredAt = l.now
-		l.recalls[*key] = last
+// endComeback is for any transaction that the host has just accepted.
+func (l *Ledger) endComeback(key *fragment.Key) {
+	if last, found := l.comebacks[*key]; found && last.endedAt == 0 {
+		last.endedAt = l.now
+		l.comebacks[*key] = last
 	}
 }
 
