@@ -24,6 +24,8 @@ type input struct {
 	io.ReadCloser
 	name string
 	form txfile.Options
+	// maxSize is the largest transaction that the node takes.
+	maxSize int
 	// doubt is the reader's warning. It is set before the input ends.
 	doubt string
 	count int // of the transactions handed on
@@ -46,7 +48,8 @@ func transactionsOf(batch []parsed) [][]byte {
 	return txs
 }
 
-func openInput(command *cobra.Command, args []string, form txfile.Options) (*input, error) {
+// openInput opens the file before it calls the node, so that a wrong name is reported even if the node is down.
+func openInput(command *cobra.Command, client *api.Client, args []string, form txfile.Options) (*input, error) {
 	in := &input{ReadCloser: io.NopCloser(command.InOrStdin()), name: "standard input", form: form}
 	if len(args) == 1 && args[0] != "-" {
 		file, err := txfile.Open(args[0])
@@ -56,6 +59,12 @@ func openInput(command *cobra.Command, args []string, form txfile.Options) (*inp
 		in.ReadCloser = file
 		in.name = args[0]
 	}
+	status, err := client.Snapshot(command.Context())
+	if err != nil {
+		_ = in.Close() // The first error is the one to report.
+		return nil, err
+	}
+	in.maxSize = int(status.MaxTransactionSize)
 	in.form.Warn = func(text string) { in.doubt = text }
 	return in, nil
 }
@@ -63,11 +72,11 @@ func openInput(command *cobra.Command, args []string, form txfile.Options) (*inp
 // eachBatch gives use what has been read while it reads on, so that a file goes
 // in large batches and a line from a slow pipe goes at once. Between batches it
 // calls check, if there is one, every linkCheckInterval.
-func (in *input) eachBatch(ctx context.Context, maxSize int, use func([]parsed) error, check func()) error {
+func (in *input) eachBatch(ctx context.Context, use func([]parsed) error, check func()) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	queue, room := make(chan parsed, api.MaxBatch-1), semaphore.NewWeighted(batchBytes)
-	go in.readAhead(ctx, maxSize, queue, room)
+	go in.readAhead(ctx, queue, room)
 	var checks <-chan time.Time
 	if check != nil {
 		checks = time.Tick(linkCheckInterval)
@@ -102,7 +111,7 @@ func (in *input) eachBatch(ctx context.Context, maxSize int, use func([]parsed) 
 	}
 }
 
-func (in *input) readAhead(ctx context.Context, maxSize int, queue chan<- parsed, room *semaphore.Weighted) {
+func (in *input) readAhead(ctx context.Context, queue chan<- parsed, room *semaphore.Weighted) {
 	put := func(item parsed) error {
 		if err := room.Acquire(ctx, item.weight()); err != nil {
 			return err
@@ -114,7 +123,7 @@ func (in *input) readAhead(ctx context.Context, maxSize int, queue chan<- parsed
 			return ctx.Err()
 		}
 	}
-	ended := in.form.Each(in.ReadCloser, maxSize, func(tx []byte, line int) error { return put(parsed{tx: tx, line: line}) })
+	ended := in.form.Each(in.ReadCloser, in.maxSize, func(tx []byte, line int) error { return put(parsed{tx: tx, line: line}) })
 	_ = put(parsed{err: cmp.Or(ended, io.EOF)}) // Nobody is left to tell.
 }
 

@@ -35,15 +35,11 @@ their hashes. One that is unknown is no error.`,
 	form.AddFlags(command.Flags())
 	return calling(command, func(command *cobra.Command, client *api.Client, args []string) error {
 		ctx := command.Context()
-		in, err := openInput(command, args, form)
+		in, err := openInput(command, client, args, form)
 		if err != nil {
 			return err
 		}
 		defer in.Close()
-		status, err := client.Snapshot(ctx)
-		if err != nil {
-			return err
-		}
 		if _, err := client.Records(ctx, nil); err != nil {
 			return err
 		}
@@ -53,7 +49,7 @@ their hashes. One that is unknown is no error.`,
 		}
 		out := bufio.NewWriter(impatient{ctx, command.OutOrStdout()})
 		use := func(batch []parsed) error { return lookUp(ctx, client, batch, out, write) }
-		if err := in.eachBatch(ctx, int(status.MaxTransactionSize), use, nil); err != nil {
+		if err := in.eachBatch(ctx, use, nil); err != nil {
 			return fmt.Errorf("%s: %w", in.name, err)
 		}
 		return in.conclude(warner(command))

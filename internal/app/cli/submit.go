@@ -43,19 +43,12 @@ With --wait, exit 0 only once peers have confirmed them all, or they are in a bl
 			return err
 		}
 		ctx := command.Context()
-		in, err := openInput(command, args, form)
+		in, err := openInput(command, client, args, form)
 		if err != nil {
 			return err
 		}
 		defer in.Close()
-		status, err := client.Snapshot(ctx)
-		if err != nil {
-			return err
-		}
-		s := submitter{
-			client: client, out: bufio.NewWriter(command.OutOrStdout()), warn: warner(command),
-			maxSize: int(status.MaxTransactionSize), patience: patience,
-		}
+		s := submitter{client: client, out: bufio.NewWriter(command.OutOrStdout()), warn: warner(command), patience: patience}
 		submit := s.submitAll
 		if wait {
 			s.waiter, err = newWaiter(ctx, client, patience)
@@ -77,7 +70,6 @@ type submitter struct {
 	waiter    *waiter // nil without --wait
 	out       *bufio.Writer
 	warn      func(string)
-	maxSize   int
 	patience  time.Duration
 	stranded  bool // at the last check
 	submitted int
@@ -86,7 +78,7 @@ type submitter struct {
 
 func (s *submitter) submitAll(ctx context.Context, in *input) error {
 	use := func(batch []parsed) error { return s.send(ctx, batch) }
-	if err := in.eachBatch(ctx, s.maxSize, use, func() { s.checkLink(ctx) }); err != nil {
+	if err := in.eachBatch(ctx, use, func() { s.checkLink(ctx) }); err != nil {
 		return err
 	}
 	s.checkLink(ctx)
