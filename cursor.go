@@ -11,7 +11,7 @@ const startCursor = "start"
 
 // Cursor is a place in the series of one node's deliveries, from which
 // [Node.SubscribeFrom] goes on. The zero Cursor stands before the oldest
-// delivery that the node retains.
+// delivery that the node retains. Any other lasts for one run of the node.
 type Cursor struct {
 	run  uint64 // drawn when the node starts, and never zero
 	next uint64 // how many deliveries of that run come before it

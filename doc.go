@@ -10,4 +10,12 @@
 // honest node that is joined to this one by a path of honest nodes, once,
 // provided that the path exists within [Config.Retention]. Transactions arrive
 // in no particular order.
+//
+// [Node.Status], [Node.WatchLinks] and [Node.Health] tell how a node is doing,
+// and package metrics gives its figures to Prometheus.
+//
+// The library leaves the garbage collector to the host. GOGC=25 or a GOMEMLIMIT
+// brings its memory near the binary's. If UDP buffers are small, the node sets
+// QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING for the process, and on Linux warns in
+// its own log.
 package strokkur

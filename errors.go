@@ -29,7 +29,7 @@ var (
 	// ErrFull says that the context ended while Submit waited for room. The
 	// error matches the context's too. The transaction may be submitted again.
 	ErrFull = intake.ErrFull
-	// ErrStore says that the data directory could not be written.
+	// ErrStore says that the data directory could not be written. The node still relays.
 	ErrStore = intake.ErrStore
 	// ErrClosed says that the node, or the subscription, has been closed.
 	ErrClosed = engine.ErrStopped

@@ -81,7 +81,7 @@ func (n *Node) Ban(id ID, duration time.Duration, reason string) error {
 	return n.changeBans(func(done func(error)) { n.engine.Ban(id, duration, reason, done) })
 }
 
-// Unban lifts a ban.
+// Unban lifts a ban, and wipes the identity's strikes.
 func (n *Node) Unban(id ID) error {
 	return n.changeBans(func(done func(error)) { n.engine.Unban(id, done) })
 }

@@ -25,6 +25,9 @@ type Pooled struct {
 // It returns once the node has taken a copy. If a transaction
 // is empty or too large, the error gives its index, and none is restored. After the
 // context's error, some may have been.
+//
+// With Config.KeepUntilEvicted, an own transaction that the outbox kept through a restart,
+// and that is not restored, is judged and delivered once peers confirm it.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

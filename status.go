@@ -28,7 +28,7 @@ type Status struct {
 	// Standings lists the peers that have misbehaved of late, linked or not.
 	Standings []Standing
 	// StoreError is an [ErrStore] while writes to the data directory fail, as on a
-	// full disk. It is nil again within seconds of their working.
+	// full disk. The node then tries to write 4 MiB every 2 s, and clears the error once that works.
 	StoreError error
 	Counters
 	Sizes
@@ -164,7 +164,7 @@ type Link struct {
 	NetRate float64
 	// Loss is CodewordsLost as a share of CodewordsSent.
 	Loss float64
-	// CodewordsLost is how many of those sent the peer did not decode in time.
+	// CodewordsLost is how many of those sent the peer did not decode in time. Some are normal.
 	CodewordsSent, CodewordsReceived, CodewordsLost uint64
 	BytesSent, BytesReceived                        uint64
 	Standing                                        Standing

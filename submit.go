@@ -32,7 +32,8 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 // SubmitBatch is like Submit for each transaction in turn, with one wait for
 // the disk. It stops at the first error, and returns how many were accepted:
 // the error is that of txs[accepted]. The validator is called for them in
-// order, and its context has the values of ctx.
+// order, and its context has the values of ctx. Transactions that were submitted
+// together free their room in the outbox together, in groups of about 256 KiB.
 func (n *Node) SubmitBatch(ctx context.Context, txs [][]byte) (accepted int, err error) {
 	copies := make([][]byte, 0, len(txs))
 	var notes []host.Notes

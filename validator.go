@@ -47,7 +47,13 @@ const (
 // WaitsFor is for a validator to call with its ctx before it returns [Later]. It names
 // something that the transaction lacks, such as its sender's previous nonce.
 // The transaction is judged again as soon as any of its names is provided.
-// Up to 16 names count. Without any, the node guesses when to try again.
+// Up to 16 names count.
+//
+// Without any, the node tries again after other acceptances, and with a back-off
+// from 0.25 s to 8 s. That can take many more calls, above all for an origin that
+// shares a tree. A busy link also sends a child before a parent of lower priority.
+// A chain of 200 transactions of mixed priorities can then take minutes, and a
+// longer one be given up. A private origin may give itself away meanwhile.
 //
 // Before [Accept], it names what the transaction builds on. Whatever has provided
 // those names then travels with at least this transaction's priority.

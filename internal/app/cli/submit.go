@@ -31,6 +31,11 @@ SHA-256 once the node has accepted it. They may be in hex or base64; one on each
 line, in a CSV file or in JSON; plain or in gzip. A transaction that the node
 already has is no error, so after a failure the same file can be submitted again.
 
+A table needs a header, and commas, semicolons or tabs. JSON may be an array, one
+value on each line, or an RPC's answer. --field takes a column's name or number,
+or a nested field such as a.b. The text may be UTF-8, UTF-16 or UTF-32. Outside
+JSON, blank lines and those that begin with "#" or "// " are skipped.
+
 With --wait, exit 0 only once peers have confirmed them all, or they are in a block.`,
 		Example: "  echo 0xc0ffee | strokkur submit\n  strokkur submit --api 127.0.0.1:7481 --wait block.hex\n  strokkur submit --field raw export.csv.gz",
 		Args:    takes(0, 1),
