@@ -82,7 +82,7 @@ type Counters struct {
 	// FragmentsDecoded counts fragments that came in datagrams. Of them,
 	// FragmentsRouted came by route, FragmentsRepaired as a repair's answer, and
 	// the rest in codewords.
-	// FragmentsFetched counts those that reconciliation brought instead.
+	// FragmentsFetched counts those that were pulled instead, after reconciliation or an offer.
 	FragmentsDecoded, FragmentsRouted, FragmentsRepaired, FragmentsFetched uint64
 	// Codewords include uncoded and repair ones. A corrupt one failed its hash check.
 	CodewordsReceived, CodewordsSent, CodewordsCorrupt uint64

@@ -33,7 +33,7 @@ func Counters(s *strokkur.Status) []Figure {
 		figure("fragments_decoded", s.FragmentsDecoded, "Fragments that came by route, by codeword or by repair."),
 		figure("fragments_routed", s.FragmentsRouted, "Decoded fragments that came by route."),
 		figure("fragments_repaired", s.FragmentsRepaired, "Decoded fragments that came by repair."),
-		figure("fragments_fetched", s.FragmentsFetched, "Fragments that came by reconciliation."),
+		figure("fragments_fetched", s.FragmentsFetched, "Fragments that were pulled, after reconciliation or an offer. Every long transaction is."),
 		figure("codewords_received", s.CodewordsReceived, "Codewords received, uncoded and repair ones included."),
 		figure("codewords_sent", s.CodewordsSent, "Codewords sent, uncoded and repair ones included."),
 		figure("codewords_corrupt", s.CodewordsCorrupt, "Codewords that failed their hash check."),
