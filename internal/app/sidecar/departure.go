@@ -2,13 +2,12 @@ package sidecar
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 	"time"
 )
 
 // The node keeps a transaction until it is told to let go, and only the bytes can tell it. So every copy leaves
-// the mirror through this file. The node is told under the mirror's lock, so that a return cannot come between.
+// the mirror through this file or trim.go. The node is told under the mirror's lock, so that a return cannot come between.
 
 const (
 	// submitPatience is longer than the API takes to judge a batch and find room for it.
@@ -25,7 +24,7 @@ type departure struct {
 }
 
 // mayYetEnter reports whether a submission may reach the node after the word that it has left.
-func (e *entry) mayYetEnter() bool { return e.handing || time.Now().Before(e.submittedBy) }
+func (e *entry) mayYetEnter() bool { return e.standing.handing() || time.Now().Before(e.submittedBy) }
 
 // depart is for a transaction that was mined, or that the pool will not take back. It does nothing if that has returned.
 func (m *mirror) depart(id string, mined bool) {
@@ -41,16 +40,20 @@ func (m *mirror) depart(id string, mined bool) {
 func (m *mirror) orphan(id string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e := m.entries[id]; e != nil && e.missing && e.standing != unheld {
-		e.standing = unheld
+	switch e := m.entries[id]; {
+	case e == nil || !e.missing || m.unheld[e]:
+	case e.standing.handing() || e.standing == submitted: // The word could overtake it, so that waits for a later sweep.
+	default:
 		m.node.Evict(e.Raw)
+		m.setStanding(e, lacked)
 	}
 }
 
 func (m *mirror) drop(e *entry, mined bool) {
 	m.setMissing(e, true)
 	delete(m.entries, e.ID)
-	if d := (departure{e, mined}); e.Raw != nil && !m.tell(d) {
+	delete(m.unheld, e)
+	if d := (departure{e, mined}); !m.tell(d) {
 		m.departing = append(m.departing, d)
 	}
 }
@@ -58,6 +61,8 @@ func (m *mirror) drop(e *entry, mined bool) {
 // tell reports whether the word is final, and then frees the copy's room.
 func (m *mirror) tell(d departure) (final bool) {
 	switch again := m.entries[d.ID]; {
+	case !d.standing.hasCopy():
+		// The node evicted it when it was trimmed.
 	case again != nil && bytes.Equal(again.Raw, d.Raw):
 		// It has returned, and the node must keep it.
 	case d.mined:
@@ -68,7 +73,7 @@ func (m *mirror) tell(d departure) (final bool) {
 	if d.mayYetEnter() {
 		return false
 	}
-	m.bytes -= d.cost()
+	m.bytes -= d.room()
 	return true
 }
 
@@ -77,62 +82,4 @@ func (m *mirror) repeatDepartures() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.departing = slices.DeleteFunc(m.departing, m.tell)
-}
-
-// trim evicts the lowest priorities until the copies take keptCopyBytes. Their entries then only stop echoes.
-// It spares the unsettled: the node may hold one that no peer has had, and nothing would broadcast that again.
-func (m *mirror) trim() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.bytes <= keptCopyBytes {
-		return
-	}
-	var old []*entry
-	for _, e := range m.entries {
-		if e.Raw != nil && e.standing.settled() && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
-			old = append(old, e)
-		}
-	}
-	slices.SortFunc(old, func(a, b *entry) int { return cmp.Or(cmp.Compare(a.priority, b.priority), a.came.Compare(b.came)) })
-	for _, e := range old {
-		if m.bytes <= keptCopyBytes {
-			return
-		}
-		m.node.Evict(e.Raw)
-		e.trimmedCost = e.cost()
-		m.bytes -= e.trimmedCost
-		e.Raw = nil
-		e.Needs = nil
-	}
-}
-
-// refill returns the best trimmed transactions that there is room for again, and makes them news.
-// It passes over those that the chain node would not relay yet.
-func (m *mirror) refill(held []string) (ids []string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	room := refillBytes - m.bytes
-	if room <= 0 {
-		return nil
-	}
-	isHeld := make(map[string]bool, len(held))
-	for _, id := range held {
-		isHeld[id] = true
-	}
-	var trimmed []*entry
-	for _, e := range m.entries {
-		if e.Raw == nil && !e.missing && !isHeld[e.ID] {
-			trimmed = append(trimmed, e)
-		}
-	}
-	slices.SortFunc(trimmed, func(a, b *entry) int { return cmp.Or(cmp.Compare(b.priority, a.priority), a.came.Compare(b.came)) })
-	for _, e := range trimmed {
-		room -= e.trimmedCost
-		if room < 0 || len(ids) == maxEntered {
-			break
-		}
-		e.standing = unheld
-		ids = append(ids, e.ID)
-	}
-	return ids
 }

@@ -49,11 +49,11 @@ func (m *mirror) takeOutdated() (txs []Transaction) {
 	for taken := map[*entry]bool{}; len(next) > 0; {
 		e := next[0]
 		next = next[1:]
-		if taken[e] || e.Raw == nil {
+		if taken[e] || !e.standing.hasCopy() {
 			continue
 		}
 		taken[e] = true
-		e.outdated = e.handing // The node would not hear of its priority yet.
+		e.outdated = e.standing.handing() // The node would not hear of its priority yet.
 		txs = append(txs, e.Transaction)
 		next = append(next, children[e.Provides]...)
 		for _, name := range e.Needs {
@@ -68,7 +68,7 @@ func (m *mirror) rerank(tx ranked) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch e := m.entries[tx.ID]; {
-	case e == nil || e.Raw == nil:
+	case e == nil || !e.standing.hasCopy():
 	case tx.late:
 		e.outdated = true
 	default:
@@ -84,8 +84,5 @@ func (m *mirror) noteRanked(tx ranked) {
 	if e := m.entries[tx.ID]; e != nil {
 		e.priority = tx.priority
 		e.outdated = e.outdated || tx.late
-		if e.standing == unheld {
-			e.standing = judged // It was orphaned on its way to the node.
-		}
 	}
 }

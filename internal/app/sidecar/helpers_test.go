@@ -47,6 +47,8 @@ type toy struct {
 	logging sync.Mutex
 	log     strings.Builder
 
+	// wrap, if set, stands between the sidecar and a real node.
+	wrap func(*strokkur.Node) Node
 	// submitting, if set, comes first in each submission.
 	submitting func()
 	// nodeMu guards the rest. The mirror calls the node under its own lock, and the chain node calls the mirror under mu.
@@ -332,4 +334,10 @@ func (c *toy) SetPriority(tx []byte, priority uint64) {
 	if _, held := c.held[string(tx)]; held {
 		c.held[string(tx)] = priority
 	}
+}
+
+func (m *mirror) has(id string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.entries[id] != nil
 }

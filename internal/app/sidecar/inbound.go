@@ -25,7 +25,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 	tx := s.chain.Read(bytes.Clone(raw))
 	switch s.offer(ctx, pool, tx) {
 	case Taken:
-		s.mirror.noteJudged(tx.ID, from.Local)
+		s.mirror.noteJudged(tx, from.Local)
 		taken := s.rank(ctx, pool, tx)
 		s.mirror.noteRanked(taken)
 		noteAccepted(ctx, taken)

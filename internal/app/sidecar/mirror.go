@@ -30,8 +30,11 @@ type mirror struct {
 	// provide. One that replaces another comes after it.
 	provided map[string][]*entry
 	offering map[string]*offers // offers in progress, by ID
-	bytes    int
-	// clock counts puts, verdicts and sweeps, to tell which came first.
+	// unheld has the entries that the node does not hold: the lacked, trimmed and refilling.
+	unheld map[*entry]bool
+	// bytes is the room that the entries and the departing take.
+	bytes int
+	// clock counts puts, transitions and sweeps, to tell which came first.
 	clock uint64
 	// departing has the departures that must be told again. Their copies still count.
 	departing []departure
@@ -40,17 +43,7 @@ type mirror struct {
 	allOutdated bool
 }
 
-// entry is one transaction in the mirror. Towards the pool it is present or missing. Towards the node it has a standing:
-//
-//	judged       The validator has accepted it from a peer. Lookup leads on to any below but submitted.
-//	submitted    The validator has accepted it from the API. Lookup leads on, to unheld if the submission has failed.
-//	unconfirmed  It is the node's own, and no peer has accepted it. Lookup leads on to shared or givenUp.
-//	shared       The network has had it. Only these go in the pool file.
-//	givenUp      It is the node's own, and has left the outbox unconfirmed. The next run broadcasts it again.
-//	unheld       The node lacks it, or has evicted it as an orphan. If the pool has it, it is news.
-//
-// One that was read from the pool begins as unconfirmed, or as shared if the pool file lists it.
-// One that was trimmed has no bytes, and only stops echoes.
+// entry is one transaction in the mirror. Towards the pool it is present or missing. Towards the node it has a standing.
 type entry struct {
 	Transaction
 	// seen is the clock when it was last known to be in the pool.
@@ -63,16 +56,16 @@ type entry struct {
 	entered time.Time
 	// came is zero for one that is restored, which the network has had for long.
 	came time.Time
-	// handing says that the sidecar has yet to submit or restore it.
-	handing  bool
+
 	standing standing
-	// given is the clock when it was last put or judged for the node.
-	given uint64
+	// changed is the clock at its last transition.
+	changed uint64
 	// submittedBy is when a submission by the API has surely reached the node, or failed.
 	submittedBy time.Time
-
-	// trimmedCost is what its copy cost, if that was trimmed.
-	trimmedCost int
+	// wasShared is for a trimmed one, which then stays in the pool file.
+	wasShared bool
+	// cost is the room that its copy takes, or took.
+	cost int
 
 	priority uint64
 	outdated bool
@@ -89,11 +82,18 @@ func (o *offers) index(raw []byte) int {
 	return slices.IndexFunc(o.raws, func(offered []byte) bool { return bytes.Equal(offered, raw) })
 }
 
-func (e *entry) cost() int { return len(e.Raw) + needBytes*len(e.Needs) }
+// room is what an entry adds to the mirror's bytes.
+func (e *entry) room() int {
+	if e.standing == trimmed {
+		return 0
+	}
+	return e.cost
+}
 
 func newMirror() *mirror {
 	return &mirror{
-		entries: map[string]*entry{}, provided: map[string][]*entry{}, offering: map[string]*offers{}, moved: map[string]bool{},
+		entries: map[string]*entry{}, provided: map[string][]*entry{}, offering: map[string]*offers{},
+		unheld: map[*entry]bool{}, moved: map[string]bool{},
 	}
 }
 
@@ -103,10 +103,16 @@ func (m *mirror) full() bool {
 	return len(m.entries) >= maxMirrored || m.bytes >= maxCopyBytes
 }
 
-func (m *mirror) has(id string) bool {
+// wants reports whether a transaction that the pool has should be fetched and handed to the node.
+func (m *mirror) wants(id string) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.entries[id] != nil
+	return m.wantsLocked(id)
+}
+
+func (m *mirror) wantsLocked(id string) bool {
+	e := m.entries[id]
+	return e == nil || e.standing.wanted()
 }
 
 // announce takes the pool's word that it has a transaction, and reports whether
@@ -118,15 +124,7 @@ func (m *mirror) announce(id string) (news bool) {
 		o.announced = true
 		return false
 	}
-	m.dropUnheld(id)
-	return m.entries[id] == nil
-}
-
-// dropUnheld makes way for a transaction to be broadcast afresh.
-func (m *mirror) dropUnheld(id string) {
-	if e := m.entries[id]; e != nil && e.standing == unheld {
-		m.drop(e, false)
-	}
+	return m.wantsLocked(id)
 }
 
 // lacking returns the names that nothing in the pool is known to provide.
@@ -169,40 +167,9 @@ func (m *mirror) endOffer(tx Transaction, taken bool) (news bool) {
 	if taken {
 		m.insert(tx)
 	}
-	news, o.announced = o.announced && m.entries[tx.ID] == nil, false
+	news = o.announced && !taken && m.wantsLocked(tx.ID)
+	o.announced = false
 	return news
-}
-
-// putNew notes a transaction that was read from the pool, and that is about to be handed to
-// the node. It returns nil, and does nothing, if the mirror has it or these bytes are being offered.
-func (m *mirror) putNew(tx Transaction, restored bool) *entry {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if o := m.offering[tx.ID]; o != nil && o.index(tx.Raw) >= 0 {
-		o.announced = true
-		return nil
-	}
-	if m.entries[tx.ID] != nil {
-		return nil
-	}
-	e := m.insert(tx)
-	e.handing = true
-	e.given = m.clock
-	e.standing = unconfirmed
-	if restored {
-		e.standing = shared
-		e.came = time.Time{}
-	}
-	return e
-}
-
-// noteHanded follows putNew once the node has the transactions, or has refused them.
-func (m *mirror) noteHanded(entries []*entry) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, e := range entries {
-		e.handing = false
-	}
 }
 
 // handed reports whether the mirror has a transaction that the sidecar need no longer submit or restore.
@@ -210,9 +177,10 @@ func (m *mirror) handed(id string) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	e := m.entries[id]
-	return e != nil && !e.handing
+	return e != nil && !e.standing.handing()
 }
 
+// insert notes that the pool has these bytes. An entry with other bytes, or with no copy, gives way to a new one.
 func (m *mirror) insert(tx Transaction) *entry {
 	e := m.entries[tx.ID]
 	if e != nil && !bytes.Equal(e.Raw, tx.Raw) {
@@ -220,9 +188,10 @@ func (m *mirror) insert(tx Transaction) *entry {
 		e = nil
 	}
 	if e == nil {
-		e = &entry{Transaction: tx, missing: true, came: time.Now()}
+		e = &entry{Transaction: tx, missing: true, came: time.Now(), cost: len(tx.Raw) + needBytes*len(tx.Needs)}
 		m.entries[tx.ID] = e
-		m.bytes += e.cost()
+		m.bytes += e.room()
+		m.setStanding(e, judged)
 	}
 	m.clock++
 	e.seen = m.clock
@@ -310,7 +279,7 @@ func (m *mirror) endSweep(mark uint64, listing Listing) []Transaction {
 	for _, e := range m.entries {
 		switch {
 		case e.seen >= mark:
-		case e.Raw == nil:
+		case !e.standing.hasCopy():
 			m.drop(e, false)
 		default:
 			if m.setMissing(e, true); e.left.IsZero() {

@@ -38,8 +38,12 @@ func (c *toy) join(wan *simwan.Network, address string, edit func(*strokkur.Conf
 		c.t.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(c.t.Context())
+	var used Node = node
+	if c.wrap != nil {
+		used = c.wrap(node)
+	}
 	var running sync.WaitGroup
-	running.Go(func() { _ = c.Run(ctx, node) })
+	running.Go(func() { _ = c.Run(ctx, used) })
 	stop := sync.OnceFunc(func() {
 		cancel()
 		running.Wait()
@@ -213,6 +217,22 @@ func TestAStoredOwnTransactionThatWasMinedMeanwhileIsIncluded(t *testing.T) {
 		time.Sleep(5 * time.Minute)
 		if record := a.recordOfA0(); record.State != strokkur.StateIncluded || record.Abandoned {
 			t.Errorf("the record is %+v", record)
+		}
+	})
+}
+
+func TestTransactionsTooLargeForTheNodeKeepNoOtherOutOfThePoolFile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, c := simwan.New(t), newToy(t, "a0")
+		for sender := range byte(90) {
+			c.add(string(append([]byte{128 + sender, '0'}, make([]byte, 3000)...)))
+		}
+		small := func(c *strokkur.Config) { c.MaxTransactionSize = 2000 }
+		newToy(t).join(wan, addressB, small)
+		a := c.join(wan, addressA, small, addressB)
+		time.Sleep(2*checkInterval + time.Second)
+		if listed := a.mirror.shared(); len(listed) != 1 || len(a.mirror.unsettled()) > 0 {
+			t.Errorf("the pool file gets %d, and %d are still asked about", len(listed), len(a.mirror.unsettled()))
 		}
 	})
 }

@@ -148,7 +148,7 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 	switch {
 	case b.fetching[id] || rest.resting():
 		return false
-	case b.mirror.has(id):
+	case !b.mirror.wants(id):
 		delete(b.failed, id)
 		return false
 	case pool == nil || b.mirror.full():

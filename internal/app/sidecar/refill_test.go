@@ -1,6 +1,7 @@
 package sidecar
 
 import (
+	"context"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -43,5 +44,30 @@ func TestATrimmedParentReachesALatePeer(t *testing.T) {
 		b := newToy(t).join(wan, addressB, nil, addressA)
 		a.add("a1")
 		b.awaits("a1")
+	})
+}
+
+func TestSlowFetchesDoNotOverspendTheRoomToRefill(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t, "a0", "b0", "c0", "d0")
+		c.fetching = func(ctx context.Context, _ string) error { pause(ctx, 3*sweepInterval); return nil }
+		a := member{toy: c.run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		a.weigh(refillBytes - keptCopyBytes - len("a0a0"))
+		time.Sleep(2 * time.Minute)
+		a.keeps("c0 d0", "", "a0 b0 c0 d0")
+	})
+}
+
+func TestWhatWasSharedStaysInThePoolFileWhenItIsTrimmed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := member{toy: newToy(t, "a0").run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		a.keeps("", "", "a0")
+		if listed := a.mirror.shared(); len(listed) != 1 {
+			t.Errorf("the pool file gets %v", listed)
+		}
 	})
 }

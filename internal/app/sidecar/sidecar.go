@@ -3,7 +3,8 @@
 // offering it to the pool (inbound.go). A mirror of the pool stops echoes, and
 // lets the sidecar put back what the pool loses (sweep.go). Through it the node
 // hears of all that leaves the pool (departure.go) or changes priority (rank.go).
-// The sidecar then checks that the node holds what the pool does (standing.go).
+// The sidecar then checks that the node holds what the pool does (check.go).
+// standing.go lists the states of a transaction, and trim.go bounds the copies.
 package sidecar
 
 import (

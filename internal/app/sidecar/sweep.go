@@ -107,12 +107,10 @@ func (s *sweeper) list(ctx context.Context) (Listing, bool) {
 func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int) {
 	early := map[string]int{}
 	awaited := map[string]bool{} // the names of those that the pool may yet take back
-	back := map[string]bool{}    // the names of those that it has taken back, as an orphan then leaves the mirror for a moment
 	for _, tx := range inOrder(missing) {
-		follows := slices.ContainsFunc(tx.Needs, func(name string) bool { return back[name] })
 		lacks := len(s.mirror.lacking(tx.Needs))
 		outcome := Early // as at the last sweep
-		if expired := s.mirror.missingFor(tx.ID) >= putBackAge; expired || follows || lacks == 0 || lacks != s.early[tx.ID] {
+		if expired := s.mirror.missingFor(tx.ID) >= putBackAge; expired || lacks == 0 || lacks != s.early[tx.ID] {
 			outcome = s.offerAgain(ctx, tx, expired)
 		}
 		if ctx.Err() != nil {
@@ -124,8 +122,6 @@ func (s *sweeper) putBack(ctx context.Context, missing []Transaction) (count int
 		switch {
 		case outcome == Taken:
 			count++
-			back[tx.Provides] = true
-			s.enter(tx.ID) // It is news if it was orphaned.
 		case outcome == Unwanted, outcome == Invalid:
 		case outcome == Early && lacks > 0 && !slices.ContainsFunc(tx.Needs, func(name string) bool { return awaited[name] }):
 			s.mirror.orphan(tx.ID)
