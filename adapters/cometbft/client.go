@@ -48,15 +48,17 @@ type client struct {
 
 // CheckTxAsync keeps from the application what there is no room for.
 func (c client) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*abciclient.ReqRes, error) {
-	switch g := c.gossip; {
-	case asked.Type != abci.CheckTxType_New:
+	if asked.Type != abci.CheckTxType_New {
 		return c.Client.CheckTxAsync(ctx, asked)
-	case g.isOwn(asked.Tx) && !g.own.fits(asked.Tx):
+	}
+	g, key := c.gossip, types.Tx(asked.Tx).Key()
+	if !g.isArriving(key) && !g.own.fits(asked.Tx) {
 		return answered(asked, full("transaction gossip is full or stopped")), nil
-	case !g.room.reserve(asked.Tx):
+	}
+	if !g.room.reserve(asked.Tx) {
 		return answered(asked, full("mempool is full")), nil
 	}
-	c.gossip.checking.Store(types.Tx(asked.Tx).Key(), asked)
+	g.checking.Store(key, asked)
 	return c.Client.CheckTxAsync(ctx, asked) // The mempool panics on an error.
 }
 
@@ -109,7 +111,10 @@ func (c client) Commit(ctx context.Context, request *abci.RequestCommit) (*abci.
 	return c.Client.Commit(ctx, request)
 }
 
-func (g *Gossip) isOwn(tx types.Tx) bool { return !g.isArriving(tx.Key()) }
+func (g *Gossip) isChecking(key types.TxKey) bool {
+	_, checking := g.checking.Load(key)
+	return checking
+}
 
 func (g *Gossip) isArriving(key types.TxKey) bool {
 	_, arriving := g.arriving.Load(key)
@@ -120,13 +125,13 @@ func (g *Gossip) isArriving(key types.TxKey) bool {
 func (g *Gossip) takeAnswer(asked *abci.RequestCheckTx, answer *abci.ResponseCheckTx) {
 	key := types.Tx(asked.Tx).Key()
 	if awaited, _ := g.checking.Load(key); awaited == asked {
-		g.checked(asked.Tx, answer)
+		g.checked(asked.Tx, key, answer)
 		g.checking.CompareAndDelete(key, asked)
 	}
 }
 
 // checked turns an OK into a refusal if the transaction would be lost.
-func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
+func (g *Gossip) checked(tx types.Tx, key types.TxKey, answer *abci.ResponseCheckTx) {
 	counted := answer.IsOK() || hasNoRoom(answer)
 	if isFull(answer) {
 		g.room.close()
@@ -134,7 +139,7 @@ func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 	if answer.IsOK() {
 		if err := g.room.checkGas(tx, answer); err != nil {
 			*answer = abci.ResponseCheckTx{Code: CodeGas, Codespace: Codespace, Log: err.Error()}
-		} else if !g.admit(tx) {
+		} else if !g.admit(tx, key) {
 			*answer = full("transaction gossip has stopped")
 		}
 	}
@@ -148,9 +153,9 @@ func (g *Gossip) checked(tx types.Tx, answer *abci.ResponseCheckTx) {
 }
 
 // admit reports false for an own transaction that can no longer be broadcast.
-func (g *Gossip) admit(tx types.Tx) bool {
-	own := g.isOwn(tx)
-	g.mirror.enter(tx, own)
+func (g *Gossip) admit(tx types.Tx, key types.TxKey) bool {
+	own := !g.isArriving(key)
+	g.mirror.enter(tx, key, own)
 	if own && !g.own.push(tx) {
 		g.mirror.dequeue(tx)
 		return false

@@ -2,6 +2,7 @@ package cometbft
 
 import (
 	"context"
+	"fmt"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -99,17 +100,78 @@ func TestADirectSubmissionIsNotGivenUpBeforeAPeerHasIt(t *testing.T) {
 		if err := g.node.Submit(t.Context(), tx); err != nil {
 			t.Fatal(err)
 		}
-		blocks := func(n int) {
-			for range n {
-				time.Sleep(time.Minute)
-				commit(t, g)
-			}
-		}
-		blocks(13)
+		blocks(t, g, 13)
 		peer := linked(t, wan, "10.0.2.1:7000", "", "10.0.1.1:7000")
-		blocks(20)
+		blocks(t, g, 20)
 		if r, _ := g.node.Lookup(t.Context(), tx); peer.mempool.Size() != 1 || r.State != strokkur.StateEvicted {
 			t.Errorf("it is %s, and the peer's mempool holds %d", r.State, peer.mempool.Size())
+		}
+	})
+}
+
+// blocks commits an empty block each minute.
+func blocks(t *testing.T, g *Gossip, count int) {
+	for range count {
+		time.Sleep(time.Minute)
+		commit(t, g)
+	}
+	synctest.Wait()
+}
+
+func TestADirectSubmissionThatIsIgnoredIsBroadcastAndThenEvicted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("no equals sign")
+		g := linked(t, wan, "10.0.1.1:7000", "")
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		blocks(t, g, 13)
+		peer := linkedWithSmallOutbox(t, wan, "10.0.2.1:7000", "10.0.1.1:7000")
+		blocks(t, g, 5)
+		if r, _ := g.node.Lookup(t.Context(), tx); peer.mempool.Size() != 1 || r.State != strokkur.StateEvicted {
+			t.Errorf("it is %s, and the peer's mempool holds %d", r.State, peer.mempool.Size())
+		}
+	})
+}
+
+func TestTheLossOfAnEarlierCopySparesADirectSubmission(t *testing.T) {
+	for _, noticed := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			wan, tx := simwan.New(t), types.Tx("own=1")
+			g := linked(t, wan, "10.0.1.1:7000", "")
+			judge(t, g, string(tx), strokkur.Accept)
+			g.mempool.Flush()
+			if noticed {
+				g.mirror.compare(g.mirror.mark()+1, nil) // as a sweep does, before its report
+			}
+			g.room.settings.Size = 0
+			if err := g.node.Submit(t.Context(), tx); err != nil {
+				t.Fatal(err)
+			}
+			blocks(t, g, 2)
+			peer := linked(t, wan, "10.0.2.1:7000", "", "10.0.1.1:7000")
+			time.Sleep(time.Minute)
+			if peer.mempool.Size() != 1 {
+				t.Errorf("with the loss noticed: %v, the peer did not get it", noticed)
+			}
+		})
+	}
+}
+
+func TestADirectSubmissionOfWhatAFullMempoolHoldsIsKept(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("0=1")
+		linked(t, wan, "10.0.2.1:7000", "")
+		g := linked(t, wan, "10.0.1.1:7000", "", "10.0.2.1:7000")
+		for i := range g.room.settings.Size {
+			judge(t, g, fmt.Sprint(i, "=1"), strokkur.Accept)
+		}
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		blocks(t, g, 20)
+		if r, _ := g.node.Lookup(t.Context(), tx); r.State != strokkur.StateAccepted {
+			t.Errorf("it is %s", r.State)
 		}
 	})
 }

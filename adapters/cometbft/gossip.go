@@ -45,8 +45,8 @@ type Gossip struct {
 	room    room
 	doubts  doubts
 	mirror  mirror
-	// arriving holds the key of each transaction from the network while the
-	// application checks it. Any other that it checks is the node's own.
+	// arriving holds the key of each transaction that comes from Strokkur, while the
+	// application checks it. Any other that passes is the node's own, and is queued.
 	arriving sync.Map
 	// checking holds, by key, each request of the mempool's that the application
 	// has yet to answer. Each has a place reserved.

@@ -13,20 +13,18 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
-// validate puts a transaction from the network into the mempool, and so needs
-// no subscription. It never says Reject: CheckTx depends on the chain's state,
-// and an honest peer may be a block ahead or behind.
-func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
-	verdict := strokkur.Accept                                   // One of the node's own has just passed CheckTx.
-	if !from.Local || !g.mirror.hasEntered(types.Tx(tx).Key()) { // A stored one has not.
-		verdict = g.offer(ctx, bytes.Clone(tx))
-	}
-	// What a program gives to the node itself goes out whatever the mempool says, and peers judge it.
-	if verdict != strokkur.Accept && !isSubmitting(ctx) {
-		return verdict
-	}
-	if verdict == strokkur.Later { // No peer will bring it, since the node has it.
-		g.mirror.postponeNew(bytes.Clone(tx))
+// validate puts a transaction into the mempool, and so needs no subscription. It never says
+// Reject: CheckTx depends on the chain's state, and an honest peer may be a block ahead or behind.
+func (g *Gossip) validate(ctx context.Context, tx []byte, _ strokkur.Origin) strokkur.Verdict {
+	key := types.Tx(tx).Key()
+	switch {
+	case isFromQueue(ctx): // It has passed CheckTx.
+	case isSubmitting(ctx):
+		g.takeDirect(ctx, bytes.Clone(tx), key)
+	default: // It is a peer's, or from the stored outbox.
+		if verdict := g.offerArriving(ctx, bytes.Clone(tx), key); verdict != strokkur.Accept {
+			return verdict
+		}
 	}
 	waitsFor, provides := names(tx)
 	for _, name := range provides {
@@ -36,9 +34,17 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 		strokkur.WaitsFor(ctx, name) // That one then travels with this one's priority.
 	}
 	priority := g.priority(tx)
-	g.mirror.rank(types.Tx(tx).Key(), priority)
+	g.mirror.rank(key, priority)
 	strokkur.Prioritize(ctx, priority)
 	return strokkur.Accept
+}
+
+// takeDirect is for a transaction that a program gives to Submit, which goes out whatever the mempool says. If it
+// passes, it is like one from the RPC. If not, it is postponed, so that it is either put back or evicted in the end.
+func (g *Gossip) takeDirect(ctx context.Context, tx types.Tx, key types.TxKey) {
+	if g.offer(ctx, tx, key) != strokkur.Accept {
+		g.mirror.postponeRefused(tx, key)
+	}
 }
 
 func isSubmitting(ctx context.Context) bool {
@@ -53,32 +59,21 @@ func (g *Gossip) priority(tx []byte) uint64 {
 	return feePerGas(tx)
 }
 
-func (g *Gossip) offer(ctx context.Context, tx types.Tx) strokkur.Verdict {
-	key := tx.Key()
-	if !isSubmitting(ctx) { // Submit may yet fail, so that one is queued like one from the RPC.
-		g.arriving.Store(key, struct{}{})
-		defer g.arriving.Delete(key)
-	}
-	return g.verdict(ctx, tx)
+// offerArriving is offer for a transaction that Strokkur already has, so it queues nothing.
+func (g *Gossip) offerArriving(ctx context.Context, tx types.Tx, key types.TxKey) strokkur.Verdict {
+	g.arriving.Store(key, struct{}{})
+	defer g.arriving.Delete(key)
+	return g.offer(ctx, tx, key)
 }
 
-// verdict asks the mempool. What passes is queued for broadcast, unless it is arriving.
-func (g *Gossip) verdict(ctx context.Context, tx types.Tx) strokkur.Verdict {
-	key := tx.Key()
-	syncing, mark := g.syncing(), g.doubts.mark()
-	_, wasUndecided := g.checking.Load(key)
+// offer gives a transaction to the mempool as the RPC does, so one that passes is queued for broadcast.
+func (g *Gossip) offer(ctx context.Context, tx types.Tx, key types.TxKey) strokkur.Verdict {
+	syncing, mark, wasChecking := g.syncing(), g.doubts.mark(), g.isChecking(key)
 	answer, err := g.checkTx(ctx, tx)
 	_, tooLarge := errors.AsType[mempool.ErrTxTooLarge](err)
-	_, undecided := g.checking.Load(key)
 	switch {
-	case errors.Is(err, mempool.ErrTxInCache) && (wasUndecided || undecided): // The cache also has what the application may yet refuse.
-		return strokkur.Later
-	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.inMempool(key):
-		return strokkur.Accept
-	case errors.Is(err, mempool.ErrTxInCache) && g.mirror.isPostponed(key): // The next sweep shows whether the mempool kept it.
-		return strokkur.Later
-	case errors.Is(err, mempool.ErrTxInCache): // It is committed. If it were accepted, nothing would ever evict it.
-		return strokkur.Ignore
+	case errors.Is(err, mempool.ErrTxInCache):
+		return g.judgeCached(key, wasChecking)
 	case tooLarge || mempool.IsPreCheckError(err):
 		return strokkur.Ignore
 	case err != nil: // The mempool is full, or the application is out of reach.
@@ -91,6 +86,21 @@ func (g *Gossip) verdict(ctx context.Context, tx types.Tx) strokkur.Verdict {
 		return strokkur.Later
 	}
 	return strokkur.Ignore
+}
+
+// judgeCached is for a transaction that the mempool's cache has kept from the application.
+func (g *Gossip) judgeCached(key types.TxKey, wasChecking bool) strokkur.Verdict {
+	if wasChecking || g.isChecking(key) { // The application may yet refuse it.
+		return strokkur.Later
+	}
+	switch g.mirror.fateOf(key) {
+	case inMempool:
+		return strokkur.Accept
+	case postponed: // The next sweep shows whether the mempool kept it.
+		return strokkur.Later
+	default: // It is committed. If it were accepted, nothing would ever evict it.
+		return strokkur.Ignore
+	}
 }
 
 func (g *Gossip) early(ctx context.Context, tx types.Tx, answer *abci.ResponseCheckTx) bool {

@@ -1,24 +1,28 @@
 package cometbft
 
 import (
+	"context"
 	"sync"
 	"time"
 
 	"github.com/cometbft/cometbft/types"
+
+	"github.com/strokkur/strokkur"
 )
 
 // maxStrangers bounds the committed transactions that the mempool never held, and that
 // Strokkur has yet to hear of. It may fetch the others, which are then ignored.
 const maxStrangers = 1 << 16
 
-// keeper is the part of a Strokkur node that hears what becomes of transactions.
+// keeper is the part of a Strokkur node that hears, and says, what becomes of transactions.
 type keeper interface {
 	Included(tx []byte)
 	Evict(tx []byte)
 	SetPriority(tx []byte, priority uint64)
+	Lookup(ctx context.Context, tx []byte) (strokkur.Record, error)
 }
 
-// mirror has each transaction that has entered the mempool, until Strokkur has heard that it has left.
+// mirror has each transaction that has entered the mempool or is postponed, until Strokkur has heard that it has left.
 // It shares the mempool's bytes, and is bounded by that, the queue, toPutBack and the blocks since the last sweep.
 type mirror struct {
 	mu      sync.Mutex
@@ -34,7 +38,8 @@ type mirror struct {
 }
 
 type entry struct {
-	tx types.Tx
+	tx  types.Tx
+	key types.TxKey
 	// entered is the count of blocks when it last passed CheckTx.
 	entered uint64
 	fate    fate
@@ -42,35 +47,49 @@ type entry struct {
 	queued int
 	// priority is the last that Strokkur was told.
 	priority uint64
-	// direct says that it came by Submit before the mempool would take it. It never changes.
-	direct bool
-	// listed says that it is in toPutBack.
-	listed bool
+	// hasPlace says that it is in toPutBack.
+	hasPlace bool
 	// giveUpAt is for a postponed one.
 	giveUpAt time.Time
 }
 
+// fate is where a transaction is. These are all the transitions:
+//
+//	from        to          by
+//	any         inMempool   enter: it has passed CheckTx
+//	any         included    commit
+//	inMempool   postponed   postpone: a recheck has said "not yet"
+//	any         postponed   postponeRefused: it was submitted, although CheckTx refused it
+//	inMempool   evicted     compare: the mempool no longer lists it
+//	postponed   inMempool   compare: the mempool still lists it
+//	postponed   evicted     giveUp
+//	included    untracked   report
+//	evicted     untracked   report
 type fate uint8
 
 const (
-	waiting fate = iota
+	untracked fate = iota
+	inMempool
+	// postponed is out of the mempool, and is offered to it again after each block.
 	postponed
 	included
 	evicted
 )
 
+// hasLeft reports whether Strokkur is to let it go.
+func (e *entry) hasLeft() bool { return e.fate == included || e.fate == evicted }
+
 // enter is for a transaction that the mempool is about to add. An own one is in the queue.
-func (m *mirror) enter(tx types.Tx, own bool) {
-	key := tx.Key()
+func (m *mirror) enter(tx types.Tx, key types.TxKey, own bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	e := m.entries[key]
 	if e == nil {
-		e = &entry{tx: tx}
+		e = &entry{tx: tx, key: key}
 		m.entries[key] = e
 	}
 	e.entered = m.blocks
-	e.fate = waiting
+	e.fate = inMempool
 	if own {
 		e.queued++
 	}
@@ -84,7 +103,7 @@ func (m *mirror) dequeue(txs ...[]byte) (left bool) {
 	for _, key := range keys {
 		e := m.entries[key]
 		e.queued--
-		left = left || e.fate != waiting
+		left = left || e.hasLeft()
 	}
 	return left
 }
@@ -97,25 +116,13 @@ func keysOf[T ~[]byte](txs []T) []types.TxKey {
 	return keys
 }
 
-func (m *mirror) inMempool(key types.TxKey) bool {
+func (m *mirror) fateOf(key types.TxKey) fate {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	e := m.entries[key]
-	return e != nil && e.fate == waiting
-}
-
-func (m *mirror) isPostponed(key types.TxKey) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	e := m.entries[key]
-	return e != nil && e.fate == postponed
-}
-
-// hasEntered also holds for one that has left the mempool, until Strokkur hears of that.
-func (m *mirror) hasEntered(key types.TxKey) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.entries[key] != nil
+	if e := m.entries[key]; e != nil {
+		return e.fate
+	}
+	return untracked
 }
 
 func (m *mirror) finalize(block [][]byte) {
@@ -155,11 +162,11 @@ func (m *mirror) compare(mark uint64, listing []types.TxKey) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for key, e := range m.entries {
-		if e.fate == waiting && e.entered < mark && !listed[key] {
+		if e.fate == inMempool && e.entered < mark && !listed[key] {
 			e.fate = evicted
 		}
 		if e.fate == postponed && m.blocks == mark && listed[key] { // The mempool disregards a late answer to a recheck.
-			e.fate = waiting
+			e.fate = inMempool
 		}
 	}
 }
@@ -181,7 +188,7 @@ func (m *mirror) report(node keeper, arriving func(types.TxKey) bool) {
 	}
 	m.strangers = kept
 	for key, e := range m.entries {
-		if e.fate == waiting || e.fate == postponed || e.queued > 0 || arriving(key) {
+		if !e.hasLeft() || e.queued > 0 || arriving(key) {
 			continue
 		}
 		if e.fate == included {

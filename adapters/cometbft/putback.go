@@ -17,7 +17,7 @@ import (
 const (
 	// putBackAge is how long a postponed transaction is offered again.
 	putBackAge = 10 * time.Minute
-	// These bound the postponed transactions. One that does not fit is evicted.
+	// These bound the postponed transactions. One that a recheck drops past them is evicted.
 	maxPostponed, maxPostponedBytes = 1 << 13, 64 << 20
 )
 
@@ -30,69 +30,82 @@ func (g *Gossip) failedRecheck(tx types.Tx, answer *abci.ResponseCheckTx) {
 }
 
 // putBack offers the mempool what is postponed. The next sweep evicts what is given up.
-func (g *Gossip) putBack(ctx context.Context) {
+func (g *Gossip) putBack(ctx context.Context, node keeper) {
 	entries := g.mirror.stillPostponed() // Even while syncing, since it frees room.
 	if g.syncing() {
 		g.mirror.prolong(entries)
 		return
 	}
 	for _, e := range entries {
+		record, _ := node.Lookup(ctx, e.tx) // Unless it is stopping, Strokkur fails only for what it cannot hold.
 		if ctx.Err() != nil {
 			return
 		}
 		offer := g.offer
-		if e.direct { // Its Submit may have failed, so it is queued like one from the RPC.
-			offer = g.verdict
+		if record.State == strokkur.StateAccepted {
+			offer = g.offerArriving
 		}
-		verdict := offer(ctx, e.tx)
-		if verdict == strokkur.Accept || e.direct && g.awaitsPeer(ctx, e.tx) {
-			continue
-		}
-		g.mirror.refused(e, verdict)
+		g.mirror.giveUp(e, offer(ctx, e.tx, e.key), record)
 	}
 }
 
-// awaitsPeer reports whether an eviction would take a transaction out of the outbox before any peer has it.
-func (g *Gossip) awaitsPeer(ctx context.Context, tx []byte) bool {
-	r, err := g.node.Lookup(ctx, tx)
-	return err != nil || r.Own && !r.Confirmed && len(r.ConfirmedBy) == 0 && !r.Abandoned
+// isHopeless reports whether a postponed transaction is given up, after this verdict on putting it back.
+func isHopeless(verdict strokkur.Verdict, r strokkur.Record, expired bool) bool {
+	switch {
+	case verdict == strokkur.Accept:
+		return false
+	case r.Own && !r.Confirmed && len(r.ConfirmedBy) == 0 && !r.Abandoned:
+		return false // An eviction would take it out of the outbox before any peer has it.
+	case verdict == strokkur.Ignore && r.State == strokkur.StateAccepted:
+		return true
+	}
+	return expired // It may pass later, or its Submit may be waiting for room.
 }
 
+// giveUp evicts a postponed transaction if it is hopeless.
+func (m *mirror) giveUp(e *entry, verdict strokkur.Verdict, r strokkur.Record) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e.fate == postponed && isHopeless(verdict, r, time.Now().After(e.giveUpAt)) {
+		e.fate = evicted
+	}
+}
+
+// postpone is for a transaction that the mempool is about to drop.
 func (m *mirror) postpone(key types.TxKey) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e := m.entries[key]; e != nil && e.fate == waiting {
-		m.list(e)
+	if e := m.entries[key]; e != nil && e.fate == inMempool {
+		m.postponeIfItFits(e)
 	}
 }
 
-// postponeNew is for a transaction that Strokkur takes although the mempool has not yet.
-func (m *mirror) postponeNew(tx types.Tx) {
-	key := tx.Key()
+// postponeRefused is for a transaction that Strokkur takes although the mempool has refused it. It overrides any
+// earlier fate, which could take this submission out of the outbox. If the mempool does hold it, the next sweep shows that.
+func (m *mirror) postponeRefused(tx types.Tx, key types.TxKey) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.entries[key] != nil {
-		return
+	e := m.entries[key]
+	if e == nil {
+		e = &entry{tx: tx, key: key}
 	}
-	e := &entry{tx: tx, direct: true}
-	m.list(e)
-	if e.listed {
+	if m.postponeIfItFits(e) {
 		m.entries[key] = e
 	}
 }
 
-// list postpones an entry if it fits.
-func (m *mirror) list(e *entry) {
-	if !e.listed { // One that was put back at the last block still has its place.
+func (m *mirror) postponeIfItFits(e *entry) bool {
+	if !e.hasPlace { // One that was put back at the last block still has its place.
 		if len(m.toPutBack) >= maxPostponed || m.putBackBytes+len(e.tx) > maxPostponedBytes {
-			return
+			return false
 		}
-		e.listed = true
+		e.hasPlace = true
 		m.toPutBack = append(m.toPutBack, e)
 		m.putBackBytes += len(e.tx)
 	}
 	e.fate = postponed
 	e.giveUpAt = time.Now().Add(putBackAge)
+	return true
 }
 
 // stillPostponed drops all others from toPutBack, and returns a copy of it.
@@ -101,11 +114,11 @@ func (m *mirror) stillPostponed() []*entry {
 	defer m.mu.Unlock()
 	for _, e := range m.toPutBack {
 		if e.fate != postponed {
-			e.listed = false
+			e.hasPlace = false
 			m.putBackBytes -= len(e.tx)
 		}
 	}
-	m.toPutBack = slices.DeleteFunc(m.toPutBack, func(e *entry) bool { return !e.listed })
+	m.toPutBack = slices.DeleteFunc(m.toPutBack, func(e *entry) bool { return !e.hasPlace })
 	return slices.Clone(m.toPutBack)
 }
 
@@ -116,14 +129,5 @@ func (m *mirror) prolong(entries []*entry) {
 	defer m.mu.Unlock()
 	for _, e := range entries {
 		e.giveUpAt = giveUpAt
-	}
-}
-
-// refused follows an offer that did not put a postponed transaction back.
-func (m *mirror) refused(e *entry, verdict strokkur.Verdict) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if e.fate == postponed && (verdict != strokkur.Later || time.Now().After(e.giveUpAt)) {
-		e.fate = evicted
 	}
 }

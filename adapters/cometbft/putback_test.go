@@ -40,7 +40,7 @@ func (s *uniform) block(answer abci.ResponseCheckTx, heard ...string) {
 	s.answer = answer
 	commit(s.t, s.Gossip)
 	hears(s.t, s.Gossip, heard...)
-	s.putBack(s.t.Context())
+	s.putBack(s.t.Context(), &listener{})
 }
 
 func (s *uniform) refills(size int) {

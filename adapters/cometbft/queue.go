@@ -75,8 +75,14 @@ func (q *queue) close() {
 	q.changed.Signal()
 }
 
+// fromQueue is the key that marks the context of the queue's submissions.
+type fromQueue struct{}
+
+func isFromQueue(ctx context.Context) bool { return ctx.Value(fromQueue{}) != nil }
+
 // submitTo calls done for each transaction that Strokkur has taken, or never will.
 func (q *queue) submitTo(ctx context.Context, node *strokkur.Node, done func([][]byte), logger log.Logger) {
+	ctx = context.WithValue(ctx, fromQueue{}, true)
 	for txs := q.take(); len(txs) > 0; txs = q.take() {
 		for len(txs) > 0 {
 			accepted, err := node.SubmitBatch(ctx, txs)

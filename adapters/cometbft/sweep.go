@@ -13,7 +13,7 @@ func (g *Gossip) follow(ctx context.Context) {
 		select {
 		case <-g.committed:
 			g.sweep(g.node)
-			g.putBack(ctx)
+			g.putBack(ctx, g.node)
 			g.node.StateChanged()
 		case <-g.overtaken:
 			g.mirror.report(g.node, g.isArriving)

@@ -1,6 +1,7 @@
 package cometbft
 
 import (
+	"context"
 	"fmt"
 	"runtime"
 	"slices"
@@ -22,6 +23,11 @@ func (l *listener) Evict(tx []byte)    { l.heard = append(l.heard, "evicted "+st
 
 func (l *listener) SetPriority(tx []byte, priority uint64) {
 	l.heard = append(l.heard, fmt.Sprintf("ranked %s %d", tx, priority))
+}
+
+// Lookup takes every transaction for one that came from a peer.
+func (*listener) Lookup(context.Context, []byte) (strokkur.Record, error) {
+	return strokkur.Record{State: strokkur.StateAccepted}, nil
 }
 
 // hears makes a sweep.
@@ -128,8 +134,8 @@ func TestNoWordCrossesTheVerdictOnATransactionThatReturns(t *testing.T) {
 	var judging sync.WaitGroup
 	g.asking.Lock() // Both wait for CheckTx.
 	for _, tx := range []string{"flushed=1", "stranger=1"} {
-		judging.Go(func() { g.offer(t.Context(), types.Tx(tx)) })
-		for g.isOwn(types.Tx(tx)) {
+		judging.Go(func() { g.validate(t.Context(), []byte(tx), strokkur.Origin{}) })
+		for !g.isArriving(types.Tx(tx).Key()) {
 			runtime.Gosched()
 		}
 	}
