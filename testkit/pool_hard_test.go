@@ -435,6 +435,31 @@ func TestAStoredPrivateTransactionReturnsToItsHostOnceItIsConfirmed(t *testing.T
 	}
 }
 
+// The host takes it in a call that is past its deadline, and would call it a duplicate in the next.
+func TestAStoredPrivateTransactionReturnsToItsHostByALateAccept(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.Private = true
+	origin := addKeeper(net, c)
+	tx := pooledTx(1, 1)
+	submit(t, origin.Node, tx)
+	origin.Crash()
+	clear(origin.held)
+	origin.refuse = func(_ context.Context, tx []byte) strokkur.Verdict {
+		if origin.held[numberOf(tx)] {
+			return strokkur.Ignore
+		}
+		return strokkur.Accept
+	}
+	origin.Start()
+	origin.SetValidationTime(40 * time.Second)
+	addKeeper(net, keeping(), origin, addKeeper(net, keeping(), origin))
+	net.Run(10 * time.Minute)
+	if state := origin.Lookup(tx).State; state != strokkur.StateAccepted || !origin.Delivered(tx) {
+		t.Fatalf("it is %s; delivered: %v", state, origin.Delivered(tx))
+	}
+}
+
 // laterOnce postpones the first transaction that comes from the network.
 func laterOnce() strokkur.Validator {
 	postponed := false
@@ -491,6 +516,11 @@ func TestAPrivateTransactionThatWasGivenUpIsRelayedUnjudgedWhenAPeerBringsIt(t *
 	if !origin.Lookup(tx).Abandoned {
 		t.Fatal("it was not given up")
 	}
+	const raised = 512
+	origin.SetPriority(tx, raised)
+	if priority := origin.Lookup(tx).Priority; priority != raised {
+		t.Errorf("its priority is %d, not %d", priority, raised)
+	}
 	origin.refuse = func(context.Context, []byte) strokkur.Verdict { return strokkur.Ignore }
 	other := addKeeper(net, keeping(), origin)
 	behind := addKeeper(net, keeping(), origin)
@@ -502,5 +532,38 @@ func TestAPrivateTransactionThatWasGivenUpIsRelayedUnjudgedWhenAPeerBringsIt(t *
 	behind.requireHolds(t, net, len(behind.held)+1, 5*time.Second)
 	if origin.Delivered(tx) {
 		t.Fatal("its origin's host was given it")
+	}
+}
+
+// The network has had it, so it is no secret.
+func TestAPrivateResubmissionThatIsGivenUpStaysInThePool(t *testing.T) {
+	net := newStory(t)
+	c := keeping()
+	c.Private = true
+	c.OutboxBytes = 4 * pooledSize
+	c.MaxTransactionSize = pooledSize
+	origin := addKeeper(net, c)
+	other := addKeeper(net, keeping(), origin)
+	net.Run(linkTime)
+	tx := pooledTx(0, 1)
+	submit(t, other.Node, tx)
+	net.Run(time.Minute)
+	origin.Evict(tx)
+	net.Partition(origin.Node)
+	net.Run(5 * time.Minute)
+	submit(t, origin.Node, tx)
+	const better = 8
+	for i := 1; i <= better && !origin.Lookup(tx).Abandoned; i++ {
+		submit(t, origin.Node, pooledTx(i, uint64(100*i)))
+		net.Run(time.Second)
+	}
+	if record := origin.Lookup(tx); !record.Abandoned || record.State != strokkur.StateAccepted {
+		t.Errorf("it is %s; given up: %v", record.State, record.Abandoned)
+	}
+	net.Heal()
+	behind := addKeeper(net, keeping(), origin)
+	net.Run(time.Minute)
+	if !behind.held[0] {
+		t.Error("the node behind its origin lacks it")
 	}
 }

@@ -179,3 +179,39 @@ func TestACheapChildBringsBackAParentWhoseEvictionIsForgotten(t *testing.T) {
 	submit(t, origin.Node, pooledTx(1, 1))
 	node.requireHolds(t, net, before+2, 5*time.Second)
 }
+
+// The parent has come back for an earlier child, and has waited in vain for the grandparent.
+func TestANewChildBringsBackAParentThatIsGivenUp(t *testing.T) {
+	for name, fullFor := range map[string]time.Duration{"before the child comes": 4 * time.Minute, "just after": 50 * time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			nodes := addKeepers(net, 3)
+			origin, node := nodes[0], nodes[2]
+			node.SetValidationTime(time.Millisecond)
+			judgeAsChain(node)
+			chain := pooledTxs(net, 0, 4)
+			submit(t, origin.Node, chain[:2]...)
+			net.Run(time.Minute)
+			node.Evict(chain[0])
+			node.Evict(chain[1])
+			judge := node.refuse
+			node.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+				clear(node.held)
+				return judge(ctx, tx)
+			}
+			full := true
+			node.OnDeliver(func(tx []byte) {
+				if full {
+					node.Evict(tx)
+				}
+			})
+			submit(t, origin.Node, chain[2])
+			net.Run(fullFor)
+			full = false
+			node.refuse = judge
+			clear(node.held)
+			submit(t, origin.Node, pooledTx(2, 1001))
+			node.requireHolds(t, net, 3, 5*time.Second)
+		})
+	}
+}

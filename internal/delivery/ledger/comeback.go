@@ -35,8 +35,17 @@ func (l *Ledger) bringBackParents(child *validation.Case) {
 	}
 	for _, name := range child.Lacks() {
 		p := l.providers[name]
-		if p == nil || !l.hostHasEvicted(&p.key) || !l.beginComeback(&p.key, born) {
+		if p == nil {
 			continue
+		}
+		// The parent may itself be waiting for an ancestor, or have waited in vain. A younger child gives it new hope.
+		younger := born > l.comebacks[p.key].childBorn
+		missing := l.hostHasEvicted(&p.key) || younger && l.hasGivenUp(&p.key)
+		if !missing || !l.beginComeback(&p.key, born) {
+			continue
+		}
+		if r := l.records[p.key]; younger && r != nil && r.trial != nil {
+			l.cases.Renew(l.now, r.trial)
 		}
 		for _, k := range l.links.All {
 			if k.up.GetKeeping() {
@@ -54,6 +63,11 @@ func (l *Ledger) hostHasEvicted(key *fragment.Key) bool {
 	// Its names have outlasted the memory of its eviction, unless it is an own one that has yet to enter the log.
 	r := l.records[*key]
 	return r == nil || r.own == nil
+}
+
+func (l *Ledger) hasGivenUp(key *fragment.Key) bool {
+	e := l.log.Find(key)
+	return e != nil && e.Story.End == txlog.GivenUp
 }
 
 // beginComeback reports false if the parent has come back since such a child was born, and not long ago.

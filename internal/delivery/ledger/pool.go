@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"errors"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
@@ -65,7 +64,7 @@ func (l *Ledger) keepUnpublished(r *record) {
 	if !l.policy.KeepUntilEvicted || e.Published() || errors.Is(e.Abandoned(), outbox.ErrEvicted) || l.holds(l.log.Find(&e.Key)) {
 		return
 	}
-	if l.policy.Private && e.Witnesses[0] == 0 && r.trial == nil {
+	if l.policy.Private && e.Witnesses[0] == 0 && r.trial == nil && l.log.Find(&e.Key) == nil {
 		l.endings.leaveOut(&e.Key) // A peer that found it in this pool alone would know its origin.
 		return
 	}
@@ -93,7 +92,11 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 		r.want.Dropped().Rank = rank
 		isNew = r.surelyNew == 0
 	}
+	if r != nil && r.before != nil {
+		r.before.Rank = rank
+	}
 	l.reranked = true
+	l.endings.rerank(key, rank)
 	switch e := l.log.Find(key); {
 	case e == nil || e.Story.End == txlog.Ignored:
 		if !isNew {
@@ -150,7 +153,9 @@ func (l *Ledger) include(key *fragment.Key) {
 	}
 	e := l.log.Find(key)
 	e.Story.End = txlog.Included
-	e.Story.Way = cmp.Or(story.Way, e.Story.Way)
+	if story.Way == host.Submitted && e.Story.Way != host.Submitted {
+		e.Story = story // The peer that brought a copy has not confirmed it.
+	}
 }
 
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.

@@ -48,7 +48,10 @@ func (l *Ledger) raiseStem(e *outbox.Entry) {
 }
 
 // Returning implements outbox.Node.
-func (p *publishing) Returning(e *outbox.Entry) bool { return p.records[e.Key].state == judging }
+func (p *publishing) Returning(e *outbox.Entry) bool {
+	r := p.records[e.Key]
+	return r.state == judging || r.state == postponed && !r.trial.Idle()
+}
 
 func (l *Ledger) stemsLeft(m *mail.StemsLeft) {
 	if m.GetAll() {

@@ -69,7 +69,7 @@ func (e *edge) checkHop(t *transaction) {
 		if settled != never && e.from == t.submissions[0].origin && e.from.bounds.Count(bound.Questions) > 0 {
 			return // Own transactions wait while their questions have no place, however idle the link.
 		}
-		if e.to.bounds.Count(bound.Claims) > 0 && settled <= from+grace+e.retention()/3 {
+		if e.to.bounds.Count(bound.Claims) > 0 && min(settled, e.from.run.now()) <= from+grace+e.retention()/3 {
 			return // A claim that found no room is left to a round, which docs/limits.md puts off for so long.
 		}
 		if origin := t.submissions[0].origin; origin.keeps() && origin.record(t).first(givenUp) < from && !e.to.keeps() {
