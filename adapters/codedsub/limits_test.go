@@ -185,6 +185,8 @@ func TestTheLimitOnAValidatorThatIsRegisteredLateBesideAnInlineDefaultOne(t *tes
 		to := w.subscriber(setup{system: s, gossip: []pubsub.Option{inline}}.serial())
 		from := w.subscriber(setup{system: s}, to)
 		to.register(takes(time.Second))
+		// Gossipsub's copies have no such limit. They stop some time after the link opens, which is late if dials cross.
+		eventually(w.t, "only the link served the host", func() bool { return s == gossipOnly || from.topic().roster.linkServes(to.ID()) })
 		time.Sleep(settle)
 
 		payments := numbered("payment", 3)
@@ -332,5 +334,44 @@ func TestTheLimitOnAnOutageThatCutsOffAConfirmation(t *testing.T) {
 			gets = append(gets, "payment")
 		}
 		w.expect("the peer", to.inbox, gets...)
+	})
+}
+
+func TestTheLimitOnAShortMessageThatFollowsALongOne(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, validator: rejectSpam}.serial()
+		from := w.subscriber(host)
+		to := w.subscriber(host, from)
+		time.Sleep(2 * settle)
+
+		long := string(megabyte(0))
+		from.say(long, "short")
+		time.Sleep(settle)
+		w.expect("the peer", to.inbox, long, "short")
+		if overtook := slices.Index(to.texts(), "short") == 0; overtook != (s == bridged) {
+			w.t.Errorf("that the short one came first is %v", overtook)
+		}
+	})
+}
+
+func TestTheLimitOnALinkThatOpensWhileTheUploadCapHoldsPublications(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		from := w.subscriber(setup{system: s}.limitedTo(100_000))
+		w.subscriber(setup{system: s}, from)
+		late := w.subscriber(setup{system: s})
+		old := w.subscriber(setup{system: gossipOnly}, late)
+		time.Sleep(2 * settle)
+
+		noise, random := make([]byte, 10_000), rand.NewChaCha8([32]byte{})
+		for range 60 {
+			_, _ = random.Read(noise)
+			from.say(string(noise))
+		}
+		time.Sleep(2 * settle)
+		late.connect(from)
+		time.Sleep(forgotten)
+		if got := len(old.received()); (got > 0) != (s == bridged) {
+			w.t.Errorf("the old peer has %d messages from before its network was joined to the origin", got)
+		}
 	})
 }
