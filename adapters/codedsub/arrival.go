@@ -78,21 +78,17 @@ func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
 }
 
 // accept gives a current message to the node, to gossipsub and to the subscriptions.
-// It reports false, and does nothing, if another copy was accepted first.
+// It reports false, and does nothing, if another copy was accepted first, or the host has dropped a publication that waited.
 func (t *Topic) accept(a *arrival) (stands bool) {
 	here := t.stay()
 	r := t.rulingOn(a, strokkur.Accept)
 	r.unsent = !here.holds(a) && !a.message.Local
-	replaced, stands := t.rule(a, r)
+	replaced, stands := t.keepAcceptance(here, a, r)
 	if !stands {
-		return false // A publication and a copy were judged at once.
+		return false
 	}
 	if replaced.history != nil && replaced.isOf(r) && !a.message.Local {
 		t.current().bypassLinks() // Peers may have this transaction as history, and a node takes it once.
-	}
-	if here != nil && !a.message.Local {
-		here.keeper.accept(a)
-		here.pass(a)
 	}
 	if a.inGossip != nil {
 		a.inGossip.ValidatorData = a.message.ValidatorData // The topic may have moved back to GossipSub().
@@ -107,6 +103,27 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 	}
 	here.wakeDependants(a)
 	return true
+}
+
+// keepAcceptance is the part of accept that a drop must see whole, or not at all. The stay may be nil.
+func (t *Topic) keepAcceptance(here *presence, a *arrival, r ruling) (replaced ruling, stands bool) {
+	if here != nil {
+		here.changing.Lock()
+		defer here.changing.Unlock()
+	}
+	if a.way == published {
+		if a.passage.isOver() {
+			return undecided, false // Its claim ended when it began to wait.
+		}
+		a.passage.held.Store(true)
+		r.priority = a.passage.priority()
+	}
+	replaced, stands = t.rule(a, r)
+	if stands && here != nil && !a.message.Local {
+		here.keeper.accept(a)
+		here.pass(a)
+	}
+	return replaced, stands
 }
 
 // holds reports whether the stay's node has this copy. The stay may be nil.
@@ -190,8 +207,7 @@ func (p *presence) pass(a *arrival) {
 	case a.way == published:
 		// The node is given it by sendOwn, which may wait.
 	default:
-		waiting := a.parcel
-		p.cross(&waiting)
+		p.cross(a.parcel)
 	}
 }
 

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -23,8 +24,15 @@ type parcel struct {
 	due, expires time.Time
 	// forFirstPeer says that it does not expire, since no peer can have it. It is under the backlog's lock.
 	forFirstPeer bool
-	// reranked is nil unless the host has set its priority since. It is under the backlog's lock.
-	reranked *uint64
+	// passage is nil if a link has brought the message, or the host has restored it.
+	passage *passage
+}
+
+// ranked returns the message as the node is to have it, with the priority that it has by now.
+func (c *parcel) ranked() *parcel {
+	said := c.notes
+	said.priority = c.passage.priority()
+	return &parcel{key: c.key, tx: c.tx, notes: said}
 }
 
 func (c *parcel) expired() bool { return !c.forFirstPeer && time.Now().After(c.expires) }
@@ -33,26 +41,26 @@ func (c *parcel) weight() int { return len(c.tx) + messageOverhead }
 
 type parcelKey struct{}
 
-// submit gives the node a parcel. It waits for room in the outbox, until ctx
-// ends or the last link does. If wanted ends first, it submits nothing and returns nil.
-func (p *presence) submit(ctx, linked, wanted context.Context, c *parcel) error {
-	ctx, cancel := context.WithCancel(context.WithValue(ctx, parcelKey{}, c))
+// submit gives the node a parcel. It waits for room in the outbox, until ctx ends
+// or the last link does. If the passage ends first, it submits nothing and returns nil.
+func (p *presence) submit(ctx, linked context.Context, c *parcel) error {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(linked, cancel)()
-	waiting, endWait := context.WithCancel(ctx) // A drop must not cut Submit short, or the keeper could miss what the node took.
-	defer endWait()
-	defer context.AfterFunc(wanted, endWait)()
-	submitted, err := p.room.take(waiting, c)
+	defer context.AfterFunc(c.passage.life, cancel)()
+	submitted, err := p.room.take(ctx, c)
 	if err == nil {
 		defer submitted()
 	}
-	if wanted.Err() != nil {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	if c.passage.isOver() {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	err = p.node.Submit(ctx, c.tx)
+	err = p.node.Submit(context.WithValue(ctx, parcelKey{}, c.ranked()), c.tx) // It has room, so it does not wait.
 	p.noteGiven()
 	if err == nil {
 		p.markSent(c)
@@ -91,6 +99,7 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 }
 
 // backlog gives the node parcels in the order in which they were added, while it has a link.
+// Only a new priority moves one. It ends the passage of each that leaves.
 type backlog struct {
 	presence *presence
 	ready    chan struct{}
@@ -101,6 +110,9 @@ type backlog struct {
 	parcels []*parcel // the first stays until the node has it
 	bytes   int
 	dropped uint64 // for want of room
+	closed  bool
+	// interrupt ends the wait of the parcel that is being sent. It is nil until one has been.
+	interrupt context.CancelFunc
 }
 
 func newBacklog(p *presence) *backlog { return &backlog{presence: p, ready: make(chan struct{}, 1)} }
@@ -117,11 +129,20 @@ func (b *backlog) patience() time.Duration {
 
 func (b *backlog) add(c *parcel) {
 	c.expires = time.Now().Add(b.patience())
-	keepsAll := b.holdsUpPublishers()
-	var dropped []*parcel
+	dropped := b.push(c, b.holdsUpPublishers())
+	signal(b.ready)
+	b.shelve(dropped)
+}
+
+func (b *backlog) push(c *parcel, keepsAll bool) (dropped []*parcel) {
 	b.mu.Lock()
-	b.parcels = append(b.parcels, c)
+	defer b.mu.Unlock()
 	b.bytes += c.weight()
+	if b.closed || c.passage.isOver() {
+		b.release(c)
+		return nil
+	}
+	b.parcels = append(b.parcels, c)
 	for !keepsAll && b.bytes > backlogBytes {
 		dropped = append(dropped, b.parcels[0])
 		b.removeFirst()
@@ -130,42 +151,42 @@ func (b *backlog) add(c *parcel) {
 			b.presence.topic.log.Warn("too many messages wait for the links, and the oldest are dropped", "dropped", b.dropped)
 		}
 	}
-	b.mu.Unlock()
-	signal(b.ready)
-	b.shelve(dropped)
+	return dropped
+}
+
+// release is for each parcel that leaves. It needs the lock.
+func (b *backlog) release(c *parcel) {
+	b.bytes -= c.weight()
+	b.presence.topic.pubsub.underWay.end(c.passage)
 }
 
 // shelve is for parcels that have left unsent, though the host holds them.
 func (b *backlog) shelve(parcels []*parcel) {
-	b.presence.keeper.shelve(mapped(parcels, b.withPriority)...)
+	b.presence.keeper.shelve(mapped(parcels, (*parcel).ranked)...)
 }
 
-func (b *backlog) rerank(k key, priority uint64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, c := range b.parcels {
-		if c.key == k {
-			c.reranked = &priority
-		}
+// move is for a passage whose priority has changed. It puts its parcel, if that is here, ahead of the
+// first of a lower one. With no link nothing waits for room, so the parcels stay in order of age.
+func (b *backlog) move(p *passage) {
+	if !b.holdsUpPublishers() {
+		return
 	}
-}
-
-// withPriority returns the parcel, or a copy if the host has set its priority.
-func (b *backlog) withPriority(c *parcel) *parcel {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if c.reranked == nil {
-		return c
+	from := slices.IndexFunc(b.parcels, func(c *parcel) bool { return c.passage == p })
+	if from < 0 {
+		return
 	}
-	changed := *c
-	changed.notes.priority = *c.reranked
-	return &changed
-}
-
-func (b *backlog) has(k key) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return slices.ContainsFunc(b.parcels, func(c *parcel) bool { return c.key == k })
+	first, moved := b.parcels[0], b.parcels[from]
+	b.parcels = slices.Delete(b.parcels, from, from+1)
+	to := slices.IndexFunc(b.parcels, func(c *parcel) bool { return c.passage.priority() < p.priority() })
+	if to < 0 {
+		to = len(b.parcels)
+	}
+	b.parcels = slices.Insert(b.parcels, to, moved)
+	if b.parcels[0] != first && b.interrupt != nil {
+		b.interrupt()
+	}
 }
 
 // holdsUpPublishers reports whether Publish waits behind the backlog. That bounds it too,
@@ -204,16 +225,13 @@ func (b *backlog) noteUnlinked() {
 	}
 }
 
-// evict drops a message's parcel, which may outlast its ruling.
-func (b *backlog) evict(k key) { b.remove(func(c *parcel) bool { return c.key == k }) }
-
 func (b *backlog) remove(unwanted func(*parcel) bool) (removed []*parcel) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parcels = slices.DeleteFunc(b.parcels, func(c *parcel) bool {
 		goes := unwanted(c)
 		if goes {
-			b.bytes -= c.weight()
+			b.release(c)
 			removed = append(removed, c)
 		}
 		return goes
@@ -221,7 +239,7 @@ func (b *backlog) remove(unwanted func(*parcel) bool) (removed []*parcel) {
 	return removed
 }
 
-func (b *backlog) idle() bool { return b.first() == nil }
+func (b *backlog) idle() bool { return b.count() == 0 }
 
 func (b *backlog) count() int {
 	b.mu.Lock()
@@ -233,45 +251,55 @@ func (b *backlog) count() int {
 func (b *backlog) holdsUp(priority uint64) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	goesFirst := func(c *parcel) bool { return c.notes.priority >= priority }
+	goesFirst := func(c *parcel) bool { return c.passage.priority() >= priority }
 	return b.bytes > backlogBytes || slices.ContainsFunc(b.parcels, goesFirst)
 }
 
-// awaitTurn also returns once the last link has ended. It fails as the node does for a full outbox.
-// Call endTurn once the node or the backlog has the publication.
-func (b *backlog) awaitTurn(ctx, linked context.Context, priority uint64) (endTurn func(), err error) {
-	endTurn, err = b.behind.await(ctx, priority, func() bool { return linked.Err() != nil || !b.holdsUp(priority) })
+// awaitTurn also returns once the last link has ended. It fails as the node does for a full outbox,
+// and also if the passage ends. Call endTurn once the node or the backlog has the publication.
+func (b *backlog) awaitTurn(ctx, linked context.Context, p *passage) (endTurn func(), err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(p.life, cancel)()
+	endTurn, err = b.behind.await(ctx, p, func() bool { return linked.Err() != nil || !b.holdsUp(p.priority()) })
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", strokkur.ErrFull, err)
+		return func() {}, fmt.Errorf("%w: %w", strokkur.ErrFull, err)
 	}
 	return endTurn, nil
 }
 
-func (b *backlog) first() *parcel {
+// first returns nil if there is no parcel. Otherwise, interrupt is called if another is moved ahead of that.
+func (b *backlog) first(interrupt context.CancelFunc) *parcel {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(b.parcels) == 0 {
 		return nil
 	}
+	b.interrupt = interrupt
 	return b.parcels[0]
 }
 
-// finish removes what first returned, unless it has been dropped since.
+// finish removes what first returned, which may have been dropped or moved since.
 func (b *backlog) finish(c *parcel) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if len(b.parcels) > 0 && b.parcels[0] == c {
+	switch at := slices.Index(b.parcels, c); {
+	case at == 0:
 		b.removeFirst()
+	case at > 0:
+		b.release(c)
+		b.parcels = slices.Delete(b.parcels, at, at+1)
 	}
 }
 
 func (b *backlog) removeFirst() {
-	b.bytes -= b.parcels[0].weight()
+	b.release(b.parcels[0])
 	b.parcels[0] = nil
 	b.parcels = b.parcels[1:]
 }
 
 func (b *backlog) run(ctx context.Context) {
+	defer b.close()
 	for ctx.Err() == nil {
 		linked := b.presence.whileLinked()
 		if linked != nil {
@@ -283,6 +311,16 @@ func (b *backlog) run(ctx context.Context) {
 		case <-ctx.Done():
 		}
 		b.shelve(b.dropExpired())
+	}
+}
+
+// close gives up the parcels, and any that are added later.
+func (b *backlog) close() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.closed = true
+	for len(b.parcels) > 0 {
+		b.removeFirst()
 	}
 }
 
@@ -298,32 +336,22 @@ func (b *backlog) dropExpired() (dropped []*parcel) {
 }
 
 func (b *backlog) sendAll(linked context.Context) {
-	for c := b.first(); c != nil && linked.Err() == nil; c = b.first() {
-		b.renew(c)
-		b.send(linked, c)
+	for more := true; more && linked.Err() == nil; {
+		more = b.sendFirst(linked)
 	}
 }
 
-// renew has the host remember a message from when its first peer gets it, which may be after the ID's TTL.
-func (b *backlog) renew(c *parcel) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if !c.forFirstPeer {
-		return
+// sendFirst reports false if there is no parcel. It leaves the parcel
+// in the backlog if the last link ends first, or another is moved ahead.
+func (b *backlog) sendFirst(linked context.Context) (found bool) {
+	turn, interrupt := context.WithCancel(linked)
+	defer interrupt()
+	c := b.first(interrupt)
+	if c == nil {
+		return false
 	}
-	ledger := b.presence.topic.pubsub.ledger
-	stamp, encoded := cutStamp(c.tx)
-	ledger.renew(c.key, ruling{
-		verdict: strokkur.Accept, unsent: true, priority: c.notes.priority,
-		stamp: stamp, content: ledger.contentOf(encoded),
-	})
-}
-
-// send leaves the parcel in its place if the last link ends first.
-func (b *backlog) send(linked context.Context, c *parcel) {
+	b.renew(c)
 	p := b.presence
-	wanted, forget := p.room.expect(c)
-	defer forget()
 	ledger := p.topic.pubsub.ledger
 	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
 		pause(p.life, wait)
@@ -332,17 +360,32 @@ func (b *backlog) send(linked context.Context, c *parcel) {
 	case r == undecided: // It has outlasted its ruling, and peers that had it have forgotten it too.
 		b.shelve([]*parcel{c})
 	case r.unsent:
-		err := p.submit(p.life, linked, wanted, c)
-		if err != nil && linked.Err() != nil {
-			return
+		err := p.submit(turn, linked, c)
+		if err != nil && cmp.Or(turn.Err(), linked.Err()) != nil {
+			return true
 		}
 		if err != nil {
 			p.topic.log.Warn("cannot send a message on the links", "error", err)
 			p.markSent(c) // It is not tried again.
 		}
-		if now := b.withPriority(c); now != c {
-			p.node.SetPriority(c.tx, now.notes.priority)
-		}
 	}
 	b.finish(c)
+	return true
+}
+
+// renew has the host remember a message from when its first peer gets it, which may be after the ID's TTL.
+func (b *backlog) renew(c *parcel) {
+	b.presence.changing.Lock()
+	defer b.presence.changing.Unlock()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !c.forFirstPeer || c.passage.isOver() {
+		return
+	}
+	ledger := b.presence.topic.pubsub.ledger
+	stamp, encoded := cutStamp(c.tx)
+	ledger.renew(c.key, ruling{
+		verdict: strokkur.Accept, unsent: true, priority: c.passage.priority(),
+		stamp: stamp, content: ledger.contentOf(encoded),
+	})
 }

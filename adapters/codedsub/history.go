@@ -108,11 +108,15 @@ func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	if len(present) > 0 {
 		r.history.audience = present[len(present)-1].number
 	}
+	p.changing.Lock()
 	_, stands := t.rule(a, r)
+	if stands {
+		p.keeper.accept(a)
+	}
+	p.changing.Unlock()
 	if !stands {
 		return strokkur.Ignore
 	}
-	p.keeper.accept(a)
 	shared := *a.message // A subscriber may change it, and the caller still reads the arrival's.
 	for _, s := range present {
 		s.offer(&shared)

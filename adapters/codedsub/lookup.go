@@ -3,6 +3,7 @@ package codedsub
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -32,9 +33,14 @@ type Record struct {
 // Lookup says what the topic knows of a message. It remembers one for [WithSeenMessagesTTL], while the host
 // is in the topic. With [WithKeepUntilEvicted], it does so while the host holds it, and for an hour after.
 func (t *Topic) Lookup(ctx context.Context, m *pubsub.Message) (Record, error) {
-	here, c, err := t.locate(m)
+	here, named, err := t.identify(m)
 	if here == nil {
 		return Record{State: strokkur.StateUnknown}, err
+	}
+	c := here.locate(named)
+	waiting := t.pubsub.underWay.heldPublication(c.key) // Before the node, to which it may pass meanwhile.
+	if waiting != nil {
+		return Record{State: strokkur.StateAccepted, Priority: waiting.priority(), Way: strokkur.WaySubmitted, Own: true}, nil
 	}
 	known, err := here.node.Lookup(ctx, c.tx)
 	if err != nil && t.fitsLinks(c.tx) {
@@ -44,19 +50,15 @@ func (t *Topic) Lookup(ctx context.Context, m *pubsub.Message) (Record, error) {
 		State: cmp.Or(here.stateOf(c.key, known.State), strokkur.StateUnknown), Priority: known.Priority, Came: known.Came,
 		Peer: t.names.peerOf(known.Peer), Way: known.Way,
 	}
-	switch {
-	case here.cameByGossip(c.key): // The node takes those for its own.
+	if here.cameByGossip(c.key) { // The node takes those for its own.
 		r.Way = WayGossiped
 		r.Peer = ""
-	case here.own.has(c.key):
-		r.Way = strokkur.WaySubmitted
-		r.Own = true
-	default:
-		r.Own = known.Own
-		r.Confirmed = known.Confirmed
-		r.Abandoned = known.Abandoned
-		r.ConfirmedBy = mapped(known.ConfirmedBy, t.names.peerOf)
+		return r, nil
 	}
+	r.Own = known.Own
+	r.Confirmed = known.Confirmed
+	r.Abandoned = known.Abandoned
+	r.ConfirmedBy = mapped(known.ConfirmedBy, t.names.peerOf)
 	return r, nil
 }
 
@@ -70,7 +72,7 @@ func (p *presence) stateOf(k key, atNode strokkur.State) strokkur.State {
 		return atNode
 	case r.evicted:
 		return strokkur.StateEvicted
-	case r.verdict == strokkur.Accept, p.own.has(k):
+	case r.verdict == strokkur.Accept:
 		return strokkur.StateAccepted
 	case r.verdict == strokkur.Reject:
 		return strokkur.StateRejected
@@ -93,26 +95,24 @@ func (p *presence) cameByGossip(k key) bool {
 // the host's own, or they never took it. With no link it waits until ctx ends. But with [WithGossipSub], links
 // never take a message that has waited 2 s for one, and Await fails when they next drop such messages.
 func (t *Topic) Await(ctx context.Context, m *pubsub.Message) error {
-	for t.waitsForLinks(m) {
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		pause(ctx, pollInterval)
-	}
-	here, c, err := t.locate(m)
-	if here == nil || !t.fitsLinks(c.tx) || here.cameByGossip(c.key) {
+	here, named, err := t.identify(m)
+	if here == nil {
 		return cmp.Or(err, strokkur.ErrNotSubmitted)
 	}
-	return here.node.Await(ctx, c.tx)
-}
-
-// waitsForLinks reports whether an own message is still on its way to the node.
-func (t *Topic) waitsForLinks(m *pubsub.Message) bool {
-	here, c, _ := t.locate(m) // Await reports the error.
-	if here == nil {
-		return false
+	underWay := &t.pubsub.underWay
+	for p := underWay.publication(named.key); p != nil; p = underWay.publication(named.key) {
+		select {
+		case <-p.life.Done():
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		if errors.Is(context.Cause(p.life), errIncluded) {
+			return nil
+		}
 	}
-	here.dropping.Lock()
-	defer here.dropping.Unlock()
-	return t.underWay.has(c.key) || here.own.has(c.key) // In the order in which it passes them.
+	c := here.locate(named)
+	if here.life.Err() != nil || !t.fitsLinks(c.tx) || here.cameByGossip(c.key) {
+		return strokkur.ErrNotSubmitted
+	}
+	return here.node.Await(ctx, c.tx)
 }

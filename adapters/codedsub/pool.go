@@ -49,6 +49,8 @@ func (t *Topic) Restore(ctx context.Context, pool []Pooled) error {
 	if here == nil {
 		return pubsub.ErrTopicClosed
 	}
+	here.changing.Lock()
+	defer here.changing.Unlock()
 	return here.keeper.restore(ctx, parcels)
 }
 
@@ -97,7 +99,8 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
 //
 // With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. If that can
-// happen before the validator has returned, call it again afterwards.
+// happen before the validator has returned, call it again afterwards. If the pool can take the same ID back
+// meanwhile, call it under the pool's lock: it never waits for a validator.
 func (t *Topic) Evict(m *pubsub.Message) { t.drop(m, strokkur.StateEvicted) }
 
 // Included is [Topic.Evict] for a message that is in a block. For an own one that is a success.
@@ -106,25 +109,26 @@ func (t *Topic) Evict(m *pubsub.Message) { t.drop(m, strokkur.StateEvicted) }
 func (t *Topic) Included(m *pubsub.Message) { t.drop(m, strokkur.StateIncluded) }
 
 func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
-	here, c, err := t.locate(m)
+	here, named, err := t.identify(m)
 	if here == nil || err != nil {
 		return
 	}
-	ledger := t.pubsub.ledger
-	_, encoded := cutStamp(c.tx)
 	t.pubsub.bridge.forgo(m) // If a new link brought it, gossipsub's copy is still to come.
-	here.dropping.Lock()
-	defer here.dropping.Unlock()
+	here.changing.Lock()
+	defer here.changing.Unlock()
+	c, ledger := here.locate(named), t.pubsub.ledger
+	_, encoded := cutStamp(c.tx)
 	ledger.evict(c.key)
 	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
 	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(c.key)
-	t.underWay.forget(c.key, end)
-	here.own.evict(c.key)
-	here.room.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
+	wasUnderWay := t.pubsub.underWay.drop(c.key, end) // After the node, which Await asks if it finds no passage.
+	if wasUnderWay {
+		here.own.remove(func(c *parcel) bool { return c.passage.isOver() })
+	}
 }
 
 func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
@@ -136,49 +140,65 @@ func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
 }
 
 // SetPriority replaces the priority of a message that the host holds, as when the base fee moves.
+// A publication that still waits for room goes behind the others of its new priority.
 func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
-	here, c, err := t.locate(m)
+	here, named, err := t.identify(m)
 	if here == nil || err != nil {
 		return
 	}
-	t.underWay.rerank(c.key, priority)
-	here.rerank(&c, priority)
+	here.changing.Lock()
+	defer here.changing.Unlock()
+	c := here.locate(named)
+	t.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
+	here.node.SetPriority(c.tx, priority)
+	for _, p := range t.pubsub.underWay.of(c.key) {
+		before := p.priority()
+		p.reranked.Store(&priority)
+		if priority != before {
+			here.own.behind.move(p)
+			here.own.move(p)
+			here.room.line.move(p)
+		}
+	}
 }
 
-func (p *presence) rerank(c *parcel, priority uint64) {
-	p.topic.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
-	p.own.rerank(c.key, priority)
-	p.crossing.rerank(c.key, priority)
-	p.node.SetPriority(c.tx, priority)
+// named is a message that the host has named in a call.
+type named struct {
+	key     key
+	body    *pb.Message
+	encoded []byte
 }
 
-// locate returns the transaction under which the topic's node would have a message.
-// The stay is nil if the host is not in the topic.
-func (t *Topic) locate(m *pubsub.Message) (*presence, parcel, error) {
+// identify may call the host's function for IDs. The stay is nil if the host is not in the topic.
+func (t *Topic) identify(m *pubsub.Message) (*presence, named, error) {
 	if m == nil || m.Message == nil {
-		return nil, parcel{}, errors.New("the message is nil")
+		return nil, named{}, errors.New("the message is nil")
 	}
 	here := t.ownStay()
 	encoded, err := encode(m.Message)
 	if here == nil || err != nil {
-		return nil, parcel{}, err
+		return nil, named{}, err
 	}
 	if m.Topic == nil && m.ID == "" {
 		body := shallow(m.Message)
 		body.Topic = &t.name // The ID may depend on it, as it did for Restore.
 		m.ID = t.pubsub.bridge.ids.ID(&pubsub.Message{Message: body})
 	}
-	k := t.keyOf(m)
-	stamp := newStamp(m.Message) // A first validator call may still be running.
-	kept, known := here.keeper.find(k)
-	switch r := t.pubsub.ledger.find(k); {
+	return here, named{key: t.keyOf(m), body: m.Message, encoded: encoded}, nil
+}
+
+// locate returns the transaction under which the node would have a message.
+func (p *presence) locate(m named) parcel {
+	stamp := newStamp(m.body) // A first validator call may still be running.
+	kept, known := p.keeper.find(m.key)
+	switch r := p.topic.pubsub.ledger.find(m.key); {
 	case kept.state == strokkur.StateAccepted:
-		return here, parcel{key: k, tx: kept.transaction(encoded)}, nil
-	case m.Seqno != nil && known: // It has no stamp, whatever else has had its ID.
+		return parcel{key: m.key, tx: kept.transaction(m.encoded)}
+	case m.body.Seqno != nil && known: // It has no stamp, whatever else has had its ID.
 	case known && r == undecided:
 		stamp = kept.stamp
 	case r != undecided:
 		stamp = r.stamp
 	}
-	return here, parcel{key: k, tx: stamp.on(encoded)}, nil
+	return parcel{key: m.key, tx: stamp.on(m.encoded)}
 }

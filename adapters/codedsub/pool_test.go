@@ -490,8 +490,7 @@ func TestAParcelThatOutlastsItsRulingStaysInThePool(t *testing.T) {
 		other := w.subscriber(host, relay)
 		old := w.subscriber(setup{system: gossipOnly}, relay)
 		time.Sleep(settle)
-		room := &relay.topic().stay().room
-		release := must(room.take(relay.life, &parcel{tx: []byte("first in line")}))
+		release := relay.blockRoom()
 		old.sayEvery(time.Second, []string{"waits for room", "waits behind it"})
 		time.Sleep(forgotten)
 		release()

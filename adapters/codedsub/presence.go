@@ -38,8 +38,9 @@ type presence struct {
 	senders       *senders
 	requests      requests
 	keeper        *keeper
-	// dropping makes one step of taking a message from the backlog and telling the node why.
-	dropping sync.Mutex
+	// changing makes one step of each change to what the host holds: an acceptance, a submission to the node, a drop,
+	// a new priority or a Restore. It is never held while the host's validator, filter or ID function runs.
+	changing sync.Mutex
 
 	rejected               atomic.Uint64 // messages from links, which the node counts as ignored
 	callsBegun, callsEnded atomic.Uint64 // of the node's validator, for messages from links

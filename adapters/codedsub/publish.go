@@ -18,6 +18,7 @@ import (
 // priority first. If ctx ends, the message is still sent. Later calls of no higher priority wait
 // behind it, and fail with [strokkur.ErrFull] if their ctx ends. The validators have accepted their data,
 // so they are not asked again at that author's next attempt within [WithSeenMessagesTTL]. With no link, Publish never waits.
+// It returns nil, and the links do not get the message, if the host drops that during the wait.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -166,107 +167,91 @@ func (d *draft) publish(ctx context.Context) error {
 		t.rule(&d.arrival, undecided)
 		return nil
 	}
-	call := t.underWay.begin(d.key)
-	defer t.underWay.end(d.key, call)
+	d.passage = t.pubsub.underWay.begin(d.key, published)
+	inBacklog := false
+	defer func() {
+		if !inBacklog {
+			t.pubsub.underWay.end(d.passage)
+		}
+	}()
 	verdict := d.judge()
 	if verdict != strokkur.Accept {
 		t.record(&d.arrival, verdict)
 		return d.refusal(verdict)
 	}
+	d.passage.judged.Store(d.notes.priority)
 	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.
-	own, linked := d.heldUpBy()
-	if own != nil {
-		endTurn, err := d.awaitBacklog(ctx, linked, own)
+	if holder, linked := d.heldUpBy(); holder != nil {
+		endTurn, err := d.awaitBacklog(ctx, linked, holder)
 		if err != nil {
 			return err
 		}
 		defer endTurn()
-		if end := t.underWay.droppedAs(d.key, call); end != "" {
-			d.forgo(end)
-			return nil
-		}
 	}
-	unshared := forGossip(d.message) // A subscriber may change the other.
 	stands := t.accept(&d.arrival)
-	end := t.underWay.droppedAs(d.key, call)
-	if stands && own != nil && end != "" {
-		t.drop(unshared, end) // The host dropped it just now, and the acceptance may have undone that.
-		return nil
-	}
 	here := t.stay() // The host may have left or rejoined meanwhile.
 	if stands && here != nil && d.isForLinks() {
-		here.sendOwn(ctx, d.parcel)
-		if priority := t.underWay.priorityOf(call); priority != nil {
-			here.rerank(&d.parcel, *priority)
-		}
+		inBacklog = here.sendOwn(ctx, d.parcel)
 	}
 	return nil
 }
 
-// forgo ends a draft that the host has dropped during its wait. A peer's copy may have
-// been delivered meanwhile, and the host may hold that, so what is known of the ID stays.
-func (d *draft) forgo(end strokkur.State) {
-	t := d.topic
-	here := t.stay()
-	if here == nil || here.stateOf(d.key, "") != "" {
-		return
-	}
-	t.record(&d.arrival, strokkur.Later) // Lookup and Await need its stamp.
-	t.drop(d.message, end)
-}
-
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }
 
-// heldUpBy returns the backlog that the draft must wait behind, or nil. The context ends with the last link.
-func (d *draft) heldUpBy() (own *backlog, linked context.Context) {
-	here := d.topic.stay()
+// heldUpBy returns the stay whose backlog the draft must wait behind, or nil. The context ends with the last link.
+func (d *draft) heldUpBy() (here *presence, linked context.Context) {
+	here = d.topic.stay()
 	if here == nil || !d.isForLinks() {
 		return nil, nil
 	}
 	linked = here.whileLinked()
-	if linked == nil || !here.own.holdsUp(d.notes.priority) && here.own.behind.isEmpty() {
+	if linked == nil || !here.own.holdsUp(d.passage.priority()) && here.own.behind.isEmpty() {
 		return nil, nil
 	}
-	return here.own, linked
+	return here, linked
 }
 
-// awaitBacklog has a draft that the validators have accepted wait for earlier publications.
-// It ends the claim. It is the last step that can fail.
-func (d *draft) awaitBacklog(ctx, linked context.Context, own *backlog) (endTurn func(), err error) {
-	t := d.topic
-	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
-	ledger := t.pubsub.ledger
+// awaitBacklog has a draft that the validators have accepted wait for earlier publications, or
+// until the host drops it. It ends the claim. It is the last step that can fail.
+func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTurn func(), err error) {
+	t, ledger := d.topic, d.topic.pubsub.ledger
 	_, encoded := cutStamp(d.tx)
+	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
 	passed := progress{accepted: len(t.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
+	here.changing.Lock()
+	d.passage.held.Store(true)
 	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-	t.rule(&d.arrival, undecided)
+	t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.
+	here.changing.Unlock()
 	d.overtakes = true
 
-	endTurn, err = own.awaitTurn(ctx, linked, d.notes.priority)
-	if err != nil {
+	endTurn, err = here.own.awaitTurn(ctx, linked, d.passage)
+
+	here.changing.Lock()
+	defer here.changing.Unlock()
+	switch {
+	case d.passage.isOver():
+		return endTurn, nil // The drop has forgotten its progress. Any that there is now is a later publication's.
+	case err != nil:
 		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message), passed)
-		return nil, err
+	default:
+		ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
 	}
-	ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
-	return endTurn, nil
+	return endTurn, err
 }
 
-// sendOwn gives the node an accepted publication. The backlog takes it instead if
-// there is no link, if it must wait behind others there, or if ctx ends before there is room.
-func (p *presence) sendOwn(ctx context.Context, c parcel) {
-	wanted, forget := p.room.expect(&c)
-	defer forget()
-	if p.topic.pubsub.ledger.find(c.key).evicted {
-		return // A subscriber has dropped it before the room expected it.
-	}
+// sendOwn gives the node an accepted publication. The backlog takes it instead, and with it the passage,
+// if there is no link, if it must wait behind others there, or if ctx ends before there is room.
+func (p *presence) sendOwn(ctx context.Context, c parcel) (inBacklog bool) {
 	linked := p.whileLinked()
-	if linked != nil && !p.own.holdsUp(c.notes.priority) {
-		err := p.submit(ctx, linked, wanted, &c)
+	if linked != nil && !p.own.holdsUp(c.passage.priority()) {
+		err := p.submit(ctx, linked, &c)
 		if err == nil {
-			return
+			return false
 		}
 	}
 	c.forFirstPeer = !p.topic.pubsub.settings.bridged
 	p.own.add(&c)
 	p.own.noteListeners()
+	return true
 }

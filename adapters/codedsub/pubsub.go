@@ -37,6 +37,7 @@ type PubSub struct {
 	ledger   *ledger
 	answers  *answers
 	audience audience
+	underWay underWay
 	defaults []*validator // for every topic
 	// lingering ends the stays in topics that the host has left.
 	lingering errgroup.Group

@@ -21,43 +21,13 @@ type outboxRoom struct {
 	free int
 	// granted is taken by parcels that the node may not have counted yet.
 	granted int
-	// expected ends the wait of each parcel. It has one for each call of Publish under way, and for each backlog.
-	expected map[*context.CancelFunc]key
-}
-
-// expect returns a context that ends when the host drops the parcel's message, or at the call of forget.
-func (r *outboxRoom) expect(c *parcel) (wanted context.Context, forget func()) {
-	wanted, cancel := context.WithCancel(context.Background())
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.expected == nil {
-		r.expected = map[*context.CancelFunc]key{}
-	}
-	r.expected[&cancel] = c.key
-	return wanted, func() {
-		cancel()
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		delete(r.expected, &cancel)
-	}
-}
-
-// evict ends the wait of a message's parcels. One that is expected later is a new publication.
-func (r *outboxRoom) evict(k key) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for cancel, id := range r.expected {
-		if id == k {
-			(*cancel)()
-		}
-	}
 }
 
 // take waits for a parcel's room, or until ctx ends. Call submitted once the node has answered.
 // The next in line waits for that, or it could reach the node first.
 func (r *outboxRoom) take(ctx context.Context, c *parcel) (submitted func(), err error) {
 	size := len(c.tx) + policy.OutboxOverhead
-	leave, err := r.line.await(ctx, c.notes.priority, func() bool { return r.grant(size) })
+	leave, err := r.line.await(ctx, c.passage, func() bool { return r.grant(size) })
 	if err != nil {
 		return nil, err
 	}

@@ -42,6 +42,22 @@ func (m *member) publishUntilFull() []byte {
 	}
 }
 
+func passageAt(priority uint64) *passage {
+	p := new(underWay).begin(key{}, published)
+	p.judged.Store(priority)
+	return p
+}
+
+// blockBacklog has publications of the lowest priority wait before they are accepted, until release is called.
+func (m *member) blockBacklog() (release func()) {
+	return must(m.topic().stay().own.awaitTurn(m.life, m.life, passageAt(0)))
+}
+
+// blockRoom is like blockBacklog, but they wait after they are accepted.
+func (m *member) blockRoom() (release func()) {
+	return must(m.topic().stay().room.take(m.life, &parcel{tx: []byte("first in line"), passage: passageAt(0)}))
+}
+
 func TestAnUrgentPublicationPassesOneWhoseContextHasEnded(t *testing.T) {
 	inWorld(t, func(w *world) {
 		from := w.slowPublisher(setup{system: bridged, gossip: anonymously(), validator: rankUrgent})
@@ -111,7 +127,7 @@ func TestRoomGoesToTheHighestPriorityFirst(t *testing.T) {
 		served := make(chan uint64, 3)
 		for _, priority := range []uint64{1, 3, 2} {
 			go func() {
-				submitted := must(room.take(w.t.Context(), &parcel{tx: make([]byte, 1000), notes: notes{priority: priority}}))
+				submitted := must(room.take(w.t.Context(), &parcel{tx: make([]byte, 1000), passage: passageAt(priority)}))
 				used <- <-used + 1000 + policy.OutboxOverhead
 				submitted()
 				served <- priority

@@ -39,9 +39,8 @@ type Topic struct {
 
 // topicState passes from a closed handle to the next, if the host has not finished leaving.
 type topicState struct {
-	names    *names
-	roster   roster
-	underWay underWay
+	names  *names
+	roster roster
 
 	// phase orders entering the topic, leaving it and closing it.
 	phase phaseLock

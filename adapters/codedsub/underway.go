@@ -1,86 +1,118 @@
 package codedsub
 
 import (
+	"context"
+	"errors"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/strokkur/strokkur"
 )
 
-// underWay has the messages that calls of Publish have yet to give to the node or the backlog.
-// The validator and the subscriptions get them earlier, so the host can already ask about them.
-type underWay struct {
-	mu   sync.Mutex
-	byID map[key]*publishCalls
+var errIncluded = errors.New("the message is in a block")
+
+// passage is one message's way to the topic's node, from a call of Publish or from gossipsub. Wherever
+// the message waits, its passage alone says whether it is still to be sent, and at what priority.
+type passage struct {
+	key key
+	own bool
+	// life ends when the node has the message, when it is given up, or when the host drops it.
+	// The cause is errIncluded if the host has dropped it for being in a block.
+	life   context.Context
+	cancel context.CancelCauseFunc
+	// judged is the validators' priority. It is set before the message waits anywhere.
+	judged atomic.Uint64
+	// reranked is nil unless the host has set the priority since the passage began.
+	reranked atomic.Pointer[uint64]
+	// held says that the validators have accepted the message. Until then, a drop
+	// is of an earlier message with the same ID. It is set under the stay's changing lock.
+	held atomic.Bool
 }
 
-// publishCalls is shared by the calls that publish one ID.
-type publishCalls struct {
-	calls int
-	// reranked is nil unless the host has set its priority meanwhile.
-	reranked *uint64
-	// dropped is empty unless the host has dropped the message meanwhile.
-	dropped strokkur.State
+func (p *passage) isOver() bool { return p.life.Err() != nil }
+
+func (p *passage) priority() uint64 {
+	if reranked := p.reranked.Load(); reranked != nil {
+		return *reranked
+	}
+	return p.judged.Load()
+}
+
+// underWay owns a host's passages. It has one for each call of Publish, and for each parcel in a backlog.
+type underWay struct {
+	mu   sync.Mutex
+	byID map[key][]*passage
 }
 
 // begin must be followed by end.
-func (u *underWay) begin(k key) *publishCalls {
+func (u *underWay) begin(k key, w way) *passage {
+	p := &passage{key: k, own: w == published}
+	p.life, p.cancel = context.WithCancelCause(context.Background())
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.byID == nil {
-		u.byID = map[key]*publishCalls{}
+		u.byID = map[key][]*passage{}
 	}
-	if u.byID[k] == nil {
-		u.byID[k] = &publishCalls{}
-	}
-	u.byID[k].calls++
-	return u.byID[k]
+	u.byID[k] = append(u.byID[k], p)
+	return p
 }
 
-func (u *underWay) end(k key, p *publishCalls) {
+// end does nothing to a passage that is over.
+func (u *underWay) end(p *passage) {
+	u.endWhere(p.key, nil, func(other *passage) bool { return other == p })
+}
+
+// drop ends the passages of a message that the host no longer holds. It reports whether there were any.
+func (u *underWay) drop(k key, end strokkur.State) bool {
+	var cause error
+	if end == strokkur.StateIncluded {
+		cause = errIncluded
+	}
+	return u.endWhere(k, cause, func(p *passage) bool { return p.held.Load() })
+}
+
+func (u *underWay) endWhere(k key, cause error, ends func(*passage) bool) (ended bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	p.calls--
-	if p.calls == 0 && u.byID[k] == p {
+	var rest []*passage
+	for _, p := range u.byID[k] {
+		if ends(p) {
+			p.cancel(cause)
+			ended = true
+		} else {
+			rest = append(rest, p)
+		}
+	}
+	if len(rest) == 0 {
 		delete(u.byID, k)
+	} else {
+		u.byID[k] = rest
 	}
+	return ended
 }
 
-func (u *underWay) has(k key) bool {
+func (u *underWay) of(k key) []*passage {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.byID[k] != nil
+	return slices.Clone(u.byID[k])
 }
 
-func (u *underWay) forget(k key, end strokkur.State) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if p := u.byID[k]; p != nil {
-		p.dropped = end
+// publication returns a passage of the host's own message, or nil.
+func (u *underWay) publication(k key) *passage {
+	return u.find(k, func(p *passage) bool { return p.own })
+}
+
+// heldPublication is like publication, but leaves out those that the validators have yet to accept.
+func (u *underWay) heldPublication(k key) *passage {
+	return u.find(k, func(p *passage) bool { return p.own && p.held.Load() })
+}
+
+func (u *underWay) find(k key, matches func(*passage) bool) *passage {
+	for _, p := range u.of(k) {
+		if matches(p) {
+			return p
+		}
 	}
-	delete(u.byID, k)
-}
-
-// droppedAs is empty unless the host has dropped the message, and no later call is publishing it again.
-func (u *underWay) droppedAs(k key, p *publishCalls) strokkur.State {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.byID[k] != nil {
-		return ""
-	}
-	return p.dropped
-}
-
-func (u *underWay) rerank(k key, priority uint64) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if p := u.byID[k]; p != nil {
-		p.reranked = &priority
-	}
-}
-
-// priorityOf returns nil unless the host has set one.
-func (u *underWay) priorityOf(p *publishCalls) *uint64 {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	return p.reranked
+	return nil
 }

@@ -1,0 +1,205 @@
+package codedsub
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
+)
+
+// atEachWait runs a test for each place where a call of Publish can wait. It is given what makes calls wait there.
+func atEachWait(t *testing.T, test func(w *world, block func(*member) (release func()))) {
+	for name, block := range map[string]func(*member) func(){"behind the backlog": (*member).blockBacklog, "for room": (*member).blockRoom} {
+		t.Run(name, func(t *testing.T) { inWorld(t, func(w *world) { test(w, block) }) })
+	}
+}
+
+// startSaying gives a call of Publish a second to begin its wait.
+func (m *member) startSaying(text string) {
+	go m.say(text)
+	time.Sleep(time.Second)
+}
+
+func TestAnEvictDuringTheValidatorsCallLeavesThePublicationToBeSent(t *testing.T) {
+	atEachWait(t, func(w *world, block func(*member) func()) {
+		origin := w.subscriber(byContent().keeping())
+		other := w.subscriber(byContent(), origin)
+		origin.register(func(_ context.Context, _ peer.ID, m *pubsub.Message) bool {
+			origin.topic().Evict(m) // The pool drops an earlier copy, and then takes this one.
+			return true
+		})
+		time.Sleep(settle)
+		release := block(origin)
+		origin.startSaying("payment")
+		time.AfterFunc(time.Second, release)
+		if err := origin.topic().Await(within(w.t), ofData("payment")); err != nil {
+			w.t.Errorf("Await returned %v", err)
+		}
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox, "payment")
+	})
+}
+
+// The validator is called again only once the Evict has begun, so the pool holds every message in the end.
+func TestAPublicationThatRacesAnEvictIsSent(t *testing.T) {
+	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": byContent().keeping()} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				var calls atomic.Int64
+				origin := w.subscriber(host)
+				origin.register(func(context.Context, peer.ID, *pubsub.Message) bool { return calls.Add(1) > 0 })
+				time.Sleep(promptly) // A delivery at the very instant of joining counts as one from before.
+				payments := numbered("payment", 2000)
+				for _, text := range payments {
+					origin.say(text)
+					before := calls.Load()
+					var evicted atomic.Bool
+					go func() {
+						origin.topic().Evict(ofData(text))
+						evicted.Store(true)
+					}()
+					for !evicted.Load() {
+						if calls.Load() == before {
+							origin.say(text)
+						}
+						runtime.Gosched()
+					}
+					if calls.Load() == before {
+						origin.say(text)
+					}
+				}
+				late := w.subscriber(host, origin)
+				time.Sleep(settle)
+				w.expect("the first peer", late.inbox, payments...)
+				w.expectNoPassage(origin)
+			})
+		})
+	}
+}
+
+func TestAPublishThatWaitsReturnsOnceItsMessageIsDropped(t *testing.T) {
+	atEachWait(t, func(w *world, block func(*member) func()) {
+		var calls atomic.Int64
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		origin.register(func(context.Context, peer.ID, *pubsub.Message) bool { return calls.Add(1) > 0 })
+		time.Sleep(settle)
+		release := block(origin)
+		time.AfterFunc(promptly, func() { origin.topic().Evict(ofData("payment")) })
+		began := time.Now()
+		err := origin.publishBriefly([]byte("payment"))
+		if waited := time.Since(began); err != nil || waited != promptly {
+			w.t.Errorf("Publish returned %v after %v", err, waited)
+		}
+		if state := origin.lookup(ofData("payment")).State; state != strokkur.StateEvicted {
+			w.t.Errorf("it is %s", state)
+		}
+		release()
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox)
+
+		origin.say("payment")
+		time.Sleep(settle)
+		w.expect("after another Publish, the peer", other.inbox, "payment")
+		if calls.Load() != 2 {
+			w.t.Errorf("the validator had %d calls for two publications", calls.Load())
+		}
+	})
+}
+
+func TestSetPriorityMovesAPublicationThatWaits(t *testing.T) {
+	atEachWait(t, func(w *world, block func(*member) func()) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		release := block(origin)
+		origin.startSaying("ordinary")
+		origin.startSaying("raised")
+		origin.topic().SetPriority(ofData("raised"), 7)
+		if r := origin.lookup(ofData("ordinary")); r.State != strokkur.StateAccepted || !r.Own || r.Confirmed {
+			w.t.Errorf("the record of the one that waits is %+v", r)
+		}
+		time.Sleep(time.Second)
+		w.expect("while the others wait, the peer", other.inbox, "raised")
+		if r := origin.lookup(ofData("raised")); r.Priority != 7 {
+			w.t.Errorf("the record is %+v", r)
+		}
+		release()
+		time.Sleep(time.Second)
+		w.expect("in the end, the peer", other.inbox, "raised", "ordinary")
+		w.expectNoPassage(origin)
+	})
+}
+
+func TestSetPriorityMovesAParcelInTheBacklog(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		var calls uint64
+		origin.register(func(ctx context.Context, _ peer.ID, _ *pubsub.Message) bool {
+			calls++
+			Prioritize(ctx, calls) // So each passes the backlog, and joins it when its context ends.
+			return true
+		})
+		time.Sleep(settle)
+		release := must(origin.topic().stay().room.take(origin.life, &parcel{passage: passageAt(10)}))
+		for _, text := range []string{"lowered", "ordinary", "raised"} {
+			check(origin.publishBriefly([]byte(text)))
+		}
+		origin.topic().SetPriority(ofData("lowered"), 0)
+		origin.topic().SetPriority(ofData("raised"), 11)
+		time.Sleep(time.Second)
+		w.expect("while the others wait, the peer", other.inbox, "raised")
+
+		release()
+		time.Sleep(time.Second)
+		if got := other.texts(); !slices.Equal(got, []string{"raised", "ordinary", "lowered"}) {
+			w.t.Errorf("the peer has %q", got)
+		}
+		w.expectNoPassage(origin)
+	})
+}
+
+func TestNoPassageOutlastsItsStay(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := w.subscriber(setup{system: bridged})
+		old := w.subscriber(setup{system: gossipOnly}, host)
+		time.Sleep(settle)
+		old.say("gossiped")
+		host.say("own")
+		time.Sleep(promptly)
+		awaited := make(chan error)
+		go func() { awaited <- host.topic().Await(host.life, host.message("own")) }()
+		time.Sleep(promptly)
+		host.leave()
+		if err := <-awaited; !errors.Is(err, strokkur.ErrNotSubmitted) {
+			w.t.Errorf("Await returned %v", err)
+		}
+		time.Sleep(settle)
+		w.expectNoPassage(host)
+	})
+}
+
+// ofData is all that the pool's calls need of a message without an author.
+func ofData(text string) *pubsub.Message {
+	return &pubsub.Message{Message: &pb.Message{Data: []byte(text)}}
+}
+
+func (w *world) expectNoPassage(m *member) {
+	w.t.Helper()
+	u := &m.pubsub.underWay
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if len(u.byID) > 0 {
+		w.t.Errorf("%d messages still have passages", len(u.byID))
+	}
+}
