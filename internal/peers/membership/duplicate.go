@@ -18,6 +18,9 @@ const crossing = 2 * time.Second
 // An old link to another address is no proof of that: the peer may have moved.
 func (t *Table) needless(dialled *link) bool {
 	return slices.ContainsFunc(t.byID[dialled.id], func(l *link) bool {
+		if !l.outbound && l.phase == greeting && t.dialledByLower(dialled) {
+			return false // The dials have crossed and ours wins, so the peer may have given up its own.
+		}
 		return dialled.opened-l.opened <= 2*crossing || (l.phase == working && l.address == dialled.address)
 	})
 }

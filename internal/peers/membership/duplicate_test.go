@@ -111,3 +111,14 @@ func TestDialReplacesTheLinkOfAPeerThatMoved(t *testing.T) {
 		t.Error("the stale link was kept")
 	}
 }
+
+// On libp2p's streams, a node accepts a link before its dialler knows that it has opened.
+func TestDialsThatCrossAfterBothAreAcceptedNeedNoRedial(t *testing.T) {
+	w := newWorld(1)
+	w.acceptsFirst = true
+	a, b := w.start(1, Config{Peers: at(2)}), w.start(2, Config{Peers: at(1)})
+	w.run(time.Minute)
+	if !linked(a, b) || len(a.dialled) != 1 || len(b.dialled) != 1 {
+		t.Fatalf("linked %v, from dials %v and %v", linked(a, b), a.dialled, b.dialled)
+	}
+}

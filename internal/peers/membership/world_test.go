@@ -28,6 +28,8 @@ type world struct {
 	names  map[string]*node
 	jitter time.Duration
 	cut    func(a, b *node) bool
+	// acceptsFirst has a link accepted half a round trip before its dial returns, and not after.
+	acceptsFirst bool
 }
 
 type event struct {
@@ -211,7 +213,11 @@ func (n *node) dial(d Dial) {
 	near.other = &end{node: far, other: near}
 	done := w.now + w.trip() + w.trip()
 	w.schedule(done, func() { n.step(func() { n.Dialled(w.now, d.Number, near, nil) }) })
-	w.schedule(done+w.trip(), func() { far.step(func() { far.Accepted(w.now, near.other) }) })
+	accepted := done + w.trip()
+	if w.acceptsFirst {
+		accepted = done - delay
+	}
+	w.schedule(accepted, func() { far.step(func() { far.Accepted(w.now, near.other) }) })
 }
 
 // send keeps one link's messages in order, but not those of different links.
