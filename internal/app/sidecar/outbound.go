@@ -158,21 +158,33 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 		return false
 	}
 	b.fetching[id] = true
-	go func() {
-		if again && isMined(ctx, pool, Transaction{ID: id}) { // A chain node may still give its bytes.
-			b.fetched <- fetched{Transaction: Transaction{ID: id}}
-			return
-		}
-		raw, err := pool.Fetch(ctx, id)
-		if err != nil || len(raw) == 0 {
-			b.fetched <- fetched{Transaction: Transaction{ID: id}, err: err}
-			return
-		}
-		tx := b.chain.Read(raw)
-		tx.ID = id // The pool knows best, for a kind that Read does not.
-		b.fetched <- fetched{Transaction: tx}
-	}()
+	go func() { b.fetched <- b.fetch(ctx, pool, id, again) }()
 	return true
+}
+
+// fetch gives no bytes for a mined transaction, although a chain node may still have them. That
+// takes another call, so it is asked only if the news is stale: at a second try, or after a departure.
+func (s *Sidecar) fetch(ctx context.Context, pool Pool, id string, again bool) fetched {
+	none := Transaction{ID: id}
+	if again && isMined(ctx, pool, none) {
+		return fetched{none, nil}
+	}
+	raw, err := pool.Fetch(ctx, id)
+	if err != nil || len(raw) == 0 {
+		return fetched{none, err}
+	}
+	if s.hasDeparted(ctx, raw) && isMined(ctx, pool, none) {
+		return fetched{none, nil}
+	}
+	tx := s.chain.Read(raw)
+	tx.ID = id // The pool knows best, for a kind that Read does not.
+	return fetched{tx, nil}
+}
+
+// hasDeparted reports whether the node remembers the word that a transaction has left the pool.
+func (s *Sidecar) hasDeparted(ctx context.Context, raw []byte) bool {
+	record, err := s.node.Lookup(ctx, raw)
+	return err == nil && (record.State == strokkur.StateIncluded || record.State == strokkur.StateEvicted)
 }
 
 func (b *broadcaster) add(tx fetched) {
