@@ -255,3 +255,22 @@ func TestAnEvictedOwnTransactionThatCameBackIsNotCalledEvicted(t *testing.T) {
 		t.Fatalf("it came back %d times, and is %s", len(node.order), state)
 	}
 }
+
+func TestAStoredTransactionThatItsHostKeepsPostponingIsNeverCalledAccepted(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, keeping())
+	tx := pooledTx(1, 1)
+	submit(t, origin.Node, tx)
+	origin.Crash()
+	origin.refuse = func(context.Context, []byte) strokkur.Verdict { return strokkur.Later }
+	origin.Start()
+	peer := addKeeper(net, keeping(), origin)
+	net.Run(time.Minute)
+	peer.Included(tx) // So no retry finds it.
+	for range 30 {
+		if origin.Lookup(tx).State == strokkur.StateAccepted {
+			t.Fatalf("it is called accepted at %v", net.Now())
+		}
+		net.Run(time.Minute)
+	}
+}

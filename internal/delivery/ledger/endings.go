@@ -22,7 +22,7 @@ type ending struct {
 	why       error // nil for one that a peer has accepted
 	submitted time.Duration
 	rank      fair.Rank
-	// state is the last that it has had, of Accepted, Evicted and Included. The log may forget that first.
+	// state is the last that it has had, of Accepted, Evicted and Included, or Unknown. The log may forget that first.
 	state host.State
 	// leftOut says that the host holds it, although the node has kept it out of the log. It is logged if a peer brings it.
 	leftOut bool
@@ -83,7 +83,7 @@ func (a *endings) forget(key *fragment.Key) bool {
 func (given ending) describe(report *host.Report) {
 	state := report.State
 	if state == host.Unknown || state == host.Waiting {
-		state = given.state
+		state = cmp.Or(given.state, state)
 	}
 	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
 	report.Confirmed = given.why == nil

@@ -194,9 +194,11 @@ func (l *Ledger) end(r *record) {
 	if e.HostLacks {
 		l.handBack(e)
 		l.noteEnd(e)
+		state := host.Unknown // until the host has judged it
 		if e.Abandoned() != nil {
-			l.endings.note(&e.Key, host.Evicted) // Neither the node nor its host holds it.
+			state = host.Evicted // Neither the node nor its host holds it.
 		}
+		l.endings.note(&e.Key, state)
 		return
 	}
 	l.noteEnd(e)

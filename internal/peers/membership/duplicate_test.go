@@ -116,7 +116,9 @@ func TestDialReplacesTheLinkOfAPeerThatMoved(t *testing.T) {
 func TestDialsThatCrossAfterBothAreAcceptedNeedNoRedial(t *testing.T) {
 	w := newWorld(1)
 	w.acceptsFirst = true
-	a, b := w.start(1, Config{Peers: at(2)}), w.start(2, Config{Peers: at(1)})
+	a, b := w.start(1, Config{}), w.start(2, Config{})
+	a.add(at(2)[0])
+	b.add(at(1)[0])
 	w.run(time.Minute)
 	if !linked(a, b) || len(a.dialled) != 1 || len(b.dialled) != 1 {
 		t.Fatalf("linked %v, from dials %v and %v", linked(a, b), a.dialled, b.dialled)
