@@ -12,6 +12,9 @@ import (
 // once, and must not change tx. Its ctx ends after Config.ValidatorTimeout, and
 // before that if the node closes or the context given to Submit ends.
 //
+// It may be asked about a transaction that the host already holds, and must then
+// return [Accept]. Any other verdict can take that transaction out of the node's pool.
+//
 // It should not wait for another transaction, but return [Later]. A call that
 // passes its deadline counts as Later too, unless it goes on to return Accept.
 // A panic is logged with its stack and the call is made again; after three,

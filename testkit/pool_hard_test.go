@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/testkit"
 )
 
 // pooledOfSize is a pooledTx that goes on with zeros.
@@ -457,6 +458,60 @@ func TestAStoredPrivateTransactionReturnsToItsHostByALateAccept(t *testing.T) {
 	net.Run(10 * time.Minute)
 	if state := origin.Lookup(tx).State; state != strokkur.StateAccepted || !origin.Delivered(tx) {
 		t.Fatalf("it is %s; delivered: %v", state, origin.Delivered(tx))
+	}
+}
+
+// restartBehindPeers starts an origin with a full outbox and an empty pool. Its peers already have the transactions,
+// so some are pulled and with the validator when their turn comes to leave. Its host calls what it holds a duplicate.
+func restartBehindPeers(t *testing.T, net *testkit.Network) (*keeper, [][]byte) {
+	t.Helper()
+	c := keeping()
+	c.MaxUpload = 200_000
+	origin := addKeeper(net, c)
+	txs := pooledTxs(net, 0, 600)
+	submit(t, origin.Node, txs...)
+	origin.Crash()
+	peers := addKeepers(net, 2)
+	submit(t, peers[0].Node, txs...)
+	net.Run(10 * time.Second)
+	clear(origin.held)
+	origin.refuse = func(_ context.Context, tx []byte) strokkur.Verdict {
+		if origin.held[numberOf(tx)] {
+			return strokkur.Ignore
+		}
+		return strokkur.Accept
+	}
+	origin.Start()
+	origin.SetValidationTime(300 * time.Millisecond)
+	net.Connect(origin.Node, peers[0].Node, peers[1].Node)
+	return origin, txs
+}
+
+func TestAStoredTransactionThatIsPublishedDuringItsCallReturnsToItsHost(t *testing.T) {
+	net := newStory(t)
+	origin, txs := restartBehindPeers(t, net)
+	net.Run(3 * time.Minute)
+	for i, tx := range txs {
+		if state := origin.Lookup(tx).State; state != strokkur.StateAccepted || !origin.Delivered(tx) {
+			t.Fatalf("transaction %d is %s; delivered: %v", i, state, origin.Delivered(tx))
+		}
+	}
+}
+
+func TestAStoredTransactionThatIsRestoredDuringItsCallStaysInThePool(t *testing.T) {
+	for _, after := range []time.Duration{1700 * time.Millisecond, 2100 * time.Millisecond, 3700 * time.Millisecond} {
+		t.Run(after.String(), func(t *testing.T) {
+			net := newStory(t)
+			origin, txs := restartBehindPeers(t, net)
+			net.Run(after)
+			origin.restore(t, txs)
+			net.Run(3 * time.Minute)
+			for i, tx := range txs {
+				if state := origin.Lookup(tx).State; state != strokkur.StateAccepted {
+					t.Fatalf("transaction %d is %s", i, state)
+				}
+			}
+		})
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 )
 
 // endings has the last own transactions that were given up, or that left the outbox without entering the log.
+// It answers lookups, and tells arrive which of them the host holds.
 type endings struct {
 	byKey map[fragment.Key]ending
 	order ring.Queue[numberedKey]

@@ -70,7 +70,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		l.wakeWants(a.Provides)
 		l.deliverIfHostLacks(r.own, a.Peer)
 		l.accept(r, a)
-	case outcome == validation.Postponed && r.own != nil && r.own.HostLacks && !r.trial.Idle():
+	case outcome == validation.Postponed && r.hostMayBeTaking():
 		l.postpone(r) // The call is overdue, and may yet give it to the host.
 	case r.own != nil:
 		// The host accepted it when it was submitted, and may now call it a duplicate.

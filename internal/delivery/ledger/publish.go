@@ -157,7 +157,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		l.completed += uint32(tx.Count)
 		l.reviewSoon()
 	}
-	if r := l.records[e.Key]; r.state != unknown {
+	if r := l.records[e.Key]; r.state != unknown && !r.hostMayBeTaking() {
 		l.concludeAccepted(r)
 	}
 	leaving := policy.OwnWindowTime * time.Duration(len(e.Bytes)) / time.Duration(p.window())
@@ -203,6 +203,9 @@ func (l *Ledger) end(r *record) {
 	}
 	l.noteEnd(e)
 	l.keepUnpublished(r)
+	if e.Published() && r.trial != nil && l.holds(l.log.Find(&e.Key)) {
+		l.concludeAccepted(r) // The host has spoken of it since that call began.
+	}
 }
 
 // Forget implements outbox.Node.

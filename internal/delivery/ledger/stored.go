@@ -27,6 +27,12 @@ func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
 	}
 }
 
+// hostMayBeTaking reports whether such a transaction has come from a peer, and is in a call of the validator.
+// That call's verdict must count, since the host would call it a duplicate in the next.
+func (r *record) hostMayBeTaking() bool {
+	return r.own != nil && r.own.HostLacks && r.trial != nil && !r.trial.Idle()
+}
+
 // handBack is for such a transaction as it leaves the outbox.
 func (l *Ledger) handBack(e *outbox.Entry) {
 	born := l.now
