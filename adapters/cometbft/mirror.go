@@ -47,6 +47,8 @@ type entry struct {
 	queued int
 	// priority is the last that Strokkur was told.
 	priority uint64
+	// refused says that it came by a Submit, which may have failed, and has not passed CheckTx since.
+	refused bool
 	// hasPlace says that it is in toPutBack.
 	hasPlace bool
 	// giveUpAt is for a postponed one.
@@ -90,6 +92,7 @@ func (m *mirror) enter(tx types.Tx, key types.TxKey, own bool) {
 	}
 	e.entered = m.blocks
 	e.fate = inMempool
+	e.refused = false
 	if own {
 		e.queued++
 	}

@@ -41,12 +41,21 @@ func (g *Gossip) putBack(ctx context.Context, node keeper) {
 		if ctx.Err() != nil {
 			return
 		}
+		if record.State == strokkur.StateUnknown && !g.mirror.wasRefused(e) {
+			record.State = strokkur.StateAccepted // It is in the queue, or a node that keeps no pool has forgotten it.
+		}
 		offer := g.offer
 		if record.State == strokkur.StateAccepted {
 			offer = g.offerArriving
 		}
-		g.mirror.giveUp(e, offer(ctx, e.tx, e.key), record)
+		g.mirror.giveUpIfHopeless(e, offer(ctx, e.tx, e.key), record)
 	}
+}
+
+func (m *mirror) wasRefused(e *entry) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return e.refused
 }
 
 // isHopeless reports whether a postponed transaction is given up, after this verdict on putting it back.
@@ -62,8 +71,8 @@ func isHopeless(verdict strokkur.Verdict, r strokkur.Record, expired bool) bool 
 	return expired // It may pass later, or its Submit may be waiting for room.
 }
 
-// giveUp evicts a postponed transaction if it is hopeless.
-func (m *mirror) giveUp(e *entry, verdict strokkur.Verdict, r strokkur.Record) {
+// giveUpIfHopeless leaves the eviction to the next sweep.
+func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if e.fate == postponed && isHopeless(verdict, r, time.Now().After(e.giveUpAt)) {
@@ -90,6 +99,7 @@ func (m *mirror) postponeRefused(tx types.Tx, key types.TxKey) {
 		e = &entry{tx: tx, key: key}
 	}
 	if m.postponeIfItFits(e) {
+		e.refused = true
 		m.entries[key] = e
 	}
 }

@@ -8,8 +8,11 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/proxy"
+	"github.com/cometbft/cometbft/types"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
 var (
@@ -124,5 +127,31 @@ func TestALongSyncDoesNotUseUpTheTimeToPutBack(t *testing.T) {
 		syncing = false
 		s.block(lacksFunds)
 		s.refills(1)
+	})
+}
+
+func TestInThePaperProfileWhatIsPutBackLateIsNoEcho(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("theirs=1")
+		run := func(address string, peers ...string) (*Gossip, *moody) {
+			app, c := &moody{answers: map[string]abci.ResponseCheckTx{}}, strokkur.PaperConfig()
+			c.PacketConn = wan.Listen(address)
+			c.Peers = peers
+			return started(t, pooledFor(t, 8, proxy.NewLocalClientCreator(app)), c), app
+		}
+		origin, _ := run("10.0.2.1:7000")
+		g, app := run("10.0.1.1:7000", "10.0.2.1:7000")
+		time.Sleep(time.Second)
+		if _, err := origin.checkTx(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(time.Minute)
+		app.answer(tx, lacksFunds)
+		blocks(t, g, 8) // The node forgets it.
+		app.answer(tx, abci.ResponseCheckTx{})
+		blocks(t, g, 2)
+		if submitted := g.node.Status().Submitted; submitted > 0 || g.mempool.Size() != 1 {
+			t.Errorf("%d were submitted, and the mempool holds %d", submitted, g.mempool.Size())
+		}
 	})
 }

@@ -25,7 +25,7 @@ func linked(t *testing.T, wan *simwan.Network, address, dir string, peers ...str
 // started does what Start does, with no CometBFT node.
 func started(t *testing.T, g *Gossip, c strokkur.Config) *Gossip {
 	c.Validator = g.validate
-	c.KeepUntilEvicted = true
+	c.KeepUntilEvicted = c.Profile != strokkur.PaperConfig().Profile
 	var err error
 	if g.node, err = strokkur.New(c); err != nil {
 		t.Fatal(err)

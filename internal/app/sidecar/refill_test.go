@@ -6,6 +6,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
 
@@ -69,5 +71,21 @@ func TestWhatWasSharedStaysInThePoolFileWhenItIsTrimmed(t *testing.T) {
 		if listed := a.mirror.shared(); len(listed) != 1 {
 			t.Errorf("the pool file gets %v", listed)
 		}
+	})
+}
+
+func TestTrimmingSparesAFailedSubmissionUntilItIsBroadcast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t)
+		c.fetching = func(ctx context.Context, _ string) error { pause(ctx, time.Millisecond); return nil }
+		a := member{toy: c.run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(time.Second)
+		var call host.Call // The pool takes it, and the node never gets it.
+		if got := a.Validate(call.Context(t.Context()), []byte("a0"), strokkur.Origin{Local: true}); got != strokkur.Accept {
+			t.Fatalf("got verdict %d", got)
+		}
+		time.Sleep(time.Hour)
+		a.expect("a0", "a0")
 	})
 }

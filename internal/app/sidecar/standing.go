@@ -49,7 +49,7 @@ func (s standing) handing() bool { return s == toSubmit || s == toRestore }
 // unsettled reports whether the node must be asked what became of it.
 func (s standing) unsettled() bool { return s == judged || s == submitted || s == unconfirmed }
 
-// settled reports whether its copy may be trimmed, since no broadcast of it is under way.
+// settled reports whether neither the broadcaster nor the outbox has it. A lacked one may still be due for a broadcast.
 func (s standing) settled() bool { return s == shared || s == givenUp || s == lacked }
 
 // wanted reports whether it is to be fetched from the pool and broadcast.

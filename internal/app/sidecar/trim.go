@@ -16,7 +16,8 @@ func (m *mirror) trim() {
 	}
 	var old []*entry
 	for _, e := range m.entries {
-		if e.standing.settled() && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
+		due := e.standing == lacked && !e.missing // It is about to be broadcast, perhaps for the first time.
+		if e.standing.settled() && !due && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
 			old = append(old, e)
 		}
 	}
