@@ -274,3 +274,18 @@ func TestAStoredTransactionThatItsHostKeepsPostponingIsNeverCalledAccepted(t *te
 		net.Run(time.Minute)
 	}
 }
+
+func TestLookupTellsWhoHasConfirmedAStoredTransaction(t *testing.T) {
+	net := newStory(t)
+	origin := addKeeper(net, keeping())
+	tx := pooledTx(0, 1)
+	submit(t, origin.Node, tx)
+	origin.Crash()
+	origin.Start()
+	addKeeper(net, keeping(), origin)
+	addKeeper(net, keeping(), origin)
+	net.Run(time.Minute)
+	if record := origin.Lookup(tx); !record.Confirmed || len(record.ConfirmedBy) != 2 {
+		t.Fatalf("the record is %+v", record)
+	}
+}

@@ -62,7 +62,7 @@ func (l *Ledger) hostHasEvicted(key *fragment.Key) bool {
 	}
 	// Its names have outlasted the memory of its eviction, unless it is an own one that has yet to enter the log.
 	r := l.records[*key]
-	return r == nil || r.own == nil
+	return (r == nil || r.own == nil) && !l.endings.byKey[*key].leftOut
 }
 
 func (l *Ledger) hasGivenUp(key *fragment.Key) bool {

@@ -23,6 +23,7 @@ type ending struct {
 	why       error // nil for one that a peer has accepted
 	submitted time.Duration
 	rank      fair.Rank
+	witnesses [2]uint16
 	// state is the last that it has had, of Accepted, Evicted and Included, or Unknown. The log may forget that first.
 	state host.State
 	// leftOut says that the host holds it, although the node has kept it out of the log. It is logged if a peer brings it.

@@ -73,6 +73,7 @@ func (l *Ledger) report(key *fragment.Key) host.Report {
 		l.describeOwn(&report, r.own)
 	} else if given, found := l.endings.byKey[*key]; found {
 		given.describe(&report)
+		report.ConfirmedBy = l.roster.ids(given.witnesses, given.submitted)
 	}
 	return report
 }
@@ -125,7 +126,7 @@ func (l *Ledger) noteEnd(e *outbox.Entry) {
 	why := e.Abandoned()
 	logged := l.log.Find(&e.Key)
 	if why != nil || logged == nil {
-		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank, state: host.Accepted})
+		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank, witnesses: e.Witnesses, state: host.Accepted})
 	} else {
 		logged.Story.Way = host.Submitted
 		logged.Story.Peers = e.Witnesses

@@ -192,7 +192,7 @@ func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
 func (l *Ledger) end(r *record) {
 	e := r.own
 	if e.HostLacks {
-		l.handBack(e)
+		l.handBack(r)
 		l.noteEnd(e)
 		state := host.Unknown // until the host has judged it
 		if e.Abandoned() != nil {

@@ -22,7 +22,8 @@ import (
 //	                         └─ asked again ─ accepted or refused
 //
 // From any state, publishing makes an own transaction accepted, and an eviction makes any
-// refused. The log holds those two states, until it forgets the transaction.
+// refused. The log holds those two states, until it forgets the transaction. An own one
+// from before a restart is thus accepted although the host may lack it: see stored.go.
 type state uint8
 
 const (

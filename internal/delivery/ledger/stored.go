@@ -27,14 +27,16 @@ func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
 	}
 }
 
-// hostMayBeTaking reports whether such a transaction has come from a peer, and is in a call of the validator.
+// hostMayBeTaking reports whether an own transaction that the host lacks has come from a peer, and is in a call of the validator.
 // That call's verdict must count, since the host would call it a duplicate in the next.
 func (r *record) hostMayBeTaking() bool {
 	return r.own != nil && r.own.HostLacks && r.trial != nil && !r.trial.Idle()
 }
 
-// handBack is for such a transaction as it leaves the outbox.
-func (l *Ledger) handBack(e *outbox.Entry) {
+// handBack is for an own transaction that the host lacks, as it leaves the outbox.
+func (l *Ledger) handBack(r *record) {
+	e := r.own
+	r.before = nil // Only the log has had it, so it needs a verdict and not just its bytes.
 	born := l.now
 	if logged := l.log.Find(&e.Key); logged != nil && !logged.Refused() {
 		born -= logged.Age(l.now)

@@ -1,0 +1,37 @@
+package ledger_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/delivery/host"
+)
+
+// The log has no room for its bytes, so the node is pulling them for a resubmission when the second peer confirms it.
+func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T) {
+	n := newValidating(t, 2, keeping, shrunk(bound.RememberedKeys, 64))
+	stored := submission(1, "stored")
+	stored.Stored = true
+	n.hand(stored)
+	n.run(time.Second)
+	n.answerAll(accepted, 1)
+	better := &mail.Restored{}
+	for _, tx := range numbered(0, 40, 20) {
+		better.Transactions = append(better.Transactions, []byte(tx))
+		better.Keys = append(better.Keys, keys(tx))
+		better.Ranks = append(better.Ranks, 5)
+	}
+	n.run(10 * time.Second)
+	n.step(better)
+	n.push(1, numbered(40, 50, 20)...)
+	n.judgeAll(host.Accept)
+	n.delivered = nil
+
+	n.offerAgain(1, 7, "stored")
+	n.offerAgain(2, 7, "stored")
+	n.run(time.Second)
+	n.judgeAll(host.Accept)
+	expect(t, "delivered", n.delivered, "stored")
+}
