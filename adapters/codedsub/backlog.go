@@ -165,8 +165,8 @@ func (b *backlog) shelve(parcels []*parcel) {
 	b.presence.keeper.shelve(mapped(parcels, (*parcel).ranked)...)
 }
 
-// move is for a passage whose priority has changed. It puts its parcel, if that is here, ahead of the
-// first of a lower one. With no link nothing waits for room, so the parcels stay in order of age.
+// move is for a passage whose priority has changed. It puts its parcel, if that is here, behind the
+// last of no lower one. With no link nothing waits for room, so the parcels stay in order of age.
 func (b *backlog) move(p *passage) {
 	if !b.holdsUpPublishers() {
 		return
@@ -179,9 +179,9 @@ func (b *backlog) move(p *passage) {
 	}
 	first, moved := b.parcels[0], b.parcels[from]
 	b.parcels = slices.Delete(b.parcels, from, from+1)
-	to := slices.IndexFunc(b.parcels, func(c *parcel) bool { return c.passage.priority() < p.priority() })
-	if to < 0 {
-		to = len(b.parcels)
+	to := len(b.parcels)
+	for to > 0 && b.parcels[to-1].passage.priority() < p.priority() {
+		to--
 	}
 	b.parcels = slices.Insert(b.parcels, to, moved)
 	if b.parcels[0] != first && b.interrupt != nil {
@@ -357,7 +357,8 @@ func (b *backlog) sendFirst(linked context.Context) (found bool) {
 		pause(p.life, wait)
 	}
 	switch r := ledger.find(c.key); {
-	case r == undecided: // It has outlasted its ruling, and peers that had it have forgotten it too.
+	case c.passage.isOver():
+	case r.verdict != strokkur.Accept: // It has outlasted its acceptance, and peers that had it have forgotten it too.
 		b.shelve([]*parcel{c})
 	case r.unsent:
 		err := p.submit(turn, linked, c)

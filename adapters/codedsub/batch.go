@@ -35,6 +35,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 // PublishBatch publishes a batch's messages in order, and empties it. The batch may
 // also have messages of topics on [PubSub.GossipSub], and the options are for those.
 // A message fails with pubsub.ErrTopicClosed if its topic is not joined at the time.
+// One that the host has dropped since [Topic.AddToBatch] is left out.
 func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {
 	var drafts []*draft
 	var others []*pubsub.Message

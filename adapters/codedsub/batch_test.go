@@ -103,3 +103,26 @@ func TestABatchOutlastsItsTopicsHandle(t *testing.T) {
 		w.expect("the publisher", from.inbox, "payment")
 	})
 }
+
+func TestABatchLeavesOutWhatTheHostHasDropped(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := byContent().keeping()
+		origin := w.subscriber(host)
+		w.subscriber(host, origin)
+		time.Sleep(settle)
+		var batch pubsub.MessageBatch
+		for _, text := range []string{"ahead", "replaced", "mined"} {
+			check(origin.topic().AddToBatch(origin.life, &batch, []byte(text)))
+		}
+		release := origin.blockRoom()
+		go func() { check(origin.pubsub.PublishBatch(&batch)) }()
+		time.Sleep(time.Second)
+		origin.topic().Evict(ofData("replaced"))
+		origin.topic().Included(ofData("mined"))
+		release()
+		time.Sleep(time.Hour)
+		late := w.subscriber(host, origin)
+		time.Sleep(forgotten)
+		w.expect("an hour later, a new host", late.inbox, "ahead")
+	})
+}

@@ -236,12 +236,13 @@ func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	return replaced, true
 }
 
-// renew keeps a message's ruling for as long as a new one. If it has been forgotten, this one is kept.
+// renew keeps a message's acceptance for as long as a new one. If it has been
+// forgotten, this one is kept, whatever has become of a repeat since.
 func (l *ledger) renew(k key, r ruling) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.forget()
-	if kept, known := l.rulings[k]; known {
+	if kept, known := l.rulings[k]; known && kept.verdict == strokkur.Accept {
 		r = kept
 	}
 	r.judged = time.Since(l.started)

@@ -148,8 +148,11 @@ func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
 	}
 	here.changing.Lock()
 	defer here.changing.Unlock()
-	c := here.locate(named)
-	t.pubsub.ledger.edit(c.key, func(r *ruling) { r.priority = priority })
+	c, ledger := here.locate(named), t.pubsub.ledger
+	_, encoded := cutStamp(c.tx)
+	ledger.edit(c.key, func(r *ruling) { r.priority = priority })
+	ledger.rerankProgress(ledger.keyOfProgress(c.key, encoded), priority)
+	ledger.rerankProgress(ledger.keyOfAttempt(t.name, m), priority)
 	here.node.SetPriority(c.tx, priority)
 	for _, p := range t.pubsub.underWay.of(c.key) {
 		before := p.priority()

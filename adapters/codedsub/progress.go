@@ -41,6 +41,15 @@ func (l *ledger) keepProgress(k key, made progress) {
 	l.keep(k, r)
 }
 
+// rerankProgress replaces the priority that the validators gave, since they are not asked again.
+func (l *ledger) rerankProgress(k key, priority uint64) {
+	l.edit(k, func(r *ruling) {
+		changed := *r.progress
+		changed.notes.priority = priority
+		r.progress = &changed
+	})
+}
+
 func (l *ledger) forgetProgress(k key) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -113,3 +113,29 @@ func TestAPublicationThatIsRepeatedAfterLaterKeepsWhatAValidatorMadeOfItsData(t 
 		}
 	})
 }
+
+func TestANewPriorityOutlastsAnAttemptThatFindsNoRoom(t *testing.T) {
+	for name, when := range map[string]time.Duration{"in the wait": promptly, "after it": time.Second + promptly} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				origin := w.subscriber(byContent())
+				other := w.subscriber(byContent(), origin)
+				origin.register(rejectRepeats())
+				time.Sleep(settle)
+				release := must(origin.topic().stay().own.awaitTurn(origin.life, origin.life, passageAt(10)))
+				time.AfterFunc(when, func() { origin.topic().SetPriority(ofData("payment"), 7) })
+				if err := origin.publishBriefly([]byte("payment")); !errors.Is(err, strokkur.ErrFull) {
+					w.t.Errorf("Publish returned %v", err)
+				}
+				time.Sleep(time.Second)
+				release()
+				origin.say("payment")
+				time.Sleep(time.Second)
+				w.expect("the peer", other.inbox, "payment")
+				if r := origin.lookup(ofData("payment")); r.Priority != 7 {
+					w.t.Errorf("the priority is %d", r.Priority)
+				}
+			})
+		})
+	}
+}

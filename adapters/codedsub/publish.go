@@ -163,7 +163,8 @@ func (d *draft) publish(ctx context.Context) error {
 	// on the caller, if it is a validator. The first acceptance is delivered.
 	claimed := ledger.tryClaim(d.key)
 	d.overtakes = !claimed
-	if d.known() {
+	droppedInBatch := d.accepted && ledger.find(d.key).evicted
+	if droppedInBatch || d.known() {
 		t.rule(&d.arrival, undecided)
 		return nil
 	}
@@ -233,6 +234,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 	case d.passage.isOver():
 		return endTurn, nil // The drop has forgotten its progress. Any that there is now is a later publication's.
 	case err != nil:
+		passed.notes.priority = d.passage.priority()
 		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message), passed)
 	default:
 		ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))

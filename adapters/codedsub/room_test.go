@@ -268,3 +268,29 @@ func TestAnotherAuthorsCopyOfAWaitingPublicationBlamesNobody(t *testing.T) {
 		}
 	})
 }
+
+func TestALoweredParcelPassesNoneOfItsNewPriority(t *testing.T) {
+	inWorld(t, func(w *world) {
+		host := setup{system: bridged, gossip: anonymously()}
+		origin := w.subscriber(host)
+		host.validator = rejectSpam
+		other := w.subscriber(host.serial(), origin)
+		fees := map[string]uint64{"cheap": 1, "parent": 5, "child": 6}
+		origin.register(func(ctx context.Context, _ peer.ID, m *pubsub.Message) bool {
+			Prioritize(ctx, fees[string(m.Data)])
+			return true
+		})
+		time.Sleep(2 * settle)
+		release := must(origin.topic().stay().room.take(origin.life, &parcel{passage: passageAt(10)}))
+		for _, text := range []string{"cheap", "parent", "child"} {
+			check(origin.publishBriefly([]byte(text)))
+		}
+		origin.topic().SetPriority(ofData("child"), 5)
+		time.Sleep(promptly)
+		release()
+		time.Sleep(time.Second)
+		if got := other.texts(); len(got) != 3 || slices.Index(got, "child") < slices.Index(got, "parent") {
+			w.t.Errorf("the peer has %q", got)
+		}
+	})
+}

@@ -203,3 +203,50 @@ func (w *world) expectNoPassage(m *member) {
 		w.t.Errorf("%d messages still have passages", len(u.byID))
 	}
 }
+
+func TestARefusedRepeatLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
+	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": byContent().keeping()} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				pool := host
+				pool.validator = rejectRepeats()
+				origin := w.subscriber(pool)
+				time.Sleep(promptly)
+				origin.say("payment", "control")
+				time.Sleep(forgotten)
+				if origin.publishBriefly([]byte("payment")) == nil {
+					w.t.Fatal("the pool has not refused the repeat")
+				}
+				first := w.subscriber(host, origin)
+				time.Sleep(forgotten)
+				w.expect("the first peer", first.inbox, "payment", "control")
+			})
+		})
+	}
+}
+
+func TestARepeatThatFindsNoRoomLeavesWhatWaitsInTheBacklog(t *testing.T) {
+	bridgedPool := setup{system: bridged, gossip: anonymously()}.keeping()
+	for name, host := range map[string]setup{"unbridged": byContent().keeping(), "bridged": bridgedPool} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				origin := w.subscriber(host)
+				time.Sleep(promptly)
+				release := origin.blockRoom()
+				origin.say("ahead", "payment")
+				other := w.subscriber(host, origin)
+				time.Sleep(forgotten)
+				err := origin.publishBriefly([]byte("payment"))
+				if !errors.Is(err, strokkur.ErrFull) {
+					w.t.Errorf("the repeat returned %v", err)
+				}
+				release()
+				time.Sleep(forgotten)
+				late := w.subscriber(host, origin)
+				time.Sleep(forgotten)
+				w.expect("the first peer", other.inbox, "ahead", "payment")
+				w.expect("a late host", late.inbox, "ahead", "payment")
+			})
+		})
+	}
+}
