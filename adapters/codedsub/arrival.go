@@ -82,7 +82,8 @@ func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
 func (t *Topic) accept(a *arrival) (stands bool) {
 	here := t.stay()
 	r := t.rulingOn(a, strokkur.Accept)
-	r.unsent = !here.holds(a) && !a.message.Local
+	r.local = a.message.Local
+	r.unsent = !here.holds(a) && !r.local
 	replaced, stands := t.keepAcceptance(here, a, r)
 	if !stands {
 		return false
@@ -113,7 +114,7 @@ func (t *Topic) keepAcceptance(here *presence, a *arrival, r ruling) (replaced r
 	}
 	if a.way == published {
 		if a.passage.isOver() {
-			return undecided, false // Its claim ended when it began to wait.
+			return undecided, false // It has waited, in a batch or behind the backlog, and so has no claim.
 		}
 		a.passage.held.Store(true)
 		r.priority = a.passage.priority()

@@ -168,7 +168,7 @@ func (b *backlog) shelve(parcels []*parcel) {
 // move is for a passage whose priority has changed. It puts its parcel, if that is here, behind the
 // last of no lower one. With no link nothing waits for room, so the parcels stay in order of age.
 func (b *backlog) move(p *passage) {
-	if !b.holdsUpPublishers() {
+	if !p.publishing.Load() || !b.holdsUpPublishers() {
 		return
 	}
 	b.mu.Lock()
@@ -358,7 +358,7 @@ func (b *backlog) sendFirst(linked context.Context) (found bool) {
 	}
 	switch r := ledger.find(c.key); {
 	case c.passage.isOver():
-	case r.verdict != strokkur.Accept: // It has outlasted its acceptance, and peers that had it have forgotten it too.
+	case !r.isForPeers(): // It has outlasted its acceptance, and peers that had it have forgotten it too.
 		b.shelve([]*parcel{c})
 	case r.unsent:
 		err := p.submit(turn, linked, c)

@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -10,7 +11,8 @@ import (
 	"github.com/strokkur/strokkur"
 )
 
-// AddToBatch validates a message, and keeps it for [PubSub.PublishBatch].
+// AddToBatch validates a message, and keeps it for [PubSub.PublishBatch]. Once it has returned, [Topic.Evict], [Topic.Included]
+// and [Topic.SetPriority] apply to the message. [Topic.Lookup] and [Topic.Await] take it for the host's own from PublishBatch on.
 func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
@@ -18,24 +20,38 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	}
 	// One that is known is kept too, since its ID may be forgotten by the time that it is published.
 	if !d.known() {
-		d.overtakes = true
-		verdict := d.judge()
+		verdict := d.judgeForBatch()
 		if verdict != strokkur.Accept {
-			t.record(&d.arrival, verdict)
 			return d.refusal(verdict)
 		}
-		// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
-		t.record(&d.arrival, batched)
 	}
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}
 	return editBatch(batch, func(messages []*pubsub.Message) []*pubsub.Message { return append(messages, carrier) })
 }
 
+// judgeForBatch leaves an accepted draft with its passage, and with no claim.
+func (d *draft) judgeForBatch() strokkur.Verdict {
+	t, underWay := d.topic, &d.topic.pubsub.underWay
+	d.overtakes = true
+	d.passage = underWay.begin(d.key)
+	verdict := d.judge()
+	if verdict != strokkur.Accept {
+		underWay.end(d.passage)
+		t.record(&d.arrival, verdict)
+		return verdict
+	}
+	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
+	t.record(&d.arrival, batched)
+	d.passage.held.Store(true)
+	d.ifAbandoned = runtime.AddCleanup(d, underWay.end, d.passage) // Gossipsub has no call that discards a batch.
+	return verdict
+}
+
 // PublishBatch publishes a batch's messages in order, and empties it. The batch may
 // also have messages of topics on [PubSub.GossipSub], and the options are for those.
 // A message fails with pubsub.ErrTopicClosed if its topic is not joined at the time.
-// One that the host has dropped since [Topic.AddToBatch] is left out.
+// One that the host has dropped since the validators accepted it is left out.
 func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {
 	var drafts []*draft
 	var others []*pubsub.Message
@@ -51,6 +67,12 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 	})
 	if err := errors.Join(err, context.Cause(p.life)); err != nil {
 		return err
+	}
+	for _, d := range drafts {
+		if d.accepted {
+			d.ifAbandoned.Stop() // A backlog may keep the passage for longer than the draft.
+			d.passage.publishing.Store(true)
+		}
 	}
 	if len(others) > 0 {
 		err = p.publishOnGossip(batch, others, options)

@@ -2,10 +2,12 @@ package codedsub
 
 import (
 	"context"
+	"runtime"
 	"testing"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 func (in *inbox) addTo(batch *pubsub.MessageBatch, text string) { check(in.tryAddTo(batch, text)) }
@@ -124,5 +126,64 @@ func TestABatchLeavesOutWhatTheHostHasDropped(t *testing.T) {
 		late := w.subscriber(host, origin)
 		time.Sleep(forgotten)
 		w.expect("an hour later, a new host", late.inbox, "ahead")
+	})
+}
+
+func TestThePoolsCallsReachABatchThatHasOutlastedItsRulings(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		var batch pubsub.MessageBatch
+		for _, text := range []string{"raised", "replaced", "mined"} {
+			origin.addTo(&batch, text)
+		}
+		time.Sleep(forgotten)
+		origin.topic().SetPriority(ofData("raised"), 7)
+		origin.topic().Evict(ofData("replaced"))
+		origin.topic().Included(ofData("mined"))
+		check(origin.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox, "raised")
+		if r := origin.lookup(ofData("raised")); r.Priority != 7 {
+			w.t.Errorf("the priority is %d", r.Priority)
+		}
+		w.expectNoPassage(origin)
+	})
+}
+
+func TestAMessageDroppedInABatchIsJudgedAtItsNextPublication(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		var batch pubsub.MessageBatch
+		origin.addTo(&batch, "payment")
+		origin.register(func(context.Context, peer.ID, *pubsub.Message) bool { return false })
+		origin.topic().Evict(ofData("payment"))
+		release := origin.blockBacklog()
+		check(origin.publishBatch(&batch))
+		release()
+		if origin.publishBriefly([]byte("payment")) == nil {
+			w.t.Error("the validator was not asked")
+		}
+	})
+}
+
+func TestOnlyAnAbandonedBatchLosesItsPassages(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		time.Sleep(promptly)
+		var batch pubsub.MessageBatch
+		origin.addTo(&batch, "published")
+		check(origin.publishBatch(&batch))
+		origin.addTo(new(pubsub.MessageBatch), "abandoned")
+		for tries := 0; tries < 100 && origin.countUnderWay() > 1; tries++ {
+			runtime.GC()
+		}
+		first := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		w.expect("the first peer", first.inbox, "published")
+		w.expectNoPassage(origin)
 	})
 }

@@ -24,16 +24,20 @@ var (
 )
 
 // A seed fixes the network and the script. Goroutines and gossipsub have chances of their own.
-func TestComparisonWithGossipSub(t *testing.T) {
+func TestComparisonWithGossipSub(t *testing.T) { compareSeeds(t, *firstSeed, *seedCount, *keepers) }
+
+func TestKeepingHostsMatchGossipSub(t *testing.T) { compareSeeds(t, 1, 2, true) }
+
+func compareSeeds(t *testing.T, first, count uint64, keeping bool) {
 	owed := 0
-	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+	for seed := first; seed < first+count; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			p := drawPlan(seed)
-			before, after := perform(t, p, false), perform(t, p, true)
+			before, after := perform(t, p, false, false), perform(t, p, true, keeping)
 			owed += len(before.deliveries)
 			compare(t, p, before, after)
 			if t.Failed() {
-				t.Logf("replay it with -comparison.first %d -comparison.seeds 1\n%v", seed, p)
+				t.Logf("replay it with -comparison.first %d -comparison.seeds 1 -comparison.keeping=%t\n%v", seed, keeping, p)
 			}
 		})
 	}
@@ -71,6 +75,7 @@ type delivery struct {
 type performance struct {
 	*world
 	plan         *plan
+	keeping      bool                   // two in three of the moved hosts keep their messages
 	publications map[string]publication // by name
 	casts        []*cast
 
@@ -90,8 +95,11 @@ type cast struct {
 	pool      sync.Map // the names that it has dawdled over
 }
 
-func perform(t *testing.T, p *plan, moved bool) *performance {
-	f := &performance{plan: p, publications: map[string]publication{}, deliveries: map[delivery]int{}, published: map[string]int{}}
+func perform(t *testing.T, p *plan, moved, keeping bool) *performance {
+	f := &performance{
+		plan: p, keeping: keeping,
+		publications: map[string]publication{}, deliveries: map[delivery]int{}, published: map[string]int{},
+	}
 	for _, r := range p.rounds {
 		for _, m := range r.publications {
 			f.publications[m.name] = m
@@ -129,7 +137,7 @@ func (f *performance) setupOf(c *cast, host int, moved bool) setup {
 	if h.maxLinks > 0 {
 		s.coded = []Option{WithLinks(1, h.maxLinks)}
 	}
-	if *keepers && host%3 != 0 {
+	if f.keeping && host%3 != 0 {
 		s = s.keeping()
 	}
 	params := pubsub.DefaultGossipSubParams()

@@ -118,7 +118,7 @@ func (t *Topic) creditLinks(shared *pubsub.Message) {
 
 // cross holds a copy of a parcel for the links. It needs the changing lock.
 func (p *presence) cross(c parcel) {
-	c.passage = p.topic.pubsub.underWay.begin(c.key, gossiped)
+	c.passage = p.topic.pubsub.underWay.begin(c.key)
 	c.passage.judged.Store(c.notes.priority)
 	c.passage.held.Store(true)
 	c.due = time.Now().Add(p.hold.length(p.topic.roster.unlinkedShare()))

@@ -41,6 +41,8 @@ type ruling struct {
 	verdict strokkur.Verdict
 	// unsent says that it was accepted, and that the topic's node does not have it yet.
 	unsent bool
+	// local says that it was accepted for the host's own subscriptions alone.
+	local bool
 	// evicted says that the host has dropped it since.
 	evicted bool
 	// gossiped says that the copy which was judged came by gossipsub.
@@ -73,7 +75,7 @@ const (
 	dismissedCopy = strokkur.Ignore
 )
 
-// undecided stands for no ruling. It ends a claim as if the message had never come.
+// undecided ends a claim as if the message had never come. To tell no ruling from a kept Later, use lookUp.
 var undecided = ruling{verdict: strokkur.Later}
 
 // stands reports whether the ruling holds for a copy that comes in some way. If not, that is judged.
@@ -86,6 +88,9 @@ func (r ruling) stands(against way) bool {
 	}
 	return against != published // Gossipsub too lets a host publish what it has refused.
 }
+
+// isForPeers reports whether the message was accepted, and not for the host alone.
+func (r ruling) isForPeers() bool { return r.verdict == strokkur.Accept && !r.local }
 
 // isSent reports whether the message was accepted, and no longer waits for the topic's node.
 func (r ruling) isSent() bool { return r.verdict == strokkur.Accept && !r.unsent }
@@ -242,7 +247,7 @@ func (l *ledger) renew(k key, r ruling) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.forget()
-	if kept, known := l.rulings[k]; known && kept.verdict == strokkur.Accept {
+	if kept, known := l.rulings[k]; known && kept.isForPeers() {
 		r = kept
 	}
 	r.judged = time.Since(l.started)
@@ -257,14 +262,19 @@ func (l *ledger) keep(k key, r ruling) {
 
 // find returns a message's ruling, or undecided.
 func (l *ledger) find(k key) ruling {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.forget()
-	r, known := l.rulings[k]
+	r, known := l.lookUp(k)
 	if !known {
 		return undecided
 	}
 	return r
+}
+
+func (l *ledger) lookUp(k key) (r ruling, known bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	r, known = l.rulings[k]
+	return r, known
 }
 
 // age is how long ago a ruling was made.

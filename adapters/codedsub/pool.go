@@ -98,9 +98,10 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
 // With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
 //
-// With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. If that can
-// happen before the validator has returned, call it again afterwards. If the pool can take the same ID back
-// meanwhile, call it under the pool's lock: it never waits for a validator.
+// With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. A call made during
+// the validator's, or just after it, is taken to mean an earlier copy. If a message can leave so soon, call
+// it again once that is delivered, or its Publish or AddToBatch has returned. If the pool can take the same
+// ID back meanwhile, call it under the pool's lock: it never waits for a validator.
 func (t *Topic) Evict(m *pubsub.Message) { t.drop(m, strokkur.StateEvicted) }
 
 // Included is [Topic.Evict] for a message that is in a block. For an own one that is a success.
@@ -141,6 +142,7 @@ func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
 
 // SetPriority replaces the priority of a message that the host holds, as when the base fee moves.
 // A publication that still waits for room goes behind the others of its new priority.
+// A batch keeps its order, and so do the messages from gossipsub that wait for the links.
 func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
 	here, named, err := t.identify(m)
 	if here == nil || err != nil {
@@ -194,14 +196,14 @@ func (t *Topic) identify(m *pubsub.Message) (*presence, named, error) {
 func (p *presence) locate(m named) parcel {
 	stamp := newStamp(m.body) // A first validator call may still be running.
 	kept, known := p.keeper.find(m.key)
-	switch r := p.topic.pubsub.ledger.find(m.key); {
+	switch r, ruled := p.topic.pubsub.ledger.lookUp(m.key); {
 	case kept.state == strokkur.StateAccepted:
 		return parcel{key: m.key, tx: kept.transaction(m.encoded)}
 	case m.body.Seqno != nil && known: // It has no stamp, whatever else has had its ID.
-	case known && r == undecided:
-		stamp = kept.stamp
-	case r != undecided:
+	case ruled:
 		stamp = r.stamp
+	case known:
+		stamp = kept.stamp
 	}
 	return parcel{key: m.key, tx: stamp.on(m.encoded)}
 }

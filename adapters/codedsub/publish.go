@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -32,6 +33,8 @@ type draft struct {
 	topic *Topic
 	arrival
 	accepted bool // by the validators
+	// ifAbandoned ends the passage if the host lets go of the draft's batch without publishing it.
+	ifAbandoned runtime.Cleanup
 }
 
 func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt) (*draft, error) {
@@ -114,6 +117,7 @@ func (d *draft) judge() strokkur.Verdict {
 	d.resumeAttempt()
 	verdict := d.topic.validate(d.topic.pubsub.life, &d.arrival)
 	d.accepted = verdict == strokkur.Accept
+	d.passage.judged.Store(d.notes.priority)
 	return verdict
 }
 
@@ -154,33 +158,36 @@ func (d *draft) known() bool {
 }
 
 func (d *draft) publish(ctx context.Context) error {
-	t, ledger := d.topic, d.topic.pubsub.ledger
+	t := d.topic
+	inBacklog := false
+	defer func() {
+		if d.passage != nil && !inBacklog {
+			t.pubsub.underWay.end(d.passage)
+		}
+	}()
 	err := t.enterToPublish()
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
 	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
 	// on the caller, if it is a validator. The first acceptance is delivered.
-	claimed := ledger.tryClaim(d.key)
-	d.overtakes = !claimed
-	droppedInBatch := d.accepted && ledger.find(d.key).evicted
-	if droppedInBatch || d.known() {
+	if !d.accepted {
+		claimed := t.pubsub.ledger.tryClaim(d.key)
+		d.overtakes = !claimed
+	}
+	if d.known() {
 		t.rule(&d.arrival, undecided)
 		return nil
 	}
-	d.passage = t.pubsub.underWay.begin(d.key, published)
-	inBacklog := false
-	defer func() {
-		if !inBacklog {
-			t.pubsub.underWay.end(d.passage)
-		}
-	}()
+	if d.passage == nil {
+		d.passage = t.pubsub.underWay.begin(d.key)
+		d.passage.publishing.Store(true)
+	}
 	verdict := d.judge()
 	if verdict != strokkur.Accept {
 		t.record(&d.arrival, verdict)
 		return d.refusal(verdict)
 	}
-	d.passage.judged.Store(d.notes.priority)
 	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.
 	if holder, linked := d.heldUpBy(); holder != nil {
 		endTurn, err := d.awaitBacklog(ctx, linked, holder)
@@ -220,9 +227,11 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
 	passed := progress{accepted: len(t.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
 	here.changing.Lock()
-	d.passage.held.Store(true)
-	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-	t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.
+	if !d.passage.isOver() { // The host may have dropped it in its batch.
+		d.passage.held.Store(true)
+		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
+		t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.
+	}
 	here.changing.Unlock()
 	d.overtakes = true
 

@@ -12,11 +12,13 @@ import (
 
 var errIncluded = errors.New("the message is in a block")
 
-// passage is one message's way to the topic's node, from a call of Publish or from gossipsub. Wherever
-// the message waits, its passage alone says whether it is still to be sent, and at what priority.
+// passage is one message's way to the topic's node, from Publish, AddToBatch or gossipsub. Wherever the
+// message waits, its passage alone says whether the host still wants it sent, and at what priority.
+// The ledger says only whether the node has it already, and whether peers could still know its ID.
 type passage struct {
 	key key
-	own bool
+	// publishing says that Publish or PublishBatch has been called for the message.
+	publishing atomic.Bool
 	// life ends when the node has the message, when it is given up, or when the host drops it.
 	// The cause is errIncluded if the host has dropped it for being in a block.
 	life   context.Context
@@ -26,7 +28,7 @@ type passage struct {
 	// reranked is nil unless the host has set the priority since the passage began.
 	reranked atomic.Pointer[uint64]
 	// held says that the validators have accepted the message. Until then, a drop
-	// is of an earlier message with the same ID. It is set under the stay's changing lock.
+	// is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
 	held atomic.Bool
 }
 
@@ -39,15 +41,16 @@ func (p *passage) priority() uint64 {
 	return p.judged.Load()
 }
 
-// underWay owns a host's passages. It has one for each call of Publish, and for each parcel in a backlog.
+// underWay owns a host's passages. It has one for each call of Publish,
+// each accepted message in a batch that the host still has, and each parcel in a backlog.
 type underWay struct {
 	mu   sync.Mutex
 	byID map[key][]*passage
 }
 
 // begin must be followed by end.
-func (u *underWay) begin(k key, w way) *passage {
-	p := &passage{key: k, own: w == published}
+func (u *underWay) begin(k key) *passage {
+	p := &passage{key: k}
 	p.life, p.cancel = context.WithCancelCause(context.Background())
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -98,14 +101,14 @@ func (u *underWay) of(k key) []*passage {
 	return slices.Clone(u.byID[k])
 }
 
-// publication returns a passage of the host's own message, or nil.
+// publication returns a passage of a message that the host is publishing, or nil.
 func (u *underWay) publication(k key) *passage {
-	return u.find(k, func(p *passage) bool { return p.own })
+	return u.find(k, func(p *passage) bool { return p.publishing.Load() })
 }
 
 // heldPublication is like publication, but leaves out those that the validators have yet to accept.
 func (u *underWay) heldPublication(k key) *passage {
-	return u.find(k, func(p *passage) bool { return p.own && p.held.Load() })
+	return u.find(k, func(p *passage) bool { return p.publishing.Load() && p.held.Load() })
 }
 
 func (u *underWay) find(k key, matches func(*passage) bool) *passage {

@@ -194,13 +194,17 @@ func ofData(text string) *pubsub.Message {
 	return &pubsub.Message{Message: &pb.Message{Data: []byte(text)}}
 }
 
-func (w *world) expectNoPassage(m *member) {
-	w.t.Helper()
+func (m *member) countUnderWay() int {
 	u := &m.pubsub.underWay
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if len(u.byID) > 0 {
-		w.t.Errorf("%d messages still have passages", len(u.byID))
+	return len(u.byID)
+}
+
+func (w *world) expectNoPassage(m *member) {
+	w.t.Helper()
+	if count := m.countUnderWay(); count > 0 {
+		w.t.Errorf("%d messages still have passages", count)
 	}
 }
 
@@ -249,4 +253,17 @@ func TestARepeatThatFindsNoRoomLeavesWhatWaitsInTheBacklog(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestALocalRepeatLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		time.Sleep(promptly)
+		origin.say("payment")
+		time.Sleep(forgotten)
+		check(origin.handle.Publish(origin.life, []byte("payment"), pubsub.WithLocalPublication(true)))
+		first := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		w.expect("the first peer", first.inbox, "payment")
+	})
 }
