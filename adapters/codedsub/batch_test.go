@@ -161,9 +161,9 @@ func TestAMessageDroppedInABatchIsJudgedAtItsNextPublication(t *testing.T) {
 		origin.addTo(&batch, "payment")
 		origin.register(func(context.Context, peer.ID, *pubsub.Message) bool { return false })
 		origin.topic().Evict(ofData("payment"))
-		release := origin.blockBacklog()
+		time.AfterFunc(promptly, origin.blockBacklog())
 		check(origin.publishBatch(&batch))
-		release()
+		time.Sleep(time.Second)
 		if origin.publishBriefly([]byte("payment")) == nil {
 			w.t.Error("the validator was not asked")
 		}
