@@ -47,8 +47,8 @@ type entry struct {
 	queued int
 	// priority is the last that Strokkur was told.
 	priority uint64
-	// refused says that it came by a Submit, which may have failed, and has not passed CheckTx since.
-	refused bool
+	// mayHaveFailed says that it came by a Submit, and that neither CheckTx nor Strokkur is known to have accepted it since.
+	mayHaveFailed bool
 	// hasPlace says that it is in toPutBack.
 	hasPlace bool
 	// giveUpAt is for a postponed one.
@@ -64,7 +64,7 @@ type entry struct {
 //	any         postponed   postponeRefused: it was submitted, although CheckTx refused it
 //	inMempool   evicted     compare: the mempool no longer lists it
 //	postponed   inMempool   compare: the mempool still lists it
-//	postponed   evicted     giveUp
+//	postponed   evicted     giveUpIfHopeless
 //	included    untracked   report
 //	evicted     untracked   report
 type fate uint8
@@ -92,7 +92,7 @@ func (m *mirror) enter(tx types.Tx, key types.TxKey, own bool) {
 	}
 	e.entered = m.blocks
 	e.fate = inMempool
-	e.refused = false
+	e.mayHaveFailed = false
 	if own {
 		e.queued++
 	}

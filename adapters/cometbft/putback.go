@@ -41,41 +41,45 @@ func (g *Gossip) putBack(ctx context.Context, node keeper) {
 		if ctx.Err() != nil {
 			return
 		}
-		if record.State == strokkur.StateUnknown && !g.mirror.wasRefused(e) {
-			record.State = strokkur.StateAccepted // It is in the queue, or a node that keeps no pool has forgotten it.
-		}
+		taken := g.mirror.wasTaken(e, record.State)
 		offer := g.offer
-		if record.State == strokkur.StateAccepted {
+		if taken {
 			offer = g.offerArriving
 		}
-		g.mirror.giveUpIfHopeless(e, offer(ctx, e.tx, e.key), record)
+		g.mirror.giveUpIfHopeless(e, offer(ctx, e.tx, e.key), record, taken)
 	}
 }
 
-func (m *mirror) wasRefused(e *entry) bool {
+// wasTaken reports whether Strokkur has accepted a transaction or is about to, so that it needs no submission.
+func (m *mirror) wasTaken(e *entry, state strokkur.State) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return e.refused
+	if state == strokkur.StateAccepted {
+		e.mayHaveFailed = false
+		return true
+	}
+	// It is in the queue, or a node that keeps no pool has forgotten it.
+	return state == strokkur.StateUnknown && !e.mayHaveFailed
 }
 
 // isHopeless reports whether a postponed transaction is given up, after this verdict on putting it back.
-func isHopeless(verdict strokkur.Verdict, r strokkur.Record, expired bool) bool {
+func isHopeless(verdict strokkur.Verdict, r strokkur.Record, taken, expired bool) bool {
 	switch {
 	case verdict == strokkur.Accept:
 		return false
 	case r.Own && !r.Confirmed && len(r.ConfirmedBy) == 0 && !r.Abandoned:
 		return false // An eviction would take it out of the outbox before any peer has it.
-	case verdict == strokkur.Ignore && r.State == strokkur.StateAccepted:
+	case verdict == strokkur.Ignore && taken:
 		return true
 	}
 	return expired // It may pass later, or its Submit may be waiting for room.
 }
 
 // giveUpIfHopeless leaves the eviction to the next sweep.
-func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record) {
+func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record, taken bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e.fate == postponed && isHopeless(verdict, r, time.Now().After(e.giveUpAt)) {
+	if e.fate == postponed && isHopeless(verdict, r, taken, time.Now().After(e.giveUpAt)) {
 		e.fate = evicted
 	}
 }
@@ -99,7 +103,7 @@ func (m *mirror) postponeRefused(tx types.Tx, key types.TxKey) {
 		e = &entry{tx: tx, key: key}
 	}
 	if m.postponeIfItFits(e) {
-		e.refused = true
+		e.mayHaveFailed = true
 		m.entries[key] = e
 	}
 }

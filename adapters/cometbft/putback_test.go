@@ -130,17 +130,19 @@ func TestALongSyncDoesNotUseUpTheTimeToPutBack(t *testing.T) {
 	})
 }
 
+func paperNode(t *testing.T, wan *simwan.Network, address string, peers ...string) (*Gossip, *moody) {
+	t.Helper()
+	app, c := &moody{answers: map[string]abci.ResponseCheckTx{}}, strokkur.PaperConfig()
+	c.PacketConn = wan.Listen(address)
+	c.Peers = peers
+	return started(t, pooledFor(t, 8, proxy.NewLocalClientCreator(app)), c), app
+}
+
 func TestInThePaperProfileWhatIsPutBackLateIsNoEcho(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		wan, tx := simwan.New(t), types.Tx("theirs=1")
-		run := func(address string, peers ...string) (*Gossip, *moody) {
-			app, c := &moody{answers: map[string]abci.ResponseCheckTx{}}, strokkur.PaperConfig()
-			c.PacketConn = wan.Listen(address)
-			c.Peers = peers
-			return started(t, pooledFor(t, 8, proxy.NewLocalClientCreator(app)), c), app
-		}
-		origin, _ := run("10.0.2.1:7000")
-		g, app := run("10.0.1.1:7000", "10.0.2.1:7000")
+		origin, _ := paperNode(t, wan, "10.0.2.1:7000")
+		g, app := paperNode(t, wan, "10.0.1.1:7000", "10.0.2.1:7000")
 		time.Sleep(time.Second)
 		if _, err := origin.checkTx(t.Context(), tx); err != nil {
 			t.Fatal(err)
@@ -151,6 +153,25 @@ func TestInThePaperProfileWhatIsPutBackLateIsNoEcho(t *testing.T) {
 		app.answer(tx, abci.ResponseCheckTx{})
 		blocks(t, g, 2)
 		if submitted := g.node.Status().Submitted; submitted > 0 || g.mempool.Size() != 1 {
+			t.Errorf("%d were submitted, and the mempool holds %d", submitted, g.mempool.Size())
+		}
+	})
+}
+
+func TestInThePaperProfileADirectSubmitThatIsPutBackLateIsNotRepeated(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("own=1")
+		paperNode(t, wan, "10.0.2.1:7000")
+		g, app := paperNode(t, wan, "10.0.1.1:7000", "10.0.2.1:7000")
+		time.Sleep(time.Second)
+		app.answer(tx, lacksFunds)
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		blocks(t, g, 9) // The node forgets it.
+		app.answer(tx, abci.ResponseCheckTx{})
+		blocks(t, g, 2)
+		if submitted := g.node.Status().Submitted; submitted != 1 || g.mempool.Size() != 1 {
 			t.Errorf("%d were submitted, and the mempool holds %d", submitted, g.mempool.Size())
 		}
 	})

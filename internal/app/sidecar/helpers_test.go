@@ -335,9 +335,3 @@ func (c *toy) SetPriority(tx []byte, priority uint64) {
 		c.held[string(tx)] = priority
 	}
 }
-
-func (m *mirror) has(id string) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.entries[id] != nil
-}

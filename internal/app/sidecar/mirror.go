@@ -103,6 +103,12 @@ func (m *mirror) full() bool {
 	return len(m.entries) >= maxMirrored || m.bytes >= maxCopyBytes
 }
 
+func (m *mirror) has(id string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.entries[id] != nil
+}
+
 // wants reports whether a transaction that the pool has should be fetched and handed to the node.
 func (m *mirror) wants(id string) bool {
 	m.mu.Lock()

@@ -151,7 +151,7 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 	case !b.mirror.wants(id):
 		delete(b.failed, id)
 		return false
-	case pool == nil || b.mirror.full():
+	case pool == nil || b.mirror.full() && !b.mirror.has(id): // An entry that is wanted has its room already.
 		if len(b.failed) < maxEntered {
 			b.failed[id] = rest
 		}
