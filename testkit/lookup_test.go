@@ -288,4 +288,8 @@ func TestLookupTellsWhoHasConfirmedAStoredTransaction(t *testing.T) {
 	if record := origin.Lookup(tx); !record.Confirmed || len(record.ConfirmedBy) != 2 {
 		t.Fatalf("the record is %+v", record)
 	}
+	origin.Included(tx)
+	if record := origin.Lookup(tx); len(record.ConfirmedBy) != 2 {
+		t.Fatalf("after the block, the record is %+v", record)
+	}
 }

@@ -201,6 +201,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.pull()
 	due := when.Earliest(l.retryAt, l.publish())
 	l.takeHandedBack()
+	l.obeyRulings()
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.askForParents()) // It may add wants, which are due at once.

@@ -139,7 +139,7 @@ func (l *Ledger) takeEviction(m *mail.Evicted) {
 
 // include is evict for a transaction that is in a block. The node remembers that even if it has not had the transaction.
 func (l *Ledger) include(key *fragment.Key) {
-	story := txlog.Story{End: txlog.Included}
+	story := txlog.Story{End: txlog.Included, Peers: l.endings.byKey[*key].witnesses}
 	if l.endings.forget(key) {
 		story.Way = host.Submitted
 	}

@@ -7,12 +7,12 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
+	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
-	"github.com/strokkur/strokkur/internal/delivery/validation"
 )
 
 const (
@@ -36,8 +36,8 @@ type publisher struct {
 	// taking is the ticket that is being added. If a panic interrupts that, the
 	// submission comes again, although it is already in the outbox.
 	taking, interrupted uint64
-	// handedBack has stored transactions that have just left the outbox.
-	handedBack []validation.Arrival
+	// handedBack has stored transactions that have left the outbox, and so at most what that held at the start.
+	handedBack ring.Queue[handedBack]
 }
 
 func (l *Ledger) submit(m *mail.Submission) {

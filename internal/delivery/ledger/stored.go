@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"slices"
+	"time"
 
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
@@ -45,21 +46,36 @@ func (l *Ledger) handBack(r *record) {
 		}
 		l.log.Forget(&e.Key)
 	}
-	witness := slices.IndexFunc(l.links.All, func(k *link) bool { return k.seat != 0 && slices.Contains(e.Witnesses[:], k.seat) })
-	if witness < 0 {
+	if e.Witnesses[0] == 0 {
 		l.rounds.CompareWhole(l.now) // Some peer may have it all the same.
 		l.pullSoon()
 		return
 	}
 	tx := fragment.Transaction{Key: e.Key, Rank: e.Rank, Bytes: e.Bytes}
-	back := validation.Arrival{Transaction: tx, Link: l.links.All[witness].number, Born: born, Way: host.Pulled, Pulled: true, Blameless: true}
-	l.handedBack = append(l.handedBack, back)
+	l.handedBack.Push(handedBack{Transaction: tx, born: born, witnesses: e.Witnesses})
 }
 
-// takeHandedBack waits until the outbox has done with them.
+// handedBack is a stored transaction that has left the outbox, and waits for room at the validator.
+// No peer may hold it any more, so the validator must not drop it for want of room.
+type handedBack struct {
+	fragment.Transaction
+	born      time.Duration
+	witnesses [2]uint16
+}
+
+// takeHandedBack waits until the outbox has done with them. Each comes by the link of a peer that confirmed it, or else by any.
 func (l *Ledger) takeHandedBack() {
-	for i := range l.handedBack {
-		l.arrive(&l.handedBack[i]) // If its link has closed since, the next one's pool round finds it.
+	for l.handedBack.Len() > 0 && len(l.links.All) > 0 {
+		witnesses := l.handedBack.At(0).witnesses
+		witness := slices.IndexFunc(l.links.All, func(k *link) bool { return slices.Contains(witnesses[:], k.seat) })
+		from := l.links.All[max(witness, 0)]
+		if room, _ := l.cases.Room(from.number); room <= 0 {
+			return
+		}
+		back := l.handedBack.Pop()
+		if r := l.records[back.Key]; r != nil && r.own != nil {
+			continue // The host has submitted it again meanwhile.
+		}
+		l.arrive(&validation.Arrival{Transaction: back.Transaction, Link: from.number, Born: back.born, Way: host.Pulled, Pulled: true, Blameless: true})
 	}
-	l.handedBack = nil
 }
