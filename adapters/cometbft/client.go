@@ -52,7 +52,7 @@ func (c client) CheckTxAsync(ctx context.Context, asked *abci.RequestCheckTx) (*
 		return c.Client.CheckTxAsync(ctx, asked)
 	}
 	g, key := c.gossip, types.Tx(asked.Tx).Key()
-	if !g.isArriving(key) && !g.own.fits(asked.Tx) {
+	if !g.arriving.has(key) && !g.own.fits(asked.Tx) {
 		return answered(asked, full("transaction gossip is full or stopped")), nil
 	}
 	if !g.room.reserve(asked.Tx) {
@@ -116,11 +116,6 @@ func (g *Gossip) isChecking(key types.TxKey) bool {
 	return checking
 }
 
-func (g *Gossip) isArriving(key types.TxKey) bool {
-	_, arriving := g.arriving.Load(key)
-	return arriving
-}
-
 // takeAnswer passes over a dry run. A request stays in checking until the mirror has its transaction.
 func (g *Gossip) takeAnswer(asked *abci.RequestCheckTx, answer *abci.ResponseCheckTx) {
 	key := types.Tx(asked.Tx).Key()
@@ -154,7 +149,7 @@ func (g *Gossip) checked(tx types.Tx, key types.TxKey, answer *abci.ResponseChec
 
 // admit reports false for an own transaction that can no longer be broadcast.
 func (g *Gossip) admit(tx types.Tx, key types.TxKey) bool {
-	own := !g.isArriving(key)
+	own := !g.arriving.has(key)
 	g.mirror.enter(tx, key, own)
 	if own && !g.own.push(tx) {
 		g.mirror.dequeue(tx)

@@ -47,7 +47,7 @@ type Gossip struct {
 	mirror  mirror
 	// arriving holds the key of each transaction that comes from Strokkur, while the
 	// application checks it. Any other that passes is the node's own, and is queued.
-	arriving sync.Map
+	arriving offers
 	// checking holds, by key, each request of the mempool's that the application
 	// has yet to answer. Each has a place reserved.
 	checking sync.Map

@@ -15,13 +15,15 @@ import (
 
 // validate puts a transaction into the mempool, and so needs no subscription. It never says
 // Reject: CheckTx depends on the chain's state, and an honest peer may be a block ahead or behind.
-func (g *Gossip) validate(ctx context.Context, tx []byte, _ strokkur.Origin) strokkur.Verdict {
+func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
 	key := types.Tx(tx).Key()
 	switch {
 	case isFromQueue(ctx): // It has passed CheckTx.
 	case isSubmitting(ctx):
 		g.takeDirect(ctx, bytes.Clone(tx), key)
-	default: // It is a peer's, or from the stored outbox.
+	case from.Local && g.mirror.fateOf(key) == inMempool:
+		// Strokkur asks again. If the mempool's cache has forgotten it, the application would call it stale.
+	default: // It is a peer's, or an own one that the mempool lacks and that Strokkur asks about again.
 		if verdict := g.offerArriving(ctx, bytes.Clone(tx), key); verdict != strokkur.Accept {
 			return verdict
 		}
@@ -61,8 +63,8 @@ func (g *Gossip) priority(tx []byte) uint64 {
 
 // offerArriving is offer for a transaction that Strokkur already has, so it queues nothing.
 func (g *Gossip) offerArriving(ctx context.Context, tx types.Tx, key types.TxKey) strokkur.Verdict {
-	g.arriving.Store(key, struct{}{})
-	defer g.arriving.Delete(key)
+	g.arriving.begin(key)
+	defer g.arriving.end(key)
 	return g.offer(ctx, tx, key)
 }
 

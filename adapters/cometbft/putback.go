@@ -79,6 +79,9 @@ func isHopeless(verdict strokkur.Verdict, r strokkur.Record, taken, expired bool
 func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record, taken bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if e.queued > 0 { // It has yet to reach the outbox, and would be evicted as soon as it did.
+		return
+	}
 	if e.fate == postponed && isHopeless(verdict, r, taken, time.Now().After(e.giveUpAt)) {
 		e.fate = evicted
 	}
@@ -105,6 +108,8 @@ func (m *mirror) postponeRefused(tx types.Tx, key types.TxKey) {
 	if m.postponeIfItFits(e) {
 		e.mayHaveFailed = true
 		m.entries[key] = e
+	} else if e.queued == 0 {
+		delete(m.entries, key) // It is better never evicted than evicted before it has left.
 	}
 }
 

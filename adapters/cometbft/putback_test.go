@@ -176,3 +176,50 @@ func TestInThePaperProfileADirectSubmitThatIsPutBackLateIsNotRepeated(t *testing
 		}
 	})
 }
+
+func TestWhatIsPostponedInTheQueueIsNotGivenUpBeforeAPeerHasIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const fillers = 30
+		wan, tx := simwan.New(t), types.Tx("own=1")
+		app, c := &moody{answers: map[string]abci.ResponseCheckTx{}}, strokkur.DefaultConfig()
+		c.PacketConn = wan.Listen("10.0.1.1:7000")
+		c.OutboxBytes = 2 << 20
+		g := started(t, pooledFor(t, 100, proxy.NewLocalClientCreator(app)), c)
+		for i := range byte(fillers) {
+			if _, err := g.checkTx(t.Context(), append([]byte{i}, make([]byte, 100_000)...)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if answer, err := g.checkTx(t.Context(), tx); err != nil || !answer.IsOK() {
+			t.Fatal(answer, err)
+		}
+		app.answer(tx, lacksFunds)
+		blocks(t, g, 13)
+		app.answer(tx, abci.ResponseCheckTx{})
+		peer := linkedWithSmallOutbox(t, wan, "10.0.2.1:7000", "10.0.1.1:7000")
+		blocks(t, g, 5)
+		if r, _ := g.node.Lookup(t.Context(), tx); g.mempool.Size() != fillers+1 || peer.mempool.Size() != fillers+1 {
+			t.Errorf("it is %s; of %d, its mempool holds %d, and the peer's %d", r.State, fillers+1, g.mempool.Size(), peer.mempool.Size())
+		}
+	})
+}
+
+func TestASubmitThatFindsNoRoomToBePostponedOutlastsAnEarlierCopy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("own=1")
+		g := linked(t, wan, "10.0.1.1:7000", "")
+		judge(t, g, string(tx), strokkur.Accept)
+		g.mempool.Flush()
+		g.mirror.putBackBytes += maxPostponedBytes
+		g.room.settings.Size = 0
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		blocks(t, g, 2)
+		peer := linked(t, wan, "10.0.2.1:7000", "", "10.0.1.1:7000")
+		time.Sleep(time.Minute)
+		if peer.mempool.Size() != 1 {
+			t.Error("the peer did not get it")
+		}
+	})
+}

@@ -16,7 +16,7 @@ func (g *Gossip) follow(ctx context.Context) {
 			g.putBack(ctx, g.node)
 			g.node.StateChanged()
 		case <-g.overtaken:
-			g.mirror.report(g.node, g.isArriving)
+			g.mirror.report(g.node, g.arriving.has)
 		case <-ctx.Done():
 			return
 		}
@@ -29,7 +29,7 @@ func (g *Gossip) sweep(node keeper) {
 	txs := g.mempool.ReapMaxTxs(-1)
 	keys := keysOf(txs)
 	g.mirror.compare(mark, keys)
-	g.mirror.report(node, g.isArriving)
+	g.mirror.report(node, g.arriving.has)
 	g.rerank(node, txs, keys)
 }
 

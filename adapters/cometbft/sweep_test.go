@@ -135,7 +135,7 @@ func TestNoWordCrossesTheVerdictOnATransactionThatReturns(t *testing.T) {
 	g.asking.Lock() // Both wait for CheckTx.
 	for _, tx := range []string{"flushed=1", "stranger=1"} {
 		judging.Go(func() { g.validate(t.Context(), []byte(tx), strokkur.Origin{}) })
-		for !g.isArriving(types.Tx(tx).Key()) {
+		for !g.arriving.has(types.Tx(tx).Key()) {
 			runtime.Gosched()
 		}
 	}

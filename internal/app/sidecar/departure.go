@@ -49,6 +49,17 @@ func (m *mirror) orphan(id string) {
 	}
 }
 
+// withdraw evicts an own transaction that the pool now refuses, as the node would at that verdict.
+// If the pool has it again before a sweep has missed it, it is news.
+func (m *mirror) withdraw(tx Transaction) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e := m.entries[tx.ID]; e != nil && e.standing.unsettled() && bytes.Equal(e.Raw, tx.Raw) {
+		m.node.Evict(e.Raw)
+		m.setStanding(e, lacked)
+	}
+}
+
 func (m *mirror) drop(e *entry, mined bool) {
 	m.setMissing(e, true)
 	delete(m.entries, e.ID)

@@ -37,9 +37,14 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 		// One from the stored outbox may have been mined while the sidecar was down.
 		if from.Local && isMined(ctx, pool, tx) {
 			s.node.Included(tx.Raw)
+		} else if from.Local {
+			s.mirror.withdraw(tx)
 		}
 		return strokkur.Ignore
 	case Invalid:
+		if from.Local {
+			s.mirror.withdraw(tx)
+		}
 		return strokkur.Reject
 	case Early: // It gets no priority: until it can be mined, its fee is only a claim.
 		for _, name := range s.mirror.lacking(tx.Needs) {

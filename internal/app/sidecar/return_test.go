@@ -242,3 +242,34 @@ func TestPullingIsPutOffForAMinuteAtMost(t *testing.T) {
 		}
 	})
 }
+
+// The pool drops an own transaction, the node withdraws it, and the pool has it again before a sweep.
+func TestAWithdrawnTransactionThatReturnsAtOnceIsBroadcast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, peer, c := simwan.New(t), newToy(t), newToy(t, "a0")
+		peer.offering = refusing("too cheap")
+		peer.join(wan, addressB, nil)
+		asked := false
+		a := c.join(wan, addressA, func(config *strokkur.Config) {
+			config.Validator = func(ctx context.Context, tx []byte, from strokkur.Origin) strokkur.Verdict {
+				if !from.Local || ctx.Value(pooledKey{}) != nil || asked {
+					return c.Validate(ctx, tx, from)
+				}
+				asked = true
+				c.mu.Lock()
+				clear(c.pool)
+				c.offering = refusing("too cheap")
+				c.mu.Unlock()
+				v := c.Validate(ctx, tx, from)
+				time.AfterFunc(100*time.Millisecond, func() { c.add("a0") })
+				return v
+			}
+		}, addressB)
+		time.Sleep(20 * time.Minute)
+		late := newToy(t).join(wan, "10.0.3.1:7000", nil, addressA)
+		time.Sleep(10 * time.Minute)
+		if !late.pools("a0") {
+			t.Errorf("its own pool has it: %v, and its node says %s", a.pools("a0"), a.state("a0"))
+		}
+	})
+}

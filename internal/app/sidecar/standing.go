@@ -15,6 +15,7 @@ import (
 //	any but toSubmit and toRestore   judged, submitted     noteJudged: the validator has accepted it
 //	judged, submitted, unconfirmed   see after             settle: the node was asked
 //	judged, unconfirmed, settled     lacked                orphan
+//	judged, submitted, unconfirmed   lacked                withdraw
 //	settled                          trimmed               trim
 //	trimmed                          refilling             refill
 //
