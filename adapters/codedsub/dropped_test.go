@@ -102,6 +102,26 @@ func TestLookupAndAwaitKnowWhatWasIncludedInTheWait(t *testing.T) {
 	}
 }
 
+func TestALateEvictHidesNoPublicationOfAnOldPeer(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		old := setup{system: gossipOnly, gossip: anonymously()}
+		origin := w.subscriber(old)
+		host := w.subscriber(setup{system: s, gossip: anonymously()}, origin)
+		behind := w.subscriber(old, host)
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(forgotten)
+		if s == bridged {
+			host.topic().Evict(host.message("payment"))
+		}
+		time.Sleep(30 * time.Second)
+		origin.say("payment")
+		time.Sleep(settle)
+		w.expect("the host", host.inbox, "payment", "payment")
+		w.expect("the peer behind it", behind.inbox, "payment", "payment")
+	})
+}
+
 func TestAwaitTakesDataAlone(t *testing.T) {
 	inWorld(t, func(w *world) {
 		withTopic := func(m *pb.Message) string { return m.GetTopic() + contentID(m) }

@@ -277,6 +277,16 @@ func (l *ledger) lookUp(k key) (r ruling, known bool) {
 	return r, known
 }
 
+// knows reports whether a message has a ruling, or is being judged.
+func (l *ledger) knows(k key) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	_, ruled := l.rulings[k]
+	_, claimed := l.open[k]
+	return ruled || claimed
+}
+
 // age is how long ago a ruling was made.
 func (l *ledger) age(r ruling) time.Duration { return time.Since(l.started) - r.judged }
 

@@ -114,7 +114,10 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	if here == nil || err != nil {
 		return
 	}
-	t.pubsub.bridge.forgo(m) // If a new link brought it, gossipsub's copy is still to come.
+	// If a new link brought it, gossipsub's copy is still to come. Once the ID is forgotten, a copy is a new publication.
+	if t.pubsub.ledger.knows(named.key) {
+		t.pubsub.bridge.forgo(m)
+	}
 	here.changing.Lock()
 	defer here.changing.Unlock()
 	c, ledger := here.locate(named), t.pubsub.ledger
