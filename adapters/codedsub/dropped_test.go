@@ -142,6 +142,25 @@ func TestAwaitTakesDataAlone(t *testing.T) {
 	})
 }
 
+func TestASecondEvictLetsNoLinkRepeatWhatGossipsubBrought(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		old := plain
+		old.system = gossipOnly
+		origin := w.subscriber(old)
+		host := w.subscriber(plain, origin)
+		w.subscriber(plain, origin, host)
+		time.Sleep(settle + 500*time.Millisecond) // Both moved hosts give it the same stamp.
+		release := host.blockRoom()
+		defer release()
+		origin.say("payment")
+		time.Sleep(11 * time.Millisecond) // It has just come, and no link has brought it yet.
+		host.topic().Evict(host.message("payment"))
+		host.topic().Evict(host.message("payment"))
+		time.Sleep(settle)
+		w.expect("the host", host.inbox, "payment")
+	})
+}
+
 func TestAwaitAfterEvictAndPublishAgain(t *testing.T) {
 	for name, host := range map[string]setup{"ordinary": byContent(), "keeping": {system: unbridged, coded: append(byContent().coded, WithKeepUntilEvicted("tx", 256<<20))}} {
 		t.Run(name, func(t *testing.T) {

@@ -321,6 +321,9 @@ func (l *ledger) addSender(k key, id peer.ID) (first bool) {
 // bring its first copy, so only the host itself can bring that one back.
 func (l *ledger) evict(k key) {
 	l.edit(k, func(r *ruling) {
+		if r.evicted {
+			return
+		}
 		r.verdict = strokkur.Later
 		if r.unsent {
 			r.verdict = evictedUnsent
