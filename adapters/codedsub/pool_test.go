@@ -591,6 +591,35 @@ func (w *world) includeWhileWaiting(host setup, fill func(*member)) {
 	w.expect("a host an hour later", late.inbox)
 }
 
+func TestThePoolsCallsReachTheNextAttemptOfASignedPublication(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var judged atomic.Pointer[pubsub.Message]
+		host := setup{system: unbridged}.keeping()
+		origin := w.subscriber(host.noting(&judged))
+		other := w.subscriber(host, origin)
+		time.Sleep(settle)
+		release := origin.blockBacklog()
+		err := origin.publishBriefly([]byte("payment"))
+		release()
+		if !errors.Is(err, strokkur.ErrFull) {
+			w.t.Fatalf("the first attempt returned %v", err)
+		}
+		origin.say("payment")
+		if err := origin.topic().Await(within(w.t), judged.Load()); err != nil {
+			w.t.Errorf("Await returned %v", err)
+		}
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox, "payment")
+
+		origin.topic().Included(judged.Load())
+		origin.disconnect(other)
+		time.Sleep(forgotten)
+		late := w.subscriber(host, origin)
+		time.Sleep(forgotten)
+		w.expect("a late host", late.inbox)
+	})
+}
+
 func TestWhatIsEvictedAndPublishedAgainWhileItsPublicationWaitsIsSent(t *testing.T) {
 	inWorld(t, func(w *world) {
 		var judged atomic.Pointer[pubsub.Message]

@@ -12,6 +12,8 @@ type progress struct {
 	// notes and validatorData are as the last of those left them.
 	notes         notes
 	validatorData any
+	// seqno and signature are the failed publication's. They are nil except under a keyOfAttempt.
+	seqno, signature []byte
 }
 
 // keyOfProgress stands for one encoded message, among those that have the same ID.

@@ -54,6 +54,7 @@ func (t *Topic) draft(ctx context.Context, data []byte, options []pubsub.PubOpt)
 	if err := t.compose(m, data, other); err != nil {
 		return nil, err
 	}
+	t.repeatAttempt(m)
 	encoded, err := encode(m.Message)
 	if err != nil {
 		return nil, err
@@ -83,6 +84,20 @@ func (t *Topic) compose(m *pubsub.Message, data []byte, other pubsub.ProvideKey)
 		return pubsub.ValidationError{Reason: pubsub.RejectInvalidSignature}
 	}
 	return rules.checkSize(body)
+}
+
+// repeatAttempt makes a message the same as an earlier one of its author and data, which found no room. The validators
+// have seen only that one, so the pool names it in its calls. Any other would be offered to keeping peers for ever.
+func (t *Topic) repeatAttempt(m *pubsub.Message) {
+	if !t.pubsub.settings.keeps(t.name) {
+		return
+	}
+	ledger := t.pubsub.ledger
+	earlier := ledger.progressAt(ledger.keyOfAttempt(t.name, m))
+	if earlier.seqno != nil {
+		m.Seqno = earlier.seqno
+		m.Signature = earlier.signature
+	}
 }
 
 // awaitReadiness asks gossipsub's router, whose mesh is as it would be without links.
@@ -244,6 +259,8 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		return endTurn, nil // The drop has forgotten its progress. Any that there is now is a later publication's.
 	case err != nil:
 		passed.notes.priority = d.passage.priority()
+		passed.seqno = d.message.Seqno
+		passed.signature = d.message.Signature
 		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message), passed)
 	default:
 		ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
