@@ -98,6 +98,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 		a.way = caughtUp
 		return p.judgeHistory(ctx, a)
 	}
+	p.admitRepublication(a)
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
 	switch {
 	case err != nil:
@@ -107,6 +108,17 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	}
 	strokkur.Prioritize(ctx, earlier.priority)
 	return p.takeCopy(a, earlier)
+}
+
+// admitRepublication lifts an evictedUnsent for a copy that is too young to be of the evicted publication.
+func (p *presence) admitRepublication(a *arrival) {
+	ledger := p.topic.pubsub.ledger
+	stamp, _ := cutStamp(a.tx)
+	ledger.edit(a.key, func(r *ruling) {
+		if r.evicted && stamp != r.stamp && a.when.born.Sub(ledger.started.Add(r.judged)) >= gossipMemory {
+			r.verdict = strokkur.Later
+		}
+	})
 }
 
 // lacksOwn reports whether a message is a keeping host's own from before a restart. Gossipsub would not bring that.

@@ -195,6 +195,26 @@ func TestAwaitAfterEvictAndPublishAgain(t *testing.T) {
 	}
 }
 
+func TestALaterPublicationBringsBackWhatWasEvictedBeforeTheLinksHadIt(t *testing.T) {
+	inWorld(t, func(w *world) {
+		pool := setup{system: bridged, gossip: anonymously()}.keeping()
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
+		host := w.subscriber(pool, old)
+		other := w.subscriber(pool, host)
+		time.Sleep(settle)
+		release := host.blockRoom()
+		old.say("payment")
+		time.Sleep(promptly)
+		host.topic().Evict(ofData("payment"))
+		release()
+		time.Sleep(20 * time.Second)
+		other.topic().Evict(ofData("payment"))
+		other.say("payment")
+		time.Sleep(forgotten)
+		w.expect("the host", host.inbox, "payment", "payment")
+	})
+}
+
 func TestIncludedHoldsThoughAnotherAttemptIsRefused(t *testing.T) {
 	inWorld(t, func(w *world) {
 		host := byContent()

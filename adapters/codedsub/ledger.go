@@ -318,7 +318,7 @@ func (l *ledger) addSender(k key, id peer.ID) (first bool) {
 }
 
 // evict lets a message be judged again. If the node never had it, a link may yet
-// bring its first copy, so only the host itself can bring that one back.
+// bring its first copy, so only the host itself or a later publication can bring that one back.
 func (l *ledger) evict(k key) {
 	l.edit(k, func(r *ruling) {
 		if r.evicted {
