@@ -121,6 +121,7 @@ func (t *Topic) keepAcceptance(here *presence, a *arrival, r ruling) (replaced r
 	}
 	replaced, stands = t.rule(a, r)
 	if stands && here != nil && !a.message.Local {
+		t.pubsub.underWay.supersede(a.key)
 		here.keeper.accept(a)
 		here.pass(a)
 	}

@@ -244,6 +244,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 	here.changing.Lock()
 	if !d.passage.isOver() { // The host may have dropped it in its batch.
 		d.passage.held.Store(true)
+		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 		t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.
 	}
@@ -254,6 +255,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 
 	here.changing.Lock()
 	defer here.changing.Unlock()
+	d.passage.behind.Store(false)
 	switch {
 	case d.passage.isOver():
 		return endTurn, nil // The drop has forgotten its progress. Any that there is now is a later publication's.

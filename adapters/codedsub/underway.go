@@ -30,6 +30,8 @@ type passage struct {
 	// held says that the validators have accepted the message. Until then, a drop
 	// is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
 	held atomic.Bool
+	// behind says that the publication waits behind the backlog, and so is not delivered yet. It changes under that lock too.
+	behind atomic.Bool
 }
 
 func (p *passage) isOver() bool { return p.life.Err() != nil }
@@ -73,6 +75,12 @@ func (u *underWay) drop(k key, end strokkur.State) bool {
 		cause = errIncluded
 	}
 	return u.endWhere(k, cause, func(p *passage) bool { return p.held.Load() })
+}
+
+// supersede ends the publications that wait behind the backlog, for when another copy of their
+// ID is accepted. They could otherwise outlast its ruling, and be delivered as well.
+func (u *underWay) supersede(k key) {
+	u.endWhere(k, nil, func(p *passage) bool { return p.behind.Load() })
 }
 
 func (u *underWay) endWhere(k key, cause error, ends func(*passage) bool) (ended bool) {

@@ -140,6 +140,23 @@ func TestSetPriorityMovesAPublicationThatWaits(t *testing.T) {
 	})
 }
 
+func TestAPublicationThatWaitsDoesNotRepeatAPeersCopy(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		release := origin.blockBacklog()
+		origin.startSaying("payment")
+		other.say("payment")
+		time.Sleep(forgotten)
+		release()
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "payment")
+		w.expect("the peer", other.inbox, "payment")
+		w.expectNoPassage(origin)
+	})
+}
+
 func TestSetPriorityMovesAParcelInTheBacklog(t *testing.T) {
 	inWorld(t, func(w *world) {
 		origin := w.subscriber(byContent())
