@@ -19,12 +19,16 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 		return err
 	}
 	// One that is known is kept too, since its ID may be forgotten by the time that it is published.
-	if !d.known() {
+	if d.known() {
+		d.passage = t.pubsub.underWay.begin(d.key)
+	} else {
 		verdict := d.judgeForBatch()
 		if verdict != strokkur.Accept {
 			return d.refusal(verdict)
 		}
 	}
+	d.passage.held.Store(true)
+	d.ifAbandoned = runtime.AddCleanup(d, t.pubsub.underWay.end, d.passage) // Gossipsub has no call that discards a batch.
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}
 	return editBatch(batch, func(messages []*pubsub.Message) []*pubsub.Message { return append(messages, carrier) })
@@ -43,8 +47,6 @@ func (d *draft) judgeForBatch() strokkur.Verdict {
 	}
 	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
 	t.record(&d.arrival, batched)
-	d.passage.held.Store(true)
-	d.ifAbandoned = runtime.AddCleanup(d, underWay.end, d.passage) // Gossipsub has no call that discards a batch.
 	return verdict
 }
 
@@ -78,6 +80,13 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 		err = p.publishOnGossip(batch, others, options)
 	}
 	for _, d := range drafts {
+		if d.passage.isOver() {
+			continue
+		}
+		if !d.accepted { // It was known. If it is judged now, it begins afresh.
+			p.underWay.end(d.passage)
+			d.passage = nil
+		}
 		d.topic = d.topic.current()
 		err = errors.Join(err, d.publish(p.life))
 	}

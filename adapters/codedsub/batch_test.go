@@ -152,6 +152,41 @@ func TestThePoolsCallsReachABatchThatHasOutlastedItsRulings(t *testing.T) {
 	})
 }
 
+func TestABatchLeavesOutAKnownMessageThatIsDropped(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		other.say("mined")
+		time.Sleep(settle)
+		var batch pubsub.MessageBatch
+		check(origin.tryAddTo(&batch, "mined"))
+		origin.topic().Included(ofData("mined"))
+		check(origin.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "mined")
+		w.expectNoPassage(origin)
+	})
+}
+
+func TestADropReachesABatchThatHasOutlastedTheStay(t *testing.T) {
+	inWorld(t, func(w *world) {
+		origin := w.subscriber(byContent())
+		other := w.subscriber(byContent(), origin)
+		time.Sleep(settle)
+		var batch pubsub.MessageBatch
+		check(origin.tryAddTo(&batch, "mined"))
+		check(origin.tryAddTo(&batch, "payment"))
+		origin.leave()
+		time.Sleep(settle)
+		origin.inbox = origin.join("tx")
+		origin.topic().Included(ofData("mined"))
+		check(origin.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the peer", other.inbox, "payment")
+	})
+}
+
 func TestAMessageDroppedInABatchIsJudgedAtItsNextPublication(t *testing.T) {
 	inWorld(t, func(w *world) {
 		origin := w.subscriber(byContent())

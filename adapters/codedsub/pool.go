@@ -111,7 +111,13 @@ func (t *Topic) Included(m *pubsub.Message) { t.drop(m, strokkur.StateIncluded) 
 
 func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	here, named, err := t.identify(m)
-	if here == nil || err != nil {
+	if err != nil {
+		return
+	}
+	if here == nil {
+		if t.stay() == nil {
+			t.pubsub.underWay.drop(named.key, end) // A batch can outlast the stay.
+		}
 		return
 	}
 	// If a new link brought it, gossipsub's copy is still to come. Once the ID is forgotten, a copy is a new publication.
@@ -184,7 +190,7 @@ func (t *Topic) identify(m *pubsub.Message) (*presence, named, error) {
 	}
 	here := t.ownStay()
 	encoded, err := encode(m.Message)
-	if here == nil || err != nil {
+	if err != nil {
 		return nil, named{}, err
 	}
 	if m.Topic == nil && m.ID == "" {
