@@ -27,9 +27,9 @@ type Pooled struct {
 // context's error, some may have been.
 //
 // With Config.KeepUntilEvicted, an own transaction that the outbox kept through a restart,
-// and that is not restored, is judged and delivered once peers confirm it. It then counts
-// as a peer's: if it waits after [Later] for too long or finds no room to, it comes again only from a
-// peer that still retains it. A host that must not lose its own transactions restores or submits them itself.
+// and that is not restored, is broadcast and then forgotten. The node pulls it back like any
+// other transaction, so the host gets it only if a keeping peer holds it, or a peer that
+// confirmed it still retains it. To be sure of it, restore it or submit it again.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

@@ -175,3 +175,32 @@ func TestADirectSubmissionOfWhatAFullMempoolHoldsIsKept(t *testing.T) {
 		}
 	})
 }
+
+func TestWhatAFullMempoolHoldsIsStillBroadcastAfterASubmitWithNoRoomToPostpone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan, tx := simwan.New(t), types.Tx("own=1")
+		g := linked(t, wan, "10.0.1.1:7000", "")
+		if _, err := g.checkTx(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		var others types.Txs
+		for i := range g.room.settings.Size - 1 {
+			others = append(others, fmt.Append(nil, i, "=1"))
+			judge(t, g, string(others[i]), strokkur.Accept)
+		}
+		synctest.Wait()
+		g.mirror.putBackBytes += maxPostponedBytes
+		if err := g.node.Submit(t.Context(), tx); err != nil {
+			t.Fatal(err)
+		}
+		commit(t, g, others...)
+		full := linked(t, wan, "10.0.2.1:7000", "", "10.0.1.1:7000")
+		full.room.close()
+		blocks(t, g, 12)
+		late := linked(t, wan, "10.0.3.1:7000", "", "10.0.1.1:7000")
+		blocks(t, g, 5)
+		if r, _ := g.node.Lookup(t.Context(), tx); late.mempool.Size() != 1 {
+			t.Errorf("it is %s; its mempool holds %d, and a late peer's %d", r.State, g.mempool.Size(), late.mempool.Size())
+		}
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/mempool"
@@ -44,9 +45,18 @@ func (g *Gossip) validate(ctx context.Context, tx []byte, from strokkur.Origin) 
 // takeDirect is for a transaction that a program gives to Submit, which goes out whatever the mempool says. If it
 // passes, it is like one from the RPC. If not, it is postponed, so that it is either put back or evicted in the end.
 func (g *Gossip) takeDirect(ctx context.Context, tx types.Tx, key types.TxKey) {
-	if g.offer(ctx, tx, key) != strokkur.Accept {
+	if g.offer(ctx, tx, key) != strokkur.Accept && !g.holds(tx, key) {
 		g.mirror.postponeRefused(tx, key)
 	}
+}
+
+// holds reports whether the mempool has a transaction. A refusal does not show that: a full mempool refuses
+// even what it has. Nor does the mirror, which learns of a loss only at the next sweep.
+func (g *Gossip) holds(tx types.Tx, key types.TxKey) bool {
+	if g.mirror.fateOf(key) != inMempool {
+		return false
+	}
+	return slices.ContainsFunc(g.mempool.ReapMaxTxs(-1), func(held types.Tx) bool { return bytes.Equal(held, tx) })
 }
 
 func isSubmitting(ctx context.Context) bool {

@@ -65,6 +65,7 @@ type entry struct {
 //	inMempool   evicted     compare: the mempool no longer lists it
 //	postponed   inMempool   compare: the mempool still lists it
 //	postponed   evicted     giveUpIfHopeless
+//	any         untracked   postponeRefused: there is no room to postpone it
 //	included    untracked   report
 //	evicted     untracked   report
 type fate uint8

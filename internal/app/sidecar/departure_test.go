@@ -142,12 +142,12 @@ func TestPastItsBoundTheMirrorEvictsTheLowestPriorities(t *testing.T) {
 			m.settle(e, shared)
 			m.noteRanked(ranked{Transaction: tx, priority: priority})
 		}
-		m.trim()
+		m.trim(nil)
 		if !m.full() || len(node.evicted) > 0 {
 			t.Errorf("at once, it holds %d bytes and has evicted %v", m.bytes, node.evicted)
 		}
 		time.Sleep(leastStay)
-		m.trim()
+		m.trim(nil)
 		if m.full() || !m.has("1") || !slices.Equal(node.evicted, []int{size + 1, size + 3}) {
 			t.Errorf("it holds %d bytes, and has evicted %v", m.bytes, node.evicted)
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
 // pooledKey marks the context of a submission that was read from the pool. Its
@@ -37,12 +38,12 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 		// One from the stored outbox may have been mined while the sidecar was down.
 		if from.Local && isMined(ctx, pool, tx) {
 			s.node.Included(tx.Raw)
-		} else if from.Local {
+		} else if isAskedAgain(ctx, from) {
 			s.mirror.withdraw(tx)
 		}
 		return strokkur.Ignore
 	case Invalid:
-		if from.Local {
+		if isAskedAgain(ctx, from) {
 			s.mirror.withdraw(tx)
 		}
 		return strokkur.Reject
@@ -54,6 +55,13 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 		strokkur.WaitsFor(ctx, tx.Provides)
 	}
 	return strokkur.Later
+}
+
+// isAskedAgain reports whether the node already has this own transaction, and so drops it at a refusal.
+// A refused Submit only fails, and leaves an earlier one as it was.
+func isAskedAgain(ctx context.Context, from strokkur.Origin) bool {
+	call := host.CallOf(ctx)
+	return from.Local && call != nil && !call.Submitting
 }
 
 // noteAccepted names a transaction's parents too, so that they travel with its priority.

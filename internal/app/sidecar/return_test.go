@@ -273,3 +273,31 @@ func TestAWithdrawnTransactionThatReturnsAtOnceIsBroadcast(t *testing.T) {
 		}
 	})
 }
+
+func TestARefusedSubmissionLeavesAnEarlierOneInTheOutbox(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newToy(t, "a0").join(simwan.New(t), addressA, nil)
+		a.change(func() { a.offering = refusing("slow down") })
+		if err := a.real.Submit(t.Context(), []byte("a0")); !errors.Is(err, strokkur.ErrIgnored) {
+			t.Fatalf("got %v", err)
+		}
+		if record := a.recordOfA0(); record.State != strokkur.StateAccepted || record.Abandoned {
+			t.Errorf("it is %s, and abandoned: %v", record.State, record.Abandoned)
+		}
+	})
+}
+
+func TestAFailedSubmissionThatTheChainNodeHoldsBackIsTrimmed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t)
+		c.chain = queueing{c}
+		a := member{toy: c.run()}
+		time.Sleep(time.Second)
+		a.Validate(t.Context(), []byte("q0"), strokkur.Origin{Local: true})
+		a.weigh(keptCopyBytes)
+		time.Sleep(time.Hour)
+		if a.mirror.provider("q0") != nil {
+			t.Error("its copy stays")
+		}
+	})
+}

@@ -80,8 +80,12 @@ func (s *sweeper) sweep(ctx context.Context) {
 		s.log.Info("put back transactions that the pool had lost", "count", count)
 		s.node.StateChanged()
 	}
-	s.mirror.trim()
-	s.enter(s.mirror.refill(held)...)
+	isHeld := make(map[string]bool, len(held))
+	for _, id := range held {
+		isHeld[id] = true
+	}
+	s.mirror.trim(isHeld)
+	s.enter(s.mirror.refill(isHeld)...)
 }
 
 // list reports whether the listing is whole.

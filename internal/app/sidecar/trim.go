@@ -8,7 +8,7 @@ import (
 
 // trim frees copies until the rest take keptCopyBytes, the lowest priorities first. The node evicts
 // those, since it could not be told later that they have left. Only a settled one that has had its leastStay goes.
-func (m *mirror) trim() {
+func (m *mirror) trim(isHeld map[string]bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.bytes <= keptCopyBytes {
@@ -16,7 +16,7 @@ func (m *mirror) trim() {
 	}
 	var old []*entry
 	for _, e := range m.entries {
-		due := e.standing == lacked && !e.missing // It is about to be broadcast, perhaps for the first time.
+		due := e.standing == lacked && !e.missing && !isHeld[e.ID] // It is about to be broadcast, perhaps for the first time.
 		if e.standing.settled() && !due && !e.mayYetEnter() && time.Since(e.came) >= leastStay {
 			old = append(old, e)
 		}
@@ -36,15 +36,11 @@ func (m *mirror) trim() {
 
 // refill reserves room for the best trimmed transactions, up to refillBytes. It returns all that are wanted, so each
 // is asked for at every sweep until it has come. It passes over the held, which the chain node would not relay yet.
-func (m *mirror) refill(held []string) (ids []string) {
+func (m *mirror) refill(isHeld map[string]bool) (ids []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if len(m.unheld) == 0 {
 		return nil
-	}
-	isHeld := make(map[string]bool, len(held))
-	for _, id := range held {
-		isHeld[id] = true
 	}
 	var waiting []*entry
 	for e := range m.unheld {

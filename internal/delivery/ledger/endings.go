@@ -75,6 +75,12 @@ func (a *endings) rerank(key *fragment.Key, rank fair.Rank) {
 	}
 }
 
+// isWantedBack reports whether the node has forgotten a stored transaction so that its host may be given it.
+func (a *endings) isWantedBack(key *fragment.Key) bool {
+	given, found := a.byKey[*key]
+	return found && given.state == host.Unknown
+}
+
 // forget reports whether it had the key.
 func (a *endings) forget(key *fragment.Key) bool {
 	_, found := a.byKey[*key]

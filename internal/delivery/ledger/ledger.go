@@ -188,7 +188,6 @@ func (l *Ledger) Step(now time.Duration, message proto.Message) {
 			l.stepLink(from, message)
 		}
 	}
-	l.takeHandedBack()
 	l.obeyRulings() // The next message must not find a record whose case has closed.
 }
 
@@ -200,8 +199,6 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.retryGivenUp()
 	l.pull()
 	due := when.Earliest(l.retryAt, l.publish())
-	l.takeHandedBack()
-	l.obeyRulings()
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.askForParents()) // It may add wants, which are due at once.

@@ -178,8 +178,8 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 		}
 		l.log.Evict(l.now, key, end)
 	case unknown:
-		if hidden {
-			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem.
+		if hidden || l.endings.isWantedBack(key) {
+			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem, or from a peer's pool.
 		}
 	case refused:
 	}

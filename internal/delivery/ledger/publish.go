@@ -7,7 +7,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/base/policy"
-	"github.com/strokkur/strokkur/internal/base/ring"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/host"
@@ -36,8 +35,6 @@ type publisher struct {
 	// taking is the ticket that is being added. If a panic interrupts that, the
 	// submission comes again, although it is already in the outbox.
 	taking, interrupted uint64
-	// handedBack has stored transactions that have left the outbox, and so at most what that held at the start.
-	handedBack ring.Queue[handedBack]
 }
 
 func (l *Ledger) submit(m *mail.Submission) {
@@ -192,7 +189,7 @@ func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
 func (l *Ledger) end(r *record) {
 	e := r.own
 	if e.HostLacks {
-		l.handBack(r)
+		l.wantBack(r)
 		l.noteEnd(e)
 		state := host.Unknown // until the host has judged it
 		if e.Abandoned() != nil {

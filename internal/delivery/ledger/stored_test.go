@@ -32,6 +32,8 @@ func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T)
 	n.offerAgain(1, 7, "stored")
 	n.offerAgain(2, 7, "stored")
 	n.run(time.Second)
+	n.serve(1, 0, "stored")
+	n.serve(2, 0, "stored")
 	n.judgeAll(host.Accept)
 	expect(t, "delivered", n.delivered, "stored")
 }
