@@ -160,6 +160,9 @@ func (n *node) remembers(t *transaction) bool {
 		return false
 	}
 	since := n.record(t).next(n.started, submitted, delivered, restored, refused, included)
+	if since != never && n.record(t).first(submitted) < n.started {
+		since = n.started // It may have been in the stored outbox, and so in the log from the start.
+	}
 	if n.keeps() {
 		return since != never && (n.holds(t) || n.run.now()-since < time.Hour)
 	}

@@ -86,10 +86,10 @@ func (e *edge) owes(t *transaction) bool {
 		return false
 	}
 	// A full log lets the lowest ranks go, and a full table of keys pulls nothing at the ranks that it
-	// has forgotten. The urgent transactions are too few for either to reach them.
+	// has forgotten. The urgent transactions are too few for either to reach them, but a node without a validator ranks them at zero.
 	overflowed := e.from.bounds.Count(bound.RetainedBytes)+e.from.bounds.Count(bound.RetainedCount) > 0
 	forgot := e.to.bounds.Count(bound.RememberedKeys) > 0
-	return !overflowed && !forgot || t.fee == urgentFee && !e.from.bare
+	return !overflowed && !forgot || t.fee == urgentFee && !e.from.bare && (!forgot || !e.to.bare)
 }
 
 // hasJudged reports whether the host has had its last word on a transaction since the node started.
