@@ -116,7 +116,7 @@ func (t *Topic) keepAcceptance(here *presence, a *arrival, r ruling) (replaced r
 		if a.passage.isOver() {
 			return undecided, false // It has waited, in a batch or behind the backlog, and so has no claim.
 		}
-		a.passage.held.Store(true)
+		a.passage.droppable.Store(true)
 		r.priority = a.passage.priority()
 	}
 	replaced, stands = t.rule(a, r)

@@ -27,7 +27,7 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 			return d.refusal(verdict)
 		}
 	}
-	d.passage.held.Store(true)
+	d.passage.droppable.Store(true)
 	d.ifAbandoned = runtime.AddCleanup(d, t.pubsub.underWay.end, d.passage) // Gossipsub has no call that discards a batch.
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}

@@ -120,7 +120,7 @@ func (t *Topic) creditLinks(shared *pubsub.Message) {
 func (p *presence) cross(c parcel) {
 	c.passage = p.topic.pubsub.underWay.begin(c.key)
 	c.passage.judged.Store(c.notes.priority)
-	c.passage.held.Store(true)
+	c.passage.droppable.Store(true)
 	c.due = time.Now().Add(p.hold.length(p.topic.roster.unlinkedShare()))
 	p.crossing.add(&c)
 }

@@ -38,7 +38,7 @@ func (t *Topic) Lookup(ctx context.Context, m *pubsub.Message) (Record, error) {
 		return Record{State: strokkur.StateUnknown}, err
 	}
 	c := here.locate(named)
-	waiting := t.pubsub.underWay.heldPublication(c.key) // Before the node, to which it may pass meanwhile.
+	waiting := t.pubsub.underWay.acceptedPublication(c.key) // Before the node, to which it may pass meanwhile.
 	if waiting != nil {
 		return Record{State: strokkur.StateAccepted, Priority: waiting.priority(), Way: strokkur.WaySubmitted, Own: true}, nil
 	}

@@ -243,7 +243,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 	passed := progress{accepted: len(t.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
 	here.changing.Lock()
 	if !d.passage.isOver() { // The host may have dropped it in its batch.
-		d.passage.held.Store(true)
+		d.passage.droppable.Store(true)
 		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 		t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.

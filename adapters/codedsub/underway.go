@@ -27,9 +27,9 @@ type passage struct {
 	judged atomic.Uint64
 	// reranked is nil unless the host has set the priority since the passage began.
 	reranked atomic.Pointer[uint64]
-	// held says that the validators have accepted the message. Until then, a drop
-	// is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
-	held atomic.Bool
+	// droppable says that the validators have accepted the message, or that AddToBatch knew its ID. Until
+	// then, a drop is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
+	droppable atomic.Bool
 	// behind says that the publication waits behind the backlog, and so is not delivered yet. It changes under that lock too.
 	behind atomic.Bool
 }
@@ -74,7 +74,7 @@ func (u *underWay) drop(k key, end strokkur.State) bool {
 	if end == strokkur.StateIncluded {
 		cause = errIncluded
 	}
-	return u.endWhere(k, cause, func(p *passage) bool { return p.held.Load() })
+	return u.endWhere(k, cause, func(p *passage) bool { return p.droppable.Load() })
 }
 
 // supersede ends the publications that wait behind the backlog, for when another copy of their
@@ -114,9 +114,9 @@ func (u *underWay) publication(k key) *passage {
 	return u.find(k, func(p *passage) bool { return p.publishing.Load() })
 }
 
-// heldPublication is like publication, but leaves out those that the validators have yet to accept.
-func (u *underWay) heldPublication(k key) *passage {
-	return u.find(k, func(p *passage) bool { return p.publishing.Load() && p.held.Load() })
+// acceptedPublication is like publication, but leaves out those that the validators have yet to accept.
+func (u *underWay) acceptedPublication(k key) *passage {
+	return u.find(k, func(p *passage) bool { return p.publishing.Load() && p.droppable.Load() })
 }
 
 func (u *underWay) find(k key, matches func(*passage) bool) *passage {
