@@ -152,6 +152,7 @@ func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
 // SetPriority replaces the priority of a message that the host holds, as when the base fee moves.
 // A publication that still waits for room goes behind the others of its new priority.
 // A batch keeps its order, and so do the messages from gossipsub that wait for the links.
+// It misses a message in a batch if AddToBatch knew its ID already, or while the host is out of the topic.
 func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
 	here, named, err := t.identify(m)
 	if here == nil || err != nil {

@@ -18,8 +18,12 @@ import (
 // While linked peers leave 64 MiB unconfirmed, Publish waits for room, which goes to the highest
 // priority first. If ctx ends, the message is still sent. Later calls of no higher priority wait
 // behind it, and fail with [strokkur.ErrFull] if their ctx ends. The validators have accepted their data,
-// so they are not asked again at that author's next attempt within [WithSeenMessagesTTL]. With no link, Publish never waits.
-// It returns nil, and the links do not get the message, if the host drops that during the wait.
+// so they are not asked again at that author's next attempt within [WithSeenMessagesTTL].
+// Without [WithKeepUntilEvicted], that attempt has a new sequence number, and if that changes its ID, calls
+// such as [Topic.Evict] miss it when they name the message that the validators saw.
+//
+// With no link, Publish never waits. It returns nil, and the links do not get the message, if the host
+// drops that during the wait.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
 	if err != nil {
