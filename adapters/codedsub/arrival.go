@@ -55,16 +55,16 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	if verdict == strokkur.Accept {
 		t.accept(a)
 	} else {
-		t.rule(a, t.rulingOn(a, verdict))
+		t.rule(a, t.rulingOn(a, stateAfter(verdict)))
 	}
 }
 
 // rulingOn returns a ruling, which is not kept yet.
-func (t *Topic) rulingOn(a *arrival, verdict strokkur.Verdict) ruling {
+func (t *Topic) rulingOn(a *arrival, state rulingState) ruling {
 	ledger := t.pubsub.ledger
 	stamp, encoded := cutStamp(a.tx)
 	return ruling{
-		verdict: verdict, priority: a.notes.priority, stamp: stamp, gossiped: a.way == gossiped,
+		state: state, priority: a.notes.priority, stamp: stamp, gossiped: a.way == gossiped,
 		content: ledger.contentOf(encoded), senders: ledger.bitOf(a.message.ReceivedFrom),
 	}
 }
@@ -81,14 +81,12 @@ func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
 // It reports false, and does nothing, if another copy was accepted first, or the host has dropped a publication that waited.
 func (t *Topic) accept(a *arrival) (stands bool) {
 	here := t.stay()
-	r := t.rulingOn(a, strokkur.Accept)
-	r.local = a.message.Local
-	r.unsent = !here.holds(a) && !r.local
+	r := t.rulingOn(a, here.stateOnAcceptance(a))
 	replaced, stands := t.keepAcceptance(here, a, r)
 	if !stands {
 		return false
 	}
-	if replaced.history != nil && replaced.isOf(r) && !a.message.Local {
+	if replaced.state == stateHistory && replaced.isOf(r) && !a.message.Local {
 		t.current().bypassLinks() // Peers may have this transaction as history, and a node takes it once.
 	}
 	if a.inGossip != nil {
@@ -97,13 +95,24 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 	} else {
 		t.spread(a.message)
 	}
-	if replaced.history != nil {
+	if replaced.state == stateHistory {
 		t.deliverAfterHistory(a.message, replaced.history)
 	} else {
 		t.deliver(a.message)
 	}
 	here.wakeDependants(a)
 	return true
+}
+
+// stateOnAcceptance is for a current message. The stay may be nil.
+func (p *presence) stateOnAcceptance(a *arrival) rulingState {
+	switch {
+	case a.message.Local:
+		return stateLocal
+	case p.holds(a):
+		return stateSent
+	}
+	return stateUnsent
 }
 
 // keepAcceptance is the part of accept that a drop must see whole, or not at all. The stay may be nil.
@@ -147,19 +156,19 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 	t, ledger := p.topic, p.topic.pubsub.ledger
 	stamp, encoded := cutStamp(a.tx)
 	sameContent := r.content == ledger.contentOf(encoded)
-	if sameContent && r.verdict == strokkur.Reject {
+	if sameContent && r.state == stateRejected {
 		t.blameForCopy(a)
 	}
 	// Another stamp will do in place of the host's own, while that waits for the links.
-	sameStamp := stamp == r.stamp || r.unsent && ledger.age(r) < gossipMemory
+	sameStamp := stamp == r.stamp || r.state == stateUnsent && ledger.age(r) < gossipMemory
 	if !sameContent || !sameStamp {
 		return p.dismiss(a) // It is another publication, which gossipsub would not relay.
 	}
 	ledger.markSent(a.key, stamp)
-	if r.verdict == strokkur.Accept {
+	if r.isAccepted() {
 		p.keeper.noteTaken(&a.parcel)
 	}
-	return r.verdict
+	return r.verdict()
 }
 
 // takeGossipCopy is takeCopy for gossipsub, which is told of no rejection, since the blame is given here.
@@ -168,13 +177,13 @@ func (t *Topic) takeGossipCopy(a *arrival, r ruling) strokkur.Verdict {
 	switch {
 	case r.content != t.pubsub.ledger.contentOf(encoded):
 		return strokkur.Ignore // Nobody has validated it, so it must not be relayed.
-	case r.verdict == strokkur.Reject:
+	case r.state == stateRejected:
 		t.blameForCopy(a)
 		return strokkur.Ignore
 	case t.pubsub.topic(t.name) == nil:
 		return strokkur.Ignore // Gossipsub could deliver this one in place of the judged copy, which has the ValidatorData.
 	}
-	return r.verdict
+	return r.verdict()
 }
 
 // blameForCopy counts a rejected message against its sender once, though it may come

@@ -91,11 +91,11 @@ func (p *presence) judgeOwn(ctx context.Context, tx []byte) strokkur.Verdict {
 		return strokkur.Accept // A refusal would take it from the node's pool, though the host holds it.
 	}
 	r := t.pubsub.ledger.find(t.keyOf(m))
-	if r.verdict == strokkur.Later || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {
+	if r.isOpen() || t.pubsub.ledger.age(r) >= t.pubsub.settings.retention()/2 {
 		return strokkur.Ignore
 	}
 	strokkur.Prioritize(ctx, r.priority)
-	return r.verdict
+	return r.verdict()
 }
 
 // backlog gives the node parcels in the order in which they were added, while it has a link.
@@ -353,14 +353,14 @@ func (b *backlog) sendFirst(linked context.Context) (found bool) {
 	b.renew(c)
 	p := b.presence
 	ledger := p.topic.pubsub.ledger
-	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).unsent {
+	if wait := time.Until(c.due); wait > 0 && ledger.find(c.key).state == stateUnsent {
 		pause(p.life, wait)
 	}
 	switch r := ledger.find(c.key); {
 	case c.passage.isOver():
 	case !r.isForPeers(): // It has outlasted its acceptance, and peers that had it have forgotten it too.
 		b.shelve([]*parcel{c})
-	case r.unsent:
+	case r.state == stateUnsent:
 		err := p.submit(turn, linked, c)
 		if err != nil && cmp.Or(turn.Err(), linked.Err()) != nil {
 			return true
@@ -386,7 +386,7 @@ func (b *backlog) renew(c *parcel) {
 	ledger := b.presence.topic.pubsub.ledger
 	stamp, encoded := cutStamp(c.tx)
 	ledger.renew(c.key, ruling{
-		verdict: strokkur.Accept, unsent: true, priority: c.passage.priority(),
+		state: stateUnsent, priority: c.passage.priority(),
 		stamp: stamp, content: ledger.contentOf(encoded),
 	})
 }

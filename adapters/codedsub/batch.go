@@ -46,7 +46,7 @@ func (d *draft) judgeForBatch() strokkur.Verdict {
 		return verdict
 	}
 	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
-	t.record(&d.arrival, batched)
+	t.rule(&d.arrival, t.rulingOn(&d.arrival, stateBatched))
 	return verdict
 }
 

@@ -110,17 +110,6 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	return p.takeCopy(a, earlier)
 }
 
-// admitRepublication lifts an evictedUnsent for a copy that is too young to be of the evicted publication.
-func (p *presence) admitRepublication(a *arrival) {
-	ledger := p.topic.pubsub.ledger
-	stamp, _ := cutStamp(a.tx)
-	ledger.edit(a.key, func(r *ruling) {
-		if r.evicted && stamp != r.stamp && a.when.born.Sub(ledger.started.Add(r.judged)) >= gossipMemory {
-			r.verdict = strokkur.Later
-		}
-	})
-}
-
 // lacksOwn reports whether a message is a keeping host's own from before a restart. Gossipsub would not bring that.
 func (p *presence) lacksOwn(a *arrival) bool {
 	if p.keeper == nil || a.message.GetFrom() != p.topic.pubsub.host.ID() {
@@ -134,13 +123,13 @@ func (p *presence) lacksOwn(a *arrival) bool {
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
 	ledger := p.topic.pubsub.ledger
-	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{verdict: dismissedCopy})
+	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
 	return strokkur.Ignore
 }
 
 func (p *presence) dismissed(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
-	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).verdict == dismissedCopy
+	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).state == stateDismissed
 }
 
 // judgeClaimed is for a message that the caller has claimed. It ends the claim.
@@ -171,12 +160,30 @@ func (p *presence) hadBefore(a *arrival) bool {
 	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID) || p.repeatsEvicted(a)
 }
 
+// isRepublication reports whether a link's copy is of a later publication than a ruling is. Hosts
+// stamp one publication for as long as gossipsub brings it, so another stamp is not enough.
+func (l *ledger) isRepublication(a *arrival, r ruling) bool {
+	stamp, _ := cutStamp(a.tx)
+	judged := l.started.Add(r.judged)
+	return stamp != r.stamp && a.when.born.Sub(judged) >= gossipMemory
+}
+
+// admitRepublication lets a later publication be judged, though the host evicted the first before the node had it.
+func (p *presence) admitRepublication(a *arrival) {
+	ledger := p.topic.pubsub.ledger
+	ledger.edit(a.key, func(r *ruling) {
+		if r.state == stateEvictedUnsent && ledger.isRepublication(a, *r) {
+			r.state = stateEvicted
+		}
+	})
+}
+
 // repeatsEvicted reports whether a copy is of a publication that the host has evicted, as history or under
-// another stamp. Hosts stamp one for as long as gossipsub brings it, so only a younger copy is a new publication.
+// another stamp. Under the same stamp, the node brings it only if its origin has sent it again.
 func (p *presence) repeatsEvicted(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
 	r := ledger.find(a.key)
-	if !r.evicted {
+	if !r.isEvicted() {
 		return false
 	}
 	if a.way == caughtUp {
@@ -184,8 +191,7 @@ func (p *presence) repeatsEvicted(a *arrival) bool {
 	}
 	stamp, encoded := cutStamp(a.tx)
 	restamped := stamp != r.stamp && ledger.contentOf(encoded) == r.content
-	judged := ledger.started.Add(r.judged)
-	return restamped && a.when.born.Sub(judged) < gossipMemory
+	return restamped && !ledger.isRepublication(a, r)
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.

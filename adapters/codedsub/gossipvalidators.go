@@ -240,11 +240,12 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 // standInRuling returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
 // have waited since before a move back, from being judged and delivered again.
 func (p *PubSub) standInRuling(m *pubsub.Message, verdict strokkur.Verdict) ruling {
-	if verdict == strokkur.Accept {
-		verdict = leftToGossip
+	state := stateLeftToGossip
+	if verdict != strokkur.Accept {
+		state = stateAfter(verdict)
 	}
 	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
-	return ruling{verdict: verdict, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
+	return ruling{state: state, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
 }
 
 // takeOver finishes a claimed message that the topic's own validator has accepted, in a

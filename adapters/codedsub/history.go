@@ -34,7 +34,7 @@ func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdic
 	verdict := strokkur.Ignore
 	if claimed {
 		verdict = p.judgeNewHistory(ctx, a)
-	} else if earlier.isSent() && earlier.isOf(p.topic.rulingOn(a, strokkur.Accept)) {
+	} else if earlier.isSent() && earlier.isOf(p.topic.rulingOn(a, stateHistory)) {
 		// The host has rejoined, and its new node needs the message for later peers.
 		strokkur.Prioritize(ctx, earlier.priority)
 		a.notes.priority = earlier.priority
@@ -103,7 +103,7 @@ func (p *presence) hadHistory(a *arrival) bool {
 func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	t := p.topic
 	present := t.pubsub.audience.of(t.name)
-	r := t.rulingOn(a, strokkur.Accept)
+	r := t.rulingOn(a, stateHistory)
 	r.history = &history{validatorData: a.message.ValidatorData}
 	if len(present) > 0 {
 		r.history.audience = present[len(present)-1].number
@@ -144,7 +144,7 @@ func (p *presence) mayRelayHistory(a *arrival) bool {
 // heedHistory returns the verdict on a message, which is judge's unless its ID was accepted as history. The
 // validators know such an ID, and may refuse it for that alone. So they see only what differs, and blame nobody.
 func (p *PubSub) heedHistory(m *pubsub.Message, earlier ruling, judge func() strokkur.Verdict) strokkur.Verdict {
-	if earlier.history == nil {
+	if earlier.state != stateHistory {
 		return judge()
 	}
 	encoded, _ := encode(m.Message) // It has been decoded or encoded before.

@@ -49,7 +49,7 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 		second := make(chan bool)
 		go func() { second <- claim(gossiped) }()
 		synctest.Wait()
-		l.settle(k, ruling{verdict: strokkur.Ignore})
+		l.settle(k, ruling{state: stateIgnored})
 		if <-second {
 			t.Error("it was claimed twice")
 		}
@@ -57,7 +57,7 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 		if !claim(published) {
 			t.Error("a refusal could not be retried")
 		}
-		l.settle(k, ruling{verdict: strokkur.Accept})
+		l.settle(k, ruling{state: stateSent})
 		time.Sleep(59 * time.Second)
 		if claim(published) {
 			t.Error("it was forgotten early")
@@ -76,7 +76,7 @@ func TestLedgerForgetsTheOldestPastItsLimit(t *testing.T) {
 		k := l.keyOf("tx", id)
 		_, claimed, _ := l.claim(t.Context(), k, gossiped)
 		if claimed {
-			l.settle(k, ruling{verdict: strokkur.Accept})
+			l.settle(k, ruling{state: stateSent})
 		}
 		return claimed
 	}

@@ -8,8 +8,6 @@ import (
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/strokkur/strokkur"
 )
 
 // maxRemembered bounds a host's rulings. Past it, the oldest are forgotten.
@@ -35,76 +33,6 @@ type ledger struct {
 
 // key is a hash of a message's topic and ID, which no peer can predict.
 type key [2]uint64
-
-type ruling struct {
-	// verdict is Later if the next copy is to be judged.
-	verdict strokkur.Verdict
-	// unsent says that it was accepted, and that the topic's node does not have it yet.
-	unsent bool
-	// local says that it was accepted for the host's own subscriptions alone.
-	local bool
-	// evicted says that the host has dropped it since.
-	evicted bool
-	// gossiped says that the copy which was judged came by gossipsub.
-	gossiped bool
-	// stamp is that of the node's transaction.
-	stamp    stamp
-	priority uint64
-	// content is a hash of the message that was judged, without its stamp. Others may have the same ID.
-	content uint64
-	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
-	senders uint64
-	// history is nil unless the message was accepted as history, and no current copy has been since.
-	history *history
-	// progress is nil except under a keyOfProgress or a keyOfAttempt.
-	progress *progress
-	// judged and expires count from the ledger's start. With lastSeen, each copy moves expires.
-	judged, expires time.Duration
-}
-
-// These are the rulings that act as a validator's Ignore, though none has said so. A peer's copy
-// is dropped unjudged and blames nobody, and the host can still publish the message.
-const (
-	// batched is an own message that the validators have accepted, and that waits for PublishBatch.
-	batched = strokkur.Ignore
-	// evictedUnsent was evicted before the topic's node had it.
-	evictedUnsent = strokkur.Ignore
-	// leftToGossip was accepted by a stand-in. Gossipsub delivers it, unless a default validator refuses it.
-	leftToGossip = strokkur.Ignore
-	// dismissedCopy is kept under a keyOfCopy, and says nothing of the message's ID.
-	dismissedCopy = strokkur.Ignore
-)
-
-// undecided ends a claim as if the message had never come. To tell no ruling from a kept Later, use lookUp.
-var undecided = ruling{verdict: strokkur.Later}
-
-// stands reports whether the ruling holds for a copy that comes in some way. If not, that is judged.
-func (r ruling) stands(against way) bool {
-	switch r.verdict {
-	case strokkur.Accept:
-		return r.history == nil || against == caughtUp
-	case strokkur.Later:
-		return false
-	}
-	return against != published // Gossipsub too lets a host publish what it has refused.
-}
-
-// isForPeers reports whether the message was accepted, and not for the host alone.
-func (r ruling) isForPeers() bool { return r.verdict == strokkur.Accept && !r.local }
-
-// isSent reports whether the message was accepted, and no longer waits for the topic's node.
-func (r ruling) isSent() bool { return r.verdict == strokkur.Accept && !r.unsent }
-
-// isOf reports whether two rulings are of the same transaction.
-func (r ruling) isOf(other ruling) bool { return r.content == other.content && r.stamp == other.stamp }
-
-// yieldsTo reports whether another ruling may replace this one.
-func (r ruling) yieldsTo(next ruling) bool {
-	if r.verdict != strokkur.Accept {
-		return true
-	}
-	return r.history != nil && next.history == nil && next.verdict == strokkur.Accept
-}
 
 type expiry struct {
 	key key
@@ -233,8 +161,7 @@ func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	if known && !replaced.yieldsTo(r) {
 		return replaced, false
 	}
-	// Later is kept only for its stamp, which Evict needs.
-	if r.verdict != strokkur.Later || !known && r.stamp != (stamp{}) {
+	if r.isWorthKeeping(known) {
 		r.judged = time.Since(l.started)
 		l.keep(k, r)
 	}
@@ -262,10 +189,7 @@ func (l *ledger) keep(k key, r ruling) {
 
 // find returns a message's ruling, or undecided.
 func (l *ledger) find(k key) ruling {
-	r, known := l.lookUp(k)
-	if !known {
-		return undecided
-	}
+	r, _ := l.lookUp(k)
 	return r
 }
 
@@ -303,7 +227,9 @@ func (l *ledger) edit(k key, change func(*ruling)) {
 // markSent notes that the topic's node has a message, under a stamp.
 func (l *ledger) markSent(k key, s stamp) {
 	l.edit(k, func(r *ruling) {
-		r.unsent = false
+		if r.state == stateUnsent {
+			r.state = stateSent
+		}
 		r.stamp = s
 	})
 }
@@ -315,24 +241,6 @@ func (l *ledger) addSender(k key, id peer.ID) (first bool) {
 		r.senders |= l.bitOf(id)
 	})
 	return first
-}
-
-// evict lets a message be judged again. If the node never had it, a link may yet
-// bring its first copy, so only the host itself or a later publication can bring that one back.
-func (l *ledger) evict(k key) {
-	l.edit(k, func(r *ruling) {
-		if r.evicted {
-			return
-		}
-		r.verdict = strokkur.Later
-		if r.unsent {
-			r.verdict = evictedUnsent
-		}
-		r.evicted = true
-		r.senders = 0
-		r.history = nil
-		r.unsent = false
-	})
 }
 
 func (l *ledger) forget() {

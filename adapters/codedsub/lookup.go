@@ -70,13 +70,13 @@ func (p *presence) stateOf(k key, atNode strokkur.State) strokkur.State {
 		return kept.state
 	case atNode == strokkur.StateIncluded:
 		return atNode
-	case r.evicted:
+	case r.isEvicted():
 		return strokkur.StateEvicted
-	case r.verdict == strokkur.Accept:
+	case r.isAccepted():
 		return strokkur.StateAccepted
-	case r.verdict == strokkur.Reject:
+	case r.state == stateRejected:
 		return strokkur.StateRejected
-	case r.verdict == strokkur.Ignore:
+	case r.state == stateIgnored, r.state == stateBatched, r.state == stateLeftToGossip:
 		return strokkur.StateIgnored
 	case p.waiting.has(k):
 		return strokkur.StateLater

@@ -94,8 +94,9 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 
 // Evict says that the host has dropped a message, which a validator or a
 // subscription was given. The topic stops judging it and sending it on links.
-// Its origin can bring it back, by sending it again. If it has no sequence number, so does
-// any copy that goes on the links over 5 s after the verdict, and no earlier publication does.
+// The host can bring it back by publishing it. So can its origin, by sending it again, unless it was dropped
+// while it waited for the links. If it has no sequence number, so does any copy that goes on
+// the links over 5 s after the verdict, and no earlier publication does.
 // With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
 //
 // With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. A call made during
@@ -128,7 +129,7 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	defer here.changing.Unlock()
 	c, ledger := here.locate(named), t.pubsub.ledger
 	_, encoded := cutStamp(c.tx)
-	ledger.evict(c.key)
+	ledger.edit(c.key, (*ruling).evict)
 	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
 	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))

@@ -155,7 +155,7 @@ func (d *draft) resumeAttempt() {
 
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
 func (d *draft) refusal(verdict strokkur.Verdict) error {
-	if d.topic.pubsub.ledger.find(d.key).history != nil {
+	if d.topic.pubsub.ledger.find(d.key).state == stateHistory {
 		return nil
 	}
 	switch verdict {
@@ -250,7 +250,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		d.passage.droppable.Store(true)
 		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-		t.record(&d.arrival, strokkur.Later) // A drop and Lookup need its stamp.
+		t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
 	}
 	here.changing.Unlock()
 	d.overtakes = true

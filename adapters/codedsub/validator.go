@@ -139,7 +139,7 @@ func extended(function any) pubsub.ValidatorEx {
 // validate judges a message, and keeps the validators' notes in the arrival.
 func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 	earlier := t.pubsub.ledger.find(a.key)
-	if earlier.history != nil {
+	if earlier.state == stateHistory {
 		a.notes = notes{priority: earlier.priority} // The validators may not be called.
 	}
 	verdict := t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
