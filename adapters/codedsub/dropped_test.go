@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -10,6 +11,8 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/strokkur/strokkur"
 )
 
 func byContent() setup {
@@ -234,4 +237,63 @@ func TestIncludedHoldsThoughAnotherAttemptIsRefused(t *testing.T) {
 		time.Sleep(settle)
 		w.expect("the peer", other.inbox)
 	})
+}
+
+func TestDroppedMessagesCrowdOutNoneThatWaitsToCross(t *testing.T) {
+	inWorld(t, func(w *world) {
+		plain := setup{system: bridged, gossip: anonymously()}
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
+		host := w.subscriber(plain, old)
+		other := w.subscriber(plain, host)
+		time.Sleep(2 * settle)
+		release := host.blockRoom()
+		old.say("payment")
+		for i := range backlogBytes>>20 + 2 {
+			mined := string(megabyte(i))
+			old.say(mined)
+			time.Sleep(promptly)
+			host.topic().Included(host.message(mined))
+		}
+		release()
+		time.Sleep(settle)
+		w.expect("the linked peer", other.inbox, "payment")
+	})
+}
+
+func TestDroppingAnotherAuthorsCopyHasTheNextAttemptJudged(t *testing.T) {
+	signed := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID)}}
+	for name, host := range map[string]setup{"ordinary": signed, "keeping": signed.keeping()} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				var mined atomic.Bool
+				pool := host
+				pool.validator = func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+					if mined.Load() {
+						return pubsub.ValidationIgnore
+					}
+					return pubsub.ValidationAccept
+				}
+				origin := w.subscriber(pool)
+				other := w.subscriber(host, origin)
+				time.Sleep(settle)
+				release := origin.blockBacklog()
+				err := origin.publishBriefly([]byte("payment"))
+				release()
+				if !errors.Is(err, strokkur.ErrFull) {
+					w.t.Fatalf("the first attempt returned %v", err)
+				}
+				other.say("payment")
+				time.Sleep(settle)
+				mined.Store(true)
+				origin.topic().Included(origin.message("payment"))
+
+				err = origin.publishBriefly([]byte("payment"))
+				if !errors.As(err, new(pubsub.ValidationError)) {
+					w.t.Errorf("the next attempt returned %v", err)
+				}
+				time.Sleep(settle)
+				w.expect("the origin", origin.inbox, "payment")
+			})
+		})
+	}
 }

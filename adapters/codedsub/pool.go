@@ -131,14 +131,18 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	_, encoded := cutStamp(c.tx)
 	ledger.edit(c.key, (*ruling).evict)
 	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
-	ledger.forgetProgress(ledger.keyOfAttempt(t.name, m))
+	for _, attempt := range ledger.attemptsAt(t.name, m, c.key) {
+		ledger.forgetProgress(attempt)
+	}
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 	here.waiting.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
 	wasUnderWay := t.pubsub.underWay.drop(c.key, end) // After the node, which Await asks if it finds no passage.
 	if wasUnderWay {
-		here.own.remove(func(c *parcel) bool { return c.passage.isOver() })
+		isDropped := func(c *parcel) bool { return c.passage.isOver() }
+		here.own.remove(isDropped)
+		here.crossing.remove(isDropped)
 	}
 }
 
@@ -165,7 +169,9 @@ func (t *Topic) SetPriority(m *pubsub.Message, priority uint64) {
 	_, encoded := cutStamp(c.tx)
 	ledger.edit(c.key, func(r *ruling) { r.priority = priority })
 	ledger.rerankProgress(ledger.keyOfProgress(c.key, encoded), priority)
-	ledger.rerankProgress(ledger.keyOfAttempt(t.name, m), priority)
+	for _, attempt := range ledger.attemptsAt(t.name, m, c.key) {
+		ledger.rerankProgress(attempt, priority)
+	}
 	here.node.SetPriority(c.tx, priority)
 	for _, p := range t.pubsub.underWay.of(c.key) {
 		before := p.priority()

@@ -14,6 +14,8 @@ type progress struct {
 	validatorData any
 	// seqno and signature are the failed publication's. They are nil except under a keyOfAttempt.
 	seqno, signature []byte
+	// attempt is nil except under a keyOfFailure. It is the failed publication's keyOfAttempt.
+	attempt *key
 }
 
 // keyOfProgress stands for one encoded message, among those that have the same ID.
@@ -24,6 +26,26 @@ func (l *ledger) keyOfProgress(message key, encoded []byte) key {
 // keyOfAttempt stands for the author and data of a publication that has failed. The next attempt may have another ID.
 func (l *ledger) keyOfAttempt(topic string, m *pubsub.Message) key {
 	return l.keyOfProgress(l.keyOf(topic, string(m.From)), m.Data)
+}
+
+// keyOfFailure stands for the last publication of an ID that has failed, whoever its author was.
+func keyOfFailure(message key) key { return key{^message[0], message[1]} }
+
+// keepAttempt keeps the progress of a publication that has failed.
+func (l *ledger) keepAttempt(topic string, m *pubsub.Message, id key, made progress) {
+	attempt := l.keyOfAttempt(topic, m)
+	l.keepProgress(attempt, made)
+	l.keepProgress(keyOfFailure(id), progress{attempt: &attempt})
+}
+
+// attemptsAt returns the keys of the failed publications that a pool can mean by a message: that
+// of its author and data, and that of its ID. With IDs by content, the pool may name another author's copy.
+func (l *ledger) attemptsAt(topic string, m *pubsub.Message, id key) []key {
+	attempts := []key{l.keyOfAttempt(topic, m)}
+	if ofID := l.progressAt(keyOfFailure(id)).attempt; ofID != nil {
+		attempts = append(attempts, *ofID)
+	}
+	return attempts
 }
 
 // progressAt returns the zero progress for a message that does not wait.

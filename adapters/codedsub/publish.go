@@ -267,7 +267,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		passed.notes.priority = d.passage.priority()
 		passed.seqno = d.message.Seqno
 		passed.signature = d.message.Signature
-		ledger.keepProgress(ledger.keyOfAttempt(t.name, d.message), passed)
+		ledger.keepAttempt(t.name, d.message, d.key, passed)
 	default:
 		ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
 	}
