@@ -95,8 +95,8 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // Evict says that the host has dropped a message, which a validator or a
 // subscription was given. The topic stops judging it and sending it on links.
 // The host can bring it back by publishing it. So can its origin, by sending it again, unless it was dropped
-// while it waited for the links. If it has no sequence number, so does any copy that goes on
-// the links over 5 s after the verdict, and no earlier publication does.
+// while it waited for the links. One with no sequence number also comes back with any copy that goes on
+// the links over 5 s after the verdict, but with no earlier publication.
 // With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
 //
 // With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. A call made during
