@@ -115,3 +115,34 @@ func TestStoredTransactionsComeFromOneWitnessWhenTheOtherHasLeft(t *testing.T) {
 	origin.StateChanged()
 	origin.requireHolds(t, net, len(txs), 10*time.Minute)
 }
+
+// Its peers postpone it for most of a retention period, so its origin must have it retained afresh.
+func TestAStoredTransactionThatIsConfirmedLateStillCrossesTheNetwork(t *testing.T) {
+	for name, restored := range map[string]bool{"restored": true, "not restored": false} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			tx := pooledTx(0, 1)
+			origin := addKeeper(net, keeping())
+			submit(t, origin.Node, tx)
+			origin.Crash()
+			clear(origin.held)
+			origin.Start()
+			origin.SetValidationTime(time.Second)
+			if restored {
+				origin.restore(t, [][]byte{tx})
+			}
+			witnesses := []*keeper{addKeeper(net, defaults(), origin), addKeeper(net, defaults(), origin)}
+			for _, witness := range witnesses {
+				witness.refuse = verdictAlways(strokkur.Later)
+			}
+			net.Run(100 * time.Second)
+			for _, witness := range witnesses {
+				witness.refuse = nil
+				witness.StateChanged()
+			}
+			net.Run(time.Minute)
+			addKeeper(net, defaults(), witnesses...).requireHolds(t, net, 1, 5*time.Second)
+			addKeeper(net, defaults(), origin).requireHolds(t, net, 1, 5*time.Second)
+		})
+	}
+}

@@ -248,8 +248,19 @@ func (l *Ledger) announce() time.Duration {
 	if l.announceAt == 0 || l.now < l.announceAt {
 		return l.announceAt
 	}
+	l.announceNow(l.announcing...)
+	l.announcing = nil
+	l.unannounced = nil
+	l.announceAt = 0
+	l.announcedAt = l.now
+	l.withholdsConfirmations = false
+	return 0
+}
+
+// announceNow announces those of some keys that wait for it, under one number.
+func (l *Ledger) announceNow(keys ...fragment.Key) {
 	number := 1 + l.rng.Uint64N(firstCertain-1)
-	for _, key := range l.announcing {
+	for _, key := range keys {
 		sub, there := l.unannounced[key]
 		sub.number = number
 		if sub.certain {
@@ -259,12 +270,6 @@ func (l *Ledger) announce() time.Duration {
 			l.passResubmission(&key, 0, sub, 0)
 		}
 	}
-	l.announcing = nil
-	l.unannounced = nil
-	l.announceAt = 0
-	l.announcedAt = l.now
-	l.withholdsConfirmations = false
-	return 0
 }
 
 // offeredAgain takes an offer that asks for a fresh verdict. One without a number is the question of an older release's origin.

@@ -37,6 +37,8 @@ func (l *Ledger) wantBack(r *record) {
 	e := r.own
 	r.before = nil // Only the log has had it, so it needs a verdict and not just its bytes.
 	if logged := l.log.Find(&e.Key); logged != nil && !logged.Refused() {
+		// After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
+		l.announceNow(e.Key)
 		if position, found := l.log.Position(&e.Key); found {
 			l.rounds.Evicting(l.now, position)
 		}
