@@ -297,3 +297,59 @@ func TestDroppingAnotherAuthorsCopyHasTheNextAttemptJudged(t *testing.T) {
 		})
 	}
 }
+
+// whileOut makes a call once a keeping member's stay has ended. The member then returns with this pool.
+func (m *member) whileOut(call func(), pool ...Pooled) {
+	m.cancel()
+	time.Sleep(2 * settle)
+	call()
+	check(m.topic().Restore(m.life, pool))
+	m.read(m.life, must(m.topic().Subscribe()))
+	time.Sleep(2 * settle)
+}
+
+func TestWhatIsIncludedWhileTheHostIsOutStaysOutOfItsPool(t *testing.T) {
+	withEachFormat(t, func(w *world, plain setup) {
+		source := w.subscriber(plain.keeping())
+		host := w.subscriber(plain.keeping(), source)
+		time.Sleep(settle)
+		source.say("mined", "payment")
+		time.Sleep(settle)
+		mined := host.message("mined")
+		host.whileOut(func() { host.topic().Included(mined) }, Pooled{Message: host.message("payment").Message})
+		source.topic().Included(mined)
+		time.Sleep(forgotten)
+		late := w.subscriber(plain.keeping(), host)
+		time.Sleep(forgotten)
+		w.expect("the host", host.inbox, "mined", "payment")
+		w.expect("a late host", late.inbox, "payment")
+	})
+}
+
+func TestPublishBringsBackWhatWasEvictedAroundARejoin(t *testing.T) {
+	for _, when := range []string{"before", "while out", "after"} {
+		t.Run(when, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				pool := setup{system: bridged, gossip: anonymously()}.keeping()
+				old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()})
+				host := w.subscriber(pool, old)
+				evictIf := func(now string) {
+					if now == when {
+						host.topic().Evict(ofData("payment"))
+					}
+				}
+				time.Sleep(settle)
+				old.say("payment")
+				time.Sleep(settle)
+				evictIf("before")
+				host.whileOut(func() { evictIf("while out") })
+				evictIf("after")
+				host.say("payment")
+				time.Sleep(forgotten)
+				late := w.subscriber(pool, host)
+				time.Sleep(forgotten)
+				w.expect("a late host", late.inbox, "payment")
+			})
+		})
+	}
+}

@@ -112,29 +112,23 @@ func (t *Topic) Included(m *pubsub.Message) { t.drop(m, strokkur.StateIncluded) 
 
 func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 	here, named, err := t.identify(m)
-	if err != nil {
-		return
-	}
-	if here == nil {
-		if t.stay() == nil {
-			t.pubsub.underWay.drop(named.key, end) // A batch can outlast the stay.
-		}
+	if err != nil || here == nil && t.stay() != nil {
 		return
 	}
 	// If a new link brought it, gossipsub's copy is still to come. Once the ID is forgotten, a copy is a new publication.
 	if t.pubsub.ledger.knows(named.key) {
 		t.pubsub.bridge.forgo(m)
 	}
+	if here == nil { // A ruling and a batch can outlast the stay.
+		t.forgetAcceptance(m, named.key, named.encoded)
+		t.pubsub.underWay.drop(named.key, end)
+		return
+	}
 	here.changing.Lock()
 	defer here.changing.Unlock()
-	c, ledger := here.locate(named), t.pubsub.ledger
+	c := here.locate(named)
 	_, encoded := cutStamp(c.tx)
-	ledger.edit(c.key, (*ruling).evict)
-	ledger.forgetProgress(ledger.keyOfProgress(c.key, encoded))
-	for _, attempt := range ledger.attemptsAt(t.name, m, c.key) {
-		ledger.forgetProgress(attempt)
-	}
-	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
+	t.forgetAcceptance(m, c.key, encoded)
 	here.waiting.evict(c.key)
 	here.keeper.drop(&c, end)
 	withdraw(here.node, c.tx, end)
@@ -144,6 +138,17 @@ func (t *Topic) drop(m *pubsub.Message, end strokkur.State) {
 		here.own.remove(isDropped)
 		here.crossing.remove(isDropped)
 	}
+}
+
+// forgetAcceptance is the part of a drop that needs no stay.
+func (t *Topic) forgetAcceptance(m *pubsub.Message, k key, encoded []byte) {
+	ledger := t.pubsub.ledger
+	ledger.edit(k, (*ruling).evict)
+	ledger.forgetProgress(ledger.keyOfProgress(k, encoded))
+	for _, attempt := range ledger.attemptsAt(t.name, m, k) {
+		ledger.forgetProgress(attempt)
+	}
+	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 }
 
 func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {

@@ -169,8 +169,11 @@ func (d *draft) refusal(verdict strokkur.Verdict) error {
 
 // known reports whether the draft's ID has been accepted as current, so that it needs no verdict.
 func (d *draft) known() bool {
-	if d.topic.pubsub.ledger.find(d.key).stands(published) {
+	switch r := d.topic.pubsub.ledger.find(d.key); {
+	case r.stands(published):
 		return true
+	case r.isEvicted():
+		return false // The host may bring it back, though gossipsub remembers it from an earlier stay.
 	}
 	here := d.topic.stay()
 	return here != nil && here.deliveredBefore(d.message.ID)
@@ -250,7 +253,12 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		d.passage.droppable.Store(true)
 		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-		t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
+		earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
+		if earlier.stands(published) {
+			// Another copy was accepted during the validators' call, too early to supersede this one.
+			ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
+			t.pubsub.underWay.end(d.passage)
+		}
 	}
 	here.changing.Unlock()
 	d.overtakes = true

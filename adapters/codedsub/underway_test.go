@@ -284,3 +284,29 @@ func TestALocalRepeatLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 		w.expect("the first peer", first.inbox, "payment")
 	})
 }
+
+func TestAPublicationThatACopyOvertookInTheValidatorDoesNotWait(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, gossip: anonymously()}
+		origin := w.subscriber(host)
+		other := w.subscriber(host, origin)
+		origin.register(func(context.Context, peer.ID, *pubsub.Message) bool {
+			time.Sleep(time.Second)
+			return true
+		})
+		time.Sleep(settle)
+		if s == bridged {
+			time.AfterFunc(forgotten, origin.blockBacklog())
+		}
+		other.say("payment")
+		time.Sleep(time.Second / 2)
+		began := time.Now()
+		origin.say("payment")
+		if waited := time.Since(began); waited > time.Second {
+			w.t.Errorf("Publish took %v", waited)
+		}
+		time.Sleep(forgotten)
+		w.expect("the origin", origin.inbox, "payment")
+		w.expect("the peer", other.inbox, "payment")
+	})
+}
