@@ -45,6 +45,8 @@ type entry struct {
 	fate    fate
 	// queued counts its submissions that Strokkur has yet to take. The word that it has left must come after them.
 	queued int
+	// handovers counts its ways out of the queue, and its refused Submits. Each outdates what Strokkur has said of it.
+	handovers uint64
 	// priority is the last that Strokkur was told.
 	priority uint64
 	// mayHaveFailed says that it came by a Submit, and that neither CheckTx nor Strokkur is known to have accepted it since.
@@ -107,6 +109,7 @@ func (m *mirror) dequeue(txs ...[]byte) (left bool) {
 	for _, key := range keys {
 		e := m.entries[key]
 		e.queued--
+		e.handovers++
 		left = left || e.hasLeft()
 	}
 	return left

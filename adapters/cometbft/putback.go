@@ -37,6 +37,7 @@ func (g *Gossip) putBack(ctx context.Context, node keeper) {
 		return
 	}
 	for _, e := range entries {
+		handovers := g.mirror.handoversOf(e)
 		record, _ := node.Lookup(ctx, e.tx) // Unless it is stopping, Strokkur fails only for what it cannot hold.
 		if ctx.Err() != nil {
 			return
@@ -46,8 +47,14 @@ func (g *Gossip) putBack(ctx context.Context, node keeper) {
 		if taken {
 			offer = g.offerArriving
 		}
-		g.mirror.giveUpIfHopeless(e, offer(ctx, e.tx, e.key), record, taken)
+		g.mirror.giveUpIfHopeless(e, offer(ctx, e.tx, e.key), record, taken, handovers)
 	}
+}
+
+func (m *mirror) handoversOf(e *entry) uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return e.handovers
 }
 
 // wasTaken reports whether Strokkur has accepted a transaction or is about to, so that it needs no submission.
@@ -76,10 +83,10 @@ func isHopeless(verdict strokkur.Verdict, r strokkur.Record, taken, expired bool
 }
 
 // giveUpIfHopeless leaves the eviction to the next sweep.
-func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record, taken bool) {
+func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record, taken bool, handovers uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if e.queued > 0 { // It has yet to reach the outbox, and would be evicted as soon as it did.
+	if e.queued > 0 || e.handovers != handovers { // It may reach the outbox after the record was made.
 		return
 	}
 	if e.fate == postponed && isHopeless(verdict, r, taken, time.Now().After(e.giveUpAt)) {
@@ -107,6 +114,7 @@ func (m *mirror) postponeRefused(tx types.Tx, key types.TxKey) {
 	}
 	if m.postponeIfItFits(e) {
 		e.mayHaveFailed = true
+		e.handovers++
 		m.entries[key] = e
 	} else if e.queued == 0 {
 		delete(m.entries, key) // It is better never evicted than evicted before it has left.

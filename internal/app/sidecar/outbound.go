@@ -189,6 +189,9 @@ func (s *Sidecar) hasDeparted(ctx context.Context, raw []byte) bool {
 
 func (b *broadcaster) add(tx fetched) {
 	delete(b.fetching, tx.ID)
+	if tx.Raw == nil {
+		b.mirror.cancelRefill(tx.ID)
+	}
 	if tx.err != nil {
 		b.fail(tx.ID, tx.err)
 		return

@@ -2,11 +2,15 @@ package sidecar
 
 import (
 	"context"
+	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/strokkur/strokkur"
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
 	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/lab/simwan"
 )
@@ -87,5 +91,34 @@ func TestTrimmingSparesAFailedSubmissionUntilItIsBroadcast(t *testing.T) {
 		}
 		time.Sleep(time.Hour)
 		a.expect("a0", "a0")
+	})
+}
+
+// secretive shows no bytes for z0, as Erigon does for a blob transaction.
+type secretive struct{ *toy }
+
+func (s secretive) Connect(ctx context.Context, at jsonrpc.Endpoint, e func(...string), l hclog.Logger) (Pool, error) {
+	_, err := s.toy.Connect(ctx, at, e, l)
+	return s, err
+}
+
+func (s secretive) Fetch(ctx context.Context, id string) ([]byte, error) {
+	if id == "z0" {
+		return nil, errors.New("the chain node does not show its blobs")
+	}
+	return s.toy.Fetch(ctx, id)
+}
+
+func TestWhatThePoolDoesNotShowKeepsNoRoomToRefill(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t, "a0")
+		c.chain = secretive{c}
+		a := member{toy: c.run()}
+		a.judge("z0", strokkur.Accept)
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		a.weigh(refillBytes - keptCopyBytes - len("a0"))
+		time.Sleep(time.Minute)
+		a.keeps("a0", "", "a0 z0")
 	})
 }
