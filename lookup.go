@@ -20,7 +20,7 @@ const (
 	StateWaiting State = "waiting"
 	// StateLater is for one that waits to be judged again.
 	StateLater State = "later"
-	// StateAccepted is for one that the host holds.
+	// StateAccepted is for one that the host holds, or that is still in the outbox from before a restart.
 	StateAccepted State = "accepted"
 	// StateIgnored is for one that got [Ignore], or waited too long after [Later].
 	StateIgnored State = "ignored"

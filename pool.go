@@ -60,6 +60,8 @@ func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 //
 // A Submit that is under way may count as such a submission. So if the pool can drop a
 // transaction before its Submit has returned, evict it again afterwards.
+// Likewise, a validator call that is under way may put it back into the pool after the node
+// has evicted it. If the host accepts what it has just evicted, it should [Node.Restore] that.
 func (n *Node) Evict(tx []byte) { n.drop(tx, false) }
 
 // Included is [Node.Evict] for a transaction that is in a block. For an own one that is a

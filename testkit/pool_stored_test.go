@@ -1,6 +1,7 @@
 package testkit_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -144,5 +145,31 @@ func TestAStoredTransactionThatIsConfirmedLateStillCrossesTheNetwork(t *testing.
 			addKeeper(net, defaults(), witnesses...).requireHolds(t, net, 1, 5*time.Second)
 			addKeeper(net, defaults(), origin).requireHolds(t, net, 1, 5*time.Second)
 		})
+	}
+}
+
+// Only one peer confirms the ancestors, so they stay in the outbox for a retention period.
+func TestAChildBringsItsStoredAncestorsToTheHost(t *testing.T) {
+	for _, ancestors := range []int{1, 20} {
+		for name, config := range map[string]strokkur.Config{"ordinary": defaults(), "keeping": keeping()} {
+			t.Run(fmt.Sprint(ancestors, " ", name), func(t *testing.T) {
+				net := newStory(t)
+				origin := addKeeper(net, keeping())
+				judgeAsChain(origin)
+				submit(t, origin.Node, pooledTxs(net, 0, ancestors)...)
+				origin.Crash()
+				clear(origin.held)
+				origin.Start()
+				origin.SetValidationTime(time.Millisecond)
+				witness := addKeeper(net, config, origin)
+				judgeAsChain(witness)
+				addKeeper(net, config, origin).refuse = verdictAlways(strokkur.Ignore)
+				witness.requireHolds(t, net, ancestors, time.Minute)
+				net.Run(10 * time.Second)
+				submit(t, witness.Node, pooledTx(ancestors, 900))
+				origin.requireHolds(t, net, ancestors+1, 5*time.Second)
+				net.Run(10 * time.Minute) // The kit fails the story if any is delivered twice.
+			})
+		}
 	}
 }

@@ -29,6 +29,7 @@ func (l *Ledger) bringBackParents(child *validation.Case) {
 	if !l.policy.KeepUntilEvicted {
 		return
 	}
+	l.judgeStored(child.Lacks(), 0)
 	born := l.records[child.Key].latestBirth(child.Born)
 	if own, found := l.comebacks[child.Key]; found {
 		born = max(born, own.childBorn) // It acts for its own descendant.

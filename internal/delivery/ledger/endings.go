@@ -24,7 +24,8 @@ type ending struct {
 	submitted time.Duration
 	rank      fair.Rank
 	witnesses [2]uint16
-	// state is the last that it has had, of Accepted, Evicted and Included, or Unknown. The log may forget that first.
+	// state is the last that it has had, of Accepted, Evicted and Included. The log may forget that first.
+	// It is Unknown for a stored one that the host is yet to be given.
 	state host.State
 	// leftOut says that the host holds it, although the node has kept it out of the log. It is logged if a peer brings it.
 	leftOut bool

@@ -172,8 +172,10 @@ func (p *publishing) Doubt(e *outbox.Entry) {
 }
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
+	provides := r.doubt.Provides
 	r.doubt = nil
 	if outcome == validation.Accepted {
+		l.wakeWants(provides)
 		l.deliverIfHostLacks(r.own, new(transport.ID)[:])
 	}
 	if outcome != validation.Ignored && outcome != validation.Rejected {

@@ -200,8 +200,8 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.pull()
 	due := when.Earliest(l.retryAt, l.publish())
 	due = when.Earliest(due, l.announce())
+	due = when.Earliest(due, l.askForParents()) // It may add cases, and wants, which are due at once.
 	due = when.Earliest(due, l.judge())
-	due = when.Earliest(due, l.askForParents()) // It may add wants, which are due at once.
 	due = when.Earliest(due, l.acknowledge())
 	due = when.Earliest(due, l.review())
 	due = when.Earliest(due, when.Earliest(l.wantsAt, l.roundsAt))

@@ -190,7 +190,8 @@ func (l *Ledger) end(r *record) {
 	e := r.own
 	if e.HostLacks {
 		l.wantBack(r)
-		l.noteEnd(e) // The log has just forgotten it, so this adds an ending.
+		// The log has just forgotten it, so this adds an ending.
+		l.noteEnd(e)
 		state := host.Unknown // until the host has judged it
 		if e.Abandoned() != nil {
 			state = host.Evicted // Neither the node nor its host holds it.

@@ -3,6 +3,7 @@ package ledger
 import (
 	"slices"
 
+	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
 )
@@ -24,6 +25,24 @@ func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
 		own.HostLacks = false
 		l.deliver(own.Bytes, peer)
 	}
+}
+
+// judgeStored has the validator asked about the providers of some names that are still in the outbox, and that the host lacks.
+// Their ancestors go first. It takes how many have been looked at so far, and returns that again.
+func (l *Ledger) judgeStored(names []uint64, seen int) int {
+	for _, name := range names {
+		p := l.providers[name]
+		if p == nil {
+			continue
+		}
+		r := l.records[p.key]
+		if r == nil || r.own == nil || !r.own.HostLacks || r.doubt != nil || l.policy.Bounds.Full(bound.Raised, seen) {
+			continue
+		}
+		seen = l.judgeStored(p.needs, seen+1)
+		(*publishing)(l).Doubt(r.own)
+	}
+	return seen
 }
 
 // hostMayBeTaking reports whether an own transaction that the host lacks has come from a peer, and is in a call of the validator.
