@@ -100,3 +100,43 @@ func TestWhatIsSubmittedWhileItIsOfferedIsNotGivenUp(t *testing.T) {
 		}
 	})
 }
+
+// With a wait of 10, room comes just after the block that gives it up.
+func TestADirectSubmissionThatWaitedLongForRoomIsNotGivenUpBeforeAPeerHasIt(t *testing.T) {
+	for _, wait := range []int{9, 10, 11, 12, 13} {
+		synctest.Test(t, func(t *testing.T) {
+			wan, tx := simwan.New(t), append(types.Tx("own=1"), make([]byte, 100_000)...)
+			join := func(address string, peers ...string) (*Gossip, *moody) {
+				app, c := &moody{answers: map[string]abci.ResponseCheckTx{}}, strokkur.DefaultConfig()
+				c.PacketConn = wan.Listen(address)
+				c.Peers = peers
+				c.OutboxBytes = 2 << 20
+				app.answer(tx, lacksFunds)
+				return started(t, pooledFor(t, 100, proxy.NewLocalClientCreator(app)), c), app
+			}
+			g, app := join("10.0.1.1:7000")
+			for i := range byte(30) {
+				if _, err := g.checkTx(t.Context(), append([]byte{i}, make([]byte, 100_000)...)); err != nil {
+					t.Fatal(err)
+				}
+			}
+			time.Sleep(time.Second)
+			submitted := make(chan error, 1)
+			go func() { submitted <- g.node.Submit(t.Context(), tx) }()
+			time.Sleep(time.Second)
+			blocks(t, g, wait)
+			first, _ := join("10.0.2.1:7000", "10.0.1.1:7000")
+			if err := <-submitted; err != nil {
+				t.Fatal(err)
+			}
+			blocks(t, g, 1)
+			_ = first.Close()
+			app.answer(tx, abci.ResponseCheckTx{})
+			late := linkedWithSmallOutbox(t, wan, "10.0.3.1:7000", "10.0.1.1:7000")
+			blocks(t, g, 5)
+			if r, _ := g.node.Lookup(t.Context(), tx); late.mempool.Size() != 31 {
+				t.Errorf("after %d blocks it is %s; of 31, its mempool holds %d, and a late peer's %d", wait, r.State, g.mempool.Size(), late.mempool.Size())
+			}
+		})
+	}
+}

@@ -29,7 +29,7 @@ func (g *Gossip) failedRecheck(tx types.Tx, answer *abci.ResponseCheckTx) {
 	}
 }
 
-// putBack offers the mempool what is postponed. The next sweep evicts what is given up.
+// putBack offers the mempool what is postponed. The next report evicts what is given up.
 func (g *Gossip) putBack(ctx context.Context, node keeper) {
 	entries := g.mirror.stillPostponed() // Even while syncing, since it frees room.
 	if g.syncing() {
@@ -82,7 +82,7 @@ func isHopeless(verdict strokkur.Verdict, r strokkur.Record, taken, expired bool
 	return expired // It may pass later, or its Submit may be waiting for room.
 }
 
-// giveUpIfHopeless leaves the eviction to the next sweep.
+// giveUpIfHopeless leaves the eviction to the next report.
 func (m *mirror) giveUpIfHopeless(e *entry, verdict strokkur.Verdict, r strokkur.Record, taken bool, handovers uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

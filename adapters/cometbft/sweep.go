@@ -14,6 +14,7 @@ func (g *Gossip) follow(ctx context.Context) {
 		case <-g.committed:
 			g.sweep(g.node)
 			g.putBack(ctx, g.node)
+			g.mirror.report(g.node, g.arriving.has) // By the next block, what was given up may be in the outbox.
 			g.node.StateChanged()
 		case <-g.overtaken:
 			g.mirror.report(g.node, g.arriving.has)

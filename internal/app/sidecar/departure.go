@@ -49,6 +49,17 @@ func (m *mirror) orphan(id string) {
 	}
 }
 
+// noteMined is for a transaction that the validator has found in a block.
+// If the pool has it again before a sweep has missed it, it is news.
+func (m *mirror) noteMined(tx Transaction) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.node.Included(tx.Raw)
+	if e := m.entries[tx.ID]; e != nil && !e.standing.handing() && bytes.Equal(e.Raw, tx.Raw) {
+		m.setStanding(e, lacked)
+	}
+}
+
 // withdraw evicts an own transaction that the pool now refuses, as the node would at that verdict.
 // If the pool has it again before a sweep has missed it, it is news.
 func (m *mirror) withdraw(tx Transaction) {

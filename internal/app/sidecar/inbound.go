@@ -37,7 +37,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 	case Unwanted:
 		// One from the stored outbox may have been mined while the sidecar was down.
 		if from.Local && isMined(ctx, pool, tx) {
-			s.node.Included(tx.Raw)
+			s.mirror.noteMined(tx)
 		} else if isAskedAgain(ctx, from) {
 			s.mirror.withdraw(tx)
 		}

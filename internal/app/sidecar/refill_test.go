@@ -3,6 +3,7 @@ package sidecar
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -120,5 +121,31 @@ func TestWhatThePoolDoesNotShowKeepsNoRoomToRefill(t *testing.T) {
 		a.weigh(refillBytes - keptCopyBytes - len("a0"))
 		time.Sleep(time.Minute)
 		a.keeps("a0", "", "a0 z0")
+	})
+}
+
+func TestFailedFetchesDoNotOverspendTheRoomToRefill(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var busy atomic.Bool
+		c := newToy(t, "a0", "b0", "c0", "d0")
+		c.fetching = func(context.Context, string) error {
+			if busy.Load() {
+				return errors.New("busy")
+			}
+			return nil
+		}
+		a := member{toy: c.run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		busy.Store(true)
+		a.weigh(refillBytes - keptCopyBytes - len("a0"))
+		time.Sleep(30 * time.Second)
+		busy.Store(false)
+		time.Sleep(2 * time.Minute)
+		a.withNode(func() {
+			if len(a.held) != 1 {
+				t.Errorf("there was room for one, and these were submitted: %v", a.submitted)
+			}
+		})
 	})
 }

@@ -301,3 +301,26 @@ func TestAFailedSubmissionThatTheChainNodeHoldsBackIsTrimmed(t *testing.T) {
 		}
 	})
 }
+
+func TestWhatASubmitFoundMinedIsBroadcastIfItsBlockIsUndoneAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wan := simwan.New(t)
+		a := newToy(t, "a0").join(wan, addressA, nil)
+		time.Sleep(time.Minute + time.Second)
+		a.mu.Lock()
+		a.mine()
+		a.mu.Unlock()
+		if err := a.real.Submit(t.Context(), []byte("a0")); !errors.Is(err, strokkur.ErrIgnored) {
+			t.Fatalf("got %v", err)
+		}
+		a.mu.Lock()
+		clear(a.mined)
+		a.mu.Unlock()
+		a.add("a0")
+		late := newToy(t).join(wan, addressB, nil, addressA)
+		time.Sleep(30 * time.Minute)
+		if !late.pools("a0") {
+			t.Errorf("its own pool has it: %v, and its node says %s", a.pools("a0"), a.state("a0"))
+		}
+	})
+}

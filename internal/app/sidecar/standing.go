@@ -16,8 +16,10 @@ import (
 //	judged, submitted, unconfirmed   see after             settle: the node was asked
 //	judged, unconfirmed, settled     lacked                orphan
 //	judged, submitted, unconfirmed   lacked                withdraw
+//	unsettled, settled               lacked                noteMined
 //	settled                          trimmed               trim
 //	trimmed                          refilling             refill
+//	refilling                        trimmed               cancelRefill
 //
 // An entry of any standing may leave the mirror, through drop.
 type standing uint8

@@ -63,11 +63,13 @@ func (m *mirror) refill(isHeld map[string]bool) (ids []string) {
 	return ids
 }
 
-// cancelRefill frees the room of a transaction whose bytes the pool does not show. If it does so later, it is news.
+// cancelRefill frees the room of a transaction whose bytes the pool does not show. It then waits behind all others.
 func (m *mirror) cancelRefill(id string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if e := m.entries[id]; e != nil && e.standing == refilling {
-		m.drop(e, false)
+		e.priority = 0
+		e.came = time.Now()
+		m.setStanding(e, trimmed)
 	}
 }
