@@ -95,8 +95,12 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 	} else {
 		t.spread(a.message)
 	}
-	if replaced.state == stateHistory {
-		t.deliverAfterHistory(a.message, replaced.history)
+	earlier := replaced.history
+	if earlier == nil && a.way == published {
+		earlier = a.passage.history.Load()
+	}
+	if earlier != nil {
+		t.deliverAfterHistory(a.message, earlier)
 	} else {
 		t.deliver(a.message)
 	}

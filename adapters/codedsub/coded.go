@@ -157,7 +157,14 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 // gossipsub remembers it, or it repeats an evicted one. The peer is not to blame for any of those.
 func (p *presence) hadBefore(a *arrival) bool {
 	m := a.message
-	return m.GetFrom() == p.topic.pubsub.host.ID() || p.deliveredBefore(m.ID) || p.repeatsEvicted(a)
+	delivered := p.deliveredBefore(m.ID) && !p.bringsBack(a)
+	return m.GetFrom() == p.topic.pubsub.host.ID() || delivered || p.repeatsEvicted(a)
+}
+
+// bringsBack reports whether the host has dropped a message whose delivery gossipsub remembers only until its next sweep.
+func (p *presence) bringsBack(a *arrival) bool {
+	pubsub := p.topic.pubsub
+	return p.hasDropped(a.key) && pubsub.bridge.deliveries.olderThan(a.message.ID, pubsub.ledger.keepFor)
 }
 
 // isRepublication reports whether a link's copy is of a later publication than a ruling is. Hosts

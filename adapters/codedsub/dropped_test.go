@@ -353,3 +353,25 @@ func TestPublishBringsBackWhatWasEvictedAroundARejoin(t *testing.T) {
 		})
 	}
 }
+
+// Gossipsub remembers an ID past its TTL, until a sweep that comes once a minute.
+func TestAKeepingHostBringsBackAnEvictedMessageAtAnyAge(t *testing.T) {
+	for _, age := range []time.Duration{100 * time.Second, 125 * time.Second, 160 * time.Second, 200 * time.Second} {
+		t.Run(age.String(), func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				origin := w.subscriber(byContent().keeping())
+				other := w.subscriber(byContent().keeping(), origin)
+				time.Sleep(settle)
+				origin.say("payment")
+				time.Sleep(settle)
+				origin.topic().Evict(ofData("payment"))
+				other.topic().Evict(ofData("payment"))
+				time.Sleep(age - settle)
+				origin.say("payment")
+				time.Sleep(forgotten)
+				w.expect("the origin", origin.inbox, "payment", "payment")
+				w.expect("the peer", other.inbox, "payment", "payment")
+			})
+		})
+	}
+}

@@ -111,6 +111,7 @@ func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	p.changing.Lock()
 	_, stands := t.rule(a, r)
 	if stands {
+		t.pubsub.underWay.noteHistory(a.key, r.history)
 		p.keeper.accept(a)
 	}
 	p.changing.Unlock()

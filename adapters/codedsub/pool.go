@@ -98,6 +98,7 @@ func mapped[From, To any](all []From, convert func(From) To) (converted []To) {
 // while it waited for the links. One with no sequence number also comes back with any copy that goes on
 // the links over 5 s after the verdict, but with no earlier publication.
 // With IDs by content, a keeping peer that has evicted it too misses a publication made while it is cut off.
+// Without [WithKeepUntilEvicted], nothing may bring it back for up to a minute after [WithSeenMessagesTTL], as on gossipsub.
 //
 // With [WithKeepUntilEvicted], call it for every accepted message that leaves the pool. A call made during
 // the validator's, or just after it, is taken to mean an earlier copy. If a message can leave so soon, call
@@ -149,6 +150,14 @@ func (t *Topic) forgetAcceptance(m *pubsub.Message, k key, encoded []byte) {
 		ledger.forgetProgress(attempt)
 	}
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
+}
+
+// hasDropped reports whether the host is still known to have called Evict or Included, and to have accepted no copy since.
+func (p *presence) hasDropped(k key) bool {
+	if kept, known := p.keeper.find(k); known {
+		return kept.state != strokkur.StateAccepted
+	}
+	return p.topic.pubsub.ledger.find(k).isEvicted()
 }
 
 func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {

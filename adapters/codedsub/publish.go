@@ -169,14 +169,12 @@ func (d *draft) refusal(verdict strokkur.Verdict) error {
 
 // known reports whether the draft's ID has been accepted as current, so that it needs no verdict.
 func (d *draft) known() bool {
-	switch r := d.topic.pubsub.ledger.find(d.key); {
-	case r.stands(published):
+	if d.topic.pubsub.ledger.find(d.key).stands(published) {
 		return true
-	case r.isEvicted():
-		return false // The host may bring it back, though gossipsub remembers it from an earlier stay.
 	}
+	// The host may bring back what it has dropped, though gossipsub remembers that from an earlier stay, or until a sweep.
 	here := d.topic.stay()
-	return here != nil && here.deliveredBefore(d.message.ID)
+	return here != nil && here.deliveredBefore(d.message.ID) && !here.hasDropped(d.key)
 }
 
 func (d *draft) publish(ctx context.Context) error {
@@ -254,6 +252,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 		earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
+		d.passage.history.Store(earlier.history)
 		if earlier.stands(published) {
 			// Another copy was accepted during the validators' call, too early to supersede this one.
 			ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))

@@ -32,6 +32,8 @@ type passage struct {
 	droppable atomic.Bool
 	// behind says that the publication waits behind the backlog, and so is not delivered yet. It changes under that lock too.
 	behind atomic.Bool
+	// history is nil unless the ID was delivered as history before or during that wait, which may outlast the ruling.
+	history atomic.Pointer[history]
 }
 
 func (p *passage) isOver() bool { return p.life.Err() != nil }
@@ -81,6 +83,15 @@ func (u *underWay) drop(k key, end strokkur.State) bool {
 // ID is accepted. They could otherwise outlast its ruling, and be delivered as well.
 func (u *underWay) supersede(k key) {
 	u.endWhere(k, nil, func(p *passage) bool { return p.behind.Load() })
+}
+
+// noteHistory is supersede for history, after which peers are still owed the publications.
+func (u *underWay) noteHistory(k key, h *history) {
+	for _, p := range u.of(k) {
+		if p.behind.Load() {
+			p.history.Store(h)
+		}
+	}
 }
 
 func (u *underWay) endWhere(k key, cause error, ends func(*passage) bool) (ended bool) {

@@ -157,6 +157,32 @@ func TestAPublicationThatWaitsDoesNotRepeatAPeersCopy(t *testing.T) {
 	})
 }
 
+func TestAPublicationThatWaitsDoesNotRepeatHistory(t *testing.T) {
+	for name, delay := range map[string]time.Duration{"from before its wait": settle, "from during its wait": 0} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				host := setup{system: s, gossip: anonymously()}
+				origin := w.subscriber(host)
+				other := w.subscriber(host, origin)
+				far := w.subscriber(host)
+				w.subscriber(host, far)
+				time.Sleep(settle)
+				far.say("payment")
+				time.Sleep(2 * settle)
+				if s == bridged {
+					time.AfterFunc(forgotten, origin.blockBacklog())
+				}
+				time.AfterFunc(delay, func() { origin.say("payment") })
+				time.Sleep(time.Second)
+				origin.connect(far)
+				time.Sleep(forgotten + settle)
+				w.expect("the origin", origin.inbox, "payment")
+				w.expect("the peer", other.inbox, "payment")
+			})
+		})
+	}
+}
+
 func TestSetPriorityMovesAParcelInTheBacklog(t *testing.T) {
 	inWorld(t, func(w *world) {
 		origin := w.subscriber(byContent())
