@@ -28,8 +28,9 @@ type Pooled struct {
 //
 // With Config.KeepUntilEvicted, an own transaction that the outbox kept through a restart,
 // and that is not restored, is broadcast and then forgotten. The node pulls it back like any
-// other transaction, so the host gets it only if a keeping peer holds it, or a peer that
-// confirmed it still retains it. To be sure of it, restore it or submit it again.
+// other transaction, so the host is sure to get it only if a keeping peer holds it, or a peer
+// that confirmed it still retains it. A child that waits for it may bring it sooner.
+// To depend on neither, restore it or submit it again.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

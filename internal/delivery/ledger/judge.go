@@ -167,18 +167,30 @@ func (l *Ledger) changed(m *mail.Changed) {
 func (p *publishing) Doubt(e *outbox.Entry) {
 	if r := p.records[e.Key]; p.validated && r.doubt == nil {
 		tx := fragment.Transaction{Key: e.Key, Bytes: e.Bytes}
-		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born()})
+		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born(), Patient: e.HostLacks})
+	}
+}
+
+// resumeDoubt is for a case that has outlasted a panic, which its transaction's place in the outbox may not have.
+func (l *Ledger) resumeDoubt(c *validation.Case) {
+	if r := l.records[c.Key]; r != nil && r.own != nil {
+		r.doubt = c
+	} else {
+		l.cases.Withdraw(l.now, c)
 	}
 }
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
-	provides := r.doubt.Provides
+	if outcome == validation.Postponed {
+		return
+	}
+	c := r.doubt
 	r.doubt = nil
 	if outcome == validation.Accepted {
-		l.wakeWants(provides)
+		l.wakeWants(c.Provides)
 		l.deliverIfHostLacks(r.own, new(transport.ID)[:])
 	}
-	if outcome != validation.Ignored && outcome != validation.Rejected {
+	if c.GivenUp || outcome != validation.Ignored && outcome != validation.Rejected {
 		return
 	}
 	l.hostHasSpoken(r)

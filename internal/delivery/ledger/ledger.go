@@ -131,9 +131,17 @@ func (l *Ledger) Recover(now time.Duration) {
 		if r.trial != nil && !l.holds(l.log.Find(&r.key)) {
 			cases = append(cases, r.trial)
 		}
+		if r.doubt != nil {
+			cases = append(cases, r.doubt)
+		}
 	}
 	slices.SortFunc(cases, func(a, b *validation.Case) int { return cmp.Compare(a.Number(), b.Number()) })
+	var doubts []*validation.Case
 	for _, c := range l.cases.Succeed(now, failed.cases, cases) {
+		if c.Link == 0 {
+			doubts = append(doubts, c)
+			continue
+		}
 		r := l.record(&c.Key)
 		r.again = failed.records[c.Key].again
 		r.born = failed.records[c.Key].born
@@ -143,6 +151,9 @@ func (l *Ledger) Recover(now time.Duration) {
 	}
 	for e := range own {
 		l.admit(e)
+	}
+	for _, c := range doubts {
+		l.resumeDoubt(c)
 	}
 }
 

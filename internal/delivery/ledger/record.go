@@ -61,7 +61,8 @@ type record struct {
 	born time.Duration
 
 	own *outbox.Entry
-	// doubt is the validator's case for an own transaction that it is asked about once more.
+	// doubt is the validator's case for an own transaction that it is asked about once more: because
+	// peers refuse it, or because the host lacks it and a child is waiting.
 	doubt *validation.Case
 }
 

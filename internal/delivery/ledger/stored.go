@@ -28,7 +28,8 @@ func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
 }
 
 // judgeStored has the validator asked about the providers of some names that are still in the outbox, and that the host lacks.
-// Their ancestors go first. It takes how many have been looked at so far, and returns that again.
+// Their ancestors go first. It takes how many have been looked at so far, and returns that again. Like
+// raiseAncestors it stops at bound.Raised, and the furthest then brings the rest when it is told Later.
 func (l *Ledger) judgeStored(names []uint64, seen int) int {
 	for _, name := range names {
 		p := l.providers[name]

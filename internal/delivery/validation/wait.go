@@ -84,7 +84,7 @@ func newWaiters() waiters {
 // postpone keeps a case to be judged again.
 func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	switch {
-	case c.Link == 0:
+	case c.Link == 0 && !c.Patient:
 		q.close(now, c, Dropped)
 		return
 	case c.postponed == 0:
