@@ -149,7 +149,9 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 	case b.fetching[id] || rest.resting():
 		return false
 	case !b.mirror.wants(id):
-		delete(b.failed, id)
+		if !b.mirror.isTrimmed(id) { // One whose refill has failed keeps its pause for the next.
+			delete(b.failed, id)
+		}
 		return false
 	case pool == nil || b.mirror.full() && !b.mirror.has(id): // An entry that is wanted has its room already.
 		if len(b.failed) < maxEntered {
@@ -189,7 +191,8 @@ func (s *Sidecar) hasDeparted(ctx context.Context, raw []byte) bool {
 
 func (b *broadcaster) add(tx fetched) {
 	delete(b.fetching, tx.ID)
-	if tx.Raw == nil {
+	_, again := b.failed[tx.ID]
+	if tx.Raw == nil && (tx.err == nil || again) { // One failure does not cost a refill its place.
 		b.mirror.cancelRefill(tx.ID)
 	}
 	if tx.err != nil {

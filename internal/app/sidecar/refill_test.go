@@ -149,3 +149,47 @@ func TestFailedFetchesDoNotOverspendTheRoomToRefill(t *testing.T) {
 		})
 	})
 }
+
+func TestARefillThatKeepsFailingIsLeftForLonger(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var busy atomic.Bool
+		var calls atomic.Int64
+		c := newToy(t, "a0")
+		c.fetching = func(context.Context, string) error {
+			if busy.Load() {
+				calls.Add(1)
+				return errors.New("busy")
+			}
+			return nil
+		}
+		a := member{toy: c.run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		busy.Store(true)
+		a.weigh(-keptCopyBytes)
+		time.Sleep(10 * time.Minute)
+		if calls.Load() > 20 {
+			t.Errorf("%d fetches in 10 minutes", calls.Load())
+		}
+	})
+}
+
+func TestOneFailedFetchDoesNotCostARefillItsPlace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var busy atomic.Bool
+		c := newToy(t, "a0", "z0")
+		c.fetching = func(context.Context, string) error {
+			if busy.Swap(false) {
+				return errors.New("busy")
+			}
+			return nil
+		}
+		a := member{toy: c.run()}
+		a.weigh(keptCopyBytes)
+		time.Sleep(3 * time.Minute)
+		busy.Store(true)
+		a.weigh(refillBytes - keptCopyBytes - 2)
+		time.Sleep(time.Hour)
+		a.keeps("z0", "", "a0 z0")
+	})
+}

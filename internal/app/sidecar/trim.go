@@ -73,3 +73,10 @@ func (m *mirror) cancelRefill(id string) {
 		m.setStanding(e, trimmed)
 	}
 }
+
+func (m *mirror) isTrimmed(id string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	e := m.entries[id]
+	return e != nil && e.standing == trimmed
+}
