@@ -81,3 +81,15 @@ func TestAStoredParentThatIsAcceptedAcrossAPanicIsKept(t *testing.T) {
 	origin.StateChanged()
 	requireChainKept(t, net, origin)
 }
+
+func TestAStoredParentThatIsAcceptedAsItLeavesTheOutboxIsKept(t *testing.T) {
+	net := newStory(t)
+	origin, witness := restartWithChain(t, net, 1)
+	origin.SetValidationTime(time.Second)
+	net.Run(138500 * time.Millisecond) // The parent will leave the outbox during its call.
+	submit(t, witness.Node, pooledTx(1, 900))
+	requireChainKept(t, net, origin)
+	if !origin.Delivered(witness.order[0]) {
+		t.Fatal("the parent was not delivered")
+	}
+}

@@ -49,6 +49,7 @@ func (l *Ledger) obeyRulings() {
 	for _, ruling := range l.cases.Rulings {
 		switch r := l.records[ruling.Case.Key]; {
 		case ruling.Outcome == validation.Overtaken:
+			l.keepIfWantedBack(ruling.Case)
 			l.noteOvertaken(ruling.Case)
 		case r == nil:
 		case r.trial == ruling.Case:
@@ -192,6 +193,9 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	}
 	if c.GivenUp || outcome != validation.Ignored && outcome != validation.Rejected {
 		return
+	}
+	if c.Patient && !r.own.HostLacks {
+		return // The host has taken it since the case began, and the verdict may be older than that.
 	}
 	l.hostHasSpoken(r)
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)

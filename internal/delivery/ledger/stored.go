@@ -4,8 +4,13 @@ import (
 	"slices"
 
 	"github.com/strokkur/strokkur/internal/base/bound"
+	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/codec/fragment"
+	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/validation"
 	"github.com/strokkur/strokkur/internal/delivery/wants"
+	"github.com/strokkur/strokkur/transport"
 )
 
 // The outbox outlasts a restart, but the host's pool may not. A node that keeps its pool would then hold an own transaction
@@ -44,6 +49,17 @@ func (l *Ledger) judgeStored(names []uint64, seen int) int {
 		(*publishing)(l).Doubt(r.own)
 	}
 	return seen
+}
+
+// keepIfWantedBack is for a stored transaction that the host has accepted in a call which outlasted its place in the outbox.
+// No peer may have it any more, so the node must not wait to pull it.
+func (l *Ledger) keepIfWantedBack(c *validation.Case) {
+	if !l.endings.isWantedBack(&c.Key) || l.holds(l.log.Find(&c.Key)) {
+		return
+	}
+	l.restoreOne(&fragment.Transaction{Key: c.Key, Rank: c.Rank, Bytes: c.Bytes}, &mail.Names{WaitsFor: c.Needs, Provides: c.Provides})
+	l.deliver(c.Bytes, new(transport.ID)[:])
+	l.endings.note(&c.Key, host.Accepted)
 }
 
 // hostMayBeTaking reports whether an own transaction that the host lacks has come from a peer, and is in a call of the validator.

@@ -37,3 +37,27 @@ func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T)
 	n.judgeAll(host.Accept)
 	expect(t, "delivered", n.delivered, "stored")
 }
+
+// The validator had turned the parent down before the host took it, but that verdict comes last.
+func TestAnOutdatedRefusalDoesNotWithdrawAStoredParent(t *testing.T) {
+	for name, take := range map[string]func(*node){
+		"restored": func(n *node) {
+			n.step(&mail.Restored{Transactions: [][]byte{[]byte("parent")}, Keys: [][]byte{keys("parent")}, Ranks: []uint32{1}})
+		},
+		"submitted": func(n *node) { n.submit("parent", 1) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newValidating(t, 2, keeping)
+			stored := submission(1, "parent")
+			stored.Stored = true
+			stored.Names = []*mail.Names{{Provides: []uint64{7}}}
+			n.hand(stored)
+			n.push(1, "child")
+			n.reply("child", &mail.Returned{Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+			expect(t, "judging", n.judging(), "parent")
+			take(n)
+			n.judge("parent", host.Ignore)
+			expect(t, "given up", n.givenUp(""))
+		})
+	}
+}
