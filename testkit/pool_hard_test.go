@@ -622,3 +622,14 @@ func TestAPrivateResubmissionThatIsGivenUpStaysInThePool(t *testing.T) {
 		t.Error("the node behind its origin lacks it")
 	}
 }
+
+func TestWhatIsRestoredJustAfterItsEvictionReachesALinkedPeer(t *testing.T) {
+	net := newStory(t)
+	nodes := addKeepers(net, 2)
+	net.Run(time.Minute)
+	tx := pooledTx(0, 1)
+	nodes[0].restore(t, [][]byte{tx})
+	nodes[0].Evict(tx)
+	nodes[0].restore(t, [][]byte{tx})
+	nodes[1].requireHolds(t, net, 1, time.Minute)
+}

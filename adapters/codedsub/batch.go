@@ -46,7 +46,8 @@ func (d *draft) judgeForBatch() strokkur.Verdict {
 		return verdict
 	}
 	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
-	t.rule(&d.arrival, t.rulingOn(&d.arrival, stateBatched))
+	earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateBatched))
+	d.passage.history.Store(earlier.history)
 	return verdict
 }
 

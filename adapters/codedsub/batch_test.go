@@ -222,3 +222,25 @@ func TestOnlyAnAbandonedBatchLosesItsPassages(t *testing.T) {
 		w.expectNoPassage(origin)
 	})
 }
+
+func TestABatchThatWaitsDoesNotRepeatHistory(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, gossip: anonymously()}
+		origin := w.subscriber(host)
+		other := w.subscriber(host, origin)
+		far := w.subscriber(host)
+		w.subscriber(host, far)
+		time.Sleep(settle)
+		far.say("payment")
+		time.Sleep(2 * settle)
+		origin.connect(far)
+		time.Sleep(110 * time.Second)
+		var batch pubsub.MessageBatch
+		origin.addTo(&batch, "payment")
+		time.Sleep(2 * settle) // The history's ruling expires.
+		check(origin.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "payment")
+		w.expect("the peer", other.inbox, "payment")
+	})
+}

@@ -161,10 +161,13 @@ func (p *presence) hadBefore(a *arrival) bool {
 	return m.GetFrom() == p.topic.pubsub.host.ID() || delivered || p.repeatsEvicted(a)
 }
 
-// bringsBack reports whether the host has dropped a message whose delivery gossipsub remembers only until its next sweep.
+// bringsBack reports whether the host has dropped a message, and a copy is
+// of a later publication, or gossipsub remembers the first only until its next sweep.
 func (p *presence) bringsBack(a *arrival) bool {
 	pubsub := p.topic.pubsub
-	return p.hasDropped(a.key) && pubsub.bridge.deliveries.olderThan(a.message.ID, pubsub.ledger.keepFor)
+	r := pubsub.ledger.find(a.key)
+	isLater := r.isEvicted() && pubsub.ledger.isRepublication(a, r)
+	return p.hasDropped(a.key) && (isLater || pubsub.bridge.deliveries.olderThan(a.message.ID, pubsub.ledger.keepFor))
 }
 
 // isRepublication reports whether a link's copy is of a later publication than a ruling is. Hosts

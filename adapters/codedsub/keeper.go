@@ -89,8 +89,13 @@ func (k *keeper) accept(a *arrival) {
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	last, wasDropped := k.dropped.Peek(a.key)
 	k.dropped.Remove(a.key)
 	k.hold(&a.parcel, a.way == gossiped)
+	if p := k.presence; wasDropped && p.holds(a) && !last.since.Before(a.came) {
+		// The node took the drop for one of this copy, and will not heed the verdict.
+		_ = p.node.Restore(p.life, []strokkur.Pooled{a.pooled()}) // It fails only once the stay has ended.
+	}
 }
 
 // hold takes from the node any other transaction of the ID. It needs the lock.

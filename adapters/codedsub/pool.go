@@ -160,6 +160,15 @@ func (p *presence) hasDropped(k key) bool {
 	return p.topic.pubsub.ledger.find(k).isEvicted()
 }
 
+// lacks is like hasDropped. But a keeping host restores its pool at each stay, so it has dropped all that its keeper does not hold.
+func (p *presence) lacks(k key) bool {
+	if p.keeper == nil {
+		return p.hasDropped(k)
+	}
+	kept, _ := p.keeper.find(k)
+	return kept.state != strokkur.StateAccepted
+}
+
 func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
 	if end == strokkur.StateIncluded {
 		node.Included(tx)

@@ -174,7 +174,7 @@ func (d *draft) known() bool {
 	}
 	// The host may bring back what it has dropped, though gossipsub remembers that from an earlier stay, or until a sweep.
 	here := d.topic.stay()
-	return here != nil && here.deliveredBefore(d.message.ID) && !here.hasDropped(d.key)
+	return here != nil && here.deliveredBefore(d.message.ID) && !here.lacks(d.key)
 }
 
 func (d *draft) publish(ctx context.Context) error {
@@ -252,7 +252,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		d.passage.behind.Store(true)
 		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 		earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
-		d.passage.history.Store(earlier.history)
+		d.passage.history.CompareAndSwap(nil, earlier.history)
 		if earlier.stands(published) {
 			// Another copy was accepted during the validators' call, too early to supersede this one.
 			ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))

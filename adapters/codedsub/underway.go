@@ -32,7 +32,7 @@ type passage struct {
 	droppable atomic.Bool
 	// behind says that the publication waits behind the backlog, and so is not delivered yet. It changes under that lock too.
 	behind atomic.Bool
-	// history is nil unless the ID was delivered as history before or during that wait, which may outlast the ruling.
+	// history is nil unless the ID was delivered as history before or during that wait, or one in a batch. Either may outlast the ruling.
 	history atomic.Pointer[history]
 }
 
@@ -88,7 +88,7 @@ func (u *underWay) supersede(k key) {
 // noteHistory is supersede for history, after which peers are still owed the publications.
 func (u *underWay) noteHistory(k key, h *history) {
 	for _, p := range u.of(k) {
-		if p.behind.Load() {
+		if p.droppable.Load() {
 			p.history.Store(h)
 		}
 	}

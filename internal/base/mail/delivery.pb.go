@@ -748,6 +748,7 @@ func (x *Ranked) GetRank() uint32 {
 }
 
 // Restored gives the ledger some of what the host's pool already holds.
+// To the router it has only keys: those of evicted transactions that are in the log again.
 type Restored struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Transactions [][]byte               `protobuf:"bytes,1,rep,name=transactions,proto3" json:"transactions,omitempty"`

@@ -178,6 +178,10 @@ func (l *Ledger) deliver(tx, peer []byte) {
 // The log has its own only if a peer could ask for them.
 func (l *Ledger) enter(tx fragment.Transaction, born time.Duration, story txlog.Story) []byte {
 	l.restamp()
+	if e := l.log.Find(&tx.Key); e != nil && (e.Story.End == txlog.Evicted || e.Story.End == txlog.Included) {
+		// The router holds an evicted one back for a moment. A peer that was refused it then would not ask again.
+		l.Send(mail.Router, &mail.Restored{Keys: [][]byte{slices.Clone(e.Key[:])}})
+	}
 	if l.policy.Reconcile {
 		l.rounds.Grew(l.now)
 		return l.log.Accept(l.now, &tx, born, story)

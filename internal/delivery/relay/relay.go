@@ -69,6 +69,10 @@ func (r *Router) Step(now time.Duration, message proto.Message) {
 		r.relayAhead(m)
 	case *mail.Evicted:
 		r.withdraw((*fragment.Key)(m.GetKey()))
+	case *mail.Restored:
+		for _, key := range m.GetKeys() {
+			r.scheduler.Restore((*fragment.Key)(key))
+		}
 	case *mail.Cap:
 		r.scheduler.SetCap(now, int(m.GetBitsPerSecond()))
 	case *mail.Overtaken:
