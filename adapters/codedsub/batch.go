@@ -71,27 +71,54 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 	if err := errors.Join(err, context.Cause(p.life)); err != nil {
 		return err
 	}
+	// Any draft may wait for minutes, so what is known is settled now, as gossipsub would.
+	var waiting []*draft
 	for _, d := range drafts {
-		if d.accepted {
-			d.ifAbandoned.Stop() // A backlog may keep the passage for longer than the draft.
-			d.passage.publishing.Store(true)
+		d.topic = d.topic.current()
+		if d.known() {
+			err = errors.Join(err, d.leaveBatch())
+		} else {
+			d.queueInBatch()
+			waiting = append(waiting, d)
 		}
 	}
 	if len(others) > 0 {
-		err = p.publishOnGossip(batch, others, options)
+		err = errors.Join(err, p.publishOnGossip(batch, others, options))
 	}
-	for _, d := range drafts {
-		if d.passage.isOver() {
-			continue
-		}
-		if !d.accepted { // It was known. If it is judged now, it begins afresh.
-			p.underWay.end(d.passage)
-			d.passage = nil
-		}
-		d.topic = d.topic.current()
-		err = errors.Join(err, d.publish(p.life))
+	for _, d := range waiting {
+		err = errors.Join(err, d.leaveBatch())
 	}
 	return err
+}
+
+// queueInBatch has a draft give way to any copy that is accepted before its turn.
+func (d *draft) queueInBatch() {
+	d.passage.behind.Store(true)
+	if !d.accepted {
+		return
+	}
+	d.passage.publishing.Store(true)
+	if here := d.topic.stay(); here != nil {
+		d.beginWait(here)
+	}
+}
+
+// leaveBatch publishes a draft, unless it has been dropped or superseded.
+func (d *draft) leaveBatch() error {
+	p := d.topic.pubsub
+	d.ifAbandoned.Stop() // A backlog may keep the passage for longer than the draft.
+	d.passage.behind.Store(false)
+	if d.passage.isOver() {
+		return nil
+	}
+	if d.accepted {
+		p.ledger.forgetProgress(d.progressKey())
+	} else { // It was known. If it is judged now, it begins afresh.
+		p.underWay.end(d.passage)
+		d.passage = nil
+	}
+	d.topic = d.topic.current()
+	return d.publish(p.life)
 }
 
 // publishOnGossip gives gossipsub a batch of its own, since a draft may be added to the

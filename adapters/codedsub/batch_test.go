@@ -244,3 +244,58 @@ func TestABatchThatWaitsDoesNotRepeatHistory(t *testing.T) {
 		w.expect("the peer", other.inbox, "payment")
 	})
 }
+
+func TestABatchThatWaitsDoesNotRepeatAPeersCopy(t *testing.T) {
+	for name, texts := range map[string][]string{"first": {"payment", "other"}, "second": {"other", "payment"}} {
+		t.Run(name, func(t *testing.T) {
+			fromEach(t, func(w *world, s, sender system) {
+				var board scoreboard
+				origin := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), anonymously()...), validator: rejectRepeats()})
+				peer := w.subscriber(setup{system: sender, gossip: anonymously()}, origin)
+				behind := w.subscriber(setup{system: s, gossip: anonymously()}, origin)
+				behind.connect(peer)
+				time.Sleep(settle)
+				if s == bridged {
+					time.AfterFunc(forgotten, origin.blockBacklog())
+				}
+				var batch pubsub.MessageBatch
+				for _, text := range texts {
+					origin.addTo(&batch, text)
+				}
+				go func() { check(origin.publishBatch(&batch)) }()
+				time.Sleep(time.Second)
+				peer.say("payment")
+				time.Sleep(settle)
+				if origin.times("payment") != 1 {
+					w.t.Error("the origin lacks the peer's copy while its batch waits")
+				}
+				time.Sleep(forgotten)
+				w.expect("the origin", origin.inbox, texts...)
+				w.expect("the peer", peer.inbox, texts...)
+				w.expect("the third host", behind.inbox, texts...)
+				w.expectNobodyPunished(&board)
+			})
+		})
+	}
+}
+
+func TestABatchThatWaitsDoesNotRepeatWhatWasKnown(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		host := setup{system: s, gossip: anonymously()}
+		origin := w.subscriber(host)
+		other := w.subscriber(host, origin)
+		time.Sleep(settle)
+		origin.say("known")
+		time.Sleep(110 * time.Second)
+		if s == bridged {
+			time.AfterFunc(70*time.Second, origin.blockBacklog()) // The ID expires, and gossipsub sweeps it.
+		}
+		var batch pubsub.MessageBatch
+		origin.addTo(&batch, "new")
+		origin.addTo(&batch, "known")
+		check(origin.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the origin", origin.inbox, "known", "new")
+		w.expect("the peer", other.inbox, "known", "new")
+	})
+}

@@ -239,29 +239,45 @@ func (d *draft) heldUpBy() (here *presence, linked context.Context) {
 	return here, linked
 }
 
+// progressKey is where the ledger has the draft's progress while it waits.
+func (d *draft) progressKey() key {
+	_, encoded := cutStamp(d.tx)
+	return d.topic.pubsub.ledger.keyOfProgress(d.key, encoded)
+}
+
+// passed is the progress of a draft that the validators have accepted.
+func (d *draft) passed() progress {
+	return progress{accepted: len(d.topic.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
+}
+
+// beginWait lets a peer's copy be accepted in place of a draft that the validators have accepted. It ends the claim.
+func (d *draft) beginWait(here *presence) {
+	t, ledger := d.topic, d.topic.pubsub.ledger
+	here.changing.Lock()
+	defer here.changing.Unlock()
+	if d.passage.isOver() {
+		return // The host has dropped it in its batch.
+	}
+	d.passage.droppable.Store(true)
+	d.passage.behind.Store(true)
+	ledger.keepProgress(d.progressKey(), d.passed()) // A pool that has accepted the draft would refuse a peer's copy, or another attempt.
+	ledger.edit(d.key, (*ruling).unbatch)
+	earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
+	d.passage.history.CompareAndSwap(nil, earlier.history)
+	d.overtakes = true
+	if earlier.stands(published) {
+		// Another copy was accepted during the validators' call, too early to supersede this one.
+		ledger.forgetProgress(d.progressKey())
+		t.pubsub.underWay.end(d.passage)
+	}
+}
+
 // awaitBacklog has a draft that the validators have accepted wait for earlier publications, or
 // until the host drops it. It ends the claim. It is the last step that can fail.
 func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTurn func(), err error) {
 	t, ledger := d.topic, d.topic.pubsub.ledger
-	_, encoded := cutStamp(d.tx)
-	// A pool that has accepted the draft would refuse a peer's copy, or another attempt.
-	passed := progress{accepted: len(t.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
-	here.changing.Lock()
-	if !d.passage.isOver() { // The host may have dropped it in its batch.
-		d.passage.droppable.Store(true)
-		d.passage.behind.Store(true)
-		ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-		earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
-		d.passage.history.CompareAndSwap(nil, earlier.history)
-		if earlier.stands(published) {
-			// Another copy was accepted during the validators' call, too early to supersede this one.
-			ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
-			t.pubsub.underWay.end(d.passage)
-		}
-	}
-	here.changing.Unlock()
-	d.overtakes = true
-
+	passed := d.passed()
+	d.beginWait(here)
 	endTurn, err = here.own.awaitTurn(ctx, linked, d.passage)
 
 	here.changing.Lock()
@@ -276,7 +292,7 @@ func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTu
 		passed.signature = d.message.Signature
 		ledger.keepAttempt(t.name, d.message, d.key, passed)
 	default:
-		ledger.forgetProgress(ledger.keyOfProgress(d.key, encoded))
+		ledger.forgetProgress(d.progressKey())
 	}
 	return endTurn, err
 }

@@ -34,6 +34,7 @@ type ruling struct {
 //	evictedUnsent         a link's copy of a later publication       evicted, and then judged
 //	evictedUnsent, ignored, rejected, batched, leftToGossip
 //	                      Publish or AddToBatch                      judged
+//	batched               PublishBatch                               waiting
 //	history               a current copy, or Publish, is accepted    sent, unsent or local
 //	unsent                the node takes it, or a link brings it     sent
 //	unsent                Evict or Included                          evictedUnsent
@@ -50,7 +51,7 @@ type ruling struct {
 //	Reject, Ignore   rejected or ignored, but no change for history or for a doubtful copy that is excused or ignored
 //	Later            waiting if it was none and has a stamp, and otherwise no change
 //
-// A publication that waits behind the backlog counts as Later until its turn.
+// A publication that waits behind the backlog, or behind others of its batch, counts as Later until its turn.
 type rulingState uint8
 
 const (
@@ -157,6 +158,13 @@ func (r ruling) isWorthKeeping(known bool) bool {
 		return !known && r.stamp != (stamp{})
 	}
 	return r.state != stateNone
+}
+
+// unbatch is for PublishBatch.
+func (r *ruling) unbatch() {
+	if r.state == stateBatched {
+		r.state = stateWaiting
+	}
 }
 
 // evict is for Evict and Included. A second call changes nothing.

@@ -30,7 +30,7 @@ type passage struct {
 	// droppable says that the validators have accepted the message, or that AddToBatch knew its ID. Until
 	// then, a drop is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
 	droppable atomic.Bool
-	// behind says that the publication waits behind the backlog, and so is not delivered yet. It changes under that lock too.
+	// behind says that the publication waits behind the backlog or others of its batch, and so is not delivered yet.
 	behind atomic.Bool
 	// history is nil unless the ID was delivered as history before or during that wait, or one in a batch. Either may outlast the ruling.
 	history atomic.Pointer[history]
