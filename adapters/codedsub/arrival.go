@@ -54,9 +54,17 @@ type arrival struct {
 func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	if verdict == strokkur.Accept {
 		t.accept(a)
-	} else {
-		t.rule(a, t.rulingOn(a, stateAfter(verdict)))
+		return
 	}
+	r, earlier := t.rulingOn(a, stateAfter(verdict)), t.pubsub.ledger.find(a.key)
+	otherWaits := earlier.state == stateWaiting && earlier.content != r.content
+	if otherWaits && verdict != strokkur.Later { // The refusal binds only this copy.
+		r = undecided
+		if a.holder != nil {
+			a.holder.dismiss(a)
+		}
+	}
+	t.rule(a, r)
 }
 
 // rulingOn returns a ruling, which is not kept yet.

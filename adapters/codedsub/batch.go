@@ -39,10 +39,11 @@ func (d *draft) judgeForBatch() strokkur.Verdict {
 	t, underWay := d.topic, &d.topic.pubsub.underWay
 	d.overtakes = true
 	d.passage = underWay.begin(d.key)
+	d.passage.batched.Store(true)
 	verdict := d.judge()
 	if verdict != strokkur.Accept {
 		underWay.end(d.passage)
-		t.record(&d.arrival, verdict)
+		d.recordRefusal(verdict)
 		return verdict
 	}
 	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.

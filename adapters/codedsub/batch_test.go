@@ -3,6 +3,7 @@ package codedsub
 import (
 	"context"
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -297,5 +298,29 @@ func TestABatchThatWaitsDoesNotRepeatWhatWasKnown(t *testing.T) {
 		time.Sleep(settle)
 		w.expect("the origin", origin.inbox, "known", "new")
 		w.expect("the peer", other.inbox, "known", "new")
+	})
+}
+
+func TestACopyThatComesDuringAddToBatchBlamesNoPeer(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		var board scoreboard
+		var has atomic.Bool
+		validator := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if has.Swap(true) {
+				return pubsub.ValidationReject
+			}
+			time.Sleep(time.Second)
+			return pubsub.ValidationAccept
+		}
+		host := w.subscriber(setup{system: s, gossip: append(board.options(strictScores()), anonymously()...), validator: validator})
+		from := w.subscriber(setup{system: sender, gossip: anonymously()}, host)
+		time.Sleep(2 * settle)
+		time.AfterFunc(100*time.Millisecond, func() { from.say("payment") })
+		var batch pubsub.MessageBatch
+		host.addTo(&batch, "payment")
+		check(host.publishBatch(&batch))
+		time.Sleep(settle)
+		w.expect("the host", host.inbox, "payment")
+		w.expectNobodyPunished(&board)
 	})
 }

@@ -240,6 +240,9 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 // standInRuling returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
 // have waited since before a move back, from being judged and delivered again.
 func (p *PubSub) standInRuling(m *pubsub.Message, verdict strokkur.Verdict) ruling {
+	if verdict == strokkur.Later {
+		return undecided // Gossipsub drops it.
+	}
 	state := stateLeftToGossip
 	if verdict != strokkur.Accept {
 		state = stateAfter(verdict)

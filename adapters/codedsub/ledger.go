@@ -211,6 +211,13 @@ func (l *ledger) knows(k key) bool {
 	return ruled || claimed
 }
 
+func (l *ledger) isClaimed(k key) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, claimed := l.open[k]
+	return claimed
+}
+
 // age is how long ago a ruling was made.
 func (l *ledger) age(r ruling) time.Duration { return time.Since(l.started) - r.judged }
 

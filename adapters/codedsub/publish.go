@@ -153,6 +153,17 @@ func (d *draft) resumeAttempt() {
 	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
 }
 
+// recordRefusal ends the claim. It keeps no ruling if an earlier copy still awaits its own verdict, since that would be lost.
+func (d *draft) recordRefusal(verdict strokkur.Verdict) {
+	t, ledger := d.topic, d.topic.pubsub.ledger
+	otherIsJudged := d.overtakes && ledger.isClaimed(d.key)
+	if otherIsJudged || ledger.find(d.key).state == stateWaiting {
+		t.rule(&d.arrival, undecided)
+	} else {
+		t.record(&d.arrival, verdict)
+	}
+}
+
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
 func (d *draft) refusal(verdict strokkur.Verdict) error {
 	if d.topic.pubsub.ledger.find(d.key).state == stateHistory {
@@ -205,7 +216,7 @@ func (d *draft) publish(ctx context.Context) error {
 	}
 	verdict := d.judge()
 	if verdict != strokkur.Accept {
-		t.record(&d.arrival, verdict)
+		d.recordRefusal(verdict)
 		return d.refusal(verdict)
 	}
 	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.

@@ -48,8 +48,9 @@ type ruling struct {
 // A message that is judged, as it also is by AddToBatch, goes where its verdict leads:
 //
 //	Accept           sent from a link, unsent from gossipsub or Publish, or else history, local, batched or leftToGossip
-//	Reject, Ignore   rejected or ignored, but no change for history or for a doubtful copy that is excused or ignored
-//	Later            waiting if it was none and has a stamp, and otherwise no change
+//	Reject, Ignore   rejected or ignored, but no change for history, for a doubtful copy that is excused or ignored,
+//	                 for a publication whose ID waits or is being judged, or while other content waits
+//	Later            waiting if it was none, and otherwise no change
 //
 // A publication that waits behind the backlog, or behind others of its batch, counts as Later until its turn.
 type rulingState uint8
@@ -57,7 +58,7 @@ type rulingState uint8
 const (
 	// stateNone is that of an ID that has no ruling.
 	stateNone rulingState = iota
-	// stateWaiting has no final verdict. It is kept only for its stamp, which Evict and Lookup need.
+	// stateWaiting has no final verdict. Evict and Lookup need its stamp.
 	stateWaiting
 
 	// stateUnsent was accepted, and the topic's node does not have it yet.
@@ -155,7 +156,7 @@ func (r ruling) yieldsTo(next ruling) bool {
 // isWorthKeeping reports whether a new ruling is kept, given whether its ID has one already.
 func (r ruling) isWorthKeeping(known bool) bool {
 	if r.state == stateWaiting {
-		return !known && r.stamp != (stamp{})
+		return !known
 	}
 	return r.state != stateNone
 }

@@ -19,6 +19,8 @@ type passage struct {
 	key key
 	// publishing says that Publish or PublishBatch has been called for the message.
 	publishing atomic.Bool
+	// batched says that AddToBatch has given the message to the validators.
+	batched atomic.Bool
 	// life ends when the node has the message, when it is given up, or when the host drops it.
 	// The cause is errIncluded if the host has dropped it for being in a block.
 	life   context.Context
@@ -123,6 +125,11 @@ func (u *underWay) of(k key) []*passage {
 // publication returns a passage of a message that the host is publishing, or nil.
 func (u *underWay) publication(k key) *passage {
 	return u.find(k, func(p *passage) bool { return p.publishing.Load() })
+}
+
+// hasOwn reports whether the validators may know a message from the host's own publication or batch.
+func (u *underWay) hasOwn(k key) bool {
+	return u.find(k, func(p *passage) bool { return p.publishing.Load() || p.batched.Load() }) != nil
 }
 
 // acceptedPublication is like publication, but leaves out those that the validators have yet to accept.

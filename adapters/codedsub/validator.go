@@ -143,7 +143,7 @@ func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 		a.notes = notes{priority: earlier.priority} // The validators may not be called.
 	}
 	verdict := t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
-	if verdict == strokkur.Reject && a.way != published && t.pubsub.underWay.publication(a.key) != nil {
+	if verdict == strokkur.Reject && a.way != published && t.pubsub.underWay.hasOwn(a.key) {
 		return strokkur.Ignore // The pool may know it from the host's own publication, which is not the peer's fault.
 	}
 	return verdict
