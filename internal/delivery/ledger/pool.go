@@ -36,6 +36,9 @@ func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	r := l.records[tx.Key]
 	held, _ := l.log.Held(&tx.Key)
 	l.hostHasSpoken(r)
+	if r != nil && r.own != nil {
+		r.own.Restored = true
+	}
 	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
 	if held != nil || r != nil && r.own != nil {
 		l.rerank(&tx.Key, tx.Rank)
@@ -58,10 +61,11 @@ func (l *Ledger) logRestored(tx *fragment.Transaction) {
 	l.enter(*tx, l.now-age, txlog.Story{Way: host.Restored})
 }
 
-// keepUnpublished has a node that keeps its pool log an own transaction that leaves the outbox unpublished. The host still holds it.
+// keepUnpublished logs an own transaction that leaves the outbox unpublished, if the host is known to hold it still.
 func (l *Ledger) keepUnpublished(r *record) {
 	e := r.own
-	if !l.policy.KeepUntilEvicted || e.Published() || errors.Is(e.Abandoned(), outbox.ErrEvicted) || l.holds(l.log.Find(&e.Key)) {
+	inPool := l.policy.KeepUntilEvicted || e.Restored
+	if !inPool || e.Published() || errors.Is(e.Abandoned(), outbox.ErrEvicted) || l.holds(l.log.Find(&e.Key)) {
 		return
 	}
 	if l.policy.Private && e.Witnesses[0] == 0 && r.trial == nil && l.log.Find(&e.Key) == nil {

@@ -93,6 +93,8 @@ type Entry struct {
 	Followed bool
 	// HostLacks says that it is from before a keeping node's restart, and that the host has said nothing of it since. The caller resets it.
 	HostLacks bool
+	// Restored says that the host has named it as in its pool. The caller sets it.
+	Restored bool
 
 	abandoned   error         // why it has been given up, if no peer had accepted it
 	resubmitted time.Duration // when the host last submitted it again, if it has
