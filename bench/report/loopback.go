@@ -18,7 +18,7 @@ func (s *store) nodeTable() table {
 	for _, batch := range scenario.Batches {
 		if ours, theirs, ok := loadBoth[results.Rate](s, "rate", fmt.Sprint("batch-", batch)); ok {
 			t.add(fmt.Sprintf("2 nodes, %d per call: transactions per second", batch), whole(ours.PerSecond), whole(theirs.PerSecond),
-				boldIf(ours.PerSecond < theirs.PerSecond, hundredths(ours.PerSecond/theirs.PerSecond)))
+				hundredths(ours.PerSecond/theirs.PerSecond))
 			if ours.CPU > 0 && theirs.CPU > 0 {
 				t.add(fmt.Sprintf("2 nodes, %d per call: µs of CPU per transaction", batch),
 					hundredths(1e6*ours.CPU), hundredths(1e6*theirs.CPU), costRatio(ours.CPU, theirs.CPU))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 )
 
 func main() {
@@ -35,7 +36,7 @@ func main() {
 	}
 }
 
-func printTables(out io.Writer, tables []table) {
+func printTables(out io.Writer, tables ...table) {
 	for _, t := range tables {
 		fmt.Fprintf(out, "## %s\n\n%s\n", t.name, t)
 	}
@@ -44,14 +45,15 @@ func printTables(out io.Writer, tables []table) {
 func report(out io.Writer, dir, page, picture string) error {
 	s := &store{dir: dir}
 	races := s.races()
-	tables := []table{raceTable(races), s.agreementTable(), s.validatingTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
+	onPage := []table{raceTable(races), s.speedTable()}
+	others := []table{s.validatingTable(), s.agreementTable(), s.nodeTable(), s.hubTable(), s.codecTable()}
 	if s.err != nil {
 		return s.err
 	}
-	printTables(out, tables)
+	printTables(out, slices.Concat(onPage, others)...)
 	var pageErr, plotErr error
 	if page != "" {
-		pageErr = rewrite(page, tables)
+		pageErr = rewrite(page, onPage...)
 	}
 	if picture != "" {
 		plotErr = drawRace(picture, races)

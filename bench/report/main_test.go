@@ -31,18 +31,21 @@ func TestReportRewritesThePageAndDrawsThePlot(t *testing.T) {
 	codec := "BenchmarkDecode-2 1 0 allocs/tx 50 ns/siphash 300 ns/tx 6 siphashes/tx\nPASS\n"
 	must(t, os.WriteFile(filepath.Join(dir, "codec.txt"), []byte(codec), 0o600))
 	page, picture, text := filepath.Join(dir, "page.md"), filepath.Join(dir, "race.svg"), ""
-	for _, name := range []string{"race", "agreement", "validating", "node", "hub", "codec"} {
+	for _, name := range []string{"race", "speed"} {
 		text += "prose\n<!-- " + name + " -->stale<!-- /" + name + " -->\n"
 	}
 	must(t, os.WriteFile(page, []byte(text), 0o600))
 
-	must(t, report(io.Discard, dir, page, picture))
+	var printed strings.Builder
+	must(t, report(&printed, dir, page, picture))
+	if want := "| `BenchmarkDecode` | transaction decoded | 6 | 300 | 0 | 50 |"; !strings.Contains(printed.String(), want) {
+		t.Errorf("want %q in:\n%s", want, &printed)
+	}
 	got, err := os.ReadFile(page)
 	must(t, err)
 	for _, want := range []string{
-		"| 1% loss | none | 1 | 2.00 / 8.00 | 0.25 | 150 / 100 | **1.50** | **300 / 200** | 100% / 99.999% |",
-		"| `BenchmarkDecode` | transaction decoded | 6 | 300 | 0 | 50 |",
-		"prose\n<!-- hub -->\n\nNot measured.",
+		"| 1% loss | 1 | 2.00 / 8.00 | 0.25 | **150 / 100** | 300 / 200 | 100% |",
+		"prose\n<!-- speed -->\n\nNot measured.",
 	} {
 		if !strings.Contains(string(got), want) || strings.Contains(string(got), "stale") {
 			t.Errorf("want %q, and nothing stale, in:\n%s", want, got)
@@ -78,7 +81,7 @@ func TestEachFigureIsComparedWithGossipsubsBest(t *testing.T) {
 	}
 	s := &store{dir: dir}
 	got := raceTable(s.races()).String()
-	want := "| 1% loss | none, flood, batch | 2 | 2.00 / 8.00 (batch) | 0.25 | 100 / 80 (flood) | **1.25** | **200 / 160 (flood)** | 100% / 100% |\n"
+	want := "| 1% loss | 2 | 2.00 / 8.00 | 0.25 | **100 / 80** | 200 / 160 | 100% |\n"
 	if must(t, s.err); !strings.HasSuffix(got, want) {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
@@ -90,6 +93,7 @@ func TestThePageShowsTheStoredResults(t *testing.T) {
 	page := filepath.Join(t.TempDir(), "page.md")
 	must(t, os.WriteFile(page, want, 0o600))
 	must(t, report(io.Discard, "../results", page, ""))
+	must(t, reportMigration(io.Discard, "../results", page))
 	got, err := os.ReadFile(page)
 	if must(t, err); string(got) != string(want) {
 		t.Error("the tables of docs/results.md are not those of bench/results: run bench/run report")
@@ -124,8 +128,9 @@ func TestValidatingHasMediansAndTheWorstTurn(t *testing.T) {
 			{CPUMicroseconds: 40, Allocations: 7, AllocatedBytes: 1200, PerSecond: 1000, Delivery: 1, LimitedNodes: new(2)},
 			{CPUMicroseconds: 20, Allocations: 8, AllocatedBytes: 1100, PerSecond: 2000, Delivery: 1, LimitedNodes: new(0)},
 		},
-		baseline: {{CPUMicroseconds: 100}, {CPUMicroseconds: 80}, {CPUMicroseconds: 50}},
-		"quic":   {{CPUMicroseconds: 2, Delivery: 1}, {CPUMicroseconds: 4, Delivery: 0.98}},
+		"gossipsub": {{CPUMicroseconds: 90, Allocations: 140, PerSecond: 500}},
+		baseline:    {{CPUMicroseconds: 100}, {CPUMicroseconds: 80}, {CPUMicroseconds: 50}},
+		"quic":      {{CPUMicroseconds: 2, Delivery: 1}, {CPUMicroseconds: 4, Delivery: 0.98}},
 	} {
 		for i, v := range turns {
 			must(t, results.Save(dir, results.Key{Part: "validating", Case: fmt.Sprint("17-4000-turn", i+1), System: system}, v))
@@ -140,5 +145,9 @@ func TestValidatingHasMediansAndTheWorstTurn(t *testing.T) {
 		if !strings.Contains(got.String(), want) {
 			t.Errorf("want %q in:\n%s", want, &got)
 		}
+	}
+	speed := (&store{dir: dir}).speedTable().String()
+	if want := "| 17, 4,000 | 20.0 / 90.0 | 8 / 140 | 2,000 / 500 | 100% |"; !strings.Contains(speed, want) {
+		t.Errorf("want %q in:\n%s", want, speed)
 	}
 }

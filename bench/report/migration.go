@@ -37,34 +37,31 @@ func (s *store) migrationRace(m scenario.Migration) (r race) {
 		if !slices.EqualFunc(ours, theirs, func(a, b results.Race) bool { return a.Scenario == b.Scenario }) {
 			s.found(fmt.Errorf("%s and %s ran different scenarios: measure both again", m.Run(1), rival.Run(1)))
 		}
-		r.theirs = append(r.theirs, summarise(rival.Tuning.Name, theirs))
+		r.theirs = append(r.theirs, summarise(theirs))
 	}
-	r.ours, r.seeds = summarise("", ours), len(ours)
+	r.ours, r.seeds = summarise(ours), len(ours)
 	return r
 }
 
+// The targets for a network in which all hosts have moved, as shares of gossipsub's figures.
+const movedBytes, movedLatency = 0.22, 0.9
+
 func (s *store) migrationTable() table {
-	t := table{name: "migration", words: 2, head: []string{"upgraded", "transport", "wire overhead", "ratio", "mean latency, ms", "ratio", "delivery"}}
+	t := table{name: "migration", words: 2, head: []string{"moved", "transport", "wire overhead", "ratio", "mean latency, ms", "delivery"}}
 	for _, m := range scenario.Migrations() {
 		if m.Upgraded == 0 {
 			continue
 		}
 		if r := s.migrationRace(m); r.seeds > 0 {
+			all := m.Upgraded == 100
 			leanest, fastest := r.best(wire), r.best(latency)
 			t.add(fmt.Sprint(m.Upgraded, "%"), strings.ToUpper(m.Transport),
-				hundredths(r.ours.wire)+" / "+hundredths(leanest.wire)+bracketed(leanest.tuning), costRatio(r.ours.wire, leanest.wire),
-				milliseconds(r.ours.latency)+" / "+milliseconds(fastest.latency)+bracketed(fastest.tuning), costRatio(r.ours.latency, fastest.latency),
-				delivery(r.ours.delivery))
+				r.pair(wire, hundredths), boldIf(all && r.ours.wire > movedBytes*leanest.wire, costRatio(r.ours.wire, leanest.wire)),
+				boldIf(all && r.ours.latency > movedLatency*fastest.latency, r.pair(latency, milliseconds)),
+				boldIf(r.ours.delivery < 1, delivery(r.ours.delivery)))
 		}
 	}
 	return t
-}
-
-func bracketed(tuning string) string {
-	if tuning == "" {
-		return ""
-	}
-	return " (" + tuning + ")"
 }
 
 func (s *store) migrationMeshTable() table {
@@ -89,10 +86,10 @@ func (s *store) migrationMeshTable() table {
 
 func reportMigration(out io.Writer, dir, page string) error {
 	s := &store{dir: dir}
-	tables := []table{s.migrationTable(), s.migrationMeshTable()}
+	race, mesh := s.migrationTable(), s.migrationMeshTable()
 	if s.err != nil {
 		return s.err
 	}
-	printTables(out, tables)
-	return rewrite(page, tables)
+	printTables(out, race, mesh)
+	return rewrite(page, race)
 }

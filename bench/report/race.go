@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/strokkur/strokkur/bench/internal/results"
 	"github.com/strokkur/strokkur/bench/internal/scenario"
@@ -13,8 +12,6 @@ import (
 
 // side is one system's figures in a case, as means over the seeds.
 type side struct {
-	// tuning is empty for Strokkur, and for gossipsub as it comes.
-	tuning             string
 	wire, latency, p99 float64
 	// delivery is that of the worst seed.
 	delivery float64
@@ -24,8 +21,8 @@ func wire(s side) float64    { return s.wire }
 func latency(s side) float64 { return s.latency }
 func p99(s side) float64     { return s.p99 }
 
-func summarise(tuning string, runs []results.Race) side {
-	s, n := side{tuning: tuning, delivery: 1}, float64(len(runs))
+func summarise(runs []results.Race) side {
+	s, n := side{delivery: 1}, float64(len(runs))
 	for _, r := range runs {
 		s.wire += r.WireOverhead / n
 		s.latency += r.LatencyMean / n
@@ -74,10 +71,10 @@ func (s *store) race(c scenario.Case, runs []string) race {
 		return found
 	}
 	ours, common := stored("strokkur"), slices.Clone(runs)
-	all, names := []map[string]results.Race{ours}, []string{""}
+	all := []map[string]results.Race{ours}
 	for _, tuning := range scenario.Tunings {
 		if found := stored(tuning.System()); len(found) > 0 {
-			all, names = append(all, found), append(names, tuning.Name)
+			all = append(all, found)
 		}
 	}
 	for _, found := range all {
@@ -87,14 +84,14 @@ func (s *store) race(c scenario.Case, runs []string) race {
 		return race{}
 	}
 	var sides []side
-	for i, found := range all {
+	for _, found := range all {
 		var made []results.Race
 		for _, run := range common {
 			if made = append(made, found[run]); found[run].Scenario != ours[run].Scenario {
 				s.err = errors.Join(s.err, fmt.Errorf("the sides of race %s had different graphs, lengths or data: run them all again", run))
 			}
 		}
-		sides = append(sides, summarise(names[i], made))
+		sides = append(sides, summarise(made))
 	}
 	return race{Case: c, seeds: len(common), ours: sides[0], theirs: sides[1:]}
 }
@@ -116,34 +113,27 @@ func (r race) network() string {
 	return "no loss"
 }
 
-// tunings names those that ran.
-func (r race) tunings() string {
-	var names []string
-	for _, s := range r.theirs {
-		names = append(names, cmp.Or(s.tuning, "none"))
-	}
-	return strings.Join(names, ", ")
+// pair has a cost of ours, and then that of gossipsub's best tuning.
+func (r race) pair(cost func(side) float64, format func(float64) string) string {
+	return format(cost(r.ours)) + " / " + format(cost(r.best(cost)))
 }
 
+// The targets for bytes, as shares of gossipsub's.
+const highLoadBytes, lowLoadBytes = 0.25, 0.45
+
 func raceTable(races []race) table {
-	t := table{name: "race", words: 3, head: []string{
-		"load", "network", "tunings run", "seeds", "wire overhead", "ratio", "mean latency, ms", "ratio", "p99 latency, ms", "delivery",
-	}}
+	t := table{name: "race", words: 2, head: []string{"load", "network", "seeds", "wire overhead", "ratio", "mean latency, ms", "p99, ms", "delivery"}}
 	for _, r := range races {
-		pair := func(cost func(side) float64, format func(float64) string) string {
-			best := r.best(cost)
-			text := format(cost(r.ours)) + " / " + format(cost(best))
-			if len(r.theirs) > 1 && best.tuning != "" {
-				text += " (" + best.tuning + ")"
-			}
-			return text
+		low := r.Level == "low"
+		target := highLoadBytes
+		if low {
+			target = lowLoadBytes
 		}
-		ratio := func(cost func(side) float64) string { return costRatio(cost(r.ours), cost(r.best(cost))) }
-		fullest := r.best(func(s side) float64 { return -s.delivery })
-		t.add(r.load(), r.network(), r.tunings(), fmt.Sprint(r.seeds),
-			pair(wire, hundredths), ratio(wire), pair(latency, milliseconds), ratio(latency),
-			boldIf(r.ours.p99 > r.best(p99).p99, pair(p99, milliseconds)),
-			boldIf(r.ours.delivery < fullest.delivery, delivery(r.ours.delivery)+" / "+delivery(fullest.delivery)))
+		t.add(r.load(), r.network(), fmt.Sprint(r.seeds),
+			r.pair(wire, hundredths), ratioWithin(target, r.ours.wire, r.best(wire).wire),
+			boldIf(r.ours.latency > r.best(latency).latency, r.pair(latency, milliseconds)),
+			boldIf(low && r.ours.p99 > r.best(p99).p99, r.pair(p99, milliseconds)),
+			boldIf(r.ours.delivery < 1, delivery(r.ours.delivery)))
 	}
 	return t
 }

@@ -34,7 +34,7 @@ func (t table) String() string {
 }
 
 // rewrite puts each table between <!-- NAME --> and <!-- /NAME --> in a file.
-func rewrite(path string, tables []table) error {
+func rewrite(path string, tables ...table) error {
 	content, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -57,6 +57,8 @@ var english = message.NewPrinter(language.English)
 // whole writes a number rounded, with commas.
 func whole(x float64) string { return english.Sprintf("%.0f", x) }
 
+func tenths(x float64) string { return fmt.Sprintf("%.1f", x) }
+
 func hundredths(x float64) string { return fmt.Sprintf("%.2f", x) }
 
 func milliseconds(seconds float64) string { return whole(seconds * 1e3) }
@@ -66,13 +68,18 @@ func delivery(share float64) string {
 	return strconv.FormatFloat(math.Floor(share*1e5)/1e3, 'f', -1, 64) + "%"
 }
 
-// boldIf marks a figure in which Strokkur loses.
-func boldIf(loses bool, cell string) string {
-	if loses {
+// boldIf marks a figure that misses its target. Bold means nothing else.
+func boldIf(missed bool, cell string) string {
+	if missed {
 		return "**" + cell + "**"
 	}
 	return cell
 }
 
 // costRatio divides our cost by gossipsub's.
-func costRatio(ours, theirs float64) string { return boldIf(ours > theirs, hundredths(ours/theirs)) }
+func costRatio(ours, theirs float64) string { return hundredths(ours / theirs) }
+
+// ratioWithin is costRatio for a figure that has a target.
+func ratioWithin(target, ours, theirs float64) string {
+	return boldIf(ours > target*theirs, costRatio(ours, theirs))
+}

@@ -39,20 +39,43 @@ func (s *store) validatingTable() table {
 			if len(turns) == 0 {
 				continue
 			}
-			var cpu, allocations, allocated, perSecond, delivered []float64
-			for _, v := range turns {
-				cpu = append(cpu, v.CPUMicroseconds)
-				allocations = append(allocations, v.Allocations)
-				allocated = append(allocated, v.AllocatedBytes)
-				perSecond = append(perSecond, v.PerSecond)
-				delivered = append(delivered, v.Delivery)
-			}
 			t.add(fmt.Sprintf("%d nodes, %s", c.Nodes, whole(float64(c.Window))), system.shown, fmt.Sprint(len(turns)),
-				hundredths(median(cpu)), cpuRatio(turns, release), fmt.Sprintf("%.1f", median(allocations)), whole(median(allocated)),
-				whole(median(perSecond)), delivery(slices.Min(delivered)), mostLimited(turns))
+				hundredths(median(figures(turns, cpuOf))), cpuRatio(turns, release),
+				tenths(median(figures(turns, allocationsOf))), whole(median(figures(turns, allocatedOf))),
+				whole(median(figures(turns, perSecondOf))), delivery(slices.Min(figures(turns, deliveryOf))), mostLimited(turns))
 		}
 	}
 	return t
+}
+
+// speedTable sets Strokkur's medians beside gossipsub's.
+func (s *store) speedTable() table {
+	t := table{name: "speed", words: 1, head: []string{"nodes, window", "µs of CPU per delivery", "allocations", "deliveries per second", "delivery"}}
+	for _, c := range scenario.Validating {
+		ours, theirs := s.validatingTurns(c, "strokkur"), s.validatingTurns(c, "gossipsub")
+		if len(ours) == 0 || len(theirs) == 0 {
+			continue
+		}
+		pair := func(figure func(results.Validating) float64, format func(float64) string) string {
+			return format(median(figures(ours, figure))) + " / " + format(median(figures(theirs, figure)))
+		}
+		t.add(fmt.Sprintf("%d, %s", c.Nodes, whole(float64(c.Window))),
+			pair(cpuOf, tenths), pair(allocationsOf, whole), pair(perSecondOf, whole), delivery(slices.Min(figures(ours, deliveryOf))))
+	}
+	return t
+}
+
+func cpuOf(v results.Validating) float64         { return v.CPUMicroseconds }
+func allocationsOf(v results.Validating) float64 { return v.Allocations }
+func allocatedOf(v results.Validating) float64   { return v.AllocatedBytes }
+func perSecondOf(v results.Validating) float64   { return v.PerSecond }
+func deliveryOf(v results.Validating) float64    { return v.Delivery }
+
+func figures(turns []results.Validating, figure func(results.Validating) float64) (all []float64) {
+	for _, v := range turns {
+		all = append(all, figure(v))
+	}
+	return all
 }
 
 func (s *store) validatingTurns(c scenario.Windowed, system string) (turns []results.Validating) {

@@ -41,7 +41,7 @@ func (p plan) predict() needs {
 	mbit := 8e-6 * (tps*p.peersShare()*(1.15*float64(p.size)+50) + 2000*links)
 	return needs{
 		memoryMiB:   44 + links + tables + headroom,
-		corePercent: wakeUps + tps/400 + 2*tps*float64(p.size)/1e6,
+		corePercent: wakeUps + tps/160 + 2*tps*float64(p.size)/1e6,
 		mbitIn:      mbit,
 		mbitOut:     mbit,
 	}
