@@ -226,9 +226,7 @@ func TestAStoredTransactionReturnsToAHostThatHasLostIt(t *testing.T) {
 			origin := addKeeper(net, keeping())
 			tx := pooledTx(1, 1)
 			submit(t, origin.Node, tx)
-			origin.Crash()
-			clear(origin.held)
-			origin.Start()
+			origin.restartEmpty()
 			if restores {
 				origin.restore(t, [][]byte{tx})
 			}
@@ -402,9 +400,7 @@ func TestAStoredPrivateTransactionReturnsToItsHostOnce(t *testing.T) {
 	origin := addKeeper(net, c)
 	tx := pooledTx(1, 1)
 	submit(t, origin.Node, tx)
-	origin.Crash()
-	clear(origin.held)
-	origin.Start()
+	origin.restartEmpty()
 	addKeeper(net, keeping(), origin, addKeeper(net, keeping(), origin))
 	net.Run(10 * time.Minute)
 	if len(origin.order) != 1 || !origin.Delivered(tx) {

@@ -96,6 +96,13 @@ func (k *keeper) restore(t *testing.T, txs [][]byte) {
 	}
 }
 
+// restartEmpty crashes the node, and starts it again with a host that has lost its pool.
+func (k *keeper) restartEmpty() {
+	k.Crash()
+	clear(k.held)
+	k.Start()
+}
+
 func (k *keeper) requireHolds(t *testing.T, net *testkit.Network, count int, limit time.Duration) {
 	t.Helper()
 	if !poll(net, limit, func() bool { return len(k.held) >= count }) {

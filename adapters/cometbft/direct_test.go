@@ -49,15 +49,7 @@ func TestAFailedDirectSubmissionThatEnteredTheMempoolIsBroadcast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		wan := simwan.New(t)
 		g := linkedWithSmallOutbox(t, wan, "10.0.1.1:7000")
-		var err error
-		for i := 0; err == nil; i++ {
-			if i == 99 {
-				t.Fatal("the outbox did not fill")
-			}
-			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-			err = g.node.Submit(ctx, append([]byte{byte(i)}, make([]byte, 100_000)...))
-			cancel()
-		}
+		submitUntilOneFails(t, g)
 		peer := linkedWithSmallOutbox(t, wan, "10.0.2.1:7000", "10.0.1.1:7000")
 		time.Sleep(time.Hour)
 		if g.mempool.Size() != peer.mempool.Size() {
@@ -71,15 +63,7 @@ func TestAFailedDirectSubmissionThatIsPutBackIsBroadcast(t *testing.T) {
 		wan := simwan.New(t)
 		g := linkedWithSmallOutbox(t, wan, "10.0.1.1:7000")
 		g.room.close()
-		var err error
-		for i := 0; err == nil; i++ {
-			if i == 99 {
-				t.Fatal("the outbox did not fill")
-			}
-			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-			err = g.node.Submit(ctx, append([]byte{byte(i)}, make([]byte, 100_000)...))
-			cancel()
-		}
+		submitUntilOneFails(t, g)
 		peer := linkedWithSmallOutbox(t, wan, "10.0.2.1:7000", "10.0.1.1:7000")
 		for range 60 {
 			time.Sleep(time.Minute)
@@ -203,4 +187,18 @@ func TestWhatAFullMempoolHoldsIsStillBroadcastAfterASubmitWithNoRoomToPostpone(t
 			t.Errorf("it is %s; its mempool holds %d, and a late peer's %d", r.State, g.mempool.Size(), late.mempool.Size())
 		}
 	})
+}
+
+// submitUntilOneFails fills the outbox, so that the last Submit finds no room.
+func submitUntilOneFails(t *testing.T, g *Gossip) {
+	t.Helper()
+	var err error
+	for i := 0; err == nil; i++ {
+		if i == 99 {
+			t.Fatal("the outbox did not fill")
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		err = g.node.Submit(ctx, append([]byte{byte(i)}, make([]byte, 100_000)...))
+		cancel()
+	}
 }

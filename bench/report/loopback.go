@@ -36,7 +36,7 @@ func (s *store) nodeTable() table {
 		}
 		each := func(c results.Cost) float64 { return 1e6 * c.CPU / float64(c.Transactions*load.Nodes) }
 		t.add(name+"µs of CPU per transaction and node", whole(each(ours)), whole(each(theirs)), costRatio(each(ours), each(theirs)))
-		t.add(name+"mean latency, ms", fmt.Sprintf("%.1f", 1e3*ours.LatencyMean), fmt.Sprintf("%.1f", 1e3*theirs.LatencyMean),
+		t.add(name+"mean latency, ms", tenths(1e3*ours.LatencyMean), tenths(1e3*theirs.LatencyMean),
 			costRatio(ours.LatencyMean, theirs.LatencyMean))
 		if ours.Delivery < 1 || theirs.Delivery < 1 {
 			t.add(name+"delivery", delivery(ours.Delivery), delivery(theirs.Delivery), "")
@@ -62,7 +62,7 @@ func (s *store) hubTable() table {
 			tail += fmt.Sprintf(" (×%.1f of the first %s s)", c.LatencyP99/c.Early.LatencyP99, whole(c.Early.Seconds))
 		}
 		t.add(fmt.Sprint(load.Nodes), whole(load.Rate), whole(float64(load.Size)), whole(100*load.Loss)+"%", whole(load.Duration.Seconds()), cmp.Or(load.GOGC, "as `run`"),
-			fmt.Sprintf("%.1f", core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, tail, delivery(c.Delivery))
+			tenths(core(c))+cpuGrowth, whole(float64(c.PeakBytes)/mebibyte)+memoryGrowth, tail, delivery(c.Delivery))
 	}
 	base, haveBase := loadOurs[results.Cost](s, "scaling", scenario.Scaling[0].ID)
 	for i, load := range scenario.Scaling {
