@@ -26,11 +26,9 @@ type Pooled struct {
 // is empty or too large, the error gives its index, and none is restored. After the
 // context's error, some may have been.
 //
-// With Config.KeepUntilEvicted, an own transaction that the outbox kept through a restart,
-// and that is not restored, is broadcast and then forgotten. The node pulls it back like any
-// other transaction, so the host is sure to get it only if a keeping peer holds it, or a peer
-// that confirmed it still retains it. A child that waits for it may bring it sooner.
-// To depend on neither, restore it or submit it again.
+// With Config.KeepUntilEvicted, that second is also the time to restore the own transactions that the outbox
+// has kept through a restart. The node then has the others judged, as Local ones, and delivered with no peer.
+// Each is broadcast whatever its verdict, and otherwise fares as a peer's transaction would.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

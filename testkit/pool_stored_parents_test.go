@@ -2,6 +2,7 @@ package testkit_test
 
 import (
 	"context"
+	"fmt"
 	"testing"
 	"time"
 
@@ -9,85 +10,112 @@ import (
 	"github.com/strokkur/strokkur/testkit"
 )
 
-// restartWithChain starts an origin with a chain in its outbox and an empty pool. One ordinary peer accepts
-// the chain. It retains that no longer than the outbox does, so the origin cannot pull it back.
-func restartWithChain(t *testing.T, net *testkit.Network, length int) (origin, witness *keeper) {
+// restartWithChain crashes an origin with a chain in its outbox, and starts it again with an empty pool.
+func restartWithChain(t *testing.T, net *testkit.Network, c strokkur.Config, chain [][]byte) *keeper {
 	t.Helper()
-	origin = addKeeper(net, keeping())
+	origin := addKeeper(net, c)
 	judgeAsChain(origin)
-	submit(t, origin.Node, pooledTxs(net, 0, length)...)
+	submit(t, origin.Node, chain...)
 	origin.restartEmpty()
 	origin.SetValidationTime(time.Millisecond)
-	witness = addKeeper(net, defaults(), origin)
+	return origin
+}
+
+// addWitness gives an origin one ordinary peer that accepts its chain, and one that does not. The
+// first retains the chain no longer than the outbox does, so the origin cannot pull it back.
+func addWitness(net *testkit.Network, origin *keeper) *keeper {
+	witness := addKeeper(net, defaults(), origin)
 	judgeAsChain(witness)
 	addKeeper(net, defaults(), origin).refuse = verdictAlways(strokkur.Ignore)
-	witness.requireHolds(t, net, length, time.Minute)
-	net.Run(10 * time.Second)
-	return origin, witness
+	return witness
 }
 
-func TestAChildBringsMoreStoredAncestorsThanAreLookedAtTogether(t *testing.T) {
-	const length = 1100
-	net := newStory(t)
-	origin, witness := restartWithChain(t, net, length)
-	submit(t, witness.Node, pooledTx(length, 900))
-	origin.requireHolds(t, net, length+1, 5*time.Second)
+// requireChainKept is for an origin whose host is to have a whole chain, and offer it for good.
+func requireChainKept(t *testing.T, net *testkit.Network, origin *keeper, length int) {
+	t.Helper()
+	origin.requireHolds(t, net, length, time.Minute)
+	net.Run(10 * time.Minute) // The kit fails the story if any is delivered twice.
+	joiner := addKeeper(net, keeping(), origin)
+	judgeAsChain(joiner)
+	joiner.requireHolds(t, net, length, time.Minute)
 }
 
-func TestAChildBringsStoredAncestorsWhoseCallsEndOutOfOrder(t *testing.T) {
+func TestAChildNeedNotWaitForItsStoredAncestors(t *testing.T) {
+	for _, length := range []int{1, 20, 1100} {
+		t.Run(fmt.Sprint(length), func(t *testing.T) {
+			net := newStory(t)
+			origin := restartWithChain(t, net, keeping(), pooledTxs(net, 0, length))
+			witness := addWitness(net, origin)
+			witness.requireHolds(t, net, length, time.Minute)
+			submit(t, witness.Node, pooledTx(length, 900))
+			origin.requireHolds(t, net, length+1, 5*time.Second)
+			requireChainKept(t, net, origin, length+1)
+		})
+	}
+}
+
+func TestAStoredChainWhoseCallsEndOutOfOrderReturnsToItsHost(t *testing.T) {
 	const length = 400
 	net := newStory(t)
-	origin, witness := restartWithChain(t, net, length)
+	origin := restartWithChain(t, net, keeping(), pooledTxs(net, 0, length))
 	chain := origin.refuse
 	origin.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
 		origin.SetValidationTime(time.Duration(1+net.Rand().IntN(10)) * time.Millisecond)
 		return chain(ctx, tx)
 	}
-	submit(t, witness.Node, pooledTx(length, 900))
-	origin.requireHolds(t, net, length+1, 3*time.Minute)
+	addWitness(net, origin)
+	requireChainKept(t, net, origin, length)
 }
 
-// requireChainKept is for an origin whose host has accepted a parent and its child.
-func requireChainKept(t *testing.T, net *testkit.Network, origin *keeper) {
-	t.Helper()
-	origin.requireHolds(t, net, 2, time.Minute)
-	net.Run(10 * time.Minute)
-	joiner := addKeeper(net, keeping(), origin)
-	judgeAsChain(joiner)
-	joiner.requireHolds(t, net, 2, time.Minute)
-}
-
-func TestAStoredParentThatIsAcceptedAfterTheDeadlineIsKept(t *testing.T) {
-	net := newStory(t)
-	origin, witness := restartWithChain(t, net, 1)
-	origin.SetValidationTime(500 * time.Millisecond)
-	submit(t, witness.Node, pooledTx(1, 900))
-	net.Run(300 * time.Millisecond)
-	origin.SetValidationTime(31 * time.Second) // The child's call has begun, so this is for the parent's.
-	net.Run(500 * time.Millisecond)
-	origin.SetValidationTime(time.Millisecond)
-	requireChainKept(t, net, origin)
-}
-
-func TestAStoredParentThatIsAcceptedAcrossAPanicIsKept(t *testing.T) {
-	net := newStory(t)
-	origin, witness := restartWithChain(t, net, 1)
-	origin.SetValidationTime(500 * time.Millisecond)
-	submit(t, witness.Node, pooledTx(1, 900))
-	net.Run(800 * time.Millisecond) // The parent's call is under way.
-	origin.Panic(testkit.Reconciler)
-	origin.StateChanged()
-	requireChainKept(t, net, origin)
-}
-
-func TestAStoredParentThatIsAcceptedAsItLeavesTheOutboxIsKept(t *testing.T) {
-	net := newStory(t)
-	origin, witness := restartWithChain(t, net, 1)
-	origin.SetValidationTime(time.Second)
-	net.Run(138500 * time.Millisecond) // The parent will leave the outbox during its call.
-	submit(t, witness.Node, pooledTx(1, 900))
-	requireChainKept(t, net, origin)
-	if !origin.Delivered(witness.order[0]) {
-		t.Fatal("the parent was not delivered")
+// The mishaps come while the transactions are in the outbox, with the validator, or both.
+func TestAStoredChainReturnsToItsHostOnceWhateverBefallsIt(t *testing.T) {
+	const length = 4
+	for seed := range uint64(60) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			net := testkit.New(t, seed)
+			random := net.Rand()
+			config := keeping()
+			config.Private = seed%3 == 0
+			config.ValidatorTimeout = 2 * time.Second
+			chain := pooledTxs(net, 0, length)
+			origin := restartWithChain(t, net, config, chain)
+			addWitness(net, origin)
+			if seed%2 == 0 {
+				addWitness(net, origin)
+			}
+			mishaps := []func(){
+				func() { origin.SetValidationTime(time.Duration(random.IntN(3000)) * time.Millisecond) },
+				func() { origin.refuse = verdictAlways(strokkur.Later) },
+				func() { judgeAsChain(origin) },
+				func() { origin.Panic(testkit.Reconciler); origin.StateChanged() },
+				func() { net.Partition(origin.Node) },
+				net.Heal,
+			}
+			for range 8 {
+				mishaps[random.IntN(len(mishaps))]()
+				net.Run(time.Duration(random.IntN(1<<random.IntN(15))) * time.Millisecond)
+			}
+			net.Heal()
+			judgeAsChain(origin)
+			origin.SetValidationTime(time.Millisecond)
+			requireChainKept(t, net, origin, length)
+			for i, tx := range chain {
+				if !origin.Delivered(tx) {
+					t.Errorf("transaction %d was not delivered", i)
+				}
+			}
+		})
 	}
+}
+
+func TestAStoredTransactionThatIsAcceptedAsItLeavesTheOutboxIsKept(t *testing.T) {
+	net := newStory(t)
+	origin := restartWithChain(t, net, keeping(), pooledTxs(net, 0, 1))
+	origin.refuse = verdictAlways(strokkur.Later)
+	addWitness(net, origin)
+	net.Run(defaults().Retention - time.Second)
+	judgeAsChain(origin)
+	origin.SetValidationTime(5 * time.Second)
+	origin.StateChanged()
+	requireChainKept(t, net, origin, 1)
 }

@@ -1,7 +1,6 @@
 package testkit_test
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
@@ -9,29 +8,85 @@ import (
 	"github.com/strokkur/strokkur/testkit"
 )
 
-// restartWithOneWitness starts an origin with an outbox and an empty pool. Only one peer accepts
-// the transactions, so they leave the outbox a retention period later.
+// restartWithOneWitness starts an origin with an outbox and an empty pool. Only one peer accepts the
+// transactions, so they leave the outbox a retention period later. By then that peer has let them go.
 func restartWithOneWitness(t *testing.T, net *testkit.Network, txs ...[]byte) (origin, witness *keeper) {
 	t.Helper()
 	origin = addKeeper(net, keeping())
 	submit(t, origin.Node, txs...)
 	origin.restartEmpty()
-	witness = addKeeper(net, keeping(), origin)
+	witness = addKeeper(net, defaults(), origin)
 	addKeeper(net, keeping(), origin).refuse = verdictAlways(strokkur.Ignore)
 	return origin, witness
 }
 
-func TestAStoredTransactionReturnsToItsHostOnceItsWitnessIsBack(t *testing.T) {
+func TestAStoredTransactionReturnsToItsHostWhileItIsInTheOutbox(t *testing.T) {
 	net := newStory(t)
-	origin, witness := restartWithOneWitness(t, net, pooledTx(0, 1))
-	net.Run(100 * time.Second)
-	net.Partition(witness.Node)
-	net.Run(10 * time.Minute)
-	net.Heal()
-	origin.requireHolds(t, net, 1, time.Minute)
+	tx := pooledTx(0, 1)
+	origin, _ := restartWithOneWitness(t, net, tx)
+	net.Run(5 * time.Second)
+	if !origin.held[0] || !origin.Delivered(tx) {
+		t.Fatalf("held: %v; delivered: %v", origin.held[0], origin.Delivered(tx))
+	}
 }
 
-func TestAStoredTransactionReturnsToItsHostFromOrdinaryPeers(t *testing.T) {
+func TestAStoredTransactionIsDeliveredWithoutAValidator(t *testing.T) {
+	net := newStory(t)
+	tx := pooledTx(0, 1)
+	origin := net.AddNode(keeping())
+	submit(t, origin, tx)
+	origin.Crash()
+	origin.Start()
+	net.Connect(origin, net.AddNode(defaults()))
+	net.Run(5 * time.Second)
+	if !origin.Delivered(tx) {
+		t.Fatal("it was not delivered")
+	}
+}
+
+func TestAStoredTransactionThatItsHostRestoresInTimeIsNotJudged(t *testing.T) {
+	net := newStory(t)
+	tx := pooledTx(0, 1)
+	origin := addKeeper(net, keeping())
+	submit(t, origin.Node, tx)
+	origin.restartEmpty()
+	origin.calls = 0
+	net.Run(time.Minute) // The time begins only with a link.
+	addKeeper(net, keeping(), origin)
+	for range 20 {
+		origin.restore(t, nil)
+		net.Run(500 * time.Millisecond)
+	}
+	origin.restore(t, [][]byte{tx})
+	net.Run(10 * time.Minute)
+	if origin.calls != 0 || origin.Delivered(tx) {
+		t.Fatalf("the validator had %d calls; delivered: %v", origin.calls, origin.Delivered(tx))
+	}
+}
+
+func TestAStoredTransactionThatItsHostRefusesIsBroadcastAndThenOfferedNoMore(t *testing.T) {
+	for verdict, state := range map[strokkur.Verdict]strokkur.State{strokkur.Ignore: strokkur.StateIgnored, strokkur.Reject: strokkur.StateRejected} {
+		net := newStory(t)
+		tx := pooledTx(0, 1)
+		origin := addKeeper(net, keeping())
+		submit(t, origin.Node, tx)
+		origin.restartEmpty()
+		origin.refuse = verdictAlways(verdict)
+		peer := addKeeper(net, defaults(), origin)
+		peer.refuse = verdictAlways(strokkur.Ignore)
+		net.Run(time.Minute)
+		peer.refuse = nil
+		peer.requireHolds(t, net, 1, time.Minute)
+		net.Run(5 * time.Minute)
+		joiner := addKeeper(net, keeping(), origin)
+		net.Run(time.Minute)
+		if record := origin.Lookup(tx); record.State != state || !record.Confirmed || len(joiner.held) != 0 {
+			t.Fatalf("the record is %+v, and a joiner holds %d", record, len(joiner.held))
+		}
+	}
+}
+
+func TestAStoredTransactionReturnsToItsHostAfterOrdinaryPeersHaveConfirmedIt(t *testing.T) {
 	net := newStory(t)
 	origin := addKeeper(net, keeping())
 	submit(t, origin.Node, pooledTx(0, 1), pooledOfSize(1, 1, 100_000))
@@ -70,25 +125,26 @@ func TestABurstPushesNoStoredTransactionOutOnItsWayToItsHost(t *testing.T) {
 	origin.requireHolds(t, net, 2*count, time.Hour)
 }
 
-// It has left the outbox, and no peer is there to bring it back.
 func TestAStoredTransactionThatIsEvictedOnItsWayToItsHostDoesNotArrive(t *testing.T) {
 	net := newStory(t)
 	tx := pooledTx(0, 1)
 	origin, _ := restartWithOneWitness(t, net, tx)
+	origin.refuse = verdictAlways(strokkur.Later)
+	addKeeper(net, keeping(), origin)
 	net.Run(time.Minute)
-	net.Partition(origin.Node)
-	net.Run(4 * time.Minute)
+	if record := origin.Lookup(tx); record.State != strokkur.StateLater || !record.Confirmed {
+		t.Fatalf("the record is %+v", record)
+	}
 	origin.Evict(tx)
-	net.Run(time.Second)
-	net.Heal()
+	origin.refuse = nil
 	net.Run(5 * time.Minute)
 	if state := origin.Lookup(tx).State; state != strokkur.StateEvicted || origin.Delivered(tx) {
 		t.Fatalf("it is %s; delivered: %v", state, origin.Delivered(tx))
 	}
 }
 
-// The host is syncing, so half of them find no room to wait. The peer that stays confirmed them long before.
-func TestStoredTransactionsComeFromOneWitnessWhenTheOtherHasLeft(t *testing.T) {
+// The host is syncing, and they take more room to wait than a link has.
+func TestStoredTransactionsWaitForTheirHostAfterPeersHaveConfirmedThem(t *testing.T) {
 	net := newStory(t)
 	var txs [][]byte
 	for i := range 400 {
@@ -141,29 +197,5 @@ func TestAStoredTransactionThatIsConfirmedLateStillCrossesTheNetwork(t *testing.
 			addKeeper(net, defaults(), witnesses...).requireHolds(t, net, 1, 5*time.Second)
 			addKeeper(net, defaults(), origin).requireHolds(t, net, 1, 5*time.Second)
 		})
-	}
-}
-
-// Only one peer confirms the ancestors, so they stay in the outbox for a retention period.
-func TestAChildBringsItsStoredAncestorsToTheHost(t *testing.T) {
-	for _, ancestors := range []int{1, 20} {
-		for name, config := range map[string]strokkur.Config{"ordinary": defaults(), "keeping": keeping()} {
-			t.Run(fmt.Sprint(ancestors, " ", name), func(t *testing.T) {
-				net := newStory(t)
-				origin := addKeeper(net, keeping())
-				judgeAsChain(origin)
-				submit(t, origin.Node, pooledTxs(net, 0, ancestors)...)
-				origin.restartEmpty()
-				origin.SetValidationTime(time.Millisecond)
-				witness := addKeeper(net, config, origin)
-				judgeAsChain(witness)
-				addKeeper(net, config, origin).refuse = verdictAlways(strokkur.Ignore)
-				witness.requireHolds(t, net, ancestors, time.Minute)
-				net.Run(10 * time.Second)
-				submit(t, witness.Node, pooledTx(ancestors, 900))
-				origin.requireHolds(t, net, ancestors+1, 5*time.Second)
-				net.Run(10 * time.Minute) // The kit fails the story if any is delivered twice.
-			})
-		}
 	}
 }

@@ -96,6 +96,7 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {
 		l.deliver(kept, a.Peer)
+		l.forgetStored(&a.Key)
 		l.endings.note(&a.Key, host.Accepted)
 	}
 	l.passOn(r, a)

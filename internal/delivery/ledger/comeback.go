@@ -29,7 +29,6 @@ func (l *Ledger) bringBackParents(child *validation.Case) {
 	if !l.policy.KeepUntilEvicted {
 		return
 	}
-	l.judgeStored(child.Lacks(), 0)
 	born := l.records[child.Key].latestBirth(child.Born)
 	if own, found := l.comebacks[child.Key]; found {
 		born = max(born, own.childBorn) // It acts for its own descendant.
@@ -62,8 +61,7 @@ func (l *Ledger) hostHasEvicted(key *fragment.Key) bool {
 		return e.Story.End == txlog.Evicted
 	}
 	// Its names have outlasted the memory of its eviction, unless it is an own one that has yet to enter the log.
-	r := l.records[*key]
-	return (r == nil || r.own == nil) && !l.endings.byKey[*key].leftOut
+	return !l.isInOutbox(key) && !l.endings.byKey[*key].leftOut
 }
 
 func (l *Ledger) hasGivenUp(key *fragment.Key) bool {

@@ -24,8 +24,7 @@ type ending struct {
 	submitted time.Duration
 	rank      fair.Rank
 	witnesses [2]uint16
-	// state is the last that it has had, of Accepted, Evicted and Included. The log may forget that first.
-	// It is Unknown for a stored one that the host is yet to be given.
+	// state is the last that it has had. The log may forget that first.
 	state host.State
 	// leftOut says that the host holds it, although the node has kept it out of the log. It is logged if a peer brings it.
 	leftOut bool
@@ -76,12 +75,6 @@ func (a *endings) rerank(key *fragment.Key, rank fair.Rank) {
 	}
 }
 
-// isWantedBack reports whether the node has forgotten a stored transaction so that its host may be given it.
-func (a *endings) isWantedBack(key *fragment.Key) bool {
-	given, found := a.byKey[*key]
-	return found && given.state == host.Unknown
-}
-
 // forget reports whether it had the key.
 func (a *endings) forget(key *fragment.Key) bool {
 	_, found := a.byKey[*key]
@@ -92,7 +85,7 @@ func (a *endings) forget(key *fragment.Key) bool {
 func (given ending) describe(report *host.Report) {
 	state := report.State
 	if state == host.Unknown || state == host.Waiting {
-		state = cmp.Or(given.state, state)
+		state = given.state
 	}
 	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
 	report.Confirmed = given.why == nil

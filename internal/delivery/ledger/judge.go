@@ -10,7 +10,6 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
-	"github.com/strokkur/strokkur/transport"
 )
 
 // judge has the validator called for what it has places for. It returns when to call it again, or zero.
@@ -47,9 +46,9 @@ func (l *Ledger) obeyRulings() {
 		return
 	}
 	for _, ruling := range l.cases.Rulings {
+		l.settleStored(ruling.Case, ruling.Outcome)
 		switch r := l.records[ruling.Case.Key]; {
 		case ruling.Outcome == validation.Overtaken:
-			l.keepIfWantedBack(ruling.Case)
 			l.noteOvertaken(ruling.Case)
 		case r == nil:
 		case r.trial == ruling.Case:
@@ -69,10 +68,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	switch {
 	case outcome == validation.Accepted:
 		l.wakeWants(a.Provides)
-		l.deliverIfHostLacks(r.own, a.Peer)
 		l.accept(r, a)
-	case outcome == validation.Postponed && r.hostMayBeTaking():
-		l.postpone(r) // The call is overdue, and may yet give it to the host.
 	case r.own != nil:
 		// The host accepted it when it was submitted, and may now call it a duplicate.
 		a.Rank = 0
@@ -85,11 +81,7 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 		if r.state == judging {
 			l.passOver(a)
 		}
-		end := txlog.Ignored
-		if r.trial.GivenUp {
-			end = txlog.GivenUp
-		}
-		l.refuse(r, end)
+		l.refuse(r, endOf(r.trial, outcome))
 	case outcome == validation.Rejected:
 		if from := l.links.Get(a.Link); from != nil && !a.Blameless {
 			from.rejected++
@@ -101,6 +93,17 @@ func (l *Ledger) obey(r *record, outcome validation.Outcome) {
 	default:
 		l.wantAgain(r, outcome)
 	}
+}
+
+// endOf is for a case that has been Ignored or Rejected.
+func endOf(c *validation.Case, outcome validation.Outcome) txlog.End {
+	switch {
+	case outcome == validation.Rejected:
+		return txlog.Rejected
+	case c.GivenUp:
+		return txlog.GivenUp
+	}
+	return txlog.Ignored
 }
 
 // passOver is for a transaction whose first verdict is Ignore or Later. Honest peers may well have accepted it.
@@ -137,6 +140,7 @@ func (l *Ledger) concludeRefused(r *record, end txlog.End) {
 		born = r.born // It was wanted for a submission at that time.
 	}
 	story.End = end
+	l.forgetStored(&r.key)
 	l.log.Refuse(l.now, &r.key, born, story)
 	if r.again.number != 0 {
 		l.notePassed(&r.key, passing{submission: r.again.submission, from: r.again.from})
@@ -166,9 +170,9 @@ func (l *Ledger) changed(m *mail.Changed) {
 
 // Doubt implements outbox.Node.
 func (p *publishing) Doubt(e *outbox.Entry) {
-	if r := p.records[e.Key]; p.validated && r.doubt == nil {
+	if r := p.records[e.Key]; p.validated && r.doubt == nil && !p.unrestored.isTrying(&e.Key) {
 		tx := fragment.Transaction{Key: e.Key, Bytes: e.Bytes}
-		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born(), Patient: e.HostLacks})
+		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born()})
 	}
 }
 
@@ -182,22 +186,14 @@ func (l *Ledger) resumeDoubt(c *validation.Case) {
 }
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
-	if outcome == validation.Postponed {
-		return
-	}
 	c := r.doubt
 	r.doubt = nil
 	if outcome == validation.Accepted {
 		l.wakeWants(c.Provides)
-		l.deliverIfHostLacks(r.own, new(transport.ID)[:])
 	}
-	if c.GivenUp || outcome != validation.Ignored && outcome != validation.Rejected {
+	if outcome != validation.Ignored && outcome != validation.Rejected {
 		return
 	}
-	if c.Patient && !r.own.HostLacks {
-		return // The host has taken it since the case began, and the verdict may be older than that.
-	}
-	l.hostHasSpoken(r)
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.

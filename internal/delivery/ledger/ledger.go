@@ -47,6 +47,7 @@ type Ledger struct {
 	usualBatch int
 	// questionInterval is how long questions and acknowledgements gather.
 	questionInterval time.Duration
+	unrestored       unrestored
 	parts
 	lineage
 	resubmissions
@@ -126,7 +127,8 @@ func (l *Ledger) Recover(now time.Duration) {
 	// This comes first, since after another panic only the new outbox would be taken over.
 	own := l.outbox.Succeed(failed.outbox)
 
-	var cases []*validation.Case
+	cases := l.unrestored.trials()
+	l.unrestored.asked = 0 // The panic may have come between a refusal and its effect.
 	for _, r := range failed.records {
 		if r.trial != nil && !l.holds(l.log.Find(&r.key)) {
 			cases = append(cases, r.trial)
@@ -138,6 +140,10 @@ func (l *Ledger) Recover(now time.Duration) {
 	slices.SortFunc(cases, func(a, b *validation.Case) int { return cmp.Compare(a.Number(), b.Number()) })
 	var doubts []*validation.Case
 	for _, c := range l.cases.Succeed(now, failed.cases, cases) {
+		if c.Patient {
+			l.unrestored.byKey[c.Key].trial = c
+			continue
+		}
 		if c.Link == 0 {
 			doubts = append(doubts, c)
 			continue
@@ -211,6 +217,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	l.pull()
 	due := when.Earliest(l.retryAt, l.publish())
 	due = when.Earliest(due, l.announce())
+	due = when.Earliest(due, l.askAboutStored())
 	due = when.Earliest(due, l.askForParents()) // It may add cases, and wants, which are due at once.
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.acknowledge())

@@ -35,7 +35,7 @@ func (l *Ledger) restore(m *mail.Restored) {
 func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	r := l.records[tx.Key]
 	held, _ := l.log.Held(&tx.Key)
-	l.hostHasSpoken(r)
+	l.forgetStored(&tx.Key)
 	if r != nil && r.own != nil {
 		r.own.Restored = true
 	}
@@ -125,7 +125,6 @@ func (l *Ledger) setRank(key *fragment.Key, rank fair.Rank) {
 func (l *Ledger) takeEviction(m *mail.Evicted) {
 	key := (*fragment.Key)(m.GetKey())
 	s := l.look(key)
-	l.hostHasSpoken(s.record)
 	if m.GetIncluded() {
 		l.include(key)
 		l.endings.note(key, host.Included)
@@ -147,6 +146,7 @@ func (l *Ledger) include(key *fragment.Key) {
 	if l.endings.forget(key) {
 		story.Way = host.Submitted
 	}
+	l.forgetStored(key)
 	if r := l.records[*key]; r != nil && r.own != nil {
 		story.Way = host.Submitted
 		l.outbox.Include(r.own)
@@ -164,6 +164,7 @@ func (l *Ledger) include(key *fragment.Key) {
 
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
+	l.forgetStored(key)
 	hidden := false
 	if r := l.records[*key]; r != nil && r.own != nil {
 		hidden = r.own.Hidden()
@@ -182,8 +183,8 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 		}
 		l.log.Evict(l.now, key, end)
 	case unknown:
-		if hidden || l.endings.isWantedBack(key) {
-			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem, or from a peer's pool.
+		if hidden {
+			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem.
 		}
 	case refused:
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/base/when"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 )
@@ -60,6 +59,11 @@ func (l *Ledger) submit(m *mail.Submission) {
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
 			l.republish(r.own, submission{at: l.now, certain: true})
 		}
+		if m.GetStored() {
+			l.noteStored(e)
+		} else {
+			l.forgetStored(&e.Key)
+		}
 		l.admit(e)
 	}
 	l.cases.Provide(l.now, nil) // Something may have waited for these.
@@ -69,7 +73,6 @@ func (l *Ledger) submit(m *mail.Submission) {
 func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
-			r.own.HostLacks = r.own.HostLacks && e.HostLacks
 			l.outbox.Merge(e, r.own)
 			l.raiseStem(r.own)
 			return
@@ -154,7 +157,7 @@ func (p *publishing) Publish(e *outbox.Entry, tx *fragment.Transaction) time.Dur
 		l.completed += uint32(tx.Count)
 		l.reviewSoon()
 	}
-	if r := l.records[e.Key]; r.state != unknown && !r.hostMayBeTaking() {
+	if r := l.records[e.Key]; r.state != unknown {
 		l.concludeAccepted(r)
 	}
 	leaving := policy.OwnWindowTime * time.Duration(len(e.Bytes)) / time.Duration(p.window())
@@ -185,34 +188,16 @@ func (l *Ledger) restockOwn(e *outbox.Entry, born time.Duration) {
 	l.restock(&fragment.Transaction{Key: e.Key, Tag: tag, Rank: e.Rank, Bytes: e.Bytes}, born)
 }
 
-// end is for an own transaction that is leaving the outbox.
-func (l *Ledger) end(r *record) {
-	e := r.own
-	if e.HostLacks {
-		l.wantBack(r)
-		// The log has just forgotten it, so this adds an ending.
-		l.noteEnd(e)
-		state := host.Unknown // until the host has judged it
-		if e.Abandoned() != nil {
-			state = host.Evicted // Neither the node nor its host holds it.
-		}
-		l.endings.note(&e.Key, state)
-		return
-	}
-	l.noteEnd(e)
-	l.keepUnpublished(r)
-	if e.Published() && r.trial != nil && l.holds(l.log.Find(&e.Key)) {
-		l.concludeAccepted(r) // The host has spoken of it since that call began.
-	}
-}
-
 // Forget implements outbox.Node.
 func (p *publishing) Forget(e *outbox.Entry) {
+	l := (*Ledger)(p)
 	if e.Leaving() {
-		(*Ledger)(p).recallStem(e)
+		l.recallStem(e)
 	}
-	if r := p.records[e.Key]; r != nil && r.own == e {
-		(*Ledger)(p).end(r)
-		(*Ledger)(p).disown(r)
+	if r := l.records[e.Key]; r != nil && r.own == e {
+		l.noteEnd(e)
+		l.keepUnpublished(r)
+		l.disown(r)
+		l.dropRefusedStored(&e.Key)
 	}
 }

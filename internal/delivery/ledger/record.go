@@ -61,8 +61,7 @@ type record struct {
 	born time.Duration
 
 	own *outbox.Entry
-	// doubt is the validator's case for an own transaction that it is asked about once more: because
-	// peers refuse it, or because the host lacks it and a child is waiting.
+	// doubt is the validator's case for an own transaction that it is asked about once more, because peers refuse it.
 	doubt *validation.Case
 }
 
@@ -104,6 +103,11 @@ func (l *Ledger) look(key *fragment.Key) standing {
 // holds reports whether the host has accepted an entry's transaction, and not so long ago that it would count as new.
 func (l *Ledger) holds(e *txlog.Entry) bool {
 	return e != nil && !e.Refused() && !l.log.Lapsed(l.now, l.now, e)
+}
+
+func (l *Ledger) isInOutbox(key *fragment.Key) bool {
+	r := l.records[*key]
+	return r != nil && r.own != nil
 }
 
 // record returns a transaction's record, which may be a new one.

@@ -1,90 +1,151 @@
 package ledger
 
 import (
-	"slices"
+	"time"
 
-	"github.com/strokkur/strokkur/internal/base/bound"
-	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
+	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
-	"github.com/strokkur/strokkur/internal/delivery/wants"
 	"github.com/strokkur/strokkur/transport"
 )
 
-// The outbox outlasts a restart, but the host's pool may not. A node that keeps its pool would then hold an own transaction
-// for ever, and never give it to its host. So unless the host has restored it, the node forgets it
-// when it leaves the outbox, and pulls it like any other.
+// The outbox outlasts a restart, but the host's pool may not. A keeping node would then hold an own transaction for ever,
+// and no peer would bring it to the host. So the node itself has each judged and delivered, unless the host restores it.
+//
+// That runs beside the broadcast, which treats it as any own transaction. Either may end first.
 
-// hostHasSpoken is for a transaction that the host has restored, evicted or refused, and so is not to be given. It may have no record.
-func (l *Ledger) hostHasSpoken(r *record) {
-	if r != nil && r.own != nil {
-		r.own.HostLacks = false
-	}
+// unrestored has the transactions that the outbox began with, until the host has them or is known not to want them.
+type unrestored struct {
+	byKey map[fragment.Key]*stored
+	// order has their keys as they were submitted, so parents come first. The host has been asked about so many.
+	order []fragment.Key
+	asked int
 }
 
-// deliverIfHostLacks is for a transaction that the validator has just accepted, and would call a duplicate later. It may be no own one.
-func (l *Ledger) deliverIfHostLacks(own *outbox.Entry, peer []byte) {
-	if own != nil && own.HostLacks {
-		own.HostLacks = false
-		l.deliver(own.Bytes, peer)
-	}
+type stored struct {
+	bytes []byte
+	// trial is nil before the host is asked, and once it has refused.
+	trial *validation.Case
+	// refusal is Held until then. The broadcast goes on regardless, since Submit has promised it.
+	refusal txlog.End
 }
 
-// judgeStored has the validator asked about the providers of some names that are still in the outbox, and that the host lacks.
-// Their ancestors go first. It takes how many have been looked at so far, and returns that again. Like
-// raiseAncestors it stops at bound.Raised, and the furthest then brings the rest when it is told Later.
-func (l *Ledger) judgeStored(names []uint64, seen int) int {
-	for _, name := range names {
-		p := l.providers[name]
-		if p == nil {
-			continue
-		}
-		r := l.records[p.key]
-		if r == nil || r.own == nil || !r.own.HostLacks || r.doubt != nil || l.policy.Bounds.Full(bound.Raised, seen) {
-			continue
-		}
-		seen = l.judgeStored(p.needs, seen+1)
-		(*publishing)(l).Doubt(r.own)
-	}
-	return seen
-}
-
-// keepIfWantedBack is for a stored transaction that the host has accepted in a call which outlasted its place in the outbox.
-// No peer may have it any more, so the node must not wait to pull it.
-func (l *Ledger) keepIfWantedBack(c *validation.Case) {
-	if !l.endings.isWantedBack(&c.Key) || l.holds(l.log.Find(&c.Key)) {
+// noteStored is for an entry from before the restart, which has yet to be admitted.
+func (l *Ledger) noteStored(e *outbox.Entry) {
+	if !l.policy.KeepUntilEvicted || l.holds(l.log.Find(&e.Key)) || l.isInOutbox(&e.Key) {
 		return
 	}
-	l.restoreOne(&fragment.Transaction{Key: c.Key, Rank: c.Rank, Bytes: c.Bytes}, &mail.Names{WaitsFor: c.Needs, Provides: c.Provides})
-	l.deliver(c.Bytes, new(transport.ID)[:])
-	l.endings.note(&c.Key, host.Accepted)
+	u := &l.unrestored
+	if u.byKey == nil {
+		u.byKey = map[fragment.Key]*stored{}
+	}
+	u.byKey[e.Key] = &stored{bytes: e.Bytes}
+	u.order = append(u.order, e.Key)
+	l.awaitRestoring()
 }
 
-// hostMayBeTaking reports whether an own transaction that the host lacks has come from a peer, and is in a call of the validator.
-// That call's verdict must count, since the host would call it a duplicate in the next.
-func (r *record) hostMayBeTaking() bool {
-	return r.own != nil && r.own.HostLacks && r.trial != nil && !r.trial.Idle()
+// awaitRestoring gives the host as long to restore stored transactions as it has before a new link's pool round.
+func (l *Ledger) awaitRestoring() {
+	if l.unrestored.asked < len(l.unrestored.order) && len(l.links.All) > 0 {
+		l.rounds.Restoring(l.now)
+	}
 }
 
-// wantBack is for an own transaction that the host lacks, as it leaves the outbox.
-func (l *Ledger) wantBack(r *record) {
-	e := r.own
-	r.before = nil // Only the log has had it, so it needs a verdict and not just its bytes.
-	if logged := l.log.Find(&e.Key); logged != nil && !logged.Refused() {
-		// After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
-		l.announceNow(e.Key)
-		if position, found := l.log.Position(&e.Key); found {
-			l.rounds.Evicting(l.now, position)
-		}
-		l.log.Forget(&e.Key)
+// askAboutStored returns when to call it again, or zero.
+func (l *Ledger) askAboutStored() time.Duration {
+	u := &l.unrestored
+	if u.asked == len(u.order) || len(l.links.All) == 0 {
+		return 0
 	}
-	for _, k := range l.links.All {
-		if k.seat != 0 && slices.Contains(e.Witnesses[:], k.seat) {
-			l.claim(r, k, wants.Claim{Rank: e.Rank, Born: l.now})
+	if due := l.rounds.RestoringEnds(); l.now < due {
+		return due
+	}
+	for u.asked < len(u.order) {
+		key := u.order[u.asked]
+		u.asked++
+		switch s := u.byKey[key]; {
+		case s == nil || s.trial != nil:
+		case l.validated:
+			l.tryStored(&key, s)
+		default:
+			l.deliverStored(&key)
 		}
 	}
-	l.rounds.CompareWhole(l.now) // Other keeping peers may hold it too, and their rounds have passed it.
-	l.pullSoon()
+	return 0
+}
+
+func (l *Ledger) tryStored(key *fragment.Key, s *stored) {
+	tx := fragment.Transaction{Key: *key, Bytes: s.bytes}
+	s.refusal = txlog.Held
+	s.trial = l.cases.Open(l.now, &validation.Arrival{Transaction: tx, Born: l.now, Patient: true})
+}
+
+// settleStored takes any ruling. An acceptance counts whichever case it ends, since the host then holds the transaction.
+func (l *Ledger) settleStored(c *validation.Case, outcome validation.Outcome) {
+	s := l.unrestored.byKey[c.Key]
+	switch {
+	case s == nil:
+	case outcome == validation.Accepted && c.Link != 0 && !l.isInOutbox(&c.Key): // It is delivered as any peer's copy is.
+	case outcome == validation.Accepted || outcome == validation.Overtaken:
+		l.wakeWants(c.Provides)
+		l.deliverStored(&c.Key)
+	case s.trial != c || outcome == validation.Postponed:
+	case c.GivenUp && l.isInOutbox(&c.Key):
+		l.tryStored(&c.Key, s) // No peer could bring it again while the node holds it.
+	default:
+		s.trial = nil
+		s.refusal = endOf(c, outcome)
+		l.dropRefusedStored(&c.Key)
+	}
+}
+
+func (l *Ledger) deliverStored(key *fragment.Key) {
+	l.deliver(l.unrestored.byKey[*key].bytes, new(transport.ID)[:])
+	l.forgetStored(key)
+}
+
+// dropRefusedStored takes a stored transaction out of the node's pool, if the host has refused it and its broadcast is over.
+func (l *Ledger) dropRefusedStored(key *fragment.Key) {
+	s := l.unrestored.byKey[*key]
+	if s == nil || s.refusal == txlog.Held || l.isInOutbox(key) {
+		return
+	}
+	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
+	l.evict(key, s.refusal)
+	l.endings.note(key, statesOfEnds[s.refusal])
+	if s.refusal == txlog.GivenUp {
+		l.noteGivenUp()
+	}
+}
+
+// forgetStored is for any transaction that the host has just taken or turned down, in whatever way.
+func (l *Ledger) forgetStored(key *fragment.Key) {
+	u := &l.unrestored
+	s := u.byKey[*key]
+	if s == nil {
+		return
+	}
+	delete(u.byKey, *key)
+	if s.trial != nil {
+		l.cases.Withdraw(l.now, s.trial)
+	}
+	if len(u.byKey) == 0 {
+		*u = unrestored{}
+	}
+}
+
+// isTrying reports whether the validator has a stored transaction's case.
+func (u *unrestored) isTrying(key *fragment.Key) bool {
+	s := u.byKey[*key]
+	return s != nil && s.trial != nil
+}
+
+func (u *unrestored) trials() (cases []*validation.Case) {
+	for _, s := range u.byKey {
+		if s.trial != nil {
+			cases = append(cases, s.trial)
+		}
+	}
+	return cases
 }

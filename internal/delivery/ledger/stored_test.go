@@ -16,6 +16,7 @@ func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T)
 	stored.Stored = true
 	n.hand(stored)
 	n.run(time.Second)
+	n.judge("stored", host.Later)
 	n.answerAll(accepted, 1)
 	better := &mail.Restored{}
 	for _, tx := range numbered(0, 40, 20) {
@@ -26,7 +27,9 @@ func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T)
 	n.run(10 * time.Second)
 	n.step(better)
 	n.push(1, numbered(40, 50, 20)...)
-	n.judgeAll(host.Accept)
+	for _, tx := range numbered(40, 50, 20) {
+		n.judge(tx, host.Accept)
+	}
 	n.delivered = nil
 
 	n.offerAgain(1, 7, "stored")
@@ -50,14 +53,15 @@ func TestAnOutdatedRefusalDoesNotWithdrawAStoredParent(t *testing.T) {
 			n := newValidating(t, 2, keeping)
 			stored := submission(1, "parent")
 			stored.Stored = true
-			stored.Names = []*mail.Names{{Provides: []uint64{7}}}
 			n.hand(stored)
-			n.push(1, "child")
-			n.reply("child", &mail.Returned{Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+			n.run(time.Second)
 			expect(t, "judging", n.judging(), "parent")
 			take(n)
 			n.judge("parent", host.Ignore)
-			expect(t, "given up", n.givenUp(""))
+			n.keepAnswering(time.Second, accepted, 1, 2)
+			if !n.serves(1, "parent") {
+				t.Fatal("the node holds it no longer")
+			}
 		})
 	}
 }

@@ -91,8 +91,6 @@ type Entry struct {
 	Witnesses [witnesses]uint16
 	// Followed says that the host waits for its end. The caller sets it.
 	Followed bool
-	// HostLacks says that it is from before a keeping node's restart, and that the host has said nothing of it since. The caller resets it.
-	HostLacks bool
 	// Restored says that the host has named it as in its pool. The caller sets it.
 	Restored bool
 
@@ -140,7 +138,7 @@ func (o *Outbox) Add(now time.Duration, m *mail.Submission) []Entry {
 		var tx fragment.Transaction
 		tx, rest = rest.NextTransaction(bytes)
 		e := &s.entries[i]
-		*e = Entry{Key: tx.Key, Bytes: bytes, index: int32(i), of: s, run: tx.Fragments, HostLacks: m.GetStored() && o.policy.KeepUntilEvicted}
+		*e = Entry{Key: tx.Key, Bytes: bytes, index: int32(i), of: s, run: tx.Fragments}
 		if i < len(m.GetRanks()) {
 			e.Rank = fair.Rank(m.GetRanks()[i])
 		}

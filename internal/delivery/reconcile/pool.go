@@ -69,9 +69,6 @@ func (p *pooler) nextGap() *gap { return cmp.Or(p.unlisted, p.gap) }
 // restoring is when the host began to restore its pool, and when it last did.
 type restoring struct{ began, last time.Duration }
 
-// ends is when pool rounds may go on.
-func (s restoring) ends() time.Duration { return min(s.last+restorePatience, s.began+longestRestore) }
-
 // poolTurn is the link whose pool round, or its backlog, the others wait for.
 type poolTurn struct {
 	holder             *Link
@@ -114,6 +111,11 @@ func (r *Reconciler) Restoring(now time.Duration) {
 	r.restoring.last = now
 }
 
+// RestoringEnds is when the host is taken to have restored all of its pool, so that pool rounds may go on.
+func (r *Reconciler) RestoringEnds() time.Duration {
+	return min(r.restoring.last+restorePatience, r.restoring.began+longestRestore)
+}
+
 // Brought says that a link has brought a transaction too old for ordinary rounds, which keeps its turn.
 func (r *Reconciler) Brought(now time.Duration, l *Link) { r.pooling.progress(now, l) }
 
@@ -152,7 +154,7 @@ func (r *Reconciler) nextPoolRound(now time.Duration) time.Duration {
 		return 0
 	}
 	t := &r.pooling
-	due := max(next.nextGap().due, r.restoring.ends())
+	due := max(next.nextGap().due, r.RestoringEnds())
 	if t.holder != nil {
 		due = max(due, t.until)
 	}

@@ -306,8 +306,8 @@ func (l *Log) append(now time.Duration, entry Entry) {
 	l.accepted.add(now, entry)
 }
 
-// Forget makes a transaction count as new.
-func (l *Log) Forget(key *fragment.Key) {
+// forget makes a transaction count as new.
+func (l *Log) forget(key *fragment.Key) {
 	if l.pool != nil {
 		if position, e := l.pool.find(key); e != nil {
 			l.pool.remove(position)
@@ -320,7 +320,7 @@ func (l *Log) Forget(key *fragment.Key) {
 
 // supersede is for a key that is about to take the next position.
 func (l *Log) supersede(now time.Duration, key *fragment.Key) {
-	l.Forget(key)
+	l.forget(key)
 	if n := l.marks.Len(); n == 0 || now-l.marks.At(n-1).at >= markInterval {
 		l.marks.Push(mark{now, l.Head()})
 	}

@@ -138,6 +138,9 @@ func (c *Case) Number() uint64 { return c.number }
 // Idle reports whether no call of its is under way.
 func (c *Case) Idle() bool { return c.state != running && c.overdue == 0 }
 
+// Postponed reports whether it has been told Later.
+func (c *Case) Postponed() bool { return c.postponed != 0 }
+
 // Arrived is when it was opened.
 func (c *Case) Arrived() time.Duration { return c.arrived }
 

@@ -129,8 +129,11 @@ func (q *Queue) lane(link uint64) *lane {
 	return l
 }
 
-// trim brings a lane within its bounds.
+// trim brings a lane within its bounds. That of own transactions has none: the outbox has had room for them all.
 func (q *Queue) trim(now time.Duration, l *lane) {
+	if l.link == 0 {
+		return
+	}
 	p := q.policy
 	if limit := p.LinkValidationBytes(); p.Bounds.Reached(bound.UnjudgedBytes, l.unjudged.bytes > limit) {
 		for _, c := range l.unjudged.excess(limit, 0) {

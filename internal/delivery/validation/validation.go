@@ -369,7 +369,11 @@ func (q *Queue) Succeed(now time.Duration, failed *Queue, cases []*Case) (succes
 	q.lastCall = failed.lastCall
 	successorOf := map[*Case]*Case{}
 	for _, old := range cases {
-		c := q.newCase(&old.Arrival, q.lane(departed))
+		in := q.lane(departed)
+		if old.Link == 0 {
+			in = q.lane(0)
+		}
+		c := q.newCase(&old.Arrival, in)
 		c.arrived = old.arrived
 		c.Blameless = old.Blameless || old.postponed != 0
 		if old.call != 0 && (old.state == running || old.state == closed) {
