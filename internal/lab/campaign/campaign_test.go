@@ -52,7 +52,7 @@ func TestCampaign(t *testing.T) {
 
 // These seeds reach what few others do: a private transaction that is given up, a rank that changes while only bytes are wanted, and the like.
 func TestRareScenarios(t *testing.T) {
-	for _, seed := range []uint64{1067, 4372, 5348, 7953, 8424, 15097, 15971, 20005} {
+	for _, seed := range []uint64{1067, 4372, 5348, 7953, 8424, 13755, 14194, 14911, 15097, 15971, 18071, 20005, 20191} {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			s := campaign.Scenario{Seed: seed, Features: campaign.Draw(seed)}

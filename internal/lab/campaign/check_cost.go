@@ -155,7 +155,7 @@ func (r *run) checkThrift() {
 // leaving once it is evicted. A stem may be anywhere by then, so private ones are exempt.
 func (r *run) checkEviction(t *transaction) {
 	evictedAt := t.origin.record(t).first(evicted, included)
-	if evictedAt == never || t.heirloom || len(t.submissions) != 1 || t.origin.config.Private {
+	if evictedAt == never || t.heirloom || len(t.submissions) != 1 || t.submissions[0].origin != t.origin || t.origin.config.Private {
 		return
 	}
 	arrived, allowance := never, time.Duration(0)

@@ -75,6 +75,9 @@ func (e *edge) checkHop(t *transaction) {
 		if origin := t.submissions[0].origin; origin.keeps() && origin.record(t).first(givenUp) < from && !e.to.keeps() {
 			return // Its origin has given it up, so only pool rounds may have brought it.
 		}
+		if settled != never && e.to.guesses && e.to.record(t).first(postponed) < from {
+			return // It has come, and waits for a blind retry. WaitsFor's comment says how slow those are.
+		}
 		property, outcome := NoIdling, "came only later"
 		if settled == never {
 			property, outcome = Delivery, "never came"
@@ -100,6 +103,11 @@ func (r *run) checkResubmission(t *transaction, s submission) {
 	same := sameSubmission
 	if s.origin.record(t).last(s.at-time.Millisecond, submitted, delivered).at < s.origin.lastUpset || !s.origin.record(t).pooledAt(s.at-time.Millisecond) {
 		same += r.retention / 2 // Its origin may not have heard of the other, and nor may its peers.
+	}
+	// If its origin has never had it, a node must infer the resubmission from a push, and one that refuses it pushes none.
+	isRefusing := func(n *node) bool { return n.record(t).next(s.at, refused) <= until }
+	if s.origin.record(t).first(submitted, delivered, restored) == s.at && slices.ContainsFunc(r.honest, isRefusing) {
+		return
 	}
 	if slices.ContainsFunc(t.submissions, func(other submission) bool { return other.at < s.at && s.at-other.at <= same }) {
 		return

@@ -186,7 +186,7 @@ func (n *node) await(t *transaction) {
 		n.awaited = slices.Delete(n.awaited, i, i+1)
 		record, err := n.record(t), engine.Outcome(report)
 		switch {
-		case n.inOutbox(t) && record.last(never, submitted).at < r.now():
+		case n.inOutbox(t) && record.last(never, submitted).at <= from: // A later submission has a wait of its own.
 			r.failOver(Lookup, t, "%v ended a wait for %v at %v, which was still in its outbox: %v", n, t, brief(r.now()), err)
 		case err == nil && !n.hasSpread(t) && record.next(from, included) == never:
 			r.failOver(Lookup, t, "%v said at %v that %v was confirmed, which no other node has had", n, brief(r.now()), t)

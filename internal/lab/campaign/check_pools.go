@@ -114,6 +114,9 @@ func (r *run) isOld(t *transaction, at time.Duration) bool {
 
 // checkAge runs as a host is given a transaction. Keeping nodes must give ordinary ones nothing old.
 func (n *node) checkAge(t *transaction) {
+	if n.record(t).lastCall > n.started && n.latest(t, submitted, restored, delivered, refused).what == "" {
+		return // It has been waiting here since a call that was checked.
+	}
 	if n.isHonest() && !n.keeps() && n.run.features.has(keeping) && n.run.isOld(t, n.run.now()) {
 		n.run.failOver(Pools, t, "the ordinary %v was given %v at %v, which was last fresh at %v", n, t, brief(n.run.now()), brief(t.fresh))
 	}
