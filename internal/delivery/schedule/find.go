@@ -17,10 +17,7 @@ const (
 	firstProbes, lastProbes = 3, 30
 	// A queue cuts the limit by enough to empty it in drainTime, and to no less than backOff of it.
 	drainTime, backOff = 400 * time.Millisecond, 0.75
-	// A round trip is averaged over many packets, so a cut shows only after cutShowsAfter. Until
-	// then, a queue calls for another only from longQueue on, which is twice what one cut empties.
-	cutShowsAfter, longQueue = 3 * probeInterval, drainTime / 2
-	// Without a queue, the limit grows by quickGrowth, or faster after some seconds, up to
+	// Without one, the limit grows by quickGrowth, or faster after some seconds, up to
 	// safeShare of where the last began. It then grows by slowGrowth, and by as much again for each growthSpan.
 	quickGrowth, safeShare = 0.05, 0.85
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
@@ -81,7 +78,7 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 	}
 }
 
-// cut lowers the limit, unless the last cut may yet prove enough.
+// cut waits for a cut to tell, since a round trip is averaged over many packets.
 func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 	switch {
 	case sent < leastRate:
@@ -92,7 +89,7 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 		return
 	case f.standing == 1:
 		f.ceiling = f.found
-	case f.queue < last-last/16, f.queue < max(longQueue, 3*f.tolerated) && now-f.congested < cutShowsAfter:
+	case f.queue < last-last/16, f.queue < 3*f.tolerated && now-f.congested < 3*probeInterval:
 		return
 	}
 	f.found = max(min(sent, f.found), f.found*backOff)

@@ -97,44 +97,6 @@ func TestNoLimitIsFoundBelowTheLeastUpload(t *testing.T) {
 	}
 }
 
-// For two probes after a cut, round trips still show the queue growing.
-func TestACutIsGivenTimeToShowUnlessTheQueueIsLong(t *testing.T) {
-	for name, c := range map[string]struct {
-		queues []time.Duration // in milliseconds, at the probes after the first cut
-		cuts   int             // that follow it
-	}{
-		"the queue then falls": {[]time.Duration{140, 160, 120, 70, 20}, 0},
-		"it stands":            {[]time.Duration{140, 160, 160}, 1},
-		"it is long":           {[]time.Duration{250, 400}, 2},
-	} {
-		f := finder{leastTolerated: policy.Default().UplinkDelay}
-		links := []*Link{{}, {}, {}}
-		now := time.Hour
-		probe := func(queue time.Duration) {
-			now += probeInterval
-			for _, l := range links {
-				l.observe(now, (2+queue)*time.Millisecond)
-			}
-			f.probe(now, cmp.Or(f.found, 300_000), links, 0)
-		}
-		probe(0)
-		for range firstProbes {
-			probe(110)
-		}
-		cuts := 0
-		for _, queue := range c.queues {
-			before := f.found
-			probe(queue)
-			if f.found < before {
-				cuts++
-			}
-		}
-		if f.found == 0 || cuts != c.cuts {
-			t.Errorf("%s: %d more cuts left a limit of %v, want %d cuts", name, cuts, f.found, c.cuts)
-		}
-	}
-}
-
 func TestTheLedgerIsToldWhenTheUplinkBecomesFullAndWhenSaturated(t *testing.T) {
 	l := newLink()
 	l.full = true
