@@ -26,9 +26,9 @@ type Pooled struct {
 // is empty or too large, the error gives its index, and none is restored. After the
 // context's error, some may have been.
 //
-// With Config.KeepUntilEvicted, that second is also the time to restore the own transactions that the outbox
-// has kept through a restart. The node then has the others judged, as Local ones, and delivered with no peer.
-// Each is broadcast whatever its verdict, and otherwise fares as a peer's transaction would.
+// With Config.KeepUntilEvicted, the node gives the host the own transactions that the outbox has kept through a restart,
+// unless the host restores them. It does so a second after New, or after the last of those calls. Each is judged
+// as a Local one, for as long as the verdict is Later, and delivered with a zero peer. It is broadcast whatever its verdict.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

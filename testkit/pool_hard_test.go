@@ -401,10 +401,11 @@ func TestAStoredPrivateTransactionReturnsToItsHostOnce(t *testing.T) {
 	tx := pooledTx(1, 1)
 	submit(t, origin.Node, tx)
 	origin.restartEmpty()
+	origin.calls = 0
 	addKeeper(net, keeping(), origin, addKeeper(net, keeping(), origin))
 	net.Run(10 * time.Minute)
-	if len(origin.order) != 1 || !origin.Delivered(tx) {
-		t.Fatalf("it was accepted %d times; delivered: %v", len(origin.order), origin.Delivered(tx))
+	if origin.calls != 1 || !origin.Delivered(tx) {
+		t.Fatalf("it was judged %d times; delivered: %v", origin.calls, origin.Delivered(tx))
 	}
 }
 

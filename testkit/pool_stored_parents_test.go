@@ -119,3 +119,33 @@ func TestAStoredTransactionThatIsAcceptedAsItLeavesTheOutboxIsKept(t *testing.T)
 	origin.StateChanged()
 	requireChainKept(t, net, origin, 1)
 }
+
+func TestAnUrgentChildHasItsParentJudgedBeforeOtherStoredTransactions(t *testing.T) {
+	const count = 5000
+	net := newStory(t)
+	var txs [][]byte
+	for i := range count {
+		txs = append(txs, pooledTx(i, 1))
+	}
+	origin := addKeeper(net, keeping())
+	origin.refuse = func(ctx context.Context, tx []byte) strokkur.Verdict {
+		strokkur.Provides(ctx, fmt.Sprint(numberOf(tx)))
+		if numberOf(tx) == count && !origin.held[count-1] {
+			strokkur.WaitsFor(ctx, fmt.Sprint(count-1))
+			return strokkur.Later
+		}
+		return strokkur.Accept
+	}
+	submit(t, origin.Node, txs...)
+	origin.restartEmpty()
+	origin.SetValidationTime(100 * time.Millisecond)
+	witness := addKeeper(net, defaults(), origin)
+	addKeeper(net, defaults(), origin).refuse = verdictAlways(strokkur.Ignore)
+	net.Run(3 * time.Second)
+	submit(t, witness.Node, pooledTx(count, 900))
+	began := net.Now()
+	net.RunUntil(10*time.Minute, func() bool { return origin.held[count] })
+	if took := net.Now() - began; took > 3*time.Second {
+		t.Fatalf("the urgent child took %v", took)
+	}
+}

@@ -1,6 +1,7 @@
 package testkit_test
 
 import (
+	"context"
 	"testing"
 	"time"
 
@@ -30,14 +31,32 @@ func TestAStoredTransactionReturnsToItsHostWhileItIsInTheOutbox(t *testing.T) {
 	}
 }
 
-func TestAStoredTransactionIsDeliveredWithoutAValidator(t *testing.T) {
+func TestAStoredTransactionOutwaitsItsHostsSync(t *testing.T) {
+	for name, verdict := range map[string]strokkur.Verdict{"confirmed": strokkur.Accept, "given up": strokkur.Later} {
+		t.Run(name, func(t *testing.T) {
+			net := newStory(t)
+			origin := addKeeper(net, keeping())
+			submit(t, origin.Node, pooledTx(0, 1))
+			origin.restartEmpty()
+			origin.refuse = verdictAlways(strokkur.Later)
+			for range 2 {
+				addKeeper(net, defaults(), origin).refuse = verdictAlways(verdict)
+			}
+			net.Run(time.Hour)
+			origin.refuse = nil
+			origin.requireHolds(t, net, 1, 10*time.Second)
+			addKeeper(net, keeping(), origin).requireHolds(t, net, 1, 10*time.Second)
+		})
+	}
+}
+
+func TestAStoredTransactionIsDeliveredWithoutAValidatorOrALink(t *testing.T) {
 	net := newStory(t)
 	tx := pooledTx(0, 1)
 	origin := net.AddNode(keeping())
 	submit(t, origin, tx)
 	origin.Crash()
 	origin.Start()
-	net.Connect(origin, net.AddNode(defaults()))
 	net.Run(5 * time.Second)
 	if !origin.Delivered(tx) {
 		t.Fatal("it was not delivered")
@@ -51,7 +70,6 @@ func TestAStoredTransactionThatItsHostRestoresInTimeIsNotJudged(t *testing.T) {
 	submit(t, origin.Node, tx)
 	origin.restartEmpty()
 	origin.calls = 0
-	net.Run(time.Minute) // The time begins only with a link.
 	addKeeper(net, keeping(), origin)
 	for range 20 {
 		origin.restore(t, nil)
@@ -197,5 +215,69 @@ func TestAStoredTransactionThatIsConfirmedLateStillCrossesTheNetwork(t *testing.
 			addKeeper(net, defaults(), witnesses...).requireHolds(t, net, 1, 5*time.Second)
 			addKeeper(net, defaults(), origin).requireHolds(t, net, 1, 5*time.Second)
 		})
+	}
+}
+
+func TestAStoredTransactionTakesThePriorityOfItsNewVerdict(t *testing.T) {
+	net := newStory(t)
+	tx := pooledTx(0, 1)
+	origin := addKeeper(net, keeping())
+	submit(t, origin.Node, tx)
+	origin.restartEmpty()
+	origin.refuse = func(ctx context.Context, _ []byte) strokkur.Verdict {
+		strokkur.Prioritize(ctx, 500)
+		return strokkur.Accept
+	}
+	addKeeper(net, defaults(), origin)
+	net.Run(10 * time.Second)
+	if record := origin.Lookup(tx); record.Priority != 500 {
+		t.Fatalf("the record is %+v", record)
+	}
+}
+
+// The uplink is slow, so most are evicted before they have left.
+func TestAStoredTransactionThatIsEvictedInTheOutboxIsNotPulledBack(t *testing.T) {
+	const count = 200
+	net := newStory(t)
+	var txs [][]byte
+	for i := range count {
+		txs = append(txs, pooledOfSize(i, 1, 20_000))
+	}
+	c := keeping()
+	c.MaxUpload = 1_000_000
+	origin := addKeeper(net, c)
+	submit(t, origin.Node, txs...)
+	origin.restartEmpty()
+	deliveries := map[int]int{}
+	origin.OnDeliver(func(tx []byte) {
+		deliveries[numberOf(tx)]++
+		origin.Evict(tx)
+	})
+	addKeeper(net, defaults(), origin)
+	net.Run(5 * time.Second)
+	holder := addKeeper(net, keeping(), origin)
+	holder.restore(t, txs)
+	net.Run(time.Minute)
+	for number := range count {
+		if deliveries[number] != 1 {
+			t.Fatalf("transaction %d was delivered %d times", number, deliveries[number])
+		}
+	}
+}
+
+func TestAStoredTransactionThatItsHostRefusedReturnsWhenItIsSubmittedAgain(t *testing.T) {
+	for _, pause := range []time.Duration{10 * time.Second, 200 * time.Second, 20 * time.Minute} {
+		net := newStory(t)
+		tx := pooledTx(0, 1)
+		origin := addKeeper(net, keeping())
+		submit(t, origin.Node, tx)
+		origin.restartEmpty()
+		origin.refuse = verdictAlways(strokkur.Ignore)
+		peer := addKeeper(net, keeping(), origin)
+		addKeeper(net, keeping(), origin, peer)
+		net.Run(pause)
+		origin.refuse = nil
+		submit(t, peer.Node, tx)
+		origin.requireHolds(t, net, 1, time.Minute)
 	}
 }

@@ -73,7 +73,7 @@ func New() *Gossip {
 // Start starts Strokkur for a CometBFT node that was made with Wrap. It sets
 // the network's name to the chain's, the size limit to the mempool's, and the
 // validator to CheckTx. Outside the paper profile, it also sets KeepUntilEvicted.
-// There is nothing to restore: the mempool starts empty, and is filled from peers.
+// There is nothing to restore: the mempool starts empty, and is filled from peers and the outbox.
 func (g *Gossip) Start(comet *node.Node, c strokkur.Config) error {
 	settings := comet.Config().Mempool
 	if err := check(settings); err != nil {

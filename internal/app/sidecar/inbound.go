@@ -57,7 +57,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 	return strokkur.Later
 }
 
-// isAskedAgain reports whether the node already has this own transaction, and so drops it at a refusal.
+// isAskedAgain reports whether the node already has this own transaction, and so drops it after a refusal.
 // A refused Submit only fails, and leaves an earlier one as it was.
 func isAskedAgain(ctx context.Context, from strokkur.Origin) bool {
 	call := host.CallOf(ctx)

@@ -27,7 +27,7 @@ type standing uint8
 const (
 	// judged was accepted from a peer, and the node has yet to be asked about it. An entry that an offer makes begins so.
 	judged standing = iota
-	// submitted is likewise, but came by the API, whose submission may yet fail.
+	// submitted is likewise, but came from the outbox after a restart, or by the API, whose submission may yet fail.
 	submitted
 	// toSubmit and toRestore are in the broadcaster's hands.
 	toSubmit

@@ -67,7 +67,7 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		a.Born = s.record.latestBirth(a.Born)
 		l.enter(a.Transaction, a.Born, storyOf(a))
 		l.passOn(s.record, a)
-	case l.validated:
+	case l.validated && !l.isStoredInOutbox(&a.Key): // A stored one has its own case, whose verdict must not cross another.
 		a.Blameless = a.Blameless || s.entry != nil
 		r := l.record(&a.Key)
 		l.beginTrial(r, l.cases.Open(l.now, a, r.want.Holders()...))

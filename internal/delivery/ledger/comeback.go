@@ -38,6 +38,7 @@ func (l *Ledger) bringBackParents(child *validation.Case) {
 		if p == nil {
 			continue
 		}
+		l.hurryStored(&p.key, child.BestRank())
 		// The parent may itself be waiting for an ancestor, or have waited in vain. A younger child gives it new hope.
 		younger := born > l.comebacks[p.key].childBorn
 		missing := l.hostHasEvicted(&p.key) || younger && l.hasGivenUp(&p.key)

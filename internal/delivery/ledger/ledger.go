@@ -140,7 +140,7 @@ func (l *Ledger) Recover(now time.Duration) {
 	slices.SortFunc(cases, func(a, b *validation.Case) int { return cmp.Compare(a.Number(), b.Number()) })
 	var doubts []*validation.Case
 	for _, c := range l.cases.Succeed(now, failed.cases, cases) {
-		if c.Patient {
+		if c.Patient { // Only a stored transaction's case is.
 			l.unrestored.byKey[c.Key].trial = c
 			continue
 		}

@@ -60,9 +60,6 @@ func (l *Ledger) addLink(m *messages.LinkUp) {
 	added.seat = l.roster.number(l.now, l.policy.Bounds, added.id, l.linked)
 	added.outbox.Seat = added.seat
 	l.links.Add(m.GetLink(), added)
-	if len(l.links.All) == 1 {
-		l.awaitRestoring()
-	}
 	l.stamp(m) // Nothing waits on the link yet, so this shows how long a stamp takes at best.
 	l.pullSoon()
 }

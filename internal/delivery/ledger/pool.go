@@ -165,9 +165,9 @@ func (l *Ledger) include(key *fragment.Key) {
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 	l.forgetStored(key)
-	hidden := false
+	mayReturn := false // from its stem, or from a peer that had it before the restart
 	if r := l.records[*key]; r != nil && r.own != nil {
-		hidden = r.own.Hidden()
+		mayReturn = r.own.Hidden() || r.own.Stored
 		l.outbox.Abandon(r.own, outbox.ErrEvicted)
 	}
 	switch s := l.look(key); s.state {
@@ -183,8 +183,8 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 		}
 		l.log.Evict(l.now, key, end)
 	case unknown:
-		if hidden {
-			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end}) // It may yet come back from its stem.
+		if mayReturn {
+			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end})
 		}
 	case refused:
 	}

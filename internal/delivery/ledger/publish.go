@@ -44,6 +44,14 @@ func (l *Ledger) submit(m *mail.Submission) {
 	}
 	entries := l.outbox.Add(l.now, m)
 	l.taking = m.GetTicket()
+	// This comes first, since after a panic the entries are only admitted.
+	for i := range entries {
+		if m.GetStored() {
+			l.noteStored(&entries[i])
+		} else {
+			l.forgetStored(&entries[i].Key)
+		}
+	}
 	names := m.GetNames()
 	for i := range entries {
 		e := &entries[i]
@@ -58,11 +66,6 @@ func (l *Ledger) submit(m *mail.Submission) {
 		}
 		if r := l.records[e.Key]; r != nil && r.own != nil && r.own.Published() {
 			l.republish(r.own, submission{at: l.now, certain: true})
-		}
-		if m.GetStored() {
-			l.noteStored(e)
-		} else {
-			l.forgetStored(&e.Key)
 		}
 		l.admit(e)
 	}

@@ -3,6 +3,7 @@ package ledger
 import (
 	"time"
 
+	"github.com/strokkur/strokkur/internal/base/fair"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -25,37 +26,36 @@ type unrestored struct {
 
 type stored struct {
 	bytes []byte
+	// urgency is the best rank of a child that has waited for it. Without one, it is judged in its order.
+	urgency fair.Rank
 	// trial is nil before the host is asked, and once it has refused.
 	trial *validation.Case
-	// refusal is Held until then. The broadcast goes on regardless, since Submit has promised it.
-	refusal txlog.End
+	// refusal is nil until then. The broadcast goes on regardless, since Submit has promised it.
+	refusal *txlog.End
 }
 
 // noteStored is for an entry from before the restart, which has yet to be admitted.
 func (l *Ledger) noteStored(e *outbox.Entry) {
-	if !l.policy.KeepUntilEvicted || l.holds(l.log.Find(&e.Key)) || l.isInOutbox(&e.Key) {
+	if !l.policy.KeepUntilEvicted {
 		return
 	}
+	e.Stored = true
 	u := &l.unrestored
+	if l.holds(l.log.Find(&e.Key)) || l.isInOutbox(&e.Key) || u.byKey[e.Key] != nil {
+		return
+	}
 	if u.byKey == nil {
 		u.byKey = map[fragment.Key]*stored{}
 	}
 	u.byKey[e.Key] = &stored{bytes: e.Bytes}
 	u.order = append(u.order, e.Key)
-	l.awaitRestoring()
-}
-
-// awaitRestoring gives the host as long to restore stored transactions as it has before a new link's pool round.
-func (l *Ledger) awaitRestoring() {
-	if l.unrestored.asked < len(l.unrestored.order) && len(l.links.All) > 0 {
-		l.rounds.Restoring(l.now)
-	}
+	l.rounds.Restoring(l.now) // The host has as long to restore it as between two parts of its pool.
 }
 
 // askAboutStored returns when to call it again, or zero.
 func (l *Ledger) askAboutStored() time.Duration {
 	u := &l.unrestored
-	if u.asked == len(u.order) || len(l.links.All) == 0 {
+	if u.asked == len(u.order) {
 		return 0
 	}
 	if due := l.rounds.RestoringEnds(); l.now < due {
@@ -67,7 +67,9 @@ func (l *Ledger) askAboutStored() time.Duration {
 		switch s := u.byKey[key]; {
 		case s == nil || s.trial != nil:
 		case l.validated:
-			l.tryStored(&key, s)
+			tx := fragment.Transaction{Key: key, Rank: s.urgency, Bytes: s.bytes}
+			s.refusal = nil
+			s.trial = l.cases.Open(l.now, &validation.Arrival{Transaction: tx, Born: l.now, Patient: true})
 		default:
 			l.deliverStored(&key)
 		}
@@ -75,10 +77,16 @@ func (l *Ledger) askAboutStored() time.Duration {
 	return 0
 }
 
-func (l *Ledger) tryStored(key *fragment.Key, s *stored) {
-	tx := fragment.Transaction{Key: *key, Bytes: s.bytes}
-	s.refusal = txlog.Held
-	s.trial = l.cases.Open(l.now, &validation.Arrival{Transaction: tx, Born: l.now, Patient: true})
+// hurryStored is for any transaction that a child of some rank waits for.
+func (l *Ledger) hurryStored(key *fragment.Key, rank fair.Rank) {
+	s := l.unrestored.byKey[*key]
+	if s == nil {
+		return
+	}
+	s.urgency = max(s.urgency, rank)
+	if s.trial != nil {
+		l.cases.Second(l.now, s.trial, s.trial.Link, rank)
+	}
 }
 
 // settleStored takes any ruling. An acceptance counts whichever case it ends, since the host then holds the transaction.
@@ -88,14 +96,15 @@ func (l *Ledger) settleStored(c *validation.Case, outcome validation.Outcome) {
 	case s == nil:
 	case outcome == validation.Accepted && c.Link != 0 && !l.isInOutbox(&c.Key): // It is delivered as any peer's copy is.
 	case outcome == validation.Accepted || outcome == validation.Overtaken:
-		l.wakeWants(c.Provides)
 		l.deliverStored(&c.Key)
+		rank := max(c.Rank, l.takeOwed(c.Provides))
+		l.rerank(&c.Key, rank)
+		l.inherit(provider{key: c.Key, rank: rank, needs: c.Needs, recent: unnumbered}, c.Provides)
+		l.provide(c.Provides)
 	case s.trial != c || outcome == validation.Postponed:
-	case c.GivenUp && l.isInOutbox(&c.Key):
-		l.tryStored(&c.Key, s) // No peer could bring it again while the node holds it.
 	default:
 		s.trial = nil
-		s.refusal = endOf(c, outcome)
+		s.refusal = new(endOf(c, outcome))
 		l.dropRefusedStored(&c.Key)
 	}
 }
@@ -108,15 +117,12 @@ func (l *Ledger) deliverStored(key *fragment.Key) {
 // dropRefusedStored takes a stored transaction out of the node's pool, if the host has refused it and its broadcast is over.
 func (l *Ledger) dropRefusedStored(key *fragment.Key) {
 	s := l.unrestored.byKey[*key]
-	if s == nil || s.refusal == txlog.Held || l.isInOutbox(key) {
+	if s == nil || s.refusal == nil || l.isInOutbox(key) {
 		return
 	}
 	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
-	l.evict(key, s.refusal)
-	l.endings.note(key, statesOfEnds[s.refusal])
-	if s.refusal == txlog.GivenUp {
-		l.noteGivenUp()
-	}
+	l.evict(key, *s.refusal)
+	l.endings.note(key, statesOfEnds[*s.refusal])
 }
 
 // forgetStored is for any transaction that the host has just taken or turned down, in whatever way.
@@ -133,6 +139,10 @@ func (l *Ledger) forgetStored(key *fragment.Key) {
 	if len(u.byKey) == 0 {
 		*u = unrestored{}
 	}
+}
+
+func (l *Ledger) isStoredInOutbox(key *fragment.Key) bool {
+	return l.unrestored.byKey[*key] != nil && l.isInOutbox(key)
 }
 
 // isTrying reports whether the validator has a stored transaction's case.

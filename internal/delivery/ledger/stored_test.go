@@ -65,3 +65,39 @@ func TestAnOutdatedRefusalDoesNotWithdrawAStoredParent(t *testing.T) {
 		})
 	}
 }
+
+func TestAPanicAmidAStoredSubmissionKeepsNoneFromTheHost(t *testing.T) {
+	n := newValidating(t, 0, keeping, shrunk(bound.Lineage, 1))
+	stored := submission(1, "a", "b", "c", "d")
+	stored.Stored = true
+	stored.Ticket = 1
+	for i := range uint32(4) {
+		stored.Names = append(stored.Names, &mail.Names{Index: i, Provides: []uint64{uint64(i + 1)}})
+	}
+	if !n.stepPanicking(stored, bound.Lineage) {
+		t.Fatal("no panic")
+	}
+	n.ledger.Recover(n.now)
+	n.step(stored)
+	n.link(1)
+	n.link(2)
+	n.keepAnswering(3*time.Second, accepted, 1, 2)
+	n.judgeAll(host.Accept)
+	expect(t, "confirmed", n.confirmed, 1)
+	expect(t, "delivered", n.delivered, "a", "b", "c", "d")
+}
+
+// With two calls at once, a host could take it in the first and call it a duplicate in the second.
+func TestAPeersCopyOfAStoredTransactionIsNotJudgedBesideIt(t *testing.T) {
+	n := newValidating(t, 2, keeping)
+	n.stuck = true
+	ahead := sized("ahead", 20_000)
+	stored := submission(1, ahead, "stored")
+	stored.Stored = true
+	n.hand(stored)
+	n.push(1, "stored")
+	n.run(2 * time.Second)
+	expect(t, "judging", n.judging(), ahead, "stored")
+	n.judgeAll(host.Accept)
+	expect(t, "delivered", n.delivered, ahead, "stored")
+}

@@ -91,6 +91,8 @@ type Entry struct {
 	Witnesses [witnesses]uint16
 	// Followed says that the host waits for its end. The caller sets it.
 	Followed bool
+	// Stored says that it is from before a keeping node's restart. The caller sets it.
+	Stored bool
 	// Restored says that the host has named it as in its pool. The caller sets it.
 	Restored bool
 

@@ -35,7 +35,7 @@ type Arrival struct {
 	Blameless bool
 	// Stemmed says that it ends a stem here, so the node is the first to broadcast it.
 	Stemmed bool
-	// Patient says that an own transaction waits after Later, as one from a peer does.
+	// Patient says that an own transaction waits after Later, and is never given up: no peer may have it to bring again.
 	Patient bool
 	// The names that the validator has said it waits for, in all its calls, and provides.
 	Needs, Provides []uint64

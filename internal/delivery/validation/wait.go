@@ -35,7 +35,7 @@ const (
 
 // waiter is the state of a case that has been postponed.
 type waiter struct {
-	postponed time.Duration // when it first was; zero if never
+	postponed time.Duration // when it first was, or was renewed; zero if never
 	since     time.Duration // when it last had new hope
 	// names is what it is filed under until one is provided, or its next call begins. A blind retry
 	// may wait long for its turn, and must hear them meanwhile. named says that its last call gave some.
@@ -89,6 +89,8 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 		return
 	case c.postponed == 0:
 		q.beginWaiting(now, c)
+	case c.Patient:
+		c.postponed = now
 	case q.policy.Bounds.Reached(bound.LaterAge, now >= c.postponed+q.laterAge):
 		c.GivenUp = true
 		q.close(now, c, Ignored)
