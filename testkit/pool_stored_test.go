@@ -265,19 +265,38 @@ func TestAStoredTransactionThatIsEvictedInTheOutboxIsNotPulledBack(t *testing.T)
 	}
 }
 
-func TestAStoredTransactionThatItsHostRefusedReturnsWhenItIsSubmittedAgain(t *testing.T) {
-	for _, pause := range []time.Duration{10 * time.Second, 200 * time.Second, 20 * time.Minute} {
-		net := newStory(t)
-		tx := pooledTx(0, 1)
-		origin := addKeeper(net, keeping())
-		submit(t, origin.Node, tx)
-		origin.restartEmpty()
-		origin.refuse = verdictAlways(strokkur.Ignore)
-		peer := addKeeper(net, keeping(), origin)
-		addKeeper(net, keeping(), origin, peer)
-		net.Run(pause)
-		origin.refuse = nil
-		submit(t, peer.Node, tx)
-		origin.requireHolds(t, net, 1, time.Minute)
+// Only one peer confirms it, so it stays in the outbox for a retention period after its host has refused it.
+func TestARefusedStoredTransactionReturnsIfItIsSubmittedAgain(t *testing.T) {
+	for _, pause := range []time.Duration{10 * time.Second, 100 * time.Second, 200 * time.Second, 20 * time.Minute} {
+		t.Run(pause.String(), func(t *testing.T) {
+			net := newStory(t)
+			tx := pooledTx(0, 1)
+			origin, witness := restartWithOneWitness(t, net, tx)
+			origin.refuse = verdictAlways(strokkur.Ignore)
+			net.Run(pause)
+			origin.refuse = nil
+			submit(t, witness.Node, tx)
+			if !poll(net, 3*time.Minute, func() bool { return origin.held[0] }) {
+				t.Fatalf("the host never had it; here: %+v; at the submitter: %+v", origin.Lookup(tx), witness.Lookup(tx))
+			}
+		})
+	}
+}
+
+func TestAPanicLeavesTheHostItsTimeToRestoreAStoredTransaction(t *testing.T) {
+	net := newStory(t)
+	tx := pooledTx(0, 1)
+	origin := addKeeper(net, keeping())
+	submit(t, origin.Node, tx)
+	net.Run(time.Minute)
+	origin.restartEmpty()
+	net.Run(100 * time.Millisecond)
+	origin.Panic(testkit.Reconciler)
+	origin.StateChanged()
+	net.Run(300 * time.Millisecond)
+	origin.restore(t, [][]byte{tx})
+	net.Run(time.Minute)
+	if origin.Delivered(tx) {
+		t.Fatal("it was delivered, although the host restored it within a second")
 	}
 }

@@ -61,13 +61,13 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		a.Born = s.record.latestBirth(a.Born)
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
-	case s.entry == nil && l.endings.byKey[a.Key].leftOut:
-		// The host holds it, and would call it a duplicate.
+	case s.entry == nil && l.endings.byKey[a.Key].leftOut, l.unrestored.has(&a.Key) && !l.isInOutbox(&a.Key):
+		// It was an own one. The host holds it, or is to be given it by stored.go.
 		a.Rank = l.endings.byKey[a.Key].rank
 		a.Born = s.record.latestBirth(a.Born)
 		l.enter(a.Transaction, a.Born, storyOf(a))
 		l.passOn(s.record, a)
-	case l.validated && !l.isStoredInOutbox(&a.Key): // A stored one has its own case, whose verdict must not cross another.
+	case l.validated && !l.unrestored.has(&a.Key):
 		a.Blameless = a.Blameless || s.entry != nil
 		r := l.record(&a.Key)
 		l.beginTrial(r, l.cases.Open(l.now, a, r.want.Holders()...))
@@ -96,7 +96,6 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {
 		l.deliver(kept, a.Peer)
-		l.forgetStored(&a.Key)
 		l.endings.note(&a.Key, host.Accepted)
 	}
 	l.passOn(r, a)

@@ -140,7 +140,6 @@ func (l *Ledger) concludeRefused(r *record, end txlog.End) {
 		born = r.born // It was wanted for a submission at that time.
 	}
 	story.End = end
-	l.forgetStored(&r.key)
 	l.log.Refuse(l.now, &r.key, born, story)
 	if r.again.number != 0 {
 		l.notePassed(&r.key, passing{submission: r.again.submission, from: r.again.from})

@@ -127,8 +127,9 @@ func (l *Ledger) Recover(now time.Duration) {
 	// This comes first, since after another panic only the new outbox would be taken over.
 	own := l.outbox.Succeed(failed.outbox)
 
+	l.rounds.Restoring(now) // The host may be amid that, which only the failed rounds knew.
 	cases := l.unrestored.trials()
-	l.unrestored.asked = 0 // The panic may have come between a refusal and its effect.
+	l.unrestored.asked = 0 // The panic may have left one without its case.
 	for _, r := range failed.records {
 		if r.trial != nil && !l.holds(l.log.Find(&r.key)) {
 			cases = append(cases, r.trial)

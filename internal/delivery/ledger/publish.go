@@ -201,6 +201,6 @@ func (p *publishing) Forget(e *outbox.Entry) {
 		l.noteEnd(e)
 		l.keepUnpublished(r)
 		l.disown(r)
-		l.dropRefusedStored(&e.Key)
+		l.retryStored(&e.Key)
 	}
 }

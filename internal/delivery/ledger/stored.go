@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
+	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
@@ -15,6 +16,10 @@ import (
 // and no peer would bring it to the host. So the node itself has each judged and delivered, unless the host restores it.
 //
 // That runs beside the broadcast, which treats it as any own transaction. Either may end first.
+// Meanwhile a peer's copy is logged without a verdict, so that two calls about it cannot cross.
+
+// A whole outbox is more than is retained for subscribers. So the host is given storedPerSecond bytes, in bursts of storedBurst's worth.
+const storedPerSecond, storedBurst = 32 << 20, 32 * time.Millisecond
 
 // unrestored has the transactions that the outbox began with, until the host has them or is known not to want them.
 type unrestored struct {
@@ -22,6 +27,8 @@ type unrestored struct {
 	// order has their keys as they were submitted, so parents come first. The host has been asked about so many.
 	order []fragment.Key
 	asked int
+	// paidAt is when the pace will have allowed for all of those.
+	paidAt time.Duration
 }
 
 type stored struct {
@@ -30,8 +37,8 @@ type stored struct {
 	urgency fair.Rank
 	// trial is nil before the host is asked, and once it has refused.
 	trial *validation.Case
-	// refusal is nil until then. The broadcast goes on regardless, since Submit has promised it.
-	refusal *txlog.End
+	// refused says that it has. The broadcast goes on regardless, since Submit has promised it.
+	refused bool
 }
 
 // noteStored is for an entry from before the restart, which has yet to be admitted.
@@ -41,7 +48,7 @@ func (l *Ledger) noteStored(e *outbox.Entry) {
 	}
 	e.Stored = true
 	u := &l.unrestored
-	if l.holds(l.log.Find(&e.Key)) || l.isInOutbox(&e.Key) || u.byKey[e.Key] != nil {
+	if l.holds(l.log.Find(&e.Key)) || l.isInOutbox(&e.Key) || u.has(&e.Key) {
 		return
 	}
 	if u.byKey == nil {
@@ -55,26 +62,41 @@ func (l *Ledger) noteStored(e *outbox.Entry) {
 // askAboutStored returns when to call it again, or zero.
 func (l *Ledger) askAboutStored() time.Duration {
 	u := &l.unrestored
-	if u.asked == len(u.order) {
-		return 0
-	}
-	if due := l.rounds.RestoringEnds(); l.now < due {
-		return due
-	}
 	for u.asked < len(u.order) {
+		if due := l.rounds.RestoringEnds(); l.now < due {
+			return due
+		}
+		if u.paidAt > l.now+storedBurst {
+			return u.paidAt
+		}
 		key := u.order[u.asked]
 		u.asked++
-		switch s := u.byKey[key]; {
-		case s == nil || s.trial != nil:
-		case l.validated:
-			tx := fragment.Transaction{Key: key, Rank: s.urgency, Bytes: s.bytes}
-			s.refusal = nil
-			s.trial = l.cases.Open(l.now, &validation.Arrival{Transaction: tx, Born: l.now, Patient: true})
-		default:
+		s := u.byKey[key]
+		if s == nil || s.trial != nil {
+			continue
+		}
+		u.paidAt = max(u.paidAt, l.now) + time.Duration(len(s.bytes)+policy.OutboxOverhead)*time.Second/storedPerSecond
+		if l.validated {
+			l.tryStored(&key, s)
+		} else {
 			l.deliverStored(&key)
 		}
 	}
 	return 0
+}
+
+func (l *Ledger) tryStored(key *fragment.Key, s *stored) {
+	tx := fragment.Transaction{Key: *key, Rank: s.urgency, Bytes: s.bytes}
+	s.refused = false
+	s.trial = l.cases.Open(l.now, &validation.Arrival{Transaction: tx, Born: l.now, Patient: true})
+}
+
+// retryStored is for any transaction that has left the outbox. While it was there the node counted it
+// as accepted, so no resubmission had it judged afresh. A refusal from that time therefore cannot stand.
+func (l *Ledger) retryStored(key *fragment.Key) {
+	if s := l.unrestored.byKey[*key]; s != nil && s.refused {
+		l.tryStored(key, s)
+	}
 }
 
 // hurryStored is for any transaction that a child of some rank waits for.
@@ -92,37 +114,41 @@ func (l *Ledger) hurryStored(key *fragment.Key, rank fair.Rank) {
 // settleStored takes any ruling. An acceptance counts whichever case it ends, since the host then holds the transaction.
 func (l *Ledger) settleStored(c *validation.Case, outcome validation.Outcome) {
 	s := l.unrestored.byKey[c.Key]
-	switch {
-	case s == nil:
-	case outcome == validation.Accepted && c.Link != 0 && !l.isInOutbox(&c.Key): // It is delivered as any peer's copy is.
-	case outcome == validation.Accepted || outcome == validation.Overtaken:
-		l.deliverStored(&c.Key)
-		rank := max(c.Rank, l.takeOwed(c.Provides))
-		l.rerank(&c.Key, rank)
-		l.inherit(provider{key: c.Key, rank: rank, needs: c.Needs, recent: unnumbered}, c.Provides)
-		l.provide(c.Provides)
-	case s.trial != c || outcome == validation.Postponed:
-	default:
-		s.trial = nil
-		s.refusal = new(endOf(c, outcome))
-		l.dropRefusedStored(&c.Key)
+	if s == nil {
+		return
 	}
+	if outcome == validation.Accepted || outcome == validation.Overtaken {
+		l.acceptStored(c)
+	} else if c == s.trial && outcome != validation.Postponed {
+		l.refuseStored(s, endOf(c, outcome))
+	}
+}
+
+// acceptStored lowers no rank, since a child may have raised it.
+func (l *Ledger) acceptStored(c *validation.Case) {
+	l.deliverStored(&c.Key)
+	l.raise(&c.Key, c.Rank, 0)
+	l.inherit(provider{key: c.Key, rank: c.Rank, needs: c.Needs, recent: unnumbered}, c.Provides)
+	l.provide(c.Provides)
+	l.noteChange()
+}
+
+// refuseStored takes the transaction out of the node's pool, unless its broadcast goes on.
+func (l *Ledger) refuseStored(s *stored, end txlog.End) {
+	key := &s.trial.Key
+	s.trial = nil
+	s.refused = true
+	if l.isInOutbox(key) {
+		return
+	}
+	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
+	l.evict(key, end)
+	l.endings.note(key, statesOfEnds[end])
 }
 
 func (l *Ledger) deliverStored(key *fragment.Key) {
 	l.deliver(l.unrestored.byKey[*key].bytes, new(transport.ID)[:])
 	l.forgetStored(key)
-}
-
-// dropRefusedStored takes a stored transaction out of the node's pool, if the host has refused it and its broadcast is over.
-func (l *Ledger) dropRefusedStored(key *fragment.Key) {
-	s := l.unrestored.byKey[*key]
-	if s == nil || s.refusal == nil || l.isInOutbox(key) {
-		return
-	}
-	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
-	l.evict(key, *s.refusal)
-	l.endings.note(key, statesOfEnds[*s.refusal])
 }
 
 // forgetStored is for any transaction that the host has just taken or turned down, in whatever way.
@@ -141,9 +167,7 @@ func (l *Ledger) forgetStored(key *fragment.Key) {
 	}
 }
 
-func (l *Ledger) isStoredInOutbox(key *fragment.Key) bool {
-	return l.unrestored.byKey[*key] != nil && l.isInOutbox(key)
-}
+func (u *unrestored) has(key *fragment.Key) bool { return u.byKey[*key] != nil }
 
 // isTrying reports whether the validator has a stored transaction's case.
 func (u *unrestored) isTrying(key *fragment.Key) bool {

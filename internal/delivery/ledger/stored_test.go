@@ -101,3 +101,55 @@ func TestAPeersCopyOfAStoredTransactionIsNotJudgedBesideIt(t *testing.T) {
 	n.judgeAll(host.Accept)
 	expect(t, "delivered", n.delivered, ahead, "stored")
 }
+
+// The host and its peers all refuse it for a retention period, and then all accept it. The peers' word comes first.
+func TestAStoredTransactionIsKeptIfItsHostAcceptsItAsItIsConfirmed(t *testing.T) {
+	n := newValidating(t, 2, keeping)
+	stored := submission(1, "stored")
+	stored.Stored = true
+	n.hand(stored)
+	n.run(time.Second)
+	n.judge("stored", host.Ignore)
+	for len(n.calls) == 0 && n.now < start+2*retention {
+		n.keepAnswering(roundTrip, refused, 1, 2)
+	}
+	expect(t, "judging", n.judging(), "stored")
+	n.offer(1, "stored")
+	n.offer(2, "stored")
+	n.judgeAll(host.Accept)
+	n.run(time.Minute)
+	expect(t, "delivered", n.delivered, "stored")
+	if !n.serves(1, "stored") {
+		t.Fatal("the node holds it no longer")
+	}
+}
+
+func TestAStoredTransactionsVerdictDoesNotUndoANewerPriority(t *testing.T) {
+	n := newValidating(t, 2, keeping)
+	stored := submission(1, "stored")
+	stored.Stored = true
+	n.hand(stored)
+	n.run(time.Second)
+	n.step(&mail.Ranked{Key: keys("stored"), Rank: 500})
+	n.reply("stored", &mail.Returned{Verdict: uint32(host.Accept), Rank: 5})
+	n.ledger.Step(n.now, &mail.Inquiry{Key: keys("stored")})
+	expectCount(t, "rank", int(n.ledger.Ready(n.now).Reports[0].Rank), 500)
+}
+
+// The host has taken the parent first, but the child's call ends first.
+func TestAStoredParentsLateVerdictLeavesItItsChildsRank(t *testing.T) {
+	n := newValidating(t, 0, keeping)
+	stored := submission(1, "parent", "child")
+	stored.Stored = true
+	stored.Ranks[1] = 9
+	stored.Names = []*mail.Names{{Index: 0, Provides: []uint64{7}}, {Index: 1, WaitsFor: []uint64{7}}}
+	n.hand(stored)
+	n.submit("other", 5)
+	n.run(time.Second)
+	n.reply("child", &mail.Returned{Verdict: uint32(host.Accept), Rank: 9, WaitsFor: []uint64{7}})
+	n.reply("parent", &mail.Returned{Verdict: uint32(host.Accept), Rank: 1, Provides: []uint64{7}})
+	n.link(1)
+	n.run(time.Second)
+	expectCount(t, "relayed", len(n.relayed), 3)
+	expect(t, "the last to leave", n.relayed[2:], "other")
+}
