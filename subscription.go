@@ -28,7 +28,7 @@ type Subscription struct {
 type Delivery struct {
 	// Transaction is the caller's to keep and change.
 	Transaction []byte
-	// Peer passed it on, and need not be the node where it began. It may be zero
+	// Peer passed it on, and need not be the node where it began. It is zero
 	// for an own transaction from before a restart, which a node that keeps its pool gives back.
 	Peer ID
 	// Time is when this node delivered it.

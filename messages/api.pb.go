@@ -984,7 +984,8 @@ func (x *SubscribeResponse) GetArrivals() []*Arrival {
 // Arrival says how one transaction came.
 type Arrival struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The peer that passed it on, which need not be where it began.
+	// The peer that passed it on, which need not be where it began. It is empty for
+	// an own transaction that a keeping node has stored through a restart.
 	Peer string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
 	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	// The place just after it.

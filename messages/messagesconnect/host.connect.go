@@ -273,7 +273,9 @@ type PoolServiceClient interface {
 	// Restore tells a node what the host's pool already holds, parents first.
 	// Nothing is broadcast, but peers that lack any of it pull it. Call it as soon
 	// as the node has started, which waits only a second before it pulls its peers'
-	// pools. Send a large pool in several calls. An invalid call restores nothing.
+	// pools. A keeping node then also has the host judge, with no peer, the stored own
+	// transactions that it has not restored. Send a large pool in several calls. An
+	// invalid call restores nothing.
 	Restore(context.Context, *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error)
 }
 
@@ -342,7 +344,9 @@ type PoolServiceHandler interface {
 	// Restore tells a node what the host's pool already holds, parents first.
 	// Nothing is broadcast, but peers that lack any of it pull it. Call it as soon
 	// as the node has started, which waits only a second before it pulls its peers'
-	// pools. Send a large pool in several calls. An invalid call restores nothing.
+	// pools. A keeping node then also has the host judge, with no peer, the stored own
+	// transactions that it has not restored. Send a large pool in several calls. An
+	// invalid call restores nothing.
 	Restore(context.Context, *connect.Request[messages.RestoreRequest]) (*connect.Response[messages.RestoreResponse], error)
 }
 

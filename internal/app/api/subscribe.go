@@ -95,8 +95,16 @@ func responseOf(deliveries []strokkur.Delivery, withArrivals bool) *messages.Sub
 	for i, d := range deliveries {
 		message.Transactions[i] = d.Transaction
 		if withArrivals {
-			message.Arrivals = append(message.Arrivals, &messages.Arrival{Peer: d.Peer.String(), Time: timestamppb.New(d.Time), Cursor: d.Cursor.String()})
+			message.Arrivals = append(message.Arrivals, arrivalOf(d))
 		}
 	}
 	return message
+}
+
+func arrivalOf(d strokkur.Delivery) *messages.Arrival {
+	arrival := &messages.Arrival{Time: timestamppb.New(d.Time), Cursor: d.Cursor.String()}
+	if d.Peer != (strokkur.ID{}) {
+		arrival.Peer = d.Peer.String()
+	}
+	return arrival
 }

@@ -58,6 +58,7 @@ func (s *Sidecar) Validate(ctx context.Context, raw []byte, from strokkur.Origin
 }
 
 // isAskedAgain reports whether the node already has this own transaction, and so drops it after a refusal.
+// One that it has stored through a restart is broadcast first.
 // A refused Submit only fails, and leaves an earlier one as it was.
 func isAskedAgain(ctx context.Context, from strokkur.Origin) bool {
 	call := host.CallOf(ctx)
