@@ -38,7 +38,7 @@ type finder struct {
 	// tolerated is the longest queue that is no sign of a full uplink, and at least leastTolerated.
 	tolerated, leastTolerated time.Duration
 
-	found, ceiling   float64 // the limit or zero, and the limit at which the last queue began
+	found, ceiling   float64 // the limit or zero, and the rate at which the last queue began
 	queue, congested time.Duration
 	standing         int     // for so many probes in a row there has been a queue
 	sent             float64 // in the last
@@ -71,8 +71,11 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 	case now-f.congested > liftAfter:
 		f.found, f.ceiling = 0, 0
 	case f.queue > f.tolerated/2 || sent < f.found*backOff:
-	case f.ceiling == 0 || f.found < f.ceiling*safeShare:
+	case f.found < f.ceiling*safeShare:
 		f.found *= 1 + quickGrowth*float64(max(1, (now-f.congested)/time.Second-1))
+		// A queue shows late, so the ceiling is itself too high. A step past its safe
+		// share would build a long queue, whose cuts compound to half of the uplink.
+		f.found = min(f.found, f.ceiling*safeShare)
 	default:
 		f.found *= 1 + slowGrowth*(1+float64((now-f.congested)/growthSpan))
 	}
@@ -84,7 +87,7 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 	case sent < leastRate:
 		return
 	case f.found == 0:
-		f.found = sent
+		f.found, f.ceiling = sent, sent
 	case sent > f.found/backOff: // The transport is still sending what it had queued.
 		return
 	case f.standing == 1:

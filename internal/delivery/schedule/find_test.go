@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"cmp"
+	"math"
 	"testing"
 	"time"
 
@@ -94,6 +95,37 @@ func TestNoLimitIsFoundBelowTheLeastUpload(t *testing.T) {
 	}
 	if f.found != leastRate {
 		t.Errorf("the limit is %v", f.found)
+	}
+}
+
+func TestQuickGrowthEndsShortOfTheRateAtWhichTheFirstQueueBegan(t *testing.T) {
+	const began = 300_000
+	f := finder{leastTolerated: policy.Default().UplinkDelay}
+	links := []*Link{{}, {}, {}}
+	now := time.Hour
+	probe := func(queue time.Duration) {
+		now += probeInterval
+		for _, l := range links {
+			l.observe(now, 50*time.Millisecond+queue)
+		}
+		f.probe(now, cmp.Or(f.found, began), links, 0)
+	}
+	probe(0)
+	for range firstProbes + 2 {
+		probe(150 * time.Millisecond)
+	}
+	if f.found == 0 || f.found > began/2 {
+		t.Fatalf("the queue left a limit of %v", f.found)
+	}
+	for i := 0; i < 25 && f.found < began*safeShare; i++ {
+		probe(0)
+	}
+	if share := f.found / began; math.Abs(share-safeShare) > 0.001 {
+		t.Errorf("quick growth ended at %.3f of that rate", share)
+	}
+	probe(0)
+	if share := f.found / began; share <= safeShare || share > safeShare*1.02 {
+		t.Errorf("the next step went to %.3f of it", share)
 	}
 }
 
