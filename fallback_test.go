@@ -91,8 +91,8 @@ func TestNodesWithoutUDPLinkOverTCPUntilItReturns(t *testing.T) {
 	n.broadcast(2, 20)
 }
 
-// longestStall bounds a stall. It is about 3 s on a quiet machine, and a link's idle timeout is 15 s.
-const longestStall = 9 * time.Second
+// longestStall is what docs/operations.md promises. A stall takes under 3 s on a quiet machine.
+const longestStall = 5 * time.Second
 
 // outage has one node submit ten transactions a second, before and after a
 // fault. It checks that they all arrive, with no long stall, on a link that is
