@@ -75,3 +75,34 @@ func TestAPromptSubscriberMissesNoStoredTransaction(t *testing.T) {
 		})
 	}
 }
+
+func TestAPromptSubscriberMissesNoStoredTransactionThatIsAcceptedLate(t *testing.T) {
+	for name, early := range map[string]func(ready <-chan struct{}) Verdict{
+		"syncing": func(<-chan struct{}) Verdict { return Later },
+		"busy":    func(ready <-chan struct{}) Verdict { <-ready; return Accept },
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(w world) {
+				dir, keep := dataDir(w.TempDir()), func(c *Config) { c.KeepUntilEvicted = true }
+				txs := transactions(1, 480, 100_000)
+				first := w.start(1, dir, keep)
+				w.submit(first, txs...)
+				w.crash(first)
+				ready := make(chan struct{})
+				second := w.start(2, dir, keep, validator(func(context.Context, []byte, Origin) Verdict {
+					select {
+					case <-ready:
+						return Accept
+					default:
+						return early(ready)
+					}
+				}))
+				time.AfterFunc(4*time.Second, func() {
+					close(ready)
+					second.StateChanged()
+				})
+				w.expect(second, txs...)
+			})
+		})
+	}
+}

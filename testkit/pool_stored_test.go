@@ -300,3 +300,28 @@ func TestAPanicLeavesTheHostItsTimeToRestoreAStoredTransaction(t *testing.T) {
 		t.Fatal("it was delivered, although the host restored it within a second")
 	}
 }
+
+// They take more room than any link has, and more retries than the node allows while its host accepts nothing.
+func TestStoredTransactionsThatWaitHoldUpNoPeersRetry(t *testing.T) {
+	const count = 20_000
+	net := newStory(t)
+	origin := addKeeper(net, keeping())
+	submit(t, origin.Node, pooledTxs(net, 1, count)...)
+	origin.restartEmpty()
+	ready := false
+	origin.refuse = func(_ context.Context, tx []byte) strokkur.Verdict {
+		if numberOf(tx) == 0 && ready {
+			return strokkur.Accept
+		}
+		return strokkur.Later
+	}
+	peer := addKeeper(net, defaults(), origin)
+	net.Run(time.Minute)
+	submit(t, peer.Node, pooledTx(0, 5000))
+	net.Run(200 * time.Millisecond)
+	ready = true
+	origin.requireHolds(t, net, 1, 2*time.Second)
+	origin.refuse = nil
+	origin.StateChanged()
+	origin.requireHolds(t, net, count+1, time.Minute)
+}

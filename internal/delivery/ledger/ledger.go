@@ -48,6 +48,7 @@ type Ledger struct {
 	// questionInterval is how long questions and acknowledgements gather.
 	questionInterval time.Duration
 	unrestored       unrestored
+	paced            paced
 	parts
 	lineage
 	resubmissions
@@ -219,6 +220,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	due := when.Earliest(l.retryAt, l.publish())
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.askAboutStored())
+	due = when.Earliest(due, l.deliverPaced())
 	due = when.Earliest(due, l.askForParents()) // It may add cases, and wants, which are due at once.
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.acknowledge())

@@ -4,12 +4,10 @@ import (
 	"time"
 
 	"github.com/strokkur/strokkur/internal/base/fair"
-	"github.com/strokkur/strokkur/internal/base/policy"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
-	"github.com/strokkur/strokkur/transport"
 )
 
 // The outbox outlasts a restart, but the host's pool may not. A keeping node would then hold an own transaction for ever,
@@ -18,17 +16,12 @@ import (
 // That runs beside the broadcast, which treats it as any own transaction. Either may end first.
 // Meanwhile a peer's copy is logged without a verdict, so that two calls about it cannot cross.
 
-// A whole outbox is more than is retained for subscribers. So the host is given storedPerSecond bytes, in bursts of storedBurst's worth.
-const storedPerSecond, storedBurst = 32 << 20, 32 * time.Millisecond
-
 // unrestored has the transactions that the outbox began with, until the host has them or is known not to want them.
 type unrestored struct {
 	byKey map[fragment.Key]*stored
 	// order has their keys as they were submitted, so parents come first. The host has been asked about so many.
 	order []fragment.Key
 	asked int
-	// paidAt is when the pace will have allowed for all of those.
-	paidAt time.Duration
 }
 
 type stored struct {
@@ -62,20 +55,16 @@ func (l *Ledger) noteStored(e *outbox.Entry) {
 // askAboutStored returns when to call it again, or zero.
 func (l *Ledger) askAboutStored() time.Duration {
 	u := &l.unrestored
+	if due := l.rounds.RestoringEnds(); u.asked < len(u.order) && l.now < due {
+		return due
+	}
 	for u.asked < len(u.order) {
-		if due := l.rounds.RestoringEnds(); l.now < due {
-			return due
-		}
-		if u.paidAt > l.now+storedBurst {
-			return u.paidAt
-		}
 		key := u.order[u.asked]
 		u.asked++
 		s := u.byKey[key]
 		if s == nil || s.trial != nil {
 			continue
 		}
-		u.paidAt = max(u.paidAt, l.now) + time.Duration(len(s.bytes)+policy.OutboxOverhead)*time.Second/storedPerSecond
 		if l.validated {
 			l.tryStored(&key, s)
 		} else {
@@ -147,8 +136,9 @@ func (l *Ledger) refuseStored(s *stored, end txlog.End) {
 }
 
 func (l *Ledger) deliverStored(key *fragment.Key) {
-	l.deliver(l.unrestored.byKey[*key].bytes, new(transport.ID)[:])
+	l.paced.waiting.Push(l.unrestored.byKey[*key].bytes)
 	l.forgetStored(key)
+	l.deliverPaced() // If the pace allows, it comes before a child that is accepted next.
 }
 
 // forgetStored is for any transaction that the host has just taken or turned down, in whatever way.

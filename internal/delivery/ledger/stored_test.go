@@ -153,3 +153,18 @@ func TestAStoredParentsLateVerdictLeavesItItsChildsRank(t *testing.T) {
 	expectCount(t, "relayed", len(n.relayed), 3)
 	expect(t, "the last to leave", n.relayed[2:], "other")
 }
+
+func TestStoredTransactionsThatAreAcceptedTogetherAreDeliveredAtThePace(t *testing.T) {
+	n := newValidating(t, 0, keeping)
+	txs := numbered(0, 100, 100_000)
+	stored := submission(1, txs...)
+	stored.Stored = true
+	n.hand(stored)
+	n.run(4 * time.Second) // The first calls take so long.
+	n.judgeAll(host.Accept)
+	if len(n.delivered) > 12 {
+		t.Fatalf("%d were delivered in one instant", len(n.delivered))
+	}
+	n.run(time.Second)
+	expect(t, "delivered", sorted(n.delivered), sorted(txs)...)
+}

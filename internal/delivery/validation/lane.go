@@ -224,9 +224,12 @@ func (c *Case) dropSeconder(link uint64) {
 	c.seconders = slices.Delete(c.seconders, i, i+1)
 }
 
-// Bytes returns the sizes of what awaits a first verdict and of what has been postponed.
+// Bytes returns the sizes of what peers have brought that awaits a first verdict, and that has been postponed.
 func (q *Queue) Bytes() (unjudged, postponed int) {
 	for _, l := range q.lanes.All {
+		if l.link == 0 {
+			continue
+		}
 		unjudged += l.unjudged.bytes
 		postponed += l.postponed.bytes
 	}

@@ -320,7 +320,7 @@ func (q *Queue) Advance(now time.Duration) {
 
 // Due is when Advance is next needed, or zero.
 func (q *Queue) Due(now time.Duration) time.Duration {
-	due := q.timers.due()
+	due := when.Earliest(q.timers.due(), q.patientTimers.due())
 	if due != 0 {
 		due = max(due, q.timersResume)
 	}

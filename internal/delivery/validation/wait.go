@@ -50,7 +50,8 @@ type waiter struct {
 type waiters struct {
 	byArrival, byTag sorted
 	byName           map[uint64]*sorted
-	timers           *agenda
+	// Patient cases have their back-offs apart, and yield to the others: they may never stop asking.
+	timers, patientTimers *agenda
 	// untried holds those that have had no call since the last acceptance, and tried the rest.
 	untried, tried *agenda
 	guesses        int
@@ -70,14 +71,16 @@ type provision struct{ name, epoch uint64 }
 
 func newWaiters() waiters {
 	guess := func(c *Case) *slot { return &c.guess }
+	timer := func(c *Case) *slot { return &c.timer }
 	return waiters{
-		byArrival: sorted{key: byNumber},
-		byTag:     sorted{key: byTag},
-		byName:    map[uint64]*sorted{},
-		timers:    &agenda{slot: func(c *Case) *slot { return &c.timer }},
-		untried:   &agenda{slot: guess},
-		tried:     &agenda{slot: guess},
-		guesses:   guessesSaved,
+		byArrival:     sorted{key: byNumber},
+		byTag:         sorted{key: byTag},
+		byName:        map[uint64]*sorted{},
+		timers:        &agenda{slot: timer},
+		patientTimers: &agenda{slot: timer},
+		untried:       &agenda{slot: guess},
+		tried:         &agenda{slot: guess},
+		guesses:       guessesSaved,
 	}
 }
 
@@ -90,7 +93,6 @@ func (q *Queue) postpone(now time.Duration, c *Case, answer *mail.Returned) {
 	case c.postponed == 0:
 		q.beginWaiting(now, c)
 	case c.Patient:
-		c.postponed = now
 	case q.policy.Bounds.Reached(bound.LaterAge, now >= c.postponed+q.laterAge):
 		c.GivenUp = true
 		q.close(now, c, Ignored)
@@ -177,7 +179,11 @@ func (q *Queue) schedule(now time.Duration, c *Case) {
 	}
 	waited := now - c.since
 	backoff = min(max(waited, backoff), longestBackoff)
-	q.timers.push(c, min(now+backoff, c.postponed+q.laterAge))
+	if c.Patient {
+		q.patientTimers.push(c, now+backoff)
+	} else {
+		q.timers.push(c, min(now+backoff, c.postponed+q.laterAge))
+	}
 	for _, name := range c.names {
 		if q.byName[name] == nil {
 			q.byName[name] = &sorted{key: byNumber}
@@ -297,16 +303,21 @@ func (q *Queue) StateChanged(now time.Duration) {
 
 // retry wakes the cases whose time has come.
 func (q *Queue) retry(now time.Duration) {
-	for q.timers.Len() > 0 && q.timers.due() <= now {
-		if !q.futile.Take(now, futilePerSecond, q.policy.Bounds.Of(bound.FutileRetries)) {
-			q.policy.Bounds.Reached(bound.FutileRetries, true)
-			q.timersResume = now + futilePause
-			break
-		}
-		q.wake(now, q.timers.cases[0], &q.blind)
-	}
+	q.endBackoffs(now, q.timers)
+	q.endBackoffs(now, q.patientTimers)
 	for q.guesses > 0 && q.untried.Len() > 0 && q.untried.due() <= now {
 		q.guesses--
 		q.wake(now, q.untried.cases[0], &q.blind)
+	}
+}
+
+func (q *Queue) endBackoffs(now time.Duration, timers *agenda) {
+	for timers.Len() > 0 && timers.due() <= now {
+		if !q.futile.Take(now, futilePerSecond, q.policy.Bounds.Of(bound.FutileRetries)) {
+			q.policy.Bounds.Reached(bound.FutileRetries, true)
+			q.timersResume = now + futilePause
+			return
+		}
+		q.wake(now, timers.cases[0], &q.blind)
 	}
 }
