@@ -16,6 +16,9 @@ import (
 	"github.com/strokkur/strokkur/bench/internal/results"
 )
 
+// exitNoCase lets bench/run tell a program that -only left nothing from one that failed.
+const exitNoCase = 3
+
 // Run is what the command line asked for.
 type Run struct {
 	// T lets a part enter virtual time.
@@ -71,7 +74,8 @@ func Main(system System, own map[string]Part, ownFlags ...func(*flag.FlagSet)) {
 		r.T = t
 		err := parts[r.part](r)
 		if err == nil && r.matched == 0 {
-			err = fmt.Errorf("no case of %s matches %q", r.part, r.only)
+			fmt.Fprintf(os.Stderr, "%s has no case of %s that matches %q\n", system.Name, r.part, r.only)
+			os.Exit(exitNoCase)
 		}
 		exit(err)
 	}}}, nil, nil)
