@@ -151,7 +151,7 @@ func TestStatusSaysWhatCameByRoute(t *testing.T) {
 	})
 	without.await("every delivery", func() bool { return without.refresh().Counters["transactions_delivered"] == sent })
 	for n, routed := range map[*node]bool{with: true, without: false} {
-		if got := n.call("", "status").ends(0); !strings.Contains(got, "% by route") || strings.Contains(got, " 0.0% by route") == routed {
+		if got := n.call("", "status").ends(0); !strings.Contains(got, "% by route") || !strings.Contains(got, "% by pull") || strings.Contains(got, " 0.0% by route") == routed {
 			t.Errorf("with routing %v, status says\n%s", routed, got)
 		}
 	}

@@ -22,7 +22,7 @@ func TestTheStatusPageShowsTheNodeInABrowser(t *testing.T) {
 		">live<", b.node.ID().String(), a.node.ID().String(), a.node.Addr().String(),
 		"<dt>Delivered in all</dt><dd>1</dd>", `<span class="badge good">good</span>`, "&lt;b&gt;markup&lt;/b&gt;",
 		"<dt>Full</dt><dd>nothing</dd>", "<dt>Shed in all</dt><dd>0</dd>", "<dt>Priority floor</dt><dd>0</dd>",
-		">route ", ">codeword ", ">repair ",
+		">route ", ">codeword ", ">repair ", ">pull ",
 	} {
 		if !strings.Contains(dom, want) {
 			t.Errorf("the page lacks %q", want)

@@ -109,7 +109,7 @@ func (p *page) node(s *messages.StatusResponse) {
 	p.row("delivered", fmt.Sprintf("%.0f", counts["transactions_delivered"]))
 	by := func(way string) float64 { return 100 * s.Sizes["share_by_"+way] }
 	if route, codeword, repair, fetch := by("route"), by("codeword"), by("repair"), by("reconciliation"); route+codeword+repair+fetch > 0 {
-		p.row("fragments", fmt.Sprintf("%.1f%% by route, %.1f%% by codeword, %.1f%% by repair, %.1f%% by reconciliation", route, codeword, repair, fetch))
+		p.row("fragments", fmt.Sprintf("%.1f%% by route, %.1f%% by codeword, %.1f%% by repair, %.1f%% by pull", route, codeword, repair, fetch))
 	}
 	if ignored, rejected := counts["transactions_ignored"], counts["transactions_rejected"]; ignored+rejected > 0 {
 		p.row("refused", fmt.Sprintf("%.0f ignored, %.0f rejected", ignored, rejected))

@@ -90,12 +90,14 @@ func pressure(p *strokkur.Pressure) []Figure {
 func shares(c *strokkur.Counters) []Figure {
 	// The counters are read one by one, so the parts may be ahead of the whole.
 	decoded := max(c.FragmentsDecoded, c.FragmentsRouted+c.FragmentsRepaired)
-	share := func(way string, count uint64) Figure {
-		return figure("share_by_"+way, float64(count)/float64(max(1, decoded+c.FragmentsFetched)), "The share of fragments since the start that came by "+way+".")
+	share := func(name, way string, count uint64) Figure {
+		return figure("share_by_"+name, float64(count)/float64(max(1, decoded+c.FragmentsFetched)), "The share of fragments since the start that came by "+way+".")
 	}
 	return []Figure{
-		share("route", c.FragmentsRouted), share("codeword", decoded-c.FragmentsRouted-c.FragmentsRepaired),
-		share("repair", c.FragmentsRepaired), share("reconciliation", c.FragmentsFetched),
+		share("route", "route", c.FragmentsRouted),
+		share("codeword", "codeword", decoded-c.FragmentsRouted-c.FragmentsRepaired),
+		share("repair", "repair", c.FragmentsRepaired),
+		share("reconciliation", "pull", c.FragmentsFetched), // Releases have this name.
 	}
 }
 

@@ -18,7 +18,7 @@ type Result struct {
 	// LatencyMax is the longest of all pairs.
 	LatencyMax float64 `json:"latency_max_s"`
 	// The shares of fragments that came by route, as a repair's answer, and by
-	// reconciliation. The rest came by codeword.
+	// pull. The rest came by codeword.
 	RouteShare     float64 `json:"route_share"`
 	RepairShare    float64 `json:"repair_share"`
 	ReconcileShare float64 `json:"reconcile_share"`
@@ -45,7 +45,7 @@ type Result struct {
 
 // Ways says in a few words how the fragments came.
 func (r Result) Ways() string {
-	return fmt.Sprintf("%.2f%% by route, %.2f%% by repair, %.2f%% reconciled", 100*r.RouteShare, 100*r.RepairShare, 100*r.ReconcileShare)
+	return fmt.Sprintf("%.2f%% by route, %.2f%% by repair, %.2f%% pulled", 100*r.RouteShare, 100*r.RepairShare, 100*r.ReconcileShare)
 }
 
 // Write prints the result as one JSON object, or as a table for people.
@@ -69,7 +69,7 @@ func (r Result) Write(w io.Writer, asJSON bool) error {
 	row(coded, "codewords timed out", "%.2f%%", 100*r.CodewordLoss)
 	row(coded, "fragments by route", "%.2f%%", 100*r.RouteShare)
 	row(coded, "fragments by repair", "%.2f%%", 100*r.RepairShare)
-	row(coded, "fragments reconciled", "%.2f%%", 100*r.ReconcileShare)
+	row(coded, "fragments pulled", "%.2f%%", 100*r.ReconcileShare)
 	row(r.Sanctions > 0, "sanctions", "%d", r.Sanctions)
 	row(r.Sanctions > 0, "honest nodes punished", "%d", r.WronglyPunished)
 	for _, estimator := range slices.Sorted(maps.Keys(r.SpyEstimators)) {

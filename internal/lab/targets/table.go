@@ -96,7 +96,7 @@ func (t *table) unvalidated(o Options, drawn simflags.Args) {
 	row("base", base, meanLatency(0.22), overhead(1.75), wireOverhead(2.05),
 		func(r sim.Result) Figure { return atMost("p95 node latency, s", r.LatencyP95Node, 0.29) },
 		func(r sim.Result) Figure {
-			return atMost("share by repair and reconciliation", r.RepairShare+r.ReconcileShare, 0.1)
+			return atMost("share by repair and pull", r.RepairShare+r.ReconcileShare, 0.1)
 		})
 	for _, path := range o.Transactions {
 		row("sizes/"+filepath.Base(path), base.With("--tps 800").WithFile("--transactions", path), meanLatency(0.35), overhead(2.05))

@@ -60,7 +60,7 @@ function drawWays() {
     route: share((c) => c.fragments_routed),
     codeword: share((c) => c.fragments_decoded - c.fragments_routed - c.fragments_repaired),
     repair: share((c) => c.fragments_repaired),
-    reconciliation: share((c) => c.fragments_fetched),
+    pull: share((c) => c.fragments_fetched),
   });
 }
 
