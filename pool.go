@@ -28,8 +28,8 @@ type Pooled struct {
 //
 // With Config.KeepUntilEvicted, the node gives the host the own transactions that the outbox has kept through a restart,
 // unless the host restores them. It does so a second after New, or after the last of those calls. Each is judged
-// as a Local one, for as long as the verdict is Later, and delivered with a zero peer. It is broadcast whatever its verdict.
-// One that is refused is judged once more when its broadcast ends.
+// as a Local one, for as long as the verdict is Later, and delivered with a zero peer. One that the host refuses
+// is still broadcast, as any own transaction is, and is judged once more when that ends.
 func (n *Node) Restore(ctx context.Context, pool []Pooled) error {
 	for i := range pool {
 		if err := n.engine.CheckPooled(i, pool[i].Transaction); err != nil {

@@ -61,13 +61,16 @@ func (l *Ledger) arrive(a *validation.Arrival) {
 		a.Born = s.record.latestBirth(a.Born)
 		l.restock(&a.Transaction, a.Born)
 		l.passOn(s.record, a)
-	case s.entry == nil && l.endings.byKey[a.Key].leftOut, l.unrestored.has(&a.Key) && !l.isInOutbox(&a.Key):
-		// It was an own one. The host holds it, or is to be given it by stored.go.
+	case l.unrestored.has(&a.Key) && l.isInOutbox(&a.Key):
+		a.Rank = 0
+		l.accept(s.record, a) // It has a trial of its own.
+	case l.unrestored.has(&a.Key), s.entry == nil && l.endings.byKey[a.Key].leftOut:
+		// It was an own one. The host is to be given it by stored.go, or holds it.
 		a.Rank = l.endings.byKey[a.Key].rank
 		a.Born = s.record.latestBirth(a.Born)
 		l.enter(a.Transaction, a.Born, storyOf(a))
 		l.passOn(s.record, a)
-	case l.validated && !l.unrestored.has(&a.Key):
+	case l.validated:
 		a.Blameless = a.Blameless || s.entry != nil
 		r := l.record(&a.Key)
 		l.beginTrial(r, l.cases.Open(l.now, a, r.want.Holders()...))
@@ -91,7 +94,9 @@ func (l *Ledger) accept(r *record, a *validation.Arrival) {
 	a.Rank = max(a.Rank, l.takeOwed(a.Provides))
 	l.inherit(provider{key: a.Key, rank: a.Rank, needs: a.Needs, source: a.Link, recent: l.ranks.Next()}, a.Provides)
 	l.ranks.Add(a.Rank)
-	l.noteAcceptance(a)
+	if !own {
+		l.noteAcceptance(a)
+	}
 	// Nothing may come between these two, or a panic could lose the transaction or deliver it twice.
 	kept := l.enter(a.Transaction, a.Born, storyOf(a))
 	if !own {

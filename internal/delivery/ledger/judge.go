@@ -169,7 +169,11 @@ func (l *Ledger) changed(m *mail.Changed) {
 
 // Doubt implements outbox.Node.
 func (p *publishing) Doubt(e *outbox.Entry) {
-	if r := p.records[e.Key]; p.validated && r.doubt == nil && !p.unrestored.isTrying(&e.Key) {
+	if p.unrestored.has(&e.Key) {
+		(*Ledger)(p).retryStored(&e.Key)
+		return
+	}
+	if r := p.records[e.Key]; p.validated && r.doubt == nil {
 		tx := fragment.Transaction{Key: e.Key, Bytes: e.Bytes}
 		r.doubt = p.cases.Open(p.now, &validation.Arrival{Transaction: tx, Born: e.Born()})
 	}
@@ -190,12 +194,16 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 	if outcome == validation.Accepted {
 		l.wakeWants(c.Provides)
 	}
-	if outcome != validation.Ignored && outcome != validation.Rejected {
-		return
+	if outcome == validation.Ignored || outcome == validation.Rejected {
+		l.withdraw(r)
 	}
+}
+
+// withdraw gives up an own transaction that both its peers and its host refuse.
+func (l *Ledger) withdraw(r *record) {
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
-		l.evict(&r.key, txlog.Evicted) // If it is from before a restart, the host may not know that the node has it.
+		l.evict(&r.key, txlog.Evicted) // The host does not hold it, and so may never evict it.
 		l.endings.note(&r.key, host.Evicted)
 	}
 }

@@ -48,7 +48,6 @@ type Ledger struct {
 	// questionInterval is how long questions and acknowledgements gather.
 	questionInterval time.Duration
 	unrestored       unrestored
-	paced            paced
 	parts
 	lineage
 	resubmissions
@@ -130,7 +129,6 @@ func (l *Ledger) Recover(now time.Duration) {
 
 	l.rounds.Restoring(now) // The host may be amid that, which only the failed rounds knew.
 	cases := l.unrestored.trials()
-	l.unrestored.asked = 0 // The panic may have left one without its case.
 	for _, r := range failed.records {
 		if r.trial != nil && !l.holds(l.log.Find(&r.key)) {
 			cases = append(cases, r.trial)
@@ -220,7 +218,7 @@ func (l *Ledger) Ready(now time.Duration) Ready {
 	due := when.Earliest(l.retryAt, l.publish())
 	due = when.Earliest(due, l.announce())
 	due = when.Earliest(due, l.askAboutStored())
-	due = when.Earliest(due, l.deliverPaced())
+	due = when.Earliest(due, l.deliverStored())
 	due = when.Earliest(due, l.askForParents()) // It may add cases, and wants, which are due at once.
 	due = when.Earliest(due, l.judge())
 	due = when.Earliest(due, l.acknowledge())

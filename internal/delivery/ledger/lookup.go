@@ -46,7 +46,7 @@ func (l *Ledger) inquire(m *mail.Inquiry) {
 		l.followed = append(l.followed, host.Report{Key: *key, Own: true, Confirmed: true})
 		report.Confirmed = false
 	}
-	if s := l.unrestored.byKey[*key]; s != nil && !report.Pending() {
+	if s := l.unrestored.byKey[*key]; s != nil && s.stage != owed && !report.Pending() {
 		s.describe(&report)
 	}
 	l.reports = append(l.reports, report)
@@ -122,7 +122,7 @@ func (l *Ledger) describeUndecided(report *host.Report, r *record) {
 // describe is for one that has left the outbox, and that the host has yet to take.
 func (s *stored) describe(report *host.Report) {
 	report.State = host.Waiting
-	if s.trial != nil && s.trial.Postponed() {
+	if s.stage == onTrial && s.trial.Postponed() {
 		report.State = host.Postponed
 		report.Lacks = slices.Clone(s.trial.Lacking)
 	}

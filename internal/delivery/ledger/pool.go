@@ -96,8 +96,8 @@ func (l *Ledger) rerank(key *fragment.Key, rank fair.Rank) {
 		r.want.Dropped().Rank = rank
 		isNew = r.surelyNew == 0
 	}
-	if l.unrestored.isTrying(key) {
-		l.cases.Rerank(l.unrestored.byKey[*key].trial, rank)
+	if s := l.unrestored.at(key, onTrial); s != nil {
+		l.cases.Rerank(s.trial, rank)
 	}
 	if r != nil && r.before != nil {
 		r.before.Rank = rank

@@ -6,15 +6,25 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/bound"
 	"github.com/strokkur/strokkur/internal/base/mail"
+	"github.com/strokkur/strokkur/internal/codec/wire"
 	"github.com/strokkur/strokkur/internal/delivery/host"
+	"github.com/strokkur/strokkur/messages"
 )
+
+func (n *node) handStored(txs ...string) {
+	stored := submission(1, txs...)
+	stored.Stored = true
+	n.hand(stored)
+}
+
+func (n *node) restore(tx string) {
+	n.step(&mail.Restored{Transactions: [][]byte{[]byte(tx)}, Keys: [][]byte{keys(tx)}, Ranks: []uint32{1}})
+}
 
 // The log has no room for its bytes, so the node is pulling them for a resubmission when the second peer confirms it.
 func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T) {
 	n := newValidating(t, 2, keeping, shrunk(bound.RememberedKeys, 64))
-	stored := submission(1, "stored")
-	stored.Stored = true
-	n.hand(stored)
+	n.handStored("stored")
 	n.run(time.Second)
 	n.judge("stored", host.Later)
 	n.answerAll(accepted, 1)
@@ -45,15 +55,13 @@ func TestAStoredTransactionThatIsWantedForItsBytesReturnsToItsHost(t *testing.T)
 func TestAnOutdatedRefusalDoesNotWithdrawAStoredParent(t *testing.T) {
 	for name, take := range map[string]func(*node){
 		"restored": func(n *node) {
-			n.step(&mail.Restored{Transactions: [][]byte{[]byte("parent")}, Keys: [][]byte{keys("parent")}, Ranks: []uint32{1}})
+			n.restore("parent")
 		},
 		"submitted": func(n *node) { n.submit("parent", 1) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := newValidating(t, 2, keeping)
-			stored := submission(1, "parent")
-			stored.Stored = true
-			n.hand(stored)
+			n.handStored("parent")
 			n.run(time.Second)
 			expect(t, "judging", n.judging(), "parent")
 			take(n)
@@ -92,9 +100,7 @@ func TestAPeersCopyOfAStoredTransactionIsNotJudgedBesideIt(t *testing.T) {
 	n := newValidating(t, 2, keeping)
 	n.stuck = true
 	ahead := sized("ahead", 20_000)
-	stored := submission(1, ahead, "stored")
-	stored.Stored = true
-	n.hand(stored)
+	n.handStored(ahead, "stored")
 	n.push(1, "stored")
 	n.run(2 * time.Second)
 	expect(t, "judging", n.judging(), ahead, "stored")
@@ -102,33 +108,9 @@ func TestAPeersCopyOfAStoredTransactionIsNotJudgedBesideIt(t *testing.T) {
 	expect(t, "delivered", n.delivered, ahead, "stored")
 }
 
-// The host and its peers all refuse it for a retention period, and then all accept it. The peers' word comes first.
-func TestAStoredTransactionIsKeptIfItsHostAcceptsItAsItIsConfirmed(t *testing.T) {
-	n := newValidating(t, 2, keeping)
-	stored := submission(1, "stored")
-	stored.Stored = true
-	n.hand(stored)
-	n.run(time.Second)
-	n.judge("stored", host.Ignore)
-	for len(n.calls) == 0 && n.now < start+2*retention {
-		n.keepAnswering(roundTrip, refused, 1, 2)
-	}
-	expect(t, "judging", n.judging(), "stored")
-	n.offer(1, "stored")
-	n.offer(2, "stored")
-	n.judgeAll(host.Accept)
-	n.run(time.Minute)
-	expect(t, "delivered", n.delivered, "stored")
-	if !n.serves(1, "stored") {
-		t.Fatal("the node holds it no longer")
-	}
-}
-
 func TestAStoredTransactionsVerdictDoesNotUndoANewerPriority(t *testing.T) {
 	n := newValidating(t, 2, keeping)
-	stored := submission(1, "stored")
-	stored.Stored = true
-	n.hand(stored)
+	n.handStored("stored")
 	n.run(time.Second)
 	n.step(&mail.Ranked{Key: keys("stored"), Rank: 500})
 	n.reply("stored", &mail.Returned{Verdict: uint32(host.Accept), Rank: 5})
@@ -157,9 +139,7 @@ func TestAStoredParentsLateVerdictLeavesItItsChildsRank(t *testing.T) {
 func TestStoredTransactionsThatAreAcceptedTogetherAreDeliveredAtThePace(t *testing.T) {
 	n := newValidating(t, 0, keeping)
 	txs := numbered(0, 100, 100_000)
-	stored := submission(1, txs...)
-	stored.Stored = true
-	n.hand(stored)
+	n.handStored(txs...)
 	n.run(4 * time.Second) // The first calls take so long.
 	n.judgeAll(host.Accept)
 	if len(n.delivered) > 12 {
@@ -167,4 +147,91 @@ func TestStoredTransactionsThatAreAcceptedTogetherAreDeliveredAtThePace(t *testi
 	}
 	n.run(time.Second)
 	expect(t, "delivered", sorted(n.delivered), sorted(txs)...)
+}
+
+// The host refused it at first. A slow call about it is under way when peers confirm it, and takes it.
+func TestTwoCallsAboutAStoredTransactionDoNotCross(t *testing.T) {
+	n := newValidating(t, 2, keeping)
+	n.handStored("stored")
+	n.run(time.Second)
+	n.judge("stored", host.Ignore)
+	for len(n.calls) == 0 && n.now < start+2*retention {
+		n.keepAnswering(roundTrip, refused, 1, 2)
+	}
+	expect(t, "judging", n.judging(), "stored")
+	slow := n.calls
+	n.calls = nil
+	n.offer(1, "stored")
+	n.offer(2, "stored")
+	n.judgeAll(host.Ignore) // The host does not hold it yet.
+	n.calls = slow
+	n.judgeAll(host.Accept)
+	n.run(time.Minute)
+	if !n.serves(1, "stored") {
+		t.Error("the node holds it no longer")
+	}
+	expect(t, "delivered", n.delivered, "stored")
+}
+
+func TestAStoredTransactionThatWaitsForThePaceIsNotDeliveredOnceItsHostHasSpoken(t *testing.T) {
+	n := newNode(t, 0, keeping)
+	txs := numbered(0, 100, 100_000)
+	n.handStored(txs...)
+	n.run(1100 * time.Millisecond)
+	n.restore(txs[98])
+	n.evict(txs[99])
+	n.run(time.Second)
+	expect(t, "delivered", n.delivered, txs[:98]...)
+}
+
+// The log forgets it while it waits after Later. The host then gives it a higher rank than it was stored with.
+func TestAForgottenStoredTransactionIsDeliveredOnce(t *testing.T) {
+	n := newValidating(t, 2, keeping, shrunk(bound.RememberedKeys, 64))
+	n.handStored("stored")
+	n.keepAnswering(2*time.Second, accepted, 1, 2)
+	for end := n.now + 2*retention; n.now < end; n.run(time.Second) {
+		n.judgeAll(host.Later)
+	}
+	for _, tx := range numbered(0, 200, 20) {
+		n.restore(tx)
+	}
+	n.run(9 * time.Second)
+	n.reply("stored", &mail.Returned{Verdict: uint32(host.Accept), Rank: 9})
+	n.run(10 * time.Minute)
+
+	up := n.linkUp(3)
+	up.Keeping = true
+	n.open(up)
+	n.hear(3, &messages.Offer{Keys: keys("stored"), Ranks: wire.AppendRank(nil, 9), AgesMs: []uint32{600_000}})
+	n.run(roundTrip)
+	for range take[*messages.Fetch](n, 3) {
+		n.hear(3, &messages.Fetched{Answered: 1, Transactions: [][]byte{[]byte("stored")}, AgesMs: []uint32{600_000}, Ranks: []uint32{9}})
+	}
+	for len(n.calls) > 0 {
+		n.reply("stored", &mail.Returned{Verdict: uint32(host.Accept), Rank: 9})
+	}
+	expect(t, "delivered", n.delivered, "stored")
+}
+
+// The peer's orphans alone would take all the retries that a node allows while its host accepts nothing.
+func TestAStoredTransactionHasItsRetriesBesideAPeersOrphans(t *testing.T) {
+	const orphansPerSecond = 20
+	n := newValidating(t, 2, keeping)
+	n.handStored("stored")
+	lastCall := n.now
+	for second := range 200 {
+		n.push(1, numbered(second*orphansPerSecond, (second+1)*orphansPerSecond, 20)...)
+		for end := n.now + time.Second; n.now < end; n.run(roundTrip) {
+			for len(n.calls) > 0 {
+				tx := string(n.calls[0].GetTransaction())
+				if tx == "stored" {
+					lastCall = n.now
+				}
+				n.reply(tx, &mail.Returned{Verdict: uint32(host.Later), WaitsFor: []uint64{7}})
+			}
+		}
+		if n.now-lastCall > 10*time.Second {
+			t.Fatalf("after %d s, it has had no call for %v", second, n.now-lastCall)
+		}
+	}
 }

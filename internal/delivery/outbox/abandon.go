@@ -88,6 +88,9 @@ func (o *Outbox) endLap(now time.Duration, e *Entry) bool {
 	return false
 }
 
+// Doubted reports whether peers have only refused an entry, for a retention period or more.
+func (e *Entry) Doubted() bool { return e.laps > 0 && e.witness == 0 }
+
 // makeRoom keeps transactions that nobody wants from stopping submissions, and low
 // ranks from stopping higher ones. It returns when to call it again, or zero.
 func (o *Outbox) makeRoom(now time.Duration) time.Duration {

@@ -50,8 +50,9 @@ type waiter struct {
 type waiters struct {
 	byArrival, byTag sorted
 	byName           map[uint64]*sorted
-	// Patient cases have their back-offs apart, and yield to the others: they may never stop asking.
+	// Patient cases have their back-offs apart, since they may never stop asking. The two kinds take turns.
 	timers, patientTimers *agenda
+	lastEnded             *agenda
 	// untried holds those that have had no call since the last acceptance, and tried the rest.
 	untried, tried *agenda
 	guesses        int
@@ -303,21 +304,32 @@ func (q *Queue) StateChanged(now time.Duration) {
 
 // retry wakes the cases whose time has come.
 func (q *Queue) retry(now time.Duration) {
-	q.endBackoffs(now, q.timers)
-	q.endBackoffs(now, q.patientTimers)
+	q.endBackoffs(now)
 	for q.guesses > 0 && q.untried.Len() > 0 && q.untried.due() <= now {
 		q.guesses--
 		q.wake(now, q.untried.cases[0], &q.blind)
 	}
 }
 
-func (q *Queue) endBackoffs(now time.Duration, timers *agenda) {
-	for timers.Len() > 0 && timers.due() <= now {
+func (q *Queue) endBackoffs(now time.Duration) {
+	for timers := q.nextToEnd(now); timers != nil; timers = q.nextToEnd(now) {
 		if !q.futile.Take(now, futilePerSecond, q.policy.Bounds.Of(bound.FutileRetries)) {
 			q.policy.Bounds.Reached(bound.FutileRetries, true)
 			q.timersResume = now + futilePause
 			return
 		}
+		q.lastEnded = timers
 		q.wake(now, timers.cases[0], &q.blind)
 	}
+}
+
+// nextToEnd returns the timers whose turn it is, of those with a back-off that is over, or nil.
+func (q *Queue) nextToEnd(now time.Duration) (next *agenda) {
+	for _, timers := range [...]*agenda{q.timers, q.patientTimers} {
+		over := timers.Len() > 0 && timers.due() <= now
+		if over && (next == nil || next == q.lastEnded) {
+			next = timers
+		}
+	}
+	return next
 }
