@@ -12,7 +12,7 @@ import (
 //
 //  1. An ID has one ruling, in the ledger. Gossipsub and the node remember IDs too, but
 //     only so as not to bring or send one twice.
-//  2. An ID is delivered once, at its first acceptance.
+//  2. An ID is delivered once, at its first acceptance: see admission.go.
 //  3. The acceptance of a current copy gives it to both sides, gossipsub and the node.
 //     Where links cannot carry it, gossipsub serves the linked peers too.
 //  4. What gossipsub would not have brought hides no later copy from peers: see history.go.
@@ -46,51 +46,40 @@ type arrival struct {
 	holder *presence
 	// inGossip is gossipsub's own copy, which it will relay if the verdict is Accept. It is nil unless gossipsub waits.
 	inGossip *pubsub.Message
-	// overtakes says that the message has not been claimed for this copy.
-	overtakes bool
 }
 
-// record keeps the validators' verdict, ends the claim, and acts on an acceptance.
+// record acts on the validators' verdict.
 func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 	if verdict == strokkur.Accept {
 		t.accept(a)
 		return
 	}
-	r, earlier := t.rulingOn(a, stateAfter(verdict)), t.pubsub.ledger.find(a.key)
-	otherWaits := earlier.state == stateWaiting && earlier.content != r.content
-	if otherWaits && verdict != strokkur.Later { // The refusal binds only this copy.
-		r = undecided
-		if a.holder != nil {
-			a.holder.dismiss(a)
-		}
+	_, kept := t.pubsub.ledger.rule(a.key, t.rulingOn(a, stateAfter(verdict)))
+	if !kept && verdict != strokkur.Later && a.holder != nil {
+		a.holder.dismiss(a) // The refusal binds only this copy.
 	}
-	t.rule(a, r)
 }
 
 // rulingOn returns a ruling, which is not kept yet.
 func (t *Topic) rulingOn(a *arrival, state rulingState) ruling {
 	ledger := t.pubsub.ledger
 	stamp, encoded := cutStamp(a.tx)
-	return ruling{
-		state: state, priority: a.notes.priority, stamp: stamp, gossiped: a.way == gossiped,
+	r := ruling{
+		state: state, priority: a.notes.priority, stamp: stamp, way: a.way,
 		content: ledger.contentOf(encoded), senders: ledger.bitOf(a.message.ReceivedFrom),
 	}
-}
-
-// rule keeps a ruling as the ledger's overtake does, and ends the arrival's claim if it has one.
-func (t *Topic) rule(a *arrival, r ruling) (replaced ruling, stands bool) {
-	if a.overtakes {
-		return t.pubsub.ledger.overtake(a.key, r)
+	if state == stateLater {
+		r.waiting = r.judgedCopy()
 	}
-	return t.pubsub.ledger.settle(a.key, r)
+	return r
 }
 
 // accept gives a current message to the node, to gossipsub and to the subscriptions.
-// It reports false, and does nothing, if another copy was accepted first, or the host has dropped a publication that waited.
+// It reports false, and does nothing, if that is not admitted.
 func (t *Topic) accept(a *arrival) (stands bool) {
 	here := t.stay()
 	r := t.rulingOn(a, here.stateOnAcceptance(a))
-	replaced, stands := t.keepAcceptance(here, a, r)
+	replaced, stands := t.admit(here, a, r)
 	if !stands {
 		return false
 	}
@@ -103,15 +92,7 @@ func (t *Topic) accept(a *arrival) (stands bool) {
 	} else {
 		t.spread(a.message)
 	}
-	earlier := replaced.history
-	if earlier == nil && a.way == published {
-		earlier = a.passage.history.Load()
-	}
-	if earlier != nil {
-		t.deliverAfterHistory(a.message, earlier)
-	} else {
-		t.deliver(a.message)
-	}
+	t.deliverAfter(replaced.history, a.message)
 	here.wakeDependants(a)
 	return true
 }
@@ -125,28 +106,6 @@ func (p *presence) stateOnAcceptance(a *arrival) rulingState {
 		return stateSent
 	}
 	return stateUnsent
-}
-
-// keepAcceptance is the part of accept that a drop must see whole, or not at all. The stay may be nil.
-func (t *Topic) keepAcceptance(here *presence, a *arrival, r ruling) (replaced ruling, stands bool) {
-	if here != nil {
-		here.changing.Lock()
-		defer here.changing.Unlock()
-	}
-	if a.way == published {
-		if a.passage.isOver() {
-			return undecided, false // It has waited, in a batch or behind the backlog, and so has no claim.
-		}
-		a.passage.droppable.Store(true)
-		r.priority = a.passage.priority()
-	}
-	replaced, stands = t.rule(a, r)
-	if stands && here != nil && !a.message.Local {
-		t.pubsub.underWay.supersede(a.key)
-		here.keeper.accept(a)
-		here.pass(a)
-	}
-	return replaced, stands
 }
 
 // holds reports whether the stay's node has this copy. The stay may be nil.

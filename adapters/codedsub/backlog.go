@@ -168,7 +168,7 @@ func (b *backlog) shelve(parcels []*parcel) {
 // move is for a passage whose priority has changed. It puts its parcel, if that is here, behind the
 // last of no lower one. With no link nothing waits for room, so the parcels stay in order of age.
 func (b *backlog) move(p *passage) {
-	if !p.publishing.Load() || !b.holdsUpPublishers() {
+	if p.stage() != stageSending || !b.holdsUpPublishers() {
 		return
 	}
 	b.mu.Lock()

@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -18,38 +19,23 @@ func (t *Topic) AddToBatch(ctx context.Context, batch *pubsub.MessageBatch, data
 	if err != nil {
 		return err
 	}
+	d.claim = t.pubsub.ledger.tryClaim(d.key)
+	defer t.pubsub.ledger.release(d.claim)
 	// One that is known is kept too, since its ID may be forgotten by the time that it is published.
 	if d.known() {
-		d.passage = t.pubsub.underWay.begin(d.key)
+		d.passage = t.pubsub.underWay.begin(d.key, stageKnown)
 	} else {
-		verdict := d.judgeForBatch()
+		d.passage = t.pubsub.underWay.begin(d.key, stageJudgedForBatch)
+		verdict := d.judge()
 		if verdict != strokkur.Accept {
 			return d.refusal(verdict)
 		}
+		d.beginWait(stageBatched, stateBatched)
 	}
-	d.passage.droppable.Store(true)
 	d.ifAbandoned = runtime.AddCleanup(d, t.pubsub.underWay.end, d.passage) // Gossipsub has no call that discards a batch.
 	// A batch holds only messages, so the draft rides in one.
 	carrier := &pubsub.Message{Message: d.message.Message, ID: d.message.ID, ReceivedFrom: d.message.ReceivedFrom, ValidatorData: d}
 	return editBatch(batch, func(messages []*pubsub.Message) []*pubsub.Message { return append(messages, carrier) })
-}
-
-// judgeForBatch leaves an accepted draft with its passage, and with no claim.
-func (d *draft) judgeForBatch() strokkur.Verdict {
-	t, underWay := d.topic, &d.topic.pubsub.underWay
-	d.overtakes = true
-	d.passage = underWay.begin(d.key)
-	d.passage.batched.Store(true)
-	verdict := d.judge()
-	if verdict != strokkur.Accept {
-		underWay.end(d.passage)
-		d.recordRefusal(verdict)
-		return verdict
-	}
-	// Until it is published, a peer's copy is not judged. A pool would take that for a duplicate.
-	earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateBatched))
-	d.passage.history.Store(earlier.history)
-	return verdict
 }
 
 // PublishBatch publishes a batch's messages in order, and empties it. The batch may
@@ -73,53 +59,48 @@ func (p *PubSub) PublishBatch(batch *pubsub.MessageBatch, options ...pubsub.Batc
 		return err
 	}
 	// Any draft may wait for minutes, so what is known is settled now, as gossipsub would.
-	var waiting []*draft
 	for _, d := range drafts {
-		d.topic = d.topic.current()
-		if d.known() {
-			err = errors.Join(err, d.leaveBatch())
-		} else {
-			d.queueInBatch()
-			waiting = append(waiting, d)
-		}
+		d.ifAbandoned.Stop() // A backlog may keep the passage for longer than the draft.
+		err = errors.Join(err, d.ifStillDue(d.queue))
 	}
 	if len(others) > 0 {
 		err = errors.Join(err, p.publishOnGossip(batch, others, options))
 	}
-	for _, d := range waiting {
-		err = errors.Join(err, d.leaveBatch())
+	for _, d := range drafts {
+		err = errors.Join(err, d.ifStillDue(func() error { return d.send(p.life) }))
 	}
 	return err
 }
 
-// queueInBatch has a draft give way to any copy that is accepted before its turn.
-func (d *draft) queueInBatch() {
-	d.passage.behind.Store(true)
-	if !d.accepted {
-		return
-	}
-	d.passage.publishing.Store(true)
-	if here := d.topic.stay(); here != nil {
-		d.beginWait(here)
-	}
-}
-
-// leaveBatch publishes a draft, unless it has been dropped or superseded.
-func (d *draft) leaveBatch() error {
-	p := d.topic.pubsub
-	d.ifAbandoned.Stop() // A backlog may keep the passage for longer than the draft.
-	d.passage.behind.Store(false)
+// ifStillDue takes a batch's draft a step further, unless its passage is over, its topic is closed, or its ID is known.
+func (d *draft) ifStillDue(step func() error) error {
 	if d.passage.isOver() {
 		return nil
 	}
-	if d.accepted {
-		p.ledger.forgetProgress(d.progressKey())
-	} else { // It was known. If it is judged now, it begins afresh.
-		p.underWay.end(d.passage)
-		d.passage = nil
-	}
+	p := d.topic.pubsub
 	d.topic = d.topic.current()
-	return d.publish(p.life)
+	err := cmp.Or(d.topic.enterToPublish(), p.life.Err())
+	if err != nil || d.known() {
+		p.underWay.end(d.passage)
+		return err
+	}
+	return step()
+}
+
+// queue has a batch's draft give way to any copy that is admitted before its turn.
+func (d *draft) queue() error {
+	if d.passage.stage() == stageKnown {
+		ledger := d.topic.pubsub.ledger
+		d.claim = ledger.tryClaim(d.key)
+		defer ledger.release(d.claim)
+		d.passage.enter(stageJudged)
+		verdict := d.judge()
+		if verdict != strokkur.Accept {
+			return d.refusal(verdict)
+		}
+	}
+	d.beginWait(stageQueued, stateQueued)
+	return nil
 }
 
 // publishOnGossip gives gossipsub a batch of its own, since a draft may be added to the

@@ -98,12 +98,13 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 		a.way = caughtUp
 		return p.judgeHistory(ctx, a)
 	}
-	p.admitRepublication(a)
+	p.reopen(a)
 	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
+	defer ledger.release(claimed)
 	switch {
 	case err != nil:
 		return strokkur.Later
-	case claimed:
+	case claimed != nil:
 		return p.judgeClaimed(ctx, a)
 	}
 	strokkur.Prioritize(ctx, earlier.priority)
@@ -123,7 +124,7 @@ func (p *presence) lacksOwn(a *arrival) bool {
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
 	ledger := p.topic.pubsub.ledger
-	ledger.overtake(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
+	ledger.rule(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
 	return strokkur.Ignore
 }
 
@@ -132,16 +133,14 @@ func (p *presence) dismissed(a *arrival) bool {
 	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).state == stateDismissed
 }
 
-// judgeClaimed is for a message that the caller has claimed. It ends the claim.
+// judgeClaimed is for a message that the caller has claimed.
 func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdict {
 	t, m := p.topic, a.message
 	if forged(m.Message) {
-		t.pubsub.ledger.settle(a.key, undecided) // The real message may yet come.
-		p.reject(m, pubsub.RejectInvalidSignature)
+		p.reject(m, pubsub.RejectInvalidSignature) // It leaves no ruling, since the real message may yet come.
 		return strokkur.Reject
 	}
-	if p.hadBefore(a) {
-		t.rule(a, undecided)
+	if p.isRepeat(a) {
 		return p.dismiss(a)
 	}
 	if a.when.doubtful {
@@ -151,57 +150,6 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	a.notes.tell(ctx)
 	t.record(a, verdict)
 	return verdict
-}
-
-// hadBefore reports whether a message is the host's own from before a restart, or only
-// gossipsub remembers it, or it repeats an evicted one. The peer is not to blame for any of those.
-func (p *presence) hadBefore(a *arrival) bool {
-	m := a.message
-	delivered := p.deliveredBefore(m.ID) && !p.bringsBack(a)
-	return m.GetFrom() == p.topic.pubsub.host.ID() || delivered || p.repeatsEvicted(a)
-}
-
-// bringsBack reports whether the host has dropped a message, and a copy is
-// of a later publication, or gossipsub remembers the first only until its next sweep.
-func (p *presence) bringsBack(a *arrival) bool {
-	pubsub := p.topic.pubsub
-	r := pubsub.ledger.find(a.key)
-	isLater := r.isEvicted() && pubsub.ledger.isRepublication(a, r)
-	return p.hasDropped(a.key) && (isLater || pubsub.bridge.deliveries.olderThan(a.message.ID, pubsub.ledger.keepFor))
-}
-
-// isRepublication reports whether a link's copy is of a later publication than a ruling is. Hosts
-// stamp one publication for as long as gossipsub brings it, so another stamp is not enough.
-func (l *ledger) isRepublication(a *arrival, r ruling) bool {
-	stamp, _ := cutStamp(a.tx)
-	judged := l.started.Add(r.judged)
-	return stamp != r.stamp && a.when.born.Sub(judged) >= gossipMemory
-}
-
-// admitRepublication lets a later publication be judged, though the host evicted the first before the node had it.
-func (p *presence) admitRepublication(a *arrival) {
-	ledger := p.topic.pubsub.ledger
-	ledger.edit(a.key, func(r *ruling) {
-		if r.state == stateEvictedUnsent && ledger.isRepublication(a, *r) {
-			r.state = stateEvicted
-		}
-	})
-}
-
-// repeatsEvicted reports whether a copy is of a publication that the host has evicted, as history or under
-// another stamp. Under the same stamp, the node brings it only if its origin has sent it again.
-func (p *presence) repeatsEvicted(a *arrival) bool {
-	ledger := p.topic.pubsub.ledger
-	r := ledger.find(a.key)
-	if !r.isEvicted() {
-		return false
-	}
-	if a.way == caughtUp {
-		return true // The node that was told of the eviction may have closed since.
-	}
-	stamp, encoded := cutStamp(a.tx)
-	restamped := stamp != r.stamp && ledger.contentOf(encoded) == r.content
-	return restamped && !ledger.isRepublication(a, r)
 }
 
 // validateFresh tells gossipsub of the call, and of any verdict but Accept.
@@ -223,14 +171,13 @@ func (p *presence) validateFresh(ctx context.Context, a *arrival) strokkur.Verdi
 	return verdict
 }
 
-// judgeDoubtful leaves a refusal to gossipsub's own copy, if one comes. It ends the claim.
+// judgeDoubtful leaves a refusal to gossipsub's own copy, if one comes.
 func (p *presence) judgeDoubtful(ctx context.Context, a *arrival) strokkur.Verdict {
 	t := p.topic
 	verdict := t.validate(ctx, a)
 	a.notes.tell(ctx)
 	excused := verdict == strokkur.Reject && a.excuse()
 	if excused || verdict == strokkur.Ignore {
-		t.rule(a, undecided)
 		p.dismiss(a)
 		return verdict
 	}

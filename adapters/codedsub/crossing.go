@@ -83,10 +83,11 @@ func (t *Topic) fromGossip(from *pubsub.Message, atArrival *validator) *arrival 
 // carry judges a message from gossipsub, unless that has been done.
 func (t *Topic) carry(ctx context.Context, a *arrival) strokkur.Verdict {
 	earlier, claimed, err := t.pubsub.ledger.claim(ctx, a.key, a.way)
+	defer t.pubsub.ledger.release(claimed)
 	if err != nil {
 		return strokkur.Ignore
 	}
-	if !claimed {
+	if claimed == nil {
 		return t.takeGossipCopy(a, earlier)
 	}
 	verdict := t.validate(ctx, a)
@@ -118,9 +119,8 @@ func (t *Topic) creditLinks(shared *pubsub.Message) {
 
 // cross holds a copy of a parcel for the links. It needs the changing lock.
 func (p *presence) cross(c parcel) {
-	c.passage = p.topic.pubsub.underWay.begin(c.key)
+	c.passage = p.topic.pubsub.underWay.begin(c.key, stageCrossing)
 	c.passage.judged.Store(c.notes.priority)
-	c.passage.droppable.Store(true)
 	c.due = time.Now().Add(p.hold.length(p.topic.roster.unlinkedShare()))
 	p.crossing.add(&c)
 }

@@ -205,17 +205,18 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	name := from.GetTopic()
 	k := p.ledger.keyOf(name, p.bridge.ids.ID(from))
 	// The claim keeps a link from having the message judged again, if the topic is joined.
-	var claimed bool
+	var claimed *claim
 	if from.ReceivedFrom == p.host.ID() {
 		claimed = p.ledger.tryClaim(k) // The validator that has the claim may be the publisher.
 	} else {
 		// A link's copy may still be with the validators, which would refuse this one as known.
 		// It is claimed as a publication is, since a refusal from before the move does not bind gossipsub.
 		_, claimed, _ = p.ledger.claim(ctx, k, published)
-		if !claimed {
+		if claimed == nil {
 			return strokkur.Ignore // Gossipsub has ended, or is given the copy that was accepted.
 		}
 	}
+	defer p.ledger.release(claimed)
 	var said notes
 	judge := func() (verdict strokkur.Verdict) {
 		own := cmp.Or(p.validator(name), atArrival)
@@ -227,12 +228,12 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 	t := p.topic(name)
 	oursToDeliver := t != nil && verdict == strokkur.Accept
 	switch {
-	case oursToDeliver && claimed:
+	case oursToDeliver && claimed != nil:
 		return t.takeOver(ctx, from, said)
 	case oursToDeliver:
 		return t.receive(ctx, from, atArrival) // It finds the other claim's ruling.
-	case claimed:
-		p.ledger.settle(k, p.standInRuling(from, verdict))
+	case claimed != nil && verdict != strokkur.Later: // Gossipsub drops it after Later.
+		p.ledger.rule(k, p.standInRuling(from, verdict))
 	}
 	return verdict
 }
@@ -240,15 +241,16 @@ func (p *PubSub) judgeUnjoined(ctx context.Context, from *pubsub.Message, atArri
 // standInRuling returns the ruling on a message that a stand-in has judged. It keeps a link's copy, which may
 // have waited since before a move back, from being judged and delivered again.
 func (p *PubSub) standInRuling(m *pubsub.Message, verdict strokkur.Verdict) ruling {
-	if verdict == strokkur.Later {
-		return undecided // Gossipsub drops it.
-	}
 	state := stateLeftToGossip
 	if verdict != strokkur.Accept {
 		state = stateAfter(verdict)
 	}
 	encoded, _ := encode(m.Message) // It has been decoded or encoded before.
-	return ruling{state: state, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
+	r := ruling{state: state, way: gossiped, content: p.ledger.contentOf(encoded), senders: p.ledger.bitOf(m.ReceivedFrom)}
+	if m.ReceivedFrom == p.host.ID() {
+		r.way = published
+	}
+	return r
 }
 
 // takeOver finishes a claimed message that the topic's own validator has accepted, in a

@@ -27,12 +27,14 @@ type history struct {
 
 // judgeHistory returns the node's verdict, which is Accept only if it may relay the message.
 func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdict {
-	earlier, claimed, err := p.topic.pubsub.ledger.claim(ctx, a.key, a.way)
+	ledger := p.topic.pubsub.ledger
+	earlier, claimed, err := ledger.claim(ctx, a.key, a.way)
+	defer ledger.release(claimed)
 	if err != nil {
 		return strokkur.Later
 	}
 	verdict := strokkur.Ignore
-	if claimed {
+	if claimed != nil {
 		verdict = p.judgeNewHistory(ctx, a)
 	} else if earlier.isSent() && earlier.isOf(p.topic.rulingOn(a, stateHistory)) {
 		// The host has rejoined, and its new node needs the message for later peers.
@@ -54,23 +56,20 @@ func (p *presence) judgeHistory(ctx context.Context, a *arrival) strokkur.Verdic
 	return strokkur.Ignore
 }
 
-// judgeNewHistory is for a message that the caller has claimed. It ends the claim.
+// judgeNewHistory is for a message that the caller has claimed.
 func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Verdict {
 	t, m := p.topic, a.message
 	turn, outOfTurn := a.when.arrived, strokkur.Ignore
 	if p.keeper != nil {
 		turn, outOfTurn = time.Now(), strokkur.Later // A pool needs it all, so it waits for the sender's next window.
 	}
-	if p.hadHistory(a) {
-		t.rule(a, undecided)
+	if p.isRepeat(a) {
 		return strokkur.Ignore
 	}
 	if !p.senders.get(m.ReceivedFrom).historyIsJudged(turn) {
-		t.rule(a, undecided)
 		return outOfTurn
 	}
 	if forged(m.Message) {
-		t.rule(a, undecided)
 		p.reject(m, pubsub.RejectInvalidSignature) // No age explains that.
 		return strokkur.Reject
 	}
@@ -81,8 +80,6 @@ func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Ver
 		return p.acceptHistory(a)
 	case strokkur.Later:
 		t.record(a, verdict)
-	default:
-		t.rule(a, undecided)
 	}
 	if verdict == strokkur.Reject && t.pubsub.bridge.defences.scores != nil {
 		p.senders.rejectHistory(m.ReceivedFrom, turn)
@@ -90,16 +87,7 @@ func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Ver
 	return verdict
 }
 
-// hadHistory is hadBefore, but for a pool. That remembers for longer, and needs the host's own messages from before a restart.
-func (p *presence) hadHistory(a *arrival) bool {
-	if p.keeper == nil {
-		return p.hadBefore(a)
-	}
-	_, known := p.keeper.find(a.key)
-	return known || p.deliveredBefore(a.message.ID) || p.repeatsEvicted(a)
-}
-
-// acceptHistory ends the claim, and returns Ignore if a publication was accepted meanwhile.
+// acceptHistory returns Ignore if a publication was accepted meanwhile.
 func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	t := p.topic
 	present := t.pubsub.audience.of(t.name)
@@ -108,13 +96,7 @@ func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
 	if len(present) > 0 {
 		r.history.audience = present[len(present)-1].number
 	}
-	p.changing.Lock()
-	_, stands := t.rule(a, r)
-	if stands {
-		t.pubsub.underWay.noteHistory(a.key, r.history)
-		p.keeper.accept(a)
-	}
-	p.changing.Unlock()
+	_, stands := t.admit(p, a, r)
 	if !stands {
 		return strokkur.Ignore
 	}
@@ -160,10 +142,10 @@ func (p *PubSub) heedHistory(m *pubsub.Message, earlier ruling, judge func() str
 	return verdict
 }
 
-// deliverAfterHistory gives a current copy to the subscriptions that were made after its history
-// came. If all that were given that have ended, the newer ones replace them, and would repeat it.
-func (t *Topic) deliverAfterHistory(m *pubsub.Message, h *history) {
-	if h.audience == 0 {
+// deliverAfter gives a current copy to the subscriptions that were made after its history came, which may be
+// nil. If all that were given that have ended, the newer ones replace them, and would repeat it.
+func (t *Topic) deliverAfter(h *history, m *pubsub.Message) {
+	if h == nil || h.audience == 0 {
 		t.deliver(m)
 		return
 	}

@@ -44,12 +44,16 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newLedger(time.Minute, false)
 		k := l.keyOf("tx", "id")
-		claim := func(w way) bool { _, claimed, _ := l.claim(t.Context(), k, w); return claimed }
+		claim := func(w way) bool { _, claimed, _ := l.claim(t.Context(), k, w); return claimed != nil }
+		decide := func(state rulingState) {
+			l.rule(k, ruling{state: state})
+			l.release(l.claims[k])
+		}
 		claim(gossiped)
 		second := make(chan bool)
 		go func() { second <- claim(gossiped) }()
 		synctest.Wait()
-		l.settle(k, ruling{state: stateIgnored})
+		decide(stateIgnored)
 		if <-second {
 			t.Error("it was claimed twice")
 		}
@@ -57,7 +61,7 @@ func TestLedgerJudgesOnceAndForgetsInTime(t *testing.T) {
 		if !claim(published) {
 			t.Error("a refusal could not be retried")
 		}
-		l.settle(k, ruling{state: stateSent})
+		decide(stateSent)
 		time.Sleep(59 * time.Second)
 		if claim(published) {
 			t.Error("it was forgotten early")
@@ -75,10 +79,11 @@ func TestLedgerForgetsTheOldestPastItsLimit(t *testing.T) {
 	claim := func(id string) bool {
 		k := l.keyOf("tx", id)
 		_, claimed, _ := l.claim(t.Context(), k, gossiped)
-		if claimed {
-			l.settle(k, ruling{state: stateSent})
+		defer l.release(claimed)
+		if claimed != nil {
+			l.rule(k, ruling{state: stateSent})
 		}
-		return claimed
+		return claimed != nil
 	}
 	for _, id := range []string{"first", "second", "third"} {
 		claim(id)

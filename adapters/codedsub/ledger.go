@@ -27,8 +27,15 @@ type ledger struct {
 
 	mu      sync.Mutex
 	rulings map[key]ruling
-	order   []expiry              // of rulings, oldest first
-	open    map[key]chan struct{} // being judged; the channel is nil until somebody waits
+	order   []expiry // of rulings, oldest first
+	claims  map[key]*claim
+}
+
+// claim keeps peers' other copies of an ID from the validators, while one is judged.
+type claim struct {
+	key key
+	// released is nil until somebody waits. It is under the ledger's lock.
+	released chan struct{}
 }
 
 // key is a hash of a message's topic and ID, which no peer can predict.
@@ -43,7 +50,7 @@ func newLedger(keepFor time.Duration, lastSeen bool) *ledger {
 	return &ledger{
 		keepFor: keepFor, lastSeen: lastSeen, limit: maxRemembered,
 		started: time.Now(), seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
-		rulings: map[key]ruling{}, open: map[key]chan struct{}{},
+		rulings: map[key]ruling{}, claims: map[key]*claim{},
 	}
 }
 
@@ -69,59 +76,71 @@ func (l *ledger) keyOfCopy(message key, tx []byte, from peer.ID) key {
 
 func (l *ledger) bitOf(id peer.ID) uint64 { return 1 << (maphash.Comparable(l.seeds[0], id) % 64) }
 
-// claim waits until nobody is judging a message. It returns the ruling, if one stands.
-// If none does, the message is the caller's to judge, and the caller must settle it.
-func (l *ledger) claim(ctx context.Context, k key, w way) (r ruling, claimed bool, err error) {
+// claim waits until nobody is judging a message. If a ruling stands, it returns that and
+// no claim. Otherwise the message is the caller's to judge, and the caller must release the claim.
+func (l *ledger) claim(ctx context.Context, k key, w way) (r ruling, c *claim, err error) {
 	for {
 		l.mu.Lock()
-		settled, busy := l.open[k]
-		if !busy {
+		other := l.claims[k]
+		if other == nil {
 			defer l.mu.Unlock()
-			r, claimed = l.take(k, w)
-			return r, claimed, nil
+			r, c = l.take(k, w)
+			return r, c, nil
 		}
-		if settled == nil {
-			settled = make(chan struct{})
-			l.open[k] = settled
+		if other.released == nil {
+			other.released = make(chan struct{})
 		}
 		l.mu.Unlock()
 		stepBack := stepAside(ctx) // The call that has the claim may be waiting for one that needs the place.
 		select {
-		case <-settled:
+		case <-other.released:
 		case <-ctx.Done():
 			err = ctx.Err()
 		}
 		stepBack()
 		if err != nil {
-			return r, false, err
+			return r, nil, err
 		}
 	}
 }
 
-// tryClaim is claim for a publication, which does not wait. It claims nothing that is
-// being judged, or that has been accepted as current.
-func (l *ledger) tryClaim(k key) (claimed bool) {
+// tryClaim is claim for a publication, which does not wait. It returns nil if the
+// message is being judged, or has been accepted as current.
+func (l *ledger) tryClaim(k key) *claim {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if _, busy := l.open[k]; busy {
-		return false
+	if l.claims[k] != nil {
+		return nil
 	}
-	_, claimed = l.take(k, published)
-	return claimed
+	_, c := l.take(k, published)
+	return c
 }
 
 // take is claim, for a message that nobody is judging. It needs the lock.
-func (l *ledger) take(k key, w way) (r ruling, claimed bool) {
+func (l *ledger) take(k key, w way) (ruling, *claim) {
 	l.forget()
-	r, known := l.rulings[k]
-	if !known || !r.stands(w) {
-		l.open[k] = nil
-		return r, true
+	r := l.rulings[k]
+	if !r.stands(w) {
+		l.claims[k] = &claim{key: k}
+		return r, l.claims[k]
 	}
 	if l.lastSeen && w != caughtUp {
 		l.keep(k, r)
 	}
-	return r, false
+	return r, nil
+}
+
+// release does nothing to a claim that is nil, or has been released.
+func (l *ledger) release(c *claim) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if c == nil || l.claims[c.key] != c {
+		return
+	}
+	delete(l.claims, c.key)
+	if c.released != nil {
+		close(c.released)
+	}
 }
 
 // noteCopy is for lastSeen, and a copy that gossipsub drops without calling a validator.
@@ -136,36 +155,23 @@ func (l *ledger) noteCopy(k key) {
 	}
 }
 
-// settle ends a claim, and keeps its ruling as overtake does.
-func (l *ledger) settle(k key, r ruling) (replaced ruling, stands bool) {
+// rule keeps a ruling, if the earlier one yields to it.
+func (l *ledger) rule(k key, r ruling) (earlier ruling, kept bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if settled := l.open[k]; settled != nil {
-		close(settled)
-	}
-	delete(l.open, k)
-	return l.rule(k, r)
-}
-
-// overtake keeps a ruling, whoever has claimed the message. It reports false, and keeps
-// nothing, if the message is accepted already. Only history can be accepted again, as current.
-func (l *ledger) overtake(k key, r ruling) (replaced ruling, stands bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.rule(k, r)
-}
-
-func (l *ledger) rule(k key, r ruling) (replaced ruling, stands bool) {
 	l.forget()
-	replaced, known := l.rulings[k]
-	if known && !replaced.yieldsTo(r) {
-		return replaced, false
-	}
-	if r.isWorthKeeping(known) {
+	earlier = l.rulings[k]
+	if earlier.yieldsTo(r) {
 		r.judged = time.Since(l.started)
 		l.keep(k, r)
+		return earlier, true
 	}
-	return replaced, true
+	if r.state == stateLater && earlier.isOpen() && earlier.waiting == noCopy {
+		awaited := earlier
+		awaited.waiting = r.waiting
+		l.rulings[k] = awaited
+	}
+	return earlier, false
 }
 
 // renew keeps a message's acceptance for as long as a new one. If it has been
@@ -187,7 +193,7 @@ func (l *ledger) keep(k key, r ruling) {
 	l.order = append(l.order, expiry{k, r.expires})
 }
 
-// find returns a message's ruling, or undecided.
+// find returns a message's ruling, which is zero if it has none.
 func (l *ledger) find(k key) ruling {
 	r, _ := l.lookUp(k)
 	return r
@@ -207,15 +213,7 @@ func (l *ledger) knows(k key) bool {
 	defer l.mu.Unlock()
 	l.forget()
 	_, ruled := l.rulings[k]
-	_, claimed := l.open[k]
-	return ruled || claimed
-}
-
-func (l *ledger) isClaimed(k key) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_, claimed := l.open[k]
-	return claimed
+	return ruled || l.claims[k] != nil
 }
 
 // age is how long ago a ruling was made.

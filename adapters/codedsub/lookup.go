@@ -38,7 +38,7 @@ func (t *Topic) Lookup(ctx context.Context, m *pubsub.Message) (Record, error) {
 		return Record{State: strokkur.StateUnknown}, err
 	}
 	c := here.locate(named)
-	waiting := t.pubsub.underWay.acceptedPublication(c.key) // Before the node, to which it may pass meanwhile.
+	waiting := t.pubsub.underWay.find(c.key, stage.isAcceptedPublication) // Before the node, to which it may pass meanwhile.
 	if waiting != nil {
 		return Record{State: strokkur.StateAccepted, Priority: waiting.priority(), Way: strokkur.WaySubmitted, Own: true}, nil
 	}
@@ -86,7 +86,7 @@ func (p *presence) stateOf(k key, atNode strokkur.State) strokkur.State {
 
 func (p *presence) cameByGossip(k key) bool {
 	kept, _ := p.keeper.find(k)
-	return kept.gossiped || p.topic.pubsub.ledger.find(k).gossiped
+	return kept.gossiped || p.topic.pubsub.ledger.find(k).way == gossiped
 }
 
 // Await returns nil once linked peers have confirmed a message that the host has published, or the host has said
@@ -100,7 +100,7 @@ func (t *Topic) Await(ctx context.Context, m *pubsub.Message) error {
 		return cmp.Or(err, strokkur.ErrNotSubmitted)
 	}
 	underWay := &t.pubsub.underWay
-	for p := underWay.publication(named.key); p != nil; p = underWay.publication(named.key) {
+	for p := underWay.find(named.key, stage.isPublished); p != nil; p = underWay.find(named.key, stage.isPublished) {
 		select {
 		case <-p.life.Done():
 		case <-ctx.Done():

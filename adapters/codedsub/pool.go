@@ -152,23 +152,6 @@ func (t *Topic) forgetAcceptance(m *pubsub.Message, k key, encoded []byte) {
 	t.pubsub.answers.forget(t.pubsub.answerKey(m.ID))
 }
 
-// hasDropped reports whether the host is still known to have called Evict or Included, and to have accepted no copy since.
-func (p *presence) hasDropped(k key) bool {
-	if kept, known := p.keeper.find(k); known {
-		return kept.state != strokkur.StateAccepted
-	}
-	return p.topic.pubsub.ledger.find(k).isEvicted()
-}
-
-// lacks is like hasDropped. But a keeping host restores its pool at each stay, so it has dropped all that its keeper does not hold.
-func (p *presence) lacks(k key) bool {
-	if p.keeper == nil {
-		return p.hasDropped(k)
-	}
-	kept, _ := p.keeper.find(k)
-	return kept.state != strokkur.StateAccepted
-}
-
 func withdraw(node *strokkur.Node, tx []byte, end strokkur.State) {
 	if end == strokkur.StateIncluded {
 		node.Included(tx)

@@ -178,13 +178,13 @@ func (p *presence) closeNode() {
 	}
 }
 
-// deliveredBefore reports whether gossipsub remembers a delivery that the ledger does not
-// cover. It may be from before a running host moved the topic. Or its TTL has passed, and gossipsub
-// keeps it until a sweep: to accept it now would not relay it, and would hide the next publication.
-func (p *presence) deliveredBefore(id string) bool {
-	pubsub := p.topic.pubsub
-	covered := min(time.Since(p.began), pubsub.ledger.keepFor)
-	return pubsub.bridge.deliveries.olderThan(id, covered)
+// change takes the changing lock of a stay, which may be nil.
+func (p *presence) change() (done func()) {
+	if p == nil {
+		return func() {}
+	}
+	p.changing.Lock()
+	return p.changing.Unlock
 }
 
 // whileLinked returns a context that ends with the last link, or nil if there is none.

@@ -60,9 +60,7 @@ func (l *ledger) progressAt(k key) progress {
 func (l *ledger) keepProgress(k key, made progress) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	r := undecided
-	r.progress = &made
-	l.keep(k, r)
+	l.keep(k, ruling{progress: &made})
 }
 
 // rerankProgress replaces the priority that the validators gave, since they are not asked again.

@@ -26,17 +26,29 @@ import (
 // drops that during the wait.
 func (t *Topic) Publish(ctx context.Context, data []byte, options ...pubsub.PubOpt) error {
 	d, err := t.draft(ctx, data, options)
-	if err != nil {
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
-	return d.publish(ctx)
+	d.claim = t.pubsub.ledger.tryClaim(d.key)
+	defer t.pubsub.ledger.release(d.claim)
+	if d.known() {
+		return nil
+	}
+	d.passage = t.pubsub.underWay.begin(d.key, stageJudged)
+	verdict := d.judge()
+	if verdict != strokkur.Accept {
+		return d.refusal(verdict)
+	}
+	return d.send(ctx)
 }
 
 // draft is an own message that has not been sent.
 type draft struct {
 	topic *Topic
 	arrival
-	accepted bool // by the validators
+	// claim is nil if another copy had it. As on gossipsub, a draft does not wait for the verdict
+	// on that, which may depend on the caller, if it is a validator. The first acceptance is delivered.
+	claim *claim
 	// ifAbandoned ends the passage if the host lets go of the draft's batch without publishing it.
 	ifAbandoned runtime.Cleanup
 }
@@ -126,17 +138,24 @@ func (t *Topic) awaitReadiness(ctx context.Context, ready pubsub.RouterReady) er
 	return nil
 }
 
-// judge runs the validators, unless they have accepted the draft already. As on gossipsub,
-// the publisher's context does not cut a call short, since a refusal would bind peers' copies too.
+// judge runs the validators, and ends the passage unless they accept. As on gossipsub, the
+// publisher's context does not cut a call short, since a refusal would bind peers' copies too.
 func (d *draft) judge() strokkur.Verdict {
-	if d.accepted {
-		return strokkur.Accept
-	}
-	d.topic.pubsub.bridge.tracer.PublishMessage(d.message)
+	t, p := d.topic, d.topic.pubsub
+	_, encoded := cutStamp(d.tx)
+	d.passage.passedKey = p.ledger.keyOfProgress(d.key, encoded)
+	p.bridge.tracer.PublishMessage(d.message)
 	d.resumeAttempt()
-	verdict := d.topic.validate(d.topic.pubsub.life, &d.arrival)
-	d.accepted = verdict == strokkur.Accept
-	d.passage.judged.Store(d.notes.priority)
+	verdict := t.validate(p.life, &d.arrival)
+	if verdict == strokkur.Accept {
+		d.passage.judged.Store(d.notes.priority)
+		d.passage.passed = progress{accepted: len(p.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
+		return verdict
+	}
+	p.underWay.end(d.passage)
+	if d.claim != nil { // Otherwise the ID belongs to the copy that had the claim.
+		t.record(&d.arrival, verdict)
+	}
 	return verdict
 }
 
@@ -149,19 +168,7 @@ func (d *draft) resumeAttempt() {
 		return
 	}
 	ledger.forgetProgress(attempt)
-	_, encoded := cutStamp(d.tx)
-	ledger.keepProgress(ledger.keyOfProgress(d.key, encoded), passed)
-}
-
-// recordRefusal ends the claim. It keeps no ruling if an earlier copy still awaits its own verdict, since that would be lost.
-func (d *draft) recordRefusal(verdict strokkur.Verdict) {
-	t, ledger := d.topic, d.topic.pubsub.ledger
-	otherIsJudged := d.overtakes && ledger.isClaimed(d.key)
-	if otherIsJudged || ledger.find(d.key).state == stateWaiting {
-		t.rule(&d.arrival, undecided)
-	} else {
-		t.record(&d.arrival, verdict)
-	}
+	ledger.keepProgress(d.passage.passedKey, passed)
 }
 
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
@@ -180,46 +187,19 @@ func (d *draft) refusal(verdict strokkur.Verdict) error {
 
 // known reports whether the draft's ID has been accepted as current, so that it needs no verdict.
 func (d *draft) known() bool {
-	if d.topic.pubsub.ledger.find(d.key).stands(published) {
-		return true
-	}
-	// The host may bring back what it has dropped, though gossipsub remembers that from an earlier stay, or until a sweep.
 	here := d.topic.stay()
-	return here != nil && here.deliveredBefore(d.message.ID) && !here.lacks(d.key)
+	return d.topic.pubsub.ledger.find(d.key).stands(published) || here != nil && here.isRepeat(&d.arrival)
 }
 
-func (d *draft) publish(ctx context.Context) error {
+// send delivers and broadcasts a draft that the validators have accepted, once it has its turn.
+func (d *draft) send(ctx context.Context) error {
 	t := d.topic
 	inBacklog := false
 	defer func() {
-		if d.passage != nil && !inBacklog {
+		if !inBacklog {
 			t.pubsub.underWay.end(d.passage)
 		}
 	}()
-	err := t.enterToPublish()
-	if err := cmp.Or(err, ctx.Err()); err != nil {
-		return err
-	}
-	// As on gossipsub, a draft does not wait for the verdict on a copy. That may depend
-	// on the caller, if it is a validator. The first acceptance is delivered.
-	if !d.accepted {
-		claimed := t.pubsub.ledger.tryClaim(d.key)
-		d.overtakes = !claimed
-	}
-	if d.known() {
-		t.rule(&d.arrival, undecided)
-		return nil
-	}
-	if d.passage == nil {
-		d.passage = t.pubsub.underWay.begin(d.key)
-		d.passage.publishing.Store(true)
-	}
-	verdict := d.judge()
-	if verdict != strokkur.Accept {
-		d.recordRefusal(verdict)
-		return d.refusal(verdict)
-	}
-	// The claim ends before either wait, or a peer's copy would hold up a worker for as long.
 	if holder, linked := d.heldUpBy(); holder != nil {
 		endTurn, err := d.awaitBacklog(ctx, linked, holder)
 		if err != nil {
@@ -228,7 +208,8 @@ func (d *draft) publish(ctx context.Context) error {
 		defer endTurn()
 	}
 	stands := t.accept(&d.arrival)
-	here := t.stay() // The host may have left or rejoined meanwhile.
+	t.pubsub.ledger.release(d.claim) // A peer's copy would hold up a worker during the wait for room.
+	here := t.stay()                 // The host may have left or rejoined meanwhile.
 	if stands && here != nil && d.isForLinks() {
 		inBacklog = here.sendOwn(ctx, d.parcel)
 	}
@@ -250,61 +231,36 @@ func (d *draft) heldUpBy() (here *presence, linked context.Context) {
 	return here, linked
 }
 
-// progressKey is where the ledger has the draft's progress while it waits.
-func (d *draft) progressKey() key {
-	_, encoded := cutStamp(d.tx)
-	return d.topic.pubsub.ledger.keyOfProgress(d.key, encoded)
-}
-
-// passed is the progress of a draft that the validators have accepted.
-func (d *draft) passed() progress {
-	return progress{accepted: len(d.topic.pubsub.defaults) + 1, notes: d.notes, validatorData: d.message.ValidatorData}
-}
-
-// beginWait lets a peer's copy be accepted in place of a draft that the validators have accepted. It ends the claim.
-func (d *draft) beginWait(here *presence) {
+// beginWait has a draft that the validators have accepted wait, as batched or as queued. It releases the claim.
+func (d *draft) beginWait(s stage, state rulingState) {
 	t, ledger := d.topic, d.topic.pubsub.ledger
-	here.changing.Lock()
-	defer here.changing.Unlock()
+	defer ledger.release(d.claim)
+	defer t.stay().change()()
 	if d.passage.isOver() {
-		return // The host has dropped it in its batch.
+		return // The host has dropped it in its batch, or another copy has been delivered.
 	}
-	d.passage.droppable.Store(true)
-	d.passage.behind.Store(true)
-	ledger.keepProgress(d.progressKey(), d.passed()) // A pool that has accepted the draft would refuse a peer's copy, or another attempt.
-	ledger.edit(d.key, (*ruling).unbatch)
-	earlier, _ := t.rule(&d.arrival, t.rulingOn(&d.arrival, stateWaiting)) // A drop and Lookup need its stamp.
+	d.passage.enter(s)
+	earlier, _ := ledger.rule(d.key, t.rulingOn(&d.arrival, state))
 	d.passage.history.CompareAndSwap(nil, earlier.history)
-	d.overtakes = true
-	if earlier.stands(published) {
-		// Another copy was accepted during the validators' call, too early to supersede this one.
-		ledger.forgetProgress(d.progressKey())
-		t.pubsub.underWay.end(d.passage)
+	if s == stageQueued && earlier.stands(published) {
+		t.pubsub.underWay.end(d.passage) // Another copy was admitted during the validators' call.
 	}
 }
 
-// awaitBacklog has a draft that the validators have accepted wait for earlier publications, or
-// until the host drops it. It ends the claim. It is the last step that can fail.
+// awaitBacklog has a draft wait for earlier publications, or until its passage ends. It is the last step that can fail.
 func (d *draft) awaitBacklog(ctx, linked context.Context, here *presence) (endTurn func(), err error) {
-	t, ledger := d.topic, d.topic.pubsub.ledger
-	passed := d.passed()
-	d.beginWait(here)
+	d.beginWait(stageQueued, stateQueued)
 	endTurn, err = here.own.awaitTurn(ctx, linked, d.passage)
 
-	here.changing.Lock()
-	defer here.changing.Unlock()
-	d.passage.behind.Store(false)
-	switch {
-	case d.passage.isOver():
-		return endTurn, nil // The drop has forgotten its progress. Any that there is now is a later publication's.
-	case err != nil:
-		passed.notes.priority = d.passage.priority()
-		passed.seqno = d.message.Seqno
-		passed.signature = d.message.Signature
-		ledger.keepAttempt(t.name, d.message, d.key, passed)
-	default:
-		ledger.forgetProgress(d.progressKey())
+	defer here.change()()
+	if err == nil || d.passage.isOver() {
+		return endTurn, nil
 	}
+	ledger, passed := d.topic.pubsub.ledger, d.passage.progress()
+	ledger.keepProgress(d.passage.passedKey, passed)
+	passed.seqno = d.message.Seqno
+	passed.signature = d.message.Signature
+	ledger.keepAttempt(d.topic.name, d.message, d.key, passed)
 	return endTurn, err
 }
 

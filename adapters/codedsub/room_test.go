@@ -43,7 +43,7 @@ func (m *member) publishUntilFull() []byte {
 }
 
 func passageAt(priority uint64) *passage {
-	p := new(underWay).begin(key{})
+	p := new(underWay).begin(key{}, stageSending)
 	p.judged.Store(priority)
 	return p
 }

@@ -9,13 +9,15 @@ import (
 // ruling is what the ledger knows of one message ID.
 type ruling struct {
 	state rulingState
-	// gossiped says that the copy which was judged came by gossipsub.
-	gossiped bool
+	// way is that of the copy which was judged.
+	way way
 	// stamp is that of the node's transaction.
 	stamp    stamp
 	priority uint64
 	// content is a hash of the message that was judged, without its stamp. Others may have the same ID.
 	content uint64
+	// waiting is the first copy that has had Later and no verdict since, or noCopy.
+	waiting copyID
 	// senders has a bit for each peer whose copy has been dealt with. Peers may share a bit.
 	senders uint64
 	// history is nil except in stateHistory.
@@ -26,40 +28,48 @@ type ruling struct {
 	judged, expires time.Duration
 }
 
-// rulingState says what has become of a message. These are all its transitions:
+// copyID tells apart the copies of one ID. The host's own attempts count as one copy, and so do peers' of the same content.
+type copyID uint64
+
+const (
+	noCopy copyID = iota
+	ownCopy
+)
+
+// rulingState says what has become of a message. A copy that is judged proposes the state of its verdict,
+// and yieldsTo says whether that is kept:
+//
+//	Accept           sent from a link, unsent from gossipsub or Publish, or else history, local, batched, queued or leftToGossip
+//	Reject, Ignore   rejected or ignored. But history proposes none, nor does a doubtful copy that is excused or ignored,
+//	                 nor a publication that has no claim.
+//	Later            later
+//
+// These are the other transitions:
 //
 //	from                  event                                      to
-//	none, waiting         any copy, or Publish                       judged
-//	evicted               any copy but a repeat, or Publish          judged
-//	evictedUnsent         a link's copy of a later publication       evicted, and then judged
-//	evictedUnsent, ignored, rejected, batched, leftToGossip
-//	                      Publish or AddToBatch                      judged
-//	batched               PublishBatch                               waiting
-//	history               a current copy, or Publish, is accepted    sent, unsent or local
+//	batched               PublishBatch                               queued
+//	queued                its turn                                   unsent or local
 //	unsent                the node takes it, or a link brings it     sent
 //	unsent                Evict or Included                          evictedUnsent
 //	any other but none and evictedUnsent
 //	                      Evict or Included                          evicted
+//	evictedUnsent         a link's copy of a later publication       evicted
 //	any but unsent, sent and history
 //	                      its first peer links: see backlog.renew    unsent
 //	any                   expiry                                     none
 //
-// Restore changes no ruling: it tells only the keeper. For a repeat, see repeatsEvicted.
-// A message that is judged, as it also is by AddToBatch, goes where its verdict leads:
-//
-//	Accept           sent from a link, unsent from gossipsub or Publish, or else history, local, batched or leftToGossip
-//	Reject, Ignore   rejected or ignored, but no change for history, for a doubtful copy that is excused or ignored,
-//	                 for a publication whose ID waits or is being judged, or while other content waits
-//	Later            waiting if it was none, and otherwise no change
-//
-// A publication that waits behind the backlog, or behind others of its batch, counts as Later until its turn.
+// Restore changes no ruling: it tells only the keeper.
 type rulingState uint8
 
 const (
 	// stateNone is that of an ID that has no ruling.
 	stateNone rulingState = iota
-	// stateWaiting has no final verdict. Evict and Lookup need its stamp.
-	stateWaiting
+	// stateLater has had no verdict but Later. Evict and Lookup need its stamp.
+	stateLater
+	// stateBatched is an own message that the validators have accepted, and that waits for PublishBatch.
+	stateBatched
+	// stateQueued is an own message that the validators have accepted, and that waits its turn or has found no room.
+	stateQueued
 
 	// stateUnsent was accepted, and the topic's node does not have it yet.
 	stateUnsent
@@ -72,8 +82,6 @@ const (
 
 	stateRejected
 	stateIgnored
-	// stateBatched is an own message that the validators have accepted, and that waits for PublishBatch.
-	stateBatched
 	// stateLeftToGossip was accepted by a stand-in. Gossipsub delivers it, unless a default validator refuses it.
 	stateLeftToGossip
 
@@ -87,14 +95,11 @@ const (
 	stateDismissed
 )
 
-// undecided ends a claim as if the message had never come.
-var undecided = ruling{state: stateNone}
-
 // stateAfter is for a verdict other than Accept.
 func stateAfter(verdict strokkur.Verdict) rulingState {
 	switch verdict {
 	case strokkur.Later:
-		return stateWaiting
+		return stateLater
 	case strokkur.Reject:
 		return stateRejected
 	}
@@ -103,7 +108,7 @@ func stateAfter(verdict strokkur.Verdict) rulingState {
 
 // isOpen reports whether the next copy is to be judged, whichever way it comes.
 func (r ruling) isOpen() bool {
-	return r.state == stateNone || r.state == stateWaiting || r.state == stateEvicted
+	return r.state == stateNone || r.state == stateLater || r.state == stateQueued || r.state == stateEvicted
 }
 
 func (r ruling) isAccepted() bool { return r.isForPeers() || r.state == stateLocal }
@@ -145,27 +150,40 @@ func (r ruling) stands(against way) bool {
 // isOf reports whether two rulings are of the same transaction.
 func (r ruling) isOf(other ruling) bool { return r.content == other.content && r.stamp == other.stamp }
 
-// yieldsTo reports whether another ruling may replace this one.
+// isRestamped reports whether two rulings are of the same message, under different stamps.
+func (r ruling) isRestamped(other ruling) bool {
+	return r.content == other.content && r.stamp != other.stamp
+}
+
+// judgedCopy is the copy that the ruling was made on.
+func (r ruling) judgedCopy() copyID {
+	if r.way == published {
+		return ownCopy
+	}
+	return max(copyID(r.content), ownCopy+1)
+}
+
+// yieldsTo reports whether another ruling may replace this one. An ID is accepted once as history, and once as current.
+// Short of that, it belongs to the copy that came first, as on gossipsub: no other copy's verdict ends its wait.
 func (r ruling) yieldsTo(next ruling) bool {
-	if r.state == stateHistory {
-		return next.isAccepted() && next.state != stateHistory
+	switch {
+	case r.isAccepted():
+		return r.state == stateHistory && next.isAccepted() && next.state != stateHistory
+	case r.state == stateNone, next.isAccepted(), next.state == stateLeftToGossip:
+		return true
+	case next.state == stateLater, r.state == stateQueued:
+		return false
+	case r.state == stateBatched:
+		return next.state == stateQueued
+	case r.isEvicted() && next.way == published:
+		return false // Only its acceptance brings the message back.
 	}
-	return !r.isAccepted()
+	return r.waiting == noCopy || r.waiting == next.judgedCopy()
 }
 
-// isWorthKeeping reports whether a new ruling is kept, given whether its ID has one already.
-func (r ruling) isWorthKeeping(known bool) bool {
-	if r.state == stateWaiting {
-		return !known
-	}
-	return r.state != stateNone
-}
-
-// unbatch is for PublishBatch.
-func (r *ruling) unbatch() {
-	if r.state == stateBatched {
-		r.state = stateWaiting
-	}
+// isNewTo reports whether gossipsub would have judged a copy. It drops any but the first of an ID, and blames nobody.
+func (r ruling) isNewTo(c copyID) bool {
+	return r.state == stateNone || r.state == stateLater && r.waiting == c
 }
 
 // evict is for Evict and Included. A second call changes nothing.
@@ -178,6 +196,7 @@ func (r *ruling) evict() {
 	} else {
 		r.state = stateEvicted
 	}
+	r.waiting = noCopy
 	r.senders = 0
 	r.history = nil
 }

@@ -42,7 +42,9 @@ func (w *world) sceneWith(state rulingState) *rulingScene {
 		r.history = &history{audience: topic.pubsub.audience.of("tx")[0].number}
 	}
 	s.key = d.key
-	topic.pubsub.ledger.overtake(s.key, r)
+	if state != stateNone {
+		topic.pubsub.ledger.rule(s.key, r)
+	}
 	return s
 }
 
@@ -96,7 +98,8 @@ func TestEachEventInEachStateOfARuling(t *testing.T) {
 	}{
 		// Evict, Included, a second Evict, expiry, a link's copy, a restamped one, a later one, gossipsub's, Publish, Restore
 		{"none", stateNone, "unknown", [...]outcome{same, same, same, none, judged, judged, judged, judged, judged, same}},
-		{"waiting", stateWaiting, "unknown", [...]outcome{gone, gone, gone, none, judged, judged, judged, judged, judged, same}},
+		{"later", stateLater, "unknown", [...]outcome{gone, gone, gone, none, judged, judged, judged, judged, judged, same}},
+		{"queued", stateQueued, "unknown", [...]outcome{gone, gone, gone, none, judged, judged, judged, judged, judged, same}},
 		{"unsent", stateUnsent, "accepted", [...]outcome{barred, barred, barred, none, sent, sent, same, same, same, same}},
 		{"sent", stateSent, "accepted", [...]outcome{gone, gone, gone, none, same, same, same, same, same, same}},
 		{"local", stateLocal, "accepted", [...]outcome{gone, gone, gone, none, same, same, same, same, same, same}},

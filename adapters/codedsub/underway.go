@@ -12,15 +12,46 @@ import (
 
 var errIncluded = errors.New("the message is in a block")
 
+// stage is how far a passage has got. It can end at any. These are its paths:
+//
+//	Publish      judged, queued if it must wait, sending
+//	AddToBatch   judgedForBatch, batched, and from PublishBatch on: queued, sending
+//	             known, and from PublishBatch on, if its ID is forgotten: judged, queued, sending
+//	gossipsub    crossing
+//
+// It becomes batched, queued or sending only under the stay's changing lock.
+type stage uint32
+
+const (
+	stageJudged stage = iota
+	stageJudgedForBatch
+	// stageKnown is in a batch and has not been judged, since its ID was known.
+	stageKnown
+	stageBatched
+	// stageQueued waits behind the backlog or others of its batch, and so is not delivered yet.
+	stageQueued
+	// stageSending and stageCrossing are delivered, and wait for the node.
+	stageSending
+	stageCrossing
+)
+
+// isPublished reports whether Publish or PublishBatch has been called for the message.
+func (s stage) isPublished() bool { return s == stageJudged || s.isAcceptedPublication() }
+
+func (s stage) isAcceptedPublication() bool { return s == stageQueued || s == stageSending }
+
+// isOwn reports whether the host has given the message to the validators.
+func (s stage) isOwn() bool { return s != stageKnown && s != stageCrossing }
+
+// isHeld reports whether the host can drop the message. Until then, a drop is of an earlier one with the same ID.
+func (s stage) isHeld() bool { return s != stageJudged && s != stageJudgedForBatch }
+
 // passage is one message's way to the topic's node, from Publish, AddToBatch or gossipsub. Wherever the
 // message waits, its passage alone says whether the host still wants it sent, and at what priority.
 // The ledger says only whether the node has it already, and whether peers could still know its ID.
 type passage struct {
-	key key
-	// publishing says that Publish or PublishBatch has been called for the message.
-	publishing atomic.Bool
-	// batched says that AddToBatch has given the message to the validators.
-	batched atomic.Bool
+	key     key
+	reached atomic.Uint32 // a stage
 	// life ends when the node has the message, when it is given up, or when the host drops it.
 	// The cause is errIncluded if the host has dropped it for being in a block.
 	life   context.Context
@@ -29,13 +60,22 @@ type passage struct {
 	judged atomic.Uint64
 	// reranked is nil unless the host has set the priority since the passage began.
 	reranked atomic.Pointer[uint64]
-	// droppable says that the validators have accepted the message, or that AddToBatch knew its ID. Until
-	// then, a drop is of an earlier message with the same ID. Publish sets it under the stay's changing lock.
-	droppable atomic.Bool
-	// behind says that the publication waits behind the backlog or others of its batch, and so is not delivered yet.
-	behind atomic.Bool
-	// history is nil unless the ID was delivered as history before or during that wait, or one in a batch. Either may outlast the ruling.
+	// passed is what the validators made of an own message, whose keyOfProgress is passedKey. Both are set before it waits.
+	passed    progress
+	passedKey key
+	// history is nil unless the ID was delivered as history before or during a wait, which may outlast the ruling.
 	history atomic.Pointer[history]
+}
+
+func (p *passage) stage() stage { return stage(p.reached.Load()) }
+
+func (p *passage) enter(s stage) { p.reached.Store(uint32(s)) }
+
+// progress is that of an own message that the validators have accepted, with the priority that it has by now.
+func (p *passage) progress() progress {
+	made := p.passed
+	made.notes.priority = p.priority()
+	return made
 }
 
 func (p *passage) isOver() bool { return p.life.Err() != nil }
@@ -55,8 +95,9 @@ type underWay struct {
 }
 
 // begin must be followed by end.
-func (u *underWay) begin(k key) *passage {
+func (u *underWay) begin(k key, s stage) *passage {
 	p := &passage{key: k}
+	p.enter(s)
 	p.life, p.cancel = context.WithCancelCause(context.Background())
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -78,19 +119,18 @@ func (u *underWay) drop(k key, end strokkur.State) bool {
 	if end == strokkur.StateIncluded {
 		cause = errIncluded
 	}
-	return u.endWhere(k, cause, func(p *passage) bool { return p.droppable.Load() })
+	return u.endWhere(k, cause, func(p *passage) bool { return p.stage().isHeld() })
 }
 
-// supersede ends the publications that wait behind the backlog, for when another copy of their
-// ID is accepted. They could otherwise outlast its ruling, and be delivered as well.
-func (u *underWay) supersede(k key) {
-	u.endWhere(k, nil, func(p *passage) bool { return p.behind.Load() })
-}
-
-// noteHistory is supersede for history, after which peers are still owed the publications.
-func (u *underWay) noteHistory(k key, h *history) {
+// noteAdmission tells the publications that wait that another copy of their ID is delivered, since they may outlast
+// its ruling. A current copy, which has no history, ends those that are queued. After history, peers are still owed them.
+func (u *underWay) noteAdmission(k key, h *history) {
+	if h == nil {
+		u.endWhere(k, nil, func(p *passage) bool { return p.stage() == stageQueued })
+		return
+	}
 	for _, p := range u.of(k) {
-		if p.droppable.Load() {
+		if p.stage().isHeld() {
 			p.history.Store(h)
 		}
 	}
@@ -122,26 +162,23 @@ func (u *underWay) of(k key) []*passage {
 	return slices.Clone(u.byID[k])
 }
 
-// publication returns a passage of a message that the host is publishing, or nil.
-func (u *underWay) publication(k key) *passage {
-	return u.find(k, func(p *passage) bool { return p.publishing.Load() })
-}
-
-// hasOwn reports whether the validators may know a message from the host's own publication or batch.
-func (u *underWay) hasOwn(k key) bool {
-	return u.find(k, func(p *passage) bool { return p.publishing.Load() || p.batched.Load() }) != nil
-}
-
-// acceptedPublication is like publication, but leaves out those that the validators have yet to accept.
-func (u *underWay) acceptedPublication(k key) *passage {
-	return u.find(k, func(p *passage) bool { return p.publishing.Load() && p.droppable.Load() })
-}
-
-func (u *underWay) find(k key, matches func(*passage) bool) *passage {
+// find returns one of a message's passages whose stage matches, or nil.
+func (u *underWay) find(k key, matches func(stage) bool) *passage {
 	for _, p := range u.of(k) {
-		if matches(p) {
+		if matches(p.stage()) {
 			return p
 		}
 	}
 	return nil
+}
+
+// progressAt returns the progress of a queued publication, by its ID and its keyOfProgress.
+// A pool that has accepted that would refuse a peer's copy, or another attempt.
+func (u *underWay) progressAt(id, k key) (made progress, found bool) {
+	for _, p := range u.of(id) {
+		if p.stage() == stageQueued && p.passedKey == k {
+			return p.progress(), true
+		}
+	}
+	return made, false
 }

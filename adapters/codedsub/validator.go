@@ -143,8 +143,8 @@ func (t *Topic) validate(ctx context.Context, a *arrival) strokkur.Verdict {
 		a.notes = notes{priority: earlier.priority} // The validators may not be called.
 	}
 	verdict := t.pubsub.heedHistory(a.message, earlier, func() strokkur.Verdict { return t.callValidators(ctx, a) })
-	if verdict == strokkur.Reject && a.way != published && t.pubsub.underWay.hasOwn(a.key) {
-		return strokkur.Ignore // The pool may know it from the host's own publication, which is not the peer's fault.
+	if verdict == strokkur.Reject && a.way != published && !t.isFirst(a) {
+		return strokkur.Ignore // The pool may know it from another copy, which is not the peer's fault.
 	}
 	return verdict
 }
@@ -154,7 +154,10 @@ func (t *Topic) callValidators(ctx context.Context, a *arrival) (verdict strokku
 	p := t.pubsub
 	_, encoded := cutStamp(a.tx)
 	k := p.ledger.keyOfProgress(a.key, encoded)
-	before := p.ledger.progressAt(k)
+	before, isQueued := p.underWay.progressAt(a.key, k)
+	if !isQueued {
+		before = p.ledger.progressAt(k)
+	}
 	if before.validatorData != nil {
 		a.message.ValidatorData = before.validatorData // The validators that made it are not called again.
 	}
