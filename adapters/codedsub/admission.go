@@ -32,11 +32,11 @@ func (t *Topic) admit(here *presence, a *arrival, r ruling) (earlier ruling, adm
 	if a.way == published && earlier.history == nil {
 		earlier.history = a.passage.history.Load()
 	}
-	if !admitted || a.message.Local {
-		return earlier, admitted
+	if !admitted {
+		return earlier, false
 	}
 	t.pubsub.underWay.noteAdmission(a.key, r.history)
-	if here == nil {
+	if here == nil || a.message.Local {
 		return earlier, true
 	}
 	here.keeper.accept(a)
@@ -98,11 +98,11 @@ func (l *ledger) isRepublication(a *arrival, r ruling) bool {
 	return stamp != r.stamp && a.when.born.Sub(judged) >= gossipMemory
 }
 
-// reopen lets a later publication be judged, though the host evicted the first before the node had it.
+// reopen lets a later publication of a barred ID be judged.
 func (p *presence) reopen(a *arrival) {
 	ledger := p.topic.pubsub.ledger
 	ledger.edit(a.key, func(r *ruling) {
-		if r.state == stateEvictedUnsent && ledger.isRepublication(a, *r) {
+		if r.state == stateBarred && ledger.isRepublication(a, *r) {
 			r.state = stateEvicted
 		}
 	})

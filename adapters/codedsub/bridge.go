@@ -238,7 +238,7 @@ func (b *bridge) call(work func()) {
 func (t *Topic) spread(shared *pubsub.Message) {
 	b := t.pubsub.bridge
 	m := forGossip(shared)
-	b.seen.Add(m.ID)
+	b.forgo(m)
 	validatorData := shared.ValidatorData
 	if t.pubsub.onGossip(t.name) {
 		m.ValidatorData = validatorData

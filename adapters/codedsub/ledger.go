@@ -161,17 +161,18 @@ func (l *ledger) rule(k key, r ruling) (earlier ruling, kept bool) {
 	defer l.mu.Unlock()
 	l.forget()
 	earlier = l.rulings[k]
-	if earlier.yieldsTo(r) {
-		r.judged = time.Since(l.started)
+	r.judged = time.Since(l.started)
+	r.expires = earlier.expires
+	kept = earlier.yieldsTo(r)
+	switch {
+	case !kept:
+		l.rulings[k] = earlier.despite(r)
+	case earlier.state == stateNone, r.reachesSubscribers(), r.state == stateDismissed, l.lastSeen:
 		l.keep(k, r)
-		return earlier, true
+	default:
+		l.rulings[k] = r // As on gossipsub, an ID that is not delivered is remembered from its first copy.
 	}
-	if r.state == stateLater && earlier.isOpen() && earlier.waiting == noCopy {
-		awaited := earlier
-		awaited.waiting = r.waiting
-		l.rulings[k] = awaited
-	}
-	return earlier, false
+	return earlier, kept
 }
 
 // renew keeps a message's acceptance for as long as a new one. If it has been

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -207,6 +208,10 @@ func (d *draft) send(ctx context.Context) error {
 		}
 		defer endTurn()
 	}
+	if d.isLocalAheadOfQueued() {
+		t.acceptHistory(t.stay(), &d.arrival) // Peers are still owed the queued one.
+		return nil
+	}
 	stands := t.accept(&d.arrival)
 	t.pubsub.ledger.release(d.claim) // A peer's copy would hold up a worker during the wait for room.
 	here := t.stay()                 // The host may have left or rejoined meanwhile.
@@ -214,6 +219,11 @@ func (d *draft) send(ctx context.Context) error {
 		inBacklog = here.sendOwn(ctx, d.parcel)
 	}
 	return nil
+}
+
+func (d *draft) isLocalAheadOfQueued() bool {
+	isOtherQueued := func(p *passage) bool { return p != d.passage && p.stage() == stageQueued }
+	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isOtherQueued)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

@@ -46,17 +46,16 @@ const (
 //
 // These are the other transitions:
 //
-//	from                  event                                      to
-//	batched               PublishBatch                               queued
-//	queued                its turn                                   unsent or local
-//	unsent                the node takes it, or a link brings it     sent
-//	unsent                Evict or Included                          evictedUnsent
-//	any other but none and evictedUnsent
-//	                      Evict or Included                          evicted
-//	evictedUnsent         a link's copy of a later publication       evicted
-//	any but unsent, sent and history
-//	                      its first peer links: see backlog.renew    unsent
-//	any                   expiry                                     none
+//	from                          event                                      to
+//	batched                       PublishBatch                               queued
+//	queued                        its turn                                   unsent or local
+//	unsent                        the node takes it, or a link brings it     sent
+//	unsent                        Evict or Included                          barred
+//	any other but none or barred  Evict or Included                          evicted
+//	evicted                       a peer's copy is refused                   barred
+//	barred                        a link's copy of a later publication       evicted
+//	any not accepted for peers    its first peer links: see backlog.renew    unsent
+//	any                           expiry                                     none
 //
 // Restore changes no ruling: it tells only the keeper.
 type rulingState uint8
@@ -87,9 +86,9 @@ const (
 
 	// stateEvicted was dropped by the host, with Evict or Included.
 	stateEvicted
-	// stateEvictedUnsent was dropped before the topic's node had it. A link may yet bring
-	// its first copy, which the node would not know for a repeat.
-	stateEvictedUnsent
+	// stateBarred was dropped, and of peers' copies only a later publication is judged. Either a copy has been refused
+	// since, or the topic's node did not have it, and so would not know a link's first copy for a repeat.
+	stateBarred
 
 	// stateDismissed is only kept under a keyOfCopy, and says nothing of the message's ID.
 	stateDismissed
@@ -113,6 +112,8 @@ func (r ruling) isOpen() bool {
 
 func (r ruling) isAccepted() bool { return r.isForPeers() || r.state == stateLocal }
 
+func (r ruling) reachesSubscribers() bool { return r.isAccepted() || r.state == stateLeftToGossip }
+
 // isForPeers reports whether the message was accepted, and not for the host alone.
 func (r ruling) isForPeers() bool {
 	return r.state == stateUnsent || r.state == stateSent || r.state == stateHistory
@@ -121,7 +122,7 @@ func (r ruling) isForPeers() bool {
 // isSent reports whether the message was accepted, and does not wait for the topic's node.
 func (r ruling) isSent() bool { return r.isAccepted() && r.state != stateUnsent }
 
-func (r ruling) isEvicted() bool { return r.state == stateEvicted || r.state == stateEvictedUnsent }
+func (r ruling) isEvicted() bool { return r.state == stateEvicted || r.state == stateBarred }
 
 // verdict is the answer to a copy that is not judged. Ignore drops it and blames nobody.
 func (r ruling) verdict() strokkur.Verdict {
@@ -169,16 +170,32 @@ func (r ruling) yieldsTo(next ruling) bool {
 	switch {
 	case r.isAccepted():
 		return r.state == stateHistory && next.isAccepted() && next.state != stateHistory
-	case r.state == stateNone, next.isAccepted(), next.state == stateLeftToGossip:
+	case r.state == stateNone, next.reachesSubscribers():
 		return true
-	case next.state == stateLater, r.state == stateQueued:
+	case r.isEvicted(), r.state == stateQueued, next.state == stateLater:
 		return false
 	case r.state == stateBatched:
 		return next.state == stateQueued
-	case r.isEvicted() && next.way == published:
-		return false // Only its acceptance brings the message back.
 	}
-	return r.waiting == noCopy || r.waiting == next.judgedCopy()
+	return !r.waitsForOtherThan(next)
+}
+
+func (r ruling) waitsForOtherThan(next ruling) bool {
+	return r.waiting != noCopy && r.waiting != next.judgedCopy()
+}
+
+// despite returns what becomes of a ruling that does not yield to another.
+func (r ruling) despite(next ruling) ruling {
+	switch {
+	case r.state != stateEvicted, next.way == published, r.waitsForOtherThan(next):
+	case next.state == stateLater:
+		r.waiting = next.waiting
+	default: // Peers could otherwise keep the validators busy with copies, for which nobody is blamed.
+		r.state = stateBarred
+		r.waiting = noCopy
+		r.judged = next.judged
+	}
+	return r
 }
 
 // isNewTo reports whether gossipsub would have judged a copy. It drops any but the first of an ID, and blames nobody.
@@ -192,7 +209,7 @@ func (r *ruling) evict() {
 		return
 	}
 	if r.state == stateUnsent {
-		r.state = stateEvictedUnsent
+		r.state = stateBarred
 	} else {
 		r.state = stateEvicted
 	}

@@ -86,7 +86,7 @@ func TestEachEventInEachStateOfARuling(t *testing.T) {
 		none   = outcome{state: stateNone}
 		sent   = outcome{state: stateSent}
 		gone   = outcome{state: stateEvicted}
-		barred = outcome{state: stateEvictedUnsent}
+		barred = outcome{state: stateBarred}
 		same   = outcome{state: stateDismissed} // It stands for the row's own state, which is never this one.
 	)
 	table := []struct {
@@ -109,7 +109,7 @@ func TestEachEventInEachStateOfARuling(t *testing.T) {
 		{"batched", stateBatched, "ignored", [...]outcome{gone, gone, gone, none, same, same, same, same, judged, same}},
 		{"leftToGossip", stateLeftToGossip, "ignored", [...]outcome{gone, gone, gone, none, same, same, same, same, judged, same}},
 		{"evicted", stateEvicted, "evicted", [...]outcome{same, same, same, none, judged, same, judged, judged, judged, same}},
-		{"evictedUnsent", stateEvictedUnsent, "evicted", [...]outcome{same, same, same, none, same, same, judged, same, judged, same}},
+		{"barred", stateBarred, "evicted", [...]outcome{same, same, same, none, same, same, judged, same, judged, same}},
 	}
 	for _, row := range table {
 		for i, event := range events {
