@@ -77,8 +77,9 @@ func (p *presence) isRepeat(a *arrival) bool {
 	case r.isEvicted() && r.isRestamped(p.topic.rulingOn(a, stateNone)):
 		return true // Under the same stamp, the node brings it only if its origin has sent it again.
 	}
-	awaitsSweep := shared.bridge.deliveries.olderThan(a.message.ID, shared.ledger.keepFor)
-	return delivered && !(dropped && awaitsSweep)
+	// Gossipsub remembers what is past the TTL only until its next sweep.
+	comesBack := dropped && shared.bridge.deliveries.olderThan(a.message.ID, shared.ledger.keepFor)
+	return delivered && !comesBack
 }
 
 // deliveredBefore reports whether gossipsub remembers a delivery that the ledger does not

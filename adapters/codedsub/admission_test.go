@@ -165,6 +165,28 @@ func TestARefusalAfterAnEvictionBarsOnlyThatPublication(t *testing.T) {
 	})
 }
 
+// The host has published, so it keeps its links while it is away. The origin offers its unconfirmed message again.
+func TestWhatCameWhileAHostWasAwayHidesNoLaterPublication(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		origin := w.subscriber(setup{system: s, gossip: anonymously()})
+		host := w.subscriber(setup{system: s, gossip: anonymously()}, origin)
+		time.Sleep(settle)
+		host.say("own")
+		host.cancel()
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(2 * settle)
+		host.resubscribe()
+		time.Sleep(time.Minute)
+
+		late := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, host)
+		time.Sleep(settle)
+		host.say("payment")
+		time.Sleep(settle)
+		w.expect("the late host", late.inbox, "payment")
+	})
+}
+
 func TestALocalRepeatLeavesAPublicationThatWaits(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		origin := w.subscriber(setup{system: s, gossip: anonymously()})

@@ -22,11 +22,14 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	<-p.started
 	_, arrived := timesOf(ctx)
 	verdict := p.listened(arrived)
-	missed := verdict == strokkur.Ignore && p.keeper != nil // A pool needs it still, and the node would not bring it again.
-	if missed && !p.relaying() {
-		verdict = strokkur.Later
-	} else if missed || verdict == strokkur.Accept {
-		verdict = p.judgeCoded(ctx, tx, p.topic.names.peerOf(origin.Peer), missed)
+	from, missed := p.topic.names.peerOf(origin.Peer), verdict == strokkur.Ignore
+	switch {
+	case missed && p.keeper == nil:
+		p.dismissCopy(tx, from) // Once the host is back, its origin's next offer would pass for current.
+	case missed && !p.relaying():
+		verdict = strokkur.Later // A pool needs it still, and the node would not bring it again.
+	case verdict != strokkur.Later:
+		verdict = p.judgeCoded(ctx, tx, from, missed)
 	}
 	switch {
 	case verdict == strokkur.Reject:
@@ -123,14 +126,18 @@ func (p *presence) lacksOwn(a *arrival) bool {
 // dismiss ignores a copy for good, and makes no ruling on its ID. An origin offers an unconfirmed
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
-	ledger := p.topic.pubsub.ledger
-	ledger.rule(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
+	p.dismissCopy(a.tx, a.message.ReceivedFrom)
 	return strokkur.Ignore
+}
+
+func (p *presence) dismissCopy(tx []byte, from peer.ID) {
+	ledger := p.topic.pubsub.ledger
+	ledger.rule(ledger.keyOfCopy(p.topic.name, tx, from), ruling{state: stateDismissed})
 }
 
 func (p *presence) dismissed(a *arrival) bool {
 	ledger := p.topic.pubsub.ledger
-	return ledger.find(ledger.keyOfCopy(a.key, a.tx, a.message.ReceivedFrom)).state == stateDismissed
+	return ledger.find(ledger.keyOfCopy(p.topic.name, a.tx, a.message.ReceivedFrom)).state == stateDismissed
 }
 
 // judgeClaimed is for a message that the caller has claimed.

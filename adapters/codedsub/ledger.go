@@ -69,9 +69,10 @@ func (l *ledger) keyOf(topic, id string) key {
 
 func (l *ledger) contentOf(encoded []byte) uint64 { return maphash.Bytes(l.seeds[0], encoded) }
 
-// keyOfCopy stands for one transaction from one peer, among those of a message.
-func (l *ledger) keyOfCopy(message key, tx []byte, from peer.ID) key {
-	return key{message[0] ^ maphash.Bytes(l.seeds[1], tx), message[1] ^ maphash.Comparable(l.seeds[1], from)}
+// keyOfCopy stands for one transaction from one peer.
+func (l *ledger) keyOfCopy(topic string, tx []byte, from peer.ID) key {
+	sender := l.keyOf(topic, string(from))
+	return key{sender[0] ^ maphash.Bytes(l.seeds[1], tx), sender[1] ^ l.contentOf(tx)}
 }
 
 func (l *ledger) bitOf(id peer.ID) uint64 { return 1 << (maphash.Comparable(l.seeds[0], id) % 64) }
