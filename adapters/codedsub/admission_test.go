@@ -187,6 +187,25 @@ func TestWhatCameWhileAHostWasAwayHidesNoLaterPublication(t *testing.T) {
 	})
 }
 
+// A keeping origin never stops offering what no peer has confirmed.
+func TestWhatAHostIgnoredIsNotTakenForNewAfterTheTTL(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		ready := time.Now().Add(2 * settle)
+		syncing := func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+			if time.Now().Before(ready) {
+				return pubsub.ValidationIgnore
+			}
+			return pubsub.ValidationAccept
+		}
+		origin := w.subscriber(setup{system: s, gossip: anonymously()}.keeping())
+		host := w.subscriber(setup{system: s, gossip: anonymously(), validator: syncing}, origin)
+		time.Sleep(settle)
+		origin.say("payment")
+		time.Sleep(2 * forgotten)
+		w.expect("the host", host.inbox)
+	})
+}
+
 func TestALocalRepeatLeavesAPublicationThatWaits(t *testing.T) {
 	onEach(t, beforeAndAfter, func(w *world, s system) {
 		origin := w.subscriber(setup{system: s, gossip: anonymously()})

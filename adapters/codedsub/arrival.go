@@ -54,9 +54,9 @@ func (t *Topic) record(a *arrival, verdict strokkur.Verdict) {
 		t.accept(a)
 		return
 	}
-	_, kept := t.pubsub.ledger.rule(a.key, t.rulingOn(a, stateAfter(verdict)))
-	if !kept && verdict != strokkur.Later && a.holder != nil {
-		a.holder.dismiss(a) // The refusal binds only this copy.
+	t.pubsub.ledger.rule(a.key, t.rulingOn(a, stateAfter(verdict)))
+	if verdict != strokkur.Later && a.holder != nil {
+		a.holder.dismiss(a) // The ruling may not be kept, and its origin's offers may outlast it.
 	}
 }
 
@@ -138,6 +138,8 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 	ledger.markSent(a.key, stamp)
 	if r.isAccepted() {
 		p.keeper.noteTaken(&a.parcel)
+	} else {
+		p.dismiss(a)
 	}
 	return r.verdict()
 }

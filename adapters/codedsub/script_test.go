@@ -18,7 +18,8 @@ const (
 	sceneTime = 2 * roundTime
 	// A scene's steps fall within flurryTime of flurryStart.
 	flurryStart, flurryTime = 6 * time.Second, 3 * time.Second
-	sparseGap               = 4 * roundTime
+	// sparseGap is added to each scene of a sparse script.
+	sparseGap = 4 * roundTime
 	// An era ends with a scene in which all are present, and then eraGap, which is the TTL and the time between gossipsub's sweeps.
 	eraGap = 12 * roundTime
 )
@@ -30,7 +31,7 @@ type script struct {
 	anonymous, unbridged bool
 	// patient says that a publication may wait into the next scene. No host then leaves, since it would miss that.
 	patient bool
-	// sparse says that scenes are sparseGap apart, so that an era's last comes when the IDs of its first are forgotten.
+	// sparse says that scenes are so far apart that an era's last comes when the IDs of its first are forgotten.
 	// Hosts then stay and evict nothing, since the README has exceptions for what that does to the next TTL.
 	sparse bool
 	// outlasting is the host whose backlog outlasts the TTL in the last era, or -1.
