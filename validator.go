@@ -16,7 +16,8 @@ import (
 // return [Accept]. Any other verdict can take that transaction out of the node's pool.
 //
 // It should not wait for another transaction, but return [Later]. A call that
-// passes its deadline counts as Later too, unless it goes on to return Accept.
+// passes its deadline counts as Later too, unless it goes on to return Accept
+// before the transaction has waited for Config.LaterAge, and been given up.
 // A panic is logged with its stack and the call is made again; after three,
 // the transaction is ignored.
 type Validator func(ctx context.Context, tx []byte, from Origin) Verdict

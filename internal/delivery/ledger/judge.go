@@ -195,12 +195,12 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 		l.wakeWants(c.Provides)
 	}
 	if outcome == validation.Ignored || outcome == validation.Rejected {
-		l.withdraw(r)
+		l.giveUpOwn(r)
 	}
 }
 
-// withdraw gives up an own transaction that both its peers and its host refuse.
-func (l *Ledger) withdraw(r *record) {
+// giveUpOwn is for an own transaction that both its peers and its host refuse.
+func (l *Ledger) giveUpOwn(r *record) {
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evict(&r.key, txlog.Evicted) // The host does not hold it, and so may never evict it.

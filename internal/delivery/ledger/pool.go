@@ -38,6 +38,7 @@ func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	l.forgetStored(&tx.Key)
 	if r != nil && r.own != nil {
 		r.own.Restored = true
+		l.endDoubt(r)
 	}
 	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
 	if held != nil || r != nil && r.own != nil {

@@ -76,6 +76,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
+			l.endDoubt(r)
 			l.outbox.Merge(e, r.own)
 			l.raiseStem(r.own)
 			return

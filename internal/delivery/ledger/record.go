@@ -220,12 +220,17 @@ func (l *Ledger) conclude(r *record, with answer) {
 
 // disown is for an own transaction that has left the outbox.
 func (l *Ledger) disown(r *record) {
+	l.endDoubt(r)
+	r.own = nil
+	l.tidy(r)
+}
+
+// endDoubt is also for one that the host has just submitted again or restored, since the verdict may be older than that.
+func (l *Ledger) endDoubt(r *record) {
 	if r.doubt != nil {
 		l.cases.Withdraw(l.now, r.doubt)
+		r.doubt = nil
 	}
-	r.own = nil
-	r.doubt = nil
-	l.tidy(r)
 }
 
 func (l *Ledger) tidy(r *record) {

@@ -173,7 +173,7 @@ func (l *Ledger) refuseStored(s *stored, end txlog.End) {
 		l.evict(key, end)
 		l.endings.note(key, statesOfEnds[end])
 	case r.own.Doubted():
-		l.withdraw(r)
+		l.giveUpOwn(r)
 	default:
 		l.endTrial(s)
 		s.stage = turnedDown

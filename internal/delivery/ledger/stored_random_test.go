@@ -149,7 +149,7 @@ func TestAHostIsGivenEachStoredTransactionOnceInAnyHistory(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			n := newValidating(t, 2, keeping, func(p *policy.Policy) {
 				p.Private = seed%3 == 0
-				p.LaterAge = 24 * time.Hour // An Accept that comes after that does not count.
+				p.LaterAge = 24 * time.Hour // Calls here may take minutes, and no Accept counts for what has been given up.
 			})
 			s := &storedStory{node: n, rng: rand.New(rand.NewPCG(seed, 0)), panics: seed%2 == 1, fates: map[string]*storedFate{}}
 			txs := numbered(0, 4, 30)

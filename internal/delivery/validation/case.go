@@ -55,7 +55,7 @@ const (
 	// Dropped for one that found none to wait after a Later. Either must be brought again.
 	Deferred
 	Dropped
-	// Overtaken is for a case that was withdrawn during a call which then accepted it.
+	// Overtaken is for a case that was withdrawn or given up during a call which then accepted it.
 	Overtaken
 )
 
