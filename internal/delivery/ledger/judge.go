@@ -6,7 +6,6 @@ import (
 
 	"github.com/strokkur/strokkur/internal/base/mail"
 	"github.com/strokkur/strokkur/internal/codec/fragment"
-	"github.com/strokkur/strokkur/internal/delivery/host"
 	"github.com/strokkur/strokkur/internal/delivery/outbox"
 	"github.com/strokkur/strokkur/internal/delivery/txlog"
 	"github.com/strokkur/strokkur/internal/delivery/validation"
@@ -203,7 +202,13 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 func (l *Ledger) giveUpOwn(r *record) {
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
-		l.evict(&r.key, txlog.Evicted) // The host does not hold it, and so may never evict it.
-		l.endings.note(&r.key, host.Evicted)
+		l.evictRefused(&r.key, txlog.Evicted)
 	}
+}
+
+// evictRefused is for an own transaction that the host does not hold, and so may never evict.
+func (l *Ledger) evictRefused(key *fragment.Key, end txlog.End) {
+	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
+	l.evict(key, end)
+	l.endings.note(key, statesOfEnds[end])
 }

@@ -35,10 +35,9 @@ func (l *Ledger) restore(m *mail.Restored) {
 func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	r := l.records[tx.Key]
 	held, _ := l.log.Held(&tx.Key)
-	l.forgetStored(&tx.Key)
+	l.noteHeld(&tx.Key)
 	if r != nil && r.own != nil {
 		r.own.Restored = true
-		l.endDoubt(r)
 	}
 	// An own one enters the log from the outbox. If it is private, no peer may find it there before.
 	if held != nil || r != nil && r.own != nil {
@@ -52,6 +51,15 @@ func (l *Ledger) restoreOne(tx *fragment.Transaction, names *mail.Names) {
 	}
 	l.inherit(provider{key: tx.Key, rank: tx.Rank, needs: names.GetWaitsFor(), recent: unnumbered}, names.GetProvides())
 	l.provide(names.GetProvides())
+}
+
+// noteHeld is for a transaction that the host has just submitted or restored. If the
+// validator is being asked whether the host holds it, the answer may be older than that.
+func (l *Ledger) noteHeld(key *fragment.Key) {
+	l.forgetStored(key)
+	if r := l.records[*key]; r != nil {
+		l.endDoubt(r)
+	}
 }
 
 func (l *Ledger) logRestored(tx *fragment.Transaction) {

@@ -49,7 +49,7 @@ func (l *Ledger) submit(m *mail.Submission) {
 		if m.GetStored() {
 			l.noteStored(&entries[i])
 		} else {
-			l.forgetStored(&entries[i].Key)
+			l.noteHeld(&entries[i].Key)
 		}
 	}
 	names := m.GetNames()
@@ -76,7 +76,6 @@ func (l *Ledger) submit(m *mail.Submission) {
 func (l *Ledger) admit(e *outbox.Entry) {
 	if r := l.records[e.Key]; r != nil && r.own != nil {
 		if l.outbox.StandsFor(r.own, e) {
-			l.endDoubt(r)
 			l.outbox.Merge(e, r.own)
 			l.raiseStem(r.own)
 			return

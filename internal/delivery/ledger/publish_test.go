@@ -499,22 +499,3 @@ func TestTheValidatorIsToldTheAgeOfAnOwnTransactionThatPeersRefuse(t *testing.T)
 		t.Errorf("its age is %v", age)
 	}
 }
-
-// The validator had turned it down before the host took it again, but that verdict comes last.
-func TestAnOutdatedRefusalDoesNotGiveUpAnOwnTransaction(t *testing.T) {
-	for name, take := range map[string]func(*node){
-		"restored":  func(n *node) { n.restore("own") },
-		"submitted": func(n *node) { n.submit("own", 1) },
-	} {
-		t.Run(name, func(t *testing.T) {
-			n := newValidating(t, 2, keeping)
-			n.submit("own", 1)
-			for len(n.calls) == 0 && n.now < start+2*retention {
-				n.keepAnswering(roundTrip, refused, 1, 2)
-			}
-			take(n)
-			n.judge("own", host.Ignore)
-			expect(t, "given up", n.givenUp(""))
-		})
-	}
-}

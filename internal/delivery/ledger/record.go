@@ -225,7 +225,6 @@ func (l *Ledger) disown(r *record) {
 	l.tidy(r)
 }
 
-// endDoubt is also for one that the host has just submitted again or restored, since the verdict may be older than that.
 func (l *Ledger) endDoubt(r *record) {
 	if r.doubt != nil {
 		l.cases.Withdraw(l.now, r.doubt)

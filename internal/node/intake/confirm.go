@@ -62,7 +62,8 @@ func (in *Intake) Rerank(tx []byte, m *mail.Ranked) {
 	in.tell(m)
 }
 
-// Tell gives the outbox a message after all that has been submitted so far. It does not block.
+// Tell gives the outbox a message after all that has been submitted so far. It does not block, and
+// may drop nothing. So only the host's own pace bounds what gathers behind a write to the disk.
 func (in *Intake) Tell(m proto.Message) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
