@@ -2,6 +2,7 @@ package codedsub
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -249,5 +250,56 @@ func TestPublishingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
 		time.Sleep(2 * settle)
 		w.expect("the host", host.inbox, "payment")
 		w.expectNobodyPunished(&board)
+	})
+}
+
+func TestALocalRepeatLeavesAPublicationThatFoundNoRoom(t *testing.T) {
+	for name, ids := range map[string][]pubsub.Option{"anonymous": anonymously(), "signed": {pubsub.WithMessageIdFn(contentID)}} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, beforeAndAfter, func(w *world, s system) {
+				host := w.subscriber(setup{system: s, gossip: ids, validator: rejectRepeats()})
+				moved := w.subscriber(setup{system: s, gossip: ids}, host)
+				old := w.subscriber(setup{system: gossipOnly, gossip: ids}, host)
+				time.Sleep(settle)
+				release := func() {}
+				if s == bridged {
+					release = host.blockBacklog()
+				}
+				err := host.publishBriefly([]byte("payment"))
+				_ = host.handle.Publish(host.life, []byte("payment"), pubsub.WithLocalPublication(true))
+				release()
+				if errors.Is(err, strokkur.ErrFull) {
+					host.say("payment")
+				}
+				time.Sleep(3 * settle)
+				w.expect("the host", host.inbox, "payment")
+				w.expect("the moved peer", moved.inbox, "payment")
+				w.expect("the old peer", old.inbox, "payment")
+			})
+		})
+	}
+}
+
+func TestABatchDuringAPeersFirstCallDoesNotEndItsWait(t *testing.T) {
+	fromEach(t, func(w *world, s, sender system) {
+		slow := takes(3 * time.Second)
+		if s == bridged {
+			var calls atomic.Int64
+			slow = func(context.Context, peer.ID, *pubsub.Message) pubsub.ValidationResult {
+				if calls.Add(1) > 1 {
+					return pubsub.ValidationAccept
+				}
+				time.Sleep(3 * time.Second)
+				return Later
+			}
+		}
+		host := w.subscriber(setup{system: s, gossip: anonymously(), validator: exceptOwn(slow, idOfMember(0))})
+		from := w.subscriber(setup{system: sender, gossip: anonymously()}, host)
+		time.Sleep(settle)
+		from.say("payment")
+		time.Sleep(time.Second)
+		host.addTo(new(pubsub.MessageBatch), "payment") // It is never published.
+		time.Sleep(2 * forgotten)
+		w.expect("the host", host.inbox, "payment")
 	})
 }

@@ -220,3 +220,24 @@ func TestWhatAnUnlinkedPeerGotJustBeforeItLeftIsNotRepeatedWhenItReturns(t *test
 		w.expect("the peer", full.inbox, "payment")
 	})
 }
+
+func TestANewLinkBringsWhatCameWhileAway(t *testing.T) {
+	onEach(t, []system{bridged, unbridged}, func(w *world, s system) {
+		origin := w.subscriber(setup{system: s})
+		host := w.subscriber(setup{system: s}, origin)
+		time.Sleep(settle)
+		host.say("own")
+		host.cancel()
+		time.Sleep(time.Second)
+		origin.say("payment")
+		time.Sleep(8 * time.Second)
+		check(host.handle.Close())
+		time.Sleep(25 * time.Second)
+		if host.pubsub.stay("tx") != nil {
+			w.t.Fatal("its links still drain")
+		}
+		host.inbox = host.subscribe("tx")
+		time.Sleep(3 * settle)
+		w.expect("the host", host.inbox, "payment")
+	})
+}

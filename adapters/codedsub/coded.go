@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -25,7 +26,7 @@ func (p *presence) judge(ctx context.Context, tx []byte, origin strokkur.Origin)
 	from, missed := p.topic.names.peerOf(origin.Peer), verdict == strokkur.Ignore
 	switch {
 	case missed && p.keeper == nil:
-		p.dismissCopy(tx, from) // Once the host is back, its origin's next offer would pass for current.
+		p.noteMissed(tx, from) // Once the host is back, its origin's next offer would pass for current.
 	case missed && !p.relaying():
 		verdict = strokkur.Later // A pool needs it still, and the node would not bring it again.
 	case verdict != strokkur.Later:
@@ -90,8 +91,14 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 		message: m, parcel: parcel{key: t.keyOf(m), tx: tx}, way: streamed,
 		when: timing{born, arrived, doubtful}, came: arrived, validator: p.validatorAt(arrived), holder: p,
 	}
-	if p.dismissed(a) {
+	switch before := ledger.find(ledger.keyOfCopy(t.name, tx, from)); {
+	case before.state == stateDismissed:
 		return p.dismiss(a) // This renews the dismissal, since a keeping origin never stops offering.
+	case before.state == stateMissed && ledger.age(before) <= time.Since(p.began):
+		p.noteMissed(tx, from)
+		return strokkur.Ignore
+	case before.state == stateMissed:
+		missed = true // It came in an earlier stay, however new its origin makes it look.
 	}
 	onlyForPool := missed || p.keeper.isOld(born, arrived) || p.lacksOwn(a)
 	if onlyForPool || !link.carries(born) {
@@ -126,18 +133,16 @@ func (p *presence) lacksOwn(a *arrival) bool {
 // dismiss ignores a copy for good, and makes no ruling on its ID. An origin offers an unconfirmed
 // transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
-	p.dismissCopy(a.tx, a.message.ReceivedFrom)
+	ledger := p.topic.pubsub.ledger
+	ledger.rule(ledger.keyOfCopy(p.topic.name, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
 	return strokkur.Ignore
 }
 
-func (p *presence) dismissCopy(tx []byte, from peer.ID) {
+// noteMissed is dismiss for a copy that came while the host was away. The next stay takes that for history.
+func (p *presence) noteMissed(tx []byte, from peer.ID) {
 	ledger := p.topic.pubsub.ledger
-	ledger.rule(ledger.keyOfCopy(p.topic.name, tx, from), ruling{state: stateDismissed})
-}
-
-func (p *presence) dismissed(a *arrival) bool {
-	ledger := p.topic.pubsub.ledger
-	return ledger.find(ledger.keyOfCopy(p.topic.name, a.tx, a.message.ReceivedFrom)).state == stateDismissed
+	k := ledger.keyOfCopy(p.topic.name, tx, from)
+	ledger.rule(k, ruling{state: cmp.Or(ledger.find(k).state, stateMissed)})
 }
 
 // judgeClaimed is for a message that the caller has claimed.

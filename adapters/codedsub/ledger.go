@@ -168,7 +168,7 @@ func (l *ledger) rule(k key, r ruling) (earlier ruling, kept bool) {
 	switch {
 	case !kept:
 		l.rulings[k] = earlier.despite(r)
-	case earlier.state == stateNone, r.reachesSubscribers(), r.state == stateDismissed, l.lastSeen:
+	case earlier.state == stateNone, r.reachesSubscribers(), r.state == stateDismissed, r.state == stateMissed, l.lastSeen:
 		l.keep(k, r)
 	default:
 		l.rulings[k] = r // As on gossipsub, an ID that is not delivered is remembered from its first copy.

@@ -168,7 +168,9 @@ func (d *draft) resumeAttempt() {
 	if passed.accepted == 0 {
 		return
 	}
-	ledger.forgetProgress(attempt)
+	if !d.message.Local { // Otherwise the attempt for peers is still to come.
+		ledger.forgetProgress(attempt)
+	}
 	ledger.keepProgress(d.passage.passedKey, passed)
 }
 
@@ -221,9 +223,15 @@ func (d *draft) send(ctx context.Context) error {
 	return nil
 }
 
+// isLocalAheadOfQueued reports whether a publication of the same ID for peers waits its turn, or is to be tried again.
 func (d *draft) isLocalAheadOfQueued() bool {
+	if !d.message.Local {
+		return false
+	}
+	shared := d.topic.pubsub
 	isOtherQueued := func(p *passage) bool { return p != d.passage && p.stage() == stageQueued }
-	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isOtherQueued)
+	foundNoRoom := shared.ledger.progressAt(keyOfFailure(d.key)).attempt != nil
+	return foundNoRoom || slices.ContainsFunc(shared.underWay.of(d.key), isOtherQueued)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

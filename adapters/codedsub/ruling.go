@@ -76,7 +76,8 @@ const (
 	stateSent
 	// stateLocal was accepted for the host's own subscriptions alone.
 	stateLocal
-	// stateHistory was accepted as history, and no current copy has been since.
+	// stateHistory was accepted as history, and no current copy has been since. A local
+	// publication counts as history too, if peers are still owed one that waits.
 	stateHistory
 
 	stateRejected
@@ -90,8 +91,9 @@ const (
 	// since, or the topic's node did not have it, and so would not know a link's first copy for a repeat.
 	stateBarred
 
-	// stateDismissed is only kept under a keyOfCopy, and says nothing of the message's ID.
-	stateDismissed
+	// stateDismissed and stateMissed are only kept under a keyOfCopy, and say nothing of the message's ID.
+	stateDismissed // It is ignored for good.
+	stateMissed    // It came while the host was away, so it is ignored in that stay, and history in the next.
 )
 
 // stateAfter is for a verdict other than Accept.
@@ -172,6 +174,8 @@ func (r ruling) yieldsTo(next ruling) bool {
 		return r.state == stateHistory && next.isAccepted() && next.state != stateHistory
 	case r.state == stateNone, next.reachesSubscribers():
 		return true
+	case r.state == stateBatched && next.state == stateLater:
+		return next.way != published // A peer's copy is judged only if it came before the batch's.
 	case r.isEvicted(), r.state == stateQueued, next.state == stateLater:
 		return false
 	case r.state == stateBatched:

@@ -21,8 +21,8 @@ import (
 const maxValidatorCalls = 1024
 
 // Later is a fourth result for a validator. It keeps a message that cannot be
-// judged yet, to be judged again, and blames nobody. Validators that have accepted the
-// message are not asked again. Gossipsub itself would take it for pubsub.ValidationIgnore.
+// judged yet, to be judged again. Nobody is then blamed for its ID, even if a later verdict is Reject. Validators
+// that have accepted the message are not asked again. Gossipsub itself would take it for pubsub.ValidationIgnore.
 const Later pubsub.ValidationResult = 3
 
 type validator struct {
