@@ -1,6 +1,7 @@
 package testkit_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -76,4 +77,30 @@ func TestSlowPathsDoNotCountAsWaitingForTheUplink(t *testing.T) {
 		trickle(t, net, origin, time.Second, load[10:])
 		requireArrival(t, net, time.Second, late, missed)
 	})
+}
+
+// Another program fills the uplink for a second, while the node sends far less than that could carry.
+func TestABriefQueueDoesNotHoldTheLimitDown(t *testing.T) {
+	const perSecond = 200
+	net := newStory(t)
+	nodes := net.AddNodes(4, defaults())
+	net.Connect(nodes[0], nodes[1:]...)
+	net.Run(linkTime)
+	for second := range 36 {
+		delay := 20 * time.Millisecond
+		if second == 5 {
+			delay = 120 * time.Millisecond
+		}
+		for _, peer := range nodes[1:] {
+			net.SetPath(nodes[0], peer, testkit.Conditions{Delay: delay})
+		}
+		for i := range perSecond {
+			submit(t, nodes[0], fmt.Appendf(nil, "%500d", second*perSecond+i))
+			net.Run(time.Second / perSecond)
+		}
+	}
+	net.RequireDelivery(time.Minute)
+	if mean := nodes[1].MeanLatency(); mean > 300*time.Millisecond {
+		t.Fatalf("the mean latency is %v", mean)
+	}
 }

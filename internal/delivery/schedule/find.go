@@ -38,7 +38,9 @@ type finder struct {
 	// tolerated is the longest queue that is no sign of a full uplink, and at least leastTolerated.
 	tolerated, leastTolerated time.Duration
 
-	found, ceiling   float64 // the limit or zero, and the rate at which the last queue began
+	found float64 // the limit, or zero
+	// ceiling is the limit at which the last queue began. The first sets none: it may be another program's, while the node sends little.
+	ceiling          float64
 	queue, congested time.Duration
 	standing         int     // for so many probes in a row there has been a queue
 	sent             float64 // in the last
@@ -67,17 +69,28 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 		if f.found != 0 || f.standing >= firstProbes {
 			f.cut(now, sent, last)
 		}
-	case f.found == 0:
+	case f.found == 0: // There is no limit to move.
 	case now-f.congested > liftAfter:
 		f.found, f.ceiling = 0, 0
-	case f.queue > f.tolerated/2 || sent < f.found*backOff:
-	case f.found < f.ceiling*safeShare:
-		f.found *= 1 + quickGrowth*float64(max(1, (now-f.congested)/time.Second-1))
+	case f.queue > f.tolerated/2 || sent < f.found*backOff: // It holds near a queue, and while it is not used.
+	default:
+		f.grow(now - f.congested)
+	}
+}
+
+// grow takes how long there has been no queue.
+func (f *finder) grow(calm time.Duration) {
+	quickly := f.found * (1 + quickGrowth*float64(max(1, calm/time.Second-1)))
+	safe := f.ceiling * safeShare
+	switch {
+	case f.ceiling == 0:
+		f.found = quickly
+	case f.found < safe:
 		// A queue shows late, so the ceiling is itself too high. A step past its safe
 		// share would build a long queue, whose cuts compound to half of the uplink.
-		f.found = min(f.found, f.ceiling*safeShare)
+		f.found = min(quickly, safe)
 	default:
-		f.found *= 1 + slowGrowth*(1+float64((now-f.congested)/growthSpan))
+		f.found *= 1 + slowGrowth*(1+float64(calm/growthSpan))
 	}
 }
 
@@ -87,7 +100,7 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 	case sent < leastRate:
 		return
 	case f.found == 0:
-		f.found, f.ceiling = sent, sent
+		f.found = sent
 	case sent > f.found/backOff: // The transport is still sending what it had queued.
 		return
 	case f.standing == 1:

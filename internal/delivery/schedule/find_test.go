@@ -98,20 +98,20 @@ func TestNoLimitIsFoundBelowTheLeastUpload(t *testing.T) {
 	}
 }
 
-func TestQuickGrowthEndsShortOfTheRateAtWhichTheFirstQueueBegan(t *testing.T) {
-	const began = 300_000
-	f := finder{leastTolerated: policy.Default().UplinkDelay}
-	links := []*Link{{}, {}, {}}
+func TestQuickGrowthEndsShortOfTheLimitAtWhichTheLastQueueBegan(t *testing.T) {
 	now := time.Hour
+	f := finder{leastTolerated: policy.Default().UplinkDelay, found: 300_000, congested: now}
+	links := []*Link{{}, {}, {}}
 	probe := func(queue time.Duration) {
 		now += probeInterval
 		for _, l := range links {
 			l.observe(now, 50*time.Millisecond+queue)
 		}
-		f.probe(now, cmp.Or(f.found, began), links, 0)
+		f.probe(now, f.found, links, 0)
 	}
 	probe(0)
-	for range firstProbes + 2 {
+	began := f.found
+	for range 3 {
 		probe(150 * time.Millisecond)
 	}
 	if f.found == 0 || f.found > began/2 {
@@ -121,7 +121,7 @@ func TestQuickGrowthEndsShortOfTheRateAtWhichTheFirstQueueBegan(t *testing.T) {
 		probe(0)
 	}
 	if share := f.found / began; math.Abs(share-safeShare) > 0.001 {
-		t.Errorf("quick growth ended at %.3f of that rate", share)
+		t.Errorf("quick growth ended at %.3f of that limit", share)
 	}
 	probe(0)
 	if share := f.found / began; share <= safeShare || share > safeShare*1.02 {
