@@ -71,3 +71,38 @@ func TestALateConfirmationIsAnnouncedAlthoughTheHostRefusesIt(t *testing.T) {
 		})
 	}
 }
+
+func TestADoubtsRefusalCountsOnceWhereverAPanicInterruptsIt(t *testing.T) {
+	for name, givenUp := range map[string]int{"unconfirmed": 1, "confirmed late": 0} {
+		t.Run(name, func(t *testing.T) {
+			for looks := 0; ; looks++ {
+				n := newValidating(t, 2, keeping)
+				n.submitUntilDoubted("own")
+				if givenUp == 0 {
+					n.offer(1, "own")
+				}
+				refusal := &mail.Returns{Returned: []*mail.Returned{{Call: n.calls[0].GetNumber(), Verdict: uint32(host.Ignore)}}, Made: 1}
+				if !n.panicsAmid(refusal, looks) {
+					if looks == 0 {
+						t.Fatal("no panic")
+					}
+					return
+				}
+				n.ledger.Recover(n.now)
+				n.step(refusal)
+				expectCount(t, "given up", len(n.abandoned), givenUp)
+				expect(t, "state", []host.State{n.stateOf("own")}, host.Evicted)
+			}
+		})
+	}
+}
+
+func TestAnOwnTransactionThatWasOnceIgnoredIsCalledEvicted(t *testing.T) {
+	n := newValidating(t, 1, keeping)
+	n.push(1, "own")
+	n.judge("own", host.Ignore)
+	n.unlink(1)
+	n.submit("own", 1)
+	n.evict("own")
+	expect(t, "state", []host.State{n.stateOf("own")}, host.Evicted)
+}

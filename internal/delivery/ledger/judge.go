@@ -188,18 +188,18 @@ func (l *Ledger) resumeDoubt(c *validation.Case) {
 }
 
 func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
-	c := r.doubt
-	r.doubt = nil
 	if outcome == validation.Accepted {
-		l.wakeWants(c.Provides)
+		l.wakeWants(r.doubt.Provides)
 	}
 	if outcome == validation.Ignored || outcome == validation.Rejected {
 		l.giveUpOwn(r)
 	}
+	r.doubt = nil // Only now, so that the verdict counts when a panic brings it again.
 }
 
 // giveUpOwn is for an own transaction that both its peers and its host refuse.
 func (l *Ledger) giveUpOwn(r *record) {
+	l.announceNow(r.key) // This comes first: once it has left the outbox, a verdict that a panic brings again finds no doubt.
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evictRefused(&r.key, txlog.Evicted)

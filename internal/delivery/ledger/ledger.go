@@ -118,7 +118,8 @@ func (l *Ledger) newParts() parts {
 
 // Recover follows a panic, which may have left any queue half changed. It keeps what could not
 // be had again: the log, the own transactions and the validator's cases. The links must then
-// be opened again, and their rounds bring the rest.
+// be opened again, and their rounds bring the rest. The message that was in hand comes again,
+// so a handler clears what it goes by only once the rest of its work is done.
 func (l *Ledger) Recover(now time.Duration) {
 	l.now = now
 	failed := l.parts

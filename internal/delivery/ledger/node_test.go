@@ -353,3 +353,24 @@ func brief[T any](items []T) string {
 	}
 	return fmt.Sprint(len(items), shown)
 }
+
+// panicsAmid gives the ledger a message, and has it panic once it has looked at so many bounds, if it does.
+func (n *node) panicsAmid(m proto.Message, looks int) (panicked bool) {
+	n.policy.Bounds.Probe = func() {
+		if looks == 0 {
+			panic("asked for")
+		}
+		looks--
+	}
+	defer func() {
+		n.policy.Bounds.Probe = nil
+		panicked = recover() != nil
+	}()
+	n.ledger.Step(n.now, m)
+	return false
+}
+
+func (n *node) stateOf(tx string) host.State {
+	n.ledger.Step(n.now, &mail.Inquiry{Key: keys(tx)})
+	return n.ledger.Ready(n.now).Reports[0].State
+}

@@ -177,10 +177,12 @@ func (l *Ledger) include(key *fragment.Key) {
 // evict takes a transaction from wherever it is. It is judged and delivered again when it is next submitted.
 func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 	l.forgetStored(key)
+	wasOwn := l.isInOutbox(key)
 	mayReturn := false // from its stem, or from a peer that had it before the restart
-	if r := l.records[*key]; r != nil && r.own != nil {
-		mayReturn = r.own.Hidden() || r.own.Stored
-		l.outbox.Abandon(r.own, outbox.ErrEvicted)
+	if wasOwn {
+		own := l.records[*key].own
+		mayReturn = own.Hidden() || own.Stored
+		l.outbox.Abandon(own, outbox.ErrEvicted)
 	}
 	switch s := l.look(key); s.state {
 	case wanted, judging, postponed:
@@ -199,5 +201,8 @@ func (l *Ledger) evict(key *fragment.Key, end txlog.End) {
 			l.log.Refuse(l.now, key, l.now, txlog.Story{End: end})
 		}
 	case refused:
+		if wasOwn {
+			s.entry.Story.End = end // The host has held it since that refusal.
+		}
 	}
 }

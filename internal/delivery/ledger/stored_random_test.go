@@ -46,7 +46,7 @@ func (s *storedStory) judge(index int, verdict host.Verdict) {
 	switch {
 	case !s.panics || s.rng.IntN(4) != 0:
 		s.step(returns)
-	case s.panicsAmid(returns):
+	case s.panicsAmid(returns, s.rng.IntN(4)):
 		s.ledger.Recover(s.now)
 		s.step(returns)
 		s.link(1)
@@ -54,22 +54,6 @@ func (s *storedStory) judge(index int, verdict host.Verdict) {
 	default:
 		s.step(&messages.Tick{})
 	}
-}
-
-func (s *storedStory) panicsAmid(m *mail.Returns) (panicked bool) {
-	left := s.rng.IntN(4)
-	s.policy.Bounds.Probe = func() {
-		if left == 0 {
-			panic("asked for")
-		}
-		left--
-	}
-	defer func() {
-		s.policy.Bounds.Probe = nil
-		panicked = recover() != nil
-	}()
-	s.ledger.Step(s.now, m)
-	return false
 }
 
 func (s *storedStory) peerActs(tx string) {
@@ -130,8 +114,7 @@ func (s *storedStory) check(t *testing.T, tx string) {
 			deliveries++
 		}
 	}
-	s.ledger.Step(s.now, &mail.Inquiry{Key: keys(tx)})
-	state := s.ledger.Ready(s.now).Reports[0].State
+	state := s.stateOf(tx)
 	switch fate := s.fates[tx]; {
 	case deliveries > 1+fate.evictions:
 		t.Errorf("%s was delivered %d times", tx, deliveries)

@@ -46,7 +46,7 @@ type room struct {
 
 // Abandon gives an entry up. The host is told, unless some peer has accepted it.
 func (o *Outbox) Abandon(e *Entry, why error) {
-	if e.witness == 0 {
+	if e.witness == 0 && e.abandoned == nil { // A panic may have interrupted an earlier call.
 		o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: e.Bytes, Why: why, Ticket: e.of.ticket, Index: int(e.index)})
 		e.abandoned = why
 		o.free(e)
