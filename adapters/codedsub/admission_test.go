@@ -2,7 +2,6 @@ package codedsub
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -251,33 +250,6 @@ func TestPublishingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
 		w.expect("the host", host.inbox, "payment")
 		w.expectNobodyPunished(&board)
 	})
-}
-
-func TestALocalRepeatLeavesAPublicationThatFoundNoRoom(t *testing.T) {
-	for name, ids := range map[string][]pubsub.Option{"anonymous": anonymously(), "signed": {pubsub.WithMessageIdFn(contentID)}} {
-		t.Run(name, func(t *testing.T) {
-			onEach(t, beforeAndAfter, func(w *world, s system) {
-				host := w.subscriber(setup{system: s, gossip: ids, validator: rejectRepeats()})
-				moved := w.subscriber(setup{system: s, gossip: ids}, host)
-				old := w.subscriber(setup{system: gossipOnly, gossip: ids}, host)
-				time.Sleep(settle)
-				release := func() {}
-				if s == bridged {
-					release = host.blockBacklog()
-				}
-				err := host.publishBriefly([]byte("payment"))
-				_ = host.handle.Publish(host.life, []byte("payment"), pubsub.WithLocalPublication(true))
-				release()
-				if errors.Is(err, strokkur.ErrFull) {
-					host.say("payment")
-				}
-				time.Sleep(3 * settle)
-				w.expect("the host", host.inbox, "payment")
-				w.expect("the moved peer", moved.inbox, "payment")
-				w.expect("the old peer", old.inbox, "payment")
-			})
-		})
-	}
 }
 
 func TestABatchDuringAPeersFirstCallDoesNotEndItsWait(t *testing.T) {

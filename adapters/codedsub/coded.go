@@ -94,7 +94,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	switch before := ledger.find(ledger.keyOfCopy(t.name, tx, from)); {
 	case before.state == stateDismissed:
 		return p.dismiss(a) // This renews the dismissal, since a keeping origin never stops offering.
-	case before.state == stateMissed && ledger.age(before) <= time.Since(p.began):
+	case before.state == stateMissed && p.isOfThisStay(before):
 		p.noteMissed(tx, from)
 		return strokkur.Ignore
 	case before.state == stateMissed:
@@ -119,6 +119,10 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	}
 	strokkur.Prioritize(ctx, earlier.priority)
 	return p.takeCopy(a, earlier)
+}
+
+func (p *presence) isOfThisStay(r ruling) bool {
+	return p.topic.pubsub.ledger.age(r) <= time.Since(p.began)
 }
 
 // lacksOwn reports whether a message is a keeping host's own from before a restart. Gossipsub would not bring that.

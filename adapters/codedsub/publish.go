@@ -168,15 +168,15 @@ func (d *draft) resumeAttempt() {
 	if passed.accepted == 0 {
 		return
 	}
-	if !d.message.Local { // Otherwise the attempt for peers is still to come.
-		ledger.forgetProgress(attempt)
-	}
+	ledger.forgetProgress(attempt)
 	ledger.keepProgress(d.passage.passedKey, passed)
 }
 
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
 func (d *draft) refusal(verdict strokkur.Verdict) error {
-	if d.topic.pubsub.ledger.find(d.key).state == stateHistory {
+	r := d.topic.pubsub.ledger.find(d.key)
+	owedToPeers := r.way == published && !d.message.Local // Only a local publication has been delivered.
+	if r.state == stateHistory && !owedToPeers {
 		return nil
 	}
 	switch verdict {
@@ -223,15 +223,11 @@ func (d *draft) send(ctx context.Context) error {
 	return nil
 }
 
-// isLocalAheadOfQueued reports whether a publication of the same ID for peers waits its turn, or is to be tried again.
+// isLocalAheadOfQueued reports whether a publication of the same ID for peers waits its turn.
+// One that has failed does not count. A local one then makes the ID known, as on gossipsub.
 func (d *draft) isLocalAheadOfQueued() bool {
-	if !d.message.Local {
-		return false
-	}
-	shared := d.topic.pubsub
 	isOtherQueued := func(p *passage) bool { return p != d.passage && p.stage() == stageQueued }
-	foundNoRoom := shared.ledger.progressAt(keyOfFailure(d.key)).attempt != nil
-	return foundNoRoom || slices.ContainsFunc(shared.underWay.of(d.key), isOtherQueued)
+	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isOtherQueued)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

@@ -48,6 +48,7 @@ const (
 //
 //	from                          event                                      to
 //	batched                       PublishBatch                               queued
+//	batched                       Later, for a peer's copy that came first   later
 //	queued                        its turn                                   unsent or local
 //	unsent                        the node takes it, or a link brings it     sent
 //	unsent                        Evict or Included                          barred
