@@ -199,7 +199,7 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 
 // giveUpOwn is for an own transaction that both its peers and its host refuse.
 func (l *Ledger) giveUpOwn(r *record) {
-	l.announceNow(r.key) // This comes first: once it has left the outbox, a verdict that a panic brings again finds no doubt.
+	l.announceNow(r.key) // See refuseStored. It comes first, since a verdict that a panic brings again needs the outbox's entry.
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evictRefused(&r.key, txlog.Evicted)
@@ -208,7 +208,6 @@ func (l *Ledger) giveUpOwn(r *record) {
 
 // evictRefused is for an own transaction that the host does not hold, and so may never evict.
 func (l *Ledger) evictRefused(key *fragment.Key, end txlog.End) {
-	l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
 	l.evict(key, end)
 	l.endings.note(key, statesOfEnds[end])
 }

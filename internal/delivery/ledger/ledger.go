@@ -119,7 +119,8 @@ func (l *Ledger) newParts() parts {
 // Recover follows a panic, which may have left any queue half changed. It keeps what could not
 // be had again: the log, the own transactions and the validator's cases. The links must then
 // be opened again, and their rounds bring the rest. The message that was in hand comes again,
-// so a handler clears what it goes by only once the rest of its work is done.
+// so a handler clears what it goes by only once the rest of its work is done. Timed work
+// does not, so it must find itself due again.
 func (l *Ledger) Recover(now time.Duration) {
 	l.now = now
 	failed := l.parts

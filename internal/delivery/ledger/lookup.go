@@ -137,7 +137,7 @@ func (l *Ledger) describeOwn(report *host.Report, e *outbox.Entry) {
 func (l *Ledger) noteEnd(e *outbox.Entry) {
 	why := e.Abandoned()
 	logged := l.log.Find(&e.Key)
-	if why != nil || logged == nil {
+	if why != nil || logged == nil || logged.Refused() {
 		l.endings.add(l.policy.Bounds, &e.Key, ending{why: why, submitted: e.Submitted(), rank: e.Rank, witnesses: e.Witnesses, state: host.Accepted})
 	} else {
 		logged.Story.Way = host.Submitted

@@ -370,7 +370,7 @@ func (n *node) panicsAmid(m proto.Message, looks int) (panicked bool) {
 	return false
 }
 
-func (n *node) stateOf(tx string) host.State {
+func (n *node) reportOf(tx string) host.Report {
 	n.ledger.Step(n.now, &mail.Inquiry{Key: keys(tx)})
-	return n.ledger.Ready(n.now).Reports[0].State
+	return n.ledger.Ready(n.now).Reports[0]
 }

@@ -169,6 +169,7 @@ func (l *Ledger) refuseStored(s *stored, end txlog.End) {
 	key := &s.trial.Key
 	switch r := l.records[*key]; {
 	case r == nil || r.own == nil:
+		l.announceNow(*key) // After a late confirmation its peers must retain it afresh, and only what is in the log can be announced.
 		l.evictRefused(key, end)
 	case r.own.Doubted():
 		l.giveUpOwn(r)

@@ -114,7 +114,7 @@ func (s *storedStory) check(t *testing.T, tx string) {
 			deliveries++
 		}
 	}
-	state := s.stateOf(tx)
+	state := s.reportOf(tx).State
 	switch fate := s.fates[tx]; {
 	case deliveries > 1+fate.evictions:
 		t.Errorf("%s was delivered %d times", tx, deliveries)

@@ -114,8 +114,7 @@ func TestAStoredTransactionsVerdictDoesNotUndoANewerPriority(t *testing.T) {
 	n.run(time.Second)
 	n.step(&mail.Ranked{Key: keys("stored"), Rank: 500})
 	n.reply("stored", &mail.Returned{Verdict: uint32(host.Accept), Rank: 5})
-	n.ledger.Step(n.now, &mail.Inquiry{Key: keys("stored")})
-	expectCount(t, "rank", int(n.ledger.Ready(n.now).Reports[0].Rank), 500)
+	expectCount(t, "rank", int(n.reportOf("stored").Rank), 500)
 }
 
 // The host has taken the parent first, but the child's call ends first.

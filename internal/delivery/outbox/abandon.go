@@ -46,12 +46,15 @@ type room struct {
 
 // Abandon gives an entry up. The host is told, unless some peer has accepted it.
 func (o *Outbox) Abandon(e *Entry, why error) {
-	if e.witness == 0 && e.abandoned == nil { // A panic may have interrupted an earlier call.
-		o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: e.Bytes, Why: why, Ticket: e.of.ticket, Index: int(e.index)})
+	if e.witness == 0 {
 		e.abandoned = why
+	}
+	o.node.Forget(e) // This comes first: after a panic in it the entry is still held, and the host must not have been told.
+	if e.witness == 0 {
+		o.Abandoned = append(o.Abandoned, host.Abandoned{Transaction: e.Bytes, Why: why, Ticket: e.of.ticket, Index: int(e.index)})
 		o.free(e)
 	}
-	o.finish(e)
+	o.remove(e)
 }
 
 // Abandoned says why an entry that is done was given up. It is nil if a peer has accepted it, or a block has it.
@@ -59,8 +62,9 @@ func (e *Entry) Abandoned() error { return e.abandoned }
 
 // Include finishes an entry whose transaction is in a block.
 func (o *Outbox) Include(e *Entry) {
+	o.node.Forget(e)
 	o.free(e)
-	o.finish(e)
+	o.remove(e)
 }
 
 // free gives an entry's room back before the rest of its submission is done.
@@ -80,7 +84,7 @@ func (o *Outbox) endLap(now time.Duration, e *Entry) bool {
 		return false // A peer that is away might have accepted it.
 	}
 	e.laps++
-	if e.laps == maxLaps {
+	if e.laps >= maxLaps {
 		o.Abandon(e, errExpired)
 		return true
 	}

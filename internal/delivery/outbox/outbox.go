@@ -223,6 +223,7 @@ func (o *Outbox) Succeed(failed *Outbox) iter.Seq[*Entry] {
 		e.queue = nil
 		e.questions = nil
 		e.insisting = nil
+		e.abandoned = nil
 		if e.phase != published {
 			e.phase = added
 		}
@@ -286,6 +287,11 @@ func (o *Outbox) count(e *Entry, sign int) {
 
 func (o *Outbox) finish(e *Entry) {
 	o.node.Forget(e)
+	o.remove(e)
+}
+
+// remove is for an entry that the node has forgotten.
+func (o *Outbox) remove(e *Entry) {
 	o.enter(e, done)
 	o.withdrawQuestions(e)
 	// Timers and heaps may hold the entry for some time yet.

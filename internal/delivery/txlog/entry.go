@@ -64,7 +64,7 @@ func (e *Entry) Listed() bool { return e.place < refused }
 func (e *Entry) Refused() bool { return e.place == refused || e.place == evicted }
 
 // Evicted reports whether the host has accepted the transaction, and then evicted it.
-// One that it evicts before the verdict has only its Story to say so.
+// One that it evicts before the verdict, or before an own one is sent, has only its Story to say so.
 func (e *Entry) Evicted() bool { return e.place == evicted }
 
 // Redate takes another peer's word on when the transaction entered the network. The latest
