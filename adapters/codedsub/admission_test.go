@@ -217,8 +217,6 @@ func TestALocalRepeatLeavesAPublicationThatWaits(t *testing.T) {
 		}
 		origin.startSaying("payment")
 		check(origin.handle.Publish(origin.life, []byte("payment"), pubsub.WithLocalPublication(true)))
-		time.Sleep(promptly)
-		w.expect("at once, the origin", origin.inbox, "payment")
 		time.Sleep(2 * settle)
 		w.expect("the origin", origin.inbox, "payment")
 		w.expect("the moved peer", moved.inbox, "payment")

@@ -93,7 +93,7 @@ func (p *presence) judgeCoded(ctx context.Context, tx []byte, from peer.ID, miss
 	}
 	switch before := ledger.find(ledger.keyOfCopy(t.name, tx, from)); {
 	case before.state == stateDismissed:
-		return p.dismiss(a) // This renews the dismissal, since a keeping origin never stops offering.
+		return p.dismiss(a) // This renews the dismissal, since a keeping origin's offers can outlast it.
 	case before.state == stateMissed && p.isOfThisStay(before):
 		p.noteMissed(tx, from)
 		return strokkur.Ignore

@@ -77,7 +77,7 @@ func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Ver
 	a.notes.tell(ctx)
 	switch verdict {
 	case strokkur.Accept:
-		return t.acceptHistory(p, a)
+		return p.acceptHistory(a)
 	case strokkur.Later:
 		t.record(a, verdict)
 	}
@@ -87,15 +87,16 @@ func (p *presence) judgeNewHistory(ctx context.Context, a *arrival) strokkur.Ver
 	return verdict
 }
 
-// acceptHistory returns Ignore if a publication was accepted meanwhile. The stay may be nil.
-func (t *Topic) acceptHistory(here *presence, a *arrival) strokkur.Verdict {
+// acceptHistory returns Ignore if a publication was accepted meanwhile.
+func (p *presence) acceptHistory(a *arrival) strokkur.Verdict {
+	t := p.topic
 	present := t.pubsub.audience.of(t.name)
 	r := t.rulingOn(a, stateHistory)
 	r.history = &history{validatorData: a.message.ValidatorData}
 	if len(present) > 0 {
 		r.history.audience = present[len(present)-1].number
 	}
-	_, stands := t.admit(here, a, r)
+	_, stands := t.admit(p, a, r)
 	if !stands {
 		return strokkur.Ignore
 	}
@@ -103,9 +104,7 @@ func (t *Topic) acceptHistory(here *presence, a *arrival) strokkur.Verdict {
 	for _, s := range present {
 		s.offer(&shared)
 	}
-	if here != nil {
-		here.provide(a.notes.provides) // The node may not be told of the acceptance.
-	}
+	p.provide(a.notes.provides) // The node may not be told of the acceptance.
 	return strokkur.Accept
 }
 

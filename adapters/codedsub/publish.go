@@ -174,9 +174,7 @@ func (d *draft) resumeAttempt() {
 
 // refusal is the error of a verdict other than Accept. It is nil if the ID was delivered as history.
 func (d *draft) refusal(verdict strokkur.Verdict) error {
-	r := d.topic.pubsub.ledger.find(d.key)
-	owedToPeers := r.way == published && !d.message.Local // Only a local publication has been delivered.
-	if r.state == stateHistory && !owedToPeers {
+	if d.topic.pubsub.ledger.find(d.key).state == stateHistory {
 		return nil
 	}
 	switch verdict {
@@ -188,8 +186,11 @@ func (d *draft) refusal(verdict strokkur.Verdict) error {
 	return pubsub.ValidationError{Reason: pubsub.RejectValidationIgnored}
 }
 
-// known reports whether the draft's ID has been accepted as current, so that it needs no verdict.
+// known reports whether the draft's ID has been accepted as current, or is about to be, so that it needs no verdict.
 func (d *draft) known() bool {
+	if d.isLocalRepeat() {
+		return true
+	}
 	here := d.topic.stay()
 	return d.topic.pubsub.ledger.find(d.key).stands(published) || here != nil && here.isRepeat(&d.arrival)
 }
@@ -210,9 +211,8 @@ func (d *draft) send(ctx context.Context) error {
 		}
 		defer endTurn()
 	}
-	if d.isLocalAheadOfQueued() {
-		t.acceptHistory(t.stay(), &d.arrival) // Peers are still owed the queued one.
-		return nil
+	if d.isLocalRepeat() {
+		return nil // The other was queued during the validators' call.
 	}
 	stands := t.accept(&d.arrival)
 	t.pubsub.ledger.release(d.claim) // A peer's copy would hold up a worker during the wait for room.
@@ -223,9 +223,9 @@ func (d *draft) send(ctx context.Context) error {
 	return nil
 }
 
-// isLocalAheadOfQueued reports whether a publication of the same ID for peers waits its turn.
-// One that has failed does not count. A local one then makes the ID known, as on gossipsub.
-func (d *draft) isLocalAheadOfQueued() bool {
+// isLocalRepeat reports whether the draft is local, and a publication of its ID waits its turn.
+// Gossipsub would have sent that one by now, and drop this.
+func (d *draft) isLocalRepeat() bool {
 	isOtherQueued := func(p *passage) bool { return p != d.passage && p.stage() == stageQueued }
 	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isOtherQueued)
 }

@@ -77,8 +77,7 @@ const (
 	stateSent
 	// stateLocal was accepted for the host's own subscriptions alone.
 	stateLocal
-	// stateHistory was accepted as history, and no current copy has been since. A local
-	// publication counts as history too, if peers are still owed one that waits.
+	// stateHistory was accepted as history, and no current copy has been since.
 	stateHistory
 
 	stateRejected
