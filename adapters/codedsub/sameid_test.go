@@ -57,11 +57,17 @@ func (e *enactment) checkRepeatsAndScores(t *testing.T, before *enactment) {
 			t.Errorf("%+v came %d times, with %d evictions", r, count, e.evictions[r])
 		}
 	}
-	for _, a := range e.actors {
-		if punished := a.scores.punished(); len(punished) > 0 {
-			t.Errorf("host %d has punished %v", a.number, mapped(punished, e.numberOf))
+	for host := range e.actors {
+		for _, punished := range e.punishedBy(host) {
+			if !slices.Contains(before.punishedBy(host), punished) { // Gossipsub too can blame a peer for a request that it leaves unanswered.
+				t.Errorf("host %d has punished host %d", host, punished)
+			}
 		}
 	}
+}
+
+func (e *enactment) punishedBy(host int) []int {
+	return mapped(e.actors[host].scores.punished(), e.numberOf)
 }
 
 // staging is one way to run a script.
@@ -435,8 +441,11 @@ func (e *enactment) endEra() {
 			if a.pubsub == nil || entry.accepted == nil {
 				continue
 			}
-			if !entry.delivered && !a.wasAway {
-				e.t.Errorf("%+v was accepted and not delivered", receipt{e.era, a.number, text})
+			r := receipt{e.era, a.number, text}
+			// Evict's comment has this exception, for an ordinary host's retry that comes just after the TTL.
+			retriedLate := e.evictions[r] > 0 && e.script.outlasting == a.number && !e.script.hosts[a.number].keeps
+			if !entry.delivered && !a.wasAway && !retriedLate {
+				e.t.Errorf("%+v was accepted and not delivered", r)
 			}
 			a.topic().Evict(entry.accepted)
 		}
