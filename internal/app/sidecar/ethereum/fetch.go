@@ -64,7 +64,7 @@ func isWhole(raw []byte) bool {
 // geth builds its index, it says so with a refusal.
 func find[T location | description](ctx context.Context, client *jsonrpc.Client, id string) (*T, error) {
 	found, err := jsonrpc.Call[*T](ctx, client, "eth_getTransactionByHash", id)
-	if jsonrpc.Refused(err) {
+	if refusal, refused := errors.AsType[*jsonrpc.Error](err); refused && !refusal.Temporary() {
 		return nil, nil
 	}
 	if err != nil {
