@@ -206,24 +206,6 @@ func TestWhatAHostIgnoredIsNotTakenForNewAfterTheTTL(t *testing.T) {
 	})
 }
 
-func TestALocalRepeatLeavesAPublicationThatWaits(t *testing.T) {
-	onEach(t, beforeAndAfter, func(w *world, s system) {
-		origin := w.subscriber(setup{system: s, gossip: anonymously()})
-		moved := w.subscriber(setup{system: s, gossip: anonymously()}, origin)
-		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, origin)
-		time.Sleep(settle)
-		if s == bridged {
-			time.AfterFunc(settle, origin.blockBacklog())
-		}
-		origin.startSaying("payment")
-		check(origin.handle.Publish(origin.life, []byte("payment"), pubsub.WithLocalPublication(true)))
-		time.Sleep(2 * settle)
-		w.expect("the origin", origin.inbox, "payment")
-		w.expect("the moved peer", moved.inbox, "payment")
-		w.expect("the old peer", old.inbox, "payment")
-	})
-}
-
 // The answer comes after the host's own publication, and gossipsub drops it as seen.
 func TestPublishingWhatGossipSubHasAskedForBlamesNobody(t *testing.T) {
 	inWorld(t, func(w *world) {

@@ -13,11 +13,11 @@ import (
 
 func (in *inbox) addTo(batch *pubsub.MessageBatch, text string) { check(in.tryAddTo(batch, text)) }
 
-func (in *inbox) tryAddTo(batch *pubsub.MessageBatch, text string) error {
+func (in *inbox) tryAddTo(batch *pubsub.MessageBatch, text string, options ...pubsub.PubOpt) error {
 	if topic, moved := in.handle.(*Topic); moved {
-		return topic.AddToBatch(context.Background(), batch, []byte(text))
+		return topic.AddToBatch(context.Background(), batch, []byte(text), options...)
 	}
-	return in.handle.(*pubsub.Topic).AddToBatch(context.Background(), batch, []byte(text))
+	return in.handle.(*pubsub.Topic).AddToBatch(context.Background(), batch, []byte(text), options...)
 }
 
 func (m *member) publishBatch(batch *pubsub.MessageBatch, options ...pubsub.BatchPubOpt) error {

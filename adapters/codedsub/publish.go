@@ -145,6 +145,7 @@ func (d *draft) judge() strokkur.Verdict {
 	t, p := d.topic, d.topic.pubsub
 	_, encoded := cutStamp(d.tx)
 	d.passage.passedKey = p.ledger.keyOfProgress(d.key, encoded)
+	d.passage.forPeers = !d.message.Local
 	p.bridge.tracer.PublishMessage(d.message)
 	d.resumeAttempt()
 	verdict := t.validate(p.life, &d.arrival)
@@ -223,11 +224,11 @@ func (d *draft) send(ctx context.Context) error {
 	return nil
 }
 
-// isLocalRepeat reports whether the draft is local, and a publication of its ID waits its turn.
+// isLocalRepeat reports whether the draft is local, and a publication of its ID for peers waits its turn.
 // Gossipsub would have sent that one by now, and drop this.
 func (d *draft) isLocalRepeat() bool {
-	isOtherQueued := func(p *passage) bool { return p != d.passage && p.stage() == stageQueued }
-	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isOtherQueued)
+	isQueuedForPeers := func(p *passage) bool { return p.stage() == stageQueued && p.forPeers }
+	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isQueuedForPeers)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

@@ -59,7 +59,9 @@ func (e *enactment) checkRepeatsAndScores(t *testing.T, before *enactment) {
 	}
 	for host := range e.actors {
 		for _, punished := range e.punishedBy(host) {
-			if !slices.Contains(before.punishedBy(host), punished) { // Gossipsub too can blame a peer for a request that it leaves unanswered.
+			// Gossipsub too can blame a peer for a request that it leaves unanswered. No script has an invalid message.
+			invalid := e.actors[host].scores.all()[e.actors[punished].ID()].Topics["tx"].InvalidMessageDeliveries > 0
+			if invalid || !slices.Contains(before.punishedBy(host), punished) {
 				t.Errorf("host %d has punished host %d", host, punished)
 			}
 		}
@@ -443,7 +445,7 @@ func (e *enactment) endEra() {
 			}
 			r := receipt{e.era, a.number, text}
 			// Evict's comment has this exception, for an ordinary host's retry that comes just after the TTL.
-			retriedLate := e.evictions[r] > 0 && e.script.outlasting == a.number && !e.script.hosts[a.number].keeps
+			retriedLate := e.evictions[r] > 0 && e.era == eras-1 && e.script.outlasting == a.number && !e.script.hosts[a.number].keeps
 			if !entry.delivered && !a.wasAway && !retriedLate {
 				e.t.Errorf("%+v was accepted and not delivered", r)
 			}

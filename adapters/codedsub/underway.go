@@ -63,6 +63,8 @@ type passage struct {
 	// passed is what the validators made of an own message, whose keyOfProgress is passedKey. Both are set before it waits.
 	passed    progress
 	passedKey key
+	// forPeers says that an own message is not local. It too is set before that waits.
+	forPeers bool
 	// history is nil unless the ID was delivered as history before or during a wait, which may outlast the ruling.
 	history atomic.Pointer[history]
 }
