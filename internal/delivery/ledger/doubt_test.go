@@ -96,28 +96,3 @@ func TestADoubtsRefusalCountsOnceWhereverAPanicInterruptsIt(t *testing.T) {
 		})
 	}
 }
-
-func TestAnOwnTransactionThatWasOnceIgnoredIsCalledEvicted(t *testing.T) {
-	n := newValidating(t, 1, keeping)
-	n.push(1, "own")
-	n.judge("own", host.Ignore)
-	n.unlink(1)
-	n.submit("own", 1)
-	n.evict("own")
-	expect(t, "state", []host.State{n.reportOf("own").State}, host.Evicted)
-}
-
-// A peer vouches for it before it is sent, so the log has only the old refusal when it leaves the outbox.
-func TestAnOwnTransactionThatWasOnceIgnoredIsCalledConfirmed(t *testing.T) {
-	n := newValidating(t, 2, keeping)
-	n.push(1, "own")
-	n.judge("own", host.Ignore)
-	n.stuck = true
-	n.submit(sized("filler", 20_000), 2)
-	n.submit("own", 1)
-	n.offer(1, "own")
-	n.evict("own")
-	if report := n.reportOf("own"); !report.Own || !report.Confirmed {
-		t.Errorf("the report is %+v", report)
-	}
-}

@@ -84,8 +84,8 @@ func (a *endings) forget(key *fragment.Key) bool {
 
 func (given ending) describe(report *host.Report) {
 	state := report.State
-	if state == host.Unknown || state == host.Waiting {
-		state = given.state
+	if state != host.Accepted && state != host.Postponed {
+		state = given.state // A refusal in the log may be older than the submission.
 	}
 	*report = host.Report{Key: report.Key, State: state, Rank: cmp.Or(report.Rank, given.rank), Came: given.submitted, Way: host.Submitted, Own: true, Abandoned: given.why}
 	report.Confirmed = given.why == nil

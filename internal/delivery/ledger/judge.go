@@ -140,6 +140,7 @@ func (l *Ledger) concludeRefused(r *record, end txlog.End) {
 	}
 	story.End = end
 	l.log.Refuse(l.now, &r.key, born, story)
+	l.endings.note(&r.key, statesOfEnds[end])
 	if r.again.number != 0 {
 		l.notePassed(&r.key, passing{submission: r.again.submission, from: r.again.from})
 	}
@@ -199,7 +200,9 @@ func (l *Ledger) settleDoubt(r *record, outcome validation.Outcome) {
 
 // giveUpOwn is for an own transaction that both its peers and its host refuse.
 func (l *Ledger) giveUpOwn(r *record) {
-	l.announceNow(r.key) // See refuseStored. It comes first, since a verdict that a panic brings again needs the outbox's entry.
+	// A late confirmation must be announced while the log has the transaction. That comes
+	// first, since a verdict that a panic brings again needs the outbox's entry.
+	l.announceNow(r.key)
 	l.outbox.Abandon(r.own, outbox.ErrWithdrawn)
 	if l.policy.KeepUntilEvicted {
 		l.evictRefused(&r.key, txlog.Evicted)

@@ -143,6 +143,11 @@ func (l *Ledger) noteEnd(e *outbox.Entry) {
 		logged.Story.Way = host.Submitted
 		logged.Story.Peers = e.Witnesses
 	}
+}
+
+// tellEnd is for an own transaction that the ledger has let go. Until then, a panic would leave it in the outbox.
+func (l *Ledger) tellEnd(e *outbox.Entry) {
+	why := e.Abandoned()
 	if why == nil && e.Witnesses[0] != 0 {
 		l.stats.ConfirmationTime.Add(l.now - e.Submitted())
 	}

@@ -198,9 +198,10 @@ func (p *publishing) Forget(e *outbox.Entry) {
 		l.recallStem(e)
 	}
 	if r := l.records[e.Key]; r != nil && r.own == e {
-		l.noteEnd(e)
+		l.noteEnd(e) // This comes first, since keepUnpublished may mark its ending.
 		l.keepUnpublished(r)
 		l.disown(r)
 		l.retryStored(&e.Key)
+		l.tellEnd(e)
 	}
 }
