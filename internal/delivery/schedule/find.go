@@ -21,6 +21,8 @@ const (
 	// safeShare of where the last began. It then grows by slowGrowth, and by as much again for each growthSpan.
 	quickGrowth, safeShare = 0.05, 0.85
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
+	// The node's own queues begin at about one limit. If lastFalls in a row each begin below the one before, they are not its own.
+	lastFalls = 3
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second
 	// On a slow uplink, a packet waits behind toleratedBytes even while there is room.
@@ -44,6 +46,7 @@ type finder struct {
 	queue, congested time.Duration
 	standing         int     // for so many probes in a row there has been a queue
 	sent             float64 // in the last
+	falls            int     // so many queues in a row have lowered the ceiling
 }
 
 // probe takes the rate of the last interval.
@@ -60,7 +63,7 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 	}
 	switch {
 	case f.standing == lastProbes:
-		f.found, f.ceiling, f.standing = 0, 0, 0
+		f.forget()
 		for _, l := range links {
 			l.shortest = [2]time.Duration{}
 		}
@@ -70,12 +73,20 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 			f.cut(now, sent, last)
 		}
 	case f.found == 0: // There is no limit to move.
-	case now-f.congested > liftAfter:
-		f.found, f.ceiling = 0, 0
+	case now-f.congested > liftAfter || f.falls >= lastFalls:
+		f.forget()
 	case f.queue > f.tolerated/2 || sent < f.found*backOff: // It holds near a queue, and while it is not used.
 	default:
 		f.grow(now - f.congested)
 	}
+}
+
+// forget lifts the limit.
+func (f *finder) forget() {
+	f.found = 0
+	f.ceiling = 0
+	f.standing = 0
+	f.falls = 0
 }
 
 // grow takes how long there has been no queue.
@@ -94,8 +105,11 @@ func (f *finder) grow(calm time.Duration) {
 	}
 }
 
-// cut waits for a cut to tell, since a round trip is averaged over many packets.
+// cut is for a probe that shows a queue. The one before showed last.
 func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
+	// A round trip is averaged over many packets, so a cut takes time to tell.
+	draining := f.queue < last-last/16
+	shortAndJustCut := f.queue < 3*f.tolerated && now-f.congested < 3*probeInterval
 	switch {
 	case sent < leastRate:
 		return
@@ -104,13 +118,23 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 	case sent > f.found/backOff: // The transport is still sending what it had queued.
 		return
 	case f.standing == 1:
-		f.ceiling = f.found
-	case f.queue < last-last/16, f.queue < 3*f.tolerated && now-f.congested < 3*probeInterval:
+		f.moveCeiling()
+	case draining || shortAndJustCut:
 		return
 	}
 	f.found = max(min(sent, f.found), f.found*backOff)
 	f.found = max(f.found*max(backOff, 1-float64(f.queue)/float64(drainTime)), leastRate)
 	f.congested = now
+}
+
+// moveCeiling is for a queue that has just begun under a limit.
+func (f *finder) moveCeiling() {
+	if f.found < f.ceiling || f.found <= leastRate {
+		f.falls++
+	} else {
+		f.falls = 0
+	}
+	f.ceiling = f.found
 }
 
 // delay is how much longer than its shortest a link's round trip is.
