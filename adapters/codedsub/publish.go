@@ -225,7 +225,7 @@ func (d *draft) send(ctx context.Context) error {
 }
 
 // isLocalRepeat reports whether the draft is local, and a publication of its ID for peers waits its turn.
-// Gossipsub would have sent that one by now, and drop this.
+// The draft gives way to that one, which reaches the same subscriptions. It would otherwise hide it from peers.
 func (d *draft) isLocalRepeat() bool {
 	isQueuedForPeers := func(p *passage) bool { return p.stage() == stageQueued && p.forPeers }
 	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isQueuedForPeers)

@@ -60,7 +60,8 @@ func (e *enactment) checkRepeatsAndScores(t *testing.T, before *enactment) {
 	for host := range e.actors {
 		for _, punished := range e.punishedBy(host) {
 			// Gossipsub too can blame a peer for a request that it leaves unanswered. No script has an invalid message.
-			invalid := e.actors[host].scores.all()[e.actors[punished].ID()].Topics["tx"].InvalidMessageDeliveries > 0
+			inTopic := e.actors[host].scores.all()[e.actors[punished].ID()].Topics["tx"]
+			invalid := inTopic != nil && inTopic.InvalidMessageDeliveries > 0
 			if invalid || !slices.Contains(before.punishedBy(host), punished) {
 				t.Errorf("host %d has punished host %d", host, punished)
 			}
