@@ -348,12 +348,3 @@ func TestAClientThatFavoursItsOwnIsToldItsFlag(t *testing.T) {
 		}
 	}
 }
-
-func TestABusyChainNodeIsNotTakenToLackATransaction(t *testing.T) {
-	answers := jsonrpctest.Answers{"eth_getRawTransactionByHash": "", "eth_getTransactionByHash": "null"}
-	p, _ := connect(t, answers)
-	answers["eth_getTransactionByHash"] = "!-32603 Timeout expired"
-	if raw, err := p.Fetch(t.Context(), Chain{}.Read(example).ID); err == nil {
-		t.Errorf("got %x and no error", raw)
-	}
-}

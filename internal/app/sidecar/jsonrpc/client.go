@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -37,7 +38,8 @@ func (e *Error) Error() string { return fmt.Sprintf("%.300s (code %d)", e.Messag
 // so says nothing about what it was asked.
 func (e *Error) Temporary() bool {
 	const internal, timedOut, overLimit = -32603, -32002, -32005
-	return e.Code == internal || e.Code == timedOut || e.Code == overLimit
+	const tooLong, noWorker = -32016, -32017 // Nethermind
+	return slices.Contains([]int{internal, timedOut, overLimit, tooLong, noWorker}, e.Code)
 }
 
 // Refused reports whether a call's error is an Error.
