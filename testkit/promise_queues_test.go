@@ -19,11 +19,11 @@ func TestAnotherProgramsQueuesDoNotHoldTheLimitDown(t *testing.T) {
 		// A limit that stayed down would give about a minute.
 		meanLatency time.Duration
 	}{
-		"every 2 s":      {2, 2, 0, 2 * time.Second},
+		"every 2 s":      {2, 2, 0, time.Second},
 		"every 4 s":      {4, 4, 0, time.Second},
 		"every 5 s":      {5, 5, 0, time.Second},
 		"light at first": {4, 4, 60, time.Second},
-		"at random":      {2, 7, 0, 10 * time.Second},
+		"at random":      {2, 7, 0, 5 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			net := newStory(t)

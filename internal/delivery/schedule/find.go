@@ -21,7 +21,8 @@ const (
 	// safeShare of where the last began. It then grows by slowGrowth, and by as much again for each growthSpan.
 	quickGrowth, safeShare = 0.05, 0.85
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
-	// The node's own queues begin at about one limit. If lastFalls in a row each begin below the one before, they are not its own.
+	// The node's own queues begin at about one limit. If lastFalls in a row each begin below the one before,
+	// and the last below backOff of where the fall began, they are another program's. Those cuts are then undone.
 	lastFalls = 3
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second
@@ -36,6 +37,9 @@ const (
 
 // finder finds the uplink's limit from the links' round trips: a queue that most
 // of them see at once lies where they all pass. Rates are in bytes per second.
+//
+// A queue begins at the first probe that shows more than is tolerated, and ends at the first that does not.
+// Each cuts the limit, perhaps several times. Between queues, the limit grows.
 type finder struct {
 	// tolerated is the longest queue that is no sign of a full uplink, and at least leastTolerated.
 	tolerated, leastTolerated time.Duration
@@ -46,7 +50,9 @@ type finder struct {
 	queue, congested time.Duration
 	standing         int     // for so many probes in a row there has been a queue
 	sent             float64 // in the last
-	falls            int     // so many queues in a row have lowered the ceiling
+	// So many queues in a row have lowered the ceiling, from fellFrom.
+	falls    int
+	fellFrom float64
 }
 
 // probe takes the rate of the last interval.
@@ -73,8 +79,12 @@ func (f *finder) probe(now time.Duration, sent float64, links []*Link, lag time.
 			f.cut(now, sent, last)
 		}
 	case f.found == 0: // There is no limit to move.
-	case now-f.congested > liftAfter || f.falls >= lastFalls:
+	case now-f.congested > liftAfter:
 		f.forget()
+	case f.falls >= lastFalls && f.ceiling < f.fellFrom*backOff:
+		f.found = f.fellFrom
+		f.falls = 0
+		f.ceiling = 0 // The uplink may carry more than that.
 	case f.queue > f.tolerated/2 || sent < f.found*backOff: // It holds near a queue, and while it is not used.
 	default:
 		f.grow(now - f.congested)
@@ -129,10 +139,11 @@ func (f *finder) cut(now time.Duration, sent float64, last time.Duration) {
 
 // moveCeiling is for a queue that has just begun under a limit.
 func (f *finder) moveCeiling() {
-	if f.found < f.ceiling || f.found <= leastRate {
+	if f.found < f.ceiling {
 		f.falls++
 	} else {
 		f.falls = 0
+		f.fellFrom = f.found
 	}
 	f.ceiling = f.found
 }
