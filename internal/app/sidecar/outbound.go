@@ -168,15 +168,19 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 // takes another call, so it is asked only if the news is stale: at a second try, or after a departure.
 func (s *Sidecar) fetch(ctx context.Context, pool Pool, id string, again bool) fetched {
 	none := Transaction{ID: id}
-	if again && isMined(ctx, pool, none) {
-		return fetched{none, nil}
+	if again {
+		if found, err := pool.Find(ctx, id); err != nil || found == Mined {
+			return fetched{none, err}
+		}
 	}
 	raw, err := pool.Fetch(ctx, id)
 	if err != nil || len(raw) == 0 {
 		return fetched{none, err}
 	}
-	if s.hasDeparted(ctx, raw) && isMined(ctx, pool, none) {
-		return fetched{none, nil}
+	if s.hasDeparted(ctx, raw) {
+		if found, err := pool.Find(ctx, id); err != nil || found == Mined {
+			return fetched{none, err}
+		}
 	}
 	tx := s.chain.Read(raw)
 	tx.ID = id // The pool knows best, for a kind that Read does not.

@@ -22,7 +22,8 @@ const (
 	quickGrowth, safeShare = 0.05, 0.85
 	slowGrowth, growthSpan = 0.005, 2 * time.Second
 	// The node's own queues begin at about one limit. If lastFalls in a row each begin below the one before,
-	// and the last below backOff of where the fall began, they are another program's. Those cuts are then undone.
+	// and the last below backOff of where the fall began, they are taken for another program's, and those cuts are undone.
+	// If the uplink has really slowed, that makes one more queue, which urgent transactions wait in for a second or two.
 	lastFalls = 3
 	// A limit is forgotten liftAfter the last queue.
 	liftAfter = 30 * time.Second

@@ -40,3 +40,13 @@ func TestABusyChainNodeIsNotTakenToLackATransaction(t *testing.T) {
 		t.Errorf("got %x and no error", raw)
 	}
 }
+
+func TestABusyAnswerAtTheStartDoesNotSayThatAMethodExists(t *testing.T) {
+	answers := jsonrpctest.Answers{"eth_getRawTransactionByHash": "!-32005 rate limit exceeded"}
+	p, _ := connect(t, answers)
+	answers["eth_getRawTransactionByHash"] = ""
+	answers["eth_getTransactionByHash"] = show(layouts[legacyType], open(example).fields)
+	if raw, err := p.Fetch(t.Context(), Chain{}.Read(example).ID); len(raw) == 0 {
+		t.Errorf("nothing was fetched: %v", err)
+	}
+}

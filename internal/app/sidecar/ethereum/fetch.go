@@ -15,7 +15,7 @@ var errNotShown = errors.New("the chain node does not show all of the transactio
 func (p *pool) Fetch(ctx context.Context, id string) ([]byte, error) {
 	if p.givesBytes {
 		raw, err := jsonrpc.Call[hexBytes](ctx, p.client, "eth_getRawTransactionByHash", id)
-		if err != nil {
+		if err != nil && !jsonrpc.NoMethod(err) { // A busy answer at the start may have hidden that.
 			return nil, err
 		}
 		if isWhole(raw) {

@@ -1,0 +1,59 @@
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/strokkur/strokkur/internal/app/sidecar/jsonrpc"
+	"github.com/strokkur/strokkur/internal/lab/simwan"
+)
+
+// busyToy shows the bytes of a mined transaction, as geth does, and may fail a lookup.
+type busyToy struct {
+	*toy
+	busy *atomic.Bool
+}
+
+func (c busyToy) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(...string), log hclog.Logger) (Pool, error) {
+	_, err := c.toy.Connect(ctx, at, entered, log)
+	return c, err
+}
+
+func (c busyToy) Find(ctx context.Context, id string) (Whereabouts, error) {
+	if c.busy.Swap(false) {
+		return Absent, errors.New("timeout")
+	}
+	return c.toy.Find(ctx, id)
+}
+
+func (c busyToy) Fetch(_ context.Context, id string) ([]byte, error) { return []byte(id), nil }
+
+func TestStaleNewsOfAMinedTransactionIsNotBroadcast(t *testing.T) {
+	for name, isBusy := range map[string]bool{"control": false, "busy": true} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				wan, c, busy := simwan.New(t), newToy(t), &atomic.Bool{}
+				c.chain = busyToy{c, busy}
+				a := c.join(wan, addressA, nil)
+				newToy(t).join(wan, addressB, nil, addressA)
+				time.Sleep(time.Second)
+				c.add("a0")
+				time.Sleep(time.Second)
+				c.change(c.mine)
+				before := a.recordOfA0().State
+				busy.Store(isBusy)
+				c.enter("a0") // as from a listing that was made before the block
+				time.Sleep(100 * time.Millisecond)
+				if after := a.recordOfA0().State; after != before {
+					t.Errorf("it was %s, and is %s again", before, after)
+				}
+			})
+		})
+	}
+}
