@@ -1,6 +1,7 @@
 package codedsub
 
 import (
+	"slices"
 	"time"
 
 	"github.com/strokkur/strokkur"
@@ -17,12 +18,12 @@ import (
 // Gossipsub's sightings and the node's transactions only keep a copy from being brought twice.
 
 // admit keeps an acceptance, in one step that a drop sees whole or not at all. It reports false, and does
-// nothing, if another copy was admitted first, or the host has dropped a publication that waited.
+// nothing, if another copy was admitted first or is to be, or the host has dropped a publication that waited.
 // The earlier ruling has the ID's history, if subscribers were given that. The stay may be nil.
 func (t *Topic) admit(here *presence, a *arrival, r ruling) (earlier ruling, admitted bool) {
 	defer here.change()()
 	if a.way == published {
-		if a.passage.isOver() {
+		if a.passage.isOver() || t.isLocalRepeat(a) {
 			return earlier, false
 		}
 		a.passage.enter(stageSending)
@@ -44,6 +45,13 @@ func (t *Topic) admit(here *presence, a *arrival, r ruling) (earlier ruling, adm
 		here.pass(a)
 	}
 	return earlier, true
+}
+
+// isLocalRepeat reports whether a publication is local, and one of its ID for peers waits its turn. It
+// gives way to that one, which reaches the same subscriptions. It would otherwise hide it from peers.
+func (t *Topic) isLocalRepeat(a *arrival) bool {
+	isQueuedForPeers := func(p *passage) bool { return p.stage() == stageQueued && p.forPeers }
+	return a.message.Local && slices.ContainsFunc(t.pubsub.underWay.of(a.key), isQueuedForPeers)
 }
 
 // isFirst reports whether a peer's copy is the only one of its ID that the validators can have had.

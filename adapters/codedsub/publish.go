@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"slices"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -189,7 +188,7 @@ func (d *draft) refusal(verdict strokkur.Verdict) error {
 
 // known reports whether the draft's ID has been accepted as current, or is about to be, so that it needs no verdict.
 func (d *draft) known() bool {
-	if d.isLocalRepeat() {
+	if d.topic.isLocalRepeat(&d.arrival) {
 		return true
 	}
 	here := d.topic.stay()
@@ -212,9 +211,6 @@ func (d *draft) send(ctx context.Context) error {
 		}
 		defer endTurn()
 	}
-	if d.isLocalRepeat() {
-		return nil // The other was queued during the validators' call.
-	}
 	stands := t.accept(&d.arrival)
 	t.pubsub.ledger.release(d.claim) // A peer's copy would hold up a worker during the wait for room.
 	here := t.stay()                 // The host may have left or rejoined meanwhile.
@@ -222,13 +218,6 @@ func (d *draft) send(ctx context.Context) error {
 		inBacklog = here.sendOwn(ctx, d.parcel)
 	}
 	return nil
-}
-
-// isLocalRepeat reports whether the draft is local, and a publication of its ID for peers waits its turn.
-// The draft gives way to that one, which reaches the same subscriptions. It would otherwise hide it from peers.
-func (d *draft) isLocalRepeat() bool {
-	isQueuedForPeers := func(p *passage) bool { return p.stage() == stageQueued && p.forPeers }
-	return d.message.Local && slices.ContainsFunc(d.topic.pubsub.underWay.of(d.key), isQueuedForPeers)
 }
 
 func (d *draft) isForLinks() bool { return !d.message.Local && d.topic.fitsLinks(d.tx) }

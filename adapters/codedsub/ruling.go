@@ -92,7 +92,7 @@ const (
 	stateBarred
 
 	// stateDismissed and stateMissed are only kept under a keyOfCopy, and say nothing of the message's ID.
-	stateDismissed // It is ignored for good.
+	stateDismissed // It is ignored in any stay.
 	stateMissed    // It came while the host was away, so it is ignored in that stay, and history in the next.
 )
 
