@@ -17,8 +17,8 @@ import (
 //
 // Gossipsub's sightings and the node's transactions only keep a copy from being brought twice.
 
-// admit keeps an acceptance, in one step that a drop sees whole or not at all. It reports false, and does
-// nothing, if another copy was admitted first or is to be, or the host has dropped a publication that waited.
+// admit keeps an acceptance, in one step that a drop sees whole or not at all. It reports false, and does nothing, if another
+// copy was admitted first, if the host has dropped a publication that waited, or if a local one has become a repeat while it was judged.
 // The earlier ruling has the ID's history, if subscribers were given that. The stay may be nil.
 func (t *Topic) admit(here *presence, a *arrival, r ruling) (earlier ruling, admitted bool) {
 	defer here.change()()

@@ -134,8 +134,8 @@ func (p *presence) lacksOwn(a *arrival) bool {
 	return !known
 }
 
-// dismiss ignores a copy until a TTL after its last offer, in any stay, and makes no ruling on its ID. An origin offers an unconfirmed
-// transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
+// dismiss ignores a copy, in any stay, until a TTL after its last offer. It makes no ruling on its ID. An origin offers
+// an unconfirmed transaction again and again, each time as if it were new, and that can outlast the memory of the ID.
 func (p *presence) dismiss(a *arrival) strokkur.Verdict {
 	ledger := p.topic.pubsub.ledger
 	ledger.rule(ledger.keyOfCopy(p.topic.name, a.tx, a.message.ReceivedFrom), ruling{state: stateDismissed})
