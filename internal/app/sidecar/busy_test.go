@@ -57,3 +57,39 @@ func TestStaleNewsOfAMinedTransactionIsNotBroadcast(t *testing.T) {
 		})
 	}
 }
+
+// unrankedOnce fails one call for a priority.
+type unrankedOnce struct {
+	*toy
+	busy *atomic.Bool
+}
+
+func (c unrankedOnce) Connect(ctx context.Context, at jsonrpc.Endpoint, entered func(...string), log hclog.Logger) (Pool, error) {
+	_, err := c.toy.Connect(ctx, at, entered, log)
+	return c, err
+}
+
+func (c unrankedOnce) Priority(ctx context.Context, tx Transaction, pooled Providers) (uint64, error) {
+	if c.busy.Swap(false) {
+		return 0, errors.New("timeout")
+	}
+	return c.toy.Priority(ctx, tx, pooled)
+}
+
+func TestOneFailedCallDoesNotFixAPriorityAtZero(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, busy := newToy(t), &atomic.Bool{}
+		c.chain = unrankedOnce{c, busy}
+		c.run()
+		busy.Store(true)
+		c.add("a0")
+		for range 100 {
+			c.change(func() { c.blocks++ })
+		}
+		c.withNode(func() {
+			if priority, held := c.held["a0"]; !held || priority == 0 {
+				t.Errorf("after 100 blocks: held %v, priority %d", held, priority)
+			}
+		})
+	})
+}

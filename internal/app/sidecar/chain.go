@@ -37,7 +37,8 @@ type Pool interface {
 	// Priority is what a miner would be paid for a transaction that the pool
 	// has taken, per unit of size or gas, or 0 if that cannot be told. It allows
 	// for all that must be mined first, since the node raises those to it.
-	Priority(ctx context.Context, tx Transaction, pooled Providers) uint64
+	// After an error, it is asked again at the next listing.
+	Priority(ctx context.Context, tx Transaction, pooled Providers) (uint64, error)
 	// Prices changes whenever every priority may have, as with a base fee. It makes no call.
 	Prices() string
 	Close()

@@ -201,16 +201,16 @@ func (c *toy) Find(_ context.Context, id string) (Whereabouts, error) {
 func (c *toy) Prices() string { return fmt.Sprint(c.fee.Load()) }
 
 // Priority is the sender's letter, with the size of the parent if the sidecar has it.
-func (c *toy) Priority(ctx context.Context, tx Transaction, pooled Providers) uint64 {
+func (c *toy) Priority(ctx context.Context, tx Transaction, pooled Providers) (uint64, error) {
 	if tx.ID == c.unrankable.Load() {
 		<-ctx.Done()
-		return 0
+		return 0, ctx.Err()
 	}
 	priority := uint64(tx.Raw[0]) - c.fee.Load()
 	for _, name := range tx.Needs {
 		priority += uint64(len(pooled(name)))
 	}
-	return priority
+	return priority, nil
 }
 
 func (c *toy) warnings(text string) int {

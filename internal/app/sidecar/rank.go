@@ -15,16 +15,16 @@ const rankPatience = 2 * time.Second
 type ranked struct {
 	Transaction
 	priority uint64
-	// late says that the priority was not told in time.
+	// late says that the priority was not told in time, or that a call failed.
 	late bool
 }
 
 func (s *Sidecar) rank(ctx context.Context, pool Pool, tx Transaction) ranked {
 	ctx, cancel := context.WithTimeout(ctx, rankPatience)
 	defer cancel()
-	priority := pool.Priority(ctx, tx, s.mirror.provider)
+	priority, err := pool.Priority(ctx, tx, s.mirror.provider)
 	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority)
-	return ranked{tx, priority, ctx.Err() != nil}
+	return ranked{tx, priority, err != nil}
 }
 
 // rankAll keeps the order. With no pool, every priority is 0.

@@ -26,26 +26,26 @@ type bid struct {
 }
 
 // priorityByInputs is for btcd, which tells a fee only in a listing of its whole pool.
-func (p *pool) priorityByInputs(ctx context.Context, tx sidecar.Transaction) uint64 {
+func (p *pool) priorityByInputs(ctx context.Context, tx sidecar.Transaction) (uint64, error) {
 	own, err := p.readBid(ctx, tx.ID, tx.Raw)
 	if err != nil {
-		return 0
+		return 0, err
 	}
 	fee, size := own.fee, own.size
 	ancestors := slices.Clone(own.parents)
 	for i := 0; i < len(ancestors); i++ {
 		if len(ancestors) > maxAncestors {
-			return 0
+			return 0, nil
 		}
 		ancestor, err := p.bidOf(ctx, ancestors[i])
 		if err != nil {
-			return 0
+			return 0, err
 		}
 		fee += ancestor.fee
 		size += ancestor.size
 		ancestors = appendNew(ancestors, ancestor.parents...)
 	}
-	return min(feeRate(own.fee, own.size), feeRate(fee, size))
+	return min(feeRate(own.fee, own.size), feeRate(fee, size)), nil
 }
 
 func (p *pool) bidOf(ctx context.Context, id string) (bid, error) {

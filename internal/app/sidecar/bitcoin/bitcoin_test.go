@@ -81,7 +81,7 @@ func TestAPoolThatCannotBeReadOrAddedToIsAWrongSetting(t *testing.T) {
 func TestBtcdIsNamedAndRanksByItsInputs(t *testing.T) {
 	p, log := connect(t, jsonrpctest.Answers{"version": `{"btcdjsonrpcapi": {}}`, "gettxout": `{"value": 0.00001, "confirmations": 1}`})
 	// Its two inputs bring 2,000 satoshis and its output takes 1,000, in 360 bytes and a witness of 6.
-	if got := p.Priority(t.Context(), Chain{}.Read(spend("0001", "0101aa"+"00")), nil); got != 1000*1000/362 {
+	if got, _ := p.Priority(t.Context(), Chain{}.Read(spend("0001", "0101aa"+"00")), nil); got != 1000*1000/362 {
 		t.Errorf("the priority is %d", got)
 	}
 	if !strings.Contains(log.String(), "btcd takes what is relayed for its own") {

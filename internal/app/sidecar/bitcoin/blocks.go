@@ -54,6 +54,8 @@ func (b *blocks) update(ctx context.Context, client *jsonrpc.Client) error {
 			Tx                []string
 		}](ctx, client, "getblock", hash, withIDs)
 		if err != nil {
+			chain = append(chain, known...) // They stand until a walk shows that their branch has lost.
+			chain = chain[:min(len(chain), maxBlocks)]
 			return err
 		}
 		slices.Sort(read.Tx)

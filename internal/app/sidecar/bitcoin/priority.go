@@ -16,26 +16,29 @@ const (
 
 // Priority is in satoshis per 1,000 virtual bytes. A miner takes a child only
 // with its pooled ancestors, so it ranks no higher than they all do together.
-func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, _ sidecar.Providers) uint64 {
+func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, _ sidecar.Providers) (uint64, error) {
 	if p.coreVersion == 0 {
 		return p.priorityByInputs(ctx, tx)
 	}
-	e, _ := p.entry(ctx, tx.ID) // One that has just left the pool is not urgent.
+	e, err := p.entry(ctx, tx.ID)
+	if err != nil {
+		return 0, err
+	}
 	if e.ChunkWeight > 0 {
-		return feeRate(satoshis(e.Fees.Chunk)*weightPerByte, e.ChunkWeight)
+		return feeRate(satoshis(e.Fees.Chunk)*weightPerByte, e.ChunkWeight), nil
 	}
 	best := e.rate()
 	if len(e.SpentBy) == 0 {
-		return best
+		return best, nil
 	}
 	// The node raises a parent only to the children that it accepts later. One
 	// that entered in a package may have been accepted first.
 	const withEntries = true
-	descendants, _ := jsonrpc.Call[map[string]entry](ctx, p.client, "getmempooldescendants", tx.ID, withEntries)
+	descendants, err := jsonrpc.Call[map[string]entry](ctx, p.client, "getmempooldescendants", tx.ID, withEntries)
 	for _, descendant := range descendants {
 		best = max(best, descendant.rate())
 	}
-	return best
+	return best, err
 }
 
 // Prices never changes, since a priority depends only on the transaction's package.

@@ -30,7 +30,7 @@ func TestCoreRanksATransactionAsItWouldMineIt(t *testing.T) {
 	p, _ := connect(t, answers)
 	for entry, want := range map[string]uint64{parent: 2097, child: 2097, small: 2097, rich: 1_000_000, heir: 1000, chunk: 2097, absent: 0} {
 		answers["getmempoolentry"] = entry
-		if got := p.Priority(t.Context(), sidecar.Transaction{}, nil); got != want {
+		if got, _ := p.Priority(t.Context(), sidecar.Transaction{}, nil); got != want {
 			t.Errorf("%s: got %d, want %d", entry, got, want)
 		}
 	}
@@ -84,7 +84,7 @@ func TestBtcdRanksAChildWithItsAncestors(t *testing.T) {
 	p, mine := btcdWith(t, first, second, child, heir)
 	ranks := func(tx sidecar.Transaction, want uint64) {
 		t.Helper()
-		if got := p.Priority(t.Context(), tx, nil); got != want {
+		if got, _ := p.Priority(t.Context(), tx, nil); got != want {
 			t.Errorf("got %d, want %d", got, want)
 		}
 	}
@@ -103,7 +103,7 @@ func TestBtcdGivesNoRankPastTheBoundOnAncestors(t *testing.T) {
 	}
 	p, _ := btcdWith(t, txs...)
 	for ancestors, want := range map[int]uint64{maxAncestors: 1000, maxAncestors + 1: 0} {
-		if got := p.Priority(t.Context(), txs[ancestors], nil); got != want {
+		if got, _ := p.Priority(t.Context(), txs[ancestors], nil); got != want {
 			t.Errorf("with %d ancestors, got %d", ancestors, got)
 		}
 	}

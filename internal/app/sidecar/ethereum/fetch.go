@@ -40,7 +40,7 @@ func (p *pool) fetchFromSender(ctx context.Context, tx *description, id string) 
 		Raw  hexBytes
 	}
 	parts, err := jsonrpc.Call[map[string]byNonce](ctx, p.client, "txpool_contentFrom", tx.From)
-	if err != nil && !isFinal(err) {
+	if err != nil && !jsonrpc.Final(err) {
 		return nil, err
 	}
 	for _, part := range parts {
@@ -64,7 +64,7 @@ func isWhole(raw []byte) bool {
 // geth builds its index, it says so with a refusal.
 func find[T location | description](ctx context.Context, client *jsonrpc.Client, id string) (*T, error) {
 	found, err := jsonrpc.Call[*T](ctx, client, "eth_getTransactionByHash", id)
-	if isFinal(err) {
+	if jsonrpc.Final(err) {
 		return nil, nil
 	}
 	if err != nil {
@@ -75,9 +75,3 @@ func find[T location | description](ctx context.Context, client *jsonrpc.Client,
 
 // location has no block for a transaction that is in the pool.
 type location struct{ BlockHash string }
-
-// isFinal reports a refusal that a second try would meet too.
-func isFinal(err error) bool {
-	refusal, refused := errors.AsType[*jsonrpc.Error](err)
-	return refused && !refusal.Temporary()
-}

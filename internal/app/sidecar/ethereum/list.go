@@ -30,11 +30,26 @@ func (p *pool) List(ctx context.Context) (l sidecar.Listing, err error) {
 		})
 	})
 	if err != nil || int(counts.Pending) > len(l.Ready) {
-		// The next sweep asks again.
-		next, _ := jsonrpc.Call[struct{ Transactions []string }](ctx, p.client, "eth_getBlockByNumber", "pending", false)
-		l.Ready = append(l.Ready, next.Transactions...)
+		l.Ready = append(l.Ready, p.nextBlock(ctx)...)
 	}
 	return l, err
+}
+
+// nextBlock returns nothing after a failure, since the next sweep asks again.
+// Nethermind and Besu answer with their newest block, which is mined.
+func (p *pool) nextBlock(ctx context.Context) []string {
+	next, _ := jsonrpc.Call[struct {
+		Number       *quantity
+		Transactions []string
+	}](ctx, p.client, "eth_getBlockByNumber", "pending", false)
+	if next.Number == nil {
+		return next.Transactions
+	}
+	newest, err := jsonrpc.Call[quantity](ctx, p.client, "eth_blockNumber")
+	if err != nil || *next.Number <= newest {
+		return nil
+	}
+	return next.Transactions
 }
 
 // readSender returns up to room of one sender's hashes, in the order of their nonces.

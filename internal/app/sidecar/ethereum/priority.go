@@ -18,20 +18,20 @@ const (
 
 // Priority is the least tip among a transaction and its sender's earlier ones
 // that are not mined. A miner takes each by its own tip, and none before those.
-func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, pooled sidecar.Providers) uint64 {
+func (p *pool) Priority(ctx context.Context, tx sidecar.Transaction, pooled sidecar.Providers) (uint64, error) {
 	least := p.tip(tx.Raw)
 	if least == 0 || len(tx.Needs) == 0 {
-		return least
+		return least, nil
 	}
 	own := placeNamed(tx.Provides)
 	first, err := p.nextNonce(ctx, own.sender, "latest")
 	if err != nil || own.nonce-min(own.nonce, first) > maxPredecessors {
-		return 0
+		return 0, err
 	}
 	for nonce := first; nonce < own.nonce && least > 0; nonce++ {
 		least = min(least, p.tip(pooled(place{own.sender, nonce}.name())))
 	}
-	return least
+	return least, nil
 }
 
 func (p *pool) Prices() string { return fmt.Sprint(p.baseFee.Load(), p.blobBaseFee.Load()) }

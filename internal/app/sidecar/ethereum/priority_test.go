@@ -54,7 +54,7 @@ func TestPriorityIsTheTipThatABlockWouldGet(t *testing.T) {
 		{withBlobs(encodeNumber(7)), 0}, // It has too few fields.
 		{[]byte("junk"), 0},
 	} {
-		if got := p.Priority(t.Context(), Chain{}.Read(c.raw), nil); got != c.want {
+		if got, _ := p.Priority(t.Context(), Chain{}.Read(c.raw), nil); got != c.want {
 			t.Errorf("case %d: got %d, want %d", i, got, c.want)
 		}
 	}
@@ -79,7 +79,7 @@ func TestATipCountsOnlyAsMuchAsThoseThatMustBeMinedFirst(t *testing.T) {
 		own := place{sender, mined - 1 + uint64(len(c.before))}
 		tx := sidecar.Transaction{Raw: rich, Provides: own.name(), Needs: []string{place{sender, own.nonce - 1}.name()}}
 		pooled := func(name string) []byte { return c.before[placeNamed(name).nonce-(mined-1)] }
-		if got := p.Priority(t.Context(), tx, pooled); got != c.want {
+		if got, _ := p.Priority(t.Context(), tx, pooled); got != c.want {
 			t.Errorf("behind %s: got %d, want %d", name, got, c.want)
 		}
 	}

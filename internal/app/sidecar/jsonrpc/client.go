@@ -48,6 +48,12 @@ func Refused(err error) bool {
 	return refused
 }
 
+// Final reports whether a call's error is an Error that a second try would meet too.
+func Final(err error) bool {
+	refusal, refused := errors.AsType[*Error](err)
+	return refused && !refusal.Temporary()
+}
+
 // NoMethod reports whether a call's error says that the server does not offer the method.
 func NoMethod(err error) bool {
 	refused, ok := errors.AsType[*Error](err)
