@@ -151,7 +151,7 @@ func (p *presence) noteMissed(tx []byte, from peer.ID) {
 
 // judgeClaimed is for a message that the caller has claimed.
 func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdict {
-	t, m := p.topic, a.message
+	m := a.message
 	if forged(m.Message) {
 		p.reject(m, pubsub.RejectInvalidSignature) // It leaves no ruling, since the real message may yet come.
 		return strokkur.Reject
@@ -164,7 +164,21 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	}
 	verdict := p.validateFresh(ctx, a)
 	a.notes.tell(ctx)
-	t.record(a, verdict)
+	return p.conclude(a, verdict)
+}
+
+// conclude records the verdict on a link's copy, and returns the node's. If a publication was admitted
+// during the validators' call, this is one more copy. A pool could otherwise never drop it from the node.
+func (p *presence) conclude(a *arrival, verdict strokkur.Verdict) strokkur.Verdict {
+	t := p.topic
+	if verdict != strokkur.Accept {
+		t.record(a, verdict)
+		return verdict
+	}
+	admitted := t.accept(a)
+	if !admitted {
+		return p.takeCopy(a, t.pubsub.ledger.find(a.key))
+	}
 	return verdict
 }
 
@@ -200,8 +214,7 @@ func (p *presence) judgeDoubtful(ctx context.Context, a *arrival) strokkur.Verdi
 	if verdict == strokkur.Reject {
 		p.reject(a.message, pubsub.RejectValidationFailed)
 	}
-	t.record(a, verdict)
-	return verdict
+	return p.conclude(a, verdict)
 }
 
 // vet returns Accept for a message that passes the host's defences and the topic's rules.
