@@ -93,3 +93,21 @@ func TestOneFailedCallDoesNotFixAPriorityAtZero(t *testing.T) {
 		})
 	})
 }
+
+func TestAFailedCallAboutAChildDoesNotLowerItsParent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newToy(t).run()
+		c.add("a0", "a1")
+		c.change(func() { c.blocks++ })
+		var before uint64
+		c.withNode(func() { before = c.held["a0"] })
+		c.unrankable.Store("a1")
+		c.mirror.outdateAll()
+		c.change(func() { c.blocks++ })
+		c.withNode(func() {
+			if c.held["a0"] < c.held["a1"] {
+				t.Errorf("the parent fell from %d to %d, and its child has %d", before, c.held["a0"], c.held["a1"])
+			}
+		})
+	})
+}

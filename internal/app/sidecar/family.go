@@ -63,13 +63,24 @@ func (m *mirror) takeOutdated() (txs []Transaction) {
 	return txs
 }
 
-// rerank tells the node a priority. If that came late, the old one stays until the next try.
+// keepUntold gives those without a new priority their old ones, which their parents must keep too.
+func (m *mirror) keepUntold(txs []ranked) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for i, tx := range txs {
+		if e := m.entries[tx.ID]; e != nil && tx.untold {
+			txs[i].priority = e.priority
+		}
+	}
+}
+
+// rerank tells the node a priority. If that is untold, the old one stays until the next try.
 func (m *mirror) rerank(tx ranked) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch e := m.entries[tx.ID]; {
 	case e == nil || !e.standing.hasCopy():
-	case tx.late:
+	case tx.untold:
 		e.outdated = true
 	default:
 		e.priority = tx.priority
@@ -83,6 +94,6 @@ func (m *mirror) noteRanked(tx ranked) {
 	defer m.mu.Unlock()
 	if e := m.entries[tx.ID]; e != nil {
 		e.priority = tx.priority
-		e.outdated = e.outdated || tx.late
+		e.outdated = e.outdated || tx.untold
 	}
 }

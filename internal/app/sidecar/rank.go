@@ -15,15 +15,15 @@ const rankPatience = 2 * time.Second
 type ranked struct {
 	Transaction
 	priority uint64
-	// late says that the priority was not told in time, or that a call failed.
-	late bool
+	// untold says that the priority did not come in time, or that a call failed.
+	untold bool
 }
 
 func (s *Sidecar) rank(ctx context.Context, pool Pool, tx Transaction) ranked {
 	ctx, cancel := context.WithTimeout(ctx, rankPatience)
 	defer cancel()
 	priority, err := pool.Priority(ctx, tx, s.mirror.provider)
-	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority)
+	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority, "error", err)
 	return ranked{tx, priority, err != nil}
 }
 
@@ -33,7 +33,7 @@ func (s *Sidecar) rankAll(ctx context.Context, pool Pool, txs []Transaction) []r
 	var ranking errgroup.Group
 	ranking.SetLimit(fetchesAtOnce)
 	for i, tx := range txs {
-		all[i] = ranked{Transaction: tx, late: true}
+		all[i] = ranked{Transaction: tx, untold: true}
 		if pool != nil && ctx.Err() == nil {
 			ranking.Go(func() error {
 				all[i] = s.rank(ctx, pool, tx)
@@ -59,6 +59,7 @@ func (s *Sidecar) rerank(ctx context.Context, pool Pool, swept <-chan struct{}) 
 			s.mirror.outdateAll()
 		}
 		txs := s.rankAll(ctx, pool, inOrder(s.mirror.takeOutdated()))
+		s.mirror.keepUntold(txs)
 		liftParents(txs)
 		for _, tx := range txs {
 			s.mirror.rerank(tx)

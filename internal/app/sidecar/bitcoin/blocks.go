@@ -42,10 +42,10 @@ func (b *blocks) update(ctx context.Context, client *jsonrpc.Client) error {
 		return err
 	}
 	var chain []block
-	defer b.newestFirst.Store(&chain)
 	for known := b.all(); hash != "" && len(chain) < maxBlocks; hash = chain[len(chain)-1].previous {
 		if at := slices.IndexFunc(known, func(k block) bool { return k.hash == hash }); at >= 0 {
 			chain = append(chain, known[at])
+			known = known[at+1:] // Any that are newer have lost.
 			continue
 		}
 		const withIDs = 1
@@ -56,10 +56,12 @@ func (b *blocks) update(ctx context.Context, client *jsonrpc.Client) error {
 		if err != nil {
 			chain = append(chain, known...) // They stand until a walk shows that their branch has lost.
 			chain = chain[:min(len(chain), maxBlocks)]
+			b.newestFirst.Store(&chain)
 			return err
 		}
 		slices.Sort(read.Tx)
 		chain = append(chain, block{hash, read.PreviousBlockHash, read.Tx})
 	}
+	b.newestFirst.Store(&chain)
 	return nil
 }

@@ -66,7 +66,7 @@ func (p *pool) identify(ctx context.Context) error {
 		return nil
 	}
 	// A user who may not make the call gets what looks like a wrong setting.
-	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); !forbidden && !jsonrpc.Refused(err) {
+	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); !forbidden && !jsonrpc.Final(err) {
 		return err
 	}
 	if parts, _ := jsonrpc.Call[map[string]json.RawMessage](ctx, p.client, "version"); parts["btcdjsonrpcapi"] != nil {
