@@ -65,14 +65,16 @@ func (p *pool) identify(ctx context.Context) error {
 	if p.coreVersion = network.Version; err == nil {
 		return nil
 	}
-	// A user who may not make the call gets what looks like a wrong setting.
-	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); !forbidden && !jsonrpc.Final(err) {
-		return err
-	}
+	// btcd is asked first, since it refuses its limited user with the code of a failing server.
 	if parts, _ := jsonrpc.Call[map[string]json.RawMessage](ctx, p.client, "version"); parts["btcdjsonrpcapi"] != nil {
 		p.log.Warn("btcd takes what is relayed for its own, and announces it to its peers again until it is mined; no flag ends that")
+		return nil
 	}
-	return nil
+	// A user of Core who may not make the call gets what looks like a wrong setting.
+	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); forbidden || jsonrpc.Final(err) {
+		return nil
+	}
+	return err
 }
 
 func hasCode(err error, code int) bool {
