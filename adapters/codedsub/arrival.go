@@ -135,6 +135,9 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 	if !sameContent || !sameStamp {
 		return p.dismiss(a) // It is another publication, which gossipsub would not relay.
 	}
+	if r.state == stateUnsent && p != t.stay() {
+		return p.dismiss(a) // This node has no links left, so the message must still go to the next.
+	}
 	ledger.markSent(a.key, stamp)
 	if r.isAccepted() {
 		p.keeper.noteTaken(&a.parcel)

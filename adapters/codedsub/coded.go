@@ -167,17 +167,12 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 	return p.conclude(a, verdict)
 }
 
-// conclude records the verdict on a link's copy, and returns the node's. If a publication was admitted
-// during the validators' call, this is one more copy. A pool could otherwise never drop it from the node.
+// conclude records the validators' verdict on a link's copy, and returns the verdict for the node.
 func (p *presence) conclude(a *arrival, verdict strokkur.Verdict) strokkur.Verdict {
-	t := p.topic
-	if verdict != strokkur.Accept {
-		t.record(a, verdict)
-		return verdict
-	}
-	admitted := t.accept(a)
-	if !admitted {
-		return p.takeCopy(a, t.pubsub.ledger.find(a.key))
+	p.topic.record(a, verdict)
+	if verdict == strokkur.Accept && p.keeper.holdsOtherThan(&a.parcel) {
+		// A publication was admitted during the call. Evict and Included would take only that one from the node.
+		return p.dismiss(a)
 	}
 	return verdict
 }

@@ -9,6 +9,15 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
+func slowFor(id peer.ID, d time.Duration) pubsub.ValidatorEx {
+	return func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+		if from == id {
+			time.Sleep(d)
+		}
+		return pubsub.ValidationAccept
+	}
+}
+
 // The relay publishes the same ID while a link's copy is with its validator.
 func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
 	for name, ids := range map[string][]pubsub.Option{"anonymous": anonymously(), "signed": {pubsub.WithMessageIdFn(contentID)}} {
@@ -17,12 +26,7 @@ func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
 				plain := setup{system: bridged, gossip: ids}.keeping()
 				origin := w.subscriber(plain)
 				slow := plain
-				slow.validator = func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
-					if from == origin.ID() {
-						time.Sleep(4 * time.Second)
-					}
-					return pubsub.ValidationAccept
-				}
+				slow.validator = slowFor(origin.ID(), 4*time.Second)
 				relay := w.subscriber(slow, origin)
 				time.Sleep(2 * settle)
 				origin.say("payment")
@@ -41,4 +45,65 @@ func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnOvertakenCopyLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
+	for _, name := range []string{"stays", "rejoins"} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
+				origin := w.subscriber(plain)
+				slow := plain
+				slow.validator = slowFor(origin.ID(), 10*time.Second)
+				relay := w.subscriber(slow, origin)
+				time.Sleep(2 * settle)
+				origin.say("payment")
+				time.Sleep(time.Second)
+				relay.disconnect(origin)
+				wait := 2 * time.Minute
+				if name == "rejoins" {
+					relay.leave()
+					wait = 5 * time.Second
+				}
+				time.Sleep(7 * time.Second)
+				if name == "rejoins" {
+					relay.inbox = relay.subscribe("tx")
+				}
+				relay.say("payment")
+				time.Sleep(wait)
+				behind := w.subscriber(plain, relay)
+				time.Sleep(forgotten)
+				w.expect("the first peer", behind.inbox, "payment")
+			})
+		})
+	}
+}
+
+// The copy is older than the peer's link, and the publication is not.
+func TestAnOvertakenCopyDoesNotStandInForAPublication(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		plain := setup{system: s, gossip: anonymously()}
+		origin := w.subscriber(plain)
+		slow := plain
+		slow.validator = slowFor(origin.ID(), 30*time.Second)
+		relay := w.subscriber(slow, origin)
+		time.Sleep(2 * settle)
+		origin.say("payment")
+		time.Sleep(10 * time.Second)
+		behind := w.subscriber(plain, relay)
+		old := w.subscriber(setup{system: gossipOnly, gossip: anonymously()}, behind)
+		time.Sleep(18 * time.Second)
+		if s == bridged {
+			time.AfterFunc(4*time.Second, relay.blockRoom())
+		}
+		for _, text := range []string{"first", "payment"} {
+			ctx, cancel := context.WithTimeout(relay.life, time.Second)
+			defer cancel()
+			go func() { check(relay.handle.Publish(ctx, []byte(text))) }()
+			time.Sleep(100 * time.Millisecond)
+		}
+		time.Sleep(forgotten)
+		w.expect("the peer", behind.inbox, "first", "payment")
+		w.expect("the old peer", old.inbox, "first", "payment")
+	})
 }
