@@ -75,3 +75,10 @@ func TestOneUnreadBlockForgetsNoOther(t *testing.T) {
 		answers["getbestblockhash"], answers["getblock"] = `"2"`, "!-32603 busy"
 	}
 }
+
+func TestACoreThatHidesItsVersionIsReported(t *testing.T) {
+	_, log := connect(t, jsonrpctest.Answers{"getnetworkinfo": "!-1 not allowed"})
+	if !strings.Contains(log.String(), "getnetworkinfo") {
+		t.Errorf("packages and Core's priorities are off, and the log says %q", log)
+	}
+}

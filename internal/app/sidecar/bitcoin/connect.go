@@ -62,7 +62,8 @@ func (p *pool) subscribe(ctx context.Context) error {
 // identify learns Core's version, or else warns if the node is btcd.
 func (p *pool) identify(ctx context.Context) error {
 	network, err := jsonrpc.Call[struct{ Version int }](ctx, p.client, "getnetworkinfo")
-	if p.coreVersion = network.Version; err == nil {
+	p.coreVersion = network.Version
+	if err == nil {
 		return nil
 	}
 	// btcd is asked first, since it refuses its limited user with the code of a failing server.
@@ -72,6 +73,7 @@ func (p *pool) identify(ctx context.Context) error {
 	}
 	// A user of Core who may not make the call gets what looks like a wrong setting.
 	if _, forbidden := errors.AsType[jsonrpc.SettingError](err); forbidden || jsonrpc.Final(err) {
+		p.log.Warn("the chain node does not tell its version, so beside Core no package is added and every priority is 0", "error", err)
 		return nil
 	}
 	return err
