@@ -10,9 +10,9 @@ import (
 	"github.com/strokkur/strokkur/internal/delivery/host"
 )
 
-// submitUntilDoubted has both peers refuse a transaction until the validator is asked about it again.
-func (n *node) submitUntilDoubted(tx string) {
-	n.submit(tx, 1)
+// submitUntilDoubted has both peers refuse the transaction "own" until the validator is asked about it again.
+func (n *node) submitUntilDoubted() {
+	n.submit("own", 1)
 	for len(n.calls) == 0 && n.now < start+2*retention {
 		n.keepAnswering(roundTrip, refused, 1, 2)
 	}
@@ -26,7 +26,7 @@ func TestAnOutdatedRefusalDoesNotGiveUpAnOwnTransaction(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := newValidating(t, 2, keeping)
-			n.submitUntilDoubted("own")
+			n.submitUntilDoubted()
 			take(n)
 			n.judge("own", host.Ignore)
 			expect(t, "given up", n.givenUp(""))
@@ -37,7 +37,7 @@ func TestAnOutdatedRefusalDoesNotGiveUpAnOwnTransaction(t *testing.T) {
 // The validator had turned it down before the host submitted it again, and a panic interrupts that submission.
 func TestAnOutdatedRefusalDoesNotGiveUpAnOwnTransactionAfterAPanic(t *testing.T) {
 	n := newValidating(t, 2, keeping, shrunk(bound.Lineage, 1))
-	n.submitUntilDoubted("own")
+	n.submitUntilDoubted()
 	again := submission(1, "own")
 	again.Ticket = 2
 	again.Names = []*mail.Names{{Provides: []uint64{1, 2, 3}}}
@@ -60,7 +60,7 @@ func TestALateConfirmationIsAnnouncedAlthoughTheHostRefusesIt(t *testing.T) {
 	for name, kind := range map[string]option{"ordinary": func(*policy.Policy) {}, "keeping": keeping} {
 		t.Run(name, func(t *testing.T) {
 			n := newValidating(t, 2, kind)
-			n.submitUntilDoubted("own")
+			n.submitUntilDoubted()
 			n.aged = nil
 			n.offer(1, "own")
 			n.judge("own", host.Ignore)
@@ -77,7 +77,7 @@ func TestADoubtsRefusalCountsOnceWhereverAPanicInterruptsIt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			for looks := 0; ; looks++ {
 				n := newValidating(t, 2, keeping)
-				n.submitUntilDoubted("own")
+				n.submitUntilDoubted()
 				if givenUp == 0 {
 					n.offer(1, "own")
 				}
