@@ -130,13 +130,8 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 	if sameContent && r.state == stateRejected {
 		t.blameForCopy(a)
 	}
-	// Another stamp will do in place of the host's own, while that waits for the links.
-	sameStamp := stamp == r.stamp || r.state == stateUnsent && ledger.age(r) < gossipMemory
-	if !sameContent || !sameStamp {
+	if !sameContent || !p.mayStandIn(a, stamp, r) {
 		return p.dismiss(a) // It is another publication, which gossipsub would not relay.
-	}
-	if r.state == stateUnsent && p != t.stay() {
-		return p.dismiss(a) // This node has no links left, so the message must still go to the next.
 	}
 	ledger.markSent(a.key, stamp)
 	if r.isAccepted() {
@@ -145,6 +140,23 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 		p.dismiss(a)
 	}
 	return r.verdict()
+}
+
+// mayStandIn reports whether the node may keep a link's copy as the transaction of a ruling on the
+// same content. If that message still waits for the links, the copy takes its place, and it is not sent.
+func (p *presence) mayStandIn(a *arrival, its stamp, r ruling) bool {
+	age := p.topic.pubsub.ledger.age(r)
+	switch {
+	case r.state != stateUnsent:
+		return its == r.stamp
+	case p != p.topic.stay():
+		return false // This node has no links left, so the message must still go to the next.
+	case its == r.stamp:
+		return true
+	case r.way == published && age < time.Since(a.came):
+		return false // It came before the publication, so it is too old for some of the peers that are owed that.
+	}
+	return age < gossipMemory
 }
 
 // takeGossipCopy is takeCopy for gossipsub, which is told of no rejection, since the blame is given here.

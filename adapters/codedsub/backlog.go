@@ -198,7 +198,8 @@ func (b *backlog) holdsUpPublishers() bool {
 // noteListeners is for when a parcel or a peer may have come. If gossipsub has a peer, it gives that the newest
 // parcels. Those must expire, or a later link could bring them again once their IDs are forgotten.
 func (b *backlog) noteListeners() {
-	if len(b.presence.topic.roster.with(gossiping)) == 0 {
+	t := b.presence.topic
+	if !slices.ContainsFunc(t.roster.with(gossiping).list(), t.connected) { // Gossipsub can go on listing a peer that has gone.
 		return
 	}
 	oldest := time.Now().Add(b.patience() - b.presence.topic.pubsub.bridge.memory)

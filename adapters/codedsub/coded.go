@@ -169,8 +169,10 @@ func (p *presence) judgeClaimed(ctx context.Context, a *arrival) strokkur.Verdic
 
 // conclude records the validators' verdict on a link's copy, and returns the verdict for the node.
 func (p *presence) conclude(a *arrival, verdict strokkur.Verdict) strokkur.Verdict {
-	p.topic.record(a, verdict)
-	if verdict == strokkur.Accept && p.keeper.holdsOtherThan(&a.parcel) {
+	t := p.topic
+	t.record(a, verdict)
+	r := t.pubsub.ledger.find(a.key)
+	if verdict == strokkur.Accept && r.isAccepted() && !r.isOf(t.rulingOn(a, r.state)) {
 		// A publication was admitted during the call. Evict and Included would take only that one from the node.
 		return p.dismiss(a)
 	}

@@ -112,13 +112,6 @@ func (k *keeper) hold(c *parcel, gossiped bool) {
 	})
 }
 
-// holdsOtherThan reports whether the pool has a parcel's ID as another transaction.
-func (k *keeper) holdsOtherThan(c *parcel) bool {
-	m, _ := k.find(c.key)
-	_, encoded := cutStamp(c.tx)
-	return m.state == strokkur.StateAccepted && !bytes.Equal(m.transaction(encoded), c.tx)
-}
-
 // noteTaken is for a transaction that the node has taken. That may be under another
 // stamp than was accepted, and the host may have dropped the message meanwhile.
 func (k *keeper) noteTaken(c *parcel) {

@@ -20,10 +20,13 @@ func slowFor(id peer.ID, d time.Duration) pubsub.ValidatorEx {
 
 // The relay publishes the same ID while a link's copy is with its validator.
 func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
-	for name, ids := range map[string][]pubsub.Option{"anonymous": anonymously(), "signed": {pubsub.WithMessageIdFn(contentID)}} {
+	for name, plain := range map[string]setup{
+		"anonymous": setup{system: bridged, gossip: anonymously()}.keeping(),
+		"signed":    setup{system: bridged, gossip: []pubsub.Option{pubsub.WithMessageIdFn(contentID)}}.keeping(),
+		"ordinary":  {system: bridged, gossip: anonymously()},
+	} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, func(w *world) {
-				plain := setup{system: bridged, gossip: ids}.keeping()
 				origin := w.subscriber(plain)
 				slow := plain
 				slow.validator = slowFor(origin.ID(), 4*time.Second)
@@ -37,7 +40,6 @@ func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
 					w.expect("a host", m.inbox, "payment")
 					m.topic().Included(m.message("payment"))
 				}
-				time.Sleep(forgotten)
 				late := w.subscriber(plain, relay)
 				time.Sleep(forgotten)
 				w.expect("the late host", late.inbox)
@@ -106,4 +108,36 @@ func TestAnOvertakenCopyDoesNotStandInForAPublication(t *testing.T) {
 		w.expect("the peer", behind.inbox, "first", "payment")
 		w.expect("the old peer", old.inbox, "first", "payment")
 	})
+}
+
+func TestACopyThatWaitsAfterLaterLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
+	for _, name := range []string{"control", "later"} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
+				origin := w.subscriber(plain)
+				slow := plain
+				slow.validator = func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+					if from == origin.ID() {
+						return Later
+					}
+					return pubsub.ValidationAccept
+				}
+				relay := w.subscriber(slow, origin)
+				time.Sleep(2 * settle)
+				if name == "later" {
+					origin.say("payment")
+				}
+				time.Sleep(time.Second)
+				relay.disconnect(origin)
+				time.Sleep(5 * time.Second)
+				relay.say("payment")
+				relay.topic().StateChanged()
+				time.Sleep(90 * time.Second)
+				behind := w.subscriber(plain, relay)
+				time.Sleep(forgotten)
+				w.expect("the first peer", behind.inbox, "payment")
+			})
+		})
+	}
 }
