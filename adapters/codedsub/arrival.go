@@ -151,12 +151,25 @@ func (p *presence) mayStandIn(a *arrival, its stamp, r ruling) bool {
 		return its == r.stamp
 	case p != p.topic.stay():
 		return false // This node has no links left, so the message must still go to the next.
+	case !p.linksCarry(a.when.born):
+		return false // A peer would take it for history, or the first peer could come too late for it.
 	case its == r.stamp:
 		return true
 	case r.way == published && age < time.Since(a.came):
-		return false // It came before the publication, so it is too old for some of the peers that are owed that.
+		return false // It came before the publication, whose wait may outlast the links that there are now.
 	}
 	return age < gossipMemory
+}
+
+// linksCarry reports whether there is a link, and each would bring a message of some birth as current.
+func (p *presence) linksCarry(born time.Time) bool {
+	peers := p.topic.roster.with(linked)
+	for id := range peers {
+		if !p.senders.get(id).link.carries(born) {
+			return false
+		}
+	}
+	return len(peers) > 0
 }
 
 // takeGossipCopy is takeCopy for gossipsub, which is told of no rejection, since the blame is given here.

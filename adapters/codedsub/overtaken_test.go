@@ -141,3 +141,60 @@ func TestACopyThatWaitsAfterLaterLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 		})
 	}
 }
+
+// One signed publication, with default IDs, reaches the relay by two slow paths.
+func TestAnOldCopyFromALinkDoesNotStandInForGossipsubs(t *testing.T) {
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		plain, legacy := setup{system: s}, setup{system: gossipOnly}
+		origin := w.subscriber(plain)
+		middle := w.subscriber(setup{system: s, validator: slowFor(origin.ID(), 10*time.Second)}, origin)
+		oldMiddle := w.subscriber(setup{system: gossipOnly, validator: slowFor(origin.ID(), 9900*time.Millisecond)}, origin)
+		relay := w.subscriber(plain, middle, oldMiddle)
+		time.Sleep(2 * settle)
+		origin.say("payment")
+		time.Sleep(3 * time.Second)
+		behind := w.subscriber(plain, relay)
+		old := w.subscriber(legacy, behind)
+		if s == bridged {
+			relay.drawHold(1)
+		}
+		time.Sleep(forgotten)
+		w.expect("the peer", behind.inbox, "payment")
+		w.expect("the old peer", old.inbox, "payment")
+	})
+}
+
+func TestACopyWithTheSameStampLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
+	for _, name := range []string{"control", "later", "slow"} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(w *world) {
+				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
+				origin := w.subscriber(plain)
+				slow := plain
+				slow.validator = func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
+					if from == origin.ID() && name == "later" {
+						return Later
+					}
+					if from == origin.ID() {
+						time.Sleep(3 * time.Second)
+					}
+					return pubsub.ValidationAccept
+				}
+				relay := w.subscriber(slow, origin)
+				time.Sleep(2 * settle)
+				if name != "control" {
+					origin.say("payment")
+				}
+				time.Sleep(500 * time.Millisecond)
+				relay.disconnect(origin)
+				time.Sleep(time.Second)
+				relay.say("payment")
+				relay.topic().StateChanged()
+				time.Sleep(90 * time.Second)
+				behind := w.subscriber(plain, relay)
+				time.Sleep(forgotten)
+				w.expect("the first peer", behind.inbox, "payment")
+			})
+		})
+	}
+}
