@@ -144,6 +144,7 @@ func (p *presence) takeCopy(a *arrival, r ruling) strokkur.Verdict {
 
 // mayStandIn reports whether the node may keep a link's copy as the transaction of a ruling on the
 // same content. If that message still waits for the links, the copy takes its place, and it is not sent.
+// A copy that may not is dismissed, so its sender gets no confirmation.
 func (p *presence) mayStandIn(a *arrival, its stamp, r ruling) bool {
 	age := p.topic.pubsub.ledger.age(r)
 	switch {
@@ -151,7 +152,7 @@ func (p *presence) mayStandIn(a *arrival, its stamp, r ruling) bool {
 		return its == r.stamp
 	case p != p.topic.stay():
 		return false // This node has no links left, so the message must still go to the next.
-	case !p.linksCarry(a.when.born):
+	case !p.linksCarry(a.when.born), p.topic.tooOldForLinks(a):
 		return false // A peer would take it for history, or the first peer could come too late for it.
 	case its == r.stamp:
 		return true

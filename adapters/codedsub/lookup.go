@@ -94,7 +94,8 @@ func (p *presence) cameByGossip(k key) bool {
 // [strokkur.ErrAbandoned] if the links have given the message up, and with [strokkur.ErrNotSubmitted] if it is not
 // the host's own, or they never took it. With no link it waits until ctx ends. But with [WithGossipSub], links
 // never take a message that has waited 2 s for one, and Await fails when they next drop such messages.
-// A peer that has the ID from another publication may never confirm this one.
+// A peer that has had the ID first, from another publication or by gossipsub, may never confirm this
+// one. So Await can fail for a message that has arrived, above all at a host with one link.
 func (t *Topic) Await(ctx context.Context, m *pubsub.Message) error {
 	here, named, err := t.identify(m)
 	if here == nil {

@@ -198,3 +198,27 @@ func TestACopyWithTheSameStampLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 		})
 	}
 }
+
+// The link's copy waits for the verdict on gossipsub's, and passes the retention meanwhile.
+func TestACopyPastTheRetentionDoesNotStandInAtAKeepingHost(t *testing.T) {
+	const slowCall = 65 * time.Second
+	onEach(t, beforeAndAfter, func(w *world, s system) {
+		plain, legacy := setup{system: s}.keeping(), setup{system: gossipOnly}
+		origin := w.subscriber(plain)
+		slow := plain
+		slow.validator = slowFor(origin.ID(), 300*time.Millisecond)
+		middle := w.subscriber(slow, origin)
+		oldMiddle := w.subscriber(legacy, origin)
+		slow.validator = slowFor(oldMiddle.ID(), slowCall)
+		relay := w.subscriber(slow, middle, oldMiddle)
+		old := w.subscriber(legacy, w.subscriber(plain, relay))
+		time.Sleep(2 * settle)
+		origin.say("payment")
+		time.Sleep(slowCall - time.Second)
+		if s == bridged {
+			relay.drawHold(1)
+		}
+		time.Sleep(forgotten)
+		w.expect("the old peer", old.inbox, "payment")
+	})
+}
