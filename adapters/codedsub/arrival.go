@@ -153,7 +153,7 @@ func (p *presence) mayStandIn(a *arrival, its stamp, r ruling) bool {
 	case p != p.topic.stay():
 		return false // This node has no links left, so the message must still go to the next.
 	case !p.linksCarry(a.when.born), p.topic.tooOldForLinks(a):
-		return false // A peer would take it for history, or the first peer could come too late for it.
+		return false // Some peer, or the first to come, would take it for history.
 	case its == r.stamp:
 		return true
 	case r.way == published && age < time.Since(a.came):
@@ -227,6 +227,7 @@ func (p *presence) pass(a *arrival) {
 func (t *Topic) fitsLinks(tx []byte) bool { return len(tx) <= t.pubsub.settings.largestOnLinks() }
 
 // tooOldForLinks reports whether validators have kept a link's message for so long that the node may not pass it on.
+// It would still give it to a keeping peer, whose keeper.isOld then makes it history.
 func (t *Topic) tooOldForLinks(a *arrival) bool {
 	return time.Since(a.when.born) >= t.pubsub.settings.retention()
 }
