@@ -23,7 +23,11 @@ func (s *Sidecar) rank(ctx context.Context, pool Pool, tx Transaction) ranked {
 	ctx, cancel := context.WithTimeout(ctx, rankPatience)
 	defer cancel()
 	priority, err := pool.Priority(ctx, tx, s.mirror.provider)
-	s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority, "error", err)
+	if err != nil {
+		s.log.Debug("could not rank a transaction", "id", tx.ID, "error", err)
+	} else {
+		s.log.Debug("ranked a transaction", "id", tx.ID, "priority", priority)
+	}
 	return ranked{tx, priority, err != nil}
 }
 
