@@ -18,6 +18,13 @@ func slowFor(id peer.ID, d time.Duration) pubsub.ValidatorEx {
 	}
 }
 
+// expectAtFirstPeer links a new host to one that has had no link, and requires that it gets a message.
+func (w *world) expectAtFirstPeer(of *member, text string) {
+	first := w.subscriber(byContent(), of)
+	time.Sleep(forgotten)
+	w.expect("the first peer", first.inbox, text)
+}
+
 // The relay publishes the same ID while a link's copy is with its validator.
 func TestACopyThatAPublicationOvertookLeavesThePoolWithIt(t *testing.T) {
 	for name, plain := range map[string]setup{
@@ -53,9 +60,8 @@ func TestAnOvertakenCopyLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 	for _, name := range []string{"stays", "rejoins"} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, func(w *world) {
-				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
-				origin := w.subscriber(plain)
-				slow := plain
+				origin := w.subscriber(byContent())
+				slow := byContent()
 				slow.validator = slowFor(origin.ID(), 10*time.Second)
 				relay := w.subscriber(slow, origin)
 				time.Sleep(2 * settle)
@@ -73,9 +79,7 @@ func TestAnOvertakenCopyLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 				}
 				relay.say("payment")
 				time.Sleep(wait)
-				behind := w.subscriber(plain, relay)
-				time.Sleep(forgotten)
-				w.expect("the first peer", behind.inbox, "payment")
+				w.expectAtFirstPeer(relay, "payment")
 			})
 		})
 	}
@@ -114,9 +118,8 @@ func TestACopyThatWaitsAfterLaterLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 	for _, name := range []string{"control", "later"} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, func(w *world) {
-				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
-				origin := w.subscriber(plain)
-				slow := plain
+				origin := w.subscriber(byContent())
+				slow := byContent()
 				slow.validator = func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
 					if from == origin.ID() {
 						return Later
@@ -134,9 +137,7 @@ func TestACopyThatWaitsAfterLaterLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 				relay.say("payment")
 				relay.topic().StateChanged()
 				time.Sleep(90 * time.Second)
-				behind := w.subscriber(plain, relay)
-				time.Sleep(forgotten)
-				w.expect("the first peer", behind.inbox, "payment")
+				w.expectAtFirstPeer(relay, "payment")
 			})
 		})
 	}
@@ -168,9 +169,8 @@ func TestACopyWithTheSameStampLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 	for _, name := range []string{"control", "later", "slow"} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, func(w *world) {
-				plain := setup{system: unbridged, coded: []Option{WithMessageIdFn(contentID), WithNoAuthor()}}
-				origin := w.subscriber(plain)
-				slow := plain
+				origin := w.subscriber(byContent())
+				slow := byContent()
 				slow.validator = func(_ context.Context, from peer.ID, _ *pubsub.Message) pubsub.ValidationResult {
 					if from == origin.ID() && name == "later" {
 						return Later
@@ -191,9 +191,7 @@ func TestACopyWithTheSameStampLeavesWhatWaitsForTheFirstPeer(t *testing.T) {
 				relay.say("payment")
 				relay.topic().StateChanged()
 				time.Sleep(90 * time.Second)
-				behind := w.subscriber(plain, relay)
-				time.Sleep(forgotten)
-				w.expect("the first peer", behind.inbox, "payment")
+				w.expectAtFirstPeer(relay, "payment")
 			})
 		})
 	}

@@ -169,7 +169,7 @@ func (b *broadcaster) begin(ctx context.Context, id string) bool {
 func (s *Sidecar) fetch(ctx context.Context, pool Pool, id string, again bool) fetched {
 	none := Transaction{ID: id}
 	if again {
-		if found, err := pool.Find(ctx, id); err != nil || found == Mined {
+		if mined, err := findMined(ctx, pool, id); err != nil || mined {
 			return fetched{none, err}
 		}
 	}
@@ -178,7 +178,7 @@ func (s *Sidecar) fetch(ctx context.Context, pool Pool, id string, again bool) f
 		return fetched{none, err}
 	}
 	if s.hasDeparted(ctx, raw) {
-		if found, err := pool.Find(ctx, id); err != nil || found == Mined {
+		if mined, err := findMined(ctx, pool, id); err != nil || mined {
 			return fetched{none, err}
 		}
 	}

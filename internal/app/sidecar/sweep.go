@@ -154,6 +154,11 @@ func (s *sweeper) offerAgain(ctx context.Context, tx Transaction, expired bool) 
 
 // isMined takes a failure for a no, which at worst makes an eviction of an inclusion.
 func isMined(ctx context.Context, pool Pool, tx Transaction) bool {
-	found, err := pool.Find(ctx, tx.ID)
-	return err == nil && found == Mined
+	mined, _ := findMined(ctx, pool, tx.ID)
+	return mined
+}
+
+func findMined(ctx context.Context, pool Pool, id string) (bool, error) {
+	found, err := pool.Find(ctx, id)
+	return err == nil && found == Mined, err
 }
